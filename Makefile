@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The tested versions are pinned for Python 3.11; a newer Python takes the newest that fit it.
+PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info < (3, 12)))")
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
+
+.PHONY: demo test lint
+
+demo: .venv/.installed
+	$(BIN)/latentalpha run
+
+test: .venv/.installed-all
+	$(BIN)/pytest --numprocesses auto
+
+lint: .venv/.installed-all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.installed-all: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[dev]"
+	touch $@ .venv/.installed

@@ -1,0 +1,1 @@
+"""Files to ticks: sources, tables, one list of layouts, one cleaning step."""

@@ -1,0 +1,57 @@
+"""Counts of all that was dropped, mended or assumed while reading."""
+
+from collections import Counter
+from typing import SupportsInt
+
+import polars as pl
+
+_WORDING = {
+    "empty_rows": "empty rows skipped",
+    "text_rows": "rows of text skipped (units, totals or repeated headers)",
+    "missing_times": "rows with no time dropped",
+    "cut_off_lines": "cut-off last lines dropped",
+    "other_symbols": "rows of other symbols left out",
+    "halts": "trading halt messages dropped",
+    "suspicious": "rows that the vendor marks as suspicious dropped",
+    "backward_times": "times that ran backward put in order",
+    "repeated_times": "rows replaced by a later one with the same time",
+    "dummy_prices": "dummy prices treated as missing",
+    "missing_prices": "missing or zero prices; the previous price holds",
+    "one_sided_quotes": "quotes with a side missing or zero; its previous value holds",
+    "before_first_price": "rows before the first full price dropped",
+    "locked_quotes": "locked quotes (bid = ask) kept",
+    "crossed_quotes": "crossed quotes (bid > ask) kept, with no spread",
+}
+# Ordinary in market data, so counted without a warning.
+_ROUTINE = ("empty_rows", "other_symbols", "repeated_times", "locked_quotes")
+
+
+class Notes:
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.assumptions: list[str] = []
+        self._first_place: dict[str, str] = {}
+
+    def count(self, kind: str, number: SupportsInt, place: str = "") -> None:
+        if number:
+            self.counts[kind] += int(number)
+            self._first_place.setdefault(kind, place)
+
+    def drop(self, kind: str, rows: pl.DataFrame, unwanted: pl.Series) -> pl.DataFrame:
+        """The rows without the unwanted ones, which are counted."""
+        if not unwanted.any():
+            return rows
+        self.count(kind, unwanted.sum(), f"line {rows['line'].filter(unwanted)[0]}")
+        return rows.filter(~unwanted.fill_null(False))
+
+    def assume(self, assumption: str) -> None:
+        if assumption not in self.assumptions:
+            self.assumptions.append(assumption)
+
+    def sentences(self, *, routine: bool) -> list[str]:
+        return [
+            f"{wording}: {self.counts[kind]:,}"
+            + (f" (first at {at})" if (at := self._first_place[kind]) else "")
+            for kind, wording in _WORDING.items()
+            if self.counts[kind] and (kind in _ROUTINE) == routine
+        ]

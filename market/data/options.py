@@ -1,0 +1,62 @@
+"""What a user says about a data file: the settings that settle an ambiguity, and the time window."""
+
+import re
+import zoneinfo
+from typing import Literal, NamedTuple, Self, TypeAlias, get_args
+
+from msgspec import Struct
+
+from market.errors import InputError, suggestion
+
+TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns"]
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
+DecimalMark: TypeAlias = Literal["point", "comma"]
+
+SECOND = 10**9  # recorded times are whole nanoseconds
+DAY = 86_400 * SECOND
+
+
+class ReadOptions(Struct, frozen=True, kw_only=True):
+    """Each is needed only when a file cannot speak for itself."""
+
+    timezone: str | None = None
+    symbol: str | None = None
+    time_column: str | None = None
+    price_column: str | None = None
+    timestamp_unit: TimestampUnit | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+
+    def __post_init__(self) -> None:
+        for key, kind in (
+            ("timestamp_unit", TimestampUnit),
+            ("date_order", DateOrder),
+            ("decimal", DecimalMark),
+        ):
+            if (value := getattr(self, key)) not in (None, *get_args(kind)):
+                raise InputError(f"'{value}' is not a choice", suggestion(value, get_args(kind)), place=key)
+        if self.timezone is not None and self.timezone not in (zones := zoneinfo.available_timezones()):
+            near = sorted((zone for zone in zones if self.timezone.lower() in zone.lower()), key=len)
+            cure = f"Give a name such as {near[0] if near else 'America/New_York or UTC'}."
+            raise InputError(f"there is no time zone '{self.timezone}'", cure, place="timezone")
+
+
+class Window(NamedTuple):
+    """A part of each day, in seconds after midnight. One that passes midnight ends after 86,400."""
+
+    start: int
+    end: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        clock = r"\s*([01]?\d|2[0-3]|24(?=:00(?::00)?\s*$)):([0-5]\d)(?::([0-5]\d))?\s*"
+        if match := re.fullmatch(f"{clock}[-–]{clock}", text):
+            parts = [int(part or 0) for part in match.groups()]
+            start, end = (
+                3600 * hour + 60 * minute + second for hour, minute, second in (parts[:3], parts[3:])
+            )
+            if start != end:
+                return cls(start, end if end > start else end + 86_400)
+        raise InputError(
+            f"cannot read '{text}'", "Give two different times, such as 10:00-11:00.", place="window"
+        )

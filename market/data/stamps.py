@@ -1,0 +1,144 @@
+"""Dates and times of day, as people write them, to nanoseconds."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from market.data.options import DAY, SECOND, DateOrder
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?:(?P<packed>(?:19|20)\d{6})"
+    r"|(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]\s?(?P<b>\d{1,2}|[a-z]{3,9}),?[-/. ]\s?(?P<c>\d{4}|\d{1,2})"
+    r"|(?P<sas_day>\d{1,2})(?P<sas_month>[a-z]{3})(?P<sas_year>\d{4}))"
+)
+_CLOCK = (
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?P<half>[ap]m)?"
+    r"|(?P<packed_clock>\d{4}(?:\d\d)?)\.?(?P<packed_fraction>\d*)"
+)
+_ZONE = (
+    r"z|(?:utc|gmt)?\s?(?:(?P<sign>[-+])(?P<offset_hour>\d\d?):?(?P<offset_minute>\d\d)?)?|[a-z_]+/[a-z_/]+"
+)
+_STAMP = rf"^(?:{_DATE})?[\st,_-]*(?:(?:{_CLOCK})\s*(?P<zone>{_ZONE}))?$"
+# What comes before the seconds, the seconds, and what follows them.
+_AROUND_SECONDS = re.compile(r"(.*?\d:\d\d:|\d{8}[ T]\d{4})(\d\d(?:\.\d+)?|\d{5})(\D.*|)")
+_LAST_DAY = 106_750  # 2262, where nanoseconds outgrow 64 bits
+
+
+def looks_like_calendar(cells: pl.Series) -> bool:
+    if cells.dtype.is_temporal():
+        return True
+    if cells.dtype != pl.String or not len(text := cells.drop_nulls().head(20)):
+        return False
+    worded = text.filter(text.str.contains(r"\d.*[-/:. ].*[-/:. ]|\d:\d\d"))
+    return (
+        parse_stamps(worded, "dmy")["wall"].count() + parse_stamps(worded, "mdy")["wall"].count()
+        > len(text) / 2
+    )
+
+
+def shows_date_order(cells: pl.Series) -> tuple[DateOrder | None, str | None]:
+    """The order that some date proves, and else an example that needs one (None if none does)."""
+    parts = cells.str.extract_groups(r"(?:^|[a-z,] )(\d\d?)([-/.])(\d\d?)[-/.]\d{2,4}\b").struct.unnest()
+    first, mark, second = parts[:, 0].cast(pl.Int8), parts[:, 1], parts[:, 2].cast(pl.Int8)
+    if (second > 12).any():
+        return "mdy", None
+    if (first > 12).any() or (mark == ".").any():
+        return "dmy", None
+    doubtful = cells.filter(first != second)
+    return None, doubtful[0] if len(doubtful) else None
+
+
+def parse_stamps(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
+    """Columns `wall` (nanoseconds on the clock; null if unreadable), `dated`, `offset` and `zone`."""
+    quick = _parse_by_minute(cells, order)
+    return quick if quick is not None else _parse_each(cells, order)
+
+
+def _parse_by_minute(cells: pl.Series, order: DateOrder) -> pl.DataFrame | None:
+    """Stamps of one shape differ mostly in their seconds, so the rest is parsed once for each run."""
+    shape = _AROUND_SECONDS.fullmatch(cells[0] or "") if len(cells) > 100 and not cells.has_nulls() else None
+    if not shape:
+        return None
+    cell, before, after = pl.first(), len(shape[1]), len(shape[3])
+    middle = (cell.str.head(-after) if after else cell).str.slice(before)
+    packed = len(shape[2]) == 5 and "." not in shape[2]
+    head, same_tail = cell.str.head(before), cell.str.ends_with(shape[3])
+    rows = (
+        cells.to_frame()
+        .lazy()
+        .select(
+            starts_run=head.ne_missing(head.shift()),
+            seconds=middle.cast(pl.Float64, strict=False) / (1000 if packed else 1),
+            same_shape=same_tail & (cell.str.len_bytes() == len(cells[0])) if packed else same_tail,
+        )
+        .collect()
+    )
+    if not (rows["same_shape"].all() and rows["seconds"].is_between(0, 61).all(ignore_nulls=False)):
+        return None
+    starts = rows["starts_run"].arg_true()
+    minutes = _parse_each(cells.gather(starts).str.head(before) + "00" + shape[3], order)
+    if minutes["wall"].has_nulls():
+        return None
+    wall = np.repeat(minutes["wall"].to_numpy(), np.diff(starts.to_numpy(), append=len(cells)))
+    wall += np.rint(rows["seconds"].to_numpy() * SECOND).astype(np.int64)
+    # The tail, and with it the offset and the zone, is the same in every row.
+    return pl.DataFrame({"wall": wall}).with_columns(
+        pl.lit(minutes[0, name], minutes.schema[name]).alias(name) for name in ("dated", "offset", "zone")
+    )
+
+
+def _parse_each(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
+    def number(part: pl.Expr) -> pl.Expr:
+        return part.cast(pl.Int64, strict=False)
+
+    def month_number(part: pl.Expr) -> pl.Expr:
+        named = part.str.head(3).replace_strict(_MONTHS, range(1, 13), default=None, return_dtype=pl.Int64)
+        return pl.coalesce(number(part), named)
+
+    col = pl.col
+    a, b, c, packed, clock = col("a"), col("b"), col("c"), col("packed"), col("packed_clock")
+    year_first = (a.str.len_bytes() == 4) & number(a).is_not_null()
+    month_first = ~year_first & (number(a).is_null() | (number(b).is_not_null() & (order == "mdy")))
+    year = number(pl.coalesce(packed.str.head(4), "sas_year", pl.when(year_first).then(a).otherwise(c)))
+    year = year + pl.when(year < 69).then(2000).when(year < 100).then(1900).otherwise(0)
+    month = month_number(
+        pl.coalesce(packed.str.slice(4, 2), "sas_month", pl.when(month_first).then(a).otherwise(b))
+    )
+    day = number(
+        pl.coalesce(
+            packed.str.tail(2), "sas_day", pl.when(year_first).then(c).when(month_first).then(b).otherwise(a)
+        )
+    )
+    date = pl.concat_str(year, month, day, separator="-").str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64)
+
+    hour = number(pl.coalesce("hour", clock.str.head(2))).fill_null(0)
+    hour = pl.when(col("half").is_null()).then(hour).otherwise(hour % 12 + 12 * (col("half") == "pm"))
+    minute = number(pl.coalesce("minute", clock.str.slice(2, 2))).fill_null(0)
+    second = number(pl.coalesce("second", clock.str.slice(4, 2))).fill_null(0)
+    fraction = number(pl.coalesce("fraction", "packed_fraction").str.pad_end(9, "0").str.head(9)).fill_null(0)
+    of_day = (hour * 3600 + minute * 60 + second) * SECOND + fraction
+
+    dated = pl.coalesce(packed, a, "sas_day").is_not_null()
+    valid = (minute < 60) & (second < 61) & (of_day <= DAY + SECOND)
+    valid &= pl.when(dated).then(date.abs() < _LAST_DAY).otherwise(pl.coalesce("hour", clock).is_not_null())
+    offset = (number(col("offset_hour")) * 3600 + number(col("offset_minute")).fill_null(0) * 60) * SECOND
+    return (
+        cells.to_frame()
+        .lazy()
+        .select(pl.first().str.to_lowercase().str.extract_groups(_STAMP).struct.unnest())
+        .select(
+            wall=pl.when(valid).then(date.fill_null(0) * DAY + of_day),
+            dated=dated,
+            offset=pl.when(col("sign") == "-")
+            .then(-offset)
+            .when(col("sign") == "+")
+            .then(offset)
+            .when(col("zone").is_in(["z", "utc", "gmt"]))
+            .then(0),
+            zone=pl.when(col("zone").str.contains("/")).then(col("zone")),
+        )
+        .collect()
+    )

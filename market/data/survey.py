@@ -1,0 +1,77 @@
+"""What `inspect` reports about data."""
+
+import numpy as np
+from msgspec import Struct
+
+from market.data.cleaning import price_moved
+from market.data.options import SECOND
+from market.data.rows import Reading
+from market.data.tick_data import TickData
+
+
+class Spread(Struct, frozen=True):
+    mean: float
+    widest: float
+
+
+class Gaps(Struct, frozen=True):
+    """Between rows of one day, in seconds."""
+
+    over_a_minute: int
+    longest: float
+    longest_until: str
+
+
+class Survey(Struct, frozen=True, kw_only=True):
+    rows: int
+    days: int
+    first_price: float
+    last_price: float
+    price_changes: int
+    warnings: list[str]
+    counts: dict[str, int]
+    first_time: str
+    last_time: str
+    timezone: str | None
+    dates: list[str]
+    tick_size: float | None  # the smallest step of the bid, or else of the price
+    spread: Spread | None
+    gaps: Gaps | None
+    depth: int
+    files: list[Reading]
+
+
+def survey(data: TickData) -> Survey:
+    day_starts = np.array([day.first for day in data.calendar])
+    smallest_step, longest, long_gaps = np.inf, (0, 0), 0
+    spread_sum, widest, count = 0.0, 0.0, 0
+    last_time, last_price = day_starts[:1], np.empty(0)
+    for batch in data.batches():
+        times = batch["time"].to_numpy()
+        gaps = np.where(np.isin(times, day_starts), 0, np.diff(times, prepend=last_time))
+        longest = max(longest, (int(gaps.max()), int(times[gaps.argmax()])))
+        long_gaps += int(np.count_nonzero(gaps > 60 * SECOND))
+        prices = np.append(last_price, batch["bid" if data.has_quotes else "price"].to_numpy())
+        smallest_step = np.abs(np.diff(prices))[price_moved(prices)].min(initial=smallest_step)
+        if data.has_quotes:
+            spreads = (batch["ask"] - batch["bid"]).to_numpy().clip(0)
+            spread_sum, widest = spread_sum + float(spreads.sum()), max(widest, float(spreads.max()))
+        last_time, last_price, count = times[-1:], prices[-1:], count + len(times)
+    return Survey(
+        rows=data.rows,
+        days=data.days,
+        first_price=data.first_price,
+        last_price=data.last_price,
+        price_changes=data.price_changes,
+        warnings=data.warnings,
+        counts=dict(data.notes.counts),
+        first_time=data.describe_time(data.calendar[0].first),
+        last_time=data.describe_time(data.calendar[-1].last),
+        timezone=data.timezone,
+        dates=[str(day.date) for day in data.calendar] if data.timezone else [],
+        tick_size=float(f"{smallest_step:.6g}") if smallest_step < np.inf else None,
+        spread=Spread(spread_sum / count, widest) if data.has_quotes else None,
+        gaps=Gaps(long_gaps, longest[0] / SECOND, data.describe_time(longest[1])) if longest[0] else None,
+        depth=sum(role.startswith("bid") and "size" not in role for role in data.readings[0].columns),
+        files=data.readings,
+    )

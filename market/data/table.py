@@ -1,0 +1,52 @@
+"""What every kind of file looks like once opened: numbered columns, read in batches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from market.data.notes import Notes
+
+SAMPLE_ROWS = 1000
+
+
+class Table(ABC):
+    """Columns are named "0", "1", …; batches also have "line", the row's place in the file."""
+
+    label: str
+    name: str
+    header: list[str] | None
+    sample: pl.DataFrame  # the first rows
+    format: str  # how the file is saved, in words
+    separator: str = ""
+
+    @abstractmethod
+    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+        """The named columns. A type is a hint: cells that do not fit it come as text."""
+
+    def describe(self, column: str) -> str:
+        title = self.header[int(column)] if self.header else ""
+        return f"column '{title}'" if title else f"column {int(column) + 1}"
+
+
+class FrameTable(Table):
+    """A table that already has types: a data frame, a Parquet file or a MATLAB array."""
+
+    _BATCH = 500_000
+
+    def __init__(
+        self, frame: pl.LazyFrame, label: str, name: str, format: str, *, named: bool = True
+    ) -> None:
+        titles = frame.collect_schema().names()
+        self.label, self.name, self.format = label, name, format
+        self.header = titles if named else None
+        self._frame = frame.rename({title: str(index) for index, title in enumerate(titles)}).with_columns(
+            pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String)
+        )
+        self.sample = self._frame.head(SAMPLE_ROWS).collect()
+
+    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+        wanted, start = self._frame.select(list(columns)), 0
+        while len(batch := wanted.slice(start, self._BATCH).collect()):
+            yield batch.with_row_index("line", start + 1)
+            start += len(batch)

@@ -1,0 +1,155 @@
+"""Clean ticks, by day."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from market.data.cleaning import price_moved
+from market.data.notes import Notes
+from market.data.options import SECOND, Window
+from market.data.rows import Reading
+from market.data.zones import instant_of, local_time
+from market.errors import InputError
+from market.spool import Spool
+
+
+class Day(NamedTuple):
+    date: date
+    first: int  # instants of its first and last rows
+    last: int
+    price_changes: int
+
+
+class Stretch(NamedTuple):
+    """From `start` to `end`, both included, in nanoseconds."""
+
+    start: int
+    end: int
+
+
+class TickData:
+    """Recorded prices, one for each distinct time. `read_ticks` makes it."""
+
+    rows: int
+    """As read, before cleaning."""
+    first_price: float
+    last_price: float
+    timezone: str | None
+    """What days and windows are reckoned in; None if the data has no dates."""
+
+    def __init__(
+        self,
+        batches: Iterable[pl.DataFrame],
+        *,
+        label: str,
+        rows: int,
+        readings: list[Reading],
+        zone: str | None,
+        notes: Notes,
+        memory: float,
+    ) -> None:
+        self.label, self.rows, self.readings, self.timezone, self.notes = label, rows, readings, zone, notes
+        self.calendar: list[Day] = []
+        self._spool: Spool[pl.DataFrame] = Spool(memory)
+        self._spans: list[Stretch] = []
+        for batch in batches:
+            if len(batch):
+                self._add(batch)
+        if not self.calendar:
+            sides = "both a bid and an ask" if "bid" in readings[0].columns else "a price"
+            raise InputError(
+                f"no row has {sides}", "Name the column that holds the price with --price-column."
+            )
+
+    @property
+    def days(self) -> int:
+        return len(self.calendar)
+
+    @property
+    def price_changes(self) -> int:
+        """Within days; a move overnight is not counted."""
+        return sum(day.price_changes for day in self.calendar)
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that was assumed, dropped or mended."""
+        return self.notes.assumptions + self.notes.sentences(routine=False)
+
+    @property
+    def has_quotes(self) -> bool:
+        return "bid" in self.readings[0].columns
+
+    def to_frame(self) -> pl.DataFrame:
+        """`time`, `day` (from 1) and `price`, then the quotes, sizes and depth that the data has.
+
+        Without dates, `time` is in seconds. `size` is the quantity traded, `flow` that bought less that sold.
+        """
+        frame, time = pl.concat(self._spool, how="diagonal"), pl.col("time")
+        day = pl.Series([day.first for day in self.calendar]).search_sorted(frame["time"], "right")
+        shown = (
+            time.cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(self.timezone)
+            if self.timezone
+            else pl.Series("time", frame["time"].to_numpy() / SECOND)
+        )
+        return frame.select(shown, day.cast(pl.Int32).alias("day"), pl.exclude("time"))
+
+    def __repr__(self) -> str:
+        return f"TickData({self.label!r}, rows={self.rows}, days={self.days})"
+
+    def batches(self, stretch: Stretch | None = None) -> Iterator[pl.DataFrame]:
+        """The rows of a stretch, led by the last one at or before its start."""
+        start, end = stretch or (self.calendar[0].first, self.calendar[-1].last)
+        first = max((index for index, span in enumerate(self._spans) if span.start <= start), default=0)
+        for index in range(first, len(self._spans)):
+            if self._spans[index].start > end:
+                return
+            rows = self._spool[index]
+            lead, stop = np.searchsorted(rows["time"].to_numpy(), [start, end], "right").tolist()
+            yield rows[max(lead - 1, 0) : stop]
+
+    def stretch(self, day: int, window: Window | None) -> Stretch | None:
+        """The part of a day (from 1) inside a window, or None if it has no rows there."""
+        if not 1 <= day <= self.days:
+            raise InputError(f"there is no day {day}", f"Give --day from 1 to {self.days}.", file=self.label)
+        calendar = self.calendar[day - 1]
+        if window is None:
+            return Stretch(calendar.first, calendar.last)
+        start, end = (instant_of(calendar.date, seconds, self.timezone or "UTC") for seconds in window)
+        stretch = Stretch(max(start, calendar.first), end)
+        inside = any(
+            rows["time"].is_between(stretch.start, end, "left").any() for rows in self.batches(stretch)
+        )
+        return stretch if inside else None
+
+    def describe_time(self, instant: int) -> str:
+        time = local_time(instant, self.timezone or "UTC")
+        return f"{time:%Y-%m-%d %H:%M:%S} {self.timezone}" if self.timezone else f"{time:%H:%M:%S}"
+
+    def empty_window(self, day: int, window: str) -> InputError:
+        first, last = (self.describe_time(instant) for instant in self.calendar[day - 1][1:3])
+        cure = f"Day {day} runs from {first} to {last}: change --window" + (
+            " or --timezone." if self.timezone else "."
+        )
+        return InputError(f"no rows fall in the window {window}", cure, file=self.label)
+
+    def _add(self, batch: pl.DataFrame) -> None:
+        times, prices, zone = batch["time"].to_numpy(), batch["price"].to_numpy(), self.timezone or "UTC"
+        if not self.calendar:
+            self.first_price = self.last_price = float(prices[0])
+        moved = price_moved(np.append(self.last_price, prices))
+        start = 0
+        while start < len(times):
+            today = local_time(int(times[start]), zone).date()
+            stop = max(int(np.searchsorted(times, instant_of(today + timedelta(1), 0, zone))), start + 1)
+            if not self.calendar or self.calendar[-1].date != today:
+                self.calendar.append(Day(today, int(times[start]), 0, 0))
+                start += 1
+            changes = self.calendar[-1].price_changes + int(np.count_nonzero(moved[start:stop]))
+            self.calendar[-1] = self.calendar[-1]._replace(last=int(times[stop - 1]), price_changes=changes)
+            start = stop
+        self.last_price = float(prices[-1])
+        self._spans.append(Stretch(int(times[0]), int(times[-1])))
+        self._spool.append(batch, batch.estimated_size())

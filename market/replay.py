@@ -1,0 +1,125 @@
+"""Replays recorded prices as ticks: the clock's, and one for each price change."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from market.data.cleaning import price_moved
+from market.data.options import SECOND, Window
+from market.data.tick_data import Stretch, TickData
+from market.errors import InputError
+from market.jit import Floats, Integers
+from market.model import SECONDS, MarketModel, TimeUnit
+from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks
+
+_Rows = tuple[Integers, Floats, Floats]  # nanoseconds from the start, price, half spread
+_LONGEST = 2**62
+
+
+class Replay:
+    """One horizon of recorded data, from the start of a day or of its window."""
+
+    def __init__(
+        self, data: TickData, day: int | None, window: str | None, horizon: float, steps: int, unit: TimeUnit
+    ) -> None:
+        self._data, self._horizon, self._steps = data, horizon, steps
+        self._unit_length = SECONDS[unit] * SECOND
+        length = round(horizon * self._unit_length)
+        if not steps <= length <= _LONGEST:
+            cure = "A replay needs steps of a nanosecond or more, and a horizon of under a century."
+            raise InputError("is out of range for recorded data", cure, place="horizon")
+        available = _choose(data, day, window)
+        self._stretch = Stretch(available.start, min(available.end, available.start + length))
+        self._length = length
+        self.first_price = float(next(self._rows())[1][0])
+        self.description = f"{data.label}, from {data.describe_time(available.start)}"
+        self.warnings = self._coverage(available, window)
+
+    def ticks(self, model: MarketModel) -> Iterator[Ticks]:
+        """`model` decides which moves count as jumps."""
+        last_time, last_price = 0.0, self.first_price
+        for time, price, half_spread in self._merged_with_clock():
+            jumps = count_jumps(model, np.diff(time, prepend=last_time), np.diff(price, prepend=last_price))
+            yield Ticks(time, price, half_spread, jumps, np.full(len(time), UNKNOWN_REGIME, np.int32))
+            last_time, last_price = time[-1], price[-1]
+
+    def _rows(self) -> Iterator[_Rows]:
+        for batch in self._data.batches(self._stretch):
+            for rows in batch.iter_slices(CHUNK):
+                spread = (
+                    (rows["ask"] - rows["bid"]).to_numpy() if self._data.has_quotes else np.zeros(len(rows))
+                )
+                offset = rows["time"].to_numpy() - self._stretch.start
+                yield offset.clip(0), rows["price"].to_numpy(), spread.clip(0) / 2
+
+    def _merged_with_clock(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Times are matched as whole nanoseconds, so a change on a clock time is one tick with it."""
+        step, done = 0, -1
+        held: _Rows = (np.array([-1]), np.array([self.first_price]), np.zeros(1))
+        for rows in chain(self._rows(), [None]):
+            arriving = rows or (np.array([self._length + 1]), held[1], held[2])
+            offset, price, half_spread = (
+                np.append(old, new) for old, new in zip(held, arriving, strict=True)
+            )
+            moved = np.append(True, price_moved(price))
+            price, changes = price[moved][moved.cumsum() - 1], offset[moved]
+            while done < offset[-1]:
+                steps = np.arange(step, min(step + CHUNK, self._steps + 1))
+                clock = np.rint(steps * (self._length / self._steps)).astype(np.int64)
+                clock[steps == self._steps] = self._length
+                until = min(offset[-1], clock[-1]) if len(clock) else offset[-1]
+                steps, clock = steps[clock <= until], clock[clock <= until]
+                instants = np.union1d(clock, changes[(changes > done) & (changes <= until)])
+                step, done = step + len(steps), until
+                if len(instants):
+                    time = instants / self._unit_length
+                    on_clock = np.where(
+                        steps < self._steps, steps * self._horizon / self._steps, self._horizon
+                    )
+                    time[instants.searchsorted(clock)] = on_clock
+                    source = offset.searchsorted(instants, "right") - 1
+                    yield time, price[source], half_spread[source]
+            held = (offset[-1:], price[-1:], half_spread[-1:])
+
+    def _coverage(self, available: Stretch, window: str | None) -> list[str]:
+        """Says so when the data and the horizon do not end together."""
+        start, end = self._stretch
+        # The price is known up to a row, or on to the end if the same day has a later row.
+        covered = min(end, max(day.last for day in self._data.calendar if day.first <= end)) - start
+        warnings = []
+        if covered < self._length:
+            missing = (self._length - covered) / SECOND
+            warnings.append(
+                f"the data ends {missing:,.6g} s ({missing * SECOND / self._length:.2%}) before the horizon; "
+                "its last price holds until then"
+            )
+        if window and available.end > end:
+            hint = (available.end - start) / self._unit_length
+            warnings.append(
+                f"the horizon ends before the window does; --set horizon={hint:g} trades all of it"
+            )
+        return warnings
+
+
+def count_jumps(model: MarketModel, spans: Floats, moves: Floats) -> Integers:
+    """Under a pure-jump model any rise is one up jump, and any fall one down jump.
+
+    With a diffusion too, a move beyond three of its deviations is the nearest whole number of jumps.
+    """
+    if not model.has_jumps:
+        return np.zeros(len(moves), np.int32)
+    if not model.volatility:
+        return np.sign(moves).astype(np.int32)
+    stands_out = np.abs(moves) > 3 * model.volatility * np.sqrt(spans)
+    return np.where(stands_out, np.rint(moves / model.jump_size).clip(-1000, 1000), 0).astype(np.int32)
+
+
+def _choose(data: TickData, day: int | None, window: str | None) -> Stretch:
+    if day is None and window is None:
+        return Stretch(data.calendar[0].first, data.calendar[-1].last)
+    hours = Window.parse(window) if window else None
+    for number in range(1, data.days + 1) if day is None else [day]:
+        if stretch := data.stretch(number, hours):
+            return stretch
+    raise data.empty_window(day or 1, str(window))

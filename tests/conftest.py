@@ -1,0 +1,35 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def real_data():
+    if not (folder := os.environ.get("LATENTALPHA_DATA")):
+        pytest.skip("set LATENTALPHA_DATA to the folder of real market data")
+    return Path(folder).absolute()
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes a file in the test's own folder, and returns its path."""
+
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

@@ -1,0 +1,35 @@
+"""Who trades: the agent interface, the filter and the control, and the built-in agents."""
+
+from typing import TYPE_CHECKING
+
+from market.lazy import exports
+
+if TYPE_CHECKING:
+    from agents.agent import Agent, Briefing
+    from agents.baselines import AlmgrenChriss, Twap
+    from agents.control import Control
+    from agents.filter import Filter
+    from agents.latent_alpha import LatentAlpha, NoLearning, Oracle
+
+__all__ = [
+    "Agent",
+    "AlmgrenChriss",
+    "Briefing",
+    "Control",
+    "Filter",
+    "LatentAlpha",
+    "NoLearning",
+    "Oracle",
+    "Twap",
+]
+
+__getattr__ = exports(
+    __name__,
+    {
+        "agent": ["Agent", "Briefing"],
+        "baselines": ["AlmgrenChriss", "Twap"],
+        "control": ["Control"],
+        "filter": ["Filter"],
+        "latent_alpha": ["LatentAlpha", "NoLearning", "Oracle"],
+    },
+)

@@ -1,0 +1,80 @@
+"""The optimal trading rate ν* = −D′(τ)/D(τ)·Q + h₁/(2a), read from a table built once."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.control_table import ControlTable, control_table
+from market.jit import Floats, direct, formula, kernel
+from market.model import MarketModel
+from market.terms import Impact, Objective
+
+
+class Control:
+    """The closed-form optimum of Casgrain and Jaimungal, for any belief about the regime."""
+
+    def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
+        self._table = control_table(model, impact, objective, horizon)
+        self._shape, self._horizon = (len(model.regimes),), horizon
+        self._advise = direct(advise, self._table, 0.0, 0.0, np.zeros(1), 0.0)
+
+    def rate(
+        self,
+        time: float,
+        price: float,
+        inventory: float,
+        belief: Sequence[float] | Floats,
+        imbalance: float = 0.0,
+    ) -> float:
+        """ν* at base price `price`, in shares per time unit. It is 0 at the horizon."""
+        urgency, target_rate = self._advice(time, price, belief, imbalance)
+        return target_rate - urgency * inventory if time < self._horizon else 0.0
+
+    def signal(
+        self, time: float, price: float, belief: Sequence[float] | Floats, imbalance: float = 0.0
+    ) -> float:
+        """h₁: the price move to come, weighted by how much of a share bought now would still be held."""
+        return self._advice(time, price, belief, imbalance)[1] * 2 * self._table.temporary
+
+    def _advice(
+        self, time: float, price: float, belief: Sequence[float] | Floats, imbalance: float
+    ) -> tuple[float, float]:
+        weights = np.ascontiguousarray(belief, np.float64)
+        # The kernel checks no bounds.
+        if weights.shape != self._shape or not 0 <= time <= self._horizon:
+            raise ValueError(
+                f"need {self._shape[0]} probabilities and a time from 0 to {self._horizon}, "
+                f"not {belief} at {time}"
+            )
+        return self._advise(self._table, time, price, weights, imbalance)
+
+
+@kernel
+def advise(
+    table: ControlTable, time: float, price: float, belief: Floats, imbalance: float
+) -> tuple[float, float]:
+    """The urgency D′/D, and the rate at zero inventory h₁/(2a), with h₁ = π · (g₀ + F g₁ + I g₂)."""
+    mantissa, octave = math.frexp(1 + (table.horizon - time) * table.scale)
+    position = (2 * mantissa - 1) * table.cells_per_octave
+    within = int(position)
+    cell, x = table.cubics[(octave - 1) * table.cells_per_octave + within], position - within
+    count, offset = len(belief), price - table.centre
+    weighted = 0.0
+    for j in range(count):
+        g = (
+            _cubic(cell, j, x)
+            + offset * _cubic(cell, count + j, x)
+            + imbalance * _cubic(cell, 2 * count + j, x)
+        )
+        weighted += belief[j] * g
+    d = _cubic(cell, 3 * count, x)
+    if d <= 0:  # at the horizon, when the agent must end flat
+        return 0.0, 0.0
+    return _cubic(cell, 3 * count + 1, x) / d, weighted / (2 * table.temporary * d)
+
+
+@formula
+def _cubic(cell: Floats, column: int, x: float) -> float:
+    value: float = cell[column, 0] + x * (cell[column, 1] + x * (cell[column, 2] + x * cell[column, 3]))
+    return value

@@ -1,0 +1,45 @@
+"""Flags that several commands share."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Scenario = Annotated[str, Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")]
+AgentSpecs = Annotated[
+    list[str] | None,
+    Option("--agent", metavar="SPEC", help="Add an agent: a name, file.py:Class or module:Class."),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a key, such as market.volatility=0.2."),
+]
+Seed = Annotated[int | None, Option(metavar="N", help="The random seed.")]
+PathNumber = Annotated[int | None, Option("--path", metavar="K", help="Which generated path, from 0.")]
+Data = Annotated[
+    list[str] | None, Option(metavar="FILE", help="Replay this file or folder. Repeat it for more.")
+]
+Files = Annotated[list[str], Argument(metavar="FILE...", help="Data files or folders.")]
+Day = Annotated[int | None, Option(metavar="K", help="Which day of the data, from 1.")]
+Window = Annotated[str | None, Option(metavar="10:00-11:00", help="Which part of the day.")]
+Model = Annotated[str | None, Option(metavar="FILE", help="Take the market from a model file.")]
+Out = Annotated[str | None, Option(metavar="DIR", help="Save the results here.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
+
+# Every command that reads data gets these, as one mapping.
+Reading = dict[str, str]
+READING_FLAGS = {
+    "timezone": ("ZONE", "What a day and a window mean, such as America/New_York."),
+    "symbol": ("NAME", "Which symbol, in a file with several."),
+    "time_column": ("COLUMN", "The time's column, by title or number."),
+    "price_column": ("COLUMN", "The price's column, by title or number."),
+    "timestamp_unit": ("s|ms|us|ns", "The unit of times that are numbers."),
+    "date_order": ("dmy|mdy", "Whether the day or the month comes first."),
+    "decimal": ("point|comma", "The decimal mark."),
+}
+
+
+def overrides(settings: list[str] | None, reading: Reading | None = None) -> dict[str, Any]:
+    from simulator.scenario.overrides import parse_setting, parse_value
+
+    changes = {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
+    return changes | {f"data.{key}": value for key, value in (reading or {}).items()}

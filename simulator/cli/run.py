@@ -1,0 +1,41 @@
+from simulator.cli import flags
+from simulator.cli.shell import Outcome
+
+
+def run(
+    scenario: flags.Scenario = "liquidation",
+    *,
+    agent: flags.AgentSpecs = None,
+    settings: flags.Settings = None,
+    seed: flags.Seed = None,
+    path: flags.PathNumber = None,
+    data: flags.Data = None,
+    day: flags.Day = None,
+    window: flags.Window = None,
+    model: flags.Model = None,
+    out: flags.Out = None,
+    overwrite: flags.Overwrite = False,
+    reading: flags.Reading,
+) -> Outcome:
+    """Play one path, generated or replayed."""
+    import simulator
+    from simulator.cli.display import progress
+    from simulator.cli.run_view import run_outcome
+
+    with progress("Running") as report:
+        result = simulator.run(
+            scenario,
+            agents=agent or (),
+            overrides=flags.overrides(settings, reading),
+            seed=seed,
+            path=path,
+            data=data or None,
+            day=day,
+            window=window,
+            model=model,
+            out=out,
+            overwrite=overwrite,
+            trace=False,
+            progress=report,
+        )
+    return run_outcome(scenario, result, out)

@@ -1,0 +1,86 @@
+"""A checked scenario together with the agents that play it."""
+
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from agents.loading import find_agent
+from market.errors import InputError
+from market.terms import risk_urgency
+from simulator.scenario.loading import PathLike, ScenarioLike, load_scenario, scenario_label
+from simulator.scenario.model_file import ModelFile
+from simulator.scenario.schema import AgentSpec, Scenario
+
+Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
+"""Specs, classes or agent objects; as a mapping, by name."""
+
+
+class Lineup(NamedTuple):
+    label: str
+    scenario: Scenario
+    objects: dict[str, Any]  # by name: the agents that were handed over, not named by a spec
+
+    def kind(self, spec: AgentSpec) -> Any:
+        """The agent's class, or the object itself."""
+        return self.objects[spec.name] if spec.name in self.objects else find_agent(spec.type)
+
+    def make(self, spec: AgentSpec) -> Any:
+        kind = self.kind(spec)
+        return kind(**spec.params) if inspect.isclass(kind) else kind
+
+    def sees_regime(self, spec: AgentSpec) -> bool:
+        return bool(getattr(self.kind(spec), "wants_regime", False))
+
+
+def line_up(
+    source: ScenarioLike,
+    agents: Agents,
+    overrides: Mapping[str, Any] | None,
+    model: PathLike | ModelFile | None,
+    settings: Mapping[str, Any],
+) -> Lineup:
+    """`settings` are overrides that came as arguments of their own; None means not given."""
+    if isinstance(agents, str) or not isinstance(agents, Sequence | Mapping):
+        agents = [agents]
+    given = list(agents.items()) if isinstance(agents, Mapping) else [(None, agent) for agent in agents]
+    added = [{"type": _spec_of(agent)} | ({} if name is None else {"name": name}) for name, agent in given]
+    handed = [
+        (entry, agent) for entry, (_, agent) in zip(added, given, strict=True) if not isinstance(agent, str)
+    ]
+    changes = dict(overrides or {}) | {key: value for key, value in settings.items() if value is not None}
+    types = [entry["type"] for entry, _ in handed]
+    scenario = load_scenario(source, added=added, model=model, overrides=changes, objects=types)
+    return Lineup(scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed})
+
+
+def data_settings(data: Any, day: int | None, window: str | None) -> dict[str, Any]:
+    """The scenario keys that record a replay. Only files can be named there."""
+    items = data if isinstance(data, list | tuple) else [data]
+    files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    return {"data.files": None if data is None else files, "data.day": day, "data.window": window}
+
+
+def scenario_warnings(scenario: Scenario) -> list[str]:
+    """What is allowed, but seldom meant."""
+    warnings, market = [], scenario.market
+    if not market.has_jumps and any(regime.jump_rate or regime.jump_reversion for regime in market.regimes):
+        warnings.append("market.jump_size is 0, so the jump rates have no effect")
+    gamma = risk_urgency(scenario.impact, scenario.objective)
+    if gamma * scenario.horizon > scenario.steps:
+        warnings.append(
+            "the running penalty asks for trading faster than the clock ticks, so rates overshoot; "
+            f"set steps to {gamma * scenario.horizon * 4:.0f} or more"
+        )
+    return warnings
+
+
+def _spec_of(agent: Any) -> str:
+    if isinstance(agent, str):
+        return agent
+    kind = agent if inspect.isclass(agent) else type(agent)
+    if not callable(getattr(agent, "on_tick", None)):
+        raise InputError(
+            f"{agent!r:.60} is not an agent", "Subclass agents.Agent and define on_tick.", place="agents"
+        )
+    return f"{kind.__module__}:{kind.__name__}"

@@ -1,0 +1,234 @@
+"""The event loop. At each tick, in this order:
+
+1. Delayed orders that fell due earlier take effect, each at its own time.
+2. The exchange fills all rates up to the tick, and the price moves.
+3. Delayed orders due at this very time take effect.
+4. Agents get their fills, and those that asked get the true regime.
+5. Agents get the tick, in the scenario's order. None sees what another decides at this tick.
+6. The tick is recorded.
+"""
+
+import asyncio
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from inspect import isawaitable
+from itertools import count
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+from sortedcontainers import SortedList
+
+from market.events import Account, Fill, Tick
+from market.exchange import LEDGER, advance
+from market.jit import Floats, Records, direct
+from market.ticks import SAME_TIME, Ticks
+from simulator.lineup import Lineup
+from simulator.seat import AGENT_FAULTS, LARGEST_RATE, Seat, as_rate
+
+_FIELDS = LEDGER.names or ()
+_RATE, _INVENTORY, _CASH, _DISPLACEMENT, _FILL = map(
+    _FIELDS.index, ("rate", "inventory", "cash", "displacement", "fill_span")
+)
+_PAUSE_EVERY = 0.02  # seconds between turns for other tasks, and for Ctrl-C
+_RECORDED_BYTES = 2**22
+
+
+class Recorded(NamedTuple):
+    """What happened at consecutive ticks, as of just after the agents acted."""
+
+    ticks: Ticks
+    ledgers: Records  # [tick, agent]
+    beliefs: list[Floats]  # for each agent, [tick, regime]; no columns if it has no belief
+
+
+Recorder = Callable[[Recorded], None]
+
+
+class Session:
+    """One path, played by one lineup."""
+
+    def __init__(self, lineup: Lineup, recorders: Sequence[Recorder], *, record_beliefs: bool) -> None:
+        scenario = lineup.scenario
+        self._lineup, self._recorders, self._record_beliefs = lineup, recorders, record_beliefs
+        self.exchange = scenario.exchange()
+        self.seats = [Seat(spec.name, index, spec.latency) for index, spec in enumerate(scenario.agents)]
+        self.ticks = 0
+        self.on_failure: Callable[[Seat], None] = lambda seat: None
+        self._advance = direct(advance, self.exchange.venue, self.exchange.ledgers, 0.0, 0.0, 0.0)
+        # Reading a memoryview costs a fifth of reading a numpy record.
+        self._cells = self.exchange.ledgers.view(np.float64).data
+        self._active = list(self.seats)
+        self._fill_listeners: list[Seat] = []
+        self._regime_listeners: list[Seat] = []
+        self._orders = SortedList()  # of (due, number, seat, rate)
+        self._order_numbers = count()
+        self._next_due = math.inf
+        self._tolerance = SAME_TIME * scenario.horizon
+        self._regime = -1
+        self._pause_after = 1
+        self._last_pause = perf_counter()
+
+    @property
+    def time(self) -> float:
+        return float(self.exchange.venue["time"][0])
+
+    def account(self, seat: Seat) -> Account:
+        at = seat.index * len(_FIELDS)
+        return Account(self._cells[at + _INVENTORY], self._cells[at + _CASH], self._cells[at + _RATE])
+
+    async def play(self, chunks: Iterable[Ticks]) -> None:
+        rows = max(16, _RECORDED_BYTES // self.exchange.ledgers.nbytes)
+        for chunk in chunks:
+            if not self.ticks:
+                await self._start(float(chunk.price[0]))
+            for start in range(0, len(chunk.time), rows):
+                await self._play_chunk(chunk.part(start, start + rows))
+        for seat in self._active:
+            with self._guarding(seat):
+                await seat.call("on_end", self.account(seat))
+
+    def submit(self, seat: Seat, rate: float, time: float) -> None:
+        """Schedule a rate that was decided at `time`, to take effect after the agent's latency."""
+        self._orders.add((time + seat.latency, next(self._order_numbers), seat, rate))
+        self._next_due = self._orders[0][0] - self._tolerance
+
+    async def _start(self, price: float) -> None:
+        scenario = self._lineup.scenario
+        self.exchange.open(price)
+        for seat, spec in zip(self.seats, scenario.agents, strict=True):
+            with self._guarding(seat):
+                seat.take(self._lineup.make(spec))
+                await seat.call("on_start", scenario.briefing(spec, price))
+        self._fill_listeners = [seat for seat in self._active if seat.listens("on_fill")]
+        self._regime_listeners = [seat for seat in self._active if getattr(seat.agent, "wants_regime", False)]
+
+    async def _play_chunk(self, ticks: Ticks) -> None:
+        for seat in self.seats:
+            seat.beliefs = np.full((len(ticks.time), seat.beliefs.shape[1]), np.nan)
+        ledgers = bytearray()
+        try:
+            await self._play_ticks(ticks, ledgers)
+        finally:  # an interrupted run keeps every tick that it finished
+            rows = np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.seats))
+            self.ticks += len(rows)
+            recorded = Recorded(
+                ticks.part(0, len(rows)), rows, [seat.beliefs[: len(rows)] for seat in self.seats]
+            )
+            for record in self._recorders if len(rows) else ():
+                record(recorded)
+
+    async def _play_ticks(self, ticks: Ticks, recorded: bytearray) -> None:
+        """The hot path, which is why it is one function and keeps so much in local names."""
+        scenario, cells, advance = self._lineup.scenario, self._cells, self._advance
+        venue, ledgers, closing_time = self.exchange.venue, self.exchange.ledgers, self.exchange.closing_time
+        fixed_spread = float(venue["half_spread"][0]) if scenario.impact.half_spread != "quoted" else 0.0
+        has_listeners, width = bool(self._fill_listeners or self._regime_listeners), len(_FIELDS)
+        record_beliefs, pause_at = self._record_beliefs, self._pause_after
+        columns = (
+            ticks.time,
+            scenario.horizon - ticks.time,
+            ticks.price,
+            ticks.half_spread,
+            ticks.jumps.clip(0),
+            (-ticks.jumps).clip(0),
+        )
+
+        for row, time, time_left, price, quoted, ups, downs in zip(
+            count(), *(column.tolist() for column in columns)
+        ):
+            if time >= self._next_due:
+                await self._take_orders(time, price, quoted)
+            elif has_listeners:
+                await self._fill(time, price, quoted)
+            else:
+                advance(venue, ledgers, time, price, quoted)
+            if has_listeners and ticks.regime[row] != self._regime:
+                await self._tell_regime(int(ticks.regime[row]))
+
+            spread = fixed_spread or quoted
+            for seat in self._active:
+                at = seat.index * width
+                mid = price + cells[at + _DISPLACEMENT]
+                try:
+                    rate = seat.on_tick(
+                        Tick(time, time_left, mid, price, mid - spread, mid + spread, ups, downs),
+                        Account(cells[at + _INVENTORY], cells[at + _CASH], cells[at + _RATE]),
+                    )
+                    if rate is not None and (type(rate) is not float or not abs(rate) <= LARGEST_RATE):
+                        rate = await rate if isawaitable(rate) else rate
+                        rate = as_rate(rate) if time_left else None
+                except AGENT_FAULTS as error:
+                    # The last answer counts for nothing, so dividing by a time_left of 0 is forgiven.
+                    if time_left or not isinstance(error, ZeroDivisionError):
+                        self._stop(seat, error)
+                    continue
+                if rate is not None and time < closing_time:
+                    if seat.latency:
+                        self.submit(seat, rate, time)
+                    else:
+                        cells[at + _RATE] = rate
+                if record_beliefs:
+                    seat.record_belief(row)
+
+            recorded += cells
+            if row >= pause_at:
+                pause_at = row + await self._pause()
+
+    async def _take_orders(self, time: float, price: float, quoted: float) -> None:
+        """Fill up to the tick, with each order that is due taking effect at its own time."""
+        orders, venue = self._orders, self.exchange.venue
+        while orders and orders[0][0] < time - self._tolerance:
+            due, _, seat, rate = orders.pop(0)
+            if self.time <= due < self.exchange.closing_time:
+                # In a market of its own, one agent's order does not cut the others' fills in two.
+                only = None if self._lineup.scenario.shared_market else seat
+                await self._fill(due, float(venue["price"][0]), float(venue["half_spread"][0]), only)
+            self._set_rate(seat, rate)
+        await self._fill(time, price, quoted)
+        while orders and orders[0][0] <= time + self._tolerance:
+            self._set_rate(*orders.pop(0)[2:])
+        self._next_due = orders[0][0] - self._tolerance if orders else math.inf
+
+    def _set_rate(self, seat: Seat, rate: float) -> None:
+        if self.time < self.exchange.closing_time:
+            self._cells[seat.index * len(_FIELDS) + _RATE] = 0.0 if seat.failure else rate
+
+    async def _fill(self, time: float, price: float, quoted: float, only: Seat | None = None) -> None:
+        ledgers = self.exchange.ledgers[only.index : only.index + 1] if only else self.exchange.ledgers
+        self._advance(self.exchange.venue, ledgers, time, price, quoted)
+        for seat in self._fill_listeners:
+            at = seat.index * len(_FIELDS) + _FILL
+            duration, quantity, paid = self._cells[at : at + 3]
+            if quantity and not seat.failure and only in (None, seat):
+                with self._guarding(seat):
+                    await seat.call("on_fill", Fill(time, duration, quantity, paid))
+
+    async def _tell_regime(self, regime: int) -> None:
+        self._regime = regime
+        for seat in self._regime_listeners:
+            if not seat.failure:
+                with self._guarding(seat):
+                    await seat.call("on_regime", regime + 1)
+
+    async def _pause(self) -> int:
+        """Give other tasks a turn. Returns how many ticks to play before the next."""
+        slow = perf_counter() - self._last_pause > _PAUSE_EVERY
+        self._pause_after = max(1, self._pause_after // 4) if slow else min(2 * self._pause_after, 1024)
+        await asyncio.sleep(0)
+        self._last_pause = perf_counter()
+        return self._pause_after
+
+    @contextmanager
+    def _guarding(self, seat: Seat) -> Iterator[None]:
+        try:
+            yield
+        except AGENT_FAULTS as error:
+            self._stop(seat, error)
+
+    def _stop(self, seat: Seat, error: BaseException) -> None:
+        seat.fail(error, self.time)
+        self._active = [other for other in self._active if other is not seat]
+        self._set_rate(seat, 0.0)
+        self.on_failure(seat)

@@ -1,0 +1,74 @@
+"""Opens the market that a scenario asks for: a generated path, or recorded data."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from market.errors import InputError, located
+from market.ticks import Ticks
+from simulator.lineup import Lineup
+from simulator.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from market.data.tick_data import TickData
+
+
+class Market(NamedTuple):
+    description: str
+    first_price: float
+    ticks: Iterable[Ticks]
+    warnings: list[str]
+
+
+def open_market(lineup: Lineup, data: Any) -> Market:
+    """`data`, if given, stands in for the files that the scenario names."""
+    scenario = lineup.scenario
+    if scenario.data is None:
+        return generated(scenario, scenario.path)
+    from market.data.reading import load_ticks
+
+    with located(lineup.label):
+        if data is None and not scenario.data.files:
+            raise InputError("says how to replay, but names no file", "Give --data FILE.", place="data")
+        check_replayable(lineup)
+    ticks = load_ticks(list(scenario.data.files) if data is None else data, scenario.data, depth=False)
+    with located(lineup.label):
+        market = replayed(scenario, ticks, scenario.data.day)
+    return market._replace(warnings=ticks.warnings + market.warnings)
+
+
+def generated(scenario: Scenario, path: int) -> Market:
+    from market.generator import generate
+
+    assert scenario.market.initial_price is not None
+    ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
+    return Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, [])
+
+
+def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
+    from market.replay import Replay
+
+    if scenario.impact.half_spread == "quoted" and not data.has_quotes:
+        raise InputError(f"{data.label} has no quotes", "Give a number.", place="impact.half_spread")
+    window = scenario.data.window if scenario.data else None
+    replay = Replay(data, day, window, scenario.horizon, scenario.steps, scenario.time_unit)
+    warnings = replay.warnings + _level_warnings(scenario, replay.first_price)
+    return Market(replay.description, replay.first_price, replay.ticks(scenario.market), warnings)
+
+
+def check_replayable(lineup: Lineup) -> None:
+    for number, spec in enumerate(lineup.scenario.agents, 1):
+        if lineup.sees_regime(spec):
+            problem = f"'{spec.name}' is an oracle, and recorded data has no true regime to tell it"
+            raise InputError(
+                problem, "Leave this agent out, or generate the market.", place=f"agents.{number}"
+            )
+
+
+def _level_warnings(scenario: Scenario, price: float) -> list[str]:
+    regimes = scenario.market.starting_at(price).regimes
+    levels = [regime.level for regime in regimes if regime.reversion or regime.jump_reversion]
+    if levels and min(abs(level - price) for level in levels) > 0.1 * abs(price):
+        return [
+            f"the data starts at {price:g}, far from every level of the model; see market.relative_levels"
+        ]
+    return []

@@ -1,0 +1,113 @@
+"""Plays one market with its recorders, and gathers the result."""
+
+import asyncio
+from collections.abc import Callable
+
+import msgspec
+
+from market.exchange import Breakdown, settle
+from market.jit import Records, stopwatch
+from market.log import logger
+from simulator.lineup import Lineup, scenario_warnings
+from simulator.loop import Recorder, Session
+from simulator.markets import Market
+from simulator.output import OutputFolder, to_json
+from simulator.regret import RegretRecorder, why_no_regret
+from simulator.results import AgentResult, RunResult
+from simulator.scenario.documents import to_toml
+from simulator.seat import Seat
+from simulator.trace import TraceKeeper, TraceWriter
+
+
+async def play(
+    lineup: Lineup,
+    market: Market,
+    folder: OutputFolder | None,
+    *,
+    trace: bool,
+    progress: Callable[[float], None] | None,
+) -> RunResult:
+    """An interrupted run still saves what it has, and then raises."""
+    scenario = lineup.scenario
+    warnings = _logged(scenario_warnings(scenario) + market.warnings)
+    reasons = [why_no_regret(lineup, spec) for spec in scenario.agents]
+    scorer = RegretRecorder(scenario) if None in reasons else None
+    keeper = TraceKeeper(scenario.names) if trace else None
+    recorders: list[Recorder] = [recorder for recorder in (scorer, keeper) if recorder]
+    if folder:
+        folder.clear()
+        folder.write("scenario.toml", to_toml(scenario))
+        recorders.append(TraceWriter(folder.path / "trace.csv", scenario.names))
+    if progress:
+        recorders.append(lambda recorded: progress(recorded.ticks.time[-1] / scenario.horizon))
+    session = Session(lineup, recorders, record_beliefs=bool(trace or folder))
+    session.on_failure = log_failure
+
+    interruption: BaseException | None = None
+    with stopwatch() as elapsed:
+        try:
+            await session.play(market.ticks)
+        except (KeyboardInterrupt, asyncio.CancelledError) as error:
+            interruption = error
+        seconds = elapsed()
+
+    agents = {
+        seat.name: _agent_result(session, seat, float(scorer.regret[seat.index]) if scorer else None, reason)
+        for seat, reason in zip(session.seats, reasons, strict=True)
+    }
+    result = RunResult(
+        scenario=scenario,
+        source=market.description,
+        first_price=market.first_price,
+        ticks=session.ticks,
+        seconds=seconds,
+        agents=agents,
+        warnings=warnings + _logged(negative_price_warnings(session.exchange.ledgers, scenario.names)),
+        interrupted=interruption is not None,
+        _trace=keeper,
+    )
+    if folder:
+        folder.write("summary.json", to_json(result.summary()))
+    if interruption:
+        raise interruption
+    return result
+
+
+def log_failure(seat: Seat) -> None:
+    assert seat.failure is not None
+    message = f"agent '{seat.name}' was stopped at time {seat.failure.time:g}: {seat.failure.message}"
+    logger().error(message, agent=seat.name, traceback=seat.failure.traceback)
+
+
+def negative_price_warnings(ledgers: Records, names: list[str]) -> list[str]:
+    lowest = ledgers["lowest_mid"].reshape(-1, len(names)).min(axis=0)
+    if lowest.min() >= 0:
+        return []
+    whose = ", ".join(name for name, price in zip(names, lowest, strict=True) if price < 0)
+    return [
+        f"the price, with permanent impact, fell below zero (to {lowest.min():.4g}) for {whose}; "
+        "impact is linear, so cash is then unrealistic, though differences between agents still hold"
+    ]
+
+
+def _agent_result(session: Session, seat: Seat, regret: float | None, reason: str | None) -> AgentResult:
+    exchange, belief = session.exchange, seat.belief()
+    ledger = exchange.ledgers[seat.index]
+    objective, breakdown = settle(ledger, exchange.venue["price"][0], exchange.objective)
+    reason = reason or ("it failed" if seat.failure else None)
+    return AgentResult(
+        cash=float(ledger["cash"]),
+        inventory=float(ledger["inventory"]),
+        objective=float(objective),
+        belief=None if belief is None else belief.tolist(),
+        breakdown=Breakdown(*map(float, msgspec.structs.astuple(breakdown))),
+        regret=None if reason else regret,
+        no_regret_because=reason,
+        failure=seat.failure,
+    )
+
+
+def _logged(warnings: list[str]) -> list[str]:
+    for warning in warnings:
+        logger().warning(warning)
+    return warnings

@@ -1,0 +1,159 @@
+"""From a name, a file or a mapping, with the user's changes, to a checked scenario."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from agents.loading import check_params, split_spec
+from market.errors import InputError, located, suggestion
+from market.model import SECONDS
+from simulator.scenario.documents import Document, convert, read_document, to_document
+from simulator.scenario.model_file import ModelFile, read_model_file
+from simulator.scenario.overrides import key_parts, position, set_key
+from simulator.scenario.schema import Scenario
+
+PathLike: TypeAlias = str | os.PathLike[str]
+ScenarioLike: TypeAlias = PathLike | Mapping[str, Any] | Scenario
+
+DEFAULT = "liquidation"
+_BUILT_IN_FOLDER = Path(__file__).parents[2] / "scenarios"
+
+
+def built_in_scenarios() -> dict[str, Path]:
+    files = sorted(_BUILT_IN_FOLDER.glob("*.toml"), key=lambda file: (file.stem != DEFAULT, file.stem))
+    return {file.stem: file for file in files}
+
+
+def scenario_label(source: ScenarioLike) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "scenario"
+
+
+def load_scenario(
+    source: ScenarioLike,
+    *,
+    added: Sequence[Document] = (),
+    model: PathLike | ModelFile | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    objects: Sequence[str] = (),
+) -> Scenario:
+    """Apply `model`, then `added` agents, then `overrides`. Types in `objects` are not looked up."""
+    changes = {key: to_document(value) for key, value in (overrides or {}).items()}
+    with located(scenario_label(source)):
+        document = _source_document(source)
+        document |= {key: changes.pop(key) for key in ("time_unit", "agents") if key in changes}
+        if model is not None:
+            _use_model(document, model)
+        _name_agents(document, added)
+        # Beliefs go last, so that they start from the market as changed.
+        for key in sorted(changes, key=lambda key: key_parts(key)[2:3] == ["model"]):
+            _change(document, key, changes[key])
+        if "data" in document and isinstance(source, str) and source in built_in_scenarios():
+            document["agents"] = [
+                agent for agent in _agents(document) if agent in added or agent.get("type") != "oracle"
+            ]
+        for number, agent in enumerate(_agents(document), 1):
+            with located(key=f"agents.{number}.model"):
+                _expand_belief(agent, document)
+        _anchor_paths(document, Path.cwd())
+        scenario = convert(document, Scenario)
+        for number, spec in enumerate(scenario.agents, 1):
+            if spec.type not in objects:
+                with located(key=f"agents.{number}"):
+                    check_params(spec.type, spec.params)
+    return scenario
+
+
+def _source_document(source: ScenarioLike) -> Document:
+    if not isinstance(source, str | os.PathLike):
+        return dict(to_document(source))
+    known = built_in_scenarios()
+    path = known[source] if isinstance(source, str) and source in known else Path(source).expanduser()
+    if not path.exists():
+        raise InputError("there is no such file or built-in scenario", suggestion(path.stem, known))
+    document = read_document(path)
+    if "market" in document and document.keys() <= set(ModelFile.__struct_fields__):
+        raise InputError(
+            "is a model file, with no horizon or agents", f"Use it in a scenario: --model {source}"
+        )
+    _anchor_paths(document, path.parent)
+    return document
+
+
+def _agents(document: Document) -> Iterator[Document]:
+    """Those of the right shape; the schema refuses the rest by name."""
+    agents = document.get("agents")
+    return (agent for agent in (agents if isinstance(agents, list) else ()) if isinstance(agent, dict))
+
+
+def _anchor_paths(document: Document, folder: Path) -> None:
+    """Make the paths of files that lie in `folder` absolute."""
+
+    def anchored(path: Any) -> Any:
+        found = isinstance(path, str) and os.path.exists(folder / path)  # noqa: PTH110 - never raises
+        return str((folder / path).absolute()) if found else path
+
+    for agent in _agents(document):
+        home, name = split_spec(str(agent.get("type")))
+        if home and os.path.isfile(file := anchored(home.removesuffix(".py") + ".py")):  # noqa: PTH113
+            agent["type"] = f"{file}:{name}"
+        if "model" in agent:
+            agent["model"] = anchored(agent["model"])
+    if isinstance(data := document.get("data"), dict) and isinstance(data.get("files"), list):
+        data["files"] = [anchored(file) for file in data["files"]]
+
+
+def _model_tables(model: PathLike | ModelFile, document: Document) -> tuple[Document, Document]:
+    file = model if isinstance(model, ModelFile) else read_model_file(Path(model).expanduser())
+    unit = document.get("time_unit")
+    return file.tables(unit if isinstance(unit, str) and unit in SECONDS else file.time_unit)  # type: ignore[arg-type]
+
+
+def _use_model(document: Document, model: PathLike | ModelFile) -> None:
+    market, impact = _model_tables(model, document)
+    if isinstance(own := document.get("market"), dict) and "initial_price" in own:
+        market.setdefault("initial_price", own["initial_price"])
+    document["market"] = market
+    for key, value in impact.items():
+        set_key(document, f"impact.{key}", value)
+
+
+def _name_agents(document: Document, added: Sequence[Document]) -> None:
+    """An added agent whose default name is taken gets a number."""
+    for agent in _agents(document):
+        agent.setdefault("name", _default_name(agent))
+    agents = document.setdefault("agents", [])
+    for agent in added if isinstance(agents, list) else ():
+        taken, name = [other["name"] for other in _agents(document)], _default_name(agent)
+        choices = [name, *(f"{name}-{number}" for number in range(2, len(taken) + 2))]
+        agent.setdefault("name", next(choice for choice in choices if choice not in taken))
+        agents.append(agent)
+
+
+def _default_name(agent: Document) -> str:
+    name = split_spec(str(agent.get("type", "")))[1]
+    return re.sub(r"^[^A-Za-z]+|[^A-Za-z0-9_-]", "", name)[:90] or "agent"
+
+
+def _change(document: Document, key: str, value: Any) -> None:
+    parts = key_parts(key)
+    if (
+        len(parts) > 3
+        and (parts[0], parts[2]) == ("agents", "model")
+        and isinstance(document["agents"], list)
+    ):
+        agent = document["agents"][position(document["agents"], parts[1], "agents")]
+        if isinstance(agent, dict):
+            agent.setdefault("model", {})
+            _expand_belief(agent, document)
+    set_key(document, key, value)
+
+
+def _expand_belief(agent: Document, document: Document) -> None:
+    """Make an agent's `model` a whole table. One that lists no regimes changes keys of the market's."""
+    belief, market = agent.get("model"), document.get("market")
+    if isinstance(belief, str | os.PathLike):
+        agent["model"] = _model_tables(belief, document)[0]
+    elif isinstance(belief, dict) and "regimes" not in belief and isinstance(market, dict):
+        agent["model"] = {"regimes": [{}]} | to_document(market) | {"regime_path": []} | belief

@@ -1,0 +1,172 @@
+"""What a scenario holds, and the rules that span its tables. docs/scenarios.md lists every key."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from agents.agent import Briefing
+from market.data.options import ReadOptions, Window
+from market.errors import InputError, check_count, check_number, located
+from market.model import MarketModel, TimeUnit
+from market.terms import Impact, Objective, check_optimum_exists
+
+if TYPE_CHECKING:
+    from market.exchange import Exchange
+
+MOST_TICKS = 500_000_000
+MOST_AGENTS = 1000
+_LARGEST_SEED = 2**63 - 1
+
+
+class AgentSpec(Struct, frozen=True, kw_only=True):
+    type: str
+    name: str
+    latency: float = 0.0
+    params: dict[str, Any] = {}
+    model: MarketModel | None = None
+
+    def __post_init__(self) -> None:
+        check_agent_name(self.name)
+        check_number("latency", self.latency, least=0)
+
+
+class DataSpec(ReadOptions, frozen=True, kw_only=True):
+    """The recorded data to replay. `files` is empty when it was handed over as a frame."""
+
+    files: tuple[str, ...] = ()
+    day: int | None = None
+    window: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.window is not None:
+            Window.parse(self.window)
+
+
+class Scenario(Struct, frozen=True, kw_only=True):
+    """A scenario with every default filled in and every model file read."""
+
+    format: int = 1
+    time_unit: TimeUnit
+    horizon: float
+    steps: int
+    seed: int = 0
+    path: int = 0
+    shared_market: bool = False
+    market: MarketModel
+    impact: Impact
+    objective: Objective = Objective()
+    data: DataSpec | None = None
+    agents: tuple[AgentSpec, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_number("horizon", self.horizon, positive=True)
+        check_count("steps", self.steps, 1, MOST_TICKS)
+        check_count("seed", self.seed, 0, _LARGEST_SEED)
+        check_count("path", self.path, 0, _LARGEST_SEED)
+        if not self.agents:
+            raise InputError("there are none", "Add an [[agents]] table, or give --agent.", place="agents")
+        check_count("agents", len(self.agents), 1, MOST_AGENTS)
+        check_optimum_exists(self.impact, self.objective, self.horizon)
+        with located(key="market"):
+            self._check_sampling(self.market)
+        for index, agent in enumerate(self.agents):
+            with located(key=f"agents.{index + 1}"):
+                self._check_agent(agent, self.names[:index])
+        if self.data is None:
+            self._check_generated()
+
+    @property
+    def names(self) -> list[str]:
+        return [agent.name for agent in self.agents]
+
+    @property
+    def default_baseline(self) -> str:
+        """Almgren-Chriss if it takes part, else the last agent."""
+        schedules = [agent.name for agent in self.agents if "almgren-chriss" in (agent.name, agent.type)]
+        return schedules[0] if schedules else self.agents[-1].name
+
+    def exchange(self) -> "Exchange":
+        from market.exchange import Exchange
+
+        agents = len(self.agents)
+        return Exchange(
+            self.impact, self.objective, self.horizon, self.steps, agents, shared=self.shared_market
+        )
+
+    def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:
+        return Briefing(
+            name=agent.name,
+            time_unit=self.time_unit,
+            horizon=self.horizon,
+            steps=self.steps,
+            latency=agent.latency,
+            model=replace((agent.model or self.market).starting_at(first_price), regime_path=()),
+            impact=self.impact,
+            objective=self.objective,
+        )
+
+    def _check_agent(self, agent: AgentSpec, earlier_names: list[str]) -> None:
+        if agent.name in earlier_names:
+            raise InputError(f"two agents are called '{agent.name}'", "Give each its own name.", place="name")
+        if agent.model:
+            with located(key="model"):
+                self._check_sampling(agent.model)
+            if agent.type == "oracle" and len(agent.model.regimes) != len(self.market.regimes):
+                cure = "Give its model as many regimes as the market has."
+                raise InputError("the oracle could not place the true regime", cure, place="model")
+
+    def _check_sampling(self, model: MarketModel) -> None:
+        if model.sample_interval is None:
+            return
+        step = self.horizon / self.steps
+        count = model.sample_interval / step
+        if abs(count - round(count)) > 1e-9 * count:
+            fitting = max(1, round(self.horizon / model.sample_interval))
+            raise InputError(
+                f"{model.sample_interval:.10g} is not a whole number of clock steps of {step:.10g}",
+                f"Make it one, in full digits, or set steps to {fitting}.",
+                place="sample_interval",
+            )
+
+    def _check_generated(self) -> None:
+        market = self.market
+        if market.initial_price is None:
+            cure = "Set it, or replay data with --data."
+            raise InputError("a generated market needs a first price", cure, place="market.initial_price")
+        if self.impact.half_spread == "quoted":
+            cure = "Give a number, or replay quotes with --data."
+            raise InputError("a generated market has no quotes", cure, place="impact.half_spread")
+        switches = max(-min(row) for row in market.generator) * self.horizon
+        for place, what, count in (
+            ("market.generator", "regime switches", switches),
+            ("market.regimes", "jumps from jump_rate and jump_reversion", most_jumps(market, self.horizon)),
+        ):
+            if count > MOST_TICKS:
+                cure = f"The limit is {MOST_TICKS:,}: check that the rates are per {self.time_unit}."
+                raise InputError(f"a path could have {count:.3g} {what}", cure, place=place)
+
+
+def most_jumps(market: MarketModel, horizon: float) -> float:
+    """A rough upper figure for the jumps in a path: the busiest regime's, far from its level."""
+    if not market.has_jumps:
+        return 0.0
+    start = 0.0 if market.relative_levels else market.initial_price or 0.0
+    reach = max(
+        (abs(regime.level - start) for regime in market.regimes if regime.jump_reversion), default=0.0
+    )
+    reach += market.volatility * math.sqrt(horizon) + market.jump_size
+    return horizon * max(
+        (2 * regime.jump_rate + regime.jump_reversion * reach)
+        / (1 - (regime.self_excitation + regime.cross_excitation) / (market.excitation_decay or 1))
+        for regime in market.regimes
+    )
+
+
+def check_agent_name(name: str) -> None:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,99}", name):
+        cure = "Use a letter, then up to 99 letters, digits, - and _."
+        raise InputError(f"'{name}' cannot be a name", cure, place="name")

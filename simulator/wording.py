@@ -1,0 +1,25 @@
+"""Numbers as people read them."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+NOT_APPLICABLE = "–"
+
+
+def decimals_for(values: Iterable[float | None]) -> int:
+    """Enough to show four digits of the largest."""
+    largest = max((abs(value) for value in values if value and math.isfinite(value)), default=1000)
+    return min(max(3 - math.floor(math.log10(largest)), 0), 8)
+
+
+def number(value: float | None, decimals: int, sign: str = "") -> str:
+    return NOT_APPLICABLE if value is None else f"{value:{sign}z,.{decimals}f}"
+
+
+def column(values: Sequence[float | None], sign: str = "") -> list[str]:
+    decimals = decimals_for(values)
+    return [number(value, decimals, sign) for value in values]
+
+
+def amount(value: float) -> str:
+    return number(value, decimals_for([value]))

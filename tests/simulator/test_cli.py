@@ -1,0 +1,138 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import zipfile
+
+import polars as pl
+import pytest
+
+from tests.support import REFERENCE, ROOT, latentalpha, latentalpha_json, start_latentalpha, wait_until
+
+PLUG_INS = """
+from agents import Agent
+
+class Chatty(Agent):
+    def on_tick(self, tick, account):
+        print("hello")
+
+class Broken(Agent):
+    def on_tick(self, tick, account):
+        return self.missing if tick.time > 0.5 else -5
+"""
+
+
+def test_the_default_run_shows_what_learning_is_worth():
+    shown = latentalpha("run").stdout
+    assert all(
+        word in shown for word in ("oracle", "latent-alpha", "no-learning", "twap", "regret", "was worth")
+    )
+
+
+def test_saved_results_repeat_byte_for_byte(tmp_path):
+    first, second = tmp_path / "résumé one", tmp_path / "two"
+    summary = latentalpha_json(
+        "run", "hawkes", "--path", 3, "--set", "market.regimes.1.jump_rate=5", "--out", first
+    )
+    assert json.loads((first / "summary.json").read_text()) == summary
+    assert latentalpha_json("run", first / "scenario.toml", "--out", second)["agents"] == summary["agents"]
+    assert (first / "trace.csv").read_bytes() == (second / "trace.csv").read_bytes()
+    trace = pl.read_csv(first / "trace.csv")
+    assert trace.columns == [
+        "agent",
+        "time",
+        "base_price",
+        "price",
+        "rate",
+        "inventory",
+        "cash",
+        "belief_1",
+        "belief_2",
+    ]
+    assert len(trace) == 4 * summary["ticks"]
+    assert trace.filter(agent="oracle")[-1, "cash"] == summary["agents"]["oracle"]["cash"]
+
+
+def test_a_saved_replay_repeats_from_anywhere(tmp_path):
+    summary = latentalpha_json(
+        "run", "scenario.toml", "--data", "ticks.csv", "--out", tmp_path, cwd=REFERENCE / "replay-jump"
+    )
+    assert latentalpha_json("run", tmp_path / "scenario.toml")["agents"] == summary["agents"]
+
+
+def test_results_are_overwritten_only_on_request(write, tmp_path):
+    old, notes = write("summary.json", "old"), write("notes.txt", "mine")
+    assert "--overwrite" in latentalpha("run", "--out", tmp_path, status=2).stderr
+    assert old.read_text() == "old"
+    latentalpha("run", "--out", tmp_path, "--overwrite")
+    assert (json.loads(old.read_text())["format"], notes.read_text()) == (1, "mine")
+
+
+def test_a_failed_agent_gives_status_1_and_json_stays_clean(write, tmp_path):
+    write("agents.py", PLUG_INS)
+    write("market.py", "raise RuntimeError")
+    done = latentalpha(
+        "run",
+        "--agent",
+        "agents.py:Broken",
+        "--agent",
+        "agents:Chatty",
+        "--json",
+        "--log-json",
+        cwd=tmp_path,
+        status=1,
+    )
+    agents = json.loads(done.stdout)["agents"]
+    assert [name for name, agent in agents.items() if agent["failure"]] == ["Broken"]
+    (log,) = [json.loads(line) for line in done.stderr.splitlines() if '"error"' in line]
+    assert log["agent"] == "Broken"
+    assert "return self.missing" in log["traceback"]
+
+
+def test_ctrl_c_leaves_a_readable_trace(tmp_path):
+    out = tmp_path / "out"
+    process = start_latentalpha("run", "--set", "steps=50000000", "--out", out)
+    wait_until((out / "trace.csv").exists)
+    process.send_signal(signal.SIGINT)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    summary = json.loads((out / "summary.json").read_text())
+    assert (process.returncode, summary["interrupted"]) == (130, True)
+    assert len(pl.read_csv(out / "trace.csv")) == 5 * summary["ticks"] > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [
+        (["--help"], 0),
+        (["run", "--help"], 0),
+        (["run", "--set", "steps=0"], 2),
+        (["run", "--agent", "x.py:Y"], 2),
+    ],
+)
+def test_help_and_refusals_load_no_heavy_library(arguments, status):
+    done = latentalpha(*arguments, status=status, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numba", "polars", "plotly"}
+    assert "Traceback" not in done.stderr
+
+
+def test_scenarios_can_be_listed_and_copied_but_not_over_a_file(tmp_path):
+    assert len(latentalpha_json("scenarios")["scenarios"]) == 6
+    latentalpha("scenarios", "crowd", "--out", "mine.toml", cwd=tmp_path)
+    assert (tmp_path / "mine.toml").read_text() == latentalpha("scenarios", "crowd").stdout
+    latentalpha("scenarios", "hawkes", "--out", "mine.toml", cwd=tmp_path, status=2)
+
+
+def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    script = "import simulator; print(simulator.__file__, simulator.run('hawkes', out='out').ticks)"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.stdout.startswith(str(tmp_path / "site")), done.stderr

@@ -4,7 +4,7 @@ BIN := .venv/bin
 PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info < (3, 12)))")
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/.installed
 	$(BIN)/latentalpha run
@@ -18,6 +18,9 @@ lint: .venv/.installed-all
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+bench: .venv/.installed-all
+	$(BIN)/python -m benchmarks
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -26,5 +29,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-all: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[dev]"
+	$(INSTALL) --editable ".[cluster,dev]"
 	touch $@ .venv/.installed

@@ -55,23 +55,37 @@ def advise(
     table: ControlTable, time: float, price: float, belief: Floats, imbalance: float
 ) -> tuple[float, float]:
     """The urgency D′/D, and the rate at zero inventory h₁/(2a), with h₁ = π · (g₀ + F g₁ + I g₂)."""
+    index, x = locate(table, time)
+    cell = table.cubics[index]
+    urgency, per_signal = scales(table, cell, x)
+    target_rate = 0.0
+    for j in range(len(belief)):
+        g0, g1, g2 = coefficients(cell, x, j)
+        target_rate += belief[j] * (g0 + (price - table.centre) * g1 + imbalance * g2) * per_signal
+    return urgency, target_rate
+
+
+@formula
+def locate(table: ControlTable, time: float) -> tuple[int, float]:
+    """The table's cell for this time, and how far through the cell it is."""
     mantissa, octave = math.frexp(1 + (table.horizon - time) * table.scale)
     position = (2 * mantissa - 1) * table.cells_per_octave
     within = int(position)
-    cell, x = table.cubics[(octave - 1) * table.cells_per_octave + within], position - within
-    count, offset = len(belief), price - table.centre
-    weighted = 0.0
-    for j in range(count):
-        g = (
-            _cubic(cell, j, x)
-            + offset * _cubic(cell, count + j, x)
-            + imbalance * _cubic(cell, 2 * count + j, x)
-        )
-        weighted += belief[j] * g
-    d = _cubic(cell, 3 * count, x)
-    if d <= 0:  # at the horizon, when the agent must end flat
-        return 0.0, 0.0
-    return _cubic(cell, 3 * count + 1, x) / d, weighted / (2 * table.temporary * d)
+    return (octave - 1) * table.cells_per_octave + within, position - within
+
+
+@formula
+def scales(table: ControlTable, cell: Floats, x: float) -> tuple[float, float]:
+    """D′/D and 1/(2aD). Both are 0 at the horizon of an agent that must end flat."""
+    d = _cubic(cell, len(cell) - 2, x)
+    return (_cubic(cell, len(cell) - 1, x) / d, 1 / (2 * table.temporary * d)) if d > 0 else (0.0, 0.0)
+
+
+@formula
+def coefficients(cell: Floats, x: float, regime: int) -> tuple[float, float, float]:
+    """One regime's D·g₀, D·g₁ and D·g₂."""
+    count = len(cell) // 3
+    return _cubic(cell, regime, x), _cubic(cell, count + regime, x), _cubic(cell, 2 * count + regime, x)
 
 
 @formula

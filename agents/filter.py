@@ -123,7 +123,7 @@ def _observe_tick(state: FilterState, span: float, move: float, jumps: int) -> N
         for j in range(len(log_weight)):
             regime = model.regimes[j]
             prepare_transition(regime, model.volatility, span)
-            log_weight[j] += _log_density(regime, last.price, move - jumps * model.jump_size)
+            log_weight[j] += log_density(regime, last.price, move - jumps * model.jump_size)
 
     if span > 0 and (model.jump_size or state.switches):
         average = decayed_span(model.decay, span) / span
@@ -179,12 +179,12 @@ def _sample_log_likelihood(model: Dynamics, regime: Record, last: Record, span: 
     total = -math.inf
     for chance, jump in ((still, 0.0), (rise, size), (fall, -size)):
         if chance > 0:
-            total = np.logaddexp(total, math.log(chance) + _log_density(regime, price, move - jump))
+            total = np.logaddexp(total, math.log(chance) + log_density(regime, price, move - jump))
     return total
 
 
 @formula
-def _log_density(regime: Record, price: float, move: float) -> float:
+def log_density(regime: Record, price: float, move: float) -> float:
     surprise = move - expected_move(regime, price)
     density: float = -0.5 * surprise * surprise * regime.precision - regime.log_deviation
     return density

@@ -1,4 +1,4 @@
-"""Finds an agent's class from its spec: a built-in, an entry point, `file.py:Class` or `module:Class`."""
+"""Finds an agent from its spec: a built-in, an entry point, `file.py:Class` or `module:Class`."""
 
 import hashlib
 import importlib
@@ -6,12 +6,13 @@ import inspect
 import sys
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from market.errors import InputError, suggestion
+from market.errors import InputError, located, suggestion
 from market.text import decode, marked_encoding
 
 ENTRY_POINTS = "latentalpha.agents"
@@ -37,14 +38,39 @@ def find_agent(spec: str) -> Any:
     if spec.endswith(".py"):
         raise InputError("names a file but no class", f"Write {spec}:ClassName.", file=spec)
     found = _member(_module(home), home, name) if home else _entry_point(name)
-    if not inspect.isclass(found) or not callable(getattr(found, "on_tick", None)):
-        raise InputError(f"'{name}' is not an agent", "Subclass agents.Agent and define on_tick.", file=home)
+    with located(home):
+        check_agent(found, name)
     return found
+
+
+def is_strategy(agent: Any) -> bool:
+    """Whether it is a plain function of time, price, inventory and belief."""
+    return callable(agent) and not inspect.isclass(agent) and not hasattr(agent, "on_tick")
+
+
+def check_agent(agent: Any, name: str) -> None:
+    from agents.agent import Agent
+
+    if is_strategy(agent):
+        with suppress(TypeError, ValueError):
+            inspect.signature(agent).bind_partial(0, 0, 0, 0)
+            return
+    elif getattr(agent if inspect.isclass(agent) else type(agent), "on_tick", None) not in (
+        None,
+        Agent.on_tick,
+    ):
+        return
+    cure = (
+        "Subclass agents.Agent and define on_tick, or write a function of (time, price, inventory, belief)."
+    )
+    raise InputError(f"'{name}' is not an agent", cure)
 
 
 def check_params(spec: str, params: Mapping[str, Any]) -> None:
     """Refuse a spec that cannot be found, or `params` that do not fit it."""
-    signature = inspect.Signature() if spec in BUILT_IN else inspect.signature(find_agent(spec))
+    signature = inspect.Signature()
+    if spec not in BUILT_IN and callable(found := find_agent(spec)):
+        signature = inspect.signature(partial(found, 0, 0, 0, 0) if is_strategy(found) else found)
     try:
         signature.bind(**params)
     except TypeError as error:

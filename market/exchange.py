@@ -82,26 +82,24 @@ def settle(ledgers: Records, price: Records, objective: Objective) -> tuple[Reco
 def advance(venues: Records, ledgers: Records, time: float, price: float, half_spread: float) -> None:
     """Fill each ledger's rate up to `time` at the old base price, then move to the new one."""
     venue = venues[0]
-    move = price - venue.price
     crowd_rate = 0.0
     if venue.shared:
         for i in range(len(ledgers)):
             crowd_rate += ledgers[i].rate
     for i in range(len(ledgers)):
         ledger = ledgers[i]
-        _fill(venue, ledger, time - ledger.time, crowd_rate if venue.shared else ledger.rate)
+        fill(venue, ledger, time - ledger.time, venue.price, crowd_rate if venue.shared else ledger.rate)
         ledger.time = time
-        ledger.price_moves += ledger.inventory * move
-        ledger.lowest_mid = min(ledger.lowest_mid, price + ledger.displacement)
+        mark(ledger, venue.price, price)
         if time >= venue.closing_time:
-            _close_out(venue, ledger, venue.horizon - time)
+            close_out(venue, ledger, venue.horizon - time)
     venue.time, venue.price = time, price
     if venue.quoted:
         venue.half_spread = half_spread
 
 
 @formula
-def _fill(venue: Record, ledger: Record, span: float, market_rate: float) -> None:
+def fill(venue: Record, ledger: Record, span: float, price: float, market_rate: float) -> None:
     """With q = νΔ: cash −= q (S + βq/2 + aν) + |q| (half spread + fee); penalty += φΔ (Q² + Qq + q²/3).
 
     The impact terms take `market_rate` for ν: the agent's own, or everyone's in a shared market.
@@ -109,7 +107,7 @@ def _fill(venue: Record, ledger: Record, span: float, market_rate: float) -> Non
     held, q = ledger.inventory, ledger.rate * span
     push = venue.permanent * market_rate * span
     permanent, temporary = ledger.displacement + push * 0.5, venue.temporary * market_rate
-    paid = venue.price + permanent + temporary + math.copysign(venue.half_spread + venue.fee, q)
+    paid = price + permanent + temporary + math.copysign(venue.half_spread + venue.fee, q)
     ledger.fill_span, ledger.filled, ledger.fill_price = span, q, paid
     ledger.inventory = held + q
     ledger.cash -= q * paid
@@ -122,7 +120,14 @@ def _fill(venue: Record, ledger: Record, span: float, market_rate: float) -> Non
 
 
 @formula
-def _close_out(venue: Record, ledger: Record, time_left: float) -> None:
+def mark(ledger: Record, old_price: float, price: float) -> None:
+    mid = price + ledger.displacement
+    ledger.price_moves += ledger.inventory * (price - old_price)
+    ledger.lowest_mid = mid if mid < ledger.lowest_mid else ledger.lowest_mid
+
+
+@formula
+def close_out(venue: Record, ledger: Record, time_left: float) -> None:
     ledger.rate = (0.0 - ledger.inventory) / time_left if time_left > 0 else 0.0
     if time_left <= 0 and venue.closing_time < venue.horizon:
         ledger.inventory = 0.0  # only rounding was left

@@ -14,7 +14,7 @@ from market.dynamics import (
     intensities,
     prepare_transition,
 )
-from market.jit import Floats, Record, Records, formula, kernel, record_type
+from market.jit import Floats, Integers, Record, Records, formula, kernel, record_type
 from market.model import MarketModel
 from market.randomness import STREAM, exponential, normal, seed_stream, uniform
 from market.ticks import CHUNK, Ticks, blank_ticks, clock_time
@@ -57,6 +57,18 @@ def generate(model: MarketModel, horizon: float, steps: int, seed: int, path: in
 
 
 @kernel
+def draw_paths(state: PathState, seed: int, first: int, ticks: Ticks, starts: Integers) -> int:
+    """Draw whole paths from `first` on, while they fit. Returns how many; path p begins at starts[p]."""
+    starts[0] = 0
+    for p in range(len(starts) - 1):
+        start_path(state, seed, first + p)
+        starts[p + 1] = continue_path(state, ticks, starts[p])
+        if state.position[0].step <= state.steps:
+            return p
+    return len(starts) - 1
+
+
+@kernel
 def start_path(state: PathState, seed: int, path: int) -> None:
     model, at = state.model, state.position[0]
     for number in range(len(state.streams)):
@@ -73,7 +85,11 @@ def start_path(state: PathState, seed: int, path: int) -> None:
 def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
     """Write ticks from `row` until the path ends or `ticks` is full. Returns the next free row."""
     model, at = state.model, state.position[0]
-    while row < len(ticks.time) and at.step <= state.steps:
+    while True:
+        if model.volatility and not model.jump_size and at.step:
+            row = _diffuse(state, ticks, row)
+        if row == len(ticks.time) or at.step > state.steps:
+            return row
         clock = clock_time(at.step, state.steps, state.horizon)
         mean, variance, jump = at.price, 0.0, 0
         # A switch is no tick, or it would give the regime away: the diffusion is composed across it.
@@ -101,6 +117,26 @@ def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
         ticks.time[row], ticks.price[row] = at.time, at.price
         ticks.jumps[row], ticks.regime[row] = jump, at.regime
         row += 1
+
+
+@formula
+def _diffuse(state: PathState, ticks: Ticks, row: int) -> int:
+    """The loop above for whole clock steps in one regime, with nothing left in it to decide."""
+    at, stream = state.position[0], state.streams[_NOISE]
+    regime, step, price, time, number = state.model.regimes[at.regime], at.step, at.price, at.time, at.regime
+    prepare_transition(regime, state.model.volatility, state.horizon / state.steps)
+    kept, shift, deviation = 1 - regime.reversion * regime.reach, expected_move(regime, 0.0), regime.deviation
+    end = min(len(ticks.time), row + state.steps + 1 - step)
+    while row < end:
+        clock = clock_time(step, state.steps, state.horizon)
+        if clock >= at.next_switch:
+            break
+        price = price * kept + (shift + deviation * normal(stream))
+        time, cell = clock, np.uint64(row)
+        ticks.time[cell], ticks.price[cell], ticks.jumps[cell], ticks.regime[cell] = time, price, 0, number
+        step += 1
+        row += 1
+    at.step, at.price, at.time = step, price, time
     return row
 
 

@@ -25,7 +25,7 @@ Record: TypeAlias = Any  # one element of such an array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels never allocate. Without numba's runtime they skip reference counting, which would
+# Most kernels never allocate. Without numba's runtime they skip reference counting, which would
 # otherwise cost more than the arithmetic of a tick.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _PACKAGES = ("market", "agents", "simulator")
@@ -43,17 +43,12 @@ def routine(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and cached on disk if possible."""
-    folder = _cache_folder()
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        return cast(
-            Function,
-            numba.njit(cache=bool(folder), nogil=True, forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(
-                function
-            ),
-        )
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    return _cached(function, _OPTIONS)
+
+
+def array_kernel(function: Function) -> Function:
+    """A kernel that may make arrays, at the price of reference counting."""
+    return _cached(function, _OPTIONS | {"_nrt": True})
 
 
 def direct(function: Function, *example: object) -> Function:
@@ -76,6 +71,18 @@ def stopwatch() -> Iterator[Callable[[], float]]:
     started = time.perf_counter()
     with event.install_listener("numba:compiler_lock", compiling):
         yield lambda: time.perf_counter() - started - (compiling.duration if compiling.done else 0.0)
+
+
+def _cached(function: Function, options: dict[str, object]) -> Function:
+    folder = _cache_folder()
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        compiler = numba.njit(
+            cache=bool(folder), nogil=True, forceinline=True, no_cfunc_wrapper=True, **options
+        )
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
 
 
 @cache

@@ -5,15 +5,21 @@ from typing import TYPE_CHECKING
 from market.lazy import exports
 
 if TYPE_CHECKING:
-    from simulator.results import AgentResult, RunResult
+    from simulator.comparison.request import compare
+    from simulator.comparison.results import Comparison, Sweep
+    from simulator.errors import WorkerError
+    from simulator.results import RunResult
     from simulator.running import run, run_async
 
-__all__ = ["AgentResult", "RunResult", "run", "run_async"]
+__all__ = ["Comparison", "RunResult", "Sweep", "WorkerError", "compare", "run", "run_async"]
 
 __getattr__ = exports(
     __name__,
     {
-        "results": ["AgentResult", "RunResult"],
+        "comparison.request": ["compare"],
+        "comparison.results": ["Comparison", "Sweep"],
+        "errors": ["WorkerError"],
+        "results": ["RunResult"],
         "running": ["run", "run_async"],
     },
 )

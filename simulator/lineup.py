@@ -1,19 +1,20 @@
 """A checked scenario together with the agents that play it."""
 
+import copy
 import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from agents.loading import find_agent
-from market.errors import InputError
+from agents.loading import check_agent, find_agent, is_strategy
+from market.errors import located
 from market.terms import risk_urgency
 from simulator.scenario.loading import PathLike, ScenarioLike, load_scenario, scenario_label
 from simulator.scenario.model_file import ModelFile
 from simulator.scenario.schema import AgentSpec, Scenario
 
 Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
-"""Specs, classes or agent objects; as a mapping, by name."""
+"""Specs, classes, plain functions or agent objects; as a mapping, by name."""
 
 
 class Lineup(NamedTuple):
@@ -27,7 +28,15 @@ class Lineup(NamedTuple):
 
     def make(self, spec: AgentSpec) -> Any:
         kind = self.kind(spec)
-        return kind(**spec.params) if inspect.isclass(kind) else kind
+        if is_strategy(kind):
+            from agents.strategy import Strategy
+
+            return Strategy(kind, **copy.deepcopy(spec.params))
+        return kind(**copy.deepcopy(spec.params)) if inspect.isclass(kind) else kind
+
+    def strategy(self, spec: AgentSpec) -> Callable[..., Any] | None:
+        """The agent's plain function, if it is one."""
+        return kind if is_strategy(kind := self.kind(spec)) else None
 
     def sees_regime(self, spec: AgentSpec) -> bool:
         return bool(getattr(self.kind(spec), "wants_regime", False))
@@ -78,9 +87,7 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
 def _spec_of(agent: Any) -> str:
     if isinstance(agent, str):
         return agent
-    kind = agent if inspect.isclass(agent) else type(agent)
-    if not callable(getattr(agent, "on_tick", None)):
-        raise InputError(
-            f"{agent!r:.60} is not an agent", "Subclass agents.Agent and define on_tick.", place="agents"
-        )
-    return f"{kind.__module__}:{kind.__name__}"
+    named = agent if hasattr(agent, "__name__") else type(agent)
+    with located(key="agents"):
+        check_agent(agent, named.__name__)
+    return f"{named.__module__}:{named.__name__}"

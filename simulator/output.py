@@ -1,7 +1,6 @@
 """The `--out` folder: checked before the work, never overwritten unasked, written whole or not at all."""
 
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,25 +12,33 @@ import msgspec
 from market.errors import InputError
 from simulator.scenario.loading import PathLike
 
-RESULT_FILES = ("summary.json", "scenario.toml", "trace.csv")
+RESULT_FILES = ("summary.json", "scenario.toml", "trace.csv", "paths.csv", "sweep.csv", "chunks/job.json")
 
 
 class OutputFolder:
-    def __init__(self, path: PathLike, *, overwrite: bool) -> None:
-        self.path = Path(path).expanduser()
+    """With `resumes`, an earlier comparison is not refused here: its checkpoints decide."""
+
+    def __init__(self, path: PathLike, *, overwrite: bool, resumes: bool = False) -> None:
+        self.path, self.overwrite = Path(path).expanduser(), overwrite
         check_writable(self.path)
-        if not overwrite and (found := [name for name in RESULT_FILES if (self.path / name).exists()]):
-            cure = "Choose another folder, or give --overwrite."
-            raise InputError(f"already holds results ({', '.join(found)})", cure, file=str(path))
+        if not (resumes and (self.path / RESULT_FILES[-1]).exists()):
+            self._refuse_overwriting()
 
     def clear(self) -> None:
         """Remove earlier results, so that old and new never mix. Other files stay."""
+        self._refuse_overwriting()
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
-            for name in RESULT_FILES:
-                if (old := self.path / name).is_dir():
-                    shutil.rmtree(old)
+            for old in (
+                *self.path.glob("chunks/[0-9]*-[0-9]*.npz"),
+                *(self.path / name for name in RESULT_FILES),
+            ):
                 old.unlink(missing_ok=True)
+
+    def _refuse_overwriting(self) -> None:
+        if not self.overwrite and (found := [name for name in RESULT_FILES if (self.path / name).exists()]):
+            cure = "Choose another folder, or give --overwrite."
+            raise InputError(f"already holds results ({', '.join(found)})", cure, file=str(self.path))
 
     def write(self, name: str, content: str | bytes) -> None:
         write_whole(self.path / name, content)

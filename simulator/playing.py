@@ -6,7 +6,7 @@ from collections.abc import Callable
 import msgspec
 
 from market.exchange import Breakdown, settle
-from market.jit import Records, stopwatch
+from market.jit import Floats, stopwatch
 from market.log import logger
 from simulator.lineup import Lineup, scenario_warnings
 from simulator.loop import Recorder, Session
@@ -62,7 +62,8 @@ async def play(
         ticks=session.ticks,
         seconds=seconds,
         agents=agents,
-        warnings=warnings + _logged(negative_price_warnings(session.exchange.ledgers, scenario.names)),
+        warnings=warnings
+        + _logged(negative_price_warnings(session.exchange.ledgers["lowest_mid"], scenario.names)),
         interrupted=interruption is not None,
         _trace=keeper,
     )
@@ -79,8 +80,7 @@ def log_failure(seat: Seat) -> None:
     logger().error(message, agent=seat.name, traceback=seat.failure.traceback)
 
 
-def negative_price_warnings(ledgers: Records, names: list[str]) -> list[str]:
-    lowest = ledgers["lowest_mid"].reshape(-1, len(names)).min(axis=0)
+def negative_price_warnings(lowest: Floats, names: list[str]) -> list[str]:
     if lowest.min() >= 0:
         return []
     whose = ", ".join(name for name, price in zip(names, lowest, strict=True) if price < 0)

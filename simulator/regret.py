@@ -1,9 +1,11 @@
 """Scores any agent against the optimum: regret = a ∫ (ν − ν*)² dt, with ν* at the agent's own inventory."""
 
+from typing import Any
+
 import numpy as np
 
-from agents.guidance import Guidance, Guide
-from market.jit import Floats, formula, kernel
+from agents.guidance import Guide
+from market.jit import formula
 from simulator.lineup import Lineup
 from simulator.loop import Recorded
 from simulator.scenario.schema import AgentSpec, Scenario
@@ -30,53 +32,41 @@ def why_no_regret(lineup: Lineup, spec: AgentSpec) -> str | None:
 
 
 class RegretRecorder:
-    """Adds up every agent's regret on one path."""
+    """Adds up every agent's regret on one path, and that path's estimate of the optimal value."""
 
     def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._closing_time = scenario, scenario.exchange().closing_time
         self._guide = Guide(scenario.market, scenario.impact, scenario.objective, scenario.horizon)
-        self._closing_time, self._temporary = scenario.exchange().closing_time, scenario.impact.temporary
-        self._time, self._gaps = 0.0, np.zeros(len(scenario.agents))
-        self.regret = np.zeros(len(scenario.agents))
+        # As of the last tick: its time, the optimal rate at no inventory, and each agent's ν − ν*.
+        self._time, self._target, self._gaps = 0.0, 0.0, np.zeros(len(scenario.agents))
+        self.regret, self.value = np.zeros(len(scenario.agents)), 0.0
 
     def __call__(self, recorded: Recorded) -> None:
-        ticks, ledgers = recorded.ticks, recorded.ledgers
-        guidance = self._guide.follow(ticks)
-        _score(
-            ticks.time,
-            guidance,
-            ledgers["rate"],
-            ledgers["inventory"],
-            self._time,
-            self._closing_time,
-            self._temporary,
-            self._gaps,
-            self.regret,
-        )
-        self._time = float(ticks.time[-1])
+        ticks, ledgers, impact = recorded.ticks, recorded.ledgers, self._scenario.impact
+        urgency, target, _ = self._guide.follow(ticks)
+        if ticks.time[0] == 0:
+            start = (self._scenario.objective.inventory, ticks.price[0], urgency[0], target[0])
+            self.value = starting_value(impact.temporary, impact.permanent, *start)
+        gaps = ledgers["rate"] - (target[:, None] - urgency[:, None] * ledgers["inventory"])
+        gaps[ticks.time >= self._closing_time] = 0
+        spans = np.diff(ticks.time, prepend=self._time)
+        held = np.vstack([self._gaps, gaps[:-1]])
+        # Sums in tick order, as the compiled engine adds them, whatever the number of agents.
+        added = regret_weight(impact.temporary, spans, urgency)[:, None] * held**2
+        self.regret = np.vstack([self.regret, added]).cumsum(axis=0)[-1]
+        self.value += float((impact.temporary * spans * np.append(self._target, target[:-1]) ** 2).sum())
+        self._time, self._target, self._gaps = ticks.time[-1], target[-1], gaps[-1]
 
 
 @formula
-def regret_weight(temporary: float, span: float, urgency_at_end: float) -> float:
+def regret_weight(temporary: float, span: Any, urgency_at_end: Any) -> Any:
     """An interval Δ adds (ν − ν*)² times a Δ (1 + Δ D′(τ − Δ)/D(τ − Δ))."""
     return temporary * span * (1 + span * urgency_at_end)
 
 
-@kernel
-def _score(
-    times: Floats,
-    best: Guidance,
-    rates: Floats,
-    inventories: Floats,
-    previous: float,
-    closing_time: float,
-    temporary: float,
-    gaps: Floats,
-    regret: Floats,
-) -> None:
-    for row in range(len(times)):
-        weight = regret_weight(temporary, times[row] - previous, best.urgency[row])
-        previous = times[row]
-        for i in range(len(regret)):
-            regret[i] += weight * gaps[i] ** 2
-            optimal = best.target_rate[row] - best.urgency[row] * inventories[row, i]
-            gaps[i] = rates[row, i] - optimal if previous < closing_time else 0.0
+@formula
+def starting_value(
+    a: float, beta: float, inventory: float, price: float, urgency: float, target_rate: float
+) -> float:
+    """N F₀ + N h₁ + N² h₂, with h₂ = −a D′/D − β/2. The optimal value adds E∫ h₁²/(4a) dt."""
+    return inventory * (price + 2 * a * target_rate - inventory * (a * urgency + beta / 2))

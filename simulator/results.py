@@ -62,10 +62,10 @@ class RunResult:
         if learner and control:
             gain = scores[learner] - scores[control]
             verdict = f"gained {amount(gain)}" if gain >= 0 else f"lost {amount(-gain)}"
-            finding = f"On this one path, learning {verdict} ({learner} less {control})."
+            finding = f"With the luck of this one path, learning {verdict} ({learner} less {control})."
             own, other = self.agents[learner].regret, self.agents[control].regret
             if own is not None and other is not None:
-                finding += f" With luck taken out, by regret, it was worth {amount(other - own)}."
+                return f"Learning is worth about {amount(other - own)} here, going by regret. {finding}"
             return finding
         best, *others = sorted(scores, key=scores.__getitem__, reverse=True)
         if not others:

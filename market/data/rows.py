@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 from msgspec import Struct
@@ -74,7 +75,7 @@ class RowReader:
             column: numeric if role in self._prices + self._sizes else pl.String()
             for role, column in self._roles.items()
         }
-        for batch in self._table.batches(types | self.times.types, self._notes):
+        for batch in _one_ahead(self._table.batches(types | self.times.types, self._notes)):
             batch = self._with_times(batch)
             self.rows += len(batch)
             batch = self._without_flagged(self._of_one_symbol(batch))
@@ -181,6 +182,15 @@ class RowReader:
         length = int(gaps.mode().sort()[0])
         # A daily close belongs to its own day, not to the next one's first instant.
         return length if length < 0.9 * DAY else round(int(gaps.sort()[0]) / DAY) * DAY - 1000
+
+
+def _one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Reads the next batch in a thread while the caller works on this one."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(lambda: next(batches, None))
+        while (batch := coming.result()) is not None:
+            coming = thread.submit(lambda: next(batches, None))
+            yield batch
 
 
 def check_symbols(found: set[str], wanted: str | None) -> None:

@@ -1,6 +1,7 @@
 """Dates and times of day, as people write them, to nanoseconds."""
 
 import re
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -91,6 +92,14 @@ def _parse_by_minute(cells: pl.Series, order: DateOrder) -> pl.DataFrame | None:
 
 
 def _parse_each(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
+    parts = cells.str.strip_chars().str.to_lowercase().str.extract_groups(_STAMP).struct.unnest().lazy()
+    return parts.select(**_stamp_columns(order)).collect(engine="in-memory")
+
+
+@cache
+def _stamp_columns(order: DateOrder) -> dict[str, pl.Expr]:
+    """From the groups of `_STAMP`."""
+
     def number(part: pl.Expr) -> pl.Expr:
         return part.cast(pl.Int64, strict=False)
 
@@ -125,20 +134,10 @@ def _parse_each(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
     valid = (minute < 60) & (second < 61) & (of_day <= DAY + SECOND)
     valid &= pl.when(dated).then(date.abs() < _LAST_DAY).otherwise(pl.coalesce("hour", clock).is_not_null())
     offset = (number(col("offset_hour")) * 3600 + number(col("offset_minute")).fill_null(0) * 60) * SECOND
-    return (
-        cells.to_frame()
-        .lazy()
-        .select(pl.first().str.to_lowercase().str.extract_groups(_STAMP).struct.unnest())
-        .select(
-            wall=pl.when(valid).then(date.fill_null(0) * DAY + of_day),
-            dated=dated,
-            offset=pl.when(col("sign") == "-")
-            .then(-offset)
-            .when(col("sign") == "+")
-            .then(offset)
-            .when(col("zone").is_in(["z", "utc", "gmt"]))
-            .then(0),
-            zone=pl.when(col("zone").str.contains("/")).then(col("zone")),
-        )
-        .collect()
-    )
+    utc, sign = col("zone").is_in(["z", "utc", "gmt"]), col("sign")
+    return {
+        "wall": pl.when(valid).then(date.fill_null(0) * DAY + of_day),
+        "dated": dated,
+        "offset": pl.when(sign == "-").then(-offset).when(sign == "+").then(offset).when(utc).then(0),
+        "zone": pl.when(col("zone").str.contains("/")).then(col("zone")),
+    }

@@ -94,7 +94,7 @@ class TickData:
             if self.timezone
             else pl.Series("time", frame["time"].to_numpy() / SECOND)
         )
-        return frame.select(shown, day.cast(pl.Int32).alias("day"), pl.exclude("time"))
+        return frame.select(shown, day.cast(pl.Int32).alias("day"), pl.exclude("time").fill_nan(None))
 
     def __repr__(self) -> str:
         return f"TickData({self.label!r}, rows={self.rows}, days={self.days})"

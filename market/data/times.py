@@ -193,8 +193,7 @@ class TimeReader:
         return cells.replace_strict(distinct, days // DAY * DAY, return_dtype=pl.Int64)
 
     def _stamps(self, cells: pl.Series, column: str) -> pl.DataFrame:
-        if self._order is None:
-            self._order = self._find_order(column)
+        self._order = self._order or self._find_order(column)
         stamps = parse_stamps(cells.cast(pl.String), self._order or "dmy")
         return parse_stamps(tidy(cells), self._order or "dmy") if stamps["wall"].has_nulls() else stamps
 

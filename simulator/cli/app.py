@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from simulator.cli.compare import compare
 from simulator.cli.inspect import inspect
 from simulator.cli.run import run
 from simulator.cli.scenarios import scenarios
@@ -14,7 +15,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
 
-for function in (run, inspect, scenarios):
+for function in (run, compare, inspect, scenarios):
     app.command()(command(function))
 
 

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
 from rich import box
@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from market.log import logger
+from simulator.wording import NOT_APPLICABLE
 
 _QUIET_SECONDS = 1.5
 _SECONDS_BETWEEN_LINES = 10
@@ -39,6 +40,17 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
         console.width = 200  # a file or a pipe gets no folded cells
     console.print()
     console.print(make_table(headers, rows, left=left))
+
+
+def show_columns(columns: Mapping[str, Sequence[str]], *, left: int = 1) -> None:
+    """A table without the columns that have nothing to say."""
+    shown = {title: cells for title, cells in columns.items() if set(cells) - {NOT_APPLICABLE, ""}}
+    show_table(list(shown), zip(*shown.values(), strict=True), left=left)
+
+
+def say_saved(out: str | None) -> None:
+    if out:
+        say(f"Saved in {out}")
 
 
 @contextmanager

@@ -22,6 +22,10 @@ Files = Annotated[list[str], Argument(metavar="FILE...", help="Data files or fol
 Day = Annotated[int | None, Option(metavar="K", help="Which day of the data, from 1.")]
 Window = Annotated[str | None, Option(metavar="10:00-11:00", help="Which part of the day.")]
 Model = Annotated[str | None, Option(metavar="FILE", help="Take the market from a model file.")]
+Baseline = Annotated[
+    str | None, Option(metavar="NAME", help="The agent that the others are measured against.")
+]
+Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use. The default is all.")]
 Out = Annotated[str | None, Option(metavar="DIR", help="Save the results here.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from simulator.cli.display import say, show_table
+from simulator.cli.display import say, say_saved, show_columns, show_table
 from simulator.cli.shell import Outcome
 from simulator.wording import NOT_APPLICABLE, column, decimals_for, number
 
@@ -29,11 +29,11 @@ def _show(label: str, result: "RunResult", out: str | None) -> None:
         f"{result.ticks:,} ticks over {scenario.horizon:g} {unit}, "
         f"starting with {scenario.objective.inventory:,.10g} shares at {result.first_price:,.10g}"
     )
-    baseline = scenario.default_baseline
+    baseline = scenario.baseline()
     columns = {
         "agent": [name + " (failed)" * bool(agent.failure) for name, agent in result.agents.items()],
         "cash": column([agent.cash for agent in agents]),
-        "shares left": column([agent.inventory for agent in agents]),
+        "held": column([agent.inventory for agent in agents]),
         "objective": column([agent.objective for agent in agents]),
         "vs baseline": column(
             [
@@ -45,8 +45,7 @@ def _show(label: str, result: "RunResult", out: str | None) -> None:
         "regret": column([agent.regret for agent in agents]),
         "belief": [_likeliest(agent) for agent in agents],
     }
-    shown = {title: cells for title, cells in columns.items() if set(cells) != {NOT_APPLICABLE}}
-    show_table(list(shown), zip(*shown.values(), strict=True))
+    show_columns(columns)
     show_breakdown({name: astuple(agent.breakdown) for name, agent in result.agents.items()})
     say()
     say(result.finding)
@@ -55,8 +54,7 @@ def _show(label: str, result: "RunResult", out: str | None) -> None:
         + regret_note({n: a.no_regret_because for n, a in result.agents.items()}),
         "dim",
     )
-    if out:
-        say(f"Saved in {out}")
+    say_saved(out)
 
 
 def show_breakdown(breakdowns: Mapping[str, Sequence[float]]) -> None:

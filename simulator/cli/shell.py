@@ -12,6 +12,7 @@ import typer
 
 from market.errors import InputError
 from simulator.cli.flags import READING_FLAGS
+from simulator.errors import WorkerError
 
 AGENT_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -38,6 +39,9 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
         except InputError as error:
             _complain(str(error), log_json)
             raise typer.Exit(BAD_INPUT) from None
+        except WorkerError as error:
+            _complain(str(error), log_json)
+            raise typer.Exit(AGENT_FAILED) from None
         except KeyboardInterrupt:
             kept = f"; what was finished is in {arguments['out']}" if arguments.get("out") else ""
             _complain(f"interrupted{kept}", log_json)

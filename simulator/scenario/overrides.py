@@ -1,11 +1,12 @@
 """Changes to a scenario by dotted key, as `--set` makes them."""
 
+import json
 import re
 import tomllib
 from typing import Any
 
 from market.errors import InputError, suggestion
-from simulator.scenario.documents import Document
+from simulator.scenario.documents import Document, to_document
 
 
 def parse_setting(text: str, flag: str = "--set") -> tuple[str, str]:
@@ -23,6 +24,18 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text
+
+
+def spell_value(value: Any) -> str:
+    """TOML on one line, which `parse_value` reads back."""
+    value = to_document(value)
+    if isinstance(value, dict):
+        return (
+            "{" + ", ".join(f"{json.dumps(key)} = {spell_value(item)}" for key, item in value.items()) + "}"
+        )
+    if isinstance(value, list):
+        return "[" + ", ".join(map(spell_value, value)) + "]"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def key_parts(key: str) -> list[str]:

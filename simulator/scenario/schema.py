@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from agents.agent import Briefing
 from market.data.options import ReadOptions, Window
-from market.errors import InputError, check_count, check_number, located
+from market.errors import InputError, check_count, check_number, located, suggestion
 from market.model import MarketModel, TimeUnit
 from market.terms import Impact, Objective, check_optimum_exists
 
@@ -83,9 +83,14 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def names(self) -> list[str]:
         return [agent.name for agent in self.agents]
 
-    @property
-    def default_baseline(self) -> str:
-        """Almgren-Chriss if it takes part, else the last agent."""
+    def baseline(self, chosen: str | None = None) -> str:
+        """The chosen agent; else Almgren-Chriss if it takes part; else the last agent."""
+        if chosen is not None:
+            if chosen not in self.names:
+                raise InputError(
+                    f"there is no agent '{chosen}'", suggestion(chosen, self.names), place="--baseline"
+                )
+            return chosen
         schedules = [agent.name for agent in self.agents if "almgren-chriss" in (agent.name, agent.type)]
         return schedules[0] if schedules else self.agents[-1].name
 

@@ -26,7 +26,7 @@ class Broken(Agent):
 def test_the_default_run_shows_what_learning_is_worth():
     shown = latentalpha("run").stdout
     assert all(
-        word in shown for word in ("oracle", "latent-alpha", "no-learning", "twap", "regret", "was worth")
+        word in shown for word in ("oracle", "latent-alpha", "no-learning", "twap", "regret", "is worth")
     )
 
 

@@ -1,0 +1,1 @@
+"""Monte Carlo comparison of agents on common paths."""

@@ -1,0 +1,83 @@
+"""Finished chunks on disk, so that a comparison that was killed can go on."""
+
+import hashlib
+import inspect
+import pickle
+import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from market.errors import InputError
+from market.log import logger
+from simulator.comparison.job import Job
+from simulator.comparison.outcomes import Chunk, PathFailure
+from simulator.comparison.shipping import plug_in_files
+from simulator.output import OutputFolder, replacing, to_json
+from simulator.scenario.documents import FORMAT, to_document
+
+_MANIFEST = "chunks/job.json"
+
+
+class Checkpoints:
+    def __init__(self, folder: OutputFolder, jobs: Sequence[Job], baseline: str) -> None:
+        self._folder = folder.path / "chunks"
+        manifest = {
+            "format": FORMAT,
+            "scenario": _digest([to_json(to_document(job.lineup.scenario)).encode() for job in jobs]),
+            "plug-in code": _digest([part for job in jobs for part in _code(job)]),
+            "number of paths": jobs[0].paths,
+            "baseline": baseline,
+            "engine": [[*job.compiled, job.chunk_paths] for job in jobs],
+        }
+        earlier = None
+        with suppress(OSError, msgspec.DecodeError):
+            earlier = msgspec.json.decode((folder.path / _MANIFEST).read_bytes(), type=dict)
+        if earlier and not folder.overwrite:
+            if differs := next((key for key in manifest if earlier.get(key) != manifest[key]), None):
+                cure = "Choose another folder, or give --overwrite to start again."
+                raise InputError(
+                    f"holds a comparison with a different {differs}", cure, file=str(folder.path)
+                )
+            done, total = len(list(self._folder.glob("*.npz"))), sum(job.chunks for job in jobs)
+            logger().info(f"Resuming: {done:,} of {total:,} chunks are already in {folder.path}.")
+        else:
+            folder.clear()
+            folder.write(_MANIFEST, to_json(manifest))
+
+    def load(self, point: int, number: int) -> Chunk | None:
+        """None if the chunk is absent or damaged, and so has to be played."""
+        try:
+            with (self._folder / f"{point}-{number}.npz").open("rb") as file, np.load(file) as saved:
+                arrays: dict[str, Any] = {name: saved[name] for name in Chunk._fields}
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
+            return None
+        arrays["failures"] = msgspec.json.decode(arrays["failures"].tobytes(), type=list[PathFailure])
+        return Chunk(**arrays)
+
+    def save(self, point: int, number: int, chunk: Chunk) -> None:
+        arrays: dict[str, Any] = chunk._asdict() | {
+            "failures": np.frombuffer(msgspec.json.encode(chunk.failures), np.uint8)
+        }
+        with replacing(self._folder / f"{point}-{number}.npz") as draft, draft.open("wb") as file:
+            np.savez(file, **arrays)
+
+
+def _code(job: Job) -> list[bytes]:
+    """The plug-ins' files, and the source and settings of the agents that were handed over as objects."""
+    parts = [file.content for file in plug_in_files(job.lineup)]
+    for agent in job.lineup.objects.values():
+        is_code = inspect.isclass(agent) or inspect.isfunction(agent)
+        with suppress(OSError, TypeError):
+            parts.append(inspect.getsource(agent if is_code else type(agent)).encode())
+        state: Any = getattr(agent, "__defaults__", None) if is_code else getattr(agent, "__dict__", None)
+        with suppress(pickle.PicklingError, TypeError, AttributeError):
+            parts.append(pickle.dumps(state, protocol=5))
+    return parts
+
+
+def _digest(parts: list[bytes]) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()

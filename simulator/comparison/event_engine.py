@@ -1,0 +1,60 @@
+"""Plays paths on the event loop, which takes any agent."""
+
+import copy
+
+from market.jit import Floats
+from simulator.blocking import wait_for
+from simulator.comparison.outcomes import (
+    SERIES,
+    Outcomes,
+    PathFailure,
+    blank_outcomes,
+    photograph,
+    snapshot_times,
+)
+from simulator.lineup import Lineup
+from simulator.loop import Recorded, Recorder, Session
+from simulator.markets import generated
+from simulator.regret import RegretRecorder, why_no_optimum
+
+
+def play_events(lineup: Lineup, paths: range, regimes: int) -> Outcomes:
+    return wait_for(_play(lineup, paths, regimes))
+
+
+async def _play(lineup: Lineup, paths: range, regimes: int) -> Outcomes:
+    scenario = lineup.scenario
+    outcomes, times = blank_outcomes(scenario, len(paths), regimes), snapshot_times(scenario)
+    for index, path in enumerate(paths):
+        scorer = None if why_no_optimum(scenario) else RegretRecorder(scenario)
+        recorders: list[Recorder] = [
+            _photographer(times, outcomes.snapshots[index]),
+            *([scorer] if scorer else []),
+        ]
+        # Copies, so that no agent carries anything from one path into the next.
+        session = Session(
+            lineup._replace(objects=copy.deepcopy(lineup.objects)), recorders, record_beliefs=True
+        )
+        await session.play(generated(scenario, path).ticks)
+        outcomes.ledgers[index] = session.exchange.ledgers
+        if scorer:
+            outcomes.regret[index], outcomes.value[index] = scorer.regret, scorer.value
+        outcomes.failures.extend(
+            PathFailure(seat.name, path, failure.time, failure.message, failure.traceback)
+            for seat in session.seats
+            if (failure := seat.failure)
+        )
+    return outcomes
+
+
+def _photographer(times: Floats, snapshots: Floats) -> Recorder:
+    def record(recorded: Recorded) -> None:
+        ticks = recorded.ticks
+        due = slice(times.searchsorted(ticks.time[0]), times.searchsorted(ticks.time[-1], "right"))
+        rows = ticks.time.searchsorted(times[due])
+        for agent, belief in enumerate(recorded.beliefs):
+            photograph(recorded.ledgers[rows, agent], ticks.price[rows], snapshots[agent, due].T)
+            shown = belief[rows, : snapshots.shape[-1] - len(SERIES)]
+            snapshots[agent, due, len(SERIES) : len(SERIES) + shown.shape[1]] = shown
+
+    return record

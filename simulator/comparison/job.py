@@ -1,0 +1,140 @@
+"""One scenario's paths as chunks of work, and the choice of engine for each agent."""
+
+import math
+import threading
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from agents.guidance_abreast import LANES
+from agents.loading import BUILT_IN
+from market.errors import InputError
+from market.log import logger
+from simulator.comparison.abreast import AbreastEngine, lanes_for
+from simulator.comparison.compiled_engine import CompiledEngine
+from simulator.comparison.event_engine import play_events
+from simulator.comparison.outcomes import (
+    Chunk,
+    Outcomes,
+    blank_outcomes,
+    most_regimes,
+    reduce_outcomes,
+    snapshot_bytes,
+)
+from simulator.comparison.strategies import NotCompilableError, compile_strategy
+from simulator.lineup import Lineup
+from simulator.scenario.schema import AgentSpec, most_jumps
+
+_LONGEST_COMPILED_PATH = 5_000_000  # that engine holds a whole path in memory
+_COMPILED_CHUNK_TICKS, _EVENT_CHUNK_TICKS, _CHUNK_BYTES = 2_000_000, 100_000, 2**23
+
+_thread = threading.local()
+
+
+class Job(NamedTuple):
+    lineup: Lineup
+    paths: int
+    compiled: tuple[bool, ...]  # for each agent
+    chunk_paths: int  # fixed by the scenario, never by the number of workers
+    sample: bool  # whether to keep the first paths' snapshots
+
+    @property
+    def chunks(self) -> int:
+        return math.ceil(self.paths / self.chunk_paths)
+
+    def paths_of(self, chunk: int) -> range:
+        return range(self.paths)[chunk * self.chunk_paths : (chunk + 1) * self.chunk_paths]
+
+
+def plan_job(lineup: Lineup, paths: int, engine: str, *, sample: bool) -> Job:
+    scenario = lineup.scenario
+    ticks = scenario.steps + most_jumps(scenario.market, scenario.horizon)
+    obstacles = [
+        "it was asked for" if engine == "event" else _obstacle(lineup, spec, ticks)
+        for spec in scenario.agents
+    ]
+    for spec, obstacle in zip(scenario.agents, obstacles, strict=True):
+        if obstacle and engine == "compiled":
+            problem = f"the compiled engine cannot play '{spec.name}': {obstacle}"
+            raise InputError(problem, "Use --engine auto.", file=lineup.label)
+        if obstacle and engine == "auto" and lineup.strategy(spec):
+            logger().info(f"'{spec.name}' runs on the slower event engine: {obstacle}")
+    compiled = tuple(not (any(obstacles) if scenario.shared_market else obstacle) for obstacle in obstacles)
+    work = _COMPILED_CHUNK_TICKS if all(compiled) else _EVENT_CHUNK_TICKS
+    chunk_paths = max(1, min(int(work / ticks), _CHUNK_BYTES // snapshot_bytes(scenario)))
+    if chunk_paths > LANES:
+        chunk_paths -= chunk_paths % LANES
+    return Job(lineup, paths, compiled, chunk_paths, sample)
+
+
+def _obstacle(lineup: Lineup, spec: AgentSpec, ticks: float) -> str | None:
+    """Why the compiled engine cannot play an agent, if it cannot."""
+    if ticks > _LONGEST_COMPILED_PATH:
+        return f"a path may have over {_LONGEST_COMPILED_PATH:,} ticks"
+    if function := lineup.strategy(spec):
+        try:
+            compile_strategy(function, spec.params)
+        except NotCompilableError as error:
+            return f"numba cannot compile it ({error})"
+        return None
+    return None if spec.type in BUILT_IN else "it is neither a built-in nor a plain function"
+
+
+def play_paths(job: Job, paths: range) -> Chunk:
+    scenario = job.lineup.scenario
+    regimes, compiled = most_regimes(scenario), np.array(job.compiled)
+    parts = []
+    if compiled.any():
+        parts.append((compiled, _play_compiled(job, paths)))
+    if not compiled.all():
+        parts.append((~compiled, play_events(_only(job.lineup, ~compiled), paths, regimes)))
+    outcomes = parts[0][1]
+    if len(parts) > 1:
+        outcomes = blank_outcomes(scenario, len(paths), regimes)._replace(value=outcomes.value)
+        for agents, part in parts:
+            for whole, columns in zip(outcomes[:3], part[:3], strict=True):
+                whole[:, agents] = columns
+            outcomes.failures.extend(part.failures)
+    return reduce_outcomes(outcomes, scenario, paths.start, sample=job.sample)
+
+
+def warm_up(job: Job) -> None:
+    """Load the kernels that a job uses, without running any plug-in."""
+    scenario, compiled = job.lineup.scenario, np.array(job.compiled)
+    if compiled.any():
+        _compiled_engine(job)
+    if not compiled.all():
+        market = replace(scenario.market, sample_interval=None)
+        brief = replace(scenario, steps=1, market=market, agents=(AgentSpec(type="latent-alpha", name="a"),))
+        play_events(Lineup("", replace(brief, horizon=scenario.horizon / scenario.steps), {}), range(1), 1)
+
+
+def _compiled_engine(job: Job) -> AbreastEngine | CompiledEngine:
+    """Each thread keeps one for the job in hand, because setting it up takes the interpreter's lock."""
+    if getattr(_thread, "job", None) is not job:
+        lineup, regimes = _only(job.lineup, job.compiled), most_regimes(job.lineup.scenario)
+        lanes = lanes_for(lineup)
+        _thread.engine = AbreastEngine(lineup, regimes, lanes) if lanes else CompiledEngine(lineup, regimes)
+        _thread.job = job
+    engine: AbreastEngine | CompiledEngine = _thread.engine
+    return engine
+
+
+def _play_compiled(job: Job, paths: range) -> Outcomes:
+    outcomes = _compiled_engine(job).play(paths)
+    # Compiled code cannot say why an agent failed, so such a path is played again on the event loop.
+    for index in np.flatnonzero(np.isnan(outcomes.regret).any(axis=1)).tolist():
+        again = play_events(
+            _only(job.lineup, job.compiled), paths[index : index + 1], most_regimes(job.lineup.scenario)
+        )
+        for whole, row in zip(outcomes[:4], again[:4], strict=True):
+            whole[index] = row[0]
+        outcomes.failures.extend(again.failures)
+    return outcomes
+
+
+def _only(lineup: Lineup, chosen: Iterable[bool]) -> Lineup:
+    agents = tuple(spec for spec, keep in zip(lineup.scenario.agents, chosen, strict=True) if keep)
+    return lineup._replace(scenario=replace(lineup.scenario, agents=agents))

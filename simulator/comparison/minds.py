@@ -1,0 +1,48 @@
+"""Agents that believe the same thing share one pass over the ticks."""
+
+from typing import NamedTuple
+
+from agents.baselines import DRIFTLESS
+from agents.guidance import Knowledge
+from market.model import MarketModel
+from market.terms import Objective
+from simulator.regret import why_no_optimum
+from simulator.scenario.schema import AgentSpec, Scenario
+
+_KNOWLEDGE: dict[str, Knowledge] = {"no-learning": "prior", "oracle": "told"}
+
+
+class Mind(NamedTuple):
+    model: MarketModel
+    objective: Objective
+    knowledge: Knowledge
+
+    @property
+    def regimes(self) -> int:
+        """How many it holds a belief about; a schedule holds none."""
+        return 0 if self.model is DRIFTLESS else len(self.model.regimes)
+
+
+class Minds(NamedTuple):
+    distinct: list[Mind]
+    of_agent: list[int]
+    best: int  # the one that knows the optimum, or −1 where there is none
+
+
+def minds_of(scenario: Scenario) -> Minds:
+    numbers: dict[Mind, int] = {}
+
+    def number(spec: AgentSpec) -> int:
+        return numbers.setdefault(_mind(scenario, spec), len(numbers))
+
+    of_agent = [number(spec) for spec in scenario.agents]
+    best = -1 if why_no_optimum(scenario) else number(AgentSpec(type="latent-alpha", name="best"))
+    return Minds(list(numbers), of_agent, best)
+
+
+def _mind(scenario: Scenario, spec: AgentSpec) -> Mind:
+    if spec.type in ("almgren-chriss", "twap"):
+        # TWAP is the optimum with no drift and no penalty but that on not ending flat.
+        return Mind(DRIFTLESS, Objective() if spec.type == "twap" else scenario.objective, "prior")
+    model = scenario.briefing(spec, scenario.market.initial_price or 0.0).model
+    return Mind(model, scenario.objective, _KNOWLEDGE.get(spec.type, "learnt"))

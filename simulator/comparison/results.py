@@ -1,0 +1,214 @@
+"""What a comparison and a sweep return."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from simulator.comparison.job import Job
+from simulator.comparison.outcomes import SERIES, Chunk, PathFailure, snapshot_times
+from simulator.lineup import scenario_warnings
+from simulator.playing import negative_price_warnings
+from simulator.regret import why_no_optimum, why_no_regret
+from simulator.scenario.documents import FORMAT
+from simulator.scenario.overrides import spell_value
+from simulator.scenario.schema import Scenario
+from simulator.statistics import AgentStatistics, Estimate, agent_statistics, estimate, flat_row, within_noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    scenario: Scenario = field(repr=False)
+    settings: dict[str, Any]
+    """This point's keys and values, in a sweep."""
+    paths: int
+    seconds: float
+    baseline: str
+    value: Estimate | None
+    """The best expected objective for an agent that sees only ticks."""
+    no_value_because: str | None
+    agents: dict[str, AgentStatistics]
+    engines: dict[str, str]
+    failures: list[PathFailure]
+    """The first few for each agent."""
+    warnings: list[str]
+    _kept: Chunk = field(repr=False, compare=False)
+
+    @property
+    def ranking(self) -> list[str]:
+        return sorted(self.agents, key=lambda name: -self.agents[name].objective.mean)
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence. An oracle is a bound, not a strategy, so it cannot win."""
+        oracles = [spec.name for spec in self.scenario.agents if spec.type == "oracle"]
+        best, *others = [name for name in self.ranking if name not in oracles] or self.ranking
+        over = f"Over {self.paths:,} path{'s' * (self.paths > 1)}"
+        if not others:
+            return f"{over}, {best} has a mean objective of {self.agents[best].objective}."
+        first, second = (self._kept.objective[:, list(self.agents).index(name)] for name in (best, others[0]))
+        lead = estimate(first - second)
+        if within_noise(first, second):
+            return f"{over}, {best} and {others[0]} lead, and the difference, {lead}, is within noise."
+        return f"{over}, {best} is the best strategy, {lead} ahead of {others[0]}."
+
+    def to_frame(self) -> pl.DataFrame:
+        """A row for each agent."""
+        rows = [
+            self._setting_cells() | {"agent": name} | flat_row(found) for name, found in self.agents.items()
+        ]
+        return pl.DataFrame(rows).with_columns(pl.col(pl.Null).cast(pl.Float64))
+
+    def paths_frame(self) -> pl.DataFrame:
+        """A row for each path and agent, as in paths.csv."""
+        count = len(self.agents)
+        return pl.DataFrame(
+            {
+                "path": np.arange(self.paths).repeat(count),
+                "agent": pl.Series(list(self.agents)).gather(
+                    np.tile(np.arange(count, dtype=np.uint32), self.paths)
+                ),
+                "cash": self._kept.cash.ravel(),
+                "objective": self._kept.objective.ravel(),
+            }
+        ).with_columns(pl.lit(value).alias(key) for key, value in self._setting_cells().items())
+
+    def over_time(self) -> pl.DataFrame:
+        """By agent, time and series: the mean and extremes of all paths, and quantiles of the first ones."""
+        kept, times = self._kept, snapshot_times(self.scenario)
+        series = [*SERIES, *(f"belief_{j + 1}" for j in range(kept.total.shape[-1] - len(SERIES)))]
+        agent, time, name = (
+            grid.ravel() for grid in np.meshgrid(list(self.agents), times, series, indexing="ij")
+        )
+        columns = {"mean": kept.total / self.paths, "min": kept.lowest, "max": kept.highest}
+        if len(kept.sample):
+            columns |= dict(
+                zip(
+                    ("q05", "median", "q95"), np.quantile(kept.sample, (0.05, 0.5, 0.95), axis=0), strict=True
+                )
+            )
+        frame = pl.DataFrame(
+            {"agent": agent, "time": time, "series": name}
+            | {key: data.ravel() for key, data in columns.items()}
+        )
+        return frame.filter(pl.col("mean").is_not_nan())
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        shown = (
+            "paths",
+            "seconds",
+            "finding",
+            "baseline",
+            "value",
+            "no_value_because",
+            "agents",
+            "engines",
+            "failures",
+            "warnings",
+        )
+        return {"format": FORMAT, "kind": "compare"} | {
+            key: msgspec.to_builtins(getattr(self, key)) for key in shown
+        }
+
+    def _setting_cells(self) -> dict[str, Any]:
+        return {
+            key: value if isinstance(value, int | float | str) else spell_value(value)
+            for key, value in self.settings.items()
+        }
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A comparison at each point of a grid. Every point plays the same path numbers."""
+
+    points: list[Comparison]
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence: whose lead over the baseline the swept keys move most."""
+        first = self.points[0]
+        names = [name for name in first.agents if all(name in point.agents for point in self.points)]
+        rivals = [name for name in names if name != first.baseline]
+        measure = "excess_objective" if rivals else "objective"
+
+        def extremes(name: str) -> list[tuple[Estimate, Comparison]]:
+            found = sorted(
+                ((getattr(p.agents[name], measure), p) for p in self.points), key=lambda pair: pair[0].mean
+            )
+            return [found[0], found[-1]]
+
+        if not names:
+            return f"No agent takes part at all {len(self.points)} points."
+        name = max(rivals or names, key=lambda name: extremes(name)[1][0].mean - extremes(name)[0][0].mean)
+        low, high = (f"{found} (at {spell_settings(point.settings)})" for found, point in extremes(name))
+        what = f"lead over {first.baseline}" if rivals else "objective"
+        return f"Across {len(self.points)} points, {name}'s {what} runs from {low} to {high}."
+
+    def to_frame(self) -> pl.DataFrame:
+        """A row for each point and agent."""
+        return pl.concat((point.to_frame() for point in self.points), how="vertical_relaxed")
+
+    def paths_frame(self) -> pl.DataFrame:
+        return pl.concat((point.paths_frame() for point in self.points), how="vertical_relaxed")
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `--json` prints. An infinite setting is the text "inf"."""
+        return {
+            "format": FORMAT,
+            "kind": "sweep",
+            "paths": self.points[0].paths,
+            "seconds": sum(point.seconds for point in self.points),
+            "finding": self.finding,
+            "points": [
+                {
+                    "settings": {
+                        key: "inf" if value == np.inf else value for key, value in point.settings.items()
+                    }
+                }
+                | point.summary()
+                for point in self.points
+            ],
+        }
+
+
+def spell_settings(settings: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {spell_value(value)}" for key, value in settings.items())
+
+
+def comparison_of(
+    job: Job, kept: Chunk, baseline: str, settings: dict[str, Any], seconds: float
+) -> Comparison:
+    scenario, base = job.lineup.scenario, job.lineup.scenario.names.index(baseline)
+    agents = {
+        spec.name: agent_statistics(
+            kept.cash[:, i],
+            kept.objective[:, i],
+            (kept.cash[:, base], kept.objective[:, base]),
+            stake=scenario.objective.inventory * (scenario.market.initial_price or 0.0),
+            breakdown=kept.breakdown[i] / job.paths,
+            regret=why_no_regret(job.lineup, spec) or ("it failed" if kept.failed[i] else kept.regret[:, i]),
+            failed=int(kept.failed[i]),
+        )
+        for i, spec in enumerate(scenario.agents)
+    }
+    reason = why_no_optimum(scenario)
+    return Comparison(
+        scenario=scenario,
+        settings=settings,
+        paths=job.paths,
+        seconds=seconds,
+        baseline=baseline,
+        value=None if reason else estimate(kept.value),
+        no_value_because=reason,
+        agents=agents,
+        engines={
+            name: "compiled" if fast else "event"
+            for name, fast in zip(scenario.names, job.compiled, strict=True)
+        },
+        failures=kept.failures,
+        warnings=scenario_warnings(scenario) + negative_price_warnings(kept.lowest_mid, scenario.names),
+        _kept=kept,
+    )

@@ -1,0 +1,109 @@
+"""Runs checked jobs on workers, saving as it goes."""
+
+import itertools
+import time
+from collections.abc import Callable, Sequence
+
+from msgspec.structs import replace
+
+from market.log import logger
+from simulator.comparison.checkpoints import Checkpoints
+from simulator.comparison.job import Job, plan_job
+from simulator.comparison.outcomes import Chunk, Tally
+from simulator.comparison.request import Point
+from simulator.comparison.results import Comparison, Sweep, comparison_of
+from simulator.comparison.strategies import forget_strategies
+from simulator.comparison.workers import Workers, open_workers
+from simulator.errors import WorkerError
+from simulator.output import OutputFolder, replacing, to_json
+from simulator.scenario.documents import to_toml
+
+
+def run_points(
+    points: Sequence[Point],
+    paths: int,
+    engine: str,
+    workers: int | None,
+    scheduler: str | None,
+    folder: OutputFolder | None,
+    progress: Callable[[float], None] | None,
+) -> Comparison | Sweep:
+    forget_strategies()
+    is_sweep = bool(points[0].settings)
+    jobs = [plan_job(point.lineup, paths, engine, sample=not is_sweep) for point in points]
+    results, done, total = [], itertools.count(1), sum(job.chunks for job in jobs)
+
+    def count_chunk() -> None:
+        if progress:
+            progress(next(done) / total)
+
+    with open_workers(jobs, workers, scheduler) as pool:
+        checkpoints = Checkpoints(folder, jobs, points[0].baseline) if folder else None
+        if folder:
+            folder.write("scenario.toml", to_toml(points[0].lineup.scenario))
+        for index, (point, job) in enumerate(zip(points, jobs, strict=True)):
+            pool.prepare(job)
+            started = time.perf_counter()
+            try:
+                kept = _tallied(pool, job, index, checkpoints, count_chunk)
+            except WorkerError as error:
+                raise WorkerError(
+                    f"{error}. To see why: {point.replay_command(error.path)}", error.path
+                ) from None
+            seconds = time.perf_counter() - started
+            failures = [
+                replace(failure, command=point.replay_command(failure.path)) for failure in kept.failures
+            ]
+            results.append(
+                comparison_of(job, kept._replace(failures=failures), point.baseline, point.settings, seconds)
+            )
+    _log_problems(results)
+    result = Sweep(results) if is_sweep else results[0]
+    if folder:
+        _save(result, folder)
+    return result
+
+
+def _tallied(
+    pool: Workers, job: Job, point: int, checkpoints: Checkpoints | None, count: Callable[[], None]
+) -> Chunk:
+    tally, missing = Tally(), []
+    for number in range(job.chunks):
+        if checkpoints and (saved := checkpoints.load(point, number)):
+            tally.add(number, saved)
+            count()
+        else:
+            missing.append(number)
+    for number, chunk in pool.play(job, missing):
+        if checkpoints:
+            checkpoints.save(point, number, chunk)
+        tally.add(number, chunk)
+        count()
+    return tally.whole()
+
+
+def _log_problems(results: Sequence[Comparison]) -> None:
+    """Each kind once, however many points have it."""
+    for warning in {warning[:40]: warning for result in results for warning in result.warnings}.values():
+        logger().warning(warning)
+    firsts = {
+        failure.agent: (failure, result) for result in results[::-1] for failure in result.failures[::-1]
+    }
+    for name, (failure, result) in firsts.items():
+        logger().error(
+            f"agent '{name}' failed on {result.agents[name].failed:,} of {result.paths:,} paths, "
+            f"first on path {failure.path} at time {failure.time:g}: {failure.message}\n"
+            f"Replay it: {failure.command}",
+            agent=name,
+            traceback=failure.traceback,
+        )
+
+
+def _save(result: Comparison | Sweep, folder: OutputFolder) -> None:
+    tables = {"paths.csv": result.paths_frame()} | (
+        {"sweep.csv": result.to_frame()} if isinstance(result, Sweep) else {}
+    )
+    for name, table in tables.items():
+        with replacing(folder.path / name) as draft:
+            table.write_csv(draft)
+    folder.write("summary.json", to_json(result.summary()))

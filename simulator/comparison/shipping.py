@@ -1,0 +1,132 @@
+"""Packs a job, with the plug-in files that it needs, for a worker here or on another machine."""
+
+import importlib
+import pickle
+import sys
+import tempfile
+import threading
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from agents.loading import split_spec
+from market.errors import InputError
+from simulator.comparison.job import Job, play_paths, warm_up
+from simulator.comparison.outcomes import Chunk
+from simulator.lineup import Lineup
+
+_OWN_PACKAGES = ("market", "agents", "simulator", "__main__")
+
+
+class SourceFile(NamedTuple):
+    folder: str  # the folder that it is imported from
+    name: str
+    content: bytes
+
+
+class Parcel(NamedTuple):
+    job: bytes
+    files: tuple[SourceFile, ...]
+
+
+def plug_in_files(lineup: Lineup) -> tuple[SourceFile, ...]:
+    """The agents' own files, and the modules imported from beside them or from the working folder."""
+    homes = [home for spec in lineup.scenario.agents if (home := split_spec(spec.type)[0])]
+    files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
+    folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())
+    for name, module in list(sys.modules.items()) if folders else ():
+        file = _file_of(module)
+        if name.partition(".")[0] not in _OWN_PACKAGES:
+            relative = name.replace(".", "/") + ("/__init__.py" if file.endswith("__init__.py") else ".py")
+            files |= {
+                (folder, relative)
+                for folder in folders
+                if Path(file) in (folder / relative, folder.resolve() / relative)
+            }
+    return tuple(
+        SourceFile(str(folder), name, (folder / name).read_bytes()) for folder, name in sorted(files)
+    )
+
+
+def pack(job: Job) -> Parcel:
+    import cloudpickle
+
+    try:
+        return Parcel(cloudpickle.dumps(job), plug_in_files(job.lineup))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        cure = "Hand over its class instead, and open files or connections in on_start."
+        raise InputError(
+            f"an agent object cannot be sent to a worker ({error})", cure, place="agents"
+        ) from None
+
+
+def play_parcel(parcel: Parcel, paths: range) -> Chunk:
+    return play_paths(_UNPACKER.job(parcel), paths)
+
+
+def open_parcel(parcel: Parcel) -> None:
+    warm_up(_UNPACKER.job(parcel))
+
+
+class _Unpacker:
+    """A worker's view of the last parcel. A long-lived worker must not keep an older one's modules."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._last: tuple[Parcel, Job] | None = None
+        self._files: tuple[SourceFile, ...] = ()
+        self._places: dict[str, str] = {}  # where each of the sender's folders is, on this machine
+        self._added: list[str] = []
+        self._copies: tempfile.TemporaryDirectory[str] | None = None
+
+    def job(self, parcel: Parcel) -> Job:
+        with self._lock:
+            if self._last is None or self._last[0] != parcel:
+                if parcel.files != self._files:
+                    self._install(parcel.files)
+                self._last = (parcel, self._relocated(pickle.loads(parcel.job)))
+            return self._last[1]
+
+    def _install(self, files: tuple[SourceFile, ...]) -> None:
+        old = {str(Path(self._places[file.folder], file.name)) for file in self._files}
+        for name in [name for name, module in sys.modules.items() if _file_of(module) in old]:
+            del sys.modules[name]
+        sys.path[:] = [entry for entry in sys.path if entry not in self._added]
+
+        # Files that this machine has are used where they are, so that they find their neighbours.
+        self._files, self._places = files, {file.folder: file.folder for file in files}
+        if not all(map(_is_here, files)):
+            self._copies = tempfile.TemporaryDirectory(prefix="latentalpha-")
+            self._places = {
+                folder: str(Path(self._copies.name, str(n))) for n, folder in enumerate(self._places)
+            }
+            for file in files:
+                path = Path(self._places[file.folder], file.name)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(file.content)
+        self._added = [place for place in self._places.values() if place not in sys.path]
+        sys.path.extend(self._added)
+        importlib.invalidate_caches()
+
+    def _relocated(self, job: Job) -> Job:
+        scenario, agents = job.lineup.scenario, []
+        for spec in scenario.agents:
+            home, name = split_spec(spec.type)
+            if home.endswith(".py"):
+                home = str(Path(self._places[str(Path(home).parent)], Path(home).name))
+            agents.append(replace(spec, type=f"{home}:{name}") if home else spec)
+        return job._replace(lineup=job.lineup._replace(scenario=replace(scenario, agents=tuple(agents))))
+
+
+_UNPACKER = _Unpacker()
+
+
+def _is_here(file: SourceFile) -> bool:
+    path = Path(file.folder, file.name)
+    return path.is_file() and path.read_bytes() == file.content
+
+
+def _file_of(module: object) -> str:
+    """Without getattr, which would wake a lazily imported module."""
+    return str(getattr(module, "__dict__", {}).get("__file__"))

@@ -1,0 +1,61 @@
+"""Random valid scenarios, for property tests."""
+
+import math
+
+from hypothesis import strategies as st
+
+
+def between(low, high):
+    return st.integers(0, 1000).map(lambda step: low + (high - low) * step / 1000)
+
+
+@st.composite
+def scenarios(draw):
+    count, steps = draw(st.integers(1, 4)), draw(st.integers(1, 60))
+    diffuses, jumps, switches = draw(st.booleans()), draw(st.booleans()), draw(st.booleans())
+    keys = {"level": between(9, 11)}
+    if diffuses:
+        keys |= {"drift": between(-1, 1), "reversion": between(0, 20)}
+    if jumps:
+        keys |= {
+            "jump_rate": between(5, 50),
+            "jump_skew": between(-10, 10),
+            "jump_reversion": between(0, 100),
+        }
+        keys |= {"self_excitation": between(0, 4), "cross_excitation": between(0, 4)}
+    rates = [[draw(between(0, 30)) * switches * (i != j) for j in range(count)] for i in range(count)]
+    weights = [draw(between(0, 1)) + (j == 0) for j in range(count)]
+    market = {
+        "initial_price": 10.0,
+        "volatility": draw(between(0.01, 1)) * diffuses,
+        "jump_size": 0.02,
+        "excitation_decay": 10.0,
+        "generator": [
+            [rate - sum(row) * (i == j) for j, rate in enumerate(row)] for i, row in enumerate(rates)
+        ],
+        "prior": [weight / sum(weights) for weight in weights],
+        "regimes": [draw(st.fixed_dictionaries(keys)) for _ in range(count)],
+    }
+    if draw(st.integers(0, 3)) == 3:
+        market["sample_interval"] = draw(st.integers(1, 3)) / steps
+    latencies = st.sampled_from([0, 0.013, 1 / steps] if draw(st.booleans()) else [0])
+    kinds = ("latent-alpha", "oracle", "no-learning", "almgren-chriss", "twap")
+    return {
+        "time_unit": "hour",
+        "horizon": 1.0,
+        "steps": steps,
+        "seed": draw(st.integers(0, 2**63 - 1)),
+        "shared_market": draw(st.integers(0, 3)) == 3,
+        "market": market,
+        "impact": {
+            "temporary": 1e-3,
+            "permanent": draw(between(0, 1e-3)),
+            "fee": draw(st.sampled_from([0, 0.01])),
+        },
+        "objective": {
+            "inventory": draw(between(-1000, 1000)),
+            "running_penalty": draw(between(0, 1e-3)),
+            "terminal_penalty": draw(st.sampled_from([math.inf, 0.0, 0.01])),
+        },
+        "agents": [{"type": kind, "latency": draw(latencies)} for kind in kinds],
+    }

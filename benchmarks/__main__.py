@@ -1,0 +1,23 @@
+"""python -m benchmarks [NAME ...]"""
+
+import importlib
+import platform
+import sys
+
+from market.cores import cores
+
+SUITES = ("loop", "monte_carlo", "data", "start_up")
+
+
+def main() -> None:
+    chosen = sys.argv[1:] or SUITES
+    if unknown := set(chosen) - set(SUITES):
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(SUITES)}")
+    print(f"Python {platform.python_version()}, {platform.machine()}, {cores()} cores\n")
+    print("| Work | Ours | Against | Ratio | Target | |\n|---|---|---|---|---|---|")
+    for suite in chosen:
+        for row in importlib.import_module(f"benchmarks.{suite}").measure():
+            print(row, flush=True)
+
+
+main()

@@ -6,6 +6,8 @@ from market.errors import InputError
 from market.lazy import exports
 
 if TYPE_CHECKING:
+    from market.calibration.request import calibrate
+    from market.calibration.result import Calibration
     from market.data.reading import read_ticks
     from market.data.tick_data import TickData
     from market.events import Account, Fill, Tick
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Account",
+    "Calibration",
     "Fill",
     "Impact",
     "InputError",
@@ -22,12 +25,15 @@ __all__ = [
     "Regime",
     "Tick",
     "TickData",
+    "calibrate",
     "read_ticks",
 ]
 
 __getattr__ = exports(
     __name__,
     {
+        "calibration.request": ["calibrate"],
+        "calibration.result": ["Calibration"],
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
         "events": ["Account", "Fill", "Tick"],

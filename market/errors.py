@@ -1,7 +1,7 @@
 """The one error for bad input, and helpers that make its message useful."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 LARGEST_NUMBER = 1e15
@@ -36,6 +36,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     names = list(known)
     nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.55)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(names)}."
+
+
+def check_choice(place: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"'{value}' is not a choice", suggestion(str(value), choices), place=place)
 
 
 def check_number(place: str, value: float, *, least: float | None = None, positive: bool = False) -> None:

@@ -13,6 +13,12 @@ def logger() -> Any:
     return structlog.wrap_logger(structlog.PrintLogger(sys.stderr), processors=[render_plainly])
 
 
+def logged(warnings: list[str]) -> list[str]:
+    for warning in warnings:
+        logger().warning(warning)
+    return warnings
+
+
 def render_plainly(_logger: object, level: str, event: Mapping[str, Any]) -> str:
     """One line for a person, followed by the traceback if there is one."""
     line = event["event"] if level == "info" else f"{level}: {event['event']}"

@@ -85,8 +85,7 @@ class Replay:
     def _coverage(self, available: Stretch, window: str | None) -> list[str]:
         """Says so when the data and the horizon do not end together."""
         start, end = self._stretch
-        # The price is known up to a row, or on to the end if the same day has a later row.
-        covered = min(end, max(day.last for day in self._data.calendar if day.first <= end)) - start
+        covered = self._data.known_until(self._stretch) - start
         warnings = []
         if covered < self._length:
             missing = (self._length - covered) / SECOND

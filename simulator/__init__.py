@@ -8,10 +8,22 @@ if TYPE_CHECKING:
     from simulator.comparison.request import compare
     from simulator.comparison.results import Comparison, Sweep
     from simulator.errors import WorkerError
+    from simulator.out_of_sample.request import backtest
+    from simulator.out_of_sample.result import Backtest
     from simulator.results import RunResult
     from simulator.running import run, run_async
 
-__all__ = ["Comparison", "RunResult", "Sweep", "WorkerError", "compare", "run", "run_async"]
+__all__ = [
+    "Backtest",
+    "Comparison",
+    "RunResult",
+    "Sweep",
+    "WorkerError",
+    "backtest",
+    "compare",
+    "run",
+    "run_async",
+]
 
 __getattr__ = exports(
     __name__,
@@ -19,6 +31,8 @@ __getattr__ = exports(
         "comparison.request": ["compare"],
         "comparison.results": ["Comparison", "Sweep"],
         "errors": ["WorkerError"],
+        "out_of_sample.request": ["backtest"],
+        "out_of_sample.result": ["Backtest"],
         "results": ["RunResult"],
         "running": ["run", "run_async"],
     },

@@ -6,11 +6,12 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from msgspec.structs import replace
+
 from agents.loading import check_agent, find_agent, is_strategy
-from market.errors import located
+from market.errors import InputError, located
 from market.terms import risk_urgency
-from simulator.scenario.loading import PathLike, ScenarioLike, load_scenario, scenario_label
-from simulator.scenario.model_file import ModelFile
+from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, scenario_label
 from simulator.scenario.schema import AgentSpec, Scenario
 
 Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
@@ -21,6 +22,17 @@ class Lineup(NamedTuple):
     label: str
     scenario: Scenario
     objects: dict[str, Any]  # by name: the agents that were handed over, not named by a spec
+
+    def changed(self, **keys: Any) -> "Lineup":
+        return self._replace(scenario=replace(self.scenario, **keys))
+
+    def afresh(self) -> "Lineup":
+        """With copies of the agent objects, so that none carries anything from one path into the next."""
+        try:
+            return self._replace(objects=copy.deepcopy(self.objects))
+        except TypeError as error:
+            cure = "Hand over its class instead, and open files or connections in on_start."
+            raise InputError(f"an agent object cannot be copied ({error})", cure, place="agents") from None
 
     def kind(self, spec: AgentSpec) -> Any:
         """The agent's class, or the object itself."""
@@ -46,7 +58,7 @@ def line_up(
     source: ScenarioLike,
     agents: Agents,
     overrides: Mapping[str, Any] | None,
-    model: PathLike | ModelFile | None,
+    model: "ModelLike | None",
     settings: Mapping[str, Any],
 ) -> Lineup:
     """`settings` are overrides that came as arguments of their own; None means not given."""

@@ -25,7 +25,7 @@ from market.exchange import LEDGER, advance
 from market.jit import Floats, Records, direct
 from market.ticks import SAME_TIME, Ticks
 from simulator.lineup import Lineup
-from simulator.seat import AGENT_FAULTS, LARGEST_RATE, Seat, as_rate
+from simulator.seat import AGENT_FAULTS, LARGEST_RATE, Failure, Seat, as_rate
 
 _FIELDS = LEDGER.names or ()
 _RATE, _INVENTORY, _CASH, _DISPLACEMENT, _FILL = map(
@@ -55,7 +55,7 @@ class Session:
         self.exchange = scenario.exchange()
         self.seats = [Seat(spec.name, index, spec.latency) for index, spec in enumerate(scenario.agents)]
         self.ticks = 0
-        self.on_failure: Callable[[Seat], None] = lambda seat: None
+        self.on_failure: Callable[[str, Failure], None] = lambda name, failure: None
         self._advance = direct(advance, self.exchange.venue, self.exchange.ledgers, 0.0, 0.0, 0.0)
         # Reading a memoryview costs a fifth of reading a numpy record.
         self._cells = self.exchange.ledgers.view(np.float64).data
@@ -228,7 +228,7 @@ class Session:
             self._stop(seat, error)
 
     def _stop(self, seat: Seat, error: BaseException) -> None:
-        seat.fail(error, self.time)
+        failure = seat.fail(error, self.time)
         self._active = [other for other in self._active if other is not seat]
         self._set_rate(seat, 0.0)
-        self.on_failure(seat)
+        self.on_failure(seat.name, failure)

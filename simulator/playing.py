@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import msgspec
 
+from market.documents import to_toml
 from market.exchange import Breakdown, settle
 from market.jit import Floats, stopwatch
-from market.log import logger
+from market.log import logged, logger
+from market.output import OutputFolder, to_json
 from simulator.lineup import Lineup, scenario_warnings
 from simulator.loop import Recorder, Session
 from simulator.markets import Market
-from simulator.output import OutputFolder, to_json
 from simulator.regret import RegretRecorder, why_no_regret
 from simulator.results import AgentResult, RunResult
-from simulator.scenario.documents import to_toml
-from simulator.seat import Seat
+from simulator.seat import Failure, Seat
 from simulator.trace import TraceKeeper, TraceWriter
 
 
@@ -29,7 +29,7 @@ async def play(
 ) -> RunResult:
     """An interrupted run still saves what it has, and then raises."""
     scenario = lineup.scenario
-    warnings = _logged(scenario_warnings(scenario) + market.warnings)
+    warnings = logged(scenario_warnings(scenario) + market.warnings)
     reasons = [why_no_regret(lineup, spec) for spec in scenario.agents]
     scorer = RegretRecorder(scenario) if None in reasons else None
     keeper = TraceKeeper(scenario.names) if trace else None
@@ -52,7 +52,7 @@ async def play(
         seconds = elapsed()
 
     agents = {
-        seat.name: _agent_result(session, seat, float(scorer.regret[seat.index]) if scorer else None, reason)
+        seat.name: agent_result(session, seat, float(scorer.regret[seat.index]) if scorer else None, reason)
         for seat, reason in zip(session.seats, reasons, strict=True)
     }
     result = RunResult(
@@ -63,7 +63,7 @@ async def play(
         seconds=seconds,
         agents=agents,
         warnings=warnings
-        + _logged(negative_price_warnings(session.exchange.ledgers["lowest_mid"], scenario.names)),
+        + logged(negative_price_warnings(session.exchange.ledgers["lowest_mid"], scenario.names)),
         interrupted=interruption is not None,
         _trace=keeper,
     )
@@ -74,10 +74,9 @@ async def play(
     return result
 
 
-def log_failure(seat: Seat) -> None:
-    assert seat.failure is not None
-    message = f"agent '{seat.name}' was stopped at time {seat.failure.time:g}: {seat.failure.message}"
-    logger().error(message, agent=seat.name, traceback=seat.failure.traceback)
+def log_failure(name: str, failure: Failure, where: str = "") -> None:
+    message = f"agent '{name}' was stopped {where}at time {failure.time:g}: {failure.message}"
+    logger().error(message, agent=name, traceback=failure.traceback)
 
 
 def negative_price_warnings(lowest: Floats, names: list[str]) -> list[str]:
@@ -90,7 +89,7 @@ def negative_price_warnings(lowest: Floats, names: list[str]) -> list[str]:
     ]
 
 
-def _agent_result(session: Session, seat: Seat, regret: float | None, reason: str | None) -> AgentResult:
+def agent_result(session: Session, seat: Seat, regret: float | None, reason: str | None) -> AgentResult:
     exchange, belief = session.exchange, seat.belief()
     ledger = exchange.ledgers[seat.index]
     objective, breakdown = settle(ledger, exchange.venue["price"][0], exchange.objective)
@@ -105,9 +104,3 @@ def _agent_result(session: Session, seat: Seat, regret: float | None, reason: st
         no_regret_because=reason,
         failure=seat.failure,
     )
-
-
-def _logged(warnings: list[str]) -> list[str]:
-    for warning in warnings:
-        logger().warning(warning)
-    return warnings

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 from msgspec import Struct
 
+from market.documents import FORMAT
 from market.exchange import Breakdown
-from simulator.scenario.documents import FORMAT
+from market.wording import amount
 from simulator.scenario.schema import Scenario
 from simulator.seat import Failure
 from simulator.trace import TraceKeeper
-from simulator.wording import amount
 
 if TYPE_CHECKING:
     import polars as pl

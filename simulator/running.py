@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from market.output import OutputFolder, PathLike
 from simulator.blocking import wait_for
 from simulator.lineup import Agents, data_settings, line_up
-from simulator.output import OutputFolder
-from simulator.scenario.loading import DEFAULT, PathLike, ScenarioLike
+from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 
 if TYPE_CHECKING:
     from simulator.results import RunResult
@@ -24,7 +24,7 @@ def run(
     data: Any = None,
     day: int | None = None,
     window: str | None = None,
-    model: PathLike | None = None,
+    model: "ModelLike | None" = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
@@ -51,7 +51,7 @@ async def run_async(
     data: Any = None,
     day: int | None = None,
     window: str | None = None,
-    model: PathLike | None = None,
+    model: "ModelLike | None" = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,

@@ -51,7 +51,7 @@ class Seat:
         if self.listens(hook) and inspect.isawaitable(outcome := getattr(self.agent, hook)(event)):
             await outcome
 
-    def fail(self, error: BaseException, time: float) -> None:
+    def fail(self, error: BaseException, time: float) -> Failure:
         if (
             isinstance(error, asyncio.CancelledError)
             and (task := asyncio.current_task())
@@ -69,6 +69,7 @@ class Seat:
             self.failure = Failure(time, str(error), where)
         else:
             self.failure = Failure(time, f"{type(error).__name__}: {error}", "".join(report.format()))
+        return self.failure
 
     def belief(self) -> Floats | None:
         """The agent's `belief` as a vector, or None if it has none that can be recorded."""

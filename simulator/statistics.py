@@ -6,7 +6,7 @@ from scipy.special import stdtrit
 
 from market.exchange import Breakdown
 from market.jit import Floats
-from simulator.wording import decimals_for, number
+from market.wording import decimals_for, number
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _CONFIDENCE = 0.95

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market.jit import Floats
+from market.output import replacing, writing
 from market.spool import Spool
 from simulator.loop import Recorded
-from simulator.output import replacing, writing
 
 if TYPE_CHECKING:
     import polars as pl

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 from msgspec import Struct
 
-from market.errors import InputError, suggestion
+from market.errors import InputError, check_choice
 
 TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns"]
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
@@ -33,8 +33,8 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
             ("date_order", DateOrder),
             ("decimal", DecimalMark),
         ):
-            if (value := getattr(self, key)) not in (None, *get_args(kind)):
-                raise InputError(f"'{value}' is not a choice", suggestion(value, get_args(kind)), place=key)
+            if getattr(self, key) is not None:
+                check_choice(key, getattr(self, key), get_args(kind))
         if self.timezone is not None and self.timezone not in (zones := zoneinfo.available_timezones()):
             near = sorted((zone for zone in zones if self.timezone.lower() in zone.lower()), key=len)
             cure = f"Give a name such as {near[0] if near else 'America/New_York or UTC'}."

@@ -1,6 +1,7 @@
 """`read_ticks`: from files or frames to clean ticks."""
 
 import math
+import os
 from collections.abc import Iterator
 
 import polars as pl
@@ -63,7 +64,7 @@ def load_ticks(
             _check_alike(readers[0], reader)
     if not readers:
         raise InputError("no data was given", "Name a file.")
-    label = readers[0].reading.file + (f" and {len(readers) - 1} more" if len(readers) > 1 else "")
+    label = _label(data)
     first = readers[0].times
     with located(label):
         check_symbols(set().union(*(reader.symbols for reader in readers)), options.symbol)
@@ -77,6 +78,13 @@ def load_ticks(
             notes=notes,
             memory=memory,
         )
+
+
+def _label(data: Data) -> str:
+    """As the user named it."""
+    first, *others = data if isinstance(data, list | tuple) else [data]
+    name = os.fspath(first) if isinstance(first, str | os.PathLike) else "data frame"
+    return f"{name} and {len(others)} more" if others else name
 
 
 def _watched(reader: RowReader, options: ReadOptions, negatives: set[float]) -> Iterator[pl.DataFrame]:

@@ -1,5 +1,6 @@
 """Clean ticks, by day."""
 
+import bisect
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -53,6 +54,7 @@ class TickData:
     ) -> None:
         self.label, self.rows, self.readings, self.timezone, self.notes = label, rows, readings, zone, notes
         self.calendar: list[Day] = []
+        self.columns: set[str] = set()
         self._spool: Spool[pl.DataFrame] = Spool(memory)
         self._spans: list[Stretch] = []
         for batch in batches:
@@ -124,6 +126,11 @@ class TickData:
         )
         return stretch if inside else None
 
+    def known_until(self, stretch: Stretch) -> int:
+        """The price is known up to a row, or on to the stretch's end if the same day has a later row."""
+        day = bisect.bisect_right(self.calendar, stretch.end, key=lambda day: day.first) - 1
+        return min(stretch.end, self.calendar[day].last)
+
     def describe_time(self, instant: int) -> str:
         time = local_time(instant, self.timezone or "UTC")
         return f"{time:%Y-%m-%d %H:%M:%S} {self.timezone}" if self.timezone else f"{time:%H:%M:%S}"
@@ -151,5 +158,6 @@ class TickData:
             self.calendar[-1] = self.calendar[-1]._replace(last=int(times[stop - 1]), price_changes=changes)
             start = stop
         self.last_price = float(prices[-1])
+        self.columns.update(batch.columns)
         self._spans.append(Stretch(int(times[0]), int(times[-1])))
         self._spool.append(batch, batch.estimated_size())

@@ -90,6 +90,12 @@ class TimeReader:
         text = text.filter(text.str.contains(r"\d"))
         if not len(text):
             raise InputError("holds no times", "Name the right one with --time-column.", place=self._place)
+        if self._options.decimal is None and (self._mark == "comma" or self._table.separator == ";"):
+            self._mark = (
+                "point"
+                if text.str.contains(r"^\d+\.\d+$").any() and not text.str.contains(",").any()
+                else "comma"
+            )
         numbers = spelt_plainly(text, self._mark).cast(pl.Float64, strict=False).drop_nulls()
         unit = self._options.timestamp_unit or layout.unit or stated_unit(title)
         numeric = len(numbers) > len(text) / 2 and not text.str.contains(r"^\d{8} \d").any()

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from simulator.cli.backtest import backtest
+from simulator.cli.calibrate import calibrate
 from simulator.cli.compare import compare
 from simulator.cli.inspect import inspect
 from simulator.cli.run import run
@@ -15,7 +17,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
 
-for function in (run, compare, inspect, scenarios):
+for function in (run, compare, inspect, calibrate, backtest, scenarios):
     app.command()(command(function))
 
 

@@ -5,13 +5,13 @@ from functools import partial
 
 from msgspec.structs import astuple
 
+from market.wording import NOT_APPLICABLE, column, decimals_for, number
 from simulator.cli.display import say, say_saved, show_columns
 from simulator.cli.run_view import regret_note, show_breakdown
 from simulator.cli.shell import Outcome
 from simulator.comparison.results import Comparison, Sweep
 from simulator.scenario.overrides import spell_value
 from simulator.statistics import AgentStatistics, Estimate
-from simulator.wording import NOT_APPLICABLE, column, decimals_for, number
 
 
 def compare_outcome(label: str, result: Comparison | Sweep, out: str | None) -> Outcome:

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from market.log import logger
-from simulator.wording import NOT_APPLICABLE
+from market.wording import NOT_APPLICABLE
 
 _QUIET_SECONDS = 1.5
 _SECONDS_BETWEEN_LINES = 10

@@ -15,9 +15,7 @@ Settings = Annotated[
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="The random seed.")]
 PathNumber = Annotated[int | None, Option("--path", metavar="K", help="Which generated path, from 0.")]
-Data = Annotated[
-    list[str] | None, Option(metavar="FILE", help="Replay this file or folder. Repeat it for more.")
-]
+Data = Annotated[list[str] | None, Option(metavar="FILE...", help="Replay these files or folders.")]
 Files = Annotated[list[str], Argument(metavar="FILE...", help="Data files or folders.")]
 Day = Annotated[int | None, Option(metavar="K", help="Which day of the data, from 1.")]
 Window = Annotated[str | None, Option(metavar="10:00-11:00", help="Which part of the day.")]
@@ -26,6 +24,9 @@ Baseline = Annotated[
     str | None, Option(metavar="NAME", help="The agent that the others are measured against.")
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use. The default is all.")]
+Regimes = Annotated[str | None, Option(metavar="J|1-6", help="How many regimes, or a range to choose from.")]
+Interval = Annotated[float | None, Option(metavar="SECONDS", help="Between the sampled prices. Usually 1.")]
+Emission = Annotated[str, Option(metavar="auto|jump|diffusion", help="How a regime moves the price.")]
 Out = Annotated[str | None, Option(metavar="DIR", help="Save the results here.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
 

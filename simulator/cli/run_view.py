@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+from market.wording import NOT_APPLICABLE, column, decimals_for, number
 from simulator.cli.display import say, say_saved, show_columns, show_table
 from simulator.cli.shell import Outcome
-from simulator.wording import NOT_APPLICABLE, column, decimals_for, number
 
 if TYPE_CHECKING:
     from simulator.results import AgentResult, RunResult

@@ -15,8 +15,8 @@ def scenarios(
     overwrite: flags.Overwrite = False,
 ) -> Outcome:
     """List the built-in scenarios, or copy one out to edit."""
+    from market.output import check_new_file, write_whole
     from simulator.cli.display import say, show_table
-    from simulator.output import check_new_file, write_whole
     from simulator.scenario.loading import built_in_scenarios
 
     texts = {key: path.read_text("utf-8") for key, path in built_in_scenarios().items()}

@@ -47,7 +47,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
             _complain(f"interrupted{kept}", log_json)
             raise typer.Exit(INTERRUPTED) from None
         if json:
-            from simulator.output import to_json
+            from market.output import to_json
 
             sys.stdout.write(to_json(outcome.summary))
         else:

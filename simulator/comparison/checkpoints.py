@@ -11,13 +11,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from market.documents import FORMAT, to_document
 from market.errors import InputError
 from market.log import logger
+from market.output import OutputFolder, replacing, to_json
 from simulator.comparison.job import Job
 from simulator.comparison.outcomes import Chunk, PathFailure
 from simulator.comparison.shipping import plug_in_files
-from simulator.output import OutputFolder, replacing, to_json
-from simulator.scenario.documents import FORMAT, to_document
 
 _MANIFEST = "chunks/job.json"
 

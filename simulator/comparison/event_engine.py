@@ -1,7 +1,5 @@
 """Plays paths on the event loop, which takes any agent."""
 
-import copy
-
 from market.jit import Floats
 from simulator.blocking import wait_for
 from simulator.comparison.outcomes import (
@@ -31,10 +29,7 @@ async def _play(lineup: Lineup, paths: range, regimes: int) -> Outcomes:
             _photographer(times, outcomes.snapshots[index]),
             *([scorer] if scorer else []),
         ]
-        # Copies, so that no agent carries anything from one path into the next.
-        session = Session(
-            lineup._replace(objects=copy.deepcopy(lineup.objects)), recorders, record_beliefs=True
-        )
+        session = Session(lineup.afresh(), recorders, record_beliefs=True)
         await session.play(generated(scenario, path).ticks)
         outcomes.ledgers[index] = session.exchange.ledgers
         if scorer:

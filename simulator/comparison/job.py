@@ -137,4 +137,4 @@ def _play_compiled(job: Job, paths: range) -> Outcomes:
 
 def _only(lineup: Lineup, chosen: Iterable[bool]) -> Lineup:
     agents = tuple(spec for spec, keep in zip(lineup.scenario.agents, chosen, strict=True) if keep)
-    return lineup._replace(scenario=replace(lineup.scenario, agents=agents))
+    return lineup.changed(agents=agents)

@@ -7,11 +7,12 @@ import shlex
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args, overload
 
-from market.errors import InputError, check_count, located, suggestion
+from market.cores import check_workers
+from market.documents import to_document
+from market.errors import InputError, check_choice, check_count, located
+from market.output import OutputFolder, PathLike
 from simulator.lineup import Agents, Lineup, line_up
-from simulator.output import OutputFolder
-from simulator.scenario.documents import to_document
-from simulator.scenario.loading import DEFAULT, PathLike, ScenarioLike
+from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.overrides import spell_value
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ Engine: TypeAlias = Literal["auto", "compiled", "event"]
 
 MOST_RESULTS = 200_000_000  # paths × agents × points
 MOST_POINTS = 10_000
-MOST_WORKERS = 1024
 
 
 class Point(NamedTuple):
@@ -49,7 +49,7 @@ def compare(  # type: ignore[misc]
     agents: Agents = (),
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
-    model: PathLike | None = None,
+    model: "ModelLike | None" = None,
     baseline: str | None = None,
     engine: Engine = "auto",
     workers: int | None = None,
@@ -64,18 +64,16 @@ def compare(  # type: ignore[misc]
     `sweep` maps scenario keys to the values to try, and gives a `Sweep` over their grid. Each path
     gets its own copy of an agent object. The other arguments are those of `run`.
     """
-    if engine not in get_args(Engine):
-        raise InputError(
-            f"'{engine}' is not an engine", suggestion(engine, get_args(Engine)), place="--engine"
-        )
-    if workers is not None:
-        check_count("--workers", workers, 1, MOST_WORKERS)
+    check_choice("--engine", engine, get_args(Engine))
+    check_workers(workers)
     flags = [
         word
         for agent in ([agents] if isinstance(agents, str) else agents if isinstance(agents, Sequence) else ())
         for word in ("--agent", str(agent))
     ]
-    flags += ["--model", os.fspath(model)] if model else []
+    flags += (
+        ["--model", os.fspath(model) if isinstance(model, str | os.PathLike) else "MODEL"] if model else []
+    )
     points = []
     for settings in _grid(sweep or {}):
         changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed}) | settings

@@ -7,12 +7,12 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from market.documents import FORMAT
 from simulator.comparison.job import Job
 from simulator.comparison.outcomes import SERIES, Chunk, PathFailure, snapshot_times
 from simulator.lineup import scenario_warnings
 from simulator.playing import negative_price_warnings
 from simulator.regret import why_no_optimum, why_no_regret
-from simulator.scenario.documents import FORMAT
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.schema import Scenario
 from simulator.statistics import AgentStatistics, Estimate, agent_statistics, estimate, flat_row, within_noise

@@ -6,7 +6,9 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
+from market.documents import to_toml
 from market.log import logger
+from market.output import OutputFolder, replacing, to_json
 from simulator.comparison.checkpoints import Checkpoints
 from simulator.comparison.job import Job, plan_job
 from simulator.comparison.outcomes import Chunk, Tally
@@ -15,8 +17,6 @@ from simulator.comparison.results import Comparison, Sweep, comparison_of
 from simulator.comparison.strategies import forget_strategies
 from simulator.comparison.workers import Workers, open_workers
 from simulator.errors import WorkerError
-from simulator.output import OutputFolder, replacing, to_json
-from simulator.scenario.documents import to_toml
 
 
 def run_points(

@@ -116,7 +116,7 @@ class _Unpacker:
             if home.endswith(".py"):
                 home = str(Path(self._places[str(Path(home).parent)], Path(home).name))
             agents.append(replace(spec, type=f"{home}:{name}") if home else spec)
-        return job._replace(lineup=job.lineup._replace(scenario=replace(scenario, agents=tuple(agents))))
+        return job._replace(lineup=job.lineup.changed(agents=tuple(agents)))
 
 
 _UNPACKER = _Unpacker()

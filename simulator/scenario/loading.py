@@ -4,17 +4,21 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from agents.loading import check_params, split_spec
+from market.documents import Document, convert, read_document, to_document
 from market.errors import InputError, located, suggestion
 from market.model import SECONDS
-from simulator.scenario.documents import Document, convert, read_document, to_document
-from simulator.scenario.model_file import ModelFile, read_model_file
+from market.model_file import ModelFile, read_model_file
+from market.output import PathLike
 from simulator.scenario.overrides import key_parts, position, set_key
 from simulator.scenario.schema import Scenario
 
-PathLike: TypeAlias = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from market.calibration.result import Calibration
+
+ModelLike: TypeAlias = "PathLike | Calibration"
 ScenarioLike: TypeAlias = PathLike | Mapping[str, Any] | Scenario
 
 DEFAULT = "liquidation"
@@ -34,7 +38,7 @@ def load_scenario(
     source: ScenarioLike,
     *,
     added: Sequence[Document] = (),
-    model: PathLike | ModelFile | None = None,
+    model: "ModelLike | None" = None,
     overrides: Mapping[str, Any] | None = None,
     objects: Sequence[str] = (),
 ) -> Scenario:
@@ -63,6 +67,13 @@ def load_scenario(
                 with located(key=f"agents.{number}"):
                     check_params(spec.type, spec.params)
     return scenario
+
+
+def sets_spread(source: ScenarioLike, overrides: Mapping[str, Any]) -> bool:
+    """Whether the user said what spread to pay, even if that is none."""
+    return "impact.half_spread" in overrides or "half_spread" in to_document(
+        overrides.get("impact", _source_document(source).get("impact", {}))
+    )
 
 
 def _source_document(source: ScenarioLike) -> Document:
@@ -104,13 +115,17 @@ def _anchor_paths(document: Document, folder: Path) -> None:
         data["files"] = [anchored(file) for file in data["files"]]
 
 
-def _model_tables(model: PathLike | ModelFile, document: Document) -> tuple[Document, Document]:
-    file = model if isinstance(model, ModelFile) else read_model_file(Path(model).expanduser())
+def _model_tables(model: ModelLike, document: Document) -> tuple[Document, Document]:
+    file = (
+        read_model_file(Path(model).expanduser())
+        if isinstance(model, str | os.PathLike)
+        else model._model_file()
+    )
     unit = document.get("time_unit")
     return file.tables(unit if isinstance(unit, str) and unit in SECONDS else file.time_unit)  # type: ignore[arg-type]
 
 
-def _use_model(document: Document, model: PathLike | ModelFile) -> None:
+def _use_model(document: Document, model: ModelLike) -> None:
     market, impact = _model_tables(model, document)
     if isinstance(own := document.get("market"), dict) and "initial_price" in own:
         market.setdefault("initial_price", own["initial_price"])

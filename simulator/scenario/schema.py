@@ -156,16 +156,13 @@ class Scenario(Struct, frozen=True, kw_only=True):
 
 
 def most_jumps(market: MarketModel, horizon: float) -> float:
-    """A rough upper figure for the jumps in a path: the busiest regime's, far from its level."""
+    """A rough upper figure for the jumps in a path: the busiest regime's, at the first price."""
     if not market.has_jumps:
         return 0.0
     start = 0.0 if market.relative_levels else market.initial_price or 0.0
-    reach = max(
-        (abs(regime.level - start) for regime in market.regimes if regime.jump_reversion), default=0.0
-    )
-    reach += market.volatility * math.sqrt(horizon) + market.jump_size
+    noise = market.volatility * math.sqrt(horizon) + market.jump_size
     return horizon * max(
-        (2 * regime.jump_rate + regime.jump_reversion * reach)
+        (2 * regime.jump_rate + regime.jump_reversion * (abs(regime.level - start) + noise))
         / (1 - (regime.self_excitation + regime.cross_excitation) / (market.excitation_decay or 1))
         for regime in market.regimes
     )

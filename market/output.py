@@ -5,14 +5,25 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 
 from market.errors import InputError
-from simulator.scenario.loading import PathLike
 
-RESULT_FILES = ("summary.json", "scenario.toml", "trace.csv", "paths.csv", "sweep.csv", "chunks/job.json")
+PathLike: TypeAlias = str | os.PathLike[str]
+
+RESULT_FILES = (
+    "summary.json",
+    "scenario.toml",
+    "trace.csv",
+    "paths.csv",
+    "sweep.csv",
+    "days.csv",
+    "model.toml",
+    "probabilities.csv",
+    "chunks/job.json",
+)
 
 
 class OutputFolder:
@@ -42,6 +53,19 @@ class OutputFolder:
 
     def write(self, name: str, content: str | bytes) -> None:
         write_whole(self.path / name, content)
+
+
+class ModelOutput:
+    """For `model.toml`, the other results go in `model-fit/`. Any other name is a folder for them all."""
+
+    def __init__(self, path: PathLike, *, overwrite: bool) -> None:
+        path = Path(path).expanduser()
+        is_file = bool(path.suffix) and not path.is_dir()
+        self.model = path if is_file else path / "model.toml"
+        check_new_file(self.model, overwrite=overwrite)
+        self.folder = OutputFolder(
+            path.with_name(f"{path.stem}-fit") if is_file else path, overwrite=overwrite
+        )
 
 
 def to_json(value: Any) -> str:

@@ -21,5 +21,13 @@ def column(values: Sequence[float | None], sign: str = "") -> list[str]:
     return [number(value, decimals, sign) for value in values]
 
 
+def measured(value: float, error: float | None) -> str:
+    """With the error to two digits, and the value to the same place."""
+    if not error:
+        return f"{round(value, 12):z.4g}"
+    decimals = max(1 - math.floor(math.log10(error)), 0)
+    return f"{value:z,.{decimals}f} ± {error:,.{decimals}f}" if decimals < 7 else f"{value:.2e} ± {error:.1e}"
+
+
 def amount(value: float) -> str:
     return number(value, decimals_for([value]))

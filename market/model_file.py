@@ -4,9 +4,9 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from market.documents import FORMAT, Document, convert, read_document, to_document
 from market.errors import check_number, located
 from market.model import SECONDS, MarketModel, TimeUnit
-from simulator.scenario.documents import FORMAT, Document, convert, read_document, to_document
 
 
 class EstimatedImpact(Struct, frozen=True, kw_only=True):
@@ -39,7 +39,7 @@ class ModelFile(Struct, frozen=True, kw_only=True):
 
 def read_model_file(path: Path) -> ModelFile:
     """A scenario file serves too, for its market."""
-    document = read_document(path)
+    document = read_document(path / "model.toml" if path.is_dir() else path)
     if "horizon" in document:
         document = {key: document[key] for key in ("time_unit", "market") if key in document}
     with located(str(path)):

@@ -1,0 +1,57 @@
+"""A whole EM iteration against hmmlearn's, on 249 days of 3,599 intervals, 93% of them with no move."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import Row, medians, peer, seconds
+from market import MarketModel, Regime
+from market.calibration.diffusion_emission import DiffusionEmission
+from market.calibration.em import Climb, Hmm
+from market.calibration.emission import Emission
+from market.calibration.jump_emission import JumpEmission
+from market.calibration.samples import SampledDay, Samples
+from market.data.tick_data import Stretch
+from market.generator import generate
+
+_ITERATIONS = 10
+_MODEL = MarketModel(
+    initial_price=25.0,
+    jump_size=0.01,
+    generator=((-0.008, 0.008), (0.0025, -0.0025)),
+    regimes=(
+        Regime(level=25, jump_rate=0.1, jump_reversion=0.09),
+        Regime(level=25, jump_rate=0.02, jump_reversion=0.02),
+    ),
+)
+
+
+def iteration_seconds(emission: Emission, count: int) -> float:
+    random = np.random.default_rng(0)
+    parameters = np.array(
+        [emission.varied(emission.first_guess()[0], by, random) for by in np.linspace(1, -1, count)]
+    )
+    climb = Climb(emission, Hmm(np.full(count, 1 / count), 0.99 * np.eye(count) + 0.01 / count, parameters))
+    climb.iterate()
+    return seconds(lambda: [climb.iterate() for _ in range(_ITERATIONS)]) / _ITERATIONS
+
+
+def measure() -> Iterator[Row]:
+    paths = (next(generate(_MODEL, 3599.0, 3599, 0, day)) for day in range(249))
+    samples = Samples([SampledDay(1, Stretch(0, 0), path.price[path.jumps == 0]) for path in paths], 1.0)
+    jump, diffusion = JumpEmission(samples), DiffusionEmission(samples)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := Path(folder, "moves.npy"), np.sign(samples.move).astype(int).reshape(249, -1) + 1)
+        for count in (2, 5):
+            ours, smooth, theirs = medians(
+                partial(iteration_seconds, jump, count),
+                partial(iteration_seconds, diffusion, count),
+                partial(peer, "hmmlearn", file, count, 5),
+            )
+            yield Row(
+                f"EM, {count} regimes, against hmmlearn", 1 / ours, 1 / theirs, "iterations/s", at_least=5
+            )
+            yield Row("… with the diffusion emission", 1 / smooth, 1 / theirs, "iterations/s")

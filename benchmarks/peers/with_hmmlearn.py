@@ -1,0 +1,22 @@
+"""Prints the seconds that an EM iteration takes. Arguments: moves.npy, states, iterations."""
+
+import sys
+import time
+
+import numpy as np
+from hmmlearn.hmm import CategoricalHMM
+
+days, states = np.load(sys.argv[1]), int(sys.argv[2])
+
+
+def fit_seconds(iterations: int) -> float:
+    model = CategoricalHMM(states, n_iter=iterations, tol=-np.inf, implementation="scaling", random_state=0)
+    started = time.perf_counter()
+    model.fit(days.reshape(-1, 1), [days.shape[1]] * len(days))
+    assert model.monitor_.iter == iterations
+    return time.perf_counter() - started
+
+
+fit_seconds(1)
+# The difference leaves out its setting up.
+print((fit_seconds(1 + int(sys.argv[3])) - fit_seconds(1)) / int(sys.argv[3]))

@@ -1,0 +1,1 @@
+"""From recorded prices to a fitted model: sampling, EM, the choice of regimes, and impact."""

@@ -1,0 +1,140 @@
+"""Scaled forward-backward and Viterbi, interval by interval.
+
+The regime at the start of an interval drives its move, and then switches. Interval k shows
+symbols[k], which has likelihood[symbols[k], j] under regime j. Days are independent.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from market.jit import Floats, Integers, kernel
+
+# Next to the likeliest regime's 1, and given the least transition probability, this is nothing.
+_LEAST_LIKELIHOOD = 1e-40
+
+
+class Expectation(NamedTuple):
+    """What an E-step finds: expected counts, given all the data."""
+
+    log_likelihood: float
+    weights: Floats  # [symbol, regime]
+    transitions: Floats  # [from, to]: the two-slice marginals, summed
+    openings: Floats  # [regime]: at the start of a day
+
+
+class Posterior(NamedTuple):
+    filtered: Floats  # [interval, regime]: at its start, given prices up to then
+    smoothed: Floats  # [interval, regime]: given the whole day
+    transitions: Floats
+    log_likelihoods: Floats  # [day]
+
+
+def scaled(log_likelihood: Floats) -> tuple[Floats, Floats]:
+    """Likelihoods relative to each symbol's largest, and the logarithm of that."""
+    top = np.maximum.reduce(list(log_likelihood.T))
+    relative = np.exp(np.subtract(log_likelihood, top[:, None], order="C"))
+    return relative.clip(_LEAST_LIKELIHOOD, out=relative), top
+
+
+def forward_backward(
+    log_likelihood: Floats, symbols: Integers, starts: Integers, prior: Floats, transition: Floats
+) -> Posterior:
+    likelihood, top = scaled(log_likelihood)
+    count, shape = len(prior), (len(symbols), len(prior))
+    totals = np.add.reduceat(top[symbols], starts[:-1])
+    found = Posterior(np.empty(shape), np.empty(shape), np.zeros((count, count)), totals)
+    _forward_backward(likelihood, symbols, starts, prior, transition, found, np.empty((2, count)))
+    return found
+
+
+@kernel
+def _forward_backward(
+    likelihood: Floats,
+    symbols: Integers,
+    starts: Integers,
+    prior: Floats,
+    transition: Floats,
+    out: Posterior,
+    work: Floats,
+) -> None:
+    count, ahead, behind = len(prior), work[0], work[1]
+    for day in range(len(starts) - 1):
+        for j in range(count):
+            ahead[j], behind[j] = prior[j], 1.0
+        product = 1.0
+        for k in range(starts[day], starts[day + 1]):
+            seen, total = likelihood[symbols[k]], 0.0
+            for i in range(count):
+                out.filtered[k, i] = ahead[i]
+                total += ahead[i] * seen[i]
+            # Until the backward pass, `smoothed` holds the likelihood over the scale factor.
+            for i in range(count):
+                out.smoothed[k, i] = seen[i] / total
+            for j in range(count):
+                inflow = 0.0
+                for i in range(count):
+                    inflow += out.filtered[k, i] * out.smoothed[k, i] * transition[i, j]
+                ahead[j] = inflow
+            product *= total
+            if product < 1e-200:  # a logarithm now and then, not at each interval
+                out.log_likelihoods[day] += math.log(product)
+                product = 1.0
+        out.log_likelihoods[day] += math.log(product)
+
+        for k in range(starts[day + 1] - 1, starts[day] - 1, -1):
+            for i in range(count):
+                weight, onward = out.filtered[k, i] * out.smoothed[k, i], 0.0
+                for j in range(count):
+                    step = transition[i, j] * behind[j]
+                    out.transitions[i, j] += weight * step
+                    onward += step
+                ahead[i] = out.smoothed[k, i] * onward
+                out.smoothed[k, i] = weight * onward
+            for i in range(count):
+                behind[i] = ahead[i]
+
+
+def viterbi(
+    log_likelihood: Floats, symbols: Integers, starts: Integers, prior: Floats, transition: Floats
+) -> tuple[Integers, float]:
+    """The likeliest regime path, from 0, and its joint log-likelihood with the data."""
+    path, origins = np.empty(len(symbols), np.int8), np.empty((np.diff(starts).max(), len(prior)), np.int8)
+    with np.errstate(divide="ignore"):
+        chain = (np.log(prior), np.log(transition))
+    work = np.empty((2, len(prior)))
+    return path, _viterbi(np.ascontiguousarray(log_likelihood), symbols, starts, *chain, path, origins, work)
+
+
+@kernel
+def _viterbi(
+    log_likelihood: Floats,
+    symbols: Integers,
+    starts: Integers,
+    log_prior: Floats,
+    log_transition: Floats,
+    path: Integers,
+    origins: Integers,
+    work: Floats,
+) -> float:
+    count, arriving, best, total = len(log_prior), work[0], work[1], 0.0
+    for day in range(len(starts) - 1):
+        start, stop = starts[day], starts[day + 1]
+        for k in range(start, stop):
+            for j in range(count):
+                best[j] = (arriving[j] if k > start else log_prior[j]) + log_likelihood[symbols[k], j]
+            for j in range(count):
+                origin = 0
+                for i in range(1, count):
+                    if best[i] + log_transition[i, j] > best[origin] + log_transition[origin, j]:
+                        origin = i
+                origins[k - start, j], arriving[j] = origin, best[origin] + log_transition[origin, j]
+        last = 0
+        for j in range(count):
+            last = j if best[j] > best[last] else last
+        total += best[last]
+        path[stop - 1] = last
+        for k in range(stop - 2, start - 1, -1):
+            path[k] = origins[k - start, path[k + 1]]
+    return total

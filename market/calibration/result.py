@@ -1,0 +1,123 @@
+"""What a calibration returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from market.calibration.emission import Emission
+from market.calibration.fit import Fit, likeliest_path, posterior
+from market.calibration.impact import ImpactEstimate
+from market.documents import FORMAT, to_document, to_toml
+from market.model import MarketModel
+from market.model_file import EstimatedImpact, ModelFile
+from market.output import ModelOutput, replacing, to_json, write_whole
+
+_FIT_COLUMNS = ("regimes", "log_likelihood", "bic", "icl", "iterations", "converged", "seconds")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """Pass it as `model=` to `run`, `compare` or `backtest`."""
+
+    source: str
+    days: int
+    intervals: int
+    interval: float
+    emission: str
+    emission_because: str
+    criterion: str
+    selected: int
+    fits: list[Fit]
+    parameters: list[dict[str, Any]] = field(repr=False)
+    """Of the selected fit: `regime`, `name`, `value` and `stderr`. Rates are per second."""
+    impact: dict[str, ImpactEstimate]
+    warnings: list[str]
+    _emission: Emission = field(repr=False, compare=False)
+
+    @property
+    def best(self) -> Fit:
+        return next(fit for fit in self.fits if fit.regimes == self.selected)
+
+    @property
+    def model(self) -> MarketModel:
+        """In seconds, with levels as offsets from the day's first price."""
+        return self.best.model
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence."""
+        regimes = f"{self.selected} regime{'s' * (self.selected > 1)}"
+        if len(self.fits) == 1:
+            height = self.best.log_likelihood
+            return f"The {self.emission} model with {regimes} has a log-likelihood of {height:,.1f}."
+        other = "icl" if self.criterion == "bic" else "bic"
+        rival = max(self.fits, key=lambda fit: getattr(fit, other)).regimes
+        edge = ", the most that were tried" if self.selected == self.fits[-1].regimes else ""
+        agreement = "agrees" if rival == self.selected else f"would select {rival}"
+        choice = f"{self.criterion.upper()} selects {regimes} for the {self.emission} model{edge}"
+        return f"{choice}; {other.upper()} {agreement}."
+
+    def to_frame(self) -> pl.DataFrame:
+        """A row for each number of regimes."""
+        return pl.DataFrame({name: [getattr(fit, name) for fit in self.fits] for name in _FIT_COLUMNS})
+
+    def probabilities(self) -> pl.DataFrame:
+        """The regime at the start of each interval; `time` is in seconds from the day's first sample.
+
+        `filtered_*` use prices up to then, as an agent can. `smoothed_*` and `viterbi` use the whole day.
+        """
+        samples, hmm = self._emission.samples, self.best._hmm
+        found, lengths = posterior(self._emission, hmm), np.diff(samples.starts)
+        columns = {
+            "day": np.repeat([day.number for day in samples.days], lengths),
+            "time": (np.arange(self.intervals) - np.repeat(samples.starts[:-1], lengths)) * self.interval,
+            "price": np.concatenate([day.prices[:-1] for day in samples.days]),
+        }
+        for kind, chances in (("filtered", found.filtered), ("smoothed", found.smoothed)):
+            columns |= {f"{kind}_{j + 1}": column for j, column in enumerate(chances.T)}
+        return pl.DataFrame(columns | {"viterbi": likeliest_path(self._emission, hmm)[0] + 1})
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        shown = (
+            "source",
+            "days",
+            "intervals",
+            "interval",
+            "emission",
+            "emission_because",
+            "criterion",
+            "selected",
+        )
+        fits = [
+            {name: getattr(fit, name) for name in (*_FIT_COLUMNS, "shares", "mean_stays")}
+            | {"market": to_document(fit.model)}
+            for fit in self.fits
+        ]
+        rest = {
+            key: msgspec.to_builtins(getattr(self, key))
+            for key in ("finding", "parameters", "impact", "warnings")
+        }
+        return (
+            {"format": FORMAT, "kind": "calibrate"}
+            | {key: getattr(self, key) for key in shown}
+            | {"fits": fits}
+            | rest
+        )
+
+    def _model_file(self) -> ModelFile:
+        known: dict[str, Any] = {name: found.value for name, found in self.impact.items() if found.value}
+        return ModelFile(
+            time_unit="second", market=self.model, impact=EstimatedImpact(**known) if known else None
+        )
+
+    def _save(self, output: ModelOutput) -> None:
+        output.folder.clear()
+        heading = f"# {self.finding}\n# Fitted to {self.intervals:,} intervals on {self.days:,} days.\n\n"
+        write_whole(output.model, heading + to_toml(self._model_file()))
+        with replacing(output.folder.path / "probabilities.csv") as draft:
+            self.probabilities().write_csv(draft)
+        output.folder.write("summary.json", to_json(self.summary()))

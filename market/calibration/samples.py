@@ -1,0 +1,81 @@
+"""Prices at a fixed interval, day by day."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from market.data.options import SECOND, Window
+from market.data.tick_data import Stretch, TickData
+from market.errors import InputError
+from market.jit import Floats, Integers
+
+MOST_INTERVALS = 50_000_000
+
+
+class SampledDay(NamedTuple):
+    number: int  # the day of the data, from 1
+    stretch: Stretch
+    prices: Floats
+
+
+class Samples:
+    """Intervals of all days in a row. Day d holds intervals starts[d] to starts[d + 1]."""
+
+    def __init__(self, days: Sequence[SampledDay], interval: float) -> None:
+        self.days, self.interval = days, interval
+        # Rounding makes equal offsets equal, whatever the day's first price.
+        decimals = 11 - int(np.ceil(np.log10(max(np.abs(day.prices).max() for day in days) or 1)))
+        offsets = [(day.prices - day.prices[0]).round(decimals) for day in days]
+        self.offset: Floats = np.concatenate([offset[:-1] for offset in offsets])
+        self.move: Floats = np.concatenate([np.diff(offset) for offset in offsets]).round(decimals)
+        self.starts: Integers = np.cumsum([0, *(len(offset) - 1 for offset in offsets)])
+
+    @property
+    def typical_move(self) -> float:
+        sizes = np.abs(self.move[self.move != 0])
+        return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 1.0
+
+
+def natural_interval(data: TickData) -> float:
+    """A second, unless the data is itself evenly spaced and coarser, as bars are."""
+    gaps = np.diff(next(data.batches())["time"].head(10_000).to_numpy())
+    usual = np.median(gaps) if len(gaps) else 0
+    return float(usual / SECOND) if usual > SECOND and np.mean(gaps % usual == 0) > 0.9 else 1.0
+
+
+def sample_days(data: TickData, window: str | None, interval: float) -> list[SampledDay]:
+    """Days with no whole interval in the window are left out."""
+    hours, step = Window.parse(window) if window else None, max(round(interval * SECOND), 1)
+    stretches = {
+        number: found for number in range(1, data.days + 1) if (found := data.stretch(number, hours))
+    }
+    if not stretches:
+        raise data.empty_window(1, str(window))
+    counts = {
+        number: (data.known_until(stretch) - stretch.start) // step for number, stretch in stretches.items()
+    }
+    if (total := sum(counts.values())) > MOST_INTERVALS:
+        problem = f"{total:,} intervals are more than the limit of {MOST_INTERVALS:,}"
+        raise InputError(problem, "Give a longer --interval, a --window or fewer days.", file=data.label)
+    if not total:
+        problem = f"no day lasts one interval of {interval:g} s"
+        raise InputError(
+            problem, "Give prices from within the day, or a shorter --interval.", file=data.label
+        )
+    return [
+        SampledDay(
+            number, stretch, _prices_at(data, stretch, stretch.start + step * np.arange(counts[number] + 1))
+        )
+        for number, stretch in stretches.items()
+        if counts[number]
+    ]
+
+
+def _prices_at(data: TickData, stretch: Stretch, instants: Integers) -> Floats:
+    prices = np.empty(len(instants))
+    for rows in data.batches(stretch):
+        times = rows["time"].to_numpy()
+        later = instants.searchsorted(times[0])
+        prices[later:] = rows["price"].to_numpy()[times.searchsorted(instants[later:], "right") - 1]
+    return prices

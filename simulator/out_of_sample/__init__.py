@@ -1,0 +1,1 @@
+"""Backtests: fit on the past, trade the days after, and say whether there is an edge."""

@@ -1,0 +1,162 @@
+"""Walks forward through the days. A model is only ever shown the days before the one it trades."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from market.calibration.fit import posterior
+from market.calibration.impact import estimate_impact
+from market.calibration.request import FitOptions
+from market.calibration.samples import SampledDay, Samples, natural_interval, sample_days
+from market.calibration.selection import Selection, left_out_warnings, select
+from market.data.reading import load_ticks
+from market.data.tick_data import TickData
+from market.errors import InputError, located
+from market.jit import stopwatch
+from market.log import logged
+from market.model import MarketModel
+from market.output import OutputFolder
+from simulator.blocking import wait_for
+from simulator.lineup import Lineup, scenario_warnings
+from simulator.loop import Session
+from simulator.markets import check_replayable, replayed
+from simulator.out_of_sample.result import NO_REGRET, Backtest, TradedDay, statistics_over_days
+from simulator.playing import agent_result, log_failure, negative_price_warnings
+from simulator.statistics import estimate
+
+
+class Plan(NamedTuple):
+    fitting: FitOptions | None  # None to trade the scenario's own model
+    train_days: int
+    refit_every: int | None
+    baseline: str
+    charge_quotes: bool
+
+
+def walk_forward(
+    lineup: Lineup, source: Any, plan: Plan, folder: OutputFolder | None, progress: Callable[[float], None]
+) -> Backtest:
+    assert lineup.scenario.data is not None
+    with located(lineup.label):
+        check_replayable(lineup)
+    data = load_ticks(source, lineup.scenario.data)
+    if plan.charge_quotes and data.has_quotes:
+        lineup = lineup.changed(impact=replace(lineup.scenario.impact, half_spread="quoted"))
+    interval = float((plan.fitting and plan.fitting.interval) or natural_interval(data))
+    days = sample_days(data, lineup.scenario.data.window if lineup.scenario.data else None, interval)
+    _check_days(data, len(days), plan.train_days)
+    if plan.fitting:  # refuses an interval that the clock cannot sample, before any work
+        _believing(lineup, MarketModel(sample_interval=interval))
+
+    warnings = data.warnings + left_out_warnings(data, len(days)) + scenario_warnings(lineup.scenario)
+    traded: list[TradedDay] = []
+    firsts = range(plan.train_days, len(days), plan.refit_every or len(days))
+
+    def report(share: float) -> None:
+        """Of the present round, half of which is fitting."""
+        progress((firsts.index(first) + share) / len(firsts))
+
+    with stopwatch() as elapsed:
+        for first in firsts:
+            coming = days[first : first + firsts.step]
+            gains: Sequence[float | None] = [None] * len(coming)
+            if plan.fitting:
+                with located(data.label):
+                    selection = select(
+                        Samples(days[:first], interval), plan.fitting, lambda done: report(done / 2)
+                    )
+                lineup, gains = (
+                    _believing(lineup, selection.best.model),
+                    _held_out(selection, Samples(coming, interval)),
+                )
+                warnings += selection.warnings
+            for count, (day, gain) in enumerate(zip(coming, gains, strict=True), 1):
+                traded.append(_trade(lineup, data, day, first if plan.fitting else None, gain))
+                report((1 + count / len(coming)) / 2)
+        seconds = elapsed()
+
+    _log_failures(traded)
+    result = Backtest(
+        scenario=lineup.scenario,
+        source=data.label,
+        days=len(traded),
+        train_days=plan.train_days,
+        seconds=seconds,
+        baseline=plan.baseline,
+        agents=statistics_over_days(traded, lineup.scenario.objective.inventory, plan.baseline),
+        held_out_gain=estimate(np.array([day.held_out_gain for day in traded])) if plan.fitting else None,
+        impact=estimate_impact(data, days[: plan.train_days]) if plan.train_days else {},
+        warnings=logged(list(dict.fromkeys(warnings)) + _daily_warnings(traded)),
+        _days=traded,
+    )
+    if folder:
+        result._save(folder)
+    return result
+
+
+def _log_failures(days: Sequence[TradedDay]) -> None:
+    """Each agent's first."""
+    firsts = {
+        name: (day.day, agent.failure)
+        for day in days[::-1]
+        for name, agent in day.agents.items()
+        if agent.failure
+    }
+    for name, (day, failure) in firsts.items():
+        log_failure(name, failure, f"on day {day} ")
+
+
+def _check_days(data: TickData, days: int, train_days: int) -> None:
+    if train_days >= days:
+        cure = f"Give --train-days {days - 1} or fewer." if days > 1 else "Give two days of data or more."
+        problem = (
+            f"has {days} usable day{'s' * (days > 1)}, so --train-days {train_days} leaves none to trade"
+        )
+        raise InputError(problem, cure, file=data.label)
+
+
+def _believing(lineup: Lineup, model: MarketModel) -> Lineup:
+    with located(lineup.label):
+        return lineup.changed(market=model.converted("second", lineup.scenario.time_unit))
+
+
+def _held_out(selection: Selection, samples: Samples) -> Sequence[float]:
+    """For each coming day, its log-likelihood under the fit less that under the fit with one regime."""
+    emission = type(selection.emission)(samples)
+    chosen, single = (
+        posterior(emission, fit._hmm).log_likelihoods for fit in (selection.best, selection.fits[0])
+    )
+    return list(map(float, chosen - single))
+
+
+def _trade(
+    lineup: Lineup, data: TickData, day: SampledDay, fitted_on: int | None, gain: float | None
+) -> TradedDay:
+    with located(lineup.label):
+        market = replayed(lineup.scenario, data, day.number)
+    session = Session(lineup.afresh(), (), record_beliefs=False)
+    wait_for(session.play(market.ticks))
+    return TradedDay(
+        day=day.number,
+        date=str(data.calendar[day.number - 1].date) if data.timezone else None,
+        first_price=market.first_price,
+        fitted_on=fitted_on,
+        held_out_gain=gain,
+        agents={seat.name: agent_result(session, seat, None, NO_REGRET) for seat in session.seats},
+        warnings=market.warnings
+        + negative_price_warnings(session.exchange.ledgers["lowest_mid"], lineup.scenario.names),
+    )
+
+
+def _daily_warnings(days: Sequence[TradedDay]) -> list[str]:
+    """Each kind once, with the number of days that had it."""
+    kinds: dict[str, list[tuple[int, str]]] = {}
+    for day in days:
+        for warning in day.warnings:
+            kinds.setdefault(warning[:14], []).append((day.day, warning))
+    return [
+        f"on day {found[0][0]}{f' and {len(found) - 1} more' * (len(found) > 1)}, {found[0][1]}"
+        for found in kinds.values()
+    ]

@@ -1,0 +1,48 @@
+"""Days of data drawn from a known model."""
+
+import numpy as np
+import polars as pl
+
+from market import MarketModel, Regime
+from tests.support import whole_path
+
+_CHAIN = {"generator": [[-0.004, 0.004], [0.002, -0.002]], "prior": [0.3, 0.7], "relative_levels": True}
+JUMPY = MarketModel(
+    initial_price=20.0,
+    jump_size=0.01,
+    regimes=[
+        Regime(level=0.043, jump_rate=0.06, jump_reversion=0.8),
+        Regime(level=-0.026, jump_rate=0.015, jump_reversion=0.4),
+    ],
+    **_CHAIN,
+)
+SMOOTH = MarketModel(
+    initial_price=20.0,
+    volatility=0.004,
+    regimes=[Regime(level=-0.1, reversion=0.01), Regime(level=0.06, reversion=0.02)],
+    **_CHAIN,
+)
+
+
+def generated_days(model, days, seconds=3600):
+    frames = []
+    for day in range(days):
+        path = whole_path(model, float(seconds), seconds, day)
+        frames.append(pl.DataFrame({"time": path.time + day * 86_400, "price": path.price}))
+    return pl.concat(frames)
+
+
+def sampled_jump_days(model, days, seconds=3600):
+    """Straight from the three-outcome likelihood, one interval at a time."""
+    random, generator = np.random.default_rng(0), np.array(model.generator)
+    rate, pull, level = (
+        np.array([getattr(r, key) for r in model.regimes]) for key in ("jump_rate", "jump_reversion", "level")
+    )
+    regime, cents = (random.random(days) > model.prior[0]).astype(int), np.zeros((seconds + 1, days))
+    for k in range(seconds):
+        gap = pull[regime] * (level[regime] - cents[k] / 100)
+        up, down = (random.poisson(rate[regime] + side.clip(0)) > 0 for side in (gap, -gap))
+        cents[k + 1] = cents[k] + up - down
+        regime ^= random.random(days) < -generator[regime, regime]
+    times = np.add.outer(np.arange(days) * 86_400, np.arange(seconds + 1))
+    return pl.DataFrame({"time": times.ravel(), "price": 20 + cents.T.ravel() / 100})

@@ -29,5 +29,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-all: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[cluster,dev]"
+	$(INSTALL) --editable ".[cluster,live,dev]"
 	touch $@ .venv/.installed

@@ -1,5 +1,6 @@
 """Finds an agent from its spec: a built-in, an entry point, `file.py:Class` or `module:Class`."""
 
+import copy
 import hashlib
 import importlib
 import inspect
@@ -12,10 +13,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from agents.agent import Agent
+from agents.order_replay import OrderReplay
 from market.errors import InputError, located, suggestion
 from market.text import decode, marked_encoding
 
 ENTRY_POINTS = "latentalpha.agents"
+REMOTE = "remote"  # a seat for an outside agent; with `orders` among its params, a replay of one
 BUILT_IN = {
     "latent-alpha": "LatentAlpha",
     "almgren-chriss": "AlmgrenChriss",
@@ -34,6 +38,8 @@ def split_spec(spec: str) -> tuple[str, str]:
 def find_agent(spec: str) -> Any:
     if spec in BUILT_IN:
         return getattr(importlib.import_module("agents"), BUILT_IN[spec])
+    if spec == REMOTE:
+        return OrderReplay
     home, name = split_spec(spec)
     if spec.endswith(".py"):
         raise InputError("names a file but no class", f"Write {spec}:ClassName.", file=spec)
@@ -43,14 +49,21 @@ def find_agent(spec: str) -> Any:
     return found
 
 
+def make_agent(kind: Any, params: Mapping[str, Any]) -> Any:
+    """An agent from its class or its plain function. An object is one already."""
+    if is_strategy(kind):
+        from agents.strategy import Strategy
+
+        return Strategy(kind, **copy.deepcopy(params))
+    return kind(**copy.deepcopy(params)) if inspect.isclass(kind) else kind
+
+
 def is_strategy(agent: Any) -> bool:
     """Whether it is a plain function of time, price, inventory and belief."""
     return callable(agent) and not inspect.isclass(agent) and not hasattr(agent, "on_tick")
 
 
 def check_agent(agent: Any, name: str) -> None:
-    from agents.agent import Agent
-
     if is_strategy(agent):
         with suppress(TypeError, ValueError):
             inspect.signature(agent).bind_partial(0, 0, 0, 0)
@@ -68,6 +81,9 @@ def check_agent(agent: Any, name: str) -> None:
 
 def check_params(spec: str, params: Mapping[str, Any]) -> None:
     """Refuse a spec that cannot be found, or `params` that do not fit it."""
+    if spec == REMOTE and not Path(str(params.get("orders", ""))).is_file():
+        cure = "Run it with `latentalpha live`, or name a recorded orders.csv in params.orders."
+        raise InputError("a remote seat has no agent of its own", cure, place="type")
     signature = inspect.Signature()
     if spec not in BUILT_IN and callable(found := find_agent(spec)):
         signature = inspect.signature(partial(found, 0, 0, 0, 0) if is_strategy(found) else found)

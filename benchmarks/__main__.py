@@ -6,7 +6,7 @@ import sys
 
 from market.cores import cores
 
-SUITES = ("loop", "monte_carlo", "em", "data", "start_up")
+SUITES = ("loop", "monte_carlo", "em", "data", "live", "gym", "start_up")
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 LARGEST_NUMBER = 1e15
+LARGEST_RATE = 1e30
 
 
 class InputError(ValueError):

@@ -20,6 +20,9 @@ RESULT_FILES = (
     "paths.csv",
     "sweep.csv",
     "days.csv",
+    "ticks.csv",
+    "orders.csv",
+    "replay.toml",
     "model.toml",
     "probabilities.csv",
     "chunks/job.json",
@@ -91,6 +94,18 @@ def check_new_file(path: Path, *, overwrite: bool) -> None:
 def write_whole(path: Path, content: str | bytes) -> None:
     with replacing(path) as draft:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def append_whole(path: Path, lines: bytes) -> None:
+    """If the disk fills up, or Ctrl-C comes, the file goes back to its last whole line."""
+    with writing(path), path.open("ab", buffering=0) as file:
+        whole, rest = file.tell(), memoryview(lines)
+        try:
+            while rest:
+                rest = rest[file.write(rest) :]
+        finally:
+            if rest:
+                file.truncate(whole)
 
 
 @contextmanager

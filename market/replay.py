@@ -1,9 +1,9 @@
 """Replays recorded prices as ticks: the clock's, and one for each price change."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
+import polars as pl
 
 from market.data.cleaning import price_moved
 from market.data.options import SECOND, Window
@@ -23,64 +23,23 @@ class Replay:
     def __init__(
         self, data: TickData, day: int | None, window: str | None, horizon: float, steps: int, unit: TimeUnit
     ) -> None:
-        self._data, self._horizon, self._steps = data, horizon, steps
+        self._data, self._clock = data, (horizon, steps, unit)
         self._unit_length = SECONDS[unit] * SECOND
-        length = round(horizon * self._unit_length)
-        if not steps <= length <= _LONGEST:
-            cure = "A replay needs steps of a nanosecond or more, and a horizon of under a century."
-            raise InputError("is out of range for recorded data", cure, place="horizon")
+        length = _length(*self._clock)
         available = _choose(data, day, window)
         self._stretch = Stretch(available.start, min(available.end, available.start + length))
         self._length = length
-        self.first_price = float(next(self._rows())[1][0])
+        self.first_price = float(next(data.batches(self._stretch))["price"][0])
         self.description = f"{data.label}, from {data.describe_time(available.start)}"
         self.warnings = self._coverage(available, window)
 
     def ticks(self, model: MarketModel) -> Iterator[Ticks]:
         """`model` decides which moves count as jumps."""
-        last_time, last_price = 0.0, self.first_price
-        for time, price, half_spread in self._merged_with_clock():
-            jumps = count_jumps(model, np.diff(time, prepend=last_time), np.diff(price, prepend=last_price))
-            yield Ticks(time, price, half_spread, jumps, np.full(len(time), UNKNOWN_REGIME, np.int32))
-            last_time, last_price = time[-1], price[-1]
-
-    def _rows(self) -> Iterator[_Rows]:
+        merger = ClockMerger(model, self.first_price, *self._clock)
         for batch in self._data.batches(self._stretch):
             for rows in batch.iter_slices(CHUNK):
-                spread = (
-                    (rows["ask"] - rows["bid"]).to_numpy() if self._data.has_quotes else np.zeros(len(rows))
-                )
-                offset = rows["time"].to_numpy() - self._stretch.start
-                yield offset.clip(0), rows["price"].to_numpy(), spread.clip(0) / 2
-
-    def _merged_with_clock(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Times are matched as whole nanoseconds, so a change on a clock time is one tick with it."""
-        step, done = 0, -1
-        held: _Rows = (np.array([-1]), np.array([self.first_price]), np.zeros(1))
-        for rows in chain(self._rows(), [None]):
-            arriving = rows or (np.array([self._length + 1]), held[1], held[2])
-            offset, price, half_spread = (
-                np.append(old, new) for old, new in zip(held, arriving, strict=True)
-            )
-            moved = np.append(True, price_moved(price))
-            price, changes = price[moved][moved.cumsum() - 1], offset[moved]
-            while done < offset[-1]:
-                steps = np.arange(step, min(step + CHUNK, self._steps + 1))
-                clock = np.rint(steps * (self._length / self._steps)).astype(np.int64)
-                clock[steps == self._steps] = self._length
-                until = min(offset[-1], clock[-1]) if len(clock) else offset[-1]
-                steps, clock = steps[clock <= until], clock[clock <= until]
-                instants = np.union1d(clock, changes[(changes > done) & (changes <= until)])
-                step, done = step + len(steps), until
-                if len(instants):
-                    time = instants / self._unit_length
-                    on_clock = np.where(
-                        steps < self._steps, steps * self._horizon / self._steps, self._horizon
-                    )
-                    time[instants.searchsorted(clock)] = on_clock
-                    source = offset.searchsorted(instants, "right") - 1
-                    yield time, price[source], half_spread[source]
-            held = (offset[-1:], price[-1:], half_spread[-1:])
+                yield from merger.push(rows, self._stretch.start)
+        yield from merger.finish()
 
     def _coverage(self, available: Stretch, window: str | None) -> list[str]:
         """Says so when the data and the horizon do not end together."""
@@ -99,6 +58,76 @@ class Replay:
                 f"the horizon ends before the window does; --set horizon={hint:g} trades all of it"
             )
         return warnings
+
+
+class ClockMerger:
+    """Takes clean rows as they come, and gives the ticks up to the last of them.
+
+    Times are matched as whole nanoseconds, so a change on a clock time is one tick with it.
+    """
+
+    def __init__(
+        self, model: MarketModel, first_price: float, horizon: float, steps: int, unit: TimeUnit
+    ) -> None:
+        self._model, self._horizon, self._steps = model, horizon, steps
+        self._unit_length, self.length = SECONDS[unit] * SECOND, _length(horizon, steps, unit)
+        self._held: _Rows = (np.array([-1]), np.array([first_price]), np.zeros(1))
+        self._step, self._time, self._price = 0, 0.0, first_price
+
+    @property
+    def finished(self) -> bool:
+        return self._step > self._steps
+
+    @property
+    def next_clock(self) -> float:
+        return self._step * self.length / self._steps
+
+    def push(self, rows: pl.DataFrame, origin: int) -> Iterator[Ticks]:
+        spread = (rows["ask"] - rows["bid"]).to_numpy() if "bid" in rows.columns else np.zeros(len(rows))
+        return self._merge(
+            ((rows["time"].to_numpy() - origin).clip(0), rows["price"].to_numpy(), spread.clip(0) / 2)
+        )
+
+    def finish(self) -> Iterator[Ticks]:
+        """The last price holds until the horizon."""
+        return self._merge((np.array([self.length + 1]), *self._held[1:]))
+
+    def _merge(self, arriving: _Rows) -> Iterator[Ticks]:
+        offset, price, half_spread = (
+            np.append(old, new) for old, new in zip(self._held, arriving, strict=True)
+        )
+        moved = np.append(True, price_moved(price))
+        price, changes, done = price[moved][moved.cumsum() - 1], offset[moved], offset[0]
+        self._held = (offset[-1:], price[-1:], half_spread[-1:])
+        while done < offset[-1]:
+            steps = np.arange(self._step, min(self._step + CHUNK, self._steps + 1))
+            clock = np.rint(steps * (self.length / self._steps)).astype(np.int64)
+            clock[steps == self._steps] = self.length
+            until = min(offset[-1], clock[-1]) if len(clock) else offset[-1]
+            steps, clock = steps[clock <= until], clock[clock <= until]
+            instants = np.union1d(clock, changes[(changes > done) & (changes <= until)])
+            self._step, done = self._step + len(steps), until
+            if len(instants):
+                time, source = instants / self._unit_length, offset.searchsorted(instants, "right") - 1
+                on_clock = np.where(steps < self._steps, steps * self._horizon / self._steps, self._horizon)
+                time[instants.searchsorted(clock)] = on_clock
+                yield self._ticks(time, price[source], half_spread[source])
+
+    def _ticks(self, time: Floats, price: Floats, half_spread: Floats) -> Ticks:
+        jumps = count_jumps(
+            self._model, np.diff(time, prepend=self._time), np.diff(price, prepend=self._price)
+        )
+        self._time, self._price = time[-1], price[-1]
+        return Ticks(time, price, half_spread, jumps, np.full(len(time), UNKNOWN_REGIME, np.int32))
+
+
+def _length(horizon: float, steps: int, unit: TimeUnit) -> int:
+    """Of the horizon, in nanoseconds."""
+    length = round(horizon * SECONDS[unit] * SECOND)
+    if not steps <= length <= _LONGEST:
+        cure = "A replay needs steps of a nanosecond or more, and a horizon of under a century."
+        raise InputError("is out of range for recorded data", cure, place="horizon")
+    return length
 
 
 def count_jumps(model: MarketModel, spans: Floats, moves: Floats) -> Integers:

@@ -1,14 +1,13 @@
 """A checked scenario together with the agents that play it."""
 
 import copy
-import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
-from agents.loading import check_agent, find_agent, is_strategy
+from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_agent
 from market.errors import InputError, located
 from market.terms import risk_urgency
 from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, scenario_label
@@ -39,12 +38,7 @@ class Lineup(NamedTuple):
         return self.objects[spec.name] if spec.name in self.objects else find_agent(spec.type)
 
     def make(self, spec: AgentSpec) -> Any:
-        kind = self.kind(spec)
-        if is_strategy(kind):
-            from agents.strategy import Strategy
-
-            return Strategy(kind, **copy.deepcopy(spec.params))
-        return kind(**copy.deepcopy(spec.params)) if inspect.isclass(kind) else kind
+        return make_agent(self.kind(spec), spec.params)
 
     def strategy(self, spec: AgentSpec) -> Callable[..., Any] | None:
         """The agent's plain function, if it is one."""
@@ -60,8 +54,12 @@ def line_up(
     overrides: Mapping[str, Any] | None,
     model: "ModelLike | None",
     settings: Mapping[str, Any],
+    seats: Sequence[str] | None = None,
 ) -> Lineup:
-    """`settings` are overrides that came as arguments of their own; None means not given."""
+    """`settings` are overrides that came as arguments of their own; None means not given.
+
+    `seats`, for a live run, name outside agents; each is added unless the scenario has that name.
+    """
     if isinstance(agents, str) or not isinstance(agents, Sequence | Mapping):
         agents = [agents]
     given = list(agents.items()) if isinstance(agents, Mapping) else [(None, agent) for agent in agents]
@@ -71,6 +69,9 @@ def line_up(
     ]
     changes = dict(overrides or {}) | {key: value for key, value in settings.items() if value is not None}
     types = [entry["type"] for entry, _ in handed]
+    if seats is not None:
+        added += [{"type": REMOTE, "name": name} for name in seats]
+        types.append(REMOTE)
     scenario = load_scenario(source, added=added, model=model, overrides=changes, objects=types)
     return Lineup(scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed})
 

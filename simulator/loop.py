@@ -10,7 +10,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from inspect import isawaitable
 from itertools import count
@@ -20,12 +20,14 @@ from typing import NamedTuple
 import numpy as np
 from sortedcontainers import SortedList
 
+from agents.order_replay import OrderReplay
+from market.errors import LARGEST_RATE
 from market.events import Account, Fill, Tick
 from market.exchange import LEDGER, advance
 from market.jit import Floats, Records, direct
 from market.ticks import SAME_TIME, Ticks
 from simulator.lineup import Lineup
-from simulator.seat import AGENT_FAULTS, LARGEST_RATE, Failure, Seat, as_rate
+from simulator.seat import AGENT_FAULTS, Failure, Seat, as_rate, is_forgiven
 
 _FIELDS = LEDGER.names or ()
 _RATE, _INVENTORY, _CASH, _DISPLACEMENT, _FILL = map(
@@ -66,6 +68,7 @@ class Session:
         self._order_numbers = count()
         self._next_due = math.inf
         self._tolerance = SAME_TIME * scenario.horizon
+        self._started = False
         self._regime = -1
         self._pause_after = 1
         self._last_pause = perf_counter()
@@ -78,13 +81,13 @@ class Session:
         at = seat.index * len(_FIELDS)
         return Account(self._cells[at + _INVENTORY], self._cells[at + _CASH], self._cells[at + _RATE])
 
-    async def play(self, chunks: Iterable[Ticks]) -> None:
-        rows = max(16, _RECORDED_BYTES // self.exchange.ledgers.nbytes)
-        for chunk in chunks:
-            if not self.ticks:
-                await self._start(float(chunk.price[0]))
-            for start in range(0, len(chunk.time), rows):
-                await self._play_chunk(chunk.part(start, start + rows))
+    async def play(self, chunks: Iterable[Ticks] | AsyncIterable[Ticks]) -> None:
+        if isinstance(chunks, AsyncIterable):
+            async for chunk in chunks:
+                await self._play_chunk(chunk)
+        else:
+            for chunk in chunks:
+                await self._play_chunk(chunk)
         for seat in self._active:
             with self._guarding(seat):
                 await seat.call("on_end", self.account(seat))
@@ -94,17 +97,30 @@ class Session:
         self._orders.add((time + seat.latency, next(self._order_numbers), seat, rate))
         self._next_due = self._orders[0][0] - self._tolerance
 
-    async def _start(self, price: float) -> None:
+    async def start(self, price: float) -> None:
+        """Make and brief the agents. `play` does it, if it has not been done."""
         scenario = self._lineup.scenario
         self.exchange.open(price)
+        self._started = True
         for seat, spec in zip(self.seats, scenario.agents, strict=True):
             with self._guarding(seat):
                 seat.take(self._lineup.make(spec))
                 await seat.call("on_start", scenario.briefing(spec, price))
+                if isinstance(seat.agent, OrderReplay):
+                    for time, rate in seat.agent.orders_of(seat.name):
+                        self.submit(seat, rate, time)
         self._fill_listeners = [seat for seat in self._active if seat.listens("on_fill")]
         self._regime_listeners = [seat for seat in self._active if getattr(seat.agent, "wants_regime", False)]
+        self._active[:0] = [herald for seat in self._active if (herald := seat.herald())]
 
-    async def _play_chunk(self, ticks: Ticks) -> None:
+    async def _play_chunk(self, chunk: Ticks) -> None:
+        if not self._started:
+            await self.start(float(chunk.price[0]))
+        rows = max(16, _RECORDED_BYTES // self.exchange.ledgers.nbytes)
+        for start in range(0, len(chunk.time), rows):
+            await self._play_and_record(chunk.part(start, start + rows))
+
+    async def _play_and_record(self, ticks: Ticks) -> None:
         for seat in self.seats:
             seat.beliefs = np.full((len(ticks.time), seat.beliefs.shape[1]), np.nan)
         ledgers = bytearray()
@@ -160,8 +176,7 @@ class Session:
                         rate = await rate if isawaitable(rate) else rate
                         rate = as_rate(rate) if time_left else None
                 except AGENT_FAULTS as error:
-                    # The last answer counts for nothing, so dividing by a time_left of 0 is forgiven.
-                    if time_left or not isinstance(error, ZeroDivisionError):
+                    if not is_forgiven(error, time_left):
                         self._stop(seat, error)
                     continue
                 if rate is not None and time < closing_time:
@@ -229,6 +244,6 @@ class Session:
 
     def _stop(self, seat: Seat, error: BaseException) -> None:
         failure = seat.fail(error, self.time)
-        self._active = [other for other in self._active if other is not seat]
+        self._active = [other for other in self._active if other.index != seat.index]
         self._set_rate(seat, 0.0)
         self.on_failure(seat.name, failure)

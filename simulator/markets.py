@@ -1,6 +1,6 @@
 """Opens the market that a scenario asks for: a generated path, or recorded data."""
 
-from collections.abc import Iterable
+from collections.abc import AsyncIterable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from market.errors import InputError, located
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class Market(NamedTuple):
     description: str
     first_price: float
-    ticks: Iterable[Ticks]
+    ticks: Iterable[Ticks] | AsyncIterable[Ticks]
     warnings: list[str]
 
 

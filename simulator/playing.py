@@ -2,21 +2,34 @@
 
 import asyncio
 from collections.abc import Callable
+from typing import Any, Protocol
 
 import msgspec
 
 from market.documents import to_toml
 from market.exchange import Breakdown, settle
 from market.jit import Floats, stopwatch
-from market.log import logged, logger
+from market.log import logged
 from market.output import OutputFolder, to_json
 from simulator.lineup import Lineup, scenario_warnings
 from simulator.loop import Recorder, Session
 from simulator.markets import Market
 from simulator.regret import RegretRecorder, why_no_regret
 from simulator.results import AgentResult, RunResult
-from simulator.seat import Failure, Seat
+from simulator.seat import Seat, log_failure
 from simulator.trace import TraceKeeper, TraceWriter
+
+
+class Stage(Protocol):
+    """What a live run adds."""
+
+    async def ready(self, session: Session) -> None:
+        """Called once agents are briefed. The first tick waits for it."""
+
+    def no_regret_because(self, name: str) -> str | None: ...
+
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        """The summary's `live` entry, and more warnings."""
 
 
 async def play(
@@ -26,11 +39,15 @@ async def play(
     *,
     trace: bool,
     progress: Callable[[float], None] | None,
+    stage: Stage | None = None,
 ) -> RunResult:
     """An interrupted run still saves what it has, and then raises."""
     scenario = lineup.scenario
     warnings = logged(scenario_warnings(scenario) + market.warnings)
-    reasons = [why_no_regret(lineup, spec) for spec in scenario.agents]
+    reasons = [
+        why_no_regret(lineup, spec) or (stage.no_regret_because(spec.name) if stage else None)
+        for spec in scenario.agents
+    ]
     scorer = RegretRecorder(scenario) if None in reasons else None
     keeper = TraceKeeper(scenario.names) if trace else None
     recorders: list[Recorder] = [recorder for recorder in (scorer, keeper) if recorder]
@@ -43,6 +60,9 @@ async def play(
     session = Session(lineup, recorders, record_beliefs=bool(trace or folder))
     session.on_failure = log_failure
 
+    await session.start(market.first_price)
+    if stage:
+        await stage.ready(session)
     interruption: BaseException | None = None
     with stopwatch() as elapsed:
         try:
@@ -51,6 +71,7 @@ async def play(
             interruption = error
         seconds = elapsed()
 
+    live, live_warnings = stage.report() if stage else (None, [])
     agents = {
         seat.name: agent_result(session, seat, float(scorer.regret[seat.index]) if scorer else None, reason)
         for seat, reason in zip(session.seats, reasons, strict=True)
@@ -63,8 +84,10 @@ async def play(
         seconds=seconds,
         agents=agents,
         warnings=warnings
+        + live_warnings
         + logged(negative_price_warnings(session.exchange.ledgers["lowest_mid"], scenario.names)),
         interrupted=interruption is not None,
+        live=live,
         _trace=keeper,
     )
     if folder:
@@ -72,11 +95,6 @@ async def play(
     if interruption:
         raise interruption
     return result
-
-
-def log_failure(name: str, failure: Failure, where: str = "") -> None:
-    message = f"agent '{name}' was stopped {where}at time {failure.time:g}: {failure.message}"
-    logger().error(message, agent=name, traceback=failure.traceback)
 
 
 def negative_price_warnings(lowest: Floats, names: list[str]) -> list[str]:

@@ -42,6 +42,8 @@ class RunResult:
     agents: dict[str, AgentResult]
     warnings: list[str]
     interrupted: bool = False
+    live: dict[str, Any] | None = None
+    """How a live run went on the wire."""
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
 
     @cached_property
@@ -94,7 +96,17 @@ class RunResult:
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        shown = ("source", "first_price", "ticks", "seconds", "interrupted", "warnings", "agents")
+        shown = (
+            "source",
+            "first_price",
+            "ticks",
+            "seconds",
+            "interrupted",
+            "warnings",
+            "finding",
+            "agents",
+            *["live"] * bool(self.live),
+        )
         return {"format": FORMAT, "kind": "run"} | {
             key: msgspec.to_builtins(getattr(self, key)) for key in shown
         }

@@ -6,15 +6,18 @@ import numbers
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec import Struct
 
 from agents.agent import Agent
-from market.jit import Floats
+from market.errors import LARGEST_RATE
+from market.log import logger
 
-LARGEST_RATE = 1e30
+if TYPE_CHECKING:
+    from market.jit import Floats
+
 MOST_BELIEFS = 1000
 AGENT_FAULTS = (Exception, SystemExit, asyncio.CancelledError)
 
@@ -27,9 +30,12 @@ class Failure(Struct, frozen=True):
     traceback: str  # the agent's own frames
 
 
-class BadRateError(Exception):
-    def __init__(self, answer: object) -> None:
-        super().__init__(f"on_tick returned {answer!r:.80}; it must return a finite number or None")
+class ReportedError(Exception):
+    """A fault that has no traceback here: a bad answer, or what happened in another process."""
+
+    def __init__(self, message: str, trace: str = "") -> None:
+        super().__init__(message)
+        self.trace = trace
 
 
 class Seat:
@@ -42,6 +48,14 @@ class Seat:
 
     def take(self, agent: Any) -> None:
         self.agent, self.on_tick = agent, agent.on_tick
+
+    def herald(self) -> "Seat | None":
+        """For a remote agent: a second seat, early in the order, that only sends it the tick."""
+        if not hasattr(type(self.agent), "_announce_remotely"):
+            return None
+        herald = Seat(self.name, self.index, 0.0)
+        herald.on_tick = self.agent._announce_remotely
+        return herald
 
     def listens(self, hook: str) -> bool:
         method = getattr(self.agent, hook, None)
@@ -59,19 +73,21 @@ class Seat:
         ):
             raise error  # the run is being stopped, which is not the agent's doing
         report = traceback.TracebackException.from_exception(error)
-        own = [frame for frame in report.stack if Path(frame.filename).parent != Path(__file__).parent]
+        own = [
+            frame for frame in report.stack if not Path(frame.filename).is_relative_to(Path(__file__).parent)
+        ]
         report.stack = traceback.StackSummary.from_list(own)
-        if isinstance(error, BadRateError):
+        if isinstance(error, ReportedError):
             code = getattr(self.on_tick, "__code__", None)
             where = (
                 f'  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}' if code else ""
             )
-            self.failure = Failure(time, str(error), where)
+            self.failure = Failure(time, str(error), error.trace or where * ("on_tick" in str(error)))
         else:
             self.failure = Failure(time, f"{type(error).__name__}: {error}", "".join(report.format()))
         return self.failure
 
-    def belief(self) -> Floats | None:
+    def belief(self) -> "Floats | None":
         """The agent's `belief` as a vector, or None if it has none that can be recorded."""
         try:
             belief = getattr(self.agent, "belief", None)
@@ -102,5 +118,15 @@ def as_rate(answer: object) -> float | None:
     if isinstance(answer, np.ndarray) and answer.ndim == 0:
         answer = answer.item()
     if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not abs(answer) <= LARGEST_RATE:  # type: ignore[operator]
-        raise BadRateError(answer)
+        raise ReportedError(f"on_tick returned {answer!r:.80}; it must return a finite number or None")
     return float(answer)
+
+
+def is_forgiven(error: BaseException, time_left: float) -> bool:
+    """The last answer counts for nothing, so dividing by a `time_left` of 0 is no fault."""
+    return not time_left and isinstance(error, ZeroDivisionError)
+
+
+def log_failure(name: str, failure: Failure, where: str = "") -> None:
+    message = f"agent '{name}' was stopped {where}at time {failure.time:g}: {failure.message}"
+    logger().error(message, agent=name, traceback=failure.traceback)

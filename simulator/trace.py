@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market.jit import Floats
-from market.output import replacing, writing
+from market.output import append_whole, replacing
 from market.spool import Spool
 from simulator.loop import Recorded
 
@@ -74,14 +74,7 @@ class TraceWriter:
             self._widen(frame.columns)
         rows = frame.write_csv(include_header=not self._header).encode()
         self._header = frame.columns
-        with writing(self._path), self._path.open("ab", buffering=0) as file:
-            whole, rest = file.tell(), memoryview(rows)
-            try:
-                while rest:
-                    rest = rest[file.write(rest) :]
-            finally:
-                if rest:
-                    file.truncate(whole)
+        append_whole(self._path, rows)
 
     def _widen(self, header: list[str]) -> None:
         """An agent's belief appeared late, so the earlier rows need empty cells for it."""

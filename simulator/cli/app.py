@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
+from simulator.cli.agent import agent
 from simulator.cli.backtest import backtest
 from simulator.cli.calibrate import calibrate
 from simulator.cli.compare import compare
 from simulator.cli.inspect import inspect
+from simulator.cli.live import live
 from simulator.cli.run import run
 from simulator.cli.scenarios import scenarios
 from simulator.cli.shell import command
@@ -17,7 +19,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
 
-for function in (run, compare, inspect, calibrate, backtest, scenarios):
+for function in (run, compare, inspect, calibrate, backtest, live, agent, scenarios):
     app.command()(command(function))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from market.wording import NOT_APPLICABLE, column, decimals_for, number
 from simulator.cli.display import say, say_saved, show_columns, show_table
@@ -47,6 +47,8 @@ def _show(label: str, result: "RunResult", out: str | None) -> None:
     }
     show_columns(columns)
     show_breakdown({name: astuple(agent.breakdown) for name, agent in result.agents.items()})
+    if result.live:
+        _show_connections(result.live)
     say()
     say(result.finding)
     say(
@@ -55,6 +57,23 @@ def _show(label: str, result: "RunResult", out: str | None) -> None:
         "dim",
     )
     say_saved(out)
+
+
+def _show_connections(live: Mapping[str, Any]) -> None:
+    if links := live["connections"]:
+        show_columns(
+            {"remote agent": list(links)}
+            | {
+                key.replace("_", " "): [f"{link[key]:,}" for link in links.values()]
+                for key in ("answers", "late_answers", "timeouts")
+            }
+            | {
+                key.replace("_", " "): [f"{link[key] * 1000:,.1f} ms" for link in links.values()]
+                for key in ("mean_delay", "longest_delay")
+            }
+        )
+    if live["longest_lag"] is not None:
+        say(f"\nThe market's clock was at most {live['longest_lag'] * 1000:,.0f} ms behind.")
 
 
 def show_breakdown(breakdowns: Mapping[str, Sequence[float]]) -> None:
@@ -76,7 +95,11 @@ def show_breakdown(breakdowns: Mapping[str, Sequence[float]]) -> None:
 def regret_note(reasons: Mapping[str, str | None]) -> str:
     if len(distinct := set(reasons.values())) == 1 and None not in distinct:
         return f"No regret is given: {distinct.pop()}."
-    exceptions = "".join(f" None for {name}: {reason}." for name, reason in reasons.items() if reason)
+    exceptions = "".join(
+        f" None for {', '.join(name for name in reasons if reasons[name] == reason)}: {reason}."
+        for reason in dict.fromkeys(reasons.values())
+        if reason
+    )
     return f"Regret is the expected loss against the optimum.{exceptions}"
 
 

@@ -4,6 +4,7 @@ import contextlib
 import inspect
 import io
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, NamedTuple
@@ -33,6 +34,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
             given = {key: arguments.pop(key) for key in READING_FLAGS}
             arguments["reading"] = {key: value for key, value in given.items() if value is not None}
         _set_up_streams(log_json)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # stops as tidily as Ctrl-C
         try:
             with _prints_to_stderr() if json else contextlib.nullcontext():
                 outcome = function(**arguments)

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from agents.control_table import control_table
 from agents.guidance_abreast import LANES, Lanes, follow_abreast, lanes_of
+from market.errors import LARGEST_RATE
 from market.exchange import LEDGER, close_out, fill, mark
 from market.generator import draw_paths, path_state
 from market.jit import Floats, Integers, Records, array_kernel, direct, formula
@@ -20,7 +21,6 @@ from simulator.comparison.minds import minds_of
 from simulator.comparison.outcomes import SERIES, Outcomes, blank_outcomes, photograph, snapshot_steps
 from simulator.lineup import Lineup
 from simulator.regret import regret_weight, starting_value
-from simulator.seat import LARGEST_RATE
 
 _MOST_TICKS_HELD = 2**24
 _FIELDS = (*(LEDGER.names or ()), "gap", "regret")

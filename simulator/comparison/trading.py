@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 from agents.guidance import Guidance
+from market.errors import LARGEST_RATE
 from market.exchange import advance
 from market.jit import Floats, Integers, Record, Records, formula, kernel, record_type, routine
 from market.ticks import Ticks
 from simulator.comparison.outcomes import SERIES, photograph
 from simulator.comparison.strategies import KEEP_RATE, call_strategy
 from simulator.regret import regret_weight, starting_value
-from simulator.seat import LARGEST_RATE
 
 POLICY = record_type(
     floats="latency gap",  # gap: ν − ν* since the last tick

@@ -1,9 +1,6 @@
 """Where chunks run: threads, local processes or a dask cluster. All give the same numbers."""
 
 import os
-import signal
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
@@ -18,6 +15,7 @@ from simulator.comparison.job import Job, play_paths, warm_up
 from simulator.comparison.outcomes import Chunk
 from simulator.comparison.shipping import Parcel, open_parcel, pack, play_parcel
 from simulator.errors import WorkerError
+from simulator.orphans import follow_parent
 
 _CONNECT_SECONDS = 5
 _TRIES_ALONE = 3
@@ -103,7 +101,7 @@ class Processes:
         from loky import ProcessPoolExecutor
 
         self._pool = self._pool or ProcessPoolExecutor(
-            self._count, initializer=_serve, initargs=(os.getpid(),)
+            self._count, initializer=follow_parent, initargs=(os.getpid(),)
         )
         return self._pool.submit(*call)
 
@@ -196,15 +194,3 @@ def _in_flight(
         for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
             yield running.pop(future), future.result()
             running |= {submit(chunk): chunk for chunk in islice(waiting, 1)}
-
-
-def _serve(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

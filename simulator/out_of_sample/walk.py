@@ -23,7 +23,8 @@ from simulator.lineup import Lineup, scenario_warnings
 from simulator.loop import Session
 from simulator.markets import check_replayable, replayed
 from simulator.out_of_sample.result import NO_REGRET, Backtest, TradedDay, statistics_over_days
-from simulator.playing import agent_result, log_failure, negative_price_warnings
+from simulator.playing import agent_result, negative_price_warnings
+from simulator.seat import log_failure
 from simulator.statistics import estimate
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from agents.loading import check_params, split_spec
+from agents.loading import REMOTE, check_params, split_spec
 from market.documents import Document, convert, read_document, to_document
 from market.errors import InputError, located, suggestion
 from market.model import SECONDS
@@ -111,6 +111,12 @@ def _anchor_paths(document: Document, folder: Path) -> None:
             agent["type"] = f"{file}:{name}"
         if "model" in agent:
             agent["model"] = anchored(agent["model"])
+        if (
+            agent.get("type") == REMOTE
+            and isinstance(params := agent.get("params"), dict)
+            and "orders" in params
+        ):
+            params["orders"] = anchored(params["orders"])
     if isinstance(data := document.get("data"), dict) and isinstance(data.get("files"), list):
         data["files"] = [anchored(file) for file in data["files"]]
 
@@ -141,6 +147,8 @@ def _name_agents(document: Document, added: Sequence[Document]) -> None:
     agents = document.setdefault("agents", [])
     for agent in added if isinstance(agents, list) else ():
         taken, name = [other["name"] for other in _agents(document)], _default_name(agent)
+        if agent["type"] == REMOTE and agent.get("name") in taken:
+            continue
         choices = [name, *(f"{name}-{number}" for number in range(2, len(taken) + 2))]
         agent.setdefault("name", next(choice for choice in choices if choice not in taken))
         agents.append(agent)

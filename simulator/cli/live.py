@@ -1,0 +1,75 @@
+from typing import Annotated, Any
+
+from typer import Option
+
+from market.errors import InputError
+from simulator.cli import flags
+from simulator.cli.shell import Outcome
+
+_CLAIM_SECONDS = 5.0
+
+
+def live(
+    scenario: flags.Scenario = "liquidation",
+    *,
+    broker: Annotated[
+        str | None, Option(metavar="URL", help="mqtt://HOST:PORT or mqtts://. Else one is embedded.")
+    ] = None,
+    speed: Annotated[
+        str | None, Option(metavar="X|max", help="Times real time, or lock-step. 60, or 1 with a feed.")
+    ] = None,
+    spawn_agents: Annotated[
+        bool, Option("--spawn-agents", help="Start each agent as a remote process.")
+    ] = False,
+    remote: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Wait for an outside agent to take this seat.")
+    ] = None,
+    feed: Annotated[
+        str | None, Option(metavar="TOPIC", help="Trade the quotes that are published there.")
+    ] = None,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="How long an agent may owe an answer.")] = 10.0,
+    wait: Annotated[
+        float | None, Option(metavar="SECONDS", help="For outside agents to claim other seats.")
+    ] = None,
+    agent: flags.AgentSpecs = None,
+    settings: flags.Settings = None,
+    seed: flags.Seed = None,
+    path: flags.PathNumber = None,
+    data: flags.Data = None,
+    day: flags.Day = None,
+    window: flags.Window = None,
+    model: flags.Model = None,
+    out: flags.Out = None,
+    overwrite: flags.Overwrite = False,
+    reading: flags.Reading,
+) -> Outcome:
+    """Run the market as a service over MQTT."""
+    from market.output import OutputFolder
+    from simulator.blocking import wait_for
+    from simulator.lineup import data_settings, line_up
+    from simulator.live.address import Address
+    from simulator.live.request import LiveOptions, parse_speed
+
+    if feed and data:
+        raise InputError("--feed and --data both give prices", "Choose one.")
+    options = LiveOptions(
+        broker=None if broker is None else Address.parse(broker),
+        speed=parse_speed(speed or ("1" if feed else "60")),
+        spawn=spawn_agents,
+        remote=tuple(remote or ()),
+        feed=feed,
+        timeout=timeout,
+        wait=_CLAIM_SECONDS * bool(broker and not feed and not remote) if wait is None else wait,
+    )
+    keys: dict[str, Any] = {"seed": seed, "path": path} | data_settings(
+        [] if feed else data or None, day, window
+    )
+    lineup = line_up(
+        scenario, agent or (), flags.overrides(settings, reading), model, keys, seats=options.remote
+    )
+    folder = None if out is None else OutputFolder(out, overwrite=overwrite)
+    from simulator.cli.run_view import run_outcome
+    from simulator.live.serving import serve
+
+    result = wait_for(serve(lineup, options, folder))
+    return run_outcome(scenario, result, result.live["folder"] if result.live else out)

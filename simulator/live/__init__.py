@@ -1,0 +1,1 @@
+"""The market as a service over MQTT. docs/protocol.md states what goes on the wire."""

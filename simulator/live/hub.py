@@ -1,0 +1,78 @@
+"""The market's end of the broker: routes messages, counts refusals, and watches for silence."""
+
+import asyncio
+import subprocess
+from collections import Counter
+from collections.abc import Callable, Mapping
+from time import monotonic
+
+import msgspec
+
+from simulator.live import protocol
+from simulator.live.address import Address
+from simulator.live.link import Link
+from simulator.live.protocol import Info, RefusedError
+from simulator.live.remote import RemoteAgent
+
+_CHECK_EVERY = 0.1
+_CHECKS_BETWEEN_ANNOUNCEMENTS = 3
+_LONGEST_OUTAGE = 60.0  # that lock-step waits out
+
+
+class Hub:
+    def __init__(
+        self,
+        address: Address,
+        run: str,
+        keys: Mapping[str, str],
+        timeout: float,
+        feed: tuple[str, Callable[[bytes], None]] | None,
+        *,
+        lock_step: bool,
+    ) -> None:
+        self.run, self._lock_step, self._feed = run, lock_step, feed
+        self.link = Link(
+            address, [protocol.topic(run, "from", "+"), *(feed[:1] if feed else ())], self._receive
+        )
+        self.seats = {
+            name: RemoteAgent(name, run, key, self.link.send, timeout, lock_step=lock_step)
+            for name, key in keys.items()
+        }
+        self.processes: Mapping[str, subprocess.Popen[bytes]] = {}
+        self.refused: Counter[str] = Counter()
+        self._prefix = protocol.topic(run, "from", "")
+
+    def keep_only(self, names: set[str]) -> None:
+        for name in self.seats.keys() - names:
+            self.seats.pop(name).close()
+
+    async def watch(self) -> None:
+        while True:
+            # Announced again and again, as a broker that restarts forgets retained messages.
+            self.link.send(
+                protocol.topic(self.run, "info"), msgspec.json.encode(Info(1, self.run, list(self.seats)))
+            )
+            for _ in range(_CHECKS_BETWEEN_ANNOUNCEMENTS):
+                slept = monotonic()
+                await asyncio.sleep(_CHECK_EVERY)
+                self._check(stalled=monotonic() - slept > 1 + _CHECK_EVERY)
+
+    def _check(self, *, stalled: bool) -> None:
+        """An agent is not blamed for a stall of this process, nor in lock-step for one of the broker."""
+        down = self.link.down_since
+        excused = stalled or (self._lock_step and down is not None and monotonic() - down < _LONGEST_OUTAGE)
+        for name, seat in self.seats.items():
+            seat.check(excused=excused)
+            if not seat.has_started and name in self.processes and self.processes[name].poll() is not None:
+                seat.lose("ended before it was ready")
+
+    def _receive(self, topic: str, payload: bytes) -> None:
+        try:
+            if self._feed and not topic.startswith(f"{protocol.ROOT}/{self.run}/"):
+                self._feed[1](payload)
+            elif seat := self.seats.get(topic.removeprefix(self._prefix)):
+                seat.receive(payload)
+            elif topic.startswith(self._prefix):
+                raise RefusedError("for no open seat")
+        except RefusedError as refusal:
+            self.refused[str(refusal)] += 1

@@ -1,0 +1,40 @@
+"""The paced clock: market time follows wall time, from one fixed origin, so it cannot drift."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from time import monotonic
+
+from market.ticks import Ticks
+
+_MOST_AT_ONCE = 64  # when the market is behind, answers still get in between
+
+
+class Pace:
+    def __init__(self, units_a_second: float) -> None:
+        self._rate, self._origin = units_a_second, monotonic()
+        self.longest_lag = 0.0  # wall seconds by which a tick went out late
+
+    def start(self) -> None:
+        self._origin = monotonic()
+
+    def now(self) -> float:
+        return (monotonic() - self._origin) * self._rate
+
+    def seconds_until(self, time: float) -> float:
+        return (time - self.now()) / self._rate
+
+    def note_tick(self, time: float) -> None:
+        self.longest_lag = max(self.longest_lag, -self.seconds_until(time))
+
+    async def release(self, chunks: Iterable[Ticks]) -> AsyncIterator[Ticks]:
+        """Each tick when its time comes."""
+        for chunk in chunks:
+            start = 0
+            while start < len(chunk.time):
+                await asyncio.sleep(max(self.seconds_until(float(chunk.time[start])), 0))
+                self.note_tick(float(chunk.time[start]))
+                stop = min(
+                    max(int(chunk.time.searchsorted(self.now(), "right")), start + 1), start + _MOST_AT_ONCE
+                )
+                yield chunk.part(start, stop)
+                start = stop

@@ -1,0 +1,198 @@
+"""The market's stand-in for an agent in another process."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable
+from time import monotonic
+from typing import Literal
+
+import msgspec
+from msgspec import Raw, Struct
+
+from agents.agent import Agent, Briefing
+from market.events import Account, Fill, Tick
+from market.log import logger
+from simulator.live import protocol
+from simulator.live.event_log import EventLog
+from simulator.live.protocol import Answer, End, Event, Fault, Outgoing, RefusedError, Step
+from simulator.seat import ReportedError
+
+_START_UP_SECONDS = 120  # an agent's first answer may wait on compiling
+_SPARE_MESSAGES_A_SECOND, _BURST = 100, 2000
+
+State = Literal["waiting", "connected", "lost", "failed"]
+
+
+class Connection(Struct):
+    """How one remote agent fared. Delays are wall seconds from a tick to its answer."""
+
+    state: State = "waiting"
+    timeouts: int = 0
+    answers: int = 0
+    late_answers: int = 0  # those that came after the next tick had gone out
+    mean_delay: float = 0.0
+    longest_delay: float = 0.0
+
+
+class RemoteAgent(Agent):
+    """In lock-step `on_tick` waits for the answer. Otherwise rates go to `place_order` as they arrive."""
+
+    def __init__(
+        self,
+        name: str,
+        run: str,
+        key: str,
+        send: Callable[[str, bytes], None],
+        timeout: float,
+        *,
+        lock_step: bool,
+    ) -> None:
+        self.name, self.connection = name, Connection()
+        self.belief: list[float] | None = None
+        self.place_order: Callable[[float], None] = lambda rate: None
+        self.note_order: Callable[[float, float], None] = lambda time, rate: None
+        self.inbound, self._outbound = (protocol.topic(run, way, name) for way in ("from", "to"))
+        self._key, self._send, self._timeout, self._lock_step = key.encode(), send, timeout, lock_step
+        self._log, self._fills = EventLog(), list[Fill]()
+        self._sent_at: deque[float] = deque(maxlen=10_000)
+        self._answer = Answer(1, 0, 0)
+        self._published = 0
+        self._applied = -1  # the event whose rate is in force
+        self._stale_before = 0  # answers to events before this are only catching up
+        self._progress_at = self._allowance_at = monotonic()
+        self._allowance = float(_BURST)
+        self._fault: Fault | None = None
+        self._changed = asyncio.Event()
+
+    @property
+    def has_started(self) -> bool:
+        return self._answer.next > 0
+
+    def on_start(self, briefing: Briefing) -> None:
+        self._tell(protocol.start_event(briefing))
+
+    def on_fill(self, fill: Fill) -> None:
+        self._fills.append(fill)
+
+    def _announce_remotely(self, tick: Tick, account: Account) -> None:
+        """The loop calls this for all remote agents first, so that they think at the same time."""
+        self._tell(Step(self._fills, tick, account))
+
+    async def on_tick(self, tick: Tick, account: Account) -> float | None:
+        if self._lock_step:
+            await self.caught_up()
+        self._raise_fault()
+        rate = self._due_rate() if self._lock_step else None
+        if rate is not None:
+            self.note_order(tick.time, rate)
+        return rate
+
+    async def on_end(self, account: Account) -> None:
+        self._tell(End(self._fills, account))
+        await self.caught_up()
+        self._raise_fault()
+        if self.connection.state == "lost":
+            raise ReportedError("it timed out and did not come back")
+
+    async def caught_up(self) -> None:
+        """Until it has answered all that it was told, or is lost."""
+        while self._answer.next < len(self._log) and self.connection.state in ("waiting", "connected"):
+            self._changed.clear()
+            await self._changed.wait()
+
+    def receive(self, payload: bytes) -> None:
+        # The signature comes first, so that nobody else can use up this agent's allowance.
+        answer = protocol.unseal(payload, self.inbound, self._key, Answer, protocol.LARGEST_ANSWER)
+        if answer.seq <= self._answer.seq:
+            raise RefusedError("duplicate")
+        if answer.next > len(self._log) or answer.decided > answer.next:
+            raise RefusedError("malformed")
+        self._spend_allowance()
+        before, self._answer = self._answer, answer
+        if answer.error:
+            self._fault, self.connection.state = answer.error, "failed"
+        elif self.connection.state != "failed" and (
+            answer.next != before.next or self.connection.state == "waiting"
+        ):
+            self._note_progress(before)
+        if answer.resend or self._published <= answer.next < len(self._log):
+            self._publish(answer.next, self._log.read(answer.next))
+        self._changed.set()
+
+    def check(self, *, excused: bool) -> None:
+        """Time it out if it has owed an answer for too long. With `excused`, that time does not count."""
+        owes = self._answer.next < len(self._log)
+        if excused or not owes:
+            self._progress_at = monotonic()
+        patience = self._timeout if self.has_started else max(self._timeout, _START_UP_SECONDS)
+        if monotonic() - self._progress_at > patience:
+            self.lose(f"gave no answer for {patience:g} s")
+
+    def lose(self, reason: str) -> None:
+        if self.connection.state in ("waiting", "connected"):
+            self.connection.state, self._applied = "lost", len(self._log)
+            self.connection.timeouts += 1
+            logger().warning(
+                f"agent '{self.name}' {reason}: timed out, and its rate is set to 0", agent=self.name
+            )
+            self.place_order(0.0)
+            self._changed.set()
+
+    def close(self) -> None:
+        self._log.close()
+
+    def _note_progress(self, before: Answer) -> None:
+        answer, link, now = self._answer, self.connection, monotonic()
+        if link.state == "lost" or answer.next < before.next:
+            logger().info(f"Agent '{self.name}' is back, and catching up.", agent=self.name)
+            self._stale_before, self._applied = len(self._log), -1 if link.state == "lost" else self._applied
+        link.state, self._progress_at = "connected", now
+        if answer.next < self._stale_before:
+            return
+        self.belief = [math.nan if chance is None else chance for chance in answer.belief or ()] or None
+        behind = len(self._log) - answer.next
+        if answer.next > 1 and behind < len(self._sent_at):
+            delay = now - self._sent_at[-1 - behind]
+            link.answers += 1
+            link.late_answers += behind > 0
+            link.mean_delay += (delay - link.mean_delay) / link.answers
+            link.longest_delay = max(link.longest_delay, delay)
+        if not self._lock_step and (rate := self._due_rate()) is not None:
+            self.place_order(rate)
+
+    def _due_rate(self) -> float | None:
+        """Each decision applies once, however often it is repeated."""
+        if self._answer.decided <= self._applied or self.connection.state != "connected":
+            return None
+        self._applied = self._answer.decided
+        return self._answer.rate
+
+    def _tell(self, event: Event) -> None:
+        encoded, now = msgspec.json.encode(event), monotonic()
+        if self._answer.next >= len(self._log):
+            self._progress_at = now
+        self._fills = []
+        self._log.append(encoded)
+        self._sent_at.append(now)
+        self._allowance = min(self._allowance + 1, _BURST)
+        # One message is under way at a time, so a slow broker gets larger batches, not a backlog.
+        if self.connection.state == "connected" and self._answer.next == len(self._log) - 1:
+            self._publish(len(self._log) - 1, [Raw(encoded)])
+
+    def _publish(self, first: int, events: list[Raw]) -> None:
+        self._published = first + len(events)
+        message = Outgoing(1, first, len(self._log) - 1, events)
+        self._send(self._outbound, protocol.seal(message, self._outbound, self._key))
+
+    def _spend_allowance(self) -> None:
+        now = monotonic()
+        self._allowance = min(self._allowance + (now - self._allowance_at) * _SPARE_MESSAGES_A_SECOND, _BURST)
+        self._allowance_at = now
+        if self._allowance < 1:
+            raise RefusedError("too frequent")
+        self._allowance -= 1
+
+    def _raise_fault(self) -> None:
+        if self._fault:
+            raise ReportedError(self._fault.message, self._fault.traceback)

@@ -1,0 +1,99 @@
+"""A live run from start to end: the broker, the seats and the clock."""
+
+import asyncio
+import secrets
+from contextlib import AsyncExitStack
+from time import monotonic, strftime
+
+from agents.loading import REMOTE
+from market.errors import InputError, located
+from market.log import logger
+from market.model import SECONDS
+from market.output import OutputFolder
+from simulator.lineup import Lineup
+from simulator.live.broker import embedded_broker
+from simulator.live.feed import Feed
+from simulator.live.hub import Hub
+from simulator.live.keys import issued_keys, key_file, state_folder
+from simulator.live.pace import Pace
+from simulator.live.request import LiveOptions
+from simulator.live.spawning import spawned
+from simulator.live.stage import LiveStage, in_background
+from simulator.markets import Market, check_replayable, open_market
+from simulator.playing import play
+from simulator.results import RunResult
+from simulator.scenario.schema import Scenario
+
+
+async def serve(lineup: Lineup, options: LiveOptions, folder: OutputFolder | None) -> RunResult:
+    run, scenario = secrets.token_hex(4), lineup.scenario
+    folder = folder or OutputFolder(
+        state_folder() / "runs" / f"{strftime('%Y%m%d-%H%M%S')}-{run}", overwrite=False
+    )
+    pace = None if options.lock_step else Pace(options.speed / SECONDS[scenario.time_unit])
+    feed = Feed(scenario, pace, options.timeout) if options.feed else None
+    required = {
+        *options.remote,
+        *(spec.name for spec in scenario.agents if spec.type == REMOTE and not spec.params),
+    }
+    # The true regime never goes on the wire, so an oracle stays in this process.
+    open_seats = [
+        spec
+        for spec in scenario.agents
+        if spec.name in required or not (lineup.sees_regime(spec) or spec.type == REMOTE)
+    ]
+    lineup = lineup._replace(objects=dict.fromkeys(required))
+    if feed:
+        with located(lineup.label):
+            check_replayable(lineup)
+    market = None if feed else open_market(lineup, None)
+
+    async with AsyncExitStack() as stack:
+        address = options.broker or await stack.enter_async_context(embedded_broker())
+        keys = stack.enter_context(issued_keys(run, [spec.name for spec in open_seats]))
+        listener = (options.feed, feed.receive) if feed and options.feed else None
+        hub = Hub(address, run, keys, options.timeout, listener, lock_step=options.lock_step)
+        stack.callback(hub.keep_only, set())
+        await stack.enter_async_context(hub.link.opened())
+        await stack.enter_async_context(in_background(hub.watch()))
+        logger().info(
+            f"Run {run} is at {address}, and is recorded in {folder.path}", run=run, broker=str(address)
+        )
+        own = [spec for spec in open_seats if options.spawn and spec.name not in required]
+        hub.processes = stack.enter_context(spawned(own, address, run, keys))
+        await _fill_seats(hub, required, 0.0 if options.spawn else options.wait)
+
+        if feed:
+            market = await _feed_market(feed, scenario, folder, str(options.feed))
+        assert market is not None
+        if pace and not feed:
+            market = market._replace(ticks=pace.release(market.ticks))  # type: ignore[arg-type]
+        stage = LiveStage(lineup, hub, pace, feed, folder, market.first_price, stack)
+        return await play(
+            lineup._replace(objects=dict(hub.seats)), market, folder, trace=False, progress=None, stage=stage
+        )
+
+
+async def _fill_seats(hub: Hub, required: set[str], wait: float) -> None:
+    """Seats that no process claims in time are played in this one."""
+    for name in sorted(required):
+        join = f"latentalpha agent SPEC --broker {hub.link.address} --name {name}"
+        logger().info(f"Waiting for '{name}': {join}\n  Elsewhere, its key is in {key_file(hub.run, name)}")
+    if wait and hub.seats.keys() - required:
+        logger().info(f"Other processes have {wait:g} s to claim a seat: {', '.join(hub.seats)}.")
+    deadline = monotonic() + wait
+    while True:
+        waiting = {
+            name for name, seat in hub.seats.items() if seat.connection.state == "waiting"
+        } - hub.processes.keys()
+        if not waiting & required and (not waiting or monotonic() >= deadline):
+            return hub.keep_only(hub.seats.keys() - waiting)
+        await asyncio.sleep(0.02)
+
+
+async def _feed_market(feed: Feed, scenario: Scenario, folder: OutputFolder, topic: str) -> Market:
+    logger().info(f'Waiting for a quote on {topic}, such as {{"time": 0, "bid": 9.99, "ask": 10.01}}.')
+    price = await feed.first_price()
+    if scenario.impact.half_spread == "quoted" and not feed.has_quotes:
+        raise InputError(f"{topic} has no quotes", "Give a number.", place="impact.half_spread")
+    return Market(f"the feed on {topic}", price, feed.ticks(folder.path / "ticks.csv"), [])

@@ -1,0 +1,99 @@
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+import paho.mqtt.client as mqtt
+import pytest
+
+from tests.support import start_latentalpha, wait_until
+
+
+class Broker:
+    """Mosquitto, or the embedded broker, on a loopback port that it keeps across restarts."""
+
+    def __init__(self, kind, folder):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url, self.kind, self.config = f"mqtt://127.0.0.1:{self.port}", kind, folder / "mosquitto.conf"
+        self.process, self.clients = None, []
+
+    def start(self, settings="allow_anonymous true"):
+        command = [sys.executable, "-m", "simulator.live.broker", str(os.getpid()), str(self.port)]
+        if self.kind == "mosquitto":
+            program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip(
+                "needs Mosquitto"
+            )
+            self.config.write_text(
+                f"user {getpass.getuser()}\nset_tcp_nodelay true\n"
+                f"listener {self.port} 127.0.0.1\n{settings}\n"
+            )
+            command = [program, "-c", self.config]
+        self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        wait_until(self._listens)
+
+    def _listens(self):
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+            return True
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def client(self, topic="#", react=None):
+        """A bystander. `heard` collects (topic, payload)."""
+        client, subscribed = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2), threading.Event()
+        client.heard = []
+
+        def on_message(_client, _data, message):
+            client.heard.append((message.topic, message.payload))
+            if react:
+                react(client, message.topic, message.payload)
+
+        client.on_message, client.on_subscribe = on_message, lambda *_: subscribed.set()
+        client.connect("127.0.0.1", self.port)
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.subscribe(topic)
+        client.loop_start()
+        self.clients.append(client)
+        assert subscribed.wait(30)
+        return client
+
+
+def running_broker(kind, folder):
+    broker = Broker(kind, folder)
+    broker.start()
+    yield broker
+    for client in broker.clients:
+        client.disconnect()
+        client.loop_stop()
+    broker.kill()
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def broker(request, tmp_path):
+    yield from running_broker(request.param, tmp_path)
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    yield from running_broker("mosquitto", tmp_path)
+
+
+@pytest.fixture
+def start():
+    """Starts a command, and ends it with the test at the latest."""
+    processes = []
+
+    def start(*arguments):
+        processes.append(start_latentalpha(*arguments))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()

@@ -1,0 +1,101 @@
+"""What one seat accepts, with the messages handed to it directly."""
+
+import json
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from market import Account, Tick
+from simulator.live import protocol
+from simulator.live.protocol import Answer, RefusedError
+from simulator.live.remote import RemoteAgent
+
+MINE, THEIRS = "latentalpha/ab/from/mine", "latentalpha/ab/from/theirs"
+
+
+class Table:
+    """A paced seat that has been sent `ticks` ticks."""
+
+    def __init__(self, ticks=3):
+        self.sent, self.orders = [], []
+        self.seat = RemoteAgent(
+            "mine", "ab", "my key", lambda _, payload: self.sent.append(payload), 10, lock_step=False
+        )
+        self.seat.place_order = self.orders.append
+        for time in range(ticks):
+            self.seat._announce_remotely(Tick(time, 1, 5, 5, 5, 5, 0, 0), Account(0, 0, 0))
+
+    def answer(self, seq, upto, topic=MINE, key=b"my key", **fields):
+        self.seat.receive(protocol.seal(Answer(1, seq, upto, **fields), topic, key))
+
+
+@pytest.mark.parametrize(
+    ("topic", "key"), [(MINE, b"their key"), (THEIRS, b"my key"), ("latentalpha/ab/to/mine", b"my key")]
+)
+def test_only_the_seats_own_key_and_topic_can_trade(topic, key):
+    table = Table()
+    for seq in range(1, 5000):
+        with pytest.raises(RefusedError, match="forged"):
+            table.answer(seq, 2, topic, key, rate=9.0, decided=1)
+    table.answer(1, 2, rate=-1.0, decided=1)
+    assert table.orders == [-1]
+
+
+def test_a_decision_applies_once_and_an_old_one_never():
+    table = Table()
+    table.answer(1, 2, rate=-1.0, decided=1)
+    table.answer(2, 2, rate=-1.0, decided=1, resend=True)
+    table.answer(3, 3, rate=-2.0, decided=2)
+    with pytest.raises(RefusedError, match="duplicate"):
+        table.answer(1, 2, rate=-1.0, decided=1)
+    assert table.orders == [-1, -2]
+
+
+def test_a_gap_is_filled_from_the_log_in_batches():
+    table, times = Table(700), []
+    while len(times) < 600:
+        table.answer(len(times) + 1, 100 + len(times), resend=True)
+        times += [event["tick"]["time"] for event in json.loads(table.sent[-1])["msg"]["events"]]
+    assert times == list(range(100, 700))
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        ({"upto": 99}, "malformed"),
+        ({"upto": 1, "rate": 1e31}, "malformed"),
+        ({"upto": 1, "belief": [1 / 3] * 9000}, "oversized"),
+    ],
+)
+def test_a_signed_answer_must_still_make_sense(fields, reason):
+    with pytest.raises(RefusedError, match=reason):
+        Table().answer(1, **fields)
+
+
+def test_a_flood_is_refused():
+    table = Table()
+    with pytest.raises(RefusedError, match="too frequent"):
+        for seq in range(1, 100_000):
+            table.answer(seq, 1)
+
+
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["message", "v"]), inner),
+)
+
+
+@given(st.binary(max_size=200) | st.dictionaries(st.sampled_from(Answer.__struct_fields__), JSON))
+def test_nothing_on_the_wire_causes_more_than_a_refusal(content):
+    table = Table()
+    body = (
+        content
+        if isinstance(content, bytes)
+        else json.dumps({"v": 1, "seq": 1, "next": 2} | content).encode()
+    )
+    for payload in (body, b'{"mac":"%s","msg":%s}' % (protocol._mac(b"my key", MINE, body), body)):
+        with suppress(RefusedError):
+            table.seat.receive(payload)
+    assert all(abs(rate) <= 1e30 for rate in table.orders)

@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PI
 .PHONY: demo test lint bench
 
 demo: .venv/.installed
-	$(BIN)/latentalpha run
+	$(BIN)/latentalpha run --out results/demo --overwrite
 
 test: .venv/.installed-all
 	$(BIN)/pytest --numprocesses auto
@@ -29,5 +29,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-all: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[cluster,live,dev]"
+	$(INSTALL) --editable ".[cluster,gym,live,dev]"
 	touch $@ .venv/.installed

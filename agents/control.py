@@ -6,16 +6,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from agents.control_table import ControlTable, control_table
+from agents.custom_signal import custom_signal
+from market.custom import Jumps
 from market.jit import Floats, direct, formula, kernel
 from market.model import MarketModel
 from market.terms import Impact, Objective
 
+Belief = Sequence[float] | Floats
+
 
 class Control:
-    """The closed-form optimum of Casgrain and Jaimungal, for any belief about the regime."""
+    """The optimum of Casgrain and Jaimungal, for any belief about the regime.
+
+    Prices are base prices. `imbalance` and `jumps` come from the `Filter`: the first serves the
+    built-in model's excitation, the second a custom model.
+    """
 
     def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
-        self._table = control_table(model, impact, objective, horizon)
+        self._custom = None if model.custom is None else custom_signal(model, impact, objective, horizon)
+        # Under a custom model the table gives the urgency alone, and `_custom` the signal.
+        plain = MarketModel(initial_price=0.0, regimes=model.regimes) if self._custom else model
+        self._table = control_table(plain, impact, objective, horizon)
         self._shape, self._horizon = (len(model.regimes),), horizon
         self._advise = direct(advise, self._table, 0.0, 0.0, np.zeros(1), 0.0)
 
@@ -24,21 +35,27 @@ class Control:
         time: float,
         price: float,
         inventory: float,
-        belief: Sequence[float] | Floats,
+        belief: Belief,
         imbalance: float = 0.0,
+        jumps: Jumps | None = None,
     ) -> float:
-        """ν* at base price `price`, in shares per time unit. It is 0 at the horizon."""
-        urgency, target_rate = self._advice(time, price, belief, imbalance)
+        """ν*, in shares per time unit. It is 0 at the horizon."""
+        urgency, target_rate = self._advice(time, price, belief, imbalance, jumps)
         return target_rate - urgency * inventory if time < self._horizon else 0.0
 
     def signal(
-        self, time: float, price: float, belief: Sequence[float] | Floats, imbalance: float = 0.0
+        self, time: float, price: float, belief: Belief, imbalance: float = 0.0, jumps: Jumps | None = None
     ) -> float:
         """h₁: the price move to come, weighted by how much of a share bought now would still be held."""
-        return self._advice(time, price, belief, imbalance)[1] * 2 * self._table.temporary
+        return self._advice(time, price, belief, imbalance, jumps)[1] * 2 * self._table.temporary
+
+    def rate_error(self, time: float, price: float, belief: Belief, jumps: Jumps | None = None) -> float:
+        """The error of `rate`, as a standard error. It is 0 unless a custom model's expected drift is simulated."""
+        errors = self._custom.errors(time, price, jumps or Jumps()) if self._custom else np.zeros(self._shape)
+        return float(np.dot(belief, errors)) / (2 * self._table.temporary)
 
     def _advice(
-        self, time: float, price: float, belief: Sequence[float] | Floats, imbalance: float
+        self, time: float, price: float, belief: Belief, imbalance: float, jumps: Jumps | None
     ) -> tuple[float, float]:
         weights = np.ascontiguousarray(belief, np.float64)
         # The kernel checks no bounds.
@@ -47,7 +64,11 @@ class Control:
                 f"need {self._shape[0]} probabilities and a time from 0 to {self._horizon}, "
                 f"not {belief} at {time}"
             )
-        return self._advise(self._table, time, price, weights, imbalance)
+        advice = self._advise(self._table, time, price, weights, imbalance)
+        if self._custom:
+            signal = weights @ self._custom.by_regime(time, price, jumps or Jumps())
+            return advice[0], float(signal) / (2 * self._table.temporary)
+        return advice
 
 
 @kernel

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.switching import Workspace, switch, workspace
+from agents.custom_filter import CustomFilter
+from agents.switching import IMPOSSIBLE, Workspace, normalise, switch, workspace
+from market.custom import Jumps
 from market.dynamics import (
     Dynamics,
     decayed_span,
@@ -18,8 +20,6 @@ from market.dynamics import (
 from market.jit import Floats, Record, Records, direct, formula, kernel, record_type, routine
 from market.model import MarketModel
 
-# An event that the model rules out counts as this likely, so that the filter survives a wrong model.
-_IMPOSSIBLE = 1e-300
 _SAME_TIME = 1e-6  # of a sample interval
 
 _MEMORY = record_type(floats="time price up down sampled_price", integers="samples")
@@ -46,7 +46,8 @@ class Filter:
     def __init__(self, model: MarketModel, *, learn: bool = True) -> None:
         self._state = filter_state(model, learn=learn)
         reset_filter(self._state)
-        self._observe = direct(observe, self._state, 0.0, 0.0, 0)
+        self._custom = None if model.custom is None else CustomFilter(model)
+        self._observe = self._custom.observe if self._custom else direct(observe, self._state, 0.0, 0.0, 0)
         self._time = self._imbalance = 0.0
 
     @property
@@ -58,6 +59,11 @@ class Filter:
     def imbalance(self) -> float:
         """E⁺ − E⁻: recent up jumps less recent down jumps, each faded by its age."""
         return self._imbalance
+
+    @property
+    def jumps(self) -> Jumps | None:
+        """Under a custom model, what it may read of past jumps; pass it on to `Control`."""
+        return self._custom.jumps if self._custom else None
 
     def update(self, time: float, price: float, ups: int = 0, downs: int = 0) -> Floats:
         """Take in the next tick's base price and jumps, and return the new belief.
@@ -137,9 +143,9 @@ def _observe_tick(state: FilterState, span: float, move: float, jumps: int) -> N
         if state.learns:
             for j in range(len(log_weight)):
                 up, down = intensities(model.regimes[j], last.price, last.up, last.down)
-                log_weight[j] += math.log(max(up if jumps > 0 else down, _IMPOSSIBLE))
+                log_weight[j] += math.log(max(up if jumps > 0 else down, IMPOSSIBLE))
         _excite(last, jumps)
-    _normalise(log_weight, state.belief)
+    normalise(log_weight, state.belief)
 
 
 @routine
@@ -155,7 +161,7 @@ def _observe_samples(state: FilterState, time: float, price: float) -> float:
             for j in range(len(state.log_weight)):
                 state.log_weight[j] += _sample_log_likelihood(model, model.regimes[j], last, interval, move)
         switch(state.log_weight, model.generator, interval, state.work)
-        _normalise(state.log_weight, state.belief)
+        normalise(state.log_weight, state.belief)
         if model.jump_size:
             _fade(last, model.decay, interval)
             _excite(last, round(move / model.jump_size) if model.volatility else _sign(move))
@@ -174,7 +180,7 @@ def _sample_log_likelihood(model: Dynamics, regime: Record, last: Record, span: 
     u, v = -math.expm1(-span * up), -math.expm1(-span * down)
     rise, fall, still = u * (1 - v), v * (1 - u), (1 - u) * (1 - v) + u * v
     if not model.volatility:
-        return math.log(max(rise if move > 0 else fall if move < 0 else still, _IMPOSSIBLE))
+        return math.log(max(rise if move > 0 else fall if move < 0 else still, IMPOSSIBLE))
     prepare_transition(regime, model.volatility, span)
     total = -math.inf
     for chance, jump in ((still, 0.0), (rise, size), (fall, -size)):
@@ -206,17 +212,3 @@ def _fade(last: Record, decay: float, span: float) -> None:
 def _excite(last: Record, jumps: int) -> None:
     last.up += jumps > 0
     last.down += jumps < 0
-
-
-@formula
-def _normalise(log_weight: Floats, belief: Floats) -> None:
-    top = log_weight[0]
-    for j in range(1, len(belief)):
-        top = max(top, log_weight[j])
-    total = 0.0
-    for j in range(len(belief)):
-        log_weight[j] -= top
-        belief[j] = math.exp(log_weight[j]) if log_weight[j] else 1.0
-        total += belief[j]
-    for j in range(len(belief)):
-        belief[j] /= total

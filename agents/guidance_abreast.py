@@ -44,7 +44,12 @@ def lanes_of(model: MarketModel, step: float, knowledge: Knowledge) -> Lanes | N
     """None for a model that needs the general filter."""
     dynamics = dynamics_of(model)
     transition = expm(dynamics.generator * step) if dynamics.generator.any() else np.empty((0, 0))
-    if model.has_jumps or model.sample_interval or (transition < _RAREST_SWITCH).any():
+    if (
+        model.custom is not None
+        or model.has_jumps
+        or model.sample_interval
+        or (transition < _RAREST_SWITCH).any()
+    ):
         return None
     score, carried, belief = np.zeros((3, len(model.regimes), LANES))
     learns = knowledge == "learnt" and model.volatility > 0
@@ -90,7 +95,7 @@ def follow_abreast(
         if step == shots[shot]:
             for j in range(count):
                 for p in paths:
-                    beliefs[p, shot, j] = belief[j, p]
+                    beliefs[shot, j, p] = belief[j, p]
             shot += 1
 
 

@@ -22,8 +22,9 @@ class LatentAlpha(Agent):
 
     def on_tick(self, tick: Tick, account: Account) -> float:
         self._observe(tick)
+        imbalance, jumps = self._filter.imbalance, self._filter.jumps
         return self._control.rate(
-            tick.time, tick.base_price, account.inventory, self.belief, self._filter.imbalance
+            tick.time, tick.base_price, account.inventory, self.belief, imbalance, jumps
         )
 
     def _observe(self, tick: Tick) -> None:
@@ -45,5 +46,5 @@ class Oracle(NoLearning):
         self.belief = np.eye(len(self.belief))[regime - 1]
 
     def _observe(self, tick: Tick) -> None:
-        # The filter is kept only for the imbalance of recent jumps.
+        # The filter is kept only for its memory of jumps.
         self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs)

@@ -11,6 +11,8 @@ import numpy as np
 
 from market.jit import Floats, formula, routine
 
+# An event that the model rules out counts as this likely, so that a filter survives a wrong model.
+IMPOSSIBLE = 1e-300
 _LONGEST_SERIES = 64.0  # the largest norm that is summed directly; beyond it the matrix is squared
 _NEGLIGIBLE = 1e-17
 
@@ -104,3 +106,17 @@ def _log_dot(log_row: Floats, log_matrix: Floats, column: int) -> float:
     for k in range(len(log_row)):
         total = np.logaddexp(total, log_row[k] + log_matrix[k, column])
     return total
+
+
+@formula
+def normalise(log_weight: Floats, belief: Floats) -> None:
+    top = log_weight[0]
+    for j in range(1, len(belief)):
+        top = max(top, log_weight[j])
+    total = 0.0
+    for j in range(len(belief)):
+        log_weight[j] -= top
+        belief[j] = math.exp(log_weight[j]) if log_weight[j] else 1.0
+        total += belief[j]
+    for j in range(len(belief)):
+        belief[j] /= total

@@ -56,7 +56,8 @@ def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "mosquitto.conf")
         config.write_text(
-            f"user {getpass.getuser()}\nset_tcp_nodelay true\nlistener {port} 127.0.0.1\nallow_anonymous true\n"
+            f"user {getpass.getuser()}\nset_tcp_nodelay true\n"
+            f"listener {port} 127.0.0.1\nallow_anonymous true\n"
         )
         program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin") or sys.exit(
             "install Mosquitto"

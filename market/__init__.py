@@ -8,6 +8,7 @@ from market.lazy import exports
 if TYPE_CHECKING:
     from market.calibration.request import calibrate
     from market.calibration.result import Calibration
+    from market.custom import CustomModel
     from market.data.reading import read_ticks
     from market.data.tick_data import TickData
     from market.events import Account, Fill, Tick
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Account",
     "Calibration",
+    "CustomModel",
     "Fill",
     "Impact",
     "InputError",
@@ -34,6 +36,7 @@ __getattr__ = exports(
     {
         "calibration.request": ["calibrate"],
         "calibration.result": ["Calibration"],
+        "custom": ["CustomModel"],
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
         "events": ["Account", "Fill", "Tick"],

@@ -4,6 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from datetime import date, time
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_type_hints
 
@@ -11,6 +12,7 @@ import msgspec
 from msgspec import Struct
 
 from market.errors import InputError, located, suggestion
+from market.plugins import spec_of
 from market.text import decode
 
 Document = dict[str, Any]
@@ -65,9 +67,17 @@ def to_document(value: Any) -> Any:
 
 
 def to_toml(value: Any) -> str:
+    """An object that was handed over is written as the name of its class."""
     import tomli_w
 
-    return tomli_w.dumps(to_document(value))
+    def writable(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: writable(inner) for key, inner in item.items()}
+        if isinstance(item, list):
+            return [writable(inner) for inner in item]
+        return item if isinstance(item, str | int | float | date | time) else spec_of(item)
+
+    return tomli_w.dumps(writable(to_document(value)))
 
 
 def convert(document: Any, kind: type[Table]) -> Table:

@@ -64,7 +64,7 @@ def intensities(regime: Record, price: float, up: float, down: float) -> tuple[f
 @formula
 def decayed_span(rate: float, span: float) -> float:
     """∫₀^Δ exp(−rate·s) ds."""
-    return -math.expm1(-rate * span) / rate if rate * span > 0 else span
+    return -math.expm1(-rate * span) / rate if abs(rate * span) > 0 else span
 
 
 @formula

@@ -46,6 +46,11 @@ def path_state(model: MarketModel, horizon: float, steps: int) -> PathState:
 
 def generate(model: MarketModel, horizon: float, steps: int, seed: int, path: int) -> Iterator[Ticks]:
     """The ticks of one path, in chunks."""
+    if model.custom is not None:
+        from market.custom_generator import generate_custom
+
+        yield from generate_custom(model, horizon, steps, seed, path)
+        return
     state = path_state(model, horizon, steps)
     start_path(state, seed, path)
     while True:

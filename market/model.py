@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import asdict, force_setattr, replace
@@ -42,9 +42,15 @@ class MarketModel(Struct, frozen=True, kw_only=True):
     relative_levels: bool = False
     sample_interval: float | None = None
     regime_path: tuple[tuple[float, int], ...] = ()
+    custom: Any = None  # a user's own dynamics: "file.py:Class", a class or an object
+    params: dict[str, Any] | None = None  # for that class
     regimes: tuple[Regime, ...] = (Regime(),)
 
     def __post_init__(self) -> None:
+        if self.custom is not None and len(self.regimes) == 1:
+            force_setattr(
+                self, "regimes", tuple(self.regimes) * (len(self.prior) or len(self.generator) or 1)
+            )
         count = len(self.regimes)
         check_count("regimes", count, 1, MOST_REGIMES)
         # Tuples make the model hashable, whatever sequences it was given.
@@ -58,7 +64,8 @@ class MarketModel(Struct, frozen=True, kw_only=True):
 
     @property
     def has_jumps(self) -> bool:
-        return self.jump_size > 0 and any(r.jump_rate or r.jump_reversion for r in self.regimes)
+        rates = self.custom is not None or any(r.jump_rate or r.jump_reversion for r in self.regimes)
+        return self.jump_size > 0 and rates
 
     def starting_at(self, price: float) -> Self:
         """The same model from this first price, with its levels as plain prices."""
@@ -68,6 +75,11 @@ class MarketModel(Struct, frozen=True, kw_only=True):
 
     def converted(self, unit: TimeUnit, to: TimeUnit) -> Self:
         """The same model, now in `unit`, with its times and rates in another unit."""
+        if self.custom is not None and unit != to:
+            cure = f"Write it, and its file, in {to}s."
+            raise InputError(
+                "a custom model cannot be converted to another time unit", cure, place="market.custom"
+            )
         scale = SECONDS[to] / SECONDS[unit]
         return replace(
             self,
@@ -97,9 +109,23 @@ def _check(model: MarketModel) -> None:
     for number, regime in enumerate(model.regimes, 1):
         with located(key=f"regimes.{number}"):
             _check_regime(regime, model)
+    _check_custom(model)
     _check_generator(model.generator, len(model.regimes))
     _check_prior(model.prior, len(model.regimes))
     _check_script(model.regime_path, len(model.regimes))
+
+
+def _check_custom(model: MarketModel) -> None:
+    if model.custom is None:
+        if model.params:
+            raise InputError(
+                "are for a custom model, and there is none", "Set market.custom.", place="params"
+            )
+    elif any(regime != Regime() for regime in model.regimes):
+        cure = "Remove them; the prior sets the number of regimes, and params go to the class."
+        raise InputError("have no effect on a custom model", cure, place="regimes")
+    elif model.sample_interval is not None:
+        raise InputError("is not supported with a custom model", "Remove it.", place="sample_interval")
 
 
 def _check_regime(regime: Regime, model: MarketModel) -> None:

@@ -7,6 +7,7 @@ from msgspec import Struct
 from market.documents import FORMAT, Document, convert, read_document, to_document
 from market.errors import check_number, located
 from market.model import SECONDS, MarketModel, TimeUnit
+from market.plugins import anchored_spec
 
 
 class EstimatedImpact(Struct, frozen=True, kw_only=True):
@@ -42,5 +43,7 @@ def read_model_file(path: Path) -> ModelFile:
     document = read_document(path / "model.toml" if path.is_dir() else path)
     if "horizon" in document:
         document = {key: document[key] for key in ("time_unit", "market") if key in document}
+    if isinstance(market := document.get("market"), dict) and "custom" in market:
+        market["custom"] = anchored_spec(market["custom"], path.parent)
     with located(str(path)):
         return convert(document, ModelFile)

@@ -16,6 +16,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 RESULT_FILES = (
     "summary.json",
     "scenario.toml",
+    "report.html",
+    "charts.npz",
     "trace.csv",
     "paths.csv",
     "sweep.csv",

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from simulator.errors import WorkerError
     from simulator.out_of_sample.request import backtest
     from simulator.out_of_sample.result import Backtest
+    from simulator.reports.saved import figures
     from simulator.results import RunResult
     from simulator.running import run, run_async
 
@@ -21,6 +22,7 @@ __all__ = [
     "WorkerError",
     "backtest",
     "compare",
+    "figures",
     "run",
     "run_async",
 ]
@@ -33,6 +35,7 @@ __getattr__ = exports(
         "errors": ["WorkerError"],
         "out_of_sample.request": ["backtest"],
         "out_of_sample.result": ["Backtest"],
+        "reports.saved": ["figures"],
         "results": ["RunResult"],
         "running": ["run", "run_async"],
     },

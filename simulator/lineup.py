@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_agent
 from market.errors import InputError, located
+from market.plugins import spec_of, split_spec
 from market.terms import risk_urgency
 from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, scenario_label
 from simulator.scenario.schema import AgentSpec, Scenario
@@ -88,6 +89,15 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     warnings, market = [], scenario.market
     if not market.has_jumps and any(regime.jump_rate or regime.jump_reversion for regime in market.regimes):
         warnings.append("market.jump_size is 0, so the jump rates have no effect")
+    if market.custom is not None and market.initial_price is not None:
+        from agents.control import Control
+
+        control = Control(market, scenario.impact, scenario.objective, scenario.horizon)
+        if error := control.rate_error(0.0, market.initial_price, market.prior):
+            warnings.append(
+                f"the optimal rate is simulated; at the start its standard error is {error:.3g} shares "
+                f"per {scenario.time_unit}. Regret is measured against that rate"
+            )
     gamma = risk_urgency(scenario.impact, scenario.objective)
     if gamma * scenario.horizon > scenario.steps:
         warnings.append(
@@ -100,7 +110,6 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
 def _spec_of(agent: Any) -> str:
     if isinstance(agent, str):
         return agent
-    named = agent if hasattr(agent, "__name__") else type(agent)
     with located(key="agents"):
-        check_agent(agent, named.__name__)
-    return f"{named.__module__}:{named.__name__}"
+        check_agent(agent, split_spec(spec_of(agent))[1])
+    return spec_of(agent)

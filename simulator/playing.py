@@ -10,11 +10,13 @@ from market.documents import to_toml
 from market.exchange import Breakdown, settle
 from market.jit import Floats, stopwatch
 from market.log import logged
-from market.output import OutputFolder, to_json
+from market.output import OutputFolder
 from simulator.lineup import Lineup, scenario_warnings
 from simulator.loop import Recorder, Session
 from simulator.markets import Market
 from simulator.regret import RegretRecorder, why_no_regret
+from simulator.reports.saved import save_result
+from simulator.reports.sketch import RunSketch
 from simulator.results import AgentResult, RunResult
 from simulator.seat import Seat, log_failure
 from simulator.trace import TraceKeeper, TraceWriter
@@ -50,7 +52,8 @@ async def play(
     ]
     scorer = RegretRecorder(scenario) if None in reasons else None
     keeper = TraceKeeper(scenario.names) if trace else None
-    recorders: list[Recorder] = [recorder for recorder in (scorer, keeper) if recorder]
+    sketch = RunSketch(scenario.names, scenario.horizon) if trace or folder else None
+    recorders: list[Recorder] = [recorder for recorder in (scorer, keeper, sketch) if recorder]
     if folder:
         folder.clear()
         folder.write("scenario.toml", to_toml(scenario))
@@ -89,9 +92,10 @@ async def play(
         interrupted=interruption is not None,
         live=live,
         _trace=keeper,
+        _sketch=sketch,
     )
     if folder:
-        folder.write("summary.json", to_json(result.summary()))
+        save_result(result, folder)
     if interruption:
         raise interruption
     return result

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.guidance import Guide
+from agents.guidance import optimal_guide
 from market.jit import formula
 from simulator.lineup import Lineup
 from simulator.loop import Recorded
@@ -36,14 +36,14 @@ class RegretRecorder:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._closing_time = scenario, scenario.exchange().closing_time
-        self._guide = Guide(scenario.market, scenario.impact, scenario.objective, scenario.horizon)
+        self._guide = optimal_guide(scenario.market, scenario.impact, scenario.objective, scenario.horizon)
         # As of the last tick: its time, the optimal rate at no inventory, and each agent's ν − ν*.
         self._time, self._target, self._gaps = 0.0, 0.0, np.zeros(len(scenario.agents))
         self.regret, self.value = np.zeros(len(scenario.agents)), 0.0
 
     def __call__(self, recorded: Recorded) -> None:
         ticks, ledgers, impact = recorded.ticks, recorded.ledgers, self._scenario.impact
-        urgency, target, _ = self._guide.follow(ticks)
+        urgency, target, *_ = self._guide.follow(ticks)
         if ticks.time[0] == 0:
             start = (self._scenario.objective.inventory, ticks.price[0], urgency[0], target[0])
             self.value = starting_value(impact.temporary, impact.permanent, *start)

@@ -10,6 +10,8 @@ from msgspec import Struct
 from market.documents import FORMAT
 from market.exchange import Breakdown
 from market.wording import amount
+from simulator.reports.saved import Drawable
+from simulator.reports.sketch import RunSketch
 from simulator.scenario.schema import Scenario
 from simulator.seat import Failure
 from simulator.trace import TraceKeeper
@@ -32,7 +34,7 @@ class AgentResult(Struct, frozen=True, kw_only=True):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunResult:
+class RunResult(Drawable):
     scenario: Scenario = field(repr=False)
     source: str
     """The path or the data that was played, in words."""
@@ -45,6 +47,12 @@ class RunResult:
     live: dict[str, Any] | None = None
     """How a live run went on the wire."""
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
+    _sketch: RunSketch | None = field(default=None, repr=False, compare=False)
+
+    def _kept_sketch(self) -> RunSketch:
+        if self._sketch is None:
+            raise ValueError("this run kept nothing to draw; run it with trace=True")
+        return self._sketch
 
     @cached_property
     def trace(self) -> "pl.DataFrame":
@@ -107,6 +115,6 @@ class RunResult:
             "agents",
             *["live"] * bool(self.live),
         )
-        return {"format": FORMAT, "kind": "run"} | {
+        return {"format": FORMAT, "kind": "run", "time_unit": self.scenario.time_unit} | {
             key: msgspec.to_builtins(getattr(self, key)) for key in shown
         }

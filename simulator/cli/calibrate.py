@@ -44,4 +44,10 @@ def calibrate(
         )
     from simulator.cli.fit_view import show_calibration
 
-    return Outcome(result.summary(), lambda: show_calibration(result, out))
+    if out is not None:
+        from market.output import ModelOutput
+        from simulator.reports.saved import save_result
+
+        output = ModelOutput(out, overwrite=True)
+        save_result(result, output.folder)
+    return Outcome(result.summary(), lambda: show_calibration(result, output if out is not None else None))

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -50,7 +51,7 @@ def show_columns(columns: Mapping[str, Sequence[str]], *, left: int = 1) -> None
 
 def say_saved(out: str | None) -> None:
     if out:
-        say(f"Saved in {out}")
+        say(f"Results are saved. Open {Path(out, 'report.html')}")
 
 
 @contextmanager

@@ -79,7 +79,7 @@ class AbreastEngine:
         self._ticks, self._starts = blank_ticks(LANES * rows), np.zeros(LANES + 1, np.int64)
         self._times, self._prices = self._ticks.time[:rows], np.zeros((rows, LANES))
         self._urgency, self._target = np.zeros((len(lanes), rows)), np.zeros((len(lanes), rows, LANES))
-        self._beliefs = [np.zeros((LANES, len(self._shots), len(state.belief))) for state in lanes]
+        self._beliefs = [np.zeros((len(self._shots), len(state.belief), LANES)) for state in lanes]
         self._ledgers = np.zeros((len(_FIELDS), LANES))
         self._snapshots = np.zeros((LANES, len(self._shots), len(SERIES)))
         self._draw = direct(draw_paths, self._state, 0, 0, self._ticks, self._starts)
@@ -106,10 +106,8 @@ class AbreastEngine:
                 ledgers[:, agent] = self._ledgers[:-2, :used].T.copy().view(LEDGER)[:, 0]
                 regret[:, agent] = self._ledgers[-1, :used]
                 snapshots[:, agent, :, : len(SERIES)] = self._snapshots[:used]
-                regimes = minds.distinct[index].regimes
-                snapshots[:, agent, :, len(SERIES) : len(SERIES) + regimes] = self._beliefs[index][
-                    :used, :, :regimes
-                ]
+                beliefs = self._beliefs[index][:, : minds.distinct[index].regimes, :used].transpose(2, 0, 1)
+                snapshots[:, agent, :, len(SERIES) : len(SERIES) + beliefs.shape[2]] = beliefs
             if minds.best >= 0:
                 value[:] = self._values()[:used]
         return outcomes

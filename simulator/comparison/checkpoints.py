@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from market.documents import FORMAT, to_document
+from market.documents import FORMAT, to_toml
 from market.errors import InputError
 from market.log import logger
 from market.output import OutputFolder, replacing, to_json
@@ -27,7 +27,7 @@ class Checkpoints:
         self._folder = folder.path / "chunks"
         manifest = {
             "format": FORMAT,
-            "scenario": _digest([to_json(to_document(job.lineup.scenario)).encode() for job in jobs]),
+            "scenario": _digest([to_toml(job.lineup.scenario).encode() for job in jobs]),
             "plug-in code": _digest([part for job in jobs for part in _code(job)]),
             "number of paths": jobs[0].paths,
             "baseline": baseline,
@@ -69,7 +69,10 @@ class Checkpoints:
 def _code(job: Job) -> list[bytes]:
     """The plug-ins' files, and the source and settings of the agents that were handed over as objects."""
     parts = [file.content for file in plug_in_files(job.lineup)]
-    for agent in job.lineup.objects.values():
+    models = [
+        model.custom for model in job.lineup.scenario.models if not isinstance(model.custom, str | None)
+    ]
+    for agent in (*job.lineup.objects.values(), *models):
         is_code = inspect.isclass(agent) or inspect.isfunction(agent)
         with suppress(OSError, TypeError):
             parts.append(inspect.getsource(agent if is_code else type(agent)).encode())

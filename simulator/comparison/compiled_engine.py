@@ -84,5 +84,7 @@ class CompiledEngine:
         self._ticks = blank_ticks(rows)
         self._starts = np.zeros(rows // (self._scenario.steps + 1) + 1, np.int64)
         beliefs = np.empty((minds, rows, len(self._desk.shown_belief)))
-        self._guidance = Guidance(np.empty((minds, rows)), np.empty((minds, rows)), beliefs)
+        self._guidance = Guidance(
+            np.empty((minds, rows)), np.empty((minds, rows)), np.empty((minds, rows)), beliefs
+        )
         self._orders = np.empty((len(self._desk.policies), rows if delayed else 0))

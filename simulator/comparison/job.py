@@ -12,6 +12,7 @@ from agents.guidance_abreast import LANES
 from agents.loading import BUILT_IN
 from market.errors import InputError
 from market.log import logger
+from market.model import MarketModel
 from simulator.comparison.abreast import AbreastEngine, lanes_for
 from simulator.comparison.compiled_engine import CompiledEngine
 from simulator.comparison.event_engine import play_events
@@ -19,7 +20,6 @@ from simulator.comparison.outcomes import (
     Chunk,
     Outcomes,
     blank_outcomes,
-    most_regimes,
     reduce_outcomes,
     snapshot_bytes,
 )
@@ -73,6 +73,8 @@ def _obstacle(lineup: Lineup, spec: AgentSpec, ticks: float) -> str | None:
     """Why the compiled engine cannot play an agent, if it cannot."""
     if ticks > _LONGEST_COMPILED_PATH:
         return f"a path may have over {_LONGEST_COMPILED_PATH:,} ticks"
+    if any(model and model.custom is not None for model in (lineup.scenario.market, spec.model)):
+        return "a custom model is Python code"
     if function := lineup.strategy(spec):
         try:
             compile_strategy(function, spec.params)
@@ -84,7 +86,7 @@ def _obstacle(lineup: Lineup, spec: AgentSpec, ticks: float) -> str | None:
 
 def play_paths(job: Job, paths: range) -> Chunk:
     scenario = job.lineup.scenario
-    regimes, compiled = most_regimes(scenario), np.array(job.compiled)
+    regimes, compiled = scenario.most_regimes, np.array(job.compiled)
     parts = []
     if compiled.any():
         parts.append((compiled, _play_compiled(job, paths)))
@@ -106,7 +108,7 @@ def warm_up(job: Job) -> None:
     if compiled.any():
         _compiled_engine(job)
     if not compiled.all():
-        market = replace(scenario.market, sample_interval=None)
+        market = MarketModel(initial_price=1.0)
         brief = replace(scenario, steps=1, market=market, agents=(AgentSpec(type="latent-alpha", name="a"),))
         play_events(Lineup("", replace(brief, horizon=scenario.horizon / scenario.steps), {}), range(1), 1)
 
@@ -114,7 +116,7 @@ def warm_up(job: Job) -> None:
 def _compiled_engine(job: Job) -> AbreastEngine | CompiledEngine:
     """Each thread keeps one for the job in hand, because setting it up takes the interpreter's lock."""
     if getattr(_thread, "job", None) is not job:
-        lineup, regimes = _only(job.lineup, job.compiled), most_regimes(job.lineup.scenario)
+        lineup, regimes = _only(job.lineup, job.compiled), job.lineup.scenario.most_regimes
         lanes = lanes_for(lineup)
         _thread.engine = AbreastEngine(lineup, regimes, lanes) if lanes else CompiledEngine(lineup, regimes)
         _thread.job = job
@@ -127,7 +129,7 @@ def _play_compiled(job: Job, paths: range) -> Outcomes:
     # Compiled code cannot say why an agent failed, so such a path is played again on the event loop.
     for index in np.flatnonzero(np.isnan(outcomes.regret).any(axis=1)).tolist():
         again = play_events(
-            _only(job.lineup, job.compiled), paths[index : index + 1], most_regimes(job.lineup.scenario)
+            _only(job.lineup, job.compiled), paths[index : index + 1], job.lineup.scenario.most_regimes
         )
         for whole, row in zip(outcomes[:4], again[:4], strict=True):
             whole[index] = row[0]

@@ -62,13 +62,9 @@ def photograph(ledger: Record, price: float | Floats, series: Floats) -> None:
     series[3] = ledger["cash"] + ledger["inventory"] * (price + ledger["displacement"])
 
 
-def most_regimes(scenario: Scenario) -> int:
-    return max(len((spec.model or scenario.market).regimes) for spec in scenario.agents)
-
-
 def snapshot_bytes(scenario: Scenario) -> int:
     """Of one path."""
-    return 8 * (_SNAPSHOTS + 1) * len(scenario.agents) * (len(SERIES) + most_regimes(scenario))
+    return 8 * (_SNAPSHOTS + 1) * len(scenario.agents) * (len(SERIES) + scenario.most_regimes)
 
 
 class Chunk(NamedTuple):
@@ -86,6 +82,10 @@ class Chunk(NamedTuple):
     sample: Floats  # [path, agent, time, series], for the first paths only
     failed: Floats  # [agent]: on how many paths
     failures: list[PathFailure]
+
+
+def series_names(chunk: Chunk) -> list[str]:
+    return [*SERIES, *(f"belief_{j + 1}" for j in range(chunk.total.shape[-1] - len(SERIES)))]
 
 
 def reduce_outcomes(outcomes: Outcomes, scenario: Scenario, first_path: int, *, sample: bool) -> Chunk:

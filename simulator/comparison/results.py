@@ -9,17 +9,18 @@ import polars as pl
 
 from market.documents import FORMAT
 from simulator.comparison.job import Job
-from simulator.comparison.outcomes import SERIES, Chunk, PathFailure, snapshot_times
+from simulator.comparison.outcomes import Chunk, PathFailure, series_names, snapshot_times
 from simulator.lineup import scenario_warnings
 from simulator.playing import negative_price_warnings
 from simulator.regret import why_no_optimum, why_no_regret
+from simulator.reports.saved import Drawable
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.schema import Scenario
 from simulator.statistics import AgentStatistics, Estimate, agent_statistics, estimate, flat_row, within_noise
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class Comparison(Drawable):
     scenario: Scenario = field(repr=False)
     settings: dict[str, Any]
     """This point's keys and values, in a sweep."""
@@ -78,7 +79,7 @@ class Comparison:
     def over_time(self) -> pl.DataFrame:
         """By agent, time and series: the mean and extremes of all paths, and quantiles of the first ones."""
         kept, times = self._kept, snapshot_times(self.scenario)
-        series = [*SERIES, *(f"belief_{j + 1}" for j in range(kept.total.shape[-1] - len(SERIES)))]
+        series = series_names(kept)
         agent, time, name = (
             grid.ravel() for grid in np.meshgrid(list(self.agents), times, series, indexing="ij")
         )
@@ -109,7 +110,7 @@ class Comparison:
             "failures",
             "warnings",
         )
-        return {"format": FORMAT, "kind": "compare"} | {
+        return {"format": FORMAT, "kind": "compare", "time_unit": self.scenario.time_unit} | {
             key: msgspec.to_builtins(getattr(self, key)) for key in shown
         }
 
@@ -121,7 +122,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Drawable):
     """A comparison at each point of a grid. Every point plays the same path numbers."""
 
     points: list[Comparison]

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from market.documents import to_toml
 from market.log import logger
-from market.output import OutputFolder, replacing, to_json
+from market.output import OutputFolder, replacing
 from simulator.comparison.checkpoints import Checkpoints
 from simulator.comparison.job import Job, plan_job
 from simulator.comparison.outcomes import Chunk, Tally
@@ -17,6 +17,7 @@ from simulator.comparison.results import Comparison, Sweep, comparison_of
 from simulator.comparison.strategies import forget_strategies
 from simulator.comparison.workers import Workers, open_workers
 from simulator.errors import WorkerError
+from simulator.reports.saved import save_result
 
 
 def run_points(
@@ -106,4 +107,4 @@ def _save(result: Comparison | Sweep, folder: OutputFolder) -> None:
     for name, table in tables.items():
         with replacing(folder.path / name) as draft:
             table.write_csv(draft)
-    folder.write("summary.json", to_json(result.summary()))
+    save_result(result, folder)

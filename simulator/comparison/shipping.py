@@ -6,12 +6,12 @@ import sys
 import tempfile
 import threading
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from agents.loading import split_spec
 from market.errors import InputError
+from market.plugins import split_spec
 from simulator.comparison.job import Job, play_paths, warm_up
 from simulator.comparison.outcomes import Chunk
 from simulator.lineup import Lineup
@@ -32,7 +32,10 @@ class Parcel(NamedTuple):
 
 def plug_in_files(lineup: Lineup) -> tuple[SourceFile, ...]:
     """The agents' own files, and the modules imported from beside them or from the working folder."""
-    homes = [home for spec in lineup.scenario.agents if (home := split_spec(spec.type)[0])]
+    specs = [spec.type for spec in lineup.scenario.agents] + [
+        model.custom for model in lineup.scenario.models
+    ]
+    homes = [home for spec in specs if isinstance(spec, str) and (home := split_spec(spec)[0])]
     files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
     folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())
     for name, module in list(sys.modules.items()) if folders else ():
@@ -110,13 +113,21 @@ class _Unpacker:
         importlib.invalidate_caches()
 
     def _relocated(self, job: Job) -> Job:
-        scenario, agents = job.lineup.scenario, []
-        for spec in scenario.agents:
-            home, name = split_spec(spec.type)
-            if home.endswith(".py"):
-                home = str(Path(self._places[str(Path(home).parent)], Path(home).name))
-            agents.append(replace(spec, type=f"{home}:{name}") if home else spec)
-        return job._replace(lineup=job.lineup.changed(agents=tuple(agents)))
+        def moved(spec: Any) -> Any:
+            home, name = split_spec(spec) if isinstance(spec, str) else ("", "")
+            if not home.endswith(".py"):
+                return spec
+            return f"{Path(self._places[str(Path(home).parent)], Path(home).name)}:{name}"
+
+        def with_code_moved(model: Any) -> Any:
+            return model and replace(model, custom=moved(model.custom))
+
+        scenario = job.lineup.scenario
+        agents = tuple(
+            replace(spec, type=moved(spec.type), model=with_code_moved(spec.model))
+            for spec in scenario.agents
+        )
+        return job._replace(lineup=job.lineup.changed(agents=agents, market=with_code_moved(scenario.market)))
 
 
 _UNPACKER = _Unpacker()

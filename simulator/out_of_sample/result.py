@@ -11,7 +11,8 @@ from msgspec.structs import asdict, astuple
 
 from market.calibration.impact import ImpactEstimate
 from market.documents import FORMAT, to_toml
-from market.output import OutputFolder, to_json
+from market.output import OutputFolder
+from simulator.reports.saved import Drawable, save_result
 from simulator.results import AgentResult
 from simulator.scenario.schema import Scenario
 from simulator.statistics import AgentStatistics, Estimate, agent_statistics, flat_row
@@ -30,7 +31,7 @@ class TradedDay(Struct, frozen=True, kw_only=True):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Backtest:
+class Backtest(Drawable):
     scenario: Scenario = field(repr=False)
     """With the model that traded the last day."""
     source: str
@@ -70,7 +71,9 @@ class Backtest:
         found, days = self.agents[self.subject], f"{self.days} day{'s' * (self.days > 1)}"
         if found.failed:
             return f"There is no evidence of an edge: {self.subject} failed on {found.failed} of {days}."
-        lead = f"{self.subject} made {found.excess_objective} a day against {self.baseline} over {days}"
+        excess = found.excess_objective
+        change = f"{'gained' if excess.mean >= 0 else 'lost'} {Estimate(abs(excess.mean), excess.stderr)}"
+        lead = f"{self.subject} {change} a day against {self.baseline} over {days}"
         if not self.edge:
             judgement = (
                 "a real loss"
@@ -130,7 +133,7 @@ class Backtest:
         folder.clear()
         folder.write("scenario.toml", to_toml(self.scenario))
         folder.write("days.csv", self.days_frame().write_csv())
-        folder.write("summary.json", to_json(self.summary()))
+        save_result(self, folder)
 
 
 def statistics_over_days(

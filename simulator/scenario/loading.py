@@ -6,12 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from agents.loading import REMOTE, check_params, split_spec
+from agents.loading import REMOTE, check_params
+from market.custom import load_custom
 from market.documents import Document, convert, read_document, to_document
 from market.errors import InputError, located, suggestion
 from market.model import SECONDS
 from market.model_file import ModelFile, read_model_file
 from market.output import PathLike
+from market.plugins import anchored, anchored_spec, split_spec
 from simulator.scenario.overrides import key_parts, position, set_key
 from simulator.scenario.schema import Scenario
 
@@ -66,6 +68,10 @@ def load_scenario(
             if spec.type not in objects:
                 with located(key=f"agents.{number}"):
                     check_params(spec.type, spec.params)
+        for believed in scenario.models:
+            if believed.custom is not None:
+                with located(key="market"):
+                    load_custom(believed)
     return scenario
 
 
@@ -100,25 +106,19 @@ def _agents(document: Document) -> Iterator[Document]:
 
 def _anchor_paths(document: Document, folder: Path) -> None:
     """Make the paths of files that lie in `folder` absolute."""
-
-    def anchored(path: Any) -> Any:
-        found = isinstance(path, str) and os.path.exists(folder / path)  # noqa: PTH110 - never raises
-        return str((folder / path).absolute()) if found else path
-
+    for table, key in [(document.get("market"), "custom")] + [
+        pair for agent in _agents(document) for pair in ((agent, "type"), (agent.get("model"), "custom"))
+    ]:
+        if isinstance(table, dict) and key in table:
+            table[key] = anchored_spec(table[key], folder)
     for agent in _agents(document):
-        home, name = split_spec(str(agent.get("type")))
-        if home and os.path.isfile(file := anchored(home.removesuffix(".py") + ".py")):  # noqa: PTH113
-            agent["type"] = f"{file}:{name}"
         if "model" in agent:
-            agent["model"] = anchored(agent["model"])
-        if (
-            agent.get("type") == REMOTE
-            and isinstance(params := agent.get("params"), dict)
-            and "orders" in params
-        ):
-            params["orders"] = anchored(params["orders"])
+            agent["model"] = anchored(agent["model"], folder)
+        params = agent.get("params")
+        if agent.get("type") == REMOTE and isinstance(params, dict) and "orders" in params:
+            params["orders"] = anchored(params["orders"], folder)
     if isinstance(data := document.get("data"), dict) and isinstance(data.get("files"), list):
-        data["files"] = [anchored(file) for file in data["files"]]
+        data["files"] = [anchored(file, folder) for file in data["files"]]
 
 
 def _model_tables(model: ModelLike, document: Document) -> tuple[Document, Document]:

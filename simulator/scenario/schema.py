@@ -83,6 +83,16 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def names(self) -> list[str]:
         return [agent.name for agent in self.agents]
 
+    @property
+    def models(self) -> list[MarketModel]:
+        """The market's, and those that agents believe instead."""
+        return [self.market, *(agent.model for agent in self.agents if agent.model)]
+
+    @property
+    def most_regimes(self) -> int:
+        """In any model that an agent believes."""
+        return max(len((agent.model or self.market).regimes) for agent in self.agents)
+
     def baseline(self, chosen: str | None = None) -> str:
         """The chosen agent; else Almgren-Chriss if it takes part; else the last agent."""
         if chosen is not None:

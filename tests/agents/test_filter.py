@@ -99,6 +99,7 @@ def test_a_regime_comes_back_from_an_outlier():
 def test_ten_million_ticks_leave_the_belief_exact():
     guide = Guide(TRENDS, Impact(temporary=1), Objective(), 1e4)
     path = whole_path(TRENDS, 1e4, 10_000_000, path=0)
+    path.price[5_000_000:] = path.price[5_000_000::-1].copy()  # out to log-odds of 10,000, and back
     path.price[-1] = 0.25  # only the whole move matters, and it gives log-odds of 2 × 0.25
     assert guide.follow(path).belief[-1, 1] == pytest.approx(1 / (1 + np.exp(-0.5)), rel=1e-6)
 

@@ -1,0 +1,154 @@
+"""Many episodes, stepped together by one kernel on the exchange's own formulas."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from market.errors import LARGEST_RATE, InputError, check_count
+from market.exchange import LEDGER, close_out, fill, mark
+from market.jit import Floats, Integers, Records, direct, kernel, record_type
+from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, scales_of
+from simulator.gym.tapes import TapeDeck, Tapes
+from simulator.regret import regret_weight, why_no_optimum
+from simulator.scenario.loading import ScenarioLike, load_scenario
+
+_MOST_ENVIRONMENTS = 2**20
+_EPISODE = record_type(" ".join(LEDGER.names or ()) + " objective regret")
+_REWARD, _OBJECTIVE, _REGRET, _OPTIMAL_ACTION = range(4)
+
+
+class _Rules(NamedTuple):
+    venue: Records
+    scales: Scales
+    terminal_penalty: float
+    reward_unit: float
+
+
+class Episodes:
+    def __init__(
+        self,
+        source: ScenarioLike,
+        overrides: Mapping[str, Any] | None,
+        count: int,
+        *,
+        belief: bool,
+        scale_rewards: bool,
+    ) -> None:
+        check_count("num_envs", count, 1, _MOST_ENVIRONMENTS)
+        scenario = load_scenario(source, overrides={**(overrides or {}), "agents": [{"type": "twap"}]})
+        if scenario.data is not None:
+            raise InputError("the environment generates its paths", "Remove the table.", place="data")
+        price, objective = scenario.market.initial_price or 0.0, scenario.objective
+        self.scales = scales_of(scenario.briefing(scenario.agents[0], price))
+        self.size = BEFORE_BELIEF + len(scenario.market.regimes) * belief
+        self.finished = np.zeros(count, bool)
+        self._deck, self._has_regret = TapeDeck(scenario, count), not why_no_optimum(scenario)
+        self._seed, self._next_path = scenario.seed, scenario.path
+        penalty = 0.0 if objective.must_end_flat else objective.terminal_penalty
+        self._rules = _Rules(
+            scenario.exchange().venue, self.scales, penalty, self.scales.reward if scale_rewards else 1.0
+        )
+
+        self._opening = np.zeros((), _EPISODE)
+        self._opening["inventory"] = objective.inventory
+        # Rewards are changes in this, so from 0 they add up to the whole objective.
+        self._opening["objective"] = objective.inventory * price if scale_rewards else 0.0
+        self._episodes, self._paths = np.zeros(count, _EPISODE), np.zeros(count, np.int64)
+        self._rows = np.full(self._deck.blocks, -1)
+        self._step = direct(_step, *self._arguments(np.zeros(count)))
+
+    def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:
+        if seed is not None:
+            self._seed, self._next_path = seed % 2**63, 0
+        self._next_path = int((options or {}).get("path", self._next_path))
+        check_count("path", self._next_path, 0, 2**62)
+        self.finished[:] = True
+        observations, _, info = self.step(np.zeros(len(self.finished)))
+        return observations, info
+
+    def step(self, actions: Any) -> tuple[Any, Floats, dict[str, Any]]:
+        """An episode that has finished starts again, and its action is ignored."""
+        actions = np.array(actions, np.float64).reshape(len(self.finished))
+        if not np.abs(actions).max() * self.scales.rate <= LARGEST_RATE:
+            raise ValueError(f"actions must be finite numbers, not {np.abs(actions).max()}")
+        if self.finished.any():
+            self._restart()
+        arguments = self._arguments(actions)
+        self._step(*arguments)
+        observations, results = arguments[-2:]
+        info = {
+            "objective": results[_OBJECTIVE],
+            "optimal_action": results[_OPTIMAL_ACTION, :, None],
+            "path": self._paths.copy(),
+        }
+        return (
+            observations,
+            results[_REWARD],
+            info | ({"regret": results[_REGRET]} if self._has_regret else {}),
+        )
+
+    def _restart(self) -> None:
+        width = self._deck.width
+        for block in np.flatnonzero(self.finished[::width]).tolist():
+            lanes = slice(block * width, (block + 1) * width)
+            self._deck.load(block, self._seed, self._next_path)
+            self._episodes[lanes], self._rows[block] = self._opening, -1
+            self._paths[lanes] = self._next_path + np.arange(len(self._paths[lanes]))
+            self._next_path += len(self._paths[lanes])
+
+    def _arguments(self, actions: Floats) -> tuple[Any, ...]:
+        results = (np.empty((len(actions), self.size), np.float32), np.empty((4, len(actions))))
+        return self._rules, self._deck.tapes, self._rows, self._episodes, self.finished, actions, *results
+
+
+@kernel
+def _step(
+    rules: _Rules,
+    tapes: Tapes,
+    rows: Integers,
+    episodes: Records,
+    finished: Any,
+    actions: Floats,
+    observations: Any,
+    results: Floats,
+) -> None:
+    """A block at row −1 only looks at its first tick."""
+    venue, width, per_action = rules.venue[0], tapes.price.shape[2], 1 / rules.scales.rate
+    for block in range(len(rows)):
+        fresh, last, row = rows[block] < 0, max(rows[block], 0), rows[block] + 1
+        rows[block] = row
+        then, now = tapes.time[block, last], tapes.time[block, row]
+        before, price, belief = tapes.price[block, last], tapes.price[block, row], tapes.belief[block, row]
+        was_target, target = tapes.target_rate[block, last], tapes.target_rate[block, row]
+        was_urgency, urgency, imbalance = (
+            tapes.urgency[block, last],
+            tapes.urgency[block, row],
+            tapes.imbalance[block, row],
+        )
+        acts, ends = not fresh and then < venue.closing_time, now >= venue.horizon
+        weight = regret_weight(venue.temporary, now - then, urgency)
+        for lane in range(min(width, len(episodes) - block * width)):
+            index = np.uint64(block * width + lane)
+            episode = episodes[index]
+            if acts:
+                episode.rate = actions[index] * rules.scales.rate
+                episode.regret += (
+                    weight * (episode.rate - was_target[lane] + was_urgency * episode.inventory) ** 2
+                )
+            fill(venue, episode, now - then, before[lane], episode.rate)
+            mark(episode, before[lane], price[lane])
+            if now >= venue.closing_time:
+                close_out(venue, episode, venue.horizon - now)
+
+            held = episode.inventory
+            mid = price[lane] + episode.displacement - (rules.terminal_penalty * held if ends else 0.0)
+            objective = episode.cash + held * mid - episode.running_penalty
+            results[_REWARD, index] = 0.0 if fresh else (objective - episode.objective) / rules.reward_unit
+            episode.objective, finished[index] = episode.objective if fresh else objective, ends
+            results[_OBJECTIVE, index], results[_REGRET, index] = objective, episode.regret
+            results[_OPTIMAL_ACTION, index] = (target[lane] - urgency * held) * per_action
+            observation = observations[index]
+            observe(rules.scales, now, held, price[lane], imbalance, observation)
+            for j in range(len(observation) - BEFORE_BELIEF):
+                observation[BEFORE_BELIEF + j] = belief[j, lane]

@@ -1,0 +1,36 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agents.agent import Agent, Briefing
+from agents.filter import Filter
+from market.events import Account, Tick
+from simulator.gym.scales import BEFORE_BELIEF, observe, scales_of
+
+
+class PolicyAgent(Agent):
+    """A policy trained on `LatentAlpha-v0`, as an agent for `run` and `compare`.
+
+    `policy` maps one observation to one action. `belief` must be as the environment had it.
+    """
+
+    def __init__(self, policy: Callable[[Any], Any], *, belief: bool = True) -> None:
+        self._policy, self._sees_belief = policy, belief
+
+    def on_start(self, briefing: Briefing) -> None:
+        self._scales, self._filter = scales_of(briefing), Filter(briefing.model)
+
+    def on_tick(self, tick: Tick, account: Account) -> float | None:
+        belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs)
+        observation = np.empty(BEFORE_BELIEF + len(belief) * self._sees_belief, np.float32)
+        observe(
+            self._scales, tick.time, account.inventory, tick.base_price, self._filter.imbalance, observation
+        )
+        if self._sees_belief:
+            self.belief = observation[BEFORE_BELIEF:] = belief
+        return (
+            float(np.asarray(self._policy(observation)).item()) * self._scales.rate
+            if tick.time_left
+            else None
+        )

@@ -1,0 +1,59 @@
+"""What a policy sees and does, in units that are about 1 in size. They depend only on the briefing."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.agent import Briefing
+from agents.control import Control
+from market.jit import formula
+
+BEFORE_BELIEF = 4
+LARGEST_OBSERVATION = 100.0
+
+
+class Scales(NamedTuple):
+    horizon: float
+    first_price: float
+    price: float
+    imbalance: float  # infinite, so that it reads 0, in a model without excitation
+    inventory: float
+    rate: float
+    reward: float
+
+
+def scales_of(briefing: Briefing) -> Scales:
+    model, horizon, held = briefing.model, briefing.horizon, abs(briefing.objective.inventory)
+    first, control = model.initial_price or 0.0, Control(model, briefing.impact, briefing.objective, horizon)
+    jump_rate = 2 * max(regime.jump_rate for regime in model.regimes)
+    price = math.sqrt((model.volatility**2 + model.jump_size**2 * jump_rate) * horizon)
+    price = (
+        max(price, *(abs(regime.drift) * horizon / 2 for regime in model.regimes))
+        or 10 * model.jump_size
+        or 1.0
+    )
+    excited = model.excitation_decay and model.has_jumps
+    imbalance = max(math.sqrt(jump_rate / model.excitation_decay), 1.0) if excited else math.inf
+    # The strongest wish to trade at no inventory: sure of a regime, with the price well away from its start.
+    wish = max(
+        abs(control.rate(0.0, first + side * price, 0.0, certain, imbalance if excited else 0.0))
+        for side in (-1, 1)
+        for certain in np.eye(len(model.regimes))
+    )
+    urgency = max(
+        control.rate(0.0, first, 0.0, model.prior) - control.rate(0.0, first, 1.0, model.prior), 1 / horizon
+    )
+    inventory = max(held, wish / urgency) or 1.0
+    return Scales(
+        float(horizon), first, price, imbalance, inventory, 2 * urgency * inventory, price * inventory
+    )
+
+
+@formula
+def observe(scales: Scales, time: float, inventory: float, price: float, imbalance: float, out: Any) -> None:
+    """Write the entries before the belief."""
+    out[0] = 1 - time / scales.horizon
+    out[1] = min(max(inventory / scales.inventory, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
+    out[2] = min(max((price - scales.first_price) / scales.price, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
+    out[3] = min(max(imbalance / scales.imbalance, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)

@@ -1,0 +1,61 @@
+"""A summary and its arrays as figures, and as one offline page."""
+
+import json
+from pathlib import Path
+
+import jinja2
+from plotly.offline import get_plotlyjs
+
+from simulator.reports.comparison_figures import comparison_panels
+from simulator.reports.fit_figures import backtest_panels, calibration_panels
+from simulator.reports.run_figures import run_panels
+from simulator.reports.style import Arrays, Panel, Summary, agent_lines
+from simulator.reports.sweep_figures import sweep_panels
+from simulator.reports.tables import table_of
+
+_ERRORS = "± is one standard error."
+_KINDS = {
+    "run": (
+        run_panels,
+        "Run: {source}, {ticks:,} ticks",
+        "Regret is the expected loss against the optimum, where one is known.",
+    ),
+    "compare": (
+        comparison_panels,
+        "Comparison over {paths:,} common paths",
+        f"{_ERRORS} Wins are paths with more cash.",
+    ),
+    "sweep": (sweep_panels, "Sweep, with {paths:,} common paths at each point", _ERRORS),
+    "calibrate": (
+        calibration_panels,
+        "Calibration: {source}",
+        f"{_ERRORS} Rates are per second; levels are offsets.",
+    ),
+    "backtest": (backtest_panels, "Backtest: {source}", f"{_ERRORS} Figures are for one day."),
+}
+
+
+def panels_of(summary: Summary, arrays: Arrays) -> list[Panel]:
+    return _KINDS[summary["kind"]][0](summary, arrays)
+
+
+def page_of(summary: Summary, arrays: Arrays) -> str:
+    _, heading, footnote = _KINDS[summary["kind"]]
+    template = jinja2.Environment(autoescape=True).from_string(
+        Path(__file__).with_name("page.html").read_text("utf-8")
+    )
+    table, first = table_of(summary), summary.get("points", [summary])[0]
+    return template.render(
+        heading=heading.format_map(summary),
+        finding=summary["finding"],
+        warnings=["This run was interrupted."] * bool(summary.get("interrupted")) + first["warnings"],
+        titles=list(table),
+        rows=zip(*table.values(), strict=True),
+        colours={name: style["color"] for name, style in agent_lines(first.get("agents", ())).items()},
+        footnote=footnote,
+        panels=[
+            (title, caption, json.loads(figure.to_json()))
+            for title, caption, figure in panels_of(summary, arrays)
+        ],
+        plotly=get_plotlyjs(),
+    )

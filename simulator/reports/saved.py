@@ -1,0 +1,96 @@
+"""Results on their way to a folder or a notebook, and back from a folder."""
+
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from market.documents import FORMAT
+from market.errors import InputError
+from market.output import OutputFolder, PathLike, replacing, to_json, write_whole
+
+_CURE = "Give the folder that --out made."
+
+
+def figures(result: Any) -> dict[str, Any]:
+    """The report's plotly figures by title, for any result, or for a folder of saved results."""
+    from simulator.reports.page import panels_of
+
+    if not isinstance(result, str | os.PathLike):
+        return {title: figure for title, _, figure in panels_of(_as_saved(result), _arrays_of(result))}
+    with _saved(Path(result)) as (_, summary, arrays):
+        return {title: figure for title, _, figure in panels_of(summary, arrays)}
+
+
+class Drawable:
+    def figures(self) -> dict[str, Any]:
+        """The report's plotly figures, by title."""
+        return figures(self)
+
+
+def save_result(result: Any, folder: OutputFolder) -> None:
+    """The summary goes before the page, which can always be made again from what is saved."""
+    import numpy as np
+
+    with replacing(folder.path / "charts.npz") as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **_arrays_of(result))
+    folder.write("summary.json", to_json(result.summary()))
+    write_report(folder.path)
+
+
+def write_report(place: PathLike) -> Path:
+    with _saved(Path(place)) as (folder, summary, arrays):
+        from simulator.reports.page import page_of
+
+        page = page_of(summary, arrays)
+    write_whole(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _as_saved(result: Any) -> Any:
+    return msgspec.json.decode(to_json(result.summary()))
+
+
+def _arrays_of(result: Any) -> dict[str, Any]:
+    from simulator.reports import reduction
+
+    reducers: dict[str, Any] = {
+        "run": lambda run: run._kept_sketch().arrays(),
+        "compare": reduction.comparison_arrays,
+        "sweep": lambda sweep: {},
+        "calibrate": reduction.calibration_arrays,
+        "backtest": reduction.backtest_arrays,
+    }
+    return dict(reducers[result.summary()["kind"]](result))
+
+
+@contextmanager
+def _saved(place: Path) -> Iterator[tuple[Path, Any, Any]]:
+    """A model file stands for the folder beside it."""
+    folder = place.with_name(f"{place.stem}-fit") if place.suffix == ".toml" else place
+    try:
+        summary = msgspec.json.decode((folder / "summary.json").read_bytes(), type=dict)
+        if summary.get("format") != FORMAT:
+            raise InputError(
+                "is not in a known format", "Upgrade latentalpha.", file=str(folder / "summary.json")
+            )
+        import numpy as np
+
+        with (folder / "charts.npz").open("rb") as file, np.load(file) as saved:
+            arrays = dict(saved)
+        yield folder, summary, arrays
+    except OSError as error:
+        raise InputError(
+            f"holds no finished results ({Path(error.filename or '').name}: {error.strerror})",
+            _CURE,
+            file=str(place),
+        ) from None
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile) as error:
+        problem = f"summary.json or charts.npz is damaged ({type(error).__name__}: {error})"
+        raise InputError(problem, "Run the command again.", file=str(folder)) from error

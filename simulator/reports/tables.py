@@ -1,0 +1,84 @@
+"""The table at the top of each report."""
+
+from typing import Any
+
+from market.wording import NOT_APPLICABLE, column, measured
+from simulator.reports.style import Summary
+from simulator.scenario.overrides import spell_value
+
+Columns = dict[str, list[str]]
+
+_MOST_ROWS = 500
+
+
+def table_of(summary: Summary) -> Columns:
+    columns = {"run": _run, "calibrate": _calibration, "sweep": _sweep}.get(summary["kind"], _statistics)(
+        summary
+    )
+    return {
+        title: cells[:_MOST_ROWS] for title, cells in columns.items() if set(cells) - {NOT_APPLICABLE, ""}
+    }
+
+
+def _run(summary: Summary) -> Columns:
+    agents = summary["agents"].values()
+    numbers = {
+        key: column([agent[key] for agent in agents]) for key in ("cash", "inventory", "objective", "regret")
+    }
+    failures = [agent["failure"]["message"] if agent["failure"] else "" for agent in agents]
+    return {"agent": list(summary["agents"])} | numbers | {"stopped because": failures}
+
+
+def _statistics(summary: Summary) -> Columns:
+    return _agent_rows([(name, agent, summary["baseline"]) for name, agent in summary["agents"].items()])
+
+
+def _sweep(summary: Summary) -> Columns:
+    rows = [(point, name) for point in summary["points"] for name in point["agents"]]
+    keys = {
+        key: [spell_value(point["settings"][key]).strip('"') for point, _ in rows]
+        for key in rows[0][0]["settings"]
+    }
+    return keys | _agent_rows([(name, point["agents"][name], point["baseline"]) for point, name in rows])
+
+
+def _agent_rows(rows: list[tuple[str, Summary, str]]) -> Columns:
+    def spelt(found: Any) -> str:
+        return (
+            measured(found["mean"], found["stderr"])
+            if found and found["mean"] is not None
+            else NOT_APPLICABLE
+        )
+
+    return {
+        "agent": [name for name, *_ in rows],
+        "objective": [spelt(agent["objective"]) for _, agent, _ in rows],
+        "vs baseline": [
+            "baseline"
+            if name == baseline
+            else spelt(agent["excess_objective"]) + " (within noise)" * agent["within_noise"]
+            for name, agent, baseline in rows
+        ],
+        "wins": [
+            NOT_APPLICABLE if name == baseline else f"{agent['win_rate']:.0%}"
+            for name, agent, baseline in rows
+        ],
+        "regret": [spelt(agent["regret"]) for _, agent, _ in rows],
+        "cost (bp)": [spelt(agent["cost_bps"]) for _, agent, _ in rows],
+        "failures": [f"{agent['failed']:,}" if agent["failed"] else "" for _, agent, _ in rows],
+    }
+
+
+def _calibration(summary: Summary) -> Columns:
+    fit = next(fit for fit in summary["fits"] if fit["regimes"] == summary["selected"])
+    columns = {"regime": [str(j + 1) for j in range(fit["regimes"])]}
+    for row in summary["parameters"]:
+        if not row["name"].startswith("to_") and (row["value"] or row["name"] != "drift"):
+            cells = columns.setdefault(row["name"].replace("_", " "), [NOT_APPLICABLE] * fit["regimes"])
+            for j in [row["regime"] - 1] if row["regime"] else range(fit["regimes"]):
+                cells[j] = measured(row["value"], row["stderr"])
+    stays = [
+        NOT_APPLICABLE if stay is None or stay == float("inf") else f"{stay:,.1f} s"
+        for stay in fit["mean_stays"]
+    ]
+    return columns | {"share of time": [f"{share:.1%}" for share in fit["shares"]], "mean stay": stays}

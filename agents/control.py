@@ -50,7 +50,7 @@ class Control:
         return self._advice(time, price, belief, imbalance, jumps)[1] * 2 * self._table.temporary
 
     def rate_error(self, time: float, price: float, belief: Belief, jumps: Jumps | None = None) -> float:
-        """The error of `rate`, as a standard error. It is 0 unless a custom model's expected drift is simulated."""
+        """The standard error of `rate`: 0, unless a custom model's expected drift is simulated."""
         errors = self._custom.errors(time, price, jumps or Jumps()) if self._custom else np.zeros(self._shape)
         return float(np.dot(belief, errors)) / (2 * self._table.temporary)
 

@@ -46,13 +46,14 @@ class CustomSignal:
         return self._interpolated(self._horizon - time, price, jumps) * float(weights.sum())
 
     def errors(self, time: float, price: float, jumps: Jumps) -> Floats:
-        """Of `by_regime`: the sampling error, joined with the gap to a finer simulation from this very state."""
+        """Of `by_regime`: the sampling error, joined with the gap to a finer simulation from this state."""
         if self._custom.has_formula:
             return np.zeros(len(self._regimes))
         left = self._horizon - time
         finer, sampling = self._simulate(left, price, jumps, fineness=2)
         gap = self._interpolated(left, price, jumps) - finer
-        return np.hypot(sampling, gap) * float(self._quadrature(left)[1].sum())
+        error: Floats = np.hypot(sampling, gap) * self._quadrature(left)[1].sum()
+        return error
 
     def _quadrature(self, left: float) -> tuple[Floats, Floats]:
         reach = self._reach(left)

@@ -1,4 +1,4 @@
-"""The built-in agents' decisions, worked out for many ticks at once."""
+"""The filter and the control joined: from ticks to the optimal rate, one tick or many at a time."""
 
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -10,9 +10,12 @@ from agents.filter import Filter, FilterState, filter_state, observe, reset_filt
 from market.jit import Floats, direct, kernel
 from market.model import MarketModel
 from market.terms import Impact, Objective
-from market.ticks import Ticks, blank_ticks
+from market.ticks import Ticks
 
 Knowledge: TypeAlias = Literal["learnt", "prior", "told"]
+"""Where the belief comes from: prices, the prior carried forward, or the true regime."""
+
+UNTOLD = -1
 
 
 class Guidance(NamedTuple):
@@ -29,7 +32,7 @@ def blank_guidance(rows: int, regimes: int) -> Guidance:
 
 
 class Guide:
-    """Follows ticks as `latent-alpha`, `no-learning` or `oracle` does. A tick at time 0 starts a new path."""
+    """A tick at time 0 starts a new path. `belief` is overwritten by each tick."""
 
     def __init__(
         self,
@@ -41,52 +44,79 @@ class Guide:
     ) -> None:
         self._state, self._told = filter_state(model, learn=knowledge == "learnt"), knowledge == "told"
         self._table = control_table(model, impact, objective, horizon)
-        self._follow = direct(_follow, self._state, self._table, False, blank_ticks(0), blank_guidance(0, 1))
+        self._step = direct(_step, self._state, self._table, 0.0, 0.0, 0, 0)
+        self.belief = self._state.belief
+        self.belief[:] = self._state.model.prior
+
+    def step(self, time: float, price: float, jumps: int, regime: int) -> tuple[float, float, float]:
+        """The urgency, the target rate and the imbalance. `regime` is the true one, from 0, or `UNTOLD`."""
+        return self._step(self._state, self._table, time, price, jumps, regime)
 
     def follow(self, ticks: Ticks, out: Guidance | None = None) -> Guidance:
-        out = out or blank_guidance(len(ticks.time), len(self._state.belief))
-        self._follow(self._state, self._table, self._told, ticks, out)
+        out = out or blank_guidance(len(ticks.time), len(self.belief))
+        _follow(self._state, self._table, self._told, ticks, out)
         return out
 
 
 class CustomGuide:
-    """As `Guide` for `latent-alpha`, under a custom model, which only the interpreter can run."""
+    """As `Guide`, under a custom model, which only the interpreter can run."""
 
-    def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
-        self._model, self._filter = model, Filter(model)
-        self._control = Control(model, impact, objective, horizon)
+    def __init__(
+        self,
+        model: MarketModel,
+        impact: Impact,
+        objective: Objective,
+        horizon: float,
+        knowledge: Knowledge = "learnt",
+    ) -> None:
+        self._model, self._learns = model, knowledge == "learnt"
+        self._filter, self._control = Filter(model), Control(model, impact, objective, horizon)
+        self.belief = self._filter.belief
+
+    def step(self, time: float, price: float, jumps: int, regime: int) -> tuple[float, float, float]:
+        if not time:
+            self._filter = Filter(self._model, learn=self._learns)
+        belief = self._filter.update(time, price, max(jumps, 0), max(-jumps, 0))
+        self.belief = belief if regime == UNTOLD else np.eye(len(belief))[regime]
+        return *self._control._advice(
+            time, price, self.belief, 0.0, self._filter.jumps
+        ), self._filter.imbalance
 
     def follow(self, ticks: Ticks) -> Guidance:
-        out = blank_guidance(len(ticks.time), len(self._model.regimes))
+        out = blank_guidance(len(ticks.time), len(self.belief))
         for row, (time, price, jumps) in enumerate(
             zip(ticks.time.tolist(), ticks.price.tolist(), ticks.jumps.tolist(), strict=True)
         ):
-            self._filter = self._filter if time else Filter(self._model)
-            out.belief[row] = self._filter.update(time, price, max(jumps, 0), max(-jumps, 0))
-            out.imbalance[row] = self._filter.imbalance
-            out.urgency[row], out.target_rate[row] = self._control._advice(
-                time, price, out.belief[row], 0.0, self._filter.jumps
-            )
+            out.urgency[row], out.target_rate[row], out.imbalance[row] = self.step(time, price, jumps, UNTOLD)
+            out.belief[row] = self.belief
         return out
 
 
-def optimal_guide(
-    model: MarketModel, impact: Impact, objective: Objective, horizon: float
+def guide_for(
+    model: MarketModel, impact: Impact, objective: Objective, horizon: float, knowledge: Knowledge = "learnt"
 ) -> Guide | CustomGuide:
-    return (Guide if model.custom is None else CustomGuide)(model, impact, objective, horizon)
+    return (Guide if model.custom is None else CustomGuide)(model, impact, objective, horizon, knowledge)
+
+
+@kernel
+def _step(
+    state: FilterState, table: ControlTable, time: float, price: float, jumps: int, regime: int
+) -> tuple[float, float, float]:
+    if time == 0:
+        reset_filter(state)
+    imbalance = observe(state, time, price, jumps)
+    if regime != UNTOLD:
+        for j in range(len(state.belief)):
+            state.belief[j] = j == regime
+    urgency, target_rate = advise(table, time, price, state.belief, imbalance)
+    return urgency, target_rate, imbalance
 
 
 @kernel
 def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, out: Guidance) -> None:
-    belief = state.belief
     for row in range(len(ticks.time)):
-        time, price = ticks.time[row], ticks.price[row]
-        if time == 0:
-            reset_filter(state)
-        imbalance = observe(state, time, price, ticks.jumps[row])
-        out.imbalance[row] = imbalance
-        for j in range(len(belief)):
-            if told:
-                belief[j] = j == ticks.regime[row]
-            out.belief[row, j] = belief[j]
-        out.urgency[row], out.target_rate[row] = advise(table, time, price, belief, imbalance)
+        regime = ticks.regime[row] if told else UNTOLD
+        found = _step(state, table, ticks.time[row], ticks.price[row], ticks.jumps[row], regime)
+        out.urgency[row], out.target_rate[row], out.imbalance[row] = found
+        for j in range(len(state.belief)):
+            out.belief[row, j] = state.belief[j]

@@ -2,49 +2,47 @@
 
 from typing import ClassVar
 
-import numpy as np
-
 from agents.agent import Agent, Briefing
-from agents.control import Control
-from agents.filter import Filter
+from agents.guidance import UNTOLD, Knowledge, guide_for
 from market.events import Account, Tick
+from market.jit import Floats
 
 
 class LatentAlpha(Agent):
     """Learns the regime from prices."""
 
-    _learns: ClassVar[bool] = True
+    _knowledge: ClassVar[Knowledge] = "learnt"
 
     def on_start(self, briefing: Briefing) -> None:
-        self._filter = Filter(briefing.model, learn=self._learns)
-        self._control = Control(briefing.model, briefing.impact, briefing.objective, briefing.horizon)
-        self.belief = self._filter.belief
+        self._guide = guide_for(
+            briefing.model, briefing.impact, briefing.objective, briefing.horizon, self._knowledge
+        )
+        self._regime, self._horizon = UNTOLD, briefing.horizon
+
+    @property
+    def belief(self) -> Floats:
+        return self._guide.belief.copy()
 
     def on_tick(self, tick: Tick, account: Account) -> float:
-        self._observe(tick)
-        imbalance, jumps = self._filter.imbalance, self._filter.jumps
-        return self._control.rate(
-            tick.time, tick.base_price, account.inventory, self.belief, imbalance, jumps
+        if not 0 <= tick.time <= self._horizon:  # the kernel checks no bounds
+            raise ValueError(f"time {tick.time} is outside the horizon")
+        urgency, target_rate, _ = self._guide.step(
+            tick.time, tick.base_price, tick.ups - tick.downs, self._regime
         )
-
-    def _observe(self, tick: Tick) -> None:
-        self.belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs)
+        return target_rate - urgency * account.inventory
 
 
 class NoLearning(LatentAlpha):
     """Knows the model but learns nothing: its belief is the prior, carried forward by the generator."""
 
-    _learns = False
+    _knowledge = "prior"
 
 
-class Oracle(NoLearning):
+class Oracle(LatentAlpha):
     """Is told the true regime, and so bounds what any learning could be worth."""
 
+    _knowledge = "told"
     wants_regime = True
 
     def on_regime(self, regime: int) -> None:
-        self.belief = np.eye(len(self.belief))[regime - 1]
-
-    def _observe(self, tick: Tick) -> None:
-        # The filter is kept only for its memory of jumps.
-        self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs)
+        self._regime = regime - 1

@@ -22,7 +22,7 @@ def generate_custom(model: MarketModel, horizon: float, steps: int, seed: int, p
     rows = _rows(load_custom(model), horizon, steps, seed, path)
     while chunk := list(islice(rows, _CHUNK)):
         time, price, jumps, regime = np.array(chunk).T.copy()
-        yield Ticks(time, price, np.zeros(len(time)), jumps.astype(np.int32), regime.astype(np.int32))
+        yield Ticks(time, price, np.zeros(len(time)), jumps.astype(np.int64), regime.astype(np.int64))
 
 
 def _rows(

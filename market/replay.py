@@ -105,7 +105,10 @@ class ClockMerger:
             clock[steps == self._steps] = self.length
             until = min(offset[-1], clock[-1]) if len(clock) else offset[-1]
             steps, clock = steps[clock <= until], clock[clock <= until]
-            instants = np.union1d(clock, changes[(changes > done) & (changes <= until)])
+            instants = np.sort(
+                np.append(clock, changes[(changes > done) & (changes <= until)]), kind="stable"
+            )
+            instants = instants[np.diff(instants, prepend=-1) > 0]  # np.unique would hash, which is slower
             self._step, done = self._step + len(steps), until
             if len(instants):
                 time, source = instants / self._unit_length, offset.searchsorted(instants, "right") - 1
@@ -118,7 +121,7 @@ class ClockMerger:
             self._model, np.diff(time, prepend=self._time), np.diff(price, prepend=self._price)
         )
         self._time, self._price = time[-1], price[-1]
-        return Ticks(time, price, half_spread, jumps, np.full(len(time), UNKNOWN_REGIME, np.int32))
+        return Ticks(time, price, half_spread, jumps, np.full(len(time), UNKNOWN_REGIME, np.int64))
 
 
 def _length(horizon: float, steps: int, unit: TimeUnit) -> int:
@@ -136,11 +139,11 @@ def count_jumps(model: MarketModel, spans: Floats, moves: Floats) -> Integers:
     With a diffusion too, a move beyond three of its deviations is the nearest whole number of jumps.
     """
     if not model.has_jumps:
-        return np.zeros(len(moves), np.int32)
+        return np.zeros(len(moves), np.int64)
     if not model.volatility:
-        return np.sign(moves).astype(np.int32)
+        return np.sign(moves).astype(np.int64)
     stands_out = np.abs(moves) > 3 * model.volatility * np.sqrt(spans)
-    return np.where(stands_out, np.rint(moves / model.jump_size).clip(-1000, 1000), 0).astype(np.int32)
+    return np.where(stands_out, np.rint(moves / model.jump_size).clip(-1000, 1000), 0).astype(np.int64)
 
 
 def _choose(data: TickData, day: int | None, window: str | None) -> Stretch:

@@ -29,8 +29,8 @@ def blank_ticks(count: int) -> Ticks:
         np.empty(count),
         np.empty(count),
         np.zeros(count),
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
     )
 
 

@@ -10,6 +10,7 @@
 
 import asyncio
 import math
+import struct
 from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from inspect import isawaitable
@@ -30,9 +31,8 @@ from simulator.lineup import Lineup
 from simulator.seat import AGENT_FAULTS, Failure, Seat, as_rate, is_forgiven
 
 _FIELDS = LEDGER.names or ()
-_RATE, _INVENTORY, _CASH, _DISPLACEMENT, _FILL = map(
-    _FIELDS.index, ("rate", "inventory", "cash", "displacement", "fill_span")
-)
+_RATE, _FILL = _FIELDS.index("rate"), _FIELDS.index("fill_span")
+_ACCOUNT_FIELDS = struct.Struct(f"{8 * _RATE}x4d")  # rate, inventory, cash, displacement
 _PAUSE_EVERY = 0.02  # seconds between turns for other tasks, and for Ctrl-C
 _RECORDED_BYTES = 2**22
 
@@ -78,8 +78,8 @@ class Session:
         return float(self.exchange.venue["time"][0])
 
     def account(self, seat: Seat) -> Account:
-        at = seat.index * len(_FIELDS)
-        return Account(self._cells[at + _INVENTORY], self._cells[at + _CASH], self._cells[at + _RATE])
+        rate, inventory, cash, _ = _ACCOUNT_FIELDS.unpack_from(self._cells, seat.index * LEDGER.itemsize)
+        return Account(inventory, cash, rate)
 
     async def play(self, chunks: Iterable[Ticks] | AsyncIterable[Ticks]) -> None:
         if isinstance(chunks, AsyncIterable):
@@ -127,20 +127,24 @@ class Session:
         try:
             await self._play_ticks(ticks, ledgers)
         finally:  # an interrupted run keeps every tick that it finished
-            rows = np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.seats))
-            self.ticks += len(rows)
-            recorded = Recorded(
-                ticks.part(0, len(rows)), rows, [seat.beliefs[: len(rows)] for seat in self.seats]
-            )
-            for record in self._recorders if len(rows) else ():
-                record(recorded)
+            self.ticks += len(ledgers) // (self.exchange.ledgers.nbytes if self._recorders else 1)
+            if self._recorders and ledgers:
+                rows = np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.seats))
+                recorded = Recorded(
+                    ticks.part(0, len(rows)), rows, [seat.beliefs[: len(rows)] for seat in self.seats]
+                )
+                for record in self._recorders:
+                    record(recorded)
 
     async def _play_ticks(self, ticks: Ticks, recorded: bytearray) -> None:
         """The hot path, which is why it is one function and keeps so much in local names."""
         scenario, cells, advance = self._lineup.scenario, self._cells, self._advance
         venue, ledgers, closing_time = self.exchange.venue, self.exchange.ledgers, self.exchange.closing_time
         fixed_spread = float(venue["half_spread"][0]) if scenario.impact.half_spread != "quoted" else 0.0
-        has_listeners, width = bool(self._fill_listeners or self._regime_listeners), len(_FIELDS)
+        has_listeners = bool(self._fill_listeners or self._regime_listeners)
+        read_ledger, width, fields = _ACCOUNT_FIELDS.unpack_from, LEDGER.itemsize, len(_FIELDS)
+        kept = cells if self._recorders else b"."  # with nothing to record, only ticks are counted
+        least, most = -LARGEST_RATE, LARGEST_RATE
         record_beliefs, pause_at = self._record_beliefs, self._pause_after
         columns = (
             ticks.time,
@@ -165,14 +169,14 @@ class Session:
 
             spread = fixed_spread or quoted
             for seat in self._active:
-                at = seat.index * width
-                mid = price + cells[at + _DISPLACEMENT]
+                in_force, inventory, cash, displacement = read_ledger(cells, seat.index * width)
+                mid = price + displacement
                 try:
                     rate = seat.on_tick(
                         Tick(time, time_left, mid, price, mid - spread, mid + spread, ups, downs),
-                        Account(cells[at + _INVENTORY], cells[at + _CASH], cells[at + _RATE]),
+                        Account(inventory, cash, in_force),
                     )
-                    if rate is not None and (type(rate) is not float or not abs(rate) <= LARGEST_RATE):
+                    if rate is not None and (type(rate) is not float or not least <= rate <= most):
                         rate = await rate if isawaitable(rate) else rate
                         rate = as_rate(rate) if time_left else None
                 except AGENT_FAULTS as error:
@@ -183,11 +187,11 @@ class Session:
                     if seat.latency:
                         self.submit(seat, rate, time)
                     else:
-                        cells[at + _RATE] = rate
+                        cells[seat.index * fields + _RATE] = rate
                 if record_beliefs:
                     seat.record_belief(row)
 
-            recorded += cells
+            recorded += kept
             if row >= pause_at:
                 pause_at = row + await self._pause()
 

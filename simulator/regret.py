@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.guidance import optimal_guide
+from agents.guidance import guide_for
 from market.jit import formula
 from simulator.lineup import Lineup
 from simulator.loop import Recorded
@@ -36,7 +36,7 @@ class RegretRecorder:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._closing_time = scenario, scenario.exchange().closing_time
-        self._guide = optimal_guide(scenario.market, scenario.impact, scenario.objective, scenario.horizon)
+        self._guide = guide_for(scenario.market, scenario.impact, scenario.objective, scenario.horizon)
         # As of the last tick: its time, the optimal rate at no inventory, and each agent's ν − ν*.
         self._time, self._target, self._gaps = 0.0, 0.0, np.zeros(len(scenario.agents))
         self.regret, self.value = np.zeros(len(scenario.agents)), 0.0

@@ -54,6 +54,7 @@ class CompiledEngine:
         )
         self._allocate(max(_BATCH_TICKS, scenario.steps + 1))
         self._draw = direct(draw_paths, self._state, 0, 0, self._ticks, self._starts)
+        self._guides[0].follow(self._ticks.part(0, 0))  # loads the kernel, so that play does not
         nothing = blank_outcomes(scenario, 0, regimes)[:4]
         self._trade = direct(
             trade_paths, self._desk, self._ticks, self._starts, self._guidance, self._orders, *nothing

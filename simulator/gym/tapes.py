@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.control_table import control_table
-from agents.guidance import optimal_guide
+from agents.guidance import guide_for
 from agents.guidance_abreast import LANES, follow_abreast, lanes_of
 from market.errors import InputError
 from market.generator import draw_paths, generate, path_state
@@ -44,7 +44,7 @@ class TapeDeck:
             )
             self._ticks = blank_ticks(LANES * (scenario.steps + 1))
         else:
-            self._guide = optimal_guide(*terms)
+            self._guide = guide_for(*terms)
 
     def load(self, block: int, seed: int, path: int) -> None:
         """The block's lanes get paths `path`, `path` + 1, and so on."""

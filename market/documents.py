@@ -49,7 +49,7 @@ def read_document(path: Path) -> Document:
             raise InputError(f"is not valid TOML: {error}", cure) from None
         if not document:
             raise InputError("is empty", "`latentalpha scenarios liquidation` prints an example.")
-        if document.get("format", FORMAT) != FORMAT:
+        if isinstance(document.get("format"), int) and document["format"] != FORMAT:
             cure = f"This version reads format {FORMAT}: upgrade latentalpha."
             raise InputError(f"{document['format']!r} is not a known format", cure, place="format")
     return document

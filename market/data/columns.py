@@ -39,11 +39,15 @@ def _match_layout(table: Table) -> Layout:
         )
     else:
         rows = [
-            ",".join(str(cell).replace(",", ".") for cell in row if cell is not None)
-            for row in table.sample.head(3).rows()
+            ",".join(_shape(cell) for cell in row if cell is not None) for row in table.sample.head(3).rows()
         ]
         known = (layout for layout in LAYOUTS if any(re.fullmatch(layout.row, row.lower()) for row in rows))
     return next(known, GENERIC)
+
+
+def _shape(cell: object) -> str:
+    """A cell without a spreadsheet's decimal comma, or the ".0" that it gives a whole number."""
+    return str(cell).replace(",", ".").removesuffix(".0")
 
 
 def _titles(table: Table, layout: Layout) -> dict[str, str]:

@@ -91,10 +91,15 @@ class RowReader:
         timeless = timeless.with_columns(
             tidy(timeless[column]) for column in columns + self._top if timeless[column].dtype == pl.String
         )
+        times, cells = (pl.col(names).cast(pl.String) for names in (columns, columns + self._top))
+        has_no_digit = pl.all_horizontal(~cells.str.contains(r"\d").fill_null(False))
         for kind, unwanted in (
-            ("empty_rows", pl.all_horizontal(pl.col(columns + self._top).is_null())),
-            ("text_rows", pl.any_horizontal(pl.col(columns).cast(pl.String).str.contains(r"^#|^\D+$"))),
-            ("missing_times", pl.any_horizontal(pl.col(columns).cast(pl.String).fill_null("NaN") == "NaN")),
+            ("empty_rows", pl.all_horizontal(cells.is_null())),
+            (
+                "missing_times",
+                pl.any_horizontal(times.fill_null("NaN").is_in(["NaN", "inf"])) & ~has_no_digit,
+            ),
+            ("text_rows", pl.any_horizontal(times.str.contains(r"^#|^\D+$")) | has_no_digit),
         ):
             before = len(timeless)
             timeless = self._notes.drop(kind, timeless, timeless.select(unwanted).to_series())

@@ -5,7 +5,7 @@ from simulator.reports.style import MONEY, Arrays, Panel, Summary, agent_lines, 
 from simulator.scenario.overrides import spell_value
 
 _MEASURES = {
-    "excess_objective": "Objective less the baseline's",
+    "excess_objective": "Lead over baseline",
     "regret": "Regret",
     "objective": "Objective",
 }
@@ -37,6 +37,12 @@ def sweep_panels(summary: Summary, _arrays: Arrays) -> list[Panel]:
                 Panel(title, "Means with 95% intervals.", _curves(points, across, found, lines, axis))
             )
     return panels
+
+
+def _spread(cells: list[Summary]) -> float:
+    """The agent whom the sweep moves most is shown first."""
+    means = [cell.get("mean") or 0.0 for cell in cells]
+    return max(means) - min(means)
 
 
 def _spelt(value: Any) -> str:
@@ -78,7 +84,7 @@ def _heat_maps(points: list[Summary], across: str, others: list[str], found: Sum
     style |= {"texttemplate": "%{z:,.4~r}"} if len(points) <= 100 else {}
     views = {
         name: [style | grid | {"z": [cell.get("mean") for cell in cells], "name": label(name)}]
-        for name, cells in list(found.items())[:8]
+        for name, cells in sorted(found.items(), key=lambda pair: -_spread(pair[1]))[:8]
     }
     axes = {"xaxis": {"type": "category"}, "yaxis": {"type": "category"}}
     return with_choice(views, label(across), label(", ".join(others)), **axes)

@@ -22,6 +22,7 @@ from tests.market.data.test_layouts import zipped
         ("0,99999.98\n1,99999.99\n", [99999.98, 99999.99], {}),
         ("0,0\n1,-1\n2,-2\n3,(3)\n", [0, -1, -2, -3], {}),
         ("s,USD\n0,5\n\n,6\n1,7\nTotal,18\n", [5, 7], {"text_rows": 2, "empty_rows": 1, "missing_times": 1}),
+        (",USD\n0,5\ninf,6\n", [5], {"text_rows": 1, "missing_times": 1}),
         ("0,100.25\n1,100.5\n2,10", [100.25, 100.5], {"cut_off_lines": 1}),
         ("0,100.25\n1,100.5\n2", [100.25, 100.5], {"cut_off_lines": 1}),
         ("0,100.25\n1,100.5\n2,100.", [100.25, 100.5], {"cut_off_lines": 1}),

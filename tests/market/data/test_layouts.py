@@ -58,6 +58,7 @@ TABLES = [
     "Datetime,Open,High,Low,Close,Adj Close,Volume\n2026-06-01 10:29:59-04:00,1,30,1,20.01,9,5\n2026-06-01 10:30:00-04:00,1,30,1,20.03,9,5\n",
     "Price,Close,High,Low,Open\nTicker,X,X,X,X\nDatetime,,,,\n2026-06-01 14:29:59Z,20.01,30,1,1\n2026-06-01 14:30:00Z,20.03,30,1,1\n",
     "date,open,high,low,close\n20260601 10:29:59 US/Eastern,1,30,1,20.01\n20260601 10:30:00 US/Eastern,1,30,1,20.03\n",
+    f"1.0;20,01;2;1;1;{SECONDS}000000;True\n2.0;20,03;3;2;2;{SECONDS + 1}000000;False\n",
     "2026-06-01,14:30:00,20.01\n2026-06-01,14:30:01,20.03\n",
     f"{SECONDS},20.00,20.02\n{SECONDS + 1},20.02,20.04\n",
     f"time   price\n{SECONDS}  20.01\n {SECONDS + 1} 20.03\n",

@@ -1,0 +1,55 @@
+"""Files that a release wrote. They must open for good, so they are never regenerated."""
+
+import json
+import shutil
+
+import pytest
+
+import agents
+import market
+import simulator
+from simulator.reports.saved import write_report
+from tests.support import ROOT
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(ROOT / "tests/stored/format-1", tmp_path / "stored")
+
+
+def saved_agents(folder):
+    return json.loads((folder / "summary.json").read_text())["agents"]
+
+
+@pytest.mark.parametrize("kind", ["run", "compare", "sweep", "model-fit", "backtest", "live"])
+def test_saved_results_still_give_their_report(stored, kind):
+    page = write_report(stored / kind).read_text()
+    assert page.count('<div class="chart">') == len(simulator.figures(stored / kind)) > 0
+
+
+@pytest.mark.parametrize("scenario", ["run/scenario.toml", "live/replay.toml"])
+def test_a_saved_scenario_still_repeats_its_run(stored, scenario):
+    result = simulator.run(stored / scenario)
+    for name, agent in saved_agents((stored / scenario).parent).items():
+        assert result.agents[name].objective == pytest.approx(agent["objective"], rel=1e-9)
+
+
+def test_a_saved_model_still_opens_whole(stored):
+    (fit,) = json.loads((stored / "model-fit/summary.json").read_text())["fits"]
+    model = simulator.run("intc", model=stored / "model.toml").scenario.market
+    rates = [3600 * regime["jump_rate"] for regime in fit["market"]["regimes"]]
+    assert [regime.jump_rate for regime in model.regimes] == pytest.approx(rates)
+
+
+def test_saved_checkpoints_still_resume(stored):
+    folder, expected = stored / "compare", saved_agents(stored / "compare")
+    (folder / "summary.json").unlink()
+    written = (folder / "chunks/0-0.npz").stat().st_mtime_ns
+    result = simulator.compare(folder / "scenario.toml", paths=3, out=folder)
+    assert result.agents["latent-alpha"].cash.mean == expected["latent-alpha"]["cash"]["mean"]
+    assert (folder / "chunks/0-0.npz").stat().st_mtime_ns == written
+
+
+@pytest.mark.parametrize("package", [market, agents, simulator])
+def test_every_public_name_can_be_imported(package):
+    assert [getattr(package, name).__name__ for name in package.__all__] == package.__all__

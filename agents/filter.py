@@ -10,6 +10,7 @@ from agents.switching import IMPOSSIBLE, Workspace, normalise, switch, workspace
 from market.custom import Jumps
 from market.dynamics import (
     Dynamics,
+    chances,
     decayed_span,
     dynamics_of,
     expected_move,
@@ -177,8 +178,7 @@ def _sample_log_likelihood(model: Dynamics, regime: Record, last: Record, span: 
     """
     price, size = last.sampled_price, model.jump_size
     up, down = intensities(regime, price, last.up, last.down) if size else (0.0, 0.0)
-    u, v = -math.expm1(-span * up), -math.expm1(-span * down)
-    rise, fall, still = u * (1 - v), v * (1 - u), (1 - u) * (1 - v) + u * v
+    fall, still, rise = chances(span * up, span * down)
     if not model.volatility:
         return math.log(max(rise if move > 0 else fall if move < 0 else still, IMPOSSIBLE))
     prepare_transition(regime, model.volatility, span)

@@ -1,7 +1,7 @@
 """The model laid out for kernels, and the formulas that the generator and the filter share."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import astuple
@@ -17,6 +17,7 @@ _REGIME = record_type(
 
 # Clock steps differ in their last digits; within this they share one transition.
 _SAME_SPAN = 1e-9
+MOST_JUMPS = 30.0  # expected in a sample interval; more would round a chance to 0
 _LEAST_VARIANCE = 1e-200  # keeps the log density of any move finite
 
 
@@ -59,6 +60,13 @@ def intensities(regime: Record, price: float, up: float, down: float) -> tuple[f
         regime.jump_rate + regime.jump_skew / 2 + max(pull, 0.0) + own * up + cross * down,
         regime.jump_rate - regime.jump_skew / 2 + max(-pull, 0.0) + own * down + cross * up,
     )
+
+
+@formula
+def chances(up: Any, down: Any) -> tuple[Any, Any, Any]:
+    """Of a fall, no change and a rise, when `up` and `down` jumps are expected in the interval."""
+    u, v = -np.expm1(-np.minimum(up, MOST_JUMPS)), -np.expm1(-np.minimum(down, MOST_JUMPS))
+    return v * (1 - u), (1 - u) * (1 - v) + u * v, u * (1 - v)
 
 
 @formula

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from numbers import Integral
 
 LARGEST_NUMBER = 1e15
 LARGEST_RATE = 1e30
@@ -56,8 +57,12 @@ def check_number(place: str, value: float, *, least: float | None = None, positi
         raise InputError(f"{value:g} is too small", f"Give {least:g} or more.", place=place)
 
 
-def check_count(place: str, value: int, least: int, most: int) -> None:
+def check_count(place: str, value: object, least: int, most: int) -> None:
     """Refuse a count outside its stated limits."""
-    if not least <= value <= most:
+    if not isinstance(value, Integral):
+        raise InputError(f"{value!r} is not a whole number", "Give an int, such as 1000.", place=place)
+    if not least <= int(value) <= most:
         cure = f"The limit is from {least:,} to {most:,}."
-        raise InputError(f"{value:,} is too {'few' if value < least else 'many'}", cure, place=place)
+        raise InputError(
+            f"{int(value):,} is too {'few' if int(value) < least else 'many'}", cure, place=place
+        )

@@ -60,6 +60,7 @@ class MarketModel(Struct, frozen=True, kw_only=True):
         force_setattr(self, "prior", tuple(map(float, prior)))
         force_setattr(self, "regime_path", tuple(map(tuple, self.regime_path)))
         force_setattr(self, "regimes", tuple(self.regimes))
+        force_setattr(self, "params", self.params or None)
         _check(self)
 
     @property

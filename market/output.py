@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,46 +13,47 @@ from market.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-RESULT_FILES = (
-    "summary.json",
-    "scenario.toml",
-    "report.html",
-    "charts.npz",
-    "trace.csv",
-    "paths.csv",
-    "sweep.csv",
-    "days.csv",
-    "ticks.csv",
-    "orders.csv",
-    "replay.toml",
-    "model.toml",
-    "probabilities.csv",
-    "chunks/job.json",
-)
+MANIFEST = "chunks/job.json"
+
+_COMMON_FILES = ("summary.json", "report.html", "charts.npz")
+_FILES = {
+    "run": ("scenario.toml", "trace.csv"),
+    "live": ("scenario.toml", "trace.csv", "replay.toml", "orders.csv"),
+    "feed": ("scenario.toml", "trace.csv", "replay.toml", "orders.csv", "ticks.csv"),
+    "compare": ("scenario.toml", "paths.csv", "sweep.csv", MANIFEST),
+    "backtest": ("scenario.toml", "days.csv"),
+    "calibrate": ("probabilities.csv",),
+}
 
 
 class OutputFolder:
-    """With `resumes`, an earlier comparison is not refused here: its checkpoints decide."""
+    """Only the files that this `kind` of result writes are ever replaced, and never one of its `inputs`."""
 
-    def __init__(self, path: PathLike, *, overwrite: bool, resumes: bool = False) -> None:
+    def __init__(
+        self, path: PathLike, kind: str, *, overwrite: bool, inputs: Iterable[PathLike] = ()
+    ) -> None:
         self.path, self.overwrite = Path(path).expanduser(), overwrite
+        self._names, self._inputs = (*_COMMON_FILES, *_FILES[kind]), [Path(file).resolve() for file in inputs]
         check_writable(self.path)
-        if not (resumes and (self.path / RESULT_FILES[-1]).exists()):
+        # An earlier comparison may be resumed: its checkpoints decide.
+        if kind != "compare" or overwrite or not (self.path / MANIFEST).exists():
             self._refuse_overwriting()
 
     def clear(self) -> None:
-        """Remove earlier results, so that old and new never mix. Other files stay."""
+        """Remove earlier results, so that old and new never mix."""
         self._refuse_overwriting()
+        chunks = self.path.glob("chunks/[0-9]*-[0-9]*.npz") if MANIFEST in self._names else ()
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
-            for old in (
-                *self.path.glob("chunks/[0-9]*-[0-9]*.npz"),
-                *(self.path / name for name in RESULT_FILES),
-            ):
+            for old in (*chunks, *(self.path / name for name in self._names)):
                 old.unlink(missing_ok=True)
 
     def _refuse_overwriting(self) -> None:
-        if not self.overwrite and (found := [name for name in RESULT_FILES if (self.path / name).exists()]):
+        found = [name for name in self._names if (self.path / name).exists()]
+        if needed := next((name for name in found if (self.path / name).resolve() in self._inputs), None):
+            problem = "is an input of this command, and its results would replace it"
+            raise InputError(problem, "Choose another folder for --out.", file=str(self.path / needed))
+        if found and not self.overwrite:
             cure = "Choose another folder, or give --overwrite."
             raise InputError(f"already holds results ({', '.join(found)})", cure, file=str(self.path))
 
@@ -69,7 +70,7 @@ class ModelOutput:
         self.model = path if is_file else path / "model.toml"
         check_new_file(self.model, overwrite=overwrite)
         self.folder = OutputFolder(
-            path.with_name(f"{path.stem}-fit") if is_file else path, overwrite=overwrite
+            path.with_name(f"{path.stem}-fit") if is_file else path, "calibrate", overwrite=overwrite
         )
 
 

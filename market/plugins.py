@@ -24,8 +24,10 @@ def split_spec(spec: str) -> tuple[str, str]:
 
 def anchored(path: Any, folder: Path) -> Any:
     """The absolute path of a file that lies in `folder`; anything else as it is."""
-    found = isinstance(path, str) and os.path.exists(folder / path)  # noqa: PTH110 - this one never raises
-    return str((folder / path).absolute()) if found else path
+    if not isinstance(path, str):
+        return path
+    whole = folder / os.path.expanduser(path)  # noqa: PTH111 - unlike pathlib's, these two never raise
+    return str(whole.absolute()) if os.path.exists(whole) else path  # noqa: PTH110
 
 
 def anchored_spec(spec: Any, folder: Path) -> Any:

@@ -31,7 +31,7 @@ class Replay:
         self._length = length
         self.first_price = float(next(data.batches(self._stretch))["price"][0])
         self.description = f"{data.label}, from {data.describe_time(available.start)}"
-        self.warnings = self._coverage(available, window)
+        self.warnings = self._coverage(available, day, window)
 
     def ticks(self, model: MarketModel) -> Iterator[Ticks]:
         """`model` decides which moves count as jumps."""
@@ -41,7 +41,7 @@ class Replay:
                 yield from merger.push(rows, self._stretch.start)
         yield from merger.finish()
 
-    def _coverage(self, available: Stretch, window: str | None) -> list[str]:
+    def _coverage(self, available: Stretch, day: int | None, window: str | None) -> list[str]:
         """Says so when the data and the horizon do not end together."""
         start, end = self._stretch
         covered = self._data.known_until(self._stretch) - start
@@ -52,6 +52,9 @@ class Replay:
                 f"the data ends {missing:,.6g} s ({missing * SECOND / self._length:.2%}) before the horizon; "
                 "its last price holds until then"
             )
+        if day and not window and available.end - end > self._length / 2:
+            first = self._data.describe_time(start)
+            warnings.append(f"only one horizon of the day is traded, from {first}; --window chooses which")
         if window and available.end > end:
             hint = (available.end - start) / self._unit_length
             warnings.append(

@@ -30,4 +30,4 @@ def measured(value: float, error: float | None) -> str:
 
 
 def amount(value: float) -> str:
-    return number(value, decimals_for([value]))
+    return number(value, decimals_for([round(value, 8)]))

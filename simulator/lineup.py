@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_agent
 from market.errors import InputError, located
+from market.output import OutputFolder, PathLike
 from market.plugins import spec_of, split_spec
 from market.terms import risk_urgency
 from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, scenario_label
@@ -22,6 +23,12 @@ class Lineup(NamedTuple):
     label: str
     scenario: Scenario
     objects: dict[str, Any]  # by name: the agents that were handed over, not named by a spec
+
+    def output_folder(self, out: PathLike | None, kind: str, *, overwrite: bool) -> OutputFolder | None:
+        data, agents = self.scenario.data, self.scenario.agents
+        orders = [spec.params["orders"] for spec in agents if spec.type == REMOTE and "orders" in spec.params]
+        inputs = [self.label, *(data.files if data else ()), *orders]
+        return None if out is None else OutputFolder(out, kind, overwrite=overwrite, inputs=inputs)
 
     def changed(self, **keys: Any) -> "Lineup":
         return self._replace(scenario=replace(self.scenario, **keys))

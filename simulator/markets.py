@@ -47,12 +47,16 @@ def generated(scenario: Scenario, path: int) -> Market:
 def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
     from market.replay import Replay
 
-    if scenario.impact.half_spread == "quoted" and not data.has_quotes:
-        raise InputError(f"{data.label} has no quotes", "Give a number.", place="impact.half_spread")
+    check_quotes(scenario, data.label, has_quotes=data.has_quotes)
     window = scenario.data.window if scenario.data else None
     replay = Replay(data, day, window, scenario.horizon, scenario.steps, scenario.time_unit)
     warnings = replay.warnings + _level_warnings(scenario, replay.first_price)
     return Market(replay.description, replay.first_price, replay.ticks(scenario.market), warnings)
+
+
+def check_quotes(scenario: Scenario, source: str, *, has_quotes: bool) -> None:
+    if scenario.impact.half_spread == "quoted" and not has_quotes:
+        raise InputError(f"{source} has no quotes", "Give a number.", place="impact.half_spread")
 
 
 def check_replayable(lineup: Lineup) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from market.output import OutputFolder, PathLike
+from market.output import PathLike
 from simulator.blocking import wait_for
 from simulator.lineup import Agents, data_settings, line_up
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
@@ -60,7 +60,7 @@ async def run_async(
     """As `run`, on the caller's event loop, which it shares with other tasks."""
     settings = {"seed": seed, "path": path} | data_settings(data, day, window)
     lineup = line_up(scenario, agents, overrides, model, settings)
-    folder = None if out is None else OutputFolder(out, overwrite=overwrite)
+    folder = lineup.output_folder(out, "run", overwrite=overwrite)
     # Imported only now, so that bad input is refused before numba loads.
     from simulator.markets import open_market
     from simulator.playing import play

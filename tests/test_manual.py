@@ -1,4 +1,4 @@
-"""Runs the manual. A block with `title=NAME` is saved as that file; `sh` and `python` blocks are run in order."""
+"""Runs the manual: a block with `title=NAME` is saved as that file; other `sh` and `python` ones are run."""
 
 import os
 import re

@@ -11,9 +11,10 @@ import numpy as np
 
 from market.calibration.emission import Emission
 from market.calibration.inference import Expectation
-from market.calibration.jump_step import LEAST_RATE, MOST_RATE, chances, improve_regimes
+from market.calibration.jump_step import LEAST_RATE, MOST_RATE, improve_regimes
 from market.calibration.phrases import Phrases, expect_by_phrases, find_phrases
 from market.calibration.samples import Samples
+from market.dynamics import chances
 from market.jit import Floats, Integers
 from market.model import Regime
 

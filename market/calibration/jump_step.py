@@ -1,25 +1,15 @@
 """The jump emission's M-step: Fisher scoring that also tries the kinks which θ has at the price grid."""
 
 import math
-from typing import Any
 
-import numpy as np
-
+from market.dynamics import MOST_JUMPS
 from market.jit import Floats, formula, kernel, routine
 
 LEAST_RATE = 1e-10
 # Past ln 2 an interval, jumps both ways cancel so often that a busy regime looks like a calm one.
 MOST_RATE = math.log(2)
-_MOST_INTENSITY = 30.0
 
 _Regime = tuple[float, float, float]  # μ, κ, θ
-
-
-@formula
-def chances(up: Any, down: Any) -> tuple[Any, Any, Any]:
-    """Of a fall, no change and a rise, when `up` and `down` jumps are expected in the interval."""
-    u, v = -np.expm1(-np.minimum(up, _MOST_INTENSITY)), -np.expm1(-np.minimum(down, _MOST_INTENSITY))
-    return v * (1 - u), (1 - u) * (1 - v) + u * v, u * (1 - v)
 
 
 @kernel
@@ -80,7 +70,7 @@ def _height(grid: Floats, counts: Floats, regime: _Regime, system: Floats, with_
     for g in range(len(grid)):
         gap = level - grid[g]
         distance, side = abs(gap), math.copysign(1.0, gap)
-        pulled = -math.expm1(-min(rate + reversion * distance, _MOST_INTENSITY))
+        pulled = -math.expm1(-min(rate + reversion * distance, MOST_JUMPS))
         toward, away = pulled * (1 - calm), calm * (1 - pulled)
         still = 1 - toward - away
         n_toward, n_still, n_away = (

@@ -11,6 +11,7 @@ from market.data.notes import Notes
 Column = NDArray[np.float64]
 
 _DUMMY_MULTIPLE = 20
+_LEAP = 4 / 3
 _MID_DIGITS = 13
 
 
@@ -58,8 +59,17 @@ class Cleaner:
             columns["price"] = self._mid(bid, ask)
         unpriced = int(np.count_nonzero(np.isnan(columns["price"]))) if math.isnan(columns["price"][0]) else 0
         self._notes.count("before_first_price", unpriced)
+        self._count_leaps(columns["price"][unpriced:])
         order = dict.fromkeys(["price", *sides, *columns])
         return pl.DataFrame({"time": times} | {name: columns[name] for name in order}).slice(unpriced)
+
+    def _count_leaps(self, prices: Column) -> None:
+        if len(prices) and not self._signed:
+            before = self._held.get("leap", prices[0])
+            if max(prices.max(), before) > _LEAP * min(prices.min(), before):
+                steps = np.abs(np.diff(np.log(prices), prepend=math.log(before)))
+                self._notes.count("leaps", np.count_nonzero(steps > math.log(_LEAP)))
+            self._held["leap"] = prices[-1]
 
     def _missing(self, prices: Column) -> NDArray[np.bool_]:
         low, high = prices.min(), prices.max()

@@ -18,15 +18,39 @@ Roles = dict[str, str]  # role: column. Levels below the top of the book are bid
 def identify(table: Table, options: ReadOptions) -> tuple[Layout, Roles]:
     layout = _match_layout(table)
     titles = _titles(table, layout)
-    roles = _time_roles(table, titles, options) | _price_roles(table, titles, options)
+    roles = _time_roles(table, titles, options)
+    roles |= _price_roles(
+        table, {column: title for column, title in titles.items() if column not in roles.values()}, options
+    )
     for role in ("size", "side", "event", "suspicious", "symbol", "symbol_suffix"):
         if len(found := _candidates(titles, role)) == 1:
             roles[role] = found[0]
+    if "symbol" not in roles and (found_symbol := _unnamed_symbol(table, roles, options.symbol)):
+        roles["symbol"] = found_symbol
     if "bid" in roles and not layout.trade_events and not {"side", "size"} <= roles.keys():
         roles.pop("size", None)  # beside quotes, a bare size says nothing that can be used
     if "size" not in roles or "close" in roles:
         roles.pop("side", None)
     return layout, roles
+
+
+def _unnamed_symbol(table: Table, roles: Roles, wanted: str | None) -> str | None:
+    """A column of words, under any title, that holds the wanted symbol or splits the prices into series."""
+    price = table.sample[next(roles[role] for role in ("price", "close", "bid") if role in roles)]
+    prices = price.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).alias("price")
+    for column in table.sample.drop(set(roles.values())).select(pl.col(pl.String)):
+        words = column.str.to_uppercase().alias("word")
+        if wanted is not None and (words == wanted.upper()).any():
+            return column.name
+        if not 1 < words.n_unique() <= len(words) / 2 or not words.str.contains("[A-Z]").all():
+            continue
+        rows = pl.DataFrame([words, prices]).drop_nulls().filter(pl.col("price") > 0)
+        series = rows.group_by("word").agg(low=pl.min("price"), high=pl.max("price")).sort("low")
+        apart = len(series) > 1 and (series["low"][1:] > 1.2 * series["high"][:-1]).any()
+        sides = set(series["word"]) == {"BID", "ASK"} and "size" not in roles
+        if (apart or sides) and (words != words.shift()).sum() >= len(series):
+            return column.name
+    return None
 
 
 def _match_layout(table: Table) -> Layout:

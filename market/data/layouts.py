@@ -151,7 +151,10 @@ ROLES: dict[str, tuple[str, ...]] = {
     "side": ("side|aggressor(?:side)?|takerside|direction",),
     "event": ("event",),
     "suspicious": ("suspicious",),
-    "symbol": ("symbol|sym|symroot|ticker|instrument|pair|ric", "instrumentid|security|stock|asset|contract"),
+    "symbol": (
+        "symbol|sym|symroot|ticker|instrument|pair|ric",
+        "instrumentid|security|stock|asset|contract|productid|permno|secid|isin|cusip|coin",
+    ),
     "symbol_suffix": ("symsuffix",),
 }
 
@@ -163,8 +166,14 @@ _UNITS: dict[str, TimestampUnit] = {
     "us": "us",
     "µs": "us",
     "ns": "ns",
+    "min": "min",
+    "minutes": "min",
+    "h": "h",
+    "hours": "h",
 }
-_REMARK = re.compile(r"\s*[(\[](.*)[)\]]\s*$|(?<=[a-z])[_ ](s|sec|seconds|ms|us|ns|utc|gmt|usd|eur)$")
+_REMARK = re.compile(
+    r"\s*[(\[](.*)[)\]]\s*$|(?<=[a-z])[_ ](s|sec|seconds|ms|us|ns|minutes|hours|utc|gmt|usd|eur)$"
+)
 _LEVEL = re.compile(r"(bid|ask)s?(\d*)(price|px|size|sz|qty|amount|volume|)(\d*)")
 
 

@@ -19,6 +19,8 @@ _WORDING = {
     "missing_prices": "missing or zero prices; the previous price holds",
     "one_sided_quotes": "quotes with a side missing or zero; its previous value holds",
     "before_first_price": "rows before the first full price dropped",
+    "leaps": "prices over a quarter away from the one before, as if instruments were mixed, kept",
+    "overlapping_files": "files that overlap an earlier one in time, merged with it",
     "locked_quotes": "locked quotes (bid = ask) kept",
     "crossed_quotes": "crossed quotes (bid > ask) kept, with no spread",
 }

@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from market.errors import InputError, check_choice
 
-TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns"]
-DateOrder: TypeAlias = Literal["dmy", "mdy"]
+TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h"]
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 DecimalMark: TypeAlias = Literal["point", "comma"]
 
 SECOND = 10**9  # recorded times are whole nanoseconds

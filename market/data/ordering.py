@@ -1,5 +1,6 @@
 """Puts batches of rows in time order, holding only those that overlap in memory."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -24,8 +25,11 @@ class Sorter:
         self._notes = notes
         self._spool: Spool[pl.DataFrame] = Spool(memory)
         self._pieces: list[_Piece] = []
+        self._files: list[tuple[float, float]] = []
 
-    def add_file(self, batches: Iterable[pl.DataFrame]) -> None:
+    def add_file(self, batches: Iterable[pl.DataFrame]) -> bool:
+        """Returns whether it overlaps an earlier file in time."""
+        latest = -math.inf
         first, rises, falls, largest_fall = len(self._spool), 0, 0, 0
         found: list[tuple[int, bool, bool]] = []
         previous = None
@@ -35,6 +39,7 @@ class Sorter:
             up, down = int(np.count_nonzero(steps > 0)), int(np.count_nonzero(steps < 0))
             rises, falls, previous = rises + up, falls + down, times[-1]
             largest_fall = max(largest_fall, -int(steps.min())) if down else largest_fall
+            latest = max(latest, int(times.max()))
             found.append((int(times.min()), not down, not up))
             self._spool.append(batch, batch.estimated_size())
         reverse = falls > rises
@@ -48,6 +53,10 @@ class Sorter:
             self._pieces.append(
                 _Piece(earliest, rank, first + index, reverse, descending if reverse else ascending)
             )
+        start = min((earliest for earliest, *_ in found), default=math.inf)
+        overlaps = any(start < end and other_start < latest for other_start, end in self._files)
+        self._files.append((start, latest))
+        return overlaps
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """Sorted batches. Rows with one time keep their order, and stay in one batch."""

@@ -58,10 +58,14 @@ def load_ticks(
         with located(table.label):
             try:
                 readers.append(reader := RowReader(table, options, notes, depth=depth))
-                sorter.add_file(_watched(reader, options, negatives))
+                overlaps = sorter.add_file(_watched(reader, options, negatives))
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
                 raise damaged(error) from None
             _check_alike(readers[0], reader)
+            if overlaps and not reader.times.dated:
+                problem = "has no dates, and its times overlap those of an earlier file"
+                raise InputError(problem, "Give one file at a time, or add a date or day column to each.")
+            notes.count("overlapping_files", overlaps, table.label)
     if not readers:
         raise InputError("no data was given", "Name a file.")
     label = _label(data)

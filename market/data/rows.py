@@ -202,5 +202,7 @@ def check_symbols(found: set[str], wanted: str | None) -> None:
     if wanted is None and len(found) > 1:
         listed = ", ".join(sorted(found)[:10]) + (", …" if len(found) > 10 else "")
         raise InputError(f"holds several symbols: {listed}", "Choose one with --symbol.")
-    if wanted is not None and found and wanted.upper() not in found:
+    if wanted is not None and not found:
+        raise InputError(f"has no column that holds the symbol '{wanted}'", "Leave out --symbol.")
+    if wanted is not None and wanted.upper() not in found:
         raise InputError(f"has no symbol '{wanted}'", suggestion(wanted, sorted(found)[:50]))

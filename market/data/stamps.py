@@ -52,6 +52,22 @@ def shows_date_order(cells: pl.Series) -> tuple[DateOrder | None, str | None]:
     return None, doubtful[0] if len(doubtful) else None
 
 
+def could_start_with_the_year(cells: pl.Series) -> str | None:
+    """An example such as 24-01-15: with dashes, or with a last part that changes while the first stays."""
+    parts = (
+        cells.str.extract_groups(r"^(\d\d)([-/.])(?:0\d|1[0-2])[-/.]([0-2]\d|3[01])\b")
+        .struct.unnest()
+        .drop_nulls()
+    )
+    if len(parts) < cells.count() or not len(parts):
+        return None
+    return (
+        cells.drop_nulls()[0]
+        if (parts[:, 1] == "-").all() or parts[:, 2].n_unique() > parts[:, 0].n_unique()
+        else None
+    )
+
+
 def parse_stamps(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
     """Columns `wall` (nanoseconds on the clock; null if unreadable), `dated`, `offset` and `zone`."""
     quick = _parse_by_minute(cells, order)
@@ -109,7 +125,7 @@ def _stamp_columns(order: DateOrder) -> dict[str, pl.Expr]:
 
     col = pl.col
     a, b, c, packed, clock = col("a"), col("b"), col("c"), col("packed"), col("packed_clock")
-    year_first = (a.str.len_bytes() == 4) & number(a).is_not_null()
+    year_first = ((a.str.len_bytes() == 4) | (order == "ymd")) & number(a).is_not_null()
     month_first = ~year_first & (number(a).is_null() | (number(b).is_not_null() & (order == "mdy")))
     year = number(pl.coalesce(packed.str.head(4), "sas_year", pl.when(year_first).then(a).otherwise(c)))
     year = year + pl.when(year < 69).then(2000).when(year < 100).then(1900).otherwise(0)

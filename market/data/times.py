@@ -9,18 +9,25 @@ import polars as pl
 from market.data.layouts import Layout, plain, stated_unit
 from market.data.notes import Notes
 from market.data.numbers import spelt_plainly, tidy
-from market.data.options import DAY, SECOND, DateOrder, DecimalMark, ReadOptions, TimestampUnit
-from market.data.stamps import parse_stamps, shows_date_order
+from market.data.numeric_times import (
+    EPOCH_SECONDS,
+    NANOSECONDS,
+    UNIT_NAMES,
+    are_fractions_of_a_day,
+    guess_unit,
+    is_spreadsheet_day,
+    packed_clock_width,
+    typical_size,
+)
+from market.data.options import DAY, SECOND, DateOrder, DecimalMark, ReadOptions
+from market.data.stamps import could_start_with_the_year, parse_stamps, shows_date_order
 from market.data.table import Table
 from market.data.zones import LocalClock
 from market.errors import InputError
 
-_NANOSECONDS: dict[TimestampUnit, int] = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
-_UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
-_EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 _SPREADSHEET_EPOCH = 25_569  # the number that spreadsheets give 1970-01-01
 _PACKED_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(|([01]\d|2[0-3])[0-5]\d([0-5]\d(\d{3})?)?)$"
-_PACKED_CLOCK = r"^([01]?\d|2[0-3])[0-5]\d[0-5]\d(\.\d+)?$"
+_NEW_SESSION = 2 * 3600 * SECOND
 
 
 class TimeReader:
@@ -41,13 +48,15 @@ class TimeReader:
         self._clock = LocalClock()
         self.types: dict[str, pl.DataType] = {self._time: pl.String()}
         self.zone = layout.zone  # of the file's own clock, if it is known
-        self.dated = self._absolute = False
+        self.dated = self._absolute = self._on_clock = False
+        self._direction = self._days_passed = 0
+        self._last_clock: int | None = None
         self._read = self._choose_reading(layout)
         self._first_day = 0
         if self.dated or (self._date and not self._is_date(self._date)):
             self._date = None
         if self._date:
-            self.types[self._date], self.dated = pl.String(), True
+            self.types[self._date], self.dated = pl.String(), not _numbers_the_days(table.sample[self._date])
         elif (
             not self.dated
             and (named := re.search(layout.file_name, table.name, re.I))
@@ -59,11 +68,15 @@ class TimeReader:
     def instants(self, batch: pl.DataFrame) -> pl.Series:
         """Null where a cell cannot be read."""
         times, offsets = self._read(batch[self._time])
-        if self._date:
+        if self._date and not self.dated:  # a time that is already past the first day needs no day's number
+            times += self._dates(batch[self._date]) * (times < DAY)
+        elif self._date:
             # A time of day that overruns the next day is in some other unit.
             times = _where(times.is_between(0, 2 * DAY), times) + self._dates(batch[self._date])
         elif self._first_day:
             times += self._first_day
+        elif self._on_clock:
+            times = self._unwrapped(times)
         if self._absolute or not self.dated:
             return times
         if offsets is None:
@@ -100,51 +113,83 @@ class TimeReader:
         unit = self._options.timestamp_unit or layout.unit or stated_unit(title)
         numeric = len(numbers) > len(text) / 2 and not text.str.contains(r"^\d{8} \d").any()
         if not numeric or (not unit and text.str.contains(_PACKED_DATE).all()):
-            self.dated = bool(self._stamps(text, self._time)["dated"].any())
-            self.description = "calendar time" if self.dated else "time of day"
-            return self._read_stamps
-        if not unit and self._date and _is_packed_clock(text, numbers):
-            self.description = "time of day as HHMMSS"
-            return lambda cells: self._read_stamps(tidy(cells).str.replace(r"^(\d{5})(\.|$)", "0$1$2"))
-        typical = float(numbers.abs().quantile(0.5, "lower") or 0)
-        if not unit and plain(title) in ("date", "datetime") and _is_spreadsheet_day(numbers):
+            return self._choose_stamps(text)
+        beside_date = bool(self._date and not _numbers_the_days(self._table.sample[self._date]))
+        if not unit and (width := packed_clock_width(text, numbers, self._notes, beside_date=beside_date)):
+            self.description, self._on_clock = f"time of day as {'HHMMSSmmm'[:width]}", True
+            return lambda cells: self._read_stamps(
+                tidy(cells).str.replace(rf"^(\d{{{width - 1}}})(\.|$)", "0$1$2")
+            )
+        if (
+            not unit
+            and is_spreadsheet_day(numbers)
+            and (plain(title) in ("date", "datetime") or are_fractions_of_a_day(numbers))
+        ):
             self.dated, self.description = True, "spreadsheet days"
-            return lambda cells: (self._spreadsheet_days(cells), None)
+            return lambda cells: (self._spreadsheet_days(cells, _SPREADSHEET_EPOCH), None)
+        if not unit and beside_date and numbers.is_between(0, 1, "left").all() and (numbers > 0).any():
+            self.description = "fractions of a day"
+            if not are_fractions_of_a_day(numbers):
+                self._notes.assume(
+                    "times below 1 are read as fractions of a day; if not, give --timestamp-unit"
+                )
+            return lambda cells: (self._spreadsheet_days(cells, 0), None)
 
-        chosen = unit or self._guess_unit(typical, whole=bool((numbers == numbers.floor()).all()))
-        self.dated = self._absolute = typical * _NANOSECONDS[chosen] / SECOND >= _EPOCH_SECONDS[0]
-        self.description = f"{_UNIT_NAMES[chosen]} {'since 1970' if self.dated else 'after midnight'}"
+        chosen = unit or guess_unit(numbers, self._notes, beside_date=beside_date)
+        if chosen is None:
+            cure = "Give --timestamp-unit s, ms, us or ns."
+            raise InputError(f"no telling what unit {text[0]} is in", cure, place=self._place)
+        self.dated = self._absolute = typical_size(numbers) * NANOSECONDS[chosen] / SECOND >= EPOCH_SECONDS[0]
+        self.description = f"{UNIT_NAMES[chosen]} {'since 1970' if self.dated else 'after midnight'}"
         if text.str.contains(r"^-?\d+$").all():
             self.types[self._time] = pl.Int64()
         elif self._mark == "point" and not (self.dated and text.str.contains(r"\.\d{7}").any()):
             self.types[self._time] = pl.Float64()
-        return lambda cells: (self._scaled(cells, _NANOSECONDS[chosen]), None)
+        earliest = EPOCH_SECONDS[0] * SECOND if self._absolute and not unit else None
+
+        def read(cells: pl.Series) -> tuple[pl.Series, None]:
+            times = self._scaled(cells, NANOSECONDS[chosen])
+            return times if earliest is None else _where(times >= earliest, times), None
+
+        return read
+
+    def _choose_stamps(self, text: pl.Series) -> Callable[[pl.Series], tuple[pl.Series, pl.Series | None]]:
+        stamps = self._stamps(text, self._time)
+        if not stamps["wall"].count():
+            cure = "Write times like 2024-01-31 09:30:00, perhaps with an offset such as -05:00."
+            raise InputError(f"cannot read times such as '{text[0][:60]}'", cure, place=self._place)
+        self.dated = bool(stamps["dated"].any())
+        self.description, self._on_clock = "calendar time" if self.dated else "time of day", not self.dated
+        return self._read_stamps
+
+    def _unwrapped(self, times: pl.Series) -> pl.Series:
+        """With no dates, a clock that steps back by hours has gone on to the next day."""
+        known = times.drop_nulls()
+        if not len(known):
+            return times
+        steps = times.fill_null(strategy="forward").diff().fill_null(0)
+        self._direction = self._direction or (-1 if (steps < 0).sum() > (steps > 0).sum() else 1)
+        if self._last_clock is not None:
+            steps[int(times.is_not_null().arg_max() or 0)] = known[0] - self._last_clock
+        days = self._days_passed + (steps * self._direction < -_NEW_SESSION).cast(pl.Int64).cum_sum()
+        self._last_clock, self._days_passed = known[-1], days[-1]
+        if self._days_passed:
+            self._notes.assume(
+                "there are no dates, so each time the clock steps back by hours a new day starts"
+            )
+        return times + days * self._direction * DAY
 
     @property
     def _place(self) -> str:
         return self._table.describe(self._time)
 
-    def _guess_unit(self, typical: float, *, whole: bool) -> TimestampUnit:
-        for unit, nanoseconds in _NANOSECONDS.items():
-            if _EPOCH_SECONDS[0] <= typical * nanoseconds / SECOND < _EPOCH_SECONDS[1]:
-                return unit
-        if typical * SECOND <= DAY or (not self._date and (typical < 1e7 or (not whole and typical < 1e8))):
-            return "s"
-        for unit, nanoseconds in _NANOSECONDS.items():
-            if typical * nanoseconds <= DAY:
-                self._notes.assume(
-                    f"times such as {typical:.0f} are read as {_UNIT_NAMES[unit]} after midnight; "
-                    "if they are not, give --timestamp-unit"
-                )
-                return unit
-        cure = "Give --timestamp-unit s, ms, us or ns."
-        raise InputError(f"no telling what unit {typical:.0f} is in", cure, place=self._place)
-
     def _scaled(self, cells: pl.Series, nanoseconds: int) -> pl.Series:
         if not cells.dtype.is_numeric():
             # Decimals keep the digits that a float would lose.
             exact = spelt_plainly(tidy(cells), self._mark).cast(pl.Decimal(38, 9), strict=False).to_physical()
-            return (exact // (SECOND // nanoseconds)).cast(pl.Int64, strict=False)
+            return (
+                exact // (SECOND // nanoseconds) if nanoseconds <= SECOND else exact * (nanoseconds // SECOND)
+            ).cast(pl.Int64, strict=False)
         limit = 2**63 // nanoseconds - 1
         if cells.dtype.is_integer():
             cells = cells.cast(pl.Int64, strict=False)
@@ -156,9 +201,12 @@ class TimeReader:
         part = ((cell - whole) * (nanoseconds // grain)).round().cast(pl.Int64) * grain
         return cells.to_frame().lazy().select(whole.cast(pl.Int64) * nanoseconds + part).collect().to_series()
 
-    def _spreadsheet_days(self, cells: pl.Series) -> pl.Series:
-        days = spelt_plainly(tidy(cells), self._mark).cast(pl.Float64, strict=False) - _SPREADSHEET_EPOCH
-        return (_where(days.abs() < 100_000, days) * 86_400_000).round().cast(pl.Int64) * 10**6
+    def _spreadsheet_days(self, cells: pl.Series, origin: int) -> pl.Series:
+        """To the second where the decimals allow no better, and else to the millisecond."""
+        days = spelt_plainly(tidy(cells), self._mark).cast(pl.Float64, strict=False) - origin
+        seconds = _where(days.abs() < 100_000, days) * 86_400
+        grain = 1 if ((seconds - seconds.round()).abs() < 0.05).all() else 1000
+        return (seconds * grain).round().cast(pl.Int64) * (SECOND // grain)
 
     def _read_stamps(self, cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
         stamps = self._stamps(cells, self._time)
@@ -189,10 +237,10 @@ class TimeReader:
         assert self._date is not None
         distinct = cells.unique()
         numbers = tidy(distinct).cast(pl.Float64, strict=False)
-        if _is_spreadsheet_day(numbers):
-            days = self._spreadsheet_days(distinct)
-        elif numbers.count() and (numbers.abs() < 20_000).all():
-            days = numbers.cast(pl.Int64) * DAY
+        if is_spreadsheet_day(numbers):
+            days = self._spreadsheet_days(distinct, _SPREADSHEET_EPOCH)
+        elif not self.dated:
+            days = (_where(numbers.abs() < 20_000, numbers).cast(pl.Int64) - 1) * DAY
         else:
             stamps = self._stamps(distinct, self._date)
             days = _where(stamps["dated"], stamps["wall"])
@@ -208,6 +256,11 @@ class TimeReader:
         sample = tidy(self._table.sample[column])
         if not sample.str.contains(r"(?:^|[a-z,] )\d\d?[-/.]\d\d?[-/.]\d\d").any():
             return None
+        if doubtful := could_start_with_the_year(sample):
+            cure = "Give --date-order ymd, dmy or mdy."
+            raise InputError(
+                f"'{doubtful}' could have the year first or last", cure, place=self._table.describe(column)
+            )
         order, example = shows_date_order(sample)
         batches = self._table.batches({column: pl.String()}, Notes())
         while order is None and (batch := next(batches, None)) is not None:
@@ -228,19 +281,12 @@ def _where(keep: pl.Series, values: pl.Series) -> pl.Series:
     return values if keep.all() else pl.select(pl.when(keep).then(values)).to_series()
 
 
+def _numbers_the_days(cells: pl.Series) -> bool:
+    numbers = tidy(cells).cast(pl.Float64, strict=False)
+    return bool(numbers.count() and (numbers.abs() < 20_000).all())
+
+
 def _typed_nanoseconds(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.Duration:
         return cells.dt.total_nanoseconds()
     return cells.cast(pl.Int64) if cells.dtype == pl.Time else cells.dt.epoch("ns")
-
-
-def _is_spreadsheet_day(numbers: pl.Series) -> bool:
-    return bool(numbers.count() and numbers.is_between(20_000, 80_000).all())
-
-
-def _is_packed_clock(text: pl.Series, numbers: pl.Series) -> bool:
-    """HHMMSS, and not seconds after midnight, as shown by a leading zero or by its size."""
-    return bool(
-        text.str.contains(_PACKED_CLOCK).all()
-        and ((numbers > 86_400).any() or text.str.starts_with("0").any())
-    )

@@ -2,7 +2,6 @@ from typing import Annotated
 
 from typer import Option
 
-from market.errors import InputError
 from simulator.cli import flags
 from simulator.cli.shell import Outcome
 
@@ -20,7 +19,7 @@ def backtest(
     ] = None,
     window: flags.Window = None,
     interval: flags.Interval = None,
-    emission: flags.Emission = "auto",
+    emission: flags.Emission = None,
     model: flags.Model = None,
     agent: flags.AgentSpecs = None,
     settings: flags.Settings = None,
@@ -35,12 +34,10 @@ def backtest(
     import simulator
     from simulator.cli.display import progress
 
-    if not data:
-        raise InputError("there are no days to trade", "Give --data FILE.")
     with progress("Backtesting") as report:
         result = simulator.backtest(
             scenario,
-            data=data,
+            data=data or None,
             regimes=regimes,
             train_days=train_days,
             refit_every=refit_every,

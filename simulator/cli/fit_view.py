@@ -73,7 +73,7 @@ def show_backtest(label: str, result: "Backtest", out: str | None) -> None:
     from simulator.cli.compare_view import show_statistics
 
     say(
-        f"{label} on {result.source}: {result.days:,} days traded, after the first {result.train_days:,}",
+        f"{label} on {result.source}: days trained {result.train_days:,}, traded {result.days:,}",
         "bold",
     )
     show_statistics(

@@ -26,7 +26,7 @@ Baseline = Annotated[
 Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use. The default is all.")]
 Regimes = Annotated[str | None, Option(metavar="J|1-6", help="How many regimes, or a range to choose from.")]
 Interval = Annotated[float | None, Option(metavar="SECONDS", help="Between the sampled prices. Usually 1.")]
-Emission = Annotated[str, Option(metavar="auto|jump|diffusion", help="How a regime moves the price.")]
+Emission = Annotated[str | None, Option(metavar="auto|jump|diffusion", help="How a regime moves the price.")]
 Out = Annotated[str | None, Option(metavar="DIR", help="Save the results here.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
 
@@ -37,8 +37,8 @@ READING_FLAGS = {
     "symbol": ("NAME", "Which symbol, in a file with several."),
     "time_column": ("COLUMN", "The time's column, by title or number."),
     "price_column": ("COLUMN", "The price's column, by title or number."),
-    "timestamp_unit": ("s|ms|us|ns", "The unit of times that are numbers."),
-    "date_order": ("dmy|mdy", "Whether the day or the month comes first."),
+    "timestamp_unit": ("h|min|s|ms|us|ns", "The unit of times that are numbers."),
+    "date_order": ("dmy|mdy|ymd", "The order of day, month and year."),
     "decimal": ("point|comma", "The decimal mark."),
 }
 

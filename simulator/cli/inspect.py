@@ -44,7 +44,7 @@ def _show(label: str, found: dict[str, Any], routine: list[str]) -> None:
         "days": f"{found['days']:,}" + (f" ({', '.join(dates)})" if len(dates) > 1 else ""),
         "rows": f"{found['rows']:,}",
         "price": f"{found['first_price']:.10g} to {found['last_price']:.10g},"
-        f" with {found['price_changes']:,} changes",
+        f" with {found['price_changes']:,} changes within days",
         "tick size": f"{found['tick_size']:g}" if found["tick_size"] else "",
         "spread": f"{spread['mean']:.4g} on average, {spread['widest']:.4g} at most" if spread else "",
         "gaps": f"{gaps['over_a_minute']:,} over a minute; "

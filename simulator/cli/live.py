@@ -44,10 +44,10 @@ def live(
     reading: flags.Reading,
 ) -> Outcome:
     """Run the market as a service over MQTT."""
-    from market.output import OutputFolder
     from simulator.blocking import wait_for
     from simulator.lineup import data_settings, line_up
     from simulator.live.address import Address
+    from simulator.live.keys import record_folder
     from simulator.live.request import LiveOptions, parse_speed
 
     if feed and data:
@@ -67,9 +67,10 @@ def live(
     lineup = line_up(
         scenario, agent or (), flags.overrides(settings, reading), model, keys, seats=options.remote
     )
-    folder = None if out is None else OutputFolder(out, overwrite=overwrite)
+    folder = lineup.output_folder(out or record_folder(), "feed" if feed else "live", overwrite=overwrite)
+    assert folder is not None
     from simulator.cli.run_view import run_outcome
     from simulator.live.serving import serve
 
     result = wait_for(serve(lineup, options, folder))
-    return run_outcome(scenario, result, result.live["folder"] if result.live else out)
+    return run_outcome(scenario, result, str(folder.path))

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -45,7 +46,8 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
             _complain(str(error), log_json)
             raise typer.Exit(AGENT_FAILED) from None
         except KeyboardInterrupt:
-            kept = f"; what was finished is in {arguments['out']}" if arguments.get("out") else ""
+            saved = arguments.get("out") and Path(arguments["out"]).is_dir()
+            kept = f"; what was finished is in {arguments['out']}" if saved else ""
             _complain(f"interrupted{kept}", log_json)
             raise typer.Exit(INTERRUPTED) from None
         if json:

@@ -1,8 +1,6 @@
 """Finished chunks on disk, so that a comparison that was killed can go on."""
 
 import hashlib
-import inspect
-import pickle
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,12 +12,11 @@ import numpy as np
 from market.documents import FORMAT, to_toml
 from market.errors import InputError
 from market.log import logger
-from market.output import OutputFolder, replacing, to_json
+from market.output import MANIFEST, OutputFolder, replacing, to_json
+from simulator.comparison.fingerprint import fingerprint
 from simulator.comparison.job import Job
 from simulator.comparison.outcomes import Chunk, PathFailure
 from simulator.comparison.shipping import plug_in_files
-
-_MANIFEST = "chunks/job.json"
 
 
 class Checkpoints:
@@ -35,7 +32,7 @@ class Checkpoints:
         }
         earlier = None
         with suppress(OSError, msgspec.DecodeError):
-            earlier = msgspec.json.decode((folder.path / _MANIFEST).read_bytes(), type=dict)
+            earlier = msgspec.json.decode((folder.path / MANIFEST).read_bytes(), type=dict)
         if earlier and not folder.overwrite:
             if differs := next((key for key in manifest if earlier.get(key) != manifest[key]), None):
                 cure = "Choose another folder, or give --overwrite to start again."
@@ -46,7 +43,7 @@ class Checkpoints:
             logger().info(f"Resuming: {done:,} of {total:,} chunks are already in {folder.path}.")
         else:
             folder.clear()
-            folder.write(_MANIFEST, to_json(manifest))
+            folder.write(MANIFEST, to_json(manifest))
 
     def load(self, point: int, number: int) -> Chunk | None:
         """None if the chunk is absent or damaged, and so has to be played."""
@@ -67,19 +64,11 @@ class Checkpoints:
 
 
 def _code(job: Job) -> list[bytes]:
-    """The plug-ins' files, and the source and settings of the agents that were handed over as objects."""
-    parts = [file.content for file in plug_in_files(job.lineup)]
+    """The plug-ins' files, and the agents and models that were handed over as objects."""
     models = [
         model.custom for model in job.lineup.scenario.models if not isinstance(model.custom, str | None)
     ]
-    for agent in (*job.lineup.objects.values(), *models):
-        is_code = inspect.isclass(agent) or inspect.isfunction(agent)
-        with suppress(OSError, TypeError):
-            parts.append(inspect.getsource(agent if is_code else type(agent)).encode())
-        state: Any = getattr(agent, "__defaults__", None) if is_code else getattr(agent, "__dict__", None)
-        with suppress(pickle.PicklingError, TypeError, AttributeError):
-            parts.append(pickle.dumps(state, protocol=5))
-    return parts
+    return [*(file.content for file in plug_in_files(job.lineup)), *fingerprint([job.lineup.objects, models])]
 
 
 def _digest(parts: list[bytes]) -> str:

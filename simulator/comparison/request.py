@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args,
 from market.cores import check_workers
 from market.documents import to_document
 from market.errors import InputError, check_choice, check_count, located
-from market.output import OutputFolder, PathLike
+from market.output import PathLike
 from simulator.lineup import Agents, Lineup, line_up
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.overrides import spell_value
@@ -83,7 +83,7 @@ def compare(  # type: ignore[misc]
     check_count(
         "--paths", paths, 1, MOST_RESULTS // sum(len(point.lineup.scenario.agents) for point in points)
     )
-    folder = None if out is None else OutputFolder(out, overwrite=overwrite, resumes=True)
+    folder = points[0].lineup.output_folder(out, "compare", overwrite=overwrite)
     from simulator.comparison.running import run_points
 
     return run_points(points, paths, engine, workers, scheduler, folder, progress)

@@ -35,6 +35,7 @@ class Comparison(Drawable):
     failures: list[PathFailure]
     """The first few for each agent."""
     warnings: list[str]
+    _oracles: list[str] = field(repr=False)
     _kept: Chunk = field(repr=False, compare=False)
 
     @property
@@ -43,9 +44,11 @@ class Comparison(Drawable):
 
     @property
     def finding(self) -> str:
-        """The result in a sentence. An oracle is a bound, not a strategy, so it cannot win."""
-        oracles = [spec.name for spec in self.scenario.agents if spec.type == "oracle"]
-        best, *others = [name for name in self.ranking if name not in oracles] or self.ranking
+        """The result in a sentence. An oracle is a bound and cannot win, nor can an agent that failed."""
+        finished = [name for name in self.ranking if not self.agents[name].failed]
+        if not finished:
+            return "Every agent failed on some path."
+        best, *others = [name for name in finished if name not in self._oracles] or finished
         over = f"Over {self.paths:,} path{'s' * (self.paths > 1)}"
         if not others:
             return f"{over}, {best} has a mean objective of {self.agents[best].objective}."
@@ -211,5 +214,6 @@ def comparison_of(
         },
         failures=kept.failures,
         warnings=scenario_warnings(scenario) + negative_price_warnings(kept.lowest_mid, scenario.names),
+        _oracles=[spec.name for spec in scenario.agents if job.lineup.sees_regime(spec)],
         _kept=kept,
     )

@@ -56,7 +56,10 @@ class Processes:
     def prepare(self, job: Job) -> None:
         parcel = pack(job)
         warm_up(job)  # compiles once here, rather than in every worker
-        futures.wait([self._submit(open_parcel, parcel) for _ in range(self._count)])
+        try:
+            futures.wait([self._submit(open_parcel, parcel) for _ in range(self._count)])
+        except futures.BrokenExecutor:  # a worker died while idle; `play` starts new ones
+            self.close()
 
     def play(self, job: Job, chunks: Sequence[int]) -> Iterator[tuple[int, Chunk]]:
         parcel, left = pack(job), dict.fromkeys(chunks)

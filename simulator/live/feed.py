@@ -47,7 +47,7 @@ class Feed:
         self._unit = SECONDS[scenario.time_unit] * SECOND
         self._waiting: deque[tuple[int, Quote]] = deque()
         self._arrived = asyncio.Event()
-        self._opening = Quote()
+        self._opening = self._previous = Quote()
         self._sides: tuple[str, ...] = ()  # fixed by the first whole quote
         self._started, self._latest = False, 0
         self._cleaner = Cleaner(Notes(), signed=False)
@@ -133,8 +133,12 @@ class Feed:
             at = max(round(self._pace.now() * self._unit) if self._started else 0, self._latest + 1)
         else:
             at = round(((quote.time or 0.0) - (self._opening.time or 0.0)) * 1e6) * 1000
-            if at <= self._latest:
+            if quote == self._previous:
                 raise RefusedError("duplicate")
+            if at < self._latest // 1000 * 1000:
+                raise RefusedError("out of order")
+            # Two quotes with one time, such as a bid and then an ask, go a nanosecond apart.
+            at, self._previous = max(at, self._latest + 1), quote
         if len(self._waiting) >= _MOST_WAITING and quote != Quote():
             raise RefusedError("too frequent")
         self._latest = at

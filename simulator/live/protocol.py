@@ -10,7 +10,9 @@ from msgspec import Meta, Raw, Struct
 
 from agents.agent import Briefing
 from market.documents import convert, to_document
+from market.errors import LARGEST_RATE
 from market.events import Account, Fill, Tick
+from simulator.seat import MOST_BELIEFS
 
 ROOT = "latentalpha"
 LARGEST_ANSWER = 64 * 1024
@@ -76,9 +78,9 @@ class Answer(Struct, omit_defaults=True):
     v: Literal[1]
     seq: Count
     next: Count
-    rate: Annotated[float, Meta(ge=-1e30, le=1e30)] | None = None
+    rate: Annotated[float, Meta(ge=-LARGEST_RATE, le=LARGEST_RATE)] | None = None
     decided: Count = 0  # the event that `rate` answered
-    belief: Annotated[list[float | None], Meta(max_length=1000)] | None = None
+    belief: Annotated[list[float | None], Meta(max_length=MOST_BELIEFS)] | None = None
     resend: bool = False
     error: Fault | None = None
 

@@ -19,6 +19,7 @@ from simulator.live.protocol import Answer, End, Event, Fault, Outgoing, Refused
 from simulator.seat import ReportedError
 
 _START_UP_SECONDS = 120  # an agent's first answer may wait on compiling
+_MOST_RESTARTS = 3  # without getting further; after that, starting again is no sign of life
 _SPARE_MESSAGES_A_SECOND, _BURST = 100, 2000
 
 State = Literal["waiting", "connected", "lost", "failed"]
@@ -51,13 +52,13 @@ class RemoteAgent(Agent):
         self.name, self.connection = name, Connection()
         self.belief: list[float] | None = None
         self.place_order: Callable[[float], None] = lambda rate: None
-        self.note_order: Callable[[float, float], None] = lambda time, rate: None
+        self.note_order: Callable[[float, float | None], None] = lambda time, rate: None
         self.inbound, self._outbound = (protocol.topic(run, way, name) for way in ("from", "to"))
         self._key, self._send, self._timeout, self._lock_step = key.encode(), send, timeout, lock_step
         self._log, self._fills = EventLog(), list[Fill]()
         self._sent_at: deque[float] = deque(maxlen=10_000)
         self._answer = Answer(1, 0, 0)
-        self._published = 0
+        self._published = self._furthest = self._restarts = 0
         self._applied = -1  # the event whose rate is in force
         self._stale_before = 0  # answers to events before this are only catching up
         self._progress_at = self._allowance_at = monotonic()
@@ -82,6 +83,8 @@ class RemoteAgent(Agent):
     async def on_tick(self, tick: Tick, account: Account) -> float | None:
         if self._lock_step:
             await self.caught_up()
+        if self._fault:
+            self.note_order(tick.time, None)
         self._raise_fault()
         rate = self._due_rate() if self._lock_step else None
         if rate is not None:
@@ -144,6 +147,10 @@ class RemoteAgent(Agent):
 
     def _note_progress(self, before: Answer) -> None:
         answer, link, now = self._answer, self.connection, monotonic()
+        self._restarts = 0 if answer.next > self._furthest else self._restarts + (answer.next < before.next)
+        self._furthest = max(self._furthest, answer.next)
+        if self._restarts > _MOST_RESTARTS:
+            return
         if link.state == "lost" or answer.next < before.next:
             logger().info(f"Agent '{self.name}' is back, and catching up.", agent=self.name)
             self._stale_before, self._applied = len(self._log), -1 if link.state == "lost" else self._applied

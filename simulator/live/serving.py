@@ -3,10 +3,10 @@
 import asyncio
 import secrets
 from contextlib import AsyncExitStack
-from time import monotonic, strftime
+from time import monotonic
 
 from agents.loading import REMOTE
-from market.errors import InputError, located
+from market.errors import located
 from market.log import logger
 from market.model import SECONDS
 from market.output import OutputFolder
@@ -14,22 +14,19 @@ from simulator.lineup import Lineup
 from simulator.live.broker import embedded_broker
 from simulator.live.feed import Feed
 from simulator.live.hub import Hub
-from simulator.live.keys import issued_keys, key_file, state_folder
+from simulator.live.keys import issued_keys, key_file
 from simulator.live.pace import Pace
 from simulator.live.request import LiveOptions
 from simulator.live.spawning import spawned
 from simulator.live.stage import LiveStage, in_background
-from simulator.markets import Market, check_replayable, open_market
+from simulator.markets import Market, check_quotes, check_replayable, open_market
 from simulator.playing import play
 from simulator.results import RunResult
 from simulator.scenario.schema import Scenario
 
 
-async def serve(lineup: Lineup, options: LiveOptions, folder: OutputFolder | None) -> RunResult:
+async def serve(lineup: Lineup, options: LiveOptions, folder: OutputFolder) -> RunResult:
     run, scenario = secrets.token_hex(4), lineup.scenario
-    folder = folder or OutputFolder(
-        state_folder() / "runs" / f"{strftime('%Y%m%d-%H%M%S')}-{run}", overwrite=False
-    )
     pace = None if options.lock_step else Pace(options.speed / SECONDS[scenario.time_unit])
     feed = Feed(scenario, pace, options.timeout) if options.feed else None
     required = {
@@ -94,6 +91,5 @@ async def _fill_seats(hub: Hub, required: set[str], wait: float) -> None:
 async def _feed_market(feed: Feed, scenario: Scenario, folder: OutputFolder, topic: str) -> Market:
     logger().info(f'Waiting for a quote on {topic}, such as {{"time": 0, "bid": 9.99, "ask": 10.01}}.')
     price = await feed.first_price()
-    if scenario.impact.half_spread == "quoted" and not feed.has_quotes:
-        raise InputError(f"{topic} has no quotes", "Give a number.", place="impact.half_spread")
+    check_quotes(scenario, topic, has_quotes=feed.has_quotes)
     return Market(f"the feed on {topic}", price, feed.ticks(folder.path / "ticks.csv"), [])

@@ -10,6 +10,7 @@ import msgspec
 from msgspec.structs import replace
 
 from agents.loading import REMOTE
+from agents.order_replay import STOPPED
 from market.documents import to_toml
 from market.log import logged
 from market.output import OutputFolder, append_whole
@@ -87,8 +88,8 @@ class LiveStage:
         remote.note_order(time, rate)
         session.submit(session.seats[index], rate, time)
 
-    def _note_order(self, name: str, time: float, rate: float) -> None:
-        self._unsaved.append(f"{name},{time!r},{rate!r}\n")
+    def _note_order(self, name: str, time: float, rate: float | None) -> None:
+        self._unsaved.append(f"{name},{time!r},{STOPPED if rate is None else repr(rate)}\n")
 
     async def _keep_saving(self) -> None:
         while True:

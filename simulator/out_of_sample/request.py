@@ -3,28 +3,29 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from msgspec.structs import replace
+
 from market.calibration.request import EmissionChoice, FitOptions, Regimes, regime_counts
-from market.errors import InputError, check_count
-from market.output import OutputFolder, PathLike
+from market.errors import InputError
+from market.output import PathLike
 from simulator.lineup import Agents, data_settings, line_up
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread
+from simulator.scenario.schema import BacktestSpec
 
 if TYPE_CHECKING:
     from simulator.out_of_sample.result import Backtest
-
-_MOST_DAYS = 10**6
 
 
 def backtest(
     scenario: ScenarioLike = DEFAULT,
     *,
-    data: Any,
+    data: Any = None,
     regimes: Regimes | None = None,
     train_days: int | None = None,
     refit_every: int | None = None,
     window: str | None = None,
     interval: float | None = None,
-    emission: EmissionChoice = "auto",
+    emission: EmissionChoice | None = None,
     model: "ModelLike | None" = None,
     agents: Agents = (),
     overrides: Mapping[str, Any] | None = None,
@@ -40,28 +41,47 @@ def backtest(
     `refit_every` fits again after that many traded days, on all the days before. With `model` in
     place of `regimes`, nothing is fitted. The other arguments are those of `run` and `calibrate`.
     """
-    _check_plan(regimes, train_days, refit_every, has_model=model is not None)
-    lineup = line_up(scenario, agents, overrides, model, {"seed": seed} | data_settings(data, None, window))
+    if model is not None and (regimes is not None or refit_every is not None):
+        raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
+    flags = {
+        "regimes": None if regimes is None else regime_counts(regimes),
+        "train_days": train_days,
+        "refit_every": refit_every,
+        "interval": interval,
+        "emission": emission,
+        "baseline": baseline,
+    }
+    settings = (
+        {"seed": seed}
+        | data_settings(data, None, window)
+        | {f"backtest.{key}": value for key, value in flags.items()}
+    )
+    if regimes is not None and train_days is None:
+        raise InputError("there are no days to fit on", "Give --regimes and --train-days, or --model.")
+    lineup = line_up(scenario, agents, overrides, model, settings)
+    if lineup.scenario.data is None or (data is None and not lineup.scenario.data.files):
+        raise InputError("there are no days to trade", "Give --data FILE.")
+    spec = lineup.scenario.backtest or BacktestSpec()
+    if model is not None:
+        spec = replace(spec, regimes=None, refit_every=None)
+    elif not spec.regimes and (lineup.scenario.backtest is None or any(flags.values())):
+        raise InputError("there is no model to trade", "Give --regimes and --train-days, or --model.")
     options = None
-    if regimes is not None:
-        counts, seed = regime_counts(regimes), lineup.scenario.seed
-        options = FitOptions(regimes=counts, interval=interval, emission=emission, seed=seed, workers=workers)
-    baseline = lineup.scenario.baseline(baseline)
-    folder = None if out is None else OutputFolder(out, overwrite=overwrite)
+    if spec.regimes:
+        counts, seed = regime_counts(spec.regimes), lineup.scenario.seed
+        options = FitOptions(
+            regimes=counts, interval=spec.interval, emission=spec.emission, seed=seed, workers=workers
+        )
+    lineup = lineup.changed(backtest=spec)
+    baseline = lineup.scenario.baseline(spec.baseline)
+    folder = lineup.output_folder(out, "backtest", overwrite=overwrite)
     from simulator.out_of_sample.walk import Plan, walk_forward
 
-    plan = Plan(options, train_days or 0, refit_every, baseline, not sets_spread(scenario, overrides or {}))
+    plan = Plan(
+        options,
+        spec.train_days,
+        spec.refit_every,
+        baseline,
+        not sets_spread(scenario, model, overrides or {}),
+    )
     return walk_forward(lineup, data, plan, folder, progress or (lambda share: None))
-
-
-def _check_plan(
-    regimes: Regimes | None, train_days: int | None, refit_every: int | None, *, has_model: bool
-) -> None:
-    if has_model and (regimes is not None or refit_every is not None):
-        raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
-    if not has_model and (regimes is None or train_days is None):
-        raise InputError("there is no model to trade", "Give --regimes and --train-days, or --model.")
-    if train_days is not None:
-        check_count("--train-days", train_days, 0 if has_model else 1, _MOST_DAYS)
-    if refit_every is not None:
-        check_count("--refit-every", refit_every, 1, _MOST_DAYS)

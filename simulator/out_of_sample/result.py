@@ -10,9 +10,8 @@ from msgspec import Struct
 from msgspec.structs import asdict, astuple
 
 from market.calibration.impact import ImpactEstimate
-from market.documents import FORMAT, to_toml
-from market.output import OutputFolder
-from simulator.reports.saved import Drawable, save_result
+from market.documents import FORMAT
+from simulator.reports.saved import Drawable
 from simulator.results import AgentResult
 from simulator.scenario.schema import Scenario
 from simulator.statistics import AgentStatistics, Estimate, agent_statistics, flat_row
@@ -96,19 +95,7 @@ class Backtest(Drawable):
 
     def days_frame(self) -> pl.DataFrame:
         """A row for each traded day and agent, as in days.csv."""
-        return pl.DataFrame(
-            {
-                "day": day.day,
-                "date": day.date,
-                "agent": name,
-                "cash": agent.cash,
-                "objective": agent.objective,
-            }
-            | {"inventory": agent.inventory, **asdict(agent.breakdown), "first_price": day.first_price}
-            | {"fitted_on": day.fitted_on, "held_out_gain": day.held_out_gain, "failed": bool(agent.failure)}
-            for day in self._days
-            for name, agent in day.agents.items()
-        )
+        return days_frame(self._days)
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -129,11 +116,21 @@ class Backtest(Drawable):
         }
         return {"format": FORMAT, "kind": "backtest"} | summary
 
-    def _save(self, folder: OutputFolder) -> None:
-        folder.clear()
-        folder.write("scenario.toml", to_toml(self.scenario))
-        folder.write("days.csv", self.days_frame().write_csv())
-        save_result(self, folder)
+
+def days_frame(days: list[TradedDay]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "day": day.day,
+            "date": day.date,
+            "agent": name,
+            "cash": agent.cash,
+            "objective": agent.objective,
+        }
+        | {"inventory": agent.inventory, **asdict(agent.breakdown), "first_price": day.first_price}
+        | {"fitted_on": day.fitted_on, "held_out_gain": day.held_out_gain, "failed": bool(agent.failure)}
+        for day in days
+        for name, agent in day.agents.items()
+    )
 
 
 def statistics_over_days(

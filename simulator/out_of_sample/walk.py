@@ -13,17 +13,19 @@ from market.calibration.samples import SampledDay, Samples, natural_interval, sa
 from market.calibration.selection import Selection, left_out_warnings, select
 from market.data.reading import load_ticks
 from market.data.tick_data import TickData
+from market.documents import to_toml
 from market.errors import InputError, located
 from market.jit import stopwatch
 from market.log import logged
 from market.model import MarketModel
-from market.output import OutputFolder
+from market.output import OutputFolder, append_whole
 from simulator.blocking import wait_for
 from simulator.lineup import Lineup, scenario_warnings
 from simulator.loop import Session
 from simulator.markets import check_replayable, replayed
-from simulator.out_of_sample.result import NO_REGRET, Backtest, TradedDay, statistics_over_days
+from simulator.out_of_sample.result import NO_REGRET, Backtest, TradedDay, days_frame, statistics_over_days
 from simulator.playing import agent_result, negative_price_warnings
+from simulator.reports.saved import save_result
 from simulator.seat import log_failure
 from simulator.statistics import estimate
 
@@ -42,7 +44,7 @@ def walk_forward(
     assert lineup.scenario.data is not None
     with located(lineup.label):
         check_replayable(lineup)
-    data = load_ticks(source, lineup.scenario.data)
+    data = load_ticks(list(lineup.scenario.data.files) if source is None else source, lineup.scenario.data)
     if plan.charge_quotes and data.has_quotes:
         lineup = lineup.changed(impact=replace(lineup.scenario.impact, half_spread="quoted"))
     interval = float((plan.fitting and plan.fitting.interval) or natural_interval(data))
@@ -75,6 +77,8 @@ def walk_forward(
                 warnings += selection.warnings
             for count, (day, gain) in enumerate(zip(coming, gains, strict=True), 1):
                 traded.append(_trade(lineup, data, day, first if plan.fitting else None, gain))
+                if folder:
+                    _save_day(folder, lineup, traded, new_model=count == 1)
                 report((1 + count / len(coming)) / 2)
         seconds = elapsed()
 
@@ -93,8 +97,19 @@ def walk_forward(
         _days=traded,
     )
     if folder:
-        result._save(folder)
+        save_result(result, folder)
     return result
+
+
+def _save_day(folder: OutputFolder, lineup: Lineup, traded: list[TradedDay], *, new_model: bool) -> None:
+    """As soon as it ends, so that a kill loses no finished day."""
+    if is_first := len(traded) == 1:
+        folder.clear()
+    if new_model:
+        folder.write("scenario.toml", to_toml(lineup.scenario))
+    append_whole(
+        folder.path / "days.csv", days_frame(traded[-1:]).write_csv(include_header=is_first).encode()
+    )
 
 
 def _log_failures(days: Sequence[TradedDay]) -> None:

@@ -75,11 +75,15 @@ def load_scenario(
     return scenario
 
 
-def sets_spread(source: ScenarioLike, overrides: Mapping[str, Any]) -> bool:
+def sets_spread(source: ScenarioLike, model: "ModelLike | None", overrides: Mapping[str, Any]) -> bool:
     """Whether the user said what spread to pay, even if that is none."""
-    return "impact.half_spread" in overrides or "half_spread" in to_document(
-        overrides.get("impact", _source_document(source).get("impact", {}))
+    document = _source_document(source)
+    tables = (
+        document.get("impact", {}),
+        to_document(overrides.get("impact", {})),
+        _model_tables(model, document)[1] if model else {},
     )
+    return "impact.half_spread" in overrides or any("half_spread" in table for table in tables)
 
 
 def _source_document(source: ScenarioLike) -> Document:

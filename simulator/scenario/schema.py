@@ -2,12 +2,14 @@
 
 import math
 import re
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.agent import Briefing
+from market.calibration.request import EmissionChoice
 from market.data.options import ReadOptions, Window
 from market.errors import InputError, check_count, check_number, located, suggestion
 from market.model import MarketModel, TimeUnit
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 MOST_TICKS = 500_000_000
 MOST_AGENTS = 1000
+_MOST_DAYS = 10**6
 _LARGEST_SEED = 2**63 - 1
 
 
@@ -46,6 +49,22 @@ class DataSpec(ReadOptions, frozen=True, kw_only=True):
             Window.parse(self.window)
 
 
+class BacktestSpec(Struct, frozen=True, kw_only=True):
+    """`backtest`'s flags. With no `regimes`, the scenario's own market is traded."""
+
+    regimes: tuple[int, ...] | None = None
+    train_days: int = 0
+    refit_every: int | None = None
+    interval: float | None = None
+    emission: EmissionChoice = "auto"
+    baseline: str | None = None
+
+    def __post_init__(self) -> None:
+        check_count("train_days", self.train_days, 1 if self.regimes else 0, _MOST_DAYS)
+        if self.refit_every is not None:
+            check_count("refit_every", self.refit_every, 1, _MOST_DAYS)
+
+
 class Scenario(Struct, frozen=True, kw_only=True):
     """A scenario with every default filled in and every model file read."""
 
@@ -60,6 +79,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     impact: Impact
     objective: Objective = Objective()
     data: DataSpec | None = None
+    backtest: BacktestSpec | None = None
     agents: tuple[AgentSpec, ...] = ()
 
     def __post_init__(self) -> None:
@@ -140,7 +160,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
         step = self.horizon / self.steps
         count = model.sample_interval / step
         if abs(count - round(count)) > 1e-9 * count:
-            fitting = max(1, round(self.horizon / model.sample_interval))
+            fitting = (
+                Fraction(model.sample_interval / self.horizon).limit_denominator(MOST_TICKS // 10).denominator
+            )
             raise InputError(
                 f"{model.sample_interval:.10g} is not a whole number of clock steps of {step:.10g}",
                 f"Make it one, in full digits, or set steps to {fitting}.",

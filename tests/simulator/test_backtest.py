@@ -59,7 +59,7 @@ def test_quoted_spreads_are_charged_unless_told_otherwise():
     ("options", "message"),
     [
         ({"regimes": 1, "train_days": 3}, "has 3 usable days.*--train-days 2 or fewer"),
-        ({"regimes": 1, "train_days": 0}, "--train-days: 0 is too few"),
+        ({"regimes": 1, "train_days": 0}, "train_days: 0 is too few"),
         ({"regimes": 1}, "Give --regimes and --train-days"),
         ({"regimes": 1, "train_days": 1, "interval": 0.7}, "whole number of clock steps"),
         ({"regimes": 1, "train_days": 1, "agents": ["oracle"]}, "no true regime"),
@@ -81,6 +81,10 @@ def test_the_command_takes_several_files_and_ends_with_the_verdict(tmp_path):
     ).stdout
     assert "evidence of an edge" in shown.splitlines()[-1]
     assert pl.read_csv(tmp_path / "out" / "days.csv")["day"].to_list() == [3, 3, 4, 4]
+    assert (
+        latentalpha("backtest", tmp_path / "out/scenario.toml").stdout.splitlines()[-1]
+        == shown.splitlines()[-1]
+    )
 
 
 def test_on_intc_there_is_no_edge(real_data):
@@ -93,3 +97,22 @@ def test_on_intc_there_is_no_edge(real_data):
     # With three regimes the likelihood has a long flat ridge, along which this figure moves; see the docs.
     assert abs(three.mean + 2.7) < 4.1
     assert [(result.days, result.edge) for result in results] == [(124, False)] * 3
+
+
+def test_an_interrupted_backtest_keeps_its_finished_days(tmp_path):
+    def interrupt(share):
+        if share > 0.7:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        simulator.backtest(
+            "intc", data=generated_days(JUMPY, 6), regimes=1, train_days=2, out=tmp_path, progress=interrupt
+        )
+    assert pl.read_csv(tmp_path / "days.csv")["day"].to_list() == [3, 3, 4, 4]
+
+
+def test_trading_only_the_start_of_each_day_is_said():
+    result = simulator.backtest(
+        "intc", data=generated_days(JUMPY, 2), regimes=1, train_days=1, overrides=SHORT
+    )
+    assert any("from 00:00:00; --window" in warning for warning in result.warnings)

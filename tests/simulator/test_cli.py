@@ -136,3 +136,19 @@ def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.stdout.startswith(str(tmp_path / "site")), done.stderr
+
+
+def test_overwriting_never_takes_an_input_or_a_users_own_file(write, tmp_path):
+    own = [
+        write("ticks.csv", "time,price\n0,5\n1,6\n"),
+        write("days.csv", "mine"),
+        write("model.toml", "mine"),
+    ]
+    for _ in range(2):
+        latentalpha("run", "intc", "--data", "ticks.csv", "--out", ".", "--overwrite", cwd=tmp_path)
+    assert all(file.exists() for file in own)
+    for arguments in (["scenario.toml"], ["intc", "--data", "trace.csv"]):
+        assert (
+            "is an input"
+            in latentalpha("run", *arguments, "--out", tmp_path, "--overwrite", cwd=tmp_path, status=2).stderr
+        )

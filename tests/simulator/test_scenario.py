@@ -47,7 +47,11 @@ temporary = 0.036
         ("market.prior.2", "x", "market.prior.2: expected a number"),
         ("market.regime_path", [[0, 0]], "there is no regime 0"),
         ("market.regime_path", [[0.5, 1]], "start at 0"),
-        ("market.sample_interval", 0.0004, "sample_interval: .* whole number of clock steps"),
+        (
+            "market.sample_interval",
+            0.7 / 3600,
+            "sample_interval: .* whole number of clock steps.* steps to 36000",
+        ),
         ("market.regimes", [], "regimes: 0 is too few"),
         ("market.regimes", [{}] * 101, "regimes: 101 is too many"),
         ("market.regimes.4.level", 1, "has no entry '4'. Count from 1 to 3"),

@@ -13,7 +13,7 @@ from tests.market.data.test_layouts import zipped
 @pytest.mark.parametrize(
     ("rows", "prices", "counts"),
     [
-        ("0,5\n1,6\n1,7\n", [5, 7], {"repeated_times": 1}),
+        ("0,5\n1,6\n1,7\n", [5, 7], {"repeated_times": 1, "leaps": 1}),
         ("0,5\n2,7\n1,6\n3,8\n", [5, 6, 7, 8], {"backward_times": 1}),
         ("2,7\n1,6\n1,9\n0,5\n", [5, 6, 7], {"repeated_times": 1}),
         ("0,5\n1,NaN\n2,\n3,#N/A\n4,0\n", [5] * 5, {"missing_prices": 4}),
@@ -21,7 +21,11 @@ from tests.market.data.test_layouts import zipped
         ("0,5\n1,-1\n2,199999.99\n3,inf\n4,6\n", [5, 5, 5, 5, 6], {"dummy_prices": 3, "missing_prices": 3}),
         ("0,99999.98\n1,99999.99\n", [99999.98, 99999.99], {}),
         ("0,0\n1,-1\n2,-2\n3,(3)\n", [0, -1, -2, -3], {}),
-        ("s,USD\n0,5\n\n,6\n1,7\nTotal,18\n", [5, 7], {"text_rows": 2, "empty_rows": 1, "missing_times": 1}),
+        (
+            "s,USD\n0,5\n\n,6\n1,7\nTotal,18\n",
+            [5, 7],
+            {"leaps": 1, "text_rows": 2, "empty_rows": 1, "missing_times": 1},
+        ),
         (",USD\n0,5\ninf,6\n", [5], {"text_rows": 1, "missing_times": 1}),
         ("0,100.25\n1,100.5\n2,10", [100.25, 100.5], {"cut_off_lines": 1}),
         ("0,100.25\n1,100.5\n2", [100.25, 100.5], {"cut_off_lines": 1}),
@@ -100,6 +104,9 @@ def test_a_late_date_settles_day_or_month_first(write):
         ("time,x,y\n0,5,6\n", "--price-column", {"price_column": "y"}, (0, 6)),
         ("time,price,Price\n0,5,6\n", "--price-column", {"price_column": "3"}, (0, 6)),
         ("0,5,100\n1,5,200\n", "--price-column", {"price_column": "2"}, (0, 5)),
+        ("time,name,price\n0,A,10\n0,B,300\n1,A,11\n1,B,301\n", "A, B. Choose", {"symbol": "B"}, (0, 300)),
+        ("time,type,price\n0,BID,9\n0,ASK,10\n1,BID,9\n1,ASK,10\n", "ASK, BID", {"symbol": "ask"}, (0, 10)),
+        ("time,price\n26-01-02 00:00,5\n", "--date-order ymd", {"date_order": "ymd"}, (1_767_312_000, 5)),
         ("when,price\n7,5\n", "--time-column", {"time_column": "when"}, (7, 5)),
         ('time,price\n0,"1,234"\n', "--decimal", {"decimal": "comma"}, (0, 1.234)),
         ("time,price\n90000000,5\n", None, {"timestamp_unit": "ms"}, (90_000, 5)),
@@ -128,6 +135,8 @@ def test_an_ambiguity_names_the_flag_that_settles_it(write, text, flag, option, 
             b"time,price\n2026-01-30,5\n2026-02-30,6\n",
             "line 3, column 'time': cannot read the time '2026-02-30'",
         ),
+        (b"time,price\n0,5\n1704187800,5\n1704187801,5\n", "line 2, column 'time': cannot read the time '0'"),
+        (b"time,price\n2024-01-02 09:30:00 EST,5\n", "cannot read times such as"),
         (b"time,price\n0,\n1,\n", "no row has a price"),
         (b"time,price\n0,5\n" + b"1" * 3_000_000 + b"\n", "longer than the limit"),
         (gzip.compress(b"time,price\n" + b"0,5\n" * 999)[:-12], "cannot be read"),
@@ -153,3 +162,61 @@ def test_an_archive_that_expands_past_the_limit_is_refused(write, pack):
 def test_files_of_different_kinds_are_not_mixed(write):
     with pytest.raises(InputError, match=r"b\.csv: holds quotes without dates, but .* holds prices"):
         read_ticks([write("a.csv", "time,price\n0,5\n"), write("b.csv", "time,bid,ask\n1,5,6\n")])
+
+
+@pytest.mark.parametrize(
+    ("header", "spell"),
+    [
+        ("time", lambda t: f"{t:%H%M%S}"),
+        ("time", lambda t: f"{t.hour}{t:%M%S}"),
+        ("date,time", lambda t: f"{t:%Y%m%d},{t.hour}{t:%M%S}000"),
+        ("time", lambda t: f"{45293 + (t - datetime(2024, 1, 2)) / timedelta(1):.6f}"),
+        ("date,time", lambda t: f"{t:%F},{(t - datetime(2024, 1, 2)) / timedelta(1):.6f}"),
+        ("time (min)", lambda t: f"{(t - datetime(2024, 1, 2)) / timedelta(minutes=1):.2f}"),
+    ],
+)
+def test_numbers_that_are_not_seconds_are_not_taken_for_them(write, header, spell):
+    stamps = [datetime(2024, 1, 2, 9, 58) + timedelta(seconds=3 * k) for k in range(90)]
+    times = read_ticks(
+        write("a.csv", f"{header},price\n" + "".join(f"{spell(t)},5\n" for t in stamps))
+    ).to_frame()["time"]
+    seconds = times if times.dtype.is_numeric() else times.dt.epoch("ms") / 1000 % 86_400
+    assert seconds.to_list() == pytest.approx([35_880 + 3 * k for k in range(90)], abs=1e-6, rel=0)
+
+
+def test_hhmm_is_recognised_and_doubtful_counts_are_warned_of(write):
+    times = read_ticks(write("a.csv", "date,time,price\n01/15/2024,0959,5\n01/15/2024,1000,5\n")).to_frame()[
+        "time"
+    ]
+    assert times.dt.strftime("%H:%M:%S").to_list() == ["09:59:00", "10:00:00"]
+    assert "HHMMSS" in read_ticks(write("b.csv", "time,price\n93000,5\n93001,6\n")).warnings[0]
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_session_without_dates_runs_on_past_midnight(write, direction):
+    rows = ["23:00,20\n", "23:59,21\n", "00:01,22\n", "01:00,23\n"][::direction]
+    frame = read_ticks(write("a.csv", "time,price\n" + "".join(rows))).to_frame()
+    assert (frame["price"].to_list(), frame["time"].diff().to_list()[1:]) == (
+        [20, 21, 22, 23],
+        [3540, 120, 3540],
+    )
+
+
+def test_a_frame_of_ours_reads_back_the_same(write):
+    frame = read_ticks(write("a.csv", "day,time,price\n1,5,20\n2,6,21\n3,7,22\n")).to_frame()
+    assert frame["time"].to_list() == [5, 86_406, 172_807]
+    assert read_ticks(frame).to_frame().equals(frame)
+
+
+def test_files_that_do_not_belong_together_are_not_merged_silently(write):
+    dated = [
+        write(
+            f"{price}.csv", f"time,price\n2024-01-02 09:30,{price}\n2024-01-02 09:3{price // 100},{price}\n"
+        )
+        for price in (185, 370)
+    ]
+    assert set(read_ticks(dated).notes.counts) >= {"overlapping_files", "leaps"}
+    with pytest.raises(InputError, match="no dates, and its times overlap"):
+        read_ticks([write(name, "time,price\n09:30,5\n09:31,5\n") for name in ("a.csv", "b.csv")])
+    with pytest.raises(InputError, match="no column that holds the symbol"):
+        read_ticks(dated[0], symbol="AAA")

@@ -163,7 +163,7 @@ def test_matlab_files(tmp_path):
     for variables in ({"time": times, "price": prices}, {"M": np.column_stack([times, prices])}):
         savemat(tmp_path / "a.mat", variables)
         assert_is_the_series(read_ticks(tmp_path / "a.mat"))
-    savemat(tmp_path / "a.mat", {"P": 1 + np.arange(60.0).reshape(3, 20)})
+    savemat(tmp_path / "a.mat", {"P": 100 + np.arange(60.0).reshape(3, 20)})
     data = read_ticks(tmp_path / "a.mat")
     assert (data.days, data.price_changes, len(data.warnings)) == (3, 57, 1)
 

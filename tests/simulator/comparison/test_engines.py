@@ -78,6 +78,7 @@ def test_a_plain_function_is_compiled_and_agrees_with_itself():
 def test_a_compiled_function_that_fails_is_reported_with_its_traceback():
     result = assert_engines_agree(small_scenario(), paths=20, agents=[fragile, "twap"])
     assert 0 < result.agents["fragile"].failed < 20
+    assert "fragile" not in result.finding
     assert "return 1 / (0 if" in result.failures[0].traceback
 
 
@@ -98,6 +99,7 @@ def test_auto_picks_an_engine_for_each_agent():
         ({"engine": "compild"}, "Did you mean 'compiled'"),
         ({"paths": 0}, "--paths: 0 is too few"),
         ({"paths": 10**10}, "--paths: .* too many"),
+        ({"paths": 1e5}, "not a whole number"),
         ({"workers": 0}, "--workers"),
         ({"baseline": "twop"}, "Did you mean 'twap'"),
         ({"sweep": {"market.volatility": [0.1, -1]}}, "market.volatility: -1"),

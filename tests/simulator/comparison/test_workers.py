@@ -5,12 +5,25 @@ import shlex
 import socket
 import subprocess
 import sys
+import time
+from functools import partial
 
+import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
 import simulator
-from tests.support import latentalpha, latentalpha_json, start_latentalpha, wait_until
+from market import InputError
+from simulator.gym import PolicyAgent
+from tests.support import (
+    Listener,
+    latentalpha,
+    latentalpha_json,
+    small_scenario,
+    start_latentalpha,
+    wait_until,
+)
 
 PLUG_INS = """
 import os
@@ -168,3 +181,31 @@ def test_a_scheduler_that_is_not_there_is_refused():
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert "no scheduler answers" in latentalpha("compare", "--scheduler", address, status=2).stderr
+
+
+def test_a_folder_is_refused_once_an_agent_objects_settings_have_changed(tmp_path):
+    def closure(speed):
+        return lambda time, price, inventory, belief: speed
+
+    def policy(speed):
+        return PolicyAgent(partial(lambda weights, observation: weights[0], np.array([speed])))
+
+    for make in (closure, policy, Listener):
+        options = {"paths": 2, "workers": 1, "engine": "event", "out": tmp_path / make.__name__}
+        for _ in range(2):
+            simulator.compare(small_scenario(), agents={"mine": make(-0.1)}, **options)
+        with pytest.raises(InputError, match="different plug-in code"):
+            simulator.compare(small_scenario(), agents={"mine": make(-0.2)}, **options)
+
+
+def test_a_worker_that_dies_between_points_costs_only_time():
+    def kill_workers(share):
+        if share == 0.5:
+            for child in psutil.Process().children():
+                if "popen_loky" in " ".join(child.cmdline()):
+                    child.kill()
+            time.sleep(0.5)
+
+    options = {"paths": 2, "agents": ["twap"], "engine": "event", "sweep": {"seed": [1, 2]}}
+    disturbed = simulator.compare(small_scenario(), progress=kill_workers, **options)
+    assert disturbed.to_frame().equals(simulator.compare(small_scenario(), workers=1, **options).to_frame())

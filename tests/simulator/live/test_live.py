@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import polars as pl
 import psutil
@@ -199,12 +200,13 @@ def test_a_paced_market_waits_for_no_frozen_agent_and_takes_it_back(scenario, st
     assert_replays(out, summary)
 
 
-def test_a_remote_fault_comes_with_its_traceback(scenario):
+def test_a_remote_fault_comes_with_its_traceback_and_is_replayed(scenario):
     summary = latentalpha_json(
         "live", scenario, *LOCK_STEP[:-1], "--agent", f"{scenario.parent}/mine.py:Broken", status=1
     )
     expected = in_process(scenario, agents=[f"{scenario.parent}/mine.py:Broken"])
     assert summary["agents"] == expected
+    assert_replays(Path(summary["live"]["folder"]), summary)
 
 
 def test_the_paho_agent_trades_as_twap_does(scenario, broker, start):
@@ -289,7 +291,7 @@ def test_tls_and_a_login_come_from_the_environment_and_are_never_written(scenari
     done = latentalpha(*command, env=login)
     assert json.loads(done.stdout)["agents"] == in_process(scenario)
     assert "open-sesame" not in done.stdout + done.stderr + "".join(
-        file.read_text() for file in (tmp_path / "out").iterdir()
+        file.read_text("latin-1") for file in (tmp_path / "out").iterdir()
     )
 
 

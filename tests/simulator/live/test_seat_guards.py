@@ -99,3 +99,14 @@ def test_nothing_on_the_wire_causes_more_than_a_refusal(content):
         with suppress(RefusedError):
             table.seat.receive(payload)
     assert all(abs(rate) <= 1e30 for rate in table.orders)
+
+
+def test_an_agent_that_restarts_again_and_again_is_not_taken_back_until_it_gets_further():
+    table = Table(5)
+    for seq, upto in enumerate([2, 0] * 4, 1):
+        table.answer(seq, upto)
+    table.seat.lose("is silent")
+    table.answer(20, 2)
+    assert table.seat.connection.state == "lost"
+    table.answer(21, 3)
+    assert table.seat.connection.state == "connected"

@@ -1,0 +1,82 @@
+"""What a column of numbers means as a time, judged from a sample."""
+
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.options import DAY, SECOND, TimestampUnit
+
+NANOSECONDS: dict[TimestampUnit, int] = {
+    "s": SECOND,
+    "ms": 10**6,
+    "us": 10**3,
+    "ns": 1,
+    "min": 60 * SECOND,
+    "h": 3600 * SECOND,
+}
+UNIT_NAMES = {
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+    "min": "minutes",
+    "h": "hours",
+}
+EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
+
+_UNSTATED: tuple[TimestampUnit, ...] = ("s", "ms", "us", "ns")
+_HOUR = r"^([01]?\d|2[0-3])[0-5]\d"
+# Digits in full: the pattern, the value of the last field that stops at 59, and the size of a day as a count.
+_PACKED_CLOCKS = {
+    4: (_HOUR + "$", 1, 86_400),
+    6: (_HOUR + r"[0-5]\d(\.\d+)?$", 1, 86_400),
+    9: (_HOUR + r"[0-5]\d{4}$", 1000, 86_400_000),
+}
+
+
+def packed_clock_width(text: pl.Series, numbers: pl.Series, notes: Notes, *, beside_date: bool) -> int | None:
+    """4 for HHMM, 6 for HHMMSS and 9 for HHMMSSmmm, if the numbers are those rather than counts.
+
+    That shows in a leading zero, in being too large for a time of day, or in never reaching 60 to 99.
+    """
+    for width, (pattern, place, day) in _PACKED_CLOCKS.items():
+        if not text.str.contains(pattern).all():
+            continue
+        past_a_day, fields = bool((numbers > day).any()), numbers // place
+        skips = (fields // 100).n_unique() > 1 and (fields % 100).n_unique() >= 15
+        if text.str.starts_with("0").any() or skips or (past_a_day and beside_date):
+            return width
+        if past_a_day:
+            notes.assume(f"times such as {text[0]} are read as counts; if they are HHMMSS, add the colons")
+    return None
+
+
+def guess_unit(numbers: pl.Series, notes: Notes, *, beside_date: bool) -> TimestampUnit | None:
+    typical, whole = typical_size(numbers), bool((numbers == numbers.floor()).all())
+    for unit in _UNSTATED:
+        if EPOCH_SECONDS[0] <= typical * NANOSECONDS[unit] / SECOND < EPOCH_SECONDS[1]:
+            return unit
+    if typical * SECOND <= DAY or (not beside_date and (typical < 1e7 or (not whole and typical < 1e8))):
+        return "s"
+    for unit in _UNSTATED:
+        if typical * NANOSECONDS[unit] <= DAY:
+            notes.assume(
+                f"times such as {typical:.0f} are read as {UNIT_NAMES[unit]} after midnight; "
+                "if they are not, give --timestamp-unit"
+            )
+            return unit
+    return None
+
+
+def typical_size(numbers: pl.Series) -> float:
+    return float(numbers.abs().quantile(0.5, "lower") or 0)
+
+
+def is_spreadsheet_day(numbers: pl.Series) -> bool:
+    return bool(numbers.count() and numbers.is_between(20_000, 80_000).all())
+
+
+def are_fractions_of_a_day(numbers: pl.Series) -> bool:
+    """As a spreadsheet holds times: long decimals that all turn out to be whole seconds."""
+    distinct = numbers.unique()
+    seconds, long = distinct * 86_400, (distinct * 1e4 - (distinct * 1e4).round()).abs() > 1e-3
+    return bool(long.sum() >= 3 and ((seconds - seconds.round()).abs() < 0.05).all())

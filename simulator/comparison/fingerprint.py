@@ -1,0 +1,82 @@
+"""What an agent or a model that was handed over as an object would do, as bytes that outlast the process."""
+
+import inspect
+import pickle
+import secrets
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_CLASS_BOOKKEEPING = (
+    "__dict__",
+    "__weakref__",
+    "__module__",
+    "__firstlineno__",
+    "__slotnames__",
+    "_abc_impl",
+)
+
+
+def fingerprint(thing: Any, seen: dict[int, Any] | None = None) -> Iterator[bytes]:
+    """Users' code is followed through its closures, defaults and globals. Libraries count by name."""
+    seen = {} if seen is None else seen
+    if isinstance(thing, str | bytes | int | float | None):
+        yield repr(thing).encode()
+    elif id(thing) not in seen:
+        seen[id(thing)] = thing  # kept alive, so that its id is not used again
+        for part in _parts(thing):
+            yield from fingerprint(part, seen)
+
+
+def _parts(thing: Any) -> list[Any]:
+    thing = getattr(thing, "py_func", thing) if callable(thing) else thing
+    if isinstance(thing, ModuleType):
+        return [thing.__name__]
+    if isinstance(thing, type | FunctionType) and _is_from_a_library(thing):
+        return [thing.__module__, thing.__qualname__]
+    if isinstance(thing, list | tuple):
+        return list(thing)
+    if isinstance(thing, set | frozenset):
+        return sorted(thing, key=repr)
+    if isinstance(thing, Mapping):
+        return list(thing.items())
+    if isinstance(thing, type):
+        return [
+            thing.__bases__,
+            {key: value for key, value in vars(thing).items() if key not in _CLASS_BOOKKEEPING},
+        ]
+    if isinstance(thing, FunctionType):
+        used = {name: thing.__globals__[name] for name in _names(thing.__code__) if name in thing.__globals__}
+        closure = inspect.getclosurevars(thing).nonlocals
+        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, closure, used]
+    if isinstance(thing, CodeType):
+        return [thing.co_code, thing.co_consts, thing.co_names]
+    if isinstance(thing, partial):
+        return [thing.func, thing.args, thing.keywords]
+    if isinstance(thing, MethodType | staticmethod | classmethod | property):
+        return [getattr(thing, name, None) for name in ("__func__", "__self__", "fget")]
+    if hasattr(thing, "__dict__") and (hasattr(thing, "on_tick") or not _is_from_a_library(type(thing))):
+        return [type(thing), vars(thing)]
+    try:
+        return [pickle.dumps(thing, protocol=5)]
+    except Exception:  # what cannot be told apart never matches, so its folder is refused
+        return [secrets.token_bytes()]
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (
+        name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)
+    )
+    return [*code.co_names, *inner]
+
+
+def _is_from_a_library(thing: type | FunctionType) -> bool:
+    file = getattr(sys.modules.get(thing.__module__), "__file__", None)
+    package = str(thing.__module__).partition(".")[0]
+    return package in (*sys.builtin_module_names, "market", "agents", "simulator") or (file or "").startswith(
+        _LIBRARY_FOLDERS
+    )

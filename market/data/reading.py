@@ -11,7 +11,7 @@ from market.data.notes import Notes
 from market.data.opening import Data, damaged, open_tables
 from market.data.options import DateOrder, DecimalMark, ReadOptions, TimestampUnit
 from market.data.ordering import Sorter
-from market.data.rows import RowReader, check_symbols
+from market.data.rows import RowReader, check_symbols, one_ahead
 from market.data.tick_data import TickData
 from market.errors import InputError, located
 from market.spool import IN_MEMORY
@@ -74,7 +74,7 @@ def load_ticks(
         check_symbols(set().union(*(reader.symbols for reader in readers)), options.symbol)
         cleaner = Cleaner(notes, signed=len(negatives) >= _SIGNED_FROM)
         return TickData(
-            map(cleaner.clean, sorter.batches()),
+            one_ahead(map(cleaner.clean, sorter.batches())),
             label=label,
             rows=sum(reader.rows for reader in readers),
             readings=[reader.reading for reader in readers],

@@ -75,7 +75,7 @@ class RowReader:
             column: numeric if role in self._prices + self._sizes else pl.String()
             for role, column in self._roles.items()
         }
-        for batch in _one_ahead(self._table.batches(types | self.times.types, self._notes)):
+        for batch in one_ahead(self._table.batches(types | self.times.types, self._notes)):
             batch = self._with_times(batch)
             self.rows += len(batch)
             batch = self._without_flagged(self._of_one_symbol(batch))
@@ -189,8 +189,8 @@ class RowReader:
         return length if length < 0.9 * DAY else round(int(gaps.sort()[0]) / DAY) * DAY - 1000
 
 
-def _one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Reads the next batch in a thread while the caller works on this one."""
+def one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Makes the next batch in a thread while the caller works on this one."""
     with ThreadPoolExecutor(1) as thread:
         coming = thread.submit(lambda: next(batches, None))
         while (batch := coming.result()) is not None:

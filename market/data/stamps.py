@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from market.data.options import DAY, SECOND, DateOrder
 
@@ -79,32 +80,40 @@ def _parse_by_minute(cells: pl.Series, order: DateOrder) -> pl.DataFrame | None:
     shape = _AROUND_SECONDS.fullmatch(cells[0] or "") if len(cells) > 100 and not cells.has_nulls() else None
     if not shape:
         return None
-    cell, before, after = pl.first(), len(shape[1]), len(shape[3])
-    middle = (cell.str.head(-after) if after else cell).str.slice(before)
+    before, after = len(shape[1]), len(shape[3])
+    middle = (cells.str.head(-after) if after else cells).str.slice(before)
     packed = len(shape[2]) == 5 and "." not in shape[2]
-    head, same_tail = cell.str.head(before), cell.str.ends_with(shape[3])
-    rows = (
-        cells.to_frame()
-        .lazy()
-        .select(
-            starts_run=head.ne_missing(head.shift()),
-            seconds=middle.cast(pl.Float64, strict=False) / (1000 if packed else 1),
-            same_shape=same_tail & (cell.str.len_bytes() == len(cells[0])) if packed else same_tail,
-        )
-        .collect()
+    seconds = middle.cast(pl.Float64, strict=False).to_numpy() / (1000 if packed else 1)
+    same_shape = (not after or cells.str.ends_with(shape[3]).all()) and (
+        not packed or (middle.str.len_bytes() == 5).all()
     )
-    if not (rows["same_shape"].all() and rows["seconds"].is_between(0, 61).all(ignore_nulls=False)):
+    if not (same_shape and 0 <= seconds.min() <= seconds.max() <= 61):
         return None
-    starts = rows["starts_run"].arg_true()
+    starts = _run_starts(cells, before)
     minutes = _parse_each(cells.gather(starts).str.head(before) + "00" + shape[3], order)
     if minutes["wall"].has_nulls():
         return None
-    wall = np.repeat(minutes["wall"].to_numpy(), np.diff(starts.to_numpy(), append=len(cells)))
-    wall += np.rint(rows["seconds"].to_numpy() * SECOND).astype(np.int64)
+    wall = np.repeat(minutes["wall"].to_numpy(), np.diff(starts, append=len(cells)))
+    wall += np.rint(seconds * SECOND).astype(np.int64)
     # The tail, and with it the offset and the zone, is the same in every row.
     return pl.DataFrame({"wall": wall}).with_columns(
         pl.lit(minutes[0, name], minutes.schema[name]).alias(name) for name in ("dated", "offset", "zone")
     )
+
+
+def _run_starts(cells: pl.Series, length: int) -> NDArray[np.intp]:
+    """The rows whose first `length` characters differ from those of the row before."""
+    width = len(cells[0].encode())
+    letters = cells.cast(pl.Binary).bin.reinterpret(dtype=pl.Array(pl.UInt8, width))
+    if letters.has_nulls() or length < 8 or not cells[0].isascii():
+        heads = cells.str.head(length)
+        return np.flatnonzero(heads.ne_missing(heads.shift()).to_numpy())
+    # Cells of one width compare eight bytes at a time.
+    rows, differs = letters.to_numpy(), np.arange(len(cells)) == 0
+    for start in (*range(0, length - 8, 8), length - 8):
+        words = rows[:, start : start + 8].view(np.uint64)[:, 0]
+        differs[1:] |= words[1:] != words[:-1]
+    return np.flatnonzero(differs)
 
 
 def _parse_each(cells: pl.Series, order: DateOrder) -> pl.DataFrame:

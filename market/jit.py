@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -28,6 +29,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Most kernels never allocate. Without numba's runtime they skip reference counting, which would
 # otherwise cost more than the arithmetic of a tick.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+_CACHE_ROOM = 64 * 2**20
 _PACKAGES = ("market", "agents", "simulator")
 
 
@@ -102,7 +104,8 @@ def _cache_folder() -> str:
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
         return ""
-    return str(folder)
+    # Numba would raise if the disk filled up while it saved.
+    return str(folder) if shutil.disk_usage(folder).free > _CACHE_ROOM else ""
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -7,6 +7,8 @@ import weakref
 from collections.abc import Iterator
 from typing import IO, Any, Generic, TypeVar, cast
 
+from market.errors import InputError
+
 Item = TypeVar("Item")
 
 IN_MEMORY = 32 * 2**20
@@ -28,7 +30,13 @@ class Spool(Generic[Item]):
             self._file = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the spool
             weakref.finalize(self, self._file.close)
         start = self._file.seek(0, 2)
-        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+        try:
+            pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+        except OSError as error:
+            cure = "Make room there, or set TMPDIR to a folder that has some."
+            raise InputError(
+                f"a temporary file cannot be written ({error.strerror})", cure, file=tempfile.gettempdir()
+            ) from None
         self._entries.append(slice(start, self._file.tell()))
 
     def __len__(self) -> int:

@@ -67,13 +67,22 @@ def test_a_kill_at_a_random_moment_corrupts_nothing(command, days, tmp_path):
         assert_no_file_is_corrupt(out)
 
 
+def fill_disk():
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
+
+
+def test_a_full_temporary_folder_gets_a_clear_message():
+    script = "from market.spool import Spool; Spool(0).append(bytes(4_000_000), 1)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, preexec_fn=fill_disk
+    )
+    assert "set TMPDIR" in done.stderr
+
+
 @pytest.mark.parametrize("command", [["run", "--set", "steps=40000"], ["compare", "--paths", 600]])
 def test_a_full_disk_gets_a_clear_message_and_leaves_whole_files(command, tmp_path):
     latentalpha(*command)
-
-    def fill_disk():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
 
     message = latentalpha(*command, "--out", tmp_path, status=2, preexec_fn=fill_disk).stderr
     assert "cannot be written" in message

@@ -37,8 +37,9 @@ def _show(label: str, result: Comparison | Sweep, points: list[Comparison], out:
     if first.value and not isinstance(result, Sweep):
         say(f"The optimal value, the best mean objective without seeing the regime, is {first.value}.")
     reasons = {name: agent.no_regret_because for name, agent in first.agents.items()}
+    wins = "" if isinstance(result, Sweep) else " Wins are paths with more cash than the baseline."
     say(
-        f"± is one standard error. Wins are paths with more cash than the baseline. {regret_note(reasons)}",
+        f"± is one standard error.{wins} {regret_note(reasons)}",
         "dim",
     )
     say_saved(out)
@@ -57,8 +58,11 @@ def show_statistics(agents: Mapping[str, AgentStatistics], baseline: str) -> Non
                 else NOT_APPLICABLE
                 for name, agent in agents.items()
             ],
+            "wins": [
+                NOT_APPLICABLE if name == baseline else f"{agent.win_rate:.0%}"
+                for name, agent in agents.items()
+            ],
             "cost, bp": column([agent.cost_bps.mean if agent.cost_bps else None for agent in found]),
-            "median": column([agent.quantiles["0.5"] for agent in found]),
             "5% quantile": column([agent.quantiles["0.05"] for agent in found]),
             "worst 5%": column([agent.expected_shortfall for agent in found]),
         }
@@ -75,7 +79,6 @@ def _ranking(rows: Sequence[tuple[str, AgentStatistics]], baseline: str) -> dict
             "baseline" if name == baseline else cell for (name, _), cell in zip(rows, excess, strict=True)
         ],
         "": ["within noise" if agent.within_noise and name != baseline else "" for name, agent in rows],
-        "wins": [NOT_APPLICABLE if name == baseline else f"{agent.win_rate:.0%}" for name, agent in rows],
         "regret": _estimates([agent.regret for _, agent in rows]),
     }
 

@@ -68,7 +68,6 @@ class Session:
         self._order_numbers = count()
         self._next_due = math.inf
         self._tolerance = SAME_TIME * scenario.horizon
-        self._started = False
         self._regime = -1
         self._pause_after = 1
         self._last_pause = perf_counter()
@@ -98,10 +97,9 @@ class Session:
         self._next_due = self._orders[0][0] - self._tolerance
 
     async def start(self, price: float) -> None:
-        """Make and brief the agents. `play` does it, if it has not been done."""
+        """Make and brief the agents, before `play`."""
         scenario = self._lineup.scenario
         self.exchange.open(price)
-        self._started = True
         for seat, spec in zip(self.seats, scenario.agents, strict=True):
             with self._guarding(seat):
                 seat.take(self._lineup.make(spec))
@@ -114,8 +112,6 @@ class Session:
         self._active[:0] = [herald for seat in self._active if (herald := seat.herald())]
 
     async def _play_chunk(self, chunk: Ticks) -> None:
-        if not self._started:
-            await self.start(float(chunk.price[0]))
         rows = max(16, _RECORDED_BYTES // self.exchange.ledgers.nbytes)
         for start in range(0, len(chunk.time), rows):
             await self._play_and_record(chunk.part(start, start + rows))

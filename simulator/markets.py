@@ -20,20 +20,25 @@ class Market(NamedTuple):
 
 
 def open_market(lineup: Lineup, data: Any) -> Market:
-    """`data`, if given, stands in for the files that the scenario names."""
     scenario = lineup.scenario
     if scenario.data is None:
         return generated(scenario, scenario.path)
-    from market.data.reading import load_ticks
-
-    with located(lineup.label):
-        if data is None and not scenario.data.files:
-            raise InputError("says how to replay, but names no file", "Give --data FILE.", place="data")
-        check_replayable(lineup)
-    ticks = load_ticks(list(scenario.data.files) if data is None else data, scenario.data, depth=False)
+    ticks = read_data(lineup, data, depth=False)
     with located(lineup.label):
         market = replayed(scenario, ticks, scenario.data.day)
     return market._replace(warnings=ticks.warnings + market.warnings)
+
+
+def read_data(lineup: Lineup, data: Any, *, depth: bool) -> "TickData":
+    """`data`, if given, stands in for the files that the scenario names."""
+    from market.data.reading import load_ticks
+
+    spec = lineup.scenario.data
+    with located(lineup.label):
+        if spec is None or (data is None and not spec.files):
+            raise InputError("says how to replay, but names no file", "Give --data FILE.", place="data")
+        check_replayable(lineup)
+    return load_ticks(list(spec.files) if data is None else data, spec, depth=depth)
 
 
 def generated(scenario: Scenario, path: int) -> Market:

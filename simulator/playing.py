@@ -14,7 +14,7 @@ from market.output import OutputFolder
 from simulator.lineup import Lineup, scenario_warnings
 from simulator.loop import Recorder, Session
 from simulator.markets import Market
-from simulator.regret import RegretRecorder, why_no_regret
+from simulator.regret import FAILED, RegretRecorder, why_no_regret
 from simulator.reports.saved import save_result
 from simulator.reports.sketch import RunSketch
 from simulator.results import AgentResult, RunResult
@@ -115,7 +115,7 @@ def agent_result(session: Session, seat: Seat, regret: float | None, reason: str
     exchange, belief = session.exchange, seat.belief()
     ledger = exchange.ledgers[seat.index]
     objective, breakdown = settle(ledger, exchange.venue["price"][0], exchange.objective)
-    reason = reason or ("it failed" if seat.failure else None)
+    reason = reason or (FAILED if seat.failure else None)
     return AgentResult(
         cash=float(ledger["cash"]),
         inventory=float(ledger["inventory"]),

@@ -10,11 +10,16 @@ from simulator.lineup import Lineup
 from simulator.loop import Recorded
 from simulator.scenario.schema import AgentSpec, Scenario
 
+# Reasons for giving no regret that other modules also give.
+REPLAYED = "the market is replayed, not drawn from the model"
+DELAYED = "its orders are delayed"
+FAILED = "it failed"
+
 
 def why_no_optimum(scenario: Scenario) -> str | None:
     """Why the closed form is not the optimum of this market, if it is not."""
     reasons = {
-        "the market is replayed, not drawn from the model": scenario.data is not None,
+        REPLAYED: scenario.data is not None,
         "the regimes are scripted, not drawn from the prior": scenario.market.regime_path,
         "the market is shared": scenario.shared_market and len(scenario.agents) > 1,
         "trades pay a spread or a fee": scenario.impact.half_spread or scenario.impact.fee,
@@ -28,7 +33,7 @@ def why_no_regret(lineup: Lineup, spec: AgentSpec) -> str | None:
         return reason
     if lineup.sees_regime(spec):
         return "it sees the true regime"
-    return "its orders are delayed" if spec.latency else None
+    return DELAYED if spec.latency else None
 
 
 class RegretRecorder:

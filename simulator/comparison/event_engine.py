@@ -30,7 +30,9 @@ async def _play(lineup: Lineup, paths: range, regimes: int) -> Outcomes:
             *([scorer] if scorer else []),
         ]
         session = Session(lineup.afresh(), recorders, record_beliefs=True)
-        await session.play(generated(scenario, path).ticks)
+        market = generated(scenario, path)
+        await session.start(market.first_price)
+        await session.play(market.ticks)
         outcomes.ledgers[index] = session.exchange.ledgers
         if scorer:
             outcomes.regret[index], outcomes.value[index] = scorer.regret, scorer.value

@@ -12,7 +12,7 @@ from simulator.comparison.job import Job
 from simulator.comparison.outcomes import Chunk, PathFailure, series_names, snapshot_times
 from simulator.lineup import scenario_warnings
 from simulator.playing import negative_price_warnings
-from simulator.regret import why_no_optimum, why_no_regret
+from simulator.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Drawable
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.schema import Scenario
@@ -193,7 +193,7 @@ def comparison_of(
             (kept.cash[:, base], kept.objective[:, base]),
             stake=scenario.objective.inventory * (scenario.market.initial_price or 0.0),
             breakdown=kept.breakdown[i] / job.paths,
-            regret=why_no_regret(job.lineup, spec) or ("it failed" if kept.failed[i] else kept.regret[:, i]),
+            regret=why_no_regret(job.lineup, spec) or (FAILED if kept.failed[i] else kept.regret[:, i]),
             failed=int(kept.failed[i]),
         )
         for i, spec in enumerate(scenario.agents)

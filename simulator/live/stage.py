@@ -21,6 +21,7 @@ from simulator.live.hub import Hub
 from simulator.live.pace import Pace
 from simulator.live.remote import RemoteAgent
 from simulator.loop import Session
+from simulator.regret import DELAYED
 from simulator.scenario.schema import AgentSpec, DataSpec
 
 
@@ -56,7 +57,7 @@ class LiveStage:
             self._pace.start()
 
     def no_regret_because(self, name: str) -> str | None:
-        return "its orders are delayed" if self._pace and name in self._hub.seats else None
+        return DELAYED if self._pace and name in self._hub.seats else None
 
     def report(self) -> tuple[dict[str, Any], list[str]]:
         self._save_orders()

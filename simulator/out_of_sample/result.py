@@ -11,12 +11,11 @@ from msgspec.structs import asdict, astuple
 
 from market.calibration.impact import ImpactEstimate
 from market.documents import FORMAT
+from simulator.regret import REPLAYED
 from simulator.reports.saved import Drawable
 from simulator.results import AgentResult
 from simulator.scenario.schema import Scenario
 from simulator.statistics import AgentStatistics, Estimate, agent_statistics, flat_row
-
-NO_REGRET = "the market is replayed, not drawn from the model"
 
 
 class TradedDay(Struct, frozen=True, kw_only=True):
@@ -146,7 +145,7 @@ def statistics_over_days(
             totals(baseline),
             stake=inventory * np.array([day.first_price for day in days]),
             breakdown=np.mean([astuple(day.agents[name].breakdown) for day in days], axis=0),
-            regret=NO_REGRET,
+            regret=REPLAYED,
             failed=sum(bool(day.agents[name].failure) for day in days),
         )
         for name in days[0].agents

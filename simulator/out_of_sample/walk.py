@@ -11,7 +11,6 @@ from market.calibration.impact import estimate_impact
 from market.calibration.request import FitOptions
 from market.calibration.samples import SampledDay, Samples, natural_interval, sample_days
 from market.calibration.selection import Selection, left_out_warnings, select
-from market.data.reading import load_ticks
 from market.data.tick_data import TickData
 from market.documents import to_toml
 from market.errors import InputError, located
@@ -22,9 +21,10 @@ from market.output import OutputFolder, append_whole
 from simulator.blocking import wait_for
 from simulator.lineup import Lineup, scenario_warnings
 from simulator.loop import Session
-from simulator.markets import check_replayable, replayed
-from simulator.out_of_sample.result import NO_REGRET, Backtest, TradedDay, days_frame, statistics_over_days
+from simulator.markets import read_data, replayed
+from simulator.out_of_sample.result import Backtest, TradedDay, days_frame, statistics_over_days
 from simulator.playing import agent_result, negative_price_warnings
+from simulator.regret import REPLAYED
 from simulator.reports.saved import save_result
 from simulator.seat import log_failure
 from simulator.statistics import estimate
@@ -41,10 +41,7 @@ class Plan(NamedTuple):
 def walk_forward(
     lineup: Lineup, source: Any, plan: Plan, folder: OutputFolder | None, progress: Callable[[float], None]
 ) -> Backtest:
-    assert lineup.scenario.data is not None
-    with located(lineup.label):
-        check_replayable(lineup)
-    data = load_ticks(list(lineup.scenario.data.files) if source is None else source, lineup.scenario.data)
+    data = read_data(lineup, source, depth=True)
     if plan.charge_quotes and data.has_quotes:
         lineup = lineup.changed(impact=replace(lineup.scenario.impact, half_spread="quoted"))
     interval = float((plan.fitting and plan.fitting.interval) or natural_interval(data))
@@ -153,14 +150,19 @@ def _trade(
     with located(lineup.label):
         market = replayed(lineup.scenario, data, day.number)
     session = Session(lineup.afresh(), (), record_beliefs=False)
-    wait_for(session.play(market.ticks))
+
+    async def play() -> None:
+        await session.start(market.first_price)
+        await session.play(market.ticks)
+
+    wait_for(play())
     return TradedDay(
         day=day.number,
         date=str(data.calendar[day.number - 1].date) if data.timezone else None,
         first_price=market.first_price,
         fitted_on=fitted_on,
         held_out_gain=gain,
-        agents={seat.name: agent_result(session, seat, None, NO_REGRET) for seat in session.seats},
+        agents={seat.name: agent_result(session, seat, None, REPLAYED) for seat in session.seats},
         warnings=market.warnings
         + negative_price_warnings(session.exchange.ledgers["lowest_mid"], lineup.scenario.names),
     )

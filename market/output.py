@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -33,7 +33,10 @@ class OutputFolder:
         self, path: PathLike, kind: str, *, overwrite: bool, inputs: Iterable[PathLike] = ()
     ) -> None:
         self.path, self.overwrite = Path(path).expanduser(), overwrite
-        self._names, self._inputs = (*_COMMON_FILES, *_FILES[kind]), [Path(file).resolve() for file in inputs]
+        self._names, self._inputs = (
+            (*_COMMON_FILES, *_FILES[kind]),
+            [Path(file).expanduser().resolve() for file in inputs],
+        )
         check_writable(self.path)
         # An earlier comparison may be resumed: its checkpoints decide.
         if kind != "compare" or overwrite or not (self.path / MANIFEST).exists():
@@ -51,8 +54,7 @@ class OutputFolder:
     def _refuse_overwriting(self) -> None:
         found = [name for name in self._names if (self.path / name).exists()]
         if needed := next((name for name in found if (self.path / name).resolve() in self._inputs), None):
-            problem = "is an input of this command, and its results would replace it"
-            raise InputError(problem, "Choose another folder for --out.", file=str(self.path / needed))
+            raise _would_replace_input(self.path / needed)
         if found and not self.overwrite:
             cure = "Choose another folder, or give --overwrite."
             raise InputError(f"already holds results ({', '.join(found)})", cure, file=str(self.path))
@@ -64,14 +66,30 @@ class OutputFolder:
 class ModelOutput:
     """For `model.toml`, the other results go in `model-fit/`. Any other name is a folder for them all."""
 
-    def __init__(self, path: PathLike, *, overwrite: bool) -> None:
+    def __init__(self, path: PathLike, *, overwrite: bool, inputs: Sequence[PathLike] = ()) -> None:
         path = Path(path).expanduser()
         is_file = bool(path.suffix) and not path.is_dir()
         self.model = path if is_file else path / "model.toml"
+        if self.model.resolve() in (Path(file).expanduser().resolve() for file in inputs):
+            raise _would_replace_input(self.model)
         check_new_file(self.model, overwrite=overwrite)
         self.folder = OutputFolder(
-            path.with_name(f"{path.stem}-fit") if is_file else path, "calibrate", overwrite=overwrite
+            path.with_name(f"{path.stem}-fit") if is_file else path,
+            "calibrate",
+            overwrite=overwrite,
+            inputs=inputs,
         )
+
+
+def files_among(data: Any) -> list[str]:
+    """The paths in what a user gave as data, which may also hold frames."""
+    items = data if isinstance(data, list | tuple) else [data]
+    return [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+
+
+def _would_replace_input(path: Path) -> InputError:
+    problem = "is an input of this command, and its results would replace it"
+    return InputError(problem, "Choose another place for --out.", file=str(path))
 
 
 def to_json(value: Any) -> str:

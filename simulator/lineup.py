@@ -1,7 +1,6 @@
 """A checked scenario together with the agents that play it."""
 
 import copy
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -9,7 +8,7 @@ from msgspec.structs import replace
 
 from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_agent
 from market.errors import InputError, located
-from market.output import OutputFolder, PathLike
+from market.output import OutputFolder, PathLike, files_among
 from market.plugins import spec_of, split_spec
 from market.terms import risk_urgency
 from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, scenario_label
@@ -86,9 +85,7 @@ def line_up(
 
 def data_settings(data: Any, day: int | None, window: str | None) -> dict[str, Any]:
     """The scenario keys that record a replay. Only files can be named there."""
-    items = data if isinstance(data, list | tuple) else [data]
-    files = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
-    return {"data.files": None if data is None else files, "data.day": day, "data.window": window}
+    return {"data.files": None if data is None else files_among(data), "data.day": day, "data.window": window}
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:

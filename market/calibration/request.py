@@ -9,7 +9,7 @@ from msgspec import Struct
 from market.cores import check_workers
 from market.data.options import ReadOptions, Window
 from market.errors import InputError, check_choice, check_count, check_number
-from market.output import ModelOutput, PathLike
+from market.output import ModelOutput, PathLike, files_among
 
 if TYPE_CHECKING:
     from market.calibration.result import Calibration
@@ -92,7 +92,7 @@ def calibrate(
     read_options = ReadOptions(**reading)
     if window is not None:
         Window.parse(window)
-    output = None if out is None else ModelOutput(out, overwrite=overwrite)
+    output = None if out is None else ModelOutput(out, overwrite=overwrite, inputs=files_among(data))
     from market.calibration.selection import calibrate_data
     from market.data.reading import load_ticks
 

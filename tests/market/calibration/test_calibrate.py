@@ -181,3 +181,12 @@ def test_intc_from_a_cold_start(real_data):
     assert three.prior == pytest.approx((0.4483, 0.4510, 0.1006), abs=5e-4)
     generator = [[-0.0147, 0.0147, 0], [0.0020, -0.0037, 0.0017], [0, 0.0012, -0.0012]]
     assert np.array(three.generator) == pytest.approx(np.array(generator), abs=1e-4)
+
+
+@pytest.mark.parametrize(("name", "out"), [("days.csv", "days.csv"), ("probabilities.csv", ".")])
+def test_overwriting_never_takes_the_data(tmp_path, name, out):
+    sampled_jump_days(JUMPY, 1).write_csv(data := tmp_path / name)
+    before = data.read_bytes()
+    with pytest.raises(InputError, match="is an input"):
+        calibrate(data, 1, out=tmp_path / out, overwrite=True)
+    assert data.read_bytes() == before

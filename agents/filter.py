@@ -27,10 +27,13 @@ _MEMORY = record_type(floats="time price up down sampled_price", integers="sampl
 
 
 class FilterState(NamedTuple):
+    """Each stage of the filter takes first what calls for it. Where that is None, it is not even compiled."""
+
     model: Dynamics
-    sample_interval: float  # 0 for the continuous filter
+    sample_interval: float | None  # None for the continuous filter
+    jump_size: float | None
+    generator: Floats | None  # None if time alone changes no belief
     learns: bool
-    switches: bool
     log_weight: Floats  # logarithms let a regime come back from any odds
     belief: Floats
     memory: Records
@@ -47,7 +50,7 @@ class Filter:
     def __init__(self, model: MarketModel, *, learn: bool = True) -> None:
         self._state = filter_state(model, learn=learn)
         reset_filter(self._state)
-        self._custom = None if model.custom is None else CustomFilter(model)
+        self._custom = None if model.custom is None else CustomFilter(model, self._state)
         self._observe = self._custom.observe if self._custom else direct(observe, self._state, 0.0, 0.0, 0)
         self._time = self._imbalance = 0.0
 
@@ -82,9 +85,10 @@ def filter_state(model: MarketModel, *, learn: bool) -> FilterState:
     dynamics, count = dynamics_of(model), len(model.regimes)
     return FilterState(
         model=dynamics,
-        sample_interval=float(model.sample_interval or 0.0),
+        sample_interval=float(model.sample_interval or 0.0) or None,
+        jump_size=dynamics.jump_size or None,
+        generator=dynamics.generator if dynamics.jump_size or dynamics.generator.any() else None,
         learns=bool(learn),
-        switches=bool(dynamics.generator.any()),
         log_weight=np.zeros(count),
         belief=np.zeros(count),
         memory=np.zeros(1, _MEMORY),
@@ -108,51 +112,70 @@ def reset_filter(state: FilterState) -> None:
 def observe(state: FilterState, time: float, price: float, jumps: int) -> float:
     """Update `state.belief` with one tick, and return the imbalance E⁺ − E⁻."""
     last = state.memory[0]
-    if state.sample_interval:
-        fade = _observe_samples(state, time, price)
-    else:
-        fade = 1.0
-        _observe_tick(state, time - last.time, price - last.price, jumps)
+    fade = _observe(state.sample_interval, state, time, price, jumps)
     last.time, last.price = time, price
     imbalance: float = fade * (last.up - last.down)
     return imbalance
 
 
 @formula
-def _observe_tick(state: FilterState, span: float, move: float, jumps: int) -> None:
-    model, last, log_weight = state.model, state.memory[0], state.log_weight
-    if not model.jump_size:
-        jumps = 0
-    elif not model.volatility and jumps == 0:
+def _observe(interval: float | None, state: FilterState, time: float, price: float, jumps: int) -> float:
+    """Returns how far the excitation has faded since it was last brought up to date."""
+    if interval is not None:
+        return _observe_samples(state, interval, time, price)
+    model, last = state.model, state.memory[0]
+    span, move = time - last.time, price - last.price
+    if not model.volatility and jumps == 0:
         jumps = _sign(move)
-
     if state.learns and model.volatility and span > 0:
-        for j in range(len(log_weight)):
+        for j in range(len(state.log_weight)):
             regime = model.regimes[j]
             prepare_transition(regime, model.volatility, span)
-            log_weight[j] += log_density(regime, last.price, move - jumps * model.jump_size)
+            state.log_weight[j] += log_density(regime, last.price, move - jumps * model.jump_size)
+    if span > 0:
+        _expect_jumps(state.jump_size, state, span)
+        _switch(state.generator, state, span)
+    _weigh_jumps(state.jump_size, state, jumps)
+    normalise(state.log_weight, state.belief)
+    return 1.0
 
-    if span > 0 and (model.jump_size or state.switches):
-        average = decayed_span(model.decay, span) / span
-        for j in range(len(log_weight)):
-            up, down = intensities(model.regimes[j], last.price, last.up * average, last.down * average)
-            state.work.hazard[j] = up + down if state.learns and model.jump_size else 0.0
-        switch(log_weight, model.generator, span, state.work)
-        _fade(last, model.decay, span)
 
+@formula
+def _expect_jumps(jump_size: float | None, state: FilterState, span: float) -> None:
+    """Set each regime's hazard over an interval with no jump, and fade the excitation across it."""
+    if jump_size is None:
+        return
+    model, last = state.model, state.memory[0]
+    average = decayed_span(model.decay, span) / span
+    for j in range(len(model.regimes)):
+        up, down = intensities(model.regimes[j], last.price, last.up * average, last.down * average)
+        state.work.hazard[j] = up + down if state.learns else 0.0
+    _fade(last, model.decay, span)
+
+
+@formula
+def _switch(generator: Floats | None, state: FilterState, span: float) -> None:
+    if generator is not None:
+        switch(state.log_weight, generator, span, state.work)
+
+
+@formula
+def _weigh_jumps(jump_size: float | None, state: FilterState, jumps: int) -> None:
+    if jump_size is None:
+        return
+    last = state.memory[0]
     for _ in range(abs(jumps)):
         if state.learns:
-            for j in range(len(log_weight)):
-                up, down = intensities(model.regimes[j], last.price, last.up, last.down)
-                log_weight[j] += math.log(max(up if jumps > 0 else down, IMPOSSIBLE))
+            for j in range(len(state.log_weight)):
+                up, down = intensities(state.model.regimes[j], last.price, last.up, last.down)
+                state.log_weight[j] += math.log(max(up if jumps > 0 else down, IMPOSSIBLE))
         _excite(last, jumps)
-    normalise(log_weight, state.belief)
 
 
 @routine
-def _observe_samples(state: FilterState, time: float, price: float) -> float:
-    """Take every sample due by `time`. Returns how far the excitation has faded since the last one."""
-    model, last, interval = state.model, state.memory[0], state.sample_interval
+def _observe_samples(state: FilterState, interval: float, time: float, price: float) -> float:
+    """Take every sample due by `time`."""
+    model, last = state.model, state.memory[0]
     elapsed = time / interval
     for due in range(last.samples + 1, int(elapsed + _SAME_TIME) + 1):
         # A sample due between two ticks sees the earlier one's price.
@@ -161,7 +184,7 @@ def _observe_samples(state: FilterState, time: float, price: float) -> float:
         if state.learns:
             for j in range(len(state.log_weight)):
                 state.log_weight[j] += _sample_log_likelihood(model, model.regimes[j], last, interval, move)
-        switch(state.log_weight, model.generator, interval, state.work)
+        _switch(state.generator, state, interval)
         normalise(state.log_weight, state.belief)
         if model.jump_size:
             _fade(last, model.decay, interval)

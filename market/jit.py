@@ -7,14 +7,16 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typing.templates import infer_global
 from numpy.typing import NDArray
 
 from market.log import logger
@@ -35,29 +37,27 @@ _PACKAGES = ("market", "agents", "simulator")
 
 def formula(function: Function) -> Function:
     """A small function that is compiled into the kernels that call it. From Python it runs as written."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return _for_kernels(function, function, forceinline=True)
 
 
 def routine(function: Function) -> Function:
     """As `formula`, but too large or too seldom used to copy into each caller."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return _for_kernels(function, function)
 
 
 def kernel(function: Function) -> Function:
-    """A function that Python calls. It is compiled on first use, and cached on disk if possible."""
-    return _cached(function, _OPTIONS)
+    """A formula that Python may call too. It is compiled for the types that it meets, when it meets them."""
+    return _kernel(function, allocates=False)
 
 
 def array_kernel(function: Function) -> Function:
     """A kernel that may make arrays, at the price of reference counting."""
-    return _cached(function, _OPTIONS | {"_nrt": True})
+    return _kernel(function, allocates=True)
 
 
 def direct(function: Function, *example: object) -> Function:
-    """The kernel for arguments typed exactly like `example`, without numba's check on every call."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, example))))
+    """The kernel for arguments typed exactly like `example`, which spares looking at them on every call."""
+    return cast(Function, cast(Any, function).compiled_for(example))
 
 
 def record_type(floats: str, integers: str = "") -> np.dtype[np.void]:
@@ -75,16 +75,64 @@ def stopwatch() -> Iterator[Callable[[], float]]:
         yield lambda: time.perf_counter() - started - (compiling.duration if compiling.done else 0.0)
 
 
-def _cached(function: Function, options: dict[str, object]) -> Function:
-    folder = _cache_folder()
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        compiler = numba.njit(
-            cache=bool(folder), nogil=True, forceinline=True, no_cfunc_wrapper=True, **options
+def _kernel(function: Function, *, allocates: bool) -> Function:
+    options = _OPTIONS | {"_nrt": allocates}
+    variants: dict[object, tuple[Any, Any]] = {}
+
+    def compiled_for(arguments: tuple[object, ...]) -> Any:
+        if numba.config.DISABLE_JIT:
+            return function
+        if (kind := _kind(arguments)) not in variants:
+            variants.setdefault(kind, _compiled(function, tuple(map(numba.typeof, arguments)), options))
+        return variants[kind][0]
+
+    @wraps(function)
+    def call(*arguments: object) -> Any:
+        return compiled_for(arguments)(*arguments)
+
+    vars(call)["compiled_for"] = compiled_for
+    return _for_kernels(cast(Function, call), function, forceinline=True, _nrt=allocates)
+
+
+def _for_kernels(name: Function, body: Function, **options: bool) -> Function:
+    """Kernels that call `name` get `body` compiled. `register_jitable` would do so anew for each caller."""
+    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS | options)
+    vars(name)["dispatcher"] = dispatcher = compiler(body)  # numba holds it only weakly
+    infer_global(name, numba.typeof(dispatcher))
+    return name
+
+
+def _kind(value: object) -> object:
+    """All that `numba.typeof` tells apart, in far less time."""
+    if isinstance(value, np.ndarray):
+        return (
+            value.dtype,
+            value.ndim,
+            value.flags.c_contiguous,
+            value.flags.f_contiguous,
+            value.flags.behaved,
         )
-        return cast(Function, compiler(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
+def _compiled(function: Any, types: tuple[Any, ...], options: dict[str, Any]) -> tuple[Any, Any]:
+    """The machine code, and its dispatcher, which must be kept for as long."""
+    # Numba numbers a function's cache files, and two processes can give one number to different types.
+    # A name for each set of types leaves them nothing to share.
+    variant = FunctionType(function.__code__, function.__globals__)
+    variant.__qualname__ += "_" + _digest(repr(types).encode())
+    with global_compiler_lock:
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+        try:
+            compiler = numba.njit(cache=bool(_cache_folder()), nogil=True, no_cfunc_wrapper=True, **options)
+            dispatcher = compiler(variant)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        return dispatcher.compile(types), dispatcher
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 @cache
@@ -96,7 +144,7 @@ def _cache_folder() -> str:
     root = Path(__file__).parent.parent
     files = sorted(path for package in _PACKAGES for path in (root / package).rglob("*.py"))
     sources = [source for path in files if b"market.jit" in (source := path.read_bytes())]
-    version = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *sources])).hexdigest()[:16]
+    version = _digest(b"".join([Path(__file__).read_bytes(), *sources]))
     try:
         home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(home, "latentalpha", version)

@@ -1,12 +1,13 @@
 """Turns rates into fills, and keeps each agent's ledger."""
 
 import math
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
-from market.jit import Record, Records, formula, kernel, record_type
-from market.terms import Impact, Objective
+from market.jit import Floats, Record, Records, formula, kernel, record_type
+from market.terms import Impact, Objective, finite_penalty
 from market.ticks import clock_time
 
 _VENUE = record_type(
@@ -14,10 +15,12 @@ _VENUE = record_type(
     integers="quoted shared",
 )
 LEDGER = record_type(
-    "time rate inventory cash displacement "  # displacement: the permanent impact on this agent's mid
-    "fill_span filled fill_price lowest_mid "
+    "inventory cash rate "  # as in an Account
+    "fill_span filled fill_price "  # as in a Fill
+    "time displacement lowest_mid "  # displacement: the permanent impact on this agent's mid
     "price_moves temporary permanent spread fees running_penalty"
 )
+_VIEW = record_type("time time_left price base_price bid ask", integers="ups downs")  # as in a Tick
 
 
 class Breakdown(Struct, frozen=True):
@@ -55,6 +58,7 @@ class Exchange:
         }
         self.venue: Records = np.array([tuple(terms.get(name, 0) for name in _VENUE.names or ())], _VENUE)
         self.ledgers: Records = np.zeros(agents, LEDGER)
+        self.views: Records = np.zeros(agents, _VIEW)
 
     def open(self, price: float) -> None:
         self.venue["time"], self.venue["price"] = 0.0, price
@@ -64,18 +68,41 @@ class Exchange:
 
 def settle(ledgers: Records, price: Records, objective: Objective) -> tuple[Records, Breakdown]:
     """The objective and its breakdown at base price `price`, for one ledger or an array of them."""
-    held, displacement = ledgers["inventory"], ledgers["displacement"]
-    terminal_penalty = (0.0 if objective.must_end_flat else objective.terminal_penalty) * held**2
-    value = ledgers["cash"] + held * (price + displacement) - terminal_penalty - ledgers["running_penalty"]
-    return value, Breakdown(
+    held, displacement, alpha = ledgers["inventory"], ledgers["displacement"], finite_penalty(objective)
+    return objective_of(ledgers, price, alpha), Breakdown(
         price_moves=ledgers["price_moves"],
         temporary_impact=ledgers["temporary"],
         permanent_impact=ledgers["permanent"] - held * displacement,
         spread=ledgers["spread"],
         fees=ledgers["fees"],
         running_penalty=ledgers["running_penalty"],
-        terminal_penalty=terminal_penalty,
+        terminal_penalty=alpha * held**2,
     )
+
+
+@formula
+def worth(ledger: Record, price: Any) -> Any:
+    """Cash, and the inventory at its mid."""
+    return ledger["cash"] + ledger["inventory"] * (price + ledger["displacement"])
+
+
+@formula
+def objective_of(ledger: Record, price: Any, alpha: float) -> Any:
+    """cash + Q (S − αQ) − the running penalty."""
+    return worth(ledger, price) - alpha * ledger["inventory"] ** 2 - ledger["running_penalty"]
+
+
+@kernel
+def show_tick(venues: Records, ledgers: Records, views: Records, tape: Floats, row: int) -> None:
+    """Advance to a row of (time, price, quoted half spread, jumps), and set each agent's view of it."""
+    venue, time, price, quoted, jumps = venues[0], tape[row, 0], tape[row, 1], tape[row, 2], tape[row, 3]
+    advance(venues, ledgers, time, price, quoted)
+    half_spread = venue.half_spread or quoted
+    for i in range(len(ledgers)):
+        view, mid = views[i], price + ledgers[i].displacement
+        view.time, view.time_left, view.price, view.base_price = time, venue.horizon - time, mid, price
+        view.bid, view.ask = mid - half_spread, mid + half_spread
+        view.ups, view.downs = max(jumps, 0.0), max(-jumps, 0.0)
 
 
 @kernel

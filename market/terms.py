@@ -42,6 +42,11 @@ class Objective(Struct, frozen=True, kw_only=True):
         return self.terminal_penalty == math.inf
 
 
+def finite_penalty(objective: Objective) -> float:
+    """α, or 0 where it is infinite, since nothing is then left to pay it on."""
+    return 0.0 if objective.must_end_flat else objective.terminal_penalty
+
+
 def risk_urgency(impact: Impact, objective: Objective) -> float:
     """γ = √(φ/a): the rate at which the running penalty alone would shrink a position."""
     return math.sqrt(objective.running_penalty / impact.temporary)

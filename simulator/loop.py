@@ -13,10 +13,11 @@ import math
 import struct
 from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from inspect import isawaitable
 from itertools import count
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sortedcontainers import SortedList
@@ -24,17 +25,22 @@ from sortedcontainers import SortedList
 from agents.order_replay import OrderReplay
 from market.errors import LARGEST_RATE
 from market.events import Account, Fill, Tick
-from market.exchange import LEDGER, advance
-from market.jit import Floats, Records, direct
+from market.exchange import LEDGER, advance, show_tick
+from market.jit import Floats, Integers, Records, direct
 from market.ticks import SAME_TIME, Ticks
 from simulator.lineup import Lineup
 from simulator.seat import AGENT_FAULTS, Failure, Seat, as_rate, is_forgiven
 
-_FIELDS = LEDGER.names or ()
-_RATE, _FILL = _FIELDS.index("rate"), _FIELDS.index("fill_span")
-_ACCOUNT_FIELDS = struct.Struct(f"{8 * _RATE}x4d")  # rate, inventory, cash, displacement
+_RATE, _FILL = (list(LEDGER.names or ()).index(name) for name in ("rate", "fill_span"))
+# Reading through a memoryview costs a fifth of reading a numpy record.
+_read_tick, _read_account = struct.Struct("6d2q").unpack, struct.Struct("3d").unpack_from
 _PAUSE_EVERY = 0.02  # seconds between turns for other tasks, and for Ctrl-C
+_RECORD_EVERY = 0.5  # seconds, so that slow agents show progress, and a kill takes little with it
+_LONGEST_BATCH = 1024
 _RECORDED_BYTES = 2**22
+
+# A seat, what to call, and the seat's view and ledger. Only a plain tuple unpacks fast enough.
+_Turn = tuple[Seat, Callable[..., Any], memoryview, "memoryview[float]"]
 
 
 class Recorded(NamedTuple):
@@ -58,10 +64,10 @@ class Session:
         self.seats = [Seat(spec.name, index, spec.latency) for index, spec in enumerate(scenario.agents)]
         self.ticks = 0
         self.on_failure: Callable[[str, Failure], None] = lambda name, failure: None
-        self._advance = direct(advance, self.exchange.venue, self.exchange.ledgers, 0.0, 0.0, 0.0)
-        # Reading a memoryview costs a fifth of reading a numpy record.
-        self._cells = self.exchange.ledgers.view(np.float64).data
-        self._active = list(self.seats)
+        self._books = (self.exchange.venue, self.exchange.ledgers, self.exchange.views)
+        self._show_tick = direct(show_tick, *self._books, np.zeros((1, 4)), 0)
+        self._cells = [row.data for row in self.exchange.ledgers[:, None].view(np.float64)]
+        self._turns: list[_Turn] = []
         self._fill_listeners: list[Seat] = []
         self._regime_listeners: list[Seat] = []
         self._orders = SortedList()  # of (due, number, seat, rate)
@@ -69,16 +75,14 @@ class Session:
         self._next_due = math.inf
         self._tolerance = SAME_TIME * scenario.horizon
         self._regime = -1
-        self._pause_after = 1
-        self._last_pause = perf_counter()
+        self._batch = 1  # ticks to play before other tasks get a turn
 
     @property
     def time(self) -> float:
         return float(self.exchange.venue["time"][0])
 
     def account(self, seat: Seat) -> Account:
-        rate, inventory, cash, _ = _ACCOUNT_FIELDS.unpack_from(self._cells, seat.index * LEDGER.itemsize)
-        return Account(inventory, cash, rate)
+        return Account(*_read_account(self._cells[seat.index]))
 
     async def play(self, chunks: Iterable[Ticks] | AsyncIterable[Ticks]) -> None:
         if isinstance(chunks, AsyncIterable):
@@ -87,7 +91,7 @@ class Session:
         else:
             for chunk in chunks:
                 await self._play_chunk(chunk)
-        for seat in self._active:
+        for seat in self._playing:
             with self._guarding(seat):
                 await seat.call("on_end", self.account(seat))
 
@@ -107,89 +111,85 @@ class Session:
                 if isinstance(seat.agent, OrderReplay):
                     for time, rate in seat.agent.orders_of(seat.name):
                         self.submit(seat, rate, time)
-        self._fill_listeners = [seat for seat in self._active if seat.listens("on_fill")]
-        self._regime_listeners = [seat for seat in self._active if getattr(seat.agent, "wants_regime", False)]
-        self._active[:0] = [herald for seat in self._active if (herald := seat.herald())]
+        playing, views = self._playing, self.exchange.views[:, None].view(np.uint8)
+        self._fill_listeners = [seat for seat in playing if seat.listens("on_fill")]
+        self._regime_listeners = [seat for seat in playing if getattr(seat.agent, "wants_regime", False)]
+        # Remote agents are all sent the tick first, so that they think at the same time.
+        remote = [seat for seat in playing if hasattr(type(seat.agent), "_announce_remotely")]
+        calls = [(seat, seat.agent._announce_remotely) for seat in remote]
+        calls += [(seat, seat.on_tick) for seat in playing]
+        self._turns = [(seat, call, views[seat.index].data, self._cells[seat.index]) for seat, call in calls]
+
+    @property
+    def _playing(self) -> list[Seat]:
+        return [seat for seat in self.seats if not seat.failure]
+
+    @cached_property
+    def _advance(self) -> Callable[..., None]:
+        return direct(advance, self.exchange.venue, self.exchange.ledgers, 0.0, 0.0, 0.0)
 
     async def _play_chunk(self, chunk: Ticks) -> None:
-        rows = max(16, _RECORDED_BYTES // self.exchange.ledgers.nbytes)
-        for start in range(0, len(chunk.time), rows):
-            await self._play_and_record(chunk.part(start, start + rows))
+        most, start = max(16, _RECORDED_BYTES // self.exchange.ledgers.nbytes), 0
+        while start < len(chunk.time):
+            start += await self._play_and_record(chunk.part(start, start + most))
 
-    async def _play_and_record(self, ticks: Ticks) -> None:
+    async def _play_and_record(self, ticks: Ticks) -> int:
+        """Returns how many of the ticks were played before it was time to record."""
         for seat in self.seats:
             seat.beliefs = np.full((len(ticks.time), seat.beliefs.shape[1]), np.nan)
-        ledgers = bytearray()
+        tape = np.stack((ticks.time, ticks.price, ticks.half_spread, ticks.jumps), 1, dtype=np.float64)
+        ledgers, played, due = bytearray(), 0, perf_counter() + _RECORD_EVERY
         try:
-            await self._play_ticks(ticks, ledgers)
+            while played < len(tape) and (started := perf_counter()) < due:
+                rows = range(len(tape))[played : played + self._batch]
+                await self._play_ticks(tape, ticks.regime, rows, ledgers)
+                played = rows.stop
+                slow = perf_counter() - started > _PAUSE_EVERY
+                self._batch = max(len(rows) // 4, 1) if slow else min(self._batch + len(rows), _LONGEST_BATCH)
+                await asyncio.sleep(0)
         finally:  # an interrupted run keeps every tick that it finished
-            self.ticks += len(ledgers) // (self.exchange.ledgers.nbytes if self._recorders else 1)
-            if self._recorders and ledgers:
-                rows = np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.seats))
-                recorded = Recorded(
-                    ticks.part(0, len(rows)), rows, [seat.beliefs[: len(rows)] for seat in self.seats]
-                )
-                for record in self._recorders:
-                    record(recorded)
+            self.ticks += len(ledgers) // self.exchange.ledgers.nbytes or played
+            if ledgers:
+                self._record(ticks, np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.seats)))
+        return played
 
-    async def _play_ticks(self, ticks: Ticks, recorded: bytearray) -> None:
+    def _record(self, ticks: Ticks, ledgers: Records) -> None:
+        beliefs = [seat.beliefs[: len(ledgers)] for seat in self.seats]
+        for record in self._recorders:
+            record(Recorded(ticks.part(0, len(ledgers)), ledgers, beliefs))
+
+    async def _play_ticks(self, tape: Floats, regimes: Integers, rows: range, recorded: bytearray) -> None:
         """The hot path, which is why it is one function and keeps so much in local names."""
-        scenario, cells, advance = self._lineup.scenario, self._cells, self._advance
-        venue, ledgers, closing_time = self.exchange.venue, self.exchange.ledgers, self.exchange.closing_time
-        fixed_spread = float(venue["half_spread"][0]) if scenario.impact.half_spread != "quoted" else 0.0
+        (venue, ledgers, views), show_tick = self._books, self._show_tick
+        horizon, closing_time = self._lineup.scenario.horizon, self.exchange.closing_time
         has_listeners = bool(self._fill_listeners or self._regime_listeners)
-        read_ledger, width, fields = _ACCOUNT_FIELDS.unpack_from, LEDGER.itemsize, len(_FIELDS)
-        kept = cells if self._recorders else b"."  # with nothing to record, only ticks are counted
+        record_beliefs, recording, all_cells = self._record_beliefs, bool(self._recorders), ledgers.data
         least, most = -LARGEST_RATE, LARGEST_RATE
-        record_beliefs, pause_at = self._record_beliefs, self._pause_after
-        columns = (
-            ticks.time,
-            scenario.horizon - ticks.time,
-            ticks.price,
-            ticks.half_spread,
-            ticks.jumps.clip(0),
-            (-ticks.jumps).clip(0),
-        )
-
-        for row, time, time_left, price, quoted, ups, downs in zip(
-            count(), *(column.tolist() for column in columns)
-        ):
-            if time >= self._next_due:
-                await self._take_orders(time, price, quoted)
-            elif has_listeners:
-                await self._fill(time, price, quoted)
-            else:
-                advance(venue, ledgers, time, price, quoted)
-            if has_listeners and ticks.regime[row] != self._regime:
-                await self._tell_regime(int(ticks.regime[row]))
-
-            spread = fixed_spread or quoted
-            for seat in self._active:
-                in_force, inventory, cash, displacement = read_ledger(cells, seat.index * width)
-                mid = price + displacement
+        for row, time in enumerate(tape[rows.start : rows.stop, 0].tolist(), rows.start):
+            if has_listeners or time >= self._next_due:
+                await self._take_orders(time, *tape[row, 1:3].tolist())
+                if regimes[row] != self._regime:
+                    await self._tell_regime(int(regimes[row]))
+            show_tick(venue, ledgers, views, tape, row)  # and fills, unless that was just done
+            for seat, on_tick, view, cells in self._turns:
                 try:
-                    rate = seat.on_tick(
-                        Tick(time, time_left, mid, price, mid - spread, mid + spread, ups, downs),
-                        Account(inventory, cash, in_force),
-                    )
+                    rate = on_tick(Tick(*_read_tick(view)), Account(*_read_account(cells)))
                     if rate is not None and (type(rate) is not float or not least <= rate <= most):
                         rate = await rate if isawaitable(rate) else rate
-                        rate = as_rate(rate) if time_left else None
+                        rate = as_rate(rate) if time < horizon else None
                 except AGENT_FAULTS as error:
-                    if not is_forgiven(error, time_left):
+                    if not is_forgiven(error, horizon - time):
                         self._stop(seat, error)
                     continue
                 if rate is not None and time < closing_time:
                     if seat.latency:
                         self.submit(seat, rate, time)
                     else:
-                        cells[seat.index * fields + _RATE] = rate
+                        cells[_RATE] = rate
                 if record_beliefs:
                     seat.record_belief(row)
-
-            recorded += kept
-            if row >= pause_at:
-                pause_at = row + await self._pause()
+            if recording:
+                recorded += all_cells
 
     async def _take_orders(self, time: float, price: float, quoted: float) -> None:
         """Fill up to the tick, with each order that is due taking effect at its own time."""
@@ -208,14 +208,13 @@ class Session:
 
     def _set_rate(self, seat: Seat, rate: float) -> None:
         if self.time < self.exchange.closing_time:
-            self._cells[seat.index * len(_FIELDS) + _RATE] = 0.0 if seat.failure else rate
+            self._cells[seat.index][_RATE] = 0.0 if seat.failure else rate
 
     async def _fill(self, time: float, price: float, quoted: float, only: Seat | None = None) -> None:
         ledgers = self.exchange.ledgers[only.index : only.index + 1] if only else self.exchange.ledgers
         self._advance(self.exchange.venue, ledgers, time, price, quoted)
         for seat in self._fill_listeners:
-            at = seat.index * len(_FIELDS) + _FILL
-            duration, quantity, paid = self._cells[at : at + 3]
+            duration, quantity, paid = self._cells[seat.index][_FILL : _FILL + 3]
             if quantity and not seat.failure and only in (None, seat):
                 with self._guarding(seat):
                     await seat.call("on_fill", Fill(time, duration, quantity, paid))
@@ -227,14 +226,6 @@ class Session:
                 with self._guarding(seat):
                     await seat.call("on_regime", regime + 1)
 
-    async def _pause(self) -> int:
-        """Give other tasks a turn. Returns how many ticks to play before the next."""
-        slow = perf_counter() - self._last_pause > _PAUSE_EVERY
-        self._pause_after = max(1, self._pause_after // 4) if slow else min(2 * self._pause_after, 1024)
-        await asyncio.sleep(0)
-        self._last_pause = perf_counter()
-        return self._pause_after
-
     @contextmanager
     def _guarding(self, seat: Seat) -> Iterator[None]:
         try:
@@ -244,6 +235,6 @@ class Session:
 
     def _stop(self, seat: Seat, error: BaseException) -> None:
         failure = seat.fail(error, self.time)
-        self._active = [other for other in self._active if other.index != seat.index]
+        self._turns = [turn for turn in self._turns if turn[0] is not seat]
         self._set_rate(seat, 0.0)
         self.on_failure(seat.name, failure)

@@ -56,10 +56,11 @@ class RegretRecorder:
         gaps[ticks.time >= self._closing_time] = 0
         spans = np.diff(ticks.time, prepend=self._time)
         held = np.vstack([self._gaps, gaps[:-1]])
-        # Sums in tick order, as the compiled engine adds them, whatever the number of agents.
+        # Sums in tick order, so that no digit depends on how the ticks were cut up.
         added = regret_weight(impact.temporary, spans, urgency)[:, None] * held**2
         self.regret = np.vstack([self.regret, added]).cumsum(axis=0)[-1]
-        self.value += float((impact.temporary * spans * np.append(self._target, target[:-1]) ** 2).sum())
+        gains = impact.temporary * spans * np.append(self._target, target[:-1]) ** 2
+        self.value = float(np.append(self.value, gains).cumsum()[-1])
         self._time, self._target, self._gaps = ticks.time[-1], target[-1], gaps[-1]
 
 

@@ -49,14 +49,6 @@ class Seat:
     def take(self, agent: Any) -> None:
         self.agent, self.on_tick = agent, agent.on_tick
 
-    def herald(self) -> "Seat | None":
-        """For a remote agent: a second seat, early in the order, that only sends it the tick."""
-        if not hasattr(type(self.agent), "_announce_remotely"):
-            return None
-        herald = Seat(self.name, self.index, 0.0)
-        herald.on_tick = self.agent._announce_remotely
-        return herald
-
     def listens(self, hook: str) -> bool:
         method = getattr(self.agent, hook, None)
         return method is not None and getattr(method, "__func__", None) is not getattr(Agent, hook)

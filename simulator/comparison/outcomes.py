@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from market.exchange import LEDGER, settle
+from market.exchange import LEDGER, settle, worth
 from market.jit import Floats, Integers, Record, Records, formula
 from market.ticks import clock_time
 from simulator.scenario.schema import Scenario
@@ -59,7 +59,7 @@ def snapshot_times(scenario: Scenario) -> Floats:
 def photograph(ledger: Record, price: float | Floats, series: Floats) -> None:
     """Write the entries of `SERIES`."""
     series[0], series[1], series[2] = price, ledger["rate"], ledger["inventory"]
-    series[3] = ledger["cash"] + ledger["inventory"] * (price + ledger["displacement"])
+    series[3] = worth(ledger, price)
 
 
 def snapshot_bytes(scenario: Scenario) -> int:

@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from market.errors import LARGEST_RATE, InputError, check_count
-from market.exchange import LEDGER, close_out, fill, mark
+from market.exchange import LEDGER, close_out, fill, mark, objective_of
 from market.jit import Floats, Integers, Records, direct, kernel, record_type
+from market.terms import finite_penalty
 from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, scales_of
 from simulator.gym.tapes import TapeDeck, Tapes
 from simulator.regret import regret_weight, why_no_optimum
 from simulator.scenario.loading import ScenarioLike, load_scenario
 
 _MOST_ENVIRONMENTS = 2**20
-_EPISODE = record_type(" ".join(LEDGER.names or ()) + " objective regret")
+# Its own fields go first: numba warns of a record that starts like another.
+_EPISODE = record_type("objective regret " + " ".join(LEDGER.names or ()))
 _REWARD, _OBJECTIVE, _REGRET, _OPTIMAL_ACTION = range(4)
 
 
@@ -45,10 +47,8 @@ class Episodes:
         self.finished = np.zeros(count, bool)
         self._deck, self._has_regret = TapeDeck(scenario, count), not why_no_optimum(scenario)
         self._seed, self._next_path = scenario.seed, scenario.path
-        penalty = 0.0 if objective.must_end_flat else objective.terminal_penalty
-        self._rules = _Rules(
-            scenario.exchange().venue, self.scales, penalty, self.scales.reward if scale_rewards else 1.0
-        )
+        reward_unit = self.scales.reward if scale_rewards else 1.0
+        self._rules = _Rules(scenario.exchange().venue, self.scales, finite_penalty(objective), reward_unit)
 
         self._opening = np.zeros((), _EPISODE)
         self._opening["inventory"] = objective.inventory
@@ -142,8 +142,7 @@ def _step(
                 close_out(venue, episode, venue.horizon - now)
 
             held = episode.inventory
-            mid = price[lane] + episode.displacement - (rules.terminal_penalty * held if ends else 0.0)
-            objective = episode.cash + held * mid - episode.running_penalty
+            objective = objective_of(episode, price[lane], rules.terminal_penalty if ends else 0.0)
             results[_REWARD, index] = 0.0 if fresh else (objective - episode.objective) / rules.reward_unit
             episode.objective, finished[index] = episode.objective if fresh else objective, ends
             results[_OBJECTIVE, index], results[_REGRET, index] = objective, episode.regret

@@ -9,6 +9,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from market.exchange import worth
 from market.log import logger
 from simulator.cli.display import make_table
 from simulator.live.hub import Hub
@@ -75,9 +76,7 @@ class Dashboard:
         """Profit is cash and the inventory at its mid, less the starting position's worth."""
         for seat, ledger in zip(self._session.seats, self._session.exchange.ledgers, strict=True):
             remote, belief = self._hub.seats.get(seat.name), seat.belief()
-            profit = (
-                ledger["cash"] + ledger["inventory"] * (self._price + ledger["displacement"]) - self._stake
-            )
+            profit = worth(ledger, self._price) - self._stake
             yield [
                 seat.name,
                 "failed" if seat.failure else remote.connection.state if remote else "in process",

@@ -77,7 +77,7 @@ class RemoteAgent(Agent):
         self._fills.append(fill)
 
     def _announce_remotely(self, tick: Tick, account: Account) -> None:
-        """The loop calls this for all remote agents first, so that they think at the same time."""
+        """The loop calls this before any agent's `on_tick`."""
         self._tell(Step(self._fills, tick, account))
 
     async def on_tick(self, tick: Tick, account: Account) -> float | None:

@@ -15,6 +15,8 @@ from typing import Any
 from market.errors import InputError, suggestion
 from market.text import decode, marked_encoding
 
+IMPORTED: set[str] = set()  # the users' files and modules that this process has run
+
 
 def split_spec(spec: str) -> tuple[str, str]:
     """The file or module, which is "" for a built-in or an entry point, and the name."""
@@ -106,6 +108,7 @@ def find_in(home: str, name: str) -> Any:
 
 @contextmanager
 def importing(home: str) -> Iterator[None]:
+    IMPORTED.add(home)
     try:
         yield
     except (Exception, SystemExit) as error:

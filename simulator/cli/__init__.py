@@ -1,18 +1,37 @@
 """The `latentalpha` command. Its modules import what they need only once a command runs."""
 
+import atexit
+import gc
+import sys
+import threading
+from pathlib import Path
+
+_START_UP_SECONDS = 2
+
 
 def main() -> None:
-    import sys
-
+    _spare_the_collector()
     from simulator.cli.app import app
 
     app(_with_data_repeated(sys.argv[1:]), prog_name="latentalpha")
 
 
+def _spare_the_collector() -> None:
+    """Imports leave little garbage, and looking for it, then and at exit, takes a quarter of a short run."""
+    gc.disable()
+    timer = threading.Timer(_START_UP_SECONDS, gc.enable)
+    timer.daemon = True
+    timer.start()
+
+    @atexit.register
+    def skip_the_last_sweep() -> None:
+        plugins = sys.modules.get("market.plugins")
+        if not (plugins and plugins.IMPORTED):  # a plug-in may count on it to run a finaliser
+            gc.freeze()
+
+
 def _with_data_repeated(words: list[str]) -> list[str]:
     """Lets `--data a.csv b.csv` through, as a shell's wildcard gives it: typer wants the flag each time."""
-    from pathlib import Path
-
     spelt: list[str] = []
     for word in words:
         if spelt[-2:-1] == ["--data"] and not word.startswith("-") and not word.endswith(".toml"):

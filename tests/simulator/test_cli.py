@@ -152,3 +152,39 @@ def test_overwriting_never_takes_an_input_or_a_users_own_file(write, tmp_path):
             "is an input"
             in latentalpha("run", *arguments, "--out", tmp_path, "--overwrite", cwd=tmp_path, status=2).stderr
         )
+
+
+def test_the_first_run_says_that_it_compiles_and_compiles_only_what_it_uses(write, tmp_path):
+    spy = write(
+        "spy.py",
+        "from numba.core import event\n"
+        "from agents import LatentAlpha\n"
+        "class Spy(event.Listener):\n"
+        "    def on_start(self, found):\n"
+        "        function = found.data['dispatcher'].py_func\n"
+        "        print('compiled', function.__module__, function.__name__)\n"
+        "    def on_end(self, found): ...\n"
+        "event.register('numba:compile', Spy())\n",
+    )
+    arguments = ("run", "paper-ou", "--agent", f"{spy}:LatentAlpha", "--json")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (latentalpha(*arguments, env=environment).stderr for _ in range(2))
+    compiled = {word for line in first.splitlines() if line.startswith("compiled") for word in line.split()}
+    assert first.count("Compiling kernels") == 1
+    assert {"observe", "log_density", "advise", "fill"} <= compiled
+    assert not {"switch", "_observe_samples", "_excite", "draw_paths", "_follow"} & compiled
+    assert not any(word.startswith(("market.calibration", "simulator.")) for word in compiled)
+    assert "ompil" not in second
+
+
+def test_a_plug_ins_finaliser_runs_before_the_command_ends(write, tmp_path):
+    write(
+        "diary.py",
+        "class Diary:\n"
+        "    def on_tick(self, tick, account):\n"
+        "        self.me = self\n"
+        "    def __del__(self, open=open):\n"
+        "        open('diary.txt', 'wb', 0).write(b'kept')\n",
+    )
+    latentalpha("run", "--agent", "diary.py:Diary", cwd=tmp_path)
+    assert (tmp_path / "diary.txt").read_text() == "kept"

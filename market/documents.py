@@ -1,4 +1,4 @@
-"""TOML documents to typed tables and back, with errors that name the key."""
+"""TOML documents to typed tables and back, with errors that name the key; and results to JSON."""
 
 import math
 import re
@@ -78,6 +78,10 @@ def to_toml(value: Any) -> str:
         return item if isinstance(item, str | int | float | date | time) else spec_of(item)
 
     return tomli_w.dumps(writable(to_document(value)))
+
+
+def to_json(value: Any) -> str:
+    return msgspec.json.format(msgspec.json.encode(value)).decode() + "\n"
 
 
 def convert(document: Any, kind: type[Table]) -> Table:

@@ -1,7 +1,7 @@
 """Logs go to standard error, unless the application has set structlog up its own way."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 
@@ -13,10 +13,11 @@ def logger() -> Any:
     return structlog.wrap_logger(structlog.PrintLogger(sys.stderr), processors=[render_plainly])
 
 
-def logged(warnings: list[str]) -> list[str]:
-    for warning in warnings:
+def logged(warnings: Iterable[str]) -> list[str]:
+    listed = list(warnings)
+    for warning in listed:
         logger().warning(warning)
-    return warnings
+    return listed
 
 
 def render_plainly(_logger: object, level: str, event: Mapping[str, Any]) -> str:

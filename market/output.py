@@ -1,28 +1,48 @@
-"""The `--out` folder: checked before the work, never overwritten unasked, written whole or not at all."""
+"""The `--out` folder: checked before the work, never overwritten unasked, resumed only by the same job."""
 
 import os
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 
+from market.documents import FORMAT, to_json
 from market.errors import InputError
+from market.writing import (
+    check_new_file,
+    check_writable,
+    drafts_of,
+    mended_after_a_kill,
+    replacing,
+    write_whole,
+    writing,
+)
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-MANIFEST = "chunks/job.json"
+CHECKPOINTS = "chunks"
+_FITS = "fit-*.json"  # named for all that they depend on, so a stale one can do no harm
+
+
+class _Kind(NamedTuple):
+    files: tuple[str, ...]  # besides those that all kinds write
+    growing: tuple[str, ...] = ()
+    manifest: str = ""  # says what job the `checkpoints` belong to
+    checkpoints: str = ""
+
 
 _COMMON_FILES = ("summary.json", "report.html", "charts.npz")
-_FILES = {
-    "run": ("scenario.toml", "trace.csv"),
-    "live": ("scenario.toml", "trace.csv", "replay.toml", "orders.csv"),
-    "feed": ("scenario.toml", "trace.csv", "replay.toml", "orders.csv", "ticks.csv"),
-    "compare": ("scenario.toml", "paths.csv", "sweep.csv", MANIFEST),
-    "backtest": ("scenario.toml", "days.csv"),
-    "calibrate": ("probabilities.csv",),
+_KINDS = {
+    "run": _Kind(("scenario.toml",), growing=("trace.csv",)),
+    "live": _Kind(("scenario.toml", "replay.toml"), growing=("trace.csv", "orders.csv")),
+    "feed": _Kind(("scenario.toml", "replay.toml"), growing=("trace.csv", "orders.csv", "ticks.csv")),
+    "comparison": _Kind(
+        ("scenario.toml", "paths.csv", "sweep.csv"), manifest="job.json", checkpoints="[0-9]*-[0-9]*.npz"
+    ),
+    "backtest": _Kind(("scenario.toml", "days.csv"), manifest="days.json", checkpoints="day-[0-9]*.json"),
+    "calibration": _Kind(("probabilities.csv",)),
 }
 
 
@@ -32,53 +52,101 @@ class OutputFolder:
     def __init__(
         self, path: PathLike, kind: str, *, overwrite: bool, inputs: Iterable[PathLike] = ()
     ) -> None:
-        self.path, self.overwrite = Path(path).expanduser(), overwrite
-        self._names, self._inputs = (
-            (*_COMMON_FILES, *_FILES[kind]),
-            [Path(file).expanduser().resolve() for file in inputs],
-        )
+        self.path, self._overwrite = Path(path).expanduser(), overwrite
+        self.checkpoints, self._noun, self._kind = self.path / CHECKPOINTS, kind, _KINDS[kind]
+        self._inputs = [Path(file).expanduser().resolve() for file in inputs]
+        self._manifest = self.checkpoints / self._kind.manifest
+        names = (*_COMMON_FILES, *self._kind.files, *self._kind.growing)
+        self._files = [self.path / name for name in names] + [self._manifest] * bool(self._kind.manifest)
         check_writable(self.path)
-        # An earlier comparison may be resumed: its checkpoints decide.
-        if kind != "compare" or overwrite or not (self.path / MANIFEST).exists():
+        if overwrite or not self._manifest.is_file():  # or else `resumes` decides
             self._refuse_overwriting()
 
-    def clear(self) -> None:
-        """Remove earlier results, so that old and new never mix."""
+    def resumes(self, job: Mapping[str, Any]) -> bool:
+        """Whether the folder holds checkpoints of this job. One that holds another's is refused."""
+        earlier = None
+        with suppress(OSError, msgspec.DecodeError):
+            earlier = msgspec.json.decode(self._manifest.read_bytes(), type=dict)
+        if self._overwrite or not earlier:
+            self._refuse_overwriting()
+            return False
+        for key, value in {"format": FORMAT, **job}.items():
+            if earlier.get(key) != value:
+                cure = "Choose another folder, or give --overwrite to start again."
+                raise InputError(f"holds a {self._noun} with a different {key}", cure, file=str(self.path))
+        return True
+
+    def begin(self, job: Mapping[str, Any] | None = None) -> None:
+        """Remove earlier results, so that old and new never mix. `job` is what `resumes` will look for."""
         self._refuse_overwriting()
-        chunks = self.path.glob("chunks/[0-9]*-[0-9]*.npz") if MANIFEST in self._names else ()
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
-            for old in (*chunks, *(self.path / name for name in self._names)):
-                old.unlink(missing_ok=True)
+        # The manifest goes first, so that a kill here leaves nothing that looks resumable.
+        self._remove([*self._files[::-1], *self.saved_checkpoints()])
+        if job:
+            write_whole(self._manifest, to_json({"format": FORMAT, **job}))
 
-    def _refuse_overwriting(self) -> None:
-        found = [name for name in self._names if (self.path / name).exists()]
-        if needed := next((name for name in found if (self.path / name).resolve() in self._inputs), None):
-            raise _would_replace_input(self.path / needed)
-        if found and not self.overwrite:
-            cure = "Choose another folder, or give --overwrite."
-            raise InputError(f"already holds results ({', '.join(found)})", cure, file=str(self.path))
+    def saved_checkpoints(self) -> list[Path]:
+        return list(self.checkpoints.glob(self._kind.checkpoints)) if self._kind.checkpoints else []
 
     def write(self, name: str, content: str | bytes) -> None:
         write_whole(self.path / name, content)
 
+    def growing(self) -> AbstractContextManager[None]:
+        """For as long as files are appended to."""
+        return mended_after_a_kill(self.path / name for name in self._kind.growing)
+
+    def save(self, summary: Mapping[str, Any], charts: Mapping[str, Any]) -> None:
+        """All that a report is made from. The summary goes last: it says that the results are finished."""
+        import numpy as np
+
+        with replacing(self.path / "charts.npz") as draft, draft.open("wb") as file:
+            np.savez_compressed(file, **charts)
+        self.write("summary.json", to_json(summary))
+        self._remove([draft for file in (*self._files, self.checkpoints / "*") for draft in drafts_of(file)])
+
+    def drop_checkpoints(self) -> None:
+        manifest = [self._manifest] * bool(self._kind.manifest)
+        self._remove([*manifest, *self.saved_checkpoints(), *self.checkpoints.glob(_FITS)])
+        with suppress(OSError):  # absent, or holding something else
+            self.checkpoints.rmdir()
+
+    def fit_checkpoint(self, digest: str) -> Path:
+        return self.checkpoints / _FITS.replace("*", digest)
+
+    def _remove(self, files: Iterable[Path]) -> None:
+        with writing(self.path):
+            for file in files:
+                file.unlink(missing_ok=True)
+
+    def _refuse_overwriting(self) -> None:
+        found = [file for file in self._files if file.exists()]
+        if needed := next((file for file in found if file.resolve() in self._inputs), None):
+            raise _would_replace_input(needed)
+        if found and not self._overwrite:
+            names = ", ".join(file.relative_to(self.path).as_posix() for file in found)
+            cure = "Choose another folder, or give --overwrite."
+            raise InputError(f"already holds results ({names})", cure, file=str(self.path))
+
+
+def results_folder(out: PathLike) -> Path:
+    """For `model.toml`, the other results go in `model-fit/`. Any other name is a folder for them all."""
+    path = Path(out).expanduser()
+    return path.with_name(f"{path.stem}-fit") if path.suffix and not path.is_dir() else path
+
 
 class ModelOutput:
-    """For `model.toml`, the other results go in `model-fit/`. Any other name is a folder for them all."""
-
     def __init__(self, path: PathLike, *, overwrite: bool, inputs: Sequence[PathLike] = ()) -> None:
-        path = Path(path).expanduser()
-        is_file = bool(path.suffix) and not path.is_dir()
-        self.model = path if is_file else path / "model.toml"
+        folder, self.model = results_folder(path), model_path(path)
         if self.model.resolve() in (Path(file).expanduser().resolve() for file in inputs):
             raise _would_replace_input(self.model)
         check_new_file(self.model, overwrite=overwrite)
-        self.folder = OutputFolder(
-            path.with_name(f"{path.stem}-fit") if is_file else path,
-            "calibrate",
-            overwrite=overwrite,
-            inputs=inputs,
-        )
+        self.folder = OutputFolder(folder, "calibration", overwrite=overwrite, inputs=inputs)
+
+
+def model_path(out: PathLike) -> Path:
+    path = Path(out).expanduser()
+    return path / "model.toml" if results_folder(path) == path else path
 
 
 def files_among(data: Any) -> list[str]:
@@ -90,62 +158,3 @@ def files_among(data: Any) -> list[str]:
 def _would_replace_input(path: Path) -> InputError:
     problem = "is an input of this command, and its results would replace it"
     return InputError(problem, "Choose another place for --out.", file=str(path))
-
-
-def to_json(value: Any) -> str:
-    return msgspec.json.format(msgspec.json.encode(value)).decode() + "\n"
-
-
-def check_writable(folder: Path) -> None:
-    """Try the folder, or the nearest one above it that exists, without leaving anything there."""
-    with writing(folder):
-        tempfile.TemporaryFile(
-            dir=next(f for f in (folder, *folder.absolute().parents) if f.exists())
-        ).close()
-
-
-def check_new_file(path: Path, *, overwrite: bool) -> None:
-    check_writable(path.parent)
-    if path.is_dir():
-        raise InputError("is a folder", "Give a file name.", file=str(path))
-    if path.exists() and not overwrite:
-        raise InputError("already exists", "Choose another name, or give --overwrite.", file=str(path))
-
-
-def write_whole(path: Path, content: str | bytes) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
-
-
-def append_whole(path: Path, lines: bytes) -> None:
-    """If the disk fills up, or Ctrl-C comes, the file goes back to its last whole line."""
-    with writing(path), path.open("ab", buffering=0) as file:
-        whole, rest = file.tell(), memoryview(lines)
-        try:
-            while rest:
-                rest = rest[file.write(rest) :]
-        finally:
-            if rest:
-                file.truncate(whole)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yields a draft's path. The draft becomes `path` in one step, and only if nothing went wrong."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cure = "Choose a folder that you may write to, on a disk with room."
-        raise InputError(f"cannot be written ({error.strerror or error})", cure, file=str(path)) from None

@@ -41,23 +41,25 @@ class Replay:
                 yield from merger.push(rows, self._stretch.start)
         yield from merger.finish()
 
-    def _coverage(self, available: Stretch, day: int | None, window: str | None) -> list[str]:
-        """Says so when the data and the horizon do not end together."""
+    def _coverage(self, available: Stretch, day: int | None, window: str | None) -> dict[str, str]:
+        """Says so, by kind, when the data and the horizon do not end together."""
         start, end = self._stretch
         covered = self._data.known_until(self._stretch) - start
-        warnings = []
+        warnings = {}
         if covered < self._length:
             missing = (self._length - covered) / SECOND
-            warnings.append(
+            warnings["short data"] = (
                 f"the data ends {missing:,.6g} s ({missing * SECOND / self._length:.2%}) before the horizon; "
                 "its last price holds until then"
             )
         if day and not window and available.end - end > self._length / 2:
             first = self._data.describe_time(start)
-            warnings.append(f"only one horizon of the day is traded, from {first}; --window chooses which")
+            warnings["long day"] = (
+                f"only one horizon of the day is traded, from {first}; --window chooses which"
+            )
         if window and available.end > end:
             hint = (available.end - start) / self._unit_length
-            warnings.append(
+            warnings["long window"] = (
                 f"the horizon ends before the window does; --set horizon={hint:g} trades all of it"
             )
         return warnings

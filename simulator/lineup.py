@@ -10,12 +10,13 @@ from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_ag
 from market.errors import InputError, located
 from market.output import OutputFolder, PathLike, files_among
 from market.plugins import spec_of, split_spec
-from market.terms import risk_urgency
 from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, scenario_label
 from simulator.scenario.schema import AgentSpec, Scenario
 
 Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
 """Specs, classes, plain functions or agent objects; as a mapping, by name."""
+
+HAND_OVER_ITS_CLASS = "Hand over its class instead, and open files or connections in on_start."
 
 
 class Lineup(NamedTuple):
@@ -37,8 +38,8 @@ class Lineup(NamedTuple):
         try:
             return self._replace(objects=copy.deepcopy(self.objects))
         except TypeError as error:
-            cure = "Hand over its class instead, and open files or connections in on_start."
-            raise InputError(f"an agent object cannot be copied ({error})", cure, place="agents") from None
+            problem = f"an agent object cannot be copied ({error})"
+            raise InputError(problem, HAND_OVER_ITS_CLASS, place="agents") from None
 
     def kind(self, spec: AgentSpec) -> Any:
         """The agent's class, or the object itself."""
@@ -86,29 +87,6 @@ def line_up(
 def data_settings(data: Any, day: int | None, window: str | None) -> dict[str, Any]:
     """The scenario keys that record a replay. Only files can be named there."""
     return {"data.files": None if data is None else files_among(data), "data.day": day, "data.window": window}
-
-
-def scenario_warnings(scenario: Scenario) -> list[str]:
-    """What is allowed, but seldom meant."""
-    warnings, market = [], scenario.market
-    if not market.has_jumps and any(regime.jump_rate or regime.jump_reversion for regime in market.regimes):
-        warnings.append("market.jump_size is 0, so the jump rates have no effect")
-    if market.custom is not None and market.initial_price is not None:
-        from agents.control import Control
-
-        control = Control(market, scenario.impact, scenario.objective, scenario.horizon)
-        if error := control.rate_error(0.0, market.initial_price, market.prior):
-            warnings.append(
-                f"the optimal rate is simulated; at the start its standard error is {error:.3g} shares "
-                f"per {scenario.time_unit}. Regret is measured against that rate"
-            )
-    gamma = risk_urgency(scenario.impact, scenario.objective)
-    if gamma * scenario.horizon > scenario.steps:
-        warnings.append(
-            "the running penalty asks for trading faster than the clock ticks, so rates overshoot; "
-            f"set steps to {gamma * scenario.horizon * 4:.0f} or more"
-        )
-    return warnings
 
 
 def _spec_of(agent: Any) -> str:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from market.errors import InputError, located
 from market.ticks import Ticks
+from simulator.cautions import level_warnings
 from simulator.lineup import Lineup
 from simulator.scenario.schema import Scenario
 
@@ -16,7 +17,7 @@ class Market(NamedTuple):
     description: str
     first_price: float
     ticks: Iterable[Ticks] | AsyncIterable[Ticks]
-    warnings: list[str]
+    warnings: dict[str, str]  # by kind
 
 
 def open_market(lineup: Lineup, data: Any) -> Market:
@@ -26,7 +27,7 @@ def open_market(lineup: Lineup, data: Any) -> Market:
     ticks = read_data(lineup, data, depth=False)
     with located(lineup.label):
         market = replayed(scenario, ticks, scenario.data.day)
-    return market._replace(warnings=ticks.warnings + market.warnings)
+    return market._replace(warnings={warning: warning for warning in ticks.warnings} | market.warnings)
 
 
 def read_data(lineup: Lineup, data: Any, *, depth: bool) -> "TickData":
@@ -46,7 +47,7 @@ def generated(scenario: Scenario, path: int) -> Market:
 
     assert scenario.market.initial_price is not None
     ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
-    return Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, [])
+    return Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
 
 
 def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
@@ -55,7 +56,7 @@ def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
     check_quotes(scenario, data.label, has_quotes=data.has_quotes)
     window = scenario.data.window if scenario.data else None
     replay = Replay(data, day, window, scenario.horizon, scenario.steps, scenario.time_unit)
-    warnings = replay.warnings + _level_warnings(scenario, replay.first_price)
+    warnings = replay.warnings | level_warnings(scenario, replay.first_price)
     return Market(replay.description, replay.first_price, replay.ticks(scenario.market), warnings)
 
 
@@ -71,13 +72,3 @@ def check_replayable(lineup: Lineup) -> None:
             raise InputError(
                 problem, "Leave this agent out, or generate the market.", place=f"agents.{number}"
             )
-
-
-def _level_warnings(scenario: Scenario, price: float) -> list[str]:
-    regimes = scenario.market.starting_at(price).regimes
-    levels = [regime.level for regime in regimes if regime.reversion or regime.jump_reversion]
-    if levels and min(abs(level - price) for level in levels) > 0.1 * abs(price):
-        return [
-            f"the data starts at {price:g}, far from every level of the model; see market.relative_levels"
-        ]
-    return []

@@ -2,23 +2,22 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, Protocol
 
-import msgspec
-
 from market.documents import to_toml
-from market.exchange import Breakdown, settle
-from market.jit import Floats, stopwatch
+from market.jit import stopwatch
 from market.log import logged
 from market.output import OutputFolder
-from simulator.lineup import Lineup, scenario_warnings
-from simulator.loop import Recorder, Session
+from simulator.cautions import negative_price_warnings, scenario_warnings
+from simulator.lineup import Lineup
+from simulator.loop import Recorded, Recorder, Session
 from simulator.markets import Market
-from simulator.regret import FAILED, RegretRecorder, why_no_regret
+from simulator.regret import RegretRecorder, why_no_regret
 from simulator.reports.saved import save_result
-from simulator.reports.sketch import RunSketch
-from simulator.results import AgentResult, RunResult
-from simulator.seat import Seat, log_failure
+from simulator.results import RunResult, agent_result
+from simulator.run_charts import RunSketch
+from simulator.seat import log_failure
 from simulator.trace import TraceKeeper, TraceWriter
 
 
@@ -27,6 +26,9 @@ class Stage(Protocol):
 
     async def ready(self, session: Session) -> None:
         """Called once agents are briefed. The first tick waits for it."""
+
+    def record(self, recorded: Recorded) -> None:
+        """Called before the other recorders."""
 
     def no_regret_because(self, name: str) -> str | None: ...
 
@@ -45,7 +47,7 @@ async def play(
 ) -> RunResult:
     """An interrupted run still saves what it has, and then raises."""
     scenario = lineup.scenario
-    warnings = logged(scenario_warnings(scenario) + market.warnings)
+    warnings = logged((scenario_warnings(scenario) | market.warnings).values())
     reasons = [
         why_no_regret(lineup, spec) or (stage.no_regret_because(spec.name) if stage else None)
         for spec in scenario.agents
@@ -53,9 +55,11 @@ async def play(
     scorer = RegretRecorder(scenario) if None in reasons else None
     keeper = TraceKeeper(scenario.names) if trace else None
     sketch = RunSketch(scenario.names, scenario.horizon) if trace or folder else None
-    recorders: list[Recorder] = [recorder for recorder in (scorer, keeper, sketch) if recorder]
+    recorders: list[Recorder] = [
+        recorder for recorder in (stage and stage.record, scorer, keeper, sketch) if recorder
+    ]
     if folder:
-        folder.clear()
+        folder.begin()
         folder.write("scenario.toml", to_toml(scenario))
         recorders.append(TraceWriter(folder.path / "trace.csv", scenario.names))
     if progress:
@@ -67,7 +71,7 @@ async def play(
     if stage:
         await stage.ready(session)
     interruption: BaseException | None = None
-    with stopwatch() as elapsed:
+    with folder.growing() if folder else nullcontext(), stopwatch() as elapsed:
         try:
             await session.play(market.ticks)
         except (KeyboardInterrupt, asyncio.CancelledError) as error:
@@ -79,6 +83,7 @@ async def play(
         seat.name: agent_result(session, seat, float(scorer.regret[seat.index]) if scorer else None, reason)
         for seat, reason in zip(session.seats, reasons, strict=True)
     }
+    negative = negative_price_warnings(session.exchange.ledgers["lowest_mid"], scenario.names)
     result = RunResult(
         scenario=scenario,
         source=market.description,
@@ -86,9 +91,7 @@ async def play(
         ticks=session.ticks,
         seconds=seconds,
         agents=agents,
-        warnings=warnings
-        + live_warnings
-        + logged(negative_price_warnings(session.exchange.ledgers["lowest_mid"], scenario.names)),
+        warnings=warnings + live_warnings + logged(negative.values()),
         interrupted=interruption is not None,
         live=live,
         _trace=keeper,
@@ -99,30 +102,3 @@ async def play(
     if interruption:
         raise interruption
     return result
-
-
-def negative_price_warnings(lowest: Floats, names: list[str]) -> list[str]:
-    if lowest.min() >= 0:
-        return []
-    whose = ", ".join(name for name, price in zip(names, lowest, strict=True) if price < 0)
-    return [
-        f"the price, with permanent impact, fell below zero (to {lowest.min():.4g}) for {whose}; "
-        "impact is linear, so cash is then unrealistic, though differences between agents still hold"
-    ]
-
-
-def agent_result(session: Session, seat: Seat, regret: float | None, reason: str | None) -> AgentResult:
-    exchange, belief = session.exchange, seat.belief()
-    ledger = exchange.ledgers[seat.index]
-    objective, breakdown = settle(ledger, exchange.venue["price"][0], exchange.objective)
-    reason = reason or (FAILED if seat.failure else None)
-    return AgentResult(
-        cash=float(ledger["cash"]),
-        inventory=float(ledger["inventory"]),
-        objective=float(objective),
-        belief=None if belief is None else belief.tolist(),
-        breakdown=Breakdown(*map(float, msgspec.structs.astuple(breakdown))),
-        regret=None if reason else regret,
-        no_regret_because=reason,
-        failure=seat.failure,
-    )

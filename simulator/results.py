@@ -8,12 +8,15 @@ import msgspec
 from msgspec import Struct
 
 from market.documents import FORMAT
-from market.exchange import Breakdown
+from market.exchange import Breakdown, settle
+from market.sketch import Arrays
 from market.wording import amount
+from simulator.loop import Session
+from simulator.regret import FAILED
 from simulator.reports.saved import Drawable
-from simulator.reports.sketch import RunSketch
+from simulator.run_charts import RunSketch
 from simulator.scenario.schema import Scenario
-from simulator.seat import Failure
+from simulator.seat import Failure, Seat
 from simulator.trace import TraceKeeper
 
 if TYPE_CHECKING:
@@ -49,10 +52,10 @@ class RunResult(Drawable):
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
     _sketch: RunSketch | None = field(default=None, repr=False, compare=False)
 
-    def _kept_sketch(self) -> RunSketch:
+    def _charts(self) -> Arrays:
         if self._sketch is None:
             raise ValueError("this run kept nothing to draw; run it with trace=True")
-        return self._sketch
+        return self._sketch.arrays()
 
     @cached_property
     def trace(self) -> "pl.DataFrame":
@@ -118,3 +121,20 @@ class RunResult(Drawable):
         return {"format": FORMAT, "kind": "run", "time_unit": self.scenario.time_unit} | {
             key: msgspec.to_builtins(getattr(self, key)) for key in shown
         }
+
+
+def agent_result(session: Session, seat: Seat, regret: float | None, reason: str | None) -> AgentResult:
+    exchange, belief = session.exchange, seat.belief()
+    ledger = exchange.ledgers[seat.index]
+    objective, breakdown = settle(ledger, exchange.venue["price"][0], exchange.objective)
+    reason = reason or (FAILED if seat.failure else None)
+    return AgentResult(
+        cash=float(ledger["cash"]),
+        inventory=float(ledger["inventory"]),
+        objective=float(objective),
+        belief=None if belief is None else belief.tolist(),
+        breakdown=Breakdown(*map(float, msgspec.structs.astuple(breakdown))),
+        regret=None if reason else regret,
+        no_regret_because=reason,
+        failure=seat.failure,
+    )

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market.jit import Floats
-from market.output import append_whole, replacing
 from market.spool import Spool
+from market.writing import append_whole, replacing
 from simulator.loop import Recorded
 
 if TYPE_CHECKING:

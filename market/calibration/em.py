@@ -1,9 +1,10 @@
 """The EM skeleton that both emissions share."""
 
-import threading
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from market.calibration.emission import Emission
 from market.calibration.inference import Expectation
@@ -19,6 +20,18 @@ class Hmm(NamedTuple):
     parameters: Floats
 
 
+class Standing(Struct, frozen=True):
+    """How far a climb has come. It is stored, so its fields are fixed."""
+
+    prior: list[float]
+    transition: list[list[float]]
+    parameters: list[list[float]]
+    log_likelihood: float
+    iterations: int
+    converged: bool
+    stride: float
+
+
 class Climb:
     """EM from one starting point. It can be continued, and `history` never falls."""
 
@@ -32,11 +45,13 @@ class Climb:
     def log_likelihood(self) -> float:
         return self.history[-1]
 
-    def run(self, until_iteration: int, stop: threading.Event | None = None) -> "Climb":
+    def run(self, until_iteration: int, at_rest: Callable[[], None] = lambda: None) -> "Climb":
+        """`at_rest` is called whenever `standing` would be enough to go on from."""
+        if self.history and (self.converged or self.iterations >= until_iteration):
+            return self
         self._accept(self.hmm, self._expect(self.hmm))
         while not self.converged and self.iterations + 4 <= until_iteration:
-            if stop and stop.is_set():
-                return self
+            at_rest()
             before = self.log_likelihood
             self._leap()
             if self.log_likelihood - before < _TOLERANCE:
@@ -46,6 +61,19 @@ class Climb:
             self.iterate()
         self._expectation = None  # it can be as large as the data
         return self
+
+    def standing(self) -> Standing:
+        prior, transition, parameters = (part.tolist() for part in self.hmm)
+        return Standing(
+            prior, transition, parameters, self.log_likelihood, self.iterations, self.converged, self._stride
+        )
+
+    def go_to(self, standing: Standing) -> None:
+        """Raises ValueError, and stays where it is, if that is not a place on a climb of this size."""
+        saved: tuple[Any, ...] = (standing.prior, standing.transition, standing.parameters)
+        self.hmm = Hmm._make(np.reshape(new, old.shape) for new, old in zip(saved, self.hmm, strict=True))
+        self.history, self._stride = [standing.log_likelihood], standing.stride
+        self.iterations, self.converged = standing.iterations, standing.converged
 
     def iterate(self, *, thorough: bool = False) -> None:
         """One plain iteration."""

@@ -77,7 +77,7 @@ def calibrate(
     """Fit the model by EM with each number of `regimes`, as `latentalpha calibrate` does.
 
     `data` is anything that `read_ticks` takes or returns, and `reading` are its keywords.
-    `interval` is in seconds. `out` names the model file.
+    `interval` is in seconds. `out` names the model file, and lets a fit that was stopped go on.
     """
     options = FitOptions(
         regimes=regime_counts(regimes),
@@ -96,7 +96,9 @@ def calibrate(
     from market.calibration.selection import calibrate_data
     from market.data.reading import load_ticks
 
-    result = calibrate_data(load_ticks(data, read_options), window, options, progress)
+    result = calibrate_data(
+        load_ticks(data, read_options), window, options, output.folder if output else None, progress
+    )
     if output:
         result._save(output)
     return result

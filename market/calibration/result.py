@@ -7,13 +7,16 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from market.calibration.charts import calibration_charts
 from market.calibration.emission import Emission
 from market.calibration.fit import Fit, likeliest_path, posterior
 from market.calibration.impact import ImpactEstimate
 from market.documents import FORMAT, to_document, to_toml
 from market.model import MarketModel
 from market.model_file import EstimatedImpact, ModelFile
-from market.output import ModelOutput, replacing, to_json, write_whole
+from market.output import ModelOutput
+from market.sketch import Arrays
+from market.writing import replacing, write_whole
 
 _FIT_COLUMNS = ("regimes", "log_likelihood", "bic", "icl", "iterations", "converged", "seconds")
 
@@ -114,10 +117,16 @@ class Calibration:
             time_unit="second", market=self.model, impact=EstimatedImpact(**known) if known else None
         )
 
+    def _charts(self, probabilities: pl.DataFrame | None = None) -> Arrays:
+        table = self.probabilities() if probabilities is None else probabilities
+        return calibration_charts(self._emission, self.best._hmm.parameters, table)
+
     def _save(self, output: ModelOutput) -> None:
-        output.folder.clear()
+        output.folder.begin()
         heading = f"# {self.finding}\n# Fitted to {self.intervals:,} intervals on {self.days:,} days.\n\n"
         write_whole(output.model, heading + to_toml(self._model_file()))
+        probabilities = self.probabilities()
         with replacing(output.folder.path / "probabilities.csv") as draft:
-            self.probabilities().write_csv(draft)
-        output.folder.write("summary.json", to_json(self.summary()))
+            probabilities.write_csv(draft)
+        output.folder.save(self.summary(), self._charts(probabilities))
+        output.folder.drop_checkpoints()

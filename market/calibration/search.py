@@ -3,48 +3,44 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
+from market.calibration.checkpoints import SavedClimbs
 from market.calibration.em import Climb, Hmm, as_chances
 from market.calibration.emission import Emission
+from market.calibration.request import FitOptions
+from market.cores import cores
 
 # Every start gets a short climb, the better ones a longer one, and the best two go to the top.
 _HEATS = ((30, 6), (150, 2))  # (iterations, how many go on)
 _STAYS = (0.5, 0.95, 0.995)  # the chance to stay put, for the halves of a split regime
+_SAVE_EVERY = 2.0  # seconds, within a long climb
 
 
 def search(
-    emission: Emission,
-    most_regimes: int,
-    *,
-    restarts: int,
-    iterations: int,
-    seed: int,
-    workers: int,
-    progress: Callable[[float], None],
+    emission: Emission, options: FitOptions, saved: SavedClimbs, progress: Callable[[float], None]
 ) -> Iterator[tuple[Climb, float]]:
     """The best climb with one regime, two, and so on, each with the seconds that it took."""
     single = Hmm(np.ones(1), np.ones((1, 1)), emission.first_guess())
     Climb(emission, single).iterate()  # compiles, outside the timing
-    effort = np.cumsum(np.arange(most_regimes + 1) ** 3.0)
-    pool, stop = ThreadPoolExecutor(workers), threading.Event()
+    effort = np.cumsum(np.arange(max(options.regimes) + 1) ** 3.0)
+    pool, stop = ThreadPoolExecutor(options.workers or cores()), threading.Event()
     try:
         best = None
-        for count in range(1, most_regimes + 1):
-            started, random = time.perf_counter(), np.random.default_rng([seed, count])
+        for count in range(1, len(effort)):
+            started, random = time.perf_counter(), np.random.default_rng([options.seed, count])
             starts = [single]
             if best:
                 starts = [*_splits(emission, best.hmm, random)]
-                starts += [_scattered(emission, single, count, random) for _ in range(restarts)]
+                starts += [_scattered(emission, single, count, random) for _ in range(options.restarts)]
             climbs = [Climb(emission, start) for start in starts]
-            for heat, (length, survivors) in enumerate((*_HEATS, (iterations, 1))):
-                for done, _ in enumerate(
-                    pool.map(partial(Climb.run, until_iteration=min(length, iterations), stop=stop), climbs),
-                    1,
-                ):
+            for heat, (length, survivors) in enumerate((*_HEATS, (options.iterations, 1))):
+                names = [f"{count} regimes, heat {heat}, climb {number}" for number in range(len(climbs))]
+                go_on = partial(_go_on, until=min(length, options.iterations), saved=saved, stop=stop)
+                for done, _ in enumerate(pool.map(go_on, names, climbs), 1):
                     share = (heat + done / len(climbs)) / (len(_HEATS) + 1)
                     progress(float(np.interp(count - 1 + share, np.arange(len(effort)), effort) / effort[-1]))
                 climbs = sorted(climbs, key=lambda climb: -climb.log_likelihood)[:survivors]
@@ -54,6 +50,21 @@ def search(
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _go_on(name: str, climb: Climb, until: int, saved: SavedClimbs, stop: threading.Event) -> None:
+    due = time.monotonic() + _SAVE_EVERY
+
+    def at_rest() -> None:
+        nonlocal due
+        if stop.is_set() or time.monotonic() > due:
+            saved.save(name, climb)
+            due = time.monotonic() + _SAVE_EVERY
+        if stop.is_set():
+            raise CancelledError
+
+    saved.restore(name, climb)
+    saved.save(name, climb.run(until, at_rest))
 
 
 def _splits(emission: Emission, below: Hmm, random: np.random.Generator) -> Iterator[Hmm]:

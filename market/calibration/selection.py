@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from market.calibration.checkpoints import SavedClimbs
 from market.calibration.diffusion_emission import DiffusionEmission
 from market.calibration.emission import Emission
 from market.calibration.fit import Fit, finish, parameter_table
@@ -14,10 +15,10 @@ from market.calibration.request import FitOptions
 from market.calibration.result import Calibration
 from market.calibration.samples import Samples, natural_interval, sample_days
 from market.calibration.search import search
-from market.cores import cores
 from market.data.tick_data import TickData
 from market.errors import InputError, located
 from market.log import logged
+from market.output import OutputFolder
 
 _MOVES_A_PARAMETER = 3
 
@@ -33,17 +34,16 @@ class Selection(NamedTuple):
         return self.emission.misfits() + self.best.warnings
 
 
-def select(samples: Samples, options: FitOptions, progress: Callable[[float], None] | None) -> Selection:
+def select(
+    samples: Samples,
+    options: FitOptions,
+    folder: OutputFolder | None,
+    progress: Callable[[float], None] | None,
+) -> Selection:
     emission, reason = _choose_emission(samples, options)
     _check_enough_moves(emission, max(options.regimes))
     climbs = search(
-        emission,
-        max(options.regimes),
-        restarts=options.restarts,
-        iterations=options.iterations,
-        seed=options.seed,
-        workers=options.workers or cores(),
-        progress=progress or (lambda share: None),
+        emission, options, SavedClimbs(folder, emission, options), progress or (lambda share: None)
     )
     fits = [finish(emission, climb, seconds) for climb, seconds in climbs]
     best = max(
@@ -53,12 +53,16 @@ def select(samples: Samples, options: FitOptions, progress: Callable[[float], No
 
 
 def calibrate_data(
-    data: TickData, window: str | None, options: FitOptions, progress: Callable[[float], None] | None
+    data: TickData,
+    window: str | None,
+    options: FitOptions,
+    folder: OutputFolder | None,
+    progress: Callable[[float], None] | None,
 ) -> Calibration:
     interval = float(options.interval or natural_interval(data))
     days = sample_days(data, window, interval)
     with located(data.label):
-        selection = select(Samples(days, interval), options, progress)
+        selection = select(Samples(days, interval), options, folder, progress)
     fits = [selection.fits[count - 1] for count in options.regimes]
     warnings = data.warnings + left_out_warnings(data, len(days)) + selection.emission.misfits()
     return Calibration(

@@ -45,9 +45,7 @@ def calibrate(
     from simulator.cli.fit_view import show_calibration
 
     if out is not None:
-        from market.output import ModelOutput
-        from simulator.reports.saved import save_result
+        from simulator.reports.saved import write_report
 
-        output = ModelOutput(out, overwrite=True)
-        save_result(result, output.folder)
-    return Outcome(result.summary(), lambda: show_calibration(result, output if out is not None else None))
+        write_report(out)
+    return Outcome(result.summary(), lambda: show_calibration(result, out))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from market.calibration.impact import ImpactEstimate
 from market.calibration.result import Calibration
 from market.model import SECONDS
-from market.output import ModelOutput
+from market.output import model_path, results_folder
 from market.wording import NOT_APPLICABLE, measured
 from simulator.cli.display import say, say_saved, show_columns
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from simulator.out_of_sample.result import Backtest
 
 
-def show_calibration(result: Calibration, output: ModelOutput | None) -> None:
+def show_calibration(result: Calibration, out: str | None) -> None:
     days = f"{result.days:,} day{'s' * (result.days > 1)}"
     say(f"{result.source}: {result.intervals:,} intervals of {result.interval:g} s on {days}", "bold")
     say(f"The {result.emission} emission is used, because {result.emission_because}.")
@@ -64,9 +64,9 @@ def show_calibration(result: Calibration, output: ModelOutput | None) -> None:
     _show_impact(result.impact, "second")
     say()
     say(result.finding)
-    if output:
-        say(f"The model is {output.model}")
-        say_saved(str(output.folder.path))
+    if out is not None:
+        say(f"The model is {model_path(out)}")
+        say_saved(str(results_folder(out)))
 
 
 def show_backtest(label: str, result: "Backtest", out: str | None) -> None:

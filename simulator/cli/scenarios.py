@@ -15,7 +15,7 @@ def scenarios(
     overwrite: flags.Overwrite = False,
 ) -> Outcome:
     """List the built-in scenarios, or copy one out to edit."""
-    from market.output import check_new_file, write_whole
+    from market.writing import check_new_file, write_whole
     from simulator.cli.display import say, show_table
     from simulator.scenario.loading import built_in_scenarios
 

@@ -7,7 +7,6 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
@@ -46,12 +45,10 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
             _complain(str(error), log_json)
             raise typer.Exit(AGENT_FAILED) from None
         except KeyboardInterrupt:
-            saved = arguments.get("out") and Path(arguments["out"]).is_dir()
-            kept = f"; what was finished is in {arguments['out']}" if saved else ""
-            _complain(f"interrupted{kept}", log_json)
+            _complain(_interruption(arguments.get("out")), log_json)
             raise typer.Exit(INTERRUPTED) from None
         if json:
-            from market.output import to_json
+            from market.documents import to_json
 
             sys.stdout.write(to_json(outcome.summary))
         else:
@@ -87,6 +84,14 @@ def _set_up_streams(log_json: bool) -> None:
             processors=[processors.add_log_level, processors.TimeStamper("iso"), processors.JSONRenderer()],
             logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
         )
+
+
+def _interruption(out: str | None) -> str:
+    from market.output import results_folder
+
+    if out and (folder := results_folder(out)).is_dir():
+        return f"interrupted; what was finished is in {folder}"
+    return "interrupted"
 
 
 def _complain(message: str, log_json: bool) -> None:

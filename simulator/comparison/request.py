@@ -83,7 +83,7 @@ def compare(  # type: ignore[misc]
     check_count(
         "--paths", paths, 1, MOST_RESULTS // sum(len(point.lineup.scenario.agents) for point in points)
     )
-    folder = points[0].lineup.output_folder(out, "compare", overwrite=overwrite)
+    folder = points[0].lineup.output_folder(out, "comparison", overwrite=overwrite)
     from simulator.comparison.running import run_points
 
     return run_points(points, paths, engine, workers, scheduler, folder, progress)

@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from market.documents import FORMAT
+from market.sketch import Arrays
+from simulator.comparison.charts import comparison_charts
 from simulator.comparison.job import Job
 from simulator.comparison.outcomes import Chunk, PathFailure, series_names, snapshot_times
-from simulator.lineup import scenario_warnings
-from simulator.playing import negative_price_warnings
 from simulator.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Drawable
 from simulator.scenario.overrides import spell_value
@@ -117,6 +117,9 @@ class Comparison(Drawable):
             key: msgspec.to_builtins(getattr(self, key)) for key in shown
         }
 
+    def _charts(self) -> Arrays:
+        return comparison_charts(self.scenario, self._kept, self.baseline)
+
     def _setting_cells(self) -> dict[str, Any]:
         return {
             key: value if isinstance(value, int | float | str) else spell_value(value)
@@ -177,13 +180,16 @@ class Sweep(Drawable):
             ],
         }
 
+    def _charts(self) -> Arrays:
+        return {}
+
 
 def spell_settings(settings: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {spell_value(value)}" for key, value in settings.items())
 
 
 def comparison_of(
-    job: Job, kept: Chunk, baseline: str, settings: dict[str, Any], seconds: float
+    job: Job, kept: Chunk, baseline: str, settings: dict[str, Any], seconds: float, warnings: list[str]
 ) -> Comparison:
     scenario, base = job.lineup.scenario, job.lineup.scenario.names.index(baseline)
     agents = {
@@ -213,7 +219,7 @@ def comparison_of(
             for name, fast in zip(scenario.names, job.compiled, strict=True)
         },
         failures=kept.failures,
-        warnings=scenario_warnings(scenario) + negative_price_warnings(kept.lowest_mid, scenario.names),
+        warnings=warnings,
         _oracles=[spec.name for spec in scenario.agents if job.lineup.sees_regime(spec)],
         _kept=kept,
     )

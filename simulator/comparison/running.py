@@ -7,8 +7,10 @@ from collections.abc import Callable, Sequence
 from msgspec.structs import replace
 
 from market.documents import to_toml
-from market.log import logger
-from market.output import OutputFolder, replacing
+from market.log import logged, logger
+from market.output import OutputFolder
+from market.writing import replacing
+from simulator.cautions import negative_price_warnings, scenario_warnings
 from simulator.comparison.checkpoints import Checkpoints
 from simulator.comparison.job import Job, plan_job
 from simulator.comparison.outcomes import Chunk, Tally
@@ -33,6 +35,7 @@ def run_points(
     is_sweep = bool(points[0].settings)
     jobs = [plan_job(point.lineup, paths, engine, sample=not is_sweep) for point in points]
     results, done, total = [], itertools.count(1), sum(job.chunks for job in jobs)
+    warnings: dict[str, str] = {}  # each kind once, however many points have it
 
     def count_chunk() -> None:
         if progress:
@@ -55,10 +58,12 @@ def run_points(
             failures = [
                 replace(failure, command=point.replay_command(failure.path)) for failure in kept.failures
             ]
-            results.append(
-                comparison_of(job, kept._replace(failures=failures), point.baseline, point.settings, seconds)
-            )
-    _log_problems(results)
+            kept, scenario = kept._replace(failures=failures), job.lineup.scenario
+            own = scenario_warnings(scenario) | negative_price_warnings(kept.lowest_mid, scenario.names)
+            results.append(comparison_of(job, kept, point.baseline, point.settings, seconds, [*own.values()]))
+            warnings |= own
+    logged(warnings.values())
+    _log_failures(results)
     result = Sweep(results) if is_sweep else results[0]
     if folder:
         _save(result, folder)
@@ -83,10 +88,8 @@ def _tallied(
     return tally.whole()
 
 
-def _log_problems(results: Sequence[Comparison]) -> None:
-    """Each kind once, however many points have it."""
-    for warning in {warning[:40]: warning for result in results for warning in result.warnings}.values():
-        logger().warning(warning)
+def _log_failures(results: Sequence[Comparison]) -> None:
+    """Each agent's first."""
     firsts = {
         failure.agent: (failure, result) for result in results[::-1] for failure in result.failures[::-1]
     }

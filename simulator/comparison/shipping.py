@@ -14,42 +14,13 @@ from market.errors import InputError
 from market.plugins import split_spec
 from simulator.comparison.job import Job, play_paths, warm_up
 from simulator.comparison.outcomes import Chunk
-from simulator.lineup import Lineup
-
-_OWN_PACKAGES = ("market", "agents", "simulator", "__main__")
-
-
-class SourceFile(NamedTuple):
-    folder: str  # the folder that it is imported from
-    name: str
-    content: bytes
+from simulator.lineup import HAND_OVER_ITS_CLASS
+from simulator.plug_in_files import SourceFile, file_of, plug_in_files
 
 
 class Parcel(NamedTuple):
     job: bytes
     files: tuple[SourceFile, ...]
-
-
-def plug_in_files(lineup: Lineup) -> tuple[SourceFile, ...]:
-    """The agents' own files, and the modules imported from beside them or from the working folder."""
-    specs = [spec.type for spec in lineup.scenario.agents] + [
-        model.custom for model in lineup.scenario.models
-    ]
-    homes = [home for spec in specs if isinstance(spec, str) and (home := split_spec(spec)[0])]
-    files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
-    folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())
-    for name, module in list(sys.modules.items()) if folders else ():
-        file = _file_of(module)
-        if name.partition(".")[0] not in _OWN_PACKAGES:
-            relative = name.replace(".", "/") + ("/__init__.py" if file.endswith("__init__.py") else ".py")
-            files |= {
-                (folder, relative)
-                for folder in folders
-                if Path(file) in (folder / relative, folder.resolve() / relative)
-            }
-    return tuple(
-        SourceFile(str(folder), name, (folder / name).read_bytes()) for folder, name in sorted(files)
-    )
 
 
 def pack(job: Job) -> Parcel:
@@ -58,10 +29,8 @@ def pack(job: Job) -> Parcel:
     try:
         return Parcel(cloudpickle.dumps(job), plug_in_files(job.lineup))
     except (pickle.PicklingError, TypeError, AttributeError) as error:
-        cure = "Hand over its class instead, and open files or connections in on_start."
-        raise InputError(
-            f"an agent object cannot be sent to a worker ({error})", cure, place="agents"
-        ) from None
+        problem = f"an agent object cannot be sent to a worker ({error})"
+        raise InputError(problem, HAND_OVER_ITS_CLASS, place="agents") from None
 
 
 def play_parcel(parcel: Parcel, paths: range) -> Chunk:
@@ -93,7 +62,7 @@ class _Unpacker:
 
     def _install(self, files: tuple[SourceFile, ...]) -> None:
         old = {str(Path(self._places[file.folder], file.name)) for file in self._files}
-        for name in [name for name, module in sys.modules.items() if _file_of(module) in old]:
+        for name in [name for name, module in sys.modules.items() if file_of(module) in old]:
             del sys.modules[name]
         sys.path[:] = [entry for entry in sys.path if entry not in self._added]
 
@@ -136,8 +105,3 @@ _UNPACKER = _Unpacker()
 def _is_here(file: SourceFile) -> bool:
     path = Path(file.folder, file.name)
     return path.is_file() and path.read_bytes() == file.content
-
-
-def _file_of(module: object) -> str:
-    """Without getattr, which would wake a lazily imported module."""
-    return str(getattr(module, "__dict__", {}).get("__file__"))

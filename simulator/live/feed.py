@@ -16,9 +16,9 @@ from market.data.notes import Notes
 from market.data.options import SECOND
 from market.errors import LARGEST_NUMBER
 from market.model import SECONDS
-from market.output import append_whole
 from market.replay import ClockMerger
 from market.ticks import Ticks
+from market.writing import append_whole
 from simulator.live import protocol
 from simulator.live.pace import Pace
 from simulator.live.protocol import RefusedError

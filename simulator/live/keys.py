@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from market.output import writing
+from market.writing import writing
 
 KEY_VARIABLE = "LATENTALPHA_KEY"
 

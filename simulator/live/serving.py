@@ -92,4 +92,4 @@ async def _feed_market(feed: Feed, scenario: Scenario, folder: OutputFolder, top
     logger().info(f'Waiting for a quote on {topic}, such as {{"time": 0, "bid": 9.99, "ask": 10.01}}.')
     price = await feed.first_price()
     check_quotes(scenario, topic, has_quotes=feed.has_quotes)
-    return Market(f"the feed on {topic}", price, feed.ticks(folder.path / "ticks.csv"), [])
+    return Market(f"the feed on {topic}", price, feed.ticks(folder.path / "ticks.csv"), {})

@@ -13,14 +13,15 @@ from agents.loading import REMOTE
 from agents.order_replay import STOPPED
 from market.documents import to_toml
 from market.log import logged
-from market.output import OutputFolder, append_whole
+from market.output import OutputFolder
+from market.writing import append_whole
 from simulator.lineup import Lineup
 from simulator.live.dashboard import Dashboard
 from simulator.live.feed import Feed
 from simulator.live.hub import Hub
 from simulator.live.pace import Pace
 from simulator.live.remote import RemoteAgent
-from simulator.loop import Session
+from simulator.loop import Recorded, Session
 from simulator.regret import DELAYED
 from simulator.scenario.schema import AgentSpec, DataSpec
 
@@ -49,12 +50,15 @@ class LiveStage:
                 remote.place_order = partial(self._place_order, session, seat.index, remote)
         for remote in self._hub.seats.values():
             await remote.caught_up()
-        await self._stack.enter_async_context(in_background(self._keep_saving()))
         await self._stack.enter_async_context(
             in_background(Dashboard(self._scenario, session, self._hub, self._first_price).show())
         )
         if self._pace:
             self._pace.start()
+
+    def record(self, recorded: Recorded) -> None:
+        """Orders are saved before the ticks that they led to, so a killed run can be replayed."""
+        self._save_orders()
 
     def no_regret_because(self, name: str) -> str | None:
         return DELAYED if self._pace and name in self._hub.seats else None
@@ -92,18 +96,15 @@ class LiveStage:
     def _note_order(self, name: str, time: float, rate: float | None) -> None:
         self._unsaved.append(f"{name},{time!r},{STOPPED if rate is None else repr(rate)}\n")
 
-    async def _keep_saving(self) -> None:
-        while True:
-            await asyncio.sleep(0.5)
-            self._save_orders()
-
     def _save_orders(self) -> None:
-        append_whole(self._orders, "".join(self._unsaved).encode())
-        self._unsaved.clear()
+        if self._unsaved:
+            append_whole(self._orders, "".join(self._unsaved).encode())
+            self._unsaved.clear()
 
     def _save_scenarios(self) -> None:
         """In scenario.toml known agents decide afresh; in replay.toml all remote ones repeat their orders."""
         scenario = self._scenario
+        self._folder.write(self._orders.name, "agent,time,rate\n")
         if self._feed:
             scenario = replace(scenario, data=DataSpec(files=("ticks.csv",)))
         outside = self._hub.seats.keys() - self._hub.processes.keys()
@@ -117,7 +118,6 @@ class LiveStage:
                 for spec in scenario.agents
             )
             self._folder.write(file, to_toml(replace(scenario, agents=agents)))
-        append_whole(self._orders, b"agent,time,rate\n")
 
 
 @asynccontextmanager

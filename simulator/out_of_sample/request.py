@@ -73,15 +73,9 @@ def backtest(
             regimes=counts, interval=spec.interval, emission=spec.emission, seed=seed, workers=workers
         )
     lineup = lineup.changed(backtest=spec)
-    baseline = lineup.scenario.baseline(spec.baseline)
+    lineup.scenario.baseline(spec.baseline)  # refuses an unknown one
     folder = lineup.output_folder(out, "backtest", overwrite=overwrite)
-    from simulator.out_of_sample.walk import Plan, walk_forward
+    from simulator.out_of_sample.walk import walk_forward
 
-    plan = Plan(
-        options,
-        spec.train_days,
-        spec.refit_every,
-        baseline,
-        not sets_spread(scenario, model, overrides or {}),
-    )
-    return walk_forward(lineup, data, plan, folder, progress or (lambda share: None))
+    unset = not sets_spread(scenario, model, overrides or {})
+    return walk_forward(lineup, data, options, folder, progress or (lambda share: None), charge_quotes=unset)

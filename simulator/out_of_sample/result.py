@@ -11,6 +11,7 @@ from msgspec.structs import asdict, astuple
 
 from market.calibration.impact import ImpactEstimate
 from market.documents import FORMAT
+from market.sketch import Arrays
 from simulator.regret import REPLAYED
 from simulator.reports.saved import Drawable
 from simulator.results import AgentResult
@@ -25,7 +26,7 @@ class TradedDay(Struct, frozen=True, kw_only=True):
     fitted_on: int | None  # how many days the model had seen
     held_out_gain: float | None
     agents: dict[str, AgentResult]
-    warnings: list[str]
+    warnings: dict[str, str]  # by kind
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +115,13 @@ class Backtest(Drawable):
             for key in (*shown, "held_out_gain", "impact", "warnings")
         }
         return {"format": FORMAT, "kind": "backtest"} | summary
+
+    def _charts(self) -> Arrays:
+        days, stake = self._days, self.scenario.objective.inventory
+        return {"days": np.array([float(day.day) for day in days])} | {
+            f"{name}/gain": np.array([day.agents[name].objective - stake * day.first_price for day in days])
+            for name in self.agents
+        }
 
 
 def days_frame(days: list[TradedDay]) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """Walks forward through the days. A model is only ever shown the days before the one it trades."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,45 +12,52 @@ from market.calibration.request import FitOptions
 from market.calibration.samples import SampledDay, Samples, natural_interval, sample_days
 from market.calibration.selection import Selection, left_out_warnings, select
 from market.data.tick_data import TickData
-from market.documents import to_toml
 from market.errors import InputError, located
 from market.jit import stopwatch
 from market.log import logged
 from market.model import MarketModel
-from market.output import OutputFolder, append_whole
+from market.output import OutputFolder
 from simulator.blocking import wait_for
-from simulator.lineup import Lineup, scenario_warnings
+from simulator.cautions import negative_price_warnings, scenario_warnings
+from simulator.lineup import Lineup
 from simulator.loop import Session
 from simulator.markets import read_data, replayed
-from simulator.out_of_sample.result import Backtest, TradedDay, days_frame, statistics_over_days
-from simulator.playing import agent_result, negative_price_warnings
+from simulator.out_of_sample.checkpoints import SavedDays
+from simulator.out_of_sample.result import Backtest, TradedDay, statistics_over_days
 from simulator.regret import REPLAYED
 from simulator.reports.saved import save_result
+from simulator.results import agent_result
+from simulator.scenario.schema import BacktestSpec
 from simulator.seat import log_failure
 from simulator.statistics import estimate
 
 
-class Plan(NamedTuple):
-    fitting: FitOptions | None  # None to trade the scenario's own model
-    train_days: int
-    refit_every: int | None
-    baseline: str
-    charge_quotes: bool
-
-
 def walk_forward(
-    lineup: Lineup, source: Any, plan: Plan, folder: OutputFolder | None, progress: Callable[[float], None]
+    lineup: Lineup,
+    source: Any,
+    fitting: FitOptions | None,
+    folder: OutputFolder | None,
+    progress: Callable[[float], None],
+    *,
+    charge_quotes: bool,
 ) -> Backtest:
-    data = read_data(lineup, source, depth=True)
-    if plan.charge_quotes and data.has_quotes:
+    """Without `fitting`, the scenario's own model is traded."""
+    plan = lineup.scenario.backtest or BacktestSpec()
+    data, baseline = read_data(lineup, source, depth=True), lineup.scenario.baseline(plan.baseline)
+    if charge_quotes and data.has_quotes:
         lineup = lineup.changed(impact=replace(lineup.scenario.impact, half_spread="quoted"))
-    interval = float((plan.fitting and plan.fitting.interval) or natural_interval(data))
+    interval = float((fitting and fitting.interval) or natural_interval(data))
     days = sample_days(data, lineup.scenario.data.window if lineup.scenario.data else None, interval)
     _check_days(data, len(days), plan.train_days)
-    if plan.fitting:  # refuses an interval that the clock cannot sample, before any work
+    if fitting:  # refuses an interval that the clock cannot sample, before any work
         _believing(lineup, MarketModel(sample_interval=interval))
 
-    warnings = data.warnings + left_out_warnings(data, len(days)) + scenario_warnings(lineup.scenario)
+    warnings = [
+        *data.warnings,
+        *left_out_warnings(data, len(days)),
+        *scenario_warnings(lineup.scenario).values(),
+    ]
+    saved = SavedDays(folder, lineup, data) if folder else None
     traded: list[TradedDay] = []
     firsts = range(plan.train_days, len(days), plan.refit_every or len(days))
 
@@ -62,10 +69,10 @@ def walk_forward(
         for first in firsts:
             coming = days[first : first + firsts.step]
             gains: Sequence[float | None] = [None] * len(coming)
-            if plan.fitting:
+            if fitting:
                 with located(data.label):
                     selection = select(
-                        Samples(days[:first], interval), plan.fitting, lambda done: report(done / 2)
+                        Samples(days[:first], interval), fitting, folder, lambda done: report(done / 2)
                     )
                 lineup, gains = (
                     _believing(lineup, selection.best.model),
@@ -73,9 +80,10 @@ def walk_forward(
                 )
                 warnings += selection.warnings
             for count, (day, gain) in enumerate(zip(coming, gains, strict=True), 1):
-                traded.append(_trade(lineup, data, day, first if plan.fitting else None, gain))
-                if folder:
-                    _save_day(folder, lineup, traded, new_model=count == 1)
+                known = saved.load(day.number) if saved else None
+                traded.append(known or _trade(lineup, data, day, first if fitting else None, gain))
+                if saved:
+                    saved.add(traded[-1], lineup.scenario, is_new=not known)
                 report((1 + count / len(coming)) / 2)
         seconds = elapsed()
 
@@ -86,27 +94,18 @@ def walk_forward(
         days=len(traded),
         train_days=plan.train_days,
         seconds=seconds,
-        baseline=plan.baseline,
-        agents=statistics_over_days(traded, lineup.scenario.objective.inventory, plan.baseline),
-        held_out_gain=estimate(np.array([day.held_out_gain for day in traded])) if plan.fitting else None,
+        baseline=baseline,
+        agents=statistics_over_days(traded, lineup.scenario.objective.inventory, baseline),
+        held_out_gain=estimate(np.array([day.held_out_gain for day in traded])) if fitting else None,
         impact=estimate_impact(data, days[: plan.train_days]) if plan.train_days else {},
         warnings=logged(list(dict.fromkeys(warnings)) + _daily_warnings(traded)),
         _days=traded,
     )
-    if folder:
+    if folder and saved:
+        saved.publish(lineup.scenario)
         save_result(result, folder)
+        folder.drop_checkpoints()
     return result
-
-
-def _save_day(folder: OutputFolder, lineup: Lineup, traded: list[TradedDay], *, new_model: bool) -> None:
-    """As soon as it ends, so that a kill loses no finished day."""
-    if is_first := len(traded) == 1:
-        folder.clear()
-    if new_model:
-        folder.write("scenario.toml", to_toml(lineup.scenario))
-    append_whole(
-        folder.path / "days.csv", days_frame(traded[-1:]).write_csv(include_header=is_first).encode()
-    )
 
 
 def _log_failures(days: Sequence[TradedDay]) -> None:
@@ -164,7 +163,7 @@ def _trade(
         held_out_gain=gain,
         agents={seat.name: agent_result(session, seat, None, REPLAYED) for seat in session.seats},
         warnings=market.warnings
-        + negative_price_warnings(session.exchange.ledgers["lowest_mid"], lineup.scenario.names),
+        | negative_price_warnings(session.exchange.ledgers["lowest_mid"], lineup.scenario.names),
     )
 
 
@@ -172,8 +171,8 @@ def _daily_warnings(days: Sequence[TradedDay]) -> list[str]:
     """Each kind once, with the number of days that had it."""
     kinds: dict[str, list[tuple[int, str]]] = {}
     for day in days:
-        for warning in day.warnings:
-            kinds.setdefault(warning[:14], []).append((day.day, warning))
+        for kind, warning in day.warnings.items():
+            kinds.setdefault(kind, []).append((day.day, warning))
     return [
         f"on day {found[0][0]}{f' and {len(found) - 1} more' * (len(found) > 1)}, {found[0][1]}"
         for found in kinds.values()

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import stdtrit
 
+from simulator.reports import MOST_AGENTS_DRAWN
 from simulator.reports.comparison_figures import ranking_panel
-from simulator.reports.sketch import MOST_AGENTS_DRAWN
 from simulator.reports.style import (
     INK,
     MONEY,

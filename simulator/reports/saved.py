@@ -2,6 +2,7 @@
 
 import os
 import zipfile
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,9 +10,10 @@ from typing import Any
 
 import msgspec
 
-from market.documents import FORMAT
+from market.documents import FORMAT, to_json
 from market.errors import InputError
-from market.output import OutputFolder, PathLike, replacing, to_json, write_whole
+from market.output import OutputFolder, PathLike, results_folder
+from market.writing import write_whole
 
 _CURE = "Give the folder that --out made."
 
@@ -21,24 +23,28 @@ def figures(result: Any) -> dict[str, Any]:
     from simulator.reports.page import panels_of
 
     if not isinstance(result, str | os.PathLike):
-        return {title: figure for title, _, figure in panels_of(_as_saved(result), _arrays_of(result))}
+        return {title: figure for title, _, figure in panels_of(_as_saved(result), result._charts())}
     with _saved(Path(result)) as (_, summary, arrays):
         return {title: figure for title, _, figure in panels_of(summary, arrays)}
 
 
-class Drawable:
+class Drawable(ABC):
     def figures(self) -> dict[str, Any]:
         """The report's plotly figures, by title."""
         return figures(self)
 
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
 
-def save_result(result: Any, folder: OutputFolder) -> None:
-    """The summary goes before the page, which can always be made again from what is saved."""
-    import numpy as np
+    @abstractmethod
+    def _charts(self) -> dict[str, Any]:
+        """The small arrays that the figures are drawn from."""
 
-    with replacing(folder.path / "charts.npz") as draft, draft.open("wb") as file:
-        np.savez_compressed(file, **_arrays_of(result))
-    folder.write("summary.json", to_json(result.summary()))
+
+def save_result(result: Drawable, folder: OutputFolder) -> None:
+    """The page goes last, as it can always be made again from what is saved."""
+    folder.save(result.summary(), result._charts())
     write_report(folder.path)
 
 
@@ -55,23 +61,10 @@ def _as_saved(result: Any) -> Any:
     return msgspec.json.decode(to_json(result.summary()))
 
 
-def _arrays_of(result: Any) -> dict[str, Any]:
-    from simulator.reports import reduction
-
-    reducers: dict[str, Any] = {
-        "run": lambda run: run._kept_sketch().arrays(),
-        "compare": reduction.comparison_arrays,
-        "sweep": lambda sweep: {},
-        "calibrate": reduction.calibration_arrays,
-        "backtest": reduction.backtest_arrays,
-    }
-    return dict(reducers[result.summary()["kind"]](result))
-
-
 @contextmanager
 def _saved(place: Path) -> Iterator[tuple[Path, Any, Any]]:
     """A model file stands for the folder beside it."""
-    folder = place.with_name(f"{place.stem}-fit") if place.suffix == ".toml" else place
+    folder = results_folder(place)
     try:
         summary = msgspec.json.decode((folder / "summary.json").read_bytes(), type=dict)
         if summary.get("format") != FORMAT:

@@ -1,6 +1,6 @@
 from typing import Any
 
-from simulator.reports.sketch import MOST_AGENTS_DRAWN
+from simulator.reports import MOST_AGENTS_DRAWN
 from simulator.reports.style import MONEY, Arrays, Panel, Summary, agent_lines, figure, label, with_choice
 from simulator.scenario.overrides import spell_value
 

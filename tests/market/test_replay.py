@@ -22,7 +22,7 @@ def test_ticks_are_the_clock_and_the_price_changes():
     assert time.tolist() == [0, 0.5, 1, 2, 3]
     assert price.tolist() == [5.0, 5.03, 5.02, 5.02, 5.0]
     assert jumps.tolist() == [0, 1, -1, 0, -1]
-    assert replay.warnings == []
+    assert replay.warnings == {}
 
 
 def test_seconds_fall_on_a_clock_that_runs_in_hours():
@@ -44,7 +44,7 @@ def test_chunks_join_without_a_seam(seed, rows, steps):
 def test_short_data_holds_its_last_price_and_says_how_much_is_missing():
     replay, _, price, *_ = replayed({"time": [0, 6], "price": [5.0, 6.0]}, 10.0, 10)
     assert price[-1] == 6.0
-    assert "4 s (40.00%)" in replay.warnings[0]
+    assert "4 s (40.00%)" in replay.warnings["short data"]
 
 
 def test_a_window_starts_from_the_price_that_held_then_and_sees_nothing_after_it():
@@ -54,7 +54,7 @@ def test_a_window_starts_from_the_price_that_held_then_and_sees_nothing_after_it
     }
     replay, time, price, *_ = replayed(data, 120.0, 2, window="10:00-10:01")
     assert (time.tolist(), price.tolist()) == ([0, 30, 60, 120], [5, 6, 6, 6])
-    assert "60 s" in replay.warnings[0]
+    assert "60 s" in replay.warnings["short data"]
 
 
 def test_a_day_starts_from_its_own_first_price():

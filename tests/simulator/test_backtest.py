@@ -99,18 +99,6 @@ def test_on_intc_there_is_no_edge(real_data):
     assert [(result.days, result.edge) for result in results] == [(124, False)] * 3
 
 
-def test_an_interrupted_backtest_keeps_its_finished_days(tmp_path):
-    def interrupt(share):
-        if share > 0.7:
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        simulator.backtest(
-            "intc", data=generated_days(JUMPY, 6), regimes=1, train_days=2, out=tmp_path, progress=interrupt
-        )
-    assert pl.read_csv(tmp_path / "days.csv")["day"].to_list() == [3, 3, 4, 4]
-
-
 def test_trading_only_the_start_of_each_day_is_said():
     result = simulator.backtest(
         "intc", data=generated_days(JUMPY, 2), regimes=1, train_days=1, overrides=SHORT

@@ -3,9 +3,7 @@
 import numpy as np
 
 from market.jit import Floats, kernel
-from simulator.loop import Recorded
 
-MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN = 24, 8
 _POINTS = 160_000  # over all series, which keeps a page small
 _MOST_BUCKETS = 2000
 
@@ -47,26 +45,3 @@ def _widen(extremes: Floats, width: float, times: Floats, values: Floats) -> Non
                     bucket[0, 0], bucket[0, 1] = times[row], value
                 if not value <= bucket[1, 1]:
                     bucket[1, 0], bucket[1, 1] = times[row], value
-
-
-class RunSketch:
-    """Records a run for its report."""
-
-    def __init__(self, agents: list[str], horizon: float) -> None:
-        self._agents = len(agents := agents[:MOST_AGENTS_DRAWN])
-        own = ["rate", "inventory", *(f"belief_{j + 1}" for j in range(MOST_REGIMES_DRAWN))]
-        self._names = ["price", "regime", *(f"{agent}/{series}" for agent in agents for series in own)]
-        self._sketch = Sketch(self._names, horizon)
-
-    def __call__(self, recorded: Recorded) -> None:
-        ticks = recorded.ticks
-        values = np.full((len(self._names), len(ticks.time)), np.nan)
-        values[0], values[1] = ticks.price, np.where(ticks.regime < 0, np.nan, ticks.regime + 1)
-        for agent, rows in enumerate(np.split(values[2:], self._agents)):
-            rows[0], rows[1] = recorded.ledgers["rate"][:, agent], recorded.ledgers["inventory"][:, agent]
-            belief = recorded.beliefs[agent].T[:MOST_REGIMES_DRAWN]
-            rows[2 : 2 + len(belief)] = belief
-        self._sketch.add(ticks.time, values)
-
-    def arrays(self) -> Arrays:
-        return self._sketch.arrays()

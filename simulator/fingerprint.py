@@ -1,14 +1,19 @@
-"""What an agent or a model that was handed over as an object would do, as bytes that outlast the process."""
+"""Tells whether checkpoints came from the same scenarios and code, even code handed over as objects."""
 
+import hashlib
 import inspect
 import pickle
 import secrets
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+
+from market.documents import to_toml
+from simulator.lineup import Lineup
+from simulator.plug_in_files import plug_in_files
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _CLASS_BOOKKEEPING = (
@@ -21,15 +26,37 @@ _CLASS_BOOKKEEPING = (
 )
 
 
-def fingerprint(thing: Any, seen: dict[int, Any] | None = None) -> Iterator[bytes]:
+def identity(lineups: Sequence[Lineup]) -> dict[str, str]:
+    return {
+        "scenario": _digest([to_toml(lineup.scenario).encode() for lineup in lineups]),
+        "plug-in code": _digest([part for lineup in lineups for part in _code(lineup)]),
+    }
+
+
+def _digest(parts: list[bytes]) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()
+
+
+def _code(lineup: Lineup) -> list[bytes]:
+    """The plug-ins' files, and the agents and models that were handed over as objects."""
+    models = [model.custom for model in lineup.scenario.models if not isinstance(model.custom, str | None)]
+    try:
+        return [
+            *(file.content for file in plug_in_files(lineup)),
+            *_fingerprint([lineup.objects, models], {}),
+        ]
+    except Exception:  # what cannot be told apart never matches, so its folder is refused
+        return [secrets.token_bytes()]
+
+
+def _fingerprint(thing: Any, seen: dict[int, Any]) -> Iterator[bytes]:
     """Users' code is followed through its closures, defaults and globals. Libraries count by name."""
-    seen = {} if seen is None else seen
     if isinstance(thing, str | bytes | int | float | None):
         yield repr(thing).encode()
     elif id(thing) not in seen:
         seen[id(thing)] = thing  # kept alive, so that its id is not used again
         for part in _parts(thing):
-            yield from fingerprint(part, seen)
+            yield from _fingerprint(part, seen)
 
 
 def _parts(thing: Any) -> list[Any]:
@@ -61,10 +88,7 @@ def _parts(thing: Any) -> list[Any]:
         return [getattr(thing, name, None) for name in ("__func__", "__self__", "fget")]
     if hasattr(thing, "__dict__") and (hasattr(thing, "on_tick") or not _is_from_a_library(type(thing))):
         return [type(thing), vars(thing)]
-    try:
-        return [pickle.dumps(thing, protocol=5)]
-    except Exception:  # what cannot be told apart never matches, so its folder is refused
-        return [secrets.token_bytes()]
+    return [pickle.dumps(thing, protocol=5)]
 
 
 def _names(code: CodeType) -> list[str]:

@@ -1,0 +1,64 @@
+"""Traded days on disk, so that a backtest that was killed can go on."""
+
+import hashlib
+from pathlib import Path
+
+import msgspec
+
+from market.data.tick_data import TickData
+from market.documents import to_toml
+from market.log import logger
+from market.output import OutputFolder
+from market.writing import write_whole
+from simulator.fingerprint import identity
+from simulator.lineup import Lineup
+from simulator.out_of_sample.result import TradedDay, days_frame
+from simulator.scenario.schema import Scenario
+
+
+class SavedDays:
+    def __init__(self, folder: OutputFolder, lineup: Lineup, data: TickData) -> None:
+        self._folder, self._job = folder, identity([lineup]) | {"set of data": _digest(data)}
+        self._resuming = folder.resumes(self._job)
+        self._rows: list[str] = []
+        self._scenario: Scenario | None = None
+        if self._resuming:
+            logger().info(f"Resuming: {len(folder.saved_checkpoints()):,} days are already in {folder.path}.")
+
+    def load(self, number: int) -> TradedDay | None:
+        """None if the day is absent or damaged, and so has to be traded."""
+        try:
+            return (
+                msgspec.json.decode(self._file(number).read_bytes(), type=TradedDay)
+                if self._resuming
+                else None
+            )
+        except (OSError, msgspec.DecodeError):
+            return None
+
+    def add(self, day: TradedDay, scenario: Scenario, *, is_new: bool) -> None:
+        # Earlier results stay until there is something to put in their place.
+        if not self._rows and not self._resuming:
+            self._folder.begin(self._job)
+        self._rows.append(days_frame([day]).write_csv(include_header=not self._rows))
+        if is_new:
+            write_whole(self._file(day.day), msgspec.json.encode(day))
+            self.publish(scenario)
+
+    def publish(self, scenario: Scenario) -> None:
+        """Bring the files that people read up to date."""
+        if scenario is not self._scenario:
+            self._folder.write("scenario.toml", to_toml(scenario))
+            self._scenario = scenario
+        self._folder.write("days.csv", "".join(self._rows))
+
+    def _file(self, number: int) -> Path:
+        return self._folder.checkpoints / f"day-{number}.json"
+
+
+def _digest(data: TickData) -> str:
+    digests = {name: hashlib.sha256() for name in ("time", "price", "bid", "ask") if name in data.columns}
+    for rows in data.batches():
+        for name, digest in digests.items():
+            digest.update(rows[name].to_numpy().tobytes())
+    return hashlib.sha256(b"".join(digest.digest() for digest in digests.values())).hexdigest()

@@ -1,0 +1,104 @@
+"""Mangled input is read, or clearly refused."""
+
+import os
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import simulator
+from market import InputError, read_ticks
+from market.data.survey import survey
+from simulator.scenario.loading import load_scenario
+from simulator.scenario.schema import most_jumps
+from tests.market.data.test_layouts import LAYOUTS, TABLES
+from tests.support import FULL_MODEL
+
+SCRAPS = [
+    b"",
+    b"nan",
+    b"inf",
+    b"-1",
+    b"0",
+    b"1e308",
+    b"9" * 25,
+    b'"',
+    b",",
+    b"\n",
+    b"[",
+    b"]",
+    b"=",
+    b".",
+    b"\xff",
+    b"\0",
+    b"true",
+    b":",
+]
+EDITS = st.lists(
+    st.tuples(st.integers(0, 10**6), st.integers(0, 8), st.sampled_from(SCRAPS)), min_size=1, max_size=4
+)
+VALUES = st.recursive(
+    st.booleans() | st.integers() | st.floats() | st.text(max_size=4),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from(["type", "name", "model", "level"]), inner)
+    ),
+    max_leaves=5,
+)
+KEYS = """
+    horizon steps seed time_unit data data.files market market.regimes market.regimes.1 market.prior
+    market.generator market.regime_path market.custom market.volatility market.jump_size market.initial_price
+    market.excitation_decay market.sample_interval market.regimes.2.level market.regimes.2.reversion
+    impact impact.temporary objective.running_penalty objective.terminal_penalty objective.inventory
+    agents agents.1 agents.1.type agents.1.model agents.1.model.prior agents.1.params agents.1.latency
+"""
+
+
+def mangled(content, edits):
+    for place, length, scrap in edits:
+        place %= len(content) + 1
+        content = content[:place] + scrap + content[place + length :]
+    return content
+
+
+def read_or_refuse(read, content):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "input").write_bytes(content)
+        try:
+            read(Path(folder, "input"))
+        except InputError as error:
+            assert error.file
+            assert error.cure
+
+
+@settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
+@given(EDITS)
+def test_a_mangled_scenario_is_read_or_refused(edits):
+    read_or_refuse(load_scenario, mangled(FULL_MODEL.read_bytes(), edits))
+
+
+@settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
+@given(st.sampled_from(KEYS.split()), VALUES)
+def test_any_value_for_any_key_runs_or_is_refused(key, value):
+    with suppress(InputError):
+        scenario = load_scenario(FULL_MODEL, overrides={"steps": 20, key: value})
+        if (
+            scenario.steps < 1000
+            and most_jumps(scenario.market, scenario.horizon) < 1e4
+            and scenario.horizon < 1e3
+        ):
+            result = simulator.run(scenario, trace=False)
+            assert all(agent.failure or np.isfinite(agent.objective) for agent in result.agents.values())
+
+
+@settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
+@given(st.sampled_from([*LAYOUTS.values(), *TABLES]), EDITS)
+def test_mangled_data_is_read_or_refused(text, edits):
+    def read(file):
+        assert survey(data := read_ticks(file)).rows > 0
+        assert data.to_frame()["price"].is_finite().all()
+
+    read_or_refuse(read, mangled(text.encode(), edits))

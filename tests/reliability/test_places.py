@@ -1,0 +1,120 @@
+"""Full disks, folders that cannot be written, and awkward names."""
+
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.reliability.files import assert_no_file_is_corrupt
+from tests.support import (
+    COMMAND,
+    ROOT,
+    latentalpha,
+    latentalpha_json,
+)
+
+
+def fill_disk():
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
+
+
+def test_a_full_temporary_folder_gets_a_clear_message():
+    script = "from market.spool import Spool; Spool(0).append(bytes(4_000_000), 1)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, preexec_fn=fill_disk
+    )
+    assert "set TMPDIR" in done.stderr
+
+
+@pytest.mark.parametrize("command", [["run", "--set", "steps=40000"], ["compare", "--paths", 600]])
+def test_a_full_disk_gets_a_clear_message_and_leaves_whole_files(command, tmp_path):
+    latentalpha(*command)
+
+    message = latentalpha(*command, "--out", tmp_path, status=2, preexec_fn=fill_disk).stderr
+    assert "cannot be written" in message
+    assert "Traceback" not in message
+    assert_no_file_is_corrupt(tmp_path)
+    assert not list(tmp_path.rglob("*.draft"))
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["run"],
+        ["compare"],
+        ["live"],
+        ["calibrate", "absent.csv"],
+        ["backtest", "--data", "absent.csv", "--regimes", 1, "--train-days", 1],
+    ],
+    ids=lambda command: command[0],
+)
+def test_an_unwritable_folder_is_found_before_the_work(command, write):
+    blocked = write("a file", "") / "out"
+    done = latentalpha(
+        *command, "--out", blocked, status=2, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    )
+    assert "cannot be written" in done.stderr.splitlines()[-1]
+    assert " numba\n" not in done.stderr
+
+
+def test_spaces_and_accents_in_every_path_under_spawn(write, days):
+    folder = write(
+        "mes données (é)/stratégie.py",
+        "def lent(time, price, inventory, belief):\n    return float(str(-1))\n",
+    ).parent
+    script = write(
+        "mes données (é)/go.py",
+        "import multiprocessing, simulator\n"
+        "multiprocessing.set_start_method('spawn')\n"
+        "print(simulator.compare(paths=40, agents=['stratégie.py:lent'], workers=2,"
+        " out='résultats 1').paths)\n",
+    )
+    assert (
+        subprocess.run(
+            [sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=200
+        ).stdout
+        == "40\n"
+    )
+    assert (
+        "lent"
+        in latentalpha_json(
+            "run",
+            folder / "résultats 1" / "scenario.toml",
+            "--set",
+            "agents.oracle.type=twap",
+            "--data",
+            days.rename(folder / "jour n°1.csv"),
+        )["agents"]
+    )
+
+
+def test_a_read_only_install_and_home_need_no_writing(tmp_path):
+    site, work = tmp_path / "site", tmp_path / "work"
+    for package in ("market", "agents", "simulator", "scenarios"):
+        shutil.copytree(ROOT / package, site / package, ignore=shutil.ignore_patterns("__pycache__"))
+    for path in (site, *site.rglob("*")):
+        path.chmod(0o555)
+    work.mkdir()
+    humbly = []
+    if os.geteuid() == 0:  # root writes anywhere, unless it gives up that privilege
+        humbly = [shutil.which("setpriv") or pytest.skip("needs setpriv"), "--bounding-set=-dac_override"]
+    plain = {key: value for key, value in os.environ.items() if "CACHE" not in key}
+    arguments = ["run", "paper-ou", "--set", 'agents=[{type="twap"}]']
+
+    def run(out):
+        command = [*humbly, COMMAND, *arguments, "--json", "--out", out]
+        environment = plain | {"PYTHONPATH": str(site), "HOME": str(site)}
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+
+    refused, done = run(site / "out"), run(work)
+    assert (refused.returncode, done.returncode) == (2, 0), done.stderr
+    assert "cannot be written (Permission denied)" in refused.stderr
+    assert "set NUMBA_CACHE_DIR to keep them" in done.stderr
+    assert json.loads(done.stdout)["agents"] == latentalpha_json(*arguments)["agents"]
+    assert (work / "report.html").exists()

@@ -21,6 +21,11 @@ def tidy(cells: pl.Series) -> pl.Series:
     )
 
 
+def only_where(keep: pl.Series, values: pl.Series) -> pl.Series:
+    """With null elsewhere."""
+    return values if keep.all() else pl.select(pl.when(keep).then(values)).to_series()
+
+
 def find_decimal_mark(prices: pl.Series, separator: str, notes: Notes) -> DecimalMark:
     """The mark that a sample of price cells shows. `1,234` alone shows none."""
     cells = tidy(prices).drop_nulls().str.replace_all(_SPACERS, "")

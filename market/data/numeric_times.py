@@ -1,9 +1,10 @@
-"""What a column of numbers means as a time, judged from a sample."""
+"""Numbers as times: what a sample of them means, and their nanoseconds."""
 
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.options import DAY, SECOND, TimestampUnit
+from market.data.numbers import only_where, spelt_plainly, tidy
+from market.data.options import DAY, SECOND, DecimalMark, TimestampUnit
 
 NANOSECONDS: dict[TimestampUnit, int] = {
     "s": SECOND,
@@ -23,6 +24,7 @@ UNIT_NAMES = {
 }
 EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 
+SPREADSHEET_EPOCH = 25_569  # the number that spreadsheets give 1970-01-01
 _UNSTATED: tuple[TimestampUnit, ...] = ("s", "ms", "us", "ns")
 _HOUR = r"^([01]?\d|2[0-3])[0-5]\d"
 # Digits in full: the pattern, the value of the last field that stops at 59, and the size of a day as a count.
@@ -80,3 +82,38 @@ def are_fractions_of_a_day(numbers: pl.Series) -> bool:
     distinct = numbers.unique()
     seconds, long = distinct * 86_400, (distinct * 1e4 - (distinct * 1e4).round()).abs() > 1e-3
     return bool(long.sum() >= 3 and ((seconds - seconds.round()).abs() < 0.05).all())
+
+
+def numbers_the_days(cells: pl.Series) -> bool:
+    """Day 1, day 2 and so on, rather than dates."""
+    numbers = tidy(cells).cast(pl.Float64, strict=False)
+    return bool(numbers.count() and (numbers.abs() < 20_000).all())
+
+
+def from_counts(cells: pl.Series, nanoseconds: int, mark: DecimalMark, *, epoch: bool) -> pl.Series:
+    """Of a unit that is `nanoseconds` long."""
+    if not cells.dtype.is_numeric():
+        # Decimals keep the digits that a float would lose.
+        exact = spelt_plainly(tidy(cells), mark).cast(pl.Decimal(38, 9), strict=False).to_physical()
+        scaled = (
+            exact // (SECOND // nanoseconds) if nanoseconds <= SECOND else exact * (nanoseconds // SECOND)
+        )
+        return scaled.cast(pl.Int64, strict=False)
+    limit = 2**63 // nanoseconds - 1
+    if cells.dtype.is_integer():
+        cells = cells.cast(pl.Int64, strict=False)
+        return only_where(cells.is_between(-limit, limit), cells) * nanoseconds
+    # A float holds an epoch time to the microsecond; digits past that are noise.
+    grain = min(1000, nanoseconds) if epoch else 1
+    cell = pl.first().cast(pl.Float64)
+    whole = pl.when(cell.abs() < limit).then(cell.floor())
+    part = ((cell - whole) * (nanoseconds // grain)).round().cast(pl.Int64) * grain
+    return cells.to_frame().lazy().select(whole.cast(pl.Int64) * nanoseconds + part).collect().to_series()
+
+
+def from_days(cells: pl.Series, origin: int, mark: DecimalMark) -> pl.Series:
+    """To the second where the decimals allow no better, and else to the millisecond."""
+    days = spelt_plainly(tidy(cells), mark).cast(pl.Float64, strict=False) - origin
+    seconds = only_where(days.abs() < 100_000, days) * 86_400
+    grain = 1 if ((seconds - seconds.round()).abs() < 0.05).all() else 1000
+    return (seconds * grain).round().cast(pl.Int64) * (SECOND // grain)

@@ -177,8 +177,7 @@ class RowReader:
 
     def _find_bar_length(self) -> int:
         """How long after its stamp a bar's close is known: the most common spacing."""
-        column = self._roles["time"]
-        if self._table.header and plain(self._table.header[int(column)]) == "closetime":
+        if plain(self._table.title(self._roles["time"])) == "closetime":
             return 0
         clock = TimeReader(self._table, self._roles, self._layout, self._options, self._mark, Notes())
         gaps = clock.instants(self._table.sample).drop_nulls().unique().sort().diff().drop_nulls()

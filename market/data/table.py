@@ -24,9 +24,11 @@ class Table(ABC):
     def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
         """The named columns. A type is a hint: cells that do not fit it come as text."""
 
+    def title(self, column: str) -> str:
+        return self.header[int(column)] if self.header else ""
+
     def describe(self, column: str) -> str:
-        title = self.header[int(column)] if self.header else ""
-        return f"column '{title}'" if title else f"column {int(column) + 1}"
+        return f"column '{title}'" if (title := self.title(column)) else f"column {int(column) + 1}"
 
 
 class FrameTable(Table):

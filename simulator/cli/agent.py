@@ -20,6 +20,7 @@ def agent(
     import msgspec
 
     from agents.loading import BUILT_IN, check_params, find_agent, make_agent
+    from market.documents import FORMAT
     from market.events import Account
     from simulator.blocking import wait_for
     from simulator.live.address import Address
@@ -45,7 +46,7 @@ def agent(
         return await Client(lambda: make_agent(find_agent(spec), params), address, found, name, key).play()
 
     outcome = wait_for(play())
-    summary = {"format": 1, "name": name} | msgspec.to_builtins(outcome)
+    summary = {"format": FORMAT, "name": name} | msgspec.to_builtins(outcome)
     if parent:  # the market reports for it
         return Outcome(summary, lambda: None)
     if isinstance(outcome, Failure):

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from market.log import logger
 from market.wording import NOT_APPLICABLE
+from simulator.terminal import make_table
 
 _QUIET_SECONDS = 1.5
 _SECONDS_BETWEEN_LINES = 10
@@ -21,18 +20,6 @@ _SECONDS_BETWEEN_LINES = 10
 def say(text: str = "", style: str = "") -> None:
     console = Console()
     console.print(Text(text, style), soft_wrap=not console.is_terminal)
-
-
-def make_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> Table:
-    """The first `left` columns are words; the rest are numbers."""
-    table = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, show_header=any(headers)
-    )
-    for index, header in enumerate(headers):
-        table.add_column(Text(header), justify="left" if index < left else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    return table
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:

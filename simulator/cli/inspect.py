@@ -11,13 +11,14 @@ def inspect(files: flags.Files, *, reading: flags.Reading) -> Outcome:
     import msgspec
 
     from market.data.options import ReadOptions
+    from market.documents import FORMAT
 
     options = ReadOptions(**reading)  # type: ignore[arg-type]
     from market.data.reading import load_ticks
     from market.data.survey import survey
 
     data = load_ticks(files, options)
-    summary = {"format": 1} | msgspec.to_builtins(survey(data))
+    summary = {"format": FORMAT} | msgspec.to_builtins(survey(data))
     return Outcome(summary, lambda: _show(data.label, summary, data.notes.sentences(routine=True)))
 
 

@@ -7,7 +7,8 @@ from simulator.cli.shell import Outcome
 
 def report(folder: Annotated[str, Argument(metavar="DIR", help="A folder that --out made.")]) -> Outcome:
     """Write report.html again from saved results."""
+    from market.documents import FORMAT
     from simulator.reports.saved import write_report
 
     page = write_report(folder)
-    return Outcome({"format": 1, "report": str(page)}, lambda: print(f"The report is {page}"))
+    return Outcome({"format": FORMAT, "report": str(page)}, lambda: print(f"The report is {page}"))

@@ -15,6 +15,7 @@ def scenarios(
     overwrite: flags.Overwrite = False,
 ) -> Outcome:
     """List the built-in scenarios, or copy one out to edit."""
+    from market.documents import FORMAT
     from market.writing import check_new_file, write_whole
     from simulator.cli.display import say, show_table
     from simulator.scenario.loading import built_in_scenarios
@@ -27,10 +28,10 @@ def scenarios(
             show_table(["scenario", "what it is"], titles.items(), left=2)
             say("\nCopy one to edit: latentalpha scenarios NAME --out mine.toml")
 
-        return Outcome({"format": 1, "scenarios": titles}, show)
+        return Outcome({"format": FORMAT, "scenarios": titles}, show)
     if name is None or name not in texts:
         raise InputError(f"there is no built-in scenario '{name or ''}'", suggestion(name or "", texts))
-    summary = {"format": 1, "name": name, "toml": texts[name]}
+    summary = {"format": FORMAT, "name": name, "toml": texts[name]}
     if out is None:
         return Outcome(summary, lambda: print(texts[name], end=""))
     check_new_file(Path(out), overwrite=overwrite)

@@ -11,10 +11,10 @@ from rich.text import Text
 
 from market.exchange import worth
 from market.log import logger
-from simulator.cli.display import make_table
 from simulator.live.hub import Hub
 from simulator.loop import Session
 from simulator.scenario.schema import Scenario
+from simulator.terminal import make_table
 
 _PANEL_EVERY, _LINES_EVERY = 0.25, 5.0
 _BARS = "▁▂▃▄▅▆▇█"

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from agents.agent import Briefing
 from market.calibration.request import EmissionChoice
 from market.data.options import ReadOptions, Window
+from market.documents import FORMAT
 from market.errors import InputError, check_count, check_number, located, suggestion
 from market.model import MarketModel, TimeUnit
 from market.terms import Impact, Objective, check_optimum_exists
@@ -68,7 +69,7 @@ class BacktestSpec(Struct, frozen=True, kw_only=True):
 class Scenario(Struct, frozen=True, kw_only=True):
     """A scenario with every default filled in and every model file read."""
 
-    format: int = 1
+    format: int = FORMAT
     time_unit: TimeUnit
     horizon: float
     steps: int

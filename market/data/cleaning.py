@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from market.data.notes import Notes
+from market.errors import LARGEST_NUMBER
 
 Column = NDArray[np.float64]
 
@@ -73,9 +74,9 @@ class Cleaner:
 
     def _missing(self, prices: Column) -> NDArray[np.bool_]:
         low, high = prices.min(), prices.max()
-        if low > 0 and high < _DUMMY_MULTIPLE * low:
+        if low > 0 and high <= LARGEST_NUMBER and high < _DUMMY_MULTIPLE * low:
             return np.zeros(len(prices), bool)
-        dummy = np.abs(prices) > 1e15
+        dummy = np.abs(prices) > LARGEST_NUMBER
         if not self._signed:
             dummy |= prices < 0
         usable = prices[~dummy & (prices > 0)]

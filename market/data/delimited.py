@@ -85,6 +85,7 @@ class TextTable(Table):
 
     def _parse(self, block: bytes, columns: Mapping[str, pl.DataType], line: int) -> pl.DataFrame:
         separator, spare = self.separator, str(self._width)
+        block += b"" if block.endswith(b"\n") else b"\n"  # polars panics at a last, lone quotation mark
         if separator == " ":
             separator, block = "\t", re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +", b"", block))
         text: dict[str, pl.DataType] = {str(index): pl.String() for index in range(self._width + 1)}

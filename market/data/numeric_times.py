@@ -95,10 +95,9 @@ def from_counts(cells: pl.Series, nanoseconds: int, mark: DecimalMark, *, epoch:
     if not cells.dtype.is_numeric():
         # Decimals keep the digits that a float would lose.
         exact = spelt_plainly(tidy(cells), mark).cast(pl.Decimal(38, 9), strict=False).to_physical()
-        scaled = (
-            exact // (SECOND // nanoseconds) if nanoseconds <= SECOND else exact * (nanoseconds // SECOND)
-        )
-        return scaled.cast(pl.Int64, strict=False)
+        if nanoseconds <= SECOND:
+            return (exact // (SECOND // nanoseconds)).cast(pl.Int64, strict=False)
+        cells, nanoseconds = exact, nanoseconds // SECOND  # now a count of billionths of the unit
     limit = 2**63 // nanoseconds - 1
     if cells.dtype.is_integer():
         cells = cells.cast(pl.Int64, strict=False)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,6 +17,8 @@ from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import most_jumps
 from tests.market.data.test_layouts import LAYOUTS, TABLES
 from tests.support import FULL_MODEL
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 SCRAPS = [
     b"",
@@ -47,6 +50,19 @@ VALUES = st.recursive(
         | st.dictionaries(st.sampled_from(["type", "name", "model", "level"]), inner)
     ),
     max_leaves=5,
+)
+FLAGS = st.lists(
+    st.sampled_from(
+        [
+            *(("timestamp_unit", unit) for unit in ("h", "min", "s", "ms", "us", "ns")),
+            *(("date_order", order) for order in ("dmy", "mdy", "ymd")),
+            *((column, number) for column in ("time_column", "price_column") for number in "123"),
+            ("decimal", "comma"),
+            ("timezone", "Europe/Berlin"),
+            ("symbol", "A"),
+        ]
+    ),
+    max_size=2,
 )
 KEYS = """
     horizon steps seed time_unit data data.files market market.regimes market.regimes.1 market.prior
@@ -95,10 +111,10 @@ def test_any_value_for_any_key_runs_or_is_refused(key, value):
 
 
 @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
-@given(st.sampled_from([*LAYOUTS.values(), *TABLES]), EDITS)
-def test_mangled_data_is_read_or_refused(text, edits):
+@given(st.sampled_from([*LAYOUTS.values(), *TABLES]), EDITS, FLAGS)
+def test_mangled_data_is_read_or_refused(text, edits, flags):
     def read(file):
-        assert survey(data := read_ticks(file)).rows > 0
+        assert survey(data := read_ticks(file, **dict(flags))).rows > 0
         assert data.to_frame()["price"].is_finite().all()
 
     read_or_refuse(read, mangled(text.encode(), edits))

@@ -17,6 +17,7 @@ from tests.market.data.test_layouts import zipped
         ("0,5\n2,7\n1,6\n3,8\n", [5, 6, 7, 8], {"backward_times": 1}),
         ("2,7\n1,6\n1,9\n0,5\n", [5, 6, 7], {"repeated_times": 1}),
         ("0,5\n1,NaN\n2,\n3,#N/A\n4,0\n", [5] * 5, {"missing_prices": 4}),
+        ('0,5\n1,6\n"', [5, 6], {"empty_rows": 1}),
         ("0,\n1,5\n", [5], {"missing_prices": 1, "before_first_price": 1}),
         ("0,5\n1,-1\n2,199999.99\n3,inf\n4,6\n", [5, 5, 5, 5, 6], {"dummy_prices": 3, "missing_prices": 3}),
         ("0,99999.98\n1,99999.99\n", [99999.98, 99999.99], {}),
@@ -220,3 +221,16 @@ def test_files_that_do_not_belong_together_are_not_merged_silently(write):
         read_ticks([write(name, "time,price\n09:30,5\n09:31,5\n") for name in ("a.csv", "b.csv")])
     with pytest.raises(InputError, match="no column that holds the symbol"):
         read_ticks(dated[0], symbol="AAA")
+
+
+@pytest.mark.parametrize(
+    ("unit", "seconds"), [("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)]
+)
+@pytest.mark.parametrize(
+    "text",
+    ["time,price\n2.0,5\n8.0,6\n", "time;price\n2,0;5,5\n8,0;6,5\n", "time,price\n2,5\nTotal,\n8,6\n"],
+    ids=["numbers", "decimal commas", "among text"],
+)
+def test_every_unit_of_time_is_read_from_every_kind_of_cell(write, unit, seconds, text):
+    times = read_ticks(write("a.csv", text), timestamp_unit=unit).to_frame()["time"]
+    assert times.to_list() == pytest.approx([2 * seconds, 8 * seconds], rel=1e-12)

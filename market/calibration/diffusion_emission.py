@@ -11,8 +11,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
+from market.calibration.diffusion_step import Law, expect_by_days, log_density
 from market.calibration.emission import Emission
-from market.calibration.inference import Expectation, forward_backward
+from market.calibration.inference import Expectation
 from market.calibration.samples import Samples
 from market.dynamics import decayed_span
 from market.jit import Floats, Integers
@@ -35,7 +36,6 @@ class DiffusionEmission(Emission):
         super().__init__(samples)
         x, y = samples.offset, samples.move
         self.symbols = np.arange(len(x))
-        self._moments = np.stack([np.ones(len(x)), x, x * x, y, x * y, y * y])
         self._noise, self._spread = math.sqrt(np.mean(y * y)) or 1.0, float(x.std()) or 1.0
         self.units = np.array([self._noise, self._noise / self._spread, self._noise])
         self.bounds = (
@@ -44,24 +44,11 @@ class DiffusionEmission(Emission):
         )
 
     def log_likelihoods(self, parameters: Floats) -> Floats:
-        rows = []
-        for regime in parameters:
-            mean, deviation = self._predicted(regime)
-            surprise = (self.samples.move - mean) / deviation
-            rows.append(-0.5 * surprise * surprise - math.log(deviation * math.sqrt(2 * math.pi)))
-        return np.array(rows).T
+        x, y = self.samples.offset, self.samples.move
+        return np.array([log_density(_law(regime), x, y) for regime in parameters]).T
 
     def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
-        starts = self.samples.starts
-        found = forward_backward(self.log_likelihoods(parameters), self.symbols, starts, prior, transition)
-        openings = found.smoothed[starts[:-1]].sum(axis=0)
-        return Expectation(float(found.log_likelihoods.sum()), found.smoothed, found.transitions, openings)
-
-    def statistics(self, weights: Floats) -> Floats:
-        # Not BLAS, whose sums depend on its number of threads.
-        return np.array(
-            [np.einsum("mn,n->m", self._moments, column) for column in np.ascontiguousarray(weights.T)]
-        )
+        return expect_by_days(self.samples, tuple(map(_law, parameters)), prior, transition)
 
     def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float:
         return sum(_height(moments, *regime) for moments, regime in zip(statistics, parameters, strict=True))
@@ -124,14 +111,16 @@ class DiffusionEmission(Emission):
     def move_shares(self, parameters: Floats, filtered: Floats, edges: Floats) -> Floats:
         some, below = slice(None, None, len(filtered) // 20_000 + 1), np.zeros(len(edges))
         for regime, weights in zip(parameters, filtered[some].T, strict=True):
-            mean, deviation = self._predicted(regime)
-            below += ndtr((edges[:, None] - mean[some]) / deviation) @ weights / len(weights)
+            shift, pull, deviation = _law(regime)
+            mean = shift - pull * self.samples.offset[some]
+            below += ndtr((edges[:, None] - mean) / deviation) @ weights / len(weights)
         return np.diff(below)
 
-    def _predicted(self, regime: Floats) -> tuple[Floats, float]:
-        drift, reversion, volatility = regime
-        reach, variance = _transition(reversion)
-        return drift * reach - reversion * reach * self.samples.offset, volatility * math.sqrt(variance)
+
+def _law(regime: Floats) -> Law:
+    drift, reversion, volatility = regime.tolist()
+    reach, variance = _transition(reversion)
+    return drift * reach, reversion * reach, volatility * math.sqrt(variance)
 
 
 def _squares(moments: Any, drift: float, reversion: float) -> float:

@@ -108,8 +108,7 @@ class Climb:
 
     def _maximised(self, thorough: bool) -> Hmm:
         found = self._expectation or self._expect(self.hmm)
-        statistics = self._emission.statistics(found.weights)
-        parameters = self._emission.improve(statistics, self.hmm.parameters, thorough=thorough)
+        parameters = self._emission.improve(found.statistics, self.hmm.parameters, thorough=thorough)
         return Hmm(as_chances(found.openings), as_chances(found.transitions), parameters)
 
     def _flat(self, hmm: Hmm) -> Floats:

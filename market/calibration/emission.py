@@ -33,10 +33,6 @@ class Emission(ABC):
         """The E-step."""
 
     @abstractmethod
-    def statistics(self, weights: Floats) -> Floats:
-        """All that the next two need of an E-step's weights."""
-
-    @abstractmethod
     def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float: ...
 
     @abstractmethod

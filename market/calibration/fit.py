@@ -44,7 +44,7 @@ def finish(emission: Emission, climb: Climb, seconds: float) -> Fit:
     count, intervals = len(order), len(emission.symbols)
     penalty = emission.parameter_count(count) / 2 * math.log(intervals)
     model = market_model(emission, hmm)
-    visits = emission.expect(hmm.parameters, hmm.prior, hmm.transition).weights.sum(axis=0)
+    visits = emission.expect(hmm.parameters, hmm.prior, hmm.transition).transitions.sum(axis=1)
     problems = [
         f"regime {j + 1} of {count} is {problem}"
         for j in range(count)

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.jit import Floats, Integers, kernel
+from market.jit import Floats, Integers, formula, kernel
 
 # Next to the likeliest regime's 1, and given the least transition probability, this is nothing.
-_LEAST_LIKELIHOOD = 1e-40
+LEAST_LIKELIHOOD = 1e-40
 
 
 class Expectation(NamedTuple):
     """What an E-step finds: expected counts, given all the data."""
 
     log_likelihood: float
-    weights: Floats  # [symbol, regime]
+    statistics: Floats  # all that the emission needs for its M-step
     transitions: Floats  # [from, to]: the two-slice marginals, summed
     openings: Floats  # [regime]: at the start of a day
 
@@ -35,7 +35,7 @@ def scaled(log_likelihood: Floats) -> tuple[Floats, Floats]:
     """Likelihoods relative to each symbol's largest, and the logarithm of that."""
     top = np.maximum.reduce(list(log_likelihood.T))
     relative = np.exp(np.subtract(log_likelihood, top[:, None], order="C"))
-    return relative.clip(_LEAST_LIKELIHOOD, out=relative), top
+    return relative.clip(LEAST_LIKELIHOOD, out=relative), top
 
 
 def forward_backward(
@@ -45,55 +45,61 @@ def forward_backward(
     count, shape = len(prior), (len(symbols), len(prior))
     totals = np.add.reduceat(top[symbols], starts[:-1])
     found = Posterior(np.empty(shape), np.empty(shape), np.zeros((count, count)), totals)
-    _forward_backward(likelihood, symbols, starts, prior, transition, found, np.empty((2, count)))
+    likelihood.take(symbols, axis=0, out=found.smoothed)
+    _smooth_days(starts, prior, transition, found, np.empty((2, count)))
     return found
 
 
 @kernel
-def _forward_backward(
-    likelihood: Floats,
-    symbols: Integers,
-    starts: Integers,
+def _smooth_days(starts: Integers, prior: Floats, transition: Floats, out: Posterior, work: Floats) -> None:
+    for day in range(len(starts) - 1):
+        rows = slice(starts[day], starts[day + 1])
+        out.log_likelihoods[day] += smooth_day(
+            prior, transition, out.filtered[rows], out.smoothed[rows], out.transitions, work, len(prior)
+        )
+
+
+@formula
+def smooth_day(
     prior: Floats,
     transition: Floats,
-    out: Posterior,
+    filtered: Floats,
+    smoothed: Floats,
+    transitions: Floats,
     work: Floats,
-) -> None:
-    count, ahead, behind = len(prior), work[0], work[1]
-    for day in range(len(starts) - 1):
+    count: int,
+) -> float:
+    """`smoothed` comes in as the likelihoods. Adds to `transitions`, and returns the log-likelihood."""
+    ahead, behind, product, log_likelihood = work[0], work[1], 1.0, 0.0
+    for j in range(count):
+        ahead[j], behind[j] = prior[j], 1.0
+    for k in range(len(smoothed)):
+        total = 0.0
+        for i in range(count):
+            filtered[k, i] = ahead[i]
+            total += ahead[i] * smoothed[k, i]
+        scale = 1 / total
         for j in range(count):
-            ahead[j], behind[j] = prior[j], 1.0
-        product = 1.0
-        for k in range(starts[day], starts[day + 1]):
-            seen, total = likelihood[symbols[k]], 0.0
+            inflow = 0.0
             for i in range(count):
-                out.filtered[k, i] = ahead[i]
-                total += ahead[i] * seen[i]
-            # Until the backward pass, `smoothed` holds the likelihood over the scale factor.
-            for i in range(count):
-                out.smoothed[k, i] = seen[i] / total
+                inflow += filtered[k, i] * smoothed[k, i] * transition[i, j]
+            ahead[j] = inflow * scale
+        for i in range(count):
+            smoothed[k, i] *= scale
+        product *= total
+        if product < 1e-200:  # a logarithm now and then, not at each interval
+            log_likelihood, product = log_likelihood + math.log(product), 1.0
+    for k in range(len(smoothed) - 1, -1, -1):
+        before, after = filtered[k], smoothed[k]
+        for i in range(count):
+            weight, onward = before[i] * after[i], 0.0
             for j in range(count):
-                inflow = 0.0
-                for i in range(count):
-                    inflow += out.filtered[k, i] * out.smoothed[k, i] * transition[i, j]
-                ahead[j] = inflow
-            product *= total
-            if product < 1e-200:  # a logarithm now and then, not at each interval
-                out.log_likelihoods[day] += math.log(product)
-                product = 1.0
-        out.log_likelihoods[day] += math.log(product)
-
-        for k in range(starts[day + 1] - 1, starts[day] - 1, -1):
-            for i in range(count):
-                weight, onward = out.filtered[k, i] * out.smoothed[k, i], 0.0
-                for j in range(count):
-                    step = transition[i, j] * behind[j]
-                    out.transitions[i, j] += weight * step
-                    onward += step
-                ahead[i] = out.smoothed[k, i] * onward
-                out.smoothed[k, i] = weight * onward
-            for i in range(count):
-                behind[i] = ahead[i]
+                step = transition[i, j] * behind[j]
+                transitions[i, j] += weight * step
+                onward += step
+            ahead[i], after[i] = after[i] * onward, weight * onward
+        ahead, behind = behind, ahead
+    return log_likelihood + math.log(product)
 
 
 def viterbi(

@@ -54,9 +54,6 @@ class JumpEmission(Emission):
     def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
         return expect_by_phrases(self.log_likelihoods(parameters), self._phrases, prior, transition)
 
-    def statistics(self, weights: Floats) -> Floats:
-        return weights
-
     def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float:
         return float((statistics * self.log_likelihoods(parameters)).sum())
 

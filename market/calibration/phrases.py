@@ -50,6 +50,7 @@ def find_phrases(symbols: Integers, starts: Integers, symbol_count: int) -> Phra
 def expect_by_phrases(
     log_likelihood: Floats, phrases: Phrases, prior: Floats, transition: Floats
 ) -> Expectation:
+    """The statistics are the expected counts, [symbol, regime]."""
     likelihood, top = scaled(log_likelihood)
     symbols, count = likelihood.shape
     matrices = np.empty((symbols + len(phrases.halves), count, count))

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from market.calibration.em import Climb, Hmm, as_chances
 from market.calibration.emission import Emission
 from market.calibration.request import FitOptions
 from market.cores import cores
+from market.jit import stopwatch
 
 # Every start gets a short climb, the better ones a longer one, and the best two go to the top.
 _HEATS = ((30, 6), (150, 2))  # (iterations, how many go on)
@@ -25,46 +27,60 @@ def search(
 ) -> Iterator[tuple[Climb, float]]:
     """The best climb with one regime, two, and so on, each with the seconds that it took."""
     single = Hmm(np.ones(1), np.ones((1, 1)), emission.first_guess())
-    Climb(emission, single).iterate()  # compiles, outside the timing
     effort = np.cumsum(np.arange(max(options.regimes) + 1) ** 3.0)
-    pool, stop = ThreadPoolExecutor(options.workers or cores()), threading.Event()
-    try:
-        best = None
+    race, best = _Race(options, saved), None
+
+    def report(share: float) -> None:
+        """Of the present number of regimes."""
+        progress(float(np.interp(count - 1 + share, np.arange(len(effort)), effort) / effort[-1]))
+
+    with closing(race):
         for count in range(1, len(effort)):
-            started, random = time.perf_counter(), np.random.default_rng([options.seed, count])
-            starts = [single]
+            random, starts = np.random.default_rng([options.seed, count]), [single]
             if best:
                 starts = [*_splits(emission, best.hmm, random)]
                 starts += [_scattered(emission, single, count, random) for _ in range(options.restarts)]
-            climbs = [Climb(emission, start) for start in starts]
-            for heat, (length, survivors) in enumerate((*_HEATS, (options.iterations, 1))):
-                names = [f"{count} regimes, heat {heat}, climb {number}" for number in range(len(climbs))]
-                go_on = partial(_go_on, until=min(length, options.iterations), saved=saved, stop=stop)
-                for done, _ in enumerate(pool.map(go_on, names, climbs), 1):
-                    share = (heat + done / len(climbs)) / (len(_HEATS) + 1)
-                    progress(float(np.interp(count - 1 + share, np.arange(len(effort)), effort) / effort[-1]))
-                climbs = sorted(climbs, key=lambda climb: -climb.log_likelihood)[:survivors]
-            best = climbs[0]
+            with stopwatch() as elapsed:
+                best = race.winner([Climb(emission, start) for start in starts], report)
             single = best.hmm if count == 1 else single
-            yield best, time.perf_counter() - started
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
+            yield best, elapsed()
 
 
-def _go_on(name: str, climb: Climb, until: int, saved: SavedClimbs, stop: threading.Event) -> None:
-    due = time.monotonic() + _SAVE_EVERY
+class _Race:
+    """Runs climbs side by side, and saves them as they go."""
 
-    def at_rest() -> None:
-        nonlocal due
-        if stop.is_set() or time.monotonic() > due:
-            saved.save(name, climb)
-            due = time.monotonic() + _SAVE_EVERY
-        if stop.is_set():
-            raise CancelledError
+    def __init__(self, options: FitOptions, saved: SavedClimbs) -> None:
+        self._heats = [(min(length, options.iterations), survivors) for length, survivors in _HEATS]
+        self._heats.append((options.iterations, 1))
+        self._pool, self._stop = ThreadPoolExecutor(options.workers or cores()), threading.Event()
+        self._saved = saved
 
-    saved.restore(name, climb)
-    saved.save(name, climb.run(until, at_rest))
+    def winner(self, climbs: list[Climb], progress: Callable[[float], None]) -> Climb:
+        regimes = len(climbs[0].hmm.prior)
+        for heat, (length, survivors) in enumerate(self._heats):
+            names = [f"{regimes} regimes, heat {heat}, climb {number}" for number in range(len(climbs))]
+            for done, _ in enumerate(self._pool.map(partial(self._run, length), names, climbs), 1):
+                progress((heat + done / len(climbs)) / len(self._heats))
+            climbs = sorted(climbs, key=lambda climb: -climb.log_likelihood)[:survivors]
+        return climbs[0]
+
+    def close(self) -> None:
+        self._stop.set()
+        self._pool.shutdown(cancel_futures=True)
+
+    def _run(self, until_iteration: int, name: str, climb: Climb) -> None:
+        due = time.monotonic() + _SAVE_EVERY
+
+        def at_rest() -> None:
+            nonlocal due
+            if self._stop.is_set() or time.monotonic() > due:
+                self._saved.save(name, climb)
+                due = time.monotonic() + _SAVE_EVERY
+            if self._stop.is_set():
+                raise CancelledError
+
+        self._saved.restore(name, climb)
+        self._saved.save(name, climb.run(until_iteration, at_rest))
 
 
 def _splits(emission: Emission, below: Hmm, random: np.random.Generator) -> Iterator[Hmm]:

@@ -30,7 +30,7 @@ def standard_errors(emission: Emission, hmm: Hmm, report: Callable[[Hmm], Floats
 
     def score(at: Hmm) -> Floats:
         found = emission.expect(at.parameters, at.prior, at.transition)
-        return slopes(partial(_expected, emission, found, emission.statistics(found.weights)), at)
+        return slopes(partial(_expected, emission, found), at)
 
     if not directions:
         return np.zeros(len(report(hmm)))
@@ -45,9 +45,9 @@ def standard_errors(emission: Emission, hmm: Hmm, report: Callable[[Hmm], Floats
     return np.where(unknown, np.nan, np.sqrt(variances))
 
 
-def _expected(emission: Emission, found: Expectation, statistics: Floats, hmm: Hmm) -> float:
+def _expected(emission: Emission, found: Expectation, hmm: Hmm) -> float:
     chain = found.openings @ np.log(hmm.prior) + (found.transitions * np.log(hmm.transition)).sum()
-    return float(chain) + emission.expected_log_likelihood(statistics, hmm.parameters)
+    return float(chain) + emission.expected_log_likelihood(found.statistics, hmm.parameters)
 
 
 def _directions(emission: Emission, hmm: Hmm, found: Expectation) -> Iterator[Hmm]:

@@ -121,7 +121,7 @@ def test_a_fit_stopped_within_a_climb_repeats_no_iteration(model, tmp_path, monk
         calibrate(data, **options, out=tmp_path)
     resumed = calibrate(data, **options, out=tmp_path)
     assert [fit.model for fit in resumed.fits] == [fit.model for fit in whole.fits]
-    assert len(done) - 2 * needed <= 4  # the leap that was cut short, and the iteration that compiles
+    assert len(done) - 2 * needed <= 3  # the leap that was cut short
     assert not (tmp_path / "chunks").exists()
 
 

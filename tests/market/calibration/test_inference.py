@@ -8,10 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm, logm
 from scipy.optimize import minimize
+from scipy.stats import norm
 
+from market.calibration.diffusion_step import expect_by_days
 from market.calibration.fit import nearest_generator
 from market.calibration.inference import forward_backward, viterbi
 from market.calibration.phrases import expect_by_phrases, find_phrases
+from market.calibration.samples import SampledDay, Samples
 
 
 def random_chain(random, count, symbols):
@@ -68,8 +71,24 @@ def test_the_e_step_by_phrases_equals_the_plain_one(seed, count, lengths):
     assert len(phrases.text) < 0.2 * len(symbols) + 100
     assert fast.log_likelihood == pytest.approx(plain.log_likelihoods.sum(), rel=1e-10)
     assert fast.transitions == pytest.approx(plain.transitions, rel=1e-8)
-    assert fast.weights == pytest.approx(np.eye(4)[symbols].T @ plain.smoothed, rel=1e-8)
+    assert fast.statistics == pytest.approx(np.eye(4)[symbols].T @ plain.smoothed, rel=1e-8)
     assert fast.openings == pytest.approx(plain.smoothed[starts[:-1]].sum(axis=0), rel=1e-8)
+
+
+@given(st.integers(0, 2**32), st.integers(1, 3), st.lists(st.integers(1, 3000), min_size=1, max_size=4))
+def test_the_e_step_by_days_equals_the_plain_one(seed, count, lengths):
+    random = np.random.default_rng(seed)
+    days = [SampledDay(1, None, random.standard_t(2, length + 1).cumsum()) for length in lengths]
+    samples, (_, prior, transition) = Samples(days, 1.0), random_chain(random, count, 1)
+    x, y, laws = samples.offset, samples.move, tuple(map(tuple, random.uniform(0.1, 2, (count, 3)).tolist()))
+    table = np.column_stack([norm.logpdf(y, shift - pull * x, deviation) for shift, pull, deviation in laws])
+    plain = forward_backward(table, np.arange(len(x)), samples.starts, prior, transition)
+    fast = expect_by_days(samples, laws, prior, transition)
+    moments = np.column_stack([x**0, x, x * x, y, x * y, y * y])
+    assert fast.log_likelihood == pytest.approx(plain.log_likelihoods.sum(), rel=1e-10)
+    assert fast.transitions == pytest.approx(plain.transitions, rel=1e-8)
+    assert fast.statistics == pytest.approx(plain.smoothed.T @ moments, rel=1e-8)
+    assert fast.openings == pytest.approx(plain.smoothed[samples.starts[:-1]].sum(axis=0), rel=1e-8)
 
 
 def test_a_valid_generator_is_recovered():

@@ -1,0 +1,85 @@
+"""The diffusion emission's E-step. It takes a day at a time, which keeps its arrays in the cache."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from market.calibration.inference import LEAST_LIKELIHOOD, Expectation, smooth_day
+from market.calibration.samples import Samples
+from market.jit import Floats, Integers, formula, kernel
+from market.vector_exp import vector_exp
+
+Law = tuple[float, float, float]  # a move from x is normal, with mean law[0] − law[1]·x and deviation law[2]
+
+
+@formula
+def log_density(law: Law, offset: Any, move: Any) -> Any:
+    surprise = (move - (law[0] - law[1] * offset)) * (1 / law[2])
+    return -0.5 * surprise * surprise - math.log(law[2] * math.sqrt(2 * math.pi))
+
+
+def expect_by_days(samples: Samples, laws: tuple[Law, ...], prior: Floats, transition: Floats) -> Expectation:
+    """The statistics are each regime's weighted sums of 1, x, x², y, xy and y², for a move y from x."""
+    count, longest = len(prior), np.diff(samples.starts).max()
+    found = Expectation(0.0, np.zeros((count, 6)), np.zeros((count, count)), np.zeros(count))
+    work = (np.empty((2, longest, count)), np.empty((2, longest)), np.empty((2, count)))
+    total = _expect(samples.offset, samples.move, samples.starts, laws, prior, transition, found, *work)
+    return found._replace(log_likelihood=total)
+
+
+@kernel
+def _expect(
+    offset: Floats,
+    move: Floats,
+    starts: Integers,
+    laws: tuple[Law, ...],
+    prior: Floats,
+    transition: Floats,
+    out: Expectation,
+    chances: Floats,
+    columns: Floats,
+    work: Floats,
+) -> float:
+    """The length of `laws` is part of its type, so that loops over regimes are unrolled."""
+    total = 0.0
+    for day in range(len(starts) - 1):
+        x, y = offset[starts[day] : starts[day + 1]], move[starts[day] : starts[day + 1]]
+        filtered, smoothed = chances[0, : len(x)], chances[1, : len(x)]
+        total += _likelihoods(laws, x, y, smoothed, columns[0], columns[1])
+        total += smooth_day(prior, transition, filtered, smoothed, out.transitions, work, len(laws))
+        for j in range(len(laws)):
+            out.openings[j] += smoothed[0, j]
+            _add_moments(x, y, smoothed[:, j], out.statistics[j])
+    return total
+
+
+@formula
+def _likelihoods(laws: tuple[Law, ...], x: Floats, y: Floats, out: Floats, top: Floats, own: Floats) -> float:
+    """Each relative to its interval's largest. Returns the logarithm of all that was divided out."""
+    for k in range(len(x)):
+        top[k] = -math.inf
+    for law in laws:
+        for k in range(len(x)):
+            density = log_density(law, x[k], y[k])
+            top[k] = density if density > top[k] else top[k]
+    for j, law in enumerate(laws):
+        for k in range(len(x)):
+            own[k] = vector_exp(log_density(law, x[k], y[k]) - top[k])
+        for k in range(len(x)):
+            out[k, j] = own[k] if own[k] > LEAST_LIKELIHOOD else LEAST_LIKELIHOOD
+    total = 0.0
+    for k in range(len(x)):
+        total += top[k]
+    return total
+
+
+@formula
+def _add_moments(x: Floats, y: Floats, weight: Floats, sums: Floats) -> None:
+    w = wx = wxx = wy = wxy = wyy = 0.0
+    for k in range(len(x)):
+        a, b = weight[k] * x[k], weight[k] * y[k]
+        w, wx, wy = w + weight[k], wx + a, wy + b
+        wxx, wxy, wyy = wxx + a * x[k], wxy + a * y[k], wyy + b * y[k]
+    for index, value in enumerate((w, wx, wxx, wy, wxy, wyy)):
+        sums[index] += value

@@ -14,7 +14,7 @@ def main() -> None:
     if unknown := set(chosen) - set(SUITES):
         sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(SUITES)}")
     print(f"Python {platform.python_version()}, {platform.machine()}, {cores()} cores\n")
-    print("| Work | Ours | Against | Ratio | Target | |\n|---|---|---|---|---|---|")
+    print("| Work | Ours | Against | Ratio | Must | Aim |\n|---|---|---|---|---|---|")
     for suite in chosen:
         for row in importlib.import_module(f"benchmarks.{suite}").measure():
             print(row, flush=True)

@@ -44,14 +44,19 @@ def measure() -> Iterator[Row]:
     samples = Samples([SampledDay(1, Stretch(0, 0), path.price[path.jumps == 0]) for path in paths], 1.0)
     jump, diffusion = JumpEmission(samples), DiffusionEmission(samples)
     with tempfile.TemporaryDirectory() as folder:
-        np.save(file := Path(folder, "moves.npy"), np.sign(samples.move).astype(int).reshape(249, -1) + 1)
+        moves = samples.move.reshape(249, -1)
+        np.save(signs := Path(folder, "signs.npy"), np.sign(moves).astype(int) + 1)
+        np.save(sizes := Path(folder, "sizes.npy"), moves)
         for count in (2, 5):
-            ours, smooth, theirs = medians(
-                partial(iteration_seconds, jump, count),
-                partial(iteration_seconds, diffusion, count),
-                partial(peer, "hmmlearn", file, count, 5),
+            ours, smooth, categorical, gaussian = (
+                1 / taken
+                for taken in medians(
+                    partial(iteration_seconds, jump, count),
+                    partial(iteration_seconds, diffusion, count),
+                    partial(peer, "hmmlearn", signs, count, 5),
+                    partial(peer, "hmmlearn", sizes, count, 5),
+                )
             )
-            yield Row(
-                f"EM, {count} regimes, against hmmlearn", 1 / ours, 1 / theirs, "iterations/s", at_least=5
-            )
-            yield Row("… with the diffusion emission", 1 / smooth, 1 / theirs, "iterations/s")
+            work, unit = f"EM, {count} regimes, against hmmlearn's categorical model", "iterations/s"
+            yield Row(work, ours, categorical, unit, at_least=5, aim=20)
+            yield Row("… the diffusion, against its Gaussian one", smooth, gaussian, unit, at_least=5, aim=20)

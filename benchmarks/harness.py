@@ -29,13 +29,19 @@ class Row(NamedTuple):
     unit: str
     at_least: float | None = None
     at_most: float | None = None
+    aim: float | None = None
 
     def __str__(self) -> str:
-        ratio = self.ours / self.theirs
-        target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}" if self.at_most else ""
-        verdict = "met" if (self.at_least or 0) <= ratio <= (self.at_most or ratio) else "MISSED"
         ours, theirs = (f"{float(f'{value:.3g}'):,.10g} {self.unit}" for value in (self.ours, self.theirs))
-        return f"| {self.work} | {ours} | {theirs} | {ratio:.2f} | {target} | {verdict if target else ''} |"
+        verdicts = (self._verdict(target) for target in (self.at_least or self.at_most, self.aim))
+        return f"| {self.work} | {ours} | {theirs} | {self.ours / self.theirs:.2f} | {' | '.join(verdicts)} |"
+
+    def _verdict(self, target: float | None) -> str:
+        if target is None:
+            return ""
+        ratio = self.ours / self.theirs
+        sign, met = ("≥", ratio >= target) if self.at_least else ("≤", ratio <= target)
+        return f"{sign} {target:g}, {'met' if met else 'MISSED'}"
 
 
 def medians(*measures: Callable[[], float], rounds: int = ROUNDS) -> list[float]:

@@ -66,14 +66,19 @@ def measure() -> Iterator[Row]:
             partial(peer, "backtrader", text, "idle", 20_000),
             partial(peer, "backtrader", text, "trading", 3000),
         )
-    yield Row("Agent trading on each tick, against hftbacktest", trading, hft, "ticks/s", at_least=1.5)
+    yield Row("Agent trading on each tick, against hftbacktest", trading, hft, "ticks/s", at_least=1.5, aim=3)
     yield Row("… against NautilusTrader", trading, nautilus, "ticks/s")
     yield Row("… against backtrader", trading, back, "ticks/s")
-    yield Row("Idle agent, against NautilusTrader", idle, nautilus_idle, "ticks/s", at_least=3)
+    yield Row("Idle agent, against NautilusTrader", idle, nautilus_idle, "ticks/s", at_least=3, aim=6)
     yield Row("… against hftbacktest", idle, hft_idle, "ticks/s")
     yield Row("… against backtrader", idle, back_idle, "ticks/s")
     yield Row(
-        "`latent-alpha` on `paper-jump`, against hftbacktest trading", learning, hft, "ticks/s", at_least=0.75
+        "`latent-alpha` on `paper-jump`, against hftbacktest trading",
+        learning,
+        hft,
+        "ticks/s",
+        at_least=0.75,
+        aim=1.5,
     )
 
     with tempfile.TemporaryDirectory() as folder:

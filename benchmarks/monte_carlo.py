@@ -21,7 +21,12 @@ def measure() -> Iterator[Row]:
         partial(path_steps_a_second, "paper-jump", 1000, 1),
     )
     yield Row(
-        "Monte Carlo, `paper-ou`, one core, against numpy's normal draws", one, draws, "/s", at_least=0.3
+        "Monte Carlo, `paper-ou`, one core, against numpy's normal draws",
+        one,
+        draws,
+        "/s",
+        at_least=0.3,
+        aim=0.7,
     )
     yield Row("… two cores against one", two, one, "/s", at_least=1.7)
     yield Row("… `liquidation` (five agents), one core, against the draws", default, draws, "/s")

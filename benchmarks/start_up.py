@@ -20,5 +20,5 @@ def measure() -> Iterator[Row]:
         for words in commands
     )
     helping, numpy, running, numba = medians(*runs, rounds=9)
-    yield Row("`--help`, against `import numpy`", helping, numpy, "s", at_most=2)
-    yield Row("The default run, warm, against `import numba`", running, numba, "s", at_most=5)
+    yield Row("`--help`, against `import numpy`", helping, numpy, "s", at_most=2, aim=1)
+    yield Row("The default run, warm, against `import numba`", running, numba, "s", at_most=5, aim=3)

@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,10 +15,10 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def real_data():
+def real_data(pytestconfig):
     if not (folder := os.environ.get("LATENTALPHA_DATA")):
         pytest.skip("set LATENTALPHA_DATA to the folder of real market data")
-    return Path(folder).absolute()
+    return pytestconfig.invocation_params.dir / folder
 
 
 @pytest.fixture

@@ -1,9 +1,19 @@
-"""Runs the manual: a block with `title=NAME` is saved as that file; other `sh` and `python` ones are run."""
+"""Runs the manual's `sh` and `python` blocks. A word after the language says how:
 
+- `title=NAME`: the block is saved as that file instead.
+- `terminals`: each line runs in a process of its own, with HOST and PORT on loopback.
+- `intc`: it needs the paper's data.
+- `make`: it installs, or takes minutes, so only its last step is tried, or its names checked.
+"""
+
+import importlib
 import os
 import re
+import shlex
+import socket
 import subprocess
 import sys
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import msgspec
@@ -12,33 +22,94 @@ import pytest
 
 from simulator.live.protocol import Answer, Events
 from tests.generated_days import JUMPY, generated_days
-from tests.support import ROOT
+from tests.support import ROOT, wait_until
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BIN = Path(sys.executable).parent
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", page.read_text(), re.M | re.S)
+    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def marked(mark):
+    return [
+        pytest.param(text, id=page.stem) for page in PAGES for _, how, text in blocks(page) if how == mark
+    ]
+
+
+@pytest.fixture(autouse=True)
+def workplace(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{BIN}:{os.environ['PATH']}")
+
+
+def run(*command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
+    return done.stdout
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if {"sh", "python"} & {b[0] for b in blocks(p)}], ids=lambda page: page.stem
+    "page",
+    [page for page in PAGES if {("sh", ""), ("python", "")} & {block[:2] for block in blocks(page)}],
+    ids=lambda page: page.stem,
 )
-def test_what_a_page_shows_works(page, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    (tmp_path / "days").mkdir()
+def test_what_a_page_shows_works(page):
+    Path("days").mkdir()
     for (day,), rows in generated_days(JUMPY, 5, 4200).group_by(day=pl.col("time") // 86_400):
-        rows.write_csv(tmp_path / "days" / f"{day:.0f}.csv")
-    (tmp_path / "ticks.csv").symlink_to(tmp_path / "days/0.csv")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    for language, title, text in blocks(page):
-        if title:
-            (tmp_path / title).write_text(text)
-        elif runner := {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}.get(language):
-            done = subprocess.run(
-                [*runner, text], cwd=tmp_path, env=environment, capture_output=True, text=True
+        rows.write_csv(f"days/{day:.0f}.csv")
+    Path("ticks.csv").symlink_to("days/0.csv")
+    for language, how, text in blocks(page):
+        if how.startswith("title="):
+            Path(how.removeprefix("title=")).write_text(text)
+        elif not how and (runner := {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}.get(language)):
+            run(*runner, text)
+
+
+@pytest.mark.parametrize("text", marked("intc"))
+def test_the_intc_command_gives_the_pages_figure(text, real_data):
+    Path("Example_Data.mat").symlink_to(real_data.joinpath("intc/Example_Data.mat"))
+    cash = msgspec.json.decode(run("bash", "-ec", f"{text.strip()} --json"))["agents"]["latent-alpha"]["cash"]
+    row = f"| 3 | {cash['mean']:.1f} ± {cash['stderr']:.1f} |".replace("-", "−")
+    assert row in (ROOT / "docs/calibrating.md").read_text()
+
+
+@pytest.mark.parametrize("text", marked("terminals"))
+def test_commands_for_several_terminals_work_together(text):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    lines = text.replace("HOST", "127.0.0.1").replace("PORT", str(port)).splitlines()
+    commands = [shlex.split(line, comments=True) for line in lines]
+    if "mqtt://" in text:
+        commands.insert(0, [sys.executable, "-m", "simulator.live.broker", str(os.getpid()), str(port)])
+
+    def listens():
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return True
+
+    with ExitStack() as stack:
+        ours = []
+        for command in commands:
+            on_loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"] * (
+                command[0] == "dask"
             )
-            assert done.returncode == 0, f"{text}\n{done.stderr}"
+            process = stack.enter_context(subprocess.Popen(command + on_loopback))
+            stack.callback(process.terminate)
+            ours += [process] * (command[0] == "latentalpha")
+            wait_until(listens)
+        assert {process.wait(200) for process in ours} == {0}
+
+
+@pytest.mark.parametrize("text", marked("make"))
+def test_make_knows_its_targets_and_the_demo_runs(text):
+    make = ["make", "--file", ROOT / "Makefile", f"BIN={BIN}", "-o", ".venv/.installed"]
+    for target in re.findall(r"^make (\w+)", text, re.M):
+        assert run(*make, "-o", ".venv/.installed-all", *["--dry-run"] * (target != "demo"), target)
+        assert target != "demo" or Path("results/demo/report.html").exists()
+    for suites in re.findall(r"some of: (.*)", text):
+        assert all(importlib.import_module(f"benchmarks.{suite}").measure for suite in suites.split())
 
 
 def test_the_protocols_examples_are_valid_messages():

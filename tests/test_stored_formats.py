@@ -3,11 +3,12 @@
 import json
 import shutil
 
+import polars as pl
 import pytest
 
-import agents
-import market
 import simulator
+from market.calibration.em import Climb
+from simulator.loop import Session
 from simulator.reports.saved import write_report
 from tests.support import ROOT
 
@@ -50,6 +51,11 @@ def test_saved_checkpoints_still_resume(stored):
     assert (folder / "chunks/0-0.npz").stat().st_mtime_ns == written
 
 
-@pytest.mark.parametrize("package", [market, agents, simulator])
-def test_every_public_name_can_be_imported(package):
-    assert [getattr(package, name).__name__ for name in package.__all__] == package.__all__
+def test_a_killed_backtest_still_resumes_with_its_fit_and_its_days(stored, monkeypatch):
+    folder, data = stored / "killed-backtest", pl.read_csv(stored / "killed-backtest.csv")
+    saved = json.loads((folder / "chunks/day-2.json").read_text())["agents"]["latent-alpha"]["cash"]
+    sessions, start = [], Session.start
+    monkeypatch.setattr(Session, "start", lambda *given: sessions.append(given) or start(*given))
+    monkeypatch.delattr(Climb, "iterate")
+    result = simulator.backtest(stored / "killed-backtest.toml", data=data, out=folder)
+    assert (result.days, len(sessions), result.days_frame()[0, "cash"]) == (2, 1, saved)

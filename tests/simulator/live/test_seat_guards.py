@@ -8,9 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from market import Account, Tick
+from simulator.blocking import wait_for
 from simulator.live import protocol
-from simulator.live.protocol import Answer, RefusedError
+from simulator.live.feed import Feed, Quote
+from simulator.live.protocol import Answer, Events, RefusedError
 from simulator.live.remote import RemoteAgent
+from simulator.scenario.loading import load_scenario
+from tests.support import small_scenario
 
 MINE, THEIRS = "latentalpha/ab/from/mine", "latentalpha/ab/from/theirs"
 
@@ -99,6 +103,32 @@ def test_nothing_on_the_wire_causes_more_than_a_refusal(content):
         with suppress(RefusedError):
             table.seat.receive(payload)
     assert all(abs(rate) <= 1e30 for rate in table.orders)
+
+
+SIDES = st.dictionaries(st.sampled_from(Quote.__struct_fields__), st.floats(0, 1e16) | JSON, min_size=1)
+
+
+@given(st.lists(st.binary(max_size=20) | SIDES.map(lambda quote: json.dumps(quote).encode()), max_size=6))
+def test_nothing_on_a_feed_causes_more_than_a_refusal(tmp_path, payloads):
+    feed = Feed(load_scenario(small_scenario(agents=[{"type": "twap"}])), None, timeout=0.001)
+    for payload in (*payloads[:2], b'{"time": 0, "price": 5}', *payloads[2:]):
+        with suppress(RefusedError):
+            feed.receive(payload)
+
+    async def play():
+        return [ticks async for ticks in feed.ticks(tmp_path / "ticks.csv")]
+
+    chunks = wait_for(play())
+    assert all(0 < price <= 1e15 for ticks in chunks for price in ticks.price)
+    assert chunks[-1].time[-1] == 10
+
+
+@given(st.binary(max_size=200) | st.dictionaries(st.sampled_from(Events.__struct_fields__), JSON))
+def test_an_agent_takes_only_well_formed_events_from_the_market(content):
+    whole = {"v": 1, "first": 0, "latest": 0, "events": []}
+    body = content if isinstance(content, bytes) else json.dumps(whole | content).encode()
+    with suppress(RefusedError):
+        assert protocol.parse(body, Events).first >= 0
 
 
 def test_an_agent_that_restarts_again_and_again_is_not_taken_back_until_it_gets_further():

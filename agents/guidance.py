@@ -1,5 +1,6 @@
 """The filter and the control joined: from ticks to the optimal rate, one tick or many at a time."""
 
+from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -44,13 +45,9 @@ class Guide:
     ) -> None:
         self._state, self._told = filter_state(model, learn=knowledge == "learnt"), knowledge == "told"
         self._table = control_table(model, impact, objective, horizon)
-        self._step = direct(_step, self._state, self._table, 0.0, 0.0, 0, 0)
+        self.step = partial(direct(_step, self._state, self._table, 0.0, 0.0, 0, 0), self._state, self._table)
         self.belief = self._state.belief
         self.belief[:] = self._state.model.prior
-
-    def step(self, time: float, price: float, jumps: int, regime: int) -> tuple[float, float, float]:
-        """The urgency, the target rate and the imbalance. `regime` is the true one, from 0, or `UNTOLD`."""
-        return self._step(self._state, self._table, time, price, jumps, regime)
 
     def follow(self, ticks: Ticks, out: Guidance | None = None) -> Guidance:
         out = out or blank_guidance(len(ticks.time), len(self.belief))
@@ -102,6 +99,7 @@ def guide_for(
 def _step(
     state: FilterState, table: ControlTable, time: float, price: float, jumps: int, regime: int
 ) -> tuple[float, float, float]:
+    """The urgency, the target rate and the imbalance. `regime` is the true one, from 0, or `UNTOLD`."""
     if time == 0:
         reset_filter(state)
     imbalance = observe(state, time, price, jumps)

@@ -4,6 +4,8 @@ import importlib
 import platform
 import sys
 
+import structlog
+
 from market.cores import cores
 
 SUITES = ("loop", "monte_carlo", "em", "data", "live", "gym", "start_up")
@@ -13,6 +15,8 @@ def main() -> None:
     chosen = sys.argv[1:] or SUITES
     if unknown := set(chosen) - set(SUITES):
         sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(SUITES)}")
+    # Scenarios' own warnings would break up the table.
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("error"))
     print(f"Python {platform.python_version()}, {platform.machine()}, {cores()} cores\n")
     print("| Work | Ours | Against | Ratio | Must | Aim |\n|---|---|---|---|---|---|")
     for suite in chosen:

@@ -21,7 +21,7 @@ def measure() -> Iterator[Row]:
         partial(path_steps_a_second, "paper-jump", 1000, 1),
     )
     yield Row(
-        "Monte Carlo, `paper-ou`, one core, against numpy's normal draws",
+        "Monte Carlo, `paper-ou`, one core, against normal draws",
         one,
         draws,
         "/s",

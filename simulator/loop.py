@@ -145,7 +145,9 @@ class Session:
                 await self._play_ticks(tape, ticks.regime, rows, ledgers)
                 played = rows.stop
                 slow = perf_counter() - started > _PAUSE_EVERY
-                self._batch = max(len(rows) // 4, 1) if slow else min(self._batch + len(rows), _LONGEST_BATCH)
+                self._batch = (
+                    max(len(rows) // 4, 1) if slow else min(self._batch + 3 * len(rows), _LONGEST_BATCH)
+                )
                 await asyncio.sleep(0)
         finally:  # an interrupted run keeps every tick that it finished
             self.ticks += len(ledgers) // self.exchange.ledgers.nbytes or played

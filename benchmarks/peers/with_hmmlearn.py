@@ -1,4 +1,4 @@
-"""Prints the seconds that an EM iteration takes. Arguments: moves.npy (signs or sizes), states, iterations."""
+"""Prints the seconds of an EM iteration. Arguments: moves.npy (signs or sizes), states, iterations."""
 
 import sys
 import time

@@ -23,7 +23,7 @@ def expect_by_days(samples: Samples, laws: tuple[Law, ...], prior: Floats, trans
     """The statistics are each regime's weighted sums of 1, x, x², y, xy and y², for a move y from x."""
     count, longest = len(prior), np.diff(samples.starts).max()
     found = Expectation(0.0, np.zeros((count, 6)), np.zeros((count, count)), np.zeros(count))
-    work = (np.empty((2, longest, count)), np.empty((2, longest)), np.empty((2, count)))
+    work = (np.empty((2, longest, count)), np.empty((count + 1, longest)), np.empty((2, count)))
     total = _expect(samples.offset, samples.move, samples.starts, laws, prior, transition, found, *work)
     return found._replace(log_likelihood=total)
 
@@ -46,7 +46,7 @@ def _expect(
     for day in range(len(starts) - 1):
         x, y = offset[starts[day] : starts[day + 1]], move[starts[day] : starts[day + 1]]
         filtered, smoothed = chances[0, : len(x)], chances[1, : len(x)]
-        total += _likelihoods(laws, x, y, smoothed, columns[0], columns[1])
+        total += _likelihoods(laws, x, y, smoothed, columns)
         total += smooth_day(prior, transition, filtered, smoothed, out.transitions, work, len(laws))
         for j in range(len(laws)):
             out.openings[j] += smoothed[0, j]
@@ -55,21 +55,25 @@ def _expect(
 
 
 @formula
-def _likelihoods(laws: tuple[Law, ...], x: Floats, y: Floats, out: Floats, top: Floats, own: Floats) -> float:
+def _likelihoods(laws: tuple[Law, ...], x: Floats, y: Floats, out: Floats, columns: Floats) -> float:
     """Each relative to its interval's largest. Returns the logarithm of all that was divided out."""
+    top = columns[len(laws)]
     for k in range(len(x)):
         top[k] = -math.inf
-    for law in laws:
-        for k in range(len(x)):
-            density = log_density(law, x[k], y[k])
-            top[k] = density if density > top[k] else top[k]
     for j, law in enumerate(laws):
+        own = columns[j]
         for k in range(len(x)):
-            own[k] = vector_exp(log_density(law, x[k], y[k]) - top[k])
+            own[k] = density = log_density(law, x[k], y[k])
+            top[k] = density if density > top[k] else top[k]
+    for j in range(len(laws)):
+        own = columns[j]
         for k in range(len(x)):
-            out[k, j] = own[k] if own[k] > LEAST_LIKELIHOOD else LEAST_LIKELIHOOD
+            relative = vector_exp(own[k] - top[k])
+            own[k] = relative if relative > LEAST_LIKELIHOOD else LEAST_LIKELIHOOD
     total = 0.0
     for k in range(len(x)):
+        for j in range(len(laws)):
+            out[k, j] = columns[j, k]
         total += top[k]
     return total
 

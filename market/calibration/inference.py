@@ -70,35 +70,37 @@ def smooth_day(
     count: int,
 ) -> float:
     """`smoothed` comes in as the likelihoods. Adds to `transitions`, and returns the log-likelihood."""
-    ahead, behind, product, log_likelihood = work[0], work[1], 1.0, 0.0
+    carried, spare, product, log_likelihood = work[0], work[1], 1.0, 0.0
     for j in range(count):
-        ahead[j], behind[j] = prior[j], 1.0
+        carried[j] = prior[j]
     for k in range(len(smoothed)):
-        total = 0.0
+        before, seen, total = filtered[k], smoothed[k], 0.0
         for i in range(count):
-            filtered[k, i] = ahead[i]
-            total += ahead[i] * smoothed[k, i]
+            chance = carried[i]
+            weight = chance * seen[i]
+            before[i], spare[i], total = chance, weight, total + weight
         scale = 1 / total
         for j in range(count):
-            inflow = 0.0
-            for i in range(count):
-                inflow += filtered[k, i] * smoothed[k, i] * transition[i, j]
-            ahead[j] = inflow * scale
-        for i in range(count):
-            smoothed[k, i] *= scale
+            inflow = spare[0] * transition[0, j]
+            for i in range(1, count):
+                inflow += spare[i] * transition[i, j]
+            carried[j] = inflow * scale
+            seen[j] *= scale
         product *= total
         if product < 1e-200:  # a logarithm now and then, not at each interval
             log_likelihood, product = log_likelihood + math.log(product), 1.0
+    for j in range(count):
+        carried[j] = 1.0
     for k in range(len(smoothed) - 1, -1, -1):
-        before, after = filtered[k], smoothed[k]
+        before, seen = filtered[k], smoothed[k]
         for i in range(count):
-            weight, onward = before[i] * after[i], 0.0
+            weight, onward = before[i] * seen[i], 0.0
             for j in range(count):
-                step = transition[i, j] * behind[j]
+                step = transition[i, j] * carried[j]
                 transitions[i, j] += weight * step
                 onward += step
-            ahead[i], after[i] = after[i] * onward, weight * onward
-        ahead, behind = behind, ahead
+            spare[i], seen[i] = seen[i] * onward, weight * onward
+        carried, spare = spare, carried
     return log_likelihood + math.log(product)
 
 

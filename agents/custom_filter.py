@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.switching import IMPOSSIBLE, Workspace, normalise, switch
 from market.custom import Jumps, load_custom
-from market.jit import Floats, direct, kernel
+from market.jit import Floats, kernel
 from market.model import MarketModel
 
 if TYPE_CHECKING:
@@ -17,8 +17,7 @@ _GAUSS_POINTS = 0.5 + np.array([[-0.5], [0.5]]) / math.sqrt(3)  # their mean is 
 
 
 class CustomFilter:
-    def __init__(self, model: MarketModel, state: "FilterState") -> None:
-        self._carry = direct(_carry, state.log_weight, state.model.generator, 0.0, state.work, state.belief)
+    def __init__(self, model: MarketModel) -> None:
         self._custom, self._regimes = load_custom(model), np.arange(len(model.regimes))
         self._time, self._price, self.jumps = 0.0, float(model.initial_price or 0), Jumps()
 
@@ -37,14 +36,14 @@ class CustomFilter:
             faded = self.jumps.faded(np.exp(-model.excitation_decay * ahead))
             up, down = custom.intensities(self._time + ahead, self._price, self._regimes, faded)
             state.work.hazard[:] = (up + down).mean(axis=0)
-        self._carry(log_weight, state.model.generator, span, state.work, state.belief)
+        _carry(log_weight, state.model.generator, span, state.work, state.belief)
         self.jumps = self.jumps.faded(math.exp(-model.excitation_decay * span))
 
         for _ in range(abs(jumps)):
             if state.learns:
                 up, down = custom.intensities(time, self._price, self._regimes, self.jumps)
                 log_weight += np.log((up if jumps > 0 else down).clip(IMPOSSIBLE))
-                self._carry(log_weight, state.model.generator, 0.0, state.work, state.belief)
+                _carry(log_weight, state.model.generator, 0.0, state.work, state.belief)
             self.jumps = self.jumps.plus(jumps > 0, jumps < 0)
         self._time, self._price = time, price
         return float(self.jumps.up_excitation - self.jumps.down_excitation)

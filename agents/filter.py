@@ -50,7 +50,7 @@ class Filter:
     def __init__(self, model: MarketModel, *, learn: bool = True) -> None:
         self._state = filter_state(model, learn=learn)
         reset_filter(self._state)
-        self._custom = None if model.custom is None else CustomFilter(model, self._state)
+        self._custom = None if model.custom is None else CustomFilter(model)
         self._observe = self._custom.observe if self._custom else direct(observe, self._state, 0.0, 0.0, 0)
         self._time = self._imbalance = 0.0
 

@@ -96,6 +96,8 @@ def _kernel(function: Function, *, allocates: bool) -> Function:
 
 def _for_kernels(name: Function, body: Function, **options: bool) -> Function:
     """Kernels that call `name` get `body` compiled. `register_jitable` would do so anew for each caller."""
+    if numba.config.DISABLE_JIT:
+        return name
     compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS | options)
     vars(name)["dispatcher"] = dispatcher = compiler(body)  # numba holds it only weakly
     infer_global(name, numba.typeof(dispatcher))
@@ -103,7 +105,7 @@ def _for_kernels(name: Function, body: Function, **options: bool) -> Function:
 
 
 def _kind(value: object) -> object:
-    """All that `numba.typeof` tells apart, in far less time."""
+    """Tells arrays, numbers and tuples of them apart as `numba.typeof` does, in far less time."""
     if isinstance(value, np.ndarray):
         return (
             value.dtype,

@@ -1,6 +1,7 @@
 """The `--out` folder: checked before the work, never overwritten unasked, resumed only by the same job."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
@@ -22,15 +23,16 @@ from market.writing import (
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-CHECKPOINTS = "chunks"
-_FITS = "fit-*.json"  # named for all that they depend on, so a stale one can do no harm
+# A fit's checkpoint is named for all that it depends on, so a stale one can do no harm.
+_FIT = r"fit-[0-9a-f]{32}\.json"
 
 
 class _Kind(NamedTuple):
     files: tuple[str, ...]  # besides those that all kinds write
     growing: tuple[str, ...] = ()
-    manifest: str = ""  # says what job the `checkpoints` belong to
-    checkpoints: str = ""
+    manifest: str | None = None  # says what job the folder belongs to, so that it can be resumed
+    checkpoints: str = ""  # a pattern for their names
+    summaries: tuple[str, ...] = ()  # the `kind` in its summary.json
 
 
 _COMMON_FILES = ("summary.json", "report.html", "charts.npz")
@@ -39,10 +41,18 @@ _KINDS = {
     "live": _Kind(("scenario.toml", "replay.toml"), growing=("trace.csv", "orders.csv")),
     "feed": _Kind(("scenario.toml", "replay.toml"), growing=("trace.csv", "orders.csv", "ticks.csv")),
     "comparison": _Kind(
-        ("scenario.toml", "paths.csv", "sweep.csv"), manifest="job.json", checkpoints="[0-9]*-[0-9]*.npz"
+        ("scenario.toml", "paths.csv", "sweep.csv"),
+        manifest="job.json",
+        checkpoints=r"\d+-\d+\.npz",
+        summaries=("compare", "sweep"),
     ),
-    "backtest": _Kind(("scenario.toml", "days.csv"), manifest="days.json", checkpoints="day-[0-9]*.json"),
-    "calibration": _Kind(("probabilities.csv",)),
+    "backtest": _Kind(
+        ("scenario.toml", "days.csv"),
+        manifest="backtest-job.json",
+        checkpoints=r"traded-day-\d+\.json",
+        summaries=("backtest",),
+    ),
+    "calibration": _Kind(("probabilities.csv",), manifest="calibration-job.json", summaries=("calibrate",)),
 }
 
 
@@ -53,25 +63,29 @@ class OutputFolder:
         self, path: PathLike, kind: str, *, overwrite: bool, inputs: Iterable[PathLike] = ()
     ) -> None:
         self.path, self._overwrite = Path(path).expanduser(), overwrite
-        self.checkpoints, self._noun, self._kind = self.path / CHECKPOINTS, kind, _KINDS[kind]
+        self.checkpoints, self._noun, self._kind = self.path / "chunks", kind, _KINDS[kind]
         self._inputs = [Path(file).expanduser().resolve() for file in inputs]
-        self._manifest = self.checkpoints / self._kind.manifest
-        names = (*_COMMON_FILES, *self._kind.files, *self._kind.growing)
-        self._files = [self.path / name for name in names] + [self._manifest] * bool(self._kind.manifest)
+        self._files = [self.path / name for name in (*_COMMON_FILES, *self._kind.files, *self._kind.growing)]
+        self._manifest = self.checkpoints / self._kind.manifest if self._kind.manifest else None
         check_writable(self.path)
-        if overwrite or not self._manifest.is_file():  # or else `resumes` decides
+        if self._manifest:
+            self._files.append(self._manifest)
+            check_writable(self.checkpoints)
+        self._earlier = {} if overwrite else self._earlier_job()
+        if not self.may_resume:
             self._refuse_overwriting()
 
+    @property
+    def may_resume(self) -> bool:
+        """If so, the files that are there have not been refused yet: `resumes` decides."""
+        return bool(self._earlier)
+
     def resumes(self, job: Mapping[str, Any]) -> bool:
-        """Whether the folder holds checkpoints of this job. One that holds another's is refused."""
-        earlier = None
-        with suppress(OSError, msgspec.DecodeError):
-            earlier = msgspec.json.decode(self._manifest.read_bytes(), type=dict)
-        if self._overwrite or not earlier:
-            self._refuse_overwriting()
+        """Whether this job has been at work in the folder. If another has, the folder is refused."""
+        if not self.may_resume:
             return False
         for key, value in {"format": FORMAT, **job}.items():
-            if earlier.get(key) != value:
+            if self._earlier.get(key) != value:
                 cure = "Choose another folder, or give --overwrite to start again."
                 raise InputError(f"holds a {self._noun} with a different {key}", cure, file=str(self.path))
         return True
@@ -83,11 +97,11 @@ class OutputFolder:
             self.path.mkdir(parents=True, exist_ok=True)
         # The manifest goes first, so that a kill here leaves nothing that looks resumable.
         self._remove([*self._files[::-1], *self.saved_checkpoints()])
-        if job:
+        if job and self._manifest:
             write_whole(self._manifest, to_json({"format": FORMAT, **job}))
 
     def saved_checkpoints(self) -> list[Path]:
-        return list(self.checkpoints.glob(self._kind.checkpoints)) if self._kind.checkpoints else []
+        return self._checkpoints_like(self._kind.checkpoints)
 
     def write(self, name: str, content: str | bytes) -> None:
         write_whole(self.path / name, content)
@@ -106,13 +120,20 @@ class OutputFolder:
         self._remove([draft for file in (*self._files, self.checkpoints / "*") for draft in drafts_of(file)])
 
     def drop_checkpoints(self) -> None:
-        manifest = [self._manifest] * bool(self._kind.manifest)
-        self._remove([*manifest, *self.saved_checkpoints(), *self.checkpoints.glob(_FITS)])
+        self._remove(filter(None, [self._manifest, *self.saved_checkpoints(), *self._checkpoints_like(_FIT)]))
         with suppress(OSError):  # absent, or holding something else
             self.checkpoints.rmdir()
 
     def fit_checkpoint(self, digest: str) -> Path:
-        return self.checkpoints / _FITS.replace("*", digest)
+        return self.checkpoints / f"fit-{digest[:32]}.json"
+
+    def _checkpoints_like(self, pattern: str) -> list[Path]:
+        return [file for file in self.checkpoints.glob("*") if re.fullmatch(pattern, file.name)]
+
+    def _earlier_job(self) -> dict[str, Any]:
+        """Empty if there is none, or if another command has since put its results here."""
+        kind = _json_in(self.path / "summary.json").get("kind")
+        return _json_in(self._manifest) if self._manifest and kind in (None, *self._kind.summaries) else {}
 
     def _remove(self, files: Iterable[Path]) -> None:
         with writing(self.path):
@@ -129,6 +150,13 @@ class OutputFolder:
             raise InputError(f"already holds results ({names})", cure, file=str(self.path))
 
 
+def _json_in(file: Path) -> dict[str, Any]:
+    try:
+        return msgspec.json.decode(file.read_bytes(), type=dict)
+    except (OSError, ValueError):
+        return {}
+
+
 def results_folder(out: PathLike) -> Path:
     """For `model.toml`, the other results go in `model-fit/`. Any other name is a folder for them all."""
     path = Path(out).expanduser()
@@ -140,8 +168,8 @@ class ModelOutput:
         folder, self.model = results_folder(path), model_path(path)
         if self.model.resolve() in (Path(file).expanduser().resolve() for file in inputs):
             raise _would_replace_input(self.model)
-        check_new_file(self.model, overwrite=overwrite)
         self.folder = OutputFolder(folder, "calibration", overwrite=overwrite, inputs=inputs)
+        check_new_file(self.model, overwrite=overwrite or self.folder.may_resume)
 
 
 def model_path(out: PathLike) -> Path:

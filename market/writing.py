@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from market.errors import InputError
@@ -48,13 +48,14 @@ def append_whole(path: Path, lines: bytes) -> None:
 def mended_after_a_kill(paths: Iterable[Path]) -> Iterator[None]:
     """A kill can stop an append halfway, and only another process can then cut the file back."""
     command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("mender.py")), *map(str, paths)]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
-    ) as mender:
-        try:
-            yield
-        finally:
-            mender.kill()
+    with ExitStack() as stack:
+        with suppress(OSError, TypeError):  # no process to be had, as in an embedded Python: do without
+            # It keeps our standard error, so whoever reads that to its end finds the files mended.
+            mender = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
+            )
+            stack.callback(stack.enter_context(mender).kill)
+        yield
 
 
 def drafts_of(pattern: Path) -> Iterator[Path]:

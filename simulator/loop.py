@@ -142,15 +142,14 @@ class Session:
         try:
             while played < len(tape) and (started := perf_counter()) < due:
                 rows = range(len(tape))[played : played + self._batch]
-                await self._play_ticks(tape, ticks.regime, rows, ledgers)
-                played = rows.stop
+                played = await self._play_ticks(tape, ticks.regime, rows, ledgers, due)
                 slow = perf_counter() - started > _PAUSE_EVERY
                 self._batch = (
                     max(len(rows) // 4, 1) if slow else min(self._batch + 3 * len(rows), _LONGEST_BATCH)
                 )
                 await asyncio.sleep(0)
         finally:  # an interrupted run keeps every tick that it finished
-            self.ticks += len(ledgers) // self.exchange.ledgers.nbytes or played
+            self.ticks += len(ledgers) // self.exchange.ledgers.nbytes if self._recorders else played
             if ledgers:
                 self._record(ticks, np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.seats)))
         return played
@@ -160,8 +159,10 @@ class Session:
         for record in self._recorders:
             record(Recorded(ticks.part(0, len(ledgers)), ledgers, beliefs))
 
-    async def _play_ticks(self, tape: Floats, regimes: Integers, rows: range, recorded: bytearray) -> None:
-        """The hot path, which is why it is one function and keeps so much in local names."""
+    async def _play_ticks(
+        self, tape: Floats, regimes: Integers, rows: range, recorded: bytearray, due: float
+    ) -> int:
+        """Returns the next row. It is the hot path, and so one function that keeps much in local names."""
         (venue, ledgers, views), show_tick = self._books, self._show_tick
         horizon, closing_time = self._lineup.scenario.horizon, self.exchange.closing_time
         has_listeners = bool(self._fill_listeners or self._regime_listeners)
@@ -192,6 +193,9 @@ class Session:
                     seat.record_belief(row)
             if recording:
                 recorded += all_cells
+                if perf_counter() > due:
+                    return row + 1
+        return rows.stop
 
     async def _take_orders(self, time: float, price: float, quoted: float) -> None:
         """Fill up to the tick, with each order that is due taking effect at its own time."""

@@ -1,6 +1,8 @@
 """Files that a release wrote. They must open for good, so they are never regenerated."""
 
+import gzip
 import json
+import pickle
 import shutil
 
 import polars as pl
@@ -53,9 +55,15 @@ def test_saved_checkpoints_still_resume(stored):
 
 def test_a_killed_backtest_still_resumes_with_its_fit_and_its_days(stored, monkeypatch):
     folder, data = stored / "killed-backtest", pl.read_csv(stored / "killed-backtest.csv")
-    saved = json.loads((folder / "chunks/day-2.json").read_text())["agents"]["latent-alpha"]["cash"]
+    saved = json.loads((folder / "chunks/traded-day-2.json").read_text())["agents"]["latent-alpha"]["cash"]
     sessions, start = [], Session.start
     monkeypatch.setattr(Session, "start", lambda *given: sessions.append(given) or start(*given))
     monkeypatch.delattr(Climb, "iterate")
     result = simulator.backtest(stored / "killed-backtest.toml", data=data, out=folder)
     assert (result.days, len(sessions), result.days_frame()[0, "cash"]) == (2, 1, saved)
+
+
+def test_a_pickled_run_still_opens(stored):
+    result = pickle.loads(gzip.decompress((stored / "run.pickle.gz").read_bytes()))
+    assert len(result.trace) == result.ticks == 11
+    assert "Inventory" in result.figures()

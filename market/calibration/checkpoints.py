@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+import time
 from contextlib import suppress
 
 import msgspec
@@ -15,6 +16,8 @@ from market.log import logger
 from market.output import OutputFolder
 from market.writing import write_whole
 
+_SAVE_EVERY = 1.0  # seconds
+
 
 class _Stored(Struct):
     format: int
@@ -27,6 +30,7 @@ class SavedClimbs:
     def __init__(self, folder: OutputFolder | None, emission: Emission, options: FitOptions) -> None:
         self._file = folder.fit_checkpoint(_digest(emission, options)) if folder else None
         self._stored, self._lock = _Stored(FORMAT, {}), threading.Lock()
+        self._changed, self._saved_at = False, time.monotonic()
         if self._file:
             with suppress(OSError, msgspec.DecodeError):  # absent or damaged, and so to be climbed again
                 stored = msgspec.json.decode(self._file.read_bytes(), type=_Stored)
@@ -40,20 +44,22 @@ class SavedClimbs:
         with suppress(KeyError, ValueError):
             climb.go_to(self._stored.climbs[name])
 
-    def save(self, name: str, climb: Climb) -> None:
-        if self._file is None:
-            return
+    def note(self, name: str, climb: Climb) -> None:
+        if self._file:
+            with self._lock:
+                if self._stored.climbs.get(name) != (standing := climb.standing()):
+                    self._stored.climbs[name], self._changed = standing, True
+            if time.monotonic() > self._saved_at + _SAVE_EVERY:
+                self.save()
+
+    def save(self) -> None:
         with self._lock:
-            if self._stored.climbs.get(name) != (standing := climb.standing()):
-                self._stored.climbs[name] = standing
+            if self._file and self._changed:
                 write_whole(self._file, msgspec.json.encode(self._stored))
+                self._changed, self._saved_at = False, time.monotonic()
 
 
 def _digest(emission: Emission, options: FitOptions) -> str:
     """Of all that a climb depends on. That leaves out the range of regimes, the criterion and the workers."""
-    digest = hashlib.sha256(
-        f"{emission.name} {options.restarts} {options.iterations} {options.seed}".encode()
-    )
-    for series in (emission.samples.offset, emission.samples.move, emission.samples.starts):
-        digest.update(series.data)
-    return digest.hexdigest()[:32]
+    parts = (emission.samples.digest, emission.name, options.restarts, options.iterations, options.seed)
+    return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()

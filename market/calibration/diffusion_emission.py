@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
-from market.calibration.diffusion_step import Law, expect_by_days, log_density
+from market.calibration.diffusion_step import expect_by_days, log_density
 from market.calibration.emission import Emission
 from market.calibration.inference import Expectation
 from market.calibration.samples import Samples
@@ -45,10 +45,10 @@ class DiffusionEmission(Emission):
 
     def log_likelihoods(self, parameters: Floats) -> Floats:
         x, y = self.samples.offset, self.samples.move
-        return np.array([log_density(_law(regime), x, y) for regime in parameters]).T
+        return np.array([log_density(*_law(regime), x, y) for regime in parameters]).T
 
     def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
-        return expect_by_days(self.samples, tuple(map(_law, parameters)), prior, transition)
+        return expect_by_days(self.samples, np.array(list(map(_law, parameters))), prior, transition)
 
     def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float:
         return sum(_height(moments, *regime) for moments, regime in zip(statistics, parameters, strict=True))
@@ -117,7 +117,7 @@ class DiffusionEmission(Emission):
         return np.diff(below)
 
 
-def _law(regime: Floats) -> Law:
+def _law(regime: Floats) -> tuple[float, float, float]:
     drift, reversion, volatility = regime.tolist()
     reach, variance = _transition(reversion)
     return drift * reach, reversion * reach, volatility * math.sqrt(variance)

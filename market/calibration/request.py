@@ -96,9 +96,4 @@ def calibrate(
     from market.calibration.selection import calibrate_data
     from market.data.reading import load_ticks
 
-    result = calibrate_data(
-        load_ticks(data, read_options), window, options, output.folder if output else None, progress
-    )
-    if output:
-        result._save(output)
-    return result
+    return calibrate_data(load_ticks(data, read_options), window, options, output, progress)

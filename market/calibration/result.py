@@ -122,7 +122,6 @@ class Calibration:
         return calibration_charts(self._emission, self.best._hmm.parameters, table)
 
     def _save(self, output: ModelOutput) -> None:
-        output.folder.begin()
         heading = f"# {self.finding}\n# Fitted to {self.intervals:,} intervals on {self.days:,} days.\n\n"
         write_whole(output.model, heading + to_toml(self._model_file()))
         probabilities = self.probabilities()

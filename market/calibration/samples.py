@@ -1,6 +1,8 @@
 """Prices at a fixed interval, day by day."""
 
+import hashlib
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,13 @@ class Samples:
         self.offset: Floats = np.concatenate([offset[:-1] for offset in offsets])
         self.move: Floats = np.concatenate([np.diff(offset) for offset in offsets]).round(decimals)
         self.starts: Integers = np.cumsum([0, *(len(offset) - 1 for offset in offsets)])
+
+    @cached_property
+    def digest(self) -> str:
+        found = hashlib.sha256()
+        for series in (self.offset, self.move, self.starts):
+            found.update(series.data)
+        return found.hexdigest()
 
     @property
     def typical_move(self) -> float:

@@ -1,7 +1,6 @@
 """Looks for the best fit at each number of regimes, since EM alone finds only the nearest one."""
 
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing
@@ -19,7 +18,6 @@ from market.jit import stopwatch
 # Every start gets a short climb, the better ones a longer one, and the best two go to the top.
 _HEATS = ((30, 6), (150, 2))  # (iterations, how many go on)
 _STAYS = (0.5, 0.95, 0.995)  # the chance to stay put, for the halves of a split regime
-_SAVE_EVERY = 2.0  # seconds, within a long climb
 
 
 def search(
@@ -62,25 +60,22 @@ class _Race:
             for done, _ in enumerate(self._pool.map(partial(self._run, length), names, climbs), 1):
                 progress((heat + done / len(climbs)) / len(self._heats))
             climbs = sorted(climbs, key=lambda climb: -climb.log_likelihood)[:survivors]
+        self._saved.save()
         return climbs[0]
 
     def close(self) -> None:
         self._stop.set()
         self._pool.shutdown(cancel_futures=True)
+        self._saved.save()
 
     def _run(self, until_iteration: int, name: str, climb: Climb) -> None:
-        due = time.monotonic() + _SAVE_EVERY
-
         def at_rest() -> None:
-            nonlocal due
-            if self._stop.is_set() or time.monotonic() > due:
-                self._saved.save(name, climb)
-                due = time.monotonic() + _SAVE_EVERY
+            self._saved.note(name, climb)
             if self._stop.is_set():
                 raise CancelledError
 
         self._saved.restore(name, climb)
-        self._saved.save(name, climb.run(until_iteration, at_rest))
+        self._saved.note(name, climb.run(until_iteration, at_rest))
 
 
 def _splits(emission: Emission, below: Hmm, random: np.random.Generator) -> Iterator[Hmm]:

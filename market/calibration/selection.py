@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from market.calibration.checkpoints import SavedClimbs
 from market.calibration.diffusion_emission import DiffusionEmission
@@ -16,9 +17,10 @@ from market.calibration.result import Calibration
 from market.calibration.samples import Samples, natural_interval, sample_days
 from market.calibration.search import search
 from market.data.tick_data import TickData
+from market.documents import to_document
 from market.errors import InputError, located
 from market.log import logged
-from market.output import OutputFolder
+from market.output import ModelOutput, OutputFolder
 
 _MOVES_A_PARAMETER = 3
 
@@ -56,16 +58,20 @@ def calibrate_data(
     data: TickData,
     window: str | None,
     options: FitOptions,
-    folder: OutputFolder | None,
+    output: ModelOutput | None,
     progress: Callable[[float], None] | None,
 ) -> Calibration:
     interval = float(options.interval or natural_interval(data))
     days = sample_days(data, window, interval)
+    samples, folder = Samples(days, interval), output.folder if output else None
+    flags = to_document(replace(options, workers=None))
+    job = {"set of data": samples.digest, "set of flags": flags} if output else {}
+    resuming = folder and folder.resumes(job)
     with located(data.label):
-        selection = select(Samples(days, interval), options, folder, progress)
+        selection = select(samples, options, folder, progress)
     fits = [selection.fits[count - 1] for count in options.regimes]
     warnings = data.warnings + left_out_warnings(data, len(days)) + selection.emission.misfits()
-    return Calibration(
+    result = Calibration(
         source=data.label,
         days=len(days),
         intervals=len(selection.emission.symbols),
@@ -80,6 +86,11 @@ def calibrate_data(
         warnings=logged(warnings + [warning for fit in fits for warning in fit.warnings]),
         _emission=selection.emission,
     )
+    if output:
+        if not resuming:  # earlier results stay until there is something to put in their place
+            output.folder.begin(job)
+        result._save(output)
+    return result
 
 
 def left_out_warnings(data: TickData, used: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 import threading
 from pathlib import Path
@@ -22,6 +23,8 @@ def _spare_the_collector() -> None:
     timer = threading.Timer(_START_UP_SECONDS, gc.enable)
     timer.daemon = True
     timer.start()
+    if hasattr(os, "register_at_fork"):  # a forked process has no timer
+        os.register_at_fork(after_in_child=gc.enable)
 
     @atexit.register
     def skip_the_last_sweep() -> None:

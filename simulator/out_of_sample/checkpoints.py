@@ -37,7 +37,7 @@ class SavedDays:
             return None
 
     def add(self, day: TradedDay, scenario: Scenario, *, is_new: bool) -> None:
-        # Earlier results stay until there is something to put in their place.
+        """The first day clears out earlier results, which stay until there is something in their place."""
         if not self._rows and not self._resuming:
             self._folder.begin(self._job)
         self._rows.append(days_frame([day]).write_csv(include_header=not self._rows))
@@ -53,7 +53,7 @@ class SavedDays:
         self._folder.write("days.csv", "".join(self._rows))
 
     def _file(self, number: int) -> Path:
-        return self._folder.checkpoints / f"day-{number}.json"
+        return self._folder.checkpoints / f"traded-day-{number}.json"
 
 
 def _digest(data: TickData) -> str:
@@ -61,4 +61,6 @@ def _digest(data: TickData) -> str:
     for rows in data.batches():
         for name, digest in digests.items():
             digest.update(rows[name].to_numpy().tobytes())
-    return hashlib.sha256(b"".join(digest.digest() for digest in digests.values())).hexdigest()
+    days = " ".join(f"{day.date} {day.first}" for day in data.calendar)
+    parts = [str(data.timezone), days, *(digest.hexdigest() for digest in digests.values())]
+    return hashlib.sha256(" ".join(parts).encode()).hexdigest()

@@ -1,5 +1,7 @@
 """Built-in models, written again as a user would, against the closed form."""
 
+import pickle
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -151,3 +153,9 @@ def test_a_model_that_does_not_work_is_refused_by_name(methods, changes, message
             agents=["twap"],
             overrides={"market.custom": type("Mine", (), methods)} | changes,
         )
+
+
+def test_a_filter_on_a_custom_model_goes_on_after_pickling():
+    learner = Filter(rewritten(OU.market, Reverting))
+    learner.update(0.1, 5.05)
+    assert pickle.loads(pickle.dumps(learner)).update(0.2, 5.1).tolist() == learner.update(0.2, 5.1).tolist()

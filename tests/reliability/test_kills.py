@@ -10,19 +10,18 @@ import polars as pl
 import pytest
 
 import simulator
-from market import InputError, calibrate
-from market.calibration import search
+from market import InputError, calibrate, read_ticks
 from market.calibration.em import Climb
 from simulator.loop import Session
 from tests.generated_days import JUMPY, SMOOTH, generated_days
 from tests.reliability.files import assert_no_file_is_corrupt
-from tests.support import Listener, latentalpha_json, small_scenario, start_latentalpha, wait_until
+from tests.support import Listener, latentalpha, small_scenario, start_latentalpha, wait_until
 
 
-def kill_soon_after(sign, arguments, moments):
+def kill_soon_after(folder, sign, arguments, moments):
     """Returns whether the command was still at work."""
     process = start_latentalpha(*arguments)
-    wait_until(lambda: sign.exists() or process.poll() is not None)
+    wait_until(lambda: any(folder.glob(sign)) or process.poll() is not None)
     time.sleep(moments.uniform(0, 0.3))
     process.kill()
     process.communicate()
@@ -43,10 +42,11 @@ def test_killed_and_started_again_a_command_ends_as_if_never_stopped(command, da
         "backtest": ["backtest", "--data", days, "--regimes", 4, "--train-days", 2, "--refit-every", 1],
     }[command]
     out, moments = tmp_path / "out", random.Random(command)
-    assert kill_soon_after(out / "chunks", [*arguments, "--out", out], moments)
+    assert kill_soon_after(out, "chunks/[!.]*", [*arguments, "--out", out], moments)
     assert_no_file_is_corrupt(out)
-    resumed, whole = (latentalpha_json(*arguments, "--out", folder) for folder in (out, tmp_path / "whole"))
-    assert without_timings(resumed) == without_timings(whole)
+    resumed, whole = (latentalpha(*arguments, "--json", "--out", to) for to in (out, tmp_path / "whole"))
+    assert "Resuming" in resumed.stderr
+    assert without_timings(json.loads(resumed.stdout)) == without_timings(json.loads(whole.stdout))
     files = sorted(file.name for file in (tmp_path / "whole").iterdir())
     assert sorted(file.name for file in out.iterdir()) == files
     for name in (name for name in files if name.endswith((".csv", ".toml"))):
@@ -55,42 +55,53 @@ def test_killed_and_started_again_a_command_ends_as_if_never_stopped(command, da
 
 def test_a_killed_run_leaves_a_whole_trace(tmp_path):
     arguments = ["run", "--set", "steps=50000000", "--out", tmp_path]
-    assert kill_soon_after(tmp_path / "trace.csv", arguments, random.Random(0))
+    assert kill_soon_after(tmp_path, "trace.csv", arguments, random.Random(0))
     assert_no_file_is_corrupt(tmp_path)
 
 
-def test_a_line_that_a_kill_cut_short_is_taken_back(write):
-    trace = write("trace.csv", "")
-    script = (
-        "import os, pathlib, sys; from market.writing import mended_after_a_kill\n"
-        "with mended_after_a_kill([path := pathlib.Path(sys.argv[1]), path.with_name('absent')]):\n"
+def test_a_line_that_a_kill_cut_short_is_taken_back(write, tmp_path):
+    script = write(
+        "dies.py",
+        "import os, simulator, simulator.trace\n"
+        "def die_halfway(path, lines):\n"
         "    path.write_text('cash\\n1234.5\\n12')\n"
         "    os.killpg(0, 9)\n"
+        "simulator.trace.append_whole = die_halfway\n"
+        "simulator.run(out='out')\n",
     )
-    subprocess.run([sys.executable, "-c", script, trace], capture_output=True, start_new_session=True)
-    assert trace.read_text() == "cash\n1234.5\n"
+    # The mender has the same standard error, so reading that to its end waits for it.
+    subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, start_new_session=True)
+    assert (tmp_path / "out/trace.csv").read_text() == "cash\n1234.5\n"
+
+
+@pytest.mark.parametrize("python", ["", None])
+def test_a_run_does_without_a_mender_that_cannot_be_started(python, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "executable", python)
+    simulator.run(small_scenario(), agents=["twap"], out=tmp_path)
+    assert len(pl.read_csv(tmp_path / "trace.csv")) == 11
 
 
 def test_a_killed_live_run_can_be_replayed_as_far_as_it_got(tmp_path):
     agents = 'agents=[{type="latent-alpha"}]'
     arguments = ["live", "--set", agents, "--speed", 120, "--spawn-agents", "--out", tmp_path]
-    assert kill_soon_after(tmp_path / "trace.csv", arguments, random.Random(0))
+    assert kill_soon_after(tmp_path, "trace.csv", arguments, random.Random(0))
     assert_no_file_is_corrupt(tmp_path)
     kept = pl.read_csv(tmp_path / "trace.csv", infer_schema_length=None)["cash"]
     assert simulator.run(tmp_path / "replay.toml").trace["cash"][: len(kept)].to_list() == kept.to_list()
 
 
-def test_a_slow_agents_ticks_reach_the_trace_as_it_goes(tmp_path):
-    saved = []
+def test_the_ticks_before_a_slow_one_reach_the_trace_at_once(tmp_path):
+    kept = []
 
     class Slow:
         def on_tick(self, tick, account):
-            if tick.time == 0:
+            if tick.time == 500:
                 time.sleep(0.6)
-            saved.append((tmp_path / "trace.csv").exists())
+            if tick.time == 501:
+                kept.append(len(pl.read_csv(tmp_path / "trace.csv")))
 
-    simulator.run(small_scenario(), agents=[Slow], out=tmp_path)
-    assert saved == [False] + [True] * 10
+    simulator.run(small_scenario(horizon=1000.0, steps=1000), agents=[Slow], out=tmp_path)
+    assert kept == [501]
 
 
 def stop_at(share):
@@ -113,7 +124,6 @@ def test_a_fit_stopped_within_a_climb_repeats_no_iteration(model, tmp_path, monk
         iterate(climb, **options)
 
     monkeypatch.setattr(Climb, "iterate", counted)
-    monkeypatch.setattr(search, "_SAVE_EVERY", 0)
     limit = None
     whole = calibrate(data, **options)
     needed, limit = len(done), len(done) + len(done) * 2 // 3
@@ -157,3 +167,42 @@ def test_a_backtest_trades_only_the_days_that_are_left_and_only_for_the_same_job
     assert json.loads((tmp_path / "summary.json").read_text())["days"] == 4
     with pytest.raises(InputError, match="already holds results"):
         simulator.backtest("intc", **job)
+
+
+def test_a_backtest_is_not_resumed_in_another_time_zone(tmp_path):
+    frame = generated_days(JUMPY, 5, 900).with_columns(pl.col("time") + 19_000 * 86_400)
+    here, there = (read_ticks(frame, timezone=zone) for zone in ("UTC", "America/New_York"))
+    with pytest.raises(KeyboardInterrupt):
+        simulator.backtest("intc", data=here, regimes=1, train_days=2, out=tmp_path, progress=stop_at(0.6))
+    with pytest.raises(InputError, match="different set of data"):
+        simulator.backtest("intc", data=there, regimes=1, train_days=2, out=tmp_path)
+
+
+def test_resuming_takes_neither_another_commands_results_nor_a_users_files(write, tmp_path):
+    own = [write(f"chunks/{name}.json", "mine") for name in ("day-1", "fit-notes", "traded-day-1-copy")]
+    job = {"data": generated_days(JUMPY, 4, 900), "regimes": 1, "out": tmp_path}
+    with pytest.raises(KeyboardInterrupt):
+        simulator.backtest("intc", train_days=2, **job, progress=stop_at(0.6))
+    calibrate(**job)
+    with pytest.raises(InputError, match="already holds results"):
+        simulator.backtest("intc", train_days=2, **job)
+    simulator.backtest("intc", train_days=2, **job, overwrite=True)
+    assert [file.read_text() for file in own] == ["mine"] * 3
+
+
+def test_a_fit_that_could_not_save_all_its_results_is_finished_by_the_same_job_alone(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    data, out = generated_days(JUMPY, 2, 900), tmp_path / "model.toml"
+    with monkeypatch.context() as patch:
+        patch.setattr(pl.DataFrame, "write_csv", full)
+        with pytest.raises(InputError, match=r"probabilities\.csv: cannot be written"):
+            calibrate(data, 2, out=out)
+    model = out.read_text()
+    with pytest.raises(InputError, match="holds a calibration with a different set of flags"):
+        calibrate(data, 1, out=out)
+    monkeypatch.delattr(Climb, "iterate")
+    calibrate(data, 2, out=out)
+    assert out.read_text() == model
+    assert simulator.figures(out)

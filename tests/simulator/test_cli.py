@@ -188,3 +188,20 @@ def test_a_plug_ins_finaliser_runs_before_the_command_ends(write, tmp_path):
     )
     latentalpha("run", "--agent", "diary.py:Diary", cwd=tmp_path)
     assert (tmp_path / "diary.txt").read_text() == "kept"
+
+
+def test_a_process_that_a_plug_in_forks_collects_its_garbage(write, tmp_path):
+    write(
+        "forks.py",
+        "import gc, os\n"
+        "from agents import Twap\n"
+        "if not os.fork():\n"
+        "    os._exit(gc.isenabled())\n"
+        "print('collects:', os.waitstatus_to_exitcode(os.wait()[1]))\n",
+    )
+    assert "collects: 1" in latentalpha("run", "--agent", "forks.py:Twap", cwd=tmp_path).stdout
+
+
+def test_the_agents_can_be_imported_with_compiling_switched_off():
+    command = [sys.executable, "-c", "from agents import Control, Filter, LatentAlpha, Twap"]
+    assert subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}).returncode == 0

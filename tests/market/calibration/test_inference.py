@@ -80,7 +80,7 @@ def test_the_e_step_by_days_equals_the_plain_one(seed, count, lengths):
     random = np.random.default_rng(seed)
     days = [SampledDay(1, None, random.standard_t(2, length + 1).cumsum()) for length in lengths]
     samples, (_, prior, transition) = Samples(days, 1.0), random_chain(random, count, 1)
-    x, y, laws = samples.offset, samples.move, tuple(map(tuple, random.uniform(0.1, 2, (count, 3)).tolist()))
+    x, y, laws = samples.offset, samples.move, random.uniform(0.1, 2, (count, 3))
     table = np.column_stack([norm.logpdf(y, shift - pull * x, deviation) for shift, pull, deviation in laws])
     plain = forward_backward(table, np.arange(len(x)), samples.starts, prior, transition)
     fast = expect_by_days(samples, laws, prior, transition)

@@ -10,7 +10,7 @@ demo: .venv/.installed
 	$(BIN)/latentalpha run --out results/demo --overwrite
 
 test: .venv/.installed-all
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/.installed-all
 	$(BIN)/ruff check .

@@ -23,6 +23,7 @@ from market.writing import (
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_CHECKPOINTS = "chunks"
 # A fit's checkpoint is named for all that it depends on, so a stale one can do no harm.
 _FIT = r"fit-[0-9a-f]{32}\.json"
 
@@ -63,7 +64,7 @@ class OutputFolder:
         self, path: PathLike, kind: str, *, overwrite: bool, inputs: Iterable[PathLike] = ()
     ) -> None:
         self.path, self._overwrite = Path(path).expanduser(), overwrite
-        self.checkpoints, self._noun, self._kind = self.path / "chunks", kind, _KINDS[kind]
+        self.checkpoints, self._noun, self._kind = self.path / _CHECKPOINTS, kind, _KINDS[kind]
         self._inputs = [Path(file).expanduser().resolve() for file in inputs]
         self._files = [self.path / name for name in (*_COMMON_FILES, *self._kind.files, *self._kind.growing)]
         self._manifest = self.checkpoints / self._kind.manifest if self._kind.manifest else None
@@ -71,18 +72,13 @@ class OutputFolder:
         if self._manifest:
             self._files.append(self._manifest)
             check_writable(self.checkpoints)
-        self._earlier = {} if overwrite else self._earlier_job()
-        if not self.may_resume:
+        self._earlier = {} if overwrite else _earlier_job(self.path, self._kind)
+        if not self._earlier:  # or else `resumes` decides
             self._refuse_overwriting()
-
-    @property
-    def may_resume(self) -> bool:
-        """If so, the files that are there have not been refused yet: `resumes` decides."""
-        return bool(self._earlier)
 
     def resumes(self, job: Mapping[str, Any]) -> bool:
         """Whether this job has been at work in the folder. If another has, the folder is refused."""
-        if not self.may_resume:
+        if not self._earlier:
             return False
         for key, value in {"format": FORMAT, **job}.items():
             if self._earlier.get(key) != value:
@@ -130,11 +126,6 @@ class OutputFolder:
     def _checkpoints_like(self, pattern: str) -> list[Path]:
         return [file for file in self.checkpoints.glob("*") if re.fullmatch(pattern, file.name)]
 
-    def _earlier_job(self) -> dict[str, Any]:
-        """Empty if there is none, or if another command has since put its results here."""
-        kind = _json_in(self.path / "summary.json").get("kind")
-        return _json_in(self._manifest) if self._manifest and kind in (None, *self._kind.summaries) else {}
-
     def _remove(self, files: Iterable[Path]) -> None:
         with writing(self.path):
             for file in files:
@@ -148,6 +139,13 @@ class OutputFolder:
             names = ", ".join(file.relative_to(self.path).as_posix() for file in found)
             cure = "Choose another folder, or give --overwrite."
             raise InputError(f"already holds results ({names})", cure, file=str(self.path))
+
+
+def _earlier_job(folder: Path, kind: _Kind) -> dict[str, Any]:
+    """Empty if there is none, or if another command has since put its results there."""
+    if not kind.manifest or _json_in(folder / "summary.json").get("kind") not in (None, *kind.summaries):
+        return {}
+    return _json_in(folder / _CHECKPOINTS / kind.manifest)
 
 
 def _json_in(file: Path) -> dict[str, Any]:
@@ -168,8 +166,8 @@ class ModelOutput:
         folder, self.model = results_folder(path), model_path(path)
         if self.model.resolve() in (Path(file).expanduser().resolve() for file in inputs):
             raise _would_replace_input(self.model)
+        check_new_file(self.model, overwrite=overwrite or bool(_earlier_job(folder, _KINDS["calibration"])))
         self.folder = OutputFolder(folder, "calibration", overwrite=overwrite, inputs=inputs)
-        check_new_file(self.model, overwrite=overwrite or self.folder.may_resume)
 
 
 def model_path(out: PathLike) -> Path:

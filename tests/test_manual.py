@@ -71,7 +71,11 @@ def test_what_a_page_shows_works(page):
 @pytest.mark.parametrize("text", marked("intc"))
 def test_the_intc_command_gives_the_pages_figure(text, real_data):
     Path("Example_Data.mat").symlink_to(real_data.joinpath("intc/Example_Data.mat"))
-    cash = msgspec.json.decode(run("bash", "-ec", f"{text.strip()} --json"))["agents"]["latent-alpha"]["cash"]
+    result = msgspec.json.decode(run("bash", "-ec", f"{text.strip()} --json"))
+    cash = result["agents"]["latent-alpha"]["cash"]
+    assert (result["days"], result["edge"]) == (124, False)
+    # With three regimes the likelihood has a long flat ridge, along which this figure moves.
+    assert abs(cash["mean"] + 2.7) < 4.1
     row = f"| 3 | {cash['mean']:.1f} ± {cash['stderr']:.1f} |".replace("-", "−")
     assert row in (ROOT / "docs/calibrating.md").read_text()
 

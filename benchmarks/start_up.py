@@ -1,14 +1,18 @@
 """Whole commands, against importing the library that they cannot do without."""
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 from benchmarks.harness import COMMAND, Row, medians, seconds
 
 
 def measure() -> Iterator[Row]:
+    for package in ("market", "agents", "simulator"):  # as pip does, and has done for the libraries
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     commands = (
         [COMMAND, "--help"],
         [sys.executable, "-c", "import numpy"],

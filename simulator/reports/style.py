@@ -2,15 +2,16 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
-from market.jit import Floats
+if TYPE_CHECKING:  # a report needs no numba
+    from market.jit import Floats
 
 Summary = Mapping[str, Any]
-Arrays = Mapping[str, Floats]
+Arrays = Mapping[str, "Floats"]
 Trace = dict[str, Any]
 
 MONEY = "currency"
@@ -77,7 +78,7 @@ def line(x: Any, y: Any, name: str, style: Mapping[str, Any], **more: Any) -> Tr
     }
 
 
-def band(x: Floats, low: Floats, high: Floats, name: str, colour: str) -> Trace:
+def band(x: "Floats", low: "Floats", high: "Floats", name: str, colour: str) -> Trace:
     outline = {"x": np.append(x, x[::-1]), "y": np.append(low, high[::-1])}
     filling = {"fill": "toself", "fillcolor": faded(colour, 0.1), "hoverinfo": "skip", "showlegend": False}
     return line(**outline, name=name, style={"width": 0}, legendgroup=label(name), **filling)
@@ -116,7 +117,7 @@ def with_choice(views: Mapping[str, Sequence[Trace]], x: str, y: str, **layout: 
     return figure(traces, x, y, updatemenus=[menu] * (len(views) > 1), **layout)
 
 
-def regime_shading(regimes: Floats) -> list[Trace]:
+def regime_shading(regimes: "Floats") -> list[Trace]:
     """Bands on a hidden second axis, from rows of times and regime numbers."""
     times, numbers = regimes[:, np.append(True, np.diff(regimes[1]) != 0) | (regimes[0] == regimes[0, -1])]
     return [

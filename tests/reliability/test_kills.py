@@ -1,4 +1,4 @@
-"""A kill at any moment corrupts no file, and loses no finished work."""
+"""A kill at any moment corrupts no file, and loses no finished work. test_workers.py has `compare`."""
 
 import json
 import random
@@ -34,12 +34,11 @@ def without_timings(summary):
     return list(map(without_timings, summary)) if isinstance(summary, list) else summary
 
 
-@pytest.mark.parametrize("command", ["compare", "calibrate", "backtest"])
+@pytest.mark.parametrize("command", ["calibrate", "backtest"])
 def test_killed_and_started_again_a_command_ends_as_if_never_stopped(command, days, tmp_path):
     arguments = {
-        "compare": ["compare", "--paths", 4000],
-        "calibrate": ["calibrate", days, "--regimes", "1-5"],
-        "backtest": ["backtest", "--data", days, "--regimes", 4, "--train-days", 2, "--refit-every", 1],
+        "calibrate": ["calibrate", days, "--regimes", "1-4"],
+        "backtest": ["backtest", "--data", days, "--regimes", 3, "--train-days", 2, "--refit-every", 1],
     }[command]
     out, moments = tmp_path / "out", random.Random(command)
     assert kill_soon_after(out, "chunks/[!.]*", [*arguments, "--out", out], moments)

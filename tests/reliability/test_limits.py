@@ -13,8 +13,8 @@ def oversized(tmp_path_factory):
     with (folder / "huge.toml").open("wb") as file:
         file.write(b"x" * 4096)
         file.truncate(20 * 2**30)  # sparse, so it takes no room
-    row = b"1,5." + b"0" * 995 + b"\n"
-    (folder / "bomb.csv.gz").write_bytes(gzip.compress(b"time,price\n") + gzip.compress(row * 10**4) * 300)
+    row = b"1,5." + b"0" * 9995 + b"\n"
+    (folder / "bomb.csv.gz").write_bytes(gzip.compress(b"time,price\n") + gzip.compress(row * 1000) * 300)
     with zipfile.ZipFile(folder / "many.zip", "w") as archive:
         for number in range(100_001):
             archive.writestr(f"{number}.csv", "")

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -94,10 +95,11 @@ def test_spaces_and_accents_in_every_path_under_spawn(write, days):
     )
 
 
-def test_a_read_only_install_and_home_need_no_writing(tmp_path):
+def test_a_built_wheel_runs_from_a_read_only_install_and_home(write, tmp_path):
     site, work = tmp_path / "site", tmp_path / "work"
-    for package in ("market", "agents", "simulator", "scenarios"):
-        shutil.copytree(ROOT / package, site / package, ignore=shutil.ignore_patterns("__pycache__"))
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
     for path in (site, *site.rglob("*")):
         path.chmod(0o555)
     work.mkdir()
@@ -105,7 +107,8 @@ def test_a_read_only_install_and_home_need_no_writing(tmp_path):
     if os.geteuid() == 0:  # root writes anywhere, unless it gives up that privilege
         humbly = [shutil.which("setpriv") or pytest.skip("needs setpriv"), "--bounding-set=-dac_override"]
     plain = {key: value for key, value in os.environ.items() if "CACHE" not in key}
-    arguments = ["run", "paper-ou", "--set", 'agents=[{type="twap"}]']
+    plug_in = write("where.py", "import agents\nfrom agents import Twap\nprint(agents.__file__)\n")
+    arguments = ["run", "paper-ou", "--set", "agents=[]", "--agent", f"{plug_in}:Twap"]
 
     def run(out):
         command = [*humbly, COMMAND, *arguments, "--json", "--out", out]
@@ -115,6 +118,7 @@ def test_a_read_only_install_and_home_need_no_writing(tmp_path):
     refused, done = run(site / "out"), run(work)
     assert (refused.returncode, done.returncode) == (2, 0), done.stderr
     assert "cannot be written (Permission denied)" in refused.stderr
+    assert str(site / "agents") in done.stderr
     assert "set NUMBA_CACHE_DIR to keep them" in done.stderr
     assert json.loads(done.stdout)["agents"] == latentalpha_json(*arguments)["agents"]
     assert (work / "report.html").exists()

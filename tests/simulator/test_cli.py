@@ -3,12 +3,11 @@ import os
 import signal
 import subprocess
 import sys
-import zipfile
 
 import polars as pl
 import pytest
 
-from tests.support import REFERENCE, ROOT, latentalpha, latentalpha_json, start_latentalpha, wait_until
+from tests.support import REFERENCE, latentalpha, latentalpha_json, start_latentalpha, wait_until
 
 PLUG_INS = """
 from agents import Agent
@@ -123,19 +122,6 @@ def test_scenarios_can_be_listed_and_copied_but_not_over_a_file(tmp_path):
     latentalpha("scenarios", "crowd", "--out", "mine.toml", cwd=tmp_path)
     assert (tmp_path / "mine.toml").read_text() == latentalpha("scenarios", "crowd").stdout
     latentalpha("scenarios", "hawkes", "--out", "mine.toml", cwd=tmp_path, status=2)
-
-
-def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
-    )
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
-    script = "import simulator; print(simulator.__file__, simulator.run('hawkes', out='out').ticks)"
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    done = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.stdout.startswith(str(tmp_path / "site")), done.stderr
 
 
 def test_overwriting_never_takes_an_input_or_a_users_own_file(write, tmp_path):

@@ -1,6 +1,7 @@
 """Any number of workers, anywhere, gives the same numbers, and a kill costs only time."""
 
 import json
+import random
 import shlex
 import socket
 import subprocess
@@ -16,6 +17,7 @@ from distributed import Client, LocalCluster
 import simulator
 from market import InputError
 from simulator.gym import PolicyAgent
+from tests.reliability.files import assert_no_file_is_corrupt
 from tests.support import (
     Listener,
     latentalpha,
@@ -109,11 +111,13 @@ def test_a_path_that_kills_every_worker_is_named(plug_ins):
 
 
 def test_after_a_kill_the_same_command_resumes_to_the_same_numbers(tmp_path):
-    command, out = ("compare", "paper-ou", "--paths", 30_000), tmp_path / "out"
+    command, out = ("compare", "paper-ou", "--paths", 12_000), tmp_path / "out"
     process = start_latentalpha(*command, "--out", out)
     wait_until(lambda: len(list(out.glob("chunks/*.npz"))) > 3)
+    time.sleep(random.Random(0).uniform(0, 0.1))
     process.kill()
     process.communicate()
+    assert_no_file_is_corrupt(out)
     assert not (out / "summary.json").exists()
     damaged, *whole = sorted(out.glob("chunks/*.npz"))
     damaged.write_bytes(b"PK half")

@@ -1,7 +1,7 @@
 """Chooses the emission and the number of regimes."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -64,8 +64,7 @@ def calibrate_data(
     interval = float(options.interval or natural_interval(data))
     days = sample_days(data, window, interval)
     samples, folder = Samples(days, interval), output.folder if output else None
-    flags = to_document(replace(options, workers=None))
-    job = {"set of data": samples.digest, "set of flags": flags} if output else {}
+    job = _job(samples, options, output) if output else {}
     resuming = folder and folder.resumes(job)
     with located(data.label):
         selection = select(samples, options, folder, progress)
@@ -91,6 +90,12 @@ def calibrate_data(
             output.folder.begin(job)
         result._save(output)
     return result
+
+
+def _job(samples: Samples, options: FitOptions, output: ModelOutput) -> dict[str, Any]:
+    """What has to be the same for unfinished results to be replaced unasked."""
+    flags = to_document(replace(options, workers=None))
+    return {"set of data": samples.digest, "set of flags": flags, "model file": output.model.name}
 
 
 def left_out_warnings(data: TickData, used: int) -> list[str]:

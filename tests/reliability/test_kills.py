@@ -201,6 +201,8 @@ def test_a_fit_that_could_not_save_all_its_results_is_finished_by_the_same_job_a
     model = out.read_text()
     with pytest.raises(InputError, match="holds a calibration with a different set of flags"):
         calibrate(data, 1, out=out)
+    with pytest.raises(InputError, match="different model file"):
+        calibrate(data, 2, out=tmp_path / "model.txt")
     monkeypatch.delattr(Climb, "iterate")
     calibrate(data, 2, out=out)
     assert out.read_text() == model

@@ -93,7 +93,7 @@ def calibrate(
     if window is not None:
         Window.parse(window)
     output = None if out is None else ModelOutput(out, overwrite=overwrite, inputs=files_among(data))
-    from market.calibration.selection import calibrate_data
+    from market.calibration.running import calibrate_data
     from market.data.reading import load_ticks
 
     return calibrate_data(load_ticks(data, read_options), window, options, output, progress)

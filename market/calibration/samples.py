@@ -81,6 +81,10 @@ def sample_days(data: TickData, window: str | None, interval: float) -> list[Sam
     ]
 
 
+def left_out_warnings(data: TickData, used: int) -> list[str]:
+    return [f"days with no interval in the window left out: {data.days - used:,}"] if used < data.days else []
+
+
 def _prices_at(data: TickData, stretch: Stretch, instants: Integers) -> Floats:
     prices = np.empty(len(instants))
     for rows in data.batches(stretch):

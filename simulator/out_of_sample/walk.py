@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from market.calibration.fit import posterior
 from market.calibration.impact import estimate_impact
 from market.calibration.request import FitOptions
-from market.calibration.samples import SampledDay, Samples, natural_interval, sample_days
-from market.calibration.selection import Selection, left_out_warnings, select
+from market.calibration.samples import SampledDay, Samples, left_out_warnings, natural_interval, sample_days
+from market.calibration.selection import Selection, select
 from market.data.tick_data import TickData
 from market.errors import InputError, located
 from market.jit import stopwatch

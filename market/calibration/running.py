@@ -1,0 +1,62 @@
+"""Runs a checked calibration, from the ticks to the saved results."""
+
+from collections.abc import Callable
+from typing import Any
+
+from msgspec.structs import replace
+
+from market.calibration.fit import parameter_table
+from market.calibration.impact import estimate_impact
+from market.calibration.request import FitOptions
+from market.calibration.result import Calibration
+from market.calibration.samples import Samples, left_out_warnings, natural_interval, sample_days
+from market.calibration.selection import select
+from market.data.tick_data import TickData
+from market.documents import to_document
+from market.errors import located
+from market.log import logged
+from market.output import ModelOutput
+
+
+def calibrate_data(
+    data: TickData,
+    window: str | None,
+    options: FitOptions,
+    output: ModelOutput | None,
+    progress: Callable[[float], None] | None,
+) -> Calibration:
+    interval = float(options.interval or natural_interval(data))
+    days = sample_days(data, window, interval)
+    samples, folder = Samples(days, interval), output.folder if output else None
+    job = _job(samples, options, output) if output else {}
+    resuming = folder and folder.resumes(job)
+    with located(data.label):
+        selection = select(samples, options, folder, progress)
+    fits = [selection.fits[count - 1] for count in options.regimes]
+    warnings = data.warnings + left_out_warnings(data, len(days)) + selection.emission.misfits()
+    result = Calibration(
+        source=data.label,
+        days=len(days),
+        intervals=len(selection.emission.symbols),
+        interval=interval,
+        emission=selection.emission.name,
+        emission_because=selection.reason,
+        criterion=options.criterion,
+        selected=selection.best.regimes,
+        fits=fits,
+        parameters=parameter_table(selection.emission, selection.best._hmm),
+        impact=estimate_impact(data, days),
+        warnings=logged(warnings + [warning for fit in fits for warning in fit.warnings]),
+        _emission=selection.emission,
+    )
+    if output:
+        if not resuming:  # earlier results stay until there is something to put in their place
+            output.folder.begin(job)
+        result._save(output)
+    return result
+
+
+def _job(samples: Samples, options: FitOptions, output: ModelOutput) -> dict[str, Any]:
+    """What has to be the same for unfinished results to be replaced unasked."""
+    flags = to_document(replace(options, workers=None))
+    return {"set of data": samples.digest, "set of flags": flags, "model file": output.model.name}

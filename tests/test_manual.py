@@ -10,10 +10,9 @@ import importlib
 import os
 import re
 import shlex
-import socket
 import subprocess
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import msgspec
@@ -22,7 +21,7 @@ import pytest
 
 from simulator.live.protocol import Answer, Events
 from tests.generated_days import JUMPY, generated_days
-from tests.support import ROOT, wait_until
+from tests.support import ROOT, free_port, wait_for_server
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BIN = Path(sys.executable).parent
@@ -82,16 +81,11 @@ def test_the_intc_command_gives_the_pages_figure(text, real_data):
 
 @pytest.mark.parametrize("text", marked("terminals"))
 def test_commands_for_several_terminals_work_together(text):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     lines = text.replace("HOST", "127.0.0.1").replace("PORT", str(port)).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines]
     if "mqtt://" in text:
         commands.insert(0, [sys.executable, "-m", "simulator.live.broker", str(os.getpid()), str(port)])
-
-    def listens():
-        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-            return True
 
     with ExitStack() as stack:
         ours = []
@@ -102,7 +96,7 @@ def test_commands_for_several_terminals_work_together(text):
             process = stack.enter_context(subprocess.Popen(command + on_loopback))
             stack.callback(process.terminate)
             ours += [process] * (command[0] == "latentalpha")
-            wait_until(listens)
+            wait_for_server(port)
         assert {process.wait(200) for process in ours} == {0}
 
 

@@ -5,20 +5,18 @@ import socket
 import subprocess
 import sys
 import threading
-from contextlib import suppress
 
 import paho.mqtt.client as mqtt
 import pytest
 
-from tests.support import start_latentalpha, wait_until
+from tests.support import free_port, start_latentalpha, wait_for_server
 
 
 class Broker:
     """Mosquitto, or the embedded broker, on a loopback port that it keeps across restarts."""
 
     def __init__(self, kind, folder):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         self.url, self.kind, self.config = f"mqtt://127.0.0.1:{self.port}", kind, folder / "mosquitto.conf"
         self.process, self.clients = None, []
 
@@ -34,11 +32,7 @@ class Broker:
             )
             command = [program, "-c", self.config]
         self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        wait_until(self._listens)
-
-    def _listens(self):
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
-            return True
+        wait_for_server(self.port)
 
     def kill(self):
         self.process.kill()

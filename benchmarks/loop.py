@@ -73,7 +73,7 @@ def measure() -> Iterator[Row]:
     yield Row("… against hftbacktest", idle, hft_idle, "ticks/s")
     yield Row("… against backtrader", idle, back_idle, "ticks/s")
     yield Row(
-        "`latent-alpha`, against hftbacktest trading",
+        "`latent-alpha` on `paper-jump`, against hftbacktest trading",
         learning,
         hft,
         "ticks/s",

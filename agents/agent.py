@@ -11,7 +11,10 @@ from market.terms import Impact, Objective
 
 
 class Briefing(Struct, frozen=True, kw_only=True):
-    """The task. `model` is the one this agent believes, from the first price, with plain levels."""
+    """The task. `model` is the one this agent believes, from the first price, with plain levels.
+
+    A target of "vwap" comes as its corners. `expected_volume` is the market's, in equal parts of the horizon.
+    """
 
     name: str
     time_unit: TimeUnit
@@ -21,6 +24,7 @@ class Briefing(Struct, frozen=True, kw_only=True):
     model: MarketModel
     impact: Impact
     objective: Objective
+    expected_volume: tuple[float, ...] | None = None
 
 
 class Agent:

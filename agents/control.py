@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.control_table import ControlTable, control_table
+from agents.control_table import ControlTable, control_table, cubic, locate
 from agents.custom_signal import custom_signal
 from market.custom import Jumps
 from market.jit import Floats, direct, formula, kernel
 from market.model import MarketModel
 from market.terms import Impact, Objective
+from market.ticks import segment_at
 
 Belief = Sequence[float] | Floats
 
@@ -24,7 +25,7 @@ class Control:
 
     def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
         self._custom = None if model.custom is None else custom_signal(model, impact, objective, horizon)
-        # Under a custom model the table gives the urgency alone, and `_custom` the signal.
+        # Under a custom model the table gives the urgency and the target's part, and `_custom` the rest.
         plain = MarketModel(initial_price=0.0, regimes=model.regimes) if self._custom else model
         self._table = control_table(plain, impact, objective, horizon)
         self._shape, self._horizon = (len(model.regimes),), horizon
@@ -67,7 +68,7 @@ class Control:
         advice = self._advise(self._table, time, price, weights, imbalance)
         if self._custom:
             signal = weights @ self._custom.by_regime(time, price, jumps or Jumps())
-            return advice[0], float(signal) / (2 * self._table.temporary)
+            return advice[0], advice[1] + float(signal) / (2 * self._table.temporary)
         return advice
 
 
@@ -75,11 +76,11 @@ class Control:
 def advise(
     table: ControlTable, time: float, price: float, belief: Floats, imbalance: float
 ) -> tuple[float, float]:
-    """The urgency D′/D, and the rate at zero inventory h₁/(2a), with h₁ = π · (g₀ + F g₁ + I g₂)."""
+    """The urgency D′/D, and the rate at no inventory h₁/(2a): h₁ is π · (g₀ + F g₁ + I g₂) + the target's."""
     index, x = locate(table, time)
     cell = table.cubics[index]
     urgency, per_signal = scales(table, cell, x)
-    target_rate = 0.0
+    target_rate = schedule_rate(table, time, urgency, per_signal)
     for j in range(len(belief)):
         g0, g1, g2 = coefficients(cell, x, j)
         target_rate += belief[j] * (g0 + (price - table.centre) * g1 + imbalance * g2) * per_signal
@@ -87,29 +88,26 @@ def advise(
 
 
 @formula
-def locate(table: ControlTable, time: float) -> tuple[int, float]:
-    """The table's cell for this time, and how far through the cell it is."""
-    mantissa, octave = math.frexp(1 + (table.horizon - time) * table.scale)
-    position = (2 * mantissa - 1) * table.cells_per_octave
-    within = int(position)
-    return (octave - 1) * table.cells_per_octave + within, position - within
+def schedule_rate(table: ControlTable, time: float, urgency: float, per_signal: float) -> float:
+    """The target's part of h₁/(2a), given what `scales` gives for this time."""
+    if not table.target.shape[1] or not per_signal:
+        return 0.0
+    times, k = table.target[0], segment_at(table.target[0], time)
+    share, slope, reach = table.target[1, k], table.target[2, k], table.target[3, k]
+    ahead = reach * math.exp(-table.gamma * (times[k + 1] - time)) * 2 * table.temporary * per_signal
+    rate: float = urgency * (share + slope * (time - times[k])) + slope + ahead
+    return rate
 
 
 @formula
 def scales(table: ControlTable, cell: Floats, x: float) -> tuple[float, float]:
     """D′/D and 1/(2aD). Both are 0 at the horizon of an agent that must end flat."""
-    d = _cubic(cell, len(cell) - 2, x)
-    return (_cubic(cell, len(cell) - 1, x) / d, 1 / (2 * table.temporary * d)) if d > 0 else (0.0, 0.0)
+    d = cubic(cell, len(cell) - 2, x)
+    return (cubic(cell, len(cell) - 1, x) / d, 1 / (2 * table.temporary * d)) if d > 0 else (0.0, 0.0)
 
 
 @formula
 def coefficients(cell: Floats, x: float, regime: int) -> tuple[float, float, float]:
     """One regime's D·g₀, D·g₁ and D·g₂."""
     count = len(cell) // 3
-    return _cubic(cell, regime, x), _cubic(cell, count + regime, x), _cubic(cell, 2 * count + regime, x)
-
-
-@formula
-def _cubic(cell: Floats, column: int, x: float) -> float:
-    value: float = cell[column, 0] + x * (cell[column, 1] + x * (cell[column, 2] + x * cell[column, 3]))
-    return value
+    return cubic(cell, regime, x), cubic(cell, count + regime, x), cubic(cell, 2 * count + regime, x)

@@ -17,8 +17,9 @@ from scipy.linalg import expm
 
 from market.dynamics import Dynamics, dynamics_of
 from market.errors import InputError
-from market.jit import Floats
+from market.jit import Floats, formula
 from market.model import MarketModel
+from market.schedule import target_corners
 from market.terms import Impact, Objective, check_optimum_exists, risk_urgency
 
 _TOLERANCE = 1e-9
@@ -32,6 +33,8 @@ class ControlTable(NamedTuple):
     horizon: float
     centre: float  # prices are measured from here, so that large ones cancel no digits
     temporary: float
+    gamma: float
+    target: Floats  # rows of the corners' times, shares, slopes and reaches: see `_target_rows`
 
 
 @lru_cache(maxsize=16)
@@ -49,9 +52,42 @@ def control_table(model: MarketModel, impact: Impact, objective: Objective, hori
         if error <= _TOLERANCE:
             scale = 1 / (first_octave * horizon)
             centre, temporary = dynamics.initial_price, float(impact.temporary)
-            return ControlTable(cubics, cells, scale, float(horizon), centre, temporary)
+            gamma, no_target = risk_urgency(impact, objective), np.empty((4, 0))
+            table = ControlTable(cubics, cells, scale, float(horizon), centre, temporary, gamma, no_target)
+            return table._replace(target=_target_rows(table, objective)) if objective.target else table
     cure = "Check the model's rates against the time unit, or shorten the horizon."
     raise InputError("the expected drift grows or turns too fast to tabulate", cure, place="market")
+
+
+@formula
+def locate(table: ControlTable, time: float) -> tuple[int, float]:
+    """The table's cell for this time, and how far through the cell it is."""
+    mantissa, octave = math.frexp(1 + (table.horizon - time) * table.scale)
+    position = (2 * mantissa - 1) * table.cells_per_octave
+    within = int(position)
+    return (octave - 1) * table.cells_per_octave + within, position - within
+
+
+@formula
+def cubic(cell: Floats, column: int, x: float) -> float:
+    value: float = cell[column, 0] + x * (cell[column, 1] + x * (cell[column, 2] + x * cell[column, 3]))
+    return value
+
+
+def _target_rows(table: ControlTable, objective: Objective) -> Floats:
+    """As D″ = γ²D, the target's part of h₁/(2a) integrates by parts to q D′/D + q′ + C/D.
+
+    C is constant between corners: −D′(0) q(T), plus D at each later corner times its change of slope. A
+    segment's reach is its C, scaled like the table's D at the segment's end.
+    """
+    times, shares = np.array(target_corners(objective, table.horizon)).T
+    slopes, reaches = np.append(np.diff(shares) / np.diff(times), 0.0), np.zeros(len(times))
+    carried = -table.cubics[0, -1, 0] * shares[-1]
+    for k in reversed(range(len(times) - 1)):
+        index, x = locate(table, times[k + 1])
+        reaches[k] = carried + (slopes[k + 1] - slopes[k]) * cubic(table.cubics[index], -2, x)
+        carried = reaches[k] * math.exp(-table.gamma * (times[k + 1] - times[k]))
+    return np.array([times, shares, slopes, reaches])
 
 
 def _drift_system(model: Dynamics) -> tuple[Floats, Floats]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from agents.control import coefficients, locate, scales
-from agents.control_table import ControlTable
+from agents.control import coefficients, scales, schedule_rate
+from agents.control_table import ControlTable, locate
 from agents.filter import log_density
 from agents.guidance import Knowledge
 from market.dynamics import Dynamics, dynamics_of, prepare_transition
@@ -81,8 +81,9 @@ def follow_abreast(
         cell = table.cubics[index]
         urgency[step], per_signal = scales(table, cell, x)
         price, target = prices[step], target_rate[step]
+        on_schedule = schedule_rate(table, times[step], urgency[step], per_signal)
         for p in paths:
-            target[p] = 0.0
+            target[p] = on_schedule
         for j in range(count):
             g0, g1, _ = coefficients(cell, x, j)
             weight = belief[j]

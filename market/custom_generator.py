@@ -10,7 +10,7 @@ from market.custom import Custom, Jumps, load_custom
 from market.errors import InputError
 from market.jit import Floats
 from market.model import MarketModel
-from market.ticks import Ticks, clock_time
+from market.ticks import Ticks, clock_time, price_ticks
 
 _PROBES = np.linspace(0, 1, 9)
 _HEADROOM = 1.5  # over the highest intensity at the probes
@@ -22,7 +22,7 @@ def generate_custom(model: MarketModel, horizon: float, steps: int, seed: int, p
     rows = _rows(load_custom(model), horizon, steps, seed, path)
     while chunk := list(islice(rows, _CHUNK)):
         time, price, jumps, regime = np.array(chunk).T.copy()
-        yield Ticks(time, price, np.zeros(len(time)), jumps.astype(np.int64), regime.astype(np.int64))
+        yield price_ticks(time, price, jumps.astype(np.int64), regime.astype(np.int64))
 
 
 def _rows(

@@ -7,7 +7,8 @@ class Tick(Struct, frozen=True, gc=False):
     """The market at one moment.
 
     `price` is the mid with permanent impact, `base_price` the mid without it. `ups` and `downs`
-    count the jumps since the last tick.
+    count the jumps since the last tick. `volume` is what the market traded since then, and `flow`
+    what was bought less what was sold. They and the two sizes are 0 where the data lacks them.
     """
 
     time: float
@@ -18,6 +19,10 @@ class Tick(Struct, frozen=True, gc=False):
     ask: float
     ups: int
     downs: int
+    bid_size: float = 0.0
+    ask_size: float = 0.0
+    volume: float = 0.0
+    flow: float = 0.0
 
 
 class Account(Struct, frozen=True, gc=False):

@@ -17,6 +17,7 @@ from market.dynamics import (
 from market.jit import Floats, Integers, Record, Records, formula, kernel, record_type
 from market.model import MarketModel
 from market.randomness import STREAM, exponential, normal, seed_stream, uniform
+from market.terms import Corners
 from market.ticks import CHUNK, Ticks, blank_ticks, clock_time
 
 # Separate streams keep a path's regimes the same when its noise or its clock changes.
@@ -59,6 +60,17 @@ def generate(model: MarketModel, horizon: float, steps: int, seed: int, path: in
         if not count:
             return
         yield ticks.part(0, count)
+
+
+def with_volume(chunks: Iterator[Ticks], volume: Corners) -> Iterator[Ticks]:
+    """The market trades exactly this volume, at the base price."""
+    so_far = turnover = price = 0.0
+    for ticks in chunks:
+        volumes = np.interp(ticks.time, *np.transpose(volume))
+        worth = np.diff(volumes, prepend=so_far) * np.append(price, ticks.price[:-1])
+        turnovers = np.append(turnover, worth).cumsum()[1:]
+        so_far, turnover, price = volumes[-1], turnovers[-1], ticks.price[-1]
+        yield ticks._replace(volume=volumes, turnover=turnovers)
 
 
 @kernel

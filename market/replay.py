@@ -11,7 +11,7 @@ from market.data.tick_data import Stretch, TickData
 from market.errors import InputError
 from market.jit import Floats, Integers
 from market.model import SECONDS, MarketModel, TimeUnit
-from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks
+from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, price_ticks
 
 _Rows = tuple[Integers, Floats, Floats]  # nanoseconds from the start, price, half spread
 _LONGEST = 2**62
@@ -126,7 +126,8 @@ class ClockMerger:
             self._model, np.diff(time, prepend=self._time), np.diff(price, prepend=self._price)
         )
         self._time, self._price = time[-1], price[-1]
-        return Ticks(time, price, half_spread, jumps, np.full(len(time), UNKNOWN_REGIME, np.int64))
+        regime = np.full(len(time), UNKNOWN_REGIME, np.int64)
+        return price_ticks(time, price, jumps, regime)._replace(half_spread=half_spread)
 
 
 def _length(horizon: float, steps: int, unit: TimeUnit) -> int:

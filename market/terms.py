@@ -1,11 +1,16 @@
 """The terms of trade: what trading costs, and what an agent is asked to achieve."""
 
 import math
-from typing import Literal
+from itertools import pairwise
+from typing import Literal, TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
-from market.errors import InputError, check_number
+from market.errors import InputError, check_choice, check_number
+
+Corners: TypeAlias = tuple[tuple[float, float], ...]
+"""Pairs of a time and a value, joined by straight lines. The last value holds from then on."""
 
 
 class Impact(Struct, frozen=True, kw_only=True):
@@ -25,21 +30,63 @@ class Impact(Struct, frozen=True, kw_only=True):
 
 
 class Objective(Struct, frozen=True, kw_only=True):
-    """The `[objective]` table of a scenario: the starting position and the penalties on holding one."""
+    """The `[objective]` table of a scenario: the position, the penalties on holding it, and its limits."""
 
     inventory: float = 0.0
     running_penalty: float = 0.0
     terminal_penalty: float = math.inf
+    # These are None unless set, so that a scenario without them is stored as it always was.
+    target: Literal["twap", "vwap"] | Corners | None = None
+    one_way: bool | None = None
+    band: float | None = None
+    max_participation: float | None = None
 
     def __post_init__(self) -> None:
         check_number("inventory", self.inventory)
         check_number("running_penalty", self.running_penalty, least=0)
         if not self.must_end_flat:
             check_number("terminal_penalty", self.terminal_penalty, least=0)
+        if isinstance(self.target, str):
+            check_choice("target", self.target, ("twap", "vwap"))
+        elif self.target is not None:
+            force_setattr(self, "target", _checked_corners(self.target))
+        _check_limits(self)
 
     @property
     def must_end_flat(self) -> bool:
         return self.terminal_penalty == math.inf
+
+
+def has_limits(objective: Objective) -> bool:
+    return bool(objective.one_way) or objective.band is not None or objective.max_participation is not None
+
+
+def _checked_corners(given: Corners) -> Corners:
+    """As tuples, which make the objective hashable."""
+    corners = tuple((float(time), float(share)) for time, share in given)
+    for number, (time, share) in enumerate(corners, 1):
+        check_number(f"target.{number}", time, least=0)
+        check_number(f"target.{number}", share)
+    if not corners or corners[0][0] or any(later[0] <= earlier[0] for earlier, later in pairwise(corners)):
+        cure = "List [time, share of the inventory left] in order, such as [[0, 1], [0.5, 0.3], [1, 0]]."
+        raise InputError("times must start at 0 and rise", cure, place="target")
+    return corners
+
+
+def _check_limits(objective: Objective) -> None:
+    if objective.band is not None:
+        check_number("band", objective.band, least=0)
+        if objective.target is None:
+            cure = 'Set objective.target, for example to "twap", or remove the band.'
+            raise InputError("is measured from a target, and there is none", cure, place="band")
+    if objective.max_participation is not None and not 0 < objective.max_participation <= 1:
+        problem = f"{objective.max_participation:g} is not a share of the market's volume"
+        cure = "Give a number above 0 and at most 1, such as 0.25 for a quarter."
+        raise InputError(problem, cure, place="max_participation")
+    if not objective.inventory and (objective.one_way or objective.band is not None):
+        cure = "Set objective.inventory to the shares to sell, or to a negative number to buy."
+        problem = "would allow no trade, as the inventory is 0"
+        raise InputError(problem, cure, place="one_way" if objective.one_way else "band")
 
 
 def finite_penalty(objective: Objective) -> float:

@@ -19,22 +19,48 @@ class Ticks(NamedTuple):
     half_spread: Floats  # of the recorded quotes; 0 where there are none
     jumps: Integers  # positive for up jumps, negative for down jumps
     regime: Integers  # counted from 0
+    # The rest are 0 where the source does not know them. The first three are totals since time 0.
+    volume: Floats
+    flow: Floats  # bought less sold
+    turnover: Floats  # each trade's size times its price
+    bid_size: Floats
+    ask_size: Floats
+    in_hole: Floats  # 1 if nothing can fill between the tick before and this one
 
     def part(self, start: int, stop: int) -> "Ticks":
         return Ticks._make(column[start:stop] for column in self)
 
 
+def price_ticks(time: Floats, price: Floats, jumps: Integers, regime: Integers) -> Ticks:
+    """Ticks with no quotes and no trades."""
+    half_spread, *trading = np.zeros((len(Ticks._fields) - 4, len(time)))
+    return Ticks(time, price, half_spread, jumps, regime, *trading)
+
+
 def blank_ticks(count: int) -> Ticks:
-    return Ticks(
-        np.empty(count),
-        np.empty(count),
-        np.zeros(count),
-        np.empty(count, np.int64),
-        np.empty(count, np.int64),
-    )
+    return price_ticks(np.empty(count), np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64))
 
 
 @formula
 def clock_time(step: int, steps: int, horizon: float) -> float:
     """k·T/steps, and exactly T at the end."""
     return step * horizon / steps if step < steps else horizon
+
+
+@formula
+def segment_at(times: Floats, time: float) -> int:
+    """The k with times[k] ≤ time < times[k + 1], or the nearest one that there is."""
+    low, high = 0, len(times) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if times[middle] <= time else (low, middle)
+    return low
+
+
+@formula
+def value_at(corners: Floats, time: float) -> float:
+    """`np.interp` for kernels. `corners` is a row of times over a row of values."""
+    k = segment_at(corners[0], time)
+    share = (time - corners[0, k]) / (corners[0, k + 1] - corners[0, k])
+    value: float = corners[1, k] + share * (corners[1, k + 1] - corners[1, k])
+    return value

@@ -11,7 +11,7 @@ def scenario_warnings(scenario: Scenario) -> dict[str, str]:
     if not market.has_jumps and any(regime.jump_rate or regime.jump_reversion for regime in market.regimes):
         warnings["no jumps"] = "market.jump_size is 0, so the jump rates have no effect"
     if market.custom is not None and market.initial_price is not None:
-        control = Control(market, scenario.impact, scenario.objective, scenario.horizon)
+        control = Control(market, scenario.impact, scenario.resolved_objective, scenario.horizon)
         if error := control.rate_error(0.0, market.initial_price, market.prior):
             warnings["simulated rate"] = (
                 f"the optimal rate is simulated; at the start its standard error is {error:.3g} shares "

@@ -25,7 +25,7 @@ from sortedcontainers import SortedList
 from agents.order_replay import OrderReplay
 from market.errors import LARGEST_RATE
 from market.events import Account, Fill, Tick
-from market.exchange import LEDGER, advance, show_tick
+from market.exchange import HALF_SPREAD, IN_HOLE, LEDGER, PRICE, TARGET, VOLUME, advance, show_tick
 from market.jit import Floats, Integers, Records, direct
 from market.ticks import SAME_TIME, Ticks
 from simulator.lineup import Lineup
@@ -33,7 +33,7 @@ from simulator.seat import AGENT_FAULTS, Failure, Seat, as_rate, is_forgiven
 
 _RATE, _FILL = (list(LEDGER.names or ()).index(name) for name in ("rate", "fill_span"))
 # Reading through a memoryview costs a fifth of reading a numpy record.
-_read_tick, _read_account = struct.Struct("6d2q").unpack, struct.Struct("3d").unpack_from
+_read_tick, _read_account = struct.Struct("6d2q4d").unpack, struct.Struct("3d").unpack_from
 _PAUSE_EVERY = 0.02  # seconds between turns for other tasks, and for Ctrl-C
 _RECORD_EVERY = 0.5  # seconds, so that slow agents show progress, and a kill takes little with it
 _LONGEST_BATCH = 1024
@@ -126,7 +126,7 @@ class Session:
 
     @cached_property
     def _advance(self) -> Callable[..., None]:
-        return direct(advance, self.exchange.venue, self.exchange.ledgers, 0.0, 0.0, 0.0)
+        return direct(advance, self.exchange.venue, self.exchange.ledgers, *[0.0] * 6)
 
     async def _play_chunk(self, chunk: Ticks) -> None:
         most, start = max(16, _RECORDED_BYTES // self.exchange.ledgers.nbytes), 0
@@ -137,7 +137,7 @@ class Session:
         """Returns how many of the ticks were played before it was time to record."""
         for seat in self.seats:
             seat.beliefs = np.full((len(ticks.time), seat.beliefs.shape[1]), np.nan)
-        tape = np.stack((ticks.time, ticks.price, ticks.half_spread, ticks.jumps), 1, dtype=np.float64)
+        tape = self.exchange.rows(ticks)
         ledgers, played, due = bytearray(), 0, perf_counter() + _RECORD_EVERY
         try:
             while played < len(tape) and (started := perf_counter()) < due:
@@ -170,7 +170,7 @@ class Session:
         least, most = -LARGEST_RATE, LARGEST_RATE
         for row, time in enumerate(tape[rows.start : rows.stop, 0].tolist(), rows.start):
             if has_listeners or time >= self._next_due:
-                await self._take_orders(time, *tape[row, 1:3].tolist())
+                await self._take_orders(time, tape[row].tolist())
                 if regimes[row] != self._regime:
                     await self._tell_regime(int(regimes[row]))
             show_tick(venue, ledgers, views, tape, row)  # and fills, unless that was just done
@@ -197,7 +197,7 @@ class Session:
                     return row + 1
         return rows.stop
 
-    async def _take_orders(self, time: float, price: float, quoted: float) -> None:
+    async def _take_orders(self, time: float, row: list[float]) -> None:
         """Fill up to the tick, with each order that is due taking effect at its own time."""
         orders, venue = self._orders, self.exchange.venue
         while orders and orders[0][0] < time - self._tolerance:
@@ -205,9 +205,11 @@ class Session:
             if self.time <= due < self.exchange.closing_time:
                 # In a market of its own, one agent's order does not cut the others' fills in two.
                 only = None if self._lineup.scenario.shared_market else seat
-                await self._fill(due, float(venue["price"][0]), float(venue["half_spread"][0]), only)
+                price, spread, volume = venue[["price", "half_spread", "volume"]][0].tolist()
+                target = float(self.exchange.target_at(due))
+                await self._fill(due, (price, spread, target, volume, row[IN_HOLE]), only)
             self._set_rate(seat, rate)
-        await self._fill(time, price, quoted)
+        await self._fill(time, (row[PRICE], row[HALF_SPREAD], row[TARGET], row[VOLUME], row[IN_HOLE]))
         while orders and orders[0][0] <= time + self._tolerance:
             self._set_rate(*orders.pop(0)[2:])
         self._next_due = orders[0][0] - self._tolerance if orders else math.inf
@@ -216,9 +218,10 @@ class Session:
         if self.time < self.exchange.closing_time:
             self._cells[seat.index][_RATE] = 0.0 if seat.failure else rate
 
-    async def _fill(self, time: float, price: float, quoted: float, only: Seat | None = None) -> None:
+    async def _fill(self, time: float, market: tuple[float, ...], only: Seat | None = None) -> None:
+        """`market` holds the arguments of `advance` that follow the time."""
         ledgers = self.exchange.ledgers[only.index : only.index + 1] if only else self.exchange.ledgers
-        self._advance(self.exchange.venue, ledgers, time, price, quoted)
+        self._advance(self.exchange.venue, ledgers, time, *market)
         for seat in self._fill_listeners:
             duration, quantity, paid = self._cells[seat.index][_FILL : _FILL + 3]
             if quantity and not seat.failure and only in (None, seat):

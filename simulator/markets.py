@@ -4,6 +4,7 @@ from collections.abc import AsyncIterable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from market.errors import InputError, located
+from market.schedule import volume_corners
 from market.ticks import Ticks
 from simulator.cautions import level_warnings
 from simulator.lineup import Lineup
@@ -43,10 +44,12 @@ def read_data(lineup: Lineup, data: Any, *, depth: bool) -> "TickData":
 
 
 def generated(scenario: Scenario, path: int) -> Market:
-    from market.generator import generate
+    from market.generator import generate, with_volume
 
     assert scenario.market.initial_price is not None
     ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
+    if scenario.expected_volume:
+        ticks = with_volume(ticks, volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps))
     return Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
 
 

@@ -40,7 +40,20 @@ def scenarios(draw):
         market["sample_interval"] = draw(st.integers(1, 3)) / steps
     latencies = st.sampled_from([0, 0.013, 1 / steps] if draw(st.booleans()) else [0])
     kinds = ("latent-alpha", "oracle", "no-learning", "almgren-chriss", "twap")
+    objective = {
+        "inventory": draw(between(-1000, 1000)),
+        "running_penalty": draw(between(0, 1e-3)),
+        "terminal_penalty": draw(st.sampled_from([math.inf, 0.0, 0.01])),
+    }
+    if draw(st.booleans()):
+        corners = [[0, 1], [draw(st.integers(1, steps)) / steps, draw(between(0, 1))]]
+        objective["target"] = draw(st.sampled_from(["twap", "vwap", corners]))
+    if objective["inventory"] and draw(st.booleans()):
+        objective["one_way"] = draw(st.booleans())
+        objective["band"] = draw(st.none() | between(0, 0.5)) if "target" in objective else None
+        objective["max_participation"] = draw(st.none() | between(0.01, 1))
     return {
+        "expected_volume": draw(st.lists(between(100, 2000), min_size=1, max_size=5)),
         "time_unit": "hour",
         "horizon": 1.0,
         "steps": steps,
@@ -52,10 +65,6 @@ def scenarios(draw):
             "permanent": draw(between(0, 1e-3)),
             "fee": draw(st.sampled_from([0, 0.01])),
         },
-        "objective": {
-            "inventory": draw(between(-1000, 1000)),
-            "running_penalty": draw(between(0, 1e-3)),
-            "terminal_penalty": draw(st.sampled_from([math.inf, 0.0, 0.01])),
-        },
+        "objective": objective,
         "agents": [{"type": kind, "latency": draw(latencies)} for kind in kinds],
     }

@@ -16,11 +16,12 @@ from market.errors import LARGEST_RATE
 from market.exchange import LEDGER, close_out, fill, mark
 from market.generator import draw_paths, path_state
 from market.jit import Floats, Integers, Records, array_kernel, direct, formula
+from market.terms import has_limits
 from market.ticks import blank_ticks
 from simulator.comparison.minds import minds_of
 from simulator.comparison.outcomes import SERIES, Outcomes, blank_outcomes, photograph, snapshot_steps
 from simulator.lineup import Lineup
-from simulator.regret import regret_weight, starting_value
+from simulator.regret import regret_weight, starting_value, target_penalty, value_gained
 
 _MOST_TICKS_HELD = 2**24
 _FIELDS = (*(LEDGER.names or ()), "gap", "regret")
@@ -54,7 +55,13 @@ def lanes_for(lineup: Lineup) -> list[Lanes] | None:
     scenario, minds = lineup.scenario, minds_of(lineup.scenario).distinct
     special = any(spec.latency or lineup.strategy(spec) for spec in scenario.agents)
     too_long = LANES * scenario.steps * (len(minds) + 4) > _MOST_TICKS_HELD
-    if special or too_long or scenario.shared_market or scenario.market.has_jumps:
+    if (
+        special
+        or too_long
+        or has_limits(scenario.objective)
+        or scenario.shared_market
+        or scenario.market.has_jumps
+    ):
         return None
     found = [lanes_of(mind.model, scenario.horizon / scenario.steps, mind.knowledge) for mind in minds]
     usable = [lanes for lanes in found if lanes is not None]
@@ -72,12 +79,14 @@ class AbreastEngine:
             for m in self._minds.distinct
         ]
         self._state = path_state(scenario.market, scenario.horizon, scenario.steps)
-        venue = scenario.exchange().venue[0]
+        self._exchange, self._target_penalty = scenario.exchange(), target_penalty(scenario)
+        venue = self._exchange.venue[0]
         self._terms = _Terms._make(float(venue[name]) for name in _Terms._fields)
 
         rows, self._shots = scenario.steps + 1, snapshot_steps(scenario)
         self._ticks, self._starts = blank_ticks(LANES * rows), np.zeros(LANES + 1, np.int64)
         self._times, self._prices = self._ticks.time[:rows], np.zeros((rows, LANES))
+        self._schedule = self._exchange.target_at(np.linspace(0, scenario.horizon, rows))
         self._urgency, self._target = np.zeros((len(lanes), rows)), np.zeros((len(lanes), rows, LANES))
         self._beliefs = [np.zeros((len(self._shots), len(state.belief), LANES)) for state in lanes]
         self._ledgers = np.zeros((len(_FIELDS), LANES))
@@ -101,6 +110,7 @@ class AbreastEngine:
             for agent, index in enumerate(minds.of_agent):
                 self._ledgers[:] = 0
                 self._ledgers[_FIELDS.index("inventory")] = scenario.objective.inventory
+                self._ledgers[_FIELDS.index("target")] = self._schedule[0]
                 self._ledgers[_FIELDS.index("lowest_mid")] = self._prices[0]
                 self._trade(*self._trading(index))
                 ledgers[:, agent] = self._ledgers[:-2, :used].T.copy().view(LEDGER)[:, 0]
@@ -126,15 +136,18 @@ class AbreastEngine:
     def _trading(self, mind: int) -> tuple[Any, ...]:
         guidance = (self._urgency, self._target, mind, self._minds.best)
         ledgers = self._ledgers.reshape(-1).view(_LANE_LEDGER)
-        return self._terms, ledgers, self._times, self._prices, *guidance, self._shots, self._snapshots
+        market = (self._times, self._prices, self._schedule)
+        return self._terms, ledgers, *market, *guidance, self._shots, self._snapshots
 
     def _values(self) -> Floats:
         terms, urgency, target = self._terms, self._urgency[self._minds.best], self._target[self._minds.best]
         start = (self._scenario.objective.inventory, self._prices[0, 0], urgency[0], target[0, 0])
-        gains: Floats = np.einsum(
-            "t,tp,tp->p", terms.temporary * np.diff(self._times), target[:-1], target[:-1]
-        )
-        return starting_value(terms.temporary, terms.permanent, *start) + gains
+        # The gain is linear in the squares, so each step's weight is found once for all lanes.
+        spans, has_target = np.diff(self._times), bool(self._scenario.objective.target)
+        weights = np.append(value_gained(terms.temporary, spans, 1.0, 0.0, has_target), 0.0)
+        weights[1:] += value_gained(terms.temporary, spans, 0.0, 1.0, has_target)
+        gains: Floats = np.einsum("t,tp,tp->p", weights, target, target)
+        return starting_value(terms.temporary, terms.permanent, *start) - self._target_penalty + gains
 
 
 @array_kernel
@@ -143,6 +156,7 @@ def _trade(
     block: Records,
     times: Floats,
     prices: Floats,
+    schedule: Floats,
     urgency: Floats,
     target_rate: Floats,
     mind: int,
@@ -156,9 +170,10 @@ def _trade(
     for step in range(len(times)):
         time, price, before = times[step], prices[step], prices[max(step - 1, 0)]
         span, trading = time - times[max(step - 1, 0)], time < terms.closing_time
+        target = schedule[step]
         for p in range(LANES):
             ledger = ledgers[p]
-            fill(terms, ledger, span, before[p], ledger.rate)
+            fill(terms, ledger, span, before[p], target, ledger.rate * span, ledger.rate)
             mark(ledger, before[p], price[p])
         if trading:
             _decide(ledgers, urgency[mind, step], target_rate[mind, step])

@@ -9,12 +9,14 @@ import numpy as np
 from agents.guidance import Guidance, Guide
 from market.generator import draw_paths, path_state
 from market.jit import direct
+from market.schedule import volume_corners
 from market.ticks import SAME_TIME, blank_ticks
 from simulator.comparison.minds import minds_of
 from simulator.comparison.outcomes import Outcomes, blank_outcomes, snapshot_times
 from simulator.comparison.strategies import compile_strategy
 from simulator.comparison.trading import POLICY, Desk, trade_paths
 from simulator.lineup import Lineup
+from simulator.regret import target_penalty
 
 _BATCH_TICKS = 2**15  # small enough for the stages to find one another's output in the cache
 
@@ -25,6 +27,10 @@ class CompiledEngine:
     def __init__(self, lineup: Lineup, regimes: int) -> None:
         scenario = self._scenario = lineup.scenario
         self._regimes = regimes
+        volume = scenario.expected_volume
+        self._volume = (
+            np.transpose(volume_corners(volume, scenario.horizon, scenario.steps)) if volume else None
+        )
         self._state = path_state(scenario.market, scenario.horizon, scenario.steps)
         self._minds, of_agent, best = minds_of(scenario)
         self._guides = [
@@ -47,6 +53,9 @@ class CompiledEngine:
             ledgers=exchange.ledgers,
             opening=exchange.ledgers.copy(),
             policies=policies,
+            target=exchange.target,
+            has_target=bool(scenario.objective.target),
+            target_penalty=target_penalty(scenario),
             best=best,
             tolerance=SAME_TIME * scenario.horizon,
             snapshot_times=snapshot_times(scenario),
@@ -70,6 +79,8 @@ class CompiledEngine:
                 self._allocate(2 * len(self._ticks.time))
                 continue
             ticks = self._ticks.part(0, starts[count])
+            if self._volume is not None:
+                ticks.volume[:] = np.interp(ticks.time, *self._volume)
             for index, (guide, mind) in enumerate(zip(self._guides, self._minds, strict=True)):
                 # Without jumps every batch has the same times, and so the same schedule.
                 if mind.regimes or self._state.model.jump_size or starts[count] > filled:

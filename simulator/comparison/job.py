@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
 from agents.guidance_abreast import LANES
 from agents.loading import BUILT_IN
@@ -25,7 +24,7 @@ from simulator.comparison.outcomes import (
 )
 from simulator.comparison.strategies import NotCompilableError, compile_strategy
 from simulator.lineup import Lineup
-from simulator.scenario.schema import AgentSpec, most_jumps
+from simulator.scenario.schema import AgentSpec, Scenario, most_jumps
 
 _LONGEST_COMPILED_PATH = 5_000_000  # that engine holds a whole path in memory
 _COMPILED_CHUNK_TICKS, _EVENT_CHUNK_TICKS, _CHUNK_BYTES = 2_000_000, 100_000, 2**23
@@ -109,8 +108,11 @@ def warm_up(job: Job) -> None:
         _compiled_engine(job)
     if not compiled.all():
         market = MarketModel(initial_price=1.0)
-        brief = replace(scenario, steps=1, market=market, agents=(AgentSpec(type="latent-alpha", name="a"),))
-        play_events(Lineup("", replace(brief, horizon=scenario.horizon / scenario.steps), {}), range(1), 1)
+        agents = (AgentSpec(type="latent-alpha", name="a"),)
+        brief = Scenario(
+            time_unit="second", horizon=1.0, steps=1, market=market, impact=scenario.impact, agents=agents
+        )
+        play_events(Lineup("", brief, {}), range(1), 1)
 
 
 def _compiled_engine(job: Job) -> AbreastEngine | CompiledEngine:

@@ -43,6 +43,6 @@ def minds_of(scenario: Scenario) -> Minds:
 def _mind(scenario: Scenario, spec: AgentSpec) -> Mind:
     if spec.type in ("almgren-chriss", "twap"):
         # TWAP is the optimum with no drift and no penalty but that on not ending flat.
-        return Mind(DRIFTLESS, Objective() if spec.type == "twap" else scenario.objective, "prior")
+        return Mind(DRIFTLESS, Objective() if spec.type == "twap" else scenario.resolved_objective, "prior")
     model = scenario.briefing(spec, scenario.market.initial_price or 0.0).model
-    return Mind(model, scenario.objective, _KNOWLEDGE.get(spec.type, "learnt"))
+    return Mind(model, scenario.resolved_objective, _KNOWLEDGE.get(spec.type, "learnt"))

@@ -7,10 +7,10 @@ from agents.guidance import Guidance
 from market.errors import LARGEST_RATE
 from market.exchange import advance
 from market.jit import Floats, Integers, Record, Records, formula, kernel, record_type, routine
-from market.ticks import Ticks
+from market.ticks import Ticks, value_at
 from simulator.comparison.outcomes import SERIES, photograph
 from simulator.comparison.strategies import KEEP_RATE, call_strategy
-from simulator.regret import regret_weight, starting_value
+from simulator.regret import regret_weight, starting_value, value_gained
 
 POLICY = record_type(
     floats="latency gap",  # gap: ν − ν* since the last tick
@@ -24,6 +24,9 @@ class Desk(NamedTuple):
     ledgers: Records
     opening: Records
     policies: Records
+    target: Floats  # as `value_at` takes it
+    has_target: bool
+    target_penalty: float
     best: int  # the mind that knows the optimum, or −1
     tolerance: float
     snapshot_times: Floats
@@ -44,7 +47,7 @@ def trade_paths(
 ) -> None:
     """Path p is rows starts[p] to starts[p + 1]. `guidance` is indexed [mind, row], `orders` [agent, row]."""
     for p in range(len(starts) - 1):
-        desk.venue[0].time, desk.venue[0].price = 0.0, ticks.price[starts[p]]
+        desk.venue[0].time, desk.venue[0].price, desk.venue[0].volume = 0.0, ticks.price[starts[p]], 0.0
         for i in range(len(desk.policies)):
             desk.ledgers[i] = desk.opening[i]
             desk.policies[i].gap, desk.policies[i].next_order = 0.0, starts[p]
@@ -75,7 +78,7 @@ def _trade_path(
         if delayed:
             _take_orders(desk, ticks, row, orders)
         else:
-            advance(desk.venue, desk.ledgers, time, price, 0.0)
+            _advance(desk, desk.ledgers, time, price, ticks.volume[row])
 
         for i in range(len(desk.policies)):
             policy, ledger = desk.policies[i], desk.ledgers[i]
@@ -98,7 +101,9 @@ def _trade_path(
                 optimal = target[best, row] - urgency[best, row] * ledger.inventory
                 policy.gap = ledger.rate - optimal if trading else 0.0
         if best >= 0 and row > start:
-            value += venue.temporary * span * target[best, row - 1] ** 2
+            value += value_gained(
+                venue.temporary, span, target[best, row - 1], target[best, row], desk.has_target
+            )
 
         if shot < len(desk.snapshot_times) and time == desk.snapshot_times[shot]:
             _photograph(desk, price, guidance.belief, row, snapshots, shot)
@@ -106,9 +111,19 @@ def _trade_path(
     if best < 0:
         return 0.0
     inventory, price = desk.opening[0].inventory, ticks.price[start]
-    return value + starting_value(
-        venue.temporary, venue.permanent, inventory, price, urgency[best, start], target[best, start]
+    return (
+        value
+        - desk.target_penalty
+        + starting_value(
+            venue.temporary, venue.permanent, inventory, price, urgency[best, start], target[best, start]
+        )
     )
+
+
+@formula
+def _advance(desk: Desk, ledgers: Records, time: float, price: float, volume: float) -> None:
+    target = value_at(desk.target, time) if desk.has_target else 0.0
+    advance(desk.venue, ledgers, time, price, 0.0, target, volume, 0.0)
 
 
 @formula
@@ -144,7 +159,7 @@ def _take_orders(desk: Desk, ticks: Ticks, row: int, orders: Floats) -> None:
             ):
                 first, due = i, ticks.time[policy.next_order] + policy.latency
         if not filled and due >= time - desk.tolerance:
-            advance(desk.venue, desk.ledgers, time, ticks.price[row], 0.0)
+            _advance(desk, desk.ledgers, time, ticks.price[row], ticks.volume[row])
             filled = True
         if due > time + desk.tolerance:
             return
@@ -152,13 +167,8 @@ def _take_orders(desk: Desk, ticks: Ticks, row: int, orders: Floats) -> None:
         desk.policies[first].next_order += 1
         if rate != KEEP_RATE and venue.time < venue.closing_time:
             if not filled:
-                advance(
-                    desk.venue,
-                    desk.ledgers[:] if venue.shared else desk.ledgers[first : first + 1],
-                    due,
-                    venue.price,
-                    0.0,
-                )
+                ledgers = desk.ledgers[:] if venue.shared else desk.ledgers[first : first + 1]
+                _advance(desk, ledgers, due, venue.price, venue.volume)
             desk.ledgers[first].rate = rate
 
 

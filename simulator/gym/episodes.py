@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from market.errors import LARGEST_RATE, InputError, check_count
-from market.exchange import LEDGER, close_out, fill, mark, objective_of
+from market.exchange import LEDGER, objective_of, trade_alone
 from market.jit import Floats, Integers, Records, direct, kernel, record_type
+from market.schedule import volume_corners
 from market.terms import finite_penalty
+from market.ticks import value_at
 from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, scales_of
 from simulator.gym.tapes import TapeDeck, Tapes
 from simulator.regret import regret_weight, why_no_optimum
@@ -22,6 +24,8 @@ _REWARD, _OBJECTIVE, _REGRET, _OPTIMAL_ACTION = range(4)
 
 class _Rules(NamedTuple):
     venue: Records
+    target: Floats  # this and `volume` are as `value_at` takes them
+    volume: Floats
     scales: Scales
     terminal_penalty: float
     reward_unit: float
@@ -48,10 +52,13 @@ class Episodes:
         self._deck, self._has_regret = TapeDeck(scenario, count), not why_no_optimum(scenario)
         self._seed, self._next_path = scenario.seed, scenario.path
         reward_unit = self.scales.reward if scale_rewards else 1.0
-        self._rules = _Rules(scenario.exchange().venue, self.scales, finite_penalty(objective), reward_unit)
+        exchange = scenario.exchange()
+        volume = volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
+        curves = (exchange.target, np.transpose(volume).copy())
+        self._rules = _Rules(exchange.venue, *curves, self.scales, finite_penalty(objective), reward_unit)
 
         self._opening = np.zeros((), _EPISODE)
-        self._opening["inventory"] = objective.inventory
+        self._opening["inventory"], self._opening["target"] = objective.inventory, exchange.target[1, 0]
         # Rewards are changes in this, so from 0 they add up to the whole objective.
         self._opening["objective"] = objective.inventory * price if scale_rewards else 0.0
         self._episodes, self._paths = np.zeros(count, _EPISODE), np.zeros(count, np.int64)
@@ -128,6 +135,7 @@ def _step(
         )
         acts, ends = not fresh and then < venue.closing_time, now >= venue.horizon
         weight = regret_weight(venue.temporary, now - then, urgency)
+        scheduled, venue.volume = value_at(rules.target, now), value_at(rules.volume, now)
         for lane in range(min(width, len(episodes) - block * width)):
             index = np.uint64(block * width + lane)
             episode = episodes[index]
@@ -136,10 +144,7 @@ def _step(
                 episode.regret += (
                     weight * (episode.rate - was_target[lane] + was_urgency * episode.inventory) ** 2
                 )
-            fill(venue, episode, now - then, before[lane], episode.rate)
-            mark(episode, before[lane], price[lane])
-            if now >= venue.closing_time:
-                close_out(venue, episode, venue.horizon - now)
+            trade_alone(venue, episode, now, before[lane], price[lane], scheduled)
 
             held = episode.inventory
             objective = objective_of(episode, price[lane], rules.terminal_penalty if ends else 0.0)

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from agents.agent import Briefing
 from agents.control import Control
@@ -25,7 +26,8 @@ class Scales(NamedTuple):
 
 def scales_of(briefing: Briefing) -> Scales:
     model, horizon, held = briefing.model, briefing.horizon, abs(briefing.objective.inventory)
-    first, control = model.initial_price or 0.0, Control(model, briefing.impact, briefing.objective, horizon)
+    untargeted = replace(briefing.objective, target=None, band=None)  # a target is no wish of the model's
+    first, control = model.initial_price or 0.0, Control(model, briefing.impact, untargeted, horizon)
     jump_rate = 2 * max(regime.jump_rate for regime in model.regimes)
     price = math.sqrt((model.volatility**2 + model.jump_size**2 * jump_rate) * horizon)
     price = (

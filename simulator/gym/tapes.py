@@ -30,7 +30,7 @@ class Tapes(NamedTuple):
 class TapeDeck:
     def __init__(self, scenario: Scenario, environments: int) -> None:
         self._scenario, market = scenario, scenario.market
-        terms = (market, scenario.impact, scenario.objective, scenario.horizon)
+        terms = (market, scenario.impact, scenario.resolved_objective, scenario.horizon)
         self._lanes = (
             lanes_of(market, scenario.horizon / scenario.steps, "learnt") if environments >= LANES else None
         )

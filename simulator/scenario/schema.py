@@ -14,6 +14,7 @@ from market.data.options import ReadOptions, Window
 from market.documents import FORMAT
 from market.errors import InputError, check_count, check_number, located, suggestion
 from market.model import MarketModel, TimeUnit
+from market.schedule import check_expected_volume, check_on_the_clock, vwap_corners
 from market.terms import Impact, Objective, check_optimum_exists
 
 if TYPE_CHECKING:
@@ -76,6 +77,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     seed: int = 0
     path: int = 0
     shared_market: bool = False
+    expected_volume: tuple[float, ...] | None = None
     market: MarketModel
     impact: Impact
     objective: Objective = Objective()
@@ -92,6 +94,11 @@ class Scenario(Struct, frozen=True, kw_only=True):
             raise InputError("there are none", "Add an [[agents]] table, or give --agent.", place="agents")
         check_count("agents", len(self.agents), 1, MOST_AGENTS)
         check_optimum_exists(self.impact, self.objective, self.horizon)
+        if self.expected_volume is not None:
+            check_expected_volume(self.expected_volume)
+        if isinstance(self.objective.target, tuple):
+            with located(key="objective"):
+                check_on_the_clock(self.objective.target, self.horizon, self.steps)
         with located(key="market"):
             self._check_sampling(self.market)
         for index, agent in enumerate(self.agents):
@@ -114,6 +121,20 @@ class Scenario(Struct, frozen=True, kw_only=True):
         """In any model that an agent believes."""
         return max(len((agent.model or self.market).regimes) for agent in self.agents)
 
+    @property
+    def resolved_objective(self) -> Objective:
+        """With a target of "vwap" as its corners."""
+        if self.objective.target != "vwap":
+            return self.objective
+        return replace(self.objective, target=vwap_corners(self.expected_volume, self.horizon, self.steps))
+
+    def check_volume(self, lack: str, cure: str) -> None:
+        """Refuse what cannot work in a market with no volume. `lack` says that it has none."""
+        needs = ["objective.max_participation"] * (self.objective.max_participation is not None)
+        needs += [f"agents.{number}" for number, agent in enumerate(self.agents, 1) if agent.type == "pov"]
+        if needs:
+            raise InputError(f"needs the market's volume, and {lack}", cure, place=needs[0])
+
     def baseline(self, chosen: str | None = None) -> str:
         """The chosen agent; else Almgren-Chriss if it takes part; else the last agent."""
         if chosen is not None:
@@ -130,7 +151,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
 
         agents = len(self.agents)
         return Exchange(
-            self.impact, self.objective, self.horizon, self.steps, agents, shared=self.shared_market
+            self.impact, self.resolved_objective, self.horizon, self.steps, agents, shared=self.shared_market
         )
 
     def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:
@@ -142,7 +163,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
             latency=agent.latency,
             model=replace((agent.model or self.market).starting_at(first_price), regime_path=()),
             impact=self.impact,
-            objective=self.objective,
+            objective=self.resolved_objective,
+            expected_volume=self.expected_volume,
         )
 
     def _check_agent(self, agent: AgentSpec, earlier_names: list[str]) -> None:
@@ -178,6 +200,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
         if self.impact.half_spread == "quoted":
             cure = "Give a number, or replay quotes with --data."
             raise InputError("a generated market has no quotes", cure, place="impact.half_spread")
+        if self.expected_volume is None:
+            cure = "Set expected_volume, such as [500000], or replay trades with --data."
+            self.check_volume("a generated market has none unless it is given", cure)
         switches = max(-min(row) for row in market.generator) * self.horizon
         for place, what, count in (
             ("market.generator", "regime switches", switches),

@@ -18,10 +18,14 @@ def opened(agents=1, *, shared=False, terminal_penalty=0.5, steps=10):
     return exchange
 
 
+def move(exchange, time, price):
+    advance(exchange.venue, exchange.ledgers, time, price, 0.0, 0.0, 0.0, 0.0)
+
+
 def test_one_interval_worked_by_hand():
     exchange = opened()
     exchange.ledgers["rate"] = -10
-    advance(exchange.venue, exchange.ledgers, 2.0, 21.0, 0.0)
+    move(exchange, 2.0, 21.0)
     objective, parts = settle(exchange.ledgers[0], 21.0, exchange.objective)
     cash = 20 * (20 - 0.02 - 0.1) - 20 * 0.06
     penalty = 0.001 * 2 * (100**2 - 100 * 20 + 400 / 3)
@@ -33,7 +37,7 @@ def test_one_interval_worked_by_hand():
 def test_a_shared_market_charges_each_for_the_impact_of_all():
     exchange = opened(2, shared=True)
     exchange.ledgers["rate"] = [-10, 4]
-    advance(exchange.venue, exchange.ledgers, 1.0, 20.0, 0.0)
+    move(exchange, 1.0, 20.0)
     price = 20 - 0.002 * 6 / 2 - 0.01 * 6
     assert exchange.ledgers["cash"] == pytest.approx([10 * (price - 0.06), -4 * (price + 0.06)])
     assert exchange.ledgers["displacement"] == pytest.approx([-0.012, -0.012])
@@ -48,11 +52,11 @@ def test_a_shared_market_charges_each_for_the_impact_of_all():
 )
 def test_the_breakdown_sums_to_the_result(steps, shared, terminal_penalty):
     exchange = opened(2, shared=shared, terminal_penalty=terminal_penalty, steps=len(steps))
-    advance(exchange.venue, exchange.ledgers, 0.0, 20.0, 0.0)
+    move(exchange, 0.0, 20.0)
     for time, (price, *rates) in enumerate(steps):
         if time < exchange.closing_time:
             exchange.ledgers["rate"] = rates
-        advance(exchange.venue, exchange.ledgers, time + 1.0, price, 0.0)
+        move(exchange, time + 1.0, price)
     objective, parts = settle(exchange.ledgers, price, exchange.objective)
     moves, *costs = astuple(parts)
     assert moves - sum(costs) == pytest.approx(objective - 100 * 20, rel=1e-12, abs=1e-8)

@@ -12,7 +12,7 @@ JUMPS = MarketModel(jump_size=0.01, regimes=[Regime(jump_rate=1)])
 
 def replayed(columns, horizon, steps, *, day=None, window=None, unit="second"):
     replay = Replay(read_ticks(pl.DataFrame(columns)), day, window, horizon, steps, unit)
-    time, price, half_spread, jumps, _ = map(np.concatenate, zip(*replay.ticks(JUMPS), strict=True))
+    time, price, half_spread, jumps, *_ = map(np.concatenate, zip(*replay.ticks(JUMPS), strict=True))
     return replay, time, price, half_spread, jumps
 
 

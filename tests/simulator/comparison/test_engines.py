@@ -53,7 +53,8 @@ def test_on_any_scenario_they_agree_and_the_books_balance(scenario):
     for agent in result.agents.values():
         moves, *costs = astuple(agent.breakdown)
         assert moves - sum(costs) == pytest.approx(agent.objective.mean - stake, rel=1e-9, abs=1e-7)
-    if scenario["objective"]["terminal_penalty"] == math.inf:
+    objective = scenario["objective"]
+    if objective["terminal_penalty"] == math.inf and not objective.get("max_participation"):
         assert not result._kept.sample[:, :, -1, 2].any()
 
 

@@ -74,8 +74,13 @@ def idle(time, price, inventory, belief):
 
 @pytest.mark.parametrize(
     ("scenario", "changes", "paths"),
-    [(FULL_MODEL, {"steps": 600}, 10_000), ("liquidation", {"steps": 600}, 10_000)],
-    ids=["finite terminal penalty", "must end flat"],
+    [
+        (FULL_MODEL, {"steps": 600}, 10_000),
+        ("liquidation", {"steps": 600}, 10_000),
+        (FULL_MODEL, {"steps": 600, "objective.target": [[0, 1], [0.25, 0.4], [0.9, 0.2]]}, 10_000),
+        ("liquidation", {"steps": 600, "objective.target": "twap"}, 10_000),
+    ],
+    ids=["finite terminal penalty", "must end flat", "a target with corners", "the target twap"],
 )
 def test_regret_is_the_paired_shortfall_from_the_optimum(scenario, changes, paths):
     agents = [{"type": "latent-alpha"}, {"type": "twap"}]

@@ -1,83 +1,129 @@
 """Replays recorded prices as ticks: the clock's, and one for each price change."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from market.data.cleaning import price_moved
+from market.data.holes import find_holes, longest_usual_gap
 from market.data.options import SECOND, Window
 from market.data.tick_data import Stretch, TickData
 from market.errors import InputError
 from market.jit import Floats, Integers
 from market.model import SECONDS, MarketModel, TimeUnit
 from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, price_ticks
+from market.wording import duration
 
-_Rows = tuple[Integers, Floats, Floats]  # nanoseconds from the start, price, half spread
 _LONGEST = 2**62
+_TOTALS = {"volume": "size", "flow": "flow", "turnover": "turnover"}  # a field of `Ticks`: its column
+_SIZES = ("bid_size", "ask_size")
+_Rows = dict[str, Any]  # `offset`, in nanoseconds from the start, and the fields of `Ticks` that rows have
 
 
 class Replay:
-    """One horizon of recorded data, from the start of a day or of its window."""
+    """One horizon of recorded data, from the start of a day or of its window.
+
+    With a `longest_gap`, in seconds, nothing fills in a longer one.
+    """
 
     def __init__(
-        self, data: TickData, day: int | None, window: str | None, horizon: float, steps: int, unit: TimeUnit
+        self,
+        data: TickData,
+        day: int | None,
+        window: str | None,
+        horizon: float,
+        steps: int,
+        unit: TimeUnit,
+        longest_gap: float | None = None,
     ) -> None:
         self._data, self._clock = data, (horizon, steps, unit)
-        self._unit_length = SECONDS[unit] * SECOND
-        length = _length(*self._clock)
-        available = _choose(data, day, window)
-        self._stretch = Stretch(available.start, min(available.end, available.start + length))
-        self._length = length
-        self.first_price = float(next(data.batches(self._stretch))["price"][0])
-        self.description = f"{data.label}, from {data.describe_time(available.start)}"
-        self.warnings = self._coverage(available, day, window)
+        self._unit_length, self._length = SECONDS[unit] * SECOND, _length(*self._clock)
+        self.available = choose_stretch(data, day, window)
+        start = self.available.start
+        self.stretch = Stretch(start, min(self.available.end, start + self._length))
+        self.first_price = float(next(data.batches(self.stretch))["price"][0])
+        self.description = f"{data.label}, from {data.describe_time(start)}"
+        known = Stretch(start, data.known_until(self.stretch))
+        self._stops_in_holes = longest_gap is not None
+        if longest_gap is None:
+            self.holes = find_holes(data, known, longest_usual_gap(data, [known]))
+        else:
+            self.holes = find_holes(data, self.stretch, longest_gap)
+            if start + self._length - self.stretch.end > longest_gap * SECOND:
+                self.holes.append(Stretch(self.stretch.end, start + self._length))
+        self.warnings = self._hole_warnings() | ({} if self._stops_in_holes else self._coverage(day, window))
 
     def ticks(self, model: MarketModel) -> Iterator[Ticks]:
         """`model` decides which moves count as jumps."""
-        merger = ClockMerger(model, self.first_price, *self._clock)
-        for batch in self._data.batches(self._stretch):
+        holes = np.array(self.holes, np.int64).reshape(-1, 2) - self.stretch.start
+        merger = ClockMerger(model, self.first_price, *self._clock, holes if self._stops_in_holes else None)
+        for batch in self._data.batches(self.stretch):
             for rows in batch.iter_slices(CHUNK):
-                yield from merger.push(rows, self._stretch.start)
+                yield from merger.push(rows, self.stretch.start)
         yield from merger.finish()
 
-    def _coverage(self, available: Stretch, day: int | None, window: str | None) -> dict[str, str]:
+    def _coverage(self, day: int | None, window: str | None) -> dict[str, str]:
         """Says so, by kind, when the data and the horizon do not end together."""
-        start, end = self._stretch
-        covered = self._data.known_until(self._stretch) - start
+        (start, end), available = self.stretch, self.available
+        covered = self._data.known_until(self.stretch) - start
+        whole_window = f"--set horizon={(available.end - start) / self._unit_length:.10g}"
         warnings = {}
         if covered < self._length:
             missing = (self._length - covered) / SECOND
-            warnings["short data"] = (
-                f"the data ends {missing:,.6g} s ({missing * SECOND / self._length:.2%}) before the horizon; "
-                "its last price holds until then"
-            )
+            short = f"ends {missing:,.6g} s ({missing * SECOND / self._length:.2%}) before the horizon"
+            warnings["short data"] = f"the data {short}; its last price holds until then"
+            if window and start + covered == available.end:
+                warnings["short data"] = (
+                    f"the window {short}, so the rest is traded at a frozen price; {whole_window} fits "
+                    "the horizon to the window, as --sell and --buy do"
+                )
         if day and not window and available.end - end > self._length / 2:
             first = self._data.describe_time(start)
             warnings["long day"] = (
                 f"only one horizon of the day is traded, from {first}; --window chooses which"
             )
         if window and available.end > end:
-            hint = (available.end - start) / self._unit_length
             warnings["long window"] = (
-                f"the horizon ends before the window does; --set horizon={hint:g} trades all of it"
+                f"the horizon ends before the window does; {whole_window} trades all of it"
             )
         return warnings
+
+    def _hole_warnings(self) -> dict[str, str]:
+        if not self.holes:
+            return {}
+        start, end = max(self.holes, key=lambda hole: hole.end - hole.start)
+        where = f"of {duration((end - start) / SECOND)} from {self._data.describe_time(start)}"
+        found = (
+            f"a hole {where}" if len(self.holes) == 1 else f"{len(self.holes):,} holes, the longest {where}"
+        )
+        if self._stops_in_holes:
+            return {"hole": f"the data has {found}; nothing fills in a hole"}
+        cure = "choose another --window, or state an order with --sell or --buy, which waits there"
+        return {"hole": f"the data has {found}, where trades fill at a stale price; {cure}"}
 
 
 class ClockMerger:
     """Takes clean rows as they come, and gives the ticks up to the last of them.
 
-    Times are matched as whole nanoseconds, so a change on a clock time is one tick with it.
+    Times are matched as whole nanoseconds, so a change on a clock time is one tick with it. `holes`
+    are rows of a start and an end, in nanoseconds from time 0.
     """
 
     def __init__(
-        self, model: MarketModel, first_price: float, horizon: float, steps: int, unit: TimeUnit
+        self,
+        model: MarketModel,
+        first_price: float,
+        horizon: float,
+        steps: int,
+        unit: TimeUnit,
+        holes: Integers | None = None,
     ) -> None:
-        self._model, self._horizon, self._steps = model, horizon, steps
+        self._model, self._horizon, self._steps, self._holes = model, horizon, steps, holes
         self._unit_length, self.length = SECONDS[unit] * SECOND, _length(horizon, steps, unit)
-        self._held: _Rows = (np.array([-1]), np.array([first_price]), np.zeros(1))
-        self._step, self._time, self._price = 0, 0.0, first_price
+        self._held: _Rows = {"offset": np.array([-1]), "price": np.array([first_price])}
+        self._step, self._instant, self._time, self._price = 0, 0, 0.0, first_price
 
     @property
     def finished(self) -> bool:
@@ -88,22 +134,32 @@ class ClockMerger:
         return self._step * self.length / self._steps
 
     def push(self, rows: pl.DataFrame, origin: int) -> Iterator[Ticks]:
-        spread = (rows["ask"] - rows["bid"]).to_numpy() if "bid" in rows.columns else np.zeros(len(rows))
-        return self._merge(
-            ((rows["time"].to_numpy() - origin).clip(0), rows["price"].to_numpy(), spread.clip(0) / 2)
-        )
+        offset = (rows["time"].to_numpy() - origin).clip(0)
+        arriving = {"offset": offset, "price": rows["price"].to_numpy()}
+        if "bid" in rows.columns:
+            arriving["half_spread"] = (rows["ask"] - rows["bid"]).to_numpy().clip(0) / 2
+        arriving |= {name: _finite(rows[name]) for name in _SIZES if name in rows.columns}
+        for name, column in _TOTALS.items():
+            if column in rows.columns:  # trades up to time 0 came before the run
+                added = _finite(rows[column]) * (offset > 0)
+                arriving[name] = np.append(self._held.get(name, 0.0), added).cumsum()[1:]
+        return self._merge(arriving)
 
     def finish(self) -> Iterator[Ticks]:
         """The last price holds until the horizon."""
-        return self._merge((np.array([self.length + 1]), *self._held[1:]))
+        return self._merge({"offset": np.array([self.length + 1])})
 
     def _merge(self, arriving: _Rows) -> Iterator[Ticks]:
-        offset, price, half_spread = (
-            np.append(old, new) for old, new in zip(self._held, arriving, strict=True)
-        )
-        moved = np.append(True, price_moved(price))
-        price, changes, done = price[moved][moved.cumsum() - 1], offset[moved], offset[0]
-        self._held = (offset[-1:], price[-1:], half_spread[-1:])
+        """A field that does not arrive keeps its value."""
+        rows, count = {}, len(arriving["offset"])
+        for name in self._held | arriving:
+            held = self._held.get(name, np.zeros(1))
+            rows[name] = np.append(held, arriving[name] if name in arriving else held.repeat(count))
+        moved = np.append(True, price_moved(rows["price"]))
+        rows["price"] = rows["price"][moved][moved.cumsum() - 1]
+        self._held = {name: values[-1:] for name, values in rows.items()}
+        offset = rows.pop("offset")
+        changes, done = offset[moved], offset[0]
         while done < offset[-1]:
             steps = np.arange(self._step, min(self._step + CHUNK, self._steps + 1))
             clock = np.rint(steps * (self.length / self._steps)).astype(np.int64)
@@ -119,15 +175,26 @@ class ClockMerger:
                 time, source = instants / self._unit_length, offset.searchsorted(instants, "right") - 1
                 on_clock = np.where(steps < self._steps, steps * self._horizon / self._steps, self._horizon)
                 time[instants.searchsorted(clock)] = on_clock
-                yield self._ticks(time, price[source], half_spread[source])
+                yield self._ticks(instants, time, {name: values[source] for name, values in rows.items()})
 
-    def _ticks(self, time: Floats, price: Floats, half_spread: Floats) -> Ticks:
+    def _ticks(self, instants: Integers, time: Floats, fields: _Rows) -> Ticks:
+        price = fields["price"]
         jumps = count_jumps(
             self._model, np.diff(time, prepend=self._time), np.diff(price, prepend=self._price)
         )
-        self._time, self._price = time[-1], price[-1]
-        regime = np.full(len(time), UNKNOWN_REGIME, np.int64)
-        return price_ticks(time, price, jumps, regime)._replace(half_spread=half_spread)
+        if self._holes is not None:
+            begun = self._holes[:, 0].searchsorted(instants, "left")
+            ended = self._holes[:, 1].searchsorted(np.append(self._instant, instants[:-1]), "right")
+            fields["in_hole"] = (begun > ended) * 1.0
+        self._instant, self._time, self._price = instants[-1], time[-1], price[-1]
+        return price_ticks(time, price, jumps, np.full(len(time), UNKNOWN_REGIME, np.int64))._replace(
+            **fields
+        )
+
+
+def _finite(column: pl.Series) -> Floats:
+    finite: Floats = np.nan_to_num(column.to_numpy(), posinf=0, neginf=0)
+    return finite
 
 
 def _length(horizon: float, steps: int, unit: TimeUnit) -> int:
@@ -152,7 +219,7 @@ def count_jumps(model: MarketModel, spans: Floats, moves: Floats) -> Integers:
     return np.where(stands_out, np.rint(moves / model.jump_size).clip(-1000, 1000), 0).astype(np.int64)
 
 
-def _choose(data: TickData, day: int | None, window: str | None) -> Stretch:
+def choose_stretch(data: TickData, day: int | None, window: str | None) -> Stretch:
     if day is None and window is None:
         return Stretch(data.calendar[0].first, data.calendar[-1].last)
     hours = Window.parse(window) if window else None

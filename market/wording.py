@@ -31,3 +31,18 @@ def measured(value: float, error: float | None) -> str:
 
 def amount(value: float) -> str:
     return number(value, decimals_for([round(value, 8)]))
+
+
+def figure(value: float) -> str:
+    """To three digits, or to the unit if it is large."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"

@@ -43,6 +43,9 @@ class Cleaner:
             elif name[:3] in ("bid", "ask") and "size" not in name:
                 columns[name] = np.where(np.isfinite(values) & (values > 0), values, np.nan)
 
+        if "size" in columns:
+            columns["turnover"] = _turnover(columns)
+
         last = np.append(times[1:] != times[:-1], True)
         if not last.all():
             self._notes.count("repeated_times", len(last) - np.count_nonzero(last))
@@ -50,7 +53,7 @@ class Cleaner:
             starts = np.append(0, ends[:-1] + 1)
             times = times[ends]
             for name, values in columns.items():
-                adds_up = name in ("size", "flow")
+                adds_up = name in ("size", "flow", "turnover")
                 columns[name] = np.add.reduceat(np.nan_to_num(values), starts) if adds_up else values[ends]
 
         if "bid" in columns:
@@ -101,6 +104,13 @@ class Cleaner:
         if self._decimals is None and not math.isnan(mid[-1]):
             self._decimals = _MID_DIGITS - math.ceil(math.log10(max(abs(bid[-1]), abs(ask[-1])) or 1))
         return mid.round(self._decimals or 0, out=mid)
+
+
+def _turnover(columns: dict[str, Column]) -> Column:
+    """Each row's size times its trade's own price, or the mid where that is not given."""
+    price = (columns["bid"] + columns["ask"]) / 2 if "bid" in columns else columns["price"]
+    own = columns.pop("trade_price", price)
+    return columns["size"] * np.where(np.isfinite(own) & (own > 0), own, price)
 
 
 def _is_nines(price: float) -> bool:

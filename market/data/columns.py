@@ -29,6 +29,8 @@ def identify(table: Table, options: ReadOptions) -> tuple[Layout, Roles]:
         roles["symbol"] = found_symbol
     if "bid" in roles and not layout.trade_events and not {"side", "size"} <= roles.keys():
         roles.pop("size", None)  # beside quotes, a bare size says nothing that can be used
+    if {"bid", "size"} <= roles.keys() and len(found := _candidates(titles, "trade_price")) == 1:
+        roles["trade_price"] = found[0]
     if "size" not in roles or "close" in roles:
         roles.pop("side", None)
     return layout, roles

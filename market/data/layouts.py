@@ -148,6 +148,7 @@ ROLES: dict[str, tuple[str, ...]] = {
     "high": ("high(?:price)?",),
     "close": ("close(?:price|last)?|closingprice", "price|last"),
     "size": ("size|qty|quantity|amount|shares|tradesize", "volume|vol"),
+    "trade_price": ("orderprice|tradeprice|price|last(?:price)?",),
     "side": ("side|aggressor(?:side)?|takerside|direction",),
     "event": ("event",),
     "suspicious": ("suspicious",),

@@ -15,6 +15,7 @@ _WORDING = {
     "suspicious": "rows that the vendor marks as suspicious dropped",
     "backward_times": "times that ran backward put in order",
     "repeated_times": "rows replaced by a later one with the same time",
+    "unreadable_sizes": "sizes or trade prices that are not numbers treated as missing",
     "dummy_prices": "dummy prices treated as missing",
     "missing_prices": "missing or zero prices; the previous price holds",
     "one_sided_quotes": "quotes with a side missing or zero; its previous value holds",

@@ -16,7 +16,7 @@ from market.data.table import Table
 from market.data.times import TimeReader
 from market.errors import InputError, suggestion
 
-_PRICE_ROLE = re.compile(r"price|close|(bid|ask)(_\d+)?")
+_PRICE_ROLE = re.compile(r"price|close|trade_price|(bid|ask)(_\d+)?")
 _SIZE_ROLE = re.compile(r"size|(bid|ask)_size(_\d+)?")
 _SENTINELS = (9_999_999_999.0, float(2**63))  # LOBSTER's and Databento's "no price"
 _FIXED_POINT = 10**9  # Databento's scale, in exports whose prices have no decimal point
@@ -41,11 +41,9 @@ class RowReader:
     def __init__(self, table: Table, options: ReadOptions, notes: Notes, *, depth: bool) -> None:
         if not len(table.sample):
             raise InputError("has a header but no rows of data", "Export the data again.")
-        self._table, self._options, self._notes = table, options, notes
+        self._table, self._options, self._notes, self._depth = table, options, notes, depth
         self._layout, roles = identify(table, options)
-        self._roles = {
-            role: column for role, column in roles.items() if depth or not re.search(r"size|side|_\d", role)
-        }
+        self._roles = {role: column for role, column in roles.items() if depth or not re.search(r"_\d", role)}
         self._prices = [role for role in self._roles if _PRICE_ROLE.fullmatch(role)]
         self._sizes = [role for role in self._roles if _SIZE_ROLE.fullmatch(role)]
         self._top = [roles[role] for role in ("price", "close", "bid", "ask") if role in roles]
@@ -163,7 +161,12 @@ class RowReader:
     def _numbers(self, batch: pl.DataFrame, role: str) -> pl.Series:
         column = self._roles[role]
         numbers, unreadable = to_numbers(batch[column], self._mark)
-        if unreadable is not None:
+        if unreadable is not None and not self._depth and column not in self._top:
+            # A replay needs only prices, and goes on without the rest.
+            self._notes.count(
+                "unreadable_sizes", unreadable.sum(), f"line {batch['line'].filter(unreadable)[0]}"
+            )
+        elif unreadable is not None:
             line, cell = batch.filter(unreadable).select("line", column).row(0)
             raise InputError(
                 f"'{str(cell)[:60]}' is not a number with a decimal {self._mark}",

@@ -6,7 +6,7 @@ from msgspec import Struct
 from market.data.cleaning import price_moved
 from market.data.options import SECOND
 from market.data.rows import Reading
-from market.data.tick_data import TickData
+from market.data.tick_data import TickData, total_of
 
 
 class Spread(Struct, frozen=True):
@@ -37,6 +37,8 @@ class Survey(Struct, frozen=True, kw_only=True):
     tick_size: float | None  # the smallest step of the bid, or else of the price
     spread: Spread | None
     gaps: Gaps | None
+    volume: float | None
+    flow: float | None  # bought less sold
     depth: int
     files: list[Reading]
 
@@ -72,6 +74,8 @@ def survey(data: TickData) -> Survey:
         tick_size=float(f"{smallest_step:.6g}") if smallest_step < np.inf else None,
         spread=Spread(spread_sum / count, widest) if data.has_quotes else None,
         gaps=Gaps(long_gaps, longest[0] / SECOND, data.describe_time(longest[1])) if longest[0] else None,
+        volume=total_of(data, "size"),
+        flow=total_of(data, "flow"),
         depth=sum(role.startswith("bid") and "size" not in role for role in data.readings[0].columns),
         files=data.readings,
     )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from market.data.cleaning import price_moved
 from market.data.notes import Notes
@@ -14,7 +15,7 @@ from market.data.options import SECOND, Window
 from market.data.rows import Reading
 from market.data.zones import instant_of, local_time
 from market.errors import InputError
-from market.spool import Spool
+from market.spool import IN_MEMORY, Spool
 
 
 class Day(NamedTuple):
@@ -96,7 +97,9 @@ class TickData:
             if self.timezone
             else pl.Series("time", frame["time"].to_numpy() / SECOND)
         )
-        return frame.select(shown, day.cast(pl.Int32).alias("day"), pl.exclude("time").fill_nan(None))
+        return frame.select(
+            shown, day.cast(pl.Int32).alias("day"), pl.exclude("time", "turnover").fill_nan(None)
+        )
 
     def __repr__(self) -> str:
         return f"TickData({self.label!r}, rows={self.rows}, days={self.days})"
@@ -161,3 +164,33 @@ class TickData:
         self.columns.update(batch.columns)
         self._spans.append(Stretch(int(times[0]), int(times[-1])))
         self._spool.append(batch, batch.estimated_size())
+
+
+def rows_until(data: TickData, instant: int) -> TickData:
+    """Only the rows up to `instant`, so that nothing derived from them can look ahead."""
+    return TickData(
+        data.batches(Stretch(data.calendar[0].first, instant)),
+        label=data.label,
+        rows=data.rows,
+        readings=data.readings,
+        zone=data.timezone,
+        notes=data.notes,
+        memory=IN_MEMORY,
+    )
+
+
+def totals_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The sum of a column over the rows after the first instant, up to each instant."""
+    totals = np.zeros(len(instants))
+    for rows in data.batches(Stretch(int(instants[0]), int(instants[-1]))):
+        if column in rows.columns:
+            so_far = np.append(0.0, np.nan_to_num(rows[column].to_numpy(), posinf=0).cumsum())
+            totals += so_far[rows["time"].to_numpy().searchsorted(instants, "right")]
+    totals -= totals[0]
+    return totals
+
+
+def total_of(data: TickData, column: str) -> float | None:
+    """Over all rows, or None if the data has no such column."""
+    whole = np.array([data.calendar[0].first - 1, data.calendar[-1].last])
+    return float(totals_at(data, column, whole)[-1]) if column in data.columns else None

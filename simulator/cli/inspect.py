@@ -46,6 +46,8 @@ def _show(label: str, found: dict[str, Any], routine: list[str]) -> None:
         "rows": f"{found['rows']:,}",
         "price": f"{found['first_price']:.10g} to {found['last_price']:.10g},"
         f" with {found['price_changes']:,} changes within days",
+        "volume": "" if found["volume"] is None else f"{found['volume']:,.10g}",
+        "bought less sold": "" if found["flow"] is None else f"{found['flow']:+,.10g}",
         "tick size": f"{found['tick_size']:g}" if found["tick_size"] else "",
         "spread": f"{spread['mean']:.4g} on average, {spread['widest']:.4g} at most" if spread else "",
         "gaps": f"{gaps['over_a_minute']:,} over a minute; "

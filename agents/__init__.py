@@ -6,7 +6,7 @@ from market.lazy import exports
 
 if TYPE_CHECKING:
     from agents.agent import Agent, Briefing
-    from agents.baselines import AlmgrenChriss, Twap
+    from agents.baselines import AlmgrenChriss, Pov, Twap, Vwap
     from agents.control import Control
     from agents.filter import Filter
     from agents.latent_alpha import LatentAlpha, NoLearning, Oracle
@@ -20,14 +20,16 @@ __all__ = [
     "LatentAlpha",
     "NoLearning",
     "Oracle",
+    "Pov",
     "Twap",
+    "Vwap",
 ]
 
 __getattr__ = exports(
     __name__,
     {
         "agent": ["Agent", "Briefing"],
-        "baselines": ["AlmgrenChriss", "Twap"],
+        "baselines": ["AlmgrenChriss", "Pov", "Twap", "Vwap"],
         "control": ["Control"],
         "filter": ["Filter"],
         "latent_alpha": ["LatentAlpha", "NoLearning", "Oracle"],

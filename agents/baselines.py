@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.agent import Agent, Briefing
 from agents.control import Control
+from agents.volume_rates import PovRate, VwapRate, check_share
 from market.events import Account, Tick
 from market.model import MarketModel
 
@@ -12,7 +13,7 @@ _CERTAIN = np.ones(1)
 
 
 class AlmgrenChriss(Agent):
-    """The optimum for a price with no drift: ν = −D′(τ)/D(τ)·Q."""
+    """The optimum for a price with no drift. It follows the target, if there is one."""
 
     def on_start(self, briefing: Briefing) -> None:
         self._control = Control(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon)
@@ -26,3 +27,32 @@ class Twap(Agent):
 
     def on_tick(self, tick: Tick, account: Account) -> float:
         return (0.0 - account.inventory) / tick.time_left if tick.time_left else 0.0
+
+
+class Vwap(Agent):
+    """Spreads the position over the time left in proportion to the briefing's `expected_volume`."""
+
+    def on_start(self, briefing: Briefing) -> None:
+        self._rate = VwapRate(briefing)
+
+    def on_tick(self, tick: Tick, account: Account) -> float:
+        return float(0.0 - self._rate(tick.time, 0.0)[0] * account.inventory)
+
+
+class Pov(Agent):
+    """Trades `share` of the market's volume, a number from 0 to 1, until its position is closed.
+
+    If it must end flat and volume is thin, it finishes at four times TWAP's rate.
+    """
+
+    def __init__(self, share: float = 0.1) -> None:
+        check_share(share)
+        self._share = share
+
+    def on_start(self, briefing: Briefing) -> None:
+        self._rate, self._volume = PovRate(briefing, self._share), 0.0
+
+    def on_tick(self, tick: Tick, account: Account) -> float:
+        self._volume += tick.volume
+        urgency, target_rate = self._rate(tick.time, self._volume)
+        return float(target_rate - urgency * account.inventory)

@@ -20,6 +20,8 @@ BUILT_IN = {
     "latent-alpha": "LatentAlpha",
     "almgren-chriss": "AlmgrenChriss",
     "twap": "Twap",
+    "vwap": "Vwap",
+    "pov": "Pov",
     "no-learning": "NoLearning",
     "oracle": "Oracle",
 }
@@ -75,7 +77,9 @@ def check_params(spec: str, params: Mapping[str, Any]) -> None:
         cure = "Run it with `latentalpha live`, or name a recorded orders.csv in params.orders."
         raise InputError("a remote seat has no agent of its own", cure, place="type")
     if spec in BUILT_IN:
-        check_arguments(spec, lambda: None, params)
+        if params:  # only then is it worth the import
+            check_arguments(spec, built_in := find_agent(spec), params)
+            built_in(**params)
     elif callable(found := find_agent(spec)):
         check_arguments(
             split_spec(spec)[1], partial(found, 0, 0, 0, 0) if is_strategy(found) else found, params

@@ -39,7 +39,7 @@ def scenarios(draw):
     if draw(st.integers(0, 3)) == 3:
         market["sample_interval"] = draw(st.integers(1, 3)) / steps
     latencies = st.sampled_from([0, 0.013, 1 / steps] if draw(st.booleans()) else [0])
-    kinds = ("latent-alpha", "oracle", "no-learning", "almgren-chriss", "twap")
+    kinds = ("latent-alpha", "oracle", "no-learning", "almgren-chriss", "twap", "vwap", "pov")
     objective = {
         "inventory": draw(between(-1000, 1000)),
         "running_penalty": draw(between(0, 1e-3)),

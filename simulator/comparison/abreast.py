@@ -54,6 +54,7 @@ def lanes_for(lineup: Lineup) -> list[Lanes] | None:
     """The filters' states, or None if the lineup needs the general route."""
     scenario, minds = lineup.scenario, minds_of(lineup.scenario).distinct
     special = any(spec.latency or lineup.strategy(spec) for spec in scenario.agents)
+    special = special or any(mind.follower for mind in minds)
     too_long = LANES * scenario.steps * (len(minds) + 4) > _MOST_TICKS_HELD
     if (
         special

@@ -6,12 +6,12 @@ distinct belief, then trade.
 
 import numpy as np
 
-from agents.guidance import Guidance, Guide
+from agents.guidance import Guidance
 from market.generator import draw_paths, path_state
 from market.jit import direct
 from market.schedule import volume_corners
 from market.ticks import SAME_TIME, blank_ticks
-from simulator.comparison.minds import minds_of
+from simulator.comparison.minds import guide_of, minds_of
 from simulator.comparison.outcomes import Outcomes, blank_outcomes, snapshot_times
 from simulator.comparison.strategies import compile_strategy
 from simulator.comparison.trading import POLICY, Desk, trade_paths
@@ -33,9 +33,7 @@ class CompiledEngine:
         )
         self._state = path_state(scenario.market, scenario.horizon, scenario.steps)
         self._minds, of_agent, best = minds_of(scenario)
-        self._guides = [
-            Guide(m.model, scenario.impact, m.objective, scenario.horizon, m.knowledge) for m in self._minds
-        ]
+        self._guides = [guide_of(mind, scenario) for mind in self._minds]
         policies = np.zeros(len(of_agent), POLICY)
         for policy, spec, mind in zip(policies, scenario.agents, of_agent, strict=True):
             policy["latency"], policy["mind"], policy["regimes"] = (
@@ -63,7 +61,8 @@ class CompiledEngine:
         )
         self._allocate(max(_BATCH_TICKS, scenario.steps + 1))
         self._draw = direct(draw_paths, self._state, 0, 0, self._ticks, self._starts)
-        self._guides[0].follow(self._ticks.part(0, 0))  # loads the kernel, so that play does not
+        for guide in self._guides:  # loads the kernels, so that play does not
+            guide.follow(self._ticks.part(0, 0), Guidance._make(column[0] for column in self._guidance))
         nothing = blank_outcomes(scenario, 0, regimes)[:4]
         self._trade = direct(
             trade_paths, self._desk, self._ticks, self._starts, self._guidance, self._orders, *nothing

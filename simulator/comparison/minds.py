@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from agents.baselines import DRIFTLESS
-from agents.guidance import Knowledge
+from agents.baselines import DRIFTLESS, Pov, Vwap
+from agents.guidance import Guidance, Guide, Knowledge
 from market.model import MarketModel
 from market.terms import Objective
+from market.ticks import Ticks
 from simulator.regret import why_no_optimum
 from simulator.scenario.schema import AgentSpec, Scenario
 
@@ -16,6 +17,7 @@ class Mind(NamedTuple):
     model: MarketModel
     objective: Objective
     knowledge: Knowledge
+    follower: str = ""  # the name of the agent, if it follows volume instead of a model
 
     @property
     def regimes(self) -> int:
@@ -40,7 +42,29 @@ def minds_of(scenario: Scenario) -> Minds:
     return Minds(list(numbers), of_agent, best)
 
 
+class VolumeGuide:
+    """As `Guide`, for `vwap` and `pov`."""
+
+    def __init__(self, scenario: Scenario, name: str) -> None:
+        spec = scenario.agents[scenario.names.index(name)]
+        agent = (Vwap if spec.type == "vwap" else Pov)(**spec.params)
+        agent.on_start(scenario.briefing(spec, scenario.market.initial_price or 0.0))
+        self._rate = agent._rate
+
+    def follow(self, ticks: Ticks, out: Guidance) -> None:
+        rows = slice(len(ticks.time))
+        out.urgency[rows], out.target_rate[rows] = self._rate(ticks.time, ticks.volume)
+
+
+def guide_of(mind: Mind, scenario: Scenario) -> Guide | VolumeGuide:
+    if mind.follower:
+        return VolumeGuide(scenario, mind.follower)
+    return Guide(mind.model, scenario.impact, mind.objective, scenario.horizon, mind.knowledge)
+
+
 def _mind(scenario: Scenario, spec: AgentSpec) -> Mind:
+    if spec.type in ("vwap", "pov"):
+        return Mind(DRIFTLESS, Objective(), "prior", spec.name)
     if spec.type in ("almgren-chriss", "twap"):
         # TWAP is the optimum with no drift and no penalty but that on not ending flat.
         return Mind(DRIFTLESS, Objective() if spec.type == "twap" else scenario.resolved_objective, "prior")

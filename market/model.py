@@ -8,6 +8,7 @@ from msgspec import Struct
 from msgspec.structs import asdict, force_setattr, replace
 
 from market.errors import InputError, check_count, check_number, located
+from market.provenance import Provenance
 
 TimeUnit: TypeAlias = Literal["second", "minute", "hour"]
 SECONDS: dict[str, float] = {"second": 1.0, "minute": 60.0, "hour": 3600.0}
@@ -45,6 +46,7 @@ class MarketModel(Struct, frozen=True, kw_only=True):
     custom: Any = None  # a user's own dynamics: "file.py:Class", a class or an object
     params: dict[str, Any] | None = None  # for that class
     regimes: tuple[Regime, ...] = (Regime(),)
+    fit: Provenance | None = None  # what it was fitted to, if it was
 
     def __post_init__(self) -> None:
         if self.custom is not None and len(self.regimes) == 1:

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
 from market.calibration.charts import calibration_charts
 from market.calibration.emission import Emission
@@ -15,6 +16,7 @@ from market.documents import FORMAT, to_document, to_toml
 from market.model import MarketModel
 from market.model_file import EstimatedImpact, ModelFile
 from market.output import ModelOutput
+from market.provenance import Provenance
 from market.sketch import Arrays
 from market.writing import replacing, write_whole
 
@@ -39,6 +41,7 @@ class Calibration:
     impact: dict[str, ImpactEstimate]
     warnings: list[str]
     _emission: Emission = field(repr=False, compare=False)
+    _provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
     @property
     def best(self) -> Fit:
@@ -113,8 +116,9 @@ class Calibration:
 
     def _model_file(self) -> ModelFile:
         known: dict[str, Any] = {name: found.value for name, found in self.impact.items() if found.value}
+        market = replace(self.model, fit=self._provenance)
         return ModelFile(
-            time_unit="second", market=self.model, impact=EstimatedImpact(**known) if known else None
+            time_unit="second", market=market, impact=EstimatedImpact(**known) if known else None
         )
 
     def _charts(self, probabilities: pl.DataFrame | None = None) -> Arrays:

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from market.calibration.fit import parameter_table
 from market.calibration.impact import estimate_impact
+from market.calibration.in_sample import provenance_of
 from market.calibration.request import FitOptions
 from market.calibration.result import Calibration
 from market.calibration.samples import Samples, left_out_warnings, natural_interval, sample_days
@@ -32,8 +33,12 @@ def calibrate_data(
     resuming = folder and folder.resumes(job)
     with located(data.label):
         selection = select(samples, options, folder, progress)
-    fits = [selection.fits[count - 1] for count in options.regimes]
+    fits = [selection.fits[count - 1] for count in selection.tried]
     warnings = data.warnings + left_out_warnings(data, len(days)) + selection.emission.misfits()
+    provenance = provenance_of(
+        data, [day.stretch for day in days], window, data.warnings + selection.warnings
+    )
+    warnings += selection.fallback_warnings
     result = Calibration(
         source=data.label,
         days=len(days),
@@ -48,6 +53,7 @@ def calibrate_data(
         impact=estimate_impact(data, days),
         warnings=logged(warnings + [warning for fit in fits for warning in fit.warnings]),
         _emission=selection.emission,
+        _provenance=provenance,
     )
     if output:
         if not resuming:  # earlier results stay until there is something to put in their place

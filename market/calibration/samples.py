@@ -74,7 +74,7 @@ def sample_days(data: TickData, window: str | None, interval: float) -> list[Sam
         )
     return [
         SampledDay(
-            number, stretch, _prices_at(data, stretch, stretch.start + step * np.arange(counts[number] + 1))
+            number, stretch, values_at(data, "price", stretch.start + step * np.arange(counts[number] + 1))
         )
         for number, stretch in stretches.items()
         if counts[number]
@@ -85,10 +85,11 @@ def left_out_warnings(data: TickData, used: int) -> list[str]:
     return [f"days with no interval in the window left out: {data.days - used:,}"] if used < data.days else []
 
 
-def _prices_at(data: TickData, stretch: Stretch, instants: Integers) -> Floats:
-    prices = np.empty(len(instants))
-    for rows in data.batches(stretch):
+def values_at(data: TickData, column: str, instants: Integers) -> Floats:
+    """A column as it stood at each of some rising instants, none before the first row."""
+    values = np.empty(len(instants))
+    for rows in data.batches(Stretch(int(instants[0]), int(instants[-1]))):
         times = rows["time"].to_numpy()
         later = instants.searchsorted(times[0])
-        prices[later:] = rows["price"].to_numpy()[times.searchsorted(instants[later:], "right") - 1]
-    return prices
+        values[later:] = rows[column].to_numpy()[times.searchsorted(instants[later:], "right") - 1]
+    return values

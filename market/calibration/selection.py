@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from market.calibration.checkpoints import SavedClimbs
 from market.calibration.diffusion_emission import DiffusionEmission
@@ -15,6 +16,7 @@ from market.calibration.samples import Samples
 from market.calibration.search import search
 from market.errors import InputError
 from market.output import OutputFolder
+from market.wording import counted
 
 _MOVES_A_PARAMETER = 3
 
@@ -24,10 +26,12 @@ class Selection(NamedTuple):
     reason: str  # for the emission
     fits: list[Fit]  # one for each number of regimes, up to the most asked for
     best: Fit
+    tried: tuple[int, ...]  # those of the numbers asked for that the data could bear
+    fallback_warnings: list[str]
 
     @property
     def warnings(self) -> list[str]:
-        return self.emission.misfits() + self.best.warnings
+        return self.fallback_warnings + self.emission.misfits() + self.best.warnings
 
 
 def select(
@@ -37,7 +41,7 @@ def select(
     progress: Callable[[float], None] | None,
 ) -> Selection:
     emission, reason = _choose_emission(samples, options)
-    _check_enough_moves(emission, max(options.regimes))
+    asked, options = options.regimes, replace(options, regimes=_bearable(emission, options.regimes))
     climbs = search(
         emission, options, SavedClimbs(folder, emission, options), progress or (lambda share: None)
     )
@@ -45,7 +49,9 @@ def select(
     best = max(
         (fits[count - 1] for count in options.regimes), key=lambda fit: getattr(fit, options.criterion)
     )
-    return Selection(emission, reason, fits, best)
+    left_out = ", ".join(str(count) for count in asked if count not in options.regimes)
+    fallback = [f"the data has too few price moves for {left_out} regimes, which were not fitted"]
+    return Selection(emission, reason, fits, best, options.regimes, fallback * bool(left_out))
 
 
 def _choose_emission(samples: Samples, options: FitOptions) -> tuple[Emission, str]:
@@ -58,14 +64,16 @@ def _choose_emission(samples: Samples, options: FitOptions) -> tuple[Emission, s
     return (JumpEmission if name == "jump" else DiffusionEmission)(samples), reason
 
 
-def _check_enough_moves(emission: Emission, regimes: int) -> None:
-    moves = np.count_nonzero(emission.samples.move)
+def _bearable(emission: Emission, counts: tuple[int, ...]) -> tuple[int, ...]:
+    moves, fewest = np.count_nonzero(emission.samples.move), min(counts)
     if not moves:
         raise InputError(
             "the price is constant, so there is nothing to fit", "Check the column and the --window."
         )
-    if moves < (needed := _MOVES_A_PARAMETER * emission.parameter_count(regimes)):
-        problem = (
-            f"{moves} price moves are too few for {regimes} regime{'s' * (regimes > 1)}, which need {needed}"
+    if moves < (needed := _MOVES_A_PARAMETER * emission.parameter_count(fewest)):
+        problem = f"{moves} price moves are too few for {counted(fewest, 'regime')}, which need {needed}"
+        cure = (
+            "Give more data, a shorter --interval or fewer --regimes. `plan` estimates impact without a fit."
         )
-        raise InputError(problem, "Give more data, a shorter --interval or fewer --regimes.")
+        raise InputError(problem, cure)
+    return tuple(count for count in counts if moves >= _MOVES_A_PARAMETER * emission.parameter_count(count))

@@ -47,6 +47,10 @@ class Window(NamedTuple):
     start: int
     end: int
 
+    def __str__(self) -> str:
+        clocks = (f"{at // 3600 % 24:02}:{at // 60 % 60:02}:{at % 60:02}".removesuffix(":00") for at in self)
+        return "-".join(clocks)
+
     @classmethod
     def parse(cls, text: str) -> Self:
         clock = r"\s*([01]?\d|2[0-3]|24(?=:00(?::00)?\s*$)):([0-5]\d)(?::([0-5]\d))?\s*"

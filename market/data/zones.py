@@ -17,6 +17,12 @@ def local_time(instant: int, zone: str) -> datetime:
     return (_EPOCH + timedelta(microseconds=instant // 1000)).astimezone(ZoneInfo(zone))
 
 
+def seconds_of_day(instant: int, zone: str) -> int:
+    """What the local clock reads, in whole seconds after midnight."""
+    reading = local_time(instant, zone)
+    return 3600 * reading.hour + 60 * reading.minute + reading.second
+
+
 def instant_of(day: date, seconds: int, zone: str) -> int:
     """When the local clock reads `seconds` after the day's midnight."""
     reading = datetime.combine(day, time(), ZoneInfo(zone)) + timedelta(seconds=seconds)

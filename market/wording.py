@@ -46,3 +46,8 @@ def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.3g} s"
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
+
+
+def price(value: float) -> str:
+    """To seven digits, which shows a hundredth of a basis point."""
+    return f"{value:,.{max(6 - math.floor(math.log10(abs(value) or 1)), 2)}f}"

@@ -10,7 +10,7 @@ from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_ag
 from market.errors import InputError, located
 from market.output import OutputFolder, PathLike, files_among
 from market.plugins import spec_of, split_spec
-from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, scenario_label
+from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, missing_impact, scenario_label
 from simulator.scenario.schema import AgentSpec, Scenario
 
 Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
@@ -23,6 +23,7 @@ class Lineup(NamedTuple):
     label: str
     scenario: Scenario
     objects: dict[str, Any]  # by name: the agents that were handed over, not named by a spec
+    warnings: tuple[str, ...] = ()  # from putting the scenario together
 
     def output_folder(self, out: PathLike | None, kind: str, *, overwrite: bool) -> OutputFolder | None:
         data, agents = self.scenario.data, self.scenario.agents
@@ -81,7 +82,19 @@ def line_up(
         added += [{"type": REMOTE, "name": name} for name in seats]
         types.append(REMOTE)
     scenario = load_scenario(source, added=added, model=model, overrides=changes, objects=types)
-    return Lineup(scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed})
+    warnings = () if model is None or scenario.order else _unestimated_impact(scenario, model, changes)
+    return Lineup(
+        scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed}, warnings
+    )
+
+
+def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[str, Any]) -> tuple[str, ...]:
+    kept = [key for key in missing_impact(model, changes) if getattr(scenario.impact, key)]
+    if not kept or scenario.market.fit is None:
+        return ()
+    values = " and ".join(f"impact.{key} = {getattr(scenario.impact, key):g}" for key in kept)
+    cure = "--set changes it, and `plan`, --sell and --buy derive it from the data"
+    return (f"the model has no estimate of its own, so the scenario's {values} is charged; {cure}",)
 
 
 def data_settings(data: Any, day: int | None, window: str | None) -> dict[str, Any]:

@@ -1,12 +1,15 @@
 """`run`: one path, generated or replayed."""
 
 from collections.abc import Callable, Mapping
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from market.output import PathLike
 from simulator.blocking import wait_for
-from simulator.lineup import Agents, data_settings, line_up
+from simulator.lineup import Agents
+from simulator.run_request import RunRequest, prepare
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
+from simulator.scenario.order import Benchmark, Urgency, stated_order
 
 if TYPE_CHECKING:
     from simulator.results import RunResult
@@ -25,6 +28,11 @@ def run(
     day: int | None = None,
     window: str | None = None,
     model: "ModelLike | None" = None,
+    sell: float | None = None,
+    buy: float | None = None,
+    over: str | timedelta | None = None,
+    benchmark: Benchmark | None = None,
+    urgency: Urgency | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
@@ -36,9 +44,14 @@ def run(
     `overrides` change its keys, such as `{"market.volatility": 0.2}`. `data` is anything that
     `market.read_ticks` takes or returns. `progress` is called with the share done.
 
+    `sell` or `buy` states an order, and the scenario is then derived from the data before it. It is
+    worked `over` a time such as "10min", against a `benchmark`, with an `urgency`.
+
     Bad input raises `market.InputError`. An agent that fails is stopped, and its result says why.
     """
-    return wait_for(run_async(**locals()))
+    order = stated_order(sell, buy, over, benchmark, urgency)
+    request = RunRequest(scenario, agents, overrides, seed, path, data, day, window, model, order)
+    return wait_for(_play(request, out, overwrite, trace, progress))
 
 
 async def run_async(
@@ -52,15 +65,26 @@ async def run_async(
     day: int | None = None,
     window: str | None = None,
     model: "ModelLike | None" = None,
+    sell: float | None = None,
+    buy: float | None = None,
+    over: str | timedelta | None = None,
+    benchmark: Benchmark | None = None,
+    urgency: Urgency | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
     progress: Progress | None = None,
 ) -> "RunResult":
     """As `run`, on the caller's event loop, which it shares with other tasks."""
-    settings = {"seed": seed, "path": path} | data_settings(data, day, window)
-    lineup = line_up(scenario, agents, overrides, model, settings)
-    folder = lineup.output_folder(out, "run", overwrite=overwrite)
+    order = stated_order(sell, buy, over, benchmark, urgency)
+    request = RunRequest(scenario, agents, overrides, seed, path, data, day, window, model, order)
+    return await _play(request, out, overwrite, trace, progress)
+
+
+async def _play(
+    request: RunRequest, out: PathLike | None, overwrite: bool, trace: bool, progress: Progress | None
+) -> "RunResult":
+    lineup, data, folder = prepare(request, out, "run", overwrite=overwrite)
     # Imported only now, so that bad input is refused before numba loads.
     from simulator.markets import open_market
     from simulator.playing import play

@@ -4,6 +4,7 @@ import asyncio
 import secrets
 from contextlib import AsyncExitStack
 from time import monotonic
+from typing import Any
 
 from agents.loading import REMOTE
 from market.errors import located
@@ -25,7 +26,7 @@ from simulator.results import RunResult
 from simulator.scenario.schema import Scenario
 
 
-async def serve(lineup: Lineup, options: LiveOptions, folder: OutputFolder) -> RunResult:
+async def serve(lineup: Lineup, data: Any, options: LiveOptions, folder: OutputFolder) -> RunResult:
     run, scenario = secrets.token_hex(4), lineup.scenario
     pace = None if options.lock_step else Pace(options.speed / SECONDS[scenario.time_unit])
     feed = Feed(scenario, pace, options.timeout) if options.feed else None
@@ -43,7 +44,8 @@ async def serve(lineup: Lineup, options: LiveOptions, folder: OutputFolder) -> R
     if feed:
         with located(lineup.label):
             check_replayable(lineup)
-    market = None if feed else open_market(lineup, None)
+            scenario.check_volume("a feed has none", "Remove this, or replay trades with --data.")
+    market = None if feed else open_market(lineup, data)
 
     async with AsyncExitStack() as stack:
         address = options.broker or await stack.enter_async_context(embedded_broker())

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from agents.loading import REMOTE
 from agents.order_replay import STOPPED
 from market.documents import to_toml
+from market.errors import LARGEST_NUMBER
 from market.log import logged
 from market.output import OutputFolder
 from market.writing import append_whole
@@ -106,7 +107,10 @@ class LiveStage:
         scenario = self._scenario
         self._folder.write(self._orders.name, "agent,time,rate\n")
         if self._feed:
-            scenario = replace(scenario, data=DataSpec(files=("ticks.csv",)))
+            order = scenario.order and replace(
+                scenario.order, window=None, longest_gap=LARGEST_NUMBER
+            )  # as played
+            scenario = replace(scenario, data=DataSpec(files=("ticks.csv",)), order=order)
         outside = self._hub.seats.keys() - self._hub.processes.keys()
         for file, replayed in (("scenario.toml", outside), ("replay.toml", self._hub.seats.keys())):
             agents = tuple(

@@ -14,7 +14,7 @@ from market.model import SECONDS
 from market.model_file import ModelFile, read_model_file
 from market.output import PathLike
 from market.plugins import anchored, anchored_spec, split_spec
-from simulator.scenario.overrides import key_parts, position, set_key
+from simulator.scenario.overrides import get_key, key_parts, position, set_key
 from simulator.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -59,10 +59,12 @@ def load_scenario(
             document["agents"] = [
                 agent for agent in _agents(document) if agent in added or agent.get("type") != "oracle"
             ]
+        _note_given(document, changes)
         for number, agent in enumerate(_agents(document), 1):
             with located(key=f"agents.{number}.model"):
                 _expand_belief(agent, document)
         _anchor_paths(document, Path.cwd())
+        _follow_order(document)
         scenario = convert(document, Scenario)
         for number, spec in enumerate(scenario.agents, 1):
             if spec.type not in objects:
@@ -84,6 +86,35 @@ def sets_spread(source: ScenarioLike, model: "ModelLike | None", overrides: Mapp
         _model_tables(model, document)[1] if model else {},
     )
     return "impact.half_spread" in overrides or any("half_spread" in table for table in tables)
+
+
+def missing_impact(model: ModelLike, overrides: Mapping[str, Any]) -> list[str]:
+    """The kinds of impact that neither the model nor the user gives, so that the scenario's own stay."""
+    given = {*_model_tables(model, {})[1], *to_document(overrides.get("impact", {}))}
+    return [
+        key for key in ("temporary", "permanent") if key not in given and f"impact.{key}" not in overrides
+    ]
+
+
+def _note_given(document: Document, changes: Mapping[str, Any]) -> None:
+    """In an order's scenario, each figure that the user sets gets an origin too."""
+    if isinstance(origins := document.get("origins"), dict):
+        for key in changes:
+            if key_parts(key)[0] in ("impact", "objective") and len(key_parts(key)) == 2:
+                origins[key] = {"value": changes[key], "origin": "given", "note": "--set"}
+
+
+def _follow_order(document: Document) -> None:
+    """An order is replayed in its own window, and a figure that was changed since it was derived is given."""
+    order, data, origins = (document.get(key) for key in ("order", "data", "origins"))
+    if isinstance(order, dict) and isinstance(data, dict) and "window" in order:
+        data.setdefault("window", order["window"])
+    for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
+        if isinstance(origin, dict) and (value := get_key(document, key)) != origin.get("value"):
+            changed = {"value": value, "origin": "given", "note": "by --set, --model or an edit of the file"}
+            document["origins"][key] = changed
+            if value is None:
+                del document["origins"][key]
 
 
 def _source_document(source: ScenarioLike) -> Document:

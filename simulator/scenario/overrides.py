@@ -42,6 +42,14 @@ def key_parts(key: str) -> list[str]:
     return re.sub(r"\[(\w+)\]", r".\1", key).split(".")
 
 
+def get_key(document: Document, key: str) -> Any:
+    """The value under a key of tables alone, or None."""
+    found: Any = document
+    for part in key_parts(key):
+        found = found.get(part) if isinstance(found, dict) else None
+    return found
+
+
 def set_key(document: Document, key: str, value: Any) -> None:
     """Lists are indexed from 1, and agents also by name."""
     parts = key_parts(key)

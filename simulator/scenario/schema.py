@@ -16,6 +16,7 @@ from market.errors import InputError, check_count, check_number, located, sugges
 from market.model import MarketModel, TimeUnit
 from market.schedule import check_expected_volume, check_on_the_clock, vwap_corners
 from market.terms import Impact, Objective, check_optimum_exists
+from simulator.scenario.order import BASELINES, OrderSpec, Origin
 
 if TYPE_CHECKING:
     from market.exchange import Exchange
@@ -83,7 +84,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
     objective: Objective = Objective()
     data: DataSpec | None = None
     backtest: BacktestSpec | None = None
+    order: OrderSpec | None = None
     agents: tuple[AgentSpec, ...] = ()
+    origins: dict[str, Origin] | None = None  # by scenario key
 
     def __post_init__(self) -> None:
         check_number("horizon", self.horizon, positive=True)
@@ -136,15 +139,24 @@ class Scenario(Struct, frozen=True, kw_only=True):
             raise InputError(f"needs the market's volume, and {lack}", cure, place=needs[0])
 
     def baseline(self, chosen: str | None = None) -> str:
-        """The chosen agent; else Almgren-Chriss if it takes part; else the last agent."""
+        """The chosen agent; else an order's benchmark, or Almgren-Chriss, if it takes part; else the last."""
         if chosen is not None:
             if chosen not in self.names:
                 raise InputError(
                     f"there is no agent '{chosen}'", suggestion(chosen, self.names), place="--baseline"
                 )
             return chosen
-        schedules = [agent.name for agent in self.agents if "almgren-chriss" in (agent.name, agent.type)]
+        usual = BASELINES[self.order.benchmark] if self.order else "almgren-chriss"
+        schedules = [agent.name for agent in self.agents if usual in (agent.name, agent.type)]
         return schedules[0] if schedules else self.agents[-1].name
+
+    def subject(self, baseline: str) -> str | None:
+        """The agent that a headline is about: the first learner, else the first that is not the baseline.
+
+        It is fixed beforehand, since the best of several agents would look better than it is.
+        """
+        rivals = [spec for spec in self.agents if spec.name != baseline]
+        return min(rivals, key=lambda spec: spec.type != "latent-alpha").name if rivals else None
 
     def exchange(self) -> "Exchange":
         from market.exchange import Exchange
@@ -161,7 +173,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
             horizon=self.horizon,
             steps=self.steps,
             latency=agent.latency,
-            model=replace((agent.model or self.market).starting_at(first_price), regime_path=()),
+            model=replace((agent.model or self.market).starting_at(first_price), regime_path=(), fit=None),
             impact=self.impact,
             objective=self.resolved_objective,
             expected_volume=self.expected_volume,

@@ -1,0 +1,106 @@
+"""An order in a trader's terms, and where each figure of its scenario came from."""
+
+import re
+from datetime import timedelta
+from typing import Any, Literal, TypeAlias, get_args
+
+from msgspec import Struct
+
+from market.data.options import Window
+from market.errors import InputError, check_choice, check_number
+
+Benchmark: TypeAlias = Literal["twap", "vwap", "arrival"]
+Urgency: TypeAlias = Literal["low", "medium", "high"]
+
+BASELINES = {"twap": "twap", "vwap": "vwap", "arrival": "almgren-chriss"}
+# γT. Against arrival it sets how early the order trades, and otherwise how hard it is held to its schedule.
+_FRONT_LOADING, _TRACKING = (
+    {"low": 1.0, "medium": 3.0, "high": 6.0},
+    {"low": 3.0, "medium": 10.0, "high": 30.0},
+)
+_UNITS = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
+_SHORTEST, _LONGEST = 1, 86_400
+
+
+class Order(Struct, frozen=True, kw_only=True):
+    """What a user states. `shares` is positive to sell, as an inventory is, and `over` is in seconds."""
+
+    shares: float
+    over: float | None
+    benchmark: Benchmark | None
+    urgency: Urgency | None
+
+
+class OrderSpec(Struct, frozen=True, kw_only=True):
+    """The `[order]` table, which marks a scenario as an order's. The inventory and horizon say the rest."""
+
+    benchmark: Benchmark = "twap"
+    window: str | None = None  # to replay, unless another is given
+    longest_gap: float  # in seconds; a longer one is a hole, in which nothing fills
+
+    def __post_init__(self) -> None:
+        check_number("longest_gap", self.longest_gap, positive=True)
+        if self.window is not None:
+            Window.parse(self.window)
+
+
+class Origin(Struct, frozen=True, kw_only=True):
+    """Where a scenario key came from. `value` is what it was then, so that a later change shows."""
+
+    value: Any
+    origin: Literal["given", "measured", "assumed"]
+    note: str
+
+
+def stated_order(
+    sell: float | None,
+    buy: float | None,
+    over: str | timedelta | None,
+    benchmark: Benchmark | None,
+    urgency: Urgency | None,
+) -> Order | None:
+    """None if neither `sell` nor `buy` is given."""
+    if sell is not None and buy is not None:
+        raise InputError("--sell and --buy are both given", "Choose one.")
+    flag, shares = ("--buy", buy) if sell is None else ("--sell", sell)
+    if shares is None:
+        for name, value in (("--over", over), ("--benchmark", benchmark), ("--urgency", urgency)):
+            if value is not None:
+                raise InputError("belongs to an order", "Give --sell N or --buy N with it.", place=name)
+        return None
+    if isinstance(shares, str | bool):
+        raise InputError(f"{shares!r} is not a number", "Give a quantity, such as 20000.", place=flag)
+    check_number(flag, shares, positive=True)
+    if benchmark is not None:
+        check_choice("--benchmark", benchmark, get_args(Benchmark))
+    if urgency is not None:
+        check_choice("--urgency", urgency, get_args(Urgency))
+    return Order(
+        shares=float(shares if buy is None else -shares),
+        over=None if over is None else parse_duration(over),
+        benchmark=benchmark,
+        urgency=urgency,
+    )
+
+
+def parse_duration(given: str | timedelta) -> float:
+    """In seconds, from text such as "10min" or "1h30min", or from a `timedelta`."""
+    text = f"{given.total_seconds()}s" if isinstance(given, timedelta) else str(given).lower()
+    parts = re.findall(r"(\d+\.?\d*|\.\d+) *([a-z]+) *", text)
+    scales = [next((n for name, n in _UNITS.items() if re.fullmatch(name, unit)), 0) for _, unit in parts]
+    if not parts or not all(scales) or "".join(map("".join, parts)) != text.replace(" ", ""):
+        cure = "Give a number and its unit, such as 90s, 10min or 1.5h."
+        raise InputError(f"cannot read '{given}'", cure, place="--over")
+    seconds = sum(float(count) * scale for (count, _), scale in zip(parts, scales, strict=True))
+    if not _SHORTEST <= seconds <= _LONGEST:
+        raise InputError(f"{given} is out of range", "Give from 1s to 24h.", place="--over")
+    return seconds
+
+
+def risk_multiple(benchmark: str, urgency: str) -> float:
+    """γ = √(φ/a), as a multiple of 1/T."""
+    return (_FRONT_LOADING if benchmark == "arrival" else _TRACKING)[urgency]
+
+
+def order_in_words(inventory: float) -> str:
+    return f"{'sell' if inventory > 0 else 'buy'} {abs(inventory):,.10g}"

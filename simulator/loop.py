@@ -63,6 +63,7 @@ class Session:
         self.exchange = scenario.exchange()
         self.seats = [Seat(spec.name, index, spec.latency) for index, spec in enumerate(scenario.agents)]
         self.ticks = 0
+        self.latest: Ticks | None = None  # ends with the last tick that was played
         self.on_failure: Callable[[str, Failure], None] = lambda name, failure: None
         self._books = (self.exchange.venue, self.exchange.ledgers, self.exchange.views)
         self._show_tick = direct(show_tick, *self._books, np.zeros((1, 4)), 0)
@@ -95,6 +96,10 @@ class Session:
             with self._guarding(seat):
                 await seat.call("on_end", self.account(seat))
 
+    async def play_from(self, price: float, chunks: Iterable[Ticks] | AsyncIterable[Ticks]) -> None:
+        await self.start(price)
+        await self.play(chunks)
+
     def submit(self, seat: Seat, rate: float, time: float) -> None:
         """Schedule a rate that was decided at `time`, to take effect after the agent's latency."""
         self._orders.add((time + seat.latency, next(self._order_numbers), seat, rate))
@@ -104,6 +109,7 @@ class Session:
         """Make and brief the agents, before `play`."""
         scenario = self._lineup.scenario
         self.exchange.open(price)
+        self.first_price = price
         for seat, spec in zip(self.seats, scenario.agents, strict=True):
             with self._guarding(seat):
                 seat.take(self._lineup.make(spec))
@@ -150,6 +156,7 @@ class Session:
                 await asyncio.sleep(0)
         finally:  # an interrupted run keeps every tick that it finished
             self.ticks += len(ledgers) // self.exchange.ledgers.nbytes if self._recorders else played
+            self.latest = ticks.part(0, played) if played else self.latest
             if ledgers:
                 self._record(ticks, np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.seats)))
         return played

@@ -4,9 +4,10 @@ from collections.abc import AsyncIterable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from market.errors import InputError, located
+from market.model import SECONDS
 from market.schedule import volume_corners
 from market.ticks import Ticks
-from simulator.cautions import level_warnings
+from simulator.cautions import level_warnings, volume_curve_warnings
 from simulator.lineup import Lineup
 from simulator.scenario.schema import Scenario
 
@@ -19,6 +20,11 @@ class Market(NamedTuple):
     first_price: float
     ticks: Iterable[Ticks] | AsyncIterable[Ticks]
     warnings: dict[str, str]  # by kind
+    start_time: str | None = None  # of a replay: the local date and time, in ISO form
+    expected_volume: tuple[float, ...] | None = None  # from earlier days, if the scenario needs a curve
+
+    def complete(self, lineup: Lineup) -> Lineup:
+        return lineup.changed(expected_volume=self.expected_volume) if self.expected_volume else lineup
 
 
 def open_market(lineup: Lineup, data: Any) -> Market:
@@ -54,13 +60,41 @@ def generated(scenario: Scenario, path: int) -> Market:
 
 
 def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
+    from market.data.zones import local_time
     from market.replay import Replay
+    from simulator.scenario.timing import last_day_with
+    from simulator.suitability import suitability_warnings
 
     check_quotes(scenario, data.label, has_quotes=data.has_quotes)
-    window = scenario.data.window if scenario.data else None
-    replay = Replay(data, day, window, scenario.horizon, scenario.steps, scenario.time_unit)
+    if "size" not in data.columns:
+        scenario.check_volume(f"{data.label} has none", "Give data with trade sizes, or remove this.")
+    window, order = scenario.data.window if scenario.data else None, scenario.order
+    day = last_day_with(data, window) if order and day is None else day
+    clock = (scenario.horizon, scenario.steps, scenario.time_unit)
+    replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
     warnings = replay.warnings | level_warnings(scenario, replay.first_price)
-    return Market(replay.description, replay.first_price, replay.ticks(scenario.market), warnings)
+    lacks_curve = volume_curve_warnings(scenario)
+    curve = _earlier_volume(scenario, data, replay.stretch.start) if lacks_curve else None
+    warnings |= {} if curve else lacks_curve
+    return Market(
+        replay.description + (f" of day {day}" if order and not data.timezone and data.days > 1 else ""),
+        replay.first_price,
+        replay.ticks(scenario.market),
+        warnings | suitability_warnings(scenario, data, replay.stretch),
+        local_time(replay.stretch.start, data.timezone or "UTC").replace(tzinfo=None).isoformat(),
+        curve,
+    )
+
+
+def _earlier_volume(scenario: Scenario, data: "TickData", start: int) -> tuple[float, ...] | None:
+    from market.calibration.history import same_hours_before
+    from market.calibration.scale import expected_volume
+    from market.data.options import SECOND
+    from market.data.tick_data import Stretch
+
+    length = round(scenario.horizon * SECONDS[scenario.time_unit] * SECOND)
+    curve = expected_volume(data, same_hours_before(data, Stretch(start, start + length)))
+    return tuple(curve) if any(curve) else None
 
 
 def check_quotes(scenario: Scenario, source: str, *, has_quotes: bool) -> None:

@@ -9,13 +9,15 @@ from market.documents import to_toml
 from market.jit import stopwatch
 from market.log import logged
 from market.output import OutputFolder
-from simulator.cautions import negative_price_warnings, scenario_warnings
+from simulator.agent_result import agent_result, market_of, outcome_warnings
+from simulator.cautions import scenario_warnings
+from simulator.findings import unfilled_warnings
 from simulator.lineup import Lineup
 from simulator.loop import Recorded, Recorder, Session
 from simulator.markets import Market
 from simulator.regret import RegretRecorder, why_no_regret
 from simulator.reports.saved import save_result
-from simulator.results import RunResult, agent_result
+from simulator.results import RunResult
 from simulator.run_charts import RunSketch
 from simulator.seat import log_failure
 from simulator.trace import TraceKeeper, TraceWriter
@@ -46,15 +48,16 @@ async def play(
     stage: Stage | None = None,
 ) -> RunResult:
     """An interrupted run still saves what it has, and then raises."""
+    lineup = market.complete(lineup)
     scenario = lineup.scenario
-    warnings = logged((scenario_warnings(scenario) | market.warnings).values())
+    warnings = logged([*lineup.warnings, *(scenario_warnings(scenario) | market.warnings).values()])
     reasons = [
         why_no_regret(lineup, spec) or (stage.no_regret_because(spec.name) if stage else None)
         for spec in scenario.agents
     ]
     scorer = RegretRecorder(scenario) if None in reasons else None
     keeper = TraceKeeper(scenario.names) if trace else None
-    sketch = RunSketch(scenario.names, scenario.horizon) if trace or folder else None
+    sketch = RunSketch(scenario) if trace or folder else None
     recorders: list[Recorder] = [
         recorder for recorder in (stage and stage.record, scorer, keeper, sketch) if recorder
     ]
@@ -83,7 +86,7 @@ async def play(
         seat.name: agent_result(session, seat, float(scorer.regret[seat.index]) if scorer else None, reason)
         for seat, reason in zip(session.seats, reasons, strict=True)
     }
-    negative = negative_price_warnings(session.exchange.ledgers["lowest_mid"], scenario.names)
+    outcome = outcome_warnings(scenario, session) | unfilled_warnings(agents)
     result = RunResult(
         scenario=scenario,
         source=market.description,
@@ -91,9 +94,11 @@ async def play(
         ticks=session.ticks,
         seconds=seconds,
         agents=agents,
-        warnings=warnings + live_warnings + logged(negative.values()),
+        warnings=warnings + live_warnings + logged(outcome.values()),
         interrupted=interruption is not None,
         live=live,
+        market=market_of(session),
+        start_time=market.start_time,
         _trace=keeper,
         _sketch=sketch,
     )

@@ -5,35 +5,22 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import msgspec
-from msgspec import Struct
 
 from market.documents import FORMAT
-from market.exchange import Breakdown, settle
 from market.sketch import Arrays
-from market.wording import amount
-from simulator.loop import Session
-from simulator.regret import FAILED
+from simulator.agent_result import AgentResult
+from simulator.costs import Benchmarks
+from simulator.findings import run_finding
 from simulator.reports.saved import Drawable
 from simulator.run_charts import RunSketch
+from simulator.scenario.order import Origin
 from simulator.scenario.schema import Scenario
-from simulator.seat import Failure, Seat
 from simulator.trace import TraceKeeper
 
 if TYPE_CHECKING:
     import polars as pl
 
-
-class AgentResult(Struct, frozen=True, kw_only=True):
-    """One agent at the end of a path. Where `regret` is None, `no_regret_because` says why."""
-
-    cash: float
-    inventory: float
-    objective: float
-    belief: list[float] | None
-    breakdown: Breakdown
-    regret: float | None
-    no_regret_because: str | None
-    failure: Failure | None
+_TRADING = ("average_price", "shortfall_bps", "vwap_bps", "twap_bps", "traded", "participation")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +36,10 @@ class RunResult(Drawable):
     interrupted: bool = False
     live: dict[str, Any] | None = None
     """How a live run went on the wire."""
+    market: Benchmarks | None = None
+    """The market's arrival price, TWAP, VWAP and volume."""
+    start_time: str | None = None
+    """Of a replay: the local date and time, in ISO form."""
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
     _sketch: RunSketch | None = field(default=None, repr=False, compare=False)
 
@@ -65,26 +56,19 @@ class RunResult(Drawable):
         return self._trace.to_frame()
 
     @property
+    def baseline(self) -> str:
+        """The agent that the others are measured against."""
+        return self.scenario.baseline()
+
+    @property
+    def origins(self) -> dict[str, Origin]:
+        """For an order: each derived scenario key's `value`, its `origin` and a `note` on the method."""
+        return self.scenario.origins or {}
+
+    @property
     def finding(self) -> str:
-        """The result in a sentence."""
-        scores = {name: agent.objective for name, agent in self.agents.items() if not agent.failure}
-        if not scores:
-            return "No agent finished."
-        by_type = {spec.type: spec.name for spec in reversed(self.scenario.agents) if spec.name in scores}
-        learner, control = by_type.get("latent-alpha"), by_type.get("no-learning")
-        if learner and control:
-            gain = scores[learner] - scores[control]
-            verdict = f"gained {amount(gain)}" if gain >= 0 else f"lost {amount(-gain)}"
-            finding = f"With the luck of this one path, learning {verdict} ({learner} less {control})."
-            own, other = self.agents[learner].regret, self.agents[control].regret
-            if own is not None and other is not None:
-                return f"Learning is worth about {amount(other - own)} here, going by regret. {finding}"
-            return finding
-        best, *others = sorted(scores, key=scores.__getitem__, reverse=True)
-        if not others:
-            return f"On this one path, {best} reached an objective of {amount(scores[best])}."
-        lead = amount(scores[best] - scores[others[0]])
-        return f"On this one path, {best} did best, {lead} ahead of {others[0]}."
+        """The result in a sentence or two."""
+        return run_finding(self.scenario, self.agents)
 
     def to_frame(self) -> "pl.DataFrame":
         """A row for each agent."""
@@ -100,9 +84,10 @@ class RunResult(Drawable):
                 }
                 | {"regret": agent.regret, **msgspec.structs.asdict(agent.breakdown)}
                 | {"failure": agent.failure and agent.failure.message}
+                | {key: getattr(agent, key) for key in _TRADING}
                 for name, agent in self.agents.items()
             ],
-            schema_overrides={"regret": pl.Float64, "failure": pl.String},
+            schema_overrides=dict.fromkeys(("regret", *_TRADING), pl.Float64) | {"failure": pl.String},
         )
 
     def summary(self) -> dict[str, Any]:
@@ -115,26 +100,27 @@ class RunResult(Drawable):
             "interrupted",
             "warnings",
             "finding",
+            "baseline",
             "agents",
+            "market",
+            "start_time",
             *["live"] * bool(self.live),
+            *["origins"] * bool(self.origins),
         )
-        return {"format": FORMAT, "kind": "run", "time_unit": self.scenario.time_unit} | {
-            key: msgspec.to_builtins(getattr(self, key)) for key in shown
+        scenario = self.scenario
+        task = {
+            "time_unit": scenario.time_unit,
+            "horizon": scenario.horizon,
+            "order": order_summary(scenario),
         }
+        return (
+            {"format": FORMAT, "kind": "run"}
+            | task
+            | {key: msgspec.to_builtins(getattr(self, key)) for key in shown}
+        )
 
 
-def agent_result(session: Session, seat: Seat, regret: float | None, reason: str | None) -> AgentResult:
-    exchange, belief = session.exchange, seat.belief()
-    ledger = exchange.ledgers[seat.index]
-    objective, breakdown = settle(ledger, exchange.venue["price"][0], exchange.objective)
-    reason = reason or (FAILED if seat.failure else None)
-    return AgentResult(
-        cash=float(ledger["cash"]),
-        inventory=float(ledger["inventory"]),
-        objective=float(objective),
-        belief=None if belief is None else belief.tolist(),
-        breakdown=Breakdown(*map(float, msgspec.structs.astuple(breakdown))),
-        regret=None if reason else regret,
-        no_regret_because=reason,
-        failure=seat.failure,
-    )
+def order_summary(scenario: Scenario) -> dict[str, Any] | None:
+    if scenario.order is None:
+        return None
+    return {"shares": scenario.objective.inventory, "benchmark": scenario.order.benchmark}

@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 from market.exchange import Breakdown
 from market.jit import Floats
 from market.wording import decimals_for, number
+from simulator.costs import cost_bps
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _CONFIDENCE = 0.95
@@ -46,6 +47,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     expected_shortfall: float
     breakdown: Breakdown
     failed: int
+    excess_cost_bps: Estimate | None = None
 
 
 def estimate(samples: Floats) -> Estimate:
@@ -73,12 +75,19 @@ def agent_statistics(
     objective: Floats,
     baseline: tuple[Floats, Floats],
     *,
-    stake: float | Floats,
+    worths: tuple[Floats, Floats],
+    order: float,
+    arrival: float | Floats,
     breakdown: Floats,
     regret: Floats | str,
     failed: int,
 ) -> AgentStatistics:
-    """`baseline` is its cash and objective, `stake` is N·F₀, and `regret` may be why there is none."""
+    """`baseline` is its cash and objective, and `regret` may be why there is none.
+
+    `worths` are the agent's and the baseline's cash, with anything that they still hold at its mid.
+    """
+    priced = bool(order and np.all(arrival))
+    own, other = (cost_bps(worth, order, arrival, arrival) if priced else worth for worth in worths)
     worst = np.sort(objective)[: max(1, round(_TAIL * len(objective)))]
     return AgentStatistics(
         cash=estimate(cash),
@@ -90,7 +99,8 @@ def agent_statistics(
         win_rate=float(np.mean(cash > baseline[0])),
         regret=None if isinstance(regret, str) else estimate(regret),
         no_regret_because=regret if isinstance(regret, str) else None,
-        cost_bps=estimate(1e4 * (stake - objective) / np.abs(stake)) if np.all(stake) else None,
+        cost_bps=estimate(own) if priced else None,
+        excess_cost_bps=estimate(own - other) if priced else None,
         quantiles=dict(zip(map(str, QUANTILES), np.quantile(objective, QUANTILES).tolist(), strict=True)),
         expected_shortfall=float(worst.mean()),
         breakdown=Breakdown(*breakdown.tolist()),

@@ -46,3 +46,20 @@ def sampled_jump_days(model, days, seconds=3600):
         regime ^= random.random(days) < -generator[regime, regime]
     times = np.add.outer(np.arange(days) * 86_400, np.arange(seconds + 1))
     return pl.DataFrame({"time": times.ravel(), "price": 20 + cents.T.ravel() / 100})
+
+
+def quoted_days(days, seconds=1800, seed=0, volume=lambda share: 100.0):
+    """Random walks from 10:00, quoted and traded each second. `volume` is of the share of the day gone."""
+    random, clock = np.random.default_rng(seed), np.arange(seconds + 1)
+    mids = 50 + 0.004 * random.standard_normal((days, seconds + 1)).cumsum(axis=1).ravel()
+    return pl.DataFrame(
+        {
+            "time": 1_709_546_400 + np.add.outer(np.arange(days) * 86_400, clock).ravel(),
+            "bid": mids - 0.01,
+            "ask": mids + 0.01,
+            "bid_size": random.integers(1, 9, len(mids)) * 100.0,
+            "ask_size": random.integers(1, 9, len(mids)) * 100.0,
+            "size": np.tile(volume(clock / seconds) + 0.0 * clock, days),
+            "side": random.choice(["buy", "sell"], len(mids)),
+        }
+    )

@@ -17,7 +17,7 @@ from simulator.fingerprint import identity
 
 class Checkpoints:
     def __init__(self, folder: OutputFolder, jobs: Sequence[Job], baseline: str) -> None:
-        self._folder = folder.checkpoints
+        self._folder, self._jobs = folder.checkpoints, jobs
         manifest = identity([job.lineup for job in jobs]) | {
             "number of paths": jobs[0].paths,
             "baseline": baseline,
@@ -33,11 +33,18 @@ class Checkpoints:
         """None if the chunk is absent or damaged, and so has to be played."""
         try:
             with (self._folder / f"{point}-{number}.npz").open("rb") as file, np.load(file) as saved:
-                arrays: dict[str, Any] = {name: saved[name] for name in Chunk._fields}
+                arrays: dict[str, Any] = {name: saved[name] for name in Chunk._fields if name != "worth"}
+                arrays["worth"] = saved["worth"] if "worth" in saved else self._worth(point, arrays)
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
             return None
         arrays["failures"] = msgspec.json.decode(arrays["failures"].tobytes(), type=list[PathFailure])
         return Chunk(**arrays)
+
+    def _worth(self, point: int, arrays: dict[str, Any]) -> Any:
+        """For a chunk that was saved without it. Where inventory may be left, only its mean is exact."""
+        if self._jobs[point].lineup.scenario.objective.must_end_flat:
+            return arrays["cash"]
+        return arrays["objective"] + arrays["breakdown"][:, -2:].sum(axis=1) / len(arrays["cash"])
 
     def save(self, point: int, number: int, chunk: Chunk) -> None:
         arrays: dict[str, Any] = chunk._asdict() | {

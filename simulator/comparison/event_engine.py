@@ -31,8 +31,7 @@ async def _play(lineup: Lineup, paths: range, regimes: int) -> Outcomes:
         ]
         session = Session(lineup.afresh(), recorders, record_beliefs=True)
         market = generated(scenario, path)
-        await session.start(market.first_price)
-        await session.play(market.ticks)
+        await session.play_from(market.first_price, market.ticks)
         outcomes.ledgers[index] = session.exchange.ledgers
         if scorer:
             outcomes.regret[index], outcomes.value[index] = scorer.regret, scorer.value

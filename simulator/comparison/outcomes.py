@@ -68,7 +68,7 @@ def snapshot_bytes(scenario: Scenario) -> int:
 
 
 class Chunk(NamedTuple):
-    """A range of paths, reduced to three numbers for each path and agent, and a fixed amount besides."""
+    """A range of paths, reduced to four numbers for each path and agent, and a fixed amount besides."""
 
     cash: Floats  # [path, agent]
     objective: Floats
@@ -82,6 +82,7 @@ class Chunk(NamedTuple):
     sample: Floats  # [path, agent, time, series], for the first paths only
     failed: Floats  # [agent]: on how many paths
     failures: list[PathFailure]
+    worth: Floats = np.empty((0, 0))  # [path, agent]: cash and the inventory at its mid; old pickles lack it
 
 
 def series_names(chunk: Chunk) -> list[str]:
@@ -96,6 +97,7 @@ def reduce_outcomes(outcomes: Outcomes, scenario: Scenario, first_path: int, *, 
     return Chunk(
         cash=outcomes.ledgers["cash"].copy(),
         objective=objective,
+        worth=snapshots[:, :, -1, SERIES.index("value")].copy(),
         regret=outcomes.regret,
         value=outcomes.value,
         breakdown=np.stack([part.sum(axis=0) for part in astuple(breakdown)], axis=1),
@@ -116,7 +118,7 @@ class Tally:
         self._waiting: dict[int, Chunk] = {}
         self._next = 0
         self._rows: dict[str, list[Floats]] = {
-            name: [] for name in ("cash", "objective", "regret", "value", "sample")
+            name: [] for name in ("cash", "objective", "worth", "regret", "value", "sample")
         }
         self._sum: Chunk | None = None
 

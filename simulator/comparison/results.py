@@ -44,7 +44,7 @@ class Comparison(Drawable):
 
     @property
     def finding(self) -> str:
-        """The result in a sentence. An oracle is a bound and cannot win, nor can an agent that failed."""
+        """The result in words. An oracle is a bound and cannot win, nor can an agent that failed."""
         finished = [name for name in self.ranking if not self.agents[name].failed]
         if not finished:
             return "Every agent failed on some path."
@@ -52,11 +52,24 @@ class Comparison(Drawable):
         over = f"Over {self.paths:,} path{'s' * (self.paths > 1)}"
         if not others:
             return f"{over}, {best} has a mean objective of {self.agents[best].objective}."
-        first, second = (self._kept.objective[:, list(self.agents).index(name)] for name in (best, others[0]))
-        lead = estimate(first - second)
-        if within_noise(first, second):
-            return f"{over}, {best} and {others[0]} lead, and the difference, {lead}, is within noise."
-        return f"{over}, {best} is the best strategy, {lead} ahead of {others[0]}."
+        rival = others[0] if best == self.baseline else best
+        baseline = self.baseline if self.baseline in finished else others[0]
+        finding = f"{over}, {self._lead(rival, baseline)}" + ", the baseline" * (baseline == self.baseline)
+        if baseline not in (best, others[0]):
+            finding += f". {self._lead(best, others[0])}, the next best"
+        if self.scenario.market.fit:
+            return (
+                f"{finding}. The paths come from a fitted model, so only a backtest can say if this is real."
+            )
+        return f"{finding}."
+
+    def _lead(self, name: str, rival: str) -> str:
+        own, other = (self._kept.objective[:, list(self.agents).index(each)] for each in (name, rival))
+        lead = estimate(own - other)
+        if within_noise(own, other):
+            return f"{name} is within noise ({lead}) of {rival}"
+        side = "ahead of" if lead.mean > 0 else "behind"
+        return f"{name} is {Estimate(abs(lead.mean), lead.stderr)} {side} {rival}"
 
     def to_frame(self) -> pl.DataFrame:
         """A row for each agent."""
@@ -197,7 +210,9 @@ def comparison_of(
             kept.cash[:, i],
             kept.objective[:, i],
             (kept.cash[:, base], kept.objective[:, base]),
-            stake=scenario.objective.inventory * (scenario.market.initial_price or 0.0),
+            worths=(kept.worth[:, i], kept.worth[:, base]),
+            order=scenario.objective.inventory,
+            arrival=scenario.market.initial_price or 0.0,
             breakdown=kept.breakdown[i] / job.paths,
             regret=why_no_regret(job.lineup, spec) or (FAILED if kept.failed[i] else kept.regret[:, i]),
             failed=int(kept.failed[i]),

@@ -4,16 +4,17 @@ import itertools
 import time
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from msgspec.structs import replace
 
 from market.documents import to_toml
 from market.log import logged, logger
 from market.output import OutputFolder
 from market.writing import replacing
-from simulator.cautions import negative_price_warnings, scenario_warnings
+from simulator.cautions import negative_price_warnings, position_warnings, scenario_warnings
 from simulator.comparison.checkpoints import Checkpoints
 from simulator.comparison.job import Job, plan_job
-from simulator.comparison.outcomes import Chunk, Tally
+from simulator.comparison.outcomes import SERIES, Chunk, Tally
 from simulator.comparison.request import Point
 from simulator.comparison.results import Comparison, Sweep, comparison_of
 from simulator.comparison.strategies import forget_strategies
@@ -59,7 +60,11 @@ def run_points(
                 replace(failure, command=point.replay_command(failure.path)) for failure in kept.failures
             ]
             kept, scenario = kept._replace(failures=failures), job.lineup.scenario
-            own = scenario_warnings(scenario) | negative_price_warnings(kept.lowest_mid, scenario.names)
+            held = np.abs([kept.lowest, kept.highest])[..., SERIES.index("inventory")].max(axis=(0, 2))
+            own = {warning: warning for warning in job.lineup.warnings} | scenario_warnings(scenario)
+            own |= negative_price_warnings(kept.lowest_mid, scenario.names) | position_warnings(
+                scenario, held
+            )
             results.append(comparison_of(job, kept, point.baseline, point.settings, seconds, [*own.values()]))
             warnings |= own
     logged(warnings.values())

@@ -12,9 +12,9 @@ from msgspec.structs import asdict, astuple
 from market.calibration.impact import ImpactEstimate
 from market.documents import FORMAT
 from market.sketch import Arrays
+from simulator.agent_result import AgentResult
 from simulator.regret import REPLAYED
 from simulator.reports.saved import Drawable
-from simulator.results import AgentResult
 from simulator.scenario.schema import Scenario
 from simulator.statistics import AgentStatistics, Estimate, agent_statistics, flat_row
 
@@ -49,12 +49,8 @@ class Backtest(Drawable):
 
     @property
     def subject(self) -> str | None:
-        """The agent that the verdict is about: the first learner, else the first that is not the baseline.
-
-        It is fixed beforehand, since the best of several agents would look better than it is.
-        """
-        rivals = [spec for spec in self.scenario.agents if spec.name != self.baseline]
-        return min(rivals, key=lambda spec: spec.type != "latent-alpha").name if rivals else None
+        """The agent that the verdict is about: the first learner, else the first that is not the baseline."""
+        return self.scenario.subject(self.baseline)
 
     @property
     def edge(self) -> bool:
@@ -147,11 +143,19 @@ def statistics_over_days(
         cash, objective = np.array([(day.agents[name].cash, day.agents[name].objective) for day in days]).T
         return cash, objective
 
+    def worths(name: str) -> Any:
+        ends = (day.agents[name] for day in days)
+        return np.array(
+            [end.objective + end.breakdown.running_penalty + end.breakdown.terminal_penalty for end in ends]
+        )
+
     return {
         name: agent_statistics(
             *totals(name),
             totals(baseline),
-            stake=inventory * np.array([day.first_price for day in days]),
+            worths=(worths(name), worths(baseline)),
+            order=inventory,
+            arrival=np.array([day.first_price for day in days]),
             breakdown=np.mean([astuple(day.agents[name].breakdown) for day in days], axis=0),
             regret=REPLAYED,
             failed=sum(bool(day.agents[name].failure) for day in days),

@@ -17,8 +17,10 @@ from market.jit import stopwatch
 from market.log import logged
 from market.model import MarketModel
 from market.output import OutputFolder
+from simulator.agent_result import agent_result, outcome_warnings
 from simulator.blocking import wait_for
-from simulator.cautions import negative_price_warnings, scenario_warnings
+from simulator.cautions import scenario_warnings
+from simulator.findings import unfilled_warnings
 from simulator.lineup import Lineup
 from simulator.loop import Session
 from simulator.markets import read_data, replayed
@@ -26,7 +28,6 @@ from simulator.out_of_sample.checkpoints import SavedDays
 from simulator.out_of_sample.result import Backtest, TradedDay, statistics_over_days
 from simulator.regret import REPLAYED
 from simulator.reports.saved import save_result
-from simulator.results import agent_result
 from simulator.scenario.schema import BacktestSpec
 from simulator.seat import log_failure
 from simulator.statistics import estimate
@@ -53,6 +54,7 @@ def walk_forward(
         _believing(lineup, MarketModel(sample_interval=interval))
 
     warnings = [
+        *lineup.warnings,
         *data.warnings,
         *left_out_warnings(data, len(days)),
         *scenario_warnings(lineup.scenario).values(),
@@ -148,22 +150,17 @@ def _trade(
 ) -> TradedDay:
     with located(lineup.label):
         market = replayed(lineup.scenario, data, day.number)
-    session = Session(lineup.afresh(), (), record_beliefs=False)
-
-    async def play() -> None:
-        await session.start(market.first_price)
-        await session.play(market.ticks)
-
-    wait_for(play())
+    session = Session(market.complete(lineup).afresh(), (), record_beliefs=False)
+    wait_for(session.play_from(market.first_price, market.ticks))
+    agents = {seat.name: agent_result(session, seat, None, REPLAYED) for seat in session.seats}
     return TradedDay(
         day=day.number,
         date=str(data.calendar[day.number - 1].date) if data.timezone else None,
         first_price=market.first_price,
         fitted_on=fitted_on,
         held_out_gain=gain,
-        agents={seat.name: agent_result(session, seat, None, REPLAYED) for seat in session.seats},
-        warnings=market.warnings
-        | negative_price_warnings(session.exchange.ledgers["lowest_mid"], lineup.scenario.names),
+        agents=agents,
+        warnings=market.warnings | outcome_warnings(lineup.scenario, session) | unfilled_warnings(agents),
     )
 
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from market.calibration.emission import Emission
 from market.jit import Floats
-from market.sketch import Arrays, Sketch
+from market.sketch import Arrays, Means, Sketch
 
 
 def calibration_charts(emission: Emission, parameters: Floats, table: pl.DataFrame) -> Arrays:
@@ -18,6 +18,10 @@ def calibration_charts(emission: Emission, parameters: Floats, table: pl.DataFra
     sketch = Sketch(names, len(day) * samples.interval)
     sketch.add(day["time"].to_numpy(), np.ascontiguousarray(day.select(names).to_numpy().T, float))
 
+    chances = [name for name in names if name.startswith(("filtered", "smoothed"))]
+    means = Means(len(chances), len(day) * samples.interval)
+    means.add(day["time"].to_numpy(), day.select(chances).to_numpy().T)
+
     size = samples.typical_move
     reach = 4.5 * size if emission.name == "jump" else float(np.quantile(np.abs(samples.move), 0.999)) or size
     edges = np.linspace(-reach, reach, 10 if emission.name == "jump" else 42)
@@ -28,7 +32,11 @@ def calibration_charts(emission: Emission, parameters: Floats, table: pl.DataFra
     filtered = table.select("^filtered_.*$").to_numpy()
     fitted = emission.move_shares(parameters, filtered, np.array([-np.inf, *edges[1:-1], np.inf]))
     middles = np.linspace(-reach, reach, 2 * len(edges) - 1)[1::2]
-    return sketch.arrays() | {
-        "day": np.array(float(busiest.number)),
-        "moves": np.array([middles, observed, fitted]),
-    }
+    return (
+        sketch.arrays()
+        | {f"{name}/mean": means.gains(row) for row, name in enumerate(chances)}
+        | {
+            "day": np.array(float(busiest.number)),
+            "moves": np.array([middles, observed, fitted]),
+        }
+    )

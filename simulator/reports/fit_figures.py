@@ -14,6 +14,7 @@ from simulator.reports.style import (
     Summary,
     agent_lines,
     band,
+    belief_line,
     breakdown_panel,
     figure,
     label,
@@ -40,12 +41,7 @@ def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     ]
     chances = {
         f"{kind}: {meaning}": [
-            line(
-                arrays[f"{kind}_{j}"][0],
-                arrays[f"{kind}_{j}"][1],
-                f"regime {j}",
-                {"color": regime_colour(j), "width": 2},
-            )
+            belief_line(arrays, f"{kind}_{j}", f"regime {j}", {"color": regime_colour(j), "width": 2})
             for j in range(1, summary["selected"] + 1)
         ]
         for kind, meaning in (("filtered", "from prices so far"), ("smoothed", "with hindsight"))
@@ -88,7 +84,7 @@ def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         ),
         Panel(
             "Regime probabilities",
-            "An agent can know only the filtered ones.",
+            "An agent can know only the filtered ones. One that flickers is averaged over short spans.",
             with_choice(chances, _TIME, "probability"),
         ),
         Panel(

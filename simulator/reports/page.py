@@ -8,22 +8,25 @@ from plotly.offline import get_plotlyjs
 
 from simulator.reports.comparison_figures import comparison_panels
 from simulator.reports.fit_figures import backtest_panels, calibration_panels
-from simulator.reports.run_figures import run_panels
+from simulator.reports.glossary import explained
+from simulator.reports.order_tables import market_in_words, origin_table, shows_costs
+from simulator.reports.run_figures import plan_panels, run_panels
 from simulator.reports.style import Arrays, Panel, Summary, agent_lines
 from simulator.reports.sweep_figures import sweep_panels
-from simulator.reports.tables import table_of
+from simulator.reports.tables import tables_of
 
 _ERRORS = "± is one standard error."
 _KINDS = {
     "run": (
         run_panels,
         "Run: {source}, {ticks:,} ticks",
-        "Regret is the expected loss against the optimum, where one is known.",
+        "",
     ),
+    "plan": (plan_panels, "", ""),
     "compare": (
         comparison_panels,
         "Comparison over {paths:,} common paths",
-        f"{_ERRORS} Wins are paths with more cash.",
+        _ERRORS,
     ),
     "sweep": (sweep_panels, "Sweep, with {paths:,} common paths at each point", _ERRORS),
     "calibrate": (
@@ -44,15 +47,15 @@ def page_of(summary: Summary, arrays: Arrays) -> str:
     template = jinja2.Environment(autoescape=True).from_string(
         Path(__file__).with_name("page.html").read_text("utf-8")
     )
-    table, first = table_of(summary), summary.get("points", [summary])[0]
+    tables, first = tables_of(summary), summary.get("points", [summary])[0]
     return template.render(
         heading=heading.format_map(summary),
         finding=summary["finding"],
         warnings=["This run was interrupted."] * bool(summary.get("interrupted")) + first["warnings"],
-        titles=list(table),
-        rows=zip(*table.values(), strict=True),
+        tables=[(list(table), zip(*table.values(), strict=True), explained(table)) for table in tables],
+        origins=list(zip(*origin_table(summary.get("origins") or {}).values(), strict=True)),
         colours={name: style["color"] for name, style in agent_lines(first.get("agents", ())).items()},
-        footnote=footnote,
+        footnote=market_in_words(summary["market"]) if shows_costs(summary) else footnote,
         panels=[
             (title, caption, json.loads(figure.to_json()))
             for title, caption, figure in panels_of(summary, arrays)

@@ -2,10 +2,13 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
+
+from market.model import SECONDS
 
 if TYPE_CHECKING:  # a report needs no numba
     from market.jit import Floats
@@ -20,6 +23,7 @@ INK = "#24292f"
 PALETTE = ("#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 REGIME_COLOURS = ("#EE8866", "#77AADD", "#EEDD88", "#44BB99", "#FFAABB", "#99DDFF", "#BBCC33", "#DDDDDD")
 _DASHES = ("solid", "dot", "dash")
+_MOST_SWINGS = 30  # from 0 to 1, that a line can make and still be read
 _COSTS = {
     "price_moves": "price moves",
     "temporary_impact": "temporary impact",
@@ -64,6 +68,38 @@ def faded(colour: str, opacity: float) -> str:
 
 def time_axis(summary: Summary) -> str:
     return f"time ({label(summary['time_unit'])}s)"
+
+
+def on_the_clock(chart: Any, summary: Summary) -> Any:
+    """The figure with clock times in place of times from the start, if the result has a `start_time`."""
+    if not summary.get("start_time"):
+        return chart
+    start = datetime.fromisoformat(summary["start_time"])
+    origin, unit = start.replace(tzinfo=UTC).timestamp(), SECONDS[summary["time_unit"]]
+    for trace in chart.data:
+        trace.x = 1000 * (origin + unit * np.asarray(trace.x))
+    date = f" on {start.date()}" if start.year > 1971 else ""  # data without dates counts from 1970
+    ticks = (
+        "%H:%M"
+        if summary["horizon"] * unit >= 600
+        else "%H:%M:%S"
+        if summary["horizon"] * unit >= 10
+        else "%H:%M:%S.%L"
+    )
+    axis = {
+        "type": "date",
+        "tickformat": ticks,
+        "hoverformat": "%H:%M:%S.%L",
+        "title": {"text": f"time{date}"},
+    }
+    return chart.update_layout(xaxis=axis)
+
+
+def belief_line(arrays: Arrays, key: str, name: str, style: Mapping[str, Any]) -> Trace:
+    """A belief that flickers would fill the figure with ink, so its mean over short spans is drawn."""
+    flickers = f"{key}/mean" in arrays and np.abs(np.diff(arrays[key][1])).sum() > _MOST_SWINGS
+    times, chances = arrays[f"{key}/mean" if flickers else key]
+    return line(times, chances, f"{name}, averaged" if flickers else name, style)
 
 
 def line(x: Any, y: Any, name: str, style: Mapping[str, Any], **more: Any) -> Trace:
@@ -137,20 +173,22 @@ def price_over_regimes(arrays: Arrays, regimes: str, x: str) -> Any:
     return figure([*shading, price], x, f"price ({MONEY})", **(layers if shading else {}))
 
 
-def breakdown_panel(agents: Summary, each: str) -> Panel:
+def breakdown_panel(agents: Summary, each: str, *, cash_only: bool = False) -> Panel:
     lines = agent_lines(agents)
     signed = {
         name: {
             title: (agent["breakdown"][key] or 0) * (1 if key == "price_moves" else -1)
             for key, title in _COSTS.items()
+            if not (cash_only and key.endswith("penalty"))
         }
         for name, agent in agents.items()
     }
-    shown = [title for title in _COSTS.values() if any(parts[title] for parts in signed.values())]
+    shown = [title for title in _COSTS.values() if any(parts.get(title) for parts in signed.values())]
     bars = [
         {"type": "bar", "name": label(name), "marker": {"color": lines[name]["color"]}}
         | {"x": [*shown, "total"], "y": [*(parts[title] for title in shown), sum(parts.values())]}
         for name, parts in signed.items()
     ]
-    caption = f"The parts add up to the objective less the starting position's worth{each}."
+    whole = "the cash" if cash_only else "the objective"
+    caption = f"The parts add up to {whole} less the starting position's worth{each}."
     return Panel("Where the money went", caption, figure(bars, "part", f"gain ({MONEY})"))

@@ -3,30 +3,33 @@
 from typing import Any
 
 from market.wording import NOT_APPLICABLE, column, measured
-from simulator.reports.style import Summary
+from simulator.reports.order_tables import Columns, Summary, cost_table, shows_costs
 from simulator.scenario.overrides import spell_value
-
-Columns = dict[str, list[str]]
 
 _MOST_ROWS = 500
 
 
-def table_of(summary: Summary) -> Columns:
-    columns = {"run": _run, "calibrate": _calibration, "sweep": _sweep}.get(summary["kind"], _statistics)(
-        summary
-    )
-    return {
-        title: cells[:_MOST_ROWS] for title, cells in columns.items() if set(cells) - {NOT_APPLICABLE, ""}
-    }
+def tables_of(summary: Summary) -> list[Columns]:
+    """The tables that open the report, without the columns that have nothing to say."""
+    makers = {"run": _run, "calibrate": _calibration, "sweep": _sweep}
+    tables = [] if summary.get("order") else [makers.get(summary["kind"], _statistics)(summary)]
+    if shows_costs(summary):
+        tables.append(cost_table(summary) | {"stopped because": _failures(summary) * bool(summary["order"])})
+    return [
+        {title: cells[:_MOST_ROWS] for title, cells in table.items() if set(cells) - {NOT_APPLICABLE, ""}}
+        for table in tables
+    ]
+
+
+def _failures(summary: Summary) -> list[str]:
+    return [agent["failure"]["message"] if agent["failure"] else "" for agent in summary["agents"].values()]
 
 
 def _run(summary: Summary) -> Columns:
     agents = summary["agents"].values()
-    numbers = {
-        key: column([agent[key] for agent in agents]) for key in ("cash", "inventory", "objective", "regret")
-    }
-    failures = [agent["failure"]["message"] if agent["failure"] else "" for agent in agents]
-    return {"agent": list(summary["agents"])} | numbers | {"stopped because": failures}
+    keys = {"cash": "cash", "held": "inventory", "objective": "objective", "regret": "regret"}
+    numbers = {title: column([agent[key] for agent in agents]) for title, key in keys.items()}
+    return {"agent": list(summary["agents"])} | numbers | {"stopped because": _failures(summary)}
 
 
 def _statistics(summary: Summary) -> Columns:
@@ -64,7 +67,10 @@ def _agent_rows(rows: list[tuple[str, Summary, str]]) -> Columns:
             for name, agent, baseline in rows
         ],
         "regret": [spelt(agent["regret"]) for _, agent, _ in rows],
-        "cost (bp)": [spelt(agent["cost_bps"]) for _, agent, _ in rows],
+        # Older results, which lack `excess_cost_bps`, counted the penalties as a cost.
+        "cost, bp" if "excess_cost_bps" in rows[0][1] else "cost with penalties, bp": [
+            spelt(agent["cost_bps"]) for _, agent, _ in rows
+        ],
         "failures": [f"{agent['failed']:,}" if agent["failed"] else "" for _, agent, _ in rows],
     }
 

@@ -154,6 +154,16 @@ def test_a_long_run_gives_a_small_page_that_keeps_the_extremes(tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 10**7
 
 
+def test_a_belief_that_flickers_is_drawn_as_its_mean():
+    class Flickering(Listener):
+        def on_tick(self, tick, account):
+            self.belief = [float(round(tick.time * 480) % 4 == 0), 0.5]
+
+    lines = simulator.run(small_scenario(steps=4800), agents=[Flickering()]).figures()["Beliefs"].data
+    assert [line.name for line in lines] == ["Flickering, averaged", "Flickering"]
+    assert lines[0].y == pytest.approx([0.25] * 120)
+
+
 def test_a_folder_without_whole_results_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no finished results"):
         write_report(tmp_path)

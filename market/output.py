@@ -164,8 +164,7 @@ def results_folder(out: PathLike) -> Path:
 class ModelOutput:
     def __init__(self, path: PathLike, *, overwrite: bool, inputs: Sequence[PathLike] = ()) -> None:
         folder, self.model = results_folder(path), model_path(path)
-        if self.model.resolve() in (Path(file).expanduser().resolve() for file in inputs):
-            raise _would_replace_input(self.model)
+        check_not_an_input(self.model, inputs)
         check_new_file(self.model, overwrite=overwrite or bool(_earlier_job(folder, _KINDS["calibration"])))
         self.folder = OutputFolder(folder, "calibration", overwrite=overwrite, inputs=inputs)
 
@@ -179,6 +178,11 @@ def files_among(data: Any) -> list[str]:
     """The paths in what a user gave as data, which may also hold frames."""
     items = data if isinstance(data, list | tuple) else [data]
     return [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+
+
+def check_not_an_input(path: Path, inputs: Iterable[PathLike]) -> None:
+    if path.resolve() in (Path(file).expanduser().resolve() for file in inputs):
+        raise _would_replace_input(path)
 
 
 def _would_replace_input(path: Path) -> InputError:

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from simulator.errors import WorkerError
     from simulator.out_of_sample.request import backtest
     from simulator.out_of_sample.result import Backtest
+    from simulator.planning.request import plan
+    from simulator.planning.result import Plan
     from simulator.reports.saved import figures
     from simulator.results import RunResult
     from simulator.running import run, run_async
@@ -17,12 +19,14 @@ if TYPE_CHECKING:
 __all__ = [
     "Backtest",
     "Comparison",
+    "Plan",
     "RunResult",
     "Sweep",
     "WorkerError",
     "backtest",
     "compare",
     "figures",
+    "plan",
     "run",
     "run_async",
 ]
@@ -35,6 +39,8 @@ __getattr__ = exports(
         "errors": ["WorkerError"],
         "out_of_sample.request": ["backtest"],
         "out_of_sample.result": ["Backtest"],
+        "planning.request": ["plan"],
+        "planning.result": ["Plan"],
         "reports.saved": ["figures"],
         "results": ["RunResult"],
         "running": ["run", "run_async"],

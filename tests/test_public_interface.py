@@ -12,7 +12,7 @@ from simulator.cli.app import app
 from tests.support import ROOT
 
 # Users get these from us, and read them; they neither make them nor pass them arguments.
-RESULTS = ("TickData", "Calibration", "Backtest", "Comparison", "RunResult", "Sweep")
+RESULTS = ("TickData", "Calibration", "Backtest", "Comparison", "Plan", "RunResult", "Sweep")
 
 
 def arguments(name, function):

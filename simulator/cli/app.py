@@ -10,6 +10,7 @@ from simulator.cli.calibrate import calibrate
 from simulator.cli.compare import compare
 from simulator.cli.inspect import inspect
 from simulator.cli.live import live
+from simulator.cli.plan import plan
 from simulator.cli.report import report
 from simulator.cli.run import run
 from simulator.cli.scenarios import scenarios
@@ -20,7 +21,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
 
-for function in (run, compare, inspect, calibrate, backtest, live, agent, report, scenarios):
+for function in (run, plan, compare, inspect, calibrate, backtest, live, agent, report, scenarios):
     app.command()(command(function))
 
 

@@ -24,7 +24,8 @@ def compare_outcome(label: str, result: Comparison | Sweep, out: str | None) -> 
 def _show(label: str, result: Comparison | Sweep, points: list[Comparison], out: str | None) -> None:
     first, seconds = points[0], sum(point.seconds for point in points)
     each = f" at each of {len(points)} points" if isinstance(result, Sweep) else ""
-    say(f"{label}: {first.paths:,} paths of seed {first.scenario.seed}{each}, in {seconds:.2g} s", "bold")
+    say(f"{label}: {first.paths:,} paths of seed {first.scenario.seed}{each}, in {seconds:.2g} s")
+    say(result.finding, "bold")
     if isinstance(result, Sweep):
         rows = [(point, name) for point in points for name in point.agents]
         keys = {key: [spell_value(point.settings[key]) for point, _ in rows] for key in first.settings}
@@ -33,13 +34,11 @@ def _show(label: str, result: Comparison | Sweep, points: list[Comparison], out:
     else:
         show_statistics({name: first.agents[name] for name in first.ranking}, first.baseline)
     say()
-    say(result.finding)
     if first.value and not isinstance(result, Sweep):
         say(f"The optimal value, the best mean objective without seeing the regime, is {first.value}.")
     reasons = {name: agent.no_regret_because for name, agent in first.agents.items()}
-    wins = "" if isinstance(result, Sweep) else " Wins are paths with more cash than the baseline."
     say(
-        f"± is one standard error.{wins} {regret_note(reasons)}",
+        f"± is one standard error. {regret_note(reasons)}",
         "dim",
     )
     say_saved(out)

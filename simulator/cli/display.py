@@ -11,6 +11,7 @@ from rich.text import Text
 
 from market.log import logger
 from market.wording import NOT_APPLICABLE
+from simulator.reports.glossary import explained
 from simulator.terminal import make_table
 
 _QUIET_SECONDS = 1.5
@@ -31,9 +32,11 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
 
 
 def show_columns(columns: Mapping[str, Sequence[str]], *, left: int = 1) -> None:
-    """A table without the columns that have nothing to say."""
+    """A table without the columns that have nothing to say, and under it what the others mean."""
     shown = {title: cells for title, cells in columns.items() if set(cells) - {NOT_APPLICABLE, ""}}
     show_table(list(shown), zip(*shown.values(), strict=True), left=left)
+    for meaning in explained(shown):
+        say(f"  {meaning}", "dim")
 
 
 def say_saved(out: str | None) -> None:

@@ -30,6 +30,18 @@ Emission = Annotated[str | None, Option(metavar="auto|jump|diffusion", help="How
 Out = Annotated[str | None, Option(metavar="DIR", help="Save the results here.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
 
+Sell = Annotated[float | None, Option(metavar="N", help="Sell this many; the scenario comes from the data.")]
+Buy = Annotated[float | None, Option(metavar="N", help="Buy this many, likewise.")]
+Over = Annotated[
+    str | None, Option(metavar="10min", help="The order's time. Else the window, or up to an hour.")
+]
+Benchmark = Annotated[
+    Any, Option(parser=str, metavar="twap|vwap|arrival", help="What the order aims at. Usually twap.")
+]
+Urgency = Annotated[
+    Any, Option(parser=str, metavar="low|medium|high", help="How much risk matters. Usually medium.")
+]
+
 # Every command that reads data gets these, as one mapping.
 Reading = dict[str, str]
 READING_FLAGS = {

@@ -1,4 +1,4 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -38,6 +38,11 @@ def live(
     data: flags.Data = None,
     day: flags.Day = None,
     window: flags.Window = None,
+    sell: flags.Sell = None,
+    buy: flags.Buy = None,
+    over: flags.Over = None,
+    benchmark: flags.Benchmark = None,
+    urgency: flags.Urgency = None,
     model: flags.Model = None,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
@@ -45,13 +50,19 @@ def live(
 ) -> Outcome:
     """Run the market as a service over MQTT."""
     from simulator.blocking import wait_for
-    from simulator.lineup import data_settings, line_up
     from simulator.live.address import Address
     from simulator.live.keys import record_folder
     from simulator.live.request import LiveOptions, parse_speed
+    from simulator.run_request import RunRequest, prepare
+    from simulator.scenario.order import stated_order
 
     if feed and data:
         raise InputError("--feed and --data both give prices", "Choose one.")
+    order = stated_order(sell, buy, over, benchmark, urgency)
+    if feed and order:
+        raise InputError(
+            "a feed has no history to derive an order from", "Give the scenario that `plan` writes."
+        )
     options = LiveOptions(
         broker=None if broker is None else Address.parse(broker),
         speed=parse_speed(speed or ("1" if feed else "60")),
@@ -61,16 +72,14 @@ def live(
         timeout=timeout,
         wait=_CLAIM_SECONDS * bool(broker and not feed and not remote) if wait is None else wait,
     )
-    keys: dict[str, Any] = {"seed": seed, "path": path} | data_settings(
-        [] if feed else data or None, day, window
+    changes, prices = flags.overrides(settings, reading), [] if feed else data or None
+    request = RunRequest(scenario, agent or (), changes, seed, path, prices, day, window, model, order)
+    lineup, ticks, folder = prepare(
+        request, out or record_folder(), "feed" if feed else "live", overwrite=overwrite, seats=options.remote
     )
-    lineup = line_up(
-        scenario, agent or (), flags.overrides(settings, reading), model, keys, seats=options.remote
-    )
-    folder = lineup.output_folder(out or record_folder(), "feed" if feed else "live", overwrite=overwrite)
     assert folder is not None
     from simulator.cli.run_view import run_outcome
     from simulator.live.serving import serve
 
-    result = wait_for(serve(lineup, options, folder))
+    result = wait_for(serve(lineup, ticks, options, folder))
     return run_outcome(scenario, result, str(folder.path))

@@ -12,12 +12,17 @@ def run(
     data: flags.Data = None,
     day: flags.Day = None,
     window: flags.Window = None,
+    sell: flags.Sell = None,
+    buy: flags.Buy = None,
+    over: flags.Over = None,
+    benchmark: flags.Benchmark = None,
+    urgency: flags.Urgency = None,
     model: flags.Model = None,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
     reading: flags.Reading,
 ) -> Outcome:
-    """Play one path, generated or replayed."""
+    """Play one path, generated or replayed, or work an order on recorded data."""
     import simulator
     from simulator.cli.display import progress
     from simulator.cli.run_view import run_outcome
@@ -33,6 +38,11 @@ def run(
             day=day,
             window=window,
             model=model,
+            sell=sell,
+            buy=buy,
+            over=over,
+            benchmark=benchmark,
+            urgency=urgency,
             out=out,
             overwrite=overwrite,
             trace=False,

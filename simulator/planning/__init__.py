@@ -1,0 +1,1 @@
+"""Before the trade: an order's schedule, its expected cost, and its scenario."""

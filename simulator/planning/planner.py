@@ -1,0 +1,142 @@
+"""Works out a plan by trading the order at a price that stands still, so that no direction is credited."""
+
+import math
+from collections.abc import Callable
+from datetime import timedelta
+from typing import NamedTuple, get_args
+
+import numpy as np
+from msgspec.structs import replace
+
+from market.data.tick_data import TickData
+from market.data.zones import local_time
+from market.errors import InputError
+from market.jit import Floats
+from market.log import logged
+from market.model import MarketModel
+from market.schedule import volume_corners
+from market.terms import risk_urgency
+from simulator.agent_result import AgentResult, agent_result
+from simulator.blocking import wait_for
+from simulator.cautions import scenario_warnings, volume_warnings
+from simulator.costs import BASIS_POINTS
+from simulator.findings import unfilled_warnings
+from simulator.lineup import Lineup
+from simulator.loop import Recorded, Session
+from simulator.markets import generated
+from simulator.planning.result import ExpectedCost, Plan, Span
+from simulator.run_request import RunRequest, line_up_order
+from simulator.scenario.order import Urgency, risk_multiple
+from simulator.scenario.schema import AgentSpec, Scenario
+from simulator.scenario.timing import timing_after, timing_within
+from simulator.suitability import total_volatility
+
+_NINE_IN_TEN = 1.645  # deviations each way
+_SPANS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)  # seconds
+_MOST_ROWS = 13
+_NAME = "the schedule"
+
+
+class _Rehearsal(NamedTuple):
+    times: Floats
+    inventory: Floats
+    result: AgentResult
+
+
+def make_plan(request: RunRequest, data: TickData) -> Plan:
+    assert request.order is not None
+    if request.day is None:
+        timing = timing_after(data, request.window, request.order.over)
+    else:
+        timing = timing_within(data, request.day, request.window, request.order.over)
+    lineup = line_up_order(request, data, timing, {})
+    scenario, start = lineup.scenario, local_time(timing.start, data.timezone or "UTC").replace(tzinfo=None)
+    if not scenario.objective.inventory * (scenario.market.initial_price or 0.0):
+        raise InputError("the order is worth nothing at the last price", "Check the data with `inspect`.")
+    if timing.day is None:  # no calendar says which day trades next
+        start = start.replace(year=1970, month=1, day=1)
+
+    def clock(seconds: float) -> str:
+        return f"{start + timedelta(seconds=seconds):%H:%M:%S}"
+
+    variants = _by_urgency(scenario, request.order.urgency or "medium")
+    urgency = next(name for name, variant in variants.items() if variant is scenario)
+    rehearsals = {name: _rehearse(variant) for name, variant in variants.items()}
+    own, volume = rehearsals[urgency], sum(scenario.expected_volume or ())
+    warnings = scenario_warnings(scenario) | unfilled_warnings({_NAME: own.result})
+    warnings |= volume_warnings([_NAME], np.array([own.result.traded]), volume)
+    return Plan(
+        scenario=scenario,
+        source=data.label,
+        start_time=start.isoformat(),
+        urgency=urgency,
+        participation=abs(scenario.objective.inventory) / volume if volume else None,
+        schedule=_schedule(scenario, own, clock),
+        urgencies=[_expected_cost(scenario, name, found, clock) for name, found in rehearsals.items()],
+        warnings=logged([*data.warnings, *lineup.warnings, *warnings.values()]),
+        _inventories={name: np.array(found[:2]) for name, found in rehearsals.items()},
+    )
+
+
+def _by_urgency(scenario: Scenario, chosen: str) -> dict[str, Scenario]:
+    """The scenario itself stands for its own urgency, or as "given" if its running penalty was set."""
+    benchmark, variants = scenario.order.benchmark if scenario.order else "twap", {}
+    gammas = {name: risk_multiple(benchmark, name) / scenario.horizon for name in get_args(Urgency)}
+    for name, gamma in gammas.items():
+        objective = replace(scenario.objective, running_penalty=gamma**2 * scenario.impact.temporary)
+        variants[name] = replace(scenario, objective=objective)
+    as_derived = math.isclose(gammas[chosen], risk_urgency(scenario.impact, scenario.objective))
+    return variants | {chosen if as_derived else "given": scenario}
+
+
+def _rehearse(scenario: Scenario) -> _Rehearsal:
+    still = MarketModel(initial_price=scenario.market.initial_price)
+    scenario = replace(scenario, market=still, agents=(AgentSpec(type="almgren-chriss", name="schedule"),))
+    parts: list[Floats] = []
+
+    def record(recorded: Recorded) -> None:
+        parts.append(np.array([recorded.ticks.time, recorded.ledgers["inventory"][:, 0]]))
+
+    session, market = (
+        Session(Lineup("", scenario, {}), [record], record_beliefs=False),
+        generated(scenario, 0),
+    )
+    wait_for(session.play_from(market.first_price, market.ticks))
+    times, inventory = np.hstack(parts)
+    return _Rehearsal(times, inventory, agent_result(session, session.seats[0], None, None))
+
+
+def _expected_cost(
+    scenario: Scenario, urgency: str, found: _Rehearsal, clock: Callable[[float], str]
+) -> ExpectedCost:
+    """The price's moves add a normal cost, with a variance of σ² ∫ Q² dt."""
+    order, cost = abs(scenario.objective.inventory), found.result.shortfall_bps or 0.0
+    deviation = total_volatility(scenario.market) * math.sqrt(np.trapezoid(found.inventory**2, found.times))
+    reach = _NINE_IN_TEN * BASIS_POINTS * deviation / abs(order * (scenario.market.initial_price or 1.0))
+    half = found.times[np.abs(found.inventory) <= order / 2 * (1 + 1e-9)]
+    return ExpectedCost(
+        urgency=urgency,
+        expected_bps=cost,
+        low_bps=cost - reach,
+        high_bps=cost + reach,
+        half_done=clock(half[0]) if len(half) else None,
+    )
+
+
+def _schedule(scenario: Scenario, found: _Rehearsal, clock: Callable[[float], str]) -> list[Span]:
+    span = next((span for span in _SPANS if span * _MOST_ROWS >= scenario.horizon), _SPANS[-1])
+    edges = np.append(np.arange(0, scenario.horizon, span), scenario.horizon)
+    left = np.abs(np.interp(edges, found.times, found.inventory))
+    curve = volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
+    volumes = np.diff(np.interp(edges, *np.transpose(curve)))
+    return [
+        Span(
+            start=clock(edges[k]),
+            end=clock(edges[k + 1]),
+            time=float(edges[k + 1]),
+            shares=float(left[k] - left[k + 1]),
+            left=float(left[k + 1]),
+            participation=float((left[k] - left[k + 1]) / volume) if volume else None,
+        )
+        for k, volume in enumerate(volumes)
+    ]

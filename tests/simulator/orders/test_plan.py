@@ -1,0 +1,67 @@
+import pytest
+
+import simulator
+from market import InputError
+from tests.generated_days import quoted_days
+from tests.support import latentalpha, latentalpha_json
+
+DAYS = quoted_days(4, volume=lambda share: 300.0 - 200 * (share > 0.5))
+
+
+def test_the_expected_cost_and_its_range_are_those_of_monte_carlo():
+    plan = simulator.plan(DAYS, sell=20_000, benchmark="arrival", urgency="high")
+    result, expected = simulator.compare(plan.scenario, paths=4000), plan.urgencies[-1]
+    cost = result.agents["latent-alpha"].cost_bps
+    assert expected.expected_bps == pytest.approx(cost.mean, abs=4 * cost.stderr)
+    cash = result.paths_frame().filter(agent="latent-alpha")["cash"]
+    costs = 1e4 * (1 - cash / (20_000 * plan.scenario.market.initial_price))
+    assert costs.is_between(expected.low_bps, expected.high_bps).mean() == pytest.approx(0.9, abs=0.02)
+
+
+def test_more_urgency_costs_more_and_risks_less():
+    low, medium, high = simulator.plan(DAYS, buy=20_000, benchmark="arrival").urgencies
+    assert low.expected_bps < medium.expected_bps < high.expected_bps
+    assert low.high_bps - low.low_bps > medium.high_bps - medium.low_bps > high.high_bps - high.low_bps
+
+
+def test_the_schedule_is_in_clock_time_and_follows_the_volume():
+    plan = simulator.plan(DAYS, sell=36_000, benchmark="vwap", urgency="high", window="10:00-10:30")
+    rows = plan.to_frame()
+    assert (rows["start"][0], rows["end"][-1], plan.participation) == (
+        "10:00:00",
+        "10:30:00",
+        pytest.approx(0.1),
+    )
+    assert rows["shares"].sum() == pytest.approx(36_000)
+    assert rows["participation"].to_list() == pytest.approx([0.1] * 6, abs=0.021)
+    assert list(plan.figures()) == ["Schedule"]
+
+
+def test_a_plan_for_a_day_of_the_data_derives_what_a_run_does():
+    terms = {"sell": 5000, "day": 3, "window": "10:05-10:15"}
+    planned, ran = simulator.plan(DAYS, **terms).origins, simulator.run(data=DAYS, **terms).origins
+    assert {key for key in ran if planned[key] != ran[key]} == {"impact.half_spread"}
+
+
+def test_its_file_is_taken_by_run_compare_and_live(tmp_path):
+    DAYS.write_csv(data := tmp_path / "days.csv")
+    order = tmp_path / "order.toml"
+    shown = latentalpha("plan", data, "--sell", 900, "--window", "10:05-10:07", "--out", order).stdout
+    assert all(words in shown for words in ("10:05:00-10:05:10", "of volume", "high", "measured: "))
+    assert latentalpha_json("compare", order, "--paths", 10)["baseline"] == "twap"
+    replayed = latentalpha_json("run", order, "--data", data)
+    assert replayed["start_time"].endswith("10:05:00")
+    assert any("very data that it was fitted to" in warning for warning in replayed["warnings"])
+    live = latentalpha_json(
+        "live", order, "--data", data, "--speed", "max", "--spawn-agents", "--agent", "pov"
+    )
+    assert {name: live["agents"][name] for name in replayed["agents"]} == replayed["agents"]
+    assert live["agents"]["pov"]["cash"] == simulator.run(order, data=data, agents=["pov"]).agents["pov"].cash
+
+
+def test_it_replaces_nothing_unasked(write):
+    DAYS.write_csv(data := write("days.csv", ""))
+    with pytest.raises(InputError, match="already exists"):
+        simulator.plan(data, sell=5, out=write("order.toml", "mine"))
+    with pytest.raises(InputError, match="is an input"):
+        simulator.plan(data, sell=5, out=data, overwrite=True)

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from market.lazy import exports
+from market.support.lazy import exports
 
 if TYPE_CHECKING:
     from agents.agent import Agent, Briefing
     from agents.baselines import AlmgrenChriss, Pov, Twap, Vwap
-    from agents.control import Control
-    from agents.filter import Filter
+    from agents.control.rate import Control
+    from agents.filtering.filter import Filter
     from agents.latent_alpha import LatentAlpha, NoLearning, Oracle
 
 __all__ = [
@@ -30,8 +30,8 @@ __getattr__ = exports(
     {
         "agent": ["Agent", "Briefing"],
         "baselines": ["AlmgrenChriss", "Pov", "Twap", "Vwap"],
-        "control": ["Control"],
-        "filter": ["Filter"],
+        "control.rate": ["Control"],
+        "filtering.filter": ["Filter"],
         "latent_alpha": ["LatentAlpha", "NoLearning", "Oracle"],
     },
 )

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 from msgspec import Struct
 
-from market.events import Account, Fill, Tick
-from market.model import MarketModel, TimeUnit
-from market.terms import Impact, Objective
+from market.model.definition import MarketModel, TimeUnit
+from market.venue.events import Account, Fill, Tick
+from market.venue.terms import Impact, Objective
 
 
 class Briefing(Struct, frozen=True, kw_only=True):

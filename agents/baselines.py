@@ -3,10 +3,10 @@
 import numpy as np
 
 from agents.agent import Agent, Briefing
-from agents.control import Control
+from agents.control.rate import Control
 from agents.volume_rates import PovRate, VwapRate, check_share
-from market.events import Account, Tick
-from market.model import MarketModel
+from market.model.definition import MarketModel
+from market.venue.events import Account, Tick
 
 DRIFTLESS = MarketModel(initial_price=0.0)
 _CERTAIN = np.ones(1)

@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from agents.agent import Agent, Briefing
-from agents.guidance import UNTOLD, Knowledge, guide_for
-from market.events import Account, Tick
-from market.jit import Floats
+from agents.policy.single import UNTOLD, Knowledge, guide_for
+from market.support.numerics.jit import Floats
+from market.venue.events import Account, Tick
 
 
 class LatentAlpha(Agent):

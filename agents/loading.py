@@ -11,8 +11,8 @@ from typing import Any
 
 from agents.agent import Agent
 from agents.order_replay import OrderReplay
-from market.errors import InputError, located, suggestion
-from market.plugins import check_arguments, find_in, importing, split_spec
+from market.support.errors import InputError, located, suggestion
+from market.support.plugins import check_arguments, find_in, importing, split_spec
 
 ENTRY_POINTS = "latentalpha.agents"
 REMOTE = "remote"  # a seat for an outside agent; with `orders` among its params, a replay of one

@@ -5,8 +5,8 @@ import math
 from pathlib import Path
 
 from agents.agent import Agent
-from market.errors import LARGEST_RATE, InputError
-from market.events import Account, Tick
+from market.support.errors import LARGEST_RATE, InputError
+from market.venue.events import Account, Tick
 
 STOPPED = "stopped"  # in place of a rate
 

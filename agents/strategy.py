@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from agents.agent import Agent, Briefing
-from agents.filter import Filter
-from market.events import Account, Tick
+from agents.filtering.filter import Filter
+from market.venue.events import Account, Tick
 
 
 class Strategy(Agent):

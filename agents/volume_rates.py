@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from agents.agent import Briefing
-from market.errors import InputError
-from market.schedule import vwap_corners
+from market.support.errors import InputError
+from market.venue.schedule import vwap_corners
 
 _LATE_PACE = 4.0  # times TWAP's rate
 

@@ -6,7 +6,7 @@ import sys
 
 import structlog
 
-from market.cores import cores
+from market.support.numerics.cores import cores
 
 SUITES = ("loop", "monte_carlo", "em", "data", "live", "gym", "start_up")
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from benchmarks.harness import Row, medians, peer, seconds
 from market import MarketModel, Regime
-from market.calibration.diffusion_emission import DiffusionEmission
-from market.calibration.em import Climb, Hmm
-from market.calibration.emission import Emission
-from market.calibration.jump_emission import JumpEmission
+from market.calibration.em.diffusion_emission import DiffusionEmission
+from market.calibration.em.emission import Emission
+from market.calibration.em.jump_emission import JumpEmission
+from market.calibration.em.run import Climb, Hmm
 from market.calibration.samples import SampledDay, Samples
 from market.data.tick_data import Stretch
-from market.generator import generate
+from market.model.generator import generate
 
 _ITERATIONS = 10
 _MODEL = MarketModel(

@@ -18,7 +18,7 @@ from typing import Any
 import aiomqtt
 
 from benchmarks.harness import COMMAND, Row, medians
-from simulator.live.link import NO_DELAY
+from simulator.live.wire.link import NO_DELAY
 
 _TRIPS = 3000
 

@@ -11,7 +11,12 @@ from benchmarks.harness import COMMAND, Row, medians, seconds
 
 
 def measure() -> Iterator[Row]:
-    for package in ("market", "agents", "simulator"):  # as pip does, and has done for the libraries
+    for package in (
+        "market",
+        "agents",
+        "simulator",
+        "latentalpha",
+    ):  # as pip does, and has done for the libraries
         compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     commands = (
         [COMMAND, "--help"],

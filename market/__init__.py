@@ -2,18 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-from market.errors import InputError
-from market.lazy import exports
+from market.support.errors import InputError
+from market.support.lazy import exports
+from market.support.moved import keep_old_modules
 
 if TYPE_CHECKING:
-    from market.calibration.request import calibrate
+    from market.calibration.calibrate import calibrate
     from market.calibration.result import Calibration
-    from market.custom import CustomModel
     from market.data.reading import read_ticks
     from market.data.tick_data import TickData
-    from market.events import Account, Fill, Tick
-    from market.model import MarketModel, Regime
-    from market.terms import Impact, Objective
+    from market.model.custom import CustomModel
+    from market.model.definition import MarketModel, Regime
+    from market.venue.events import Account, Fill, Tick
+    from market.venue.terms import Impact, Objective
 
 __all__ = [
     "Account",
@@ -34,13 +35,15 @@ __all__ = [
 __getattr__ = exports(
     __name__,
     {
-        "calibration.request": ["calibrate"],
+        "calibration.calibrate": ["calibrate"],
         "calibration.result": ["Calibration"],
-        "custom": ["CustomModel"],
+        "model.custom": ["CustomModel"],
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
-        "events": ["Account", "Fill", "Tick"],
-        "model": ["MarketModel", "Regime"],
-        "terms": ["Impact", "Objective"],
+        "venue.events": ["Account", "Fill", "Tick"],
+        "model.definition": ["MarketModel", "Regime"],
+        "venue.terms": ["Impact", "Objective"],
     },
 )
+
+keep_old_modules()

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from market.data.cleaning import price_moved
 from market.data.holes import find_holes, longest_usual_gap
 from market.data.options import SECOND, Window
+from market.data.rows.cleaning import price_moved
 from market.data.tick_data import Stretch, TickData
-from market.errors import InputError
-from market.jit import Floats, Integers
-from market.model import SECONDS, MarketModel, TimeUnit
+from market.model.definition import SECONDS, MarketModel, TimeUnit
+from market.support.errors import InputError
+from market.support.formatting import duration
+from market.support.numerics.jit import Floats, Integers
 from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, price_ticks
-from market.wording import duration
 
 _LONGEST = 2**62
 _TOTALS = {"volume": "size", "flow": "flow", "turnover": "turnover"}  # a field of `Ticks`: its column

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.jit import Floats, Integers, formula
+from market.support.numerics.jit import Floats, Integers, formula
 
 CHUNK = 8192
 UNKNOWN_REGIME = -1

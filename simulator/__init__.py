@@ -2,19 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-from market.lazy import exports
+from market.support.lazy import exports
 
 if TYPE_CHECKING:
-    from simulator.comparison.request import compare
+    from simulator.backtesting.backtest import backtest
+    from simulator.backtesting.result import Backtest
+    from simulator.comparison.compare import compare
     from simulator.comparison.results import Comparison, Sweep
     from simulator.errors import WorkerError
-    from simulator.out_of_sample.request import backtest
-    from simulator.out_of_sample.result import Backtest
-    from simulator.planning.request import plan
+    from simulator.planning.plan import plan
     from simulator.planning.result import Plan
     from simulator.reports.saved import figures
-    from simulator.results import RunResult
-    from simulator.running import run, run_async
+    from simulator.running.result import RunResult
+    from simulator.running.run import run, run_async
 
 __all__ = [
     "Backtest",
@@ -34,15 +34,15 @@ __all__ = [
 __getattr__ = exports(
     __name__,
     {
-        "comparison.request": ["compare"],
+        "comparison.compare": ["compare"],
         "comparison.results": ["Comparison", "Sweep"],
         "errors": ["WorkerError"],
-        "out_of_sample.request": ["backtest"],
-        "out_of_sample.result": ["Backtest"],
-        "planning.request": ["plan"],
+        "backtesting.backtest": ["backtest"],
+        "backtesting.result": ["Backtest"],
+        "planning.plan": ["plan"],
         "planning.result": ["Plan"],
         "reports.saved": ["figures"],
-        "results": ["RunResult"],
-        "running": ["run", "run_async"],
+        "running.result": ["RunResult"],
+        "running.run": ["run", "run_async"],
     },
 )

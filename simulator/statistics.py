@@ -4,10 +4,10 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import stdtrit
 
-from market.exchange import Breakdown
-from market.jit import Floats
-from market.wording import decimals_for, number
-from simulator.costs import cost_bps
+from market.support.formatting import decimals_for, number
+from market.support.numerics.jit import Floats
+from market.venue.exchange import Breakdown
+from simulator.engine.costs import cost_bps
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _CONFIDENCE = 0.95

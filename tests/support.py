@@ -14,7 +14,7 @@ import numpy as np
 
 from agents import Agent
 from market import MarketModel
-from market.generator import generate
+from market.model.generator import generate
 from market.ticks import Ticks
 
 ROOT = Path(__file__).parents[1]

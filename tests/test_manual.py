@@ -19,7 +19,7 @@ import msgspec
 import polars as pl
 import pytest
 
-from simulator.live.protocol import Answer, Events
+from simulator.live.wire.protocol import Answer, Events
 from tests.generated_days import JUMPY, generated_days
 from tests.support import ROOT, free_port, wait_for_server
 
@@ -85,7 +85,7 @@ def test_commands_for_several_terminals_work_together(text):
     lines = text.replace("HOST", "127.0.0.1").replace("PORT", str(port)).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines]
     if "mqtt://" in text:
-        commands.insert(0, [sys.executable, "-m", "simulator.live.broker", str(os.getpid()), str(port)])
+        commands.insert(0, [sys.executable, "-m", "simulator.live.wire.broker", str(os.getpid()), str(port)])
 
     with ExitStack() as stack:
         ours = []

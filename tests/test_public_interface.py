@@ -8,7 +8,7 @@ import agents
 import market
 import simulator
 import simulator.gym
-from simulator.cli.app import app
+from latentalpha.cli.app import app
 from tests.support import ROOT
 
 # Users get these from us, and read them; they neither make them nor pass them arguments.

@@ -1,16 +1,20 @@
 """Files that a release wrote. They must open for good, so they are never regenerated."""
 
 import gzip
+import importlib
 import json
 import pickle
+import pydoc
 import shutil
 
 import polars as pl
 import pytest
 
+import market
 import simulator
-from market.calibration.em import Climb
-from simulator.loop import Session
+from market.calibration.em.run import Climb
+from market.support.moved import MOVED
+from simulator.engine.loop import Session
 from simulator.reports.saved import write_report
 from tests.support import ROOT
 
@@ -61,6 +65,24 @@ def test_a_killed_backtest_still_resumes_with_its_fit_and_its_days(stored, monke
     monkeypatch.delattr(Climb, "iterate")
     result = simulator.backtest(stored / "killed-backtest.toml", data=data, out=folder)
     assert (result.days, len(sessions), result.days_frame()[0, "cash"]) == (2, 1, saved)
+
+
+def test_every_other_kind_of_pickle_still_opens_whole(stored):
+    found = pickle.loads(gzip.decompress((stored / "results.pickle.gz").read_bytes()))
+    for name in ("calibration", "diffusion calibration", "comparison", "sweep", "backtest", "replay"):
+        assert found[name].summary()["finding"] and simulator.figures(found[name])
+        assert len(found[name].to_frame()) > 0
+    assert simulator.run(found["replay"].scenario, data=found["ticks"], model=found["calibration"]).ticks > 10
+    assert found["values"][0] == market.Tick(0, 1, 5, 5, 4, 6, 1, 0)
+
+
+def test_every_moved_module_and_class_is_where_the_table_says():
+    for old, new in MOVED.items():
+        assert (
+            importlib.import_module(new)
+            if old.islower()
+            else pydoc.locate(old) is pydoc.locate(new) is not None
+        )
 
 
 def test_a_pickled_run_still_opens(stored):

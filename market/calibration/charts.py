@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from market.calibration.emission import Emission
-from market.jit import Floats
-from market.sketch import Arrays, Means, Sketch
+from market.calibration.em.emission import Emission
+from market.support.numerics.downsampling import Arrays, Means, Sketch
+from market.support.numerics.jit import Floats
 
 
 def calibration_charts(emission: Emission, parameters: Floats, table: pl.DataFrame) -> Arrays:

@@ -9,16 +9,16 @@ import polars as pl
 from msgspec.structs import replace
 
 from market.calibration.charts import calibration_charts
-from market.calibration.emission import Emission
-from market.calibration.fit import Fit, likeliest_path, posterior
-from market.calibration.impact import ImpactEstimate
-from market.documents import FORMAT, to_document, to_toml
-from market.model import MarketModel
-from market.model_file import EstimatedImpact, ModelFile
-from market.output import ModelOutput
-from market.provenance import Provenance
-from market.sketch import Arrays
-from market.writing import replacing, write_whole
+from market.calibration.em.emission import Emission
+from market.calibration.estimates.impact import ImpactEstimate
+from market.calibration.fitting.fit import Fit, likeliest_path, posterior
+from market.model.definition import MarketModel
+from market.model.file import EstimatedImpact, ModelFile
+from market.model.provenance import Provenance
+from market.support.files.documents import FORMAT, to_document, to_toml
+from market.support.files.output import ModelOutput
+from market.support.files.writing import replacing, write_whole
+from market.support.numerics.downsampling import Arrays
 
 _FIT_COLUMNS = ("regimes", "log_likelihood", "bic", "icl", "iterations", "converged", "seconds")
 

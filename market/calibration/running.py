@@ -5,18 +5,18 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from market.calibration.fit import parameter_table
-from market.calibration.impact import estimate_impact
-from market.calibration.in_sample import provenance_of
-from market.calibration.request import FitOptions
+from market.calibration.calibrate import FitOptions
+from market.calibration.estimates.impact import estimate_impact
+from market.calibration.estimates.in_sample import provenance_of
+from market.calibration.fitting.fit import parameter_table
+from market.calibration.fitting.selection import select
 from market.calibration.result import Calibration
 from market.calibration.samples import Samples, left_out_warnings, natural_interval, sample_days
-from market.calibration.selection import select
 from market.data.tick_data import TickData
-from market.documents import to_document
-from market.errors import located
-from market.log import logged
-from market.output import ModelOutput
+from market.support.errors import located
+from market.support.files.documents import to_document
+from market.support.files.output import ModelOutput
+from market.support.log import logged
 
 
 def calibrate_data(

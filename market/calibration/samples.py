@@ -9,8 +9,8 @@ import numpy as np
 
 from market.data.options import SECOND, Window
 from market.data.tick_data import Stretch, TickData
-from market.errors import InputError
-from market.jit import Floats, Integers
+from market.support.errors import InputError
+from market.support.numerics.jit import Floats, Integers
 
 MOST_INTERVALS = 50_000_000
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 from msgspec import Struct
 
-from market.errors import InputError, check_choice
+from market.support.errors import InputError, check_choice
 
 TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h"]
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from market.data.cleaning import Cleaner
 from market.data.notes import Notes
-from market.data.opening import Data, damaged, open_tables
 from market.data.options import DateOrder, DecimalMark, ReadOptions, TimestampUnit
-from market.data.ordering import Sorter
-from market.data.rows import RowReader, check_symbols, one_ahead
+from market.data.rows.cleaning import Cleaner
+from market.data.rows.ordering import Sorter
+from market.data.rows.reader import RowReader, check_symbols, one_ahead
+from market.data.tables.opening import Data, damaged, open_tables
 from market.data.tick_data import TickData
-from market.errors import InputError, located
-from market.spool import IN_MEMORY
+from market.support.errors import InputError, located
+from market.support.files.spool import IN_MEMORY
 
 _SIGNED_FROM = 3  # distinct negative prices; fewer are dummies
 

@@ -3,9 +3,9 @@
 import numpy as np
 from msgspec import Struct
 
-from market.data.cleaning import price_moved
 from market.data.options import SECOND
-from market.data.rows import Reading
+from market.data.rows.cleaning import price_moved
+from market.data.rows.reader import Reading
 from market.data.tick_data import TickData, total_of
 
 

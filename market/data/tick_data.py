@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from market.data.cleaning import price_moved
 from market.data.notes import Notes
 from market.data.options import SECOND, Window
-from market.data.rows import Reading
-from market.data.zones import instant_of, local_time
-from market.errors import InputError
-from market.spool import IN_MEMORY, Spool
+from market.data.rows.cleaning import price_moved
+from market.data.rows.reader import Reading
+from market.data.times.zones import instant_of, local_time
+from market.support.errors import InputError
+from market.support.files.spool import IN_MEMORY, Spool
 
 
 class Day(NamedTuple):

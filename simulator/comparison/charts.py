@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from market.jit import Floats
-from market.sketch import Arrays
-from simulator.comparison.outcomes import SERIES, Chunk, series_names, snapshot_times
+from market.support.numerics.downsampling import Arrays
+from market.support.numerics.jit import Floats
+from simulator.comparison.engines.outcomes import SERIES, Chunk, series_names, snapshot_times
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
 from simulator.scenario.schema import Scenario
 

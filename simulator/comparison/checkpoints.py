@@ -7,12 +7,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from market.log import logger
-from market.output import OutputFolder
-from market.writing import replacing
+from market.support.files.output import OutputFolder
+from market.support.files.writing import replacing
+from market.support.log import logger
+from simulator.comparison.engines.outcomes import Chunk, PathFailure
 from simulator.comparison.job import Job
-from simulator.comparison.outcomes import Chunk, PathFailure
-from simulator.fingerprint import identity
+from simulator.scenario.fingerprint import identity
 
 
 class Checkpoints:

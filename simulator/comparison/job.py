@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.guidance_abreast import LANES
 from agents.loading import BUILT_IN
-from market.errors import InputError
-from market.log import logger
-from market.model import MarketModel
-from simulator.comparison.abreast import AbreastEngine, lanes_for
-from simulator.comparison.compiled_engine import CompiledEngine
-from simulator.comparison.event_engine import play_events
-from simulator.comparison.outcomes import (
+from agents.policy.vectorised import LANES
+from market.model.definition import MarketModel
+from market.support.errors import InputError
+from market.support.log import logger
+from simulator.comparison.engines.compiled import CompiledEngine
+from simulator.comparison.engines.event import play_events
+from simulator.comparison.engines.outcomes import (
     Chunk,
     Outcomes,
     blank_outcomes,
     reduce_outcomes,
     snapshot_bytes,
 )
-from simulator.comparison.strategies import NotCompilableError, compile_strategy
-from simulator.lineup import Lineup
+from simulator.comparison.engines.strategies import NotCompilableError, compile_strategy
+from simulator.comparison.engines.vectorised import AbreastEngine, lanes_for
 from simulator.scenario.schema import AgentSpec, Scenario, most_jumps
+from simulator.scenario.setup import Lineup
 
 _LONGEST_COMPILED_PATH = 5_000_000  # that engine holds a whole path in memory
 _COMPILED_CHUNK_TICKS, _EVENT_CHUNK_TICKS, _CHUNK_BYTES = 2_000_000, 100_000, 2**23

@@ -7,12 +7,12 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from market.documents import FORMAT
-from market.sketch import Arrays
+from market.support.files.documents import FORMAT
+from market.support.numerics.downsampling import Arrays
 from simulator.comparison.charts import comparison_charts
+from simulator.comparison.engines.outcomes import Chunk, PathFailure, series_names, snapshot_times
 from simulator.comparison.job import Job
-from simulator.comparison.outcomes import Chunk, PathFailure, series_names, snapshot_times
-from simulator.regret import FAILED, why_no_optimum, why_no_regret
+from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Drawable
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.schema import Scenario

@@ -7,20 +7,20 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from market.documents import to_toml
-from market.log import logged, logger
-from market.output import OutputFolder
-from market.writing import replacing
-from simulator.cautions import negative_price_warnings, position_warnings, scenario_warnings
+from market.support.files.documents import to_toml
+from market.support.files.output import OutputFolder
+from market.support.files.writing import replacing
+from market.support.log import logged, logger
 from simulator.comparison.checkpoints import Checkpoints
+from simulator.comparison.compare import Point
+from simulator.comparison.engines.outcomes import SERIES, Chunk, Tally
+from simulator.comparison.engines.strategies import forget_strategies
 from simulator.comparison.job import Job, plan_job
-from simulator.comparison.outcomes import SERIES, Chunk, Tally
-from simulator.comparison.request import Point
 from simulator.comparison.results import Comparison, Sweep, comparison_of
-from simulator.comparison.strategies import forget_strategies
 from simulator.comparison.workers import Workers, open_workers
 from simulator.errors import WorkerError
 from simulator.reports.saved import save_result
+from simulator.scenario.warnings import negative_price_warnings, position_warnings, scenario_warnings
 
 
 def run_points(

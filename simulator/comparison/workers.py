@@ -8,12 +8,12 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from market.cores import cores
-from market.errors import InputError
-from market.log import logger
+from market.support.errors import InputError
+from market.support.log import logger
+from market.support.numerics.cores import cores
+from simulator.comparison.engines.outcomes import Chunk
 from simulator.comparison.job import Job, play_paths, warm_up
-from simulator.comparison.outcomes import Chunk
-from simulator.comparison.shipping import Parcel, open_parcel, pack, play_parcel
+from simulator.comparison.serialised_job import Parcel, open_parcel, pack, play_parcel
 from simulator.errors import WorkerError
 from simulator.orphans import follow_parent
 

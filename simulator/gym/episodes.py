@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from market.errors import LARGEST_RATE, InputError, check_count
-from market.exchange import LEDGER, objective_of, trade_alone
-from market.jit import Floats, Integers, Records, direct, kernel, record_type
-from market.schedule import volume_corners
-from market.terms import finite_penalty
+from market.support.errors import LARGEST_RATE, InputError, check_count
+from market.support.numerics.jit import Floats, Integers, Records, direct, kernel, record_type
 from market.ticks import value_at
+from market.venue.exchange import LEDGER, objective_of, trade_alone
+from market.venue.schedule import volume_corners
+from market.venue.terms import finite_penalty
+from simulator.engine.regret import regret_weight, why_no_optimum
+from simulator.gym.episode_store import TapeDeck, Tapes
 from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, scales_of
-from simulator.gym.tapes import TapeDeck, Tapes
-from simulator.regret import regret_weight, why_no_optimum
 from simulator.scenario.loading import ScenarioLike, load_scenario
 
 _MOST_ENVIRONMENTS = 2**20

@@ -4,8 +4,8 @@ from typing import Any
 import numpy as np
 
 from agents.agent import Agent, Briefing
-from agents.filter import Filter
-from market.events import Account, Tick
+from agents.filtering.filter import Filter
+from market.venue.events import Account, Tick
 from simulator.gym.scales import BEFORE_BELIEF, observe, scales_of
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from agents.agent import Briefing
-from agents.control import Control
-from market.jit import formula
+from agents.control.rate import Control
+from market.support.numerics.jit import formula
 
 BEFORE_BELIEF = 4
 LARGEST_OBSERVATION = 100.0

@@ -8,16 +8,16 @@ from contextlib import suppress
 from inspect import isawaitable
 from typing import Any
 
-from market.errors import InputError
-from market.events import Account
-from market.log import logger
+from market.support.errors import InputError
+from market.support.log import logger
+from market.venue.events import Account
+from simulator.engine.slot import AGENT_FAULTS, Failure, Seat, as_rate, is_forgiven
 from simulator.errors import WorkerError
-from simulator.live import protocol
-from simulator.live.address import Address
-from simulator.live.keys import KEY_VARIABLE, find_key
-from simulator.live.link import Link
-from simulator.live.protocol import Answer, End, Event, Events, Fault, Info, RefusedError, Start
-from simulator.seat import AGENT_FAULTS, Failure, Seat, as_rate, is_forgiven
+from simulator.live.wire import protocol
+from simulator.live.wire.address import Address
+from simulator.live.wire.keys import KEY_VARIABLE, find_key
+from simulator.live.wire.link import Link
+from simulator.live.wire.protocol import Answer, End, Event, Events, Fault, Info, RefusedError, Start
 
 _ASK_AGAIN = 0.25  # seconds of quiet before asking for what may have been lost
 _GIVE_UP = 90.0

@@ -9,12 +9,12 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from market.exchange import worth
-from market.log import logger
+from market.support.log import logger
+from market.venue.exchange import worth
+from simulator.engine.loop import Session
 from simulator.live.hub import Hub
-from simulator.loop import Session
+from simulator.reports.terminal import make_table
 from simulator.scenario.schema import Scenario
-from simulator.terminal import make_table
 
 _PANEL_EVERY, _LINES_EVERY = 0.25, 5.0
 _BARS = "▁▂▃▄▅▆▇█"

@@ -11,17 +11,17 @@ from typing import Annotated
 import polars as pl
 from msgspec import Meta, Struct
 
-from market.data.cleaning import Cleaner
 from market.data.notes import Notes
 from market.data.options import SECOND
-from market.errors import LARGEST_NUMBER
-from market.model import SECONDS
+from market.data.rows.cleaning import Cleaner
+from market.model.definition import SECONDS
 from market.replay import ClockMerger
+from market.support.errors import LARGEST_NUMBER
+from market.support.files.writing import append_whole
 from market.ticks import Ticks
-from market.writing import append_whole
-from simulator.live import protocol
 from simulator.live.pace import Pace
-from simulator.live.protocol import RefusedError
+from simulator.live.wire import protocol
+from simulator.live.wire.protocol import RefusedError
 from simulator.scenario.schema import Scenario
 
 _LARGEST_QUOTE = 4096

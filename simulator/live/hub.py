@@ -8,11 +8,11 @@ from time import monotonic
 
 import msgspec
 
-from simulator.live import protocol
-from simulator.live.address import Address
-from simulator.live.link import Link
-from simulator.live.protocol import Info, RefusedError
 from simulator.live.remote import RemoteAgent
+from simulator.live.wire import protocol
+from simulator.live.wire.address import Address
+from simulator.live.wire.link import Link
+from simulator.live.wire.protocol import Info, RefusedError
 
 _CHECK_EVERY = 0.1
 _CHECKS_BETWEEN_ANNOUNCEMENTS = 3

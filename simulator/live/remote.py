@@ -11,12 +11,12 @@ import msgspec
 from msgspec import Raw, Struct
 
 from agents.agent import Agent, Briefing
-from market.events import Account, Fill, Tick
-from market.log import logger
-from simulator.live import protocol
+from market.support.log import logger
+from market.venue.events import Account, Fill, Tick
+from simulator.engine.slot import ReportedError
 from simulator.live.event_log import EventLog
-from simulator.live.protocol import Answer, End, Event, Fault, Outgoing, RefusedError, Step
-from simulator.seat import ReportedError
+from simulator.live.wire import protocol
+from simulator.live.wire.protocol import Answer, End, Event, Fault, Outgoing, RefusedError, Step
 
 _START_UP_SECONDS = 120  # an agent's first answer may wait on compiling
 _MOST_RESTARTS = 3  # without getting further; after that, starting again is no sign of life

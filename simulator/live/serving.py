@@ -7,23 +7,23 @@ from time import monotonic
 from typing import Any
 
 from agents.loading import REMOTE
-from market.errors import located
-from market.log import logger
-from market.model import SECONDS
-from market.output import OutputFolder
-from simulator.lineup import Lineup
-from simulator.live.broker import embedded_broker
+from market.model.definition import SECONDS
+from market.support.errors import located
+from market.support.files.output import OutputFolder
+from market.support.log import logger
+from simulator.engine.markets import Market, check_quotes, check_replayable, open_market
 from simulator.live.feed import Feed
+from simulator.live.hooks import LiveStage, in_background
 from simulator.live.hub import Hub
-from simulator.live.keys import issued_keys, key_file
+from simulator.live.options import LiveOptions
 from simulator.live.pace import Pace
-from simulator.live.request import LiveOptions
 from simulator.live.spawning import spawned
-from simulator.live.stage import LiveStage, in_background
-from simulator.markets import Market, check_quotes, check_replayable, open_market
-from simulator.playing import play
-from simulator.results import RunResult
+from simulator.live.wire.broker import embedded_broker
+from simulator.live.wire.keys import issued_keys, key_file
+from simulator.running.playing import play
+from simulator.running.result import RunResult
 from simulator.scenario.schema import Scenario
+from simulator.scenario.setup import Lineup
 
 
 async def serve(lineup: Lineup, data: Any, options: LiveOptions, folder: OutputFolder) -> RunResult:

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
-from simulator.live.address import Address
-from simulator.live.keys import KEY_VARIABLE
+from simulator.live.wire.address import Address
+from simulator.live.wire.keys import KEY_VARIABLE
 from simulator.orphans import PARENT_VARIABLE
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.schema import AgentSpec
@@ -21,7 +21,7 @@ def spawned(
     try:
         for spec in specs:
             # -P keeps a user's agents.py from standing in for our package.
-            command = [sys.executable, "-P", "-m", "simulator.cli", "agent", spec.type]
+            command = [sys.executable, "-P", "-m", "latentalpha", "agent", spec.type]
             command += ["--broker", str(address), "--name", spec.name, "--run", run]
             command += [f"--param={key}={spell_value(value)}" for key, value in spec.params.items()]
             environment = os.environ | {KEY_VARIABLE: keys[spec.name], PARENT_VARIABLE: str(os.getpid())}

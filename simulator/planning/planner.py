@@ -9,27 +9,27 @@ import numpy as np
 from msgspec.structs import replace
 
 from market.data.tick_data import TickData
-from market.data.zones import local_time
-from market.errors import InputError
-from market.jit import Floats
-from market.log import logged
-from market.model import MarketModel
-from market.schedule import volume_corners
-from market.terms import risk_urgency
-from simulator.agent_result import AgentResult, agent_result
+from market.data.times.zones import local_time
+from market.model.definition import MarketModel
+from market.support.errors import InputError
+from market.support.log import logged
+from market.support.numerics.jit import Floats
+from market.venue.schedule import volume_corners
+from market.venue.terms import risk_urgency
 from simulator.blocking import wait_for
-from simulator.cautions import scenario_warnings, volume_warnings
-from simulator.costs import BASIS_POINTS
-from simulator.findings import unfilled_warnings
-from simulator.lineup import Lineup
-from simulator.loop import Recorded, Session
-from simulator.markets import generated
+from simulator.engine.agent_result import AgentResult, agent_result
+from simulator.engine.costs import BASIS_POINTS
+from simulator.engine.loop import Recorded, Session
+from simulator.engine.markets import generated
 from simulator.planning.result import ExpectedCost, Plan, Span
-from simulator.run_request import RunRequest, line_up_order
+from simulator.running.findings import unfilled_warnings
+from simulator.running.request import RunRequest, line_up_order
+from simulator.scenario.derivation.timing import timing_after, timing_within
 from simulator.scenario.order import Urgency, risk_multiple
 from simulator.scenario.schema import AgentSpec, Scenario
-from simulator.scenario.timing import timing_after, timing_within
-from simulator.suitability import total_volatility
+from simulator.scenario.setup import Lineup
+from simulator.scenario.suitability import total_volatility
+from simulator.scenario.warnings import scenario_warnings, volume_warnings
 
 _NINE_IN_TEN = 1.645  # deviations each way
 _SPANS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)  # seconds

@@ -7,11 +7,11 @@ import msgspec
 import polars as pl
 from msgspec import Struct
 
-from market.documents import FORMAT
-from market.sketch import Arrays
-from market.wording import duration, figure
+from market.support.files.documents import FORMAT
+from market.support.formatting import duration, figure
+from market.support.numerics.downsampling import Arrays
 from simulator.reports.saved import Drawable
-from simulator.results import order_summary
+from simulator.running.result import order_summary
 from simulator.scenario.order import Origin, order_in_words
 from simulator.scenario.schema import Scenario
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from market.wording import NOT_APPLICABLE, column, counted, duration, figure, number, price
+from market.support.formatting import NOT_APPLICABLE, column, counted, duration, figure, number, price
 
 Summary = Mapping[str, Any]
 Columns = dict[str, list[str]]

@@ -6,13 +6,13 @@ from pathlib import Path
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from simulator.reports.comparison_figures import comparison_panels
-from simulator.reports.fit_figures import backtest_panels, calibration_panels
+from simulator.reports.figures.comparison import comparison_panels
+from simulator.reports.figures.fit import backtest_panels, calibration_panels
+from simulator.reports.figures.run import plan_panels, run_panels
+from simulator.reports.figures.style import Arrays, Panel, Summary, agent_lines
+from simulator.reports.figures.sweep import sweep_panels
 from simulator.reports.glossary import explained
 from simulator.reports.order_tables import market_in_words, origin_table, shows_costs
-from simulator.reports.run_figures import plan_panels, run_panels
-from simulator.reports.style import Arrays, Panel, Summary, agent_lines
-from simulator.reports.sweep_figures import sweep_panels
 from simulator.reports.tables import tables_of
 
 _ERRORS = "± is one standard error."

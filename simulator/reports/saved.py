@@ -10,10 +10,10 @@ from typing import Any
 
 import msgspec
 
-from market.documents import FORMAT, to_json
-from market.errors import InputError
-from market.output import OutputFolder, PathLike, results_folder
-from market.writing import write_whole
+from market.support.errors import InputError
+from market.support.files.documents import FORMAT, to_json
+from market.support.files.output import OutputFolder, PathLike, results_folder
+from market.support.files.writing import write_whole
 
 _CURE = "Give the folder that --out made."
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from market.wording import NOT_APPLICABLE, column, measured
+from market.support.formatting import NOT_APPLICABLE, column, measured
 from simulator.reports.order_tables import Columns, Summary, cost_table, shows_costs
 from simulator.scenario.overrides import spell_value
 

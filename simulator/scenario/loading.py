@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from agents.loading import REMOTE, check_params
-from market.custom import load_custom
-from market.documents import Document, convert, read_document, to_document
-from market.errors import InputError, located, suggestion
-from market.model import SECONDS
-from market.model_file import ModelFile, read_model_file
-from market.output import PathLike
-from market.plugins import anchored, anchored_spec, split_spec
+from market.model.custom import load_custom
+from market.model.definition import SECONDS
+from market.model.file import ModelFile, read_model_file
+from market.support.errors import InputError, located, suggestion
+from market.support.files.documents import Document, convert, read_document, to_document
+from market.support.files.output import PathLike
+from market.support.plugins import anchored, anchored_spec, split_spec
 from simulator.scenario.overrides import get_key, key_parts, position, set_key
 from simulator.scenario.schema import Scenario
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 from msgspec import Struct
 
 from market.data.options import Window
-from market.errors import InputError, check_choice, check_number
+from market.support.errors import InputError, check_choice, check_number
 
 Benchmark: TypeAlias = Literal["twap", "vwap", "arrival"]
 Urgency: TypeAlias = Literal["low", "medium", "high"]

@@ -5,8 +5,8 @@ import re
 import tomllib
 from typing import Any
 
-from market.documents import Document, to_document
-from market.errors import InputError, suggestion
+from market.support.errors import InputError, suggestion
+from market.support.files.documents import Document, to_document
 
 
 def parse_setting(text: str, flag: str = "--set") -> tuple[str, str]:

@@ -9,17 +9,17 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.agent import Briefing
-from market.calibration.request import EmissionChoice
+from market.calibration.calibrate import EmissionChoice
 from market.data.options import ReadOptions, Window
-from market.documents import FORMAT
-from market.errors import InputError, check_count, check_number, located, suggestion
-from market.model import MarketModel, TimeUnit
-from market.schedule import check_expected_volume, check_on_the_clock, vwap_corners
-from market.terms import Impact, Objective, check_optimum_exists
+from market.model.definition import MarketModel, TimeUnit
+from market.support.errors import InputError, check_count, check_number, located, suggestion
+from market.support.files.documents import FORMAT
+from market.venue.schedule import check_expected_volume, check_on_the_clock, vwap_corners
+from market.venue.terms import Impact, Objective, check_optimum_exists
 from simulator.scenario.order import BASELINES, OrderSpec, Origin
 
 if TYPE_CHECKING:
-    from market.exchange import Exchange
+    from market.venue.exchange import Exchange
 
 MOST_TICKS = 500_000_000
 MOST_AGENTS = 1000
@@ -159,7 +159,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
         return min(rivals, key=lambda spec: spec.type != "latent-alpha").name if rivals else None
 
     def exchange(self) -> "Exchange":
-        from market.exchange import Exchange
+        from market.venue.exchange import Exchange
 
         agents = len(self.agents)
         return Exchange(

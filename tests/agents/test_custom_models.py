@@ -9,7 +9,7 @@ from msgspec.structs import replace
 import simulator
 from agents import Control, Filter
 from market import CustomModel, Impact, InputError, MarketModel, Objective, Regime
-from market.custom import Jumps
+from market.model.custom import Jumps
 from simulator.scenario.loading import load_scenario
 from tests.support import ROOT, assert_mean_is, full_model, latentalpha_json, small_scenario, whole_path
 

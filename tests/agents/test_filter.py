@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 from agents import Filter
-from agents.guidance import Guide
+from agents.policy.single import Guide
 from market import Impact, MarketModel, Objective, Regime
 from tests.support import assert_mean_is, full_model, whole_path
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from msgspec.structs import astuple
 
 from market import Impact, Objective
-from market.exchange import Exchange, advance, settle
+from market.venue.exchange import Exchange, advance, settle
 
 IMPACT = Impact(temporary=0.01, permanent=0.002, half_spread=0.05, fee=0.01)
 

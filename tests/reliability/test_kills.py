@@ -11,8 +11,8 @@ import pytest
 
 import simulator
 from market import InputError, calibrate, read_ticks
-from market.calibration.em import Climb
-from simulator.loop import Session
+from market.calibration.em.run import Climb
+from simulator.engine.loop import Session
 from tests.generated_days import JUMPY, SMOOTH, generated_days
 from tests.reliability.files import assert_no_file_is_corrupt
 from tests.support import Listener, latentalpha, small_scenario, start_latentalpha, wait_until
@@ -61,14 +61,14 @@ def test_a_killed_run_leaves_a_whole_trace(tmp_path):
 def test_a_line_that_a_kill_cut_short_is_taken_back(write, tmp_path):
     script = write(
         "dies.py",
-        "import os, simulator, simulator.trace\n"
+        "import os, simulator, simulator.engine.trace\n"
         "def die_halfway(path, lines):\n"
         "    path.write_text('cash\\n1234.5\\n12')\n"
         "    os.killpg(0, 9)\n"
-        "simulator.trace.append_whole = die_halfway\n"
+        "simulator.engine.trace.append_whole = die_halfway\n"
         "simulator.run(out='out')\n",
     )
-    # The mender has the same standard error, so reading that to its end waits for it.
+    # The repair process has the same standard error, so reading that to its end waits for it.
     subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, start_new_session=True)
     assert (tmp_path / "out/trace.csv").read_text() == "cash\n1234.5\n"
 

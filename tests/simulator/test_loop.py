@@ -152,7 +152,7 @@ def test_a_faulty_agent_is_stopped_and_the_others_finish(answer, message):
     assert failure.time == 3
     assert message in failure.message
     assert "test_loop.py" in failure.traceback
-    assert "simulator/loop.py" not in failure.traceback
+    assert "engine/loop.py" not in failure.traceback
     assert result.trace.filter(agent="mine")["rate"].to_list() == [-1] * 3 + [0] * 6 + [-97, 0]
     assert result.agents["twap"] == play(Listener()).agents["twap"]
 

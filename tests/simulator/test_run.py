@@ -10,7 +10,7 @@ import pytest
 from msgspec.structs import replace
 
 import simulator
-from market.documents import to_document
+from market.support.files.documents import to_document
 from simulator.scenario.loading import built_in_scenarios
 from tests.support import FULL_MODEL, REFERENCE, full_model
 

@@ -4,7 +4,7 @@ import pytest
 
 import simulator
 from market import InputError
-from market.documents import to_toml
+from market.support.files.documents import to_toml
 from simulator.scenario.loading import built_in_scenarios, load_scenario
 from tests.support import FULL_MODEL
 

@@ -6,7 +6,7 @@ import pytest
 
 import simulator
 from market import InputError, calibrate
-from market.calibration.em import Climb, Hmm
+from market.calibration.em.run import Climb, Hmm
 from tests.generated_days import JUMPY, SMOOTH, generated_days, sampled_jump_days
 from tests.support import latentalpha, latentalpha_json
 

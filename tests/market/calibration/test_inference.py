@@ -10,10 +10,10 @@ from scipy.linalg import expm, logm
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from market.calibration.diffusion_step import expect_by_days
-from market.calibration.fit import nearest_generator
-from market.calibration.inference import forward_backward, viterbi
-from market.calibration.phrases import expect_by_phrases, find_phrases
+from market.calibration.em.diffusion_step import expect_by_days
+from market.calibration.em.inference import forward_backward, viterbi
+from market.calibration.em.repeats import expect_by_phrases, find_phrases
+from market.calibration.fitting.fit import nearest_generator
 from market.calibration.samples import SampledDay, Samples
 
 

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from market import read_ticks
-from market.data import delimited
 from market.data.options import ReadOptions
 from market.data.reading import load_ticks
+from market.data.tables import delimited
 
 START = datetime(2026, 6, 13, 9, 58, tzinfo=UTC)
 INDIA = timezone(timedelta(hours=5, minutes=30))

@@ -21,7 +21,7 @@ class Broker:
         self.process, self.clients = None, []
 
     def start(self, settings="allow_anonymous true"):
-        command = [sys.executable, "-m", "simulator.live.broker", str(os.getpid()), str(self.port)]
+        command = [sys.executable, "-m", "simulator.live.wire.broker", str(os.getpid()), str(self.port)]
         if self.kind == "mosquitto":
             program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip(
                 "needs Mosquitto"

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import simulator
-from simulator.live.keys import key_file
+from simulator.live.wire.keys import key_file
 from simulator.scenario.overrides import spell_value
 from tests.support import COMMAND, ROOT, latentalpha, latentalpha_json, wait_until
 

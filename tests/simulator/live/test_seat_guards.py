@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from market import Account, Tick
 from simulator.blocking import wait_for
-from simulator.live import protocol
 from simulator.live.feed import Feed, Quote
-from simulator.live.protocol import Answer, Events, RefusedError
 from simulator.live.remote import RemoteAgent
+from simulator.live.wire import protocol
+from simulator.live.wire.protocol import Answer, Events, RefusedError
 from simulator.scenario.loading import load_scenario
 from tests.support import small_scenario
 

@@ -1,0 +1,113 @@
+"""The optimal trading rate ν* = −D′(τ)/D(τ)·Q + h₁/(2a), read from a table built once."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.control.custom_signal import custom_signal
+from agents.control.table import ControlTable, control_table, cubic, locate
+from market.model.custom import Jumps
+from market.model.definition import MarketModel
+from market.support.numerics.jit import Floats, direct, formula, kernel
+from market.ticks import segment_at
+from market.venue.terms import Impact, Objective
+
+Belief = Sequence[float] | Floats
+
+
+class Control:
+    """The optimum of Casgrain and Jaimungal, for any belief about the regime.
+
+    Prices are base prices. `imbalance` and `jumps` come from the `Filter`: the first serves the
+    built-in model's excitation, the second a custom model.
+    """
+
+    def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
+        self._custom = None if model.custom is None else custom_signal(model, impact, objective, horizon)
+        # Under a custom model the table gives the urgency and the target's part, and `_custom` the rest.
+        plain = MarketModel(initial_price=0.0, regimes=model.regimes) if self._custom else model
+        self._table = control_table(plain, impact, objective, horizon)
+        self._shape, self._horizon = (len(model.regimes),), horizon
+        self._advise = direct(advise, self._table, 0.0, 0.0, np.zeros(1), 0.0)
+
+    def rate(
+        self,
+        time: float,
+        price: float,
+        inventory: float,
+        belief: Belief,
+        imbalance: float = 0.0,
+        jumps: Jumps | None = None,
+    ) -> float:
+        """ν*, in shares per time unit. It is 0 at the horizon."""
+        urgency, target_rate = self._advice(time, price, belief, imbalance, jumps)
+        return target_rate - urgency * inventory if time < self._horizon else 0.0
+
+    def signal(
+        self, time: float, price: float, belief: Belief, imbalance: float = 0.0, jumps: Jumps | None = None
+    ) -> float:
+        """h₁: the price move to come, weighted by how much of a share bought now would still be held."""
+        return self._advice(time, price, belief, imbalance, jumps)[1] * 2 * self._table.temporary
+
+    def rate_error(self, time: float, price: float, belief: Belief, jumps: Jumps | None = None) -> float:
+        """The standard error of `rate`: 0, unless a custom model's expected drift is simulated."""
+        errors = self._custom.errors(time, price, jumps or Jumps()) if self._custom else np.zeros(self._shape)
+        return float(np.dot(belief, errors)) / (2 * self._table.temporary)
+
+    def _advice(
+        self, time: float, price: float, belief: Belief, imbalance: float, jumps: Jumps | None
+    ) -> tuple[float, float]:
+        weights = np.ascontiguousarray(belief, np.float64)
+        # The kernel checks no bounds.
+        if weights.shape != self._shape or not 0 <= time <= self._horizon:
+            raise ValueError(
+                f"need {self._shape[0]} probabilities and a time from 0 to {self._horizon}, "
+                f"not {belief} at {time}"
+            )
+        advice = self._advise(self._table, time, price, weights, imbalance)
+        if self._custom:
+            signal = weights @ self._custom.by_regime(time, price, jumps or Jumps())
+            return advice[0], advice[1] + float(signal) / (2 * self._table.temporary)
+        return advice
+
+
+@kernel
+def advise(
+    table: ControlTable, time: float, price: float, belief: Floats, imbalance: float
+) -> tuple[float, float]:
+    """The urgency D′/D, and the rate at no inventory h₁/(2a): h₁ is π · (g₀ + F g₁ + I g₂) + the target's."""
+    index, x = locate(table, time)
+    cell = table.cubics[index]
+    urgency, per_signal = scales(table, cell, x)
+    target_rate = schedule_rate(table, time, urgency, per_signal)
+    for j in range(len(belief)):
+        g0, g1, g2 = coefficients(cell, x, j)
+        target_rate += belief[j] * (g0 + (price - table.centre) * g1 + imbalance * g2) * per_signal
+    return urgency, target_rate
+
+
+@formula
+def schedule_rate(table: ControlTable, time: float, urgency: float, per_signal: float) -> float:
+    """The target's part of h₁/(2a), given what `scales` gives for this time."""
+    if not table.target.shape[1] or not per_signal:
+        return 0.0
+    times, k = table.target[0], segment_at(table.target[0], time)
+    share, slope, reach = table.target[1, k], table.target[2, k], table.target[3, k]
+    ahead = reach * math.exp(-table.gamma * (times[k + 1] - time)) * 2 * table.temporary * per_signal
+    rate: float = urgency * (share + slope * (time - times[k])) + slope + ahead
+    return rate
+
+
+@formula
+def scales(table: ControlTable, cell: Floats, x: float) -> tuple[float, float]:
+    """D′/D and 1/(2aD). Both are 0 at the horizon of an agent that must end flat."""
+    d = cubic(cell, len(cell) - 2, x)
+    return (cubic(cell, len(cell) - 1, x) / d, 1 / (2 * table.temporary * d)) if d > 0 else (0.0, 0.0)
+
+
+@formula
+def coefficients(cell: Floats, x: float, regime: int) -> tuple[float, float, float]:
+    """One regime's D·g₀, D·g₁ and D·g₂."""
+    count = len(cell) // 3
+    return cubic(cell, regime, x), cubic(cell, count + regime, x), cubic(cell, 2 * count + regime, x)

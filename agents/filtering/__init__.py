@@ -1,0 +1,1 @@
+"""The probability of each regime, given the ticks so far."""

@@ -1,0 +1,120 @@
+"""The filter and the control joined: from ticks to the optimal rate, one tick or many at a time."""
+
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from agents.control.rate import Control, advise
+from agents.control.table import ControlTable, control_table
+from agents.filtering.filter import Filter, FilterState, filter_state, observe, reset_filter
+from market.model.definition import MarketModel
+from market.support.numerics.jit import Floats, direct, kernel
+from market.ticks import Ticks
+from market.venue.terms import Impact, Objective
+
+Knowledge: TypeAlias = Literal["learnt", "prior", "told"]
+"""Where the belief comes from: prices, the prior carried forward, or the true regime."""
+
+UNTOLD = -1
+
+
+class Guidance(NamedTuple):
+    """A row for each tick. The optimal rate at inventory Q is `target_rate` − `urgency`·Q."""
+
+    urgency: Floats
+    target_rate: Floats
+    imbalance: Floats
+    belief: Floats
+
+
+def blank_guidance(rows: int, regimes: int) -> Guidance:
+    return Guidance(np.empty(rows), np.empty(rows), np.empty(rows), np.empty((rows, regimes)))
+
+
+class Guide:
+    """A tick at time 0 starts a new path. `belief` is overwritten by each tick."""
+
+    def __init__(
+        self,
+        model: MarketModel,
+        impact: Impact,
+        objective: Objective,
+        horizon: float,
+        knowledge: Knowledge = "learnt",
+    ) -> None:
+        self._state, self._told = filter_state(model, learn=knowledge == "learnt"), knowledge == "told"
+        self._table = control_table(model, impact, objective, horizon)
+        self.step = partial(direct(_step, self._state, self._table, 0.0, 0.0, 0, 0), self._state, self._table)
+        self.belief = self._state.belief
+        self.belief[:] = self._state.model.prior
+
+    def follow(self, ticks: Ticks, out: Guidance | None = None) -> Guidance:
+        out = out or blank_guidance(len(ticks.time), len(self.belief))
+        _follow(self._state, self._table, self._told, ticks, out)
+        return out
+
+
+class CustomGuide:
+    """As `Guide`, under a custom model, which only the interpreter can run."""
+
+    def __init__(
+        self,
+        model: MarketModel,
+        impact: Impact,
+        objective: Objective,
+        horizon: float,
+        knowledge: Knowledge = "learnt",
+    ) -> None:
+        self._model, self._learns = model, knowledge == "learnt"
+        self._filter, self._control = Filter(model), Control(model, impact, objective, horizon)
+        self.belief = self._filter.belief
+
+    def step(self, time: float, price: float, jumps: int, regime: int) -> tuple[float, float, float]:
+        if not time:
+            self._filter = Filter(self._model, learn=self._learns)
+        belief = self._filter.update(time, price, max(jumps, 0), max(-jumps, 0))
+        self.belief = belief if regime == UNTOLD else np.eye(len(belief))[regime]
+        return *self._control._advice(
+            time, price, self.belief, 0.0, self._filter.jumps
+        ), self._filter.imbalance
+
+    def follow(self, ticks: Ticks) -> Guidance:
+        out = blank_guidance(len(ticks.time), len(self.belief))
+        for row, (time, price, jumps) in enumerate(
+            zip(ticks.time.tolist(), ticks.price.tolist(), ticks.jumps.tolist(), strict=True)
+        ):
+            out.urgency[row], out.target_rate[row], out.imbalance[row] = self.step(time, price, jumps, UNTOLD)
+            out.belief[row] = self.belief
+        return out
+
+
+def guide_for(
+    model: MarketModel, impact: Impact, objective: Objective, horizon: float, knowledge: Knowledge = "learnt"
+) -> Guide | CustomGuide:
+    return (Guide if model.custom is None else CustomGuide)(model, impact, objective, horizon, knowledge)
+
+
+@kernel
+def _step(
+    state: FilterState, table: ControlTable, time: float, price: float, jumps: int, regime: int
+) -> tuple[float, float, float]:
+    """The urgency, the target rate and the imbalance. `regime` is the true one, from 0, or `UNTOLD`."""
+    if time == 0:
+        reset_filter(state)
+    imbalance = observe(state, time, price, jumps)
+    if regime != UNTOLD:
+        for j in range(len(state.belief)):
+            state.belief[j] = j == regime
+    urgency, target_rate = advise(table, time, price, state.belief, imbalance)
+    return urgency, target_rate, imbalance
+
+
+@kernel
+def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, out: Guidance) -> None:
+    for row in range(len(ticks.time)):
+        regime = ticks.regime[row] if told else UNTOLD
+        found = _step(state, table, ticks.time[row], ticks.price[row], ticks.jumps[row], regime)
+        out.urgency[row], out.target_rate[row], out.imbalance[row] = found
+        for j in range(len(state.belief)):
+            out.belief[row, j] = state.belief[j]

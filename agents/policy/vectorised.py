@@ -1,0 +1,156 @@
+"""Guidance for many paths side by side, where they share a clock and have no jumps.
+
+Every inner loop runs across paths and has no branch or library call, so it compiles to vector
+instructions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from agents.control.rate import coefficients, scales, schedule_rate
+from agents.control.table import ControlTable, locate
+from agents.filtering.filter import log_density
+from agents.policy.single import Knowledge
+from market.model.definition import MarketModel
+from market.model.dynamics import Dynamics, dynamics_of, prepare_transition
+from market.support.numerics.jit import Floats, Integers, formula, kernel
+from market.support.numerics.vector_exp import vector_exp
+
+LANES = 32
+
+_RAREST_SWITCH = 1e-100  # beside it, the least that `vector_exp` gives is still nothing
+
+
+class Lanes(NamedTuple):
+    """A belief is proportional to carried·exp(score); both are indexed [regime, lane]."""
+
+    model: Dynamics
+    transition: Floats  # over one clock step; empty if regimes never switch
+    learns: bool
+    told: bool
+    score: Floats
+    carried: Floats
+    belief: Floats
+    scratch: Floats
+
+
+def lanes_of(model: MarketModel, step: float, knowledge: Knowledge) -> Lanes | None:
+    """None for a model that needs the general filter."""
+    dynamics = dynamics_of(model)
+    transition = expm(dynamics.generator * step) if dynamics.generator.any() else np.empty((0, 0))
+    if (
+        model.custom is not None
+        or model.has_jumps
+        or model.sample_interval
+        or (transition < _RAREST_SWITCH).any()
+    ):
+        return None
+    score, carried, belief = np.zeros((3, len(model.regimes), LANES))
+    learns = knowledge == "learnt" and model.volatility > 0
+    return Lanes(dynamics, transition, learns, knowledge == "told", score, carried, belief, np.zeros(LANES))
+
+
+@kernel
+def follow_abreast(
+    lanes: Lanes,
+    table: ControlTable,
+    times: Floats,
+    prices: Floats,
+    regimes: Integers,
+    shots: Integers,
+    urgency: Floats,
+    target_rate: Floats,
+    beliefs: Floats,
+) -> None:
+    """`prices` and `target_rate` are [step, lane], `regimes` [lane, step]. Beliefs are kept at `shots`."""
+    count, belief, shot, paths = len(lanes.belief), lanes.belief, 0, range(len(lanes.scratch))
+    for step in range(len(times)):
+        if lanes.told:
+            for j in range(count):
+                for p in paths:
+                    belief[j, p] = regimes[p, step] == j
+        elif step:
+            _observe(lanes, times[step] - times[step - 1], prices[step - 1], prices[step])
+        else:
+            _start(lanes)
+
+        index, x = locate(table, times[step])
+        cell = table.cubics[index]
+        urgency[step], per_signal = scales(table, cell, x)
+        price, target = prices[step], target_rate[step]
+        on_schedule = schedule_rate(table, times[step], urgency[step], per_signal)
+        for p in paths:
+            target[p] = on_schedule
+        for j in range(count):
+            g0, g1, _ = coefficients(cell, x, j)
+            weight = belief[j]
+            for p in paths:
+                target[p] += weight[p] * (g0 + (price[p] - table.centre) * g1) * per_signal
+
+        if step == shots[shot]:
+            for j in range(count):
+                for p in paths:
+                    beliefs[shot, j, p] = belief[j, p]
+            shot += 1
+
+
+@formula
+def _start(lanes: Lanes) -> None:
+    paths = range(len(lanes.scratch))
+    for j in range(len(lanes.belief)):
+        prior = lanes.model.prior[j]
+        lanes.model.regimes[j].span = 0.0
+        for p in paths:
+            lanes.score[j, p], lanes.carried[j, p], lanes.belief[j, p] = np.log(prior), 1.0, prior
+
+
+@formula
+def _observe(lanes: Lanes, span: float, before: Floats, after: Floats) -> None:
+    count, top, paths = len(lanes.belief), lanes.scratch, range(len(lanes.scratch))
+    for p in paths:
+        top[p] = -math.inf
+    for j in range(count):
+        regime, score = lanes.model.regimes[j], lanes.score[j]
+        if lanes.learns:
+            prepare_transition(regime, lanes.model.volatility, span)
+            for p in paths:
+                score[p] += log_density(regime, before[p], after[p] - before[p])
+        for p in paths:
+            top[p] = score[p] if score[p] > top[p] else top[p]
+    for j in range(count):
+        score, carried, belief = lanes.score[j], lanes.carried[j], lanes.belief[j]
+        for p in paths:
+            score[p] -= top[p]
+        for p in paths:
+            belief[p] = carried[p] * vector_exp(score[p])
+    _normalise(lanes.belief, lanes.scratch)
+
+    for j in range(len(lanes.transition)):
+        carried = lanes.carried[j]
+        for p in paths:
+            carried[p] = lanes.score[j, p] = 0.0
+        for i in range(count):
+            chance, belief = lanes.transition[i, j], lanes.belief[i]
+            for p in paths:
+                carried[p] += chance * belief[p]
+    for j in range(len(lanes.transition)):
+        for p in paths:
+            lanes.belief[j, p] = lanes.carried[j, p]
+
+
+@formula
+def _normalise(beliefs: Floats, total: Floats) -> None:
+    paths = range(len(total))
+    for p in paths:
+        total[p] = 0.0
+    for j in range(len(beliefs)):
+        for p in paths:
+            total[p] += beliefs[j, p]
+    for p in paths:
+        total[p] = 1 / total[p]
+    for j in range(len(beliefs)):
+        for p in paths:
+            beliefs[j, p] *= total[p]

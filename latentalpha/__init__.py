@@ -1,0 +1,1 @@
+"""Trade under hidden market regimes."""

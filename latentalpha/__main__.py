@@ -1,0 +1,3 @@
+from latentalpha.cli import main
+
+main()

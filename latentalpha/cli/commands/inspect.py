@@ -1,0 +1,60 @@
+from typing import Any
+
+from latentalpha.cli import flags
+from latentalpha.cli.command import Outcome
+
+_MOST_LISTED = 8
+
+
+def inspect(files: flags.Files, *, reading: flags.Reading) -> Outcome:
+    """Show how a data file is read."""
+    import msgspec
+
+    from market.data.options import ReadOptions
+    from market.support.files.documents import FORMAT
+
+    options = ReadOptions(**reading)  # type: ignore[arg-type]
+    from market.data.reading import load_ticks
+    from market.data.survey import survey
+
+    data = load_ticks(files, options)
+    summary = {"format": FORMAT} | msgspec.to_builtins(survey(data))
+    return Outcome(summary, lambda: _show(data.label, summary, data.notes.sentences(routine=True)))
+
+
+def _show(label: str, found: dict[str, Any], routine: list[str]) -> None:
+    from latentalpha.cli.display import say, show_table
+
+    say(label, "bold")
+    first, spread, gaps = found["files"][0], found["spread"], found["gaps"]
+    columns = [
+        f"{role.replace('_', ' ')}: {column.removeprefix('column ')}"
+        for role, column in first["columns"].items()
+        if not role[-1].isdigit()
+    ]
+    layouts = dict.fromkeys(f"{file['layout']} ({file['format']})" for file in found["files"])
+    dates = found["dates"] if len(found["dates"]) <= _MOST_LISTED else []
+    facts = {
+        "layout": "; ".join(layouts),
+        "columns": ", ".join(columns),
+        "depth": f"{found['depth']} levels" if found["depth"] > 1 else "",
+        "time": first["time"],
+        "zone": found["timezone"] or "none, as there are no dates",
+        "from": found["first_time"],
+        "to": found["last_time"],
+        "days": f"{found['days']:,}" + (f" ({', '.join(dates)})" if len(dates) > 1 else ""),
+        "rows": f"{found['rows']:,}",
+        "price": f"{found['first_price']:.10g} to {found['last_price']:.10g},"
+        f" with {found['price_changes']:,} changes within days",
+        "volume": "" if found["volume"] is None else f"{found['volume']:,.10g}",
+        "bought less sold": "" if found["flow"] is None else f"{found['flow']:+,.10g}",
+        "tick size": f"{found['tick_size']:g}" if found["tick_size"] else "",
+        "spread": f"{spread['mean']:.4g} on average, {spread['widest']:.4g} at most" if spread else "",
+        "gaps": f"{gaps['over_a_minute']:,} over a minute; "
+        f"the longest is {gaps['longest']:,.4g} s, until {gaps['longest_until']}"
+        if gaps
+        else "",
+        "tidied": "\n".join(routine),
+        "warnings": "\n".join(found["warnings"]) or "none",
+    }
+    show_table(["", ""], ((title, fact) for title, fact in facts.items() if fact), left=2)

@@ -1,0 +1,85 @@
+from typing import Annotated
+
+from typer import Option
+
+from latentalpha.cli import flags
+from latentalpha.cli.command import Outcome
+from market.support.errors import InputError
+
+_CLAIM_SECONDS = 5.0
+
+
+def live(
+    scenario: flags.Scenario = "liquidation",
+    *,
+    broker: Annotated[
+        str | None, Option(metavar="URL", help="mqtt://HOST:PORT or mqtts://. Else one is embedded.")
+    ] = None,
+    speed: Annotated[
+        str | None, Option(metavar="X|max", help="Times real time, or lock-step. 60, or 1 with a feed.")
+    ] = None,
+    spawn_agents: Annotated[
+        bool, Option("--spawn-agents", help="Start each agent as a remote process.")
+    ] = False,
+    remote: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Wait for an outside agent to take this seat.")
+    ] = None,
+    feed: Annotated[
+        str | None, Option(metavar="TOPIC", help="Trade the quotes that are published there.")
+    ] = None,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="How long an agent may owe an answer.")] = 10.0,
+    wait: Annotated[
+        float | None, Option(metavar="SECONDS", help="For outside agents to claim other seats.")
+    ] = None,
+    agent: flags.AgentSpecs = None,
+    settings: flags.Settings = None,
+    seed: flags.Seed = None,
+    path: flags.PathNumber = None,
+    data: flags.Data = None,
+    day: flags.Day = None,
+    window: flags.Window = None,
+    sell: flags.Sell = None,
+    buy: flags.Buy = None,
+    over: flags.Over = None,
+    benchmark: flags.Benchmark = None,
+    urgency: flags.Urgency = None,
+    model: flags.Model = None,
+    out: flags.Out = None,
+    overwrite: flags.Overwrite = False,
+    reading: flags.Reading,
+) -> Outcome:
+    """Run the market as a service over MQTT."""
+    from simulator.blocking import wait_for
+    from simulator.live.options import LiveOptions, parse_speed
+    from simulator.live.wire.address import Address
+    from simulator.live.wire.keys import record_folder
+    from simulator.running.request import RunRequest, prepare
+    from simulator.scenario.order import stated_order
+
+    if feed and data:
+        raise InputError("--feed and --data both give prices", "Choose one.")
+    order = stated_order(sell, buy, over, benchmark, urgency)
+    if feed and order:
+        raise InputError(
+            "a feed has no history to derive an order from", "Give the scenario that `plan` writes."
+        )
+    options = LiveOptions(
+        broker=None if broker is None else Address.parse(broker),
+        speed=parse_speed(speed or ("1" if feed else "60")),
+        spawn=spawn_agents,
+        remote=tuple(remote or ()),
+        feed=feed,
+        timeout=timeout,
+        wait=_CLAIM_SECONDS * bool(broker and not feed and not remote) if wait is None else wait,
+    )
+    changes, prices = flags.overrides(settings, reading), [] if feed else data or None
+    request = RunRequest(scenario, agent or (), changes, seed, path, prices, day, window, model, order)
+    lineup, ticks, folder = prepare(
+        request, out or record_folder(), "feed" if feed else "live", overwrite=overwrite, seats=options.remote
+    )
+    assert folder is not None
+    from latentalpha.cli.views.run import run_outcome
+    from simulator.live.serving import serve
+
+    result = wait_for(serve(lineup, ticks, options, folder))
+    return run_outcome(scenario, result, str(folder.path))

@@ -1,0 +1,76 @@
+"""What EM needs to know about how a regime moves the price."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from market.calibration.em.inference import Expectation
+from market.calibration.samples import Samples
+from market.support.numerics.jit import Floats, Integers
+
+
+class Emission(ABC):
+    """Parameters are an array [regime, 3], with rates per interval."""
+
+    name: ClassVar[str]
+    regime_keys: ClassVar[tuple[str, ...]]  # those of a `Regime` that are fitted
+    shared: ClassVar[tuple[int, ...]] = ()  # columns that all regimes have in common
+
+    symbols: Integers  # for each interval, its row of `log_likelihoods`
+    units: Floats  # a typical size for each column
+    bounds: tuple[Floats, Floats]
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples = samples
+
+    @abstractmethod
+    def log_likelihoods(self, parameters: Floats) -> Floats:
+        """[symbol, regime]."""
+
+    @abstractmethod
+    def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
+        """The E-step."""
+
+    @abstractmethod
+    def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float: ...
+
+    @abstractmethod
+    def improve(self, statistics: Floats, parameters: Floats, *, thorough: bool) -> Floats:
+        """The M-step: parameters that are no worse. `thorough` also looks far away."""
+
+    @abstractmethod
+    def first_guess(self) -> Floats:
+        """For one regime."""
+
+    @abstractmethod
+    def varied(self, regime: Floats, by: float, random: np.random.Generator) -> Floats:
+        """A neighbour of one regime's parameters; `by` is about ±1 for a clearly different one."""
+
+    @abstractmethod
+    def order(self, parameters: Floats) -> Integers:
+        """The regimes in their fixed order."""
+
+    @abstractmethod
+    def is_smooth(self, parameters: Floats) -> Any:
+        """For each parameter, whether the likelihood is smooth there, as a standard error needs."""
+
+    @abstractmethod
+    def market_keys(self, parameters: Floats) -> dict[str, Any]:
+        """The `[market]` keys, in seconds."""
+
+    @abstractmethod
+    def defect(self, regime: Floats) -> str | None:
+        """What is degenerate about a regime, if anything."""
+
+    @abstractmethod
+    def misfits(self) -> list[str]:
+        """Ways in which this emission suits the data badly."""
+
+    @abstractmethod
+    def move_shares(self, parameters: Floats, filtered: Floats, edges: Floats) -> Floats:
+        """The share of moves that the model expects between each pair of edges."""
+
+    def parameter_count(self, regimes: int) -> int:
+        own = (3 - len(self.shared)) * regimes + len(self.shared)
+        return own + regimes * (regimes - 1) + regimes - 1

@@ -1,0 +1,1 @@
+"""What is measured from data without a regime model."""

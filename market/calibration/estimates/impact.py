@@ -1,0 +1,129 @@
+"""Estimates of impact: temporary from the depth of the book, permanent from signed trades."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from msgspec import Struct
+
+from market.calibration.samples import SampledDay
+from market.data.options import SECOND
+from market.data.tick_data import TickData
+from market.support.numerics.jit import Floats
+
+_BOOKS = 5000
+_BLOCKS = 10
+_ORDER_SIZES = np.linspace(0.1, 1, 10)
+_BUCKET_SECONDS = (60, 10, 1)
+_LEAST_BUCKETS = 30
+
+
+class ImpactEstimate(Struct, frozen=True):
+    """`note` gives the method and its assumptions, or else why there is no `value`."""
+
+    value: float | None
+    stderr: float | None
+    note: str
+
+
+def estimate_impact(data: TickData, days: Sequence[SampledDay]) -> dict[str, ImpactEstimate]:
+    return {"temporary": _temporary(data, days), "permanent": _permanent(data, days)}
+
+
+def _temporary(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
+    """In price per (share a second)."""
+    books = _books(data, days) if "bid_size_2" in data.columns and "ask_size_2" in data.columns else None
+    if books is None or len(books) < _BLOCKS:
+        return ImpactEstimate(None, None, "not estimated: the data has no book depth")
+    sides = [_side(books, side) for side in ("bid", "ask")]
+    # Orders up to a size that nine books in ten could fill.
+    orders = _ORDER_SIZES * min(np.quantile(sizes.sum(axis=1), 0.1) for _, sizes in sides)
+    slopes = (
+        np.column_stack([_walk(distance, sizes, orders) for distance, sizes in sides])
+        if orders[0]
+        else np.zeros((1, 1))
+    )
+    # Neighbouring books are alike, so the error comes from the means of long blocks.
+    blocks = np.array(
+        [np.nanmean(block) for block in np.array_split(slopes, _BLOCKS) if np.isfinite(block).any()]
+    )
+    if len(blocks) < 2 or not blocks.mean() > 0:
+        return ImpactEstimate(
+            None, None, "not estimated: orders that the book could fill never passed its best price"
+        )
+    note = (
+        f"from walking {len(books):,} books with orders of up to {orders[-1]:,.6g}, beyond the spread; "
+        "assumes a linear cost, no hidden orders, and a book that refills in one second"
+    )
+    return ImpactEstimate(float(blocks.mean()), float(blocks.std(ddof=1) / math.sqrt(len(blocks))), note)
+
+
+def _permanent(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
+    """In price per share."""
+    if "flow" not in data.columns:
+        return ImpactEstimate(None, None, "not estimated: the data has no signed trades")
+    for seconds in _BUCKET_SECONDS:
+        flow, move = np.hstack([_buckets(data, day, seconds) for day in days])
+        if np.count_nonzero(flow) >= _LEAST_BUCKETS:
+            break
+    else:
+        return ImpactEstimate(None, None, "not estimated: there are too few signed trades")
+    slope = float(flow @ move / (flow @ flow))
+    error = float(
+        np.linalg.norm(flow * (move - slope * flow)) / (flow @ flow)
+    )  # White's, as moves vary in size
+    if slope <= 0:
+        return ImpactEstimate(
+            None, None, f"not estimated: prices did not follow order flow ({slope:.2g} ± {error:.2g})"
+        )
+    note = (
+        f"from price change against net order flow in {len(flow):,} spans of {seconds} s; "
+        "assumes that the flow causes the whole change, linearly and for good"
+    )
+    return ImpactEstimate(slope, error, note)
+
+
+def _books(data: TickData, days: Sequence[SampledDay]) -> pl.DataFrame:
+    """Books as they stood at evenly spaced times."""
+    picked = []
+    for day in days:
+        instants = (
+            np.linspace(0, day.stretch.end - day.stretch.start, _BOOKS // len(days) + 1).astype(np.int64)
+            + day.stretch.start
+        )
+        for rows in data.batches(day.stretch):
+            times = rows["time"].to_numpy()
+            inside = instants[(times[0] <= instants) & (instants <= times[-1])]
+            picked.append(rows[np.unique(times.searchsorted(inside, "right") - 1)])
+    return pl.concat(picked, how="diagonal")
+
+
+def _side(books: pl.DataFrame, side: str) -> tuple[Floats, Floats]:
+    """[book, level]: the distance from the best price, and the size there."""
+    levels = [""] + [
+        f"_{n}" for n in range(2, books.width) if {f"{side}_{n}", f"{side}_size_{n}"} <= set(books.columns)
+    ]
+    prices, sizes = (
+        books.select(side + part + level for level in levels).to_numpy() for part in ("", "_size")
+    )
+    distance = np.abs(prices - prices[:, :1])
+    return np.nan_to_num(distance), np.where(np.isfinite(distance + sizes), sizes, 0.0)
+
+
+def _walk(distance: Floats, sizes: Floats, orders: Floats) -> Floats:
+    """For each book, the slope of cost per share against order size; NaN if it is too thin."""
+    ahead = sizes.cumsum(axis=1) - sizes
+    costs = np.column_stack(
+        [((order - ahead).clip(0, sizes) * distance).sum(axis=1) / order for order in orders]
+    )
+    return np.where(sizes.sum(axis=1) >= orders[-1], costs @ orders / (orders @ orders), np.nan)
+
+
+def _buckets(data: TickData, day: SampledDay, seconds: int) -> Floats:
+    """Net order flow and price change over consecutive spans."""
+    rows = pl.concat(batch.select("time", "price", "flow") for batch in data.batches(day.stretch))
+    edges = np.arange(day.stretch.start, data.known_until(day.stretch) + 1, seconds * SECOND)
+    last = rows["time"].to_numpy().searchsorted(edges, "right") - 1
+    totals = np.nan_to_num(rows["flow"].to_numpy()).cumsum()
+    return np.diff([totals[last], rows["price"].to_numpy()[last]])

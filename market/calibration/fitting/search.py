@@ -1,0 +1,104 @@
+"""Looks for the best fit at each number of regimes, since EM alone finds only the nearest one."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from market.calibration.calibrate import FitOptions
+from market.calibration.em.emission import Emission
+from market.calibration.em.run import Climb, Hmm, as_chances
+from market.calibration.fitting.checkpoints import SavedClimbs
+from market.support.numerics.cores import cores
+from market.support.numerics.jit import stopwatch
+
+# Every start gets a short climb, the better ones a longer one, and the best two go to the top.
+_HEATS = ((30, 6), (150, 2))  # (iterations, how many go on)
+_STAYS = (0.5, 0.95, 0.995)  # the chance to stay put, for the halves of a split regime
+
+
+def search(
+    emission: Emission, options: FitOptions, saved: SavedClimbs, progress: Callable[[float], None]
+) -> Iterator[tuple[Climb, float]]:
+    """The best climb with one regime, two, and so on, each with the seconds that it took."""
+    single = Hmm(np.ones(1), np.ones((1, 1)), emission.first_guess())
+    effort = np.cumsum(np.arange(max(options.regimes) + 1) ** 3.0)
+    race, best = _Race(options, saved), None
+
+    def report(share: float) -> None:
+        """Of the present number of regimes."""
+        progress(float(np.interp(count - 1 + share, np.arange(len(effort)), effort) / effort[-1]))
+
+    with closing(race):
+        for count in range(1, len(effort)):
+            random, starts = np.random.default_rng([options.seed, count]), [single]
+            if best:
+                starts = [*_splits(emission, best.hmm, random)]
+                starts += [_scattered(emission, single, count, random) for _ in range(options.restarts)]
+            with stopwatch() as elapsed:
+                best = race.winner([Climb(emission, start) for start in starts], report)
+            single = best.hmm if count == 1 else single
+            yield best, elapsed()
+
+
+class _Race:
+    """Runs climbs side by side, and saves them as they go."""
+
+    def __init__(self, options: FitOptions, saved: SavedClimbs) -> None:
+        self._heats = [(min(length, options.iterations), survivors) for length, survivors in _HEATS]
+        self._heats.append((options.iterations, 1))
+        self._pool, self._stop = ThreadPoolExecutor(options.workers or cores()), threading.Event()
+        self._saved = saved
+
+    def winner(self, climbs: list[Climb], progress: Callable[[float], None]) -> Climb:
+        regimes = len(climbs[0].hmm.prior)
+        for heat, (length, survivors) in enumerate(self._heats):
+            names = [f"{regimes} regimes, heat {heat}, climb {number}" for number in range(len(climbs))]
+            for done, _ in enumerate(self._pool.map(partial(self._run, length), names, climbs), 1):
+                progress((heat + done / len(climbs)) / len(self._heats))
+            climbs = sorted(climbs, key=lambda climb: -climb.log_likelihood)[:survivors]
+        self._saved.save()
+        return climbs[0]
+
+    def close(self) -> None:
+        self._stop.set()
+        self._pool.shutdown(cancel_futures=True)
+        self._saved.save()
+
+    def _run(self, until_iteration: int, name: str, climb: Climb) -> None:
+        def at_rest() -> None:
+            self._saved.note(name, climb)
+            if self._stop.is_set():
+                raise CancelledError
+
+        self._saved.restore(name, climb)
+        self._saved.note(name, climb.run(until_iteration, at_rest))
+
+
+def _splits(emission: Emission, below: Hmm, random: np.random.Generator) -> Iterator[Hmm]:
+    """Each regime of the fit below as two, which swap fast or slowly."""
+    count = len(below.prior)
+    for parent in range(count):
+        copies, twins = np.append(np.arange(count), parent), [parent, count]
+        share = np.where(copies == parent, 0.5, 1.0)
+        for stay in _STAYS:
+            transition = below.transition[np.ix_(copies, copies)] * share
+            transition[np.ix_(twins, twins)] = below.transition[parent, parent] * np.array(
+                [[stay, 1 - stay], [1 - stay, stay]]
+            )
+            parameters = below.parameters[copies]
+            parameters[twins] = [emission.varied(below.parameters[parent], by, random) for by in (0.7, -0.7)]
+            # A little of every transition, as EM cannot revive one that has died.
+            yield Hmm(
+                as_chances(below.prior[copies] * share + 0.01), as_chances(transition + 1e-5), parameters
+            )
+
+
+def _scattered(emission: Emission, single: Hmm, count: int, random: np.random.Generator) -> Hmm:
+    steps = np.linspace(1.5, -1.5, count) + random.normal(0, 0.4, count)
+    parameters = np.array([emission.varied(single.parameters[0], by, random) for by in steps])
+    leaving = 10 ** random.uniform(-3, -1, (count, 1)) * random.dirichlet(np.ones(count), count)
+    return Hmm(np.full(count, 1 / count), as_chances(np.eye(count) + leaving), parameters)

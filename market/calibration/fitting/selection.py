@@ -1,0 +1,79 @@
+"""Chooses the emission and the number of regimes."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from market.calibration.calibrate import FitOptions
+from market.calibration.em.diffusion_emission import DiffusionEmission
+from market.calibration.em.emission import Emission
+from market.calibration.em.jump_emission import JumpEmission
+from market.calibration.fitting.checkpoints import SavedClimbs
+from market.calibration.fitting.fit import Fit, finish
+from market.calibration.fitting.search import search
+from market.calibration.samples import Samples
+from market.support.errors import InputError
+from market.support.files.output import OutputFolder
+from market.support.formatting import counted
+
+_MOVES_A_PARAMETER = 3
+
+
+class Selection(NamedTuple):
+    emission: Emission
+    reason: str  # for the emission
+    fits: list[Fit]  # one for each number of regimes, up to the most asked for
+    best: Fit
+    tried: tuple[int, ...]  # those of the numbers asked for that the data could bear
+    fallback_warnings: list[str]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.fallback_warnings + self.emission.misfits() + self.best.warnings
+
+
+def select(
+    samples: Samples,
+    options: FitOptions,
+    folder: OutputFolder | None,
+    progress: Callable[[float], None] | None,
+) -> Selection:
+    emission, reason = _choose_emission(samples, options)
+    asked, options = options.regimes, replace(options, regimes=_bearable(emission, options.regimes))
+    climbs = search(
+        emission, options, SavedClimbs(folder, emission, options), progress or (lambda share: None)
+    )
+    fits = [finish(emission, climb, seconds) for climb, seconds in climbs]
+    best = max(
+        (fits[count - 1] for count in options.regimes), key=lambda fit: getattr(fit, options.criterion)
+    )
+    left_out = ", ".join(str(count) for count in asked if count not in options.regimes)
+    fallback = [f"the data has too few price moves for {left_out} regimes, which were not fitted"]
+    return Selection(emission, reason, fits, best, options.regimes, fallback * bool(left_out))
+
+
+def _choose_emission(samples: Samples, options: FitOptions) -> tuple[Emission, str]:
+    moving = float(np.mean(samples.move != 0))
+    # The jump emission cannot make a price move in more than half of all intervals.
+    name = options.emission if options.emission != "auto" else "diffusion" if moving > 0.5 else "jump"
+    reason = (
+        f"the price moves in {moving:.0%} of intervals" if options.emission == "auto" else "it was asked for"
+    )
+    return (JumpEmission if name == "jump" else DiffusionEmission)(samples), reason
+
+
+def _bearable(emission: Emission, counts: tuple[int, ...]) -> tuple[int, ...]:
+    moves, fewest = np.count_nonzero(emission.samples.move), min(counts)
+    if not moves:
+        raise InputError(
+            "the price is constant, so there is nothing to fit", "Check the column and the --window."
+        )
+    if moves < (needed := _MOVES_A_PARAMETER * emission.parameter_count(fewest)):
+        problem = f"{moves} price moves are too few for {counted(fewest, 'regime')}, which need {needed}"
+        cure = (
+            "Give more data, a shorter --interval or fewer --regimes. `plan` estimates impact without a fit."
+        )
+        raise InputError(problem, cure)
+    return tuple(count for count in counts if moves >= _MOVES_A_PARAMETER * emission.parameter_count(count))

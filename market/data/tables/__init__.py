@@ -1,0 +1,1 @@
+"""Opens any file as a table of cells, and knows the vendors' layouts."""

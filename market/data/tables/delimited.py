@@ -1,0 +1,213 @@
+"""Delimited text: finds the separator and the header, then reads block by block."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.tables.layouts import looks_like_header
+from market.data.tables.sources import Source
+from market.data.tables.table import SAMPLE_ROWS, Table
+from market.support.errors import InputError
+from market.support.text import decode, marked_encoding
+
+LONGEST_LINE = 2**20
+_BLOCK = 8 * 2**20
+_LONGEST_PREAMBLE = 100
+# In order of preference: a comma beside one of the others is a decimal comma.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_VALUE = re.compile(r"[-+$€£¥(]?\s?[.,]?\d|[A-Za-z]{3,9}\.? \d")
+NOT_MARKET_DATA = "Give a table with a time column and a price, or bid and ask, column."
+
+
+class TextTable(Table):
+    def __init__(self, source: Source) -> None:
+        self._source, self.label, self.name = source, source.label, source.name
+        self._encoding = marked_encoding(source.head(200))
+        head = next(self._blocks(LONGEST_LINE), b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if not head.strip():
+            raise InputError("the file is empty", "Export the data again.")
+        if len(re.findall(rb"[\x00-\x08\x0e-\x1f]", head[:4096])) > len(head[:4096]) / 16:
+            raise InputError("is not text, Parquet, MATLAB, gzip or zip", NOT_MARKET_DATA)
+        lines = decode(head).split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+        self.separator, width = _find_separator(lines)
+        rows = [_cells(line, self.separator) for line in lines]
+        self.header, self._skipped = _find_header(rows, width)
+        self._width = len(self.header) if self.header else width
+        body = [row for row in rows[self._skipped :] if _values(row)]
+        self.sample = pl.DataFrame(
+            [[cell or None for cell in (row + [""] * self._width)[: self._width]] for row in body],
+            {str(index): pl.String for index in range(self._width)},
+            orient="row",
+        )
+        self._old_line_ends = bool(re.search(rb"\r[^\n\0]", source.head(LONGEST_LINE).replace(b"\0", b"")))
+        self.format = f"text, separated by {_SEPARATORS[self.separator]}"
+        self.format += f", {self._encoding.removesuffix('-sig').upper()}" if self._encoding else ""
+
+    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+        line, recent = self._skipped + 1, b""
+        for number, block in enumerate(self._blocks(_BLOCK)):
+            if self._old_line_ends:
+                block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if not block.endswith(b"\n") and recent and self._is_cut_off(block, recent):
+                notes.count("cut_off_lines", 1, f"line {line}")
+                return
+            recent = block[-8192:]
+            if number == 0:
+                block = b"".join(block.split(b"\n", self._skipped)[self._skipped :])
+            if block:
+                batch = self._parse(block, columns, line)
+                line += len(batch)
+                yield batch
+
+    def _blocks(self, size: int) -> Iterator[bytes]:
+        """Whole lines as UTF-8; a last line with no line end comes alone."""
+        decoder = codecs.getincrementaldecoder(self._encoding)("replace") if self._encoding else None
+        rest, total = b"", 0
+        with self._source.open() as stream:
+            while raw := stream.read(size):
+                self._source.check_size(total := total + len(raw))
+                data = rest + (decoder.decode(raw).encode(errors="replace") if decoder else raw)
+                end = _last_line_end(data)
+                if len(data) - end > LONGEST_LINE or _has_long_line(data, end):
+                    problem = f"a line is longer than the limit of {LONGEST_LINE // 2**20} MiB"
+                    raise InputError(problem, NOT_MARKET_DATA)
+                block, rest = data[:end], data[end:]
+                if block:
+                    yield block if block.isascii() else decode(block).encode()
+        if rest:
+            yield decode(rest).encode()
+
+    def _parse(self, block: bytes, columns: Mapping[str, pl.DataType], line: int) -> pl.DataFrame:
+        separator, spare = self.separator, str(self._width)
+        block += b"" if block.endswith(b"\n") else b"\n"  # polars panics at a last, lone quotation mark
+        if separator == " ":
+            separator, block = "\t", re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +", b"", block))
+        text: dict[str, pl.DataType] = {str(index): pl.String() for index in range(self._width + 1)}
+
+        def read(data: bytes, types: Mapping[str, pl.DataType], quote: str | None) -> pl.DataFrame:
+            return pl.read_csv(
+                data,
+                has_header=False,
+                separator=separator,
+                quote_char=quote,
+                schema=text | dict(types),
+                columns=sorted(map(int, [*columns, spare])),
+                missing_columns="insert",
+                extra_columns="ignore",
+                truncate_ragged_lines=True,
+                raise_if_empty=False,
+            )
+
+        try:
+            batch = read(block, columns, '"')
+        except pl.exceptions.PolarsError:
+            block = re.sub(rb'(?m)(^|%s) +"' % re.escape(separator.encode()), rb'\1"', block)
+            try:
+                batch = read(block, {}, '"')
+            except pl.exceptions.PolarsError:  # a stray quotation mark
+                batch = read(block, {}, None)
+        batch = batch.with_row_index("line", line)
+        if batch[spare].null_count() < len(batch) and len(
+            overlong := batch.filter(pl.col(spare).str.strip_chars() != "")
+        ):
+            raise InputError(
+                f"has more than the {self._width} cells of the other rows",
+                "Mend the line; a number with a comma in it needs quotation marks.",
+                place=f"line {overlong['line'][0]}",
+            )
+        return batch.drop(spare)
+
+    def _is_cut_off(self, last: bytes, recent: bytes) -> bool:
+        """Whether a last line with no line end stops short of the lines before it."""
+        cells = _cells(last.decode(), self.separator)
+        earlier = [_cells(line, self.separator) for line in recent.decode(errors="replace").splitlines()[1:]]
+        earlier = [row for row in earlier if _values(row) > 1][-50:]
+        if not earlier or not any(cells) or last.endswith(b"\r"):
+            return False
+        if len(cells) < min(map(len, earlier)) or last.count(b'"') % 2:
+            return True
+        column = [row[len(cells) - 1] for row in earlier if len(row) >= len(cells)]
+        if not all(column) or not column or not _VALUE.match(column[-1]):
+            return False
+        if len(column) >= 20 and len(cells[-1]) < len(column[0]) and len(set(map(len, column))) == 1:
+            return True
+        # "10" after "100.25" has lost digits; "99.9" after it has not.
+        digits_before = len(re.split(r"[.,]", column[-1])[0])
+        lost_digits = len(cells[-1]) < digits_before and not cells[-1].startswith("9")
+        return not cells[-1] or cells[-1][-1] in ".,-:" or (lost_digits and not column[-1].isdigit())
+
+
+def _last_line_end(data: bytes) -> int:
+    """Just past the last line end, or an earlier one if the last is inside a quoted cell."""
+    end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, len(data) - 1) + 1
+    if b'"' in data and data.count(b'"', 0, end) % 2:
+        earlier = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
+        if earlier and end - earlier < 4096:
+            return earlier
+    return end
+
+
+def _has_long_line(data: bytes, end: int) -> bool:
+    start = 0
+    while end - start > LONGEST_LINE:
+        stop = start + LONGEST_LINE
+        start = data.rfind(b"\n", start, stop) + 1 or data.rfind(b"\r", start, stop) + 1
+        if not start:
+            return True
+    return False
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(None if separator == " " else separator)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return []
+
+
+def _values(row: list[str]) -> int:
+    """How many cells start like a number or a date."""
+    return sum(bool(_VALUE.match(cell)) for cell in row)
+
+
+def _find_separator(lines: list[str]) -> tuple[str, int]:
+    """The first separator that splits most lines with digits into equally many cells."""
+    filled = list(islice((line for line in lines if re.search(r"\d", line)), 2 * _LONGEST_PREAMBLE))
+    if not filled:
+        raise InputError("has no rows of numbers", NOT_MARKET_DATA)
+    found: list[tuple[str, int]] = []
+    for separator in _SEPARATORS:
+        rows = [_cells(line, separator) for line in filled]
+        widths = Counter(len(row) for row in rows if _values(row) > 1)
+        if any(looks_like_header(_cells(line, separator)) for line in lines[:_LONGEST_PREAMBLE]) and (
+            separator != " " or not found
+        ):
+            return separator, widths.most_common(1)[0][0] if widths else 0
+        if widths and widths.total() >= len(filled) / 2:
+            found.append((separator, widths.most_common(1)[0][0]))
+    if not found:
+        raise InputError("has no rows with both a time and a price", NOT_MARKET_DATA)
+    return found[0]
+
+
+def _find_header(rows: list[list[str]], width: int) -> tuple[list[str] | None, int]:
+    """The header, if there is one, and the number of lines above the data."""
+    top = rows[:_LONGEST_PREAMBLE]
+    for index, row in enumerate(top):
+        if looks_like_header(row):
+            return row, index + 1
+    first = next((index for index, row in enumerate(top) if _values(row) > 1 and len(row) == width), 0)
+    for index in reversed(range(first)):
+        if _values(rows[index]) and len(rows[index]) == width:
+            first = index  # a row with a cell missing
+        elif any(rows[index]):
+            is_header = len(rows[index]) >= width and sum(map(bool, rows[index])) > 1
+            return (rows[index] if is_header else None), first
+    return None, first

@@ -1,0 +1,74 @@
+"""Local clocks: readings to instants across clock changes, and instants to days."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from market.data.options import DAY, SECOND
+from market.support.errors import InputError
+
+_QUARTER = 900 * SECOND  # clocks change on a quarter of an hour, so each one is looked up once
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def local_time(instant: int, zone: str) -> datetime:
+    return (_EPOCH + timedelta(microseconds=instant // 1000)).astimezone(ZoneInfo(zone))
+
+
+def seconds_of_day(instant: int, zone: str) -> int:
+    """What the local clock reads, in whole seconds after midnight."""
+    reading = local_time(instant, zone)
+    return 3600 * reading.hour + 60 * reading.minute + reading.second
+
+
+def instant_of(day: date, seconds: int, zone: str) -> int:
+    """When the local clock reads `seconds` after the day's midnight."""
+    reading = datetime.combine(day, time(), ZoneInfo(zone)) + timedelta(seconds=seconds)
+    return round(reading.timestamp()) * SECOND
+
+
+class LocalClock:
+    """Reads one file's local times. When clocks go back, the order of rows tells the two hours apart."""
+
+    def __init__(self) -> None:
+        self._direction = 0  # −1 in a file that has the newest row first
+        self._previous: int | None = None  # the last reading within a repeated hour
+        self._stepped = False
+
+    def instants(self, wall: pl.Series, zone: str) -> pl.Series:
+        if zone == "UTC" or not len(readings := wall.drop_nulls()):
+            return wall
+        self._direction = self._direction or int(np.sign(np.sign(np.diff(readings.to_numpy())).sum()))
+        quarter = wall // _QUARTER
+        quarters = quarter.filter(quarter.ne_missing(quarter.shift())).drop_nulls().unique()
+        clock = (quarters * _QUARTER).cast(pl.Datetime("ns"))
+        earlier, later = (
+            clock.dt.replace_time_zone(zone, ambiguous=which, non_existent="null").cast(pl.Int64)
+            - quarters * _QUARTER
+            for which in ("earliest", "latest")
+        )
+        if earlier.has_nulls():
+            skipped = clock.filter(earlier.is_null())[0]
+            problem = f"{skipped} does not exist in {zone}, where the clocks went forward"
+            raise InputError(problem, "Give the --timezone that the file was written in.")
+        if (earlier == earlier[0]).all() and (later == earlier[0]).all():
+            return wall + int(earlier[0])
+        earlier, later = (
+            quarter.replace_strict(quarters, shift, default=None, return_dtype=pl.Int64)
+            for shift in (earlier, later)
+        )
+        repeated = (earlier != later).arg_true()
+        is_later = np.zeros(len(wall), bool)
+        is_later[repeated.to_numpy()] = [self._is_later(reading) for reading in wall.gather(repeated)]
+        return wall + later.zip_with(pl.Series(is_later), earlier)
+
+    def _is_later(self, reading: int) -> bool:
+        direction = self._direction or 1
+        if self._previous is None or abs(reading - self._previous) > DAY:
+            self._stepped = False
+        elif (reading - self._previous) * direction < -60 * SECOND:
+            self._stepped = True
+        self._previous = reading
+        return self._stepped == (direction > 0)

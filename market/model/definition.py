@@ -1,0 +1,183 @@
+"""The hidden-regime market model and its rules. docs/model.md gives the equations."""
+
+import math
+from itertools import pairwise
+from typing import Any, Literal, Self, TypeAlias
+
+from msgspec import Struct
+from msgspec.structs import asdict, force_setattr, replace
+
+from market.model.provenance import Provenance
+from market.support.errors import InputError, check_count, check_number, located
+
+TimeUnit: TypeAlias = Literal["second", "minute", "hour"]
+SECONDS: dict[str, float] = {"second": 1.0, "minute": 60.0, "hour": 3600.0}
+
+MOST_REGIMES = 100
+_SUM_TOLERANCE = 1e-6
+_SIGNED = ("level", "drift", "jump_skew")
+
+
+class Regime(Struct, frozen=True, kw_only=True):
+    """How the price behaves while one regime holds. All but `level` are rates per time unit."""
+
+    level: float = 0.0
+    drift: float = 0.0
+    reversion: float = 0.0
+    jump_rate: float = 0.0
+    jump_skew: float = 0.0
+    jump_reversion: float = 0.0
+    self_excitation: float = 0.0
+    cross_excitation: float = 0.0
+
+
+class MarketModel(Struct, frozen=True, kw_only=True):
+    """The `[market]` table of a scenario. A model that breaks a rule cannot be made."""
+
+    initial_price: float | None = None
+    volatility: float = 0.0
+    jump_size: float = 0.0
+    excitation_decay: float = 0.0
+    generator: tuple[tuple[float, ...], ...] = ()
+    prior: tuple[float, ...] = ()
+    relative_levels: bool = False
+    sample_interval: float | None = None
+    regime_path: tuple[tuple[float, int], ...] = ()
+    custom: Any = None  # a user's own dynamics: "file.py:Class", a class or an object
+    params: dict[str, Any] | None = None  # for that class
+    regimes: tuple[Regime, ...] = (Regime(),)
+    fit: Provenance | None = None  # what it was fitted to, if it was
+
+    def __post_init__(self) -> None:
+        if self.custom is not None and len(self.regimes) == 1:
+            force_setattr(
+                self, "regimes", tuple(self.regimes) * (len(self.prior) or len(self.generator) or 1)
+            )
+        count = len(self.regimes)
+        check_count("regimes", count, 1, MOST_REGIMES)
+        # Tuples make the model hashable, whatever sequences it was given.
+        generator = self.generator if len(self.generator) else [[0.0] * count] * count
+        prior = self.prior if len(self.prior) else [1 / count] * count
+        force_setattr(self, "generator", tuple(tuple(map(float, row)) for row in generator))
+        force_setattr(self, "prior", tuple(map(float, prior)))
+        force_setattr(self, "regime_path", tuple(map(tuple, self.regime_path)))
+        force_setattr(self, "regimes", tuple(self.regimes))
+        force_setattr(self, "params", self.params or None)
+        _check(self)
+
+    @property
+    def has_jumps(self) -> bool:
+        rates = self.custom is not None or any(r.jump_rate or r.jump_reversion for r in self.regimes)
+        return self.jump_size > 0 and rates
+
+    def starting_at(self, price: float) -> Self:
+        """The same model from this first price, with its levels as plain prices."""
+        shift = price if self.relative_levels else 0.0
+        regimes = tuple(replace(regime, level=regime.level + shift) for regime in self.regimes)
+        return replace(self, initial_price=price, relative_levels=False, regimes=regimes)
+
+    def converted(self, unit: TimeUnit, to: TimeUnit) -> Self:
+        """The same model, now in `unit`, with its times and rates in another unit."""
+        if self.custom is not None and unit != to:
+            cure = f"Write it, and its file, in {to}s."
+            raise InputError(
+                "a custom model cannot be converted to another time unit", cure, place="market.custom"
+            )
+        scale = SECONDS[to] / SECONDS[unit]
+        return replace(
+            self,
+            volatility=self.volatility * math.sqrt(scale),
+            excitation_decay=self.excitation_decay * scale,
+            generator=[[rate * scale for rate in row] for row in self.generator],
+            sample_interval=self.sample_interval and self.sample_interval / scale,
+            regime_path=[(time / scale, regime) for time, regime in self.regime_path],
+            regimes=[
+                Regime(
+                    **{key: value * scale for key, value in asdict(regime).items()} | {"level": regime.level}
+                )
+                for regime in self.regimes
+            ],
+        )
+
+
+def _check(model: MarketModel) -> None:
+    if model.initial_price is not None:
+        check_number("initial_price", model.initial_price)
+    if model.sample_interval is not None:
+        check_number("sample_interval", model.sample_interval, positive=True)
+    for key in ("volatility", "jump_size", "excitation_decay"):
+        check_number(key, getattr(model, key), least=0)
+    if model.volatility:
+        check_number("volatility", model.volatility, positive=True)
+    for number, regime in enumerate(model.regimes, 1):
+        with located(key=f"regimes.{number}"):
+            _check_regime(regime, model)
+    _check_custom(model)
+    _check_generator(model.generator, len(model.regimes))
+    _check_prior(model.prior, len(model.regimes))
+    _check_script(model.regime_path, len(model.regimes))
+
+
+def _check_custom(model: MarketModel) -> None:
+    if model.custom is None:
+        if model.params:
+            raise InputError(
+                "are for a custom model, and there is none", "Set market.custom.", place="params"
+            )
+    elif any(regime != Regime() for regime in model.regimes):
+        cure = "Remove them; the prior sets the number of regimes, and params go to the class."
+        raise InputError("have no effect on a custom model", cure, place="regimes")
+    elif model.sample_interval is not None:
+        raise InputError("is not supported with a custom model", "Remove it.", place="sample_interval")
+
+
+def _check_regime(regime: Regime, model: MarketModel) -> None:
+    for key, value in asdict(regime).items():
+        check_number(key, value, least=None if key in _SIGNED else 0)
+    for key in ("drift", "reversion"):
+        if getattr(regime, key) and not model.volatility:
+            cure = f"Set volatility above 0, or {key} to 0."
+            raise InputError("needs a diffusion, but volatility is 0", cure, place=key)
+    if abs(regime.jump_skew) > 2 * regime.jump_rate:
+        cure = f"Keep its size within twice jump_rate, {2 * regime.jump_rate:g}."
+        raise InputError(f"{regime.jump_skew:g} makes a jump rate negative", cure, place="jump_skew")
+    excitation = regime.self_excitation + regime.cross_excitation
+    if excitation and excitation >= model.excitation_decay:
+        raise InputError(
+            f"self_excitation + cross_excitation is {excitation:g}, so jumps would multiply without end",
+            f"Keep the sum below excitation_decay, which is {model.excitation_decay:g}.",
+        )
+
+
+def _check_generator(generator: tuple[tuple[float, ...], ...], count: int) -> None:
+    if len(generator) != count or any(len(row) != count for row in generator):
+        cure = f"Give {count} rows of {count} rates, one for each regime."
+        raise InputError(f"is not {count} by {count}", cure, place="generator")
+    for origin, row in enumerate(generator, 1):
+        for target, rate in enumerate(row, 1):
+            check_number(f"generator.{origin}.{target}", rate, least=None if origin == target else 0)
+        if abs(sum(row)) > _SUM_TOLERANCE * max(map(abs, row)):
+            cure = f"Set its diagonal entry to {row[origin - 1] - sum(row):.10g}."
+            raise InputError(f"the row sums to {sum(row):g}, not 0", cure, place=f"generator.{origin}")
+
+
+def _check_prior(prior: tuple[float, ...], count: int) -> None:
+    if len(prior) != count:
+        cure = "Give one probability for each regime."
+        raise InputError(f"has {len(prior)} entries for {count} regimes", cure, place="prior")
+    for number, probability in enumerate(prior, 1):
+        check_number(f"prior.{number}", probability, least=0)
+    if abs(sum(prior) - 1) > _SUM_TOLERANCE:
+        raise InputError(f"sums to {sum(prior):.10g}", "Make the probabilities sum to 1.", place="prior")
+
+
+def _check_script(script: tuple[tuple[float, int], ...], count: int) -> None:
+    for number, (time, regime) in enumerate(script, 1):
+        place = f"regime_path.{number}"
+        check_number(place, time, least=0)
+        if not 1 <= regime <= count:
+            raise InputError(f"there is no regime {regime}", f"Use a number from 1 to {count}.", place=place)
+    times = [time for time, _ in script]
+    if times and (times[0] != 0 or any(later <= earlier for earlier, later in pairwise(times))):
+        cure = "List [time, regime] pairs in order, such as [[0.0, 2], [0.5, 1]]."
+        raise InputError("times must start at 0 and rise", cure, place="regime_path")

@@ -1,0 +1,204 @@
+"""Draws paths of the model: switches and jumps at their exact times, the diffusion exactly."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from market.model.definition import MarketModel
+from market.model.dynamics import (
+    Dynamics,
+    dynamics_of,
+    expected_move,
+    forget_transitions,
+    intensities,
+    prepare_transition,
+)
+from market.model.randomness import STREAM, exponential, normal, seed_stream, uniform
+from market.support.numerics.jit import Floats, Integers, Record, Records, formula, kernel, record_type
+from market.ticks import CHUNK, Ticks, blank_ticks, clock_time
+from market.venue.terms import Corners
+
+# Separate streams keep a path's regimes the same when its noise or its clock changes.
+_SWITCHES, _JUMPS, _NOISE = range(3)
+
+_POSITION = record_type(
+    floats="time price up down next_switch hazard",  # hazard: integrated intensity left until a jump is due
+    integers="step regime script_line net_jumps",
+)
+
+
+class PathState(NamedTuple):
+    model: Dynamics
+    script: Floats  # rows of (time, regime from 0); empty when regimes are drawn
+    horizon: float
+    steps: int
+    streams: Records
+    position: Records
+
+
+def path_state(model: MarketModel, horizon: float, steps: int) -> PathState:
+    script = np.array([(time, regime - 1) for time, regime in model.regime_path], float).reshape(-1, 2)
+    return PathState(
+        dynamics_of(model), script, float(horizon), steps, np.zeros(3, STREAM), np.zeros(1, _POSITION)
+    )
+
+
+def generate(model: MarketModel, horizon: float, steps: int, seed: int, path: int) -> Iterator[Ticks]:
+    """The ticks of one path, in chunks."""
+    if model.custom is not None:
+        from market.model.custom_generator import generate_custom
+
+        yield from generate_custom(model, horizon, steps, seed, path)
+        return
+    state = path_state(model, horizon, steps)
+    start_path(state, seed, path)
+    while True:
+        ticks = blank_ticks(CHUNK)
+        count = continue_path(state, ticks, 0)
+        if not count:
+            return
+        yield ticks.part(0, count)
+
+
+def with_volume(chunks: Iterator[Ticks], volume: Corners) -> Iterator[Ticks]:
+    """The market trades exactly this volume, at the base price."""
+    so_far = turnover = price = 0.0
+    for ticks in chunks:
+        volumes = np.interp(ticks.time, *np.transpose(volume))
+        worth = np.diff(volumes, prepend=so_far) * np.append(price, ticks.price[:-1])
+        turnovers = np.append(turnover, worth).cumsum()[1:]
+        so_far, turnover, price = volumes[-1], turnovers[-1], ticks.price[-1]
+        yield ticks._replace(volume=volumes, turnover=turnovers)
+
+
+@kernel
+def draw_paths(state: PathState, seed: int, first: int, ticks: Ticks, starts: Integers) -> int:
+    """Draw whole paths from `first` on, while they fit. Returns how many; path p begins at starts[p]."""
+    starts[0] = 0
+    for p in range(len(starts) - 1):
+        start_path(state, seed, first + p)
+        starts[p + 1] = continue_path(state, ticks, starts[p])
+        if state.position[0].step <= state.steps:
+            return p
+    return len(starts) - 1
+
+
+@kernel
+def start_path(state: PathState, seed: int, path: int) -> None:
+    model, at = state.model, state.position[0]
+    for number in range(len(state.streams)):
+        seed_stream(state.streams[number], seed, path, number)
+    forget_transitions(model.regimes)
+    at.time = at.up = at.down = 0.0
+    at.step = at.script_line = at.net_jumps = 0
+    at.price = model.initial_price
+    at.hazard = exponential(state.streams[_JUMPS])
+    _enter_regime(state, model.prior, 1.0)
+
+
+@kernel
+def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
+    """Write ticks from `row` until the path ends or `ticks` is full. Returns the next free row."""
+    model, at = state.model, state.position[0]
+    while True:
+        if model.volatility and not model.jump_size and at.step:
+            row = _diffuse(state, ticks, row)
+        if row == len(ticks.time) or at.step > state.steps:
+            return row
+        clock = clock_time(at.step, state.steps, state.horizon)
+        mean, variance, jump = at.price, 0.0, 0
+        # A switch is no tick, or it would give the regime away: the diffusion is composed across it.
+        while at.time < clock and jump == 0:
+            start, end = at.time, min(clock, at.next_switch)
+            regime = model.regimes[at.regime]
+            if model.jump_size:
+                jump = _run_to_jump(at, regime, model.decay, state.streams[_JUMPS], end)
+            else:
+                at.time = end
+            if model.volatility and at.time > start:
+                prepare_transition(regime, model.volatility, at.time - start)
+                mean += expected_move(regime, mean)
+                variance = variance * (1 - regime.reversion * regime.reach) ** 2 + regime.variance
+            if at.time >= at.next_switch:
+                rates = model.generator[at.regime]
+                _enter_regime(state, rates, -rates[at.regime])
+        if model.volatility:
+            at.price = mean + (math.sqrt(variance) * normal(state.streams[_NOISE]) + jump * model.jump_size)
+        else:
+            at.net_jumps += jump  # counting keeps prices on their grid
+            at.price = model.initial_price + at.net_jumps * model.jump_size
+        if at.time >= clock:
+            at.step += 1
+        ticks.time[row], ticks.price[row] = at.time, at.price
+        ticks.jumps[row], ticks.regime[row] = jump, at.regime
+        row += 1
+
+
+@formula
+def _diffuse(state: PathState, ticks: Ticks, row: int) -> int:
+    """The loop above for whole clock steps in one regime, with nothing left in it to decide."""
+    at, stream = state.position[0], state.streams[_NOISE]
+    regime, step, price, time, number = state.model.regimes[at.regime], at.step, at.price, at.time, at.regime
+    prepare_transition(regime, state.model.volatility, state.horizon / state.steps)
+    kept, shift, deviation = 1 - regime.reversion * regime.reach, expected_move(regime, 0.0), regime.deviation
+    end = min(len(ticks.time), row + state.steps + 1 - step)
+    while row < end:
+        clock = clock_time(step, state.steps, state.horizon)
+        if clock >= at.next_switch:
+            break
+        price = price * kept + (shift + deviation * normal(stream))
+        time, cell = clock, np.uint64(row)
+        ticks.time[cell], ticks.price[cell], ticks.jumps[cell], ticks.regime[cell] = time, price, 0, number
+        step += 1
+        row += 1
+    at.step, at.price, at.time = step, price, time
+    return row
+
+
+@formula
+def _run_to_jump(at: Record, regime: Record, decay: float, stream: Record, end: float) -> int:
+    """Move to the next jump, or to `end` if that is sooner. Returns +1, −1 or 0.
+
+    Intensities can only decay until then, so their present sum is a bound to thin against.
+    """
+    while True:
+        up, down = intensities(regime, at.price, at.up, at.down)
+        bound, start = up + down, at.time
+        due = at.hazard < bound * (end - start)
+        at.time = min(start + at.hazard / bound, end) if due else end
+        if decay:
+            fade = math.exp(-decay * (at.time - start))
+            at.up *= fade
+            at.down *= fade
+            up, down = intensities(regime, at.price, at.up, at.down)
+        if not due:
+            at.hazard -= bound * (end - start)
+            return 0
+        at.hazard = exponential(stream)
+        mark = uniform(stream) * bound
+        if mark < up:
+            at.up += 1.0
+            return 1
+        if mark < up + down:
+            at.down += 1.0
+            return -1
+
+
+@formula
+def _enter_regime(state: PathState, weights: Floats, total: float) -> None:
+    """Take the script's next regime, or draw one by its positive weight; then fix when it ends."""
+    at, script, stream = state.position[0], state.script, state.streams[_SWITCHES]
+    if len(script):
+        at.regime = int(script[at.script_line, 1])
+        at.script_line += 1
+        at.next_switch = script[at.script_line, 0] if at.script_line < len(script) else math.inf
+        return
+    mark = uniform(stream) * total
+    for j in range(len(weights)):
+        if weights[j] > 0 and mark >= 0:
+            at.regime = j
+            mark -= weights[j]
+    leaving = -state.model.generator[at.regime, at.regime]
+    at.next_switch = at.time + exponential(stream) / leaving if leaving > 0 else math.inf

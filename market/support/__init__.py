@@ -1,0 +1,1 @@
+"""What the other packages need, and has nothing to do with markets."""

@@ -1,0 +1,1 @@
+"""Reading documents, and writing files so that a kill loses nothing."""

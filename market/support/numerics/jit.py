@@ -1,0 +1,177 @@
+"""How kernels are compiled, cached and called."""
+
+import hashlib
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, wraps
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typing.templates import infer_global
+from numpy.typing import NDArray
+
+from market.support.lazy import PACKAGES
+from market.support.log import logger
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.signedinteger[Any]]
+Records: TypeAlias = Any  # a structured array, whose fields a kernel reads as attributes
+Record: TypeAlias = Any  # one element of such an array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Most kernels never allocate. Without numba's runtime they skip reference counting, which would
+# otherwise cost more than the arithmetic of a tick.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_CACHE_ROOM = 64 * 2**20
+
+
+def formula(function: Function) -> Function:
+    """A small function that is compiled into the kernels that call it. From Python it runs as written."""
+    return _for_kernels(function, function, forceinline=True)
+
+
+def routine(function: Function) -> Function:
+    """As `formula`, but too large or too seldom used to copy into each caller."""
+    return _for_kernels(function, function)
+
+
+def kernel(function: Function) -> Function:
+    """A formula that Python may call too. It is compiled for the types that it meets, when it meets them."""
+    return _kernel(function, allocates=False)
+
+
+def array_kernel(function: Function) -> Function:
+    """A kernel that may make arrays, at the price of reference counting."""
+    return _kernel(function, allocates=True)
+
+
+def direct(function: Function, *example: object) -> Function:
+    """The kernel for arguments typed exactly like `example`, which spares looking at them on every call."""
+    return cast(Function, cast(Any, function).compiled_for(example))
+
+
+def record_type(floats: str, integers: str = "") -> np.dtype[np.void]:
+    """A record with the named fields, each eight bytes wide."""
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+@contextmanager
+def stopwatch() -> Iterator[Callable[[], float]]:
+    """Yields a function that tells the seconds since entry, less those spent compiling."""
+    compiling = event.TimingListener()
+    started = time.perf_counter()
+    with event.install_listener("numba:compiler_lock", compiling):
+        yield lambda: time.perf_counter() - started - (compiling.duration if compiling.done else 0.0)
+
+
+def _kernel(function: Function, *, allocates: bool) -> Function:
+    options = _OPTIONS | {"_nrt": allocates}
+    variants: dict[object, tuple[Any, Any]] = {}
+
+    def compiled_for(arguments: tuple[object, ...]) -> Any:
+        if numba.config.DISABLE_JIT:
+            return function
+        if (kind := _kind(arguments)) not in variants:
+            variants.setdefault(kind, _compiled(function, tuple(map(numba.typeof, arguments)), options))
+        return variants[kind][0]
+
+    @wraps(function)
+    def call(*arguments: object) -> Any:
+        return compiled_for(arguments)(*arguments)
+
+    vars(call)["compiled_for"] = compiled_for
+    return _for_kernels(cast(Function, call), function, forceinline=True, _nrt=allocates)
+
+
+def _for_kernels(name: Function, body: Function, **options: bool) -> Function:
+    """Kernels that call `name` get `body` compiled. `register_jitable` would do so anew for each caller."""
+    if numba.config.DISABLE_JIT:
+        return name
+    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS | options)
+    vars(name)["dispatcher"] = dispatcher = compiler(body)  # numba holds it only weakly
+    infer_global(name, numba.typeof(dispatcher))
+    return name
+
+
+def _kind(value: object) -> object:
+    """Tells arrays, numbers and tuples of them apart as `numba.typeof` does, in far less time."""
+    if isinstance(value, np.ndarray):
+        return (
+            value.dtype,
+            value.ndim,
+            value.flags.c_contiguous,
+            value.flags.f_contiguous,
+            value.flags.behaved,
+        )
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
+def _compiled(function: Any, types: tuple[Any, ...], options: dict[str, Any]) -> tuple[Any, Any]:
+    """The machine code, and its dispatcher, which must be kept for as long."""
+    # Numba numbers a function's cache files, and two processes can give one number to different types.
+    # A name for each set of types leaves them nothing to share.
+    variant = FunctionType(function.__code__, function.__globals__)
+    variant.__qualname__ += "_" + _digest(repr(types).encode())
+    with global_compiler_lock:
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+        try:
+            compiler = numba.njit(cache=bool(_cache_folder()), nogil=True, no_cfunc_wrapper=True, **options)
+            dispatcher = compiler(variant)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        return dispatcher.compile(types), dispatcher
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+@cache
+def _cache_folder() -> str:
+    """A writable folder named for the kernels' source, or "" if there is none.
+
+    Numba alone would keep a stale kernel when a formula that it calls changes in another file.
+    """
+    root = Path(__file__).parents[3]
+    files = sorted(path for package in PACKAGES for path in (root / package).rglob("*.py"))
+    sources = [source for path in files if __name__.encode() in (source := path.read_bytes())]
+    version = _digest(b"".join([Path(__file__).read_bytes(), *sources]))
+    try:
+        home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(home, "latentalpha", version)
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return ""
+    # Numba would raise if the disk filled up while it saved.
+    return str(folder) if shutil.disk_usage(folder).free > _CACHE_ROOM else ""
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the pause, once."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        package = str(started.data["dispatcher"].py_func.__module__).partition(".")[0]
+        if package in PACKAGES and not self.given:
+            self.given = True
+            later = "later runs reuse them" if _cache_folder() else "set NUMBA_CACHE_DIR to keep them"
+            logger().info(f"Compiling kernels, which takes some seconds; {later}.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,113 @@
+"""The terms of trade: what trading costs, and what an agent is asked to achieve."""
+
+import math
+from itertools import pairwise
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+from msgspec.structs import force_setattr
+
+from market.support.errors import InputError, check_choice, check_number
+
+Corners: TypeAlias = tuple[tuple[float, float], ...]
+"""Pairs of a time and a value, joined by straight lines. The last value holds from then on."""
+
+
+class Impact(Struct, frozen=True, kw_only=True):
+    """The `[impact]` table of a scenario. `half_spread` and `fee` are paid on each share."""
+
+    temporary: float
+    permanent: float = 0.0
+    half_spread: float | Literal["quoted"] = 0.0
+    fee: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_number("temporary", self.temporary, positive=True)
+        check_number("permanent", self.permanent, least=0)
+        check_number("fee", self.fee, least=0)
+        if self.half_spread != "quoted":
+            check_number("half_spread", self.half_spread, least=0)
+
+
+class Objective(Struct, frozen=True, kw_only=True):
+    """The `[objective]` table of a scenario: the position, the penalties on holding it, and its limits."""
+
+    inventory: float = 0.0
+    running_penalty: float = 0.0
+    terminal_penalty: float = math.inf
+    # These are None unless set, so that a scenario without them is stored as it always was.
+    target: Literal["twap", "vwap"] | Corners | None = None
+    one_way: bool | None = None
+    band: float | None = None
+    max_participation: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number("inventory", self.inventory)
+        check_number("running_penalty", self.running_penalty, least=0)
+        if not self.must_end_flat:
+            check_number("terminal_penalty", self.terminal_penalty, least=0)
+        if isinstance(self.target, str):
+            check_choice("target", self.target, ("twap", "vwap"))
+        elif self.target is not None:
+            force_setattr(self, "target", _checked_corners(self.target))
+        _check_limits(self)
+
+    @property
+    def must_end_flat(self) -> bool:
+        return self.terminal_penalty == math.inf
+
+
+def has_limits(objective: Objective) -> bool:
+    return bool(objective.one_way) or objective.band is not None or objective.max_participation is not None
+
+
+def _checked_corners(given: Corners) -> Corners:
+    """As tuples, which make the objective hashable."""
+    corners = tuple((float(time), float(share)) for time, share in given)
+    for number, (time, share) in enumerate(corners, 1):
+        check_number(f"target.{number}", time, least=0)
+        check_number(f"target.{number}", share)
+    if not corners or corners[0][0] or any(later[0] <= earlier[0] for earlier, later in pairwise(corners)):
+        cure = "List [time, share of the inventory left] in order, such as [[0, 1], [0.5, 0.3], [1, 0]]."
+        raise InputError("times must start at 0 and rise", cure, place="target")
+    return corners
+
+
+def _check_limits(objective: Objective) -> None:
+    if objective.band is not None:
+        check_number("band", objective.band, least=0)
+        if objective.target is None:
+            cure = 'Set objective.target, for example to "twap", or remove the band.'
+            raise InputError("is measured from a target, and there is none", cure, place="band")
+    if objective.max_participation is not None and not 0 < objective.max_participation <= 1:
+        problem = f"{objective.max_participation:g} is not a share of the market's volume"
+        cure = "Give a number above 0 and at most 1, such as 0.25 for a quarter."
+        raise InputError(problem, cure, place="max_participation")
+    if not objective.inventory and (objective.one_way or objective.band is not None):
+        cure = "Set objective.inventory to the shares to sell, or to a negative number to buy."
+        problem = "would allow no trade, as the inventory is 0"
+        raise InputError(problem, cure, place="one_way" if objective.one_way else "band")
+
+
+def finite_penalty(objective: Objective) -> float:
+    """α, or 0 where it is infinite, since nothing is then left to pay it on."""
+    return 0.0 if objective.must_end_flat else objective.terminal_penalty
+
+
+def risk_urgency(impact: Impact, objective: Objective) -> float:
+    """γ = √(φ/a): the rate at which the running penalty alone would shrink a position."""
+    return math.sqrt(objective.running_penalty / impact.temporary)
+
+
+def check_optimum_exists(impact: Impact, objective: Objective, horizon: float) -> None:
+    """Refuse terms under which pushing the price and holding on gains without limit."""
+    # D(s)/cosh(γs) is monotone and starts positive, so its sign at the horizon settles it.
+    gamma = risk_urgency(impact, objective)
+    reach = math.tanh(gamma * horizon) / gamma if gamma else horizon
+    least = impact.permanent / 2 - impact.temporary / reach
+    if objective.terminal_penalty <= least:
+        raise InputError(
+            "there is no optimum: an agent would gain without limit by pushing the price up and holding on",
+            f"Raise it above {least:.6g}, or lower impact.permanent.",
+            place="objective.terminal_penalty",
+        )

@@ -1,0 +1,176 @@
+"""Walks forward through the days. A model is only ever shown the days before the one it trades."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from market.calibration.calibrate import FitOptions
+from market.calibration.estimates.impact import estimate_impact
+from market.calibration.fitting.fit import posterior
+from market.calibration.fitting.selection import Selection, select
+from market.calibration.samples import SampledDay, Samples, left_out_warnings, natural_interval, sample_days
+from market.data.tick_data import TickData
+from market.model.definition import MarketModel
+from market.support.errors import InputError, located
+from market.support.files.output import OutputFolder
+from market.support.log import logged
+from market.support.numerics.jit import stopwatch
+from simulator.backtesting.checkpoints import SavedDays
+from simulator.backtesting.result import Backtest, TradedDay, statistics_over_days
+from simulator.blocking import wait_for
+from simulator.engine.agent_result import agent_result, outcome_warnings
+from simulator.engine.loop import Session
+from simulator.engine.markets import read_data, replayed
+from simulator.engine.regret import REPLAYED
+from simulator.engine.slot import log_failure
+from simulator.reports.saved import save_result
+from simulator.running.findings import unfilled_warnings
+from simulator.scenario.schema import BacktestSpec
+from simulator.scenario.setup import Lineup
+from simulator.scenario.warnings import scenario_warnings
+from simulator.statistics import estimate
+
+
+def walk_forward(
+    lineup: Lineup,
+    source: Any,
+    fitting: FitOptions | None,
+    folder: OutputFolder | None,
+    progress: Callable[[float], None],
+    *,
+    charge_quotes: bool,
+) -> Backtest:
+    """Without `fitting`, the scenario's own model is traded."""
+    plan = lineup.scenario.backtest or BacktestSpec()
+    data, baseline = read_data(lineup, source, depth=True), lineup.scenario.baseline(plan.baseline)
+    if charge_quotes and data.has_quotes:
+        lineup = lineup.changed(impact=replace(lineup.scenario.impact, half_spread="quoted"))
+    interval = float((fitting and fitting.interval) or natural_interval(data))
+    days = sample_days(data, lineup.scenario.data.window if lineup.scenario.data else None, interval)
+    _check_days(data, len(days), plan.train_days)
+    if fitting:  # refuses an interval that the clock cannot sample, before any work
+        _believing(lineup, MarketModel(sample_interval=interval))
+
+    warnings = [
+        *lineup.warnings,
+        *data.warnings,
+        *left_out_warnings(data, len(days)),
+        *scenario_warnings(lineup.scenario).values(),
+    ]
+    saved = SavedDays(folder, lineup, data) if folder else None
+    traded: list[TradedDay] = []
+    firsts = range(plan.train_days, len(days), plan.refit_every or len(days))
+
+    def report(share: float) -> None:
+        """Of the present round, half of which is fitting."""
+        progress((firsts.index(first) + share) / len(firsts))
+
+    with stopwatch() as elapsed:
+        for first in firsts:
+            coming = days[first : first + firsts.step]
+            gains: Sequence[float | None] = [None] * len(coming)
+            if fitting:
+                with located(data.label):
+                    selection = select(
+                        Samples(days[:first], interval), fitting, folder, lambda done: report(done / 2)
+                    )
+                lineup, gains = (
+                    _believing(lineup, selection.best.model),
+                    _held_out(selection, Samples(coming, interval)),
+                )
+                warnings += selection.warnings
+            for count, (day, gain) in enumerate(zip(coming, gains, strict=True), 1):
+                known = saved.load(day.number) if saved else None
+                traded.append(known or _trade(lineup, data, day, first if fitting else None, gain))
+                if saved:
+                    saved.add(traded[-1], lineup.scenario, is_new=not known)
+                report((1 + count / len(coming)) / 2)
+        seconds = elapsed()
+
+    _log_failures(traded)
+    result = Backtest(
+        scenario=lineup.scenario,
+        source=data.label,
+        days=len(traded),
+        train_days=plan.train_days,
+        seconds=seconds,
+        baseline=baseline,
+        agents=statistics_over_days(traded, lineup.scenario.objective.inventory, baseline),
+        held_out_gain=estimate(np.array([day.held_out_gain for day in traded])) if fitting else None,
+        impact=estimate_impact(data, days[: plan.train_days]) if plan.train_days else {},
+        warnings=logged(list(dict.fromkeys(warnings)) + _daily_warnings(traded)),
+        _days=traded,
+    )
+    if folder and saved:
+        saved.publish(lineup.scenario)
+        save_result(result, folder)
+        folder.drop_checkpoints()
+    return result
+
+
+def _log_failures(days: Sequence[TradedDay]) -> None:
+    """Each agent's first."""
+    firsts = {
+        name: (day.day, agent.failure)
+        for day in days[::-1]
+        for name, agent in day.agents.items()
+        if agent.failure
+    }
+    for name, (day, failure) in firsts.items():
+        log_failure(name, failure, f"on day {day} ")
+
+
+def _check_days(data: TickData, days: int, train_days: int) -> None:
+    if train_days >= days:
+        cure = f"Give --train-days {days - 1} or fewer." if days > 1 else "Give two days of data or more."
+        problem = (
+            f"has {days} usable day{'s' * (days > 1)}, so --train-days {train_days} leaves none to trade"
+        )
+        raise InputError(problem, cure, file=data.label)
+
+
+def _believing(lineup: Lineup, model: MarketModel) -> Lineup:
+    with located(lineup.label):
+        return lineup.changed(market=model.converted("second", lineup.scenario.time_unit))
+
+
+def _held_out(selection: Selection, samples: Samples) -> Sequence[float]:
+    """For each coming day, its log-likelihood under the fit less that under the fit with one regime."""
+    emission = type(selection.emission)(samples)
+    chosen, single = (
+        posterior(emission, fit._hmm).log_likelihoods for fit in (selection.best, selection.fits[0])
+    )
+    return list(map(float, chosen - single))
+
+
+def _trade(
+    lineup: Lineup, data: TickData, day: SampledDay, fitted_on: int | None, gain: float | None
+) -> TradedDay:
+    with located(lineup.label):
+        market = replayed(lineup.scenario, data, day.number)
+    session = Session(market.complete(lineup).afresh(), (), record_beliefs=False)
+    wait_for(session.play_from(market.first_price, market.ticks))
+    agents = {seat.name: agent_result(session, seat, None, REPLAYED) for seat in session.seats}
+    return TradedDay(
+        day=day.number,
+        date=str(data.calendar[day.number - 1].date) if data.timezone else None,
+        first_price=market.first_price,
+        fitted_on=fitted_on,
+        held_out_gain=gain,
+        agents=agents,
+        warnings=market.warnings | outcome_warnings(lineup.scenario, session) | unfilled_warnings(agents),
+    )
+
+
+def _daily_warnings(days: Sequence[TradedDay]) -> list[str]:
+    """Each kind once, with the number of days that had it."""
+    kinds: dict[str, list[tuple[int, str]]] = {}
+    for day in days:
+        for kind, warning in day.warnings.items():
+            kinds.setdefault(kind, []).append((day.day, warning))
+    return [
+        f"on day {found[0][0]}{f' and {len(found) - 1} more' * (len(found) > 1)}, {found[0][1]}"
+        for found in kinds.values()
+    ]

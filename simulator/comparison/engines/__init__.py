@@ -1,0 +1,1 @@
+"""The three ways to play many paths, which all give the same numbers."""

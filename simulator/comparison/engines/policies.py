@@ -1,0 +1,72 @@
+"""Agents that believe the same thing share one pass over the ticks."""
+
+from typing import NamedTuple
+
+from agents.baselines import DRIFTLESS, Pov, Vwap
+from agents.policy.single import Guidance, Guide, Knowledge
+from market.model.definition import MarketModel
+from market.ticks import Ticks
+from market.venue.terms import Objective
+from simulator.engine.regret import why_no_optimum
+from simulator.scenario.schema import AgentSpec, Scenario
+
+_KNOWLEDGE: dict[str, Knowledge] = {"no-learning": "prior", "oracle": "told"}
+
+
+class Mind(NamedTuple):
+    model: MarketModel
+    objective: Objective
+    knowledge: Knowledge
+    follower: str = ""  # the name of the agent, if it follows volume instead of a model
+
+    @property
+    def regimes(self) -> int:
+        """How many it holds a belief about; a schedule holds none."""
+        return 0 if self.model is DRIFTLESS else len(self.model.regimes)
+
+
+class Minds(NamedTuple):
+    distinct: list[Mind]
+    of_agent: list[int]
+    best: int  # the one that knows the optimum, or −1 where there is none
+
+
+def minds_of(scenario: Scenario) -> Minds:
+    numbers: dict[Mind, int] = {}
+
+    def number(spec: AgentSpec) -> int:
+        return numbers.setdefault(_mind(scenario, spec), len(numbers))
+
+    of_agent = [number(spec) for spec in scenario.agents]
+    best = -1 if why_no_optimum(scenario) else number(AgentSpec(type="latent-alpha", name="best"))
+    return Minds(list(numbers), of_agent, best)
+
+
+class VolumeGuide:
+    """As `Guide`, for `vwap` and `pov`."""
+
+    def __init__(self, scenario: Scenario, name: str) -> None:
+        spec = scenario.agents[scenario.names.index(name)]
+        agent = (Vwap if spec.type == "vwap" else Pov)(**spec.params)
+        agent.on_start(scenario.briefing(spec, scenario.market.initial_price or 0.0))
+        self._rate = agent._rate
+
+    def follow(self, ticks: Ticks, out: Guidance) -> None:
+        rows = slice(len(ticks.time))
+        out.urgency[rows], out.target_rate[rows] = self._rate(ticks.time, ticks.volume)
+
+
+def guide_of(mind: Mind, scenario: Scenario) -> Guide | VolumeGuide:
+    if mind.follower:
+        return VolumeGuide(scenario, mind.follower)
+    return Guide(mind.model, scenario.impact, mind.objective, scenario.horizon, mind.knowledge)
+
+
+def _mind(scenario: Scenario, spec: AgentSpec) -> Mind:
+    if spec.type in ("vwap", "pov"):
+        return Mind(DRIFTLESS, Objective(), "prior", spec.name)
+    if spec.type in ("almgren-chriss", "twap"):
+        # TWAP is the optimum with no drift and no penalty but that on not ending flat.
+        return Mind(DRIFTLESS, Objective() if spec.type == "twap" else scenario.resolved_objective, "prior")
+    model = scenario.briefing(spec, scenario.market.initial_price or 0.0).model
+    return Mind(model, scenario.resolved_objective, _KNOWLEDGE.get(spec.type, "learnt"))

@@ -1,0 +1,1 @@
+"""The event loop, the markets that feed it, and what it records."""

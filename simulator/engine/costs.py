@@ -1,0 +1,64 @@
+"""An agent's trading in a trader's terms. A cost is cash, and is positive when it is a loss."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from market.support.numerics.jit import Record
+from market.ticks import Ticks
+from market.venue.exchange import worth
+
+BASIS_POINTS = 1e4
+
+
+class Benchmarks(Struct, frozen=True, kw_only=True):
+    """The market over a run, without any agent's trades. `vwap` and `volume` are None if it had no volume."""
+
+    arrival: float
+    twap: float
+    vwap: float | None
+    volume: float | None
+
+
+def benchmarks_of(venue: Record, last: Ticks | None, first_price: float) -> Benchmarks:
+    """`last` ends with the last tick that was played."""
+    volume = float(last.volume[-1]) if last else 0.0
+    return Benchmarks(
+        arrival=first_price,
+        twap=float(venue["price_area"] / venue["open_time"]) if venue["open_time"] else first_price,
+        vwap=float(last.turnover[-1]) / volume if last and volume else None,
+        volume=volume or None,
+    )
+
+
+def cost_bps(final_worth: Any, order: float, arrival: Any, benchmark: Any) -> Any:
+    """Against trading the whole order at `benchmark`, in basis points of its worth at the arrival price."""
+    return BASIS_POINTS * (order * benchmark - final_worth) / abs(order * arrival)
+
+
+def trading_figures(venue: Record, ledger: Record, market: Benchmarks) -> dict[str, Any]:
+    """Those fields of an `AgentResult`. What is left unfilled counts at the last mid."""
+    order, traded = float(venue["order"]), float(ledger["traded"])
+    done, final_worth = order - float(ledger["inventory"]), float(worth(ledger, venue["price"]))
+    prices = {"shortfall_bps": market.arrival, "vwap_bps": market.vwap, "twap_bps": market.twap}
+    return {
+        "average_price": float(ledger["cash"]) / done if order and abs(done) > 1e-9 * traded else None,
+        "traded": traded,
+        "participation": traded / market.volume if market.volume else None,
+        "unfilled_because": _why_unfilled(venue, ledger),
+    } | {
+        name: cost_bps(final_worth, order, market.arrival, price)
+        for name, price in prices.items()
+        if price is not None and order * market.arrival
+    }
+
+
+def _why_unfilled(venue: Record, ledger: Record) -> str | None:
+    if not ledger["inventory"] or venue["time"] < venue["horizon"]:
+        return None
+    cap = float(venue["max_participation"])
+    if cap <= 1 and ledger["traded"] >= (1 - 1e-9) * cap * venue["volume"]:
+        return (
+            f"max_participation allows only {cap * 100:g}% of the market's volume of {venue['volume']:,.10g}"
+        )
+    return "the data has a hole at the end, in which nothing fills" if venue["in_hole"] else None

@@ -1,0 +1,111 @@
+"""Opens the market that a scenario asks for: a generated path, or recorded data."""
+
+from collections.abc import AsyncIterable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from market.model.definition import SECONDS
+from market.support.errors import InputError, located
+from market.ticks import Ticks
+from market.venue.schedule import volume_corners
+from simulator.scenario.schema import Scenario
+from simulator.scenario.setup import Lineup
+from simulator.scenario.warnings import level_warnings, volume_curve_warnings
+
+if TYPE_CHECKING:
+    from market.data.tick_data import TickData
+
+
+class Market(NamedTuple):
+    description: str
+    first_price: float
+    ticks: Iterable[Ticks] | AsyncIterable[Ticks]
+    warnings: dict[str, str]  # by kind
+    start_time: str | None = None  # of a replay: the local date and time, in ISO form
+    expected_volume: tuple[float, ...] | None = None  # from earlier days, if the scenario needs a curve
+
+    def complete(self, lineup: Lineup) -> Lineup:
+        return lineup.changed(expected_volume=self.expected_volume) if self.expected_volume else lineup
+
+
+def open_market(lineup: Lineup, data: Any) -> Market:
+    scenario = lineup.scenario
+    if scenario.data is None:
+        return generated(scenario, scenario.path)
+    ticks = read_data(lineup, data, depth=False)
+    with located(lineup.label):
+        market = replayed(scenario, ticks, scenario.data.day)
+    return market._replace(warnings={warning: warning for warning in ticks.warnings} | market.warnings)
+
+
+def read_data(lineup: Lineup, data: Any, *, depth: bool) -> "TickData":
+    """`data`, if given, stands in for the files that the scenario names."""
+    from market.data.reading import load_ticks
+
+    spec = lineup.scenario.data
+    with located(lineup.label):
+        if spec is None or (data is None and not spec.files):
+            raise InputError("says how to replay, but names no file", "Give --data FILE.", place="data")
+        check_replayable(lineup)
+    return load_ticks(list(spec.files) if data is None else data, spec, depth=depth)
+
+
+def generated(scenario: Scenario, path: int) -> Market:
+    from market.model.generator import generate, with_volume
+
+    assert scenario.market.initial_price is not None
+    ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
+    if scenario.expected_volume:
+        ticks = with_volume(ticks, volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps))
+    return Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
+
+
+def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
+    from market.data.times.zones import local_time
+    from market.replay import Replay
+    from simulator.scenario.derivation.timing import last_day_with
+    from simulator.scenario.suitability import suitability_warnings
+
+    check_quotes(scenario, data.label, has_quotes=data.has_quotes)
+    if "size" not in data.columns:
+        scenario.check_volume(f"{data.label} has none", "Give data with trade sizes, or remove this.")
+    window, order = scenario.data.window if scenario.data else None, scenario.order
+    day = last_day_with(data, window) if order and day is None else day
+    clock = (scenario.horizon, scenario.steps, scenario.time_unit)
+    replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
+    warnings = replay.warnings | level_warnings(scenario, replay.first_price)
+    lacks_curve = volume_curve_warnings(scenario)
+    curve = _earlier_volume(scenario, data, replay.stretch.start) if lacks_curve else None
+    warnings |= {} if curve else lacks_curve
+    return Market(
+        replay.description + (f" of day {day}" if order and not data.timezone and data.days > 1 else ""),
+        replay.first_price,
+        replay.ticks(scenario.market),
+        warnings | suitability_warnings(scenario, data, replay.stretch),
+        local_time(replay.stretch.start, data.timezone or "UTC").replace(tzinfo=None).isoformat(),
+        curve,
+    )
+
+
+def _earlier_volume(scenario: Scenario, data: "TickData", start: int) -> tuple[float, ...] | None:
+    from market.calibration.estimates.history import same_hours_before
+    from market.calibration.estimates.scale import expected_volume
+    from market.data.options import SECOND
+    from market.data.tick_data import Stretch
+
+    length = round(scenario.horizon * SECONDS[scenario.time_unit] * SECOND)
+    curve = expected_volume(data, same_hours_before(data, Stretch(start, start + length)))
+    return tuple(curve) if any(curve) else None
+
+
+def check_quotes(scenario: Scenario, source: str, *, has_quotes: bool) -> None:
+    if scenario.impact.half_spread == "quoted" and not has_quotes:
+        raise InputError(f"{source} has no quotes", "Give a number.", place="impact.half_spread")
+
+
+def check_replayable(lineup: Lineup) -> None:
+    for number, spec in enumerate(lineup.scenario.agents, 1):
+        if lineup.sees_regime(spec):
+            problem = f"'{spec.name}' is an oracle, and recorded data has no true regime to tell it"
+            raise InputError(
+                problem, "Leave this agent out, or generate the market.", place=f"agents.{number}"
+            )

@@ -1,0 +1,126 @@
+"""One agent's place in a run: calls its hooks, checks its answers, and keeps its faults to itself."""
+
+import asyncio
+import inspect
+import numbers
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from msgspec import Struct
+
+from agents.agent import Agent
+from market.support.errors import LARGEST_RATE
+from market.support.log import logger
+
+if TYPE_CHECKING:
+    from market.support.numerics.jit import Floats
+
+MOST_BELIEFS = 1000
+AGENT_FAULTS = (Exception, SystemExit, asyncio.CancelledError)
+
+
+class Failure(Struct, frozen=True):
+    """Why an agent was stopped."""
+
+    time: float
+    message: str
+    traceback: str  # the agent's own frames
+
+
+class ReportedError(Exception):
+    """A fault that has no traceback here: a bad answer, or what happened in another process."""
+
+    def __init__(self, message: str, trace: str = "") -> None:
+        super().__init__(message)
+        self.trace = trace
+
+
+class Seat:
+    def __init__(self, name: str, index: int, latency: float) -> None:
+        self.name, self.index, self.latency = name, index, latency
+        self.agent: Any = None
+        self.on_tick: Callable[..., Any] = Agent().on_tick
+        self.failure: Failure | None = None
+        self.beliefs: Floats = np.empty((0, 0))  # a row for each tick of the present chunk
+
+    def take(self, agent: Any) -> None:
+        self.agent, self.on_tick = agent, agent.on_tick
+
+    def listens(self, hook: str) -> bool:
+        method = getattr(self.agent, hook, None)
+        return method is not None and getattr(method, "__func__", None) is not getattr(Agent, hook)
+
+    async def call(self, hook: str, event: object) -> None:
+        if self.listens(hook) and inspect.isawaitable(outcome := getattr(self.agent, hook)(event)):
+            await outcome
+
+    def fail(self, error: BaseException, time: float) -> Failure:
+        if (
+            isinstance(error, asyncio.CancelledError)
+            and (task := asyncio.current_task())
+            and task.cancelling()
+        ):
+            raise error  # the run is being stopped, which is not the agent's doing
+        report = traceback.TracebackException.from_exception(error)
+        own = [
+            frame
+            for frame in report.stack
+            if not Path(frame.filename).is_relative_to(Path(__file__).parents[1])
+        ]
+        report.stack = traceback.StackSummary.from_list(own)
+        if isinstance(error, ReportedError):
+            code = getattr(self.on_tick, "__code__", None)
+            where = (
+                f'  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}' if code else ""
+            )
+            self.failure = Failure(time, str(error), error.trace or where * ("on_tick" in str(error)))
+        else:
+            self.failure = Failure(time, f"{type(error).__name__}: {error}", "".join(report.format()))
+        return self.failure
+
+    def belief(self) -> "Floats | None":
+        """The agent's `belief` as a vector, or None if it has none that can be recorded."""
+        try:
+            belief = getattr(self.agent, "belief", None)
+            vector = np.array(belief, float, ndmin=1)
+        except Exception:
+            return None
+        return vector if belief is not None and vector.ndim == 1 and len(vector) <= MOST_BELIEFS else None
+
+    def record_belief(self, row: int) -> None:
+        try:
+            belief = getattr(self.agent, "belief", None)
+            if belief is None:
+                return
+            if len(belief) == self.beliefs.shape[1]:
+                self.beliefs[row] = belief
+                return
+        except Exception:  # not a plain vector; `belief` decides what it is
+            pass
+        if (belief := self.belief()) is not None:
+            if (extra := len(belief) - self.beliefs.shape[1]) > 0:
+                self.beliefs = np.pad(self.beliefs, ((0, 0), (0, extra)), constant_values=np.nan)
+            self.beliefs[row, : len(belief)] = belief
+
+
+def as_rate(answer: object) -> float | None:
+    if answer is None:
+        return None
+    if isinstance(answer, np.ndarray) and answer.ndim == 0:
+        answer = answer.item()
+    if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not abs(answer) <= LARGEST_RATE:  # type: ignore[operator]
+        raise ReportedError(f"on_tick returned {answer!r:.80}; it must return a finite number or None")
+    return float(answer)
+
+
+def is_forgiven(error: BaseException, time_left: float) -> bool:
+    """The last answer counts for nothing, so dividing by a `time_left` of 0 is no fault."""
+    return not time_left and isinstance(error, ZeroDivisionError)
+
+
+def log_failure(name: str, failure: Failure, where: str = "") -> None:
+    message = f"agent '{name}' was stopped {where}at time {failure.time:g}: {failure.message}"
+    logger().error(message, agent=name, traceback=failure.traceback)

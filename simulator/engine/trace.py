@@ -1,0 +1,85 @@
+"""The trace of a run: a row for each tick and agent."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from market.support.files.spool import Spool
+from market.support.files.writing import append_whole, replacing
+from market.support.numerics.jit import Floats
+from simulator.engine.loop import Recorded
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Columns = dict[str, Floats]  # each [tick, agent]
+
+
+def trace_columns(recorded: Recorded, beliefs: int = 0) -> Columns:
+    """With at least `beliefs` belief columns."""
+    ticks, ledgers = recorded.ticks, recorded.ledgers
+    columns = {
+        "time": np.broadcast_to(ticks.time[:, None], ledgers.shape),
+        "base_price": np.broadcast_to(ticks.price[:, None], ledgers.shape),
+        "price": ticks.price[:, None] + ledgers["displacement"],
+    } | {name: ledgers[name].copy() for name in ("rate", "inventory", "cash")}
+    for regime in range(max(beliefs, *(belief.shape[1] for belief in recorded.beliefs))):
+        columns[f"belief_{regime + 1}"] = column = np.full(ledgers.shape, np.nan)
+        for agent, belief in enumerate(recorded.beliefs):
+            if regime < belief.shape[1]:
+                column[:, agent] = belief[:, regime]
+    return columns
+
+
+def trace_frame(columns: Columns, names: list[str]) -> "pl.DataFrame":
+    import polars as pl
+
+    agent = pl.Series("agent", names).gather(np.tile(np.arange(len(names)), len(columns["time"])))
+    return pl.DataFrame(
+        [agent, *(pl.Series(name, data.ravel(), nan_to_null=True) for name, data in columns.items())]
+    )
+
+
+class TraceKeeper:
+    """Keeps the trace for `RunResult.trace`: in memory while it is small, then in a temporary file."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+        self._spool: Spool[Columns] = Spool()
+
+    def __call__(self, recorded: Recorded) -> None:
+        columns = trace_columns(recorded)
+        self._spool.append(columns, sum(column.nbytes for column in columns.values()))
+
+    def to_frame(self) -> "pl.DataFrame":
+        import polars as pl
+
+        return pl.concat((trace_frame(columns, self._names) for columns in self._spool), how="diagonal")
+
+
+class TraceWriter:
+    """Appends whole chunks to trace.csv, so that the file can be read at any time."""
+
+    def __init__(self, path: Path, names: list[str]) -> None:
+        import polars  # noqa: F401 - here, so that the import is not timed with the run
+
+        self._path, self._names = path, names
+        self._header: list[str] = []
+
+    def __call__(self, recorded: Recorded) -> None:
+        beliefs = sum(name.startswith("belief_") for name in self._header)
+        frame = trace_frame(trace_columns(recorded, beliefs), self._names)
+        if self._header and frame.columns != self._header:
+            self._widen(frame.columns)
+        rows = frame.write_csv(include_header=not self._header).encode()
+        self._header = frame.columns
+        append_whole(self._path, rows)
+
+    def _widen(self, header: list[str]) -> None:
+        """An agent's belief appeared late, so the earlier rows need empty cells for it."""
+        padding = b"," * (len(header) - len(self._header)) + b"\n"
+        with replacing(self._path) as draft, self._path.open("rb") as old, draft.open("wb") as new:
+            old.readline()
+            new.write(",".join(header).encode() + b"\n")
+            new.writelines(line[:-1] + padding for line in old)

@@ -1,0 +1,136 @@
+"""What a live run adds to an ordinary one: orders that arrive by themselves, their record, and a report."""
+
+import asyncio
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from agents.loading import REMOTE
+from agents.order_replay import STOPPED
+from market.support.errors import LARGEST_NUMBER
+from market.support.files.documents import to_toml
+from market.support.files.output import OutputFolder
+from market.support.files.writing import append_whole
+from market.support.log import logged
+from simulator.engine.loop import Recorded, Session
+from simulator.engine.regret import DELAYED
+from simulator.live.dashboard import Dashboard
+from simulator.live.feed import Feed
+from simulator.live.hub import Hub
+from simulator.live.pace import Pace
+from simulator.live.remote import RemoteAgent
+from simulator.scenario.schema import AgentSpec, DataSpec
+from simulator.scenario.setup import Lineup
+
+
+class LiveStage:
+    def __init__(
+        self,
+        lineup: Lineup,
+        hub: Hub,
+        pace: Pace | None,
+        feed: Feed | None,
+        folder: OutputFolder,
+        price: float,
+        stack: AsyncExitStack,
+    ) -> None:
+        self._scenario, self._hub, self._pace, self._feed = lineup.scenario, hub, pace, feed
+        self._folder, self._first_price, self._stack = folder, price, stack
+        self._orders = folder.path.absolute() / "orders.csv"
+        self._unsaved: list[str] = []
+
+    async def ready(self, session: Session) -> None:
+        self._save_scenarios()
+        for seat in session.seats:
+            if remote := self._hub.seats.get(seat.name):
+                remote.note_order = partial(self._note_order, seat.name)
+                remote.place_order = partial(self._place_order, session, seat.index, remote)
+        for remote in self._hub.seats.values():
+            await remote.caught_up()
+        await self._stack.enter_async_context(
+            in_background(Dashboard(self._scenario, session, self._hub, self._first_price).show())
+        )
+        if self._pace:
+            self._pace.start()
+
+    def record(self, recorded: Recorded) -> None:
+        """Orders are saved before the ticks that they led to, so a killed run can be replayed."""
+        self._save_orders()
+
+    def no_regret_because(self, name: str) -> str | None:
+        return DELAYED if self._pace and name in self._hub.seats else None
+
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        self._save_orders()
+        hub, connections = self._hub, {name: seat.connection for name, seat in self._hub.seats.items()}
+        warnings = list(self._feed.warnings) if self._feed else []
+        if unusual := {reason: count for reason, count in hub.refused.items() if reason != "duplicate"}:
+            warnings.append(
+                "messages were refused: "
+                + ", ".join(f"{count:,} {reason}" for reason, count in unusual.items())
+            )
+        warnings += [
+            f"agent '{name}' timed out, and came back"
+            for name, link in connections.items()
+            if link.timeouts and link.state != "lost"
+        ]
+        report = {
+            "run": hub.run,
+            "lock_step": not self._pace,
+            "folder": str(self._folder.path),
+            "longest_lag": self._pace.longest_lag if self._pace else None,
+            "reconnections": hub.link.reconnections,
+            "refused": dict(hub.refused),
+            "connections": msgspec.to_builtins(connections),
+        }
+        return report, logged(warnings)
+
+    def _place_order(self, session: Session, index: int, remote: RemoteAgent, rate: float) -> None:
+        time = max(self._pace.now(), session.time) if self._pace and session.ticks else session.time
+        remote.note_order(time, rate)
+        session.submit(session.seats[index], rate, time)
+
+    def _note_order(self, name: str, time: float, rate: float | None) -> None:
+        self._unsaved.append(f"{name},{time!r},{STOPPED if rate is None else repr(rate)}\n")
+
+    def _save_orders(self) -> None:
+        if self._unsaved:
+            append_whole(self._orders, "".join(self._unsaved).encode())
+            self._unsaved.clear()
+
+    def _save_scenarios(self) -> None:
+        """In scenario.toml known agents decide afresh; in replay.toml all remote ones repeat their orders."""
+        scenario = self._scenario
+        self._folder.write(self._orders.name, "agent,time,rate\n")
+        if self._feed:
+            order = scenario.order and replace(
+                scenario.order, window=None, longest_gap=LARGEST_NUMBER
+            )  # as played
+            scenario = replace(scenario, data=DataSpec(files=("ticks.csv",)), order=order)
+        outside = self._hub.seats.keys() - self._hub.processes.keys()
+        for file, replayed in (("scenario.toml", outside), ("replay.toml", self._hub.seats.keys())):
+            agents = tuple(
+                AgentSpec(
+                    type=REMOTE, name=spec.name, latency=spec.latency, params={"orders": self._orders.name}
+                )
+                if spec.name in replayed
+                else spec
+                for spec in scenario.agents
+            )
+            self._folder.write(file, to_toml(replace(scenario, agents=agents)))
+
+
+@asynccontextmanager
+async def in_background(work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    task = asyncio.create_task(work)
+    try:
+        yield
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+    if not task.cancelled():
+        task.result()

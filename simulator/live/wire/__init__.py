@@ -1,0 +1,1 @@
+"""MQTT: the broker, the connection to it, and the messages."""

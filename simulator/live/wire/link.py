@@ -1,0 +1,124 @@
+"""A connection to a broker that mends itself. It promises no delivery: the protocol recovers what is lost."""
+
+import asyncio
+import logging
+import math
+import secrets
+import socket
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from time import monotonic
+
+import aiomqtt
+
+from market.support.errors import InputError
+from market.support.log import logger
+from simulator.live.wire.address import CA_FILE, PASSWORD, USERNAME, Address
+
+NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]  # without it a round trip takes 90 ms
+_TIMEOUT, _KEEP_ALIVE, _RETRY_EVERY = 4, 10, 0.2
+_MOST_WAITING = 4096
+
+_QUIET = logging.getLogger("latentalpha.mqtt")
+_QUIET.disabled = True  # a lost connection is reported here, once
+
+
+class Link:
+    def __init__(
+        self, address: Address, topics: Sequence[str], receive: Callable[[str, bytes], None]
+    ) -> None:
+        self.address, self._topics, self._receive = address, topics, receive
+        self.down_since: float | None = monotonic()
+        self.reconnections = 0
+        self._outbox: deque[tuple[str, bytes]] = deque(maxlen=_MOST_WAITING)
+        self._has_mail, self._emptied = asyncio.Event(), asyncio.Event()
+
+    def send(self, topic: str, payload: bytes) -> None:
+        if self.down_since is None:
+            self._outbox.append((topic, payload))
+            self._emptied.clear()
+            self._has_mail.set()
+
+    @asynccontextmanager
+    async def opened(self) -> AsyncIterator["Link"]:
+        """Refuses a broker that cannot be reached now; one that goes away later is waited for."""
+        first = asyncio.get_running_loop().create_future()
+        task = asyncio.create_task(self._stay_connected(first))
+        try:
+            await asyncio.wait([first, task], return_when=asyncio.FIRST_COMPLETED)
+            if task.done():
+                task.result()
+            yield self
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._emptied.wait(), 1)
+        finally:
+            task.cancel()
+            await asyncio.wait([task], timeout=_TIMEOUT)
+
+    async def _stay_connected(self, first: asyncio.Future[None]) -> None:
+        task = asyncio.current_task()
+        while task and not task.cancelling():
+            try:
+                async with self._client() as client:
+                    await client.subscribe([(topic, 0) for topic in self._topics])
+                    self.down_since = None
+                    self._emptied.set()
+                    if first.done():
+                        self.reconnections += 1
+                        logger().info("The broker is back.")
+                    else:
+                        first.set_result(None)
+                    await self._serve(client)
+            except (aiomqtt.MqttError, OSError, ValueError) as error:
+                if not first.done():
+                    cure = f"Check that it is running; a login goes in {USERNAME} and {PASSWORD}"
+                    cure += f", and a private certificate in {CA_FILE}." if self.address.tls else "."
+                    raise InputError(
+                        f"cannot connect to the broker ({error})", cure, file=str(self.address)
+                    ) from None
+                if self.down_since is None and not task.cancelling():
+                    self.down_since = monotonic()
+                    logger().warning(f"lost the broker at {self.address}; trying again")
+            self._outbox.clear()
+            await asyncio.sleep(_RETRY_EVERY)
+
+    def _client(self) -> aiomqtt.Client:
+        """aiomqtt needs a fresh one for each connection."""
+        receive = self._receive
+
+        class Straight(asyncio.Queue[aiomqtt.Message]):
+            """Hands each message over as it comes, so that a flood has no queue to fill."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                receive(item.topic.value, bytes(item.payload))
+
+        return aiomqtt.Client(
+            self.address.host,
+            self.address.port,
+            identifier=f"latentalpha-{secrets.token_hex(5)}",
+            queue_type=Straight,
+            timeout=_TIMEOUT,
+            keepalive=_KEEP_ALIVE,
+            socket_options=NO_DELAY,
+            logger=_QUIET,
+            **self.address.login(),
+        )
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        # No message ever reaches the iterator; it ends, with an error, when the connection does.
+        tasks = [asyncio.ensure_future(anext(client.messages)), asyncio.create_task(self._post(client))]
+        try:
+            for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
+                task.result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _post(self, client: aiomqtt.Client) -> None:
+        while await self._has_mail.wait():
+            while self._outbox:
+                await client.publish(*self._outbox.popleft(), timeout=math.inf)
+            self._has_mail.clear()
+            self._emptied.set()

@@ -1,0 +1,136 @@
+"""Version 1 of the wire format: topics, messages, and the signature that ties a message to a seat."""
+
+import hashlib
+import hmac
+import math
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta, Raw, Struct
+
+from agents.agent import Briefing
+from market.support.errors import LARGEST_RATE
+from market.support.files.documents import convert, to_document
+from market.venue.events import Account, Fill, Tick
+from simulator.engine.slot import MOST_BELIEFS
+
+ROOT = "latentalpha"
+LARGEST_ANSWER = 64 * 1024
+LARGEST_MESSAGE = 4 * 2**20  # from the market: a briefing can hold a large model
+
+Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Message = TypeVar("Message", bound=Struct)
+
+_OPENING, _MIDDLE = b'{"mac":"', b'","msg":'
+_BODY = len(_OPENING) + 64 + len(_MIDDLE)
+
+
+class Info(Struct):
+    v: Literal[1]
+    run: Annotated[str, Meta(pattern=r"^[0-9a-f]{1,32}\Z")]
+    seats: list[str]
+
+
+class Start(Struct, tag="start"):
+    briefing: dict[str, Any]
+
+
+class Step(Struct, tag="tick"):
+    fills: list[Fill]
+    tick: Tick
+    account: Account
+
+
+class End(Struct, tag="end"):
+    fills: list[Fill]
+    account: Account
+
+
+Event = Start | Step | End
+
+
+class Outgoing(Struct):
+    """As `Events`, with each event already encoded."""
+
+    v: int
+    first: int
+    latest: int
+    events: list[Raw]
+
+
+class Events(Struct):
+    """Events `first`, `first` + 1, … of a seat, out of the `latest` + 1 that it has had so far."""
+
+    v: Literal[1]
+    first: Count
+    latest: int
+    events: list[Event]
+
+
+class Fault(Struct):
+    message: str
+    traceback: str = ""
+
+
+class Answer(Struct, omit_defaults=True):
+    """An agent's whole state, so that any one answer makes up for all that were lost before it."""
+
+    v: Literal[1]
+    seq: Count
+    next: Count
+    rate: Annotated[float, Meta(ge=-LARGEST_RATE, le=LARGEST_RATE)] | None = None
+    decided: Count = 0  # the event that `rate` answered
+    belief: Annotated[list[float | None], Meta(max_length=MOST_BELIEFS)] | None = None
+    resend: bool = False
+    error: Fault | None = None
+
+
+class RefusedError(Exception):
+    """The one argument is the reason: oversized, malformed or forged."""
+
+
+def topic(run: str, *parts: str) -> str:
+    return "/".join((ROOT, run, *parts))
+
+
+def seal(message: Struct, to: str, key: bytes) -> bytes:
+    body = msgspec.json.encode(message)
+    return b"".join((_OPENING, _mac(key, to, body), _MIDDLE, body, b"}"))
+
+
+def unseal(payload: bytes, to: str, key: bytes, kind: type[Message], largest: int) -> Message:
+    if len(payload) > largest:
+        raise RefusedError("oversized")
+    if not (
+        payload.startswith(_OPENING)
+        and payload.startswith(_MIDDLE, _BODY - len(_MIDDLE))
+        and payload.endswith(b"}")
+    ):
+        raise RefusedError("malformed")
+    body = payload[_BODY:-1]
+    if not hmac.compare_digest(payload[len(_OPENING) : _BODY - len(_MIDDLE)], _mac(key, to, body)):
+        raise RefusedError("forged")
+    return parse(body, kind)
+
+
+def parse(body: bytes, kind: type[Message]) -> Message:
+    try:
+        return msgspec.json.decode(body, type=kind)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        raise RefusedError("malformed") from None
+
+
+def _mac(key: bytes, to: str, body: bytes) -> bytes:
+    """The topic is signed too, so a message cannot be moved to another run, seat or direction."""
+    return hmac.digest(key, to.encode() + b"\n" + body, hashlib.sha256).hex().encode()
+
+
+def start_event(briefing: Briefing) -> Start:
+    return Start(to_document(briefing))  # JSON turns an infinite terminal penalty into null
+
+
+def briefing_of(start: Start) -> Briefing:
+    objective = {
+        key: math.inf if value is None else value for key, value in start.briefing["objective"].items()
+    }
+    return convert(start.briefing | {"objective": objective}, Briefing)

@@ -1,0 +1,115 @@
+"""The figures of a run and of a plan."""
+
+from typing import Any
+
+import numpy as np
+
+from simulator.reports.figures.style import (
+    INK,
+    PALETTE,
+    Arrays,
+    Panel,
+    Summary,
+    Trace,
+    agent_lines,
+    band,
+    belief_line,
+    breakdown_panel,
+    figure,
+    line,
+    on_the_clock,
+    price_over_regimes,
+    time_axis,
+    with_choice,
+)
+
+_MARKET = {"color": "#d0d7de"}
+
+
+def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
+    if "price" not in arrays:  # interrupted before its first tick
+        return []
+    time, is_order = time_axis(summary), bool(summary.get("order"))
+    shading = " Shading shows the true regime." * ("regime" in arrays)
+    price = Panel(
+        "Price", f"The base price, which no agent moves.{shading}", price_over_regimes(arrays, "regime", time)
+    )
+    rate = f"rate (shares per {summary['time_unit']})"
+    caption = "What each agent asked for; negative sells."
+    rates = Panel("Trading rate", caption, figure(_of_agents(summary, arrays, "rate", "hv"), time, rate))
+    beliefs, inventory, volume = (make(summary, arrays) for make in (_beliefs, _inventory, _volume))
+    panels = (
+        [price, *inventory, *volume, *beliefs] if is_order else [price, *beliefs, rates, *inventory, *volume]
+    )
+    for panel in panels:
+        on_the_clock(panel.figure, summary)
+    return [*panels, breakdown_panel(summary["agents"], "", cash_only=is_order)]
+
+
+def plan_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
+    curves = [
+        line(arrays[name][0], arrays[name][1], f"urgency {name}", {"color": colour})
+        for name, colour in zip(arrays, PALETTE, strict=False)
+    ]
+    chart = on_the_clock(figure(curves, time_axis(summary), "inventory (shares)"), summary)
+    return [Panel("Schedule", "What is left to trade, if the learner sees no direction.", chart)]
+
+
+def _of_agents(summary: Summary, arrays: Arrays, series: str, shape: str = "linear") -> list[Trace]:
+    """Each is thinner than the one before, so that agents which trade alike can all be seen."""
+    lines = agent_lines(summary["agents"])
+    found = {name: arrays[key] for name in lines if (key := f"{name}/{series}") in arrays}
+    widths = np.linspace(3.6, 1.2, len(found)).tolist() if summary.get("order") else [1.8] * len(found)
+    return [
+        line(points[0], points[1], name, lines[name] | {"shape": shape, "width": width})
+        for (name, points), width in zip(found.items(), widths, strict=True)
+    ]
+
+
+def _beliefs(summary: Summary, arrays: Arrays) -> list[Panel]:
+    lines = agent_lines(summary["agents"])
+    regimes = sorted({key.split("/")[1].removeprefix("belief_") for key in arrays if "/belief_" in key})
+    views = {
+        f"regime {j}": [
+            belief_line(arrays, key, name, lines[name])
+            for name in lines
+            if (key := f"{name}/belief_{j}") in arrays
+        ]
+        for j in regimes
+    }
+    if not views or (len(views) == 1 and summary.get("order")):
+        return []
+    caption = (
+        "Each agent's probability for the chosen regime. One that flickers is averaged over short spans."
+    )
+    return [Panel("Beliefs", caption, with_choice(views, time_axis(summary), "probability"))]
+
+
+def _inventory(summary: Summary, arrays: Arrays) -> list[Panel]:
+    traces, caption = _of_agents(summary, arrays, "inventory"), ""
+    if "target" in arrays:
+        times, target = arrays["target"]
+        traces.append(
+            line(times, target, "target", {"color": INK, "dash": "dash", "width": 1}, legendgroup="target")
+        )
+        caption = "The target is what the benchmark would hold."
+        if "band" in arrays:
+            traces.insert(
+                0, band(times, target - arrays["band"], target + arrays["band"], "target", "#8c959f")
+            )
+            caption += " The shading is the band that agents must keep within."
+    return [Panel("Inventory", caption, figure(traces, time_axis(summary), "inventory (shares)"))]
+
+
+def _volume(summary: Summary, arrays: Arrays) -> list[Panel]:
+    traces = _of_agents(summary, arrays, "traded", "hvh")
+    if "volume" in arrays:
+        times, volume = arrays["volume"]
+        traces.insert(0, {"type": "bar", "name": "the market", "x": times, "y": volume, "marker": _MARKET})
+    elif not summary.get("order"):
+        return []
+    caption = "What each agent traded in each span" + (
+        ", beside the market's own volume." if "volume" in arrays else ". The data has no volume of its own."
+    )
+    layout: dict[str, Any] = {"bargap": 0.05, "yaxis": {"rangemode": "tozero"}}
+    return [Panel("Volume", caption, figure(traces, time_axis(summary), "shares", **layout))]

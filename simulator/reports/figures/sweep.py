@@ -1,0 +1,99 @@
+from typing import Any
+
+from simulator.reports import MOST_AGENTS_DRAWN
+from simulator.reports.figures.style import (
+    MONEY,
+    Arrays,
+    Panel,
+    Summary,
+    agent_lines,
+    figure,
+    label,
+    with_choice,
+)
+from simulator.scenario.overrides import spell_value
+
+_MEASURES = {
+    "excess_objective": "Lead over baseline",
+    "regret": "Regret",
+    "objective": "Objective",
+}
+
+
+def sweep_panels(summary: Summary, _arrays: Arrays) -> list[Panel]:
+    points, panels = summary["points"], []
+    across, *others = points[0]["settings"]
+    lines = agent_lines(dict.fromkeys(name for point in points for name in point["agents"]))
+    for measure, title in _MEASURES.items():
+        found = {
+            name: [point["agents"].get(name, {}).get(measure) or {} for point in points]
+            for name in list(lines)[:MOST_AGENTS_DRAWN]
+        }
+        found = {name: cells for name, cells in found.items() if any(cell.get("mean") for cell in cells)}
+        if not found:
+            continue
+        axis = f"{title.lower()} ({MONEY})"
+        if others:
+            panels.append(
+                Panel(
+                    title,
+                    "The mean at each point of the grid.",
+                    _heat_maps(points, across, others, found, axis),
+                )
+            )
+        else:
+            panels.append(
+                Panel(title, "Means with 95% intervals.", _curves(points, across, found, lines, axis))
+            )
+    return panels
+
+
+def _spread(cells: list[Summary]) -> float:
+    """The agent whom the sweep moves most is shown first."""
+    means = [cell.get("mean") or 0.0 for cell in cells]
+    return max(means) - min(means)
+
+
+def _spelt(value: Any) -> str:
+    return label(value if isinstance(value, str) else spell_value(value))
+
+
+def _curves(points: list[Summary], key: str, found: Summary, lines: Summary, axis: str) -> Any:
+    values = [point["settings"][key] for point in points]
+    numeric = all(type(value) in (int, float) for value in values)
+    order = sorted(range(len(values)), key=values.__getitem__) if numeric else range(len(values))
+    curves = [
+        {"type": "scatter", "mode": "lines+markers", "name": label(name), "line": lines[name]}
+        | {
+            "x": [values[k] if numeric else _spelt(values[k]) for k in order],
+            "y": [cells[k].get("mean") for k in order],
+        }
+        | {
+            "error_y": {
+                "array": [1.96 * (cells[k].get("stderr") or 0) for k in order],
+                "color": lines[name]["color"],
+            }
+        }
+        for name, cells in found.items()
+    ]
+    scale = "category" if not numeric else "log" if 0 < 30 * min(values) < max(values) else "linear"
+    return figure(curves, label(key), axis, xaxis={"type": scale})
+
+
+def _heat_maps(points: list[Summary], across: str, others: list[str], found: Summary, axis: str) -> Any:
+    grid = {
+        "x": [_spelt(point["settings"][across]) for point in points],
+        "y": [", ".join(_spelt(point["settings"][key]) for key in others) for point in points],
+    }
+    style = {
+        "type": "heatmap",
+        "colorscale": "Cividis",
+        "colorbar": {"title": {"text": axis, "side": "right"}},
+    }
+    style |= {"texttemplate": "%{z:,.4~r}"} if len(points) <= 100 else {}
+    views = {
+        name: [style | grid | {"z": [cell.get("mean") for cell in cells], "name": label(name)}]
+        for name, cells in sorted(found.items(), key=lambda pair: -_spread(pair[1]))[:8]
+    }
+    axes = {"xaxis": {"type": "category"}, "yaxis": {"type": "category"}}
+    return with_choice(views, label(across), label(", ".join(others)), **axes)

@@ -1,0 +1,57 @@
+"""A run as the small arrays that its figures need."""
+
+import numpy as np
+
+from market.support.numerics.downsampling import Arrays, Buckets, Means, Sketch
+from market.venue.schedule import target_corners
+from simulator.engine.loop import Recorded
+from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
+from simulator.scenario.schema import Scenario
+
+_VOLUME_BARS = 30
+_OWN = ("rate", "inventory", *(f"belief_{j + 1}" for j in range(MOST_REGIMES_DRAWN)))
+
+
+class RunSketch:
+    """Records a run for its report."""
+
+    _scenario: Scenario | None = None  # older pickles have only the extremes
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
+        self._agents = len(agents)
+        self._names = ["price", "regime", *(f"{agent}/{series}" for agent in agents for series in _OWN)]
+        self._sketch = Sketch(self._names, scenario.horizon)
+        self._beliefs = [Means(MOST_REGIMES_DRAWN, scenario.horizon) for _ in agents]
+        self._volumes = Buckets(1 + len(agents), scenario.horizon, _VOLUME_BARS)
+
+    def __call__(self, recorded: Recorded) -> None:
+        ticks, ledgers = recorded.ticks, recorded.ledgers[:, : self._agents]
+        values = np.full((len(self._names), len(ticks.time)), np.nan)
+        values[0], values[1] = ticks.price, np.where(ticks.regime < 0, np.nan, ticks.regime + 1)
+        for agent, rows in enumerate(np.split(values[2:], self._agents)):
+            rows[0], rows[1] = ledgers["rate"][:, agent], ledgers["inventory"][:, agent]
+            belief = recorded.beliefs[agent].T[:MOST_REGIMES_DRAWN]
+            rows[2 : 2 + len(belief)] = belief
+            if len(belief):
+                self._beliefs[agent].add(ticks.time, rows[2:])
+        self._sketch.add(ticks.time, values)
+        self._volumes.add(ticks.time, np.vstack([ticks.volume, ledgers["traded"].T]))
+
+    def arrays(self) -> Arrays:
+        arrays, scenario = self._sketch.arrays(), self._scenario
+        if scenario is None:
+            return arrays
+        for agent, name in enumerate(scenario.names[: self._agents]):
+            arrays[f"{name}/traded"] = self._volumes.gains(1 + agent)
+            for j, series in enumerate(_OWN[2:]):
+                if f"{name}/{series}" in arrays:
+                    arrays[f"{name}/{series}/mean"] = self._beliefs[agent].gains(j)
+        if (volume := self._volumes.gains(0))[1].any():
+            arrays["volume"] = volume
+        objective = scenario.resolved_objective
+        if objective.target:
+            arrays["target"] = np.transpose(target_corners(objective, scenario.horizon))
+        if objective.band is not None:
+            arrays["band"] = np.array(objective.band * abs(objective.inventory))
+        return arrays

@@ -1,0 +1,93 @@
+"""A run's result in words. It leads with the result against the baseline."""
+
+from collections.abc import Mapping
+
+from market.support.formatting import amount, figure, price
+from simulator.engine.agent_result import AgentResult
+from simulator.scenario.schema import Scenario
+
+_SAME_COST = 0.005  # basis points
+
+
+def run_finding(scenario: Scenario, agents: Mapping[str, AgentResult]) -> str:
+    finished = [spec for spec in scenario.agents if not agents[spec.name].failure]
+    if not finished:
+        return "No agent finished."
+    names = [spec.name for spec in finished]
+    baseline = scenario.baseline() if scenario.baseline() in names else names[-1]
+    subject = scenario.subject(baseline)
+    subject = subject if subject in names else next((name for name in names if name != baseline), baseline)
+    if scenario.order and agents[subject].shortfall_bps is not None:
+        return _order_finding(scenario, agents, subject, baseline)
+    if subject == baseline:
+        return f"On this one path, {subject} reached an objective of {amount(agents[subject].objective)}."
+    own, other = agents[subject], agents[baseline]
+    finding = (
+        f"On this one path, {subject} ended {_lead(own.objective - other.objective, baseline)} in objective"
+    )
+    if own.shortfall_bps is not None and other.shortfall_bps is not None:
+        finding += f". In cash it cost {_dearer(own.shortfall_bps - other.shortfall_bps, baseline)}"
+    regrets = {spec.type: agents[spec.name].regret for spec in reversed(finished)}
+    learner, control = regrets.get("latent-alpha"), regrets.get("no-learning")
+    if learner is not None and control is not None:
+        finding += (
+            f". Going by regret, which has far less luck, learning is worth {amount(control - learner)}"
+        )
+    return f"{finding}."
+
+
+def unfilled_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:
+    warnings = {}
+    for reason in dict.fromkeys(
+        agent.unfilled_because for agent in agents.values() if agent.unfilled_because
+    ):
+        left = ", ".join(
+            f"{figure(abs(agent.inventory))} for {name}"
+            for name, agent in agents.items()
+            if agent.unfilled_because == reason
+        )
+        warnings[f"unfilled: {reason[:20]}"] = (
+            f"the order could not be finished, as {reason}. Left unfilled: {left}. Costs count that at the "
+            "last mid; trade less, or at another time or for longer"
+        )
+    return warnings
+
+
+def bets_on_direction(scenario: Scenario) -> bool:
+    market = scenario.market
+    pulls = (any((r.drift, r.reversion, r.jump_skew, r.jump_reversion)) for r in market.regimes)
+    return (
+        market.custom is not None
+        or any(pulls)
+        or any(r.self_excitation != r.cross_excitation for r in market.regimes)
+    )
+
+
+def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subject: str, baseline: str) -> str:
+    order, own, other = scenario.objective.inventory, agents[subject], agents[baseline]
+    assert own.shortfall_bps is not None and other.shortfall_bps is not None
+    done = f"{'sold' if order > 0 else 'bought'} {abs(order - own.inventory):,.7g}"
+    done += f" of {abs(order):,.10g}" * bool(own.inventory)
+    done += f" at {price(own.average_price)}" if own.average_price is not None else ""
+    done += f", a cost of {own.shortfall_bps:z,.2f} bp against arrival"
+    if subject == baseline:
+        finding = f"{subject} {done}."
+    else:
+        finding = f"{subject} cost {_dearer(own.shortfall_bps - other.shortfall_bps, baseline)}: it {done}."
+    if own.unfilled_because:
+        finding += f" {figure(abs(own.inventory))} are left, as {own.unfilled_because}."
+    spec = scenario.agents[scenario.names.index(subject)]
+    if spec.type == "latent-alpha" and not spec.model and not bets_on_direction(scenario):
+        smoothed = ", smoothed to save impact" * (scenario.objective.target == "vwap")
+        return f"{finding} There was no evidence of a direction, so it traded its schedule{smoothed}."
+    return f"{finding} One order is mostly luck."
+
+
+def _lead(lead: float, rival: str) -> str:
+    return f"{amount(abs(lead))} {'ahead of' if lead >= 0 else 'behind'} {rival}"
+
+
+def _dearer(extra: float, rival: str) -> str:
+    if abs(extra) < _SAME_COST:
+        return f"the same as {rival}"
+    return f"{abs(extra):,.2f} bp {'more' if extra > 0 else 'less'} than {rival}"

@@ -1,0 +1,109 @@
+"""Plays one market with its recorders, and gathers the result."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any, Protocol
+
+from market.support.files.documents import to_toml
+from market.support.files.output import OutputFolder
+from market.support.log import logged
+from market.support.numerics.jit import stopwatch
+from simulator.engine.agent_result import agent_result, market_of, outcome_warnings
+from simulator.engine.loop import Recorded, Recorder, Session
+from simulator.engine.markets import Market
+from simulator.engine.regret import RegretRecorder, why_no_regret
+from simulator.engine.slot import log_failure
+from simulator.engine.trace import TraceKeeper, TraceWriter
+from simulator.reports.saved import save_result
+from simulator.running.charts import RunSketch
+from simulator.running.findings import unfilled_warnings
+from simulator.running.result import RunResult
+from simulator.scenario.setup import Lineup
+from simulator.scenario.warnings import scenario_warnings
+
+
+class Stage(Protocol):
+    """What a live run adds."""
+
+    async def ready(self, session: Session) -> None:
+        """Called once agents are briefed. The first tick waits for it."""
+
+    def record(self, recorded: Recorded) -> None:
+        """Called before the other recorders."""
+
+    def no_regret_because(self, name: str) -> str | None: ...
+
+    def report(self) -> tuple[dict[str, Any], list[str]]:
+        """The summary's `live` entry, and more warnings."""
+
+
+async def play(
+    lineup: Lineup,
+    market: Market,
+    folder: OutputFolder | None,
+    *,
+    trace: bool,
+    progress: Callable[[float], None] | None,
+    stage: Stage | None = None,
+) -> RunResult:
+    """An interrupted run still saves what it has, and then raises."""
+    lineup = market.complete(lineup)
+    scenario = lineup.scenario
+    warnings = logged([*lineup.warnings, *(scenario_warnings(scenario) | market.warnings).values()])
+    reasons = [
+        why_no_regret(lineup, spec) or (stage.no_regret_because(spec.name) if stage else None)
+        for spec in scenario.agents
+    ]
+    scorer = RegretRecorder(scenario) if None in reasons else None
+    keeper = TraceKeeper(scenario.names) if trace else None
+    sketch = RunSketch(scenario) if trace or folder else None
+    recorders: list[Recorder] = [
+        recorder for recorder in (stage and stage.record, scorer, keeper, sketch) if recorder
+    ]
+    if folder:
+        folder.begin()
+        folder.write("scenario.toml", to_toml(scenario))
+        recorders.append(TraceWriter(folder.path / "trace.csv", scenario.names))
+    if progress:
+        recorders.append(lambda recorded: progress(recorded.ticks.time[-1] / scenario.horizon))
+    session = Session(lineup, recorders, record_beliefs=bool(trace or folder))
+    session.on_failure = log_failure
+
+    await session.start(market.first_price)
+    if stage:
+        await stage.ready(session)
+    interruption: BaseException | None = None
+    with folder.growing() if folder else nullcontext(), stopwatch() as elapsed:
+        try:
+            await session.play(market.ticks)
+        except (KeyboardInterrupt, asyncio.CancelledError) as error:
+            interruption = error
+        seconds = elapsed()
+
+    live, live_warnings = stage.report() if stage else (None, [])
+    agents = {
+        seat.name: agent_result(session, seat, float(scorer.regret[seat.index]) if scorer else None, reason)
+        for seat, reason in zip(session.seats, reasons, strict=True)
+    }
+    outcome = outcome_warnings(scenario, session) | unfilled_warnings(agents)
+    result = RunResult(
+        scenario=scenario,
+        source=market.description,
+        first_price=market.first_price,
+        ticks=session.ticks,
+        seconds=seconds,
+        agents=agents,
+        warnings=warnings + live_warnings + logged(outcome.values()),
+        interrupted=interruption is not None,
+        live=live,
+        market=market_of(session),
+        start_time=market.start_time,
+        _trace=keeper,
+        _sketch=sketch,
+    )
+    if folder:
+        save_result(result, folder)
+    if interruption:
+        raise interruption
+    return result

@@ -1,0 +1,126 @@
+"""What a run returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from market.support.files.documents import FORMAT
+from market.support.numerics.downsampling import Arrays
+from simulator.engine.agent_result import AgentResult
+from simulator.engine.costs import Benchmarks
+from simulator.engine.trace import TraceKeeper
+from simulator.reports.saved import Drawable
+from simulator.running.charts import RunSketch
+from simulator.running.findings import run_finding
+from simulator.scenario.order import Origin
+from simulator.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_TRADING = ("average_price", "shortfall_bps", "vwap_bps", "twap_bps", "traded", "participation")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunResult(Drawable):
+    scenario: Scenario = field(repr=False)
+    source: str
+    """The path or the data that was played, in words."""
+    first_price: float
+    ticks: int
+    seconds: float
+    agents: dict[str, AgentResult]
+    warnings: list[str]
+    interrupted: bool = False
+    live: dict[str, Any] | None = None
+    """How a live run went on the wire."""
+    market: Benchmarks | None = None
+    """The market's arrival price, TWAP, VWAP and volume."""
+    start_time: str | None = None
+    """Of a replay: the local date and time, in ISO form."""
+    _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
+    _sketch: RunSketch | None = field(default=None, repr=False, compare=False)
+
+    def _charts(self) -> Arrays:
+        if self._sketch is None:
+            raise ValueError("this run kept nothing to draw; run it with trace=True")
+        return self._sketch.arrays()
+
+    @cached_property
+    def trace(self) -> "pl.DataFrame":
+        """A row for each tick and agent, as in trace.csv."""
+        if self._trace is None:
+            raise ValueError("this run kept no trace; run it with trace=True")
+        return self._trace.to_frame()
+
+    @property
+    def baseline(self) -> str:
+        """The agent that the others are measured against."""
+        return self.scenario.baseline()
+
+    @property
+    def origins(self) -> dict[str, Origin]:
+        """For an order: each derived scenario key's `value`, its `origin` and a `note` on the method."""
+        return self.scenario.origins or {}
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence or two."""
+        return run_finding(self.scenario, self.agents)
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A row for each agent."""
+        import polars as pl
+
+        return pl.DataFrame(
+            [
+                {
+                    "agent": name,
+                    "cash": agent.cash,
+                    "inventory": agent.inventory,
+                    "objective": agent.objective,
+                }
+                | {"regret": agent.regret, **msgspec.structs.asdict(agent.breakdown)}
+                | {"failure": agent.failure and agent.failure.message}
+                | {key: getattr(agent, key) for key in _TRADING}
+                for name, agent in self.agents.items()
+            ],
+            schema_overrides=dict.fromkeys(("regret", *_TRADING), pl.Float64) | {"failure": pl.String},
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        shown = (
+            "source",
+            "first_price",
+            "ticks",
+            "seconds",
+            "interrupted",
+            "warnings",
+            "finding",
+            "baseline",
+            "agents",
+            "market",
+            "start_time",
+            *["live"] * bool(self.live),
+            *["origins"] * bool(self.origins),
+        )
+        scenario = self.scenario
+        task = {
+            "time_unit": scenario.time_unit,
+            "horizon": scenario.horizon,
+            "order": order_summary(scenario),
+        }
+        return (
+            {"format": FORMAT, "kind": "run"}
+            | task
+            | {key: msgspec.to_builtins(getattr(self, key)) for key in shown}
+        )
+
+
+def order_summary(scenario: Scenario) -> dict[str, Any] | None:
+    if scenario.order is None:
+        return None
+    return {"shares": scenario.objective.inventory, "benchmark": scenario.order.benchmark}

@@ -1,0 +1,1 @@
+"""An order's scenario, derived from its data."""

@@ -1,0 +1,170 @@
+"""An order's scenario, derived from the history before it. docs/orders.md states each method."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from msgspec.structs import replace
+
+from market.calibration.estimates.history import History
+from market.calibration.estimates.in_sample import provenance_of
+from market.calibration.estimates.scale import ASSUMED_PARTICIPATION, Scale, expected_volume, measure_scale
+from market.calibration.samples import natural_interval
+from market.data.holes import longest_usual_gap, without_holes
+from market.data.tick_data import Stretch, TickData
+from market.model.definition import MarketModel
+from market.model.provenance import Provenance
+from market.support.errors import InputError
+from market.support.files.documents import Document, to_document
+from market.support.formatting import counted, duration, figure
+from simulator.scenario.derivation.direction import Direction, earned_direction
+from simulator.scenario.derivation.timing import Timing
+from simulator.scenario.order import Order, Origin, risk_multiple
+from simulator.scenario.overrides import set_key
+
+_BAND = 0.2
+
+
+def order_scenario(order: Order, data: TickData, timing: Timing, *, replayed: bool, fit: bool) -> Document:
+    """With `replayed`, the data's own quotes are paid. Without `fit`, no direction is looked for."""
+    return _Derivation(order, data, timing).document(replayed=replayed, fit=fit)
+
+
+class _Derivation:
+    def __init__(self, order: Order, data: TickData, timing: Timing) -> None:
+        self._order, self._timing, self._benchmark = order, timing, order.benchmark or "twap"
+        self._document: Document = {"time_unit": "second", "steps": timing.steps, "origins": {}}
+        history = History(data, timing.stretch) if timing.start > data.calendar[0].first else None
+        self._stretches = history.for_scale() if history else []
+        self._history = history if self._stretches else None
+        if self._history:
+            self._data, self._longest_gap = self._history.data, self._history.longest_gap
+        else:
+            self._data, (self._stretches, self._longest_gap) = data, _traded_stretch(data, timing)
+        self._scale: Scale = measure_scale(self._data, self._stretches)
+        self._source = self._source_in_words()
+
+    def document(self, *, replayed: bool, fit: bool) -> Document:
+        self._state_order()
+        self._set_volume()
+        self._set_impact(replayed=replayed)
+        self._set_market(self._set_risk(), fit=fit)
+        self._note("order.longest_gap", self._longest_gap, "measured", "a longer gap between rows is a hole")
+        self._document["order"]["window"] = self._timing.window
+        agents = ["latent-alpha", "twap"]
+        agents += ["vwap"] * bool(self._scale.volume_rate) + ["almgren-chriss"] * (
+            self._benchmark == "arrival"
+        )
+        return dict(to_document(self._document | {"agents": [{"type": agent} for agent in agents]}))
+
+    def _note(self, key: str, value: Any, origin: Literal["given", "measured", "assumed"], note: str) -> None:
+        set_key(self._document, key, value)
+        self._document["origins"][key] = Origin(value=to_document(value), origin=origin, note=note)
+
+    def _source_in_words(self) -> str:
+        if not self._history:
+            return "the traded stretch, as there is no history before it"
+        if days := len(self._history.same_hours):
+            return f"the same hours on {counted(days, 'earlier day')}"
+        return f"the last {duration(self._scale.seconds)} of history"
+
+    def _state_order(self) -> None:
+        order, timing = self._order, self._timing
+        self._note("objective.inventory", order.shares, "given", "--sell" if order.shares > 0 else "--buy")
+        self._note("horizon", timing.horizon, timing.origin.origin, timing.origin.note)
+        if order.benchmark:
+            self._note("order.benchmark", order.benchmark, "given", "--benchmark")
+        else:
+            self._note("order.benchmark", self._benchmark, "assumed", "the default")
+        self._note("objective.one_way", True, "assumed", "an order never trades against itself")
+        if self._benchmark != "arrival":
+            set_key(self._document, "objective.target", self._benchmark)
+            self._note(
+                "objective.band", _BAND, "assumed", "the most that an agent may stray from the schedule"
+            )
+
+    def _set_volume(self) -> None:
+        total = self._scale.volume_rate * self._timing.horizon
+        if not total and self._benchmark == "vwap":
+            cure = "Give data with trade sizes, or choose twap or arrival."
+            raise InputError(
+                f"vwap needs volume, and there is none in {self._source}", cure, place="--benchmark"
+            )
+        if total:
+            curve = expected_volume(self._data, self._history.same_hours if self._history else [])
+            note = f"from {self._source}" + ("" if curve else "; taken to be even")
+            self._note("expected_volume", curve or [total], "measured", note)
+
+    def _set_impact(self, *, replayed: bool) -> None:
+        scale, rate = self._scale, abs(self._order.shares) / self._timing.horizon
+        cost = scale.temporary_cost(rate)
+        each = f"{figure(cost)} a share at the order's mean rate"
+        if scale.volume_rate:
+            share = f"{figure(100 * rate / scale.volume_rate)}% of the volume"
+            note = f"{each}, {share}, by the formula of Almgren and others from the volatility"
+            self._note("impact.temporary", cost / rate, "measured", note)
+            note = "a day's volume moves the price by a day's volatility"
+        else:
+            note = f"no volume is known, so {each}: the half spread, or the cost of "
+            note += f"{ASSUMED_PARTICIPATION:.0%} of the volume if that is more"
+            self._note("impact.temporary", cost / rate, "assumed", note)
+            note = "no volume is known, so none is charged"
+        self._note("impact.permanent", scale.permanent_impact, "assumed", note)
+        if not self._data.has_quotes:
+            note = "there are no quotes, so half of a small price step"
+            self._note("impact.half_spread", scale.half_spread, "assumed", note)
+        elif replayed:
+            note = f"each quote's own; {figure(scale.half_spread)} on average in {self._source}"
+            self._note("impact.half_spread", "quoted", "measured", note)
+        else:
+            self._note("impact.half_spread", scale.half_spread, "measured", f"the mean in {self._source}")
+        self._note("impact.fee", 0.0, "assumed", "data does not show fees; set yours with --set impact.fee=…")
+
+    def _set_risk(self) -> float:
+        """Returns γ."""
+        urgency, horizon = self._order.urgency or "medium", self._timing.horizon
+        gamma = risk_multiple(self._benchmark, urgency) / horizon
+        what = "the position" if self._benchmark == "arrival" else "a gap to the schedule"
+        note = f"urgency {urgency}: {what} shrinks by two thirds in about {duration(1.1 / gamma)}"
+        penalty = gamma**2 * self._document["impact"]["temporary"]
+        self._note("objective.running_penalty", penalty, "given" if self._order.urgency else "assumed", note)
+        return gamma
+
+    def _set_market(self, gamma: float, *, fit: bool) -> None:
+        scale, stretches = self._scale, self._stretches
+        direction = Direction(None, "no direction, as there is no history before the order")
+        if self._history and fit:
+            interval, stretches = float(round(natural_interval(self._data))), self._history.for_fit()
+            direction = earned_direction(self._data, stretches, interval, gamma)
+        model = direction.model or MarketModel(volatility=scale.volatility)
+        provenance = self._provenance([*stretches, *self._stretches], direction.warnings)
+        model = replace(model, initial_price=scale.price, fit=provenance)
+        self._document["market"] = to_document(model)
+        note = (
+            "the last price in history; a replay takes its own" if self._history else f"from {self._source}"
+        )
+        self._note("market.initial_price", scale.price, "measured", note)
+        daily = f"{figure(100 * scale.daily_volatility / abs(scale.price or 1))}% over a day of 6.5 hours"
+        if direction.model is None:
+            note = f"{daily}, from moves over {duration(scale.return_span)} in {self._source}"
+            self._note("market.volatility", scale.volatility, "measured", note)
+        else:
+            key = "volatility" if model.volatility else "jump_size"
+            self._note(
+                f"market.{key}", getattr(model, key), "measured", f"by the fit; {daily} in {self._source}"
+            )
+        origin: Literal["measured", "assumed"] = "measured" if self._history else "assumed"
+        self._note("market.regimes", to_document(model.regimes), origin, direction.note)
+
+    def _provenance(self, stretches: Sequence[Stretch], warnings: Sequence[str]) -> Provenance:
+        whole = Stretch(min(part.start for part in stretches), max(part.end for part in stretches))
+        return replace(provenance_of(self._data, [whole], None, warnings), scale_only=not self._history)
+
+
+def _traded_stretch(data: TickData, timing: Timing) -> tuple[list[Stretch], float]:
+    """Without its holes, and the gap that makes one."""
+    known = Stretch(timing.start, data.known_until(timing.stretch))
+    longest_gap = longest_usual_gap(data, [known])
+    if timing.day is None or not (stretches := without_holes(data, known, longest_gap)):
+        cure = "Give more data, or choose another --window."
+        raise InputError("has too few rows to measure the market by", cure, file=data.label)
+    return stretches, longest_gap

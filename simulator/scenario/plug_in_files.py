@@ -1,0 +1,42 @@
+"""The source files that a lineup's plug-ins consist of."""
+
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from market.support.lazy import PACKAGES
+from market.support.plugins import split_spec
+from simulator.scenario.setup import Lineup
+
+
+class SourceFile(NamedTuple):
+    folder: str  # the folder that it is imported from
+    name: str
+    content: bytes
+
+
+def plug_in_files(lineup: Lineup) -> tuple[SourceFile, ...]:
+    """The agents' own files, and the modules imported from beside them or from the working folder."""
+    specs = [spec.type for spec in lineup.scenario.agents] + [
+        model.custom for model in lineup.scenario.models
+    ]
+    homes = [home for spec in specs if isinstance(spec, str) and (home := split_spec(spec)[0])]
+    files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
+    folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())
+    for name, module in list(sys.modules.items()) if folders else ():
+        file = file_of(module)
+        if name.partition(".")[0] not in (*PACKAGES, "__main__"):
+            relative = name.replace(".", "/") + ("/__init__.py" if file.endswith("__init__.py") else ".py")
+            files |= {
+                (folder, relative)
+                for folder in folders
+                if Path(file) in (folder / relative, folder.resolve() / relative)
+            }
+    return tuple(
+        SourceFile(str(folder), name, (folder / name).read_bytes()) for folder, name in sorted(files)
+    )
+
+
+def file_of(module: object) -> str:
+    """Without getattr, which would wake a lazily imported module."""
+    return str(getattr(module, "__dict__", {}).get("__file__"))

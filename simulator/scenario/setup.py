@@ -1,0 +1,110 @@
+"""A checked scenario together with the agents that play it."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from msgspec.structs import replace
+
+from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_agent
+from market.support.errors import InputError, located
+from market.support.files.output import OutputFolder, PathLike, files_among
+from market.support.plugins import spec_of, split_spec
+from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, missing_impact, scenario_label
+from simulator.scenario.schema import AgentSpec, Scenario
+
+Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
+"""Specs, classes, plain functions or agent objects; as a mapping, by name."""
+
+HAND_OVER_ITS_CLASS = "Hand over its class instead, and open files or connections in on_start."
+
+
+class Lineup(NamedTuple):
+    label: str
+    scenario: Scenario
+    objects: dict[str, Any]  # by name: the agents that were handed over, not named by a spec
+    warnings: tuple[str, ...] = ()  # from putting the scenario together
+
+    def output_folder(self, out: PathLike | None, kind: str, *, overwrite: bool) -> OutputFolder | None:
+        data, agents = self.scenario.data, self.scenario.agents
+        orders = [spec.params["orders"] for spec in agents if spec.type == REMOTE and "orders" in spec.params]
+        inputs = [self.label, *(data.files if data else ()), *orders]
+        return None if out is None else OutputFolder(out, kind, overwrite=overwrite, inputs=inputs)
+
+    def changed(self, **keys: Any) -> "Lineup":
+        return self._replace(scenario=replace(self.scenario, **keys))
+
+    def afresh(self) -> "Lineup":
+        """With copies of the agent objects, so that none carries anything from one path into the next."""
+        try:
+            return self._replace(objects=copy.deepcopy(self.objects))
+        except TypeError as error:
+            problem = f"an agent object cannot be copied ({error})"
+            raise InputError(problem, HAND_OVER_ITS_CLASS, place="agents") from None
+
+    def kind(self, spec: AgentSpec) -> Any:
+        """The agent's class, or the object itself."""
+        return self.objects[spec.name] if spec.name in self.objects else find_agent(spec.type)
+
+    def make(self, spec: AgentSpec) -> Any:
+        return make_agent(self.kind(spec), spec.params)
+
+    def strategy(self, spec: AgentSpec) -> Callable[..., Any] | None:
+        """The agent's plain function, if it is one."""
+        return kind if is_strategy(kind := self.kind(spec)) else None
+
+    def sees_regime(self, spec: AgentSpec) -> bool:
+        return bool(getattr(self.kind(spec), "wants_regime", False))
+
+
+def line_up(
+    source: ScenarioLike,
+    agents: Agents,
+    overrides: Mapping[str, Any] | None,
+    model: "ModelLike | None",
+    settings: Mapping[str, Any],
+    seats: Sequence[str] | None = None,
+) -> Lineup:
+    """`settings` are overrides that came as arguments of their own; None means not given.
+
+    `seats`, for a live run, name outside agents; each is added unless the scenario has that name.
+    """
+    if isinstance(agents, str) or not isinstance(agents, Sequence | Mapping):
+        agents = [agents]
+    given = list(agents.items()) if isinstance(agents, Mapping) else [(None, agent) for agent in agents]
+    added = [{"type": _spec_of(agent)} | ({} if name is None else {"name": name}) for name, agent in given]
+    handed = [
+        (entry, agent) for entry, (_, agent) in zip(added, given, strict=True) if not isinstance(agent, str)
+    ]
+    changes = dict(overrides or {}) | {key: value for key, value in settings.items() if value is not None}
+    types = [entry["type"] for entry, _ in handed]
+    if seats is not None:
+        added += [{"type": REMOTE, "name": name} for name in seats]
+        types.append(REMOTE)
+    scenario = load_scenario(source, added=added, model=model, overrides=changes, objects=types)
+    warnings = () if model is None or scenario.order else _unestimated_impact(scenario, model, changes)
+    return Lineup(
+        scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed}, warnings
+    )
+
+
+def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[str, Any]) -> tuple[str, ...]:
+    kept = [key for key in missing_impact(model, changes) if getattr(scenario.impact, key)]
+    if not kept or scenario.market.fit is None:
+        return ()
+    values = " and ".join(f"impact.{key} = {getattr(scenario.impact, key):g}" for key in kept)
+    cure = "--set changes it, and `plan`, --sell and --buy derive it from the data"
+    return (f"the model has no estimate of its own, so the scenario's {values} is charged; {cure}",)
+
+
+def data_settings(data: Any, day: int | None, window: str | None) -> dict[str, Any]:
+    """The scenario keys that record a replay. Only files can be named there."""
+    return {"data.files": None if data is None else files_among(data), "data.day": day, "data.window": window}
+
+
+def _spec_of(agent: Any) -> str:
+    if isinstance(agent, str):
+        return agent
+    with located(key="agents"):
+        check_agent(agent, split_spec(spec_of(agent))[1])
+    return spec_of(agent)

@@ -1,0 +1,86 @@
+"""Warnings that a scenario was not made for the data that it replays."""
+
+import math
+
+from market.calibration.estimates.in_sample import was_fitted_to
+from market.calibration.estimates.scale import Scale, measure_scale
+from market.data.holes import longest_usual_gap, without_holes
+from market.data.tick_data import Stretch, TickData
+from market.model.definition import SECONDS, MarketModel
+from market.support.formatting import figure
+from simulator.scenario.schema import Scenario
+
+_PRICE_RATIO, _VOLATILITY_RATIO, _IMPACT_RATIO = 2.0, 4.0, 10.0
+_LEAST_CHANGES = 30  # of the price, to judge a volatility by
+_DEAR = 1e-3  # of the price; a smaller cost is believable in any market
+_DERIVE = "--sell N or --buy N derives it from the data"
+
+
+def suitability_warnings(scenario: Scenario, data: TickData, traded: Stretch) -> dict[str, str]:
+    """They only describe the stretch that is traded, and change nothing in the run."""
+    traded = Stretch(traded.start, data.known_until(traded))
+    warnings = {}
+    for fit in (model.fit for model in scenario.models if model.fit and not model.fit.scale_only):
+        if was_fitted_to(fit, data, traded):
+            warnings["in sample"] = (
+                f"the model is trading the very data that it was fitted to ({fit.span}), which flatters it; "
+                "trade a later day, or use backtest"
+            )
+    if stretches := without_holes(data, traded, longest_usual_gap(data, [traded])):
+        scale = measure_scale(data, stretches)
+        warnings |= _price(scenario, scale) | _volatility(scenario, scale) | _impact(scenario, scale)
+        if data.has_quotes and scale.half_spread and not scenario.impact.half_spread:
+            warnings["unpaid spread"] = (
+                f"the quotes have a half spread of {figure(scale.half_spread)} on average, and none is paid; "
+                "--set impact.half_spread=quoted pays it"
+            )
+    return warnings
+
+
+def _price(scenario: Scenario, scale: Scale) -> dict[str, str]:
+    own = scenario.market.initial_price
+    if not own or not scale.price or 1 / _PRICE_RATIO < own / scale.price < _PRICE_RATIO:
+        return {}
+    warning = f"the scenario is made for a price of {own:,.6g}, and the data's is {scale.price:,.6g}"
+    return {"price scale": f"{warning}, so it does not suit; --sell N or --buy N derives them from the data"}
+
+
+def _volatility(scenario: Scenario, scale: Scale) -> dict[str, str]:
+    own = total_volatility(scenario.market) / math.sqrt(SECONDS[scenario.time_unit])
+    if not own or not scale.volatility or scale.price_changes < _LEAST_CHANGES:
+        return {}
+    if 1 / _VOLATILITY_RATIO < (ratio := own / scale.volatility) < _VOLATILITY_RATIO:
+        return {}
+    cure = "" if scenario.order else f"; {_DERIVE}, and `calibrate` fits a model for --model"
+    return {"volatility": f"the model's volatility is {_times(ratio)} that of the data that is traded{cure}"}
+
+
+def _impact(scenario: Scenario, scale: Scale) -> dict[str, str]:
+    impact, unit, order = scenario.impact, SECONDS[scenario.time_unit], abs(scenario.objective.inventory)
+    derived = scenario.origins and scenario.origins.get("impact.temporary")
+    rate = order / (scenario.horizon * unit) or scale.volume_rate / 10
+    if not rate or (derived and derived.origin != "given"):
+        return {}
+    own = impact.temporary * rate * unit + impact.permanent * order / 2
+    ratio = own / (scale.temporary_cost(rate) + scale.permanent_impact * order / 2)
+    too_dear = ratio > _IMPACT_RATIO and own > _DEAR * abs(scale.price)
+    if not too_dear and not (scale.volume_rate and ratio < 1 / _IMPACT_RATIO):
+        return {}
+    warning = f"impact costs {figure(own)} a share at an even rate, {_times(ratio)} what the data suggests"
+    return {"impact": f"{warning}; --set impact.temporary=… and impact.permanent=… change it, or {_DERIVE}"}
+
+
+def total_volatility(model: MarketModel) -> float:
+    """Of the diffusion and the jumps together, roughly; 0 where a custom model's jumps hide it."""
+    if model.custom is not None and model.jump_size:
+        return 0.0
+    rates = [
+        (2 * regime.jump_rate + regime.jump_reversion * model.jump_size)
+        / (1 - (regime.self_excitation + regime.cross_excitation) / (model.excitation_decay or 1))
+        for regime in model.regimes
+    ]
+    return math.sqrt(model.volatility**2 + model.jump_size**2 * sum(rates) / len(rates))
+
+
+def _times(ratio: float) -> str:
+    return f"{figure(ratio)} times" if ratio > 1 else f"1/{figure(1 / ratio)} of"

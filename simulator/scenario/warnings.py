@@ -1,0 +1,102 @@
+"""Warnings of what is allowed, but seldom meant. Each is keyed by its kind, to group repeats by."""
+
+from agents.control.rate import Control
+from market.support.formatting import figure
+from market.support.numerics.jit import Floats
+from market.venue.terms import risk_urgency
+from simulator.scenario.schema import Scenario
+
+_DWARFS = 2  # times the order
+_LARGE_SHARE = 1 / 3  # of the market's volume
+
+
+def scenario_warnings(scenario: Scenario) -> dict[str, str]:
+    warnings, market = _fit_warnings(scenario), scenario.market
+    warnings |= volume_curve_warnings(scenario) if scenario.data is None else {}
+    if not market.has_jumps and any(regime.jump_rate or regime.jump_reversion for regime in market.regimes):
+        warnings["no jumps"] = "market.jump_size is 0, so the jump rates have no effect"
+    if market.custom is not None and market.initial_price is not None:
+        control = Control(market, scenario.impact, scenario.resolved_objective, scenario.horizon)
+        if error := control.rate_error(0.0, market.initial_price, market.prior):
+            warnings["simulated rate"] = (
+                f"the optimal rate is simulated; at the start its standard error is {error:.3g} shares "
+                f"per {scenario.time_unit}. Regret is measured against that rate"
+            )
+    gamma = risk_urgency(scenario.impact, scenario.objective)
+    if gamma * scenario.horizon > scenario.steps:
+        warnings["coarse clock"] = (
+            "the running penalty asks for trading faster than the clock ticks, so rates overshoot; "
+            f"set steps to {gamma * scenario.horizon * 4:.0f} or more"
+        )
+    return warnings
+
+
+def volume_curve_warnings(scenario: Scenario) -> dict[str, str]:
+    wanted = scenario.objective.target == "vwap" or any(spec.type == "vwap" for spec in scenario.agents)
+    warning = (
+        "no volume curve is known, so VWAP's schedule is TWAP's; set expected_volume, or replay a day that "
+        "has earlier days of trades before it"
+    )
+    return {"no volume curve": warning} if wanted and not scenario.expected_volume else {}
+
+
+def _fit_warnings(scenario: Scenario) -> dict[str, str]:
+    """A model's own, repeated wherever it is used."""
+    fits = [model.fit for model in scenario.models if model.fit]
+    warnings = {warning: f"when the model was fitted: {warning}" for fit in fits for warning in fit.warnings}
+    if any(fit.scale_only for fit in fits):
+        warnings["no history"] = (
+            "there is no history before the order, so the volatility, spread and volume are taken from the "
+            "traded stretch itself, and no direction is bet on; add earlier data, or start later"
+        )
+    return warnings
+
+
+def position_warnings(scenario: Scenario, largest: Floats, traded: Floats | None = None) -> dict[str, str]:
+    """For agents that dwarfed their order. A laboratory's own model may ask for that, so it is let be."""
+    order, warnings = abs(scenario.objective.inventory), {}
+    if not order or (scenario.data is None and scenario.market.fit is None):
+        return {}
+    for index, name in enumerate(scenario.names):
+        held = largest[index] > _DWARFS * order
+        busy = traded is not None and traded[index] > (2 * _DWARFS - 1) * order
+        deeds = [f"held up to {figure(largest[index])}"] * bool(held)
+        deeds += [f"traded {figure(traded[index])}"] if busy and traded is not None else []
+        if deeds:
+            warnings[f"{name} dwarfs its order"] = (
+                f"{name} {' and '.join(deeds)} on an order of {order:,.10g}, so its result is a bet, "
+                "not an execution; --sell and --buy keep to the order, as does objective.one_way = true"
+            )
+    return warnings
+
+
+def volume_warnings(names: list[str], traded: Floats, volume: float) -> dict[str, str]:
+    heavy = [name for name, own in zip(names, traded, strict=True) if own > _LARGE_SHARE * volume > 0]
+    if not heavy:
+        return {}
+    warning = (
+        f"{', '.join(heavy)} traded up to {figure(100 * traded.max() / volume)}% of the market's volume of "
+        f"{figure(volume)}, which would move the price more surely than any estimate of impact can say; "
+        "trade less or for longer, or set objective.max_participation"
+    )
+    return {"dwarfs the volume": warning}
+
+
+def level_warnings(scenario: Scenario, price: float) -> dict[str, str]:
+    regimes = scenario.market.starting_at(price).regimes
+    levels = [regime.level for regime in regimes if regime.reversion or regime.jump_reversion]
+    if not levels or min(abs(level - price) for level in levels) <= 0.1 * abs(price):
+        return {}
+    warning = f"the data starts at {price:g}, far from every level of the model; see market.relative_levels"
+    return {"far from levels": warning}
+
+
+def negative_price_warnings(lowest: Floats, names: list[str]) -> dict[str, str]:
+    if lowest.min() >= 0:
+        return {}
+    whose = ", ".join(name for name, price in zip(names, lowest, strict=True) if price < 0)
+    warning = (
+        f"the price, with permanent impact, fell below zero (to {lowest.min():.4g}) for {whose}; "
+        "impact is linear, so cash is then unrealistic, though differences between agents still hold"
+    )
+    return {"negative price": warning}

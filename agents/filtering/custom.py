@@ -1,17 +1,14 @@
 """The filter's three steps under a custom model."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from agents.filtering.steps import FilterState
 from agents.filtering.switching import IMPOSSIBLE, Workspace, normalise, switch
 from market.model.custom import Jumps, load_custom
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats, kernel
-
-if TYPE_CHECKING:
-    from agents.filtering.filter import FilterState
 
 _GAUSS_POINTS = 0.5 + np.array([[-0.5], [0.5]]) / math.sqrt(3)  # their mean is exact for a cubic
 
@@ -21,8 +18,8 @@ class CustomFilter:
         self._custom, self._regimes = load_custom(model), np.arange(len(model.regimes))
         self._time, self._price, self.jumps = 0.0, float(model.initial_price or 0), Jumps()
 
-    def observe(self, state: "FilterState", time: float, price: float, jumps: int) -> float:
-        """As `agents.filter.observe`."""
+    def observe(self, state: FilterState, time: float, price: float, jumps: int) -> float:
+        """As `steps.observe`."""
         custom, model, log_weight = self._custom, self._custom.model, state.log_weight
         span, move = time - self._time, price - self._price
         jumps = (jumps or (0 if model.volatility else int(np.sign(move)))) if model.jump_size else 0

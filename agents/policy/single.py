@@ -7,7 +7,8 @@ import numpy as np
 
 from agents.control.rate import Control, advise
 from agents.control.table import ControlTable, control_table
-from agents.filtering.filter import Filter, FilterState, filter_state, observe, reset_filter
+from agents.filtering.filter import Filter
+from agents.filtering.steps import FilterState, filter_state, observe, reset_filter
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats, direct, kernel
 from market.ticks import Ticks

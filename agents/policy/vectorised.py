@@ -12,7 +12,7 @@ from scipy.linalg import expm
 
 from agents.control.rate import coefficients, scales, schedule_rate
 from agents.control.table import ControlTable, locate
-from agents.filtering.filter import log_density
+from agents.filtering.steps import log_density
 from agents.policy.single import Knowledge
 from market.model.definition import MarketModel
 from market.model.dynamics import Dynamics, dynamics_of, prepare_transition

@@ -5,11 +5,11 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from market.calibration.calibrate import FitOptions
 from market.calibration.estimates.impact import estimate_impact
 from market.calibration.estimates.in_sample import provenance_of
 from market.calibration.fitting.fit import parameter_table
 from market.calibration.fitting.selection import select
+from market.calibration.options import FitOptions
 from market.calibration.result import Calibration
 from market.calibration.samples import Samples, left_out_warnings, natural_interval, sample_days
 from market.data.tick_data import TickData

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from market.calibration.calibrate import EmissionChoice, FitOptions, Regimes, regime_counts
+from market.calibration.options import EmissionChoice, FitOptions, Regimes, regime_counts
 from market.support.errors import InputError
 from market.support.files.output import PathLike
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread

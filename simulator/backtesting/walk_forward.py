@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from market.calibration.calibrate import FitOptions
 from market.calibration.estimates.impact import estimate_impact
 from market.calibration.fitting.fit import posterior
 from market.calibration.fitting.selection import Selection, select
+from market.calibration.options import FitOptions
 from market.calibration.samples import SampledDay, Samples, left_out_warnings, natural_interval, sample_days
 from market.data.tick_data import TickData
 from market.model.definition import MarketModel

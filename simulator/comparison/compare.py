@@ -3,14 +3,14 @@
 import itertools
 import math
 import os
-import shlex
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args, overload
 
 from market.support.errors import InputError, check_choice, check_count, located
 from market.support.files.documents import to_document
 from market.support.files.output import PathLike
 from market.support.numerics.cores import check_workers
+from simulator.comparison.point import Point
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.setup import Agents, Lineup, line_up
@@ -22,18 +22,6 @@ Engine: TypeAlias = Literal["auto", "compiled", "event"]
 
 MOST_RESULTS = 200_000_000  # paths × agents × points
 MOST_POINTS = 10_000
-
-
-class Point(NamedTuple):
-    lineup: Lineup
-    baseline: str
-    settings: dict[str, Any]
-    flags: list[str]  # those that give `run` the same scenario
-
-    def replay_command(self, path: int) -> str:
-        if self.lineup.objects or self.lineup.label == "scenario":
-            return f"simulator.run(..., path={path}), with the same scenario, agents and overrides"
-        return shlex.join(["latentalpha", "run", self.lineup.label, *self.flags, "--path", str(path)])
 
 
 @overload

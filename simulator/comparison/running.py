@@ -12,10 +12,10 @@ from market.support.files.output import OutputFolder
 from market.support.files.writing import replacing
 from market.support.log import logged, logger
 from simulator.comparison.checkpoints import Checkpoints
-from simulator.comparison.compare import Point
 from simulator.comparison.engines.outcomes import SERIES, Chunk, Tally
 from simulator.comparison.engines.strategies import forget_strategies
 from simulator.comparison.job import Job, plan_job
+from simulator.comparison.point import Point
 from simulator.comparison.results import Comparison, Sweep, comparison_of
 from simulator.comparison.workers import Workers, open_workers
 from simulator.errors import WorkerError

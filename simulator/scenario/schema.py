@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.agent import Briefing
-from market.calibration.calibrate import EmissionChoice
+from market.calibration.options import EmissionChoice
 from market.data.options import ReadOptions, Window
 from market.model.definition import MarketModel, TimeUnit
 from market.support.errors import InputError, check_count, check_number, located, suggestion

@@ -8,9 +8,9 @@ from contextlib import suppress
 import msgspec
 from msgspec import Struct
 
-from market.calibration.calibrate import FitOptions
 from market.calibration.em.emission import Emission
 from market.calibration.em.run import Climb, Standing
+from market.calibration.options import FitOptions
 from market.support.files.documents import FORMAT
 from market.support.files.output import OutputFolder
 from market.support.files.writing import write_whole

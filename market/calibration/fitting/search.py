@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from market.calibration.calibrate import FitOptions
 from market.calibration.em.emission import Emission
 from market.calibration.em.run import Climb, Hmm, as_chances
 from market.calibration.fitting.checkpoints import SavedClimbs
+from market.calibration.options import FitOptions
 from market.support.numerics.cores import cores
 from market.support.numerics.jit import stopwatch
 

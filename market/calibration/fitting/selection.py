@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from market.calibration.calibrate import FitOptions
 from market.calibration.em.diffusion_emission import DiffusionEmission
 from market.calibration.em.emission import Emission
 from market.calibration.em.jump_emission import JumpEmission
 from market.calibration.fitting.checkpoints import SavedClimbs
 from market.calibration.fitting.fit import Fit, finish
 from market.calibration.fitting.search import search
+from market.calibration.options import FitOptions
 from market.calibration.samples import Samples
 from market.support.errors import InputError
 from market.support.files.output import OutputFolder

@@ -13,8 +13,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from agents.policy.single import Guide
-from market.calibration.calibrate import FitOptions
 from market.calibration.fitting.selection import Selection, select
+from market.calibration.options import FitOptions
 from market.calibration.samples import SampledDay, Samples, values_at
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData

@@ -1,0 +1,18 @@
+"""One point of a comparison: the only one, or one of a sweep's grid."""
+
+import shlex
+from typing import Any, NamedTuple
+
+from simulator.scenario.setup import Lineup
+
+
+class Point(NamedTuple):
+    lineup: Lineup
+    baseline: str
+    settings: dict[str, Any]
+    flags: list[str]  # those that give `run` the same scenario
+
+    def replay_command(self, path: int) -> str:
+        if self.lineup.objects or self.lineup.label == "scenario":
+            return f"simulator.run(..., path={path}), with the same scenario, agents and overrides"
+        return shlex.join(["latentalpha", "run", self.lineup.label, *self.flags, "--path", str(path)])

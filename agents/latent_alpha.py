@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from agents.agent import Agent, Briefing
-from agents.policy.single import UNTOLD, Knowledge, guide_for
+from agents.policy.single import UNTOLD, Knowledge, policy_for
 from market.support.numerics.jit import Floats
 from market.venue.events import Account, Tick
 
@@ -14,19 +14,19 @@ class LatentAlpha(Agent):
     _knowledge: ClassVar[Knowledge] = "learnt"
 
     def on_start(self, briefing: Briefing) -> None:
-        self._guide = guide_for(
+        self._policy = policy_for(
             briefing.model, briefing.impact, briefing.objective, briefing.horizon, self._knowledge
         )
         self._regime, self._horizon = UNTOLD, briefing.horizon
 
     @property
     def belief(self) -> Floats:
-        return self._guide.belief.copy()
+        return self._policy.belief.copy()
 
     def on_tick(self, tick: Tick, account: Account) -> float:
         if not 0 <= tick.time <= self._horizon:  # the kernel checks no bounds
             raise ValueError(f"time {tick.time} is outside the horizon")
-        urgency, target_rate, _ = self._guide.step(
+        urgency, target_rate, _ = self._policy.step(
             tick.time, tick.base_price, tick.ups - tick.downs, self._regime
         )
         return target_rate - urgency * account.inventory

@@ -12,7 +12,7 @@ from market import MarketModel, Regime
 from market.calibration.em.diffusion_emission import DiffusionEmission
 from market.calibration.em.emission import Emission
 from market.calibration.em.jump_emission import JumpEmission
-from market.calibration.em.run import Climb, Hmm
+from market.calibration.em.run import EmRun, Hmm
 from market.calibration.samples import SampledDay, Samples
 from market.data.tick_data import Stretch
 from market.model.generator import generate
@@ -34,9 +34,9 @@ def iteration_seconds(emission: Emission, count: int) -> float:
     parameters = np.array(
         [emission.varied(emission.first_guess()[0], by, random) for by in np.linspace(1, -1, count)]
     )
-    climb = Climb(emission, Hmm(np.full(count, 1 / count), 0.99 * np.eye(count) + 0.01 / count, parameters))
-    climb.iterate()
-    return seconds(lambda: [climb.iterate() for _ in range(_ITERATIONS)]) / _ITERATIONS
+    run = EmRun(emission, Hmm(np.full(count, 1 / count), 0.99 * np.eye(count) + 0.01 / count, parameters))
+    run.iterate()
+    return seconds(lambda: [run.iterate() for _ in range(_ITERATIONS)]) / _ITERATIONS
 
 
 def measure() -> Iterator[Row]:

@@ -12,7 +12,7 @@ import pytest
 
 import market
 import simulator
-from market.calibration.em.run import Climb
+from market.calibration.em.run import EmRun
 from market.support.moved import MOVED
 from simulator.engine.loop import Session
 from simulator.reports.saved import write_report
@@ -62,7 +62,7 @@ def test_a_killed_backtest_still_resumes_with_its_fit_and_its_days(stored, monke
     saved = json.loads((folder / "chunks/traded-day-2.json").read_text())["agents"]["latent-alpha"]["cash"]
     sessions, start = [], Session.start
     monkeypatch.setattr(Session, "start", lambda *given: sessions.append(given) or start(*given))
-    monkeypatch.delattr(Climb, "iterate")
+    monkeypatch.delattr(EmRun, "iterate")
     result = simulator.backtest(stored / "killed-backtest.toml", data=data, out=folder)
     assert (result.days, len(sessions), result.days_frame()[0, "cash"]) == (2, 1, saved)
 

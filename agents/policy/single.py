@@ -20,7 +20,7 @@ Knowledge: TypeAlias = Literal["learnt", "prior", "told"]
 UNTOLD = -1
 
 
-class Guidance(NamedTuple):
+class PolicyOutput(NamedTuple):
     """A row for each tick. The optimal rate at inventory Q is `target_rate` − `urgency`·Q."""
 
     urgency: Floats
@@ -29,11 +29,11 @@ class Guidance(NamedTuple):
     belief: Floats
 
 
-def blank_guidance(rows: int, regimes: int) -> Guidance:
-    return Guidance(np.empty(rows), np.empty(rows), np.empty(rows), np.empty((rows, regimes)))
+def blank_output(rows: int, regimes: int) -> PolicyOutput:
+    return PolicyOutput(np.empty(rows), np.empty(rows), np.empty(rows), np.empty((rows, regimes)))
 
 
-class Guide:
+class Policy:
     """A tick at time 0 starts a new path. `belief` is overwritten by each tick."""
 
     def __init__(
@@ -50,14 +50,14 @@ class Guide:
         self.belief = self._state.belief
         self.belief[:] = self._state.model.prior
 
-    def follow(self, ticks: Ticks, out: Guidance | None = None) -> Guidance:
-        out = out or blank_guidance(len(ticks.time), len(self.belief))
+    def follow(self, ticks: Ticks, out: PolicyOutput | None = None) -> PolicyOutput:
+        out = out or blank_output(len(ticks.time), len(self.belief))
         _follow(self._state, self._table, self._told, ticks, out)
         return out
 
 
-class CustomGuide:
-    """As `Guide`, under a custom model, which only the interpreter can run."""
+class CustomPolicy:
+    """As `Policy`, under a custom model, which only the interpreter can run."""
 
     def __init__(
         self,
@@ -80,8 +80,8 @@ class CustomGuide:
             time, price, self.belief, 0.0, self._filter.jumps
         ), self._filter.imbalance
 
-    def follow(self, ticks: Ticks) -> Guidance:
-        out = blank_guidance(len(ticks.time), len(self.belief))
+    def follow(self, ticks: Ticks) -> PolicyOutput:
+        out = blank_output(len(ticks.time), len(self.belief))
         for row, (time, price, jumps) in enumerate(
             zip(ticks.time.tolist(), ticks.price.tolist(), ticks.jumps.tolist(), strict=True)
         ):
@@ -90,10 +90,10 @@ class CustomGuide:
         return out
 
 
-def guide_for(
+def policy_for(
     model: MarketModel, impact: Impact, objective: Objective, horizon: float, knowledge: Knowledge = "learnt"
-) -> Guide | CustomGuide:
-    return (Guide if model.custom is None else CustomGuide)(model, impact, objective, horizon, knowledge)
+) -> Policy | CustomPolicy:
+    return (Policy if model.custom is None else CustomPolicy)(model, impact, objective, horizon, knowledge)
 
 
 @kernel
@@ -112,7 +112,7 @@ def _step(
 
 
 @kernel
-def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, out: Guidance) -> None:
+def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, out: PolicyOutput) -> None:
     for row in range(len(ticks.time)):
         regime = ticks.regime[row] if told else UNTOLD
         found = _step(state, table, ticks.time[row], ticks.price[row], ticks.jumps[row], regime)

@@ -1,4 +1,4 @@
-"""Guidance for many paths side by side, where they share a clock and have no jumps.
+"""A policy for many paths side by side, where they share a clock and have no jumps.
 
 Every inner loop runs across paths and has no branch or library call, so it compiles to vector
 instructions.
@@ -19,13 +19,13 @@ from market.model.dynamics import Dynamics, dynamics_of, prepare_transition
 from market.support.numerics.jit import Floats, Integers, formula, kernel
 from market.support.numerics.vector_exp import vector_exp
 
-LANES = 32
+VECTOR_WIDTH = 32
 
 _RAREST_SWITCH = 1e-100  # beside it, the least that `vector_exp` gives is still nothing
 
 
-class Lanes(NamedTuple):
-    """A belief is proportional to carried·exp(score); both are indexed [regime, lane]."""
+class VectorisedFilter(NamedTuple):
+    """A belief is proportional to carried·exp(score); both are indexed [regime, path]."""
 
     model: Dynamics
     transition: Floats  # over one clock step; empty if regimes never switch
@@ -37,7 +37,7 @@ class Lanes(NamedTuple):
     scratch: Floats
 
 
-def lanes_of(model: MarketModel, step: float, knowledge: Knowledge) -> Lanes | None:
+def vectorised_filter(model: MarketModel, step: float, knowledge: Knowledge) -> VectorisedFilter | None:
     """None for a model that needs the general filter."""
     dynamics = dynamics_of(model)
     transition = expm(dynamics.generator * step) if dynamics.generator.any() else np.empty((0, 0))
@@ -48,34 +48,36 @@ def lanes_of(model: MarketModel, step: float, knowledge: Knowledge) -> Lanes | N
         or (transition < _RAREST_SWITCH).any()
     ):
         return None
-    score, carried, belief = np.zeros((3, len(model.regimes), LANES))
+    score, carried, belief = np.zeros((3, len(model.regimes), VECTOR_WIDTH))
     learns = knowledge == "learnt" and model.volatility > 0
-    return Lanes(dynamics, transition, learns, knowledge == "told", score, carried, belief, np.zeros(LANES))
+    return VectorisedFilter(
+        dynamics, transition, learns, knowledge == "told", score, carried, belief, np.zeros(VECTOR_WIDTH)
+    )
 
 
 @kernel
-def follow_abreast(
-    lanes: Lanes,
+def follow_vectorised(
+    state: VectorisedFilter,
     table: ControlTable,
     times: Floats,
     prices: Floats,
     regimes: Integers,
-    shots: Integers,
+    snapshot_rows: Integers,
     urgency: Floats,
     target_rate: Floats,
     beliefs: Floats,
 ) -> None:
-    """`prices` and `target_rate` are [step, lane], `regimes` [lane, step]. Beliefs are kept at `shots`."""
-    count, belief, shot, paths = len(lanes.belief), lanes.belief, 0, range(len(lanes.scratch))
+    """`prices` and `target_rate` are [step, path], and `regimes` is [path, step]."""
+    count, belief, snapshot, paths = len(state.belief), state.belief, 0, range(len(state.scratch))
     for step in range(len(times)):
-        if lanes.told:
+        if state.told:
             for j in range(count):
                 for p in paths:
                     belief[j, p] = regimes[p, step] == j
         elif step:
-            _observe(lanes, times[step] - times[step - 1], prices[step - 1], prices[step])
+            _observe(state, times[step] - times[step - 1], prices[step - 1], prices[step])
         else:
-            _start(lanes)
+            _start(state)
 
         index, x = locate(table, times[step])
         cell = table.cubics[index]
@@ -90,55 +92,55 @@ def follow_abreast(
             for p in paths:
                 target[p] += weight[p] * (g0 + (price[p] - table.centre) * g1) * per_signal
 
-        if step == shots[shot]:
+        if step == snapshot_rows[snapshot]:
             for j in range(count):
                 for p in paths:
-                    beliefs[shot, j, p] = belief[j, p]
-            shot += 1
+                    beliefs[snapshot, j, p] = belief[j, p]
+            snapshot += 1
 
 
 @formula
-def _start(lanes: Lanes) -> None:
-    paths = range(len(lanes.scratch))
-    for j in range(len(lanes.belief)):
-        prior = lanes.model.prior[j]
-        lanes.model.regimes[j].span = 0.0
+def _start(state: VectorisedFilter) -> None:
+    paths = range(len(state.scratch))
+    for j in range(len(state.belief)):
+        prior = state.model.prior[j]
+        state.model.regimes[j].span = 0.0
         for p in paths:
-            lanes.score[j, p], lanes.carried[j, p], lanes.belief[j, p] = np.log(prior), 1.0, prior
+            state.score[j, p], state.carried[j, p], state.belief[j, p] = np.log(prior), 1.0, prior
 
 
 @formula
-def _observe(lanes: Lanes, span: float, before: Floats, after: Floats) -> None:
-    count, top, paths = len(lanes.belief), lanes.scratch, range(len(lanes.scratch))
+def _observe(state: VectorisedFilter, span: float, before: Floats, after: Floats) -> None:
+    count, top, paths = len(state.belief), state.scratch, range(len(state.scratch))
     for p in paths:
         top[p] = -math.inf
     for j in range(count):
-        regime, score = lanes.model.regimes[j], lanes.score[j]
-        if lanes.learns:
-            prepare_transition(regime, lanes.model.volatility, span)
+        regime, score = state.model.regimes[j], state.score[j]
+        if state.learns:
+            prepare_transition(regime, state.model.volatility, span)
             for p in paths:
                 score[p] += log_density(regime, before[p], after[p] - before[p])
         for p in paths:
             top[p] = score[p] if score[p] > top[p] else top[p]
     for j in range(count):
-        score, carried, belief = lanes.score[j], lanes.carried[j], lanes.belief[j]
+        score, carried, belief = state.score[j], state.carried[j], state.belief[j]
         for p in paths:
             score[p] -= top[p]
         for p in paths:
             belief[p] = carried[p] * vector_exp(score[p])
-    _normalise(lanes.belief, lanes.scratch)
+    _normalise(state.belief, state.scratch)
 
-    for j in range(len(lanes.transition)):
-        carried = lanes.carried[j]
+    for j in range(len(state.transition)):
+        carried = state.carried[j]
         for p in paths:
-            carried[p] = lanes.score[j, p] = 0.0
+            carried[p] = state.score[j, p] = 0.0
         for i in range(count):
-            chance, belief = lanes.transition[i, j], lanes.belief[i]
+            chance, belief = state.transition[i, j], state.belief[i]
             for p in paths:
                 carried[p] += chance * belief[p]
-    for j in range(len(lanes.transition)):
+    for j in range(len(state.transition)):
         for p in paths:
-            lanes.belief[j, p] = lanes.carried[j, p]
+            state.belief[j, p] = state.carried[j, p]
 
 
 @formula

@@ -11,13 +11,13 @@ _START_UP_SECONDS = 2
 
 
 def main() -> None:
-    _spare_the_collector()
+    _postpone_garbage_collection()
     from latentalpha.cli.app import app
 
     app(_with_data_repeated(sys.argv[1:]), prog_name="latentalpha")
 
 
-def _spare_the_collector() -> None:
+def _postpone_garbage_collection() -> None:
     """Imports leave little garbage, and looking for it, then and at exit, takes a quarter of a short run."""
     gc.disable()
     timer = threading.Timer(_START_UP_SECONDS, gc.enable)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from market.calibration.em.emission import Emission
-from market.support.numerics.downsampling import Arrays, Means, Sketch
+from market.support.numerics.downsampling import Arrays, Downsampler, Means
 from market.support.numerics.jit import Floats
 
 
@@ -15,8 +15,8 @@ def calibration_charts(emission: Emission, parameters: Floats, table: pl.DataFra
     busiest = samples.days[int(np.add.reduceat(switches, samples.starts[:-1], dtype=int).argmax())]
     day = table.filter(day=busiest.number)
     names = [name for name in day.columns if name not in ("day", "time")]
-    sketch = Sketch(names, len(day) * samples.interval)
-    sketch.add(day["time"].to_numpy(), np.ascontiguousarray(day.select(names).to_numpy().T, float))
+    series = Downsampler(names, len(day) * samples.interval)
+    series.add(day["time"].to_numpy(), np.ascontiguousarray(day.select(names).to_numpy().T, float))
 
     chances = [name for name in names if name.startswith(("filtered", "smoothed"))]
     means = Means(len(chances), len(day) * samples.interval)
@@ -33,7 +33,7 @@ def calibration_charts(emission: Emission, parameters: Floats, table: pl.DataFra
     fitted = emission.move_shares(parameters, filtered, np.array([-np.inf, *edges[1:-1], np.inf]))
     middles = np.linspace(-reach, reach, 2 * len(edges) - 1)[1::2]
     return (
-        sketch.arrays()
+        series.arrays()
         | {f"{name}/mean": means.gains(row) for row, name in enumerate(chances)}
         | {
             "day": np.array(float(busiest.number)),

@@ -57,8 +57,8 @@ class Calibration:
         """The result in a sentence."""
         regimes = f"{self.selected} regime{'s' * (self.selected > 1)}"
         if len(self.fits) == 1:
-            height = self.best.log_likelihood
-            return f"The {self.emission} model with {regimes} has a log-likelihood of {height:,.1f}."
+            log_likelihood = self.best.log_likelihood
+            return f"The {self.emission} model with {regimes} has a log-likelihood of {log_likelihood:,.1f}."
         other = "icl" if self.criterion == "bic" else "bic"
         rival = max(self.fits, key=lambda fit: getattr(fit, other)).regimes
         edge = ", the most that were tried" if self.selected == self.fits[-1].regimes else ""

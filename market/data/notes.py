@@ -1,11 +1,11 @@
-"""Counts of all that was dropped, mended or assumed while reading."""
+"""Counts of all that was dropped, repaired or assumed while reading."""
 
 from collections import Counter
 from typing import SupportsInt
 
 import polars as pl
 
-_WORDING = {
+_MESSAGES = {
     "empty_rows": "empty rows skipped",
     "text_rows": "rows of text skipped (units, totals or repeated headers)",
     "missing_times": "rows with no time dropped",
@@ -53,8 +53,8 @@ class Notes:
 
     def sentences(self, *, routine: bool) -> list[str]:
         return [
-            f"{wording}: {self.counts[kind]:,}"
+            f"{message}: {self.counts[kind]:,}"
             + (f" (first at {at})" if (at := self._first_place[kind]) else "")
-            for kind, wording in _WORDING.items()
+            for kind, message in _MESSAGES.items()
             if self.counts[kind] and (kind in _ROUTINE) == routine
         ]

@@ -78,7 +78,7 @@ class TickData:
 
     @property
     def warnings(self) -> list[str]:
-        """All that was assumed, dropped or mended."""
+        """All that was assumed, dropped or repaired."""
         return self.notes.assumptions + self.notes.sentences(routine=False)
 
     @property

@@ -177,7 +177,7 @@ def load_custom(model: MarketModel) -> Custom:
         except Exception as error:
             raise InputError(
                 f"{own.__name__} raised {type(error).__name__}: {error}",
-                "Mend it, or its params.",
+                "Correct it, or its params.",
                 place="custom",
             ) from error
     return Custom(model, own)

@@ -118,7 +118,11 @@ MOVED = {
     "simulator.seat": "simulator.engine.slot",
     "simulator.terminal": "simulator.reports.terminal",
     "simulator.trace": "simulator.engine.trace",
-    "simulator.reports.sketch.Sketch": "market.support.numerics.downsampling.Sketch",
+    "simulator.reports.sketch.Sketch": "market.support.numerics.downsampling.Downsampler",
+    "simulator.reports.sketch.RunSketch": "simulator.running.charts.ChartRecorder",
+    "simulator.run_charts.RunSketch": "simulator.running.charts.ChartRecorder",
+    "market.sketch.Sketch": "market.support.numerics.downsampling.Downsampler",
+    "market.calibration.phrases.Phrases": "market.calibration.em.repeats.Repeats",
     "simulator.results.AgentResult": "simulator.engine.agent_result.AgentResult",
 }
 

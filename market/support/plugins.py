@@ -115,7 +115,7 @@ def importing(home: str) -> Iterator[None]:
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
         line = frames[0].lineno if frames else getattr(error, "lineno", None)
         cure = (
-            "Mend it, or install what it imports."
+            "Correct it, or install what it imports."
             if line
             else "Check the name, or give a file as file.py:Class."
         )

@@ -10,7 +10,7 @@ from market.support.errors import InputError
 from market.support.files.output import PathLike
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread
 from simulator.scenario.schema import BacktestSpec
-from simulator.scenario.setup import Agents, data_settings, line_up
+from simulator.scenario.setup import Agents, data_settings, set_up
 
 if TYPE_CHECKING:
     from simulator.backtesting.result import Backtest
@@ -58,24 +58,24 @@ def backtest(
     )
     if regimes is not None and train_days is None:
         raise InputError("there are no days to fit on", "Give --regimes and --train-days, or --model.")
-    lineup = line_up(scenario, agents, overrides, model, settings)
-    if lineup.scenario.data is None or (data is None and not lineup.scenario.data.files):
+    setup = set_up(scenario, agents, overrides, model, settings)
+    if setup.scenario.data is None or (data is None and not setup.scenario.data.files):
         raise InputError("there are no days to trade", "Give --data FILE.")
-    spec = lineup.scenario.backtest or BacktestSpec()
+    spec = setup.scenario.backtest or BacktestSpec()
     if model is not None:
         spec = replace(spec, regimes=None, refit_every=None)
-    elif not spec.regimes and (lineup.scenario.backtest is None or any(flags.values())):
+    elif not spec.regimes and (setup.scenario.backtest is None or any(flags.values())):
         raise InputError("there is no model to trade", "Give --regimes and --train-days, or --model.")
     options = None
     if spec.regimes:
-        counts, seed = regime_counts(spec.regimes), lineup.scenario.seed
+        counts, seed = regime_counts(spec.regimes), setup.scenario.seed
         options = FitOptions(
             regimes=counts, interval=spec.interval, emission=spec.emission, seed=seed, workers=workers
         )
-    lineup = lineup.changed(backtest=spec)
-    lineup.scenario.baseline(spec.baseline)  # refuses an unknown one
-    folder = lineup.output_folder(out, "backtest", overwrite=overwrite)
+    setup = setup.changed(backtest=spec)
+    setup.scenario.baseline(spec.baseline)  # refuses an unknown one
+    folder = setup.output_folder(out, "backtest", overwrite=overwrite)
     from simulator.backtesting.walk_forward import walk_forward
 
     unset = not sets_spread(scenario, model, overrides or {})
-    return walk_forward(lineup, data, options, folder, progress or (lambda share: None), charge_quotes=unset)
+    return walk_forward(setup, data, options, folder, progress or (lambda share: None), charge_quotes=unset)

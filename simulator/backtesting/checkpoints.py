@@ -13,12 +13,12 @@ from market.support.log import logger
 from simulator.backtesting.result import TradedDay, days_frame
 from simulator.scenario.fingerprint import identity
 from simulator.scenario.schema import Scenario
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 
 class SavedDays:
-    def __init__(self, folder: OutputFolder, lineup: Lineup, data: TickData) -> None:
-        self._folder, self._job = folder, identity([lineup]) | {"set of data": _digest(data)}
+    def __init__(self, folder: OutputFolder, setup: Setup, data: TickData) -> None:
+        self._folder, self._job = folder, identity([setup]) | {"set of data": _digest(data)}
         self._resuming = folder.resumes(self._job)
         self._rows: list[str] = []
         self._scenario: Scenario | None = None

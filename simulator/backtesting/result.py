@@ -113,9 +113,9 @@ class Backtest(Drawable):
         return {"format": FORMAT, "kind": "backtest"} | summary
 
     def _charts(self) -> Arrays:
-        days, stake = self._days, self.scenario.objective.inventory
+        days, order = self._days, self.scenario.objective.inventory
         return {"days": np.array([float(day.day) for day in days])} | {
-            f"{name}/gain": np.array([day.agents[name].objective - stake * day.first_price for day in days])
+            f"{name}/gain": np.array([day.agents[name].objective - order * day.first_price for day in days])
             for name in self.agents
         }
 

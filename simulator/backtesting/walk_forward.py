@@ -28,13 +28,13 @@ from simulator.engine.slot import log_failure
 from simulator.reports.saved import save_result
 from simulator.running.findings import unfilled_warnings
 from simulator.scenario.schema import BacktestSpec
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import scenario_warnings
 from simulator.statistics import estimate
 
 
 def walk_forward(
-    lineup: Lineup,
+    setup: Setup,
     source: Any,
     fitting: FitOptions | None,
     folder: OutputFolder | None,
@@ -43,23 +43,23 @@ def walk_forward(
     charge_quotes: bool,
 ) -> Backtest:
     """Without `fitting`, the scenario's own model is traded."""
-    plan = lineup.scenario.backtest or BacktestSpec()
-    data, baseline = read_data(lineup, source, depth=True), lineup.scenario.baseline(plan.baseline)
+    plan = setup.scenario.backtest or BacktestSpec()
+    data, baseline = read_data(setup, source, depth=True), setup.scenario.baseline(plan.baseline)
     if charge_quotes and data.has_quotes:
-        lineup = lineup.changed(impact=replace(lineup.scenario.impact, half_spread="quoted"))
+        setup = setup.changed(impact=replace(setup.scenario.impact, half_spread="quoted"))
     interval = float((fitting and fitting.interval) or natural_interval(data))
-    days = sample_days(data, lineup.scenario.data.window if lineup.scenario.data else None, interval)
+    days = sample_days(data, setup.scenario.data.window if setup.scenario.data else None, interval)
     _check_days(data, len(days), plan.train_days)
     if fitting:  # refuses an interval that the clock cannot sample, before any work
-        _believing(lineup, MarketModel(sample_interval=interval))
+        _believing(setup, MarketModel(sample_interval=interval))
 
     warnings = [
-        *lineup.warnings,
+        *setup.warnings,
         *data.warnings,
         *left_out_warnings(data, len(days)),
-        *scenario_warnings(lineup.scenario).values(),
+        *scenario_warnings(setup.scenario).values(),
     ]
-    saved = SavedDays(folder, lineup, data) if folder else None
+    saved = SavedDays(folder, setup, data) if folder else None
     traded: list[TradedDay] = []
     firsts = range(plan.train_days, len(days), plan.refit_every or len(days))
 
@@ -76,35 +76,35 @@ def walk_forward(
                     selection = select(
                         Samples(days[:first], interval), fitting, folder, lambda done: report(done / 2)
                     )
-                lineup, gains = (
-                    _believing(lineup, selection.best.model),
+                setup, gains = (
+                    _believing(setup, selection.best.model),
                     _held_out(selection, Samples(coming, interval)),
                 )
                 warnings += selection.warnings
             for count, (day, gain) in enumerate(zip(coming, gains, strict=True), 1):
                 known = saved.load(day.number) if saved else None
-                traded.append(known or _trade(lineup, data, day, first if fitting else None, gain))
+                traded.append(known or _trade(setup, data, day, first if fitting else None, gain))
                 if saved:
-                    saved.add(traded[-1], lineup.scenario, is_new=not known)
+                    saved.add(traded[-1], setup.scenario, is_new=not known)
                 report((1 + count / len(coming)) / 2)
         seconds = elapsed()
 
     _log_failures(traded)
     result = Backtest(
-        scenario=lineup.scenario,
+        scenario=setup.scenario,
         source=data.label,
         days=len(traded),
         train_days=plan.train_days,
         seconds=seconds,
         baseline=baseline,
-        agents=statistics_over_days(traded, lineup.scenario.objective.inventory, baseline),
+        agents=statistics_over_days(traded, setup.scenario.objective.inventory, baseline),
         held_out_gain=estimate(np.array([day.held_out_gain for day in traded])) if fitting else None,
         impact=estimate_impact(data, days[: plan.train_days]) if plan.train_days else {},
         warnings=logged(list(dict.fromkeys(warnings)) + _daily_warnings(traded)),
         _days=traded,
     )
     if folder and saved:
-        saved.publish(lineup.scenario)
+        saved.publish(setup.scenario)
         save_result(result, folder)
         folder.drop_checkpoints()
     return result
@@ -131,9 +131,9 @@ def _check_days(data: TickData, days: int, train_days: int) -> None:
         raise InputError(problem, cure, file=data.label)
 
 
-def _believing(lineup: Lineup, model: MarketModel) -> Lineup:
-    with located(lineup.label):
-        return lineup.changed(market=model.converted("second", lineup.scenario.time_unit))
+def _believing(setup: Setup, model: MarketModel) -> Setup:
+    with located(setup.label):
+        return setup.changed(market=model.converted("second", setup.scenario.time_unit))
 
 
 def _held_out(selection: Selection, samples: Samples) -> Sequence[float]:
@@ -146,13 +146,13 @@ def _held_out(selection: Selection, samples: Samples) -> Sequence[float]:
 
 
 def _trade(
-    lineup: Lineup, data: TickData, day: SampledDay, fitted_on: int | None, gain: float | None
+    setup: Setup, data: TickData, day: SampledDay, fitted_on: int | None, gain: float | None
 ) -> TradedDay:
-    with located(lineup.label):
-        market = replayed(lineup.scenario, data, day.number)
-    session = Session(market.complete(lineup).afresh(), (), record_beliefs=False)
+    with located(setup.label):
+        market = replayed(setup.scenario, data, day.number)
+    session = Session(market.complete(setup).with_fresh_agents(), (), record_beliefs=False)
     wait_for(session.play_from(market.first_price, market.ticks))
-    agents = {seat.name: agent_result(session, seat, None, REPLAYED) for seat in session.seats}
+    agents = {slot.name: agent_result(session, slot, None, REPLAYED) for slot in session.slots}
     return TradedDay(
         day=day.number,
         date=str(data.calendar[day.number - 1].date) if data.timezone else None,
@@ -160,7 +160,7 @@ def _trade(
         fitted_on=fitted_on,
         held_out_gain=gain,
         agents=agents,
-        warnings=market.warnings | outcome_warnings(lineup.scenario, session) | unfilled_warnings(agents),
+        warnings=market.warnings | outcome_warnings(setup.scenario, session) | unfilled_warnings(agents),
     )
 
 

@@ -18,7 +18,7 @@ from simulator.scenario.fingerprint import identity
 class Checkpoints:
     def __init__(self, folder: OutputFolder, jobs: Sequence[Job], baseline: str) -> None:
         self._folder, self._jobs = folder.checkpoints, jobs
-        manifest = identity([job.lineup for job in jobs]) | {
+        manifest = identity([job.setup for job in jobs]) | {
             "number of paths": jobs[0].paths,
             "baseline": baseline,
             "engine": [[*job.compiled, job.chunk_paths] for job in jobs],
@@ -42,7 +42,7 @@ class Checkpoints:
 
     def _worth(self, point: int, arrays: dict[str, Any]) -> Any:
         """For a chunk that was saved without it. Where inventory may be left, only its mean is exact."""
-        if self._jobs[point].lineup.scenario.objective.must_end_flat:
+        if self._jobs[point].setup.scenario.objective.must_end_flat:
             return arrays["cash"]
         return arrays["objective"] + arrays["breakdown"][:, -2:].sum(axis=1) / len(arrays["cash"])
 

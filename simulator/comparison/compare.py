@@ -13,7 +13,7 @@ from market.support.numerics.cores import check_workers
 from simulator.comparison.point import Point
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.overrides import spell_value
-from simulator.scenario.setup import Agents, Lineup, line_up
+from simulator.scenario.setup import Agents, Setup, set_up
 
 if TYPE_CHECKING:
     from simulator.comparison.results import Comparison, Sweep
@@ -65,13 +65,13 @@ def compare(  # type: ignore[misc]
     points = []
     for settings in _grid(sweep or {}):
         changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed}) | settings
-        lineup = line_up(scenario, agents, changes, model, {})
+        setup = set_up(scenario, agents, changes, model, {})
         sets = [word for key, value in changes.items() for word in ("--set", f"{key}={spell_value(value)}")]
-        points.append(Point(lineup, _checked_baseline(lineup, baseline), settings, flags + sets))
+        points.append(Point(setup, _checked_baseline(setup, baseline), settings, flags + sets))
     check_count(
-        "--paths", paths, 1, MOST_RESULTS // sum(len(point.lineup.scenario.agents) for point in points)
+        "--paths", paths, 1, MOST_RESULTS // sum(len(point.setup.scenario.agents) for point in points)
     )
-    folder = points[0].lineup.output_folder(out, "comparison", overwrite=overwrite)
+    folder = points[0].setup.output_folder(out, "comparison", overwrite=overwrite)
     from simulator.comparison.running import run_points
 
     return run_points(points, paths, engine, workers, scheduler, folder, progress)
@@ -84,8 +84,8 @@ def _grid(sweep: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
 
 
-def _checked_baseline(lineup: Lineup, baseline: str | None) -> str:
-    if lineup.scenario.data is not None:
+def _checked_baseline(setup: Setup, baseline: str | None) -> str:
+    if setup.scenario.data is not None:
         cure = "Remove the table, or use backtest to compare agents on recorded days."
-        raise InputError("a comparison generates its paths", cure, file=lineup.label, place="data")
-    return lineup.scenario.baseline(baseline)
+        raise InputError("a comparison generates its paths", cure, file=setup.label, place="data")
+    return setup.scenario.baseline(baseline)

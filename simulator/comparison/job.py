@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.loading import BUILT_IN
-from agents.policy.vectorised import LANES
+from agents.policy.vectorised import VECTOR_WIDTH
 from market.model.definition import MarketModel
 from market.support.errors import InputError
 from market.support.log import logger
@@ -22,9 +22,9 @@ from simulator.comparison.engines.outcomes import (
     snapshot_bytes,
 )
 from simulator.comparison.engines.strategies import NotCompilableError, compile_strategy
-from simulator.comparison.engines.vectorised import AbreastEngine, lanes_for
+from simulator.comparison.engines.vectorised import VectorisedEngine, vectorised_filters
 from simulator.scenario.schema import AgentSpec, Scenario, most_jumps
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 _LONGEST_COMPILED_PATH = 5_000_000  # that engine holds a whole path in memory
 _COMPILED_CHUNK_TICKS, _EVENT_CHUNK_TICKS, _CHUNK_BYTES = 2_000_000, 100_000, 2**23
@@ -33,7 +33,7 @@ _thread = threading.local()
 
 
 class Job(NamedTuple):
-    lineup: Lineup
+    setup: Setup
     paths: int
     compiled: tuple[bool, ...]  # for each agent
     chunk_paths: int  # fixed by the scenario, never by the number of workers
@@ -47,34 +47,33 @@ class Job(NamedTuple):
         return range(self.paths)[chunk * self.chunk_paths : (chunk + 1) * self.chunk_paths]
 
 
-def plan_job(lineup: Lineup, paths: int, engine: str, *, sample: bool) -> Job:
-    scenario = lineup.scenario
+def plan_job(setup: Setup, paths: int, engine: str, *, sample: bool) -> Job:
+    scenario = setup.scenario
     ticks = scenario.steps + most_jumps(scenario.market, scenario.horizon)
     obstacles = [
-        "it was asked for" if engine == "event" else _obstacle(lineup, spec, ticks)
-        for spec in scenario.agents
+        "it was asked for" if engine == "event" else _obstacle(setup, spec, ticks) for spec in scenario.agents
     ]
     for spec, obstacle in zip(scenario.agents, obstacles, strict=True):
         if obstacle and engine == "compiled":
             problem = f"the compiled engine cannot play '{spec.name}': {obstacle}"
-            raise InputError(problem, "Use --engine auto.", file=lineup.label)
-        if obstacle and engine == "auto" and lineup.strategy(spec):
+            raise InputError(problem, "Use --engine auto.", file=setup.label)
+        if obstacle and engine == "auto" and setup.strategy(spec):
             logger().info(f"'{spec.name}' runs on the slower event engine: {obstacle}")
     compiled = tuple(not (any(obstacles) if scenario.shared_market else obstacle) for obstacle in obstacles)
     work = _COMPILED_CHUNK_TICKS if all(compiled) else _EVENT_CHUNK_TICKS
     chunk_paths = max(1, min(int(work / ticks), _CHUNK_BYTES // snapshot_bytes(scenario)))
-    if chunk_paths > LANES:
-        chunk_paths -= chunk_paths % LANES
-    return Job(lineup, paths, compiled, chunk_paths, sample)
+    if chunk_paths > VECTOR_WIDTH:
+        chunk_paths -= chunk_paths % VECTOR_WIDTH
+    return Job(setup, paths, compiled, chunk_paths, sample)
 
 
-def _obstacle(lineup: Lineup, spec: AgentSpec, ticks: float) -> str | None:
+def _obstacle(setup: Setup, spec: AgentSpec, ticks: float) -> str | None:
     """Why the compiled engine cannot play an agent, if it cannot."""
     if ticks > _LONGEST_COMPILED_PATH:
         return f"a path may have over {_LONGEST_COMPILED_PATH:,} ticks"
-    if any(model and model.custom is not None for model in (lineup.scenario.market, spec.model)):
+    if any(model and model.custom is not None for model in (setup.scenario.market, spec.model)):
         return "a custom model is Python code"
-    if function := lineup.strategy(spec):
+    if function := setup.strategy(spec):
         try:
             compile_strategy(function, spec.params)
         except NotCompilableError as error:
@@ -84,13 +83,13 @@ def _obstacle(lineup: Lineup, spec: AgentSpec, ticks: float) -> str | None:
 
 
 def play_paths(job: Job, paths: range) -> Chunk:
-    scenario = job.lineup.scenario
+    scenario = job.setup.scenario
     regimes, compiled = scenario.most_regimes, np.array(job.compiled)
     parts = []
     if compiled.any():
         parts.append((compiled, _play_compiled(job, paths)))
     if not compiled.all():
-        parts.append((~compiled, play_events(_only(job.lineup, ~compiled), paths, regimes)))
+        parts.append((~compiled, play_events(_only(job.setup, ~compiled), paths, regimes)))
     outcomes = parts[0][1]
     if len(parts) > 1:
         outcomes = blank_outcomes(scenario, len(paths), regimes)._replace(value=outcomes.value)
@@ -103,7 +102,7 @@ def play_paths(job: Job, paths: range) -> Chunk:
 
 def warm_up(job: Job) -> None:
     """Load the kernels that a job uses, without running any plug-in."""
-    scenario, compiled = job.lineup.scenario, np.array(job.compiled)
+    scenario, compiled = job.setup.scenario, np.array(job.compiled)
     if compiled.any():
         _compiled_engine(job)
     if not compiled.all():
@@ -112,17 +111,19 @@ def warm_up(job: Job) -> None:
         brief = Scenario(
             time_unit="second", horizon=1.0, steps=1, market=market, impact=scenario.impact, agents=agents
         )
-        play_events(Lineup("", brief, {}), range(1), 1)
+        play_events(Setup("", brief, {}), range(1), 1)
 
 
-def _compiled_engine(job: Job) -> AbreastEngine | CompiledEngine:
+def _compiled_engine(job: Job) -> VectorisedEngine | CompiledEngine:
     """Each thread keeps one for the job in hand, because setting it up takes the interpreter's lock."""
     if getattr(_thread, "job", None) is not job:
-        lineup, regimes = _only(job.lineup, job.compiled), job.lineup.scenario.most_regimes
-        lanes = lanes_for(lineup)
-        _thread.engine = AbreastEngine(lineup, regimes, lanes) if lanes else CompiledEngine(lineup, regimes)
+        setup, regimes = _only(job.setup, job.compiled), job.setup.scenario.most_regimes
+        filters = vectorised_filters(setup)
+        _thread.engine = (
+            VectorisedEngine(setup, regimes, filters) if filters else CompiledEngine(setup, regimes)
+        )
         _thread.job = job
-    engine: AbreastEngine | CompiledEngine = _thread.engine
+    engine: VectorisedEngine | CompiledEngine = _thread.engine
     return engine
 
 
@@ -131,7 +132,7 @@ def _play_compiled(job: Job, paths: range) -> Outcomes:
     # Compiled code cannot say why an agent failed, so such a path is played again on the event loop.
     for index in np.flatnonzero(np.isnan(outcomes.regret).any(axis=1)).tolist():
         again = play_events(
-            _only(job.lineup, job.compiled), paths[index : index + 1], job.lineup.scenario.most_regimes
+            _only(job.setup, job.compiled), paths[index : index + 1], job.setup.scenario.most_regimes
         )
         for whole, row in zip(outcomes[:4], again[:4], strict=True):
             whole[index] = row[0]
@@ -139,6 +140,6 @@ def _play_compiled(job: Job, paths: range) -> Outcomes:
     return outcomes
 
 
-def _only(lineup: Lineup, chosen: Iterable[bool]) -> Lineup:
-    agents = tuple(spec for spec, keep in zip(lineup.scenario.agents, chosen, strict=True) if keep)
-    return lineup.changed(agents=agents)
+def _only(setup: Setup, chosen: Iterable[bool]) -> Setup:
+    agents = tuple(spec for spec, keep in zip(setup.scenario.agents, chosen, strict=True) if keep)
+    return setup.changed(agents=agents)

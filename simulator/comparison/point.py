@@ -3,16 +3,16 @@
 import shlex
 from typing import Any, NamedTuple
 
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 
 class Point(NamedTuple):
-    lineup: Lineup
+    setup: Setup
     baseline: str
     settings: dict[str, Any]
     flags: list[str]  # those that give `run` the same scenario
 
     def replay_command(self, path: int) -> str:
-        if self.lineup.objects or self.lineup.label == "scenario":
+        if self.setup.objects or self.setup.label == "scenario":
             return f"simulator.run(..., path={path}), with the same scenario, agents and overrides"
-        return shlex.join(["latentalpha", "run", self.lineup.label, *self.flags, "--path", str(path)])
+        return shlex.join(["latentalpha", "run", self.setup.label, *self.flags, "--path", str(path)])

@@ -204,7 +204,7 @@ def spell_settings(settings: dict[str, Any]) -> str:
 def comparison_of(
     job: Job, kept: Chunk, baseline: str, settings: dict[str, Any], seconds: float, warnings: list[str]
 ) -> Comparison:
-    scenario, base = job.lineup.scenario, job.lineup.scenario.names.index(baseline)
+    scenario, base = job.setup.scenario, job.setup.scenario.names.index(baseline)
     agents = {
         spec.name: agent_statistics(
             kept.cash[:, i],
@@ -214,7 +214,7 @@ def comparison_of(
             order=scenario.objective.inventory,
             arrival=scenario.market.initial_price or 0.0,
             breakdown=kept.breakdown[i] / job.paths,
-            regret=why_no_regret(job.lineup, spec) or (FAILED if kept.failed[i] else kept.regret[:, i]),
+            regret=why_no_regret(job.setup, spec) or (FAILED if kept.failed[i] else kept.regret[:, i]),
             failed=int(kept.failed[i]),
         )
         for i, spec in enumerate(scenario.agents)
@@ -235,6 +235,6 @@ def comparison_of(
         },
         failures=kept.failures,
         warnings=warnings,
-        _oracles=[spec.name for spec in scenario.agents if job.lineup.sees_regime(spec)],
+        _oracles=[spec.name for spec in scenario.agents if job.setup.sees_regime(spec)],
         _kept=kept,
     )

@@ -12,7 +12,7 @@ from market.support.files.output import OutputFolder
 from market.support.files.writing import replacing
 from market.support.log import logged, logger
 from simulator.comparison.checkpoints import Checkpoints
-from simulator.comparison.engines.outcomes import SERIES, Chunk, Tally
+from simulator.comparison.engines.outcomes import SERIES, Chunk, ChunkMerger
 from simulator.comparison.engines.strategies import forget_strategies
 from simulator.comparison.job import Job, plan_job
 from simulator.comparison.point import Point
@@ -34,7 +34,7 @@ def run_points(
 ) -> Comparison | Sweep:
     forget_strategies()
     is_sweep = bool(points[0].settings)
-    jobs = [plan_job(point.lineup, paths, engine, sample=not is_sweep) for point in points]
+    jobs = [plan_job(point.setup, paths, engine, sample=not is_sweep) for point in points]
     results, done, total = [], itertools.count(1), sum(job.chunks for job in jobs)
     warnings: dict[str, str] = {}  # each kind once, however many points have it
 
@@ -45,12 +45,12 @@ def run_points(
     with open_workers(jobs, workers, scheduler) as pool:
         checkpoints = Checkpoints(folder, jobs, points[0].baseline) if folder else None
         if folder:
-            folder.write("scenario.toml", to_toml(points[0].lineup.scenario))
+            folder.write("scenario.toml", to_toml(points[0].setup.scenario))
         for index, (point, job) in enumerate(zip(points, jobs, strict=True)):
             pool.prepare(job)
             started = time.perf_counter()
             try:
-                kept = _tallied(pool, job, index, checkpoints, count_chunk)
+                kept = _merged_chunks(pool, job, index, checkpoints, count_chunk)
             except WorkerError as error:
                 raise WorkerError(
                     f"{error}. To see why: {point.replay_command(error.path)}", error.path
@@ -59,9 +59,9 @@ def run_points(
             failures = [
                 replace(failure, command=point.replay_command(failure.path)) for failure in kept.failures
             ]
-            kept, scenario = kept._replace(failures=failures), job.lineup.scenario
+            kept, scenario = kept._replace(failures=failures), job.setup.scenario
             held = np.abs([kept.lowest, kept.highest])[..., SERIES.index("inventory")].max(axis=(0, 2))
-            own = {warning: warning for warning in job.lineup.warnings} | scenario_warnings(scenario)
+            own = {warning: warning for warning in job.setup.warnings} | scenario_warnings(scenario)
             own |= negative_price_warnings(kept.lowest_mid, scenario.names) | position_warnings(
                 scenario, held
             )
@@ -75,22 +75,22 @@ def run_points(
     return result
 
 
-def _tallied(
+def _merged_chunks(
     pool: Workers, job: Job, point: int, checkpoints: Checkpoints | None, count: Callable[[], None]
 ) -> Chunk:
-    tally, missing = Tally(), []
+    merger, missing = ChunkMerger(), []
     for number in range(job.chunks):
         if checkpoints and (saved := checkpoints.load(point, number)):
-            tally.add(number, saved)
+            merger.add(number, saved)
             count()
         else:
             missing.append(number)
     for number, chunk in pool.play(job, missing):
         if checkpoints:
             checkpoints.save(point, number, chunk)
-        tally.add(number, chunk)
+        merger.add(number, chunk)
         count()
-    return tally.whole()
+    return merger.whole()
 
 
 def _log_failures(results: Sequence[Comparison]) -> None:

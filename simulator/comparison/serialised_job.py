@@ -18,46 +18,46 @@ from simulator.scenario.plug_in_files import SourceFile, file_of, plug_in_files
 from simulator.scenario.setup import HAND_OVER_ITS_CLASS
 
 
-class Parcel(NamedTuple):
+class SerialisedJob(NamedTuple):
     job: bytes
     files: tuple[SourceFile, ...]
 
 
-def pack(job: Job) -> Parcel:
+def serialise(job: Job) -> SerialisedJob:
     import cloudpickle
 
     try:
-        return Parcel(cloudpickle.dumps(job), plug_in_files(job.lineup))
+        return SerialisedJob(cloudpickle.dumps(job), plug_in_files(job.setup))
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         problem = f"an agent object cannot be sent to a worker ({error})"
         raise InputError(problem, HAND_OVER_ITS_CLASS, place="agents") from None
 
 
-def play_parcel(parcel: Parcel, paths: range) -> Chunk:
-    return play_paths(_UNPACKER.job(parcel), paths)
+def play_serialised(serialised: SerialisedJob, paths: range) -> Chunk:
+    return play_paths(_LOADER.job(serialised), paths)
 
 
-def open_parcel(parcel: Parcel) -> None:
-    warm_up(_UNPACKER.job(parcel))
+def load_serialised(serialised: SerialisedJob) -> None:
+    warm_up(_LOADER.job(serialised))
 
 
-class _Unpacker:
-    """A worker's view of the last parcel. A long-lived worker must not keep an older one's modules."""
+class _JobLoader:
+    """A worker's view of the last job that it was sent. A long-lived worker must not keep an older one's modules."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._last: tuple[Parcel, Job] | None = None
+        self._last: tuple[SerialisedJob, Job] | None = None
         self._files: tuple[SourceFile, ...] = ()
         self._places: dict[str, str] = {}  # where each of the sender's folders is, on this machine
         self._added: list[str] = []
         self._copies: tempfile.TemporaryDirectory[str] | None = None
 
-    def job(self, parcel: Parcel) -> Job:
+    def job(self, serialised: SerialisedJob) -> Job:
         with self._lock:
-            if self._last is None or self._last[0] != parcel:
-                if parcel.files != self._files:
-                    self._install(parcel.files)
-                self._last = (parcel, self._relocated(pickle.loads(parcel.job)))
+            if self._last is None or self._last[0] != serialised:
+                if serialised.files != self._files:
+                    self._install(serialised.files)
+                self._last = (serialised, self._relocated(pickle.loads(serialised.job)))
             return self._last[1]
 
     def _install(self, files: tuple[SourceFile, ...]) -> None:
@@ -91,15 +91,15 @@ class _Unpacker:
         def with_code_moved(model: Any) -> Any:
             return model and replace(model, custom=moved(model.custom))
 
-        scenario = job.lineup.scenario
+        scenario = job.setup.scenario
         agents = tuple(
             replace(spec, type=moved(spec.type), model=with_code_moved(spec.model))
             for spec in scenario.agents
         )
-        return job._replace(lineup=job.lineup.changed(agents=agents, market=with_code_moved(scenario.market)))
+        return job._replace(setup=job.setup.changed(agents=agents, market=with_code_moved(scenario.market)))
 
 
-_UNPACKER = _Unpacker()
+_LOADER = _JobLoader()
 
 
 def _is_here(file: SourceFile) -> bool:

@@ -13,7 +13,7 @@ from market.support.log import logger
 from market.support.numerics.cores import cores
 from simulator.comparison.engines.outcomes import Chunk
 from simulator.comparison.job import Job, play_paths, warm_up
-from simulator.comparison.serialised_job import Parcel, open_parcel, pack, play_parcel
+from simulator.comparison.serialised_job import SerialisedJob, load_serialised, play_serialised, serialise
 from simulator.errors import WorkerError
 from simulator.orphans import follow_parent
 
@@ -54,19 +54,19 @@ class Processes:
         self._pool: Any = None
 
     def prepare(self, job: Job) -> None:
-        parcel = pack(job)
+        serialised = serialise(job)
         warm_up(job)  # compiles once here, rather than in every worker
         try:
-            futures.wait([self._submit(open_parcel, parcel) for _ in range(self._count)])
+            futures.wait([self._submit(load_serialised, serialised) for _ in range(self._count)])
         except futures.BrokenExecutor:  # a worker died while idle; `play` starts new ones
             self.close()
 
     def play(self, job: Job, chunks: Sequence[int]) -> Iterator[tuple[int, Chunk]]:
-        parcel, left = pack(job), dict.fromkeys(chunks)
+        serialised, left = serialise(job), dict.fromkeys(chunks)
         while left:
             try:
                 for number, chunk in _in_flight(
-                    lambda number: self._submit(play_parcel, parcel, job.paths_of(number)),
+                    lambda number: self._submit(play_serialised, serialised, job.paths_of(number)),
                     list(left),
                     2 * self._count,
                 ):
@@ -78,23 +78,25 @@ class Processes:
                 # One at a time, which tells bad luck from a path that kills whoever plays it.
                 for number in list(islice(left, 2 * self._count)):
                     del left[number]
-                    yield number, self._alone(parcel, job.paths_of(number))
+                    yield number, self._alone(serialised, job.paths_of(number))
 
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
             self._pool = None
 
-    def _alone(self, parcel: Parcel, paths: range) -> Chunk:
+    def _alone(self, serialised: SerialisedJob, paths: range) -> Chunk:
         for _ in range(_TRIES_ALONE):
-            if chunk := self._attempt(parcel, paths):
+            if chunk := self._attempt(serialised, paths):
                 return chunk
-        fatal = next((path for path in paths if not self._attempt(parcel, range(path, path + 1))), paths[0])
+        fatal = next(
+            (path for path in paths if not self._attempt(serialised, range(path, path + 1))), paths[0]
+        )
         raise WorkerError(f"the worker dies each time it plays path {fatal}", fatal)
 
-    def _attempt(self, parcel: Parcel, paths: range) -> Chunk | None:
+    def _attempt(self, serialised: SerialisedJob, paths: range) -> Chunk | None:
         try:
-            chunk: Chunk = self._submit(play_parcel, parcel, paths).result()
+            chunk: Chunk = self._submit(play_serialised, serialised, paths).result()
         except futures.BrokenExecutor:
             self.close()
             return None
@@ -130,7 +132,7 @@ class Cluster:
             logger().info("Waiting for a worker to join the cluster.")
             self._client.wait_for_workers(1)
         try:
-            self._client.run(open_parcel, pack(job))
+            self._client.run(load_serialised, serialise(job))
         except OSError:
             pass  # a worker left; the scheduler will do without it
         except ImportError as error:
@@ -140,14 +142,16 @@ class Cluster:
     def play(self, job: Job, chunks: Sequence[int]) -> Iterator[tuple[int, Chunk]]:
         from distributed import KilledWorker, as_completed
 
-        parcel, waiting, running = pack(job), iter(chunks), as_completed(loop=self._client.loop)
+        serialised, waiting, running = serialise(job), iter(chunks), as_completed(loop=self._client.loop)
         numbers: dict[Any, int] = {}
 
         def top_up() -> None:
             for number in islice(
                 waiting, max(4 * sum(self._client.nthreads().values()), 4, len(numbers)) - len(numbers)
             ):
-                future = self._client.submit(partial(play_parcel, parcel, job.paths_of(number)), pure=False)
+                future = self._client.submit(
+                    partial(play_serialised, serialised, job.paths_of(number)), pure=False
+                )
                 numbers[future] = number
                 running.add(future)
 

@@ -7,7 +7,7 @@ from market.venue.exchange import Breakdown, settle
 from simulator.engine.costs import Benchmarks, benchmarks_of, trading_figures
 from simulator.engine.loop import Session
 from simulator.engine.regret import FAILED
-from simulator.engine.slot import Failure, Seat
+from simulator.engine.slot import AgentSlot, Failure
 from simulator.scenario.schema import Scenario
 from simulator.scenario.warnings import negative_price_warnings, position_warnings, volume_warnings
 
@@ -51,11 +51,11 @@ def market_of(session: Session) -> Benchmarks:
     return benchmarks_of(session.exchange.venue[0], session.latest, session.first_price)
 
 
-def agent_result(session: Session, seat: Seat, regret: float | None, reason: str | None) -> AgentResult:
-    exchange, belief = session.exchange, seat.belief()
-    ledger = exchange.ledgers[seat.index]
+def agent_result(session: Session, slot: AgentSlot, regret: float | None, reason: str | None) -> AgentResult:
+    exchange, belief = session.exchange, slot.belief()
+    ledger = exchange.ledgers[slot.index]
     objective, breakdown = settle(ledger, exchange.venue["price"][0], exchange.objective)
-    reason = reason or (FAILED if seat.failure else None)
+    reason = reason or (FAILED if slot.failure else None)
     return AgentResult(
         cash=float(ledger["cash"]),
         inventory=float(ledger["inventory"]),
@@ -64,6 +64,6 @@ def agent_result(session: Session, seat: Seat, regret: float | None, reason: str
         breakdown=Breakdown(*map(float, msgspec.structs.astuple(breakdown))),
         regret=None if reason else regret,
         no_regret_because=reason,
-        failure=seat.failure,
+        failure=slot.failure,
         **trading_figures(exchange.venue[0], ledger, market_of(session)),
     )

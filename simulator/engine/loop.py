@@ -28,19 +28,22 @@ from market.support.numerics.jit import Floats, Integers, Records, direct
 from market.ticks import SAME_TIME, Ticks
 from market.venue.events import Account, Fill, Tick
 from market.venue.exchange import HALF_SPREAD, IN_HOLE, LEDGER, PRICE, TARGET, VOLUME, advance, show_tick
-from simulator.engine.slot import AGENT_FAULTS, Failure, Seat, as_rate, is_forgiven
-from simulator.scenario.setup import Lineup
+from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, as_rate, is_forgiven
+from simulator.scenario.setup import Setup
 
 _RATE, _FILL = (list(LEDGER.names or ()).index(name) for name in ("rate", "fill_span"))
-# Reading through a memoryview costs a fifth of reading a numpy record.
+# The exchange's kernel writes each agent's view and ledger into numpy records, and every tick must turn
+# them into a `Tick` and an `Account`. Indexing a record makes a numpy scalar of each field. Unpacking its
+# bytes through a memoryview gives plain floats in one call, at a fifth of the cost. So the formats here
+# must match the fields of `Tick`, and the first three of `LEDGER`.
 _read_tick, _read_account = struct.Struct("6d2q4d").unpack, struct.Struct("3d").unpack_from
 _PAUSE_EVERY = 0.02  # seconds between turns for other tasks, and for Ctrl-C
 _RECORD_EVERY = 0.5  # seconds, so that slow agents show progress, and a kill takes little with it
 _LONGEST_BATCH = 1024
 _RECORDED_BYTES = 2**22
 
-# A seat, what to call, and the seat's view and ledger. Only a plain tuple unpacks fast enough.
-_Turn = tuple[Seat, Callable[..., Any], memoryview, "memoryview[float]"]
+# A slot, what to call, and the slot's view and ledger. Only a plain tuple unpacks fast enough.
+_Turn = tuple[AgentSlot, Callable[..., Any], memoryview, "memoryview[float]"]
 
 
 class Recorded(NamedTuple):
@@ -55,23 +58,23 @@ Recorder = Callable[[Recorded], None]
 
 
 class Session:
-    """One path, played by one lineup."""
+    """One path, played by one setup."""
 
-    def __init__(self, lineup: Lineup, recorders: Sequence[Recorder], *, record_beliefs: bool) -> None:
-        scenario = lineup.scenario
-        self._lineup, self._recorders, self._record_beliefs = lineup, recorders, record_beliefs
+    def __init__(self, setup: Setup, recorders: Sequence[Recorder], *, record_beliefs: bool) -> None:
+        scenario = setup.scenario
+        self._setup, self._recorders, self._record_beliefs = setup, recorders, record_beliefs
         self.exchange = scenario.exchange()
-        self.seats = [Seat(spec.name, index, spec.latency) for index, spec in enumerate(scenario.agents)]
+        self.slots = [AgentSlot(spec.name, index, spec.latency) for index, spec in enumerate(scenario.agents)]
         self.ticks = 0
         self.latest: Ticks | None = None  # ends with the last tick that was played
         self.on_failure: Callable[[str, Failure], None] = lambda name, failure: None
-        self._books = (self.exchange.venue, self.exchange.ledgers, self.exchange.views)
-        self._show_tick = direct(show_tick, *self._books, np.zeros((1, 4)), 0)
+        self._arrays = (self.exchange.venue, self.exchange.ledgers, self.exchange.views)
+        self._show_tick = direct(show_tick, *self._arrays, np.zeros((1, 4)), 0)
         self._cells = [row.data for row in self.exchange.ledgers[:, None].view(np.float64)]
         self._turns: list[_Turn] = []
-        self._fill_listeners: list[Seat] = []
-        self._regime_listeners: list[Seat] = []
-        self._orders = SortedList()  # of (due, number, seat, rate)
+        self._fill_listeners: list[AgentSlot] = []
+        self._regime_listeners: list[AgentSlot] = []
+        self._orders = SortedList()  # of (due, number, slot, rate)
         self._order_numbers = count()
         self._next_due = math.inf
         self._tolerance = SAME_TIME * scenario.horizon
@@ -82,8 +85,8 @@ class Session:
     def time(self) -> float:
         return float(self.exchange.venue["time"][0])
 
-    def account(self, seat: Seat) -> Account:
-        return Account(*_read_account(self._cells[seat.index]))
+    def account(self, slot: AgentSlot) -> Account:
+        return Account(*_read_account(self._cells[slot.index]))
 
     async def play(self, chunks: Iterable[Ticks] | AsyncIterable[Ticks]) -> None:
         if isinstance(chunks, AsyncIterable):
@@ -92,43 +95,43 @@ class Session:
         else:
             for chunk in chunks:
                 await self._play_chunk(chunk)
-        for seat in self._playing:
-            with self._guarding(seat):
-                await seat.call("on_end", self.account(seat))
+        for slot in self._playing:
+            with self._guarding(slot):
+                await slot.call("on_end", self.account(slot))
 
     async def play_from(self, price: float, chunks: Iterable[Ticks] | AsyncIterable[Ticks]) -> None:
         await self.start(price)
         await self.play(chunks)
 
-    def submit(self, seat: Seat, rate: float, time: float) -> None:
+    def submit(self, slot: AgentSlot, rate: float, time: float) -> None:
         """Schedule a rate that was decided at `time`, to take effect after the agent's latency."""
-        self._orders.add((time + seat.latency, next(self._order_numbers), seat, rate))
+        self._orders.add((time + slot.latency, next(self._order_numbers), slot, rate))
         self._next_due = self._orders[0][0] - self._tolerance
 
     async def start(self, price: float) -> None:
         """Make and brief the agents, before `play`."""
-        scenario = self._lineup.scenario
+        scenario = self._setup.scenario
         self.exchange.open(price)
         self.first_price = price
-        for seat, spec in zip(self.seats, scenario.agents, strict=True):
-            with self._guarding(seat):
-                seat.take(self._lineup.make(spec))
-                await seat.call("on_start", scenario.briefing(spec, price))
-                if isinstance(seat.agent, OrderReplay):
-                    for time, rate in seat.agent.orders_of(seat.name):
-                        self.submit(seat, rate, time)
+        for slot, spec in zip(self.slots, scenario.agents, strict=True):
+            with self._guarding(slot):
+                slot.take(self._setup.make(spec))
+                await slot.call("on_start", scenario.briefing(spec, price))
+                if isinstance(slot.agent, OrderReplay):
+                    for time, rate in slot.agent.orders_of(slot.name):
+                        self.submit(slot, rate, time)
         playing, views = self._playing, self.exchange.views[:, None].view(np.uint8)
-        self._fill_listeners = [seat for seat in playing if seat.listens("on_fill")]
-        self._regime_listeners = [seat for seat in playing if getattr(seat.agent, "wants_regime", False)]
+        self._fill_listeners = [slot for slot in playing if slot.listens("on_fill")]
+        self._regime_listeners = [slot for slot in playing if getattr(slot.agent, "wants_regime", False)]
         # Remote agents are all sent the tick first, so that they think at the same time.
-        remote = [seat for seat in playing if hasattr(type(seat.agent), "_announce_remotely")]
-        calls = [(seat, seat.agent._announce_remotely) for seat in remote]
-        calls += [(seat, seat.on_tick) for seat in playing]
-        self._turns = [(seat, call, views[seat.index].data, self._cells[seat.index]) for seat, call in calls]
+        remote = [slot for slot in playing if hasattr(type(slot.agent), "_announce_remotely")]
+        calls = [(slot, slot.agent._announce_remotely) for slot in remote]
+        calls += [(slot, slot.on_tick) for slot in playing]
+        self._turns = [(slot, call, views[slot.index].data, self._cells[slot.index]) for slot, call in calls]
 
     @property
-    def _playing(self) -> list[Seat]:
-        return [seat for seat in self.seats if not seat.failure]
+    def _playing(self) -> list[AgentSlot]:
+        return [slot for slot in self.slots if not slot.failure]
 
     @cached_property
     def _advance(self) -> Callable[..., None]:
@@ -141,14 +144,14 @@ class Session:
 
     async def _play_and_record(self, ticks: Ticks) -> int:
         """Returns how many of the ticks were played before it was time to record."""
-        for seat in self.seats:
-            seat.beliefs = np.full((len(ticks.time), seat.beliefs.shape[1]), np.nan)
-        tape = self.exchange.rows(ticks)
+        for slot in self.slots:
+            slot.beliefs = np.full((len(ticks.time), slot.beliefs.shape[1]), np.nan)
+        table = self.exchange.rows(ticks)
         ledgers, played, due = bytearray(), 0, perf_counter() + _RECORD_EVERY
         try:
-            while played < len(tape) and (started := perf_counter()) < due:
-                rows = range(len(tape))[played : played + self._batch]
-                played = await self._play_ticks(tape, ticks.regime, rows, ledgers, due)
+            while played < len(table) and (started := perf_counter()) < due:
+                rows = range(len(table))[played : played + self._batch]
+                played = await self._play_ticks(table, ticks.regime, rows, ledgers, due)
                 slow = perf_counter() - started > _PAUSE_EVERY
                 self._batch = (
                     max(len(rows) // 4, 1) if slow else min(self._batch + 3 * len(rows), _LONGEST_BATCH)
@@ -158,30 +161,30 @@ class Session:
             self.ticks += len(ledgers) // self.exchange.ledgers.nbytes if self._recorders else played
             self.latest = ticks.part(0, played) if played else self.latest
             if ledgers:
-                self._record(ticks, np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.seats)))
+                self._record(ticks, np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.slots)))
         return played
 
     def _record(self, ticks: Ticks, ledgers: Records) -> None:
-        beliefs = [seat.beliefs[: len(ledgers)] for seat in self.seats]
+        beliefs = [slot.beliefs[: len(ledgers)] for slot in self.slots]
         for record in self._recorders:
             record(Recorded(ticks.part(0, len(ledgers)), ledgers, beliefs))
 
     async def _play_ticks(
-        self, tape: Floats, regimes: Integers, rows: range, recorded: bytearray, due: float
+        self, table: Floats, regimes: Integers, rows: range, recorded: bytearray, due: float
     ) -> int:
         """Returns the next row. It is the hot path, and so one function that keeps much in local names."""
-        (venue, ledgers, views), show_tick = self._books, self._show_tick
-        horizon, closing_time = self._lineup.scenario.horizon, self.exchange.closing_time
+        (venue, ledgers, views), show_tick = self._arrays, self._show_tick
+        horizon, closing_time = self._setup.scenario.horizon, self.exchange.closing_time
         has_listeners = bool(self._fill_listeners or self._regime_listeners)
         record_beliefs, recording, all_cells = self._record_beliefs, bool(self._recorders), ledgers.data
         least, most = -LARGEST_RATE, LARGEST_RATE
-        for row, time in enumerate(tape[rows.start : rows.stop, 0].tolist(), rows.start):
+        for row, time in enumerate(table[rows.start : rows.stop, 0].tolist(), rows.start):
             if has_listeners or time >= self._next_due:
-                await self._take_orders(time, tape[row].tolist())
+                await self._take_orders(time, table[row].tolist())
                 if regimes[row] != self._regime:
                     await self._tell_regime(int(regimes[row]))
-            show_tick(venue, ledgers, views, tape, row)  # and fills, unless that was just done
-            for seat, on_tick, view, cells in self._turns:
+            show_tick(venue, ledgers, views, table, row)  # and fills, unless that was just done
+            for slot, on_tick, view, cells in self._turns:
                 try:
                     rate = on_tick(Tick(*_read_tick(view)), Account(*_read_account(cells)))
                     if rate is not None and (type(rate) is not float or not least <= rate <= most):
@@ -189,15 +192,15 @@ class Session:
                         rate = as_rate(rate) if time < horizon else None
                 except AGENT_FAULTS as error:
                     if not is_forgiven(error, horizon - time):
-                        self._stop(seat, error)
+                        self._stop(slot, error)
                     continue
                 if rate is not None and time < closing_time:
-                    if seat.latency:
-                        self.submit(seat, rate, time)
+                    if slot.latency:
+                        self.submit(slot, rate, time)
                     else:
                         cells[_RATE] = rate
                 if record_beliefs:
-                    seat.record_belief(row)
+                    slot.record_belief(row)
             if recording:
                 recorded += all_cells
                 if perf_counter() > due:
@@ -208,49 +211,49 @@ class Session:
         """Fill up to the tick, with each order that is due taking effect at its own time."""
         orders, venue = self._orders, self.exchange.venue
         while orders and orders[0][0] < time - self._tolerance:
-            due, _, seat, rate = orders.pop(0)
+            due, _, slot, rate = orders.pop(0)
             if self.time <= due < self.exchange.closing_time:
                 # In a market of its own, one agent's order does not cut the others' fills in two.
-                only = None if self._lineup.scenario.shared_market else seat
+                only = None if self._setup.scenario.shared_market else slot
                 price, spread, volume = venue[["price", "half_spread", "volume"]][0].tolist()
                 target = float(self.exchange.target_at(due))
                 await self._fill(due, (price, spread, target, volume, row[IN_HOLE]), only)
-            self._set_rate(seat, rate)
+            self._set_rate(slot, rate)
         await self._fill(time, (row[PRICE], row[HALF_SPREAD], row[TARGET], row[VOLUME], row[IN_HOLE]))
         while orders and orders[0][0] <= time + self._tolerance:
             self._set_rate(*orders.pop(0)[2:])
         self._next_due = orders[0][0] - self._tolerance if orders else math.inf
 
-    def _set_rate(self, seat: Seat, rate: float) -> None:
+    def _set_rate(self, slot: AgentSlot, rate: float) -> None:
         if self.time < self.exchange.closing_time:
-            self._cells[seat.index][_RATE] = 0.0 if seat.failure else rate
+            self._cells[slot.index][_RATE] = 0.0 if slot.failure else rate
 
-    async def _fill(self, time: float, market: tuple[float, ...], only: Seat | None = None) -> None:
+    async def _fill(self, time: float, market: tuple[float, ...], only: AgentSlot | None = None) -> None:
         """`market` holds the arguments of `advance` that follow the time."""
         ledgers = self.exchange.ledgers[only.index : only.index + 1] if only else self.exchange.ledgers
         self._advance(self.exchange.venue, ledgers, time, *market)
-        for seat in self._fill_listeners:
-            duration, quantity, paid = self._cells[seat.index][_FILL : _FILL + 3]
-            if quantity and not seat.failure and only in (None, seat):
-                with self._guarding(seat):
-                    await seat.call("on_fill", Fill(time, duration, quantity, paid))
+        for slot in self._fill_listeners:
+            duration, quantity, paid = self._cells[slot.index][_FILL : _FILL + 3]
+            if quantity and not slot.failure and only in (None, slot):
+                with self._guarding(slot):
+                    await slot.call("on_fill", Fill(time, duration, quantity, paid))
 
     async def _tell_regime(self, regime: int) -> None:
         self._regime = regime
-        for seat in self._regime_listeners:
-            if not seat.failure:
-                with self._guarding(seat):
-                    await seat.call("on_regime", regime + 1)
+        for slot in self._regime_listeners:
+            if not slot.failure:
+                with self._guarding(slot):
+                    await slot.call("on_regime", regime + 1)
 
     @contextmanager
-    def _guarding(self, seat: Seat) -> Iterator[None]:
+    def _guarding(self, slot: AgentSlot) -> Iterator[None]:
         try:
             yield
         except AGENT_FAULTS as error:
-            self._stop(seat, error)
+            self._stop(slot, error)
 
-    def _stop(self, seat: Seat, error: BaseException) -> None:
-        failure = seat.fail(error, self.time)
-        self._turns = [turn for turn in self._turns if turn[0] is not seat]
-        self._set_rate(seat, 0.0)
-        self.on_failure(seat.name, failure)
+    def _stop(self, slot: AgentSlot, error: BaseException) -> None:
+        failure = slot.fail(error, self.time)
+        self._turns = [turn for turn in self._turns if turn[0] is not slot]
+        self._set_rate(slot, 0.0)
+        self.on_failure(slot.name, failure)

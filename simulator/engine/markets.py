@@ -8,7 +8,7 @@ from market.support.errors import InputError, located
 from market.ticks import Ticks
 from market.venue.schedule import volume_corners
 from simulator.scenario.schema import Scenario
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import level_warnings, volume_curve_warnings
 
 if TYPE_CHECKING:
@@ -23,29 +23,29 @@ class Market(NamedTuple):
     start_time: str | None = None  # of a replay: the local date and time, in ISO form
     expected_volume: tuple[float, ...] | None = None  # from earlier days, if the scenario needs a curve
 
-    def complete(self, lineup: Lineup) -> Lineup:
-        return lineup.changed(expected_volume=self.expected_volume) if self.expected_volume else lineup
+    def complete(self, setup: Setup) -> Setup:
+        return setup.changed(expected_volume=self.expected_volume) if self.expected_volume else setup
 
 
-def open_market(lineup: Lineup, data: Any) -> Market:
-    scenario = lineup.scenario
+def open_market(setup: Setup, data: Any) -> Market:
+    scenario = setup.scenario
     if scenario.data is None:
         return generated(scenario, scenario.path)
-    ticks = read_data(lineup, data, depth=False)
-    with located(lineup.label):
+    ticks = read_data(setup, data, depth=False)
+    with located(setup.label):
         market = replayed(scenario, ticks, scenario.data.day)
     return market._replace(warnings={warning: warning for warning in ticks.warnings} | market.warnings)
 
 
-def read_data(lineup: Lineup, data: Any, *, depth: bool) -> "TickData":
+def read_data(setup: Setup, data: Any, *, depth: bool) -> "TickData":
     """`data`, if given, stands in for the files that the scenario names."""
     from market.data.reading import load_ticks
 
-    spec = lineup.scenario.data
-    with located(lineup.label):
+    spec = setup.scenario.data
+    with located(setup.label):
         if spec is None or (data is None and not spec.files):
             raise InputError("says how to replay, but names no file", "Give --data FILE.", place="data")
-        check_replayable(lineup)
+        check_replayable(setup)
     return load_ticks(list(spec.files) if data is None else data, spec, depth=depth)
 
 
@@ -102,9 +102,9 @@ def check_quotes(scenario: Scenario, source: str, *, has_quotes: bool) -> None:
         raise InputError(f"{source} has no quotes", "Give a number.", place="impact.half_spread")
 
 
-def check_replayable(lineup: Lineup) -> None:
-    for number, spec in enumerate(lineup.scenario.agents, 1):
-        if lineup.sees_regime(spec):
+def check_replayable(setup: Setup) -> None:
+    for number, spec in enumerate(setup.scenario.agents, 1):
+        if setup.sees_regime(spec):
             problem = f"'{spec.name}' is an oracle, and recorded data has no true regime to tell it"
             raise InputError(
                 problem, "Leave this agent out, or generate the market.", place=f"agents.{number}"

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from agents.policy.single import guide_for
+from agents.policy.single import policy_for
 from market.support.numerics.jit import formula
 from market.venue.schedule import target_corners
 from market.venue.terms import has_limits
 from simulator.engine.loop import Recorded
 from simulator.scenario.schema import AgentSpec, Scenario
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 # Reasons for giving no regret that other modules also give.
 REPLAYED = "the market is replayed, not drawn from the model"
@@ -31,10 +31,10 @@ def why_no_optimum(scenario: Scenario) -> str | None:
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def why_no_regret(lineup: Lineup, spec: AgentSpec) -> str | None:
-    if reason := why_no_optimum(lineup.scenario):
+def why_no_regret(setup: Setup, spec: AgentSpec) -> str | None:
+    if reason := why_no_optimum(setup.scenario):
         return reason
-    if lineup.sees_regime(spec):
+    if setup.sees_regime(spec):
         return "it sees the true regime"
     return DELAYED if spec.latency else None
 
@@ -44,7 +44,7 @@ class RegretRecorder:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._closing_time = scenario, scenario.exchange().closing_time
-        self._guide = guide_for(
+        self._policy = policy_for(
             scenario.market, scenario.impact, scenario.resolved_objective, scenario.horizon
         )
         # As of the last tick: its time, the optimal rate at no inventory, and each agent's ν − ν*.
@@ -53,7 +53,7 @@ class RegretRecorder:
 
     def __call__(self, recorded: Recorded) -> None:
         ticks, ledgers, impact = recorded.ticks, recorded.ledgers, self._scenario.impact
-        urgency, target, *_ = self._guide.follow(ticks)
+        urgency, target, *_ = self._policy.follow(ticks)
         if ticks.time[0] == 0:
             start = (self._scenario.objective.inventory, ticks.price[0], urgency[0], target[0])
             self.value = starting_value(impact.temporary, impact.permanent, *start)

@@ -38,7 +38,7 @@ class ReportedError(Exception):
         self.trace = trace
 
 
-class Seat:
+class AgentSlot:
     def __init__(self, name: str, index: int, latency: float) -> None:
         self.name, self.index, self.latency = name, index, latency
         self.agent: Any = None

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.control.table import control_table
-from agents.policy.single import guide_for
-from agents.policy.vectorised import LANES, follow_abreast, lanes_of
+from agents.policy.single import policy_for
+from agents.policy.vectorised import VECTOR_WIDTH, follow_vectorised, vectorised_filter
 from market.model.generator import draw_paths, generate, path_state
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers
@@ -16,8 +16,8 @@ from simulator.scenario.schema import Scenario
 _MOST_BYTES = 8 * 2**30
 
 
-class Tapes(NamedTuple):
-    """A block of environments shares its tick times. Indexed [block, row] and [block, row, …, lane]."""
+class EpisodeData(NamedTuple):
+    """A block of environments shares its tick times. Indexed [block, row] and [block, row, …, member]."""
 
     time: Floats
     urgency: Floats
@@ -27,52 +27,59 @@ class Tapes(NamedTuple):
     belief: Floats
 
 
-class TapeDeck:
+class EpisodeStore:
     def __init__(self, scenario: Scenario, environments: int) -> None:
         self._scenario, market = scenario, scenario.market
         terms = (market, scenario.impact, scenario.resolved_objective, scenario.horizon)
-        self._lanes = (
-            lanes_of(market, scenario.horizon / scenario.steps, "learnt") if environments >= LANES else None
+        self._filter = (
+            vectorised_filter(market, scenario.horizon / scenario.steps, "learnt")
+            if environments >= VECTOR_WIDTH
+            else None
         )
-        self.width = LANES if self._lanes else 1
+        self.width = VECTOR_WIDTH if self._filter else 1
         self.blocks = -(-environments // self.width)
-        self.tapes = self._blank(scenario.steps + 1)
-        if self._lanes:
+        self.stored = self._blank(scenario.steps + 1)
+        if self._filter:
             self._table, self._state = (
                 control_table(*terms),
                 path_state(market, scenario.horizon, scenario.steps),
             )
-            self._ticks = blank_ticks(LANES * (scenario.steps + 1))
+            self._ticks = blank_ticks(VECTOR_WIDTH * (scenario.steps + 1))
         else:
-            self._guide = guide_for(*terms)
+            self._policy = policy_for(*terms)
 
     def load(self, block: int, seed: int, path: int) -> None:
-        """The block's lanes get paths `path`, `path` + 1, and so on."""
-        scenario, tapes = self._scenario, self.tapes
-        if self._lanes:
+        """The block's members get paths `path`, `path` + 1, and so on."""
+        scenario, stored = self._scenario, self.stored
+        if self._filter:
             rows: Integers = np.arange(scenario.steps + 1)
-            draw_paths(self._state, seed, path, self._ticks, np.zeros(LANES + 1, np.int64))
-            tapes.time[block], tapes.price[block] = (
+            draw_paths(self._state, seed, path, self._ticks, np.zeros(VECTOR_WIDTH + 1, np.int64))
+            stored.time[block], stored.price[block] = (
                 self._ticks.time[: len(rows)],
-                self._ticks.price.reshape(LANES, -1).T,
+                self._ticks.price.reshape(VECTOR_WIDTH, -1).T,
             )
-            market = (tapes.time[block], tapes.price[block], self._ticks.regime.reshape(LANES, -1), rows)
-            follow_abreast(
-                self._lanes,
+            market = (
+                stored.time[block],
+                stored.price[block],
+                self._ticks.regime.reshape(VECTOR_WIDTH, -1),
+                rows,
+            )
+            follow_vectorised(
+                self._filter,
                 self._table,
                 *market,
-                tapes.urgency[block],
-                tapes.target_rate[block],
-                tapes.belief[block],
+                stored.urgency[block],
+                stored.target_rate[block],
+                stored.belief[block],
             )
             return
         chunks = generate(scenario.market, scenario.horizon, scenario.steps, seed, path)
         ticks = Ticks._make(map(np.concatenate, zip(*chunks, strict=True)))
-        if len(ticks.time) > tapes.time.shape[1]:
-            self.tapes = self._blank(len(ticks.time) * 5 // 4)
-            for old, new in zip(tapes, self.tapes, strict=True):
+        if len(ticks.time) > stored.time.shape[1]:
+            self.stored = self._blank(len(ticks.time) * 5 // 4)
+            for old, new in zip(stored, self.stored, strict=True):
                 new[:, : old.shape[1]] = old
-        best = self._guide.follow(ticks)
+        best = self._policy.follow(ticks)
         columns = (
             ticks.time,
             best.urgency,
@@ -81,10 +88,10 @@ class TapeDeck:
             best.target_rate[:, None],
             best.belief[:, :, None],
         )
-        for tape, column in zip(self.tapes, columns, strict=True):
-            tape[block, : len(column)] = column
+        for array, column in zip(self.stored, columns, strict=True):
+            array[block, : len(column)] = column
 
-    def _blank(self, rows: int) -> Tapes:
+    def _blank(self, rows: int) -> EpisodeData:
         shape, regimes = (self.blocks, rows), len(self._scenario.market.regimes)
         if (size := 8 * self.blocks * rows * (3 + self.width * (2 + regimes))) > _MOST_BYTES:
             problem = (
@@ -92,4 +99,4 @@ class TapeDeck:
             )
             raise InputError(problem, "Use fewer environments or fewer steps.", place="num_envs")
         shapes = [shape] * 3 + [(*shape, self.width)] * 2 + [(*shape, regimes, self.width)]
-        return Tapes._make(map(np.zeros, shapes))
+        return EpisodeData._make(map(np.zeros, shapes))

@@ -12,7 +12,7 @@ from market.venue.exchange import LEDGER, objective_of, trade_alone
 from market.venue.schedule import volume_corners
 from market.venue.terms import finite_penalty
 from simulator.engine.regret import regret_weight, why_no_optimum
-from simulator.gym.episode_store import TapeDeck, Tapes
+from simulator.gym.episode_store import EpisodeData, EpisodeStore
 from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, scales_of
 from simulator.scenario.loading import ScenarioLike, load_scenario
 
@@ -49,7 +49,7 @@ class Episodes:
         self.scales = scales_of(scenario.briefing(scenario.agents[0], price))
         self.size = BEFORE_BELIEF + len(scenario.market.regimes) * belief
         self.finished = np.zeros(count, bool)
-        self._deck, self._has_regret = TapeDeck(scenario, count), not why_no_optimum(scenario)
+        self._store, self._has_regret = EpisodeStore(scenario, count), not why_no_optimum(scenario)
         self._seed, self._next_path = scenario.seed, scenario.path
         reward_unit = self.scales.reward if scale_rewards else 1.0
         exchange = scenario.exchange()
@@ -62,7 +62,7 @@ class Episodes:
         # Rewards are changes in this, so from 0 they add up to the whole objective.
         self._opening["objective"] = objective.inventory * price if scale_rewards else 0.0
         self._episodes, self._paths = np.zeros(count, _EPISODE), np.zeros(count, np.int64)
-        self._rows = np.full(self._deck.blocks, -1)
+        self._rows = np.full(self._store.blocks, -1)
         self._step = direct(_step, *self._arguments(np.zeros(count)))
 
     def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:
@@ -96,23 +96,23 @@ class Episodes:
         )
 
     def _restart(self) -> None:
-        width = self._deck.width
+        width = self._store.width
         for block in np.flatnonzero(self.finished[::width]).tolist():
-            lanes = slice(block * width, (block + 1) * width)
-            self._deck.load(block, self._seed, self._next_path)
-            self._episodes[lanes], self._rows[block] = self._opening, -1
-            self._paths[lanes] = self._next_path + np.arange(len(self._paths[lanes]))
-            self._next_path += len(self._paths[lanes])
+            members = slice(block * width, (block + 1) * width)
+            self._store.load(block, self._seed, self._next_path)
+            self._episodes[members], self._rows[block] = self._opening, -1
+            self._paths[members] = self._next_path + np.arange(len(self._paths[members]))
+            self._next_path += len(self._paths[members])
 
     def _arguments(self, actions: Floats) -> tuple[Any, ...]:
         results = (np.empty((len(actions), self.size), np.float32), np.empty((4, len(actions))))
-        return self._rules, self._deck.tapes, self._rows, self._episodes, self.finished, actions, *results
+        return self._rules, self._store.stored, self._rows, self._episodes, self.finished, actions, *results
 
 
 @kernel
 def _step(
     rules: _Rules,
-    tapes: Tapes,
+    stored: EpisodeData,
     rows: Integers,
     episodes: Records,
     finished: Any,
@@ -121,38 +121,38 @@ def _step(
     results: Floats,
 ) -> None:
     """A block at row −1 only looks at its first tick."""
-    venue, width, per_action = rules.venue[0], tapes.price.shape[2], 1 / rules.scales.rate
+    venue, width, per_action = rules.venue[0], stored.price.shape[2], 1 / rules.scales.rate
     for block in range(len(rows)):
         fresh, last, row = rows[block] < 0, max(rows[block], 0), rows[block] + 1
         rows[block] = row
-        then, now = tapes.time[block, last], tapes.time[block, row]
-        before, price, belief = tapes.price[block, last], tapes.price[block, row], tapes.belief[block, row]
-        was_target, target = tapes.target_rate[block, last], tapes.target_rate[block, row]
+        then, now = stored.time[block, last], stored.time[block, row]
+        before, price, belief = stored.price[block, last], stored.price[block, row], stored.belief[block, row]
+        was_target, target = stored.target_rate[block, last], stored.target_rate[block, row]
         was_urgency, urgency, imbalance = (
-            tapes.urgency[block, last],
-            tapes.urgency[block, row],
-            tapes.imbalance[block, row],
+            stored.urgency[block, last],
+            stored.urgency[block, row],
+            stored.imbalance[block, row],
         )
         acts, ends = not fresh and then < venue.closing_time, now >= venue.horizon
         weight = regret_weight(venue.temporary, now - then, urgency)
         scheduled, venue.volume = value_at(rules.target, now), value_at(rules.volume, now)
-        for lane in range(min(width, len(episodes) - block * width)):
-            index = np.uint64(block * width + lane)
+        for member in range(min(width, len(episodes) - block * width)):
+            index = np.uint64(block * width + member)
             episode = episodes[index]
             if acts:
                 episode.rate = actions[index] * rules.scales.rate
                 episode.regret += (
-                    weight * (episode.rate - was_target[lane] + was_urgency * episode.inventory) ** 2
+                    weight * (episode.rate - was_target[member] + was_urgency * episode.inventory) ** 2
                 )
-            trade_alone(venue, episode, now, before[lane], price[lane], scheduled)
+            trade_alone(venue, episode, now, before[member], price[member], scheduled)
 
             held = episode.inventory
-            objective = objective_of(episode, price[lane], rules.terminal_penalty if ends else 0.0)
+            objective = objective_of(episode, price[member], rules.terminal_penalty if ends else 0.0)
             results[_REWARD, index] = 0.0 if fresh else (objective - episode.objective) / rules.reward_unit
             episode.objective, finished[index] = episode.objective if fresh else objective, ends
             results[_OBJECTIVE, index], results[_REGRET, index] = objective, episode.regret
-            results[_OPTIMAL_ACTION, index] = (target[lane] - urgency * held) * per_action
+            results[_OPTIMAL_ACTION, index] = (target[member] - urgency * held) * per_action
             observation = observations[index]
-            observe(rules.scales, now, held, price[lane], imbalance, observation)
+            observe(rules.scales, now, held, price[member], imbalance, observation)
             for j in range(len(observation) - BEFORE_BELIEF):
-                observation[BEFORE_BELIEF + j] = belief[j, lane]
+                observation[BEFORE_BELIEF + j] = belief[j, member]

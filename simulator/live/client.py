@@ -11,7 +11,7 @@ from typing import Any
 from market.support.errors import InputError
 from market.support.log import logger
 from market.venue.events import Account
-from simulator.engine.slot import AGENT_FAULTS, Failure, Seat, as_rate, is_forgiven
+from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, as_rate, is_forgiven
 from simulator.errors import WorkerError
 from simulator.live.wire import protocol
 from simulator.live.wire.address import Address
@@ -58,11 +58,11 @@ class Client:
     """`make` is called only once the seat is claimed, since making an agent can take seconds."""
 
     def __init__(self, make: Callable[[], Any], address: Address, run: str, name: str, key: str) -> None:
-        self._make, self._key, self._seat = make, key.encode(), Seat(name, 0, 0.0)
+        self._make, self._key, self._seat = make, key.encode(), AgentSlot(name, 0, 0.0)
         self._inbound, self._outbound = (protocol.topic(run, way, name) for way in ("to", "from"))
         self._link = Link(address, [self._inbound], self._receive)
         self._inbox: deque[Events] = deque(maxlen=_MOST_WAITING)
-        self._has_mail = asyncio.Event()
+        self._has_messages = asyncio.Event()
         # Numbered from the clock, so that a restarted agent goes on above its old numbers.
         self._answer = Answer(1, time.time_ns() // 1000, 0)
         self._heard_at = self._asked_at = time.monotonic()
@@ -73,16 +73,16 @@ class Client:
         """The final account, or why the agent was stopped."""
         async with self._link.opened():
             self._reply(resend=True)
-            nagging = asyncio.create_task(self._ask_when_quiet())
+            asking = asyncio.create_task(self._ask_when_quiet())
             try:
-                while self._outcome is None and await self._has_mail.wait():
-                    self._has_mail.clear()
-                    if nagging.done():
-                        nagging.result()
+                while self._outcome is None and await self._has_messages.wait():
+                    self._has_messages.clear()
+                    if asking.done():
+                        asking.result()
                     while self._inbox and self._outcome is None:
                         await self._take(self._inbox.popleft())
             finally:
-                nagging.cancel()
+                asking.cancel()
             for _ in range(2):  # nobody will ask for the last answer again
                 await asyncio.sleep(_ASK_AGAIN / 4)
                 self._reply(resend=False)
@@ -95,7 +95,7 @@ class Client:
                 protocol.unseal(payload, self._inbound, self._key, Events, protocol.LARGEST_MESSAGE)
             )
             self._heard_at = time.monotonic()
-            self._has_mail.set()
+            self._has_messages.set()
 
     async def _ask_when_quiet(self) -> None:
         while True:
@@ -104,7 +104,7 @@ class Client:
             now = time.monotonic()
             self._heard_at += now - slept - _ASK_AGAIN  # time that the agent itself took is not silence
             if now - self._heard_at > _GIVE_UP:
-                self._has_mail.set()
+                self._has_messages.set()
                 raise WorkerError(
                     f"the market has not answered for {_GIVE_UP:g} s; it has ended, or the key is wrong"
                 )

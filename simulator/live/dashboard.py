@@ -74,7 +74,7 @@ class Dashboard:
 
     def _rows(self) -> Iterator[list[str]]:
         """Profit is cash and the inventory at its mid, less the starting position's worth."""
-        for seat, ledger in zip(self._session.seats, self._session.exchange.ledgers, strict=True):
+        for seat, ledger in zip(self._session.slots, self._session.exchange.ledgers, strict=True):
             remote, belief = self._hub.seats.get(seat.name), seat.belief()
             profit = worth(ledger, self._price) - self._stake
             yield [

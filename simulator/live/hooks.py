@@ -24,13 +24,13 @@ from simulator.live.hub import Hub
 from simulator.live.pace import Pace
 from simulator.live.remote import RemoteAgent
 from simulator.scenario.schema import AgentSpec, DataSpec
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 
-class LiveStage:
+class LiveRun:
     def __init__(
         self,
-        lineup: Lineup,
+        setup: Setup,
         hub: Hub,
         pace: Pace | None,
         feed: Feed | None,
@@ -38,14 +38,14 @@ class LiveStage:
         price: float,
         stack: AsyncExitStack,
     ) -> None:
-        self._scenario, self._hub, self._pace, self._feed = lineup.scenario, hub, pace, feed
+        self._scenario, self._hub, self._pace, self._feed = setup.scenario, hub, pace, feed
         self._folder, self._first_price, self._stack = folder, price, stack
         self._orders = folder.path.absolute() / "orders.csv"
         self._unsaved: list[str] = []
 
     async def ready(self, session: Session) -> None:
         self._save_scenarios()
-        for seat in session.seats:
+        for seat in session.slots:
             if remote := self._hub.seats.get(seat.name):
                 remote.note_order = partial(self._note_order, seat.name)
                 remote.place_order = partial(self._place_order, session, seat.index, remote)
@@ -92,7 +92,7 @@ class LiveStage:
     def _place_order(self, session: Session, index: int, remote: RemoteAgent, rate: float) -> None:
         time = max(self._pace.now(), session.time) if self._pace and session.ticks else session.time
         remote.note_order(time, rate)
-        session.submit(session.seats[index], rate, time)
+        session.submit(session.slots[index], rate, time)
 
     def _note_order(self, name: str, time: float, rate: float | None) -> None:
         self._unsaved.append(f"{name},{time!r},{STOPPED if rate is None else repr(rate)}\n")

@@ -13,7 +13,7 @@ from market.support.files.output import OutputFolder
 from market.support.log import logger
 from simulator.engine.markets import Market, check_quotes, check_replayable, open_market
 from simulator.live.feed import Feed
-from simulator.live.hooks import LiveStage, in_background
+from simulator.live.hooks import LiveRun, in_background
 from simulator.live.hub import Hub
 from simulator.live.options import LiveOptions
 from simulator.live.pace import Pace
@@ -23,11 +23,11 @@ from simulator.live.wire.keys import issued_keys, key_file
 from simulator.running.playing import play
 from simulator.running.result import RunResult
 from simulator.scenario.schema import Scenario
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 
-async def serve(lineup: Lineup, data: Any, options: LiveOptions, folder: OutputFolder) -> RunResult:
-    run, scenario = secrets.token_hex(4), lineup.scenario
+async def serve(setup: Setup, data: Any, options: LiveOptions, folder: OutputFolder) -> RunResult:
+    run, scenario = secrets.token_hex(4), setup.scenario
     pace = None if options.lock_step else Pace(options.speed / SECONDS[scenario.time_unit])
     feed = Feed(scenario, pace, options.timeout) if options.feed else None
     required = {
@@ -38,14 +38,14 @@ async def serve(lineup: Lineup, data: Any, options: LiveOptions, folder: OutputF
     open_seats = [
         spec
         for spec in scenario.agents
-        if spec.name in required or not (lineup.sees_regime(spec) or spec.type == REMOTE)
+        if spec.name in required or not (setup.sees_regime(spec) or spec.type == REMOTE)
     ]
-    lineup = lineup._replace(objects=dict.fromkeys(required))
+    setup = setup._replace(objects=dict.fromkeys(required))
     if feed:
-        with located(lineup.label):
-            check_replayable(lineup)
+        with located(setup.label):
+            check_replayable(setup)
             scenario.check_volume("a feed has none", "Remove this, or replay trades with --data.")
-    market = None if feed else open_market(lineup, data)
+    market = None if feed else open_market(setup, data)
 
     async with AsyncExitStack() as stack:
         address = options.broker or await stack.enter_async_context(embedded_broker())
@@ -67,9 +67,9 @@ async def serve(lineup: Lineup, data: Any, options: LiveOptions, folder: OutputF
         assert market is not None
         if pace and not feed:
             market = market._replace(ticks=pace.release(market.ticks))  # type: ignore[arg-type]
-        stage = LiveStage(lineup, hub, pace, feed, folder, market.first_price, stack)
+        hooks = LiveRun(setup, hub, pace, feed, folder, market.first_price, stack)
         return await play(
-            lineup._replace(objects=dict(hub.seats)), market, folder, trace=False, progress=None, stage=stage
+            setup._replace(objects=dict(hub.seats)), market, folder, trace=False, progress=None, hooks=hooks
         )
 
 

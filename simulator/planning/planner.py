@@ -23,11 +23,11 @@ from simulator.engine.loop import Recorded, Session
 from simulator.engine.markets import generated
 from simulator.planning.result import ExpectedCost, Plan, Span
 from simulator.running.findings import unfilled_warnings
-from simulator.running.request import RunRequest, line_up_order
+from simulator.running.request import RunRequest, set_up_order
 from simulator.scenario.derivation.timing import timing_after, timing_within
 from simulator.scenario.order import Urgency, risk_multiple
 from simulator.scenario.schema import AgentSpec, Scenario
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import total_volatility
 from simulator.scenario.warnings import scenario_warnings, volume_warnings
 
@@ -37,7 +37,7 @@ _MOST_ROWS = 13
 _NAME = "the schedule"
 
 
-class _Rehearsal(NamedTuple):
+class _StillRun(NamedTuple):
     times: Floats
     inventory: Floats
     result: AgentResult
@@ -49,8 +49,8 @@ def make_plan(request: RunRequest, data: TickData) -> Plan:
         timing = timing_after(data, request.window, request.order.over)
     else:
         timing = timing_within(data, request.day, request.window, request.order.over)
-    lineup = line_up_order(request, data, timing, {})
-    scenario, start = lineup.scenario, local_time(timing.start, data.timezone or "UTC").replace(tzinfo=None)
+    setup = set_up_order(request, data, timing, {})
+    scenario, start = setup.scenario, local_time(timing.start, data.timezone or "UTC").replace(tzinfo=None)
     if not scenario.objective.inventory * (scenario.market.initial_price or 0.0):
         raise InputError("the order is worth nothing at the last price", "Check the data with `inspect`.")
     if timing.day is None:  # no calendar says which day trades next
@@ -61,8 +61,8 @@ def make_plan(request: RunRequest, data: TickData) -> Plan:
 
     variants = _by_urgency(scenario, request.order.urgency or "medium")
     urgency = next(name for name, variant in variants.items() if variant is scenario)
-    rehearsals = {name: _rehearse(variant) for name, variant in variants.items()}
-    own, volume = rehearsals[urgency], sum(scenario.expected_volume or ())
+    still_runs = {name: _run_at_still_price(variant) for name, variant in variants.items()}
+    own, volume = still_runs[urgency], sum(scenario.expected_volume or ())
     warnings = scenario_warnings(scenario) | unfilled_warnings({_NAME: own.result})
     warnings |= volume_warnings([_NAME], np.array([own.result.traded]), volume)
     return Plan(
@@ -72,9 +72,9 @@ def make_plan(request: RunRequest, data: TickData) -> Plan:
         urgency=urgency,
         participation=abs(scenario.objective.inventory) / volume if volume else None,
         schedule=_schedule(scenario, own, clock),
-        urgencies=[_expected_cost(scenario, name, found, clock) for name, found in rehearsals.items()],
-        warnings=logged([*data.warnings, *lineup.warnings, *warnings.values()]),
-        _inventories={name: np.array(found[:2]) for name, found in rehearsals.items()},
+        urgencies=[_expected_cost(scenario, name, found, clock) for name, found in still_runs.items()],
+        warnings=logged([*data.warnings, *setup.warnings, *warnings.values()]),
+        _inventories={name: np.array(found[:2]) for name, found in still_runs.items()},
     )
 
 
@@ -89,7 +89,7 @@ def _by_urgency(scenario: Scenario, chosen: str) -> dict[str, Scenario]:
     return variants | {chosen if as_derived else "given": scenario}
 
 
-def _rehearse(scenario: Scenario) -> _Rehearsal:
+def _run_at_still_price(scenario: Scenario) -> _StillRun:
     still = MarketModel(initial_price=scenario.market.initial_price)
     scenario = replace(scenario, market=still, agents=(AgentSpec(type="almgren-chriss", name="schedule"),))
     parts: list[Floats] = []
@@ -98,16 +98,16 @@ def _rehearse(scenario: Scenario) -> _Rehearsal:
         parts.append(np.array([recorded.ticks.time, recorded.ledgers["inventory"][:, 0]]))
 
     session, market = (
-        Session(Lineup("", scenario, {}), [record], record_beliefs=False),
+        Session(Setup("", scenario, {}), [record], record_beliefs=False),
         generated(scenario, 0),
     )
     wait_for(session.play_from(market.first_price, market.ticks))
     times, inventory = np.hstack(parts)
-    return _Rehearsal(times, inventory, agent_result(session, session.seats[0], None, None))
+    return _StillRun(times, inventory, agent_result(session, session.slots[0], None, None))
 
 
 def _expected_cost(
-    scenario: Scenario, urgency: str, found: _Rehearsal, clock: Callable[[float], str]
+    scenario: Scenario, urgency: str, found: _StillRun, clock: Callable[[float], str]
 ) -> ExpectedCost:
     """The price's moves add a normal cost, with a variance of σ² ∫ Q² dt."""
     order, cost = abs(scenario.objective.inventory), found.result.shortfall_bps or 0.0
@@ -123,7 +123,7 @@ def _expected_cost(
     )
 
 
-def _schedule(scenario: Scenario, found: _Rehearsal, clock: Callable[[float], str]) -> list[Span]:
+def _schedule(scenario: Scenario, found: _StillRun, clock: Callable[[float], str]) -> list[Span]:
     span = next((span for span in _SPANS if span * _MOST_ROWS >= scenario.horizon), _SPANS[-1])
     edges = np.append(np.arange(0, scenario.horizon, span), scenario.horizon)
     left = np.abs(np.interp(edges, found.times, found.inventory))

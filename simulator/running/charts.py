@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from market.support.numerics.downsampling import Arrays, Buckets, Means, Sketch
+from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, Means
 from market.venue.schedule import target_corners
 from simulator.engine.loop import Recorded
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
@@ -12,7 +12,7 @@ _VOLUME_BARS = 30
 _OWN = ("rate", "inventory", *(f"belief_{j + 1}" for j in range(MOST_REGIMES_DRAWN)))
 
 
-class RunSketch:
+class ChartRecorder:
     """Records a run for its report."""
 
     _scenario: Scenario | None = None  # older pickles have only the extremes
@@ -21,7 +21,7 @@ class RunSketch:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
         self._agents = len(agents)
         self._names = ["price", "regime", *(f"{agent}/{series}" for agent in agents for series in _OWN)]
-        self._sketch = Sketch(self._names, scenario.horizon)
+        self._sketch = Downsampler(self._names, scenario.horizon)  # its name is in pickles
         self._beliefs = [Means(MOST_REGIMES_DRAWN, scenario.horizon) for _ in agents]
         self._volumes = Buckets(1 + len(agents), scenario.horizon, _VOLUME_BARS)
 

@@ -16,14 +16,14 @@ from simulator.engine.regret import RegretRecorder, why_no_regret
 from simulator.engine.slot import log_failure
 from simulator.engine.trace import TraceKeeper, TraceWriter
 from simulator.reports.saved import save_result
-from simulator.running.charts import RunSketch
+from simulator.running.charts import ChartRecorder
 from simulator.running.findings import unfilled_warnings
 from simulator.running.result import RunResult
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import scenario_warnings
 
 
-class Stage(Protocol):
+class LiveHooks(Protocol):
     """What a live run adds."""
 
     async def ready(self, session: Session) -> None:
@@ -39,27 +39,27 @@ class Stage(Protocol):
 
 
 async def play(
-    lineup: Lineup,
+    setup: Setup,
     market: Market,
     folder: OutputFolder | None,
     *,
     trace: bool,
     progress: Callable[[float], None] | None,
-    stage: Stage | None = None,
+    hooks: LiveHooks | None = None,
 ) -> RunResult:
     """An interrupted run still saves what it has, and then raises."""
-    lineup = market.complete(lineup)
-    scenario = lineup.scenario
-    warnings = logged([*lineup.warnings, *(scenario_warnings(scenario) | market.warnings).values()])
+    setup = market.complete(setup)
+    scenario = setup.scenario
+    warnings = logged([*setup.warnings, *(scenario_warnings(scenario) | market.warnings).values()])
     reasons = [
-        why_no_regret(lineup, spec) or (stage.no_regret_because(spec.name) if stage else None)
+        why_no_regret(setup, spec) or (hooks.no_regret_because(spec.name) if hooks else None)
         for spec in scenario.agents
     ]
     scorer = RegretRecorder(scenario) if None in reasons else None
     keeper = TraceKeeper(scenario.names) if trace else None
-    sketch = RunSketch(scenario) if trace or folder else None
+    charts = ChartRecorder(scenario) if trace or folder else None
     recorders: list[Recorder] = [
-        recorder for recorder in (stage and stage.record, scorer, keeper, sketch) if recorder
+        recorder for recorder in (hooks and hooks.record, scorer, keeper, charts) if recorder
     ]
     if folder:
         folder.begin()
@@ -67,12 +67,12 @@ async def play(
         recorders.append(TraceWriter(folder.path / "trace.csv", scenario.names))
     if progress:
         recorders.append(lambda recorded: progress(recorded.ticks.time[-1] / scenario.horizon))
-    session = Session(lineup, recorders, record_beliefs=bool(trace or folder))
+    session = Session(setup, recorders, record_beliefs=bool(trace or folder))
     session.on_failure = log_failure
 
     await session.start(market.first_price)
-    if stage:
-        await stage.ready(session)
+    if hooks:
+        await hooks.ready(session)
     interruption: BaseException | None = None
     with folder.growing() if folder else nullcontext(), stopwatch() as elapsed:
         try:
@@ -81,10 +81,10 @@ async def play(
             interruption = error
         seconds = elapsed()
 
-    live, live_warnings = stage.report() if stage else (None, [])
+    live, live_warnings = hooks.report() if hooks else (None, [])
     agents = {
-        seat.name: agent_result(session, seat, float(scorer.regret[seat.index]) if scorer else None, reason)
-        for seat, reason in zip(session.seats, reasons, strict=True)
+        slot.name: agent_result(session, slot, float(scorer.regret[slot.index]) if scorer else None, reason)
+        for slot, reason in zip(session.slots, reasons, strict=True)
     }
     outcome = outcome_warnings(scenario, session) | unfilled_warnings(agents)
     result = RunResult(
@@ -100,7 +100,7 @@ async def play(
         market=market_of(session),
         start_time=market.start_time,
         _trace=keeper,
-        _sketch=sketch,
+        _sketch=charts,
     )
     if folder:
         save_result(result, folder)

@@ -12,7 +12,7 @@ from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, scenari
 from simulator.scenario.order import Order
 from simulator.scenario.overrides import set_key
 from simulator.scenario.schema import DataSpec
-from simulator.scenario.setup import Agents, Lineup, data_settings, line_up
+from simulator.scenario.setup import Agents, Setup, data_settings, set_up
 
 if TYPE_CHECKING:
     from market.data.tick_data import TickData
@@ -37,7 +37,7 @@ class RunRequest(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    lineup: Lineup
+    setup: Setup
     data: Any  # as it was given, or already read
     folder: OutputFolder | None
 
@@ -50,12 +50,12 @@ def prepare(
     overwrite: bool,
     seats: Sequence[str] | None = None,
 ) -> Prepared:
-    """`kind` is that of the output folder, and `seats` are as `line_up` takes them."""
+    """`kind` is that of the output folder, and `seats` are as `set_up` takes them."""
     settings = {"seed": request.seed, "path": request.path}
     if request.order is None:
         settings |= data_settings(request.data, request.day, request.window)
-        lineup = line_up(request.scenario, request.agents, request.overrides, request.model, settings, seats)
-        return Prepared(lineup, request.data, lineup.output_folder(out, kind, overwrite=overwrite))
+        setup = set_up(request.scenario, request.agents, request.overrides, request.model, settings, seats)
+        return Prepared(setup, request.data, setup.output_folder(out, kind, overwrite=overwrite))
     inputs = files_among(request.data)
     folder = None if out is None else OutputFolder(out, kind, overwrite=overwrite, inputs=inputs)
     data = read_order_data(request)
@@ -63,7 +63,7 @@ def prepare(
 
     timing = timing_within(data, request.day, request.window, request.order.over)
     settings |= data_settings(request.data, timing.day, timing.window)
-    return Prepared(line_up_order(request, data, timing, settings, seats), data, folder)
+    return Prepared(set_up_order(request, data, timing, settings, seats), data, folder)
 
 
 def read_order_data(request: RunRequest) -> "TickData":
@@ -85,13 +85,13 @@ def read_order_data(request: RunRequest) -> "TickData":
     return load_ticks(request.data, options, depth=False)
 
 
-def line_up_order(
+def set_up_order(
     request: RunRequest,
     data: "TickData",
     timing: "Timing",
     settings: Mapping[str, Any],
     seats: Sequence[str] | None = None,
-) -> Lineup:
+) -> Setup:
     """With `settings` that name no data, the scenario generates its market."""
     from simulator.scenario.derivation.from_order import order_scenario
 
@@ -103,14 +103,14 @@ def line_up_order(
         for key, value in (request.overrides or {}).items()
         if replayed or not key.startswith("data.")
     }
-    lineup = line_up(derived, request.agents, overrides, request.model, settings, seats)
-    scenario, key = lineup.scenario, "objective.running_penalty"
+    setup = set_up(derived, request.agents, overrides, request.model, settings, seats)
+    scenario, key = setup.scenario, "objective.running_penalty"
     if scenario.origins and key not in overrides and "objective" not in overrides:
         # The urgency is γ = √(φ/a), so φ follows an impact that the user gave.
         penalty = scenario.objective.running_penalty * (
             scenario.impact.temporary / derived["impact"]["temporary"]
         )
-        lineup = lineup.changed(
+        setup = setup.changed(
             objective=replace(scenario.objective, running_penalty=penalty),
             origins=scenario.origins | {key: replace(scenario.origins[key], value=penalty)},
         )
@@ -118,6 +118,6 @@ def line_up_order(
         "the direction of the given model is traded untested; without --model, only a direction that "
         "forecast unseen history is kept"
     )
-    return lineup._replace(
+    return setup._replace(
         label=_LABEL, warnings=(*timing.warnings, *[untested] * (request.model is not None))
     )

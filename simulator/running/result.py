@@ -12,7 +12,7 @@ from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import Benchmarks
 from simulator.engine.trace import TraceKeeper
 from simulator.reports.saved import Drawable
-from simulator.running.charts import RunSketch
+from simulator.running.charts import ChartRecorder
 from simulator.running.findings import run_finding
 from simulator.scenario.order import Origin
 from simulator.scenario.schema import Scenario
@@ -41,7 +41,8 @@ class RunResult(Drawable):
     start_time: str | None = None
     """Of a replay: the local date and time, in ISO form."""
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
-    _sketch: RunSketch | None = field(default=None, repr=False, compare=False)
+    # The name of this field is in pickles.
+    _sketch: ChartRecorder | None = field(default=None, repr=False, compare=False)
 
     def _charts(self) -> Arrays:
         if self._sketch is None:

@@ -84,9 +84,9 @@ async def run_async(
 async def _play(
     request: RunRequest, out: PathLike | None, overwrite: bool, trace: bool, progress: Progress | None
 ) -> "RunResult":
-    lineup, data, folder = prepare(request, out, "run", overwrite=overwrite)
+    setup, data, folder = prepare(request, out, "run", overwrite=overwrite)
     # Imported only now, so that bad input is refused before numba loads.
     from simulator.engine.markets import open_market
     from simulator.running.playing import play
 
-    return await play(lineup, open_market(lineup, data), folder, trace=trace, progress=progress)
+    return await play(setup, open_market(setup, data), folder, trace=trace, progress=progress)

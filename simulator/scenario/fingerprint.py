@@ -15,7 +15,7 @@ from market.support.files.documents import to_toml
 from market.support.lazy import PACKAGES
 from market.support.moved import first_home
 from simulator.scenario.plug_in_files import plug_in_files
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _CLASS_BOOKKEEPING = (
@@ -28,10 +28,10 @@ _CLASS_BOOKKEEPING = (
 )
 
 
-def identity(lineups: Sequence[Lineup]) -> dict[str, str]:
+def identity(setups: Sequence[Setup]) -> dict[str, str]:
     return {
-        "scenario": _digest([to_toml(lineup.scenario).encode() for lineup in lineups]),
-        "plug-in code": _digest([part for lineup in lineups for part in _code(lineup)]),
+        "scenario": _digest([to_toml(setup.scenario).encode() for setup in setups]),
+        "plug-in code": _digest([part for setup in setups for part in _code(setup)]),
     }
 
 
@@ -39,13 +39,13 @@ def _digest(parts: list[bytes]) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()
 
 
-def _code(lineup: Lineup) -> list[bytes]:
+def _code(setup: Setup) -> list[bytes]:
     """The plug-ins' files, and the agents and models that were handed over as objects."""
-    models = [model.custom for model in lineup.scenario.models if not isinstance(model.custom, str | None)]
+    models = [model.custom for model in setup.scenario.models if not isinstance(model.custom, str | None)]
     try:
         return [
-            *(file.content for file in plug_in_files(lineup)),
-            *_fingerprint([lineup.objects, models], {}),
+            *(file.content for file in plug_in_files(setup)),
+            *_fingerprint([setup.objects, models], {}),
         ]
     except Exception:  # what cannot be told apart never matches, so its folder is refused
         return [secrets.token_bytes()]

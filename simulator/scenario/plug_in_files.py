@@ -1,4 +1,4 @@
-"""The source files that a lineup's plug-ins consist of."""
+"""The source files that a setup's plug-ins consist of."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from market.support.lazy import PACKAGES
 from market.support.plugins import split_spec
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 
 class SourceFile(NamedTuple):
@@ -15,11 +15,9 @@ class SourceFile(NamedTuple):
     content: bytes
 
 
-def plug_in_files(lineup: Lineup) -> tuple[SourceFile, ...]:
+def plug_in_files(setup: Setup) -> tuple[SourceFile, ...]:
     """The agents' own files, and the modules imported from beside them or from the working folder."""
-    specs = [spec.type for spec in lineup.scenario.agents] + [
-        model.custom for model in lineup.scenario.models
-    ]
+    specs = [spec.type for spec in setup.scenario.agents] + [model.custom for model in setup.scenario.models]
     homes = [home for spec in specs if isinstance(spec, str) and (home := split_spec(spec)[0])]
     files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
     folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())

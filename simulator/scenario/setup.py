@@ -19,7 +19,7 @@ Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
 HAND_OVER_ITS_CLASS = "Hand over its class instead, and open files or connections in on_start."
 
 
-class Lineup(NamedTuple):
+class Setup(NamedTuple):
     label: str
     scenario: Scenario
     objects: dict[str, Any]  # by name: the agents that were handed over, not named by a spec
@@ -31,10 +31,10 @@ class Lineup(NamedTuple):
         inputs = [self.label, *(data.files if data else ()), *orders]
         return None if out is None else OutputFolder(out, kind, overwrite=overwrite, inputs=inputs)
 
-    def changed(self, **keys: Any) -> "Lineup":
+    def changed(self, **keys: Any) -> "Setup":
         return self._replace(scenario=replace(self.scenario, **keys))
 
-    def afresh(self) -> "Lineup":
+    def with_fresh_agents(self) -> "Setup":
         """With copies of the agent objects, so that none carries anything from one path into the next."""
         try:
             return self._replace(objects=copy.deepcopy(self.objects))
@@ -57,14 +57,14 @@ class Lineup(NamedTuple):
         return bool(getattr(self.kind(spec), "wants_regime", False))
 
 
-def line_up(
+def set_up(
     source: ScenarioLike,
     agents: Agents,
     overrides: Mapping[str, Any] | None,
     model: "ModelLike | None",
     settings: Mapping[str, Any],
     seats: Sequence[str] | None = None,
-) -> Lineup:
+) -> Setup:
     """`settings` are overrides that came as arguments of their own; None means not given.
 
     `seats`, for a live run, name outside agents; each is added unless the scenario has that name.
@@ -83,7 +83,7 @@ def line_up(
         types.append(REMOTE)
     scenario = load_scenario(source, added=added, model=model, overrides=changes, objects=types)
     warnings = () if model is None or scenario.order else _unestimated_impact(scenario, model, changes)
-    return Lineup(
+    return Setup(
         scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed}, warnings
     )
 

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 from agents import Filter
-from agents.policy.single import Guide
+from agents.policy.single import Policy
 from market import Impact, MarketModel, Objective, Regime
 from tests.support import assert_mean_is, full_model, whole_path
 
@@ -77,11 +77,11 @@ def test_of_the_times_it_says_80_percent_80_percent_are_right(volatility, sample
         generator=[[-3, 3], [0.7, -0.7]],
         regimes=regimes,
     )
-    guide = Guide(replace(model, sample_interval=sample_interval), Impact(temporary=1), Objective(), 1.0)
+    policy = Policy(replace(model, sample_interval=sample_interval), Impact(temporary=1), Objective(), 1.0)
     said, true = [], []
     for number in range(6000):
         path = whole_path(model, 1.0, 200, number)
-        said.append(guide.follow(path).belief[-1, 1])
+        said.append(policy.follow(path).belief[-1, 1])
         true.append(path.regime[-1] == 1)
     said, true = np.array(said), np.array(true)
     for low, high in [(0, 0.4), (0.4, 0.7), (0.7, 0.9), (0.9, 1)]:
@@ -97,11 +97,11 @@ def test_a_regime_comes_back_from_an_outlier():
 
 
 def test_ten_million_ticks_leave_the_belief_exact():
-    guide = Guide(TRENDS, Impact(temporary=1), Objective(), 1e4)
+    policy = Policy(TRENDS, Impact(temporary=1), Objective(), 1e4)
     path = whole_path(TRENDS, 1e4, 10_000_000, path=0)
     path.price[5_000_000:] = path.price[5_000_000::-1].copy()  # out to log-odds of 10,000, and back
     path.price[-1] = 0.25  # only the whole move matters, and it gives log-odds of 2 × 0.25
-    assert guide.follow(path).belief[-1, 1] == pytest.approx(1 / (1 + np.exp(-0.5)), rel=1e-6)
+    assert policy.follow(path).belief[-1, 1] == pytest.approx(1 / (1 + np.exp(-0.5)), rel=1e-6)
 
 
 def test_a_jump_that_the_model_rules_out_changes_nothing():

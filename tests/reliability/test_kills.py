@@ -11,7 +11,7 @@ import pytest
 
 import simulator
 from market import InputError, calibrate, read_ticks
-from market.calibration.em.run import Climb
+from market.calibration.em.run import EmRun
 from simulator.engine.loop import Session
 from tests.generated_days import JUMPY, SMOOTH, generated_days
 from tests.reliability.files import assert_no_file_is_corrupt
@@ -113,16 +113,16 @@ def stop_at(share):
 
 @pytest.mark.parametrize("model", [JUMPY, SMOOTH], ids=["jump", "diffusion"])
 def test_a_fit_stopped_within_a_climb_repeats_no_iteration(model, tmp_path, monkeypatch):
-    data, done, iterate = generated_days(model, 3, 900), [], Climb.iterate
+    data, done, iterate = generated_days(model, 3, 900), [], EmRun.iterate
     options = {"regimes": "1-3", "restarts": 1, "iterations": 200, "workers": 1}
 
-    def counted(climb, **options):
-        done.append(climb)
+    def counted(run, **options):
+        done.append(run)
         if len(done) == limit:
             raise KeyboardInterrupt
-        iterate(climb, **options)
+        iterate(run, **options)
 
-    monkeypatch.setattr(Climb, "iterate", counted)
+    monkeypatch.setattr(EmRun, "iterate", counted)
     limit = None
     whole = calibrate(data, **options)
     needed, limit = len(done), len(done) + len(done) * 2 // 3
@@ -203,7 +203,7 @@ def test_a_fit_that_could_not_save_all_its_results_is_finished_by_the_same_job_a
         calibrate(data, 1, out=out)
     with pytest.raises(InputError, match="different model file"):
         calibrate(data, 2, out=tmp_path / "model.txt")
-    monkeypatch.delattr(Climb, "iterate")
+    monkeypatch.delattr(EmRun, "iterate")
     calibrate(data, 2, out=out)
     assert out.read_text() == model
     assert simulator.figures(out)

@@ -74,12 +74,12 @@ def live(
     )
     changes, prices = flags.overrides(settings, reading), [] if feed else data or None
     request = RunRequest(scenario, agent or (), changes, seed, path, prices, day, window, model, order)
-    lineup, ticks, folder = prepare(
+    setup, ticks, folder = prepare(
         request, out or record_folder(), "feed" if feed else "live", overwrite=overwrite, seats=options.remote
     )
     assert folder is not None
     from latentalpha.cli.views.run import run_outcome
     from simulator.live.serving import serve
 
-    result = wait_for(serve(lineup, ticks, options, folder))
+    result = wait_for(serve(setup, ticks, options, folder))
     return run_outcome(scenario, result, str(folder.path))

@@ -51,7 +51,9 @@ class DiffusionEmission(Emission):
         return expect_by_days(self.samples, np.array(list(map(_law, parameters))), prior, transition)
 
     def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float:
-        return sum(_height(moments, *regime) for moments, regime in zip(statistics, parameters, strict=True))
+        return sum(
+            _log_likelihood(moments, *regime) for moments, regime in zip(statistics, parameters, strict=True)
+        )
 
     def improve(self, statistics: Floats, parameters: Floats, *, thorough: bool) -> Floats:
         improved, volatility = parameters.copy(), parameters[0, 2]
@@ -130,7 +132,7 @@ def _squares(moments: Any, drift: float, reversion: float) -> float:
     return float(max(yy + a * a * w + b * b * xx - 2 * a * y + 2 * b * xy - 2 * a * b * x, 0.0))
 
 
-def _height(moments: Any, drift: float, reversion: float, volatility: float) -> float:
+def _log_likelihood(moments: Any, drift: float, reversion: float, volatility: float) -> float:
     variance = volatility**2 * _transition(reversion)[1]
     return float(
         -0.5
@@ -146,7 +148,7 @@ def _best_reversion(moments: list[float], present: float, volatility: float) -> 
         return (y / _transition(reversion)[0] + reversion * x) / w
 
     def depth(reversion: float) -> float:
-        return -_height(moments, drift(reversion), reversion, volatility)
+        return -_log_likelihood(moments, drift(reversion), reversion, volatility)
 
     limits = (math.log(1e-8), math.log(_MOST_REVERSION))
     found = minimize_scalar(

@@ -12,7 +12,7 @@ import numpy as np
 from market.calibration.em.emission import Emission
 from market.calibration.em.inference import Expectation
 from market.calibration.em.jump_step import LEAST_RATE, MOST_RATE, improve_regimes
-from market.calibration.em.repeats import Phrases, expect_by_phrases, find_phrases
+from market.calibration.em.repeats import Repeats, expect_by_repeats, find_repeats
 from market.calibration.samples import Samples
 from market.model.definition import Regime
 from market.model.dynamics import chances
@@ -41,8 +41,8 @@ class JumpEmission(Emission):
         self._far_levels = np.unique([*middles, -reach / 10, reach / 10])
 
     @cached_property
-    def _phrases(self) -> Phrases:
-        return find_phrases(self.symbols, self.samples.starts, 3 * len(self.grid))
+    def _repeats(self) -> Repeats:
+        return find_repeats(self.symbols, self.samples.starts, 3 * len(self.grid))
 
     def log_likelihoods(self, parameters: Floats) -> Floats:
         rate, reversion, level = parameters.T
@@ -52,7 +52,7 @@ class JumpEmission(Emission):
         return table.reshape(-1, len(parameters))
 
     def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
-        return expect_by_phrases(self.log_likelihoods(parameters), self._phrases, prior, transition)
+        return expect_by_repeats(self.log_likelihoods(parameters), self._repeats, prior, transition)
 
     def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float:
         return float((statistics * self.log_likelihoods(parameters)).sum())

@@ -19,7 +19,7 @@ def improve_regimes(
     """`counts` is [regime, price, outcome]."""
     for j in range(len(parameters)):
         now = (parameters[j, 0], parameters[j, 1], parameters[j, 2])
-        best, height = _climb(grid, counts[j], now, True, upper, work)
+        best, log_likelihood = _scoring_step(grid, counts[j], now, True, upper, work)
         above = 0
         while above < len(grid) and grid[above] <= now[2]:
             above += 1
@@ -29,18 +29,18 @@ def improve_regimes(
             else:
                 regime, steps = (now[0], 0.0, far_levels[trial - 3]), 5
             for _ in range(steps):
-                regime, reached = _climb(grid, counts[j], regime, False, upper, work)
-            if reached > height:
-                best, height = regime, reached
+                regime, reached = _scoring_step(grid, counts[j], regime, False, upper, work)
+            if reached > log_likelihood:
+                best, log_likelihood = regime, reached
         parameters[j, 0], parameters[j, 1], parameters[j, 2] = best
 
 
 @routine
-def _climb(
+def _scoring_step(
     grid: Floats, counts: Floats, start: _Regime, move_level: bool, upper: Floats, system: Floats
 ) -> tuple[_Regime, float]:
     """One scoring step, shortened until it gains."""
-    height = _height(grid, counts, start, system, True)
+    log_likelihood = _log_likelihood(grid, counts, start, system, True)
     at_low, at_high = start[0] <= LEAST_RATE and system[0, 3] < 0, start[0] >= upper[0] and system[0, 3] > 0
     no_reversion = start[1] <= 0 and system[1, 3] < 0
     pinned = abs(start[2]) >= upper[2]
@@ -52,17 +52,19 @@ def _climb(
         # Intensities are linear in κ and κθ, so the step is a straight line in those.
         level = start[2] + (length * steps[2] * start[1] / reversion if steps[2] else 0.0)
         regime = (rate, reversion, min(max(level, -upper[2]), upper[2]))
-        reached = _height(grid, counts, regime, system, False)
-        if reached >= height:
+        reached = _log_likelihood(grid, counts, regime, system, False)
+        if reached >= log_likelihood:
             return regime, reached
-    return start, height
+    return start, log_likelihood
 
 
 @routine
-def _height(grid: Floats, counts: Floats, regime: _Regime, system: Floats, with_slopes: bool) -> float:
+def _log_likelihood(
+    grid: Floats, counts: Floats, regime: _Regime, system: Floats, with_slopes: bool
+) -> float:
     """The expected log-likelihood. With slopes, `system` becomes the Fisher information beside the score."""
     rate, reversion, level = regime
-    height = 0.0
+    log_likelihood = 0.0
     for a in range(3):
         for b in range(4):
             system[a, b] = 0.0
@@ -78,7 +80,7 @@ def _height(grid: Floats, counts: Floats, regime: _Regime, system: Floats, with_
             counts[g, 1],
             counts[g, 0 if side > 0 else 2],
         )
-        height += n_toward * math.log(toward) + n_still * math.log(still) + n_away * math.log(away)
+        log_likelihood += n_toward * math.log(toward) + n_still * math.log(still) + n_away * math.log(away)
         if not with_slopes:
             continue
         # Slopes of each chance: in μ, and in the pull κ|θ − F|.
@@ -94,7 +96,7 @@ def _height(grid: Floats, counts: Floats, regime: _Regime, system: Floats, with_
                 system[a, 3] += score * slope[a]
                 for b in range(3):
                     system[a, b] += weight * slope[a] * slope[b]
-    return height
+    return log_likelihood
 
 
 @formula

@@ -1,8 +1,8 @@
 """A fast E-step for series that repeat themselves, as prices that seldom move do.
 
-A symbol is a matrix, diag(likelihood)·P, and a phrase of symbols is their product. Frequent
-phrases are multiplied out once, so forward-backward takes one step for each phrase. The expected
-counts are derivatives of the log-likelihood, and so pass down from a phrase to its two halves.
+A symbol is a matrix, diag(likelihood)·P, and a sequence of symbols is their product. Sequences that
+are often repeated are multiplied out once, so forward-backward takes one step for each. The expected
+counts are derivatives of the log-likelihood, and so pass down from a sequence to its two halves.
 """
 
 import math
@@ -13,20 +13,20 @@ import numpy as np
 from market.calibration.em.inference import Expectation, scaled
 from market.support.numerics.jit import Floats, Integers, formula, kernel
 
-_LEAST_USES = 12  # a phrase costs about as much as this many steps
+_LEAST_USES = 12  # a repeat costs about as much as this many steps
 _ROUNDS = 12
 
 
-class Phrases(NamedTuple):
-    halves: Integers  # phrase number (symbols + n) joins halves[n, 0] and halves[n, 1]
-    text: Integers
+class Repeats(NamedTuple):
+    halves: Integers  # repeat number (symbols + n) joins halves[n, 0] and halves[n, 1]
+    encoded: Integers
     starts: Integers
 
 
-def find_phrases(symbols: Integers, starts: Integers, symbol_count: int) -> Phrases:
-    text, known, halves = symbols.astype(np.int64), symbol_count, [np.empty((0, 2), np.int64)]
+def find_repeats(symbols: Integers, starts: Integers, symbol_count: int) -> Repeats:
+    encoded, known, halves = symbols.astype(np.int64), symbol_count, [np.empty((0, 2), np.int64)]
     for _ in range(_ROUNDS):
-        pairs = text[:-1] * known + text[1:]
+        pairs = encoded[:-1] * known + encoded[1:]
         _, which, uses = np.unique(pairs, return_inverse=True, return_counts=True)
         frequent = uses[which] >= _LEAST_USES
         frequent[starts[1:-1] - 1] = False
@@ -38,34 +38,34 @@ def find_phrases(symbols: Integers, starts: Integers, symbol_count: int) -> Phra
             break
         new, which = np.unique(pairs[joined], return_inverse=True)
         halves.append(np.column_stack(np.divmod(new, known)))
-        text[joined] = known + which
-        text, starts, known = (
-            np.delete(text, joined + 1),
+        encoded[joined] = known + which
+        encoded, starts, known = (
+            np.delete(encoded, joined + 1),
             starts - joined.searchsorted(starts),
             known + len(new),
         )
-    return Phrases(np.concatenate(halves), text, starts)
+    return Repeats(np.concatenate(halves), encoded, starts)
 
 
-def expect_by_phrases(
-    log_likelihood: Floats, phrases: Phrases, prior: Floats, transition: Floats
+def expect_by_repeats(
+    log_likelihood: Floats, repeats: Repeats, prior: Floats, transition: Floats
 ) -> Expectation:
     """The statistics are the expected counts, [symbol, regime]."""
     likelihood, top = scaled(log_likelihood)
     symbols, count = likelihood.shape
-    matrices = np.empty((symbols + len(phrases.halves), count, count))
+    matrices = np.empty((symbols + len(repeats.halves), count, count))
     np.multiply(likelihood[:, :, None], transition, out=matrices[:symbols])
     scales, slopes, openings = np.empty((2, len(matrices))), np.zeros_like(matrices), np.zeros(count)
     scales[0, :symbols] = top
-    work = np.empty((np.diff(phrases.starts).max() + 3, count + 1))
-    total = _expect(phrases, prior, matrices, scales, slopes, openings, work)
+    work = np.empty((np.diff(repeats.starts).max() + 3, count + 1))
+    total = _expect(repeats, prior, matrices, scales, slopes, openings, work)
     counts = slopes[:symbols] * matrices[:symbols]
     return Expectation(total, counts.sum(axis=2), counts.sum(axis=0), openings)
 
 
 @kernel
 def _expect(
-    phrases: Phrases,
+    repeats: Repeats,
     prior: Floats,
     matrices: Floats,
     scales: Floats,
@@ -75,14 +75,14 @@ def _expect(
 ) -> float:
     """`slopes` become ∂ log L / ∂ matrices. Each matrix is kept near 1: see `_multiply_out` for `scales`."""
     count, total = len(prior), 0.0
-    _multiply_out(phrases.halves, matrices, scales)
+    _multiply_out(repeats.halves, matrices, scales)
     behind, earlier = work[len(work) - 1], work[len(work) - 2]
-    for day in range(len(phrases.starts) - 1):
-        text, product = phrases.text[phrases.starts[day] : phrases.starts[day + 1]], 1.0
+    for day in range(len(repeats.starts) - 1):
+        encoded, product = repeats.encoded[repeats.starts[day] : repeats.starts[day + 1]], 1.0
         for j in range(count):
             work[0, j], behind[j] = prior[j], 1.0
-        for k in range(len(text)):
-            matrix, now, following, mass = matrices[text[k]], work[k], work[k + 1], 0.0
+        for k in range(len(encoded)):
+            matrix, now, following, mass = matrices[encoded[k]], work[k], work[k + 1], 0.0
             for j in range(count):
                 inflow = 0.0
                 for i in range(count):
@@ -92,14 +92,14 @@ def _expect(
             now[count] = 1 / mass
             for j in range(count):
                 following[j] *= now[count]
-            total += scales[0, text[k]]
+            total += scales[0, encoded[k]]
             product *= mass
             if not 1e-150 < product < 1e150:
                 total, product = total + math.log(product), 1.0
         total += math.log(product)
 
-        for k in range(len(text) - 1, -1, -1):
-            matrix, slope, now = matrices[text[k]], slopes[text[k]], work[k]
+        for k in range(len(encoded) - 1, -1, -1):
+            matrix, slope, now = matrices[encoded[k]], slopes[encoded[k]], work[k]
             for j in range(count):
                 earlier[j] = behind[j] * now[count]
             for i in range(count):
@@ -110,7 +110,7 @@ def _expect(
                 behind[i] = onward
         for j in range(count):
             openings[j] += prior[j] * behind[j]
-    _pass_down(phrases.halves, matrices, scales, slopes)
+    _pass_down(repeats.halves, matrices, scales, slopes)
     return total
 
 

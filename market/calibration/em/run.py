@@ -20,8 +20,8 @@ class Hmm(NamedTuple):
     parameters: Floats
 
 
-class Standing(Struct, frozen=True):
-    """How far a climb has come. It is stored, so its fields are fixed."""
+class EmState(Struct, frozen=True):
+    """How far a run has come. It is stored, so its fields are fixed."""
 
     prior: list[float]
     transition: list[list[float]]
@@ -32,7 +32,7 @@ class Standing(Struct, frozen=True):
     stride: float
 
 
-class Climb:
+class EmRun:
     """EM from one starting point. It can be continued, and `history` never falls."""
 
     def __init__(self, emission: Emission, start: Hmm) -> None:
@@ -45,15 +45,15 @@ class Climb:
     def log_likelihood(self) -> float:
         return self.history[-1]
 
-    def run(self, until_iteration: int, at_rest: Callable[[], None] = lambda: None) -> "Climb":
-        """`at_rest` is called whenever `standing` would be enough to go on from."""
+    def run(self, until_iteration: int, at_checkpoint: Callable[[], None] = lambda: None) -> "EmRun":
+        """`at_checkpoint` is called whenever `state` would be enough to go on from."""
         if self.history and (self.converged or self.iterations >= until_iteration):
             return self
         self._accept(self.hmm, self._expect(self.hmm))
         while not self.converged and self.iterations + 4 <= until_iteration:
-            at_rest()
+            at_checkpoint()
             before = self.log_likelihood
-            self._leap()
+            self._extrapolate()
             if self.log_likelihood - before < _TOLERANCE:
                 self.iterate(thorough=True)
                 self.converged = self.log_likelihood - before < 2 * _TOLERANCE
@@ -62,18 +62,18 @@ class Climb:
         self._expectation = None  # it can be as large as the data
         return self
 
-    def standing(self) -> Standing:
+    def state(self) -> EmState:
         prior, transition, parameters = (part.tolist() for part in self.hmm)
-        return Standing(
+        return EmState(
             prior, transition, parameters, self.log_likelihood, self.iterations, self.converged, self._stride
         )
 
-    def go_to(self, standing: Standing) -> None:
-        """Raises ValueError, and stays where it is, if that is not a place on a climb of this size."""
-        saved: tuple[Any, ...] = (standing.prior, standing.transition, standing.parameters)
+    def restore(self, state: EmState) -> None:
+        """Raises ValueError, and stays where it is, if that is not the state of a run of this size."""
+        saved: tuple[Any, ...] = (state.prior, state.transition, state.parameters)
         self.hmm = Hmm._make(np.reshape(new, old.shape) for new, old in zip(saved, self.hmm, strict=True))
-        self.history, self._stride = [standing.log_likelihood], standing.stride
-        self.iterations, self.converged = standing.iterations, standing.converged
+        self.history, self._stride = [state.log_likelihood], state.stride
+        self.iterations, self.converged = state.iterations, state.converged
 
     def iterate(self, *, thorough: bool = False) -> None:
         """One plain iteration."""
@@ -81,7 +81,7 @@ class Climb:
         self.iterations += 1
         self._accept(hmm, self._expect(hmm))
 
-    def _leap(self) -> None:
+    def _extrapolate(self) -> None:
         """Two iterations, then a leap along their path if that gains (Varadhan and Roland's SQUAREM)."""
         start = self._flat(self.hmm)
         self.iterate()

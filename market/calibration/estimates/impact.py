@@ -33,7 +33,7 @@ def estimate_impact(data: TickData, days: Sequence[SampledDay]) -> dict[str, Imp
 
 def _temporary(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
     """In price per (share a second)."""
-    books = _books(data, days) if "bid_size_2" in data.columns and "ask_size_2" in data.columns else None
+    books = _arrays(data, days) if "bid_size_2" in data.columns and "ask_size_2" in data.columns else None
     if books is None or len(books) < _BLOCKS:
         return ImpactEstimate(None, None, "not estimated: the data has no book depth")
     sides = [_side(books, side) for side in ("bid", "ask")]
@@ -84,7 +84,7 @@ def _permanent(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
     return ImpactEstimate(slope, error, note)
 
 
-def _books(data: TickData, days: Sequence[SampledDay]) -> pl.DataFrame:
+def _arrays(data: TickData, days: Sequence[SampledDay]) -> pl.DataFrame:
     """Books as they stood at evenly spaced times."""
     picked = []
     for day in days:

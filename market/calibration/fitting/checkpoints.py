@@ -1,4 +1,4 @@
-"""Climbs on disk, so that a fit that was killed can go on to the same numbers."""
+"""Runs of EM on disk, so that a fit that was killed can go on to the same numbers."""
 
 import hashlib
 import threading
@@ -6,10 +6,10 @@ import time
 from contextlib import suppress
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from market.calibration.em.emission import Emission
-from market.calibration.em.run import Climb, Standing
+from market.calibration.em.run import EmRun, EmState
 from market.calibration.options import FitOptions
 from market.support.files.documents import FORMAT
 from market.support.files.output import OutputFolder
@@ -21,10 +21,10 @@ _SAVE_EVERY = 1.0  # seconds
 
 class _Stored(Struct):
     format: int
-    climbs: dict[str, Standing]
+    runs: dict[str, EmState] = field(name="climbs")  # as it is stored
 
 
-class SavedClimbs:
+class SavedRuns:
     """Without a folder it keeps nothing."""
 
     def __init__(self, folder: OutputFolder | None, emission: Emission, options: FitOptions) -> None:
@@ -32,7 +32,7 @@ class SavedClimbs:
         self._stored, self._lock = _Stored(FORMAT, {}), threading.Lock()
         self._changed, self._saved_at = False, time.monotonic()
         if self._file:
-            with suppress(OSError, msgspec.DecodeError):  # absent or damaged, and so to be climbed again
+            with suppress(OSError, msgspec.DecodeError):  # absent or damaged, and so to be run again
                 stored = msgspec.json.decode(self._file.read_bytes(), type=_Stored)
                 if stored.format == FORMAT:
                     self._stored = stored
@@ -40,15 +40,15 @@ class SavedClimbs:
                         f"Resuming the fit to {len(emission.samples.days):,} days from {self._file}."
                     )
 
-    def restore(self, name: str, climb: Climb) -> None:
+    def restore(self, name: str, run: EmRun) -> None:
         with suppress(KeyError, ValueError):
-            climb.go_to(self._stored.climbs[name])
+            run.restore(self._stored.runs[name])
 
-    def note(self, name: str, climb: Climb) -> None:
+    def note(self, name: str, run: EmRun) -> None:
         if self._file:
             with self._lock:
-                if self._stored.climbs.get(name) != (standing := climb.standing()):
-                    self._stored.climbs[name], self._changed = standing, True
+                if self._stored.runs.get(name) != (state := run.state()):
+                    self._stored.runs[name], self._changed = state, True
             if time.monotonic() > self._saved_at + _SAVE_EVERY:
                 self.save()
 
@@ -60,6 +60,6 @@ class SavedClimbs:
 
 
 def _digest(emission: Emission, options: FitOptions) -> str:
-    """Of all that a climb depends on. That leaves out the range of regimes, the criterion and the workers."""
+    """Of all that a run depends on. That leaves out the range of regimes, the criterion and the workers."""
     parts = (emission.samples.digest, emission.name, options.restarts, options.iterations, options.seed)
     return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()

@@ -1,4 +1,4 @@
-"""A finished climb as a market model, with its criteria, standard errors and defects."""
+"""A finished run as a market model, with its criteria, standard errors and defects."""
 
 import math
 import warnings
@@ -10,7 +10,7 @@ from scipy.linalg import logm
 
 from market.calibration.em.emission import Emission
 from market.calibration.em.inference import Posterior, forward_backward, viterbi
-from market.calibration.em.run import Climb, Hmm
+from market.calibration.em.run import EmRun, Hmm
 from market.calibration.fitting.standard_errors import standard_errors
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats, Integers
@@ -38,9 +38,9 @@ class Fit:
     _hmm: Hmm = field(repr=False, compare=False)
 
 
-def finish(emission: Emission, climb: Climb, seconds: float) -> Fit:
-    order = emission.order(climb.hmm.parameters)
-    hmm = Hmm(climb.hmm.prior[order], climb.hmm.transition[np.ix_(order, order)], climb.hmm.parameters[order])
+def finish(emission: Emission, run: EmRun, seconds: float) -> Fit:
+    order = emission.order(run.hmm.parameters)
+    hmm = Hmm(run.hmm.prior[order], run.hmm.transition[np.ix_(order, order)], run.hmm.parameters[order])
     count, intervals = len(order), len(emission.symbols)
     penalty = emission.parameter_count(count) / 2 * math.log(intervals)
     model = market_model(emission, hmm)
@@ -50,18 +50,18 @@ def finish(emission: Emission, climb: Climb, seconds: float) -> Fit:
         for j in range(count)
         if (problem := _problem(emission, hmm, j, float(visits[j])))
     ]
-    if not climb.converged:
+    if not run.converged:
         problems.append(
-            f"the fit with {count} regimes stopped at its limit of {climb.iterations} iterations; "
+            f"the fit with {count} regimes stopped at its limit of {run.iterations} iterations; "
             "raise --iterations"
         )
     return Fit(
         regimes=count,
-        log_likelihood=climb.log_likelihood,
-        bic=climb.log_likelihood - penalty,
+        log_likelihood=run.log_likelihood,
+        bic=run.log_likelihood - penalty,
         icl=likeliest_path(emission, hmm)[1] - penalty,
-        iterations=climb.iterations,
-        converged=climb.converged,
+        iterations=run.iterations,
+        converged=run.converged,
         seconds=seconds,
         model=model,
         shares=(visits / intervals).tolist(),

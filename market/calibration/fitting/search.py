@@ -9,73 +9,74 @@ from functools import partial
 import numpy as np
 
 from market.calibration.em.emission import Emission
-from market.calibration.em.run import Climb, Hmm, as_chances
-from market.calibration.fitting.checkpoints import SavedClimbs
+from market.calibration.em.run import EmRun, Hmm, as_chances
+from market.calibration.fitting.checkpoints import SavedRuns
 from market.calibration.options import FitOptions
 from market.support.numerics.cores import cores
 from market.support.numerics.jit import stopwatch
 
-# Every start gets a short climb, the better ones a longer one, and the best two go to the top.
-_HEATS = ((30, 6), (150, 2))  # (iterations, how many go on)
+# Every start gets a short run, the better ones a longer one, and the best two run to convergence.
+_ROUNDS = ((30, 6), (150, 2))  # (iterations, how many go on)
 _STAYS = (0.5, 0.95, 0.995)  # the chance to stay put, for the halves of a split regime
 
 
 def search(
-    emission: Emission, options: FitOptions, saved: SavedClimbs, progress: Callable[[float], None]
-) -> Iterator[tuple[Climb, float]]:
-    """The best climb with one regime, two, and so on, each with the seconds that it took."""
+    emission: Emission, options: FitOptions, saved: SavedRuns, progress: Callable[[float], None]
+) -> Iterator[tuple[EmRun, float]]:
+    """The best run with one regime, two, and so on, each with the seconds that it took."""
     single = Hmm(np.ones(1), np.ones((1, 1)), emission.first_guess())
     effort = np.cumsum(np.arange(max(options.regimes) + 1) ** 3.0)
-    race, best = _Race(options, saved), None
+    restarts, best = _Restarts(options, saved), None
 
     def report(share: float) -> None:
         """Of the present number of regimes."""
         progress(float(np.interp(count - 1 + share, np.arange(len(effort)), effort) / effort[-1]))
 
-    with closing(race):
+    with closing(restarts):
         for count in range(1, len(effort)):
             random, starts = np.random.default_rng([options.seed, count]), [single]
             if best:
                 starts = [*_splits(emission, best.hmm, random)]
                 starts += [_scattered(emission, single, count, random) for _ in range(options.restarts)]
             with stopwatch() as elapsed:
-                best = race.winner([Climb(emission, start) for start in starts], report)
+                best = restarts.best_run([EmRun(emission, start) for start in starts], report)
             single = best.hmm if count == 1 else single
             yield best, elapsed()
 
 
-class _Race:
-    """Runs climbs side by side, and saves them as they go."""
+class _Restarts:
+    """Continues runs of EM side by side, and saves them as they go."""
 
-    def __init__(self, options: FitOptions, saved: SavedClimbs) -> None:
-        self._heats = [(min(length, options.iterations), survivors) for length, survivors in _HEATS]
-        self._heats.append((options.iterations, 1))
+    def __init__(self, options: FitOptions, saved: SavedRuns) -> None:
+        self._rounds = [(min(length, options.iterations), survivors) for length, survivors in _ROUNDS]
+        self._rounds.append((options.iterations, 1))
         self._pool, self._stop = ThreadPoolExecutor(options.workers or cores()), threading.Event()
         self._saved = saved
 
-    def winner(self, climbs: list[Climb], progress: Callable[[float], None]) -> Climb:
-        regimes = len(climbs[0].hmm.prior)
-        for heat, (length, survivors) in enumerate(self._heats):
-            names = [f"{regimes} regimes, heat {heat}, climb {number}" for number in range(len(climbs))]
-            for done, _ in enumerate(self._pool.map(partial(self._run, length), names, climbs), 1):
-                progress((heat + done / len(climbs)) / len(self._heats))
-            climbs = sorted(climbs, key=lambda climb: -climb.log_likelihood)[:survivors]
+    def best_run(self, runs: list[EmRun], progress: Callable[[float], None]) -> EmRun:
+        regimes = len(runs[0].hmm.prior)
+        for stage, (length, survivors) in enumerate(self._rounds):
+            # Checkpoints know each run by this name.
+            names = [f"{regimes} regimes, heat {stage}, climb {number}" for number in range(len(runs))]
+            for done, _ in enumerate(self._pool.map(partial(self._run, length), names, runs), 1):
+                progress((stage + done / len(runs)) / len(self._rounds))
+            runs = sorted(runs, key=lambda run: -run.log_likelihood)[:survivors]
         self._saved.save()
-        return climbs[0]
+        return runs[0]
 
     def close(self) -> None:
         self._stop.set()
         self._pool.shutdown(cancel_futures=True)
         self._saved.save()
 
-    def _run(self, until_iteration: int, name: str, climb: Climb) -> None:
-        def at_rest() -> None:
-            self._saved.note(name, climb)
+    def _run(self, until_iteration: int, name: str, run: EmRun) -> None:
+        def at_checkpoint() -> None:
+            self._saved.note(name, run)
             if self._stop.is_set():
                 raise CancelledError
 
-        self._saved.restore(name, climb)
-        self._saved.note(name, climb.run(until_iteration, at_rest))
+        self._saved.restore(name, run)
+        self._saved.note(name, run.run(until_iteration, at_checkpoint))
 
 
 def _splits(emission: Emission, below: Hmm, random: np.random.Generator) -> Iterator[Hmm]:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from market.calibration.em.diffusion_emission import DiffusionEmission
 from market.calibration.em.emission import Emission
 from market.calibration.em.jump_emission import JumpEmission
-from market.calibration.fitting.checkpoints import SavedClimbs
+from market.calibration.fitting.checkpoints import SavedRuns
 from market.calibration.fitting.fit import Fit, finish
 from market.calibration.fitting.search import search
 from market.calibration.options import FitOptions
@@ -42,10 +42,8 @@ def select(
 ) -> Selection:
     emission, reason = _choose_emission(samples, options)
     asked, options = options.regimes, replace(options, regimes=_bearable(emission, options.regimes))
-    climbs = search(
-        emission, options, SavedClimbs(folder, emission, options), progress or (lambda share: None)
-    )
-    fits = [finish(emission, climb, seconds) for climb, seconds in climbs]
+    runs = search(emission, options, SavedRuns(folder, emission, options), progress or (lambda share: None))
+    fits = [finish(emission, run, seconds) for run, seconds in runs]
     best = max(
         (fits[count - 1] for count in options.regimes), key=lambda fit: getattr(fit, options.criterion)
     )

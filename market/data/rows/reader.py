@@ -106,7 +106,7 @@ class RowReader:
             cell = " ".join(str(timeless[0, column]) for column in reversed(columns))
             raise InputError(
                 f"cannot read the time '{cell[:60]}' as {self.times.description}, like the rows at the top",
-                "Mend or delete the line.",
+                "Correct or delete the line.",
                 place=f"line {timeless[0, 'line']}, {self._table.describe(columns[0])}",
             )
         return batch.drop_nulls("time")
@@ -170,7 +170,7 @@ class RowReader:
             line, cell = batch.filter(unreadable).select("line", column).row(0)
             raise InputError(
                 f"'{str(cell)[:60]}' is not a number with a decimal {self._mark}",
-                "Mend the cell or leave it empty; --decimal sets the mark.",
+                "Correct the cell or leave it empty; --decimal sets the mark.",
                 place=f"line {line}, {self._table.describe(column)}",
             )
         return numbers

@@ -118,7 +118,7 @@ class TextTable(Table):
         ):
             raise InputError(
                 f"has more than the {self._width} cells of the other rows",
-                "Mend the line; a number with a comma in it needs quotation marks.",
+                "Correct the line; a number with a comma in it needs quotation marks.",
                 place=f"line {overlong['line'][0]}",
             )
         return batch.drop(spare)

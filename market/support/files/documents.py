@@ -45,7 +45,7 @@ def read_document(path: Path) -> Document:
         try:
             document = tomllib.loads(re.sub(r"\r\n?", "\n", decode(content)))
         except (ValueError, RecursionError) as error:
-            cure = "Mend it there; `latentalpha scenarios liquidation` prints an example."
+            cure = "Correct it there; `latentalpha scenarios liquidation` prints an example."
             raise InputError(f"is not valid TOML: {error}", cure) from None
         if not document:
             raise InputError("is empty", "`latentalpha scenarios liquidation` prints an example.")

@@ -15,7 +15,7 @@ from market.support.files.writing import (
     check_new_file,
     check_writable,
     drafts_of,
-    mended_after_a_kill,
+    repaired_after_a_kill,
     replacing,
     write_whole,
     writing,
@@ -104,7 +104,7 @@ class OutputFolder:
 
     def growing(self) -> AbstractContextManager[None]:
         """For as long as files are appended to."""
-        return mended_after_a_kill(self.path / name for name in self._kind.growing)
+        return repaired_after_a_kill(self.path / name for name in self._kind.growing)
 
     def save(self, summary: Mapping[str, Any], charts: Mapping[str, Any]) -> None:
         """All that a report is made from. The summary goes last: it says that the results are finished."""

@@ -45,16 +45,16 @@ def append_whole(path: Path, lines: bytes) -> None:
 
 
 @contextmanager
-def mended_after_a_kill(paths: Iterable[Path]) -> Iterator[None]:
+def repaired_after_a_kill(paths: Iterable[Path]) -> Iterator[None]:
     """A kill can stop an append halfway, and only another process can then cut the file back."""
     command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("repair_lines.py")), *map(str, paths)]
     with ExitStack() as stack:
         with suppress(OSError, TypeError):  # no process to be had, as in an embedded Python: do without
-            # It keeps our standard error, so whoever reads that to its end finds the files mended.
-            mender = subprocess.Popen(
+            # It keeps our standard error, so whoever reads that to its end finds the files repaired.
+            repairer = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
             )
-            stack.callback(stack.enter_context(mender).kill)
+            stack.callback(stack.enter_context(repairer).kill)
         yield
 
 

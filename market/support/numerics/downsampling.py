@@ -11,7 +11,7 @@ _MEAN_BUCKETS = 120
 Arrays = dict[str, Floats]
 
 
-class Sketch:
+class Downsampler:
     """For each bucket of time and each series: when it was lowest and highest, and those values."""
 
     def __init__(self, names: list[str], horizon: float) -> None:

@@ -1,4 +1,15 @@
-"""How kernels are compiled, cached and called."""
+"""How kernels are compiled, cached and called.
+
+Four things here rest on parts of numba that it does not document:
+
+- The option `_nrt` leaves reference counting out of a kernel.
+- `infer_global` lets a kernel call a plain Python function, and get the one compiled copy of it.
+- `Dispatcher.compile` returns the machine code's entry point, which skips the look at argument types.
+- `config.CACHE_DIR` is swapped while `global_compiler_lock` is held, to cache our kernels apart.
+
+The whole suite runs on the numba that constraints.txt pins, and part of it has been run on 0.61, the oldest
+that is allowed. A version that changes any of these fails at the first compile, and so in the first test.
+"""
 
 import hashlib
 import os

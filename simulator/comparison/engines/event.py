@@ -7,49 +7,49 @@ from simulator.comparison.engines.outcomes import (
     Outcomes,
     PathFailure,
     blank_outcomes,
-    photograph,
     snapshot_times,
+    take_snapshot,
 )
 from simulator.engine.loop import Recorded, Recorder, Session
 from simulator.engine.markets import generated
 from simulator.engine.regret import RegretRecorder, why_no_optimum
-from simulator.scenario.setup import Lineup
+from simulator.scenario.setup import Setup
 
 
-def play_events(lineup: Lineup, paths: range, regimes: int) -> Outcomes:
-    return wait_for(_play(lineup, paths, regimes))
+def play_events(setup: Setup, paths: range, regimes: int) -> Outcomes:
+    return wait_for(_play(setup, paths, regimes))
 
 
-async def _play(lineup: Lineup, paths: range, regimes: int) -> Outcomes:
-    scenario = lineup.scenario
+async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
+    scenario = setup.scenario
     outcomes, times = blank_outcomes(scenario, len(paths), regimes), snapshot_times(scenario)
     for index, path in enumerate(paths):
         scorer = None if why_no_optimum(scenario) else RegretRecorder(scenario)
         recorders: list[Recorder] = [
-            _photographer(times, outcomes.snapshots[index]),
+            _snapshot_recorder(times, outcomes.snapshots[index]),
             *([scorer] if scorer else []),
         ]
-        session = Session(lineup.afresh(), recorders, record_beliefs=True)
+        session = Session(setup.with_fresh_agents(), recorders, record_beliefs=True)
         market = generated(scenario, path)
         await session.play_from(market.first_price, market.ticks)
         outcomes.ledgers[index] = session.exchange.ledgers
         if scorer:
             outcomes.regret[index], outcomes.value[index] = scorer.regret, scorer.value
         outcomes.failures.extend(
-            PathFailure(seat.name, path, failure.time, failure.message, failure.traceback)
-            for seat in session.seats
-            if (failure := seat.failure)
+            PathFailure(slot.name, path, failure.time, failure.message, failure.traceback)
+            for slot in session.slots
+            if (failure := slot.failure)
         )
     return outcomes
 
 
-def _photographer(times: Floats, snapshots: Floats) -> Recorder:
+def _snapshot_recorder(times: Floats, snapshots: Floats) -> Recorder:
     def record(recorded: Recorded) -> None:
         ticks = recorded.ticks
         due = slice(times.searchsorted(ticks.time[0]), times.searchsorted(ticks.time[-1], "right"))
         rows = ticks.time.searchsorted(times[due])
         for agent, belief in enumerate(recorded.beliefs):
-            photograph(recorded.ledgers[rows, agent], ticks.price[rows], snapshots[agent, due].T)
+            take_snapshot(recorded.ledgers[rows, agent], ticks.price[rows], snapshots[agent, due].T)
             shown = belief[rows, : snapshots.shape[-1] - len(SERIES)]
             snapshots[agent, due, len(SERIES) : len(SERIES) + shown.shape[1]] = shown
 

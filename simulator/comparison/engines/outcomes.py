@@ -56,7 +56,7 @@ def snapshot_times(scenario: Scenario) -> Floats:
 
 
 @formula
-def photograph(ledger: Record, price: float | Floats, series: Floats) -> None:
+def take_snapshot(ledger: Record, price: float | Floats, series: Floats) -> None:
     """Write the entries of `SERIES`."""
     series[0], series[1], series[2] = price, ledger["rate"], ledger["inventory"]
     series[3] = worth(ledger, price)
@@ -111,7 +111,7 @@ def reduce_outcomes(outcomes: Outcomes, scenario: Scenario, first_path: int, *, 
     )
 
 
-class Tally:
+class ChunkMerger:
     """Joins chunks in the order of their paths, so that no digit depends on which finished first."""
 
     def __init__(self) -> None:

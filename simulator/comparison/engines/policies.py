@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from agents.baselines import DRIFTLESS, Pov, Vwap
-from agents.policy.single import Guidance, Guide, Knowledge
+from agents.policy.single import Knowledge, Policy, PolicyOutput
 from market.model.definition import MarketModel
 from market.ticks import Ticks
 from market.venue.terms import Objective
@@ -13,7 +13,7 @@ from simulator.scenario.schema import AgentSpec, Scenario
 _KNOWLEDGE: dict[str, Knowledge] = {"no-learning": "prior", "oracle": "told"}
 
 
-class Mind(NamedTuple):
+class PolicySpec(NamedTuple):
     model: MarketModel
     objective: Objective
     knowledge: Knowledge
@@ -25,25 +25,25 @@ class Mind(NamedTuple):
         return 0 if self.model is DRIFTLESS else len(self.model.regimes)
 
 
-class Minds(NamedTuple):
-    distinct: list[Mind]
+class PolicySpecs(NamedTuple):
+    distinct: list[PolicySpec]
     of_agent: list[int]
     best: int  # the one that knows the optimum, or −1 where there is none
 
 
-def minds_of(scenario: Scenario) -> Minds:
-    numbers: dict[Mind, int] = {}
+def policies_of(scenario: Scenario) -> PolicySpecs:
+    numbers: dict[PolicySpec, int] = {}
 
     def number(spec: AgentSpec) -> int:
-        return numbers.setdefault(_mind(scenario, spec), len(numbers))
+        return numbers.setdefault(_policy_spec(scenario, spec), len(numbers))
 
     of_agent = [number(spec) for spec in scenario.agents]
     best = -1 if why_no_optimum(scenario) else number(AgentSpec(type="latent-alpha", name="best"))
-    return Minds(list(numbers), of_agent, best)
+    return PolicySpecs(list(numbers), of_agent, best)
 
 
-class VolumeGuide:
-    """As `Guide`, for `vwap` and `pov`."""
+class VolumePolicy:
+    """As `Policy`, for `vwap` and `pov`."""
 
     def __init__(self, scenario: Scenario, name: str) -> None:
         spec = scenario.agents[scenario.names.index(name)]
@@ -51,22 +51,24 @@ class VolumeGuide:
         agent.on_start(scenario.briefing(spec, scenario.market.initial_price or 0.0))
         self._rate = agent._rate
 
-    def follow(self, ticks: Ticks, out: Guidance) -> None:
+    def follow(self, ticks: Ticks, out: PolicyOutput) -> None:
         rows = slice(len(ticks.time))
         out.urgency[rows], out.target_rate[rows] = self._rate(ticks.time, ticks.volume)
 
 
-def guide_of(mind: Mind, scenario: Scenario) -> Guide | VolumeGuide:
-    if mind.follower:
-        return VolumeGuide(scenario, mind.follower)
-    return Guide(mind.model, scenario.impact, mind.objective, scenario.horizon, mind.knowledge)
+def make_policy(policy: PolicySpec, scenario: Scenario) -> Policy | VolumePolicy:
+    if policy.follower:
+        return VolumePolicy(scenario, policy.follower)
+    return Policy(policy.model, scenario.impact, policy.objective, scenario.horizon, policy.knowledge)
 
 
-def _mind(scenario: Scenario, spec: AgentSpec) -> Mind:
+def _policy_spec(scenario: Scenario, spec: AgentSpec) -> PolicySpec:
     if spec.type in ("vwap", "pov"):
-        return Mind(DRIFTLESS, Objective(), "prior", spec.name)
+        return PolicySpec(DRIFTLESS, Objective(), "prior", spec.name)
     if spec.type in ("almgren-chriss", "twap"):
         # TWAP is the optimum with no drift and no penalty but that on not ending flat.
-        return Mind(DRIFTLESS, Objective() if spec.type == "twap" else scenario.resolved_objective, "prior")
+        return PolicySpec(
+            DRIFTLESS, Objective() if spec.type == "twap" else scenario.resolved_objective, "prior"
+        )
     model = scenario.briefing(spec, scenario.market.initial_price or 0.0).model
-    return Mind(model, scenario.resolved_objective, _KNOWLEDGE.get(spec.type, "learnt"))
+    return PolicySpec(model, scenario.resolved_objective, _KNOWLEDGE.get(spec.type, "learnt"))

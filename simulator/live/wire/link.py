@@ -1,4 +1,4 @@
-"""A connection to a broker that mends itself. It promises no delivery: the protocol recovers what is lost."""
+"""A connection to a broker that reconnects itself. It promises no delivery: the protocol recovers what is lost."""
 
 import asyncio
 import logging
@@ -32,13 +32,13 @@ class Link:
         self.down_since: float | None = monotonic()
         self.reconnections = 0
         self._outbox: deque[tuple[str, bytes]] = deque(maxlen=_MOST_WAITING)
-        self._has_mail, self._emptied = asyncio.Event(), asyncio.Event()
+        self._has_messages, self._emptied = asyncio.Event(), asyncio.Event()
 
     def send(self, topic: str, payload: bytes) -> None:
         if self.down_since is None:
             self._outbox.append((topic, payload))
             self._emptied.clear()
-            self._has_mail.set()
+            self._has_messages.set()
 
     @asynccontextmanager
     async def opened(self) -> AsyncIterator["Link"]:
@@ -117,8 +117,8 @@ class Link:
             await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _post(self, client: aiomqtt.Client) -> None:
-        while await self._has_mail.wait():
+        while await self._has_messages.wait():
             while self._outbox:
                 await client.publish(*self._outbox.popleft(), timeout=math.inf)
-            self._has_mail.clear()
+            self._has_messages.clear()
             self._emptied.set()

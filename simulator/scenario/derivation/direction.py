@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from agents.policy.single import Guide
+from agents.policy.single import Policy
 from market.calibration.fitting.selection import Selection, select
 from market.calibration.options import FitOptions
 from market.calibration.samples import SampledDay, Samples, values_at
@@ -92,7 +92,7 @@ def _gain(
         ticks = price_ticks(
             times, offsets, np.zeros(len(times), np.int64), np.full(len(times), UNKNOWN_REGIME)
         )
-        urgency, target_rate, *_ = Guide(model.starting_at(0.0), *terms, float(times[-1])).follow(ticks)
+        urgency, target_rate, *_ = Policy(model.starting_at(0.0), *terms, float(times[-1])).follow(ticks)
         held = np.zeros(len(moves))
         _positions(urgency, target_rate, interval, held)
         if not has_quotes:

@@ -6,7 +6,7 @@ import pytest
 
 import simulator
 from market import InputError, calibrate
-from market.calibration.em.run import Climb, Hmm
+from market.calibration.em.run import EmRun, Hmm
 from tests.generated_days import JUMPY, SMOOTH, generated_days, sampled_jump_days
 from tests.support import latentalpha, latentalpha_json
 
@@ -52,10 +52,10 @@ def test_the_likelihood_never_falls(case):
     emission, random = case[-1]._emission, np.random.default_rng(3)
     parameters = np.array([emission.varied(emission.first_guess()[0], by, random) for by in (-2, 0, 2)])
     start = Hmm(np.full(3, 1 / 3), random.dirichlet(np.ones(3), 3), parameters)
-    plain = Climb(emission, start)
+    plain = EmRun(emission, start)
     for _ in range(25):
         plain.iterate()
-    for history in (plain.history, Climb(emission, start).run(60).history):
+    for history in (plain.history, EmRun(emission, start).run(60).history):
         assert np.diff(history).min() > -1e-7
         assert history[-1] > history[0] + 10
 

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from market.calibration.em.diffusion_step import expect_by_days
 from market.calibration.em.inference import forward_backward, viterbi
-from market.calibration.em.repeats import expect_by_phrases, find_phrases
+from market.calibration.em.repeats import expect_by_repeats, find_repeats
 from market.calibration.fitting.fit import nearest_generator
 from market.calibration.samples import SampledDay, Samples
 
@@ -63,12 +63,12 @@ def test_the_e_step_by_phrases_equals_the_plain_one(seed, count, lengths):
     random, starts = np.random.default_rng(seed), np.cumsum([0, *lengths])
     table, prior, transition = random_chain(random, count, 4)
     symbols = random.choice(4, starts[-1], p=[0.94, 0.03, 0.02, 0.01])
-    phrases = find_phrases(symbols, starts, 4)
+    repeats = find_repeats(symbols, starts, 4)
     plain, fast = (
         forward_backward(table, symbols, starts, prior, transition),
-        expect_by_phrases(table, phrases, prior, transition),
+        expect_by_repeats(table, repeats, prior, transition),
     )
-    assert len(phrases.text) < 0.2 * len(symbols) + 100
+    assert len(repeats.text) < 0.2 * len(symbols) + 100
     assert fast.log_likelihood == pytest.approx(plain.log_likelihoods.sum(), rel=1e-10)
     assert fast.transitions == pytest.approx(plain.transitions, rel=1e-8)
     assert fast.statistics == pytest.approx(np.eye(4)[symbols].T @ plain.smoothed, rel=1e-8)

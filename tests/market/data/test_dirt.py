@@ -154,10 +154,10 @@ def test_what_cannot_be_read_is_refused_by_file_and_cause(write, content, messag
         read_ticks(write("a.csv", content))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped({"a.csv": content})])
-def test_an_archive_that_expands_past_the_limit_is_refused(write, pack):
+@pytest.mark.parametrize("serialise", [gzip.compress, lambda content: zipped({"a.csv": content})])
+def test_an_archive_that_expands_past_the_limit_is_refused(write, serialise):
     with pytest.raises(InputError, match="unpacks to more than the limit"):
-        read_ticks(write("bomb", pack(b"time,price,note\n" + (b"0,5," + b"x" * 1000 + b"\n") * 80_000)))
+        read_ticks(write("bomb", serialise(b"time,price,note\n" + (b"0,5," + b"x" * 1000 + b"\n") * 80_000)))
 
 
 def test_files_of_different_kinds_are_not_mixed(write):

@@ -313,7 +313,7 @@ def test_no_process_is_left_behind(scenario, start, tmp_path, ending):
     children = psutil.Process(market.pid).children(recursive=True)
     market.send_signal(ending)
     assert "Traceback" not in market.communicate(timeout=60)[1]
-    assert len(children) == 4  # the broker, two agents and the mender
+    assert len(children) == 4  # the broker, two agents and the repairer
     wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in children), 20)
     assert len(pl.read_csv(tmp_path / "out/trace.csv")) >= 2
     assert ending == signal.SIGKILL or json.loads((tmp_path / "out/summary.json").read_text())["interrupted"]

@@ -2,6 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+from _latentalpha_imports import check_not_shadowed
+
+check_not_shadowed("market")
+
 from market.support.lazy import exports
 
 if TYPE_CHECKING:

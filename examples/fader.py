@@ -1,7 +1,6 @@
 """A plug-in agent. Try it: latentalpha run --agent examples/fader.py:Fader"""
 
-from agents import Agent, Briefing
-from market import Account, Tick
+from latentalpha import Account, Agent, Briefing, Tick
 
 
 class Fader(Agent):

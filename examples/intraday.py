@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from market import CustomModel
+from latentalpha import CustomModel
 
 
 class Intraday(CustomModel):

@@ -7,8 +7,8 @@ import gymnasium
 import numpy as np
 from scipy.optimize import minimize
 
-import simulator
-import simulator.gym
+import latentalpha
+import latentalpha.gym
 
 COARSE = {"steps": 120}  # a decision every 30 seconds
 envs = gymnasium.make_vec(
@@ -41,6 +41,8 @@ start = np.array([0.0, 0.7, 0.0])  # about an even sale
 show(start)
 best = minimize(lambda w: -play(w, seed=0)[0], start, bounds=[(0, 2)] * 3, callback=show, tol=1e-5).x
 
-trained = simulator.gym.PolicyAgent(partial(policy, best))
-result = simulator.compare("liquidation", overrides=COARSE, agents={"trained": trained}, paths=300, workers=1)
+trained = latentalpha.gym.PolicyAgent(partial(policy, best))
+result = latentalpha.compare(
+    "liquidation", overrides=COARSE, agents={"trained": trained}, paths=300, workers=1
+)
 print(result.to_frame().select("agent", "regret", "regret_stderr"))

@@ -1,1 +1,112 @@
-"""Trade under hidden market regimes."""
+"""Trade under hidden market regimes, and measure how far any agent is from optimal.
+
+Every public name is here. Each is imported when it is first used, so `import latentalpha` is quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from _latentalpha_imports import check_not_shadowed
+
+if TYPE_CHECKING:
+    from agents import (
+        Agent,
+        AlmgrenChriss,
+        Briefing,
+        Control,
+        Filter,
+        LatentAlpha,
+        NoLearning,
+        Oracle,
+        Pov,
+        Twap,
+        Vwap,
+    )
+    from market import (
+        Account,
+        Calibration,
+        CustomModel,
+        Fill,
+        Impact,
+        InputError,
+        MarketModel,
+        Objective,
+        Regime,
+        Tick,
+        TickData,
+        calibrate,
+        read_ticks,
+    )
+    from simulator import (
+        Backtest,
+        Comparison,
+        Plan,
+        RunResult,
+        Sweep,
+        WorkerError,
+        backtest,
+        compare,
+        figures,
+        plan,
+        run,
+        run_async,
+    )
+    from simulator.gym import PolicyAgent as PolicyAgent
+
+# `PolicyAgent` is left out, so that `import *` works without the extra that it needs.
+__all__ = [
+    "Account",
+    "Agent",
+    "AlmgrenChriss",
+    "Backtest",
+    "Briefing",
+    "Calibration",
+    "Comparison",
+    "Control",
+    "CustomModel",
+    "Fill",
+    "Filter",
+    "Impact",
+    "InputError",
+    "LatentAlpha",
+    "MarketModel",
+    "NoLearning",
+    "Objective",
+    "Oracle",
+    "Plan",
+    "Pov",
+    "Regime",
+    "RunResult",
+    "Sweep",
+    "Tick",
+    "TickData",
+    "Twap",
+    "Vwap",
+    "WorkerError",
+    "backtest",
+    "calibrate",
+    "compare",
+    "figures",
+    "plan",
+    "read_ticks",
+    "run",
+    "run_async",
+]
+
+_PACKAGES = ("market", "agents", "simulator")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "PolicyAgent":
+        return importlib.import_module("latentalpha.gym").PolicyAgent
+    if name in __all__:
+        check_not_shadowed(*_PACKAGES)
+        for package in map(importlib.import_module, _PACKAGES):
+            if name in package.__all__:
+                globals()[name] = getattr(package, name)
+                return globals()[name]
+    raise AttributeError(f"module 'latentalpha' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -5,6 +5,7 @@ import inspect
 import typer
 
 import agents
+import latentalpha
 import market
 import simulator
 import simulator.gym
@@ -37,6 +38,7 @@ def interface():
                 yield f"{name}.{key}"
                 if inspect.isfunction(method := vars(thing).get(key)) and thing.__name__ not in RESULTS:
                     yield from arguments(f"{name}.{key}", method)
+    yield from (f"latentalpha.{name}" for name in latentalpha.__all__)
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"latentalpha {name} {flag}" for option in command.params for flag in option.opts)
 

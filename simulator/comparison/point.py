@@ -14,5 +14,5 @@ class Point(NamedTuple):
 
     def replay_command(self, path: int) -> str:
         if self.setup.objects or self.setup.label == "scenario":
-            return f"simulator.run(..., path={path}), with the same scenario, agents and overrides"
+            return f"latentalpha.run(..., path={path}), with the same scenario, agents and overrides"
         return shlex.join(["latentalpha", "run", self.setup.label, *self.flags, "--path", str(path)])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +29,12 @@ class Control:
         # Under a custom model the table gives the urgency and the target's part, and `_custom` the rest.
         plain = MarketModel(initial_price=0.0, regimes=model.regimes) if self._custom else model
         self._table = control_table(plain, impact, objective, horizon)
+        self._arguments = (model, impact, objective, horizon)
         self._shape, self._horizon = (len(model.regimes),), horizon
         self._advise = direct(advise, self._table, 0.0, 0.0, np.zeros(1), 0.0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
 
     def rate(
         self,

@@ -1,6 +1,10 @@
 """The regime filter: the probability of each regime, given the ticks so far."""
 
+import copy
 import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 from agents.filtering.custom import CustomFilter
 from agents.filtering.steps import filter_state, observe, reset_filter
@@ -20,8 +24,15 @@ class Filter:
         self._state = filter_state(model, learn=learn)
         reset_filter(self._state)
         self._custom = None if model.custom is None else CustomFilter(model)
-        self._observe = self._custom.observe if self._custom else direct(observe, self._state, 0.0, 0.0, 0)
         self._time = self._imbalance = 0.0
+
+    @cached_property
+    def _observe(self) -> Callable[..., float]:
+        return self._custom.observe if self._custom else direct(observe, self._state, 0.0, 0.0, 0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the machine code, which cannot be pickled. Even a shallow copy gets a state of its own."""
+        return copy.deepcopy({key: value for key, value in vars(self).items() if key != "_observe"})
 
     @property
     def belief(self) -> Floats:

@@ -69,6 +69,10 @@ class Custom:
                 self._methods[name] = method, wanted
         self._check_needs()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A plug-in's module has no name that another process could import, so it is loaded again there."""
+        return load_custom, (self.model,)
+
     @property
     def has_formula(self) -> bool:
         return "expected_drift" in self._methods

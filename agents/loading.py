@@ -65,7 +65,7 @@ def check_agent(agent: Any, name: str) -> None:
         Agent.on_tick,
     ):
         return
-    cure = "Subclass latentalpha.Agent and define on_tick, or write a function of (time, price, inventory, belief)."
+    cure = "Subclass Agent and define on_tick, or write a function of (time, price, inventory, belief)."
     raise InputError(f"'{name}' is not an agent", cure)
 
 

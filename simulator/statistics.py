@@ -10,6 +10,14 @@ from market.venue.exchange import Breakdown
 from simulator.engine.costs import cost_bps
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+PRINTED_STATISTICS = (
+    *(
+        name + part
+        for name in ("objective", "excess_objective", "regret", "cost_bps")
+        for part in ("", "_stderr")
+    ),
+    "win_rate",
+)
 _CONFIDENCE = 0.95
 _TAIL = 0.05
 _ROUNDING = 1e-11  # of the objective: a smaller difference is no difference

@@ -19,12 +19,13 @@ from market.support.files.documents import FORMAT, to_document, to_toml
 from market.support.files.output import ModelOutput
 from market.support.files.writing import replacing, write_whole
 from market.support.numerics.downsampling import Arrays
+from market.support.printing import Printable
 
 _FIT_COLUMNS = ("regimes", "log_likelihood", "bic", "icl", "iterations", "converged", "seconds")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Calibration:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Calibration(Printable):
     """Pass it as `model=` to `run`, `compare` or `backtest`."""
 
     source: str
@@ -69,6 +70,12 @@ class Calibration:
     def to_frame(self) -> pl.DataFrame:
         """A row for each number of regimes."""
         return pl.DataFrame({name: [getattr(fit, name) for fit in self.fits] for name in _FIT_COLUMNS})
+
+    def figures(self) -> dict[str, Any]:
+        """The report's plotly figures, by title."""
+        from market.calibration.figures import calibration_panels
+
+        return {title: figure for title, _, figure in calibration_panels(self.summary(), self._charts())}
 
     def probabilities(self) -> pl.DataFrame:
         """The regime at the start of each interval; `time` is in seconds from the day's first sample.

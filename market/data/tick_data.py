@@ -3,7 +3,7 @@
 import bisect
 from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,8 @@ from market.data.rows.reader import Reading
 from market.data.times.zones import instant_of, local_time
 from market.support.errors import InputError
 from market.support.files.spool import IN_MEMORY, Spool
+from market.support.formatting import counted
+from market.support.printing import Printable
 
 
 class Day(NamedTuple):
@@ -32,7 +34,7 @@ class Stretch(NamedTuple):
     end: int
 
 
-class TickData:
+class TickData(Printable):
     """Recorded prices, one for each distinct time. `read_ticks` makes it."""
 
     rows: int
@@ -101,8 +103,25 @@ class TickData:
             shown, day.cast(pl.Int32).alias("day"), pl.exclude("time", "turnover").fill_nan(None)
         )
 
-    def __repr__(self) -> str:
-        return f"TickData({self.label!r}, rows={self.rows}, days={self.days})"
+    def figures(self) -> dict[str, Any]:
+        """A plotly figure of the price, by its title. Long data is reduced to its extremes."""
+        from market.data.price_figure import price_figure
+
+        return {
+            "Price": price_figure(
+                self.batches(), self.calendar[0].first, self.calendar[-1].last, self.timezone
+            )
+        }
+
+    def _heading(self) -> str:
+        return f"{self.label}: {counted(self.rows, 'row')} on {counted(self.days, 'day')}"
+
+    def _printed_frame(self) -> pl.DataFrame:
+        rows = [
+            (number, self.describe_time(day.first), self.describe_time(day.last), day.price_changes)
+            for number, day in enumerate(self.calendar, 1)
+        ]
+        return pl.DataFrame(rows, ["day", "from", "to", "price_changes"], orient="row")
 
     def batches(self, stretch: Stretch | None = None) -> Iterator[pl.DataFrame]:
         """The rows of a stretch, led by the last one at or before its start."""

@@ -107,7 +107,7 @@ MOVED = {
     "simulator.plug_in_files": "simulator.scenario.plug_in_files",
     "simulator.regret": "simulator.engine.regret",
     "simulator.reports.comparison_figures": "simulator.reports.figures.comparison",
-    "simulator.reports.fit_figures": "simulator.reports.figures.fit",
+    "simulator.reports.fit_figures": "simulator.reports.figures.backtest",
     "simulator.reports.run_figures": "simulator.reports.figures.run",
     "simulator.reports.sketch": "simulator.running.charts",
     "simulator.reports.style": "simulator.reports.figures.style",

@@ -14,9 +14,9 @@ from market.support.files.documents import FORMAT
 from market.support.numerics.downsampling import Arrays
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.regret import REPLAYED
-from simulator.reports.saved import Drawable
+from simulator.reports.saved import Result
 from simulator.scenario.schema import Scenario
-from simulator.statistics import AgentStatistics, Estimate, agent_statistics, flat_row
+from simulator.statistics import PRINTED_STATISTICS, AgentStatistics, Estimate, agent_statistics, flat_row
 
 
 class TradedDay(Struct, frozen=True, kw_only=True):
@@ -29,8 +29,8 @@ class TradedDay(Struct, frozen=True, kw_only=True):
     warnings: dict[str, str]  # by kind
 
 
-@dataclass(frozen=True, kw_only=True)
-class Backtest(Drawable):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Backtest(Result):
     scenario: Scenario = field(repr=False)
     """With the model that traded the last day."""
     source: str
@@ -81,6 +81,9 @@ class Backtest(Drawable):
         caveats = [] if self.scenario.impact.half_spread else [", before any spread"]
         caveats += [] if self.held_out_gain else [", provided that the model was not fitted on them"]
         return f"There is evidence of an edge: {lead}{''.join(caveats)}."
+
+    def _printed_frame(self) -> pl.DataFrame:
+        return self.to_frame().select("agent", *(name for name in PRINTED_STATISTICS if "regret" not in name))
 
     def to_frame(self) -> pl.DataFrame:
         """A row for each agent."""

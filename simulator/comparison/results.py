@@ -13,14 +13,22 @@ from simulator.comparison.charts import comparison_charts
 from simulator.comparison.engines.outcomes import Chunk, PathFailure, series_names, snapshot_times
 from simulator.comparison.job import Job
 from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
-from simulator.reports.saved import Drawable
+from simulator.reports.saved import Result
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.schema import Scenario
-from simulator.statistics import AgentStatistics, Estimate, agent_statistics, estimate, flat_row, within_noise
+from simulator.statistics import (
+    PRINTED_STATISTICS,
+    AgentStatistics,
+    Estimate,
+    agent_statistics,
+    estimate,
+    flat_row,
+    within_noise,
+)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Comparison(Drawable):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Result):
     scenario: Scenario = field(repr=False)
     settings: dict[str, Any]
     """This point's keys and values, in a sweep."""
@@ -70,6 +78,9 @@ class Comparison(Drawable):
             return f"{name} is within noise ({lead}) of {rival}"
         side = "ahead of" if lead.mean > 0 else "behind"
         return f"{name} is {Estimate(abs(lead.mean), lead.stderr)} {side} {rival}"
+
+    def _printed_frame(self) -> pl.DataFrame:
+        return self.to_frame().select("agent", *PRINTED_STATISTICS)
 
     def to_frame(self) -> pl.DataFrame:
         """A row for each agent."""
@@ -140,8 +151,8 @@ class Comparison(Drawable):
         }
 
 
-@dataclass(frozen=True)
-class Sweep(Drawable):
+@dataclass(frozen=True, repr=False)
+class Sweep(Result):
     """A comparison at each point of a grid. Every point plays the same path numbers."""
 
     points: list[Comparison]
@@ -166,6 +177,9 @@ class Sweep(Drawable):
         low, high = (f"{found} (at {spell_settings(point.settings)})" for found, point in extremes(name))
         what = f"lead over {first.baseline}" if rivals else "objective"
         return f"Across {len(self.points)} points, {name}'s {what} runs from {low} to {high}."
+
+    def _printed_frame(self) -> pl.DataFrame:
+        return self.to_frame().select(*self.points[0].settings, "agent", *PRINTED_STATISTICS[2:6])
 
     def to_frame(self) -> pl.DataFrame:
         """A row for each point and agent."""

@@ -42,7 +42,7 @@ def load_serialised(serialised: SerialisedJob) -> None:
 
 
 class _JobLoader:
-    """A worker's view of the last job that it was sent. A long-lived worker must not keep an older one's modules."""
+    """The last job that a worker was sent. A long-lived worker must not keep an older one's modules."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -10,7 +10,7 @@ from msgspec import Struct
 from market.support.files.documents import FORMAT
 from market.support.formatting import duration, figure
 from market.support.numerics.downsampling import Arrays
-from simulator.reports.saved import Drawable
+from simulator.reports.saved import Result
 from simulator.running.result import order_summary
 from simulator.scenario.order import Origin, order_in_words
 from simulator.scenario.schema import Scenario
@@ -37,8 +37,8 @@ class ExpectedCost(Struct, frozen=True, kw_only=True):
     half_done: str | None  # a clock time
 
 
-@dataclass(frozen=True, kw_only=True)
-class Plan(Drawable):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Plan(Result):
     """An order before it is traded. Pass its `scenario` to `run` or `compare`."""
 
     scenario: Scenario = field(repr=False)

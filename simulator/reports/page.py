@@ -6,10 +6,12 @@ from pathlib import Path
 import jinja2
 from plotly.offline import get_plotlyjs
 
+from market.calibration.figures import calibration_panels
+from market.support.plotting import Arrays, Panel, Summary
+from simulator.reports.figures.backtest import backtest_panels
 from simulator.reports.figures.comparison import comparison_panels
-from simulator.reports.figures.fit import backtest_panels, calibration_panels
 from simulator.reports.figures.run import plan_panels, run_panels
-from simulator.reports.figures.style import Arrays, Panel, Summary, agent_lines
+from simulator.reports.figures.style import agent_lines
 from simulator.reports.figures.sweep import sweep_panels
 from simulator.reports.glossary import explained
 from simulator.reports.order_tables import market_in_words, origin_table, shows_costs

@@ -2,7 +2,7 @@
 
 import os
 import zipfile
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +14,7 @@ from market.support.errors import InputError
 from market.support.files.documents import FORMAT, to_json
 from market.support.files.output import OutputFolder, PathLike, results_folder
 from market.support.files.writing import write_whole
+from market.support.printing import Printable
 
 _CURE = "Give the folder that --out made."
 
@@ -28,7 +29,7 @@ def figures(result: Any) -> dict[str, Any]:
         return {title: figure for title, _, figure in panels_of(summary, arrays)}
 
 
-class Drawable(ABC):
+class Result(Printable):
     def figures(self) -> dict[str, Any]:
         """The report's plotly figures, by title."""
         return figures(self)
@@ -42,7 +43,7 @@ class Drawable(ABC):
         """The small arrays that the figures are drawn from."""
 
 
-def save_result(result: Drawable, folder: OutputFolder) -> None:
+def save_result(result: Result, folder: OutputFolder) -> None:
     """The page goes last, as it can always be made again from what is saved."""
     folder.save(result.summary(), result._charts())
     write_report(folder.path)

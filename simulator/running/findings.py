@@ -84,6 +84,8 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
 
 
 def _lead(lead: float, rival: str) -> str:
+    if not round(lead, 8):
+        return f"level with {rival}"
     return f"{amount(abs(lead))} {'ahead of' if lead >= 0 else 'behind'} {rival}"
 
 

@@ -11,7 +11,7 @@ from market.support.numerics.downsampling import Arrays
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import Benchmarks
 from simulator.engine.trace import TraceKeeper
-from simulator.reports.saved import Drawable
+from simulator.reports.saved import Result
 from simulator.running.charts import ChartRecorder
 from simulator.running.findings import run_finding
 from simulator.scenario.order import Origin
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 _TRADING = ("average_price", "shortfall_bps", "vwap_bps", "twap_bps", "traded", "participation")
 
 
-@dataclass(frozen=True, kw_only=True)
-class RunResult(Drawable):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RunResult(Result):
     scenario: Scenario = field(repr=False)
     source: str
     """The path or the data that was played, in words."""
@@ -70,6 +70,10 @@ class RunResult(Drawable):
     def finding(self) -> str:
         """The result in a sentence or two."""
         return run_finding(self.scenario, self.agents)
+
+    def _printed_frame(self) -> "pl.DataFrame":
+        shown = _TRADING if self.scenario.order else ("cash", "objective", "regret", "shortfall_bps")
+        return self.to_frame().select("agent", *shown, "inventory", "failure")
 
     def to_frame(self) -> "pl.DataFrame":
         """A row for each agent."""

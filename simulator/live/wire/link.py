@@ -1,4 +1,4 @@
-"""A connection to a broker that reconnects itself. It promises no delivery: the protocol recovers what is lost."""
+"""A connection to a broker, which reconnects itself. The protocol, not this, recovers what is lost."""
 
 import asyncio
 import logging

@@ -1,22 +1,20 @@
 import numpy as np
 
-from simulator.reports.figures.style import (
+from market.support.plotting import (
     INK,
     MONEY,
     Arrays,
     Panel,
     Summary,
     Trace,
-    agent_lines,
     band,
-    breakdown_panel,
     faded,
     figure,
     label,
     line,
-    time_axis,
     with_choice,
 )
+from simulator.reports.figures.style import agent_lines, breakdown_panel, time_axis
 
 _HEAT = [[0, "#ffffff"], [0.15, "#e6e6e6"], [0.5, "#b8b8b8"], [1, "#6b6b6b"]]
 

@@ -4,24 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from simulator.reports.figures.style import (
+from market.support.plotting import (
     INK,
     PALETTE,
     Arrays,
     Panel,
     Summary,
     Trace,
-    agent_lines,
     band,
     belief_line,
-    breakdown_panel,
     figure,
     line,
-    on_the_clock,
     price_over_regimes,
-    time_axis,
     with_choice,
 )
+from simulator.reports.figures.style import agent_lines, breakdown_panel, on_the_clock, time_axis
 
 _MARKET = {"color": "#d0d7de"}
 

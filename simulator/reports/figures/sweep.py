@@ -1,16 +1,8 @@
 from typing import Any
 
+from market.support.plotting import MONEY, Arrays, Panel, Summary, figure, label, with_choice
 from simulator.reports import MOST_AGENTS_DRAWN
-from simulator.reports.figures.style import (
-    MONEY,
-    Arrays,
-    Panel,
-    Summary,
-    agent_lines,
-    figure,
-    label,
-    with_choice,
-)
+from simulator.reports.figures.style import agent_lines
 from simulator.scenario.overrides import spell_value
 
 _MEASURES = {

@@ -29,5 +29,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-all: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[cluster,gym,live,dev]"
+	$(INSTALL) --editable ".[cluster,formats,gym,live,dev]"
 	touch $@ .venv/.installed

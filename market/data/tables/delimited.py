@@ -10,9 +10,9 @@ from itertools import islice
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.tables.layouts import looks_like_header
 from market.data.tables.sources import Source
 from market.data.tables.table import SAMPLE_ROWS, Table
+from market.data.tables.titles import looks_like_header
 from market.support.errors import InputError
 from market.support.text import decode, marked_encoding
 
@@ -29,11 +29,11 @@ class TextTable(Table):
     def __init__(self, source: Source) -> None:
         self._source, self.label, self.name = source, source.label, source.name
         self._encoding = marked_encoding(source.head(200))
-        head = next(self._blocks(LONGEST_LINE), b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        head = next(line_blocks(source, LONGEST_LINE), b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if not head.strip():
             raise InputError("the file is empty", "Export the data again.")
         if len(re.findall(rb"[\x00-\x08\x0e-\x1f]", head[:4096])) > len(head[:4096]) / 16:
-            raise InputError("is not text, Parquet, MATLAB, gzip or zip", NOT_MARKET_DATA)
+            raise InputError("is not text, nor in any format that is read", "Export it as CSV or Parquet.")
         lines = decode(head).split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
         self.separator, width = _find_separator(lines)
         rows = [_cells(line, self.separator) for line in lines]
@@ -51,7 +51,7 @@ class TextTable(Table):
 
     def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
         line, recent = self._skipped + 1, b""
-        for number, block in enumerate(self._blocks(_BLOCK)):
+        for number, block in enumerate(line_blocks(self._source, _BLOCK)):
             if self._old_line_ends:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if not block.endswith(b"\n") and recent and self._is_cut_off(block, recent):
@@ -64,24 +64,6 @@ class TextTable(Table):
                 batch = self._parse(block, columns, line)
                 line += len(batch)
                 yield batch
-
-    def _blocks(self, size: int) -> Iterator[bytes]:
-        """Whole lines as UTF-8; a last line with no line end comes alone."""
-        decoder = codecs.getincrementaldecoder(self._encoding)("replace") if self._encoding else None
-        rest, total = b"", 0
-        with self._source.open() as stream:
-            while raw := stream.read(size):
-                self._source.check_size(total := total + len(raw))
-                data = rest + (decoder.decode(raw).encode(errors="replace") if decoder else raw)
-                end = _last_line_end(data)
-                if len(data) - end > LONGEST_LINE or _has_long_line(data, end):
-                    problem = f"a line is longer than the limit of {LONGEST_LINE // 2**20} MiB"
-                    raise InputError(problem, NOT_MARKET_DATA)
-                block, rest = data[:end], data[end:]
-                if block:
-                    yield block if block.isascii() else decode(block).encode()
-        if rest:
-            yield decode(rest).encode()
 
     def _parse(self, block: bytes, columns: Mapping[str, pl.DataType], line: int) -> pl.DataFrame:
         separator, spare = self.separator, str(self._width)
@@ -141,6 +123,26 @@ class TextTable(Table):
         digits_before = len(re.split(r"[.,]", column[-1])[0])
         lost_digits = len(cells[-1]) < digits_before and not cells[-1].startswith("9")
         return not cells[-1] or cells[-1][-1] in ".,-:" or (lost_digits and not column[-1].isdigit())
+
+
+def line_blocks(source: Source, size: int) -> Iterator[bytes]:
+    """Whole lines as UTF-8; a last line with no line end comes alone."""
+    encoding = marked_encoding(source.head(200))
+    decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+    rest, total = b"", 0
+    with source.open() as stream:
+        while raw := stream.read(size):
+            source.check_size(total := total + len(raw))
+            data = rest + (decoder.decode(raw).encode(errors="replace") if decoder else raw)
+            end = _last_line_end(data)
+            if len(data) - end > LONGEST_LINE or _has_long_line(data, end):
+                problem = f"a line is longer than the limit of {LONGEST_LINE // 2**20} MiB"
+                raise InputError(problem, NOT_MARKET_DATA)
+            block, rest = data[:end], data[end:]
+            if block:
+                yield block if block.isascii() else decode(block).encode()
+    if rest:
+        yield decode(rest).encode()
 
 
 def _last_line_end(data: bytes) -> int:

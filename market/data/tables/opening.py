@@ -1,6 +1,7 @@
 """Opens whatever a user hands over as tables."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,12 +9,13 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.tables.delimited import TextTable
+from market.data.tables.formats import open_table
 from market.data.tables.lobster import LobsterTable, lobster_pair
-from market.data.tables.matlab import matlab_table
 from market.data.tables.sources import Source, find_sources
 from market.data.tables.table import FrameTable, Table
+from market.data.tables.titles import looks_like_header
 from market.support.errors import InputError, located
+from market.support.text import decode
 
 Data: TypeAlias = Any  # a path, a polars or pandas frame, or a list of them
 
@@ -25,30 +27,27 @@ def open_tables(data: Data, notes: Notes) -> Iterator[Table]:
     taken: set[str] = set()
     for source in sources.values():
         if source.label not in taken:
+            if len(sources) > 1 and source.label not in map(str, paths) and _is_a_note(source):
+                notes.count("notes", 1, source.label)
+                continue
             with located(source.label):
                 pair = lobster_pair(source, sources)
                 taken.update(part.label for part in pair or ())
-                table = LobsterTable(*pair) if pair else _open(source, notes)
+                table = LobsterTable(*pair) if pair else open_table(source, notes)
             yield table
     for item in items:
         if not isinstance(item, str | os.PathLike):
             yield FrameTable(_as_polars(item).lazy(), "data frame", "", "data frame")
 
 
-def _open(source: Source, notes: Notes) -> Table:
-    head = source.head(8)
-    if head.startswith(b"MATLAB"):
-        return matlab_table(source, notes)
-    if not head.startswith(b"PAR1"):
-        return TextTable(source)
-    try:
-        return FrameTable(pl.scan_parquet(source.in_full(), glob=False), source.label, source.name, "Parquet")
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise damaged(error) from None
-
-
-def damaged(error: BaseException) -> InputError:
-    return InputError(f"cannot be read as a table ({str(error).splitlines()[0]})", "Export the data again.")
+def _is_a_note(source: Source) -> bool:
+    """A text file, among others in a folder or an archive, that is mostly words."""
+    if not source.name.lower().endswith(".txt"):
+        return False
+    text = decode(source.head(4096))
+    return sum(map(str.isalpha, text)) > 3 * sum(map(str.isdigit, text)) and not any(
+        looks_like_header(re.split(r"[,;|\t]", line)) for line in text.splitlines()
+    )
 
 
 def _as_polars(frame: Any) -> pl.DataFrame | pl.LazyFrame:

@@ -45,6 +45,7 @@ class FrameTable(Table):
         self._frame = frame.rename({title: str(index) for index, title in enumerate(titles)}).with_columns(
             pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String)
         )
+        self._frame = self._frame.with_columns(map(_as_cells, self._frame.head(1).collect()))
         self.sample = self._frame.head(SAMPLE_ROWS).collect()
 
     def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
@@ -52,3 +53,14 @@ class FrameTable(Table):
         while len(batch := wanted.slice(start, self._BATCH).collect()):
             yield batch.with_row_index("line", start + 1)
             start += len(batch)
+
+
+def _as_cells(first: pl.Series) -> pl.Expr:
+    """Nested values are of no use. Bytes of 8 or 16 are whole numbers, as NautilusTrader stores them."""
+    column = pl.col(first.name)
+    if first.dtype == pl.Binary and (width := len(first[0] or b"") if len(first) else 0) in (8, 16):
+        # The wider kind counts in units of 1e-16, and is brought to the 1e-9 of the narrower.
+        whole = column.bin.reinterpret(dtype=pl.Int64 if width == 8 else pl.Int128)
+        return whole if width == 8 else (whole // 10**7).cast(pl.Int64, strict=False)
+    unusable = first.dtype.is_nested() or first.dtype in (pl.Binary, pl.Object)
+    return pl.lit(None, pl.String).alias(first.name) if unusable else column

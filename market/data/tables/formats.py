@@ -1,0 +1,148 @@
+"""Opens a file as a table, by what its first bytes say that it is."""
+
+import io
+import re
+import zipfile
+from collections.abc import Generator, Iterator, Mapping
+from functools import partial
+
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.tables.delimited import NOT_MARKET_DATA, TextTable, line_blocks
+from market.data.tables.matlab import matlab_table
+from market.data.tables.sources import Source, extra_module, stream_of
+from market.data.tables.table import SAMPLE_ROWS, FrameTable, Table
+from market.support.errors import InputError
+from market.support.text import decode
+
+_BLOCK = 8 * 2**20
+_UNPACK = "Unpack it, and give the files inside."
+_FOREIGN = {  # the first bytes: the format, and how to convert it
+    rb"\x89HDF": ("an HDF5 file", "Convert it with pandas: read_hdf(FILE).to_parquet('data.parquet')."),
+    rb"\xd0\xcf\x11\xe0": ("an old Excel workbook (xls)", "Save it as xlsx or CSV."),
+    rb"SQLite format": ("an SQLite database", "Export the table with sqlite3 -header -csv."),
+    rb"\x80[\x02-\x05]": (
+        "a Python pickle",
+        "Load it yourself if you trust it, and save it with to_parquet.",
+    ),
+    rb"\x93NUMPY": ("a NumPy array", "Load it, and hand over a data frame with titles."),
+    rb"FEA1": ("in Feather's first version", "Save it again with today's pyarrow, or as Parquet."),
+    rb"ORC\W": ("an ORC file", "Convert it with pandas: read_orc(FILE).to_parquet('data.parquet')."),
+    rb"Obj\x01": ("an Avro file", "Convert it with polars: read_avro(FILE).write_parquet('data.parquet')."),
+    rb"<stata_dta>": ("a Stata file", "Convert it with pandas: read_stata(FILE).to_csv('data.csv')."),
+    rb"\0{12}\xc2\xea\x81\x60": (
+        "a SAS data set",
+        "Convert it with pandas: read_sas(FILE).to_csv('data.csv').",
+    ),
+    rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]": ("an R data file", "Save it from R with write.csv."),
+    rb"\x5d\0\0": ("raw LZMA, like Dukascopy's bi5", "Export it as CSV with the vendor's tool."),
+    rb"7z\xbc\xaf": ("a 7-Zip archive", _UNPACK),
+    rb"Rar!": ("a RAR archive", _UNPACK),
+    rb"\x04\x22\x4d\x18": ("compressed with LZ4", _UNPACK),
+    rb"(?s).{257}ustar": ("a tar archive", _UNPACK),
+    rb"%PDF": ("a PDF document", NOT_MARKET_DATA),
+    rb"(?i)\s*<(!doctype|html|\?xml)": (
+        "a web page or XML",
+        "If a download failed, try it again; else export CSV.",
+    ),
+}
+
+
+def open_table(source: Source, notes: Notes) -> Table:
+    head = source.head(512)
+    for pattern, (name, cure) in _FOREIGN.items():
+        if re.match(pattern, head):
+            raise InputError(f"is {name}, which is not read", cure)
+    if head.startswith(b"MATLAB"):
+        return matlab_table(source, notes)
+    if re.match(rb"DBN[\x01-\x09]", head):
+        extra_module("databento_dbn", "in Databento's DBN")
+        return _text_table(source._replace(opener=lambda: stream_of(_dbn_as_csv(source))), "DBN")
+    try:
+        if head.startswith(b"PAR1"):
+            return FrameTable(
+                pl.scan_parquet(source.in_full(), glob=False), source.label, source.name, "Parquet"
+            )
+        if head.startswith(b"ARROW1"):
+            return FrameTable(pl.scan_ipc(source.in_full(), glob=False), source.label, source.name, "Feather")
+        if re.match(r"\s*\[\s*\{", decode(head)):
+            frame = pl.read_json(source.in_full(), infer_schema_length=None)
+            return FrameTable(frame.lazy(), source.label, source.name, "JSON")
+        if re.match(r'\s*\{\s*"', decode(head)):
+            return JsonLinesTable(source)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise damaged(error) from None
+    return _workbook_table(source, notes) if head.startswith(b"PK\x03\x04") else TextTable(source)
+
+
+def damaged(error: BaseException) -> InputError:
+    problem = f"cannot be read as a table ({str(error).partition(chr(10))[0][:200]})"
+    return InputError(problem, "Export the data again.")
+
+
+class JsonLinesTable(Table):
+    """An object on each line. Its cells are read as text, so that no digit of a time is lost."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self.label, self.name, self.format = source, source.label, source.name, "JSON Lines"
+        head = b"\n".join(next(line_blocks(source, _BLOCK)).split(b"\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
+        self._titles = self.header = pl.read_ndjson(head, infer_schema_length=None).columns
+        self.sample = self._parse(head, [str(index) for index in range(len(self._titles))])
+
+    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+        line = 1
+        for block in filter(bytes.strip, line_blocks(self._source, _BLOCK)):
+            batch = self._parse(block, list(columns)).with_row_index("line", line)
+            line += len(batch)
+            yield batch
+
+    def _parse(self, block: bytes, columns: list[str]) -> pl.DataFrame:
+        names = {self._titles[int(column)]: column for column in columns}
+        return pl.read_ndjson(block, schema=dict.fromkeys(names, pl.String)).rename(names)
+
+
+def _text_table(source: Source, format: str) -> TextTable:
+    table = TextTable(source)
+    table.format = format
+    return table
+
+
+def _dbn_as_csv(source: Source) -> Generator[bytes, None, None]:
+    library, text = extra_module("databento_dbn", "in Databento's DBN"), io.BytesIO()
+    with source.opener() as stream:
+        transcoder = library.Transcoder(text, library.Encoding.CSV, library.Compression.NONE, pretty_ts=False)
+        for piece in iter(partial(stream.read, 2**18), b""):
+            transcoder.write(piece)
+            transcoder.flush()
+            yield text.getvalue()
+            text.seek(0)
+            text.truncate()
+        if transcoder.buffer():
+            raise EOFError("it ends in the middle of a record")
+
+
+def _workbook_table(source: Source, notes: Notes) -> Table:
+    """The first sheet, by way of text, so that titles above the header and dates are read as in a CSV."""
+    content = source.in_full()
+    try:
+        with zipfile.ZipFile(content) as archive:
+            unpacked, names = sum(part.file_size for part in archive.infolist()), archive.namelist()
+    except zipfile.BadZipFile as error:
+        raise damaged(error) from None
+    if "xl/workbook.xml" not in names:
+        raise InputError("is a document, or an archive inside another", f"Save the sheet as CSV. {_UNPACK}")
+    source.limited().check_size(unpacked)
+    library = extra_module("fastexcel", "a workbook")
+    try:
+        workbook = library.read_excel(content if isinstance(content, str) else content.getvalue())
+        text = (
+            workbook.load_sheet(0, header_row=None, dtypes="string")
+            .to_polars()
+            .write_csv(include_header=False)
+        )
+    except library.FastExcelError as error:
+        raise damaged(error) from None
+    if len(sheets := workbook.sheet_names) > 1:
+        notes.assume(f"only the first of the workbook's {len(sheets)} sheets, '{sheets[0]}', is read")
+    return _text_table(Source(source.label, source.name, lambda: io.BytesIO(text.encode())), "workbook")

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from latentalpha.cli.flags import READING_FLAGS
+from latentalpha.cli.flags import READING_FLAGS, reading_options
 from market.support.errors import InputError
 from simulator.errors import WorkerError
 
@@ -30,12 +30,11 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
     reads_data = own.pop("reading", None) is not None
 
     def wrapper(*, json: bool, log_json: bool, **arguments: Any) -> None:
-        if reads_data:
-            given = {key: arguments.pop(key) for key in READING_FLAGS}
-            arguments["reading"] = {key: value for key, value in given.items() if value is not None}
         _set_up_streams(log_json)
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # stops as tidily as Ctrl-C
         try:
+            if reads_data:
+                arguments["reading"] = reading_options({key: arguments.pop(key) for key in READING_FLAGS})
             with _prints_to_stderr() if json else contextlib.nullcontext():
                 outcome = function(**arguments)
         except InputError as error:
@@ -56,8 +55,8 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
         raise typer.Exit(AGENT_FAILED if outcome.failed else 0)
 
     shared = [
-        _flag(key, str | None, None, metavar=metavar, help=text)
-        for key, (metavar, text) in (READING_FLAGS if reads_data else {}).items()
+        _flag(key, kind | None, None, metavar=metavar, help=text)
+        for key, (kind, metavar, text) in (READING_FLAGS if reads_data else {}).items()
     ]
     shared.append(_flag("json", bool, False, help="Print one JSON object and nothing else."))
     shared.append(_flag("log_json", bool, False, help="Write logs as JSON lines."))

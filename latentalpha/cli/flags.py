@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from market.support.errors import InputError
+
 Scenario = Annotated[str, Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")]
 AgentSpecs = Annotated[
     list[str] | None,
@@ -43,16 +45,39 @@ Urgency = Annotated[
 ]
 
 # Every command that reads data gets these, as one mapping.
-Reading = dict[str, str]
-READING_FLAGS = {
-    "timezone": ("ZONE", "What a day and a window mean, such as America/New_York."),
-    "symbol": ("NAME", "Which symbol, in a file with several."),
-    "time_column": ("COLUMN", "The time's column, by title or number."),
-    "price_column": ("COLUMN", "The price's column, by title or number."),
-    "timestamp_unit": ("h|min|s|ms|us|ns", "The unit of times that are numbers."),
-    "date_order": ("dmy|mdy|ymd", "The order of day, month and year."),
-    "decimal": ("point|comma", "The decimal mark."),
+Reading = dict[str, Any]
+READING_FLAGS = {  # the type, the placeholder and the help
+    "timezone": (str, "ZONE", "What a day and a window mean, such as America/New_York."),
+    "symbol": (str, "NAME", "Which symbol, in a file with several."),
+    "column": (
+        list[str],
+        "ROLE=COLUMN",
+        "A role's column, by title or number, such as bid=BuyPrice1. Repeatable.",
+    ),
+    "time_column": (str, "COLUMN", "Short for --column time=COLUMN."),
+    "price_column": (str, "COLUMN", "Short for --column price=COLUMN."),
+    "price_scale": (float, "N", "What the file's prices are divided by."),
+    "bar_stamp": (str, "start|end", "Where a bar is stamped."),
+    "timestamp_unit": (str, "h|min|s|ms|us|ns", "The unit of times that are numbers."),
+    "date_order": (str, "dmy|mdy|ymd", "The order of day, month and year."),
+    "decimal": (str, "point|comma", "The decimal mark."),
 }
+
+
+def reading_options(given: Reading) -> Reading:
+    """The flags that were given, under the names of a scenario's keys."""
+    options = {key: value for key, value in given.items() if value is not None and key != "column"}
+    for text in given["column"] or ():
+        role, _, column = (part.strip() for part in text.partition("="))
+        if not column:
+            raise InputError(
+                f"cannot read '{text}'", "Write ROLE=COLUMN, such as bid=BuyPrice1.", place="--column"
+            )
+        columns = options.setdefault("columns", {})
+        if role in columns and role != "none":
+            raise InputError(f"'{role}' is given twice", "Choose one column for it.", place="--column")
+        columns[role] = f"{columns[role]},{column}" if role in columns else column
+    return options
 
 
 def overrides(settings: list[str] | None, reading: Reading | None = None) -> dict[str, Any]:

@@ -10,6 +10,10 @@ _MESSAGES = {
     "text_rows": "rows of text skipped (units, totals or repeated headers)",
     "missing_times": "rows with no time dropped",
     "cut_off_lines": "cut-off last lines dropped",
+    "notes": "files of notes skipped",
+    "cancelled_trades": "trades that were cancelled, or reported a second time, dropped",
+    "other_types": "rows that are neither a bid, an ask nor a trade dropped",
+    "unknown_sides": "trades whose side is neither a buy nor a sell",
     "other_symbols": "rows of other symbols left out",
     "halts": "trading halt messages dropped",
     "suspicious": "rows that the vendor marks as suspicious dropped",
@@ -26,7 +30,7 @@ _MESSAGES = {
     "crossed_quotes": "crossed quotes (bid > ask) kept, with no spread",
 }
 # Ordinary in market data, so counted without a warning.
-_ROUTINE = ("empty_rows", "other_symbols", "repeated_times", "locked_quotes")
+_ROUTINE = ("empty_rows", "notes", "cancelled_trades", "other_symbols", "repeated_times", "locked_quotes")
 
 
 class Notes:

@@ -6,11 +6,21 @@ from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 from msgspec import Struct
 
-from market.support.errors import InputError, check_choice
+from market.support.errors import InputError, check_choice, check_number
 
 TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h"]
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 DecimalMark: TypeAlias = Literal["point", "comma"]
+BarStamp: TypeAlias = Literal["start", "end"]
+
+ROLES = (
+    *("time", "date", "millisecond", "microsecond", "nanosecond"),
+    *("price", "close", "bid", "ask", "bid_size", "ask_size"),
+    *("size", "last_size", "total_size", "side", "buyer_maker", "symbol", "type", "none"),
+)
+BOOK_ROLE = re.compile(
+    r"(bid|ask)(_size)?(?:_([2-9]|[1-9]\d+))?"
+)  # levels below the top are bid_2, bid_size_2, …
 
 SECOND = 10**9  # recorded times are whole nanoseconds
 DAY = 86_400 * SECOND
@@ -26,19 +36,34 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
     timestamp_unit: TimestampUnit | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
+    columns: dict[str, str | int] | None = None  # role: a title, or a number from 1
+    price_scale: float | None = None
+    bar_stamp: BarStamp | None = None
 
     def __post_init__(self) -> None:
         for key, kind in (
             ("timestamp_unit", TimestampUnit),
             ("date_order", DateOrder),
             ("decimal", DecimalMark),
+            ("bar_stamp", BarStamp),
         ):
             if getattr(self, key) is not None:
                 check_choice(key, getattr(self, key), get_args(kind))
+        for role in self.columns or ():
+            if not BOOK_ROLE.fullmatch(role):
+                check_choice("columns", role, ROLES)
+        if self.price_scale is not None:
+            check_number("price_scale", self.price_scale, positive=True)
         if self.timezone is not None and self.timezone not in (zones := zoneinfo.available_timezones()):
             near = sorted((zone for zone in zones if self.timezone.lower() in zone.lower()), key=len)
             cure = f"Give a name such as {near[0] if near else 'America/New_York or UTC'}."
             raise InputError(f"there is no time zone '{self.timezone}'", cure, place="timezone")
+
+    @property
+    def chosen_columns(self) -> dict[str, str]:
+        """By role. `time_column` and `price_column` are short for two of them."""
+        chosen = {"time": self.time_column, "price": self.price_column} | (self.columns or {})
+        return {role: str(column) for role, column in chosen.items() if column}
 
 
 class Window(NamedTuple):

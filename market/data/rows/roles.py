@@ -1,123 +1,253 @@
-"""Decides a table's layout, and which column plays which role."""
-
-import re
+"""Decides which column plays which role: as the user says, then as the layout does, then by the titles."""
 
 import polars as pl
 
-from market.data.options import ReadOptions
+from market.data.notes import Notes
+from market.data.options import BOOK_ROLE, ReadOptions
+from market.data.rows.recognition import guess_roles, numbers_in, words_in
+from market.data.rows.unused import question_unused
+from market.data.rows.words import ROW_TYPES, is_order_messages, is_side
 from market.data.tables.delimited import NOT_MARKET_DATA
-from market.data.tables.layouts import GENERIC, LAYOUTS, LOBSTER, ROLES, Layout, book_level, plain
-from market.data.tables.lobster import LobsterTable
+from market.data.tables.layouts import ORDERS_WITHOUT_A_BOOK, Layout
 from market.data.tables.table import Table
+from market.data.tables.titles import plain, read_title, roles_of
+from market.data.times.reader import PARTS_OF_A_SECOND
 from market.data.times.stamps import looks_like_calendar
 from market.support.errors import InputError, suggestion
 
-Roles = dict[str, str]  # role: column. Levels below the top of the book are bid_2, bid_size_2, …
+Roles = dict[str, str]  # role: column
+SIZE_ROLES = ("size", "last_size", "total_size")
 
 
-def identify(table: Table, options: ReadOptions) -> tuple[Layout, Roles]:
-    layout = _match_layout(table)
-    titles = _titles(table, layout)
-    roles = _time_roles(table, titles, options)
-    roles |= _price_roles(
-        table, {column: title for column, title in titles.items() if column not in roles.values()}, options
-    )
-    for role in ("size", "side", "event", "suspicious", "symbol", "symbol_suffix"):
-        if len(found := _candidates(titles, role)) == 1:
-            roles[role] = found[0]
-    if "symbol" not in roles and (found_symbol := _unnamed_symbol(table, roles, options.symbol)):
-        roles["symbol"] = found_symbol
-    if "bid" in roles and not layout.trade_events and not {"side", "size"} <= roles.keys():
-        roles.pop("size", None)  # beside quotes, a bare size says nothing that can be used
-    if {"bid", "size"} <= roles.keys() and len(found := _candidates(titles, "trade_price")) == 1:
-        roles["trade_price"] = found[0]
-    if "size" not in roles or "close" in roles:
-        roles.pop("side", None)
-    return layout, roles
+def assign_roles(table: Table, layout: Layout, options: ReadOptions, notes: Notes) -> Roles:
+    found = _Assignment(table, layout, options, notes)
+    if table.header and layout.name == "table":
+        question_unused(table, found.free, found.roles, notes)
+    return found.roles
 
 
-def _unnamed_symbol(table: Table, roles: Roles, wanted: str | None) -> str | None:
-    """A column of words, under any title, that holds the wanted symbol or splits the prices into series."""
-    price = table.sample[next(roles[role] for role in ("price", "close", "bid") if role in roles)]
-    prices = price.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).alias("price")
-    for column in table.sample.drop(set(roles.values())).select(pl.col(pl.String)):
-        words = column.str.to_uppercase().alias("word")
-        if wanted is not None and (words == wanted.upper()).any():
-            return column.name
-        if not 1 < words.n_unique() <= len(words) / 2 or not words.str.contains("[A-Z]").all():
-            continue
-        rows = pl.DataFrame([words, prices]).drop_nulls().filter(pl.col("price") > 0)
-        series = rows.group_by("word").agg(low=pl.min("price"), high=pl.max("price")).sort("low")
-        apart = len(series) > 1 and (series["low"][1:] > 1.2 * series["high"][:-1]).any()
-        sides = set(series["word"]) == {"BID", "ASK"} and "size" not in roles
-        if (apart or sides) and (words != words.shift()).sum() >= len(series):
-            return column.name
-    return None
+class _Assignment:
+    def __init__(self, table: Table, layout: Layout, options: ReadOptions, notes: Notes) -> None:
+        self._table, self._layout, self._notes = table, layout, notes
+        self.roles: Roles = {}
+        self.free = dict(zip(table.sample.columns, table.header or [""] * table.sample.width, strict=False))
+        self._take_chosen(options.chosen_columns)
+        self._chosen = set(self.roles)
+        self._take_layouts()
+        self._take_times()
+        self._take_symbol(options.symbol)
+        self._take_row_type()
+        self._take_prices()
+        self._take_trades()
+
+    def _take(self, role: str, column: str | None) -> None:
+        if role not in self.roles and column in self.free:
+            self.roles[role] = column
+            del self.free[column]
+
+    def _candidates(self, role: str) -> list[str]:
+        ranks = {column: dict(roles_of(title)).get(role) for column, title in self.free.items()}
+        best = min((rank for rank in ranks.values() if rank is not None), default=-1)
+        return [column for column, rank in ranks.items() if rank == best]
+
+    def _single(self, role: str) -> str | None:
+        return found[0] if len(found := self._candidates(role)) == 1 else None
+
+    def _only(self, found: list[str], role: str) -> str:
+        if len(found) > 1:
+            choices = " or ".join(
+                f"{self._table.describe(column)} (number {int(column) + 1})" for column in found
+            )
+            raise InputError(f"the {role} could be {choices}", f"Say which with {_flag(role)}.")
+        return found[0]
+
+    def _words(self, column: str) -> set[str]:
+        return set(words_in(self._table.sample[column]).drop_nulls())
+
+    def _take_chosen(self, chosen: dict[str, str]) -> None:
+        for role, choice in chosen.items():
+            for name in choice.split(",") if role == "none" else [choice]:
+                column = _column_named(self._table, name, _flag(role))
+                if column not in self.free:
+                    raise InputError(
+                        f"gives {self._table.describe(column)} a second role", "Choose one.", place="--column"
+                    )
+                self._take(role, column)
+                self.roles.pop("none", None)
+
+    def _take_layouts(self) -> None:
+        table, layout = self._table, self._layout
+        if table.header:
+            named = {plain(title): role for title, role in layout.roles.items()}
+            roles = [named.get(plain(title), "-") for title in table.header]
+        else:
+            by_hand = self._chosen & {"price", "close", "bid"} and layout.name == "table"
+            roles = layout.titles.split() or guess_roles(table, Notes() if by_hand else self._notes)
+            roles = [role for role in roles if role in ("date", "time")] if by_hand else roles
+        one_price = self._chosen & {"price", "close"} and "bid" not in self._chosen
+        for column, role in zip(table.sample.columns, roles, strict=False):
+            if role != "-" and not (one_price and (BOOK_ROLE.fullmatch(role) or role in ("price", "close"))):
+                self._take(role, column)
+
+    def _take_times(self) -> None:
+        dates = self._candidates("date")
+        if "time" not in self.roles:
+            times = self._candidates("time") or dates
+            times = times or [name for name in self.free if looks_like_calendar(self._table.sample[name])]
+            if not times and "date" not in self.roles:
+                raise _unrecognised(self._table, "time")
+            self.roles["time"] = self._only(times, "time") if times else self.roles.pop("date")
+            self.free.pop(self.roles["time"], None)
+        self._take("date", next((column for column in dates if column in self.free), None))
+        for role, length in PARTS_OF_A_SECOND.items():
+            if (column := self._single(role)) and (
+                numbers_in(self._table.sample[column]) * length < 1e9
+            ).all():
+                self._take(role, column)
+
+    def _take_symbol(self, wanted: str | None) -> None:
+        for role in ("symbol", "symbol_suffix"):
+            self._take(role, self._single(role))
+        if wanted is not None and "symbol" not in self.roles:  # under any title
+            self._take(
+                "symbol", next((name for name in self.free if wanted.lower() in self._words(name)), None)
+            )
+
+    def _take_row_type(self) -> None:
+        """Rows of bids, asks and trades share one column of prices. So do rows that are not prices at all."""
+        if self._layout.name != "table" or self.roles.keys() & {"bid", "type"} or self._candidates("bid"):
+            return
+        has_ids = bool(self._candidates("order_id"))
+        for column in list(self.free):
+            words, is_titled = self._words(column), "type" in dict(roles_of(self.free[column]))
+            if is_titled and is_order_messages(words, has_ids=has_ids):
+                raise InputError(*ORDERS_WITHOUT_A_BOOK, place=self._table.describe(column))
+            kinds = {ROW_TYPES.get(word) for word in words if len(word) > 1 or is_titled}
+            if (
+                {"bid", "ask"} <= kinds
+                and "side" in dict(roles_of(self.free[column]))
+                and "trade" not in kinds
+            ):
+                title = self.free[column]
+                cure = (
+                    f"If each row is the best bid or ask, give --column type={title}. If each is a trade, "
+                    f"give --column side={title}. A book is rebuilt only from Tardis or Databento."
+                )
+                raise InputError("has rows of bids and of asks", cure, place=self._table.describe(column))
+            if {"bid", "ask"} <= kinds or (is_titled and "trade" in kinds):
+                self._take("type", column)
+
+    def _take_prices(self) -> None:
+        is_bars = all(self._candidates(role) for role in ("open", "high"))
+        if "price" in self._chosen and "bid" not in self._chosen and is_bars:
+            self.roles["close"] = self.roles.pop("price")
+        if "bid" in self.roles or not self.roles.keys() & {"price", "close"}:
+            self._take_book()
+        if "bid" in self.roles and "ask" in self.roles:
+            if "price" in self.roles:
+                self.roles["trade_price"] = self.roles.pop("price")
+        elif sides := self.roles.keys() & {"bid", "ask"}:
+            missing = "ask" if "bid" in sides else "bid"
+            raise InputError(f"has no column for the {missing}", f"Name it with {_flag(missing)}.")
+        elif not self.roles.keys() & {"price", "close"}:
+            role = "close" if is_bars and self._candidates("close") and "type" not in self.roles else "price"
+            if not (prices := self._candidates(role)):
+                raise _unrecognised(self._table, "price")
+            self._take(role, self._only(prices, "price"))
+        if "symbol" not in self.roles:
+            self._take("symbol", self._unnamed_symbol())
+
+    def _take_book(self) -> None:
+        levels: dict[tuple[str, int | None], list[tuple[int, str]]] = {}
+        for column, title in self.free.items():
+            for role, rank in roles_of(title):
+                if BOOK_ROLE.fullmatch(role):
+                    levels.setdefault((role, read_title(title).number), []).append((rank, column))
+        numbers = [number for role, number in levels if number is not None and role in ("bid", "ask")]
+        top = min([*numbers, 1] if ("bid", None) in levels or "bid" in self.roles else numbers, default=1)
+        book: dict[str, list[tuple[int, str]]] = {}
+        for (role, number), ranked in sorted(levels.items(), key=lambda level: level[0][1] is not None):
+            if number is None or number >= top:
+                book.setdefault(
+                    role if number in (None, top) else f"{role}_{(number or 0) - top + 1}", ranked
+                )
+        if not all(side in book or side in self.roles for side in ("bid", "ask")):
+            return
+        tops = [self._table.sample[min(book[side])[1]] for side in ("bid", "ask") if side in book]
+        if len(tops) == 2 and not any(map(_has_values, tops)) and self._candidates("price"):
+            return
+        by_buy_and_sell = min(book.get("bid", [(3, "")]))[0] == 3
+        for role, ranked in book.items():
+            best = min(ranked)[0]
+            if role not in self.roles and (best < 3 or by_buy_and_sell):  # "buy volume" is more often traded
+                self._take(role, self._only([column for rank, column in ranked if rank == best], role))
+                for _, column in ranked:
+                    self.free.pop(column, None)
+
+    def _take_trades(self) -> None:
+        quoted = "bid" in self.roles
+        if quoted:
+            self._take("trade_price", self._single("trade_price"))
+        for role in ("buyer_maker", "side") if "close" not in self.roles else ():
+            if (column := self._single(role)) and (self._layout.sides or is_side(self._words(column), role)):
+                self._take(role, column)
+        if not self.roles.keys() & set(SIZE_ROLES):
+            self._take_size(is_traded=not quoted or bool(self.roles.keys() & {"trade_price", "side"}))
+        if not self.roles.keys() & set(SIZE_ROLES):
+            for role in self.roles.keys() & {"side", "buyer_maker", "trade_price"} - self._chosen:
+                column = self.roles.pop(role)
+                self.free[column] = self._table.title(column)
+
+    def _take_size(self, *, is_traded: bool) -> None:
+        """A running total misses no trade, so it is preferred to the last trade's size."""
+        total, size = self._single("total_size"), self._single("size") if is_traded else None
+        is_volume = size and "volume" in read_title(self.free[size]).words and "close" not in self.roles
+        if size and is_volume and _only_grows(self._table.sample[size], least_rises=8):
+            title = self.free[size]
+            self._notes.assume(
+                f"'{title}' only grows, so it is read as a running total; if not, give --column size={title}"
+            )
+            total, size = size, None
+        if size:
+            self._take("size", size)
+        elif total:  # a bar's "cumulative" volume is often only its own
+            self._take(
+                "total_size"
+                if _only_grows(self._table.sample[total], 30 * ("close" in self.roles))
+                else "size",
+                total,
+            )
+        elif is_traded:
+            self._take("last_size" if "bid" in self.roles else "size", self._single("last_size"))
+
+    def _unnamed_symbol(self) -> str | None:
+        """A column of words or codes, under any title, that splits the prices into series."""
+        sample = self._table.sample
+        price = next(self.roles[role] for role in ("price", "close", "bid") if role in self.roles)
+        prices = numbers_in(sample[price]).alias("price")
+        for column, title in self.free.items():
+            words = words_in(sample[column]).alias("word")
+            is_named = words.str.contains("[a-z]").all() or read_title(title).words & {
+                "id",
+                "symbol",
+                "security",
+            }
+            if not 1 < words.n_unique() <= len(words) / 2 or not is_named:
+                continue
+            rows = pl.DataFrame([words, prices]).drop_nulls().filter(pl.col("price") > 0)
+            series = rows.group_by("word").agg(low=pl.min("price"), high=pl.max("price")).sort("low")
+            apart = len(series) > 1 and (series["low"][1:] > 1.2 * series["high"][:-1]).any()
+            if apart and (words != words.shift()).sum() >= len(series):
+                return column
+        return None
 
 
-def _match_layout(table: Table) -> Layout:
-    if isinstance(table, LobsterTable):
-        return LOBSTER
-    if table.header:
-        names = set(map(plain, table.header))
-        known = (
-            layout for layout in LAYOUTS if not layout.row and set(map(plain, layout.titles.split())) <= names
-        )
-    else:
-        rows = [
-            ",".join(_shape(cell) for cell in row if cell is not None) for row in table.sample.head(3).rows()
-        ]
-        known = (layout for layout in LAYOUTS if any(re.fullmatch(layout.row, row.lower()) for row in rows))
-    return next(known, GENERIC)
+def _flag(role: str) -> str:
+    return f"--{role}-column" if role in ("time", "price") else f"--column {role}=COLUMN"
 
 
-def _shape(cell: object) -> str:
-    """A cell without a spreadsheet's decimal comma, or the ".0" that it gives a whole number."""
-    return str(cell).replace(",", ".").removesuffix(".0")
-
-
-def _titles(table: Table, layout: Layout) -> dict[str, str]:
-    """Each column's title, as the file or its layout gives it."""
-    renames = {plain(title): role for title, role in layout.renames.items()}
-    titles = table.header or layout.titles.split() or _guess_titles(table)
-    return {
-        column: renames.get(plain(title), title)
-        for column, title in zip(table.sample.columns, titles, strict=False)
-    }
-
-
-def _guess_titles(table: Table) -> list[str]:
-    """With no header: a time, or a date and a time, then one price or a tight two-sided quote."""
-    columns = [column for column in table.sample if column.null_count() < len(column)]
-    split = len(columns) > 2 and bool(columns[1].cast(pl.String).str.contains(":").all())
-    titles, prices = (["date", "time"], columns[2:]) if split else (["time"], columns[1:])
-    if len(prices) == 1:
-        return [*titles, "price"]
-    if len(prices) == 2:
-        bid, ask = (
-            side.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False) for side in prices
-        )
-        if (ask / bid).is_between(1, 1.01).sum() > 0.8 * len(bid):
-            return [*titles, "bid", "ask"]
-    return titles
-
-
-def _candidates(titles: dict[str, str], role: str) -> list[str]:
-    for tier in ROLES[role]:
-        if found := [column for column, title in titles.items() if re.fullmatch(tier, plain(title))]:
-            return found
-    return []
-
-
-def _only(table: Table, found: list[str], what: str) -> str:
-    if len(found) > 1:
-        choices = " or ".join(f"{table.describe(column)} (number {int(column) + 1})" for column in found)
-        raise InputError(f"the {what} could be {choices}", f"Say which with --{what}-column.")
-    return found[0]
-
-
-def _chosen(table: Table, choice: str, flag: str) -> str:
-    """The column that a flag names, by title or by number from 1."""
+def _column_named(table: Table, choice: str, flag: str) -> str:
+    """By title, or by number from 1."""
     header = table.header or []
     for same in (str.strip, plain):
         if found := [str(index) for index, title in enumerate(header) if same(title) == same(choice)]:
@@ -125,61 +255,26 @@ def _chosen(table: Table, choice: str, flag: str) -> str:
     if choice.isdecimal() and 1 <= int(choice) <= table.sample.width:
         return str(int(choice) - 1)
     cure = suggestion(choice, header) if header else f"Give a number from 1 to {table.sample.width}."
-    raise InputError(f"there is no column '{choice}'", cure, place=flag)
-
-
-def _time_roles(table: Table, titles: dict[str, str], options: ReadOptions) -> Roles:
-    dates, times = _candidates(titles, "date"), _candidates(titles, "time")
-    if options.time_column:
-        times = [_chosen(table, options.time_column, "--time-column")]
-    elif not times and not dates:
-        times = [column.name for column in table.sample if looks_like_calendar(column)]
-        if not times:
-            raise _unrecognised(table, "time")
-    time = _only(table, times or dates, "time")
-    return {"time": time} | ({"date": dates[0]} if dates and dates[0] != time else {})
-
-
-def _price_roles(table: Table, titles: dict[str, str], options: ReadOptions) -> Roles:
-    is_bars = all(_candidates(titles, role) for role in ("open", "high", "close"))
-    single = "close" if is_bars else "price"
-    if options.price_column:
-        return {single: _chosen(table, options.price_column, "--price-column")}
-    book = _book_roles(table, titles)
-    prices = _candidates(titles, single)
-    if {"bid", "ask"} <= book.keys():
-        quoted = any(_has_values(table.sample[book[side]]) for side in ("bid", "ask"))
-        if quoted or not prices:
-            return book
-    if not prices:
-        raise _unrecognised(table, "price")
-    return {single: _only(table, prices, "price")}
-
-
-def _book_roles(table: Table, titles: dict[str, str]) -> Roles:
-    levels = {column: level for column, title in titles.items() if (level := book_level(title))}
-    roles = {
-        role: _only(table, found, "price")
-        for role in ("bid", "ask", "bid_size", "ask_size")
-        if (found := _candidates(titles, role))
-    }
-    top = min((number for _, number in levels.values()), default=0)
-    top = min(top, 1) if "bid" in roles else top
-    for column, (role, number) in levels.items():
-        roles.setdefault(role if number == top else f"{role}_{number - top + 1}", column)
-    return roles
+    raise InputError(f"there is no column '{choice}'", cure, place=flag.partition("=")[0])
 
 
 def _has_values(column: pl.Series) -> bool:
     return bool(column.cast(pl.String).str.contains("[1-9]").any())
 
 
+def _only_grows(cells: pl.Series, least_rises: int) -> bool:
+    """In either order of the rows, and but for a rare start from nothing on a new day."""
+    steps = numbers_in(cells).drop_nulls().diff()
+    fewer, more = sorted((int((steps > 0).sum()), int((steps < 0).sum())))
+    return more >= least_rises and fewer <= more / 20
+
+
 def _unrecognised(table: Table, what: str) -> InputError:
+    others = "--column bid=COLUMN --column ask=COLUMN name quotes, and " * (what == "price")
+    cure = f"Name it with --{what}-column; {others}--column names any other role."
     if table.header:
         titles = ", ".join(title[:30] for title in table.header[:12])
         problem = f"no telling which column is the {what}, among {titles}"
-        return InputError(
-            problem, f"Name it with --{what}-column. If there is none: {NOT_MARKET_DATA.lower()}"
-        )
+        return InputError(problem, f"{cure} If there is none: {NOT_MARKET_DATA.lower()}")
     problem = f"no telling which of its {table.sample.width} columns is the {what}, as it has no header"
-    return InputError(problem, f"Give its number with --{what}-column, or add a header such as time,price.")
+    return InputError(problem, f"{cure} Columns count from 1, and --price-scale divides scaled prices.")

@@ -1,207 +1,256 @@
-"""Every known layout, as data, and the names that columns go by."""
+"""Every known layout, as data. The first that matches a table is taken."""
 
-import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from market.data.options import TimestampUnit
+from market.data.options import BarStamp, TimestampUnit
 
 
 class Layout(NamedTuple):
-    """A layout with a header is known by `titles`. One without is known by `row`, and lends its `titles`."""
+    """One with a header is known by `titles`. One without is known by `row`, and `titles` are its roles."""
 
     name: str
     titles: str = ""
-    row: str = ""  # a pattern for the first row's cells, joined by commas
-    renames: Mapping[str, str] = {}
+    row: str = ""  # a pattern for one of the first rows' cells, joined by commas
+    file_name: str = ""  # a pattern that may give the `symbol` and the `date`
+    needs_name: bool = False  # the rows alone would not tell it from others
+    roles: Mapping[str, str] = {}  # by title; other columns go by what their titles say
+    refusal: tuple[str, str] | None = None  # the problem and the cure, for what cannot be read
+    # Prices, if they are whole numbers, are divided by this. With `scales_sizes`, so are sizes.
     price_scale: int = 1
+    scales_sizes: bool = False
     unit: TimestampUnit | None = None
     zone: str | None = None  # of the times, where they carry no offset
-    file_name: str = ""  # a pattern that may give the `symbol` and the `date`
-    side_of_maker: bool = False  # `side` is the resting order's, not that of the order that hit it
+    bar_stamp: BarStamp | None = None
+    one_side_a_row: bool = False
+    evening_is_next_day: bool = False  # the date is the trading day's, which starts the evening before
+    updates: Literal["levels", "orders"] | None = None  # the rows change a book, and do not show it
+    sides: Mapping[str, float] | None = None  # the sign of each value of `side`, if not the usual
     trade_events: tuple[str, ...] = ()  # values of `event` that are trades; none if every sized row is one
     halt_events: tuple[str, ...] = ()
+    conditions: Literal["lobster", "lean", "taq"] | None = None  # whose codes mark the kinds of trade
 
 
-_N, _FLAG = r"-?[\d.]+(?:e[-+]?\d+)?", "(?:true|false)"
+_N, _FLAG, _MS = r"-?[\d.]+(?:e[-+]?\d+)?", "(?:true|false)", r"\d{1,8}(?:\.\d+)?"
 _NEW_YORK = "America/New_York"
+_OHLC = "- - - close"
 _BINANCE_NAME = r"^(?P<symbol>[A-Z0-9]+)-(?:agg|book|trades|\d+[smhd]-)"
+_TOP_OF_BOOK = "Give the vendor's best quotes, snapshots of the book, or trades instead."
+
+HISTDATA_NAME, HISTDATA_ZONE = r"^DAT_(?:MT|NT|MS|ASCII|XLSX)_|HISTDATA", "Etc/GMT+5"  # winter time all year
 
 GENERIC = Layout("table")
 LOBSTER = Layout(
     "LOBSTER",
-    titles="time event id size order_price side",  # the book's columns follow
+    titles="time event id size trade_price side",  # the book's columns follow
+    file_name=r"(?P<symbol>[A-Z.]+)_(?P<date>\d{4}-\d\d-\d\d)_",
+    roles={role: role for role in ("time", "event", "size", "trade_price", "side")},
     price_scale=10_000,
     unit="s",
     zone=_NEW_YORK,
-    file_name=r"(?P<symbol>[A-Z.]+)_(?P<date>\d{4}-\d\d-\d\d)_",
-    side_of_maker=True,
-    trade_events=("4", "5"),
+    sides={"1": -1.0, "-1": 1.0},  # it is the resting order's
+    trade_events=("4", "5", "6"),
     halt_events=("7",),
+    conditions="lobster",
 )
-LAYOUTS = (
+ORDERS_WITHOUT_A_BOOK = (
+    "holds orders that are added and cancelled, whose prices are not the market's, and no book",
+    f"For LOBSTER, put the orderbook file beside it, both under their own names. Otherwise: {_TOP_OF_BOOK}",
+)
+
+_databento = Layout("Databento", price_scale=10**9, zone="UTC", trade_events=("t",))._replace
+_nautilus = Layout(
+    "NautilusTrader", price_scale=10**9, scales_sizes=True, zone="UTC", bar_stamp="end"
+)._replace
+_binance = Layout("Binance", zone="UTC", file_name=_BINANCE_NAME)._replace
+_ninja = Layout("NinjaTrader", zone="UTC", bar_stamp="end")._replace
+_lean = Layout(
+    "Lean",
+    file_name=r"(?P<date>\d{8})_(?:(?P<symbol>[\w.]+?)_)??(?:(?:tick|second|minute)_)?(?:quote|trade)",
+    unit="ms",
+)._replace
+_lean_equity = _lean(price_scale=10_000, zone=_NEW_YORK, conditions="lean")._replace
+_lean_other = _lean(needs_name=True, zone="UTC")._replace
+_QUOTE_BARS = "time - - - bid bid_size - - - ask ask_size"
+
+_WITH_HEADERS = (
+    _databento(
+        name="Databento orders",
+        titles="ts_recv ts_event action side price size order_id flags",
+        # A snapshot's ts_event is when each order was first placed.
+        roles={"ts_recv": "time", "action": "event", "flags": "flags", "order_id": "order_id"},
+        updates="orders",
+        trade_events=(),
+    ),
+    _databento(titles="ts_event action bid_px_00 ask_px_00", roles={"ts_event": "time", "action": "event"}),
+    _databento(
+        name="Databento quotes at intervals",
+        titles="ts_recv ts_event bid_px_00 ask_px_00",
+        # Its ts_event is that of the last trade, which is repeated until there is another.
+        roles={"ts_recv": "time", "ts_event": "trade_id", "size": "last_size"},
+    ),
+    _databento(titles="ts_event bid_px_00 ask_px_00", roles={"ts_event": "time"}),
+    _databento(name="Databento trades", titles="ts_event rtype action price", roles={"action": "event"}),
+    _databento(name="Databento bars", titles="ts_event rtype open close"),
     Layout(
         "Databento",
-        titles="ts_event bid_px_00 ask_px_00",
-        renames={"ts_event": "time", "action": "event"},
+        titles="ts_event rtype publisher_id",
+        refusal=("holds Databento's statistics, definitions, status or imbalances", _TOP_OF_BOOK),
+    ),
+    Layout(
+        "NautilusTrader book deltas",
+        titles="ts_event ts_init action order_id",
+        refusal=("holds NautilusTrader's book deltas, from which no book is rebuilt", _TOP_OF_BOOK),
+    ),
+    _nautilus(titles="ts_event ts_init", sides={"1": 1.0, "2": -1.0, "buyer": 1.0, "seller": -1.0}),
+    Layout(
+        "Tardis book updates",
+        titles="timestamp is_snapshot side price amount",
+        roles={"is_snapshot": "snapshot", "side": "side"},
         zone="UTC",
-        trade_events=("t",),
+        updates="levels",
+    ),
+    Layout(
+        "Tardis liquidations",
+        titles="exchange symbol timestamp local_timestamp",
+        file_name="liquidations",
+        needs_name=True,
+        refusal=("holds liquidations, which are only a few of the trades", _TOP_OF_BOOK),
     ),
     Layout("Tardis", titles="exchange symbol timestamp local_timestamp", zone="UTC"),
     Layout(
-        "Binance bookTicker",
+        "Binance depth updates",
+        titles="update_type side price",
+        refusal=(
+            "holds Binance's depth updates, from which no book is rebuilt",
+            "Give bookTicker or trades.",
+        ),
+    ),
+    _binance(
+        name="Binance bookTicker",
         titles="best_bid_price best_ask_price transaction_time",
-        renames={"transaction_time": "time"},
-        zone="UTC",
-        file_name=_BINANCE_NAME,
+        roles={"transaction_time": "time"},
     ),
+    _binance(name="Binance trades", titles="price is_buyer_maker"),
+    _binance(name="Binance bars", titles="open_time close_time taker_buy_volume"),
+    Layout("MetaTrader 5 ticks", titles="<DATE> <TIME> <BID> <ASK> <FLAGS>", one_side_a_row=True),
+    Layout("MetaTrader 5 bars", titles="<DATE> <OPEN> <CLOSE> <TICKVOL> <SPREAD>"),
     Layout(
-        "Binance trades",
-        titles="price is_buyer_maker",
-        renames={"is_buyer_maker": "side"},
-        zone="UTC",
-        file_name=_BINANCE_NAME,
-        side_of_maker=True,
-    ),
-    Layout("MetaTrader 5 ticks", titles="<DATE> <TIME> <BID> <ASK>"),
-    Layout("WRDS TAQ", titles="date time_m sym_root", renames={"time_m": "time"}, zone=_NEW_YORK),
-    Layout("Dukascopy", titles="gmt_time", zone="UTC"),
-    Layout(
-        "Binance aggTrades",
-        titles="id price size first_id last_id time side -",
-        row=rf"\d+,{_N},{_N},\d+,\d+,\d{{13,16}},{_FLAG}(?:,{_FLAG})?",
-        zone="UTC",
-        file_name=_BINANCE_NAME,
-        side_of_maker=True,
-    ),
-    Layout(
-        "Binance trades",
-        titles="id price size - time side -",
-        row=rf"\d+,{_N},{_N},{_N},\d{{13,16}},{_FLAG}(?:,{_FLAG})?",
-        zone="UTC",
-        file_name=_BINANCE_NAME,
-        side_of_maker=True,
-    ),
-    Layout(
-        "Binance bars",
-        titles="time open high low close size",
-        row=rf"\d{{13,16}}(?:,{_N}){{5}},\d{{13,16}}(?:,{_N}){{5}}",
-        zone="UTC",
-        file_name=_BINANCE_NAME,
-    ),
-    Layout(
-        "Lean quotes",
-        titles="time bid bid_size ask ask_size exchange condition suspicious",
-        row=r"\d{1,8}(?:\.\d+)?(?:,\d+){4},[a-z]*,\w*,[01]",
-        price_scale=10_000,
-        unit="ms",
+        "WRDS TAQ",
+        titles="date time_m sym_root",
+        roles={"time_m": "time", "tr_corr": "correction", "tr_scond": "condition", "ex": "exchange"},
         zone=_NEW_YORK,
-        file_name=r"(?P<date>\d{8})_(?:(?P<symbol>[\w.]+?)_)?quote",
+        conditions="taq",
     ),
     Layout(
-        "HistData ticks",
-        titles="time bid ask -",
-        row=rf"\d{{8}} \d{{9}},{_N},{_N},\d+",
-        zone="Etc/GMT+5",  # New York's winter time, all year
+        "CTP",
+        titles="TradingDay UpdateTime UpdateMillisec",
+        roles={"TradingDay": "date", "UpdateTime": "time", "Volume": "total_size"},
+        zone="Asia/Shanghai",
+        evening_is_next_day=True,
+    ),
+    Layout("Dukascopy", titles="gmt_time", zone="UTC"),
+)
+_WITHOUT_HEADERS = (
+    _binance(
+        name="Binance aggTrades",
+        titles="- price size - - time buyer_maker",
+        row=rf"\d+,{_N},{_N},\d+,\d+,\d{{13,16}},{_FLAG}(?:,{_FLAG})?",
+    ),
+    _binance(
+        name="Binance trades",
+        titles="- price size - time buyer_maker",
+        row=rf"\d+,{_N},{_N},{_N},\d{{13,16}},{_FLAG}(?:,{_FLAG})?",
+    ),
+    _binance(
+        name="Binance bookTicker",
+        titles="- bid bid_size ask ask_size time",
+        row=rf"\d+(?:,{_N}){{4}},\d{{13,16}},\d{{13,16}}",
+    ),
+    _binance(
+        name="Binance bars",
+        titles=f"time {_OHLC} size",
+        row=rf"\d{{13,16}}(?:,{_N}){{5}},\d{{13,16}}(?:,{_N}){{5}}",
+    ),
+    _lean_equity(
+        name="Lean quotes",
+        titles="time bid bid_size ask ask_size - - suspicious",
+        row=rf"{_MS}(?:,\d+){{4}},[a-z]*,\w*,[01]",
+        one_side_a_row=True,
+    ),
+    _lean_equity(
+        name="Lean trades",
+        titles="time price size exchange condition suspicious",
+        row=rf"{_MS},\d+,\d+,[a-z]*,[0-9a-f]*,[01]",
+    ),
+    _lean_equity(
+        name="Lean quote bars",
+        titles=_QUOTE_BARS,
+        row=rf"{_MS}(?:,\d*){{10}}",
+        needs_name=True,
+        bar_stamp="start",
+    ),
+    _lean_equity(name="Lean bars", titles=f"time {_OHLC} size", row=rf"{_MS}(?:,\d+){{5}}", needs_name=True),
+    _lean_equity(
+        name="Lean bars", titles=f"time {_OHLC} size", row=r"\d{8} \d\d:00(?:,\d{4,}){4},\d+", unit=None
+    ),
+    _lean_other(
+        name="Lean quote bars", titles=_QUOTE_BARS, row=rf"{_MS}(?:,[\d.]*){{10}}", bar_stamp="start"
+    ),
+    _lean_other(
+        name="Lean bars",
+        titles=f"time {_OHLC} size",
+        row=rf"{_MS}(?:,{_N}){{5}}",
+        file_name=r"(?P<date>\d{8})_.*trade",
+    ),
+    _lean_other(
+        name="Lean trades",
+        titles="time price size",
+        row=rf"{_MS},{_N},{_N}(?:,.*)?",
+        file_name=r"(?P<date>\d{8})_.*trade",
+    ),
+    _lean_other(name="Lean quotes", titles="time bid ask", row=rf"{_MS},{_N},{_N}"),
+    _lean_other(
+        name="Lean quotes",
+        titles="time bid bid_size ask ask_size",
+        row=rf"{_MS}(?:,[\d.]*){{4}}(?:,.*)?",
+        one_side_a_row=True,
     ),
     Layout(
-        "HistData bars",
-        titles="time open high low close",
+        "LOBSTER messages",
+        row=r"\d{1,5}(?:\.\d+)?,[1-7],\d+,\d+,-?\d+,-?1(?:,\w*)?",
+        refusal=ORDERS_WITHOUT_A_BOOK,
+    ),
+    Layout(
+        "HistData ticks", titles="time bid ask", row=rf"\d{{8}} \d{{9}},{_N},{_N},\d+", zone=HISTDATA_ZONE
+    ),
+    _ninja(
+        name="NinjaTrader ticks",
+        titles="time trade_price bid ask size",
+        row=rf"\d{{8}} \d{{6}} \d{{7}}(?:,{_N}){{4}}",
+    ),
+    _ninja(name="NinjaTrader ticks", titles="time price size", row=rf"\d{{8}} \d{{6}}(?: \d{{7}})?,{_N},\d+"),
+    # HistData's bars have the same shape, but never a volume.
+    _ninja(
+        name="NinjaTrader bars", titles=f"time {_OHLC} size", row=rf"\d{{8}} \d{{6}}(?:,{_N}){{4}},[1-9]\d*"
+    ),
+    _ninja(
+        name="NinjaTrader bars",
+        titles=f"time {_OHLC} size",
         row=rf"\d{{8}} \d{{6}}(?:,{_N}){{5}}",
-        zone="Etc/GMT+5",
+        file_name=r"\.(?:Last|Bid|Ask)\.txt$",
+        needs_name=True,
+    ),
+    Layout(
+        "HistData bars", titles=f"time {_OHLC}", row=rf"\d{{8}} \d{{6}}(?:,{_N}){{5}}", zone=HISTDATA_ZONE
     ),
     Layout(
         "TrueFX", titles="symbol time bid ask", row=rf"[a-z]{{3}}/[a-z]{{3}},[\d :.]+,{_N},{_N}", zone="UTC"
     ),
     Layout(
         "MetaTrader 4 bars",
-        titles="date time open high low close size",
+        titles=f"date time {_OHLC} size",
         row=rf"\d{{4}}\.\d\d\.\d\d,\d\d:\d\d(?::\d\d)?(?:,{_N}){{5}}",
     ),
 )
-
-SIDES = dict.fromkeys(("b", "buy", "1", "+1", "true"), 1.0) | dict.fromkeys(
-    ("a", "s", "sell", "-1", "false"), -1.0
-)
-
-# Each role's names, in tiers. The first tier that has a match decides, and two matches in it are ambiguous.
-ROLES: dict[str, tuple[str, ...]] = {
-    "time": (
-        "timestamp|datetime|timeanddate|dateandtime",
-        "time|zeit|uhrzeit|heure|hora",
-        "ts|t|tsevent|transacttime|transactiontime|tradetime|quotetime|exchangetime|opentime|siptimestamp",
-        "(?:gmt|utc|local|event|epoch|unix|close)time(?:stamp)?|epoch|unix|seconds|secs?|timeofday|tsrecv",
-    ),
-    "date": ("date|datum|fecha", "(?:trade|trading|quote)(?:date|day)|day"),
-    "bid": ("(?:best)?bid(?:price|px|prc)?|bp", "bidclose|closebid"),
-    "ask": ("(?:best)?(?:ask|offer|ofr)(?:price|px|prc)?|ap", "askclose|closeask"),
-    "bid_size": ("(?:best)?bid(?:size|siz|sz|qty|quantity|amount|volume|vol)",),
-    "ask_size": ("(?:best)?(?:ask|offer|ofr)(?:size|siz|sz|qty|quantity|amount|volume|vol)",),
-    "price": (
-        "price|preis|kurs|prix|precio",
-        "mid(?:price|px|point|quote)?|baseprice",
-        "last(?:price|px|trade)?|trade(?:price|px)|px|prc",
-        "close(?:price|last)?|closingprice",
-        "adj(?:usted)?close|p",
-    ),
-    "open": ("open(?:price)?",),
-    "high": ("high(?:price)?",),
-    "close": ("close(?:price|last)?|closingprice", "price|last"),
-    "size": ("size|qty|quantity|amount|shares|tradesize", "volume|vol"),
-    "trade_price": ("orderprice|tradeprice|price|last(?:price)?",),
-    "side": ("side|aggressor(?:side)?|takerside|direction",),
-    "event": ("event",),
-    "suspicious": ("suspicious",),
-    "symbol": (
-        "symbol|sym|symroot|ticker|instrument|pair|ric",
-        "instrumentid|security|stock|asset|contract|productid|permno|secid|isin|cusip|coin",
-    ),
-    "symbol_suffix": ("symsuffix",),
-}
-
-_UNITS: dict[str, TimestampUnit] = {
-    "s": "s",
-    "sec": "s",
-    "seconds": "s",
-    "ms": "ms",
-    "us": "us",
-    "µs": "us",
-    "ns": "ns",
-    "min": "min",
-    "minutes": "min",
-    "h": "h",
-    "hours": "h",
-}
-_REMARK = re.compile(
-    r"\s*[(\[](.*)[)\]]\s*$|(?<=[a-z])[_ ](s|sec|seconds|ms|us|ns|minutes|hours|utc|gmt|usd|eur)$"
-)
-_LEVEL = re.compile(r"(bid|ask)s?(\d*)(price|px|size|sz|qty|amount|volume|)(\d*)")
-
-
-def plain(title: str) -> str:
-    """A title without its case, spacing, punctuation or trailing remark such as "(ms)"."""
-    return re.sub(r"[\W_]", "", _REMARK.sub("", title.strip().lower()))
-
-
-def stated_unit(title: str) -> TimestampUnit | None:
-    remark = _REMARK.search(title.strip().lower())
-    return _UNITS.get(remark[1] or remark[2]) if remark else None
-
-
-def book_level(title: str) -> tuple[str, int] | None:
-    """For a title such as `bid_px_03` or `asks[2].amount`: its role and its number."""
-    match = _LEVEL.fullmatch(re.sub(r"[\W_]", "", title.lower()))
-    if not match or bool(match[2]) == bool(match[4]):
-        return None
-    return match[1] + ("" if match[3] in ("price", "px", "") else "_size"), int(match[2] or match[4])
-
-
-def looks_like_header(cells: list[str]) -> bool:
-    """Whether a row names a price, and a time or a second price."""
-    names = [plain(cell) for cell in cells[:500]]
-    found = {
-        role
-        for role in ("time", "date", "bid", "ask", "price", "open")
-        if any(re.fullmatch("|".join(ROLES[role]), name) for name in names)
-    }
-    return len(found) > 1 and bool(found - {"time", "date"})
+LAYOUTS = (*_WITH_HEADERS, *_WITHOUT_HEADERS)

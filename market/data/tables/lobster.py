@@ -11,22 +11,26 @@ from market.data.tables.delimited import TextTable
 from market.data.tables.layouts import LOBSTER
 from market.data.tables.sources import Source, file_source
 from market.data.tables.table import Table
+from market.data.tables.titles import roles_of
 from market.support.errors import InputError, located
 
-_PART = re.compile(r"(message|orderbook)(?=(?:_\d+)?\.\w+(?:\.gz)?$)")
+_PART = re.compile(r"(message|orderbook)(?=(?:_\d+)?\.\w+(?:\.(?:gz|xz|bz2|zst))?$)")
 _MESSAGE_WIDTH = len(LOBSTER.titles.split())
 
 
 def lobster_pair(source: Source, others: Mapping[str, Source]) -> tuple[Source, Source] | None:
     """The message and book files, if `source` is one of them. The other may lie beside it."""
     part = _PART.search(source.label)
-    if not part or re.search(rb"[A-Za-z]{2}", source.head(200).split(b"\n")[0].replace(b"null", b"")[:20]):
+    has_header = re.search(rb"[A-Za-z]{2}", source.head(200).split(b"\n")[0].replace(b"null", b"")[:20])
+    if not part or (has_header and not re.search(LOBSTER.file_name, source.name)):
         return None
     label = _PART.sub("orderbook" if part[1] == "message" else "message", source.label)
     if label not in others and not Path(label).is_file():
         if not re.search(LOBSTER.file_name, source.name):
             return None
-        problem = f"LOBSTER data needs both its files, and {Path(label).name} is missing"
+        problem = (
+            f"LOBSTER data needs both its files, the messages and the book, and {Path(label).name} is missing"
+        )
         raise InputError(problem, "Put it beside this one.", file=source.label)
     partner = others.get(label) or file_source(Path(label))
     return (source, partner) if part[1] == "message" else (partner, source)
@@ -45,6 +49,16 @@ class LobsterTable(Table):
             raise InputError(problem, "Rename the file if it is not LOBSTER data.")
         parts = ("ask", "ask_size", "bid", "bid_size")
         self.header = LOBSTER.titles.split() + [f"{part}_{level}" for level in levels for part in parts]
+        for table, expected in ((self._messages, ["time"]), (self._book, parts)):
+            found = [
+                (roles_of(title) or [(role, 0)])[0][0]
+                for title, role in zip(table.header or (), expected, strict=False)
+            ]
+            if found and (found != list(expected) or not (table.header or [""])[0]):
+                problem = f"starts with the column '{table.title('0')}', so it is not in LOBSTER's order"
+                raise InputError(
+                    problem, "Save it without an index and with its columns as they came.", file=table.label
+                )
         self.sample = self._beside(
             self._messages.sample[:, :_MESSAGE_WIDTH], self._book.sample[:, : 4 * len(levels)]
         )

@@ -7,9 +7,9 @@ import polars as pl
 
 from market.data.notes import Notes
 from market.data.options import SECOND, DecimalMark, TimestampUnit
-from market.data.tables.layouts import plain, stated_unit
 from market.data.tables.numbers import only_where, spelt_plainly, tidy
 from market.data.tables.table import Table
+from market.data.tables.titles import plain, stated_unit
 from market.data.times import numeric as numeric
 from market.data.times.stamp_reader import StampReader
 from market.support.errors import InputError

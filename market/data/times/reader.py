@@ -15,6 +15,8 @@ from market.data.times.stamp_reader import StampReader
 from market.data.times.stamps import parse_stamps
 from market.data.times.zones import LocalClock
 
+PARTS_OF_A_SECOND = {"millisecond": 10**6, "microsecond": 10**3, "nanosecond": 1}  # in nanoseconds
+_EVENING, _MORNING = 18 * 3600 * SECOND, 6 * 3600 * SECOND
 _NEW_SESSION = 2 * 3600 * SECOND
 
 
@@ -44,6 +46,9 @@ class TimeReader:
         self._notation = column.notation(options.timestamp_unit or layout.unit, beside_date=beside_date)
         self.description, self.dated = self._notation.description, self._notation.dated
         self.types = {self._time: self._notation.cells}
+        self._parts = {roles[role]: length for role, length in PARTS_OF_A_SECOND.items() if role in roles}
+        self.types |= dict.fromkeys(self._parts, pl.String())
+        self._evening_is_next_day = layout.evening_is_next_day
         self._date = date if date and not self.dated and _holds_dates(table.sample[date]) else None
         if self._date:
             self.types[self._date], self.dated = pl.String(), beside_date
@@ -59,7 +64,12 @@ class TimeReader:
     def instants(self, batch: pl.DataFrame) -> pl.Series:
         """Null where a cell cannot be read."""
         times, offsets = self._notation.read(batch[self._time])
-        if self._date and not self.dated:  # a time that is already past the first day needs no day's number
+        for column, length in self._parts.items():  # added only to times that lack a fraction of their own
+            part = tidy(batch[column]).cast(pl.Float64, strict=False).fill_null(0) * length
+            times += only_where(part.is_between(0, SECOND), part).cast(pl.Int64) * (times % SECOND == 0)
+        if self._date and self._evening_is_next_day:
+            times += _calendar_days(self._dates(batch, self._date), times)
+        elif self._date and not self.dated:  # a time that is already past the first day needs no day's number
             times += self._dates(batch, self._date) * (times < DAY)
         elif self._date:
             # A time of day that overruns the next day is in some other unit.
@@ -106,6 +116,14 @@ class TimeReader:
             stamps = self._stamps.parse(distinct, column)
             days = only_where(stamps["dated"], stamps["wall"])
         return cells.replace_strict(distinct, days // DAY * DAY, return_dtype=pl.Int64)
+
+
+def _calendar_days(trading_days: pl.Series, clock: pl.Series) -> pl.Series:
+    """A night session belongs to the next trading day, and runs from the evening of the weekday before."""
+    is_monday = (trading_days // DAY + 3) % 7 == 0
+    evening_before = trading_days - DAY * (1 + 2 * is_monday.cast(pl.Int64))
+    night = evening_before + DAY * (clock < _MORNING).cast(pl.Int64)
+    return night.zip_with((clock >= _EVENING) | (clock < _MORNING), trading_days)
 
 
 def _mark_of_times(sample: pl.Series, of_prices: DecimalMark, separator: str) -> DecimalMark:

@@ -17,8 +17,8 @@ _DATE = (
     r"|(?P<sas_day>\d{1,2})(?P<sas_month>[a-z]{3})(?P<sas_year>\d{4}))"
 )
 _CLOCK = (
-    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?P<half>[ap]m)?"
-    r"|(?P<packed_clock>\d{4}(?:\d\d)?)\.?(?P<packed_fraction>\d*)"
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,: ](?P<fraction>\d+))?)?\s*(?P<half>[ap]m)?"
+    r"|(?P<packed_clock>\d{4}(?:\d\d)?)[. ]?(?P<packed_fraction>\d*)"
 )
 _ZONE = (
     r"z|(?:utc|gmt)?\s?(?:(?P<sign>[-+])(?P<offset_hour>\d\d?):?(?P<offset_minute>\d\d)?)?|[a-z_]+/[a-z_/]+"

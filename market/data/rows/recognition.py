@@ -1,0 +1,88 @@
+"""Tells which layout a table has, and guesses the columns of one that has no header."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.tables.layouts import GENERIC, HISTDATA_NAME, HISTDATA_ZONE, LAYOUTS, LOBSTER, Layout
+from market.data.tables.lobster import LobsterTable
+from market.data.tables.table import Table
+from market.data.tables.titles import plain
+from market.support.errors import InputError
+
+
+def layout_of(table: Table) -> Layout:
+    layout = LOBSTER if isinstance(table, LobsterTable) else next(filter(_matcher(table), LAYOUTS), GENERIC)
+    if layout.refusal:
+        raise InputError(*layout.refusal)
+    if re.search(HISTDATA_NAME, table.name, re.IGNORECASE):  # it offers its data in others' layouts too
+        return layout._replace(zone=HISTDATA_ZONE, bar_stamp=None)
+    return layout
+
+
+def numbers_in(cells: pl.Series) -> pl.Series:
+    """Roughly, for judging what a column is."""
+    return cells.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
+
+
+def words_in(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String).str.strip_chars(' "').str.to_lowercase().str.strip_suffix(".0")
+
+
+def guess_roles(table: Table, notes: Notes) -> list[str]:
+    """A time, or a date and a time; then one price, a tight quote, a price and a size, or a bar."""
+    columns = [column for column in table.sample if column.null_count() < len(column)]
+    split = len(columns) > 2 and bool(columns[1].cast(pl.String).str.contains(":").all())
+    roles, numbers = (["date", "time"] if split else ["time"]), list(map(numbers_in, columns[1 + split :]))
+    if len(numbers) == 1:
+        return [*roles, "price"]
+    if len(numbers) == 2 and (numbers[1] / numbers[0]).is_between(1, 1.01).sum() > 0.8 * len(numbers[0]):
+        return [*roles, "bid", "ask"]
+    if (
+        len(numbers) == 2
+        and len(numbers[0]) >= 5
+        and _jitter(numbers[1]) > max(30 * _jitter(numbers[0]), 0.05)
+    ):
+        notes.assume(
+            "with no header, the columns are read as a time, a price and a size; --column changes that"
+        )
+        return [*roles, "price", "size"]
+    if len(numbers) in (4, 5, 6):
+        opening, high, low, close = numbers[:4]
+        inside = (low <= opening) & (opening <= high) & (low <= close) & (close <= high) & (high < 1.5 * low)
+        if inside.count() and inside.all() and (low < high).any():
+            notes.assume("with no header, the columns are read as bars: open, high, low, close, then volume")
+            return [*roles, "-", "-", "-", "close", "size"][: len(columns)]
+    return roles
+
+
+def _matcher(table: Table) -> Callable[[Layout], bool]:
+    titles = set(map(plain, table.header or ()))
+    rows = [",".join(map(_shape, row)).rstrip(",").lower() for row in table.sample.head(3).rows()]
+
+    def matches(layout: Layout) -> bool:
+        if layout.needs_name and not re.search(layout.file_name, table.name, re.IGNORECASE):
+            return False
+        if table.header:
+            return not layout.row and set(map(plain, layout.titles.split())) <= titles
+        return bool(layout.row) and any(re.fullmatch(layout.row, row) for row in rows)
+
+    return matches
+
+
+def _shape(cell: object) -> str:
+    """A cell without a spreadsheet's decimal comma, or the ".0" that it gives a whole number."""
+    return "" if cell is None else str(cell).replace(",", ".").removesuffix(".0")
+
+
+def _jitter(numbers: pl.Series) -> float:
+    """The usual change between rows, as a share of the value. A price has far less than a size."""
+    values = numbers.filter(numbers.abs() < 1e30).abs().to_numpy()
+    return (
+        float(np.mean(np.abs(np.diff(values)) / (values[1:] + values[:-1] + 1e-300)))
+        if len(values) > 1
+        else 0.0
+    )

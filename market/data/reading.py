@@ -2,21 +2,34 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.options import DateOrder, DecimalMark, ReadOptions, TimestampUnit
+from market.data.options import SECOND, BarStamp, DateOrder, DecimalMark, ReadOptions, TimestampUnit
+from market.data.plausibility import question_reading
 from market.data.rows.cleaning import Cleaner
 from market.data.rows.ordering import Sorter
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
-from market.data.tables.opening import Data, damaged, open_tables
+from market.data.tables.formats import damaged
+from market.data.tables.opening import Data, open_tables
 from market.data.tick_data import TickData
 from market.support.errors import InputError, located
 from market.support.files.spool import IN_MEMORY
 
 _SIGNED_FROM = 3  # distinct negative prices; fewer are dummies
+_HOUR = 3600 * SECOND
+
+
+class _File(NamedTuple):
+    reader: RowReader
+    start: float
+    end: float
+
+    def overlaps(self, other: "_File", margin: float = 0) -> bool:
+        return self.start < other.end + margin and other.start < self.end + margin
 
 
 def read_ticks(
@@ -29,10 +42,29 @@ def read_ticks(
     timestamp_unit: TimestampUnit | None = None,
     date_order: DateOrder | None = None,
     decimal: DecimalMark | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    price_scale: float | None = None,
+    bar_stamp: BarStamp | None = None,
 ) -> TickData:
-    """Read a file, a folder, a polars or pandas frame, or a list of them, into memory.
+    """Read recorded quotes and trades into memory, as `latentalpha inspect` does.
 
-    The keywords are needed only where an `InputError` asks for one. docs/data.md has the rules.
+    The keywords are needed only where an error or a warning asks for one. docs/data.md has the rules.
+
+    Args:
+        data: A file, a folder, a polars or pandas frame, or a list of them.
+        timezone: The zone in which days and windows are reckoned, such as "America/New_York".
+        symbol: The instrument to read, in data that holds several.
+        time_column: Short for `columns={"time": ...}`.
+        price_column: Short for `columns={"price": ...}`.
+        timestamp_unit: The unit of times that are numbers: "h", "min", "s", "ms", "us" or "ns".
+        date_order: The order of day, month and year: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark: "point" or "comma".
+        columns: The column for each role, by title or by number from 1, such as `{"bid": "BuyPrice1"}`.
+        price_scale: What the file's prices are divided by, such as 10000.
+        bar_stamp: Whether a bar's time is its "start" or its "end".
+
+    Raises:
+        InputError: The data cannot be read, or can be read in more than one way.
     """
     options = ReadOptions(
         timezone=timezone,
@@ -42,6 +74,9 @@ def read_ticks(
         timestamp_unit=timestamp_unit,
         date_order=date_order,
         decimal=decimal,
+        columns=dict(columns) if columns else None,
+        price_scale=price_scale,
+        bar_stamp=bar_stamp,
     )
     return load_ticks(data, options, memory=math.inf)
 
@@ -53,27 +88,25 @@ def load_ticks(
     if isinstance(data, TickData):
         return data
     notes, negatives = Notes(), set[float]()
-    sorter, readers = Sorter(notes, memory), []
+    sorter, files = Sorter(notes, memory), list[_File]()
     for table in open_tables(data, notes):
         with located(table.label):
             try:
-                readers.append(reader := RowReader(table, options, notes, depth=depth))
-                overlaps = sorter.add_file(_watched(reader, options, negatives))
+                reader = RowReader(table, options, notes, depth=depth)
+                files.append(_File(reader, *sorter.add_file(_watched(reader, options, negatives))))
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
                 raise damaged(error) from None
-            _check_alike(readers[0], reader)
-            if overlaps and not reader.times.dated:
-                problem = "has no dates, and its times overlap those of an earlier file"
-                raise InputError(problem, "Give one file at a time, or add a date or day column to each.")
-            notes.count("overlapping_files", overlaps, table.label)
-    if not readers:
+    if not files:
         raise InputError("no data was given", "Name a file.")
-    label = _label(data)
+    _check_together(files, notes)
+    files.sort(key=lambda file: not file.reader.has_quotes)
+    label, readers = _label(data), [file.reader for file in files]
     first = readers[0].times
     with located(label):
         check_symbols(set().union(*(reader.symbols for reader in readers)), options.symbol)
-        cleaner = Cleaner(notes, signed=len(negatives) >= _SIGNED_FROM)
-        return TickData(
+        columns = set().union(*(reader.columns for reader in readers))
+        cleaner = Cleaner(notes, signed=len(negatives) >= _SIGNED_FROM, columns=columns, memory=memory)
+        ticks = TickData(
             one_ahead(map(cleaner.clean, sorter.batches())),
             label=label,
             rows=sum(reader.rows for reader in readers),
@@ -81,7 +114,10 @@ def load_ticks(
             zone=(options.timezone or first.zone or "UTC") if first.dated else None,
             notes=notes,
             memory=memory,
+            trades=cleaner.trades,
         )
+    question_reading(ticks, options, is_bars=readers[0].is_bars)
+    return ticks
 
 
 def _label(data: Data) -> str:
@@ -101,14 +137,42 @@ def _watched(reader: RowReader, options: ReadOptions, negatives: set[float]) -> 
         yield batch
 
 
-def _check_alike(first: RowReader, other: RowReader) -> None:
-    """Files make one series only if they hold the same kind of thing."""
-    kinds = [
-        ("quotes" if "bid" in reader.reading.columns else "prices")
-        + (" with dates" if reader.times.dated else " without dates")
-        for reader in (first, other)
-    ]
-    if kinds[0] != kinds[1]:
-        raise InputError(
-            f"holds {kinds[1]}, but {first.reading.file} holds {kinds[0]}", "Give files of one kind."
-        )
+def _check_together(files: list[_File], notes: Notes) -> None:
+    """Files make one series if they hold the same kind of thing, or quotes and the trades among them."""
+    first, quotes = files[0].reader, [file for file in files if file.reader.has_quotes]
+    for index, file in enumerate(files):
+        reader, name = file.reader, file.reader.reading.file
+        sizeless = any(not each.has_quotes and not _has_trades(each) for each in (first, reader))
+        if reader.times.dated != first.times.dated or (reader.has_quotes != first.has_quotes and sizeless):
+            problem = f"holds {_kind(reader)}, but {first.reading.file} holds {_kind(first)}"
+            raise InputError(problem, "Give files of one kind, or quotes and trades with sizes.", file=name)
+        if quotes and not reader.has_quotes and reader.columns:
+            _check_among_quotes(file, quotes)
+        if any(
+            other.reader.has_quotes == reader.has_quotes and other.overlaps(file) for other in files[:index]
+        ):
+            if not reader.times.dated:
+                problem = "has no dates, and its times overlap those of an earlier file"
+                cure = "Give one file at a time, or add a date or day column to each."
+                raise InputError(problem, cure, file=name)
+            notes.count("overlapping_files", 1, name)
+
+
+def _check_among_quotes(trades: _File, quotes: list[_File]) -> None:
+    near, name = [file.reader for file in quotes if file.overlaps(trades, _HOUR)], trades.reader.reading.file
+    if not near:
+        problem = "holds trades of a time that no file has quotes for"
+        raise InputError(problem, "Add those quotes, or leave it out.", file=name)
+    if any(map(_has_trades, near)):
+        problem = f"holds trades, and so does {near[0].reading.file}, so they would count twice"
+        raise InputError(problem, "Leave it out.", file=name)
+
+
+def _has_trades(reader: RowReader) -> bool:
+    return bool(reader.columns & {"size", "total_size"})
+
+
+def _kind(reader: RowReader) -> str:
+    return ("quotes" if reader.has_quotes else "prices") + (
+        " with dates" if reader.times.dated else " without dates"
+    )

@@ -6,7 +6,9 @@ from msgspec import Struct
 from market.data.options import SECOND
 from market.data.rows.cleaning import price_moved
 from market.data.rows.reader import Reading
-from market.data.tick_data import TickData, total_of
+from market.data.rows.trades import KINDS
+from market.data.sessions import trading_hours
+from market.data.tick_data import TickData, trade_batches
 
 
 class Spread(Struct, frozen=True):
@@ -39,6 +41,8 @@ class Survey(Struct, frozen=True, kw_only=True):
     gaps: Gaps | None
     volume: float | None
     flow: float | None  # bought less sold
+    trades: dict[str, int]  # by kind
+    sessions: list[str]  # the trading hours of a usual day
     depth: int
     files: list[Reading]
 
@@ -59,6 +63,13 @@ def survey(data: TickData) -> Survey:
             spreads = (batch["ask"] - batch["bid"]).to_numpy().clip(0)
             spread_sum, widest = spread_sum + float(spreads.sum()), max(widest, float(spreads.max()))
         last_time, last_price, count = times[-1:], prices[-1:], count + len(times)
+    volume, flow, kinds = 0.0, 0.0, np.zeros(len(KINDS))
+    for trades in trade_batches(data):
+        volume, flow = (
+            volume + float(trades["size"].sum()),
+            flow + float((trades["size"] * trades["sign"]).sum()),
+        )
+        kinds += np.bincount(trades["kind"].to_numpy(), minlength=len(KINDS))
     return Survey(
         rows=data.rows,
         days=data.days,
@@ -74,8 +85,10 @@ def survey(data: TickData) -> Survey:
         tick_size=float(f"{smallest_step:.6g}") if smallest_step < np.inf else None,
         spread=Spread(spread_sum / count, widest) if data.has_quotes else None,
         gaps=Gaps(long_gaps, longest[0] / SECOND, data.describe_time(longest[1])) if longest[0] else None,
-        volume=total_of(data, "size"),
-        flow=total_of(data, "flow"),
-        depth=sum(role.startswith("bid") and "size" not in role for role in data.readings[0].columns),
+        volume=volume if "size" in data.columns else None,
+        flow=flow if "flow" in data.columns else None,
+        trades={kind: int(count) for kind, count in zip(KINDS, kinds, strict=True) if count},
+        sessions=list(map(str, trading_hours(data))) if longest[0] else [],
+        depth=sum(role.startswith("bid") and "size" not in role for role in data.columns),
         files=data.readings,
     )

@@ -13,6 +13,7 @@ from market.data.notes import Notes
 from market.data.options import SECOND, Window
 from market.data.rows.cleaning import price_moved
 from market.data.rows.reader import Reading
+from market.data.rows.trades import KINDS
 from market.data.times.zones import instant_of, local_time
 from market.support.errors import InputError
 from market.support.files.spool import IN_MEMORY, Spool
@@ -35,14 +36,20 @@ class Stretch(NamedTuple):
 
 
 class TickData(Printable):
-    """Recorded prices, one for each distinct time. `read_ticks` makes it."""
+    """Recorded prices, one for each distinct time, and the trades among them. `read_ticks` makes it.
+
+    Attributes:
+        rows: How many rows were read, before cleaning.
+        first_price: The first mid, or the first price where there are no quotes.
+        last_price: The last one.
+        timezone: The zone in which days and windows are reckoned, or None if the data has no dates.
+    """
 
     rows: int
-    """As read, before cleaning."""
     first_price: float
     last_price: float
     timezone: str | None
-    """What days and windows are reckoned in; None if the data has no dates."""
+    _trades: Iterable[pl.DataFrame] = ()  # older pickles have none
 
     def __init__(
         self,
@@ -54,7 +61,9 @@ class TickData(Printable):
         zone: str | None,
         notes: Notes,
         memory: float,
+        trades: Iterable[pl.DataFrame] = (),
     ) -> None:
+        self._trades = trades
         self.label, self.rows, self.readings, self.timezone, self.notes = label, rows, readings, zone, notes
         self.calendar: list[Day] = []
         self.columns: set[str] = set()
@@ -71,6 +80,7 @@ class TickData(Printable):
 
     @property
     def days(self) -> int:
+        """How many calendar days have rows."""
         return len(self.calendar)
 
     @property
@@ -85,23 +95,42 @@ class TickData(Printable):
 
     @property
     def has_quotes(self) -> bool:
-        return "bid" in self.readings[0].columns
+        """Whether the data has bids and asks."""
+        return "bid" in self.columns
 
     def to_frame(self) -> pl.DataFrame:
         """`time`, `day` (from 1) and `price`, then the quotes, sizes and depth that the data has.
 
         Without dates, `time` is in seconds. `size` is the quantity traded, `flow` that bought less that sold.
         """
-        frame, time = pl.concat(self._spool, how="diagonal"), pl.col("time")
+        frame = pl.concat(self._spool, how="diagonal")
         day = pl.Series([day.first for day in self.calendar]).search_sorted(frame["time"], "right")
-        shown = (
-            time.cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(self.timezone)
-            if self.timezone
-            else pl.Series("time", frame["time"].to_numpy() / SECOND)
+        others = pl.exclude("time", "turnover").fill_nan(None)
+        return frame.select(self._shown(frame["time"]), day.cast(pl.Int32).alias("day"), others)
+
+    def trades_frame(self) -> pl.DataFrame:
+        """A row for each trade: its `time`, `price`, `size`, `sign` and `kind`.
+
+        `sign` is 1 for a purchase, −1 for a sale, and 0 if unknown. `kind` is "regular", "hidden",
+        "off-exchange" or "auction". A bar, or a step of a running total, counts as one trade.
+        """
+        empty = pl.DataFrame(
+            schema={
+                "time": pl.Int64,
+                "price": pl.Float64,
+                "size": pl.Float64,
+                "sign": pl.Int8,
+                "kind": pl.Int8,
+            }
         )
-        return frame.select(
-            shown, day.cast(pl.Int32).alias("day"), pl.exclude("time", "turnover").fill_nan(None)
-        )
+        frame = pl.concat([empty, *self._trades])
+        kinds = pl.Series("kind", KINDS, pl.Enum(KINDS)).gather(frame["kind"])
+        return frame.with_columns(self._shown(frame["time"]), kinds)
+
+    def _shown(self, times: pl.Series) -> pl.Series:
+        if self.timezone:
+            return times.cast(pl.Datetime("ns", "UTC")).dt.convert_time_zone(self.timezone)
+        return pl.Series("time", times.to_numpy() / SECOND)
 
     def figures(self) -> dict[str, Any]:
         """A plotly figure of the price, by its title. Long data is reduced to its extremes."""
@@ -124,7 +153,7 @@ class TickData(Printable):
         return pl.DataFrame(rows, ["day", "from", "to", "price_changes"], orient="row")
 
     def batches(self, stretch: Stretch | None = None) -> Iterator[pl.DataFrame]:
-        """The rows of a stretch, led by the last one at or before its start."""
+        """The rows of a `stretch`, in nanoseconds, led by the last one at or before its start."""
         start, end = stretch or (self.calendar[0].first, self.calendar[-1].last)
         first = max((index for index, span in enumerate(self._spans) if span.start <= start), default=0)
         for index in range(first, len(self._spans)):
@@ -135,7 +164,7 @@ class TickData(Printable):
             yield rows[max(lead - 1, 0) : stop]
 
     def stretch(self, day: int, window: Window | None) -> Stretch | None:
-        """The part of a day (from 1) inside a window, or None if it has no rows there."""
+        """The part of a `day` (from 1) inside a `window`, or None if it has no rows there."""
         if not 1 <= day <= self.days:
             raise InputError(f"there is no day {day}", f"Give --day from 1 to {self.days}.", file=self.label)
         calendar = self.calendar[day - 1]
@@ -149,15 +178,17 @@ class TickData(Printable):
         return stretch if inside else None
 
     def known_until(self, stretch: Stretch) -> int:
-        """The price is known up to a row, or on to the stretch's end if the same day has a later row."""
+        """The price is known up to a row, or to the end of the `stretch` if that day has a later row."""
         day = bisect.bisect_right(self.calendar, stretch.end, key=lambda day: day.first) - 1
         return min(stretch.end, self.calendar[day].last)
 
     def describe_time(self, instant: int) -> str:
+        """An `instant`, in nanoseconds, as the local clock reads it."""
         time = local_time(instant, self.timezone or "UTC")
         return f"{time:%Y-%m-%d %H:%M:%S} {self.timezone}" if self.timezone else f"{time:%H:%M:%S}"
 
     def empty_window(self, day: int, window: str) -> InputError:
+        """The error for a `window` in which a `day` (from 1) has no rows."""
         first, last = (self.describe_time(instant) for instant in self.calendar[day - 1][1:3])
         cure = f"Day {day} runs from {first} to {last}: change --window" + (
             " or --timezone." if self.timezone else "."
@@ -209,7 +240,6 @@ def totals_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArr
     return totals
 
 
-def total_of(data: TickData, column: str) -> float | None:
-    """Over all rows, or None if the data has no such column."""
-    whole = np.array([data.calendar[0].first - 1, data.calendar[-1].last])
-    return float(totals_at(data, column, whole)[-1]) if column in data.columns else None
+def trade_batches(data: TickData) -> Iterable[pl.DataFrame]:
+    """As `trades_frame`, a batch at a time, with times in nanoseconds and kinds as their numbers."""
+    return data._trades

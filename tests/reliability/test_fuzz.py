@@ -16,10 +16,11 @@ from market.data.survey import survey
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import most_jumps
 from tests.market.data.test_layouts import LAYOUTS, TABLES
-from tests.support import FULL_MODEL
+from tests.support import FULL_MODEL, ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
+CASES = [file.read_text() for file in sorted((ROOT / "tests/cases").glob("*.csv"))]
 SCRAPS = [
     b"",
     b"nan",
@@ -60,6 +61,11 @@ FLAGS = st.lists(
             ("decimal", "comma"),
             ("timezone", "Europe/Berlin"),
             ("symbol", "A"),
+            ("bar_stamp", "start"),
+            *(
+                ("columns", {role: 3})
+                for role in ("bid", "size", "total_size", "side", "type", "millisecond", "none")
+            ),
         ]
     ),
     max_size=2,
@@ -69,6 +75,8 @@ KEYS = """
     market.generator market.regime_path market.custom market.volatility market.jump_size market.initial_price
     market.excitation_decay market.sample_interval market.regimes.2.level market.regimes.2.reversion
     impact impact.temporary objective.running_penalty objective.terminal_penalty objective.inventory
+    objective.target objective.band objective.one_way objective.max_participation expected_volume order
+    origins origins.horizon market.fit data.columns
     agents agents.1 agents.1.type agents.1.model agents.1.model.prior agents.1.params agents.1.latency
 """
 
@@ -111,7 +119,7 @@ def test_any_value_for_any_key_runs_or_is_refused(key, value):
 
 
 @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
-@given(st.sampled_from([*LAYOUTS.values(), *TABLES]), EDITS, FLAGS)
+@given(st.sampled_from([*LAYOUTS.values(), *TABLES, *CASES]), EDITS, FLAGS)
 def test_mangled_data_is_read_or_refused(text, edits, flags):
     def read(file):
         assert survey(data := read_ticks(file, **dict(flags))).rows > 0

@@ -13,7 +13,7 @@ def inspect(files: flags.Files, *, reading: flags.Reading) -> Outcome:
     from market.data.options import ReadOptions
     from market.support.files.documents import FORMAT
 
-    options = ReadOptions(**reading)  # type: ignore[arg-type]
+    options = ReadOptions(**reading)
     from market.data.reading import load_ticks
     from market.data.survey import survey
 
@@ -43,9 +43,11 @@ def _show(label: str, found: dict[str, Any], routine: list[str]) -> None:
         "from": found["first_time"],
         "to": found["last_time"],
         "days": f"{found['days']:,}" + (f" ({', '.join(dates)})" if len(dates) > 1 else ""),
+        "hours": ", ".join(found["sessions"]),
         "rows": f"{found['rows']:,}",
         "price": f"{found['first_price']:.10g} to {found['last_price']:.10g},"
         f" with {found['price_changes']:,} changes within days",
+        "trades": ", ".join(f"{count:,} {kind}" for kind, count in found["trades"].items()),
         "volume": "" if found["volume"] is None else f"{found['volume']:,.10g}",
         "bought less sold": "" if found["flow"] is None else f"{found['flow']:+,.10g}",
         "tick size": f"{found['tick_size']:g}" if found["tick_size"] else "",

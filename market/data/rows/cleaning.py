@@ -1,16 +1,20 @@
 """The one cleaning step: sorted rows in, one row with a price for each distinct time out."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from market.data.notes import Notes
+from market.data.rows.trades import AUCTION
 from market.support.errors import LARGEST_NUMBER
+from market.support.files.spool import IN_MEMORY, Spool
 
 Column = NDArray[np.float64]
 
+_OF_TRADES = ("size", "total_size", "trade_price", "sign", "kind")
 _DUMMY_MULTIPLE = 20
 _LEAP = 4 / 3
 _MID_DIGITS = 13
@@ -22,50 +26,122 @@ def price_moved(prices: Column) -> NDArray[np.bool_]:
 
 
 class Cleaner:
-    """With `signed`, the series is one that crosses zero, so zero and negative prices are real."""
+    """With `signed`, the series is one that crosses zero, so zero and negative prices are real.
 
-    def __init__(self, notes: Notes, *, signed: bool) -> None:
-        self._notes, self._signed = notes, signed
+    `columns` are all that any batch may have. Each trade is kept in `trades`, with its own price and size.
+    """
+
+    def __init__(
+        self, notes: Notes, *, signed: bool, columns: Collection[str] = (), memory: float = IN_MEMORY
+    ) -> None:
+        self._notes, self._signed, self._columns = notes, signed, columns
         self._held: dict[str, float] = {}
         self._decimals: int | None = None
+        self.trades: Spool[pl.DataFrame] = Spool(memory / 4)
 
     def clean(self, rows: pl.DataFrame) -> pl.DataFrame:
-        times = rows["time"].to_numpy()
-        columns: dict[str, Column] = {name: rows[name].to_numpy() for name in rows.columns if name != "time"}
+        times, columns = rows["time"].to_numpy(), self._all_columns(rows)
         sides = ["bid", "ask"] if "bid" in columns else ["price"]
-        missing = {side: self._missing(columns[side]) for side in sides}
-        incomplete = np.count_nonzero(np.logical_or.reduce(list(missing.values())))
-        self._notes.count("one_sided_quotes" if "bid" in columns else "missing_prices", incomplete)
-        for name, values in columns.items():
-            side = name.removesuffix("_size")
-            if side in missing:
-                columns[name] = self._held_over(name, values, missing[side])
-            elif name[:3] in ("bid", "ask") and "size" not in name:
-                columns[name] = np.where(np.isfinite(values) & (values > 0), values, np.nan)
+        trades = {name: columns.pop(name) for name in _OF_TRADES if name in columns}
+        self._hold_missing(columns, sides)
+        if "price" in columns:
+            trades["trade_price"] = columns["price"]
 
-        if "size" in columns:
-            columns["turnover"] = _turnover(columns)
-
-        last = np.append(times[1:] != times[:-1], True)
-        if not last.all():
-            self._notes.count("repeated_times", len(last) - np.count_nonzero(last))
-            ends = np.flatnonzero(last)
-            starts = np.append(0, ends[:-1] + 1)
-            times = times[ends]
-            for name, values in columns.items():
-                adds_up = name in ("size", "flow", "turnover")
-                columns[name] = np.add.reduceat(np.nan_to_num(values), starts) if adds_up else values[ends]
-
+        is_last = np.append(times[1:] != times[:-1], True)
+        ends = None if is_last.all() else np.flatnonzero(is_last)
+        if ends is not None:
+            self._notes.count("repeated_times", len(times) - len(ends))
+            columns = {name: values[ends] for name, values in columns.items()}
         if "bid" in columns:
             bid, ask = columns["bid"], columns["ask"]
             self._notes.count("locked_quotes", np.count_nonzero(bid == ask))
             self._notes.count("crossed_quotes", np.count_nonzero(bid > ask))
             columns["price"] = self._mid(bid, ask)
+        if "size" in trades or "total_size" in trades:
+            columns |= self._traded(times, trades, is_last, columns["price"] if "bid" in columns else None)
+
         unpriced = int(np.count_nonzero(np.isnan(columns["price"]))) if math.isnan(columns["price"][0]) else 0
         self._notes.count("before_first_price", unpriced)
         self._count_leaps(columns["price"][unpriced:])
-        order = dict.fromkeys(["price", *sides, *columns])
+        order = dict.fromkeys(
+            ["price", *sides, *(name for name in ("size", "flow") if name in columns), *columns]
+        )
+        times = times if ends is None else times[ends]
         return pl.DataFrame({"time": times} | {name: columns[name] for name in order}).slice(unpriced)
+
+    def _all_columns(self, rows: pl.DataFrame) -> dict[str, Column]:
+        """Beside files of quotes, the rows of a file of trades set no price, and hold the quote."""
+        columns: dict[str, Column] = {name: rows[name].to_numpy() for name in rows.columns if name != "time"}
+        for name in sorted(set(self._columns) - columns.keys() - {"time"}):
+            columns[name] = np.full(len(rows), np.nan)
+        if "bid" in columns and "price" in columns:
+            prices = columns.pop("price")
+            is_trade = ~np.isnan(prices)
+            columns["trade_price"] = np.where(is_trade, prices, columns.get("trade_price", np.nan))
+            columns["partial"] = np.where(is_trade, 1.0, columns.get("partial", 0.0))
+        return columns
+
+    def _hold_missing(self, columns: dict[str, Column], sides: list[str]) -> None:
+        partial = columns.pop("partial") == 1 if "partial" in columns else None
+        missing = {side: self._missing(columns[side]) for side in sides}
+        incomplete = np.logical_or.reduce(list(missing.values()))
+        incomplete = incomplete if partial is None else incomplete & ~partial
+        self._notes.count(
+            "one_sided_quotes" if "bid" in columns else "missing_prices", np.count_nonzero(incomplete)
+        )
+        for name, values in columns.items():
+            side = name.removesuffix("_size")
+            if side in missing:
+                columns[name] = self._held_over(name, values, missing[side])
+            elif name[:3] in ("bid", "ask"):
+                if "size" not in name and not (values.min() > 0 and values.max() < np.inf):
+                    values = np.where(np.isfinite(values) & (values > 0), values, np.nan)
+                columns[name] = values if partial is None else self._held_over(name, values, partial)
+
+    def _traded(
+        self,
+        times: NDArray[np.int64],
+        trades: dict[str, Column],
+        is_last: NDArray[np.bool_],
+        mids: Column | None,
+    ) -> dict[str, Column]:
+        """Keeps the trades, and gives their size, flow and turnover at each distinct time."""
+        size = self._from_totals(trades["total_size"]) if "total_size" in trades else trades["size"]
+        rows = np.flatnonzero((size > 0) & (size < LARGEST_NUMBER**2))
+        ends = np.flatnonzero(is_last)
+        moment, count = ends.searchsorted(rows), len(ends)
+        size, unknown = size[rows], np.full(len(rows), np.nan)
+        price, sign, kind = (trades[name][rows] if name in trades else unknown for name in _OF_TRADES[2:])
+        if mids is not None:
+            # Rows with one time give their trades first, so a trade meets the quote of the time before.
+            before = np.append(self._held.get("mid", np.nan), mids[:-1])[moment]
+            self._held["mid"] = mids[-1]
+            price = np.where(
+                (np.abs(price) <= LARGEST_NUMBER) & ((price > 0) | self._signed), price, mids[moment]
+            )
+            inferred = np.sign(price - before) * (np.abs(price - before) > 1e-9 * np.abs(price))
+            sign = np.where(np.isnan(sign), inferred, sign)
+        sign, kind = np.nan_to_num(sign) * (kind != AUCTION), np.nan_to_num(kind)
+        kept = pl.DataFrame(
+            {
+                "time": times[rows],
+                "price": price,
+                "size": size,
+                "sign": sign.astype(np.int8),
+                "kind": kind.astype(np.int8),
+            }
+        )
+        self.trades.append(kept, kept.estimated_size())
+        sums = {"size": size, "turnover": np.nan_to_num(size * price)}
+        sums |= {"flow": size * sign} if "sign" in trades or mids is not None else {}
+        return {name: np.bincount(moment, values, count).astype(np.float64) for name, values in sums.items()}
+
+    def _from_totals(self, totals: Column) -> Column:
+        """What a running total gained. The first says nothing of when; after a fall it has started again."""
+        before = self._held.get("total", np.nan)
+        totals = self._held_over("total", totals, ~(np.abs(totals) < LARGEST_NUMBER**2))
+        gains = np.diff(totals, prepend=before)
+        return np.where(gains < 0, totals * (totals < -gains), gains)
 
     def _count_leaps(self, prices: Column) -> None:
         if len(prices) and not self._signed:
@@ -104,13 +180,6 @@ class Cleaner:
         if self._decimals is None and not math.isnan(mid[-1]):
             self._decimals = _MID_DIGITS - math.ceil(math.log10(max(abs(bid[-1]), abs(ask[-1])) or 1))
         return mid.round(self._decimals or 0, out=mid)
-
-
-def _turnover(columns: dict[str, Column]) -> Column:
-    """Each row's size times its trade's own price, or the mid where that is not given."""
-    price = (columns["bid"] + columns["ask"]) / 2 if "bid" in columns else columns["price"]
-    own = columns.pop("trade_price", price)
-    return columns["size"] * np.where(np.isfinite(own) & (own > 0), own, price)
 
 
 def _is_nines(price: float) -> bool:

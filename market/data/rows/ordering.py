@@ -25,10 +25,9 @@ class Sorter:
         self._notes = notes
         self._spool: Spool[pl.DataFrame] = Spool(memory)
         self._pieces: list[_Piece] = []
-        self._files: list[tuple[float, float]] = []
 
-    def add_file(self, batches: Iterable[pl.DataFrame]) -> bool:
-        """Returns whether it overlaps an earlier file in time."""
+    def add_file(self, batches: Iterable[pl.DataFrame]) -> tuple[float, float]:
+        """Returns its earliest and latest times."""
         latest = -math.inf
         first, rises, falls, largest_fall = len(self._spool), 0, 0, 0
         found: list[tuple[int, bool, bool]] = []
@@ -53,10 +52,7 @@ class Sorter:
             self._pieces.append(
                 _Piece(earliest, rank, first + index, reverse, descending if reverse else ascending)
             )
-        start = min((earliest for earliest, *_ in found), default=math.inf)
-        overlaps = any(start < end and other_start < latest for other_start, end in self._files)
-        self._files.append((start, latest))
-        return overlaps
+        return min((earliest for earliest, *_ in found), default=math.inf), latest
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """Sorted batches. Rows with one time keep their order, and stay in one batch."""

@@ -1,25 +1,30 @@
 """The one reader: any table, by its layout and roles, to rows with standard columns, in file order."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 from msgspec import Struct
 
 from market.data.notes import Notes
-from market.data.options import DAY, SECOND, DecimalMark, ReadOptions
-from market.data.rows.roles import identify
-from market.data.tables.layouts import SIDES, plain
+from market.data.options import DecimalMark, ReadOptions
+from market.data.rows.bars import Bars
+from market.data.rows.recognition import layout_of, numbers_in, words_in
+from market.data.rows.roles import SIZE_ROLES, assign_roles
+from market.data.rows.trades import Columns, TradeReader, is_among, mapped
+from market.data.rows.words import ROW_TYPES
 from market.data.tables.numbers import find_decimal_mark, tidy, to_numbers
 from market.data.tables.table import Table
+from market.data.tables.titles import read_title
 from market.data.times.reader import TimeReader
 from market.support.errors import InputError, suggestion
 
 _PRICE_ROLE = re.compile(r"price|close|trade_price|(bid|ask)(_\d+)?")
-_SIZE_ROLE = re.compile(r"size|(bid|ask)_size(_\d+)?")
+_SIZE_ROLE = re.compile(rf"{'|'.join(SIZE_ROLES)}|(bid|ask)_size(_\d+)?")
 _SENTINELS = (9_999_999_999.0, float(2**63))  # LOBSTER's and Databento's "no price"
-_FIXED_POINT = 10**9  # Databento's scale, in exports whose prices have no decimal point
+_WHOLE: dict[str, pl.DataType] = {"order_id": pl.UInt64(), "flags": pl.Int64()}
+_FIXED_POINT, _LEAST_FIXED_POINT = 10**9, 10**5
 
 
 class Reading(Struct, frozen=True):
@@ -33,55 +38,63 @@ class Reading(Struct, frozen=True):
 
 
 class RowReader:
-    """Rows have `time`, then `price` or `bid` and `ask`, and the sizes and depth that the file holds.
+    """Rows have `time`, then `price` or `bid` and `ask`, and the sizes, depth and trades that the file holds.
 
-    A dummy price comes out as infinity, for the cleaning step to count.
+    A dummy price comes out as infinity, for the cleaning step to count. `partial` marks the rows that are
+    not meant to hold a whole quote.
     """
 
     def __init__(self, table: Table, options: ReadOptions, notes: Notes, *, depth: bool) -> None:
         if not len(table.sample):
             raise InputError("has a header but no rows of data", "Export the data again.")
         self._table, self._options, self._notes, self._depth = table, options, notes, depth
-        self._layout, roles = identify(table, options)
+        self._layout = layout = layout_of(table)
+        roles = assign_roles(table, layout, options, notes)
         self._roles = {role: column for role, column in roles.items() if depth or not re.search(r"_\d", role)}
         self._prices = [role for role in self._roles if _PRICE_ROLE.fullmatch(role)]
         self._sizes = [role for role in self._roles if _SIZE_ROLE.fullmatch(role)]
         self._top = [roles[role] for role in ("price", "close", "bid", "ask") if role in roles]
         sample = pl.concat(table.sample[column].cast(pl.String) for column in self._top)
         self._mark: DecimalMark = options.decimal or find_decimal_mark(sample, table.separator, notes)
-        self._scale = self._layout.price_scale
-        if self._layout.name == "Databento" and sample.str.contains(r"^-?\d{7,}$").all():
-            self._scale = _FIXED_POINT
-        self.times = TimeReader(table, roles, self._layout, options, self._mark, notes)
+        self._scale = options.price_scale or self._layout_scale(sample)
+        self.times = TimeReader(table, roles, layout, options, self._mark, notes)
+        self._trades = TradeReader(self._roles, layout, notes)
         self.rows = 0
         self.symbols: set[str] = set()
-        named = re.search(self._layout.file_name, table.name, re.IGNORECASE)
+        self.columns: set[str] = set()  # those that it has given
+        named = re.search(layout.file_name, table.name, re.IGNORECASE)
         self._file_symbol = named.groupdict().get("symbol") if named else None
-        self._bar_length = self._find_bar_length() if "close" in roles else 0
-        columns = {role: table.describe(column) for role, column in roles.items()}
-        time = self.times.description
-        time += (
-            f"; bars of {round(self._bar_length / SECOND, 6):g} s, each known at its end"
-            if self._bar_length
-            else ""
+        self._bars = self._find_bars()
+        kinds = (
+            {ROW_TYPES.get(word) for word in words_in(table.sample[roles["type"]])}
+            if "type" in roles
+            else set()
         )
-        self.reading = Reading(table.label, table.format, self._layout.name, columns, time)
+        self._has_quote_rows = bool(kinds & {"bid", "ask"})
+        self.has_quotes = "bid" in roles or self._has_quote_rows or bool(layout.updates)
+        self.is_bars = self._bars is not None
+        time = self.times.description + (f"; {self._bars.description}" if self._bars else "")
+        columns = {role: table.describe(column) for role, column in roles.items()}
+        self.reading = Reading(table.label, table.format, layout.name, columns, time)
 
     def batches(self) -> Iterator[pl.DataFrame]:
         numeric: pl.DataType = pl.Float64() if self._mark == "point" else pl.String()
         types = {
-            column: numeric if role in self._prices + self._sizes else pl.String()
+            column: numeric if role in self._prices + self._sizes else _WHOLE.get(role, pl.String())
             for role, column in self._roles.items()
         }
+        rebuild = self._book_builder()
         for batch in one_ahead(self._table.batches(types | self.times.types, self._notes)):
             batch = self._with_times(batch)
             self.rows += len(batch)
             batch = self._without_flagged(self._of_one_symbol(batch))
-            if len(batch):
-                yield self._standard_columns(batch)
+            if len(batch) and len(rows := pl.DataFrame(rebuild(batch, self._standard_columns(batch)))):
+                self.columns.update(rows.columns)
+                yield rows
 
     def _with_times(self, batch: pl.DataFrame) -> pl.DataFrame:
-        batch = batch.with_columns(time=self.times.instants(batch) + self._bar_length)
+        stamps = self.times.instants(batch)
+        batch = batch.with_columns(time=self._bars.known_at(stamps) if self._bars else stamps)
         if not batch["time"].has_nulls():
             return batch
         columns = list(self.times.types)
@@ -123,7 +136,8 @@ class RowReader:
             cells = pl.repeat(self._file_symbol, len(batch), eager=True)
         else:
             return batch
-        names = {cell: name for cell in cells.unique() if (name := cell.replace(" ", "").strip('."').upper())}
+        spelt = {cell: cell.replace(" ", "").strip('."').upper() for cell in cells.unique()}
+        names = {cell: re.sub(r"^(\d+)\.0$", r"\1", name) for cell, name in spelt.items() if name}
         self.symbols.update(names.values())
         if self._options.symbol is None:
             return batch
@@ -131,32 +145,51 @@ class RowReader:
         return self._notes.drop("other_symbols", batch, cells.is_in(others))
 
     def _without_flagged(self, batch: pl.DataFrame) -> pl.DataFrame:
-        if self._layout.halt_events:
-            batch = self._notes.drop(
-                "halts", batch, self._words(batch, "event").is_in(self._layout.halt_events)
+        roles, drop = self._roles, self._notes.drop
+        if self._layout.halt_events and len(batch):
+            batch = drop("halts", batch, is_among(batch[roles["event"]], self._layout.halt_events))
+        if "suspicious" in roles and len(batch):
+            batch = drop("suspicious", batch, is_among(batch[roles["suspicious"]], ("1", "true")))
+        if "type" in roles and len(batch):
+            wanted = tuple(
+                word for word, kind in ROW_TYPES.items() if self._has_quote_rows or kind == "trade"
             )
-        if "suspicious" in self._roles:
-            batch = self._notes.drop(
-                "suspicious", batch, self._words(batch, "suspicious").is_in(["1", "true"])
-            )
-        return batch
+            batch = drop("other_types", batch, ~is_among(batch[roles["type"]], wanted))
+        return self._trades.without_cancelled(batch) if len(batch) else batch
 
-    def _standard_columns(self, batch: pl.DataFrame) -> pl.DataFrame:
-        columns = {"time": batch["time"]} | {role: self._numbers(batch, role) for role in self._sizes}
+    def _standard_columns(self, batch: pl.DataFrame) -> Columns:
+        columns = {"time": batch["time"]}
+        for role in self._sizes:
+            sizes = self._numbers(batch, role)
+            columns[role] = _divided(sizes, self._scale) if self._layout.scales_sizes else sizes
         for role in self._prices:
             prices = self._numbers(batch, role)
             if (prices.abs() >= _SENTINELS[0]).any():
                 prices = prices.set(prices.abs().is_in(_SENTINELS).fill_null(False), float("inf"))
-            # numpy divides exactly; polars would multiply by the reciprocal.
-            columns["price" if role == "close" else role] = (
-                prices if self._scale == 1 else pl.Series(prices.to_numpy() / self._scale)
+            columns["price" if role == "close" else role] = _divided(prices, self._scale)
+        self._trades.complete(batch, columns)
+        if self._has_quote_rows:
+            _split_by_type(columns, batch[self._roles["type"]])
+        if self._has_quote_rows or self._layout.one_side_a_row:
+            columns["partial"] = pl.repeat(1.0, len(batch), eager=True)
+        return columns
+
+    def _book_builder(self) -> Callable[[pl.DataFrame, Columns], Columns]:
+        if not self._layout.updates:
+            return lambda _batch, columns: columns
+        from market.data.rows.book import DEPTH, BookBuilder
+
+        builder, roles = BookBuilder(DEPTH if self._depth else 1), self._roles
+        if not {"price", "size", "side"} <= roles.keys():
+            raise InputError("lacks the price, the size or the side of its updates", "Export the data again.")
+        if self._layout.updates == "orders":
+            names = [roles[role] for role in ("side", "event", "order_id", "flags")]
+            return lambda batch, columns: builder.from_orders(columns, *batch[names])
+        if not is_among(self._table.sample[roles["snapshot"]], ("true", "1")).any():
+            self._notes.assume(
+                "the updates start with no snapshot, so a level is unknown until it first changes"
             )
-        if "size" in columns and self._layout.trade_events and "event" in self._roles:
-            columns["size"] = columns["size"] * self._words(batch, "event").is_in(self._layout.trade_events)
-        if "side" in self._roles:
-            sign = self._words(batch, "side").replace_strict(SIDES, default=0.0, return_dtype=pl.Float64)
-            columns["flow"] = columns["size"] * sign * (-1 if self._layout.side_of_maker else 1)
-        return pl.DataFrame(columns)
+        return lambda batch, columns: builder.from_levels(columns, *batch[[roles["side"], roles["snapshot"]]])
 
     def _numbers(self, batch: pl.DataFrame, role: str) -> pl.Series:
         column = self._roles[role]
@@ -175,20 +208,51 @@ class RowReader:
             )
         return numbers
 
-    def _words(self, batch: pl.DataFrame, role: str) -> pl.Series:
-        return batch[self._roles[role]].cast(pl.String).str.strip_chars().str.to_lowercase()
+    def _layout_scale(self, sample: pl.Series) -> int:
+        """Prices are scaled only if they are whole, as a file may have been saved again in decimals."""
+        prices = numbers_in(sample).drop_nulls().drop_nans()
+        scale, prices = self._layout.price_scale, prices.filter(prices != 0)
+        if scale == 1 or not (prices == prices.floor()).all():
+            return 1
+        # An index future's prices are whole numbers too.
+        return 1 if scale == _FIXED_POINT and (prices.abs() < _LEAST_FIXED_POINT).any() else scale
 
-    def _find_bar_length(self) -> int:
-        """How long after its stamp a bar's close is known: the most common spacing."""
-        if plain(self._table.title(self._roles["time"])) == "closetime":
-            return 0
-        clock = TimeReader(self._table, self._roles, self._layout, self._options, self._mark, Notes())
-        gaps = clock.instants(self._table.sample).drop_nulls().unique().sort().diff().drop_nulls()
-        if not len(gaps):
-            raise InputError("one bar does not show how long bars are", "Give two bars or more.")
-        length = int(gaps.mode().sort()[0])
-        # A daily close belongs to its own day, not to the next one's first instant.
-        return length if length < 0.9 * DAY else round(int(gaps.sort()[0]) / DAY) * DAY - 1000
+    def _find_bars(self) -> Bars | None:
+        def words(role: str) -> frozenset[str]:
+            return (
+                read_title(self._table.title(self._roles[role])).words if role in self._roles else frozenset()
+            )
+
+        stamp = self._options.bar_stamp or ("end" if "close" in words("time") else self._layout.bar_stamp)
+        is_quote_bars = "close" in words("bid") or self._layout.bar_stamp == "start"
+        if "close" not in self._roles and not is_quote_bars and not self._options.bar_stamp:
+            return None
+
+        def stamps(batches: Iterable[pl.DataFrame]) -> pl.Series:
+            clock = TimeReader(self._table, self._roles, self._layout, self._options, self._mark, Notes())
+            return pl.concat(map(clock.instants, batches))
+
+        whole_file = self._table.batches(self.times.types, Notes())
+        return Bars(stamps([self._table.sample]), lambda: stamps(whole_file), stamp, self._notes)
+
+
+def _divided(numbers: pl.Series, scale: float) -> pl.Series:
+    """numpy divides exactly; polars would multiply by the reciprocal."""
+    return numbers if scale == 1 else pl.Series(numbers.to_numpy() / scale)
+
+
+def _split_by_type(columns: Columns, types: pl.Series) -> None:
+    """Each row is a bid, an ask or a trade, with its price and size in the same two columns."""
+    kinds = mapped(types, lambda words: words.replace_strict(ROW_TYPES, default=""))
+    prices, sizes = columns.pop("price"), columns.pop("size", None)
+    for kind, price, size in (
+        ("bid", "bid", "bid_size"),
+        ("ask", "ask", "ask_size"),
+        ("trade", "trade_price", "size"),
+    ):
+        columns[price] = prices.set(kinds != kind, None)
+        if sizes is not None:
+            columns[size] = sizes.set(kinds != kind, None)
 
 
 def one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:

@@ -106,7 +106,7 @@ def test_a_late_date_settles_day_or_month_first(write):
         ("time,price,Price\n0,5,6\n", "--price-column", {"price_column": "3"}, (0, 6)),
         ("0,5,100\n1,5,200\n", "--price-column", {"price_column": "2"}, (0, 5)),
         ("time,name,price\n0,A,10\n0,B,300\n1,A,11\n1,B,301\n", "A, B. Choose", {"symbol": "B"}, (0, 300)),
-        ("time,type,price\n0,BID,9\n0,ASK,10\n1,BID,9\n1,ASK,10\n", "ASK, BID", {"symbol": "ask"}, (0, 10)),
+        ("time,type,price\n0,BID,9\n0,ASK,10\n1,BID,9\n1,ASK,10\n", None, {"symbol": "ask"}, (0, 10)),
         ("time,price\n26-01-02 00:00,5\n", "--date-order ymd", {"date_order": "ymd"}, (1_767_312_000, 5)),
         ("when,price\n7,5\n", "--time-column", {"time_column": "when"}, (7, 5)),
         ('time,price\n0,"1,234"\n', "--decimal", {"decimal": "comma"}, (0, 1.234)),

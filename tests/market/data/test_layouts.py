@@ -1,19 +1,23 @@
 """Every layout and container, in small files of our own making."""
 
+import bz2
 import gzip
 import io
 import json
+import lzma
+import sys
 import zipfile
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import zstandard
 from scipy.io import savemat
 
 import simulator
 from market import InputError, read_ticks
-from tests.support import latentalpha, latentalpha_json
+from tests.support import ROOT, latentalpha, latentalpha_json
 
 # Each holds the prices 20.01 and 20.03, a second apart, the first at 14:30 UTC on 1 June 2026.
 SECONDS = 1_780_324_200
@@ -140,6 +144,41 @@ def test_archives_folders_and_several_files(write, tmp_path):
     packed = write("all.zip", zipped({"a.csv.gz": gzip.compress(PLAIN.encode()), "__MACOSX/._a.csv": "x"}))
     for source in (parts, tmp_path / "parts", packed, write("no_suffix", gzip.compress(PLAIN.encode()))):
         assert_is_the_series(read_ticks(source))
+
+
+@pytest.mark.parametrize("compress", [bz2.compress, lzma.compress, zstandard.compress, gzip.compress])
+def test_compressed_files_are_read_and_refused_if_cut_short(write, compress):
+    header, first, second = PLAIN.encode().splitlines(keepends=True)
+    assert_is_the_series(read_ticks(write("a.dat", compress(header + first) + compress(second))))
+    with pytest.raises(InputError, match=r"a\.dat: cannot be read"):
+        read_ticks(write("a.dat", compress(header + first * 500)[:-6]))
+
+
+def test_json_and_feather(write, tmp_path):
+    frame = pl.read_csv(PLAIN.encode()).with_columns(nested=pl.struct("time"))
+    frame.write_ipc(tmp_path / "a.feather")
+    for file in (
+        write("a.jsonl", frame.write_ndjson()),
+        write("a.json", frame.write_json()),
+        tmp_path / "a.feather",
+    ):
+        assert_is_the_series(read_ticks(file))
+
+
+def test_notes_in_an_archive_are_skipped(write):
+    members = {
+        "a.csv": PLAIN,
+        "a.txt": "Gap of 69s found between 1 and 2.",
+        "terms.txt": "Use this as you like, 2026.",
+    }
+    assert_is_the_series(read_ticks(write("all.zip", zipped(members))))
+
+
+def test_a_format_of_the_extra_names_what_to_install(monkeypatch):
+    for module, case in (("zstandard", "mbp1.dbn.zst"), ("fastexcel", "trades.xlsx")):
+        monkeypatch.setitem(sys.modules, module, None)
+        with pytest.raises(InputError, match=rf"{case}: .*\[formats\]"):
+            read_ticks(ROOT / "tests/cases" / case)
 
 
 def test_frames_and_parquet(tmp_path):

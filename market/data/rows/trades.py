@@ -1,0 +1,119 @@
+"""A table's trades as standard columns: `size` or `total_size`, `sign` and `kind`.
+
+A sign of NaN is unknown, and is later taken from the quote before the trade.
+"""
+
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.options import SECOND
+from market.data.rows.recognition import words_in
+from market.data.rows.words import BUYER_MAKER, NO_SIDE, SIDES
+from market.data.tables.layouts import Layout
+
+KINDS = ("regular", "hidden", "off-exchange", "auction")
+REGULAR, HIDDEN, OFF_EXCHANGE, AUCTION = map(float, range(len(KINDS)))
+
+_HIDDEN_SIDES_UNTIL = datetime(2014, 7, 14, tzinfo=UTC).timestamp() * SECOND  # Nasdaq stopped giving them
+_LEAN_AUCTIONS = (
+    1 << 6 | 1 << 7 | 1 << 8 | 1 << 24 | 1 << 26
+)  # opening, closing, reopening; official close, open
+_NAN = float("nan")
+
+Columns = dict[str, pl.Series]
+
+
+def mapped(cells: pl.Series, meaning: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """`meaning` of each cell's word. It is worked out once for each distinct cell, of which there are few."""
+    distinct = cells.unique()
+    return cells.replace_strict(distinct, meaning(words_in(distinct).fill_null("")))
+
+
+def is_among(cells: pl.Series, words: tuple[str, ...]) -> pl.Series:
+    return mapped(cells, lambda found: found.is_in(words))
+
+
+class TradeReader:
+    def __init__(self, roles: Mapping[str, str], layout: Layout, notes: Notes) -> None:
+        self._roles, self._layout, self._notes = roles, layout, notes
+        self._last_trade: pl.DataFrame | None = None
+
+    def without_cancelled(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """TAQ keeps cancelled trades and their cancellations, and repeats auctions as official prices."""
+        if "correction" not in self._roles:
+            return batch
+        cancelled = mapped(
+            batch[self._roles["correction"]], lambda code: code.cast(pl.Int8, strict=False) > 2
+        )
+        if "condition" in self._roles:
+            cancelled |= mapped(batch[self._roles["condition"]], lambda code: code.str.contains("[qm]"))
+        return self._notes.drop("cancelled_trades", batch, cancelled)
+
+    def complete(self, batch: pl.DataFrame, columns: Columns) -> None:
+        """`columns` holds the numbers that were read, and gains the rest."""
+        if "last_size" in columns:
+            columns["size"] = columns.pop("last_size") * self._is_new(batch)
+        if "size" in columns and self._layout.trade_events and "event" in self._roles:
+            columns["size"] = columns["size"] * is_among(
+                batch[self._roles["event"]], self._layout.trade_events
+            )
+        if (sign := self._signs(batch, columns)) is not None:
+            columns["sign"] = sign
+        if "size" not in columns:
+            return
+        columns["size"] = columns["size"].abs()
+        if (kind := self._kinds(batch)) is not None:
+            columns["kind"] = kind
+        if self._layout.conditions == "lobster" and kind is not None and "sign" in columns:
+            time = columns["time"]
+            unsigned = (kind == HIDDEN) & ~time.is_between(10**17, _HIDDEN_SIDES_UNTIL)  # or of no known date
+            columns["sign"] = columns["sign"].set(unsigned, _NAN)
+
+    def _is_new(self, batch: pl.DataFrame) -> pl.Series:
+        """Where each row repeats the last trade, only a change in it is a new one."""
+        marks = ["trade_id"] if "trade_id" in self._roles else ["trade_price", "last_size"]
+        trades = batch.select(
+            pl.col(self._roles[role]).cast(pl.String) for role in marks if role in self._roles
+        )
+        before = pl.concat(
+            [trades.clear(1) if self._last_trade is None else self._last_trade, trades.head(-1)]
+        )
+        self._last_trade = trades.tail(1)
+        return pl.select(pl.any_horizontal(now.ne_missing(before[now.name]) for now in trades)).to_series()
+
+    def _signs(self, batch: pl.DataFrame, columns: Columns) -> pl.Series | None:
+        role = "buyer_maker" if "buyer_maker" in self._roles else "side"
+        if role in self._roles and self._layout.updates != "levels":
+            cells, signs = batch[self._roles[role]], self._layout.sides or SIDES
+            signs = BUYER_MAKER if role == "buyer_maker" else signs
+            self._notes.count("unknown_sides", len(cells) - is_among(cells, (*signs, *NO_SIDE)).sum())
+            return mapped(cells, lambda words: words.replace_strict(signs, default=_NAN))
+        if (
+            "size" in self._roles and "trade_price" in columns
+        ):  # each row is a trade, with the quote that it met
+            lean = columns["trade_price"] - (columns["bid"] + columns["ask"]) / 2
+            return (lean.sign() * (lean.abs() > 1e-9 * columns["trade_price"].abs())).fill_null(_NAN)
+        if "size" in columns and (columns["size"] < 0).any():  # the size carries the side
+            return columns["size"].sign()
+        return None
+
+    def _kinds(self, batch: pl.DataFrame) -> pl.Series | None:
+        def cells(role: str) -> pl.Series:
+            return batch[self._roles[role]]
+
+        vendor = self._layout.conditions
+        if vendor == "lobster":
+            return is_among(cells("event"), ("5",)) * HIDDEN + is_among(cells("event"), ("6",)) * AUCTION
+        if not vendor or not {"exchange", "condition"} <= self._roles.keys():
+            return None
+        if vendor == "lean":
+            auction = mapped(
+                cells("condition"),
+                lambda code: code.str.to_integer(base=16, strict=False).fill_null(0) & _LEAN_AUCTIONS != 0,
+            )
+        else:
+            auction = mapped(cells("condition"), lambda code: code.str.contains("[o56]"))
+        return (is_among(cells("exchange"), ("d",)) * OFF_EXCHANGE).set(auction, AUCTION)

@@ -1,0 +1,27 @@
+"""Small made-up files in real layouts, each with its right reading."""
+
+import json
+
+import msgspec
+import pytest
+
+from market import InputError, read_ticks
+from market.data.survey import survey
+from tests.support import ROOT
+
+CASES = ROOT / "tests/cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_case_is_read_rightly(name):
+    expected = {key: value for key, value in EXPECTED[name].items() if key != "what"}
+    flags = expected.pop("flags", [])
+    options = {flag.removeprefix("--"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+    if flags or "refused" in expected:
+        with pytest.raises(InputError, match=expected.get("refused") or flags[0]):
+            read_ticks(CASES / name)
+    if "refused" not in expected:
+        found = msgspec.to_builtins(survey(read_ticks(CASES / name, **options)))
+        for key, value in expected.items():
+            assert found[key] == (value if isinstance(value, str) else pytest.approx(value, rel=1e-12)), key

@@ -11,7 +11,13 @@ from market.calibration.fitting.fit import parameter_table
 from market.calibration.fitting.selection import select
 from market.calibration.options import FitOptions
 from market.calibration.result import Calibration
-from market.calibration.samples import Samples, left_out_warnings, natural_interval, sample_days
+from market.calibration.samples import (
+    Samples,
+    closed_market_warnings,
+    left_out_warnings,
+    natural_interval,
+    sample_days,
+)
 from market.data.tick_data import TickData
 from market.support.errors import located
 from market.support.files.documents import to_document
@@ -35,10 +41,9 @@ def calibrate_data(
         selection = select(samples, options, folder, progress)
     fits = [selection.fits[count - 1] for count in selection.tried]
     warnings = data.warnings + left_out_warnings(data, len(days)) + selection.emission.misfits()
-    provenance = provenance_of(
-        data, [day.stretch for day in days], window, data.warnings + selection.warnings
-    )
-    warnings += selection.fallback_warnings
+    closed, stretches = closed_market_warnings(data, days), [day.stretch for day in days]
+    provenance = provenance_of(data, stretches, window, data.warnings + closed + selection.warnings)
+    warnings += closed + selection.fallback_warnings
     result = Calibration(
         source=data.label,
         days=len(days),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.data.options import SECOND, Window
+from market.data.sessions import open_on, trading_hours
 from market.data.tick_data import Stretch, TickData
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers
@@ -47,10 +48,13 @@ class Samples:
 
 
 def natural_interval(data: TickData) -> float:
-    """A second, unless the data is itself evenly spaced and coarser, as bars are."""
+    """A second, unless the data is coarser and is evenly spaced, or is bars, or has minutes between rows."""
     gaps = np.diff(next(data.batches())["time"].head(10_000).to_numpy())
     usual = np.median(gaps) if len(gaps) else 0
-    return float(usual / SECOND) if usual > SECOND and np.mean(gaps % usual == 0) > 0.9 else 1.0
+    if usual > SECOND and np.mean(gaps % usual == 0) > 0.9:
+        return float(usual / SECOND)
+    is_coarse = "bars" in data.readings[0].time or usual > 60 * SECOND
+    return float(max(round(usual / SECOND), 1)) if is_coarse else 1.0
 
 
 def sample_days(data: TickData, window: str | None, interval: float) -> list[SampledDay]:
@@ -83,6 +87,26 @@ def sample_days(data: TickData, window: str | None, interval: float) -> list[Sam
 
 def left_out_warnings(data: TickData, used: int) -> list[str]:
     return [f"days with no interval in the window left out: {data.days - used:,}"] if used < data.days else []
+
+
+def closed_market_warnings(data: TickData, days: Sequence[SampledDay]) -> list[str]:
+    """A fit spends a regime on the time in which the market is closed."""
+    hours, whole, inside = trading_hours(data), 0, 0
+    for day in days:
+        start, end = day.stretch.start, data.known_until(day.stretch)
+        sessions = (
+            part for later in data.calendar[day.number - 1 :][:2] for part in open_on(data, later, hours)
+        )
+        whole += end - start
+        inside += sum(max(min(end, part.end) - max(start, part.start), 0) for part in sessions)
+    if inside >= 0.9 * whole:
+        return []
+    longest = max(hours, key=lambda session: session.end - session.start)
+    return [
+        f"{1 - inside / whole:.0%} of the fitted time is outside the trading hours, "
+        f"{', '.join(map(str, hours))}, so a regime may only mean that the market is closed; "
+        f"give --window {longest}"
+    ]
 
 
 def values_at(data: TickData, column: str, instants: Integers) -> Floats:

@@ -10,7 +10,14 @@ from market.calibration.estimates.impact import estimate_impact
 from market.calibration.fitting.fit import posterior
 from market.calibration.fitting.selection import Selection, select
 from market.calibration.options import FitOptions
-from market.calibration.samples import SampledDay, Samples, left_out_warnings, natural_interval, sample_days
+from market.calibration.samples import (
+    SampledDay,
+    Samples,
+    closed_market_warnings,
+    left_out_warnings,
+    natural_interval,
+    sample_days,
+)
 from market.data.tick_data import TickData
 from market.model.definition import MarketModel
 from market.support.errors import InputError, located
@@ -57,6 +64,7 @@ def walk_forward(
         *setup.warnings,
         *data.warnings,
         *left_out_warnings(data, len(days)),
+        *(closed_market_warnings(data, days) if fitting else ()),
         *scenario_warnings(setup.scenario).values(),
     ]
     saved = SavedDays(folder, setup, data) if folder else None

@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from market.data.holes import longest_usual_gap, without_holes
-from market.data.options import SECOND
-from market.data.sessions import trading_hours
+from market.data.options import SECOND, Window
+from market.data.sessions import open_on, trading_hours
 from market.data.tick_data import Stretch, TickData, rows_until
 from market.data.times.zones import instant_of, local_time, seconds_of_day
 
@@ -20,8 +20,17 @@ class History:
         self.data, self._order = rows_until(data, order.start), order
         self._length = order.end - order.start
         self._fit_length = max(self._length, _SHORTEST_STRETCH)
-        days = range(1, self.data.days + 1)[-MOST_STRETCHES - 1 :]
-        self._hours = [trading_hours(self.data, day) for day in days]
+        days = self.data.calendar[-MOST_STRETCHES - 1 :]
+        hours = trading_hours(
+            self.data, days[:-1] if len(days) > 1 and days[-1].last > order.start - self._fit_length else days
+        )
+        zone = data.timezone or "UTC"
+        if (
+            not any(start <= seconds_of_day(order.start, zone) <= end for start, end in hours)
+            and len(days) > 1
+        ):
+            hours = [Window(0, 86_400)]  # the order was told to trade outside them
+        self._hours = [part for day in days for part in open_on(self.data, day, hours)]
         self.longest_gap = longest_usual_gap(self.data, self._hours[::-1])
         self.same_hours = same_hours_before(self.data, order)
         """On earlier days, with any holes."""

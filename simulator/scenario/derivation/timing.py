@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from market.data.holes import longest_usual_gap
 from market.data.options import SECOND, Window
-from market.data.sessions import trading_hours
+from market.data.sessions import open_on, trading_hours
 from market.data.tick_data import Stretch, TickData
 from market.data.times.zones import instant_of, seconds_of_day
 from market.replay import choose_stretch
@@ -48,11 +48,14 @@ def timing_within(data: TickData, day: int | None, window: str | None, over: flo
     """For an order on one of the data's own days."""
     day = last_day_with(data, window) if day is None else day
     available = choose_stretch(data, day, window)
-    if window is None and (hours := trading_hours(data, day)).start > available.start:
-        opening = seconds_of_day(hours.start, data.timezone or "UTC")
-        length = over or min(_HOUR, (hours.end - hours.start) / SECOND)
-        skipped = Window(opening, opening + min(math.ceil(length), 86_399))
-        return _timing(day, str(skipped), hours.start, length, over, "the first hour after the open")
+    if window is None and (session := _first_session(data, day)) != available:
+        opening = seconds_of_day(session.start, data.timezone or "UTC")
+        length = over or min(_HOUR, (session.end - session.start) / SECOND)
+        if session.start > available.start or length < min(
+            _HOUR, (available.end - available.start) / SECOND - 60
+        ):
+            inside = Window(opening, opening + min(math.ceil(length), 86_399))
+            return _timing(day, str(inside), session.start, length, over, "up to an hour from the open")
     room, known = ((end - available.start) / SECOND for end in (available.end, data.known_until(available)))
     if window is None:
         length, note = (
@@ -83,6 +86,15 @@ def timing_after(data: TickData, window: str | None, over: float | None) -> Timi
     starts = (instant_of(last.date + timedelta(days), clock, zone) for days in (0, 1, 2))
     start = next(start for start in starts if start >= last.last)
     return _timing(None, window or usual.window, start, length, over, note, given=bool(window))
+
+
+def _first_session(data: TickData, number: int) -> Stretch:
+    """By the hours of earlier days, if there are any. One day alone cannot tell a break from a hole."""
+    day, earlier = data.calendar[number - 1], data.calendar[: number - 1]
+    sessions = open_on(data, day, trading_hours(data, earlier or [day]))
+    if not sessions or (not earlier and sessions[-1].end - sessions[0].start < _HOUR * SECOND):
+        return Stretch(day.first, day.last)
+    return Stretch(sessions[0].start, sessions[0 if len(earlier) > 1 else -1].end)
 
 
 def _window_length(window: str, over: float | None) -> float:

@@ -9,6 +9,7 @@ from market.support.errors import InputError
 from market.venue.schedule import vwap_corners
 
 _LATE_PACE = 4.0  # times TWAP's rate
+_LAG = 1 / 60  # of the horizon
 
 
 class VwapRate:
@@ -26,20 +27,21 @@ class VwapRate:
 
 
 class PovRate:
-    """Makes up, within a clock step, whatever it lacks of its share of the volume so far."""
+    """Makes up whatever it lacks of its share of the volume so far, smoothly, as haste costs impact."""
 
     def __init__(self, briefing: Briefing, share: float) -> None:
         self._briefing, self._share = briefing, share
         # A delayed rate that closed the gap any faster would overshoot.
-        self._urgency = 1 / (briefing.horizon / briefing.steps + 3 * briefing.latency)
+        self._least_lag = briefing.horizon / briefing.steps + 3 * briefing.latency
 
     def __call__(self, time: Any, volume: Any) -> tuple[Any, Any]:
         objective, horizon = self._briefing.objective, self._briefing.horizon
         left = np.maximum(abs(objective.inventory) - self._share * volume, 0.0)
         if objective.must_end_flat:  # or else all that thin volume left would go in the closing step
-            late = np.maximum(horizon - time - 1 / self._urgency, 0.0) / horizon
+            late = np.maximum(horizon - time - self._least_lag, 0.0) / horizon
             left = np.minimum(left, _LATE_PACE * abs(objective.inventory) * late)
-        return self._urgency + 0.0 * time, self._urgency * np.sign(objective.inventory) * left
+        lag = np.maximum(np.minimum(_LAG * horizon, (horizon - time) / 4), self._least_lag)
+        return 1 / lag, np.sign(objective.inventory) * left / lag
 
 
 def check_share(share: object) -> None:

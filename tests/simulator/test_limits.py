@@ -118,7 +118,8 @@ def test_vwap_follows_the_curve_and_pov_the_volume():
     scenario = small_scenario(steps=1000, expected_volume=[3000, 1000], agents=[{"type": "vwap"}, pov])
     result = simulator.run(scenario)
     assert inventory(result, "vwap")[[250, 500, 750]] == pytest.approx([62.5, 25, 12.5])
-    assert inventory(result, "pov")[[100, 200, 500]] == pytest.approx([70, 40, 0], abs=0.5)
+    lag = 300 / 60  # its rate, for a sixtieth of the horizon
+    assert inventory(result, "pov")[[100, 200, 500]] == pytest.approx([70 + lag, 40 + lag, 0], abs=0.5)
 
 
 def test_on_a_replay_vwap_takes_its_curve_from_earlier_days_alone():

@@ -51,9 +51,15 @@ class Replay:
             self.holes = find_holes(data, known, longest_usual_gap(data, [known]))
         else:
             self.holes = find_holes(data, self.stretch, longest_gap)
-            if start + self._length - self.stretch.end > longest_gap * SECOND:
-                self.holes.append(Stretch(self.stretch.end, start + self._length))
-        self.warnings = self._hole_warnings() | ({} if self._stops_in_holes else self._coverage(day, window))
+        self.warnings = self._hole_warnings(longest_gap)
+        if longest_gap is None:
+            self.warnings |= self._coverage(day, window)
+        elif (missing := (start + self._length - self.stretch.end) / SECOND) > longest_gap:
+            self.holes.append(Stretch(self.stretch.end, start + self._length))
+            self.warnings["short data"] = (
+                f"the {'window' if window else 'data'} ends {duration(missing)} before the order does, and "
+                "nothing fills after it; state the order again with --sell or --buy, to fit the time"
+            )
 
     def ticks(self, model: MarketModel) -> Iterator[Ticks]:
         """`model` decides which moves count as jumps."""
@@ -90,7 +96,7 @@ class Replay:
             )
         return warnings
 
-    def _hole_warnings(self) -> dict[str, str]:
+    def _hole_warnings(self, longest_gap: float | None) -> dict[str, str]:
         if not self.holes:
             return {}
         start, end = max(self.holes, key=lambda hole: hole.end - hole.start)
@@ -98,8 +104,11 @@ class Replay:
         found = (
             f"a hole {where}" if len(self.holes) == 1 else f"{len(self.holes):,} holes, the longest {where}"
         )
-        if self._stops_in_holes:
-            return {"hole": f"the data has {found}; nothing fills in a hole"}
+        if longest_gap is not None:
+            stale = ", and the order starts in one, so its arrival price is stale"
+            found += stale * (self.holes[0].start == self.stretch.start)
+            cure = f"if gaps of over {longest_gap:,g} s are usual, raise that with --set order.longest_gap=…"
+            return {"hole": f"the data has {found}; nothing fills in a hole; {cure}"}
         cure = "choose another --window, or state an order with --sell or --buy, which waits there"
         return {"hole": f"the data has {found}, where trades fill at a stale price; {cure}"}
 

@@ -19,7 +19,7 @@ _VENUE = record_type(
     "time price volume in_hole "
     "shown_volume shown_flow "  # the totals at the last tick that agents saw
     "open_time price_area",  # the time outside holes, and the base price integrated over it
-    integers="quoted shared one_way limited",
+    integers="quoted shared one_way limited after_hole",
 )
 LEDGER = record_type(
     "inventory cash rate "  # as in an Account
@@ -163,7 +163,9 @@ def advance(
         market_rate = crowd_rate if venue.shared else rate
         _settle_interval(venue, ledger, time, venue.price, price, target, quantity, market_rate)
         ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))
-    if not in_hole:
+    if in_hole:
+        venue.after_hole = venue.limited = 1
+    else:
         venue.open_time += time - venue.time
         venue.price_area += (time - venue.time) * venue.price
     venue.time, venue.price = time, price

@@ -4,6 +4,8 @@ import math
 
 from market.support.numerics.jit import Record, routine
 
+CATCH_UP = 6  # times the order's mean rate: about that at which the most urgent order starts
+
 
 @routine
 def allowed_quantity(venue: Record, ledger: Record, wanted: float, time: float, target: float) -> float:
@@ -18,6 +20,9 @@ def allowed_quantity(venue: Record, ledger: Record, wanted: float, time: float, 
         excess = max(abs(held - ledger.target) - venue.band, 0.0)
         reach = venue.band + excess * (venue.horizon - time) / (venue.horizon - ledger.time)
         quantity = min(max(quantity, target - reach - held), target + reach - held)
+    if venue.after_hole:  # or else all that a late hole held back would go in seconds, at any price
+        fastest = CATCH_UP * abs(venue.order) * (time - ledger.time) / venue.horizon
+        quantity = min(max(quantity, -fastest), fastest)
     if venue.one_way:
         quantity = min(max(quantity, min(-held, 0.0)), max(-held, 0.0))
     if venue.max_participation < math.inf:

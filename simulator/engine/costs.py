@@ -7,8 +7,10 @@ from msgspec import Struct
 from market.support.numerics.jit import Record
 from market.ticks import Ticks
 from market.venue.exchange import worth
+from market.venue.limits import CATCH_UP
 
 BASIS_POINTS = 1e4
+SAME_COST = 0.005  # basis points: a smaller difference prints as 0.00
 
 
 class Benchmarks(Struct, frozen=True, kw_only=True):
@@ -61,4 +63,8 @@ def _why_unfilled(venue: Record, ledger: Record) -> str | None:
         return (
             f"max_participation allows only {cap * 100:g}% of the market's volume of {venue['volume']:,.10g}"
         )
-    return "the data has a hole at the end, in which nothing fills" if venue["in_hole"] else None
+    if venue["in_hole"]:
+        return "the data has a hole at the end, in which nothing fills"
+    if venue["after_hole"]:
+        return f"a hole left too little time to catch up at {CATCH_UP} times the order's mean rate"
+    return None

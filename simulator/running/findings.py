@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 from market.support.formatting import amount, figure, price
 from simulator.engine.agent_result import AgentResult
+from simulator.engine.costs import SAME_COST
 from simulator.scenario.schema import Scenario
-
-_SAME_COST = 0.005  # basis points
 
 
 def run_finding(scenario: Scenario, agents: Mapping[str, AgentResult]) -> str:
@@ -66,8 +65,13 @@ def bets_on_direction(scenario: Scenario) -> bool:
 def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subject: str, baseline: str) -> str:
     order, own, other = scenario.objective.inventory, agents[subject], agents[baseline]
     assert own.shortfall_bps is not None and other.shortfall_bps is not None
-    done = f"{'sold' if order > 0 else 'bought'} {abs(order - own.inventory):,.7g}"
-    done += f" of {abs(order):,.10g}" * bool(own.inventory)
+    verb, filled = "sold" if order > 0 else "bought", abs(order - own.inventory)
+    if not filled:
+        return f"{subject} {verb} nothing" + (
+            f", as {own.unfilled_because}." if own.unfilled_because else "."
+        )
+    done = f"{verb} {float(f'{filled:.7g}') if own.inventory else filled:,.15g}"
+    done += f" of {abs(order):,.15g}" * bool(own.inventory)
     done += f" at {price(own.average_price)}" if own.average_price is not None else ""
     done += f", a cost of {own.shortfall_bps:z,.2f} bp against arrival"
     if subject == baseline:
@@ -78,8 +82,12 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         finding += f" {figure(abs(own.inventory))} are left, as {own.unfilled_because}."
     spec = scenario.agents[scenario.names.index(subject)]
     if spec.type == "latent-alpha" and not spec.model and not bets_on_direction(scenario):
-        smoothed = ", smoothed to save impact" * (scenario.objective.target == "vwap")
-        return f"{finding} There was no evidence of a direction, so it traded its schedule{smoothed}."
+        finding += " There was no evidence of a direction, so it "
+        if scenario.objective.target == "vwap":
+            return f"{finding}traded its schedule, smoothed to save impact."
+        if abs(own.shortfall_bps - other.shortfall_bps) < SAME_COST:
+            return f"{finding}traded its schedule."
+        return f"{finding}aimed at its schedule. The two differ in how they catch up when they are held back."
     return f"{finding} One order is mostly luck."
 
 
@@ -90,6 +98,6 @@ def _lead(lead: float, rival: str) -> str:
 
 
 def _dearer(extra: float, rival: str) -> str:
-    if abs(extra) < _SAME_COST:
+    if abs(extra) < SAME_COST:
         return f"the same as {rival}"
     return f"{abs(extra):,.2f} bp {'more' if extra > 0 else 'less'} than {rival}"

@@ -73,8 +73,12 @@ def interval(samples: Floats) -> tuple[float, float] | None:
     return found.mean - reach, found.mean + reach
 
 
+def rounding_of(amounts: Floats) -> float:
+    return _ROUNDING * float(np.abs(amounts).mean())
+
+
 def within_noise(first: Floats, second: Floats) -> bool:
-    bounds, rounding = interval(first - second), _ROUNDING * float(np.abs(second).mean())
+    bounds, rounding = interval(first - second), rounding_of(second)
     return bounds is None or (bounds[0] <= rounding and bounds[1] >= -rounding)
 
 
@@ -104,7 +108,7 @@ def agent_statistics(
         excess_objective=estimate(objective - baseline[1]),
         excess_interval=interval(objective - baseline[1]),
         within_noise=within_noise(objective, baseline[1]),
-        win_rate=float(np.mean(cash > baseline[0])),
+        win_rate=float(np.mean(cash > baseline[0] + rounding_of(baseline[0]))),
         regret=None if isinstance(regret, str) else estimate(regret),
         no_regret_because=regret if isinstance(regret, str) else None,
         cost_bps=estimate(own) if priced else None,

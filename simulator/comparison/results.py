@@ -12,6 +12,7 @@ from market.support.numerics.downsampling import Arrays
 from simulator.comparison.charts import comparison_charts
 from simulator.comparison.engines.outcomes import Chunk, PathFailure, series_names, snapshot_times
 from simulator.comparison.job import Job
+from simulator.engine.costs import SAME_COST
 from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Result
 from simulator.scenario.overrides import spell_value
@@ -23,6 +24,7 @@ from simulator.statistics import (
     agent_statistics,
     estimate,
     flat_row,
+    rounding_of,
     within_noise,
 )
 
@@ -60,11 +62,17 @@ class Comparison(Result):
         over = f"Over {self.paths:,} path{'s' * (self.paths > 1)}"
         if not others:
             return f"{over}, {best} has a mean objective of {self.agents[best].objective}."
-        rival = others[0] if best == self.baseline else best
-        baseline = self.baseline if self.baseline in finished else others[0]
-        finding = f"{over}, {self._lead(rival, baseline)}" + ", the baseline" * (baseline == self.baseline)
-        if baseline not in (best, others[0]):
-            finding += f". {self._lead(best, others[0])}, the next best"
+        subject = self.scenario.subject(self.baseline)
+        if self.scenario.order and subject in finished and (extra := self.agents[subject].excess_cost_bps):
+            finding = f"{over}, {subject} cost {_dearer(extra, self.baseline)}, the baseline"
+        else:
+            rival = others[0] if best == self.baseline else best
+            baseline = self.baseline if self.baseline in finished else others[0]
+            finding = f"{over}, {self._lead(rival, baseline)}" + ", the baseline" * (
+                baseline == self.baseline
+            )
+            if baseline not in (best, others[0]):
+                finding += f". {self._lead(best, others[0])}, the next best"
         if self.scenario.market.fit:
             return (
                 f"{finding}. The paths come from a fitted model, so only a backtest can say if this is real."
@@ -74,6 +82,8 @@ class Comparison(Result):
     def _lead(self, name: str, rival: str) -> str:
         own, other = (self._kept.objective[:, list(self.agents).index(each)] for each in (name, rival))
         lead = estimate(own - other)
+        if np.abs(own - other).max() <= rounding_of(other):
+            return f"{name} is level with {rival}"
         if within_noise(own, other):
             return f"{name} is within noise ({lead}) of {rival}"
         side = "ahead of" if lead.mean > 0 else "behind"
@@ -209,6 +219,13 @@ class Sweep(Result):
 
     def _charts(self) -> Arrays:
         return {}
+
+
+def _dearer(extra: Estimate, rival: str) -> str:
+    if max(abs(extra.mean), extra.stderr or 0) < SAME_COST:
+        return f"the same as {rival}"
+    size = Estimate(abs(extra.mean), extra.stderr).spelt(2)
+    return f"{size} bp {'more' if extra.mean > 0 else 'less'} than {rival}"
 
 
 def spell_settings(settings: dict[str, Any]) -> str:

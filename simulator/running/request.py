@@ -74,6 +74,10 @@ def read_order_data(request: RunRequest) -> "TickData":
         raise InputError(problem, "Leave it out, or leave out --sell and --buy. --set changes any key.")
     if request.data is None or (isinstance(request.data, list | tuple) and not request.data):
         raise InputError("an order needs data to be derived from", "Give --data FILE.")
+    if "horizon" in (request.overrides or {}):
+        raise InputError(
+            "an order's figures are derived for its length", "Give that with --over.", place="horizon"
+        )
     document: dict[str, Any] = {"data": {}}
     for key, value in {**(request.overrides or {}), "data.window": request.window}.items():
         if key.partition(".")[0] == "data":

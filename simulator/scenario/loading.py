@@ -157,6 +157,9 @@ def _anchor_paths(document: Document, folder: Path) -> None:
 
 
 def _model_tables(model: ModelLike, document: Document) -> tuple[Document, Document]:
+    if not isinstance(model, str | os.PathLike) and not hasattr(model, "_model_file"):
+        cure = "Give a model file's path, or what `calibrate` returned."
+        raise InputError(f"a {type(model).__name__} is not a fitted model", cure, place="model")
     file = (
         read_model_file(Path(model).expanduser())
         if isinstance(model, str | os.PathLike)

@@ -13,6 +13,12 @@ _LARGE_SHARE = 1 / 3  # of the market's volume
 def scenario_warnings(scenario: Scenario) -> dict[str, str]:
     warnings, market = _fit_warnings(scenario), scenario.market
     warnings |= volume_curve_warnings(scenario) if scenario.data is None else {}
+    impact = (scenario.origins or {}).get("impact.temporary")
+    if impact and impact.origin == "assumed" and not scenario.expected_volume:
+        warnings["no volume"] = (
+            "the data has no volume, so an order of any size is charged the same impact a share; if yours is "
+            "over about 1% of the volume in its time, add a file of trades or --set impact.temporary=…"
+        )
     if not market.has_jumps and any(regime.jump_rate or regime.jump_reversion for regime in market.regimes):
         warnings["no jumps"] = "market.jump_size is 0, so the jump rates have no effect"
     if market.custom is not None and market.initial_price is not None:

@@ -29,6 +29,11 @@ def order_scenario(order: Order, data: TickData, timing: Timing, *, replayed: bo
     return _Derivation(order, data, timing).document(replayed=replayed, fit=fit)
 
 
+def order_scale(order: Order, data: TickData, timing: Timing) -> Scale:
+    """The scale of the market that `order_scenario` goes by."""
+    return _Derivation(order, data, timing).scale
+
+
 class _Derivation:
     def __init__(self, order: Order, data: TickData, timing: Timing) -> None:
         self._order, self._timing, self._benchmark = order, timing, order.benchmark or "twap"
@@ -40,7 +45,7 @@ class _Derivation:
             self._data, self._longest_gap = self._history.data, self._history.longest_gap
         else:
             self._data, (self._stretches, self._longest_gap) = data, _traded_stretch(data, timing)
-        self._scale: Scale = measure_scale(self._data, self._stretches)
+        self.scale: Scale = measure_scale(self._data, self._stretches)
         self._source = self._source_in_words()
 
     def document(self, *, replayed: bool, fit: bool) -> Document:
@@ -51,7 +56,7 @@ class _Derivation:
         self._note("order.longest_gap", self._longest_gap, "measured", "a longer gap between rows is a hole")
         self._document["order"]["window"] = self._timing.window
         agents = ["latent-alpha", "twap"]
-        agents += ["vwap"] * bool(self._scale.volume_rate) + ["almgren-chriss"] * (
+        agents += ["vwap"] * bool(self.scale.volume_rate) + ["almgren-chriss"] * (
             self._benchmark == "arrival"
         )
         return dict(to_document(self._document | {"agents": [{"type": agent} for agent in agents]}))
@@ -65,7 +70,7 @@ class _Derivation:
             return "the traded stretch, as there is no history before it"
         if days := len(self._history.same_hours):
             return f"the same hours on {counted(days, 'earlier day')}"
-        return f"the last {duration(self._scale.seconds)} of history"
+        return f"the last {duration(self.scale.seconds)} of history"
 
     def _state_order(self) -> None:
         order, timing = self._order, self._timing
@@ -83,7 +88,7 @@ class _Derivation:
             )
 
     def _set_volume(self) -> None:
-        total = self._scale.volume_rate * self._timing.horizon
+        total = self.scale.volume_rate * self._timing.horizon
         if not total and self._benchmark == "vwap":
             cure = "Give data with trade sizes, or choose twap or arrival."
             raise InputError(
@@ -95,10 +100,14 @@ class _Derivation:
             self._note("expected_volume", curve or [total], "measured", note)
 
     def _set_impact(self, *, replayed: bool) -> None:
-        scale, rate = self._scale, abs(self._order.shares) / self._timing.horizon
+        scale, rate = self.scale, abs(self._order.shares) / self._timing.horizon
         cost = scale.temporary_cost(rate)
         each = f"{figure(cost)} a share at the order's mean rate"
-        if scale.volume_rate:
+        if not scale.volatility:
+            note = f"the price never moves, so {each}: the half spread, or else a tenth of a basis point"
+            self._note("impact.temporary", cost / rate, "assumed", note)
+            note = "the price never moves, so none is charged"
+        elif scale.volume_rate:
             share = f"{figure(100 * rate / scale.volume_rate)}% of the volume"
             note = f"{each}, {share}, by the formula of Almgren and others from the volatility"
             self._note("impact.temporary", cost / rate, "measured", note)
@@ -130,19 +139,20 @@ class _Derivation:
         return gamma
 
     def _set_market(self, gamma: float, *, fit: bool) -> None:
-        scale, stretches = self._scale, self._stretches
+        scale, stretches = self.scale, self._stretches
         direction = Direction(None, "no direction, as there is no history before the order")
         if self._history and fit:
             interval, stretches = float(round(natural_interval(self._data))), self._history.for_fit()
             direction = earned_direction(self._data, stretches, interval, gamma)
         model = direction.model or MarketModel(volatility=scale.volatility)
         provenance = self._provenance([*stretches, *self._stretches], direction.warnings)
-        model = replace(model, initial_price=scale.price, fit=provenance)
+        price = self._data.last_price if self._history else scale.price
+        model = replace(model, initial_price=price, fit=provenance)
         self._document["market"] = to_document(model)
         note = (
             "the last price in history; a replay takes its own" if self._history else f"from {self._source}"
         )
-        self._note("market.initial_price", scale.price, "measured", note)
+        self._note("market.initial_price", price, "measured", note)
         daily = f"{figure(100 * scale.daily_volatility / abs(scale.price or 1))}% over a day of 6.5 hours"
         if direction.model is None:
             note = f"{daily}, from moves over {duration(scale.return_span)} in {self._source}"

@@ -16,6 +16,7 @@ from simulator.scenario.order import Origin
 
 _HOUR = 3600.0
 _LEAST_STEPS = 100
+_WHOLE = 0.95  # of a window: data that covers this much covers it
 
 
 class Timing(NamedTuple):
@@ -33,11 +34,16 @@ class Timing(NamedTuple):
 
 
 def last_day_with(data: TickData, window: str | None) -> int:
-    """The latest day has the most history behind it."""
+    """The latest day has the most history behind it. One that covers the window comes before one in part."""
+    hours, partial = Window.parse(window) if window else None, None
     for day in range(data.days, 0, -1):
-        stretch = data.stretch(day, Window.parse(window) if window else None)
-        if stretch and data.known_until(stretch) - stretch.start >= SECOND:
-            return day
+        stretch = data.stretch(day, hours)
+        if stretch and (covered := (data.known_until(stretch) - stretch.start) / SECOND) >= 1:
+            if hours is None or covered >= _WHOLE * (hours.end - hours.start):
+                return day
+            partial = partial or day
+    if partial:
+        return partial
     if window:
         raise data.empty_window(data.days, window)
     cure = "An order is worked within a day, so give prices from within the day."
@@ -48,31 +54,30 @@ def timing_within(data: TickData, day: int | None, window: str | None, over: flo
     """For an order on one of the data's own days."""
     day = last_day_with(data, window) if day is None else day
     available = choose_stretch(data, day, window)
-    if window is None and (session := _first_session(data, day)) != available:
-        opening = seconds_of_day(session.start, data.timezone or "UTC")
-        length = over or min(_HOUR, (session.end - session.start) / SECOND)
-        if session.start > available.start or length < min(
-            _HOUR, (available.end - available.start) / SECOND - 60
-        ):
-            inside = Window(opening, opening + min(math.ceil(length), 86_399))
-            return _timing(day, str(inside), session.start, length, over, "up to an hour from the open")
-    room, known = ((end - available.start) / SECOND for end in (available.end, data.known_until(available)))
     if window is None:
-        length, note = (
-            min(_HOUR, known),
-            "the day's first hour" if known >= _HOUR else "all of the day's data",
-        )
-        if 0 < _HOUR - known <= 1:  # an hour of prices a second apart
-            length = _HOUR
-        return _timing(day, None, available.start, over or length, over, note)
-    asked = _window_length(window, over)
-    complete = room - known <= min(longest_usual_gap(data, [available]), 0.05 * room)
-    length = min(over, room) if over else room if complete else known
-    timing = _timing(day, window, available.start, length, over, "the window", given=True)
-    if asked - length > max(0.01 * asked, 1):
-        covered = f"{duration(length)} of the window {window}, from {data.describe_time(available.start)}"
+        timing, asked, what = _from_the_open(data, day, available, over), over or 0.0, "--over"
+    else:
+        asked, what = _window_length(window, over), f"the window {window}"
+        room = (available.end - available.start) / SECOND
+        known = (data.known_until(available) - available.start) / SECOND
+        complete = room - known <= min(longest_usual_gap(data, [available]), (1 - _WHOLE) * room)
+        length = min(asked, room if complete else known)
+        timing = _timing(day, window, available.start, length, over, "the window", given=True)
+    if asked - timing.horizon > max(0.01 * asked, 1):
+        covered = f"{duration(timing.horizon)} of {what}, from {data.describe_time(timing.start)}"
         timing.warnings.append(f"the data covers only {covered}, so the order is worked in that time")
     return timing
+
+
+def _from_the_open(data: TickData, day: int, available: Stretch, over: float | None) -> Timing:
+    session, asked = _first_session(data, day), over or _HOUR
+    known = ((available if over else session).end - session.start) / SECOND
+    length = asked if asked - known <= 1 else known  # an hour of prices a second apart lasts 3,599 s
+    window = None
+    if session.start > available.start or (not over and session.end < available.end and length < asked):
+        opening = seconds_of_day(session.start, data.timezone or "UTC")
+        window = str(Window(opening, opening + min(math.ceil(length), 86_399)))
+    return _timing(day, window, session.start, length, over, "up to an hour from the open")
 
 
 def timing_after(data: TickData, window: str | None, over: float | None) -> Timing:
@@ -82,10 +87,29 @@ def timing_after(data: TickData, window: str | None, over: float | None) -> Timi
         clock, length, note = Window.parse(window).start, _window_length(window, over), "the window"
     else:
         usual = timing_within(data, None, None, over)
-        clock, length, note = seconds_of_day(usual.start, zone), usual.horizon, usual.origin.note
+        clock, length, note = seconds_of_day(usual.start, zone), over or usual.horizon, usual.origin.note
     starts = (instant_of(last.date + timedelta(days), clock, zone) for days in (0, 1, 2))
     start = next(start for start in starts if start >= last.last)
-    return _timing(None, window or usual.window, start, length, over, note, given=bool(window))
+    timing = _timing(None, window or usual.window, start, length, over, note, given=bool(window))
+    timing.warnings.extend(_closed_market(data, clock, length))
+    return timing
+
+
+def _closed_market(data: TickData, clock: float, length: float) -> list[str]:
+    hours = trading_hours(data)
+    overlaps = (
+        min(end + shift, clock + length) - max(start + shift, clock)
+        for start, end in hours
+        for shift in (0, 86_400)
+    )
+    closed = length - sum(max(overlap, 0) for overlap in overlaps)
+    if closed <= max((1 - _WHOLE) * length, 1):
+        return []
+    return [
+        f"{duration(closed)} of the order's time lies outside the hours in which the data trades "
+        f"({', '.join(map(str, hours))}), and the plan takes the market to be open then; "
+        "choose a --window within those hours"
+    ]
 
 
 def _first_session(data: TickData, number: int) -> Stretch:

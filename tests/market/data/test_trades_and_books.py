@@ -174,7 +174,8 @@ def test_an_order_and_its_fit_keep_inside_the_trading_hours():
     data = read_ticks(two_sessions(4))
     assert survey(data).sessions == ["09:30-10:10", "13:00-14:00"]
     result = latentalpha.run(data=data, sell=100)
-    assert (result.scenario.data.window, result.warnings) == ("09:30-10:10", [])
+    assert result.scenario.data.window == "09:30-10:10"
+    assert [warning.split(",")[0] for warning in result.warnings] == ["the data has no volume"]
     assert result.scenario.market.volatility == pytest.approx(0.01 * np.sqrt(2 / 3 / 2), rel=0.2)
     assert latentalpha.run(data=data, sell=100, window="08:30-09:00").start_time.endswith("08:30:00")
     assert any("outside the trading hours" in warning for warning in latentalpha.calibrate(data, 1).warnings)

@@ -20,6 +20,7 @@ SAMPLES = [
     (AMZN, 20_000, "10:00-11:00"),
     ("lean", 20_000, "10:00-11:00"),
     ("lean/20131007_quote.zip", 20_000, None),
+    ("bac", 30_000, "10:00-10:10"),
     ("amd", 5000, "15:00-15:10"),
     ("bloomberg", 100_000, "10:30-11:00"),
     ("binance/BTCUSDT-aggTrades-2026-01-01.csv", 5, None),
@@ -135,9 +136,52 @@ def test_an_order_waits_through_a_hole_and_then_catches_up_at_a_sane_cost():
 
 
 def test_an_order_that_ends_in_a_hole_says_what_is_left():
-    result = simulator.run(data=DAYS, sell=6000, over="1h")
+    holed = DAYS.filter(~pl.col("time").is_between(START + 601, START + 1499))
+    result = simulator.run(data=holed, sell=6000, over="20min")
     assert result.agents["twap"].inventory == pytest.approx(3000)
     assert "3,000 are left, as the data has a hole" in result.finding
+
+
+def test_what_a_late_hole_held_back_is_left_and_not_dumped():
+    holed = DAYS.filter(~pl.col("time").is_between(START + 601, START + 1796))
+    result = simulator.run(data=holed, sell=9000)
+    for name in ("latent-alpha", "twap"):
+        assert result.agents[name].inventory == pytest.approx(6000 - 3 * 6 * 5)
+        assert result.agents[name].average_price == pytest.approx(result.market.twap, rel=0.002)
+    assert "too little time to catch up" in result.finding
+
+
+def test_an_order_that_starts_in_a_hole_says_that_arrival_is_stale():
+    holed = DAYS.filter(~pl.col("time").is_between(START + 300, START + 1400))
+    result = simulator.run(data=holed, sell=100, window="10:10-10:30")
+    assert any("arrival price is stale" in text and "order.longest_gap" in text for text in result.warnings)
+    assert "how they catch up" in result.finding
+
+
+def test_an_order_is_fitted_to_the_time_that_the_data_covers():
+    result = simulator.run(data=DAYS, sell=6000, over="1h")
+    assert (result.scenario.horizon, result.agents["twap"].inventory) == (1800, 0)
+    assert any("covers only 30 min of --over" in warning for warning in result.warnings)
+    assert simulator.run(data=DAYS.head(-900), sell=10, window="10:00-10:30").scenario.data.day == 2
+    with pytest.raises(InputError, match="--over"):
+        simulator.run(data=DAYS, sell=10, overrides={"horizon": 600})
+
+
+def test_without_volume_it_says_that_size_is_not_charged_for():
+    with_volume, without = (simulator.run(data=data, sell=2e7) for data in (DAYS, DAYS.drop("size")))
+    assert [any("any size" in text for text in run.warnings) for run in (with_volume, without)] == [
+        False,
+        True,
+    ]
+    assert "sold 20,000,000 at" in without.finding
+
+
+def test_pov_does_not_chase_each_print():
+    lumpy = DAYS.with_columns(pl.when(pl.col("time") % 10 == 0).then(1000.0).alias("size").fill_null(0))
+    agents = simulator.run(data=lumpy, sell=18_000, agents=["pov"]).agents
+    assert agents["pov"].breakdown.temporary_impact == pytest.approx(
+        agents["twap"].breakdown.temporary_impact, rel=0.1
+    )
 
 
 def test_urgency_and_benchmark_shape_the_schedule():

@@ -22,8 +22,9 @@ from simulator.engine.costs import BASIS_POINTS
 from simulator.engine.loop import Recorded, Session
 from simulator.engine.markets import generated
 from simulator.planning.result import ExpectedCost, Plan, Span
-from simulator.running.findings import unfilled_warnings
+from simulator.running.findings import bets_on_direction, unfilled_warnings
 from simulator.running.request import RunRequest, set_up_order
+from simulator.scenario.derivation.from_order import order_scale
 from simulator.scenario.derivation.timing import timing_after, timing_within
 from simulator.scenario.order import Urgency, risk_multiple
 from simulator.scenario.schema import AgentSpec, Scenario
@@ -65,6 +66,12 @@ def make_plan(request: RunRequest, data: TickData) -> Plan:
     own, volume = still_runs[urgency], sum(scenario.expected_volume or ())
     warnings = scenario_warnings(scenario) | unfilled_warnings({_NAME: own.result})
     warnings |= volume_warnings([_NAME], np.array([own.result.traded]), volume)
+    if bets_on_direction(scenario):
+        warnings["direction"] = "the model has a direction, which these costs leave out; `compare` counts it"
+    # A model of jumps can move far less over an hour than the price did.
+    volatility = order_scale(request.order, data, timing).volatility
+    if "market.volatility" in (request.overrides or {}):
+        volatility = total_volatility(scenario.market)
     return Plan(
         scenario=scenario,
         source=data.label,
@@ -72,7 +79,9 @@ def make_plan(request: RunRequest, data: TickData) -> Plan:
         urgency=urgency,
         participation=abs(scenario.objective.inventory) / volume if volume else None,
         schedule=_schedule(scenario, own, clock),
-        urgencies=[_expected_cost(scenario, name, found, clock) for name, found in still_runs.items()],
+        urgencies=[
+            _expected_cost(scenario, name, found, volatility, clock) for name, found in still_runs.items()
+        ],
         warnings=logged([*data.warnings, *setup.warnings, *warnings.values()]),
         _inventories={name: np.array(found[:2]) for name, found in still_runs.items()},
     )
@@ -107,11 +116,11 @@ def _run_at_still_price(scenario: Scenario) -> _StillRun:
 
 
 def _expected_cost(
-    scenario: Scenario, urgency: str, found: _StillRun, clock: Callable[[float], str]
+    scenario: Scenario, urgency: str, found: _StillRun, volatility: float, clock: Callable[[float], str]
 ) -> ExpectedCost:
     """The price's moves add a normal cost, with a variance of σ² ∫ Q² dt."""
     order, cost = abs(scenario.objective.inventory), found.result.shortfall_bps or 0.0
-    deviation = total_volatility(scenario.market) * math.sqrt(np.trapezoid(found.inventory**2, found.times))
+    deviation = volatility * math.sqrt(np.trapezoid(found.inventory**2, found.times))
     reach = _NINE_IN_TEN * BASIS_POINTS * deviation / abs(order * (scenario.market.initial_price or 1.0))
     half = found.times[np.abs(found.inventory) <= order / 2 * (1 + 1e-9)]
     return ExpectedCost(

@@ -1,5 +1,6 @@
 import pytest
 
+import market
 import simulator
 from market import InputError
 from tests.generated_days import quoted_days
@@ -65,3 +66,41 @@ def test_it_replaces_nothing_unasked(write):
         simulator.plan(data, sell=5, out=write("order.toml", "mine"))
     with pytest.raises(InputError, match="is an input"):
         simulator.plan(data, sell=5, out=data, overwrite=True)
+
+
+def test_a_plan_starts_from_the_last_price_whatever_its_window():
+    plan = simulator.plan(DAYS, sell=100, window="10:00-10:10")
+    assert plan.scenario.market.initial_price == pytest.approx((DAYS["bid"][-1] + DAYS["ask"][-1]) / 2)
+
+
+@pytest.mark.parametrize(
+    ("window", "closed"), [("10:05-10:30", []), ("10:20-11:00", ["30"]), ("03:00-04:00", ["60"])]
+)
+def test_a_plan_for_a_closed_market_says_so(window, closed):
+    warnings = simulator.plan(DAYS, sell=100, window=window).warnings
+    assert [text.split()[0] for text in warnings if "outside the hours" in text] == closed
+
+
+def test_a_plan_replayed_in_a_shorter_window_names_the_window():
+    scenario = simulator.plan(DAYS, sell=100).scenario
+    warnings = " ".join(simulator.run(scenario, data=DAYS, window="10:00-10:10").warnings)
+    assert "the window ends 20 min before the order does" in warnings
+    assert "a hole of" not in warnings
+
+
+def test_a_given_model_changes_neither_the_cost_nor_its_range_and_the_plan_says_so(tmp_path):
+    model = tmp_path / "model.toml"
+    model.write_text(
+        'format = 1\ntime_unit = "second"\n[market]\nvolatility = 1e-5\nregimes = [{drift = 1e-5}]\n'
+    )
+    with pytest.raises(InputError, match="not a fitted model"):
+        simulator.plan(DAYS, sell=100, model=market.MarketModel())
+    own, given = (simulator.plan(DAYS, sell=100, model=each) for each in (None, model))
+    assert given.urgencies == own.urgencies
+    assert any("these costs leave out" in warning for warning in given.warnings)
+
+
+def test_rounding_is_not_a_win():
+    result = simulator.compare(simulator.plan(DAYS, sell=20_000).scenario, paths=50)
+    assert result.agents["latent-alpha"].win_rate == 0
+    assert "latent-alpha cost the same as twap" in result.finding

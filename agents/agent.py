@@ -11,9 +11,20 @@ from market.venue.terms import Impact, Objective
 
 
 class Briefing(Struct, frozen=True, kw_only=True):
-    """The task. `model` is the one this agent believes, from the first price, with plain levels.
+    """What an agent is told about its task before trading starts.
 
-    A target of "vwap" comes as its corners. `expected_volume` is the market's, in equal parts of the horizon.
+    Attributes:
+        name: The agent's name in the scenario.
+        time_unit: The scenario's time unit: "second", "minute" or "hour".
+        horizon: The length of the run, in time units.
+        steps: The number of equal clock steps in the horizon.
+        latency: The delay from the agent's decision to its effect, in time units.
+        model: The `MarketModel` that this agent believes. It starts from the run's first price, and its
+            levels are plain prices.
+        impact: The `Impact`, which says what trading costs.
+        objective: The `Objective`, which says what to achieve. A target of "vwap" is given as its corners.
+        expected_volume: The shares that the market is expected to trade in each equal part of the horizon, or
+            None if that is not known.
     """
 
     name: str
@@ -28,26 +39,58 @@ class Briefing(Struct, frozen=True, kw_only=True):
 
 
 class Agent:
-    """Answers ticks with trading rates. Any hook may be `async def`.
+    """The base class of agents, which answer each tick with a trading rate.
 
-    An agent that has a `belief` attribute, a sequence of numbers, has it recorded after each tick.
+    A subclass must define `on_tick`. The other hooks are optional, and any hook may be `async def`. If an
+    agent has a `belief` attribute, a sequence of numbers, it is recorded after each tick. docs/agents.md
+    gives the order of events.
+
+    Attributes:
+        wants_regime: Set this class attribute to True to be told the true regime through `on_regime`. Only a
+            generated market has one.
     """
 
     wants_regime: ClassVar[bool] = False
-    """Set it to be told the true regime through `on_regime`. Only a generated market has one."""
 
     def on_start(self, briefing: Briefing) -> Awaitable[None] | None:
-        """Called once, before the first tick."""
+        """Prepare for a run. This is called once, before the first tick.
+
+        Args:
+            briefing: The `Briefing`, which describes the task.
+        """
 
     def on_fill(self, fill: Fill) -> Awaitable[None] | None:
-        """Called for each stretch of trading, before the tick that follows it."""
+        """Take note of a trade. This is called for each fill, before the tick that follows it.
+
+        Args:
+            fill: The `Fill`, which says what was traded and at what price.
+        """
 
     def on_regime(self, regime: int) -> Awaitable[None] | None:
-        """Called with the true regime, counted from 1, before the first tick and after each change."""
+        """Take note of the true regime, before the first tick and after each change.
+
+        This is called only if `wants_regime` is True.
+
+        Args:
+            regime: The true regime, counted from 1.
+        """
 
     def on_tick(self, tick: Tick, account: Account) -> Awaitable[float | None] | float | None:
-        """Return the new rate in shares per time unit (positive buys), or None to keep the old one."""
+        """Choose the trading rate, which holds until it is changed.
+
+        Args:
+            tick: The `Tick`, which describes the market now.
+            account: The agent's `Account` now.
+
+        Returns:
+            The new rate in shares per time unit (positive buys), or None to keep the old one. The answer to
+            the tick at the horizon is ignored.
+        """
         raise NotImplementedError
 
     def on_end(self, account: Account) -> Awaitable[None] | None:
-        """Called once, after the last tick."""
+        """Finish a run. This is called once, after the last tick.
+
+        Args:
+            account: The agent's final `Account`.
+        """

@@ -13,7 +13,10 @@ _CERTAIN = np.ones(1)
 
 
 class AlmgrenChriss(Agent):
-    """The optimum for a price with no drift. It follows the target, if there is one."""
+    """An agent that trades at the optimal rate for a price with no drift.
+
+    It follows the objective's target, if there is one.
+    """
 
     def on_start(self, briefing: Briefing) -> None:
         self._control = Control(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon)
@@ -23,14 +26,17 @@ class AlmgrenChriss(Agent):
 
 
 class Twap(Agent):
-    """Spreads the position evenly over the time left."""
+    """An agent that spreads its position evenly over the time left."""
 
     def on_tick(self, tick: Tick, account: Account) -> float:
         return (0.0 - account.inventory) / tick.time_left if tick.time_left else 0.0
 
 
 class Vwap(Agent):
-    """Spreads the position over the time left in proportion to the briefing's `expected_volume`."""
+    """An agent that spreads its position over the time left in proportion to the expected volume.
+
+    It reads the briefing's `expected_volume`, and trades evenly if there is none.
+    """
 
     def on_start(self, briefing: Briefing) -> None:
         self._rate = VwapRate(briefing)
@@ -40,9 +46,15 @@ class Vwap(Agent):
 
 
 class Pov(Agent):
-    """Trades `share` of the market's volume, a number from 0 to 1, until its position is closed.
+    """An agent that trades a fixed share of the market's volume until its position is closed.
 
     If it must end flat and volume is thin, it finishes at four times TWAP's rate.
+
+    Args:
+        share: The fraction of the market's volume to trade, above 0 and at most 1.
+
+    Raises:
+        InputError: `share` is not a number in that range.
     """
 
     def __init__(self, share: float = 0.1) -> None:

@@ -9,7 +9,7 @@ from market.venue.events import Account, Tick
 
 
 class LatentAlpha(Agent):
-    """Learns the regime from prices."""
+    """An agent that learns the regime from prices, and trades at the optimal rate for that belief."""
 
     _knowledge: ClassVar[Knowledge] = "learnt"
 
@@ -21,6 +21,7 @@ class LatentAlpha(Agent):
 
     @property
     def belief(self) -> Floats:
+        """The probability that the agent gives each regime, as a numpy array. It exists after `on_start`."""
         return self._policy.belief.copy()
 
     def on_tick(self, tick: Tick, account: Account) -> float:
@@ -33,13 +34,19 @@ class LatentAlpha(Agent):
 
 
 class NoLearning(LatentAlpha):
-    """Knows the model but learns nothing: its belief is the prior, carried forward by the generator."""
+    """An agent that knows the model, but learns nothing from prices.
+
+    It trades at the optimal rate for the prior, carried forward in time by the generator.
+    """
 
     _knowledge = "prior"
 
 
 class Oracle(LatentAlpha):
-    """Is told the true regime, and so bounds what any learning could be worth."""
+    """An agent that is told the true regime, and so bounds what any learning could be worth.
+
+    It needs a generated market, because recorded data has no true regime.
+    """
 
     _knowledge = "told"
     wants_regime = True

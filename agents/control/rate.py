@@ -18,10 +18,20 @@ Belief = Sequence[float] | Floats
 
 
 class Control:
-    """The optimum of Casgrain and Jaimungal, for any belief about the regime.
+    """Gives the optimal trading rate of Casgrain and Jaimungal, for any belief about the regime.
 
-    Prices are base prices. `imbalance` and `jumps` come from the `Filter`: the first serves the
-    built-in model's excitation, the second a custom model.
+    All arguments must use the same time unit. The objective's limits are not applied to the rate.
+    docs/model.md gives the formulas.
+
+    Args:
+        model: The `MarketModel` to believe.
+        impact: The `Impact`. Its spread and fee do not affect the rate.
+        objective: The `Objective`. A target of "vwap" must be given as corners, as a `Briefing` has it.
+        horizon: The length of the run, in time units.
+
+    Raises:
+        InputError: These terms have no optimum, the model has no `initial_price`, or its expected drift
+            changes too fast to tabulate.
     """
 
     def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
@@ -45,18 +55,62 @@ class Control:
         imbalance: float = 0.0,
         jumps: Jumps | None = None,
     ) -> float:
-        """ν*, in shares per time unit. It is 0 at the horizon."""
+        """Compute the optimal trading rate ν*.
+
+        Args:
+            time: The time since the start, in time units, from 0 to the horizon.
+            price: The base price, which is the mid without permanent impact.
+            inventory: The position, in shares. It is negative when short.
+            belief: The probability of each regime.
+            imbalance: The `imbalance` of the `Filter`, in jumps. Only a built-in model with excitation uses
+                it.
+            jumps: The `jumps` of the `Filter`. Only a custom model uses them.
+
+        Returns:
+            The rate in shares per time unit (positive buys). It is 0 at the horizon.
+
+        Raises:
+            ValueError: The time is outside the horizon, or the belief has the wrong length.
+        """
         urgency, target_rate = self._advice(time, price, belief, imbalance, jumps)
         return target_rate - urgency * inventory if time < self._horizon else 0.0
 
     def signal(
         self, time: float, price: float, belief: Belief, imbalance: float = 0.0, jumps: Jumps | None = None
     ) -> float:
-        """h₁: the price move to come, weighted by how much of a share bought now would still be held."""
+        """Compute the signal h₁, which sets the optimal rate at no inventory.
+
+        It is the expected price move to come, weighted by how much of a share bought now would still be held.
+        If the objective has a target, it includes the pull towards that target.
+
+        Args:
+            time: The time since the start, in time units, from 0 to the horizon.
+            price: The base price, which is the mid without permanent impact.
+            belief: The probability of each regime.
+            imbalance: The `imbalance` of the `Filter`, in jumps. Only a built-in model with excitation uses
+                it.
+            jumps: The `jumps` of the `Filter`. Only a custom model uses them.
+
+        Returns:
+            The signal, in units of price.
+
+        Raises:
+            ValueError: The time is outside the horizon, or the belief has the wrong length.
+        """
         return self._advice(time, price, belief, imbalance, jumps)[1] * 2 * self._table.temporary
 
     def rate_error(self, time: float, price: float, belief: Belief, jumps: Jumps | None = None) -> float:
-        """The standard error of `rate`: 0, unless a custom model's expected drift is simulated."""
+        """Estimate the standard error of `rate`.
+
+        Args:
+            time: The time since the start, in time units, from 0 to the horizon.
+            price: The base price, which is the mid without permanent impact.
+            belief: The probability of each regime.
+            jumps: The `jumps` of the `Filter`. Only a custom model uses them.
+
+        Returns:
+            The error in shares per time unit. It is 0, unless a custom model's expected drift is simulated.
+        """
         errors = self._custom.errors(time, price, jumps or Jumps()) if self._custom else np.zeros(self._shape)
         return float(np.dot(belief, errors)) / (2 * self._table.temporary)
 

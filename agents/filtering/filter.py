@@ -14,10 +14,18 @@ from market.support.numerics.jit import Floats, direct
 
 
 class Filter:
-    """Tracks the hidden regime of `model`, which starts at time 0 from its `initial_price`.
+    """Tracks the probability of each hidden regime, given the ticks so far.
 
-    The filter is continuous, or sampled if the model has a `sample_interval`. With `learn=False` it
-    ignores what prices say about the regime, and carries the prior forward by the generator alone.
+    The filter uses every tick, unless the model has a `sample_interval`. Times are in the model's time unit.
+    A filter can be copied and pickled.
+
+    Args:
+        model: The `MarketModel` to believe. The filter starts at time 0 from its `initial_price` and `prior`.
+        learn: If False, the filter ignores what prices say about the regime, and carries the prior forward by
+            the generator alone.
+
+    Raises:
+        InputError: The model has no `initial_price`.
     """
 
     def __init__(self, model: MarketModel, *, learn: bool = True) -> None:
@@ -36,23 +44,36 @@ class Filter:
 
     @property
     def belief(self) -> Floats:
-        """The probability of each regime."""
+        """The probability of each regime after the last tick, as a new numpy array."""
         return self._state.belief.copy()
 
     @property
     def imbalance(self) -> float:
-        """E⁺ − E⁻: recent up jumps less recent down jumps, each faded by its age."""
+        """The number of up jumps less that of down jumps, each faded at `excitation_decay` (E⁺ − E⁻)."""
         return self._imbalance
 
     @property
     def jumps(self) -> Jumps | None:
-        """Under a custom model, what it may read of past jumps; pass it on to `Control`."""
+        """What a custom model may read of past jumps, to pass to `Control`. It is None for other models."""
         return self._custom.jumps if self._custom else None
 
     def update(self, time: float, price: float, ups: int = 0, downs: int = 0) -> Floats:
-        """Take in the next tick's base price and jumps, and return the new belief.
+        """Take in the next tick.
 
-        Under a pure-jump model the counts may be left out: a rise is one up jump, a fall one down jump.
+        Only the difference of `ups` and `downs` is used. Under a pure-jump model they may be left out: a rise
+        is then one up jump, and a fall is one down jump.
+
+        Args:
+            time: The tick's time since the start, in time units.
+            price: The tick's base price, which is the mid without permanent impact.
+            ups: The number of up jumps since the last tick.
+            downs: The number of down jumps since the last tick.
+
+        Returns:
+            The new probability of each regime, as a numpy array.
+
+        Raises:
+            ValueError: The time is before the last tick's, or the time or the price is not finite.
         """
         if not (self._time <= time < math.inf and math.isfinite(price)):
             raise ValueError(f"need a finite price and a time from {self._time} on, not {price} at {time}")

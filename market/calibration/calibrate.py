@@ -28,10 +28,35 @@ def calibrate(
     progress: Callable[[float], None] | None = None,
     **reading: Any,
 ) -> "Calibration":
-    """Fit the model by EM with each number of `regimes`, as `latentalpha calibrate` does.
+    """Fit the model to recorded prices by expectation-maximisation (EM), as `latentalpha calibrate` does.
 
-    `data` is anything that `read_ticks` takes or returns, and `reading` are its keywords.
-    `interval` is in seconds. `out` names the model file, and lets a fit that was stopped go on.
+    docs/calibrating.md describes the method.
+
+    Args:
+        data: The prices, as anything that `read_ticks` takes or returns.
+        regimes: The numbers of regimes to try, each from 1 to 12, such as 3, "1-6", "2,4" or a range.
+        window: The part of each day to use, such as "10:00-11:00". By default all of it is used.
+        interval: The time between sampled prices, in seconds. The default is 1, or the spacing of coarser
+            bars.
+        emission: The model of price moves: "jump", "diffusion" or "auto". "auto" picks the diffusion if the
+            price moves in more than half of the intervals.
+        criterion: The criterion that selects the number of regimes: "bic" or "icl".
+        restarts: The number of random starts for each number of regimes above one. They are tried as well as
+            starts made from the fit with one regime fewer.
+        iterations: The most iterations of EM from any one start.
+        seed: The seed of the random starts.
+        workers: The number of threads. The default is one for each core.
+        out: The model file to write, or None to write nothing. The report goes in a folder beside it, and a
+            fit that was stopped resumes from there.
+        overwrite: Whether to replace earlier results at `out`.
+        progress: A function that is called with the fraction of the work done, from 0 to 1.
+        **reading: The keywords of `read_ticks`, such as `timezone`.
+
+    Returns:
+        A `Calibration`.
+
+    Raises:
+        InputError: The data or an argument cannot be used, or `out` cannot be written.
     """
     options = FitOptions(
         regimes=regime_counts(regimes),

@@ -26,7 +26,25 @@ _FIT_COLUMNS = ("regimes", "log_likelihood", "bic", "icl", "iterations", "conver
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Calibration(Printable):
-    """Pass it as `model=` to `run`, `compare` or `backtest`."""
+    """What `calibrate` returns. Pass it as `model` to `run`, `compare`, `backtest` or `plan`.
+
+    Attributes:
+        source: The name of the data.
+        days: The number of days that were used.
+        intervals: The number of sampling intervals on all those days.
+        interval: The length of each interval, in seconds.
+        emission: The model of price moves that was fitted: "jump" or "diffusion".
+        emission_because: Why that model was chosen.
+        criterion: The criterion that selected the number of regimes: "bic" or "icl".
+        selected: The number of regimes that it selected.
+        fits: A `Fit` for each number of regimes that was asked for and had enough data, in rising order.
+        parameters: A dictionary for each parameter of the selected fit, with its `regime` (counted from 1, or
+            None if shared), `name`, `value` and `stderr` (or None). Rates are per second.
+        impact: The estimates of "temporary" impact, in price per (share per second), and of "permanent"
+            impact, in price per share. Each has a `value`, a `stderr`, and a `note` that gives the method or
+            says why the value is None.
+        warnings: The warnings about the data and about every fit.
+    """
 
     source: str
     days: int
@@ -38,7 +56,6 @@ class Calibration(Printable):
     selected: int
     fits: list[Fit]
     parameters: list[dict[str, Any]] = field(repr=False)
-    """Of the selected fit: `regime`, `name`, `value` and `stderr`. Rates are per second."""
     impact: dict[str, ImpactEstimate]
     warnings: list[str]
     _emission: Emission = field(repr=False, compare=False)
@@ -46,11 +63,12 @@ class Calibration(Printable):
 
     @property
     def best(self) -> Fit:
+        """The `Fit` with the selected number of regimes."""
         return next(fit for fit in self.fits if fit.regimes == self.selected)
 
     @property
     def model(self) -> MarketModel:
-        """In seconds, with levels as offsets from the day's first price."""
+        """The selected `MarketModel`, in seconds, with levels as offsets from the day's first price."""
         return self.best.model
 
     @property
@@ -68,19 +86,23 @@ class Calibration(Printable):
         return f"{choice}; {other.upper()} {agreement}."
 
     def to_frame(self) -> pl.DataFrame:
-        """A row for each number of regimes."""
+        """Return a polars frame with a row for each number of regimes."""
         return pl.DataFrame({name: [getattr(fit, name) for fit in self.fits] for name in _FIT_COLUMNS})
 
     def figures(self) -> dict[str, Any]:
-        """The report's plotly figures, by title."""
+        """Return the report's plotly figures, in a dictionary by title."""
         from market.calibration.figures import calibration_panels
 
         return {title: figure for title, _, figure in calibration_panels(self.summary(), self._charts())}
 
     def probabilities(self) -> pl.DataFrame:
-        """The regime at the start of each interval; `time` is in seconds from the day's first sample.
+        """Compute the selected fit's probability of each regime at the start of each interval.
 
-        `filtered_*` use prices up to then, as an agent can. `smoothed_*` and `viterbi` use the whole day.
+        Returns:
+            A polars frame with `day` (counted from 1), `time` (in seconds from the day's first sample) and
+            `price`. Then `filtered_1`, `filtered_2` and so on use only the prices up to then, as an agent
+            can. The `smoothed_*` columns and `viterbi`, the regime on the likeliest path (counted from 1),
+            use the whole day.
         """
         samples, hmm = self._emission.samples, self.best._hmm
         found, lengths = posterior(self._emission, hmm), np.diff(samples.starts)
@@ -94,7 +116,7 @@ class Calibration(Printable):
         return pl.DataFrame(columns | {"viterbi": likeliest_path(self._emission, hmm)[0] + 1})
 
     def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the dictionary that `--json` prints."""
         shown = (
             "source",
             "days",

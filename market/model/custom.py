@@ -14,16 +14,27 @@ if TYPE_CHECKING:
 
 
 class CustomModel:
-    """Define any of three methods. Each names the arguments that it wants, and gets numpy arrays.
+    """The base class for your own price dynamics, which you give to a `MarketModel` as `custom`.
 
-    - `drift`: the drift of the price, without its jumps.
-    - `intensities`: the rates of up and down jumps, as a pair.
-    - `expected_drift`: the expected drift, jumps included, at `time + ahead`, given the state now.
-      Without it, the optimal rate is found by simulation.
+    Define `drift`, `intensities` or both. docs/custom-models.md has an example.
 
-    The arguments are `time`, `price`, `regime` (an index from 0), `first_price`, the counts `ups`
-    and `downs`, and `up_excitation` and `down_excitation`: those counts faded at the market's
-    `excitation_decay`. docs/custom-models.md has an example.
+    - `drift` returns the drift of the price without its jumps, in price per time unit.
+    - `intensities` returns the rates of up and down jumps as a pair, per time unit.
+    - `expected_drift` is optional. It returns the expected drift, jumps included, at `time + ahead`, given
+      the state now. Without it, the optimal rate is found by simulation.
+
+    Each method names the arguments that it wants from this list, and must work on numpy arrays.
+
+    - `time` is the time since the start, in time units.
+    - `price` is the base price, and `first_price` is the base price at time 0.
+    - `regime` is the regime, counted from 0.
+    - `ups` and `downs` are the numbers of up and down jumps since the start.
+    - `up_excitation` and `down_excitation` are those numbers, faded at the market's `excitation_decay`.
+    - `ahead` is how far to look ahead, in time units. Only `expected_drift` can ask for it.
+
+    Attributes:
+        simulation_paths: The number of paths to simulate when there is no `expected_drift`, from 2 to a
+            million. This class attribute is 1,000 unless you set it.
     """
 
     simulation_paths: ClassVar[int] = 1000

@@ -19,7 +19,25 @@ _SIGNED = ("level", "drift", "jump_skew")
 
 
 class Regime(Struct, frozen=True, kw_only=True):
-    """How the price behaves while one regime holds. All but `level` are rates per time unit."""
+    """How the base price behaves while one regime holds.
+
+    The symbols are those of docs/model.md. Only `level`, `drift` and `jump_skew` may be negative. The values
+    are checked when a `MarketModel` is made from them.
+
+    Attributes:
+        level: The price that both kinds of reversion pull towards (θ). It is an offset from the first price
+            if the model has `relative_levels`.
+        drift: The steady trend (d), in price per time unit. It needs a volatility above 0.
+        reversion: The speed at which the diffusion pulls towards the level (k), per time unit. It needs a
+            volatility above 0.
+        jump_rate: The base rate of jumps in each direction (μ), per time unit.
+        jump_skew: The base rate of up jumps less that of down jumps (s), per time unit. Its size is at most
+            twice `jump_rate`.
+        jump_reversion: The extra rate of jumps towards the level (κ), per time unit, for each unit of price
+            away from it.
+        self_excitation: How much a jump raises the rate of jumps in the same direction (η), per time unit.
+        cross_excitation: How much a jump raises the rate of jumps in the other direction (ξ), per time unit.
+    """
 
     level: float = 0.0
     drift: float = 0.0
@@ -32,7 +50,34 @@ class Regime(Struct, frozen=True, kw_only=True):
 
 
 class MarketModel(Struct, frozen=True, kw_only=True):
-    """The `[market]` table of a scenario. A model that breaks a rule cannot be made."""
+    """A price whose behaviour depends on a hidden regime. This is the `[market]` table of a scenario.
+
+    The model does not record its time unit, which is that of its scenario or model file. docs/model.md gives
+    the equations and the rules.
+
+    Attributes:
+        initial_price: The base price at time 0. A replay takes the data's first price instead.
+        volatility: The size of the diffusion (σ), in price per square root of a time unit.
+        jump_size: The size of each jump (b), in price.
+        excitation_decay: The speed at which a jump's excitation fades (δ), per time unit. It must exceed the
+            sum of a regime's two excitations, where either is set.
+        generator: The rates of switching (C), per time unit. Row i, column j is the rate from regime i to
+            regime j, and each row sums to 0. By default the regime never switches.
+        prior: The probability of each regime at time 0. By default they are equal.
+        relative_levels: If True, the regimes' levels are offsets from the first price.
+        sample_interval: The time between the prices that the filter looks at, in time units, or None to use
+            every tick.
+        regime_path: A script for the true regime, as pairs of a time, in time units, and a regime, counted
+            from 1. The first is at time 0. Agents still believe the generator.
+        custom: Your own dynamics in place of the regimes' parameters: a `CustomModel` class, an object of
+            one, or text such as "file.py:Class". `prior` or `generator` then sets the number of regimes.
+        params: The keyword arguments for the `custom` class.
+        regimes: A `Regime` for each hidden state, from 1 to 100 of them.
+        fit: A record of the data that the model was fitted to and of the fit's warnings, or None.
+
+    Raises:
+        InputError: The model breaks a rule.
+    """
 
     initial_price: float | None = None
     volatility: float = 0.0
@@ -43,10 +88,10 @@ class MarketModel(Struct, frozen=True, kw_only=True):
     relative_levels: bool = False
     sample_interval: float | None = None
     regime_path: tuple[tuple[float, int], ...] = ()
-    custom: Any = None  # a user's own dynamics: "file.py:Class", a class or an object
-    params: dict[str, Any] | None = None  # for that class
+    custom: Any = None
+    params: dict[str, Any] | None = None
     regimes: tuple[Regime, ...] = (Regime(),)
-    fit: Provenance | None = None  # what it was fitted to, if it was
+    fit: Provenance | None = None
 
     def __post_init__(self) -> None:
         if self.custom is not None and len(self.regimes) == 1:
@@ -67,17 +112,31 @@ class MarketModel(Struct, frozen=True, kw_only=True):
 
     @property
     def has_jumps(self) -> bool:
+        """Whether the price can jump: `jump_size` is above 0, and the model is custom or has a jump rate."""
         rates = self.custom is not None or any(r.jump_rate or r.jump_reversion for r in self.regimes)
         return self.jump_size > 0 and rates
 
     def starting_at(self, price: float) -> Self:
-        """The same model from this first price, with its levels as plain prices."""
+        """Return the same model from another first price, with its levels as plain prices.
+
+        Args:
+            price: The new `initial_price`. Relative levels are added to it, and plain levels stay as they
+                are.
+        """
         shift = price if self.relative_levels else 0.0
         regimes = tuple(replace(regime, level=regime.level + shift) for regime in self.regimes)
         return replace(self, initial_price=price, relative_levels=False, regimes=regimes)
 
     def converted(self, unit: TimeUnit, to: TimeUnit) -> Self:
-        """The same model, now in `unit`, with its times and rates in another unit."""
+        """Return the same model with its times and rates in another time unit.
+
+        Args:
+            unit: The time unit that the model is in now: "second", "minute" or "hour".
+            to: The time unit to convert it to.
+
+        Raises:
+            InputError: The model is custom, and the two units differ.
+        """
         if self.custom is not None and unit != to:
             cure = f"Write it, and its file, in {to}s."
             raise InputError(

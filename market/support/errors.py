@@ -10,7 +10,16 @@ LARGEST_RATE = 1e30
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message gives the file, the place, the problem and the cure."""
+    """The `ValueError` that is raised for input that cannot be used.
+
+    The message gives the file, the place, the problem and the cure. Each is also an attribute.
+
+    Args:
+        problem: What is wrong.
+        cure: What to do about it, or "".
+        file: The file or scenario that is at fault, or "".
+        place: The key, flag or line that is at fault, or "".
+    """
 
     def __init__(self, problem: str, cure: str = "", *, file: str = "", place: str = "") -> None:
         super().__init__(problem, cure)

@@ -19,7 +19,11 @@ class Printable(ABC):
     def to_frame(self) -> "pl.DataFrame": ...
 
     def to_pandas(self) -> Any:
-        """The table of `to_frame` as a pandas frame. It needs pandas, but not pyarrow."""
+        """Return the table of `to_frame` as a pandas frame. This needs pandas, but not pyarrow.
+
+        Raises:
+            ImportError: pandas is not installed.
+        """
         return as_pandas(self.to_frame())
 
     def _heading(self) -> str:

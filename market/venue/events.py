@@ -4,11 +4,23 @@ from msgspec import Struct
 
 
 class Tick(Struct, frozen=True, gc=False):
-    """The market at one moment.
+    """The market at one moment, as one agent sees it.
 
-    `price` is the mid with permanent impact, `base_price` the mid without it. `ups` and `downs`
-    count the jumps since the last tick. `volume` is what the market traded since then, and `flow`
-    what was bought less what was sold. They and the two sizes are 0 where the data lacks them.
+    The two sizes, `volume` and `flow` are 0 where the data lacks them.
+
+    Attributes:
+        time: The time since the start, in time units.
+        time_left: The time until the horizon, in time units.
+        price: The mid price, with permanent impact.
+        base_price: The mid price without permanent impact, which no agent affects.
+        bid: `price` less the scenario's half spread. Where that is 0 or "quoted", a replay's own is used.
+        ask: `price` plus the same half spread.
+        ups: The number of up jumps since the last tick.
+        downs: The number of down jumps since the last tick.
+        bid_size: The shares quoted at the bid.
+        ask_size: The shares quoted at the ask.
+        volume: The shares that the market traded since the last tick.
+        flow: The shares that the market bought less those that it sold since the last tick.
     """
 
     time: float
@@ -26,7 +38,13 @@ class Tick(Struct, frozen=True, gc=False):
 
 
 class Account(Struct, frozen=True, gc=False):
-    """An agent's position, and the rate in force in shares per time unit (positive buys)."""
+    """An agent's position, cash and trading rate at one moment.
+
+    Attributes:
+        inventory: The position, in shares. It is negative when short.
+        cash: What the agent has received less what it has paid since the start, in currency.
+        rate: The rate in force, in shares per time unit (positive buys). Limits may let less than this fill.
+    """
 
     inventory: float
     cash: float
@@ -34,9 +52,13 @@ class Account(Struct, frozen=True, gc=False):
 
 
 class Fill(Struct, frozen=True, gc=False):
-    """What was traded at one rate over the `duration` that ended at `time`.
+    """What an agent traded at one rate over one stretch of time.
 
-    `quantity` is positive for a purchase. `price` is per share, with impact, spread and fee.
+    Attributes:
+        time: The end of the stretch, in time units since the start.
+        duration: The length of the stretch, in time units.
+        quantity: The shares traded, positive for a purchase and negative for a sale.
+        price: The price per share, with impact, spread and fee.
     """
 
     time: float

@@ -35,7 +35,20 @@ _ROUNDING = 1e-9
 
 
 class Breakdown(Struct, frozen=True):
-    """Where the money went: objective − N·F₀ = `price_moves` less each of the other six."""
+    """Where an agent's money went. Every field is in currency.
+
+    The objective, less the starting inventory's worth at the first price, equals `price_moves` less the other
+    six fields.
+
+    Attributes:
+        price_moves: The gain on the position from moves of the base price.
+        temporary_impact: The cost of trading fast.
+        permanent_impact: The cost of moving the mid, including its effect on the worth of what is still held.
+        spread: The half spread paid on all fills.
+        fees: The fees paid on all fills.
+        running_penalty: The penalty for the position held, or for its gap from the target, over the run.
+        terminal_penalty: The penalty for the position left at the end.
+    """
 
     price_moves: float
     temporary_impact: float

@@ -14,7 +14,18 @@ Corners: TypeAlias = tuple[tuple[float, float], ...]
 
 
 class Impact(Struct, frozen=True, kw_only=True):
-    """The `[impact]` table of a scenario. `half_spread` and `fee` are paid on each share."""
+    """What trading costs. This is the `[impact]` table of a scenario.
+
+    Attributes:
+        temporary: How much worse the price of a fill is for each unit of trading rate (a), in price per
+            (share per time unit). It must be above 0.
+        permanent: How far each share traded moves the mid for good (β), in price per share.
+        half_spread: The spread paid on each share, in price, or "quoted" to pay that of the replayed quotes.
+        fee: The fee paid on each share, in price.
+
+    Raises:
+        InputError: A value is out of its range. None may be negative.
+    """
 
     temporary: float
     permanent: float = 0.0
@@ -30,7 +41,30 @@ class Impact(Struct, frozen=True, kw_only=True):
 
 
 class Objective(Struct, frozen=True, kw_only=True):
-    """The `[objective]` table of a scenario: the position, the penalties on holding it, and its limits."""
+    """The starting position, the penalties on holding it, and the limits on trading it.
+
+    This is the `[objective]` table of a scenario. An agent's objective is its final cash, plus what it still
+    holds at the mid, less the two penalties.
+
+    Attributes:
+        inventory: The starting position (N), in shares. It is positive for an order to sell, and negative for
+            an order to buy.
+        running_penalty: The charge on the square of the position, or of its gap from the target (φ), in
+            currency per share squared per time unit.
+        terminal_penalty: The charge on the square of the final position (α), in currency per share squared.
+            If it is infinite, the exchange closes the position in the last clock step.
+        target: The schedule to keep near: "twap", "vwap", None, or corners joined by straight lines. A corner
+            is a pair of a clock time, in time units, and the fraction of `inventory` left. The first is at
+            time 0, and the last fraction holds to the horizon.
+        one_way: If True, the position only moves towards zero, and never past it.
+        band: The largest gap allowed from the target, as a fraction of `inventory`, or None for no limit.
+        max_participation: The most that may be traded so far, as a fraction of the market's volume so far
+            (above 0 and at most 1), or None for no limit.
+
+    Raises:
+        InputError: A value is out of its range, `band` has no target, or `band` or `one_way` has no
+            inventory.
+    """
 
     inventory: float = 0.0
     running_penalty: float = 0.0
@@ -54,6 +88,7 @@ class Objective(Struct, frozen=True, kw_only=True):
 
     @property
     def must_end_flat(self) -> bool:
+        """Whether the position must be closed by the horizon, because `terminal_penalty` is infinite."""
         return self.terminal_penalty == math.inf
 
 

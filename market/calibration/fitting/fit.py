@@ -20,7 +20,23 @@ _EMPTY = 5.0  # expected intervals
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
-    """The best fit found with one number of regimes. The model is in seconds, with relative levels."""
+    """The best fit that was found with one number of regimes.
+
+    Attributes:
+        regimes: The number of regimes.
+        log_likelihood: The natural logarithm of the likelihood of all the sampled moves.
+        bic: The log-likelihood less half the number of parameters times the logarithm of the number of
+            intervals. Higher is better.
+        icl: The same as `bic`, but from the joint likelihood of the data and the likeliest path of regimes.
+        iterations: The number of iterations of EM that this fit took.
+        converged: Whether EM converged before its limit of iterations.
+        seconds: The time that the search with this number of regimes took, in seconds.
+        model: The fitted `MarketModel`, in seconds, with levels as offsets from the day's first price.
+        shares: The fraction of the time that is spent in each regime.
+        mean_stays: The mean length of a stay in each regime, in seconds. It is infinite for a regime that is
+            never left.
+        warnings: The warnings about empty or degenerate regimes, and about a fit that did not converge.
+    """
 
     regimes: int
     log_likelihood: float
@@ -31,9 +47,7 @@ class Fit:
     seconds: float
     model: MarketModel = field(repr=False)
     shares: list[float]
-    """Of the time spent in each regime."""
     mean_stays: list[float]
-    """In seconds."""
     warnings: list[str]
     _hmm: Hmm = field(repr=False, compare=False)
 

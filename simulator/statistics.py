@@ -24,7 +24,12 @@ _ROUNDING = 1e-11  # of the objective: a smaller difference is no difference
 
 
 class Estimate(Struct, frozen=True):
-    """A mean and its standard error, which is None for a single observation."""
+    """A mean over paths or days, with its standard error. It prints as "mean ± error".
+
+    Attributes:
+        mean: The mean, in the unit of what was measured.
+        stderr: The standard error of the mean, in the same unit. It is None for a single observation.
+    """
 
     mean: float
     stderr: float | None
@@ -33,13 +38,45 @@ class Estimate(Struct, frozen=True):
         return self.spelt(decimals_for([self.mean, self.stderr]))
 
     def spelt(self, decimals: int, sign: str = "") -> str:
+        """Return the estimate as text, such as "1.50 ± 0.25".
+
+        Args:
+            decimals: The number of decimal places.
+            sign: Give "+" to show the sign of a positive mean too.
+        """
         return number(self.mean, decimals, sign) + (
             "" if self.stderr is None else f" ± {number(self.stderr, decimals)}"
         )
 
 
 class AgentStatistics(Struct, frozen=True, kw_only=True):
-    """`excess_*` are paired differences from the baseline. docs/comparing.md defines each figure."""
+    """One agent's results over the paths of a comparison, or the days of a backtest.
+
+    Amounts are in currency for one path or day, unless another unit is given. Each excess is a paired
+    difference: the agent's figure less the baseline's on the same path or day.
+
+    Attributes:
+        cash: An `Estimate` of the final cash.
+        objective: An `Estimate` of the objective.
+        excess_cash: An `Estimate` of the cash less the baseline's.
+        excess_objective: An `Estimate` of the objective less the baseline's.
+        excess_interval: Student's 95% interval for `excess_objective`, or None for a single path or day.
+        within_noise: Whether that interval covers 0, or is None.
+        win_rate: The fraction of paths or days with more cash than the baseline.
+        regret: An `Estimate` of the optimal value less the agent's expected objective, or None where it does
+            not apply. docs/comparing.md says when it does.
+        no_regret_because: Why `regret` is None, if it is.
+        cost_bps: An `Estimate` of the cost against the first price, without the penalties, in basis points of
+            the order's worth at that price. It is positive for a loss, and None if the starting inventory is
+            0.
+        quantiles: The quantiles of the objective, under the keys "0.01", "0.05", "0.25", "0.5", "0.75",
+            "0.95" and "0.99".
+        expected_shortfall: The mean objective of the worst 5% of paths or days.
+        breakdown: The mean `Breakdown` of the objective into price moves and costs.
+        failed: The number of paths or days on which the agent failed. The other figures include them.
+        excess_cost_bps: An `Estimate` of `cost_bps` less the baseline's, in basis points, or None if there is
+            no `cost_bps`.
+    """
 
     cash: Estimate
     objective: Estimate

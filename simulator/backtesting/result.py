@@ -31,30 +31,46 @@ class TradedDay(Struct, frozen=True, kw_only=True):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Backtest(Result):
+    """What `backtest` returns: the statistics of agents that traded the same recorded days.
+
+    Attributes:
+        scenario: The scenario, with the model that traded the last day.
+        source: The name of the data.
+        days: The number of days that were traded.
+        train_days: The number of days at the start that were not traded.
+        seconds: The time that fitting and trading took, in seconds.
+        baseline: The name of the agent that the others are measured against.
+        agents: The `AgentStatistics` of each agent over the traded days, by name.
+        held_out_gain: An `Estimate` of a traded day's log-likelihood, less that under a fit with one regime.
+            It is None if nothing was fitted.
+        impact: The estimates of impact from the training days, in the form and units of a `Calibration`. It
+            is empty without such days. What was charged is the scenario's own impact.
+        warnings: The warnings about the scenario, the data, the fits and the traded days.
+    """
+
     scenario: Scenario = field(repr=False)
-    """With the model that traded the last day."""
     source: str
     days: int
-    """How many were traded."""
     train_days: int
     seconds: float
     baseline: str
     agents: dict[str, AgentStatistics]
     held_out_gain: Estimate | None
-    """Log-likelihood a day on the traded days, less that of a fit with one regime."""
     impact: dict[str, ImpactEstimate]
-    """From the training days, in seconds. The scenario's own impact is what was charged."""
     warnings: list[str]
     _days: list[TradedDay] = field(repr=False, compare=False)
 
     @property
     def subject(self) -> str | None:
-        """The agent that the verdict is about: the first learner, else the first that is not the baseline."""
+        """The name of the agent that the verdict is about, or None if the baseline is the only agent.
+
+        Leaving out the baseline, it is the first `latent-alpha` agent, or else the first agent.
+        """
         return self.scenario.subject(self.baseline)
 
     @property
     def edge(self) -> bool:
-        """Whether the subject's 95% interval over the baseline lies above zero."""
+        """Whether the subject never failed, and the 95% interval of its `excess_objective` is above zero."""
         found = self.agents[self.subject or self.baseline]
         return not found.within_noise and found.excess_objective.mean > 0 and not found.failed
 
@@ -86,18 +102,22 @@ class Backtest(Result):
         return self.to_frame().select("agent", *(name for name in PRINTED_STATISTICS if "regret" not in name))
 
     def to_frame(self) -> pl.DataFrame:
-        """A row for each agent."""
+        """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
         rows = [{"agent": name} | flat_row(found) for name, found in self.agents.items()]
         return (
             pl.DataFrame(rows).drop("regret", "regret_stderr").with_columns(pl.col(pl.Null).cast(pl.Float64))
         )
 
     def days_frame(self) -> pl.DataFrame:
-        """A row for each traded day and agent, as in days.csv."""
+        """Return a polars frame with a row for each traded day and agent, as in days.csv.
+
+        `day` is counted from 1, and `fitted_on` is the number of days that its model was fitted to. The other
+        columns are as in `AgentResult`, `Breakdown` and this class, but for one day.
+        """
         return days_frame(self._days)
 
     def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the dictionary that `--json` prints."""
         shown = (
             "source",
             "days",

@@ -47,10 +47,41 @@ def compare(  # type: ignore[misc]
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> "Comparison | Sweep":
-    """Play every agent on paths 0 to `paths` − 1, as `latentalpha compare` does.
+    """Play every agent on the same generated paths, as `latentalpha compare` does.
 
-    `sweep` maps scenario keys to the values to try, and gives a `Sweep` over their grid. Each path
-    gets its own copy of an agent object. The other arguments are those of `run`.
+    Each path gets its own copy of an agent object. docs/comparing.md explains the figures and the engines.
+
+    Args:
+        scenario: The name of a built-in scenario, the path of a TOML file, a mapping of the same keys, or a
+            result's `scenario`. It cannot have a `[data]` table.
+        paths: The number of paths. Those numbered from 0 to `paths` − 1 are played.
+        agents: Agents to add to the scenario's own, in a list, or in a dictionary by name. Each is a built-in
+            type such as "twap", text such as "file.py:Class", a class, an object or a plain function.
+        overrides: New values for scenario keys, such as `{"market.volatility": 0.2}`. Positions in lists are
+            counted from 1.
+        seed: The seed of the paths. The default is the scenario's.
+        model: A model file or a `Calibration` to use in place of the scenario's market, with any impact that
+            it holds. It is converted to the scenario's time unit.
+        baseline: The name of the agent that the others are measured against. The default is an order's
+            benchmark, or `almgren-chriss` without an order. If that takes no part, it is the last agent.
+        engine: "compiled" plays built-in agents and plain functions without the interpreter, and "event"
+            plays any agent. "auto" picks the faster one that can play each agent.
+        workers: The number of threads or processes. The default is one for each core, and 1 stays in this
+            process. The results do not depend on it.
+        scheduler: The address of a Dask scheduler to play on instead, such as "tcp://HOST:PORT". It needs the
+            extra `cluster`.
+        sweep: A mapping from scenario keys to the values to try. Every combination is compared.
+        out: The folder to save the results and the report in, or None to save nothing. A comparison that was
+            stopped resumes from it.
+        overwrite: Whether to replace earlier results at `out`.
+        progress: A function that is called with the fraction of the work done, from 0 to 1.
+
+    Returns:
+        A `Comparison`, or a `Sweep` if `sweep` names any keys.
+
+    Raises:
+        InputError: The scenario or an argument cannot be used, or `out` cannot be written.
+        WorkerError: Some path kills every worker that tries it, or the scheduler is lost.
     """
     check_choice("--engine", engine, get_args(Engine))
     check_workers(workers)

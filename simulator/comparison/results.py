@@ -31,25 +31,41 @@ from simulator.statistics import (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Comparison(Result):
+    """What `compare` returns: the statistics of agents that traded the same paths.
+
+    Attributes:
+        scenario: The scenario that was played, with every default filled in.
+        settings: This point's scenario keys and their values in a sweep. It is empty otherwise.
+        paths: The number of paths.
+        seconds: The time that playing them took, in seconds.
+        baseline: The name of the agent that the others are measured against.
+        value: An `Estimate` of the best expected objective for an agent that sees only ticks, in currency, or
+            None where it is not known.
+        no_value_because: Why `value` is None, if it is.
+        agents: The `AgentStatistics` of each agent, by name.
+        engines: The engine that played each agent, "compiled" or "event", by the agent's name.
+        failures: The first few failures of each agent. Each has the `agent`, the `path` (counted from 0), the
+            `time` (in time units), a `message`, a `traceback` and the `command` that replays it.
+        warnings: The warnings about the scenario and what the agents did.
+    """
+
     scenario: Scenario = field(repr=False)
     settings: dict[str, Any]
-    """This point's keys and values, in a sweep."""
     paths: int
     seconds: float
     baseline: str
     value: Estimate | None
-    """The best expected objective for an agent that sees only ticks."""
     no_value_because: str | None
     agents: dict[str, AgentStatistics]
     engines: dict[str, str]
     failures: list[PathFailure]
-    """The first few for each agent."""
     warnings: list[str]
     _oracles: list[str] = field(repr=False)
     _kept: Chunk = field(repr=False, compare=False)
 
     @property
     def ranking(self) -> list[str]:
+        """The names of all the agents, from the highest mean objective to the lowest."""
         return sorted(self.agents, key=lambda name: -self.agents[name].objective.mean)
 
     @property
@@ -93,14 +109,14 @@ class Comparison(Result):
         return self.to_frame().select("agent", *PRINTED_STATISTICS)
 
     def to_frame(self) -> pl.DataFrame:
-        """A row for each agent."""
+        """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
         rows = [
             self._setting_cells() | {"agent": name} | flat_row(found) for name, found in self.agents.items()
         ]
         return pl.DataFrame(rows).with_columns(pl.col(pl.Null).cast(pl.Float64))
 
     def paths_frame(self) -> pl.DataFrame:
-        """A row for each path and agent, as in paths.csv."""
+        """Return a polars frame with the cash and objective of each path and agent, as in paths.csv."""
         count = len(self.agents)
         return pl.DataFrame(
             {
@@ -114,7 +130,15 @@ class Comparison(Result):
         ).with_columns(pl.lit(value).alias(key) for key, value in self._setting_cells().items())
 
     def over_time(self) -> pl.DataFrame:
-        """By agent, time and series: the mean and extremes of all paths, and quantiles of the first ones."""
+        """Summarise the paths at up to 101 clock times, spread evenly over the horizon.
+
+        Returns:
+            A polars frame with a row for each `agent`, `time` (in time units) and `series`. The series are
+            "base_price", "rate" (in shares per time unit), "inventory" (in shares), "value" (the cash plus
+            the inventory at its mid) and any beliefs from "belief_1" on. `mean`, `min` and `max` are over all
+            paths, and `q05`, `median` and `q95` are over the first 2,000 at most.
+            The points of a sweep lack those three columns.
+        """
         kept, times = self._kept, snapshot_times(self.scenario)
         series = series_names(kept)
         agent, time, name = (
@@ -134,7 +158,7 @@ class Comparison(Result):
         return frame.filter(pl.col("mean").is_not_nan())
 
     def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the dictionary that `--json` prints."""
         shown = (
             "paths",
             "seconds",
@@ -163,7 +187,13 @@ class Comparison(Result):
 
 @dataclass(frozen=True, repr=False)
 class Sweep(Result):
-    """A comparison at each point of a grid. Every point plays the same path numbers."""
+    """What `compare` returns for a sweep: a comparison at each point of a grid.
+
+    Every point plays the same path numbers.
+
+    Attributes:
+        points: A `Comparison` for each point, whose `settings` say which it is. The last key varies fastest.
+    """
 
     points: list[Comparison]
 
@@ -192,14 +222,15 @@ class Sweep(Result):
         return self.to_frame().select(*self.points[0].settings, "agent", *PRINTED_STATISTICS[2:6])
 
     def to_frame(self) -> pl.DataFrame:
-        """A row for each point and agent."""
+        """Return a polars frame with a row for each point and agent, and a column for each swept key."""
         return pl.concat((point.to_frame() for point in self.points), how="vertical_relaxed")
 
     def paths_frame(self) -> pl.DataFrame:
+        """Return the `paths_frame` of every point as one polars frame, with a column for each swept key."""
         return pl.concat((point.paths_frame() for point in self.points), how="vertical_relaxed")
 
     def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints. An infinite setting is the text "inf"."""
+        """Return the dictionary that `--json` prints. An infinite setting is the text "inf"."""
         return {
             "format": FORMAT,
             "kind": "sweep",

@@ -13,11 +13,32 @@ from simulator.scenario.warnings import negative_price_warnings, position_warnin
 
 
 class AgentResult(Struct, frozen=True, kw_only=True):
-    """One agent at the end of a path. Where `regret` is None, `no_regret_because` says why.
+    """One agent's result at the end of a path.
 
-    The three costs are cash, in basis points of the order's worth at arrival: against the arrival mid, and
-    against the market's VWAP and TWAP. `traded` is the sum of all fills' sizes, and `participation` its
-    share of the market's volume. Each is None where it does not apply.
+    The three costs are in basis points of the order's worth at the arrival price, and are positive for a
+    loss. They leave out the penalties, and count what is unfilled at the last mid. They are None if the
+    starting inventory is 0.
+
+    Attributes:
+        cash: What the agent received less what it paid, in currency.
+        inventory: The final position, in shares.
+        objective: The cash, plus the final position at its mid, less the penalties, in currency.
+        belief: The agent's final probability for each regime, or None if it has no `belief`.
+        breakdown: The `Breakdown` of the objective into price moves and costs.
+        regret: The loss against the optimal rate on this path, in currency, or None where it does not apply.
+            Its mean over paths is the optimal value less the agent's expected objective.
+        no_regret_because: Why `regret` is None, if it is.
+        failure: Why the agent was stopped, or None if it was not. It has a `time` in time units, a `message`
+            and a `traceback`.
+        average_price: The cash over the net shares sold, with impact, spread and fees. It is None if the
+            starting inventory or the net quantity is 0.
+        shortfall_bps: The cost against the arrival price.
+        vwap_bps: The cost against the market's VWAP. It is None if the market had no volume.
+        twap_bps: The cost against the market's TWAP.
+        traded: The sum of the sizes of all fills, in shares.
+        participation: `traded` as a fraction of the market's volume, or None if the market had none.
+        unfilled_because: How `max_participation` or a hole in the data left a position at the horizon, or
+            None.
     """
 
     cash: float

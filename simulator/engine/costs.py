@@ -14,7 +14,14 @@ SAME_COST = 0.005  # basis points: a smaller difference prints as 0.00
 
 
 class Benchmarks(Struct, frozen=True, kw_only=True):
-    """The market over a run, without any agent's trades. `vwap` and `volume` are None if it had no volume."""
+    """The market's prices and volume over a run, without any agent's trades.
+
+    Attributes:
+        arrival: The mid price at the start.
+        twap: The time-weighted mean of the mid price, leaving out an order's holes in the data.
+        vwap: The volume-weighted mean price of the market's trades, or None if it had no volume.
+        volume: The shares that the market traded, or None if it had no volume.
+    """
 
     arrival: float
     twap: float

@@ -10,9 +10,14 @@ from simulator.gym.scales import BEFORE_BELIEF, observe, scales_of
 
 
 class PolicyAgent(Agent):
-    """A policy trained on `LatentAlpha-v0`, as an agent for `run` and `compare`.
+    """An agent that trades a policy trained on the Gymnasium environment `LatentAlpha-v0`.
 
-    `policy` maps one observation to one action. `belief` must be as the environment had it.
+    It needs the extra `gym`. docs/gymnasium.md describes the observations and the actions.
+
+    Args:
+        policy: A function from one observation, a numpy array, to one action. The action is the trading rate
+            as a multiple of the environment's `rate_scale`.
+        belief: Whether the observation ends with the filter's belief. It must be as the environment had it.
     """
 
     def __init__(self, policy: Callable[[Any], Any], *, belief: bool = True) -> None:

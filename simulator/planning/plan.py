@@ -34,10 +34,34 @@ def plan(
     out: PathLike | None = None,
     overwrite: bool = False,
 ) -> "Plan":
-    """Plan an order that comes after the data, as `latentalpha plan` does.
+    """Work out an order's schedule and expected cost before it is traded, as `latentalpha plan` does.
 
-    With a `day`, the order is on that day of the data, and only what came before it is used. `out` names
-    the scenario file to write. The other arguments are those of `run`.
+    Give either `sell` or `buy`. docs/orders.md says how each figure is derived.
+
+    Args:
+        data: The history to derive the scenario from, as anything that `read_ticks` takes or returns.
+        sell: The size of an order to sell, in shares or whatever unit the data's sizes have.
+        buy: The size of an order to buy, in the same unit. It cannot go with `sell`.
+        over: How long the order may take, as a `timedelta` or text such as "10min", as for `run`.
+        benchmark: "twap" (the default), "vwap" or "arrival", as for `run`.
+        urgency: "low", "medium" (the default) or "high". The schedule is for this one, but all are costed.
+        window: The part of the day to trade in, such as "10:00-11:00". By default the order starts at the
+            open.
+        day: The day of the data that the order is on, counted from 1. Only what came before the order is then
+            used. By default the order comes after all the data.
+        model: A model file or a `Calibration` to use in place of the derived model, with any impact that it
+            holds.
+        agents: More agents for the plan's scenario, as for `run`.
+        overrides: New values for scenario keys, such as `{"market.volatility": 0.2}`. Positions in lists are
+            counted from 1.
+        out: The scenario file to write, or None to write nothing.
+        overwrite: Whether to replace that file if it exists.
+
+    Returns:
+        A `Plan`.
+
+    Raises:
+        InputError: There is no order, the data or an argument cannot be used, or `out` cannot be written.
     """
     order = stated_order(sell, buy, over, benchmark, urgency)
     if order is None:

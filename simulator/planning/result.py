@@ -17,7 +17,16 @@ from simulator.scenario.schema import Scenario
 
 
 class Span(Struct, frozen=True, kw_only=True):
-    """A row of the schedule. `start` and `end` are clock times, and `time` is the end in seconds."""
+    """One row of a plan's schedule. Quantities are positive for a purchase as well as for a sale.
+
+    Attributes:
+        start: The local clock time at which the span starts, as "HH:MM:SS".
+        end: The local clock time at which it ends.
+        time: The end of the span, in seconds from the start of the order.
+        shares: The shares to trade in the span.
+        left: The shares still to trade at its end.
+        participation: `shares` as a fraction of the volume expected in the span, or None if none is expected.
+    """
 
     start: str
     end: str
@@ -28,27 +37,50 @@ class Span(Struct, frozen=True, kw_only=True):
 
 
 class ExpectedCost(Struct, frozen=True, kw_only=True):
-    """Cash cost against arrival in basis points. It lies from `low_bps` to `high_bps` nine times in ten."""
+    """What an order should cost at one urgency, if the price has no direction.
+
+    Costs are against the arrival price, in basis points of the order's worth at that price. They are positive
+    for a loss, and leave out the penalties.
+
+    Attributes:
+        urgency: "low", "medium" or "high", or "given" for a running penalty that was set directly.
+        expected_bps: The expected cost.
+        low_bps: The lower end of the range that holds the cost nine times in ten, if price moves are normal.
+        high_bps: The upper end of that range.
+        half_done: The local clock time by which half of the order is traded, as "HH:MM:SS", or None if it
+            never is.
+    """
 
     urgency: str
     expected_bps: float
     low_bps: float
     high_bps: float
-    half_done: str | None  # a clock time
+    half_done: str | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Plan(Result):
-    """An order before it is traded. Pass its `scenario` to `run` or `compare`."""
+    """What `plan` returns: an order's schedule and expected cost before it is traded.
+
+    Attributes:
+        scenario: The order's scenario, in seconds. Pass it to `run` or `compare`.
+        source: The name of the data.
+        start_time: The local date and time at which the order starts, in ISO form. The date is 1970-01-01 for
+            an order that comes after the data, because its day is not known.
+        urgency: The urgency that `schedule` and `scenario` are for. It is "given" if the running penalty was
+            set directly.
+        participation: The order as a fraction of the volume that is expected in its time, or None if none is
+            expected.
+        schedule: A `Span` for each part of the order's time.
+        urgencies: An `ExpectedCost` for each urgency.
+        warnings: The warnings about the data, the scenario and the schedule.
+    """
 
     scenario: Scenario = field(repr=False)
     source: str
     start_time: str
-    """The local date and time, in ISO form."""
     urgency: str
-    """The one that `schedule` and `scenario` are for."""
     participation: float | None
-    """The order as a share of the volume that is expected in its time."""
     schedule: list[Span]
     urgencies: list[ExpectedCost]
     warnings: list[str]
@@ -56,7 +88,7 @@ class Plan(Result):
 
     @property
     def origins(self) -> dict[str, Origin]:
-        """Each derived scenario key's `value`, its `origin` and a `note` on the method."""
+        """The `Origin` of each scenario key that was derived for the order."""
         return self.scenario.origins or {}
 
     @property
@@ -71,13 +103,13 @@ class Plan(Result):
         )
 
     def to_frame(self) -> pl.DataFrame:
-        """The schedule, a row for each span of time."""
+        """Return the schedule as a polars frame, with a row for each `Span`."""
         return pl.DataFrame(
             msgspec.to_builtins(self.schedule), schema_overrides={"participation": pl.Float64}
         )
 
     def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the dictionary that `--json` prints."""
         shown = (
             "source",
             "start_time",

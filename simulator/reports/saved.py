@@ -20,7 +20,19 @@ _CURE = "Give the folder that --out made."
 
 
 def figures(result: Any) -> dict[str, Any]:
-    """The report's plotly figures by title, for any result, or for a folder of saved results."""
+    """Draw the figures of a result's report. docs/reports.md describes them.
+
+    Args:
+        result: What `run`, `compare`, `calibrate`, `backtest` or `plan` returned, or the path of a folder of
+            saved results. A model file stands for the folder beside it.
+
+    Returns:
+        The plotly figures, in a dictionary by title.
+
+    Raises:
+        InputError: The folder holds no finished results, or they are damaged.
+        ValueError: The result is of a run with `trace=False` and no `out`.
+    """
     from simulator.reports.page import panels_of
 
     if not isinstance(result, str | os.PathLike):
@@ -31,12 +43,12 @@ def figures(result: Any) -> dict[str, Any]:
 
 class Result(Printable):
     def figures(self) -> dict[str, Any]:
-        """The report's plotly figures, by title."""
+        """Return the report's plotly figures, in a dictionary by title."""
         return figures(self)
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the dictionary that `--json` prints."""
 
     @abstractmethod
     def _charts(self) -> dict[str, Any]:

@@ -25,9 +25,26 @@ _TRADING = ("average_price", "shortfall_bps", "vwap_bps", "twap_bps", "traded", 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RunResult(Result):
+    """What `run` returns: the outcome of one path.
+
+    Attributes:
+        scenario: The scenario that was played, with every default filled in.
+        source: The path or the data that was played, in words.
+        first_price: The base price at time 0.
+        ticks: The number of ticks that were played.
+        seconds: The time that playing them took, in seconds.
+        agents: An `AgentResult` for each agent, by name.
+        warnings: The warnings about the scenario, the data and what the agents did.
+        interrupted: Whether the run was stopped early. `run` then saves what it has to `out`, and raises the
+            interruption again.
+        live: The statistics of a live run's connections, or None for any other run.
+        market: The market's `Benchmarks`: its arrival price, TWAP, VWAP and volume.
+        start_time: The local date and time at which a replay starts, in ISO form. It is None for a generated
+            market.
+    """
+
     scenario: Scenario = field(repr=False)
     source: str
-    """The path or the data that was played, in words."""
     first_price: float
     ticks: int
     seconds: float
@@ -35,11 +52,8 @@ class RunResult(Result):
     warnings: list[str]
     interrupted: bool = False
     live: dict[str, Any] | None = None
-    """How a live run went on the wire."""
     market: Benchmarks | None = None
-    """The market's arrival price, TWAP, VWAP and volume."""
     start_time: str | None = None
-    """Of a replay: the local date and time, in ISO form."""
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
     # The name of this field is in pickles.
     _sketch: ChartRecorder | None = field(default=None, repr=False, compare=False)
@@ -51,19 +65,26 @@ class RunResult(Result):
 
     @cached_property
     def trace(self) -> "pl.DataFrame":
-        """A row for each tick and agent, as in trace.csv."""
+        """A polars frame with a row for each tick and agent, just after the agent acted, as in trace.csv.
+
+        The columns are `agent`, `time` (in time units), `base_price`, `price`, `rate` (in shares per time
+        unit), `inventory` (in shares), `cash`, and any beliefs from `belief_1` on.
+
+        Raises:
+            ValueError: The run was made with `trace=False`.
+        """
         if self._trace is None:
             raise ValueError("this run kept no trace; run it with trace=True")
         return self._trace.to_frame()
 
     @property
     def baseline(self) -> str:
-        """The agent that the others are measured against."""
+        """The name of the agent that the others are measured against."""
         return self.scenario.baseline()
 
     @property
     def origins(self) -> dict[str, Origin]:
-        """For an order: each derived scenario key's `value`, its `origin` and a `note` on the method."""
+        """The `Origin` of each scenario key that was derived for an order. It is empty without an order."""
         return self.scenario.origins or {}
 
     @property
@@ -76,7 +97,7 @@ class RunResult(Result):
         return self.to_frame().select("agent", *shown, "inventory", "failure")
 
     def to_frame(self) -> "pl.DataFrame":
-        """A row for each agent."""
+        """Return a polars frame with a row for each agent, from its `AgentResult` and `Breakdown`."""
         import polars as pl
 
         return pl.DataFrame(
@@ -96,7 +117,7 @@ class RunResult(Result):
         )
 
     def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the dictionary that `--json` prints."""
         shown = (
             "source",
             "first_price",

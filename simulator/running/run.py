@@ -38,16 +38,44 @@ def run(
     trace: bool = True,
     progress: Progress | None = None,
 ) -> "RunResult":
-    """Play one path, as `latentalpha run` does.
+    """Play one path, generated or replayed, as `latentalpha run` does.
 
-    `scenario` is a built-in name, a file or a mapping. `agents` join the scenario's own, and
-    `overrides` change its keys, such as `{"market.volatility": 0.2}`. `data` is anything that
-    `market.read_ticks` takes or returns. `progress` is called with the share done.
+    With `sell` or `buy`, the scenario is derived from the data before the order, as docs/orders.md describes.
+    An agent that fails is stopped, and its result says why.
 
-    `sell` or `buy` states an order, and the scenario is then derived from the data before it. It is
-    worked `over` a time such as "10min", against a `benchmark`, with an `urgency`.
+    Args:
+        scenario: The name of a built-in scenario, the path of a TOML file, a mapping of the same keys, or a
+            result's `scenario`. Leave it out with `sell` or `buy`.
+        agents: Agents to add to the scenario's own, in a list, or in a dictionary by name. Each is a built-in
+            type such as "twap", text such as "file.py:Class", a class, an object or a plain function.
+        overrides: New values for scenario keys, such as `{"market.volatility": 0.2}`. Positions in lists are
+            counted from 1.
+        seed: The seed of the generated market. The default is the scenario's.
+        path: Which path of that seed to play, counted from 0. The default is the scenario's.
+        data: Recorded prices to replay, as anything that `read_ticks` takes or returns.
+        day: The day of the data to replay, counted from 1. By default a replay starts at the beginning of the
+            data, and an order is worked on the last day that has data in its window.
+        window: The part of the day to replay, such as "10:00-11:00", in the data's time zone.
+        model: A model file or a `Calibration` to use in place of the scenario's market, with any impact that
+            it holds. It is converted to the scenario's time unit.
+        sell: The size of an order to sell, in shares or whatever unit the data's sizes have.
+        buy: The size of an order to buy, in the same unit. It cannot go with `sell`.
+        over: How long the order may take, as a `timedelta` or text such as "10min", from 1 second to 24
+            hours. The default is the window, or else up to an hour.
+        benchmark: What the order is worked against: "twap" (the default), "vwap" or "arrival".
+        urgency: "low", "medium" (the default) or "high". Against "arrival" it sets how early the order
+            trades, and otherwise how closely it keeps to the schedule.
+        out: The folder to save the results and the report in, or None to save nothing.
+        overwrite: Whether to replace earlier results at `out`.
+        trace: Whether to keep every tick in memory, for the result's `trace`. The result's figures need
+            either this or `out`.
+        progress: A function that is called with the fraction of the work done, from 0 to 1.
 
-    Bad input raises `market.InputError`. An agent that fails is stopped, and its result says why.
+    Returns:
+        A `RunResult`.
+
+    Raises:
+        InputError: The scenario, the data or an argument cannot be used, or `out` cannot be written.
     """
     order = stated_order(sell, buy, over, benchmark, urgency)
     request = RunRequest(scenario, agents, overrides, seed, path, data, day, window, model, order)
@@ -75,7 +103,10 @@ async def run_async(
     trace: bool = True,
     progress: Progress | None = None,
 ) -> "RunResult":
-    """As `run`, on the caller's event loop, which it shares with other tasks."""
+    """Play one path on the caller's event loop, which it shares with other tasks.
+
+    The arguments, the result and the errors are those of `run`.
+    """
     order = stated_order(sell, buy, over, benchmark, urgency)
     request = RunRequest(scenario, agents, overrides, seed, path, data, day, window, model, order)
     return await _play(request, out, overwrite, trace, progress)

@@ -45,7 +45,14 @@ class OrderSpec(Struct, frozen=True, kw_only=True):
 
 
 class Origin(Struct, frozen=True, kw_only=True):
-    """Where a scenario key came from. `value` is what it was then, so that a later change shows."""
+    """Where one key of an order's scenario came from.
+
+    Attributes:
+        value: The key's value when its origin was noted, so that a later change shows. It is in the key's own
+            unit, and an order's time unit is the second.
+        origin: "given" by the user, "measured" from the data, or "assumed".
+        note: The method or the assumption, in words.
+    """
 
     value: Any
     origin: Literal["given", "measured", "assumed"]

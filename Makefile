@@ -4,7 +4,7 @@ BIN := .venv/bin
 PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info < (3, 12)))")
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench reference
 
 demo: .venv/.installed
 	$(BIN)/latentalpha run --out results/demo --overwrite
@@ -20,6 +20,9 @@ lint: .venv/.installed-all
 
 bench: .venv/.installed-all
 	$(BIN)/python -m benchmarks
+
+reference: .venv/.installed-all
+	$(BIN)/python -m docs.build_reference
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -153,7 +153,11 @@ class TickData(Printable):
         return pl.DataFrame(rows, ["day", "from", "to", "price_changes"], orient="row")
 
     def batches(self, stretch: Stretch | None = None) -> Iterator[pl.DataFrame]:
-        """The rows of a `stretch`, in nanoseconds, led by the last one at or before its start."""
+        """The rows of a stretch, led by the last one at or before its start.
+
+        Args:
+            stretch: A start and an end, in nanoseconds. The default is all the data.
+        """
         start, end = stretch or (self.calendar[0].first, self.calendar[-1].last)
         first = max((index for index, span in enumerate(self._spans) if span.start <= start), default=0)
         for index in range(first, len(self._spans)):
@@ -164,7 +168,12 @@ class TickData(Printable):
             yield rows[max(lead - 1, 0) : stop]
 
     def stretch(self, day: int, window: Window | None) -> Stretch | None:
-        """The part of a `day` (from 1) inside a `window`, or None if it has no rows there."""
+        """The part of a day inside a window, or None if it has no rows there.
+
+        Args:
+            day: Counted from 1.
+            window: Its start and end in seconds from local midnight, or None for the whole day.
+        """
         if not 1 <= day <= self.days:
             raise InputError(f"there is no day {day}", f"Give --day from 1 to {self.days}.", file=self.label)
         calendar = self.calendar[day - 1]
@@ -178,17 +187,30 @@ class TickData(Printable):
         return stretch if inside else None
 
     def known_until(self, stretch: Stretch) -> int:
-        """The price is known up to a row, or to the end of the `stretch` if that day has a later row."""
+        """The price is known up to a row, or to the end of the stretch if that day has a later row.
+
+        Args:
+            stretch: A start and an end, in nanoseconds.
+        """
         day = bisect.bisect_right(self.calendar, stretch.end, key=lambda day: day.first) - 1
         return min(stretch.end, self.calendar[day].last)
 
     def describe_time(self, instant: int) -> str:
-        """An `instant`, in nanoseconds, as the local clock reads it."""
+        """An instant as the local clock reads it.
+
+        Args:
+            instant: In nanoseconds since 1970.
+        """
         time = local_time(instant, self.timezone or "UTC")
         return f"{time:%Y-%m-%d %H:%M:%S} {self.timezone}" if self.timezone else f"{time:%H:%M:%S}"
 
     def empty_window(self, day: int, window: str) -> InputError:
-        """The error for a `window` in which a `day` (from 1) has no rows."""
+        """The error for a window in which a day has no rows.
+
+        Args:
+            day: Counted from 1.
+            window: As the user wrote it, such as "10:00-11:00".
+        """
         first, last = (self.describe_time(instant) for instant in self.calendar[day - 1][1:3])
         cure = f"Day {day} runs from {first} to {last}: change --window" + (
             " or --timezone." if self.timezone else "."

@@ -72,6 +72,9 @@ class TickData(Printable):
         for batch in batches:
             if len(batch):
                 self._add(batch)
+        if not self.calendar and notes.counts["other_types"]:
+            cure = "Write the types as BID, ASK and TRADE, or leave that column out with --column none=TITLE."
+            raise InputError("no price is left once rows of unknown types are dropped", cure)
         if not self.calendar:
             sides = "both a bid and an ask" if "bid" in readings[0].columns else "a price"
             raise InputError(

@@ -11,7 +11,7 @@ BUYER_MAKER = {"true": -1.0, "1": -1.0, "false": 1.0, "0": 1.0}
 NO_SIDE = ("", "n", "0", "none", "unknown", "nan", "null", "no_aggressor")
 ROW_TYPES = {
     **dict.fromkeys(("bid", "best_bid", "bid_best", "b"), "bid"),
-    **dict.fromkeys(("ask", "best_ask", "ask_best", "offer", "a"), "ask"),
+    **dict.fromkeys(("ask", "best_ask", "ask_best", "offer", "ofr", "a"), "ask"),
     **dict.fromkeys(("trade", "last", "t"), "trade"),
 }
 

@@ -113,7 +113,8 @@ class TimeReader:
         elif not self.dated:
             days = (only_where(numbers.abs() < 20_000, numbers).cast(pl.Int64) - 1) * DAY
         else:
-            stamps = self._stamps.parse(distinct, column)
+            whole = distinct.cast(pl.String).str.replace(r"^(\d{8})\.0+$", "$1")  # as a float column saves it
+            stamps = self._stamps.parse(whole, column)
             days = only_where(stamps["dated"], stamps["wall"])
         return cells.replace_strict(distinct, days // DAY * DAY, return_dtype=pl.Int64)
 

@@ -165,3 +165,16 @@ def test_a_night_session_is_read_on_its_calendar_day(write):
     text = "\n".join(["TradingDay,UpdateTime,UpdateMillisec,LastPrice", *rows, ""])
     times = read_ticks(write("a.csv", text)).to_frame()["time"].dt.strftime("%a %H:%M:%S%.f")
     assert times.to_list() == ["Fri 21:00:00.500", "Sat 00:30:00.500", "Mon 09:00:00.500"]
+
+
+def test_a_date_saved_as_a_float_is_still_a_date(write):
+    data = read_ticks(
+        write("floats.csv", "date,time,price\n20240314.0,10:00:00,5\n20240314.0,10:00:01,5.1\n")
+    )
+    assert data.describe_time(data.calendar[0].first) == "2024-03-14 10:00:00 UTC"
+
+
+def test_unknown_row_types_are_named_as_the_cause(write):
+    file = write("types.csv", "time,type,price\n10:00:00,BID,5\n10:00:01,VK,5.1\n")
+    with pytest.raises(InputError, match="unknown types"):
+        read_ticks(file, columns={"type": "type"})

@@ -9,7 +9,7 @@ import numpy as np
 
 from market.data.options import SECOND, Window
 from market.data.sessions import open_on, trading_hours
-from market.data.tick_data import Stretch, TickData
+from market.data.tick_data import Stretch, TickData, values_at
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers
 
@@ -107,13 +107,3 @@ def closed_market_warnings(data: TickData, days: Sequence[SampledDay]) -> list[s
         f"{', '.join(map(str, hours))}, so a regime may only mean that the market is closed; "
         f"give --window {longest}"
     ]
-
-
-def values_at(data: TickData, column: str, instants: Integers) -> Floats:
-    """A column as it stood at each of some rising instants, none before the first row."""
-    values = np.empty(len(instants))
-    for rows in data.batches(Stretch(int(instants[0]), int(instants[-1]))):
-        times = rows["time"].to_numpy()
-        later = instants.searchsorted(times[0])
-        values[later:] = rows[column].to_numpy()[times.searchsorted(instants[later:], "right") - 1]
-    return values

@@ -4,7 +4,7 @@ import numpy as np
 
 from market.data.options import ReadOptions
 from market.data.rows.cleaning import Column, price_moved
-from market.data.tick_data import TickData
+from market.data.tick_data import TickData, trade_batches, values_at
 
 _MANY_DAYS, _FEW_ROWS = 3, 50
 _HUGE_PRICE, _LARGE_PRICE = 1e8, 1e5
@@ -14,7 +14,7 @@ _LEAST_CHANGES, _MOST_REVERSALS = 50, 0.9
 def question_reading(data: TickData, options: ReadOptions, *, is_bars: bool) -> None:
     prices = next(data.batches())["bid" if data.has_quotes else "price"].head(100_000).to_numpy()
     doubts = (_unit(data, options), None if is_bars else _one_time(data), _scale(data, options, prices))
-    for doubt in filter(None, (*doubts, _bounce(data, options, prices))):
+    for doubt in filter(None, (*doubts, _bounce(data, options, prices), _trades(data))):
         data.notes.assume(doubt)
 
 
@@ -55,4 +55,28 @@ def _bounce(data: TickData, options: ReadOptions, prices: Column) -> str | None:
     return (
         "the price only bounces up and down, as if bids and asks, or two instruments, were mixed; "
         "--column type=COLUMN or symbol=COLUMN tells them apart, and --column price=COLUMN accepts it"
+    )
+
+
+def _trades(data: TickData) -> str | None:
+    """Holds the first trades against the mid before each."""
+    trades = next((batch for batch in trade_batches(data) if len(batch)), None)
+    if trades is None or not data.has_quotes:
+        return None
+    trades = trades.filter(trades["time"] > data.calendar[0].first).head(10_000)
+    if not len(trades):
+        return None
+    prices, mids = trades["price"].to_numpy(), values_at(data, "price", trades["time"].to_numpy() - 1)
+    if np.median(np.abs(prices - mids) - 0.2 * np.abs(mids)) > 0:
+        return (
+            f"trades such as {prices[0]:,.10g} lie far from their quotes, such as {mids[0]:,.10g}; "
+            "check that both are of one instrument, and in one scale"
+        )
+    agreement = trades["sign"].to_numpy() * np.sign(prices - mids)
+    if np.count_nonzero(agreement) < 5 or (agreement > 0).sum() > (agreement < 0).sum() / 3:
+        return None
+    title = data.readings[0].columns.get("side", "column 'COLUMN'").removeprefix("column ").strip("'")
+    return (
+        "most purchases are below the mid and most sales above it, as if the side were the resting order's; "
+        f"if it is, give --column maker_side={title}"
     )

@@ -73,7 +73,7 @@ class TickData(Printable):
             if len(batch):
                 self._add(batch)
         if not self.calendar and notes.counts["other_types"]:
-            cure = "Write the types as BID, ASK and TRADE, or leave that column out with --column none=TITLE."
+            cure = "Write the types as BID, ASK and TRADE."
             raise InputError("no price is left once rows of unknown types are dropped", cure)
         if not self.calendar:
             sides = "both a bid and an ask" if "bid" in readings[0].columns else "a price"
@@ -268,3 +268,13 @@ def totals_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArr
 def trade_batches(data: TickData) -> Iterable[pl.DataFrame]:
     """As `trades_frame`, a batch at a time, with times in nanoseconds and kinds as their numbers."""
     return data._trades
+
+
+def values_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:
+    """A column as it stood at each of some rising instants, none before the first row."""
+    values = np.empty(len(instants))
+    for rows in data.batches(Stretch(int(instants[0]), int(instants[-1]))):
+        times = rows["time"].to_numpy()
+        later = instants.searchsorted(times[0])
+        values[later:] = rows[column].to_numpy()[times.searchsorted(instants[later:], "right") - 1]
+    return values

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from market.calibration.samples import values_at
 from market.data.options import Window
-from market.data.tick_data import Stretch, TickData
+from market.data.tick_data import Stretch, TickData, values_at
 from market.model.provenance import Provenance
 
 

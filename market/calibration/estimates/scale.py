@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.calibration.samples import natural_interval, values_at
+from market.calibration.samples import natural_interval
 from market.data.options import SECOND
 from market.data.rows.cleaning import price_moved
-from market.data.tick_data import Stretch, TickData, totals_at
+from market.data.tick_data import Stretch, TickData, totals_at, values_at
 from market.support.numerics.jit import Floats
 
 TRADING_DAY = 6.5 * 3600  # seconds: the day of the study below

@@ -15,9 +15,9 @@ from msgspec.structs import replace
 from agents.policy.single import Policy
 from market.calibration.fitting.selection import Selection, select
 from market.calibration.options import FitOptions
-from market.calibration.samples import SampledDay, Samples, values_at
+from market.calibration.samples import SampledDay, Samples
 from market.data.options import SECOND
-from market.data.tick_data import Stretch, TickData
+from market.data.tick_data import Stretch, TickData, values_at
 from market.model.definition import MarketModel
 from market.support.errors import InputError
 from market.support.formatting import duration

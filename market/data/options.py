@@ -16,7 +16,7 @@ BarStamp: TypeAlias = Literal["start", "end"]
 ROLES = (
     *("time", "date", "millisecond", "microsecond", "nanosecond"),
     *("price", "close", "bid", "ask", "bid_size", "ask_size"),
-    *("size", "last_size", "total_size", "side", "buyer_maker", "symbol", "type", "none"),
+    *("size", "last_size", "total_size", "side", "maker_side", "buyer_maker", "symbol", "type", "none"),
 )
 BOOK_ROLE = re.compile(
     r"(bid|ask)(_size)?(?:_([2-9]|[1-9]\d+))?"

@@ -139,9 +139,15 @@ class Cleaner:
     def _from_totals(self, totals: Column) -> Column:
         """What a running total gained. The first says nothing of when; after a fall it has started again."""
         before = self._held.get("total", np.nan)
-        totals = self._held_over("total", totals, ~(np.abs(totals) < LARGEST_NUMBER**2))
-        gains = np.diff(totals, prepend=before)
-        return np.where(gains < 0, totals * (totals < -gains), gains)
+        # Feeds send a 0 for "not known". A true restart shows in the next total all the same.
+        is_blank = (totals == 0) & (np.fmax.accumulate(np.append(before, totals))[1:] > 0)
+        totals = self._held_over("total", totals, is_blank | ~(np.abs(totals) < LARGEST_NUMBER**2))
+        restarts = np.flatnonzero(2 * totals < np.append(before, totals[:-1]))
+        runs = np.split(np.append(before, totals), restarts + 1)
+        highest = np.concatenate([np.fmax.accumulate(run) for run in runs])  # a small dip is not traded twice
+        gains, self._held["total"] = np.diff(highest), highest[-1]
+        gains[restarts] = totals[restarts]
+        return gains
 
     def _count_leaps(self, prices: Column) -> None:
         if len(prices) and not self._signed:

@@ -10,13 +10,13 @@ from msgspec import Struct
 from market.data.notes import Notes
 from market.data.options import DecimalMark, ReadOptions
 from market.data.rows.bars import Bars
-from market.data.rows.recognition import layout_of, numbers_in, words_in
+from market.data.rows.recognition import layout_of, numbers_in, opens_often, words_in
 from market.data.rows.roles import SIZE_ROLES, assign_roles
 from market.data.rows.trades import Columns, TradeReader, is_among, mapped
 from market.data.rows.words import ROW_TYPES
 from market.data.tables.numbers import find_decimal_mark, tidy, to_numbers
 from market.data.tables.table import Table
-from market.data.tables.titles import read_title
+from market.data.tables.titles import plain, read_title
 from market.data.times.reader import TimeReader
 from market.support.errors import InputError, suggestion
 
@@ -58,6 +58,9 @@ class RowReader:
         self._mark: DecimalMark = options.decimal or find_decimal_mark(sample, table.separator, notes)
         self._scale = options.price_scale or self._layout_scale(sample)
         self.times = TimeReader(table, roles, layout, options, self._mark, notes)
+        side = roles.get("side") or roles.get("maker_side")
+        if side and not layout.sides and set(words_in(table.sample[side]).drop_nulls()) == {"0", "1"}:
+            layout = layout._replace(sides={"1": 1.0, "0": -1.0})  # only a user gives such a column the role
         self._trades = TradeReader(self._roles, layout, notes)
         self.rows = 0
         self.symbols: set[str] = set()
@@ -223,9 +226,20 @@ class RowReader:
                 read_title(self._table.title(self._roles[role])).words if role in self._roles else frozenset()
             )
 
-        stamp = self._options.bar_stamp or ("end" if "close" in words("time") else self._layout.bar_stamp)
+        ends = "close" in words("time") or re.search(
+            r"^end|end$", plain(self._table.title(self._roles["time"]))
+        )
+        stamp = self._options.bar_stamp or ("end" if ends else self._layout.bar_stamp)
         is_quote_bars = "close" in words("bid") or self._layout.bar_stamp == "start"
+        is_quote_bars |= (
+            "bid" in self._roles and self._layout.name == "table" and bool(opens_often(self._table))
+        )
         if "close" not in self._roles and not is_quote_bars and not self._options.bar_stamp:
+            if "close" in words("price") and not ends:
+                self._notes.assume(
+                    "each close is read as known at its own time; if that is the start of its bar or day, "
+                    "this looks ahead, so give --bar-stamp start, and if not, --bar-stamp end"
+                )
             return None
 
         def stamps(batches: Iterable[pl.DataFrame]) -> pl.Series:

@@ -2,15 +2,24 @@
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.tables.layouts import GENERIC, HISTDATA_NAME, HISTDATA_ZONE, LAYOUTS, LOBSTER, Layout
+from market.data.tables.layouts import (
+    GENERIC,
+    HISTDATA_NAME,
+    HISTDATA_ZONE,
+    LAYOUTS,
+    LEAN_UNSCALED,
+    LOBSTER,
+    Layout,
+)
 from market.data.tables.lobster import LobsterTable
 from market.data.tables.table import Table
-from market.data.tables.titles import plain
+from market.data.tables.titles import plain, read_title
 from market.support.errors import InputError
 
 
@@ -20,7 +29,20 @@ def layout_of(table: Table) -> Layout:
         raise InputError(*layout.refusal)
     if re.search(HISTDATA_NAME, table.name, re.IGNORECASE):  # it offers its data in others' layouts too
         return layout._replace(zone=HISTDATA_ZONE, bar_stamp=None)
+    if layout.name.startswith("Lean") and re.search(LEAN_UNSCALED, Path(table.label).absolute().as_posix()):
+        return layout._replace(price_scale=1, zone="UTC", conditions=None)  # their prices can be whole too
     return layout
+
+
+def opens_often(table: Table) -> bool | None:
+    """Whether a column of opening prices changes as bars' do, not just daily. None if there is none."""
+    words = {column: read_title(table.title(column)).words for column in table.sample.columns}
+    prices = {"price", "bid", "ask", "mid"}
+    opens, highs = ([name for name in words if words[name] - prices == {part}] for part in ("open", "high"))
+    if not opens or not highs:
+        return None
+    changes = numbers_in(table.sample[opens[0]]).drop_nulls().diff().drop_nulls() != 0
+    return bool(changes.sum() > 0.05 * len(changes))
 
 
 def numbers_in(cells: pl.Series) -> pl.Series:

@@ -4,7 +4,8 @@ import polars as pl
 
 from market.data.notes import Notes
 from market.data.options import BOOK_ROLE, ReadOptions
-from market.data.rows.recognition import guess_roles, numbers_in, words_in
+from market.data.rows.recognition import guess_roles, numbers_in, opens_often, words_in
+from market.data.rows.refusals import refuse_misleading
 from market.data.rows.unused import question_unused
 from market.data.rows.words import ROW_TYPES, is_order_messages, is_side
 from market.data.tables.delimited import NOT_MARKET_DATA
@@ -22,6 +23,7 @@ SIZE_ROLES = ("size", "last_size", "total_size")
 def assign_roles(table: Table, layout: Layout, options: ReadOptions, notes: Notes) -> Roles:
     found = _Assignment(table, layout, options, notes)
     if table.header and layout.name == "table":
+        refuse_misleading(table, found.free, found.roles, options)
         question_unused(table, found.free, found.roles, notes)
     return found.roles
 
@@ -30,6 +32,7 @@ class _Assignment:
     def __init__(self, table: Table, layout: Layout, options: ReadOptions, notes: Notes) -> None:
         self._table, self._layout, self._notes = table, layout, notes
         self.roles: Roles = {}
+        self._symbol = options.symbol
         self.free = dict(zip(table.sample.columns, table.header or [""] * table.sample.width, strict=False))
         self._take_chosen(options.chosen_columns)
         self._chosen = set(self.roles)
@@ -63,6 +66,13 @@ class _Assignment:
 
     def _words(self, column: str) -> set[str]:
         return set(words_in(self._table.sample[column]).drop_nulls())
+
+    def _of_one_symbol(self, column: str) -> pl.Series:
+        cells = self._table.sample[column]
+        if self._symbol is None or "symbol" not in self.roles:
+            return cells
+        own = cells.filter(words_in(self._table.sample[self.roles["symbol"]]) == self._symbol.lower())
+        return own if len(own) else cells
 
     def _take_chosen(self, chosen: dict[str, str]) -> None:
         for role, choice in chosen.items():
@@ -139,6 +149,10 @@ class _Assignment:
 
     def _take_prices(self) -> None:
         is_bars = all(self._candidates(role) for role in ("open", "high"))
+        # A snapshot has the day's open, high and low, and often yesterday's close, beside the last price.
+        is_bars &= bool(opens_often(self._table)) or set(self._candidates("price")) <= set(
+            self._candidates("close")
+        )
         if "price" in self._chosen and "bid" not in self._chosen and is_bars:
             self.roles["close"] = self.roles.pop("price")
         if "bid" in self.roles or not self.roles.keys() & {"price", "close"}:
@@ -188,21 +202,46 @@ class _Assignment:
         quoted = "bid" in self.roles
         if quoted:
             self._take("trade_price", self._single("trade_price"))
-        for role in ("buyer_maker", "side") if "close" not in self.roles else ():
+        for role in ("buyer_maker", "side", "maker_side") if "close" not in self.roles else ():
             if (column := self._single(role)) and (self._layout.sides or is_side(self._words(column), role)):
                 self._take(role, column)
+        for role in ("correction", "cancelled"):
+            self._take(role, self._single(role))
         if not self.roles.keys() & set(SIZE_ROLES):
             self._take_size(is_traded=not quoted or bool(self.roles.keys() & {"trade_price", "side"}))
         if not self.roles.keys() & set(SIZE_ROLES):
-            for role in self.roles.keys() & {"side", "buyer_maker", "trade_price"} - self._chosen:
+            for role in (
+                self.roles.keys() & {"side", "maker_side", "buyer_maker", "trade_price"} - self._chosen
+            ):
                 column = self.roles.pop(role)
                 self.free[column] = self._table.title(column)
+        if "last_size" in self.roles:
+            self._take("trade_id", self._single("trade_id"))
+        elif "size" not in self._chosen and self.roles.keys() >= {"size", "trade_price"}:
+            self._question_repeats()
+
+    def _question_repeats(self) -> None:
+        trades = self._table.sample[[self.roles["trade_price"], self.roles["size"]]]
+        trades = trades.filter(numbers_in(trades.to_series(1)) > 0)
+        if (
+            self._layout.name == "table"
+            and len(trades) >= 10
+            and trades.to_struct().rle().len() < len(trades) / 3
+        ):
+            title = self._table.title(self.roles["size"])
+            self._notes.assume(
+                "most rows repeat the trade before, and each is counted; if they only show the last trade, "
+                f"give --column last_size={title}, and if not, --column size={title}"
+            )
 
     def _take_size(self, *, is_traded: bool) -> None:
         """A running total misses no trade, so it is preferred to the last trade's size."""
         total, size = self._single("total_size"), self._single("size") if is_traded else None
+        volumes = [column for column, title in self.free.items() if plain(title) in ("volume", "vol")]
+        if size and volumes and plain(self.free[size]) == "amount":  # beside a volume, it is money
+            size = volumes[0]
         is_volume = size and "volume" in read_title(self.free[size]).words and "close" not in self.roles
-        if size and is_volume and _only_grows(self._table.sample[size], least_rises=8):
+        if size and is_volume and _only_grows(self._of_one_symbol(size), least_rises=8):
             title = self.free[size]
             self._notes.assume(
                 f"'{title}' only grows, so it is read as a running total; if not, give --column size={title}"
@@ -210,13 +249,15 @@ class _Assignment:
             total, size = size, None
         if size:
             self._take("size", size)
-        elif total:  # a bar's "cumulative" volume is often only its own
-            self._take(
-                "total_size"
-                if _only_grows(self._table.sample[total], 30 * ("close" in self.roles))
-                else "size",
-                total,
-            )
+        elif total:
+            is_bars, title = "close" in self.roles, self.free[total]
+            grows = _only_grows(self._of_one_symbol(total), 30 * is_bars)
+            if not grows and not is_bars:  # a bar's "cumulative" volume is often only its own
+                self._notes.assume(
+                    f"'{title}' often falls, so it is read as each trade's own size; if it is a running "
+                    f"total, give --column total_size={title}"
+                )
+            self._take("total_size" if grows else "size", total)
         elif is_traded:
             self._take("last_size" if "bid" in self.roles else "size", self._single("last_size"))
 

@@ -43,7 +43,10 @@ class TradeReader:
 
     def without_cancelled(self, batch: pl.DataFrame) -> pl.DataFrame:
         """TAQ keeps cancelled trades and their cancellations, and repeats auctions as official prices."""
-        if "correction" not in self._roles:
+        if "cancelled" in self._roles:
+            marked = is_among(batch[self._roles["cancelled"]], ("true", "1", "y", "yes"))
+            batch = self._notes.drop("cancelled_trades", batch, marked)
+        if "correction" not in self._roles or not len(batch):
             return batch
         cancelled = mapped(
             batch[self._roles["correction"]], lambda code: code.cast(pl.Int8, strict=False) > 2
@@ -85,10 +88,11 @@ class TradeReader:
         return pl.select(pl.any_horizontal(now.ne_missing(before[now.name]) for now in trades)).to_series()
 
     def _signs(self, batch: pl.DataFrame, columns: Columns) -> pl.Series | None:
-        role = "buyer_maker" if "buyer_maker" in self._roles else "side"
+        role = next((role for role in ("buyer_maker", "maker_side") if role in self._roles), "side")
         if role in self._roles and self._layout.updates != "levels":
             cells, signs = batch[self._roles[role]], self._layout.sides or SIDES
             signs = BUYER_MAKER if role == "buyer_maker" else signs
+            signs = {word: -sign for word, sign in signs.items()} if role == "maker_side" else signs
             self._notes.count("unknown_sides", len(cells) - is_among(cells, (*signs, *NO_SIDE)).sum())
             return mapped(cells, lambda words: words.replace_strict(signs, default=_NAN))
         if (

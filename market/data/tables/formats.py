@@ -66,6 +66,8 @@ def open_table(source: Source, notes: Notes) -> Table:
             )
         if head.startswith(b"ARROW1"):
             return FrameTable(pl.scan_ipc(source.in_full(), glob=False), source.label, source.name, "Feather")
+        if head.startswith(b"\xff\xff\xff\xff"):
+            return FrameTable(pl.read_ipc_stream(source.in_full()).lazy(), source.label, source.name, "Arrow")
         if re.match(r"\s*\[\s*\{", decode(head)):
             frame = pl.read_json(source.in_full(), infer_schema_length=None)
             return FrameTable(frame.lazy(), source.label, source.name, "JSON")
@@ -87,7 +89,10 @@ class JsonLinesTable(Table):
     def __init__(self, source: Source) -> None:
         self._source, self.label, self.name, self.format = source, source.label, source.name, "JSON Lines"
         head = b"\n".join(next(line_blocks(source, _BLOCK)).split(b"\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
-        self._titles = self.header = pl.read_ndjson(head, infer_schema_length=None).columns
+        keys: dict[str, object] = {}
+        for block in filter(bytes.strip, line_blocks(source, _BLOCK)):  # a key may first come on any line
+            keys.update(pl.scan_ndjson(block, infer_schema_length=None).collect_schema())
+        self._titles = self.header = list(keys)
         self.sample = self._parse(head, [str(index) for index in range(len(self._titles))])
 
     def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:

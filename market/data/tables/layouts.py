@@ -39,6 +39,8 @@ _TOP_OF_BOOK = "Give the vendor's best quotes, snapshots of the book, or trades 
 
 HISTDATA_NAME, HISTDATA_ZONE = r"^DAT_(?:MT|NT|MS|ASCII|XLSX)_|HISTDATA", "Etc/GMT+5"  # winter time all year
 
+LEAN_UNSCALED = r"(^|/)(future|cfd|crypto|cryptofuture|forex|index)/\w+/(tick|second|minute|hour|daily)/"
+
 GENERIC = Layout("table")
 LOBSTER = Layout(
     "LOBSTER",
@@ -132,8 +134,14 @@ _WITH_HEADERS = (
         roles={"transaction_time": "time"},
     ),
     _binance(name="Binance trades", titles="price is_buyer_maker"),
+    _binance(name="Binance aggTrades", titles="e s a p q f l t m", roles={"m": "buyer_maker", "s": "symbol"}),
     _binance(name="Binance bars", titles="open_time close_time taker_buy_volume"),
     Layout("MetaTrader 5 ticks", titles="<DATE> <TIME> <BID> <ASK> <FLAGS>", one_side_a_row=True),
+    Layout(
+        "MetaTrader 5 ticks",
+        titles="time time_msc bid ask flags",
+        roles={"time_msc": "time", "volume": "last_size"},
+    ),
     Layout("MetaTrader 5 bars", titles="<DATE> <OPEN> <CLOSE> <TICKVOL> <SPREAD>"),
     Layout(
         "WRDS TAQ",
@@ -141,6 +149,17 @@ _WITH_HEADERS = (
         roles={"time_m": "time", "tr_corr": "correction", "tr_scond": "condition", "ex": "exchange"},
         zone=_NEW_YORK,
         conditions="taq",
+    ),
+    Layout(
+        "Monthly TAQ",
+        titles="symbol date time price size corr cond ex",
+        zone=_NEW_YORK,
+    ),
+    Layout(
+        "Coinbase matches",
+        titles="maker_order_id taker_order_id side",
+        roles={"side": "maker_side"},
+        zone="UTC",
     ),
     Layout(
         "CTP",

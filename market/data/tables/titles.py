@@ -34,19 +34,27 @@ _SPELLINGS = {
     "symbol": "sym ticker instrument pair ric",
     "security": "stock asset contract product coin",
     "id": "code",
+    "correction": "corr",
+    "cancelled": "canceled busted",
     "type": "kind",
     "message": "msg",
     "": "and of is",
 }
 _PLAIN_WORDS = """buy sell buyer maker order quote last base open high low flag day ts event exchange sip
-    update gmt utc local epoch unix hour minute root suffix action permno secid isin cusip"""
+    update gmt utc local epoch unix hour minute root suffix action permno secid isin cusip indicator"""
 _MEANINGS = {word: word for word in _PLAIN_WORDS.split()} | {
     word: meaning for meaning, others in _SPELLINGS.items() for word in (meaning, *others.split()) if word
 }
 # These mean something only as a whole title.
 _SHORT_TITLES = {"t": "ts", "o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "p": "p"} | {
+    "q": "size",
     "ltp": "last price",
     "ltq": "last size",
+    **{
+        of + part[0]: f"{of} {part}"
+        for of in ("bid", "ask", "mid")
+        for part in ("open", "high", "low", "close")
+    },
     "bp": "bid",
     "ap": "ask",
     **{side[0] + size: f"{side} size" for side in ("bid", "ask") for size in ("q", "v", "size")},
@@ -69,9 +77,9 @@ _ROLES = {
     "price": (
         "price",
         "mid, mid price, mid quote, base price",
-        "last, last price, last trade, last trade price, trade price",
+        "last, last price, last trade, last trade price, trade price, p",
         "close, close price, close last",
-        "adj close, p",
+        "adj close",
     ),
     "trade_price": ("price, trade price", "last, last price, last trade, last trade price"),
     "open": ("open, open price",),
@@ -84,6 +92,10 @@ _ROLES = {
         "side, taker, taker side, trade side, side flag, trade side flag, buy, buy sell, buy sell flag",
     ),
     "buyer_maker": ("buyer maker",),
+    "maker_side": ("maker side",),
+    "trade_id": ("trade id",),
+    "correction": ("correction, trade correction, trade correction indicator",),
+    "cancelled": ("cancelled",),
     "symbol": ("symbol, symbol root", "symbol id, security, security id, permno, secid, isin, cusip"),
     "symbol_suffix": ("symbol suffix",),
     "type": ("type, event, action, event type, message type, update type, quote type",),

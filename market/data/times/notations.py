@@ -80,9 +80,10 @@ class TimeColumn:
 
             def read(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
                 padded = tidy(cells).str.replace(rf"^(\d{{{width - 1}}})(\.|$)", "0$1$2")
+                padded = padded.str.replace(r"^(\d{6})(\d{9})$", "$1.$2")
                 return self._stamps.read(padded, self._column, dated=False)
 
-            return Notation(f"time of day as {'HHMMSSmmm'[:width]}", "clock", read)
+            return Notation(f"time of day as {'HHMMSSmmmuuunnn'[:width]}", "clock", read)
 
         def days_since(origin: int) -> Callable[[pl.Series], tuple[pl.Series, None]]:
             return lambda cells: (numeric.from_days(cells, origin, self._mark), None)

@@ -32,11 +32,12 @@ _PACKED_CLOCKS = {
     4: (_HOUR + "$", 1, 86_400),
     6: (_HOUR + r"[0-5]\d(\.\d+)?$", 1, 86_400),
     9: (_HOUR + r"[0-5]\d{4}$", 1000, 86_400_000),
+    15: (r"^([01]\d|2[0-3])[0-5]\d[0-5]\d{10}$", SECOND, DAY),
 }
 
 
 def packed_clock_width(text: pl.Series, numbers: pl.Series, notes: Notes, *, beside_date: bool) -> int | None:
-    """4 for HHMM, 6 for HHMMSS and 9 for HHMMSSmmm, if the numbers are those rather than counts.
+    """4 for HHMM, 6 for HHMMSS, and 9 or 15 with its fraction, if the numbers are those rather than counts.
 
     That shows in a leading zero, in being too large for a time of day, or in never reaching 60 to 99.
     """

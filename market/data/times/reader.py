@@ -41,6 +41,14 @@ class TimeReader:
         in_utc = re.search(r"(?i)utc|gmt", table.title(self._time))
         self._zone = getattr(sample.dtype, "time_zone", None) or ("UTC" if in_utc else layout.zone)
 
+        named = re.search(
+            r"\b([ECMP][SD]?T|CES?T|BST|JST|IST|HKT)\b", table.title(self._time).replace("_", " ")
+        )
+        if named and not self._zone and not options.timezone:
+            notes.assume(
+                f"the time's title says {named[1]}, and it is read as UTC; --timezone names the zone"
+            )
+
         beside_date = date is not None and not numbers_the_days(table.sample[date])
         column = TimeColumn(table, self._time, self._mark, self._stamps, notes)
         self._notation = column.notation(options.timestamp_unit or layout.unit, beside_date=beside_date)

@@ -23,7 +23,7 @@ _CLOCK = (
 _ZONE = (
     r"z|(?:utc|gmt)?\s?(?:(?P<sign>[-+])(?P<offset_hour>\d\d?):?(?P<offset_minute>\d\d)?)?|[a-z_]+/[a-z_/]+"
 )
-_STAMP = rf"^(?:{_DATE})?[\st,_-]*(?:(?:{_CLOCK})\s*(?P<zone>{_ZONE}))?$"
+_STAMP = rf"^(?:{_DATE})?[\std,_-]*(?:(?:{_CLOCK})\s*(?P<zone>{_ZONE}))?$"
 # What comes before the seconds, the seconds, and what follows them.
 _AROUND_SECONDS = re.compile(r"(.*?\d:\d\d:|\d{8}[ T]\d{4})(\d\d(?:\.\d+)?|\d{5})(\D.*|)")
 _LAST_DAY = 106_750  # 2262, where nanoseconds outgrow 64 bits

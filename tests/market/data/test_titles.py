@@ -97,7 +97,7 @@ def test_the_same_roles_serve_the_command_and_a_scenario(write):
         ("whose", "BS", "side"),
         ("side", "01", "side"),
         ("localSymbol", "A", "symbol"),
-        ("recType", "XY", "type"),
+        ("recType", "XY", "none"),
         ("minute", "12", "time"),
     ],
 )

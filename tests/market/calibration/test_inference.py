@@ -68,7 +68,7 @@ def test_the_e_step_by_phrases_equals_the_plain_one(seed, count, lengths):
         forward_backward(table, symbols, starts, prior, transition),
         expect_by_repeats(table, repeats, prior, transition),
     )
-    assert len(repeats.text) < 0.2 * len(symbols) + 100
+    assert len(repeats.encoded) < 0.2 * len(symbols) + 100
     assert fast.log_likelihood == pytest.approx(plain.log_likelihoods.sum(), rel=1e-10)
     assert fast.transitions == pytest.approx(plain.transitions, rel=1e-8)
     assert fast.statistics == pytest.approx(np.eye(4)[symbols].T @ plain.smoothed, rel=1e-8)

@@ -142,7 +142,7 @@ def test_a_difference_that_is_only_rounding_is_within_noise():
         overrides={"objective.running_penalty": 1e-16},
     )
     assert result.agents["twap"].within_noise
-    assert "within noise" in result.finding
+    assert "is level with" in result.finding
 
 
 def test_a_sweep_over_a_belief_leaves_the_market_fixed_and_prices_the_error():

@@ -167,7 +167,9 @@ def test_a_cluster_gets_the_plug_in_files_and_survives_a_lost_worker(plug_ins, t
     with LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster, Client(cluster) as client:
         # The workers share this disk, so they are made to believe that they lack the files.
         client.run(
-            exec, "from simulator.comparison import shipping; shipping._is_here = lambda file: False", {}
+            exec,
+            "from simulator.comparison import serialised_job as job; job._is_here = lambda file: False",
+            {},
         )
         address = cluster.scheduler_address
         shipped = latentalpha_json("compare", *SHORT, "--agent", f"{plug_ins}:Steady", "--scheduler", address)

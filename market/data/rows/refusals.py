@@ -27,7 +27,9 @@ def refuse_misleading(
         cells, place = words_in(table.sample[column]).drop_nulls(), table.describe(column)
         returns = cells.rle().len() > cells.n_unique()  # a value comes back after another
         ignore = f"If it means something else, give --column none={title}."
-        if returns and plain(title) in ("level", "lvl", "depth", "booklevel"):
+        if plain(title) in ("level", "lvl", "depth", "booklevel") and _counts_up(
+            table, column, roles["time"]
+        ):
             cure = f"Give each level columns of its own, or keep only the best level's rows. {ignore}"
             raise InputError("has a row for each level of the book", cure, place=place)
         if returns and plain(title) in _CONTRACT_TITLES:
@@ -53,3 +55,11 @@ def refuse_misleading(
                 f"is a trade, give --column side={table.title(roles['side'])}."
             )
             raise InputError("has sides, and many sizes of 0, as updates to a book have", cure)
+
+
+def _counts_up(table: Table, column: str, time: str) -> bool:
+    """Whether it mostly rises by one within a time. Beside a whole book, it only says which level changed."""
+    times = table.sample[time]
+    return bool(
+        ((numbers_in(table.sample[column]).diff() == 1) & (times == times.shift())).sum() > 0.4 * len(times)
+    )

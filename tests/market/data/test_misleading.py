@@ -74,7 +74,7 @@ def test_sides(columns, chosen, first):
 @pytest.mark.parametrize(
     ("columns", "problem"),
     [
-        ({**QUOTES, "level": [1, 2] * 6}, "a row for each level"),
+        ({**QUOTES, "time": sorted(TIMES[:6] * 2), "level": [1, 2] * 6}, "a row for each level"),
         ({"price": PRICES, "expiry": [202406, 202409] * 6}, "--column symbol=expiry --symbol 202406"),
         ({"price": PRICES, "side": ALTERNATING, "size": [0, 5, 7] * 4}, "updates to a book"),
         ({"price": PRICES, "half": "PM"}, "AM and PM"),
@@ -105,6 +105,12 @@ def test_a_doubt_names_the_flag_that_ends_it(frame, cure):
         else f"--{key.replace('_', '-')}"
     ) in warning
     assert read_ticks(frame, **cure).warnings == []
+
+
+def test_a_level_beside_a_whole_book_is_let_be():
+    assert read_ticks(table(**QUOTES, depth=[0, 1, 2] * 4)).to_frame()["price"].to_list() == pytest.approx(
+        PRICES
+    )
 
 
 def test_trades_in_another_scale_than_their_quotes_are_questioned():

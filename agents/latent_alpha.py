@@ -27,6 +27,8 @@ class LatentAlpha(Agent):
     def on_tick(self, tick: Tick, account: Account) -> float:
         if not 0 <= tick.time <= self._horizon:  # the kernel checks no bounds
             raise ValueError(f"time {tick.time} is outside the horizon")
+        if tick.signals and self._policy.signals is not None:
+            self._policy.signals[:] = tick.signals
         urgency, target_rate, _ = self._policy.step(
             tick.time, tick.base_price, tick.ups - tick.downs, self._regime
         )

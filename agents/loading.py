@@ -11,6 +11,7 @@ from typing import Any
 
 from agents.agent import Agent
 from agents.order_replay import OrderReplay
+from agents.signature import placeholders
 from market.support.errors import InputError, located, suggestion
 from market.support.plugins import check_arguments, find_in, importing, split_spec
 
@@ -80,7 +81,9 @@ def check_params(spec: str, params: Mapping[str, Any]) -> None:
             built_in(**params)
     elif callable(found := find_agent(spec)):
         check_arguments(
-            split_spec(spec)[1], partial(found, 0, 0, 0, 0) if is_strategy(found) else found, params
+            split_spec(spec)[1],
+            partial(found, *placeholders(found, params)) if is_strategy(found) else found,
+            params,
         )
 
 

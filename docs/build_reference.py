@@ -26,7 +26,7 @@ GROUPS = {
     "Data, calibration and backtests": "read_ticks TickData calibrate Calibration backtest Backtest",
     "Writing an agent": "Agent Briefing Tick Account Fill Filter Control",
     "Built-in agents": "LatentAlpha NoLearning Oracle AlmgrenChriss Twap Vwap Pov PolicyAgent",
-    "The market and the terms of trade": "MarketModel Regime CustomModel Impact Objective",
+    "The market and the terms of trade": "MarketModel Regime Signal CustomModel Impact Objective",
     "Errors": "InputError WorkerError",
     "Parts of results": " ".join(part.__name__ for part in PARTS),
 }

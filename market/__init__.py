@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from market.data.tick_data import TickData
     from market.model.custom import CustomModel
     from market.model.definition import MarketModel, Regime
+    from market.model.signal import Signal
     from market.venue.events import Account, Fill, Tick
     from market.venue.terms import Impact, Objective
 
@@ -26,6 +27,7 @@ __all__ = [
     "MarketModel",
     "Objective",
     "Regime",
+    "Signal",
     "Tick",
     "TickData",
     "calibrate",
@@ -42,6 +44,7 @@ __getattr__ = exports(
         "data.tick_data": ["TickData"],
         "venue.events": ["Account", "Fill", "Tick"],
         "model.definition": ["MarketModel", "Regime"],
+        "model.signal": ["Signal"],
         "venue.terms": ["Impact", "Objective"],
     },
 )

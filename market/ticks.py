@@ -26,19 +26,21 @@ class Ticks(NamedTuple):
     bid_size: Floats
     ask_size: Floats
     in_hole: Floats  # 1 if nothing can fill between the tick before and this one
+    signals: Floats  # [tick, signal], in the order of the market's model
 
     def part(self, start: int, stop: int) -> "Ticks":
         return Ticks._make(column[start:stop] for column in self)
 
 
-def price_ticks(time: Floats, price: Floats, jumps: Integers, regime: Integers) -> Ticks:
-    """Ticks with no quotes and no trades."""
-    half_spread, *trading = np.zeros((len(Ticks._fields) - 4, len(time)))
-    return Ticks(time, price, half_spread, jumps, regime, *trading)
+def price_ticks(time: Floats, price: Floats, jumps: Integers, regime: Integers, signals: int = 0) -> Ticks:
+    """Ticks with no quotes and no trades, and this many signals at 0."""
+    half_spread, *trading = np.zeros((len(Ticks._fields) - 5, len(time)))
+    return Ticks._make((time, price, half_spread, jumps, regime, *trading, np.zeros((len(time), signals))))
 
 
-def blank_ticks(count: int) -> Ticks:
-    return price_ticks(np.empty(count), np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64))
+def blank_ticks(count: int, signals: int = 0) -> Ticks:
+    jumps, regime = np.empty((2, count), np.int64)
+    return price_ticks(np.empty(count), np.empty(count), jumps, regime, signals)
 
 
 @formula

@@ -10,6 +10,8 @@ from agents.control.custom_signal import custom_signal
 from agents.control.table import ControlTable, control_table, cubic, locate
 from market.model.custom import Jumps
 from market.model.definition import MarketModel
+from market.model.forecast import FIRST_SIGNAL
+from market.model.signal import checked_signals
 from market.support.numerics.jit import Floats, direct, formula, kernel
 from market.ticks import segment_at
 from market.venue.terms import Impact, Objective
@@ -40,8 +42,8 @@ class Control:
         plain = MarketModel(initial_price=0.0, regimes=model.regimes) if self._custom else model
         self._table = control_table(plain, impact, objective, horizon)
         self._arguments = (model, impact, objective, horizon)
-        self._shape, self._horizon = (len(model.regimes),), horizon
-        self._advise = direct(advise, self._table, 0.0, 0.0, np.zeros(1), 0.0)
+        self._shape, self._horizon, self._signals = (len(model.regimes),), horizon, len(model.signals or ())
+        self._advise = direct(advise, self._table, 0.0, 0.0, np.zeros(1), 0.0, self._checked(()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments
@@ -54,6 +56,7 @@ class Control:
         belief: Belief,
         imbalance: float = 0.0,
         jumps: Jumps | None = None,
+        signals: Sequence[float] = (),
     ) -> float:
         """Compute the optimal trading rate ν*.
 
@@ -65,6 +68,7 @@ class Control:
             imbalance: The `imbalance` of the `Filter`, in jumps. Only a built-in model with excitation uses
                 it.
             jumps: The `jumps` of the `Filter`. Only a custom model uses them.
+            signals: The tick's `signals`. If they are left out, they are taken to be 0.
 
         Returns:
             The rate in shares per time unit (positive buys). It is 0 at the horizon.
@@ -72,13 +76,19 @@ class Control:
         Raises:
             ValueError: The time is outside the horizon, or the belief has the wrong length.
         """
-        urgency, target_rate = self._advice(time, price, belief, imbalance, jumps)
+        urgency, target_rate = self._advice(time, price, belief, imbalance, jumps, signals)
         return target_rate - urgency * inventory if time < self._horizon else 0.0
 
     def signal(
-        self, time: float, price: float, belief: Belief, imbalance: float = 0.0, jumps: Jumps | None = None
+        self,
+        time: float,
+        price: float,
+        belief: Belief,
+        imbalance: float = 0.0,
+        jumps: Jumps | None = None,
+        signals: Sequence[float] = (),
     ) -> float:
-        """Compute the signal h₁, which sets the optimal rate at no inventory.
+        """Compute h₁, which sets the optimal rate at no inventory.
 
         It is the expected price move to come, weighted by how much of a share bought now would still be held.
         If the objective has a target, it includes the pull towards that target.
@@ -90,14 +100,15 @@ class Control:
             imbalance: The `imbalance` of the `Filter`, in jumps. Only a built-in model with excitation uses
                 it.
             jumps: The `jumps` of the `Filter`. Only a custom model uses them.
+            signals: The tick's `signals`. If they are left out, they are taken to be 0.
 
         Returns:
-            The signal, in units of price.
+            The value of h₁, in units of price.
 
         Raises:
             ValueError: The time is outside the horizon, or the belief has the wrong length.
         """
-        return self._advice(time, price, belief, imbalance, jumps)[1] * 2 * self._table.temporary
+        return self._advice(time, price, belief, imbalance, jumps, signals)[1] * 2 * self._table.temporary
 
     def rate_error(self, time: float, price: float, belief: Belief, jumps: Jumps | None = None) -> float:
         """Estimate the standard error of `rate`.
@@ -114,8 +125,17 @@ class Control:
         errors = self._custom.errors(time, price, jumps or Jumps()) if self._custom else np.zeros(self._shape)
         return float(np.dot(belief, errors)) / (2 * self._table.temporary)
 
+    def _checked(self, signals: Sequence[float]) -> Floats | None:
+        return np.array(checked_signals(signals, self._signals), np.float64) if self._signals else None
+
     def _advice(
-        self, time: float, price: float, belief: Belief, imbalance: float, jumps: Jumps | None
+        self,
+        time: float,
+        price: float,
+        belief: Belief,
+        imbalance: float,
+        jumps: Jumps | None,
+        signals: Sequence[float] = (),
     ) -> tuple[float, float]:
         weights = np.ascontiguousarray(belief, np.float64)
         # The kernel checks no bounds.
@@ -124,7 +144,7 @@ class Control:
                 f"need {self._shape[0]} probabilities and a time from 0 to {self._horizon}, "
                 f"not {belief} at {time}"
             )
-        advice = self._advise(self._table, time, price, weights, imbalance)
+        advice = self._advise(self._table, time, price, weights, imbalance, self._checked(signals))
         if self._custom:
             signal = weights @ self._custom.by_regime(time, price, jumps or Jumps())
             return advice[0], advice[1] + float(signal) / (2 * self._table.temporary)
@@ -133,16 +153,23 @@ class Control:
 
 @kernel
 def advise(
-    table: ControlTable, time: float, price: float, belief: Floats, imbalance: float
+    table: ControlTable, time: float, price: float, belief: Floats, imbalance: float, signals: Floats | None
 ) -> tuple[float, float]:
-    """The urgency D′/D, and the rate at no inventory h₁/(2a): h₁ is π · (g₀ + F g₁ + I g₂) + the target's."""
+    """The urgency D′/D, and the rate at no inventory h₁/(2a).
+
+    h₁ is π · (g₀ + F g₁ + I g₂ + Σ X g₃), plus the target's part.
+    """
     index, x = locate(table, time)
     cell = table.cubics[index]
     urgency, per_signal = scales(table, cell, x)
     target_rate = schedule_rate(table, time, urgency, per_signal)
     for j in range(len(belief)):
-        g0, g1, g2 = coefficients(cell, x, j)
+        g0, g1, g2 = coefficients(cell, x, j, len(belief))
         target_rate += belief[j] * (g0 + (price - table.centre) * g1 + imbalance * g2) * per_signal
+        if signals is not None:
+            for k in range(len(signals)):
+                g3 = cubic(cell, (FIRST_SIGNAL + k) * len(belief) + j, x)
+                target_rate += belief[j] * signals[k] * g3 * per_signal
     return urgency, target_rate
 
 
@@ -166,7 +193,6 @@ def scales(table: ControlTable, cell: Floats, x: float) -> tuple[float, float]:
 
 
 @formula
-def coefficients(cell: Floats, x: float, regime: int) -> tuple[float, float, float]:
-    """One regime's D·g₀, D·g₁ and D·g₂."""
-    count = len(cell) // 3
+def coefficients(cell: Floats, x: float, regime: int, count: int) -> tuple[float, float, float]:
+    """One regime's D·g₀, D·g₁ and D·g₂, out of `count` regimes."""
     return cubic(cell, regime, x), cubic(cell, count + regime, x), cubic(cell, 2 * count + regime, x)

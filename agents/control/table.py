@@ -1,6 +1,6 @@
 """Tabulates the functions of time left that the optimal rate needs.
 
-The expected drift is c·expm(As)x for the state x = (p, f, i) of docs/model.md, so h₁ = x·G(τ)/D(τ)
+The expected drift is c·expm(As)x for the state x of docs/model.md, so h₁ = x·G(τ)/D(τ)
 with G′ = AᵀG + cD. Joined to D, and scaled by exp(−γτ) to stay finite, that is one linear system,
 which matrix exponentials solve exactly at the nodes. Between nodes each column is a cubic.
 
@@ -17,6 +17,7 @@ from scipy.linalg import expm
 
 from market.model.definition import MarketModel
 from market.model.dynamics import Dynamics, dynamics_of
+from market.model.forecast import drift_system
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, formula
 from market.venue.schedule import target_corners
@@ -48,7 +49,7 @@ def control_table(model: MarketModel, impact: Impact, objective: Objective, hori
     first_octave = (1 + 1e-9) / (2**octaves - 1)
     for cells in _RESOLUTIONS:
         with np.errstate(all="ignore"):
-            cubics, error = _tabulate(system * first_octave, readout, octaves, cells)
+            cubics, error = _tabulate(system * first_octave, readout, octaves, cells, len(model.regimes))
         if error <= _TOLERANCE:
             scale = 1 / (first_octave * horizon)
             centre, temporary = dynamics.initial_price, float(impact.temporary)
@@ -90,26 +91,11 @@ def _target_rows(table: ControlTable, objective: Objective) -> Floats:
     return np.array([times, shares, slopes, reaches])
 
 
-def _drift_system(model: Dynamics) -> tuple[Floats, Floats]:
-    """A and c: x′ = Ax, and the expected drift is c·x."""
-    regime, count = model.regimes, len(model.regimes)
-    level, pull = regime["level"] - model.initial_price, regime["jump_reversion"]
-    net_excitation = regime["self_excitation"] - regime["cross_excitation"]
-    flow = np.hstack([np.diag(part) for part in (regime["jump_skew"] + pull * level, -pull, net_excitation)])
-    diffusion = (regime["drift"] + regime["reversion"] * level, -regime["reversion"], np.zeros(count))
-    drift = model.jump_size * flow + np.hstack([np.diag(part) for part in diffusion])
-    matrix = np.kron(np.eye(3), model.generator.T).astype(np.float64)
-    matrix[count : 2 * count] += drift
-    if model.decay:
-        matrix[2 * count :] += flow - model.decay * np.eye(count, 3 * count, 2 * count)
-    return matrix, drift.sum(axis=0)
-
-
 def _linear_system(
     model: Dynamics, impact: Impact, objective: Objective, horizon: float
 ) -> tuple[Floats, Floats]:
     """The system for exp(−γτ)·(G, sinh(γτ)/γ, cosh(γτ)) with τ in horizons, and its map to (G, D, D′)."""
-    matrix, drift = _drift_system(model)
+    matrix, drift = drift_system(model)
     size, gamma = len(drift), risk_urgency(impact, objective) * horizon
     # Only ratios to D matter, so its two weights are scaled to suit the arithmetic.
     d = np.array([1.0, 0.0])
@@ -128,7 +114,9 @@ def _linear_system(
     return system - gamma * np.eye(size + 2), readout
 
 
-def _tabulate(system: Floats, readout: Floats, octaves: int, cells: int) -> tuple[Floats, float]:
+def _tabulate(
+    system: Floats, readout: Floats, octaves: int, cells: int, regimes: int
+) -> tuple[Floats, float]:
     """Hermite cubics through exact nodes, and their worst error at the middles, relative to scale."""
     state = np.eye(len(system))[-1]
     cubics, middles = [], []
@@ -145,6 +133,6 @@ def _tabulate(system: Floats, readout: Floats, octaves: int, cells: int) -> tupl
         middles.append(value[1::2])
     table, exact = np.concatenate(cubics), np.concatenate(middles)
     miss, size = np.abs(table @ 0.5 ** np.arange(4) - exact).max(axis=0), np.abs(exact).max(axis=0)
-    # g₀, g₁ and g₂ each have one scale across the regimes; one that cancels to nothing takes the others'.
-    size[:-2] = np.repeat(size[:-2].reshape(3, -1).max(axis=1), len(size) // 3).clip(1e-4 * size[:-2].max())
+    # Each g has one scale across the regimes; one that cancels to nothing takes the others'.
+    size[:-2] = np.repeat(size[:-2].reshape(-1, regimes).max(axis=1), regimes).clip(1e-4 * size[:-2].max())
     return table, float(np.max(miss / size.clip(1e-300)))

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from agents.filtering.custom import CustomFilter
 from agents.filtering.steps import filter_state, observe, reset_filter
 from market.model.custom import Jumps
 from market.model.definition import MarketModel
+from market.model.signal import checked_signals
 from market.support.numerics.jit import Floats, direct
 
 
@@ -57,7 +58,9 @@ class Filter:
         """What a custom model may read of past jumps, to pass to `Control`. It is None for other models."""
         return self._custom.jumps if self._custom else None
 
-    def update(self, time: float, price: float, ups: int = 0, downs: int = 0) -> Floats:
+    def update(
+        self, time: float, price: float, ups: int = 0, downs: int = 0, signals: Sequence[float] = ()
+    ) -> Floats:
         """Take in the next tick.
 
         Only the difference of `ups` and `downs` is used. Under a pure-jump model they may be left out: a rise
@@ -68,15 +71,19 @@ class Filter:
             price: The tick's base price, which is the mid without permanent impact.
             ups: The number of up jumps since the last tick.
             downs: The number of down jumps since the last tick.
+            signals: The tick's `signals`. If they are left out, they are taken to be 0.
 
         Returns:
             The new probability of each regime, as a numpy array.
 
         Raises:
-            ValueError: The time is before the last tick's, or the time or the price is not finite.
+            ValueError: The time is before the last tick's, a number is not finite, or the signals are not
+                as many as the model's.
         """
         if not (self._time <= time < math.inf and math.isfinite(price)):
             raise ValueError(f"need a finite price and a time from {self._time} on, not {price} at {time}")
+        if self._state.signals is not None:
+            self._state.signals[:] = checked_signals(signals, len(self._state.signals))
         self._time = time
         self._imbalance = self._observe(self._state, time, price, ups - downs)
         return self._state.belief.copy()

@@ -1,7 +1,7 @@
 """The filter's state, and the compiled steps that update it with a tick."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from agents.filtering.switching import IMPOSSIBLE, Workspace, normalise, switch,
 from market.model.definition import MarketModel
 from market.model.dynamics import (
     Dynamics,
+    Signals,
+    apply_signals,
     chances,
     decayed_span,
     dynamics_of,
@@ -36,6 +38,7 @@ class FilterState(NamedTuple):
     belief: Floats
     memory: Records
     work: Workspace
+    signals: Floats | None  # their values at the tick that is being observed
 
 
 def filter_state(model: MarketModel, *, learn: bool) -> FilterState:
@@ -50,6 +53,7 @@ def filter_state(model: MarketModel, *, learn: bool) -> FilterState:
         belief=np.zeros(count),
         memory=np.zeros(1, _MEMORY),
         work=workspace(count),
+        signals=np.zeros(len(model.signals)) if model.signals else None,
     )
 
 
@@ -71,8 +75,30 @@ def observe(state: FilterState, time: float, price: float, jumps: int) -> float:
     last = state.memory[0]
     fade = _observe(state.sample_interval, state, time, price, jumps)
     last.time, last.price = time, price
+    _hold_signals(state.model.signals, state, time == 0 or _is_continuous(state.sample_interval))
     imbalance: float = fade * (last.up - last.down)
     return imbalance
+
+
+@formula
+def _is_continuous(interval: float | None) -> bool:
+    return interval is None
+
+
+@formula
+def _hold_signals(signals: Signals | None, state: Any, from_now: bool) -> None:
+    """Keep this tick's signals. With `from_now`, they are those that the next move is weighed by."""
+    if signals is not None:
+        for k in range(len(signals.last)):
+            signals.last[k] = state.signals[k]
+        if from_now:
+            apply_signals(state.model, signals.weights, signals.last)
+
+
+@formula
+def _sample_signals(signals: Signals | None, state: Any, at_this_tick: bool) -> None:
+    if signals is not None:
+        apply_signals(state.model, signals.weights, state.signals if at_this_tick else signals.last)
 
 
 @formula
@@ -87,7 +113,7 @@ def _observe(interval: float | None, state: FilterState, time: float, price: flo
     if state.learns and model.volatility and span > 0:
         for j in range(len(state.log_weight)):
             regime = model.regimes[j]
-            prepare_transition(regime, model.volatility, span)
+            prepare_transition(regime, span)
             state.log_weight[j] += log_density(regime, last.price, move - jumps * model.jump_size)
     if span > 0:
         _expect_jumps(state.jump_size, state, span)
@@ -147,6 +173,7 @@ def _observe_samples(state: FilterState, interval: float, time: float, price: fl
             _fade(last, model.decay, interval)
             _excite(last, round(move / model.jump_size) if model.volatility else _sign(move))
         last.sampled_price, last.samples = sample, due
+        _sample_signals(model.signals, state, elapsed - due < _SAME_TIME)
     return math.exp(-model.decay * (time - last.samples * interval))
 
 
@@ -161,7 +188,7 @@ def _sample_log_likelihood(model: Dynamics, regime: Record, last: Record, span: 
     fall, still, rise = chances(span * up, span * down)
     if not model.volatility:
         return math.log(max(rise if move > 0 else fall if move < 0 else still, IMPOSSIBLE))
-    prepare_transition(regime, model.volatility, span)
+    prepare_transition(regime, span)
     total = -math.inf
     for chance, jump in ((still, 0.0), (rise, size), (fall, -size)):
         if chance > 0:

@@ -10,7 +10,7 @@ from agents.control.table import ControlTable, control_table
 from agents.filtering.filter import Filter
 from agents.filtering.steps import FilterState, filter_state, observe, reset_filter
 from market.model.definition import MarketModel
-from market.support.numerics.jit import Floats, direct, kernel
+from market.support.numerics.jit import Floats, direct, formula, kernel
 from market.ticks import Ticks
 from market.venue.terms import Impact, Objective
 
@@ -34,7 +34,7 @@ def blank_output(rows: int, regimes: int) -> PolicyOutput:
 
 
 class Policy:
-    """A tick at time 0 starts a new path. `belief` is overwritten by each tick."""
+    """A tick at time 0 starts a new path. Each tick overwrites `belief`, and `step` reads `signals`."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class Policy:
         self._state, self._told = filter_state(model, learn=knowledge == "learnt"), knowledge == "told"
         self._table = control_table(model, impact, objective, horizon)
         self.step = partial(direct(_step, self._state, self._table, 0.0, 0.0, 0, 0), self._state, self._table)
-        self.belief = self._state.belief
+        self.belief, self.signals = self._state.belief, self._state.signals
         self.belief[:] = self._state.model.prior
 
     def follow(self, ticks: Ticks, out: PolicyOutput | None = None) -> PolicyOutput:
@@ -69,7 +69,7 @@ class CustomPolicy:
     ) -> None:
         self._model, self._learns = model, knowledge == "learnt"
         self._filter, self._control = Filter(model), Control(model, impact, objective, horizon)
-        self.belief = self._filter.belief
+        self.belief, self.signals = self._filter.belief, None
 
     def step(self, time: float, price: float, jumps: int, regime: int) -> tuple[float, float, float]:
         if not time:
@@ -107,7 +107,7 @@ def _step(
     if regime != UNTOLD:
         for j in range(len(state.belief)):
             state.belief[j] = j == regime
-    urgency, target_rate = advise(table, time, price, state.belief, imbalance)
+    urgency, target_rate = advise(table, time, price, state.belief, imbalance, state.signals)
     return urgency, target_rate, imbalance
 
 
@@ -115,7 +115,15 @@ def _step(
 def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, out: PolicyOutput) -> None:
     for row in range(len(ticks.time)):
         regime = ticks.regime[row] if told else UNTOLD
+        _show_signals(state.signals, ticks.signals, row)
         found = _step(state, table, ticks.time[row], ticks.price[row], ticks.jumps[row], regime)
         out.urgency[row], out.target_rate[row], out.imbalance[row] = found
         for j in range(len(state.belief)):
             out.belief[row, j] = state.belief[j]
+
+
+@formula
+def _show_signals(shown: Floats | None, signals: Floats, row: int) -> None:
+    if shown is not None:
+        for k in range(len(shown)):
+            shown[k] = signals[row, k]

@@ -44,6 +44,7 @@ def vectorised_filter(model: MarketModel, step: float, knowledge: Knowledge) -> 
     if (
         model.custom is not None
         or model.has_jumps
+        or model.signals
         or model.sample_interval
         or (transition < _RAREST_SWITCH).any()
     ):
@@ -87,7 +88,7 @@ def follow_vectorised(
         for p in paths:
             target[p] = on_schedule
         for j in range(count):
-            g0, g1, _ = coefficients(cell, x, j)
+            g0, g1, _ = coefficients(cell, x, j, count)
             weight = belief[j]
             for p in paths:
                 target[p] += weight[p] * (g0 + (price[p] - table.centre) * g1) * per_signal
@@ -117,7 +118,7 @@ def _observe(state: VectorisedFilter, span: float, before: Floats, after: Floats
     for j in range(count):
         regime, score = state.model.regimes[j], state.score[j]
         if state.learns:
-            prepare_transition(regime, state.model.volatility, span)
+            prepare_transition(regime, span)
             for p in paths:
                 score[p] += log_density(regime, before[p], after[p] - before[p])
         for p in paths:

@@ -5,10 +5,12 @@ from itertools import pairwise
 from typing import Any, Literal, Self, TypeAlias
 
 from msgspec import Struct
-from msgspec.structs import asdict, force_setattr, replace
+from msgspec.structs import force_setattr, replace
 
 from market.model.provenance import Provenance
-from market.support.errors import InputError, check_count, check_number, located
+from market.model.signal import Signal, check_signals
+from market.support.errors import InputError, check_count, check_number, located, suggestion
+from market.support.formatting import counted
 
 TimeUnit: TypeAlias = Literal["second", "minute", "hour"]
 SECONDS: dict[str, float] = {"second": 1.0, "minute": 60.0, "hour": 3600.0}
@@ -16,13 +18,22 @@ SECONDS: dict[str, float] = {"second": 1.0, "minute": 60.0, "hour": 3600.0}
 MOST_REGIMES = 100
 _SUM_TOLERANCE = 1e-6
 _SIGNED = ("level", "drift", "jump_skew")
+RATES = (
+    "drift",
+    "reversion",
+    "jump_rate",
+    "jump_skew",
+    "jump_reversion",
+    "self_excitation",
+    "cross_excitation",
+)
 
 
 class Regime(Struct, frozen=True, kw_only=True):
     """How the base price behaves while one regime holds.
 
-    The symbols are those of docs/model.md. Only `level`, `drift` and `jump_skew` may be negative. The values
-    are checked when a `MarketModel` is made from them.
+    The symbols are those of docs/model.md. Only `level`, `drift`, `jump_skew` and the weights may be
+    negative. The values are checked when a `MarketModel` is made from them.
 
     Attributes:
         level: The price that both kinds of reversion pull towards (θ). It is an offset from the first price
@@ -37,6 +48,9 @@ class Regime(Struct, frozen=True, kw_only=True):
             away from it.
         self_excitation: How much a jump raises the rate of jumps in the same direction (η), per time unit.
         cross_excitation: How much a jump raises the rate of jumps in the other direction (ξ), per time unit.
+        volatility: The regime's own, in place of the market's, or None.
+        signal_weights: The drift that one unit of each of the model's signals adds (w), in price per time
+            unit. None gives them all a weight of 0.
     """
 
     level: float = 0.0
@@ -47,6 +61,12 @@ class Regime(Struct, frozen=True, kw_only=True):
     jump_reversion: float = 0.0
     self_excitation: float = 0.0
     cross_excitation: float = 0.0
+    volatility: float | None = None
+    signal_weights: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.signal_weights is not None:
+            force_setattr(self, "signal_weights", tuple(self.signal_weights) or None)
 
 
 class MarketModel(Struct, frozen=True, kw_only=True):
@@ -57,7 +77,8 @@ class MarketModel(Struct, frozen=True, kw_only=True):
 
     Attributes:
         initial_price: The base price at time 0. A replay takes the data's first price instead.
-        volatility: The size of the diffusion (σ), in price per square root of a time unit.
+        volatility: The size of the diffusion (σ), in price per square root of a time unit. If it is 0 and
+            every regime has its own, it becomes their root mean square.
         jump_size: The size of each jump (b), in price.
         excitation_decay: The speed at which a jump's excitation fades (δ), per time unit. It must exceed the
             sum of a regime's two excitations, where either is set.
@@ -74,6 +95,7 @@ class MarketModel(Struct, frozen=True, kw_only=True):
         params: The keyword arguments for the `custom` class.
         regimes: A `Regime` for each hidden state, from 1 to 100 of them.
         fit: A record of the data that the model was fitted to and of the fit's warnings, or None.
+        signals: A `Signal` for each observed number that tells of the next move, up to 8, or None.
 
     Raises:
         InputError: The model breaks a rule.
@@ -92,6 +114,7 @@ class MarketModel(Struct, frozen=True, kw_only=True):
     params: dict[str, Any] | None = None
     regimes: tuple[Regime, ...] = (Regime(),)
     fit: Provenance | None = None
+    signals: tuple[Signal, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.custom is not None and len(self.regimes) == 1:
@@ -108,13 +131,17 @@ class MarketModel(Struct, frozen=True, kw_only=True):
         force_setattr(self, "regime_path", tuple(map(tuple, self.regime_path)))
         force_setattr(self, "regimes", tuple(self.regimes))
         force_setattr(self, "params", self.params or None)
+        force_setattr(self, "signals", tuple(self.signals or ()) or None)
+        own = [regime.volatility or 0.0 for regime in self.regimes]
+        if not self.volatility and all(0 < each < math.inf for each in own):
+            force_setattr(self, "volatility", math.hypot(*own) / math.sqrt(count))
         _check(self)
 
     @property
     def has_jumps(self) -> bool:
         """Whether the price can jump: `jump_size` is above 0, and the model is custom or has a jump rate."""
         rates = self.custom is not None or any(r.jump_rate or r.jump_reversion for r in self.regimes)
-        return self.jump_size > 0 and rates
+        return self.jump_size > 0 and (rates or (heeds_signals(self) and not self.volatility))
 
     def starting_at(self, price: float) -> Self:
         """Return the same model from another first price, with its levels as plain prices.
@@ -151,12 +178,41 @@ class MarketModel(Struct, frozen=True, kw_only=True):
             sample_interval=self.sample_interval and self.sample_interval / scale,
             regime_path=[(time / scale, regime) for time, regime in self.regime_path],
             regimes=[
-                Regime(
-                    **{key: value * scale for key, value in asdict(regime).items()} | {"level": regime.level}
+                replace(
+                    regime,
+                    **{key: getattr(regime, key) * scale for key in RATES},
+                    volatility=regime.volatility and regime.volatility * math.sqrt(scale),
+                    signal_weights=[weight * scale for weight in regime.signal_weights or ()],
                 )
                 for regime in self.regimes
             ],
+            signals=[replace(signal, decay=signal.decay * scale) for signal in self.signals or ()],
         )
+
+
+def signal_names(model: MarketModel) -> list[str]:
+    return [signal.name for signal in model.signals or ()]
+
+
+def heeds_signals(model: MarketModel) -> bool:
+    return any(any(regime.signal_weights or ()) for regime in model.regimes)
+
+
+def with_signals_of(market: MarketModel, believed: MarketModel) -> MarketModel:
+    """An agent's model, with the market's signals in the market's order. Those that it lacks weigh 0."""
+    shown, own = signal_names(market), signal_names(believed)
+    if unknown := [name for name in own if name not in shown]:
+        cure = suggestion(unknown[0], shown) if shown else "Add it to [[market.signals]]."
+        raise InputError(f"the market has no signal '{unknown[0]}'", cure, place="signals")
+    if own == shown or believed.custom is not None:
+        return believed
+    signals = {signal.name: signal for model in (market, believed) for signal in model.signals or ()}
+    weights = [dict(zip(own, regime.signal_weights or (), strict=False)) for regime in believed.regimes]
+    regimes = [
+        replace(regime, signal_weights=[by_name.get(name, 0.0) for name in shown])
+        for regime, by_name in zip(believed.regimes, weights, strict=True)
+    ]
+    return replace(believed, signals=list(signals.values()), regimes=regimes)
 
 
 def _check(model: MarketModel) -> None:
@@ -168,9 +224,12 @@ def _check(model: MarketModel) -> None:
         check_number(key, getattr(model, key), least=0)
     if model.volatility:
         check_number("volatility", model.volatility, positive=True)
+    check_signals(model.signals or ())
     for number, regime in enumerate(model.regimes, 1):
         with located(key=f"regimes.{number}"):
+            _check_volatility(regime, model)
             _check_regime(regime, model)
+            _check_weights(regime.signal_weights or (), model)
     _check_custom(model)
     _check_generator(model.generator, len(model.regimes))
     _check_prior(model.prior, len(model.regimes))
@@ -188,11 +247,31 @@ def _check_custom(model: MarketModel) -> None:
         raise InputError("have no effect on a custom model", cure, place="regimes")
     elif model.sample_interval is not None:
         raise InputError("is not supported with a custom model", "Remove it.", place="sample_interval")
+    elif model.signals:
+        raise InputError("are not supported with a custom model", "Remove them.", place="signals")
+
+
+def _check_volatility(regime: Regime, model: MarketModel) -> None:
+    if regime.volatility is not None:
+        check_number("volatility", regime.volatility, positive=True)
+        if not model.volatility:
+            cure = "Give every regime one, or set the market's volatility."
+            raise InputError("is set, but another regime has no diffusion", cure, place="volatility")
+
+
+def _check_weights(weights: tuple[float, ...], model: MarketModel) -> None:
+    if weights and len(weights) != len(model.signals or ()):
+        problem = f"has {counted(len(weights), 'weight')} for {counted(len(model.signals or ()), 'signal')}"
+        raise InputError(problem, "Give one for each [[market.signals]] table.", place="signal_weights")
+    for number, weight in enumerate(weights, 1):
+        check_number(f"signal_weights.{number}", weight)
+    if any(weights) and not model.volatility and not model.jump_size:
+        raise InputError("need a price that can move", "Set volatility or jump_size.", place="signal_weights")
 
 
 def _check_regime(regime: Regime, model: MarketModel) -> None:
-    for key, value in asdict(regime).items():
-        check_number(key, value, least=None if key in _SIGNED else 0)
+    for key in ("level", *RATES):
+        check_number(key, getattr(regime, key), least=None if key in _SIGNED else 0)
     for key in ("drift", "reversion"):
         if getattr(regime, key) and not model.volatility:
             cure = f"Set volatility above 0, or {key} to 0."

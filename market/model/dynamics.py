@@ -4,21 +4,29 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from msgspec.structs import astuple
 
-from market.model.definition import MarketModel, Regime
+from market.model.definition import RATES, MarketModel
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Record, Records, formula, record_type
 
-# The fields after the regime's own remember its last Gaussian transition.
+_OWN = ("level", *RATES)
 _REGIME = record_type(
-    " ".join(Regime.__struct_fields__) + " span reach variance deviation precision log_deviation"
+    " ".join(_OWN) + " volatility "
+    "base_drift signal_rate "  # `apply_signals` adds to the one to make `drift`, or else sets the other
+    "span reach variance deviation precision log_deviation"  # its last Gaussian transition
 )
 
 # Clock steps differ in their last digits; within this they share one transition.
 _SAME_SPAN = 1e-9
 MOST_JUMPS = 30.0  # expected in a sample interval; more would round a chance to 0
 _LEAST_VARIANCE = 1e-200  # keeps the log density of any move finite
+
+
+class Signals(NamedTuple):
+    weights: Floats  # [regime, signal]
+    decay: Floats
+    deviation: Floats
+    last: Floats  # their values at the last tick
 
 
 class Dynamics(NamedTuple):
@@ -29,6 +37,7 @@ class Dynamics(NamedTuple):
     volatility: float
     jump_size: float  # 0 if the model has no jumps
     decay: float  # 0 if the model has no excitation
+    signals: Signals | None
 
 
 def dynamics_of(model: MarketModel) -> Dynamics:
@@ -40,25 +49,56 @@ def dynamics_of(model: MarketModel) -> Dynamics:
     generator = np.array(model.generator)
     generator -= np.diag(generator.sum(axis=1))
     excited = model.has_jumps and any(r.self_excitation or r.cross_excitation for r in regimes)
+    records = np.zeros(len(regimes), _REGIME)
+    for key in _OWN:
+        records[key] = [getattr(regime, key) for regime in regimes]
+    records["volatility"] = [regime.volatility or model.volatility for regime in regimes]
+    records["base_drift"] = records["drift"]
     return Dynamics(
-        regimes=np.array([(*astuple(regime), 0, 0, 0, 0, 0, 0) for regime in regimes], _REGIME),
+        regimes=records,
         generator=generator,
         prior=np.array(model.prior) / sum(model.prior),
         initial_price=float(model.initial_price),
         volatility=float(model.volatility),
         jump_size=float(model.jump_size) if model.has_jumps else 0.0,
         decay=float(model.excitation_decay) if excited else 0.0,
+        signals=_signals_of(model),
+    )
+
+
+def _signals_of(model: MarketModel) -> Signals | None:
+    if not model.signals:
+        return None
+    nothing = np.zeros(len(model.signals))
+    return Signals(
+        np.array([regime.signal_weights or nothing for regime in model.regimes], np.float64),
+        np.array([signal.decay for signal in model.signals], np.float64),
+        np.array([signal.deviation for signal in model.signals], np.float64),
+        nothing,
     )
 
 
 @formula
+def apply_signals(model: Dynamics, weights: Floats, values: Floats) -> None:
+    """From now on w·X adds to each regime's drift. With no diffusion it adds jumps instead, as w·X/b."""
+    for j in range(len(model.regimes)):
+        regime, push = model.regimes[j], 0.0
+        for k in range(len(values)):
+            push += weights[j, k] * values[k]
+        if model.volatility:
+            regime.drift = regime.base_drift + push
+        elif model.jump_size:
+            regime.signal_rate = push / model.jump_size
+
+
+@formula
 def intensities(regime: Record, price: float, up: float, down: float) -> tuple[float, float]:
-    """λ± = μ ± s/2 + κ max(±(θ − F), 0) + η E± + ξ E∓, with `up` and `down` for E⁺ and E⁻."""
+    """λ± = μ ± s/2 + κ max(±(θ − F), 0) + η E± + ξ E∓ + max(±w·X, 0)/b; `up` and `down` are E⁺ and E⁻."""
     pull = regime.jump_reversion * (regime.level - price)
-    own, cross = regime.self_excitation, regime.cross_excitation
+    own, cross, told = regime.self_excitation, regime.cross_excitation, regime.signal_rate
     return (
-        regime.jump_rate + regime.jump_skew / 2 + max(pull, 0.0) + own * up + cross * down,
-        regime.jump_rate - regime.jump_skew / 2 + max(-pull, 0.0) + own * down + cross * up,
+        regime.jump_rate + regime.jump_skew / 2 + max(pull, 0.0) + own * up + cross * down + max(told, 0.0),
+        regime.jump_rate - regime.jump_skew / 2 + max(-pull, 0.0) + own * down + cross * up + max(-told, 0.0),
     )
 
 
@@ -76,7 +116,7 @@ def decayed_span(rate: float, span: float) -> float:
 
 
 @formula
-def prepare_transition(regime: Record, volatility: float, span: float) -> None:
+def prepare_transition(regime: Record, span: float) -> None:
     """Set the regime's exact Gaussian transition over `span` > 0.
 
     The move has mean (d + k(θ − F))·reach, with reach = (1 − exp(−kΔ))/k, and variance
@@ -85,7 +125,7 @@ def prepare_transition(regime: Record, volatility: float, span: float) -> None:
     if abs(span - regime.span) > _SAME_SPAN * span:
         regime.span = span
         regime.reach = decayed_span(regime.reversion, span)
-        variance = volatility**2 * regime.reach * (1 - regime.reversion * regime.reach / 2)
+        variance = regime.volatility**2 * regime.reach * (1 - regime.reversion * regime.reach / 2)
         regime.variance = max(variance, _LEAST_VARIANCE)
         regime.deviation = math.sqrt(regime.variance)
         regime.precision = 1 / regime.variance

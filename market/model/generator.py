@@ -9,6 +9,8 @@ import numpy as np
 from market.model.definition import MarketModel
 from market.model.dynamics import (
     Dynamics,
+    Signals,
+    apply_signals,
     dynamics_of,
     expected_move,
     forget_transitions,
@@ -21,7 +23,7 @@ from market.ticks import CHUNK, Ticks, blank_ticks, clock_time
 from market.venue.terms import Corners
 
 # Separate streams keep a path's regimes the same when its noise or its clock changes.
-_SWITCHES, _JUMPS, _NOISE = range(3)
+_SWITCHES, _JUMPS, _NOISE, _SIGNALS = range(4)
 
 _POSITION = record_type(
     floats="time price up down next_switch hazard",  # hazard: integrated intensity left until a jump is due
@@ -40,9 +42,8 @@ class PathState(NamedTuple):
 
 def path_state(model: MarketModel, horizon: float, steps: int) -> PathState:
     script = np.array([(time, regime - 1) for time, regime in model.regime_path], float).reshape(-1, 2)
-    return PathState(
-        dynamics_of(model), script, float(horizon), steps, np.zeros(3, STREAM), np.zeros(1, _POSITION)
-    )
+    streams = np.zeros(_SIGNALS + bool(model.signals), STREAM)
+    return PathState(dynamics_of(model), script, float(horizon), steps, streams, np.zeros(1, _POSITION))
 
 
 def generate(model: MarketModel, horizon: float, steps: int, seed: int, path: int) -> Iterator[Ticks]:
@@ -55,7 +56,7 @@ def generate(model: MarketModel, horizon: float, steps: int, seed: int, path: in
     state = path_state(model, horizon, steps)
     start_path(state, seed, path)
     while True:
-        ticks = blank_ticks(CHUNK)
+        ticks = blank_ticks(CHUNK, len(model.signals or ()))
         count = continue_path(state, ticks, 0)
         if not count:
             return
@@ -103,12 +104,12 @@ def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
     """Write ticks from `row` until the path ends or `ticks` is full. Returns the next free row."""
     model, at = state.model, state.position[0]
     while True:
-        if model.volatility and not model.jump_size and at.step:
+        if model.volatility and not model.jump_size and at.step and len(state.streams) == _SIGNALS:
             row = _diffuse(state, ticks, row)
         if row == len(ticks.time) or at.step > state.steps:
             return row
         clock = clock_time(at.step, state.steps, state.horizon)
-        mean, variance, jump = at.price, 0.0, 0
+        mean, variance, jump, since = at.price, 0.0, 0, at.time
         # A switch is no tick, or it would give the regime away: the diffusion is composed across it.
         while at.time < clock and jump == 0:
             start, end = at.time, min(clock, at.next_switch)
@@ -118,7 +119,7 @@ def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
             else:
                 at.time = end
             if model.volatility and at.time > start:
-                prepare_transition(regime, model.volatility, at.time - start)
+                prepare_transition(regime, at.time - start)
                 mean += expected_move(regime, mean)
                 variance = variance * (1 - regime.reversion * regime.reach) ** 2 + regime.variance
             if at.time >= at.next_switch:
@@ -133,7 +134,20 @@ def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
             at.step += 1
         ticks.time[row], ticks.price[row] = at.time, at.price
         ticks.jumps[row], ticks.regime[row] = jump, at.regime
+        _move_signals(model.signals, state, at.time - since, ticks.signals, row)
         row += 1
+
+
+@formula
+def _move_signals(signals: Signals | None, state: PathState, span: float, out: Floats, row: int) -> None:
+    """Each takes its exact Ornstein-Uhlenbeck step, from 0 at time 0, and then holds until the next tick."""
+    if signals is None:
+        return
+    for k in range(len(signals.last)):
+        kept = math.exp(-signals.decay[k] * span)
+        shock = signals.deviation[k] * math.sqrt(1 - kept * kept) * normal(state.streams[_SIGNALS])
+        out[row, k] = signals.last[k] = signals.last[k] * kept + shock if state.position[0].time else 0.0
+    apply_signals(state.model, signals.weights, signals.last)
 
 
 @formula
@@ -141,7 +155,7 @@ def _diffuse(state: PathState, ticks: Ticks, row: int) -> int:
     """The loop above for whole clock steps in one regime, with nothing left in it to decide."""
     at, stream = state.position[0], state.streams[_NOISE]
     regime, step, price, time, number = state.model.regimes[at.regime], at.step, at.price, at.time, at.regime
-    prepare_transition(regime, state.model.volatility, state.horizon / state.steps)
+    prepare_transition(regime, state.horizon / state.steps)
     kept, shift, deviation = 1 - regime.reversion * regime.reach, expected_move(regime, 0.0), regime.deviation
     end = min(len(ticks.time), row + state.steps + 1 - step)
     while row < end:

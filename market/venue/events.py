@@ -21,6 +21,7 @@ class Tick(Struct, frozen=True, gc=False):
         ask_size: The shares quoted at the ask.
         volume: The shares that the market traded since the last tick.
         flow: The shares that the market bought less those that it sold since the last tick.
+        signals: The value of each signal, in the order of the `signals` of the briefing's model.
     """
 
     time: float
@@ -35,6 +36,7 @@ class Tick(Struct, frozen=True, gc=False):
     ask_size: float = 0.0
     volume: float = 0.0
     flow: float = 0.0
+    signals: tuple[float, ...] = ()
 
 
 class Account(Struct, frozen=True, gc=False):

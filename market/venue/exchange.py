@@ -28,7 +28,7 @@ LEDGER = record_type(
     "traded largest_position "
     "price_moves temporary permanent spread fees running_penalty"
 )
-_VIEW = np.dtype([(name, "i8" if kind is int else "f8") for name, kind in Tick.__annotations__.items()], True)
+_VIEW = np.dtype([(name, kind) for name, kind in Tick.__annotations__.items() if kind in (int, float)], True)
 # The columns of `Exchange.rows`.
 TIME, PRICE, HALF_SPREAD, _JUMPS, TARGET, VOLUME, IN_HOLE, _FLOW, _BID_SIZE, _ASK_SIZE = range(10)
 _ROUNDING = 1e-9

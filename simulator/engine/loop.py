@@ -24,7 +24,7 @@ from sortedcontainers import SortedList
 
 from agents.order_replay import OrderReplay
 from market.support.errors import LARGEST_RATE
-from market.support.numerics.jit import Floats, Integers, Records, direct
+from market.support.numerics.jit import Floats, Records, direct
 from market.ticks import SAME_TIME, Ticks
 from market.venue.events import Account, Fill, Tick
 from market.venue.exchange import HALF_SPREAD, IN_HOLE, LEDGER, PRICE, TARGET, VOLUME, advance, show_tick
@@ -35,7 +35,7 @@ _RATE, _FILL = (list(LEDGER.names or ()).index(name) for name in ("rate", "fill_
 # The exchange's kernel writes each agent's view and ledger into numpy records, and every tick must turn
 # them into a `Tick` and an `Account`. Indexing a record makes a numpy scalar of each field. Unpacking its
 # bytes through a memoryview gives plain floats in one call, at a fifth of the cost. So the formats here
-# must match the fields of `Tick`, and the first three of `LEDGER`.
+# must match the numbers of `Tick`, and the first three of `LEDGER`.
 _read_tick, _read_account = struct.Struct("6d2q4d").unpack, struct.Struct("3d").unpack_from
 _PAUSE_EVERY = 0.02  # seconds between turns for other tasks, and for Ctrl-C
 _RECORD_EVERY = 0.5  # seconds, so that slow agents show progress, and a kill takes little with it
@@ -151,7 +151,7 @@ class Session:
         try:
             while played < len(table) and (started := perf_counter()) < due:
                 rows = range(len(table))[played : played + self._batch]
-                played = await self._play_ticks(table, ticks.regime, rows, ledgers, due)
+                played = await self._play_ticks(table, ticks, rows, ledgers, due)
                 slow = perf_counter() - started > _PAUSE_EVERY
                 self._batch = (
                     max(len(rows) // 4, 1) if slow else min(self._batch + 3 * len(rows), _LONGEST_BATCH)
@@ -170,7 +170,7 @@ class Session:
             record(Recorded(ticks.part(0, len(ledgers)), ledgers, beliefs))
 
     async def _play_ticks(
-        self, table: Floats, regimes: Integers, rows: range, recorded: bytearray, due: float
+        self, table: Floats, ticks: Ticks, rows: range, recorded: bytearray, due: float
     ) -> int:
         """Returns the next row. It is the hot path, and so one function that keeps much in local names."""
         (venue, ledgers, views), show_tick = self._arrays, self._show_tick
@@ -178,6 +178,12 @@ class Session:
         has_listeners = bool(self._fill_listeners or self._regime_listeners)
         record_beliefs, recording, all_cells = self._record_beliefs, bool(self._recorders), ledgers.data
         least, most = -LARGEST_RATE, LARGEST_RATE
+        regimes, signals = ticks.regime, ticks.signals
+
+        def read_with_signals(view: memoryview) -> tuple[Any, ...]:
+            return (*_read_tick(view), tuple(signals[row].tolist()))
+
+        read_tick = read_with_signals if signals.shape[1] else _read_tick
         for row, time in enumerate(table[rows.start : rows.stop, 0].tolist(), rows.start):
             if has_listeners or time >= self._next_due:
                 await self._take_orders(time, table[row].tolist())
@@ -186,7 +192,7 @@ class Session:
             show_tick(venue, ledgers, views, table, row)  # and fills, unless that was just done
             for slot, on_tick, view, cells in self._turns:
                 try:
-                    rate = on_tick(Tick(*_read_tick(view)), Account(*_read_account(cells)))
+                    rate = on_tick(Tick(*read_tick(view)), Account(*_read_account(cells)))
                     if rate is not None and (type(rate) is not float or not least <= rate <= most):
                         rate = await rate if isawaitable(rate) else rate
                         rate = as_rate(rate) if time < horizon else None

@@ -14,9 +14,10 @@ from simulator.gym.scales import BEFORE_BELIEF, LARGEST_OBSERVATION
 from simulator.scenario.loading import DEFAULT, ScenarioLike
 
 
-def _spaces(size: int) -> tuple[Box, Box]:
-    low, high = np.zeros(size, np.float32), np.ones(size, np.float32)
-    low[1:BEFORE_BELIEF], high[1:BEFORE_BELIEF] = -LARGEST_OBSERVATION, LARGEST_OBSERVATION
+def _spaces(episodes: Episodes) -> tuple[Box, Box]:
+    high = np.full(episodes.size, LARGEST_OBSERVATION, np.float32)
+    low, shares = -high, [0, *range(BEFORE_BELIEF, BEFORE_BELIEF + episodes.beliefs)]
+    low[shares], high[shares] = 0, 1
     return Box(low, high), Box(-1, 1, (1,))
 
 
@@ -32,7 +33,7 @@ class LatentAlphaEnv(gymnasium.Env[Any, Any]):
     ) -> None:
         self._episodes = Episodes(scenario, overrides, 1, belief=belief, scale_rewards=scale_rewards)
         self._playing = False
-        self.observation_space, self.action_space = _spaces(self._episodes.size)
+        self.observation_space, self.action_space = _spaces(self._episodes)
         self.rate_scale = self._episodes.scales.rate
 
     def reset(
@@ -71,7 +72,7 @@ class LatentAlphaVectorEnv(VectorEnv[Any, Any, Any]):
         self._episodes = Episodes(scenario, overrides, num_envs, belief=belief, scale_rewards=scale_rewards)
         self._playing = False
         self.num_envs, self.metadata = num_envs, {"autoreset_mode": AutoresetMode.NEXT_STEP}
-        self.single_observation_space, self.single_action_space = _spaces(self._episodes.size)
+        self.single_observation_space, self.single_action_space = _spaces(self._episodes)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.rate_scale = self._episodes.scales.rate

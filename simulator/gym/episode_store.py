@@ -11,6 +11,7 @@ from market.model.generator import draw_paths, generate, path_state
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers
 from market.ticks import Ticks, blank_ticks
+from simulator.gym.scales import observed_signals
 from simulator.scenario.schema import Scenario
 
 _MOST_BYTES = 8 * 2**30
@@ -25,6 +26,7 @@ class EpisodeData(NamedTuple):
     price: Floats
     target_rate: Floats
     belief: Floats
+    signals: Floats  # [block, row, signal], as observed; with any, a block has one member
 
 
 class EpisodeStore:
@@ -87,16 +89,18 @@ class EpisodeStore:
             ticks.price[:, None],
             best.target_rate[:, None],
             best.belief[:, :, None],
+            observed_signals(scenario.market, ticks.signals),
         )
         for array, column in zip(self.stored, columns, strict=True):
             array[block, : len(column)] = column
 
     def _blank(self, rows: int) -> EpisodeData:
         shape, regimes = (self.blocks, rows), len(self._scenario.market.regimes)
-        if (size := 8 * self.blocks * rows * (3 + self.width * (2 + regimes))) > _MOST_BYTES:
+        signals = len(self._scenario.market.signals or ())
+        if (size := 8 * self.blocks * rows * (3 + signals + self.width * (2 + regimes))) > _MOST_BYTES:
             problem = (
                 f"the episodes would take {size / 2**30:.0f} GiB, past the limit of {_MOST_BYTES // 2**30}"
             )
             raise InputError(problem, "Use fewer environments or fewer steps.", place="num_envs")
-        shapes = [shape] * 3 + [(*shape, self.width)] * 2 + [(*shape, regimes, self.width)]
+        shapes = [shape] * 3 + [(*shape, self.width)] * 2 + [(*shape, regimes, self.width), (*shape, signals)]
         return EpisodeData._make(map(np.zeros, shapes))

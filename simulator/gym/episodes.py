@@ -47,7 +47,8 @@ class Episodes:
             raise InputError("the environment generates its paths", "Remove the table.", place="data")
         price, objective = scenario.market.initial_price or 0.0, scenario.objective
         self.scales = scales_of(scenario.briefing(scenario.agents[0], price))
-        self.size = BEFORE_BELIEF + len(scenario.market.regimes) * belief
+        self.beliefs = len(scenario.market.regimes) * belief
+        self.size = BEFORE_BELIEF + self.beliefs + len(scenario.market.signals or ())
         self.finished = np.zeros(count, bool)
         self._store, self._has_regret = EpisodeStore(scenario, count), not why_no_optimum(scenario)
         self._seed, self._next_path = scenario.seed, scenario.path
@@ -122,6 +123,7 @@ def _step(
 ) -> None:
     """A block at row −1 only looks at its first tick."""
     venue, width, per_action = rules.venue[0], stored.price.shape[2], 1 / rules.scales.rate
+    first_signal = observations.shape[1] - stored.signals.shape[2]
     for block in range(len(rows)):
         fresh, last, row = rows[block] < 0, max(rows[block], 0), rows[block] + 1
         rows[block] = row
@@ -154,5 +156,7 @@ def _step(
             results[_OPTIMAL_ACTION, index] = (target[member] - urgency * held) * per_action
             observation = observations[index]
             observe(rules.scales, now, held, price[member], imbalance, observation)
-            for j in range(len(observation) - BEFORE_BELIEF):
+            for j in range(first_signal - BEFORE_BELIEF):
                 observation[BEFORE_BELIEF + j] = belief[j, member]
+        for k in range(stored.signals.shape[2]):
+            observations[block, first_signal + k] = stored.signals[block, row, k]

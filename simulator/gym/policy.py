@@ -6,7 +6,7 @@ import numpy as np
 from agents.agent import Agent, Briefing
 from agents.filtering.filter import Filter
 from market.venue.events import Account, Tick
-from simulator.gym.scales import BEFORE_BELIEF, observe, scales_of
+from simulator.gym.scales import BEFORE_BELIEF, observe, observed_signals, scales_of
 
 
 class PolicyAgent(Agent):
@@ -17,7 +17,7 @@ class PolicyAgent(Agent):
     Args:
         policy: A function from one observation, a numpy array, to one action. The action is the trading rate
             as a multiple of the environment's `rate_scale`.
-        belief: Whether the observation ends with the filter's belief. It must be as the environment had it.
+        belief: Whether the observation holds the filter's belief. It must be as the environment had it.
     """
 
     def __init__(self, policy: Callable[[Any], Any], *, belief: bool = True) -> None:
@@ -25,15 +25,20 @@ class PolicyAgent(Agent):
 
     def on_start(self, briefing: Briefing) -> None:
         self._scales, self._filter = scales_of(briefing), Filter(briefing.model)
+        self._model = briefing.model
 
     def on_tick(self, tick: Tick, account: Account) -> float | None:
-        belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs)
+        belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
         observation = np.empty(BEFORE_BELIEF + len(belief) * self._sees_belief, np.float32)
         observe(
             self._scales, tick.time, account.inventory, tick.base_price, self._filter.imbalance, observation
         )
         if self._sees_belief:
             self.belief = observation[BEFORE_BELIEF:] = belief
+        if self._model.signals:
+            observation = np.append(
+                observation, observed_signals(self._model, tick.signals).astype(np.float32)
+            )
         return (
             float(np.asarray(self._policy(observation)).item()) * self._scales.rate
             if tick.time_left

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from agents.agent import Briefing
 from agents.control.rate import Control
+from market.model.definition import MarketModel
 from market.support.numerics.jit import formula
 
 BEFORE_BELIEF = 4
@@ -38,9 +39,15 @@ def scales_of(briefing: Briefing) -> Scales:
     excited = model.excitation_decay and model.has_jumps
     imbalance = max(math.sqrt(jump_rate / model.excitation_decay), 1.0) if excited else math.inf
     # The strongest wish to trade at no inventory: sure of a regime, with the price well away from its start.
+    deviations = np.array([signal.deviation for signal in model.signals or ()])
     wish = max(
-        abs(control.rate(0.0, first + side * price, 0.0, certain, imbalance if excited else 0.0))
+        abs(
+            control.rate(
+                0.0, first + side * price, 0.0, certain, imbalance if excited else 0.0, None, signals
+            )
+        )
         for side in (-1, 1)
+        for signals in np.vstack([np.diag(deviations), 0 * deviations])
         for certain in np.eye(len(model.regimes))
     )
     urgency = max(
@@ -59,3 +66,9 @@ def observe(scales: Scales, time: float, inventory: float, price: float, imbalan
     out[1] = min(max(inventory / scales.inventory, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
     out[2] = min(max((price - scales.first_price) / scales.price, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
     out[3] = min(max(imbalance / scales.imbalance, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
+
+
+def observed_signals(model: MarketModel, values: Any) -> Any:
+    """The entries after the belief: each signal in its deviations."""
+    deviations = np.array([signal.deviation for signal in model.signals or ()])
+    return (values / deviations).clip(-LARGEST_OBSERVATION, LARGEST_OBSERVATION)

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from agents.agent import Briefing
 from market.calibration.options import EmissionChoice
 from market.data.options import ReadOptions, Window
-from market.model.definition import MarketModel, TimeUnit
+from market.model.definition import MarketModel, Regime, TimeUnit, with_signals_of
 from market.support.errors import InputError, check_count, check_number, located, suggestion
 from market.support.files.documents import FORMAT
 from market.venue.schedule import check_expected_volume, check_on_the_clock, vwap_corners
@@ -167,13 +167,14 @@ class Scenario(Struct, frozen=True, kw_only=True):
         )
 
     def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:
+        model = with_signals_of(self.market, agent.model or self.market)
         return Briefing(
             name=agent.name,
             time_unit=self.time_unit,
             horizon=self.horizon,
             steps=self.steps,
             latency=agent.latency,
-            model=replace((agent.model or self.market).starting_at(first_price), regime_path=(), fit=None),
+            model=replace(model.starting_at(first_price), regime_path=(), fit=None),
             impact=self.impact,
             objective=self.resolved_objective,
             expected_volume=self.expected_volume,
@@ -185,6 +186,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
         if agent.model:
             with located(key="model"):
                 self._check_sampling(agent.model)
+                with_signals_of(self.market, agent.model)
             if agent.type == "oracle" and len(agent.model.regimes) != len(self.market.regimes):
                 cure = "Give its model as many regimes as the market has."
                 raise InputError("the oracle could not place the true regime", cure, place="model")
@@ -232,10 +234,22 @@ def most_jumps(market: MarketModel, horizon: float) -> float:
     start = 0.0 if market.relative_levels else market.initial_price or 0.0
     noise = market.volatility * math.sqrt(horizon) + market.jump_size
     return horizon * max(
-        (2 * regime.jump_rate + regime.jump_reversion * (abs(regime.level - start) + noise))
+        (
+            2 * regime.jump_rate
+            + signal_jumps(market, regime)
+            + regime.jump_reversion * (abs(regime.level - start) + noise)
+        )
         / (1 - (regime.self_excitation + regime.cross_excitation) / (market.excitation_decay or 1))
         for regime in market.regimes
     )
+
+
+def signal_jumps(market: MarketModel, regime: Regime) -> float:
+    """Roughly the rate of jumps that the signals add."""
+    if market.volatility or not market.jump_size:
+        return 0.0
+    pushes = zip(regime.signal_weights or (), market.signals or (), strict=False)
+    return math.hypot(*(weight * signal.deviation for weight, signal in pushes)) / market.jump_size
 
 
 def check_agent_name(name: str) -> None:

@@ -8,7 +8,7 @@ from market.data.holes import longest_usual_gap, without_holes
 from market.data.tick_data import Stretch, TickData
 from market.model.definition import SECONDS, MarketModel
 from market.support.formatting import figure
-from simulator.scenario.schema import Scenario
+from simulator.scenario.schema import Scenario, signal_jumps
 
 _PRICE_RATIO, _VOLATILITY_RATIO, _IMPACT_RATIO = 2.0, 4.0, 10.0
 _LEAST_CHANGES = 30  # of the price, to judge a volatility by
@@ -75,11 +75,12 @@ def total_volatility(model: MarketModel) -> float:
     if model.custom is not None and model.jump_size:
         return 0.0
     rates = [
-        (2 * regime.jump_rate + regime.jump_reversion * model.jump_size)
+        (2 * regime.jump_rate + signal_jumps(model, regime) + regime.jump_reversion * model.jump_size)
         / (1 - (regime.self_excitation + regime.cross_excitation) / (model.excitation_decay or 1))
         for regime in model.regimes
     ]
-    return math.sqrt(model.volatility**2 + model.jump_size**2 * sum(rates) / len(rates))
+    diffusion = sum((regime.volatility or model.volatility) ** 2 for regime in model.regimes)
+    return math.sqrt((diffusion + model.jump_size**2 * sum(rates)) / len(rates))
 
 
 def _times(ratio: float) -> str:

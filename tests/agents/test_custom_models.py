@@ -10,6 +10,7 @@ import simulator
 from agents import Control, Filter
 from market import CustomModel, Impact, InputError, MarketModel, Objective, Regime
 from market.model.custom import Jumps
+from market.model.definition import RATES
 from simulator.scenario.loading import load_scenario
 from tests.support import ROOT, assert_mean_is, full_model, latentalpha_json, small_scenario, whole_path
 
@@ -29,9 +30,7 @@ class RevertingWithFormula(Reverting):
 
 class Everything(CustomModel):
     def __init__(self):
-        self.r = {
-            key: np.array([getattr(r, key) for r in full_model().regimes]) for key in Regime.__struct_fields__
-        }
+        self.r = {key: np.array([getattr(r, key) for r in full_model().regimes]) for key in ("level", *RATES)}
 
     def drift(self, price, regime):
         return self.r["drift"][regime] + self.r["reversion"][regime] * (self.r["level"][regime] - price)

@@ -9,6 +9,7 @@ from scipy.linalg import expm
 from agents import Filter
 from agents.policy.single import Policy
 from market import Impact, MarketModel, Objective, Regime
+from market.model.definition import RATES
 from tests.support import assert_mean_is, full_model, whole_path
 
 TRENDS = MarketModel(initial_price=0.0, volatility=1.0, regimes=[Regime(drift=-1), Regime(drift=1)])
@@ -16,9 +17,7 @@ TRENDS = MarketModel(initial_price=0.0, volatility=1.0, regimes=[Regime(drift=-1
 
 def plain_filter(model, ticks):
     """The three steps of docs/model.md, written out with scipy."""
-    r = {
-        key: np.array([getattr(regime, key) for regime in model.regimes]) for key in Regime.__struct_fields__
-    }
+    r = {key: np.array([getattr(regime, key) for regime in model.regimes]) for key in ("level", *RATES)}
     belief, before, previous, excitation = np.array(model.prior), 0.0, model.initial_price, np.zeros(2)
 
     def rates(up, down):

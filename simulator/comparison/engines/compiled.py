@@ -44,6 +44,8 @@ class CompiledEngine:
             if function := setup.strategy(spec):
                 state["strategy"] = compile_strategy(function, spec.params).address
 
+        self._beliefs = max(len(model.regimes) for model, *_ in self._policies)
+        self._signals = len(scenario.market.signals or ())
         exchange = scenario.exchange()
         exchange.open(self._paths.model.initial_price)
         self._engine = EngineState(
@@ -57,7 +59,7 @@ class CompiledEngine:
             best=best,
             tolerance=SAME_TIME * scenario.horizon,
             snapshot_times=snapshot_times(scenario),
-            shown_belief=np.zeros(max(len(model.regimes) for model, *_ in self._policies)),
+            shown=np.zeros(self._beliefs + self._signals),
         )
         self._allocate(max(_BATCH_TICKS, scenario.steps + 1))
         self._draw = direct(draw_paths, self._paths, 0, 0, self._ticks, self._starts)
@@ -94,9 +96,9 @@ class CompiledEngine:
 
     def _allocate(self, rows: int) -> None:
         policies, delayed = len(self._policies), self._engine.states["latency"].any()
-        self._ticks = blank_ticks(rows)
+        self._ticks = blank_ticks(rows, self._signals)
         self._starts = np.zeros(rows // (self._scenario.steps + 1) + 1, np.int64)
-        beliefs = np.empty((policies, rows, len(self._engine.shown_belief)))
+        beliefs = np.empty((policies, rows, self._beliefs))
         self._outputs = PolicyOutput(
             np.empty((policies, rows)), np.empty((policies, rows)), np.empty((policies, rows)), beliefs
         )

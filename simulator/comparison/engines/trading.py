@@ -39,7 +39,7 @@ class EngineState(NamedTuple):
     best: int  # the policy that knows the optimum, or −1
     tolerance: float
     snapshot_times: Floats
-    shown_belief: Floats
+    shown: Floats  # to a plain function: the belief, then the signals
 
 
 @kernel
@@ -94,7 +94,7 @@ def _trade_path(
             if not state.strategy:
                 rate = target[state.policy, row] - urgency[state.policy, row] * ledger.inventory
             elif time < venue.horizon:
-                rate = _ask_strategy(engine, state, ledger, time, price, outputs.belief[state.policy, row])
+                rate = _ask_strategy(engine, state, ledger, ticks, row, outputs.belief[state.policy, row])
             else:
                 rate = KEEP_RATE
             if state.latency:
@@ -137,17 +137,20 @@ def _advance(engine: EngineState, ledgers: Records, time: float, price: float, v
 
 @formula
 def _ask_strategy(
-    engine: EngineState, state: Record, ledger: Record, time: float, price: float, belief: Floats
+    engine: EngineState, state: Record, ledger: Record, ticks: Ticks, row: int, belief: Floats
 ) -> float:
     for j in range(state.regimes):  # a copy, which the function may write on
-        engine.shown_belief[j] = belief[j]
+        engine.shown[j] = belief[j]
+    for k in range(ticks.signals.shape[1]):
+        engine.shown[state.regimes + k] = ticks.signals[row, k]
     rate: float = call_strategy(
         state.strategy,
-        time,
-        price + ledger.displacement,
+        ticks.time[row],
+        ticks.price[row] + ledger.displacement,
         ledger.inventory,
-        engine.shown_belief.ctypes.data,
+        engine.shown.ctypes.data,
         state.regimes,
+        ticks.signals.shape[1],
     )
     return rate
 

@@ -68,6 +68,7 @@ def vectorised_filters(setup: Setup) -> list[VectorisedFilter] | None:
         or has_limits(scenario.objective)
         or scenario.shared_market
         or scenario.market.has_jumps
+        or scenario.market.signals
     ):
         return None
     found = [

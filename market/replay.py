@@ -1,6 +1,6 @@
 """Replays recorded prices as ticks: the clock's, and one for each price change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,17 @@ import polars as pl
 from market.data.holes import find_holes, longest_usual_gap
 from market.data.options import SECOND, Window
 from market.data.rows.cleaning import price_moved
+from market.data.signals.values import ORDER_FLOW, SignalReader, signal_reader
 from market.data.tick_data import Stretch, TickData
 from market.model.definition import SECONDS, MarketModel, TimeUnit
+from market.model.signal import per_second
 from market.support.errors import InputError
 from market.support.formatting import duration
 from market.support.numerics.jit import Floats, Integers
 from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, price_ticks
 
 _LONGEST = 2**62
+_MOST_CHECKS = 100_000  # of a signal, for its warnings
 _TOTALS = {"volume": "size", "flow": "flow", "turnover": "turnover"}  # a field of `Ticks`: its column
 _SIZES = ("bid_size", "ask_size")
 _Rows = dict[str, Any]  # `offset`, in nanoseconds from the start, and the fields of `Ticks` that rows have
@@ -64,11 +67,33 @@ class Replay:
     def ticks(self, model: MarketModel) -> Iterator[Ticks]:
         """`model` decides which moves count as jumps."""
         holes = np.array(self.holes, np.int64).reshape(-1, 2) - self.stretch.start
-        merger = ClockMerger(model, self.first_price, *self._clock, holes if self._stops_in_holes else None)
+        stops = holes if self._stops_in_holes else None
+        merger = ClockMerger(model, self.first_price, *self._clock, stops, self._signal_readers(model))
         for batch in self._data.batches(self.stretch):
             for rows in batch.iter_slices(CHUNK):
                 yield from merger.push(rows, self.stretch.start)
         yield from merger.finish()
+
+    def signal_warnings(self, model: MarketModel) -> dict[str, str]:
+        """Also refuses a signal that the data lacks, before anything is played."""
+        warnings, count = {}, min(self._clock[1], _MOST_CHECKS)
+        instants = self.stretch.start + np.arange(count) * (self._length // count)
+        for signal, reader in zip(model.signals or (), self._signal_readers(model), strict=True):
+            if signal.name == ORDER_FLOW and signal.name not in self._data.observations:
+                continue  # it fades between trades by design
+            values = reader.at(instants)
+            if reader.stale:
+                warnings[f"stale {signal.name}"] = (
+                    f"the signal '{signal.name}' is missing or stale at {reader.stale:,} of {count:,} clock "
+                    "times, and fades to 0 there"
+                )
+            if count > 1 and not np.ptp(values):
+                warnings[f"constant {signal.name}"] = f"the signal '{signal.name}' never changes"
+        return warnings
+
+    def _signal_readers(self, model: MarketModel) -> list[SignalReader]:
+        signals = per_second(model.signals or (), SECONDS[self._clock[2]])
+        return [signal_reader(self._data, signal, self.stretch) for signal in signals]
 
     def _coverage(self, day: int | None, window: str | None) -> dict[str, str]:
         """Says so, by kind, when the data and the horizon do not end together."""
@@ -128,7 +153,9 @@ class ClockMerger:
         steps: int,
         unit: TimeUnit,
         holes: Integers | None = None,
+        signals: Sequence[SignalReader] = (),
     ) -> None:
+        self._signals, self._origin = signals, 0
         self._model, self._horizon, self._steps, self._holes = model, horizon, steps, holes
         self._unit_length, self.length = SECONDS[unit] * SECOND, _length(horizon, steps, unit)
         self._held: _Rows = {"offset": np.array([-1]), "price": np.array([first_price])}
@@ -143,6 +170,7 @@ class ClockMerger:
         return self._step * self.length / self._steps
 
     def push(self, rows: pl.DataFrame, origin: int) -> Iterator[Ticks]:
+        self._origin = origin
         offset = (rows["time"].to_numpy() - origin).clip(0)
         arriving = {"offset": offset, "price": rows["price"].to_numpy()}
         if "bid" in rows.columns:
@@ -195,6 +223,8 @@ class ClockMerger:
             begun = self._holes[:, 0].searchsorted(instants, "left")
             ended = self._holes[:, 1].searchsorted(np.append(self._instant, instants[:-1]), "right")
             fields["in_hole"] = (begun > ended) * 1.0
+        if self._signals:
+            fields["signals"] = np.column_stack([each.at(self._origin + instants) for each in self._signals])
         self._instant, self._time, self._price = instants[-1], time[-1], price[-1]
         return price_ticks(time, price, jumps, np.full(len(time), UNKNOWN_REGIME, np.int64))._replace(
             **fields

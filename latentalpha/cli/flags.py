@@ -28,7 +28,9 @@ Baseline = Annotated[
 Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use. The default is all.")]
 Regimes = Annotated[str | None, Option(metavar="J|1-6", help="How many regimes, or a range to choose from.")]
 Interval = Annotated[float | None, Option(metavar="SECONDS", help="Between the sampled prices. Usually 1.")]
-Emission = Annotated[str | None, Option(metavar="auto|jump|diffusion", help="How a regime moves the price.")]
+Emission = Annotated[
+    str | None, Option(metavar="auto|jump|diffusion|volatility", help="How a regime moves the price.")
+]
 Out = Annotated[str | None, Option(metavar="DIR", help="Save the results here.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
 
@@ -61,12 +63,20 @@ READING_FLAGS = {  # the type, the placeholder and the help
     "timestamp_unit": (str, "h|min|s|ms|us|ns", "The unit of times that are numbers."),
     "date_order": (str, "dmy|mdy|ymd", "The order of day, month and year."),
     "decimal": (str, "point|comma", "The decimal mark."),
+    "signal": (
+        list[str],
+        "NAME|FILE",
+        "A signal: book_imbalance, order_flow, a column, or a file to join. Repeatable.",
+    ),
 }
 
 
 def reading_options(given: Reading) -> Reading:
     """The flags that were given, under the names of a scenario's keys."""
-    options = {key: value for key, value in given.items() if value is not None and key != "column"}
+    options = {
+        key: value for key, value in given.items() if value is not None and key not in ("column", "signal")
+    }
+    options |= {"signals": tuple(given["signal"])} if given["signal"] else {}
     for text in given["column"] or ():
         role, _, column = (part.strip() for part in text.partition("="))
         if not column:

@@ -20,6 +20,7 @@ _MESSAGES = {
     "backward_times": "times that ran backward put in order",
     "repeated_times": "rows replaced by a later one with the same time",
     "unreadable_sizes": "sizes or trade prices that are not numbers treated as missing",
+    "missing_signals": "rows with no value for a signal; its last value holds, and then fades",
     "dummy_prices": "dummy prices treated as missing",
     "missing_prices": "missing or zero prices; the previous price holds",
     "one_sided_quotes": "quotes with a side missing or zero; its previous value holds",

@@ -39,6 +39,7 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
     columns: dict[str, str | int] | None = None  # role: a title, or a number from 1
     price_scale: float | None = None
     bar_stamp: BarStamp | None = None
+    signals: tuple[str, ...] | None = None  # each a built-in name, a column, a FILE or a FILE:COLUMN
 
     def __post_init__(self) -> None:
         for key, kind in (

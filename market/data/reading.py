@@ -1,8 +1,9 @@
 """`read_ticks`: from files or frames to clean ticks."""
 
+import copy
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -13,10 +14,14 @@ from market.data.plausibility import question_reading
 from market.data.rows.cleaning import Cleaner
 from market.data.rows.ordering import Sorter
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
+from market.data.signals.joined import read_joined
+from market.data.signals.recorded import file_and_column, observations_of
+from market.data.signals.values import check_available
 from market.data.tables.formats import damaged
 from market.data.tables.opening import Data, open_tables
 from market.data.tick_data import TickData
-from market.support.errors import InputError, located
+from market.model.signal import MOST_SIGNALS
+from market.support.errors import InputError, check_count, located
 from market.support.files.spool import IN_MEMORY
 
 _SIGNED_FROM = 3  # distinct negative prices; fewer are dummies
@@ -45,6 +50,7 @@ def read_ticks(
     columns: Mapping[str, str | int] | None = None,
     price_scale: float | None = None,
     bar_stamp: BarStamp | None = None,
+    signals: Sequence[str | os.PathLike[str]] = (),
 ) -> TickData:
     """Read recorded quotes and trades into memory, as `latentalpha inspect` does.
 
@@ -62,6 +68,8 @@ def read_ticks(
         columns: The column for each role, by title or by number from 1, such as `{"bid": "BuyPrice1"}`.
         price_scale: What the file's prices are divided by, such as 10000.
         bar_stamp: Whether a bar's time is its "start" or its "end".
+        signals: The signals to read. Each is "book_imbalance", "order_flow", the title of a column, a file to
+            join by time, or "FILE:COLUMN". docs/signals.md has the rules.
 
     Raises:
         InputError: The data cannot be read, or can be read in more than one way.
@@ -77,22 +85,55 @@ def read_ticks(
         columns=dict(columns) if columns else None,
         price_scale=price_scale,
         bar_stamp=bar_stamp,
+        signals=tuple(map(str, [signals] if isinstance(signals, str | os.PathLike) else signals)) or None,
     )
     return load_ticks(data, options, memory=math.inf)
 
 
 def load_ticks(
-    data: Data, options: ReadOptions, *, depth: bool = True, memory: float = IN_MEMORY
+    data: Data,
+    options: ReadOptions,
+    *,
+    depth: bool = True,
+    memory: float = IN_MEMORY,
+    needed: Sequence[str] = (),
 ) -> TickData:
-    """As `read_ticks`, but what exceeds `memory` bytes waits in a temporary file."""
-    if isinstance(data, TickData):
-        return data
+    """As `read_ticks`, but what exceeds `memory` bytes waits in a temporary file.
+
+    The columns of the `needed` signals are read too, where the data has them.
+    """
+    sources = [file_and_column(os.fspath(source)) for source in options.signals or ()]
+    if not isinstance(data, TickData):
+        titles = [*needed, *(column for file, column in sources if column and not file)]
+        data = _read(data, options, titles, depth=depth, memory=memory)
+    return _with_signals(data, sources, options) if sources else data
+
+
+def _with_signals(
+    data: TickData, sources: list[tuple[str | None, str | None]], options: ReadOptions
+) -> TickData:
+    data, names = copy.copy(data), list(data.signals)
+    for file, column in sources:
+        if file:
+            joined = read_joined(file, column, data, options)
+            data.observations, names = {**data.observations, **joined}, [*names, *joined]
+        elif column:
+            check_available(data, column)
+            names.append(column)
+    data.signals = tuple(dict.fromkeys(names))
+    check_count("--signal", len(data.signals), 0, MOST_SIGNALS)
+    return data
+
+
+def _read(
+    data: Data, options: ReadOptions, signals: Sequence[str], *, depth: bool, memory: float
+) -> TickData:
     notes, negatives = Notes(), set[float]()
     sorter, files = Sorter(notes, memory), list[_File]()
     for table in open_tables(data, notes):
         with located(table.label):
             try:
-                reader = RowReader(table, options, notes, depth=depth)
+                reader = RowReader(table, options, notes, depth=depth, signals=signals)
                 files.append(_File(reader, *sorter.add_file(_watched(reader, options, negatives))))
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
                 raise damaged(error) from None
@@ -116,6 +157,11 @@ def load_ticks(
             memory=memory,
             trades=cleaner.trades,
         )
+    ticks.observations = {
+        name: observations_of(parts, notes)
+        for name in dict.fromkeys(signals)
+        if (parts := [part for reader in readers for part in reader.signals.get(name, ())])
+    }
     question_reading(ticks, options, is_bars=readers[0].is_bars)
     return ticks
 

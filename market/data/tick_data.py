@@ -1,8 +1,9 @@
 """Clean ticks, by day."""
 
 import bisect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from market.data.options import SECOND, Window
 from market.data.rows.cleaning import price_moved
 from market.data.rows.reader import Reading
 from market.data.rows.trades import KINDS
+from market.data.signals.recorded import Observations
 from market.data.times.zones import instant_of, local_time
 from market.support.errors import InputError
 from market.support.files.spool import IN_MEMORY, Spool
@@ -39,6 +41,8 @@ class TickData(Printable):
     """Recorded prices, one for each distinct time, and the trades among them. `read_ticks` makes it.
 
     Attributes:
+        signals: The names of the signals that were asked for, which a fit then tries.
+        observations: The times, in nanoseconds, and the values of each signal that is a column, by name.
         rows: How many rows were read, before cleaning.
         first_price: The first mid, or the first price where there are no quotes.
         last_price: The last one.
@@ -50,6 +54,10 @@ class TickData(Printable):
     last_price: float
     timezone: str | None
     _trades: Iterable[pl.DataFrame] = ()  # older pickles have none
+
+    # Set once the rows are read, if there are any.
+    signals: tuple[str, ...] = ()
+    observations: Mapping[str, Observations] = MappingProxyType({})
 
     def __init__(
         self,
@@ -243,7 +251,7 @@ class TickData(Printable):
 
 def rows_until(data: TickData, instant: int) -> TickData:
     """Only the rows up to `instant`, so that nothing derived from them can look ahead."""
-    return TickData(
+    earlier = TickData(
         data.batches(Stretch(data.calendar[0].first, instant)),
         label=data.label,
         rows=data.rows,
@@ -252,6 +260,9 @@ def rows_until(data: TickData, instant: int) -> TickData:
         notes=data.notes,
         memory=IN_MEMORY,
     )
+    earlier.signals = data.signals
+    earlier.observations = {name: found.until(instant) for name, found in data.observations.items()}
+    return earlier
 
 
 def totals_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:

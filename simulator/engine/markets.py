@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from market.model.definition import SECONDS
+from market.model.definition import SECONDS, signal_names
 from market.support.errors import InputError, located
 from market.ticks import Ticks
 from market.venue.schedule import volume_corners
@@ -46,7 +46,12 @@ def read_data(setup: Setup, data: Any, *, depth: bool) -> "TickData":
         if spec is None or (data is None and not spec.files):
             raise InputError("says how to replay, but names no file", "Give --data FILE.", place="data")
         check_replayable(setup)
-    return load_ticks(list(spec.files) if data is None else data, spec, depth=depth)
+    return load_ticks(
+        list(spec.files) if data is None else data,
+        spec,
+        depth=depth,
+        needed=signal_names(setup.scenario.market),
+    )
 
 
 def generated(scenario: Scenario, path: int) -> Market:
@@ -73,6 +78,13 @@ def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
     clock = (scenario.horizon, scenario.steps, scenario.time_unit)
     replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
     warnings = replay.warnings | level_warnings(scenario, replay.first_price)
+    warnings |= replay.signal_warnings(scenario.market)
+    unused = [name for name in data.signals if name not in signal_names(scenario.market)]
+    if unused and not (order and scenario.origins and "market.signals" in scenario.origins):
+        warnings["unused signal"] = (
+            f"the model has no signal '{unused[0]}', so it is not used; fit one with "
+            "`calibrate --signal`, or state an order with --sell or --buy"
+        )
     lacks_curve = volume_curve_warnings(scenario)
     curve = _earlier_volume(scenario, data, replay.stretch.start) if lacks_curve else None
     warnings |= {} if curve else lacks_curve

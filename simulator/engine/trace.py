@@ -1,5 +1,6 @@
 """The trace of a run: a row for each tick and agent."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,14 +17,16 @@ if TYPE_CHECKING:
 Columns = dict[str, Floats]  # each [tick, agent]
 
 
-def trace_columns(recorded: Recorded, beliefs: int = 0) -> Columns:
-    """With at least `beliefs` belief columns."""
+def trace_columns(recorded: Recorded, signals: Sequence[str], beliefs: int = 0) -> Columns:
+    """With the signals of these names, and at least `beliefs` belief columns."""
     ticks, ledgers = recorded.ticks, recorded.ledgers
     columns = {
         "time": np.broadcast_to(ticks.time[:, None], ledgers.shape),
         "base_price": np.broadcast_to(ticks.price[:, None], ledgers.shape),
         "price": ticks.price[:, None] + ledgers["displacement"],
     } | {name: ledgers[name].copy() for name in ("rate", "inventory", "cash")}
+    for name, values in zip(signals, ticks.signals.T, strict=True):
+        columns[f"signal_{name}"] = np.broadcast_to(values[:, None], ledgers.shape)
     for regime in range(max(beliefs, *(belief.shape[1] for belief in recorded.beliefs))):
         columns[f"belief_{regime + 1}"] = column = np.full(ledgers.shape, np.nan)
         for agent, belief in enumerate(recorded.beliefs):
@@ -44,12 +47,12 @@ def trace_frame(columns: Columns, names: list[str]) -> "pl.DataFrame":
 class TraceKeeper:
     """Keeps the trace for `RunResult.trace`: in memory while it is small, then in a temporary file."""
 
-    def __init__(self, names: list[str]) -> None:
-        self._names = names
+    def __init__(self, names: list[str], signals: Sequence[str]) -> None:
+        self._names, self._signals = names, signals
         self._spool: Spool[Columns] = Spool()
 
     def __call__(self, recorded: Recorded) -> None:
-        columns = trace_columns(recorded)
+        columns = trace_columns(recorded, self._signals)
         self._spool.append(columns, sum(column.nbytes for column in columns.values()))
 
     def to_frame(self) -> "pl.DataFrame":
@@ -61,15 +64,15 @@ class TraceKeeper:
 class TraceWriter:
     """Appends whole chunks to trace.csv, so that the file can be read at any time."""
 
-    def __init__(self, path: Path, names: list[str]) -> None:
+    def __init__(self, path: Path, names: list[str], signals: Sequence[str]) -> None:
         import polars  # noqa: F401 - here, so that the import is not timed with the run
 
-        self._path, self._names = path, names
+        self._path, self._names, self._signals = path, names, signals
         self._header: list[str] = []
 
     def __call__(self, recorded: Recorded) -> None:
         beliefs = sum(name.startswith("belief_") for name in self._header)
-        frame = trace_frame(trace_columns(recorded, beliefs), self._names)
+        frame = trace_frame(trace_columns(recorded, self._signals, beliefs), self._names)
         if self._header and frame.columns != self._header:
             self._widen(frame.columns)
         rows = frame.write_csv(include_header=not self._header).encode()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, Protocol
 
+from market.model.definition import signal_names
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
 from market.support.log import logged
@@ -56,7 +57,7 @@ async def play(
         for spec in scenario.agents
     ]
     scorer = RegretRecorder(scenario) if None in reasons else None
-    keeper = TraceKeeper(scenario.names) if trace else None
+    keeper = TraceKeeper(scenario.names, signal_names(scenario.market)) if trace else None
     charts = ChartRecorder(scenario) if trace or folder else None
     recorders: list[Recorder] = [
         recorder for recorder in (hooks and hooks.record, scorer, keeper, charts) if recorder
@@ -64,7 +65,9 @@ async def play(
     if folder:
         folder.begin()
         folder.write("scenario.toml", to_toml(scenario))
-        recorders.append(TraceWriter(folder.path / "trace.csv", scenario.names))
+        recorders.append(
+            TraceWriter(folder.path / "trace.csv", scenario.names, signal_names(scenario.market))
+        )
     if progress:
         recorders.append(lambda recorded: progress(recorded.ticks.time[-1] / scenario.horizon))
     session = Session(setup, recorders, record_beliefs=bool(trace or folder))

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from market.support.errors import InputError, located
 from market.support.files.documents import convert
 from market.support.files.output import OutputFolder, PathLike, files_among
-from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, scenario_label
+from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, scenario_label, signals_of
 from simulator.scenario.order import Order
 from simulator.scenario.overrides import set_key
 from simulator.scenario.schema import DataSpec
@@ -86,7 +86,7 @@ def read_order_data(request: RunRequest) -> "TickData":
         options = convert(document["data"], DataSpec)
     from market.data.reading import load_ticks
 
-    return load_ticks(request.data, options, depth=False)
+    return load_ticks(request.data, options, depth=False, needed=signals_of(request.model))
 
 
 def set_up_order(

@@ -88,6 +88,10 @@ def sets_spread(source: ScenarioLike, model: "ModelLike | None", overrides: Mapp
     return "impact.half_spread" in overrides or any("half_spread" in table for table in tables)
 
 
+def signals_of(model: "ModelLike | None") -> list[str]:
+    return [signal["name"] for signal in _model_tables(model, {})[0].get("signals", ())] if model else []
+
+
 def missing_impact(model: ModelLike, overrides: Mapping[str, Any]) -> list[str]:
     """The kinds of impact that neither the model nor the user gives, so that the scenario's own stay."""
     given = {*_model_tables(model, {})[1], *to_document(overrides.get("impact", {}))}
@@ -110,7 +114,9 @@ def _follow_order(document: Document) -> None:
     if isinstance(order, dict) and isinstance(data, dict) and "window" in order:
         data.setdefault("window", order["window"])
     for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
-        if isinstance(origin, dict) and (value := get_key(document, key)) != origin.get("value"):
+        value = get_key(document, key)
+        value = [] if value is None and key == "market.signals" else value  # none are saved as no key
+        if isinstance(origin, dict) and value != origin.get("value"):
             changed = {"value": value, "origin": "given", "note": "by --set, --model or an edit of the file"}
             document["origins"][key] = changed
             if value is None:
@@ -154,6 +160,17 @@ def _anchor_paths(document: Document, folder: Path) -> None:
             params["orders"] = anchored(params["orders"], folder)
     if isinstance(data := document.get("data"), dict) and isinstance(data.get("files"), list):
         data["files"] = [anchored(file, folder) for file in data["files"]]
+    if isinstance(data, dict) and isinstance(data.get("signals"), list):
+        data["signals"] = [_anchored_signal(source, folder) for source in data["signals"]]
+
+
+def _anchored_signal(source: Any, folder: Path) -> Any:
+    """A column's name stays as it is, even where a folder has that name."""
+    file, colon, column = source.rpartition(":") if isinstance(source, str) else ("", "", "")
+    for path, rest in ((source, ""), (file, colon + column)):
+        if path and isinstance(path, str) and os.path.isfile(whole := anchored(path, folder)):  # noqa: PTH113 - never raises
+            return whole + rest
+    return source
 
 
 def _model_tables(model: ModelLike, document: Document) -> tuple[Document, Document]:

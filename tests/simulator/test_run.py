@@ -17,7 +17,10 @@ from tests.support import FULL_MODEL, REFERENCE, full_model
 ALL_AGENTS = ["twap", "no-learning", "oracle"]
 
 
-@pytest.mark.parametrize("case", ["replay-jump", "replay-diffusion", "replay-sampled", "target"])
+@pytest.mark.parametrize(
+    "case",
+    ["replay-jump", "replay-diffusion", "replay-sampled", "target", "signals-diffusion", "signals-sampled"],
+)
 def test_the_reference_replays(case):
     folder = REFERENCE / case
     result = simulator.run(folder / "scenario.toml", data=folder / "ticks.csv")

@@ -1,7 +1,7 @@
 """The one reader: any table, by its layout and roles, to rows with standard columns, in file order."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
@@ -41,15 +41,23 @@ class RowReader:
     """Rows have `time`, then `price` or `bid` and `ask`, and the sizes, depth and trades that the file holds.
 
     A dummy price comes out as infinity, for the cleaning step to count. `partial` marks the rows that are
-    not meant to hold a whole quote.
+    not meant to hold a whole quote. Those of the `signals` that are titles of its columns are gathered apart.
     """
 
-    def __init__(self, table: Table, options: ReadOptions, notes: Notes, *, depth: bool) -> None:
+    def __init__(
+        self, table: Table, options: ReadOptions, notes: Notes, *, depth: bool, signals: Sequence[str] = ()
+    ) -> None:
         if not len(table.sample):
             raise InputError("has a header but no rows of data", "Export the data again.")
         self._table, self._options, self._notes, self._depth = table, options, notes, depth
         self._layout = layout = layout_of(table)
-        roles = assign_roles(table, layout, options, notes)
+        columns = {plain(title): str(index) for index, title in reversed(list(enumerate(table.header or ())))}
+        columns |= {title: str(index) for index, title in enumerate(table.header or ())}
+        self._signals = {
+            name: found for name in signals if (found := columns.get(name, columns.get(plain(name))))
+        }
+        self.signals: dict[str, list[pl.DataFrame]] = {name: [] for name in self._signals}
+        roles = assign_roles(table, layout, options, notes, self._signals.values())
         self._roles = {role: column for role, column in roles.items() if depth or not re.search(r"_\d", role)}
         self._prices = [role for role in self._roles if _PRICE_ROLE.fullmatch(role)]
         self._sizes = [role for role in self._roles if _SIZE_ROLE.fullmatch(role)]
@@ -86,11 +94,15 @@ class RowReader:
             column: numeric if role in self._prices + self._sizes else _WHOLE.get(role, pl.String())
             for role, column in self._roles.items()
         }
-        rebuild = self._book_builder()
+        types, rebuild = dict.fromkeys(self._signals.values(), numeric) | types, self._book_builder()
         for batch in one_ahead(self._table.batches(types | self.times.types, self._notes)):
             batch = self._with_times(batch)
             self.rows += len(batch)
             batch = self._without_flagged(self._of_one_symbol(batch))
+            for name, column in self._signals.items():
+                self.signals[name].append(
+                    batch.select("time", value=self._numbers(batch, column, strict=True))
+                )
             if len(batch) and len(rows := pl.DataFrame(rebuild(batch, self._standard_columns(batch)))):
                 self.columns.update(rows.columns)
                 yield rows
@@ -163,10 +175,10 @@ class RowReader:
     def _standard_columns(self, batch: pl.DataFrame) -> Columns:
         columns = {"time": batch["time"]}
         for role in self._sizes:
-            sizes = self._numbers(batch, role)
+            sizes = self._numbers(batch, self._roles[role])
             columns[role] = _divided(sizes, self._scale) if self._layout.scales_sizes else sizes
         for role in self._prices:
-            prices = self._numbers(batch, role)
+            prices = self._numbers(batch, self._roles[role])
             if (prices.abs() >= _SENTINELS[0]).any():
                 prices = prices.set(prices.abs().is_in(_SENTINELS).fill_null(False), float("inf"))
             columns["price" if role == "close" else role] = _divided(prices, self._scale)
@@ -194,10 +206,9 @@ class RowReader:
             )
         return lambda batch, columns: builder.from_levels(columns, *batch[[roles["side"], roles["snapshot"]]])
 
-    def _numbers(self, batch: pl.DataFrame, role: str) -> pl.Series:
-        column = self._roles[role]
+    def _numbers(self, batch: pl.DataFrame, column: str, *, strict: bool = False) -> pl.Series:
         numbers, unreadable = to_numbers(batch[column], self._mark)
-        if unreadable is not None and not self._depth and column not in self._top:
+        if unreadable is not None and not (strict or self._depth or column in self._top):
             # A replay needs only prices, and goes on without the rest.
             self._notes.count(
                 "unreadable_sizes", unreadable.sum(), f"line {batch['line'].filter(unreadable)[0]}"

@@ -1,5 +1,7 @@
 """Decides which column plays which role: as the user says, then as the layout does, then by the titles."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from market.data.notes import Notes
@@ -20,8 +22,12 @@ Roles = dict[str, str]  # role: column
 SIZE_ROLES = ("size", "last_size", "total_size")
 
 
-def assign_roles(table: Table, layout: Layout, options: ReadOptions, notes: Notes) -> Roles:
+def assign_roles(
+    table: Table, layout: Layout, options: ReadOptions, notes: Notes, signals: Iterable[str]
+) -> Roles:
     found = _Assignment(table, layout, options, notes)
+    for column in signals:
+        found.free.pop(column, None)
     if table.header and layout.name == "table":
         refuse_misleading(table, found.free, found.roles, options)
         question_unused(table, found.free, found.roles, notes)

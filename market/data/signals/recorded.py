@@ -1,0 +1,45 @@
+"""A user's own signals: the values of a column, each with the time from which it was known."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from market.data.notes import Notes
+from market.support.errors import LARGEST_NUMBER
+from market.support.numerics.jit import Floats, Integers
+
+
+class Observations(NamedTuple):
+    time: Integers  # rising
+    value: Floats
+
+    def until(self, instant: int) -> "Observations":
+        count = self.time.searchsorted(instant, "right")
+        return Observations(self.time[:count], self.value[:count])
+
+
+def observations_of(parts: Sequence[pl.DataFrame], notes: Notes) -> Observations:
+    """From frames of `time` and `value`. Rows with no value are counted, and left out."""
+    rows = pl.concat(parts).sort("time", maintain_order=True)
+    times, values = rows["time"].to_numpy(), rows["value"].to_numpy()
+    known = np.abs(values) <= LARGEST_NUMBER
+    notes.count("missing_signals", np.count_nonzero(~known))
+    return Observations(times[known], values[known])
+
+
+def file_and_column(source: str) -> tuple[str | None, str | None]:
+    """What `--signal` names: a column, a FILE, or a FILE:COLUMN."""
+    file, _, column = source.rpartition(":")
+    if _is_file(source):
+        return source, None
+    return (file, column) if _is_file(file) else (None, source)
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).expanduser().is_file()
+    except (OSError, RuntimeError, ValueError):  # too long or too odd for a path, and so a name
+        return False

@@ -1,0 +1,135 @@
+"""A signal's value at any instant, from nothing that came after that instant."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from market.data.options import SECOND
+from market.data.tick_data import Stretch, TickData
+from market.model.signal import Signal
+from market.support.errors import InputError
+from market.support.numerics.jit import Floats, Integers, kernel
+
+BOOK_IMBALANCE, ORDER_FLOW = "book_imbalance", "order_flow"
+_NEEDS = {
+    BOOK_IMBALANCE: ({"bid_size", "ask_size"}, "the sizes of the best quotes"),
+    ORDER_FLOW: ({"flow"}, "trades with sides, or with quotes to sign them by"),
+}
+_NEVER = 2**63 - 1
+_LONGEST_HOLD = 1e8  # seconds
+_USUAL_VOLUME_DECAY = 1 / 1800  # per second
+
+
+class Steps(NamedTuple):
+    """From each time on the signal has that value, which fades from `fades_from` on."""
+
+    time: Integers
+    value: Floats
+    fades_from: Integers
+
+
+class SignalReader:
+    """Gives one signal at instants that never go back. Its decay is per second."""
+
+    def __init__(self, signal: Signal, steps: Iterable[Steps] = ()) -> None:
+        self._signal, self._coming = signal, iter(steps)
+        self._steps = Steps(np.array([-_NEVER]), np.zeros(1), np.array([-_NEVER // 2]))
+        self.stale = 0  # how many of the instants had no fresh value
+
+    def add(self, steps: Steps) -> None:
+        self._steps = Steps._make(map(np.append, self._steps, steps))
+
+    def at(self, instants: Integers) -> Floats:
+        values, done = np.empty(len(instants)), 0
+        while done < len(instants):
+            more = next(self._coming, None) if self._steps.time[-1] <= instants[-1] else None
+            # A later batch may still hold a step at this one's last time.
+            stop = (
+                len(instants) if more is None else max(int(instants.searchsorted(self._steps.time[-1])), done)
+            )
+            rows = self._steps.time.searchsorted(instants[done:stop], "right") - 1
+            age = (
+                instants[done:stop] - np.minimum(self._steps.fades_from[rows], instants[done:stop])
+            ) / SECOND
+            values[done:stop] = self._steps.value[rows] * np.exp(-self._signal.decay * age)
+            self.stale += int(np.count_nonzero(age))
+            first = len(self._steps.time) - 1 if more else rows[-1]
+            self._steps, done = Steps._make(column[first:] for column in self._steps), stop
+            if more:
+                self.add(more)
+        return values
+
+
+def offered_signals(data: TickData) -> list[str]:
+    """Those that can be worked out from this data."""
+    return [name for name, (columns, _) in _NEEDS.items() if columns <= data.columns]
+
+
+def check_available(data: TickData, name: str) -> None:
+    if name in data.observations or name in offered_signals(data):
+        return
+    if name in _NEEDS:
+        cure = "Give such data, or leave that signal out."
+        raise InputError(f"the signal '{name}' needs {_NEEDS[name][1]}", cure, file=data.label)
+    cure = (
+        f"Give the title of a column, a file to join with --signal FILE, {' or '.join(_NEEDS)}. "
+        "In Python, name it in the `signals` of read_ticks."
+    )
+    raise InputError(f"has no signal '{name}'", cure, file=data.label)
+
+
+def signal_reader(data: TickData, signal: Signal, stretch: Stretch) -> SignalReader:
+    """For instants within the stretch. A column takes the place of a built-in signal of the same name."""
+    check_available(data, signal.name)
+    if signal.name in data.observations:
+        return SignalReader(signal, [observed_steps(signal, *data.observations[signal.name])])
+    opening = max((day.first for day in data.calendar if day.first <= stretch.start), default=stretch.start)
+    make = _imbalance_steps if signal.name == BOOK_IMBALANCE else _flow_steps
+    return SignalReader(signal, make(data, signal, Stretch(opening, stretch.end)))
+
+
+def observed_steps(signal: Signal, times: Integers, values: Floats) -> Steps:
+    """A value holds for the signal's own lifetime, 1/decay, and is stale after that."""
+    hold = round(min(1 / signal.decay, _LONGEST_HOLD) * SECOND)
+    return Steps(times, values - (signal.mean or 0.0), times + hold)
+
+
+def _imbalance_steps(data: TickData, signal: Signal, stretch: Stretch) -> Iterator[Steps]:
+    """A quote holds until the next. Where that has no sizes, the last imbalance fades."""
+    value, was_known = 0.0, False
+    for rows in data.batches(stretch):
+        bid, ask = (rows[name].to_numpy() for name in ("bid_size", "ask_size"))
+        with np.errstate(all="ignore"):
+            imbalance = (bid - ask) / (bid + ask)
+        known = np.append(was_known, np.abs(imbalance) <= 1)
+        values = np.append(value, imbalance - (signal.mean or 0.0))
+        values = values[np.maximum.accumulate(np.arange(len(known)) * known)]
+        value, was_known, changes = values[-1], known[-1], known[1:] | known[:-1]
+        times = rows["time"].to_numpy()[changes]
+        yield Steps(times, values[1:][changes], np.where(known[1:][changes], _NEVER, times))
+
+
+def _flow_steps(data: TickData, signal: Signal, stretch: Stretch) -> Iterator[Steps]:
+    sums, last = np.zeros(4), stretch.start
+    for rows in data.batches(stretch):
+        trades = rows.select("time", "size", "flow").filter(rows["size"] > 0)
+        if len(times := trades["time"].to_numpy()):
+            spans, values = np.diff(times, prepend=last) / SECOND, np.empty(len(times))
+            sizes, flows = np.nan_to_num([trades["size"].to_numpy(), trades["flow"].to_numpy()])
+            _fade_flow(spans, sizes, flows, float(signal.decay), sums, values)
+            last = times[-1]
+            yield Steps(times, values - (signal.mean or 0.0), times)
+
+
+@kernel
+def _fade_flow(spans: Floats, sizes: Floats, flows: Floats, decay: float, sums: Floats, out: Floats) -> None:
+    """Faded flow, over the faded volume plus what that has usually been. So it lies between −1 and 1."""
+    flow, volume, usual, count = sums[0], sums[1], sums[2], sums[3]
+    for row in range(len(spans)):
+        fade, slow = math.exp(-decay * spans[row]), math.exp(-_USUAL_VOLUME_DECAY * spans[row])
+        flow, volume = flow * fade + flows[row], volume * fade + sizes[row]
+        usual, count = usual * slow + volume, count * slow + 1
+        out[row] = flow / (volume + usual / count)
+    sums[0], sums[1], sums[2], sums[3] = flow, volume, usual, count

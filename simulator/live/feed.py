@@ -3,18 +3,21 @@
 import asyncio
 import math
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import polars as pl
 from msgspec import Meta, Struct
 
 from market.data.notes import Notes
 from market.data.options import SECOND
 from market.data.rows.cleaning import Cleaner
-from market.model.definition import SECONDS
+from market.data.signals.values import SignalReader, observed_steps
+from market.model.definition import SECONDS, signal_names
+from market.model.signal import per_second
 from market.replay import ClockMerger
 from market.support.errors import LARGEST_NUMBER
 from market.support.files.writing import append_whole
@@ -31,12 +34,13 @@ _Price = Annotated[float, Meta(ge=0, le=LARGEST_NUMBER)]
 
 
 class Quote(Struct):
-    """A side that is missing or 0 keeps its previous value."""
+    """A side that is missing or 0 keeps its previous value. `signals` are by name."""
 
     price: _Price | None = None
     bid: _Price | None = None
     ask: _Price | None = None
     time: Annotated[float, Meta(ge=0, le=9e9)] | None = None
+    signals: dict[str, Annotated[float, Meta(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)] | None] | None = None
 
 
 class Feed:
@@ -51,6 +55,8 @@ class Feed:
         self._sides: tuple[str, ...] = ()  # fixed by the first whole quote
         self._started, self._latest = False, 0
         self._cleaner = Cleaner(Notes(), signed=False)
+        self._signals = per_second(scenario.market.signals or (), SECONDS[scenario.time_unit])
+        self._readers = [SignalReader(signal) for signal in self._signals]
         self.warnings: list[str] = []
 
     @property
@@ -63,7 +69,10 @@ class Feed:
         quote = protocol.parse(
             payload if payload.lstrip().startswith(b"{") else b'{"price":%s}' % payload, Quote
         )
-        if not any(getattr(quote, side) for side in self._sides or ("price", "bid", "ask")):
+        if (
+            not any(getattr(quote, side) for side in self._sides or ("price", "bid", "ask"))
+            and not quote.signals
+        ):
             raise RefusedError("malformed")
         if quote.time is None and not self._pace:
             raise RefusedError("without the time that lock-step needs")
@@ -77,6 +86,7 @@ class Feed:
                 quote.ask or first.ask,
                 quote.time,
             )
+            first.signals = (first.signals or {}) | (quote.signals or {})
             self._sides = ("bid", "ask") if first.bid and first.ask else ("price",) if first.price else ()
         self._arrived.set()
 
@@ -88,18 +98,17 @@ class Feed:
 
     async def ticks(self, record: Path) -> AsyncIterator[Ticks]:
         scenario, self._started = self._scenario, True
-        merger = ClockMerger(
-            scenario.market, await self.first_price(), scenario.horizon, scenario.steps, scenario.time_unit
-        )
-        append_whole(record, ",".join(("time", *self._sides)).encode() + b"\n")
+        clock, names = (scenario.horizon, scenario.steps, scenario.time_unit), signal_names(scenario.market)
+        merger = ClockMerger(scenario.market, await self.first_price(), *clock, signals=self._readers)
+        append_whole(record, ",".join(("time", *self._sides, *names)).encode() + b"\n")
         quotes = [(0, self._opening)]
         while True:
-            rows = self._cleaned(
-                [(at, quote) for at, quote in quotes if at <= merger.length] or [(merger.length, Quote())]
-            )
+            due = [(at, quote) for at, quote in quotes if at <= merger.length] or [(merger.length, Quote())]
+            rows = self._cleaned(due)
             lines = rows.select(
                 pl.col("time").map_elements(lambda at: f"{at // SECOND}.{at % SECOND:09}", pl.String),
                 *self._sides,
+                *self._take_signals(due),
             )
             append_whole(record, lines.write_csv(include_header=False).encode())
             for ticks in merger.push(rows, origin=0):
@@ -107,6 +116,11 @@ class Feed:
                     self._pace.note_tick(float(ticks.time[0]))
                 yield ticks
             if merger.finished:
+                self.warnings += [
+                    f"the feed's signal '{name}' was missing or stale at {reader.stale:,} ticks"
+                    for name, reader in zip(names, self._readers, strict=True)
+                    if reader.stale
+                ]
                 return
             quotes = [] if quotes[-1][0] > merger.length else await self._next_quotes(merger)
 
@@ -143,6 +157,14 @@ class Feed:
             raise RefusedError("too frequent")
         self._latest = at
         self._waiting.append((at, quote))
+
+    def _take_signals(self, quotes: list[tuple[int, Quote]]) -> Iterator[pl.Series]:
+        """Hands each signal's new values to its reader, and gives them as a column to record."""
+        times = np.array([at for at, _ in quotes])
+        for number, (signal, reader) in enumerate(zip(self._signals, self._readers, strict=True)):
+            values = np.array([(quote.signals or {}).get(signal.name) for _, quote in quotes], np.float64)
+            reader.add(observed_steps(signal, times[~np.isnan(values)], values[~np.isnan(values)]))
+            yield pl.Series(str(number), values, nan_to_null=True)
 
     def _cleaned(self, quotes: list[tuple[int, Quote]]) -> pl.DataFrame:
         columns = {

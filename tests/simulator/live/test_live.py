@@ -16,7 +16,7 @@ import pytest
 import simulator
 from simulator.live.wire.keys import key_file
 from simulator.scenario.overrides import spell_value
-from tests.support import COMMAND, ROOT, latentalpha, latentalpha_json, wait_until
+from tests.support import COMMAND, REFERENCE, ROOT, latentalpha, latentalpha_json, wait_until
 
 SCENARIO = """
 time_unit = "second"
@@ -263,6 +263,22 @@ def test_a_feed_is_traded_recorded_and_replayed(scenario, mosquitto, start, tmp_
     assert (summary["first_price"], summary["ticks"] > 350) == (20.05, True)
     assert summary["agents"]["learner"]["breakdown"]["spread"] > 0
     assert in_process(out / "scenario.toml") == summary["agents"]
+
+
+def test_signals_reach_remote_agents_from_a_feed_and_replay(mosquitto, start, tmp_path):
+    publisher, out = mosquitto.client("latentalpha/+/info"), tmp_path / "out"
+    signals = REFERENCE / "signals-diffusion"
+    options = ("--feed", "quotes/xyz", "--speed", "max", "--spawn-agents", "--out", out, "--json")
+    market = start("live", signals / "scenario.toml", "--broker", mosquitto.url, *options)
+    wait_until(lambda: publisher.heard)
+    for row in pl.read_csv(signals / "ticks.csv").iter_rows(named=True):
+        quote = {"time": row.pop("time"), "price": row.pop("price"), "signals": row}
+        publisher.publish("quotes/xyz", json.dumps(quote))
+        wait_until((out / "ticks.csv").exists)
+    agents = summary_of(market)["agents"]
+    expected = json.loads((signals / "expected.json").read_text())
+    assert agents["latent-alpha"]["cash"] == pytest.approx(expected["cash"], rel=1e-9)
+    assert in_process(out / "scenario.toml") == agents
 
 
 def test_tls_and_a_login_come_from_the_environment_and_are_never_written(scenario, mosquitto, tmp_path):

@@ -9,7 +9,7 @@ from msgspec import Struct
 from market.support.errors import InputError, check_choice, check_count, check_number
 from market.support.numerics.cores import check_workers
 
-EmissionChoice: TypeAlias = Literal["auto", "jump", "diffusion"]
+EmissionChoice: TypeAlias = Literal["auto", "jump", "diffusion", "volatility"]
 Criterion: TypeAlias = Literal["bic", "icl"]
 Regimes: TypeAlias = int | str | Iterable[int]
 

@@ -10,6 +10,7 @@ import numpy as np
 from market.data.options import SECOND, Window
 from market.data.sessions import open_on, trading_hours
 from market.data.tick_data import Stretch, TickData, values_at
+from market.model.signal import Signal
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers
 
@@ -20,13 +21,16 @@ class SampledDay(NamedTuple):
     number: int  # the day of the data, from 1
     stretch: Stretch
     prices: Floats
+    signals: Floats | None = None  # [sample, signal]
 
 
 class Samples:
     """Intervals of all days in a row. Day d holds intervals starts[d] to starts[d + 1]."""
 
-    def __init__(self, days: Sequence[SampledDay], interval: float) -> None:
-        self.days, self.interval = days, interval
+    signals: Sequence[Signal] = ()  # older pickles have none
+
+    def __init__(self, days: Sequence[SampledDay], interval: float, signals: Sequence[Signal] = ()) -> None:
+        self.days, self.interval, self.signals = days, interval, signals
         # Rounding makes equal offsets equal, whatever the day's first price.
         decimals = 11 - int(np.ceil(np.log10(max(np.abs(day.prices).max() for day in days) or 1)))
         offsets = [(day.prices - day.prices[0]).round(decimals) for day in days]
@@ -35,9 +39,18 @@ class Samples:
         self.starts: Integers = np.cumsum([0, *(len(offset) - 1 for offset in offsets)])
 
     @cached_property
+    def scores(self) -> Floats:
+        """[interval, signal]: each signal at the start of the interval, in its deviations."""
+        values = [day.signals[:-1] for day in self.days if day.signals is not None]
+        if not self.signals:
+            return np.empty((len(self.move), 0))
+        scores: Floats = np.concatenate(values) / [signal.deviation for signal in self.signals]
+        return scores
+
+    @cached_property
     def digest(self) -> str:
         found = hashlib.sha256()
-        for series in (self.offset, self.move, self.starts):
+        for series in (self.offset, self.move, self.starts, *self.scores.T.copy()):
             found.update(series.data)
         return found.hexdigest()
 
@@ -83,6 +96,19 @@ def sample_days(data: TickData, window: str | None, interval: float) -> list[Sam
         for number, stretch in stretches.items()
         if counts[number]
     ]
+
+
+def halves(days: Sequence[SampledDay], interval: float) -> tuple[list[SampledDay], list[SampledDay]]:
+    """Whole stretches where there are several, and otherwise the two parts of the one."""
+    if len(days) == 1:
+        number, (start, end), prices, _ = days[0]
+        middle = len(prices) // 2
+        cut = start + middle * round(interval * SECOND)
+        earlier = SampledDay(number, Stretch(start, cut), prices[: middle + 1])
+        return [earlier], [SampledDay(number, Stretch(cut, end), prices[middle:])]
+    so_far = np.cumsum([0, *(len(day.prices) for day in days)])
+    cut = min(max(int(np.abs(so_far - so_far[-1] / 2).argmin()), 1), len(days) - 1)
+    return list(days[:cut]), list(days[cut:])
 
 
 def left_out_warnings(data: TickData, used: int) -> list[str]:

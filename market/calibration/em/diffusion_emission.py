@@ -5,7 +5,7 @@ level is c/k.
 """
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -19,18 +19,18 @@ from market.model.definition import Regime
 from market.model.dynamics import decayed_span
 from market.support.numerics.jit import Floats, Integers
 
-_MOST_REVERSION = 5.0
+MOST_REVERSION = 5.0
 
 
-def _transition(reversion: float) -> tuple[float, float]:
+def transition_of(reversion: float) -> tuple[float, float]:
     """Over one interval: the mean move for each unit of drift, and the variance for each of σ²."""
     return decayed_span(reversion, 1.0), decayed_span(2 * reversion, 1.0)
 
 
 class DiffusionEmission(Emission):
     name = "diffusion"
-    regime_keys = ("reversion", "level", "drift")
-    shared = (2,)
+    regime_keys: ClassVar[tuple[str, ...]] = ("reversion", "level", "drift")
+    shared: ClassVar[tuple[int, ...]] = (2,)
 
     def __init__(self, samples: Samples) -> None:
         super().__init__(samples)
@@ -40,7 +40,7 @@ class DiffusionEmission(Emission):
         self.units = np.array([self._noise, self._noise / self._spread, self._noise])
         self.bounds = (
             np.array([-np.inf, 0.0, 1e-6 * self._noise]),
-            np.array([np.inf, _MOST_REVERSION, np.inf]),
+            np.array([np.inf, MOST_REVERSION, np.inf]),
         )
 
     def log_likelihoods(self, parameters: Floats) -> Floats:
@@ -61,7 +61,7 @@ class DiffusionEmission(Emission):
             if moments[0] > 1e-9:
                 regime[:2] = _best_reversion(moments, regime[1], volatility)
         squares = sum(
-            _squares(m, c, k) / _transition(k)[1] for m, (c, k, _) in zip(statistics, improved, strict=True)
+            _squares(m, c, k) / transition_of(k)[1] for m, (c, k, _) in zip(statistics, improved, strict=True)
         )
         improved[:, 2] = max(math.sqrt(squares / statistics[:, 0].sum()), self.bounds[0][2])
         return improved
@@ -92,48 +92,51 @@ class DiffusionEmission(Emission):
         return {"volatility": float(parameters[0, 2]) / math.sqrt(interval), "regimes": regimes}
 
     def defect(self, regime: Floats) -> str | None:
-        if regime[1] >= 0.99 * _MOST_REVERSION:
+        if regime[1] >= 0.99 * MOST_REVERSION:
             return "it reverts faster than this interval can show; try a shorter --interval"
         return "it leaves no noise at all" if regime[2] <= self.bounds[0][2] else None
 
     def misfits(self) -> list[str]:
-        moves, found = self.samples.move / self._noise, []
-        if (still := np.mean(moves == 0)) > 0.3:
-            found.append(
-                f"the price stands still in {still:.0%} of intervals, which a diffusion never does; "
-                "try a longer --interval or --emission jump"
-            )
+        moves, found = self.samples.move / self._noise, self._standing_still()
         if (kurtosis := np.mean(moves**4)) > 6:
             found.append(
                 f"moves have heavy tails (kurtosis {kurtosis:.0f}, against a normal 3); the model has one "
-                "volatility, so regimes may fit outliers rather than trends"
+                "volatility, so regimes may fit outliers rather than trends; try --emission volatility"
             )
         return found
 
+    def _standing_still(self) -> list[str]:
+        still = float(np.mean(self.samples.move == 0))
+        warning = f"the price stands still in {still:.0%} of intervals, which a diffusion never does"
+        return [f"{warning}; try a longer --interval or --emission jump"] * (still > 0.3)
+
     def move_shares(self, parameters: Floats, filtered: Floats, edges: Floats) -> Floats:
         some, below = slice(None, None, len(filtered) // 20_000 + 1), np.zeros(len(edges))
-        for regime, weights in zip(parameters, filtered[some].T, strict=True):
-            shift, pull, deviation = _law(regime)
-            mean = shift - pull * self.samples.offset[some]
+        for (mean, deviation), weights in zip(self._laws_at(parameters, some), filtered[some].T, strict=True):
             below += ndtr((edges[:, None] - mean) / deviation) @ weights / len(weights)
         return np.diff(below)
+
+    def _laws_at(self, parameters: Floats, rows: slice) -> list[tuple[Floats, float]]:
+        """Each regime's mean move in these intervals, and its deviation."""
+        offsets = self.samples.offset[rows]
+        return [(shift - pull * offsets, deviation) for shift, pull, deviation in map(_law, parameters)]
 
 
 def _law(regime: Floats) -> tuple[float, float, float]:
     drift, reversion, volatility = regime.tolist()
-    reach, variance = _transition(reversion)
+    reach, variance = transition_of(reversion)
     return drift * reach, reversion * reach, volatility * math.sqrt(variance)
 
 
 def _squares(moments: Any, drift: float, reversion: float) -> float:
     """Σ w (y − A + Bx)², from the weighted sums of 1, x, x², y, xy and y²."""
     w, x, xx, y, xy, yy = moments
-    a, b = (value * _transition(reversion)[0] for value in (drift, reversion))
+    a, b = (value * transition_of(reversion)[0] for value in (drift, reversion))
     return float(max(yy + a * a * w + b * b * xx - 2 * a * y + 2 * b * xy - 2 * a * b * x, 0.0))
 
 
 def _log_likelihood(moments: Any, drift: float, reversion: float, volatility: float) -> float:
-    variance = volatility**2 * _transition(reversion)[1]
+    variance = volatility**2 * transition_of(reversion)[1]
     return float(
         -0.5
         * (_squares(moments, drift, reversion) / variance + moments[0] * math.log(2 * math.pi * variance))
@@ -145,12 +148,12 @@ def _best_reversion(moments: list[float], present: float, volatility: float) -> 
     w, x, _, y, *_ = moments
 
     def drift(reversion: float) -> float:
-        return (y / _transition(reversion)[0] + reversion * x) / w
+        return (y / transition_of(reversion)[0] + reversion * x) / w
 
     def depth(reversion: float) -> float:
         return -_log_likelihood(moments, drift(reversion), reversion, volatility)
 
-    limits = (math.log(1e-8), math.log(_MOST_REVERSION))
+    limits = (math.log(1e-8), math.log(MOST_REVERSION))
     found = minimize_scalar(
         lambda log: depth(math.exp(log)), bounds=limits, method="bounded", options={"xatol": 1e-6}
     )

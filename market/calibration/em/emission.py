@@ -11,7 +11,7 @@ from market.support.numerics.jit import Floats, Integers
 
 
 class Emission(ABC):
-    """Parameters are an array [regime, 3], with rates per interval."""
+    """Parameters are an array [regime, column], with rates per interval."""
 
     name: ClassVar[str]
     regime_keys: ClassVar[tuple[str, ...]]  # those of a `Regime` that are fitted
@@ -72,5 +72,5 @@ class Emission(ABC):
         """The share of moves that the model expects between each pair of edges."""
 
     def parameter_count(self, regimes: int) -> int:
-        own = (3 - len(self.shared)) * regimes + len(self.shared)
+        own = (int(np.sum(self.bounds[0] < self.bounds[1])) - len(self.shared)) * regimes + len(self.shared)
         return own + regimes * (regimes - 1) + regimes - 1

@@ -80,7 +80,7 @@ class JumpEmission(Emission):
 
     def is_smooth(self, parameters: Floats) -> Any:
         smooth = (self.bounds[0] < parameters) & (parameters < self.bounds[1])
-        on_grid = np.abs(parameters[:, 2:] - self.grid).min(axis=1) < 1e-3 * self.size
+        on_grid = np.abs(parameters[:, 2:3] - self.grid).min(axis=1) < 1e-3 * self.size
         smooth[:, 2] &= smooth[:, 1] & ~on_grid
         return smooth
 
@@ -118,7 +118,7 @@ class JumpEmission(Emission):
         return found
 
     def move_shares(self, parameters: Floats, filtered: Floats, edges: Floats) -> Floats:
-        outcomes = np.exp(self.log_likelihoods(parameters)).reshape(len(self.grid), 3, -1)
+        outcomes = np.exp(self.log_likelihoods(parameters)).reshape(-1, 3, len(parameters))
         weights = np.column_stack([np.bincount(self.symbols // 3, column) for column in filtered.T])
         shares = np.einsum("goj,gj->o", outcomes, weights) / len(filtered)
         return np.histogram([-self.size, 0, self.size], edges, weights=shares)[0]

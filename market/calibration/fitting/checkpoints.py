@@ -61,5 +61,6 @@ class SavedRuns:
 
 def _digest(emission: Emission, options: FitOptions) -> str:
     """Of all that a run depends on. That leaves out the range of regimes, the criterion and the workers."""
-    parts = (emission.samples.digest, emission.name, options.restarts, options.iterations, options.seed)
+    name = emission.name if emission.name == "jump" or emission.shared else "volatility"
+    parts = (emission.samples.digest, name, options.restarts, options.iterations, options.seed)
     return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()

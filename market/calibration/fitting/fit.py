@@ -12,7 +12,7 @@ from market.calibration.em.emission import Emission
 from market.calibration.em.inference import Posterior, forward_backward, viterbi
 from market.calibration.em.run import EmRun, Hmm
 from market.calibration.fitting.standard_errors import standard_errors
-from market.model.definition import MarketModel
+from market.model.definition import MarketModel, signal_names
 from market.support.numerics.jit import Floats, Integers
 
 _EMPTY = 5.0  # expected intervals
@@ -127,10 +127,12 @@ def parameter_table(emission: Emission, hmm: Hmm) -> list[dict[str, Any]]:
     def reported(hmm: Hmm) -> dict[tuple[int | None, str], float]:
         model = market_model(emission, hmm)
         values: dict[tuple[int | None, str], float] = (
-            {(None, "volatility"): model.volatility} if model.volatility else {}
+            {(None, "volatility"): model.volatility} if emission.shared else {}
         )
         for j, regime in enumerate(model.regimes):
             values |= {(j + 1, key): getattr(regime, key) for key in emission.regime_keys}
+            weights = zip(signal_names(model), regime.signal_weights or (), strict=True)
+            values |= {(j + 1, f"weight_{name}"): weight for name, weight in weights}
             values[j + 1, "prior"] = model.prior[j]
             values |= {(j + 1, f"to_{k + 1}"): rate for k, rate in enumerate(model.generator[j]) if k != j}
         return values

@@ -9,10 +9,12 @@ from msgspec.structs import replace
 from market.calibration.em.diffusion_emission import DiffusionEmission
 from market.calibration.em.emission import Emission
 from market.calibration.em.jump_emission import JumpEmission
+from market.calibration.em.regression_emission import RegressionEmission
+from market.calibration.em.signal_jump_emission import SignalJumpEmission
 from market.calibration.fitting.checkpoints import SavedRuns
 from market.calibration.fitting.fit import Fit, finish
 from market.calibration.fitting.search import search
-from market.calibration.options import FitOptions
+from market.calibration.options import EmissionChoice, FitOptions
 from market.calibration.samples import Samples
 from market.support.errors import InputError
 from market.support.files.output import OutputFolder
@@ -39,8 +41,11 @@ def select(
     options: FitOptions,
     folder: OutputFolder | None,
     progress: Callable[[float], None] | None,
+    *,
+    pulls: bool = True,
 ) -> Selection:
-    emission, reason = _choose_emission(samples, options)
+    """Without `pulls`, which is for samples with signals, the price's own level gives no direction."""
+    emission, reason = _choose_emission(samples, options, pulls=pulls)
     asked, options = options.regimes, replace(options, regimes=_bearable(emission, options.regimes))
     runs = search(emission, options, SavedRuns(folder, emission, options), progress or (lambda share: None))
     fits = [finish(emission, run, seconds) for run, seconds in runs]
@@ -52,14 +57,34 @@ def select(
     return Selection(emission, reason, fits, best, options.regimes, fallback * bool(left_out))
 
 
-def _choose_emission(samples: Samples, options: FitOptions) -> tuple[Emission, str]:
+def _choose_emission(samples: Samples, options: FitOptions, *, pulls: bool) -> tuple[Emission, str]:
     moving = float(np.mean(samples.move != 0))
-    # The jump emission cannot make a price move in more than half of all intervals.
-    name = options.emission if options.emission != "auto" else "diffusion" if moving > 0.5 else "jump"
+    name = options.emission if options.emission != "auto" else "diffusion" if diffuses(samples) else "jump"
     reason = (
         f"the price moves in {moving:.0%} of intervals" if options.emission == "auto" else "it was asked for"
     )
-    return (JumpEmission if name == "jump" else DiffusionEmission)(samples), reason
+    if name == "jump":
+        return SignalJumpEmission(samples, pulls=pulls) if samples.signals else JumpEmission(samples), reason
+    if name == "volatility" or samples.signals:
+        return RegressionEmission(samples, pulls=pulls), reason
+    return DiffusionEmission(samples), reason
+
+
+def diffuses(samples: Samples) -> bool:
+    """The jump emission cannot make a price move in more than half of all intervals."""
+    return bool(np.mean(samples.move != 0) > 0.5)
+
+
+def quick_fit(samples: Samples, *, pulls: bool = True) -> Selection | None:
+    """With up to three regimes, each with its own volatility. None if the data cannot bear even one."""
+    emission: EmissionChoice = "volatility" if diffuses(samples) else "jump"
+    options = FitOptions(
+        regimes=(1, 2, 3), emission=emission, restarts=1, iterations=100 if samples.signals else 400
+    )
+    try:
+        return select(samples, options, None, None, pulls=pulls)
+    except InputError:
+        return None
 
 
 def _bearable(emission: Emission, counts: tuple[int, ...]) -> tuple[int, ...]:

@@ -38,8 +38,9 @@ def calibrate(
         window: The part of each day to use, such as "10:00-11:00". By default all of it is used.
         interval: The time between sampled prices, in seconds. The default is 1, or the spacing of coarser
             bars.
-        emission: The model of price moves: "jump", "diffusion" or "auto". "auto" picks the diffusion if the
-            price moves in more than half of the intervals.
+        emission: The model of price moves: "jump", "diffusion", "volatility" (a diffusion with a volatility
+            for each regime) or "auto". "auto" picks the diffusion if the price moves in more than half of the
+            intervals. With signals, a diffusion always has a volatility for each regime.
         criterion: The criterion that selects the number of regimes: "bic" or "icl".
         restarts: The number of random starts for each number of regimes above one. They are tried as well as
             starts made from the fit with one regime fewer.
@@ -50,7 +51,7 @@ def calibrate(
             fit that was stopped resumes from there.
         overwrite: Whether to replace earlier results at `out`.
         progress: A function that is called with the fraction of the work done, from 0 to 1.
-        **reading: The keywords of `read_ticks`, such as `timezone`.
+        **reading: The keywords of `read_ticks`, such as `timezone` and `signals`.
 
     Returns:
         A `Calibration`.

@@ -44,6 +44,11 @@ class Calibration(Printable):
             impact, in price per share. Each has a `value`, a `stderr`, and a `note` that gives the method or
             says why the value is None.
         warnings: The warnings about the data and about every fit.
+        signals: A dictionary for each signal that was tried, or None. It has the signal's `name`, whether it
+            was `kept`, its `decay` per second and its `deviation`. `worth` and `worth_stderr` give, for each
+            regime, the whole move that one deviation foretells, in ticks of `tick_size`. On unseen prices,
+            `delivered` is the share of its forecast over ten intervals that came true, with
+            `delivered_stderr`, and `r_squared` is that forecast's.
     """
 
     source: str
@@ -58,6 +63,7 @@ class Calibration(Printable):
     parameters: list[dict[str, Any]] = field(repr=False)
     impact: dict[str, ImpactEstimate]
     warnings: list[str]
+    signals: list[dict[str, Any]] | None = field(default=None, repr=False)
     _emission: Emission = field(repr=False, compare=False)
     _provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
@@ -134,7 +140,7 @@ class Calibration(Printable):
         ]
         rest = {
             key: msgspec.to_builtins(getattr(self, key))
-            for key in ("finding", "parameters", "impact", "warnings")
+            for key in ("finding", "parameters", "impact", "warnings", "signals")
         }
         return (
             {"format": FORMAT, "kind": "calibrate"}

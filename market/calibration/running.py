@@ -18,6 +18,10 @@ from market.calibration.samples import (
     natural_interval,
     sample_days,
 )
+from market.calibration.signals.measure import leak_warnings, measure_signals
+from market.calibration.signals.trial import dropped_warnings, try_signals
+from market.calibration.signals.worth import signal_table
+from market.data.survey import survey
 from market.data.tick_data import TickData
 from market.support.errors import located
 from market.support.files.documents import to_document
@@ -34,7 +38,8 @@ def calibrate_data(
 ) -> Calibration:
     interval = float(options.interval or natural_interval(data))
     days = sample_days(data, window, interval)
-    samples, folder = Samples(days, interval), output.folder if output else None
+    trials, folder = try_signals(data, days, interval, data.signals), output.folder if output else None
+    samples = measure_signals(data, days, interval, [trial.name for trial in trials if trial.kept])[0]
     job = _job(samples, options, output) if output else {}
     resuming = folder and folder.resumes(job)
     with located(data.label):
@@ -42,8 +47,10 @@ def calibrate_data(
     fits = [selection.fits[count - 1] for count in selection.tried]
     warnings = data.warnings + left_out_warnings(data, len(days)) + selection.emission.misfits()
     closed, stretches = closed_market_warnings(data, days), [day.stretch for day in days]
-    provenance = provenance_of(data, stretches, window, data.warnings + closed + selection.warnings)
-    warnings += closed + selection.fallback_warnings
+    doubts = closed + leak_warnings(samples)
+    provenance = provenance_of(data, stretches, window, data.warnings + doubts + selection.warnings)
+    warnings += doubts + dropped_warnings(trials) + selection.fallback_warnings
+    parameters = parameter_table(selection.emission, selection.best._hmm)
     result = Calibration(
         source=data.label,
         days=len(days),
@@ -54,7 +61,10 @@ def calibrate_data(
         criterion=options.criterion,
         selected=selection.best.regimes,
         fits=fits,
-        parameters=parameter_table(selection.emission, selection.best._hmm),
+        parameters=parameters,
+        signals=signal_table(trials, selection.best.model, parameters, _tick(data, samples))
+        if trials
+        else None,
         impact=estimate_impact(data, days),
         warnings=logged(warnings + [warning for fit in fits for warning in fit.warnings]),
         _emission=selection.emission,
@@ -65,6 +75,12 @@ def calibrate_data(
             output.folder.begin(job)
         result._save(output)
     return result
+
+
+def _tick(data: TickData, samples: Samples) -> float:
+    """Prices that are on no grid have no tick, so a typical move stands in."""
+    tick = survey(data).tick_size or 0.0
+    return tick if tick > samples.typical_move / 1000 else samples.typical_move
 
 
 def _job(samples: Samples, options: FitOptions, output: ModelOutput) -> dict[str, Any]:

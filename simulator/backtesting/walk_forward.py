@@ -52,6 +52,9 @@ def walk_forward(
     """Without `fitting`, the scenario's own model is traded."""
     plan = setup.scenario.backtest or BacktestSpec()
     data, baseline = read_data(setup, source, depth=True), setup.scenario.baseline(plan.baseline)
+    if fitting and data.signals:
+        cure = "Fit them to earlier days with `calibrate --signal`, and give that file as --model."
+        raise InputError("a backtest does not refit signals", cure, place="--signal")
     if charge_quotes and data.has_quotes:
         setup = setup.changed(impact=replace(setup.scenario.impact, half_spread="quoted"))
     interval = float((fitting and fitting.interval) or natural_interval(data))

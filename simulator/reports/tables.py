@@ -79,10 +79,14 @@ def _calibration(summary: Summary) -> Columns:
     fit = next(fit for fit in summary["fits"] if fit["regimes"] == summary["selected"])
     columns = {"regime": [str(j + 1) for j in range(fit["regimes"])]}
     for row in summary["parameters"]:
-        if not row["name"].startswith("to_") and (row["value"] or row["name"] != "drift"):
+        if not row["name"].startswith(("to_", "weight_")) and (row["value"] or row["name"] != "drift"):
             cells = columns.setdefault(row["name"].replace("_", " "), [NOT_APPLICABLE] * fit["regimes"])
             for j in [row["regime"] - 1] if row["regime"] else range(fit["regimes"]):
                 cells[j] = measured(row["value"], row["stderr"])
+    for signal in summary.get("signals") or ():
+        if signal["kept"]:
+            worths = map(measured, signal["worth"], signal["worth_stderr"])
+            columns[f"a deviation of {signal['name']}, in ticks"] = list(worths)
     stays = [
         NOT_APPLICABLE if stay is None or stay == float("inf") else f"{stay:,.1f} s"
         for stay in fit["mean_stays"]

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 from latentalpha.cli.display import say, say_saved, show_columns
 from market.calibration.estimates.impact import ImpactEstimate
 from market.calibration.result import Calibration
+from market.calibration.signals.trial import TESTED_SPAN
 from market.model.definition import SECONDS
 from market.support.files.output import model_path, results_folder
-from market.support.formatting import NOT_APPLICABLE, measured
+from market.support.formatting import NOT_APPLICABLE, duration, measured
 
 if TYPE_CHECKING:
     from simulator.backtesting.result import Backtest
@@ -42,11 +43,10 @@ def show_calibration(result: Calibration, out: str | None) -> None:
             title: column for title, column in found.items() if set(column) != {"0"}
         }
 
-    show_columns(
-        columns(
-            *(name for name in cells if name not in ("prior", "volatility") and not name.startswith("to_"))
-        )
-    )
+    own = [
+        name for name in cells if None not in cells[name] and not name.startswith(("prior", "to_", "weight_"))
+    ]
+    show_columns(columns(*own))
     if result.selected > 1:
         stays = [f"{stay:,.1f} s" for stay in result.best.mean_stays]
         show_columns(
@@ -55,13 +55,17 @@ def show_calibration(result: Calibration, out: str | None) -> None:
         )
         show_columns(columns(*(f"to_{j}" for j in numbers)))
     say()
-    if "volatility" in cells:
+    if result.emission == "jump":
+        say(
+            f"Jump size: {result.model.jump_size:g}, the {'mean' if result.model.signals else 'median'} move."
+        )
+    elif None in cells["volatility"]:
         say(f"Volatility: {cells['volatility'][None]} per √second.")
-    else:
-        say(f"Jump size: {result.model.jump_size:g}, the median move.")
     say("Rates are per second, and levels are offsets from each day's first price.", "dim")
     say("± is one standard error; a value on a bound or on the price grid has none.", "dim")
     _show_impact(result.impact, "second")
+    if result.signals:
+        _show_signals(result.signals, result.selected, result.interval)
     say()
     say(result.finding)
     if out is not None:
@@ -99,6 +103,29 @@ def show_backtest(label: str, result: "Backtest", out: str | None) -> None:
     say_saved(out)
     say()
     say(result.finding, "bold")
+
+
+def _show_signals(signals: list[dict[str, Any]], regimes: int, interval: float) -> None:
+    def cells(row: dict[str, Any]) -> list[str]:
+        worths = list(map(measured, row["worth"], row["worth_stderr"])) or [NOT_APPLICABLE] * regimes
+        tested = row["delivered"] is not None
+        return [
+            row["name"] + " (left out)" * (not row["kept"]),
+            *worths,
+            duration(1 / row["decay"]) if row["kept"] else NOT_APPLICABLE,
+            f"{row['delivered']:z.0%} ± {row['delivered_stderr']:.0%}" if tested else NOT_APPLICABLE,
+            NOT_APPLICABLE if row["r_squared"] is None else f"{row['r_squared']:z.3f}",
+        ]
+
+    titles = ["signal", *(f"regime {j + 1}" for j in range(regimes)), "lasts", "came true", "R²"]
+    show_columns(dict(zip(titles, map(list, zip(*map(cells, signals), strict=True)), strict=True)))
+    for note in (
+        f"regime: the whole move that one deviation foretells, in ticks of {signals[0]['tick_size']:.3g}",
+        "lasts: the time in which two thirds of that move comes",
+        f"came true: how much of its forecast of the next {duration(TESTED_SPAN * interval)} did, unseen",
+        "R²: of that forecast, which is fitted to the earlier half of the data and tested on the later",
+    ):
+        say(f"  {note}", "dim")
 
 
 def _show_impact(estimates: Mapping[str, ImpactEstimate], unit: str) -> None:

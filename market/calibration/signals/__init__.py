@@ -1,0 +1,1 @@
+"""Fits signals: their scale and decay, whether they earn their place, and what they are worth."""

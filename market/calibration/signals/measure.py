@@ -1,0 +1,165 @@
+"""Samples signals beside the prices, and measures the scale and the decay of each."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+from scipy.optimize import brentq
+
+from market.calibration.samples import SampledDay, Samples
+from market.data.options import SECOND
+from market.data.signals.values import ORDER_FLOW, signal_reader
+from market.data.tick_data import Stretch, TickData
+from market.model.signal import Signal
+from market.support.numerics.jit import Floats
+
+_LONGEST_RESPONSE = 60  # intervals
+_FASTEST, _SLOWEST = 3.0, 1e-4  # decays, per interval
+_FIRST_FLOW_DECAY = 0.1  # per interval
+_SAME = 0.999  # a correlation
+_IMPLAUSIBLE = 0.3  # a share of the variance of the price's move
+
+
+def sample_signals(
+    data: TickData, days: Sequence[SampledDay], interval: float, signals: Sequence[Signal]
+) -> Samples:
+    """The days must be in order, and must not overlap."""
+    if not signals:
+        return Samples(days, interval)
+    whole, step = Stretch(days[0].stretch.start, days[-1].stretch.end), round(interval * SECOND)
+    readers, sampled = [signal_reader(data, signal, whole) for signal in signals], []
+    for day in days:
+        instants = day.stretch.start + step * np.arange(len(day.prices))
+        sampled.append(day._replace(signals=np.column_stack([reader.at(instants) for reader in readers])))
+    return Samples(sampled, interval, signals)
+
+
+def measure_signals(
+    data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str]
+) -> tuple[Samples, dict[str, str]]:
+    """Samples with the signals that can be fitted, and for each of the others why it cannot."""
+    signals = [_first_guess(data, days, interval, name) for name in names]
+    samples = sample_signals(data, days, interval, signals)
+    unfit = _unfit(samples)
+    signals = [signal for signal in signals if signal.name not in unfit]
+    samples = sample_signals(data, days, interval, signals) if unfit else samples
+    # How a signal fades between its values depends on its decay, so each is measured from the other.
+    for _ in range(2 * bool(signals)):
+        signals = [
+            replace(signal, decay=decay / interval)
+            for signal, decay in zip(signals, _decays(samples), strict=True)
+        ]
+        samples = sample_signals(data, days, interval, signals)
+    deviations = np.sqrt(np.mean(samples.scores**2, axis=0)).tolist()
+    signals = [
+        replace(signal, deviation=size or 1.0) for signal, size in zip(signals, deviations, strict=True)
+    ]
+    return Samples(samples.days, interval, signals), unfit
+
+
+def moves_over(samples: Samples, intervals: int) -> Floats:
+    """The price's move over this many intervals from the start of each. NaN where its stretch ends first."""
+    moves = np.full(len(samples.move), np.nan)
+    for day, start in zip(samples.days, samples.starts, strict=False):
+        ahead = day.prices[intervals:] - day.prices[:-intervals]
+        moves[start : start + len(ahead)] = ahead
+    return moves
+
+
+def _regress(terms: Floats, outcomes: Floats, overlap: int = 1) -> tuple[Floats, Floats]:
+    """Slopes through the origin, with errors that allow for uneven noise and for outcomes that overlap."""
+    known = ~np.isnan(outcomes)
+    terms, outcomes = terms[known], outcomes[known]
+    size = np.sqrt((terms**2).sum(axis=0)) + 1e-150
+    inverse = np.linalg.pinv((terms / size).T @ (terms / size)) / np.outer(size, size)
+    slopes = inverse @ (terms.T @ outcomes)
+    scores = terms * (outcomes - terms @ slopes)[:, None]
+    blocks = np.add.reduceat(scores, np.arange(0, len(scores), 5 * overlap - 4)) @ inverse
+    return slopes, np.sqrt((blocks**2).sum(axis=0))
+
+
+def leak_warnings(samples: Samples) -> list[str]:
+    warnings = []
+    for signal, scores in zip(samples.signals, samples.scores.T, strict=True):
+        best = max(
+            _explained(scores, moves_over(samples, span)) for span in (1, 3, 10, 30, _LONGEST_RESPONSE)
+        )
+        if best > _IMPLAUSIBLE:
+            warnings.append(
+                f"the signal '{signal.name}' explains {best:.0%} of the price's coming move, which is "
+                "implausibly good: it may hold the future. Check that each value is stamped when it was known"
+            )
+    return warnings
+
+
+def _explained(scores: Floats, moves: Floats) -> float:
+    known = ~np.isnan(moves)
+    if (
+        known.sum() < len(moves) / 2
+        or known.sum() < 100
+        or not (np.ptp(scores[known]) and np.ptp(moves[known]))
+    ):
+        return 0.0
+    return float(np.corrcoef(scores[known], moves[known])[0, 1] ** 2)
+
+
+def _first_guess(data: TickData, days: Sequence[SampledDay], interval: float, name: str) -> Signal:
+    """A column whose mean is far from 0 is centred. At first it holds between its values."""
+    if name not in data.observations:
+        return Signal(name=name, decay=(_FIRST_FLOW_DECAY if name == ORDER_FLOW else _SLOWEST) / interval)
+    values = data.observations[name].until(days[-1].stretch.end).value
+    is_offset = len(values) and abs(values.mean()) > values.std() / 2
+    mean = float(values.mean() if np.ptp(values) else values[0]) if is_offset else None
+    return Signal(name=name, decay=_SLOWEST / interval, mean=mean)
+
+
+def _unfit(samples: Samples) -> dict[str, str]:
+    reasons: dict[str, str] = {}
+    kept: dict[str, Floats] = {}
+    for signal, scores in zip(samples.signals, samples.scores.T, strict=True):
+        if not np.ptp(scores):
+            reasons[signal.name] = "it is constant"
+        elif twins := [name for name, other in kept.items() if abs(np.corrcoef(scores, other)[0, 1]) > _SAME]:
+            reasons[signal.name] = f"it duplicates '{twins[0]}'"
+        else:
+            kept[signal.name] = scores
+    return reasons
+
+
+def _decays(samples: Samples) -> list[float]:
+    """Per interval. A signal's own rate of fading serves, unless the price's response says otherwise.
+
+    The fitted weight is the response over one interval, so the decay is then that which makes the response
+    over the long span come out as it was measured.
+    """
+    span = int(np.clip(np.median(np.diff(samples.starts)) // 10, 2, _LONGEST_RESPONSE))
+    far = moves_over(samples, span)
+    near = samples.move + 0 * far
+
+    def reach(decay: float) -> float:
+        return math.expm1(-decay * span) / math.expm1(-decay)
+
+    decays = [_own_decay(samples, scores) for scores in samples.scores.T]
+    if np.isnan(far).all():
+        return decays
+    (first, error), (whole, _) = _regress(samples.scores, near), _regress(samples.scores, far, span)
+    for k, own in enumerate(decays):
+        miss, noise = (part[k] for part in _regress(samples.scores, far - reach(own) * near, span))
+        if abs(first[k]) > 3 * error[k] and abs(miss) > 2 * noise:
+            wanted = float(np.clip(whole[k] / first[k], reach(_FASTEST), reach(min(own, 1 / span))))
+            decays[k] = brentq(lambda decay, wanted=wanted: reach(decay) - wanted, _SLOWEST / 2, 2 * _FASTEST)
+    return decays
+
+
+def _own_decay(samples: Samples, scores: Floats) -> float:
+    """From its autocorrelation, at the first lag in 1, 2, 4… at which that is under 0.6."""
+    parts, lag = np.split(scores, samples.starts[1:-1]), 1
+    while True:
+        early, late = (
+            np.concatenate([part[rows] for part in parts]) for rows in (slice(-lag), slice(lag, None))
+        )
+        kept = float(early @ late) / (float(early @ early) or 1.0)
+        if kept < 0.6 or 8 * lag > max(map(len, parts)):
+            return float(np.clip(-math.log(max(kept, 1e-9)) / lag, _SLOWEST, _FASTEST))
+        lag *= 2

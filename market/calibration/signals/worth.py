@@ -1,0 +1,33 @@
+"""What each signal is worth, as a calibration reports it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from market.calibration.signals.trial import SignalTrial
+from market.model.definition import MarketModel
+
+
+def signal_table(
+    trials: Sequence[SignalTrial], model: MarketModel, parameters: list[dict[str, Any]], tick: float
+) -> list[dict[str, Any]]:
+    """A row for each signal. Its worth is the whole move that one deviation foretells, w·v/r, in ticks."""
+    rows, fitted = [], {signal.name: signal for signal in model.signals or ()}
+    for trial in trials:
+        signal = fitted.get(trial.name)
+        scale = signal.deviation / signal.decay / tick if signal else 0.0
+        weights = [row for row in parameters if row["name"] == f"weight_{trial.name}"]
+        rows.append(
+            {
+                "name": trial.name,
+                "kept": signal is not None,
+                "decay": signal and signal.decay,
+                "deviation": signal and signal.deviation,
+                "tick_size": tick,
+                "worth": [row["value"] * scale for row in weights],
+                "worth_stderr": [row["stderr"] and row["stderr"] * scale for row in weights],
+                "delivered": trial.delivered,
+                "delivered_stderr": trial.stderr,
+                "r_squared": trial.r_squared,
+            }
+        )
+    return rows

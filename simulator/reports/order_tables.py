@@ -75,7 +75,9 @@ def _value(key: str, value: Any) -> str:
         return (
             figure(sum(value))
             if key == "expected_volume"
-            else counted(len(value), "regime" if key == "market.regimes" else "corner")
+            else counted(
+                len(value), {"market.regimes": "regime", "market.signals": "signal"}.get(key, "corner")
+            )
         )
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).lower()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from market.model.definition import heeds_signals, signal_names
 from market.support.formatting import amount, figure, price
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import SAME_COST
@@ -58,6 +59,7 @@ def bets_on_direction(scenario: Scenario) -> bool:
     return (
         market.custom is not None
         or any(pulls)
+        or heeds_signals(market)
         or any(r.self_excitation != r.cross_excitation for r in market.regimes)
     )
 
@@ -88,6 +90,8 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         if abs(own.shortfall_bps - other.shortfall_bps) < SAME_COST:
             return f"{finding}traded its schedule."
         return f"{finding}aimed at its schedule. The two differ in how they catch up when they are held back."
+    if spec.type == "latent-alpha" and not spec.model and heeds_signals(scenario.market):
+        finding += f" It leant on {' and '.join(signal_names(scenario.market))}."
     return f"{finding} One order is mostly luck."
 
 

@@ -13,19 +13,21 @@ import numpy as np
 from msgspec.structs import replace
 
 from agents.policy.single import Policy
-from market.calibration.fitting.selection import Selection, select
-from market.calibration.options import FitOptions
-from market.calibration.samples import SampledDay, Samples
+from market.calibration.fitting.selection import quick_fit
+from market.calibration.samples import SampledDay, Samples, halves
+from market.calibration.signals.measure import leak_warnings, measure_signals
+from market.calibration.signals.trial import SignalTrial, dropped_warnings, try_signals
 from market.data.options import SECOND
+from market.data.signals.values import offered_signals
 from market.data.tick_data import Stretch, TickData, values_at
 from market.model.definition import MarketModel
-from market.support.errors import InputError
+from market.model.signal import MOST_SIGNALS
 from market.support.formatting import duration
 from market.support.numerics.jit import Floats, kernel
 from market.ticks import UNKNOWN_REGIME, price_ticks
 from market.venue.terms import Impact, Objective
 
-_FIT = FitOptions(regimes=(1, 2, 3), restarts=1, iterations=400)
+_TOO_FEW = "no direction, as the history has too few price moves to fit and test a model"
 _LEAST_INTERVALS = 30  # in a stretch
 
 
@@ -33,6 +35,7 @@ class Direction(NamedTuple):
     model: MarketModel | None  # None if none was earned
     note: str
     warnings: Sequence[str] = ()
+    trials: Sequence[SignalTrial] = ()
 
 
 def earned_direction(
@@ -45,40 +48,37 @@ def earned_direction(
         for number, part in enumerate(stretches, 1)
         if part.end - part.start >= _LEAST_INTERVALS * step
     ]
-    earlier, later = _halves(days)
-    trial = _fitted(earlier, interval)
-    if trial is None or not later:
-        return Direction(None, "no direction, as the history has too few price moves to fit and test a model")
+    # Without quotes, flow would forecast the bounce of trade prices, which cannot be traded.
+    names = list(dict.fromkeys([*data.signals, *offered_signals(data) * data.has_quotes]))[:MOST_SIGNALS]
+    (kept, note), trials = _kept_pulls(data, days, interval, gamma), try_signals(data, days, interval, names)
+    earned = {trial.name: trial.kept for trial in trials if trial.kept}
+    warnings = dropped_warnings([trial for trial in trials if trial.name in data.signals])
+    if not kept and not earned:
+        return Direction(None, note, warnings, trials)
+    samples = measure_signals(data, days, interval, list(earned))[0]
+    if (final := quick_fit(samples, pulls=bool(kept))) is None:
+        return Direction(None, _TOO_FEW, warnings, trials)
+    model = _weakened(final.best.model, kept, [earned[signal.name] for signal in samples.signals], samples)
+    # What is said of a fit's regimes and limits is for those who choose them, as `calibrate` lets one do.
+    return Direction(model, note, [*warnings, *leak_warnings(samples), *final.warnings * bool(kept)], trials)
+
+
+def _kept_pulls(data: TickData, days: list[SampledDay], interval: float, gamma: float) -> tuple[float, str]:
+    """The share of the fitted drifts and pulls to keep, and why."""
+    earlier, later = halves(days, interval) if days else ([], [])
+    if not later or (trial := quick_fit(Samples(earlier, interval))) is None:
+        return 0.0, _TOO_FEW
     unseen = duration(sum(len(day.prices) - 1 for day in later) * interval)
     gain, error, promised = _gain(trial.best.model, later, interval, gamma, has_quotes=data.has_quotes)
     score = f"{gain / promised:z.0%} ± {error / promised:.0%}" if promised else "none"
     evidence = f"on {unseen} of history that it had not seen, a fit made {score} of the gain that it promised"
     # A trend that runs by chance through one day is in both its halves, so few stretches must show more.
     needed = (2 + 0.6 / len(later)) * error
-    final = _fitted(days, interval) if gain > needed else None
-    if final is None:
-        return Direction(None, f"no direction is kept: {evidence}")
+    if gain <= needed:
+        return 0.0, f"no direction is kept: {evidence}"
     # Evidence that only just passes keeps next to nothing.
     kept = min(gain / promised, 1.0) * (1 - (needed / gain) ** 2)
-    note = f"{kept:.0%} of the fitted direction is kept: {evidence}"
-    return Direction(_weakened(final.best.model, kept, final.emission.samples), note, final.warnings)
-
-
-def _halves(days: list[SampledDay]) -> tuple[list[SampledDay], list[SampledDay]]:
-    """Whole stretches where there are several, and otherwise the two parts of the one."""
-    if len(days) == 1:
-        middle, prices = len(days[0].prices) // 2, days[0].prices
-        return [days[0]._replace(prices=prices[: middle + 1])], [days[0]._replace(prices=prices[middle:])]
-    so_far = np.cumsum([0, *(len(day.prices) for day in days)])
-    cut = min(max(int(np.abs(so_far - so_far[-1] / 2).argmin()), 1), len(days) - 1)
-    return days[:cut], days[cut:]
-
-
-def _fitted(days: list[SampledDay], interval: float) -> Selection | None:
-    try:
-        return select(Samples(days, interval), _FIT, None, None) if days else None
-    except InputError:  # too few moves for even one regime
-        return None
+    return kept, f"{kept:.0%} of the fitted direction is kept: {evidence}"
 
 
 def _gain(
@@ -112,17 +112,24 @@ def _positions(urgency: Floats, target_rate: Floats, interval: float, held: Floa
         held[k + 1] = held[k] * math.exp(-urgency[k] * interval) + target_rate[k] * interval
 
 
-def _weakened(model: MarketModel, kept: float, samples: Samples) -> MarketModel:
-    """With its drifts scaled. The jumps that a weaker pull no longer causes are made up evenly."""
-    regimes = [
-        replace(
+def _weakened(model: MarketModel, kept: float, of_signals: list[float], samples: Samples) -> MarketModel:
+    """With its drifts and weights scaled. The jumps that they no longer cause are made up evenly."""
+    values, regimes = samples.scores * [signal.deviation for signal in samples.signals], []
+    for regime in model.regimes:
+        fitted = np.array(regime.signal_weights or ())
+        lost = (1 - kept) * regime.jump_reversion * float(np.abs(regime.level - samples.offset).mean())
+        if model.jump_size:
+            lost += (
+                float(np.mean(np.abs(values @ fitted) - np.abs(values @ (fitted * of_signals))))
+                / model.jump_size
+            )
+        weaker = replace(
             regime,
             drift=kept * regime.drift,
             reversion=kept * regime.reversion,
             jump_reversion=kept * regime.jump_reversion,
-            jump_rate=regime.jump_rate
-            + (1 - kept) * regime.jump_reversion * float(np.abs(regime.level - samples.offset).mean()) / 2,
+            jump_rate=regime.jump_rate + max(lost, 0.0) / 2,
+            signal_weights=(fitted * of_signals).tolist(),
         )
-        for regime in model.regimes
-    ]
+        regimes.append(weaker)
     return replace(model, regimes=regimes)

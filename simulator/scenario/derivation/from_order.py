@@ -164,6 +164,9 @@ class _Derivation:
             )
         origin: Literal["measured", "assumed"] = "measured" if self._history else "assumed"
         self._note("market.regimes", to_document(model.regimes), origin, direction.note)
+        if direction.trials:
+            note = "; ".join(trial.verdict for trial in direction.trials)
+            self._note("market.signals", to_document(model.signals or ()), "measured", note)
 
     def _provenance(self, stretches: Sequence[Stretch], warnings: Sequence[str]) -> Provenance:
         whole = Stretch(min(part.start for part in stretches), max(part.end for part in stretches))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from market.model.definition import signal_names
 from market.support.files.documents import FORMAT
 from market.support.numerics.downsampling import Arrays
 from simulator.engine.agent_result import AgentResult
@@ -138,6 +139,7 @@ class RunResult(Result):
             "time_unit": scenario.time_unit,
             "horizon": scenario.horizon,
             "order": order_summary(scenario),
+            "signals": signal_names(scenario.market),
         }
         return (
             {"format": FORMAT, "kind": "run"}

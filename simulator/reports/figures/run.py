@@ -18,6 +18,7 @@ from market.support.plotting import (
     price_over_regimes,
     with_choice,
 )
+from simulator.reports.figures.signals import forecast_panels, signal_panels
 from simulator.reports.figures.style import agent_lines, breakdown_panel, on_the_clock, time_axis
 
 _MARKET = {"color": "#d0d7de"}
@@ -38,9 +39,14 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     panels = (
         [price, *inventory, *volume, *beliefs] if is_order else [price, *beliefs, rates, *inventory, *volume]
     )
+    panels += signal_panels(summary, arrays)
     for panel in panels:
         on_the_clock(panel.figure, summary)
-    return [*panels, breakdown_panel(summary["agents"], "", cash_only=is_order)]
+    return [
+        *panels,
+        *forecast_panels(summary, arrays),
+        breakdown_panel(summary["agents"], "", cash_only=is_order),
+    ]
 
 
 def plan_panels(summary: Summary, arrays: Arrays) -> list[Panel]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from market.calibration.options import Criterion, EmissionChoice, FitOptions, Regimes, regime_counts
-from market.data.options import ReadOptions, Window
+from market.data.options import ReadOptions, Window, signal_files
 from market.support.files.output import ModelOutput, PathLike, files_among
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ def calibrate(
     read_options = ReadOptions(**reading)
     if window is not None:
         Window.parse(window)
-    output = None if out is None else ModelOutput(out, overwrite=overwrite, inputs=files_among(data))
+    inputs = [*files_among(data), *signal_files(read_options.signals)]
+    output = None if out is None else ModelOutput(out, overwrite=overwrite, inputs=inputs)
     from market.calibration.running import calibrate_data
     from market.data.reading import load_ticks
 

@@ -2,9 +2,12 @@
 
 import re
 import zoneinfo
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from market.support.errors import InputError, check_choice, check_number
 
@@ -53,6 +56,9 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
         for role in self.columns or ():
             if not BOOK_ROLE.fullmatch(role):
                 check_choice("columns", role, ROLES)
+        if self.signals is not None:  # Python callers may give one name, or paths
+            given = [self.signals] if isinstance(self.signals, str | Path) else self.signals
+            force_setattr(self, "signals", tuple(map(str, given)) or None)
         if self.price_scale is not None:
             check_number("price_scale", self.price_scale, positive=True)
         if self.timezone is not None and self.timezone not in (zones := zoneinfo.available_timezones()):
@@ -90,3 +96,22 @@ class Window(NamedTuple):
         raise InputError(
             f"cannot read '{text}'", "Give two different times, such as 10:00-11:00.", place="window"
         )
+
+
+def file_and_column(source: str) -> tuple[str | None, str | None]:
+    """What `--signal` names: a column, a FILE, or a FILE:COLUMN."""
+    file, _, column = source.rpartition(":")
+    if _is_file(source):
+        return source, None
+    return (file, column) if _is_file(file) else (None, source)
+
+
+def signal_files(sources: Iterable[str] | None) -> list[str]:
+    return [file for source in sources or () if (file := file_and_column(str(source))[0])]
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).expanduser().is_file()
+    except (OSError, RuntimeError, ValueError):  # too long or too odd for a path, and so a name
+        return False

@@ -9,13 +9,21 @@ from typing import NamedTuple
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.options import SECOND, BarStamp, DateOrder, DecimalMark, ReadOptions, TimestampUnit
+from market.data.options import (
+    SECOND,
+    BarStamp,
+    DateOrder,
+    DecimalMark,
+    ReadOptions,
+    TimestampUnit,
+    file_and_column,
+)
 from market.data.plausibility import question_reading
 from market.data.rows.cleaning import Cleaner
 from market.data.rows.ordering import Sorter
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
 from market.data.signals.joined import read_joined
-from market.data.signals.recorded import file_and_column, observations_of
+from market.data.signals.recorded import observations_of
 from market.data.signals.values import check_available
 from market.data.tables.formats import damaged
 from market.data.tables.opening import Data, open_tables
@@ -85,7 +93,7 @@ def read_ticks(
         columns=dict(columns) if columns else None,
         price_scale=price_scale,
         bar_stamp=bar_stamp,
-        signals=tuple(map(str, [signals] if isinstance(signals, str | os.PathLike) else signals)) or None,
+        signals=signals,  # type: ignore[arg-type]
     )
     return load_ticks(data, options, memory=math.inf)
 
@@ -102,7 +110,7 @@ def load_ticks(
 
     The columns of the `needed` signals are read too, where the data has them.
     """
-    sources = [file_and_column(os.fspath(source)) for source in options.signals or ()]
+    sources = [file_and_column(source) for source in options.signals or ()]
     if not isinstance(data, TickData):
         titles = [*needed, *(column for file, column in sources if column and not file)]
         data = _read(data, options, titles, depth=depth, memory=memory)

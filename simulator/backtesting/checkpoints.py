@@ -18,7 +18,7 @@ from simulator.scenario.setup import Setup
 
 class SavedDays:
     def __init__(self, folder: OutputFolder, setup: Setup, data: TickData) -> None:
-        self._folder, self._job = folder, identity([setup]) | {"set of data": _digest(data)}
+        self._folder, self._job = folder, identity([setup]) | {"set of data": _digest(data, setup.scenario)}
         self._resuming = folder.resumes(self._job)
         self._rows: list[str] = []
         self._scenario: Scenario | None = None
@@ -56,11 +56,16 @@ class SavedDays:
         return self._folder.checkpoints / f"traded-day-{number}.json"
 
 
-def _digest(data: TickData) -> str:
-    digests = {name: hashlib.sha256() for name in ("time", "price", "bid", "ask") if name in data.columns}
+def _digest(data: TickData, scenario: Scenario) -> str:
+    """Of what the days depend on. A scenario with no signals keeps the digest that was released."""
+    of_signals = ("bid_size", "ask_size", "size", "flow") if scenario.market.signals else ()
+    names = ("time", "price", "bid", "ask", *of_signals)
+    digests = {name: hashlib.sha256() for name in names if name in data.columns}
     for rows in data.batches():
         for name, digest in digests.items():
             digest.update(rows[name].to_numpy().tobytes())
+    for name, (times, values) in data.observations.items():
+        digests[f"signal {name}"] = hashlib.sha256(times.tobytes() + values.tobytes())
     days = " ".join(f"{day.date} {day.first}" for day in data.calendar)
     parts = [str(data.timezone), days, *(digest.hexdigest() for digest in digests.values())]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
+from market.data.options import signal_files
 from market.support.errors import InputError, located
 from market.support.files.documents import convert
 from market.support.files.output import OutputFolder, PathLike, files_among
@@ -56,7 +57,7 @@ def prepare(
         settings |= data_settings(request.data, request.day, request.window)
         setup = set_up(request.scenario, request.agents, request.overrides, request.model, settings, seats)
         return Prepared(setup, request.data, setup.output_folder(out, kind, overwrite=overwrite))
-    inputs = files_among(request.data)
+    inputs = [*files_among(request.data), *signal_files((request.overrides or {}).get("data.signals"))]
     folder = None if out is None else OutputFolder(out, kind, overwrite=overwrite, inputs=inputs)
     data = read_order_data(request)
     from simulator.scenario.derivation.timing import timing_within

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 from msgspec.structs import replace
 
 from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_agent
+from market.data.options import signal_files
 from market.support.errors import InputError, located
 from market.support.files.output import OutputFolder, PathLike, files_among
 from market.support.plugins import spec_of, split_spec
@@ -28,7 +29,12 @@ class Setup(NamedTuple):
     def output_folder(self, out: PathLike | None, kind: str, *, overwrite: bool) -> OutputFolder | None:
         data, agents = self.scenario.data, self.scenario.agents
         orders = [spec.params["orders"] for spec in agents if spec.type == REMOTE and "orders" in spec.params]
-        inputs = [self.label, *(data.files if data else ()), *orders]
+        inputs = [
+            self.label,
+            *(data.files if data else ()),
+            *signal_files(data.signals if data else ()),
+            *orders,
+        ]
         return None if out is None else OutputFolder(out, kind, overwrite=overwrite, inputs=inputs)
 
     def changed(self, **keys: Any) -> "Setup":

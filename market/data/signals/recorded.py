@@ -1,7 +1,6 @@
 """A user's own signals: the values of a column, each with the time from which it was known."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -28,18 +27,3 @@ def observations_of(parts: Sequence[pl.DataFrame], notes: Notes) -> Observations
     known = np.abs(values) <= LARGEST_NUMBER
     notes.count("missing_signals", np.count_nonzero(~known))
     return Observations(times[known], values[known])
-
-
-def file_and_column(source: str) -> tuple[str | None, str | None]:
-    """What `--signal` names: a column, a FILE, or a FILE:COLUMN."""
-    file, _, column = source.rpartition(":")
-    if _is_file(source):
-        return source, None
-    return (file, column) if _is_file(file) else (None, source)
-
-
-def _is_file(text: str) -> bool:
-    try:
-        return Path(text).expanduser().is_file()
-    except (OSError, RuntimeError, ValueError):  # too long or too odd for a path, and so a name
-        return False

@@ -116,3 +116,10 @@ def test_a_missing_signal_is_refused_by_name(name, problem):
 def test_a_file_that_cannot_be_joined_says_why(write, text, problem):
     with pytest.raises(InputError, match=problem):
         read_ticks(PRICES, signals=[write("a.csv", text)])
+
+
+def test_a_joined_file_is_never_written_over(write):
+    alpha = write("a.toml", "time,alpha\n1,1\n2,2\n")
+    with pytest.raises(InputError, match="input"):
+        latentalpha.calibrate(PRICES, signals=alpha, out=alpha, overwrite=True)
+    assert alpha.read_text().startswith("time,alpha")

@@ -76,17 +76,14 @@ class Replay:
 
     def signal_warnings(self, model: MarketModel) -> dict[str, str]:
         """Also refuses a signal that the data lacks, before anything is played."""
-        warnings, count = {}, min(self._clock[1], _MOST_CHECKS)
+        warnings: dict[str, str] = {}
+        count = min(self._clock[1], _MOST_CHECKS)
         instants = self.stretch.start + np.arange(count) * (self._length // count)
         for signal, reader in zip(model.signals or (), self._signal_readers(model), strict=True):
             if signal.name == ORDER_FLOW and signal.name not in self._data.observations:
                 continue  # it fades between trades by design
             values = reader.at(instants)
-            if reader.stale:
-                warnings[f"stale {signal.name}"] = (
-                    f"the signal '{signal.name}' is missing or stale at {reader.stale:,} of {count:,} clock "
-                    "times, and fades to 0 there"
-                )
+            warnings |= reader.warnings(f"of {count:,} clock times")
             if count > 1 and not np.ptp(values):
                 warnings[f"constant {signal.name}"] = f"the signal '{signal.name}' never changes"
         return warnings

@@ -23,12 +23,12 @@ from market.data.rows.cleaning import Cleaner
 from market.data.rows.ordering import Sorter
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
 from market.data.signals.joined import read_joined
-from market.data.signals.recorded import observations_of
+from market.data.signals.recorded import observations_of, together
 from market.data.signals.values import check_available
 from market.data.tables.formats import damaged
 from market.data.tables.opening import Data, open_tables
 from market.data.tick_data import TickData
-from market.model.signal import MOST_SIGNALS
+from market.model.signal import MOST_SIGNALS, check_signal_name
 from market.support.errors import InputError, check_count, located
 from market.support.files.spool import IN_MEMORY
 
@@ -123,12 +123,17 @@ def _with_signals(
     data, names = copy.copy(data), list(data.signals)
     for file, column in sources:
         if file:
-            joined = read_joined(file, column, data, options)
-            data.observations, names = {**data.observations, **joined}, [*names, *joined]
+            for name, found in read_joined(file, column, data, options).items():
+                earlier = data.observations.get(name)
+                with located(file):
+                    found = together(name, earlier, found) if earlier else found
+                data.observations, names = {**data.observations, name: found}, [*names, name]
         elif column:
             check_available(data, column)
             names.append(column)
     data.signals = tuple(dict.fromkeys(names))
+    for name in data.signals:
+        check_signal_name(name, "--signal")
     check_count("--signal", len(data.signals), 0, MOST_SIGNALS)
     return data
 

@@ -22,26 +22,34 @@ class Signal(Struct, frozen=True, kw_only=True):
         decay: The speed at which the signal is expected to fade (r), per time unit.
         deviation: Its standard deviation (v), in its own units.
         mean: What is taken off its recorded values, so that 0 means no news. None takes nothing off.
+        limit: The largest size that a recorded value counts for, once the mean is off. None sets no limit.
     """
 
     name: str
     decay: float
     deviation: float = 1.0
     mean: float | None = None
+    limit: float | None = None
+
+
+def check_signal_name(name: str, place: str) -> None:
+    if not re.fullmatch(r'[^\x00-\x1f,"]{1,100}', name):
+        cure = "Use up to 100 characters, with no comma or quotation mark."
+        raise InputError(f"{name!r} cannot be a signal's name", cure, place=place)
 
 
 def check_signals(signals: tuple[Signal, ...]) -> None:
     check_count("signals", len(signals), 0, MOST_SIGNALS)
     for number, signal in enumerate(signals, 1):
         with located(key=f"signals.{number}"):
-            if not re.fullmatch(r'[^\x00-\x1f,"]{1,100}', signal.name):
-                cure = "Use up to 100 characters, with no comma or quotation mark."
-                raise InputError(f"{signal.name!r} cannot be a signal's name", cure, place="name")
+            check_signal_name(signal.name, "name")
             if signal.name in (other.name for other in signals[: number - 1]):
                 raise InputError(f"two signals are called '{signal.name}'", "Remove one.", place="name")
             check_number("decay", signal.decay, positive=True)
             check_number("deviation", signal.deviation, positive=True)
             check_number("mean", signal.mean or 0.0)
+            if signal.limit is not None:
+                check_number("limit", signal.limit, positive=True)
 
 
 def checked_signals(values: Sequence[float], count: int) -> Sequence[float]:

@@ -116,11 +116,7 @@ class Feed:
                     self._pace.note_tick(float(ticks.time[0]))
                 yield ticks
             if merger.finished:
-                self.warnings += [
-                    f"the feed's signal '{name}' was missing or stale at {reader.stale:,} ticks"
-                    for name, reader in zip(names, self._readers, strict=True)
-                    if reader.stale
-                ]
+                self.warnings += [text for each in self._readers for text in each.warnings("ticks").values()]
                 return
             quotes = [] if quotes[-1][0] > merger.length else await self._next_quotes(merger)
 

@@ -90,7 +90,12 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         if abs(own.shortfall_bps - other.shortfall_bps) < SAME_COST:
             return f"{finding}traded its schedule."
         return f"{finding}aimed at its schedule. The two differ in how they catch up when they are held back."
-    if spec.type == "latent-alpha" and not spec.model and heeds_signals(scenario.market):
+    if (
+        spec.type == "latent-alpha"
+        and not spec.model
+        and heeds_signals(scenario.market)
+        and abs(own.shortfall_bps - other.shortfall_bps) >= SAME_COST
+    ):
         finding += f" It leant on {' and '.join(signal_names(scenario.market))}."
     return f"{finding} One order is mostly luck."
 

@@ -7,6 +7,7 @@ from market.data.options import ReadOptions
 from market.data.rows.reader import RowReader
 from market.data.rows.recognition import numbers_in
 from market.data.signals.recorded import Observations, observations_of
+from market.data.tables.numbers import tidy
 from market.data.tables.opening import open_tables
 from market.data.tables.table import Table
 from market.data.tables.titles import plain, roles_of
@@ -37,9 +38,14 @@ def read_joined(
                 raise InputError(problem, "Write its times as the data's are written.")
             if options.symbol is None and len(reader.symbols) > 1:
                 raise InputError("holds the signals of several symbols", "Give a file with only the data's.")
+            if options.symbol is None and reader.symbols:
+                data.notes.assume(
+                    f"{table.label} holds the signals of {min(reader.symbols)}, taken to be the data's symbol"
+                )
         for title, parts in reader.signals.items():
             found.setdefault(title, []).extend(parts)
     joined = {title: observations_of(parts, data.notes) for title, parts in found.items()}
+    joined = {title: each for title, each in joined.items() if len(each.time)} or joined
     for title, (times, _) in joined.items():
         if not len(times) or times[0] > data.calendar[-1].last or times[-1] < data.calendar[0].first:
             first, last = (data.describe_time(at) for at in (data.calendar[0].first, data.calendar[-1].last))
@@ -52,7 +58,9 @@ def _signal_titles(table: Table, column: str | None) -> list[str]:
     titles = [
         title
         for title, cells in zip(table.header or (), table.sample, strict=False)
-        if title and not _NOT_SIGNALS & dict(roles_of(title)).keys() and numbers_in(cells).count()
+        if title
+        and not _NOT_SIGNALS & dict(roles_of(title)).keys()
+        and (numbers_in(cells).count() or not tidy(cells).count())
     ]
     if column is not None:
         if plain(column) not in map(plain, table.header or ()):
@@ -60,6 +68,7 @@ def _signal_titles(table: Table, column: str | None) -> list[str]:
         return [column]
     if not titles:
         raise InputError(
-            "has no titled column of numbers beside its time", "Give it a header, such as time,alpha."
+            "has no titled column of numbers beside its time",
+            "Give it a header such as time,alpha, and write its values as numbers.",
         )
     return titles

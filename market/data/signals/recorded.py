@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from market.data.notes import Notes
-from market.support.errors import LARGEST_NUMBER
+from market.support.errors import LARGEST_NUMBER, InputError
 from market.support.numerics.jit import Floats, Integers
 
 
@@ -27,3 +27,14 @@ def observations_of(parts: Sequence[pl.DataFrame], notes: Notes) -> Observations
     known = np.abs(values) <= LARGEST_NUMBER
     notes.count("missing_signals", np.count_nonzero(~known))
     return Observations(times[known], values[known])
+
+
+def together(name: str, one: Observations, other: Observations) -> Observations:
+    """Files of one signal for different times make one series."""
+    if not len(one.time) or all(map(np.array_equal, one, other)):
+        return other
+    first, second = sorted((one, other), key=lambda part: part.time[0])
+    if first.time[-1] >= second.time[0]:
+        problem = f"another signal is also called '{name}', and covers the same time"
+        raise InputError(problem, "Give one of the two columns another title.")
+    return Observations._make(map(np.append, first, second))

@@ -1,6 +1,7 @@
 """A signal's value at any instant, from nothing that came after that instant."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _NEEDS = {
     BOOK_IMBALANCE: ({"bid_size", "ask_size"}, "the sizes of the best quotes"),
     ORDER_FLOW: ({"flow"}, "trades with sides, or with quotes to sign them by"),
 }
+_FAR = 10  # deviations
 _NEVER = 2**63 - 1
 _LONGEST_HOLD = 1e8  # seconds
 _USUAL_VOLUME_DECAY = 1 / 1800  # per second
@@ -37,6 +39,23 @@ class SignalReader:
         self._signal, self._coming = signal, iter(steps)
         self._steps = Steps(np.array([-_NEVER]), np.zeros(1), np.array([-_NEVER // 2]))
         self.stale = 0  # how many of the instants had no fresh value
+        self.extreme = 0  # how many had one beyond its limit, or with no limit far beyond its deviation
+
+    def warnings(self, times: str) -> dict[str, str]:
+        """By kind. `times` says what the instants were, such as "of 600 clock times"."""
+        name, warnings = self._signal.name, {}
+        if self.stale:
+            warnings[f"stale {name}"] = (
+                f"the signal '{name}' is missing or stale at {self.stale:,} {times}, and fades to 0 there"
+            )
+        if self.extreme:
+            limit = self._signal.limit
+            what = f"is cut to its limit of {limit:.3g}" if limit else f"is over {_FAR} deviations from 0"
+            warnings[f"extreme {name}"] = (
+                f"the signal '{name}' {what} at {self.extreme:,} {times}; check for bad values, and that its "
+                "units and its mean are the model's"
+            )
+        return warnings
 
     def add(self, steps: Steps) -> None:
         self._steps = Steps._make(map(np.append, self._steps, steps))
@@ -53,7 +72,11 @@ class SignalReader:
             age = (
                 instants[done:stop] - np.minimum(self._steps.fades_from[rows], instants[done:stop])
             ) / SECOND
-            values[done:stop] = self._steps.value[rows] * np.exp(-self._signal.decay * age)
+            limit, held = self._signal.limit or math.inf, self._steps.value[rows]
+            self.extreme += int(
+                np.count_nonzero(np.abs(held) > (self._signal.limit or _FAR * self._signal.deviation))
+            )
+            values[done:stop] = held.clip(-limit, limit) * np.exp(-self._signal.decay * age)
             self.stale += int(np.count_nonzero(age))
             first = len(self._steps.time) - 1 if more else rows[-1]
             self._steps, done = Steps._make(column[first:] for column in self._steps), stop
@@ -73,6 +96,8 @@ def check_available(data: TickData, name: str) -> None:
     if name in _NEEDS:
         cure = "Give such data, or leave that signal out."
         raise InputError(f"the signal '{name}' needs {_NEEDS[name][1]}", cure, file=data.label)
+    if re.search(r"[/\\]|\.(csv|parquet|txt|tsv|jsonl?|feather|gz|zip)(:|$)", name):
+        raise InputError("there is no such file", "Check its path.", file=name, place="--signal")
     cure = (
         f"Give the title of a column, a file to join with --signal FILE, {' or '.join(_NEEDS)}. "
         "In Python, name it in the `signals` of read_ticks."

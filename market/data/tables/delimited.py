@@ -12,7 +12,7 @@ import polars as pl
 from market.data.notes import Notes
 from market.data.tables.sources import Source
 from market.data.tables.table import SAMPLE_ROWS, Table
-from market.data.tables.titles import looks_like_header
+from market.data.tables.titles import looks_like_header, roles_of
 from market.support.errors import InputError
 from market.support.text import decode, marked_encoding
 
@@ -194,6 +194,12 @@ def _find_separator(lines: list[str]) -> tuple[str, int]:
             return separator, widths.most_common(1)[0][0] if widths else 0
         if widths and widths.total() >= len(filled) / 2:
             found.append((separator, widths.most_common(1)[0][0]))
+    # A table of signals may hold nothing but times for a long while.
+    found += [
+        (mark, len(row))
+        for mark in _SEPARATORS
+        if mark != " " and _titles_a_time(row := _cells(lines[0], mark))
+    ]
     if not found:
         raise InputError("has no rows with both a time and a price", NOT_MARKET_DATA)
     return found[0]
@@ -212,4 +218,12 @@ def _find_header(rows: list[list[str]], width: int) -> tuple[list[str] | None, i
         elif any(rows[index]):
             is_header = len(rows[index]) >= width and sum(map(bool, rows[index])) > 1
             return (rows[index] if is_header else None), first
-    return None, first
+    return (rows[0], 1) if not first and _titles_a_time(rows[0]) else (None, first)
+
+
+def _titles_a_time(row: list[str]) -> bool:
+    return (
+        len(row) > 1
+        and not _values(row)
+        and any(dict(roles_of(cell)).keys() & {"time", "date"} for cell in row)
+    )

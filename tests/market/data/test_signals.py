@@ -123,3 +123,13 @@ def test_a_joined_file_is_never_written_over(write):
     with pytest.raises(InputError, match="input"):
         latentalpha.calibrate(PRICES, signals=alpha, out=alpha, overwrite=True)
     assert alpha.read_text().startswith("time,alpha")
+
+
+def test_a_joined_signal_may_start_blank_and_come_in_several_files(write):
+    warm_up = "".join(f"{row / 1000},\n" for row in range(1500))
+    files = [write("a.csv", f"time,alpha\n{warm_up}2,7\n"), write("b.csv", "time,alpha\n3,8\n4,9\n")]
+    assert read_ticks(PRICES, signals=files).observations["alpha"].value.tolist() == [7, 8, 9]
+    with pytest.raises(InputError, match="also called 'alpha'"):
+        read_ticks(PRICES.with_columns(alpha=1.0), signals=["alpha", files[1]])
+    with pytest.raises(InputError, match="no such file"):
+        read_ticks(PRICES, signals=["missing.csv"])

@@ -124,6 +124,11 @@ class SignalJumpEmission(JumpEmission):
     def order(self, parameters: Floats) -> Integers:
         return order_by_weight(parameters, parameters[:, 0])
 
+    def is_smooth(self, parameters: Floats) -> Any:
+        smooth = (self.bounds[0] < parameters) & (parameters < self.bounds[1])
+        smooth[:, 2] = False  # the likelihood has a kink at each cell's price
+        return smooth
+
     def market_keys(self, parameters: Floats) -> dict[str, Any]:
         keys = super().market_keys(parameters[:, :FIRST_WEIGHT])
         regimes = [

@@ -17,7 +17,8 @@ from market.support.numerics.jit import Floats
 _LONGEST_RESPONSE = 60  # intervals
 _FASTEST, _SLOWEST = 3.0, 1e-4  # decays, per interval
 _FIRST_FLOW_DECAY = 0.1  # per interval
-_SAME = 0.999  # a correlation
+_SAME = 0.9  # a correlation; beyond it two signals' weights cannot be told apart
+_ROOM = 2.0  # a column's limit, over the size that 99 in 100 of its values stay within
 _IMPLAUSIBLE = 0.3  # a share of the variance of the price's move
 
 
@@ -81,10 +82,11 @@ def _regress(terms: Floats, outcomes: Floats, overlap: int = 1) -> tuple[Floats,
 
 def leak_warnings(samples: Samples) -> list[str]:
     warnings = []
+    ahead = [moves_over(samples, span) for span in (1, 2, 5, 10, 30, _LONGEST_RESPONSE) if samples.signals]
     for signal, scores in zip(samples.signals, samples.scores.T, strict=True):
-        best = max(
-            _explained(scores, moves_over(samples, span)) for span in (1, 3, 10, 30, _LONGEST_RESPONSE)
-        )
+        # A sparse signal tells most where a new value comes, which is where it neither holds nor fades.
+        is_new = np.append(False, (np.abs(scores[1:]) > np.abs(scores[:-1])) | (scores[1:] * scores[:-1] < 0))
+        best = max(_explained(scores[rows], moves[rows]) for moves in ahead for rows in (slice(None), is_new))
         if best > _IMPLAUSIBLE:
             warnings.append(
                 f"the signal '{signal.name}' explains {best:.0%} of the price's coming move, which is "
@@ -105,13 +107,20 @@ def _explained(scores: Floats, moves: Floats) -> float:
 
 
 def _first_guess(data: TickData, days: Sequence[SampledDay], interval: float, name: str) -> Signal:
-    """A column whose mean is far from 0 is centred. At first it holds between its values."""
+    """A column is centred if its mean is far from 0, and is limited so that no outlier can lead the fit.
+
+    At first it holds between its values.
+    """
     if name not in data.observations:
         return Signal(name=name, decay=(_FIRST_FLOW_DECAY if name == ORDER_FLOW else _SLOWEST) / interval)
     values = data.observations[name].until(days[-1].stretch.end).value
-    is_offset = len(values) and abs(values.mean()) > values.std() / 2
-    mean = float(values.mean() if np.ptp(values) else values[0]) if is_offset else None
-    return Signal(name=name, decay=_SLOWEST / interval, mean=mean)
+    if not len(values) or not np.ptp(values):
+        return Signal(name=name, decay=_SLOWEST / interval, mean=float(values[0]) if len(values) else None)
+    middle = float(np.median(values))
+    reach = _ROOM * float(np.quantile(np.abs(values - middle)[values != middle], 0.99, method="lower"))
+    usual = values.clip(middle - reach, middle + reach)
+    mean = float(usual.mean()) if abs(usual.mean()) > usual.std() / 2 else None
+    return Signal(name=name, decay=_SLOWEST / interval, mean=mean, limit=reach + abs(middle - (mean or 0.0)))
 
 
 def _unfit(samples: Samples) -> dict[str, str]:
@@ -119,9 +128,11 @@ def _unfit(samples: Samples) -> dict[str, str]:
     kept: dict[str, Floats] = {}
     for signal, scores in zip(samples.signals, samples.scores.T, strict=True):
         if not np.ptp(scores):
-            reasons[signal.name] = "it is constant"
+            reasons[signal.name] = (
+                "it is constant or missing in the time that it is fitted to; check its times and their zone"
+            )
         elif twins := [name for name, other in kept.items() if abs(np.corrcoef(scores, other)[0, 1]) > _SAME]:
-            reasons[signal.name] = f"it duplicates '{twins[0]}'"
+            reasons[signal.name] = f"it all but duplicates '{twins[0]}'"
         else:
             kept[signal.name] = scores
     return reasons

@@ -37,7 +37,7 @@ class SignalTrial(Struct, frozen=True, kw_only=True):
         return f"the signal '{self.name}' is {outcome}, as {evidence}"
 
 
-def try_signals(
+def _tried_together(
     data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str]
 ) -> list[SignalTrial]:
     earlier, later = halves(days, interval) if days else ([], [])
@@ -67,6 +67,21 @@ def try_signals(
             name=signal.name, kept=kept, delivered=slope, stderr=error, r_squared=r_squared
         )
     return list(trials.values())
+
+
+def try_signals(
+    data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str]
+) -> list[SignalTrial]:
+    """Similar signals can hide each other's worth. While several fail, the worst goes and the rest retry."""
+    trials: dict[str, SignalTrial] = {}
+    while True:
+        found = _tried_together(data, days, interval, names)
+        trials |= {trial.name: trial for trial in found}
+        failed = [trial for trial in found if not trial.kept and not trial.untested_because]
+        if len(failed) < 2:
+            return list(trials.values())
+        worst = min(failed, key=lambda trial: (trial.delivered or 0.0) / (trial.stderr or 1.0))
+        names = [trial.name for trial in found if trial is not worst and not trial.untested_because]
 
 
 def _delivered(forecasts: Floats, moves: Floats) -> tuple[Floats, Floats]:

@@ -109,7 +109,7 @@ def test_constant_duplicate_and_leaking_signals_are_reported(tmp_path):
     frame.write_csv(tmp_path / "days.csv")
     flags = [part for name in ("alpha", "flat", "twin", "leak") for part in ("--signal", name)]
     shown = command("calibrate", tmp_path / "days.csv", "--regimes", 1, *flags, "--out", tmp_path / "m.toml")
-    for words in ("'flat' is left out, as it is constant", "it duplicates 'alpha'", "'leak' explains"):
+    for words in ("'flat' is left out, as it is constant", "duplicates 'alpha'", "'leak' explains"):
         assert words in shown.stderr
     assert "came true" in shown.stdout
     assert "nan" not in (shown.stdout + (tmp_path / "m.toml").read_text()).lower().split()
@@ -129,6 +129,38 @@ def test_an_order_leans_on_a_signal_that_earned_it_and_on_nothing_after_its_star
     assert results[0].scenario == results[1].scenario
     assert "It leant on alpha" in results[0].finding
     assert results[0].agents["latent-alpha"].cash != results[1].agents["latent-alpha"].cash
+
+
+def test_neither_a_similar_signal_nor_an_outlier_spoils_a_good_one():
+    frame = days_of(DIFFUSION, 2)
+    dirty = frame.with_columns(
+        alpha=pl.when(pl.int_range(pl.len()) == 500).then(-9999.0).otherwise("alpha"),
+        similar=pl.col("alpha") + 0.2 * noise(len(frame), 3),
+    )
+    clean, found = (
+        calibrate(rows, 2, signals=rows.columns[2:], restarts=0).signals for rows in (frame, dirty)
+    )
+    assert [row["kept"] for row in found] == [True, False]
+    assert found[0]["worth"] == pytest.approx(clean[0]["worth"], rel=0.05)
+
+
+def test_an_outlier_on_the_traded_day_is_cut_and_counted():
+    frame = days_of(DIFFUSION, 3, 3600)
+    spiked = frame.with_columns(
+        alpha=pl.when(pl.col("time") == frame["time"][-900]).then(-9999.0).otherwise("alpha")
+    )
+    result = latentalpha.run(data=read_ticks(spiked, signals=["alpha"]), sell=1000, window="10:30-11:00")
+    assert result.trace["signal_alpha"].min() == -result.scenario.market.signals[0].limit > -15
+    assert any("is cut to its limit" in warning and " at 1 of " in warning for warning in result.warnings)
+
+
+def test_a_sparse_leak_is_noticed():
+    frame = days_of(DIFFUSION, 2, 3600)
+    leak = pl.when(pl.col("time") % 30 == 0).then(
+        (pl.col("price").shift(-5) - pl.col("price")).clip(-0.2, 0.2)
+    )
+    warnings = calibrate(frame.with_columns(alpha=leak), 1, signals=["alpha"]).warnings
+    assert any("may hold the future" in warning for warning in warnings)
 
 
 def test_on_bac_imbalance_forecasts_ten_seconds_of_unseen_days(real_data):

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from market.data.tick_data import TickData
     from market.model.custom import CustomModel
     from market.model.definition import MarketModel, Regime
-    from market.model.signal import Signal
+    from market.signals import Signal
     from market.venue.events import Account, Fill, Tick
     from market.venue.terms import Impact, Objective
 
@@ -44,7 +44,7 @@ __getattr__ = exports(
         "data.tick_data": ["TickData"],
         "venue.events": ["Account", "Fill", "Tick"],
         "model.definition": ["MarketModel", "Regime"],
-        "model.signal": ["Signal"],
+        "signals": ["Signal"],
         "venue.terms": ["Impact", "Objective"],
     },
 )

@@ -12,7 +12,7 @@ from market.data.rows.cleaning import price_moved
 from market.data.signals.values import ORDER_FLOW, SignalReader, signal_reader
 from market.data.tick_data import Stretch, TickData
 from market.model.definition import SECONDS, MarketModel, TimeUnit
-from market.model.signal import per_second
+from market.signals import per_second
 from market.support.errors import InputError
 from market.support.formatting import duration
 from market.support.numerics.jit import Floats, Integers

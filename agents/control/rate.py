@@ -11,7 +11,7 @@ from agents.control.table import ControlTable, control_table, cubic, locate
 from market.model.custom import Jumps
 from market.model.definition import MarketModel
 from market.model.forecast import FIRST_SIGNAL
-from market.model.signal import checked_signals
+from market.signals import checked_signals
 from market.support.numerics.jit import Floats, direct, formula, kernel
 from market.ticks import segment_at
 from market.venue.terms import Impact, Objective

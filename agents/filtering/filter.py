@@ -10,7 +10,7 @@ from agents.filtering.custom import CustomFilter
 from agents.filtering.steps import filter_state, observe, reset_filter
 from market.model.custom import Jumps
 from market.model.definition import MarketModel
-from market.model.signal import checked_signals
+from market.signals import checked_signals
 from market.support.numerics.jit import Floats, direct
 
 

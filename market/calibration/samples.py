@@ -10,7 +10,7 @@ import numpy as np
 from market.data.options import SECOND, Window
 from market.data.sessions import open_on, trading_hours
 from market.data.tick_data import Stretch, TickData, values_at
-from market.model.signal import Signal
+from market.signals import Signal
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from market.data.notes import Notes
+from market.data.observations import observations_of, together
 from market.data.options import (
     SECOND,
     BarStamp,
@@ -23,12 +24,11 @@ from market.data.rows.cleaning import Cleaner
 from market.data.rows.ordering import Sorter
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
 from market.data.signals.joined import read_joined
-from market.data.signals.recorded import observations_of, together
 from market.data.signals.values import check_available
 from market.data.tables.formats import damaged
 from market.data.tables.opening import Data, open_tables
 from market.data.tick_data import TickData
-from market.model.signal import MOST_SIGNALS, check_signal_name
+from market.signals import MOST_SIGNALS, check_signal_name
 from market.support.errors import InputError, check_count, located
 from market.support.files.spool import IN_MEMORY
 

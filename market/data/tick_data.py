@@ -11,11 +11,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from market.data.notes import Notes
+from market.data.observations import Observations
 from market.data.options import SECOND, Window
 from market.data.rows.cleaning import price_moved
 from market.data.rows.reader import Reading
 from market.data.rows.trades import KINDS
-from market.data.signals.recorded import Observations
 from market.data.times.zones import instant_of, local_time
 from market.support.errors import InputError
 from market.support.files.spool import IN_MEMORY, Spool

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import force_setattr, replace
 
 from market.model.provenance import Provenance
-from market.model.signal import Signal, check_signals
+from market.signals import Signal, check_signals
 from market.support.errors import InputError, check_count, check_number, located, suggestion
 from market.support.formatting import counted
 

@@ -17,8 +17,8 @@ from market.data.options import SECOND
 from market.data.rows.cleaning import Cleaner
 from market.data.signals.values import SignalReader, observed_steps
 from market.model.definition import SECONDS, signal_names
-from market.model.signal import per_second
 from market.replay import ClockMerger
+from market.signals import per_second
 from market.support.errors import LARGEST_NUMBER
 from market.support.files.writing import append_whole
 from market.ticks import Ticks

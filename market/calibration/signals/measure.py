@@ -11,7 +11,7 @@ from market.calibration.samples import SampledDay, Samples
 from market.data.options import SECOND
 from market.data.signals.values import ORDER_FLOW, signal_reader
 from market.data.tick_data import Stretch, TickData
-from market.model.signal import Signal
+from market.signals import Signal
 from market.support.numerics.jit import Floats
 
 _LONGEST_RESPONSE = 60  # intervals

@@ -9,7 +9,7 @@ import numpy as np
 
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData
-from market.model.signal import Signal
+from market.signals import Signal
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers, kernel
 

@@ -21,7 +21,7 @@ from market.data.options import SECOND
 from market.data.signals.values import offered_signals
 from market.data.tick_data import Stretch, TickData, values_at
 from market.model.definition import MarketModel
-from market.model.signal import MOST_SIGNALS
+from market.signals import MOST_SIGNALS
 from market.support.formatting import duration
 from market.support.numerics.jit import Floats, kernel
 from market.ticks import UNKNOWN_REGIME, price_ticks

@@ -1,6 +1,7 @@
 """Chooses the emission and the number of regimes."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -76,15 +77,19 @@ def diffuses(samples: Samples) -> bool:
 
 
 def quick_fit(samples: Samples, *, pulls: bool = True) -> Selection | None:
-    """With up to three regimes, each with its own volatility. None if the data cannot bear even one."""
-    emission: EmissionChoice = "volatility" if diffuses(samples) else "jump"
-    options = FitOptions(
-        regimes=(1, 2, 3), emission=emission, restarts=1, iterations=100 if samples.signals else 400
-    )
-    try:
-        return select(samples, options, None, None, pulls=pulls)
-    except InputError:
-        return None
+    """With up to three regimes. None if the data cannot bear even one.
+
+    A diffusion has a volatility for each regime. Without signals it may share one, if BIC prefers that, as
+    needless volatilities make a trend harder to find.
+    """
+    emissions: list[EmissionChoice] = ["volatility" if diffuses(samples) else "jump"]
+    if diffuses(samples) and not samples.signals:
+        emissions.append("diffusion")
+    options, fits = FitOptions(regimes=(1, 2, 3), restarts=1, iterations=100 if samples.signals else 400), []
+    for emission in emissions:
+        with suppress(InputError):
+            fits.append(select(samples, replace(options, emission=emission), None, None, pulls=pulls))
+    return max(fits, key=lambda fit: fit.best.bic, default=None)
 
 
 def _bearable(emission: Emission, counts: tuple[int, ...]) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ from market.support.numerics.downsampling import Arrays
 from simulator.comparison.charts import comparison_charts
 from simulator.comparison.engines.outcomes import Chunk, PathFailure, series_names, snapshot_times
 from simulator.comparison.job import Job
-from simulator.engine.costs import SAME_COST
+from simulator.engine.costs import cost_against
 from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Result
 from simulator.scenario.overrides import spell_value
@@ -80,7 +80,8 @@ class Comparison(Result):
             return f"{over}, {best} has a mean objective of {self.agents[best].objective}."
         subject = self.scenario.subject(self.baseline)
         if self.scenario.order and subject in finished and (extra := self.agents[subject].excess_cost_bps):
-            finding = f"{over}, {subject} cost {_dearer(extra, self.baseline)}, the baseline"
+            cost = cost_against(extra.mean, self.baseline, extra.stderr)
+            finding = f"{over}, {subject} cost {cost}, the baseline"
         else:
             rival = others[0] if best == self.baseline else best
             baseline = self.baseline if self.baseline in finished else others[0]
@@ -250,13 +251,6 @@ class Sweep(Result):
 
     def _charts(self) -> Arrays:
         return {}
-
-
-def _dearer(extra: Estimate, rival: str) -> str:
-    if max(abs(extra.mean), extra.stderr or 0) < SAME_COST:
-        return f"the same as {rival}"
-    size = Estimate(abs(extra.mean), extra.stderr).spelt(2)
-    return f"{size} bp {'more' if extra.mean > 0 else 'less'} than {rival}"
 
 
 def spell_settings(settings: dict[str, Any]) -> str:

@@ -75,3 +75,11 @@ def _why_unfilled(venue: Record, ledger: Record) -> str | None:
     if venue["after_hole"]:
         return f"a hole left too little time to catch up at {CATCH_UP} times the order's mean rate"
     return None
+
+
+def cost_against(extra: float, rival: str, stderr: float | None = None) -> str:
+    """A cost that is `extra` basis points above a rival's, in words."""
+    if max(abs(extra), stderr or 0) < SAME_COST:
+        return f"the same as {rival}"
+    size = f"{abs(extra):,.2f}" + ("" if stderr is None else f" ± {stderr:,.2f}")
+    return f"{size} bp {'more' if extra > 0 else 'less'} than {rival}"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from market.model.definition import heeds_signals, signal_names
 from market.support.formatting import amount, figure, price
 from simulator.engine.agent_result import AgentResult
-from simulator.engine.costs import SAME_COST
+from simulator.engine.costs import SAME_COST, cost_against
 from simulator.scenario.schema import Scenario
 
 
@@ -26,7 +26,7 @@ def run_finding(scenario: Scenario, agents: Mapping[str, AgentResult]) -> str:
         f"On this one path, {subject} ended {_lead(own.objective - other.objective, baseline)} in objective"
     )
     if own.shortfall_bps is not None and other.shortfall_bps is not None:
-        finding += f". In cash it cost {_dearer(own.shortfall_bps - other.shortfall_bps, baseline)}"
+        finding += f". In cash it cost {cost_against(own.shortfall_bps - other.shortfall_bps, baseline)}"
     regrets = {spec.type: agents[spec.name].regret for spec in reversed(finished)}
     learner, control = regrets.get("latent-alpha"), regrets.get("no-learning")
     if learner is not None and control is not None:
@@ -79,7 +79,9 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
     if subject == baseline:
         finding = f"{subject} {done}."
     else:
-        finding = f"{subject} cost {_dearer(own.shortfall_bps - other.shortfall_bps, baseline)}: it {done}."
+        finding = (
+            f"{subject} cost {cost_against(own.shortfall_bps - other.shortfall_bps, baseline)}: it {done}."
+        )
     if own.unfilled_because:
         finding += f" {figure(abs(own.inventory))} are left, as {own.unfilled_because}."
     spec = scenario.agents[scenario.names.index(subject)]
@@ -104,9 +106,3 @@ def _lead(lead: float, rival: str) -> str:
     if not round(lead, 8):
         return f"level with {rival}"
     return f"{amount(abs(lead))} {'ahead of' if lead >= 0 else 'behind'} {rival}"
-
-
-def _dearer(extra: float, rival: str) -> str:
-    if abs(extra) < SAME_COST:
-        return f"the same as {rival}"
-    return f"{abs(extra):,.2f} bp {'more' if extra > 0 else 'less'} than {rival}"

@@ -68,12 +68,18 @@ def moves_over(samples: Samples, intervals: int) -> Floats:
     return moves
 
 
+def inverse_gram(terms: Floats) -> Floats:
+    """(XᵀX)⁻¹, with the columns scaled first, so that their units do not matter."""
+    size = np.sqrt((terms**2).sum(axis=0)) + 1e-150
+    inverse: Floats = np.linalg.pinv((terms / size).T @ (terms / size)) / np.outer(size, size)
+    return inverse
+
+
 def _regress(terms: Floats, outcomes: Floats, overlap: int = 1) -> tuple[Floats, Floats]:
     """Slopes through the origin, with errors that allow for uneven noise and for outcomes that overlap."""
     known = ~np.isnan(outcomes)
     terms, outcomes = terms[known], outcomes[known]
-    size = np.sqrt((terms**2).sum(axis=0)) + 1e-150
-    inverse = np.linalg.pinv((terms / size).T @ (terms / size)) / np.outer(size, size)
+    inverse = inverse_gram(terms)
     slopes = inverse @ (terms.T @ outcomes)
     scores = terms * (outcomes - terms @ slopes)[:, None]
     blocks = np.add.reduceat(scores, np.arange(0, len(scores), 5 * overlap - 4)) @ inverse

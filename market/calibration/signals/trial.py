@@ -8,7 +8,7 @@ from msgspec import Struct
 from market.calibration.fitting.fit import posterior
 from market.calibration.fitting.selection import quick_fit
 from market.calibration.samples import SampledDay, halves
-from market.calibration.signals.measure import measure_signals, moves_over, sample_signals
+from market.calibration.signals.measure import inverse_gram, measure_signals, moves_over, sample_signals
 from market.data.tick_data import TickData
 from market.model.dynamics import dynamics_of
 from market.model.forecast import signal_response
@@ -37,6 +37,11 @@ class SignalTrial(Struct, frozen=True, kw_only=True):
         return f"the signal '{self.name}' is {outcome}, as {evidence}"
 
 
+def earned_share(gain: float, promised: float, needed: float) -> float:
+    """How much of a forecast to keep. Evidence that only just passes `needed` keeps next to nothing."""
+    return min(gain / promised, 1.0) * (1 - (needed / gain) ** 2) if gain > needed else 0.0
+
+
 def _tried_together(
     data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str]
 ) -> list[SignalTrial]:
@@ -60,8 +65,7 @@ def _tried_together(
     for signal, slope, error, forecast in zip(
         seen.signals, slopes.tolist(), errors.tolist(), forecasts.T, strict=True
     ):
-        # Evidence that only just passes keeps next to nothing.
-        kept = min(slope, 1.0) * (1 - (_NEEDED * error / slope) ** 2) if slope > _NEEDED * error else 0.0
+        kept = earned_share(slope, 1.0, _NEEDED * error)
         r_squared = 1 - float(np.sum((moves[known] - forecast) ** 2)) / total if total else None
         trials[signal.name] = SignalTrial(
             name=signal.name, kept=kept, delivered=slope, stderr=error, r_squared=r_squared
@@ -91,9 +95,7 @@ def _delivered(forecasts: Floats, moves: Floats) -> tuple[Floats, Floats]:
     random walk the products have no correlation, and the errors are exact however much the spans overlap.
     """
     covering = np.column_stack([np.convolve(own, np.ones(TESTED_SPAN))[: len(own)] for own in forecasts.T])
-    size = np.sqrt((forecasts**2).sum(axis=0)) + 1e-150
-    inverse = np.linalg.pinv((forecasts / size).T @ (forecasts / size)) / size / size[:, None]
-    parts = covering * moves[:, None] @ inverse
+    parts = covering * moves[:, None] @ inverse_gram(forecasts)
     return parts.sum(axis=0), np.sqrt((parts**2).sum(axis=0))
 
 

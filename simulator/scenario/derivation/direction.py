@@ -16,7 +16,7 @@ from agents.policy.single import Policy
 from market.calibration.fitting.selection import quick_fit
 from market.calibration.samples import SampledDay, Samples, halves
 from market.calibration.signals.measure import leak_warnings, measure_signals
-from market.calibration.signals.trial import SignalTrial, dropped_warnings, try_signals
+from market.calibration.signals.trial import SignalTrial, dropped_warnings, earned_share, try_signals
 from market.data.options import SECOND
 from market.data.signals.values import offered_signals
 from market.data.tick_data import Stretch, TickData, values_at
@@ -74,10 +74,8 @@ def _kept_pulls(data: TickData, days: list[SampledDay], interval: float, gamma: 
     evidence = f"on {unseen} of history that it had not seen, a fit made {score} of the gain that it promised"
     # A trend that runs by chance through one day is in both its halves, so few stretches must show more.
     needed = (2 + 0.6 / len(later)) * error
-    if gain <= needed:
+    if not (kept := earned_share(gain, promised, needed)):
         return 0.0, f"no direction is kept: {evidence}"
-    # Evidence that only just passes keeps next to nothing.
-    kept = min(gain / promised, 1.0) * (1 - (needed / gain) ** 2)
     return kept, f"{kept:.0%} of the fitted direction is kept: {evidence}"
 
 

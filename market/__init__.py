@@ -14,22 +14,28 @@ if TYPE_CHECKING:
     from market.model.custom import CustomModel
     from market.model.definition import MarketModel, Regime
     from market.signals import Signal
-    from market.venue.events import Account, Fill, Tick
-    from market.venue.terms import Impact, Objective
+    from market.venue.events import Account, Fill, Rejection, Tick
+    from market.venue.orders import Cancel, LimitOrder, MarketOrder
+    from market.venue.terms import Impact, Objective, Venue
 
 __all__ = [
     "Account",
     "Calibration",
+    "Cancel",
     "CustomModel",
     "Fill",
     "Impact",
     "InputError",
+    "LimitOrder",
     "MarketModel",
+    "MarketOrder",
     "Objective",
     "Regime",
+    "Rejection",
     "Signal",
     "Tick",
     "TickData",
+    "Venue",
     "calibrate",
     "read_ticks",
 ]
@@ -42,10 +48,11 @@ __getattr__ = exports(
         "model.custom": ["CustomModel"],
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
-        "venue.events": ["Account", "Fill", "Tick"],
+        "venue.events": ["Account", "Fill", "Rejection", "Tick"],
+        "venue.orders": ["Cancel", "LimitOrder", "MarketOrder"],
         "model.definition": ["MarketModel", "Regime"],
         "signals": ["Signal"],
-        "venue.terms": ["Impact", "Objective"],
+        "venue.terms": ["Impact", "Objective", "Venue"],
     },
 )
 

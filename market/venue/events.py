@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+from market.venue.orders import LimitOrder
+
 
 class Tick(Struct, frozen=True, gc=False):
     """The market at one moment, as one agent sees it.
@@ -14,7 +16,8 @@ class Tick(Struct, frozen=True, gc=False):
         price: The mid price, with permanent impact.
         base_price: The mid price without permanent impact, which no agent affects.
         bid: `price` less the scenario's half spread. Where that is 0 or "quoted", a replay's own is used.
-        ask: `price` plus the same half spread.
+            On a book it is the best bid there, without impact.
+        ask: `price` plus the same half spread, or the best ask of a book.
         ups: The number of up jumps since the last tick.
         downs: The number of down jumps since the last tick.
         bid_size: The shares quoted at the bid.
@@ -22,6 +25,8 @@ class Tick(Struct, frozen=True, gc=False):
         volume: The shares that the market traded since the last tick.
         flow: The shares that the market bought less those that it sold since the last tick.
         signals: The value of each signal, in the order of the `signals` of the briefing's model.
+        deeper: The bid, its size, the ask and its size at each further level of a book, in one flat tuple.
+            `bids` and `asks` are easier to read.
     """
 
     time: float
@@ -37,6 +42,21 @@ class Tick(Struct, frozen=True, gc=False):
     volume: float = 0.0
     flow: float = 0.0
     signals: tuple[float, ...] = ()
+    deeper: tuple[float, ...] = ()
+
+    @property
+    def bids(self) -> list[tuple[float, float]]:
+        """The price and size of each level that shows a bid, best first."""
+        return _levels((self.bid, *self.deeper[::4]), (self.bid_size, *self.deeper[1::4]))
+
+    @property
+    def asks(self) -> list[tuple[float, float]]:
+        """The price and size of each level that shows an ask, best first."""
+        return _levels((self.ask, *self.deeper[2::4]), (self.ask_size, *self.deeper[3::4]))
+
+
+def _levels(prices: tuple[float, ...], sizes: tuple[float, ...]) -> list[tuple[float, float]]:
+    return [(price, size) for price, size in zip(prices, sizes, strict=True) if size]
 
 
 class Account(Struct, frozen=True, gc=False):
@@ -46,24 +66,48 @@ class Account(Struct, frozen=True, gc=False):
         inventory: The position, in shares. It is negative when short.
         cash: What the agent has received less what it has paid since the start, in currency.
         rate: The rate in force, in shares per time unit (positive buys). Limits may let less than this fill.
+        orders: The agent's orders that rest in the book, each as a `LimitOrder` for what is left of it. Those
+            of one side are in the order in which they would fill. Orders on their way are not among them.
     """
 
     inventory: float
     cash: float
     rate: float
+    orders: tuple[LimitOrder, ...] = ()
 
 
 class Fill(Struct, frozen=True, gc=False):
-    """What an agent traded at one rate over one stretch of time.
+    """What an agent traded at one rate over one stretch of time, or in one match on a book.
 
     Attributes:
         time: The end of the stretch, in time units since the start.
-        duration: The length of the stretch, in time units.
+        duration: The length of the stretch, in time units. It is 0 on a book.
         quantity: The shares traded, positive for a purchase and negative for a sale.
         price: The price per share, with impact, spread and fee.
+        order: The `id` of the order that filled. It is None for a rate's fill by formula, and for a trade
+            that the exchange made to keep the band or to close the position.
+        maker: Whether the order was resting in the book.
     """
 
     time: float
     duration: float
     quantity: float
     price: float
+    order: int | None = None
+    maker: bool = False
+
+
+class Rejection(Struct, frozen=True, gc=False):
+    """An order, or the rest of one, that was refused or that expired.
+
+    Attributes:
+        time: When that happened, in time units since the start.
+        order: The order's `id`.
+        quantity: The shares that will not trade, positive for a purchase and negative for a sale.
+        reason: Why, in a few words, such as "under a lot". docs/book.md lists the reasons.
+    """
+
+    time: float
+    order: int
+    quantity: float
+    reason: str

@@ -13,7 +13,7 @@ from market.venue.limits import allowed_quantity
 from market.venue.schedule import target_corners
 from market.venue.terms import Impact, Objective, finite_penalty, has_limits
 
-_VENUE = record_type(
+VENUE = record_type(
     floats="temporary permanent half_spread fee running_penalty horizon closing_time "
     "order band max_participation "  # band: in shares. It and max_participation are infinite if not set
     "time price volume in_hole "
@@ -28,9 +28,9 @@ LEDGER = record_type(
     "traded largest_position "
     "price_moves temporary permanent spread fees running_penalty"
 )
-_VIEW = np.dtype([(name, kind) for name, kind in Tick.__annotations__.items() if kind in (int, float)], True)
-# The columns of `Exchange.rows`.
-TIME, PRICE, HALF_SPREAD, _JUMPS, TARGET, VOLUME, IN_HOLE, _FLOW, _BID_SIZE, _ASK_SIZE = range(10)
+VIEW = np.dtype([(name, kind) for name, kind in Tick.__annotations__.items() if kind in (int, float)], True)
+COLUMNS = 10  # of `Exchange.rows`
+TIME, PRICE, HALF_SPREAD, JUMPS, TARGET, VOLUME, IN_HOLE, FLOW, _BID_SIZE, _ASK_SIZE = range(COLUMNS)
 _ROUNDING = 1e-9
 
 
@@ -86,9 +86,9 @@ class Exchange:
             "quoted": quoted,
             "shared": shared,
         }
-        self.venue: Records = np.array([tuple(terms.get(name, 0) for name in _VENUE.names or ())], _VENUE)
+        self.venue: Records = np.array([tuple(terms.get(name, 0) for name in VENUE.names or ())], VENUE)
         self.ledgers: Records = np.zeros(agents, LEDGER)
-        self.views: Records = np.zeros(agents, _VIEW)
+        self.views: Records = np.zeros(agents, VIEW)
 
     def open(self, price: float) -> None:
         self.venue["time"], self.venue["price"] = 0.0, price
@@ -99,11 +99,11 @@ class Exchange:
     def target_at(self, time: Any) -> Any:
         return np.interp(time, *self.target)
 
-    def rows(self, ticks: Ticks) -> Floats:
+    def rows(self, ticks: Ticks, *further: Any) -> Floats:
         """The ticks as `show_tick` reads them."""
         prices = (ticks.time, ticks.price, ticks.half_spread, ticks.jumps, self.target_at(ticks.time))
         trading = (ticks.volume, ticks.in_hole, ticks.flow, ticks.bid_size, ticks.ask_size)
-        return np.stack((*prices, *trading), 1, dtype=np.float64)
+        return np.stack((*prices, *trading, *further), 1, dtype=np.float64)
 
 
 def settle(ledgers: Records, price: Records, objective: Objective) -> tuple[Records, Breakdown]:
@@ -136,7 +136,7 @@ def objective_of(ledger: Record, price: Any, alpha: float) -> Any:
 def show_tick(venues: Records, ledgers: Records, views: Records, rows: Floats, number: int) -> None:
     """Advance to one of `Exchange.rows`, and set each agent's view of it."""
     venue, row = venues[0], rows[number]
-    time, price, quoted, jumps = row[TIME], row[PRICE], row[HALF_SPREAD], row[_JUMPS]
+    time, price, quoted, jumps = row[TIME], row[PRICE], row[HALF_SPREAD], row[JUMPS]
     advance(venues, ledgers, time, price, quoted, row[TARGET], row[VOLUME], row[IN_HOLE])
     half_spread = venue.half_spread or quoted
     for i in range(len(ledgers)):
@@ -145,8 +145,8 @@ def show_tick(venues: Records, ledgers: Records, views: Records, rows: Floats, n
         view.bid, view.ask = mid - half_spread, mid + half_spread
         view.ups, view.downs = max(jumps, 0.0), max(-jumps, 0.0)
         view.bid_size, view.ask_size = row[_BID_SIZE], row[_ASK_SIZE]
-        view.volume, view.flow = row[VOLUME] - venue.shown_volume, row[_FLOW] - venue.shown_flow
-    venue.shown_volume, venue.shown_flow = row[VOLUME], row[_FLOW]
+        view.volume, view.flow = row[VOLUME] - venue.shown_volume, row[FLOW] - venue.shown_flow
+    venue.shown_volume, venue.shown_flow = row[VOLUME], row[FLOW]
 
 
 @kernel

@@ -2,13 +2,14 @@
 
 import math
 from itertools import pairwise
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
 from market.support.errors import InputError, check_choice, check_number
 
+VenueKind: TypeAlias = Literal["rate", "book"]
 Corners: TypeAlias = tuple[tuple[float, float], ...]
 """Pairs of a time and a value, joined by straight lines. The last value holds from then on."""
 
@@ -38,6 +39,37 @@ class Impact(Struct, frozen=True, kw_only=True):
         check_number("fee", self.fee, least=0)
         if self.half_spread != "quoted":
             check_number("half_spread", self.half_spread, least=0)
+
+
+class Venue(Struct, frozen=True, kw_only=True):
+    """Where trades happen. This is the `[venue]` table of a scenario, and docs/book.md describes it.
+
+    Attributes:
+        kind: "rate" fills a rate by formula, and "book" matches orders against a book. The other keys apply
+            only to a book.
+        tick_size: The step between the prices that a limit order may have. By default it is read from the
+            data.
+        lot: The step between the quantities that an order may have. By default it is read from the data.
+        maker_fee: The fee paid on each share of a resting order, in price. It is negative for a rebate.
+            Orders that trade at once pay `impact.fee`.
+        level_size: The usual number of shares at each level of a generated book. A replay ignores it.
+
+    Raises:
+        InputError: A value is out of its range.
+    """
+
+    kind: VenueKind = "rate"
+    tick_size: float | None = None
+    lot: float | None = None
+    maker_fee: float = 0.0
+    level_size: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, get_args(VenueKind))
+        check_number("maker_fee", self.maker_fee)
+        for key in ("tick_size", "lot", "level_size"):
+            if (value := getattr(self, key)) is not None:
+                check_number(key, value, positive=True)
 
 
 class Objective(Struct, frozen=True, kw_only=True):

@@ -1,0 +1,160 @@
+"""An order that reaches the book: its checks, what it takes at once, and what becomes of the rest."""
+
+import math
+
+from market.support.errors import LARGEST_NUMBER
+from market.support.numerics.jit import Record, formula, routine
+from market.venue.book import reasons
+from market.venue.book.accounting import hold_until, note_event, settle_match, spare_room
+from market.venue.book.levels import available, level_of, note_taken, whole_lots
+from market.venue.book.resting import drop_done, fill_resting, find_resting, remove, rest, side_of
+from market.venue.book.state import CANCEL, CANCELLED, IMMEDIATE, MARKET, NO_ID, POST_ONLY, TOOK, Book
+
+_ACCEPTED = -1
+_ON_THE_GRID = 1e-4  # of a tick
+
+
+@routine
+def arrive(book: Book, sent: Record, time: float) -> None:
+    venue, agent = book.venues[0], sent.agent
+    if sent.kind == CANCEL:
+        index = find_resting(book, agent, sent.id)
+        if index >= 0:
+            remove(book, book.resting[index], CANCELLED, time)
+            drop_done(book)
+        return
+    _count(book, sent)
+    side, size = 1 if sent.quantity > 0 else -1, abs(sent.quantity)
+    reason = _refusal(book, sent, side)
+    if reason != _ACCEPTED:
+        _reject(book, sent, reason, sent.quantity, time)
+        return
+    whole = allowed = whole_lots(size, venue.lot)
+    if size - whole > venue.same_size:
+        _reject(book, sent, reasons.UNDER_A_LOT, side * (size - whole), time)
+    if venue.limited:
+        hold_until(venue, book.ledgers[agent], time)
+        allowed = min(whole, whole_lots(max(spare_room(book, agent, side), 0.0), venue.lot))
+        if allowed < whole:
+            _reject(book, sent, reasons.PAST_A_LIMIT, side * (whole - allowed), time)
+    limit = side * math.inf if sent.kind == MARKET else sent.price
+    left = take(book, agent, sent.id, side, allowed, limit, venue.lot, time)
+    if not left:
+        return
+    if sent.kind & IMMEDIATE:
+        _reject(book, sent, reasons.NOTHING_MORE, side * left, time)
+    elif book.traders[agent].resting >= reasons.MOST_RESTING:
+        _reject(book, sent, reasons.TOO_MANY_RESTING, side * left, time)
+    else:
+        rest(book, sent, side * left, time)
+
+
+@routine
+def expire_unarrived(book: Book, sent: Record, reason: int, time: float) -> None:
+    if sent.kind != CANCEL:
+        _count(book, sent)
+        _reject(book, sent, reason, sent.quantity, time)
+
+
+@formula
+def _count(book: Book, sent: Record) -> None:
+    trader = book.traders[sent.agent]
+    trader.sent += 1
+    if sent.id == NO_ID:
+        trader.unnamed += 1
+        sent.id = -trader.unnamed
+
+
+@formula
+def _reject(book: Book, sent: Record, reason: int, quantity: float, time: float) -> None:
+    note_event(book, reason, sent.agent, sent.id, time, quantity, sent.price, math.nan)
+
+
+@routine
+def _refusal(book: Book, sent: Record, side: int) -> int:
+    """Why the whole order is refused, if it is."""
+    venue = book.venues[0]
+    if not (abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER):
+        return reasons.NOT_FINITE
+    if not whole_lots(abs(sent.quantity), venue.lot):
+        return reasons.UNDER_A_LOT
+    if sent.kind != MARKET:
+        ticks = sent.price / venue.tick_size
+        if abs(ticks) < 1e11 and abs(ticks - math.floor(ticks + 0.5)) > _ON_THE_GRID:
+            return reasons.OFF_THE_GRID
+        if find_resting(book, sent.agent, sent.id) >= 0:
+            return reasons.ID_IN_USE
+        if sent.kind & POST_ONLY and _would_trade(book, sent.agent, side, sent.price):
+            return reasons.WOULD_TRADE
+    return reasons.IN_A_HOLE if venue.in_hole else _ACCEPTED
+
+
+@formula
+def _would_trade(book: Book, agent: int, side: int, limit: float) -> bool:
+    (price, size), rival = level_of(book, -side, 0), _best_rival(book, agent, side)
+    reach = side * limit + book.venues[0].same_price
+    return bool(
+        (size > 0 and side * price <= reach) or (rival >= 0 and side * book.resting[rival].price <= reach)
+    )
+
+
+@routine
+def _best_rival(book: Book, agent: int, side: int) -> int:
+    """The index of the first order of another agent that this one could trade with, or −1."""
+    for index in range(book.venues[0].resting if book.venues[0].shared else 0):
+        if side_of(book.resting[index]) == -side and book.resting[index].agent != agent:
+            return index
+    return -1
+
+
+@routine
+def take(
+    book: Book, agent: int, order: int, side: int, left: float, limit: float, lot: float, time: float
+) -> float:
+    """Walk the available levels and other agents' orders, by price and time. Returns the size left."""
+    venue, level = book.venues[0], 0
+    while left > venue.same_size:
+        level, price, size = _first_available(book, agent, side, level, lot)
+        from_rival = False
+        index = _best_rival(book, agent, side)
+        if index >= 0:
+            rival = book.resting[index]
+            if abs(rival.price - price) <= venue.same_price:
+                size = min(size, whole_lots(rival.ahead, lot))
+            if size <= venue.same_size or side * (price - rival.price) > venue.same_price:
+                price, size, from_rival = rival.price, abs(rival.quantity), True
+        if not size or side * (price - limit) > venue.same_price:
+            break
+        size = min(size, left)
+        net = 0.0 if from_rival else side * size
+        settle_match(book, TOOK, agent, order, time, side * size, price, math.nan, net)
+        if from_rival:
+            fill_resting(book, book.resting[index], size, time, True)
+        else:
+            note_taken(book, agent, -side, price, size)
+            _shorten_queues(book, agent, -side, price, size)
+        left -= size
+    if venue.shared:
+        drop_done(book)
+    return left if left > venue.same_size else 0.0
+
+
+@formula
+def _first_available(book: Book, agent: int, side: int, first: int, lot: float) -> tuple[int, float, float]:
+    """The best level from `first` on with a lot to take, its price, and that size, which is 0 if none."""
+    venue = book.venues[0]
+    for level in range(first, venue.levels):
+        size = whole_lots(available(book, agent, -side, level), lot)
+        if size > venue.same_size:
+            return level, level_of(book, -side, level)[0], size
+    return venue.levels, side * math.inf, 0.0
+
+
+@formula
+def _shorten_queues(book: Book, taker: int, side: int, price: float, size: float) -> None:
+    """What one agent takes is no longer ahead of the others' orders."""
+    venue = book.venues[0]
+    for index in range(venue.resting if venue.shared else 0):
+        order = book.resting[index]
+        if order.agent != taker and side_of(order) == side and abs(order.price - price) <= venue.same_price:
+            order.ahead = max(order.ahead - size, 0.0)

@@ -1,0 +1,30 @@
+"""Why an order, or the rest of one, did not trade."""
+
+REASONS = (
+    "not a finite number",
+    "off the grid",
+    "under a lot",
+    "past a limit",
+    "too many resting",
+    "its id is resting",
+    "post-only would trade",
+    "nothing more to take",
+    "a hole in the data",
+    "the horizon came",
+    "the agent was stopped",
+)
+(
+    NOT_FINITE,
+    OFF_THE_GRID,
+    UNDER_A_LOT,
+    PAST_A_LIMIT,
+    TOO_MANY_RESTING,
+    ID_IN_USE,
+    WOULD_TRADE,
+    NOTHING_MORE,
+    IN_A_HOLE,
+    HORIZON,
+    STOPPED,
+) = range(len(REASONS))
+MISTAKES = REASONS[:WOULD_TRADE]  # the others come of the market, and any agent may meet them
+MOST_RESTING = 1000  # for each agent

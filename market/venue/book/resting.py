@@ -1,0 +1,146 @@
+"""Our orders that rest in the book, and how recorded trades and books fill them."""
+
+import math
+
+from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
+from market.support.numerics.jit import Record, formula, routine
+from market.venue.book.accounting import note_event, settle_match
+from market.venue.book.levels import available, displayed_at, level_of, note_taken, whole_lots
+from market.venue.book.state import MADE, POST_ONLY, Book
+
+
+@formula
+def side_of(order: Record) -> int:
+    """0 once it is done."""
+    return 1 if order.quantity > 0 else -1 if order.quantity < 0 else 0
+
+
+@routine
+def rest(book: Book, sent: Record, quantity: float, time: float) -> None:
+    """Behind every order at its price or a better one."""
+    venue, side, place = book.venues[0], 1 if quantity > 0 else -1, book.venues[0].resting
+    while place and (
+        side_of(book.resting[place - 1]) < side
+        or (
+            side_of(book.resting[place - 1]) == side
+            and side * (sent.price - book.resting[place - 1].price) > venue.same_price
+        )
+    ):
+        book.resting[place] = book.resting[place - 1]
+        place -= 1
+    order = book.resting[place]
+    order.agent, order.id, order.price, order.post_only = (
+        sent.agent,
+        sent.id,
+        sent.price,
+        sent.kind & POST_ONLY,
+    )
+    order.quantity, order.ahead, order.since = 0.0, displayed_at(book, side, sent.price), time
+    venue.resting += 1
+    book.traders[sent.agent].resting += 1
+    book.traders[sent.agent].rested += 1
+    _resize(book, order, side, abs(quantity))
+
+
+@routine
+def _resize(book: Book, order: Record, side: int, size: float) -> None:
+    """An order whose size becomes 0 keeps its place until `drop_done`."""
+    venue, trader = book.venues[0], book.traders[order.agent]
+    size = size if size > venue.same_size else 0.0
+    if side > 0:
+        trader.resting_buys += size - order.quantity
+    else:
+        trader.resting_sells += size + order.quantity
+    order.quantity = side * size
+    trader.resting -= not size
+    if not trader.resting:  # clears any rounding
+        trader.resting_buys = trader.resting_sells = 0.0
+    venue.orders_changed = 1
+
+
+@routine
+def fill_resting(book: Book, order: Record, size: float, time: float, from_an_agent: bool) -> None:
+    side = side_of(order)
+    net = 0.0 if from_an_agent else side * size
+    settle_match(book, MADE, order.agent, order.id, time, side * size, order.price, order.since, net)
+    _resize(book, order, side, abs(order.quantity) - size)
+
+
+@routine
+def remove(book: Book, order: Record, kind: int, time: float) -> None:
+    note_event(book, kind, order.agent, order.id, time, order.quantity, order.price, order.since)
+    _resize(book, order, side_of(order), 0.0)
+
+
+@routine
+def remove_all(book: Book, agent: int, kind: int, time: float) -> None:
+    for index in range(book.venues[0].resting):
+        if book.resting[index].agent == agent:
+            remove(book, book.resting[index], kind, time)
+    drop_done(book)
+
+
+@routine
+def drop_done(book: Book) -> None:
+    kept = 0
+    for index in range(book.venues[0].resting):
+        if book.resting[index].quantity:
+            if kept < index:
+                book.resting[kept] = book.resting[index]
+            kept += 1
+    book.venues[0].resting = kept
+
+
+@routine
+def find_resting(book: Book, agent: int, order: int) -> int:
+    """Its index, or −1."""
+    for index in range(book.venues[0].resting):
+        if book.resting[index].agent == agent and book.resting[index].id == order:
+            return index
+    return -1
+
+
+@routine
+def meet_trade(book: Book, number: int, time: float) -> None:
+    """A recorded trade meets the orders on the side that it hit, by price and then time."""
+    venue, trade = book.venues[0], book.trades[number]
+    side = -1 if trade[TRADE_SIGN] > 0 else 1
+    for index in range(venue.resting):
+        book.traders[0 if venue.shared else book.resting[index].agent].trade_left = trade[TRADE_SIZE]
+    for index in range(venue.resting):
+        order = book.resting[index]
+        better = side * (order.price - trade[TRADE_PRICE])
+        if side_of(order) != side or better < -venue.same_price:
+            continue
+        owner, ahead = book.traders[0 if venue.shared else order.agent], order.ahead
+        ahead = 0.0 if better > venue.same_price else ahead
+        order.ahead = max(ahead - trade[TRADE_SIZE], 0.0)
+        size = whole_lots(max(min(owner.trade_left - ahead, abs(order.quantity)), 0.0), venue.lot)
+        if size > 0:
+            owner.trade_left -= size
+            fill_resting(book, order, size, time, False)
+    drop_done(book)
+
+
+@routine
+def meet_book(book: Book, time: float) -> None:
+    """A new book shortens the queues, and fills the orders that its other side has reached."""
+    venue = book.venues[0]
+    for index in range(venue.resting):
+        order = book.resting[index]
+        side, filled = side_of(order), 0.0
+        shown = displayed_at(book, side, order.price)
+        if shown < math.inf:
+            order.ahead = min(order.ahead, shown)
+        for level in range(venue.levels):
+            price, displayed = level_of(book, -side, level)
+            if displayed > 0 and side * (price - order.price) > venue.same_price:
+                break
+            wanted = abs(order.quantity) - filled
+            size = whole_lots(min(available(book, order.agent, -side, level), wanted), venue.lot)
+            if size > 0:
+                note_taken(book, order.agent, -side, price, size)
+                filled += size
+        if filled:
+            fill_resting(book, order, filled, time, False)
+    drop_done(book)

@@ -1,0 +1,53 @@
+"""The orders that an agent can send to a book. docs/book.md says how they are matched."""
+
+from typing import TypeAlias, final
+
+from msgspec import Struct
+
+
+@final
+class MarketOrder(Struct, frozen=True, gc=False):
+    """An order to trade now, at the best prices that the book shows. What it cannot fill expires.
+
+    Attributes:
+        quantity: The shares to trade, in whole lots. It is positive to buy and negative to sell.
+        id: A whole number of your choice, which its fills and rejections repeat. An order without one is
+            given a negative number.
+    """
+
+    quantity: float
+    id: int | None = None
+
+
+@final
+class LimitOrder(Struct, frozen=True, gc=False):
+    """An order to trade at a price or better. What does not fill at once rests in the book.
+
+    Attributes:
+        quantity: The shares to trade, in whole lots. It is positive to buy and negative to sell.
+        price: The worst price to accept, in whole ticks. It is a price of the book, without impact or fees.
+        id: A whole number of your choice, as for `MarketOrder`. `Cancel` takes it.
+        immediate_or_cancel: If True, what does not fill at once expires.
+        post_only: If True, the order is rejected if it would trade at once.
+    """
+
+    quantity: float
+    price: float
+    id: int | None = None
+    immediate_or_cancel: bool = False
+    post_only: bool = False
+
+
+@final
+class Cancel(Struct, frozen=True, gc=False):
+    """A request to remove a resting order. It does nothing if the order is already done.
+
+    Attributes:
+        id: The `id` of that order.
+    """
+
+    id: int
+
+
+Order: TypeAlias = MarketOrder | LimitOrder | Cancel
+Orders: TypeAlias = Order | list[Order] | tuple[Order, ...]

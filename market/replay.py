@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from market.data.holes import find_holes, longest_usual_gap
 from market.data.options import SECOND, Window
@@ -66,13 +67,16 @@ class Replay:
 
     def ticks(self, model: MarketModel) -> Iterator[Ticks]:
         """`model` decides which moves count as jumps."""
-        holes = np.array(self.holes, np.int64).reshape(-1, 2) - self.stretch.start
-        stops = holes if self._stops_in_holes else None
-        merger = ClockMerger(model, self.first_price, *self._clock, stops, self._signal_readers(model))
+        merger = self.merger(model)
         for batch in self._data.batches(self.stretch):
             for rows in batch.iter_slices(CHUNK):
                 yield from merger.push(rows, self.stretch.start)
         yield from merger.finish()
+
+    def merger(self, model: MarketModel, *, every_row: bool = False) -> "ClockMerger":
+        holes = np.array(self.holes, np.int64).reshape(-1, 2) - self.stretch.start
+        stops, signals = holes if self._stops_in_holes else None, self._signal_readers(model)
+        return ClockMerger(model, self.first_price, *self._clock, stops, signals, every_row=every_row)
 
     def signal_warnings(self, model: MarketModel) -> dict[str, str]:
         """Also refuses a signal that the data lacks, before anything is played."""
@@ -139,7 +143,7 @@ class ClockMerger:
     """Takes clean rows as they come, and gives the ticks up to the last of them.
 
     Times are matched as whole nanoseconds, so a change on a clock time is one tick with it. `holes`
-    are rows of a start and an end, in nanoseconds from time 0.
+    are rows of a start and an end, in nanoseconds from time 0. With `every_row`, each row is a tick.
     """
 
     def __init__(
@@ -151,10 +155,14 @@ class ClockMerger:
         unit: TimeUnit,
         holes: Integers | None = None,
         signals: Sequence[SignalReader] = (),
+        *,
+        every_row: bool = False,
     ) -> None:
-        self._signals, self._origin = signals, 0
+        self._signals, self._origin, self._every_row = signals, 0, every_row
+        # Of the ticks last given: their instants, and which are neither a clock time nor a price change.
+        self.latest: tuple[Integers, NDArray[np.bool_]] = (np.empty(0, np.int64), np.empty(0, bool))
         self._model, self._horizon, self._steps, self._holes = model, horizon, steps, holes
-        self._unit_length, self.length = SECONDS[unit] * SECOND, _length(horizon, steps, unit)
+        self.unit_length, self.length = SECONDS[unit] * SECOND, _length(horizon, steps, unit)
         self._held: _Rows = {"offset": np.array([-1]), "price": np.array([first_price])}
         self._step, self._instant, self._time, self._price = 0, 0, 0.0, first_price
 
@@ -193,7 +201,7 @@ class ClockMerger:
         rows["price"] = rows["price"][moved][moved.cumsum() - 1]
         self._held = {name: values[-1:] for name, values in rows.items()}
         offset = rows.pop("offset")
-        changes, done = offset[moved], offset[0]
+        changes, done = offset if self._every_row else offset[moved], offset[0]
         while done < offset[-1]:
             steps = np.arange(self._step, min(self._step + CHUNK, self._steps + 1))
             clock = np.rint(steps * (self.length / self._steps)).astype(np.int64)
@@ -206,23 +214,24 @@ class ClockMerger:
             instants = instants[np.diff(instants, prepend=-1) > 0]  # np.unique would hash, which is slower
             self._step, done = self._step + len(steps), until
             if len(instants):
-                time, source = instants / self._unit_length, offset.searchsorted(instants, "right") - 1
+                time, source = instants / self.unit_length, offset.searchsorted(instants, "right") - 1
                 on_clock = np.where(steps < self._steps, steps * self._horizon / self._steps, self._horizon)
-                time[instants.searchsorted(clock)] = on_clock
+                row_only = ~moved[source] | (offset[source] != instants)
+                time[instants.searchsorted(clock)], row_only[instants.searchsorted(clock)] = on_clock, False
+                self.latest = (instants, row_only)
                 yield self._ticks(instants, time, {name: values[source] for name, values in rows.items()})
 
     def _ticks(self, instants: Integers, time: Floats, fields: _Rows) -> Ticks:
-        price = fields["price"]
-        jumps = count_jumps(
-            self._model, np.diff(time, prepend=self._time), np.diff(price, prepend=self._price)
-        )
+        price, usual = fields["price"], ~self.latest[1] if self._every_row else slice(None)
+        jumps, times = np.zeros(len(time), np.int64), np.append(self._time, time[usual])
+        jumps[usual] = count_jumps(self._model, np.diff(times), np.diff(price[usual], prepend=self._price))
         if self._holes is not None:
             begun = self._holes[:, 0].searchsorted(instants, "left")
             ended = self._holes[:, 1].searchsorted(np.append(self._instant, instants[:-1]), "right")
             fields["in_hole"] = (begun > ended) * 1.0
         if self._signals:
             fields["signals"] = np.column_stack([each.at(self._origin + instants) for each in self._signals])
-        self._instant, self._time, self._price = instants[-1], time[-1], price[-1]
+        self._instant, self._time, self._price = instants[-1], times[-1], price[-1]
         return price_ticks(time, price, jumps, np.full(len(time), UNKNOWN_REGIME, np.int64))._replace(
             **fields
         )

@@ -1,7 +1,7 @@
 """Clean ticks, by day."""
 
 import bisect
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -21,6 +21,8 @@ from market.support.errors import InputError
 from market.support.files.spool import IN_MEMORY, Spool
 from market.support.formatting import counted
 from market.support.printing import Printable
+
+_TRADE_COLUMNS = {"time": pl.Int64, "price": pl.Float64, "size": pl.Float64, "sign": pl.Int8, "kind": pl.Int8}
 
 
 class Day(NamedTuple):
@@ -53,7 +55,8 @@ class TickData(Printable):
     first_price: float
     last_price: float
     timezone: str | None
-    _trades: Iterable[pl.DataFrame] = ()  # older pickles have none
+    _trades: Sequence[pl.DataFrame] | Spool[pl.DataFrame] = ()  # older pickles have none
+    _trade_spans: list[Stretch | None] | None = None  # of those batches, once they are needed
 
     # Set once the rows are read, if there are any.
     signals: tuple[str, ...] = ()
@@ -69,7 +72,7 @@ class TickData(Printable):
         zone: str | None,
         notes: Notes,
         memory: float,
-        trades: Iterable[pl.DataFrame] = (),
+        trades: Sequence[pl.DataFrame] | Spool[pl.DataFrame] = (),
     ) -> None:
         self._trades = trades
         self.label, self.rows, self.readings, self.timezone, self.notes = label, rows, readings, zone, notes
@@ -125,16 +128,7 @@ class TickData(Printable):
         `sign` is 1 for a purchase, −1 for a sale, and 0 if unknown. `kind` is "regular", "hidden",
         "off-exchange" or "auction". A bar, or a step of a running total, counts as one trade.
         """
-        empty = pl.DataFrame(
-            schema={
-                "time": pl.Int64,
-                "price": pl.Float64,
-                "size": pl.Float64,
-                "sign": pl.Int8,
-                "kind": pl.Int8,
-            }
-        )
-        frame = pl.concat([empty, *self._trades])
+        frame = pl.concat([pl.DataFrame(schema=_TRADE_COLUMNS), *self._trades])
         kinds = pl.Series("kind", KINDS, pl.Enum(KINDS)).gather(frame["kind"])
         return frame.with_columns(self._shown(frame["time"]), kinds)
 
@@ -279,6 +273,21 @@ def totals_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArr
 def trade_batches(data: TickData) -> Iterable[pl.DataFrame]:
     """As `trades_frame`, a batch at a time, with times in nanoseconds and kinds as their numbers."""
     return data._trades
+
+
+def trades_within(data: TickData, stretch: Stretch) -> pl.DataFrame:
+    """Those after its start, and up to its end, in the form of `trade_batches`."""
+    if data._trade_spans is None:
+        data._trade_spans = [
+            Stretch(batch["time"][0], batch["time"][-1]) if len(batch) else None for batch in data._trades
+        ]
+    parts = [pl.DataFrame(schema=_TRADE_COLUMNS)]
+    for index, span in enumerate(data._trade_spans):
+        if span and span.start <= stretch.end and span.end > stretch.start:
+            batch = data._trades[index]
+            first, stop = batch["time"].to_numpy().searchsorted(stretch, "right").tolist()
+            parts.append(batch[first:stop])
+    return pl.concat(parts)
 
 
 def values_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -1,0 +1,79 @@
+"""Replays a recorded book: the ticks of `market.replay`, with every row and trade between them."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import polars as pl
+
+from market.book_ticks import BID, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
+from market.data.rows.trades import REGULAR
+from market.data.tick_data import Stretch, TickData, trades_within
+from market.model.definition import MarketModel
+from market.replay import ClockMerger, Replay
+from market.support.numerics.jit import Floats, Integers
+from market.ticks import CHUNK, Ticks
+
+_PARTS = ("bid", "bid_size", "ask", "ask_size")
+
+
+def book_ticks(replay: Replay, data: TickData, model: MarketModel, *, every_row: bool) -> Iterator[BookTicks]:
+    """With `every_row`, each row is a tick."""
+    merger, start = BookMerger(replay.merger(model, every_row=every_row), data.columns), replay.stretch.start
+    done = start
+    for batch in filter(len, data.batches(replay.stretch)):
+        trades = trades_within(data, Stretch(done, max(batch["time"][-1], done)))
+        for rows in batch.iter_slices(CHUNK):
+            times = [done, done := max(rows["time"][-1], done)]
+            first, stop = trades["time"].to_numpy().searchsorted(times, "right").tolist()
+            yield from merger.push(rows, trades[first:stop], start)
+    yield from merger.finish()
+
+
+class BookMerger:
+    """As `ClockMerger`, for a book. `columns` are those that the rows have."""
+
+    def __init__(self, merger: ClockMerger, columns: Collection[str]) -> None:
+        self._merger, self._names = merger, list(_PARTS)
+        while f"bid_size_{len(self._names) // PER_LEVEL + 1}" in columns:
+            self._names += [f"{part}_{len(self._names) // PER_LEVEL + 1}" for part in _PARTS]
+        # What has come and is not yet played. The first row is the book as the last tick showed it.
+        self._offsets: Integers = np.empty(0, np.int64)
+        self._rows: Floats = np.empty((0, BID + len(self._names)))
+        self._trades: Floats = np.empty((0, 3))
+
+    def push(self, rows: pl.DataFrame, trades: pl.DataFrame, origin: int) -> Iterator[BookTicks]:
+        """`trades` are those of these rows that came after `origin`."""
+        trade_times, *columns, kinds = (
+            trades[name].to_numpy() for name in ("time", "price", "size", "sign", "kind")
+        )
+        meets = (kinds == REGULAR) & (columns[2] != 0)
+        times, table = rows["time"].to_numpy(), np.empty((len(rows), self._rows.shape[1]), order="F")
+        offsets = (times - origin).clip(0)
+        table[:, ROW_TIME] = offsets / self._merger.unit_length
+        table[:, TRADES_SO_FAR] = len(self._trades) + trade_times[meets].searchsorted(times, "right")
+        for column, name in enumerate(self._names, BID):
+            table[:, column] = rows[name].to_numpy() if name in rows.columns else np.nan
+        prices, sizes = table[:, BID::2], table[:, BID + 1 :: 2]
+        sizes[~((sizes > 0) & np.isfinite(sizes) & np.isfinite(prices))] = 0.0
+        prices[~np.isfinite(prices)] = 0.0
+        self._offsets, self._rows = np.append(self._offsets, offsets), np.vstack([self._rows, table])
+        self._trades = np.vstack([self._trades, np.column_stack(columns)[meets]])
+        return map(self._with_rows, self._merger.push(rows, origin))
+
+    def finish(self) -> Iterator[BookTicks]:
+        return map(self._with_rows, self._merger.finish())
+
+    def _with_rows(self, ticks: Ticks) -> BookTicks:
+        instants, row_only = self._merger.latest
+        last_row = self._offsets.searchsorted(instants, "right") - 1
+        last, trades = int(last_row[-1]), int(self._rows[last_row[-1], TRADES_SO_FAR])
+        chunk = BookTicks(
+            ticks, last_row, row_only.astype(float), self._rows[: last + 1].copy("C"), self._trades[:trades]
+        )
+        self._offsets, self._rows, self._trades = (
+            self._offsets[last:],
+            self._rows[last:],
+            self._trades[trades:],
+        )
+        self._rows[:, TRADES_SO_FAR] -= trades
+        return chunk

@@ -1,0 +1,122 @@
+"""Lays a book over a generated path, from a random stream of its own. docs/book.md gives the method."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from msgspec.structs import replace
+
+from market.book_ticks import ASK, ASK_SIZE, BID, BID_SIZE, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
+from market.model.definition import MarketModel
+from market.model.randomness import STREAM, exponential, seed_stream, uniform
+from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
+from market.ticks import Ticks
+from market.venue.terms import Venue
+
+LEVELS = 5
+STEPS_A_LEVEL = 20  # without `expected_volume`, a level's size trades in this many clock steps
+_STREAM = 16  # well clear of the path's own
+_RENEWAL = 0.05  # the share of each level that is renewed in a clock step
+_TRADES_A_LEVEL = 10
+_STATE = record_type(floats="tick_size lot level_size width step time price volume", integers="started")
+
+
+def with_defaults(venue: Venue, model: MarketModel, inventory: float) -> Venue:
+    """The tick is a jump, or else a power of ten near two basis points of the price."""
+    near = float(f"1e{round(math.log10(2e-4 * abs(model.initial_price or 1.0)))}")
+    lot = venue.lot or 1.0
+    level_size = venue.level_size or max(abs(inventory) / 20, 1000.0 if lot == 1 else 10 * lot)
+    return replace(
+        venue, tick_size=venue.tick_size or model.jump_size or near, lot=lot, level_size=level_size
+    )
+
+
+def with_book(
+    chunks: Iterable[Ticks], venue: Venue, half_spread: float, step: float, seed: int, path: int
+) -> Iterator[BookTicks]:
+    """The ticks' volume is what is expected, and is replaced by what is drawn. `step` is the clock's."""
+    assert venue.tick_size
+    width = max(round(2 * half_spread / venue.tick_size), 1)
+    state = np.array([(venue.tick_size, venue.lot, venue.level_size, width, step, 0, 0, 0, 0)], _STATE)
+    stream, last, totals = np.zeros(1, STREAM), np.zeros(BID + PER_LEVEL * LEVELS), np.zeros((3, 1))
+    for ticks in chunks:
+        rows, trades = np.zeros((len(ticks.time) + 1, len(last))), np.zeros((len(ticks.time), 3))
+        rows[0, BID:] = last[BID:]
+        _draw_book(state, stream, seed, path, ticks.time, ticks.price, ticks.volume, rows, trades)
+        (price, size, sign), books, last = trades.T, rows[1:], rows[-1]
+        books[:, TRADES_SO_FAR] = np.cumsum(size > 0)
+        totals = np.hstack([totals[:, -1:], [size, size * sign, size * price]]).cumsum(axis=1)[:, 1:]
+        ticks = ticks._replace(volume=totals[0], flow=totals[1], turnover=totals[2])
+        yield BookTicks(ticks, np.arange(1, len(rows)), np.zeros(len(books)), rows, trades[size > 0])
+
+
+@kernel
+def _draw_book(
+    states: Records,
+    streams: Records,
+    seed: int,
+    path: int,
+    times: Floats,
+    prices: Floats,
+    volumes: Floats,
+    rows: Floats,
+    trades: Floats,
+) -> None:
+    """A row for each tick, after the first row, and a trade for each, whose size may be 0."""
+    state, stream = states[0], streams[0]
+    if not state.started:
+        seed_stream(stream, seed, path, _STREAM)
+    for k in range(len(times)):
+        before, row, middle = rows[k], rows[k + 1], prices[k] / state.tick_size
+        # Where the price lies just between two choices of quotes, they widen, to favour neither side.
+        bid, ask = np.ceil(middle - state.width / 2 - 0.500001), np.floor(middle + state.width / 2 + 0.500001)
+        row[ROW_TIME], sign, traded = times[k], 0, 0.0
+        if state.started:
+            # Whoever moves the price trades first, so resting orders fill when they are wrong.
+            move = prices[k] - state.price
+            sign = 1 if move > 0 or (not move and uniform(stream) < 0.5) else -1
+            traded = _trade_size(state, stream, volumes[k] - state.volume)
+            trades[k, 0], trades[k, 1], trades[k, 2] = before[ASK if sign > 0 else BID], traded, sign
+        renewed = -math.expm1(-_RENEWAL * (times[k] - state.time) / state.step)
+        _draw_side(state, stream, before, row, 1, bid, traded * (sign < 0), renewed)
+        _draw_side(state, stream, before, row, -1, ask, traded * (sign > 0), renewed)
+        state.time, state.price, state.volume, state.started = times[k], prices[k], volumes[k], 1
+
+
+@formula
+def _trade_size(state: Record, stream: Record, expected: float) -> float:
+    """In whole lots, with this mean."""
+    usual = max(state.level_size / _TRADES_A_LEVEL, state.lot, expected)
+    size = usual * exponential(stream) if uniform(stream) * usual < expected else 0.0
+    return _rounded(state, stream, size)
+
+
+@formula
+def _draw_side(
+    state: Record,
+    stream: Record,
+    before: Floats,
+    row: Floats,
+    side: int,
+    best: float,
+    traded: float,
+    renewed: float,
+) -> None:
+    """A price that was shown keeps its size, less what traded and with some renewed. A new one is drawn."""
+    price_at, size_at = (BID, BID_SIZE) if side > 0 else (ASK, ASK_SIZE)
+    shift = side * (np.rint(before[price_at] / state.tick_size) - best)
+    for level in range(LEVELS):
+        size, old = state.level_size * (0.5 + uniform(stream)), level + shift
+        if state.started and 0 <= old < LEVELS:
+            kept = max(before[size_at + PER_LEVEL * int(old)] - traded * (old == 0), 0.0)
+            size = kept + renewed * (state.level_size * exponential(stream) - kept)
+        # Dividing by the ticks in a unit gives the very number that a user writes, such as 50.01.
+        row[price_at + PER_LEVEL * level] = (best - side * level) / (1 / state.tick_size)
+        row[size_at + PER_LEVEL * level] = max(_rounded(state, stream, size), state.lot)
+
+
+@formula
+def _rounded(state: Record, stream: Record, size: float) -> float:
+    """To whole lots, up or down at random, so that the mean is kept."""
+    rounded: float = np.floor(size / state.lot + uniform(stream)) * state.lot
+    return rounded

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from agents.control.rate import Control
     from agents.filtering.filter import Filter
     from agents.latent_alpha import LatentAlpha, NoLearning, Oracle
+    from agents.routing.router import Intent, Router
 
 __all__ = [
     "Agent",
@@ -21,10 +22,12 @@ __all__ = [
     "Briefing",
     "Control",
     "Filter",
+    "Intent",
     "LatentAlpha",
     "NoLearning",
     "Oracle",
     "Pov",
+    "Router",
     "Twap",
     "Vwap",
 ]
@@ -37,5 +40,6 @@ __getattr__ = exports(
         "control.rate": ["Control"],
         "filtering.filter": ["Filter"],
         "latent_alpha": ["LatentAlpha", "NoLearning", "Oracle"],
+        "routing.router": ["Intent", "Router"],
     },
 )

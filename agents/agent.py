@@ -1,13 +1,16 @@
 """What an agent is, and what it is told before trading starts."""
 
 from collections.abc import Awaitable
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 from msgspec import Struct
 
 from market.model.definition import MarketModel, TimeUnit
-from market.venue.events import Account, Fill, Tick
-from market.venue.terms import Impact, Objective
+from market.venue.events import Account, Fill, Rejection, Tick
+from market.venue.orders import Orders
+from market.venue.terms import Impact, Objective, Venue
+
+Answer: TypeAlias = float | Orders | None
 
 
 class Briefing(Struct, frozen=True, kw_only=True):
@@ -25,6 +28,7 @@ class Briefing(Struct, frozen=True, kw_only=True):
         objective: The `Objective`, which says what to achieve. A target of "vwap" is given as its corners.
         expected_volume: The shares that the market is expected to trade in each equal part of the horizon, or
             None if that is not known.
+        venue: The `Venue` of a book, with its tick size and lot filled in, or None on the formula venue.
     """
 
     name: str
@@ -36,21 +40,26 @@ class Briefing(Struct, frozen=True, kw_only=True):
     impact: Impact
     objective: Objective
     expected_volume: tuple[float, ...] | None = None
+    venue: Venue | None = None
 
 
 class Agent:
-    """The base class of agents, which answer each tick with a trading rate.
+    """The base class of agents, which answer each tick with a trading rate, or on a book with orders.
 
     A subclass must define `on_tick`. The other hooks are optional, and any hook may be `async def`. If an
-    agent has a `belief` attribute, a sequence of numbers, it is recorded after each tick. docs/agents.md
+    agent has a `belief` attribute, a sequence of numbers, it is recorded after each tick. If it has a
+    `forecast`, a float that is the move that it expects of the price, its router is told. docs/agents.md
     gives the order of events.
 
     Attributes:
         wants_regime: Set this class attribute to True to be told the true regime through `on_regime`. Only a
             generated market has one.
+        wants_every_row: Set this class attribute to True to get a tick for every row of a replayed book, not
+            only at clock times and price changes.
     """
 
     wants_regime: ClassVar[bool] = False
+    wants_every_row: ClassVar[bool] = False
 
     def on_start(self, briefing: Briefing) -> Awaitable[None] | None:
         """Prepare for a run. This is called once, before the first tick.
@@ -66,6 +75,13 @@ class Agent:
             fill: The `Fill`, which says what was traded and at what price.
         """
 
+    def on_reject(self, rejection: Rejection) -> Awaitable[None] | None:
+        """Take note of an order that a book refused or let expire, before the tick that follows it.
+
+        Args:
+            rejection: The `Rejection`, which says which order it was, and why.
+        """
+
     def on_regime(self, regime: int) -> Awaitable[None] | None:
         """Take note of the true regime, before the first tick and after each change.
 
@@ -75,16 +91,17 @@ class Agent:
             regime: The true regime, counted from 1.
         """
 
-    def on_tick(self, tick: Tick, account: Account) -> Awaitable[float | None] | float | None:
-        """Choose the trading rate, which holds until it is changed.
+    def on_tick(self, tick: Tick, account: Account) -> Awaitable[Answer] | Answer:
+        """Choose the trading rate, which holds until it is changed, or send orders to a book.
 
         Args:
             tick: The `Tick`, which describes the market now.
             account: The agent's `Account` now.
 
         Returns:
-            The new rate in shares per time unit (positive buys), or None to keep the old one. The answer to
-            the tick at the horizon is ignored.
+            The new rate in shares per time unit (positive buys), or None to keep the old one. On a book
+            it may instead be a `MarketOrder`, a `LimitOrder`, a `Cancel` or a list of them, which sets the
+            rate to 0. The answer to the tick at the horizon is ignored.
         """
         raise NotImplementedError
 

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from agents.agent import Agent, Briefing
+from agents.baselines import DRIFTLESS
 from agents.policy.single import UNTOLD, Knowledge, policy_for
 from market.support.numerics.jit import Floats
 from market.venue.events import Account, Tick
@@ -18,6 +19,17 @@ class LatentAlpha(Agent):
             briefing.model, briefing.impact, briefing.objective, briefing.horizon, self._knowledge
         )
         self._regime, self._horizon = UNTOLD, briefing.horizon
+        self._time, self._target_rate, self._temporary = 0.0, 0.0, briefing.impact.temporary
+        self._schedule = policy_for(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon, "prior")
+
+    @property
+    def forecast(self) -> float:
+        """The move that the agent expects of the price while a share that it trades now would matter.
+
+        It is h₁ without the pull of the target, as of the last tick. It exists after `on_start`.
+        """
+        scheduled = self._schedule.step(self._time, 0.0, 0, UNTOLD)[1]
+        return 2 * self._temporary * (self._target_rate - scheduled)
 
     @property
     def belief(self) -> Floats:
@@ -32,6 +44,7 @@ class LatentAlpha(Agent):
         urgency, target_rate, _ = self._policy.step(
             tick.time, tick.base_price, tick.ups - tick.downs, self._regime
         )
+        self._time, self._target_rate = tick.time, target_rate
         return target_rate - urgency * account.inventory
 
 

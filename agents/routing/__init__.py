@@ -1,0 +1,1 @@
+"""Routers, which turn an agent's rate into orders on a book."""

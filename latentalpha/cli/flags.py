@@ -45,6 +45,18 @@ Benchmark = Annotated[
 Urgency = Annotated[
     Any, Option(parser=str, metavar="low|medium|high", help="How much risk matters. Usually medium.")
 ]
+Venue = Annotated[
+    Any,
+    Option(
+        parser=str, metavar="rate|book", help="What decides the fills. An order's is a book if it can be."
+    ),
+]
+Lot = Annotated[
+    float | None, Option(metavar="N", help="A book's step in quantity. Else it is read from the data.")
+]
+Latency = Annotated[
+    str | None, Option(metavar="10ms", help="Every agent's delay. Usually 10ms for an order on a book.")
+]
 
 # Every command that reads data gets these, as one mapping.
 Reading = dict[str, Any]

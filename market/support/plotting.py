@@ -83,15 +83,18 @@ def figure(traces: Sequence[Trace], x: str, y: str, **layout: Any) -> Any:
 
 
 def with_choice(views: Mapping[str, Sequence[Trace]], x: str, y: str, **layout: Any) -> Any:
-    """A figure that shows one of several views, with a menu if there is a choice."""
+    """One of several views at a time, with a menu if there is a choice. One named "" is always shown."""
     owners = [name for name, traces in views.items() for _ in traces]
     traces = [trace for group in views.values() for trace in group]
+    views = {name: group for name, group in views.items() if name and group}
     wishes = [trace.get("visible", True) for trace in traces]
     shown = {
-        name: [wish if owner == name else False for owner, wish in zip(owners, wishes, strict=True)]
+        name: [wish if owner in (name, "") else False for owner, wish in zip(owners, wishes, strict=True)]
         for name in views
     }
-    traces = [trace | {"visible": visible} for trace, visible in zip(traces, shown[owners[0]], strict=True)]
+    traces = [
+        trace | {"visible": visible} for trace, visible in zip(traces, shown[next(iter(views))], strict=True)
+    ]
     buttons = [
         {"label": label(name), "method": "restyle", "args": [{"visible": shown[name]}]} for name in views
     ]

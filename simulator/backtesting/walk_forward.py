@@ -28,12 +28,12 @@ from simulator.backtesting.checkpoints import SavedDays
 from simulator.backtesting.result import Backtest, TradedDay, statistics_over_days
 from simulator.blocking import wait_for
 from simulator.engine.agent_result import agent_result, outcome_warnings
-from simulator.engine.loop import Session
 from simulator.engine.markets import read_data, replayed
 from simulator.engine.regret import REPLAYED
+from simulator.engine.sessions import open_session
 from simulator.engine.slot import log_failure
 from simulator.reports.saved import save_result
-from simulator.running.findings import unfilled_warnings
+from simulator.running.agent_warnings import agent_warnings
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import scenario_warnings
@@ -160,8 +160,8 @@ def _trade(
     setup: Setup, data: TickData, day: SampledDay, fitted_on: int | None, gain: float | None
 ) -> TradedDay:
     with located(setup.label):
-        market = replayed(setup.scenario, data, day.number)
-    session = Session(market.complete(setup).with_fresh_agents(), (), record_beliefs=False)
+        market = replayed(setup, data, day.number)
+    session = open_session(market.complete(setup).with_fresh_agents())
     wait_for(session.play_from(market.first_price, market.ticks))
     agents = {slot.name: agent_result(session, slot, None, REPLAYED) for slot in session.slots}
     return TradedDay(
@@ -171,7 +171,9 @@ def _trade(
         fitted_on=fitted_on,
         held_out_gain=gain,
         agents=agents,
-        warnings=market.warnings | outcome_warnings(setup.scenario, session) | unfilled_warnings(agents),
+        warnings=market.warnings
+        | outcome_warnings(setup.scenario, session)
+        | agent_warnings(agents, has_trades=market.has_trades),
     )
 
 

@@ -33,7 +33,11 @@ class Checkpoints:
         """None if the chunk is absent or damaged, and so has to be played."""
         try:
             with (self._folder / f"{point}-{number}.npz").open("rb") as file, np.load(file) as saved:
-                arrays: dict[str, Any] = {name: saved[name] for name in Chunk._fields if name != "worth"}
+                arrays: dict[str, Any] = {
+                    name: saved[name]
+                    for name in Chunk._fields
+                    if name in saved or name not in Chunk._field_defaults
+                }
                 arrays["worth"] = saved["worth"] if "worth" in saved else self._worth(point, arrays)
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
             return None

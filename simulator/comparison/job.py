@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from agents.loading import BUILT_IN
 from agents.policy.vectorised import VECTOR_WIDTH
@@ -69,6 +70,8 @@ def plan_job(setup: Setup, paths: int, engine: str, *, sample: bool) -> Job:
 
 def _obstacle(setup: Setup, spec: AgentSpec, ticks: float) -> str | None:
     """Why the compiled engine cannot play an agent, if it cannot."""
+    if setup.scenario.book:
+        return "it has no order book"
     if ticks > _LONGEST_COMPILED_PATH:
         return f"a path may have over {_LONGEST_COMPILED_PATH:,} ticks"
     if any(model and model.custom is not None for model in (setup.scenario.market, spec.model)):
@@ -111,6 +114,7 @@ def warm_up(job: Job) -> None:
         brief = Scenario(
             time_unit="second", horizon=1.0, steps=1, market=market, impact=scenario.impact, agents=agents
         )
+        brief = replace(brief, venue=scenario.venue)
         play_events(Setup("", brief, {}), range(1), 1)
 
 

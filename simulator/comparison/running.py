@@ -20,7 +20,12 @@ from simulator.comparison.results import Comparison, Sweep, comparison_of
 from simulator.comparison.workers import Workers, open_workers
 from simulator.errors import WorkerError
 from simulator.reports.saved import save_result
-from simulator.scenario.warnings import negative_price_warnings, position_warnings, scenario_warnings
+from simulator.scenario.warnings import (
+    book_count_warnings,
+    negative_price_warnings,
+    position_warnings,
+    scenario_warnings,
+)
 
 
 def run_points(
@@ -65,6 +70,7 @@ def run_points(
             own |= negative_price_warnings(kept.lowest_mid, scenario.names) | position_warnings(
                 scenario, held
             )
+            own |= book_count_warnings(scenario.names, kept.book_counts, paths)
             results.append(comparison_of(job, kept, point.baseline, point.settings, seconds, [*own.values()]))
             warnings |= own
     logged(warnings.values())

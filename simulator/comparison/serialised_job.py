@@ -93,7 +93,7 @@ class _JobLoader:
 
         scenario = job.setup.scenario
         agents = tuple(
-            replace(spec, type=moved(spec.type), model=with_code_moved(spec.model))
+            replace(spec, type=moved(spec.type), router=moved(spec.router), model=with_code_moved(spec.model))
             for spec in scenario.agents
         )
         return job._replace(setup=job.setup.changed(agents=agents, market=with_code_moved(scenario.market)))

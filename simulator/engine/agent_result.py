@@ -4,6 +4,7 @@ import msgspec
 from msgspec import Struct
 
 from market.venue.exchange import Breakdown, settle
+from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks, benchmarks_of, trading_figures
 from simulator.engine.loop import Session
 from simulator.engine.regret import FAILED
@@ -39,6 +40,7 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         participation: `traded` as a fraction of the market's volume, or None if the market had none.
         unfilled_because: How `max_participation` or a hole in the data left a position at the horizon, or
             None.
+        book: The `BookFigures` of its orders, or None on the formula venue.
     """
 
     cash: float
@@ -56,6 +58,7 @@ class AgentResult(Struct, frozen=True, kw_only=True):
     traded: float | None = None
     participation: float | None = None
     unfilled_because: str | None = None
+    book: BookFigures | None = None
 
 
 def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
@@ -86,5 +89,6 @@ def agent_result(session: Session, slot: AgentSlot, regret: float | None, reason
         regret=None if reason else regret,
         no_regret_because=reason,
         failure=slot.failure,
+        book=session.book_figures(slot),
         **trading_figures(exchange.venue[0], ledger, market_of(session)),
     )

@@ -1,12 +1,16 @@
 """Opens the market that a scenario asks for: a generated path, or recorded data."""
 
-from collections.abc import AsyncIterable, Iterable
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from msgspec.structs import replace
 
 from market.model.definition import SECONDS, signal_names
 from market.support.errors import InputError, located
 from market.ticks import Ticks
 from market.venue.schedule import volume_corners
+from market.venue.terms import Venue
+from simulator.engine.loop import Chunks
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import level_warnings, volume_curve_warnings
@@ -18,22 +22,25 @@ if TYPE_CHECKING:
 class Market(NamedTuple):
     description: str
     first_price: float
-    ticks: Iterable[Ticks] | AsyncIterable[Ticks]
+    ticks: Chunks
     warnings: dict[str, str]  # by kind
     start_time: str | None = None  # of a replay: the local date and time, in ISO form
     expected_volume: tuple[float, ...] | None = None  # from earlier days, if the scenario needs a curve
+    venue: Venue | None = None  # a book, with its defaults filled in
+    has_trades: bool = True  # of a book: whether any trade could fill a resting order
 
     def complete(self, setup: Setup) -> Setup:
-        return setup.changed(expected_volume=self.expected_volume) if self.expected_volume else setup
+        found = {"expected_volume": self.expected_volume, "venue": self.venue}
+        return setup.changed(**{key: value for key, value in found.items() if value})
 
 
 def open_market(setup: Setup, data: Any) -> Market:
     scenario = setup.scenario
     if scenario.data is None:
         return generated(scenario, scenario.path)
-    ticks = read_data(setup, data, depth=False)
+    ticks = read_data(setup, data, depth=bool(scenario.book))
     with located(setup.label):
-        market = replayed(scenario, ticks, scenario.data.day)
+        market = replayed(setup, ticks, scenario.data.day)
     return market._replace(warnings={warning: warning for warning in ticks.warnings} | market.warnings)
 
 
@@ -59,17 +66,35 @@ def generated(scenario: Scenario, path: int) -> Market:
 
     assert scenario.market.initial_price is not None
     ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
+    market = Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
+    if scenario.book:
+        return _with_generated_book(market, ticks, scenario, path)
     if scenario.expected_volume:
-        ticks = with_volume(ticks, volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps))
-    return Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
+        curve = volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps)
+        return market._replace(ticks=with_volume(ticks, curve))
+    return market
 
 
-def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
+def _with_generated_book(market: Market, ticks: Iterator[Ticks], scenario: Scenario, path: int) -> Market:
+    from market.model.book_generator import STEPS_A_LEVEL, with_book, with_defaults
+    from market.model.generator import with_volume
+
+    assert scenario.book and scenario.impact.half_spread != "quoted"
+    venue = with_defaults(scenario.book, scenario.market, scenario.objective.inventory)
+    volume = scenario.expected_volume or ((venue.level_size or 0.0) * scenario.steps / STEPS_A_LEVEL,)
+    ticks = with_volume(ticks, volume_corners(volume, scenario.horizon, scenario.steps))
+    step = scenario.horizon / scenario.steps
+    book = with_book(ticks, venue, scenario.impact.half_spread, step, scenario.seed, path)
+    return market._replace(ticks=book, venue=venue)
+
+
+def replayed(setup: Setup, data: "TickData", day: int | None) -> Market:
     from market.data.times.zones import local_time
     from market.replay import Replay
     from simulator.scenario.derivation.timing import last_day_with
     from simulator.scenario.suitability import suitability_warnings
 
+    scenario = setup.scenario
     check_quotes(scenario, data.label, has_quotes=data.has_quotes)
     if "size" not in data.columns:
         scenario.check_volume(f"{data.label} has none", "Give data with trade sizes, or remove this.")
@@ -88,7 +113,7 @@ def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
     lacks_curve = volume_curve_warnings(scenario)
     curve = _earlier_volume(scenario, data, replay.stretch.start) if lacks_curve else None
     warnings |= {} if curve else lacks_curve
-    return Market(
+    market = Market(
         replay.description + (f" of day {day}" if order and not data.timezone and data.days > 1 else ""),
         replay.first_price,
         replay.ticks(scenario.market),
@@ -96,6 +121,26 @@ def replayed(scenario: Scenario, data: "TickData", day: int | None) -> Market:
         local_time(replay.stretch.start, data.timezone or "UTC").replace(tzinfo=None).isoformat(),
         curve,
     )
+    if not scenario.book:
+        return market
+    from market.book_replay import book_ticks
+
+    every_row = any(getattr(setup.kind(spec), "wants_every_row", False) for spec in scenario.agents)
+    return market._replace(
+        ticks=book_ticks(replay, data, scenario.market, every_row=every_row),
+        venue=_recorded_venue(scenario.book, data, replay.stretch.start),
+        has_trades="size" in data.columns,
+    )
+
+
+def _recorded_venue(venue: Venue, data: "TickData", start: int) -> Venue:
+    from market.data.book_scale import book_scale, no_book
+
+    if venue.tick_size and venue.lot and {"bid_size", "ask_size"} <= data.columns:
+        return venue
+    if (scale := book_scale(data, start)) is None:
+        raise no_book(data.label)
+    return replace(venue, tick_size=venue.tick_size or scale.tick_size, lot=venue.lot or scale.lot)
 
 
 def _earlier_volume(scenario: Scenario, data: "TickData", start: int) -> tuple[float, ...] | None:

@@ -14,6 +14,7 @@ from msgspec import Struct
 from agents.agent import Agent
 from market.support.errors import LARGEST_RATE
 from market.support.log import logger
+from market.venue.orders import Order
 
 if TYPE_CHECKING:
     from market.support.numerics.jit import Floats
@@ -106,9 +107,16 @@ class AgentSlot:
             self.beliefs[row, : len(belief)] = belief
 
 
+def is_orders(answer: object) -> bool:
+    return all(isinstance(each, Order) for each in (answer if isinstance(answer, list | tuple) else [answer]))
+
+
 def as_rate(answer: object) -> float | None:
     if answer is None:
         return None
+    if is_orders(answer) and answer:
+        cure = 'set venue.kind = "book" or give --venue book, or return a rate'
+        raise ReportedError(f"on_tick returned an order, and this venue fills only rates: {cure}")
     if isinstance(answer, np.ndarray) and answer.ndim == 0:
         answer = answer.item()
     if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not abs(answer) <= LARGEST_RATE:  # type: ignore[operator]

@@ -45,6 +45,10 @@ class Episodes:
         scenario = load_scenario(source, overrides={**(overrides or {}), "agents": [{"type": "twap"}]})
         if scenario.data is not None:
             raise InputError("the environment generates its paths", "Remove the table.", place="data")
+        if scenario.book:
+            raise InputError(
+                "the environment fills rates by formula", 'Set it to "rate".', place="venue.kind"
+            )
         price, objective = scenario.market.initial_price or 0.0, scenario.objective
         self.scales = scales_of(scenario.briefing(scenario.agents[0], price))
         self.beliefs = len(scenario.market.regimes) * belief

@@ -8,7 +8,7 @@ from typing import Any
 
 from agents.loading import REMOTE
 from market.model.definition import SECONDS
-from market.support.errors import located
+from market.support.errors import InputError, located
 from market.support.files.output import OutputFolder
 from market.support.log import logger
 from simulator.engine.markets import Market, check_quotes, check_replayable, open_market
@@ -44,6 +44,8 @@ async def serve(setup: Setup, data: Any, options: LiveOptions, folder: OutputFol
     if feed:
         with located(setup.label):
             check_replayable(setup)
+            if scenario.book:
+                raise InputError("a feed has no book", "Give --venue rate.", place="venue.kind")
             scenario.check_volume("a feed has none", "Remove this, or replay trades with --data.")
     market = None if feed else open_market(setup, data)
 

@@ -9,9 +9,10 @@ from market.support.errors import InputError
 from market.support.files.documents import to_toml
 from market.support.files.output import PathLike, check_not_an_input, files_among
 from market.support.files.writing import check_new_file, write_whole
+from market.venue.terms import VenueKind
 from simulator.running.request import RunRequest, read_order_data
 from simulator.scenario.loading import ModelLike
-from simulator.scenario.order import Benchmark, Urgency, stated_order
+from simulator.scenario.order import Benchmark, Latency, Urgency, stated_order, venue_settings
 from simulator.scenario.setup import Agents
 
 if TYPE_CHECKING:
@@ -26,6 +27,9 @@ def plan(
     over: str | timedelta | None = None,
     benchmark: Benchmark | None = None,
     urgency: Urgency | None = None,
+    venue: VenueKind | None = None,
+    lot: float | None = None,
+    latency: Latency | None = None,
     window: str | None = None,
     day: int | None = None,
     model: "ModelLike | None" = None,
@@ -45,6 +49,9 @@ def plan(
         over: How long the order may take, as a `timedelta` or text such as "10min", as for `run`.
         benchmark: "twap" (the default), "vwap" or "arrival", as for `run`.
         urgency: "low", "medium" (the default) or "high". The schedule is for this one, but all are costed.
+        venue: The venue of the plan's scenario, as for `run`. The plan's own costs come from the formula.
+        lot: The lot of its book, as for `run`.
+        latency: The delay of its agents, as for `run`.
         window: The part of the day to trade in, such as "10:00-11:00". By default the order starts at the
             open.
         day: The day of the data that the order is on, counted from 1. Only what came before the order is then
@@ -70,6 +77,7 @@ def plan(
     if file:
         check_not_an_input(file, files_among(data) + files_among(model))
         check_new_file(file, overwrite=overwrite)
+    overrides = {**(overrides or {}), **venue_settings(venue, lot, latency)}
     request = RunRequest(
         agents=agents, overrides=overrides, data=data, day=day, window=window, model=model, order=order
     )

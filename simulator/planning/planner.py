@@ -19,10 +19,12 @@ from market.venue.terms import risk_urgency
 from simulator.blocking import wait_for
 from simulator.engine.agent_result import AgentResult, agent_result
 from simulator.engine.costs import BASIS_POINTS
-from simulator.engine.loop import Recorded, Session
+from simulator.engine.loop import Recorded
 from simulator.engine.markets import generated
+from simulator.engine.sessions import open_session
 from simulator.planning.result import ExpectedCost, Plan, Span
-from simulator.running.findings import bets_on_direction, unfilled_warnings
+from simulator.running.agent_warnings import unfilled_warnings
+from simulator.running.findings import bets_on_direction
 from simulator.running.request import RunRequest, set_up_order
 from simulator.scenario.derivation.from_order import order_scale
 from simulator.scenario.derivation.timing import timing_after, timing_within
@@ -100,14 +102,16 @@ def _by_urgency(scenario: Scenario, chosen: str) -> dict[str, Scenario]:
 
 def _run_at_still_price(scenario: Scenario) -> _StillRun:
     still = MarketModel(initial_price=scenario.market.initial_price)
-    scenario = replace(scenario, market=still, agents=(AgentSpec(type="almgren-chriss", name="schedule"),))
+    scenario = replace(
+        scenario, market=still, venue=None, agents=(AgentSpec(type="almgren-chriss", name="schedule"),)
+    )
     parts: list[Floats] = []
 
     def record(recorded: Recorded) -> None:
         parts.append(np.array([recorded.ticks.time, recorded.ledgers["inventory"][:, 0]]))
 
     session, market = (
-        Session(Setup("", scenario, {}), [record], record_beliefs=False),
+        open_session(Setup("", scenario, {}), [record]),
         generated(scenario, 0),
     )
     wait_for(session.play_from(market.first_price, market.ticks))

@@ -6,6 +6,7 @@ from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, M
 from market.venue.schedule import target_corners
 from simulator.engine.loop import Recorded
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
+from simulator.running.book_charts import BookRecorder
 from simulator.running.signal_charts import SignalRecorder
 from simulator.scenario.schema import Scenario
 
@@ -18,6 +19,7 @@ class ChartRecorder:
 
     _scenario: Scenario | None = None  # older pickles have only the extremes
     _signals: SignalRecorder | None = None
+    _book: BookRecorder | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
@@ -27,6 +29,7 @@ class ChartRecorder:
         self._beliefs = [Means(MOST_REGIMES_DRAWN, scenario.horizon) for _ in agents]
         self._volumes = Buckets(1 + len(agents), scenario.horizon, _VOLUME_BARS)
         self._signals = SignalRecorder(scenario) if scenario.market.signals else None
+        self._book = BookRecorder(agents, scenario.horizon) if scenario.book else None
 
     def __call__(self, recorded: Recorded) -> None:
         ticks, ledgers = recorded.ticks, recorded.ledgers[:, : self._agents]
@@ -42,6 +45,8 @@ class ChartRecorder:
         self._volumes.add(ticks.time, np.vstack([ticks.volume, ledgers["traded"].T]))
         if self._signals:
             self._signals(recorded)
+        if self._book:
+            self._book(recorded)
 
     def arrays(self) -> Arrays:
         arrays, scenario = self._sketch.arrays(), self._scenario
@@ -59,4 +64,5 @@ class ChartRecorder:
             arrays["target"] = np.transpose(target_corners(objective, scenario.horizon))
         if objective.band is not None:
             arrays["band"] = np.array(objective.band * abs(objective.inventory))
-        return arrays | (self._signals.arrays() if self._signals else {})
+        arrays |= self._signals.arrays() if self._signals else {}
+        return arrays | (self._book.arrays() if self._book else {})

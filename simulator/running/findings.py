@@ -36,23 +36,6 @@ def run_finding(scenario: Scenario, agents: Mapping[str, AgentResult]) -> str:
     return f"{finding}."
 
 
-def unfilled_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:
-    warnings = {}
-    for reason in dict.fromkeys(
-        agent.unfilled_because for agent in agents.values() if agent.unfilled_because
-    ):
-        left = ", ".join(
-            f"{figure(abs(agent.inventory))} for {name}"
-            for name, agent in agents.items()
-            if agent.unfilled_because == reason
-        )
-        warnings[f"unfilled: {reason[:20]}"] = (
-            f"the order could not be finished, as {reason}. Left unfilled: {left}. Costs count that at the "
-            "last mid; trade less, or at another time or for longer"
-        )
-    return warnings
-
-
 def bets_on_direction(scenario: Scenario) -> bool:
     market = scenario.market
     pulls = (any((r.drift, r.reversion, r.jump_skew, r.jump_reversion)) for r in market.regimes)

@@ -11,14 +11,16 @@ from market.support.files.output import OutputFolder
 from market.support.log import logged
 from market.support.numerics.jit import stopwatch
 from simulator.engine.agent_result import agent_result, market_of, outcome_warnings
+from simulator.engine.fills import FillKeeper, FillWriter
 from simulator.engine.loop import Recorded, Recorder, Session
 from simulator.engine.markets import Market
 from simulator.engine.regret import RegretRecorder, why_no_regret
+from simulator.engine.sessions import open_session
 from simulator.engine.slot import log_failure
 from simulator.engine.trace import TraceKeeper, TraceWriter
 from simulator.reports.saved import save_result
+from simulator.running.agent_warnings import agent_warnings
 from simulator.running.charts import ChartRecorder
-from simulator.running.findings import unfilled_warnings
 from simulator.running.result import RunResult
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import scenario_warnings
@@ -58,9 +60,10 @@ async def play(
     ]
     scorer = RegretRecorder(scenario) if None in reasons else None
     keeper = TraceKeeper(scenario.names, signal_names(scenario.market)) if trace else None
+    fills = FillKeeper(scenario.names) if trace and scenario.book else None
     charts = ChartRecorder(scenario) if trace or folder else None
     recorders: list[Recorder] = [
-        recorder for recorder in (hooks and hooks.record, scorer, keeper, charts) if recorder
+        recorder for recorder in (hooks and hooks.record, scorer, keeper, fills, charts) if recorder
     ]
     if folder:
         folder.begin()
@@ -68,9 +71,11 @@ async def play(
         recorders.append(
             TraceWriter(folder.path / "trace.csv", scenario.names, signal_names(scenario.market))
         )
+        if scenario.book:
+            recorders.append(FillWriter(folder.path / "fills.csv", scenario.names))
     if progress:
         recorders.append(lambda recorded: progress(recorded.ticks.time[-1] / scenario.horizon))
-    session = Session(setup, recorders, record_beliefs=bool(trace or folder))
+    session = open_session(setup, recorders, record_beliefs=bool(trace or folder))
     session.on_failure = log_failure
 
     await session.start(market.first_price)
@@ -89,7 +94,7 @@ async def play(
         slot.name: agent_result(session, slot, float(scorer.regret[slot.index]) if scorer else None, reason)
         for slot, reason in zip(session.slots, reasons, strict=True)
     }
-    outcome = outcome_warnings(scenario, session) | unfilled_warnings(agents)
+    outcome = outcome_warnings(scenario, session) | agent_warnings(agents, has_trades=market.has_trades)
     result = RunResult(
         scenario=scenario,
         source=market.description,
@@ -103,6 +108,7 @@ async def play(
         market=market_of(session),
         start_time=market.start_time,
         _trace=keeper,
+        _fills=fills,
         _sketch=charts,
     )
     if folder:

@@ -7,11 +7,11 @@ from msgspec.structs import replace
 
 from market.data.options import signal_files
 from market.support.errors import InputError, located
-from market.support.files.documents import convert
+from market.support.files.documents import convert, to_document
 from market.support.files.output import OutputFolder, PathLike, files_among
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, scenario_label, signals_of
 from simulator.scenario.order import Order
-from simulator.scenario.overrides import set_key
+from simulator.scenario.overrides import get_key, set_key
 from simulator.scenario.schema import DataSpec
 from simulator.scenario.setup import Agents, Setup, data_settings, set_up
 
@@ -87,7 +87,17 @@ def read_order_data(request: RunRequest) -> "TickData":
         options = convert(document["data"], DataSpec)
     from market.data.reading import load_ticks
 
-    return load_ticks(request.data, options, depth=False, needed=signals_of(request.model))
+    return load_ticks(
+        request.data, options, depth=chosen_venue(request) != "rate", needed=signals_of(request.model)
+    )
+
+
+def chosen_venue(request: RunRequest) -> str | None:
+    overrides = request.overrides or {}
+    kind: str | None = overrides.get("venue.kind") or get_key(
+        {"venue": to_document(overrides.get("venue"))}, "venue.kind"
+    )
+    return kind
 
 
 def set_up_order(
@@ -102,7 +112,9 @@ def set_up_order(
 
     assert request.order is not None
     replayed = "data.files" in settings
-    derived = order_scenario(request.order, data, timing, replayed=replayed, fit=request.model is None)
+    derived = order_scenario(
+        request.order, data, timing, chosen_venue(request), replayed=replayed, fit=request.model is None
+    )
     overrides = {
         key: value
         for key, value in (request.overrides or {}).items()

@@ -11,6 +11,7 @@ from market.support.files.documents import FORMAT
 from market.support.numerics.downsampling import Arrays
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import Benchmarks
+from simulator.engine.fills import FillKeeper
 from simulator.engine.trace import TraceKeeper
 from simulator.reports.saved import Result
 from simulator.running.charts import ChartRecorder
@@ -56,6 +57,7 @@ class RunResult(Result):
     market: Benchmarks | None = None
     start_time: str | None = None
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
+    _fills: FillKeeper | None = field(default=None, repr=False, compare=False)
     # The name of this field is in pickles.
     _sketch: ChartRecorder | None = field(default=None, repr=False, compare=False)
 
@@ -77,6 +79,20 @@ class RunResult(Result):
         if self._trace is None:
             raise ValueError("this run kept no trace; run it with trace=True")
         return self._trace.to_frame()
+
+    @cached_property
+    def fills(self) -> "pl.DataFrame":
+        """A polars frame with a row for each fill on a book, as in fills.csv.
+
+        The columns are `agent`, `time` (in time units), `order` (null for a trade that the exchange made),
+        `quantity` (positive buys), `price` (as matched, without impact or fees) and `maker`.
+
+        Raises:
+            ValueError: The run was not on a book, or was made with `trace=False`.
+        """
+        if self._fills is None:
+            raise ValueError("this run kept no fills; run it on a book, with trace=True")
+        return self._fills.to_frame()
 
     @property
     def baseline(self) -> str:
@@ -140,6 +156,7 @@ class RunResult(Result):
             "horizon": scenario.horizon,
             "order": order_summary(scenario),
             "signals": signal_names(scenario.market),
+            "venue": msgspec.to_builtins(scenario.book),
         }
         return (
             {"format": FORMAT, "kind": "run"}

@@ -5,10 +5,11 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from market.support.files.output import PathLike
+from market.venue.terms import VenueKind
 from simulator.blocking import wait_for
 from simulator.running.request import RunRequest, prepare
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
-from simulator.scenario.order import Benchmark, Urgency, stated_order
+from simulator.scenario.order import Benchmark, Latency, Urgency, stated_order, venue_settings
 from simulator.scenario.setup import Agents
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ def run(
     over: str | timedelta | None = None,
     benchmark: Benchmark | None = None,
     urgency: Urgency | None = None,
+    venue: VenueKind | None = None,
+    lot: float | None = None,
+    latency: Latency | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
@@ -65,6 +69,11 @@ def run(
         benchmark: What the order is worked against: "twap" (the default), "vwap" or "arrival".
         urgency: "low", "medium" (the default) or "high". Against "arrival" it sets how early the order
             trades, and otherwise how closely it keeps to the schedule.
+        venue: "book" to match orders against the book, or "rate" to fill by formula. The default is the
+            scenario's, and for an order it is "book" if the data has quoted sizes.
+        lot: The step between the quantities that a book accepts. By default it is read from the data.
+        latency: The delay of every agent, as a `timedelta`, text such as "10ms", or a number of seconds. For
+            an order on a book, the default is 10 ms.
         out: The folder to save the results and the report in, or None to save nothing.
         overwrite: Whether to replace earlier results at `out`.
         trace: Whether to keep every tick in memory, for the result's `trace`. The result's figures need
@@ -78,6 +87,7 @@ def run(
         InputError: The scenario, the data or an argument cannot be used, or `out` cannot be written.
     """
     order = stated_order(sell, buy, over, benchmark, urgency)
+    overrides = {**(overrides or {}), **venue_settings(venue, lot, latency)}
     request = RunRequest(scenario, agents, overrides, seed, path, data, day, window, model, order)
     return wait_for(_play(request, out, overwrite, trace, progress))
 
@@ -98,6 +108,9 @@ async def run_async(
     over: str | timedelta | None = None,
     benchmark: Benchmark | None = None,
     urgency: Urgency | None = None,
+    venue: VenueKind | None = None,
+    lot: float | None = None,
+    latency: Latency | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
@@ -108,6 +121,7 @@ async def run_async(
     The arguments, the result and the errors are those of `run`.
     """
     order = stated_order(sell, buy, over, benchmark, urgency)
+    overrides = {**(overrides or {}), **venue_settings(venue, lot, latency)}
     request = RunRequest(scenario, agents, overrides, seed, path, data, day, window, model, order)
     return await _play(request, out, overwrite, trace, progress)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from agents.loading import REMOTE, check_params
+from agents.routing.loading import find_router
 from market.model.custom import load_custom
 from market.model.definition import SECONDS
 from market.model.file import ModelFile, read_model_file
@@ -14,6 +15,7 @@ from market.support.errors import InputError, located, suggestion
 from market.support.files.documents import Document, convert, read_document, to_document
 from market.support.files.output import PathLike
 from market.support.plugins import anchored, anchored_spec, split_spec
+from simulator.scenario.order import LATENCY, latency_seconds
 from simulator.scenario.overrides import get_key, key_parts, position, set_key
 from simulator.scenario.schema import Scenario
 
@@ -52,6 +54,8 @@ def load_scenario(
         if model is not None:
             _use_model(document, model)
         _name_agents(document, added)
+        if LATENCY in changes:
+            _set_latency(document, changes.pop(LATENCY))
         # Beliefs go last, so that they start from the market as changed.
         for key in sorted(changes, key=lambda key: key_parts(key)[2:3] == ["model"]):
             _change(document, key, changes[key])
@@ -67,8 +71,9 @@ def load_scenario(
         _follow_order(document)
         scenario = convert(document, Scenario)
         for number, spec in enumerate(scenario.agents, 1):
-            if spec.type not in objects:
-                with located(key=f"agents.{number}"):
+            with located(key=f"agents.{number}"):
+                find_router(spec.router)
+                if spec.type not in objects:
                     check_params(spec.type, spec.params)
         for believed in scenario.models:
             if believed.custom is not None:
@@ -100,12 +105,17 @@ def missing_impact(model: ModelLike, overrides: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def _set_latency(document: Document, given: Any) -> None:
+    for agent in _agents(document):
+        agent["latency"] = latency_seconds(given) / SECONDS.get(str(document.get("time_unit")), 1)
+
+
 def _note_given(document: Document, changes: Mapping[str, Any]) -> None:
     """In an order's scenario, each figure that the user sets gets an origin too."""
     if isinstance(origins := document.get("origins"), dict):
         for key in changes:
-            if key_parts(key)[0] in ("impact", "objective") and len(key_parts(key)) == 2:
-                origins[key] = {"value": changes[key], "origin": "given", "note": "--set"}
+            if key_parts(key)[0] in ("impact", "objective", "venue") and len(key_parts(key)) == 2:
+                origins[key] = {"value": changes[key], "origin": "given", "note": "by a flag"}
 
 
 def _follow_order(document: Document) -> None:
@@ -114,10 +124,10 @@ def _follow_order(document: Document) -> None:
     if isinstance(order, dict) and isinstance(data, dict) and "window" in order:
         data.setdefault("window", order["window"])
     for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
-        value = get_key(document, key)
+        value = get_key(next(_agents(document), {}) if key == LATENCY else document, key)
         value = [] if value is None and key == "market.signals" else value  # none are saved as no key
         if isinstance(origin, dict) and value != origin.get("value"):
-            changed = {"value": value, "origin": "given", "note": "by --set, --model or an edit of the file"}
+            changed = {"value": value, "origin": "given", "note": "by a flag or an edit of the file"}
             document["origins"][key] = changed
             if value is None:
                 del document["origins"][key]
@@ -148,7 +158,9 @@ def _agents(document: Document) -> Iterator[Document]:
 def _anchor_paths(document: Document, folder: Path) -> None:
     """Make the paths of files that lie in `folder` absolute."""
     for table, key in [(document.get("market"), "custom")] + [
-        pair for agent in _agents(document) for pair in ((agent, "type"), (agent.get("model"), "custom"))
+        pair
+        for agent in _agents(document)
+        for pair in ((agent, "type"), (agent, "router"), (agent.get("model"), "custom"))
     ]:
         if isinstance(table, dict) and key in table:
             table[key] = anchored_spec(table[key], folder)
@@ -206,6 +218,8 @@ def _name_agents(document: Document, added: Sequence[Document]) -> None:
             continue
         choices = [name, *(f"{name}-{number}" for number in range(2, len(taken) + 2))]
         agent.setdefault("name", next(choice for choice in choices if choice not in taken))
+        if "order" in document and (latency := next(_agents(document), {}).get("latency")):
+            agent.setdefault("latency", latency)  # or else it would outrun those that it is measured against
         agents.append(agent)
 
 

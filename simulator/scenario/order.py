@@ -8,17 +8,20 @@ from msgspec import Struct
 
 from market.data.options import Window
 from market.support.errors import InputError, check_choice, check_number
+from market.venue.terms import VenueKind
 
 Benchmark: TypeAlias = Literal["twap", "vwap", "arrival"]
 Urgency: TypeAlias = Literal["low", "medium", "high"]
+Latency: TypeAlias = str | float | timedelta
 
+LATENCY = "latency"  # as an override, it sets that of every agent
 BASELINES = {"twap": "twap", "vwap": "vwap", "arrival": "almgren-chriss"}
 # γT. Against arrival it sets how early the order trades, and otherwise how hard it is held to its schedule.
 _FRONT_LOADING, _TRACKING = (
     {"low": 1.0, "medium": 3.0, "high": 6.0},
     {"low": 3.0, "medium": 10.0, "high": 30.0},
 )
-_UNITS = {"s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
+_UNITS = {"us|µs": 1e-6, "ms": 1e-3, "s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
 _SHORTEST, _LONGEST = 1, 86_400
 
 
@@ -84,24 +87,50 @@ def stated_order(
         check_choice("--urgency", urgency, get_args(Urgency))
     return Order(
         shares=float(shares if buy is None else -shares),
-        over=None if over is None else parse_duration(over),
+        over=None if over is None else _order_length(over),
         benchmark=benchmark,
         urgency=urgency,
     )
 
 
-def parse_duration(given: str | timedelta) -> float:
-    """In seconds, from text such as "10min" or "1h30min", or from a `timedelta`."""
-    text = f"{given.total_seconds()}s" if isinstance(given, timedelta) else str(given).lower()
-    parts = re.findall(r"(\d+\.?\d*|\.\d+) *([a-z]+) *", text)
-    scales = [next((n for name, n in _UNITS.items() if re.fullmatch(name, unit)), 0) for _, unit in parts]
-    if not parts or not all(scales) or "".join(map("".join, parts)) != text.replace(" ", ""):
-        cure = "Give a number and its unit, such as 90s, 10min or 1.5h."
-        raise InputError(f"cannot read '{given}'", cure, place="--over")
-    seconds = sum(float(count) * scale for (count, _), scale in zip(parts, scales, strict=True))
-    if not _SHORTEST <= seconds <= _LONGEST:
+def venue_settings(venue: VenueKind | None, lot: float | None, latency: Latency | None) -> dict[str, Any]:
+    """The overrides that these arguments stand for."""
+    if venue is not None:
+        check_choice("--venue", venue, get_args(VenueKind))
+    given = {
+        "venue.kind": venue,
+        "venue.lot": lot,
+        LATENCY: None if latency is None else latency_seconds(latency),
+    }
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def latency_seconds(given: Latency) -> float:
+    """A plain number is in seconds."""
+    try:
+        seconds = float(given)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        seconds = _seconds(given, "--latency", "10ms or 1s")
+    check_number("--latency", seconds, least=0)
+    return seconds
+
+
+def _order_length(given: str | timedelta) -> float:
+    if not _SHORTEST <= (seconds := _seconds(given, "--over", "90s, 10min or 1.5h")) <= _LONGEST:
         raise InputError(f"{given} is out of range", "Give from 1s to 24h.", place="--over")
     return seconds
+
+
+def _seconds(given: object, flag: str, examples: str) -> float:
+    """From text such as "10min" or "1h30min", or from a `timedelta`."""
+    text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given).lower()
+    parts = re.findall(r"(\d+\.?\d*|\.\d+) *([a-zµ]+) *", text)
+    scales = [next((n for name, n in _UNITS.items() if re.fullmatch(name, unit)), 0) for _, unit in parts]
+    if not parts or not all(scales) or "".join(map("".join, parts)) != text.replace(" ", ""):
+        raise InputError(
+            f"cannot read '{given}'", f"Give a number and its unit, such as {examples}.", place=flag
+        )
+    return sum(float(count) * scale for (count, _), scale in zip(parts, scales, strict=True))
 
 
 def risk_multiple(benchmark: str, urgency: str) -> float:

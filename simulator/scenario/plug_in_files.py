@@ -17,7 +17,8 @@ class SourceFile(NamedTuple):
 
 def plug_in_files(setup: Setup) -> tuple[SourceFile, ...]:
     """The agents' own files, and the modules imported from beside them or from the working folder."""
-    specs = [spec.type for spec in setup.scenario.agents] + [model.custom for model in setup.scenario.models]
+    specs = [spec for agent in setup.scenario.agents for spec in (agent.type, agent.router)]
+    specs += [model.custom for model in setup.scenario.models]
     homes = [home for spec in specs if isinstance(spec, str) and (home := split_spec(spec)[0])]
     files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
     folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())

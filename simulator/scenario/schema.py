@@ -15,10 +15,11 @@ from market.model.definition import MarketModel, Regime, TimeUnit, with_signals_
 from market.support.errors import InputError, check_count, check_number, located, suggestion
 from market.support.files.documents import FORMAT
 from market.venue.schedule import check_expected_volume, check_on_the_clock, vwap_corners
-from market.venue.terms import Impact, Objective, check_optimum_exists
+from market.venue.terms import Impact, Objective, Venue, check_optimum_exists
 from simulator.scenario.order import BASELINES, OrderSpec, Origin
 
 if TYPE_CHECKING:
+    from market.venue.book.exchange import BookExchange
     from market.venue.exchange import Exchange
 
 MOST_TICKS = 500_000_000
@@ -33,6 +34,7 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     latency: float = 0.0
     params: dict[str, Any] = {}
     model: MarketModel | None = None
+    router: str | None = None
 
     def __post_init__(self) -> None:
         check_agent_name(self.name)
@@ -82,6 +84,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     market: MarketModel
     impact: Impact
     objective: Objective = Objective()
+    venue: Venue | None = None
     data: DataSpec | None = None
     backtest: BacktestSpec | None = None
     order: OrderSpec | None = None
@@ -113,6 +116,11 @@ class Scenario(Struct, frozen=True, kw_only=True):
     @property
     def names(self) -> list[str]:
         return [agent.name for agent in self.agents]
+
+    @property
+    def book(self) -> Venue | None:
+        """The venue, if it is a book."""
+        return self.venue if self.venue and self.venue.kind == "book" else None
 
     @property
     def models(self) -> list[MarketModel]:
@@ -166,6 +174,13 @@ class Scenario(Struct, frozen=True, kw_only=True):
             self.impact, self.resolved_objective, self.horizon, self.steps, agents, shared=self.shared_market
         )
 
+    def book_exchange(self) -> "BookExchange":
+        from market.venue.book.exchange import BookExchange
+
+        assert self.book
+        terms = (self.impact, self.resolved_objective, self.horizon, self.steps, len(self.agents))
+        return BookExchange(self.book, *terms, shared=self.shared_market)
+
     def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:
         model = with_signals_of(self.market, agent.model or self.market)
         return Briefing(
@@ -178,6 +193,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
             impact=self.impact,
             objective=self.resolved_objective,
             expected_volume=self.expected_volume,
+            venue=self.book,
         )
 
     def _check_agent(self, agent: AgentSpec, earlier_names: list[str]) -> None:
@@ -214,7 +230,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
         if self.impact.half_spread == "quoted":
             cure = "Give a number, or replay quotes with --data."
             raise InputError("a generated market has no quotes", cure, place="impact.half_spread")
-        if self.expected_volume is None:
+        if self.expected_volume is None and not self.book:
             cure = "Set expected_volume, such as [500000], or replay trades with --data."
             self.check_volume("a generated market has none unless it is given", cure)
         switches = max(-min(row) for row in market.generator) * self.horizon

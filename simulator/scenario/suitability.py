@@ -28,7 +28,10 @@ def suitability_warnings(scenario: Scenario, data: TickData, traded: Stretch) ->
             )
     if stretches := without_holes(data, traded, longest_usual_gap(data, [traded])):
         scale = measure_scale(data, stretches)
-        warnings |= _price(scenario, scale) | _volatility(scenario, scale) | _impact(scenario, scale)
+        warnings |= _price(scenario, scale) | _volatility(scenario, scale)
+        if scenario.book:  # it charges for haste and for the spread itself
+            return warnings
+        warnings |= _impact(scenario, scale)
         if data.has_quotes and scale.half_spread and not scenario.impact.half_spread:
             warnings["unpaid spread"] = (
                 f"the quotes have a half spread of {figure(scale.half_spread)} on average, and none is paid; "

@@ -1,20 +1,21 @@
 """Warnings of what is allowed, but seldom meant. Each is keyed by its kind, to group repeats by."""
 
 from agents.control.rate import Control
-from market.support.formatting import figure
+from market.support.formatting import counted, figure
 from market.support.numerics.jit import Floats
 from market.venue.terms import risk_urgency
 from simulator.scenario.schema import Scenario
 
+_FEW_LOTS = 5
 _DWARFS = 2  # times the order
 _LARGE_SHARE = 1 / 3  # of the market's volume
 
 
 def scenario_warnings(scenario: Scenario) -> dict[str, str]:
-    warnings, market = _fit_warnings(scenario), scenario.market
+    warnings, market = _fit_warnings(scenario) | _venue_warnings(scenario), scenario.market
     warnings |= volume_curve_warnings(scenario) if scenario.data is None else {}
     impact = (scenario.origins or {}).get("impact.temporary")
-    if impact and impact.origin == "assumed" and not scenario.expected_volume:
+    if impact and impact.origin == "assumed" and not scenario.expected_volume and not scenario.book:
         warnings["no volume"] = (
             "the data has no volume, so an order of any size is charged the same impact a share; if yours is "
             "over about 1% of the volume in its time, add a file of trades or --set impact.temporary=…"
@@ -35,6 +36,19 @@ def scenario_warnings(scenario: Scenario) -> dict[str, str]:
             f"set steps to {gamma * scenario.horizon * 4:.0f} or more"
         )
     return warnings
+
+
+def _venue_warnings(scenario: Scenario) -> dict[str, str]:
+    book, order = scenario.book, abs(scenario.objective.inventory)
+    if not book and (routed := [spec.name for spec in scenario.agents if spec.router]):
+        return {"no book": f"a router works only on a book, so that of {', '.join(routed)} has no effect"}
+    if book and book.lot and 0 < order < _FEW_LOTS * book.lot:
+        warning = (
+            f"{order:,.10g} shares make under {_FEW_LOTS} lots of {book.lot:,.10g}, so no schedule can be "
+            "followed closely, and any odd lot waits for the horizon; --lot sets a smaller one"
+        )
+        return {"few lots": warning}
+    return {}
 
 
 def volume_curve_warnings(scenario: Scenario) -> dict[str, str]:
@@ -86,6 +100,23 @@ def volume_warnings(names: list[str], traded: Floats, volume: float) -> dict[str
         "trade less or for longer, or set objective.max_participation"
     )
     return {"dwarfs the volume": warning}
+
+
+def book_count_warnings(names: list[str], counts: Floats, paths: int) -> dict[str, str]:
+    """For a comparison. `counts` has each agent's mistaken orders, and its shares beyond the depth."""
+    warnings = {}
+    for name, (mistakes, beyond) in zip(names, counts.tolist(), strict=False):
+        if mistakes:
+            warnings[f"{name} rejected"] = (
+                f"{counted(int(mistakes), 'order')} of {name} were rejected in whole or in part, over all "
+                "paths; `run` gives the reasons"
+            )
+        if beyond:
+            warnings[f"{name} beyond depth"] = (
+                f"at the horizon the book could not take {figure(beyond / paths)} shares of {name} on "
+                "average, so they were given an assumed, worse price"
+            )
+    return warnings
 
 
 def level_warnings(scenario: Scenario, price: float) -> dict[str, str]:

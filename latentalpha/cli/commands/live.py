@@ -43,6 +43,9 @@ def live(
     over: flags.Over = None,
     benchmark: flags.Benchmark = None,
     urgency: flags.Urgency = None,
+    venue: flags.Venue = None,
+    lot: flags.Lot = None,
+    latency: flags.Latency = None,
     model: flags.Model = None,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
@@ -54,7 +57,7 @@ def live(
     from simulator.live.wire.address import Address
     from simulator.live.wire.keys import record_folder
     from simulator.running.request import RunRequest, prepare
-    from simulator.scenario.order import stated_order
+    from simulator.scenario.order import stated_order, venue_settings
 
     if feed and data:
         raise InputError("--feed and --data both give prices", "Choose one.")
@@ -72,7 +75,8 @@ def live(
         timeout=timeout,
         wait=_CLAIM_SECONDS * bool(broker and not feed and not remote) if wait is None else wait,
     )
-    changes, prices = flags.overrides(settings, reading), [] if feed else data or None
+    changes = flags.overrides(settings, reading) | venue_settings(venue, lot, latency)
+    prices = [] if feed else data or None
     request = RunRequest(scenario, agent or (), changes, seed, path, prices, day, window, model, order)
     setup, ticks, folder = prepare(
         request, out or record_folder(), "feed" if feed else "live", overwrite=overwrite, seats=options.remote

@@ -18,6 +18,9 @@ def plan(
     over: flags.Over = None,
     benchmark: flags.Benchmark = None,
     urgency: flags.Urgency = None,
+    venue: flags.Venue = None,
+    lot: flags.Lot = None,
+    latency: flags.Latency = None,
     window: flags.Window = None,
     day: Annotated[
         int | None, Option(metavar="K", help="Plan for this day of the data, not for the next.")
@@ -39,6 +42,9 @@ def plan(
         over=over,
         benchmark=benchmark,
         urgency=urgency,
+        venue=venue,
+        lot=lot,
+        latency=latency,
         window=window,
         day=day,
         model=model,
@@ -81,6 +87,11 @@ def _show(result: "Plan", out: str | None) -> None:
         say(
             "Against a schedule, urgency sets how closely the learner keeps to it. With --benchmark arrival "
             "it trades earlier, for more cost and less risk.",
+            "dim",
+        )
+    if result.scenario.book:
+        say(
+            "These costs include an estimate of impact. On the book, the displayed sizes take its place.",
             "dim",
         )
     show_origins(result.summary())

@@ -38,9 +38,11 @@ class _Kind(NamedTuple):
 
 _COMMON_FILES = ("summary.json", "report.html", "charts.npz")
 _KINDS = {
-    "run": _Kind(("scenario.toml",), growing=("trace.csv",)),
-    "live": _Kind(("scenario.toml", "replay.toml"), growing=("trace.csv", "orders.csv")),
-    "feed": _Kind(("scenario.toml", "replay.toml"), growing=("trace.csv", "orders.csv", "ticks.csv")),
+    "run": _Kind(("scenario.toml",), growing=("trace.csv", "fills.csv")),
+    "live": _Kind(("scenario.toml", "replay.toml"), growing=("trace.csv", "fills.csv", "orders.csv")),
+    "feed": _Kind(
+        ("scenario.toml", "replay.toml"), growing=("trace.csv", "fills.csv", "orders.csv", "ticks.csv")
+    ),
     "comparison": _Kind(
         ("scenario.toml", "paths.csv", "sweep.csv"),
         manifest="job.json",

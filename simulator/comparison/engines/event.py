@@ -1,6 +1,7 @@
 """Plays paths on the event loop, which takes any agent."""
 
 from market.support.numerics.jit import Floats
+from market.venue.book.reasons import MISTAKES
 from simulator.blocking import wait_for
 from simulator.comparison.engines.outcomes import (
     SERIES,
@@ -10,9 +11,10 @@ from simulator.comparison.engines.outcomes import (
     snapshot_times,
     take_snapshot,
 )
-from simulator.engine.loop import Recorded, Recorder, Session
+from simulator.engine.loop import Recorded, Recorder
 from simulator.engine.markets import generated
 from simulator.engine.regret import RegretRecorder, why_no_optimum
+from simulator.engine.sessions import open_session
 from simulator.scenario.setup import Setup
 
 
@@ -29,10 +31,14 @@ async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
             _snapshot_recorder(times, outcomes.snapshots[index]),
             *([scorer] if scorer else []),
         ]
-        session = Session(setup.with_fresh_agents(), recorders, record_beliefs=True)
         market = generated(scenario, path)
+        session = open_session(market.complete(setup).with_fresh_agents(), recorders, record_beliefs=True)
         await session.play_from(market.first_price, market.ticks)
         outcomes.ledgers[index] = session.exchange.ledgers
+        for slot in session.slots:
+            if book := session.book_figures(slot):
+                mistakes = sum(book.rejected.get(why, 0) for why in MISTAKES)
+                outcomes.book_counts[slot.index] += mistakes, book.beyond_depth
         if scorer:
             outcomes.regret[index], outcomes.value[index] = scorer.regret, scorer.value
         outcomes.failures.extend(

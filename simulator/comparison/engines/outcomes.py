@@ -37,12 +37,15 @@ class Outcomes(NamedTuple):
     snapshots: Floats  # [path, agent, time, series]; `value` is cash plus the inventory at its mid
     value: Floats  # [path]: an estimate of the optimal value
     failures: list[PathFailure]
+    book_counts: Floats  # [agent, (orders that were mistaken, shares beyond the depth)], over all the paths
 
 
 def blank_outcomes(scenario: Scenario, paths: int, regimes: int) -> Outcomes:
     shape = (paths, len(scenario.agents))
     snapshots = np.full((*shape, len(snapshot_times(scenario)), len(SERIES) + regimes), np.nan)
-    return Outcomes(np.zeros(shape, LEDGER), np.zeros(shape), snapshots, np.zeros(paths), [])
+    return Outcomes(
+        np.zeros(shape, LEDGER), np.zeros(shape), snapshots, np.zeros(paths), [], np.zeros((shape[1], 2))
+    )
 
 
 def snapshot_steps(scenario: Scenario) -> Integers:
@@ -83,6 +86,7 @@ class Chunk(NamedTuple):
     failed: Floats  # [agent]: on how many paths
     failures: list[PathFailure]
     worth: Floats = np.empty((0, 0))  # [path, agent]: cash and the inventory at its mid; old pickles lack it
+    book_counts: Floats = np.zeros((1, 2))  # as in `Outcomes`; they lack this too
 
 
 def series_names(chunk: Chunk) -> list[str]:
@@ -98,6 +102,7 @@ def reduce_outcomes(outcomes: Outcomes, scenario: Scenario, first_path: int, *, 
         cash=outcomes.ledgers["cash"].copy(),
         objective=objective,
         worth=snapshots[:, :, -1, SERIES.index("value")].copy(),
+        book_counts=outcomes.book_counts,
         regret=outcomes.regret,
         value=outcomes.value,
         breakdown=np.stack([part.sum(axis=0) for part in astuple(breakdown)], axis=1),
@@ -143,6 +148,7 @@ class ChunkMerger:
                 total=so_far.total + chunk.total,
                 lowest=np.minimum(so_far.lowest, chunk.lowest),
                 highest=np.maximum(so_far.highest, chunk.highest),
+                book_counts=so_far.book_counts + chunk.book_counts,
                 failed=so_far.failed + chunk.failed,
                 failures=so_far.failures
                 + [f for f in chunk.failures if told.count(f.agent) < MOST_FAILURES_KEPT],

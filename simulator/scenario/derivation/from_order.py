@@ -9,6 +9,7 @@ from market.calibration.estimates.history import History
 from market.calibration.estimates.in_sample import provenance_of
 from market.calibration.estimates.scale import ASSUMED_PARTICIPATION, Scale, expected_volume, measure_scale
 from market.calibration.samples import natural_interval
+from market.data.book_scale import book_scale, no_book
 from market.data.holes import longest_usual_gap, without_holes
 from market.data.tick_data import Stretch, TickData
 from market.model.definition import MarketModel
@@ -18,15 +19,21 @@ from market.support.files.documents import Document, to_document
 from market.support.formatting import counted, duration, figure
 from simulator.scenario.derivation.direction import Direction, earned_direction
 from simulator.scenario.derivation.timing import Timing
-from simulator.scenario.order import Order, Origin, risk_multiple
+from simulator.scenario.order import LATENCY, Order, Origin, risk_multiple
 from simulator.scenario.overrides import set_key
 
 _BAND = 0.2
+_LATENCY = 0.01  # seconds
 
 
-def order_scenario(order: Order, data: TickData, timing: Timing, *, replayed: bool, fit: bool) -> Document:
-    """With `replayed`, the data's own quotes are paid. Without `fit`, no direction is looked for."""
-    return _Derivation(order, data, timing).document(replayed=replayed, fit=fit)
+def order_scenario(
+    order: Order, data: TickData, timing: Timing, venue: str | None, *, replayed: bool, fit: bool
+) -> Document:
+    """`venue` is the kind that the user chose, if any.
+
+    With `replayed`, the data's own quotes are paid. Without `fit`, no direction is looked for.
+    """
+    return _Derivation(order, data, timing).document(venue, replayed=replayed, fit=fit)
 
 
 def order_scale(order: Order, data: TickData, timing: Timing) -> Scale:
@@ -48,18 +55,49 @@ class _Derivation:
         self.scale: Scale = measure_scale(self._data, self._stretches)
         self._source = self._source_in_words()
 
-    def document(self, *, replayed: bool, fit: bool) -> Document:
+    def document(self, venue: str | None, *, replayed: bool, fit: bool) -> Document:
         self._state_order()
         self._set_volume()
         self._set_impact(replayed=replayed)
+        on_book = self._set_venue(venue)
         self._set_market(self._set_risk(), fit=fit)
         self._note("order.longest_gap", self._longest_gap, "measured", "a longer gap between rows is a hole")
         self._document["order"]["window"] = self._timing.window
-        agents = ["latent-alpha", "twap"]
-        agents += ["vwap"] * bool(self.scale.volume_rate) + ["almgren-chriss"] * (
-            self._benchmark == "arrival"
+        self._set_agents(on_book=on_book)
+        return dict(to_document(self._document))
+
+    def _set_venue(self, chosen: str | None) -> bool:
+        """Returns whether it is a book."""
+        if chosen not in (None, "book"):
+            return False
+        if (book := book_scale(self._data, self._timing.start)) is None:
+            if chosen:
+                raise no_book(self._data.label)
+            return False
+        self._note(
+            "venue.kind", "book", "assumed", "the data has quoted sizes, so its book decides the fills"
         )
-        return dict(to_document(self._document | {"agents": [{"type": agent} for agent in agents]}))
+        self._note("venue.tick_size", book.tick_size, "measured", "the step between the latest quotes")
+        self._note("venue.lot", book.lot, "measured", "the step between their sizes")
+        self._note("venue.maker_fee", 0.0, "assumed", "set yours with --set venue.maker_fee=…")
+        self._document["venue"]["level_size"] = book.level_size
+        origins = self._document["origins"]
+        note = f"not charged on a book, but the learner assumes it: {origins['impact.temporary'].note}"
+        origins["impact.temporary"] = replace(origins["impact.temporary"], note=note)
+        return True
+
+    def _set_agents(self, *, on_book: bool) -> None:
+        types = ["latent-alpha", "twap"] + ["vwap"] * bool(self.scale.volume_rate)
+        agents: list[Document] = [
+            {"type": name} for name in types + ["almgren-chriss"] * (self._benchmark == "arrival")
+        ]
+        if on_book:
+            resting = types[:2] if self.scale.volume_rate else []
+            agents += [{"type": name, "name": f"{name}-passive", "router": "passive"} for name in resting]
+            agents = [agent | {"latency": _LATENCY} for agent in agents]
+            note = "from a decision until its order arrives; set yours with --latency"
+            self._document["origins"][LATENCY] = Origin(value=_LATENCY, origin="assumed", note=note)
+        self._document["agents"] = agents
 
     def _note(self, key: str, value: Any, origin: Literal["given", "measured", "assumed"], note: str) -> None:
         set_key(self._document, key, value)

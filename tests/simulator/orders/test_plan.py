@@ -10,7 +10,7 @@ DAYS = quoted_days(4, volume=lambda share: 300.0 - 200 * (share > 0.5))
 
 
 def test_the_expected_cost_and_its_range_are_those_of_monte_carlo():
-    plan = simulator.plan(DAYS, sell=20_000, benchmark="arrival", urgency="high")
+    plan = simulator.plan(DAYS, sell=20_000, benchmark="arrival", urgency="high", venue="rate")
     result, expected = simulator.compare(plan.scenario, paths=4000), plan.urgencies[-1]
     cost = result.agents["latent-alpha"].cost_bps
     assert expected.expected_bps == pytest.approx(cost.mean, abs=4 * cost.stderr)
@@ -101,6 +101,6 @@ def test_a_given_model_changes_neither_the_cost_nor_its_range_and_the_plan_says_
 
 
 def test_rounding_is_not_a_win():
-    result = simulator.compare(simulator.plan(DAYS, sell=20_000).scenario, paths=50)
+    result = simulator.compare(simulator.plan(DAYS, sell=20_000, venue="rate").scenario, paths=50)
     assert result.agents["latent-alpha"].win_rate == 0
     assert "latent-alpha cost the same as twap" in result.finding

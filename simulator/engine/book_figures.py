@@ -1,0 +1,120 @@
+"""How each agent's orders fared on a book."""
+
+import numpy as np
+from msgspec import Struct
+
+from market.support.numerics.jit import Floats, Integers, Record, Records, kernel, record_type
+from market.ticks import Ticks
+from market.venue.book.reasons import REASONS
+from market.venue.book.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID
+
+MOVE_STEPS = 10  # the clock steps after a fill over which the price's move is measured
+# For each agent, one for its other fills and one for those while resting.
+_SUMS = record_type("shares gains waits forced beyond_depth beyond_depth_price")
+
+
+class BookFigures(Struct, frozen=True, kw_only=True):
+    """How one agent's orders fared on a book.
+
+    The two moves are of the base price, from just before a fill until ten clock steps later or the horizon.
+    They are means over shares, in price, and are negative when the price went against the trade.
+
+    Attributes:
+        orders: The number of orders that it sent, without cancellations.
+        rested: How many of them rested in the book.
+        passive_share: The fraction of its traded shares that filled while resting, or None if it traded none.
+        queue_time: How long those shares had rested, on average, in time units, or None if there were none.
+        move_after_resting: The price's move after those fills, which measures adverse selection, or None.
+        move_after_crossing: The price's move after its other fills, or None if there were none.
+        rejected: How many of its orders were refused or expired, in whole or in part, by reason.
+        forced: The shares that the exchange traded for it, to keep the band or to close the position.
+        beyond_depth: The part of those that the displayed book could not take at the horizon.
+        beyond_depth_price: The price that this part was given, without impact or fees, or None.
+    """
+
+    orders: int
+    rested: int
+    passive_share: float | None
+    queue_time: float | None
+    move_after_resting: float | None
+    move_after_crossing: float | None
+    rejected: dict[str, int]
+    forced: float
+    beyond_depth: float
+    beyond_depth_price: float | None
+
+
+class BookTally:
+    """Adds up the book's events as they come, always in their order, so no digit depends on the batches."""
+
+    def __init__(self, agents: int, horizon: float, steps: int) -> None:
+        self._span = MOVE_STEPS * horizon / steps
+        self._sums, self._rejected = np.zeros((agents, 2), _SUMS), np.zeros((agents, len(REASONS)), np.int64)
+        self._waiting: list[Records] = []  # events, among them fills whose move is still to be seen
+        self._price = 0.0
+
+    def add(self, events: Records, ticks: Ticks) -> None:
+        """`ticks` are those during which the events happened."""
+        if _add_events(self._sums, self._rejected, events):
+            self._waiting.append(events)
+        if len(ticks.time):
+            times, prices = np.append(-1.0, ticks.time), np.append(self._price, ticks.price)
+            waiting = (
+                part[_add_gains(self._sums, part, self._span, times, prices) :] for part in self._waiting
+            )
+            self._waiting, self._price = list(filter(len, waiting)), ticks.price[-1]
+
+    def figures(self, agent: int, trader: Record) -> BookFigures:
+        sums = self._sums.copy()
+        for part in self._waiting:
+            _add_gains(sums, part, self._span, np.array([-1.0, np.inf]), np.full(2, self._price))
+        crossed, rested = (dict(zip(_SUMS.names or (), own.tolist(), strict=True)) for own in sums[agent])
+        traded, counts = crossed["shares"] + rested["shares"], self._rejected[agent].tolist()
+        return BookFigures(
+            orders=int(trader["sent"]),
+            rested=int(trader["rested"]),
+            passive_share=rested["shares"] / traded if traded else None,
+            queue_time=rested["waits"] / rested["shares"] if rested["shares"] else None,
+            move_after_resting=rested["gains"] / rested["shares"] if rested["shares"] else None,
+            move_after_crossing=crossed["gains"] / crossed["shares"] if crossed["shares"] else None,
+            rejected={why: count for why, count in zip(REASONS, counts, strict=True) if count},
+            forced=crossed["forced"],
+            beyond_depth=crossed["beyond_depth"],
+            beyond_depth_price=crossed["beyond_depth_price"] if crossed["beyond_depth"] else None,
+        )
+
+
+@kernel
+def _add_events(sums: Records, rejected: Integers, events: Records) -> bool:
+    """Returns whether any is a fill."""
+    has_fills = False
+    for index in range(len(events)):
+        event = events[index]
+        own, size = sums[event.agent, int(event.kind == MADE)], abs(event.quantity)
+        if event.kind >= 0:
+            rejected[event.agent, event.kind] += 1
+        elif event.kind != CANCELLED:
+            own.shares, has_fills = own.shares + size, True
+            own.waits += size * (event.time - event.since) if event.kind == MADE else 0.0
+            own.forced += size if event.id == NO_ID else 0.0
+            if event.kind == BEYOND_DEPTH:
+                own.beyond_depth, own.beyond_depth_price = size, event.price
+    return has_fills
+
+
+@kernel
+def _add_gains(sums: Records, events: Records, span: float, times: Floats, prices: Floats) -> int:
+    """For the events that are over `span` before the last of these times. Returns how many they are."""
+    tick = 0
+    for index in range(len(events)):
+        event = events[index]
+        end = (event.time + span) * (1 + 1e-14)
+        if end >= times[-1]:
+            return index
+        while times[tick + 1] <= end:
+            tick += 1
+        if event.kind < CANCELLED:
+            sums[event.agent, int(event.kind == MADE)].gains += event.quantity * (
+                prices[tick] - event.base_price
+            )
+    return len(events)

@@ -1,0 +1,62 @@
+"""The fills of a run on a book: a row for each."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from market.support.files.spool import Spool
+from market.support.files.writing import append_whole
+from market.support.numerics.jit import Records
+from market.venue.book.state import CANCELLED, EVENT, MADE, NO_ID
+from simulator.engine.loop import Recorded
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def fills_frame(events: Records, names: list[str]) -> "pl.DataFrame":
+    import polars as pl
+
+    fills = events[events["kind"] < CANCELLED]
+    return pl.DataFrame(
+        {
+            "agent": pl.Series(names, dtype=pl.String).gather(fills["agent"].copy()),
+            "time": fills["time"].copy(),
+            "order": pl.Series(fills["id"].copy()).replace(NO_ID, None),
+            "quantity": fills["quantity"].copy(),
+            "price": fills["price"].copy(),
+            "maker": fills["kind"] == MADE,
+        }
+    )
+
+
+class FillKeeper:
+    """Keeps the fills for `RunResult.fills`, as `TraceKeeper` keeps the trace."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+        self._spool: Spool[Records] = Spool()
+
+    def __call__(self, recorded: Recorded) -> None:
+        if recorded.events is not None:
+            self._spool.append(recorded.events, recorded.events.nbytes)
+
+    def to_frame(self) -> "pl.DataFrame":
+        import polars as pl
+
+        return pl.concat(fills_frame(events, self._names) for events in (np.zeros(0, EVENT), *self._spool))
+
+
+class FillWriter:
+    """Appends whole chunks to fills.csv, so that the file can be read at any time."""
+
+    def __init__(self, path: Path, names: list[str]) -> None:
+        self._path, self._names = path, names
+        append_whole(path, fills_frame(np.zeros(0, EVENT), names).write_csv().encode())
+
+    def __call__(self, recorded: Recorded) -> None:
+        if recorded.events is not None and len(recorded.events):
+            append_whole(
+                self._path, fills_frame(recorded.events, self._names).write_csv(include_header=False).encode()
+            )

@@ -1,0 +1,50 @@
+"""Warnings about what became of the agents' orders. Each is keyed by its kind."""
+
+from collections.abc import Mapping
+
+from market.support.formatting import counted, figure, price
+from market.venue.book.reasons import MISTAKES
+from simulator.engine.agent_result import AgentResult
+
+
+def agent_warnings(agents: Mapping[str, AgentResult], *, has_trades: bool) -> dict[str, str]:
+    warnings = unfilled_warnings(agents)
+    books = {name: agent.book for name, agent in agents.items() if agent.book}
+    for name, book in books.items():
+        if mistakes := [f"{count:,} {why}" for why, count in book.rejected.items() if why in MISTAKES]:
+            warnings[f"{name} rejected"] = (
+                f"of {counted(book.orders, 'order')} from {name}, some were rejected in whole or in part "
+                f"({', '.join(mistakes)}); on_reject tells an agent which"
+            )
+    if beyond := [
+        f"{figure(book.beyond_depth)} for {name} at {price(book.beyond_depth_price)}"
+        for name, book in books.items()
+        if book.beyond_depth_price is not None
+    ]:
+        warnings["beyond depth"] = (
+            "at the horizon the book showed too little to close the position, so the rest was given an "
+            f"assumed, worse price: {', '.join(beyond)}; trade less or for longer, or give deeper data"
+        )
+    if not has_trades and (resting := [name for name, book in books.items() if book.rested]):
+        warnings["no trades"] = (
+            f"the data has quotes but no trades, so the resting orders of {', '.join(resting)} cannot be "
+            "judged: they fill only when the other side reaches them; add a file of trades"
+        )
+    return warnings
+
+
+def unfilled_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:
+    warnings = {}
+    for reason in dict.fromkeys(
+        agent.unfilled_because for agent in agents.values() if agent.unfilled_because
+    ):
+        left = ", ".join(
+            f"{figure(abs(agent.inventory))} for {name}"
+            for name, agent in agents.items()
+            if agent.unfilled_because == reason
+        )
+        warnings[f"unfilled: {reason[:20]}"] = (
+            f"the order could not be finished, as {reason}. Left unfilled: {left}. Costs count that at the "
+            "last mid; trade less, or at another time or for longer"
+        )
+    return warnings

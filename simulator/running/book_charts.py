@@ -1,0 +1,39 @@
+"""A run on a book as the small arrays that its figure needs: the quotes, and some orders and fills."""
+
+import numpy as np
+
+from market.support.numerics.downsampling import Arrays, Downsampler
+from market.support.numerics.jit import Records
+from market.venue.book.state import CANCELLED, EVENT, MADE
+from simulator.engine.loop import Recorded
+
+_MOST_EVENTS = 1500  # for each agent; beyond that, every second one is kept, then every fourth, and so on
+
+
+class BookRecorder:
+    def __init__(self, names: list[str], horizon: float) -> None:
+        self._names, self._quotes = names, Downsampler(["bid", "ask"], horizon)
+        self._events: list[Records] = [np.zeros(0, EVENT) for _ in names]
+        self._seen, self._strides = [0] * len(names), [1] * len(names)
+
+    def __call__(self, recorded: Recorded) -> None:
+        assert recorded.quotes is not None and recorded.events is not None
+        self._quotes.add(recorded.ticks.time, np.ascontiguousarray(recorded.quotes.T))
+        events = recorded.events[(recorded.events["kind"] < CANCELLED) | ~np.isnan(recorded.events["since"])]
+        for agent, stride in enumerate(self._strides):
+            own = events[events["agent"] == agent]
+            kept = np.concatenate([self._events[agent], own[-self._seen[agent] % stride :: stride]])
+            while len(kept) > _MOST_EVENTS:
+                kept, self._strides[agent] = kept[::2], 2 * self._strides[agent]
+            self._events[agent], self._seen[agent] = kept, self._seen[agent] + len(own)
+
+    def arrays(self) -> Arrays:
+        arrays = self._quotes.arrays()
+        for name, events, stride in zip(self._names, self._events, self._strides, strict=True):
+            fills, rested = events[events["kind"] < CANCELLED], events[~np.isnan(events["since"])]
+            arrays[f"{name}/fills"] = np.array(
+                [fills["time"], fills["price"], fills["quantity"], fills["kind"] == MADE]
+            )
+            arrays[f"{name}/resting"] = np.array([rested["since"], rested["time"], rested["price"]])
+            arrays[f"{name}/one in"] = np.array(float(stride))
+        return arrays

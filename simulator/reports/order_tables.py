@@ -1,8 +1,9 @@
 """The tables of an order, from a summary, for both the terminal and the report."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from market.model.definition import SECONDS
 from market.support.formatting import NOT_APPLICABLE, column, counted, duration, figure, number, price
 
 Summary = Mapping[str, Any]
@@ -43,6 +44,26 @@ def cost_table(summary: Summary) -> Columns:
     }
 
 
+def book_table(summary: Summary) -> Columns:
+    books = {name: agent["book"] for name, agent in summary["agents"].items()}
+    unit, tick = SECONDS[summary["time_unit"]], summary["venue"]["tick_size"]
+
+    def cells(key: str, spell: Callable[[Any], str]) -> list[str]:
+        return [NOT_APPLICABLE if book[key] is None else spell(book[key]) for book in books.values()]
+
+    return {
+        "agent": list(books),
+        "orders": cells("orders", "{:,}".format),
+        "rejected": cells("rejected", lambda found: f"{sum(found.values()):,}" if found else NOT_APPLICABLE),
+        "passive": cells("passive_share", "{:.0%}".format),
+        "queued": cells("queue_time", lambda time: duration(time * unit)),
+        "after resting": cells("move_after_resting", lambda move: number(move / tick, 2, "+")),
+        "after crossing": cells("move_after_crossing", lambda move: number(move / tick, 2, "+")),
+        "forced": column([book["forced"] or None for book in books.values()]),
+        "beyond depth": column([book["beyond_depth"] or None for book in books.values()]),
+    }
+
+
 def share_in_words(share: float | None) -> str:
     return NOT_APPLICABLE if share is None else f"{figure(100 * share)}%"
 
@@ -69,7 +90,7 @@ def origin_table(origins: Summary) -> Columns:
 
 
 def _value(key: str, value: Any) -> str:
-    if key in ("horizon", "order.longest_gap"):
+    if key in ("horizon", "order.longest_gap", "latency"):
         return duration(value)
     if isinstance(value, list):
         return (

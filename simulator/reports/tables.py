@@ -3,7 +3,7 @@
 from typing import Any
 
 from market.support.formatting import NOT_APPLICABLE, column, measured
-from simulator.reports.order_tables import Columns, Summary, cost_table, shows_costs
+from simulator.reports.order_tables import Columns, Summary, book_table, cost_table, shows_costs
 from simulator.scenario.overrides import spell_value
 
 _MOST_ROWS = 500
@@ -15,6 +15,8 @@ def tables_of(summary: Summary) -> list[Columns]:
     tables = [] if summary.get("order") else [makers.get(summary["kind"], _statistics)(summary)]
     if shows_costs(summary):
         tables.append(cost_table(summary) | {"stopped because": _failures(summary) * bool(summary["order"])})
+    if summary["kind"] == "run" and summary.get("venue"):
+        tables.append(book_table(summary))
     return [
         {title: cells[:_MOST_ROWS] for title, cells in table.items() if set(cells) - {NOT_APPLICABLE, ""}}
         for table in tables

@@ -8,7 +8,7 @@ from latentalpha.cli.command import Outcome
 from latentalpha.cli.display import say, say_saved, show_columns
 from market.model.definition import SECONDS
 from market.support.formatting import NOT_APPLICABLE, column, decimals_for, duration, number
-from simulator.reports.order_tables import cost_table, market_in_words, origin_table, shows_costs
+from simulator.reports.order_tables import book_table, cost_table, market_in_words, origin_table, shows_costs
 from simulator.scenario.order import order_in_words
 
 if TYPE_CHECKING:
@@ -44,6 +44,8 @@ def _show(label: str, result: "RunResult", out: str | None) -> None:
     if shows_costs(summary):
         show_columns(cost_table(summary))
         say(market_in_words(summary["market"]))
+    if scenario.book:
+        show_columns(book_table(summary))
     parts = slice(_CASH_PARTS if scenario.order else None)
     show_breakdown({name: astuple(agent.breakdown)[parts] for name, agent in result.agents.items()})
     if result.live:
@@ -96,7 +98,7 @@ def show_breakdown(breakdowns: Mapping[str, Sequence[float]]) -> None:
     """Costs are shown as negative, so that each row adds up to the objective less N·F₀."""
     signed = {name: [parts[0], *(-cost for cost in parts[1:])] for name, parts in breakdowns.items()}
     columns = dict(zip(_PARTS, zip(*signed.values(), strict=True), strict=False))
-    columns = {title: parts for title, parts in columns.items() if title in _PARTS[:2] or any(parts)}
+    columns = {title: parts for title, parts in columns.items() if title == _PARTS[0] or any(parts)}
     decimals = decimals_for(part for parts in signed.values() for part in parts)
     show_columns(
         {"gain on the start": list(signed)}

@@ -18,6 +18,7 @@ from market.support.plotting import (
     price_over_regimes,
     with_choice,
 )
+from simulator.reports.figures.book import book_panels
 from simulator.reports.figures.signals import forecast_panels, signal_panels
 from simulator.reports.figures.style import agent_lines, breakdown_panel, on_the_clock, time_axis
 
@@ -39,6 +40,7 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     panels = (
         [price, *inventory, *volume, *beliefs] if is_order else [price, *beliefs, rates, *inventory, *volume]
     )
+    panels[1:1] = book_panels(summary, arrays)
     panels += signal_panels(summary, arrays)
     for panel in panels:
         on_the_clock(panel.figure, summary)

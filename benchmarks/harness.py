@@ -61,6 +61,15 @@ def normal_draws_a_second() -> float:
     return 200 * len(out) / seconds(lambda: [random.standard_normal(out=out) for _ in range(200)])
 
 
+def real_data() -> Path | None:
+    if folder := os.environ.get("LATENTALPHA_DATA"):
+        return Path(folder)
+    print(
+        "Set LATENTALPHA_DATA to the folder of real market data for the rows that need it.", file=sys.stderr
+    )
+    return None
+
+
 def peer(name: str, *arguments: object) -> float:
     """The one number that a peer's script prints. The peer is installed on first use."""
     home = Path(os.environ.get("LATENTALPHA_PEERS", ".peers"), name)

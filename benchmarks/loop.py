@@ -1,4 +1,4 @@
-"""The event loop against other backtesters, all on the same recorded quotes."""
+"""The formula venue against other backtesters, all on the same recorded quotes."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,15 +10,9 @@ import polars as pl
 
 import simulator
 from agents import Agent
+from benchmarks.book import TICKS, Idle, bid_events
 from benchmarks.harness import Row, medians, peak_megabytes, peer
 from market import Account, Tick, read_ticks
-
-TICKS = 300_000
-
-
-class Idle(Agent):
-    def on_tick(self, tick: Tick, account: Account) -> None:
-        return None
 
 
 class Restless(Agent):
@@ -55,12 +49,13 @@ def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := Path(folder, "mids.npy"), mids)
         np.savetxt(text := Path(folder, "mids.txt"), mids)
+        np.save(events := Path(folder, "events.npy"), bid_events(mids - 0.01))
         idle, trading, learning, hft_idle, hft, nautilus_idle, nautilus, back_idle, back = medians(
             partial(ours, Idle),
             partial(ours, Restless),
             learner,
-            partial(peer, "hftbacktest", file, "idle", TICKS),
-            partial(peer, "hftbacktest", file, "trading", TICKS),
+            lambda: TICKS / peer("hftbacktest", events, "idle"),
+            lambda: TICKS / peer("hftbacktest", events, "market"),
             partial(peer, "nautilus_trader", file, "idle", 100_000),
             partial(peer, "nautilus_trader", file, "trading", 3000),
             partial(peer, "backtrader", text, "idle", 20_000),

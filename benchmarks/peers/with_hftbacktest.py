@@ -1,4 +1,9 @@
-"""Prints ticks a second for a plain-Python strategy. Arguments: mids.npy, idle|trading, ticks."""
+"""Drives hftbacktest from plain Python. Arguments: a file of events, the work, and its own arguments.
+
+An event is a row of a time in nanoseconds, a kind (0 for a level, 1 for a trade), a sign, a price and a size.
+`idle`, `market` and `limit` print the seconds that all the events took. `resting` takes a file of orders, and
+one to write their fills to.
+"""
 
 import sys
 import time
@@ -6,14 +11,16 @@ import time
 import hftbacktest as hft
 import numpy as np
 
+DAY = 86_400 * 10**9
 
-def feed(mids: np.ndarray) -> np.ndarray:
-    # One feed event for each tick, the least that the peer could be given; the ask stays put.
-    events = np.zeros(len(mids) + 1, hft.event_dtype)
-    events["ev"] = hft.EXCH_EVENT | hft.LOCAL_EVENT | hft.DEPTH_EVENT | hft.BUY_EVENT
-    events["ev"][0] = hft.EXCH_EVENT | hft.LOCAL_EVENT | hft.DEPTH_EVENT | hft.SELL_EVENT
-    events["exch_ts"] = events["local_ts"] = 10**7 * np.arange(1, len(events) + 1)
-    events["px"], events["qty"] = np.append(mids.max() + 0.01, mids - 0.01), 1e6
+
+def feed(rows: np.ndarray) -> np.ndarray:
+    events = np.zeros(len(rows), hft.event_dtype)
+    kinds = np.where(rows[:, 1], hft.TRADE_EVENT, hft.DEPTH_EVENT)
+    sides = np.where(rows[:, 2] > 0, hft.BUY_EVENT, hft.SELL_EVENT)
+    events["ev"] = hft.EXCH_EVENT | hft.LOCAL_EVENT | (kinds | sides).astype(np.uint64)
+    events["exch_ts"] = events["local_ts"] = rows[:, 0]
+    events["px"], events["qty"] = rows[:, 3], rows[:, 4]
     return events
 
 
@@ -23,23 +30,47 @@ def backtest(events: np.ndarray) -> object:
     return hft.HashMapMarketDepthBacktest([asset.tick_size(0.01).lot_size(1)])
 
 
-def play(mids: np.ndarray, trading: bool) -> float:
-    events = feed(mids)  # the peer borrows this memory, so it has to stay
-    market, ticks = backtest(events), 0
-    started = time.perf_counter()
-    while market.wait_next_feed(False, 10**9) == 2:
+def play(events: np.ndarray, work: str) -> float:
+    market, ticks = backtest(events), 0  # it borrows the events' memory, so they have to stay
+    depth, started = market.depth(0), time.perf_counter()
+    while market.wait_next_feed(False, DAY) == 2:
         ticks += 1
-        if trading:
+        if work == "market":
             submit = market.submit_buy_order if ticks % 2 else market.submit_sell_order
             submit(0, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
-            if ticks % 100 == 0:
-                market.clear_inactive_orders(0)
-    rate = ticks / (time.perf_counter() - started)
-    assert ticks >= len(mids) - 1
-    assert (market.state_values(0).num_trades > 0.9 * ticks) == trading
-    return rate
+        elif work == "limit":
+            market.cancel(0, ticks - 1, False)
+            market.submit_buy_order(0, ticks, depth.best_bid - 0.05, 1.0, hft.GTC, hft.LIMIT, False)
+        if work != "idle" and ticks % 100 == 0:
+            market.clear_inactive_orders(0)
+    elapsed = time.perf_counter() - started
+    assert ticks >= 0.99 * len(np.unique(events["local_ts"]))
+    assert (market.state_values(0).num_trades > 0.9 * ticks) == (work == "market")
+    assert len(market.orders(0)) < 200
+    return elapsed
 
 
-prices, trades = np.load(sys.argv[1])[: int(sys.argv[3])], sys.argv[2] == "trading"
-play(prices[:1000], trades)  # compiles its wrappers
-print(play(prices, trades))
+def fill_times(events: np.ndarray, orders: np.ndarray) -> list[int]:
+    """For orders of a time, a side, a price and a time to cancel: when each filled, or −1."""
+    market, times = backtest(events), []
+    market.elapse(0)
+    for number, (sent, side, price, cancelled) in enumerate(orders, 1):
+        market.elapse(int(sent) - market.current_timestamp)
+        submit = market.submit_buy_order if side > 0 else market.submit_sell_order
+        submit(0, number, price, 1.0, hft.GTC, hft.LIMIT, True)
+        market.elapse(int(cancelled) - market.current_timestamp)
+        order = market.orders(0).get(number)
+        times.append(order.exch_timestamp if order.status == hft.FILLED else -1)
+        if order.cancellable:
+            market.cancel(0, number, True)
+        market.clear_inactive_orders(0)
+    return times
+
+
+all_events, task = feed(np.load(sys.argv[1])), sys.argv[2]
+if task == "resting":
+    np.save(sys.argv[4], filled := fill_times(all_events, np.load(sys.argv[3])))
+    print(len(filled))
+else:
+    play(all_events[:1000].copy(), task)  # compiles its wrappers
+    print(play(all_events, task))

@@ -13,20 +13,33 @@ from market.calibration.fitting.fit import Fit
 from market.support.printing import Printable
 from market.venue.exchange import Breakdown
 from simulator.engine.agent_result import AgentResult
+from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks
 from simulator.planning.result import ExpectedCost, Span
 from simulator.scenario.order import Origin
 from simulator.statistics import AgentStatistics, Estimate
 
 PAGE = Path(__file__).with_name("reference.md")
-PARTS = (AgentResult, AgentStatistics, Estimate, Breakdown, Benchmarks, Fit, Origin, Span, ExpectedCost)
+PARTS = (
+    AgentResult,
+    AgentStatistics,
+    Estimate,
+    Breakdown,
+    Benchmarks,
+    BookFigures,
+    Fit,
+    Origin,
+    Span,
+    ExpectedCost,
+)
 GROUPS = {
     "Running and comparing": "run run_async RunResult compare Comparison Sweep figures",
     "Planning an order": "plan Plan",
     "Data, calibration and backtests": "read_ticks TickData calibrate Calibration backtest Backtest",
     "Writing an agent": "Agent Briefing Tick Account Fill Filter Control",
+    "Orders on a book": "MarketOrder LimitOrder Cancel Rejection Router Intent",
     "Built-in agents": "LatentAlpha NoLearning Oracle AlmgrenChriss Twap Vwap Pov PolicyAgent",
-    "The market and the terms of trade": "MarketModel Regime Signal CustomModel Impact Objective",
+    "The market and the terms of trade": "MarketModel Regime Signal CustomModel Impact Objective Venue",
     "Errors": "InputError WorkerError",
     "Parts of results": " ".join(part.__name__ for part in PARTS),
 }

@@ -83,7 +83,7 @@ MOVED = {
     "simulator.comparison.minds": "simulator.comparison.engines.policies",
     "simulator.comparison.outcomes": "simulator.comparison.engines.outcomes",
     "simulator.comparison.request": "simulator.comparison.compare",
-    "simulator.comparison.shipping": "simulator.comparison.serialised_job",
+    "simulator.comparison.shipping": "simulator.workers.serialised_job",
     "simulator.comparison.strategies": "simulator.comparison.engines.strategies",
     "simulator.comparison.trading": "simulator.comparison.engines.trading",
     "simulator.fingerprint": "simulator.scenario.fingerprint",

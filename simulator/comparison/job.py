@@ -2,15 +2,13 @@
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
 from agents.loading import BUILT_IN
 from agents.policy.vectorised import VECTOR_WIDTH
-from market.model.definition import MarketModel
 from market.support.errors import InputError
 from market.support.log import logger
 from simulator.comparison.engines.compiled import CompiledEngine
@@ -24,7 +22,9 @@ from simulator.comparison.engines.outcomes import (
 )
 from simulator.comparison.engines.strategies import NotCompilableError, compile_strategy
 from simulator.comparison.engines.vectorised import VectorisedEngine, vectorised_filters
-from simulator.scenario.schema import AgentSpec, Scenario, most_jumps
+from simulator.engine.sessions import brief_setup
+from simulator.errors import WorkerError
+from simulator.scenario.schema import AgentSpec, most_jumps
 from simulator.scenario.setup import Setup
 
 _LONGEST_COMPILED_PATH = 5_000_000  # that engine holds a whole path in memory
@@ -46,6 +46,21 @@ class Job(NamedTuple):
 
     def paths_of(self, chunk: int) -> range:
         return range(self.paths)[chunk * self.chunk_paths : (chunk + 1) * self.chunk_paths]
+
+    def with_setup(self, setup: Setup) -> "Job":
+        return self._replace(setup=setup)
+
+    def warm_up(self) -> None:
+        _warm_up(self)
+
+    def play(self, task: range) -> Chunk:
+        return _play_paths(self, task)
+
+    def blame(self, task: range, survives: Callable[[range], bool] | None) -> WorkerError:
+        if survives is None:
+            return WorkerError(f"workers keep dying on paths {task[0]} to {task[-1]}", task[0])
+        fatal = next((path for path in task if not survives(range(path, path + 1))), task[0])
+        return WorkerError(f"the worker dies each time it plays path {fatal}", fatal)
 
 
 def plan_job(setup: Setup, paths: int, engine: str, *, sample: bool) -> Job:
@@ -85,7 +100,7 @@ def _obstacle(setup: Setup, spec: AgentSpec, ticks: float) -> str | None:
     return None if spec.type in BUILT_IN else "it is neither a built-in nor a plain function"
 
 
-def play_paths(job: Job, paths: range) -> Chunk:
+def _play_paths(job: Job, paths: range) -> Chunk:
     scenario = job.setup.scenario
     regimes, compiled = scenario.most_regimes, np.array(job.compiled)
     parts = []
@@ -103,19 +118,12 @@ def play_paths(job: Job, paths: range) -> Chunk:
     return reduce_outcomes(outcomes, scenario, paths.start, sample=job.sample)
 
 
-def warm_up(job: Job) -> None:
-    """Load the kernels that a job uses, without running any plug-in."""
+def _warm_up(job: Job) -> None:
     scenario, compiled = job.setup.scenario, np.array(job.compiled)
     if compiled.any():
         _compiled_engine(job)
     if not compiled.all():
-        market = MarketModel(initial_price=1.0)
-        agents = (AgentSpec(type="latent-alpha", name="a"),)
-        brief = Scenario(
-            time_unit="second", horizon=1.0, steps=1, market=market, impact=scenario.impact, agents=agents
-        )
-        brief = replace(brief, venue=scenario.venue)
-        play_events(Setup("", brief, {}), range(1), 1)
+        play_events(brief_setup(scenario), range(1), 1)
 
 
 def _compiled_engine(job: Job) -> VectorisedEngine | CompiledEngine:

@@ -17,7 +17,6 @@ from simulator.comparison.engines.strategies import forget_strategies
 from simulator.comparison.job import Job, plan_job
 from simulator.comparison.point import Point
 from simulator.comparison.results import Comparison, Sweep, comparison_of
-from simulator.comparison.workers import Workers, open_workers
 from simulator.errors import WorkerError
 from simulator.reports.saved import save_result
 from simulator.scenario.warnings import (
@@ -26,6 +25,7 @@ from simulator.scenario.warnings import (
     position_warnings,
     scenario_warnings,
 )
+from simulator.workers.pools import Workers, open_workers
 
 
 def run_points(
@@ -47,7 +47,8 @@ def run_points(
         if progress:
             progress(next(done) / total)
 
-    with open_workers(jobs, workers, scheduler) as pool:
+    compiled = all(all(job.compiled) for job in jobs)
+    with open_workers(workers, scheduler, max(job.chunks for job in jobs), compiled=compiled) as pool:
         checkpoints = Checkpoints(folder, jobs, points[0].baseline) if folder else None
         if folder:
             folder.write("scenario.toml", to_toml(points[0].setup.scenario))
@@ -91,7 +92,7 @@ def _merged_chunks(
             count()
         else:
             missing.append(number)
-    for number, chunk in pool.play(job, missing):
+    for number, chunk in pool.play(job, missing, job.paths_of):
         if checkpoints:
             checkpoints.save(point, number, chunk)
         merger.add(number, chunk)

@@ -168,7 +168,7 @@ def test_a_cluster_gets_the_plug_in_files_and_survives_a_lost_worker(plug_ins, t
         # The workers share this disk, so they are made to believe that they lack the files.
         client.run(
             exec,
-            "from simulator.comparison import serialised_job as job; job._is_here = lambda file: False",
+            "from simulator.workers import serialised_job as job; job._is_here = lambda file: False",
             {},
         )
         address = cluster.scheduler_address

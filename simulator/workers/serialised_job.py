@@ -12,10 +12,9 @@ from msgspec.structs import replace
 
 from market.support.errors import InputError
 from market.support.plugins import split_spec
-from simulator.comparison.engines.outcomes import Chunk
-from simulator.comparison.job import Job, play_paths, warm_up
 from simulator.scenario.plug_in_files import SourceFile, file_of, plug_in_files
 from simulator.scenario.setup import HAND_OVER_ITS_CLASS
+from simulator.workers.job import Job
 
 
 class SerialisedJob(NamedTuple):
@@ -33,12 +32,12 @@ def serialise(job: Job) -> SerialisedJob:
         raise InputError(problem, HAND_OVER_ITS_CLASS, place="agents") from None
 
 
-def play_serialised(serialised: SerialisedJob, paths: range) -> Chunk:
-    return play_paths(_LOADER.job(serialised), paths)
+def play_serialised(serialised: SerialisedJob, task: Any) -> Any:
+    return _LOADER.job(serialised).play(task)
 
 
 def load_serialised(serialised: SerialisedJob) -> None:
-    warm_up(_LOADER.job(serialised))
+    _LOADER.job(serialised).warm_up()
 
 
 class _JobLoader:
@@ -96,7 +95,7 @@ class _JobLoader:
             replace(spec, type=moved(spec.type), router=moved(spec.router), model=with_code_moved(spec.model))
             for spec in scenario.agents
         )
-        return job._replace(setup=job.setup.changed(agents=agents, market=with_code_moved(scenario.market)))
+        return job.with_setup(job.setup.changed(agents=agents, market=with_code_moved(scenario.market)))
 
 
 _LOADER = _JobLoader()

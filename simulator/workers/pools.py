@@ -1,6 +1,7 @@
-"""Where chunks run: threads, local processes or a dask cluster. All give the same numbers."""
+"""Where tasks run: threads, local processes or a dask cluster. All give the same numbers."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
@@ -11,33 +12,34 @@ from typing import Any
 from market.support.errors import InputError
 from market.support.log import logger
 from market.support.numerics.cores import cores
-from simulator.comparison.engines.outcomes import Chunk
-from simulator.comparison.job import Job, play_paths, warm_up
-from simulator.comparison.serialised_job import SerialisedJob, load_serialised, play_serialised, serialise
 from simulator.errors import WorkerError
 from simulator.orphans import follow_parent
+from simulator.workers.job import Job
+from simulator.workers.serialised_job import SerialisedJob, load_serialised, play_serialised, serialise
 
 _CONNECT_SECONDS = 5
 _TRIES_ALONE = 3
 
+TaskOf = Callable[[int], Any]  # makes a task only when it is due, so that memory stays flat
+
 
 class Threads:
-    """For compiled chunks, which do not hold the interpreter's lock, and for a single worker."""
+    """For compiled tasks, which do not hold the interpreter's lock, and for a single worker."""
 
     def __init__(self, count: int) -> None:
         self._count = count
 
     def prepare(self, job: Job) -> None:
-        warm_up(job)
+        job.warm_up()
 
-    def play(self, job: Job, chunks: Sequence[int]) -> Iterator[tuple[int, Chunk]]:
+    def play(self, job: Job, numbers: Sequence[int], task_of: TaskOf) -> Iterator[tuple[int, Any]]:
         if self._count == 1:
-            yield from ((chunk, play_paths(job, job.paths_of(chunk))) for chunk in chunks)
+            yield from ((number, job.play(task_of(number))) for number in numbers)
             return
         pool = futures.ThreadPoolExecutor(self._count)
         try:
             yield from _in_flight(
-                lambda chunk: pool.submit(play_paths, job, job.paths_of(chunk)), chunks, 2 * self._count
+                lambda number: pool.submit(job.play, task_of(number)), numbers, 2 * self._count
             )
         finally:
             pool.shutdown(cancel_futures=True)
@@ -55,52 +57,49 @@ class Processes:
 
     def prepare(self, job: Job) -> None:
         serialised = serialise(job)
-        warm_up(job)  # compiles once here, rather than in every worker
+        job.warm_up()  # compiles once here, rather than in every worker
         try:
             futures.wait([self._submit(load_serialised, serialised) for _ in range(self._count)])
         except futures.BrokenExecutor:  # a worker died while idle; `play` starts new ones
             self.close()
 
-    def play(self, job: Job, chunks: Sequence[int]) -> Iterator[tuple[int, Chunk]]:
-        serialised, left = serialise(job), dict.fromkeys(chunks)
+    def play(self, job: Job, numbers: Sequence[int], task_of: TaskOf) -> Iterator[tuple[int, Any]]:
+        serialised, left = serialise(job), dict.fromkeys(numbers)
         while left:
             try:
-                for number, chunk in _in_flight(
-                    lambda number: self._submit(play_serialised, serialised, job.paths_of(number)),
+                for number, outcome in _in_flight(
+                    lambda number: self._submit(play_serialised, serialised, task_of(number)),
                     list(left),
                     2 * self._count,
                 ):
                     del left[number]
-                    yield number, chunk
+                    yield number, outcome
             except futures.BrokenExecutor:
-                logger().warning("a worker died; its paths are being played again")
+                logger().warning("a worker died; its work is being done again")
                 self.close()
-                # One at a time, which tells bad luck from a path that kills whoever plays it.
+                # One at a time, which tells bad luck from a task that kills whoever plays it.
                 for number in list(islice(left, 2 * self._count)):
                     del left[number]
-                    yield number, self._alone(serialised, job.paths_of(number))
+                    yield number, self._alone(job, serialised, task_of(number))
 
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
             self._pool = None
 
-    def _alone(self, serialised: SerialisedJob, paths: range) -> Chunk:
+    def _alone(self, job: Job, serialised: SerialisedJob, task: Any) -> Any:
         for _ in range(_TRIES_ALONE):
-            if chunk := self._attempt(serialised, paths):
-                return chunk
-        fatal = next(
-            (path for path in paths if not self._attempt(serialised, range(path, path + 1))), paths[0]
-        )
-        raise WorkerError(f"the worker dies each time it plays path {fatal}", fatal)
+            if (outcome := self._attempt(serialised, task)) is not None:
+                return outcome
+        raise job.blame(task, lambda part: self._attempt(serialised, part) is not None)
 
-    def _attempt(self, serialised: SerialisedJob, paths: range) -> Chunk | None:
+    def _attempt(self, serialised: SerialisedJob, task: Any) -> Any:
+        """None if the worker dies."""
         try:
-            chunk: Chunk = self._submit(play_serialised, serialised, paths).result()
+            return self._submit(play_serialised, serialised, task).result()
         except futures.BrokenExecutor:
             self.close()
             return None
-        return chunk
 
     def _submit(self, *call: Any) -> Any:
         from loky import ProcessPoolExecutor
@@ -139,33 +138,35 @@ class Cluster:
             cure = "Install the same packages on every worker."
             raise InputError(f"a worker lacks a module ({error})", cure, place="--scheduler") from None
 
-    def play(self, job: Job, chunks: Sequence[int]) -> Iterator[tuple[int, Chunk]]:
+    def play(self, job: Job, numbers: Sequence[int], task_of: TaskOf) -> Iterator[tuple[int, Any]]:
         from distributed import KilledWorker, as_completed
 
-        serialised, waiting, running = serialise(job), iter(chunks), as_completed(loop=self._client.loop)
-        numbers: dict[Any, int] = {}
+        serialised, waiting, running = serialise(job), iter(numbers), as_completed(loop=self._client.loop)
+        sent: dict[Any, int] = {}
 
         def top_up() -> None:
             for number in islice(
-                waiting, max(4 * sum(self._client.nthreads().values()), 4, len(numbers)) - len(numbers)
+                waiting, max(4 * sum(self._client.nthreads().values()), 4, len(sent)) - len(sent)
             ):
-                future = self._client.submit(
-                    partial(play_serialised, serialised, job.paths_of(number)), pure=False
-                )
-                numbers[future] = number
+                with warnings.catch_warnings():  # a day of data is meant to be large
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    future = self._client.submit(
+                        partial(play_serialised, serialised, task_of(number)), pure=False
+                    )
+                sent[future] = number
                 running.add(future)
 
         top_up()
         for future in running:
-            paths = job.paths_of(number := numbers.pop(future))
+            number = sent.pop(future)
             try:
                 yield number, future.result()
             except KilledWorker:
-                raise WorkerError(
-                    f"workers keep dying on paths {paths[0]} to {paths[-1]}", paths[0]
-                ) from None
+                raise job.blame(task_of(number), None) from None
             except (futures.CancelledError, OSError) as error:
-                raise WorkerError(f"the scheduler was lost ({error})", paths[0]) from None
+                raise WorkerError(
+                    f"the scheduler was lost ({error})", job.blame(task_of(number), None).path
+                ) from None
             top_up()
 
     def close(self) -> None:
@@ -176,12 +177,15 @@ Workers = Threads | Processes | Cluster
 
 
 @contextmanager
-def open_workers(jobs: Sequence[Job], count: int | None, scheduler: str | None) -> Iterator[Workers]:
+def open_workers(
+    count: int | None, scheduler: str | None, tasks: int, *, compiled: bool
+) -> Iterator[Workers]:
+    """For jobs of up to this many `tasks`."""
     workers: Workers
-    most = min(count or cores(), max(job.chunks for job in jobs))
+    most = min(count or cores(), tasks)
     if scheduler:
         workers = Cluster(scheduler)
-    elif count == 1 or all(all(job.compiled) for job in jobs):
+    elif count == 1 or compiled:
         workers = Threads(most)
     else:
         workers = Processes(most)
@@ -192,12 +196,12 @@ def open_workers(jobs: Sequence[Job], count: int | None, scheduler: str | None) 
 
 
 def _in_flight(
-    submit: Callable[[int], futures.Future[Chunk]], chunks: Sequence[int], most: int
-) -> Iterator[tuple[int, Chunk]]:
+    submit: Callable[[int], futures.Future[Any]], numbers: Sequence[int], most: int
+) -> Iterator[tuple[int, Any]]:
     """Results as they finish, with no more than `most` under way, so that memory stays flat."""
-    waiting = iter(chunks)
-    running = {submit(chunk): chunk for chunk in islice(waiting, most)}
+    waiting = iter(numbers)
+    running = {submit(number): number for number in islice(waiting, most)}
     while running:
         for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
             yield running.pop(future), future.result()
-            running |= {submit(chunk): chunk for chunk in islice(waiting, 1)}
+            running |= {submit(number): number for number in islice(waiting, 1)}

@@ -1,0 +1,24 @@
+"""What workers need of a job."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, Self
+
+from simulator.errors import WorkerError
+from simulator.scenario.setup import Setup
+
+
+class Job(Protocol):
+    """It is sent to each worker once, and its tasks one by one."""
+
+    @property
+    def setup(self) -> Setup: ...
+
+    def with_setup(self, setup: Setup) -> Self: ...
+
+    def warm_up(self) -> None:
+        """Load the kernels that the job uses, without running any plug-in."""
+
+    def play(self, task: Any) -> Any: ...
+
+    def blame(self, task: Any, survives: Callable[[Any], bool] | None) -> WorkerError:
+        """The error for a task that keeps killing its worker. `survives` tries a part of it."""

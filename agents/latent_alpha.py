@@ -3,33 +3,56 @@
 from typing import ClassVar
 
 from agents.agent import Agent, Briefing
-from agents.baselines import DRIFTLESS
+from agents.leaning import Leaning, Tuning
 from agents.policy.single import UNTOLD, Knowledge, policy_for
 from market.support.numerics.jit import Floats
 from market.venue.events import Account, Tick
 
 
 class LatentAlpha(Agent):
-    """An agent that learns the regime from prices, and trades at the optimal rate for that belief."""
+    """An agent that learns the regime from prices, and trades at the optimal rate for that belief.
+
+    A book does not charge for haste as the formula does, so there it can pay to lean harder on the forecast.
+    The arguments say how, and apply only on a book. An order tunes them on its history, as docs/orders.md
+    describes.
+
+    Args:
+        lean: What the forecast's part of the optimal rate is multiplied by.
+        pull: The rate at which a gap to its schedule is closed, per time unit. None keeps the optimal one.
+        widest_spread: It waits while the spread is wider than this, in price. None never waits.
+        forecast_scale: What its `forecast` is multiplied by, which sets how soon a passive router crosses.
+
+    Raises:
+        InputError: An argument is negative, or is not a number.
+    """
 
     _knowledge: ClassVar[Knowledge] = "learnt"
+    _tuning = Tuning()
+
+    def __init__(
+        self,
+        lean: float = 1.0,
+        pull: float | None = None,
+        widest_spread: float | None = None,
+        forecast_scale: float = 1.0,
+    ) -> None:
+        tuning = Tuning(lean, pull, widest_spread, forecast_scale)
+        if tuning != self._tuning:  # a released checkpoint knows a plain learner by having no attributes
+            self._tuning = tuning.checked()
 
     def on_start(self, briefing: Briefing) -> None:
-        self._policy = policy_for(
-            briefing.model, briefing.impact, briefing.objective, briefing.horizon, self._knowledge
-        )
+        terms = (briefing.impact, briefing.objective, briefing.horizon)
+        self._policy = policy_for(briefing.model, *terms, self._knowledge)
         self._regime, self._horizon = UNTOLD, briefing.horizon
-        self._time, self._target_rate, self._temporary = 0.0, 0.0, briefing.impact.temporary
-        self._schedule = policy_for(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon, "prior")
+        self._on_book = Leaning(briefing, self._tuning) if briefing.venue else None
 
     @property
     def forecast(self) -> float:
-        """The move that the agent expects of the price while a share that it trades now would matter.
+        """On a book, the move that it expects of the price while a share traded now would matter.
 
-        It is h₁ without the pull of the target, as of the last tick. It exists after `on_start`.
+        That is h₁ without the pull of the target, as of the last tick. It is 0 on the formula venue.
         """
-        scheduled = self._schedule.step(self._time, 0.0, 0, UNTOLD)[1]
-        return 2 * self._temporary * (self._target_rate - scheduled)
+        return self._on_book.forecast if self._on_book else 0.0
 
     @property
     def belief(self) -> Floats:
@@ -44,7 +67,8 @@ class LatentAlpha(Agent):
         urgency, target_rate, _ = self._policy.step(
             tick.time, tick.base_price, tick.ups - tick.downs, self._regime
         )
-        self._time, self._target_rate = tick.time, target_rate
+        if self._on_book:
+            return self._on_book.rate(tick, account.inventory, target_rate)
         return target_rate - urgency * account.inventory
 
 

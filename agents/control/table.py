@@ -48,8 +48,8 @@ def control_table(model: MarketModel, impact: Impact, objective: Objective, hori
     # A little room, so that τ = T falls inside the last cell.
     first_octave = (1 + 1e-9) / (2**octaves - 1)
     for cells in _RESOLUTIONS:
-        with np.errstate(all="ignore"):
-            cubics, error = _tabulate(system * first_octave, readout, octaves, cells, len(model.regimes))
+        matrices = np.array([system * first_octave, readout]).tobytes()
+        cubics, error = _tabulated(matrices, octaves, cells, len(model.regimes))
         if error <= _TOLERANCE:
             scale = 1 / (first_octave * horizon)
             centre, temporary = dynamics.initial_price, float(impact.temporary)
@@ -112,6 +112,15 @@ def _linear_system(
     readout = np.eye(size + 2) * drift_size * horizon
     readout[size:, size:] = d, d @ hyperbolic / horizon
     return system - gamma * np.eye(size + 2), readout
+
+
+@lru_cache(maxsize=16)
+def _tabulated(matrices: bytes, octaves: int, cells: int, regimes: int) -> tuple[Floats, float]:
+    """Kept by the system itself, which an order's windows share although each has its own first price."""
+    numbers = np.frombuffer(matrices)
+    system, readout = numbers.reshape(2, math.isqrt(len(numbers) // 2), -1)
+    with np.errstate(all="ignore"):
+        return _tabulate(system, readout, octaves, cells, regimes)
 
 
 def _tabulate(

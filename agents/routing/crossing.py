@@ -16,7 +16,8 @@ class Crossing(Router):
         self._lot, self._sent = briefing.venue.lot, 0
 
     def route(self, intent: Intent, tick: Tick, account: Account) -> Orders | None:
-        if not (size := self._to_cross(intent.quantity * intent.side, intent.side, tick)):
+        wanted = intent.quantity * intent.side
+        if wanted < 0.999 * self._lot or not (size := self._to_cross(wanted, intent.side, tick)):
             return None
         self._sent += 1
         return MarketOrder(intent.side * size, self._sent)

@@ -19,6 +19,11 @@ class Observations(NamedTuple):
         count = self.time.searchsorted(instant, "right")
         return Observations(self.time[:count], self.value[:count])
 
+    def since(self, instant: int) -> "Observations":
+        """With the last one before it, which may still hold."""
+        first = max(self.time.searchsorted(instant) - 1, 0)
+        return Observations(self.time[first:], self.value[first:])
+
 
 def observations_of(parts: Sequence[pl.DataFrame], notes: Notes) -> Observations:
     """From frames of `time` and `value`. Rows with no value are counted, and left out."""

@@ -245,18 +245,31 @@ class TickData(Printable):
 
 def rows_until(data: TickData, instant: int) -> TickData:
     """Only the rows up to `instant`, so that nothing derived from them can look ahead."""
-    earlier = TickData(
-        data.batches(Stretch(data.calendar[0].first, instant)),
+    return _rows_of(data, Stretch(data.calendar[0].first, instant), ())
+
+
+def one_day(data: TickData, day: int) -> TickData:
+    """That day's rows and trades as data of their own, which is small enough to send to a worker."""
+    stretch = Stretch(*data.calendar[day - 1][1:3])
+    own = _rows_of(data, stretch, [trades_within(data, stretch)])
+    own.observations = {name: found.since(stretch.start) for name, found in own.observations.items()}
+    return own
+
+
+def _rows_of(data: TickData, stretch: Stretch, trades: Sequence[pl.DataFrame]) -> TickData:
+    part = TickData(
+        data.batches(stretch),
         label=data.label,
         rows=data.rows,
         readings=data.readings,
         zone=data.timezone,
         notes=data.notes,
         memory=IN_MEMORY,
+        trades=trades,
     )
-    earlier.signals = data.signals
-    earlier.observations = {name: found.until(instant) for name, found in data.observations.items()}
-    return earlier
+    part.signals = data.signals
+    part.observations = {name: found.until(stretch.end) for name, found in data.observations.items()}
+    return part
 
 
 def totals_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -3,14 +3,16 @@
 import numpy as np
 from msgspec import Struct
 
+from agents.loading import BUILT_IN
 from market.support.numerics.jit import Floats, Integers, Record, Records, kernel, record_type
 from market.ticks import Ticks
-from market.venue.book.reasons import REASONS
+from market.venue.book.reasons import MISTAKES, REASONS
 from market.venue.book.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID
+from simulator.scenario.schema import AgentSpec
 
 MOVE_STEPS = 10  # the clock steps after a fill over which the price's move is measured
 # For each agent, one for its other fills and one for those while resting.
-_SUMS = record_type("shares gains waits forced beyond_depth beyond_depth_price")
+_SUMS = record_type("shares earned gains waits forced beyond_depth beyond_depth_price")
 
 
 class BookFigures(Struct, frozen=True, kw_only=True):
@@ -24,6 +26,7 @@ class BookFigures(Struct, frozen=True, kw_only=True):
         rested: How many of them rested in the book.
         passive_share: The fraction of its traded shares that filled while resting, or None if it traded none.
         queue_time: How long those shares had rested, on average, in time units, or None if there were none.
+        spread_earned: How much better than the base price those fills were, on average, in price, or None.
         move_after_resting: The price's move after those fills, which measures adverse selection, or None.
         move_after_crossing: The price's move after its other fills, or None if there were none.
         rejected: How many of its orders were refused or expired, in whole or in part, by reason.
@@ -36,12 +39,19 @@ class BookFigures(Struct, frozen=True, kw_only=True):
     rested: int
     passive_share: float | None
     queue_time: float | None
+    spread_earned: float | None
     move_after_resting: float | None
     move_after_crossing: float | None
     rejected: dict[str, int]
     forced: float
     beyond_depth: float
     beyond_depth_price: float | None
+
+
+def mistakes_of(spec: AgentSpec, book: BookFigures) -> dict[str, int]:
+    """The rejections to warn of. Our routers pass a limit only when a fill beats their cancellation."""
+    is_ours = spec.type in BUILT_IN and ":" not in (spec.router or "")
+    return {} if is_ours else {why: count for why, count in book.rejected.items() if why in MISTAKES}
 
 
 class BookTally:
@@ -75,6 +85,7 @@ class BookTally:
             rested=int(trader["rested"]),
             passive_share=rested["shares"] / traded if traded else None,
             queue_time=rested["waits"] / rested["shares"] if rested["shares"] else None,
+            spread_earned=rested["earned"] / rested["shares"] if rested["shares"] else None,
             move_after_resting=rested["gains"] / rested["shares"] if rested["shares"] else None,
             move_after_crossing=crossed["gains"] / crossed["shares"] if crossed["shares"] else None,
             rejected={why: count for why, count in zip(REASONS, counts, strict=True) if count},
@@ -95,6 +106,7 @@ def _add_events(sums: Records, rejected: Integers, events: Records) -> bool:
             rejected[event.agent, event.kind] += 1
         elif event.kind != CANCELLED:
             own.shares, has_fills = own.shares + size, True
+            own.earned += event.quantity * (event.base_price - event.price)
             own.waits += size * (event.time - event.since) if event.kind == MADE else 0.0
             own.forced += size if event.id == NO_ID else 0.0
             if event.kind == BEYOND_DEPTH:

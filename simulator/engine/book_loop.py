@@ -92,17 +92,12 @@ class BookSession(Session):
             bool(self._recorders),
             exchange.ledgers.data,
         )
-        signals, deeper, last_row = (
-            ticks.signals,
-            self._chunk.rows[:, BID + PER_LEVEL :],
-            self._chunk.last_row,
-        )
+        further = self._further(ticks, rows)
 
         def read_whole(view: memoryview) -> tuple[Any, ...]:
-            levels = tuple(deeper[last_row[row]].tolist()) if deeper.shape[1] else ()
-            return (*read_tick_numbers(view), tuple(signals[row].tolist()), levels)
+            return read_tick_numbers(view) + further[row - rows.start]
 
-        read_tick = read_whole if signals.shape[1] or deeper.shape[1] else read_tick_numbers
+        read_tick = read_whole if further else read_tick_numbers
         for row, news in zip(rows, exchange.play, strict=False):
             turns = self._turns
             if news:
@@ -140,17 +135,24 @@ class BookSession(Session):
                     return row + 1
         return rows.stop
 
+    def _further(self, ticks: Ticks, rows: range) -> list[tuple[Any, ...]]:
+        """The signals and deeper levels of each of these ticks, or nothing if they have neither."""
+        cut, deeper = slice(rows.start, rows.stop), self._chunk.rows[:, BID + PER_LEVEL :]
+        if not ticks.signals.shape[1] and not deeper.shape[1]:
+            return []
+        parts = (ticks.signals[cut], deeper[self._chunk.last_row[cut]])
+        return list(zip(*(map(tuple, part.tolist()) for part in parts), strict=True))
+
     def _act(self, slot: AgentSlot, answer: Any, tick: Tick, account: Account, view: memoryview) -> None:
         """Send the agent's own orders, or else those of its router."""
-        if (orders := self._take(slot, answer)) is None and (rate := self._rates[slot.index]) is not None:
-            account = (
-                account
-                if rate == account.rate
-                else Account(account.inventory, account.cash, rate, account.orders)
-            )
-            orders = self._followers[slot.index].follow(rate, tick, account, *_read_limits(view))
-        if orders is not None:
-            self._senders[slot.index](orders, tick.time)
+        index = slot.index
+        orders, rate = self._take(slot, answer), self._rates[index]
+        if rate is not None:
+            least, most = _read_limits(view)
+            account = Account(account.inventory, account.cash, rate, account.orders)
+            orders = self._followers[index].follow(tick, account, least, most)
+        if orders:
+            self._senders[index](orders, tick.time)
 
     def _take(self, slot: AgentSlot, answer: Any) -> Any:
         """Put a rate in force. Returns the answer if it is orders, which end the rate."""

@@ -88,7 +88,8 @@ def _with_generated_book(market: Market, ticks: Iterator[Ticks], scenario: Scena
     return market._replace(ticks=book, venue=venue)
 
 
-def replayed(setup: Setup, data: "TickData", day: int | None) -> Market:
+def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool = True) -> Market:
+    """Without `checked`, the slower warnings are left out."""
     from market.data.times.zones import local_time
     from market.replay import Replay
     from simulator.scenario.derivation.timing import last_day_with
@@ -103,7 +104,10 @@ def replayed(setup: Setup, data: "TickData", day: int | None) -> Market:
     clock = (scenario.horizon, scenario.steps, scenario.time_unit)
     replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
     warnings = replay.warnings | level_warnings(scenario, replay.first_price)
-    warnings |= replay.signal_warnings(scenario.market)
+    if checked:
+        warnings |= replay.signal_warnings(scenario.market) | suitability_warnings(
+            scenario, data, replay.stretch
+        )
     unused = [name for name in data.signals if name not in signal_names(scenario.market)]
     if unused and not (order and scenario.origins and "market.signals" in scenario.origins):
         warnings["unused signal"] = (
@@ -117,7 +121,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None) -> Market:
         replay.description + (f" of day {day}" if order and not data.timezone and data.days > 1 else ""),
         replay.first_price,
         replay.ticks(scenario.market),
-        warnings | suitability_warnings(scenario, data, replay.stretch),
+        warnings,
         local_time(replay.stretch.start, data.timezone or "UTC").replace(tzinfo=None).isoformat(),
         curve,
     )

@@ -3,15 +3,21 @@
 from collections.abc import Mapping
 
 from market.support.formatting import counted, figure, price
-from market.venue.book.reasons import MISTAKES
 from simulator.engine.agent_result import AgentResult
+from simulator.engine.book_figures import mistakes_of
+from simulator.scenario.schema import Scenario
+
+_TRIFLE = 0.01  # of an agent's trading; the table still shows it
 
 
-def agent_warnings(agents: Mapping[str, AgentResult], *, has_trades: bool) -> dict[str, str]:
+def agent_warnings(
+    scenario: Scenario, agents: Mapping[str, AgentResult], *, has_trades: bool
+) -> dict[str, str]:
     warnings = unfilled_warnings(agents)
     books = {name: agent.book for name, agent in agents.items() if agent.book}
+    specs = dict(zip(scenario.names, scenario.agents, strict=True))
     for name, book in books.items():
-        if mistakes := [f"{count:,} {why}" for why, count in book.rejected.items() if why in MISTAKES]:
+        if mistakes := [f"{count:,} {why}" for why, count in mistakes_of(specs[name], book).items()]:
             warnings[f"{name} rejected"] = (
                 f"of {counted(book.orders, 'order')} from {name}, some were rejected in whole or in part "
                 f"({', '.join(mistakes)}); on_reject tells an agent which"
@@ -19,7 +25,7 @@ def agent_warnings(agents: Mapping[str, AgentResult], *, has_trades: bool) -> di
     if beyond := [
         f"{figure(book.beyond_depth)} for {name} at {price(book.beyond_depth_price)}"
         for name, book in books.items()
-        if book.beyond_depth_price is not None
+        if book.beyond_depth_price is not None and book.beyond_depth > _TRIFLE * (agents[name].traded or 0)
     ]:
         warnings["beyond depth"] = (
             "at the horizon the book showed too little to close the position, so the rest was given an "

@@ -94,7 +94,9 @@ async def play(
         slot.name: agent_result(session, slot, float(scorer.regret[slot.index]) if scorer else None, reason)
         for slot, reason in zip(session.slots, reasons, strict=True)
     }
-    outcome = outcome_warnings(scenario, session) | agent_warnings(agents, has_trades=market.has_trades)
+    outcome = outcome_warnings(scenario, session) | agent_warnings(
+        scenario, agents, has_trades=market.has_trades
+    )
     result = RunResult(
         scenario=scenario,
         source=market.description,

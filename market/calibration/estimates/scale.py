@@ -14,7 +14,7 @@ from market.support.numerics.jit import Floats
 
 TRADING_DAY = 6.5 * 3600  # seconds: the day of the study below
 ASSUMED_PARTICIPATION = 0.01  # where the volume is unknown
-_IMPACT_FACTOR, _IMPACT_POWER = 0.142, 0.6  # Almgren, Thum, Hauptmann and Li (2005)
+_IMPACT_FACTOR, IMPACT_POWER = 0.142, 0.6  # Almgren, Thum, Hauptmann and Li (2005)
 _LEAST_COST = 1e-5  # of the price, for data in which nothing moves
 _RETURNS, _LONGEST_RETURN = 100, 60.0
 
@@ -37,7 +37,7 @@ class Scale(NamedTuple):
     def temporary_cost(self, rate: float) -> float:
         """A share, beyond the spread, of trading at this many shares a second."""
         participation = rate / self.volume_rate if self.volume_rate else ASSUMED_PARTICIPATION
-        cost = _IMPACT_FACTOR * self.daily_volatility * math.pow(participation, _IMPACT_POWER)
+        cost = _IMPACT_FACTOR * self.daily_volatility * math.pow(participation, IMPACT_POWER)
         if self.volume_rate and cost:
             return cost
         return max(cost, self.half_spread) or _LEAST_COST * abs(self.price) or _LEAST_COST

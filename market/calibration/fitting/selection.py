@@ -76,8 +76,10 @@ def diffuses(samples: Samples) -> bool:
     return bool(np.mean(samples.move != 0) > 0.5)
 
 
-def quick_fit(samples: Samples, *, pulls: bool = True) -> Selection | None:
-    """With up to three regimes. None if the data cannot bear even one.
+def quick_fit(
+    samples: Samples, regimes: tuple[int, ...] | None = None, *, pulls: bool = True
+) -> Selection | None:
+    """With up to three regimes, unless they are given. None if the data cannot bear even one.
 
     A diffusion has a volatility for each regime. Without signals it may share one, if BIC prefers that, as
     needless volatilities make a trend harder to find.
@@ -85,7 +87,10 @@ def quick_fit(samples: Samples, *, pulls: bool = True) -> Selection | None:
     emissions: list[EmissionChoice] = ["volatility" if diffuses(samples) else "jump"]
     if diffuses(samples) and not samples.signals:
         emissions.append("diffusion")
-    options, fits = FitOptions(regimes=(1, 2, 3), restarts=1, iterations=100 if samples.signals else 400), []
+    options, fits = (
+        FitOptions(regimes=regimes or (1, 2, 3), restarts=1, iterations=100 if samples.signals else 400),
+        [],
+    )
     for emission in emissions:
         with suppress(InputError):
             fits.append(select(samples, replace(options, emission=emission), None, None, pulls=pulls))

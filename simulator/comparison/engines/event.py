@@ -1,7 +1,6 @@
 """Plays paths on the event loop, which takes any agent."""
 
 from market.support.numerics.jit import Floats
-from market.venue.book.reasons import MISTAKES
 from simulator.blocking import wait_for
 from simulator.comparison.engines.outcomes import (
     SERIES,
@@ -11,6 +10,7 @@ from simulator.comparison.engines.outcomes import (
     snapshot_times,
     take_snapshot,
 )
+from simulator.engine.book_figures import mistakes_of
 from simulator.engine.loop import Recorded, Recorder
 from simulator.engine.markets import generated
 from simulator.engine.regret import RegretRecorder, why_no_optimum
@@ -35,10 +35,9 @@ async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
         session = open_session(market.complete(setup).with_fresh_agents(), recorders, record_beliefs=True)
         await session.play_from(market.first_price, market.ticks)
         outcomes.ledgers[index] = session.exchange.ledgers
-        for slot in session.slots:
+        for slot, spec in zip(session.slots, scenario.agents, strict=True):
             if book := session.book_figures(slot):
-                mistakes = sum(book.rejected.get(why, 0) for why in MISTAKES)
-                outcomes.book_counts[slot.index] += mistakes, book.beyond_depth
+                outcomes.book_counts[slot.index] += sum(mistakes_of(spec, book).values()), book.beyond_depth
         if scorer:
             outcomes.regret[index], outcomes.value[index] = scorer.regret, scorer.value
         outcomes.failures.extend(

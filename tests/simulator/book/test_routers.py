@@ -70,7 +70,7 @@ def test_passive_crosses_when_it_falls_behind_or_the_price_is_leaving():
 
     waiting, fearful = (on_book(book_data(*DEEP), [kind({0: -100.0})], PASSIVE) for kind in (Script, Fearful))
     assert fills_of(waiting)[0][::2] == (2, -100, False)
-    assert fills_of(fearful)[0][::2] == (0, -100, False)
+    assert fills_of(fearful)[0][::2] == (0, -200, False)  # all that the band allows
 
 
 def test_the_learner_forecasts_the_move_that_its_regime_implies():

@@ -1,11 +1,13 @@
 """Paired statistics for agents that traded the same paths, or the same days."""
 
+import math
+
 import numpy as np
 from msgspec import Struct
 from scipy.special import stdtrit
 
 from market.support.formatting import decimals_for, number
-from market.support.numerics.jit import Floats
+from market.support.numerics.jit import Floats, Integers
 from market.venue.exchange import Breakdown
 from simulator.engine.costs import cost_bps
 
@@ -49,6 +51,21 @@ class Estimate(Struct, frozen=True):
         )
 
 
+class SavingParts(Struct, frozen=True, kw_only=True):
+    """Where a saving came from. Each is an `Estimate` in price, and the three add up to the saving a share.
+
+    Attributes:
+        timing: From when the agent traded, after any impact that this cost. It is what its forecast earned.
+        resting: From resting instead of crossing: the spread that this earned and avoided, less the price's
+            move against those fills in the next ten clock steps.
+        fees: From lower fees, and from rebates.
+    """
+
+    timing: Estimate
+    resting: Estimate
+    fees: Estimate
+
+
 class AgentStatistics(Struct, frozen=True, kw_only=True):
     """One agent's results over the paths of a comparison, or the days of a backtest.
 
@@ -76,6 +93,11 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         failed: The number of paths or days on which the agent failed. The other figures include them.
         excess_cost_bps: An `Estimate` of `cost_bps` less the baseline's, in basis points, or None if there is
             no `cost_bps`.
+        saving: An `Estimate` of the cash a share that it saved against the baseline. This and the next three
+            are None, except in the backtest of an order, whose other amounts are for one order.
+        saving_bps: The same in basis points of the price.
+        saving_interval: The 95% interval for `saving`, or None for a single window.
+        saving_parts: The `SavingParts` that `saving` splits into.
     """
 
     cash: Estimate
@@ -93,29 +115,55 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     breakdown: Breakdown
     failed: int
     excess_cost_bps: Estimate | None = None
+    saving: Estimate | None = None
+    saving_bps: Estimate | None = None
+    saving_interval: tuple[float, float] | None = None
+    saving_parts: SavingParts | None = None
 
 
-def estimate(samples: Floats) -> Estimate:
+def estimate(samples: Floats, days: Integers | None = None) -> Estimate:
+    """With `days`, the error allows for samples that share one."""
     centred = samples - samples[0]  # a constant then has an error of exactly 0
-    error = float(centred.std(ddof=1) / np.sqrt(len(samples))) if len(samples) > 1 else None
-    return Estimate(float(samples[0] + centred.mean()), error)
+    return Estimate(
+        float(samples[0] + centred.mean()), _error(centred, days)[0] if len(samples) > 1 else None
+    )
 
 
-def interval(samples: Floats) -> tuple[float, float] | None:
+def interval(samples: Floats, days: Integers | None = None) -> tuple[float, float] | None:
     """Student's 95% interval for the mean."""
-    found = estimate(samples)
-    if found.stderr is None:
+    if len(samples) < 2:
         return None
-    reach = float(stdtrit(len(samples) - 1, (1 + _CONFIDENCE) / 2)) * found.stderr
-    return found.mean - reach, found.mean + reach
+    mean, (error, freedom) = estimate(samples).mean, _error(samples - samples[0], days)
+    reach = float(stdtrit(freedom, (1 + _CONFIDENCE) / 2)) * error
+    return mean - reach, mean + reach
+
+
+def _error(samples: Floats, days: Integers | None) -> tuple[float, float]:
+    """The mean's standard error, and its degrees of freedom.
+
+    A few days say little of how much days differ. So the error that takes each day as one cluster can only
+    add to that of independent samples, and what it adds has the freedom of the days (Satterthwaite's rule).
+    """
+    count = len(samples)
+    plain = float(samples.std(ddof=1) / np.sqrt(count))
+    if (
+        days is None
+        or len(sums := np.bincount(np.unique(days, return_inverse=True)[1], samples - samples.mean())) < 2
+    ):
+        return plain, count - 1
+    added = float(sums @ sums) * len(sums) / (len(sums) - 1) / count**2 - plain**2
+    if added <= 0:
+        return plain, count - 1
+    share = added / (plain**2 + added)
+    return math.sqrt(plain**2 + added), 1 / ((1 - share) ** 2 / (count - 1) + share**2 / (len(sums) - 1))
 
 
 def rounding_of(amounts: Floats) -> float:
     return _ROUNDING * float(np.abs(amounts).mean())
 
 
-def within_noise(first: Floats, second: Floats) -> bool:
-    bounds, rounding = interval(first - second), rounding_of(second)
+def within_noise(first: Floats, second: Floats, days: Integers | None = None) -> bool:
+    bounds, rounding = interval(first - second, days), rounding_of(second)
     return bounds is None or (bounds[0] <= rounding and bounds[1] >= -rounding)
 
 
@@ -130,6 +178,7 @@ def agent_statistics(
     breakdown: Floats,
     regret: Floats | str,
     failed: int,
+    days: Integers | None = None,
 ) -> AgentStatistics:
     """`baseline` is its cash and objective, and `regret` may be why there is none.
 
@@ -139,17 +188,17 @@ def agent_statistics(
     own, other = (cost_bps(worth, order, arrival, arrival) if priced else worth for worth in worths)
     worst = np.sort(objective)[: max(1, round(_TAIL * len(objective)))]
     return AgentStatistics(
-        cash=estimate(cash),
-        objective=estimate(objective),
-        excess_cash=estimate(cash - baseline[0]),
-        excess_objective=estimate(objective - baseline[1]),
-        excess_interval=interval(objective - baseline[1]),
-        within_noise=within_noise(objective, baseline[1]),
+        cash=estimate(cash, days),
+        objective=estimate(objective, days),
+        excess_cash=estimate(cash - baseline[0], days),
+        excess_objective=estimate(objective - baseline[1], days),
+        excess_interval=interval(objective - baseline[1], days),
+        within_noise=within_noise(objective, baseline[1], days),
         win_rate=float(np.mean(cash > baseline[0] + rounding_of(baseline[0]))),
         regret=None if isinstance(regret, str) else estimate(regret),
         no_regret_because=regret if isinstance(regret, str) else None,
-        cost_bps=estimate(own) if priced else None,
-        excess_cost_bps=estimate(own - other) if priced else None,
+        cost_bps=estimate(own, days) if priced else None,
+        excess_cost_bps=estimate(own - other, days) if priced else None,
         quantiles=dict(zip(map(str, QUANTILES), np.quantile(objective, QUANTILES).tolist(), strict=True)),
         expected_shortfall=float(worst.mean()),
         breakdown=Breakdown(*breakdown.tolist()),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from scipy.signal import lfilter
 
 from market import MarketModel, Regime
 from tests.support import whole_path
@@ -63,3 +64,23 @@ def quoted_days(days, seconds=1800, seed=0, volume=lambda share: 100.0):
             "side": random.choice(["buy", "sell"], len(mids)),
         }
     )
+
+
+def book_days(days, seconds=1800, seed=0, alpha=1.0, trades=True):
+    """A book one cent wide from 10:00. With `alpha`, the price tends to move towards its thinner side."""
+    random, count = np.random.default_rng(seed), days * (seconds + 1)
+    lean = np.tanh(lfilter([0.44], [1, -0.9], random.standard_normal(count)))
+    moves = (random.random(count) < 0.1) * np.where(random.uniform(-1, 1, count) < 0.8 * alpha * lean, 1, -1)
+    cents = 2000 + np.append(0, moves[:-1]).cumsum()
+    frame = pl.DataFrame(
+        {
+            "time": 1_709_546_400 + np.add.outer(np.arange(days) * 86_400, np.arange(seconds + 1)).ravel(),
+            "bid": cents / 100,
+            "ask": (cents + 1) / 100,
+            "bid_size": 100 * np.ceil(40 * (1 + lean)),
+            "ask_size": 100 * np.ceil(40 * (1 - lean)),
+            "size": 100.0 * random.integers(1, 9, count),
+            "side": random.choice(["buy", "sell"], count),
+        }
+    )
+    return frame if trades else frame.drop("size", "side")

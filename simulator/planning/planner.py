@@ -68,7 +68,7 @@ def make_plan(request: RunRequest, data: TickData) -> Plan:
     own, volume = still_runs[urgency], sum(scenario.expected_volume or ())
     warnings = scenario_warnings(scenario) | unfilled_warnings({_NAME: own.result})
     warnings |= volume_warnings([_NAME], np.array([own.result.traded]), volume)
-    if bets_on_direction(scenario):
+    if bets_on_direction(scenario.market):
         warnings["direction"] = "the model has a direction, which these costs leave out; `compare` counts it"
     # A model of jumps can move far less over an hour than the price did.
     volatility = order_scale(request.order, data, timing).volatility

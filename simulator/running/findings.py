@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from market.model.definition import heeds_signals, signal_names
+from market.model.definition import MarketModel, heeds_signals, signal_names
 from market.support.formatting import amount, figure, price
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import SAME_COST, cost_against
@@ -36,8 +36,7 @@ def run_finding(scenario: Scenario, agents: Mapping[str, AgentResult]) -> str:
     return f"{finding}."
 
 
-def bets_on_direction(scenario: Scenario) -> bool:
-    market = scenario.market
+def bets_on_direction(market: MarketModel) -> bool:
     pulls = (any((r.drift, r.reversion, r.jump_skew, r.jump_reversion)) for r in market.regimes)
     return (
         market.custom is not None
@@ -68,7 +67,12 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
     if own.unfilled_because:
         finding += f" {figure(abs(own.inventory))} are left, as {own.unfilled_because}."
     spec = scenario.agents[scenario.names.index(subject)]
-    if spec.type == "latent-alpha" and not spec.model and not bets_on_direction(scenario):
+    if (
+        spec.type == "latent-alpha"
+        and not spec.model
+        and not spec.params
+        and not bets_on_direction(scenario.market)
+    ):
         finding += " There was no evidence of a direction, so it "
         if scenario.objective.target == "vwap":
             return f"{finding}traded its schedule, smoothed to save impact."

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
-from market.data.options import signal_files
+from market.data.options import Window, signal_files
 from market.support.errors import InputError, located
 from market.support.files.documents import convert, to_document
 from market.support.files.output import OutputFolder, PathLike, files_among
@@ -17,6 +17,7 @@ from simulator.scenario.setup import Agents, Setup, data_settings, set_up
 
 if TYPE_CHECKING:
     from market.data.tick_data import TickData
+    from simulator.scenario.derivation.direction import DirectionFinder
     from simulator.scenario.derivation.timing import Timing
 
 _LABEL = "the order"
@@ -108,12 +109,39 @@ def set_up_order(
     seats: Sequence[str] | None = None,
 ) -> Setup:
     """With `settings` that name no data, the scenario generates its market."""
+    from simulator.scenario.derivation.direction import DirectionFinder
+
+    setup = derive_order(request, data, timing, settings, DirectionFinder(), seats)
+    return tune_order(request, setup, data, timing.start)
+
+
+def tune_order(
+    request: RunRequest, setup: Setup, data: "TickData", until: int, hours: Sequence[Window] | None = None
+) -> Setup:
+    """A temporary impact that the user gave already says how hard to lean."""
+    from simulator.running.tuning import tuned
+
+    assert request.order is not None
+    if {"impact", "impact.temporary"} & (request.overrides or {}).keys():
+        return setup
+    return tuned(setup, data, until, hours, request.order.urgency or "medium")
+
+
+def derive_order(
+    request: RunRequest,
+    data: "TickData",
+    timing: "Timing",
+    settings: Mapping[str, Any],
+    finder: "DirectionFinder",
+    seats: Sequence[str] | None = None,
+) -> Setup:
+    """As `set_up_order`, without the tuning."""
     from simulator.scenario.derivation.from_order import order_scenario
 
     assert request.order is not None
-    replayed = "data.files" in settings
+    replayed, venue = "data.files" in settings, chosen_venue(request)
     derived = order_scenario(
-        request.order, data, timing, chosen_venue(request), replayed=replayed, fit=request.model is None
+        request.order, data, timing, venue, None if request.model else finder, replayed=replayed
     )
     overrides = {
         key: value

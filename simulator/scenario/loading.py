@@ -123,8 +123,9 @@ def _follow_order(document: Document) -> None:
     order, data, origins = (document.get(key) for key in ("order", "data", "origins"))
     if isinstance(order, dict) and isinstance(data, dict) and "window" in order:
         data.setdefault("window", order["window"])
+    by_name = document | {"agents": {str(agent.get("name")): agent for agent in _agents(document)}}
     for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
-        value = get_key(next(_agents(document), {}) if key == LATENCY else document, key)
+        value = get_key(next(_agents(document), {}) if key == LATENCY else by_name, key)
         value = [] if value is None and key == "market.signals" else value  # none are saved as no key
         if isinstance(origin, dict) and value != origin.get("value"):
             changed = {"value": value, "origin": "given", "note": "by a flag or an edit of the file"}

@@ -7,14 +7,14 @@ If prices are a random walk, that gain has a mean of 0 and a known error, whatev
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from agents.policy.single import Policy
 from market.calibration.fitting.selection import quick_fit
-from market.calibration.samples import SampledDay, Samples, halves
+from market.calibration.samples import SampledDay, Samples, halves, natural_interval
 from market.calibration.signals.measure import leak_warnings, measure_signals
 from market.calibration.signals.trial import SignalTrial, dropped_warnings, earned_share, try_signals
 from market.data.options import SECOND
@@ -36,10 +36,31 @@ class Direction(NamedTuple):
     note: str
     warnings: Sequence[str] = ()
     trials: Sequence[SignalTrial] = ()
+    single: MarketModel | None = None  # the same fit with one regime
 
 
-def earned_direction(
-    data: TickData, stretches: Sequence[Stretch], interval: float, gamma: float
+class DirectionFinder:
+    """Holds what the user chose of the fit, and fits the same history only once."""
+
+    def __init__(self, regimes: tuple[int, ...] | None = None, interval: float | None = None) -> None:
+        self._regimes, self._interval = regimes, interval
+        self._found: dict[tuple[Any, ...], Direction] = {}
+        self.latest = Direction(None, "")
+
+    def find(self, data: TickData, stretches: Sequence[Stretch], gamma: float) -> Direction:
+        interval = self._interval or float(round(natural_interval(data)))
+        if (key := (*stretches, round(math.log(gamma), 9))) not in self._found:
+            self._found[key] = _earned_direction(data, stretches, interval, gamma, self._regimes)
+        self.latest = self._found[key]
+        return self.latest
+
+
+def _earned_direction(
+    data: TickData,
+    stretches: Sequence[Stretch],
+    interval: float,
+    gamma: float,
+    regimes: tuple[int, ...] | None,
 ) -> Direction:
     """`interval` is the time between fitted prices, and `gamma` the order's √(φ/a), both in seconds."""
     step = round(interval * SECOND)
@@ -56,11 +77,13 @@ def earned_direction(
     if not kept and not earned:
         return Direction(None, note, warnings, trials)
     samples = measure_signals(data, days, interval, list(earned))[0]
-    if (final := quick_fit(samples, pulls=bool(kept))) is None:
+    if (final := quick_fit(samples, regimes, pulls=bool(kept))) is None:
         return Direction(None, _TOO_FEW, warnings, trials)
-    model = _weakened(final.best.model, kept, [earned[signal.name] for signal in samples.signals], samples)
+    shares = [earned[signal.name] for signal in samples.signals]
+    model, single = (_weakened(fit.model, kept, shares, samples) for fit in (final.best, final.fits[0]))
     # What is said of a fit's regimes and limits is for those who choose them, as `calibrate` lets one do.
-    return Direction(model, note, [*warnings, *leak_warnings(samples), *final.warnings * bool(kept)], trials)
+    warnings += [*leak_warnings(samples), *final.warnings * bool(kept)]
+    return Direction(model, note, warnings, trials, single)
 
 
 def _kept_pulls(data: TickData, days: list[SampledDay], interval: float, gamma: float) -> tuple[float, str]:

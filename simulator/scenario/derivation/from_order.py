@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from market.calibration.estimates.history import History
 from market.calibration.estimates.in_sample import provenance_of
 from market.calibration.estimates.scale import ASSUMED_PARTICIPATION, Scale, expected_volume, measure_scale
-from market.calibration.samples import natural_interval
 from market.data.book_scale import book_scale, no_book
 from market.data.holes import longest_usual_gap, without_holes
 from market.data.tick_data import Stretch, TickData
@@ -17,7 +16,7 @@ from market.model.provenance import Provenance
 from market.support.errors import InputError
 from market.support.files.documents import Document, to_document
 from market.support.formatting import counted, duration, figure
-from simulator.scenario.derivation.direction import Direction, earned_direction
+from simulator.scenario.derivation.direction import Direction, DirectionFinder
 from simulator.scenario.derivation.timing import Timing
 from simulator.scenario.order import LATENCY, Order, Origin, risk_multiple
 from simulator.scenario.overrides import set_key
@@ -27,13 +26,19 @@ _LATENCY = 0.01  # seconds
 
 
 def order_scenario(
-    order: Order, data: TickData, timing: Timing, venue: str | None, *, replayed: bool, fit: bool
+    order: Order,
+    data: TickData,
+    timing: Timing,
+    venue: str | None,
+    finder: DirectionFinder | None,
+    *,
+    replayed: bool,
 ) -> Document:
     """`venue` is the kind that the user chose, if any.
 
-    With `replayed`, the data's own quotes are paid. Without `fit`, no direction is looked for.
+    With `replayed`, the data's own quotes are paid. Without a `finder`, no direction is looked for.
     """
-    return _Derivation(order, data, timing).document(venue, replayed=replayed, fit=fit)
+    return _Derivation(order, data, timing).document(venue, finder, replayed=replayed)
 
 
 def order_scale(order: Order, data: TickData, timing: Timing) -> Scale:
@@ -55,12 +60,12 @@ class _Derivation:
         self.scale: Scale = measure_scale(self._data, self._stretches)
         self._source = self._source_in_words()
 
-    def document(self, venue: str | None, *, replayed: bool, fit: bool) -> Document:
+    def document(self, venue: str | None, finder: DirectionFinder | None, *, replayed: bool) -> Document:
         self._state_order()
         self._set_volume()
         self._set_impact(replayed=replayed)
         on_book = self._set_venue(venue)
-        self._set_market(self._set_risk(), fit=fit)
+        self._set_market(self._set_risk(), finder)
         self._note("order.longest_gap", self._longest_gap, "measured", "a longer gap between rows is a hole")
         self._document["order"]["window"] = self._timing.window
         self._set_agents(on_book=on_book)
@@ -176,12 +181,12 @@ class _Derivation:
         self._note("objective.running_penalty", penalty, "given" if self._order.urgency else "assumed", note)
         return gamma
 
-    def _set_market(self, gamma: float, *, fit: bool) -> None:
+    def _set_market(self, gamma: float, finder: DirectionFinder | None) -> None:
         scale, stretches = self.scale, self._stretches
         direction = Direction(None, "no direction, as there is no history before the order")
-        if self._history and fit:
-            interval, stretches = float(round(natural_interval(self._data))), self._history.for_fit()
-            direction = earned_direction(self._data, stretches, interval, gamma)
+        if self._history and finder:
+            stretches = self._history.for_fit()
+            direction = finder.find(self._data, stretches, gamma)
         model = direction.model or MarketModel(volatility=scale.volatility)
         provenance = self._provenance([*stretches, *self._stretches], direction.warnings)
         price = self._data.last_price if self._history else scale.price

@@ -62,7 +62,7 @@ def timing_within(data: TickData, day: int | None, window: str | None, over: flo
         known = (data.known_until(available) - available.start) / SECOND
         complete = room - known <= min(longest_usual_gap(data, [available]), (1 - _WHOLE) * room)
         length = min(asked, room if complete else known)
-        timing = _timing(day, window, available.start, length, over, "the window", given=True)
+        timing = timing_of(day, window, available.start, length, over, "the window", given=True)
     if asked - timing.horizon > max(0.01 * asked, 1):
         covered = f"{duration(timing.horizon)} of {what}, from {data.describe_time(timing.start)}"
         timing.warnings.append(f"the data covers only {covered}, so the order is worked in that time")
@@ -77,7 +77,7 @@ def _from_the_open(data: TickData, day: int, available: Stretch, over: float | N
     if session.start > available.start or (not over and session.end < available.end and length < asked):
         opening = seconds_of_day(session.start, data.timezone or "UTC")
         window = str(Window(opening, opening + min(math.ceil(length), 86_399)))
-    return _timing(day, window, session.start, length, over, "up to an hour from the open")
+    return timing_of(day, window, session.start, length, over, "up to an hour from the open")
 
 
 def timing_after(data: TickData, window: str | None, over: float | None) -> Timing:
@@ -90,7 +90,7 @@ def timing_after(data: TickData, window: str | None, over: float | None) -> Timi
         clock, length, note = seconds_of_day(usual.start, zone), over or usual.horizon, usual.origin.note
     starts = (instant_of(last.date + timedelta(days), clock, zone) for days in (0, 1, 2))
     start = next(start for start in starts if start >= last.last)
-    timing = _timing(None, window or usual.window, start, length, over, note, given=bool(window))
+    timing = timing_of(None, window or usual.window, start, length, over, note, given=bool(window))
     timing.warnings.extend(_closed_market(data, clock, length))
     return timing
 
@@ -129,7 +129,7 @@ def _window_length(window: str, over: float | None) -> float:
     return over or float(end - start)
 
 
-def _timing(
+def timing_of(
     day: int | None,
     window: str | None,
     start: int,

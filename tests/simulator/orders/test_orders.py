@@ -11,7 +11,7 @@ import pytest
 import market
 import simulator
 from market import InputError
-from tests.generated_days import quoted_days
+from tests.generated_days import book_days, quoted_days
 from tests.support import latentalpha, latentalpha_json
 
 AMZN = "lobster/LOBSTER_SampleFile_AMZN_2012-06-21_1.zip"
@@ -35,18 +35,23 @@ DAYS = quoted_days(3)
 START = DAYS["time"][-1] - 1800  # of the last day
 
 
+def by_formula(**options):
+    return simulator.run(venue="rate", **options)
+
+
 @pytest.mark.parametrize(("file", "shares", "window"), SAMPLES)
 def test_on_every_real_sample_an_order_is_worked_soundly(real_data, file, shares, window):
     data = market.read_ticks(real_data / file)
-    for side, sign in (("sell", 1), ("buy", -1)):
-        result = simulator.run(data=data, window=window, **{side: shares})
+    for side, sign, venue in (("sell", 1, "rate"), ("buy", -1, None)):
+        result = simulator.run(data=data, window=window, venue=venue, **{side: shares})
         for (name,), rows in result.trace.group_by("agent"):
             held = sign * rows["inventory"].to_numpy()
             assert (held[0], held[-1]) == (shares, 0)
             assert (np.diff(held) <= 0).all()
             assert result.agents[name].traded == pytest.approx(shares)
         learner, twap = result.agents["latent-alpha"], result.agents["twap"]
-        assert learner.shortfall_bps == pytest.approx(twap.shortfall_bps, abs=1)
+        # On a book the learner may use its whole band, so one order's luck is far larger.
+        assert result.scenario.book or learner.shortfall_bps == pytest.approx(twap.shortfall_bps, abs=1)
         assert 0 < twap.twap_bps < 30
 
 
@@ -63,7 +68,7 @@ def test_the_markets_vwap_is_that_of_the_files_own_executions(real_data):
 
 @pytest.mark.parametrize("side", ["sell", "buy"])
 def test_the_costs_are_those_of_a_plain_sum(side):
-    result, sign = simulator.run(data=DAYS, over="10min", **{side: 6000}), 1 if side == "sell" else -1
+    result, sign = by_formula(data=DAYS, over="10min", **{side: 6000}), 1 if side == "sell" else -1
     mids = (
         DAYS.filter(pl.col("time") >= START).head(601).select((pl.col("bid") + pl.col("ask")) / 2).to_series()
     )
@@ -87,11 +92,19 @@ def test_the_figures_are_those_of_the_history():
 
 
 def test_other_units_of_price_or_size_cost_the_same_basis_points():
-    other = DAYS.with_columns(pl.col("bid", "ask") / 4096, pl.col("size") * 1e-4)
+    other = DAYS.with_columns(pl.col("bid", "ask") / 4096, pl.col("^.*size$") * 1e-4)
     for columns in (DAYS.columns, ["time", "bid", "ask"]):
-        usual, scaled = (simulator.run(data=data[columns], buy=n) for data, n in ((DAYS, 9000), (other, 0.9)))
+        usual, scaled = (by_formula(data=data[columns], buy=n) for data, n in ((DAYS, 9000), (other, 0.9)))
         for name, agent in usual.agents.items():
             assert scaled.agents[name].shortfall_bps == pytest.approx(agent.shortfall_bps, abs=1e-6)
+
+
+def test_other_units_cost_the_same_on_a_book_too():
+    days = book_days(2, 600, alpha=0.0)
+    other = days.with_columns(pl.col("bid", "ask") / 1000, pl.col("^.*size$") * 1e-5)
+    usual, scaled = (simulator.run(data=data, buy=n) for data, n in ((days, 9000), (other, 0.09)))
+    for name, agent in usual.agents.items():
+        assert scaled.agents[name].shortfall_bps == pytest.approx(agent.shortfall_bps, abs=1e-6)
 
 
 @pytest.mark.parametrize("days", [1, 3])
@@ -125,7 +138,7 @@ def test_the_window_is_the_orders_time_and_short_data_shortens_it():
 
 def test_an_order_waits_through_a_hole_and_then_catches_up_at_a_sane_cost():
     holed = DAYS.filter(~pl.col("time").is_between(START + 301, START + 1199))
-    whole, result = (simulator.run(data=data, sell=9000) for data in (DAYS, holed))
+    whole, result = (by_formula(data=data, sell=9000) for data in (DAYS, holed))
     for (name,), rows in result.trace.group_by("agent"):
         assert rows.filter(pl.col("time").is_between(300, 1200))["inventory"].n_unique() == 1
         assert result.agents[name].inventory == 0
@@ -133,6 +146,12 @@ def test_an_order_waits_through_a_hole_and_then_catches_up_at_a_sane_cost():
             result.agents[name].breakdown.temporary_impact < 5 * whole.agents[name].breakdown.temporary_impact
         )
     assert any("a hole of 15 min" in warning for warning in result.warnings)
+
+
+def test_on_a_book_nothing_fills_in_a_hole_and_the_order_still_ends():
+    result = simulator.run(data=DAYS.filter(~pl.col("time").is_between(START + 301, START + 1199)), sell=9000)
+    assert result.fills.filter(pl.col("time").is_between(300, 1200, "none")).is_empty()
+    assert {(agent.inventory, agent.book.beyond_depth) for agent in result.agents.values()} == {(0, 0)}
 
 
 def test_an_order_that_ends_in_a_hole_says_what_is_left():
@@ -144,7 +163,7 @@ def test_an_order_that_ends_in_a_hole_says_what_is_left():
 
 def test_what_a_late_hole_held_back_is_left_and_not_dumped():
     holed = DAYS.filter(~pl.col("time").is_between(START + 601, START + 1796))
-    result = simulator.run(data=holed, sell=9000)
+    result = by_formula(data=holed, sell=9000)
     for name in ("latent-alpha", "twap"):
         assert result.agents[name].inventory == pytest.approx(6000 - 3 * 6 * 5)
         assert result.agents[name].average_price == pytest.approx(result.market.twap, rel=0.002)
@@ -153,7 +172,7 @@ def test_what_a_late_hole_held_back_is_left_and_not_dumped():
 
 def test_an_order_that_starts_in_a_hole_says_that_arrival_is_stale():
     holed = DAYS.filter(~pl.col("time").is_between(START + 300, START + 1400))
-    result = simulator.run(data=holed, sell=100, window="10:10-10:30")
+    result = by_formula(data=holed, sell=100, window="10:10-10:30")
     assert any("arrival price is stale" in text and "order.longest_gap" in text for text in result.warnings)
     assert "how they catch up" in result.finding
 
@@ -168,7 +187,7 @@ def test_an_order_is_fitted_to_the_time_that_the_data_covers():
 
 
 def test_without_volume_it_says_that_size_is_not_charged_for():
-    with_volume, without = (simulator.run(data=data, sell=2e7) for data in (DAYS, DAYS.drop("size")))
+    with_volume, without = (by_formula(data=data, sell=2e7) for data in (DAYS, DAYS.drop("size")))
     assert [any("any size" in text for text in run.warnings) for run in (with_volume, without)] == [
         False,
         True,
@@ -178,7 +197,7 @@ def test_without_volume_it_says_that_size_is_not_charged_for():
 
 def test_pov_does_not_chase_each_print():
     lumpy = DAYS.with_columns(pl.when(pl.col("time") % 10 == 0).then(1000.0).alias("size").fill_null(0))
-    agents = simulator.run(data=lumpy, sell=18_000, agents=["pov"]).agents
+    agents = by_formula(data=lumpy, sell=18_000, agents=["pov"]).agents
     assert agents["pov"].breakdown.temporary_impact == pytest.approx(
         agents["twap"].breakdown.temporary_impact, rel=0.1
     )
@@ -186,7 +205,7 @@ def test_pov_does_not_chase_each_print():
 
 def test_urgency_and_benchmark_shape_the_schedule():
     def half_way(**terms):
-        result = simulator.run(data=DAYS, sell=1000, benchmark="arrival", **terms)
+        result = by_formula(data=DAYS, sell=1000, benchmark="arrival", **terms)
         assert (result.baseline, result.scenario.objective.band) == ("almgren-chriss", None)
         return result.trace.filter(agent="latent-alpha", time=900)["inventory"].item()
 
@@ -207,7 +226,7 @@ def test_what_the_user_sets_is_marked_as_given_and_the_urgency_still_holds():
 def test_the_command_shows_origins_and_its_saved_scenario_repeats_the_run(tmp_path):
     DAYS.write_csv(data := tmp_path / "days.csv")
     shown = latentalpha(
-        "run", "--data", data, "--buy", 5000, "--over", "10min", "--out", tmp_path / "out"
+        "run", "--data", data, "--buy", 5000, "--venue", "rate", "--over", "10min", "--out", tmp_path / "out"
     ).stdout
     assert all(words in shown for words in ("cost the same as twap", "VWAP, bp", "measured: ", "assumed: "))
     assert "2 earlier days" in (tmp_path / "out/report.html").read_text()

@@ -1,0 +1,130 @@
+"""One order worked again and again: the windows that recorded days are cut into, and what each gave."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from agents.policy.single import PolicyOutput, policy_for
+from market.book_ticks import BookTicks
+from market.data.holes import find_holes
+from market.data.options import SECOND, Window
+from market.data.tick_data import Stretch, TickData
+from market.data.times.zones import instant_of
+from market.model.definition import MarketModel
+from market.support.errors import located
+from market.ticks import Ticks
+from simulator.blocking import wait_for
+from simulator.engine.agent_result import AgentResult, agent_result, outcome_warnings
+from simulator.engine.markets import Market, replayed
+from simulator.engine.regret import REPLAYED
+from simulator.engine.sessions import open_session
+from simulator.running.agent_warnings import agent_warnings
+from simulator.scenario.schema import AgentSpec, DataSpec, Scenario
+from simulator.scenario.setup import Setup
+
+_LATE = 0.05  # of a window: data may start or end this far inside it
+
+
+class OrderWindow(NamedTuple):
+    day: int  # of the data, from 1
+    clock: Window
+    stretch: Stretch
+    expected_volume: tuple[float, ...] | None = None  # if it differs from the scenario's
+
+
+class WorkedWindow(Struct, frozen=True, kw_only=True):
+    day: int
+    date: str | None
+    clock: tuple[int, int]
+    first_price: float
+    half_spread: float  # its mean over time
+    belief: list[float]  # the mean over time of the filter's
+    orders: list[tuple[float, dict[str, AgentResult]]]  # each starting inventory, and what came of it
+    warnings: dict[str, str]  # by kind
+
+
+def windows_of(data: TickData, day: int, hours: Sequence[Window], length: float) -> Iterator[OrderWindow]:
+    """Back to back through these hours, as far as the day has rows. Each starts on a whole second."""
+    calendar, step = data.calendar[day - 1], math.ceil(length - 1e-6)
+    for opening, close in hours:
+        for start in range(opening, close - step + 1, step):
+            instant = instant_of(calendar.date, start, data.timezone or "UTC")
+            stretch, room = Stretch(instant, instant + round(length * SECOND)), _LATE * length * SECOND
+            if calendar.first <= instant + room and stretch.end - room <= calendar.last and start < 86_400:
+                yield OrderWindow(day, Window(start, start + step), stretch)
+
+
+def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:
+    """Whether it has rows, and no hole. An order that a hole cut short would seem to save the spread."""
+    return data.stretch(window.day, window.clock) is not None and not find_holes(
+        data, window.stretch, longest_gap
+    )
+
+
+def open_window(setup: Setup, data: TickData, window: OrderWindow, *, checked: bool) -> Market:
+    """Its ticks are a list, so that it can be played again. Without `checked`, it has fewer warnings."""
+    day = next(number for number, day in enumerate(data.calendar, 1) if day.last > window.stretch.start)
+    spec = replace(setup.scenario.data or DataSpec(), day=day, window=str(window.clock))
+    with located(setup.label):
+        market = replayed(setup.changed(data=spec), data, day, checked=checked)
+    assert isinstance(market.ticks, Iterable)
+    return market._replace(
+        ticks=list(market.ticks), expected_volume=window.expected_volume or market.expected_volume
+    )
+
+
+def work_order(
+    setup: Setup, market: Market, inventory: float
+) -> tuple[dict[str, AgentResult], dict[str, str]]:
+    """Each agent's result, and the warnings."""
+    setup = market.complete(setup).changed(objective=replace(setup.scenario.objective, inventory=inventory))
+    session = open_session(setup.with_fresh_agents())
+    wait_for(session.play_from(market.first_price, market.ticks))
+    agents = {slot.name: agent_result(session, slot, None, REPLAYED) for slot in session.slots}
+    return agents, outcome_warnings(setup.scenario, session) | agent_warnings(
+        setup.scenario, agents, has_trades=market.has_trades
+    )
+
+
+def work_window(
+    setup: Setup, data: TickData, window: OrderWindow, inventories: Sequence[float], *, checked: bool
+) -> WorkedWindow:
+    market = open_window(setup, data, window, checked=checked)
+    scenario, ticks = market.complete(setup).scenario, ticks_of(market)
+    worked = [work_order(setup, market, inventory) for inventory in inventories]
+    shares = np.diff(ticks.time, append=ticks.time[-1]) / scenario.horizon
+    return WorkedWindow(
+        day=window.day,
+        date=(market.start_time or "")[:10] if data.timezone else None,
+        clock=window.clock,
+        first_price=market.first_price,
+        half_spread=float(shares @ ticks.half_spread),
+        belief=(shares @ follow(scenario, scenario.market, market).belief).tolist(),
+        orders=[(inventory, agents) for inventory, (agents, _) in zip(inventories, worked, strict=True)],
+        warnings=market.warnings | {kind: text for _, found in worked for kind, text in found.items()},
+    )
+
+
+def ticks_of(market: Market) -> Ticks:
+    """All those of an opened window."""
+    assert isinstance(market.ticks, list)
+    chunks = [chunk.ticks if isinstance(chunk, BookTicks) else chunk for chunk in market.ticks]
+    return Ticks._make(map(np.concatenate, zip(*chunks, strict=True)))
+
+
+def follow(scenario: Scenario, model: MarketModel, market: Market) -> PolicyOutput:
+    """What a learner with this model would believe, and trade at no inventory and with no target."""
+    believed = scenario.briefing(
+        AgentSpec(type="latent-alpha", name="a", model=model), market.first_price
+    ).model
+    objective = replace(scenario.objective, target=None, band=None)
+    return policy_for(believed, scenario.impact, objective, scenario.horizon).follow(ticks_of(market))
+
+
+def worth_of(agent: AgentResult) -> float:
+    """Its cash, and what it still holds at the last mid."""
+    return agent.objective + agent.breakdown.running_penalty + agent.breakdown.terminal_penalty

@@ -12,12 +12,15 @@ import latentalpha
 from market.calibration.fitting.fit import Fit
 from market.support.printing import Printable
 from market.venue.exchange import Breakdown
+from simulator.backtesting.orders.result import OrderBacktest, OrderSweep
+from simulator.backtesting.orders.savings import SavingGroup
+from simulator.backtesting.orders.stress import Stress
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks
 from simulator.planning.result import ExpectedCost, Span
 from simulator.scenario.order import Origin
-from simulator.statistics import AgentStatistics, Estimate
+from simulator.statistics import AgentStatistics, Estimate, SavingParts
 
 PAGE = Path(__file__).with_name("reference.md")
 PARTS = (
@@ -31,6 +34,11 @@ PARTS = (
     Origin,
     Span,
     ExpectedCost,
+    OrderBacktest,
+    OrderSweep,
+    SavingParts,
+    SavingGroup,
+    Stress,
 )
 GROUPS = {
     "Running and comparing": "run run_async RunResult compare Comparison Sweep figures",

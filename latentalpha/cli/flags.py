@@ -26,6 +26,10 @@ Baseline = Annotated[
     str | None, Option(metavar="NAME", help="The agent that the others are measured against.")
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use. The default is all.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask cluster.")]
+Sweep = Annotated[
+    list[str] | None, Option(metavar="KEY=V1,V2", help="Try these values of a key. Repeat it for a grid.")
+]
 Regimes = Annotated[str | None, Option(metavar="J|1-6", help="How many regimes, or a range to choose from.")]
 Interval = Annotated[float | None, Option(metavar="SECONDS", help="Between the sampled prices. Usually 1.")]
 Emission = Annotated[
@@ -107,3 +111,19 @@ def overrides(settings: list[str] | None, reading: Reading | None = None) -> dic
 
     changes = {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
     return changes | {f"data.{key}": value for key, value in (reading or {}).items()}
+
+
+def sweep_values(sweeps: list[str] | None) -> dict[str, list[Any]]:
+    from simulator.scenario.overrides import parse_setting, parse_value
+
+    grid = {}
+    for key, text in (parse_setting(sweep, "--sweep") for sweep in sweeps or ()):
+        if key in grid:
+            raise InputError(
+                "is swept twice", "List all its values in one --sweep.", file="--sweep", place=key
+            )
+        values = parse_value(f"[{text}]")
+        grid[key] = (
+            values if isinstance(values, list) else [parse_value(word.strip()) for word in text.split(",")]
+        )
+    return grid

@@ -1,25 +1,47 @@
 """`backtest`: checks what was asked, before anything heavy is loaded."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any, overload
 
 from msgspec.structs import replace
 
 from market.calibration.options import EmissionChoice, FitOptions, Regimes, regime_counts
 from market.support.errors import InputError
 from market.support.files.output import PathLike
+from market.support.numerics.cores import check_workers
+from market.venue.terms import VenueKind
+from simulator.backtesting.orders.request import backtest_order
+from simulator.running.request import RunRequest
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread
+from simulator.scenario.order import Benchmark, Latency, Urgency, stated_order, venue_settings
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Agents, data_settings, set_up
 
 if TYPE_CHECKING:
+    from simulator.backtesting.orders.result import OrderSweep
     from simulator.backtesting.result import Backtest
 
 
+@overload
+def backtest(scenario: ScenarioLike = ..., *, sweep: None = None, **options: Any) -> "Backtest": ...
+@overload
 def backtest(
+    scenario: ScenarioLike = ..., *, sweep: Mapping[str, Sequence[Any]], **options: Any
+) -> "OrderSweep": ...
+def backtest(  # type: ignore[misc]
     scenario: ScenarioLike = DEFAULT,
     *,
     data: Any = None,
+    sell: float | None = None,
+    buy: float | None = None,
+    over: str | timedelta | None = None,
+    both_sides: bool = False,
+    benchmark: Benchmark | None = None,
+    urgency: Urgency | None = None,
+    venue: VenueKind | None = None,
+    lot: float | None = None,
+    latency: Latency | None = None,
     regimes: Regimes | None = None,
     train_days: int | None = None,
     refit_every: int | None = None,
@@ -32,23 +54,38 @@ def backtest(
     seed: int | None = None,
     baseline: str | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
-) -> "Backtest":
+) -> "Backtest | OrderSweep":
     """Fit the model on the first days of the data and trade the rest, as `latentalpha backtest` does.
 
-    Give `regimes` and `train_days` to fit a model, or `model` to fit nothing. The scenario's `[backtest]`
-    table supplies what is left out. Each day is traded for one horizon. Quoted spreads are charged, unless
-    `impact.half_spread` is set. docs/calibrating.md explains the verdict.
+    With `sell` or `buy`, that order is worked in window after window, and its saving is measured, as
+    docs/backtesting.md describes. Everything is then derived from the training days, as for `run`.
+
+    Otherwise give `regimes` and `train_days` to fit a model, or `model` to fit nothing. The scenario's
+    `[backtest]` table supplies what is left out. Each day is traded for one horizon. Quoted spreads are
+    charged, unless `impact.half_spread` is set. docs/calibrating.md explains that verdict.
 
     Args:
         scenario: The name of a built-in scenario, the path of a TOML file, a mapping of the same keys, or a
             result's `scenario`. It gives the agents, the impact and the objective.
         data: The recorded days, as anything that `read_ticks` takes or returns. The default is the files of
             the scenario's `[data]` table.
+        sell: The size of an order to sell in each window, as for `run`.
+        buy: The size of an order to buy. It cannot go with `sell`.
+        over: The length of each window, as a `timedelta` or text such as "10min", which is the default.
+        both_sides: Whether to work the opposite order in each window too, so that a trend favours no agent.
+        benchmark: "twap" (the default), "vwap" or "arrival", as for `run`.
+        urgency: "low", "medium" (the default) or "high", as for `run`.
+        venue: "book" or "rate", as for `run`.
+        lot: The lot of a book, as for `run`.
+        latency: The delay of every agent, as for `run`.
         regimes: The numbers of regimes to try, as for `calibrate`. BIC selects among them.
         train_days: The number of days at the start that are not traded. The first model is fitted to them.
+            For an order the default is a third of the days, or the first third of a single day.
         refit_every: The number of traded days after which the model is fitted again, on all the days before.
             By default it is fitted once.
         window: The part of each day to fit on and trade in, such as "10:00-11:00".
@@ -63,17 +100,22 @@ def backtest(
         seed: The seed of the fit's random starts. The default is the scenario's.
         baseline: The name of the agent that the others are measured against. The default is an order's
             benchmark, or `almgren-chriss` without an order. If that takes no part, it is the last agent.
-        workers: The number of threads that fit. The default is one for each core.
+        workers: The number of threads that fit, or of processes that work an order's windows. The default is
+            one for each core. The results do not depend on it.
+        scheduler: The address of a Dask scheduler to work an order's windows on, as for `compare`.
+        sweep: For an order, a mapping from keys to the values to try. A key is a scenario's, or the name of
+            one of the order's arguments above, such as "sell" or "latency".
         out: The folder to save the results and the report in, or None to save nothing. A backtest that was
             stopped resumes from it.
         overwrite: Whether to replace earlier results at `out`.
         progress: A function that is called with the fraction of the work done, from 0 to 1.
 
     Returns:
-        A `Backtest`.
+        A `Backtest`, which for an order is an `OrderBacktest`; or an `OrderSweep` if `sweep` names any keys.
 
     Raises:
         InputError: The scenario, the data or an argument cannot be used, or `out` cannot be written.
+        WorkerError: Some window kills every worker that tries it, or the scheduler is lost.
     """
     if model is not None and (regimes is not None or refit_every is not None):
         raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
@@ -85,6 +127,32 @@ def backtest(
         "emission": emission,
         "baseline": baseline,
     }
+    overrides = {**(overrides or {}), **venue_settings(venue, lot, latency)}
+    order: dict[str, Any] = {
+        "sell": sell,
+        "buy": buy,
+        "over": over,
+        "benchmark": benchmark,
+        "urgency": urgency,
+    }
+    if {"sell", "buy"} & (sweep or {}).keys() or stated_order(**order):
+        check_workers(workers)
+        request = RunRequest(scenario, agents, overrides, seed, data=data, window=window, model=model)
+        return backtest_order(
+            request,
+            order,
+            flags | {"both_sides": both_sides},
+            sweep or {},
+            (workers, scheduler),
+            out,
+            overwrite,
+            progress or (lambda share: None),
+        )
+    for flag, given in (("--both-sides", both_sides), ("--scheduler", scheduler), ("--sweep", sweep)):
+        if given:
+            raise InputError(
+                "belongs to the backtest of an order", "Give --sell N or --buy N with it.", place=flag
+            )
     settings = (
         {"seed": seed}
         | data_settings(data, None, window)

@@ -1,6 +1,7 @@
 """Traded days on disk, so that a backtest that was killed can go on."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -57,13 +58,18 @@ class SavedDays:
 
 
 def _digest(data: TickData, scenario: Scenario) -> str:
-    """Of what the days depend on. A scenario with no signals keeps the digest that was released."""
-    of_signals = ("bid_size", "ask_size", "size", "flow") if scenario.market.signals else ()
-    names = ("time", "price", "bid", "ask", *of_signals)
+    if scenario.book:
+        return data_digest(data, sorted(data.columns))
+    return data_digest(data, ("bid_size", "ask_size", "size", "flow") if scenario.market.signals else ())
+
+
+def data_digest(data: TickData, further: Sequence[str]) -> str:
+    """Of the prices and these further columns. With none, it is the digest that was released."""
+    names = ("time", "price", "bid", "ask", *further)
     digests = {name: hashlib.sha256() for name in names if name in data.columns}
     for rows in data.batches():
-        for name, digest in digests.items():
-            digest.update(rows[name].to_numpy().tobytes())
+        for name in digests.keys() & rows.columns:
+            digests[name].update(rows[name].to_numpy().tobytes())
     for name, (times, values) in data.observations.items():
         digests[f"signal {name}"] = hashlib.sha256(times.tobytes() + values.tobytes())
     days = " ".join(f"{day.date} {day.first}" for day in data.calendar)

@@ -36,7 +36,7 @@ from simulator.reports.saved import save_result
 from simulator.running.agent_warnings import agent_warnings
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
-from simulator.scenario.warnings import scenario_warnings
+from simulator.scenario.warnings import grouped_warnings, scenario_warnings
 from simulator.statistics import estimate
 
 
@@ -53,8 +53,8 @@ def walk_forward(
     plan = setup.scenario.backtest or BacktestSpec()
     data, baseline = read_data(setup, source, depth=True), setup.scenario.baseline(plan.baseline)
     if fitting and data.signals:
-        cure = "Fit them to earlier days with `calibrate --signal`, and give that file as --model."
-        raise InputError("a backtest does not refit signals", cure, place="--signal")
+        cure = "State an order with --sell or --buy, or give a --model from `calibrate --signal`."
+        raise InputError("a backtest of whole days does not refit signals", cure, place="--signal")
     if charge_quotes and data.has_quotes:
         setup = setup.changed(impact=replace(setup.scenario.impact, half_spread="quoted"))
     interval = float((fitting and fitting.interval) or natural_interval(data))
@@ -111,7 +111,10 @@ def walk_forward(
         agents=statistics_over_days(traded, setup.scenario.objective.inventory, baseline),
         held_out_gain=estimate(np.array([day.held_out_gain for day in traded])) if fitting else None,
         impact=estimate_impact(data, days[: plan.train_days]) if plan.train_days else {},
-        warnings=logged(list(dict.fromkeys(warnings)) + _daily_warnings(traded)),
+        warnings=logged(
+            list(dict.fromkeys(warnings))
+            + grouped_warnings((f"day {day.day}", day.warnings) for day in traded)
+        ),
         _days=traded,
     )
     if folder and saved:
@@ -173,17 +176,5 @@ def _trade(
         agents=agents,
         warnings=market.warnings
         | outcome_warnings(setup.scenario, session)
-        | agent_warnings(agents, has_trades=market.has_trades),
+        | agent_warnings(setup.scenario, agents, has_trades=market.has_trades),
     )
-
-
-def _daily_warnings(days: Sequence[TradedDay]) -> list[str]:
-    """Each kind once, with the number of days that had it."""
-    kinds: dict[str, list[tuple[int, str]]] = {}
-    for day in days:
-        for kind, warning in day.warnings.items():
-            kinds.setdefault(kind, []).append((day.day, warning))
-    return [
-        f"on day {found[0][0]}{f' and {len(found) - 1} more' * (len(found) > 1)}, {found[0][1]}"
-        for found in kinds.values()
-    ]

@@ -1,19 +1,17 @@
 """`compare`: checks what was asked, before anything heavy is loaded."""
 
-import itertools
-import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args, overload
 
-from market.support.errors import InputError, check_choice, check_count, located
-from market.support.files.documents import to_document
+from market.support.errors import InputError, check_choice, check_count
 from market.support.files.output import PathLike
 from market.support.numerics.cores import check_workers
 from simulator.comparison.point import Point
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.setup import Agents, Setup, set_up
+from simulator.scenario.sweep import sweep_grid
 
 if TYPE_CHECKING:
     from simulator.comparison.results import Comparison, Sweep
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
 Engine: TypeAlias = Literal["auto", "compiled", "event"]
 
 MOST_RESULTS = 200_000_000  # paths × agents × points
-MOST_POINTS = 10_000
 
 
 @overload
@@ -94,7 +91,7 @@ def compare(  # type: ignore[misc]
         ["--model", os.fspath(model) if isinstance(model, str | os.PathLike) else "MODEL"] if model else []
     )
     points = []
-    for settings in _grid(sweep or {}):
+    for settings in sweep_grid(sweep or {}):
         changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed}) | settings
         setup = set_up(scenario, agents, changes, model, {})
         sets = [word for key, value in changes.items() for word in ("--set", f"{key}={spell_value(value)}")]
@@ -106,13 +103,6 @@ def compare(  # type: ignore[misc]
     from simulator.comparison.running import run_points
 
     return run_points(points, paths, engine, workers, scheduler, folder, progress)
-
-
-def _grid(sweep: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    values = {key: [to_document(value) for value in choices] for key, choices in sweep.items()}
-    with located("--sweep"):
-        check_count("points in the grid", math.prod(map(len, values.values())), 1, MOST_POINTS)
-    return [dict(zip(values, point, strict=True)) for point in itertools.product(*values.values())]
 
 
 def _checked_baseline(setup: Setup, baseline: str | None) -> str:

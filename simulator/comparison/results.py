@@ -17,6 +17,7 @@ from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Result
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.schema import Scenario
+from simulator.scenario.sweep import spell_settings, stored_settings
 from simulator.statistics import (
     PRINTED_STATISTICS,
     AgentStatistics,
@@ -239,22 +240,12 @@ class Sweep(Result):
             "seconds": sum(point.seconds for point in self.points),
             "finding": self.finding,
             "points": [
-                {
-                    "settings": {
-                        key: "inf" if value == np.inf else value for key, value in point.settings.items()
-                    }
-                }
-                | point.summary()
-                for point in self.points
+                {"settings": stored_settings(point.settings)} | point.summary() for point in self.points
             ],
         }
 
     def _charts(self) -> Arrays:
         return {}
-
-
-def spell_settings(settings: dict[str, Any]) -> str:
-    return ", ".join(f"{key} = {spell_value(value)}" for key, value in settings.items())
 
 
 def comparison_of(

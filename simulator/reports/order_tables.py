@@ -92,6 +92,8 @@ def origin_table(origins: Summary) -> Columns:
 def _value(key: str, value: Any) -> str:
     if key in ("horizon", "order.longest_gap", "latency"):
         return duration(value)
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_value(name, item)}" for name, item in value.items()) or "none"
     if isinstance(value, list):
         return (
             figure(sum(value))

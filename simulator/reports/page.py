@@ -11,6 +11,7 @@ from market.support.plotting import Arrays, Panel, Summary
 from simulator.reports.figures.backtest import backtest_panels
 from simulator.reports.figures.comparison import comparison_panels
 from simulator.reports.figures.run import plan_panels, run_panels
+from simulator.reports.figures.savings import saving_panels
 from simulator.reports.figures.style import agent_lines
 from simulator.reports.figures.sweep import sweep_panels
 from simulator.reports.glossary import explained
@@ -37,6 +38,12 @@ _KINDS = {
         f"{_ERRORS} Rates are per second; levels are offsets.",
     ),
     "backtest": (backtest_panels, "Backtest: {source}", f"{_ERRORS} Figures are for one day."),
+    "order backtest": (
+        saving_panels,
+        "Backtest of {orders:,} orders: {source}",
+        f"The baseline is {{baseline}}. {_ERRORS}",
+    ),
+    "order sweep": (sweep_panels, "Backtests of an order: {source}", _ERRORS),
 }
 
 
@@ -57,7 +64,9 @@ def page_of(summary: Summary, arrays: Arrays) -> str:
         tables=[(list(table), zip(*table.values(), strict=True), explained(table)) for table in tables],
         origins=list(zip(*origin_table(summary.get("origins") or {}).values(), strict=True)),
         colours={name: style["color"] for name, style in agent_lines(first.get("agents", ())).items()},
-        footnote=market_in_words(summary["market"]) if shows_costs(summary) else footnote,
+        footnote=market_in_words(summary["market"])
+        if shows_costs(summary)
+        else " ".join([footnote.format_map(summary), *summary.get("notes", ())]),
         panels=[
             (title, caption, json.loads(figure.to_json()))
             for title, caption, figure in panels_of(summary, arrays)

@@ -4,6 +4,7 @@ from typing import Any
 
 from market.support.formatting import NOT_APPLICABLE, column, measured
 from simulator.reports.order_tables import Columns, Summary, book_table, cost_table, shows_costs
+from simulator.reports.saving_tables import saving_table, stress_table
 from simulator.scenario.overrides import spell_value
 
 _MOST_ROWS = 500
@@ -12,9 +13,12 @@ _MOST_ROWS = 500
 def tables_of(summary: Summary) -> list[Columns]:
     """The tables that open the report, without the columns that have nothing to say."""
     makers = {"run": _run, "calibrate": _calibration, "sweep": _sweep}
+    makers |= dict.fromkeys(("order backtest", "order sweep"), saving_table)
     tables = [] if summary.get("order") else [makers.get(summary["kind"], _statistics)(summary)]
     if shows_costs(summary):
         tables.append(cost_table(summary) | {"stopped because": _failures(summary) * bool(summary["order"])})
+    if summary.get("stresses"):
+        tables.append(stress_table(summary))
     if summary["kind"] == "run" and summary.get("venue"):
         tables.append(book_table(summary))
     return [

@@ -63,9 +63,12 @@ class BacktestSpec(Struct, frozen=True, kw_only=True):
     interval: float | None = None
     emission: EmissionChoice = "auto"
     baseline: str | None = None
+    both_sides: bool | None = None  # of an order
 
     def __post_init__(self) -> None:
-        check_count("train_days", self.train_days, 1 if self.regimes else 0, _MOST_DAYS)
+        check_count(
+            "train_days", self.train_days, 1 if self.regimes and self.both_sides is None else 0, _MOST_DAYS
+        )
         if self.refit_every is not None:
             check_count("refit_every", self.refit_every, 1, _MOST_DAYS)
 

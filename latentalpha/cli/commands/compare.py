@@ -1,10 +1,9 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
-from market.support.errors import InputError
 
 
 def compare(
@@ -18,10 +17,8 @@ def compare(
     baseline: flags.Baseline = None,
     engine: Annotated[str, Option(metavar="auto|compiled|event", help="What plays the paths.")] = "auto",
     workers: flags.Workers = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask cluster.")] = None,
-    sweep: Annotated[
-        list[str] | None, Option(metavar="KEY=V1,V2", help="Try these values of a key. Repeat it for a grid.")
-    ] = None,
+    scheduler: flags.Scheduler = None,
+    sweep: flags.Sweep = None,
     out: flags.Out = None,
     overwrite: flags.Overwrite = False,
 ) -> Outcome:
@@ -41,7 +38,7 @@ def compare(
             engine=engine,
             workers=workers,
             scheduler=scheduler,
-            sweep=_grid(sweep or []),
+            sweep=flags.sweep_values(sweep),
             out=out,
             overwrite=overwrite,
             progress=report,
@@ -49,19 +46,3 @@ def compare(
     from latentalpha.cli.views.comparison import compare_outcome
 
     return compare_outcome(scenario, result, out)
-
-
-def _grid(sweeps: list[str]) -> dict[str, list[Any]]:
-    from simulator.scenario.overrides import parse_setting, parse_value
-
-    grid = {}
-    for key, text in (parse_setting(sweep, "--sweep") for sweep in sweeps):
-        if key in grid:
-            raise InputError(
-                "is swept twice", "List all its values in one --sweep.", file="--sweep", place=key
-            )
-        values = parse_value(f"[{text}]")
-        grid[key] = (
-            values if isinstance(values, list) else [parse_value(word.strip()) for word in text.split(",")]
-        )
-    return grid

@@ -55,6 +55,12 @@ _KINDS = {
         checkpoints=r"traded-day-\d+\.json",
         summaries=("backtest",),
     ),
+    "backtest of an order": _Kind(
+        ("scenario.toml", "orders.csv"),
+        manifest="orders-job.json",
+        checkpoints=r"windows-[0-9a-f]{32}\.json",
+        summaries=("order backtest", "order sweep"),
+    ),
     "calibration": _Kind(("probabilities.csv",), manifest="calibration-job.json", summaries=("calibrate",)),
 }
 

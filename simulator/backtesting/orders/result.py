@@ -1,0 +1,205 @@
+"""What the backtest of an order returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import polars as pl
+
+from market.support.files.documents import FORMAT
+from market.support.formatting import counted, duration, measured
+from market.support.numerics.downsampling import Arrays
+from simulator.backtesting.orders.savings import SavingGroup, Savings
+from simulator.backtesting.orders.stress import Stress
+from simulator.backtesting.result import Backtest
+from simulator.engine.costs import SAME_COST
+from simulator.reports.saved import Result
+from simulator.running.findings import bets_on_direction
+from simulator.scenario.overrides import spell_value
+from simulator.scenario.sweep import spell_settings, stored_settings
+from simulator.statistics import Estimate
+
+_NO_REACTION = "A replayed market does not react to our orders, so a real saving would be smaller."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class OrderBacktest(Backtest):
+    """The `Backtest` that `backtest` returns for an order. Its agents' statistics include their savings.
+
+    Attributes:
+        orders: The number of orders that each agent worked: one or two in each window.
+        half_spread: The mean half spread of the quotes in those windows, in price, or 0 without quotes.
+        saving_by: Lists of `SavingGroup`, under the keys "time", "regime" and "day".
+        regimes_add: An `Estimate` of the subject's saving a share, less that of the same learner with a fit
+            of one regime. It is None if the fit chose one regime, or nothing was fitted.
+        stresses: A `Stress` for each larger size and latency that was tried. They are tried only if there is
+            an edge, and not in a sweep.
+        settings: The values of the swept keys at this point, or an empty dictionary.
+    """
+
+    orders: int
+    half_spread: float
+    saving_by: dict[str, list[SavingGroup]]
+    regimes_add: Estimate | None
+    stresses: list[Stress]
+    settings: dict[str, Any]
+    _savings: Savings = field(repr=False, compare=False)
+
+    @property
+    def edge(self) -> bool:
+        """Whether the subject never failed, and its saving's 95% interval is above 0.005 basis points."""
+        return self.subject is not None and self._savings.is_real(self.subject)
+
+    @property
+    def finding(self) -> str:
+        """The verdict in a sentence."""
+        if self.subject is None:
+            return super().finding
+        found, orders = (
+            self.agents[self.subject],
+            f"{counted(self.orders, 'order')} on {counted(self.days, 'day')}",
+        )
+        assert found.saving and found.saving_bps
+        if found.failed:
+            return f"There is no evidence of an edge: {self.subject} failed on {found.failed:,} of {orders}."
+        saving, bps, rival = found.saving, found.saving_bps, f"{self.baseline} over {orders}"
+        if max(abs(bps.mean), bps.stderr or 0) < SAME_COST:
+            return f"There is no evidence of an edge: {self.subject} cost the same as {rival}."
+        size = f"{measured(abs(saving.mean), saving.stderr)} a share ({abs(bps.mean):.2f} bp)"
+        lead = f"{self.subject} {'saved' if saving.mean > 0 else 'lost'} {size} against {rival}"
+        if self.edge:
+            return f"There is evidence of an edge: {lead}."
+        bounds = found.saving_interval
+        judgement = (
+            "too few to judge" if bounds is None else "a real loss" if bounds[1] < 0 else "within noise"
+        )
+        return f"There is no evidence of an edge: {lead}, which is {judgement}."
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what the regimes add, where the saving is gone, and what a replay cannot show."""
+        limits = [self._limit(key) for key in dict.fromkeys(stress.key for stress in self.stresses)]
+        return [self._of_regimes(), *limits, _NO_REACTION]
+
+    def _of_regimes(self) -> str:
+        if added := self.regimes_add:
+            is_noise = added.stderr is None or abs(added.mean) <= 2 * added.stderr
+            size = f"{measured(added.mean, added.stderr)} a share" + ", which is within noise" * is_noise
+            return f"Against a fit with one regime, the regimes add {size}."
+        if not bets_on_direction(self.scenario.market):
+            return "The regimes add nothing, as no direction earned its place in the history."
+        if len(self.scenario.market.regimes) == 1:
+            return "The regimes add nothing, as the model has only one."
+        return "What the regimes add is not measured, as no fit with one regime took part."
+
+    def _limit(self, key: str) -> str:
+        *earlier, last = (stress for stress in self.stresses if stress.key == key)
+
+        def spelt(stress: Stress) -> str:
+            return (
+                f"an order of {stress.value:,.10g}"
+                if key == "size"
+                else f"a latency of {duration(stress.value)}"
+            )
+
+        if last.lasts:
+            return f"The saving is still there with {spelt(last)}, the most that was tried."
+        lasts = f" is still there with {spelt(earlier[-1])}, and" if earlier else ""
+        return f"The saving{lasts} is gone, or lost in noise, with {spelt(last)}."
+
+    def _printed_frame(self) -> pl.DataFrame:
+        return self.to_frame().select("agent", "^saving.*$", "win_rate")
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
+        columns = {
+            name + suffix: [getattr(getattr(found, name), part) for found in self.agents.values()]
+            for name in ("saving", "saving_bps")
+            for suffix, part in (("", "mean"), ("_stderr", "stderr"))
+        }
+        return super().to_frame().hstack(pl.DataFrame(columns).cast(pl.Float64))
+
+    def orders_frame(self) -> pl.DataFrame:
+        """Return a polars frame with a row for each order and agent, as in orders.csv.
+
+        `saving` and its three parts are in price. The other figures are as in `AgentResult` and `Breakdown`.
+        """
+        return self._savings.frame
+
+    def days_frame(self) -> pl.DataFrame:
+        """Return a polars frame with a row for each traded day and agent, with the means of its orders."""
+        means = pl.exclude("window", "side", "regime").mean()
+        return self.orders_frame().group_by("day", "date", "agent", maintain_order=True).agg(means)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
+        shown = ("orders", "half_spread", "notes", "saving_by", "regimes_add", "stresses")
+        order = {"shares": self.scenario.objective.inventory, "horizon": self.scenario.horizon}
+        own = {key: getattr(self, key) for key in shown} | {
+            "origins": self.scenario.origins,
+            "venue": self.scenario.book,
+        }
+        return super().summary() | {"kind": "order backtest"} | order | dict(msgspec.to_builtins(own))
+
+    def _charts(self) -> Arrays:
+        return {f"{name}/saving": self._savings.of(name) for name in self.agents}
+
+
+@dataclass(frozen=True, repr=False)
+class OrderSweep(Result):
+    """What `backtest` returns for a sweep: the backtest of an order at each point of a grid.
+
+    Attributes:
+        points: An `OrderBacktest` for each point, whose `settings` say which it is.
+    """
+
+    points: list[OrderBacktest]
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence: at which points there is evidence of an edge."""
+        first, count = self.points[0], counted(len(self.points), "point")
+        without = [spell_settings(point.settings) for point in self.points if not point.edge]
+        if len(without) == len(self.points):
+            return f"There is no evidence of an edge at any of the {count}."
+        where = f"{len(self.points) - len(without)} of {count}, but not at {'; '.join(without)}"
+        edge = f"{first.subject} has an edge on {first.baseline}"
+        return f"There is evidence that {edge} at {where if without else f'all {count}'}."
+
+    def _printed_frame(self) -> pl.DataFrame:
+        return self.to_frame().select(*self.points[0].settings, "agent", "^saving.*$")
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return a polars frame with a row for each point and agent, and a column for each swept key."""
+        return self._joined([point.to_frame() for point in self.points])
+
+    def orders_frame(self) -> pl.DataFrame:
+        """Return the `orders_frame` of every point as one polars frame, with a column for each swept key."""
+        return self._joined([point.orders_frame() for point in self.points])
+
+    def _joined(self, frames: list[pl.DataFrame]) -> pl.DataFrame:
+        def cell(value: Any) -> pl.Expr:
+            return pl.lit(value if isinstance(value, str | int | float) else spell_value(value))
+
+        keyed = (
+            frame.select(*(cell(value).alias(key) for key, value in point.settings.items()), pl.all())
+            for point, frame in zip(self.points, frames, strict=True)
+        )
+        return pl.concat(keyed, how="vertical_relaxed")
+
+    def summary(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
+        return {
+            "format": FORMAT,
+            "kind": "order sweep",
+            "source": self.points[0].source,
+            "seconds": sum(point.seconds for point in self.points),
+            "finding": self.finding,
+            "notes": [_NO_REACTION],
+            "points": [
+                {"settings": stored_settings(point.settings)} | point.summary() for point in self.points
+            ],
+        }
+
+    def _charts(self) -> Arrays:
+        return {}

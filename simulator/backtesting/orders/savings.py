@@ -1,0 +1,172 @@
+"""What each agent saved against the baseline. A window's two sides are one sample, and days are clusters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+
+from market.data.options import Window
+from market.support.numerics.jit import Floats
+from market.venue.exchange import Breakdown
+from simulator.engine.agent_result import AgentResult
+from simulator.engine.costs import BASIS_POINTS, SAME_COST
+from simulator.engine.regret import REPLAYED
+from simulator.running.windows import WorkedWindow, worth_of
+from simulator.statistics import AgentStatistics, Estimate, SavingParts, agent_statistics, estimate, interval
+
+_MOST_TIMES = 8
+_SPANS = (1, 60, 300, 900, 1800, 3600, 7200)  # seconds
+
+
+class SavingGroup(Struct, frozen=True, kw_only=True):
+    """The savings of some of a backtest's orders, such as those of one day.
+
+    Attributes:
+        label: Which orders they are, in words.
+        orders: How many they are.
+        saving: An `Estimate` of the saving a share, in price, by the name of the agent.
+    """
+
+    label: str
+    orders: int
+    saving: dict[str, Estimate]
+
+
+class Savings:
+    def __init__(self, windows: Sequence[WorkedWindow], baseline: str) -> None:
+        self._windows, self._baseline = windows, baseline
+        self.names, self._sides = list(windows[0].orders[0][1]), len(windows[0].orders)
+        self.orders = len(windows) * self._sides
+        self._days, self._regimes = np.array([window.day for window in windows]), _regimes_of(windows)
+        rows = [
+            {
+                "day": window.day,
+                "date": window.date,
+                "window": str(Window(*window.clock)),
+                "regime": int(regime),
+            }
+            | {"side": "sell" if inventory > 0 else "buy", "agent": name, "first_price": window.first_price}
+            | _figures(window, inventory, agent, agents[baseline])
+            for window, regime in zip(windows, self._regimes, strict=True)
+            for inventory, agents in window.orders
+            for name, agent in agents.items()
+        ]
+        floats = dict.fromkeys(("average_price", "shortfall_bps", "passive_share"), pl.Float64)
+        self.frame = pl.DataFrame(rows, schema_overrides=floats | {"date": pl.String})
+
+    def of(self, name: str, column: str = "saving") -> Floats:
+        """For each window, the mean over its sides."""
+        means: Floats = self._of_orders(name, column).reshape(-1, self._sides).mean(axis=1)
+        return means
+
+    def _of_orders(self, name: str, column: str) -> Floats:
+        return self.frame[column].to_numpy()[self.names.index(name) :: len(self.names)].astype(float)
+
+    def estimate(self, samples: Floats) -> Estimate:
+        return estimate(samples, self._days)
+
+    def is_real(self, name: str) -> bool:
+        """Whether it never failed, and its saving's 95% interval is above what would print as nothing."""
+        bounds = interval(self.of(name, "saving_bps"), self._days)
+        return bounds is not None and bounds[0] > SAME_COST and not self.of(name, "failed").any()
+
+    def statistics(self, name: str) -> AgentStatistics:
+        order, arrival = abs(self._windows[0].orders[0][0]), self.of(name, "first_price")
+
+        def worths(name: str) -> Floats:
+            """As if each were a sale, so that the two sides' costs add up."""
+            return order * arrival - self.of(name, "shortfall_bps") * order * np.abs(arrival) / BASIS_POINTS
+
+        found = agent_statistics(
+            self.of(name, "cash"),
+            self.of(name, "objective"),
+            (self.of(self._baseline, "cash"), self.of(self._baseline, "objective")),
+            worths=(worths(name), worths(self._baseline)),
+            order=order,
+            arrival=arrival,
+            breakdown=np.array([self.of(name, part).mean() for part in _BREAKDOWN]),
+            regret=REPLAYED,
+            failed=int(self._of_orders(name, "failed").sum()),
+            days=self._days,
+        )
+        parts = {
+            part: self.estimate(self.of(name, f"saving_{part}")) for part in SavingParts.__struct_fields__
+        }
+        return replace(
+            found,
+            win_rate=float(np.mean(self._of_orders(name, "saving_bps") > 1e-6)),
+            saving=self.estimate(self.of(name)),
+            saving_bps=self.estimate(self.of(name, "saving_bps")),
+            saving_interval=interval(self.of(name), self._days),
+            saving_parts=SavingParts(**parts),
+        )
+
+    def groups(self, names: Sequence[str]) -> dict[str, list[SavingGroup]]:
+        """By time of day, by regime and by day."""
+        starts = np.array([window.clock[0] for window in self._windows])
+        span = next((span for span in _SPANS if len(set(starts // span)) <= _MOST_TIMES), _SPANS[-1])
+        keys: dict[str, list[tuple[Any, str]]] = {
+            "time": [
+                (at, "from " + str(Window(at, at)).partition("-")[0])
+                for at in (starts // span * span).tolist()
+            ],
+            "regime": [(regime, f"regime {regime}") for regime in self._regimes.tolist()],
+            "day": [(window.day, window.date or f"day {window.day}") for window in self._windows],
+        }
+        savings = {name: self.of(name) for name in names if name != self._baseline}
+
+        def group(label: str, chosen: Any) -> SavingGroup:
+            found = {name: estimate(own[chosen], self._days[chosen]) for name, own in savings.items()}
+            return SavingGroup(label=label, orders=int(chosen.sum()) * self._sides, saving=found)
+
+        return {
+            kind: [group(key[1], np.array([each == key for each in own])) for key in sorted(set(own))]
+            for kind, own in keys.items()
+        }
+
+
+_BREAKDOWN = Breakdown.__struct_fields__
+
+
+def _figures(
+    window: WorkedWindow, inventory: float, agent: AgentResult, baseline: AgentResult
+) -> dict[str, Any]:
+    order = abs(inventory)
+    saving, fees = (
+        (worth_of(agent) - worth_of(baseline)) / order,
+        (baseline.breakdown.fees - agent.breakdown.fees) / order,
+    )
+    resting = (_from_resting(window, agent) - _from_resting(window, baseline)) / order
+    return {
+        "saving": saving,
+        "saving_bps": BASIS_POINTS * saving / abs(window.first_price or 1.0),
+        "saving_timing": saving - resting - fees,
+        "saving_resting": resting,
+        "saving_fees": fees,
+        "average_price": agent.average_price,
+        "shortfall_bps": agent.shortfall_bps,
+        "passive_share": agent.book and agent.book.passive_share,
+        "cash": agent.cash,
+        "objective": agent.objective,
+        "inventory": agent.inventory,
+        **asdict(agent.breakdown),
+        "failed": bool(agent.failure),
+    }
+
+
+def _from_resting(window: WorkedWindow, agent: AgentResult) -> float:
+    if not (book := agent.book) or book.spread_earned is None or book.move_after_resting is None:
+        return 0.0
+    shares = (book.passive_share or 0.0) * (agent.traded or 0.0)
+    return shares * (window.half_spread + book.spread_earned + book.move_after_resting)
+
+
+def _regimes_of(windows: Sequence[WorkedWindow]) -> Any:
+    """From 1. A regime may last only seconds, so a window gets the one that it had most beyond the usual."""
+    beliefs = np.zeros((len(windows), max(len(window.belief) for window in windows)))
+    for row, window in zip(beliefs, windows, strict=True):
+        row[: len(window.belief)] = window.belief
+    return (beliefs - beliefs.mean(axis=0)).argmax(axis=1) + 1

@@ -8,7 +8,7 @@ import structlog
 
 from market.support.numerics.cores import cores
 
-SUITES = ("book", "loop", "monte_carlo", "em", "data", "live", "gym", "start_up")
+SUITES = ("book", "backtest", "loop", "monte_carlo", "em", "data", "live", "gym", "start_up")
 
 
 def main() -> None:

@@ -1,0 +1,232 @@
+"""An order worked in many windows: its saving, and that nothing leaks into it."""
+
+import json
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+from pytest import approx
+
+import latentalpha
+from market import InputError
+from simulator.running import windows
+from simulator.statistics import estimate, interval
+from tests.generated_days import book_days, quoted_days
+from tests.support import assert_mean_is, latentalpha_json
+from tests.support import latentalpha as command
+
+DAYS = book_days(5)
+TERMS = {"sell": 3000, "over": "2min", "both_sides": True, "train_days": 2, "workers": 1}
+FEES = {"impact.fee": 0.003, "venue.maker_fee": -0.002}
+
+
+def study(data=DAYS, **options):
+    return latentalpha.backtest(data=data, **TERMS | options)
+
+
+@cache
+def usual():
+    return study(overrides=FEES)
+
+
+def test_a_real_signal_gives_a_saving_and_a_verdict():
+    result = usual()
+    assert (result.days, result.orders, result.baseline, result.edge) == (3, 90, "twap", True)
+    assert result.finding.startswith("There is evidence of an edge: latent-alpha saved")
+    # The whole move that the largest imbalance foretells is 0.1 × 0.8 × 10 cents.
+    assert 0.002 < result.agents["latent-alpha"].saving.mean < 0.008
+    assert result.agents["twap"].saving == type(result.agents["twap"].saving)(0, 0)
+    assert all(
+        words in " ".join(result.notes) for words in ("regimes add", "an order of", "a latency of", "react")
+    )
+    assert any("--latency 1 is cautious" in warning for warning in result.warnings)
+
+
+def test_the_saving_is_gone_with_enough_size_or_latency():
+    last = {stress.key: stress for stress in usual().stresses}
+    assert last["latency"].value == 10 and last["size"].value >= 12_000
+    assert all(
+        stress.saving.mean < usual().agents["latent-alpha"].saving.mean / 2 for stress in last.values()
+    )
+
+
+def test_each_order_is_what_run_gives_and_the_parts_add_up():
+    result, frame = usual(), usual().orders_frame()
+    rows = frame.filter(day=4, window="10:06-10:08", side="buy")
+    changes = {"objective.inventory": -3000.0}
+    run = latentalpha.run(result.scenario, data=DAYS, day=4, window="10:06-10:08", overrides=changes).agents
+    for name in ("latent-alpha", "latent-alpha-passive", "twap-passive"):
+        assert rows.filter(agent=name)["saving"].item() == approx(
+            (run[name].cash - run["twap"].cash) / 3000, abs=1e-12
+        )
+        found, own = result.agents[name], frame.filter(agent=name)
+        parts = found.saving_parts
+        assert parts.timing.mean + parts.resting.mean + parts.fees.mean == approx(own["saving"].mean())
+        assert parts.fees.mean == approx(0.005 * own["passive_share"].mean(), abs=1e-12)
+        assert (parts.resting.mean != 0) == name.endswith("passive")
+        assert found.saving_bps.mean == approx(1e4 * found.saving.mean / 20, rel=0.03)
+        assert found.excess_cost_bps.mean == approx(-found.saving_bps.mean)
+        for groups in result.saving_by.values():
+            assert sum(group.orders * group.saving[name].mean for group in groups) == approx(
+                90 * found.saving.mean
+            )
+
+
+def test_errors_take_a_windows_two_sides_as_one_and_allow_for_days():
+    by_window = (
+        usual().orders_frame().filter(agent="latent-alpha").group_by("day", "window").agg(pl.mean("saving"))
+    )
+    plain = by_window["saving"].std() / 45**0.5
+    by_day = by_window.group_by("day").agg(pl.mean("saving"))["saving"].std() / 3**0.5
+    assert usual().agents["latent-alpha"].saving.stderr == approx(max(plain, by_day))
+
+
+@pytest.mark.parametrize(("days", "between_days", "most"), [(3, 0.0, 0.06), (20, 0.0, 0.06), (20, 1.0, 0.07)])
+def test_the_interval_covers_the_truth(days, between_days, most):
+    random, labels = np.random.default_rng(0), np.repeat(np.arange(days), 30)
+    studies = (
+        random.standard_normal(len(labels)) + between_days * random.standard_normal(days)[labels]
+        for _ in range(2000)
+    )
+    assert np.mean([np.prod(interval(samples, labels)) > 0 for samples in studies]) < most
+    assert estimate(np.ones(60), labels[:60]).stderr == 0
+
+
+def test_with_sizes_from_other_days_there_is_no_saving_and_no_claim():
+    result = study(DAYS.with_columns(book_days(5, seed=1)["bid_size", "ask_size"]))
+    assert not result.edge and not result.stresses
+    assert not result.scenario.market.signals and not result.scenario.agents[0].params
+    assert_mean_is(result.orders_frame().filter(agent="latent-alpha", side="sell")["saving"], 0)
+
+
+def test_a_signal_that_dies_after_the_training_gives_no_edge():
+    dead = book_days(5, seed=2, alpha=0.0, trades=False).tail(3 * 1801)
+    result = study(pl.concat([DAYS.head(2 * 1801).drop("size", "side"), dead]))
+    assert result.scenario.agents[0].params["lean"] > 1 and not result.edge
+    assert_mean_is(result.orders_frame().filter(agent="latent-alpha", side="sell")["saving"], 0)
+
+
+def test_without_alpha_an_edge_is_seldom_claimed():
+    claims = [
+        study(book_days(3, 1200, seed, alpha=0.0, trades=False), train_days=1).edge for seed in range(20)
+    ]
+    assert sum(claims) <= 1
+
+
+@pytest.mark.parametrize("refit_every", [None, 1])
+def test_changing_a_later_day_changes_no_earlier_order(refit_every):
+    other = pl.concat(
+        [DAYS.head(3 * 1801), book_days(4, seed=3, alpha=-1.0).tail(1801).with_columns(pl.col("size") * 7)]
+    )
+    sweep = {"latency": ["10ms"]}  # which skips the stresses
+    before, after = (
+        study(data, refit_every=refit_every, sweep=sweep).orders_frame().drop("regime")
+        for data in (DAYS.head(4 * 1801), other)
+    )
+    assert before.filter(day=3).equals(after.filter(day=3))
+    assert not before.filter(day=4).equals(after.filter(day=4))
+
+
+def test_nothing_is_fitted_or_tuned_on_a_traded_day():
+    other = pl.concat([DAYS.head(2 * 1801), book_days(3, seed=3, alpha=0.0).tail(1801)])
+    assert study(other, overrides=FEES, window="10:00-10:30").scenario.agents == usual().scenario.agents
+    late = [
+        study(data, window="10:20-10:30", sweep={"lot": [100]}).points[0].scenario for data in (DAYS, other)
+    ]
+    assert late[0] == late[1]
+
+
+def test_any_number_of_workers_gives_the_same_numbers():
+    assert study(overrides=FEES, workers=2).summary() | {"seconds": 0} == usual().summary() | {"seconds": 0}
+
+
+def test_a_single_day_trains_on_its_first_third():
+    result = study(book_days(1, 5400, trades=False), train_days=None, both_sides=False)
+    assert (result.train_days, result.days, result.orders) == (0, 1, 30)
+    assert result.orders_frame()["window"][0] == "10:30-10:32"
+
+
+def test_windows_with_holes_are_left_out_and_counted():
+    start = DAYS["time"][-1] - 1800
+    result = study(DAYS.filter(~pl.col("time").is_between(start + 130, start + 350)), venue="rate")
+    assert result.orders == 86
+    assert "windows left out because the data has a hole in them: 2" in result.warnings
+
+
+def test_prices_alone_are_traded_by_formula_with_no_loss():
+    result = study(quoted_days(3).select("time", price=pl.col("bid")))
+    assert list(result.agents) == ["latent-alpha", "twap"] and not result.scenario.book
+    assert result.agents["latent-alpha"].saving_bps.mean == approx(0, abs=0.005)
+
+
+def test_it_resumes_to_the_same_numbers(tmp_path, monkeypatch):
+    played, work = [], windows.work_window
+
+    def counting(*arguments, **options):
+        played.append(arguments[2])
+        if len(played) == 40:
+            raise KeyboardInterrupt
+        return work(*arguments, **options)
+
+    monkeypatch.setattr("simulator.backtesting.orders.working.work_window", counting)
+    with pytest.raises(KeyboardInterrupt):
+        study(overrides=FEES, out=tmp_path)
+    with pytest.raises(InputError, match="a different scenario"):
+        study(out=tmp_path)
+    resumed = study(overrides=FEES, out=tmp_path)
+    assert played[40].day == 5
+    assert resumed.summary() | {"seconds": 0} == usual().summary() | {"seconds": 0}
+    assert not (tmp_path / "chunks").exists()
+
+
+def test_the_command_sweeps_size_and_latency_and_saves_its_results(tmp_path):
+    DAYS.drop("size", "side").write_csv(file := tmp_path / "days.csv")
+    flags = ("backtest", "--data", file, "--sell", 3000, "--over", "2min", "--both-sides", "--workers", 1)
+    found = latentalpha_json(
+        *flags, "--sweep", "sell=3000,300000", "--sweep", "latency=0,20s", "--out", tmp_path / "a"
+    )
+    savings = [point["agents"]["latent-alpha"]["saving"]["mean"] for point in found["points"]]
+    assert savings[0] > 2 * max(savings[1:])
+    assert pl.read_csv(tmp_path / "a/orders.csv", infer_schema=False).columns[:3] == [
+        "sell",
+        "latency",
+        "day",
+    ]
+    assert list(latentalpha.figures(tmp_path / "a")) == ["Saving a share"]
+
+    shown = command(*flags, "--agent", "almgren-chriss", "--out", tmp_path / "b").stdout
+    assert all(words in shown for words in ("by timing", "time of day", "2024-03-07", "evidence of an edge"))
+    saved = json.loads((tmp_path / "b/summary.json").read_text())
+    assert {"cash", "objective", "excess_objective", "win_rate", "saving", "saving_bps"} <= saved["agents"][
+        "twap"
+    ].keys()
+    assert {"Cumulative saving", "By time of day", "By day"} <= latentalpha.figures(tmp_path / "b").keys()
+    assert "does not react" in (tmp_path / "b/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"train_days": 5}, "leaves none to trade"),
+        ({"over": "1h"}, "no day has 60 min of data"),
+        ({"sell": None, "over": None, "regimes": 1}, "--both-sides: belongs to the backtest of an order"),
+        ({"sweep": {"horizon": [60]}}, "cannot be swept"),
+        ({"sweep": {"latency": ["soon"]}}, "--latency: cannot read"),
+        ({"agents": ["oracle"]}, "no true regime"),
+        ({"baseline": "twop"}, "Did you mean 'twap'"),
+    ],
+)
+def test_what_cannot_be_studied_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        study(**options)
+
+
+def test_an_order_tunes_its_lean_on_a_book_only():
+    on_book, by_formula = (
+        latentalpha.run(data=DAYS, sell=3000, over="2min", venue=each) for each in ("book", "rate")
+    )
+    assert on_book.origins["agents.latent-alpha.params"].origin == "measured"
+    assert not by_formula.scenario.agents[0].params
+    unused = latentalpha.run(on_book.scenario, data=DAYS, venue="rate", latency=0)
+    assert unused.agents["latent-alpha"].cash == by_formula.agents["latent-alpha"].cash

@@ -74,7 +74,7 @@ def stress_table(summary: Summary) -> Columns:
         for each in stresses
     ]
     decimals = _decimals([each["saving"] for each in stresses])
-    savings = [_spelt(each["saving"], decimals) for each in stresses]
+    savings = ["too large" if each["too_large"] else _spelt(each["saving"], decimals) for each in stresses]
     return {
         "with": labels,
         "orders": [f"{each['orders']:,}" for each in stresses],

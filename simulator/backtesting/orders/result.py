@@ -47,7 +47,10 @@ class OrderBacktest(Backtest):
 
     @property
     def edge(self) -> bool:
-        """Whether the subject never failed, and its saving's 95% interval is above 0.005 basis points."""
+        """Whether the 95% interval of the subject's saving is above 0.005 basis points.
+
+        It is False if the subject ever failed, or if over 5% of the order was beyond the book's depth.
+        """
         return self.subject is not None and self._savings.is_real(self.subject)
 
     @property
@@ -69,6 +72,8 @@ class OrderBacktest(Backtest):
         lead = f"{self.subject} {'saved' if saving.mean > 0 else 'lost'} {size} against {rival}"
         if self.edge:
             return f"There is evidence of an edge: {lead}."
+        if self._savings.is_too_large(self.subject):
+            return f"There is no evidence of an edge: {lead}, but the book is too thin for such an order."
         bounds = found.saving_interval
         judgement = (
             "too few to judge" if bounds is None else "a real loss" if bounds[1] < 0 else "within noise"
@@ -84,8 +89,9 @@ class OrderBacktest(Backtest):
     def _of_regimes(self) -> str:
         if added := self.regimes_add:
             is_noise = added.stderr is None or abs(added.mean) <= 2 * added.stderr
-            size = f"{measured(added.mean, added.stderr)} a share" + ", which is within noise" * is_noise
-            return f"Against a fit with one regime, the regimes add {size}."
+            size = f"{measured(abs(added.mean), added.stderr)} a share"
+            effect = f"add {size}" if added.mean > 0 else f"add nothing, and cost {size}"
+            return f"Against a fit with one, the regimes {effect}{', which is within noise' * is_noise}."
         if not bets_on_direction(self.scenario.market):
             return "The regimes add nothing, as no direction earned its place in the history."
         if len(self.scenario.market.regimes) == 1:
@@ -105,6 +111,8 @@ class OrderBacktest(Backtest):
         if last.lasts:
             return f"The saving is still there with {spelt(last)}, the most that was tried."
         lasts = f" is still there with {spelt(earlier[-1])}, and" if earlier else ""
+        if last.too_large:
+            return f"The saving{lasts} cannot be judged with {spelt(last)}, as the book cannot take it all."
         return f"The saving{lasts} is gone, or lost in noise, with {spelt(last)}."
 
     def _printed_frame(self) -> pl.DataFrame:

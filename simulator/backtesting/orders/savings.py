@@ -18,6 +18,7 @@ from simulator.running.windows import WorkedWindow, worth_of
 from simulator.statistics import AgentStatistics, Estimate, SavingParts, agent_statistics, estimate, interval
 
 _MOST_TIMES = 8
+_MOST_BEYOND_DEPTH = 0.05  # of the order, on average
 _SPANS = (1, 60, 300, 900, 1800, 3600, 7200)  # seconds
 
 
@@ -71,7 +72,13 @@ class Savings:
     def is_real(self, name: str) -> bool:
         """Whether it never failed, and its saving's 95% interval is above what would print as nothing."""
         bounds = interval(self.of(name, "saving_bps"), self._days)
-        return bounds is not None and bounds[0] > SAME_COST and not self.of(name, "failed").any()
+        is_sound = not self.of(name, "failed").any() and not self.is_too_large(name)
+        return bounds is not None and bounds[0] > SAME_COST and is_sound
+
+    def is_too_large(self, name: str) -> bool:
+        """Whether it or the baseline ended so far beyond the book's depth that the assumed price decides."""
+        beyond = max(self.of(each, "beyond_depth").mean() for each in (name, self._baseline))
+        return bool(beyond > _MOST_BEYOND_DEPTH * abs(self._windows[0].orders[0][0]))
 
     def statistics(self, name: str) -> AgentStatistics:
         order, arrival = abs(self._windows[0].orders[0][0]), self.of(name, "first_price")
@@ -149,6 +156,7 @@ def _figures(
         "average_price": agent.average_price,
         "shortfall_bps": agent.shortfall_bps,
         "passive_share": agent.book and agent.book.passive_share,
+        "beyond_depth": agent.book.beyond_depth if agent.book else 0.0,
         "cash": agent.cash,
         "objective": agent.objective,
         "inventory": agent.inventory,

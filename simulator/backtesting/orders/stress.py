@@ -30,13 +30,15 @@ class Stress(Struct, frozen=True, kw_only=True):
         value: The order in shares, or the latency in seconds.
         orders: How many orders were worked. A clear saving needs only some of the windows, evenly spaced.
         saving: An `Estimate` of the saving a share, in price.
-        lasts: Whether that is over two standard errors.
+        too_large: Whether the book could not take the order, so that the saving cannot be judged.
+        lasts: Whether the saving can be judged, and is over two standard errors.
     """
 
     key: Literal["size", "latency"]
     value: float
     orders: int
     saving: Estimate
+    too_large: bool
     lasts: bool
 
 
@@ -54,8 +56,11 @@ def stresses(setup: Setup, subject: str, baseline: str, savings: Savings, work: 
             change = partial(_resized if key == "size" else _delayed, value, {subject, baseline})
             tried = work(change, max(int(len(own) / enough), 1))
             saving = tried.estimate(tried.of(subject))
-            lasts = saving.mean > 2 * (saving.stderr or math.inf)
-            yield Stress(key=key, value=value, orders=tried.orders, saving=saving, lasts=lasts)
+            too_large = tried.is_too_large(subject)
+            lasts = saving.mean > 2 * (saving.stderr or math.inf) and not too_large
+            yield Stress(
+                key=key, value=value, orders=tried.orders, saving=saving, too_large=too_large, lasts=lasts
+            )
             if not lasts:
                 break
 

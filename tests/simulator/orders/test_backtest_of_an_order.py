@@ -47,7 +47,8 @@ def test_the_saving_is_gone_with_enough_size_or_latency():
     last = {stress.key: stress for stress in usual().stresses}
     assert last["latency"].value == 10 and last["size"].value >= 12_000
     assert all(
-        stress.saving.mean < usual().agents["latent-alpha"].saving.mean / 2 for stress in last.values()
+        stress.too_large or stress.saving.mean < usual().agents["latent-alpha"].saving.mean / 2
+        for stress in last.values()
     )
 
 
@@ -145,6 +146,11 @@ def test_a_single_day_trains_on_its_first_third():
     result = study(book_days(1, 5400, trades=False), train_days=None, both_sides=False)
     assert (result.train_days, result.days, result.orders) == (0, 1, 30)
     assert result.orders_frame()["window"][0] == "10:30-10:32"
+
+
+def test_an_order_too_large_for_the_book_gets_no_verdict():
+    result = study(DAYS.drop("size", "side"), sell=3e6, window="10:00-10:10")
+    assert not result.edge and "too thin" in result.finding
 
 
 def test_windows_with_holes_are_left_out_and_counted():

@@ -1,9 +1,13 @@
 """What results and filters do in a notebook."""
 
 import copy
+import os
 import pickle
 import sys
+from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import latentalpha
@@ -20,6 +24,9 @@ RESULTS = {
     "calibration": lambda: latentalpha.calibrate(generated_days(JUMPY, 2), "1-2"),
     "backtest": lambda: latentalpha.backtest(
         small_scenario(), agents=AGENTS, data=generated_days(JUMPY, 3, 600), regimes=1, train_days=1
+    ),
+    "backtest of an order": lambda: latentalpha.backtest(
+        data=quoted_days(2, 200), sell=900, over="1min", workers=1
     ),
     "ticks": lambda: latentalpha.read_ticks(quoted_days(20, 100), timezone="Asia/Tokyo"),
 }
@@ -38,6 +45,14 @@ def test_a_result_prints_short_draws_itself_and_goes_to_pandas(kind, monkeypatch
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match="pip install pandas"):
         result.to_pandas()
+
+
+def test_the_tutorial_runs_and_shows_what_it_says(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", as_version=4)
+    checks = "assert not without.edge and with_signal.edge and mine.agents['Burst'].saving_interval[0] > 0"
+    notebook.cells.append(nbformat.v4.new_code_cell(checks))
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
 
 
 def test_users_text_stays_text(write):

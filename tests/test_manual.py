@@ -20,7 +20,7 @@ import polars as pl
 import pytest
 
 from simulator.live.wire.protocol import Answer, Events
-from tests.generated_days import JUMPY, generated_days, quoted_days
+from tests.generated_days import JUMPY, book_days, generated_days
 from tests.support import ROOT, free_port, wait_for_server
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -60,7 +60,7 @@ def test_what_a_page_shows_works(page):
     for (day,), rows in generated_days(JUMPY, 5, 4200).group_by(day=pl.col("time") // 86_400):
         rows.write_csv(f"days/{day:.0f}.csv")
     Path("ticks.csv").symlink_to("days/0.csv")
-    quoted_days(3).write_csv("quotes.csv")
+    book_days(3).write_csv("quotes.csv")
     for language, how, text in blocks(page):
         if how.startswith("title="):
             Path(how.removeprefix("title=")).write_text(text)

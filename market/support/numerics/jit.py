@@ -17,16 +17,19 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, wraps
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeAlias, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.errors import NumbaError
 from numba.core.typing.templates import infer_global
 from numpy.typing import NDArray
 
@@ -135,13 +138,29 @@ def _compiled(function: Any, types: tuple[Any, ...], options: dict[str, Any]) ->
     variant = FunctionType(function.__code__, function.__globals__)
     variant.__qualname__ += "_" + _digest(repr(types).encode())
     with global_compiler_lock:
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
         try:
-            compiler = numba.njit(cache=bool(_cache_folder()), nogil=True, no_cfunc_wrapper=True, **options)
-            dispatcher = compiler(variant)
-        finally:
-            numba.config.CACHE_DIR = users_folder
-        return dispatcher.compile(types), dispatcher
+            return _load_or_compile(variant, types, options, _cache_folder())
+        except NumbaError:
+            raise
+        except Exception:  # a power cut can leave the cache's files empty, cut short or full of zeros
+            if not _cache_folder():
+                raise
+        with suppress(OSError):
+            for file in Path(_cache_folder()).rglob(f"*{variant.__qualname__}*"):
+                file.unlink(missing_ok=True)
+            return _load_or_compile(variant, types, options, _cache_folder())
+        return _load_or_compile(variant, types, options, "")
+
+
+def _load_or_compile(
+    function: Any, types: tuple[Any, ...], options: dict[str, Any], folder: str
+) -> tuple[Any, Any]:
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        dispatcher = numba.njit(cache=bool(folder), nogil=True, no_cfunc_wrapper=True, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return dispatcher.compile(types), dispatcher
 
 
 def _digest(content: bytes) -> str:
@@ -150,14 +169,18 @@ def _digest(content: bytes) -> str:
 
 @cache
 def _cache_folder() -> str:
-    """A writable folder named for the kernels' source, or "" if there is none.
+    """A writable folder named for the kernels' source, numba's version and the processor, or else "".
 
-    Numba alone would keep a stale kernel when a formula that it calls changes in another file.
+    Numba alone would keep a stale kernel when a formula that it calls changes in another file. And machines
+    or environments that share a home would replace each other's files.
     """
     root = Path(__file__).parents[3]
     files = sorted(path for package in PACKAGES for path in (root / package).rglob("*.py"))
     sources = [source for path in files if __name__.encode() in (source := path.read_bytes())]
-    version = _digest(b"".join([Path(__file__).read_bytes(), *sources]))
+    processor = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+    features = f"{numba.config.CPU_FEATURES} {get_host_cpu_features()}".encode()
+    digest = _digest(b"".join([Path(__file__).read_bytes(), features, *sources]))
+    version = f"numba-{numba.__version__}-{processor}-{digest}"
     try:
         home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(home, "latentalpha", version)

@@ -1,6 +1,7 @@
 """Where tasks run: threads, local processes or a dask cluster. All give the same numbers."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
@@ -118,18 +119,49 @@ class Cluster:
             raise InputError(
                 "needs dask", 'Install the extra: pip install ".[cluster]"', place="--scheduler"
             ) from None
+        self._address, self._version = address, distributed.__version__
         try:
-            self._client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            with warnings.catch_warnings():  # only a difference that matters is reported, and in our words
+                warnings.filterwarnings("ignore", "Mismatched versions")
+                self._client: Any = distributed.Client(
+                    address, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
         except (OSError, ValueError) as error:
             cure = "Start one with `dask scheduler`, and check the address."
             raise InputError(
                 f"no scheduler answers at {address} ({error})", cure, place="--scheduler"
             ) from None
+        except Exception as error:
+            raise self._another_version(f"cannot be spoken to ({type(error).__name__}: {error})") from None
+        try:
+            self._check_versions()
+        except BaseException:
+            self.close()
+            raise
+
+    def _check_versions(self) -> None:
+        """Dask's versions change how tasks are sent, and Python's how code is."""
+        try:
+            found = self._client.get_versions()
+        except Exception as error:
+            raise self._another_version(
+                f"cannot tell its version ({type(error).__name__}: {error})"
+            ) from None
+        own = _versions_of(found["client"])
+        for other in map(_versions_of, [found["scheduler"], *found["workers"].values()]):
+            if other != own:
+                raise self._another_version(f"runs distributed {other[0]} on Python {other[1]}")
+
+    def _another_version(self, problem: str) -> InputError:
+        python = ".".join(map(str, sys.version_info[:2]))
+        cure = f"Run its scheduler and workers as here, with distributed {self._version} on Python {python}."
+        return InputError(f"the cluster at {self._address} {problem}", cure, place="--scheduler")
 
     def prepare(self, job: Job) -> None:
         if not self._client.nthreads():
             logger().info("Waiting for a worker to join the cluster.")
             self._client.wait_for_workers(1)
+            self._check_versions()
         try:
             self._client.run(load_serialised, serialise(job))
         except OSError:
@@ -171,6 +203,11 @@ class Cluster:
 
     def close(self) -> None:
         self._client.close()
+
+
+def _versions_of(process: Any) -> tuple[str, str]:
+    packages = process["packages"]
+    return str(packages.get("distributed")), ".".join(str(packages.get("python")).split(".")[:2])
 
 
 Workers = Threads | Processes | Cluster

@@ -189,6 +189,17 @@ def test_a_scheduler_that_is_not_there_is_refused():
         assert "no scheduler answers" in latentalpha("compare", "--scheduler", address, status=2).stderr
 
 
+def test_a_scheduler_of_another_version_is_refused_with_the_cure(tmp_path):
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
+    with LocalCluster(n_workers=0, **place) as cluster:
+        versions = cluster.scheduler.handlers["versions"]()
+        versions["packages"]["distributed"] = "2021.1.0"
+        cluster.scheduler.handlers["versions"] = lambda **_: versions
+        message = latentalpha("compare", "--scheduler", cluster.scheduler_address, status=2).stderr
+    assert "runs distributed 2021.1.0" in " ".join(message.split())
+    assert "Traceback" not in message
+
+
 def test_a_folder_is_refused_once_an_agent_objects_settings_have_changed(tmp_path):
     def closure(speed):
         return lambda time, price, inventory, belief: speed

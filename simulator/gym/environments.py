@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from market.support.errors import InputError
 from simulator.gym.episodes import Episodes
 from simulator.gym.scales import BEFORE_BELIEF, LARGEST_OBSERVATION
 from simulator.scenario.loading import DEFAULT, ScenarioLike
@@ -21,6 +22,11 @@ def _spaces(episodes: Episodes) -> tuple[Box, Box]:
     return Box(low, high), Box(-1, 1, (1,))
 
 
+def _check_render_mode(mode: object) -> None:
+    if mode is not None:
+        raise InputError("the environment draws nothing", "Give None.", place="render_mode")
+
+
 class LatentAlphaEnv(gymnasium.Env[Any, Any]):
     """One step is one tick."""
 
@@ -30,7 +36,9 @@ class LatentAlphaEnv(gymnasium.Env[Any, Any]):
         overrides: Mapping[str, Any] | None = None,
         belief: bool = True,
         scale_rewards: bool = False,
+        render_mode: None = None,
     ) -> None:
+        _check_render_mode(render_mode)
         self._episodes = Episodes(scenario, overrides, 1, belief=belief, scale_rewards=scale_rewards)
         self._playing = False
         self.observation_space, self.action_space = _spaces(self._episodes)
@@ -68,7 +76,9 @@ class LatentAlphaVectorEnv(VectorEnv[Any, Any, Any]):
         overrides: Mapping[str, Any] | None = None,
         belief: bool = True,
         scale_rewards: bool = False,
+        render_mode: None = None,
     ) -> None:
+        _check_render_mode(render_mode)
         self._episodes = Episodes(scenario, overrides, num_envs, belief=belief, scale_rewards=scale_rewards)
         self._playing = False
         self.num_envs, self.metadata = num_envs, {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -81,9 +91,9 @@ class LatentAlphaVectorEnv(VectorEnv[Any, Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        self._playing = True
         observations, info = self._episodes.reset(seed, options)
-        return observations, self._masked(info)
+        self._playing = True
+        return observations, self._masked(info, (options or {}).get("reset_mask"))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._playing:
@@ -97,6 +107,7 @@ class LatentAlphaVectorEnv(VectorEnv[Any, Any, Any]):
             self._masked(info),
         )
 
-    def _masked(self, info: dict[str, Any]) -> dict[str, Any]:
-        """Gymnasium's way of saying that every environment has each entry."""
-        return info | dict.fromkeys((f"_{key}" for key in info), np.ones(self.num_envs, bool))
+    def _masked(self, info: dict[str, Any], chosen: Any = None) -> dict[str, Any]:
+        """Gymnasium's way of saying which environments have each entry."""
+        mask = np.ones(self.num_envs, bool) if chosen is None else np.array(chosen)
+        return info | dict.fromkeys((f"_{key}" for key in info), mask)

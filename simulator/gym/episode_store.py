@@ -30,12 +30,12 @@ class EpisodeData(NamedTuple):
 
 
 class EpisodeStore:
-    def __init__(self, scenario: Scenario, environments: int) -> None:
+    def __init__(self, scenario: Scenario, environments: int, *, vectorised: bool = True) -> None:
         self._scenario, market = scenario, scenario.market
         terms = (market, scenario.impact, scenario.resolved_objective, scenario.horizon)
         self._filter = (
             vectorised_filter(market, scenario.horizon / scenario.steps, "learnt")
-            if environments >= VECTOR_WIDTH
+            if vectorised and environments >= VECTOR_WIDTH
             else None
         )
         self.width = VECTOR_WIDTH if self._filter else 1

@@ -1,5 +1,6 @@
 """Many episodes, stepped together by one kernel on the exchange's own formulas."""
 
+import secrets
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -55,7 +56,10 @@ class Episodes:
         self.size = BEFORE_BELIEF + self.beliefs + len(scenario.market.signals or ())
         self.finished = np.zeros(count, bool)
         self._store, self._has_regret = EpisodeStore(scenario, count), not why_no_optimum(scenario)
-        self._seed, self._next_path = scenario.seed, scenario.path
+        self._scenario, self._next_path = scenario, scenario.path
+        self._seed = scenario.seed if {"seed", "path"} & (overrides or {}).keys() else None
+        self._seeds = np.zeros(count, np.int64)
+        self._latest: tuple[Any, Floats] | None = None  # the observations and results of the last step
         reward_unit = self.scales.reward if scale_rewards else 1.0
         exchange = scenario.exchange()
         volume = volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
@@ -71,13 +75,42 @@ class Episodes:
         self._step = direct(_step, *self._arguments(np.zeros(count)))
 
     def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:
+        """Without any seed so far, one is drawn, unless a path of the scenario's own is asked for."""
+        options = options or {}
         if seed is not None:
             self._seed, self._next_path = seed % 2**63, 0
-        self._next_path = int((options or {}).get("path", self._next_path))
+        elif self._seed is None:
+            self._seed = self._scenario.seed if "path" in options else secrets.randbits(63)
+        self._next_path = int(options.get("path", self._next_path))
         check_count("path", self._next_path, 0, 2**62)
-        self.finished[:] = True
-        observations, _, info = self.step(np.zeros(len(self.finished)))
-        return observations, info
+        chosen = np.asarray(options.get("reset_mask", np.ones(len(self.finished), bool)))
+        if chosen.dtype != bool or chosen.shape != self.finished.shape or not chosen.any():
+            raise ValueError(
+                f"reset_mask must be {len(self.finished)} booleans, not all False; it is {chosen}"
+            )
+        if chosen.all():
+            self.finished[:] = True
+            return self.step(np.zeros(len(chosen)))[::2]
+        return self._reset_some(chosen)
+
+    def _reset_some(self, chosen: Any) -> tuple[Any, dict[str, Any]]:
+        """The others stay as they are."""
+        if self._latest is None:
+            raise ValueError("reset every environment once before giving a reset_mask")
+        if self._store.width > 1:  # a block's members can no longer keep time together
+            rows = self._rows.repeat(self._store.width)[: len(chosen)]
+            self._store, self._rows = EpisodeStore(self._scenario, len(chosen), vectorised=False), rows
+            for index in np.flatnonzero(~chosen).tolist():
+                self._store.load(index, int(self._seeds[index]), int(self._paths[index]))
+        self._restart(chosen)
+        observations, results = (array.copy() for array in self._latest)
+        for index in np.flatnonzero(chosen).tolist():
+            own, result = slice(index, index + 1), np.empty((4, 1))
+            stored = EpisodeData._make(array[own] for array in self._store.stored)
+            state = (self._rows[own], self._episodes[own], self.finished[own])
+            self._step(self._rules, stored, *state, np.zeros(1), observations[own], result)
+            results[:, own] = result
+        return observations, self._info(observations, results)
 
     def step(self, actions: Any) -> tuple[Any, Floats, dict[str, Any]]:
         """An episode that has finished starts again, and its action is ignored."""
@@ -85,27 +118,28 @@ class Episodes:
         if not np.abs(actions).max() * self.scales.rate <= LARGEST_RATE:
             raise ValueError(f"actions must be finite numbers, not {np.abs(actions).max()}")
         if self.finished.any():
-            self._restart()
+            self._restart(self.finished)
         arguments = self._arguments(actions)
         self._step(*arguments)
         observations, results = arguments[-2:]
-        info = {
+        return observations, results[_REWARD], self._info(observations, results)
+
+    def _info(self, observations: Any, results: Floats) -> dict[str, Any]:
+        self._latest = observations, results
+        return {
             "objective": results[_OBJECTIVE],
             "optimal_action": results[_OPTIMAL_ACTION, :, None],
             "path": self._paths.copy(),
-        }
-        return (
-            observations,
-            results[_REWARD],
-            info | ({"regret": results[_REGRET]} if self._has_regret else {}),
-        )
+            "seed": self._seeds.copy(),
+        } | ({"regret": results[_REGRET]} if self._has_regret else {})
 
-    def _restart(self) -> None:
+    def _restart(self, chosen: Any) -> None:
+        assert self._seed is not None
         width = self._store.width
-        for block in np.flatnonzero(self.finished[::width]).tolist():
+        for block in np.flatnonzero(chosen[::width]).tolist():
             members = slice(block * width, (block + 1) * width)
             self._store.load(block, self._seed, self._next_path)
-            self._episodes[members], self._rows[block] = self._opening, -1
+            self._episodes[members], self._rows[block], self._seeds[members] = self._opening, -1, self._seed
             self._paths[members] = self._next_path + np.arange(len(self._paths[members]))
             self._next_path += len(self._paths[members])
 

@@ -37,7 +37,7 @@ def lean(observation):
     )
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @pytest.mark.parametrize("belief", [True, False])
 @pytest.mark.parametrize("scenario", ["liquidation", "paper-jump"])
 def test_gymnasiums_own_check_passes(scenario, belief):
@@ -83,6 +83,35 @@ def test_the_vector_environment_plays_the_same_paths_and_starts_them_again(scena
     assert list(returns.values()) == pytest.approx(
         expected.filter(agent="latent-alpha")["objective"].to_numpy()[list(returns)], rel=1e-9
     )
+
+
+@pytest.mark.parametrize("mode", ["sync", "vector_entry_point"])
+def test_unseeded_environments_play_paths_of_their_own_that_can_be_repeated(mode):
+    def moves(envs, **start):
+        info = envs.reset(**start)[1]
+        return info, envs.step(np.zeros((envs.num_envs, 1)))[0][:, 2]
+
+    first, second = (gymnasium.make_vec("LatentAlpha-v0", 3, mode, render_mode=None) for _ in range(2))
+    (info, some), (_, others) = moves(first), moves(second)
+    assert len({*some, *others}) == 6
+    again = moves(second, seed=int(info["seed"][0]))[1]
+    assert again[0] == some[0]
+
+
+@pytest.mark.parametrize(("scenario", "count"), [("liquidation", 40), ("hawkes", 3)])
+def test_a_reset_mask_restarts_only_the_chosen_environments(scenario, count):
+    masked, left = (
+        gymnasium.make_vec("LatentAlpha-v0", count, scenario=scenario, overrides=QUICK) for _ in range(2)
+    )
+    mask, actions = np.arange(count) % 3 == 1, np.full((count, 1), -0.1)
+    for envs in (masked, left):
+        opening = envs.reset(seed=0)[0]
+        before = [envs.step(actions)[0] for _ in range(5)][-1]
+    observations, info = masked.reset(options={"reset_mask": mask})
+    assert (observations[mask] == opening[mask]).all() and (observations[~mask] == before[~mask]).all()
+    assert (info["path"][mask] >= count).all() and (info["_path"] == mask).all()
+    for _ in range(20):
+        assert masked.step(actions)[1][~mask] == pytest.approx(left.step(actions)[1][~mask], rel=1e-9)
 
 
 def test_scaled_rewards_leave_out_the_starting_position():

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData
@@ -111,8 +112,8 @@ def signal_reader(data: TickData, signal: Signal, stretch: Stretch) -> SignalRea
     if signal.name in data.observations:
         return SignalReader(signal, [observed_steps(signal, *data.observations[signal.name])])
     opening = max((day.first for day in data.calendar if day.first <= stretch.start), default=stretch.start)
-    make = _imbalance_steps if signal.name == BOOK_IMBALANCE else _flow_steps
-    return SignalReader(signal, make(data, signal, Stretch(opening, stretch.end)))
+    make = DerivedSteps(signal, opening)
+    return SignalReader(signal, map(make.of, data.batches(Stretch(opening, stretch.end))))
 
 
 def observed_steps(signal: Signal, times: Integers, values: Floats) -> Steps:
@@ -121,31 +122,37 @@ def observed_steps(signal: Signal, times: Integers, values: Floats) -> Steps:
     return Steps(times, values - (signal.mean or 0.0), times + hold)
 
 
-def _imbalance_steps(data: TickData, signal: Signal, stretch: Stretch) -> Iterator[Steps]:
-    """A quote holds until the next. Where that has no sizes, the last imbalance fades."""
-    value, was_known = 0.0, False
-    for rows in data.batches(stretch):
+class DerivedSteps:
+    """Works out `book_imbalance` or `order_flow` from clean rows, a batch at a time, from `start` on."""
+
+    def __init__(self, signal: Signal, start: int) -> None:
+        self._signal, self._mean = signal, signal.mean or 0.0
+        self._value, self._was_known = 0.0, False
+        self._sums, self._last_trade = np.zeros(4), start
+
+    def of(self, rows: pl.DataFrame) -> Steps:
+        return self._imbalance(rows) if self._signal.name == BOOK_IMBALANCE else self._flow(rows)
+
+    def _imbalance(self, rows: pl.DataFrame) -> Steps:
+        """A quote holds until the next. Where that has no sizes, the last imbalance fades."""
         bid, ask = (rows[name].to_numpy() for name in ("bid_size", "ask_size"))
         with np.errstate(all="ignore"):
             imbalance = (bid - ask) / (bid + ask)
-        known = np.append(was_known, np.abs(imbalance) <= 1)
-        values = np.append(value, imbalance - (signal.mean or 0.0))
+        known = np.append(self._was_known, np.abs(imbalance) <= 1)
+        values = np.append(self._value, imbalance - self._mean)
         values = values[np.maximum.accumulate(np.arange(len(known)) * known)]
-        value, was_known, changes = values[-1], known[-1], known[1:] | known[:-1]
+        self._value, self._was_known, changes = values[-1], known[-1], known[1:] | known[:-1]
         times = rows["time"].to_numpy()[changes]
-        yield Steps(times, values[1:][changes], np.where(known[1:][changes], _NEVER, times))
+        return Steps(times, values[1:][changes], np.where(known[1:][changes], _NEVER, times))
 
-
-def _flow_steps(data: TickData, signal: Signal, stretch: Stretch) -> Iterator[Steps]:
-    sums, last = np.zeros(4), stretch.start
-    for rows in data.batches(stretch):
-        trades = rows.select("time", "size", "flow").filter(rows["size"] > 0)
-        if len(times := trades["time"].to_numpy()):
-            spans, values = np.diff(times, prepend=last) / SECOND, np.empty(len(times))
-            sizes, flows = np.nan_to_num([trades["size"].to_numpy(), trades["flow"].to_numpy()])
-            _fade_flow(spans, sizes, flows, float(signal.decay), sums, values)
-            last = times[-1]
-            yield Steps(times, values - (signal.mean or 0.0), times)
+    def _flow(self, rows: pl.DataFrame) -> Steps:
+        traded = rows["size"].to_numpy() > 0
+        times, sizes, flows = (rows[name].to_numpy()[traded] for name in ("time", "size", "flow"))
+        spans, values = np.diff(times, prepend=self._last_trade) / SECOND, np.empty(len(times))
+        sizes, flows = np.nan_to_num([sizes, flows])
+        _fade_flow(spans, sizes, flows, float(self._signal.decay), self._sums, values)
+        self._last_trade = times[-1] if len(times) else self._last_trade
+        return Steps(times, values - self._mean, times)
 
 
 @kernel

@@ -51,3 +51,12 @@ class Cancel(Struct, frozen=True, gc=False):
 
 Order: TypeAlias = MarketOrder | LimitOrder | Cancel
 Orders: TypeAlias = Order | list[Order] | tuple[Order, ...]
+
+
+def not_an_order(thing: object) -> TypeError:
+    return TypeError(f"{thing!r:.80} is not an order; send a MarketOrder, a LimitOrder or a Cancel")
+
+
+def wrong_types(order: object) -> TypeError:
+    cure = "a quantity and a price must be numbers, and an id a whole number"
+    return TypeError(f"{order!r:.120} cannot be sent: {cure}")

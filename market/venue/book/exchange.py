@@ -25,7 +25,7 @@ from market.venue.book.state import (
     Book,
 )
 from market.venue.exchange import Exchange
-from market.venue.orders import Cancel, LimitOrder, MarketOrder
+from market.venue.orders import Cancel, LimitOrder, MarketOrder, not_an_order, wrong_types
 from market.venue.terms import Impact, Objective, Venue
 
 MOST_ON_THE_WAY = 2**18
@@ -111,15 +111,12 @@ class BookExchange(Exchange):
                         flags = flags + POST_ONLY if order.post_only else flags
                         _write_sent(queue, at, due, order.quantity, order.price, agent, name, flags)
                     else:
-                        raise TypeError(
-                            f"{order!r:.80} is not an order; send a MarketOrder, a LimitOrder or a Cancel"
-                        )
+                        raise not_an_order(order)
                     tail += 1
             except struct.error:
                 if tail == MOST_ON_THE_WAY:
                     raise OverflowError("too many orders are on their way at once; send fewer") from None
-                cure = "a quantity and a price must be numbers, and an id a whole number"
-                raise TypeError(f"{order!r:.120} cannot be sent: {cure}") from None
+                raise wrong_types(order) from None
             counts[_TAIL] = tail
 
         return send
@@ -146,6 +143,9 @@ class BookExchange(Exchange):
         return events
 
     def stop(self, agent: int) -> None:
-        """The events must have been taken."""
+        """Its orders expire until `resume`. The events must have been taken."""
         if len(self._book.events):
             stop_trader(self._book, agent)
+
+    def resume(self, agent: int) -> None:
+        self.views["stopped"][agent] = 0

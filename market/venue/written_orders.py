@@ -1,0 +1,56 @@
+"""Orders as JSON, for the wire and for the record of a live run."""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from market.venue.orders import Cancel, LimitOrder, MarketOrder, Order, not_an_order, wrong_types
+
+
+class WrittenOrder(Struct, omit_defaults=True):
+    """JSON has no NaN and no infinity, so either is null."""
+
+    type: Literal["market", "limit", "cancel"]
+    quantity: float | None = None
+    price: float | None = None
+    id: Annotated[int, Meta(gt=-(2**63), le=2**63 - 1)] | None = None
+    immediate_or_cancel: bool = False
+    post_only: bool = False
+
+    def __post_init__(self) -> None:
+        if self.type == "cancel" and self.id is None:
+            raise ValueError("a cancellation needs an id")
+
+
+def write_orders(orders: Any) -> list[WrittenOrder]:
+    """From an order or several. Raises `TypeError` where a book would."""
+    return [_written(order) for order in (orders if isinstance(orders, list | tuple) else [orders])]
+
+
+def _written(order: Any) -> WrittenOrder:
+    if not isinstance(order, Order):
+        raise not_an_order(order)
+    try:
+        name = None if order.id is None else operator.index(order.id)
+        if isinstance(order, Cancel):
+            return WrittenOrder("cancel", id=name)
+        if isinstance(order, MarketOrder):
+            return WrittenOrder("market", float(order.quantity + 0), id=name)
+        flags = bool(order.immediate_or_cancel), bool(order.post_only)
+        return WrittenOrder("limit", float(order.quantity + 0), float(order.price + 0), name, *flags)
+    except (TypeError, ValueError):
+        raise wrong_types(order) from None
+
+
+def read_orders(written: Sequence[WrittenOrder]) -> list[Order]:
+    orders: list[Order] = []
+    for each in written:
+        quantity, price = (math.nan if number is None else number for number in (each.quantity, each.price))
+        if each.type == "limit":
+            orders.append(LimitOrder(quantity, price, each.id, each.immediate_or_cancel, each.post_only))
+        else:
+            orders.append(MarketOrder(quantity, each.id) if each.type == "market" else Cancel(each.id or 0))
+    return orders

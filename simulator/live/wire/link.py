@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from time import monotonic
+from typing import Any
 
 import aiomqtt
 
@@ -19,6 +20,7 @@ from simulator.live.wire.address import CA_FILE, PASSWORD, USERNAME, Address
 NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]  # without it a round trip takes 90 ms
 _TIMEOUT, _KEEP_ALIVE, _RETRY_EVERY = 4, 10, 0.2
 _MOST_WAITING = 4096
+_REFUSED = 0x80  # and above, in a SUBACK
 
 _QUIET = logging.getLogger("latentalpha.mqtt")
 _QUIET.disabled = True  # a lost connection is reported here, once
@@ -31,6 +33,7 @@ class Link:
         self.address, self._topics, self._receive = address, topics, receive
         self.down_since: float | None = monotonic()
         self.reconnections = 0
+        self.retained = 0  # messages that the broker had kept from before we came, which are never passed on
         self._outbox: deque[tuple[str, bytes]] = deque(maxlen=_MOST_WAITING)
         self._has_messages, self._emptied = asyncio.Event(), asyncio.Event()
 
@@ -61,7 +64,7 @@ class Link:
         while task and not task.cancelling():
             try:
                 async with self._client() as client:
-                    await client.subscribe([(topic, 0) for topic in self._topics])
+                    await self._subscribe(client, first)
                     self.down_since = None
                     self._emptied.set()
                     if first.done():
@@ -70,6 +73,8 @@ class Link:
                     else:
                         first.set_result(None)
                     await self._serve(client)
+            except InputError:
+                raise
             except (aiomqtt.MqttError, OSError, ValueError) as error:
                 if not first.done():
                     cure = f"Check that it is running; a login goes in {USERNAME} and {PASSWORD}"
@@ -83,15 +88,30 @@ class Link:
             self._outbox.clear()
             await asyncio.sleep(_RETRY_EVERY)
 
+    async def _subscribe(self, client: aiomqtt.Client, first: asyncio.Future[None]) -> None:
+        codes: Any = await client.subscribe([(topic, 0) for topic in self._topics])
+        for topic, code in zip(self._topics, codes, strict=False):
+            if getattr(code, "value", code) >= _REFUSED:
+                problem = f"refused the subscription to '{topic}'"
+                if first.done():  # a broker that is starting up may not have its rules yet
+                    logger().warning(f"the broker {problem}; trying again")
+                    await asyncio.sleep(_TIMEOUT)
+                    raise aiomqtt.MqttError(problem)
+                cure = f"Allow it in the broker's access rules, or give another login in {USERNAME}."
+                raise InputError(f"the broker {problem}", cure, file=str(self.address))
+
     def _client(self) -> aiomqtt.Client:
         """aiomqtt needs a fresh one for each connection."""
-        receive = self._receive
+        link, receive = self, self._receive
 
         class Straight(asyncio.Queue[aiomqtt.Message]):
             """Hands each message over as it comes, so that a flood has no queue to fill."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
-                receive(item.topic.value, bytes(item.payload))
+                if item.retain:
+                    link.retained += 1
+                else:
+                    receive(item.topic.value, bytes(item.payload))
 
         return aiomqtt.Client(
             self.address.host,

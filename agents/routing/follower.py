@@ -8,6 +8,11 @@ from agents.routing.router import Intent, Router
 from market.venue.events import Account, Tick
 
 
+def forecast_of(agent: Any) -> float:
+    forecast = getattr(agent, "forecast", 0.0)
+    return float(forecast) if isinstance(forecast, float) and -math.inf < forecast < math.inf else 0.0
+
+
 class RateFollower:
     def __init__(self, router: Router, agent: Any, briefing: Briefing) -> None:
         assert briefing.venue and briefing.venue.lot
@@ -49,11 +54,10 @@ class RateFollower:
         if quantity * held < -held * held and abs(held) >= max(abs(coming), self._lot) * (1 - 1e-9):
             quantity = -held
         quantity = least if quantity < least else most if quantity > most else quantity
-        forecast = getattr(self._agent, "forecast", 0.0)
         intent = Intent(
             quantity,
             self._side,
-            forecast if isinstance(forecast, float) else 0.0,
+            forecast_of(self._agent),
             least,
             most,
         )

@@ -8,16 +8,16 @@
 """
 
 import struct
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from inspect import isawaitable
-from operator import itemgetter
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-from sortedcontainers import SortedKeyList
 
 from agents.agent import Briefing
+from agents.order_replay import BACK, LOST
 from agents.routing.follower import RateFollower
 from agents.routing.loading import find_router
 from market.book_ticks import ASK, BID, PER_LEVEL, BookTicks
@@ -50,16 +50,12 @@ class BookSession(Session):
         self._senders = [self.exchange.sender(slot.index, slot.latency) for slot in self.slots]
         self._followers: dict[int, RateFollower] = {}
         self._rates: list[float | None] = [None] * len(self.slots)  # None while an agent is not routed
-        self._submitted = SortedKeyList(key=itemgetter(0))  # of (time, slot, answer)
+        self._outside: list[AgentSlot] = []  # those whose answers may come between ticks
         self._events: list[bytes] = []  # taken from the exchange, and not yet recorded
         self._told = 0  # how many of those that the exchange holds have gone to the listeners
         self._untold: list[Any] = []
         self._listeners: set[int] = set()
         self._row_turns: list[Any] = []
-
-    def submit(self, slot: AgentSlot, answer: Any, time: float) -> None:
-        """It counts as the answer to the first tick from that time on."""
-        self._submitted.add((time, slot, answer))
 
     def book_figures(self, slot: AgentSlot) -> BookFigures:
         return self._tally.figures(slot.index, self.exchange.views[slot.index])
@@ -67,6 +63,9 @@ class BookSession(Session):
     async def start(self, price: float) -> None:
         await super().start(price)
         self._listeners = {s.index for s in self._playing if s.listens("on_fill") or s.listens("on_reject")}
+        self._outside = [
+            slot for slot in self._playing if isinstance(getattr(slot.agent, "between_ticks", None), deque)
+        ]
         self._row_turns = [turn for turn in self._turns if getattr(turn[0].agent, "wants_every_row", False)]
         self.exchange.views["every_row"][[turn[0].index for turn in self._row_turns]] = 1
 
@@ -86,19 +85,20 @@ class BookSession(Session):
         """It is the hot path, and so one function that keeps much in local names."""
         exchange, rates = self.exchange, self._rates
         senders, resting, show_orders = self._senders, exchange.orders, exchange.show_orders
-        attentive = bool(self._listeners or self._regime_listeners or self._submitted)
+        attentive = bool(self._listeners or self._regime_listeners)
         record_beliefs, recording, all_cells = (
             self._record_beliefs,
             bool(self._recorders),
             exchange.ledgers.data,
         )
         further = self._further(ticks, rows)
+        steps = self._steps_after_answers(ticks.time[rows.start :]) if self._outside else exchange.play
 
         def read_whole(view: memoryview) -> tuple[Any, ...]:
             return read_tick_numbers(view) + further[row - rows.start]
 
         read_tick = read_whole if further else read_tick_numbers
-        for row, news in zip(rows, exchange.play, strict=False):
+        for row, news in zip(rows, steps, strict=False):
             turns = self._turns
             if news:
                 while news == EVENTS_FULL:
@@ -109,7 +109,7 @@ class BookSession(Session):
                 if news >= FOR_FEW:
                     turns = self._row_turns
             if attentive:
-                await self._tell(int(ticks.regime[row]), float(ticks.time[row]))
+                await self._tell(int(ticks.regime[row]))
                 turns = [turn for turn in turns if not turn[0].failure]
             for slot, on_tick, view, cells in turns:
                 tick, index = Tick(*read_tick(view)), slot.index
@@ -134,6 +134,23 @@ class BookSession(Session):
                 if perf_counter() > due:
                     return row + 1
         return rows.stop
+
+    def _steps_after_answers(self, times: Floats) -> Iterator[int]:
+        """The exchange's steps, each after the answers that came from outside before its tick."""
+        for time in map(float, times):
+            for slot in self._outside:
+                while slot.agent.between_ticks and slot.agent.between_ticks[0][0] < time and not slot.failure:
+                    with self._guarding(slot):
+                        self._take_from_outside(slot, *slot.agent.between_ticks.popleft())
+            yield next(self.exchange.play)
+
+    def _take_from_outside(self, slot: AgentSlot, time: float, answer: Any) -> None:
+        if answer == LOST:
+            self._withdraw(slot)
+        elif answer == BACK:
+            self.exchange.resume(slot.index)
+        elif orders := self._take(slot, answer):
+            self._senders[slot.index](orders, time)
 
     def _further(self, ticks: Ticks, rows: range) -> list[tuple[Any, ...]]:
         """The signals and deeper levels of each of these ticks, or nothing if they have neither."""
@@ -173,8 +190,11 @@ class BookSession(Session):
             follower.pause()
 
     def _halt(self, slot: AgentSlot) -> None:
-        self._end_rate(slot)
         self._row_turns = [turn for turn in self._row_turns if turn[0] is not slot]
+        self._withdraw(slot)
+
+    def _withdraw(self, slot: AgentSlot) -> None:
+        self._end_rate(slot)
         self._take_events()
         self.exchange.stop(slot.index)
 
@@ -183,11 +203,12 @@ class BookSession(Session):
         self._events.append(self.exchange.take_events())
         self._told = 0
 
-    async def _tell(self, regime: int, time: float) -> None:
-        """What happened since the last tick. Answers that were submitted by now take effect too."""
+    async def _tell(self, regime: int) -> None:
+        """What happened since the last tick."""
         if self._listeners and (self._untold or self.exchange.event_count > self._told):
             events, self._untold = self._untold + self.exchange.events_from(self._told).tolist(), []
             self._told = self.exchange.event_count
+            events.sort(key=lambda event: (event[0], event[-1] >= 0))  # at one time, fills before rejections
             for at, quantity, _, paid, _, _, agent, order, kind in events:
                 if agent in self._listeners and kind != CANCELLED and not (slot := self.slots[agent]).failure:
                     with self._guarding(slot):
@@ -198,10 +219,6 @@ class BookSession(Session):
                             await slot.call("on_fill", Fill(at, 0.0, quantity, paid, named, kind == MADE))
         if regime != self._regime:
             await self._tell_regime(regime)
-        while self._submitted and self._submitted[0][0] <= time:
-            _, slot, answer = self._submitted.pop(0)
-            if not slot.failure and (orders := self._take(slot, answer)) is not None:
-                self._senders[slot.index](orders, time)
 
     def _record(self, ticks: Ticks, ledgers: Records, played: int, **of_book: Any) -> None:
         self._take_events()

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.agent import Briefing
-from agents.order_replay import OrderReplay
 from market.book_ticks import BookTicks
 from market.support.numerics.jit import Floats, Records
 from market.ticks import Ticks
@@ -94,10 +93,6 @@ class Session(ABC):
         await self.start(price)
         await self.play(chunks)
 
-    @abstractmethod
-    def submit(self, slot: AgentSlot, answer: Any, time: float) -> None:
-        """Take an answer that was given at `time`, outside the agent's turn. Its latency still applies."""
-
     async def start(self, price: float) -> None:
         """Make and brief the agents, before `play`."""
         scenario = self._setup.scenario
@@ -107,9 +102,6 @@ class Session(ABC):
             with self._guarding(slot):
                 slot.take(self._setup.make(spec))
                 await self._brief(slot, scenario.briefing(spec, price))
-                if isinstance(slot.agent, OrderReplay):
-                    for time, rate in slot.agent.orders_of(slot.name):
-                        self.submit(slot, rate, time)
         playing, views = self._playing, self.exchange.views[:, None].view(np.uint8)
         self._fill_listeners = [slot for slot in playing if slot.listens("on_fill")]
         self._regime_listeners = [slot for slot in playing if getattr(slot.agent, "wants_regime", False)]

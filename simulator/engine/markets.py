@@ -129,7 +129,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         return market
     from market.book_replay import book_ticks
 
-    every_row = any(getattr(setup.kind(spec), "wants_every_row", False) for spec in scenario.agents)
+    every_row = any(map(setup.wants_every_row, scenario.agents))
     return market._replace(
         ticks=book_ticks(replay, data, scenario.market, every_row=every_row),
         venue=_recorded_venue(scenario.book, data, replay.stretch.start),

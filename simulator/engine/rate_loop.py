@@ -19,6 +19,8 @@ from typing import Any
 import numpy as np
 from sortedcontainers import SortedList
 
+from agents.agent import Briefing
+from agents.order_replay import OrderReplay
 from market.support.errors import LARGEST_RATE
 from market.support.numerics.jit import Floats, direct
 from market.ticks import SAME_TIME, Ticks
@@ -41,8 +43,15 @@ class RateSession(Session):
         self._next_due = math.inf
         self._tolerance = SAME_TIME * setup.scenario.horizon
 
-    def submit(self, slot: AgentSlot, answer: Any, time: float) -> None:
-        self._orders.add((time + slot.latency, next(self._order_numbers), slot, answer))
+    async def _brief(self, slot: AgentSlot, briefing: Briefing) -> None:
+        await super()._brief(slot, briefing)
+        while isinstance(slot.agent, OrderReplay) and slot.agent.between_ticks:
+            time, answer = slot.agent.between_ticks.popleft()
+            self.submit(slot, as_rate(answer) or 0.0, time)
+
+    def submit(self, slot: AgentSlot, rate: float, time: float) -> None:
+        """Schedule a rate that was decided at `time`, to take effect after the agent's latency."""
+        self._orders.add((time + slot.latency, next(self._order_numbers), slot, rate))
         self._next_due = self._orders[0][0] - self._tolerance
 
     @cached_property

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from market.support.numerics.jit import Floats
 
 MOST_BELIEFS = 1000
+NO_BOOK = (
+    "on_tick returned an order, and this venue fills only rates: "
+    'set venue.kind = "book" or give --venue book, or return a rate'
+)
 AGENT_FAULTS = (Exception, SystemExit, asyncio.CancelledError)
 
 
@@ -115,8 +119,7 @@ def as_rate(answer: object) -> float | None:
     if answer is None:
         return None
     if is_orders(answer) and answer:
-        cure = 'set venue.kind = "book" or give --venue book, or return a rate'
-        raise ReportedError(f"on_tick returned an order, and this venue fills only rates: {cure}")
+        raise ReportedError(NO_BOOK)
     if isinstance(answer, np.ndarray) and answer.ndim == 0:
         answer = answer.item()
     if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not abs(answer) <= LARGEST_RATE:  # type: ignore[operator]

@@ -8,21 +8,35 @@ from contextlib import suppress
 from inspect import isawaitable
 from typing import Any
 
+from agents.routing.follower import forecast_of
 from market.support.errors import InputError
 from market.support.log import logger
-from market.venue.events import Account
-from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, as_rate, is_forgiven
+from market.venue.events import Account, Fill, Rejection
+from market.venue.orders import Order
+from market.venue.written_orders import write_orders
+from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
 from simulator.errors import WorkerError
 from simulator.live.wire import protocol
 from simulator.live.wire.address import Address
 from simulator.live.wire.keys import KEY_VARIABLE, find_key
 from simulator.live.wire.link import Link
-from simulator.live.wire.protocol import Answer, End, Event, Events, Fault, Info, RefusedError, Start
+from simulator.live.wire.protocol import (
+    Answer,
+    Decision,
+    End,
+    Event,
+    Events,
+    Fault,
+    Info,
+    RefusedError,
+    Start,
+)
 
 _ASK_AGAIN = 0.25  # seconds of quiet before asking for what may have been lost
 _GIVE_UP = 90.0
 _MOST_WAITING = 1000
 _LONGEST_FAULT = 4000
+_MOST_UNTAKEN = 5000  # orders
 
 
 async def find_run(address: Address, name: str, run: str | None) -> tuple[str, str]:
@@ -57,16 +71,25 @@ async def find_run(address: Address, name: str, run: str | None) -> tuple[str, s
 class Client:
     """`make` is called only once the seat is claimed, since making an agent can take seconds."""
 
-    def __init__(self, make: Callable[[], Any], address: Address, run: str, name: str, key: str) -> None:
+    def __init__(
+        self,
+        make: Callable[[], Any],
+        address: Address,
+        run: str,
+        name: str,
+        key: str,
+        *,
+        every_row: bool = False,
+    ) -> None:
         self._make, self._key, self._seat = make, key.encode(), AgentSlot(name, 0, 0.0)
         self._inbound, self._outbound = (protocol.topic(run, way, name) for way in ("to", "from"))
         self._link = Link(address, [self._inbound], self._receive)
         self._inbox: deque[Events] = deque(maxlen=_MOST_WAITING)
         self._has_messages = asyncio.Event()
         # Numbered from the clock, so that a restarted agent goes on above its old numbers.
-        self._answer = Answer(1, time.time_ns() // 1000, 0)
+        self._answer = Answer(1, time.time_ns() // 1000, 0, every_row=every_row)
         self._heard_at = self._asked_at = time.monotonic()
-        self._time = 0.0
+        self._time, self._taken, self._on_book = 0.0, 0, False
         self._outcome: Account | Failure | None = None
 
     async def play(self) -> Account | Failure:
@@ -112,7 +135,8 @@ class Client:
                 self._reply(resend=True)
 
     async def _take(self, message: Events) -> None:
-        answer = self._answer
+        answer, self._taken = self._answer, max(self._taken, message.taken)
+        answer.decisions = [each for each in answer.decisions if each.event > self._taken]
         if message.first > answer.next:  # a gap
             if time.monotonic() - self._asked_at > _ASK_AGAIN / 5:
                 self._reply(resend=True)
@@ -137,10 +161,13 @@ class Client:
         seat = self._seat
         if isinstance(event, Start):
             seat.take(self._make())
-            return await seat.call("on_start", protocol.briefing_of(event))
-        for fill in event.fills:
-            self._time = fill.time
-            await seat.call("on_fill", fill)
+            briefing = protocol.briefing_of(event)
+            self._on_book = briefing.venue is not None
+            return await seat.call("on_start", briefing)
+        news: list[Fill | Rejection] = [*event.fills, *event.rejections]
+        for each in sorted(news, key=lambda each: each.time):
+            self._time = each.time
+            await seat.call("on_fill" if isinstance(each, Fill) else "on_reject", each)
         if isinstance(event, End):
             await seat.call("on_end", event.account)
             self._outcome = event.account
@@ -153,13 +180,25 @@ class Client:
             if not is_forgiven(error, event.tick.time_left):
                 raise
             return None
-        if event.tick.time_left and (rate := as_rate(rate)) is not None:
-            self._answer.rate, self._answer.decided = rate, self._answer.next
-        return None
+        return self._decide(rate) if event.tick.time_left else None
+
+    def _decide(self, given: Any) -> None:
+        answer = self._answer
+        if not self._on_book or not isinstance(given, list | tuple | Order):
+            if (rate := as_rate(given)) is not None:
+                answer.rate, answer.decided = rate, answer.next
+        elif orders := write_orders(given):
+            if len(orders) + sum(len(each.orders) for each in answer.decisions) > _MOST_UNTAKEN:
+                raise ReportedError(
+                    f"it sent over {_MOST_UNTAKEN:,} orders at once, which no message can hold"
+                )
+            answer.rate = None
+            answer.decisions += [Decision(answer.next, orders)] * (answer.next > self._taken)
 
     def _reply(self, *, resend: bool) -> None:
         answer, belief = self._answer, self._seat.belief()
         answer.seq += 1
+        answer.forecast = forecast_of(self._seat.agent) if self._on_book else 0.0
         answer.resend, answer.belief = resend, None if belief is None else belief.tolist()
         self._asked_at = time.monotonic()
         self._link.send(self._outbound, protocol.seal(answer, self._outbound, self._key))

@@ -1,6 +1,7 @@
 """What a live run adds to an ordinary one: orders that arrive by themselves, their record, and a report."""
 
 import asyncio
+import math
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
@@ -10,16 +11,17 @@ import msgspec
 from msgspec.structs import replace
 
 from agents.loading import REMOTE
-from agents.order_replay import STOPPED
+from agents.order_replay import record_header, record_line
 from market.support.errors import LARGEST_NUMBER
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
 from market.support.files.writing import append_whole
 from market.support.log import logged
 from simulator.engine.loop import Recorded, Session
+from simulator.engine.rate_loop import RateSession
 from simulator.engine.regret import DELAYED
 from simulator.live.dashboard import Dashboard
-from simulator.live.feed import Feed
+from simulator.live.feed.feed import Feed
 from simulator.live.hub import Hub
 from simulator.live.pace import Pace
 from simulator.live.remote import RemoteAgent
@@ -47,7 +49,7 @@ class LiveRun:
         self._save_scenarios()
         for seat in session.slots:
             if remote := self._hub.seats.get(seat.name):
-                remote.note_order = partial(self._note_order, seat.name)
+                remote.note_order = partial(self._note_order, remote)
                 remote.place_order = partial(self._place_order, session, seat.index, remote)
         for remote in self._hub.seats.values():
             await remote.caught_up()
@@ -67,8 +69,9 @@ class LiveRun:
     def report(self) -> tuple[dict[str, Any], list[str]]:
         self._save_orders()
         hub, connections = self._hub, {name: seat.connection for name, seat in self._hub.seats.items()}
-        warnings = list(self._feed.warnings) if self._feed else []
-        if unusual := {reason: count for reason, count in hub.refused.items() if reason != "duplicate"}:
+        warnings = self._feed.warnings() if self._feed else []
+        refused = hub.refused + self._feed.refused if self._feed else hub.refused
+        if unusual := {reason: count for reason, count in refused.items() if reason != "duplicate"}:
             warnings.append(
                 "messages were refused: "
                 + ", ".join(f"{count:,} {reason}" for reason, count in unusual.items())
@@ -84,18 +87,23 @@ class LiveRun:
             "folder": str(self._folder.path),
             "longest_lag": self._pace.longest_lag if self._pace else None,
             "reconnections": hub.link.reconnections,
-            "refused": dict(hub.refused),
+            "refused": dict(refused),
             "connections": msgspec.to_builtins(connections),
-        }
+        } | ({"feed": msgspec.to_builtins(self._feed.counts)} if self._feed else {})
         return report, logged(warnings)
 
-    def _place_order(self, session: Session, index: int, remote: RemoteAgent, rate: float) -> None:
+    def _place_order(self, session: Session, index: int, remote: RemoteAgent, answer: Any) -> None:
         time = max(self._pace.now(), session.time) if self._pace and session.ticks else session.time
-        remote.note_order(time, rate)
-        session.submit(session.slots[index], rate, time)
+        if isinstance(session, RateSession):
+            session.submit(session.slots[index], answer, time)
+        else:  # after the tick's own time, which stands for an answer in the agent's turn
+            remote.between_ticks.append((time := math.nextafter(time, math.inf), answer))
+        remote.note_order(time, answer)
 
-    def _note_order(self, name: str, time: float, rate: float | None) -> None:
-        self._unsaved.append(f"{name},{time!r},{STOPPED if rate is None else repr(rate)}\n")
+    def _note_order(self, remote: RemoteAgent, time: float, answer: Any) -> None:
+        self._unsaved.append(
+            record_line(remote.name, time, answer, remote.forecast if self._scenario.book else None)
+        )
 
     def _save_orders(self) -> None:
         if self._unsaved:
@@ -105,7 +113,7 @@ class LiveRun:
     def _save_scenarios(self) -> None:
         """In scenario.toml known agents decide afresh; in replay.toml all remote ones repeat their orders."""
         scenario = self._scenario
-        self._folder.write(self._orders.name, "agent,time,rate\n")
+        self._folder.write(self._orders.name, record_header(on_book=bool(scenario.book)))
         if self._feed:
             order = scenario.order and replace(
                 scenario.order, window=None, longest_gap=LARGEST_NUMBER
@@ -114,14 +122,15 @@ class LiveRun:
         outside = self._hub.seats.keys() - self._hub.processes.keys()
         for file, replayed in (("scenario.toml", outside), ("replay.toml", self._hub.seats.keys())):
             agents = tuple(
-                AgentSpec(
-                    type=REMOTE, name=spec.name, latency=spec.latency, params={"orders": self._orders.name}
-                )
-                if spec.name in replayed
-                else spec
-                for spec in scenario.agents
+                self._replay_of(spec) if spec.name in replayed else spec for spec in scenario.agents
             )
             self._folder.write(file, to_toml(replace(scenario, agents=agents)))
+
+    def _replay_of(self, spec: AgentSpec) -> AgentSpec:
+        params = {"orders": self._orders.name} | (
+            {"every_row": True} if self._hub.seats[spec.name].wants_every_row else {}
+        )
+        return replace(spec, type=REMOTE, params=params, model=None)
 
 
 @asynccontextmanager

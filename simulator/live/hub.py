@@ -3,7 +3,7 @@
 import asyncio
 import subprocess
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from time import monotonic
 
 import msgspec
@@ -26,14 +26,11 @@ class Hub:
         run: str,
         keys: Mapping[str, str],
         timeout: float,
-        feed: tuple[str, Callable[[bytes], None]] | None,
         *,
         lock_step: bool,
     ) -> None:
-        self.run, self._lock_step, self._feed = run, lock_step, feed
-        self.link = Link(
-            address, [protocol.topic(run, "from", "+"), *(feed[:1] if feed else ())], self._receive
-        )
+        self.run, self._lock_step = run, lock_step
+        self.link = Link(address, [protocol.topic(run, "from", "+")], self._receive)
         self.seats = {
             name: RemoteAgent(name, run, key, self.link.send, timeout, lock_step=lock_step)
             for name, key in keys.items()
@@ -68,9 +65,7 @@ class Hub:
 
     def _receive(self, topic: str, payload: bytes) -> None:
         try:
-            if self._feed and not topic.startswith(f"{protocol.ROOT}/{self.run}/"):
-                self._feed[1](payload)
-            elif seat := self.seats.get(topic.removeprefix(self._prefix)):
+            if seat := self.seats.get(topic.removeprefix(self._prefix)):
                 seat.receive(payload)
             elif topic.startswith(self._prefix):
                 raise RefusedError("for no open seat")

@@ -19,7 +19,11 @@ class Pace:
         self._origin = monotonic()
 
     def now(self) -> float:
-        return (monotonic() - self._origin) * self._rate
+        return self.time_at(monotonic())
+
+    def time_at(self, moment: float) -> float:
+        """`moment` is by the monotonic clock, which all processes share."""
+        return (moment - self._origin) * self._rate
 
     def seconds_until(self, time: float) -> float:
         return (time - self.now()) / self._rate

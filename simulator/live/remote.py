@@ -5,15 +5,17 @@ import math
 from collections import deque
 from collections.abc import Callable
 from time import monotonic
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Raw, Struct
 
 from agents.agent import Agent, Briefing
+from agents.order_replay import BACK, LOST, STOPPED
 from market.support.log import logger
-from market.venue.events import Account, Fill, Tick
-from simulator.engine.slot import ReportedError
+from market.venue.events import Account, Fill, Rejection, Tick
+from market.venue.written_orders import read_orders
+from simulator.engine.slot import NO_BOOK, ReportedError
 from simulator.live.event_log import EventLog
 from simulator.live.wire import protocol
 from simulator.live.wire.protocol import Answer, End, Event, Fault, Outgoing, RefusedError, Step
@@ -37,7 +39,7 @@ class Connection(Struct):
 
 
 class RemoteAgent(Agent):
-    """In lock-step `on_tick` waits for the answer. Otherwise rates go to `place_order` as they arrive."""
+    """In lock-step `on_tick` waits for the answer. Otherwise answers go to `place_order` as they come."""
 
     def __init__(
         self,
@@ -51,8 +53,12 @@ class RemoteAgent(Agent):
     ) -> None:
         self.name, self.connection = name, Connection()
         self.belief: list[float] | None = None
-        self.place_order: Callable[[float], None] = lambda rate: None
-        self.note_order: Callable[[float, float | None], None] = lambda time, rate: None
+        self.place_order: Callable[[Any], None] = lambda answer: None
+        self.note_order: Callable[[float, Any], None] = lambda time, answer: None
+        self.between_ticks: deque[tuple[float, Any]] = deque()  # as an `OrderReplay` has them
+        self.forecast, self._on_book = 0.0, False
+        self._rejections: list[Rejection] = []
+        self._taken = 0  # the last event whose orders were taken, or are too old to take
         self.inbound, self._outbound = (protocol.topic(run, way, name) for way in ("from", "to"))
         self._key, self._send, self._timeout, self._lock_step = key.encode(), send, timeout, lock_step
         self._log, self._fills = EventLog(), list[Fill]()
@@ -71,28 +77,33 @@ class RemoteAgent(Agent):
         return self._answer.next > 0
 
     def on_start(self, briefing: Briefing) -> None:
+        self._on_book = briefing.venue is not None
         self._tell(protocol.start_event(briefing))
 
     def on_fill(self, fill: Fill) -> None:
         self._fills.append(fill)
 
+    def on_reject(self, rejection: Rejection) -> None:
+        self._rejections.append(rejection)
+
     def _announce_remotely(self, tick: Tick, account: Account) -> None:
         """The loop calls this before any agent's `on_tick`."""
-        self._tell(Step(self._fills, tick, account))
+        self._tell(Step(self._fills, tick, account, self._rejections))
 
-    async def on_tick(self, tick: Tick, account: Account) -> float | None:
+    async def on_tick(self, tick: Tick, account: Account) -> Any:
         if self._lock_step:
             await self.caught_up()
         if self._fault:
-            self.note_order(tick.time, None)
+            self.note_order(tick.time, STOPPED)
         self._raise_fault()
-        rate = self._due_rate() if self._lock_step else None
-        if rate is not None:
-            self.note_order(tick.time, rate)
-        return rate
+        answer = next(reversed(self._due_answers()), None) if self._lock_step else None
+        forecast, self.forecast = self.forecast, self._answer.forecast if self._on_book else 0.0
+        if answer is not None or forecast != self.forecast:
+            self.note_order(tick.time, answer)
+        return answer
 
     async def on_end(self, account: Account) -> None:
-        self._tell(End(self._fills, account))
+        self._tell(End(self._fills, account, self._rejections))
         await self.caught_up()
         self._raise_fault()
         if self.connection.state == "lost":
@@ -106,15 +117,20 @@ class RemoteAgent(Agent):
 
     def receive(self, payload: bytes) -> None:
         # The signature comes first, so that nobody else can use up this agent's allowance.
-        answer = protocol.unseal(payload, self.inbound, self._key, Answer, protocol.LARGEST_ANSWER)
+        largest = protocol.LARGEST_BOOK_ANSWER if self._on_book else protocol.LARGEST_ANSWER
+        answer = protocol.unseal(payload, self.inbound, self._key, Answer, largest)
         if answer.seq <= self._answer.seq:
             raise RefusedError("duplicate")
-        if answer.next > len(self._log) or answer.decided > answer.next:
+        if answer.next > len(self._log) or any(
+            event > answer.next for event in (answer.decided, *(each.event + 1 for each in answer.decisions))
+        ):
             raise RefusedError("malformed")
         self._spend_allowance()
         before, self._answer = self._answer, answer
-        if answer.error:
-            self._fault, self.connection.state = answer.error, "failed"
+        if answer.every_row and not len(self._log):
+            self.wants_every_row = True  # type: ignore[misc]
+        if fault := answer.error or (Fault(NO_BOOK) if answer.decisions and not self._on_book else None):
+            self._fault, self.connection.state = fault, "failed"
         elif self.connection.state != "failed" and (
             answer.next != before.next or self.connection.state == "waiting"
         ):
@@ -136,10 +152,9 @@ class RemoteAgent(Agent):
         if self.connection.state in ("waiting", "connected"):
             self.connection.state, self._applied = "lost", len(self._log)
             self.connection.timeouts += 1
-            logger().warning(
-                f"agent '{self.name}' {reason}: timed out, and its rate is set to 0", agent=self.name
-            )
-            self.place_order(0.0)
+            effect = "its rate is set to 0" + " and its orders are cancelled" * self._on_book
+            logger().warning(f"agent '{self.name}' {reason}: timed out, and {effect}", agent=self.name)
+            self.place_order(LOST if self._on_book else 0.0)
             self._changed.set()
 
     def close(self) -> None:
@@ -154,6 +169,9 @@ class RemoteAgent(Agent):
         if link.state == "lost" or answer.next < before.next:
             logger().info(f"Agent '{self.name}' is back, and catching up.", agent=self.name)
             self._stale_before, self._applied = len(self._log), -1 if link.state == "lost" else self._applied
+            self._taken = max(self._taken, len(self._log) - 2)
+            if link.state == "lost" and self._on_book:
+                self.place_order(BACK)
         link.state, self._progress_at = "connected", now
         if answer.next < self._stale_before:
             return
@@ -165,21 +183,26 @@ class RemoteAgent(Agent):
             link.late_answers += behind > 0
             link.mean_delay += (delay - link.mean_delay) / link.answers
             link.longest_delay = max(link.longest_delay, delay)
-        if not self._lock_step and (rate := self._due_rate()) is not None:
-            self.place_order(rate)
+        for due in () if self._lock_step else self._due_answers():
+            self.place_order(due)
 
-    def _due_rate(self) -> float | None:
-        """Each decision applies once, however often it is repeated."""
-        if self._answer.decided <= self._applied or self.connection.state != "connected":
-            return None
-        self._applied = self._answer.decided
-        return self._answer.rate
+    def _due_answers(self) -> list[Any]:
+        """Rates and lists of orders, by their events. Each applies once, however often it is repeated."""
+        answer, due = self._answer, dict[int, Any]()
+        if self.connection.state != "connected":
+            return []
+        if answer.decided > self._applied:
+            self._applied = answer.decided
+            due |= {} if answer.rate is None else {answer.decided: answer.rate}
+        due |= {each.event: read_orders(each.orders) for each in answer.decisions if each.event > self._taken}
+        self._taken = max(self._taken, answer.next - 1)
+        return [due[event] for event in sorted(due)]
 
     def _tell(self, event: Event) -> None:
         encoded, now = msgspec.json.encode(event), monotonic()
         if self._answer.next >= len(self._log):
             self._progress_at = now
-        self._fills = []
+        self._fills, self._rejections = [], []
         self._log.append(encoded)
         self._sent_at.append(now)
         self._allowance = min(self._allowance + 1, _BURST)
@@ -189,7 +212,7 @@ class RemoteAgent(Agent):
 
     def _publish(self, first: int, events: list[Raw]) -> None:
         self._published = first + len(events)
-        message = Outgoing(1, first, len(self._log) - 1, events)
+        message = Outgoing(1, first, len(self._log) - 1, events, self._taken)
         self._send(self._outbound, protocol.seal(message, self._outbound, self._key))
 
     def _spend_allowance(self) -> None:

@@ -12,7 +12,8 @@ from market.support.errors import InputError, located
 from market.support.files.output import OutputFolder
 from market.support.log import logger
 from simulator.engine.markets import Market, check_quotes, check_replayable, open_market
-from simulator.live.feed import Feed
+from simulator.live.feed.feed import Feed
+from simulator.live.feed.intake import opened_intake
 from simulator.live.hooks import LiveRun, in_background
 from simulator.live.hub import Hub
 from simulator.live.options import LiveOptions
@@ -29,7 +30,6 @@ from simulator.scenario.setup import Setup
 async def serve(setup: Setup, data: Any, options: LiveOptions, folder: OutputFolder) -> RunResult:
     run, scenario = secrets.token_hex(4), setup.scenario
     pace = None if options.lock_step else Pace(options.speed / SECONDS[scenario.time_unit])
-    feed = Feed(scenario, pace, options.timeout) if options.feed else None
     required = {
         *options.remote,
         *(spec.name for spec in scenario.agents if spec.type == REMOTE and not spec.params),
@@ -41,19 +41,19 @@ async def serve(setup: Setup, data: Any, options: LiveOptions, folder: OutputFol
         if spec.name in required or not (setup.sees_regime(spec) or spec.type == REMOTE)
     ]
     setup = setup._replace(objects=dict.fromkeys(required))
-    if feed:
+    if options.feed:
         with located(setup.label):
-            check_replayable(setup)
-            if scenario.book:
-                raise InputError("a feed has no book", "Give --venue rate.", place="venue.kind")
-            scenario.check_volume("a feed has none", "Remove this, or replay trades with --data.")
-    market = None if feed else open_market(setup, data)
+            _check_for_feed(setup)
+    market = None if options.feed else open_market(setup, data)
 
     async with AsyncExitStack() as stack:
         address = options.broker or await stack.enter_async_context(embedded_broker())
         keys = stack.enter_context(issued_keys(run, [spec.name for spec in open_seats]))
-        listener = (options.feed, feed.receive) if feed and options.feed else None
-        hub = Hub(address, run, keys, options.timeout, listener, lock_step=options.lock_step)
+        feed = None
+        if options.feed:
+            intake = await stack.enter_async_context(opened_intake(address, options.feed))
+            feed = Feed(scenario, intake, pace, options.timeout)
+        hub = Hub(address, run, keys, options.timeout, lock_step=options.lock_step)
         stack.callback(hub.keep_only, set())
         await stack.enter_async_context(hub.link.opened())
         await stack.enter_async_context(in_background(hub.watch()))
@@ -64,15 +64,28 @@ async def serve(setup: Setup, data: Any, options: LiveOptions, folder: OutputFol
         hub.processes = stack.enter_context(spawned(own, address, run, keys))
         await _fill_seats(hub, required, 0.0 if options.spawn else options.wait)
 
+        watched = any(map(setup.wants_every_row, scenario.agents))
+        for spec in own:  # it may not have claimed its seat yet
+            hub.seats[spec.name].wants_every_row = setup.wants_every_row(spec)  # type: ignore[misc]
+        setup = setup._replace(objects=dict(hub.seats))
+        every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
         if feed:
+            feed.every_row = every_row
             market = await _feed_market(feed, scenario, folder, str(options.feed))
+        elif every_row and not watched:
+            market = open_market(setup, data)
         assert market is not None
         if pace and not feed:
             market = market._replace(ticks=pace.release(market.ticks))  # type: ignore[arg-type]
-        hooks = LiveRun(setup, hub, pace, feed, folder, market.first_price, stack)
-        return await play(
-            setup._replace(objects=dict(hub.seats)), market, folder, trace=False, progress=None, hooks=hooks
-        )
+        hooks = LiveRun(market.complete(setup), hub, pace, feed, folder, market.first_price, stack)
+        return await play(setup, market, folder, trace=False, progress=None, hooks=hooks)
+
+
+def _check_for_feed(setup: Setup) -> None:
+    check_replayable(setup)
+    if (book := setup.scenario.book) and not (book.tick_size and book.lot):
+        cure = "Set venue.tick_size and venue.lot, as a scenario from `plan` does."
+        raise InputError("a feed has no history to read the tick size and the lot from", cure, place="venue")
 
 
 async def _fill_seats(hub: Hub, required: set[str], wait: float) -> None:
@@ -94,6 +107,11 @@ async def _fill_seats(hub: Hub, required: set[str], wait: float) -> None:
 
 async def _feed_market(feed: Feed, scenario: Scenario, folder: OutputFolder, topic: str) -> Market:
     logger().info(f'Waiting for a quote on {topic}, such as {{"time": 0, "bid": 9.99, "ask": 10.01}}.')
-    price = await feed.first_price()
-    check_quotes(scenario, topic, has_quotes=feed.has_quotes)
+    price = await feed.open()
+    check_quotes(scenario, topic, has_quotes=feed.rows.has_quotes)
+    if scenario.book and not feed.rows.has_sizes:
+        cure = "Send bid_size and ask_size with each quote, or give --venue rate."
+        raise InputError(
+            f"a book needs quotes with sizes, and the first on {topic} had none", cure, place="venue.kind"
+        )
     return Market(f"the feed on {topic}", price, feed.ticks(folder.path / "ticks.csv"), {})

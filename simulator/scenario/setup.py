@@ -59,6 +59,11 @@ class Setup(NamedTuple):
         """The agent's plain function, if it is one."""
         return kind if is_strategy(kind := self.kind(spec)) else None
 
+    def wants_every_row(self, spec: AgentSpec) -> bool:
+        if spec.type == REMOTE and spec.params:  # a replay of one that did
+            return bool(spec.params.get("every_row"))
+        return bool(getattr(self.kind(spec), "wants_every_row", False))
+
     def sees_regime(self, spec: AgentSpec) -> bool:
         return bool(getattr(self.kind(spec), "wants_regime", False))
 

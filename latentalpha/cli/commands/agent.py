@@ -43,7 +43,9 @@ def agent(
 
     async def play() -> Account | Failure:
         found, key = await find_run(address, name, run)
-        return await Client(lambda: make_agent(find_agent(spec), params), address, found, name, key).play()
+        every_row = spec not in BUILT_IN and bool(getattr(find_agent(spec), "wants_every_row", False))
+        seat = (address, found, name, key)
+        return await Client(lambda: make_agent(find_agent(spec), params), *seat, every_row=every_row).play()
 
     outcome = wait_for(play())
     summary = {"format": FORMAT, "name": name} | msgspec.to_builtins(outcome)

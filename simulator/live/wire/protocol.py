@@ -7,15 +7,18 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Raw, Struct
+from msgspec.structs import replace
 
 from agents.agent import Briefing
 from market.support.errors import LARGEST_RATE
 from market.support.files.documents import convert, to_document
-from market.venue.events import Account, Fill, Tick
+from market.venue.events import Account, Fill, Rejection, Tick
+from market.venue.written_orders import WrittenOrder
 from simulator.engine.slot import MOST_BELIEFS
 
 ROOT = "latentalpha"
 LARGEST_ANSWER = 64 * 1024
+LARGEST_BOOK_ANSWER = 2**20  # on a book, an answer carries orders
 LARGEST_MESSAGE = 4 * 2**20  # from the market: a briefing can hold a large model
 
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
@@ -31,19 +34,22 @@ class Info(Struct):
     seats: list[str]
 
 
-class Start(Struct, tag="start"):
-    briefing: dict[str, Any]
+class Start(Struct, tag="start", omit_defaults=True):
+    briefing: dict[str, Any]  # only the keys of the first release, whose agents refuse any others
+    whole_briefing: dict[str, Any] | None = None  # if it has more
 
 
 class Step(Struct, tag="tick"):
     fills: list[Fill]
     tick: Tick
     account: Account
+    rejections: list[Rejection] = []
 
 
 class End(Struct, tag="end"):
     fills: list[Fill]
     account: Account
+    rejections: list[Rejection] = []
 
 
 Event = Start | Step | End
@@ -56,6 +62,7 @@ class Outgoing(Struct):
     first: int
     latest: int
     events: list[Raw]
+    taken: int
 
 
 class Events(Struct):
@@ -65,11 +72,19 @@ class Events(Struct):
     first: Count
     latest: int
     events: list[Event]
+    taken: int = 0  # the last event whose orders need not be sent again
 
 
 class Fault(Struct):
     message: str
     traceback: str = ""
+
+
+class Decision(Struct):
+    """The orders that answered one event."""
+
+    event: Count
+    orders: list[WrittenOrder]
 
 
 class Answer(Struct, omit_defaults=True):
@@ -83,6 +98,9 @@ class Answer(Struct, omit_defaults=True):
     belief: Annotated[list[float | None], Meta(max_length=MOST_BELIEFS)] | None = None
     resend: bool = False
     error: Fault | None = None
+    decisions: list[Decision] = []  # all that the market has not yet taken
+    forecast: float = 0.0
+    every_row: bool = False
 
 
 class RefusedError(Exception):
@@ -126,11 +144,20 @@ def _mac(key: bytes, to: str, body: bytes) -> bytes:
 
 
 def start_event(briefing: Briefing) -> Start:
-    return Start(to_document(briefing))  # JSON turns an infinite terminal penalty into null
+    whole = to_document(briefing)  # JSON turns an infinite terminal penalty into null
+    model, objective = briefing.model, briefing.objective
+    regimes = [replace(regime, signal_weights=None, volatility=None) for regime in model.regimes]
+    first_keys = replace(
+        briefing,
+        model=replace(model, signals=None, regimes=regimes),
+        objective=replace(objective, target=None, one_way=None, band=None, max_participation=None),
+        expected_volume=None,
+        venue=None,
+    )
+    return Start(to_document(first_keys), None if first_keys == briefing else whole)
 
 
 def briefing_of(start: Start) -> Briefing:
-    objective = {
-        key: math.inf if value is None else value for key, value in start.briefing["objective"].items()
-    }
-    return convert(start.briefing | {"objective": objective}, Briefing)
+    briefing = start.whole_briefing or start.briefing
+    objective = {key: math.inf if value is None else value for key, value in briefing["objective"].items()}
+    return convert(briefing | {"objective": objective}, Briefing)

@@ -1,0 +1,147 @@
+"""An outside feed as a market: its quotes are put on the clock, recorded, and given as ticks."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator
+from pathlib import Path
+from time import monotonic
+
+from market.book_replay import BookMerger
+from market.book_ticks import BookTicks
+from market.data.options import SECOND
+from market.model.definition import SECONDS
+from market.replay import ClockMerger
+from market.signals import per_second
+from market.support.files.writing import append_whole
+from market.support.formatting import duration
+from market.ticks import Ticks
+from simulator.live.feed.intake import Intake
+from simulator.live.feed.messages import MessageReader, Quote
+from simulator.live.feed.rows import FeedRows
+from simulator.live.pace import Pace
+from simulator.scenario.schema import Scenario
+
+_LOOK_EVERY = 0.002  # seconds
+_MOST_AT_ONCE = 1000
+_LONGEST_OUTAGE = 60.0  # that lock-step waits out
+
+
+class Feed:
+    """With a `pace`, a quote's time is when it arrives. In lock-step it is the quote's own `time`."""
+
+    def __init__(self, scenario: Scenario, intake: Intake, pace: Pace | None, timeout: float) -> None:
+        self._scenario, self._intake, self._pace, self._timeout = scenario, intake, pace, timeout
+        self._unit = SECONDS[scenario.time_unit] * SECOND
+        self._messages = MessageReader(needs_time=pace is None)
+        self.counts, self.refused = self._messages.counts, self._messages.refused
+        self._waiting: deque[tuple[float, Quote]] = deque()  # each with its time of arrival
+        self._opening, self._latest, self._warnings = Quote(), 0, list[str]()
+        self.every_row = False  # whether any agent wants a tick for each quote
+
+    async def open(self) -> float:
+        """Wait for the first whole quote, and return its price. On a book, a trade cannot stand for one."""
+        first, needs_quotes = (
+            self._opening,
+            bool(self._scenario.book) or self._scenario.impact.half_spread == "quoted",
+        )
+        while not ((first.bid and first.ask) or first.price):
+            while not self._read():
+                await asyncio.sleep(_LOOK_EVERY)
+            quote = self._waiting.popleft()[1]
+            first.time, first.signals = quote.time, (first.signals or {}) | (quote.signals or {})
+            first.price = None if quote.size and (needs_quotes or first.bid or first.ask) else quote.price
+            if quote.bid:
+                first.bid, first.bid_size = quote.bid, quote.bid_size
+            if quote.ask:
+                first.ask, first.ask_size = quote.ask, quote.ask_size
+        self.rows = FeedRows(
+            first, per_second(self._scenario.market.signals or (), SECONDS[self._scenario.time_unit])
+        )
+        self._first = self.rows.take([0], [first])
+        return float(self._first[0]["price"][0])
+
+    def warnings(self) -> list[str]:
+        found = [*self._warnings, *self._messages.warnings(), *self.rows.warnings()]
+        scenario = self._scenario
+        if not self.rows.has_trades and (scenario.book or scenario.objective.max_participation):
+            found.append(
+                "the feed had no trades, so there was no volume, and resting orders cannot be judged"
+            )
+        return found
+
+    async def ticks(self, record: Path) -> AsyncIterator[Ticks | BookTicks]:
+        scenario, (rows, trades, lines) = self._scenario, self._first
+        clock = (scenario.horizon, scenario.steps, scenario.time_unit)
+        merger = ClockMerger(
+            scenario.market, rows["price"][0], *clock, signals=self.rows.readers, every_row=self.every_row
+        )
+        book = BookMerger(merger, rows.columns) if scenario.book else None
+        append_whole(record, self.rows.header)
+        while True:
+            append_whole(record, lines)
+            for ticks in book.push(rows, trades, 0) if book else merger.push(rows, 0):
+                if self._pace:
+                    self._pace.note_tick(float(ticks.time[0]))
+                yield ticks
+            if merger.finished:
+                return
+            rows, trades, lines = self.rows.take(*zip(*await self._next_quotes(merger), strict=True))
+
+    def _read(self) -> bool:
+        """Returns whether any quote is waiting. The rest stay on disk until these are played."""
+        while not self._waiting and (arrivals := self._intake.read()):
+            self._waiting.extend(
+                (each.time, quote) for each in arrivals if (quote := self._messages.read(each))
+            )
+        return bool(self._waiting)
+
+    async def _next_quotes(self, merger: ClockMerger) -> list[tuple[int, Quote]]:
+        """Each with its time. An empty quote holds the price, and so only moves the clock on."""
+        since, due = monotonic(), list[tuple[int, Quote]]()
+        while not due:
+            await asyncio.sleep(0)
+            while self._read() and len(due) < _MOST_AT_ONCE:
+                since, (arrival, quote) = monotonic(), self._waiting.popleft()
+                if (at := self._time_of(arrival, quote)) is not None:
+                    if at > merger.length:
+                        return due + self._end(merger.length, at)
+                    self._latest = at
+                    due.append((at, quote))
+            if self._pace and not self._waiting:
+                if (now := round(self._pace.now() * self._unit)) >= merger.next_clock or due:
+                    self._latest = min(max(now, self._latest + 1), merger.length)
+                    return due + [(self._latest, Quote())] * (not due or due[-1][0] < self._latest)
+            elif not due and monotonic() - since > (
+                _LONGEST_OUTAGE if self._messages.is_down else self._timeout
+            ):
+                self._warnings.append(
+                    f"the feed fell silent after {self._latest / SECOND:g} s; its last price held to the end"
+                )
+                return [(merger.length, Quote())]
+            if not due:
+                await asyncio.sleep(_LOOK_EVERY)
+        return due
+
+    def _time_of(self, arrival: float, quote: Quote) -> int | None:
+        """In nanoseconds from the opening, or None if refused. Two with one time go a nanosecond apart."""
+        if self._pace:
+            at = round(self._pace.time_at(arrival) * self._unit)
+        elif (
+            at := round(((quote.time or 0.0) - (self._opening.time or 0.0)) * 1e6) * 1000
+        ) < self._latest // 1000 * 1000:
+            self.refused["out of order"] += 1
+            return None
+        if not any(getattr(quote, side) for side in self.rows.sides) and not quote.signals and not quote.size:
+            self.refused["malformed"] += 1
+            return None
+        return max(at, self._latest + 1)
+
+    def _end(self, length: int, beyond: int) -> list[tuple[int, Quote]]:
+        """The last row, if one is needed, when the next quote lies `beyond` the horizon."""
+        if not self._pace and 2 * (length - self._latest) > length:
+            self._warnings.append(
+                f"after {duration(self._latest / SECOND)}, the feed's time jumped by "
+                f"{duration((beyond - self._latest) / SECOND)}, past the horizon, so one price held for most "
+                "of the run; check that the first quote is fresh, and that times are in seconds"
+            )
+        return [(length, Quote())] * (self._latest < length)

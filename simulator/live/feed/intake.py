@@ -1,0 +1,152 @@
+"""Takes a feed's messages in, in a process of its own, and queues them on disk.
+
+A broker drops what a subscriber is slow to read, and the subscriber too if it misses its keepalive. So no
+agent, however busy, may share a process with the reading.
+"""
+
+import asyncio
+import shutil
+import struct
+import subprocess
+import sys
+import tempfile
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, closing
+from os import getpid
+from pathlib import Path
+from time import monotonic
+from typing import NamedTuple
+
+from market.support.errors import InputError
+from market.support.files.writing import writing
+from simulator.errors import WorkerError
+from simulator.live.wire.address import Address
+from simulator.live.wire.link import Link
+from simulator.orphans import follow_parent
+
+LARGEST_MESSAGE = 4096
+MESSAGE, RETAINED, DOWN, UP, _NEXT_FILE = range(5)
+_HEAD = struct.Struct("<BdI")  # the kind, the arrival by the monotonic clock, and the payload's length
+_FILE_BYTES, _READ_BYTES = 2**25, 2**20
+_CHECK_EVERY = 0.05
+_READY = "ready"
+
+
+class Arrival(NamedTuple):
+    kind: int
+    time: float
+    payload: bytes
+
+
+class Intake:
+    """The market's end of the queue. A file is removed once it has been read."""
+
+    def __init__(self, folder: Path, process: "subprocess.Popen[bytes]") -> None:
+        self._folder, self._process, self._number, self._unread = folder, process, 0, b""
+        self._file = (folder / "0").open("rb", buffering=0)
+
+    def read(self) -> list[Arrival]:
+        """The next of what has come, which may be nothing."""
+        has_ended = self._process.poll() is not None
+        self._unread += self._file.read(_READ_BYTES)
+        if not (arrivals := list(self._whole_arrivals())) and has_ended:
+            raise _failure(self._process)
+        return arrivals
+
+    def _whole_arrivals(self) -> Iterator[Arrival]:
+        unread, at = self._unread, 0
+        while at + _HEAD.size <= len(unread):
+            kind, time, length = _HEAD.unpack_from(unread, at)
+            if (end := at + _HEAD.size + length) > len(unread):
+                break
+            if kind == _NEXT_FILE:
+                self._file.close()
+                (self._folder / str(self._number)).unlink()
+                self._number += 1
+                self._file = (self._folder / str(self._number)).open("rb", buffering=0)
+            yield Arrival(kind, time, unread[end - length : end])
+            at = end
+        self._unread = unread[at:]
+
+    def close(self) -> None:
+        self._file.close()
+
+
+@asynccontextmanager
+async def opened_intake(address: Address, topic: str) -> AsyncIterator[Intake]:
+    """Subscribed by the time that it is given."""
+    with tempfile.TemporaryDirectory(prefix="latentalpha-feed-", ignore_cleanup_errors=True) as folder:
+        command = [sys.executable, "-P", "-m", __name__, str(getpid()), str(address), topic, folder]
+        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
+            try:
+                assert process.stdout is not None
+                if (said := await asyncio.to_thread(process.stdout.readline)).strip() != _READY.encode():
+                    raise _failure(process, said)
+                with closing(Intake(Path(folder), process)) as intake:
+                    yield intake
+            finally:
+                process.kill()
+
+
+def _failure(process: "subprocess.Popen[bytes]", said: bytes = b"") -> Exception:
+    assert process.stdout is not None
+    if message := (said + process.stdout.read()).decode(errors="replace").strip():
+        return InputError(message.removesuffix("."))
+    return WorkerError("the process that takes the feed in has died; what came before is in ticks.csv")
+
+
+class _Writer:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._number, self._size = folder, 0, 0
+        self._file = (folder / "0").open("wb", buffering=0)
+        self._waiting: list[bytes] = []
+        self.has_news = asyncio.Event()
+
+    def add(self, kind: int, payload: bytes = b"") -> None:
+        payload = payload[: LARGEST_MESSAGE + 1]
+        self._waiting += (_HEAD.pack(kind, monotonic(), len(payload)), payload)
+        self.has_news.set()
+
+    def flush(self) -> None:
+        content, self._waiting, file = b"".join(self._waiting), [], self._file
+        self._size += len(content)
+        with writing(self._folder):
+            if self._size > _FILE_BYTES:  # the next file must be there before the reader is sent to it
+                self._number, self._size = self._number + 1, 0
+                self._file = (self._folder / str(self._number)).open("wb", buffering=0)
+                content += _HEAD.pack(_NEXT_FILE, 0.0, 0)
+            while content:
+                content = content[file.write(content) :]
+        if file is not self._file:
+            file.close()
+
+
+async def _take_in(address: Address, topic: str, folder: Path) -> None:
+    writer = _Writer(folder)
+    link = Link(address, [topic], lambda _, payload: writer.add(MESSAGE, payload))
+
+    async def watch() -> None:
+        retained, is_down = 0, False
+        while True:
+            for _ in range(retained, retained := link.retained):
+                writer.add(RETAINED)
+            if is_down != (is_down := link.down_since is not None):
+                writer.add(DOWN if is_down else UP)
+            await asyncio.sleep(_CHECK_EVERY)
+
+    async with link.opened():
+        print(_READY, flush=True)
+        watching = asyncio.create_task(watch())
+        while await writer.has_news.wait() and not watching.done():
+            await asyncio.sleep(0.001)  # a burst is written in large pieces
+            writer.has_news.clear()
+            writer.flush()
+
+
+if __name__ == "__main__":
+    parent, url, feed, place = sys.argv[1:]
+    follow_parent(int(parent), lambda: shutil.rmtree(place, ignore_errors=True))
+    try:
+        asyncio.run(_take_in(Address.parse(url), feed, Path(place)))
+    except InputError as error:
+        print(error)

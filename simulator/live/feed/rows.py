@@ -1,0 +1,88 @@
+"""A feed's quotes as clean rows, trades and signals, and as the lines of a file that reads back the same."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.options import SECOND
+from market.data.rows.cleaning import Cleaner
+from market.data.signals.values import BOOK_IMBALANCE, ORDER_FLOW, DerivedSteps, SignalReader, observed_steps
+from market.signals import Signal
+from market.support.files.spool import Spool
+from simulator.live.feed.messages import Quote
+
+_SIGNS = {"buy": 1.0, "sell": -1.0, None: math.nan}
+
+
+class FeedRows:
+    """The opening quote settles what the feed is: quotes or prices, and which signals it sends by name."""
+
+    def __init__(self, opening: Quote, signals: Sequence[Signal]) -> None:
+        self.has_quotes = bool(opening.bid and opening.ask)
+        self.has_sizes = self.has_quotes and opening.bid_size is not None and opening.ask_size is not None
+        self.sides = ("bid", "ask") if self.has_quotes else ("price",)
+        self.sizes = ("bid_size", "ask_size") * self.has_sizes
+        self._cleaner, self._signals = Cleaner(Notes(), signed=False), signals
+        self.readers = [SignalReader(signal) for signal in signals]
+        self._derived = {
+            signal.name: DerivedSteps(signal, 0)
+            for signal in signals
+            if self.has_sizes
+            and signal.name in (BOOK_IMBALANCE, ORDER_FLOW)
+            and signal.name not in (opening.signals or ())
+        }
+        self._named = [signal.name for signal in signals if signal.name not in self._derived]
+        self._trade_columns = ("price", "size", "side")[not self.has_quotes :]
+        self.has_trades = False
+
+    @property
+    def header(self) -> bytes:
+        return (
+            ",".join(("time", *self.sides, *self.sizes, *self._trade_columns, *self._named)).encode() + b"\n"
+        )
+
+    def warnings(self) -> list[str]:
+        """Flow fades between trades by design."""
+        pairs = zip(self._signals, self.readers, strict=True)
+        checked = (
+            reader for signal, reader in pairs if signal.name != ORDER_FLOW or ORDER_FLOW in self._named
+        )
+        return [text for reader in checked for text in reader.warnings("ticks").values()]
+
+    def take(self, times: Sequence[int], quotes: Sequence[Quote]) -> tuple[pl.DataFrame, pl.DataFrame, bytes]:
+        """The clean rows, their trades and their lines. The signals' readers are brought up to date."""
+        given = {side: [getattr(quote, side) or math.nan for quote in quotes] for side in self.sides}
+        given |= {size: [getattr(quote, size) for quote in quotes] for size in self.sizes}
+        given |= {
+            "size": [quote.size or 0.0 for quote in quotes],
+            "sign": [_SIGNS[quote.side] for quote in quotes],
+        }
+        given |= (
+            {"trade_price": [quote.price if quote.size else None for quote in quotes]}
+            if self.has_quotes
+            else {}
+        )
+        columns = {name: np.array(values, np.float64) for name, values in given.items()}
+        self._cleaner.trades = Spool()
+        rows = self._cleaner.clean(pl.DataFrame({"time": np.array(times, np.int64), **columns}))
+        self.has_trades |= bool(len(trades := self._cleaner.trades[0]))
+        lines: dict[str, Any] = {"time": [f"{at // SECOND}.{at % SECOND:09}" for at in times]}
+        lines |= {name: rows[name].to_numpy() for name in (*self.sides, *self.sizes)}
+        lines |= {"trade": columns["trade_price"]} if self.has_quotes else {}
+        lines |= {
+            "size": columns["size"],
+            "side": pl.Series([quote.side for quote in quotes], dtype=pl.String),
+        }
+        for number, (signal, reader) in enumerate(zip(self._signals, self.readers, strict=True)):
+            if derived := self._derived.get(signal.name):
+                reader.add(derived.of(rows))
+                continue
+            values = np.array([(quote.signals or {}).get(signal.name) for quote in quotes], np.float64)
+            known = ~np.isnan(values)
+            reader.add(observed_steps(signal, np.array(times)[known], values[known]))
+            lines[f"signal {number}"] = values
+        return rows, trades, pl.DataFrame(lines, nan_to_null=True).write_csv(include_header=False).encode()

@@ -9,6 +9,7 @@ import threading
 import paho.mqtt.client as mqtt
 import pytest
 
+from tests.simulator.live.support import PLUG_IN, SCENARIO
 from tests.support import free_port, start_latentalpha, wait_for_server
 
 
@@ -91,3 +92,9 @@ def start():
     for process in processes:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture
+def scenario(write):
+    write("mine.py", PLUG_IN)
+    return write("scenario.toml", SCENARIO)

@@ -13,91 +13,10 @@ import polars as pl
 import psutil
 import pytest
 
-import simulator
 from simulator.live.wire.keys import key_file
 from simulator.scenario.overrides import spell_value
-from tests.support import COMMAND, REFERENCE, ROOT, latentalpha, latentalpha_json, wait_until
-
-SCENARIO = """
-time_unit = "second"
-horizon = 300.0
-steps = 300
-seed = 987654321
-shared_market = true
-[market]
-initial_price = 10.0
-jump_size = 0.01
-generator = [[-0.02, 0.02], [0.03, -0.03]]
-regime_path = [[0.0, 1], [123.25, 2]]
-regimes = [{ jump_rate = 0.3, jump_skew = 0.3 }, { jump_rate = 0.3, jump_skew = -0.3 }]
-[impact]
-temporary = 0.001
-permanent = 1e-5
-[objective]
-inventory = 600
-[[agents]]
-type = "latent-alpha"
-name = "learner"
-latency = 0.3
-[[agents]]
-type = "mine.py:Gated"
-name = "mine"
-params = { rate = -1.5 }
-"""
-# Its decisions depend on every fill, so one that is lost or doubled changes the result.
-PLUG_IN = """
-import os, time
-from pathlib import Path
-from agents import Agent
-
-class Gated(Agent):
-    def __init__(self, rate=-1.5):
-        self.rate, self.fills = rate, 0
-
-    def on_fill(self, fill):
-        self.fills += 1
-
-    async def on_tick(self, tick, account):
-        gate = Path(__file__).with_name("gate")
-        while tick.time == 100 and gate.exists():
-            gate.write_text(str(os.getpid()))
-            time.sleep(0.05)
-        return self.rate * (1 + self.fills % 3) if tick.ups else None
-
-class Broken(Agent):
-    def on_tick(self, tick, account):
-        return -1 / (50 - tick.time)
-"""
-LOCK_STEP = ("--speed", "max", "--spawn-agents", "--json")
-
-
-@pytest.fixture
-def scenario(write):
-    write("mine.py", PLUG_IN)
-    return write("scenario.toml", SCENARIO)
-
-
-def in_process(scenario, **options):
-    return simulator.run(scenario, **options).summary()["agents"]
-
-
-def summary_of(process, status=0):
-    out, err = process.communicate(timeout=200)
-    assert process.returncode == status, err
-    return json.loads(out)
-
-
-def held_at_gate(gate):
-    """Waits until the plug-in is stuck at time 100, and returns its process."""
-    seen = []
-    wait_until(lambda: seen.append(gate.read_text()) or seen[-1])
-    return psutil.Process(int(seen[-1]))
-
-
-def assert_replays(folder, summary):
-    replayed = in_process(folder / "replay.toml")
-    for name, agent in summary["agents"].items():
-        assert replayed[name]["objective"] == pytest.approx(agent["objective"], rel=1e-12)
+from tests.simulator.live.support import LOCK_STEP, assert_replays, held_at_gate, in_process, summary_of
+from tests.support import COMMAND, ROOT, latentalpha, latentalpha_json, wait_until
 
 
 def test_lock_step_on_the_embedded_broker_equals_run(scenario, tmp_path):
@@ -231,54 +150,6 @@ def test_twenty_agents_share_a_market_with_nothing_lost(scenario, mosquitto):
     changes = ("--set", f"agents={spell_value(agents)}", "--timeout", 60)
     summary = latentalpha_json("live", scenario, "--broker", mosquitto.url, *LOCK_STEP[:-1], *changes)
     assert summary["agents"] == in_process(scenario, overrides={"agents": agents})
-
-
-@pytest.mark.parametrize("speed", ["max", 150])
-def test_a_feed_is_traded_recorded_and_replayed(scenario, mosquitto, start, tmp_path, speed):
-    publisher, out = mosquitto.client("latentalpha/+/info"), tmp_path / "out"
-    options = (
-        "--feed",
-        "quotes/xyz",
-        "--speed",
-        speed,
-        "--set",
-        "impact.half_spread=quoted",
-        "--out",
-        out,
-        "--json",
-    )
-    market = start("live", scenario, "--broker", mosquitto.url, *options)
-    wait_until(lambda: publisher.heard)
-    for junk in (b"\xff", b'{"bid": "x"}', b'{"bid": -1}', b" " * 5000):
-        publisher.publish("quotes/xyz", junk)
-    for k in range(500):
-        publisher.publish(
-            "quotes/xyz", json.dumps({"time": 1.7e9 + 0.7 * k, "bid": 20 + k % 7 / 100, "ask": 20.1})
-        )
-        if k == 0:
-            wait_until((out / "ticks.csv").exists)
-        time.sleep(0.002)
-    summary = summary_of(market)
-    assert summary["live"]["refused"] == {"malformed": 3, "oversized": 1}
-    assert (summary["first_price"], summary["ticks"] > 350) == (20.05, True)
-    assert summary["agents"]["learner"]["breakdown"]["spread"] > 0
-    assert in_process(out / "scenario.toml") == summary["agents"]
-
-
-def test_signals_reach_remote_agents_from_a_feed_and_replay(mosquitto, start, tmp_path):
-    publisher, out = mosquitto.client("latentalpha/+/info"), tmp_path / "out"
-    signals = REFERENCE / "signals-diffusion"
-    options = ("--feed", "quotes/xyz", "--speed", "max", "--spawn-agents", "--out", out, "--json")
-    market = start("live", signals / "scenario.toml", "--broker", mosquitto.url, *options)
-    wait_until(lambda: publisher.heard)
-    for row in pl.read_csv(signals / "ticks.csv").iter_rows(named=True):
-        quote = {"time": row.pop("time"), "price": row.pop("price"), "signals": row}
-        publisher.publish("quotes/xyz", json.dumps(quote))
-        wait_until((out / "ticks.csv").exists)
-    agents = summary_of(market)["agents"]
-    expected = json.loads((signals / "expected.json").read_text())
-    assert agents["latent-alpha"]["cash"] == pytest.approx(expected["cash"], rel=1e-9)
-    assert in_process(out / "scenario.toml") == agents
 
 
 def test_tls_and_a_login_come_from_the_environment_and_are_never_written(scenario, mosquitto, tmp_path):

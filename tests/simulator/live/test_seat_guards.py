@@ -8,13 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from market import Account, Tick
-from simulator.blocking import wait_for
-from simulator.live.feed import Feed, Quote
 from simulator.live.remote import RemoteAgent
 from simulator.live.wire import protocol
 from simulator.live.wire.protocol import Answer, Events, RefusedError
-from simulator.scenario.loading import load_scenario
-from tests.support import small_scenario
+from tests.simulator.live.support import JSON
 
 MINE, THEIRS = "latentalpha/ab/from/mine", "latentalpha/ab/from/theirs"
 
@@ -85,12 +82,6 @@ def test_a_flood_is_refused():
             table.answer(seq, 1)
 
 
-JSON = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["message", "v"]), inner),
-)
-
-
 @given(st.binary(max_size=200) | st.dictionaries(st.sampled_from(Answer.__struct_fields__), JSON))
 def test_nothing_on_the_wire_causes_more_than_a_refusal(content):
     table = Table()
@@ -103,24 +94,6 @@ def test_nothing_on_the_wire_causes_more_than_a_refusal(content):
         with suppress(RefusedError):
             table.seat.receive(payload)
     assert all(abs(rate) <= 1e30 for rate in table.orders)
-
-
-SIDES = st.dictionaries(st.sampled_from(Quote.__struct_fields__), st.floats(0, 1e16) | JSON, min_size=1)
-
-
-@given(st.lists(st.binary(max_size=20) | SIDES.map(lambda quote: json.dumps(quote).encode()), max_size=6))
-def test_nothing_on_a_feed_causes_more_than_a_refusal(tmp_path, payloads):
-    feed = Feed(load_scenario(small_scenario(agents=[{"type": "twap"}])), None, timeout=0.001)
-    for payload in (*payloads[:2], b'{"time": 0, "price": 5}', *payloads[2:]):
-        with suppress(RefusedError):
-            feed.receive(payload)
-
-    async def play():
-        return [ticks async for ticks in feed.ticks(tmp_path / "ticks.csv")]
-
-    chunks = wait_for(play())
-    assert all(0 < price <= 1e15 for ticks in chunks for price in ticks.price)
-    assert chunks[-1].time[-1] == 10
 
 
 @given(st.binary(max_size=200) | st.dictionaries(st.sampled_from(Events.__struct_fields__), JSON))

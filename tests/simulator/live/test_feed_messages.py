@@ -1,0 +1,82 @@
+"""What a feed makes of its messages, with no broker."""
+
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simulator.blocking import wait_for
+from simulator.live.feed import intake
+from simulator.live.feed.feed import Feed
+from simulator.live.feed.intake import MESSAGE, Arrival
+from simulator.live.feed.messages import MessageReader, Quote
+from simulator.scenario.loading import load_scenario
+from tests.simulator.live.support import JSON
+from tests.support import small_scenario
+
+
+class Given:
+    def __init__(self, payloads):
+        self.arrivals = [Arrival(MESSAGE, 0.0, payload) for payload in payloads]
+
+    def read(self):
+        arrivals, self.arrivals = self.arrivals, []
+        return arrivals
+
+
+FIELDS = st.dictionaries(
+    st.sampled_from(Quote.__struct_fields__), st.floats(0, 1e16) | st.just("buy") | JSON, min_size=1
+)
+PAYLOADS = st.binary(max_size=20) | FIELDS.map(lambda quote: json.dumps({"time": 1} | quote).encode())
+
+
+@pytest.mark.parametrize("venue", [{}, {"venue": {"kind": "book", "tick_size": 0.01, "lot": 1}}])
+@given(payloads=st.lists(PAYLOADS, max_size=6))
+def test_nothing_on_a_feed_causes_more_than_a_refusal(tmp_path, venue, payloads):
+    opening = b'{"time": 0, "bid": 5, "ask": 5.01, "bid_size": 9, "ask_size": 9}'
+    scenario = load_scenario(small_scenario(agents=[{"type": "twap"}], **venue))
+    feed = Feed(
+        scenario, Given([opening, *payloads] if venue else [*payloads[:2], opening, *payloads]), None, 0.001
+    )
+
+    async def play():
+        await feed.open()
+        return [ticks async for ticks in feed.ticks(tmp_path / "ticks.csv")]
+
+    chunks = [getattr(chunk, "ticks", chunk) for chunk in wait_for(play())]
+    assert all(0 < price <= 1e15 for ticks in chunks for price in ticks.price)
+    assert chunks[-1].time[-1] == 10
+
+
+@pytest.mark.parametrize(
+    ("numbers", "missing", "restarts", "duplicates"),
+    [([5, 6, 7], 0, 0, 0), ([5, 6, 9, 11], 3, 0, 0), ([5, 6, 6, 5, 7], 0, 0, 2), ([5, 6, 0, 1], 0, 1, 0)],
+)
+def test_numbered_messages_show_what_was_lost_and_what_came_twice(numbers, missing, restarts, duplicates):
+    reader = MessageReader(needs_time=False)
+    for number in numbers:
+        reader.read(Arrival(MESSAGE, 0.0, b'{"price": 5, "seq": %d}' % number))
+    assert (reader.counts.missing, reader.counts.restarts) == (missing, restarts)
+    assert (reader.refused["duplicate"], len(reader.warnings())) == (duplicates, bool(missing or restarts))
+
+
+def test_the_queue_on_disk_keeps_its_order_across_files_and_removes_those_that_are_read(
+    tmp_path, monkeypatch
+):
+    class Running:
+        def poll(self):
+            return None
+
+    monkeypatch.setattr(intake, "_FILE_BYTES", 1000)
+    monkeypatch.setattr(intake, "_READ_BYTES", 333)
+    writer, sent, read = intake._Writer(tmp_path), [b"%d" % k * (k % 9) for k in range(500)], []
+    for count, payload in enumerate(sent):
+        writer.add(MESSAGE, payload)
+        if count % 7 == 2:
+            writer.flush()
+    reader = intake.Intake(tmp_path, Running())
+    assert len(list(tmp_path.iterdir())) > 5
+    for _ in range(200):
+        read += [arrival.payload for arrival in reader.read() if arrival.kind == MESSAGE]
+    assert (read, len(list(tmp_path.iterdir()))) == (sent, 1)

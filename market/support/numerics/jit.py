@@ -1,10 +1,11 @@
 """How kernels are compiled, cached and called.
 
-Four things here rest on parts of numba that it does not document:
+Five things here rest on parts of numba that it does not document:
 
 - The option `_nrt` leaves reference counting out of a kernel.
 - `infer_global` lets a kernel call a plain Python function, and get the one compiled copy of it.
 - `Dispatcher.compile` returns the machine code's entry point, which skips the look at argument types.
+- A library of our own spares each formula the optimiser and the machine code that only kernels need.
 - `config.CACHE_DIR` is swapped while `global_compiler_lock` is held, to cache our kernels apart.
 
 The whole suite runs on the numba that constraints.txt pins, and part of it has been run on 0.61, the oldest
@@ -20,14 +21,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, wraps
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, SimpleNamespace
 from typing import Any, TypeAlias, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.codegen import get_host_cpu_features
+from numba.core.codegen import JITCodeLibrary, get_host_cpu_features
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.typing.templates import infer_global
@@ -112,10 +114,33 @@ def _for_kernels(name: Function, body: Function, **options: bool) -> Function:
     """Kernels that call `name` get `body` compiled. `register_jitable` would do so anew for each caller."""
     if numba.config.DISABLE_JIT:
         return name
-    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS | options)
+    compiler = numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_PartCompiler, **_OPTIONS | options
+    )
     vars(name)["dispatcher"] = dispatcher = compiler(body)  # numba holds it only weakly
     infer_global(name, numba.typeof(dispatcher))
     return name
+
+
+class _Part(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into a kernel, and is optimised and made into machine code there."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to tell of its environment
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, library or _Part(target.codegen(), "part"), *rest)
 
 
 def _kind(value: object) -> object:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from market.support.errors import LARGEST_RATE, InputError, check_count
-from market.support.numerics.jit import Floats, Integers, Records, direct, kernel, record_type
+from market.support.numerics.jit import Floats, Integers, Records, direct, record_type, vector_kernel
 from market.ticks import value_at
 from market.venue.exchange import LEDGER, objective_of, trade_alone
 from market.venue.schedule import volume_corners
@@ -148,7 +148,7 @@ class Episodes:
         return self._rules, self._store.stored, self._rows, self._episodes, self.finished, actions, *results
 
 
-@kernel
+@vector_kernel
 def _step(
     rules: _Rules,
     stored: EpisodeData,

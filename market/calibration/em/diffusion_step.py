@@ -7,7 +7,7 @@ import numpy as np
 
 from market.calibration.em.inference import LEAST_LIKELIHOOD, Expectation, smooth_day
 from market.calibration.samples import Samples
-from market.support.numerics.jit import Floats, Integers, formula, kernel, routine
+from market.support.numerics.jit import Floats, Integers, formula, routine, vector_kernel
 from market.support.numerics.vector_exp import vector_exp
 
 
@@ -29,7 +29,7 @@ def expect_by_days(samples: Samples, laws: Floats, prior: Floats, transition: Fl
     return found._replace(log_likelihood=total)
 
 
-@kernel
+@vector_kernel
 def _expect(
     offset: Floats,
     move: Floats,

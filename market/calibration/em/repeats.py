@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.calibration.em.inference import Expectation, scaled
-from market.support.numerics.jit import Floats, Integers, formula, kernel
+from market.support.numerics.jit import Floats, Integers, formula, vector_kernel
 
 _LEAST_USES = 12  # a repeat costs about as much as this many steps
 _ROUNDS = 12
@@ -63,7 +63,7 @@ def expect_by_repeats(
     return Expectation(total, counts.sum(axis=2), counts.sum(axis=0), openings)
 
 
-@kernel
+@vector_kernel
 def _expect(
     repeats: Repeats,
     prior: Floats,

@@ -6,7 +6,7 @@ Five things here rest on parts of numba that it does not document:
 - `infer_global` lets a kernel call a plain Python function, and get the one compiled copy of it.
 - `Dispatcher.compile` returns the machine code's entry point, which skips the look at argument types.
 - A library of our own spares each formula the optimiser and the machine code that only kernels need.
-- `config.CACHE_DIR` is swapped while `global_compiler_lock` is held, to cache our kernels apart.
+- Settings in `config` are swapped while `global_compiler_lock` is held, such as to cache our kernels apart.
 
 The whole suite runs on the numba that constraints.txt pins, and part of it has been run on 0.61, the oldest
 that is allowed. A version that changes any of these fails at the first compile, and so in the first test.
@@ -63,12 +63,17 @@ def routine(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A formula that Python may call too. It is compiled for the types that it meets, when it meets them."""
-    return _kernel(function, allocates=False)
+    return _kernel(function, allocates=False, vectorises=False)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel with long loops, worth vector instructions. Those slow short loops down, and compiling too."""
+    return _kernel(function, allocates=False, vectorises=True)
 
 
 def array_kernel(function: Function) -> Function:
-    """A kernel that may make arrays, at the price of reference counting."""
-    return _kernel(function, allocates=True)
+    """A vector kernel that may make arrays, at the price of reference counting."""
+    return _kernel(function, allocates=True, vectorises=True)
 
 
 def direct(function: Function, *example: object) -> Function:
@@ -91,7 +96,7 @@ def stopwatch() -> Iterator[Callable[[], float]]:
         yield lambda: time.perf_counter() - started - (compiling.duration if compiling.done else 0.0)
 
 
-def _kernel(function: Function, *, allocates: bool) -> Function:
+def _kernel(function: Function, *, allocates: bool, vectorises: bool) -> Function:
     options = _OPTIONS | {"_nrt": allocates}
     variants: dict[object, tuple[Any, Any]] = {}
 
@@ -99,7 +104,8 @@ def _kernel(function: Function, *, allocates: bool) -> Function:
         if numba.config.DISABLE_JIT:
             return function
         if (kind := _kind(arguments)) not in variants:
-            variants.setdefault(kind, _compiled(function, tuple(map(numba.typeof, arguments)), options))
+            with global_compiler_lock, _setting("LOOP_VECTORIZE", vectorises):
+                variants.setdefault(kind, _compiled(function, tuple(map(numba.typeof, arguments)), options))
         return variants[kind][0]
 
     @wraps(function)
@@ -162,30 +168,37 @@ def _compiled(function: Any, types: tuple[Any, ...], options: dict[str, Any]) ->
     # A name for each set of types leaves them nothing to share.
     variant = FunctionType(function.__code__, function.__globals__)
     variant.__qualname__ += "_" + _digest(repr(types).encode())
-    with global_compiler_lock:
-        try:
-            return _load_or_compile(variant, types, options, _cache_folder())
-        except NumbaError:
+    try:
+        return _load_or_compile(variant, types, options, _cache_folder())
+    except NumbaError:
+        raise
+    except Exception:  # a power cut can leave the cache's files empty, cut short or full of zeros
+        if not _cache_folder():
             raise
-        except Exception:  # a power cut can leave the cache's files empty, cut short or full of zeros
-            if not _cache_folder():
-                raise
-        with suppress(OSError):
-            for file in Path(_cache_folder()).rglob(f"*{variant.__qualname__}*"):
-                file.unlink(missing_ok=True)
-            return _load_or_compile(variant, types, options, _cache_folder())
-        return _load_or_compile(variant, types, options, "")
+    with suppress(OSError):
+        for file in Path(_cache_folder()).rglob(f"*{variant.__qualname__}*"):
+            file.unlink(missing_ok=True)
+        return _load_or_compile(variant, types, options, _cache_folder())
+    return _load_or_compile(variant, types, options, "")
 
 
 def _load_or_compile(
     function: Any, types: tuple[Any, ...], options: dict[str, Any], folder: str
 ) -> tuple[Any, Any]:
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
+    with _setting("CACHE_DIR", folder):
         dispatcher = numba.njit(cache=bool(folder), nogil=True, no_cfunc_wrapper=True, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
     return dispatcher.compile(types), dispatcher
+
+
+@contextmanager
+def _setting(name: str, value: object) -> Iterator[None]:
+    """One of numba's own, for our kernels alone. The compiler's lock must be held."""
+    users_value = getattr(numba.config, name)
+    setattr(numba.config, name, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, name, users_value)
 
 
 def _digest(content: bytes) -> str:

@@ -155,6 +155,19 @@ class Control:
 def advise(
     table: ControlTable, time: float, price: float, belief: Floats, imbalance: float, signals: Floats | None
 ) -> tuple[float, float]:
+    return advice_for(table, time, price, belief, len(belief), imbalance, signals)
+
+
+@formula
+def advice_for(
+    table: ControlTable,
+    time: float,
+    price: float,
+    belief: Floats,
+    count: int,
+    imbalance: float,
+    signals: Floats | None,
+) -> tuple[float, float]:
     """The urgency D′/D, and the rate at no inventory h₁/(2a).
 
     h₁ is π · (g₀ + F g₁ + I g₂ + Σ X g₃), plus the target's part.
@@ -163,12 +176,15 @@ def advise(
     cell = table.cubics[index]
     urgency, per_signal = scales(table, cell, x)
     target_rate = schedule_rate(table, time, urgency, per_signal)
-    for j in range(len(belief)):
-        g0, g1, g2 = coefficients(cell, x, j, len(belief))
-        target_rate += belief[j] * (g0 + (price - table.centre) * g1 + imbalance * g2) * per_signal
+    for j in range(count):
+        g0, g1 = coefficients(cell, x, j, count)
+        expected = g0 + (price - table.centre) * g1
+        if imbalance:
+            expected += imbalance * cubic(cell, 2 * count + j, x)
+        target_rate += belief[j] * expected * per_signal
         if signals is not None:
             for k in range(len(signals)):
-                g3 = cubic(cell, (FIRST_SIGNAL + k) * len(belief) + j, x)
+                g3 = cubic(cell, (FIRST_SIGNAL + k) * count + j, x)
                 target_rate += belief[j] * signals[k] * g3 * per_signal
     return urgency, target_rate
 
@@ -193,6 +209,6 @@ def scales(table: ControlTable, cell: Floats, x: float) -> tuple[float, float]:
 
 
 @formula
-def coefficients(cell: Floats, x: float, regime: int, count: int) -> tuple[float, float, float]:
-    """One regime's D·g₀, D·g₁ and D·g₂, out of `count` regimes."""
-    return cubic(cell, regime, x), cubic(cell, count + regime, x), cubic(cell, 2 * count + regime, x)
+def coefficients(cell: Floats, x: float, regime: int, count: int) -> tuple[float, float]:
+    """One regime's D·g₀ and D·g₁, out of `count` regimes."""
+    return cubic(cell, regime, x), cubic(cell, count + regime, x)

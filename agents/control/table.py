@@ -24,12 +24,13 @@ from market.venue.schedule import target_corners
 from market.venue.terms import Impact, Objective, check_optimum_exists, risk_urgency
 
 _TOLERANCE = 1e-9
-_RESOLUTIONS = (64, 128, 256, 1024, 4096)
+_RESOLUTIONS = (64, 128, 256, 1024, 4096)  # cells in an octave, each a power of two
+_BITS_OF_ONE = 1023 << 52
 
 
 class ControlTable(NamedTuple):
     cubics: Floats  # [cell, column, power]; the columns are G, then D, then D′
-    cells_per_octave: int
+    fraction_bits: int  # those of a double's 52 that are left after numbering an octave's cells
     scale: float  # octave k holds the τ with 2^k ≤ 1 + τ·scale < 2^(k+1)
     horizon: float
     centre: float  # prices are measured from here, so that large ones cancel no digits
@@ -54,7 +55,9 @@ def control_table(model: MarketModel, impact: Impact, objective: Objective, hori
             scale = 1 / (first_octave * horizon)
             centre, temporary = dynamics.initial_price, float(impact.temporary)
             gamma, no_target = risk_urgency(impact, objective), np.empty((4, 0))
-            table = ControlTable(cubics, cells, scale, float(horizon), centre, temporary, gamma, no_target)
+            table = ControlTable(
+                cubics, 53 - cells.bit_length(), scale, float(horizon), centre, temporary, gamma, no_target
+            )
             return table._replace(target=_target_rows(table, objective)) if objective.target else table
     cure = "Check the model's rates against the time unit, or shorten the horizon."
     raise InputError("the expected drift grows or turns too fast to tabulate", cure, place="market")
@@ -63,15 +66,15 @@ def control_table(model: MarketModel, impact: Impact, objective: Objective, hori
 @formula
 def locate(table: ControlTable, time: float) -> tuple[int, float]:
     """The table's cell for this time, and how far through the cell it is."""
-    mantissa, octave = math.frexp(1 + (table.horizon - time) * table.scale)
-    position = (2 * mantissa - 1) * table.cells_per_octave
-    within = int(position)
-    return (octave - 1) * table.cells_per_octave + within, position - within
+    # A double's bits are its octave, then the cell in that, and then the fraction of the cell.
+    bits = np.float64(1 + (table.horizon - time) * table.scale).view(np.int64)
+    within = bits & ((1 << table.fraction_bits) - 1)
+    return int((bits - _BITS_OF_ONE) >> table.fraction_bits), float(within * (1 / (1 << table.fraction_bits)))
 
 
 @formula
 def cubic(cell: Floats, column: int, x: float) -> float:
-    value: float = cell[column, 0] + x * (cell[column, 1] + x * (cell[column, 2] + x * cell[column, 3]))
+    value: float = cell[column, 0] + x * cell[column, 1] + x * x * (cell[column, 2] + x * cell[column, 3])
     return value
 
 

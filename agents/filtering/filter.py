@@ -46,7 +46,7 @@ class Filter:
     @property
     def belief(self) -> Floats:
         """The probability of each regime after the last tick, as a new numpy array."""
-        return self._state.belief.copy()
+        return self._state.weights.belief.copy()
 
     @property
     def imbalance(self) -> float:
@@ -86,4 +86,4 @@ class Filter:
             self._state.signals[:] = checked_signals(signals, len(self._state.signals))
         self._time = time
         self._imbalance = self._observe(self._state, time, price, ups - downs)
-        return self._state.belief.copy()
+        return self._state.weights.belief.copy()

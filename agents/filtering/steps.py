@@ -4,25 +4,31 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import expm
 
-from agents.filtering.switching import IMPOSSIBLE, Workspace, normalise, switch, workspace
+from agents.filtering.switching import Workspace, log_sum, switch, switch_by_matrix, workspace
+from agents.filtering.weights import Weights, blank_weights, normalise, regime_count, weigh
 from market.model.definition import MarketModel
 from market.model.dynamics import (
     Dynamics,
     Signals,
     apply_signals,
     chances,
-    decayed_span,
     dynamics_of,
     expected_move,
+    fading,
     forget_transitions,
     intensities,
     prepare_transition,
+    total_intensity,
 )
 from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type, routine
 
 _SAME_TIME = 1e-6  # of a sample interval
 
+_RAREST_SWITCH = 1e-9  # in a sample interval; below it, `expm` gives too few of its digits
+
+_CHANCES = record_type("up down fall still rise")  # those of the last sample, and its intensities
 _MEMORY = record_type(floats="time price up down sampled_price", integers="samples")
 
 
@@ -31,27 +37,37 @@ class FilterState(NamedTuple):
 
     model: Dynamics
     sample_interval: float | None  # None for the continuous filter
+    volatility: float | None
     jump_size: float | None
-    generator: Floats | None  # None if time alone changes no belief
+    generator: Floats | None  # None if regimes never switch, or `transition` does it
+    transition: Floats | None  # over a sample interval
     learns: bool
-    log_weight: Floats  # logarithms let a regime come back from any odds
-    belief: Floats
+    weights: Weights
     memory: Records
+    chances: Records | None  # None for the continuous filter
     work: Workspace
     signals: Floats | None  # their values at the tick that is being observed
 
 
 def filter_state(model: MarketModel, *, learn: bool) -> FilterState:
     dynamics, count = dynamics_of(model), len(model.regimes)
+    generator, transition = dynamics.generator if dynamics.generator.any() else None, None
+    if (
+        model.sample_interval
+        and (matrix := expm(dynamics.generator * model.sample_interval)).min() > _RAREST_SWITCH
+    ):
+        generator, transition = None, np.ascontiguousarray(matrix)
     return FilterState(
         model=dynamics,
         sample_interval=float(model.sample_interval or 0.0) or None,
+        volatility=dynamics.volatility or None,
         jump_size=dynamics.jump_size or None,
-        generator=dynamics.generator if dynamics.jump_size or dynamics.generator.any() else None,
+        generator=generator,
+        transition=transition,
         learns=bool(learn),
-        log_weight=np.zeros(count),
-        belief=np.zeros(count),
+        weights=blank_weights(count),
         memory=np.zeros(1, _MEMORY),
+        chances=np.full(count, np.nan, _CHANCES) if model.sample_interval else None,
         work=workspace(count),
         signals=np.zeros(len(model.signals)) if model.signals else None,
     )
@@ -64,14 +80,14 @@ def reset_filter(state: FilterState) -> None:
     last.time = last.up = last.down = 0.0
     last.price = last.sampled_price = model.initial_price
     last.samples = 0
-    for j in range(len(model.prior)):
-        state.belief[j] = model.prior[j]
-        state.log_weight[j] = np.log(model.prior[j])
+    for j in range(regime_count(state.weights)):
+        state.weights.belief[j], state.weights.plain[j] = model.prior[j], model.prior[j] or 1.0
+        state.weights.log_scale[j] = 0.0 if model.prior[j] else -math.inf
 
 
 @kernel
 def observe(state: FilterState, time: float, price: float, jumps: int) -> float:
-    """Update `state.belief` with one tick, and return the imbalance E⁺ − E⁻."""
+    """Update the belief with one tick, and return the imbalance E⁺ − E⁻."""
     last = state.memory[0]
     fade = _observe(state.sample_interval, state, time, price, jumps)
     last.time, last.price = time, price
@@ -106,40 +122,51 @@ def _observe(interval: float | None, state: FilterState, time: float, price: flo
     """Returns how far the excitation has faded since it was last brought up to date."""
     if interval is not None:
         return _observe_samples(state, interval, time, price)
-    model, last = state.model, state.memory[0]
-    span, move = time - last.time, price - last.price
-    if not model.volatility and jumps == 0:
-        jumps = _sign(move)
-    if state.learns and model.volatility and span > 0:
-        for j in range(len(state.log_weight)):
-            regime = model.regimes[j]
-            prepare_transition(regime, span)
-            state.log_weight[j] += log_density(regime, last.price, move - jumps * model.jump_size)
+    last = state.memory[0]
+    span = time - last.time
+    jumps = _weigh_move(state.volatility, state, span, price - last.price, jumps)
     if span > 0:
-        _expect_jumps(state.jump_size, state, span)
+        _expect_jumps(state.jump_size, state.generator, state, span)
         _switch(state.generator, state, span)
     _weigh_jumps(state.jump_size, state, jumps)
-    normalise(state.log_weight, state.belief)
+    normalise(state.weights)
     return 1.0
 
 
 @formula
-def _expect_jumps(jump_size: float | None, state: FilterState, span: float) -> None:
+def _weigh_move(volatility: float | None, state: FilterState, span: float, move: float, jumps: int) -> int:
+    """Returns the jumps, which without a diffusion the move itself can tell."""
+    if volatility is None:
+        return jumps or _sign(move)
+    model, price = state.model, state.memory[0].price
+    if state.learns and span > 0:
+        for j in range(regime_count(state.weights)):
+            prepare_transition(model.regimes[j], span)
+            state.weights.log_scale[j] += log_density(model.regimes[j], price, move - jumps * model.jump_size)
+    return jumps
+
+
+@formula
+def _expect_jumps(jump_size: float | None, generator: Floats | None, state: FilterState, span: float) -> None:
     """Set each regime's hazard over an interval with no jump, and fade the excitation across it."""
     if jump_size is None:
         return
     model, last = state.model, state.memory[0]
-    average = decayed_span(model.decay, span) / span
-    for j in range(len(model.regimes)):
-        up, down = intensities(model.regimes[j], last.price, last.up * average, last.down * average)
-        state.work.hazard[j] = up + down if state.learns else 0.0
-    _fade(last, model.decay, span)
+    fade, average = fading(model.decay * span) if model.decay else (0.0, 1.0)
+    if state.learns:
+        for j in range(regime_count(state.weights)):
+            hazard = total_intensity(model.regimes[j], last.price, (last.up + last.down) * average)
+            state.work.hazard[j] = hazard
+            if generator is None:
+                state.weights.log_scale[j] -= (hazard - state.work.hazard[0]) * span
+    last.up *= fade
+    last.down *= fade
 
 
 @formula
 def _switch(generator: Floats | None, state: FilterState, span: float) -> None:
     if generator is not None:
-        switch(state.log_weight, generator, span, state.work)
+        switch(state.weights, generator, span, state.work)
 
 
 @formula
@@ -147,15 +174,17 @@ def _weigh_jumps(jump_size: float | None, state: FilterState, jumps: int) -> Non
     if jump_size is None:
         return
     last = state.memory[0]
-    for _ in range(abs(jumps)):
+    for number in range(abs(jumps)):
+        if number:
+            normalise(state.weights)
         if state.learns:
-            for j in range(len(state.log_weight)):
+            for j in range(regime_count(state.weights)):
                 up, down = intensities(state.model.regimes[j], last.price, last.up, last.down)
-                state.log_weight[j] += math.log(max(up if jumps > 0 else down, IMPOSSIBLE))
+                weigh(state.weights, j, up if jumps > 0 else down)
         _excite(last, jumps)
 
 
-@routine
+@formula
 def _observe_samples(state: FilterState, interval: float, time: float, price: float) -> float:
     """Take every sample due by `time`."""
     model, last = state.model, state.memory[0]
@@ -165,34 +194,53 @@ def _observe_samples(state: FilterState, interval: float, time: float, price: fl
         sample = price if elapsed - due < _SAME_TIME else last.price
         move = sample - last.sampled_price
         if state.learns:
-            for j in range(len(state.log_weight)):
-                state.log_weight[j] += _sample_log_likelihood(model, model.regimes[j], last, interval, move)
+            for j in range(regime_count(state.weights)):
+                _weigh_sample(state.volatility, state, j, interval, move)
         _switch(state.generator, state, interval)
-        normalise(state.log_weight, state.belief)
+        normalise(state.weights)
+        _switch_by_matrix(state.transition, state.weights)
         if model.jump_size:
-            _fade(last, model.decay, interval)
+            fade = fading(model.decay * interval)[0] if model.decay else 0.0
+            last.up, last.down = last.up * fade, last.down * fade
             _excite(last, round(move / model.jump_size) if model.volatility else _sign(move))
         last.sampled_price, last.samples = sample, due
         _sample_signals(model.signals, state, elapsed - due < _SAME_TIME)
-    return math.exp(-model.decay * (time - last.samples * interval))
+    return math.exp(-model.decay * (time - last.samples * interval)) if model.decay else 1.0
 
 
 @formula
-def _sample_log_likelihood(model: Dynamics, regime: Record, last: Record, span: float, move: float) -> float:
+def _switch_by_matrix(transition: Floats | None, weights: Weights) -> None:
+    if transition is not None:
+        switch_by_matrix(weights, transition)
+
+
+@formula
+def _weigh_sample(volatility: float | None, state: Any, j: int, span: float, move: float) -> None:
     """With u = 1 − exp(−hλ⁺) and v = 1 − exp(−hλ⁻), a rise has likelihood u(1 − v), a fall v(1 − u).
 
     With a diffusion the outcome is not seen, so each weighs the density of the move net of it.
     """
+    model, regime, last, known = state.model, state.model.regimes[j], state.memory[0], state.chances[j]
     price, size = last.sampled_price, model.jump_size
     up, down = intensities(regime, price, last.up, last.down) if size else (0.0, 0.0)
-    fall, still, rise = chances(span * up, span * down)
-    if not model.volatility:
-        return math.log(max(rise if move > 0 else fall if move < 0 else still, IMPOSSIBLE))
+    if up != known.up or down != known.down:
+        known.up, known.down = up, down
+        known.fall, known.still, known.rise = chances(span * up, span * down)
+    if volatility is not None:
+        state.weights.log_scale[j] += _log_density_of_sample(regime, known, span, price, move, size)
+    else:
+        weigh(state.weights, j, known.rise if move > 0 else known.fall if move < 0 else known.still)
+
+
+@routine
+def _log_density_of_sample(
+    regime: Record, known: Record, span: float, price: float, move: float, size: float
+) -> float:
     prepare_transition(regime, span)
     total = -math.inf
-    for chance, jump in ((still, 0.0), (rise, size), (fall, -size)):
+    for chance, jump in ((known.still, 0.0), (known.rise, size), (known.fall, -size)):
         if chance > 0:
-            total = np.logaddexp(total, math.log(chance) + log_density(regime, price, move - jump))
+            total = log_sum(total, math.log(chance) + log_density(regime, price, move - jump))
     return total
 
 
@@ -206,13 +254,6 @@ def log_density(regime: Record, price: float, move: float) -> float:
 @formula
 def _sign(move: float) -> int:
     return int(move > 0) - int(move < 0)
-
-
-@formula
-def _fade(last: Record, decay: float, span: float) -> None:
-    fade = math.exp(-decay * span) if decay else 0.0
-    last.up *= fade
-    last.down *= fade
 
 
 @formula

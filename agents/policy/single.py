@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from agents.control.rate import Control, advise
+from agents.control.rate import Control, advice_for
 from agents.control.table import ControlTable, control_table
 from agents.filtering.filter import Filter
 from agents.filtering.steps import FilterState, filter_state, observe, reset_filter
+from agents.filtering.weights import regime_count
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats, direct, formula, kernel
 from market.ticks import Ticks
@@ -47,7 +48,7 @@ class Policy:
         self._state, self._told = filter_state(model, learn=knowledge == "learnt"), knowledge == "told"
         self._table = control_table(model, impact, objective, horizon)
         self.step = partial(direct(_step, self._state, self._table, 0.0, 0.0, 0, 0), self._state, self._table)
-        self.belief, self.signals = self._state.belief, self._state.signals
+        self.belief, self.signals = self._state.weights.belief, self._state.signals
         self.belief[:] = self._state.model.prior
 
     def follow(self, ticks: Ticks, out: PolicyOutput | None = None) -> PolicyOutput:
@@ -101,25 +102,44 @@ def _step(
     state: FilterState, table: ControlTable, time: float, price: float, jumps: int, regime: int
 ) -> tuple[float, float, float]:
     """The urgency, the target rate and the imbalance. `regime` is the true one, from 0, or `UNTOLD`."""
-    if time == 0:
-        reset_filter(state)
-    imbalance = observe(state, time, price, jumps)
-    if regime != UNTOLD:
-        for j in range(len(state.belief)):
-            state.belief[j] = j == regime
-    urgency, target_rate = advise(table, time, price, state.belief, imbalance, state.signals)
+    imbalance = _believe(state, time, price, jumps, regime)
+    belief, count = state.weights.belief, regime_count(state.weights)
+    urgency, target_rate = advice_for(table, time, price, belief, count, imbalance, state.signals)
     return urgency, target_rate, imbalance
 
 
 @kernel
 def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, out: PolicyOutput) -> None:
+    """As `_step` for each tick, in two short loops, which the processor overlaps better than one long one."""
+    count = regime_count(state.weights)
     for row in range(len(ticks.time)):
         regime = ticks.regime[row] if told else UNTOLD
         _show_signals(state.signals, ticks.signals, row)
-        found = _step(state, table, ticks.time[row], ticks.price[row], ticks.jumps[row], regime)
-        out.urgency[row], out.target_rate[row], out.imbalance[row] = found
-        for j in range(len(state.belief)):
-            out.belief[row, j] = state.belief[j]
+        out.imbalance[row] = _believe(state, ticks.time[row], ticks.price[row], ticks.jumps[row], regime)
+        for j in range(count):
+            out.belief[row, j] = state.weights.belief[j]
+    for row in range(len(ticks.time)):
+        _show_signals(state.signals, ticks.signals, row)
+        out.urgency[row], out.target_rate[row] = advice_for(
+            table,
+            ticks.time[row],
+            ticks.price[row],
+            out.belief[row],
+            count,
+            out.imbalance[row],
+            state.signals,
+        )
+
+
+@formula
+def _believe(state: FilterState, time: float, price: float, jumps: int, regime: int) -> float:
+    if time == 0:
+        reset_filter(state)
+    imbalance = observe(state, time, price, jumps)
+    if regime != UNTOLD:
+        for j in range(regime_count(state.weights)):
+            state.weights.belief[j] = j == regime
+    return imbalance
 
 
 @formula

@@ -16,7 +16,7 @@ from agents.filtering.steps import log_density
 from agents.policy.single import Knowledge
 from market.model.definition import MarketModel
 from market.model.dynamics import Dynamics, dynamics_of, prepare_transition
-from market.support.numerics.jit import Floats, Integers, formula, kernel
+from market.support.numerics.jit import Floats, Integers, formula, vector_kernel
 from market.support.numerics.vector_exp import vector_exp
 
 VECTOR_WIDTH = 32
@@ -56,7 +56,7 @@ def vectorised_filter(model: MarketModel, step: float, knowledge: Knowledge) -> 
     )
 
 
-@kernel
+@vector_kernel
 def follow_vectorised(
     state: VectorisedFilter,
     table: ControlTable,
@@ -88,7 +88,7 @@ def follow_vectorised(
         for p in paths:
             target[p] = on_schedule
         for j in range(count):
-            g0, g1, _ = coefficients(cell, x, j, count)
+            g0, g1 = coefficients(cell, x, j, count)
             weight = belief[j]
             for p in paths:
                 target[p] += weight[p] * (g0 + (price[p] - table.centre) * g1) * per_signal

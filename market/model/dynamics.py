@@ -19,6 +19,7 @@ _REGIME = record_type(
 # Clock steps differ in their last digits; within this they share one transition.
 _SAME_SPAN = 1e-9
 MOST_JUMPS = 30.0  # expected in a sample interval; more would round a chance to 0
+_LONGEST_SERIES = 0.125  # for which the ten terms of `fading` give every digit
 _LEAST_VARIANCE = 1e-200  # keeps the log density of any move finite
 
 
@@ -103,6 +104,17 @@ def intensities(regime: Record, price: float, up: float, down: float) -> tuple[f
 
 
 @formula
+def total_intensity(regime: Record, price: float, excitation: float) -> float:
+    """λ⁺ + λ⁻, where `excitation` is E⁺ + E⁻."""
+    pull, excited = (
+        regime.jump_reversion * (regime.level - price),
+        regime.self_excitation + regime.cross_excitation,
+    )
+    total: float = 2 * regime.jump_rate + abs(regime.signal_rate) + abs(pull) + excited * excitation
+    return total
+
+
+@formula
 def chances(up: Any, down: Any) -> tuple[Any, Any, Any]:
     """Of a fall, no change and a rise, when `up` and `down` jumps are expected in the interval."""
     u, v = -np.expm1(-np.minimum(up, MOST_JUMPS)), -np.expm1(-np.minimum(down, MOST_JUMPS))
@@ -113,6 +125,17 @@ def chances(up: Any, down: Any) -> tuple[Any, Any, Any]:
 def decayed_span(rate: float, span: float) -> float:
     """∫₀^Δ exp(−rate·s) ds."""
     return -math.expm1(-rate * span) / rate if abs(rate * span) > 0 else span
+
+
+@formula
+def fading(x: float) -> tuple[float, float]:
+    """exp(−x), and the mean of exp(−s) for s from 0 to x. Most ticks are short enough for the series."""
+    if x > _LONGEST_SERIES:
+        return math.exp(-x), -math.expm1(-x) / x
+    y = x * x
+    even = 1 + y * (1 / 6 + y * (1 / 120 + y * (1 / 5040 + y * (1 / 362880))))
+    mean = even - x * (1 / 2 + y * (1 / 24 + y * (1 / 720 + y * (1 / 40320 + y * (1 / 3628800)))))
+    return 1 - x * mean, mean
 
 
 @formula

@@ -13,6 +13,7 @@ from market.model.dynamics import (
     apply_signals,
     dynamics_of,
     expected_move,
+    fading,
     forget_transitions,
     intensities,
     prepare_transition,
@@ -183,7 +184,7 @@ def _run_to_jump(at: Record, regime: Record, decay: float, stream: Record, end: 
         due = at.hazard < bound * (end - start)
         at.time = min(start + at.hazard / bound, end) if due else end
         if decay:
-            fade = math.exp(-decay * (at.time - start))
+            fade = fading(decay * (at.time - start))[0]
             at.up *= fade
             at.down *= fade
             up, down = intensities(regime, at.price, at.up, at.down)

@@ -65,6 +65,44 @@ def test_long_gaps_match_it_too():
     assert_matches_plain_filter([(0.1, 5.02, 1), (0.4, 5.0, -1), (2.0, 5.05, 0), (30.0, 5.1, 1)])
 
 
+@given(
+    st.sampled_from([2, 5]),
+    st.sampled_from([0.0, 0.01, 30.0]),
+    st.lists(st.tuples(st.floats(1e-6, 0.3), st.sampled_from([-1, 0, 1])), min_size=1, max_size=60),
+)
+def test_few_regimes_or_many_match_it_whether_they_switch_often_or_never(count, switching, moves):
+    random = np.random.default_rng(count)
+    rates = switching * random.random((count, count))
+    regimes = [
+        Regime(level=5.0, jump_rate=rate, self_excitation=1, drift=rate / 20)
+        for rate in random.uniform(1, 40, count)
+    ]
+    model = MarketModel(
+        initial_price=5.0,
+        volatility=0.3,
+        jump_size=0.01,
+        excitation_decay=3.0,
+        generator=(rates - np.diag(rates.sum(axis=1))).tolist(),
+        regimes=regimes,
+    )
+    spans, jumps = np.transpose(moves)
+    ticks = list(zip(spans.cumsum(), 5 + 0.01 * jumps.cumsum(), map(int, jumps), strict=True))
+    ours = Filter(model)
+    for (time, price, jump), (belief, _) in zip(ticks, plain_filter(model, ticks), strict=True):
+        assert ours.update(time, price, max(jump, 0), max(-jump, 0)) == pytest.approx(belief, rel=1e-9)
+
+
+def test_a_regime_that_is_never_entered_comes_back_from_odds_beyond_a_double():
+    regimes = [Regime(jump_rate=1), Regime(jump_rate=100)]
+    model = MarketModel(initial_price=5.0, jump_size=0.01, generator=[[0, 0], [1e-3, -1e-3]], regimes=regimes)
+    belief = Filter(model)
+    for time in range(1, 11):
+        belief.update(time, 5.0)
+    assert belief.belief.tolist() == [1, 0]
+    log_odds = -10 * (198 + 1e-3) - np.log1p(1e-3 / (198 + 1e-3)) + 430 * np.log(100)
+    assert belief.update(10, 9.3, 430)[1] == pytest.approx(1 / (1 + np.exp(-log_odds)), rel=1e-9)
+
+
 @pytest.mark.parametrize("sample_interval", [None, 0.005])
 @pytest.mark.parametrize("volatility", [0.0, 0.3])
 def test_of_the_times_it_says_80_percent_80_percent_are_right(volatility, sample_interval):

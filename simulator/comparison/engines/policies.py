@@ -3,8 +3,11 @@
 from typing import NamedTuple
 
 from agents.baselines import DRIFTLESS, Pov, Vwap
+from agents.control.rate import scales, schedule_rate
+from agents.control.table import ControlTable, control_table, locate
 from agents.policy.single import Knowledge, Policy, PolicyOutput
 from market.model.definition import MarketModel
+from market.support.numerics.jit import Floats, kernel
 from market.ticks import Ticks
 from market.venue.terms import Objective
 from simulator.engine.regret import why_no_optimum
@@ -56,9 +59,29 @@ class VolumePolicy:
         out.urgency[rows], out.target_rate[rows] = self._rate(ticks.time, ticks.volume)
 
 
-def make_policy(policy: PolicySpec, scenario: Scenario) -> Policy | VolumePolicy:
+class SchedulePolicy:
+    """As `Policy`, for an agent that expects no drift, and so needs no filter."""
+
+    def __init__(self, scenario: Scenario, objective: Objective) -> None:
+        self._table = control_table(DRIFTLESS, scenario.impact, objective, scenario.horizon)
+
+    def follow(self, ticks: Ticks, out: PolicyOutput) -> None:
+        _follow_schedule(self._table, ticks.time, out.urgency, out.target_rate)
+
+
+@kernel
+def _follow_schedule(table: ControlTable, times: Floats, urgency: Floats, target_rate: Floats) -> None:
+    for row in range(len(times)):
+        index, x = locate(table, times[row])
+        urgency[row], per_signal = scales(table, table.cubics[index], x)
+        target_rate[row] = schedule_rate(table, times[row], urgency[row], per_signal)
+
+
+def make_policy(policy: PolicySpec, scenario: Scenario) -> Policy | SchedulePolicy | VolumePolicy:
     if policy.follower:
         return VolumePolicy(scenario, policy.follower)
+    if not policy.regimes:
+        return SchedulePolicy(scenario, policy.objective)
     return Policy(policy.model, scenario.impact, policy.objective, scenario.horizon, policy.knowledge)
 
 

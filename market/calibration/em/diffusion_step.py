@@ -7,7 +7,8 @@ import numpy as np
 
 from market.calibration.em.inference import LEAST_LIKELIHOOD, Expectation, smooth_day
 from market.calibration.samples import Samples
-from market.support.numerics.jit import Floats, Integers, formula, routine, vector_kernel
+from market.support.numerics.jit import Floats, Integers, formula, summation, vector_kernel
+from market.support.numerics.local_array import local_matrix
 from market.support.numerics.vector_exp import vector_exp
 
 
@@ -22,7 +23,7 @@ def expect_by_days(samples: Samples, laws: Floats, prior: Floats, transition: Fl
     """The statistics are each regime's weighted sums of 1, x, x², y, xy and y², for a move y from x."""
     count, longest = len(prior), np.diff(samples.starts).max()
     found = Expectation(0.0, np.zeros((count, 6)), np.zeros((count, count)), np.zeros(count))
-    work = (np.empty((2, longest, count)), np.empty((count + 1, longest)), np.empty((2, count)))
+    work = (np.empty((2, longest, count)), np.empty((count + 1, longest)))
     total = _expect(
         samples.offset, samples.move, samples.starts, laws, prior, transition, found, *work, (0,) * count
     )
@@ -40,24 +41,33 @@ def _expect(
     out: Expectation,
     chances: Floats,
     columns: Floats,
-    work: Floats,
     regimes: tuple[int, ...],
 ) -> float:
     """The length of `regimes` is part of its type, so that the loops over them are unrolled."""
-    total = 0.0
+    count, total, work = len(regimes), 0.0, local_matrix((0, 0), regimes)
+    chain, transitions = local_matrix(regimes, regimes), local_matrix(regimes, regimes)
+    for i in range(count):
+        for j in range(count):
+            chain[i, j], transitions[i, j] = transition[i, j], 0.0
     for day in range(len(starts) - 1):
         x, y = offset[starts[day] : starts[day + 1]], move[starts[day] : starts[day + 1]]
         filtered, smoothed = chances[0, : len(x)], chances[1, : len(x)]
-        total += _likelihoods(laws, x, y, smoothed, columns)
-        total += smooth_day(prior, transition, filtered, smoothed, out.transitions, work, len(regimes))
-        for j in range(len(laws)):
+        total += _likelihoods(laws, x, y, smoothed, columns, count)
+        total += smooth_day(prior, chain, filtered, smoothed, transitions, work, count)
+        for k in range(len(x)):
+            for j in range(count):
+                columns[j, k] = smoothed[k, j]
+        for j in range(count):
             out.openings[j] += smoothed[0, j]
-            _add_moments(x, y, smoothed[:, j], out.statistics[j])
+            _add_moments(x, y, columns[j], out.statistics[j])
+    for i in range(count):
+        for j in range(count):
+            out.transitions[i, j] = transitions[i, j]
     return total
 
 
-@routine
-def _likelihoods(laws: Floats, x: Floats, y: Floats, out: Floats, columns: Floats) -> float:
+@formula
+def _likelihoods(laws: Floats, x: Floats, y: Floats, out: Floats, columns: Floats, count: int) -> float:
     """Each relative to its interval's largest. Returns the logarithm of all that was divided out."""
     top = columns[len(laws)]
     for k in range(len(x)):
@@ -74,13 +84,13 @@ def _likelihoods(laws: Floats, x: Floats, y: Floats, out: Floats, columns: Float
             own[k] = relative if relative > LEAST_LIKELIHOOD else LEAST_LIKELIHOOD
     total = 0.0
     for k in range(len(x)):
-        for j in range(len(laws)):
+        for j in range(count):
             out[k, j] = columns[j, k]
         total += top[k]
     return total
 
 
-@routine
+@summation
 def _add_moments(x: Floats, y: Floats, weight: Floats, sums: Floats) -> None:
     w = wx = wxx = wy = wxy = wyy = 0.0
     for k in range(len(x)):

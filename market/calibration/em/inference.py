@@ -13,6 +13,7 @@ from market.support.numerics.jit import Floats, Integers, formula, kernel
 
 # Next to the likeliest regime's 1, and given the least transition probability, this is nothing.
 LEAST_LIKELIHOOD = 1e-40
+_LEAST_CARRIED = 1e-100
 
 
 class Expectation(NamedTuple):
@@ -70,38 +71,44 @@ def smooth_day(
     count: int,
 ) -> float:
     """`smoothed` comes in as the likelihoods. Adds to `transitions`, and returns the log-likelihood."""
-    carried, spare, product, log_likelihood = work[0], work[1], 1.0, 0.0
+    carried, spare, before, log_likelihood = work[0], work[1], 1.0, 0.0
     for j in range(count):
         carried[j] = prior[j]
+    # What is carried is left to shrink, so that no interval waits for a division in the one before.
+    inverse = 1.0
     for k in range(len(smoothed)):
-        before, seen, total = filtered[k], smoothed[k], 0.0
+        total = 0.0
         for i in range(count):
-            chance = carried[i]
-            weight = chance * seen[i]
-            before[i], spare[i], total = chance, weight, total + weight
+            spare[i] = carried[i] * smoothed[k, i]
+            total += spare[i]
         scale = 1 / total
+        for j in range(count):
+            filtered[k, j] = carried[j] * inverse
+            smoothed[k, j] *= before * scale
         for j in range(count):
             inflow = spare[0] * transition[0, j]
             for i in range(1, count):
                 inflow += spare[i] * transition[i, j]
-            carried[j] = inflow * scale
-            seen[j] *= scale
-        product *= total
-        if product < 1e-200:  # a logarithm now and then, not at each interval
-            log_likelihood, product = log_likelihood + math.log(product), 1.0
+            carried[j] = inflow
+        before, inverse = total, scale
+        if total < _LEAST_CARRIED:
+            log_likelihood, before, inverse = log_likelihood + math.log(total), 1.0, 1.0
+            for j in range(count):
+                carried[j] *= scale
     for j in range(count):
         carried[j] = 1.0
     for k in range(len(smoothed) - 1, -1, -1):
-        before, seen = filtered[k], smoothed[k]
         for i in range(count):
-            weight, onward = before[i] * seen[i], 0.0
+            seen, onward = smoothed[k, i], 0.0
+            weight = filtered[k, i] * seen
             for j in range(count):
                 step = transition[i, j] * carried[j]
                 transitions[i, j] += weight * step
                 onward += step
-            spare[i], seen[i] = seen[i] * onward, weight * onward
-        carried, spare = spare, carried
-    return log_likelihood + math.log(product)
+            spare[i], smoothed[k, i] = seen * onward, weight * onward
+        for j in range(count):
+            carried[j] = spare[j]
+    return log_likelihood + math.log(before)
 
 
 def viterbi(

@@ -61,6 +61,11 @@ def routine(function: Function) -> Function:
     return _for_kernels(function, function)
 
 
+def summation(function: Function) -> Function:
+    """A routine whose sums may be taken in any order, as vector instructions need."""
+    return _for_kernels(function, function, fastmath={"reassoc"})
+
+
 def kernel(function: Function) -> Function:
     """A formula that Python may call too. It is compiled for the types that it meets, when it meets them."""
     return _kernel(function, allocates=False, vectorises=False)
@@ -116,7 +121,7 @@ def _kernel(function: Function, *, allocates: bool, vectorises: bool) -> Functio
     return _for_kernels(cast(Function, call), function, forceinline=True, _nrt=allocates)
 
 
-def _for_kernels(name: Function, body: Function, **options: bool) -> Function:
+def _for_kernels(name: Function, body: Function, **options: object) -> Function:
     """Kernels that call `name` get `body` compiled. `register_jitable` would do so anew for each caller."""
     if numba.config.DISABLE_JIT:
         return name

@@ -12,6 +12,7 @@ The whole suite runs on the numba that constraints.txt pins, and part of it has 
 that is allowed. A version that changes any of these fails at the first compile, and so in the first test.
 """
 
+import gc
 import hashlib
 import os
 import shutil
@@ -109,7 +110,7 @@ def _kernel(function: Function, *, allocates: bool, vectorises: bool) -> Functio
         if numba.config.DISABLE_JIT:
             return function
         if (kind := _kind(arguments)) not in variants:
-            with global_compiler_lock, _setting("LOOP_VECTORIZE", vectorises):
+            with global_compiler_lock, _setting("LOOP_VECTORIZE", vectorises), _without_collecting():
                 variants.setdefault(kind, _compiled(function, tuple(map(numba.typeof, arguments)), options))
         return variants[kind][0]
 
@@ -137,6 +138,9 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
     """Code that is only ever linked into a kernel, and is optimised and made into machine code there."""
 
     codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to tell of its environment
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -204,6 +208,18 @@ def _setting(name: str, value: object) -> Iterator[None]:
         yield
     finally:
         setattr(numba.config, name, users_value)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects, and looking among them for garbage takes an eighth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _digest(content: bytes) -> str:

@@ -34,7 +34,7 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         ours, theirs = (f"{float(f'{value:.3g}'):,.10g} {self.unit}" for value in (self.ours, self.theirs))
         verdicts = (self._verdict(target) for target in (self.at_least or self.at_most, self.aim))
-        return f"| {self.work} | {ours} | {theirs} | {self.ours / self.theirs:.2f} | {' | '.join(verdicts)} |"
+        return f"| {self.work} | {ours} | {theirs} | {self.ours / self.theirs:.3g} | {' | '.join(verdicts)} |"
 
     def _verdict(self, target: float | None) -> str:
         if target is None:

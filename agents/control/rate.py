@@ -177,6 +177,8 @@ def advice_for(
     urgency, per_signal = scales(table, cell, x)
     target_rate = schedule_rate(table, time, urgency, per_signal)
     for j in range(count):
+        if not belief[j]:
+            continue
         g0, g1 = coefficients(cell, x, j, count)
         expected = g0 + (price - table.centre) * g1
         if imbalance:

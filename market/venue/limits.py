@@ -2,12 +2,12 @@
 
 import math
 
-from market.support.numerics.jit import Record, routine
+from market.support.numerics.jit import Record, formula
 
 CATCH_UP = 6  # times the order's mean rate: about that at which the most urgent order starts
 
 
-@routine
+@formula
 def allowed_quantity(venue: Record, ledger: Record, wanted: float, time: float, target: float) -> float:
     """What fills from the ledger's time to `time`, when the target is `target`. Later limits prevail."""
     if venue.in_hole:

@@ -1,5 +1,10 @@
-"""Small arrays that a kernel can keep in registers, since nothing else can point into them."""
+"""Small arrays that a kernel can keep in registers, since nothing else can point into them.
 
+They are on its stack, so none may outlive the function that made it.
+"""
+
+import math
+from functools import partial
 from typing import Any
 
 import numba
@@ -8,24 +13,37 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from market.support.numerics.jit import Floats
+from market.support.numerics.jit import Floats, Records
 
 
-def _in_python(rows: tuple[int, ...], columns: tuple[int, ...]) -> Floats:
+def _matrix(rows: tuple[int, ...], columns: tuple[int, ...]) -> Floats:
+    """With a row and a column for each item of these. It is not cleared."""
     return np.empty((len(rows), len(columns)))
 
 
-def _on_stack(_context: Any, rows: Any, columns: Any) -> Any:
-    """A matrix with a row and a column for each item of two tuples. It must not outlive its caller."""
-    kind, shape = numba.float64[:, ::1], (len(rows), len(columns))
-
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        data = cgutils.alloca_once(builder, context.get_value_type(numba.float64), shape[0] * shape[1])
-        sizes, strides = ([cgutils.intp_t(each) for each in pair] for pair in (shape, (8 * shape[1], 8)))
-        array = context.make_array(kind)(context, builder)
-        return populate_array(array, data, sizes, strides, 8, None)._getvalue()
-
-    return kind(rows, columns), generate
+def _matrix_on_stack(_context: Any, rows: Any, columns: Any) -> Any:
+    kind = numba.float64[:, ::1]
+    return kind(rows, columns), partial(_allocate, kind, (len(rows), len(columns)))
 
 
-local_matrix: Any = _in_python if numba.config.DISABLE_JIT else intrinsic(_on_stack)
+def _record(like: Records) -> Records:
+    """An array of one record. It is not cleared."""
+    return np.empty(1, like.dtype)
+
+
+def _record_on_stack(_context: Any, like: Any) -> Any:
+    kind = like.copy(layout="C")
+    return kind(like), partial(_allocate, kind, (1,))
+
+
+def _allocate(kind: Any, shape: tuple[int, ...], context: Any, builder: Any, *_: Any) -> Any:
+    item = context.get_data_type(kind.dtype)
+    width, data = context.get_abi_sizeof(item), cgutils.alloca_once(builder, item, math.prod(shape))
+    data.align = 8
+    strides = [cgutils.intp_t(width * math.prod(shape[axis + 1 :])) for axis in range(len(shape))]
+    array = context.make_array(kind)(context, builder)
+    return populate_array(array, data, list(map(cgutils.intp_t, shape)), strides, width, None)._getvalue()
+
+
+local_matrix: Any = _matrix if numba.config.DISABLE_JIT else intrinsic(_matrix_on_stack)
+local_record: Any = _record if numba.config.DISABLE_JIT else intrinsic(_record_on_stack)

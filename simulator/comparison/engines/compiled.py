@@ -102,4 +102,5 @@ class CompiledEngine:
         self._outputs = PolicyOutput(
             np.empty((policies, rows)), np.empty((policies, rows)), np.empty((policies, rows)), beliefs
         )
-        self._orders = np.empty((len(self._engine.states), rows if delayed else 0))
+        together = delayed or self._scenario.shared_market
+        self._orders = np.empty((len(self._engine.states), rows)) if together else None

@@ -15,6 +15,7 @@ from market.support.numerics.jit import (
     record_type,
     routine,
 )
+from market.support.numerics.local_array import local_record
 from market.ticks import Ticks, value_at
 from market.venue.exchange import advance
 from simulator.comparison.engines.outcomes import SERIES, take_snapshot
@@ -22,10 +23,11 @@ from simulator.comparison.engines.strategies import KEEP_RATE, call_strategy
 from simulator.engine.regret import regret_weight, starting_value, value_gained
 
 AGENT_STATE = record_type(
-    floats="latency gap",  # gap: ν − ν* since the last tick
+    floats="latency gap regret",  # gap: ν − ν* since the last tick
     integers="policy regimes strategy next_order",  # strategy: the function's address, or 0
 )
 _FIRST_BELIEF = len(SERIES)
+_Path = tuple[Ticks, int, int, PolicyOutput]  # with its first row and the row after its last
 
 
 class EngineState(NamedTuple):
@@ -48,65 +50,86 @@ def trade_paths(
     ticks: Ticks,
     starts: Integers,
     outputs: PolicyOutput,
-    orders: Floats,
+    orders: Floats | None,
     ledgers: Records,
     regret: Floats,
     snapshots: Floats,
     value: Floats,
 ) -> None:
-    """Path p is rows starts[p] to starts[p + 1]. `outputs` is [policy, row], and `orders` [agent, row]."""
+    """Path p is rows starts[p] to starts[p + 1]. `outputs` is [policy, row].
+
+    `orders` is [agent, row], or None if no agent is delayed and the market is not shared.
+    """
     for p in range(len(starts) - 1):
         engine.venue[0].time, engine.venue[0].price, engine.venue[0].volume = 0.0, ticks.price[starts[p]], 0.0
         for i in range(len(engine.states)):
             engine.ledgers[i] = engine.opening[i]
-            engine.states[i].gap, engine.states[i].next_order = 0.0, starts[p]
-        value[p] = _trade_path(
-            engine, ticks, starts[p], starts[p + 1], outputs, orders, regret[p], snapshots[p]
-        )
+            engine.states[i].gap, engine.states[i].regret, engine.states[i].next_order = 0.0, 0.0, starts[p]
+        path = (ticks, starts[p], starts[p + 1], outputs)
+        value[p] = _trade_apart(orders, engine, path, snapshots[p])
         for i in range(len(engine.states)):
-            ledgers[p, i] = engine.ledgers[i]
+            ledgers[p, i], regret[p, i] = engine.ledgers[i], engine.states[i].regret
+
+
+@formula
+def _trade_apart(orders: Floats | None, engine: EngineState, path: _Path, snapshots: Floats) -> float:
+    """Agents that neither meet nor wait take turns, since one ledger fits in the processor's registers."""
+    if orders is not None:
+        return _trade_path(orders, engine, engine.venue, engine.ledgers, engine.states, path, snapshots)
+    venue, ledger, state = (
+        local_record(engine.venue),
+        local_record(engine.ledgers),
+        local_record(engine.states),
+    )
+    value = 0.0
+    for i in range(len(engine.states)):
+        venue[0], ledger[0], state[0] = engine.venue[0], engine.ledgers[i], engine.states[i]
+        venue[0].shared = state[0].latency = 0
+        value = _trade_path(orders, engine, venue, ledger, state, path, snapshots[i : i + 1])
+        engine.ledgers[i], engine.states[i] = ledger[0], state[0]
+    return value
 
 
 @formula
 def _trade_path(
+    orders: Floats | None,
     engine: EngineState,
-    ticks: Ticks,
-    start: int,
-    stop: int,
-    outputs: PolicyOutput,
-    orders: Floats,
-    regret: Floats,
+    venues: Records,
+    ledgers: Records,
+    states: Records,
+    path: _Path,
     snapshots: Floats,
 ) -> float:
-    venue, best, delayed = engine.venue[0], engine.best, orders.shape[1] > 0
+    ticks, start, stop, outputs = path
+    venue, best = venues[0], engine.best
     urgency, target = outputs.urgency, outputs.target_rate
     snapshot, value = 0, 0.0
     for row in range(start, stop):
         time, price = ticks.time[row], ticks.price[row]
         span, trading = time - venue.time, time < venue.closing_time
-        if delayed:
+        if orders is not None:
             _take_orders(engine, ticks, row, orders)
         else:
-            _advance(engine, engine.ledgers, time, price, ticks.volume[row])
+            _advance(engine, venues, ledgers, time, price, ticks.volume[row])
 
-        for i in range(len(engine.states)):
-            state, ledger = engine.states[i], engine.ledgers[i]
+        for i in range(len(states)):
+            state, ledger = states[i], ledgers[i]
             if not state.strategy:
                 rate = target[state.policy, row] - urgency[state.policy, row] * ledger.inventory
             elif time < venue.horizon:
                 rate = _ask_strategy(engine, state, ledger, ticks, row, outputs.belief[state.policy, row])
             else:
                 rate = KEEP_RATE
-            if state.latency:
+            if orders is not None and state.latency:
                 orders[i, row] = rate if trading else KEEP_RATE
             if abs(rate) <= LARGEST_RATE:
                 if trading and not state.latency:
                     ledger.rate = rate
             elif rate != KEEP_RATE:
-                regret[i] = math.nan
+                state.regret = math.nan
                 return math.nan
             if best >= 0:
-                regret[i] += regret_weight(venue.temporary, span, urgency[best, row]) * state.gap**2
+                state.regret += regret_weight(venue.temporary, span, urgency[best, row]) * state.gap**2
                 optimal = target[best, row] - urgency[best, row] * ledger.inventory
                 state.gap = ledger.rate - optimal if trading else 0.0
         if best >= 0 and row > start:
@@ -115,7 +138,7 @@ def _trade_path(
             )
 
         if snapshot < len(engine.snapshot_times) and time == engine.snapshot_times[snapshot]:
-            _take_snapshots(engine, price, outputs.belief, row, snapshots, snapshot)
+            _take_snapshots(ledgers, states, price, outputs.belief, row, snapshots, snapshot)
             snapshot += 1
     if best < 0:
         return 0.0
@@ -130,9 +153,11 @@ def _trade_path(
 
 
 @formula
-def _advance(engine: EngineState, ledgers: Records, time: float, price: float, volume: float) -> None:
+def _advance(
+    engine: EngineState, venues: Records, ledgers: Records, time: float, price: float, volume: float
+) -> None:
     target = value_at(engine.target, time) if engine.has_target else 0.0
-    advance(engine.venue, ledgers, time, price, 0.0, target, volume, 0.0)
+    advance(venues, ledgers, time, price, 0.0, target, volume, 0.0)
 
 
 @formula
@@ -171,7 +196,7 @@ def _take_orders(engine: EngineState, ticks: Ticks, row: int, orders: Floats) ->
             ):
                 first, due = i, ticks.time[state.next_order] + state.latency
         if not filled and due >= time - engine.tolerance:
-            _advance(engine, engine.ledgers, time, ticks.price[row], ticks.volume[row])
+            _advance(engine, engine.venue, engine.ledgers, time, ticks.price[row], ticks.volume[row])
             filled = True
         if due > time + engine.tolerance:
             return
@@ -180,16 +205,22 @@ def _take_orders(engine: EngineState, ticks: Ticks, row: int, orders: Floats) ->
         if rate != KEEP_RATE and venue.time < venue.closing_time:
             if not filled:
                 ledgers = engine.ledgers[:] if venue.shared else engine.ledgers[first : first + 1]
-                _advance(engine, ledgers, due, venue.price, venue.volume)
+                _advance(engine, engine.venue, ledgers, due, venue.price, venue.volume)
             engine.ledgers[first].rate = rate
 
 
 @formula
 def _take_snapshots(
-    engine: EngineState, price: float, beliefs: Floats, row: int, snapshots: Floats, snapshot: int
+    ledgers: Records,
+    states: Records,
+    price: float,
+    beliefs: Floats,
+    row: int,
+    snapshots: Floats,
+    snapshot: int,
 ) -> None:
-    for i in range(len(engine.states)):
-        state, series = engine.states[i], snapshots[i, snapshot]
-        take_snapshot(engine.ledgers[i], price, series)
+    for i in range(len(states)):
+        state, series = states[i], snapshots[i, snapshot]
+        take_snapshot(ledgers[i], price, series)
         for j in range(state.regimes):
             series[_FIRST_BELIEF + j] = beliefs[state.policy, row, j]

@@ -50,5 +50,5 @@ class CustomFilter:
 @kernel
 def _carry(weights: Weights, generator: Floats, span: float, work: Workspace) -> None:
     if span > 0:
-        switch(weights, generator, span, work)
+        switch(weights, generator, span, work.hazard, work.scratch)
     normalise(weights)

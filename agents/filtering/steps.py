@@ -166,7 +166,7 @@ def _expect_jumps(jump_size: float | None, generator: Floats | None, state: Filt
 @formula
 def _switch(generator: Floats | None, state: FilterState, span: float) -> None:
     if generator is not None:
-        switch(state.weights, generator, span, state.work)
+        switch(state.weights, generator, span, state.work.hazard, state.work.scratch)
 
 
 @formula

@@ -19,31 +19,50 @@ _LARGEST_SQUARE = 1 / 16  # for which the ratio in `switch` is right to 1e-15
 
 class Workspace(NamedTuple):
     hazard: Floats  # λ⁺ + λ⁻ in each regime, set by the caller
-    scratch: Floats  # three vectors, then two matrices
+    scratch: Floats | None  # three vectors, then two matrices; two regimes have a closed form, and need none
 
 
 def workspace(regimes: int) -> Workspace:
-    return Workspace(np.zeros(regimes), np.zeros((3 + 2 * regimes, regimes)))
+    return Workspace(np.zeros(regimes), None if regimes == 2 else np.zeros((3 + 2 * regimes, regimes)))
 
 
 @formula
-def switch(weights: Weights, generator: Floats, span: float, work: Workspace) -> None:
+def switch(weights: Weights, generator: Floats, span: float, hazard: Floats, scratch: Floats | None) -> None:
     if not is_plain(weights):
         rescale(weights)
-    if len(weights.unrolled) == 2 and is_plain(weights):
-        # Less half its trace, the matrix is M with M² = z·I, so its exponential is cosh √z + M sinh √z / √z.
-        leaves, returns = generator[0, 1] * span, generator[1, 0] * span
-        tilt = ((work.hazard[1] - work.hazard[0]) * span + (returns - leaves)) / 2
-        z = tilt * tilt + leaves * returns
-        if z < _LARGEST_SQUARE:
-            # Padé's ratio for tanh √z / √z. Its denominator stands for cosh √z, as a common factor is free.
-            even = 1 + z * (5 / 11) + z * z * (2 / 99 + z * (1 / 10395))
-            odd = 1 + z * (4 / 33) + z * z * (1 / 495)
-            first, second = weights.plain[0], weights.plain[1]
-            weights.plain[0] = (even + odd * tilt) * first + odd * returns * second
-            weights.plain[1] = (even - odd * tilt) * second + odd * leaves * first
-            return
-    _switch_by_series(weights, generator, span, work)
+    if scratch is None:
+        _switch_pair(weights, generator[0, 1] * span, generator[1, 0] * span, (hazard[1] - hazard[0]) * span)
+    else:
+        _switch_by_series(weights, generator, span, hazard, scratch)
+
+
+@formula
+def _switch_pair(weights: Weights, leaves: float, returns: float, hazard_gap: float) -> None:
+    """Less half its trace, the matrix is M = [[t, returns], [leaves, −t]], and M² = z·I.
+
+    So its exponential is cosh √z + M sinh √z / √z.
+    """
+    tilt = (hazard_gap + (returns - leaves)) / 2
+    z = tilt * tilt + leaves * returns
+    first, second = weights.plain[0], weights.plain[1]
+    if z < _LARGEST_SQUARE and is_plain(weights):
+        # Padé's ratio for tanh √z / √z. Its denominator stands for cosh √z, as a common factor is free.
+        even = 1 + z * (5 / 11) + z * z * (2 / 99 + z * (1 / 10395))
+        odd = 1 + z * (4 / 33) + z * z * (1 / 495)
+        weights.plain[0] = (even + odd * tilt) * first + odd * returns * second
+        weights.plain[1] = (even - odd * tilt) * second + odd * leaves * first
+        return
+    # The same in logarithms, times 2 exp(−√z), and arranged so that nothing cancels.
+    root = math.sqrt(z) + 1e-150
+    wide = 1 + abs(tilt) / root
+    narrow = 2 - wide if wide < 1.5 else leaves / root * (returns / root) / wide
+    log_wide, log_narrow = math.log(wide), _log(narrow)
+    more, less = log_sum(log_wide, log_narrow - 2 * root), log_sum(log_narrow, log_wide - 2 * root)
+    across = -math.expm1(-2 * root) / root
+    first, second = weights.log_scale[0] + math.log(first), weights.log_scale[1] + math.log(second)
+    weights.log_scale[0] = log_sum(first + (more if tilt > 0 else less), second + _log(returns * across))
+    weights.log_scale[1] = log_sum(second + (less if tilt > 0 else more), first + _log(leaves * across))
+    weights.plain[0] = weights.plain[1] = 1.0
 
 
 @formula
@@ -59,19 +78,21 @@ def switch_by_matrix(weights: Weights, transition: Floats) -> None:
 
 
 @routine
-def _switch_by_series(weights: Weights, generator: Floats, span: float, work: Workspace) -> None:
+def _switch_by_series(
+    weights: Weights, generator: Floats, span: float, hazard: Floats, scratch: Floats
+) -> None:
     count, shift, calmest = regime_count(weights), 0.0, math.inf
     for j in range(count):
-        leaving = work.hazard[j] - generator[j, j]
+        leaving = hazard[j] - generator[j, j]
         shift = leaving if leaving > shift else shift
-        calmest = work.hazard[j] if work.hazard[j] < calmest else calmest
+        calmest = hazard[j] if hazard[j] < calmest else calmest
     for j in range(count):
-        work.scratch[0, j] = shift + generator[j, j] - work.hazard[j]
+        scratch[0, j] = shift + generator[j, j] - hazard[j]
     norm = (shift - calmest) * span
     if norm <= _LONGEST_SERIES and is_plain(weights):
-        _apply_series(weights.plain, count, generator, span, work.scratch)
+        _apply_series(weights.plain, count, generator, span, scratch)
     else:
-        _switch_in_logarithms(weights, generator, span, norm, work.scratch)
+        _switch_in_logarithms(weights, generator, span, norm, scratch)
 
 
 @formula
@@ -109,7 +130,7 @@ def _switch_in_logarithms(
             power[i, j] = 1.0 if i == j else 0.0
         _apply_series(power[i], count, generator, span, scratch)
         for j in range(count):
-            power[i, j] = math.log(power[i, j]) if power[i, j] else -math.inf
+            power[i, j] = _log(power[i, j])
     for _ in range(halvings):
         top = -math.inf
         for i in range(count):
@@ -131,6 +152,11 @@ def _log_dot(log_row: Floats, log_matrix: Floats, column: int) -> float:
     for k in range(len(log_row)):
         total = log_sum(total, log_row[k] + log_matrix[k, column])
     return total
+
+
+@formula
+def _log(x: float) -> float:
+    return math.log(x) if x else -math.inf
 
 
 @formula

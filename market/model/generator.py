@@ -34,6 +34,7 @@ _POSITION = record_type(
 
 class PathState(NamedTuple):
     model: Dynamics
+    jump_size: float | None  # with None, jumps are not even compiled
     script: Floats  # rows of (time, regime from 0); empty when regimes are drawn
     horizon: float
     steps: int
@@ -44,7 +45,10 @@ class PathState(NamedTuple):
 def path_state(model: MarketModel, horizon: float, steps: int) -> PathState:
     script = np.array([(time, regime - 1) for time, regime in model.regime_path], float).reshape(-1, 2)
     streams = np.zeros(_SIGNALS + bool(model.signals), STREAM)
-    return PathState(dynamics_of(model), script, float(horizon), steps, streams, np.zeros(1, _POSITION))
+    dynamics = dynamics_of(model)
+    return PathState(
+        dynamics, dynamics.jump_size or None, script, float(horizon), steps, streams, np.zeros(1, _POSITION)
+    )
 
 
 def generate(model: MarketModel, horizon: float, steps: int, seed: int, path: int) -> Iterator[Ticks]:
@@ -115,10 +119,7 @@ def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
         while at.time < clock and jump == 0:
             start, end = at.time, min(clock, at.next_switch)
             regime = model.regimes[at.regime]
-            if model.jump_size:
-                jump = _run_to_jump(at, regime, model.decay, state.streams[_JUMPS], end)
-            else:
-                at.time = end
+            jump = _run_to_jump(state.jump_size, at, regime, model.decay, state.streams[_JUMPS], end)
             if model.volatility and at.time > start:
                 prepare_transition(regime, at.time - start)
                 mean += expected_move(regime, mean)
@@ -173,11 +174,16 @@ def _diffuse(state: PathState, ticks: Ticks, row: int) -> int:
 
 
 @formula
-def _run_to_jump(at: Record, regime: Record, decay: float, stream: Record, end: float) -> int:
+def _run_to_jump(
+    size: float | None, at: Record, regime: Record, decay: float, stream: Record, end: float
+) -> int:
     """Move to the next jump, or to `end` if that is sooner. Returns +1, −1 or 0.
 
     Intensities can only decay until then, so their present sum is a bound to thin against.
     """
+    if size is None:
+        at.time = end
+        return 0
     while True:
         up, down = intensities(regime, at.price, at.up, at.down)
         bound, start = up + down, at.time

@@ -92,13 +92,20 @@ def test_few_regimes_or_many_match_it_whether_they_switch_often_or_never(count, 
         assert ours.update(time, price, max(jump, 0), max(-jump, 0)) == pytest.approx(belief, rel=1e-9)
 
 
-def test_a_regime_that_is_never_entered_comes_back_from_odds_beyond_a_double():
-    regimes = [Regime(jump_rate=1), Regime(jump_rate=100)]
-    model = MarketModel(initial_price=5.0, jump_size=0.01, generator=[[0, 0], [1e-3, -1e-3]], regimes=regimes)
+@pytest.mark.parametrize("count", [2, 5])
+def test_a_regime_that_is_never_entered_comes_back_from_odds_beyond_a_double(count):
+    regimes, generator = (
+        [Regime(jump_rate=rate) for rate in (1, 100, 3, 4, 5)[:count]],
+        np.zeros((count, count)),
+    )
+    generator[1, :2], prior = (1e-3, -1e-3), (0.5, 0.5, 0, 0, 0)[:count]
+    model = MarketModel(
+        initial_price=5.0, jump_size=0.01, generator=generator.tolist(), prior=prior, regimes=regimes
+    )
     belief = Filter(model)
     for time in range(1, 11):
         belief.update(time, 5.0)
-    assert belief.belief.tolist() == [1, 0]
+    assert belief.belief[:2].tolist() == [1, 0]
     log_odds = -10 * (198 + 1e-3) - np.log1p(1e-3 / (198 + 1e-3)) + 430 * np.log(100)
     assert belief.update(10, 9.3, 430)[1] == pytest.approx(1 / (1 + np.exp(-log_odds)), rel=1e-9)
 

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from datetime import date, time
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import msgspec
 from msgspec import Struct
@@ -98,6 +98,11 @@ def convert(document: Any, kind: type[Table]) -> Table:
             _refuse_nan(value)
             if inner := next(_tables_in(fields[key]), None):
                 values[key] = _convert_inner(value, inner, many=Ellipsis in get_args(fields[key]))
+            elif isinstance(value, dict) and (inner := _named_tables_in(fields[key])):
+                values[key] = {}
+                for name, item in value.items():
+                    with located(key=name):
+                        values[key][name] = convert(item, inner)
     try:
         return msgspec.convert(values, kind)
     except msgspec.ValidationError as error:
@@ -122,6 +127,12 @@ def _tables_in(annotation: Any) -> Iterator[type[Struct]]:
     for option in (annotation, *get_args(annotation)):
         if isinstance(option, type) and issubclass(option, Struct):
             yield option
+
+
+def _named_tables_in(annotation: Any) -> type[Struct] | None:
+    """The kind of a dictionary's values, if they are tables."""
+    dictionaries = (each for each in (annotation, *get_args(annotation)) if get_origin(each) is dict)
+    return next((kind for each in dictionaries for kind in _tables_in(each)), None)
 
 
 def _refuse_nan(value: Any) -> None:
@@ -149,7 +160,7 @@ def _explained(message: str, fields: Mapping[str, Any]) -> InputError:
     problem, _, path = message.partition(" - at `$.")
     place = re.sub(r"\[(\d+)\]", lambda index: f".{int(index[1]) + 1}", path.rstrip("`"))
     if choice := re.match(r"Invalid enum value '(.*)'", problem):
-        options = [word for option in get_args(fields[place]) for word in get_args(option) or [option]]
+        options = [word for option in get_args(fields.get(place)) for word in get_args(option) or [option]]
         cure = suggestion(choice[1], [word for word in options if isinstance(word, str)])
         return InputError(f"'{choice[1]}' is not a choice", cure, place=place)
 

@@ -104,3 +104,9 @@ def test_rounding_is_not_a_win():
     result = simulator.compare(simulator.plan(DAYS, sell=20_000, venue="rate").scenario, paths=50)
     assert result.agents["latent-alpha"].win_rate == 0
     assert "latent-alpha cost the same as twap" in result.finding
+
+
+def test_a_mistake_among_the_origins_is_named_by_its_key():
+    origins = {"horizon": {"value": 1, "origin": "measurd", "note": ""}}
+    with pytest.raises(InputError, match=r"origins\.horizon\.origin.*Did you mean 'measured'"):
+        simulator.run(overrides={"origins": origins})

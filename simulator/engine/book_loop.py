@@ -33,7 +33,7 @@ from market.venue.exchange import VIEW
 from market.venue.orders import Cancel, LimitOrder, MarketOrder
 from simulator.engine.book_figures import BookFigures, BookTally
 from simulator.engine.loop import RATE, Recorder, Session, read_account, read_tick_numbers
-from simulator.engine.slot import AGENT_FAULTS, AgentSlot, as_rate, is_forgiven
+from simulator.engine.slot import AGENT_FAULTS, AgentSlot, ReportedError, as_rate, is_forgiven
 from simulator.scenario.setup import Setup
 
 _read_limits = struct.Struct(f"{VIEW.itemsize}x2d").unpack_from
@@ -168,6 +168,8 @@ class BookSession(Session):
             least, most = _read_limits(view)
             account = Account(account.inventory, account.cash, rate, account.orders)
             orders = self._followers[index].follow(tick, account, least, most)
+            if orders and type(orders) not in _ORDERS:
+                raise ReportedError(f"its router returned {orders!r:.80}, and not an order, a list or None")
         if orders:
             self._senders[index](orders, tick.time)
 

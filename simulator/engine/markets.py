@@ -27,7 +27,7 @@ class Market(NamedTuple):
     start_time: str | None = None  # of a replay: the local date and time, in ISO form
     expected_volume: tuple[float, ...] | None = None  # from earlier days, if the scenario needs a curve
     venue: Venue | None = None  # a book, with its defaults filled in
-    has_trades: bool = True  # of a book: whether any trade could fill a resting order
+    has_trades: bool = True  # False for data that records none
 
     def complete(self, setup: Setup) -> Setup:
         found = {"expected_volume": self.expected_volume, "venue": self.venue}
@@ -124,6 +124,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         warnings,
         local_time(replay.stretch.start, data.timezone or "UTC").replace(tzinfo=None).isoformat(),
         curve,
+        has_trades="size" in data.columns,
     )
     if not scenario.book:
         return market
@@ -133,7 +134,6 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     return market._replace(
         ticks=book_ticks(replay, data, scenario.market, every_row=every_row),
         venue=_recorded_venue(scenario.book, data, replay.stretch.start),
-        has_trades="size" in data.columns,
     )
 
 

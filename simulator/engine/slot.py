@@ -123,7 +123,8 @@ def as_rate(answer: object) -> float | None:
     if isinstance(answer, np.ndarray) and answer.ndim == 0:
         answer = answer.item()
     if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not abs(answer) <= LARGEST_RATE:  # type: ignore[operator]
-        raise ReportedError(f"on_tick returned {answer!r:.80}; it must return a finite number or None")
+        cure = "it must return a finite number or None, or on a book an order or a list of them"
+        raise ReportedError(f"on_tick returned {answer!r:.80}; {cure}")
     return float(answer)
 
 

@@ -31,6 +31,14 @@ def agent_warnings(
             "at the horizon the book showed too little to close the position, so the rest was given an "
             f"assumed, worse price: {', '.join(beyond)}; trade less or for longer, or give deeper data"
         )
+    if (
+        has_trades
+        and scenario.data
+        and any(each.traded and each.participation is None for each in agents.values())
+    ):
+        warnings["nothing traded"] = (
+            "the market itself traded nothing in this time, so no fill can be trusted"
+        )
     if not has_trades and (resting := [name for name, book in books.items() if book.rested]):
         warnings["no trades"] = (
             f"the data has quotes but no trades, so the resting orders of {', '.join(resting)} cannot be "

@@ -10,7 +10,7 @@ from simulator.scenario.schema import Scenario
 
 _FEW_LOTS = 5
 _DWARFS = 2  # times the order
-_LARGE_SHARE = 1 / 3  # of the market's volume
+LARGE_SHARE = 1 / 3  # of the market's volume
 
 
 def scenario_warnings(scenario: Scenario) -> dict[str, str]:
@@ -31,6 +31,11 @@ def scenario_warnings(scenario: Scenario) -> dict[str, str]:
                 f"the optimal rate is simulated; at the start its standard error is {error:.3g} shares "
                 f"per {scenario.time_unit}. Regret is measured against that rate"
             )
+    if late := [spec.name for spec in scenario.agents if spec.latency >= scenario.horizon]:
+        warnings["too late"] = (
+            f"the latency of {', '.join(late)} is as long as the whole run, so no decision can take effect; "
+            "check its unit"
+        )
     gamma = risk_urgency(scenario.impact, scenario.objective)
     if gamma * scenario.horizon > scenario.steps:
         warnings["coarse clock"] = (
@@ -93,7 +98,7 @@ def position_warnings(scenario: Scenario, largest: Floats, traded: Floats | None
 
 
 def volume_warnings(names: list[str], traded: Floats, volume: float) -> dict[str, str]:
-    heavy = [name for name, own in zip(names, traded, strict=True) if own > _LARGE_SHARE * volume > 0]
+    heavy = [name for name, own in zip(names, traded, strict=True) if own > LARGE_SHARE * volume > 0]
     if not heavy:
         return {}
     warning = (
@@ -148,6 +153,6 @@ def grouped_warnings(runs: Iterable[tuple[str, Mapping[str, str]]]) -> list[str]
         for kind, warning in warnings.items():
             kinds.setdefault(kind, []).append((name, warning))
     return [
-        f"on {found[0][0]}{f' and {len(found) - 1} more' * (len(found) > 1)}, {found[0][1]}"
+        f"on {found[0][0]}{f', the first of {len(found)}' * (len(found) > 1)}, {found[0][1]}"
         for found in kinds.values()
     ]

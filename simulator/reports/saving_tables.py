@@ -33,6 +33,8 @@ def saving_table(summary: Summary) -> Columns:
         key: [spell_value(point["settings"][key]).strip('"') for point, *_ in rows]
         for key in points[0].get("settings", ())
     }
+    if len({point["baseline"] for point in points}) > 1:
+        keys["against"] = [point["baseline"] for point, *_ in rows]
     agents = [agent for *_, agent in rows]
     decimals = _decimals([agent["saving"] for agent in agents])
     parts = {
@@ -50,7 +52,9 @@ def saving_table(summary: Summary) -> Columns:
         ],
         "saving a share": [_spelt(agent["saving"], decimals) for agent in agents],
         "saving, bp": [_spelt(agent["saving_bps"], 2) for agent in agents],
-        "": ["within noise" * _is_noise(agent) for agent in agents],
+        "": [
+            ("within noise" if agent["saving_interval"] else "too few") * _is_noise(agent) for agent in agents
+        ],
         **parts,
         "wins": [f"{agent['win_rate']:.0%}" for agent in agents],
     }

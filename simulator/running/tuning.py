@@ -16,6 +16,7 @@ from market.support.numerics.jit import Floats
 from simulator.engine.markets import Market
 from simulator.running.findings import bets_on_direction
 from simulator.running.windows import (
+    closing_cost,
     follow,
     is_whole,
     open_window,
@@ -145,10 +146,14 @@ class _Tuner:
             self._setup.changed(agents=agents, shared_market=False)._replace(objects={}),
             self._scenario.objective.inventory,
         )
+        closing = closing_cost(self._scenario, float(self._half_spreads.mean()))
         worths = np.array(
             [
                 [
-                    [worth_of(agent) for agent in work_order(setup, market, side * order)[0].values()]
+                    [
+                        worth_of(agent, closing)
+                        for agent in work_order(setup, market, side * order)[0].values()
+                    ]
                     for side in (1, -1)
                 ]
                 for market in self._markets

@@ -42,6 +42,7 @@ class WorkedWindow(Struct, frozen=True, kw_only=True):
     clock: tuple[int, int]
     first_price: float
     half_spread: float  # its mean over time
+    closing_cost: float  # a share, for what is left at the horizon
     belief: list[float]  # the mean over time of the filter's
     orders: list[tuple[float, dict[str, AgentResult]]]  # each starting inventory, and what came of it
     warnings: dict[str, str]  # by kind
@@ -60,9 +61,8 @@ def windows_of(data: TickData, day: int, hours: Sequence[Window], length: float)
 
 def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:
     """Whether it has rows, and no hole. An order that a hole cut short would seem to save the spread."""
-    return data.stretch(window.day, window.clock) is not None and not find_holes(
-        data, window.stretch, longest_gap
-    )
+    found = data.stretch(window.day, window.clock)  # it starts with the day's first row, if that is later
+    return found is not None and not find_holes(data, Stretch(found.start, window.stretch.end), longest_gap)
 
 
 def open_window(setup: Setup, data: TickData, window: OrderWindow, *, checked: bool) -> Market:
@@ -102,7 +102,8 @@ def work_window(
         date=(market.start_time or "")[:10] if data.timezone else None,
         clock=window.clock,
         first_price=market.first_price,
-        half_spread=float(shares @ ticks.half_spread),
+        half_spread=(half_spread := float(shares @ ticks.half_spread)),
+        closing_cost=closing_cost(scenario, half_spread),
         belief=(shares @ follow(scenario, scenario.market, market).belief).tolist(),
         orders=[(inventory, agents) for inventory, (agents, _) in zip(inventories, worked, strict=True)],
         warnings=market.warnings | {kind: text for _, found in worked for kind, text in found.items()},
@@ -125,6 +126,14 @@ def follow(scenario: Scenario, model: MarketModel, market: Market) -> PolicyOutp
     return policy_for(believed, scenario.impact, objective, scenario.horizon).follow(ticks_of(market))
 
 
-def worth_of(agent: AgentResult) -> float:
-    """Its cash, and what it still holds at the last mid."""
-    return agent.objective + agent.breakdown.running_penalty + agent.breakdown.terminal_penalty
+def closing_cost(scenario: Scenario, half_spread: float) -> float:
+    """What one more share would have cost an even schedule."""
+    impact, rate = scenario.impact, abs(scenario.objective.inventory) / scenario.horizon
+    spread = half_spread if scenario.book or impact.half_spread == "quoted" else float(impact.half_spread)
+    return spread + impact.fee + (0.0 if scenario.book else 2 * impact.temporary * rate)
+
+
+def worth_of(agent: AgentResult, closing_cost: float) -> float:
+    """Its cash, and what it still holds at the last mid, less the cost of closing that."""
+    penalties = agent.breakdown.running_penalty + agent.breakdown.terminal_penalty
+    return agent.objective + penalties - abs(agent.inventory) * closing_cost

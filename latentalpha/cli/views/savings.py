@@ -20,12 +20,14 @@ def savings_outcome(summary: Summary, out: str | None) -> Outcome:
 
 
 def _show(summary: Summary, out: str | None) -> None:
-    first = summary.get("points", [summary])[0]
+    points = summary.get("points", [summary])
+    first, baselines = points[0], {point["baseline"] for point in points}
     say(study_in_words(first) if first is summary else f"A sweep on {summary['source']}")
     if first["subject"]:
-        show_columns(saving_table(summary), left=1 + len(first.get("settings", ())))
+        show_columns(saving_table(summary), left=1 + len(first.get("settings", ())) + (len(baselines) > 1))
     spread = f" The half spread was {figure(first['half_spread'])}." * bool(first["half_spread"])
-    say(f"The baseline is {first['baseline']}. ± is one standard error.{spread}", "dim")
+    baseline = f"The baseline is {first['baseline']}. " * (len(baselines) == 1)
+    say(f"{baseline}± is one standard error.{spread}", "dim")
     if first is summary and summary["subject"]:
         for kind, groups in summary["saving_by"].items():
             if 1 < len(groups) <= _MOST_DAYS:

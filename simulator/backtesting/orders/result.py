@@ -49,7 +49,8 @@ class OrderBacktest(Backtest):
     def edge(self) -> bool:
         """Whether the 95% interval of the subject's saving is above 0.005 basis points.
 
-        It is False if the subject ever failed, or if over 5% of the order was beyond the book's depth.
+        It is False if the subject or the baseline ever failed, or left over 5% of the order unfilled or
+        beyond the book's depth.
         """
         return self.subject is not None and self._savings.is_real(self.subject)
 
@@ -63,8 +64,11 @@ class OrderBacktest(Backtest):
             f"{counted(self.orders, 'order')} on {counted(self.days, 'day')}",
         )
         assert found.saving and found.saving_bps
-        if found.failed:
-            return f"There is no evidence of an edge: {self.subject} failed on {found.failed:,} of {orders}."
+        for name in (self.subject, self.baseline):
+            if failed := self.agents[name].failed:
+                return f"There is no evidence of an edge: {name} failed on {failed:,} of {orders}."
+        if self._savings.is_too_large(self.subject):
+            return f"There is no evidence of an edge: in {orders}, too many shares found no real fill."
         saving, bps, rival = found.saving, found.saving_bps, f"{self.baseline} over {orders}"
         if max(abs(bps.mean), bps.stderr or 0) < SAME_COST:
             return f"There is no evidence of an edge: {self.subject} cost the same as {rival}."
@@ -72,8 +76,6 @@ class OrderBacktest(Backtest):
         lead = f"{self.subject} {'saved' if saving.mean > 0 else 'lost'} {size} against {rival}"
         if self.edge:
             return f"There is evidence of an edge: {lead}."
-        if self._savings.is_too_large(self.subject):
-            return f"There is no evidence of an edge: {lead}, but the book is too thin for such an order."
         bounds = found.saving_interval
         judgement = (
             "too few to judge" if bounds is None else "a real loss" if bounds[1] < 0 else "within noise"
@@ -112,7 +114,7 @@ class OrderBacktest(Backtest):
             return f"The saving is still there with {spelt(last)}, the most that was tried."
         lasts = f" is still there with {spelt(earlier[-1])}, and" if earlier else ""
         if last.too_large:
-            return f"The saving{lasts} cannot be judged with {spelt(last)}, as the book cannot take it all."
+            return f"The saving{lasts} cannot be judged with {spelt(last)}, as the market is too thin for it."
         return f"The saving{lasts} is gone, or lost in noise, with {spelt(last)}."
 
     def _printed_frame(self) -> pl.DataFrame:
@@ -171,7 +173,8 @@ class OrderSweep(Result):
         if len(without) == len(self.points):
             return f"There is no evidence of an edge at any of the {count}."
         where = f"{len(self.points) - len(without)} of {count}, but not at {'; '.join(without)}"
-        edge = f"{first.subject} has an edge on {first.baseline}"
+        baseline = first.baseline if len({point.baseline for point in self.points}) == 1 else "its baseline"
+        edge = f"{first.subject} has an edge on {baseline}"
         return f"There is evidence that {edge} at {where if without else f'all {count}'}."
 
     def _printed_frame(self) -> pl.DataFrame:

@@ -15,10 +15,11 @@ from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import BASIS_POINTS, SAME_COST
 from simulator.engine.regret import REPLAYED
 from simulator.running.windows import WorkedWindow, worth_of
+from simulator.scenario.warnings import LARGE_SHARE
 from simulator.statistics import AgentStatistics, Estimate, SavingParts, agent_statistics, estimate, interval
 
 _MOST_TIMES = 8
-_MOST_BEYOND_DEPTH = 0.05  # of the order, on average
+_MOST_ASSUMED = 0.05  # of the order, on average
 _SPANS = (1, 60, 300, 900, 1800, 3600, 7200)  # seconds
 
 
@@ -55,7 +56,9 @@ class Savings:
             for inventory, agents in window.orders
             for name, agent in agents.items()
         ]
-        floats = dict.fromkeys(("average_price", "shortfall_bps", "passive_share"), pl.Float64)
+        floats = dict.fromkeys(
+            ("average_price", "shortfall_bps", "participation", "passive_share"), pl.Float64
+        )
         self.frame = pl.DataFrame(rows, schema_overrides=floats | {"date": pl.String})
 
     def of(self, name: str, column: str = "saving") -> Floats:
@@ -70,15 +73,24 @@ class Savings:
         return estimate(samples, self._days)
 
     def is_real(self, name: str) -> bool:
-        """Whether it never failed, and its saving's 95% interval is above what would print as nothing."""
+        """Whether both did the order, and its saving's 95% interval is above what would print as nothing."""
         bounds = interval(self.of(name, "saving_bps"), self._days)
-        is_sound = not self.of(name, "failed").any() and not self.is_too_large(name)
+        is_sound = not any(
+            self.of(each, "failed").any() for each in (name, self._baseline)
+        ) and not self.is_too_large(name)
         return bounds is not None and bounds[0] > SAME_COST and is_sound
 
     def is_too_large(self, name: str) -> bool:
-        """Whether it or the baseline ended so far beyond the book's depth that the assumed price decides."""
-        beyond = max(self.of(each, "beyond_depth").mean() for each in (name, self._baseline))
-        return bool(beyond > _MOST_BEYOND_DEPTH * abs(self._windows[0].orders[0][0]))
+        """Whether it or the baseline left so much unfilled or beyond the depth that assumed prices decide."""
+        assumed = max(
+            (self._of_orders(each, "beyond_depth") + np.abs(self._of_orders(each, "inventory"))).mean()
+            for each in (name, self._baseline)
+        )
+        return bool(assumed > _MOST_ASSUMED * abs(self._windows[0].orders[0][0]))
+
+    def dwarfs_the_volume(self, name: str) -> bool:
+        """In most windows."""
+        return bool(np.mean(self._of_orders(name, "participation") > LARGE_SHARE) > 0.5)
 
     def statistics(self, name: str) -> AgentStatistics:
         order, arrival = abs(self._windows[0].orders[0][0]), self.of(name, "first_price")
@@ -143,7 +155,7 @@ def _figures(
 ) -> dict[str, Any]:
     order = abs(inventory)
     saving, fees = (
-        (worth_of(agent) - worth_of(baseline)) / order,
+        (worth_of(agent, window.closing_cost) - worth_of(baseline, window.closing_cost)) / order,
         (baseline.breakdown.fees - agent.breakdown.fees) / order,
     )
     resting = (_from_resting(window, agent) - _from_resting(window, baseline)) / order
@@ -155,6 +167,7 @@ def _figures(
         "saving_fees": fees,
         "average_price": agent.average_price,
         "shortfall_bps": agent.shortfall_bps,
+        "participation": agent.participation,
         "passive_share": agent.book and agent.book.passive_share,
         "beyond_depth": agent.book.beyond_depth if agent.book else 0.0,
         "cash": agent.cash,

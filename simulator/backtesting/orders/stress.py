@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from market.calibration.estimates.scale import IMPACT_POWER
 from simulator.backtesting.orders.savings import Savings
+from simulator.engine.costs import SAME_COST
 from simulator.scenario.setup import Setup
 from simulator.statistics import Estimate
 
@@ -30,7 +31,7 @@ class Stress(Struct, frozen=True, kw_only=True):
         value: The order in shares, or the latency in seconds.
         orders: How many orders were worked. A clear saving needs only some of the windows, evenly spaced.
         saving: An `Estimate` of the saving a share, in price.
-        too_large: Whether the book could not take the order, so that the saving cannot be judged.
+        too_large: Whether the market could not take the order, so that the saving cannot be judged.
         lasts: Whether the saving can be judged, and is over two standard errors.
     """
 
@@ -56,8 +57,9 @@ def stresses(setup: Setup, subject: str, baseline: str, savings: Savings, work: 
             change = partial(_resized if key == "size" else _delayed, value, {subject, baseline})
             tried = work(change, max(int(len(own) / enough), 1))
             saving = tried.estimate(tried.of(subject))
-            too_large = tried.is_too_large(subject)
-            lasts = saving.mean > 2 * (saving.stderr or math.inf) and not too_large
+            too_large = tried.is_too_large(subject) or (key == "size" and tried.dwarfs_the_volume(subject))
+            is_something = tried.of(subject, "saving_bps").mean() > SAME_COST
+            lasts = saving.mean > 2 * (saving.stderr or math.inf) and is_something and not too_large
             yield Stress(
                 key=key, value=value, orders=tried.orders, saving=saving, too_large=too_large, lasts=lasts
             )

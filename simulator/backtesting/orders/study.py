@@ -156,7 +156,12 @@ class _Study:
         ]
         own, other = (
             [
-                np.mean([worth_of(agents[subject]) / abs(order) for order, agents in each.orders])
+                np.mean(
+                    [
+                        worth_of(agents[subject], each.closing_cost) / abs(order)
+                        for order, agents in each.orders
+                    ]
+                )
                 for each in chain(*worked)
             ]
             for worked in (by_fit, twins)
@@ -213,15 +218,12 @@ class _Study:
 
 def _coarse_rows(data: TickData, setup: Setup) -> str | None:
     """A warning, if the rows' times cannot show what happens within the latency."""
-    times, latency = (
-        next(data.batches())["time"].head(10_000).to_numpy(),
-        min(spec.latency for spec in setup.scenario.agents),
-    )
-    if (
-        not setup.scenario.book
-        or len(times) < 2
-        or (step := int(np.gcd.reduce(np.diff(times))) / SECOND) <= max(latency, 1e-3)
-    ):
+    gaps = np.diff(np.unique(next(data.batches())["time"].head(10_000).to_numpy()))
+    if not setup.scenario.book or not len(gaps):
+        return None
+    # Stamps may be whole seconds, or a feed may be polled with some jitter.
+    step = float(f"{max(np.gcd.reduce(gaps), np.quantile(gaps, 0.05)) / SECOND:.2g}")
+    if step <= max(latency := min(spec.latency for spec in setup.scenario.agents), 1e-3):
         return None
     return (
         f"the data's times are {duration(step)} apart or more, so an order that is {duration(latency)} late "

@@ -150,7 +150,56 @@ def test_a_single_day_trains_on_its_first_third():
 
 def test_an_order_too_large_for_the_book_gets_no_verdict():
     result = study(DAYS.drop("size", "side"), sell=3e6, window="10:00-10:10")
-    assert not result.edge and "too thin" in result.finding
+    assert not result.edge and "no real fill" in result.finding
+
+
+class Lazy(latentalpha.Agent):
+    def __init__(self, fails=False):
+        self.fails = fails
+
+    def on_tick(self, tick, account):
+        return 1 / 0 if self.fails else None
+
+
+def test_what_is_left_unsold_saves_nothing():
+    still = DAYS.with_columns(bid=20.0, ask=20.01, bid_size=5000.0, ask_size=5000.0)
+    options = {"overrides": {"objective.terminal_penalty": 1e-4}, "window": "10:00-10:10"}
+    result = study(still, agents=[Lazy], **options)
+    assert result.orders_frame().filter(agent="Lazy")["inventory"].abs().min() > 0
+    assert result.agents["Lazy"].saving.mean == approx(0, abs=1e-9)
+
+
+def test_no_edge_is_claimed_over_a_baseline_that_failed():
+    result = study(agents={"broken": Lazy(fails=True)}, baseline="broken", window="10:00-10:10")
+    assert not result.edge and "broken failed on 30 of 30" in result.finding
+
+
+@pytest.mark.parametrize("options", [{"overrides": {"objective.max_participation": 0.1}}, {}])
+def test_a_size_that_the_volume_cannot_take_is_not_judged(options):
+    result = study(DAYS.with_columns(pl.col("bid_size", "ask_size") * 100), lot=100, **options)
+    *_, last = (stress for stress in result.stresses if stress.key == "size")
+    assert (last.value, last.too_large, last.lasts) == (12_000 if options else 48_000, True, False)
+
+
+def test_rows_with_some_jitter_lose_no_window_and_are_still_called_coarse():
+    jitter = np.random.default_rng(0).uniform(0.001, 0.004, len(DAYS))
+    result = study(DAYS.with_columns(pl.col("time") + jitter), window="10:00-10:04")
+    assert result.orders == 12
+    assert any("--latency 1 is cautious" in warning for warning in result.warnings)
+
+
+def test_a_latency_beyond_the_horizon_and_a_market_that_traded_nothing_are_warned_of():
+    quiet = DAYS.with_columns(pl.col("size") * (pl.int_range(pl.len()) % 1801 > 300))
+    terms = {"sell": 3000, "day": 5, "window": "10:01-10:03", "overrides": {"agents.twap.latency": 400}}
+    warnings = " ".join(latentalpha.run(data=quiet, **terms).warnings)
+    assert "latency of twap" in warnings and "traded nothing" in warnings
+
+
+def test_a_sweep_names_each_points_baseline(tmp_path):
+    DAYS.write_csv(data := tmp_path / "days.csv")
+    terms = ("--sell", 3000, "--over", "2min", "--window", "10:00-10:06", "--workers", 1)
+    shown = command("backtest", "--data", data, *terms, "--sweep", "benchmark=twap,arrival").stdout
+    assert "against" in shown and "The baseline is" not in shown
 
 
 def test_windows_with_holes_are_left_out_and_counted():

@@ -9,11 +9,13 @@ import shutil
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import market
 import simulator
 from market.calibration.em.run import EmRun
 from market.support.moved import MOVED
+from simulator.backtesting.orders.working import _saved
 from simulator.engine.loop import Session
 from simulator.reports.saved import write_report
 from tests.support import ROOT
@@ -22,6 +24,11 @@ from tests.support import ROOT
 @pytest.fixture
 def stored(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format-1", tmp_path / "stored")
+
+
+@pytest.fixture
+def of_orders(tmp_path):
+    return shutil.copytree(ROOT / "tests/stored/format-1-orders", tmp_path / "stored")
 
 
 def saved_agents(folder):
@@ -89,3 +96,42 @@ def test_a_pickled_run_still_opens(stored):
     result = pickle.loads(gzip.decompress((stored / "run.pickle.gz").read_bytes()))
     assert len(result.trace) == result.ticks == 11
     assert "Inventory" in result.figures()
+
+
+@pytest.mark.parametrize("kind", ["run", "compare", "sweep", "model-fit", "backtest", "live"])
+def test_saved_results_of_orders_still_give_their_report(of_orders, kind):
+    page = write_report(of_orders / kind).read_text()
+    assert page.count('<div class="chart">') == len(simulator.figures(of_orders / kind)) > 0
+
+
+@pytest.mark.parametrize("scenario", ["run/scenario.toml", "live/replay.toml"])
+def test_a_saved_order_still_gets_the_same_fills(of_orders, scenario, tmp_path):
+    simulator.run(of_orders / scenario, out=tmp_path / "again")
+    saved = (of_orders / scenario).with_name("fills.csv")
+    assert_frame_equal(pl.read_csv(tmp_path / "again/fills.csv"), pl.read_csv(saved), rel_tol=1e-9, abs_tol=0)
+
+
+def test_a_saved_plan_and_a_model_with_signals_still_open_whole(of_orders):
+    planned = simulator.run(of_orders / "order.toml", trace=False).scenario
+    assert (planned.book.lot, planned.objective.inventory) == (100, 1000)
+    assert planned.origins["agents.latent-alpha.params"].value == planned.agents[0].params != {}
+    (fit,) = json.loads((of_orders / "model-fit/summary.json").read_text())["fits"]
+    (regime,) = simulator.run("book", model=of_orders / "model.toml", trace=False).scenario.market.regimes
+    assert regime.signal_weights == pytest.approx(fit["market"]["regimes"][0]["signal_weights"])
+    calm, wild = simulator.run("book", model=of_orders / "volatile.toml", trace=False).scenario.market.regimes
+    assert calm.volatility != wild.volatility
+
+
+def test_a_killed_backtest_of_an_order_still_resumes(of_orders):
+    (saved,) = of_orders.glob("killed-backtest/chunks/windows-*")
+    assert [window.day for window in _saved(saved)] == [2] * 4
+    terms = {"sell": 1000, "over": "1min", "window": "10:00-10:04", "train_days": 1, "workers": 1}
+    data = pl.read_csv(of_orders / "quotes.csv.gz")
+    result = simulator.backtest(data=data, **terms, out=of_orders / "killed-backtest")
+    expected = saved_agents(of_orders / "backtest")["latent-alpha"]["saving"]["mean"]
+    assert result.agents["latent-alpha"].saving.mean == pytest.approx(expected, rel=1e-9)
+
+
+def test_pickles_of_orders_still_open_whole(of_orders):
+    for result in pickle.loads(gzip.decompress((of_orders / "results.pickle.gz").read_bytes())).values():
+        assert result.summary()["finding"] and result.figures() and len(result.to_frame()) > 0

@@ -1,4 +1,6 @@
 import json
+import resource
+import signal
 import tomllib
 
 import numpy as np
@@ -17,3 +19,9 @@ def assert_no_file_is_corrupt(folder):
     for file in folder.rglob("[!.]*.*"):
         READERS[file.suffix](file)
         assert file.suffix != ".csv" or file.read_bytes()[-1:] in (b"\n", b"")
+
+
+def fill_disk(room=3_000_000):
+    """For a child process: no file may grow beyond this."""
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))

@@ -1,6 +1,7 @@
 """Mangled input is read, or clearly refused."""
 
 import os
+import shutil
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -79,6 +80,13 @@ KEYS = """
     origins origins.horizon market.fit data.columns
     agents agents.1 agents.1.type agents.1.model agents.1.model.prior agents.1.params agents.1.latency
 """
+BOOK_KEYS = """
+    venue venue.kind venue.tick_size venue.lot venue.maker_fee venue.level_size impact.half_spread impact.fee
+    market.initial_price market.volatility objective.inventory objective.band objective.max_participation
+    agents.1.router agents.1.latency agents.1.params.lean agents.1.params.pull agents.2.params.forecast_scale
+    agents.1.params.widest_spread shared_market
+"""
+STORED = ROOT / "tests/stored/format-1-orders"
 
 
 def mangled(content, edits):
@@ -99,9 +107,27 @@ def read_or_refuse(read, content):
 
 
 @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
+@given(st.sampled_from([FULL_MODEL, ROOT / "scenarios/book.toml", STORED / "order.toml"]), EDITS)
+def test_a_mangled_scenario_is_read_or_refused(file, edits):
+    read_or_refuse(load_scenario, mangled(file.read_bytes(), edits))
+
+
+@settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 100)))
 @given(EDITS)
-def test_a_mangled_scenario_is_read_or_refused(edits):
-    read_or_refuse(load_scenario, mangled(FULL_MODEL.read_bytes(), edits))
+def test_a_mangled_record_of_orders_is_replayed_or_refused(tmp_path, edits):
+    shutil.copy(STORED / "live/replay.toml", tmp_path)
+    shutil.copy(STORED / "live/ticks.csv", tmp_path)
+    (tmp_path / "orders.csv").write_bytes(mangled((STORED / "live/orders.csv").read_bytes(), edits))
+    for agent in simulator.run(tmp_path / "replay.toml", trace=False).agents.values():
+        assert "orders.csv" in agent.failure.message if agent.failure else np.isfinite(agent.objective)
+
+
+@settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
+@given(st.sampled_from(BOOK_KEYS.split()), VALUES | st.floats(0, 1e6))
+def test_any_value_for_any_key_of_a_book_runs_or_is_refused(key, value):
+    with suppress(InputError):
+        result = simulator.run("book", overrides={"steps": 20, key: value}, trace=False)
+        assert all(not agent.failure and np.isfinite(agent.objective) for agent in result.agents.values())
 
 
 @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))

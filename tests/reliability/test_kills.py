@@ -13,9 +13,9 @@ import simulator
 from market import InputError, calibrate, read_ticks
 from market.calibration.em.run import EmRun
 from simulator.engine.loop import Session
-from tests.generated_days import JUMPY, SMOOTH, generated_days
+from tests.generated_days import JUMPY, SMOOTH, book_days, generated_days
 from tests.reliability.files import assert_no_file_is_corrupt
-from tests.support import Listener, latentalpha, small_scenario, start_latentalpha, wait_until
+from tests.support import ROOT, Listener, latentalpha, small_scenario, start_latentalpha, wait_until
 
 
 def kill_soon_after(folder, sign, arguments, moments):
@@ -34,9 +34,11 @@ def without_timings(summary):
     return list(map(without_timings, summary)) if isinstance(summary, list) else summary
 
 
-@pytest.mark.parametrize("command", ["calibrate", "backtest"])
+@pytest.mark.parametrize("command", ["calibrate", "backtest", "order"])
 def test_killed_and_started_again_a_command_ends_as_if_never_stopped(command, days, tmp_path):
+    book_days(3).write_csv(quotes := tmp_path / "quotes.csv")
     arguments = {
+        "order": ["backtest", "--data", quotes, "--sell", 3000, "--over", "2min", "--both-sides"],
         "calibrate": ["calibrate", days, "--regimes", "1-4"],
         "backtest": ["backtest", "--data", days, "--regimes", 3, "--train-days", 2, "--refit-every", 1],
     }[command]
@@ -52,9 +54,10 @@ def test_killed_and_started_again_a_command_ends_as_if_never_stopped(command, da
         assert (out / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
 
 
-def test_a_killed_run_leaves_a_whole_trace(tmp_path):
-    arguments = ["run", "--set", "steps=50000000", "--out", tmp_path]
-    assert kill_soon_after(tmp_path, "trace.csv", arguments, random.Random(0))
+@pytest.mark.parametrize(("scenario", "file"), [("liquidation", "trace.csv"), ("book", "fills.csv")])
+def test_a_killed_run_leaves_whole_files(tmp_path, scenario, file):
+    arguments = ["run", scenario, "--set", "steps=50000000", "--out", tmp_path]
+    assert kill_soon_after(tmp_path, file, arguments, random.Random(0))
     assert_no_file_is_corrupt(tmp_path)
 
 
@@ -80,9 +83,12 @@ def test_a_run_does_without_a_mender_that_cannot_be_started(python, tmp_path, mo
     assert len(pl.read_csv(tmp_path / "trace.csv")) == 11
 
 
-def test_a_killed_live_run_can_be_replayed_as_far_as_it_got(tmp_path):
-    agents = 'agents=[{type="latent-alpha"}]'
-    arguments = ["live", "--set", agents, "--speed", 120, "--spawn-agents", "--out", tmp_path]
+@pytest.mark.parametrize(
+    "scenario", ["liquidation", ROOT / "examples/market_making.toml"], ids=["rates", "orders"]
+)
+def test_a_killed_live_run_can_be_replayed_as_far_as_it_got(tmp_path, scenario):
+    alone = ["--set", 'agents=[{type="latent-alpha"}]'] * (scenario == "liquidation")
+    arguments = ["live", scenario, *alone, "--speed", 120, "--spawn-agents", "--out", tmp_path]
     assert kill_soon_after(tmp_path, "trace.csv", arguments, random.Random(0))
     assert_no_file_is_corrupt(tmp_path)
     kept = pl.read_csv(tmp_path / "trace.csv", infer_schema_length=None)["cash"]

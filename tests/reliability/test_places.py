@@ -2,27 +2,21 @@
 
 import json
 import os
-import resource
 import shutil
-import signal
 import subprocess
 import sys
 import zipfile
 
 import pytest
 
-from tests.reliability.files import assert_no_file_is_corrupt
+from tests.generated_days import book_days
+from tests.reliability.files import assert_no_file_is_corrupt, fill_disk
 from tests.support import (
     COMMAND,
     ROOT,
     latentalpha,
     latentalpha_json,
 )
-
-
-def fill_disk():
-    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
 
 
 def test_a_full_temporary_folder_gets_a_clear_message():
@@ -33,11 +27,25 @@ def test_a_full_temporary_folder_gets_a_clear_message():
     assert "set TMPDIR" in done.stderr
 
 
-@pytest.mark.parametrize("command", [["run", "--set", "steps=40000"], ["compare", "--paths", 600]])
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["run", "--set", "steps=40000"],
+        ["run", "book", "--set", "steps=20000"],
+        ["compare", "--paths", 600],
+        ["plan", "quotes.csv", "--sell", 3000],
+        ["backtest", "--data", "quotes.csv", "--sell", 3000, "--window", "10:00-10:10", "--workers", 1],
+    ],
+    ids=["run", "book", "compare", "plan", "order"],
+)
 def test_a_full_disk_gets_a_clear_message_and_leaves_whole_files(command, tmp_path):
-    latentalpha(*command)
+    book_days(3, 600).write_csv(tmp_path / "quotes.csv")
+    latentalpha(*command, cwd=tmp_path)
 
-    message = latentalpha(*command, "--out", tmp_path, status=2, preexec_fn=fill_disk).stderr
+    out, room = ("order.toml", 500) if command[0] == "plan" else ("out", 3_000_000)
+    message = latentalpha(
+        *command, "--out", out, status=2, cwd=tmp_path, preexec_fn=lambda: fill_disk(room)
+    ).stderr
     assert "cannot be written" in message
     assert "Traceback" not in message
     assert_no_file_is_corrupt(tmp_path)
@@ -51,6 +59,8 @@ def test_a_full_disk_gets_a_clear_message_and_leaves_whole_files(command, tmp_pa
         ["compare"],
         ["live"],
         ["calibrate", "absent.csv"],
+        ["plan", "absent.csv", "--sell", 100],
+        ["backtest", "--data", "absent.csv", "--sell", 100],
         ["backtest", "--data", "absent.csv", "--regimes", 1, "--train-days", 1],
     ],
     ids=lambda command: command[0],

@@ -84,8 +84,8 @@ def start():
     """Starts a command, and ends it with the test at the latest."""
     processes = []
 
-    def start(*arguments):
-        processes.append(start_latentalpha(*arguments))
+    def start(*arguments, **options):
+        processes.append(start_latentalpha(*arguments, **options))
         return processes[-1]
 
     yield start

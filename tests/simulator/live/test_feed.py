@@ -1,6 +1,7 @@
 """Feeds through a real broker. test_feed_messages.py hands the messages over directly."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from websockets.sync.server import serve
 
 import simulator
 from tests.generated_days import book_days
+from tests.reliability.files import assert_no_file_is_corrupt, fill_disk
 from tests.simulator.live.support import assert_replays, in_process, summary_of
 from tests.support import REFERENCE, ROOT, latentalpha, wait_until
 
@@ -23,10 +25,10 @@ TOPIC = "quotes/xyz"
 def on_feed(mosquitto, start, tmp_path):
     """Starts a market, and returns it with a publisher once it listens."""
 
-    def on_feed(scenario, *options):
+    def on_feed(scenario, *options, **process):
         publisher = mosquitto.client("latentalpha/+/info")
         place = ("--broker", mosquitto.url, "--feed", TOPIC, "--out", tmp_path / "out", "--json")
-        market = start("live", scenario, *place, *options)
+        market = start("live", scenario, *place, *options, **process)
         wait_until(lambda: publisher.heard or market.poll() is not None)
         return market, publisher
 
@@ -105,6 +107,27 @@ def test_an_outage_of_the_broker_and_what_it_cost_are_in_the_summary(scenario, m
     assert all(
         words in " ".join(summary["warnings"]) for words in ("7 messages never came", "was lost 1 time")
     )
+
+
+@pytest.mark.parametrize("fault", ["kill", "full disk"])
+def test_a_feed_that_is_cut_short_leaves_a_record_that_replays_and_no_queue(
+    scenario, on_feed, tmp_path, fault
+):
+    (queues := tmp_path / "queues").mkdir()
+    process = {"env": os.environ | {"TMPDIR": str(queues)}, "preexec_fn": fill_disk}
+    market, publisher = on_feed(scenario, "--speed", "max", "--timeout", 60, **process)
+    for k in range(50):
+        publisher.publish(TOPIC, json.dumps({"time": k, "price": 10 + k % 3 / 100}))
+    wait_until((tmp_path / "out/trace.csv").exists)
+    if fault == "kill":
+        market.kill()
+    while market.poll() is None:
+        publisher.publish(TOPIC, b" " * 4000).wait_for_publish()
+    assert fault == "kill" or (market.returncode == 2 and "cannot be written" in market.stderr.read())
+    wait_until(lambda: not list(queues.iterdir()), 20)
+    assert_no_file_is_corrupt(tmp_path / "out")
+    kept = pl.read_csv(tmp_path / "out/trace.csv", infer_schema_length=None)["cash"].to_list()
+    assert simulator.run(tmp_path / "out/replay.toml").trace["cash"][: len(kept)].to_list() == kept
 
 
 @pytest.fixture

@@ -1,17 +1,21 @@
 """What one seat accepts, with the messages handed to it directly."""
 
 import json
+import math
 from contextlib import suppress
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import simulator
 from market import Account, Tick
+from market.venue.written_orders import read_orders
 from simulator.live.remote import RemoteAgent
 from simulator.live.wire import protocol
 from simulator.live.wire.protocol import Answer, Events, RefusedError
 from tests.simulator.live.support import JSON
+from tests.support import Listener
 
 MINE, THEIRS = "latentalpha/ab/from/mine", "latentalpha/ab/from/theirs"
 
@@ -113,3 +117,18 @@ def test_an_agent_that_restarts_again_and_again_is_not_taken_back_until_it_gets_
     assert table.seat.connection.state == "lost"
     table.answer(21, 3)
     assert table.seat.connection.state == "connected"
+
+
+ORDERS = st.fixed_dictionaries(
+    {"type": st.sampled_from(["market", "limit", "cancel"])},
+    optional=dict.fromkeys(("quantity", "price", "id", "post_only"), st.integers(-300, 300) | JSON),
+)
+
+
+@given(st.lists(ORDERS, min_size=1, max_size=4))
+def test_no_order_on_the_wire_causes_more_than_a_refusal_or_a_rejection(orders):
+    body = json.dumps({"v": 1, "seq": 1, "next": 2, "decisions": [{"event": 1, "orders": orders}]})
+    with suppress(RefusedError):
+        sent = read_orders(protocol.parse(body.encode(), Answer).decisions[0].orders)
+        result = simulator.run("book", overrides={"steps": 5}, agents={"mine": Listener(sent)}, trace=False)
+        assert not result.agents["mine"].failure and math.isfinite(result.agents["mine"].objective)

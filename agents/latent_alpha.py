@@ -76,6 +76,12 @@ class NoLearning(LatentAlpha):
     """An agent that knows the model, but learns nothing from prices.
 
     It trades at the optimal rate for the prior, carried forward in time by the generator.
+
+    Args:
+        lean: As for `LatentAlpha`.
+        pull: As for `LatentAlpha`.
+        widest_spread: As for `LatentAlpha`.
+        forecast_scale: As for `LatentAlpha`.
     """
 
     _knowledge = "prior"
@@ -85,6 +91,12 @@ class Oracle(LatentAlpha):
     """An agent that is told the true regime, and so bounds what any learning could be worth.
 
     It needs a generated market, because recorded data has no true regime.
+
+    Args:
+        lean: As for `LatentAlpha`.
+        pull: As for `LatentAlpha`.
+        widest_spread: As for `LatentAlpha`.
+        forecast_scale: As for `LatentAlpha`.
     """
 
     _knowledge = "told"

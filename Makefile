@@ -4,10 +4,18 @@ BIN := .venv/bin
 PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.version_info < (3, 12)))")
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
-.PHONY: demo test lint bench reference
+# The maths, the data readers, the two loops and the public interface.
+QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interface.py tests/test_reference.py \
+	$(patsubst %,tests/simulator/test_%.py,gym limits loop scenario warnings) \
+	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
+
+.PHONY: demo quick test lint bench reference
 
 demo: .venv/.installed
 	$(BIN)/latentalpha run --out results/demo --overwrite
+
+quick: .venv/.installed-all
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(QUICK)
 
 test: .venv/.installed-all
 	$(BIN)/pytest --numprocesses auto --dist worksteal

@@ -19,6 +19,7 @@ import msgspec
 import polars as pl
 import pytest
 
+from market.venue.written_orders import WrittenOrder
 from simulator.live.wire.protocol import Answer, Events
 from tests.generated_days import JUMPY, book_days, generated_days
 from tests.support import ROOT, free_port, wait_for_server
@@ -112,8 +113,12 @@ def test_make_knows_its_targets_and_the_demo_runs(text):
 
 
 def test_the_protocols_examples_are_valid_messages():
-    events, answer = (text for language, _, text in blocks(ROOT / "docs/protocol.md") if language == "json")
+    events, answer, orders = (
+        text for language, _, text in blocks(ROOT / "docs/protocol.md") if language == "json"
+    )
     assert msgspec.json.decode(events, type=Events).first + 1 == msgspec.json.decode(answer, type=Answer).next
+    kinds = [msgspec.json.decode(line, type=WrittenOrder).type for line in orders.splitlines()]
+    assert kinds == ["market", "limit", "cancel"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

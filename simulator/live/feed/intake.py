@@ -11,24 +11,24 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
 from os import getpid
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 from typing import NamedTuple
 
 from market.support.errors import InputError
 from market.support.files.writing import writing
 from simulator.errors import WorkerError
 from simulator.live.wire.address import Address
-from simulator.live.wire.link import Link
+from simulator.live.wire.subscription import RefusedSubscriptionError, Subscription
 from simulator.orphans import follow_parent
 
 LARGEST_MESSAGE = 4096
 MESSAGE, RETAINED, DOWN, UP, _NEXT_FILE = range(5)
 _HEAD = struct.Struct("<BdI")  # the kind, the arrival by the monotonic clock, and the payload's length
 _FILE_BYTES, _READ_BYTES = 2**25, 2**20
-_CHECK_EVERY = 0.05
+_RETRY_EVERY = 0.2
 _READY = "ready"
 
 
@@ -99,16 +99,12 @@ class _Writer:
     def __init__(self, folder: Path) -> None:
         self._folder, self._number, self._size = folder, 0, 0
         self._file = (folder / "0").open("wb", buffering=0)
-        self._waiting: list[bytes] = []
-        self.has_news = asyncio.Event()
 
-    def add(self, kind: int, payload: bytes = b"") -> None:
-        payload = payload[: LARGEST_MESSAGE + 1]
-        self._waiting += (_HEAD.pack(kind, monotonic(), len(payload)), payload)
-        self.has_news.set()
-
-    def flush(self) -> None:
-        content, self._waiting, file = b"".join(self._waiting), [], self._file
+    def write(self, messages: list[tuple[int, bytes]]) -> None:
+        """Each is a kind and a payload. Of an oversized one, only enough is kept to tell."""
+        now, file = monotonic(), self._file
+        cut = ((kind, payload[: LARGEST_MESSAGE + 1]) for kind, payload in messages)
+        content = b"".join(_HEAD.pack(kind, now, len(payload)) + payload for kind, payload in cut)
         self._size += len(content)
         with writing(self._folder):
             if self._size > _FILE_BYTES:  # the next file must be there before the reader is sent to it
@@ -121,32 +117,35 @@ class _Writer:
             file.close()
 
 
-async def _take_in(address: Address, topic: str, folder: Path) -> None:
+def _take_in(address: Address, topic: str, folder: Path) -> None:
     writer = _Writer(folder)
-    link = Link(address, [topic], lambda _, payload: writer.add(MESSAGE, payload))
+    try:
+        subscription = Subscription(address, topic)
+    except RefusedSubscriptionError:
+        raise address.refuses(topic) from None
+    except OSError as error:
+        raise address.unreachable(error) from None
+    print(_READY, flush=True)
+    while True:
+        with suppress(OSError), closing(subscription):
+            for batch in subscription.batches():
+                writer.write([(RETAINED, b"") if is_old else (MESSAGE, payload) for payload, is_old in batch])
+        writer.write([(DOWN, b"")])
+        subscription = _subscribed_again(address, topic)
+        writer.write([(UP, b"")])
 
-    async def watch() -> None:
-        retained, is_down = 0, False
-        while True:
-            for _ in range(retained, retained := link.retained):
-                writer.add(RETAINED)
-            if is_down != (is_down := link.down_since is not None):
-                writer.add(DOWN if is_down else UP)
-            await asyncio.sleep(_CHECK_EVERY)
 
-    async with link.opened():
-        print(_READY, flush=True)
-        watching = asyncio.create_task(watch())
-        while await writer.has_news.wait() and not watching.done():
-            await asyncio.sleep(0.001)  # a burst is written in large pieces
-            writer.has_news.clear()
-            writer.flush()
+def _subscribed_again(address: Address, topic: str) -> Subscription:
+    while True:
+        with suppress(OSError):
+            return Subscription(address, topic)
+        sleep(_RETRY_EVERY)
 
 
 if __name__ == "__main__":
     parent, url, feed, place = sys.argv[1:]
     follow_parent(int(parent), lambda: shutil.rmtree(place, ignore_errors=True))
     try:
-        asyncio.run(_take_in(Address.parse(url), feed, Path(place)))
+        _take_in(Address.parse(url), feed, Path(place))
     except InputError as error:
         print(error)

@@ -55,3 +55,12 @@ class Address(NamedTuple):
             "password": os.environ.get(PASSWORD),
             "tls_context": context,
         }
+
+    def unreachable(self, reason: object) -> InputError:
+        cure = f"Check that it is running; a login goes in {USERNAME} and {PASSWORD}"
+        cure += f", and a private certificate in {CA_FILE}." if self.tls else "."
+        return InputError(f"cannot connect to the broker ({reason})", cure, file=str(self))
+
+    def refuses(self, topic: str) -> InputError:
+        cure = f"Allow it in the broker's access rules, or give another login in {USERNAME}."
+        return InputError(f"the broker refused the subscription to '{topic}'", cure, file=str(self))

@@ -15,12 +15,12 @@ import aiomqtt
 
 from market.support.errors import InputError
 from market.support.log import logger
-from simulator.live.wire.address import CA_FILE, PASSWORD, USERNAME, Address
+from simulator.live.wire.address import Address
+from simulator.live.wire.subscription import REFUSED
 
 NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]  # without it a round trip takes 90 ms
 _TIMEOUT, _KEEP_ALIVE, _RETRY_EVERY = 4, 10, 0.2
 _MOST_WAITING = 4096
-_REFUSED = 0x80  # and above, in a SUBACK
 
 _QUIET = logging.getLogger("latentalpha.mqtt")
 _QUIET.disabled = True  # a lost connection is reported here, once
@@ -33,7 +33,6 @@ class Link:
         self.address, self._topics, self._receive = address, topics, receive
         self.down_since: float | None = monotonic()
         self.reconnections = 0
-        self.retained = 0  # messages that the broker had kept from before we came, which are never passed on
         self._outbox: deque[tuple[str, bytes]] = deque(maxlen=_MOST_WAITING)
         self._has_messages, self._emptied = asyncio.Event(), asyncio.Event()
 
@@ -77,11 +76,7 @@ class Link:
                 raise
             except (aiomqtt.MqttError, OSError, ValueError) as error:
                 if not first.done():
-                    cure = f"Check that it is running; a login goes in {USERNAME} and {PASSWORD}"
-                    cure += f", and a private certificate in {CA_FILE}." if self.address.tls else "."
-                    raise InputError(
-                        f"cannot connect to the broker ({error})", cure, file=str(self.address)
-                    ) from None
+                    raise self.address.unreachable(error) from None
                 if self.down_since is None and not task.cancelling():
                     self.down_since = monotonic()
                     logger().warning(f"lost the broker at {self.address}; trying again")
@@ -91,26 +86,23 @@ class Link:
     async def _subscribe(self, client: aiomqtt.Client, first: asyncio.Future[None]) -> None:
         codes: Any = await client.subscribe([(topic, 0) for topic in self._topics])
         for topic, code in zip(self._topics, codes, strict=False):
-            if getattr(code, "value", code) >= _REFUSED:
-                problem = f"refused the subscription to '{topic}'"
-                if first.done():  # a broker that is starting up may not have its rules yet
-                    logger().warning(f"the broker {problem}; trying again")
-                    await asyncio.sleep(_TIMEOUT)
-                    raise aiomqtt.MqttError(problem)
-                cure = f"Allow it in the broker's access rules, or give another login in {USERNAME}."
-                raise InputError(f"the broker {problem}", cure, file=str(self.address))
+            if getattr(code, "value", code) >= REFUSED:
+                if not first.done():
+                    raise self.address.refuses(topic)
+                # A broker that is starting up may not have its rules yet.
+                logger().warning(f"the broker refused the subscription to '{topic}'; trying again")
+                await asyncio.sleep(_TIMEOUT)
+                raise aiomqtt.MqttError(topic)
 
     def _client(self) -> aiomqtt.Client:
         """aiomqtt needs a fresh one for each connection."""
-        link, receive = self, self._receive
+        receive = self._receive
 
         class Straight(asyncio.Queue[aiomqtt.Message]):
             """Hands each message over as it comes, so that a flood has no queue to fill."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
-                if item.retain:
-                    link.retained += 1
-                else:
+                if not item.retain:  # one that the broker kept from before we came is stale
                     receive(item.topic.value, bytes(item.payload))
 
         return aiomqtt.Client(

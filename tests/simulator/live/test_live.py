@@ -13,7 +13,9 @@ import polars as pl
 import psutil
 import pytest
 
+from simulator.live.wire.address import Address
 from simulator.live.wire.keys import key_file
+from simulator.live.wire.subscription import Subscription
 from simulator.scenario.overrides import spell_value
 from tests.simulator.live.support import LOCK_STEP, assert_replays, held_at_gate, in_process, summary_of
 from tests.support import COMMAND, ROOT, latentalpha, latentalpha_json, wait_until
@@ -152,7 +154,9 @@ def test_twenty_agents_share_a_market_with_nothing_lost(scenario, mosquitto):
     assert summary["agents"] == in_process(scenario, overrides={"agents": agents})
 
 
-def test_tls_and_a_login_come_from_the_environment_and_are_never_written(scenario, mosquitto, tmp_path):
+def test_tls_and_a_login_come_from_the_environment_and_are_never_written(
+    scenario, mosquitto, tmp_path, monkeypatch
+):
     certificate, key, passwords = (tmp_path / name for name in ("cert.pem", "key.pem", "passwords"))
     request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     subprocess.run([*request.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
@@ -177,6 +181,13 @@ def test_tls_and_a_login_come_from_the_environment_and_are_never_written(scenari
     )
     done = latentalpha(*command, env=login)
     assert json.loads(done.stdout)["agents"] == in_process(scenario)
+    address = Address.parse(command[3])
+    for name, value in login.items():
+        monkeypatch.setenv(name, value)
+    Subscription(address, "quotes/" + "x" * 200).close()
+    monkeypatch.setenv("LATENTALPHA_MQTT_PASSWORD", "no")
+    with pytest.raises(ConnectionError, match="code 5"):
+        Subscription(address, "quotes")
     assert "open-sesame" not in done.stdout + done.stderr + "".join(
         file.read_text("latin-1") for file in (tmp_path / "out").iterdir()
     )

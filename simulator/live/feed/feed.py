@@ -13,7 +13,7 @@ from market.model.definition import SECONDS
 from market.replay import ClockMerger
 from market.signals import per_second
 from market.support.files.writing import append_whole
-from market.support.formatting import duration
+from market.support.formatting import counted, duration
 from market.ticks import Ticks
 from simulator.live.feed.intake import Intake
 from simulator.live.feed.messages import MessageReader, Quote
@@ -36,6 +36,8 @@ class Feed:
         self.counts, self.refused = self._messages.counts, self._messages.refused
         self._waiting: deque[tuple[float, Quote]] = deque()  # each with its time of arrival
         self._opening, self._latest, self._warnings = Quote(), 0, list[str]()
+        self._opened_at = self._heard_at = self._longest_silence = 0.0  # in wall seconds
+        self._early = 0  # quotes that came before a paced clock started
         self.every_row = False  # whether any agent wants a tick for each quote
 
     async def open(self) -> float:
@@ -47,7 +49,8 @@ class Feed:
         while not ((first.bid and first.ask) or first.price):
             while not self._read():
                 await asyncio.sleep(_LOOK_EVERY)
-            quote = self._waiting.popleft()[1]
+            self._opened_at, quote = self._waiting.popleft()
+            self._heard_at = self._opened_at
             first.time, first.signals = quote.time, (first.signals or {}) | (quote.signals or {})
             first.price = None if quote.size and (needs_quotes or first.bid or first.ask) else quote.price
             if quote.bid:
@@ -63,6 +66,19 @@ class Feed:
     def warnings(self) -> list[str]:
         found = [*self._warnings, *self._messages.warnings(), *self.rows.warnings()]
         scenario = self._scenario
+        if (
+            self._pace
+            and (stale := -self._pace.time_at(self._opened_at) * self._unit / SECOND) > 1
+            and self._early
+        ):
+            found.append(
+                f"{counted(self._early, 'message')} came while the agents were starting, and were played "
+                f"at time 0, so the first price is {duration(stale)} stale"
+            )
+        if self._longest_silence > self._timeout:
+            found.append(
+                f"the feed fell silent for {duration(self._longest_silence)}, while its last price held"
+            )
         if not self.rows.has_trades and (scenario.book or scenario.objective.max_participation):
             found.append(
                 "the feed had no trades, so there was no volume, and resting orders cannot be judged"
@@ -108,6 +124,7 @@ class Feed:
                     self._latest = at
                     due.append((at, quote))
             if self._pace and not self._waiting:
+                self._longest_silence = max(self._longest_silence, monotonic() - self._heard_at)
                 if (now := round(self._pace.now() * self._unit)) >= merger.next_clock or due:
                     self._latest = min(max(now, self._latest + 1), merger.length)
                     return due + [(self._latest, Quote())] * (not due or due[-1][0] < self._latest)
@@ -126,12 +143,14 @@ class Feed:
         """In nanoseconds from the opening, or None if refused. Two with one time go a nanosecond apart."""
         if self._pace:
             at = round(self._pace.time_at(arrival) * self._unit)
+            self._early += at < 0
+            self._heard_at = arrival
         elif (
             at := round(((quote.time or 0.0) - (self._opening.time or 0.0)) * 1e6) * 1000
         ) < self._latest // 1000 * 1000:
             self.refused["out of order"] += 1
             return None
-        if not any(getattr(quote, side) for side in self.rows.sides) and not quote.signals and not quote.size:
+        if not quote.tells(*self.rows.sides):
             self.refused["malformed"] += 1
             return None
         return max(at, self._latest + 1)

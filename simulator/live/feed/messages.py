@@ -1,6 +1,6 @@
 """A feed's messages, checked and put on the market's clock, with a count of all that went missing."""
 
-from collections import Counter
+from collections import Counter, OrderedDict
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -12,11 +12,11 @@ from simulator.live.wire import protocol
 from simulator.live.wire.protocol import Count, RefusedError
 
 _Amount = Annotated[float, Meta(ge=0, le=LARGEST_NUMBER)]
-_MOST_REPEATED = 1000  # a `seq` that falls by more, or to 0 or 1, is of a publisher that has started again
+_MOST_RECENT = 1000  # messages among which a repeat is looked for
 
 
 class Quote(Struct):
-    """A quote, a trade, some signals, or all three. A side that is missing or 0 keeps its previous value."""
+    """A quote, a trade, some signals, or all three. A price or size that is left out keeps its last value."""
 
     price: _Amount | None = None
     bid: _Amount | None = None
@@ -28,6 +28,11 @@ class Quote(Struct):
     size: _Amount | None = None  # of a trade, at `price`
     side: Literal["buy", "sell"] | None = None
     seq: Count | None = None
+
+    def tells(self, *prices: str) -> bool:
+        """Whether it has one of these prices, a size, a trade or a signal."""
+        has_size = self.bid_size is not None or self.ask_size is not None
+        return bool(any(getattr(self, name) for name in prices) or has_size or self.size or self.signals)
 
 
 class FeedCounts(Struct):
@@ -43,7 +48,7 @@ class MessageReader:
     def __init__(self, *, needs_time: bool) -> None:
         self.counts, self.refused = FeedCounts(), Counter[str]()
         self._needs_time = needs_time
-        self._seq: int | None = None
+        self._recent = OrderedDict[int, int]()  # the hash of each message, by its `seq`
         self._down_since: float | None = None
         self._previous = Quote()
 
@@ -74,24 +79,28 @@ class MessageReader:
         quote = protocol.parse(
             payload if payload.lstrip().startswith(b"{") else b'{"price":%s}' % payload, Quote
         )
-        if not (quote.price or quote.bid or quote.ask or quote.signals) or (quote.size and not quote.price):
+        if not quote.tells("price", "bid", "ask") or (quote.size and not quote.price):
             raise RefusedError("malformed")
         if quote.time is None and self._needs_time:
             raise RefusedError("without the time that lock-step needs")
         if quote.seq is not None:
-            self._count(quote.seq)
+            self._count(quote.seq, hash(payload))
         elif quote == self._previous and self._needs_time and not quote.size:  # two trades can be alike
             raise RefusedError("duplicate")
         self._previous = quote
         return quote
 
-    def _count(self, seq: int) -> None:
-        if self._seq is not None:
-            if max(self._seq - _MOST_REPEATED, 2 * (self._seq > 1)) <= seq <= self._seq:
-                raise RefusedError("duplicate")
-            self.counts.missing += max(seq - self._seq - 1, 0)
-            self.counts.restarts += seq < self._seq
-        self._seq = seq
+    def _count(self, seq: int, content: int) -> None:
+        if self._recent.get(seq) == content:
+            raise RefusedError("duplicate")
+        if (last := next(reversed(self._recent), None)) is not None:
+            self.counts.missing += max(seq - last - 1, 0)
+            if seq <= last:
+                self.counts.restarts += 1
+                self._recent.clear()
+        self._recent[seq] = content
+        if len(self._recent) > _MOST_RECENT:
+            self._recent.popitem(last=False)
 
     def warnings(self) -> list[str]:
         counts = self.counts

@@ -1,7 +1,7 @@
 """A feed's quotes as clean rows, trades and signals, and as the lines of a file that reads back the same."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,8 @@ class FeedRows:
         self.has_sizes = self.has_quotes and opening.bid_size is not None and opening.ask_size is not None
         self.sides = ("bid", "ask") if self.has_quotes else ("price",)
         self.sizes = ("bid_size", "ask_size") * self.has_sizes
-        self._cleaner, self._signals = Cleaner(Notes(), signed=False), signals
+        self._notes, self._last = Notes(), dict.fromkeys((*self.sides, *self.sizes), math.nan)
+        self._cleaner, self._signals = Cleaner(self._notes, signed=False), signals
         self.readers = [SignalReader(signal) for signal in signals]
         self._derived = {
             signal.name: DerivedSteps(signal, 0)
@@ -51,12 +52,19 @@ class FeedRows:
         checked = (
             reader for signal, reader in pairs if signal.name != ORDER_FLOW or ORDER_FLOW in self._named
         )
-        return [text for reader in checked for text in reader.warnings("ticks").values()]
+        found = [text for reader in checked for text in reader.warnings("ticks").values()]
+        return found + [f"in the feed, {sentence}" for sentence in self._notes.sentences(routine=False)]
+
+    def _held(self, name: str, quotes: Sequence[Quote]) -> Iterator[float]:
+        """A size may be 0, but a price of 0 is as good as none."""
+        for quote in quotes:
+            if (value := getattr(quote, name)) or (value == 0 and name in self.sizes):
+                self._last[name] = value
+            yield self._last[name]
 
     def take(self, times: Sequence[int], quotes: Sequence[Quote]) -> tuple[pl.DataFrame, pl.DataFrame, bytes]:
         """The clean rows, their trades and their lines. The signals' readers are brought up to date."""
-        given = {side: [getattr(quote, side) or math.nan for quote in quotes] for side in self.sides}
-        given |= {size: [getattr(quote, size) for quote in quotes] for size in self.sizes}
+        given: dict[str, Any] = {name: list(self._held(name, quotes)) for name in self._last}
         given |= {
             "size": [quote.size or 0.0 for quote in quotes],
             "sign": [_SIGNS[quote.side] for quote in quotes],

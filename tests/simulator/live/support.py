@@ -53,6 +53,10 @@ class Gated(Agent):
             time.sleep(0.05)
         return self.rate * (1 + self.fills % 3) if tick.ups else None
 
+class Slow(Gated):
+    def on_start(self, briefing):
+        time.sleep(1)
+
 class Broken(Agent):
     def on_tick(self, tick, account):
         return -1 / (50 - tick.time)

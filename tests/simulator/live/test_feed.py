@@ -74,10 +74,7 @@ def test_a_burst_is_kept_whole_while_an_agent_blocks_and_a_retained_quote_is_not
     market, publisher = on_feed(scenario, "--speed", "max")
     for k in range(12_001):
         quote = {"time": 1.7e9 + k / 40, "price": 10 + k % 7 / 100, "seq": k, "note": "x" * 1000}
-        sent = publisher.publish(TOPIC, json.dumps(quote))
-        if k % 500 == 0:  # within the broker's queue, so that a busy machine alone loses nothing
-            sent.wait_for_publish()
-            time.sleep(0.1)
+        publisher.publish(TOPIC, json.dumps(quote))
         if k == 4500:
             wait_until(gate.read_text)
     gate.unlink()
@@ -107,6 +104,16 @@ def test_an_outage_of_the_broker_and_what_it_cost_are_in_the_summary(scenario, m
     assert all(
         words in " ".join(summary["warnings"]) for words in ("7 messages never came", "was lost 1 time")
     )
+
+
+def test_a_paced_feed_warns_of_a_stale_opening_a_silence_and_a_leap(scenario, on_feed):
+    market, publisher = on_feed(
+        scenario, "--speed", 150, "--timeout", 1, "--agent", f"{scenario.parent}/mine.py:Slow"
+    )
+    for price in (10, 10.01, 1, 10):
+        publisher.publish(TOPIC, price)
+    warnings = " ".join(summary_of(market)["warnings"])
+    assert all(words in warnings for words in ("3 messages came while", "fell silent", "over a quarter away"))
 
 
 @pytest.mark.parametrize("fault", ["kill", "full disk"])

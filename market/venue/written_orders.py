@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from market.venue.events import Rejection
 from market.venue.orders import Cancel, LimitOrder, MarketOrder, Order, not_an_order, wrong_types
 
 
@@ -23,6 +24,20 @@ class WrittenOrder(Struct, omit_defaults=True):
     def __post_init__(self) -> None:
         if self.type == "cancel" and self.id is None:
             raise ValueError("a cancellation needs an id")
+
+
+class WrittenRejection(Struct):
+    """A `Rejection`, whose quantity is null if it was not finite."""
+
+    time: float
+    order: int
+    quantity: float | None
+    reason: str
+
+    def read(self) -> Rejection:
+        return Rejection(
+            self.time, self.order, math.nan if self.quantity is None else self.quantity, self.reason
+        )
 
 
 def write_orders(orders: Any) -> list[WrittenOrder]:

@@ -164,7 +164,7 @@ class Client:
             briefing = protocol.briefing_of(event)
             self._on_book = briefing.venue is not None
             return await seat.call("on_start", briefing)
-        news: list[Fill | Rejection] = [*event.fills, *event.rejections]
+        news: list[Fill | Rejection] = [*event.fills, *(each.read() for each in event.rejections)]
         for each in sorted(news, key=lambda each: each.time):
             self._time = each.time
             await seat.call("on_fill" if isinstance(each, Fill) else "on_reject", each)

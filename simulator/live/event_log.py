@@ -7,6 +7,7 @@ from itertools import islice
 from msgspec import Raw
 
 _MARK_EVERY = 256
+_BATCH_BYTES = 2**19  # with many resting orders events are large, and an agent refuses a huge message
 
 
 class EventLog:
@@ -30,7 +31,11 @@ class EventLog:
             return []
         mark, skip = divmod(first, _MARK_EVERY)
         self._file.seek(self._marks[mark])
-        events = [Raw(line[:-1]) for line in islice(self._file, skip, _MARK_EVERY)]
+        events, size = [], 0
+        for line in islice(self._file, skip, _MARK_EVERY):
+            events.append(Raw(line[:-1]))
+            if (size := size + len(line)) > _BATCH_BYTES:
+                break
         self._file.seek(0, 2)
         return events
 

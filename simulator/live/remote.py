@@ -9,12 +9,13 @@ from typing import Any, Literal
 
 import msgspec
 from msgspec import Raw, Struct
+from msgspec.structs import astuple
 
 from agents.agent import Agent, Briefing
 from agents.order_replay import BACK, LOST, STOPPED
 from market.support.log import logger
 from market.venue.events import Account, Fill, Rejection, Tick
-from market.venue.written_orders import read_orders
+from market.venue.written_orders import WrittenRejection, read_orders
 from simulator.engine.slot import NO_BOOK, ReportedError
 from simulator.live.event_log import EventLog
 from simulator.live.wire import protocol
@@ -57,7 +58,7 @@ class RemoteAgent(Agent):
         self.note_order: Callable[[float, Any], None] = lambda time, answer: None
         self.between_ticks: deque[tuple[float, Any]] = deque()  # as an `OrderReplay` has them
         self.forecast, self._on_book = 0.0, False
-        self._rejections: list[Rejection] = []
+        self._rejections: list[WrittenRejection] = []
         self._taken = 0  # the last event whose orders were taken, or are too old to take
         self.inbound, self._outbound = (protocol.topic(run, way, name) for way in ("from", "to"))
         self._key, self._send, self._timeout, self._lock_step = key.encode(), send, timeout, lock_step
@@ -84,7 +85,7 @@ class RemoteAgent(Agent):
         self._fills.append(fill)
 
     def on_reject(self, rejection: Rejection) -> None:
-        self._rejections.append(rejection)
+        self._rejections.append(WrittenRejection(*astuple(rejection)))
 
     def _announce_remotely(self, tick: Tick, account: Account) -> None:
         """The loop calls this before any agent's `on_tick`."""
@@ -122,7 +123,8 @@ class RemoteAgent(Agent):
         if answer.seq <= self._answer.seq:
             raise RefusedError("duplicate")
         if answer.next > len(self._log) or any(
-            event > answer.next for event in (answer.decided, *(each.event + 1 for each in answer.decisions))
+            event > answer.next
+            for event in (answer.decided or 0, *(each.event + 1 for each in answer.decisions))
         ):
             raise RefusedError("malformed")
         self._spend_allowance()
@@ -144,7 +146,9 @@ class RemoteAgent(Agent):
         owes = self._answer.next < len(self._log)
         if excused or not owes:
             self._progress_at = monotonic()
-        patience = self._timeout if self.has_started else max(self._timeout, _START_UP_SECONDS)
+        # A paced market goes on trading for an agent that starts again, and so cannot wait long for it.
+        is_starting = not self.has_started and (self._lock_step or not self._furthest)
+        patience = max(self._timeout, _START_UP_SECONDS) if is_starting else self._timeout
         if monotonic() - self._progress_at > patience:
             self.lose(f"gave no answer for {patience:g} s")
 
@@ -191,9 +195,10 @@ class RemoteAgent(Agent):
         answer, due = self._answer, dict[int, Any]()
         if self.connection.state != "connected":
             return []
-        if answer.decided > self._applied:
-            self._applied = answer.decided
-            due |= {} if answer.rate is None else {answer.decided: answer.rate}
+        if (
+            decided := answer.next - 1 if answer.decided is None else answer.decided
+        ) > self._applied and answer.rate is not None:
+            self._applied, due[decided] = decided, answer.rate
         due |= {each.event: read_orders(each.orders) for each in answer.decisions if each.event > self._taken}
         self._taken = max(self._taken, answer.next - 1)
         return [due[event] for event in sorted(due)]

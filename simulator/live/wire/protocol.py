@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from agents.agent import Briefing
 from market.support.errors import LARGEST_RATE
 from market.support.files.documents import convert, to_document
-from market.venue.events import Account, Fill, Rejection, Tick
-from market.venue.written_orders import WrittenOrder
+from market.venue.events import Account, Fill, Tick
+from market.venue.written_orders import WrittenOrder, WrittenRejection
 from simulator.engine.slot import MOST_BELIEFS
 
 ROOT = "latentalpha"
@@ -43,13 +43,13 @@ class Step(Struct, tag="tick"):
     fills: list[Fill]
     tick: Tick
     account: Account
-    rejections: list[Rejection] = []
+    rejections: list[WrittenRejection] = []
 
 
 class End(Struct, tag="end"):
     fills: list[Fill]
     account: Account
-    rejections: list[Rejection] = []
+    rejections: list[WrittenRejection] = []
 
 
 Event = Start | Step | End
@@ -94,7 +94,7 @@ class Answer(Struct, omit_defaults=True):
     seq: Count
     next: Count
     rate: Annotated[float, Meta(ge=-LARGEST_RATE, le=LARGEST_RATE)] | None = None
-    decided: Count = 0  # the event that `rate` answered
+    decided: Count | None = None  # the event that `rate` answered
     belief: Annotated[list[float | None], Meta(max_length=MOST_BELIEFS)] | None = None
     resend: bool = False
     error: Fault | None = None

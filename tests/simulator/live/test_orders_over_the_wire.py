@@ -42,6 +42,8 @@ class Quoting(Agent):
         if tick.time % 10 == 9:
             sells = [LimitOrder(-100 * (1 + self.news % 3), tick.ask), LimitOrder(-100, tick.ask + 0.0033)]
             return [*(Cancel(order.id) for order in account.orders[2:]), *sells, MarketOrder(-100)]
+        if tick.time == 33:
+            return MarketOrder(float("nan"))
 """
 
 

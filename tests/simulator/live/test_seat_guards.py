@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from contextlib import suppress
 
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simulator
-from market import Account, Tick
+from market import Account, LimitOrder, Tick
 from market.venue.written_orders import read_orders
 from simulator.live.remote import RemoteAgent
 from simulator.live.wire import protocol
@@ -29,8 +30,8 @@ class Table:
             "mine", "ab", "my key", lambda _, payload: self.sent.append(payload), 10, lock_step=False
         )
         self.seat.place_order = self.orders.append
-        for time in range(ticks):
-            self.seat._announce_remotely(Tick(time, 1, 5, 5, 5, 5, 0, 0), Account(0, 0, 0))
+        for now in range(ticks):
+            self.seat._announce_remotely(Tick(now, 1, 5, 5, 5, 5, 0, 0), Account(0, 0, 0))
 
     def answer(self, seq, upto, topic=MINE, key=b"my key", **fields):
         self.seat.receive(protocol.seal(Answer(1, seq, upto, **fields), topic, key))
@@ -56,6 +57,30 @@ def test_a_decision_applies_once_and_an_old_one_never():
     with pytest.raises(RefusedError, match="duplicate"):
         table.answer(1, 2, rate=-1.0, decided=1)
     assert table.orders == [-1, -2]
+
+
+def test_a_rate_that_names_no_event_answers_the_last_one_handled():
+    table = Table()
+    for seq, (upto, rate) in enumerate([(2, -1.0), (2, -1.0), (3, -2.0)], 1):
+        table.answer(seq, upto, rate=rate)
+    assert table.orders == [-1, -2]
+
+
+def test_a_paced_agent_that_dies_while_starting_again_is_stopped_at_the_timeout(monkeypatch):
+    table = Table()
+    table.answer(1, 2, rate=-1.0, decided=1)
+    table.answer(2, 0)
+    monkeypatch.setattr("simulator.live.remote.monotonic", lambda: time.monotonic() + 11)
+    table.seat.check(excused=False)
+    assert table.orders == [-1, 0]
+
+
+def test_a_batch_of_large_events_stays_within_what_an_agent_takes():
+    table, resting = Table(0), (LimitOrder(100.0, 5.0, 1),) * 1000
+    for _ in range(256):
+        table.seat._announce_remotely(Tick(0, 1, 5, 5, 5, 5, 0, 0), Account(0, 0, 0, resting))
+    table.answer(1, 0, resend=True)
+    assert 10**5 < len(table.sent[-1]) < protocol.LARGEST_MESSAGE
 
 
 def test_a_gap_is_filled_from_the_log_in_batches():

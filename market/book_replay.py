@@ -9,7 +9,7 @@ from market.book_ticks import BID, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
 from market.data.rows.trades import REGULAR
 from market.data.tick_data import Stretch, TickData, trades_within
 from market.model.definition import MarketModel
-from market.replay import ClockMerger, Replay
+from market.replay import ClockMerger, Replay, finite
 from market.support.numerics.jit import Floats, Integers
 from market.ticks import CHUNK, Ticks
 
@@ -47,16 +47,22 @@ class BookMerger:
             trades[name].to_numpy() for name in ("time", "price", "size", "sign", "kind")
         )
         meets = (kinds == REGULAR) & (columns[2] != 0)
-        times, table = rows["time"].to_numpy(), np.empty((len(rows), self._rows.shape[1]), order="F")
+        times, held = rows["time"].to_numpy(), len(self._rows)
         offsets = (times - origin).clip(0)
-        table[:, ROW_TIME] = offsets / self._merger.unit_length
-        table[:, TRADES_SO_FAR] = len(self._trades) + trade_times[meets].searchsorted(times, "right")
-        for column, name in enumerate(self._names, BID):
-            table[:, column] = rows[name].to_numpy() if name in rows.columns else np.nan
-        prices, sizes = table[:, BID::2], table[:, BID + 1 :: 2]
-        sizes[~((sizes > 0) & np.isfinite(sizes) & np.isfinite(prices))] = 0.0
-        prices[~np.isfinite(prices)] = 0.0
-        self._offsets, self._rows = np.append(self._offsets, offsets), np.vstack([self._rows, table])
+        table = np.empty((held + len(rows), self._rows.shape[1]))
+        table[:held], new = self._rows, table[held:]
+        new[:, ROW_TIME] = offsets / self._merger.unit_length
+        # Trades are far fewer than rows, so each is looked up among them.
+        arrivals = np.bincount(times.searchsorted(trade_times[meets]), minlength=len(rows) + 1)
+        new[:, TRADES_SO_FAR] = len(self._trades) + arrivals[:-1].cumsum()
+        for column in range(0, len(self._names), 2):
+            price, size = (
+                rows[name].to_numpy() if name in rows.columns else np.zeros(len(rows))
+                for name in self._names[column : column + 2]
+            )
+            new[:, BID + column] = finite(price)
+            new[:, BID + column + 1] = np.where(np.isfinite(price), finite(size).clip(0), 0.0)
+        self._offsets, self._rows = np.append(self._offsets, offsets), table
         self._trades = np.vstack([self._trades, np.column_stack(columns)[meets]])
         return map(self._with_rows, self._merger.push(rows, origin))
 
@@ -68,11 +74,11 @@ class BookMerger:
         last_row = self._offsets.searchsorted(instants, "right") - 1
         last, trades = int(last_row[-1]), int(self._rows[last_row[-1], TRADES_SO_FAR])
         chunk = BookTicks(
-            ticks, last_row, row_only.astype(float), self._rows[: last + 1].copy("C"), self._trades[:trades]
+            ticks, last_row, row_only.astype(float), self._rows[: last + 1], self._trades[:trades]
         )
         self._offsets, self._rows, self._trades = (
             self._offsets[last:],
-            self._rows[last:],
+            self._rows[last:].copy(),
             self._trades[trades:],
         )
         self._rows[:, TRADES_SO_FAR] -= trades

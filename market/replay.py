@@ -180,10 +180,10 @@ class ClockMerger:
         arriving = {"offset": offset, "price": rows["price"].to_numpy()}
         if "bid" in rows.columns:
             arriving["half_spread"] = (rows["ask"] - rows["bid"]).to_numpy().clip(0) / 2
-        arriving |= {name: _finite(rows[name]) for name in _SIZES if name in rows.columns}
+        arriving |= {name: finite(rows[name].to_numpy()) for name in _SIZES if name in rows.columns}
         for name, column in _TOTALS.items():
             if column in rows.columns:  # trades up to time 0 came before the run
-                added = _finite(rows[column]) * (offset > 0)
+                added = finite(rows[column].to_numpy()) * (offset > 0)
                 arriving[name] = np.append(self._held.get(name, 0.0), added).cumsum()[1:]
         return self._merge(arriving)
 
@@ -237,9 +237,10 @@ class ClockMerger:
         )
 
 
-def _finite(column: pl.Series) -> Floats:
-    finite: Floats = np.nan_to_num(column.to_numpy(), posinf=0, neginf=0)
-    return finite
+def finite(values: Floats) -> Floats:
+    """With 0 for all else."""
+    known = np.isfinite(values)
+    return values if known.all() else np.where(known, values, 0.0)
 
 
 def _length(horizon: float, steps: int, unit: TimeUnit) -> int:

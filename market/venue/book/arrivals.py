@@ -14,7 +14,7 @@ _ACCEPTED = -1
 _ON_THE_GRID = 1e-4  # of a tick
 
 
-@routine
+@formula
 def arrive(book: Book, sent: Record, time: float) -> None:
     venue, agent = book.venues[0], sent.agent
     if sent.kind == CANCEL:
@@ -70,7 +70,7 @@ def _reject(book: Book, sent: Record, reason: int, quantity: float, time: float)
     note_event(book, reason, sent.agent, sent.id, time, quantity, sent.price, math.nan)
 
 
-@routine
+@formula
 def _refusal(book: Book, sent: Record, side: int) -> int:
     """Why the whole order is refused, if it is."""
     venue = book.venues[0]
@@ -98,7 +98,7 @@ def _would_trade(book: Book, agent: int, side: int, limit: float) -> bool:
     )
 
 
-@routine
+@formula
 def _best_rival(book: Book, agent: int, side: int) -> int:
     """The index of the first order of another agent that this one could trade with, or −1."""
     for index in range(book.venues[0].resting if book.venues[0].shared else 0):

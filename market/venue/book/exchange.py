@@ -98,6 +98,10 @@ class BookExchange(Exchange):
         def send(orders: Any, time: float) -> None:
             due, tail = time + latency, counts[_TAIL]
             try:
+                if type(order := orders) is MarketOrder and order.id is None:  # as a router's are
+                    _write_sent(queue, tail * _SENT_BYTES, due, order.quantity, 0.0, agent, NO_ID, MARKET)
+                    counts[_TAIL] = tail + 1
+                    return
                 for order in orders if type(orders) in _SEVERAL else (orders,):
                     kind, at = type(order), tail * _SENT_BYTES
                     if kind is MarketOrder:

@@ -5,8 +5,9 @@ PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.vers
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
 # The maths, the data readers, the two loops and the public interface.
-QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interface.py tests/test_reference.py \
-	$(patsubst %,tests/simulator/test_%.py,gym limits loop scenario warnings) \
+QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interface.py \
+	$(patsubst %,tests/simulator/test_%.py,limits loop scenario) \
+	$(patsubst %,--ignore tests/%.py,agents/test_custom_models market/data/test_forms market/data/test_titles) \
 	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
 
 .PHONY: demo quick test lint bench reference

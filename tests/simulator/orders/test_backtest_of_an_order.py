@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 import pytest
+from distributed import LocalCluster
 from pytest import approx
 
 import latentalpha
@@ -140,6 +141,13 @@ def test_nothing_is_fitted_or_tuned_on_a_traded_day():
 
 def test_any_number_of_workers_gives_the_same_numbers():
     assert study(overrides=FEES, workers=2).summary() | {"seconds": 0} == usual().summary() | {"seconds": 0}
+
+
+def test_a_cluster_gives_the_same_numbers_with_no_copy_of_the_data(tmp_path):
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **place) as cluster:
+        result = study(overrides=FEES, workers=None, scheduler=cluster.scheduler_address)
+    assert result.orders_frame().equals(usual().orders_frame())
 
 
 def test_a_single_day_trains_on_its_first_third():

@@ -5,6 +5,8 @@ import socket
 import subprocess
 import sys
 import threading
+import time
+from contextlib import contextmanager
 
 import paho.mqtt.client as mqtt
 import pytest
@@ -38,6 +40,24 @@ class Broker:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    @contextmanager
+    def outage(self):
+        self.kill()
+        yield
+        time.sleep(0.5)
+        self.start()
+
+    def repeater(self):
+        """A bystander that publishes every message a second time."""
+        repeated = set()
+
+        def repeat(client, topic, payload):
+            if payload not in repeated:
+                repeated.add(payload)
+                client.publish(topic, payload)
+
+        return self.client(react=repeat)
 
     def client(self, topic="#", react=None):
         """A bystander. `heard` collects (topic, payload)."""

@@ -5,7 +5,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -32,20 +31,12 @@ def test_lock_step_on_the_embedded_broker_equals_run(scenario, tmp_path):
 
 
 def test_duplicates_and_a_broker_restart_change_nothing(scenario, broker, start, write):
-    expected, gate, repeated = in_process(scenario), write("gate", ""), set()
-
-    def repeat(client, topic, payload):
-        if payload not in repeated:
-            repeated.add(payload)
-            client.publish(topic, payload)
-
-    bystander = broker.client(react=repeat)
+    expected, gate = in_process(scenario), write("gate", "")
+    bystander = broker.repeater()
     market = start("live", scenario, "--broker", broker.url, *LOCK_STEP, "--timeout", 60)
     held_at_gate(gate)
-    broker.kill()
-    gate.unlink()
-    time.sleep(0.5)
-    broker.start()
+    with broker.outage():
+        gate.unlink()
     summary = summary_of(market)
     assert summary["agents"] == expected
     assert summary["live"]["reconnections"] == 1

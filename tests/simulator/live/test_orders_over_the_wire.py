@@ -2,7 +2,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 
 import polars as pl
 import pytest
@@ -64,22 +63,14 @@ def book(write):
 def test_lock_step_on_a_book_equals_run_through_duplicates_and_a_restart(
     book, mosquitto, start, write, tmp_path
 ):
-    expected, gate, repeated = in_process(book, out=tmp_path / "run"), write("gate", ""), set()
-
-    def repeat(client, topic, payload):
-        if payload not in repeated:
-            repeated.add(payload)
-            client.publish(topic, payload)
-
-    mosquitto.client(react=repeat)
+    expected, gate = in_process(book, out=tmp_path / "run"), write("gate", "")
+    mosquitto.repeater()
     market = start(
         "live", book, "--broker", mosquitto.url, *LOCK_STEP, "--timeout", 60, "--out", tmp_path / "live"
     )
     held_at_gate(gate)
-    mosquitto.kill()
-    gate.unlink()
-    time.sleep(0.5)
-    mosquitto.start()
+    with mosquitto.outage():
+        gate.unlink()
     summary = summary_of(market)
     assert summary["agents"] == expected
     assert (summary["live"]["reconnections"], summary["live"]["refused"]["duplicate"] > 100) == (1, True)

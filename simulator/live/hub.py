@@ -8,6 +8,7 @@ from time import monotonic
 
 import msgspec
 
+from simulator.live.options import LONGEST_OUTAGE
 from simulator.live.remote import RemoteAgent
 from simulator.live.wire import protocol
 from simulator.live.wire.address import Address
@@ -16,7 +17,6 @@ from simulator.live.wire.protocol import Info, RefusedError
 
 _CHECK_EVERY = 0.1
 _CHECKS_BETWEEN_ANNOUNCEMENTS = 3
-_LONGEST_OUTAGE = 60.0  # that lock-step waits out
 
 
 class Hub:
@@ -57,7 +57,7 @@ class Hub:
     def _check(self, *, stalled: bool) -> None:
         """An agent is not blamed for a stall of this process, nor in lock-step for one of the broker."""
         down = self.link.down_since
-        excused = stalled or (self._lock_step and down is not None and monotonic() - down < _LONGEST_OUTAGE)
+        excused = stalled or (self._lock_step and down is not None and monotonic() - down < LONGEST_OUTAGE)
         for name, seat in self.seats.items():
             seat.check(excused=excused)
             if not seat.has_started and name in self.processes and self.processes[name].poll() is not None:

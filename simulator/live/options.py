@@ -7,6 +7,8 @@ from msgspec import Struct
 from market.support.errors import InputError, check_number
 from simulator.live.wire.address import Address
 
+LONGEST_OUTAGE = 60.0  # seconds without a broker that lock-step waits out
+
 
 class LiveOptions(Struct, frozen=True, kw_only=True):
     broker: Address | None

@@ -18,12 +18,12 @@ from market.ticks import Ticks
 from simulator.live.feed.intake import Intake
 from simulator.live.feed.messages import MessageReader, Quote
 from simulator.live.feed.rows import FeedRows
+from simulator.live.options import LONGEST_OUTAGE
 from simulator.live.pace import Pace
 from simulator.scenario.schema import Scenario
 
 _LOOK_EVERY = 0.002  # seconds
 _MOST_AT_ONCE = 1000
-_LONGEST_OUTAGE = 60.0  # that lock-step waits out
 
 
 class Feed:
@@ -129,7 +129,7 @@ class Feed:
                     self._latest = min(max(now, self._latest + 1), merger.length)
                     return due + [(self._latest, Quote())] * (not due or due[-1][0] < self._latest)
             elif not due and monotonic() - since > (
-                _LONGEST_OUTAGE if self._messages.is_down else self._timeout
+                LONGEST_OUTAGE if self._messages.is_down else self._timeout
             ):
                 self._warnings.append(
                     f"the feed fell silent after {self._latest / SECOND:g} s; its last price held to the end"

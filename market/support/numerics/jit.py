@@ -8,8 +8,8 @@ Five things here rest on parts of numba that it does not document:
 - A library of our own spares each formula the optimiser and the machine code that only kernels need.
 - Settings in `config` are swapped while `global_compiler_lock` is held, such as to cache our kernels apart.
 
-The whole suite runs on the numba that constraints.txt pins, and part of it has been run on 0.61, the oldest
-that is allowed. A version that changes any of these fails at the first compile, and so in the first test.
+They are tested only on the numba that constraints.txt pins. A version that changes any of them should fail at
+the first compile, and so in the first test.
 """
 
 import gc

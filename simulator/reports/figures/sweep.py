@@ -36,7 +36,11 @@ def sweep_panels(summary: Summary, _arrays: Arrays) -> list[Panel]:
             )
         else:
             panels.append(
-                Panel(title, "Means with 95% intervals.", _curves(points, across, found, lines, axis))
+                Panel(
+                    title,
+                    "Bars show about two standard errors each way.",
+                    _curves(points, across, found, lines, axis),
+                )
             )
     return panels
 

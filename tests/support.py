@@ -16,6 +16,7 @@ from agents import Agent
 from market import MarketModel
 from market.model.generator import generate
 from market.ticks import Ticks
+from tests.in_process import run_command
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -72,10 +73,15 @@ class Listener(Agent):
         return [event for event in self.events if isinstance(event, kind)]
 
 
-def latentalpha(*arguments, status=0, **options):
-    done = subprocess.run(
-        [COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
-    )
+def latentalpha(*arguments, status=0, cwd=".", own_process=False, **process_options):
+    """Runs the command in this process, unless it needs its own or is given options for one, like `env`."""
+    words = list(map(str, arguments))
+    if own_process or process_options:
+        done = subprocess.run(
+            [COMMAND, *words], capture_output=True, text=True, timeout=300, cwd=cwd, **process_options
+        )
+    else:
+        done = run_command(words, cwd)
     assert done.returncode == status, done.stderr
     return done
 

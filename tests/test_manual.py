@@ -22,7 +22,8 @@ import pytest
 from market.venue.written_orders import WrittenOrder
 from simulator.live.wire.protocol import Answer, Events
 from tests.generated_days import JUMPY, book_days, generated_days
-from tests.support import ROOT, free_port, wait_for_server
+from tests.in_process import run_script
+from tests.support import ROOT, free_port, latentalpha, wait_for_server
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BIN = Path(sys.executable).parent
@@ -51,6 +52,13 @@ def run(*command):
     return done.stdout
 
 
+def run_lines(text):
+    """Returns what the block prints. It gets a shell only if it is more than plain calls of the command."""
+    if not re.fullmatch(r"(latentalpha [\w ./:=,-]*(#.*)?\n?)+", text):
+        return run("bash", "-ec", text)
+    return "".join(latentalpha(*shlex.split(line, comments=True)[1:]).stdout for line in text.splitlines())
+
+
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if {("sh", ""), ("python", "")} & {block[:2] for block in blocks(page)}],
@@ -65,14 +73,16 @@ def test_what_a_page_shows_works(page):
     for language, how, text in blocks(page):
         if how.startswith("title="):
             Path(how.removeprefix("title=")).write_text(text)
-        elif not how and (runner := {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}.get(language)):
-            run(*runner, text)
+        elif not how and language == "sh":
+            run_lines(text)
+        elif not how and language == "python":
+            assert (done := run_script(text)).returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("text", marked("intc"))
 def test_the_intc_command_gives_the_pages_figure(text, real_data):
     Path("Example_Data.mat").symlink_to(real_data.joinpath("intc/Example_Data.mat"))
-    result = msgspec.json.decode(run("bash", "-ec", f"{text.strip()} --json"))
+    result = msgspec.json.decode(run_lines(f"{text.strip()} --json"))
     cash = result["agents"]["latent-alpha"]["cash"]
     assert (result["days"], result["edge"]) == (124, False)
     # With three regimes the likelihood has a long flat ridge, along which this figure moves.

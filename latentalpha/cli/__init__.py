@@ -12,9 +12,14 @@ _START_UP_SECONDS = 2
 
 def main() -> None:
     _postpone_garbage_collection()
+    dispatch(sys.argv[1:])
+
+
+def dispatch(words: list[str]) -> None:
+    """Runs the command that the words name, and raises `SystemExit` with its status."""
     from latentalpha.cli.app import app
 
-    app(_with_data_repeated(sys.argv[1:]), prog_name="latentalpha")
+    app(_with_data_repeated(words), prog_name="latentalpha")
 
 
 def _postpone_garbage_collection() -> None:

@@ -172,7 +172,7 @@ def test_a_plug_ins_finaliser_runs_before_the_command_ends(write, tmp_path):
         "    def __del__(self, open=open):\n"
         "        open('diary.txt', 'wb', 0).write(b'kept')\n",
     )
-    latentalpha("run", "--agent", "diary.py:Diary", cwd=tmp_path)
+    latentalpha("run", "--agent", "diary.py:Diary", cwd=tmp_path, own_process=True)
     assert (tmp_path / "diary.txt").read_text() == "kept"
 
 
@@ -185,7 +185,8 @@ def test_a_process_that_a_plug_in_forks_collects_its_garbage(write, tmp_path):
         "    os._exit(gc.isenabled())\n"
         "print('collects:', os.waitstatus_to_exitcode(os.wait()[1]))\n",
     )
-    assert "collects: 1" in latentalpha("run", "--agent", "forks.py:Twap", cwd=tmp_path).stdout
+    done = latentalpha("run", "--agent", "forks.py:Twap", cwd=tmp_path, own_process=True)
+    assert "collects: 1" in done.stdout
 
 
 def test_the_agents_can_be_imported_with_compiling_switched_off():

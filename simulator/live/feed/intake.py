@@ -6,6 +6,7 @@ agent, however busy, may share a process with the reading.
 
 import asyncio
 import shutil
+import signal
 import struct
 import subprocess
 import sys
@@ -28,7 +29,7 @@ LARGEST_MESSAGE = 4096
 MESSAGE, RETAINED, DOWN, UP, _NEXT_FILE = range(5)
 _HEAD = struct.Struct("<BdI")  # the kind, the arrival by the monotonic clock, and the payload's length
 _FILE_BYTES, _READ_BYTES = 2**25, 2**20
-_RETRY_EVERY = 0.2
+_RETRY_EVERY, _SECONDS_TO_END = 0.2, 2
 _READY = "ready"
 
 
@@ -85,6 +86,9 @@ async def opened_intake(address: Address, topic: str) -> AsyncIterator[Intake]:
                 with closing(Intake(Path(folder), process)) as intake:
                     yield intake
             finally:
+                process.terminate()  # so that it can disconnect from the broker
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(_SECONDS_TO_END)
                 process.kill()
 
 
@@ -145,6 +149,7 @@ def _subscribed_again(address: Address, topic: str) -> Subscription:
 if __name__ == "__main__":
     parent, url, feed, place = sys.argv[1:]
     follow_parent(int(parent), lambda: shutil.rmtree(place, ignore_errors=True))
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
         _take_in(Address.parse(url), feed, Path(place))
     except InputError as error:

@@ -8,15 +8,24 @@ import secrets
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from time import monotonic
 
 from simulator.live.wire.address import Address
 
-_CONNECT, _CONNACK, _PUBLISH, _SUBSCRIBE, _SUBACK, _PING = 0x10, 0x20, 0x30, 0x82, 0x90, 0xC0
+_CONNECT, _CONNACK, _PUBLISH, _SUBSCRIBE, _SUBACK = 0x10, 0x20, 0x30, 0x82, 0x90
+_PING, _DISCONNECT = 0xC0, 0xE0
 _CLEAN, _HAS_PASSWORD, _HAS_USERNAME, _RETAINED = 0x02, 0x40, 0x80, 0x01
 REFUSED = 0x80  # and above, in a SUBACK
 _PING_EVERY, _LONGEST_SILENCE, _KEEP_ALIVE = 4, 12, 60  # seconds
 _READ_BYTES = 2**20
+_REFUSALS = {  # by the code in a CONNACK
+    1: "it does not speak MQTT 3.1.1",
+    2: "it does not accept this client's identifier",
+    3: "it is not available at present",
+    4: "the user name or the password is wrong",
+    5: "the login is not authorized, which may mean a wrong user name or password",
+}
 
 
 class RefusedSubscriptionError(OSError):
@@ -29,7 +38,8 @@ class Subscription:
     def __init__(self, address: Address, topic: str) -> None:
         login = address.login()
         self._socket = socket.create_connection((address.host, address.port), _PING_EVERY)
-        self._unread = bytearray()
+        self._unread, self._is_connected = bytearray(), False
+        self._early: list[tuple[int, bytes]] = []  # a broker may publish before it acknowledges
         self._heard_at = self._pinged_at = monotonic()
         try:
             if address.tls:
@@ -45,14 +55,19 @@ class Subscription:
     def batches(self) -> Iterator[list[tuple[bytes, bool]]]:
         """Of payloads, each with whether it was retained."""
         while True:
+            early, self._early = self._early, []
             yield [
                 (body[2 + int.from_bytes(body[:2]) :], bool(kind & _RETAINED))
-                for kind, body in self._packets()
+                for kind, body in chain(early, self._packets())
                 if kind & 0xF0 == _PUBLISH
             ]
             self._receive()
 
     def close(self) -> None:
+        if self._is_connected:
+            self._is_connected = False
+            with suppress(OSError):
+                self._send(_DISCONNECT)
         self._socket.close()
 
     def _connect(self, username: str | None, password: str | None) -> None:
@@ -63,7 +78,10 @@ class Subscription:
                 flags, names = flags | _HAS_PASSWORD, names + _text(password)
         self._send(_CONNECT, _text("MQTT") + bytes([4, flags]) + _KEEP_ALIVE.to_bytes(2) + names)
         if code := self._answer(_CONNACK):
-            raise ConnectionError(f"it answered with the code {code}")
+            raise ConnectionError(
+                _REFUSALS.get(code, f"it refused, with a code that MQTT 3.1.1 lacks: {code}")
+            )
+        self._is_connected = True
 
     def _answer(self, wanted: int) -> int:
         """The last byte of the next such packet, which is its code."""
@@ -71,6 +89,7 @@ class Subscription:
             for kind, body in self._packets():
                 if kind == wanted and body:
                     return body[-1]
+                self._early.append((kind, body))
             self._receive()
 
     def _send(self, kind: int, body: bytes = b"") -> None:

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import paho.mqtt.client as mqtt
 import pytest
 
+from simulator.live.wire.address import CA_FILE, PASSWORD, USERNAME
 from tests.simulator.live.support import PLUG_IN, SCENARIO
 from tests.support import free_port, start_latentalpha, wait_for_server
 
@@ -36,6 +37,21 @@ class Broker:
             command = [program, "-c", self.config]
         self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         wait_for_server(self.port)
+
+    def secure(self):
+        """Starts Mosquitto again with TLS and a login, and returns the variables that a client needs."""
+        certificate, key, passwords = (self.config.with_name(name) for name in ("cert", "key", "passwords"))
+        request = (
+            "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+        )
+        subprocess.run(
+            [*request.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True
+        )
+        subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, "trader", "open-sesame"], check=True)
+        self.kill()
+        self.start(f"certfile {certificate}\nkeyfile {key}\npassword_file {passwords}")
+        self.url = self.url.replace("mqtt", "mqtts")
+        return {USERNAME: "trader", PASSWORD: "open-sesame", CA_FILE: str(certificate)}
 
     def kill(self):
         self.process.kill()

@@ -12,7 +12,7 @@ import polars as pl
 import psutil
 import pytest
 
-from simulator.live.wire.address import Address
+from simulator.live.wire.address import CA_FILE, PASSWORD, USERNAME, Address
 from simulator.live.wire.keys import key_file
 from simulator.live.wire.subscription import Subscription
 from simulator.scenario.overrides import spell_value
@@ -148,36 +148,19 @@ def test_twenty_agents_share_a_market_with_nothing_lost(scenario, mosquitto):
 def test_tls_and_a_login_come_from_the_environment_and_are_never_written(
     scenario, mosquitto, tmp_path, monkeypatch
 ):
-    certificate, key, passwords = (tmp_path / name for name in ("cert.pem", "key.pem", "passwords"))
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run([*request.split(), "-out", certificate, "-keyout", key], check=True, capture_output=True)
-    subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, "trader", "open-sesame"], check=True)
-    mosquitto.kill()
-    mosquitto.start(f"certfile {certificate}\nkeyfile {key}\npassword_file {passwords}")
-    command = (
-        "live",
-        scenario,
-        "--broker",
-        mosquitto.url.replace("mqtt", "mqtts"),
-        *LOCK_STEP,
-        "--out",
-        tmp_path / "out",
-    )
-    login = os.environ | {"LATENTALPHA_MQTT_USERNAME": "trader", "LATENTALPHA_MQTT_PASSWORD": "open-sesame"}
-    assert "certificate" in latentalpha(*command, env=login, status=2).stderr
-    login |= {"LATENTALPHA_MQTT_CA_FILE": str(certificate)}
-    assert (
-        "authorized"
-        in latentalpha(*command, env=login | {"LATENTALPHA_MQTT_PASSWORD": "no"}, status=2).stderr
-    )
-    done = latentalpha(*command, env=login)
+    login = mosquitto.secure()
+    command = ("live", scenario, "--broker", mosquitto.url, *LOCK_STEP, "--out", tmp_path / "out")
+    for name in (USERNAME, PASSWORD):
+        monkeypatch.setenv(name, login[name])
+    assert "certificate" in latentalpha(*command, status=2).stderr
+    monkeypatch.setenv(CA_FILE, login[CA_FILE])
+    done = latentalpha(*command)
     assert json.loads(done.stdout)["agents"] == in_process(scenario)
-    address = Address.parse(command[3])
-    for name, value in login.items():
-        monkeypatch.setenv(name, value)
+    address = Address.parse(mosquitto.url)
     Subscription(address, "quotes/" + "x" * 200).close()
-    monkeypatch.setenv("LATENTALPHA_MQTT_PASSWORD", "no")
-    with pytest.raises(ConnectionError, match="code 5"):
+    monkeypatch.setenv(PASSWORD, "no")
+    assert "authorized" in latentalpha(*command[:-2], status=2).stderr
+    with pytest.raises(ConnectionError, match="wrong user name or password"):
         Subscription(address, "quotes")
     assert "open-sesame" not in done.stdout + done.stderr + "".join(
         file.read_text("latin-1") for file in (tmp_path / "out").iterdir()

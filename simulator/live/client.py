@@ -28,9 +28,9 @@ from simulator.live.wire.protocol import (
     Events,
     Fault,
     Info,
-    RefusedError,
     Start,
 )
+from simulator.live.wire.refusals import RefusedError, parse
 
 _ASK_AGAIN = 0.25  # seconds of quiet before asking for what may have been lost
 _GIVE_UP = 90.0
@@ -51,7 +51,7 @@ async def find_run(address: Address, name: str, run: str | None) -> tuple[str, s
     def receive(_topic: str, payload: bytes) -> None:
         nonlocal problem
         with suppress(RefusedError):
-            info = protocol.parse(payload[: protocol.LARGEST_MESSAGE], Info)
+            info = parse(payload[: protocol.LARGEST_MESSAGE], Info)
             if name in info.seats and run in (None, info.run) and not found.done():
                 if key := find_key(info.run, name):
                     found.set_result((info.run, key))
@@ -114,9 +114,8 @@ class Client:
 
     def _receive(self, _topic: str, payload: bytes) -> None:
         with suppress(RefusedError):
-            self._inbox.append(
-                protocol.unseal(payload, self._inbound, self._key, Events, protocol.LARGEST_MESSAGE)
-            )
+            body = protocol.signed_body(payload, self._inbound, self._key, protocol.LARGEST_MESSAGE)
+            self._inbox.append(parse(body, Events))
             self._heard_at = time.monotonic()
             self._has_messages.set()
 

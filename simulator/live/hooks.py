@@ -70,6 +70,7 @@ class LiveRun:
         self._save_orders()
         hub, connections = self._hub, {name: seat.connection for name, seat in self._hub.seats.items()}
         warnings = self._feed.warnings() if self._feed else []
+        warnings += [warning for seat in hub.seats.values() for warning in seat.ignored.warnings()]
         refused = hub.refused + self._feed.refused if self._feed else hub.refused
         if unusual := {reason: count for reason, count in refused.items() if reason != "duplicate"}:
             warnings.append(

@@ -2,7 +2,6 @@
 
 import asyncio
 import subprocess
-from collections import Counter
 from collections.abc import Mapping
 from time import monotonic
 
@@ -13,7 +12,8 @@ from simulator.live.remote import RemoteAgent
 from simulator.live.wire import protocol
 from simulator.live.wire.address import Address
 from simulator.live.wire.link import Link
-from simulator.live.wire.protocol import Info, RefusedError
+from simulator.live.wire.protocol import Info
+from simulator.live.wire.refusals import Refusals, RefusedError, excerpt
 
 _CHECK_EVERY = 0.1
 _CHECKS_BETWEEN_ANNOUNCEMENTS = 3
@@ -36,7 +36,7 @@ class Hub:
             for name, key in keys.items()
         }
         self.processes: Mapping[str, subprocess.Popen[bytes]] = {}
-        self.refused: Counter[str] = Counter()
+        self.refused = Refusals()
         self._prefix = protocol.topic(run, "from", "")
 
     def keep_only(self, names: set[str]) -> None:
@@ -70,4 +70,4 @@ class Hub:
             elif topic.startswith(self._prefix):
                 raise RefusedError("for no open seat")
         except RefusedError as refusal:
-            self.refused[str(refusal)] += 1
+            self.refused.add(refusal, f"a message on {excerpt(topic)}")

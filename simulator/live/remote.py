@@ -19,7 +19,8 @@ from market.venue.written_orders import WrittenRejection, read_orders
 from simulator.engine.slot import NO_BOOK, ReportedError
 from simulator.live.event_log import EventLog
 from simulator.live.wire import protocol
-from simulator.live.wire.protocol import Answer, End, Event, Fault, Outgoing, RefusedError, Step
+from simulator.live.wire.protocol import Answer, End, Event, Fault, Outgoing, Step
+from simulator.live.wire.refusals import IgnoredFields, RefusedError, parse_usable
 
 _START_UP_SECONDS = 120  # an agent's first answer may wait on compiling
 _MOST_RESTARTS = 3  # without getting further; after that, starting again is no sign of life
@@ -53,6 +54,7 @@ class RemoteAgent(Agent):
         lock_step: bool,
     ) -> None:
         self.name, self.connection = name, Connection()
+        self.ignored = IgnoredFields(f"agent '{name}'", protocol.LATER_FIELDS)
         self.belief: list[float] | None = None
         self.place_order: Callable[[Any], None] = lambda answer: None
         self.note_order: Callable[[float, Any], None] = lambda time, answer: None
@@ -119,15 +121,19 @@ class RemoteAgent(Agent):
     def receive(self, payload: bytes) -> None:
         # The signature comes first, so that nobody else can use up this agent's allowance.
         largest = protocol.LARGEST_BOOK_ANSWER if self._on_book else protocol.LARGEST_ANSWER
-        answer = protocol.unseal(payload, self.inbound, self._key, Answer, largest)
+        body = protocol.signed_body(payload, self.inbound, self._key, largest)
+        # On a book, an agent must not believe that orders were taken when they were ignored.
+        optional = [name for name in protocol.LATER_FIELDS if name != "decisions" or not self._on_book]
+        answer, unusable = parse_usable(body, Answer, optional)
         if answer.seq <= self._answer.seq:
             raise RefusedError("duplicate")
         if answer.next > len(self._log) or any(
             event > answer.next
             for event in (answer.decided or 0, *(each.event + 1 for each in answer.decisions))
         ):
-            raise RefusedError("malformed")
+            raise RefusedError("malformed", "it answers an event that it has not been sent")
         self._spend_allowance()
+        self.ignored.add(unusable)
         before, self._answer = self._answer, answer
         if answer.every_row and not len(self._log):
             self.wants_every_row = True  # type: ignore[misc]

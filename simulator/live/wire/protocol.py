@@ -3,7 +3,7 @@
 import hashlib
 import hmac
 import math
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Raw, Struct
@@ -15,6 +15,7 @@ from market.support.files.documents import convert, to_document
 from market.venue.events import Account, Fill, Tick
 from market.venue.written_orders import WrittenOrder, WrittenRejection
 from simulator.engine.slot import MOST_BELIEFS
+from simulator.live.wire.refusals import RefusedError
 
 ROOT = "latentalpha"
 LARGEST_ANSWER = 64 * 1024
@@ -22,7 +23,6 @@ LARGEST_BOOK_ANSWER = 2**20  # on a book, an answer carries orders
 LARGEST_MESSAGE = 4 * 2**20  # from the market: a briefing can hold a large model
 
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
-Message = TypeVar("Message", bound=Struct)
 
 _OPENING, _MIDDLE = b'{"mac":"', b'","msg":'
 _BODY = len(_OPENING) + 64 + len(_MIDDLE)
@@ -103,8 +103,8 @@ class Answer(Struct, omit_defaults=True):
     every_row: bool = False
 
 
-class RefusedError(Exception):
-    """The one argument is the reason: oversized, malformed or forged."""
+# The fields of an answer that came after the first release, and what each must be.
+LATER_FIELDS = {"forecast": "a number", "every_row": "true or false", "decisions": "a list of decisions"}
 
 
 def topic(run: str, *parts: str) -> str:
@@ -116,26 +116,19 @@ def seal(message: Struct, to: str, key: bytes) -> bytes:
     return b"".join((_OPENING, _mac(key, to, body), _MIDDLE, body, b"}"))
 
 
-def unseal(payload: bytes, to: str, key: bytes, kind: type[Message], largest: int) -> Message:
+def signed_body(payload: bytes, to: str, key: bytes, largest: int) -> bytes:
     if len(payload) > largest:
-        raise RefusedError("oversized")
+        raise RefusedError("oversized", f"the limit is {largest:,} bytes")
     if not (
         payload.startswith(_OPENING)
         and payload.startswith(_MIDDLE, _BODY - len(_MIDDLE))
         and payload.endswith(b"}")
     ):
-        raise RefusedError("malformed")
+        raise RefusedError("malformed", 'it must be wrapped in exactly {"mac":"MAC","msg":BODY}')
     body = payload[_BODY:-1]
     if not hmac.compare_digest(payload[len(_OPENING) : _BODY - len(_MIDDLE)], _mac(key, to, body)):
-        raise RefusedError("forged")
-    return parse(body, kind)
-
-
-def parse(body: bytes, kind: type[Message]) -> Message:
-    try:
-        return msgspec.json.decode(body, type=kind)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        raise RefusedError("malformed") from None
+        raise RefusedError("forged", "it was not signed with this seat's key")
+    return body
 
 
 def _mac(key: bytes, to: str, body: bytes) -> bytes:

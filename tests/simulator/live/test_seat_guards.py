@@ -12,9 +12,12 @@ from hypothesis import strategies as st
 import simulator
 from market import Account, LimitOrder, Tick
 from market.venue.written_orders import read_orders
+from simulator.live.hub import Hub
 from simulator.live.remote import RemoteAgent
 from simulator.live.wire import protocol
-from simulator.live.wire.protocol import Answer, Events, RefusedError
+from simulator.live.wire.address import Address
+from simulator.live.wire.protocol import Answer, Events
+from simulator.live.wire.refusals import RefusedError, parse
 from tests.simulator.live.support import JSON
 from tests.support import Listener
 
@@ -35,6 +38,11 @@ class Table:
 
     def answer(self, seq, upto, topic=MINE, key=b"my key", **fields):
         self.seat.receive(protocol.seal(Answer(1, seq, upto, **fields), topic, key))
+
+    def send(self, **fields):
+        """An answer with any content at all."""
+        body = json.dumps({"v": 1, "seq": 1, "next": 2} | fields).encode()
+        self.seat.receive(b'{"mac":"%s","msg":%s}' % (protocol._mac(b"my key", MINE, body), body))
 
 
 @pytest.mark.parametrize(
@@ -104,6 +112,36 @@ def test_a_signed_answer_must_still_make_sense(fields, reason):
         Table().answer(1, **fields)
 
 
+@pytest.mark.parametrize(
+    "own", [{"forecast": None}, {"forecast": [0.1, 0.2]}, {"decisions": 12}, {"every_row": "no"}]
+)
+def test_a_field_that_the_first_release_ignored_costs_no_answer(own):
+    table = Table()
+    table.send(rate=-1.5, **own)
+    assert (table.orders, table.seat.ignored.counts) == ([-1.5], dict.fromkeys(own, 1))
+    assert (
+        f"'{next(iter(own))}' was ignored in 1 message from agent 'mine'" in table.seat.ignored.warnings()[0]
+    )
+
+
+@pytest.mark.parametrize("fields", [{"rate": math.nan}, {"decisions": [{"event": 1, "orders": "sell"}]}])
+def test_an_unusable_rate_or_order_on_a_book_is_never_just_ignored(fields):
+    table = Table()
+    table.seat._on_book = True
+    with pytest.raises(RefusedError, match="malformed") as refusal:
+        table.send(**fields, forecast=None)
+    assert next(iter(fields)) in refusal.value.detail
+
+
+def test_the_market_says_once_why_it_refuses_a_seats_answers(capsys):
+    hub = Hub(Address("127.0.0.1", 1), "ab", {"mine": "my key"}, 10, lock_step=True)
+    for seq in (1, 2):
+        hub._receive(MINE, protocol.seal(Answer(1, seq, 0), MINE, b"another key"))
+    (line,) = capsys.readouterr().err.splitlines()
+    assert MINE in line and "not signed with this seat's key" in line
+    assert hub.refused == {"forged": 2}
+
+
 def test_a_flood_is_refused():
     table = Table()
     with pytest.raises(RefusedError, match="too frequent"):
@@ -130,7 +168,7 @@ def test_an_agent_takes_only_well_formed_events_from_the_market(content):
     whole = {"v": 1, "first": 0, "latest": 0, "events": []}
     body = content if isinstance(content, bytes) else json.dumps(whole | content).encode()
     with suppress(RefusedError):
-        assert protocol.parse(body, Events).first >= 0
+        assert parse(body, Events).first >= 0
 
 
 def test_an_agent_that_restarts_again_and_again_is_not_taken_back_until_it_gets_further():
@@ -154,6 +192,6 @@ ORDERS = st.fixed_dictionaries(
 def test_no_order_on_the_wire_causes_more_than_a_refusal_or_a_rejection(orders):
     body = json.dumps({"v": 1, "seq": 1, "next": 2, "decisions": [{"event": 1, "orders": orders}]})
     with suppress(RefusedError):
-        sent = read_orders(protocol.parse(body.encode(), Answer).decisions[0].orders)
+        sent = read_orders(parse(body.encode(), Answer).decisions[0].orders)
         result = simulator.run("book", overrides={"steps": 5}, agents={"mine": Listener(sent)}, trace=False)
         assert not result.agents["mine"].failure and math.isfinite(result.agents["mine"].objective)

@@ -14,9 +14,11 @@ from market.replay import ClockMerger
 from market.signals import per_second
 from market.support.files.writing import append_whole
 from market.support.formatting import counted, duration
+from market.support.log import logger
 from market.ticks import Ticks
 from simulator.live.feed.intake import Intake
 from simulator.live.feed.messages import MessageReader, Quote
+from simulator.live.feed.opening import Opening
 from simulator.live.feed.rows import FeedRows
 from simulator.live.options import LONGEST_OUTAGE
 from simulator.live.pace import Pace
@@ -37,26 +39,27 @@ class Feed:
         self._waiting: deque[tuple[float, Quote]] = deque()  # each with its time of arrival
         self._opening, self._latest, self._warnings = Quote(), 0, list[str]()
         self._opened_at = self._heard_at = self._longest_silence = 0.0  # in wall seconds
+        self._priced_at = 0  # the time of the latest message that set the price
         self._early = 0  # quotes that came before a paced clock started
         self.every_row = False  # whether any agent wants a tick for each quote
 
     async def open(self) -> float:
-        """Wait for the first whole quote, and return its price. On a book, a trade cannot stand for one."""
-        first, needs_quotes = (
-            self._opening,
-            bool(self._scenario.book) or self._scenario.impact.half_spread == "quoted",
-        )
-        while not ((first.bid and first.ask) or first.price):
-            while not self._read():
+        """Wait for the first whole quote, and return its price."""
+        scenario = self._scenario
+        opening = Opening(needs_quotes=bool(scenario.book) or scenario.impact.half_spread == "quoted")
+        since, patience = monotonic(), self._timeout
+        while not opening.is_whole:
+            self._waiting.extendleft(reversed(opening.overdue_trades(self._timeout)))
+            if self._read():
+                self._opened_at, quote = self._waiting.popleft()
+                opening.add(self._opened_at, quote)
+            else:
                 await asyncio.sleep(_LOOK_EVERY)
-            self._opened_at, quote = self._waiting.popleft()
-            self._heard_at = self._opened_at
-            first.time, first.signals = quote.time, (first.signals or {}) | (quote.signals or {})
-            first.price = None if quote.size and (needs_quotes or first.bid or first.ask) else quote.price
-            if quote.bid:
-                first.bid, first.bid_size = quote.bid, quote.bid_size
-            if quote.ask:
-                first.ask, first.ask_size = quote.ask, quote.ask_size
+            if monotonic() - since > patience and not opening.is_whole:
+                logger().info(opening.progress(self._messages))
+                since, patience = monotonic(), 2 * patience
+        first = self._opening = opening.quote
+        self._heard_at = self._opened_at
         self.rows = FeedRows(
             first, per_second(self._scenario.market.signals or (), SECONDS[self._scenario.time_unit])
         )
@@ -147,12 +150,16 @@ class Feed:
             self._heard_at = arrival
         elif (
             at := round(((quote.time or 0.0) - (self._opening.time or 0.0)) * 1e6) * 1000
-        ) < self._latest // 1000 * 1000:
-            self.refused["out of order"] += 1
+        ) < self._priced_at:  # a trade that is stamped a little ahead of the quotes costs none of them
+            late = duration((self._priced_at - at) / SECOND)
+            self._messages.refuse("out of order", f"its time is {late} before that of the last price")
             return None
-        if not quote.tells(*self.rows.sides):
-            self.refused["malformed"] += 1
+        if not quote.tells(*(sides := self.rows.sides)):
+            wanted = " or ".join(map(repr, sides))
+            self._messages.refuse("malformed", f"it has no {wanted}, which the feed began with")
             return None
+        if any(getattr(quote, side) for side in sides):
+            self._priced_at = at
         return max(at, self._latest + 1)
 
     def _end(self, length: int, beyond: int) -> list[tuple[int, Quote]]:

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import strategies as st
 
 import simulator
+from simulator.live.feed.intake import MESSAGE, Arrival
 from tests.support import wait_until
 
 SCENARIO = """
@@ -66,6 +67,17 @@ JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["message", "v"]), inner),
 )
+
+
+class Given:
+    """Stands in for a feed's intake."""
+
+    def __init__(self, payloads):
+        self.arrivals = [Arrival(MESSAGE, 0.0, payload) for payload in payloads]
+
+    def read(self):
+        arrivals, self.arrivals = self.arrivals, []
+        return arrivals
 
 
 def in_process(scenario, **options):

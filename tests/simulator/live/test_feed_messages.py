@@ -13,18 +13,8 @@ from simulator.live.feed.intake import MESSAGE, Arrival
 from simulator.live.feed.messages import MessageReader, Quote
 from simulator.live.feed.rows import FeedRows
 from simulator.scenario.loading import load_scenario
-from tests.simulator.live.support import JSON
+from tests.simulator.live.support import JSON, Given
 from tests.support import small_scenario
-
-
-class Given:
-    def __init__(self, payloads):
-        self.arrivals = [Arrival(MESSAGE, 0.0, payload) for payload in payloads]
-
-    def read(self):
-        arrivals, self.arrivals = self.arrivals, []
-        return arrivals
-
 
 FIELDS = st.dictionaries(
     st.sampled_from(Quote.__struct_fields__), st.floats(0, 1e16) | st.just("buy") | JSON, min_size=1

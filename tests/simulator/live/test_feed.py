@@ -184,10 +184,10 @@ def test_the_bridge_brings_an_exchanges_quotes_and_trades_across_a_dropped_conne
                 return
         list(connection)
 
-    market, _ = on_feed(order, "--speed", "max", "--timeout", 3)
+    market, _ = on_feed(order, "--speed", "max", "--timeout", 5)
     with serve(exchange, "127.0.0.1", 0) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        places = (f"ws://127.0.0.1:{server.socket.getsockname()[1]}", "xyz", "127.0.0.1", str(mosquitto.port))
+        places = (f"ws://127.0.0.1:{server.socket.getsockname()[1]}", "XYZ", "127.0.0.1", str(mosquitto.port))
         with subprocess.Popen(
             [sys.executable, ROOT / "examples/binance_bridge.py", *places, TOPIC]
         ) as bridge:

@@ -1,15 +1,14 @@
 """The hours in which a market is really open, found from how busy each minute of the day is."""
 
 from collections.abc import Sequence
-from datetime import date
 
 import numpy as np
 
-from market.data.options import SECOND, Window
+from market.data.continuous import MINUTES_A_DAY, overlaps, trading_day
+from market.data.options import Window
 from market.data.tick_data import Day, Stretch, TickData
-from market.data.times.zones import instant_of
+from market.data.times.zones import instant_of, seconds_of_day
 
-_MINUTES, _MINUTE = 1440, 60 * SECOND
 _MOST_DAYS = 40
 _THIN = 0.1  # of a typical minute's rows
 _LEAST_TRADES = 1000  # to go by trades, which do not start before the open as quotes do
@@ -18,9 +17,15 @@ _PAUSE, _BREAK, _SESSION = 4, 10, 15  # the fewest minutes of each
 
 
 def trading_hours(data: TickData, days: Sequence[Day] | None = None) -> list[Window]:
-    """The sessions of a usual day, judged by the latest of `days`. Thin quoting around them is left out."""
+    """Return the sessions of a usual day, judged by the continuous trading on the latest of `days`."""
     days = (data.calendar if days is None else days)[-_MOST_DAYS:]
-    rows, trades = sum((_counts(data, day) for day in days), np.zeros((2, _MINUTES)))
+    traded = [found.minutes for day in days if (found := trading_day(data, day)).continuous]
+    if not traded:
+        return [_recorded_hours(data, days[-1])]
+    rows, trades = np.zeros((2, MINUTES_A_DAY))
+    for minutes in traded:
+        rows[minutes.number] += minutes.rows
+        trades[minutes.number] += minutes.trades
     counts = trades if trades.sum() >= _LEAST_TRADES else rows
     ordered = np.sort(counts)
     typical = ordered[ordered.cumsum().searchsorted(ordered.sum() / 2)]  # the minute of the median row
@@ -30,7 +35,7 @@ def trading_hours(data: TickData, days: Sequence[Day] | None = None) -> list[Win
         [(minute, minute + 1) for minute in busy.tolist()], max(_PAUSE, 2 * spacing, _LEAST_MISSED / typical)
     )
     # An auction is a short session by itself. On one day alone, so is the time before a hole.
-    shortest = _SESSION if len(days) > 1 else _PAUSE
+    shortest = _SESSION if len(traded) > 1 else _PAUSE
     long = [(start, end) for start, end in sessions if end - start >= shortest]
     # The last row of a session falls on its closing minute.
     return [
@@ -40,28 +45,15 @@ def trading_hours(data: TickData, days: Sequence[Day] | None = None) -> list[Win
 
 
 def open_on(data: TickData, day: Day, hours: Sequence[Window]) -> list[Stretch]:
-    """The parts of a day's data that lie within these hours."""
-    parts = (
-        Stretch(max(_at(data, day.date, start), day.first), min(_at(data, day.date, end), day.last))
-        for start, end in hours
-    )
-    return [part for part in parts if part.end > part.start]
+    """Return the day's continuous trading within these hours."""
+    zone = data.timezone or "UTC"
+    sessions = [Stretch(*(instant_of(day.date, edge, zone) for edge in session)) for session in hours]
+    return overlaps(sessions, trading_day(data, day).continuous)
 
 
-def _at(data: TickData, day: date, seconds: int) -> int:
-    return instant_of(day, seconds, data.timezone or "UTC")
-
-
-def _counts(data: TickData, day: Day) -> np.ndarray:
-    """Of the rows, and of those with trades, in each minute."""
-    midnight = _at(data, day.date, 43_200) - _MINUTES // 2 * _MINUTE  # by noon, as clocks change at night
-    counts = np.zeros((2, _MINUTES))
-    for rows in data.batches(Stretch(day.first, day.last)):
-        minutes = ((rows["time"].to_numpy() - midnight) // _MINUTE).clip(0, _MINUTES - 1)
-        counts[0] += np.bincount(minutes, minlength=_MINUTES)
-        if "size" in rows.columns:
-            counts[1] += np.bincount(minutes[rows["size"].to_numpy() > 0], minlength=_MINUTES)
-    return counts
+def _recorded_hours(data: TickData, day: Day) -> Window:
+    first, last = (seconds_of_day(edge, data.timezone or "UTC") // 60 for edge in (day.first, day.last))
+    return Window(60 * first, 60 * (last + 1))
 
 
 def _joined(spans: list[tuple[int, int]], least_gap: float) -> list[tuple[int, int]]:

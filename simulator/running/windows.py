@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from agents.policy.single import PolicyOutput, policy_for
 from market.book_ticks import BookTicks
+from market.data.continuous import auctions_within
 from market.data.holes import find_holes
 from market.data.options import SECOND, Window
 from market.data.tick_data import Stretch, TickData
@@ -49,13 +50,14 @@ class WorkedWindow(Struct, frozen=True, kw_only=True):
 
 
 def windows_of(data: TickData, day: int, hours: Sequence[Window], length: float) -> Iterator[OrderWindow]:
-    """Back to back through these hours, as far as the day has rows. Each starts on a whole second."""
+    """Yield windows back to back through these hours, where the day has rows and no auction."""
     calendar, step = data.calendar[day - 1], math.ceil(length - 1e-6)
     for opening, close in hours:
         for start in range(opening, close - step + 1, step):
             instant = instant_of(calendar.date, start, data.timezone or "UTC")
             stretch, room = Stretch(instant, instant + round(length * SECOND)), _LATE * length * SECOND
-            if calendar.first <= instant + room and stretch.end - room <= calendar.last and start < 86_400:
+            is_recorded = calendar.first <= instant + room and stretch.end - room <= calendar.last
+            if is_recorded and start < 86_400 and not auctions_within(data, stretch):
                 yield OrderWindow(day, Window(start, start + step), stretch)
 
 

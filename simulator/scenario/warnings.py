@@ -73,8 +73,9 @@ def _fit_warnings(scenario: Scenario) -> dict[str, str]:
     warnings = {warning: f"when the model was fitted: {warning}" for fit in fits for warning in fit.warnings}
     if any(fit.scale_only for fit in fits):
         warnings["no history"] = (
-            "there is no history before the order, so the volatility, spread and volume are taken from the "
-            "traded stretch itself, and no direction is bet on; add earlier data, or start later"
+            "there is no history before the order, or too little, so the volatility, spread and volume are "
+            "taken from the traded stretch itself, and no direction is bet on; add earlier data, or start "
+            "later"
         )
     return warnings
 

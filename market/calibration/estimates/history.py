@@ -2,8 +2,10 @@
 
 from itertools import pairwise
 
+from market.data.continuous import FEW_ROWS, auctions_within, continuous_within, overlaps, trading_day
 from market.data.holes import longest_usual_gap, without_holes
-from market.data.options import SECOND, Window
+from market.data.options import SECOND
+from market.data.rows.cleaning import price_moved
 from market.data.sessions import open_on, trading_hours
 from market.data.tick_data import Stretch, TickData, rows_until
 from market.data.times.zones import instant_of, local_time, seconds_of_day
@@ -21,31 +23,46 @@ class History:
         self._length = order.end - order.start
         self._fit_length = max(self._length, _SHORTEST_STRETCH)
         days = self.data.calendar[-MOST_STRETCHES - 1 :]
+        days = [day for day in days if trading_day(self.data, day).continuous] or days
         hours = trading_hours(
             self.data, days[:-1] if len(days) > 1 and days[-1].last > order.start - self._fit_length else days
         )
-        zone = data.timezone or "UTC"
-        if (
-            not any(start <= seconds_of_day(order.start, zone) <= end for start, end in hours)
-            and len(days) > 1
-        ):
-            hours = [Window(0, 86_400)]  # the order was told to trade outside them
-        self._hours = [part for day in days for part in open_on(self.data, day, hours)]
+        clock = seconds_of_day(order.start, data.timezone or "UTC")
+        self._is_out_of_hours = len(days) > 1 and not any(start <= clock <= end for start, end in hours)
+        if self._is_out_of_hours:
+            self._hours = [Stretch(day.first, day.last) for day in days if day.last > day.first]
+        else:
+            self._hours = [part for day in days for part in open_on(self.data, day, hours)]
         self.longest_gap = longest_usual_gap(self.data, self._hours[::-1])
         self.same_hours = same_hours_before(self.data, order)
-        """On earlier days, with any holes."""
+        """The order's clock times on earlier days, with any holes. It is empty if they have too few rows."""
+        if not self._is_enough(self._usable(self.same_hours)):
+            self.same_hours = []
 
     def for_scale(self) -> list[Stretch]:
-        """The order's own hours on earlier days, or else the latest trading. Empty if there is too little."""
-        stretches = self._without_holes(self.same_hours)
-        if not stretches:
-            wanted = self._fit_length
-            for start, end in reversed(self._without_holes(self._hours)):
-                if wanted > 0:
-                    stretches.insert(0, Stretch(max(start, end - wanted), end))
-                    wanted -= end - start
-        enough = _total(stretches) >= min(_LEAST_HISTORY, self._length / 2)
-        return stretches if enough else []
+        """Return the order's own hours on earlier days, or else the latest trading, or else nothing."""
+        if self.same_hours:
+            return self._usable(self.same_hours)
+        everything, latest, wanted = self._usable(self._hours), list[Stretch](), self._fit_length
+        for start, end in reversed(everything):
+            if wanted > 0:
+                latest.insert(0, Stretch(max(start, end - wanted), end))
+                wanted -= end - start
+        if self._is_enough(latest):
+            return latest
+        return everything if self._is_enough(everything) else []
+
+    def _is_enough(self, stretches: list[Stretch]) -> bool:
+        """A price that stands still says something only if it does so for half of the order's length."""
+        if (total := _total(stretches)) < min(_LEAST_HISTORY, self._length / 2):
+            return False
+        rows, is_telling = 0, 2 * total >= self._length
+        for batch in (batch for stretch in stretches for batch in self.data.batches(stretch)):
+            rows += len(batch)
+            is_telling = is_telling or bool(price_moved(batch["price"].to_numpy()).any())
+            if rows >= FEW_ROWS and is_telling:
+                return True
+        return False
 
     def for_fit(self) -> list[Stretch]:
         """Up to about `MOST_STRETCHES` times the order's length, or as many hours if that is more.
@@ -55,23 +72,31 @@ class History:
         """
         length = self._fit_length * MOST_STRETCHES // max(len(self.same_hours), 1)
         closes = [next((end for _, end in self._hours if end > start), start) for start, _ in self.same_hours]
-        anchored = self._without_holes(
+        anchored = self._usable(
             [
                 Stretch(start, max(end, min(start + length, close)))
                 for (start, end), close in zip(self.same_hours, closes, strict=True)
             ]
         )
         pieces = []
-        for start, end in self._without_holes(self._hours):
+        for start, end in self._usable(self._hours):
             count = max(round((end - start) / self._fit_length), 1)
             edges = (start + (end - start) * k // count for k in range(count + 1))
             pieces += [Stretch(*ends) for ends in pairwise(edges)]
         pieces = pieces[-MOST_STRETCHES:]
         return anchored if 2 * _total(anchored) >= _total(pieces) else pieces
 
-    def _without_holes(self, stretches: list[Stretch]) -> list[Stretch]:
-        known = (_within_day(self.data, stretch) for stretch in stretches)
-        return [part for whole in known for part in without_holes(self.data, whole, self.longest_gap)]
+    def _usable(self, stretches: list[Stretch]) -> list[Stretch]:
+        """Return their continuous trading, without holes. Thin trading counts for an order that is in it."""
+        parts = []
+        for stretch in stretches:
+            day = next(
+                (day for day in self.data.calendar if day.last > stretch.start), self.data.calendar[-1]
+            )
+            for recorded in overlaps([stretch], [Stretch(day.first, day.last)]):
+                is_kept_whole = self._is_out_of_hours and not auctions_within(self.data, recorded)
+                parts += [recorded] if is_kept_whole else continuous_within(self.data, recorded)
+        return [part for whole in parts for part in without_holes(self.data, whole, self.longest_gap)]
 
 
 def same_hours_before(data: TickData, order: Stretch) -> list[Stretch]:
@@ -89,9 +114,3 @@ def same_hours_before(data: TickData, order: Stretch) -> list[Stretch]:
 
 def _total(stretches: list[Stretch]) -> int:
     return sum(end - start for start, end in stretches)
-
-
-def _within_day(data: TickData, stretch: Stretch) -> Stretch:
-    """The part of a stretch that the first day which it touches has rows for."""
-    day = next((day for day in data.calendar if day.last > stretch.start), data.calendar[-1])
-    return Stretch(max(stretch.start, day.first), min(stretch.end, day.last))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from market.calibration.estimates.history import same_hours_before
 from market.calibration.estimates.scale import expected_volume
+from market.data.continuous import trading_days
 from market.data.options import Window
 from market.data.sessions import trading_hours
 from market.data.tick_data import TickData
@@ -34,31 +35,33 @@ class Schedule(NamedTuple):
 
 def schedule_of(data: TickData, spec: BacktestSpec, window: str | None, over: float | None) -> Schedule:
     """With one day, or no training days, the first third of the first day's windows is trained on."""
-    train_days = 0 if data.days == 1 and spec.train_days <= 1 else spec.train_days
-    if train_days >= data.days:
-        cure = f"Give --train-days {data.days - 1} or fewer." if data.days > 1 else "Leave --train-days out."
-        problem = f"has {counted(data.days, 'day')}, so --train-days {train_days} leaves none to trade"
+    days = trading_days(data)
+    train_days = 0 if len(days) == 1 and spec.train_days <= 1 else spec.train_days
+    if train_days >= len(days):
+        cure = f"Give --train-days {len(days) - 1} or fewer." if len(days) > 1 else "Leave --train-days out."
+        problem = f"has {counted(len(days), 'day')}, so --train-days {train_days} leaves none to trade"
         raise InputError(problem, cure, file=data.label)
-    hours = [Window.parse(window)] if window else trading_hours(data, data.calendar[: train_days or 1])
+    trained = [data.calendar[day - 1] for day in days[: train_days or 1]]
+    hours = [Window.parse(window)] if window else trading_hours(data, trained)
     length = over or min(_USUAL_LENGTH, max(end - start for start, end in hours))
-    windows = [
-        each for day in range(train_days + 1, data.days + 1) for each in windows_of(data, day, hours, length)
-    ]
+    windows = [each for day in days[train_days:] for each in windows_of(data, day, hours, length)]
     if not train_days:
-        del windows[: max(round(_TRAINING_SHARE * sum(each.day == 1 for each in windows)), 1)]
+        del windows[: max(round(_TRAINING_SHARE * sum(each.day == days[0] for each in windows)), 1)]
     if not windows:
         times = ", ".join(map(str, hours))
         problem = f"after the training, no day has {duration(length)} of data within {times}"
         raise InputError(problem, "Shorten --over, change --window, or give more data.", file=data.label)
     groups: dict[int, list[OrderWindow]] = {}
     for each in windows:
-        groups.setdefault((each.day - train_days - 1) // (spec.refit_every or data.days), []).append(each)
+        groups.setdefault((days.index(each.day) - train_days) // (spec.refit_every or data.days), []).append(
+            each
+        )
     rounds = []
     for own in groups.values():
         first = own[0]
         until = (
             first.stretch.start
-            if first.day == 1
+            if first.day == days[0]
             else min(data.calendar[first.day - 2].last, first.stretch.start)
         )
         timing = timing_of(first.day, str(first.clock), first.stretch.start, length, over, "the default")
@@ -67,7 +70,8 @@ def schedule_of(data: TickData, spec: BacktestSpec, window: str | None, over: fl
 
 
 def usual_train_days(data: TickData) -> int:
-    return max(round(_TRAINING_SHARE * data.days), 1) if data.days > 1 else 0
+    days = len(trading_days(data))
+    return max(round(_TRAINING_SHARE * days), 1) if days > 1 else 0
 
 
 def with_volumes(history: TickData, windows: Sequence[OrderWindow]) -> list[OrderWindow]:

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import numpy as np
 from msgspec.structs import replace
 
 from market.calibration.estimates.history import History
 from market.calibration.estimates.in_sample import provenance_of
 from market.calibration.estimates.scale import ASSUMED_PARTICIPATION, Scale, expected_volume, measure_scale
 from market.data.book_scale import book_scale, no_book
+from market.data.continuous import FEW_ROWS, trading_day, trading_days
 from market.data.holes import longest_usual_gap, without_holes
-from market.data.tick_data import Stretch, TickData
+from market.data.tick_data import Stretch, TickData, values_at
 from market.model.definition import MarketModel
 from market.model.provenance import Provenance
 from market.support.errors import InputError
@@ -189,7 +191,7 @@ class _Derivation:
             direction = finder.find(self._data, stretches, gamma)
         model = direction.model or MarketModel(volatility=scale.volatility)
         provenance = self._provenance([*stretches, *self._stretches], direction.warnings)
-        price = self._data.last_price if self._history else scale.price
+        price = self._last_price() if self._history else scale.price
         model = replace(model, initial_price=price, fit=provenance)
         self._document["market"] = to_document(model)
         note = (
@@ -211,6 +213,14 @@ class _Derivation:
             note = "; ".join(trial.verdict for trial in direction.trials)
             self._note("market.signals", to_document(model.signals or ()), "measured", note)
 
+    def _last_price(self) -> float:
+        """A plan is priced at the end of continuous trading. A replay brings its own first price."""
+        data = self._data
+        parts = trading_day(data, data.calendar[trading_days(data)[-1] - 1]).continuous
+        if self._timing.day is not None or not parts:
+            return data.last_price
+        return float(values_at(data, "price", np.array([parts[-1].end]))[0])
+
     def _provenance(self, stretches: Sequence[Stretch], warnings: Sequence[str]) -> Provenance:
         whole = Stretch(min(part.start for part in stretches), max(part.end for part in stretches))
         return replace(provenance_of(self._data, [whole], None, warnings), scale_only=not self._history)
@@ -221,6 +231,7 @@ def _traded_stretch(data: TickData, timing: Timing) -> tuple[list[Stretch], floa
     known = Stretch(timing.start, data.known_until(timing.stretch))
     longest_gap = longest_usual_gap(data, [known])
     if timing.day is None or not (stretches := without_holes(data, known, longest_gap)):
-        cure = "Give more data, or choose another --window."
-        raise InputError("has too few rows to measure the market by", cure, file=data.label)
+        problem = "has too little continuous trading before the order to measure the market by"
+        cure = f"Give {FEW_ROWS} rows or more over at least a minute, or choose another --window."
+        raise InputError(problem, cure, file=data.label)
     return stretches, longest_gap

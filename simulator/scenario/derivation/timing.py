@@ -4,6 +4,7 @@ import math
 from datetime import timedelta
 from typing import NamedTuple
 
+from market.data.continuous import auctions_within, continuous_within, trading_day, trading_days
 from market.data.holes import longest_usual_gap
 from market.data.options import SECOND, Window
 from market.data.sessions import open_on, trading_hours
@@ -34,9 +35,9 @@ class Timing(NamedTuple):
 
 
 def last_day_with(data: TickData, window: str | None) -> int:
-    """The latest day has the most history behind it. One that covers the window comes before one in part."""
+    """Return the latest day that covers the window, or else the latest that covers a part of it."""
     hours, partial = Window.parse(window) if window else None, None
-    for day in range(data.days, 0, -1):
+    for day in reversed(trading_days(data)):
         stretch = data.stretch(day, hours)
         if stretch and (covered := (data.known_until(stretch) - stretch.start) / SECOND) >= 1:
             if hours is None or covered >= _WHOLE * (hours.end - hours.start):
@@ -51,33 +52,51 @@ def last_day_with(data: TickData, window: str | None) -> int:
 
 
 def timing_within(data: TickData, day: int | None, window: str | None, over: float | None) -> Timing:
-    """For an order on one of the data's own days."""
+    """Return the timing of an order on one of the data's own days, within its continuous trading."""
     day = last_day_with(data, window) if day is None else day
     available = choose_stretch(data, day, window)
-    if window is None:
-        timing, asked, what = _from_the_open(data, day, available, over), over or 0.0, "--over"
-    else:
-        asked, what = _window_length(window, over), f"the window {window}"
-        room = (available.end - available.start) / SECOND
-        known = (data.known_until(available) - available.start) / SECOND
-        complete = room - known <= min(longest_usual_gap(data, [available]), (1 - _WHOLE) * room)
+    parts = continuous_within(data, available)
+    if not parts and auctions_within(data, available):
+        hours = ", ".join(map(str, trading_hours(data)))
+        problem = f"day {day} has an auction and no continuous trading" + f" in {window}" * bool(window)
+        raise InputError(problem, f"Choose another --day, or a --window within {hours}.", file=data.label)
+    usable = Stretch(parts[0].start, parts[-1].end) if parts else available
+    session = usable if window else _first_session(data, day, usable)
+    # A replay starts at a row only if it is the day's first, and otherwise on a window's whole second.
+    start = session.start if session.start == available.start else -(-session.start // SECOND) * SECOND
+    if window:
+        asked, what, note = _window_length(window, over), f"the window {window}", "the window"
+        room = (available.end - start) / SECOND
+        known = (min(data.known_until(available), usable.end) - start) / SECOND
+        complete = room - known <= min(longest_usual_gap(data, [usable]), (1 - _WHOLE) * room)
         length = min(asked, room if complete else known)
-        timing = timing_of(day, window, available.start, length, over, "the window", given=True)
-    if asked - timing.horizon > max(0.01 * asked, 1):
-        covered = f"{duration(timing.horizon)} of {what}, from {data.describe_time(timing.start)}"
-        timing.warnings.append(f"the data covers only {covered}, so the order is worked in that time")
+    else:
+        asked, what, note = over or _HOUR, "--over", "up to an hour from the open"
+        known = ((usable if over else session).end - start) / SECOND
+        length = asked if asked - known <= 1 else known  # an hour of prices a second apart lasts 3,599 s
+    auctions = auctions_within(data, Stretch(start, start + round(length * SECOND)))
+    if auctions and auctions[-1].end > start + length * SECOND:
+        length = (auctions.pop().start - start) / SECOND - 1e-3
+    given, replayed = bool(window), window
+    if start > available.start or (not window and length < asked and session.end < available.end):
+        opening = seconds_of_day(start, data.timezone or "UTC")
+        replayed = str(Window(opening, opening + min(math.ceil(length), 86_399)))
+    timing = timing_of(day, replayed, start, length, over, note, given=given)
+    if (given or over) and asked - timing.horizon > max(0.01 * asked, 1):
+        covered = f"{duration(timing.horizon)} of {what}, from {data.describe_time(start)}"
+        source = (
+            "the data"
+            if usable.start == available.start and usable.end >= data.known_until(available)
+            else "continuous trading"
+        )
+        timing.warnings.append(f"{source} covers only {covered}, so the order is worked in that time")
+    for auction in auctions[:1]:
+        timing.warnings.append(
+            f"the quotes are crossed for {duration((auction.end - auction.start) / SECOND)} from "
+            f"{data.describe_time(auction.start)}, as in an auction, so fills in that time cannot be "
+            "trusted; choose a --window before or after it"
+        )
     return timing
-
-
-def _from_the_open(data: TickData, day: int, available: Stretch, over: float | None) -> Timing:
-    session, asked = _first_session(data, day), over or _HOUR
-    known = ((available if over else session).end - session.start) / SECOND
-    length = asked if asked - known <= 1 else known  # an hour of prices a second apart lasts 3,599 s
-    window = None
-    if session.start > available.start or (not over and session.end < available.end and length < asked):
-        opening = seconds_of_day(session.start, data.timezone or "UTC")
-        window = str(Window(opening, opening + min(math.ceil(length), 86_399)))
-    return timing_of(day, window, session.start, length, over, "up to an hour from the open")
 
 
 def timing_after(data: TickData, window: str | None, over: float | None) -> Timing:
@@ -112,12 +131,13 @@ def _closed_market(data: TickData, clock: float, length: float) -> list[str]:
     ]
 
 
-def _first_session(data: TickData, number: int) -> Stretch:
-    """By the hours of earlier days, if there are any. One day alone cannot tell a break from a hole."""
-    day, earlier = data.calendar[number - 1], data.calendar[: number - 1]
+def _first_session(data: TickData, number: int, usable: Stretch) -> Stretch:
+    """Earlier days give the hours, if there are any. One day alone cannot tell a break from a hole."""
+    day = data.calendar[number - 1]
+    earlier = [each for each in data.calendar[: number - 1] if trading_day(data, each).continuous]
     sessions = open_on(data, day, trading_hours(data, earlier or [day]))
     if not sessions or (not earlier and sessions[-1].end - sessions[0].start < _HOUR * SECOND):
-        return Stretch(day.first, day.last)
+        return usable
     return Stretch(sessions[0].start, sessions[0 if len(earlier) > 1 else -1].end)
 
 

@@ -3,7 +3,6 @@
 import os
 import shutil
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -122,26 +121,47 @@ def test_a_mangled_record_of_orders_is_replayed_or_refused(tmp_path, edits):
         assert "orders.csv" in agent.failure.message if agent.failure else np.isfinite(agent.objective)
 
 
-@settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
-@given(st.sampled_from(BOOK_KEYS.split()), VALUES | st.floats(0, 1e6))
-def test_any_value_for_any_key_of_a_book_runs_or_is_refused(key, value):
-    with suppress(InputError):
-        result = simulator.run("book", overrides={"steps": 20, key: value}, trace=False)
+def assert_some_run_and_some_are_refused(keys, runs):
+    """`runs` is given overrides with any value for one of the keys, and returns whether they were traded."""
+    tried, ran, refused = [], [], []
+
+    @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
+    @given(st.sampled_from(keys.split()), VALUES | st.floats(0, 1e6))
+    def attempt(key, value):
+        tried.append(key)
+        try:
+            if runs({"steps": 20, key: value}):
+                ran.append(key)
+        except InputError:
+            refused.append(key)
+
+    attempt()
+    assert min(len(ran), len(refused)) > len(tried) / 20
+    assert len(set(ran)) > len(set(tried)) / 5
+
+
+def test_any_value_for_any_key_of_a_book_runs_or_is_refused():
+    def runs(overrides):
+        result = simulator.run("book", overrides=overrides, trace=False)
         assert all(not agent.failure and np.isfinite(agent.objective) for agent in result.agents.values())
+        return True
+
+    assert_some_run_and_some_are_refused(BOOK_KEYS, runs)
 
 
-@settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
-@given(st.sampled_from(KEYS.split()), VALUES)
-def test_any_value_for_any_key_runs_or_is_refused(key, value):
-    with suppress(InputError):
-        scenario = load_scenario(FULL_MODEL, overrides={"steps": 20, key: value})
+def test_any_value_for_any_key_runs_or_is_refused():
+    def runs(overrides):
+        scenario = load_scenario(FULL_MODEL, overrides=overrides)
         if (
-            scenario.steps < 1000
-            and most_jumps(scenario.market, scenario.horizon) < 1e4
-            and scenario.horizon < 1e3
+            max(scenario.steps, scenario.horizon) >= 1e3
+            or most_jumps(scenario.market, scenario.horizon) >= 1e4
         ):
-            result = simulator.run(scenario, trace=False)
-            assert all(agent.failure or np.isfinite(agent.objective) for agent in result.agents.values())
+            return False
+        agents = simulator.run(scenario, trace=False).agents.values()
+        assert all(agent.failure or np.isfinite(agent.objective) for agent in agents)
+        return not any(agent.failure for agent in agents)
+
+    assert_some_run_and_some_are_refused(KEYS, runs)
 
 
 @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))

@@ -1,6 +1,8 @@
 """Text as people save it: byte-order marks, UTF-16 and legacy code pages."""
 
 import codecs
+import re
+from functools import lru_cache
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -9,6 +11,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "big5", "cp1251")
+# Accents in Latin text come one or two at a time. Shift-JIS follows some of its high bytes with low ones.
+_NOT_LATIN = re.compile(rb"[\x80-\xff]{3}|[\x81-\x9f].[\x81-\x9f]")
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -19,6 +24,23 @@ def marked_encoding(head: bytes) -> str | None:
     even, odd, half = head[0:200:2].count(0), head[1:200:2].count(0), len(head[:200]) / 2
     if max(even, odd) > 0.6 * half and not min(even, odd):
         return "utf-16-le" if odd else "utf-16-be"
+    return None
+
+
+@lru_cache(maxsize=4)
+def table_encoding(head: bytes) -> str | None:
+    """The encoding that a table's first bytes announce, or the code page of titles that are not Latin."""
+    if (marked := marked_encoding(head)) or b"\0" in head:
+        return marked
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        if lines := [line for line in head.splitlines() if _NOT_LATIN.search(line)]:
+            import chardet
+
+            # Without their numbers and repeats, which would drown the few words.
+            text = b"\n".join(dict.fromkeys(re.sub(rb"[\d.:-]{2,}", b"", line) for line in lines[:20]))
+            return chardet.detect(text, include_encodings=_CODE_PAGES)["encoding"]
     return None
 
 

@@ -14,10 +14,11 @@ from market.data.tables.sources import Source
 from market.data.tables.table import SAMPLE_ROWS, Table
 from market.data.tables.titles import looks_like_header, roles_of
 from market.support.errors import InputError
-from market.support.text import decode, marked_encoding
+from market.support.text import decode, table_encoding
 
 LONGEST_LINE = 2**20
 _BLOCK = 8 * 2**20
+_ENCODING_HEAD = 2**14
 _LONGEST_PREAMBLE = 100
 # In order of preference: a comma beside one of the others is a decimal comma.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -28,7 +29,7 @@ NOT_MARKET_DATA = "Give a table with a time column and a price, or bid and ask, 
 class TextTable(Table):
     def __init__(self, source: Source) -> None:
         self._source, self.label, self.name = source, source.label, source.name
-        self._encoding = marked_encoding(source.head(200))
+        self._encoding = table_encoding(source.head(_ENCODING_HEAD))
         head = next(line_blocks(source, LONGEST_LINE), b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if not head.strip():
             raise InputError("the file is empty", "Export the data again.")
@@ -127,7 +128,7 @@ class TextTable(Table):
 
 def line_blocks(source: Source, size: int) -> Iterator[bytes]:
     """Whole lines as UTF-8; a last line with no line end comes alone."""
-    encoding = marked_encoding(source.head(200))
+    encoding = table_encoding(source.head(_ENCODING_HEAD))
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     rest, total = b"", 0
     with source.open() as stream:
@@ -212,6 +213,9 @@ def _find_header(rows: list[list[str]], width: int) -> tuple[list[str] | None, i
         if looks_like_header(row):
             return row, index + 1
     first = next((index for index, row in enumerate(top) if _values(row) > 1 and len(row) == width), 0)
+    for index in reversed(range(first)):  # a row of units may lie between the titles and the data
+        if len(rows[index]) == width and _titles_a_time(rows[index]):
+            return rows[index], index + 1
     for index in reversed(range(first)):
         if _values(rows[index]) and len(rows[index]) == width:
             first = index  # a row with a cell missing

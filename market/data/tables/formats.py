@@ -12,7 +12,7 @@ from market.data.notes import Notes
 from market.data.tables.delimited import NOT_MARKET_DATA, TextTable, line_blocks
 from market.data.tables.matlab import matlab_table
 from market.data.tables.sources import Source, extra_module, stream_of
-from market.data.tables.table import SAMPLE_ROWS, FrameTable, Table
+from market.data.tables.table import AS_FLAT_TABLE, NESTED, SAMPLE_ROWS, FrameTable, Table
 from market.support.errors import InputError
 from market.support.text import decode
 
@@ -41,6 +41,7 @@ _FOREIGN = {  # the first bytes: the format, and how to convert it
     rb"Rar!": ("a RAR archive", _UNPACK),
     rb"\x04\x22\x4d\x18": ("compressed with LZ4", _UNPACK),
     rb"(?s).{257}ustar": ("a tar archive", _UNPACK),
+    rb"(?is)(?![^\n]*(price|px|bid)).*\b8=FIXT?\.\d\.\d": ("a log of FIX messages", AS_FLAT_TABLE),
     rb"%PDF": ("a PDF document", NOT_MARKET_DATA),
     rb"(?i)\s*<(!doctype|html|\?xml)": (
         "a web page or XML",
@@ -74,6 +75,8 @@ def open_table(source: Source, notes: Notes) -> Table:
         if re.match(r'\s*\{\s*"', decode(head)):
             return JsonLinesTable(source)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        if re.match(r'(?s)\s*[\[{].*"\s*:\s*[\[{]', decode(head)):
+            raise InputError(f"is JSON with {NESTED}", AS_FLAT_TABLE) from None
         raise damaged(error) from None
     return _workbook_table(source, notes) if head.startswith(b"PK\x03\x04") else TextTable(source)
 
@@ -116,7 +119,9 @@ def _text_table(source: Source, format: str) -> TextTable:
 def _dbn_as_csv(source: Source) -> Generator[bytes, None, None]:
     library, text = extra_module("databento_dbn", "in Databento's DBN"), io.BytesIO()
     with source.opener() as stream:
-        transcoder = library.Transcoder(text, library.Encoding.CSV, library.Compression.NONE, pretty_ts=False)
+        transcoder = library.Transcoder(
+            text, library.Encoding.CSV, library.Compression.NONE, pretty_px=True, pretty_ts=False
+        )
         for piece in iter(partial(stream.read, 2**18), b""):
             transcoder.write(piece)
             transcoder.flush()
@@ -141,13 +146,18 @@ def _workbook_table(source: Source, notes: Notes) -> Table:
     library = extra_module("fastexcel", "a workbook")
     try:
         workbook = library.read_excel(content if isinstance(content, str) else content.getvalue())
-        text = (
-            workbook.load_sheet(0, header_row=None, dtypes="string")
-            .to_polars()
-            .write_csv(include_header=False)
+        cells, numbers = (
+            workbook.load_sheet(0, header_row=None, dtypes=kind).to_polars() for kind in ("string", "float")
         )
+        text = pl.DataFrame(map(_with_all_digits, cells, numbers)).write_csv(include_header=False)
     except library.FastExcelError as error:
         raise damaged(error) from None
     if len(sheets := workbook.sheet_names) > 1:
         notes.assume(f"only the first of the workbook's {len(sheets)} sheets, '{sheets[0]}', is read")
     return _text_table(Source(source.label, source.name, lambda: io.BytesIO(text.encode())), "workbook")
+
+
+def _with_all_digits(cells: pl.Series, numbers: pl.Series) -> pl.Series:
+    """The library's text of a number stops at nine decimals."""
+    is_cut = (cells.cast(pl.Float64, strict=False) - numbers).abs() > 1e-14 * numbers.abs()
+    return numbers.cast(pl.String).zip_with(is_cut.fill_null(False), cells)

@@ -8,6 +8,11 @@ import polars as pl
 from market.data.notes import Notes
 
 SAMPLE_ROWS = 1000
+NESTED = "nested values, such as the levels of an order book, which are not read"
+AS_FLAT_TABLE = (
+    "Convert it to a CSV with the columns time,bid,bid_size,ask,ask_size for quotes, time,price,size,side "
+    "for trades, or timestamp,is_snapshot,side,price,amount for changes to the levels of a book."
+)
 
 
 class Table(ABC):
@@ -56,11 +61,16 @@ class FrameTable(Table):
 
 
 def _as_cells(first: pl.Series) -> pl.Expr:
-    """Nested values are of no use. Bytes of 8 or 16 are whole numbers, as NautilusTrader stores them."""
+    """Lists of codes become text. Bytes of 8 or 16 are whole numbers, as NautilusTrader stores them."""
     column = pl.col(first.name)
     if first.dtype == pl.Binary and (width := len(first[0] or b"") if len(first) else 0) in (8, 16):
         # The wider kind counts in units of 1e-16, and is brought to the 1e-9 of the narrower.
         whole = column.bin.reinterpret(dtype=pl.Int64 if width == 8 else pl.Int128)
         return whole if width == 8 else (whole // 10**7).cast(pl.Int64, strict=False)
-    unusable = first.dtype.is_nested() or first.dtype in (pl.Binary, pl.Object)
-    return pl.lit(None, pl.String).alias(first.name) if unusable else column
+    if isinstance(first.dtype, pl.List) and (
+        first.dtype.inner == pl.String or first.dtype.inner.is_integer()
+    ):
+        return pl.format("[{}]", column.cast(pl.List(pl.String)).list.join(",")).alias(first.name)
+    if first.dtype.is_nested():
+        return pl.lit("[…]").alias(first.name)
+    return pl.lit(None, pl.String).alias(first.name) if first.dtype in (pl.Binary, pl.Object) else column

@@ -14,7 +14,10 @@ from market.data.times import numeric as numeric
 from market.data.times.stamp_reader import StampReader
 from market.support.errors import InputError
 
-_PACKED_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(|([01]\d|2[0-3])[0-5]\d([0-5]\d(\d{3})?)?)$"
+PACKED_DATE = (
+    r"^(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])"
+    r"(|([01]\d|2[0-3])[0-5]\d([0-5]\d(\d{3}|\d{6}|\d{9}|\.\d+)?)?)$"
+)
 
 
 class Notation(NamedTuple):
@@ -52,7 +55,7 @@ class TimeColumn:
         numbers = spelt_plainly(text, self._mark).cast(pl.Float64, strict=False).drop_nulls()
         unit = unit or stated_unit(self._title)
         is_numeric = len(numbers) > len(text) / 2 and not text.str.contains(r"^\d{8} \d").any()
-        if not is_numeric or (not unit and text.str.contains(_PACKED_DATE).all()):
+        if not is_numeric or (not unit and text.str.contains(PACKED_DATE).all()):
             return self._written(text)
         if not unit and (disguised := self._disguised(text, numbers, beside_date=beside_date)):
             return disguised
@@ -79,9 +82,7 @@ class TimeColumn:
         if width := numeric.packed_clock_width(text, numbers, self._notes, beside_date=beside_date):
 
             def read(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
-                padded = tidy(cells).str.replace(rf"^(\d{{{width - 1}}})(\.|$)", "0$1$2")
-                padded = padded.str.replace(r"^(\d{6})(\d{9})$", "$1.$2")
-                return self._stamps.read(padded, self._column, dated=False)
+                return self._stamps.read(numeric.padded_clock(tidy(cells), width), self._column, dated=False)
 
             return Notation(f"time of day as {'HHMMSSmmmuuunnn'[:width]}", "clock", read)
 

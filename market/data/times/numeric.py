@@ -26,31 +26,39 @@ EPOCH_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 
 SPREADSHEET_EPOCH = 25_569  # the number that spreadsheets give 1970-01-01
 _UNSTATED: tuple[TimestampUnit, ...] = ("s", "ms", "us", "ns")
-_HOUR = r"^([01]?\d|2[0-3])[0-5]\d"
-# Digits in full: the pattern, the value of the last field that stops at 59, and the size of a day as a count.
-_PACKED_CLOCKS = {
-    4: (_HOUR + "$", 1, 86_400),
-    6: (_HOUR + r"[0-5]\d(\.\d+)?$", 1, 86_400),
-    9: (_HOUR + r"[0-5]\d{4}$", 1000, 86_400_000),
-    15: (r"^([01]\d|2[0-3])[0-5]\d[0-5]\d{10}$", SECOND, DAY),
-}
+_PACKED_WIDTHS = (4, 6, 8, 9, 12, 15)  # HHMM, then HHMMSS with a fraction of 0, 2, 3, 6 or 9 digits
+_PACKED_CLOCK = r"^([01]\d|2[0-3])[0-5]\d([0-5]\d+(\.\d+)?)?$"
 
 
 def packed_clock_width(text: pl.Series, numbers: pl.Series, notes: Notes, *, beside_date: bool) -> int | None:
-    """4 for HHMM, 6 for HHMMSS, and 9 or 15 with its fraction, if the numbers are those rather than counts.
+    """The number of digits in full, if the numbers are a clock without its colons rather than counts.
 
     That shows in a leading zero, in being too large for a time of day, or in never reaching 60 to 99.
     """
-    for width, (pattern, place, day) in _PACKED_CLOCKS.items():
-        if not text.str.contains(pattern).all():
+    digits = text.str.replace(r"\..*", "").str.len_bytes()
+    for width in _PACKED_WIDTHS:
+        if digits.max() not in (width - 1, width):
             continue
-        past_a_day, fields = bool((numbers > day).any()), numbers // place
-        skips = (fields // 100).n_unique() > 1 and (fields % 100).n_unique() >= 15
-        if text.str.starts_with("0").any() or skips or (past_a_day and beside_date):
+        if not padded_clock(text, width).str.contains(_PACKED_CLOCK).fill_null(False).all():
+            continue
+        fields = numbers // 10 ** max(width - 6, 0)
+        if (fields // 100).n_unique() > 1 and (fields % 100).n_unique() >= 15:
+            return width
+        if (digits < width - 1).any():  # counts from 0 are likelier than the first hour of a day
+            continue
+        past_a_day = width != 8 and bool((fields > 86_400).any())
+        if text.str.contains(r"^0\d").any() or (past_a_day and (beside_date or width > 6)):
             return width
         if past_a_day:
             notes.assume(f"times such as {text[0]} are read as counts; if they are HHMMSS, add the colons")
     return None
+
+
+def padded_clock(text: pl.Series, width: int) -> pl.Series:
+    """With the leading zeros that a number loses. Null where there are more digits than `width`."""
+    parts = text.str.replace(r"\.0*$", "").str.split_exact(".", 1).struct.unnest()
+    whole, fraction = parts[:, 0], ("." + parts[:, 1]).fill_null("")
+    return only_where(whole.str.len_bytes() <= width, whole.str.zfill(width) + fraction)
 
 
 def guess_unit(numbers: pl.Series, notes: Notes, *, beside_date: bool) -> TimestampUnit | None:

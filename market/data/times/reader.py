@@ -14,6 +14,7 @@ from market.data.times.numeric import SPREADSHEET_EPOCH, from_days, is_spreadshe
 from market.data.times.stamp_reader import StampReader
 from market.data.times.stamps import parse_stamps
 from market.data.times.zones import LocalClock
+from market.support.errors import InputError
 
 PARTS_OF_A_SECOND = {"millisecond": 10**6, "microsecond": 10**3, "nanosecond": 1}  # in nanoseconds
 _EVENING, _MORNING = 18 * 3600 * SECOND, 6 * 3600 * SECOND
@@ -36,6 +37,7 @@ class TimeReader:
         self._stamps, self._clock = StampReader(table, options, notes), LocalClock()
         self._direction = self._days_passed = self._first_day = 0
         self._last_clock: int | None = None
+        self._place = table.describe(self._time)
         sample, date = table.sample[self._time], roles.get("date")
         self._mark = options.decimal or _mark_of_times(sample, mark, table.separator)
         in_utc = re.search(r"(?i)utc|gmt", table.title(self._time))
@@ -75,6 +77,8 @@ class TimeReader:
         for column, length in self._parts.items():  # added only to times that lack a fraction of their own
             part = tidy(batch[column]).cast(pl.Float64, strict=False).fill_null(0) * length
             times += only_where(part.is_between(0, SECOND), part).cast(pl.Int64) * (times % SECOND == 0)
+        if self._date and self._notation.meaning == "count" and not self._options.timestamp_unit:
+            self._check_length_of_days(times, batch[self._date])
         if self._date and self._evening_is_next_day:
             times += _calendar_days(self._dates(batch, self._date), times)
         elif self._date and not self.dated:  # a time that is already past the first day needs no day's number
@@ -92,6 +96,14 @@ class TimeReader:
             return times - offsets
         local = self._clock.instants(times, self.zone or self._options.timezone or "UTC")
         return local if offsets is None else (times - offsets).zip_with(offsets.is_not_null(), local)
+
+    def _check_length_of_days(self, times: pl.Series, dates: pl.Series) -> None:
+        if not (times > DAY).any():
+            return
+        days = pl.DataFrame({"date": dates, "time": times}).group_by("date")
+        if (days.agg(pl.col("time").max() - pl.col("time").min())["time"] > DAY).any():
+            problem = f"read as {self._notation.description}, the times of one day span more than a day"
+            raise InputError(problem, "Give --timestamp-unit ms, us or ns.", place=self._place)
 
     def _unwrapped(self, times: pl.Series) -> pl.Series:
         """With no dates, a clock that steps back by hours has gone on to the next day."""

@@ -75,6 +75,7 @@ READING_FLAGS = {  # the type, the placeholder and the help
     "time_column": (str, "COLUMN", "Short for --column time=COLUMN."),
     "price_column": (str, "COLUMN", "Short for --column price=COLUMN."),
     "price_scale": (float, "N", "What the file's prices are divided by."),
+    "round_lot": (float, "N", "What the quoted sizes are multiplied by, if they count round lots."),
     "bar_stamp": (str, "start|end", "Where a bar is stamped."),
     "timestamp_unit": (str, "h|min|s|ms|us|ns", "The unit of times that are numbers."),
     "date_order": (str, "dmy|mdy|ymd", "The order of day, month and year."),

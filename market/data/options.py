@@ -19,7 +19,8 @@ BarStamp: TypeAlias = Literal["start", "end"]
 ROLES = (
     *("time", "date", "millisecond", "microsecond", "nanosecond"),
     *("price", "close", "bid", "ask", "bid_size", "ask_size"),
-    *("size", "last_size", "total_size", "side", "maker_side", "buyer_maker", "symbol", "type", "none"),
+    *("size", "last_size", "total_size", "side", "maker_side", "buyer_maker", "symbol", "type"),
+    *("venue", "none"),
 )
 BOOK_ROLE = re.compile(
     r"(bid|ask)(_size)?(?:_([2-9]|[1-9]\d+))?"
@@ -27,6 +28,7 @@ BOOK_ROLE = re.compile(
 
 SECOND = 10**9  # recorded times are whole nanoseconds
 DAY = 86_400 * SECOND
+ROUND_LOT = 100  # shares
 
 
 class ReadOptions(Struct, frozen=True, kw_only=True):
@@ -43,6 +45,7 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
     price_scale: float | None = None
     bar_stamp: BarStamp | None = None
     signals: tuple[str, ...] | None = None  # each a built-in name, a column, a FILE or a FILE:COLUMN
+    round_lot: float | None = None
 
     def __post_init__(self) -> None:
         for key, kind in (
@@ -59,8 +62,9 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
         if self.signals is not None:  # Python callers may give one name, or paths
             given = [self.signals] if isinstance(self.signals, str | Path) else self.signals
             force_setattr(self, "signals", tuple(map(str, given)) or None)
-        if self.price_scale is not None:
-            check_number("price_scale", self.price_scale, positive=True)
+        for key in ("price_scale", "round_lot"):
+            if getattr(self, key) is not None:
+                check_number(key, getattr(self, key), positive=True)
         if self.timezone is not None and self.timezone not in (zones := zoneinfo.available_timezones()):
             near = sorted((zone for zone in zones if self.timezone.lower() in zone.lower()), key=len)
             cure = f"Give a name such as {near[0] if near else 'America/New_York or UTC'}."

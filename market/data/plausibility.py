@@ -3,6 +3,7 @@
 import numpy as np
 
 from market.data.options import ReadOptions
+from market.data.roles.refusals import column_flag
 from market.data.rows.cleaning import Column, price_moved
 from market.data.tick_data import TickData, trade_batches, values_at
 
@@ -78,5 +79,5 @@ def _trades(data: TickData) -> str | None:
     title = data.readings[0].columns.get("side", "column 'COLUMN'").removeprefix("column ").strip("'")
     return (
         "most purchases are below the mid and most sales above it, as if the side were the resting order's; "
-        f"if it is, give --column maker_side={title}"
+        f"if it is, give {column_flag('maker_side', title)}"
     )

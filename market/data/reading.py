@@ -4,6 +4,7 @@ import copy
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import polars as pl
@@ -11,6 +12,7 @@ import polars as pl
 from market.data.notes import Notes
 from market.data.observations import observations_of, together
 from market.data.options import (
+    ROUND_LOT,
     SECOND,
     BarStamp,
     DateOrder,
@@ -20,6 +22,7 @@ from market.data.options import (
     file_and_column,
 )
 from market.data.plausibility import question_reading
+from market.data.round_lots import in_shares, trades_show_lots
 from market.data.rows.cleaning import Cleaner
 from market.data.rows.ordering import Sorter
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
@@ -59,6 +62,7 @@ def read_ticks(
     price_scale: float | None = None,
     bar_stamp: BarStamp | None = None,
     signals: Sequence[str | os.PathLike[str]] = (),
+    round_lot: float | None = None,
 ) -> TickData:
     """Read recorded quotes and trades into memory, as `latentalpha inspect` does.
 
@@ -78,6 +82,7 @@ def read_ticks(
         bar_stamp: Whether a bar's time is its "start" or its "end".
         signals: The signals to read. Each is "book_imbalance", "order_flow", the title of a column, a file to
             join by time, or "FILE:COLUMN". docs/signals.md has the rules.
+        round_lot: What the quoted sizes are multiplied by, such as 100 if they count round lots.
 
     Raises:
         InputError: The data cannot be read, or can be read in more than one way.
@@ -94,6 +99,7 @@ def read_ticks(
         price_scale=price_scale,
         bar_stamp=bar_stamp,
         signals=signals,  # type: ignore[arg-type]
+        round_lot=round_lot,
     )
     return load_ticks(data, options, memory=math.inf)
 
@@ -160,8 +166,8 @@ def _read(
         check_symbols(set().union(*(reader.symbols for reader in readers)), options.symbol)
         columns = set().union(*(reader.columns for reader in readers))
         cleaner = Cleaner(notes, signed=len(negatives) >= _SIGNED_FROM, columns=columns, memory=memory)
-        ticks = TickData(
-            one_ahead(map(cleaner.clean, sorter.batches())),
+        make = partial(
+            TickData,
             label=label,
             rows=sum(reader.rows for reader in readers),
             readings=[reader.reading for reader in readers],
@@ -169,6 +175,13 @@ def _read(
             notes=notes,
             memory=memory,
             trades=cleaner.trades,
+        )
+        ticks = make(one_ahead(cleaner.cleaned(sorter.batches())))
+    if readers[0].round_lot is None and trades_show_lots(ticks):
+        ticks = make(in_shares(rows, ROUND_LOT) for rows in ticks.batches())
+        notes.assume(
+            f"most trades exceed the quoted sizes, so those are read as round lots of {ROUND_LOT}; "
+            "--round-lot N gives another lot, and --round-lot 1 says that they are shares"
         )
     ticks.observations = {
         name: observations_of(parts, notes)
@@ -193,7 +206,7 @@ def _watched(reader: RowReader, options: ReadOptions, negatives: set[float]) -> 
         prices = batch["bid" if "bid" in batch.columns else "price"]
         if len(negatives) < _SIGNED_FROM and (prices < 0).any():
             negatives.update(prices.filter(prices < 0).unique().head(_SIGNED_FROM))
-        yield batch
+        yield in_shares(batch, reader.round_lot or 1)
 
 
 def _check_together(files: list[_File], notes: Notes) -> None:

@@ -83,14 +83,8 @@ class TickData(Printable):
         for batch in batches:
             if len(batch):
                 self._add(batch)
-        if not self.calendar and notes.counts["other_types"]:
-            cure = "Write the types as BID, ASK and TRADE."
-            raise InputError("no price is left once rows of unknown types are dropped", cure)
         if not self.calendar:
-            sides = "both a bid and an ask" if "bid" in readings[0].columns else "a price"
-            raise InputError(
-                f"no row has {sides}", "Name the column that holds the price with --price-column."
-            )
+            raise InputError("no row has a price", "Name the column that holds it with --price-column.")
 
     @property
     def days(self) -> int:

@@ -36,7 +36,7 @@ MOVED = {
     "market.custom": "market.model.custom",
     "market.custom_generator": "market.model.custom_generator",
     "market.data.cleaning": "market.data.rows.cleaning",
-    "market.data.columns": "market.data.rows.roles",
+    "market.data.columns": "market.data.roles.deciding",
     "market.data.delimited": "market.data.tables.delimited",
     "market.data.layouts": "market.data.tables.layouts",
     "market.data.lobster": "market.data.tables.lobster",

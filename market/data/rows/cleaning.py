@@ -1,7 +1,7 @@
 """The one cleaning step: sorted rows in, one row with a price for each distinct time out."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from market.data.notes import Notes
 from market.data.rows.trades import AUCTION
-from market.support.errors import LARGEST_NUMBER
+from market.data.rows.venues import BestQuotes
+from market.support.errors import LARGEST_NUMBER, InputError
 from market.support.files.spool import IN_MEMORY, Spool
 
 Column = NDArray[np.float64]
@@ -37,12 +38,27 @@ class Cleaner:
         self._notes, self._signed, self._columns = notes, signed, columns
         self._held: dict[str, float] = {}
         self._decimals: int | None = None
+        self._best = {side: BestQuotes(side) for side in ("bid", "ask")}
         self.trades: Spool[pl.DataFrame] = Spool(memory / 4)
+
+    def cleaned(self, batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        yield from map(self.clean, batches)
+        absent = [side for side in ("bid", "ask") if math.isnan(self._held.get(side, 0))]
+        if (absent or not self._held) and self._notes.counts["other_types"]:
+            cure = "Write the types as BID, ASK and TRADE."
+            raise InputError("no price is left once rows of unknown types are dropped", cure)
+        if absent:
+            cure = "Give data with both sides of the market, such as a longer part of the file."
+            if len(absent) == 2:
+                cure += " If it has a price beside its quotes, name that with --price-column."
+            raise InputError(f"no {' and no '.join(absent)} ever comes, so there is no mid", cure)
 
     def clean(self, rows: pl.DataFrame) -> pl.DataFrame:
         times, columns = rows["time"].to_numpy(), self._all_columns(rows)
         sides = ["bid", "ask"] if "bid" in columns else ["price"]
         trades = {name: columns.pop(name) for name in _OF_TRADES if name in columns}
+        if "venue" in columns:
+            self._merge_venues(times, columns)
         self._hold_missing(columns, sides)
         if "price" in columns:
             trades["trade_price"] = columns["price"]
@@ -80,6 +96,16 @@ class Cleaner:
             columns["trade_price"] = np.where(is_trade, prices, columns.get("trade_price", np.nan))
             columns["partial"] = np.where(is_trade, 1.0, columns.get("partial", 0.0))
         return columns
+
+    def _merge_venues(self, times: NDArray[np.int64], columns: dict[str, Column]) -> None:
+        """A venue withdraws its quote with a price of 0, or with a dummy."""
+        venues = columns.pop("venue")
+        for side, best in self._best.items():
+            prices, size = columns[side], f"{side}_size"
+            prices = np.where(self._missing(prices) & ~np.isnan(prices), np.inf, prices)
+            columns[side], sizes = best.merged(times, venues, prices, columns.get(size, prices))
+            if size in columns:
+                columns[size] = sizes
 
     def _hold_missing(self, columns: dict[str, Column], sides: list[str]) -> None:
         partial = columns.pop("partial") == 1 if "partial" in columns else None

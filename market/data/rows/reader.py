@@ -1,6 +1,7 @@
 """The one reader: any table, by its layout and roles, to rows with standard columns, in file order."""
 
 import re
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,12 +9,15 @@ import polars as pl
 from msgspec import Struct
 
 from market.data.notes import Notes
-from market.data.options import DecimalMark, ReadOptions
+from market.data.options import ROUND_LOT, SECOND, DecimalMark, ReadOptions
+from market.data.roles.contents import numbers_in, words_in
+from market.data.roles.deciding import assign_roles
+from market.data.roles.recognition import layout_of, opens_often
+from market.data.roles.refusals import several_symbols
+from market.data.roles.trades import SIZE_ROLES
+from market.data.roles.words import ROW_TYPES
 from market.data.rows.bars import Bars
-from market.data.rows.recognition import layout_of, numbers_in, opens_often, words_in
-from market.data.rows.roles import SIZE_ROLES, assign_roles
 from market.data.rows.trades import Columns, TradeReader, is_among, mapped
-from market.data.rows.words import ROW_TYPES
 from market.data.tables.numbers import find_decimal_mark, tidy, to_numbers
 from market.data.tables.table import Table
 from market.data.tables.titles import plain, read_title
@@ -21,10 +25,12 @@ from market.data.times.reader import TimeReader
 from market.support.errors import InputError, suggestion
 
 _PRICE_ROLE = re.compile(r"price|close|trade_price|(bid|ask)(_\d+)?")
-_SIZE_ROLE = re.compile(rf"{'|'.join(SIZE_ROLES)}|(bid|ask)_size(_\d+)?")
+_SIZE_ROLE = re.compile(rf"{'|'.join(SIZE_ROLES)}|bought|sold|(bid|ask)_size(_\d+)?")
 _SENTINELS = (9_999_999_999.0, float(2**63))  # LOBSTER's and Databento's "no price"
-_WHOLE: dict[str, pl.DataType] = {"order_id": pl.UInt64(), "flags": pl.Int64()}
-_FIXED_POINT, _LEAST_FIXED_POINT = 10**9, 10**5
+_WHOLE: dict[str, pl.DataType] = {"order_id": pl.UInt64(), "flags": pl.Int64(), "arrival": pl.Int64()}
+_FIXED_POINT = 10**9
+_LEAST_FIXED_POINT, _HIGHEST_PRICE = 10**5, 10**7  # between these, a whole number could be either
+_SINGLE_SHARES = 10_000  # the price above which a round lot is one share
 
 
 class Reading(Struct, frozen=True):
@@ -58,17 +64,24 @@ class RowReader:
         }
         self.signals: dict[str, list[pl.DataFrame]] = {name: [] for name in self._signals}
         roles = assign_roles(table, layout, options, notes, self._signals.values())
+        depth &= "venue" not in roles  # only the best quotes of venues are merged
         self._roles = {role: column for role, column in roles.items() if depth or not re.search(r"_\d", role)}
         self._prices = [role for role in self._roles if _PRICE_ROLE.fullmatch(role)]
         self._sizes = [role for role in self._roles if _SIZE_ROLE.fullmatch(role)]
         self._top = [roles[role] for role in ("price", "close", "bid", "ask") if role in roles]
         sample = pl.concat(table.sample[column].cast(pl.String) for column in self._top)
         self._mark: DecimalMark = options.decimal or find_decimal_mark(sample, table.separator, notes)
-        self._scale = options.price_scale or self._layout_scale(sample)
+        stated_scale = self._layout_scale(sample)
+        self._scale = options.price_scale or stated_scale
+        self._size_scale = stated_scale if layout.scales_sizes else 1
+        self.round_lot = options.round_lot or self._layout_lot(sample)
+        self._latest: int | None = None
+        self._last_code = pl.DataFrame()
         self.times = TimeReader(table, roles, layout, options, self._mark, notes)
         side = roles.get("side") or roles.get("maker_side")
-        if side and not layout.sides and set(words_in(table.sample[side]).drop_nulls()) == {"0", "1"}:
-            layout = layout._replace(sides={"1": 1.0, "0": -1.0})  # only a user gives such a column the role
+        codes = set(words_in(table.sample[side]).drop_nulls()) if side and not layout.sides else set()
+        if codes in ({"0", "1"}, {"1", "2"}):  # only a user, or a title such as "is_buy", gives them the role
+            layout = layout._replace(sides=dict.fromkeys(codes, -1.0) | {"1": 1.0})
         self._trades = TradeReader(self._roles, layout, notes)
         self.rows = 0
         self.symbols: set[str] = set()
@@ -86,6 +99,8 @@ class RowReader:
         self.is_bars = self._bars is not None
         time = self.times.description + (f"; {self._bars.description}" if self._bars else "")
         columns = {role: table.describe(column) for role, column in roles.items()}
+        for role in columns if (self.round_lot or 1) != 1 else ():
+            columns[role] += f" times {self.round_lot:g}" * bool(re.match("(bid|ask)_size", role))
         self.reading = Reading(table.label, table.format, layout.name, columns, time)
 
     def batches(self) -> Iterator[pl.DataFrame]:
@@ -98,7 +113,10 @@ class RowReader:
         for batch in one_ahead(self._table.batches(types | self.times.types, self._notes)):
             batch = self._with_times(batch)
             self.rows += len(batch)
+            if "code" in self._roles:
+                self._check_codes(batch)
             batch = self._without_flagged(self._of_one_symbol(batch))
+            batch = self._in_arrival_order(batch) if self._layout.in_arrival_order and len(batch) else batch
             for name, column in self._signals.items():
                 self.signals[name].append(
                     batch.select("time", value=self._numbers(batch, column, strict=True))
@@ -159,6 +177,28 @@ class RowReader:
         others = [cell for cell, name in names.items() if name != self._options.symbol.upper()]
         return self._notes.drop("other_symbols", batch, cells.is_in(others))
 
+    def _check_codes(self, batch: pl.DataFrame) -> None:
+        """Codes are symbols if time starts again with a new one. Contracts that follow in turn are not."""
+        column = self._roles["code"]
+        rows = pl.concat(
+            [self._last_code, batch.select("time", code=pl.col(column).cast(pl.String))], how="diagonal"
+        )
+        self._last_code, steps = rows.tail(1), rows["time"].diff()
+        is_back = steps * (1 if steps.sign().sum() >= 0 else -1) < -10 * SECOND
+        if (is_back & (rows["code"] != rows["code"].shift())).any():
+            raise several_symbols(set(rows["code"].drop_nulls()), self._table.title(column))
+
+    def _in_arrival_order(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """A quote that is stamped before the one that it follows is known no sooner than that one."""
+        if not self.has_quotes or (
+            "arrival" in self._roles and not batch[self._roles["arrival"]].is_sorted()
+        ):
+            self._latest = None
+            return batch
+        times = batch["time"].cum_max().clip(self._latest)
+        self._latest = times[-1]
+        return batch.with_columns(times)
+
     def _without_flagged(self, batch: pl.DataFrame) -> pl.DataFrame:
         roles, drop = self._roles, self._notes.drop
         if self._layout.halt_events and len(batch):
@@ -175,8 +215,7 @@ class RowReader:
     def _standard_columns(self, batch: pl.DataFrame) -> Columns:
         columns = {"time": batch["time"]}
         for role in self._sizes:
-            sizes = self._numbers(batch, self._roles[role])
-            columns[role] = _divided(sizes, self._scale) if self._layout.scales_sizes else sizes
+            columns[role] = _divided(self._numbers(batch, self._roles[role]), self._size_scale)
         for role in self._prices:
             prices = self._numbers(batch, self._roles[role])
             if (prices.abs() >= _SENTINELS[0]).any():
@@ -185,6 +224,11 @@ class RowReader:
         self._trades.complete(batch, columns)
         if self._has_quote_rows:
             _split_by_type(columns, batch[self._roles["type"]])
+        if "venue" in self._roles and self.has_quotes:  # as a number that is the same in every file
+            columns["venue"] = mapped(
+                batch[self._roles["venue"]],
+                lambda names: pl.Series([float(zlib.crc32(name.encode())) for name in names]),
+            )
         if self._has_quote_rows or self._layout.one_side_a_row:
             columns["partial"] = pl.repeat(1.0, len(batch), eager=True)
         return columns
@@ -194,17 +238,14 @@ class RowReader:
             return lambda _batch, columns: columns
         from market.data.rows.book import DEPTH, BookBuilder
 
-        builder, roles = BookBuilder(DEPTH if self._depth else 1), self._roles
+        builder, roles = BookBuilder(DEPTH if self._depth else 1, self._notes), self._roles
         if not {"price", "size", "side"} <= roles.keys():
             raise InputError("lacks the price, the size or the side of its updates", "Export the data again.")
         if self._layout.updates == "orders":
             names = [roles[role] for role in ("side", "event", "order_id", "flags")]
             return lambda batch, columns: builder.from_orders(columns, *batch[names])
-        if not is_among(self._table.sample[roles["snapshot"]], ("true", "1")).any():
-            self._notes.assume(
-                "the updates start with no snapshot, so a level is unknown until it first changes"
-            )
-        return lambda batch, columns: builder.from_levels(columns, *batch[[roles["side"], roles["snapshot"]]])
+        names = [roles["side"], roles["snapshot"], roles.get("arrival", "time")]
+        return lambda batch, columns: builder.from_levels(columns, *batch[names])
 
     def _numbers(self, batch: pl.DataFrame, column: str, *, strict: bool = False) -> pl.Series:
         numbers, unreadable = to_numbers(batch[column], self._mark)
@@ -226,10 +267,27 @@ class RowReader:
         """Prices are scaled only if they are whole, as a file may have been saved again in decimals."""
         prices = numbers_in(sample).drop_nulls().drop_nans()
         scale, prices = self._layout.price_scale, prices.filter(prices != 0)
-        if scale == 1 or not (prices == prices.floor()).all():
+        if scale == 1 or self._table.format == "DBN" or not (prices == prices.floor()).all():
             return 1
-        # An index future's prices are whole numbers too.
-        return 1 if scale == _FIXED_POINT and (prices.abs() < _LEAST_FIXED_POINT).any() else scale
+        if scale != _FIXED_POINT or (prices.abs() >= _HIGHEST_PRICE).all():
+            return scale
+        # A future's prices are whole numbers too.
+        if sample.str.contains(r"[.,]0").any() or (prices.abs() < _LEAST_FIXED_POINT).any():
+            return 1
+        if self._options.price_scale is None:
+            self._notes.assume(
+                f"prices such as {prices[0]:.0f} are read in units of 1e-9; if not, give --price-scale 1"
+            )
+        return scale
+
+    def _layout_lot(self, prices: pl.Series) -> float | None:
+        """None if the layout does not say. Later files count shares, and their sizes are all round."""
+        quoted = [self._roles[role] for role in ("bid_size", "ask_size") if role in self._roles]
+        if not self._layout.round_lots or not quoted:
+            return None
+        sizes = pl.concat(numbers_in(self._table.sample[column]) for column in quoted)
+        is_dear = (numbers_in(prices) > _SINGLE_SHARES * self._scale).sum() > len(prices) / 2
+        return 1 if is_dear or not (sizes % 10).sum() else ROUND_LOT
 
     def _find_bars(self) -> Bars | None:
         def words(role: str) -> frozenset[str]:
@@ -291,8 +349,7 @@ def one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 
 def check_symbols(found: set[str], wanted: str | None) -> None:
     if wanted is None and len(found) > 1:
-        listed = ", ".join(sorted(found)[:10]) + (", …" if len(found) > 10 else "")
-        raise InputError(f"holds several symbols: {listed}", "Choose one with --symbol.")
+        raise several_symbols(found)
     if wanted is not None and not found:
         raise InputError(f"has no column that holds the symbol '{wanted}'", "Leave out --symbol.")
     if wanted is not None and wanted.upper() not in found:

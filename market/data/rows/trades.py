@@ -6,21 +6,22 @@ A sign of NaN is unknown, and is later taken from the quote before the trade.
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
+import numpy as np
 import polars as pl
 
 from market.data.notes import Notes
 from market.data.options import SECOND
-from market.data.rows.recognition import words_in
-from market.data.rows.words import BUYER_MAKER, NO_SIDE, SIDES
+from market.data.roles.contents import words_in
+from market.data.roles.words import BUYER_MAKER, NO_SIDE, SIDES
 from market.data.tables.layouts import Layout
 
 KINDS = ("regular", "hidden", "off-exchange", "auction")
 REGULAR, HIDDEN, OFF_EXCHANGE, AUCTION = map(float, range(len(KINDS)))
 
 _HIDDEN_SIDES_UNTIL = datetime(2014, 7, 14, tzinfo=UTC).timestamp() * SECOND  # Nasdaq stopped giving them
-_LEAN_AUCTIONS = (
-    1 << 6 | 1 << 7 | 1 << 8 | 1 << 24 | 1 << 26
-)  # opening, closing, reopening; official close, open
+_LEAN_OFFICIAL, _LEAN_AUCTIONS = 1 << 24 | 1 << 26, 1 << 6 | 1 << 7 | 1 << 8
+# Patterns for the conditions of an official open or close, and of an auction; then the off-exchange venue.
+_CODES = {"taq": ("[qm]", "[o56]", "d"), "polygon": (r"\b(15|16|38)\b", r"\b(8|17|18|19|25|28)\b", "4")}
 _NAN = float("nan")
 
 Columns = dict[str, pl.Series]
@@ -36,24 +37,44 @@ def is_among(cells: pl.Series, words: tuple[str, ...]) -> pl.Series:
     return mapped(cells, lambda found: found.is_in(words))
 
 
+def _split_by_side(columns: Columns) -> None:
+    """A row with a size bought and a size sold becomes a trade for each, and one for any rest."""
+    bought, sold, size = (columns.pop(name).fill_null(0).to_numpy() for name in ("bought", "sold", "size"))
+    parts = np.column_stack([bought, sold, size - bought - sold])
+    is_trade = parts > 1e-6 * size[:, None]
+    is_trade[:, 2] |= ~is_trade.any(axis=1)
+    rows, sides = np.nonzero(is_trade)
+    columns.update({name: values.gather(rows) for name, values in columns.items()})
+    columns.update(size=pl.Series(parts[rows, sides]), sign=pl.Series(np.array([1, -1, _NAN])[sides]))
+
+
 class TradeReader:
     def __init__(self, roles: Mapping[str, str], layout: Layout, notes: Notes) -> None:
         self._roles, self._layout, self._notes = roles, layout, notes
         self._last_trade: pl.DataFrame | None = None
+        # Any other table has conditions as a role only if they are spelt as TAQ's are.
+        self._vendor = layout.conditions or "taq"
 
     def without_cancelled(self, batch: pl.DataFrame) -> pl.DataFrame:
-        """TAQ keeps cancelled trades and their cancellations, and repeats auctions as official prices."""
-        if "cancelled" in self._roles:
-            marked = is_among(batch[self._roles["cancelled"]], ("true", "1", "y", "yes"))
-            batch = self._notes.drop("cancelled_trades", batch, marked)
-        if "correction" not in self._roles or not len(batch):
-            return batch
-        cancelled = mapped(
-            batch[self._roles["correction"]], lambda code: code.cast(pl.Int8, strict=False) > 2
-        )
-        if "condition" in self._roles:
-            cancelled |= mapped(batch[self._roles["condition"]], lambda code: code.str.contains("[qm]"))
-        return self._notes.drop("cancelled_trades", batch, cancelled)
+        """Vendors keep cancelled trades and their cancellations, and repeat auctions as official prices."""
+        marks: dict[str, Callable[[pl.Series], pl.Series]] = {
+            "cancelled": lambda word: word.is_in(("true", "1", "y", "yes")),
+            "correction": lambda code: code.cast(pl.Int8, strict=False) > 2,
+            "condition": lambda code: self._has_condition(code, is_auction=False),
+        }
+        for role, is_marked in marks.items():
+            if role in self._roles and len(batch):
+                batch = self._notes.drop(
+                    "cancelled_trades", batch, mapped(batch[self._roles[role]], is_marked)
+                )
+        return batch
+
+    def _has_condition(self, codes: pl.Series, *, is_auction: bool) -> pl.Series:
+        """That of an auction, or else that of an official price."""
+        if self._vendor != "lean":
+            return codes.str.contains(_CODES[self._vendor][is_auction])
+        bits = codes.str.to_integer(base=16, strict=False).fill_null(0)
+        return bits & (_LEAN_AUCTIONS if is_auction else _LEAN_OFFICIAL) != 0
 
     def complete(self, batch: pl.DataFrame, columns: Columns) -> None:
         """`columns` holds the numbers that were read, and gains the rest."""
@@ -74,6 +95,8 @@ class TradeReader:
             time = columns["time"]
             unsigned = (kind == HIDDEN) & ~time.is_between(10**17, _HIDDEN_SIDES_UNTIL)  # or of no known date
             columns["sign"] = columns["sign"].set(unsigned, _NAN)
+        if "bought" in columns:
+            _split_by_side(columns)
 
     def _is_new(self, batch: pl.DataFrame) -> pl.Series:
         """Where each row repeats the last trade, only a change in it is a new one."""
@@ -108,16 +131,12 @@ class TradeReader:
         def cells(role: str) -> pl.Series:
             return batch[self._roles[role]]
 
-        vendor = self._layout.conditions
-        if vendor == "lobster":
+        if self._vendor == "lobster":
             return is_among(cells("event"), ("5",)) * HIDDEN + is_among(cells("event"), ("6",)) * AUCTION
-        if not vendor or not {"exchange", "condition"} <= self._roles.keys():
+        if "condition" not in self._roles:
             return None
-        if vendor == "lean":
-            auction = mapped(
-                cells("condition"),
-                lambda code: code.str.to_integer(base=16, strict=False).fill_null(0) & _LEAN_AUCTIONS != 0,
-            )
-        else:
-            auction = mapped(cells("condition"), lambda code: code.str.contains("[o56]"))
-        return (is_among(cells("exchange"), ("d",)) * OFF_EXCHANGE).set(auction, AUCTION)
+        auction = mapped(cells("condition"), lambda code: self._has_condition(code, is_auction=True))
+        if "exchange" not in self._roles:
+            return auction * AUCTION
+        off_exchange = _CODES.get(self._vendor, _CODES["taq"])[2]
+        return (is_among(cells("exchange"), (off_exchange,)) * OFF_EXCHANGE).set(auction, AUCTION)

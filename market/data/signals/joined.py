@@ -5,8 +5,8 @@ from msgspec.structs import replace
 
 from market.data.observations import Observations, observations_of
 from market.data.options import ReadOptions
+from market.data.roles.contents import numbers_in
 from market.data.rows.reader import RowReader
-from market.data.rows.recognition import numbers_in
 from market.data.tables.numbers import tidy
 from market.data.tables.opening import open_tables
 from market.data.tables.table import Table

@@ -25,10 +25,14 @@ class Layout(NamedTuple):
     one_side_a_row: bool = False
     evening_is_next_day: bool = False  # the date is the trading day's, which starts the evening before
     updates: Literal["levels", "orders"] | None = None  # the rows change a book, and do not show it
+    in_arrival_order: bool = False  # the order of the rows is right, even where their times step back
+    round_lots: bool = False  # quoted sizes count them
     sides: Mapping[str, float] | None = None  # the sign of each value of `side`, if not the usual
     trade_events: tuple[str, ...] = ()  # values of `event` that are trades; none if every sized row is one
     halt_events: tuple[str, ...] = ()
-    conditions: Literal["lobster", "lean", "taq"] | None = None  # whose codes mark the kinds of trade
+    conditions: Literal["lobster", "lean", "taq", "polygon"] | None = (
+        None  # whose codes mark the kinds of trade
+    )
 
 
 _N, _FLAG, _MS = r"-?[\d.]+(?:e[-+]?\d+)?", "(?:true|false)", r"\d{1,8}(?:\.\d+)?"
@@ -73,16 +77,22 @@ _lean = Layout(
 )._replace
 _lean_equity = _lean(price_scale=10_000, zone=_NEW_YORK, conditions="lean")._replace
 _lean_other = _lean(needs_name=True, zone="UTC")._replace
+_orders = _databento(name="Databento orders", updates="orders", trade_events=())._replace
+_ORDER_ROLES = {"action": "event", "flags": "flags", "order_id": "order_id"}
+_tardis = Layout("Tardis", roles={"local_timestamp": "arrival"}, zone="UTC", in_arrival_order=True)._replace
+_taq = Layout("TAQ", zone=_NEW_YORK, round_lots=True, conditions="taq")._replace
 _QUOTE_BARS = "time - - - bid bid_size - - - ask ask_size"
 
 _WITH_HEADERS = (
-    _databento(
-        name="Databento orders",
+    # A snapshot's ts_event is when each order was first placed.
+    _orders(
         titles="ts_recv ts_event action side price size order_id flags",
-        # A snapshot's ts_event is when each order was first placed.
-        roles={"ts_recv": "time", "action": "event", "flags": "flags", "order_id": "order_id"},
-        updates="orders",
-        trade_events=(),
+        roles={"ts_recv": "time", **_ORDER_ROLES},
+    ),
+    _orders(
+        titles="ts_event rtype action side price size order_id flags",
+        roles={"ts_event": "time", **_ORDER_ROLES},
+        in_arrival_order=True,
     ),
     _databento(titles="ts_event action bid_px_00 ask_px_00", roles={"ts_event": "time", "action": "event"}),
     _databento(
@@ -105,11 +115,10 @@ _WITH_HEADERS = (
         refusal=("holds NautilusTrader's book deltas, from which no book is rebuilt", _TOP_OF_BOOK),
     ),
     _nautilus(titles="ts_event ts_init", sides={"1": 1.0, "2": -1.0, "buyer": 1.0, "seller": -1.0}),
-    Layout(
-        "Tardis book updates",
+    _tardis(
+        name="Tardis book updates",
         titles="timestamp is_snapshot side price amount",
-        roles={"is_snapshot": "snapshot", "side": "side"},
-        zone="UTC",
+        roles={"is_snapshot": "snapshot", "side": "side", "local_timestamp": "arrival"},
         updates="levels",
     ),
     Layout(
@@ -119,7 +128,7 @@ _WITH_HEADERS = (
         needs_name=True,
         refusal=("holds liquidations, which are only a few of the trades", _TOP_OF_BOOK),
     ),
-    Layout("Tardis", titles="exchange symbol timestamp local_timestamp", zone="UTC"),
+    _tardis(titles="exchange symbol timestamp local_timestamp"),
     Layout(
         "Binance depth updates",
         titles="update_type side price",
@@ -143,18 +152,12 @@ _WITH_HEADERS = (
         roles={"time_msc": "time", "volume": "last_size"},
     ),
     Layout("MetaTrader 5 bars", titles="<DATE> <OPEN> <CLOSE> <TICKVOL> <SPREAD>"),
-    Layout(
-        "WRDS TAQ",
-        titles="date time_m sym_root",
-        roles={"time_m": "time", "tr_corr": "correction", "tr_scond": "condition", "ex": "exchange"},
-        zone=_NEW_YORK,
-        conditions="taq",
-    ),
-    Layout(
-        "Monthly TAQ",
-        titles="symbol date time price size corr cond ex",
-        zone=_NEW_YORK,
-    ),
+    _taq(name="WRDS TAQ", titles="date time_m sym_root", roles={"time_m": "time", "tr_corr": "correction"}),
+    _taq(name="Monthly TAQ", titles="symbol date time price size corr cond ex"),
+    _taq(name="Monthly TAQ", titles="symbol date time bid ofr bidsiz ofrsiz"),
+    _taq(name="Daily TAQ", titles="time exchange symbol offer_size quote_condition"),
+    Layout("US consolidated quotes", titles="bid_exchange ask_exchange tape", round_lots=True),
+    Layout("Polygon trades", titles="sip_timestamp conditions exchange price", conditions="polygon"),
     Layout(
         "Coinbase matches",
         titles="maker_order_id taker_order_id side",

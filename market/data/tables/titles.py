@@ -8,40 +8,55 @@ from market.data.options import TimestampUnit
 
 # A meaning, and its other spellings.
 _SPELLINGS = {
-    "bid": "bids",
-    "ask": "asks offer offers ofr",
-    "price": "prices px prc preis kurs prix precio",
-    "size": "sizes siz sz qty quantity amount shares",
-    "volume": "vol",
-    "count": "ct cnt num orders",
+    "bid": "bids geld",
+    "ask": "asks offer offers ofr brief",
+    "buy": "买 買 申买 매수",
+    "sell": "seller 卖 賣 売 申卖 매도",
+    "price": "prices px prc preis kurs prix cours precio preco preço prezzo цена "
+    "价 价格 價 價格 価格 値 値段 가 가격",
+    "size": "sizes siz sz qty quantity amount shares units menge stück quantité cantidad quantidade "
+    "数量 數量 수량",
+    "volume": "vol volumen объем объём 量 出来高 량 잔량",
+    "count": "ct cnt num number orders 笔数",
     "level": "lvl lv",
     "best": "top nbbo",
-    "trade": "trades traded trading deal exec execution transact transaction",
-    "total": "cum cumulative acc accumulated",
+    "quote": "気配 호가",
+    "trade": "trades traded trading trd deal exec execution transact transaction 成交 交易 約定 체결 거래",
+    "last": "latest 最新 現在 현재",
+    "total": "cum cumulative acc accumulated today 累计 累計 누적",
     "mid": "midpoint",
-    "close": "closing",
+    "open": "opening 开盘 開盤 始値 시가",
+    "high": "highest 最高 高値 고가",
+    "low": "lowest 最低 安値 저가",
+    "close": "closing 收盘 收盤 終値 종가",
     "adj": "adjusted",
-    "side": "direction dir bs",
-    "taker": "aggressor",
-    "time": "zeit uhrzeit heure hora",
+    "side": "direction dir bs 方向",
+    "taker": "aggressor initiator",
+    "time": "zeit uhrzeit heure hora время 时间 時間 時刻 시간 시각",
     "stamp": "timestamp",
-    "date": "datum fecha",
+    "date": "datum fecha дата 日期 日付 일자 날짜",
     "recv": "receive received",
     "millisecond": "milliseconds millisec millis milli msec ms",
     "microsecond": "microseconds microsec micros micro usec",
     "nanosecond": "nanoseconds nanosec nanos nano nsec",
     "second": "seconds sec secs",
     "symbol": "sym ticker instrument pair ric",
-    "security": "stock asset contract product coin",
-    "id": "code",
+    "security": "securities stock asset contract product coin 证券 股票 合约 商品 銘柄 종목",
+    "id": "code 代码 代號 コード 코드",
+    "exchange": "ex exch venue mic",
+    "condition": "conditions cond",
     "correction": "corr",
     "cancelled": "canceled busted",
     "type": "kind",
-    "message": "msg",
+    "message": "msg record",
+    # With one of these, a column is not the row's own time, price or size.
+    "other": """prev previous pre old next change chg diff return avg average settle settlement limit upper
+        lower strike expiry expiration expire maturity delivery listing interest hidden undisclosed imbalance
+        ratio dollar usd cash notional turnover fee zone delta latency status state""",
     "": "and of is",
 }
-_PLAIN_WORDS = """buy sell buyer maker order quote last base open high low flag day ts event exchange sip
-    update gmt utc local epoch unix hour minute root suffix action permno secid isin cusip indicator"""
+_PLAIN_WORDS = """buyer maker order base flag day ts event sip update gmt utc local epoch unix hour minute
+    root suffix action permno secid isin cusip indicator sale"""
 _MEANINGS = {word: word for word in _PLAIN_WORDS.split()} | {
     word: meaning for meaning, others in _SPELLINGS.items() for word in (meaning, *others.split()) if word
 }
@@ -57,6 +72,8 @@ _SHORT_TITLES = {"t": "ts", "o": "open", "h": "high", "l": "low", "c": "close", 
     },
     "bp": "bid",
     "ap": "ask",
+    "as": "ask size",
+    "trscond": "condition",
     **{side[0] + size: f"{side} size" for side in ("bid", "ask") for size in ("q", "v", "size")},
 }
 
@@ -87,11 +104,13 @@ _ROLES = {
     "close": ("close, close price, close last", "price, last"),
     "size": ("size, trade size", "volume, trade volume, base volume"),
     "last_size": ("last size, last volume, last trade size",),
-    "total_size": ("total size, total volume, total trade size, total trade volume",),
+    "total_size": ("total size, total volume, total trade size, total trade volume", "day volume"),
     "side": (
-        "side, taker, taker side, trade side, side flag, trade side flag, buy, buy sell, buy sell flag",
+        "side, taker, taker side, trade side, side flag, trade side flag, buy sell, buy sell flag",
+        "buy sell side, bid ask, buy, buyer, buy flag, buy side, buy taker, buyer taker",
+        "buy taker side, sell maker",
     ),
-    "buyer_maker": ("buyer maker",),
+    "buyer_maker": ("buyer maker, buy maker, sell, sell flag, sell side, sell taker, sell taker side",),
     "maker_side": ("maker side",),
     "trade_id": ("trade id",),
     "correction": ("correction, trade correction, trade correction indicator",),
@@ -99,6 +118,8 @@ _ROLES = {
     "symbol": ("symbol, symbol root", "symbol id, security, security id, permno, secid, isin, cusip"),
     "symbol_suffix": ("symbol suffix",),
     "type": ("type, event, action, event type, message type, update type, quote type",),
+    "venue": ("exchange, exchange id",),
+    "condition": ("condition, sale condition, trade condition, condition id",),
     "order_id": ("order id",),
 }
 _MATCHES: dict[frozenset[str], list[tuple[str, int]]] = {}
@@ -117,6 +138,7 @@ _UNITS: dict[str, TimestampUnit] = {
     "ms": "ms",
     "ns": "ns",
 }
+_NUMERALS = str.maketrans("一二三四五六七八九", "123456789")
 _REMARK = re.compile(
     r"\s*[(\[](\D*)[)\]]\s*$|(?<=[a-z])[_ ](s|sec|seconds|ms|us|ns|minutes|hours|utc|gmt|usd|eur)$"
 )
@@ -140,7 +162,8 @@ def stated_unit(title: str) -> TimestampUnit | None:
 
 @lru_cache(maxsize=4096)
 def read_title(title: str) -> Title:
-    text = plain(title[:80])
+    title = re.sub(r"^\s*\d+[a-z]?[.)] ", "", title)  # the count in "4. close" is no level
+    text = plain(title[:80]).translate(_NUMERALS)
     numbers, letters = (
         re.findall(r"[0-9]+", text),
         re.sub(r"l?[0-9]+", "", text) or re.sub(r"[0-9]", "", text),
@@ -151,14 +174,18 @@ def read_title(title: str) -> Title:
             return Title(frozenset(words) - {""}, number, len(numbers) < 2)
     parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", title[:80])
     known = {word for part in parts for word in _split(part.lower()) or ()}
-    return Title(frozenset(known | set(re.findall("bid|ask", text))) - {""}, number, False)
+    known |= set(re.findall("bid|ask|(?:time|(?<!up)date|price|volume)$", text))
+    return Title(frozenset(known) - {""}, number, False)
 
 
 def roles_of(title: str) -> list[tuple[str, int]]:
     """The roles that a title could have, each with a rank, of which 0 is the best. Levels are left out."""
-    words, number, understood = read_title(title)
-    if not understood:
-        return []
+    return roles_by_words(title) if read_title(title).understood else []
+
+
+def roles_by_words(title: str) -> list[tuple[str, int]]:
+    """As `roles_of`, but words that are not known are passed over. Only the cells can confirm these."""
+    words, number, _ = read_title(title)
     sides = words & _BOOK_SIDES.keys()
     if len(sides) == 1 and words - sides <= _BOOK_WORDS and words not in ({"buy"}, {"sell"}):
         (side,) = sides
@@ -171,7 +198,9 @@ def roles_of(title: str) -> list[tuple[str, int]]:
 
 def looks_like_header(cells: list[str]) -> bool:
     """Whether a row names a price, and a time or a second price."""
-    worded = (cell for cell in cells[:500] if not cell[:1].isdigit() or cell[-1:].isalpha())
+    worded = (
+        cell for cell in cells[:500] if not cell[:1].isdigit() or cell[-1:].isalpha() or cell[-1:] == ")"
+    )
     found = {roles[0][0] for cell in worded if (roles := roles_of(cell))}
     found &= {"time", "date", "bid", "ask", "price", "open"}
     return len(found) > 1 and bool(found - {"time", "date"})
@@ -182,7 +211,7 @@ def _split(text: str) -> tuple[str, ...] | None:
     """The meanings of the words that the text is made of, longest first, or None if it has other letters."""
     if not text:
         return ()
-    for length in range(min(len(text), 12), 1, -1):
+    for length in range(min(len(text), 12), 0, -1):
         if text[:length] in _MEANINGS and (rest := _split(text[length:])) is not None:
             return (_MEANINGS[text[:length]], *rest)
     return None

@@ -23,17 +23,15 @@ _CLOCK = (
 _ZONE = (
     r"z|(?:utc|gmt)?\s?(?:(?P<sign>[-+])(?P<offset_hour>\d\d?):?(?P<offset_minute>\d\d)?)?|[a-z_]+/[a-z_/]+"
 )
-_STAMP = rf"^(?:{_DATE})?[\std,_-]*(?:(?:{_CLOCK})\s*(?P<zone>{_ZONE}))?$"
+_NO_DAYS = r"0d|0 days?"  # how kdb+ and pandas start a span of time
+_STAMP = rf"^(?:{_NO_DAYS}|{_DATE})?[\std,_-]*(?:(?:{_CLOCK})\s*(?P<zone>{_ZONE}))?$"
 # What comes before the seconds, the seconds, and what follows them.
 _AROUND_SECONDS = re.compile(r"(.*?\d:\d\d:|\d{8}[ T]\d{4})(\d\d(?:\.\d+)?|\d{5})(\D.*|)")
 _LAST_DAY = 106_750  # 2262, where nanoseconds outgrow 64 bits
 
 
 def looks_like_calendar(cells: pl.Series) -> bool:
-    if cells.dtype.is_temporal():
-        return True
-    if cells.dtype != pl.String or not len(text := cells.drop_nulls().head(20)):
-        return False
+    text = cells.head(20)
     worded = text.filter(text.str.contains(r"\d.*[-/:. ].*[-/:. ]|\d:\d\d"))
     return (
         parse_stamps(worded, "dmy")["wall"].count() + parse_stamps(worded, "mdy")["wall"].count()

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from market.data.rows.words import NO_SIDE, SIDES
+from market.data.roles.words import NO_SIDE, SIDES
 from market.support.errors import LARGEST_NUMBER
 from market.support.formatting import counted, duration
 from simulator.live.feed.intake import DOWN, LARGEST_MESSAGE, MESSAGE, RETAINED, UP, Arrival

@@ -7,6 +7,7 @@ import pytest
 
 from market import InputError, read_ticks
 from market.data.survey import survey
+from tests.market.data.cures import options_of
 from tests.support import ROOT
 
 CASES = ROOT / "tests/cases"
@@ -16,10 +17,9 @@ EXPECTED = json.loads((CASES / "expected.json").read_text())
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_case_is_read_rightly(name):
     expected = {key: value for key, value in EXPECTED[name].items() if key != "what"}
-    flags = expected.pop("flags", [])
-    options = {flag.removeprefix("--"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
-    if flags or "refused" in expected:
-        with pytest.raises(InputError, match=expected.get("refused") or flags[0]):
+    options = options_of(expected.pop("flags", []))
+    if "refused" in expected or "symbol" in options:
+        with pytest.raises(InputError, match=expected.get("refused", "--symbol")):
             read_ticks(CASES / name)
     if "refused" not in expected:
         found = msgspec.to_builtins(survey(read_ticks(CASES / name, **options)))

@@ -92,13 +92,13 @@ def test_the_same_roles_serve_the_command_and_a_scenario(write):
 @pytest.mark.parametrize(
     ("title", "cells", "role"),
     [
-        ("theBid", "4", "bid"),
+        ("theBid", "4", "none"),
         ("myLotQty", "4", "size"),
         ("whose", "BS", "side"),
         ("side", "01", "side"),
-        ("localSymbol", "A", "symbol"),
+        ("isin_local", "AB", "symbol"),
         ("recType", "XY", "none"),
-        ("minute", "12", "time"),
+        ("minute", "12", "none"),
     ],
 )
 def test_a_column_that_looks_important_and_is_not_used_is_named(title, cells, role):

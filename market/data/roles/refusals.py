@@ -1,13 +1,16 @@
 """Refuses tables whose rows would read well as prices, and are something else."""
 
-from collections.abc import Mapping
+import re
+import shlex
+from collections.abc import Collection, Mapping
 
 from market.data.options import ReadOptions
-from market.data.rows.recognition import numbers_in, words_in
+from market.data.roles.contents import numbers_in, words_in
 from market.data.tables.table import Table
 from market.data.tables.titles import plain, read_title
 from market.support.errors import InputError
 
+_LEVEL_TITLES = ("level", "lvl", "depth", "booklevel")
 _CONTRACT_TITLES = {
     "expiry",
     "expiration",
@@ -19,21 +22,36 @@ _CONTRACT_TITLES = {
 }
 
 
+def column_flag(role: str, *titles: str) -> str:
+    """As it must be typed."""
+    flag = f"{role}={','.join(titles)}"
+    return "--column " + (flag if re.fullmatch(r"[-\w=,./]+", flag) else shlex.quote(flag))
+
+
+def several_symbols(found: Collection[str], title: str = "") -> InputError:
+    """`title` is that of a column that only its cells show to hold symbols."""
+    listed = ", ".join(sorted(found)[:10]) + (", …" if len(found) > 10 else "")
+    other = f" If '{title}' is neither a symbol nor a row's type, give {column_flag('none', title)}."
+    return InputError(f"holds several symbols: {listed}", "Choose one with --symbol." + other * bool(title))
+
+
 def refuse_misleading(
     table: Table, free: Mapping[str, str], roles: Mapping[str, str], options: ReadOptions
 ) -> None:
     """`free` holds the titles of the columns that have no role."""
     for column, title in free.items():
+        if table.sample[column].dtype.is_float() and plain(title) not in (*_LEVEL_TITLES, *_CONTRACT_TITLES):
+            continue
         cells, place = words_in(table.sample[column]).drop_nulls(), table.describe(column)
         returns = cells.rle().len() > cells.n_unique()  # a value comes back after another
-        ignore = f"If it means something else, give --column none={title}."
-        if plain(title) in ("level", "lvl", "depth", "booklevel") and _counts_up(
-            table, column, roles["time"]
-        ):
+        ignore = f"If it means something else, give {column_flag('none', title)}."
+        if plain(title) in _LEVEL_TITLES and _counts_up(table, column, roles["time"]):
             cure = f"Give each level columns of its own, or keep only the best level's rows. {ignore}"
             raise InputError("has a row for each level of the book", cure, place=place)
         if returns and plain(title) in _CONTRACT_TITLES:
-            cure = f"Choose one with --column symbol={title} --symbol {cells[0]}. {ignore}"
+            cure = (
+                f"Choose one with {column_flag('symbol', title)} --symbol {shlex.quote(cells[0])}. {ignore}"
+            )
             raise InputError("holds several contracts", cure, place=place)
         if len(cells) and set(cells.unique().head(3)) <= {"am", "pm"}:
             raise InputError(
@@ -52,7 +70,7 @@ def refuse_misleading(
         if (sizes == 0).sum() > max(0.1 * len(sizes), 2):
             cure = (
                 "A book is rebuilt only from Tardis or Databento, so give best quotes or trades. If each row "
-                f"is a trade, give --column side={table.title(roles['side'])}."
+                f"is a trade, give {column_flag('side', table.title(roles['side']))}."
             )
             raise InputError("has sides, and many sizes of 0, as updates to a book have", cure)
 

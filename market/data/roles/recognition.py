@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
 from market.data.notes import Notes
+from market.data.roles.contents import jitter, numbers_in, only_grows
 from market.data.tables.layouts import (
     GENERIC,
     HISTDATA_NAME,
@@ -30,7 +30,9 @@ def layout_of(table: Table) -> Layout:
     if re.search(HISTDATA_NAME, table.name, re.IGNORECASE):  # it offers its data in others' layouts too
         return layout._replace(zone=HISTDATA_ZONE, bar_stamp=None)
     if layout.name.startswith("Lean") and re.search(LEAN_UNSCALED, Path(table.label).absolute().as_posix()):
-        return layout._replace(price_scale=1, zone="UTC", conditions=None)  # their prices can be whole too
+        # Their prices can be whole too, and their conditions are others.
+        titles = layout.titles.replace("condition", "-")
+        return layout._replace(price_scale=1, zone="UTC", titles=titles)
     return layout
 
 
@@ -45,15 +47,6 @@ def opens_often(table: Table) -> bool | None:
     return bool(changes.sum() > 0.05 * len(changes))
 
 
-def numbers_in(cells: pl.Series) -> pl.Series:
-    """Roughly, for judging what a column is."""
-    return cells.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
-
-
-def words_in(cells: pl.Series) -> pl.Series:
-    return cells.cast(pl.String).str.strip_chars(' "').str.to_lowercase().str.strip_suffix(".0")
-
-
 def guess_roles(table: Table, notes: Notes) -> list[str]:
     """A time, or a date and a time; then one price, a tight quote, a price and a size, or a bar."""
     columns = [column for column in table.sample if column.null_count() < len(column)]
@@ -63,15 +56,14 @@ def guess_roles(table: Table, notes: Notes) -> list[str]:
         return [*roles, "price"]
     if len(numbers) == 2 and (numbers[1] / numbers[0]).is_between(1, 1.01).sum() > 0.8 * len(numbers[0]):
         return [*roles, "bid", "ask"]
-    if (
-        len(numbers) == 2
-        and len(numbers[0]) >= 5
-        and _jitter(numbers[1]) > max(30 * _jitter(numbers[0]), 0.05)
-    ):
-        notes.assume(
-            "with no header, the columns are read as a time, a price and a size; --column changes that"
-        )
-        return [*roles, "price", "size"]
+    if len(numbers) == 2 and len(numbers[0]) >= 5:
+        is_total = only_grows(numbers[1], least_rises=8) and not only_grows(numbers[0], least_rises=8)
+        if is_total or jitter(numbers[1]) > max(30 * jitter(numbers[0]), 0.05):
+            size = "a running total of the size" if is_total else "a size"
+            notes.assume(
+                f"with no header, the columns are read as a time, a price and {size}; --column changes that"
+            )
+            return [*roles, "price", "total_size" if is_total else "size"]
     if len(numbers) in (4, 5, 6):
         opening, high, low, close = numbers[:4]
         inside = (low <= opening) & (opening <= high) & (low <= close) & (close <= high) & (high < 1.5 * low)
@@ -98,13 +90,3 @@ def _matcher(table: Table) -> Callable[[Layout], bool]:
 def _shape(cell: object) -> str:
     """A cell without a spreadsheet's decimal comma, or the ".0" that it gives a whole number."""
     return "" if cell is None else str(cell).replace(",", ".").removesuffix(".0")
-
-
-def _jitter(numbers: pl.Series) -> float:
-    """The usual change between rows, as a share of the value. A price has far less than a size."""
-    values = numbers.filter(numbers.abs() < 1e30).abs().to_numpy()
-    return (
-        float(np.mean(np.abs(np.diff(values)) / (values[1:] + values[:-1] + 1e-300)))
-        if len(values) > 1
-        else 0.0
-    )

@@ -1,0 +1,124 @@
+"""Finds the columns of a few repeating codes that part the rows: symbols, venues and types of row."""
+
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.roles.assignment import Assignment
+from market.data.roles.contents import is_numeric, lie_far_apart, numbers_in, run_side_by_side, words_in
+from market.data.roles.refusals import column_flag, several_symbols
+from market.data.roles.words import ROW_TYPES, is_order_log, is_side
+from market.data.tables.layouts import ORDERS_WITHOUT_A_BOOK, Layout
+from market.data.tables.titles import roles_by_words, roles_of
+from market.support.errors import InputError
+
+_SYMBOL_WORDS = {"symbol", "security", "id", "ts", "local"}
+
+
+def take_symbol(found: Assignment, wanted: str | None) -> None:
+    for role in ("symbol", "symbol_suffix"):
+        found.take(role, found.single(role))
+    if wanted is not None and not found.has("symbol"):  # under any title
+        holders = [column for column in found.free if wanted.lower() in found.cell_words(column)]
+        likeliest = sorted(holders, key=lambda column: found.sample[column].n_unique())
+        found.take("symbol", next(iter(likeliest), None))
+
+
+def take_unnamed_symbol(found: Assignment, wanted: str | None, *, is_generic: bool) -> None:
+    """Codes that split the prices into series. Any that may yet do so, further down, get the role "code"."""
+    if found.has("symbol"):
+        return
+    price = next(found.roles[role] for role in ("price", "close", "bid") if found.has(role))
+    prices = numbers_in(found.sample[price])
+    times = found.sample[[found.roles[role] for role in ("date", "time") if found.has(role)]]
+    for column, title in found.free.items():
+        if not 1 < found.sample[column].n_unique() <= len(prices) / 2:
+            continue
+        words, cells = found.title_words(column), found.sample[column]
+        if cells.dtype.is_float() and not words & _SYMBOL_WORDS:
+            continue
+        codes = words_in(cells)
+        is_named = not is_numeric(codes) or bool(words & {"id", "symbol", "security"})
+        is_code = is_generic and (is_named or not (words or codes.str.contains(r"\D").any()))
+        is_code = is_code and "exchange" not in words and not is_side(set(codes.drop_nulls()), "side")
+        is_titled = _is_titled_as_symbols(found, column) or (is_named and words & {"type", "event"} > set())
+        if (is_named and lie_far_apart(codes, prices)) or (
+            is_code and run_side_by_side(codes, prices, times, is_titled=is_titled)
+        ):
+            if wanted is None:
+                names = found.sample[column].drop_nulls().cast(pl.String).str.strip_suffix(".0")
+                raise several_symbols(set(names), title or str(int(column) + 1))
+            found.take("symbol", column)
+            return
+    titled = [column for column in found.free if is_generic and _is_titled_as_symbols(found, column)]
+    steady = [column for column in titled if found.sample[column].rle().len() <= max(len(prices) / 10, 3)]
+    found.take("code" if wanted is None else "symbol", next(iter(steady), None))
+
+
+def _is_titled_as_symbols(found: Assignment, column: str) -> bool:
+    words = found.title_words(column)
+    return words <= _SYMBOL_WORDS and bool(
+        words & {"symbol", "security"} or "code" in found.free[column].lower()
+    )
+
+
+def take_row_type(found: Assignment) -> None:
+    """Rows of bids, asks and trades share one column of prices. So do rows that are not prices at all."""
+    if found.has("bid", "type") or found.candidates("bid"):
+        return
+    for column, title in list(found.free.items()):
+        words, is_titled = found.cell_words(column), "type" in dict(roles_of(title))
+        kinds = {ROW_TYPES.get(word) for word in words if len(word) > 1 or is_titled}
+        place = found.table.describe(column)
+        is_lettered = is_titled and len(words) > 1 and all(len(word) == 1 for word in words)
+        if is_lettered and found.candidates("order_id"):
+            raise InputError(*ORDERS_WITHOUT_A_BOOK, place=place)
+        if is_order_log(words, is_titled="type" in dict(roles_by_words(title))):
+            if not _has_trades(found, column):
+                raise InputError(*ORDERS_WITHOUT_A_BOOK, place=place)
+            found.take("type", column)
+            return
+        if {"bid", "ask"} <= kinds and "trade" not in kinds:
+            if _rows_are_trades(found) and "side" not in found.chosen:
+                found.take("side", column)
+            elif found.title_words(column) & {"side", "taker"} and roles_of(title):
+                cure = (
+                    f"If each row is the best bid or ask, give {column_flag('type', title)}. If each is a "
+                    f"trade, give {column_flag('side', title)}. Other updates to a book are not read."
+                )
+                raise InputError("has rows of bids and of asks", cure, place=place)
+        if {"bid", "ask"} <= kinds or (is_titled and "trade" in kinds):
+            found.take("type", column)
+
+
+def _has_trades(found: Assignment, column: str) -> bool:
+    """Anywhere in the file, since a day's orders start long before its trades."""
+    return any(
+        ROW_TYPES.get(word) == "trade" and len(word) > 1
+        for batch in found.table.batches({column: pl.String()}, Notes())
+        for word in words_in(batch[column].unique()).drop_nulls()
+    )
+
+
+def _rows_are_trades(found: Assignment) -> bool:
+    """Whether the title of the price, the size or an id says so."""
+    return any(
+        "trade" in (words := found.title_words(column)) and words & {"price", "size", "volume", "id"}
+        for column in found.sample.columns
+    )
+
+
+def take_venue(found: Assignment, layout: Layout) -> None:
+    """Quotes that name their venue are its own, unless a title says that they are the best of all."""
+    column = found.single("venue")
+    if not found.has("bid") and found.has("condition"):
+        found.take("exchange", column)
+    if not column or not found.has("bid") or found.has("trade_price", "size"):
+        return
+    titles = [found.title_words(each) for each in found.free]
+    if any("exchange" in words and words & {"bid", "ask"} for words in titles):
+        return
+    names = found.table.title(found.roles["bid"]) + found.table.name
+    if layout.conditions == "taq" and "best" not in found.title_words(found.roles["bid"]):
+        found.take("venue", column)
+    elif layout.name == "table" and len(found.cell_words(column)) > 1 and "nbb" not in names.lower():
+        found.guess("venue", column)

@@ -1,0 +1,138 @@
+"""Finds the size, the side and the conditions of a table's trades."""
+
+import polars as pl
+
+from market.data.roles.assignment import Assignment
+from market.data.roles.contents import is_numeric, numbers_in, only_grows, words_in
+from market.data.roles.refusals import column_flag
+from market.data.roles.words import are_us_conditions, is_side, says_buy_and_sell
+from market.data.tables.layouts import Layout
+from market.data.tables.titles import plain, roles_by_words, roles_of
+
+SIZE_ROLES = ("size", "last_size", "total_size")
+_SIDE_ROLES = ("buyer_maker", "side", "maker_side")
+
+
+def take_trades(found: Assignment, layout: Layout, symbol: str | None) -> None:
+    quoted, is_generic = found.has("bid"), layout.name == "table"
+    if quoted:
+        found.take("trade_price", found.single("trade_price"))
+    for role in _SIDE_ROLES if not found.has("close") else ():
+        if (column := found.single(role)) and (layout.sides or _holds_sides(found, column, role)):
+            found.take(role, column)
+    for role in ("correction", "cancelled"):
+        found.take(role, found.single(role))
+    if not found.has(*SIZE_ROLES):
+        _take_size(
+            found, symbol, is_traded=not quoted or found.has("trade_price", "side"), is_generic=is_generic
+        )
+    if not found.has(*SIZE_ROLES):
+        for role in found.roles.keys() & {*_SIDE_ROLES, "trade_price"} - found.chosen:
+            column = found.roles.pop(role)
+            found.free[column] = found.table.title(column)
+        return
+    if is_generic and not found.has(*_SIDE_ROLES, "type"):
+        _take_unnamed_side(found)
+    column = found.single("condition") if found.has("size") else None
+    if column and (layout.conditions or are_us_conditions(found.cell_words(column))):
+        found.take("condition", column)
+    if found.has("last_size"):
+        found.take("trade_id", found.single("trade_id"))
+    elif is_generic and "size" not in found.chosen and found.roles.keys() >= {"size", "trade_price"}:
+        _question_repeats(found)
+
+
+def _holds_sides(found: Assignment, column: str, role: str) -> bool:
+    words, title = found.cell_words(column), found.title_words(column)
+    says_which_is_one = len(title & {"buy", "buyer", "sell"}) == 1
+    return is_side(words, role) or (says_which_is_one and words == {"0", "1"})
+
+
+def _take_unnamed_side(found: Assignment) -> None:
+    """Words for buy and sell under any title, or sizes on the two sides that make up the size."""
+    for column, title in list(found.free.items()) if not found.has("close") else ():
+        roles = [role for role, _ in roles_by_words(title) if role in _SIDE_ROLES]
+        if says_buy_and_sell(found.cell_words(column)):
+            role = "maker_side" if "maker" in found.title_words(column) else "side"
+            (found.take if "type" in dict(roles_of(title)) else found.guess)(role, column)
+            return
+        if roles and found.cell_words(column) and _holds_sides(found, column, roles[0]):
+            found.guess(roles[0], column)
+            return
+    bid, ask = (found.single(role, roles_by_words) for role in ("bid_size", "ask_size"))
+    if bid and ask and found.has("size"):
+        at_bid, at_ask, size = (
+            numbers_in(found.sample[column]) for column in (bid, ask, found.roles["size"])
+        )
+        if ((at_bid + at_ask - size).abs() <= 1e-6 * size).sum() > 0.8 * len(size):
+            bought, sold = (bid, ask) if "buy" in found.title_words(bid) else (ask, bid)
+            found.take("bought", bought)
+            found.take("sold", sold)
+
+
+def _take_size(found: Assignment, symbol: str | None, *, is_traded: bool, is_generic: bool) -> None:
+    """A running total misses no trade, so it is preferred to the last trade's size."""
+    size, total, last = map(found.single, ("size", "total_size", "last_size"))
+    volumes = [column for column, title in found.free.items() if plain(title) in ("volume", "vol")]
+    if size and volumes and plain(found.free[size]) == "amount":  # beside a volume, it is money
+        size = volumes[0]
+    is_guess = is_generic and not (found.candidates("size") or total or last)
+    if is_guess:
+        numeric = {title for column, title in found.free.items() if is_numeric(found.sample[column])}
+        size, total = (
+            found.single(role, lambda title: roles_by_words(_spelt_out(title)) if title in numeric else [])
+            for role in ("size", "total_size")
+        )
+    is_bars = found.has("close")
+    if size and is_generic and _is_total(found, size, symbol):
+        title = found.free[size]
+        found.notes.assume(
+            f"'{title}' only grows, so it is read as a running total; "
+            f"if not, give {column_flag('size', title)}"
+        )
+        found.take("total_size", size)
+    elif size and is_traded:
+        (found.guess if is_guess else found.take)("size", size)
+    elif total:
+        title, grows = found.free[total], only_grows(_of_one_symbol(found, total, symbol), 30 * is_bars)
+        if not grows and not is_bars:  # a bar's "cumulative" volume is often only its own
+            found.notes.assume(
+                f"'{title}' often falls, so it is read as each trade's own size; if it is a running "
+                f"total, give {column_flag('total_size', title)}"
+            )
+        found.take("total_size" if grows else "size", total)
+    elif is_traded:
+        found.take("last_size" if found.has("bid") else "size", last)
+
+
+def _is_total(found: Assignment, column: str, symbol: str | None) -> bool:
+    """Sizes that rise in equal steps are a ladder of orders, unless they are called a volume."""
+    cells = _of_one_symbol(found, column, symbol)
+    is_ladder = (
+        "volume" not in found.title_words(column) and numbers_in(cells).diff().round(9).n_unique() <= 2
+    )
+    return only_grows(cells, 30 if found.has("close") else 8) and not is_ladder
+
+
+def _spelt_out(title: str) -> str:
+    """An "s" of numbers is a size, and one of letters a symbol or a side."""
+    return "size" if title == "s" else title
+
+
+def _of_one_symbol(found: Assignment, column: str, symbol: str | None) -> pl.Series:
+    cells = found.sample[column]
+    if symbol is None or not found.has("symbol"):
+        return cells
+    own = cells.filter(words_in(found.sample[found.roles["symbol"]]) == symbol.lower())
+    return own if len(own) else cells
+
+
+def _question_repeats(found: Assignment) -> None:
+    trades = found.sample[[found.roles["trade_price"], found.roles["size"]]]
+    trades = trades.filter(numbers_in(trades.to_series(1)) > 0)
+    if len(trades) >= 10 and trades.to_struct().rle().len() < len(trades) / 3:
+        title = found.table.title(found.roles["size"])
+        found.notes.assume(
+            "most rows repeat the trade before, and each is counted; if they only show the last trade, "
+            f"give {column_flag('last_size', title)}, and if not, {column_flag('size', title)}"
+        )

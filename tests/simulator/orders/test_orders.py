@@ -50,8 +50,11 @@ def test_on_every_real_sample_an_order_is_worked_soundly(real_data, file, shares
             assert (np.diff(held) <= 0).all()
             assert result.agents[name].traded == pytest.approx(shares)
         learner, twap = result.agents["latent-alpha"], result.agents["twap"]
-        # On a book the learner may use its whole band, so one order's luck is far larger.
-        assert result.scenario.book or learner.shortfall_bps == pytest.approx(twap.shortfall_bps, abs=1)
+        extra_cost = learner.shortfall_bps - twap.shortfall_bps
+        if result.scenario.book:  # the learner may use its whole band there, so its luck is taken out
+            luck = learner.breakdown.price_moves - twap.breakdown.price_moves
+            extra_cost += 1e4 * luck / (shares * result.first_price)
+        assert abs(extra_cost) <= 1
         assert 0 < twap.twap_bps < 30
 
 

@@ -24,9 +24,10 @@ from market.calibration.signals.worth import signal_table
 from market.data.survey import survey
 from market.data.tick_data import TickData
 from market.support.errors import located
+from market.support.files.checkpoints import Checkpoints
 from market.support.files.documents import to_document
 from market.support.files.output import ModelOutput
-from market.support.log import logged
+from market.support.warnings import Warnings
 
 
 def calibrate_data(
@@ -40,16 +41,15 @@ def calibrate_data(
     days = sample_days(data, window, interval)
     trials, folder = try_signals(data, days, interval, data.signals), output.folder if output else None
     samples = measure_signals(data, days, interval, [trial.name for trial in trials if trial.kept])[0]
-    job = _job(samples, options, output) if output else {}
-    resuming = folder and folder.resumes(job)
+    checkpoints = Checkpoints(folder, _job(samples, options, output) if output else None)
     with located(data.label):
         selection = select(samples, options, folder, progress)
     fits = [selection.fits[count - 1] for count in selection.tried]
-    warnings = data.warnings + left_out_warnings(data, len(days)) + selection.emission.misfits()
-    closed, stretches = closed_market_warnings(data, days), [day.stretch for day in days]
-    doubts = closed + leak_warnings(samples)
+    doubts = closed_market_warnings(data, days) + leak_warnings(samples)
+    stretches = [day.stretch for day in days]
     provenance = provenance_of(data, stretches, window, data.warnings + doubts + selection.warnings)
-    warnings += doubts + dropped_warnings(trials) + selection.fallback_warnings
+    warnings = Warnings(data.warnings, left_out_warnings(data, len(days)), selection.emission.misfits())
+    warnings.add(doubts, dropped_warnings(trials), selection.fallback_warnings, *(f.warnings for f in fits))
     parameters = parameter_table(selection.emission, selection.best._hmm)
     result = Calibration(
         source=data.label,
@@ -66,13 +66,12 @@ def calibrate_data(
         if trials
         else None,
         impact=estimate_impact(data, days),
-        warnings=logged(warnings + [warning for fit in fits for warning in fit.warnings]),
+        warnings=warnings.logged(),
         _emission=selection.emission,
         _provenance=provenance,
     )
     if output:
-        if not resuming:  # earlier results stay until there is something to put in their place
-            output.folder.begin(job)
+        checkpoints.begin()  # earlier results stay until there is something to put in their place
         result._save(output)
     return result
 
@@ -84,6 +83,6 @@ def _tick(data: TickData, samples: Samples) -> float:
 
 
 def _job(samples: Samples, options: FitOptions, output: ModelOutput) -> dict[str, Any]:
-    """What has to be the same for unfinished results to be replaced unasked."""
+    """Return what has to be the same for unfinished results to be replaced unasked."""
     flags = to_document(replace(options, workers=None))
     return {"set of data": samples.digest, "set of flags": flags, "model file": output.model.name}

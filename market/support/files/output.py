@@ -128,9 +128,6 @@ class OutputFolder:
         with suppress(OSError):  # absent, or holding something else
             self.checkpoints.rmdir()
 
-    def fit_checkpoint(self, digest: str) -> Path:
-        return self.checkpoints / f"fit-{digest[:32]}.json"
-
     def _checkpoints_like(self, pattern: str) -> list[Path]:
         return [file for file in self.checkpoints.glob("*") if re.fullmatch(pattern, file.name)]
 

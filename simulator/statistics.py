@@ -1,6 +1,8 @@
 """Paired statistics for agents that traded the same paths, or the same days."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -10,6 +12,9 @@ from market.support.formatting import decimals_for, number
 from market.support.numerics.jit import Floats, Integers
 from market.venue.exchange import Breakdown
 from simulator.engine.costs import cost_bps
+
+if TYPE_CHECKING:
+    import polars as pl
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 PRINTED_STATISTICS = (
@@ -130,7 +135,7 @@ def estimate(samples: Floats, days: Integers | None = None) -> Estimate:
 
 
 def interval(samples: Floats, days: Integers | None = None) -> tuple[float, float] | None:
-    """Student's 95% interval for the mean."""
+    """Return Student's 95% interval for the mean."""
     if len(samples) < 2:
         return None
     mean, (error, freedom) = estimate(samples).mean, _error(samples - samples[0], days)
@@ -139,7 +144,7 @@ def interval(samples: Floats, days: Integers | None = None) -> tuple[float, floa
 
 
 def _error(samples: Floats, days: Integers | None) -> tuple[float, float]:
-    """The mean's standard error, and its degrees of freedom.
+    """Return the mean's standard error, and its degrees of freedom.
 
     A few days say little of how much days differ. So the error that takes each day as one cluster can only
     add to that of independent samples, and what it adds has the freedom of the days (Satterthwaite's rule).
@@ -167,12 +172,18 @@ def within_noise(first: Floats, second: Floats, days: Integers | None = None) ->
     return bounds is None or (bounds[0] <= rounding and bounds[1] >= -rounding)
 
 
+class Outcomes(NamedTuple):
+    """One agent's results on each path, day or window."""
+
+    cash: Floats
+    objective: Floats
+    worth: Floats  # its cash, with anything that it still holds at its mid
+
+
 def agent_statistics(
-    cash: Floats,
-    objective: Floats,
-    baseline: tuple[Floats, Floats],
+    outcomes: Outcomes,
+    baseline: Outcomes,
     *,
-    worths: tuple[Floats, Floats],
     order: float,
     arrival: float | Floats,
     breakdown: Floats,
@@ -180,21 +191,19 @@ def agent_statistics(
     failed: int,
     days: Integers | None = None,
 ) -> AgentStatistics:
-    """`baseline` is its cash and objective, and `regret` may be why there is none.
-
-    `worths` are the agent's and the baseline's cash, with anything that they still hold at its mid.
-    """
+    """`regret` may be the reason why there is none."""
+    cash, objective, worths = outcomes.cash, outcomes.objective, (outcomes.worth, baseline.worth)
     priced = bool(order and np.all(arrival))
     own, other = (cost_bps(worth, order, arrival, arrival) if priced else worth for worth in worths)
     worst = np.sort(objective)[: max(1, round(_TAIL * len(objective)))]
     return AgentStatistics(
         cash=estimate(cash, days),
         objective=estimate(objective, days),
-        excess_cash=estimate(cash - baseline[0], days),
-        excess_objective=estimate(objective - baseline[1], days),
-        excess_interval=interval(objective - baseline[1], days),
-        within_noise=within_noise(objective, baseline[1], days),
-        win_rate=float(np.mean(cash > baseline[0] + rounding_of(baseline[0]))),
+        excess_cash=estimate(cash - baseline.cash, days),
+        excess_objective=estimate(objective - baseline.objective, days),
+        excess_interval=interval(objective - baseline.objective, days),
+        within_noise=within_noise(objective, baseline.objective, days),
+        win_rate=float(np.mean(cash > baseline.cash + rounding_of(baseline.cash))),
         regret=None if isinstance(regret, str) else estimate(regret),
         no_regret_because=regret if isinstance(regret, str) else None,
         cost_bps=estimate(own, days) if priced else None,
@@ -206,13 +215,23 @@ def agent_statistics(
     )
 
 
-def flat_row(statistics: AgentStatistics) -> dict[str, float | bool | None]:
-    """For a table: each estimate as a column, with its error in the next."""
-    row: dict[str, float | bool | None] = {}
-    for name in ("cash", "objective", "excess_cash", "excess_objective", "regret", "cost_bps"):
-        found: Estimate | None = getattr(statistics, name)
-        row |= {name: found.mean if found else None, f"{name}_stderr": found.stderr if found else None}
-    return row | {
-        name: getattr(statistics, name)
-        for name in ("within_noise", "win_rate", "expected_shortfall", "failed")
+def statistics_frame(agents: Mapping[str, AgentStatistics], leading: Mapping[str, Any]) -> "pl.DataFrame":
+    """Return a row for each agent, after the `leading` cells. Each estimate is followed by its error."""
+    import polars as pl
+
+    estimated = ("cash", "objective", "excess_cash", "excess_objective", "regret", "cost_bps")
+    plain = ("within_noise", "win_rate", "expected_shortfall", "failed")
+    rows = [
+        {**leading, "agent": name, **estimate_cells(found, estimated)}
+        | {key: getattr(found, key) for key in plain}
+        for name, found in agents.items()
+    ]
+    return pl.DataFrame(rows).with_columns(pl.col(pl.Null).cast(pl.Float64))
+
+
+def estimate_cells(statistics: AgentStatistics, names: Sequence[str]) -> dict[str, float | None]:
+    return {
+        name + suffix: getattr(getattr(statistics, name), part, None)
+        for name in names
+        for suffix, part in (("", "mean"), ("_stderr", "stderr"))
     }

@@ -15,7 +15,7 @@ import market
 import simulator
 from market.calibration.em.run import EmRun
 from market.support.moved import MOVED
-from simulator.backtesting.orders.working import _saved
+from simulator.backtesting import working
 from simulator.engine.loop import Session
 from simulator.reports.saved import write_report
 from tests.support import ROOT
@@ -122,14 +122,20 @@ def test_a_saved_plan_and_a_model_with_signals_still_open_whole(of_orders):
     assert calm.volatility != wild.volatility
 
 
-def test_a_killed_backtest_of_an_order_still_resumes(of_orders):
-    (saved,) = of_orders.glob("killed-backtest/chunks/windows-*")
-    assert [window.day for window in _saved(saved)] == [2] * 4
+def test_a_killed_backtest_of_an_order_still_resumes(of_orders, monkeypatch):
+    worked, work = [], working.work_window
+
+    def noting(setup, data, window, inventories, *, checked):
+        worked.extend([window.day] * checked)
+        return work(setup, data, window, inventories, checked=checked)
+
+    monkeypatch.setattr(working, "work_window", noting)
     terms = {"sell": 1000, "over": "1min", "window": "10:00-10:04", "train_days": 1, "workers": 1}
     data = pl.read_csv(of_orders / "quotes.csv.gz")
     result = simulator.backtest(data=data, **terms, out=of_orders / "killed-backtest")
     expected = saved_agents(of_orders / "backtest")["latent-alpha"]["saving"]["mean"]
     assert result.agents["latent-alpha"].saving.mean == pytest.approx(expected, rel=1e-9)
+    assert (result.days, worked) == (2, [3] * 4)  # day 2 was saved
 
 
 def test_pickles_of_orders_still_open_whole(of_orders):

@@ -7,11 +7,11 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import typer
 
-from latentalpha.cli.flags import READING_FLAGS, reading_options
+from latentalpha.cli.flags import library_arguments, takes
 from market.support.errors import InputError
 from simulator.errors import WorkerError
 
@@ -25,18 +25,14 @@ class Outcome(NamedTuple):
 
 
 def command(function: Callable[..., Outcome]) -> Callable[..., None]:
-    """The function as a command. A parameter called `reading` stands for all the flags that read data."""
-    own = dict(inspect.signature(function).parameters)
-    reads_data = own.pop("reading", None) is not None
+    """Return the function as a command, with the flags that all have."""
 
     def wrapper(*, json: bool, log_json: bool, **arguments: Any) -> None:
         _set_up_streams(log_json)
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # stops as tidily as Ctrl-C
         try:
-            if reads_data:
-                arguments["reading"] = reading_options({key: arguments.pop(key) for key in READING_FLAGS})
             with _prints_to_stderr() if json else contextlib.nullcontext():
-                outcome = function(**arguments)
+                outcome = function(**library_arguments(arguments))
         except InputError as error:
             _complain(str(error), log_json)
             raise typer.Exit(BAD_INPUT) from None
@@ -54,22 +50,11 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
             outcome.show()
         raise typer.Exit(AGENT_FAILED if outcome.failed else 0)
 
-    shared = [
-        _flag(key, kind | None, None, metavar=metavar, help=text)
-        for key, (kind, metavar, text) in (READING_FLAGS if reads_data else {}).items()
-    ]
-    shared.append(_flag("json", bool, False, help="Print one JSON object and nothing else."))
-    shared.append(_flag("log_json", bool, False, help="Write logs as JSON lines."))
-    parameters = [*own.values(), *shared]
-    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     wrapper.__name__, wrapper.__doc__ = function.__name__, function.__doc__
+    vars(wrapper)["__signature__"] = inspect.signature(function)
+    parameters = inspect.signature(takes("json log_json")(wrapper)).parameters
+    wrapper.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
     return wrapper
-
-
-def _flag(name: str, kind: Any, default: object, **details: Any) -> inspect.Parameter:
-    annotation = Annotated[kind, typer.Option("--" + name.replace("_", "-"), **details)]
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def _set_up_streams(log_json: bool) -> None:

@@ -1,70 +1,29 @@
-"""Flags that several commands share."""
+"""Flags that several commands share, and the library's arguments that they stand for."""
 
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from inspect import Parameter, signature
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
 from market.support.errors import InputError
 
+Command = TypeVar("Command", bound=Callable[..., Any])
 Scenario = Annotated[str, Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")]
-AgentSpecs = Annotated[
-    list[str] | None,
-    Option("--agent", metavar="SPEC", help="Add an agent: a name, file.py:Class or module:Class."),
-]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a key, such as market.volatility=0.2."),
-]
-Seed = Annotated[int | None, Option(metavar="N", help="The random seed.")]
-PathNumber = Annotated[int | None, Option("--path", metavar="K", help="Which generated path, from 0.")]
-Data = Annotated[list[str] | None, Option(metavar="FILE...", help="Replay these files or folders.")]
 Files = Annotated[list[str], Argument(metavar="FILE...", help="Data files or folders.")]
-Day = Annotated[int | None, Option(metavar="K", help="Which day of the data, from 1.")]
-Window = Annotated[str | None, Option(metavar="10:00-11:00", help="Which part of the day.")]
-Model = Annotated[str | None, Option(metavar="FILE", help="Take the market from a model file.")]
-Baseline = Annotated[
-    str | None, Option(metavar="NAME", help="The agent that the others are measured against.")
-]
-Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use. The default is all.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask cluster.")]
-Sweep = Annotated[
-    list[str] | None, Option(metavar="KEY=V1,V2", help="Try these values of a key. Repeat it for a grid.")
-]
-Regimes = Annotated[str | None, Option(metavar="J|1-6", help="How many regimes, or a range to choose from.")]
-Interval = Annotated[float | None, Option(metavar="SECONDS", help="Between the sampled prices. Usually 1.")]
-Emission = Annotated[
-    str | None, Option(metavar="auto|jump|diffusion|volatility", help="How a regime moves the price.")
-]
-Out = Annotated[str | None, Option(metavar="DIR", help="Save the results here.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that --out already holds.")]
 
-Sell = Annotated[float | None, Option(metavar="N", help="Sell this many; the scenario comes from the data.")]
-Buy = Annotated[float | None, Option(metavar="N", help="Buy this many, likewise.")]
-Over = Annotated[
-    str | None, Option(metavar="10min", help="The order's time. Else the window, or up to an hour.")
-]
-Benchmark = Annotated[
-    Any, Option(parser=str, metavar="twap|vwap|arrival", help="What the order aims at. Usually twap.")
-]
-Urgency = Annotated[
-    Any, Option(parser=str, metavar="low|medium|high", help="How much risk matters. Usually medium.")
-]
-Venue = Annotated[
-    Any,
-    Option(
-        parser=str, metavar="rate|book", help="What decides the fills. An order's is a book if it can be."
-    ),
-]
-Lot = Annotated[
-    float | None, Option(metavar="N", help="A book's step in quantity. Else it is read from the data.")
-]
-Latency = Annotated[
-    str | None, Option(metavar="10ms", help="Every agent's delay. Usually 10ms for an order on a book.")
-]
-
-# Every command that reads data gets these, as one mapping.
-Reading = dict[str, Any]
-READING_FLAGS = {  # the type, the placeholder and the help
+# Each flag has a type, a placeholder and its help.
+ORDER_FLAGS = {
+    "sell": (float, "N", "Sell this many; the scenario comes from the data."),
+    "buy": (float, "N", "Buy this many, likewise."),
+    "over": (str, "10min", "The order's time. Else the window, or up to an hour."),
+    "benchmark": (str, "twap|vwap|arrival", "What the order aims at. Usually twap."),
+    "urgency": (str, "low|medium|high", "How much risk matters. Usually medium."),
+    "venue": (str, "rate|book", "What decides the fills. An order's is a book if it can be."),
+    "lot": (float, "N", "A book's step in quantity. Else it is read from the data."),
+    "latency": (str, "10ms", "Every agent's delay. Usually 10ms for an order on a book."),
+}
+READING_FLAGS = {
     "timezone": (str, "ZONE", "What a day and a window mean, such as America/New_York."),
     "symbol": (str, "NAME", "Which symbol, in a file with several."),
     "column": (
@@ -86,15 +45,76 @@ READING_FLAGS = {  # the type, the placeholder and the help
         "A signal: book_imbalance, order_flow, a column, or a file to join. Repeatable.",
     ),
 }
+_OTHER_FLAGS = {
+    "agent": (list[str], "SPEC", "Add an agent: a name, file.py:Class or module:Class."),
+    "set": (list[str], "KEY=VALUE", "Change a key, such as market.volatility=0.2."),
+    "seed": (int, "N", "The random seed."),
+    "path": (int, "K", "Which generated path, from 0."),
+    "data": (list[str], "FILE...", "Replay these files or folders."),
+    "day": (int, "K", "Which day of the data, from 1."),
+    "window": (str, "10:00-11:00", "Which part of the day."),
+    "model": (str, "FILE", "Take the market from a model file."),
+    "baseline": (str, "NAME", "The agent that the others are measured against."),
+    "workers": (int, "N", "How many cores to use. The default is all."),
+    "scheduler": (str, "ADDRESS", "Run on this dask cluster."),
+    "sweep": (list[str], "KEY=V1,V2", "Try these values of a key. Repeat it for a grid."),
+    "both_sides": (bool, None, "Work the opposite order in each window too."),
+    "train_days": (int, "N", "Fit on this many days, and trade the rest."),
+    "refit_every": (int, "N", "Fit again after this many traded days."),
+    "regimes": (str, "J|1-6", "How many regimes, or a range to choose from."),
+    "interval": (float, "SECONDS", "Between the sampled prices. Usually 1."),
+    "emission": (str, "auto|jump|diffusion|volatility", "How a regime moves the price."),
+    "out": (str, "DIR", "Save the results here."),
+    "overwrite": (bool, None, "Replace results that --out already holds."),
+    "json": (bool, None, "Print one JSON object and nothing else."),
+    "log_json": (bool, None, "Write logs as JSON lines."),
+}
+_FLAGS: dict[str, tuple[Any, str | None, str]] = {**ORDER_FLAGS, **READING_FLAGS, **_OTHER_FLAGS}
+_GROUPS = {"ORDER": ORDER_FLAGS, "READING": READING_FLAGS}
 
 
-def reading_options(given: Reading) -> Reading:
-    """The flags that were given, under the names of a scenario's keys."""
-    options = {
-        key: value for key, value in given.items() if value is not None and key not in ("column", "signal")
-    }
-    options |= {"signals": tuple(given["signal"])} if given["signal"] else {}
-    for text in given["column"] or ():
+def takes(names: str, **help_texts: str) -> Callable[[Command], Command]:
+    """Give a command these flags or groups of flags, some perhaps with help of its own.
+
+    They reach its `**options` as `library_arguments` makes them.
+    """
+
+    def flag(name: str) -> Parameter:
+        kind, metavar, text = _FLAGS[name]
+        option = Option("--" + name.replace("_", "-"), metavar=metavar, help=help_texts.get(name, text))
+        kind, default = (bool, False) if kind is bool else (kind | None, None)
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
+
+    def with_flags(function: Command) -> Command:
+        found = signature(function)
+        own = [each for each in found.parameters.values() if each.kind != each.VAR_KEYWORD]
+        shared = [flag(name) for word in names.split() for name in _GROUPS.get(word, [word])]
+        vars(function)["__signature__"] = found.replace(parameters=[*own, *shared])
+        return function
+
+    return with_flags
+
+
+def library_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Name the flags as the library does. Those that were not given are left to the defaults."""
+    given = {name: value for name, value in flags.items() if value not in (None, [])}
+    reading = _reading_options({name: given.pop(name) for name in READING_FLAGS if name in given})
+    if "set" in flags:  # the command has a scenario, which holds the ways of reading
+        given["overrides"] = parse_settings(given.pop("set", None))
+        given["overrides"] |= {f"data.{key}": value for key, value in reading.items()}
+    else:
+        given |= reading
+    if "agent" in given:
+        given["agents"] = given.pop("agent")
+    if "sweep" in given:
+        given["sweep"] = _sweep_values(given["sweep"])
+    return given
+
+
+def _reading_options(options: dict[str, Any]) -> dict[str, Any]:
+    if "signal" in options:
+        options["signals"] = tuple(options.pop("signal"))
+    for text in options.pop("column", ()):
         role, _, column = (part.strip() for part in text.partition("="))
         if not column:
             raise InputError(
@@ -107,18 +127,17 @@ def reading_options(given: Reading) -> Reading:
     return options
 
 
-def overrides(settings: list[str] | None, reading: Reading | None = None) -> dict[str, Any]:
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     from simulator.scenario.overrides import parse_setting, parse_value
 
-    changes = {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
-    return changes | {f"data.{key}": value for key, value in (reading or {}).items()}
+    return {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
 
 
-def sweep_values(sweeps: list[str] | None) -> dict[str, list[Any]]:
+def _sweep_values(sweeps: list[str]) -> dict[str, list[Any]]:
     from simulator.scenario.overrides import parse_setting, parse_value
 
     grid = {}
-    for key, text in (parse_setting(sweep, "--sweep") for sweep in sweeps or ()):
+    for key, text in (parse_setting(sweep, "--sweep") for sweep in sweeps):
         if key in grid:
             raise InputError(
                 "is swept twice", "List all its values in one --sweep.", file="--sweep", place=key

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import msgspec
 import numpy as np
 import polars as pl
 from msgspec.structs import replace
@@ -15,7 +14,7 @@ from market.calibration.fitting.fit import Fit, likeliest_path, posterior
 from market.model.definition import MarketModel
 from market.model.file import EstimatedImpact, ModelFile
 from market.model.provenance import Provenance
-from market.support.files.documents import FORMAT, to_document, to_toml
+from market.support.files.documents import summary_of, to_document, to_toml
 from market.support.files.output import ModelOutput
 from market.support.files.writing import replacing, write_whole
 from market.support.numerics.downsampling import Arrays
@@ -123,31 +122,12 @@ class Calibration(Printable):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        shown = (
-            "source",
-            "days",
-            "intervals",
-            "interval",
-            "emission",
-            "emission_because",
-            "criterion",
-            "selected",
-        )
         fits = [
             {name: getattr(fit, name) for name in (*_FIT_COLUMNS, "shares", "mean_stays")}
             | {"market": to_document(fit.model)}
             for fit in self.fits
         ]
-        rest = {
-            key: msgspec.to_builtins(getattr(self, key))
-            for key in ("finding", "parameters", "impact", "warnings", "signals")
-        }
-        return (
-            {"format": FORMAT, "kind": "calibrate"}
-            | {key: getattr(self, key) for key in shown}
-            | {"fits": fits}
-            | rest
-        )
+        return summary_of(self, "calibrate", fits=fits)
 
     def _model_file(self) -> ModelFile:
         known: dict[str, Any] = {name: found.value for name, found in self.impact.items() if found.value}

@@ -1,5 +1,6 @@
 """`backtest`: checks what was asked, before anything heavy is loaded."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, overload
@@ -8,15 +9,17 @@ from msgspec.structs import replace
 
 from market.calibration.options import EmissionChoice, FitOptions, Regimes, regime_counts
 from market.support.errors import InputError
+from market.support.files.documents import convert
 from market.support.files.output import PathLike
 from market.support.numerics.cores import check_workers
 from market.venue.terms import VenueKind
-from simulator.backtesting.orders.request import backtest_order
-from simulator.running.request import RunRequest
+from simulator.running.preparing import chosen_venue, read_order_data
+from simulator.running.request import Request
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread
-from simulator.scenario.order import Benchmark, Latency, Urgency, stated_order, venue_settings
+from simulator.scenario.order import Benchmark, Latency, OrderTerms, Urgency
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Agents, data_settings, set_up
+from simulator.scenario.sweep import sweep_grid
 
 if TYPE_CHECKING:
     from simulator.backtesting.orders.result import OrderSweep
@@ -117,37 +120,14 @@ def backtest(  # type: ignore[misc]
         InputError: The scenario, the data or an argument cannot be used, or `out` cannot be written.
         WorkerError: Some window kills every worker that tries it, or the scheduler is lost.
     """
+    arguments, progress = dict(locals()), progress or (lambda share: None)
     if model is not None and (regimes is not None or refit_every is not None):
         raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
-    flags = {
-        "regimes": None if regimes is None else regime_counts(regimes),
-        "train_days": train_days,
-        "refit_every": refit_every,
-        "interval": interval,
-        "emission": emission,
-        "baseline": baseline,
-    }
-    overrides = {**(overrides or {}), **venue_settings(venue, lot, latency)}
-    order: dict[str, Any] = {
-        "sell": sell,
-        "buy": buy,
-        "over": over,
-        "benchmark": benchmark,
-        "urgency": urgency,
-    }
-    if {"sell", "buy"} & (sweep or {}).keys() or stated_order(**order):
-        check_workers(workers)
-        request = RunRequest(scenario, agents, overrides, seed, data=data, window=window, model=model)
-        return backtest_order(
-            request,
-            order,
-            flags | {"both_sides": both_sides},
-            sweep or {},
-            (workers, scheduler),
-            out,
-            overwrite,
-            progress or (lambda share: None),
-        )
+    flags = {name: arguments[name] for name in BacktestSpec.__struct_fields__ if name != "both_sides"}
+    flags["regimes"] = None if regimes is None else regime_counts(regimes)
+    if sell is not None or buy is not None or {"sell", "buy"} & (sweep or {}).keys():
+        return _backtest_order(arguments, flags | {"both_sides": both_sides}, progress)
+    overrides = Request.of(arguments).overrides
     for flag, given in (("--both-sides", both_sides), ("--scheduler", scheduler), ("--sweep", sweep)):
         if given:
             raise InputError(
@@ -177,7 +157,44 @@ def backtest(  # type: ignore[misc]
     setup = setup.changed(backtest=spec)
     setup.scenario.baseline(spec.baseline)  # refuses an unknown one
     folder = setup.output_folder(out, "backtest", overwrite=overwrite)
-    from simulator.backtesting.walk_forward import walk_forward
+    from simulator.backtesting.days import backtest_days
+    from simulator.engine.markets import read_data
 
-    unset = not sets_spread(scenario, model, overrides or {})
-    return walk_forward(setup, data, options, folder, progress or (lambda share: None), charge_quotes=unset)
+    ticks = read_data(setup, data, depth=True)
+    if ticks.has_quotes and not sets_spread(scenario, model, overrides):
+        setup = setup.changed(impact=replace(setup.scenario.impact, half_spread="quoted"))
+    return backtest_days(setup, ticks, options, folder, progress)
+
+
+def _backtest_order(
+    arguments: dict[str, Any], flags: dict[str, Any], progress: Callable[[float], None]
+) -> "Backtest | OrderSweep":
+    """`arguments` are those of `backtest`, and `flags` those of them that make a `BacktestSpec`."""
+    workers, scheduler, sweep = arguments["workers"], arguments["scheduler"], arguments["sweep"] or {}
+    check_workers(workers)
+    if flags["emission"] is not None:
+        raise InputError("an order's fit chooses its own", "Leave it out.", place="--emission")
+    if read_alike := [key for key in sweep if key.partition(".")[0] in ("data", "horizon")]:
+        cure = (
+            "Sweep sell, buy, over, benchmark, urgency, latency, or a key of the impact, objective or venue."
+        )
+        raise InputError("cannot be swept", cure, file="--sweep", place=read_alike[0])
+    spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
+    points = [(settings, _request_at(settings, arguments)) for settings in sweep_grid(sweep)]
+    # The depth is read unless every point is filled by formula.
+    request = next((each for _, each in points if chosen_venue(each) != "rate"), points[0][1])
+    folder, data = request.output_folder("backtest of an order"), read_order_data(request)
+    from simulator.backtesting.orders.sweep import backtest_points
+    from simulator.workers.pools import open_workers
+
+    with open_workers(workers, scheduler, sys.maxsize, compiled=False) as pool:
+        return backtest_points(points, data, spec, flags["train_days"], pool, folder, progress)
+
+
+def _request_at(settings: dict[str, Any], arguments: dict[str, Any]) -> Request:
+    terms = {key: value for key, value in settings.items() if key in OrderTerms.__struct_fields__}
+    sizes = {"sell": None, "buy": None} if terms.keys() & {"sell", "buy"} else {}
+    request, keys = Request.of(arguments | sizes | terms), settings.keys() - terms.keys()
+    return request._replace(
+        overrides={**request.overrides, **{k: v for k, v in settings.items() if k in keys}}
+    )

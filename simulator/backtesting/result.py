@@ -3,20 +3,28 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import msgspec
 import numpy as np
 import polars as pl
 from msgspec import Struct
 from msgspec.structs import asdict, astuple
 
 from market.calibration.estimates.impact import ImpactEstimate
-from market.support.files.documents import FORMAT
+from market.support.files.documents import summary_of
+from market.support.formatting import counted
 from market.support.numerics.downsampling import Arrays
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.regret import REPLAYED
 from simulator.reports.saved import Result
+from simulator.running.windows import WorkedWindow, worth_of
 from simulator.scenario.schema import Scenario
-from simulator.statistics import PRINTED_STATISTICS, AgentStatistics, Estimate, agent_statistics, flat_row
+from simulator.statistics import (
+    PRINTED_STATISTICS,
+    AgentStatistics,
+    Estimate,
+    Outcomes,
+    agent_statistics,
+    statistics_frame,
+)
 
 
 class TradedDay(Struct, frozen=True, kw_only=True):
@@ -27,6 +35,11 @@ class TradedDay(Struct, frozen=True, kw_only=True):
     held_out_gain: float | None
     agents: dict[str, AgentResult]
     warnings: dict[str, str]  # by kind
+
+    @staticmethod
+    def of(window: WorkedWindow, fitted_on: int | None, gain: float | None) -> "TradedDay":
+        shared = {name: getattr(window, name) for name in ("day", "date", "first_price", "warnings")}
+        return TradedDay(fitted_on=fitted_on, held_out_gain=gain, agents=window.orders[0][1], **shared)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -79,21 +92,14 @@ class Backtest(Result):
         """The verdict in a sentence."""
         if self.subject is None:
             return "There is no evidence of an edge, as the baseline is the only agent."
-        found, days = self.agents[self.subject], f"{self.days} day{'s' * (self.days > 1)}"
+        found, days = self.agents[self.subject], counted(self.days, "day")
         if found.failed:
             return f"There is no evidence of an edge: {self.subject} failed on {found.failed} of {days}."
         excess = found.excess_objective
         change = f"{'gained' if excess.mean >= 0 else 'lost'} {Estimate(abs(excess.mean), excess.stderr)}"
         lead = f"{self.subject} {change} a day against {self.baseline} over {days}"
         if not self.edge:
-            judgement = (
-                "a real loss"
-                if not found.within_noise
-                else "within noise"
-                if self.days > 1
-                else "too few to judge"
-            )
-            return f"There is no evidence of an edge: {lead}, which is {judgement}."
+            return no_edge(lead, is_loss=not found.within_noise, can_judge=self.days > 1)
         caveats = [] if self.scenario.impact.half_spread else [", before any spread"]
         caveats += [] if self.held_out_gain else [", provided that the model was not fitted on them"]
         return f"There is evidence of an edge: {lead}{''.join(caveats)}."
@@ -103,10 +109,7 @@ class Backtest(Result):
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
-        rows = [{"agent": name} | flat_row(found) for name, found in self.agents.items()]
-        return (
-            pl.DataFrame(rows).drop("regret", "regret_stderr").with_columns(pl.col(pl.Null).cast(pl.Float64))
-        )
+        return statistics_frame(self.agents, {}).drop("regret", "regret_stderr")
 
     def days_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each traded day and agent, as in days.csv.
@@ -118,22 +121,10 @@ class Backtest(Result):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        shown = (
-            "source",
-            "days",
-            "train_days",
-            "seconds",
-            "finding",
-            "edge",
-            "subject",
-            "baseline",
-            "agents",
-        )
-        summary = {
-            key: msgspec.to_builtins(getattr(self, key))
-            for key in (*shown, "held_out_gain", "impact", "warnings")
-        }
-        return {"format": FORMAT, "kind": "backtest"} | summary
+        return summary_of(self, "backtest", "edge", "subject")
+
+    def _files(self) -> dict[str, Any]:
+        return {"days.csv": self.days_frame()}
 
     def _charts(self) -> Arrays:
         days, order = self._days, self.scenario.objective.inventory
@@ -141,6 +132,11 @@ class Backtest(Result):
             f"{name}/gain": np.array([day.agents[name].objective - order * day.first_price for day in days])
             for name in self.agents
         }
+
+
+def no_edge(lead: str, *, is_loss: bool, can_judge: bool) -> str:
+    judgement = "too few to judge" if not can_judge else "a real loss" if is_loss else "within noise"
+    return f"There is no evidence of an edge: {lead}, which is {judgement}."
 
 
 def days_frame(days: list[TradedDay]) -> pl.DataFrame:
@@ -162,21 +158,14 @@ def days_frame(days: list[TradedDay]) -> pl.DataFrame:
 def statistics_over_days(
     days: list[TradedDay], inventory: float, baseline: str
 ) -> dict[str, AgentStatistics]:
-    def totals(name: str) -> tuple[Any, Any]:
-        cash, objective = np.array([(day.agents[name].cash, day.agents[name].objective) for day in days]).T
-        return cash, objective
-
-    def worths(name: str) -> Any:
+    def outcomes(name: str) -> Outcomes:
         ends = (day.agents[name] for day in days)
-        return np.array(
-            [end.objective + end.breakdown.running_penalty + end.breakdown.terminal_penalty for end in ends]
-        )
+        return Outcomes(*np.array([(end.cash, end.objective, worth_of(end, 0.0)) for end in ends]).T)
 
     return {
         name: agent_statistics(
-            *totals(name),
-            totals(baseline),
-            worths=(worths(name), worths(baseline)),
+            outcomes(name),
+            outcomes(baseline),
             order=inventory,
             arrival=np.array([day.first_price for day in days]),
             breakdown=np.mean([astuple(day.agents[name].breakdown) for day in days], axis=0),

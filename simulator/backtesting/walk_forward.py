@@ -1,180 +1,133 @@
-"""Walks forward through the days. A model is only ever shown the days before the one it trades."""
+"""Walks forward through a backtest's windows. A fit sees only the data before those that it trades."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from itertools import groupby
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-import numpy as np
-from msgspec.structs import replace
-
-from market.calibration.estimates.impact import estimate_impact
-from market.calibration.fitting.fit import posterior
-from market.calibration.fitting.selection import Selection, select
-from market.calibration.options import FitOptions
-from market.calibration.samples import (
-    SampledDay,
-    Samples,
-    closed_market_warnings,
-    left_out_warnings,
-    natural_interval,
-    sample_days,
-)
 from market.data.tick_data import TickData
-from market.model.definition import MarketModel
-from market.support.errors import InputError, located
+from market.support.errors import InputError
+from market.support.files.checkpoints import Checkpoints
+from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
-from market.support.log import logged
+from market.support.formatting import counted
 from market.support.numerics.jit import stopwatch
-from simulator.backtesting.checkpoints import SavedDays
-from simulator.backtesting.result import Backtest, TradedDay, statistics_over_days
-from simulator.blocking import wait_for
-from simulator.engine.agent_result import agent_result, outcome_warnings
-from simulator.engine.markets import read_data, replayed
-from simulator.engine.regret import REPLAYED
-from simulator.engine.sessions import open_session
+from market.support.warnings import Warnings
+from simulator.backtesting.result import Backtest
+from simulator.backtesting.working import WindowJob, WindowWorker
 from simulator.engine.slot import log_failure
-from simulator.reports.saved import save_result
-from simulator.running.agent_warnings import agent_warnings
+from simulator.reports.saved import Result, save_result
+from simulator.running.windows import OrderWindow, WorkedWindow
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
-from simulator.scenario.warnings import grouped_warnings, scenario_warnings
-from simulator.statistics import estimate
+
+Outcome = TypeVar("Outcome", bound=Backtest)
 
 
-def walk_forward(
-    setup: Setup,
-    source: Any,
-    fitting: FitOptions | None,
-    folder: OutputFolder | None,
-    progress: Callable[[float], None],
-    *,
-    charge_quotes: bool,
-) -> Backtest:
-    """Without `fitting`, the scenario's own model is traded."""
-    plan = setup.scenario.backtest or BacktestSpec()
-    data, baseline = read_data(setup, source, depth=True), setup.scenario.baseline(plan.baseline)
-    if fitting and data.signals:
-        cure = "State an order with --sell or --buy, or give a --model from `calibrate --signal`."
-        raise InputError("a backtest of whole days does not refit signals", cure, place="--signal")
-    if charge_quotes and data.has_quotes:
-        setup = setup.changed(impact=replace(setup.scenario.impact, half_spread="quoted"))
-    interval = float((fitting and fitting.interval) or natural_interval(data))
-    days = sample_days(data, setup.scenario.data.window if setup.scenario.data else None, interval)
-    _check_days(data, len(days), plan.train_days)
-    if fitting:  # refuses an interval that the clock cannot sample, before any work
-        _believing(setup, MarketModel(sample_interval=interval))
+class Round(NamedTuple):
+    """One fit, and the windows that it trades."""
 
-    warnings = [
-        *setup.warnings,
-        *data.warnings,
-        *left_out_warnings(data, len(days)),
-        *(closed_market_warnings(data, days) if fitting else ()),
-        *scenario_warnings(setup.scenario).values(),
-    ]
-    saved = SavedDays(folder, setup, data) if folder else None
-    traded: list[TradedDay] = []
-    firsts = range(plan.train_days, len(days), plan.refit_every or len(days))
+    setup: Setup
+    windows: list[OrderWindow]
 
-    def report(share: float) -> None:
-        """Of the present round, half of which is fitting."""
-        progress((firsts.index(first) + share) / len(firsts))
 
-    with stopwatch() as elapsed:
-        for first in firsts:
-            coming = days[first : first + firsts.step]
-            gains: Sequence[float | None] = [None] * len(coming)
-            if fitting:
-                with located(data.label):
-                    selection = select(
-                        Samples(days[:first], interval), fitting, folder, lambda done: report(done / 2)
-                    )
-                setup, gains = (
-                    _believing(setup, selection.best.model),
-                    _held_out(selection, Samples(coming, interval)),
-                )
-                warnings += selection.warnings
-            for count, (day, gain) in enumerate(zip(coming, gains, strict=True), 1):
-                known = saved.load(day.number) if saved else None
-                traded.append(known or _trade(setup, data, day, first if fitting else None, gain))
-                if saved:
-                    saved.add(traded[-1], setup.scenario, is_new=not known)
-                report((1 + count / len(coming)) / 2)
-        seconds = elapsed()
+class Study(ABC, Generic[Outcome]):
+    """One backtest. A subclass says which windows are traded, how a round is fitted, and what is measured."""
 
-    _log_failures(traded)
-    result = Backtest(
-        scenario=setup.scenario,
-        source=data.label,
-        days=len(traded),
-        train_days=plan.train_days,
-        seconds=seconds,
-        baseline=baseline,
-        agents=statistics_over_days(traded, setup.scenario.objective.inventory, baseline),
-        held_out_gain=estimate(np.array([day.held_out_gain for day in traded])) if fitting else None,
-        impact=estimate_impact(data, days[: plan.train_days]) if plan.train_days else {},
-        warnings=logged(
-            list(dict.fromkeys(warnings))
-            + grouped_warnings((f"day {day.day}", day.warnings) for day in traded)
-        ),
-        _days=traded,
-    )
-    if folder and saved:
-        saved.publish(setup.scenario)
-        save_result(result, folder)
+    whole_days: ClassVar[bool]
+    checkpoints: Checkpoints  # which a subclass opens, by the end of its first fit
+    steps_a_round = 2  # for the progress: fitting, and each pass through the windows
+
+    def __init__(self, data: TickData, spec: BacktestSpec, days: list[int]) -> None:
+        """`days` are the numbers of those that can be used."""
+        if spec.train_days >= len(days):
+            problem = f"has {counted(len(days), 'usable day')}, so --train-days {spec.train_days} leaves none"
+            alone = "Give two days of data or more." if self.whole_days else "Leave --train-days out."
+            cure = f"Give --train-days {len(days) - 1} or fewer." if len(days) > 1 else alone
+            raise InputError(f"{problem} to trade", cure, file=data.label)
+        self.data, self.spec, self.days = data, spec, days
+        self.rounds, self.warnings = list[Round](), Warnings()
+
+    @abstractmethod
+    def windows(self) -> list[OrderWindow]:
+        """Return those that come after the training, in order."""
+
+    @abstractmethod
+    def fit(self, windows: list[OrderWindow]) -> Round:
+        """Fit to the data before these windows."""
+
+    def on_traded(self, setup: Setup, batch: list[WorkedWindow]) -> None:
+        """Take note of some windows as soon as they are traded."""
+
+    @abstractmethod
+    def result(self, worked: list[WorkedWindow], **fields: Any) -> Outcome:
+        """Measure the traded windows. `fields` are those that every backtest has."""
+
+    def run(self, worker: WindowWorker, progress: Callable[[float], None]) -> Outcome:
+        spec, worked = self.spec, list[WorkedWindow]()
+
+        def round_of(window: OrderWindow) -> int:
+            return (self.days.index(window.day) - spec.train_days) // (spec.refit_every or len(self.days))
+
+        rounds = [list(own) for _, own in groupby(self.windows(), round_of)]
+        self._worker, self._progress = worker, progress
+        self._steps, self._done = self.steps_a_round * len(rounds), 0
+        with stopwatch() as elapsed:
+            for windows in rounds:
+                self.rounds.append(self.fit(windows))
+                self.report(1.0)
+                self._done += 1
+                worked += self.work(*self.rounds[-1], is_main=True)
+            _log_failures(worked)
+            scenario = self.rounds[-1].setup.scenario
+            result = self.result(
+                worked,
+                scenario=scenario,
+                source=self.data.label,
+                days=len({window.day for window in worked}),
+                train_days=spec.train_days,
+                baseline=scenario.baseline(spec.baseline),
+                seconds=0.0,
+                warnings=[],
+            )
+            self.warnings.add_runs((window.label, window.warnings) for window in worked)
+            return replace(result, seconds=elapsed(), warnings=self.warnings.texts)
+
+    def work(self, setup: Setup, windows: list[OrderWindow], *, is_main: bool = False) -> list[WorkedWindow]:
+        """Only the main pass through the windows looks for all warnings."""
+        job = WindowJob(setup, (1, -1) if self.spec.both_sides else (1,), is_main, self.whole_days)
+        worked: list[WorkedWindow] = []
+        for batch in self._worker.work(job, windows, self.checkpoints):
+            worked += batch
+            if is_main:
+                self.on_traded(setup, batch)
+            self.report(len(worked) / len(windows))
+        self._done += 1
+        return sorted(worked, key=lambda window: (window.day, window.clock))
+
+    def report(self, share: float) -> None:
+        """Report that this share of the present step is done."""
+        self._progress(min((self._done + share) / self._steps, 1.0 if self.whole_days else 0.99))
+
+
+def conclude(outcome: Result, points: Sequence[Backtest], folder: OutputFolder | None) -> None:
+    """Log the warnings of a backtest, or of a sweep's points, and save the outcome."""
+    Warnings(*(point.warnings for point in points)).logged()
+    if folder:
+        folder.write("scenario.toml", to_toml(points[0].scenario))
+        save_result(outcome, folder)
         folder.drop_checkpoints()
-    return result
 
 
-def _log_failures(days: Sequence[TradedDay]) -> None:
-    """Each agent's first."""
+def _log_failures(worked: Sequence[WorkedWindow]) -> None:
+    """Log each agent's first failure."""
     firsts = {
-        name: (day.day, agent.failure)
-        for day in days[::-1]
-        for name, agent in day.agents.items()
+        name: (window, agent.failure)
+        for window in worked[::-1]
+        for _, agents in window.orders
+        for name, agent in agents.items()
         if agent.failure
     }
-    for name, (day, failure) in firsts.items():
-        log_failure(name, failure, f"on day {day} ")
-
-
-def _check_days(data: TickData, days: int, train_days: int) -> None:
-    if train_days >= days:
-        cure = f"Give --train-days {days - 1} or fewer." if days > 1 else "Give two days of data or more."
-        problem = (
-            f"has {days} usable day{'s' * (days > 1)}, so --train-days {train_days} leaves none to trade"
-        )
-        raise InputError(problem, cure, file=data.label)
-
-
-def _believing(setup: Setup, model: MarketModel) -> Setup:
-    with located(setup.label):
-        return setup.changed(market=model.converted("second", setup.scenario.time_unit))
-
-
-def _held_out(selection: Selection, samples: Samples) -> Sequence[float]:
-    """For each coming day, its log-likelihood under the fit less that under the fit with one regime."""
-    emission = type(selection.emission)(samples)
-    chosen, single = (
-        posterior(emission, fit._hmm).log_likelihoods for fit in (selection.best, selection.fits[0])
-    )
-    return list(map(float, chosen - single))
-
-
-def _trade(
-    setup: Setup, data: TickData, day: SampledDay, fitted_on: int | None, gain: float | None
-) -> TradedDay:
-    with located(setup.label):
-        market = replayed(setup, data, day.number)
-    session = open_session(market.complete(setup).with_fresh_agents())
-    wait_for(session.play_from(market.first_price, market.ticks))
-    agents = {slot.name: agent_result(session, slot, None, REPLAYED) for slot in session.slots}
-    return TradedDay(
-        day=day.number,
-        date=str(data.calendar[day.number - 1].date) if data.timezone else None,
-        first_price=market.first_price,
-        fitted_on=fitted_on,
-        held_out_gain=gain,
-        agents=agents,
-        warnings=market.warnings
-        | outcome_warnings(setup.scenario, session)
-        | agent_warnings(setup.scenario, agents, has_trades=market.has_trades),
-    )
+    for name, (window, failure) in firsts.items():
+        log_failure(name, failure, f"on {window.label} ")

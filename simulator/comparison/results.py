@@ -3,29 +3,28 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import msgspec
 import numpy as np
 import polars as pl
 
-from market.support.files.documents import FORMAT
+from market.support.files.documents import summary_of
 from market.support.numerics.downsampling import Arrays
 from simulator.comparison.charts import comparison_charts
 from simulator.comparison.engines.outcomes import Chunk, PathFailure, series_names, snapshot_times
 from simulator.comparison.job import Job
 from simulator.engine.costs import cost_against
 from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
-from simulator.reports.saved import Result
-from simulator.scenario.overrides import spell_value
+from simulator.reports.saved import Result, SweepResult
 from simulator.scenario.schema import Scenario
-from simulator.scenario.sweep import spell_settings, stored_settings
+from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.statistics import (
     PRINTED_STATISTICS,
     AgentStatistics,
     Estimate,
+    Outcomes,
     agent_statistics,
     estimate,
-    flat_row,
     rounding_of,
+    statistics_frame,
     within_noise,
 )
 
@@ -112,10 +111,7 @@ class Comparison(Result):
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
-        rows = [
-            self._setting_cells() | {"agent": name} | flat_row(found) for name, found in self.agents.items()
-        ]
-        return pl.DataFrame(rows).with_columns(pl.col(pl.Null).cast(pl.Float64))
+        return statistics_frame(self.agents, setting_cells(self.settings))
 
     def paths_frame(self) -> pl.DataFrame:
         """Return a polars frame with the cash and objective of each path and agent, as in paths.csv."""
@@ -129,7 +125,7 @@ class Comparison(Result):
                 "cash": self._kept.cash.ravel(),
                 "objective": self._kept.objective.ravel(),
             }
-        ).with_columns(pl.lit(value).alias(key) for key, value in self._setting_cells().items())
+        ).with_columns(pl.lit(value).alias(key) for key, value in setting_cells(self.settings).items())
 
     def over_time(self) -> pl.DataFrame:
         """Summarise the paths at up to 101 clock times, spread evenly over the horizon.
@@ -161,34 +157,17 @@ class Comparison(Result):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        shown = (
-            "paths",
-            "seconds",
-            "finding",
-            "baseline",
-            "value",
-            "no_value_because",
-            "agents",
-            "engines",
-            "failures",
-            "warnings",
-        )
-        return {"format": FORMAT, "kind": "compare", "time_unit": self.scenario.time_unit} | {
-            key: msgspec.to_builtins(getattr(self, key)) for key in shown
-        }
+        return summary_of(self, "compare", time_unit=self.scenario.time_unit)
 
     def _charts(self) -> Arrays:
         return comparison_charts(self.scenario, self._kept, self.baseline)
 
-    def _setting_cells(self) -> dict[str, Any]:
-        return {
-            key: value if isinstance(value, int | float | str) else spell_value(value)
-            for key, value in self.settings.items()
-        }
+    def _files(self) -> dict[str, Any]:
+        return {"paths.csv": self.paths_frame()}
 
 
 @dataclass(frozen=True, repr=False)
-class Sweep(Result):
+class Sweep(SweepResult):
     """What `compare` returns for a sweep: a comparison at each point of a grid.
 
     Every point plays the same path numbers.
@@ -233,31 +212,21 @@ class Sweep(Result):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints. An infinite setting is the text "inf"."""
-        return {
-            "format": FORMAT,
-            "kind": "sweep",
-            "paths": self.points[0].paths,
-            "seconds": sum(point.seconds for point in self.points),
-            "finding": self.finding,
-            "points": [
-                {"settings": stored_settings(point.settings)} | point.summary() for point in self.points
-            ],
-        }
+        return self._summary("sweep", paths=self.points[0].paths)
 
-    def _charts(self) -> Arrays:
-        return {}
+    def _files(self) -> dict[str, Any]:
+        return {"paths.csv": self.paths_frame(), "sweep.csv": self.to_frame()}
 
 
 def comparison_of(
     job: Job, kept: Chunk, baseline: str, settings: dict[str, Any], seconds: float, warnings: list[str]
 ) -> Comparison:
-    scenario, base = job.setup.scenario, job.setup.scenario.names.index(baseline)
+    scenario = job.setup.scenario
+    outcomes = list(map(Outcomes, kept.cash.T, kept.objective.T, kept.worth.T))
     agents = {
         spec.name: agent_statistics(
-            kept.cash[:, i],
-            kept.objective[:, i],
-            (kept.cash[:, base], kept.objective[:, base]),
-            worths=(kept.worth[:, i], kept.worth[:, base]),
+            outcomes[i],
+            outcomes[scenario.names.index(baseline)],
             order=scenario.objective.inventory,
             arrival=scenario.market.initial_price or 0.0,
             breakdown=kept.breakdown[i] / job.paths,

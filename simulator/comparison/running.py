@@ -3,15 +3,17 @@
 import itertools
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
 
+from market.support.files.checkpoints import Checkpoints
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
-from market.support.files.writing import replacing
-from market.support.log import logged, logger
-from simulator.comparison.checkpoints import Checkpoints
+from market.support.log import logger
+from market.support.warnings import Warnings
+from simulator.comparison.checkpoints import decode_chunk, encode_chunk, open_checkpoints
 from simulator.comparison.engines.outcomes import SERIES, Chunk, ChunkMerger
 from simulator.comparison.engines.strategies import forget_strategies
 from simulator.comparison.job import Job, plan_job
@@ -41,7 +43,7 @@ def run_points(
     is_sweep = bool(points[0].settings)
     jobs = [plan_job(point.setup, paths, engine, sample=not is_sweep) for point in points]
     results, done, total = [], itertools.count(1), sum(job.chunks for job in jobs)
-    warnings: dict[str, str] = {}  # each kind once, however many points have it
+    warnings = Warnings()
 
     def count_chunk() -> None:
         if progress:
@@ -49,7 +51,8 @@ def run_points(
 
     compiled = all(all(job.compiled) for job in jobs)
     with open_workers(workers, scheduler, max(job.chunks for job in jobs), compiled=compiled) as pool:
-        checkpoints = Checkpoints(folder, jobs, points[0].baseline) if folder else None
+        checkpoints = open_checkpoints(folder, jobs, points[0].baseline)
+        checkpoints.begin()
         if folder:
             folder.write("scenario.toml", to_toml(points[0].setup.scenario))
         for index, (point, job) in enumerate(zip(points, jobs, strict=True)):
@@ -67,41 +70,35 @@ def run_points(
             ]
             kept, scenario = kept._replace(failures=failures), job.setup.scenario
             held = np.abs([kept.lowest, kept.highest])[..., SERIES.index("inventory")].max(axis=(0, 2))
-            own = {warning: warning for warning in job.setup.warnings} | scenario_warnings(scenario)
-            own |= negative_price_warnings(kept.lowest_mid, scenario.names) | position_warnings(
-                scenario, held
+            own = Warnings(job.setup.warnings, scenario_warnings(scenario))
+            own.add(
+                negative_price_warnings(kept.lowest_mid, scenario.names), position_warnings(scenario, held)
             )
-            own |= book_count_warnings(scenario.names, kept.book_counts, paths)
-            results.append(comparison_of(job, kept, point.baseline, point.settings, seconds, [*own.values()]))
-            warnings |= own
-    logged(warnings.values())
+            own.add(book_count_warnings(scenario.names, kept.book_counts, paths))
+            results.append(comparison_of(job, kept, point.baseline, point.settings, seconds, own.texts))
+            warnings.add(own)
+    warnings.logged()
     _log_failures(results)
     result = Sweep(results) if is_sweep else results[0]
     if folder:
-        _save(result, folder)
+        save_result(result, folder)
     return result
 
 
 def _merged_chunks(
-    pool: Workers, job: Job, point: int, checkpoints: Checkpoints | None, count: Callable[[], None]
+    pool: Workers, job: Job, point: int, checkpoints: Checkpoints, count: Callable[[], None]
 ) -> Chunk:
-    merger, missing = ChunkMerger(), []
-    for number in range(job.chunks):
-        if checkpoints and (saved := checkpoints.load(point, number)):
-            merger.add(number, saved)
-            count()
-        else:
-            missing.append(number)
-    for number, chunk in pool.play(job, missing, job.paths_of):
-        if checkpoints:
-            checkpoints.save(point, number, chunk)
+    merger, names = ChunkMerger(), [f"{point}-{number}.npz" for number in range(job.chunks)]
+    for number, chunk in checkpoints.load_or_compute(
+        names, lambda missing: pool.play(job, missing, job.paths_of), partial(decode_chunk, job), encode_chunk
+    ):
         merger.add(number, chunk)
         count()
     return merger.whole()
 
 
 def _log_failures(results: Sequence[Comparison]) -> None:
-    """Each agent's first."""
+    """Log each agent's first failure."""
     firsts = {
         failure.agent: (failure, result) for result in results[::-1] for failure in result.failures[::-1]
     }
@@ -113,13 +110,3 @@ def _log_failures(results: Sequence[Comparison]) -> None:
             agent=name,
             traceback=failure.traceback,
         )
-
-
-def _save(result: Comparison | Sweep, folder: OutputFolder) -> None:
-    tables = {"paths.csv": result.paths_frame()} | (
-        {"sweep.csv": result.to_frame()} if isinstance(result, Sweep) else {}
-    )
-    for name, table in tables.items():
-        with replacing(folder.path / name) as draft:
-            table.write_csv(draft)
-    save_result(result, folder)

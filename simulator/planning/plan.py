@@ -10,9 +10,10 @@ from market.support.files.documents import to_toml
 from market.support.files.output import PathLike, check_not_an_input, files_among
 from market.support.files.writing import check_new_file, write_whole
 from market.venue.terms import VenueKind
-from simulator.running.request import RunRequest, read_order_data
+from simulator.running.preparing import read_order_data
+from simulator.running.request import Request
 from simulator.scenario.loading import ModelLike
-from simulator.scenario.order import Benchmark, Latency, Urgency, stated_order, venue_settings
+from simulator.scenario.order import Benchmark, Latency, Urgency
 from simulator.scenario.setup import Agents
 
 if TYPE_CHECKING:
@@ -70,17 +71,13 @@ def plan(
     Raises:
         InputError: There is no order, the data or an argument cannot be used, or `out` cannot be written.
     """
-    order = stated_order(sell, buy, over, benchmark, urgency)
-    if order is None:
+    request = Request.of(locals())
+    if not request.terms.shares:
         raise InputError("there is no order to plan", "Give --sell N or --buy N.")
     file = None if out is None else Path(out).expanduser()
     if file:
         check_not_an_input(file, files_among(data) + files_among(model))
         check_new_file(file, overwrite=overwrite)
-    overrides = {**(overrides or {}), **venue_settings(venue, lot, latency)}
-    request = RunRequest(
-        agents=agents, overrides=overrides, data=data, day=day, window=window, model=model, order=order
-    )
     ticks = read_order_data(request)
     from simulator.planning.planner import make_plan
 

@@ -12,8 +12,8 @@ from market.data.tick_data import TickData
 from market.data.times.zones import local_time
 from market.model.definition import MarketModel
 from market.support.errors import InputError
-from market.support.log import logged
 from market.support.numerics.jit import Floats
+from market.support.warnings import Warnings
 from market.venue.schedule import volume_corners
 from market.venue.terms import risk_urgency
 from simulator.blocking import wait_for
@@ -25,8 +25,10 @@ from simulator.engine.sessions import open_session
 from simulator.planning.result import ExpectedCost, Plan, Span
 from simulator.running.agent_warnings import unfilled_warnings
 from simulator.running.findings import bets_on_direction
-from simulator.running.request import RunRequest, set_up_order
-from simulator.scenario.derivation.from_order import order_scale
+from simulator.running.preparing import derive_order, tune_order
+from simulator.running.request import Request
+from simulator.scenario.derivation.direction import DirectionFinder
+from simulator.scenario.derivation.from_order import Derivation
 from simulator.scenario.derivation.timing import timing_after, timing_within
 from simulator.scenario.order import Urgency, risk_multiple
 from simulator.scenario.schema import AgentSpec, Scenario
@@ -46,13 +48,14 @@ class _StillRun(NamedTuple):
     result: AgentResult
 
 
-def make_plan(request: RunRequest, data: TickData) -> Plan:
-    assert request.order is not None
+def make_plan(request: Request, data: TickData) -> Plan:
     if request.day is None:
-        timing = timing_after(data, request.window, request.order.over)
+        timing = timing_after(data, request.window, request.terms.seconds)
     else:
-        timing = timing_within(data, request.day, request.window, request.order.over)
-    setup = set_up_order(request, data, timing, {})
+        timing = timing_within(data, request.day, request.window, request.terms.seconds)
+    setup = tune_order(
+        request, derive_order(request, data, timing, {}, DirectionFinder()), data, timing.start
+    )
     scenario, start = setup.scenario, local_time(timing.start, data.timezone or "UTC").replace(tzinfo=None)
     if not scenario.objective.inventory * (scenario.market.initial_price or 0.0):
         raise InputError("the order is worth nothing at the last price", "Check the data with `inspect`.")
@@ -62,17 +65,18 @@ def make_plan(request: RunRequest, data: TickData) -> Plan:
     def clock(seconds: float) -> str:
         return f"{start + timedelta(seconds=seconds):%H:%M:%S}"
 
-    variants = _by_urgency(scenario, request.order.urgency or "medium")
+    variants = _by_urgency(scenario, request.terms.urgency or "medium")
     urgency = next(name for name, variant in variants.items() if variant is scenario)
     still_runs = {name: _run_at_still_price(variant) for name, variant in variants.items()}
     own, volume = still_runs[urgency], sum(scenario.expected_volume or ())
-    warnings = scenario_warnings(scenario) | unfilled_warnings({_NAME: own.result})
-    warnings |= volume_warnings([_NAME], np.array([own.result.traded]), volume)
+    warnings = Warnings(data.warnings, setup.warnings, scenario_warnings(scenario))
+    warnings.add(unfilled_warnings({_NAME: own.result}))
+    warnings.add(volume_warnings([_NAME], np.array([own.result.traded]), volume))
     if bets_on_direction(scenario.market):
         warnings["direction"] = "the model has a direction, which these costs leave out; `compare` counts it"
     # A model of jumps can move far less over an hour than the price did.
-    volatility = order_scale(request.order, data, timing).volatility
-    if "market.volatility" in (request.overrides or {}):
+    volatility = Derivation(request.terms, data, timing).scale.volatility
+    if "market.volatility" in request.overrides:
         volatility = total_volatility(scenario.market)
     return Plan(
         scenario=scenario,
@@ -84,7 +88,7 @@ def make_plan(request: RunRequest, data: TickData) -> Plan:
         urgencies=[
             _expected_cost(scenario, name, found, volatility, clock) for name, found in still_runs.items()
         ],
-        warnings=logged([*data.warnings, *setup.warnings, *warnings.values()]),
+        warnings=warnings.logged(),
         _inventories={name: np.array(found[:2]) for name, found in still_runs.items()},
     )
 

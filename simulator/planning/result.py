@@ -7,11 +7,11 @@ import msgspec
 import polars as pl
 from msgspec import Struct
 
-from market.support.files.documents import FORMAT
+from market.support.files.documents import summary_of
 from market.support.formatting import duration, figure
 from market.support.numerics.downsampling import Arrays
 from simulator.reports.saved import Result
-from simulator.running.result import order_summary
+from simulator.running.result import task_summary
 from simulator.scenario.order import Origin, order_in_words
 from simulator.scenario.schema import Scenario
 
@@ -110,28 +110,7 @@ class Plan(Result):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        shown = (
-            "source",
-            "start_time",
-            "finding",
-            "urgency",
-            "participation",
-            "schedule",
-            "urgencies",
-            "origins",
-            "warnings",
-        )
-        scenario = self.scenario
-        task = {
-            "time_unit": scenario.time_unit,
-            "horizon": scenario.horizon,
-            "order": order_summary(scenario),
-        }
-        return (
-            {"format": FORMAT, "kind": "plan"}
-            | task
-            | {key: msgspec.to_builtins(getattr(self, key)) for key in shown}
-        )
+        return summary_of(self, "plan", "origins", **task_summary(self.scenario))
 
     def _charts(self) -> Arrays:
         return self._inventories

@@ -3,7 +3,7 @@
 import os
 import zipfile
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,11 @@ from typing import Any
 import msgspec
 
 from market.support.errors import InputError
-from market.support.files.documents import FORMAT, to_json
+from market.support.files.documents import FORMAT, summary_of, to_json
 from market.support.files.output import OutputFolder, PathLike, results_folder
-from market.support.files.writing import write_whole
+from market.support.files.writing import replacing, write_whole
 from market.support.printing import Printable
+from simulator.scenario.sweep import stored_settings
 
 _CURE = "Give the folder that --out made."
 
@@ -52,11 +53,32 @@ class Result(Printable):
 
     @abstractmethod
     def _charts(self) -> dict[str, Any]:
-        """The small arrays that the figures are drawn from."""
+        """Return the small arrays that the figures are drawn from."""
+
+    def _files(self) -> dict[str, Any]:
+        """Return the polars frames to save as CSV, by file name."""
+        return {}
+
+
+class SweepResult(Result):
+    """A result for each point of a grid."""
+
+    points: Sequence[Any]
+
+    def _summary(self, kind: str, **others: Any) -> dict[str, Any]:
+        points = [{"settings": stored_settings(point.settings)} | point.summary() for point in self.points]
+        seconds = sum(point.seconds for point in self.points)
+        return summary_of(self, kind, **others, seconds=seconds, points=None) | {"points": points}
+
+    def _charts(self) -> dict[str, Any]:
+        return {}
 
 
 def save_result(result: Result, folder: OutputFolder) -> None:
     """The page goes last, as it can always be made again from what is saved."""
+    for name, frame in result._files().items():
+        with replacing(folder.path / name) as draft:
+            frame.write_csv(draft)
     folder.save(result.summary(), result._charts())
     write_report(folder.path)
 

@@ -69,14 +69,13 @@ def group_table(summary: Summary, kind: str) -> Columns:
     return labels | _by_agent(summary, groups)
 
 
+def stress_in_words(key: str, value: float) -> str:
+    return f"an order of {value:,.10g}" if key == "size" else f"a latency of {duration(value)}"
+
+
 def stress_table(summary: Summary) -> Columns:
     stresses = summary["stresses"]
-    labels = [
-        f"an order of {each['value']:,.10g}"
-        if each["key"] == "size"
-        else f"a latency of {duration(each['value'])}"
-        for each in stresses
-    ]
+    labels = [stress_in_words(each["key"], each["value"]) for each in stresses]
     decimals = _decimals([each["saving"] for each in stresses])
     savings = ["too large" if each["too_large"] else _spelt(each["saving"], decimals) for each in stresses]
     return {

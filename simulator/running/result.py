@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from market.model.definition import signal_names
-from market.support.files.documents import FORMAT
+from market.support.files.documents import summary_of
 from market.support.numerics.downsampling import Arrays
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import Benchmarks
@@ -135,37 +135,12 @@ class RunResult(Result):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        shown = (
-            "source",
-            "first_price",
-            "ticks",
-            "seconds",
-            "interrupted",
-            "warnings",
-            "finding",
-            "baseline",
-            "agents",
-            "market",
-            "start_time",
-            *["live"] * bool(self.live),
-            *["origins"] * bool(self.origins),
-        )
-        scenario = self.scenario
-        task = {
-            "time_unit": scenario.time_unit,
-            "horizon": scenario.horizon,
-            "order": order_summary(scenario),
-            "signals": signal_names(scenario.market),
-            "venue": msgspec.to_builtins(scenario.book),
-        }
-        return (
-            {"format": FORMAT, "kind": "run"}
-            | task
-            | {key: msgspec.to_builtins(getattr(self, key)) for key in shown}
-        )
+        signals, venue = signal_names(self.scenario.market), self.scenario.book
+        task = task_summary(self.scenario)
+        summary = summary_of(self, "run", "baseline", "origins", **task, signals=signals, venue=venue)
+        return {key: value for key, value in summary.items() if value or key not in ("live", "origins")}
 
 
-def order_summary(scenario: Scenario) -> dict[str, Any] | None:
-    if scenario.order is None:
-        return None
-    return {"shares": scenario.objective.inventory, "benchmark": scenario.order.benchmark}
+def task_summary(scenario: Scenario) -> dict[str, Any]:
+    order = scenario.order and {"shares": scenario.objective.inventory, "benchmark": scenario.order.benchmark}
+    return {"time_unit": scenario.time_unit, "horizon": scenario.horizon, "order": order}

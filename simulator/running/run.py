@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 from market.support.files.output import PathLike
 from market.venue.terms import VenueKind
 from simulator.blocking import wait_for
-from simulator.running.request import RunRequest, prepare
+from simulator.running.preparing import prepare
+from simulator.running.request import Request
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
-from simulator.scenario.order import Benchmark, Latency, Urgency, stated_order, venue_settings
+from simulator.scenario.order import Benchmark, Latency, Urgency
 from simulator.scenario.setup import Agents
 
 if TYPE_CHECKING:
@@ -86,10 +87,7 @@ def run(
     Raises:
         InputError: The scenario, the data or an argument cannot be used, or `out` cannot be written.
     """
-    order = stated_order(sell, buy, over, benchmark, urgency)
-    overrides = {**(overrides or {}), **venue_settings(venue, lot, latency)}
-    request = RunRequest(scenario, agents, overrides, seed, path, data, day, window, model, order)
-    return wait_for(_play(request, out, overwrite, trace, progress))
+    return wait_for(_play(Request.of(locals()), trace, progress))
 
 
 async def run_async(
@@ -120,16 +118,11 @@ async def run_async(
 
     The arguments, the result and the errors are those of `run`.
     """
-    order = stated_order(sell, buy, over, benchmark, urgency)
-    overrides = {**(overrides or {}), **venue_settings(venue, lot, latency)}
-    request = RunRequest(scenario, agents, overrides, seed, path, data, day, window, model, order)
-    return await _play(request, out, overwrite, trace, progress)
+    return await _play(Request.of(locals()), trace, progress)
 
 
-async def _play(
-    request: RunRequest, out: PathLike | None, overwrite: bool, trace: bool, progress: Progress | None
-) -> "RunResult":
-    setup, data, folder = prepare(request, out, "run", overwrite=overwrite)
+async def _play(request: Request, trace: bool, progress: Progress | None) -> "RunResult":
+    setup, data, folder = prepare(request, "run")
     # Imported only now, so that bad input is refused before numba loads.
     from simulator.engine.markets import open_market
     from simulator.running.playing import play

@@ -27,6 +27,7 @@ from simulator.running.agent_warnings import agent_warnings
 from simulator.scenario.schema import AgentSpec, DataSpec, Scenario
 from simulator.scenario.setup import Setup
 
+WHOLE_DAY = Window(0, 86_400)
 _LATE = 0.05  # of a window: data may start or end this far inside it
 
 
@@ -42,11 +43,15 @@ class WorkedWindow(Struct, frozen=True, kw_only=True):
     date: str | None
     clock: tuple[int, int]
     first_price: float
-    half_spread: float  # its mean over time
-    closing_cost: float  # a share, for what is left at the horizon
-    belief: list[float]  # the mean over time of the filter's
+    half_spread: float = 0.0  # its mean over time; this and the next two are not measured for a whole day
+    closing_cost: float = 0.0  # a share, for what is left at the horizon
+    belief: list[float] = []  # the mean over time of the filter's
     orders: list[tuple[float, dict[str, AgentResult]]]  # each starting inventory, and what came of it
     warnings: dict[str, str]  # by kind
+
+    @property
+    def label(self) -> str:
+        return f"day {self.day}" + f" at {Window(*self.clock)}" * (self.clock != WHOLE_DAY)
 
 
 def windows_of(data: TickData, day: int, hours: Sequence[Window], length: float) -> Iterator[OrderWindow]:
@@ -109,6 +114,21 @@ def work_window(
         belief=(shares @ follow(scenario, scenario.market, market).belief).tolist(),
         orders=[(inventory, agents) for inventory, (agents, _) in zip(inventories, worked, strict=True)],
         warnings=market.warnings | {kind: text for _, found in worked for kind, text in found.items()},
+    )
+
+
+def work_day(setup: Setup, data: TickData, day: int) -> WorkedWindow:
+    """Trade one horizon of the day as the scenario says. Its ticks stream, as they are played only once."""
+    with located(setup.label):
+        market = replayed(setup, data, day)
+    agents, warnings = work_order(setup, market, inventory := setup.scenario.objective.inventory)
+    return WorkedWindow(
+        day=day,
+        date=str(data.calendar[day - 1].date) if data.timezone else None,
+        clock=WHOLE_DAY,
+        first_price=market.first_price,
+        orders=[(inventory, agents)],
+        warnings=market.warnings | warnings,
     )
 
 

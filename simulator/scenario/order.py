@@ -25,13 +25,51 @@ _UNITS = {"us|µs": 1e-6, "ms": 1e-3, "s|secs?|seconds?": 1, "m|mins?|minutes?":
 _SHORTEST, _LONGEST = 1, 86_400
 
 
-class Order(Struct, frozen=True, kw_only=True):
-    """What a user states. `shares` is positive to sell, as an inventory is, and `over` is in seconds."""
+class OrderTerms(Struct, frozen=True, kw_only=True):
+    """An order's terms as a user states them. `run` describes each, and the last three need no order."""
 
-    shares: float
-    over: float | None
-    benchmark: Benchmark | None
-    urgency: Urgency | None
+    sell: float | None = None
+    buy: float | None = None
+    over: str | timedelta | None = None
+    benchmark: Benchmark | None = None
+    urgency: Urgency | None = None
+    venue: VenueKind | None = None
+    lot: float | None = None
+    latency: Latency | None = None
+
+    def __post_init__(self) -> None:
+        if self.sell is not None and self.buy is not None:
+            raise InputError("--sell and --buy are both given", "Choose one.")
+        flag, shares = ("--buy", self.buy) if self.sell is None else ("--sell", self.sell)
+        if isinstance(shares, str | bool):
+            raise InputError(f"{shares!r} is not a number", "Give a quantity, such as 20000.", place=flag)
+        if shares is not None:
+            check_number(flag, shares, positive=True)
+        for name in ("over", "benchmark", "urgency"):
+            if shares is None and getattr(self, name) is not None:
+                raise InputError(
+                    "belongs to an order", "Give --sell N or --buy N with it.", place=f"--{name}"
+                )
+        for name, choices in (("benchmark", Benchmark), ("urgency", Urgency), ("venue", VenueKind)):
+            if getattr(self, name) is not None:
+                check_choice(f"--{name}", getattr(self, name), get_args(choices))
+        if self.seconds is not None and not _SHORTEST <= self.seconds <= _LONGEST:
+            raise InputError(f"{self.over} is out of range", "Give from 1s to 24h.", place="--over")
+
+    @property
+    def shares(self) -> float:
+        """The size is positive to sell, as an inventory is, and 0 if there is no order."""
+        return float(self.sell or 0) - float(self.buy or 0)
+
+    @property
+    def seconds(self) -> float | None:
+        return None if self.over is None else _seconds(self.over, "--over", "90s, 10min or 1.5h")
+
+    def overrides(self) -> dict[str, Any]:
+        """Return the scenario keys that the terms set directly."""
+        latency = None if self.latency is None else latency_seconds(self.latency)
+        given = {"venue.kind": self.venue, "venue.lot": self.lot, LATENCY: latency}
+        return {key: value for key, value in given.items() if value is not None}
 
 
 class OrderSpec(Struct, frozen=True, kw_only=True):
@@ -62,49 +100,6 @@ class Origin(Struct, frozen=True, kw_only=True):
     note: str
 
 
-def stated_order(
-    sell: float | None,
-    buy: float | None,
-    over: str | timedelta | None,
-    benchmark: Benchmark | None,
-    urgency: Urgency | None,
-) -> Order | None:
-    """None if neither `sell` nor `buy` is given."""
-    if sell is not None and buy is not None:
-        raise InputError("--sell and --buy are both given", "Choose one.")
-    flag, shares = ("--buy", buy) if sell is None else ("--sell", sell)
-    if shares is None:
-        for name, value in (("--over", over), ("--benchmark", benchmark), ("--urgency", urgency)):
-            if value is not None:
-                raise InputError("belongs to an order", "Give --sell N or --buy N with it.", place=name)
-        return None
-    if isinstance(shares, str | bool):
-        raise InputError(f"{shares!r} is not a number", "Give a quantity, such as 20000.", place=flag)
-    check_number(flag, shares, positive=True)
-    if benchmark is not None:
-        check_choice("--benchmark", benchmark, get_args(Benchmark))
-    if urgency is not None:
-        check_choice("--urgency", urgency, get_args(Urgency))
-    return Order(
-        shares=float(shares if buy is None else -shares),
-        over=None if over is None else _order_length(over),
-        benchmark=benchmark,
-        urgency=urgency,
-    )
-
-
-def venue_settings(venue: VenueKind | None, lot: float | None, latency: Latency | None) -> dict[str, Any]:
-    """The overrides that these arguments stand for."""
-    if venue is not None:
-        check_choice("--venue", venue, get_args(VenueKind))
-    given = {
-        "venue.kind": venue,
-        "venue.lot": lot,
-        LATENCY: None if latency is None else latency_seconds(latency),
-    }
-    return {key: value for key, value in given.items() if value is not None}
-
-
 def latency_seconds(given: Latency) -> float:
     """A plain number is in seconds."""
     try:
@@ -115,14 +110,8 @@ def latency_seconds(given: Latency) -> float:
     return seconds
 
 
-def _order_length(given: str | timedelta) -> float:
-    if not _SHORTEST <= (seconds := _seconds(given, "--over", "90s, 10min or 1.5h")) <= _LONGEST:
-        raise InputError(f"{given} is out of range", "Give from 1s to 24h.", place="--over")
-    return seconds
-
-
 def _seconds(given: object, flag: str, examples: str) -> float:
-    """From text such as "10min" or "1h30min", or from a `timedelta`."""
+    """Read text such as "10min" or "1h30min", or a `timedelta`."""
     text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given).lower()
     parts = re.findall(r"(\d+\.?\d*|\.\d+) *([a-zµ]+) *", text)
     scales = [next((n for name, n in _UNITS.items() if re.fullmatch(name, unit)), 0) for _, unit in parts]
@@ -134,7 +123,7 @@ def _seconds(given: object, flag: str, examples: str) -> float:
 
 
 def risk_multiple(benchmark: str, urgency: str) -> float:
-    """γ = √(φ/a), as a multiple of 1/T."""
+    """Return γ = √(φ/a), as a multiple of 1/T."""
     return (_FRONT_LOADING if benchmark == "arrival" else _TRACKING)[urgency]
 
 

@@ -24,5 +24,13 @@ def stored_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: "inf" if value == math.inf else value for key, value in settings.items()}
 
 
+def setting_cells(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings as cells of a frame, in which a list or a table is text."""
+    return {
+        key: value if isinstance(value, int | float | str) else spell_value(value)
+        for key, value in settings.items()
+    }
+
+
 def spell_settings(settings: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {spell_value(value)}" for key, value in settings.items())

@@ -1,7 +1,5 @@
 """Warnings of what is allowed, but seldom meant. Each is keyed by its kind, to group repeats by."""
 
-from collections.abc import Iterable, Mapping
-
 from agents.control.rate import Control
 from market.support.formatting import counted, figure
 from market.support.numerics.jit import Floats
@@ -145,15 +143,3 @@ def negative_price_warnings(lowest: Floats, names: list[str]) -> dict[str, str]:
         "impact is linear, so cash is then unrealistic, though differences between agents still hold"
     )
     return {"negative price": warning}
-
-
-def grouped_warnings(runs: Iterable[tuple[str, Mapping[str, str]]]) -> list[str]:
-    """From each run's name and warnings: each kind once, with the number of runs that had it."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for name, warnings in runs:
-        for kind, warning in warnings.items():
-            kinds.setdefault(kind, []).append((name, warning))
-    return [
-        f"on {found[0][0]}{f', the first of {len(found)}' * (len(found) > 1)}, {found[0][1]}"
-        for found in kinds.values()
-    ]

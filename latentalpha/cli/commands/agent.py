@@ -31,7 +31,7 @@ def agent(
 
     if parent := os.environ.get(PARENT_VARIABLE):
         follow_parent(int(parent))
-    address, params = Address.parse(broker), flags.overrides(param)
+    address, params = Address.parse(broker), flags.parse_settings(param)
     check_agent_name(name)
     check_params(spec, params)
     if spec == "oracle" or (spec not in BUILT_IN and getattr(find_agent(spec), "wants_regime", False)):

@@ -6,7 +6,8 @@ from latentalpha.cli.command import Outcome
 _MOST_LISTED = 8
 
 
-def inspect(files: flags.Files, *, reading: flags.Reading) -> Outcome:
+@flags.takes("READING")
+def inspect(files: flags.Files, **reading: Any) -> Outcome:
     """Show how a data file is read."""
     import msgspec
 

@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,6 +9,7 @@ from market.support.errors import InputError
 _CLAIM_SECONDS = 5.0
 
 
+@flags.takes("agent set seed path data day window ORDER model out overwrite READING")
 def live(
     scenario: flags.Scenario = "liquidation",
     *,
@@ -31,38 +32,20 @@ def live(
     wait: Annotated[
         float | None, Option(metavar="SECONDS", help="For outside agents to claim other seats.")
     ] = None,
-    agent: flags.AgentSpecs = None,
-    settings: flags.Settings = None,
-    seed: flags.Seed = None,
-    path: flags.PathNumber = None,
-    data: flags.Data = None,
-    day: flags.Day = None,
-    window: flags.Window = None,
-    sell: flags.Sell = None,
-    buy: flags.Buy = None,
-    over: flags.Over = None,
-    benchmark: flags.Benchmark = None,
-    urgency: flags.Urgency = None,
-    venue: flags.Venue = None,
-    lot: flags.Lot = None,
-    latency: flags.Latency = None,
-    model: flags.Model = None,
-    out: flags.Out = None,
-    overwrite: flags.Overwrite = False,
-    reading: flags.Reading,
+    **shared: Any,
 ) -> Outcome:
     """Run the market as a service over MQTT."""
     from simulator.blocking import wait_for
     from simulator.live.options import LiveOptions, parse_speed
     from simulator.live.wire.address import Address
     from simulator.live.wire.keys import record_folder
-    from simulator.running.request import RunRequest, prepare
-    from simulator.scenario.order import stated_order, venue_settings
+    from simulator.running.preparing import prepare
+    from simulator.running.request import Request
 
-    if feed and data:
+    if feed and "data" in shared:
         raise InputError("--feed and --data both give prices", "Choose one.")
-    order = stated_order(sell, buy, over, benchmark, urgency)
-    if feed and order:
+    request = Request.of(shared | {"scenario": scenario} | ({"data": []} if feed else {}))
+    if feed and request.terms.shares:
         raise InputError(
             "a feed has no history to derive an order from", "Give the scenario that `plan` writes."
         )
@@ -75,12 +58,8 @@ def live(
         timeout=timeout,
         wait=_CLAIM_SECONDS * bool(broker and not feed and not remote) if wait is None else wait,
     )
-    changes = flags.overrides(settings, reading) | venue_settings(venue, lot, latency)
-    prices = [] if feed else data or None
-    request = RunRequest(scenario, agent or (), changes, seed, path, prices, day, window, model, order)
-    setup, ticks, folder = prepare(
-        request, out or record_folder(), "feed" if feed else "live", overwrite=overwrite, seats=options.remote
-    )
+    request = request._replace(out=request.out or record_folder())
+    setup, ticks, folder = prepare(request, "feed" if feed else "live", options.remote)
     assert folder is not None
     from latentalpha.cli.views.run import run_outcome
     from simulator.live.serving import serve

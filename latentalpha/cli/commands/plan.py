@@ -1,5 +1,5 @@
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -10,49 +10,20 @@ if TYPE_CHECKING:
     from simulator.planning.result import Plan
 
 
+@flags.takes(
+    "ORDER window day model agent set overwrite READING",
+    day="Plan for this day of the data, not for the next.",
+)
 def plan(
     files: flags.Files,
     *,
-    sell: flags.Sell = None,
-    buy: flags.Buy = None,
-    over: flags.Over = None,
-    benchmark: flags.Benchmark = None,
-    urgency: flags.Urgency = None,
-    venue: flags.Venue = None,
-    lot: flags.Lot = None,
-    latency: flags.Latency = None,
-    window: flags.Window = None,
-    day: Annotated[
-        int | None, Option(metavar="K", help="Plan for this day of the data, not for the next.")
-    ] = None,
-    model: flags.Model = None,
-    agent: flags.AgentSpecs = None,
-    settings: flags.Settings = None,
     out: Annotated[str | None, Option(metavar="FILE", help="Write the order's scenario here.")] = None,
-    overwrite: flags.Overwrite = False,
-    reading: flags.Reading,
+    **options: Any,
 ) -> Outcome:
     """Before the trade: an order's schedule, its expected cost, and its scenario."""
     import simulator
 
-    result = simulator.plan(
-        files,
-        sell=sell,
-        buy=buy,
-        over=over,
-        benchmark=benchmark,
-        urgency=urgency,
-        venue=venue,
-        lot=lot,
-        latency=latency,
-        window=window,
-        day=day,
-        model=model,
-        agents=agent or (),
-        overrides=flags.overrides(settings, reading),
-        out=out,
-        overwrite=overwrite,
-    )
+    result = simulator.plan(files, **options, out=out)
     return Outcome(result.summary(), partial(_show, result, out))
 
 

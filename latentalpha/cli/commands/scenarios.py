@@ -8,11 +8,12 @@ from latentalpha.cli.command import Outcome
 from market.support.errors import InputError, suggestion
 
 
+@flags.takes("overwrite")
 def scenarios(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Print this one.")] = None,
     *,
     out: Annotated[str | None, Option(metavar="FILE", help="Copy it here instead.")] = None,
-    overwrite: flags.Overwrite = False,
+    **options: bool,
 ) -> Outcome:
     """List the built-in scenarios, or copy one out to edit."""
     from latentalpha.cli.display import say, show_table
@@ -34,6 +35,6 @@ def scenarios(
     summary = {"format": FORMAT, "name": name, "toml": texts[name]}
     if out is None:
         return Outcome(summary, lambda: print(texts[name], end=""))
-    check_new_file(Path(out), overwrite=overwrite)
+    check_new_file(Path(out), **options)
     write_whole(Path(out), texts[name])
     return Outcome(summary, lambda: say(f"Copied. Edit it, then: latentalpha run {out}"))

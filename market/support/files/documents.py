@@ -80,6 +80,13 @@ def to_toml(value: Any) -> str:
     return tomli_w.dumps(writable(to_document(value)))
 
 
+def summary_of(result: Any, kind: str, *properties: str, **others: Any) -> Document:
+    """Return a result's public fields, its finding, these properties and the `others`, for `--json`."""
+    names = [name for name in result.__dataclass_fields__ if name not in ("scenario", "settings")]
+    own = {name: getattr(result, name) for name in ("finding", *properties, *names) if name[0] != "_"}
+    return {"format": FORMAT, "kind": kind, **msgspec.to_builtins(own | others)}
+
+
 def to_json(value: Any) -> str:
     return msgspec.json.format(msgspec.json.encode(value)).decode() + "\n"
 

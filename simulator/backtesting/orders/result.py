@@ -3,21 +3,20 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import msgspec
 import polars as pl
 
-from market.support.files.documents import FORMAT
-from market.support.formatting import counted, duration, measured
+from market.support.files.documents import summary_of
+from market.support.formatting import counted, measured
 from market.support.numerics.downsampling import Arrays
 from simulator.backtesting.orders.savings import SavingGroup, Savings
 from simulator.backtesting.orders.stress import Stress
-from simulator.backtesting.result import Backtest
+from simulator.backtesting.result import Backtest, no_edge
 from simulator.engine.costs import SAME_COST
-from simulator.reports.saved import Result
+from simulator.reports.saved import SweepResult
+from simulator.reports.saving_tables import stress_in_words
 from simulator.running.findings import bets_on_direction
-from simulator.scenario.overrides import spell_value
-from simulator.scenario.sweep import spell_settings, stored_settings
-from simulator.statistics import Estimate
+from simulator.scenario.sweep import setting_cells, spell_settings
+from simulator.statistics import Estimate, estimate_cells
 
 _NO_REACTION = "A replayed market does not react to our orders, so a real saving would be smaller."
 
@@ -77,18 +76,15 @@ class OrderBacktest(Backtest):
         if self.edge:
             return f"There is evidence of an edge: {lead}."
         bounds = found.saving_interval
-        judgement = (
-            "too few to judge" if bounds is None else "a real loss" if bounds[1] < 0 else "within noise"
-        )
-        return f"There is no evidence of an edge: {lead}, which is {judgement}."
+        return no_edge(lead, is_loss=bool(bounds and bounds[1] < 0), can_judge=bounds is not None)
 
     @property
     def notes(self) -> list[str]:
         """Sentences on what the regimes add, where the saving is gone, and what a replay cannot show."""
-        limits = [self._limit(key) for key in dict.fromkeys(stress.key for stress in self.stresses)]
-        return [self._of_regimes(), *limits, _NO_REACTION]
+        limits = [self._stress_note(key) for key in dict.fromkeys(stress.key for stress in self.stresses)]
+        return [self._regimes_note(), *limits, _NO_REACTION]
 
-    def _of_regimes(self) -> str:
+    def _regimes_note(self) -> str:
         if added := self.regimes_add:
             is_noise = added.stderr is None or abs(added.mean) <= 2 * added.stderr
             size = f"{measured(abs(added.mean), added.stderr)} a share"
@@ -100,33 +96,22 @@ class OrderBacktest(Backtest):
             return "The regimes add nothing, as the model has only one."
         return "What the regimes add is not measured, as no fit with one regime took part."
 
-    def _limit(self, key: str) -> str:
+    def _stress_note(self, key: str) -> str:
         *earlier, last = (stress for stress in self.stresses if stress.key == key)
-
-        def spelt(stress: Stress) -> str:
-            return (
-                f"an order of {stress.value:,.10g}"
-                if key == "size"
-                else f"a latency of {duration(stress.value)}"
-            )
-
+        spelt = [stress_in_words(stress.key, stress.value) for stress in (*earlier, last)]
         if last.lasts:
-            return f"The saving is still there with {spelt(last)}, the most that was tried."
-        lasts = f" is still there with {spelt(earlier[-1])}, and" if earlier else ""
+            return f"The saving is still there with {spelt[-1]}, the most that was tried."
+        lasts = f" is still there with {spelt[-2]}, and" if earlier else ""
         if last.too_large:
-            return f"The saving{lasts} cannot be judged with {spelt(last)}, as the market is too thin for it."
-        return f"The saving{lasts} is gone, or lost in noise, with {spelt(last)}."
+            return f"The saving{lasts} cannot be judged with {spelt[-1]}, as the market is too thin for it."
+        return f"The saving{lasts} is gone, or lost in noise, with {spelt[-1]}."
 
     def _printed_frame(self) -> pl.DataFrame:
         return self.to_frame().select("agent", "^saving.*$", "win_rate")
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
-        columns = {
-            name + suffix: [getattr(getattr(found, name), part) for found in self.agents.values()]
-            for name in ("saving", "saving_bps")
-            for suffix, part in (("", "mean"), ("_stderr", "stderr"))
-        }
+        columns = [estimate_cells(found, ("saving", "saving_bps")) for found in self.agents.values()]
         return super().to_frame().hstack(pl.DataFrame(columns).cast(pl.Float64))
 
     def orders_frame(self) -> pl.DataFrame:
@@ -143,20 +128,21 @@ class OrderBacktest(Backtest):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        shown = ("orders", "half_spread", "notes", "saving_by", "regimes_add", "stresses")
-        order = {"shares": self.scenario.objective.inventory, "horizon": self.scenario.horizon}
-        own = {key: getattr(self, key) for key in shown} | {
-            "origins": self.scenario.origins,
-            "venue": self.scenario.book,
-        }
-        return super().summary() | {"kind": "order backtest"} | order | dict(msgspec.to_builtins(own))
+        scenario = self.scenario
+        order = {"shares": scenario.objective.inventory, "horizon": scenario.horizon, "venue": scenario.book}
+        return summary_of(
+            self, "order backtest", "edge", "subject", "notes", **order, origins=scenario.origins
+        )
+
+    def _files(self) -> dict[str, Any]:
+        return {"orders.csv": self.orders_frame()}
 
     def _charts(self) -> Arrays:
         return {f"{name}/saving": self._savings.of(name) for name in self.agents}
 
 
 @dataclass(frozen=True, repr=False)
-class OrderSweep(Result):
+class OrderSweep(SweepResult):
     """What `backtest` returns for a sweep: the backtest of an order at each point of a grid.
 
     Attributes:
@@ -189,28 +175,17 @@ class OrderSweep(Result):
         return self._joined([point.orders_frame() for point in self.points])
 
     def _joined(self, frames: list[pl.DataFrame]) -> pl.DataFrame:
-        def cell(value: Any) -> pl.Expr:
-            return pl.lit(value if isinstance(value, str | int | float) else spell_value(value))
-
         keyed = (
-            frame.select(*(cell(value).alias(key) for key, value in point.settings.items()), pl.all())
+            frame.select(
+                *(pl.lit(cell).alias(key) for key, cell in setting_cells(point.settings).items()), pl.all()
+            )
             for point, frame in zip(self.points, frames, strict=True)
         )
         return pl.concat(keyed, how="vertical_relaxed")
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        return {
-            "format": FORMAT,
-            "kind": "order sweep",
-            "source": self.points[0].source,
-            "seconds": sum(point.seconds for point in self.points),
-            "finding": self.finding,
-            "notes": [_NO_REACTION],
-            "points": [
-                {"settings": stored_settings(point.settings)} | point.summary() for point in self.points
-            ],
-        }
+        return self._summary("order sweep", source=self.points[0].source, notes=[_NO_REACTION])
 
-    def _charts(self) -> Arrays:
-        return {}
+    def _files(self) -> dict[str, Any]:
+        return {"orders.csv": self.orders_frame()}

@@ -16,7 +16,15 @@ from simulator.engine.costs import BASIS_POINTS, SAME_COST
 from simulator.engine.regret import REPLAYED
 from simulator.running.windows import WorkedWindow, worth_of
 from simulator.scenario.warnings import LARGE_SHARE
-from simulator.statistics import AgentStatistics, Estimate, SavingParts, agent_statistics, estimate, interval
+from simulator.statistics import (
+    AgentStatistics,
+    Estimate,
+    Outcomes,
+    SavingParts,
+    agent_statistics,
+    estimate,
+    interval,
+)
 
 _MOST_TIMES = 8
 _MOST_ASSUMED = 0.05  # of the order, on average
@@ -95,15 +103,14 @@ class Savings:
     def statistics(self, name: str) -> AgentStatistics:
         order, arrival = abs(self._windows[0].orders[0][0]), self.of(name, "first_price")
 
-        def worths(name: str) -> Floats:
-            """As if each were a sale, so that the two sides' costs add up."""
-            return order * arrival - self.of(name, "shortfall_bps") * order * np.abs(arrival) / BASIS_POINTS
+        def outcomes(name: str) -> Outcomes:
+            """Each worth is that of a sale, so that the two sides' costs add up."""
+            cost = self.of(name, "shortfall_bps") * order * np.abs(arrival) / BASIS_POINTS
+            return Outcomes(self.of(name, "cash"), self.of(name, "objective"), order * arrival - cost)
 
         found = agent_statistics(
-            self.of(name, "cash"),
-            self.of(name, "objective"),
-            (self.of(self._baseline, "cash"), self.of(self._baseline, "objective")),
-            worths=(worths(name), worths(self._baseline)),
+            outcomes(name),
+            outcomes(self._baseline),
             order=order,
             arrival=arrival,
             breakdown=np.array([self.of(name, part).mean() for part in _BREAKDOWN]),
@@ -123,7 +130,7 @@ class Savings:
             saving_parts=SavingParts(**parts),
         )
 
-    def groups(self, names: Sequence[str]) -> dict[str, list[SavingGroup]]:
+    def groups(self) -> dict[str, list[SavingGroup]]:
         """By time of day, by regime and by day."""
         starts = np.array([window.clock[0] for window in self._windows])
         span = next((span for span in _SPANS if len(set(starts // span)) <= _MOST_TIMES), _SPANS[-1])
@@ -135,7 +142,7 @@ class Savings:
             "regime": [(regime, f"regime {regime}") for regime in self._regimes.tolist()],
             "day": [(window.day, window.date or f"day {window.day}") for window in self._windows],
         }
-        savings = {name: self.of(name) for name in names if name != self._baseline}
+        savings = {name: self.of(name) for name in self.names if name != self._baseline}
 
         def group(label: str, chosen: Any) -> SavingGroup:
             found = {name: estimate(own[chosen], self._days[chosen]) for name, own in savings.items()}

@@ -20,36 +20,15 @@ from market.support.files.documents import Document, to_document
 from market.support.formatting import counted, duration, figure
 from simulator.scenario.derivation.direction import Direction, DirectionFinder
 from simulator.scenario.derivation.timing import Timing
-from simulator.scenario.order import LATENCY, Order, Origin, risk_multiple
+from simulator.scenario.order import LATENCY, OrderTerms, Origin, risk_multiple
 from simulator.scenario.overrides import set_key
 
 _BAND = 0.2
 _LATENCY = 0.01  # seconds
 
 
-def order_scenario(
-    order: Order,
-    data: TickData,
-    timing: Timing,
-    venue: str | None,
-    finder: DirectionFinder | None,
-    *,
-    replayed: bool,
-) -> Document:
-    """`venue` is the kind that the user chose, if any.
-
-    With `replayed`, the data's own quotes are paid. Without a `finder`, no direction is looked for.
-    """
-    return _Derivation(order, data, timing).document(venue, finder, replayed=replayed)
-
-
-def order_scale(order: Order, data: TickData, timing: Timing) -> Scale:
-    """The scale of the market that `order_scenario` goes by."""
-    return _Derivation(order, data, timing).scale
-
-
-class _Derivation:
-    def __init__(self, order: Order, data: TickData, timing: Timing) -> None:
+class Derivation:
+    def __init__(self, order: OrderTerms, data: TickData, timing: Timing) -> None:
         self._order, self._timing, self._benchmark = order, timing, order.benchmark or "twap"
         self._document: Document = {"time_unit": "second", "steps": timing.steps, "origins": {}}
         history = History(data, timing.stretch) if timing.start > data.calendar[0].first else None
@@ -63,6 +42,10 @@ class _Derivation:
         self._source = self._source_in_words()
 
     def document(self, venue: str | None, finder: DirectionFinder | None, *, replayed: bool) -> Document:
+        """Return the scenario. `venue` is the kind that the user chose, if any.
+
+        With `replayed`, the data's own quotes are paid. Without a `finder`, no direction is looked for.
+        """
         self._state_order()
         self._set_volume()
         self._set_impact(replayed=replayed)

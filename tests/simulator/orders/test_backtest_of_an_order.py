@@ -232,7 +232,7 @@ def test_it_resumes_to_the_same_numbers(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return work(*arguments, **options)
 
-    monkeypatch.setattr("simulator.backtesting.orders.working.work_window", counting)
+    monkeypatch.setattr("simulator.backtesting.working.work_window", counting)
     with pytest.raises(KeyboardInterrupt):
         study(overrides=FEES, out=tmp_path)
     with pytest.raises(InputError, match="a different scenario"):

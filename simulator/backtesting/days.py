@@ -1,0 +1,118 @@
+"""The backtest of a scenario, in which each day is one window."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from market.calibration.estimates.impact import estimate_impact
+from market.calibration.fitting.fit import posterior
+from market.calibration.fitting.selection import select
+from market.calibration.options import FitOptions
+from market.calibration.samples import (
+    Samples,
+    closed_market_warnings,
+    left_out_warnings,
+    natural_interval,
+    sample_days,
+)
+from market.data.tick_data import TickData
+from market.model.definition import MarketModel
+from market.support.errors import InputError, located
+from market.support.files.checkpoints import Checkpoints
+from market.support.files.documents import to_toml
+from market.support.files.output import OutputFolder
+from simulator.backtesting.checkpoints import data_digest
+from simulator.backtesting.result import Backtest, TradedDay, days_frame, statistics_over_days
+from simulator.backtesting.walk_forward import Round, Study, conclude
+from simulator.backtesting.working import WindowWorker
+from simulator.running.windows import WHOLE_DAY, OrderWindow, WorkedWindow
+from simulator.scenario.fingerprint import identity
+from simulator.scenario.schema import BacktestSpec
+from simulator.scenario.setup import Setup
+from simulator.scenario.warnings import scenario_warnings
+from simulator.statistics import estimate
+from simulator.workers.pools import Threads
+
+
+def backtest_days(
+    setup: Setup,
+    data: TickData,
+    fitting: FitOptions | None,
+    folder: OutputFolder | None,
+    progress: Callable[[float], None],
+) -> Backtest:
+    """Without `fitting`, the scenario's own model is traded."""
+    if fitting and data.signals:
+        cure = "State an order with --sell or --buy, or give a --model from `calibrate --signal`."
+        raise InputError("a backtest of whole days does not refit signals", cure, place="--signal")
+    result = _DayStudy(setup, data, fitting, folder).run(WindowWorker(data, Threads(1)), progress)
+    conclude(result, [result], folder)
+    return result
+
+
+class _DayStudy(Study[Backtest]):
+    whole_days = True
+
+    def __init__(
+        self, setup: Setup, data: TickData, fitting: FitOptions | None, folder: OutputFolder | None
+    ) -> None:
+        scenario, self._setup, self._fitting = setup.scenario, setup, fitting
+        self._interval = float((fitting and fitting.interval) or natural_interval(data))
+        self._sampled = sample_days(data, scenario.data.window if scenario.data else None, self._interval)
+        super().__init__(data, scenario.backtest or BacktestSpec(), [day.number for day in self._sampled])
+        self.warnings.add(setup.warnings, data.warnings, left_out_warnings(data, len(self.days)))
+        if fitting:  # refuses an interval that the clock cannot sample, before any work
+            self._with_model(MarketModel(sample_interval=self._interval))
+            self.warnings.add(closed_market_warnings(data, self._sampled))
+        self.warnings.add(scenario_warnings(scenario))
+        sizes = ("bid_size", "ask_size", "size", "flow") if scenario.market.signals else ()
+        columns = sorted(data.columns) if scenario.book else sizes
+        job = identity([setup]) | {"set of data": data_digest(data, columns)} if folder else None
+        self.checkpoints = Checkpoints(folder, job, "days")
+        self._fits: dict[int, tuple[int, float]] = {}  # by day: the days fitted on, and the held-out gain
+        self._lines: list[str] = []  # of days.csv
+
+    def windows(self) -> list[OrderWindow]:
+        return [
+            OrderWindow(day.number, WHOLE_DAY, day.stretch) for day in self._sampled[self.spec.train_days :]
+        ]
+
+    def fit(self, windows: list[OrderWindow]) -> Round:
+        if not self._fitting:
+            return Round(self._setup, windows)
+        first, folder = self.days.index(windows[0].day), self.checkpoints.folder
+        with located(self.data.label):
+            selection = select(
+                Samples(self._sampled[:first], self._interval), self._fitting, folder, self.report
+            )
+        self.warnings.add(selection.warnings)
+        unseen = type(selection.emission)(Samples(self._sampled[first:][: len(windows)], self._interval))
+        chosen, single = (posterior(unseen, fit._hmm) for fit in (selection.best, selection.fits[0]))
+        for window, gain in zip(windows, chosen.log_likelihoods - single.log_likelihoods, strict=True):
+            self._fits[window.day] = (first, float(gain))
+        return Round(self._with_model(selection.best.model), windows)
+
+    def on_traded(self, setup: Setup, batch: list[WorkedWindow]) -> None:
+        """Bring the files that people read up to date."""
+        if folder := self.checkpoints.folder:
+            self._lines.append(days_frame(self._traded(batch)).write_csv(include_header=not self._lines))
+            folder.write("scenario.toml", to_toml(setup.scenario))
+            folder.write("days.csv", "".join(self._lines))
+
+    def result(self, worked: list[WorkedWindow], **fields: Any) -> Backtest:
+        days, trained = self._traded(worked), self._sampled[: self.spec.train_days]
+        return Backtest(
+            **fields,
+            agents=statistics_over_days(days, self._setup.scenario.objective.inventory, fields["baseline"]),
+            held_out_gain=estimate(np.array([day.held_out_gain for day in days])) if self._fitting else None,
+            impact=estimate_impact(self.data, trained) if trained else {},
+            _days=days,
+        )
+
+    def _with_model(self, model: MarketModel) -> Setup:
+        with located(self._setup.label):
+            return self._setup.changed(market=model.converted("second", self._setup.scenario.time_unit))
+
+    def _traded(self, worked: list[WorkedWindow]) -> list[TradedDay]:
+        return [TradedDay.of(each, *self._fits.get(each.day, (None, None))) for each in worked]

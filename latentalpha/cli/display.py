@@ -2,16 +2,14 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
-from market.support.formatting import NOT_APPLICABLE
 from market.support.log import logger
-from simulator.reports.glossary import explained
+from simulator.reports.tables.blocks import FIGURES, Block, Table
 from simulator.reports.terminal import make_table
 
 _QUIET_SECONDS = 1.5
@@ -31,17 +29,14 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
     console.print(make_table(headers, rows, left=left))
 
 
-def show_columns(columns: Mapping[str, Sequence[str]], *, left: int = 1) -> None:
-    """A table without the columns that have nothing to say, and under it what the others mean."""
-    shown = {title: cells for title, cells in columns.items() if set(cells) - {NOT_APPLICABLE, ""}}
-    show_table(list(shown), zip(*shown.values(), strict=True), left=left)
-    for meaning in explained(shown):
-        say(f"  {meaning}", "dim")
-
-
-def say_saved(out: str | None) -> None:
-    if out:
-        say(f"Results are saved. Open {Path(out, 'report.html')}")
+def show_blocks(blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, Table):
+            show_table(block.titles, block.rows, left=block.left)
+            for meaning in block.meanings:
+                say(f"  {meaning}", "dim")
+        elif block != FIGURES:
+            say(*block)
 
 
 @contextmanager

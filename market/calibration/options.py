@@ -14,6 +14,7 @@ Criterion: TypeAlias = Literal["bic", "icl"]
 Regimes: TypeAlias = int | str | Iterable[int]
 
 MOST_FITTED_REGIMES = 12
+TESTED_SPAN = 10  # intervals over which a signal's forecast is tested
 
 
 class FitOptions(Struct, frozen=True, kw_only=True):

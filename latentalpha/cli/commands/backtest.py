@@ -13,15 +13,8 @@ def backtest(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcom
     """Fit on past days, and trade the days after: an order in many windows, or a scenario each day."""
     import simulator
     from latentalpha.cli.display import progress
+    from latentalpha.cli.views import outcome_of
 
     with progress("Backtesting") as report:
-        result: Any = simulator.backtest(scenario, **options, progress=report)
-    out = options.get("out")
-    if (summary := result.summary())["kind"] != "backtest":
-        from latentalpha.cli.views.savings import savings_outcome
-
-        return savings_outcome(summary, out)
-    from latentalpha.cli.views.fit import show_backtest
-
-    failed = any(found.failed for found in result.agents.values())
-    return Outcome(summary, lambda: show_backtest(scenario, result, out), failed)
+        result = simulator.backtest(scenario, **options, progress=report)
+    return outcome_of(scenario, result, options.get("out"))

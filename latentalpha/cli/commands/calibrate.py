@@ -22,14 +22,13 @@ def calibrate(
     """Fit the model to recorded prices."""
     import market
     from latentalpha.cli.display import progress
+    from latentalpha.cli.views import outcome_of
 
     options |= {"criterion": criterion, "restarts": restarts, "iterations": iterations}
     with progress("Fitting") as report:
         result = market.calibrate(files, **options, out=out, progress=report)
-    from latentalpha.cli.views.fit import show_calibration
-
     if out is not None:
         from simulator.reports.saved import write_report
 
         write_report(out)
-    return Outcome(result.summary(), lambda: show_calibration(result, out))
+    return outcome_of("", result, out)

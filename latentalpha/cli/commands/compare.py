@@ -17,9 +17,8 @@ def compare(
     """Compare agents by Monte Carlo on common paths."""
     import simulator
     from latentalpha.cli.display import progress
+    from latentalpha.cli.views import outcome_of
 
     with progress("Comparing") as report:
         result = simulator.compare(scenario, paths=paths, engine=engine, **options, progress=report)
-    from latentalpha.cli.views.comparison import compare_outcome
-
-    return compare_outcome(scenario, result, options.get("out"))
+    return outcome_of(scenario, result, options.get("out"))

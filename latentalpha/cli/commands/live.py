@@ -61,8 +61,8 @@ def live(
     request = request._replace(out=request.out or record_folder())
     setup, ticks, folder = prepare(request, "feed" if feed else "live", options.remote)
     assert folder is not None
-    from latentalpha.cli.views.run import run_outcome
+    from latentalpha.cli.views import outcome_of
     from simulator.live.serving import serve
 
     result = wait_for(serve(setup, ticks, options, folder))
-    return run_outcome(scenario, result, str(folder.path))
+    return outcome_of(scenario, result, str(folder.path))

@@ -28,32 +28,13 @@ def plan(
 
 
 def _show(result: "Plan", out: str | None) -> None:
-    from latentalpha.cli.display import say, show_columns
-    from latentalpha.cli.views.run import show_origins
-    from market.support.formatting import NOT_APPLICABLE, column, number
-    from simulator.reports.order_tables import share_in_words
+    from latentalpha.cli.display import say, show_blocks
+    from simulator.reports.tables.plan import plan_blocks
+    from simulator.reports.tables.run import origin_table
 
+    summary = result.summary()
     say(result.finding, "bold")
-    spans, costs = result.schedule, result.urgencies
-    whole_minutes = all(span.start.endswith(":00") and span.end.endswith(":00") for span in spans)
-    show_columns(
-        {
-            "time": [
-                "-".join(clock[: 5 if whole_minutes else 8] for clock in (s.start, s.end)) for s in spans
-            ],
-            "shares": column([span.shares for span in spans]),
-            "of volume": [share_in_words(span.participation) for span in spans],
-            "left": column([span.left for span in spans]),
-        }
-    )
-    show_columns(
-        {
-            "urgency": [cost.urgency + " (chosen)" * (cost.urgency == result.urgency) for cost in costs],
-            "expected, bp": [number(cost.expected_bps, 2) for cost in costs],
-            "90% range, bp": [f"{number(cost.low_bps, 1)} to {number(cost.high_bps, 1)}" for cost in costs],
-            "half done": [cost.half_done or NOT_APPLICABLE for cost in costs],
-        }
-    )
+    show_blocks(plan_blocks(summary))
     if result.scenario.objective.target:
         say(
             "Against a schedule, urgency sets how closely the learner keeps to it. With --benchmark arrival "
@@ -65,7 +46,7 @@ def _show(result: "Plan", out: str | None) -> None:
             "These costs include an estimate of impact. On the book, the displayed sizes take its place.",
             "dim",
         )
-    show_origins(result.summary())
+    show_blocks([origin_table(summary["origins"])])
     say()
     if out:
         say(f"The scenario is saved. Take it further: latentalpha compare {out}")

@@ -9,8 +9,8 @@ def run(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcome:
     """Play one path, generated or replayed, or work an order on recorded data."""
     import simulator
     from latentalpha.cli.display import progress
-    from latentalpha.cli.views.run import run_outcome
+    from latentalpha.cli.views import outcome_of
 
     with progress("Running") as report:
         result = simulator.run(scenario, **options, trace=False, progress=report)
-    return run_outcome(scenario, result, options.get("out"))
+    return outcome_of(scenario, result, options.get("out"))

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from market.calibration.fitting.fit import posterior
 from market.calibration.fitting.selection import quick_fit
+from market.calibration.options import TESTED_SPAN
 from market.calibration.samples import SampledDay, halves
 from market.calibration.signals.measure import inverse_gram, measure_signals, moves_over, sample_signals
 from market.data.tick_data import TickData
@@ -14,7 +15,6 @@ from market.model.dynamics import dynamics_of
 from market.model.forecast import signal_response
 from market.support.numerics.jit import Floats
 
-TESTED_SPAN = 10  # intervals
 _NEEDED = 2.0  # standard errors
 
 

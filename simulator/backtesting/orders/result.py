@@ -13,7 +13,7 @@ from simulator.backtesting.orders.stress import Stress
 from simulator.backtesting.result import Backtest, no_edge
 from simulator.engine.costs import SAME_COST
 from simulator.reports.saved import SweepResult
-from simulator.reports.saving_tables import stress_in_words
+from simulator.reports.tables.savings import stress_in_words
 from simulator.running.findings import bets_on_direction
 from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.statistics import Estimate, estimate_cells

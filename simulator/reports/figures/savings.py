@@ -7,7 +7,7 @@ import numpy as np
 from market.support.plotting import MONEY, Arrays, Panel, Summary, Trace, figure, label, line
 from simulator.reports import MOST_AGENTS_DRAWN
 from simulator.reports.figures.style import agent_lines
-from simulator.reports.saving_tables import GROUP_TITLES
+from simulator.reports.tables.savings import GROUP_TITLES
 
 _AXIS = f"saving a share ({MONEY})"
 _BARS = "Bars show two standard errors each way."

@@ -8,17 +8,9 @@ import numpy as np
 
 from market.model.definition import SECONDS
 from market.support.plotting import MONEY, PALETTE, Panel, Summary, figure, label
+from simulator.reports.tables.agents import signed_breakdown
 
 _DASHES = ("solid", "dot", "dash")
-_COSTS = {
-    "price_moves": "price moves",
-    "temporary_impact": "temporary impact",
-    "permanent_impact": "permanent impact",
-    "spread": "spread",
-    "fees": "fees",
-    "running_penalty": "running penalty",
-    "terminal_penalty": "terminal penalty",
-}
 
 
 def agent_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -64,18 +56,12 @@ def on_the_clock(chart: Any, summary: Summary) -> Any:
 
 def breakdown_panel(agents: Summary, each: str, *, cash_only: bool = False) -> Panel:
     lines = agent_lines(agents)
-    signed = {
-        name: {
-            title: (agent["breakdown"][key] or 0) * (1 if key == "price_moves" else -1)
-            for key, title in _COSTS.items()
-            if not (cash_only and key.endswith("penalty"))
-        }
-        for name, agent in agents.items()
-    }
-    shown = [title for title in _COSTS.values() if any(parts.get(title) for parts in signed.values())]
+    signed = {name: signed_breakdown(agent, cash_only=cash_only) for name, agent in agents.items()}
+    shown = [key for key in next(iter(signed.values())) if any(parts[key] for parts in signed.values())]
+    titles = [key.replace("_", " ") for key in shown]
     bars = [
         {"type": "bar", "name": label(name), "marker": {"color": lines[name]["color"]}}
-        | {"x": [*shown, "total"], "y": [*(parts[title] for title in shown), sum(parts.values())]}
+        | {"x": [*titles, "total"], "y": [*(parts[key] for key in shown), sum(parts.values())]}
         for name, parts in signed.items()
     ]
     whole = "the cash" if cash_only else "the objective"

@@ -1,8 +1,6 @@
 """What each column of a table means. The terminal and the report both print it under the table."""
 
-from collections.abc import Iterable
-
-_MEANINGS = {
+MEANINGS = {
     "cash": "what the agent received less what it paid",
     "held": "the shares that it holds at the end",
     "objective": "cash and what is held, less the penalties for risk; higher is better",
@@ -55,7 +53,3 @@ _MEANINGS = {
     "prior": "its chance at the start of a day",
     "mean stay": "how long it lasts",
 }
-
-
-def explained(titles: Iterable[str]) -> list[str]:
-    return [f"{title}: {_MEANINGS[title]}" for title in titles if title in _MEANINGS]

@@ -1,0 +1,72 @@
+"""The blocks that a result is shown in, and the ways to spell a column."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from market.support.formatting import NOT_APPLICABLE, column, decimals_for, figure, number
+from simulator.reports.tables.glossary import MEANINGS
+from simulator.scenario.overrides import spell_value
+
+Summary = Mapping[str, Any]
+Columns = dict[str, list[str]]
+
+
+class Table:
+    """Columns that have nothing to say are left out. The first `left` hold words, and the rest numbers."""
+
+    def __init__(self, columns: Columns, left: int = 1) -> None:
+        shown = {title: cells for title, cells in columns.items() if set(cells) - {NOT_APPLICABLE, ""}}
+        self.titles, self.rows, self.left = list(shown), list(zip(*shown.values(), strict=True)), left
+        self.meanings = [f"{title}: {MEANINGS[title]}" for title in shown if title in MEANINGS]
+
+
+class Note(NamedTuple):
+    text: str
+    style: str = ""  # on a terminal
+
+
+Block = Table | Note
+Blocks = Iterator[Block]
+
+FIGURES = Note("", "figures")  # marks where the page puts its figures, with the details after them
+ERRORS = "± is one standard error."
+
+
+def cells(rows: Iterable[Summary], key: str, spell: Callable[[Any], str] = str) -> list[str]:
+    return [NOT_APPLICABLE if row[key] is None else spell(row[key]) for row in rows]
+
+
+def numbers(rows: Iterable[Summary], key: str) -> list[str]:
+    return column([row[key] for row in rows])
+
+
+def estimates(found: Sequence[Summary | None], sign: str = "", decimals: int | None = None) -> list[str]:
+    if decimals is None:
+        decimals = decimals_for(value for each in found if each for value in each.values())
+    return [
+        number(each["mean"], decimals, sign)
+        + f" ± {number(each['stderr'], decimals)}" * (each["stderr"] is not None)
+        if each
+        else NOT_APPLICABLE
+        for each in found
+    ]
+
+
+def percent(share: float) -> str:
+    return f"{figure(100 * share)}%"
+
+
+def agent_label(name: str, agent: Summary) -> str:
+    failures = f" (failed {agent['failed']:,}×)" if agent.get("failed") else ""
+    return name + failures + " (failed)" * bool(agent.get("failure"))
+
+
+def points_of(summary: Summary) -> list[Summary]:
+    """Return a sweep's points, or else the result as its only point."""
+    return list(summary.get("points", [summary]))
+
+
+def setting_columns(points: Sequence[Summary]) -> Columns:
+    """Return a column for each swept key, with a row for each of these points."""
+    keys = points[0].get("settings", ()) if points else ()
+    return {key: [spell_value(point["settings"][key]).strip('"') for point in points] for key in keys}

@@ -1,0 +1,95 @@
+"""The tables of a calibration."""
+
+from typing import Any
+
+from market.calibration.options import TESTED_SPAN
+from market.model.definition import SECONDS
+from market.support.formatting import NOT_APPLICABLE, duration, measured
+from simulator.reports.tables.blocks import (
+    Blocks,
+    Columns,
+    Note,
+    Summary,
+    Table,
+    cells,
+)
+
+
+def calibration_blocks(summary: Summary) -> Blocks:
+    fits, regimes = summary["fits"], range(1, summary["selected"] + 1)
+    best = next(fit for fit in fits if fit["regimes"] == len(regimes))
+    yield Note(f"The {summary['emission']} emission is used, because {summary['emission_because']}.")
+    yield Table(
+        {
+            "regimes": [f"{fit['regimes']}{' (selected)' * (fit is best)}" for fit in fits],
+            "log-likelihood": cells(fits, "log_likelihood", "{:,.2f}".format),
+            "BIC": cells(fits, "bic", "{:,.1f}".format),
+            "ICL": cells(fits, "icl", "{:,.1f}".format),
+            "iterations": cells(fits, "iterations", "{:,}".format),
+            "converged": ["yes" if fit["converged"] else "NO" for fit in fits],
+        }
+    )
+    values: dict[str, dict[Any, str]] = {}  # by name, and by regime or else None
+    for row in summary["parameters"]:
+        values.setdefault(row["name"], {})[row["regime"]] = measured(row["value"], row["stderr"])
+
+    def table(names: list[str], more: Columns) -> Table:
+        found = {
+            name.replace("_", " "): [values[name].get(j, NOT_APPLICABLE) for j in regimes] for name in names
+        }
+        shown = {title: column for title, column in found.items() if set(column) != {"0"}}
+        return Table({"regime": list(map(str, regimes))} | shown | more)
+
+    yield table(
+        [n for n in values if None not in values[n] and not n.startswith(("prior", "to_", "weight_"))], {}
+    )
+    if len(regimes) > 1:
+        stays = [NOT_APPLICABLE if stay is None else f"{stay:,.1f} s" for stay in best["mean_stays"]]
+        yield table(
+            ["prior"], {"share of time": [f"{share:.1%}" for share in best["shares"]], "mean stay": stays}
+        )
+        yield table([f"to_{j}" for j in regimes], {})
+    yield Note("")
+    if summary["emission"] == "jump":
+        typical = "mean" if best["market"].get("signals") else "median"
+        yield Note(f"Jump size: {best['market']['jump_size']:g}, the {typical} move.")
+    elif None in values["volatility"]:
+        yield Note(f"Volatility: {values['volatility'][None]} per √second.")
+    yield Note("Rates are per second, and levels are offsets from each day's first price.", "dim")
+    yield Note("± is one standard error; a value on a bound or on the price grid has none.", "dim")
+    yield from impact_notes(summary["impact"], "second")
+    if summary.get("signals"):
+        yield from _signal_blocks(summary["signals"], len(regimes), summary["interval"])
+
+
+def _signal_blocks(signals: list[Summary], regimes: int, interval: float) -> Blocks:
+    columns = {"signal": [row["name"] + " (left out)" * (not row["kept"]) for row in signals]}
+    for j in range(regimes):
+        columns[f"regime {j + 1}"] = [
+            measured(row["worth"][j], row["worth_stderr"][j]) if row["worth"] else NOT_APPLICABLE
+            for row in signals
+        ]
+    columns["lasts"] = [duration(1 / row["decay"]) if row["kept"] else NOT_APPLICABLE for row in signals]
+    columns["came true"] = [
+        NOT_APPLICABLE
+        if row["delivered"] is None
+        else f"{row['delivered']:z.0%} ± {row['delivered_stderr']:.0%}"
+        for row in signals
+    ]
+    yield Table(columns | {"R²": cells(signals, "r_squared", "{:z.3f}".format)})
+    for note in (
+        f"regime: the whole move that one deviation foretells, in ticks of {signals[0]['tick_size']:.3g}",
+        "lasts: the time in which two thirds of that move comes",
+        f"came true: how much of its forecast of the next {duration(TESTED_SPAN * interval)} did, unseen",
+        "R²: of that forecast, which is fitted to the earlier half of the data and tested on the later",
+    ):
+        yield Note(f"  {note}", "dim")
+
+
+def impact_notes(impacts: Summary, unit: str) -> Blocks:
+    for kind, found in impacts.items():
+        scale, per = (SECONDS[unit], f" (rates per {unit})") if "temporary" in kind else (1.0, "")
+        value = (
+            found["value"] and f"{measured(found['value'] / scale, (found['stderr'] or 0) / scale)}{per}, "
+        )
+        yield Note(f"{kind.capitalize()} impact: {value or ''}{found['note']}.")

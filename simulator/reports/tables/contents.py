@@ -1,0 +1,21 @@
+"""Which blocks each kind of result is shown in."""
+
+from simulator.reports.tables.agents import backtest_blocks, comparison_blocks
+from simulator.reports.tables.blocks import Block, Summary
+from simulator.reports.tables.calibration import calibration_blocks
+from simulator.reports.tables.run import run_blocks
+from simulator.reports.tables.savings import saving_blocks
+
+_KINDS = {
+    "run": run_blocks,
+    "compare": comparison_blocks,
+    "sweep": comparison_blocks,
+    "calibrate": calibration_blocks,
+    "backtest": backtest_blocks,
+    "order backtest": saving_blocks,
+    "order sweep": saving_blocks,
+}
+
+
+def blocks_of(summary: Summary) -> list[Block]:
+    return list(_KINDS[summary["kind"]](summary))

@@ -41,7 +41,7 @@ def show_blocks(blocks: Iterable[Block]) -> None:
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the share done. Short work shows nothing; a pipe gets plain lines."""
+    """Yield a function that takes the share done. Short work shows nothing; a pipe gets plain lines."""
     due = time.monotonic() + _QUIET_SECONDS
     update_bar: Callable[[float], None] | None = None
 

@@ -39,7 +39,7 @@ class FitOptions(Struct, frozen=True, kw_only=True):
 
 
 def regime_counts(regimes: Regimes) -> tuple[int, ...]:
-    """From 3, "3", "1-6", "2,4" or a range."""
+    """Read 3, "3", "1-6", "2,4" or a range."""
     if isinstance(regimes, str):
         if not re.fullmatch(r"\d{1,4}(-\d{1,4})?(,\d{1,4}(-\d{1,4})?)*", regimes):
             raise InputError(

@@ -61,7 +61,7 @@ class Samples:
 
 
 def natural_interval(data: TickData) -> float:
-    """A second, unless the data is coarser and is evenly spaced, or is bars, or has minutes between rows."""
+    """Return a second, unless the data is coarser and evenly spaced, is bars, or has rows minutes apart."""
     gaps = np.diff(next(data.batches())["time"].head(10_000).to_numpy())
     usual = np.median(gaps) if len(gaps) else 0
     if usual > SECOND and np.mean(gaps % usual == 0) > 0.9:

@@ -36,13 +36,13 @@ from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import total_volatility
 from simulator.scenario.warnings import scenario_warnings, volume_warnings
 
-_NINE_IN_TEN = 1.645  # deviations each way
+_NORMAL_95TH_PERCENTILE = 1.645  # deviations each way
 _SPANS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)  # seconds
 _MOST_ROWS = 13
 _NAME = "the schedule"
 
 
-class _StillRun(NamedTuple):
+class _FlatPriceRun(NamedTuple):
     times: Floats
     inventory: Floats
     result: AgentResult
@@ -67,8 +67,8 @@ def make_plan(request: Request, data: TickData) -> Plan:
 
     variants = _by_urgency(scenario, request.terms.urgency or "medium")
     urgency = next(name for name, variant in variants.items() if variant is scenario)
-    still_runs = {name: _run_at_still_price(variant) for name, variant in variants.items()}
-    own, volume = still_runs[urgency], sum(scenario.expected_volume or ())
+    flat_runs = {name: _run_at_flat_price(variant) for name, variant in variants.items()}
+    own, volume = flat_runs[urgency], sum(scenario.expected_volume or ())
     warnings = Warnings(data.warnings, setup.warnings, scenario_warnings(scenario))
     warnings.add(unfilled_warnings({_NAME: own.result}))
     warnings.add(volume_warnings([_NAME], np.array([own.result.traded]), volume))
@@ -86,10 +86,10 @@ def make_plan(request: Request, data: TickData) -> Plan:
         participation=abs(scenario.objective.inventory) / volume if volume else None,
         schedule=_schedule(scenario, own, clock),
         urgencies=[
-            _expected_cost(scenario, name, found, volatility, clock) for name, found in still_runs.items()
+            _expected_cost(scenario, name, found, volatility, clock) for name, found in flat_runs.items()
         ],
         warnings=warnings.logged(),
-        _inventories={name: np.array(found[:2]) for name, found in still_runs.items()},
+        _inventories={name: np.array(found[:2]) for name, found in flat_runs.items()},
     )
 
 
@@ -104,7 +104,7 @@ def _by_urgency(scenario: Scenario, chosen: str) -> dict[str, Scenario]:
     return variants | {chosen if as_derived else "given": scenario}
 
 
-def _run_at_still_price(scenario: Scenario) -> _StillRun:
+def _run_at_flat_price(scenario: Scenario) -> _FlatPriceRun:
     still = MarketModel(initial_price=scenario.market.initial_price)
     scenario = replace(
         scenario, market=still, venue=None, agents=(AgentSpec(type="almgren-chriss", name="schedule"),)
@@ -120,16 +120,21 @@ def _run_at_still_price(scenario: Scenario) -> _StillRun:
     )
     wait_for(session.play_from(market.first_price, market.ticks))
     times, inventory = np.hstack(parts)
-    return _StillRun(times, inventory, agent_result(session, session.slots[0], None, None))
+    return _FlatPriceRun(times, inventory, agent_result(session, session.slots[0], None, None))
 
 
 def _expected_cost(
-    scenario: Scenario, urgency: str, found: _StillRun, volatility: float, clock: Callable[[float], str]
+    scenario: Scenario, urgency: str, found: _FlatPriceRun, volatility: float, clock: Callable[[float], str]
 ) -> ExpectedCost:
     """The price's moves add a normal cost, with a variance of σ² ∫ Q² dt."""
     order, cost = abs(scenario.objective.inventory), found.result.shortfall_bps or 0.0
     deviation = volatility * math.sqrt(np.trapezoid(found.inventory**2, found.times))
-    reach = _NINE_IN_TEN * BASIS_POINTS * deviation / abs(order * (scenario.market.initial_price or 1.0))
+    reach = (
+        _NORMAL_95TH_PERCENTILE
+        * BASIS_POINTS
+        * deviation
+        / abs(order * (scenario.market.initial_price or 1.0))
+    )
     half = found.times[np.abs(found.inventory) <= order / 2 * (1 + 1e-9)]
     return ExpectedCost(
         urgency=urgency,
@@ -140,7 +145,7 @@ def _expected_cost(
     )
 
 
-def _schedule(scenario: Scenario, found: _StillRun, clock: Callable[[float], str]) -> list[Span]:
+def _schedule(scenario: Scenario, found: _FlatPriceRun, clock: Callable[[float], str]) -> list[Span]:
     span = next((span for span in _SPANS if span * _MOST_ROWS >= scenario.horizon), _SPANS[-1])
     edges = np.append(np.arange(0, scenario.horizon, span), scenario.horizon)
     left = np.abs(np.interp(edges, found.times, found.inventory))

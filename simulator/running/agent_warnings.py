@@ -7,7 +7,7 @@ from simulator.engine.agent_result import AgentResult
 from simulator.engine.book_figures import mistakes_of
 from simulator.scenario.schema import Scenario
 
-_TRIFLE = 0.01  # of an agent's trading; the table still shows it
+_NEGLIGIBLE_SHARE = 0.01  # of an agent's trading; the table still shows it
 
 
 def agent_warnings(
@@ -25,7 +25,8 @@ def agent_warnings(
     if beyond := [
         f"{figure(book.beyond_depth)} for {name} at {price(book.beyond_depth_price)}"
         for name, book in books.items()
-        if book.beyond_depth_price is not None and book.beyond_depth > _TRIFLE * (agents[name].traded or 0)
+        if book.beyond_depth_price is not None
+        and book.beyond_depth > _NEGLIGIBLE_SHARE * (agents[name].traded or 0)
     ]:
         warnings["beyond depth"] = (
             "at the horizon the book showed too little to close the position, so the rest was given an "

@@ -67,7 +67,7 @@ def windows_of(data: TickData, day: int, hours: Sequence[Window], length: float)
 
 
 def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:
-    """Whether it has rows, and no hole. An order that a hole cut short would seem to save the spread."""
+    """Say whether it has rows and no hole. An order that a hole cut short would seem to save the spread."""
     found = data.stretch(window.day, window.clock)  # it starts with the day's first row, if that is later
     return found is not None and not find_holes(data, Stretch(found.start, window.stretch.end), longest_gap)
 
@@ -87,7 +87,7 @@ def open_window(setup: Setup, data: TickData, window: OrderWindow, *, checked: b
 def work_order(
     setup: Setup, market: Market, inventory: float
 ) -> tuple[dict[str, AgentResult], dict[str, str]]:
-    """Each agent's result, and the warnings."""
+    """Return each agent's result, and the warnings."""
     setup = market.complete(setup).changed(objective=replace(setup.scenario.objective, inventory=inventory))
     session = open_session(setup.with_fresh_agents())
     wait_for(session.play_from(market.first_price, market.ticks))
@@ -133,14 +133,14 @@ def work_day(setup: Setup, data: TickData, day: int) -> WorkedWindow:
 
 
 def ticks_of(market: Market) -> Ticks:
-    """All those of an opened window."""
+    """Return all the ticks of an opened window."""
     assert isinstance(market.ticks, list)
     chunks = [chunk.ticks if isinstance(chunk, BookTicks) else chunk for chunk in market.ticks]
     return Ticks._make(map(np.concatenate, zip(*chunks, strict=True)))
 
 
 def follow(scenario: Scenario, model: MarketModel, market: Market) -> PolicyOutput:
-    """What a learner with this model would believe, and trade at no inventory and with no target."""
+    """Return what a learner with this model would believe, and trade at no inventory and with no target."""
     believed = scenario.briefing(
         AgentSpec(type="latent-alpha", name="a", model=model), market.first_price
     ).model
@@ -149,13 +149,13 @@ def follow(scenario: Scenario, model: MarketModel, market: Market) -> PolicyOutp
 
 
 def closing_cost(scenario: Scenario, half_spread: float) -> float:
-    """What one more share would have cost an even schedule."""
+    """Return what one more share would have cost an even schedule."""
     impact, rate = scenario.impact, abs(scenario.objective.inventory) / scenario.horizon
     spread = half_spread if scenario.book or impact.half_spread == "quoted" else float(impact.half_spread)
     return spread + impact.fee + (0.0 if scenario.book else 2 * impact.temporary * rate)
 
 
 def worth_of(agent: AgentResult, closing_cost: float) -> float:
-    """Its cash, and what it still holds at the last mid, less the cost of closing that."""
+    """Return its cash, and what it still holds at the last mid, less the cost of closing that."""
     penalties = agent.breakdown.running_penalty + agent.breakdown.terminal_penalty
     return agent.objective + penalties - abs(agent.inventory) * closing_cost

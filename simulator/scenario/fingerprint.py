@@ -40,7 +40,7 @@ def _digest(parts: list[bytes]) -> str:
 
 
 def _code(setup: Setup) -> list[bytes]:
-    """The plug-ins' files, and the agents and models that were handed over as objects."""
+    """Return the plug-ins' files, and the agents and models that were handed over as objects."""
     models = [model.custom for model in setup.scenario.models if not isinstance(model.custom, str | None)]
     try:
         return [

@@ -83,7 +83,7 @@ def load_scenario(
 
 
 def sets_spread(source: ScenarioLike, model: "ModelLike | None", overrides: Mapping[str, Any]) -> bool:
-    """Whether the user said what spread to pay, even if that is none."""
+    """Say whether the user chose what spread to pay, even if that is none."""
     document = _source_document(source)
     tables = (
         document.get("impact", {}),
@@ -98,7 +98,7 @@ def signals_of(model: "ModelLike | None") -> list[str]:
 
 
 def missing_impact(model: ModelLike, overrides: Mapping[str, Any]) -> list[str]:
-    """The kinds of impact that neither the model nor the user gives, so that the scenario's own stay."""
+    """Return the kinds of impact that neither the model nor the user gives, so the scenario's own stay."""
     given = {*_model_tables(model, {})[1], *to_document(overrides.get("impact", {}))}
     return [
         key for key in ("temporary", "permanent") if key not in given and f"impact.{key}" not in overrides
@@ -151,7 +151,7 @@ def _source_document(source: ScenarioLike) -> Document:
 
 
 def _agents(document: Document) -> Iterator[Document]:
-    """Those of the right shape; the schema refuses the rest by name."""
+    """Yield those of the right shape; the schema refuses the rest by name."""
     agents = document.get("agents")
     return (agent for agent in (agents if isinstance(agents, list) else ()) if isinstance(agent, dict))
 

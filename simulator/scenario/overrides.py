@@ -43,7 +43,7 @@ def key_parts(key: str) -> list[str]:
 
 
 def get_key(document: Document, key: str) -> Any:
-    """The value under a key of tables alone, or None."""
+    """Return the value under a key of tables alone, or None."""
     found: Any = document
     for part in key_parts(key):
         found = found.get(part) if isinstance(found, dict) else None

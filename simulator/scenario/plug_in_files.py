@@ -16,7 +16,7 @@ class SourceFile(NamedTuple):
 
 
 def plug_in_files(setup: Setup) -> tuple[SourceFile, ...]:
-    """The agents' own files, and the modules imported from beside them or from the working folder."""
+    """Return the agents' files, and the modules imported from beside them or from the working folder."""
     specs = [spec for agent in setup.scenario.agents for spec in (agent.type, agent.router)]
     specs += [model.custom for model in setup.scenario.models]
     homes = [home for spec in specs if isinstance(spec, str) and (home := split_spec(spec)[0])]
@@ -37,5 +37,5 @@ def plug_in_files(setup: Setup) -> tuple[SourceFile, ...]:
 
 
 def file_of(module: object) -> str:
-    """Without getattr, which would wake a lazily imported module."""
+    """This avoids getattr, which would import a lazy module."""
     return str(getattr(module, "__dict__", {}).get("__file__"))

@@ -150,7 +150,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
             raise InputError(f"needs the market's volume, and {lack}", cure, place=needs[0])
 
     def baseline(self, chosen: str | None = None) -> str:
-        """The chosen agent; else an order's benchmark, or Almgren-Chriss, if it takes part; else the last."""
+        """Return the chosen agent; else an order's benchmark or Almgren-Chriss, if there; else the last."""
         if chosen is not None:
             if chosen not in self.names:
                 raise InputError(
@@ -162,7 +162,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
         return schedules[0] if schedules else self.agents[-1].name
 
     def subject(self, baseline: str) -> str | None:
-        """The agent that a headline is about: the first learner, else the first that is not the baseline.
+        """Return the agent that a headline is about: the first learner, else the first but the baseline.
 
         It is fixed beforehand, since the best of several agents would look better than it is.
         """
@@ -247,7 +247,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
 
 
 def most_jumps(market: MarketModel, horizon: float) -> float:
-    """A rough upper figure for the jumps in a path: the busiest regime's, at the first price."""
+    """Return a rough upper figure for the jumps in a path: the busiest regime's, at the first price."""
     if not market.has_jumps:
         return 0.0
     start = 0.0 if market.relative_levels else market.initial_price or 0.0
@@ -264,7 +264,7 @@ def most_jumps(market: MarketModel, horizon: float) -> float:
 
 
 def signal_jumps(market: MarketModel, regime: Regime) -> float:
-    """Roughly the rate of jumps that the signals add."""
+    """Return roughly the rate of jumps that the signals add."""
     if market.volatility or not market.jump_size:
         return 0.0
     pushes = zip(regime.signal_weights or (), market.signals or (), strict=False)

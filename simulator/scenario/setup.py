@@ -41,7 +41,7 @@ class Setup(NamedTuple):
         return self._replace(scenario=replace(self.scenario, **keys))
 
     def with_fresh_agents(self) -> "Setup":
-        """With copies of the agent objects, so that none carries anything from one path into the next."""
+        """Copy the agent objects, so that none carries anything from one path into the next."""
         try:
             return self._replace(objects=copy.deepcopy(self.objects))
         except TypeError as error:
@@ -49,14 +49,14 @@ class Setup(NamedTuple):
             raise InputError(problem, HAND_OVER_ITS_CLASS, place="agents") from None
 
     def kind(self, spec: AgentSpec) -> Any:
-        """The agent's class, or the object itself."""
+        """Return the agent's class, or the object itself."""
         return self.objects[spec.name] if spec.name in self.objects else find_agent(spec.type)
 
     def make(self, spec: AgentSpec) -> Any:
         return make_agent(self.kind(spec), spec.params)
 
     def strategy(self, spec: AgentSpec) -> Callable[..., Any] | None:
-        """The agent's plain function, if it is one."""
+        """Return the agent's plain function, if it is one."""
         return kind if is_strategy(kind := self.kind(spec)) else None
 
     def wants_every_row(self, spec: AgentSpec) -> bool:
@@ -109,7 +109,7 @@ def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[s
 
 
 def data_settings(data: Any, day: int | None, window: str | None) -> dict[str, Any]:
-    """The scenario keys that record a replay. Only files can be named there."""
+    """Return the scenario keys that record a replay. Only files can be named there."""
     return {"data.files": None if data is None else files_among(data), "data.day": day, "data.window": window}
 
 

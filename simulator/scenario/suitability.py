@@ -12,7 +12,7 @@ from simulator.scenario.schema import Scenario, signal_jumps
 
 _PRICE_RATIO, _VOLATILITY_RATIO, _IMPACT_RATIO = 2.0, 4.0, 10.0
 _LEAST_CHANGES = 30  # of the price, to judge a volatility by
-_DEAR = 1e-3  # of the price; a smaller cost is believable in any market
+_HIGH_COST = 1e-3  # of the price; a smaller cost is believable in any market
 _DERIVE = "--sell N or --buy N derives it from the data"
 
 
@@ -66,15 +66,15 @@ def _impact(scenario: Scenario, scale: Scale) -> dict[str, str]:
         return {}
     own = impact.temporary * rate * unit + impact.permanent * order / 2
     ratio = own / (scale.temporary_cost(rate) + scale.permanent_impact * order / 2)
-    too_dear = ratio > _IMPACT_RATIO and own > _DEAR * abs(scale.price)
-    if not too_dear and not (scale.volume_rate and ratio < 1 / _IMPACT_RATIO):
+    too_high = ratio > _IMPACT_RATIO and own > _HIGH_COST * abs(scale.price)
+    if not too_high and not (scale.volume_rate and ratio < 1 / _IMPACT_RATIO):
         return {}
     warning = f"impact costs {figure(own)} a share at an even rate, {_times(ratio)} what the data suggests"
     return {"impact": f"{warning}; --set impact.temporary=… and impact.permanent=… change it, or {_DERIVE}"}
 
 
 def total_volatility(model: MarketModel) -> float:
-    """Of the diffusion and the jumps together, roughly; 0 where a custom model's jumps hide it."""
+    """Return roughly that of the diffusion and the jumps together, or 0 for a custom model's jumps."""
     if model.custom is not None and model.jump_size:
         return 0.0
     rates = [

@@ -7,7 +7,7 @@ from market.venue.terms import risk_urgency
 from simulator.scenario.schema import Scenario
 
 _FEW_LOTS = 5
-_DWARFS = 2  # times the order
+_LARGE_POSITION = 2  # times the order
 LARGE_SHARE = 1 / 3  # of the market's volume
 
 
@@ -66,7 +66,7 @@ def volume_curve_warnings(scenario: Scenario) -> dict[str, str]:
 
 
 def _fit_warnings(scenario: Scenario) -> dict[str, str]:
-    """A model's own, repeated wherever it is used."""
+    """Repeat a model's own warnings wherever it is used."""
     fits = [model.fit for model in scenario.models if model.fit]
     warnings = {warning: f"when the model was fitted: {warning}" for fit in fits for warning in fit.warnings}
     if any(fit.scale_only for fit in fits):
@@ -79,13 +79,13 @@ def _fit_warnings(scenario: Scenario) -> dict[str, str]:
 
 
 def position_warnings(scenario: Scenario, largest: Floats, traded: Floats | None = None) -> dict[str, str]:
-    """For agents that dwarfed their order. A laboratory's own model may ask for that, so it is let be."""
+    """Warn of agents that traded far more than their order, except on a generated, unfitted market."""
     order, warnings = abs(scenario.objective.inventory), {}
     if not order or (scenario.data is None and scenario.market.fit is None):
         return {}
     for index, name in enumerate(scenario.names):
-        held = largest[index] > _DWARFS * order
-        busy = traded is not None and traded[index] > (2 * _DWARFS - 1) * order
+        held = largest[index] > _LARGE_POSITION * order
+        busy = traded is not None and traded[index] > (2 * _LARGE_POSITION - 1) * order
         deeds = [f"held up to {figure(largest[index])}"] * bool(held)
         deeds += [f"traded {figure(traded[index])}"] if busy and traded is not None else []
         if deeds:
@@ -109,7 +109,7 @@ def volume_warnings(names: list[str], traded: Floats, volume: float) -> dict[str
 
 
 def book_count_warnings(names: list[str], counts: Floats, paths: int) -> dict[str, str]:
-    """For a comparison. `counts` has each agent's mistaken orders, and its shares beyond the depth."""
+    """In a comparison, `counts` has each agent's mistaken orders, and its shares beyond the depth."""
     warnings = {}
     for name, (mistakes, beyond) in zip(names, counts.tolist(), strict=False):
         if mistakes:

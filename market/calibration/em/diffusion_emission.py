@@ -117,7 +117,7 @@ class DiffusionEmission(Emission):
         return np.diff(below)
 
     def _laws_at(self, parameters: Floats, rows: slice) -> list[tuple[Floats, float]]:
-        """Each regime's mean move in these intervals, and its deviation."""
+        """Return each regime's mean move in these intervals, and its deviation."""
         offsets = self.samples.offset[rows]
         return [(shift - pull * offsets, deviation) for shift, pull, deviation in map(_law, parameters)]
 
@@ -129,7 +129,7 @@ def _law(regime: Floats) -> tuple[float, float, float]:
 
 
 def _squares(moments: Any, drift: float, reversion: float) -> float:
-    """Σ w (y − A + Bx)², from the weighted sums of 1, x, x², y, xy and y²."""
+    """Return Σ w (y − A + Bx)², from the weighted sums of 1, x, x², y, xy and y²."""
     w, x, xx, y, xy, yy = moments
     a, b = (value * transition_of(reversion)[0] for value in (drift, reversion))
     return float(max(yy + a * a * w + b * b * xx - 2 * a * y + 2 * b * xy - 2 * a * b * x, 0.0))
@@ -144,7 +144,7 @@ def _log_likelihood(moments: Any, drift: float, reversion: float, volatility: fl
 
 
 def _best_reversion(moments: list[float], present: float, volatility: float) -> tuple[float, float]:
-    """The drift and reversion for this volatility. Given the reversion, the drift is a weighted mean."""
+    """Return the drift and reversion for this volatility. Given the latter, the drift is a weighted mean."""
     w, x, _, y, *_ = moments
 
     def drift(reversion: float) -> float:

@@ -14,7 +14,7 @@ from market.support.numerics.vector_exp import vector_exp
 
 @formula
 def log_density(shift: float, pull: float, deviation: float, x: Any, y: Any) -> Any:
-    """Of a move y from x. The first three are a regime's law."""
+    """Return the log density of a move y from x. The first three arguments are a regime's law."""
     surprise = (y - (shift - pull * x)) * (1 / deviation)
     return -0.5 * surprise * surprise - math.log(deviation * math.sqrt(2 * math.pi))
 
@@ -68,7 +68,7 @@ def _expect(
 
 @formula
 def _likelihoods(laws: Floats, x: Floats, y: Floats, out: Floats, columns: Floats, count: int) -> float:
-    """Each relative to its interval's largest. Returns the logarithm of all that was divided out."""
+    """Scale each by its interval's largest, and return the logarithm of all that was divided out."""
     top = columns[len(laws)]
     for k in range(len(x)):
         top[k] = -math.inf

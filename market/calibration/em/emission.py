@@ -26,42 +26,42 @@ class Emission(ABC):
 
     @abstractmethod
     def log_likelihoods(self, parameters: Floats) -> Floats:
-        """[symbol, regime]."""
+        """Return them by symbol and regime."""
 
     @abstractmethod
     def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
-        """The E-step."""
+        """Take the E-step."""
 
     @abstractmethod
     def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float: ...
 
     @abstractmethod
     def improve(self, statistics: Floats, parameters: Floats, *, thorough: bool) -> Floats:
-        """The M-step: parameters that are no worse. `thorough` also looks far away."""
+        """Take the M-step, to parameters that are no worse. `thorough` also looks far away."""
 
     @abstractmethod
     def first_guess(self) -> Floats:
-        """For one regime."""
+        """Return starting parameters for one regime."""
 
     @abstractmethod
     def varied(self, regime: Floats, by: float, random: np.random.Generator) -> Floats:
-        """A neighbour of one regime's parameters; `by` is about ±1 for a clearly different one."""
+        """Return a neighbour of one regime's parameters; `by` is about ±1 for a clearly different one."""
 
     @abstractmethod
     def order(self, parameters: Floats) -> Integers:
-        """The regimes in their fixed order."""
+        """Return the regimes in their fixed order."""
 
     @abstractmethod
     def is_smooth(self, parameters: Floats) -> Any:
-        """For each parameter, whether the likelihood is smooth there, as a standard error needs."""
+        """Return for each parameter whether the likelihood is smooth there, as a standard error needs."""
 
     @abstractmethod
     def market_keys(self, parameters: Floats) -> dict[str, Any]:
-        """The `[market]` keys, in seconds."""
+        """Return the `[market]` keys, in seconds."""
 
     @abstractmethod
     def defect(self, regime: Floats) -> str | None:
-        """What is degenerate about a regime, if anything."""
+        """Say what is degenerate about a regime, if anything."""
 
     @abstractmethod
     def misfits(self) -> list[str]:
@@ -69,7 +69,7 @@ class Emission(ABC):
 
     @abstractmethod
     def move_shares(self, parameters: Floats, filtered: Floats, edges: Floats) -> Floats:
-        """The share of moves that the model expects between each pair of edges."""
+        """Return the share of moves that the model expects between each pair of edges."""
 
     def parameter_count(self, regimes: int) -> int:
         own = (int(np.sum(self.bounds[0] < self.bounds[1])) - len(self.shared)) * regimes + len(self.shared)

@@ -114,7 +114,7 @@ def smooth_day(
 def viterbi(
     log_likelihood: Floats, symbols: Integers, starts: Integers, prior: Floats, transition: Floats
 ) -> tuple[Integers, float]:
-    """The likeliest regime path, from 0, and its joint log-likelihood with the data."""
+    """Return the likeliest regime path, from 0, and its joint log-likelihood with the data."""
     path, origins = np.empty(len(symbols), np.int8), np.empty((np.diff(starts).max(), len(prior)), np.int8)
     with np.errstate(divide="ignore"):
         chain = (np.log(prior), np.log(transition))

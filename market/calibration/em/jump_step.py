@@ -39,7 +39,7 @@ def improve_regimes(
 def _scoring_step(
     grid: Floats, counts: Floats, start: _Regime, move_level: bool, upper: Floats, system: Floats
 ) -> tuple[_Regime, float]:
-    """One scoring step, shortened until it gains."""
+    """Take one scoring step, shortened until it gains."""
     log_likelihood = _log_likelihood(grid, counts, start, system, True)
     at_low, at_high = start[0] <= LEAST_RATE and system[0, 3] < 0, start[0] >= upper[0] and system[0, 3] > 0
     no_reversion = start[1] <= 0 and system[1, 3] < 0
@@ -62,7 +62,7 @@ def _scoring_step(
 def _log_likelihood(
     grid: Floats, counts: Floats, regime: _Regime, system: Floats, with_slopes: bool
 ) -> float:
-    """The expected log-likelihood. With slopes, `system` becomes the Fisher information beside the score."""
+    """Return the expected log-likelihood. With slopes, `system` gets the Fisher information and the score."""
     rate, reversion, level = regime
     log_likelihood = 0.0
     for a in range(3):

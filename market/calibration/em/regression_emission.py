@@ -122,7 +122,7 @@ class RegressionEmission(DiffusionEmission):
 
 
 def _laws(parameters: Floats) -> tuple[Floats, Floats]:
-    """For each regime, the coefficients that turn the terms into the surprise, and its deviation."""
+    """Return each regime's coefficients that turn the terms into the surprise, and its deviation."""
     reach, variance = np.array([transition_of(reversion) for reversion in parameters[:, 1].tolist()]).T
     means = np.delete(parameters, 2, axis=1) * reach[:, None]
     return np.column_stack([-means, np.ones(len(means))]), parameters[:, 2] * np.sqrt(variance)

@@ -76,7 +76,7 @@ class EmRun:
         self.iterations, self.converged = state.iterations, state.converged
 
     def iterate(self, *, thorough: bool = False) -> None:
-        """One plain iteration."""
+        """Take one plain iteration."""
         hmm = self._maximised(thorough)
         self.iterations += 1
         self._accept(hmm, self._expect(hmm))
@@ -129,7 +129,7 @@ class EmRun:
 
 
 def as_chances(counts: Floats) -> Floats:
-    """Each row scaled to sum to 1."""
+    """Scale each row to sum to 1."""
     counts = counts + 1e-300
     chances = (counts / counts.sum(axis=-1, keepdims=True)).clip(LEAST_CHANCE)
     scaled: Floats = chances / chances.sum(axis=-1, keepdims=True)

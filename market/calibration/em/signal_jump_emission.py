@@ -59,13 +59,13 @@ class SignalJumpEmission(JumpEmission):
         pairs = zip(parameters, statistics.T, strict=True)
         return np.array([self._scored(regime, counts.reshape(-1, 3).T) for regime, counts in pairs])
 
-    def _pushes(self, regime: Floats) -> tuple[Floats, Floats]:
-        """The distance to the level, and the rate that the signals add, in each cell."""
+    def _signal_terms(self, regime: Floats) -> tuple[Floats, Floats]:
+        """Return the distance to the level, and the rate that the signals add, in each cell."""
         return regime[2] - self._offsets, regime[FIRST_WEIGHT:] @ self._scores
 
     def _rates(self, regime: Floats) -> Floats:
-        """λ⁺ and λ⁻ in each cell."""
-        gap, told = self._pushes(regime)
+        """Return λ⁺ and λ⁻ in each cell."""
+        gap, told = self._signal_terms(regime)
         return np.array(
             [regime[0] + regime[1] * (way * gap).clip(0) + (way * told).clip(0) for way in (1, -1)]
         )
@@ -74,9 +74,9 @@ class SignalJumpEmission(JumpEmission):
         return np.array(chances(*self._rates(regime)))
 
     def _scored(self, regime: Floats, counts: Floats) -> Floats:
-        """One step of Fisher scoring, halved until it gains. `counts` are of falls, no changes and rises."""
+        """Take a Fisher scoring step, halved until it gains. `counts` are of falls, no changes and rises."""
         (gap, told), (no_up, no_down), found = (
-            self._pushes(regime),
+            self._signal_terms(regime),
             np.exp(-self._rates(regime)),
             self._chances(regime),
         )

@@ -9,7 +9,7 @@ FIRST_WEIGHT = 3
 
 
 def varied_weights(regime: Floats, by: float, least: float, random: np.random.Generator) -> Floats:
-    """Each weight moved by about its own size, or by `least`."""
+    """Move each weight by about its own size, or by `least`."""
     weights = regime[FIRST_WEIGHT:]
     steps = np.copysign(np.maximum(np.abs(weights), least), weights) * random.uniform(0.3, 1.5, len(weights))
     varied: Floats = weights + by * steps
@@ -24,6 +24,6 @@ def order_by_weight(parameters: Floats, activity: Floats) -> Integers:
 
 
 def weights_in_seconds(regime: Floats, samples: Samples, move: float) -> tuple[float, ...]:
-    """As a `Regime` has them, from weights in `move`s per interval for a deviation."""
+    """Convert to a `Regime`'s weights from those in `move`s per interval for a deviation."""
     pairs = zip(regime[FIRST_WEIGHT:].tolist(), samples.signals, strict=True)
     return tuple(weight * move / samples.interval / signal.deviation for weight, signal in pairs)

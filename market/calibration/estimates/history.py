@@ -56,16 +56,16 @@ class History:
         """A price that stands still says something only if it does so for half of the order's length."""
         if (total := _total(stretches)) < min(_LEAST_HISTORY, self._length / 2):
             return False
-        rows, is_telling = 0, 2 * total >= self._length
+        rows, is_informative = 0, 2 * total >= self._length
         for batch in (batch for stretch in stretches for batch in self.data.batches(stretch)):
             rows += len(batch)
-            is_telling = is_telling or bool(price_moved(batch["price"].to_numpy()).any())
-            if rows >= FEW_ROWS and is_telling:
+            is_informative = is_informative or bool(price_moved(batch["price"].to_numpy()).any())
+            if rows >= FEW_ROWS and is_informative:
                 return True
         return False
 
     def for_fit(self) -> list[Stretch]:
-        """Up to about `MOST_STRETCHES` times the order's length, or as many hours if that is more.
+        """Return up to about `MOST_STRETCHES` times the order's length, or as many hours if that is more.
 
         A model's levels count from a stretch's first price, so stretches that start at the order's own
         clock time serve best. Where those would leave out most of the history, it is all cut up instead.
@@ -100,7 +100,7 @@ class History:
 
 
 def same_hours_before(data: TickData, order: Stretch) -> list[Stretch]:
-    """The order's clock times on the latest earlier days that cover at least half of them."""
+    """Return the order's clock times on the latest earlier days that cover at least half of them."""
     zone, length = data.timezone or "UTC", order.end - order.start
     today, clock = local_time(order.start, zone).date(), seconds_of_day(order.start, zone)
     found = []

@@ -32,7 +32,7 @@ def estimate_impact(data: TickData, days: Sequence[SampledDay]) -> dict[str, Imp
 
 
 def _temporary(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
-    """In price per (share a second)."""
+    """Estimate it in price per (share a second)."""
     books = _arrays(data, days) if "bid_size_2" in data.columns and "ask_size_2" in data.columns else None
     if books is None or len(books) < _BLOCKS:
         return ImpactEstimate(None, None, "not estimated: the data has no book depth")
@@ -40,7 +40,7 @@ def _temporary(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
     # Orders up to a size that nine books in ten could fill.
     orders = _ORDER_SIZES * min(np.quantile(sizes.sum(axis=1), 0.1) for _, sizes in sides)
     slopes = (
-        np.column_stack([_walk(distance, sizes, orders) for distance, sizes in sides])
+        np.column_stack([_cost_slopes(distance, sizes, orders) for distance, sizes in sides])
         if orders[0]
         else np.zeros((1, 1))
     )
@@ -60,7 +60,7 @@ def _temporary(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
 
 
 def _permanent(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
-    """In price per share."""
+    """Estimate it in price per share."""
     if "flow" not in data.columns:
         return ImpactEstimate(None, None, "not estimated: the data has no signed trades")
     for seconds in _BUCKET_SECONDS:
@@ -100,7 +100,7 @@ def _arrays(data: TickData, days: Sequence[SampledDay]) -> pl.DataFrame:
 
 
 def _side(books: pl.DataFrame, side: str) -> tuple[Floats, Floats]:
-    """[book, level]: the distance from the best price, and the size there."""
+    """Return the distance from the best price, and the size there, by book and level."""
     levels = [""] + [
         f"_{n}" for n in range(2, books.width) if {f"{side}_{n}", f"{side}_size_{n}"} <= set(books.columns)
     ]
@@ -111,8 +111,8 @@ def _side(books: pl.DataFrame, side: str) -> tuple[Floats, Floats]:
     return np.nan_to_num(distance), np.where(np.isfinite(distance + sizes), sizes, 0.0)
 
 
-def _walk(distance: Floats, sizes: Floats, orders: Floats) -> Floats:
-    """For each book, the slope of cost per share against order size; NaN if it is too thin."""
+def _cost_slopes(distance: Floats, sizes: Floats, orders: Floats) -> Floats:
+    """Return each book's slope of cost per share against order size; NaN if it is too thin."""
     ahead = sizes.cumsum(axis=1) - sizes
     costs = np.column_stack(
         [((order - ahead).clip(0, sizes) * distance).sum(axis=1) / order for order in orders]

@@ -35,7 +35,7 @@ class Scale(NamedTuple):
         return self.volatility * math.sqrt(TRADING_DAY)
 
     def temporary_cost(self, rate: float) -> float:
-        """A share, beyond the spread, of trading at this many shares a second."""
+        """Return the cost a share, beyond the spread, of trading at this many shares a second."""
         participation = rate / self.volume_rate if self.volume_rate else ASSUMED_PARTICIPATION
         cost = _IMPACT_FACTOR * self.daily_volatility * math.pow(participation, IMPACT_POWER)
         if self.volume_rate and cost:
@@ -74,7 +74,7 @@ def measure_scale(data: TickData, stretches: Sequence[Stretch]) -> Scale:
 
 
 def expected_volume(data: TickData, stretches: Sequence[Stretch]) -> list[float]:
-    """The mean volume in equal parts of the stretches, which cover the same hours of some days.
+    """Return the mean volume in equal parts of the stretches, which cover the same hours of some days.
 
     The curve is shrunk towards an even one by as much as the days disagree. It is empty without volume.
     """
@@ -100,7 +100,7 @@ def _grid(stretch: Stretch, span: float) -> np.ndarray:
 
 
 def _price_steps(data: TickData, stretch: Stretch) -> Floats:
-    """The sizes of the price's changes, or of the first of them if there are very many."""
+    """Return the sizes of the price's changes, or of the first of them if there are very many."""
     steps = []
     for rows in data.batches(stretch):
         prices = rows["price"].to_numpy()

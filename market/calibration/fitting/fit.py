@@ -108,7 +108,7 @@ def market_model(emission: Emission, hmm: Hmm) -> MarketModel:
 
 
 def nearest_generator(transition: Floats) -> Floats:
-    """The valid generator nearest to log P, row by row in the Euclidean norm."""
+    """Return the valid generator nearest to log P, row by row in the Euclidean norm."""
     with warnings.catch_warnings(action="ignore"):  # a singular P, as when two regimes are alike
         generator = np.nan_to_num(np.real(logm(transition * (1 - 1e-12) + 1e-12 * np.eye(len(transition)))))
     for i, row in enumerate(generator):
@@ -122,7 +122,7 @@ def nearest_generator(transition: Floats) -> Floats:
 
 
 def parameter_table(emission: Emission, hmm: Hmm) -> list[dict[str, Any]]:
-    """A row for each parameter: `regime` (None if shared), `name`, `value` and `stderr` (or None)."""
+    """Return a row for each parameter: `regime` (None if shared), `name`, `value` and `stderr` (or None)."""
 
     def reported(hmm: Hmm) -> dict[tuple[int | None, str], float]:
         model = market_model(emission, hmm)

@@ -23,13 +23,13 @@ _STAYS = (0.5, 0.95, 0.995)  # the chance to stay put, for the halves of a split
 def search(
     emission: Emission, options: FitOptions, saved: SavedRuns, progress: Callable[[float], None]
 ) -> Iterator[tuple[EmRun, float]]:
-    """The best run with one regime, two, and so on, each with the seconds that it took."""
+    """Return the best run with one regime, two, and so on, each with the seconds that it took."""
     single = Hmm(np.ones(1), np.ones((1, 1)), emission.first_guess())
     effort = np.cumsum(np.arange(max(options.regimes) + 1) ** 3.0)
     restarts, best = _Restarts(options, saved), None
 
     def report(share: float) -> None:
-        """Of the present number of regimes."""
+        """Report the share that is done of the present number of regimes."""
         progress(float(np.interp(count - 1 + share, np.arange(len(effort)), effort) / effort[-1]))
 
     with closing(restarts):
@@ -37,7 +37,7 @@ def search(
             random, starts = np.random.default_rng([options.seed, count]), [single]
             if best:
                 starts = [*_splits(emission, best.hmm, random)]
-                starts += [_scattered(emission, single, count, random) for _ in range(options.restarts)]
+                starts += [_random_start(emission, single, count, random) for _ in range(options.restarts)]
             with stopwatch() as elapsed:
                 best = restarts.best_run([EmRun(emission, start) for start in starts], report)
             single = best.hmm if count == 1 else single
@@ -80,25 +80,25 @@ class _Restarts:
 
 
 def _splits(emission: Emission, below: Hmm, random: np.random.Generator) -> Iterator[Hmm]:
-    """Each regime of the fit below as two, which swap fast or slowly."""
+    """Split each regime of the fit below into two, which swap fast or slowly."""
     count = len(below.prior)
     for parent in range(count):
-        copies, twins = np.append(np.arange(count), parent), [parent, count]
+        copies, halves = np.append(np.arange(count), parent), [parent, count]
         share = np.where(copies == parent, 0.5, 1.0)
         for stay in _STAYS:
             transition = below.transition[np.ix_(copies, copies)] * share
-            transition[np.ix_(twins, twins)] = below.transition[parent, parent] * np.array(
+            transition[np.ix_(halves, halves)] = below.transition[parent, parent] * np.array(
                 [[stay, 1 - stay], [1 - stay, stay]]
             )
             parameters = below.parameters[copies]
-            parameters[twins] = [emission.varied(below.parameters[parent], by, random) for by in (0.7, -0.7)]
+            parameters[halves] = [emission.varied(below.parameters[parent], by, random) for by in (0.7, -0.7)]
             # A little of every transition, as EM cannot revive one that has died.
             yield Hmm(
                 as_chances(below.prior[copies] * share + 0.01), as_chances(transition + 1e-5), parameters
             )
 
 
-def _scattered(emission: Emission, single: Hmm, count: int, random: np.random.Generator) -> Hmm:
+def _random_start(emission: Emission, single: Hmm, count: int, random: np.random.Generator) -> Hmm:
     steps = np.linspace(1.5, -1.5, count) + random.normal(0, 0.4, count)
     parameters = np.array([emission.varied(single.parameters[0], by, random) for by in steps])
     leaving = 10 ** random.uniform(-3, -1, (count, 1)) * random.dirichlet(np.ones(count), count)

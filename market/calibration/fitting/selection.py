@@ -47,7 +47,10 @@ def select(
 ) -> Selection:
     """Without `pulls`, which is for samples with signals, the price's own level gives no direction."""
     emission, reason = _choose_emission(samples, options, pulls=pulls)
-    asked, options = options.regimes, replace(options, regimes=_bearable(emission, options.regimes))
+    asked, options = (
+        options.regimes,
+        replace(options, regimes=_identifiable_counts(emission, options.regimes)),
+    )
     runs = search(emission, options, SavedRuns(folder, emission, options), progress or (lambda share: None))
     fits = [finish(emission, run, seconds) for run, seconds in runs]
     best = max(
@@ -79,7 +82,7 @@ def diffuses(samples: Samples) -> bool:
 def quick_fit(
     samples: Samples, regimes: tuple[int, ...] | None = None, *, pulls: bool = True
 ) -> Selection | None:
-    """With up to three regimes, unless they are given. None if the data cannot bear even one.
+    """Fit up to three regimes, unless they are given. Return None if the data cannot bear even one.
 
     A diffusion has a volatility for each regime. Without signals it may share one, if BIC prefers that, as
     needless volatilities make a trend harder to find.
@@ -97,7 +100,7 @@ def quick_fit(
     return max(fits, key=lambda fit: fit.best.bic, default=None)
 
 
-def _bearable(emission: Emission, counts: tuple[int, ...]) -> tuple[int, ...]:
+def _identifiable_counts(emission: Emission, counts: tuple[int, ...]) -> tuple[int, ...]:
     moves, fewest = np.count_nonzero(emission.samples.move), min(counts)
     if not moves:
         raise InputError(

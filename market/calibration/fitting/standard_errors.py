@@ -19,7 +19,7 @@ _LEAST_COUNT = 0.5  # expected transitions; with fewer, a chance is on its bound
 
 
 def standard_errors(emission: Emission, hmm: Hmm, report: Callable[[Hmm], Floats]) -> Floats:
-    """Of the numbers that `report` derives from the fit; 0 or NaN for those that have none."""
+    """Return the errors of the numbers that `report` derives from the fit, or 0 or NaN for none."""
     directions = list(_directions(emission, hmm, emission.expect(hmm.parameters, hmm.prior, hmm.transition)))
 
     def slopes(function: Callable[[Hmm], Floats | float], at: Hmm) -> Floats:
@@ -51,7 +51,7 @@ def _expected(emission: Emission, found: Expectation, hmm: Hmm) -> float:
 
 
 def _directions(emission: Emission, hmm: Hmm, found: Expectation) -> Iterator[Hmm]:
-    """A small step for each free parameter."""
+    """Return a small step for each free parameter."""
 
     def still() -> Hmm:
         return Hmm._make(np.zeros_like(part) for part in hmm)

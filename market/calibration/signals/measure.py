@@ -60,7 +60,7 @@ def measure_signals(
 
 
 def moves_over(samples: Samples, intervals: int) -> Floats:
-    """The price's move over this many intervals from the start of each. NaN where its stretch ends first."""
+    """Return the move over this many intervals from the start of each, or NaN if its stretch ends first."""
     moves = np.full(len(samples.move), np.nan)
     for day, start in zip(samples.days, samples.starts, strict=False):
         ahead = day.prices[intervals:] - day.prices[:-intervals]
@@ -69,7 +69,7 @@ def moves_over(samples: Samples, intervals: int) -> Floats:
 
 
 def inverse_gram(terms: Floats) -> Floats:
-    """(XᵀX)⁻¹, with the columns scaled first, so that their units do not matter."""
+    """Return (XᵀX)⁻¹, with the columns scaled first, so that their units do not matter."""
     size = np.sqrt((terms**2).sum(axis=0)) + 1e-150
     inverse: Floats = np.linalg.pinv((terms / size).T @ (terms / size)) / np.outer(size, size)
     return inverse
@@ -137,8 +137,10 @@ def _unfit(samples: Samples) -> dict[str, str]:
             reasons[signal.name] = (
                 "it is constant or missing in the time that it is fitted to; check its times and their zone"
             )
-        elif twins := [name for name, other in kept.items() if abs(np.corrcoef(scores, other)[0, 1]) > _SAME]:
-            reasons[signal.name] = f"it all but duplicates '{twins[0]}'"
+        elif halves := [
+            name for name, other in kept.items() if abs(np.corrcoef(scores, other)[0, 1]) > _SAME
+        ]:
+            reasons[signal.name] = f"it all but duplicates '{halves[0]}'"
         else:
             kept[signal.name] = scores
     return reasons
@@ -170,7 +172,7 @@ def _decays(samples: Samples) -> list[float]:
 
 
 def _own_decay(samples: Samples, scores: Floats) -> float:
-    """From its autocorrelation, at the first lag in 1, 2, 4… at which that is under 0.6."""
+    """Estimate it from the autocorrelation, at the first lag in 1, 2, 4… at which that is under 0.6."""
     parts, lag = np.split(scores, samples.starts[1:-1]), 1
     while True:
         early, late = (

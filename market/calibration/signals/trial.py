@@ -37,8 +37,8 @@ class SignalTrial(Struct, frozen=True, kw_only=True):
         return f"the signal '{self.name}' is {outcome}, as {evidence}"
 
 
-def earned_share(gain: float, promised: float, needed: float) -> float:
-    """How much of a forecast to keep. Evidence that only just passes `needed` keeps next to nothing."""
+def validated_share(gain: float, promised: float, needed: float) -> float:
+    """Return how much of a forecast to keep. Evidence that barely passes `needed` keeps next to nothing."""
     return min(gain / promised, 1.0) * (1 - (needed / gain) ** 2) if gain > needed else 0.0
 
 
@@ -65,7 +65,7 @@ def _tried_together(
     for signal, slope, error, forecast in zip(
         seen.signals, slopes.tolist(), errors.tolist(), forecasts.T, strict=True
     ):
-        kept = earned_share(slope, 1.0, _NEEDED * error)
+        kept = validated_share(slope, 1.0, _NEEDED * error)
         r_squared = 1 - float(np.sum((moves[known] - forecast) ** 2)) / total if total else None
         trials[signal.name] = SignalTrial(
             name=signal.name, kept=kept, delivered=slope, stderr=error, r_squared=r_squared
@@ -89,7 +89,7 @@ def try_signals(
 
 
 def _delivered(forecasts: Floats, moves: Floats) -> tuple[Floats, Floats]:
-    """The slopes of the move over `TESTED_SPAN` on each signal's forecast of it, and their errors.
+    """Return the slopes of the move over `TESTED_SPAN` on each signal's forecast of it, and their errors.
 
     Each single move meets the sum of the forecasts that cover it. Those came before it, so if prices are a
     random walk the products have no correlation, and the errors are exact however much the spans overlap.

@@ -10,7 +10,7 @@ from market.model.definition import MarketModel
 def signal_table(
     trials: Sequence[SignalTrial], model: MarketModel, parameters: list[dict[str, Any]], tick: float
 ) -> list[dict[str, Any]]:
-    """A row for each signal. Its worth is the whole move that one deviation foretells, w·v/r, in ticks."""
+    """Return a row for each signal. Its worth is the whole move, w·v/r, that one deviation forecasts."""
     rows, fitted = [], {signal.name: signal for signal in model.signals or ()}
     for trial in trials:
         signal = fitted.get(trial.name)

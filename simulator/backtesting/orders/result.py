@@ -51,7 +51,7 @@ class OrderBacktest(Backtest):
         It is False if the subject or the baseline ever failed, or left over 5% of the order unfilled or
         beyond the book's depth.
         """
-        return self.subject is not None and self._savings.is_real(self.subject)
+        return self.subject is not None and self._savings.is_significant(self.subject)
 
     @property
     def finding(self) -> str:

@@ -70,7 +70,7 @@ class Savings:
         self.frame = pl.DataFrame(rows, schema_overrides=floats | {"date": pl.String})
 
     def of(self, name: str, column: str = "saving") -> Floats:
-        """For each window, the mean over its sides."""
+        """Return each window's mean over its sides."""
         means: Floats = self._of_orders(name, column).reshape(-1, self._sides).mean(axis=1)
         return means
 
@@ -80,8 +80,8 @@ class Savings:
     def estimate(self, samples: Floats) -> Estimate:
         return estimate(samples, self._days)
 
-    def is_real(self, name: str) -> bool:
-        """Whether both did the order, and its saving's 95% interval is above what would print as nothing."""
+    def is_significant(self, name: str) -> bool:
+        """Say whether both did the order, and the saving's 95% interval is above what prints as nothing."""
         bounds = interval(self.of(name, "saving_bps"), self._days)
         is_sound = not any(
             self.of(each, "failed").any() for each in (name, self._baseline)
@@ -89,15 +89,15 @@ class Savings:
         return bounds is not None and bounds[0] > SAME_COST and is_sound
 
     def is_too_large(self, name: str) -> bool:
-        """Whether it or the baseline left so much unfilled or beyond the depth that assumed prices decide."""
+        """Say whether assumed prices decide, as it or the baseline left much unfilled or beyond the depth."""
         assumed = max(
             (self._of_orders(each, "beyond_depth") + np.abs(self._of_orders(each, "inventory"))).mean()
             for each in (name, self._baseline)
         )
         return bool(assumed > _MOST_ASSUMED * abs(self._windows[0].orders[0][0]))
 
-    def dwarfs_the_volume(self, name: str) -> bool:
-        """In most windows."""
+    def exceeds_volume_share(self, name: str) -> bool:
+        """Say whether it traded a large share of the volume in most windows."""
         return bool(np.mean(self._of_orders(name, "participation") > LARGE_SHARE) > 0.5)
 
     def statistics(self, name: str) -> AgentStatistics:
@@ -131,7 +131,7 @@ class Savings:
         )
 
     def groups(self) -> dict[str, list[SavingGroup]]:
-        """By time of day, by regime and by day."""
+        """Return the savings by time of day, by regime and by day."""
         starts = np.array([window.clock[0] for window in self._windows])
         span = next((span for span in _SPANS if len(set(starts // span)) <= _MOST_TIMES), _SPANS[-1])
         keys: dict[str, list[tuple[Any, str]]] = {
@@ -193,7 +193,7 @@ def _from_resting(window: WorkedWindow, agent: AgentResult) -> float:
 
 
 def _regimes_of(windows: Sequence[WorkedWindow]) -> Any:
-    """From 1. A regime may last only seconds, so a window gets the one that it had most beyond the usual."""
+    """Give each window the regime, from 1, that it had most beyond the usual, as one may last seconds."""
     beliefs = np.zeros((len(windows), max(len(window.belief) for window in windows)))
     for row, window in zip(beliefs, windows, strict=True):
         row[: len(window.belief)] = window.belief

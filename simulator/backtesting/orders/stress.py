@@ -17,7 +17,10 @@ from simulator.statistics import Estimate
 _SIZES = (4, 16, 64)  # times the order
 _LATENCIES = (0.1, 1.0, 10.0, 100.0)  # seconds
 _LONGEST_LATENCY = 0.2  # of the order's time
-_CLEAR, _LEAST_WINDOWS = 8, 30  # enough windows are tried to show the backtest's saving at this many errors
+_TARGET_STDERRS, _LEAST_WINDOWS = (
+    8,
+    30,
+)  # enough windows are tried to show the backtest's saving at this many errors
 
 Change = Callable[[Setup], Setup]
 Work = Callable[[Change, int], Savings]  # works one window in so many, with a change to each fit's setup
@@ -47,17 +50,17 @@ def stresses(setup: Setup, subject: str, baseline: str, savings: Savings, work: 
     """`savings` are those of the backtest itself."""
     scenario, own = setup.scenario, savings.of(subject)
     latency, found = scenario.agents[scenario.names.index(subject)].latency, savings.estimate(own)
-    enough = max(len(own) * (_CLEAR * (found.stderr or 0.0) / found.mean) ** 2, _LEAST_WINDOWS)
-    ladders: dict[Literal["size", "latency"], list[float]] = {
+    enough = max(len(own) * (_TARGET_STDERRS * (found.stderr or 0.0) / found.mean) ** 2, _LEAST_WINDOWS)
+    series: dict[Literal["size", "latency"], list[float]] = {
         "size": [abs(scenario.objective.inventory) * times for times in _SIZES],
         "latency": [each for each in _LATENCIES if latency < each <= _LONGEST_LATENCY * scenario.horizon],
     }
-    for key, values in ladders.items():
+    for key, values in series.items():
         for value in values:
             change = partial(_resized if key == "size" else _delayed, value, {subject, baseline})
             tried = work(change, max(int(len(own) / enough), 1))
             saving = tried.estimate(tried.of(subject))
-            too_large = tried.is_too_large(subject) or (key == "size" and tried.dwarfs_the_volume(subject))
+            too_large = tried.is_too_large(subject) or (key == "size" and tried.exceeds_volume_share(subject))
             is_something = tried.of(subject, "saving_bps").mean() > SAME_COST
             lasts = saving.mean > 2 * (saving.stderr or math.inf) and is_something and not too_large
             yield Stress(

@@ -104,7 +104,7 @@ class OrderStudy(Study[OrderBacktest]):
 
         added = self._added_by_regimes(subject, worked) if subject and self._single_regime_rounds else []
         tried = []
-        if subject and savings.is_real(subject) and not self._settings:
+        if subject and savings.is_significant(subject) and not self._settings:
             tried = list(stresses(setup, subject, baseline, savings, rework))
         return OrderBacktest(
             **fields,

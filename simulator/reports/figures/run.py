@@ -35,7 +35,7 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     )
     rate = f"rate (shares per {summary['time_unit']})"
     caption = "What each agent asked for; negative sells."
-    rates = Panel("Trading rate", caption, figure(_of_agents(summary, arrays, "rate", "hv"), time, rate))
+    rates = Panel("Trading rate", caption, figure(_agent_traces(summary, arrays, "rate", "hv"), time, rate))
     beliefs, inventory, volume = (make(summary, arrays) for make in (_beliefs, _inventory, _volume))
     panels = (
         [price, *inventory, *volume, *beliefs] if is_order else [price, *beliefs, rates, *inventory, *volume]
@@ -60,7 +60,7 @@ def plan_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     return [Panel("Schedule", "What is left to trade, if the learner sees no direction.", chart)]
 
 
-def _of_agents(summary: Summary, arrays: Arrays, series: str, shape: str = "linear") -> list[Trace]:
+def _agent_traces(summary: Summary, arrays: Arrays, series: str, shape: str = "linear") -> list[Trace]:
     """Each is thinner than the one before, so that agents which trade alike can all be seen."""
     lines = agent_lines(summary["agents"])
     found = {name: arrays[key] for name in lines if (key := f"{name}/{series}") in arrays}
@@ -91,7 +91,7 @@ def _beliefs(summary: Summary, arrays: Arrays) -> list[Panel]:
 
 
 def _inventory(summary: Summary, arrays: Arrays) -> list[Panel]:
-    traces, caption = _of_agents(summary, arrays, "inventory"), ""
+    traces, caption = _agent_traces(summary, arrays, "inventory"), ""
     if "target" in arrays:
         times, target = arrays["target"]
         traces.append(
@@ -107,7 +107,7 @@ def _inventory(summary: Summary, arrays: Arrays) -> list[Panel]:
 
 
 def _volume(summary: Summary, arrays: Arrays) -> list[Panel]:
-    traces = _of_agents(summary, arrays, "traded", "hvh")
+    traces = _agent_traces(summary, arrays, "traded", "hvh")
     if "volume" in arrays:
         times, volume = arrays["volume"]
         traces.insert(0, {"type": "bar", "name": "the market", "x": times, "y": volume, "marker": _MARKET})

@@ -9,7 +9,7 @@ _FORECAST, _OUTCOME = {"color": INK, "dash": "dash"}, {"color": PALETTE[0]}
 
 
 def signal_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
-    """Those that run over time."""
+    """Return the panels that run over time."""
     names = list(enumerate(summary.get("signals") or ()))
     values, trust = (
         {

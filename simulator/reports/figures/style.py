@@ -14,7 +14,7 @@ _DASHES = ("solid", "dot", "dash")
 
 
 def agent_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Each agent's colour, by its place in the scenario."""
+    """Return each agent's colour, by its place in the scenario."""
     return {
         name: {
             "color": PALETTE[index % len(PALETTE)],
@@ -30,7 +30,7 @@ def time_axis(summary: Summary) -> str:
 
 
 def on_the_clock(chart: Any, summary: Summary) -> Any:
-    """The figure with clock times in place of times from the start, if the result has a `start_time`."""
+    """Put clock times in place of times from the start, if the result has a `start_time`."""
     if not summary.get("start_time"):
         return chart
     start = datetime.fromisoformat(summary["start_time"])

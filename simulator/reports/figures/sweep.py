@@ -45,7 +45,7 @@ def sweep_panels(summary: Summary, _arrays: Arrays) -> list[Panel]:
     return panels
 
 
-def _spread(cells: list[Summary]) -> float:
+def _range_of_means(cells: list[Summary]) -> float:
     """The agent whom the sweep moves most is shown first."""
     means = [cell.get("mean") or 0.0 for cell in cells]
     return max(means) - min(means)
@@ -90,7 +90,7 @@ def _heat_maps(points: list[Summary], across: str, others: list[str], found: Sum
     style |= {"texttemplate": "%{z:,.4~r}"} if len(points) <= 100 else {}
     views = {
         name: [style | grid | {"z": [cell.get("mean") for cell in cells], "name": label(name)}]
-        for name, cells in sorted(found.items(), key=lambda pair: -_spread(pair[1]))[:8]
+        for name, cells in sorted(found.items(), key=lambda pair: -_range_of_means(pair[1]))[:8]
     }
     axes = {"xaxis": {"type": "category"}, "yaxis": {"type": "category"}}
     return with_choice(views, label(across), label(", ".join(others)), **axes)

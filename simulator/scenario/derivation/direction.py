@@ -16,7 +16,7 @@ from agents.policy.single import Policy
 from market.calibration.fitting.selection import quick_fit
 from market.calibration.samples import SampledDay, Samples, halves, natural_interval
 from market.calibration.signals.measure import leak_warnings, measure_signals
-from market.calibration.signals.trial import SignalTrial, dropped_warnings, earned_share, try_signals
+from market.calibration.signals.trial import SignalTrial, dropped_warnings, try_signals, validated_share
 from market.data.options import SECOND
 from market.data.signals.values import offered_signals
 from market.data.tick_data import Stretch, TickData, values_at
@@ -50,12 +50,12 @@ class DirectionFinder:
     def find(self, data: TickData, stretches: Sequence[Stretch], gamma: float) -> Direction:
         interval = self._interval or float(round(natural_interval(data)))
         if (key := (*stretches, round(math.log(gamma), 9))) not in self._found:
-            self._found[key] = _earned_direction(data, stretches, interval, gamma, self._regimes)
+            self._found[key] = _validated_direction(data, stretches, interval, gamma, self._regimes)
         self.latest = self._found[key]
         return self.latest
 
 
-def _earned_direction(
+def _validated_direction(
     data: TickData,
     stretches: Sequence[Stretch],
     interval: float,
@@ -71,7 +71,10 @@ def _earned_direction(
     ]
     # Without quotes, flow would forecast the bounce of trade prices, which cannot be traded.
     names = list(dict.fromkeys([*data.signals, *offered_signals(data) * data.has_quotes]))[:MOST_SIGNALS]
-    (kept, note), trials = _kept_pulls(data, days, interval, gamma), try_signals(data, days, interval, names)
+    (kept, note), trials = (
+        _validated_drift_share(data, days, interval, gamma),
+        try_signals(data, days, interval, names),
+    )
     earned = {trial.name: trial.kept for trial in trials if trial.kept}
     warnings = dropped_warnings([trial for trial in trials if trial.name in data.signals])
     if not kept and not earned:
@@ -80,14 +83,16 @@ def _earned_direction(
     if (final := quick_fit(samples, regimes, pulls=bool(kept))) is None:
         return Direction(None, _TOO_FEW, warnings, trials)
     shares = [earned[signal.name] for signal in samples.signals]
-    model, single = (_weakened(fit.model, kept, shares, samples) for fit in (final.best, final.fits[0]))
+    model, single = (_shrunk(fit.model, kept, shares, samples) for fit in (final.best, final.fits[0]))
     # What is said of a fit's regimes and limits is for those who choose them, as `calibrate` lets one do.
     warnings += [*leak_warnings(samples), *final.warnings * bool(kept)]
     return Direction(model, note, warnings, trials, single)
 
 
-def _kept_pulls(data: TickData, days: list[SampledDay], interval: float, gamma: float) -> tuple[float, str]:
-    """The share of the fitted drifts and pulls to keep, and why."""
+def _validated_drift_share(
+    data: TickData, days: list[SampledDay], interval: float, gamma: float
+) -> tuple[float, str]:
+    """Return the share of the fitted drifts and pulls to keep, and why."""
     earlier, later = halves(days, interval) if days else ([], [])
     if not later or (trial := quick_fit(Samples(earlier, interval))) is None:
         return 0.0, _TOO_FEW
@@ -97,7 +102,7 @@ def _kept_pulls(data: TickData, days: list[SampledDay], interval: float, gamma: 
     evidence = f"on {unseen} of history that it had not seen, a fit made {score} of the gain that it promised"
     # A trend that runs by chance through one day is in both its halves, so few stretches must show more.
     needed = (2 + 0.6 / len(later)) * error
-    if not (kept := earned_share(gain, promised, needed)):
+    if not (kept := validated_share(gain, promised, needed)):
         return 0.0, f"no direction is kept: {evidence}"
     return kept, f"{kept:.0%} of the fitted direction is kept: {evidence}"
 
@@ -105,7 +110,7 @@ def _kept_pulls(data: TickData, days: list[SampledDay], interval: float, gamma: 
 def _gain(
     model: MarketModel, days: list[SampledDay], interval: float, gamma: float, *, has_quotes: bool
 ) -> tuple[float, float, float]:
-    """The learner's gain on the price, its standard error, and what the model expected, all with a = 1."""
+    """Return the learner's gain on the price, its standard error, and the expected gain, with a = 1."""
     gains, promised = [], 0.0
     for day in days:
         offsets, times = day.prices - day.prices[0], np.arange(len(day.prices), dtype=np.float64) * interval
@@ -133,8 +138,8 @@ def _positions(urgency: Floats, target_rate: Floats, interval: float, held: Floa
         held[k + 1] = held[k] * math.exp(-urgency[k] * interval) + target_rate[k] * interval
 
 
-def _weakened(model: MarketModel, kept: float, of_signals: list[float], samples: Samples) -> MarketModel:
-    """With its drifts and weights scaled. The jumps that they no longer cause are made up evenly."""
+def _shrunk(model: MarketModel, kept: float, of_signals: list[float], samples: Samples) -> MarketModel:
+    """Scale its drifts and weights. The jumps that they no longer cause are made up evenly."""
     values, regimes = samples.scores * [signal.deviation for signal in samples.signals], []
     for regime in model.regimes:
         fitted = np.array(regime.signal_weights or ())

@@ -57,7 +57,7 @@ class Derivation:
         return dict(to_document(self._document))
 
     def _set_venue(self, chosen: str | None) -> bool:
-        """Returns whether it is a book."""
+        """Return whether it is a book."""
         if chosen not in (None, "book"):
             return False
         if (book := book_scale(self._data, self._timing.start)) is None:
@@ -157,7 +157,7 @@ class Derivation:
         self._note("impact.fee", 0.0, "assumed", "data does not show fees; set yours with --set impact.fee=…")
 
     def _set_risk(self) -> float:
-        """Returns γ."""
+        """Return γ."""
         urgency, horizon = self._order.urgency or "medium", self._timing.horizon
         gamma = risk_multiple(self._benchmark, urgency) / horizon
         what = "the position" if self._benchmark == "arrival" else "a gap to the schedule"
@@ -210,7 +210,7 @@ class Derivation:
 
 
 def _traded_stretch(data: TickData, timing: Timing) -> tuple[list[Stretch], float]:
-    """Without its holes, and the gap that makes one."""
+    """Return the order's own time without its holes, and the gap that makes one."""
     known = Stretch(timing.start, data.known_until(timing.stretch))
     longest_gap = longest_usual_gap(data, [known])
     if timing.day is None or not (stretches := without_holes(data, known, longest_gap)):

@@ -100,7 +100,7 @@ def timing_within(data: TickData, day: int | None, window: str | None, over: flo
 
 
 def timing_after(data: TickData, window: str | None, over: float | None) -> Timing:
-    """For an order that is still to come: at the window's next start after the data, or at the next open."""
+    """Time an order that is still to come: at the window's next start after the data, or the next open."""
     zone, last = data.timezone or "UTC", data.calendar[-1]
     if window:
         clock, length, note = Window.parse(window).start, _window_length(window, over), "the window"

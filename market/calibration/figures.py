@@ -9,9 +9,11 @@ from market.support.plotting import (
     Arrays,
     Panel,
     Summary,
+    bars,
     belief_line,
     figure,
     line,
+    markers,
     price_over_regimes,
     regime_colour,
     with_choice,
@@ -22,14 +24,9 @@ _TIME = "time from the day's first sample (seconds)"
 
 def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     fits, day = summary["fits"], f"day {arrays['day']:.0f}, which has the most switches"
+    counts = [fit["regimes"] for fit in fits]
     criteria = [
-        line(
-            [fit["regimes"] for fit in fits],
-            [fit[key] for fit in fits],
-            key.upper(),
-            style,
-            mode="lines+markers",
-        )
+        line(counts, [fit[key] for fit in fits], key.upper(), style, mode="lines+markers")
         for key, style in (("bic", {"color": PALETTE[1]}), ("icl", {"color": PALETTE[0], "dash": "dash"}))
     ]
     chances = {
@@ -41,21 +38,8 @@ def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     }
     middles, observed, fitted = arrays["moves"]
     moves = [
-        {
-            "type": "bar",
-            "name": "observed",
-            "x": middles,
-            "y": 100 * observed,
-            "marker": {"color": PALETTE[5]},
-        },
-        {
-            "type": "scatter",
-            "mode": "markers",
-            "name": "fitted",
-            "x": middles,
-            "y": 100 * fitted,
-            "marker": {"color": INK, "size": 9},
-        },
+        bars(middles, 100 * observed, "observed", PALETTE[5]),
+        markers(middles, 100 * fitted, "fitted", {"color": INK, "size": 9}),
     ]
     shown = 100 * observed[observed > 0]
     scale = {

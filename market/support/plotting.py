@@ -56,8 +56,22 @@ def line(x: Any, y: Any, name: str, style: Mapping[str, Any], **more: Any) -> Tr
         "y": y,
         "name": label(name),
         "line": dict(style),
-        **more,
-    }
+    } | more
+
+
+def bars(x: Any, y: Any, name: str, colour: str, **more: Any) -> Trace:
+    return {"type": "bar", "x": x, "y": y, "name": label(name), "marker": {"color": colour}, **more}
+
+
+def markers(x: Any, y: Any, name: str, marker: Mapping[str, Any], **more: Any) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "x": x,
+        "y": y,
+        "name": label(name),
+        "marker": marker,
+    } | more
 
 
 def band(x: "Floats", low: "Floats", high: "Floats", name: str, colour: str) -> Trace:

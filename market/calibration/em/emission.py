@@ -65,7 +65,7 @@ class Emission(ABC):
 
     @abstractmethod
     def misfits(self) -> list[str]:
-        """Ways in which this emission suits the data badly."""
+        """Return the ways in which this emission suits the data badly."""
 
     @abstractmethod
     def move_shares(self, parameters: Floats, filtered: Floats, edges: Floats) -> Floats:

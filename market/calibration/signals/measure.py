@@ -137,10 +137,10 @@ def _unfit(samples: Samples) -> dict[str, str]:
             reasons[signal.name] = (
                 "it is constant or missing in the time that it is fitted to; check its times and their zone"
             )
-        elif halves := [
+        elif duplicated := [
             name for name, other in kept.items() if abs(np.corrcoef(scores, other)[0, 1]) > _SAME
         ]:
-            reasons[signal.name] = f"it all but duplicates '{halves[0]}'"
+            reasons[signal.name] = f"it all but duplicates '{duplicated[0]}'"
         else:
             kept[signal.name] = scores
     return reasons

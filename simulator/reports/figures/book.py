@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from market.support.plotting import MONEY, PALETTE, Arrays, Panel, Summary, Trace, line, with_choice
+from market.support.plotting import MONEY, PALETTE, Arrays, Panel, Summary, Trace, line, markers, with_choice
 from simulator.reports.figures.style import time_axis
 
 _QUOTES = {"bid": "#57606a", "ask": "#afb8c1"}
@@ -31,9 +31,7 @@ def _orders(arrays: Arrays, name: str) -> list[Trace]:
     traces = [line(spans.ravel(), levels.ravel(), "resting", {"color": PALETTE[5], "width": 4})]
     for title, chosen, colour in (("filled while resting", maker == 1, 1), ("crossed", maker == 0, 3)):
         symbols = np.where(quantity[chosen] > 0, "triangle-up", "triangle-down")
-        traces.append(
-            {"type": "scatter", "mode": "markers", "name": title, "x": time[chosen], "y": price[chosen]}
-            | {"marker": {"color": PALETTE[colour], "size": 8, "symbol": symbols}}
-            | {"customdata": quantity[chosen], "hovertemplate": "%{customdata:+,} at %{y}"}
-        )
+        marker = {"color": PALETTE[colour], "size": 8, "symbol": symbols}
+        hover = {"customdata": quantity[chosen], "hovertemplate": "%{customdata:+,} at %{y}"}
+        traces.append(markers(time[chosen], price[chosen], title, marker, **hover))
     return traces

@@ -8,10 +8,12 @@ from market.support.plotting import (
     Summary,
     Trace,
     band,
+    bars,
     faded,
     figure,
     label,
     line,
+    markers,
     with_choice,
 )
 from simulator.reports.figures.style import agent_lines, breakdown_panel, time_axis
@@ -62,20 +64,9 @@ def _ranked(agents: Summary, measure: str, axis: str) -> object:
                 if bounds and None not in bounds
                 else 1.96 * (found["stderr"] or 0)
             )
-            marks = {
-                "marker": {"color": lines[name]["color"], "size": 11},
-                "error_x": {"array": [reach], "color": lines[name]["color"]},
-            }
-            dots.append(
-                {
-                    "type": "scatter",
-                    "mode": "markers",
-                    "name": label(name),
-                    "x": [found["mean"]],
-                    "y": [label(name)],
-                }
-                | marks
-            )
+            marker = {"color": lines[name]["color"], "size": 11}
+            error = {"array": [reach], "color": marker["color"]}
+            dots.append(markers([found["mean"]], [label(name)], name, marker, error_x=error))
     return figure(dots, axis, "agent", showlegend=False, height=130 + 34 * len(dots))
 
 
@@ -101,14 +92,8 @@ def _heat_view(summary: Summary, arrays: Arrays, name: str, series: str) -> list
     ]
     reference = "almgren-chriss" if "almgren-chriss" in lines else summary["baseline"]
     if f"{reference}/{series}" in arrays and reference != name:
-        traces.append(
-            line(
-                times,
-                arrays[f"{reference}/{series}"][1],
-                reference,
-                lines[reference] | {"dash": "dash", "width": 2.5},
-            )
-        )
+        style = lines[reference] | {"dash": "dash", "width": 2.5}
+        traces.append(line(times, arrays[f"{reference}/{series}"][1], reference, style))
     outline = (np.concatenate([times, [np.nan], times]), np.concatenate([lowest, [np.nan], highest]))
     return [
         *traces,
@@ -118,19 +103,12 @@ def _heat_view(summary: Summary, arrays: Arrays, name: str, series: str) -> list
 
 def _excess_panel(summary: Summary, arrays: Arrays) -> Panel:
     lines, baseline = agent_lines(summary["agents"]), summary["baseline"]
-    names = [
-        key.removesuffix("/excess")
-        for key in arrays
-        if key.endswith("/excess") and key != f"{baseline}/excess"
-    ]
-    views = {
-        name: [
-            {"type": "bar", "x": arrays[f"{name}/excess"][0], "y": 100 * arrays[f"{name}/excess"][1]}
-            | {"name": f"{label(name)}: more cash on {summary['agents'][name]['win_rate']:.1%} of paths"}
-            | {"marker": {"color": lines[name]["color"]}}
-        ]
-        for name in names
-    }
+    views = {}
+    for name in lines:
+        if name != baseline and f"{name}/excess" in arrays:
+            excess, shares = arrays[f"{name}/excess"]
+            title = f"{name}: more cash on {summary['agents'][name]['win_rate']:.1%} of paths"
+            views[name] = [bars(excess, 100 * shares, title, lines[name]["color"])]
     unit = "basis points of the starting position" if arrays["stake"] else MONEY
     chart = with_choice(views, f"cash less {label(baseline)}'s ({unit})", "share of paths (%)", bargap=0.05)
     return Panel("Excess return", "Every path is counted, out to the most extreme.", chart)

@@ -12,6 +12,7 @@ from market.support.plotting import (
     Summary,
     Trace,
     band,
+    bars,
     belief_line,
     figure,
     line,
@@ -21,8 +22,6 @@ from market.support.plotting import (
 from simulator.reports.figures.book import book_panels
 from simulator.reports.figures.signals import forecast_panels, signal_panels
 from simulator.reports.figures.style import agent_lines, breakdown_panel, on_the_clock, time_axis
-
-_MARKET = {"color": "#d0d7de"}
 
 
 def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
@@ -110,7 +109,7 @@ def _volume(summary: Summary, arrays: Arrays) -> list[Panel]:
     traces = _agent_traces(summary, arrays, "traded", "hvh")
     if "volume" in arrays:
         times, volume = arrays["volume"]
-        traces.insert(0, {"type": "bar", "name": "the market", "x": times, "y": volume, "marker": _MARKET})
+        traces.insert(0, bars(times, volume, "the market", "#d0d7de"))
     elif not summary.get("order"):
         return []
     caption = "What each agent traded in each span" + (

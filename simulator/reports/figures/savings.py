@@ -1,16 +1,11 @@
 """The figures of an order's backtest."""
 
-from typing import Any
-
 import numpy as np
 
-from market.support.plotting import MONEY, Arrays, Panel, Summary, Trace, figure, label, line
+from market.support.plotting import MONEY, Arrays, Panel, Summary, bars, figure, line
 from simulator.reports import MOST_AGENTS_DRAWN
 from simulator.reports.figures.style import agent_lines
 from simulator.reports.tables.savings import GROUP_TITLES
-
-_AXIS = f"saving a share ({MONEY})"
-_BARS = "Bars show two standard errors each way."
 
 
 def saving_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
@@ -25,40 +20,26 @@ def saving_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     caption = (
         "What one order in each window saved in all. A real saving climbs steadily, and not in a few leaps."
     )
-    parts = [
-        _bars(
-            name,
-            lines,
-            {**summary["agents"][name]["saving_parts"], "total": summary["agents"][name]["saving"]},
-        )
-        for name in rivals
-    ]
+    agents = summary["agents"]
+    parts = {name: {**agents[name]["saving_parts"], "total": agents[name]["saving"]} for name in rivals}
     panels = [
         Panel("Cumulative saving", caption, figure(totals, "window", f"saving ({MONEY})")),
-        Panel("Where the saving came from", _BARS, _chart(parts, "part")),
+        _bar_panel("Where the saving came from", "part", parts, lines),
     ]
     for kind, groups in summary["saving_by"].items():
         if len(groups) > 1:
-            bars = [
-                _bars(name, lines, {group["label"]: group["saving"][name] for group in groups})
-                for name in rivals
-            ]
-            panels.append(Panel(f"By {GROUP_TITLES[kind]}", _BARS, _chart(bars, GROUP_TITLES[kind])))
+            found = {name: {group["label"]: group["saving"][name] for group in groups} for name in rivals}
+            panels.append(_bar_panel(f"By {GROUP_TITLES[kind]}", GROUP_TITLES[kind], found, lines))
     return panels
 
 
-def _bars(name: str, lines: Summary, estimates: Summary) -> Trace:
-    errors = {"array": [2 * (each["stderr"] or 0) for each in estimates.values()], "thickness": 1, "width": 0}
-    return {
-        "type": "bar",
-        "name": label(name),
-        "marker": {"color": lines[name]["color"]},
-        "error_y": errors,
-    } | {
-        "x": list(estimates),
-        "y": [each["mean"] for each in estimates.values()],
-    }
-
-
-def _chart(bars: list[Trace], across: str) -> Any:
-    return figure(bars, across, _AXIS, xaxis={"type": "category"}, yaxis={"exponentformat": "none"})
+def _bar_panel(title: str, across: str, estimates: Summary, lines: Summary) -> Panel:
+    """`estimates` are by agent, and then by the label of their bar."""
+    traces = []
+    for name, own in estimates.items():
+        errors = {"array": [2 * (each["stderr"] or 0) for each in own.values()], "thickness": 1, "width": 0}
+        means = [each["mean"] for each in own.values()]
+        traces.append(bars(list(own), means, name, lines[name]["color"], error_y=errors))
+    axes = {"xaxis": {"type": "category"}, "yaxis": {"exponentformat": "none"}}
+    chart = figure(traces, across, f"saving a share ({MONEY})", **axes)
+    return Panel(title, "Bars show two standard errors each way.", chart)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from market.model.definition import SECONDS
-from market.support.plotting import MONEY, PALETTE, Panel, Summary, figure, label
+from market.support.plotting import MONEY, PALETTE, Panel, Summary, bars, figure, label
 from simulator.reports.tables.agents import signed_breakdown
 
 _DASHES = ("solid", "dot", "dash")
@@ -38,13 +38,8 @@ def on_the_clock(chart: Any, summary: Summary) -> Any:
     for trace in chart.data:
         trace.x = 1000 * (origin + unit * np.asarray(trace.x))
     date = f" on {start.date()}" if start.year > 1971 else ""  # data without dates counts from 1970
-    ticks = (
-        "%H:%M"
-        if summary["horizon"] * unit >= 600
-        else "%H:%M:%S"
-        if summary["horizon"] * unit >= 10
-        else "%H:%M:%S.%L"
-    )
+    seconds = summary["horizon"] * unit
+    ticks = "%H:%M" if seconds >= 600 else "%H:%M:%S" if seconds >= 10 else "%H:%M:%S.%L"
     axis = {
         "type": "date",
         "tickformat": ticks,
@@ -59,11 +54,10 @@ def breakdown_panel(agents: Summary, each: str, *, cash_only: bool = False) -> P
     signed = {name: signed_breakdown(agent, cash_only=cash_only) for name, agent in agents.items()}
     shown = [key for key in next(iter(signed.values())) if any(parts[key] for parts in signed.values())]
     titles = [key.replace("_", " ") for key in shown]
-    bars = [
-        {"type": "bar", "name": label(name), "marker": {"color": lines[name]["color"]}}
-        | {"x": [*titles, "total"], "y": [*(parts[key] for key in shown), sum(parts.values())]}
+    traces = [
+        bars([*titles, "total"], [*map(parts.get, shown), sum(parts.values())], name, lines[name]["color"])
         for name, parts in signed.items()
     ]
     whole = "the cash" if cash_only else "the objective"
     caption = f"The parts add up to {whole} less the starting position's worth{each}."
-    return Panel("Where the money went", caption, figure(bars, "part", f"gain ({MONEY})"))
+    return Panel("Where the money went", caption, figure(traces, "part", f"gain ({MONEY})"))

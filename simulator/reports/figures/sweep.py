@@ -1,6 +1,6 @@
 from typing import Any
 
-from market.support.plotting import MONEY, Arrays, Panel, Summary, figure, label, with_choice
+from market.support.plotting import MONEY, Arrays, Panel, Summary, figure, label, line, with_choice
 from simulator.reports import MOST_AGENTS_DRAWN
 from simulator.reports.figures.style import agent_lines
 from simulator.scenario.overrides import spell_value
@@ -27,21 +27,14 @@ def sweep_panels(summary: Summary, _arrays: Arrays) -> list[Panel]:
             continue
         axis = f"{title.lower()} ({MONEY})"
         if others:
-            panels.append(
-                Panel(
-                    title,
-                    "The mean at each point of the grid.",
-                    _heat_maps(points, across, others, found, axis),
-                )
+            caption, chart = (
+                "The mean at each point of the grid.",
+                _heat_maps(points, across, others, found, axis),
             )
         else:
-            panels.append(
-                Panel(
-                    title,
-                    "Bars show about two standard errors each way.",
-                    _curves(points, across, found, lines, axis),
-                )
-            )
+            caption = "Bars show about two standard errors each way."
+            chart = _curves(points, across, found, lines, axis)
+        panels.append(Panel(title, caption, chart))
     return panels
 
 
@@ -59,20 +52,14 @@ def _curves(points: list[Summary], key: str, found: Summary, lines: Summary, axi
     values = [point["settings"][key] for point in points]
     numeric = all(type(value) in (int, float) for value in values)
     order = sorted(range(len(values)), key=values.__getitem__) if numeric else range(len(values))
-    curves = [
-        {"type": "scatter", "mode": "lines+markers", "name": label(name), "line": lines[name]}
-        | {
-            "x": [values[k] if numeric else _spelt(values[k]) for k in order],
-            "y": [cells[k].get("mean") for k in order],
+    x, curves = [values[k] if numeric else _spelt(values[k]) for k in order], []
+    for name, cells in found.items():
+        errors = {
+            "array": [1.96 * (cells[k].get("stderr") or 0) for k in order],
+            "color": lines[name]["color"],
         }
-        | {
-            "error_y": {
-                "array": [1.96 * (cells[k].get("stderr") or 0) for k in order],
-                "color": lines[name]["color"],
-            }
-        }
-        for name, cells in found.items()
-    ]
+        means = [cells[k].get("mean") for k in order]
+        curves.append(line(x, means, name, lines[name], mode="lines+markers", error_y=errors))
     scale = "category" if not numeric else "log" if 0 < 30 * min(values) < max(values) else "linear"
     return figure(curves, label(key), axis, xaxis={"type": scale})
 

@@ -6,9 +6,11 @@ import json
 import pickle
 import pydoc
 import shutil
+import tomllib
 
 import polars as pl
 import pytest
+from msgspec.structs import replace
 from polars.testing import assert_frame_equal
 
 import market
@@ -18,6 +20,7 @@ from market.support.moved import MOVED
 from simulator.backtesting import working
 from simulator.engine.loop import Session
 from simulator.reports.saved import write_report
+from simulator.scenario.derivation import direction
 from tests.support import ROOT
 
 
@@ -123,13 +126,21 @@ def test_a_saved_plan_and_a_model_with_signals_still_open_whole(of_orders):
 
 
 def test_a_killed_backtest_of_an_order_still_resumes(of_orders, monkeypatch):
-    worked, work = [], working.work_window
+    worked, work, shrunk = [], working.work_window, direction._shrunk
 
     def noting(setup, data, window, inventories, *, checked):
         worked.extend([window.day] * checked)
         return work(setup, data, window, inventories, checked=checked)
 
+    def as_first_fitted(*arguments):
+        """The checkpoint knows its fit to the last bit, which depends on the processor."""
+        (regime,) = (model := shrunk(*arguments)).regimes
+        assert regime.signal_weights == pytest.approx(stored["signal_weights"], rel=1e-12)
+        return replace(model, regimes=[replace(regime, signal_weights=stored["signal_weights"])])
+
+    (stored,) = tomllib.loads((of_orders / "backtest/scenario.toml").read_text())["market"]["regimes"]
     monkeypatch.setattr(working, "work_window", noting)
+    monkeypatch.setattr(direction, "_shrunk", as_first_fitted)
     terms = {"sell": 1000, "over": "1min", "window": "10:00-10:04", "train_days": 1, "workers": 1}
     data = pl.read_csv(of_orders / "quotes.csv.gz")
     result = simulator.backtest(data=data, **terms, out=of_orders / "killed-backtest")

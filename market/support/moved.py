@@ -143,7 +143,7 @@ def moved_classes(package: str) -> Callable[[str], Any]:
     return find
 
 
-def first_home(module: str) -> str:
+def original_module(module: str) -> str:
     """What a module was first called, which is how a checkpoint's fingerprint knows it."""
     return next((old for old, new in MOVED.items() if new == module), module)
 

@@ -73,7 +73,7 @@ class WindowWorker:
             return Task(self._data if job.whole_days else self._day(batches[number][0].day), batches[number])
 
         def play(missing: list[int]) -> Iterator[tuple[int, list[WorkedWindow]]]:
-            if not self._is_warm:
+            if not self._is_warm and not job.whole_days:  # those are played in this process
                 self._pool.prepare(job)
                 self._is_warm = True
             return self._pool.play(job, missing, task)

@@ -13,7 +13,7 @@ from typing import Any
 
 from market.support.files.documents import to_toml
 from market.support.lazy import PACKAGES
-from market.support.moved import first_home
+from market.support.moved import original_module
 from simulator.scenario.plug_in_files import plug_in_files
 from simulator.scenario.setup import Setup
 
@@ -66,7 +66,7 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, ModuleType):
         return [thing.__name__]
     if isinstance(thing, type | FunctionType) and _is_from_a_library(thing):
-        return [first_home(thing.__module__), thing.__qualname__]
+        return [original_module(thing.__module__), thing.__qualname__]
     if isinstance(thing, list | tuple):
         return list(thing)
     if isinstance(thing, set | frozenset):

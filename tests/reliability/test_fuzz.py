@@ -20,7 +20,8 @@ from tests.support import FULL_MODEL, ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-CASES = [file.read_text() for file in sorted((ROOT / "tests/cases").glob("*.csv"))]
+DATA = [text.encode() for text in (*LAYOUTS.values(), *TABLES)]
+DATA += [file.read_bytes() for file in sorted((ROOT / "tests/cases").glob("*.csv"))]
 SCRAPS = [
     b"",
     b"nan",
@@ -165,10 +166,10 @@ def test_any_value_for_any_key_runs_or_is_refused():
 
 
 @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
-@given(st.sampled_from([*LAYOUTS.values(), *TABLES, *CASES]), EDITS, FLAGS)
-def test_mangled_data_is_read_or_refused(text, edits, flags):
+@given(st.sampled_from(DATA), EDITS, FLAGS)
+def test_mangled_data_is_read_or_refused(content, edits, flags):
     def read(file):
         assert survey(data := read_ticks(file, **dict(flags))).rows > 0
         assert data.to_frame()["price"].is_finite().all()
 
-    read_or_refuse(read, mangled(text.encode(), edits))
+    read_or_refuse(read, mangled(content, edits))

@@ -10,15 +10,18 @@ QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interf
 	$(patsubst %,--ignore tests/%.py,agents/test_custom_models market/data/test_forms market/data/test_titles) \
 	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
 
-.PHONY: demo quick test lint bench reference
+.PHONY: demo kernels quick test lint bench reference
 
 demo: .venv/.installed
 	$(BIN)/latentalpha run --out results/demo --overwrite
 
+kernels: .venv/.installed-all
+	$(BIN)/python -m tests.compile_kernels
+
 quick: .venv/.installed-all
 	$(BIN)/pytest --numprocesses auto --dist worksteal $(QUICK)
 
-test: .venv/.installed-all
+test: kernels
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/.installed-all

@@ -1,9 +1,11 @@
+import hashlib
 import os
+import pickle
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-# Idle BLAS threads spin, in each of the hundreds of processes that the tests start.
+# Idle BLAS threads spin, in each process that the tests start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
@@ -22,6 +24,26 @@ def real_data(pytestconfig):
     if not (folder := os.environ.get("LATENTALPHA_DATA")):
         pytest.skip("set LATENTALPHA_DATA to the folder of real market data")
     return pytestconfig.invocation_params.dir / folder
+
+
+@pytest.fixture(scope="session")
+def fits_by_input():
+    return {}
+
+
+@pytest.fixture
+def shared_fits(fits_by_input, monkeypatch):
+    """Fits each order's history once. The key is all that a fit is given, so a leak into it still shows."""
+    from simulator.scenario.derivation import direction
+
+    fit = direction.quick_fit
+
+    def fit_once(*arguments, **options):
+        if (key := hashlib.sha256(pickle.dumps((arguments, options))).digest()) not in fits_by_input:
+            fits_by_input[key] = fit(*arguments, **options)
+        return fits_by_input[key]
+
+    monkeypatch.setattr(direction, "quick_fit", fit_once)
 
 
 @pytest.fixture

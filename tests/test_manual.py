@@ -25,6 +25,8 @@ from tests.generated_days import JUMPY, book_days, generated_days
 from tests.in_process import run_script
 from tests.support import ROOT, free_port, latentalpha, wait_for_server
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BIN = Path(sys.executable).parent
 

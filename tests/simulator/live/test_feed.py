@@ -138,7 +138,7 @@ def test_a_feed_that_is_cut_short_leaves_a_record_that_replays_and_no_queue(
 
 
 @pytest.fixture
-def planned(tmp_path):
+def planned(tmp_path, shared_fits):
     """A scenario from `plan`, and the rows of the day after its history."""
     days = book_days(3)
     days[: 2 * 1801].write_csv(tmp_path / "history.csv")

@@ -17,6 +17,8 @@ from tests.generated_days import book_days, quoted_days
 from tests.support import assert_mean_is, latentalpha_json
 from tests.support import latentalpha as command
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 DAYS = book_days(5)
 TERMS = {"sell": 3000, "over": "2min", "both_sides": True, "train_days": 2, "workers": 1}
 FEES = {"impact.fee": 0.003, "venue.maker_fee": -0.002}

@@ -12,6 +12,8 @@ from market.data.continuous import trading_day
 from simulator.scenario.derivation.timing import timing_within
 from tests.generated_days import book_days
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 CASES = Path(__file__).with_name("cases")
 DAY = book_days(1, alpha=0.0)  # from 10:00 to 10:30
 OPEN, CLOSE = DAY["time"][0], DAY["time"][-1]

@@ -14,6 +14,8 @@ from market import InputError
 from tests.generated_days import book_days, quoted_days
 from tests.support import latentalpha, latentalpha_json
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 AMZN = "lobster/LOBSTER_SampleFile_AMZN_2012-06-21_1.zip"
 SAMPLES = [
     ("intc", 20_000, "10:00-11:00"),

@@ -6,6 +6,8 @@ from market import InputError
 from tests.generated_days import quoted_days
 from tests.support import latentalpha, latentalpha_json
 
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
 DAYS = quoted_days(4, volume=lambda share: 300.0 - 200 * (share > 0.5))
 
 

@@ -245,7 +245,7 @@ def rows_until(data: TickData, instant: int) -> TickData:
 def one_day(data: TickData, day: int) -> TickData:
     """That day's rows and trades as data of their own, which is small enough to send to a worker."""
     stretch = Stretch(*data.calendar[day - 1][1:3])
-    own = _rows_of(data, stretch, [trades_within(data, stretch)])
+    own = _rows_of(data, stretch, [trades_within(data, stretch).rechunk()])
     own.observations = {name: found.since(stretch.start) for name, found in own.observations.items()}
     return own
 

@@ -45,7 +45,7 @@ class WorkedWindow(Struct, frozen=True, kw_only=True):
     first_price: float
     half_spread: float = 0.0  # its mean over time; this and the next two are not measured for a whole day
     closing_cost: float = 0.0  # a share, for what is left at the horizon
-    belief: list[float] = []  # the mean over time of the filter's
+    belief: list[float] = []  # the mean over time of the filter's, in a backtest's main pass
     orders: list[tuple[float, dict[str, AgentResult]]]  # each starting inventory, and what came of it
     warnings: dict[str, str]  # by kind
 
@@ -111,7 +111,7 @@ def work_window(
         first_price=market.first_price,
         half_spread=(half_spread := float(shares @ ticks.half_spread)),
         closing_cost=closing_cost(scenario, half_spread),
-        belief=(shares @ follow(scenario, scenario.market, market).belief).tolist(),
+        belief=(shares @ follow(scenario, scenario.market, market).belief).tolist() if checked else [1.0],
         orders=[(inventory, agents) for inventory, (agents, _) in zip(inventories, worked, strict=True)],
         warnings=market.warnings | {kind: text for _, found in worked for kind, text in found.items()},
     )

@@ -4,14 +4,18 @@ import tomllib
 
 import gymnasium
 import numpy as np
+import polars as pl
 import pytest
 from msgspec.structs import replace
 
 import latentalpha
 import latentalpha.gym
 from latentalpha import Control, Filter, Impact, InputError, MarketModel, Objective, Regime, Signal
+from market.data.signals.values import DerivedSteps, SignalReader, signal_reader
+from market.data.tick_data import Stretch
 from market.model.dynamics import dynamics_of
 from market.model.forecast import signal_response
+from tests.generated_days import book_days
 from tests.support import REFERENCE, assert_mean_is, whole_path
 
 DIFFUSION, SAMPLED = (
@@ -178,3 +182,22 @@ def test_the_environment_shows_the_signals_as_a_run_does():
 def test_bad_signals_are_refused_by_their_key(changes, problem):
     with pytest.raises(InputError, match=problem):
         latentalpha.run(DIFFUSION, overrides=changes)
+
+
+@pytest.mark.parametrize("name", ["book_imbalance", "order_flow"])
+def test_a_windows_signal_does_not_depend_on_which_windows_were_read_before(name):
+    random, frame = np.random.default_rng(0), book_days(2, 600)
+    unknown = pl.Series(random.random(len(frame)) < 0.3)
+    data = latentalpha.read_ticks(frame.with_columns(bid_size=pl.when(~unknown).then("bid_size")))
+    for _ in range(60):
+        day, signal = data.calendar[random.integers(2)], Signal(name=name, decay=0.2)
+        if random.random() < 0.2:
+            signal = Signal(name=name, decay=0.05)
+        rows = data.batches(Stretch(day.first, day.last))
+        whole_day = SignalReader(signal, map(DerivedSteps(signal, day.first).of, rows))
+        instants = day.first + 500_000_000 * np.arange(1200)
+        expected = whole_day.at(instants)
+        for first in np.sort(random.integers(1100, size=3)):
+            own = instants[first : first + 100]
+            found = signal_reader(data, signal, Stretch(int(own[0]), int(own[-1]))).at(own)
+            assert np.ptp(found) > 0 and np.array_equal(found, expected[first : first + 100])

@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import polars as pl
@@ -31,6 +33,16 @@ class Steps(NamedTuple):
     time: Integers
     value: Floats
     fades_from: Integers
+
+
+class _Progress(NamedTuple):
+    signal: Signal
+    until: int  # the rows up to this instant have been read
+    make: "DerivedSteps"
+    standing: list[Steps]  # the last step, if there has been one
+
+
+_LATEST: WeakKeyDictionary[TickData, dict[str, _Progress]] = WeakKeyDictionary()
 
 
 class SignalReader:
@@ -111,9 +123,26 @@ def signal_reader(data: TickData, signal: Signal, stretch: Stretch) -> SignalRea
     check_available(data, signal.name)
     if signal.name in data.observations:
         return SignalReader(signal, [observed_steps(signal, *data.observations[signal.name])])
+    return SignalReader(signal, _derived_steps(data, signal, stretch))
+
+
+def _derived_steps(data: TickData, signal: Signal, stretch: Stretch) -> Iterator[Steps]:
+    """A signal depends on its day so far. Windows come in order, so each resumes from the one before."""
+
+    def rows_after(start: int, end: int) -> Iterator[pl.DataFrame]:
+        for rows in data.batches(Stretch(start, end)):
+            yield from filter(len, [rows[int(rows["time"].to_numpy().searchsorted(start, "right")) :]])
+
     opening = max((day.first for day in data.calendar if day.first <= stretch.start), default=stretch.start)
-    make = DerivedSteps(signal, opening)
-    return SignalReader(signal, map(make.of, data.batches(Stretch(opening, stretch.end))))
+    afresh = _Progress(signal, opening - 1, DerivedSteps(signal, opening), [])
+    saved = _LATEST.setdefault(data, {}).get(signal.name, afresh)
+    is_earlier_today = saved.signal == signal and opening <= saved.until <= stretch.start
+    _, until, make, standing = deepcopy(saved) if is_earlier_today else afresh
+    for steps in map(make.of, rows_after(until, stretch.start)):
+        standing = [Steps._make(column[-1:].copy() for column in steps)] if len(steps.time) else standing
+    _LATEST[data][signal.name] = _Progress(signal, stretch.start, deepcopy(make), standing)
+    yield from standing
+    yield from map(make.of, rows_after(*stretch))
 
 
 def observed_steps(signal: Signal, times: Integers, values: Floats) -> Steps:

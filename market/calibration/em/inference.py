@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.support.numerics.jit import Floats, Integers, formula, kernel
+from market.support.numerics.local_array import local_matrix
 
 # Next to the likeliest regime's 1, and given the least transition probability, this is nothing.
 LEAST_LIKELIHOOD = 1e-40
@@ -49,6 +50,55 @@ def forward_backward(
     likelihood.take(symbols, axis=0, out=found.smoothed)
     _smooth_days(starts, prior, transition, found, np.empty((2, count)))
     return found
+
+
+def expect_symbols(
+    log_likelihood: Floats, symbols: Integers, starts: Integers, prior: Floats, transition: Floats
+) -> Expectation:
+    """Take an E-step whose statistics are the expected counts by symbol and regime, a day at a time."""
+    likelihood, top = scaled(log_likelihood)
+    count, totals = len(prior), np.add.reduceat(top[symbols], starts[:-1])
+    found = Expectation(
+        0.0, np.zeros(likelihood.shape), np.empty((count, count)), np.empty((len(totals), count))
+    )
+    work = np.empty((2, np.diff(starts).max(), count))
+    _count_symbols(likelihood, symbols, starts, prior, transition, found, totals, work, (0,) * count)
+    return found._replace(log_likelihood=float(totals.sum()), openings=found.openings.sum(axis=0))
+
+
+@kernel
+def _count_symbols(
+    likelihood: Floats,
+    symbols: Integers,
+    starts: Integers,
+    prior: Floats,
+    transition: Floats,
+    out: Expectation,
+    totals: Floats,
+    chances: Floats,
+    regimes: tuple[int, ...],
+) -> None:
+    """The length of `regimes` is part of its type, so that the loops over them are unrolled."""
+    count, work = len(regimes), local_matrix((0, 0), regimes)
+    chain, transitions = local_matrix(regimes, regimes), local_matrix(regimes, regimes)
+    for i in range(count):
+        for j in range(count):
+            chain[i, j], transitions[i, j] = transition[i, j], 0.0
+    for day in range(len(totals)):
+        shown = symbols[starts[day] : starts[day + 1]]
+        filtered, smoothed = chances[0, : len(shown)], chances[1, : len(shown)]
+        for k in range(len(shown)):
+            for j in range(count):
+                smoothed[k, j] = likelihood[shown[k], j]
+        totals[day] += smooth_day(prior, chain, filtered, smoothed, transitions, work, count)
+        for k in range(len(shown)):
+            for j in range(count):
+                out.statistics[shown[k], j] += smoothed[k, j]
+        for j in range(count):
+            out.openings[day, j] = smoothed[0, j]
+    for i in range(count):
+        for j in range(count):
+            out.transitions[i, j] = transitions[i, j]
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from market.calibration.em.inference import Expectation, forward_backward
+from market.calibration.em.inference import Expectation, expect_symbols
 from market.calibration.em.jump_emission import JumpEmission
 from market.calibration.em.weights import FIRST_WEIGHT, order_by_weight, varied_weights, weights_in_seconds
 from market.calibration.samples import Samples
@@ -47,13 +47,9 @@ class SignalJumpEmission(JumpEmission):
         return np.column_stack([np.log(self._chances(regime)).T.ravel() for regime in parameters])
 
     def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
-        table, starts = self.log_likelihoods(parameters), self.samples.starts
-        found = forward_backward(table, self.symbols, starts, prior, transition)
-        counts: Any = np.column_stack(
-            [np.bincount(self.symbols, chance, len(table)) for chance in found.smoothed.T]
+        return expect_symbols(
+            self.log_likelihoods(parameters), self.symbols, self.samples.starts, prior, transition
         )
-        openings = found.smoothed[starts[:-1]].sum(axis=0)
-        return Expectation(float(found.log_likelihoods.sum()), counts, found.transitions, openings)
 
     def improve(self, statistics: Floats, parameters: Floats, *, thorough: bool) -> Floats:
         pairs = zip(parameters, statistics.T, strict=True)
@@ -75,11 +71,8 @@ class SignalJumpEmission(JumpEmission):
 
     def _scored(self, regime: Floats, counts: Floats) -> Floats:
         """Take a Fisher scoring step, halved until it gains. `counts` are of falls, no changes and rises."""
-        (gap, told), (no_up, no_down), found = (
-            self._signal_terms(regime),
-            np.exp(-self._rates(regime)),
-            self._chances(regime),
-        )
+        (gap, told), rates = self._signal_terms(regime), self._rates(regime)
+        (no_up, no_down), found = np.exp(-rates), np.array(chances(*rates))
         up, down = (
             np.vstack(
                 [

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from scipy.stats import norm
 
 from market.calibration.em.diffusion_step import expect_by_days
-from market.calibration.em.inference import forward_backward, viterbi
+from market.calibration.em.inference import expect_symbols, forward_backward, viterbi
 from market.calibration.em.repeats import expect_by_repeats, find_repeats
 from market.calibration.fitting.fit import nearest_generator
 from market.calibration.samples import SampledDay, Samples
@@ -107,3 +107,16 @@ def test_otherwise_the_nearest_valid_one_is_returned():
         tol=1e-14,
     )
     assert nearest_generator(transition)[0, 1:] == pytest.approx(best.x, abs=1e-6)
+
+
+@pytest.mark.parametrize("regimes", [1, 3])
+def test_the_fused_e_step_counts_what_the_posterior_does(regimes):
+    random = np.random.default_rng(0)
+    table, symbols = np.log(random.random((6, regimes))), random.integers(6, size=900)
+    chain = (random.dirichlet(np.ones(regimes)), random.dirichlet(np.ones(regimes), regimes))
+    starts = np.array([0, 1, 500, 900])
+    found, expected = (step(table, symbols, starts, *chain) for step in (expect_symbols, forward_backward))
+    assert found.statistics == pytest.approx(np.eye(6)[symbols].T @ expected.smoothed, rel=1e-12)
+    assert found.transitions == pytest.approx(expected.transitions, rel=1e-12)
+    assert found.openings == pytest.approx(expected.smoothed[starts[:-1]].sum(axis=0), rel=1e-12)
+    assert found.log_likelihood == pytest.approx(expected.log_likelihoods.sum(), rel=1e-12)

@@ -1,7 +1,5 @@
 """Stale rows, auctions and scraps of history change nothing about an order."""
 
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 import pytest
@@ -11,10 +9,11 @@ from market import InputError, read_ticks
 from market.data.continuous import trading_day
 from simulator.scenario.derivation.timing import timing_within
 from tests.generated_days import book_days
+from tests.support import ROOT
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 
-CASES = Path(__file__).with_name("cases")
+CASES = ROOT / "tests/cases/orders"
 DAY = book_days(1, alpha=0.0)  # from 10:00 to 10:30
 OPEN, CLOSE = DAY["time"][0], DAY["time"][-1]
 
@@ -76,6 +75,19 @@ def test_a_small_file_is_worked_as_it_is_without_its_first_row(name):
     assert result.scenario.market.volatility == expected.scenario.market.volatility > 0
     assert result.agents["twap"].cash == expected.agents["twap"].cash
     assert any("no history" in warning for warning in result.warnings)
+
+
+def test_an_order_on_sizes_in_lots_fills_within_the_quotes():
+    result = simulator.run(data=CASES / "sizes-in-lots.csv", sell=500)
+    bids = read_ticks(CASES / "sizes-in-lots.csv").to_frame()["bid"]
+    for agent in result.agents.values():
+        assert agent.inventory == agent.book.beyond_depth == 0
+        assert bids.min() - 0.01 <= agent.average_price <= bids.max()
+
+
+def test_a_file_that_holds_only_a_signal_is_refused_as_prices():
+    with pytest.raises(InputError, match="which column is the price"):
+        simulator.run(data=CASES / "signal-units-row.csv", sell=500)
 
 
 def test_a_handful_of_rows_is_no_history():

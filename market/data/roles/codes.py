@@ -4,7 +4,14 @@ import polars as pl
 
 from market.data.notes import Notes
 from market.data.roles.assignment import Assignment
-from market.data.roles.contents import is_numeric, lie_far_apart, numbers_in, run_side_by_side, words_in
+from market.data.roles.contents import (
+    is_numeric,
+    lie_far_apart,
+    numbers_in,
+    quote_as_one,
+    run_side_by_side,
+    words_in,
+)
 from market.data.roles.refusals import column_flag, several_symbols
 from market.data.roles.words import ROW_TYPES, is_order_log, is_side
 from market.data.tables.layouts import ORDERS_WITHOUT_A_BOOK, Layout
@@ -70,7 +77,7 @@ def take_row_type(found: Assignment) -> None:
         kinds = {ROW_TYPES.get(word) for word in words if len(word) > 1 or is_titled}
         place = found.table.describe(column)
         is_lettered = is_titled and len(words) > 1 and all(len(word) == 1 for word in words)
-        if is_lettered and found.candidates("order_id"):
+        if is_lettered and found.candidates("order_id") and not is_side(words, "side"):
             raise InputError(*ORDERS_WITHOUT_A_BOOK, place=place)
         if is_order_log(words, is_titled="type" in dict(roles_by_words(title))):
             if not _has_trades(found, column):
@@ -108,7 +115,7 @@ def _rows_are_trades(found: Assignment) -> bool:
 
 
 def take_venue(found: Assignment, layout: Layout) -> None:
-    """Quotes that name their venue are its own, unless a title says that they are the best of all."""
+    """Quotes that name their venue are its own, unless they show themselves to be the best of all."""
     column = found.single("venue")
     if not found.has("bid") and found.has("condition"):
         found.take("exchange", column)
@@ -117,8 +124,15 @@ def take_venue(found: Assignment, layout: Layout) -> None:
     titles = [found.title_words(each) for each in found.free]
     if any("exchange" in words and words & {"bid", "ask"} for words in titles):
         return
-    names = found.table.title(found.roles["bid"]) + found.table.name
     if layout.conditions == "taq" and "best" not in found.title_words(found.roles["bid"]):
         found.take("venue", column)
-    elif layout.name == "table" and len(found.cell_words(column)) > 1 and "nbb" not in names.lower():
-        found.guess("venue", column)
+    elif layout.name == "table" and len(found.cell_words(column)) > 1:
+        quotes = (numbers_in(found.sample[found.roles[side]]) for side in ("bid", "ask"))
+        if quote_as_one(found.sample[column], *quotes):
+            title = found.free[column]
+            found.notes.assume(
+                f"each quote is read as the best of all venues; if it is one venue's own, give "
+                f"{column_flag('venue', title)}, and if not, {column_flag('none', title)}"
+            )
+        else:
+            found.guess("venue", column)

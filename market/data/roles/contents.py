@@ -36,9 +36,8 @@ def kind_of_time(cells: pl.Series) -> Literal["date", "clock", "stamp"] | None:
     """A date alone, a time of day alone, or both."""
     if cells.dtype in (pl.Time, pl.Duration):
         return "clock"
-    if not len(cells := cells.drop_nulls()) or not re.search(
-        r"\d{8}$|\d{8}\.|\w[-/: ]\d|\..*\.", str(cells[-1])
-    ):
+    cells = cells.filter(cells.str.contains(r"\d")) if cells.dtype == pl.String else cells.drop_nulls()
+    if not len(cells) or not re.search(r"\d{8}$|\d{8}\.|\w[-/: ]\d|\..*\.", str(cells[len(cells) // 2])):
         return None
     if cells.dtype.is_temporal():
         return "date" if cells.dtype == pl.Date or (cells.dt.time().cast(pl.Int64) == 0).all() else "stamp"
@@ -72,6 +71,18 @@ def jitter(numbers: pl.Series) -> float:
     if len(values) < 2:
         return 0.0
     return float(np.mean(np.abs(np.diff(values)) / (values[1:] + values[:-1] + 1e-300)))
+
+
+def quote_as_one(venues: pl.Series, bids: pl.Series, asks: pl.Series) -> bool:
+    """Whether each quote follows on from the last of any venue, and would often cross those of the others."""
+    rows = pl.DataFrame({"venue": venues, "bid": bids, "ask": asks}).drop_nulls().filter(pl.col("bid") > 0)
+    step = pl.col("bid").diff().abs() + pl.col("ask").diff().abs()
+    latest = [pl.when(pl.col("venue") == venue) for venue in rows["venue"].unique().head(20)]
+    if not latest:
+        return False
+    bid = pl.max_horizontal(own.then("bid").forward_fill() for own in latest)
+    ask = pl.min_horizontal(own.then("ask").forward_fill() for own in latest)
+    return bool(rows.select((step.mean() < step.over("venue").mean()) & ((bid >= ask).mean() > 0.1)).item())
 
 
 def lie_far_apart(codes: pl.Series, prices: pl.Series) -> bool:

@@ -2,13 +2,13 @@
 
 from market.data.options import BOOK_ROLE
 from market.data.roles.assignment import Assignment, Matcher, flag_for
-from market.data.roles.contents import is_numeric, jitter, numbers_in, only_grows
+from market.data.roles.contents import is_numeric, numbers_in, only_grows
 from market.data.roles.recognition import opens_often
 from market.data.tables.titles import plain, read_title, roles_by_words, roles_of
 from market.support.errors import InputError
 
 _BY_BUY_AND_SELL = 3  # the rank of such titles
-_STEADY = 0.01
+_STEADY = 1.1
 
 
 def take_prices(found: Assignment) -> None:
@@ -86,4 +86,5 @@ def _moves_like_a_price(found: Assignment, column: str) -> bool:
     cells = found.sample[column]
     if found.title_words(column) or not is_numeric(cells) or only_grows(cells, least_rises=5):
         return False
-    return 0 < jitter(numbers_in(cells)) < _STEADY
+    low, high = (numbers_in(cells).quantile(share) or 0 for share in (0.1, 0.9))
+    return 0 < low < high < _STEADY * low

@@ -2,11 +2,12 @@
 
 from market.data.roles.assignment import Assignment
 from market.data.roles.contents import is_numeric, kind_of_time, numbers_in
-from market.data.times.numeric import numbers_the_days
+from market.data.times.numeric import is_spreadsheet_day, numbers_the_days
 from market.data.times.reader import PARTS_OF_A_SECOND
 
 _TIME_WORDS, _DATE_WORDS = {"time", "stamp", "ts"}, {"date", "day"}
 _NOT_THE_ROWS = {"other", "high", "low", "id", "size", "volume", "price", "count"}
+_CLOCKS = (10_000, 240_000_000)  # as seconds, milliseconds or HHMMSS and milliseconds
 
 
 def take_times(found: Assignment) -> None:
@@ -18,10 +19,13 @@ def take_times(found: Assignment) -> None:
         None,
     ):
         dates = [column for column in _possible(found) if kind_of_time(found.sample[column]) == "date"]
-        found.take(
-            "date", next((column for column in dates if found.title_words(column) & _DATE_WORDS), None)
-        )
-        if kind == "clock" and len(dates) == 1:
+        for column in _possible(found):
+            if found.title_words(column) & _DATE_WORDS and (
+                column in dates or is_spreadsheet_day(numbers_in(found.sample[column]))
+            ):
+                found.take("date", column)
+        is_clock = kind == "clock" or numbers_in(found.sample[found.roles["time"]]).is_between(*_CLOCKS).all()
+        if is_clock and dates and all(found.sample[dates[0]].equals(found.sample[other]) for other in dates):
             found.guess("date", dates[0])
     for role, length in PARTS_OF_A_SECOND.items():
         if (column := found.single(role)) and (numbers_in(found.sample[column]) * length < 1e9).all():

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from market.data.roles.assignment import Assignment
+from market.data.roles.assignment import Assignment, Matcher
 from market.data.roles.contents import is_numeric, numbers_in, only_grows, words_in
 from market.data.roles.refusals import column_flag
 from market.data.roles.words import are_us_conditions, is_side, says_buy_and_sell
@@ -72,17 +72,16 @@ def _take_unnamed_side(found: Assignment) -> None:
 
 def _take_size(found: Assignment, symbol: str | None, *, is_traded: bool, is_generic: bool) -> None:
     """A running total misses no trade, so it is preferred to the last trade's size."""
-    size, total, last = map(found.single, ("size", "total_size", "last_size"))
-    volumes = [column for column, title in found.free.items() if plain(title) in ("volume", "vol")]
-    if size and volumes and plain(found.free[size]) == "amount":  # beside a volume, it is money
-        size = volumes[0]
+    size, total, last = _own_size(found, roles_of), found.single("total_size"), found.single("last_size")
     is_guess = is_generic and not (found.candidates("size") or total or last)
     if is_guess:
-        numeric = {title for column, title in found.free.items() if is_numeric(found.sample[column])}
-        size, total = (
-            found.single(role, lambda title: roles_by_words(_spelt_out(title)) if title in numeric else [])
-            for role in ("size", "total_size")
-        )
+
+        def match(title: str) -> list[tuple[str, int]]:
+            roles = roles_by_words("size" if title == "s" else title)  # an "s" of letters is a symbol
+            cells = (found.sample[column] for column in found.free if found.free[column] == title)
+            return roles if roles and all(map(is_numeric, cells)) else []
+
+        size, total = _own_size(found, match), found.single("total_size", match)
     is_bars = found.has("close")
     if size and is_generic and _is_total(found, size, symbol):
         title = found.free[size]
@@ -105,6 +104,13 @@ def _take_size(found: Assignment, symbol: str | None, *, is_traded: bool, is_gen
         found.take("last_size" if found.has("bid") else "size", last)
 
 
+def _own_size(found: Assignment, match: Matcher) -> str | None:
+    """Beside another size, an amount is money."""
+    sizes = [title for title in found.free.values() if "size" in dict(match(title))]
+    money = [title for title in sizes if "amount" in plain(title) and len(sizes) > 1]
+    return found.single("size", lambda title: [] if title in money else match(title))
+
+
 def _is_total(found: Assignment, column: str, symbol: str | None) -> bool:
     """Sizes that rise in equal steps are a ladder of orders, unless they are called a volume."""
     cells = _of_one_symbol(found, column, symbol)
@@ -112,11 +118,6 @@ def _is_total(found: Assignment, column: str, symbol: str | None) -> bool:
         "volume" not in found.title_words(column) and numbers_in(cells).diff().round(9).n_unique() <= 2
     )
     return only_grows(cells, 30 if found.has("close") else 8) and not is_ladder
-
-
-def _spelt_out(title: str) -> str:
-    """An "s" of numbers is a size, and one of letters a symbol or a side."""
-    return "size" if title == "s" else title
 
 
 def _of_one_symbol(found: Assignment, column: str, symbol: str | None) -> pl.Series:

@@ -29,6 +29,8 @@ def question_unused(table: Table, free: Mapping[str, str], roles: Mapping[str, s
         cells = words_in(table.sample[column]).drop_nulls()
         if len(cells) and (look := _look(title, set(cells.unique().head(10)), roles, only_dates)):
             what, role = look
+            if role in roles and role != "time":
+                continue
             is_total = role == "size" and only_grows(cells, least_rises=3)
             found.setdefault(what, {})[title] = "total_size" if is_total else role
     for what, titled in found.items():
@@ -81,6 +83,6 @@ def _look(title: str, cells: set[str], roles: Mapping[str, str], only_dates: boo
         if roles.keys() & {"type", "bid"}:
             return None
         return "the type of a row", "type" * bool(cells & ROW_TYPES.keys())
-    if parts := words & _TIME_PARTS:
+    if (parts := words & _TIME_PARTS) and all(len(cell) < 10 and cell[:1].isdigit() for cell in cells):
         return "part of a time", min(parts) * min(parts).endswith(("isecond", "osecond"))
     return None

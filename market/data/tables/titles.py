@@ -42,7 +42,7 @@ _SPELLINGS = {
     "second": "seconds sec secs",
     "symbol": "sym ticker instrument pair ric",
     "security": "securities stock asset contract product coin 证券 股票 合约 商品 銘柄 종목",
-    "id": "code 代码 代號 コード 코드",
+    "id": "code no 代码 代號 コード 코드",
     "exchange": "ex exch venue mic",
     "condition": "conditions cond",
     "correction": "corr",
@@ -73,6 +73,7 @@ _SHORT_TITLES = {"t": "ts", "o": "open", "h": "high", "l": "low", "c": "close", 
     "bp": "bid",
     "ap": "ask",
     "as": "ask size",
+    "seccode": "security id",
     "trscond": "condition",
     **{side[0] + size: f"{side} size" for side in ("bid", "ask") for size in ("q", "v", "size")},
 }
@@ -138,6 +139,7 @@ _UNITS: dict[str, TimestampUnit] = {
     "ms": "ms",
     "ns": "ns",
 }
+_DEEPEST = 100
 _NUMERALS = str.maketrans("一二三四五六七八九", "123456789")
 _REMARK = re.compile(
     r"\s*[(\[](\D*)[)\]]\s*$|(?<=[a-z])[_ ](s|sec|seconds|ms|us|ns|minutes|hours|utc|gmt|usd|eur)$"
@@ -175,6 +177,8 @@ def read_title(title: str) -> Title:
     parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", title[:80])
     known = {word for part in parts for word in _split(part.lower()) or ()}
     known |= set(re.findall("bid|ask|(?:time|(?<!up)date|price|volume)$", text))
+    if len(numbers) > 1 or (number or 0) > _DEEPEST:  # a contract's number, as in cu2405.bid1, is no level
+        number = int(numbers[-1]) if text[-1].isdigit() and int(numbers[-1]) <= _DEEPEST else None
     return Title(frozenset(known) - {""}, number, False)
 
 

@@ -39,6 +39,11 @@ def test_venues_merge_as_a_dictionary_of_their_latest_quotes_does(write, monkeyp
 def test_the_best_of_all_venues_is_not_merged_again(write):
     rows = "20240102,9:30:01,Q,100,101,X\n20240102,9:30:02,N,98,99,X\n"
     assert read_ticks(write("a.csv", "DATE,TIME_M,EX,BEST_BID,BEST_ASK,SYM_ROOT\n" + rows)).last_price == 98.5
+    mids = 500 + np.random.default_rng(0).integers(-1, 2, 200).cumsum()
+    best = pl.DataFrame({"time": range(200), "bid": mids, "ask": mids + 1, "exchange": list("NPQZ" * 50)})
+    assert (data := read_ticks(best)).to_frame()["bid"].to_list() == mids.tolist()
+    assert "--column venue=exchange" in data.warnings[0]
+    assert read_ticks(best, columns={"venue": "exchange"}).notes.counts["crossed_quotes"]
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ class Cleaner:
         self._notes, self._signed, self._columns = notes, signed, columns
         self._held: dict[str, float] = {}
         self._decimals: int | None = None
-        self._best = {side: BestQuotes(side) for side in ("bid", "ask")}
+        self._best = BestQuotes()
         self.trades: Spool[pl.DataFrame] = Spool(memory / 4)
 
     def cleaned(self, batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -99,13 +99,10 @@ class Cleaner:
 
     def _merge_venues(self, times: NDArray[np.int64], columns: dict[str, Column]) -> None:
         """A venue withdraws its quote with a price of 0, or with a dummy."""
-        venues = columns.pop("venue")
-        for side, best in self._best.items():
-            prices, size = columns[side], f"{side}_size"
-            prices = np.where(self._missing(prices) & ~np.isnan(prices), np.inf, prices)
-            columns[side], sizes = best.merged(times, venues, prices, columns.get(size, prices))
-            if size in columns:
-                columns[size] = sizes
+        for side in ("bid", "ask"):
+            prices = columns[side]
+            columns[side] = np.where(self._missing(prices) & ~np.isnan(prices), np.inf, prices)
+        self._best.merge(times, columns)
 
     def _hold_missing(self, columns: dict[str, Column], sides: list[str]) -> None:
         partial = columns.pop("partial") == 1 if "partial" in columns else None

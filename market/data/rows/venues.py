@@ -1,6 +1,7 @@
 """Merges the quotes of several venues into the best bid and offer among their latest."""
 
 import numpy as np
+import polars as pl
 
 from market.data.options import SECOND
 from market.support.numerics.jit import Floats, Integers, kernel
@@ -9,26 +10,32 @@ _NIGHT = 4 * 3600 * SECOND  # no quote outlives a silence as long as this
 
 
 class BestQuotes:
-    """One side of the market. It takes rows in time order, a batch at a time."""
+    """It takes rows in time order, a batch at a time."""
 
-    def __init__(self, side: str) -> None:
-        self._sign, self._last_time = 1.0 if side == "bid" else -1.0, 0
+    def __init__(self) -> None:
+        self._last_time = 0
         self._places: dict[float, int] = {}
-        self._latest = np.empty((0, 2))  # each venue's price and size
+        self._latest = np.empty((2, 0, 2))  # [side, venue, (key, size)]
 
-    def merged(self, times: Integers, venues: Floats, prices: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    def merge(self, times: Integers, columns: dict[str, Floats]) -> None:
         """A price of NaN leaves a venue's quote as it is, and an infinite one withdraws it.
 
-        Venues at the best price add their sizes. Where none has a quote, the price is NaN.
+        Venues at the best price add their sizes. Where none has a quote, the price becomes NaN.
         """
-        codes = np.nan_to_num(venues)
-        distinct = np.unique(codes)
-        places = np.array([self._places.setdefault(code, len(self._places)) for code in distinct.tolist()])
-        self._latest = np.vstack([self._latest, np.full((len(self._places) - len(self._latest), 2), -np.inf)])
+        venues = pl.Series(columns.pop("venue")).fill_nan(0)
+        for code in venues.unique():
+            self._places.setdefault(code, len(self._places))
+        places = venues.replace_strict(self._places).to_numpy(writable=True)
+        unseen = np.full((2, len(self._places) - self._latest.shape[1], 2), -np.inf)
+        self._latest = np.concatenate([self._latest, unseen], axis=1)
         gaps, self._last_time = np.diff(times, prepend=self._last_time), int(times[-1])
-        keys, sizes = np.where(np.isinf(prices), -np.inf, self._sign * prices), sizes.copy()
-        _merge(gaps, places[distinct.searchsorted(codes)], self._latest, keys, sizes)
-        return self._sign * keys, sizes
+        for side, sign, latest in zip(("bid", "ask"), (1, -1), self._latest, strict=True):
+            keys = np.where(np.isinf(columns[side]), -np.inf, sign * columns[side])
+            sizes = columns.get(f"{side}_size", keys).copy()
+            _merge(gaps, places, latest, keys, sizes)
+            columns[side] = sign * keys
+            if f"{side}_size" in columns:
+                columns[f"{side}_size"] = sizes
 
 
 @kernel

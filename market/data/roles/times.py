@@ -14,19 +14,8 @@ def take_times(found: Assignment) -> None:
     if "time" not in found.roles:
         _take_time(found)
     found.take("date", next(iter(found.candidates("date")), None))
-    if "date" not in found.roles and (kind := kind_of_time(found.sample[found.roles["time"]])) in (
-        "clock",
-        None,
-    ):
-        dates = [column for column in _possible(found) if kind_of_time(found.sample[column]) == "date"]
-        for column in _possible(found):
-            if found.title_words(column) & _DATE_WORDS and (
-                column in dates or is_spreadsheet_day(numbers_in(found.sample[column]))
-            ):
-                found.take("date", column)
-        is_clock = kind == "clock" or numbers_in(found.sample[found.roles["time"]]).is_between(*_CLOCKS).all()
-        if is_clock and dates and all(found.sample[dates[0]].equals(found.sample[other]) for other in dates):
-            found.guess("date", dates[0])
+    if "date" not in found.roles:
+        _take_unnamed_date(found)
     for role, length in PARTS_OF_A_SECOND.items():
         if (column := found.single(role)) and (numbers_in(found.sample[column]) * length < 1e9).all():
             found.take(role, column)
@@ -52,6 +41,20 @@ def _take_time(found: Assignment) -> None:
         found.take("time", found.only(titled, "time"))
     else:
         found.roles["time"] = found.roles.pop("date")
+
+
+def _take_unnamed_date(found: Assignment) -> None:
+    times = found.sample[found.roles["time"]]
+    if (kind := kind_of_time(times)) in ("date", "stamp"):
+        return
+    dates = [column for column in _possible(found) if kind_of_time(found.sample[column]) == "date"]
+    for column in _possible(found):
+        is_titled = found.title_words(column) & _DATE_WORDS
+        if is_titled and (column in dates or is_spreadsheet_day(numbers_in(found.sample[column]))):
+            found.take("date", column)
+    is_clock = kind == "clock" or numbers_in(times).is_between(*_CLOCKS).all()
+    if is_clock and dates and all(found.sample[dates[0]].equals(found.sample[other]) for other in dates):
+        found.guess("date", dates[0])
 
 
 def _by_content(found: Assignment, date: str | None) -> list[str]:

@@ -171,6 +171,7 @@ _WITH_HEADERS = (
         zone="Asia/Shanghai",
         evening_is_next_day=True,
     ),
+    Layout("MOEX order log", titles="seccode orderno action tradeno", refusal=ORDERS_WITHOUT_A_BOOK),
     Layout("Dukascopy", titles="gmt_time", zone="UTC"),
 )
 _WITHOUT_HEADERS = (

@@ -42,7 +42,7 @@ _SPELLINGS = {
     "second": "seconds sec secs",
     "symbol": "sym ticker instrument pair ric",
     "security": "securities stock asset contract product coin 证券 股票 合约 商品 銘柄 종목",
-    "id": "code no 代码 代號 コード 코드",
+    "id": "code 代码 代號 コード 코드",
     "exchange": "ex exch venue mic",
     "condition": "conditions cond",
     "correction": "corr",

@@ -132,6 +132,7 @@ def test_an_unlikely_reading_is_questioned_with_the_flag_that_settles_it(table, 
             "depth updates",
         ),
         ("time,action,side,price,size\n0,add,buy,5,1\n1,cancel,buy,5,1\n", "added and cancelled"),
+        ("SECCODE,TIME,ORDERNO,ACTION,PRICE,TRADENO\nX,100000000000,1,1,5,\n", "added and cancelled"),
         ("time,side,price,size\n0,bid,5,1\n1,ask,6,1\n", "--column type=side"),
         (
             "ts_recv,ts_event,rtype,publisher_id,price,stat_type\n1,1780324200000000000,24,1,5,1\n",

@@ -149,6 +149,16 @@ def test_a_killed_backtest_of_an_order_still_resumes(of_orders, monkeypatch):
     assert (result.days, worked) == (2, [3] * 4)  # day 2 was saved
 
 
+def test_a_killed_backtest_of_days_on_a_book_still_resumes(of_orders, tmp_path, monkeypatch):
+    folder = shutil.copytree(ROOT / "tests/stored/format-1-killed-days-on-a-book", tmp_path / "killed")
+    saved, days, work = pl.read_csv(folder / "days.csv"), [], working.work_day
+    monkeypatch.setattr(working, "work_day", lambda *given: days.append(given[-1]) or work(*given))
+    data, changes = pl.read_csv(of_orders / "quotes.csv.gz"), {"backtest.train_days": 1}
+    result = simulator.backtest(of_orders / "order.toml", data=data, overrides=changes, out=folder)
+    assert (result.days, days) == (2, [3])
+    assert pl.read_csv(folder / "days.csv").filter(day=2).equals(saved)
+
+
 def test_pickles_of_orders_still_open_whole(of_orders):
     for result in pickle.loads(gzip.decompress((of_orders / "results.pickle.gz").read_bytes())).values():
         assert result.summary()["finding"] and result.figures() and len(result.to_frame()) > 0

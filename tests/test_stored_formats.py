@@ -149,6 +149,16 @@ def test_a_killed_backtest_of_an_order_still_resumes(of_orders, monkeypatch):
     assert (result.days, worked) == (2, [3] * 4)  # day 2 was saved
 
 
+def test_an_order_that_is_now_derived_otherwise_is_finished_and_another_order_is_refused(of_orders):
+    terms = {"over": "1min", "window": "10:00-10:04", "train_days": 1, "workers": 1}
+    terms |= {"data": pl.read_csv(of_orders / "quotes.csv.gz"), "out": of_orders / "killed-backtest"}
+    with pytest.raises(market.InputError, match="a different scenario"):
+        simulator.backtest(sell=2000, **terms)
+    result = simulator.backtest(sell=1000, **terms, overrides={"order.longest_gap": 61})
+    expected = saved_agents(of_orders / "backtest")["latent-alpha"]["saving"]["mean"]
+    assert result.agents["latent-alpha"].saving.mean == pytest.approx(expected, rel=1e-9)
+
+
 def test_a_killed_backtest_of_days_on_a_book_still_resumes(of_orders, tmp_path, monkeypatch):
     folder = shutil.copytree(ROOT / "tests/stored/format-1-killed-days-on-a-book", tmp_path / "killed")
     saved, days, work = pl.read_csv(folder / "days.csv"), [], working.work_day

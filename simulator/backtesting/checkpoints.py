@@ -1,15 +1,42 @@
 """How a backtest's windows are named and stored as checkpoints."""
 
 import hashlib
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import msgspec
 
 from market.data.tick_data import TickData
+from market.support.files.checkpoints import Checkpoints
+from market.support.files.output import OutputFolder
 from simulator.backtesting.result import TradedDay
 from simulator.running.windows import WHOLE_DAY, OrderWindow, WorkedWindow
 from simulator.scenario.fingerprint import identity
+from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
+
+_DERIVATION = 2  # raise it in a release that derives other figures from the same data
+
+
+def order_checkpoints(folder: OutputFolder, first_fit: Setup, data: TickData, sweep: str) -> Checkpoints:
+    """An earlier release may have derived other figures for the same order. Its windows are then redone."""
+    job: dict[str, Any] = identity([first_fit])
+    job |= {"set of data": data_digest(data, sorted(data.columns)), "sweep": sweep}
+    if not folder.earlier_job or "derivation" in folder.earlier_job:
+        job["derivation"] = _DERIVATION
+    if folder.earlier_job.get("derivation") != _DERIVATION and _holds_this_order(folder, first_fit.scenario):
+        job |= {
+            key: folder.earlier_job[key] for key in ("scenario", "derivation") if key in folder.earlier_job
+        }
+    return Checkpoints(folder, job, "batches of windows")
+
+
+def _holds_this_order(folder: OutputFolder, scenario: Scenario) -> bool:
+    batches = (Checkpoints(folder).load(file.name, decode_windows) for file in folder.saved_checkpoints())
+    windows = (batch[0] for batch in batches if batch)
+    saved = [(each.clock[1] - each.clock[0], each.orders[0][0], list(each.orders[0][1])) for each in windows]
+    return not saved or (math.ceil(scenario.horizon), scenario.objective.inventory, scenario.names) in saved
 
 
 def checkpoint_names(

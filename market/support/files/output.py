@@ -80,16 +80,16 @@ class OutputFolder:
         if self._manifest:
             self._files.append(self._manifest)
             check_writable(self.checkpoints)
-        self._earlier = {} if overwrite else _earlier_job(self.path, self._kind)
-        if not self._earlier:  # or else `resumes` decides
+        self.earlier_job = {} if overwrite else _earlier_job(self.path, self._kind)
+        if not self.earlier_job:  # or else `resumes` decides
             self._refuse_overwriting()
 
     def resumes(self, job: Mapping[str, Any]) -> bool:
         """Whether this job has been at work in the folder. If another has, the folder is refused."""
-        if not self._earlier:
+        if not self.earlier_job:
             return False
         for key, value in {"format": FORMAT, **job}.items():
-            if self._earlier.get(key) != value:
+            if self.earlier_job.get(key) != value:
                 cure = "Choose another folder, or give --overwrite to start again."
                 raise InputError(f"holds a {self._noun} with a different {key}", cure, file=str(self.path))
         return True

@@ -9,7 +9,7 @@ from market.data.continuous import trading_days
 from market.data.tick_data import TickData
 from market.support.files.checkpoints import Checkpoints
 from market.support.files.output import OutputFolder
-from simulator.backtesting.checkpoints import data_digest
+from simulator.backtesting.checkpoints import order_checkpoints
 from simulator.backtesting.orders.result import OrderBacktest, OrderSweep
 from simulator.backtesting.orders.schedule import train_days_among
 from simulator.backtesting.orders.study import OrderStudy
@@ -17,7 +17,6 @@ from simulator.backtesting.walk_forward import conclude
 from simulator.backtesting.working import WindowWorker
 from simulator.running.request import Request
 from simulator.scenario.derivation.direction import DirectionFinder
-from simulator.scenario.fingerprint import identity
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
 from simulator.workers.pools import Workers
@@ -39,9 +38,7 @@ def backtest_points(
 
     def checkpoints(first_fit: Setup) -> Checkpoints:
         if folder and not opened:
-            job = identity([first_fit]) | {"set of data": data_digest(data, sorted(data.columns))}
-            job["sweep"] = repr([settings for settings, _ in points])
-            opened.append(Checkpoints(folder, job, "batches of windows"))
+            opened.append(order_checkpoints(folder, first_fit, data, repr([each for each, _ in points])))
         return opened[0] if opened else Checkpoints(None)
 
     for settings, request in points:

@@ -10,9 +10,12 @@ def between(low, high):
 
 
 @st.composite
-def scenarios(draw):
+def scenarios(draw, vectorisable=False):
+    """A vectorisable one has no jumps, samples, latency, limits, shared market or agents that follow volume."""
+    perhaps = st.just(False) if vectorisable else st.booleans()
+    seldom = st.just(False) if vectorisable else st.integers(0, 3).map(lambda number: number == 3)
     count, steps = draw(st.integers(1, 4)), draw(st.integers(1, 60))
-    diffuses, jumps, switches = draw(st.booleans()), draw(st.booleans()), draw(st.booleans())
+    diffuses, jumps, switches = draw(st.booleans()), draw(perhaps), draw(st.booleans())
     keys = {"level": between(9, 11)}
     if diffuses:
         keys |= {"drift": between(-1, 1), "reversion": between(0, 20)}
@@ -23,7 +26,10 @@ def scenarios(draw):
             "jump_reversion": between(0, 100),
         }
         keys |= {"self_excitation": between(0, 4), "cross_excitation": between(0, 4)}
-    rates = [[draw(between(0, 30)) * switches * (i != j) for j in range(count)] for i in range(count)]
+    rates = [
+        [draw(between(0.1 * vectorisable, 30)) * switches * (i != j) for j in range(count)]
+        for i in range(count)
+    ]
     weights = [draw(between(0, 1)) + (j == 0) for j in range(count)]
     market = {
         "initial_price": 10.0,
@@ -36,10 +42,17 @@ def scenarios(draw):
         "prior": [weight / sum(weights) for weight in weights],
         "regimes": [draw(st.fixed_dictionaries(keys)) for _ in range(count)],
     }
-    if draw(st.integers(0, 3)) == 3:
+    if draw(seldom):
         market["sample_interval"] = draw(st.integers(1, 3)) / steps
-    latencies = st.sampled_from([0, 0.013, 1 / steps] if draw(st.booleans()) else [0])
-    kinds = ("latent-alpha", "oracle", "no-learning", "almgren-chriss", "twap", "vwap", "pov")
+    latencies = st.sampled_from([0, 0.013, 1 / steps] if draw(perhaps) else [0])
+    kinds = (
+        "latent-alpha",
+        "oracle",
+        "no-learning",
+        "almgren-chriss",
+        "twap",
+        *("vwap", "pov") * (not vectorisable),
+    )
     objective = {
         "inventory": draw(between(-1000, 1000)),
         "running_penalty": draw(between(0, 1e-3)),
@@ -48,7 +61,7 @@ def scenarios(draw):
     if draw(st.booleans()):
         corners = [[0, 1], [draw(st.integers(1, steps)) / steps, draw(between(0, 1))]]
         objective["target"] = draw(st.sampled_from(["twap", "vwap", corners]))
-    if objective["inventory"] and draw(st.booleans()):
+    if objective["inventory"] and draw(perhaps):
         objective["one_way"] = draw(st.booleans())
         objective["band"] = draw(st.none() | between(0, 0.5)) if "target" in objective else None
         objective["max_participation"] = draw(st.none() | between(0.01, 1))
@@ -58,7 +71,7 @@ def scenarios(draw):
         "horizon": 1.0,
         "steps": steps,
         "seed": draw(st.integers(0, 2**63 - 1)),
-        "shared_market": draw(st.integers(0, 3)) == 3,
+        "shared_market": draw(seldom),
         "market": market,
         "impact": {
             "temporary": 1e-3,

@@ -1,12 +1,16 @@
 import math
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from msgspec.structs import astuple
 
 import simulator
 from market import InputError
+from simulator.comparison.engines.compiled import CompiledEngine
+from simulator.comparison.engines.vectorised import VectorisedEngine
 from tests.scenario_strategies import scenarios
 from tests.support import FULL_MODEL, ROOT, Listener, small_scenario
 
@@ -43,9 +47,13 @@ def test_they_agree_on_every_built_in_scenario(name):
     assert_engines_agree(name)
 
 
-@given(scenarios())
-def test_on_any_scenario_they_agree_and_the_books_balance(scenario):
-    result = assert_engines_agree(scenario, paths=2)
+@pytest.mark.parametrize("engine", [CompiledEngine, VectorisedEngine])
+@given(st.data())
+def test_on_any_scenario_they_agree_and_the_books_balance(engine, data):
+    scenario = data.draw(scenarios(vectorisable=engine is VectorisedEngine))
+    with patch.object(engine, "play", autospec=True, side_effect=engine.play) as play:
+        result = assert_engines_agree(scenario, paths=2)
+    assert play.called
     beliefs = result._kept.sample[:, 0, :, 4:]
     assert beliefs.min() >= 0
     assert np.nansum(beliefs, axis=-1) == pytest.approx(1)

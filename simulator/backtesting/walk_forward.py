@@ -12,7 +12,7 @@ from market.support.files.checkpoints import Checkpoints
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
 from market.support.formatting import counted
-from market.support.numerics.jit import stopwatch
+from market.support.numerics.stopwatch import stopwatch
 from market.support.warnings import Warnings
 from simulator.backtesting.result import Backtest
 from simulator.backtesting.working import WindowJob, WindowWorker

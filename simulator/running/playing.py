@@ -9,7 +9,7 @@ from market.model.definition import signal_names
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
 from market.support.log import logged
-from market.support.numerics.jit import stopwatch
+from market.support.numerics.stopwatch import stopwatch
 from simulator.engine.agent_result import agent_result, market_of, outcome_warnings
 from simulator.engine.fills import FillKeeper, FillWriter
 from simulator.engine.loop import Recorded, Recorder, Session

@@ -52,3 +52,36 @@ def test_damaged_cache_files_are_compiled_again_and_replaced(tmp_path, suffix):
         file.write_bytes(damaged)
         assert run()
     assert not run()
+
+
+def run_script(script, folder, **keys):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder), "PYTHONDONTWRITEBYTECODE": "1"}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, **keys)
+    assert done.returncode == 0, done.stderr
+    return float(done.stdout)
+
+
+def test_a_kernel_is_compiled_again_when_a_formula_or_a_constant_changes_in_another_file(tmp_path):
+    header = "from market.support.numerics.jit import formula, kernel\n"
+    (tmp_path / "outer.py").write_text(
+        header + "from inner import twice\nfrom terms import STEP\n"
+        "@kernel\ndef outer(x): return twice(x) + STEP\n"
+    )
+    results = []
+    for factor, step in ((2, 1), (3, 1), (3, 5)):
+        (tmp_path / "inner.py").write_text(header + f"@formula\ndef twice(x): return {factor} * x\n")
+        (tmp_path / "terms.py").write_text(f"STEP = {step}\n")
+        results.append(run_script("from outer import outer; print(outer(10.0))", tmp_path, cwd=tmp_path))
+    assert results == [21, 31, 35]
+
+
+def test_kernels_compile_the_public_way_if_numba_has_moved_its_internals(tmp_path):
+    script = (
+        "import numba.core.codegen as codegen\n"
+        "del codegen.JITCodeLibrary\n"
+        "from market.support.numerics.jit import kernel\n"
+        "from market.ticks import segment_at, value_at, np\n"
+        "assert not hasattr(segment_at, 'dispatcher')\n"
+        "print(kernel(value_at)(np.array([[0.0, 2.0], [1.0, 5.0]]), 0.5))"
+    )
+    assert run_script(script, tmp_path) == 2

@@ -13,7 +13,7 @@ from market.calibration.em.run import EmRun, Hmm, as_chances
 from market.calibration.fitting.checkpoints import SavedRuns
 from market.calibration.options import FitOptions
 from market.support.numerics.cores import cores
-from market.support.numerics.jit import stopwatch
+from market.support.numerics.stopwatch import stopwatch
 
 # Every start gets a short run, the better ones a longer one, and the best two run to convergence.
 _ROUNDS = ((30, 6), (150, 2))  # (iterations, how many go on)

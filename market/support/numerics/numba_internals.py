@@ -1,0 +1,88 @@
+"""What we take from parts of numba that it does not document. Each has a public way to fall back on.
+
+They make kernels faster to compile and to call, and change no result.
+"""
+
+import importlib
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+from numba.extending import overload
+
+
+def _internal(module: str, name: str, *attributes: str) -> Any:
+    """None unless numba still has it, with all these attributes."""
+    try:
+        found = getattr(importlib.import_module(f"numba.core.{module}"), name)
+    except (ImportError, AttributeError):
+        return None
+    return found if all(hasattr(found, attribute) for attribute in attributes) else None
+
+
+_STEPS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "_ensure_finalized")
+_LIBRARY, _COMPILER = _internal("codegen", "JITCodeLibrary", *_STEPS), _internal("compiler", "Compiler")
+_infer_global = _internal("typing.templates", "infer_global")
+_HAS_NRT_OPTION = _internal("cpu", "CPUTargetOptions", "_nrt") is not None
+compiler_lock = _internal("compiler_lock", "global_compiler_lock") or threading.RLock()
+
+
+def options_for(*, allocates: bool) -> dict[str, Any]:
+    """Most kernels never allocate, and counting references would cost them more than a tick's arithmetic."""
+    return {"error_model": "numpy"} | ({"_nrt": allocates} if _HAS_NRT_OPTION else {})
+
+
+def link_into_kernels(name: Callable[..., Any], body: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Kernels that call `name` get `body` compiled. The public way compiles it anew for each caller."""
+    if not (_LIBRARY and _COMPILER and _infer_global):
+        overload(name, jit_options=options, strict=False)(lambda *_: body)
+        return
+    compiler = numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_PartCompiler, **options
+    )
+    vars(name)["dispatcher"] = dispatcher = compiler(body)  # numba holds it only weakly
+    _infer_global(name, numba.typeof(dispatcher))
+
+
+class _Part(_LIBRARY or object):  # type: ignore[misc]
+    """Code that is only ever linked into a kernel, and is optimised and made into machine code there."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to tell of its environment
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _PartCompiler(_COMPILER or object):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, library or _Part(target.codegen(), "part"), *rest)
+
+
+def entry_point(dispatcher: Any, types: tuple[Any, ...]) -> Any:
+    """The machine code for these types, which skips the dispatcher's look at its arguments."""
+    entry = dispatcher.compile(types)
+    return entry if callable(entry) else dispatcher
+
+
+@contextmanager
+def setting(name: str, value: object) -> Iterator[None]:
+    """Changes one of numba's settings for our kernels alone. `compiler_lock` must be held."""
+    users_value = getattr(numba.config, name, None)
+    setattr(numba.config, name, value)
+    try:
+        yield
+    finally:
+        setattr(numba.config, name, users_value)

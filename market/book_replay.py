@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 
 from market.book_ticks import BID, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
+from market.clock_merger import ClockMerger, finite
 from market.data.rows.trades import REGULAR
 from market.data.tick_data import Stretch, TickData, trades_within
 from market.model.definition import MarketModel
-from market.replay import ClockMerger, Replay, finite
+from market.replay import Replay
 from market.support.numerics.jit import Floats, Integers
 from market.ticks import CHUNK, Ticks
 

@@ -8,9 +8,9 @@ from time import monotonic
 
 from market.book_replay import BookMerger
 from market.book_ticks import BookTicks
+from market.clock_merger import ClockMerger
 from market.data.options import SECOND
 from market.model.definition import SECONDS
-from market.replay import ClockMerger
 from market.signals import per_second
 from market.support.files.writing import append_whole
 from market.support.formatting import counted, duration

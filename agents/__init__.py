@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from agents.baselines import AlmgrenChriss, Pov, Twap, Vwap
     from agents.control.rate import Control
     from agents.filtering.filter import Filter
+    from agents.functions.sender import OrderSender
     from agents.latent_alpha import LatentAlpha, NoLearning, Oracle
     from agents.routing.router import Intent, Router
 
@@ -26,6 +27,7 @@ __all__ = [
     "LatentAlpha",
     "NoLearning",
     "Oracle",
+    "OrderSender",
     "Pov",
     "Router",
     "Twap",
@@ -39,6 +41,7 @@ __getattr__ = exports(
         "baselines": ["AlmgrenChriss", "Pov", "Twap", "Vwap"],
         "control.rate": ["Control"],
         "filtering.filter": ["Filter"],
+        "functions.sender": ["OrderSender"],
         "latent_alpha": ["LatentAlpha", "NoLearning", "Oracle"],
         "routing.router": ["Intent", "Router"],
     },

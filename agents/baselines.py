@@ -1,14 +1,24 @@
-"""Schedules that ignore the price."""
+"""Schedules that ignore the price.
+
+Every built-in agent has a `_policy_key`, which names the policy that the kernel loop plays in its place.
+"""
 
 import numpy as np
 
 from agents.agent import Agent, Briefing
 from agents.control.rate import Control
-from agents.volume_rates import PovRate, VwapRate, check_share
-from market.model.definition import MarketModel
+from agents.policy.schedules import (
+    DRIFTLESS,
+    DriftlessRate,
+    PovRate,
+    TwapRate,
+    VwapRate,
+    check_share,
+    even_gain,
+)
+from agents.policy.single import PolicyKey
 from market.venue.events import Account, Tick
 
-DRIFTLESS = MarketModel(initial_price=0.0)
 _CERTAIN = np.ones(1)
 
 
@@ -24,12 +34,18 @@ class AlmgrenChriss(Agent):
     def on_tick(self, tick: Tick, account: Account) -> float:
         return self._control.rate(tick.time, 0.0, account.inventory, _CERTAIN)
 
+    def _policy_key(self, briefing: Briefing) -> PolicyKey:
+        return DriftlessRate, briefing.impact, briefing.objective, briefing.horizon
+
 
 class Twap(Agent):
     """An agent that spreads its position evenly over the time left."""
 
     def on_tick(self, tick: Tick, account: Account) -> float:
-        return (0.0 - account.inventory) / tick.time_left if tick.time_left else 0.0
+        return float(0.0 - even_gain(tick.time_left) * account.inventory)
+
+    def _policy_key(self, briefing: Briefing) -> PolicyKey:
+        return TwapRate, briefing.horizon
 
 
 class Vwap(Agent):
@@ -43,6 +59,9 @@ class Vwap(Agent):
 
     def on_tick(self, tick: Tick, account: Account) -> float:
         return float(0.0 - self._rate(tick.time, 0.0)[0] * account.inventory)
+
+    def _policy_key(self, briefing: Briefing) -> PolicyKey:
+        return VwapRate, briefing
 
 
 class Pov(Agent):
@@ -66,5 +85,8 @@ class Pov(Agent):
 
     def on_tick(self, tick: Tick, account: Account) -> float:
         self._volume += tick.volume
-        urgency, target_rate = self._rate(tick.time, self._volume)
-        return float(target_rate - urgency * account.inventory)
+        inventory_gain, target_rate = self._rate(tick.time, self._volume)
+        return float(target_rate - inventory_gain * account.inventory)
+
+    def _policy_key(self, briefing: Briefing) -> PolicyKey:
+        return PovRate, briefing, self._share

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from agents.agent import Agent, Briefing
 from agents.leaning import Leaning, Tuning
-from agents.policy.single import UNTOLD, Knowledge, policy_for
+from agents.policy.single import UNTOLD, Knowledge, PolicyKey, policy_for
 from market.support.numerics.jit import Floats
 from market.venue.events import Account, Tick
 
@@ -41,8 +41,7 @@ class LatentAlpha(Agent):
             self._tuning = tuning.checked()
 
     def on_start(self, briefing: Briefing) -> None:
-        terms = (briefing.impact, briefing.objective, briefing.horizon)
-        self._policy = policy_for(briefing.model, *terms, self._knowledge)
+        self._policy = policy_for(*self._policy_key(briefing)[1:])
         self._regime, self._horizon = UNTOLD, briefing.horizon
         self._on_book = Leaning(briefing, self._tuning) if briefing.venue else None
 
@@ -52,7 +51,7 @@ class LatentAlpha(Agent):
 
         That is h₁ without the pull of the target, as of the last tick. It is 0 on the formula venue.
         """
-        return self._on_book.forecast if self._on_book else 0.0
+        return self._on_book.state.forecast if self._on_book else 0.0
 
     @property
     def belief(self) -> Floats:
@@ -64,12 +63,22 @@ class LatentAlpha(Agent):
             raise ValueError(f"time {tick.time} is outside the horizon")
         if tick.signals and self._policy.signals is not None:
             self._policy.signals[:] = tick.signals
-        urgency, target_rate, _ = self._policy.step(
+        inventory_gain, target_rate, _ = self._policy.step(
             tick.time, tick.base_price, tick.ups - tick.downs, self._regime
         )
         if self._on_book:
             return self._on_book.rate(tick, account.inventory, target_rate)
-        return target_rate - urgency * account.inventory
+        return target_rate - inventory_gain * account.inventory
+
+    def _policy_key(self, briefing: Briefing) -> PolicyKey:
+        return (
+            policy_for,
+            briefing.model,
+            briefing.impact,
+            briefing.objective,
+            briefing.horizon,
+            self._knowledge,
+        )
 
 
 class NoLearning(LatentAlpha):

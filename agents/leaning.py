@@ -1,13 +1,21 @@
 """The learner's rate on a book: its schedule, a lean on its forecast, and a pull back to the schedule."""
 
 import math
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from agents.agent import Briefing
-from agents.baselines import DRIFTLESS
+from agents.policy.schedules import DRIFTLESS
 from agents.policy.single import UNTOLD, Policy
 from market.support.errors import InputError, check_number
+from market.support.numerics.jit import Record, formula, record_type
 from market.venue.events import Tick
+
+LEANING = record_type(
+    "lean pull per_push widest_spread "  # pull is NaN for the optimal one
+    "scheduled scheduled_rate time "  # where the optimum for no drift would be by now, and its rate
+    "forecast"
+)
 
 
 class Tuning(NamedTuple):
@@ -27,28 +35,43 @@ class Tuning(NamedTuple):
         return self
 
 
+def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
+    """The fields of `LEANING` before the first tick."""
+    return dict.fromkeys(LEANING.names or (), 0.0) | {
+        "lean": tuning.lean,
+        "pull": math.nan if tuning.pull is None else tuning.pull,
+        "per_push": 2 * briefing.impact.temporary * tuning.forecast_scale,
+        "widest_spread": math.inf if tuning.widest_spread is None else tuning.widest_spread * (1 + 1e-6),
+        "scheduled": briefing.objective.inventory,
+    }
+
+
+@formula
+def leaning_rate(
+    state: Record,
+    time: float,
+    spread: float,
+    inventory: float,
+    target_rate: float,
+    inventory_gain: float,
+    without_drift: float,
+) -> float:
+    """`target_rate` is ν* at no inventory, and the last two are the terms of the optimum for no drift."""
+    state.scheduled += state.scheduled_rate * (time - state.time)
+    state.scheduled_rate, state.time = without_drift - inventory_gain * state.scheduled, time
+    push, pull = target_rate - without_drift, inventory_gain if math.isnan(state.pull) else state.pull
+    state.forecast = state.per_push * push
+    rate: float = state.scheduled_rate + state.lean * push - pull * (inventory - state.scheduled)
+    return 0.0 if spread > state.widest_spread else rate
+
+
 class Leaning:
+    """Applies `leaning_rate` from Python, one tick at a time."""
+
     def __init__(self, briefing: Briefing, tuning: Tuning) -> None:
-        self._schedule = Policy(
-            DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon, "prior"
-        ).step
-        self._lean, self._pull = tuning.lean, tuning.pull
-        self._per_push = 2 * briefing.impact.temporary * tuning.forecast_scale
-        self._widest_spread = math.inf if tuning.widest_spread is None else tuning.widest_spread * (1 + 1e-6)
-        # Where the optimum for no drift would be, had it traded since the start, and its rate.
-        self._scheduled, self._scheduled_rate, self._time = briefing.objective.inventory, 0.0, 0.0
-        self.forecast = 0.0
+        self._schedule = Policy(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon, "prior")
+        self.state = SimpleNamespace(**opening_state(briefing, tuning))
 
     def rate(self, tick: Tick, inventory: float, target_rate: float) -> float:
-        """`target_rate` is ν* at no inventory."""
-        urgency, without_drift, _ = self._schedule(tick.time, 0.0, 0, UNTOLD)
-        self._scheduled += self._scheduled_rate * (tick.time - self._time)
-        self._scheduled_rate, self._time = without_drift - urgency * self._scheduled, tick.time
-        push = target_rate - without_drift
-        self.forecast = self._per_push * push
-        if tick.ask - tick.bid > self._widest_spread:
-            return 0.0
-        gap = inventory - self._scheduled
-        return (
-            self._scheduled_rate + self._lean * push - (urgency if self._pull is None else self._pull) * gap
-        )
+        schedule = self._schedule.step(tick.time, 0.0, 0, UNTOLD)[:2]
+        return leaning_rate(self.state, tick.time, tick.ask - tick.bid, inventory, target_rate, *schedule)

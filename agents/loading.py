@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.agent import Agent
+from agents.functions.signature import sends_orders, supplied
 from agents.order_replay import OrderReplay
-from agents.signature import placeholders
 from market.support.errors import InputError, located, suggestion
 from market.support.plugins import check_arguments, find_in, importing, split_spec
 
@@ -45,28 +45,31 @@ def find_agent(spec: str) -> Any:
 def make_agent(kind: Any, params: Mapping[str, Any]) -> Any:
     """An agent from its class or its plain function. An object is one already."""
     if is_strategy(kind):
-        from agents.strategy import Strategy
+        from agents.functions.interpreted import FunctionAgent
 
-        return Strategy(kind, **copy.deepcopy(params))
+        return FunctionAgent(kind, **copy.deepcopy(params))
     return kind(**copy.deepcopy(params)) if inspect.isclass(kind) else kind
 
 
 def is_strategy(agent: Any) -> bool:
-    """Whether it is a plain function of time, price, inventory and belief."""
+    """Whether it is a plain function, which returns a rate or sends orders."""
     return callable(agent) and not inspect.isclass(agent) and not hasattr(agent, "on_tick")
 
 
 def check_agent(agent: Any, name: str) -> None:
     if is_strategy(agent):
         with suppress(TypeError, ValueError):
-            inspect.signature(agent).bind_partial(0, 0, 0, 0)
+            inspect.signature(agent).bind_partial(*[0] * (3 if sends_orders(agent) else 4))
             return
     elif getattr(agent if inspect.isclass(agent) else type(agent), "on_tick", None) not in (
         None,
         Agent.on_tick,
     ):
         return
-    cure = "Subclass Agent and define on_tick, or write a function of (time, price, inventory, belief)."
+    cure = (
+        "Subclass Agent and define on_tick, or write a function of (tick, account, orders, state) or of "
+        "(time, price, inventory, belief)."
+    )
     raise InputError(f"'{name}' is not an agent", cure)
 
 
@@ -80,11 +83,13 @@ def check_params(spec: str, params: Mapping[str, Any]) -> None:
             check_arguments(spec, built_in := find_agent(spec), params)
             built_in(**params)
     elif callable(found := find_agent(spec)):
-        check_arguments(
-            split_spec(spec)[1],
-            partial(found, *placeholders(found, params)) if is_strategy(found) else found,
-            params,
-        )
+        check_arguments(split_spec(spec)[1], _given(found, params) if is_strategy(found) else found, params)
+
+
+def _given(function: Any, params: Mapping[str, Any]) -> Any:
+    """Returns the function with a stand-in for each argument that the simulator gives."""
+    by_position, by_name = supplied(function, params)
+    return partial(function, *by_position, **dict.fromkeys(by_name))
 
 
 def _entry_point(name: str) -> Any:

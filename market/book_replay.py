@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from market.book_ticks import BID, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
-from market.clock_merger import ClockMerger, finite
+from market.clock_merger import ClockMerger
 from market.data.rows.trades import REGULAR
 from market.data.tick_data import Stretch, TickData, trades_within
 from market.model.definition import MarketModel
 from market.replay import Replay
-from market.support.numerics.jit import Floats, Integers
+from market.support.numerics.jit import Floats
 from market.ticks import CHUNK, Ticks
 
 _PARTS = ("bid", "bid_size", "ask", "ask_size")
@@ -38,7 +38,7 @@ class BookMerger:
         while f"bid_size_{len(self._names) // PER_LEVEL + 1}" in columns:
             self._names += [f"{part}_{len(self._names) // PER_LEVEL + 1}" for part in _PARTS]
         # What has come and is not yet played. The first row is the book as the last tick showed it.
-        self._offsets: Integers = np.empty(0, np.int64)
+        self._dropped = 0  # the rows before that one
         self._rows: Floats = np.empty((0, BID + len(self._names)))
         self._trades: Floats = np.empty((0, 3))
 
@@ -49,21 +49,21 @@ class BookMerger:
         )
         meets = (kinds == REGULAR) & (columns[2] != 0)
         times, held = rows["time"].to_numpy(), len(self._rows)
-        offsets = (times - origin).clip(0)
         table = np.empty((held + len(rows), self._rows.shape[1]))
         table[:held], new = self._rows, table[held:]
-        new[:, ROW_TIME] = offsets / self._merger.unit_length
+        new[:, ROW_TIME] = np.maximum(times - origin, 0) / self._merger.unit_length
         # Trades are far fewer than rows, so each is looked up among them.
-        arrivals = np.bincount(times.searchsorted(trade_times[meets]), minlength=len(rows) + 1)
-        new[:, TRADES_SO_FAR] = len(self._trades) + arrivals[:-1].cumsum()
+        runs = np.diff(times.searchsorted(trade_times[meets]), prepend=0, append=len(rows))
+        new[:, TRADES_SO_FAR] = (len(self._trades) + np.arange(len(runs))).repeat(runs)
         for column in range(0, len(self._names), 2):
             price, size = (
                 rows[name].to_numpy() if name in rows.columns else np.zeros(len(rows))
                 for name in self._names[column : column + 2]
             )
-            new[:, BID + column] = finite(price)
-            new[:, BID + column + 1] = np.where(np.isfinite(price), finite(size).clip(0), 0.0)
-        self._offsets, self._rows = np.append(self._offsets, offsets), table
+            priced, sized = np.isfinite(price), (size > 0) & (size < np.inf)
+            new[:, BID + column] = price if priced.all() else np.where(priced, price, 0.0)
+            new[:, BID + column + 1] = size if (sized := sized & priced).all() else np.where(sized, size, 0.0)
+        self._rows = table
         self._trades = np.vstack([self._trades, np.column_stack(columns)[meets]])
         return map(self._with_rows, self._merger.push(rows, origin))
 
@@ -71,16 +71,11 @@ class BookMerger:
         return map(self._with_rows, self._merger.finish())
 
     def _with_rows(self, ticks: Ticks) -> BookTicks:
-        instants, row_only = self._merger.latest
-        last_row = self._offsets.searchsorted(instants, "right") - 1
+        sources = self._merger.latest
+        last_row = sources.rows_taken - (self._dropped + 1)
         last, trades = int(last_row[-1]), int(self._rows[last_row[-1], TRADES_SO_FAR])
-        chunk = BookTicks(
-            ticks, last_row, row_only.astype(float), self._rows[: last + 1], self._trades[:trades]
-        )
-        self._offsets, self._rows, self._trades = (
-            self._offsets[last:],
-            self._rows[last:].copy(),
-            self._trades[trades:],
-        )
+        chunk = BookTicks(ticks, last_row, sources.row_only, self._rows[: last + 1], self._trades[:trades])
+        self._rows, self._trades = self._rows[last:].copy(), self._trades[trades:]
         self._rows[:, TRADES_SO_FAR] -= trades
+        self._dropped += last
         return chunk

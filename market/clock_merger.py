@@ -1,24 +1,50 @@
 """Merges recorded rows with the clock into ticks: the clock's, and one for each price change."""
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from market.data.options import SECOND
-from market.data.rows.cleaning import price_moved
+from market.data.rows.cleaning import SAME_PRICE
 from market.data.signals.values import SignalReader
 from market.model.definition import SECONDS, MarketModel, TimeUnit
 from market.support.errors import InputError
-from market.support.numerics.jit import Floats, Integers
-from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, price_ticks
+from market.support.numerics.jit import Floats, Integers, Record, formula, kernel, record_type
+from market.support.numerics.reference import by_reference
+from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, blank_ticks, clock_time
 
 _LONGEST = 2**62
-_TOTALS = {"volume": "size", "flow": "flow", "turnover": "turnover"}  # a field of `Ticks`: its column
-_SIZES = ("bid_size", "ask_size")
-_Rows = dict[str, Any]  # `offset`, in nanoseconds from the start, and the fields of `Ticks` that rows have
+_MERGE = record_type(
+    floats="horizon unit_length price half_spread bid_size ask_size volume flow turnover",
+    integers="length steps every_row "
+    "origin row finishing "  # of the rows in hand: the time that is 0, and the next one to take
+    "step done taken",  # the next clock step, the last instant that is over, and all rows so far
+)
+
+
+class _Rows(NamedTuple):
+    """A column that the data lacks is empty."""
+
+    time: Integers
+    price: Floats
+    bid: Floats
+    ask: Floats
+    bid_size: Floats
+    ask_size: Floats
+    size: Floats
+    flow: Floats
+    turnover: Floats
+
+
+class Sources(NamedTuple):
+    """Where each of some ticks came from."""
+
+    instant: Integers  # in nanoseconds from time 0
+    rows_taken: Integers  # how many rows have come by then
+    row_only: Floats  # 1 if it is neither a clock time nor a price change
 
 
 class ClockMerger:
@@ -40,89 +66,127 @@ class ClockMerger:
         *,
         every_row: bool = False,
     ) -> None:
-        self._signals, self._origin, self._every_row = signals, 0, every_row
-        # Of the ticks last given: their instants, and which are neither a clock time nor a price change.
-        self.latest: tuple[Integers, NDArray[np.bool_]] = (np.empty(0, np.int64), np.empty(0, bool))
-        self._model, self._horizon, self._steps, self._holes = model, horizon, steps, holes
+        self._model, self._steps, self._holes, self._signals = model, steps, holes, signals
         self.unit_length, self.length = SECONDS[unit] * SECOND, length_of(horizon, steps, unit)
-        self._held: _Rows = {"offset": np.array([-1]), "price": np.array([first_price])}
-        self._step, self._instant, self._time, self._price = 0, 0, 0.0, first_price
+        self._state = np.zeros(1, _MERGE)[0]
+        terms = {"horizon": horizon, "unit_length": self.unit_length, "length": self.length, "steps": steps}
+        for name, value in (terms | {"price": first_price, "every_row": every_row, "done": -1}).items():
+            self._state[name] = value
+        self._instant, self._time, self._price = 0, 0.0, first_price
 
     @property
     def finished(self) -> bool:
-        return self._step > self._steps
+        return bool(self._state["step"] > self._steps)
 
     @property
     def next_clock(self) -> float:
-        return self._step * self.length / self._steps
+        return int(self._state["step"]) * self.length / self._steps
 
     def push(self, rows: pl.DataFrame, origin: int) -> Iterator[Ticks]:
-        self._origin = origin
-        offset = (rows["time"].to_numpy() - origin).clip(0)
-        arriving = {"offset": offset, "price": rows["price"].to_numpy()}
-        if "bid" in rows.columns:
-            arriving["half_spread"] = (rows["ask"] - rows["bid"]).to_numpy().clip(0) / 2
-        arriving |= {name: finite(rows[name].to_numpy()) for name in _SIZES if name in rows.columns}
-        for name, column in _TOTALS.items():
-            if column in rows.columns:  # trades up to time 0 came before the run
-                added = finite(rows[column].to_numpy()) * (offset > 0)
-                arriving[name] = np.append(self._held.get(name, 0.0), added).cumsum()[1:]
-        return self._merge(arriving)
+        """Each chunk comes with its `Sources` in `latest`."""
+        known = {name: rows.get_column(name).to_numpy() for name in set(rows.columns) & set(_Rows._fields)}
+        self._state["origin"], self._state["row"] = origin, 0
+        return self._merged(known, int(known["time"][-1]) - origin if len(rows) else 0)
 
     def finish(self) -> Iterator[Ticks]:
         """The last price holds until the horizon."""
-        return self._merge({"offset": np.array([self.length + 1])})
+        self._state["row"], self._state["finishing"] = 0, 1
+        return self._merged({"time": np.empty(0, np.int64)}, self.length)
 
-    def _merge(self, arriving: _Rows) -> Iterator[Ticks]:
-        """A field that does not arrive keeps its value."""
-        rows, count = {}, len(arriving["offset"])
-        for name in self._held | arriving:
-            held = self._held.get(name, np.zeros(1))
-            rows[name] = np.append(held, arriving[name] if name in arriving else held.repeat(count))
-        moved = np.append(True, price_moved(rows["price"]))
-        rows["price"] = rows["price"][moved][moved.cumsum() - 1]
-        self._held = {name: values[-1:] for name, values in rows.items()}
-        offset = rows.pop("offset")
-        changes, done = offset if self._every_row else offset[moved], offset[0]
-        while done < offset[-1]:
-            steps = np.arange(self._step, min(self._step + CHUNK, self._steps + 1))
-            clock = np.rint(steps * (self.length / self._steps)).astype(np.int64)
-            clock[steps == self._steps] = self.length
-            until = min(offset[-1], clock[-1]) if len(clock) else offset[-1]
-            steps, clock = steps[clock <= until], clock[clock <= until]
-            instants = np.sort(
-                np.append(clock, changes[(changes > done) & (changes <= until)]), kind="stable"
+    def _merged(self, columns: dict[str, Any], until: int) -> Iterator[Ticks]:
+        floats = (np.asarray(columns.get(name, ()), np.float64) for name in _Rows._fields[1:])
+        rows = by_reference(_Rows(columns["time"], *floats))
+        while not self.finished:
+            clock_ticks = max(until * self._steps // self.length + 2 - int(self._state["step"]), 1)
+            room = min(clock_ticks, CHUNK) + len(rows.time) - int(self._state["row"])
+            ticks, sources = blank_ticks(room), Sources(*np.empty((2, room), np.int64), np.empty(room))
+            if count := _merge(self._state, rows, ticks, sources):
+                self.latest = Sources._make(column[:count] for column in sources)
+                yield self._completed(ticks.part(0, count))
+            if count < room:
+                return
+
+    def _completed(self, ticks: Ticks) -> Ticks:
+        """Add the jumps, the holes and the signals."""
+        instants = self.latest.instant
+        if self._model.has_jumps:
+            usual = self.latest.row_only == 0
+            times, prices = (
+                np.append(self._time, ticks.time[usual]),
+                np.append(self._price, ticks.price[usual]),
             )
-            instants = instants[np.diff(instants, prepend=-1) > 0]  # np.unique would hash, which is slower
-            self._step, done = self._step + len(steps), until
-            if len(instants):
-                time, source = instants / self.unit_length, offset.searchsorted(instants, "right") - 1
-                on_clock = np.where(steps < self._steps, steps * self._horizon / self._steps, self._horizon)
-                row_only = ~moved[source] | (offset[source] != instants)
-                time[instants.searchsorted(clock)], row_only[instants.searchsorted(clock)] = on_clock, False
-                self.latest = (instants, row_only)
-                yield self._ticks(instants, time, {name: values[source] for name, values in rows.items()})
-
-    def _ticks(self, instants: Integers, time: Floats, fields: _Rows) -> Ticks:
-        price, usual = fields["price"], ~self.latest[1] if self._every_row else slice(None)
-        jumps, times = np.zeros(len(time), np.int64), np.append(self._time, time[usual])
-        jumps[usual] = count_jumps(self._model, np.diff(times), np.diff(price[usual], prepend=self._price))
-        if self._holes is not None:
+            ticks.jumps[usual] = count_jumps(self._model, np.diff(times), np.diff(prices))
+            self._time, self._price = times[-1], prices[-1]
+        if self._holes is not None and len(self._holes):
             begun = self._holes[:, 0].searchsorted(instants, "left")
             ended = self._holes[:, 1].searchsorted(np.append(self._instant, instants[:-1]), "right")
-            fields["in_hole"] = (begun > ended) * 1.0
-        if self._signals:
-            fields["signals"] = np.column_stack([each.at(self._origin + instants) for each in self._signals])
-        self._instant, self._time, self._price = instants[-1], times[-1], price[-1]
-        return price_ticks(time, price, jumps, np.full(len(time), UNKNOWN_REGIME, np.int64))._replace(
-            **fields
-        )
+            ticks.in_hole[:], self._instant = begun > ended, instants[-1]
+        if not self._signals:
+            return ticks
+        signals = [each.at(int(self._state["origin"]) + instants) for each in self._signals]
+        return ticks._replace(signals=np.column_stack(signals))
 
 
-def finite(values: Floats) -> Floats:
-    """Returns the values with 0 in place of any that is not finite."""
-    known = np.isfinite(values)
-    return values if known.all() else np.where(known, values, 0.0)
+@kernel
+def _merge(state: Record, rows: _Rows, ticks: Ticks, sources: Sources) -> int:
+    """Write ticks until the rows, the clock or the room runs out. Returns how many."""
+    count, per_step = 0, state.length / state.steps
+    while count < len(ticks.time) and state.step <= state.steps:
+        clock = np.int64(np.rint(state.step * per_step)) if state.step < state.steps else state.length
+        if state.row == len(rows.time) and not state.finishing:
+            break
+        instant, moved = min(_next_instant(state, rows), clock), False
+        while _next_instant(state, rows) == instant:
+            moved |= _take_row(state, rows, instant > 0)
+        is_new, state.done = instant > state.done, instant
+        if instant == clock or (is_new and (moved or state.every_row)):
+            ticks.time[count] = (
+                clock_time(state.step, state.steps, state.horizon)
+                if instant == clock
+                else instant / state.unit_length
+            )
+            ticks.price[count], ticks.half_spread[count] = state.price, state.half_spread
+            ticks.bid_size[count], ticks.ask_size[count] = state.bid_size, state.ask_size
+            ticks.volume[count], ticks.flow[count], ticks.turnover[count] = (
+                state.volume,
+                state.flow,
+                state.turnover,
+            )
+            ticks.jumps[count], ticks.regime[count] = 0, UNKNOWN_REGIME
+            sources.instant[count], sources.rows_taken[count] = instant, state.taken
+            sources.row_only[count] = instant != clock and not moved
+            state.step += instant == clock
+            count += 1
+    return count
+
+
+@formula
+def _next_instant(state: Record, rows: _Rows) -> int:
+    return max(int(rows.time[state.row] - state.origin), 0) if state.row < len(rows.time) else _LONGEST + 1
+
+
+@formula
+def _take_row(state: Record, rows: _Rows, has_begun: bool) -> bool:
+    """Returns whether the price moved. Trades up to time 0 came before the run, and do not count."""
+    row, price = state.row, rows.price[state.row]
+    moved = bool(abs(price - state.price) > SAME_PRICE * abs(price))
+    state.price = price if moved else state.price
+    if len(rows.bid):
+        spread = rows.ask[row] - rows.bid[row]
+        state.half_spread = 0.0 if spread < 0 else spread / 2
+    state.bid_size, state.ask_size = _cell(rows.bid_size, row), _cell(rows.ask_size, row)
+    if has_begun:
+        state.volume += _cell(rows.size, row)
+        state.flow += _cell(rows.flow, row)
+        state.turnover += _cell(rows.turnover, row)
+    state.row += 1
+    state.taken += 1
+    return moved
+
+
+@formula
+def _cell(column: Floats, row: int) -> float:
+    return float(column[row]) if len(column) and abs(column[row]) < math.inf else 0.0
 
 
 def length_of(horizon: float, steps: int, unit: TimeUnit) -> int:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.support.numerics.jit import Floats, Integers, formula
+from market.support.numerics.jit import Floats, Integers, formula, routine
 
-CHUNK = 8192
+CHUNK = 65_536
 UNKNOWN_REGIME = -1
 SAME_TIME = 1e-13  # of the horizon: an order due this near a tick arrives with it
 
@@ -59,10 +59,11 @@ def segment_at(times: Floats, time: float) -> int:
     return low
 
 
-@formula
+@routine
 def value_at(corners: Floats, time: float) -> float:
     """`np.interp` for kernels. `corners` is a row of times over a row of values."""
     k = segment_at(corners[0], time)
-    share = (time - corners[0, k]) / (corners[0, k + 1] - corners[0, k])
-    value: float = corners[1, k] + share * (corners[1, k + 1] - corners[1, k])
+    slope = (corners[1, k + 1] - corners[1, k]) / (corners[0, k + 1] - corners[0, k])
+    inside = time < corners[0, k + 1]
+    value: float = slope * (time - corners[0, k]) + corners[1, k] if inside else corners[1, k + 1]
     return value

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import msgspec
 import numpy as np
 from msgspec import Struct
 from scipy.special import stdtrit
@@ -213,6 +214,15 @@ def agent_statistics(
         breakdown=Breakdown(*breakdown.tolist()),
         failed=failed,
     )
+
+
+def agents_summary(
+    agents: Mapping[str, AgentStatistics], compiled: Mapping[str, bool | None]
+) -> dict[str, Any]:
+    """Return the `agents` of a summary, each with whether it ran as machine code."""
+    return {
+        name: msgspec.to_builtins(agent) | {"compiled": compiled.get(name)} for name, agent in agents.items()
+    }
 
 
 def statistics_frame(agents: Mapping[str, AgentStatistics], leading: Mapping[str, Any]) -> "pl.DataFrame":

@@ -11,7 +11,7 @@ def between(low, high):
 
 @st.composite
 def scenarios(draw, vectorisable=False):
-    """A vectorisable one has no jumps, samples, latency, limits, shared market or agents that follow volume."""
+    """A vectorisable one has no jumps, samples, latency, limits or shared market."""
     perhaps = st.just(False) if vectorisable else st.booleans()
     seldom = st.just(False) if vectorisable else st.integers(0, 3).map(lambda number: number == 3)
     count, steps = draw(st.integers(1, 4)), draw(st.integers(1, 60))
@@ -45,14 +45,7 @@ def scenarios(draw, vectorisable=False):
     if draw(seldom):
         market["sample_interval"] = draw(st.integers(1, 3)) / steps
     latencies = st.sampled_from([0, 0.013, 1 / steps] if draw(perhaps) else [0])
-    kinds = (
-        "latent-alpha",
-        "oracle",
-        "no-learning",
-        "almgren-chriss",
-        "twap",
-        *("vwap", "pov") * (not vectorisable),
-    )
+    kinds = ("latent-alpha", "oracle", "no-learning", "almgren-chriss", "twap", "vwap", "pov")
     objective = {
         "inventory": draw(between(-1000, 1000)),
         "running_penalty": draw(between(0, 1e-3)),

@@ -18,7 +18,7 @@ import simulator
 from market.calibration.em.run import EmRun
 from market.support.moved import MOVED
 from simulator.backtesting import working
-from simulator.engine.loop import Session
+from simulator.engine.session import Session
 from simulator.reports.saved import write_report
 from simulator.scenario.derivation import direction
 from tests.support import ROOT
@@ -58,11 +58,13 @@ def test_a_saved_model_still_opens_whole(stored):
     assert [regime.jump_rate for regime in model.regimes] == pytest.approx(rates)
 
 
-def test_saved_checkpoints_still_resume(stored):
-    folder, expected = stored / "compare", saved_agents(stored / "compare")
+@pytest.mark.parametrize("release", ["stored", "of_orders"])
+def test_saved_checkpoints_still_resume(release, request):
+    folder = request.getfixturevalue(release) / "compare"
+    expected, paths = saved_agents(folder), json.loads((folder / "summary.json").read_text())["paths"]
     (folder / "summary.json").unlink()
     written = (folder / "chunks/0-0.npz").stat().st_mtime_ns
-    result = simulator.compare(folder / "scenario.toml", paths=3, out=folder)
+    result = simulator.compare(folder / "scenario.toml", paths=paths, out=folder)
     assert result.agents["latent-alpha"].cash.mean == expected["latent-alpha"]["cash"]["mean"]
     assert (folder / "chunks/0-0.npz").stat().st_mtime_ns == written
 

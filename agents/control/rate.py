@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from agents.control.custom_signal import custom_signal
-from agents.control.table import ControlTable, control_table, cubic, locate
+from agents.control.table import D_SLOPE, ControlTable, D, G, control_table, cubic, locate
 from market.model.custom import Jumps
 from market.model.definition import MarketModel
 from market.model.forecast import FIRST_SIGNAL
 from market.signals import checked_signals
-from market.support.numerics.jit import Floats, direct, formula, kernel
+from market.support.numerics.jit import Floats, Records, direct, formula, kernel
+from market.support.numerics.multiply_add import multiply_add
+from market.support.numerics.reference import by_reference
 from market.ticks import segment_at
 from market.venue.terms import Impact, Objective
 
@@ -38,9 +40,9 @@ class Control:
 
     def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
         self._custom = None if model.custom is None else custom_signal(model, impact, objective, horizon)
-        # Under a custom model the table gives the urgency and the target's part, and `_custom` the rest.
+        # Under a custom model the table gives the gain and the target's part, and `_custom` the rest.
         plain = MarketModel(initial_price=0.0, regimes=model.regimes) if self._custom else model
-        self._table = control_table(plain, impact, objective, horizon)
+        self._table = by_reference(control_table(plain, impact, objective, horizon))
         self._arguments = (model, impact, objective, horizon)
         self._shape, self._horizon, self._signals = (len(model.regimes),), horizon, len(model.signals or ())
         self._advise = direct(advise, self._table, 0.0, 0.0, np.zeros(1), 0.0, self._checked(()))
@@ -76,8 +78,8 @@ class Control:
         Raises:
             ValueError: The time is outside the horizon, or the belief has the wrong length.
         """
-        urgency, target_rate = self._advice(time, price, belief, imbalance, jumps, signals)
-        return target_rate - urgency * inventory if time < self._horizon else 0.0
+        inventory_gain, target_rate = self._advice(time, price, belief, imbalance, jumps, signals)
+        return target_rate - inventory_gain * inventory if time < self._horizon else 0.0
 
     def signal(
         self,
@@ -153,9 +155,14 @@ class Control:
 
 @kernel
 def advise(
-    table: ControlTable, time: float, price: float, belief: Floats, imbalance: float, signals: Floats | None
+    table: ControlTable,
+    time: float,
+    price: float,
+    belief: Floats,
+    net_excitation: float,
+    signals: Floats | None,
 ) -> tuple[float, float]:
-    return advice_for(table, time, price, belief, len(belief), imbalance, signals)
+    return advice_for(table, time, price, belief, len(belief), net_excitation, signals)
 
 
 @formula
@@ -165,52 +172,50 @@ def advice_for(
     price: float,
     belief: Floats,
     count: int,
-    imbalance: float,
+    net_excitation: float,
     signals: Floats | None,
 ) -> tuple[float, float]:
-    """The urgency D′/D, and the rate at no inventory h₁/(2a).
+    """The inventory gain D′/D, and the rate at no inventory h₁/(2a).
 
     h₁ is π · (g₀ + F g₁ + I g₂ + Σ X g₃), plus the target's part.
     """
-    index, x = locate(table, time)
-    cell = table.cubics[index]
-    urgency, per_signal = scales(table, cell, x)
-    target_rate = schedule_rate(table, time, urgency, per_signal)
+    cell, x = locate(table, time)
+    inventory_gain, per_signal = scales(table, cell, x)
+    target_rate = schedule_rate(table, time, inventory_gain, per_signal)
     for j in range(count):
-        if not belief[j]:
-            continue
         g0, g1 = coefficients(cell, x, j, count)
-        expected = g0 + (price - table.centre) * g1
-        if imbalance:
-            expected += imbalance * cubic(cell, 2 * count + j, x)
+        expected = multiply_add(price - table.centre, g1, g0)
+        if net_excitation:
+            expected += net_excitation * cubic(cell, G + 2 * count + j, x)
         target_rate += belief[j] * expected * per_signal
         if signals is not None:
             for k in range(len(signals)):
-                g3 = cubic(cell, (FIRST_SIGNAL + k) * count + j, x)
+                g3 = cubic(cell, G + (FIRST_SIGNAL + k) * count + j, x)
                 target_rate += belief[j] * signals[k] * g3 * per_signal
-    return urgency, target_rate
+    return inventory_gain, target_rate
 
 
 @formula
-def schedule_rate(table: ControlTable, time: float, urgency: float, per_signal: float) -> float:
+def schedule_rate(table: ControlTable, time: float, inventory_gain: float, per_signal: float) -> float:
     """The target's part of h₁/(2a), given what `scales` gives for this time."""
     if not table.target.shape[1] or not per_signal:
         return 0.0
     times, k = table.target[0], segment_at(table.target[0], time)
     share, slope, reach = table.target[1, k], table.target[2, k], table.target[3, k]
     ahead = reach * math.exp(-table.gamma * (times[k + 1] - time)) * 2 * table.temporary * per_signal
-    rate: float = urgency * (share + slope * (time - times[k])) + slope + ahead
+    rate: float = inventory_gain * (share + slope * (time - times[k])) + slope + ahead
     return rate
 
 
 @formula
-def scales(table: ControlTable, cell: Floats, x: float) -> tuple[float, float]:
+def scales(table: ControlTable, cell: Records, x: float) -> tuple[float, float]:
     """D′/D and 1/(2aD). Both are 0 at the horizon of an agent that must end flat."""
-    d = cubic(cell, len(cell) - 2, x)
-    return (cubic(cell, len(cell) - 1, x) / d, 1 / (2 * table.temporary * d)) if d > 0 else (0.0, 0.0)
+    d = cubic(cell, D, x)
+    per_d = 1 / d if d > 0 else 0.0
+    return cubic(cell, D_SLOPE, x) * per_d, per_d * (0.5 / table.temporary)
 
 
 @formula
-def coefficients(cell: Floats, x: float, regime: int, count: int) -> tuple[float, float]:
+def coefficients(cell: Records, x: float, regime: int, count: int) -> tuple[float, float]:
     """One regime's D·g₀ and D·g₁, out of `count` regimes."""
-    return cubic(cell, regime, x), cubic(cell, count + regime, x)
+    return cubic(cell, G + regime, x), cubic(cell, G + count + regime, x)

@@ -19,17 +19,20 @@ from market.model.definition import MarketModel
 from market.model.dynamics import Dynamics, dynamics_of
 from market.model.forecast import drift_system
 from market.support.errors import InputError
-from market.support.numerics.jit import Floats, formula
+from market.support.numerics.jit import Floats, Records, formula, record_type
+from market.support.numerics.multiply_add import multiply_add
 from market.venue.schedule import target_corners
 from market.venue.terms import Impact, Objective, check_optimum_exists, risk_urgency
 
 _TOLERANCE = 1e-9
 _RESOLUTIONS = (64, 128, 256, 1024, 4096)  # cells in an octave, each a power of two
 _BITS_OF_ONE = 1023 << 52
+_CUBIC = record_type("c0 c1 c2 c3")
+D, D_SLOPE, G = range(3)
 
 
 class ControlTable(NamedTuple):
-    cubics: Floats  # [cell, column, power]; the columns are G, then D, then D′
+    cubics: Records  # [cell, column]; the columns are D, then D′, then G
     fraction_bits: int  # those of a double's 52 that are left after numbering an octave's cells
     scale: float  # octave k holds the τ with 2^k ≤ 1 + τ·scale < 2^(k+1)
     horizon: float
@@ -64,18 +67,21 @@ def control_table(model: MarketModel, impact: Impact, objective: Objective, hori
 
 
 @formula
-def locate(table: ControlTable, time: float) -> tuple[int, float]:
+def locate(table: ControlTable, time: float) -> tuple[Records, float]:
     """The table's cell for this time, and how far through the cell it is."""
     # A double's bits are its octave, then the cell in that, and then the fraction of the cell.
     bits = np.float64(1 + (table.horizon - time) * table.scale).view(np.int64)
     within = bits & ((1 << table.fraction_bits) - 1)
-    return int((bits - _BITS_OF_ONE) >> table.fraction_bits), float(within * (1 / (1 << table.fraction_bits)))
+    cell = table.cubics[np.uint64((bits - _BITS_OF_ONE) >> table.fraction_bits)]
+    return cell, float(within * (1 / (1 << table.fraction_bits)))
 
 
 @formula
-def cubic(cell: Floats, column: int, x: float) -> float:
-    value: float = cell[column, 0] + x * cell[column, 1] + x * x * (cell[column, 2] + x * cell[column, 3])
-    return value
+def cubic(cell: Records, column: int, x: float) -> float:
+    terms = cell[np.uint64(column)]
+    return multiply_add(
+        multiply_add(multiply_add(terms["c3"], x, terms["c2"]), x, terms["c1"]), x, terms["c0"]
+    )
 
 
 def _target_rows(table: ControlTable, objective: Objective) -> Floats:
@@ -86,10 +92,10 @@ def _target_rows(table: ControlTable, objective: Objective) -> Floats:
     """
     times, shares = np.array(target_corners(objective, table.horizon)).T
     slopes, reaches = np.append(np.diff(shares) / np.diff(times), 0.0), np.zeros(len(times))
-    carried = -table.cubics[0, -1, 0] * shares[-1]
+    carried = -table.cubics[0, D_SLOPE]["c0"] * shares[-1]
     for k in reversed(range(len(times) - 1)):
-        index, x = locate(table, times[k + 1])
-        reaches[k] = carried + (slopes[k + 1] - slopes[k]) * cubic(table.cubics[index], -2, x)
+        cell, x = locate(table, times[k + 1])
+        reaches[k] = carried + (slopes[k + 1] - slopes[k]) * cubic(cell, D, x)
         carried = reaches[k] * math.exp(-table.gamma * (times[k + 1] - times[k]))
     return np.array([times, shares, slopes, reaches])
 
@@ -118,12 +124,13 @@ def _linear_system(
 
 
 @lru_cache(maxsize=16)
-def _tabulated(matrices: bytes, octaves: int, cells: int, regimes: int) -> tuple[Floats, float]:
+def _tabulated(matrices: bytes, octaves: int, cells: int, regimes: int) -> tuple[Records, float]:
     """Kept by the system itself, which an order's windows share although each has its own first price."""
     numbers = np.frombuffer(matrices)
     system, readout = numbers.reshape(2, math.isqrt(len(numbers) // 2), -1)
     with np.errstate(all="ignore"):
-        return _tabulate(system, readout, octaves, cells, regimes)
+        cubics, error = _tabulate(system, readout, octaves, cells, regimes)
+    return np.ascontiguousarray(np.roll(cubics, G, axis=1)).view(_CUBIC)[..., 0], error
 
 
 def _tabulate(

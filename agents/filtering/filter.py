@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from agents.filtering.custom import CustomFilter
@@ -12,6 +12,7 @@ from market.model.custom import Jumps
 from market.model.definition import MarketModel
 from market.signals import checked_signals
 from market.support.numerics.jit import Floats, direct
+from market.support.numerics.reference import by_reference
 
 
 class Filter:
@@ -31,13 +32,16 @@ class Filter:
 
     def __init__(self, model: MarketModel, *, learn: bool = True) -> None:
         self._state = filter_state(model, learn=learn)
-        reset_filter(self._state)
+        reset_filter(by_reference(self._state))
         self._custom = None if model.custom is None else CustomFilter(model)
         self._time = self._imbalance = 0.0
 
     @cached_property
     def _observe(self) -> Callable[..., float]:
-        return self._custom.observe if self._custom else direct(observe, self._state, 0.0, 0.0, 0)
+        if self._custom:
+            return partial(self._custom.observe, self._state)
+        state = by_reference(self._state)
+        return partial(direct(observe, state, 0.0, 0.0, 0), state)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the machine code, which cannot be pickled. Even a shallow copy gets a state of its own."""
@@ -85,5 +89,5 @@ class Filter:
         if self._state.signals is not None:
             self._state.signals[:] = checked_signals(signals, len(self._state.signals))
         self._time = time
-        self._imbalance = self._observe(self._state, time, price, ups - downs)
+        self._imbalance = self._observe(time, price, ups - downs)
         return self._state.weights.belief.copy()

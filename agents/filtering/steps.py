@@ -1,6 +1,7 @@
 """The filter's state, and the compiled steps that update it with a tick."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from market.model.dynamics import (
 )
 from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type, routine
 
-_SAME_TIME = 1e-6  # of a sample interval
+SAME_SAMPLE = 1e-6  # of a sample interval
 
 _RAREST_SWITCH = 1e-9  # in a sample interval; below it, `expm` gives too few of its digits
 
@@ -52,11 +53,9 @@ class FilterState(NamedTuple):
 def filter_state(model: MarketModel, *, learn: bool) -> FilterState:
     dynamics, count = dynamics_of(model), len(model.regimes)
     generator, transition = dynamics.generator if dynamics.generator.any() else None, None
-    if (
-        model.sample_interval
-        and (matrix := expm(dynamics.generator * model.sample_interval)).min() > _RAREST_SWITCH
-    ):
-        generator, transition = None, np.ascontiguousarray(matrix)
+    if model.sample_interval:
+        matrix = _exponential((dynamics.generator * model.sample_interval).tobytes(), count)
+        generator, transition = (None, matrix.copy()) if matrix.min() > _RAREST_SWITCH else (generator, None)
     return FilterState(
         model=dynamics,
         sample_interval=float(model.sample_interval or 0.0) or None,
@@ -73,6 +72,12 @@ def filter_state(model: MarketModel, *, learn: bool) -> FilterState:
     )
 
 
+@lru_cache(maxsize=16)
+def _exponential(matrix: bytes, size: int) -> Floats:
+    """Kept, since all the windows of a backtest share it."""
+    return np.array(expm(np.frombuffer(matrix).reshape(size, size)), order="C")
+
+
 @kernel
 def reset_filter(state: FilterState) -> None:
     model, last = state.model, state.memory[0]
@@ -87,13 +92,13 @@ def reset_filter(state: FilterState) -> None:
 
 @kernel
 def observe(state: FilterState, time: float, price: float, jumps: int) -> float:
-    """Update the belief with one tick, and return the imbalance E⁺ − E⁻."""
+    """Update the belief with one tick, and return the net excitation E⁺ − E⁻."""
     last = state.memory[0]
     fade = _observe(state.sample_interval, state, time, price, jumps)
     last.time, last.price = time, price
     _hold_signals(state.model.signals, state, time == 0 or _is_continuous(state.sample_interval))
-    imbalance: float = fade * (last.up - last.down)
-    return imbalance
+    net_excitation: float = fade * (last.up - last.down)
+    return net_excitation
 
 
 @formula
@@ -189,9 +194,9 @@ def _observe_samples(state: FilterState, interval: float, time: float, price: fl
     """Take every sample due by `time`."""
     model, last = state.model, state.memory[0]
     elapsed = time / interval
-    for due in range(last.samples + 1, int(elapsed + _SAME_TIME) + 1):
+    for due in range(last.samples + 1, int(elapsed + SAME_SAMPLE) + 1):
         # A sample due between two ticks sees the earlier one's price.
-        sample = price if elapsed - due < _SAME_TIME else last.price
+        sample = price if elapsed - due < SAME_SAMPLE else last.price
         move = sample - last.sampled_price
         if state.learns:
             for j in range(regime_count(state.weights)):
@@ -204,7 +209,7 @@ def _observe_samples(state: FilterState, interval: float, time: float, price: fl
             last.up, last.down = last.up * fade, last.down * fade
             _excite(last, round(move / model.jump_size) if model.volatility else _sign(move))
         last.sampled_price, last.samples = sample, due
-        _sample_signals(model.signals, state, elapsed - due < _SAME_TIME)
+        _sample_signals(model.signals, state, elapsed - due < SAME_SAMPLE)
     return math.exp(-model.decay * (time - last.samples * interval)) if model.decay else 1.0
 
 

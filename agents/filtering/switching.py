@@ -14,7 +14,7 @@ from market.support.numerics.jit import Floats, formula, routine
 
 _LONGEST_SERIES = 64.0  # the largest norm that is summed directly; beyond it the matrix is squared
 _NEGLIGIBLE = 1e-17
-_LARGEST_SQUARE = 1 / 16  # for which the ratio in `switch` is right to 1e-15
+LARGEST_SQUARE = 1 / 16  # for which the ratio in `switch_pair_briefly` is right to 1e-15
 
 
 class Workspace(NamedTuple):
@@ -42,15 +42,10 @@ def _switch_pair(weights: Weights, leaves: float, returns: float, hazard_gap: fl
 
     So its exponential is cosh √z + M sinh √z / √z.
     """
-    tilt = (hazard_gap + (returns - leaves)) / 2
-    z = tilt * tilt + leaves * returns
     first, second = weights.plain[0], weights.plain[1]
-    if z < _LARGEST_SQUARE and is_plain(weights):
-        # Padé's ratio for tanh √z / √z. Its denominator stands for cosh √z, as a common factor is free.
-        even = 1 + z * (5 / 11) + z * z * (2 / 99 + z * (1 / 10395))
-        odd = 1 + z * (4 / 33) + z * z * (1 / 495)
-        weights.plain[0] = (even + odd * tilt) * first + odd * returns * second
-        weights.plain[1] = (even - odd * tilt) * second + odd * leaves * first
+    tilt, z = pair_terms(leaves, returns, hazard_gap)
+    if z < LARGEST_SQUARE and is_plain(weights):
+        weights.plain[0], weights.plain[1] = switch_pair_briefly(first, second, leaves, returns, tilt, z)
         return
     # The same in logarithms, times 2 exp(−√z), and arranged so that nothing cancels.
     root = math.sqrt(z) + 1e-150
@@ -63,6 +58,25 @@ def _switch_pair(weights: Weights, leaves: float, returns: float, hazard_gap: fl
     weights.log_scale[0] = log_sum(first + (more if tilt > 0 else less), second + _log(returns * across))
     weights.log_scale[1] = log_sum(second + (less if tilt > 0 else more), first + _log(leaves * across))
     weights.plain[0] = weights.plain[1] = 1.0
+
+
+@formula
+def pair_terms(leaves: float, returns: float, hazard_gap: float) -> tuple[float, float]:
+    """Returns t and z, as `_switch_pair` defines them."""
+    tilt = (hazard_gap + (returns - leaves)) / 2
+    return tilt, tilt * tilt + leaves * returns
+
+
+@formula
+def switch_pair_briefly(
+    first: float, second: float, leaves: float, returns: float, tilt: float, z: float
+) -> tuple[float, float]:
+    """By Padé's ratio for tanh √z / √z. Its denominator stands for cosh √z, as a common factor is free."""
+    even = 1 + z * (5 / 11) + z * z * (2 / 99 + z * (1 / 10395))
+    odd = 1 + z * (4 / 33) + z * z * (1 / 495)
+    return (even + odd * tilt) * first + odd * returns * second, (
+        even - odd * tilt
+    ) * second + odd * leaves * first
 
 
 @formula

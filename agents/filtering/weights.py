@@ -67,7 +67,7 @@ def normalise(weights: Weights) -> None:
 @routine
 def rescale(weights: Weights) -> None:
     """Set the belief, and the weights to it: plain where it is large enough, and otherwise all scale."""
-    plain, log_scale, belief, _ = weights
+    plain, log_scale, belief = weights.plain, weights.log_scale, weights.belief
     regimes, top, total = range(regime_count(weights)), -math.inf, 0.0
     for j in regimes:
         top = log_scale[j] if log_scale[j] > top else top

@@ -1,32 +1,36 @@
 """The filter and the control joined: from ticks to the optimal rate, one tick or many at a time."""
 
-from functools import partial
-from typing import Literal, NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from agents.control.rate import Control, advice_for
+from agents.control.rate import Control, advice_for, advise
 from agents.control.table import ControlTable, control_table
 from agents.filtering.filter import Filter
 from agents.filtering.steps import FilterState, filter_state, observe, reset_filter
 from agents.filtering.weights import regime_count
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats, direct, formula, kernel
+from market.support.numerics.reference import by_reference
 from market.ticks import Ticks
 from market.venue.terms import Impact, Objective
 
 Knowledge: TypeAlias = Literal["learnt", "prior", "told"]
 """Where the belief comes from: prices, the prior carried forward, or the true regime."""
 
+PolicyKey: TypeAlias = tuple[Any, ...]
+"""What makes a policy, and then its arguments. Agents with equal keys can share one pass over the ticks."""
+
 UNTOLD = -1
 
 
 class PolicyOutput(NamedTuple):
-    """A row for each tick. The optimal rate at inventory Q is `target_rate` − `urgency`·Q."""
+    """A row for each tick. The optimal rate at inventory Q is `target_rate` − `inventory_gain`·Q."""
 
-    urgency: Floats
+    inventory_gain: Floats
     target_rate: Floats
-    imbalance: Floats
+    net_excitation: Floats
     belief: Floats
 
 
@@ -45,15 +49,32 @@ class Policy:
         horizon: float,
         knowledge: Knowledge = "learnt",
     ) -> None:
-        self._state, self._told = filter_state(model, learn=knowledge == "learnt"), knowledge == "told"
-        self._table = control_table(model, impact, objective, horizon)
-        self.step = partial(direct(_step, self._state, self._table, 0.0, 0.0, 0, 0), self._state, self._table)
+        self._state = by_reference(filter_state(model, learn=knowledge == "learnt"))
+        self._table, self._told = (
+            by_reference(control_table(model, impact, objective, horizon)),
+            knowledge == "told",
+        )
         self.belief, self.signals = self._state.weights.belief, self._state.signals
         self.belief[:] = self._state.model.prior
 
+    def step(self, time: float, price: float, jumps: int, regime: int) -> tuple[float, float, float]:
+        """Returns the gain, the target rate and the net excitation. `regime` is from 0, or `UNTOLD`."""
+        (observe, advise), state = self._for_one_tick, self._state
+        if not time:
+            reset_filter(state)
+        excitation = observe(state, time, price, jumps)
+        if regime != UNTOLD:
+            self.belief[:], self.belief[regime] = 0.0, 1.0
+        return *advise(self._table, time, price, self.belief, excitation, self.signals), excitation
+
+    @cached_property
+    def _for_one_tick(self) -> tuple[Any, Any]:
+        advice = (self._table, 0.0, 0.0, self.belief, 0.0, self.signals)
+        return direct(observe, self._state, 0.0, 0.0, 0), direct(advise, *advice)
+
     def follow(self, ticks: Ticks, out: PolicyOutput | None = None) -> PolicyOutput:
         out = out or blank_output(len(ticks.time), len(self.belief))
-        _follow(self._state, self._table, self._told, ticks, out)
+        _follow(self._state, self._table, self._told, by_reference(ticks), by_reference(out))
         return out
 
 
@@ -81,13 +102,15 @@ class CustomPolicy:
             time, price, self.belief, 0.0, self._filter.jumps
         ), self._filter.imbalance
 
-    def follow(self, ticks: Ticks) -> PolicyOutput:
-        out = blank_output(len(ticks.time), len(self.belief))
+    def follow(self, ticks: Ticks, out: PolicyOutput | None = None) -> PolicyOutput:
+        out = out or blank_output(len(ticks.time), len(self.belief))
         for row, (time, price, jumps) in enumerate(
             zip(ticks.time.tolist(), ticks.price.tolist(), ticks.jumps.tolist(), strict=True)
         ):
-            out.urgency[row], out.target_rate[row], out.imbalance[row] = self.step(time, price, jumps, UNTOLD)
-            out.belief[row] = self.belief
+            out.inventory_gain[row], out.target_rate[row], out.net_excitation[row] = self.step(
+                time, price, jumps, UNTOLD
+            )
+            out.belief[row, : len(self.belief)] = self.belief
         return out
 
 
@@ -98,36 +121,19 @@ def policy_for(
 
 
 @kernel
-def _step(
-    state: FilterState, table: ControlTable, time: float, price: float, jumps: int, regime: int
-) -> tuple[float, float, float]:
-    """The urgency, the target rate and the imbalance. `regime` is the true one, from 0, or `UNTOLD`."""
-    imbalance = _believe(state, time, price, jumps, regime)
-    belief, count = state.weights.belief, regime_count(state.weights)
-    urgency, target_rate = advice_for(table, time, price, belief, count, imbalance, state.signals)
-    return urgency, target_rate, imbalance
-
-
-@kernel
 def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, out: PolicyOutput) -> None:
-    """As `_step` for each tick, in two short loops, which the processor overlaps better than one long one."""
-    count = regime_count(state.weights)
-    for row in range(len(ticks.time)):
+    """As `step` for each tick, in two short loops, which the processor overlaps better than one long one."""
+    count, times, prices, signals = regime_count(state.weights), ticks.time, ticks.price, ticks.signals
+    for row in range(len(times)):
+        _show_signals(state.signals, signals, row)
         regime = ticks.regime[row] if told else UNTOLD
-        _show_signals(state.signals, ticks.signals, row)
-        out.imbalance[row] = _believe(state, ticks.time[row], ticks.price[row], ticks.jumps[row], regime)
+        out.net_excitation[row] = _believe(state, times[row], prices[row], ticks.jumps[row], regime)
         for j in range(count):
             out.belief[row, j] = state.weights.belief[j]
-    for row in range(len(ticks.time)):
-        _show_signals(state.signals, ticks.signals, row)
-        out.urgency[row], out.target_rate[row] = advice_for(
-            table,
-            ticks.time[row],
-            ticks.price[row],
-            out.belief[row],
-            count,
-            out.imbalance[row],
-            state.signals,
+    for row in range(len(times)):
+        _show_signals(state.signals, signals, row)
+        out.inventory_gain[row], out.target_rate[row] = advice_for(
+            table, times[row], prices[row], out.belief[row], count, out.net_excitation[row], state.signals
         )
 
 
@@ -135,11 +141,11 @@ def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, o
 def _believe(state: FilterState, time: float, price: float, jumps: int, regime: int) -> float:
     if time == 0:
         reset_filter(state)
-    imbalance = observe(state, time, price, jumps)
+    net_excitation = observe(state, time, price, jumps)
     if regime != UNTOLD:
         for j in range(regime_count(state.weights)):
             state.weights.belief[j] = j == regime
-    return imbalance
+    return net_excitation
 
 
 @formula

@@ -64,7 +64,7 @@ def follow_vectorised(
     prices: Floats,
     regimes: Integers,
     snapshot_rows: Integers,
-    urgency: Floats,
+    inventory_gain: Floats,
     target_rate: Floats,
     beliefs: Floats,
 ) -> None:
@@ -80,11 +80,10 @@ def follow_vectorised(
         else:
             _start(state)
 
-        index, x = locate(table, times[step])
-        cell = table.cubics[index]
-        urgency[step], per_signal = scales(table, cell, x)
+        cell, x = locate(table, times[step])
+        inventory_gain[step], per_signal = scales(table, cell, x)
         price, target = prices[step], target_rate[step]
-        on_schedule = schedule_rate(table, times[step], urgency[step], per_signal)
+        on_schedule = schedule_rate(table, times[step], inventory_gain[step], per_signal)
         for p in paths:
             target[p] = on_schedule
         for j in range(count):
@@ -129,7 +128,7 @@ def _observe(state: VectorisedFilter, span: float, before: Floats, after: Floats
             score[p] -= top[p]
         for p in paths:
             belief[p] = carried[p] * vector_exp(score[p])
-    _normalise(state.belief, state.scratch)
+    normalise_columns(state.belief, state.scratch)
 
     for j in range(len(state.transition)):
         carried = state.carried[j]
@@ -145,7 +144,7 @@ def _observe(state: VectorisedFilter, span: float, before: Floats, after: Floats
 
 
 @formula
-def _normalise(beliefs: Floats, total: Floats) -> None:
+def normalise_columns(beliefs: Floats, total: Floats) -> None:
     paths = range(len(total))
     for p in paths:
         total[p] = 0.0

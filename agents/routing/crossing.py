@@ -1,29 +1,26 @@
 """The router that takes what the other side shows."""
 
-import math
-
-from agents.agent import Briefing
-from agents.routing.router import Intent, Router
-from market.venue.events import Account, Tick
-from market.venue.orders import MarketOrder, Orders
+from market.support.numerics.jit import Record, formula, routine
+from market.venue.book.levels import level_of, whole_lots
+from market.venue.queue import send
+from market.venue.state import MARKET, ExchangeState
 
 
-class Crossing(Router):
-    """Sends market orders for whole lots, each for no more than the best quote shows."""
+@formula
+def route_crossing(book: ExchangeState, agent: int, route: Record) -> None:
+    wanted = route.quantity * route.side
+    if wanted >= 0.999 * book.venue.lot:
+        place(book, agent, route, MARKET, size_to_cross(book, route.side, wanted), 0.0)
 
-    def on_start(self, briefing: Briefing) -> None:
-        assert briefing.venue and briefing.venue.lot
-        self._lot, self._sent = briefing.venue.lot, 0
 
-    def route(self, intent: Intent, tick: Tick, account: Account) -> Orders | None:
-        wanted = intent.quantity * intent.side
-        if wanted < 0.999 * self._lot or not (size := self._to_cross(wanted, intent.side, tick)):
-            return None
-        self._sent += 1
-        return MarketOrder(intent.side * size, self._sent)
+@formula
+def size_to_cross(book: ExchangeState, side: int, wanted: float) -> float:
+    """A market order is for whole lots, and for no more than the best quote shows."""
+    return whole_lots(max(min(wanted, level_of(book, -side, 0)[1]), 0.0), book.venue.lot)
 
-    def _to_cross(self, wanted: float, side: int, tick: Tick) -> float:
-        return self._whole_lots(min(wanted, tick.ask_size if side > 0 else tick.bid_size))
 
-    def _whole_lots(self, size: float) -> float:
-        return math.floor(size / self._lot + 1e-6) * self._lot if size > 0 else 0.0
+@routine
+def place(book: ExchangeState, agent: int, route: Record, kind: int, size: float, price: float) -> None:
+    if size:
+        route.sent += 1
+        send(book, agent, kind, route.side * size, price, route.sent)

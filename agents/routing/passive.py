@@ -1,94 +1,83 @@
 """The router that waits at the best quote."""
 
 import math
-from collections.abc import Sequence
 
-from agents.agent import Briefing
-from agents.routing.crossing import Crossing
-from agents.routing.router import Intent
-from market.venue.events import Account, Tick
-from market.venue.orders import Cancel, LimitOrder, MarketOrder, Order, Orders
+import numpy as np
+
+from agents.routing.crossing import place, size_to_cross
+from market.support.numerics.jit import Record, formula, routine
+from market.venue.book.levels import level_of, whole_lots
+from market.venue.queue import send
+from market.venue.state import CANCEL, LIMIT, MARKET, ExchangeState
 
 USUAL_BAND = 0.2  # of the order, where the objective sets none
+CROSS_THRESHOLD = 0.5  # of what crossing costs: a forecast beyond it is not worth the wait
 _STEPS_OF_SLACK = 20  # clock steps of the rate, where there is no order either
 _SLICES = 4  # the orders that a full slack is split into, so that few lose their place when some must go
 _MOST_AT_ONCE = 50
-LEAVING = 0.5  # of what crossing costs: a forecast beyond it is not worth the wait
 
 
-class Passive(Crossing):
+@routine
+def route_passive(book: ExchangeState, agent: int, route: Record) -> None:
     """Rests at the best quote, and lets the position stray from the rate by as much as the band.
 
     It crosses when it falls further behind than that, or when the agent forecasts that the price is leaving.
     """
+    venue, ledger, side = book.venue, book.ledgers[agent], route.side
+    if not side:
+        return
+    wanted, first = side * route.quantity, venue.tail
+    needed, room = (route.least, route.most) if side > 0 else (-route.most, -route.least)
+    band = venue.band if venue.band < math.inf else USUAL_BAND * abs(venue.order)
+    slack = band or abs(ledger.rate) * venue.step * _STEPS_OF_SLACK
+    # What it may have traded and resting together. Resting ahead of the rate must not open a position.
+    allowed = min(room, wanted + max(slack, venue.lot) if ledger.rate else wanted)
+    if venue.must_end_flat and side * ledger.inventory <= 0 and allowed > wanted:
+        allowed = max(min(allowed, abs(ledger.inventory)), wanted)
+    half_spread = (level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0]) / 2
+    if side * route.forecast > CROSS_THRESHOLD * (half_spread + (venue.fee - venue.maker_fee)):
+        due = allowed
+    else:
+        due = wanted - _patience(book, slack, side)
+    if needed > 0:  # in whole lots, or else the exchange would cross for it
+        due = max(due, min(needed + venue.lot * 0.999, room))
+    crossed, best = size_to_cross(book, side, due), _best_price(book, side)
+    resting = _cancel(book, agent, side, best, allowed - crossed)
+    place(book, agent, route, MARKET, crossed, 0.0)
+    spare = whole_lots(max(allowed - crossed - resting, 0.0), venue.lot)
+    piece = whole_lots(slack / _SLICES, venue.lot) or venue.lot
+    while spare >= (piece if resting else venue.lot) / 2 and venue.tail - first < _MOST_AT_ONCE:
+        size = min(spare, piece)
+        place(book, agent, route, LIMIT, size, best)
+        spare, resting = spare - size, resting + size
 
-    def on_start(self, briefing: Briefing) -> None:
-        super().on_start(briefing)
-        assert briefing.venue and briefing.venue.tick_size
-        objective, self._tick_size = briefing.objective, briefing.venue.tick_size
-        self._slack = abs(objective.inventory) * (USUAL_BAND if objective.band is None else objective.band)
-        self._mean_rate = abs(objective.inventory) / briefing.horizon
-        self._step, self._extra_fee = (
-            briefing.horizon / briefing.steps,
-            briefing.impact.fee - briefing.venue.maker_fee,
-        )
-        self._stops_at_flat = objective.must_end_flat
 
-    def route(self, intent: Intent, tick: Tick, account: Account) -> Orders | None:
-        side, wanted = intent.side, intent.side * intent.quantity
-        if not side:
-            return None
-        needed, room = (intent.least, intent.most) if side > 0 else (-intent.most, -intent.least)
-        slack = self._slack or abs(account.rate) * self._step * _STEPS_OF_SLACK
-        # What it may have traded and resting together. Resting ahead of the rate must not open a position.
-        allowed = min(room, wanted + max(slack, self._lot) if account.rate else wanted)
-        if self._stops_at_flat and side * account.inventory <= 0 and allowed > wanted:
-            allowed = max(min(allowed, abs(account.inventory)), wanted)
-        if side * intent.forecast > LEAVING * ((tick.ask - tick.bid) / 2 + self._extra_fee):
-            due = allowed
-        else:
-            due = wanted - self._patience(slack, side, tick)
-        if needed > 0:  # in whole lots, or else the exchange would cross for it
-            due = max(due, min(needed + self._lot * 0.999, room))
-        crossed = self._to_cross(due, side, tick) if due > 0 else 0.0
-        best = self._best_price(side, tick)
-        orders, resting = self._cancel(account.orders, side, best, allowed - crossed)
-        if crossed:
-            self._sent += 1
-            orders.append(MarketOrder(side * crossed, self._sent))
-        spare, piece = (
-            self._whole_lots(allowed - crossed - resting),
-            self._whole_lots(slack / _SLICES) or self._lot,
-        )
-        while spare >= (piece if resting else self._lot) / 2 and len(orders) < _MOST_AT_ONCE:
-            self._sent, size = self._sent + 1, min(spare, piece)
-            orders.append(LimitOrder(side * size, best, self._sent))
-            spare, resting = spare - size, resting + size
-        return orders
-
-    def _cancel(
-        self, resting: Sequence[LimitOrder], side: int, best: float, allowed: float
-    ) -> tuple[list[Order], float]:
-        """What the quote has left goes, and the latest beyond `allowed`. Also returns the size that stays."""
-        cancels: list[Order] = []
-        kept, allowed = 0.0, allowed + 1e-6 * self._lot
-        for order in resting:
-            size = side * order.quantity
-            if size > 0 and side * (order.price - best) > -self._tick_size / 2 and kept + size <= allowed:
+@formula
+def _cancel(book: ExchangeState, agent: int, side: int, best: float, allowed: float) -> float:
+    """Cancel what the quote has left, and the latest orders beyond `allowed`. Returns the size that stays."""
+    venue, kept = book.venue, 0.0
+    for index in range(venue.resting):
+        order = book.resting[index]
+        if order.agent == agent:
+            size, at_best = side * order.quantity, side * (order.price - best) > -venue.tick_size / 2
+            if size > 0 and at_best and kept + size <= allowed + venue.same_size:
                 kept += size
-            elif order.id is not None:
-                cancels.append(Cancel(order.id))
-        return cancels, kept
+            else:
+                send(book, agent, CANCEL, 0.0, 0.0, order.id)
+    return kept
 
-    def _patience(self, slack: float, side: int, tick: Tick) -> float:
-        """How far behind it may fall: less towards the horizon, where the book must take all that is left."""
-        if not self._stops_at_flat:
-            return slack
-        return min(
-            slack, self._mean_rate * tick.time_left + (tick.ask_size if side > 0 else tick.bid_size) / 2
-        )
 
-    def _best_price(self, side: int, tick: Tick) -> float:
-        """Its own side's quote, or the nearest price behind it that is on the grid."""
-        ticks = (tick.bid if side > 0 else -tick.ask) / self._tick_size
-        return side * math.floor(ticks + 1e-4) / (1 / self._tick_size)
+@formula
+def _patience(book: ExchangeState, slack: float, side: int) -> float:
+    """How far behind it may fall: less towards the horizon, where the book must take all that is left."""
+    venue = book.venue
+    scheduled: float = abs(venue.order) / venue.horizon * (venue.horizon - venue.time)
+    return min(slack, scheduled + level_of(book, -side, 0)[1] / 2) if venue.must_end_flat else slack
+
+
+@formula
+def _best_price(book: ExchangeState, side: int) -> float:
+    """Its own side's quote, or the nearest price behind it that is on the grid."""
+    ticks = side * level_of(book, side, 0)[0] / book.venue.tick_size
+    price: float = side * np.floor(ticks + 1e-4) / (1 / book.venue.tick_size)
+    return price

@@ -11,14 +11,18 @@ from market.model.definition import MarketModel
 from market.model.randomness import STREAM, exponential, seed_stream, uniform
 from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
 from market.ticks import Ticks
-from market.venue.terms import Venue
+from market.venue.terms import Corners, Venue
 
 LEVELS = 5
 STEPS_A_LEVEL = 20  # without `expected_volume`, a level's size trades in this many clock steps
 _STREAM = 16  # well clear of the path's own
 _RENEWAL = 0.05  # the share of each level that is renewed in a clock step
 _TRADES_A_LEVEL = 10
-_STATE = record_type(floats="tick_size lot level_size width step time price volume", integers="started")
+_TERMS = ("tick_size", "lot", "level_size", "width", "step", "seed", "path")
+_STATE = record_type(
+    floats="tick_size lot level_size width step time price expected volume flow turnover",
+    integers="seed path started",
+)
 
 
 def with_defaults(venue: Venue, model: MarketModel, inventory: float) -> Venue:
@@ -32,55 +36,72 @@ def with_defaults(venue: Venue, model: MarketModel, inventory: float) -> Venue:
 
 
 def with_book(
-    chunks: Iterable[Ticks], venue: Venue, half_spread: float, step: float, seed: int, path: int
+    chunks: Iterable[Ticks],
+    venue: Venue,
+    half_spread: float,
+    volume: Corners,
+    step: float,
+    seed: int,
+    path: int,
 ) -> Iterator[BookTicks]:
-    """The ticks' volume is what is expected, and is replaced by what is drawn. `step` is the clock's."""
+    """The chunks hold paths from `path` on. `volume` is what is expected, and `step` is the clock's."""
     assert venue.tick_size
     width = max(round(2 * half_spread / venue.tick_size), 1)
-    state = np.array([(venue.tick_size, venue.lot, venue.level_size, width, step, 0, 0, 0, 0)], _STATE)
-    stream, last, totals = np.zeros(1, STREAM), np.zeros(BID + PER_LEVEL * LEVELS), np.zeros((3, 1))
+    state = np.zeros(1, _STATE)
+    state[list(_TERMS)] = venue.tick_size, venue.lot, venue.level_size, width, step, seed, path
+    stream, last = np.zeros(1, STREAM), np.zeros(BID + PER_LEVEL * LEVELS)
     for ticks in chunks:
-        rows, trades = np.zeros((len(ticks.time) + 1, len(last))), np.zeros((len(ticks.time), 3))
-        rows[0, BID:] = last[BID:]
-        _draw_book(state, stream, seed, path, ticks.time, ticks.price, ticks.volume, rows, trades)
-        (price, size, sign), books, last = trades.T, rows[1:], rows[-1]
-        books[:, TRADES_SO_FAR] = np.cumsum(size > 0)
-        totals = np.hstack([totals[:, -1:], [size, size * sign, size * price]]).cumsum(axis=1)[:, 1:]
-        ticks = ticks._replace(volume=totals[0], flow=totals[1], turnover=totals[2])
-        yield BookTicks(ticks, np.arange(1, len(rows)), np.zeros(len(books)), rows, trades[size > 0])
+        count, expected = len(ticks.time), np.interp(ticks.time, *np.transpose(volume))
+        rows, trades, totals = np.empty((count + 1, len(last))), np.empty((count, 3)), np.empty((3, count))
+        rows[0], rows[0, :BID] = last, 0.0
+        _draw_book(state, stream, ticks.time, ticks.price, expected, rows, trades, totals)
+        ticks, last = ticks._replace(volume=totals[0], flow=totals[1], turnover=totals[2]), rows[-1]
+        yield BookTicks(
+            ticks, np.arange(1, len(rows)), np.zeros(count), rows, trades[: int(last[TRADES_SO_FAR])]
+        )
 
 
 @kernel
 def _draw_book(
     states: Records,
     streams: Records,
-    seed: int,
-    path: int,
     times: Floats,
     prices: Floats,
-    volumes: Floats,
+    expected: Floats,
     rows: Floats,
     trades: Floats,
+    totals: Floats,
 ) -> None:
-    """A row for each tick, after the first row, and a trade for each, whose size may be 0."""
-    state, stream = states[0], streams[0]
-    if not state.started:
-        seed_stream(stream, seed, path, _STREAM)
+    """A row for each tick, after the first row, at most one trade for each, and the trades' three totals."""
+    state, stream, count = states[0], streams[0], 0
     for k in range(len(times)):
         before, row, middle = rows[k], rows[k + 1], prices[k] / state.tick_size
         # Where the price lies just between two choices of quotes, they widen, to favour neither side.
         bid, ask = np.ceil(middle - state.width / 2 - 0.500001), np.floor(middle + state.width / 2 + 0.500001)
-        row[ROW_TIME], sign, traded = times[k], 0, 0.0
+        sign, traded, state.started = 0, 0.0, times[k] > 0
         if state.started:
             # Whoever moves the price trades first, so resting orders fill when they are wrong.
             move = prices[k] - state.price
             sign = 1 if move > 0 or (not move and uniform(stream) < 0.5) else -1
-            traded = _trade_size(state, stream, volumes[k] - state.volume)
-            trades[k, 0], trades[k, 1], trades[k, 2] = before[ASK if sign > 0 else BID], traded, sign
+            traded, price = (
+                _trade_size(state, stream, expected[k] - state.expected),
+                before[ASK if sign > 0 else BID],
+            )
+            trades[count, 0], trades[count, 1], trades[count, 2] = price, traded, sign
+            count += traded > 0
+            state.volume += traded
+            state.flow += traded * sign
+            state.turnover += traded * price
+        else:
+            seed_stream(stream, state.seed, state.path, _STREAM)
+            state.path += 1
+            state.volume = state.flow = state.turnover = 0.0
+        row[ROW_TIME], row[TRADES_SO_FAR] = times[k], count
+        totals[0, k], totals[1, k], totals[2, k] = state.volume, state.flow, state.turnover
         renewed = -math.expm1(-_RENEWAL * (times[k] - state.time) / state.step)
         _draw_side(state, stream, before, row, 1, bid, traded * (sign < 0), renewed)
         _draw_side(state, stream, before, row, -1, ask, traded * (sign > 0), renewed)
-        state.time, state.price, state.volume, state.started = times[k], prices[k], volumes[k], 1
+        state.time, state.price, state.expected = times[k], prices[k], expected[k]
 
 
 @formula

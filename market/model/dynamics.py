@@ -19,7 +19,7 @@ _REGIME = record_type(
 # Clock steps differ in their last digits; within this they share one transition.
 _SAME_SPAN = 1e-9
 MOST_JUMPS = 30.0  # expected in a sample interval; more would round a chance to 0
-_LONGEST_SERIES = 0.125  # for which the ten terms of `fading` give every digit
+LONGEST_SERIES = 0.125  # for which the ten terms of `fading` give every digit
 _LEAST_VARIANCE = 1e-200  # keeps the log density of any move finite
 
 
@@ -130,8 +130,11 @@ def decayed_span(rate: float, span: float) -> float:
 @formula
 def fading(x: float) -> tuple[float, float]:
     """exp(−x), and the mean of exp(−s) for s from 0 to x. Most ticks are short enough for the series."""
-    if x > _LONGEST_SERIES:
-        return math.exp(-x), -math.expm1(-x) / x
+    return (math.exp(-x), -math.expm1(-x) / x) if x > LONGEST_SERIES else short_fading(x)
+
+
+@formula
+def short_fading(x: float) -> tuple[float, float]:
     y = x * x
     even = 1 + y * (1 / 6 + y * (1 / 120 + y * (1 / 5040 + y * (1 / 362880))))
     mean = even - x * (1 / 2 + y * (1 / 24 + y * (1 / 720 + y * (1 / 40320 + y * (1 / 3628800)))))
@@ -148,7 +151,9 @@ def prepare_transition(regime: Record, span: float) -> None:
     if abs(span - regime.span) > _SAME_SPAN * span:
         regime.span = span
         regime.reach = decayed_span(regime.reversion, span)
-        variance = regime.volatility**2 * regime.reach * (1 - regime.reversion * regime.reach / 2)
+        variance = (
+            regime.volatility * regime.volatility * regime.reach * (1 - regime.reversion * regime.reach / 2)
+        )
         regime.variance = max(variance, _LEAST_VARIANCE)
         regime.deviation = math.sqrt(regime.variance)
         regime.precision = 1 / regime.variance

@@ -20,6 +20,7 @@ from market.model.dynamics import (
 )
 from market.model.randomness import STREAM, exponential, normal, seed_stream, uniform
 from market.support.numerics.jit import Floats, Integers, Record, Records, formula, kernel, record_type
+from market.support.numerics.reference import by_reference
 from market.ticks import CHUNK, Ticks, blank_ticks, clock_time
 from market.venue.terms import Corners
 
@@ -46,8 +47,9 @@ def path_state(model: MarketModel, horizon: float, steps: int) -> PathState:
     script = np.array([(time, regime - 1) for time, regime in model.regime_path], float).reshape(-1, 2)
     streams = np.zeros(_SIGNALS + bool(model.signals), STREAM)
     dynamics = dynamics_of(model)
-    return PathState(
-        dynamics, dynamics.jump_size or None, script, float(horizon), steps, streams, np.zeros(1, _POSITION)
+    position = np.zeros(1, _POSITION)
+    return by_reference(
+        PathState(dynamics, dynamics.jump_size or None, script, float(horizon), steps, streams, position)
     )
 
 
@@ -59,13 +61,11 @@ def generate(model: MarketModel, horizon: float, steps: int, seed: int, path: in
         yield from generate_custom(model, horizon, steps, seed, path)
         return
     state = path_state(model, horizon, steps)
-    start_path(state, seed, path)
-    while True:
-        ticks = blank_ticks(CHUNK, len(model.signals or ()))
-        count = continue_path(state, ticks, 0)
-        if not count:
-            return
-        yield ticks.part(0, count)
+    while state.position["step"][0] <= steps:
+        ticks = blank_ticks(
+            min(CHUNK, 2 * steps + 1024 if model.has_jumps else steps + 1), len(model.signals or ())
+        )
+        yield ticks.part(0, _draw_on(state, seed, path, by_reference(ticks)))
 
 
 def with_volume(chunks: Iterator[Ticks], volume: Corners) -> Iterator[Ticks]:
@@ -84,6 +84,8 @@ def draw_paths(state: PathState, seed: int, first: int, ticks: Ticks, starts: In
     """Draw whole paths from `first` on, while they fit. Returns how many; path p begins at starts[p]."""
     starts[0] = 0
     for p in range(len(starts) - 1):
+        if p and len(ticks.time) - starts[p] < starts[p] // p:  # it would most likely be drawn in vain
+            return p
         start_path(state, seed, first + p)
         starts[p + 1] = continue_path(state, ticks, starts[p])
         if state.position[0].step <= state.steps:
@@ -92,6 +94,13 @@ def draw_paths(state: PathState, seed: int, first: int, ticks: Ticks, starts: In
 
 
 @kernel
+def _draw_on(state: PathState, seed: int, path: int, ticks: Ticks) -> int:
+    if not state.position[0].step:
+        start_path(state, seed, path)
+    return continue_path(state, ticks, 0)
+
+
+@formula
 def start_path(state: PathState, seed: int, path: int) -> None:
     model, at = state.model, state.position[0]
     for number in range(len(state.streams)):
@@ -104,7 +113,7 @@ def start_path(state: PathState, seed: int, path: int) -> None:
     _enter_regime(state, model.prior, 1.0)
 
 
-@kernel
+@formula
 def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
     """Write ticks from `row` until the path ends or `ticks` is full. Returns the next free row."""
     model, at = state.model, state.position[0]
@@ -123,7 +132,8 @@ def continue_path(state: PathState, ticks: Ticks, row: int) -> int:
             if model.volatility and at.time > start:
                 prepare_transition(regime, at.time - start)
                 mean += expected_move(regime, mean)
-                variance = variance * (1 - regime.reversion * regime.reach) ** 2 + regime.variance
+                kept = 1 - regime.reversion * regime.reach
+                variance = variance * (kept * kept) + regime.variance
             if at.time >= at.next_switch:
                 rates = model.generator[at.regime]
                 _enter_regime(state, rates, -rates[at.regime])

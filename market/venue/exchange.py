@@ -1,37 +1,49 @@
-"""Turns rates into fills, and keeps each agent's ledger."""
+"""The exchange as Python drives it: ticks and orders go in, and ledgers and events come out."""
 
 import math
+import struct
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
-from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
-from market.ticks import Ticks, clock_time
-from market.venue.events import Tick
-from market.venue.limits import allowed_quantity
+from market.book_ticks import BID, PER_LEVEL, BookTicks
+from market.support.errors import LARGEST_RATE
+from market.support.numerics.jit import Floats, Records
+from market.support.numerics.reference import by_reference, replace_fields
+from market.ticks import SAME_TIME, Ticks, blank_ticks, clock_time
+from market.venue import state
+from market.venue.book.reasons import MOST_RESTING
+from market.venue.ledger import objective_of
+from market.venue.orders import Cancel, CancelAll, LimitOrder, MarketOrder, SetRate, not_an_order, wrong_types
+from market.venue.queue import MOST_ON_THE_WAY
 from market.venue.schedule import target_corners
-from market.venue.terms import Impact, Objective, finite_penalty, has_limits
+from market.venue.state import EVENT, LEDGER, MARKET, NO_ID, RATE, RESTING, SENT, TRADER, VENUE, ExchangeState
+from market.venue.terms import Impact, Objective, Venue, finite_penalty, has_limits
 
-VENUE = record_type(
-    floats="temporary permanent half_spread fee running_penalty horizon closing_time "
-    "order band max_participation "  # band: in shares. It and max_participation are infinite if not set
-    "time price volume in_hole "
-    "shown_volume shown_flow "  # the totals at the last tick that agents saw
-    "open_time price_area",  # the time outside holes, and the base price integrated over it
-    integers="quoted shared one_way limited after_hole",
+_BLANK = ExchangeState(
+    venue=np.zeros(1, VENUE)[0],
+    ledgers=np.empty(0, LEDGER),
+    traders=np.empty(0, TRADER),
+    target=np.empty((0, 0)),
+    queue=np.empty(0, SENT),
+    events=np.empty(0, EVENT),
+    ticks=blank_ticks(0),
+    last_row=np.empty(0, np.int64),
+    row_only=np.empty(0),
+    rows=np.empty((0, 0)),
+    trades=np.empty((0, 0)),
+    resting=np.empty(0, RESTING),
+    taken=np.empty((0, 0, 0)),
 )
-LEDGER = record_type(
-    "inventory cash rate "  # as in an Account
-    "fill_span filled fill_price "  # as in a Fill
-    "time target displacement lowest_mid "  # displacement: the permanent impact on this agent's mid
-    "traded largest_position "
-    "price_moves temporary permanent spread fees running_penalty"
-)
-VIEW = np.dtype([(name, kind) for name, kind in Tick.__annotations__.items() if kind in (int, float)], True)
-COLUMNS = 10  # of `Exchange.rows`
-TIME, PRICE, HALF_SPREAD, JUMPS, TARGET, VOLUME, IN_HOLE, FLOW, _BID_SIZE, _ASK_SIZE = range(COLUMNS)
-_ROUNDING = 1e-9
+_FIRST_EVENTS = 16_384
+_KEPT_BACK = MOST_RESTING + 64  # of the queue, for each agent: what a built-in router may send at once
+# Indexing a record makes a numpy scalar of each field, which costs more than a tick. So Python reads and
+# writes records as bytes, with formats that must match `SENT` and `RESTING`.
+_write_sent, _read_resting = struct.Struct("3d8x3q").pack_into, struct.Struct("2d16x3q").unpack_from
+_SENT_BYTES, _RESTING_BYTES = SENT.itemsize, RESTING.itemsize
+_TAIL, _EVENTS, _RESTING = map(list(VENUE.names or ()).index, ("tail", "events", "resting"))
 
 
 class Breakdown(Struct, frozen=True):
@@ -59,53 +71,6 @@ class Breakdown(Struct, frozen=True):
     terminal_penalty: float
 
 
-class Exchange:
-    """The venue's terms and clock, and a ledger for each agent, laid out for `advance`."""
-
-    def __init__(
-        self, impact: Impact, objective: Objective, horizon: float, steps: int, agents: int, *, shared: bool
-    ) -> None:
-        self.objective = objective
-        # From this time on the exchange sets the rates, and agents' answers have no effect.
-        self.closing_time = clock_time(steps - 1 if objective.must_end_flat else steps, steps, float(horizon))
-        self.target: Floats = np.array(target_corners(objective, horizon)).T.copy()
-        quoted = impact.half_spread == "quoted"
-        terms = {
-            "temporary": impact.temporary,
-            "permanent": impact.permanent,
-            "half_spread": 0.0 if quoted else impact.half_spread,
-            "fee": impact.fee,
-            "running_penalty": objective.running_penalty,
-            "horizon": horizon,
-            "closing_time": self.closing_time,
-            "order": objective.inventory,
-            "band": math.inf if objective.band is None else objective.band * abs(objective.inventory),
-            "max_participation": objective.max_participation or math.inf,
-            "one_way": bool(objective.one_way),
-            "limited": has_limits(objective),
-            "quoted": quoted,
-            "shared": shared,
-        }
-        self.venue: Records = np.array([tuple(terms.get(name, 0) for name in VENUE.names or ())], VENUE)
-        self.ledgers: Records = np.zeros(agents, LEDGER)
-        self.views: Records = np.zeros(agents, VIEW)
-
-    def open(self, price: float) -> None:
-        self.venue["time"], self.venue["price"] = 0.0, price
-        self.ledgers[:] = 0
-        self.ledgers["inventory"], self.ledgers["lowest_mid"] = self.objective.inventory, price
-        self.ledgers["target"] = self.target[1, 0]
-
-    def target_at(self, time: Any) -> Any:
-        return np.interp(time, *self.target)
-
-    def rows(self, ticks: Ticks, *further: Any) -> Floats:
-        """The ticks as `show_tick` reads them."""
-        prices = (ticks.time, ticks.price, ticks.half_spread, ticks.jumps, self.target_at(ticks.time))
-        trading = (ticks.volume, ticks.in_hole, ticks.flow, ticks.bid_size, ticks.ask_size)
-        return np.stack((*prices, *trading, *further), 1, dtype=np.float64)
-
-
 def settle(ledgers: Records, price: Records, objective: Objective) -> tuple[Records, Breakdown]:
     """The objective and its breakdown at base price `price`, for one ledger or an array of them."""
     held, displacement, alpha = ledgers["inventory"], ledgers["displacement"], finite_penalty(objective)
@@ -120,149 +85,169 @@ def settle(ledgers: Records, price: Records, objective: Objective) -> tuple[Reco
     )
 
 
-@formula
-def worth(ledger: Record, price: Any) -> Any:
-    """Cash, and the inventory at its mid."""
-    return ledger["cash"] + ledger["inventory"] * (price + ledger["displacement"])
+class Exchange:
+    """`book` must give its tick size and lot, and is None for the formula venue."""
+
+    def __init__(
+        self,
+        book: Venue | None,
+        impact: Impact,
+        objective: Objective,
+        horizon: float,
+        steps: int,
+        agents: int,
+        *,
+        shared: bool,
+    ) -> None:
+        self.objective, self.on_book = objective, book is not None
+        self.target: Floats = np.array(target_corners(objective, horizon)).T.copy()
+        # All that changes during a path is in one block, so that one copy starts the next path.
+        block = np.zeros(
+            1, [("venue", VENUE), ("ledgers", LEDGER, (agents,)), ("traders", TRADER, (agents,))]
+        )
+        self.words = block.view(np.int64)
+        self.venues, self.ledgers, self.traders = block["venue"], block["ledgers"][0], block["traders"][0]
+        self.venue = self.venues[0]
+        for name, value in _terms(book, impact, objective, float(horizon), steps, shared=shared).items():
+            self.venue[name] = value
+        self.state = blank_state()
+        replace_fields(
+            self.state,
+            venue=self.venue,
+            ledgers=self.ledgers,
+            traders=self.traders,
+            target=self.target,
+            events=np.empty(_FIRST_EVENTS + 4 * agents, EVENT),
+            resting=np.empty(agents * MOST_RESTING * self.on_book, RESTING),
+        )
+        self._size_queue(MOST_ON_THE_WAY if book else 1024 + 4 * agents)
+        self._counts, self._resting_bytes = self.words.data, self.state.resting.view(np.uint8).data
+        self._events_taken = 0
+        self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
+        self._no_orders = self.orders.copy()
+
+    def open(self, price: float) -> None:
+        self.venue["price"] = self.ledgers["lowest_mid"] = price
+        self.ledgers["inventory"], self.ledgers["target"] = self.objective.inventory, self.target[1, 0]
+
+    def load(self, chunk: Ticks | BookTicks) -> None:
+        if isinstance(chunk, Ticks):
+            return replace_fields(self.state.ticks, **chunk._asdict())
+        if not self.venue["levels"]:
+            self.venue["levels"] = levels = (chunk.rows.shape[1] - BID) // PER_LEVEL
+            owners = 1 if self.venue["shared"] else len(self.ledgers)
+            replace_fields(self.state, taken=np.zeros((2 * owners, levels + 1, 2)))
+        if chunk.rows is not self.state.rows:
+            self.venue["row"] = self.venue["trade"] = 0
+        replace_fields(self.state, **chunk._replace(ticks=self.state.ticks)._asdict())
+        return self.load(chunk.ticks)
+
+    def send(self, agent: int, answer: Any, time: float) -> None:
+        """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
+        tail, outbox, kind = self._counts[_TAIL], self._outbox, type(order := answer)
+        try:
+            if kind is float:
+                _write_sent(outbox, tail * _SENT_BYTES, time, answer, 0.0, agent, NO_ID, RATE)
+                self._counts[_TAIL] = tail + 1
+                return
+            for order in answer if kind is list or kind is tuple else (answer,):
+                kind, at = type(order), tail * _SENT_BYTES
+                if kind is MarketOrder:
+                    name = NO_ID if order.id is None else order.id
+                    _write_sent(outbox, at, time, order.quantity, 0.0, agent, name, MARKET)
+                elif kind is Cancel:
+                    _write_sent(outbox, at, time, 0.0, 0.0, agent, order.id, state.CANCEL)
+                elif kind is LimitOrder:
+                    name = NO_ID if order.id is None else order.id
+                    flags = state.IMMEDIATE if order.immediate_or_cancel else state.LIMIT
+                    flags = flags + state.POST_ONLY if order.post_only else flags
+                    _write_sent(outbox, at, time, order.quantity, order.price, agent, name, flags)
+                elif kind is CancelAll:
+                    _write_sent(outbox, at, time, 0.0, 0.0, agent, NO_ID, state.CANCEL_ALL)
+                elif kind is SetRate and abs(order.rate) <= LARGEST_RATE:
+                    _write_sent(outbox, at, time, order.rate, 0.0, agent, NO_ID, RATE)
+                else:
+                    raise not_an_order(order)
+                tail += 1
+        except struct.error:
+            if tail * _SENT_BYTES >= len(outbox):
+                raise OverflowError("too many orders are on their way at once; send fewer") from None
+            raise wrong_types(order) from None
+        self._counts[_TAIL] = tail
+
+    def signal(self, agent: int, kind: int) -> None:
+        """Send `STOP`, after which the agent's rate is 0 and its orders expire, or `RESUME`."""
+        tail = self._counts[_TAIL]
+        self.state.queue[tail], self._counts[_TAIL] = (0, 0, 0, 0, agent, NO_ID, kind, 0), tail + 1
+
+    def show_orders(self) -> None:
+        orders, at, end = self.orders, 0, self._counts[_RESTING] * _RESTING_BYTES
+        orders[:] = self._no_orders
+        while at < end:
+            quantity, price, agent, name, post_only = _read_resting(self._resting_bytes, at)
+            orders[agent] += (LimitOrder(quantity, price, name, False, post_only != 0),)
+            at += _RESTING_BYTES
+
+    def events_from(self, first: int) -> Records:
+        return self.state.events[first : self._counts[_EVENTS]]
+
+    def take_events(self, use: Callable[[Records], object]) -> None:
+        """Lend `use` those since the last call, and make room for more. Those still to be told are kept."""
+        use(self.events_from(self._events_taken))
+        count, events, told = self._counts[_EVENTS], self.state.events, self.traders["told"]
+        kept = self.events_from(min(told[self.traders["listens"] > 0].tolist(), default=count))
+        if 2 * (len(kept) + 4 * self._counts[_RESTING] + len(told) + self.venue["levels"]) > len(events) - 8:
+            replace_fields(self.state, events=(events := np.empty(2 * len(events), EVENT)))
+        if len(kept):
+            events[: len(kept)] = kept
+        told -= count - len(kept)
+        self._events_taken = self._counts[_EVENTS] = len(kept)
+        if not self.on_book and 2 * self.venue["tail"] >= self.venue["capacity"]:
+            self._size_queue(2 * int(self.venue["capacity"]))
+
+    def _size_queue(self, length: int) -> None:
+        queue, tail = np.empty(length + len(self.ledgers) * _KEPT_BACK, SENT), self.venue["tail"]
+        queue[:tail], self._outbox = self.state.queue[:tail], queue[:length].view(np.uint8).data
+        self.venue["capacity"] = length
+        replace_fields(self.state, queue=queue)
 
 
-@formula
-def objective_of(ledger: Record, price: Any, alpha: float) -> Any:
-    """cash + Q (S − αQ) − the running penalty."""
-    return worth(ledger, price) - alpha * ledger["inventory"] ** 2 - ledger["running_penalty"]
+def blank_state() -> ExchangeState:
+    return by_reference(_BLANK)
 
 
-@kernel
-def show_tick(venues: Records, ledgers: Records, views: Records, rows: Floats, number: int) -> None:
-    """Advance to one of `Exchange.rows`, and set each agent's view of it."""
-    venue, row = venues[0], rows[number]
-    time, price, quoted, jumps = row[TIME], row[PRICE], row[HALF_SPREAD], row[JUMPS]
-    advance(venues, ledgers, time, price, quoted, row[TARGET], row[VOLUME], row[IN_HOLE])
-    half_spread = venue.half_spread or quoted
-    for i in range(len(ledgers)):
-        view, mid = views[i], price + ledgers[i].displacement
-        view.time, view.time_left, view.price, view.base_price = time, venue.horizon - time, mid, price
-        view.bid, view.ask = mid - half_spread, mid + half_spread
-        view.ups, view.downs = max(jumps, 0.0), max(-jumps, 0.0)
-        view.bid_size, view.ask_size = row[_BID_SIZE], row[_ASK_SIZE]
-        view.volume, view.flow = row[VOLUME] - venue.shown_volume, row[FLOW] - venue.shown_flow
-    venue.shown_volume, venue.shown_flow = row[VOLUME], row[FLOW]
-
-
-@kernel
-def advance(
-    venues: Records,
-    ledgers: Records,
-    time: float,
-    price: float,
-    half_spread: float,
-    target: float,
-    volume: float,
-    in_hole: float,
-) -> None:
-    """Fill each ledger's rate up to `time` at the old base price, then move to the new one.
-
-    `target` and the market's `volume` so far are as of `time`. With `in_hole`, nothing fills on the way.
-    """
-    venue = venues[0]
-    venue.volume, venue.in_hole = volume, in_hole
-    crowd_rate = 0.0
-    if venue.shared:
-        for i in range(len(ledgers)):
-            crowd_rate += _next_fill(venue, ledgers[i], time, target)[1]
-    for i in range(len(ledgers)):
-        ledger = ledgers[i]
-        quantity, rate = _next_fill(venue, ledger, time, target)
-        market_rate = crowd_rate if venue.shared else rate
-        _settle_interval(venue, ledger, time, venue.price, price, target, quantity, market_rate)
-        ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))
-    if in_hole:
-        venue.after_hole = venue.limited = 1
-    else:
-        venue.open_time += time - venue.time
-        venue.price_area += (time - venue.time) * venue.price
-    venue.time, venue.price = time, price
-    if venue.quoted:
-        venue.half_spread = half_spread
-
-
-@formula
-def trade_alone(
-    venue: Record, ledger: Record, time: float, before: float, price: float, target: float
-) -> None:
-    """`advance` for one ledger with a market to itself, whose base price moves from `before` to `price`."""
-    quantity, rate = _next_fill(venue, ledger, time, target)
-    _settle_interval(venue, ledger, time, before, price, target, quantity, rate)
-
-
-@formula
-def _next_fill(venue: Record, ledger: Record, time: float, target: float) -> tuple[float, float]:
-    """The quantity that fills up to `time`, and the rate that it amounts to."""
-    span = time - ledger.time
-    wanted = ledger.rate * span
-    if (venue.limited or venue.in_hole) and span > 0:
-        quantity = allowed_quantity(venue, ledger, wanted, time, target)
-        if quantity != wanted:
-            return quantity, quantity / span
-    return wanted, ledger.rate
-
-
-@formula
-def _settle_interval(
-    venue: Record,
-    ledger: Record,
-    time: float,
-    before: float,
-    price: float,
-    target: float,
-    quantity: float,
-    market_rate: float,
-) -> None:
-    fill(venue, ledger, time - ledger.time, before, target, quantity, market_rate)
-    ledger.time = time
-    mark(ledger, before, price)
-    if time >= venue.closing_time:
-        close_out(venue, ledger, venue.horizon - time)
-
-
-@formula
-def fill(
-    venue: Record, ledger: Record, span: float, price: float, target: float, q: float, market_rate: float
-) -> None:
-    """With q = νΔ: cash −= q (S + βq/2 + aν) + |q| (half spread + fee); penalty += φΔ (G² + Gg + g²/3).
-
-    G is the inventory less its target, and changes by g. The impact terms take `market_rate` for ν: the
-    agent's own, or everyone's in a shared market.
-    """
-    gap, change = ledger.inventory - ledger.target, q - (target - ledger.target)
-    push = venue.permanent * market_rate * span
-    permanent, temporary = ledger.displacement + push * 0.5, venue.temporary * market_rate
-    paid = price + permanent + temporary + math.copysign(venue.half_spread + venue.fee, q)
-    ledger.fill_span, ledger.filled, ledger.fill_price = span, q, paid
-    ledger.inventory += q
-    ledger.target = target
-    ledger.traded += abs(q)
-    ledger.cash -= q * paid
-    ledger.displacement += push
-    ledger.temporary += q * temporary
-    ledger.permanent += q * permanent
-    ledger.spread += abs(q) * venue.half_spread
-    ledger.fees += abs(q) * venue.fee
-    ledger.running_penalty += (
-        venue.running_penalty * span * (gap * gap + gap * change + change * change * (1 / 3))
-    )
-
-
-@formula
-def mark(ledger: Record, old_price: float, price: float) -> None:
-    mid = price + ledger.displacement
-    ledger.price_moves += ledger.inventory * (price - old_price)
-    ledger.lowest_mid = mid if mid < ledger.lowest_mid else ledger.lowest_mid
-
-
-@formula
-def close_out(venue: Record, ledger: Record, time_left: float) -> None:
-    ledger.rate = (0.0 - ledger.inventory) / time_left if time_left > 0 else 0.0
-    if time_left <= 0 and venue.closing_time < venue.horizon:
-        # More than rounding is left only where a limit or a hole held the closing trade back.
-        ledger.inventory = ledger.inventory if abs(ledger.inventory) > _ROUNDING * ledger.traded else 0.0
+def _terms(
+    book: Venue | None, impact: Impact, objective: Objective, horizon: float, steps: int, *, shared: bool
+) -> dict[str, Any]:
+    quoted, closes = impact.half_spread == "quoted", objective.must_end_flat and not book
+    terms = {
+        "temporary": impact.temporary,
+        "permanent": impact.permanent,
+        "half_spread": 0.0 if quoted else impact.half_spread,
+        "fee": impact.fee,
+        "running_penalty": objective.running_penalty,
+        "horizon": horizon,
+        "step": horizon / steps,
+        "closing_time": clock_time(steps - closes, steps, horizon),
+        "order": objective.inventory,
+        "band": math.inf if objective.band is None else objective.band * abs(objective.inventory),
+        "max_participation": objective.max_participation or math.inf,
+        "same_time": SAME_TIME * horizon,
+        "quoted": quoted,
+        "shared": shared,
+        "one_way": bool(objective.one_way),
+        "limited": has_limits(objective),
+        "must_end_flat": objective.must_end_flat,
+        "has_target": bool(objective.target),
+    }
+    if not book:
+        return terms
+    assert book.tick_size and book.lot
+    return terms | {
+        "tick_size": book.tick_size,
+        "lot": book.lot,
+        "maker_fee": book.maker_fee,
+        "same_price": 1e-3 * book.tick_size,
+        "same_size": 1e-6 * book.lot,
+        "same_time": 1e-14 * horizon,  # under a nanosecond in a day
+    }

@@ -1,31 +1,52 @@
-"""The exchange's limits on what an agent's rate may fill."""
+"""The exchange's limits on what an agent may trade. A side is +1 for buying and −1 for selling."""
 
 import math
 
-from market.support.numerics.jit import Record, formula
+from market.support.numerics.jit import Record, formula, routine
 
 CATCH_UP = 6  # times the order's mean rate: about that at which the most urgent order starts
 
 
 @formula
+def participation_room(venue: Record, ledger: Record) -> float:
+    room: float = max(venue.max_participation * venue.volume - ledger.traded, 0.0)
+    return room if venue.max_participation < math.inf else math.inf
+
+
+@formula
+def hard_room(venue: Record, ledger: Record, side: int) -> float:
+    """The most that `one_way` and `max_participation` let an agent trade on this side."""
+    room: float = max(-side * ledger.inventory, 0.0) if venue.one_way else math.inf
+    return min(room, participation_room(venue, ledger))
+
+
+@formula
+def room(venue: Record, ledger: Record, side: int) -> float:
+    """The most that it may trade at once on this side, within the band too."""
+    within_band = max(venue.band + side * (ledger.target - ledger.inventory), 0.0)
+    return min(hard_room(venue, ledger, side), within_band)
+
+
+@formula
+def most_after_a_hole(venue: Record, span: float) -> float:
+    """The most that is traded in `span`, or all that a late hole held back would go at once, at any price."""
+    most: float = CATCH_UP * abs(venue.order) * span / venue.horizon
+    return most if venue.after_hole else math.inf
+
+
+@routine
 def allowed_quantity(venue: Record, ledger: Record, wanted: float, time: float, target: float) -> float:
-    """What fills from the ledger's time to `time`, when the target is `target`. Later limits prevail."""
+    """What a rate fills from the ledger's time to `time`, when the target is `target`."""
     if venue.in_hole:
         return 0.0
     held: float = ledger.inventory
-    quantity = wanted
     if venue.band < math.inf and ledger.time < venue.closing_time:
         # A hole or thin volume can leave an agent outside the band. Forcing it back at once would cost
         # without limit, so the excess need only close evenly by the horizon.
         excess = max(abs(held - ledger.target) - venue.band, 0.0)
         reach = venue.band + excess * (venue.horizon - time) / (venue.horizon - ledger.time)
-        quantity = min(max(quantity, target - reach - held), target + reach - held)
-    if venue.after_hole:  # or else all that a late hole held back would go in seconds, at any price
-        fastest = CATCH_UP * abs(venue.order) * (time - ledger.time) / venue.horizon
-        quantity = min(max(quantity, -fastest), fastest)
-    if venue.one_way:
-        quantity = min(max(quantity, min(-held, 0.0)), max(-held, 0.0))
-    if venue.max_participation < math.inf:
-        room = max(venue.max_participation * venue.volume - ledger.traded, 0.0)
-        quantity = min(max(quantity, -room), room)
-    return quantity
+        wanted = min(max(wanted, target - reach - held), target + reach - held)
+    side = 1 if wanted > 0 else -1
+    return side * min(
+        abs(wanted), most_after_a_hole(venue, time - ledger.time), hard_room(venue, ledger, side)
+    )

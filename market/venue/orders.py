@@ -49,7 +49,19 @@ class Cancel(Struct, frozen=True, gc=False):
     id: int
 
 
-Order: TypeAlias = MarketOrder | LimitOrder | Cancel
+@final
+class CancelAll(Struct, frozen=True, gc=False):
+    """A request to remove all the agent's resting orders, including those that reach the book before it."""
+
+
+@final
+class SetRate(Struct, frozen=True, gc=False):
+    """A rate among orders, as a function that sends both gives it."""
+
+    rate: float
+
+
+Order: TypeAlias = MarketOrder | LimitOrder | Cancel | CancelAll | SetRate
 Orders: TypeAlias = Order | list[Order] | tuple[Order, ...]
 
 

@@ -7,14 +7,24 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from market.support.errors import LARGEST_RATE
 from market.venue.events import Rejection
-from market.venue.orders import Cancel, LimitOrder, MarketOrder, Order, not_an_order, wrong_types
+from market.venue.orders import (
+    Cancel,
+    CancelAll,
+    LimitOrder,
+    MarketOrder,
+    Order,
+    SetRate,
+    not_an_order,
+    wrong_types,
+)
 
 
 class WrittenOrder(Struct, omit_defaults=True):
     """JSON has no NaN and no infinity, so either is null."""
 
-    type: Literal["market", "limit", "cancel"]
+    type: Literal["market", "limit", "cancel", "cancel_all", "rate"]
     quantity: float | None = None
     price: float | None = None
     id: Annotated[int, Meta(gt=-(2**63), le=2**63 - 1)] | None = None
@@ -24,6 +34,8 @@ class WrittenOrder(Struct, omit_defaults=True):
     def __post_init__(self) -> None:
         if self.type == "cancel" and self.id is None:
             raise ValueError("a cancellation needs an id")
+        if self.type == "rate" and not (self.quantity is not None and abs(self.quantity) <= LARGEST_RATE):
+            raise ValueError("a rate needs a finite quantity")
 
 
 class WrittenRejection(Struct):
@@ -48,6 +60,8 @@ def write_orders(orders: Any) -> list[WrittenOrder]:
 def _written(order: Any) -> WrittenOrder:
     if not isinstance(order, Order):
         raise not_an_order(order)
+    if isinstance(order, CancelAll | SetRate):
+        return WrittenOrder("rate", order.rate) if isinstance(order, SetRate) else WrittenOrder("cancel_all")
     try:
         name = None if order.id is None else operator.index(order.id)
         if isinstance(order, Cancel):
@@ -61,11 +75,16 @@ def _written(order: Any) -> WrittenOrder:
 
 
 def read_orders(written: Sequence[WrittenOrder]) -> list[Order]:
-    orders: list[Order] = []
-    for each in written:
-        quantity, price = (math.nan if number is None else number for number in (each.quantity, each.price))
-        if each.type == "limit":
-            orders.append(LimitOrder(quantity, price, each.id, each.immediate_or_cancel, each.post_only))
-        else:
-            orders.append(MarketOrder(quantity, each.id) if each.type == "market" else Cancel(each.id or 0))
-    return orders
+    return [_read(each) for each in written]
+
+
+def _read(order: WrittenOrder) -> Order:
+    quantity, price = (math.nan if number is None else number for number in (order.quantity, order.price))
+    match order.type:
+        case "market":
+            return MarketOrder(quantity, order.id)
+        case "limit":
+            return LimitOrder(quantity, price, order.id, order.immediate_or_cancel, order.post_only)
+        case "cancel":
+            return Cancel(order.id or 0)
+    return SetRate(quantity) if order.type == "rate" else CancelAll()

@@ -23,6 +23,7 @@ from simulator.statistics import (
     Estimate,
     Outcomes,
     agent_statistics,
+    agents_summary,
     statistics_frame,
 )
 
@@ -72,6 +73,7 @@ class Backtest(Result):
     impact: dict[str, ImpactEstimate]
     warnings: list[str]
     _days: list[TradedDay] = field(repr=False, compare=False)
+    _compiled: tuple[tuple[str, bool | None], ...] = field(default=(), repr=False, compare=False)
 
     @property
     def subject(self) -> str | None:
@@ -121,7 +123,9 @@ class Backtest(Result):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        return summary_of(self, "backtest", "edge", "subject")
+        return summary_of(
+            self, "backtest", "edge", "subject", agents=agents_summary(self.agents, dict(self._compiled))
+        )
 
     def _files(self) -> dict[str, Any]:
         return {"days.csv": self.days_frame()}

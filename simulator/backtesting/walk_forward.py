@@ -90,6 +90,7 @@ class Study(ABC, Generic[Outcome]):
                 baseline=scenario.baseline(spec.baseline),
                 seconds=0.0,
                 warnings=[],
+                _compiled=tuple((name, agent.compiled) for name, agent in worked[-1].orders[0][1].items()),
             )
             self.warnings.add_runs((window.label, window.warnings) for window in worked)
             return replace(result, seconds=elapsed(), warnings=self.warnings.texts)

@@ -10,7 +10,7 @@ from market.support.files.checkpoints import Checkpoints
 from simulator.backtesting.checkpoints import checkpoint_names, decode_windows
 from simulator.blocking import wait_for
 from simulator.engine.markets import generated
-from simulator.engine.sessions import brief_setup, open_session
+from simulator.engine.session import Session, brief_setup
 from simulator.errors import WorkerError
 from simulator.running.windows import OrderWindow, WorkedWindow, work_day, work_window
 from simulator.scenario.setup import Setup
@@ -36,7 +36,7 @@ class WindowJob(NamedTuple):
     def warm_up(self) -> None:
         brief = brief_setup(self.setup.scenario)
         market = generated(brief.scenario, 0)
-        wait_for(open_session(market.complete(brief)).play_from(market.first_price, market.ticks))
+        wait_for(Session(market.complete(brief)).play_from(market.first_price, market.ticks))
 
     def play(self, task: Task) -> list[WorkedWindow]:
         if self.whole_days:
@@ -47,7 +47,7 @@ class WindowJob(NamedTuple):
             for each in task.windows
         ]
 
-    def blame(self, task: Task, survives: Callable[[Task], bool] | None) -> WorkerError:
+    def find_crashing_task(self, task: Task, survives: Callable[[Task], bool] | None) -> WorkerError:
         fatal = (each for each in task.windows if survives and not survives(Task(task.data, [each])))
         window = next(fatal, task.windows[0])
         return WorkerError(

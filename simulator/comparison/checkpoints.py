@@ -20,7 +20,7 @@ def open_checkpoints(folder: OutputFolder | None, jobs: Sequence[Job], baseline:
     manifest = identity([job.setup for job in jobs]) | {
         "number of paths": jobs[0].paths,
         "baseline": baseline,
-        "engine": [[*job.compiled, job.chunk_paths] for job in jobs],
+        "engine": [job.layout for job in jobs],
     }
     return Checkpoints(folder, manifest, f"of {sum(job.chunks for job in jobs):,} chunks")
 

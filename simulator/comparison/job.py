@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.loading import BUILT_IN
 from agents.policy.vectorised import VECTOR_WIDTH
+from agents.routing.loading import find_router
 from market.support.errors import InputError
 from market.support.log import logger
 from simulator.comparison.engines.compiled import CompiledEngine
@@ -17,12 +17,13 @@ from simulator.comparison.engines.outcomes import (
     Chunk,
     Outcomes,
     blank_outcomes,
+    play_again,
     reduce_outcomes,
     snapshot_bytes,
 )
-from simulator.comparison.engines.strategies import NotCompilableError, compile_strategy
-from simulator.comparison.engines.vectorised import VectorisedEngine, vectorised_filters
-from simulator.engine.sessions import brief_setup
+from simulator.comparison.engines.vectorised import VectorisedEngine, can_be_vectorised
+from simulator.engine.policies import ASKED_FOR, why_in_python
+from simulator.engine.session import brief_setup
 from simulator.errors import WorkerError
 from simulator.scenario.schema import AgentSpec, most_jumps
 from simulator.scenario.setup import Setup
@@ -44,6 +45,11 @@ class Job(NamedTuple):
     def chunks(self) -> int:
         return math.ceil(self.paths / self.chunk_paths)
 
+    @property
+    def layout(self) -> list[int]:
+        """What saved chunks must share with this job. A book's are the same on either engine."""
+        return [*(compiled and not self.setup.scenario.book for compiled in self.compiled), self.chunk_paths]
+
     def paths_of(self, chunk: int) -> range:
         return range(self.paths)[chunk * self.chunk_paths : (chunk + 1) * self.chunk_paths]
 
@@ -56,7 +62,7 @@ class Job(NamedTuple):
     def play(self, task: range) -> Chunk:
         return _play_paths(self, task)
 
-    def blame(self, task: range, survives: Callable[[range], bool] | None) -> WorkerError:
+    def find_crashing_task(self, task: range, survives: Callable[[range], bool] | None) -> WorkerError:
         if survives is None:
             return WorkerError(f"workers keep dying on paths {task[0]} to {task[-1]}", task[0])
         fatal = next((path for path in task if not survives(range(path, path + 1))), task[0])
@@ -67,7 +73,7 @@ def plan_job(setup: Setup, paths: int, engine: str, *, sample: bool) -> Job:
     scenario = setup.scenario
     ticks = scenario.steps + most_jumps(scenario.market, scenario.horizon)
     obstacles = [
-        "it was asked for" if engine == "event" else _obstacle(setup, spec, ticks) for spec in scenario.agents
+        ASKED_FOR if engine == "event" else _obstacle(setup, spec, ticks) for spec in scenario.agents
     ]
     for spec, obstacle in zip(scenario.agents, obstacles, strict=True):
         if obstacle and engine == "compiled":
@@ -76,7 +82,7 @@ def plan_job(setup: Setup, paths: int, engine: str, *, sample: bool) -> Job:
         if obstacle and engine == "auto" and setup.strategy(spec):
             logger().info(f"'{spec.name}' runs on the slower event engine: {obstacle}")
     compiled = tuple(not (any(obstacles) if scenario.shared_market else obstacle) for obstacle in obstacles)
-    work = _COMPILED_CHUNK_TICKS if all(compiled) else _EVENT_CHUNK_TICKS
+    work = _COMPILED_CHUNK_TICKS if all(compiled) and not scenario.book else _EVENT_CHUNK_TICKS
     chunk_paths = max(1, min(int(work / ticks), _CHUNK_BYTES // snapshot_bytes(scenario)))
     if chunk_paths > VECTOR_WIDTH:
         chunk_paths -= chunk_paths % VECTOR_WIDTH
@@ -85,19 +91,11 @@ def plan_job(setup: Setup, paths: int, engine: str, *, sample: bool) -> Job:
 
 def _obstacle(setup: Setup, spec: AgentSpec, ticks: float) -> str | None:
     """Why the compiled engine cannot play an agent, if it cannot."""
-    if setup.scenario.book:
-        return "it has no order book"
+    if setup.scenario.book and not isinstance(find_router(spec.router), int):
+        return "its router is Python code"
     if ticks > _LONGEST_COMPILED_PATH:
         return f"a path may have over {_LONGEST_COMPILED_PATH:,} ticks"
-    if any(model and model.custom is not None for model in (setup.scenario.market, spec.model)):
-        return "a custom model is Python code"
-    if function := setup.strategy(spec):
-        try:
-            compile_strategy(function, spec.params)
-        except NotCompilableError as error:
-            return f"numba cannot compile it ({error})"
-        return None
-    return None if spec.type in BUILT_IN else "it is neither a built-in nor a plain function"
+    return why_in_python(setup, spec)
 
 
 def _play_paths(job: Job, paths: range) -> Chunk:
@@ -112,8 +110,9 @@ def _play_paths(job: Job, paths: range) -> Chunk:
     if len(parts) > 1:
         outcomes = blank_outcomes(scenario, len(paths), regimes)._replace(value=outcomes.value)
         for agents, part in parts:
-            for whole, columns in zip(outcomes[:3], part[:3], strict=True):
+            for whole, columns in zip(outcomes[:2], part[:2], strict=True):
                 whole[:, agents] = columns
+            outcomes.book_counts[agents] = part.book_counts
             outcomes.failures.extend(part.failures)
     return reduce_outcomes(outcomes, scenario, paths.start, sample=job.sample)
 
@@ -121,7 +120,7 @@ def _play_paths(job: Job, paths: range) -> Chunk:
 def _warm_up(job: Job) -> None:
     scenario, compiled = job.setup.scenario, np.array(job.compiled)
     if compiled.any():
-        _compiled_engine(job)
+        _compiled_engine(job).play(range(1))
     if not compiled.all():
         play_events(brief_setup(scenario), range(1), 1)
 
@@ -130,26 +129,19 @@ def _compiled_engine(job: Job) -> VectorisedEngine | CompiledEngine:
     """Each thread keeps one for the job in hand, because setting it up takes the interpreter's lock."""
     if getattr(_thread, "job", None) is not job:
         setup, regimes = _only(job.setup, job.compiled), job.setup.scenario.most_regimes
-        filters = vectorised_filters(setup)
-        _thread.engine = (
-            VectorisedEngine(setup, regimes, filters) if filters else CompiledEngine(setup, regimes)
-        )
+        _thread.engine = (VectorisedEngine if can_be_vectorised(setup) else CompiledEngine)(setup, regimes)
         _thread.job = job
     engine: VectorisedEngine | CompiledEngine = _thread.engine
     return engine
 
 
 def _play_compiled(job: Job, paths: range) -> Outcomes:
-    outcomes = _compiled_engine(job).play(paths)
-    # Compiled code cannot say why an agent failed, so such a path is played again on the event loop.
-    for index in np.flatnonzero(np.isnan(outcomes.regret).any(axis=1)).tolist():
-        again = play_events(
-            _only(job.setup, job.compiled), paths[index : index + 1], job.setup.scenario.most_regimes
-        )
-        for whole, row in zip(outcomes[:4], again[:4], strict=True):
-            whole[index] = row[0]
-        outcomes.failures.extend(again.failures)
-    return outcomes
+    """Compiled code cannot say why an agent failed, so such a path is played again in Python."""
+
+    def in_python(again: range) -> Outcomes:
+        return play_events(_only(job.setup, job.compiled), again, job.setup.scenario.most_regimes)
+
+    return play_again(_compiled_engine(job).play(paths), paths, in_python)
 
 
 def _only(setup: Setup, chosen: Iterable[bool]) -> Setup:

@@ -22,6 +22,7 @@ from simulator.statistics import (
     Estimate,
     Outcomes,
     agent_statistics,
+    agents_summary,
     estimate,
     rounding_of,
     statistics_frame,
@@ -157,7 +158,10 @@ class Comparison(Result):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        return summary_of(self, "compare", time_unit=self.scenario.time_unit)
+        agents = agents_summary(
+            self.agents, {name: used == "compiled" for name, used in self.engines.items()}
+        )
+        return summary_of(self, "compare", time_unit=self.scenario.time_unit, agents=agents)
 
     def _charts(self) -> Arrays:
         return comparison_charts(self.scenario, self._kept, self.baseline)

@@ -15,7 +15,6 @@ from market.support.log import logger
 from market.support.warnings import Warnings
 from simulator.comparison.checkpoints import decode_chunk, encode_chunk, open_checkpoints
 from simulator.comparison.engines.outcomes import SERIES, Chunk, ChunkMerger
-from simulator.comparison.engines.strategies import forget_strategies
 from simulator.comparison.job import Job, plan_job
 from simulator.comparison.point import Point
 from simulator.comparison.results import Comparison, Sweep, comparison_of
@@ -39,7 +38,6 @@ def run_points(
     folder: OutputFolder | None,
     progress: Callable[[float], None] | None,
 ) -> Comparison | Sweep:
-    forget_strategies()
     is_sweep = bool(points[0].settings)
     jobs = [plan_job(point.setup, paths, engine, sample=not is_sweep) for point in points]
     results, done, total = [], itertools.count(1), sum(job.chunks for job in jobs)

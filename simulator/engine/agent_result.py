@@ -1,13 +1,14 @@
 """One agent's result at the end of a path."""
 
-import msgspec
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from market.venue.exchange import Breakdown, settle
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks, benchmarks_of, trading_figures
-from simulator.engine.loop import Session
+from simulator.engine.policies import ASKED_FOR
 from simulator.engine.regret import FAILED
+from simulator.engine.session import Session
 from simulator.engine.slot import AgentSlot, Failure
 from simulator.scenario.schema import Scenario
 from simulator.scenario.warnings import negative_price_warnings, position_warnings, volume_warnings
@@ -41,6 +42,8 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         unfilled_because: How `max_participation` or a hole in the data left a position at the horizon, or
             None.
         book: The `BookFigures` of its orders, or None on the formula venue.
+        compiled: For a function that sends orders, whether it was compiled into the loop, and did not run as
+            plain Python. It is None for other agents.
     """
 
     cash: float
@@ -59,36 +62,44 @@ class AgentResult(Struct, frozen=True, kw_only=True):
     participation: float | None = None
     unfilled_because: str | None = None
     book: BookFigures | None = None
+    compiled: bool | None = None
 
 
 def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
-    """Of what the agents did."""
-    ledgers, volume = session.exchange.ledgers, float(session.exchange.venue["volume"][0])
+    """Returns the warnings about how the agents ran and traded, by kind."""
+    ledgers, volume = session.exchange.ledgers, float(session.exchange.venue["volume"])
     return (
         negative_price_warnings(ledgers["lowest_mid"], scenario.names)
         | position_warnings(scenario, ledgers["largest_position"], ledgers["traded"])
         | volume_warnings(scenario.names, ledgers["traded"], volume)
+        | {
+            f"not compiled {slot.name}": f"'{slot.name}' runs as plain Python, which is slower: {reason}"
+            for slot in session.slots
+            if (reason := slot.not_compiled_because) not in (None, ASKED_FOR)
+        }
     )
 
 
 def market_of(session: Session) -> Benchmarks:
-    return benchmarks_of(session.exchange.venue[0], session.latest, session.first_price)
+    return benchmarks_of(session.exchange.venue, session.latest, session.first_price)
 
 
-def agent_result(session: Session, slot: AgentSlot, regret: float | None, reason: str | None) -> AgentResult:
+def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> AgentResult:
+    """`reason` says why the agent has no regret, if it has none."""
     exchange, belief = session.exchange, slot.belief()
     ledger = exchange.ledgers[slot.index]
-    objective, breakdown = settle(ledger, exchange.venue["price"][0], exchange.objective)
+    objective, breakdown = settle(ledger, exchange.venue["price"], exchange.objective)
     reason = reason or (FAILED if slot.failure else None)
     return AgentResult(
         cash=float(ledger["cash"]),
         inventory=float(ledger["inventory"]),
         objective=float(objective),
         belief=None if belief is None else belief.tolist(),
-        breakdown=Breakdown(*map(float, msgspec.structs.astuple(breakdown))),
-        regret=None if reason else regret,
+        breakdown=Breakdown(*map(float, astuple(breakdown))),
+        regret=None if reason else float(ledger["regret"]),
         no_regret_because=reason,
         failure=slot.failure,
+        compiled=slot.compiled if getattr(slot.agent, "sends_orders", None) is True else None,
         book=session.book_figures(slot),
-        **trading_figures(exchange.venue[0], ledger, market_of(session)),
+        **trading_figures(exchange.venue, ledger, market_of(session)),
     )

@@ -4,15 +4,27 @@ import numpy as np
 from msgspec import Struct
 
 from agents.loading import BUILT_IN
-from market.support.numerics.jit import Floats, Integers, Record, Records, kernel, record_type
+from market.support.numerics.jit import (
+    Floats,
+    Integers,
+    Record,
+    Records,
+    copied,
+    formula,
+    kernel,
+    record_type,
+)
 from market.ticks import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
-from market.venue.book.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID
+from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID
 from simulator.scenario.schema import AgentSpec
 
 MOVE_STEPS = 10  # the clock steps after a fill over which the price's move is measured
 # For each agent, one for its other fills and one for those while resting.
-_SUMS = record_type("shares earned gains waits forced beyond_depth beyond_depth_price")
+_SUMS = record_type(
+    "shares earned gains waits forced beyond_depth beyond_depth_price "
+    "late_net late_price"  # the sum of fills whose move runs to the end, and the price that it is marked at
+)
 
 
 class BookFigures(Struct, frozen=True, kw_only=True):
@@ -58,26 +70,30 @@ class BookTally:
     """Adds up the book's events as they come, always in their order, so no digit depends on the batches."""
 
     def __init__(self, agents: int, horizon: float, steps: int) -> None:
-        self._span = MOVE_STEPS * horizon / steps
+        self._span, self._horizon = MOVE_STEPS * horizon / steps, float(horizon)
         self._sums, self._rejected = np.zeros((agents, 2), _SUMS), np.zeros((agents, len(REASONS)), np.int64)
         self._waiting: list[Records] = []  # events, among them fills whose move is still to be seen
         self._price = 0.0
 
-    def add(self, events: Records, ticks: Ticks) -> None:
-        """`ticks` are those during which the events happened."""
-        if _add_events(self._sums, self._rejected, events):
-            self._waiting.append(events)
-        if len(ticks.time):
+    def add_events(self, events: Records) -> None:
+        if count := _add_events(self._sums, self._rejected, events, self._span, self._horizon):
+            self._waiting.append(copied(events[:count]))
+
+    def add_prices(self, ticks: Ticks) -> None:
+        """`ticks` follow the last ones, and reach as far as the events so far."""
+        if self._waiting:
             times, prices = np.append(-1.0, ticks.time), np.append(self._price, ticks.price)
             waiting = (
                 part[_add_gains(self._sums, part, self._span, times, prices) :] for part in self._waiting
             )
-            self._waiting, self._price = list(filter(len, waiting)), ticks.price[-1]
+            self._waiting = list(filter(len, waiting))
+        self._price = ticks.price[-1]
 
     def figures(self, agent: int, trader: Record) -> BookFigures:
         sums = self._sums.copy()
         for part in self._waiting:
             _add_gains(sums, part, self._span, np.array([-1.0, np.inf]), np.full(2, self._price))
+        sums["gains"] += sums["late_net"] * (self._price - sums["late_price"])
         crossed, rested = (dict(zip(_SUMS.names or (), own.tolist(), strict=True)) for own in sums[agent])
         traded, counts = crossed["shares"] + rested["shares"], self._rejected[agent].tolist()
         return BookFigures(
@@ -96,22 +112,32 @@ class BookTally:
 
 
 @kernel
-def _add_events(sums: Records, rejected: Integers, events: Records) -> bool:
-    """Returns whether any is a fill."""
-    has_fills = False
+def _add_events(sums: Records, rejected: Integers, events: Records, span: float, horizon: float) -> int:
+    """Returns how many of the first events must wait for the prices `span` after them."""
+    waiting = 0
     for index in range(len(events)):
         event = events[index]
         own, size = sums[event.agent, int(event.kind == MADE)], abs(event.quantity)
         if event.kind >= 0:
             rejected[event.agent, event.kind] += 1
         elif event.kind != CANCELLED:
-            own.shares, has_fills = own.shares + size, True
+            if _end_of_move(event, span) < horizon:
+                waiting = index + 1
+            else:
+                own.gains += own.late_net * (event.base_price - own.late_price)
+                own.late_net, own.late_price = own.late_net + event.quantity, event.base_price
+            own.shares += size
             own.earned += event.quantity * (event.base_price - event.price)
             own.waits += size * (event.time - event.since) if event.kind == MADE else 0.0
             own.forced += size if event.id == NO_ID else 0.0
             if event.kind == BEYOND_DEPTH:
-                own.beyond_depth, own.beyond_depth_price = size, event.price
-    return has_fills
+                own.beyond_depth, own.beyond_depth_price = own.beyond_depth + size, event.price
+    return waiting
+
+
+@formula
+def _end_of_move(event: Record, span: float) -> float:
+    return float(event.time + span) * (1 + 1e-14)
 
 
 @kernel
@@ -120,7 +146,7 @@ def _add_gains(sums: Records, events: Records, span: float, times: Floats, price
     tick = 0
     for index in range(len(events)):
         event = events[index]
-        end = (event.time + span) * (1 + 1e-14)
+        end = _end_of_move(event, span)
         if end >= times[-1]:
             return index
         while times[tick + 1] <= end:

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from market.support.numerics.jit import Record
 from market.ticks import Ticks
-from market.venue.exchange import worth
+from market.venue.ledger import worth
 from market.venue.limits import CATCH_UP
 
 BASIS_POINTS = 1e4

@@ -8,8 +8,8 @@ import numpy as np
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole
 from market.support.numerics.jit import Records
-from market.venue.book.state import CANCELLED, EVENT, MADE, NO_ID
-from simulator.engine.loop import Recorded
+from market.venue.state import CANCELLED, EVENT, MADE, NO_ID
+from simulator.engine.recorded import Recorded
 
 if TYPE_CHECKING:
     import polars as pl

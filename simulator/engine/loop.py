@@ -1,185 +1,279 @@
-"""What the event loops of both venues share: starting and stopping agents, taking turns, and recording."""
+"""The kernel loop, which plays both venues. At each tick, in this order:
 
-import asyncio
-import struct
-from abc import ABC, abstractmethod
-from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from time import perf_counter
-from typing import Any, NamedTuple
+1. The venue plays up to the tick. Orders and delayed rates take effect on the way, each at its own time.
+2. Agents in Python get their fills and rejections, the true regime if they asked for it, and then the tick.
+3. Compiled agents act. No agent sees what another decides at this tick.
+4. On a book, routers turn rates into orders.
+5. Regret is scored, and the tick is recorded.
 
-import numpy as np
+It returns whenever it needs Python, and the next call goes on from there.
+"""
 
-from agents.agent import Briefing
-from market.book_ticks import BookTicks
-from market.support.numerics.jit import Floats, Records
-from market.ticks import Ticks
-from market.venue.events import Account
-from market.venue.exchange import LEDGER, Exchange
-from simulator.engine.book_figures import BookFigures
-from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure
-from simulator.scenario.setup import Setup
+from agents.leaning import leaning_rate
+from agents.routing.crossing import route_crossing
+from agents.routing.follower import CROSSING, PASSIVE, follow_rate
+from agents.routing.passive import route_passive
+from market.support.errors import LARGEST_RATE
+from market.support.numerics.jit import Record, formula, kernel, routine
+from market.support.numerics.reference import call_at
+from market.venue.book.levels import level_of
+from market.venue.book.matching import match_to_tick, show_book
+from market.venue.book.reasons import STOPPED
+from market.venue.book.resting import remove_all
+from market.venue.market_state import show_market
+from market.venue.queue import enqueue, send
+from market.venue.rates import Orders, fill_to_tick, set_rate, show_quotes
+from market.venue.state import NO_ID, RATE, RESUME, STOP, ExchangeState
+from simulator.engine.regret import add_regret, note_excess_rate, starting_value, value_gained
+from simulator.engine.state import (
+    BY_FUNCTION,
+    BY_LEANING,
+    DONE,
+    FAULT,
+    IN_PYTHON,
+    NO_POLICY,
+    NO_ROOM,
+    ORDERS_CHANGED,
+    ROUTERS,
+    ROW_SUBSCRIBERS_ONLY,
+    TURNS,
+    EngineState,
+)
 
-RATE = list(LEDGER.names or ()).index("rate")
-# The exchange's kernel writes each agent's view and ledger into numpy records, and every tick must turn
-# them into a `Tick` and an `Account`. Indexing a record makes a numpy scalar of each field. Unpacking its
-# bytes through a memoryview gives plain floats in one call, at a fifth of the cost. So the formats here
-# must match the numbers of `Tick`, and the first three of `LEDGER`.
-read_tick_numbers, read_account = struct.Struct("6d2q4d").unpack_from, struct.Struct("3d").unpack_from
-_PAUSE_EVERY = 0.02  # seconds between turns for other tasks, and for Ctrl-C
-_RECORD_EVERY = 0.5  # seconds, so that slow agents show progress, and a kill takes little with it
-_LONGEST_BATCH = 1024
-_RECORDED_BYTES = 2**22
+_MARKET, _AGENTS, _RECORD = range(3)
 
-# A slot, what to call, and the slot's view and ledger. Only a plain tuple unpacks fast enough.
-_Turn = tuple[AgentSlot, Callable[..., Any], memoryview, "memoryview[float]"]
-
-
-class Recorded(NamedTuple):
-    """What happened at consecutive ticks, as of just after the agents acted."""
-
-    ticks: Ticks
-    ledgers: Records  # [tick, agent]
-    beliefs: list[Floats]  # for each agent, [tick, regime]; no columns if it has no belief
-    quotes: Floats | None = None  # of a book: [tick, (bid, ask)]
-    events: Records | None = None  # of a book: its fills, cancellations and rejections
-
-
-Recorder = Callable[[Recorded], None]
-Chunks = Iterable[Ticks | BookTicks] | AsyncIterable[Ticks | BookTicks]
+# The exchange if it is a book, or else None, and then the book's code is not compiled.
+Book = ExchangeState | None
 
 
-class Session(ABC):
-    """One path, played by one setup."""
+@kernel
+def play(book: Book, orders: Orders, engine: EngineState) -> int:
+    """Play up to the cursor's `stop`. A tick that is earlier than the last one starts a new path."""
+    exchange, cursor, venue = engine.exchange, engine.cursor, engine.exchange.venue
+    while venue.tick < cursor.stop:
+        tick = venue.tick
+        if cursor.stage == _MARKET:
+            if exchange.ticks.time[tick] < venue.time:
+                _start_path(engine)
+            _admit(book, orders, engine, False)
+            if not _move_to(book, orders, exchange, tick):
+                return NO_ROOM
+            if orders is not None and cursor.shows:
+                _show(book, orders, tick)
+            cursor.stage, cursor.agent = _AGENTS, 0
+            if orders is not None and cursor.pauses:
+                return _turns(book, venue, tick)
+        if cursor.stage == _AGENTS:
+            _admit(book, orders, engine, False)
+            if venue.time < venue.horizon and not _act(book, orders, engine, tick):
+                return FAULT
+            _admit(book, orders, engine, False)
+            cursor.stage = _RECORD
+            if _route(book, engine, tick):
+                return ROUTERS
+        _admit(book, orders, engine, True)
+        if cursor.best != NO_POLICY:
+            _score(engine, tick)
+        if venue.time >= engine.record_times[engine.path.records]:
+            _record(engine, tick)
+        venue.tick, cursor.stage = tick + 1, _MARKET
+    return DONE
 
-    def __init__(
-        self, setup: Setup, exchange: Exchange, recorders: Sequence[Recorder], *, record_beliefs: bool
-    ) -> None:
-        self._setup, self._recorders, self._record_beliefs = setup, recorders, record_beliefs
-        self.exchange, specs = exchange, setup.scenario.agents
-        self.slots = [AgentSlot(spec.name, index, spec.latency) for index, spec in enumerate(specs)]
-        self.ticks = 0
-        self.latest: Ticks | None = None  # ends with the last tick that was played
-        self.on_failure: Callable[[str, Failure], None] = lambda name, failure: None
-        self._cells = [row.data for row in exchange.ledgers[:, None].view(np.float64)]
-        self._turns: list[_Turn] = []
-        self._fill_listeners: list[AgentSlot] = []
-        self._regime_listeners: list[AgentSlot] = []
-        self._regime = -1
-        self._batch = 1  # ticks to play before other tasks get a turn
 
-    @property
-    def time(self) -> float:
-        return float(self.exchange.venue["time"][0])
+@routine
+def _start_path(engine: EngineState) -> None:
+    exchange, venue, split = engine.exchange, engine.exchange.venue, len(engine.exchange_words)
+    kept = venue.tick, venue.row, venue.trade, venue.events, venue.capacity
+    for word in range(split):
+        engine.exchange_words[word] = engine.opening[word]
+    for word in range(len(engine.words)):
+        engine.words[word] = engine.opening[split + word]
+    venue.tick, venue.row, venue.trade, venue.events, venue.capacity = kept
+    for agent in range(len(exchange.traders)):
+        exchange.traders[agent].told = venue.events
+    for side in range(len(exchange.taken)):
+        for entry in range(exchange.taken.shape[1]):
+            exchange.taken[side, entry, 1] = 0.0
 
-    def account(self, slot: AgentSlot) -> Account:
-        return Account(*read_account(self._cells[slot.index]))
 
-    def book_figures(self, slot: AgentSlot) -> BookFigures | None:
-        return None
+@formula
+def _move_to(book: Book, orders: Orders, exchange: ExchangeState, tick: int) -> bool:
+    if book is None:
+        return fill_to_tick(orders, exchange, tick)
+    return match_to_tick(exchange, tick)
 
-    async def play(self, chunks: Chunks) -> None:
-        if isinstance(chunks, AsyncIterable):
-            async for chunk in chunks:
-                await self._play_chunk(chunk)
+
+@formula
+def _is_row_only(book: Book, tick: int) -> bool:
+    if book is None:
+        return False
+    return bool(book.row_only[tick])
+
+
+@formula
+def _turns(book: Book, venue: Record, tick: int) -> int:
+    changed, venue.orders_changed = ORDERS_CHANGED if venue.orders_changed else 0, 0
+    return TURNS + changed + (ROW_SUBSCRIBERS_ONLY if _is_row_only(book, tick) else 0)
+
+
+@formula
+def _show(book: Book, exchange: ExchangeState, tick: int) -> None:
+    for agent in range(len(exchange.traders)):
+        trader = exchange.traders[agent]
+        if trader.watches and (trader.every_row or not _is_row_only(book, tick)):
+            show_market(exchange, agent, tick)
+            if book is None:
+                show_quotes(exchange, trader, tick)
+            else:
+                show_book(exchange, agent)
+
+
+@formula
+def _act(book: Book, orders: Orders, engine: EngineState, tick: int) -> bool:
+    """Returns False if an agent's answer was faulty. That agent is the one before the cursor's."""
+    exchange = engine.exchange
+    for number in range(engine.cursor.agent, len(engine.agents)):
+        agent, trader = engine.agents[number], exchange.traders[number]
+        if agent.kind == IN_PYTHON or (_is_row_only(book, tick) and not trader.every_row):
+            continue
+        if orders is not None and agent.kind == BY_FUNCTION:
+            if not trader.stopped and not _call_function(engine, number, tick):
+                engine.cursor.agent = number + 1
+                return False
+            trader.told = exchange.venue.events
+        elif not trader.stopped:
+            rate = _policy_rate(book, engine, number, tick)
+            if not abs(rate) <= LARGEST_RATE:
+                engine.cursor.agent, engine.cursor.asked = number + 1, rate
+                return False
+            if orders is not None and book is None and trader.latency:
+                send(exchange, number, RATE, rate, 0.0, NO_ID)
+            else:
+                _set_rate(book, engine, number, rate)
+    return True
+
+
+@formula
+def _policy_rate(book: Book, engine: EngineState, number: int, tick: int) -> float:
+    agent, held = engine.agents[number], engine.exchange.ledgers[number].inventory
+    target_rate = engine.target_rate[agent.policy, tick]
+    plain: float = target_rate - engine.inventory_gain[agent.policy, tick] * held
+    if book is None:
+        return plain
+    if agent.kind != BY_LEANING:
+        return plain
+    state, spread = engine.leanings[number], level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0]
+    gain, on_schedule = engine.inventory_gain[agent.schedule, tick], engine.target_rate[agent.schedule, tick]
+    rate = leaning_rate(state, book.venue.time, spread, held, target_rate, gain, on_schedule)
+    engine.routes[number].forecast = state.forecast
+    return rate
+
+
+@formula
+def _call_function(engine: EngineState, number: int, tick: int) -> bool:
+    agent = engine.agents[number]
+    for j in range(agent.regimes):
+        engine.shown_belief[number, j] = engine.belief[agent.policy, tick, j]
+    return not call_at(agent.function, agent.turn)
+
+
+@formula
+def _set_rate(book: Book, engine: EngineState, agent: int, rate: float) -> None:
+    """On a book a rate takes effect at once, and it is the router's orders that are delayed."""
+    if book is None:
+        set_rate(engine.exchange, agent, rate)
+    else:
+        book.ledgers[agent].rate, engine.routes[agent].has_rate = rate, 1
+
+
+@formula
+def _admit(book: Book, orders: Orders, engine: EngineState, from_routers: bool) -> None:
+    if orders is not None and orders.venue.tail > orders.venue.queued:
+        _admit_all(book, engine, from_routers)
+
+
+@routine
+def _admit_all(book: Book, engine: EngineState, from_routers: bool) -> None:
+    """Take in what has been sent, in that order."""
+    exchange, venue = engine.exchange, engine.exchange.venue
+    for index in range(venue.queued, venue.tail):
+        sent = exchange.queue[index]
+        agent, trader = sent.agent, exchange.traders[sent.agent]
+        sent.due = sent.time + trader.latency
+        if sent.kind >= STOP:
+            trader.stopped = sent.kind != RESUME
+            if trader.stopped:
+                _stop(book, engine, agent)
+        elif sent.kind == RATE and (venue.lot or sent.due <= venue.time):
+            _set_rate(book, engine, agent, sent.quantity)
         else:
-            for chunk in chunks:
-                await self._play_chunk(chunk)
-        for slot in self._playing:
-            with self._guarding(slot):
-                await slot.call("on_end", self.account(slot))
+            if from_routers:
+                engine.routes[agent].arrival = sent.due * (1 - 1e-15)
+            elif sent.kind != RATE:
+                _end_rate(engine.routes[agent], exchange.ledgers[agent])
+            enqueue(exchange, index)
+    venue.tail = venue.queued
 
-    async def play_from(self, price: float, chunks: Chunks) -> None:
-        await self.start(price)
-        await self.play(chunks)
 
-    async def start(self, price: float) -> None:
-        """Make and brief the agents, before `play`."""
-        scenario = self._setup.scenario
-        self.exchange.open(price)
-        self.first_price = price
-        for slot, spec in zip(self.slots, scenario.agents, strict=True):
-            with self._guarding(slot):
-                slot.take(self._setup.make(spec))
-                await self._brief(slot, scenario.briefing(spec, price))
-        playing, views = self._playing, self.exchange.views[:, None].view(np.uint8)
-        self._fill_listeners = [slot for slot in playing if slot.listens("on_fill")]
-        self._regime_listeners = [slot for slot in playing if getattr(slot.agent, "wants_regime", False)]
-        # Remote agents are all sent the tick first, so that they think at the same time.
-        remote = [slot for slot in playing if hasattr(type(slot.agent), "_announce_remotely")]
-        calls = [(slot, slot.agent._announce_remotely) for slot in remote]
-        calls += [(slot, slot.on_tick) for slot in playing]
-        self._turns = [(slot, call, views[slot.index].data, self._cells[slot.index]) for slot, call in calls]
+@formula
+def _end_rate(route: Record, ledger: Record) -> None:
+    ledger.rate, route.has_rate, route.has_goal = 0.0, 0, 0
 
-    async def _brief(self, slot: AgentSlot, briefing: Briefing) -> None:
-        await slot.call("on_start", briefing)
 
-    @property
-    def _playing(self) -> list[AgentSlot]:
-        return [slot for slot in self.slots if not slot.failure]
+@formula
+def _stop(book: Book, engine: EngineState, agent: int) -> None:
+    if book is None:
+        set_rate(engine.exchange, agent, 0.0)
+    else:
+        _end_rate(engine.routes[agent], book.ledgers[agent])
+        remove_all(book, agent, STOPPED, book.venue.time)
 
-    async def _play_chunk(self, chunk: Ticks | BookTicks) -> None:
-        most, start = max(16, _RECORDED_BYTES // self.exchange.ledgers.nbytes), 0
-        while start < len(chunk.time):
-            start += await self._play_and_record(chunk.part(start, start + most))
 
-    async def _play_and_record(self, chunk: Ticks | BookTicks) -> int:
-        """Returns how many of the ticks were played before it was time to record."""
-        ticks, table = self._load(chunk)
-        for slot in self.slots:
-            slot.beliefs = np.full((len(ticks.time), slot.beliefs.shape[1]), np.nan)
-        ledgers, played, due = bytearray(), 0, perf_counter() + _RECORD_EVERY
-        try:
-            while played < len(table) and (started := perf_counter()) < due:
-                rows = range(len(table))[played : played + self._batch]
-                played = await self._play_ticks(table, ticks, rows, ledgers, due)
-                slow = perf_counter() - started > _PAUSE_EVERY
-                self._batch = (
-                    max(len(rows) // 4, 1) if slow else min(self._batch + 3 * len(rows), _LONGEST_BATCH)
-                )
-                await asyncio.sleep(0)
-        finally:  # an interrupted run keeps every tick that it finished
-            self.ticks += len(ledgers) // self.exchange.ledgers.nbytes if self._recorders else played
-            self.latest = ticks.part(0, played) if played else self.latest
-            self._record(ticks, np.frombuffer(ledgers, LEDGER).reshape(-1, len(self.slots)), played)
-        return played
+@formula
+def _route(book: Book, engine: EngineState, tick: int) -> bool:
+    """Returns whether a user's router is to be asked."""
+    if book is None:
+        return False
+    asks = False
+    for agent in range(len(engine.routes) if book.venue.time < book.venue.horizon else 0):
+        route = engine.routes[agent]
+        acts = route.has_rate and (book.traders[agent].every_row or not book.row_only[tick])
+        if acts and follow_rate(book, agent, route):
+            if route.router == CROSSING:
+                route_crossing(book, agent, route)
+            elif route.router == PASSIVE:
+                route_passive(book, agent, route)
+            else:
+                route.is_due, asks = 1, True
+    return asks
 
-    def _record(self, ticks: Ticks, ledgers: Records, played: int, **of_book: Any) -> None:
-        """`ledgers` is empty without recorders, and after an interruption may be longer than `played`."""
-        beliefs = [slot.beliefs[: len(ledgers)] for slot in self.slots]
-        for record in self._recorders if len(ledgers) else ():
-            record(Recorded(ticks.part(0, len(ledgers)), ledgers, beliefs, **of_book))
 
-    @abstractmethod
-    def _load(self, chunk: Any) -> tuple[Ticks, Floats]:
-        """The chunk's ticks, and those as the exchange reads them."""
+@formula
+def _score(engine: EngineState, tick: int) -> None:
+    venue, ledgers, path, best = (
+        engine.exchange.venue,
+        engine.exchange.ledgers,
+        engine.path,
+        engine.cursor.best,
+    )
+    gain, target_rate = engine.inventory_gain[best, tick], engine.target_rate[best, tick]
+    span, trading, temporary = venue.time - path.time, venue.time < venue.closing_time, venue.temporary
+    if venue.time:
+        path.value += value_gained(temporary, span, path.target_rate, target_rate, venue.has_target != 0)
+    else:
+        path.value = starting_value(temporary, venue.permanent, venue.order, venue.price, gain, target_rate)
+        path.value -= engine.cursor.target_penalty
+    path.time, path.target_rate = venue.time, target_rate
+    for agent in range(len(ledgers)):
+        add_regret(ledgers[agent], temporary, span, gain)
+        note_excess_rate(ledgers[agent], gain, target_rate, trading)
 
-    @abstractmethod
-    async def _play_ticks(
-        self, table: Floats, ticks: Ticks, rows: range, recorded: bytearray, due: float
-    ) -> int:
-        """Play these rows, or stop at the wall time `due`. Returns the next row."""
 
-    @abstractmethod
-    def _halt(self, slot: AgentSlot) -> None:
-        """Stop the trading of an agent that has failed."""
-
-    async def _tell_regime(self, regime: int) -> None:
-        self._regime = regime
-        for slot in self._regime_listeners:
-            if not slot.failure:
-                with self._guarding(slot):
-                    await slot.call("on_regime", regime + 1)
-
-    @contextmanager
-    def _guarding(self, slot: AgentSlot) -> Iterator[None]:
-        try:
-            yield
-        except AGENT_FAULTS as error:
-            self._stop(slot, error)
-
-    def _stop(self, slot: AgentSlot, error: BaseException) -> None:
-        failure = slot.fail(error, self.time)
-        self._turns = [turn for turn in self._turns if turn[0] is not slot]
-        self._halt(slot)
-        self.on_failure(slot.name, failure)
+@formula
+def _record(engine: EngineState, tick: int) -> None:
+    row, ledgers = engine.cursor.recorded, engine.exchange.ledgers
+    for agent in range(len(ledgers)):
+        engine.history[row, agent] = ledgers[agent]
+    engine.recorded_ticks[row], engine.values[row] = tick, engine.path.value
+    engine.cursor.recorded += 1
+    engine.path.records += len(engine.record_times) > 1

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
+from market.book_ticks import BookTicks
 from market.model.definition import SECONDS, signal_names
 from market.support.errors import InputError, located
 from market.ticks import Ticks
 from market.venue.schedule import volume_corners
 from market.venue.terms import Venue
-from simulator.engine.loop import Chunks
+from simulator.engine.recorded import Chunks
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import level_warnings, volume_curve_warnings
@@ -68,24 +69,26 @@ def generated(scenario: Scenario, path: int) -> Market:
     ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
     market = Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
     if scenario.book:
-        return _with_generated_book(market, ticks, scenario, path)
+        from market.model.book_generator import with_defaults
+
+        venue = with_defaults(scenario.book, scenario.market, scenario.objective.inventory)
+        return market._replace(ticks=with_generated_book(ticks, scenario, venue, path), venue=venue)
     if scenario.expected_volume:
         curve = volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps)
         return market._replace(ticks=with_volume(ticks, curve))
     return market
 
 
-def _with_generated_book(market: Market, ticks: Iterator[Ticks], scenario: Scenario, path: int) -> Market:
-    from market.model.book_generator import STEPS_A_LEVEL, with_book, with_defaults
-    from market.model.generator import with_volume
+def with_generated_book(
+    ticks: Iterator[Ticks], scenario: Scenario, venue: Venue, path: int
+) -> Iterator[BookTicks]:
+    """The ticks hold paths from `path` on, and `venue` has its defaults filled in."""
+    from market.model.book_generator import STEPS_A_LEVEL, with_book
 
-    assert scenario.book and scenario.impact.half_spread != "quoted"
-    venue = with_defaults(scenario.book, scenario.market, scenario.objective.inventory)
+    assert scenario.impact.half_spread != "quoted"
     volume = scenario.expected_volume or ((venue.level_size or 0.0) * scenario.steps / STEPS_A_LEVEL,)
-    ticks = with_volume(ticks, volume_corners(volume, scenario.horizon, scenario.steps))
-    step = scenario.horizon / scenario.steps
-    book = with_book(ticks, venue, scenario.impact.half_spread, step, scenario.seed, path)
-    return market._replace(ticks=book, venue=venue)
+    curve, step = volume_corners(volume, scenario.horizon, scenario.steps), scenario.horizon / scenario.steps
+    return with_book(ticks, venue, scenario.impact.half_spread, curve, step, scenario.seed, path)
 
 
 def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool = True) -> Market:

@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.policy.single import policy_for
-from market.support.numerics.jit import formula
+from market.support.numerics.jit import Record, formula
 from market.venue.schedule import target_corners
 from market.venue.terms import has_limits
-from simulator.engine.loop import Recorded
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 
@@ -40,42 +38,16 @@ def why_no_regret(setup: Setup, spec: AgentSpec) -> str | None:
     return DELAYED if spec.latency else None
 
 
-class RegretRecorder:
-    """Adds up every agent's regret on one path, and that path's estimate of the optimal value."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._closing_time = scenario, scenario.exchange().closing_time
-        self._policy = policy_for(
-            scenario.market, scenario.impact, scenario.resolved_objective, scenario.horizon
-        )
-        # As of the last tick: its time, the optimal rate at no inventory, and each agent's ν − ν*.
-        self._time, self._target, self._gaps = 0.0, 0.0, np.zeros(len(scenario.agents))
-        self.regret, self.value = np.zeros(len(scenario.agents)), 0.0
-
-    def __call__(self, recorded: Recorded) -> None:
-        ticks, ledgers, impact = recorded.ticks, recorded.ledgers, self._scenario.impact
-        urgency, target, *_ = self._policy.follow(ticks)
-        if ticks.time[0] == 0:
-            start = (self._scenario.objective.inventory, ticks.price[0], urgency[0], target[0])
-            self.value = starting_value(impact.temporary, impact.permanent, *start)
-            self.value -= target_penalty(self._scenario)
-        gaps = ledgers["rate"] - (target[:, None] - urgency[:, None] * ledgers["inventory"])
-        gaps[ticks.time >= self._closing_time] = 0
-        spans = np.diff(ticks.time, prepend=self._time)
-        held = np.vstack([self._gaps, gaps[:-1]])
-        # Sums in tick order, so that no digit depends on how the ticks were cut up.
-        added = regret_weight(impact.temporary, spans, urgency)[:, None] * held**2
-        self.regret = np.vstack([self.regret, added]).cumsum(axis=0)[-1]
-        earlier, has_target = np.append(self._target, target[:-1]), bool(self._scenario.objective.target)
-        gains = value_gained(impact.temporary, spans, earlier, target, has_target)
-        self.value = float(np.append(self.value, gains).cumsum()[-1])
-        self._time, self._target, self._gaps = ticks.time[-1], target[-1], gaps[-1]
+@formula
+def note_excess_rate(ledger: Record, inventory_gain: float, target_rate: float, trading: bool) -> None:
+    """Keep ν − ν* for the interval that starts now. It is 0 once the exchange sets the rates."""
+    ledger.excess_rate = ledger.rate - (target_rate - inventory_gain * ledger.inventory) if trading else 0.0
 
 
 @formula
-def regret_weight(temporary: float, span: Any, urgency_at_end: Any) -> Any:
+def add_regret(ledger: Record, temporary: float, span: float, gain_at_end: float) -> None:
     """An interval Δ adds (ν − ν*)² times a Δ (1 + Δ D′(τ − Δ)/D(τ − Δ))."""
-    return temporary * span * (1 + span * urgency_at_end)
+    ledger.regret += temporary * span * (1 + span * gain_at_end) * (ledger.excess_rate * ledger.excess_rate)
 
 
 @formula
@@ -84,7 +56,8 @@ def value_gained(temporary: float, span: Any, before: Any, after: Any, has_targe
 
     A target makes h₁ large and steadily falling, so there it takes the trapezium rule.
     """
-    return temporary * span * (before**2 + (after**2 - before**2) * (0.5 if has_target else 0.0))
+    first, last = before * before, after * after
+    return temporary * span * (first + (last - first) * (0.5 if has_target else 0.0))
 
 
 def target_penalty(scenario: Scenario) -> float:
@@ -96,7 +69,7 @@ def target_penalty(scenario: Scenario) -> float:
 
 @formula
 def starting_value(
-    a: float, beta: float, inventory: float, price: float, urgency: float, target_rate: float
+    a: float, beta: float, inventory: float, price: float, inventory_gain: float, target_rate: float
 ) -> float:
     """N F₀ + N h₁ + N² h₂, with h₂ = −a D′/D − β/2. The optimal value adds E∫ h₁²/(4a) dt."""
-    return inventory * (price + 2 * a * target_rate - inventory * (a * urgency + beta / 2))
+    return inventory * (price + 2 * a * target_rate - inventory * (a * inventory_gain + beta / 2))

@@ -4,6 +4,7 @@ import asyncio
 import inspect
 import numbers
 import traceback
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,7 @@ NO_BOOK = (
     "on_tick returned an order, and this venue fills only rates: "
     'set venue.kind = "book" or give --venue book, or return a rate'
 )
+_OUR_CALLERS = (Path(__file__).parents[1], Path(__file__).parents[2] / "agents" / "functions")
 AGENT_FAULTS = (Exception, SystemExit, asyncio.CancelledError)
 
 
@@ -44,15 +46,23 @@ class ReportedError(Exception):
 
 
 class AgentSlot:
-    def __init__(self, name: str, index: int, latency: float) -> None:
-        self.name, self.index, self.latency = name, index, latency
+    def __init__(self, name: str, index: int) -> None:
+        self.name, self.index = name, index
         self.agent: Any = None
+        self.router: Any = None  # if it is the user's own
+        self.compiled = self.may_be_routed = False
+        self.not_compiled_because: str | None = None  # of a function that sends orders
+        self.given_belief: Floats | None = None  # of a compiled agent
         self.on_tick: Callable[..., Any] = Agent().on_tick
         self.failure: Failure | None = None
         self.beliefs: Floats = np.empty((0, 0))  # a row for each tick of the present chunk
 
     def take(self, agent: Any) -> None:
         self.agent, self.on_tick = agent, agent.on_tick
+
+    @property
+    def answers_between_ticks(self) -> bool:
+        return isinstance(getattr(self.agent, "between_ticks", None), deque)
 
     def listens(self, hook: str) -> bool:
         method = getattr(self.agent, hook, None)
@@ -71,9 +81,7 @@ class AgentSlot:
             raise error  # the run is being stopped, which is not the agent's doing
         report = traceback.TracebackException.from_exception(error)
         own = [
-            frame
-            for frame in report.stack
-            if not Path(frame.filename).is_relative_to(Path(__file__).parents[1])
+            frame for frame in report.stack if not any(map(Path(frame.filename).is_relative_to, _OUR_CALLERS))
         ]
         report.stack = traceback.StackSummary.from_list(own)
         if isinstance(error, ReportedError):
@@ -88,12 +96,24 @@ class AgentSlot:
 
     def belief(self) -> "Floats | None":
         """The agent's `belief` as a vector, or None if it has none that can be recorded."""
+        if self.compiled:
+            return self.given_belief
         try:
             belief = getattr(self.agent, "belief", None)
             vector = np.array(belief, float, ndmin=1)
         except Exception:
             return None
         return vector if belief is not None and vector.ndim == 1 and len(vector) <= MOST_BELIEFS else None
+
+    def give_beliefs(self, rows: slice, times: "Floats", beliefs: "Floats") -> None:
+        """Record a compiled agent's beliefs at these ticks, as far as it saw them."""
+        if not self.beliefs.shape[1]:
+            self.beliefs = np.empty((len(self.beliefs), beliefs.shape[1]))
+        self.beliefs[rows] = beliefs
+        if self.failure:
+            self.beliefs[rows][times >= self.failure.time] = np.nan
+        if len(seen := np.flatnonzero(~np.isnan(self.beliefs[rows, 0]))):
+            self.given_belief = beliefs[seen[-1]].copy()
 
     def record_belief(self, row: int) -> None:
         try:

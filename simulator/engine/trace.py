@@ -9,7 +9,7 @@ import numpy as np
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole, replacing
 from market.support.numerics.jit import Floats
-from simulator.engine.loop import Recorded
+from simulator.engine.recorded import Recorded
 
 if TYPE_CHECKING:
     import polars as pl

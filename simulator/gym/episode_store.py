@@ -21,8 +21,8 @@ class EpisodeData(NamedTuple):
     """A block of environments shares its tick times. Indexed [block, row] and [block, row, …, member]."""
 
     time: Floats
-    urgency: Floats
-    imbalance: Floats
+    inventory_gain: Floats
+    net_excitation: Floats
     price: Floats
     target_rate: Floats
     belief: Floats
@@ -70,7 +70,7 @@ class EpisodeStore:
                 self._filter,
                 self._table,
                 *market,
-                stored.urgency[block],
+                stored.inventory_gain[block],
                 stored.target_rate[block],
                 stored.belief[block],
             )
@@ -84,8 +84,8 @@ class EpisodeStore:
         best = self._policy.follow(ticks)
         columns = (
             ticks.time,
-            best.urgency,
-            best.imbalance,
+            best.inventory_gain,
+            best.net_excitation,
             ticks.price[:, None],
             best.target_rate[:, None],
             best.belief[:, :, None],

@@ -9,17 +9,19 @@ import numpy as np
 from market.support.errors import LARGEST_RATE, InputError, check_count
 from market.support.numerics.jit import Floats, Integers, Records, direct, record_type, vector_kernel
 from market.ticks import value_at
-from market.venue.exchange import LEDGER, objective_of, trade_alone
+from market.venue.ledger import mark, objective_of
+from market.venue.rates import close_out, fill, next_fill
 from market.venue.schedule import volume_corners
+from market.venue.state import LEDGER
 from market.venue.terms import finite_penalty
-from simulator.engine.regret import regret_weight, why_no_optimum
+from simulator.engine.regret import add_regret, note_excess_rate, why_no_optimum
 from simulator.gym.episode_store import EpisodeData, EpisodeStore
 from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, scales_of
 from simulator.scenario.loading import ScenarioLike, load_scenario
 
 _MOST_ENVIRONMENTS = 2**20
 # Its own fields go first: numba warns of a record that starts like another.
-_EPISODE = record_type("objective regret " + " ".join(LEDGER.names or ()))
+_EPISODE = record_type("objective " + " ".join(LEDGER.names or ()))
 _REWARD, _OBJECTIVE, _REGRET, _OPTIMAL_ACTION = range(4)
 
 
@@ -64,7 +66,9 @@ class Episodes:
         exchange = scenario.exchange()
         volume = volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
         curves = (exchange.target, np.transpose(volume).copy())
-        self._rules = _Rules(exchange.venue, *curves, self.scales, finite_penalty(objective), reward_unit)
+        self._rules = _Rules(
+            exchange.venues.copy(), *curves, self.scales, finite_penalty(objective), reward_unit
+        )
 
         self._opening = np.zeros((), _EPISODE)
         self._opening["inventory"], self._opening["target"] = objective.inventory, exchange.target[1, 0]
@@ -168,32 +172,34 @@ def _step(
         then, now = stored.time[block, last], stored.time[block, row]
         before, price, belief = stored.price[block, last], stored.price[block, row], stored.belief[block, row]
         was_target, target = stored.target_rate[block, last], stored.target_rate[block, row]
-        was_urgency, urgency, imbalance = (
-            stored.urgency[block, last],
-            stored.urgency[block, row],
-            stored.imbalance[block, row],
+        was_gain, inventory_gain, net_excitation = (
+            stored.inventory_gain[block, last],
+            stored.inventory_gain[block, row],
+            stored.net_excitation[block, row],
         )
         acts, ends = not fresh and then < venue.closing_time, now >= venue.horizon
-        weight = regret_weight(venue.temporary, now - then, urgency)
         scheduled, venue.volume = value_at(rules.target, now), value_at(rules.volume, now)
         for member in range(min(width, len(episodes) - block * width)):
             index = np.uint64(block * width + member)
             episode = episodes[index]
             if acts:
                 episode.rate = actions[index] * rules.scales.rate
-                episode.regret += (
-                    weight * (episode.rate - was_target[member] + was_urgency * episode.inventory) ** 2
-                )
-            trade_alone(venue, episode, now, before[member], price[member], scheduled)
+            note_excess_rate(episode, was_gain, was_target[member], acts)
+            add_regret(episode, venue.temporary, now - then, inventory_gain)
+            quantity, rate = next_fill(venue, episode, now, scheduled)
+            fill(venue, episode, now, before[member], scheduled, quantity, rate)
+            mark(episode, before[member], price[member])
+            if now >= venue.closing_time:
+                close_out(venue, episode, venue.horizon - now)
 
             held = episode.inventory
             objective = objective_of(episode, price[member], rules.terminal_penalty if ends else 0.0)
             results[_REWARD, index] = 0.0 if fresh else (objective - episode.objective) / rules.reward_unit
             episode.objective, finished[index] = episode.objective if fresh else objective, ends
             results[_OBJECTIVE, index], results[_REGRET, index] = objective, episode.regret
-            results[_OPTIMAL_ACTION, index] = (target[member] - urgency * held) * per_action
+            results[_OPTIMAL_ACTION, index] = (target[member] - inventory_gain * held) * per_action
             observation = observations[index]
-            observe(rules.scales, now, held, price[member], imbalance, observation)
+            observe(rules.scales, now, held, price[member], net_excitation, observation)
             for j in range(first_signal - BEFORE_BELIEF):
                 observation[BEFORE_BELIEF + j] = belief[j, member]
         for k in range(stored.signals.shape[2]):

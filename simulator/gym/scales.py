@@ -19,7 +19,7 @@ class Scales(NamedTuple):
     horizon: float
     first_price: float
     price: float
-    imbalance: float  # infinite, so that it reads 0, in a model without excitation
+    net_excitation: float  # infinite, so that it reads 0, in a model without excitation
     inventory: float
     rate: float
     reward: float
@@ -37,35 +37,43 @@ def scales_of(briefing: Briefing) -> Scales:
         or 1.0
     )
     excited = model.excitation_decay and model.has_jumps
-    imbalance = max(math.sqrt(jump_rate / model.excitation_decay), 1.0) if excited else math.inf
+    net_excitation = max(math.sqrt(jump_rate / model.excitation_decay), 1.0) if excited else math.inf
     # The strongest wish to trade at no inventory: sure of a regime, with the price well away from its start.
     deviations = np.array([signal.deviation for signal in model.signals or ()])
     wish = max(
         abs(
             control.rate(
-                0.0, first + side * price, 0.0, certain, imbalance if excited else 0.0, None, signals
+                0.0, first + side * price, 0.0, certain, net_excitation if excited else 0.0, None, signals
             )
         )
         for side in (-1, 1)
         for signals in np.vstack([np.diag(deviations), 0 * deviations])
         for certain in np.eye(len(model.regimes))
     )
-    urgency = max(
+    inventory_gain = max(
         control.rate(0.0, first, 0.0, model.prior) - control.rate(0.0, first, 1.0, model.prior), 1 / horizon
     )
-    inventory = max(held, wish / urgency) or 1.0
+    inventory = max(held, wish / inventory_gain) or 1.0
     return Scales(
-        float(horizon), first, price, imbalance, inventory, 2 * urgency * inventory, price * inventory
+        float(horizon),
+        first,
+        price,
+        net_excitation,
+        inventory,
+        2 * inventory_gain * inventory,
+        price * inventory,
     )
 
 
 @formula
-def observe(scales: Scales, time: float, inventory: float, price: float, imbalance: float, out: Any) -> None:
+def observe(
+    scales: Scales, time: float, inventory: float, price: float, net_excitation: float, out: Any
+) -> None:
     """Write the entries before the belief."""
     out[0] = 1 - time / scales.horizon
     out[1] = min(max(inventory / scales.inventory, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
     out[2] = min(max((price - scales.first_price) / scales.price, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
-    out[3] = min(max(imbalance / scales.imbalance, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
+    out[3] = min(max(net_excitation / scales.net_excitation, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
 
 
 def observed_signals(model: MarketModel, values: Any) -> Any:

@@ -81,7 +81,7 @@ class Client:
         *,
         every_row: bool = False,
     ) -> None:
-        self._make, self._key, self._seat = make, key.encode(), AgentSlot(name, 0, 0.0)
+        self._make, self._key, self._seat = make, key.encode(), AgentSlot(name, 0)
         self._inbound, self._outbound = (protocol.topic(run, way, name) for way in ("to", "from"))
         self._link = Link(address, [self._inbound], self._receive)
         self._inbox: deque[Events] = deque(maxlen=_MOST_WAITING)

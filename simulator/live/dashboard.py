@@ -10,8 +10,8 @@ from rich.live import Live
 from rich.text import Text
 
 from market.support.log import logger
-from market.venue.exchange import worth
-from simulator.engine.loop import Session
+from market.venue.ledger import worth
+from simulator.engine.session import Session
 from simulator.live.hub import Hub
 from simulator.reports.terminal import make_table
 from simulator.scenario.schema import Scenario
@@ -56,7 +56,7 @@ class Dashboard:
 
     @property
     def _price(self) -> float:
-        return float(self._session.exchange.venue["price"][0])
+        return float(self._session.exchange.venue["price"])
 
     def _headline(self) -> str:
         time, horizon = self._session.time, self._scenario.horizon

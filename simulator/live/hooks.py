@@ -17,9 +17,9 @@ from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
 from market.support.files.writing import append_whole
 from market.support.log import logged
-from simulator.engine.loop import Recorded, Session
-from simulator.engine.rate_loop import RateSession
+from simulator.engine.recorded import Recorded
 from simulator.engine.regret import DELAYED
+from simulator.engine.session import Session
 from simulator.live.dashboard import Dashboard
 from simulator.live.feed.feed import Feed
 from simulator.live.hub import Hub
@@ -50,7 +50,7 @@ class LiveRun:
         for seat in session.slots:
             if remote := self._hub.seats.get(seat.name):
                 remote.note_order = partial(self._note_order, remote)
-                remote.place_order = partial(self._place_order, session, seat.index, remote)
+                remote.place_order = partial(self._place_order, session, remote)
         for remote in self._hub.seats.values():
             await remote.caught_up()
         await self._stack.enter_async_context(
@@ -93,12 +93,11 @@ class LiveRun:
         } | ({"feed": msgspec.to_builtins(self._feed.counts)} if self._feed else {})
         return report, logged(warnings)
 
-    def _place_order(self, session: Session, index: int, remote: RemoteAgent, answer: Any) -> None:
+    def _place_order(self, session: Session, remote: RemoteAgent, answer: Any) -> None:
         time = max(self._pace.now(), session.time) if self._pace and session.ticks else session.time
-        if isinstance(session, RateSession):
-            session.submit(session.slots[index], answer, time)
-        else:  # after the tick's own time, which stands for an answer in the agent's turn
-            remote.between_ticks.append((time := math.nextafter(time, math.inf), answer))
+        if self._scenario.book:  # the tick's own time stands for an answer in the agent's turn
+            time = math.nextafter(time, math.inf)
+        remote.between_ticks.append((time, answer))
         remote.note_order(time, answer)
 
     def _note_order(self, remote: RemoteAgent, time: float, answer: Any) -> None:

@@ -19,9 +19,9 @@ from market.venue.terms import risk_urgency
 from simulator.blocking import wait_for
 from simulator.engine.agent_result import AgentResult, agent_result
 from simulator.engine.costs import BASIS_POINTS
-from simulator.engine.loop import Recorded
 from simulator.engine.markets import generated
-from simulator.engine.sessions import open_session
+from simulator.engine.recorded import Recorded
+from simulator.engine.session import Session
 from simulator.planning.result import ExpectedCost, Plan, Span
 from simulator.running.agent_warnings import unfilled_warnings
 from simulator.running.findings import bets_on_direction
@@ -115,12 +115,12 @@ def _run_at_flat_price(scenario: Scenario) -> _FlatPriceRun:
         parts.append(np.array([recorded.ticks.time, recorded.ledgers["inventory"][:, 0]]))
 
     session, market = (
-        open_session(Setup("", scenario, {}), [record]),
+        Session(Setup("", scenario, {}), [record]),
         generated(scenario, 0),
     )
     wait_for(session.play_from(market.first_price, market.ticks))
     times, inventory = np.hstack(parts)
-    return _FlatPriceRun(times, inventory, agent_result(session, session.slots[0], None, None))
+    return _FlatPriceRun(times, inventory, agent_result(session, session.slots[0], None))
 
 
 def _expected_cost(

@@ -4,8 +4,8 @@ import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Downsampler
 from market.support.numerics.jit import Records
-from market.venue.book.state import CANCELLED, EVENT, MADE
-from simulator.engine.loop import Recorded
+from market.venue.state import CANCELLED, EVENT, MADE
+from simulator.engine.recorded import Recorded
 
 _MOST_EVENTS = 1500  # for each agent; beyond that, every second one is kept, then every fourth, and so on
 

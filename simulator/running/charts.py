@@ -4,7 +4,7 @@ import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, Means
 from market.venue.schedule import target_corners
-from simulator.engine.loop import Recorded
+from simulator.engine.recorded import Recorded
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
 from simulator.running.book_charts import BookRecorder
 from simulator.running.signal_charts import SignalRecorder

@@ -12,10 +12,10 @@ from market.support.log import logged
 from market.support.numerics.stopwatch import stopwatch
 from simulator.engine.agent_result import agent_result, market_of, outcome_warnings
 from simulator.engine.fills import FillKeeper, FillWriter
-from simulator.engine.loop import Recorded, Recorder, Session
 from simulator.engine.markets import Market
-from simulator.engine.regret import RegretRecorder, why_no_regret
-from simulator.engine.sessions import open_session
+from simulator.engine.recorded import Recorded, Recorder
+from simulator.engine.regret import why_no_regret
+from simulator.engine.session import Session
 from simulator.engine.slot import log_failure
 from simulator.engine.trace import TraceKeeper, TraceWriter
 from simulator.reports.saved import save_result
@@ -58,12 +58,11 @@ async def play(
         why_no_regret(setup, spec) or (hooks.no_regret_because(spec.name) if hooks else None)
         for spec in scenario.agents
     ]
-    scorer = RegretRecorder(scenario) if None in reasons else None
     keeper = TraceKeeper(scenario.names, signal_names(scenario.market)) if trace else None
     fills = FillKeeper(scenario.names) if trace and scenario.book else None
     charts = ChartRecorder(scenario) if trace or folder else None
     recorders: list[Recorder] = [
-        recorder for recorder in (hooks and hooks.record, scorer, keeper, fills, charts) if recorder
+        recorder for recorder in (hooks and hooks.record, keeper, fills, charts) if recorder
     ]
     if folder:
         folder.begin()
@@ -75,7 +74,7 @@ async def play(
             recorders.append(FillWriter(folder.path / "fills.csv", scenario.names))
     if progress:
         recorders.append(lambda recorded: progress(recorded.ticks.time[-1] / scenario.horizon))
-    session = open_session(setup, recorders, record_beliefs=bool(trace or folder))
+    session = Session(setup, recorders, record_beliefs=bool(trace or folder))
     session.on_failure = log_failure
 
     await session.start(market.first_price)
@@ -91,7 +90,7 @@ async def play(
 
     live, live_warnings = hooks.report() if hooks else (None, [])
     agents = {
-        slot.name: agent_result(session, slot, float(scorer.regret[slot.index]) if scorer else None, reason)
+        slot.name: agent_result(session, slot, reason)
         for slot, reason in zip(session.slots, reasons, strict=True)
     }
     outcome = outcome_warnings(scenario, session) | agent_warnings(

@@ -7,7 +7,7 @@ from market.model.dynamics import dynamics_of
 from market.model.forecast import signal_response
 from market.support.numerics.downsampling import Arrays
 from market.support.numerics.jit import Floats
-from simulator.engine.loop import Recorded
+from simulator.engine.recorded import Recorded
 from simulator.scenario.schema import Scenario
 
 _MOST_SAMPLES, _MOST_DRAWN = 20_000, 900

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from agents.routing.passive import LEAVING, USUAL_BAND
+from agents.routing.passive import CROSS_THRESHOLD, USUAL_BAND
 from market.data.options import Window
 from market.data.sessions import trading_hours
 from market.data.tick_data import TickData, rows_until
@@ -133,7 +133,7 @@ class _Tuner:
         cost = float(self._half_spreads.mean()) + scenario.impact.fee - scenario.book.maker_fee
         if not deviation or cost <= 0:
             return [bare]
-        scale = LEAVING * cost / (2 * scenario.impact.temporary * deviation)
+        scale = CROSS_THRESHOLD * cost / (2 * scenario.impact.temporary * deviation)
         return [bare | _rounded(forecast_scale=scale * share) for share in (1, 0.5, 0)]
 
     def _savings(self, choices: list[Params]) -> Floats:

@@ -22,7 +22,7 @@ from simulator.blocking import wait_for
 from simulator.engine.agent_result import AgentResult, agent_result, outcome_warnings
 from simulator.engine.markets import Market, replayed
 from simulator.engine.regret import REPLAYED
-from simulator.engine.sessions import open_session
+from simulator.engine.session import Session
 from simulator.running.agent_warnings import agent_warnings
 from simulator.scenario.schema import AgentSpec, DataSpec, Scenario
 from simulator.scenario.setup import Setup
@@ -89,9 +89,9 @@ def work_order(
 ) -> tuple[dict[str, AgentResult], dict[str, str]]:
     """Return each agent's result, and the warnings."""
     setup = market.complete(setup).changed(objective=replace(setup.scenario.objective, inventory=inventory))
-    session = open_session(setup.with_fresh_agents())
+    session = Session(setup.with_fresh_agents())
     wait_for(session.play_from(market.first_price, market.ticks))
-    agents = {slot.name: agent_result(session, slot, None, REPLAYED) for slot in session.slots}
+    agents = {slot.name: agent_result(session, slot, REPLAYED) for slot in session.slots}
     return agents, outcome_warnings(setup.scenario, session) | agent_warnings(
         setup.scenario, agents, has_trades=market.has_trades
     )

@@ -19,7 +19,6 @@ from market.venue.terms import Impact, Objective, Venue, check_optimum_exists
 from simulator.scenario.order import BASELINES, OrderSpec, Origin
 
 if TYPE_CHECKING:
-    from market.venue.book.exchange import BookExchange
     from market.venue.exchange import Exchange
 
 MOST_TICKS = 500_000_000
@@ -35,6 +34,7 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     params: dict[str, Any] = {}
     model: MarketModel | None = None
     router: str | None = None
+    compiled: bool | None = None  # False plays a function or a built-in agent as plain Python
 
     def __post_init__(self) -> None:
         check_agent_name(self.name)
@@ -172,17 +172,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def exchange(self) -> "Exchange":
         from market.venue.exchange import Exchange
 
-        agents = len(self.agents)
-        return Exchange(
-            self.impact, self.resolved_objective, self.horizon, self.steps, agents, shared=self.shared_market
-        )
-
-    def book_exchange(self) -> "BookExchange":
-        from market.venue.book.exchange import BookExchange
-
-        assert self.book
         terms = (self.impact, self.resolved_objective, self.horizon, self.steps, len(self.agents))
-        return BookExchange(self.book, *terms, shared=self.shared_market)
+        return Exchange(self.book, *terms, shared=self.shared_market)
 
     def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:
         model = with_signals_of(self.market, agent.model or self.market)

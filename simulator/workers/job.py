@@ -20,5 +20,5 @@ class Job(Protocol):
 
     def play(self, task: Any) -> Any: ...
 
-    def blame(self, task: Any, survives: Callable[[Any], bool] | None) -> WorkerError:
+    def find_crashing_task(self, task: Any, survives: Callable[[Any], bool] | None) -> WorkerError:
         """The error for a task that keeps killing its worker. `survives` tries a part of it."""

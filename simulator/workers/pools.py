@@ -92,7 +92,7 @@ class Processes:
         for _ in range(_TRIES_ALONE):
             if (outcome := self._attempt(serialised, task)) is not None:
                 return outcome
-        raise job.blame(task, lambda part: self._attempt(serialised, part) is not None)
+        raise job.find_crashing_task(task, lambda part: self._attempt(serialised, part) is not None)
 
     def _attempt(self, serialised: SerialisedJob, task: Any) -> Any:
         """None if the worker dies."""
@@ -194,10 +194,10 @@ class Cluster:
             try:
                 yield number, future.result()
             except KilledWorker:
-                raise job.blame(task_of(number), None) from None
+                raise job.find_crashing_task(task_of(number), None) from None
             except (futures.CancelledError, OSError) as error:
                 raise WorkerError(
-                    f"the scheduler was lost ({error})", job.blame(task_of(number), None).path
+                    f"the scheduler was lost ({error})", job.find_crashing_task(task_of(number), None).path
                 ) from None
             top_up()
 

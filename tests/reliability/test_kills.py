@@ -12,7 +12,7 @@ import pytest
 import simulator
 from market import InputError, calibrate, read_ticks
 from market.calibration.em.run import EmRun
-from simulator.engine.loop import Session
+from simulator.engine.session import Session
 from tests.generated_days import JUMPY, SMOOTH, book_days, generated_days
 from tests.reliability.files import assert_no_file_is_corrupt
 from tests.support import ROOT, Listener, latentalpha, small_scenario, start_latentalpha, wait_until

@@ -19,11 +19,12 @@ _OF_TRADES = ("size", "total_size", "trade_price", "sign", "kind")
 _DUMMY_MULTIPLE = 20
 _LEAP = 4 / 3
 _MID_DIGITS = 13
+SAME_PRICE = 1e-13  # of the price: a smaller move is rounding
 
 
 def price_moved(prices: Column) -> NDArray[np.bool_]:
     """For each price after the first, whether it differs from the one before by more than rounding."""
-    return np.abs(np.diff(prices)) > 1e-13 * np.abs(prices[1:])
+    return np.abs(np.diff(prices)) > SAME_PRICE * np.abs(prices[1:])
 
 
 class Cleaner:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from market.support.numerics.kernel_cache import cached_kernel
-from market.support.numerics.numba_internals import link_into_kernels, options_for
+from market.support.numerics.numba_internals import KERNEL_OPTIONS, link_into_kernels, options_for
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.signedinteger[Any]]
@@ -34,19 +34,19 @@ def summation(function: Function) -> Function:
     return _for_kernels(function, function, fastmath={"reassoc"})
 
 
+def allocating(function: Function) -> Function:
+    """A formula that may make lists and arrays."""
+    return _for_kernels(function, function, allocates=True, forceinline=True)
+
+
 def kernel(function: Function) -> Function:
     """A formula that Python may call too. It is compiled for the types that it meets, when it meets them."""
-    return _kernel(function, allocates=False, vectorises=False)
+    return _kernel(function, vectorises=False)
 
 
 def vector_kernel(function: Function) -> Function:
     """A kernel with long loops, worth vector instructions. Those slow short loops down, and compiling too."""
-    return _kernel(function, allocates=False, vectorises=True)
-
-
-def array_kernel(function: Function) -> Function:
-    """A vector kernel that may make arrays, at the price of reference counting."""
-    return _kernel(function, allocates=True, vectorises=True)
+    return _kernel(function, vectorises=True)
 
 
 def direct(function: Function, *example: object) -> Function:
@@ -60,14 +60,19 @@ def record_type(floats: str, integers: str = "") -> np.dtype[np.void]:
     return np.dtype((np.record, fields) if numba.config.DISABLE_JIT else fields, align=True)
 
 
-def _kernel(function: Function, *, allocates: bool, vectorises: bool) -> Function:
+def copied(records: Records) -> Records:
+    """Numpy copies bytes far faster than it copies records."""
+    return records.view(np.uint8).copy().view(records.dtype)
+
+
+def _kernel(function: Function, *, vectorises: bool) -> Function:
     variants: dict[object, tuple[Any, Any]] = {}
 
     def compiled_for(arguments: tuple[object, ...]) -> Any:
         if numba.config.DISABLE_JIT:
             return function
         if (kind := kind_of(arguments)) not in variants:
-            options = options_for(allocates=allocates)
+            options = options_for(allocates=False) | KERNEL_OPTIONS
             variants.setdefault(kind, cached_kernel(function, arguments, options, vectorises=vectorises))
         return variants[kind][0]
 
@@ -76,7 +81,7 @@ def _kernel(function: Function, *, allocates: bool, vectorises: bool) -> Functio
         return compiled_for(arguments)(*arguments)
 
     vars(call)["compiled_for"] = compiled_for
-    return _for_kernels(cast(Function, call), function, allocates=allocates, forceinline=True)
+    return _for_kernels(cast(Function, call), function, forceinline=True)
 
 
 def _for_kernels(name: Function, body: Function, *, allocates: bool = False, **options: object) -> Function:

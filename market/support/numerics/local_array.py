@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from market.support.numerics.jit import Floats, Records
+from market.support.numerics.jit import Floats
 
 
 def _matrix(rows: tuple[int, ...], columns: tuple[int, ...]) -> Floats:
@@ -26,16 +26,6 @@ def _matrix_on_stack(_context: Any, rows: Any, columns: Any) -> Any:
     return kind(rows, columns), partial(_allocate, kind, (len(rows), len(columns)))
 
 
-def _record(like: Records) -> Records:
-    """An array of one record. It is not cleared."""
-    return np.empty(1, like.dtype)
-
-
-def _record_on_stack(_context: Any, like: Any) -> Any:
-    kind = like.copy(layout="C")
-    return kind(like), partial(_allocate, kind, (1,))
-
-
 def _allocate(kind: Any, shape: tuple[int, ...], context: Any, builder: Any, *_: Any) -> Any:
     item = context.get_data_type(kind.dtype)
     width, data = context.get_abi_sizeof(item), cgutils.alloca_once(builder, item, math.prod(shape))
@@ -46,4 +36,3 @@ def _allocate(kind: Any, shape: tuple[int, ...], context: Any, builder: Any, *_:
 
 
 local_matrix: Any = _matrix if numba.config.DISABLE_JIT else intrinsic(_matrix_on_stack)
-local_record: Any = _record if numba.config.DISABLE_JIT else intrinsic(_record_on_stack)

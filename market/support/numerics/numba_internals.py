@@ -12,6 +12,7 @@ from typing import Any
 
 import numba
 from numba.extending import overload
+from numba.types import unliteral
 
 
 def _internal(module: str, name: str, *attributes: str) -> Any:
@@ -23,10 +24,17 @@ def _internal(module: str, name: str, *attributes: str) -> Any:
     return found if all(hasattr(found, attribute) for attribute in attributes) else None
 
 
-_STEPS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "_ensure_finalized")
+_STEPS = (
+    "_optimize_functions",
+    "_optimize_final_module",
+    "_finalize_final_module",
+    "_ensure_finalized",
+    "enable_object_caching",
+)
 _LIBRARY, _COMPILER = _internal("codegen", "JITCodeLibrary", *_STEPS), _internal("compiler", "Compiler")
 _infer_global = _internal("typing.templates", "infer_global")
 _HAS_NRT_OPTION = _internal("cpu", "CPUTargetOptions", "_nrt") is not None
+_FOR_ARRAYS = ("inline_closure_likes", "nopython_rewrites")  # passes that code which makes none can skip
 compiler_lock = _internal("compiler_lock", "global_compiler_lock") or threading.RLock()
 
 
@@ -44,16 +52,31 @@ def link_into_kernels(name: Callable[..., Any], body: Callable[..., Any], option
         no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_PartCompiler, **options
     )
     vars(name)["dispatcher"] = dispatcher = compiler(body)  # numba holds it only weakly
+    # Numba would otherwise compile it again for each constant that it is called with.
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda types, named: template(list(map(unliteral, types)), named)
     _infer_global(name, numba.typeof(dispatcher))
 
 
-class _Part(_LIBRARY or object):  # type: ignore[misc]
-    """Code that is only ever linked into a kernel, and is optimised and made into machine code there."""
-
-    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to tell of its environment
+class _Kernel(_LIBRARY or object):  # type: ignore[misc]
+    """Code that counts no references, and so needs only the last of numba's three rounds of optimising."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        try:
+            passes, builder = self._codegen._module_pass_manager()
+        except (AttributeError, TypeError):
+            super()._optimize_final_module()
+        else:
+            passes.run(self._final_module, builder)
+
+
+class _Part(_Kernel):
+    """Code that is only ever linked into a kernel, and is optimised and made into machine code there."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to tell of its environment
 
     def _optimize_final_module(self) -> None:
         pass
@@ -66,9 +89,25 @@ class _Part(_LIBRARY or object):  # type: ignore[misc]
         return 0
 
 
-class _PartCompiler(_COMPILER or object):  # type: ignore[misc]
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, library or _Part(target.codegen(), "part"), *rest)
+def _compiler_into(kind: type) -> type:
+    class Compiler(_COMPILER or object):  # type: ignore[misc]
+        def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+            if library is None:
+                library = kind(target.codegen(), kind.__name__)
+                library.enable_object_caching()
+            super().__init__(typing, target, library, *rest)
+
+        def define_pipelines(self) -> Any:
+            pipelines = super().define_pipelines()
+            for pipeline in () if getattr(self.state.flags, "nrt", True) else pipelines:
+                pipeline.passes[:] = [each for each in pipeline.passes if each[0].name() not in _FOR_ARRAYS]
+            return pipelines
+
+    return Compiler
+
+
+_PartCompiler = _compiler_into(_Part)
+KERNEL_OPTIONS = {"pipeline_class": _compiler_into(_Kernel)} if _LIBRARY and _COMPILER else {}
 
 
 def entry_point(dispatcher: Any, types: tuple[Any, ...]) -> Any:

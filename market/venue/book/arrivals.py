@@ -5,31 +5,45 @@ import math
 from market.support.errors import LARGEST_NUMBER
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book import reasons
-from market.venue.book.accounting import hold_until, note_event, settle_match, spare_room
+from market.venue.book.accounting import hold_until, settle_match, spare_room
 from market.venue.book.levels import available, level_of, note_taken, whole_lots
-from market.venue.book.resting import drop_done, fill_resting, find_resting, remove, rest, side_of
-from market.venue.book.state import CANCEL, CANCELLED, IMMEDIATE, MARKET, NO_ID, POST_ONLY, TOOK, Book
+from market.venue.book.resting import drop_done, fill_resting, find_resting, remove, remove_all, rest, side_of
+from market.venue.ledger import note_event
+from market.venue.state import (
+    CANCEL,
+    CANCEL_ALL,
+    CANCELLED,
+    IMMEDIATE,
+    MARKET,
+    NO_ID,
+    POST_ONLY,
+    TOOK,
+    ExchangeState,
+)
 
 _ACCEPTED = -1
 _ON_THE_GRID = 1e-4  # of a tick
 
 
 @formula
-def arrive(book: Book, sent: Record, time: float) -> None:
-    venue, agent = book.venues[0], sent.agent
+def arrive(book: ExchangeState, sent: Record, time: float) -> None:
+    venue, agent = book.venue, sent.agent
     if sent.kind == CANCEL:
         index = find_resting(book, agent, sent.id)
         if index >= 0:
             remove(book, book.resting[index], CANCELLED, time)
             drop_done(book)
         return
+    if sent.kind == CANCEL_ALL:
+        remove_all(book, agent, CANCELLED, time)
+        return
     _count(book, sent)
     side, size = 1 if sent.quantity > 0 else -1, abs(sent.quantity)
-    reason = _refusal(book, sent, side)
+    whole = allowed = whole_lots(size, venue.lot)
+    reason = _refusal(book, sent, side, whole)
     if reason != _ACCEPTED:
         _reject(book, sent, reason, sent.quantity, time)
         return
-    whole = allowed = whole_lots(size, venue.lot)
     if size - whole > venue.same_size:
         _reject(book, sent, reasons.UNDER_A_LOT, side * (size - whole), time)
     if venue.limited:
@@ -50,14 +64,14 @@ def arrive(book: Book, sent: Record, time: float) -> None:
 
 
 @routine
-def expire_unarrived(book: Book, sent: Record, reason: int, time: float) -> None:
-    if sent.kind != CANCEL:
+def expire_unarrived(book: ExchangeState, sent: Record, reason: int, time: float) -> None:
+    if sent.kind < CANCEL:
         _count(book, sent)
         _reject(book, sent, reason, sent.quantity, time)
 
 
 @formula
-def _count(book: Book, sent: Record) -> None:
+def _count(book: ExchangeState, sent: Record) -> None:
     trader = book.traders[sent.agent]
     trader.sent += 1
     if sent.id == NO_ID:
@@ -66,17 +80,17 @@ def _count(book: Book, sent: Record) -> None:
 
 
 @formula
-def _reject(book: Book, sent: Record, reason: int, quantity: float, time: float) -> None:
-    note_event(book, reason, sent.agent, sent.id, time, quantity, sent.price, math.nan)
+def _reject(book: ExchangeState, sent: Record, reason: int, quantity: float, time: float) -> None:
+    note_event(book, reason, sent.agent, sent.id, time, quantity, sent.price, math.nan, math.nan)
 
 
 @formula
-def _refusal(book: Book, sent: Record, side: int) -> int:
+def _refusal(book: ExchangeState, sent: Record, side: int, whole: float) -> int:
     """Why the whole order is refused, if it is."""
-    venue = book.venues[0]
+    venue = book.venue
     if not (abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER):
         return reasons.NOT_FINITE
-    if not whole_lots(abs(sent.quantity), venue.lot):
+    if not whole:
         return reasons.UNDER_A_LOT
     if sent.kind != MARKET:
         ticks = sent.price / venue.tick_size
@@ -90,18 +104,18 @@ def _refusal(book: Book, sent: Record, side: int) -> int:
 
 
 @formula
-def _would_trade(book: Book, agent: int, side: int, limit: float) -> bool:
+def _would_trade(book: ExchangeState, agent: int, side: int, limit: float) -> bool:
     (price, size), rival = level_of(book, -side, 0), _best_rival(book, agent, side)
-    reach = side * limit + book.venues[0].same_price
+    reach = side * limit + book.venue.same_price
     return bool(
         (size > 0 and side * price <= reach) or (rival >= 0 and side * book.resting[rival].price <= reach)
     )
 
 
 @formula
-def _best_rival(book: Book, agent: int, side: int) -> int:
+def _best_rival(book: ExchangeState, agent: int, side: int) -> int:
     """The index of the first order of another agent that this one could trade with, or −1."""
-    for index in range(book.venues[0].resting if book.venues[0].shared else 0):
+    for index in range(book.venue.resting if book.venue.shared else 0):
         if side_of(book.resting[index]) == -side and book.resting[index].agent != agent:
             return index
     return -1
@@ -109,10 +123,10 @@ def _best_rival(book: Book, agent: int, side: int) -> int:
 
 @routine
 def take(
-    book: Book, agent: int, order: int, side: int, left: float, limit: float, lot: float, time: float
+    book: ExchangeState, agent: int, order: int, side: int, left: float, limit: float, lot: float, time: float
 ) -> float:
     """Walk the available levels and other agents' orders, by price and time. Returns the size left."""
-    venue, level = book.venues[0], 0
+    venue, level = book.venue, 0
     while left > venue.same_size:
         level, price, size = _first_available(book, agent, side, level, lot)
         from_rival = False
@@ -140,9 +154,11 @@ def take(
 
 
 @formula
-def _first_available(book: Book, agent: int, side: int, first: int, lot: float) -> tuple[int, float, float]:
+def _first_available(
+    book: ExchangeState, agent: int, side: int, first: int, lot: float
+) -> tuple[int, float, float]:
     """The best level from `first` on with a lot to take, its price, and that size, which is 0 if none."""
-    venue = book.venues[0]
+    venue = book.venue
     for level in range(first, venue.levels):
         size = whole_lots(available(book, agent, -side, level), lot)
         if size > venue.same_size:
@@ -151,9 +167,9 @@ def _first_available(book: Book, agent: int, side: int, first: int, lot: float) 
 
 
 @formula
-def _shorten_queues(book: Book, taker: int, side: int, price: float, size: float) -> None:
+def _shorten_queues(book: ExchangeState, taker: int, side: int, price: float, size: float) -> None:
     """What one agent takes is no longer ahead of the others' orders."""
-    venue = book.venues[0]
+    venue = book.venue
     for index in range(venue.resting if venue.shared else 0):
         order = book.resting[index]
         if order.agent != taker and side_of(order) == side and abs(order.price - price) <= venue.same_price:

@@ -4,9 +4,10 @@ import math
 
 from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.book.accounting import note_event, settle_match
+from market.venue.book.accounting import settle_match
 from market.venue.book.levels import available, displayed_at, level_of, note_taken, whole_lots
-from market.venue.book.state import MADE, POST_ONLY, Book
+from market.venue.ledger import note_event
+from market.venue.state import MADE, POST_ONLY, ExchangeState
 
 
 @formula
@@ -16,9 +17,9 @@ def side_of(order: Record) -> int:
 
 
 @routine
-def rest(book: Book, sent: Record, quantity: float, time: float) -> None:
+def rest(book: ExchangeState, sent: Record, quantity: float, time: float) -> None:
     """Behind every order at its price or a better one."""
-    venue, side, place = book.venues[0], 1 if quantity > 0 else -1, book.venues[0].resting
+    venue, side, place = book.venue, 1 if quantity > 0 else -1, book.venue.resting
     while place and (
         side_of(book.resting[place - 1]) < side
         or (
@@ -43,9 +44,9 @@ def rest(book: Book, sent: Record, quantity: float, time: float) -> None:
 
 
 @routine
-def _resize(book: Book, order: Record, side: int, size: float) -> None:
+def _resize(book: ExchangeState, order: Record, side: int, size: float) -> None:
     """An order whose size becomes 0 keeps its place until `drop_done`."""
-    venue, trader = book.venues[0], book.traders[order.agent]
+    venue, trader = book.venue, book.traders[order.agent]
     size = size if size > venue.same_size else 0.0
     if side > 0:
         trader.resting_buys += size - order.quantity
@@ -59,7 +60,7 @@ def _resize(book: Book, order: Record, side: int, size: float) -> None:
 
 
 @routine
-def fill_resting(book: Book, order: Record, size: float, time: float, from_an_agent: bool) -> None:
+def fill_resting(book: ExchangeState, order: Record, size: float, time: float, from_an_agent: bool) -> None:
     side = side_of(order)
     net = 0.0 if from_an_agent else side * size
     settle_match(book, MADE, order.agent, order.id, time, side * size, order.price, order.since, net)
@@ -67,43 +68,43 @@ def fill_resting(book: Book, order: Record, size: float, time: float, from_an_ag
 
 
 @routine
-def remove(book: Book, order: Record, kind: int, time: float) -> None:
-    note_event(book, kind, order.agent, order.id, time, order.quantity, order.price, order.since)
+def remove(book: ExchangeState, order: Record, kind: int, time: float) -> None:
+    note_event(book, kind, order.agent, order.id, time, order.quantity, order.price, math.nan, order.since)
     _resize(book, order, side_of(order), 0.0)
 
 
 @routine
-def remove_all(book: Book, agent: int, kind: int, time: float) -> None:
-    for index in range(book.venues[0].resting):
+def remove_all(book: ExchangeState, agent: int, kind: int, time: float) -> None:
+    for index in range(book.venue.resting):
         if book.resting[index].agent == agent:
             remove(book, book.resting[index], kind, time)
     drop_done(book)
 
 
 @routine
-def drop_done(book: Book) -> None:
+def drop_done(book: ExchangeState) -> None:
     kept = 0
-    for index in range(book.venues[0].resting):
+    for index in range(book.venue.resting):
         if book.resting[index].quantity:
             if kept < index:
                 book.resting[kept] = book.resting[index]
             kept += 1
-    book.venues[0].resting = kept
+    book.venue.resting = kept
 
 
 @routine
-def find_resting(book: Book, agent: int, order: int) -> int:
+def find_resting(book: ExchangeState, agent: int, order: int) -> int:
     """Its index, or −1."""
-    for index in range(book.venues[0].resting):
+    for index in range(book.venue.resting):
         if book.resting[index].agent == agent and book.resting[index].id == order:
             return index
     return -1
 
 
 @routine
-def meet_trade(book: Book, number: int, time: float) -> None:
+def meet_trade(book: ExchangeState, number: int, time: float) -> None:
     """A recorded trade meets the orders on the side that it hit, by price and then time."""
-    venue, trade = book.venues[0], book.trades[number]
+    venue, trade = book.venue, book.trades[number]
     side = -1 if trade[TRADE_SIGN] > 0 else 1
     for index in range(venue.resting):
         book.traders[0 if venue.shared else book.resting[index].agent].trade_left = trade[TRADE_SIZE]
@@ -123,9 +124,9 @@ def meet_trade(book: Book, number: int, time: float) -> None:
 
 
 @routine
-def meet_book(book: Book, time: float) -> None:
+def meet_book(book: ExchangeState, time: float) -> None:
     """A new book shortens the queues, and fills the orders that its other side has reached."""
-    venue = book.venues[0]
+    venue = book.venue
     for index in range(venue.resting):
         order = book.resting[index]
         side, filled = side_of(order), 0.0

@@ -16,7 +16,7 @@ from simulator.reports.saved import SweepResult
 from simulator.reports.tables.savings import stress_in_words
 from simulator.running.findings import bets_on_direction
 from simulator.scenario.sweep import setting_cells, spell_settings
-from simulator.statistics import Estimate, estimate_cells
+from simulator.statistics import Estimate, agents_summary, estimate_cells
 
 _NO_REACTION = "A replayed market does not react to our orders, so a real saving would be smaller."
 
@@ -130,8 +130,16 @@ class OrderBacktest(Backtest):
         """Return the dictionary that `--json` prints."""
         scenario = self.scenario
         order = {"shares": scenario.objective.inventory, "horizon": scenario.horizon, "venue": scenario.book}
+        agents = agents_summary(self.agents, dict(self._compiled))
         return summary_of(
-            self, "order backtest", "edge", "subject", "notes", **order, origins=scenario.origins
+            self,
+            "order backtest",
+            "edge",
+            "subject",
+            "notes",
+            **order,
+            origins=scenario.origins,
+            agents=agents,
         )
 
     def _files(self) -> dict[str, Any]:

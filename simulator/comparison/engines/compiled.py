@@ -1,106 +1,103 @@
-"""Plays the built-in agents and plain-function strategies without the interpreter.
+"""Plays paths of compiled agents back to back in the kernel loop, without asyncio."""
 
-A batch of whole paths passes through three stages: draw the ticks, follow them once for each
-distinct belief, then trade.
-"""
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from agents.policy.single import PolicyOutput
+from agents.routing.loading import find_router
 from market.model.generator import draw_paths, path_state
-from market.support.numerics.jit import direct
-from market.ticks import SAME_TIME, blank_ticks
+from market.support.numerics.jit import Floats, Records, direct, kernel
+from market.ticks import Ticks, blank_ticks
 from market.venue.schedule import volume_corners
-from simulator.comparison.engines.outcomes import Outcomes, blank_outcomes, snapshot_times
-from simulator.comparison.engines.policies import make_policy, policies_of
-from simulator.comparison.engines.strategies import compile_strategy
-from simulator.comparison.engines.trading import AGENT_STATE, EngineState, trade_paths
-from simulator.engine.regret import target_penalty
+from simulator.comparison.engines.outcomes import (
+    SERIES,
+    Outcomes,
+    blank_outcomes,
+    snapshot_times,
+    take_snapshot,
+)
+from simulator.engine.book_figures import BookTally, mistakes_of
+from simulator.engine.engine import NO_TICK, Engine
+from simulator.engine.markets import generated, with_generated_book
+from simulator.engine.state import FAULT, EngineState
 from simulator.scenario.setup import Setup
 
-_BATCH_TICKS = 2**15  # small enough for the stages to find one another's output in the cache
+# Few enough for drawing, following and trading to find their input in the cache.
+_BATCH_TICKS, _BOOK_BATCH_TICKS = 2**16, 2**13
+_FIRST_BELIEF = len(SERIES)
 
 
 class CompiledEngine:
     """Holds working memory, so each thread needs its own."""
 
     def __init__(self, setup: Setup, regimes: int) -> None:
-        scenario = self._scenario = setup.scenario
-        self._regimes = regimes
-        volume = scenario.expected_volume
-        self._volume = (
-            np.transpose(volume_corners(volume, scenario.horizon, scenario.steps)) if volume else None
-        )
-        self._paths = path_state(scenario.market, scenario.horizon, scenario.steps)
-        self._policies, of_agent, best = policies_of(scenario)
-        self._running_policies = [make_policy(policy, scenario) for policy in self._policies]
-        states = np.zeros(len(of_agent), AGENT_STATE)
-        for state, spec, policy in zip(states, scenario.agents, of_agent, strict=True):
-            state["latency"], state["policy"], state["regimes"] = (
-                spec.latency,
-                policy,
-                self._policies[policy].regimes,
-            )
-            if function := setup.strategy(spec):
-                state["strategy"] = compile_strategy(function, spec.params).address
-
-        self._beliefs = max(len(model.regimes) for model, *_ in self._policies)
-        self._signals = len(scenario.market.signals or ())
-        exchange = scenario.exchange()
-        exchange.open(self._paths.model.initial_price)
-        self._engine = EngineState(
-            venue=exchange.venue,
-            ledgers=exchange.ledgers,
-            opening=exchange.ledgers.copy(),
-            states=states,
-            target=exchange.target,
-            has_target=bool(scenario.objective.target),
-            target_penalty=target_penalty(scenario),
-            best=best,
-            tolerance=SAME_TIME * scenario.horizon,
-            snapshot_times=snapshot_times(scenario),
-            shown=np.zeros(self._beliefs + self._signals),
-        )
-        self._allocate(max(_BATCH_TICKS, scenario.steps + 1))
-        self._draw = direct(draw_paths, self._paths, 0, 0, self._ticks, self._starts)
-        for running in self._running_policies:  # loads the kernels, so that play does not
-            running.follow(self._ticks.part(0, 0), PolicyOutput._make(column[0] for column in self._outputs))
-        nothing = blank_outcomes(scenario, 0, regimes)[:4]
-        self._trade = direct(
-            trade_paths, self._engine, self._ticks, self._starts, self._outputs, self._orders, *nothing
-        )
+        market = generated(setup.scenario, 0)
+        scenario = self._scenario = market.complete(setup).scenario
+        self._regimes, self._snapshots = regimes, len(times := snapshot_times(scenario))
+        self._engine = engine = Engine(scenario, market.first_price, (*times, *NO_TICK))
+        for number, spec in enumerate(scenario.agents):
+            engine.seat_compiled(number, setup.make(spec), scenario.briefing(spec, market.first_price))
+            if isinstance(router := find_router(spec.router), int):
+                engine.seat_router(number, router)
+        engine.prepare()
+        self._state = path_state(scenario.market, scenario.horizon, scenario.steps)
+        rows = max(_BOOK_BATCH_TICKS if scenario.book else _BATCH_TICKS, scenario.steps + 1)
+        self._ticks = blank_ticks(rows, len(scenario.market.signals or ()))
+        self._collect = direct(_collect, engine.state, 0, *blank_outcomes(scenario, 0, regimes)[:3])
 
     def play(self, paths: range) -> Outcomes:
-        """Where an agent's answer was not a rate, its regret is NaN and the path is unfinished."""
-        outcomes, done, filled = blank_outcomes(self._scenario, len(paths), self._regimes), 0, 0
-        while done < len(paths):
-            starts = self._starts[: len(paths) - done + 1]
-            count = self._draw(self._paths, self._scenario.seed, paths[done], self._ticks, starts)
-            if not count:
-                self._allocate(2 * len(self._ticks.time))
-                continue
-            ticks = self._ticks.part(0, starts[count])
-            if self._volume is not None:
-                ticks.volume[:] = np.interp(ticks.time, *self._volume)
-            for index, (running, policy) in enumerate(
-                zip(self._running_policies, self._policies, strict=True)
-            ):
-                # Without jumps every batch has the same times, and so the same schedule.
-                if policy.regimes or self._paths.model.jump_size or starts[count] > filled:
-                    running.follow(ticks, PolicyOutput._make(column[index] for column in self._outputs))
-            filled = max(filled, starts[count])
-            results = (column[done : done + count] for column in outcomes[:4])
-            self._trade(self._engine, ticks, starts[: count + 1], self._outputs, self._orders, *results)
-            done += count
+        """Where an agent's answer was faulty, the path's value is NaN."""
+        scenario, engine, exchange = self._scenario, self._engine, self._engine.exchange
+        outcomes, taken, faulty = blank_outcomes(scenario, len(paths), self._regimes), 0, []
+        tally = BookTally(len(scenario.agents), scenario.horizon, 1)  # so that no fill waits for its move
+        batches = self._in_batches(paths)
+        for chunk in (
+            with_generated_book(batches, scenario, scenario.book, paths[0]) if scenario.book else batches
+        ):
+            engine.load(chunk, self._snapshots * math.ceil(len(chunk.time) / (scenario.steps + 1)))
+            while news := engine.play():
+                if news == FAULT:
+                    faulty.append((taken + engine.cursor["recorded"]) // self._snapshots)
+                    engine.stop(engine.cursor["agent"] - 1)
+                else:
+                    exchange.take_events(tally.add_events)
+            taken = self._collect(engine.state, taken, *outcomes[:3])
+        outcomes.value[faulty] = np.nan
+        if scenario.book:
+            exchange.take_events(tally.add_events)
+            for number, spec in enumerate(scenario.agents):
+                book = tally.figures(number, exchange.traders[number])
+                outcomes.book_counts[number] = sum(mistakes_of(spec, book).values()), book.beyond_depth
         return outcomes
 
-    def _allocate(self, rows: int) -> None:
-        policies, delayed = len(self._policies), self._engine.states["latency"].any()
-        self._ticks = blank_ticks(rows, self._signals)
-        self._starts = np.zeros(rows // (self._scenario.steps + 1) + 1, np.int64)
-        beliefs = np.empty((policies, rows, self._beliefs))
-        self._outputs = PolicyOutput(
-            np.empty((policies, rows)), np.empty((policies, rows)), np.empty((policies, rows)), beliefs
-        )
-        together = delayed or self._scenario.shared_market
-        self._orders = np.empty((len(self._engine.states), rows)) if together else None
+    def _in_batches(self, paths: range) -> Iterator[Ticks]:
+        """Each holds as many whole paths as fit."""
+        scenario, done = self._scenario, 0
+        while done < len(paths):
+            starts = np.zeros(
+                min(len(self._ticks.time) // (scenario.steps + 1), len(paths) - done) + 1, np.int64
+            )
+            if not (count := draw_paths(self._state, scenario.seed, paths[done], self._ticks, starts)):
+                self._ticks = blank_ticks(2 * len(self._ticks.time), self._ticks.signals.shape[1])
+                continue
+            ticks, done = self._ticks.part(0, starts[count]), done + count
+            if scenario.expected_volume:
+                volume = volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps)
+                ticks.volume[:] = np.interp(ticks.time, *np.transpose(volume))
+            yield ticks
+
+
+@kernel
+def _collect(engine: EngineState, taken: int, ledgers: Records, snapshots: Floats, value: Floats) -> int:
+    """Move the history into the outcomes, which have this many snapshots so far. Returns how many then."""
+    for row in range(engine.cursor.recorded):
+        (path, time), tick = divmod(taken + row, snapshots.shape[2]), engine.recorded_ticks[row]
+        for number in range(len(engine.agents)):
+            agent, series = engine.agents[number], snapshots[path, number, time]
+            take_snapshot(engine.history[row, number], engine.exchange.ticks.price[tick], series)
+            for j in range(agent.regimes):
+                series[_FIRST_BELIEF + j] = engine.belief[agent.policy, tick, j]
+            if time == snapshots.shape[2] - 1:
+                ledgers[path, number], value[path] = engine.history[row, number], engine.values[row]
+    return int(taken + engine.cursor.recorded)

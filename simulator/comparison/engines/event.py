@@ -1,4 +1,6 @@
-"""Plays paths on the event loop, which takes any agent."""
+"""Plays paths one session at a time, with every agent as Python, and so takes any agent."""
+
+from msgspec.structs import replace
 
 from market.support.numerics.jit import Floats
 from simulator.blocking import wait_for
@@ -11,35 +13,32 @@ from simulator.comparison.engines.outcomes import (
     take_snapshot,
 )
 from simulator.engine.book_figures import mistakes_of
-from simulator.engine.loop import Recorded, Recorder
 from simulator.engine.markets import generated
-from simulator.engine.regret import RegretRecorder, why_no_optimum
-from simulator.engine.sessions import open_session
+from simulator.engine.recorded import Recorded, Recorder
+from simulator.engine.session import Session
 from simulator.scenario.setup import Setup
 
 
 def play_events(setup: Setup, paths: range, regimes: int) -> Outcomes:
-    return wait_for(_play(setup, paths, regimes))
+    agents = tuple(replace(spec, compiled=False) for spec in setup.scenario.agents)
+    return wait_for(_play(setup.changed(agents=agents), paths, regimes))
 
 
 async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
     scenario = setup.scenario
     outcomes, times = blank_outcomes(scenario, len(paths), regimes), snapshot_times(scenario)
     for index, path in enumerate(paths):
-        scorer = None if why_no_optimum(scenario) else RegretRecorder(scenario)
-        recorders: list[Recorder] = [
-            _snapshot_recorder(times, outcomes.snapshots[index]),
-            *([scorer] if scorer else []),
-        ]
+        recorders = [_snapshot_recorder(times, outcomes.snapshots[index])]
         market = generated(scenario, path)
-        session = open_session(market.complete(setup).with_fresh_agents(), recorders, record_beliefs=True)
+        session = Session(market.complete(setup).with_fresh_agents(), recorders, record_beliefs=True)
         await session.play_from(market.first_price, market.ticks)
-        outcomes.ledgers[index] = session.exchange.ledgers
+        outcomes.ledgers[index], outcomes.value[index] = (
+            session.exchange.ledgers,
+            session.engine.state.path["value"],
+        )
         for slot, spec in zip(session.slots, scenario.agents, strict=True):
             if book := session.book_figures(slot):
                 outcomes.book_counts[slot.index] += sum(mistakes_of(spec, book).values()), book.beyond_depth
-        if scorer:
-            outcomes.regret[index], outcomes.value[index] = scorer.regret, scorer.value
         outcomes.failures.extend(
             PathFailure(slot.name, path, failure.time, failure.message, failure.traceback)
             for slot in session.slots

@@ -1,14 +1,17 @@
 """What both engines give for a range of paths, and what is kept of it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from market.support.numerics.jit import Floats, Integers, Record, Records, formula
+from market.support.numerics.jit import Floats, Record, Records, formula
 from market.ticks import clock_time
-from market.venue.exchange import LEDGER, settle, worth
+from market.venue.exchange import settle
+from market.venue.ledger import worth
+from market.venue.state import LEDGER
 from simulator.scenario.schema import Scenario
 
 SERIES = ("base_price", "rate", "inventory", "value")  # then a belief for each regime
@@ -33,7 +36,6 @@ class Outcomes(NamedTuple):
     """Indexed [path, agent]."""
 
     ledgers: Records
-    regret: Floats
     snapshots: Floats  # [path, agent, time, series]; `value` is cash plus the inventory at its mid
     value: Floats  # [path]: an estimate of the optimal value
     failures: list[PathFailure]
@@ -43,19 +45,22 @@ class Outcomes(NamedTuple):
 def blank_outcomes(scenario: Scenario, paths: int, regimes: int) -> Outcomes:
     shape = (paths, len(scenario.agents))
     snapshots = np.full((*shape, len(snapshot_times(scenario)), len(SERIES) + regimes), np.nan)
-    return Outcomes(
-        np.zeros(shape, LEDGER), np.zeros(shape), snapshots, np.zeros(paths), [], np.zeros((shape[1], 2))
-    )
+    return Outcomes(np.zeros(shape, LEDGER), snapshots, np.zeros(paths), [], np.zeros((shape[1], 2)))
 
 
-def snapshot_steps(scenario: Scenario) -> Integers:
-    return np.unique(np.linspace(0, scenario.steps, _SNAPSHOTS + 1).round().astype(np.int64))
+def play_again(outcomes: Outcomes, paths: range, play: Callable[[range], Outcomes]) -> Outcomes:
+    """Replace the paths that an engine could not finish, whose value is NaN, by those of a slower engine."""
+    for index in np.flatnonzero(np.isnan(outcomes.value)).tolist():
+        again = play(paths[index : index + 1])
+        for whole, row in zip(outcomes[:3], again[:3], strict=True):
+            whole[index] = row[0]
+        outcomes.failures.extend(again.failures)
+    return outcomes
 
 
 def snapshot_times(scenario: Scenario) -> Floats:
-    return np.array(
-        [clock_time(step, scenario.steps, scenario.horizon) for step in snapshot_steps(scenario).tolist()]
-    )
+    steps = np.unique(np.linspace(0, scenario.steps, _SNAPSHOTS + 1).round().astype(np.int64))
+    return np.array([clock_time(step, scenario.steps, scenario.horizon) for step in steps.tolist()])
 
 
 @formula
@@ -103,7 +108,7 @@ def reduce_outcomes(outcomes: Outcomes, scenario: Scenario, first_path: int, *, 
         objective=objective,
         worth=snapshots[:, :, -1, SERIES.index("value")].copy(),
         book_counts=outcomes.book_counts,
-        regret=outcomes.regret,
+        regret=outcomes.ledgers["regret"].copy(),
         value=outcomes.value,
         breakdown=np.stack([part.sum(axis=0) for part in astuple(breakdown)], axis=1),
         lowest_mid=outcomes.ledgers["lowest_mid"].min(axis=0),

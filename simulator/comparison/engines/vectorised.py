@@ -1,234 +1,213 @@
-"""The compiled engine's fast route, for markets without jumps.
+"""The compiled engine's fast route, where agents neither meet, wait nor run into a limit.
 
-There every path ticks at the same times, so paths can advance side by side and the processor can
-work on several at once. The formulas are the shared ones; only the order of the loops differs.
+Paths then advance side by side, so that the processor can work on several at once.
 """
 
-import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from agents.control.table import control_table
-from agents.policy.vectorised import VECTOR_WIDTH, VectorisedFilter, follow_vectorised, vectorised_filter
+from agents.policy.single import PolicyOutput, policy_for
+from agents.policy.vectorised import VECTOR_WIDTH, follow_vectorised, vectorised_filter
+from agents.policy.vectorised_jumps import follow_jumps, jump_filter
 from market.model.generator import draw_paths, path_state
-from market.support.errors import LARGEST_RATE
-from market.support.numerics.jit import Floats, Integers, Records, array_kernel, direct, formula
+from market.support.numerics.jit import Floats, Integers, kernel
 from market.ticks import blank_ticks
-from market.venue.exchange import LEDGER, close_out, fill, mark
+from market.venue.schedule import volume_corners
+from market.venue.state import LEDGER
 from market.venue.terms import has_limits
-from simulator.comparison.engines.outcomes import (
-    SERIES,
-    Outcomes,
-    blank_outcomes,
-    snapshot_steps,
-    take_snapshot,
-)
-from simulator.comparison.engines.policies import policies_of
-from simulator.engine.regret import regret_weight, starting_value, target_penalty, value_gained
+from simulator.comparison.engines.compiled import CompiledEngine
+from simulator.comparison.engines.outcomes import SERIES, Outcomes, blank_outcomes, play_again, snapshot_times
+from simulator.comparison.engines.vectorised_trading import FIELDS, STRIDED_LEDGER, Terms, add_values, trade
+from simulator.engine.policies import Policies
+from simulator.engine.regret import starting_value, target_penalty
+from simulator.engine.state import NO_POLICY
+from simulator.scenario.schema import Scenario, most_jumps
 from simulator.scenario.setup import Setup
 
 _MOST_TICKS_HELD = 2**24
-_FIELDS = (*(LEDGER.names or ()), "gap", "regret")
-# A ledger whose fields lie a row of paths apart. Stepping it by one number moves to the next
-# path, so the exchange's own formulas run on neighbouring memory.
-_STRIDED_LEDGER = np.dtype(
-    {
-        "names": list(_FIELDS),
-        "formats": ["f8"] * len(_FIELDS),
-        "offsets": [8 * VECTOR_WIDTH * row for row in range(len(_FIELDS))],
-        "itemsize": 8 * VECTOR_WIDTH * len(_FIELDS),
-    },
-    align=True,
-)
+_TILE = 64  # rows that are laid side by side together, while they fit in the nearest cache
 
 
-class _Terms(NamedTuple):
-    """The venue's terms by value, which the compiler knows no ledger can overwrite."""
+class _Clock(NamedTuple):
+    """Indexed [tick, path], where a path that has ended repeats its last tick; or [tick], without jumps."""
 
-    temporary: float
-    permanent: float
-    half_spread: float
-    fee: float
-    running_penalty: float
-    horizon: float
-    closing_time: float
+    time: Floats
+    schedule: Floats  # the target
+    marks: Integers  # for each snapshot, in the order of the ticks: its tick, its path and its number
 
 
-def vectorised_filters(setup: Setup) -> list[VectorisedFilter] | None:
-    """The filters' states, or None if the setup needs the general route."""
-    scenario, policies = setup.scenario, policies_of(setup.scenario).distinct
-    special = any(spec.latency or setup.strategy(spec) for spec in scenario.agents)
-    special = special or any(policy.follower for policy in policies)
-    too_long = VECTOR_WIDTH * scenario.steps * (len(policies) + 4) > _MOST_TICKS_HELD
+def can_be_vectorised(setup: Setup) -> bool:
+    scenario, market = setup.scenario, setup.scenario.market
     if (
-        special
-        or too_long
-        or has_limits(scenario.objective)
+        scenario.book
         or scenario.shared_market
-        or scenario.market.has_jumps
-        or scenario.market.signals
+        or has_limits(scenario.objective)
+        or (market.has_jumps and market.volatility)
+        or market.signals
+        or any(spec.latency or setup.strategy(spec) for spec in scenario.agents)
     ):
-        return None
-    found = [
-        vectorised_filter(policy.model, scenario.horizon / scenario.steps, policy.knowledge)
-        for policy in policies
-    ]
-    usable = [filters for filters in found if filters is not None]
-    return usable if len(usable) == len(found) else None
+        return False
+    policies, ticks = _policies_of(setup)[0], scenario.steps + most_jumps(market, scenario.horizon)
+    fits = VECTOR_WIDTH * ticks * (len(policies.keys) + 4) <= _MOST_TICKS_HELD
+    return fits and all(state for state, _ in _learners(scenario, policies).values())
+
+
+def _policies_of(setup: Setup) -> tuple[Policies, list[int]]:
+    """Also returns the number of each agent's policy."""
+    scenario, price = setup.scenario, setup.scenario.market.initial_price or 0.0
+    policies = Policies(scenario, price)
+    keys = (setup.make(spec)._policy_key(scenario.briefing(spec, price)) for spec in scenario.agents)
+    return policies, [policies.number(key) for key in keys]
+
+
+def _learners(scenario: Scenario, policies: Policies) -> dict[int, Any]:
+    """Returns the filter and the table of each policy that has a belief, by its number."""
+    make, step = (
+        jump_filter if scenario.market.has_jumps else vectorised_filter,
+        scenario.horizon / scenario.steps,
+    )
+    return {
+        number: (make(terms[0], step, terms[-1]), control_table(*terms[:-1]))
+        for ((kind, *terms), _), number in policies.keys.items()
+        if kind is policy_for
+    }
 
 
 class VectorisedEngine:
     """Holds working memory, so each thread needs its own."""
 
-    def __init__(self, setup: Setup, regimes: int, filters: list[VectorisedFilter]) -> None:
-        scenario = self._scenario = setup.scenario
-        self._regimes, self._filters, self._policies = regimes, filters, policies_of(scenario)
-        self._tables = [
-            control_table(m.model, scenario.impact, m.objective, scenario.horizon)
-            for m in self._policies.distinct
-        ]
+    def __init__(self, setup: Setup, regimes: int) -> None:
+        self._setup, self._regimes, scenario = setup, regimes, setup.scenario
+        self._scenario, self._jumps = scenario, scenario.market.has_jumps
+        self._policies, self._of_agent = _policies_of(setup)
+        self._learners, self._exchange = _learners(scenario, self._policies), scenario.exchange()
+        self._terms = Terms._make(float(self._exchange.venue[name]) for name in Terms._fields)
         self._state = path_state(scenario.market, scenario.horizon, scenario.steps)
-        self._exchange, self._target_penalty = scenario.exchange(), target_penalty(scenario)
-        venue = self._exchange.venue[0]
-        self._terms = _Terms._make(float(venue[name]) for name in _Terms._fields)
-
-        rows, self._snapshot_rows = scenario.steps + 1, snapshot_steps(scenario)
-        self._ticks, self._starts = blank_ticks(VECTOR_WIDTH * rows), np.zeros(VECTOR_WIDTH + 1, np.int64)
-        self._times, self._prices = self._ticks.time[:rows], np.zeros((rows, VECTOR_WIDTH))
-        self._schedule = self._exchange.target_at(np.linspace(0, scenario.horizon, rows))
-        self._urgency, self._target = (
-            np.zeros((len(filters), rows)),
-            np.zeros((len(filters), rows, VECTOR_WIDTH)),
-        )
+        self._ticks, self._starts = blank_ticks(0), np.zeros(VECTOR_WIDTH + 1, np.int64)
+        self._snapshot_times, self._target_penalty = snapshot_times(scenario), target_penalty(scenario)
         self._beliefs = [
-            np.zeros((len(self._snapshot_rows), len(state.belief), VECTOR_WIDTH)) for state in filters
+            np.zeros((len(self._snapshot_times), self._policies.regimes(number), VECTOR_WIDTH))
+            for number in range(len(self._policies.keys))
         ]
-        self._ledgers = np.zeros((len(_FIELDS), VECTOR_WIDTH))
-        self._snapshots = np.zeros((VECTOR_WIDTH, len(self._snapshot_rows), len(SERIES)))
-        self._draw = direct(draw_paths, self._state, 0, 0, self._ticks, self._starts)
-        self._follow = direct(follow_vectorised, *self._following(0))
-        self._trade = direct(_trade, *self._trading(0))
+        self._ledgers = np.zeros((len(FIELDS), VECTOR_WIDTH))
+        self._snapshots = np.zeros((VECTOR_WIDTH, len(self._snapshot_times), len(SERIES)))
+        self._allocate(scenario.steps + 1)
+        self._clock: _Clock | None = None
 
     def play(self, paths: range) -> Outcomes:
-        scenario, policies = self._scenario, self._policies
-        outcomes = blank_outcomes(scenario, len(paths), self._regimes)
+        """Where an agent's answer was faulty, the path's value is NaN."""
+        outcomes = blank_outcomes(self._scenario, len(paths), self._regimes)
         for done in range(0, len(paths), VECTOR_WIDTH):
-            # A short last batch draws spare paths, so that every column holds a real one.
-            self._draw(self._state, scenario.seed, paths[done], self._ticks, self._starts)
-            self._prices[:] = self._ticks.price.reshape(VECTOR_WIDTH, -1).T
-            for index, policy in enumerate(policies.distinct):
-                if policy.regimes or not done:  # a schedule is the same in every batch
-                    self._follow(*self._following(index))
-            ledgers, regret, snapshots, value = (
-                column[done : done + VECTOR_WIDTH] for column in outcomes[:4]
+            clock, prices = self._draw(paths[done])
+            self._follow(clock, prices)
+            self._trade(clock, prices, *(column[done : done + VECTOR_WIDTH] for column in outcomes[:3]))
+        return play_again(outcomes, paths, lambda again: self._general.play(again))
+
+    @cached_property
+    def _general(self) -> CompiledEngine:
+        return CompiledEngine(self._setup, self._regimes)
+
+    def _allocate(self, rows: int) -> None:
+        shape, self._ticks = (len(self._beliefs), rows, VECTOR_WIDTH), blank_ticks(rows * VECTOR_WIDTH)
+        self._columns, self._target = np.zeros((4, *shape[1:])), np.zeros(shape)
+        self._inventory_gain = np.zeros(shape if self._jumps else shape[:2])
+
+    def _draw(self, first: int) -> tuple[_Clock, Floats]:
+        """A short last batch draws spare paths, so that every column holds a real one."""
+        starts, room = self._starts, self._columns.shape[1]
+        count = draw_paths(self._state, self._scenario.seed, first, self._ticks, starts)
+        if count < VECTOR_WIDTH or (rows := int(np.diff(starts).max())) > room:
+            self._allocate(room * 3 // 2 + 1)
+            return self._draw(first)
+        prices, times, schedule = self._columns[:3, :rows]
+        _side_by_side(self._ticks.price, starts, prices)
+        if self._jumps or not self._clock:
+            _side_by_side(self._ticks.time, starts, times)
+            if self._scenario.objective.target:
+                schedule[:] = np.interp(times, *self._exchange.target)
+            own = (times, schedule) if self._jumps else (times[:, 0].copy(), schedule[:, 0].copy())
+            marks = np.full((VECTOR_WIDTH * len(self._snapshot_times) + 1, 3), -1)
+            _find_marks(
+                times, np.append(self._snapshot_times, np.inf), np.zeros(VECTOR_WIDTH, np.int64), marks
             )
-            used = len(ledgers)
-            for agent, index in enumerate(policies.of_agent):
-                self._ledgers[:] = 0
-                self._ledgers[_FIELDS.index("inventory")] = scenario.objective.inventory
-                self._ledgers[_FIELDS.index("target")] = self._schedule[0]
-                self._ledgers[_FIELDS.index("lowest_mid")] = self._prices[0]
-                self._trade(*self._trading(index))
-                ledgers[:, agent] = self._ledgers[:-2, :used].T.copy().view(LEDGER)[:, 0]
-                regret[:, agent] = self._ledgers[-1, :used]
-                snapshots[:, agent, :, : len(SERIES)] = self._snapshots[:used]
-                beliefs = self._beliefs[index][:, : policies.distinct[index].regimes, :used].transpose(
-                    2, 0, 1
-                )
-                snapshots[:, agent, :, len(SERIES) : len(SERIES) + beliefs.shape[2]] = beliefs
-            if policies.best >= 0:
-                value[:] = self._values()[:used]
-        return outcomes
+            self._clock = _Clock(*own, marks)
+            self._follow_schedules(self._clock.time)
+        return self._clock, prices
 
-    def _following(self, policy: int) -> tuple[Any, ...]:
-        market = (
-            self._times,
-            self._prices,
-            self._ticks.regime.reshape(VECTOR_WIDTH, -1),
-            self._snapshot_rows,
-        )
-        return (
-            self._filters[policy],
-            self._tables[policy],
-            *market,
-            self._urgency[policy],
-            self._target[policy],
-            self._beliefs[policy],
-        )
+    def _follow_schedules(self, times: Floats) -> None:
+        scenario, rows, clock = self._scenario, len(times), self._ticks._replace(time=times.ravel())
+        clock = clock.part(0, times.size)
+        if scenario.expected_volume:
+            volume = volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps)
+            clock.volume[:] = np.interp(clock.time, *np.transpose(volume))
+        for number in set(self._policies.keys.values()) - set(self._learners):
+            gain, target = self._inventory_gain[number, :rows].ravel(), self._target[number, :rows].ravel()
+            out = PolicyOutput(gain, target[: times.size], gain[:0], np.empty((0, 0)))
+            self._policies.running[number].follow(clock, out)
+            if not self._jumps:
+                self._target[number, :rows] = out.target_rate.copy()[:, None]
 
-    def _trading(self, policy: int) -> tuple[Any, ...]:
-        outputs = (self._urgency, self._target, policy, self._policies.best)
-        ledgers = self._ledgers.reshape(-1).view(_STRIDED_LEDGER)
-        market = (self._times, self._prices, self._schedule)
-        return self._terms, ledgers, *market, *outputs, self._snapshot_rows, self._snapshots
+    def _follow(self, clock: _Clock, prices: Floats) -> None:
+        for number, (state, table) in self._learners.items():
+            out = (self._inventory_gain[number], self._target[number], self._beliefs[number])
+            if self._jumps:
+                regimes = self._columns[3, : len(prices)]
+                if state.told:
+                    _side_by_side(self._ticks.regime, self._starts, regimes)
+                follow_jumps(state, table, clock.time, prices, regimes, clock.marks, *out)
+            else:
+                regimes, rows = self._ticks.regime.reshape(VECTOR_WIDTH, -1), clock.marks[:-1:VECTOR_WIDTH, 0]
+                follow_vectorised(state, table, clock.time, prices, regimes, rows.copy(), *out)
 
-    def _values(self) -> Floats:
-        terms, urgency, target = (
+    def _trade(self, clock: _Clock, prices: Floats, ledgers: Any, snapshots: Floats, values: Floats) -> None:
+        objective, terms, best, used = (
+            self._scenario.objective,
             self._terms,
-            self._urgency[self._policies.best],
-            self._target[self._policies.best],
+            self._policies.best,
+            len(ledgers),
         )
-        start = (self._scenario.objective.inventory, self._prices[0, 0], urgency[0], target[0, 0])
-        # The gain is linear in the squares, so each step's weight is found once for all paths.
-        spans, has_target = np.diff(self._times), bool(self._scenario.objective.target)
-        weights = np.append(value_gained(terms.temporary, spans, 1.0, 0.0, has_target), 0.0)
-        weights[1:] += value_gained(terms.temporary, spans, 0.0, 1.0, has_target)
-        gains: Floats = np.einsum("t,tp,tp->p", weights, target, target)
-        return starting_value(terms.temporary, terms.permanent, *start) - self._target_penalty + gains
+        strided, gain, target = (
+            self._ledgers.reshape(-1).view(STRIDED_LEDGER),
+            self._inventory_gain,
+            self._target,
+        )
+        for agent, number in enumerate(self._of_agent):
+            self._ledgers[:] = 0
+            self._ledgers[FIELDS.index("inventory")] = objective.inventory
+            self._ledgers[FIELDS.index("target")] = clock.schedule[0]
+            self._ledgers[FIELDS.index("lowest_mid")] = prices[0]
+            rates: Any = (gain, target, number, best, self._scenario.steps)
+            trade(terms, strided, clock.time, prices, clock.schedule, *rates, clock.marks, self._snapshots)
+            ledgers[:, agent] = self._ledgers[:, :used].T.copy().view(LEDGER)[:, 0]
+            snapshots[:, agent, :, : len(SERIES)] = self._snapshots[:used]
+            beliefs = self._beliefs[number][:, :, :used].transpose(2, 0, 1)
+            snapshots[:, agent, :, len(SERIES) : len(SERIES) + beliefs.shape[2]] = beliefs
+        if best != NO_POLICY:
+            start: Any = (objective.inventory, prices[0], gain[best, 0], target[best, 0])
+            found: Any = starting_value(terms.temporary, terms.permanent, *start) - self._target_penalty
+            add_values(found, terms.temporary, clock.time, target[best], bool(objective.target))
+            values[:] = found[:used]
+        values[np.isnan(ledgers["regret"]).any(axis=1)] = np.nan
 
 
-@array_kernel
-def _trade(
-    terms: _Terms,
-    block: Records,
-    times: Floats,
-    prices: Floats,
-    schedule: Floats,
-    urgency: Floats,
-    target_rate: Floats,
-    policy: int,
-    best: int,
-    snapshot_rows: Integers,
-    snapshots: Floats,
-) -> None:
-    """One agent on every path. Its regret is NaN where a rate passed the limit."""
-    ledgers: Records = as_strided(block, (VECTOR_WIDTH,), (8,))
-    snapshot = 0
-    for step in range(len(times)):
-        time, price, before = times[step], prices[step], prices[max(step - 1, 0)]
-        span, trading = time - times[max(step - 1, 0)], time < terms.closing_time
-        target = schedule[step]
-        for p in range(VECTOR_WIDTH):
-            ledger = ledgers[p]
-            fill(terms, ledger, span, before[p], target, ledger.rate * span, ledger.rate)
-            mark(ledger, before[p], price[p])
-        if trading:
-            _decide(ledgers, urgency[policy, step], target_rate[policy, step])
-        else:
-            for p in range(VECTOR_WIDTH):
-                close_out(terms, ledgers[p], terms.horizon - time)
-        if best >= 0:
-            weight = regret_weight(terms.temporary, span, urgency[best, step])
-            _score(ledgers, weight, urgency[best, step], target_rate[best, step], trading)
-        if step == snapshot_rows[snapshot]:
-            for p in range(VECTOR_WIDTH):
-                take_snapshot(ledgers[p], price[p], snapshots[p, snapshot])
-            snapshot += 1
+@kernel
+def _side_by_side(column: Any, starts: Integers, out: Floats) -> None:
+    for first in range(0, len(out), _TILE):
+        for p in range(out.shape[1]):
+            start, last = starts[p], starts[p + 1] - 1
+            for row in range(first, min(first + _TILE, len(out))):
+                out[np.uint64(row), p] = column[np.uint64(min(start + row, last))]
 
 
-@formula
-def _decide(ledgers: Records, urgency: float, target_rate: Floats) -> None:
-    for p in range(VECTOR_WIDTH):
-        ledger = ledgers[p]
-        ledger.rate = target_rate[p] - urgency * ledger.inventory
-        ledger.regret = ledger.regret if abs(ledger.rate) <= LARGEST_RATE else math.nan
-
-
-@formula
-def _score(ledgers: Records, weight: float, urgency: float, target_rate: Floats, trading: bool) -> None:
-    for p in range(VECTOR_WIDTH):
-        ledger = ledgers[p]
-        ledger.regret += weight * ledger.gap**2
-        ledger.gap = ledger.rate - (target_rate[p] - urgency * ledger.inventory) if trading else 0.0
+@kernel
+def _find_marks(times: Floats, snapshot_times: Floats, taken: Integers, marks: Integers) -> None:
+    count = 0
+    for row in range(len(times)):
+        for p in range(times.shape[1]):
+            if times[row, p] >= snapshot_times[np.uint64(taken[p])]:
+                marks[count, 0], marks[count, 1], marks[count, 2] = row, p, taken[p]
+                taken[p] += 1
+                count += 1

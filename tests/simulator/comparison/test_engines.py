@@ -1,4 +1,5 @@
 import math
+from contextlib import nullcontext
 from unittest.mock import patch
 
 import numpy as np
@@ -51,7 +52,11 @@ def test_they_agree_on_every_built_in_scenario(name):
 @given(st.data())
 def test_on_any_scenario_they_agree_and_the_books_balance(engine, data):
     scenario = data.draw(scenarios(vectorisable=engine is VectorisedEngine))
-    with patch.object(engine, "play", autospec=True, side_effect=engine.play) as play:
+    general = patch("simulator.comparison.job.can_be_vectorised", return_value=False)
+    with (
+        general if engine is CompiledEngine else nullcontext(),
+        patch.object(engine, "play", autospec=True, side_effect=engine.play) as play,
+    ):
         result = assert_engines_agree(scenario, paths=2)
     assert play.called
     beliefs = result._kept.sample[:, 0, :, 4:]

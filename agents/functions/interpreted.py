@@ -1,0 +1,52 @@
+"""Plays a plain function as ordinary Python."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agents.agent import Agent, Briefing
+from agents.filtering.filter import Filter
+from agents.functions.sender import new_sender
+from agents.functions.signature import STATE_SIZE, sends_orders, supplied
+from market.support.numerics.jit import Floats
+from market.venue.events import Account, Fill, Tick
+
+
+class FunctionAgent(Agent):
+    """Gives the function what it asks for, and calls it at every tick before the horizon."""
+
+    def __init__(self, function: Callable[..., Any], /, **params: Any) -> None:
+        self.function, self.params, self.sends_orders = function, params, sends_orders(function)
+        self._by_position, self._by_name = supplied(function, params)
+        self.asks_for = {*self._by_position, *self._by_name}
+        self.wants_every_row = getattr(function, "wants_every_row", False)  # type: ignore[misc]
+        self._fills: list[Fill] = []
+        if "fills" in self.asks_for:
+            self.on_fill = self._fills.append  # type: ignore[method-assign, assignment]
+
+    def on_start(self, briefing: Briefing) -> None:
+        self._filter = Filter(briefing.model) if "belief" in self.asks_for else None
+        self.remember_in(np.zeros(STATE_SIZE + 1), on_book=briefing.venue is not None)
+
+    def remember_in(self, memory: Floats, *, on_book: bool) -> None:
+        """`memory` holds the id of the function's last order, and then its state."""
+        self._state, self._orders = memory[1:], new_sender(memory[:1], on_book=on_book)
+
+    def on_tick(self, tick: Tick, account: Account) -> Any:
+        belief, fills = None, self._fills.copy()
+        self._fills.clear()
+        if self._filter:
+            self.belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
+            belief = self.belief.copy()
+        return self.call(tick, account, belief, fills) if tick.time_left else None
+
+    def call(self, tick: Tick, account: Account, belief: Floats | None, fills: list[Fill]) -> Any:
+        if not self.sends_orders:
+            signals = [np.array(tick.signals)] if "signals" in self.asks_for else []
+            return self.function(tick.time, tick.price, account.inventory, belief, *signals, **self.params)
+        known = {"state": self._state, "belief": belief, "fills": fills}
+        further = (known[name] for name in self._by_position[3:])
+        named = {name: known[name] for name in self._by_name}
+        self.function(tick, account, self._orders, *further, **named, **self.params)
+        return self._orders._answer()

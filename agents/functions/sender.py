@@ -1,0 +1,99 @@
+"""The `orders` argument of a function that sends orders."""
+
+import math
+
+from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
+from market.support.numerics.jit import Floats
+from market.venue.orders import Cancel, CancelAll, LimitOrder, MarketOrder, Order, SetRate
+
+
+class OrderSender:
+    """The `orders` argument of a function that sends orders. They set off when the function returns.
+
+    Quantities are in shares, and are positive to buy. Every method raises `ValueError` for a number that is
+    not finite. All but `rate` need a book, and end any rate that was in force.
+    """
+
+    _last_id: Floats
+    _on_book: bool
+    _sent: list[Order]
+
+    def market(self, quantity: float) -> int:
+        """Send a `MarketOrder`.
+
+        Args:
+            quantity: The shares to trade.
+
+        Returns:
+            The order's id. Ids count up from 1.
+        """
+        self._send(MarketOrder(_finite("quantity", quantity), order := self._next_id()))
+        return order
+
+    def limit(
+        self, quantity: float, price: float, immediate_or_cancel: bool = False, post_only: bool = False
+    ) -> int:
+        """Send a `LimitOrder`.
+
+        Args:
+            quantity: The shares to trade.
+            price: The worst price to accept.
+            immediate_or_cancel: If True, what does not fill at once expires.
+            post_only: If True, the order is rejected if it would trade at once.
+
+        Returns:
+            The order's id.
+        """
+        terms = (_finite("quantity", quantity), _finite("price", price))
+        self._send(LimitOrder(*terms, order := self._next_id(), immediate_or_cancel, post_only))
+        return order
+
+    def cancel(self, id: float) -> None:
+        """Cancel a resting order. This does nothing if the order is already done.
+
+        Args:
+            id: The order's id. It may be a float, so that `state` can keep it.
+        """
+        if _finite("id", id) != math.floor(id):
+            raise ValueError(f"the id {id} is not a whole number")
+        self._send(Cancel(int(id)))
+
+    def cancel_all(self) -> None:
+        """Cancel all resting orders, including those that are still on their way."""
+        self._send(CancelAll())
+
+    def rate(self, rate: float) -> None:
+        """Set the trading rate, which holds until it is changed.
+
+        Args:
+            rate: The rate in shares per time unit.
+        """
+        self._sent.append(SetRate(_finite("rate", rate, LARGEST_RATE)))
+
+    def _next_id(self) -> int:
+        self._last_id[0] += 1
+        return int(self._last_id[0])
+
+    def _send(self, order: Order) -> None:
+        if not self._on_book:
+            cure = 'set venue.kind = "book" or give --venue book, or call orders.rate'
+            raise ValueError(f"this venue fills only rates: {cure}")
+        self._sent.append(order)
+
+    def _answer(self) -> float | list[Order] | None:
+        """What a class would return for the calls so far, which are then forgotten."""
+        sent, self._sent = self._sent, []
+        rates = [order.rate for order in sent if type(order) is SetRate]
+        return rates[-1] if rates and len(rates) == len(sent) else sent or None
+
+
+def new_sender(last_id: Floats, *, on_book: bool) -> OrderSender:
+    sender = OrderSender()
+    sender._last_id, sender._on_book, sender._sent = last_id, on_book, []
+    return sender
+
+
+def _finite(name: str, number: float, largest: float = LARGEST_NUMBER) -> float:
+    if not abs(number) <= largest:
+        raise ValueError(f"the {name} is {number}; it must be a finite number, at most {largest:g} in size")
+    return float(number)

@@ -1,0 +1,87 @@
+"""What trades, the passing of time and moves of the price do to a ledger."""
+
+import math
+from typing import Any
+
+from market.support.numerics.jit import Record, formula
+from market.venue.state import ExchangeState
+
+
+@formula
+def settle_fill(
+    ledger: Record, q: float, price: float, base_price: float, temporary: float, push: float, fee: float
+) -> float:
+    """cash −= q (price + displacement + push/2 + temporary) + |q| fee. Returns what each share cost.
+
+    `price` is as quoted or matched, and `push` is the permanent impact of the fill.
+    """
+    permanent = ledger.displacement + push * 0.5
+    paid: float = price + permanent + temporary + math.copysign(1.0, q) * fee
+    ledger.inventory += q
+    ledger.traded += abs(q)
+    ledger.cash -= q * paid
+    ledger.displacement += push
+    ledger.temporary += q * temporary
+    ledger.permanent += q * permanent
+    ledger.spread += q * (price - base_price)
+    ledger.fees += abs(q) * fee
+    return paid
+
+
+@formula
+def charge_holding(venue: Record, ledger: Record, time: float, target: float, q: float) -> None:
+    """penalty += φΔ (G² + Gg + g²/3), up to `time`, while q fills evenly and the target moves to `target`.
+
+    G is the inventory less its target, and changes by g.
+    """
+    gap, change = ledger.inventory - ledger.target, q - (target - ledger.target)
+    mean_square = gap * gap + gap * change + change * change * (1 / 3)
+    ledger.running_penalty += venue.running_penalty * (time - ledger.time) * mean_square
+    ledger.time, ledger.target = time, target
+
+
+@formula
+def mark(ledger: Record, old_price: float, price: float) -> None:
+    mid = price + ledger.displacement
+    ledger.price_moves += ledger.inventory * (price - old_price)
+    ledger.lowest_mid = mid if mid < ledger.lowest_mid else ledger.lowest_mid
+
+
+@formula
+def worth(ledger: Record, price: Any) -> Any:
+    """Cash, and the inventory at its mid."""
+    return ledger["cash"] + ledger["inventory"] * (price + ledger["displacement"])
+
+
+@formula
+def objective_of(ledger: Record, price: Any, alpha: float) -> Any:
+    """cash + Q (S − αQ) − the running penalty."""
+    return worth(ledger, price) - alpha * ledger["inventory"] ** 2 - ledger["running_penalty"]
+
+
+@formula
+def note_event(
+    exchange: ExchangeState,
+    kind: int,
+    agent: int,
+    order: int,
+    time: float,
+    quantity: float,
+    price: float,
+    paid: float,
+    since: float,
+) -> None:
+    venue = exchange.venue
+    event = exchange.events[venue.events]
+    event.kind, event.agent, event.id, event.time = kind, agent, order, time
+    event.quantity, event.price, event.since = quantity, price, since
+    event.paid, event.base_price = paid, venue.price
+    venue.events += 1
+
+
+@formula
+def has_room_for_events(exchange: ExchangeState) -> bool:
+    """Whether there is room for all that one order, trade or row can cause."""
+    venue = exchange.venue
+    most = 4 * venue.resting + venue.levels + 2 * len(exchange.ledgers) + 8
+    return bool(venue.events + most <= len(exchange.events))

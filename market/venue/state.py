@@ -1,0 +1,79 @@
+"""The records and arrays that the exchange's kernels work on, on either venue."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from market.support.numerics.jit import Floats, Integers, Record, Records, record_type
+from market.ticks import Ticks
+from market.venue.events import Tick
+
+NO_ID = -(2**63)
+# The kinds of order, whose two lowest bits are flags. From `RATE` on, they never reach a book.
+LIMIT, IMMEDIATE, POST_ONLY, MARKET, CANCEL, CANCEL_ALL, RATE, STOP, RESUME = 0, 1, 2, 5, 8, 12, 16, 20, 24
+# The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
+BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
+
+VENUE = record_type(
+    floats="temporary permanent half_spread fee maker_fee running_penalty horizon step "
+    "closing_time "  # from then on the exchange sets the rates, and agents' answers have no effect
+    "order band max_participation "  # band: in shares. It and max_participation are infinite if not set
+    "tick_size lot same_price same_size same_time "
+    "time price volume in_hole "
+    "open_time price_area "  # the time outside holes, and the base price integrated over it
+    "next_time next_target "  # of the tick that a book is playing
+    "common_time "  # of the last tick that all agents saw
+    "size_area",  # the displayed size of a side, integrated over time
+    integers="quoted shared one_way limited must_end_flat has_target after_hole "
+    "tick "  # the one that is being played
+    "queued tail admitted "  # the queue's length, the end of the orders behind it, and how many it has had
+    "capacity events "  # how many orders agents may have in the queue, and how many events there are
+    "levels row trade "  # the row that is the book now, and the next trade to meet
+    "finished "  # how many agents the book is done with at this tick
+    "resting has_taken orders_changed",
+)
+LEDGER = record_type(
+    "inventory cash rate "  # as in an Account
+    "time target displacement lowest_mid "  # displacement: the permanent impact on this agent's mid
+    "traded largest_position "
+    "price_moves temporary permanent spread fees running_penalty "
+    "excess_rate regret"  # ν − ν* since the last tick, and what that has cost so far
+)
+TICK_NUMBERS = {name: kind for name, kind in Tick.__annotations__.items() if kind in (int, float)}
+_NOTES = record_type(
+    floats="latency "
+    "shown_volume shown_flow "  # the market's totals at the last tick that it saw
+    "resting_buys resting_sells "  # shares
+    "trade_left",  # of the trade that is being matched
+    integers="watches every_row listens "  # whether it needs its view, row-only ticks, and its events
+    "told "  # how many of the events it has seen
+    "stopped resting sent rested unnamed",
+)
+# An agent's view of the tick, and then the exchange's notes on it.
+TRADER = np.dtype((_NOTES.type, [*TICK_NUMBERS.items(), *_NOTES.descr]), align=True)
+SENT = record_type(floats="time quantity price due", integers="agent id kind number")
+RESTING = record_type(floats="quantity price ahead since", integers="agent id post_only")
+EVENT = record_type(
+    floats="time quantity price "  # as matched, or the limit
+    "paid base_price "  # of a fill: with impact and fee; and the base price just before
+    "since",  # when the order began to rest, or the rate to fill; NaN if neither
+    integers="agent id kind",
+)
+
+
+class ExchangeState(NamedTuple):
+    """Kernels take it by reference. The last six arrays are empty on the formula venue."""
+
+    venue: Record
+    ledgers: Records
+    traders: Records
+    target: Floats  # as `value_at` takes it
+    queue: Records  # a heap of orders on their way, then those just sent; the last entry is spare
+    events: Records
+    ticks: Ticks
+    last_row: Integers
+    row_only: Floats
+    rows: Floats
+    trades: Floats
+    resting: Records  # by price and then time, within each side
+    taken: Floats  # [a side of an agent, or of all if shared; entry; (price, size)], until a size of 0

@@ -1,0 +1,123 @@
+"""The formula venue for many paths at once. The formulas are the loop's; only the order of the loops differs.
+
+Times, gains and targets are indexed [tick, path], or [tick] where all paths share them.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from agents.policy.vectorised import VECTOR_WIDTH
+from market.support.errors import LARGEST_RATE
+from market.support.numerics.jit import Floats, Integers, Records, allocating, formula, vector_kernel
+from market.venue.ledger import mark
+from market.venue.rates import close_out, fill
+from market.venue.state import LEDGER
+from simulator.comparison.engines.outcomes import take_snapshot
+from simulator.engine.regret import add_regret, note_excess_rate, value_gained
+from simulator.engine.state import NO_POLICY
+
+FIELDS = LEDGER.names or ()
+# A ledger whose fields lie a row of paths apart. Stepping it by one number moves to the next
+# path, so the exchange's own formulas run on neighbouring memory.
+STRIDED_LEDGER = np.dtype(
+    {
+        "names": list(FIELDS),
+        "formats": ["f8"] * len(FIELDS),
+        "offsets": [8 * VECTOR_WIDTH * row for row in range(len(FIELDS))],
+        "itemsize": 8 * VECTOR_WIDTH * len(FIELDS),
+    },
+    align=True,
+)
+
+
+class Terms(NamedTuple):
+    """The venue's terms by value, which the compiler knows no ledger can overwrite."""
+
+    temporary: float
+    permanent: float
+    half_spread: float
+    fee: float
+    running_penalty: float
+    horizon: float
+    closing_time: float
+
+
+def _of_path(value: Any, path: int) -> Any:
+    """One path's entry, of a row or of a number that they all share."""
+    return value[path] if np.ndim(value) else value
+
+
+numba.extending.overload(_of_path, inline="always", strict=False)(
+    lambda value, path: (
+        (lambda value, path: value[path])
+        if isinstance(value, numba.types.Array)
+        else (lambda value, path: value)
+    )
+)
+
+
+@allocating
+def _ledgers_in(block: Records) -> Records:
+    return as_strided(block, (VECTOR_WIDTH,), (8,))
+
+
+@vector_kernel
+def trade(
+    terms: Terms,
+    block: Records,
+    times: Floats,
+    prices: Floats,
+    schedule: Floats,
+    inventory_gain: Floats,
+    target_rate: Floats,
+    policy: int,
+    best: int,
+    steps: int,
+    marks: Integers,
+    snapshots: Floats,
+) -> None:
+    """Play one agent on every path. Its regret is NaN where a rate passed the limit."""
+    ledgers, taken = _ledgers_in(block), 0
+    for row in range(len(prices)):
+        then, now, before, price = times[max(row - 1, 0)], times[row], prices[max(row - 1, 0)], prices[row]
+        target, gain, rate = schedule[row], inventory_gain[policy, row], target_rate[policy, row]
+        for p in range(VECTOR_WIDTH):
+            ledger, time = ledgers[p], _of_path(now, p)
+            quantity = ledger.rate * (time - ledger.time)
+            fill(terms, ledger, time, before[p], _of_path(target, p), quantity, ledger.rate)
+            mark(ledger, before[p], price[p])
+            ledger.rate = rate[p] - _of_path(gain, p) * ledger.inventory
+            ledger.regret = ledger.regret if abs(ledger.rate) <= LARGEST_RATE else math.nan
+        for p in range(VECTOR_WIDTH if row >= steps - 1 else 0):
+            if _of_path(now, p) >= terms.closing_time:
+                close_out(terms, ledgers[p], terms.horizon - _of_path(now, p))
+        if best != NO_POLICY:
+            _score(terms, ledgers, then, now, inventory_gain[best, row], target_rate[best, row])
+        while marks[taken, 0] == row:
+            p = marks[taken, 1]
+            take_snapshot(ledgers[p], price[p], snapshots[p, marks[taken, 2]])
+            taken += 1
+
+
+@formula
+def _score(terms: Terms, ledgers: Records, then: Any, now: Any, gain: Any, target_rate: Floats) -> None:
+    for p in range(VECTOR_WIDTH):
+        time, own_gain = _of_path(now, p), _of_path(gain, p)
+        add_regret(ledgers[p], terms.temporary, time - _of_path(then, p), own_gain)
+        note_excess_rate(ledgers[p], own_gain, target_rate[p], time < terms.closing_time)
+
+
+@vector_kernel
+def add_values(
+    values: Floats, temporary: float, times: Floats, target_rate: Floats, has_target: bool
+) -> None:
+    """Add what each path's optimal value gains after the start."""
+    for row in range(1, len(times)):
+        then, now, before, after = times[row - 1], times[row], target_rate[row - 1], target_rate[row]
+        for p in range(len(values)):
+            span = _of_path(now, p) - _of_path(then, p)
+            values[p] += value_gained(temporary, span, before[p], after[p], has_target)

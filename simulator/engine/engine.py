@@ -1,0 +1,162 @@
+"""Sets the kernel loop up for a scenario, and loads ticks into it."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from agents.agent import Briefing
+from agents.functions.interpreted import FunctionAgent
+from agents.functions.signature import STATE_SIZE
+from agents.latent_alpha import LatentAlpha
+from agents.leaning import LEANING, opening_state
+from agents.policy.schedules import DriftlessRate
+from agents.policy.single import PolicyOutput
+from agents.routing.follower import ROUTE, USERS_OWN
+from market.book_ticks import BookTicks
+from market.support.numerics.jit import direct
+from market.support.numerics.reference import by_reference, replace_fields
+from market.ticks import Ticks
+from market.venue.state import LEDGER, STOP
+from simulator.engine import state
+from simulator.engine.loop import play
+from simulator.engine.policies import Policies
+from simulator.engine.regret import target_penalty
+from simulator.engine.state import AGENT, CURSOR, NO_POLICY, PATH, EngineState
+from simulator.scenario.schema import Scenario
+
+EVERY_TICK, NO_TICK = (0.0,), (math.inf,)
+
+
+class Engine:
+    """Seat every agent and `prepare`, then `load` ticks and call `play` until it returns `DONE`.
+
+    It holds working memory, so each thread needs its own.
+    """
+
+    def __init__(self, scenario: Scenario, first_price: float, record_times: Sequence[float]) -> None:
+        count, self.exchange = len(scenario.agents), scenario.exchange()
+        self.exchange.traders["latency"] = [spec.latency for spec in scenario.agents]
+        self.exchange.open(first_price)
+        self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
+        parts = {"routes": ROUTE, "leanings": LEANING, "memories": np.dtype(("f8", (STATE_SIZE + 1,)))}
+        block = np.zeros(1, [("path", PATH), *((name, kind, (count,)) for name, kind in parts.items())])
+        self.agents, self.routes, self._memories = (
+            np.zeros(count, AGENT),
+            block["routes"][0],
+            block["memories"][0],
+        )
+        self.cursor = np.zeros(1, CURSOR)[0]
+        self.cursor["best"] = self.policies.best
+        self.cursor["target_penalty"] = 0.0 if self.policies.best == NO_POLICY else target_penalty(scenario)
+        self._outputs = self._blank_outputs(0)
+        self.state = by_reference(
+            EngineState(
+                exchange=self.exchange.state,
+                cursor=self.cursor,
+                path=block["path"][0],
+                agents=self.agents,
+                routes=self.routes,
+                leanings=block["leanings"][0],
+                inventory_gain=self._outputs.inventory_gain,
+                target_rate=self._outputs.target_rate,
+                belief=self._outputs.belief,
+                shown_belief=np.zeros((count, self._regimes)),
+                record_times=np.array(record_times, np.float64),
+                history=np.empty((0, count), LEDGER),
+                recorded_ticks=np.empty(0, np.int64),
+                values=np.empty(0),
+                exchange_words=self.exchange.words,
+                words=block.view(np.int64),
+                opening=np.empty(0, np.int64),
+            )
+        )
+        self._functions: list[Any] = []  # what the addresses in `agents` point to
+
+    def seat_in_python(self, number: int, *, listens: bool, every_row: bool) -> None:
+        self.cursor["pauses"] = 1
+        self._watch(number, listens=listens, every_row=every_row)
+
+    def seat_compiled(self, number: int, agent: Any, briefing: Briefing) -> None:
+        """`agent` is a built-in one, or a `FunctionAgent` whose function can be compiled."""
+        if isinstance(agent, FunctionAgent):
+            return self._seat_function(number, agent, briefing)
+        seat, policy = self.agents[number], self.policies.number(agent._policy_key(briefing))
+        seat["kind"], seat["policy"], seat["regimes"] = state.BY_POLICY, policy, self.policies.regimes(policy)
+        if briefing.venue and isinstance(agent, LatentAlpha):
+            schedule = (DriftlessRate, briefing.impact, briefing.objective, briefing.horizon)
+            seat["kind"], seat["schedule"] = state.BY_LEANING, self.policies.number(schedule)
+            self.state.leanings[number] = tuple(opening_state(briefing, agent._tuning).values())
+        return None
+
+    def seat_router(self, number: int, router: int) -> None:
+        self.routes["router"][number] = router
+        if router == USERS_OWN:
+            self.cursor["shows"] = self.exchange.traders["watches"][number] = 1
+
+    def prepare(self) -> None:
+        """Load the kernels that these agents need."""
+        exchange = self.exchange
+        sends = (
+            exchange.on_book
+            or self.cursor["shows"]
+            or exchange.traders["latency"].any()
+            or exchange.venue["tail"]
+        )
+        arguments = (
+            exchange.state if exchange.on_book else None,
+            exchange.state if sends else None,
+            self.state,
+        )
+        self.play = partial(direct(play, *arguments), *arguments)
+
+    def stop(self, number: int) -> None:
+        """From then on the agent's rate is 0, and its orders expire."""
+        self.exchange.signal(number, STOP)
+        self.prepare()
+
+    def load(self, chunk: Ticks | BookTicks, most_recorded: int) -> None:
+        """The history starts afresh, with room for this many ticks."""
+        self.exchange.load(chunk)
+        if not len(self.state.opening):
+            replace_fields(self.state, opening=np.append(self.exchange.words, self.state.words))
+        if (count := len(chunk.time)) > self._outputs.belief.shape[1]:
+            gain, target_rate, _, belief = self._outputs = self._blank_outputs(count + count // 8)
+            replace_fields(self.state, inventory_gain=gain, target_rate=target_rate, belief=belief)
+        self.policies.follow(chunk, self._outputs)
+        if most_recorded > len(self.state.history):
+            replace_fields(
+                self.state,
+                history=np.empty((most_recorded, len(self.agents)), LEDGER),
+                recorded_ticks=np.empty(most_recorded, np.int64),
+                values=np.empty(most_recorded),
+            )
+        self.exchange.venue["tick"], self.cursor["stop"], self.cursor["recorded"] = 0, count, 0
+
+    def _blank_outputs(self, ticks: int) -> PolicyOutput:
+        shape = (len(self.policies.running), ticks)
+        return PolicyOutput(
+            np.empty(shape), np.empty(shape), np.empty(shape), np.empty((*shape, self._regimes))
+        )
+
+    def _watch(self, number: int, *, listens: bool, every_row: bool) -> None:
+        trader, self.cursor["shows"] = self.exchange.traders[number], 1
+        trader["watches"], trader["listens"], trader["every_row"] = 1, listens, every_row
+
+    def _seat_function(self, number: int, agent: FunctionAgent, briefing: Briefing) -> None:
+        from agents.functions.arguments import new_turn
+        from agents.functions.compiling import compile_function
+
+        seat, every_row = self.agents[number], bool(agent.wants_every_row)
+        if "belief" in agent.asks_for:
+            seat["policy"] = self.policies.number(LatentAlpha()._policy_key(briefing), every_row=every_row)
+            seat["regimes"] = self.policies.regimes(seat["policy"])
+        memory, belief = self._memories[number], self.state.shown_belief[number, : seat["regimes"]]
+        agent.remember_in(memory, on_book=briefing.venue is not None)
+        entry = compile_function(agent.function, agent.params).entry
+        turn = new_turn(self.exchange.state, number, memory, belief)
+        self._functions.append((entry, turn))
+        seat["kind"], seat["function"], seat["turn"] = state.BY_FUNCTION, entry.address, turn
+        self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)

@@ -1,0 +1,70 @@
+"""Which agents the kernel loop can play itself, and the policies that they follow."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.latent_alpha import LatentAlpha
+from agents.loading import BUILT_IN
+from agents.policy.single import PolicyKey, PolicyOutput, blank_output
+from market.book_ticks import BookTicks
+from market.ticks import Ticks
+from simulator.engine.regret import why_no_optimum
+from simulator.engine.state import NO_POLICY
+from simulator.scenario.schema import AgentSpec, Scenario
+from simulator.scenario.setup import Setup
+
+ASKED_FOR = "it was asked for"
+
+
+def why_in_python(setup: Setup, spec: AgentSpec) -> str | None:
+    """Returns why the loop cannot play an agent itself, or None if it can. This compiles its function."""
+    function = setup.strategy(spec)
+    if spec.compiled is False:
+        return ASKED_FOR
+    if not function and (spec.type not in BUILT_IN or spec.name in setup.objects):
+        return "it is neither a built-in nor a plain function"
+    if any(model and model.custom is not None for model in (setup.scenario.market, spec.model)):
+        return "a custom model is Python code"
+    if function:
+        from agents.functions.compiling import compile_function
+
+        if why_not := compile_function(function, spec.params).why_not:
+            return f"numba cannot compile it ({why_not})"
+    return None
+
+
+class Policies:
+    """Agents that believe the same thing share one policy, and so one pass over the ticks."""
+
+    def __init__(self, scenario: Scenario, first_price: float) -> None:
+        self.keys: dict[tuple[PolicyKey, bool], int] = {}
+        self.running: list[Any] = []
+        self.best = NO_POLICY
+        if not why_no_optimum(scenario):
+            learner = AgentSpec(type="latent-alpha", name="best")
+            self.best = self.number(LatentAlpha()._policy_key(scenario.briefing(learner, first_price)))
+
+    def number(self, key: PolicyKey, *, every_row: bool = False) -> int:
+        if (key, every_row) not in self.keys:
+            self.running.append(key[0](*key[1:]))
+            self.keys[key, every_row] = len(self.keys)
+        return self.keys[key, every_row]
+
+    def regimes(self, number: int) -> int:
+        """Returns how many regimes the policy holds a belief about."""
+        return len(self.running[number].belief)
+
+    def follow(self, chunk: Ticks | BookTicks, outputs: PolicyOutput) -> None:
+        """`outputs` is indexed [policy, tick]. It gets NaN at ticks that a policy's agents do not see."""
+        ticks = chunk if isinstance(chunk, Ticks) else chunk.ticks
+        seen = None if isinstance(chunk, Ticks) or not chunk.row_only.any() else chunk.row_only == 0
+        for (_, every_row), number in self.keys.items():
+            out = PolicyOutput._make(column[number, : len(ticks.time)] for column in outputs)
+            if seen is None or every_row:
+                self.running[number].follow(ticks, out)
+                continue
+            part = blank_output(int(seen.sum()), out.belief.shape[1])
+            self.running[number].follow(Ticks._make(column[seen] for column in ticks), part)
+            for column, values in zip(out, part, strict=True):
+                column[seen], column[~seen] = values, np.nan

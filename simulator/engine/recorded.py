@@ -1,0 +1,22 @@
+"""What a session is given to play, and what it hands to its recorders."""
+
+from collections.abc import AsyncIterable, Callable, Iterable
+from typing import NamedTuple
+
+from market.book_ticks import BookTicks
+from market.support.numerics.jit import Floats, Records
+from market.ticks import Ticks
+
+
+class Recorded(NamedTuple):
+    """What happened at consecutive ticks, as of just after the agents acted."""
+
+    ticks: Ticks
+    ledgers: Records  # [tick, agent]
+    beliefs: list[Floats]  # for each agent, [tick, regime]; no columns if it has no belief
+    quotes: Floats | None = None  # of a book: [tick, (bid, ask)]
+    events: Records | None = None  # of a book: its fills, cancellations and rejections
+
+
+Recorder = Callable[[Recorded], None]
+Chunks = Iterable[Ticks | BookTicks] | AsyncIterable[Ticks | BookTicks]

@@ -1,0 +1,255 @@
+"""What the kernel loop leaves to Python: agents that are not compiled, users' routers, and faults."""
+
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from inspect import isawaitable
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from agents.functions.interpreted import FunctionAgent
+from agents.order_replay import BACK, LOST
+from agents.routing.follower import forecast_of
+from agents.routing.router import Intent
+from market.book_ticks import BID, PER_LEVEL, BookTicks
+from market.support.errors import LARGEST_RATE
+from market.ticks import Ticks
+from market.venue.book.reasons import REASONS
+from market.venue.events import Account, Fill, Rejection, Tick
+from market.venue.orders import Order
+from market.venue.state import BY_FORMULA, CANCELLED, MADE, NO_ID, RESUME, STOP
+from simulator.engine.engine import Engine
+from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
+from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, ROW_SUBSCRIBERS_ONLY, TURNS
+
+# Unpacking a record's bytes gives plain floats at a fifth of the cost of indexing it. So these formats must
+# match the start of `TRADER` and of `LEDGER`.
+_read_view, _read_ledger = struct.Struct("6d2q4d").unpack_from, struct.Struct("3d").unpack_from
+_ORDERS = frozenset((*Order.__args__, list, tuple))
+
+
+class Turns:
+    """Runs the loop, and does what it asks for. `make_room` is called when its events must be taken."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        slots: list[AgentSlot],
+        make_room: Callable[[], None],
+        on_failure: Callable[[str, Failure], None],
+    ) -> None:
+        self._engine, self._exchange, self._slots = engine, engine.exchange, slots
+        self._make_room, self._on_failure = make_room, on_failure
+        self._orders = _ORDERS if engine.exchange.on_book else frozenset()
+        self._views, self._ledgers = (
+            _bytes_of(each) for each in (engine.exchange.traders, engine.exchange.ledgers)
+        )
+        self._tick, self._forecasts = engine.exchange.venues["tick"].data, engine.routes["forecast"].data
+        self._told, self._regime = engine.exchange.traders["told"].data, -1
+        self._turns: list[tuple[AgentSlot, Callable[..., Any], memoryview, memoryview]] = []
+        self._row_turns = self._turns
+
+    def begin(self) -> None:
+        """Call this once all agents are briefed."""
+        slots = [slot for slot in self._slots if not slot.failure and not slot.compiled]
+        self._listeners = {
+            slot.index for slot in slots if slot.listens("on_fill") or slot.listens("on_reject")
+        }
+        self._regime_listeners = [slot for slot in slots if getattr(slot.agent, "wants_regime", False)]
+        self._outside = [slot for slot in slots if slot.answers_between_ticks]
+        for slot in slots:
+            every_row = bool(getattr(slot.agent, "wants_every_row", False))
+            self._engine.seat_in_python(
+                slot.index, listens=slot.index in self._listeners, every_row=every_row
+            )
+        # Remote agents are all sent the tick first, so that they think at the same time.
+        calls = [
+            (s, s.agent._announce_remotely) for s in slots if hasattr(type(s.agent), "_announce_remotely")
+        ]
+        calls += [(slot, slot.on_tick) for slot in slots]
+        self._turns = [
+            (slot, call, self._views[slot.index], self._ledgers[slot.index]) for slot, call in calls
+        ]
+        self._row_turns = [turn for turn in self._turns if self._exchange.traders["every_row"][turn[0].index]]
+
+    def account(self, slot: AgentSlot) -> Account:
+        return Account(*_read_ledger(self._ledgers[slot.index]))
+
+    async def play(
+        self, chunk: Ticks | BookTicks, stop: int, due: float | None, *, record_beliefs: bool
+    ) -> None:
+        """Play the loaded chunk up to the tick `stop`, or until the wall time `due`."""
+        self._chunk, self._ticks = chunk, chunk if isinstance(chunk, Ticks) else chunk.ticks
+        if not self._outside:
+            return await self._play_until(stop, due, record_beliefs)
+        while self._tick[0] < stop and not (due and perf_counter() > due):
+            self._take_from_outside(float(chunk.time[self._tick[0]]))
+            await self._play_until(self._tick[0] + 1, due, record_beliefs)
+        return None
+
+    async def _play_until(self, stop: int, due: float | None, record_beliefs: bool) -> None:
+        """This is the hot path of agents in Python, and so is one function that keeps much in local names."""
+        play, send, resting, row = self._engine.play, self._exchange.send, self._exchange.orders, self._tick
+        orders, least, most = self._orders, -LARGEST_RATE, LARGEST_RATE
+        attentive, first = bool(self._listeners or self._regime_listeners), row[0]
+        further = self._further(first, stop) if self._turns else []
+        read_view = (lambda view: _read_view(view) + further[row[0] - first]) if further else _read_view
+        self._engine.cursor["stop"] = stop
+        while news := play():
+            if news < TURNS:
+                self._attend(news)
+                play = self._engine.play
+                continue
+            if news & ORDERS_CHANGED:
+                self._exchange.show_orders()
+            if attentive:
+                await self._tell()
+            for slot, on_tick, view, ledger in (
+                self._row_turns if news >= ROW_SUBSCRIBERS_ONLY else self._turns
+            ):
+                tick, index = Tick(*read_view(view)), slot.index
+                try:
+                    inventory, cash, rate = _read_ledger(ledger)
+                    answer = on_tick(tick, Account(inventory, cash, rate, resting[index]))
+                    if answer is not None and type(answer) not in orders:
+                        if type(answer) is not float or not least <= answer <= most:
+                            answer = await answer if isawaitable(answer) else answer
+                            answer = self._checked(answer) if tick.time_left else None
+                        slot.may_be_routed = bool(orders)
+                    if answer is not None and tick.time_left:
+                        send(index, answer, tick.time)
+                    if slot.may_be_routed:
+                        self._forecasts[index] = forecast_of(slot.agent)
+                except AGENT_FAULTS as error:
+                    if not is_forgiven(error, tick.time_left):
+                        self.stop(slot, error)
+                    continue
+                if record_beliefs:
+                    slot.record_belief(row[0])
+            if due and perf_counter() > due:
+                self._engine.cursor["stop"] = row[0] + 1
+
+    def _checked(self, answer: Any) -> Any:
+        return answer if type(answer) in self._orders else as_rate(answer)
+
+    def _further(self, first: int, stop: int) -> list[tuple[Any, ...]]:
+        """Returns the signals and deeper levels of each of these ticks, or nothing if they have neither."""
+        chunk, signals = self._chunk, self._ticks.signals[first:stop]
+        deeper = np.empty((len(signals), 0))
+        if isinstance(chunk, BookTicks) and chunk.rows.shape[1] > BID + PER_LEVEL:
+            deeper = chunk.rows[chunk.last_row[first:stop], BID + PER_LEVEL :]
+        if not signals.size and not deeper.size:
+            return []
+        return list(zip(*(map(tuple, part.tolist()) for part in (signals, deeper)), strict=True))
+
+    def _attend(self, news: int) -> None:
+        if news == NO_ROOM:
+            self._make_room()
+        elif news == FAULT:
+            self._ask(self._slots[self._engine.cursor["agent"] - 1], self._repeat_call)
+        else:
+            for index in np.flatnonzero(due := self._engine.routes["is_due"]).tolist():
+                due[index] = 0
+                self._ask(self._slots[index], self._route)
+
+    def _ask(self, slot: AgentSlot, answer_of: Callable[[AgentSlot, Tick, Account], Any]) -> None:
+        self._exchange.show_orders()
+        (further,) = self._further(self._tick[0], self._tick[0] + 1) or [()]
+        tick = Tick(*_read_view(self._views[slot.index]), *further)
+        account = replace(self.account(slot), orders=self._exchange.orders[slot.index])
+        with self.guarding(slot):
+            if (answer := answer_of(slot, tick, account)) is not None:
+                self._exchange.send(slot.index, answer, tick.time)
+
+    def _repeat_call(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
+        """Compiled code cannot say what went wrong, so Python makes the same call, and raises or goes on."""
+        if not isinstance(slot.agent, FunctionAgent):
+            return as_rate(float(self._engine.cursor["asked"]))
+        policy, regimes = self._engine.agents[["policy", "regimes"]][slot.index].tolist()
+        belief = self._engine.state.belief[policy, self._tick[0], :regimes].copy() if regimes else None
+        fills = [event for _, event in self._new_events(slot.index) if isinstance(event, Fill)]
+        return self._checked(slot.agent.call(tick, account, belief, fills))
+
+    def _route(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
+        intent = Intent(*self._engine.routes[list(Intent.__struct_fields__)][slot.index].tolist())
+        orders = slot.router.route(intent, tick, account)
+        if orders and type(orders) not in _ORDERS:
+            raise ReportedError(f"its router returned {orders!r:.80}, and not an order, a list or None")
+        return orders or None
+
+    def _take_from_outside(self, before: float) -> None:
+        for slot in self._outside:
+            answers, slot.may_be_routed = slot.agent.between_ticks, self._exchange.on_book
+            while answers and answers[0][0] < before and not slot.failure:
+                time, answer = answers.popleft()
+                with self.guarding(slot):
+                    if answer in (LOST, BACK):
+                        self._exchange.signal(slot.index, STOP if answer == LOST else RESUME)
+                    elif (answer := self._checked(answer)) is not None:
+                        self._exchange.send(slot.index, answer, time)
+
+    def _new_events(self, *listeners: int) -> list[tuple[int, Fill | Rejection]]:
+        """Returns each event that these agents have yet to see, after the number of its agent."""
+        events = self._exchange.events_from(first := self._told[listeners[0]]).tolist()
+        for index in listeners:
+            self._told[index] = first + len(events)
+        events.sort(key=lambda event: (event[0], event[-1] >= 0))  # at one time, fills before rejections
+        return [
+            (event[6], _told(*event)) for event in events if event[-1] != CANCELLED and event[6] in listeners
+        ]
+
+    async def _tell(self) -> None:
+        """Pass on what happened since the last tick."""
+        for index, event in self._new_events(*self._listeners) if self._listeners else ():
+            await self.call(self._slots[index], "on_fill" if type(event) is Fill else "on_reject", event)
+        if self._regime_listeners and (regime := int(self._ticks.regime[self._tick[0]])) != self._regime:
+            self._regime = regime
+            for slot in self._regime_listeners:
+                await self.call(slot, "on_regime", regime + 1)
+
+    async def call(self, slot: AgentSlot, hook: str, event: object) -> None:
+        try:
+            if not slot.failure:
+                await slot.call(hook, event)
+        except AGENT_FAULTS as error:
+            self.stop(slot, error)
+
+    @contextmanager
+    def guarding(self, slot: AgentSlot) -> Iterator[None]:
+        try:
+            yield
+        except AGENT_FAULTS as error:
+            self.stop(slot, error)
+
+    def stop(self, slot: AgentSlot, error: BaseException) -> None:
+        failure = slot.fail(error, float(self._exchange.venue["time"]))
+        self._turns, self._row_turns = (
+            [turn for turn in turns if turn[0] is not slot] for turns in (self._turns, self._row_turns)
+        )
+        self._engine.stop(slot.index)
+        self._on_failure(slot.name, failure)
+
+
+def _told(
+    time: float,
+    quantity: float,
+    _price: float,
+    paid: float,
+    _base_price: float,
+    since: float,
+    _agent: int,
+    order: int,
+    kind: int,
+) -> Fill | Rejection:
+    """Returns what an agent is told of an `EVENT`."""
+    if kind >= 0:
+        return Rejection(time, order, quantity, REASONS[kind])
+    duration = time - since if kind == BY_FORMULA else 0.0
+    return Fill(time, duration, quantity, paid, None if order == NO_ID else order, kind == MADE)
+
+
+def _bytes_of(records: Any) -> list[memoryview]:
+    return [row.data for row in records[:, None].view(np.uint8)]

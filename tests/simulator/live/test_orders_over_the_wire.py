@@ -128,3 +128,24 @@ def test_an_agent_that_knows_only_rates_trades_on_a_book_through_the_router(mosq
     subprocess.run(command, env=environment, check=True, timeout=120)
     agents = summary_of(market)["agents"]
     assert agents["plain"] == agents["twap"]
+
+
+FUNCTION = """
+def quoting(tick, account, orders, fills):
+    if fills or tick.time % 20 == 0:
+        orders.cancel_all()
+        orders.limit(-100, tick.ask)
+    if tick.time % 50 == 25:
+        orders.cancel_all()
+        orders.rate(-40.0)
+"""
+
+
+def test_a_remote_function_trades_as_it_does_when_compiled(book, start, write, tmp_path):
+    write("quoting.py", FUNCTION)
+    book.write_text(book.read_text().replace(":Quoting", ":quoting"))
+    assert in_process(book, out=tmp_path / "run")["mine"]["compiled"]
+    summary = summary_of(start("live", book, *LOCK_STEP, "--timeout", 60, "--out", tmp_path / "live"))
+    assert (tmp_path / "live/fills.csv").read_bytes() == (tmp_path / "run/fills.csv").read_bytes()
+    assert all(kind in (tmp_path / "live/orders.csv").read_text() for kind in ("cancel_all", '""rate""'))
+    assert_replays(tmp_path / "live", summary)

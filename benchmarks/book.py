@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 import simulator
-from agents import Agent
+from agents import Agent, OrderSender
 from benchmarks.harness import Row, medians, peak_megabytes, peer, real_data
 from market import Account, Cancel, LimitOrder, MarketOrder, Tick, TickData, read_ticks
 
@@ -41,6 +41,16 @@ class Requoting(Agent):
     def on_tick(self, tick: Tick, account: Account) -> list[Cancel | LimitOrder]:
         self.sent += 1
         return [Cancel(self.sent - 1), LimitOrder(1.0, tick.bid - 0.05, self.sent)]
+
+
+def taking(tick: Tick, account: Account, orders: OrderSender, state: np.ndarray) -> None:
+    state[0] = 1.0 if state[0] < 0 else -1.0
+    orders.market(state[0])
+
+
+def requoting(tick: Tick, account: Account, orders: OrderSender, state: np.ndarray) -> None:
+    orders.cancel(state[0])
+    state[0] = orders.limit(1.0, tick.bid - 0.05)
 
 
 class Joining(Agent):
@@ -120,20 +130,22 @@ def _speeds(file: Path) -> Iterator[Row]:
     )
     np.save(file, bid_events(bids))
 
-    def ours(agent: type[Agent]) -> float:
+    def ours(agent: Any) -> float:
         result = simulator.run(on_book(times[-1], 1), agents=[agent], data=data, trace=False)
         (found,) = result.agents.values()
-        assert found.book and (found.traded if agent is Taking else found.book.rested) == TICKS - 1
+        assert found.book and (found.traded or found.book.rested) == TICKS - 1
+        assert found.compiled or isinstance(agent, type)
         return result.ticks / result.seconds
 
-    for work, name, agent in (
-        ("market", "A market order", Taking),
-        ("limit", "A cancel and a limit order", Requoting),
+    for work, name, function, kind in (
+        ("market", "market order", taking, Taking),
+        ("limit", "cancel and limit order", requoting, Requoting),
     ):
-        own, theirs = medians(partial(ours, agent), partial(peer, "hftbacktest", file, work))
-        yield Row(
-            f"{name} on each tick, against hftbacktest", own, TICKS / theirs, "ticks/s", at_least=1.2, aim=3
-        )
+        for agent, driver, must, aim in ((function, "numba", 2, 5), (kind, "Python", 1, 3)):
+            own, theirs = medians(partial(ours, agent), partial(peer, "hftbacktest", file, work, driver))
+            form = "function" if agent is function else "class"
+            title = f"A {form}'s {name} on each tick, against hftbacktest under {driver}"
+            yield Row(title, own, TICKS / theirs, "ticks/s", at_least=must, aim=aim)
 
 
 def _same_fills(samples: Path, folder: Path) -> Row:

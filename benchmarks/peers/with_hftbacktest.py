@@ -1,14 +1,15 @@
-"""Drives hftbacktest from plain Python. Arguments: a file of events, the work, and its own arguments.
+"""Drives hftbacktest. Arguments: a file of events, the work, and its own arguments.
 
 An event is a row of a time in nanoseconds, a kind (0 for a level, 1 for a trade), a sign, a price and a size.
-`idle`, `market` and `limit` print the seconds that all the events took. `resting` takes a file of orders, and
-one to write their fills to.
+`idle`, `market` and `limit` print the seconds that all the events took, from plain Python or, given `numba`,
+from a compiled loop. `resting` takes a file of orders, and one to write their fills to.
 """
 
 import sys
 import time
 
 import hftbacktest as hft
+import numba
 import numpy as np
 
 DAY = 86_400 * 10**9
@@ -30,19 +31,26 @@ def backtest(events: np.ndarray) -> object:
     return hft.HashMapMarketDepthBacktest([asset.tick_size(0.01).lot_size(1)])
 
 
-def play(events: np.ndarray, work: str) -> float:
-    market, ticks = backtest(events), 0  # it borrows the events' memory, so they have to stay
-    depth, started = market.depth(0), time.perf_counter()
+def trade(market: object, takes: bool, quotes: bool) -> int:
+    ticks, depth = 0, market.depth(0)
     while market.wait_next_feed(False, DAY) == 2:
         ticks += 1
-        if work == "market":
-            submit = market.submit_buy_order if ticks % 2 else market.submit_sell_order
-            submit(0, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
-        elif work == "limit":
+        if takes and ticks % 2:
+            market.submit_buy_order(0, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
+        elif takes:
+            market.submit_sell_order(0, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
+        elif quotes:
             market.cancel(0, ticks - 1, False)
             market.submit_buy_order(0, ticks, depth.best_bid - 0.05, 1.0, hft.GTC, hft.LIMIT, False)
-        if work != "idle" and ticks % 100 == 0:
+        if (takes or quotes) and ticks % 100 == 0:
             market.clear_inactive_orders(0)
+    return ticks
+
+
+def play(events: np.ndarray, work: str) -> float:
+    market = backtest(events)  # it borrows the events' memory, so they have to stay
+    started = time.perf_counter()
+    ticks = driver(market, work == "market", work == "limit")
     elapsed = time.perf_counter() - started
     assert ticks >= 0.99 * len(np.unique(events["local_ts"]))
     assert (market.state_values(0).num_trades > 0.9 * ticks) == (work == "market")
@@ -68,6 +76,7 @@ def fill_times(events: np.ndarray, orders: np.ndarray) -> list[int]:
 
 
 all_events, task = feed(np.load(sys.argv[1])), sys.argv[2]
+driver = numba.njit(trade) if sys.argv[-1] == "numba" else trade
 if task == "resting":
     np.save(sys.argv[4], filled := fill_times(all_events, np.load(sys.argv[3])))
     print(len(filled))

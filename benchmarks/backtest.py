@@ -20,5 +20,5 @@ def measure() -> Iterator[Row]:
     study()  # compiles
     ours, reading = medians(lambda: seconds(study), lambda: seconds(lambda: read_ticks(folder)), rounds=3)
     yield Row(
-        "The BAC study with all its agents, against reading its files", ours, reading, "s", at_most=30, aim=10
+        "The BAC study with all its agents, against reading its files", ours, reading, "s", at_most=10, aim=4
     )

@@ -129,14 +129,19 @@ def _take_in(address: Address, topic: str, folder: Path) -> None:
         raise address.refuses(topic) from None
     except OSError as error:
         raise address.unreachable(error) from None
-    print(_READY, flush=True)
-    while True:
-        with suppress(OSError), closing(subscription):
-            for batch in subscription.batches():
-                writer.write([(RETAINED, b"") if is_old else (MESSAGE, payload) for payload, is_old in batch])
-        writer.write([(DOWN, b"")])
-        subscription = _subscribed_again(address, topic)
-        writer.write([(UP, b"")])
+    try:  # from before it says so, since the market may end it at once
+        print(_READY, flush=True)
+        while True:
+            with suppress(OSError), closing(subscription):
+                for batch in subscription.batches():
+                    writer.write(
+                        [(RETAINED, b"") if is_old else (MESSAGE, payload) for payload, is_old in batch]
+                    )
+            writer.write([(DOWN, b"")])
+            subscription = _subscribed_again(address, topic)
+            writer.write([(UP, b"")])
+    finally:
+        subscription.close()
 
 
 def _subscribed_again(address: Address, topic: str) -> Subscription:

@@ -99,7 +99,10 @@ class ClockMerger:
         while not self.finished:
             clock_ticks = max(until * self._steps // self.length + 2 - int(self._state["step"]), 1)
             room = min(clock_ticks, CHUNK) + len(rows.time) - int(self._state["row"])
-            ticks, sources = blank_ticks(room), Sources(*np.empty((2, room), np.int64), np.empty(room))
+            ticks, sources = (
+                blank_ticks(room),
+                Sources._make((*np.empty((2, room), np.int64), np.empty(room))),
+            )
             if count := _merge(self._state, rows, ticks, sources):
                 self.latest = Sources._make(column[:count] for column in sources)
                 yield self._completed(ticks.part(0, count))
@@ -132,7 +135,7 @@ def _merge(state: Record, rows: _Rows, ticks: Ticks, sources: Sources) -> int:
     """Write ticks until the rows, the clock or the room runs out. Returns how many."""
     count, per_step = 0, state.length / state.steps
     while count < len(ticks.time) and state.step <= state.steps:
-        clock = np.int64(np.rint(state.step * per_step)) if state.step < state.steps else state.length
+        clock: Any = np.int64(np.rint(state.step * per_step)) if state.step < state.steps else state.length
         if state.row == len(rows.time) and not state.finishing:
             break
         instant, moved = min(_next_instant(state, rows), clock), False

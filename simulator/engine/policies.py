@@ -38,7 +38,7 @@ class Policies:
     """Agents that believe the same thing share one policy, and so one pass over the ticks."""
 
     def __init__(self, scenario: Scenario, first_price: float) -> None:
-        self.keys: dict[tuple[PolicyKey, bool], int] = {}
+        self.keys: list[tuple[PolicyKey, bool]] = []  # a list, since a custom model cannot be hashed
         self.running: list[Any] = []
         self.best = NO_POLICY
         if not why_no_optimum(scenario):
@@ -48,8 +48,8 @@ class Policies:
     def number(self, key: PolicyKey, *, every_row: bool = False) -> int:
         if (key, every_row) not in self.keys:
             self.running.append(key[0](*key[1:]))
-            self.keys[key, every_row] = len(self.keys)
-        return self.keys[key, every_row]
+            self.keys.append((key, every_row))
+        return self.keys.index((key, every_row))
 
     def regimes(self, number: int) -> int:
         """Returns how many regimes the policy holds a belief about."""
@@ -59,7 +59,7 @@ class Policies:
         """`outputs` is indexed [policy, tick]. It gets NaN at ticks that a policy's agents do not see."""
         ticks = chunk if isinstance(chunk, Ticks) else chunk.ticks
         seen = None if isinstance(chunk, Ticks) or not chunk.row_only.any() else chunk.row_only == 0
-        for (_, every_row), number in self.keys.items():
+        for number, (_, every_row) in enumerate(self.keys):
             out = PolicyOutput._make(column[number, : len(ticks.time)] for column in outputs)
             if seen is None or every_row:
                 self.running[number].follow(ticks, out)

@@ -71,7 +71,7 @@ def _learners(scenario: Scenario, policies: Policies) -> dict[int, Any]:
     )
     return {
         number: (make(terms[0], step, terms[-1]), control_table(*terms[:-1]))
-        for ((kind, *terms), _), number in policies.keys.items()
+        for number, ((kind, *terms), _) in enumerate(policies.keys)
         if kind is policy_for
     }
 
@@ -143,7 +143,7 @@ class VectorisedEngine:
         if scenario.expected_volume:
             volume = volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps)
             clock.volume[:] = np.interp(clock.time, *np.transpose(volume))
-        for number in set(self._policies.keys.values()) - set(self._learners):
+        for number in set(range(len(self._policies.keys))) - set(self._learners):
             gain, target = self._inventory_gain[number, :rows].ravel(), self._target[number, :rows].ravel()
             out = PolicyOutput(gain, target[: times.size], gain[:0], np.empty((0, 0)))
             self._policies.running[number].follow(clock, out)
@@ -159,8 +159,8 @@ class VectorisedEngine:
                     _side_by_side(self._ticks.regime, self._starts, regimes)
                 follow_jumps(state, table, clock.time, prices, regimes, clock.marks, *out)
             else:
-                regimes, rows = self._ticks.regime.reshape(VECTOR_WIDTH, -1), clock.marks[:-1:VECTOR_WIDTH, 0]
-                follow_vectorised(state, table, clock.time, prices, regimes, rows.copy(), *out)
+                by_path, rows = self._ticks.regime.reshape(VECTOR_WIDTH, -1), clock.marks[:-1:VECTOR_WIDTH, 0]
+                follow_vectorised(state, table, clock.time, prices, by_path, rows.copy(), *out)
 
     def _trade(self, clock: _Clock, prices: Floats, ledgers: Any, snapshots: Floats, values: Floats) -> None:
         objective, terms, best, used = (
@@ -179,7 +179,7 @@ class VectorisedEngine:
             self._ledgers[FIELDS.index("inventory")] = objective.inventory
             self._ledgers[FIELDS.index("target")] = clock.schedule[0]
             self._ledgers[FIELDS.index("lowest_mid")] = prices[0]
-            rates: Any = (gain, target, number, best, self._scenario.steps)
+            rates = (gain, target, number, best, self._scenario.steps)
             trade(terms, strided, clock.time, prices, clock.schedule, *rates, clock.marks, self._snapshots)
             ledgers[:, agent] = self._ledgers[:, :used].T.copy().view(LEDGER)[:, 0]
             snapshots[:, agent, :, : len(SERIES)] = self._snapshots[:used]

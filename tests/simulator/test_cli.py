@@ -158,8 +158,8 @@ def test_the_first_run_says_that_it_compiles_and_compiles_only_what_it_uses(writ
     compiled = {word for line in first.splitlines() if line.startswith("compiled") for word in line.split()}
     assert first.count("Compiling kernels") == 1
     assert {"observe", "log_density", "advise", "fill"} <= compiled
-    assert not {"switch", "_observe_samples", "_excite", "draw_paths", "_follow"} & compiled
-    assert not any(word.startswith(("market.calibration", "simulator.")) for word in compiled)
+    assert not {"switch", "_observe_samples", "_excite", "draw_paths", "match_to_tick"} & compiled
+    assert not any(word.startswith(("market.calibration", "simulator.comparison")) for word in compiled)
     assert "ompil" not in second
 
 

@@ -159,7 +159,7 @@ def _method(body: Callable[..., Any]) -> None:
 
 for _name in TICK_NUMBERS:
     _attribute(TICK, _name, _field(_name, of_ledger=False))
-for _name in ("inventory", "cash", "rate"):
+for _name in ("inventory", "cash", "rate", "displacement"):
     _attribute(ACCOUNT, _name, _field(_name, of_ledger=True))
 for _getter in (_signals, _deeper, _bids, _asks):
     _attribute(TICK, _getter.__name__[1:], _getter)

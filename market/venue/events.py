@@ -13,8 +13,8 @@ class Tick(Struct, frozen=True, gc=False):
     Attributes:
         time: The time since the start, in time units.
         time_left: The time until the horizon, in time units.
-        price: The mid price, with permanent impact.
-        base_price: The mid price without permanent impact, which no agent affects.
+        price: The mid price, with permanent and transient impact.
+        base_price: The mid price without impact, which no agent affects.
         bid: `price` less the scenario's half spread. Where that is 0 or "quoted", a replay's own is used.
             On a book it is the best bid there, without impact.
         ask: `price` plus the same half spread, or the best ask of a book.
@@ -68,12 +68,14 @@ class Account(Struct, frozen=True, gc=False):
         rate: The rate in force, in shares per time unit (positive buys). Limits may let less than this fill.
         orders: The agent's orders that rest in the book, each as a `LimitOrder` for what is left of it. Those
             of one side are in the order in which they would fill. Orders on their way are not among them.
+        displacement: How far transient impact has moved this agent's mid (Y), in price.
     """
 
     inventory: float
     cash: float
     rate: float
     orders: tuple[LimitOrder, ...] = ()
+    displacement: float = 0.0
 
 
 class Fill(Struct, frozen=True, gc=False):

@@ -50,7 +50,7 @@ class Breakdown(Struct, frozen=True):
     """Where an agent's money went. Every field is in currency.
 
     The objective, less the starting inventory's worth at the first price, equals `price_moves` less the other
-    six fields.
+    seven fields.
 
     Attributes:
         price_moves: The gain on the position from moves of the base price.
@@ -60,6 +60,7 @@ class Breakdown(Struct, frozen=True):
         fees: The fees paid on all fills.
         running_penalty: The penalty for the position held, or for its gap from the target, over the run.
         terminal_penalty: The penalty for the position left at the end.
+        transient_impact: The cost of the moves of the mid that decay.
     """
 
     price_moves: float
@@ -69,19 +70,21 @@ class Breakdown(Struct, frozen=True):
     fees: float
     running_penalty: float
     terminal_penalty: float
+    transient_impact: float = 0.0
 
 
 def settle(ledgers: Records, price: Records, objective: Objective) -> tuple[Records, Breakdown]:
     """The objective and its breakdown at base price `price`, for one ledger or an array of them."""
-    held, displacement, alpha = ledgers["inventory"], ledgers["displacement"], finite_penalty(objective)
+    held, permanent_move, alpha = ledgers["inventory"], ledgers["permanent_move"], finite_penalty(objective)
     return objective_of(ledgers, price, alpha), Breakdown(
         price_moves=ledgers["price_moves"],
         temporary_impact=ledgers["temporary"],
-        permanent_impact=ledgers["permanent"] - held * displacement,
+        permanent_impact=ledgers["permanent"] - held * permanent_move,
         spread=ledgers["spread"],
         fees=ledgers["fees"],
         running_penalty=ledgers["running_penalty"],
         terminal_penalty=alpha * held**2,
+        transient_impact=ledgers["transient"],
     )
 
 
@@ -223,6 +226,8 @@ def _terms(
     terms = {
         "temporary": impact.temporary,
         "permanent": impact.permanent,
+        "transient": impact.transient or 0.0,
+        "resilience": impact.resilience or 0.0,
         "half_spread": 0.0 if quoted else impact.half_spread,
         "fee": impact.fee,
         "running_penalty": objective.running_penalty,

@@ -11,20 +11,38 @@ from market.venue.state import ExchangeState
 def settle_fill(
     ledger: Record, q: float, price: float, base_price: float, temporary: float, push: float, fee: float
 ) -> float:
-    """cash −= q (price + displacement + push/2 + temporary) + |q| fee. Returns what each share cost.
+    """cash −= q (price + permanent move + push/2 + temporary) + |q| fee. Returns what each share cost.
 
     `price` is as quoted or matched, and `push` is the permanent impact of the fill.
     """
-    permanent = ledger.displacement + push * 0.5
+    permanent = ledger.permanent_move + push * 0.5
     paid: float = price + permanent + temporary + math.copysign(1.0, q) * fee
     ledger.inventory += q
     ledger.traded += abs(q)
     ledger.cash -= q * paid
-    ledger.displacement += push
+    ledger.permanent_move += push
     ledger.temporary += q * temporary
     ledger.permanent += q * permanent
     ledger.spread += q * (price - base_price)
     ledger.fees += abs(q) * fee
+    return paid
+
+
+@formula
+def settle_transient(venue: Record, ledger: Record, span: float, q: float, net: float) -> float:
+    """Let dY = −ρY dt + λν dt over `span`, and charge q shares the mean of Y. Returns that mean.
+
+    `net` is ν·span, for everyone in a shared market. With a span of 0 the mean is Y + λ·net/2, as on a book.
+    """
+    x, lift = venue.resilience * span, venue.transient * net
+    # (x − 1 + exp(−x))/x², whose digits cancel where x is small
+    series = 1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x * (1 / 5040)))))
+    ramp = series if x < 0.02 else (x + math.expm1(-x)) / (x * x)
+    mean_decay = 1 - x * ramp
+    paid: float = ledger.displacement * mean_decay + lift * ramp
+    ledger.displacement += (lift - x * ledger.displacement) * mean_decay
+    ledger.cash -= q * paid
+    ledger.transient += q * paid
     return paid
 
 
@@ -41,16 +59,22 @@ def charge_holding(venue: Record, ledger: Record, time: float, target: float, q:
 
 
 @formula
+def quoted_mid(ledger: Record, price: Any) -> Any:
+    """S = F + β(Q − N) + Y."""
+    return price + ledger["permanent_move"] + ledger["displacement"]
+
+
+@formula
 def mark(ledger: Record, old_price: float, price: float) -> None:
-    mid = price + ledger.displacement
+    mid = quoted_mid(ledger, price)
     ledger.price_moves += ledger.inventory * (price - old_price)
     ledger.lowest_mid = mid if mid < ledger.lowest_mid else ledger.lowest_mid
 
 
 @formula
 def worth(ledger: Record, price: Any) -> Any:
-    """Cash, and the inventory at its mid."""
-    return ledger["cash"] + ledger["inventory"] * (price + ledger["displacement"])
+    """Cash, and the inventory at its mid without Y, so that no agent can mark up its own position."""
+    return ledger["cash"] + ledger["inventory"] * (price + ledger["permanent_move"])
 
 
 @formula

@@ -2,6 +2,7 @@
 
 from market.support.numerics.jit import Record, formula
 from market.ticks import value_at
+from market.venue.ledger import quoted_mid
 from market.venue.state import ExchangeState
 
 
@@ -26,7 +27,7 @@ def show_market(exchange: ExchangeState, agent: int, tick: int) -> None:
     venue, ticks, trader = exchange.venue, exchange.ticks, exchange.traders[agent]
     jumps, volume, flow = ticks.jumps[tick], ticks.volume[tick], ticks.flow[tick]
     trader.time, trader.time_left = venue.time, venue.horizon - venue.time
-    trader.price, trader.base_price = venue.price + exchange.ledgers[agent].displacement, venue.price
+    trader.price, trader.base_price = quoted_mid(exchange.ledgers[agent], venue.price), venue.price
     trader.ups, trader.downs = max(jumps, 0), max(-jumps, 0)
     trader.volume, trader.flow = volume - trader.shown_volume, flow - trader.shown_flow
     trader.shown_volume, trader.shown_flow = volume, flow

@@ -3,7 +3,14 @@
 import math
 
 from market.support.numerics.jit import Record, formula, kernel
-from market.venue.ledger import charge_holding, has_room_for_events, mark, note_event, settle_fill
+from market.venue.ledger import (
+    charge_holding,
+    has_room_for_events,
+    mark,
+    note_event,
+    settle_fill,
+    settle_transient,
+)
 from market.venue.limits import allowed_quantity
 from market.venue.market_state import move_market, target_at
 from market.venue.queue import dequeue, next_due
@@ -69,7 +76,10 @@ def advance(
     for agent in range(first, stop):
         ledger = ledgers[agent]
         since, (quantity, rate) = ledger.time, next_fill(venue, ledger, time, target)
-        paid = fill(venue, ledger, time, venue.price, target, quantity, crowd_rate if venue.shared else rate)
+        rate, span = crowd_rate if venue.shared else rate, time - since
+        paid = fill(venue, ledger, time, venue.price, target, quantity, rate)
+        if venue.transient:
+            paid += settle_transient(venue, ledger, span, quantity, rate * span)
         mark(ledger, venue.price, price)
         if time >= venue.closing_time:
             close_out(venue, ledger, venue.horizon - time)

@@ -15,7 +15,7 @@ LIMIT, IMMEDIATE, POST_ONLY, MARKET, CANCEL, CANCEL_ALL, RATE, STOP, RESUME = 0,
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
 VENUE = record_type(
-    floats="temporary permanent half_spread fee maker_fee running_penalty horizon step "
+    floats="temporary permanent transient resilience half_spread fee maker_fee running_penalty horizon step "
     "closing_time "  # from then on the exchange sets the rates, and agents' answers have no effect
     "order band max_participation "  # band: in shares. It and max_participation are infinite if not set
     "tick_size lot same_price same_size same_time "
@@ -33,10 +33,10 @@ VENUE = record_type(
     "resting has_taken orders_changed",
 )
 LEDGER = record_type(
-    "inventory cash rate "  # as in an Account
-    "time target displacement lowest_mid "  # displacement: the permanent impact on this agent's mid
+    "inventory cash rate displacement "  # as in an Account
+    "time target permanent_move lowest_mid "  # permanent_move: what permanent impact adds to the mid
     "traded largest_position "
-    "price_moves temporary permanent spread fees running_penalty "
+    "price_moves temporary permanent transient spread fees running_penalty "
     "excess_rate regret"  # ν − ν* since the last tick, and what that has cost so far
 )
 TICK_NUMBERS = {name: kind for name, kind in Tick.__annotations__.items() if kind in (int, float)}

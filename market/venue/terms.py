@@ -23,6 +23,9 @@ class Impact(Struct, frozen=True, kw_only=True):
         permanent: How far each share traded moves the mid for good (β), in price per share.
         half_spread: The spread paid on each share, in price, or "quoted" to pay that of the replayed quotes.
         fee: The fee paid on each share, in price.
+        transient: How far each share traded moves the mid for a while (λ), in price per share. None means 0.
+        resilience: The rate at which that move decays (ρ), per time unit. Its half-life is ln 2 over this. It
+            must be given with `transient`.
 
     Raises:
         InputError: A value is out of its range. None may be negative.
@@ -32,6 +35,9 @@ class Impact(Struct, frozen=True, kw_only=True):
     permanent: float = 0.0
     half_spread: float | Literal["quoted"] = 0.0
     fee: float = 0.0
+    # These are None unless set, so that a scenario without them is stored as it always was.
+    transient: float | None = None
+    resilience: float | None = None
 
     def __post_init__(self) -> None:
         check_number("temporary", self.temporary, positive=True)
@@ -39,6 +45,11 @@ class Impact(Struct, frozen=True, kw_only=True):
         check_number("fee", self.fee, least=0)
         if self.half_spread != "quoted":
             check_number("half_spread", self.half_spread, least=0)
+        check_number("transient", self.transient or 0.0, least=0)
+        check_number("resilience", self.resilience or 0.0, least=0)
+        if self.transient and self.resilience is None:
+            cure = "Set it to ln 2 over the half-life of the impact, in time units, or to 0 for no decay."
+            raise InputError("is missing, and transient impact needs it", cure, place="resilience")
 
 
 class Venue(Struct, frozen=True, kw_only=True):

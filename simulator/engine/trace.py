@@ -9,6 +9,7 @@ import numpy as np
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole, replacing
 from market.support.numerics.jit import Floats
+from market.venue.ledger import quoted_mid
 from simulator.engine.recorded import Recorded
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def trace_columns(recorded: Recorded, signals: Sequence[str], beliefs: int = 0) 
     columns = {
         "time": np.broadcast_to(ticks.time[:, None], ledgers.shape),
         "base_price": np.broadcast_to(ticks.price[:, None], ledgers.shape),
-        "price": ticks.price[:, None] + ledgers["displacement"],
+        "price": quoted_mid(ledgers, ticks.price[:, None]),
     } | {name: ledgers[name].copy() for name in ("rate", "inventory", "cash")}
     for name, values in zip(signals, ticks.signals.T, strict=True):
         columns[f"signal_{name}"] = np.broadcast_to(values[:, None], ledgers.shape)

@@ -27,7 +27,7 @@ from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, ROW_SUBSCRIBE
 
 # Unpacking a record's bytes gives plain floats at a fifth of the cost of indexing it. So these formats must
 # match the start of `TRADER` and of `LEDGER`.
-_read_view, _read_ledger = struct.Struct("6d2q4d").unpack_from, struct.Struct("3d").unpack_from
+_read_view, _read_ledger = struct.Struct("6d2q4d").unpack_from, struct.Struct("4d").unpack_from
 _ORDERS = frozenset((*Order.__args__, list, tuple))
 
 
@@ -76,7 +76,8 @@ class Turns:
         self._row_turns = [turn for turn in self._turns if self._exchange.traders["every_row"][turn[0].index]]
 
     def account(self, slot: AgentSlot) -> Account:
-        return Account(*_read_ledger(self._ledgers[slot.index]))
+        inventory, cash, rate, displacement = _read_ledger(self._ledgers[slot.index])
+        return Account(inventory, cash, rate, (), displacement)
 
     async def play(
         self, chunk: Ticks | BookTicks, stop: int, due: float | None, *, record_beliefs: bool
@@ -112,8 +113,8 @@ class Turns:
             ):
                 tick, index = Tick(*read_view(view)), slot.index
                 try:
-                    inventory, cash, rate = _read_ledger(ledger)
-                    answer = on_tick(tick, Account(inventory, cash, rate, resting[index]))
+                    inventory, cash, rate, displacement = _read_ledger(ledger)
+                    answer = on_tick(tick, Account(inventory, cash, rate, resting[index], displacement))
                     if answer is not None and type(answer) not in orders:
                         if type(answer) is not float or not least <= answer <= most:
                             answer = await answer if isawaitable(answer) else answer

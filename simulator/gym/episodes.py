@@ -9,7 +9,7 @@ import numpy as np
 from market.support.errors import LARGEST_RATE, InputError, check_count
 from market.support.numerics.jit import Floats, Integers, Records, direct, record_type, vector_kernel
 from market.ticks import value_at
-from market.venue.ledger import mark, objective_of
+from market.venue.ledger import mark, objective_of, settle_transient
 from market.venue.rates import close_out, fill, next_fill
 from market.venue.schedule import volume_corners
 from market.venue.state import LEDGER
@@ -188,6 +188,8 @@ def _step(
             add_regret(episode, venue.temporary, now - then, inventory_gain)
             quantity, rate = next_fill(venue, episode, now, scheduled)
             fill(venue, episode, now, before[member], scheduled, quantity, rate)
+            if venue.transient:
+                settle_transient(venue, episode, now - then, quantity, quantity)
             mark(episode, before[member], price[member])
             if now >= venue.closing_time:
                 close_out(venue, episode, venue.horizon - now)

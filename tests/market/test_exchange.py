@@ -32,7 +32,7 @@ def test_one_interval_worked_by_hand():
     penalty = 0.001 * 2 * (100**2 - 100 * 20 + 400 / 3)
     assert exchange.ledgers["cash"][0] == pytest.approx(cash)
     assert objective == pytest.approx(cash + 80 * (21 - 0.04 - 0.5 * 80) - penalty)
-    assert astuple(parts) == pytest.approx((80, 2, 0.4 + 3.2, 1, 0.2, penalty, 3200))
+    assert astuple(parts) == pytest.approx((80, 2, 0.4 + 3.2, 1, 0.2, penalty, 3200, 0))
 
 
 def test_a_shared_market_charges_each_for_the_impact_of_all():
@@ -41,7 +41,7 @@ def test_a_shared_market_charges_each_for_the_impact_of_all():
     move(exchange, 1.0, 20.0)
     price = 20 - 0.002 * 6 / 2 - 0.01 * 6
     assert exchange.ledgers["cash"] == pytest.approx([10 * (price - 0.06), -4 * (price + 0.06)])
-    assert exchange.ledgers["displacement"] == pytest.approx([-0.012, -0.012])
+    assert exchange.ledgers["permanent_move"] == pytest.approx([-0.012, -0.012])
 
 
 @given(

@@ -1,15 +1,17 @@
 """What a match does to the ledgers, and what the limits leave room for beside resting orders."""
 
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.ledger import charge_holding, note_event, settle_fill
+from market.venue.ledger import charge_holding, note_event, settle_fill, settle_transient
 from market.venue.limits import participation_room, room
 from market.venue.state import MADE, ExchangeState
 
 
 @formula
 def hold_until(venue: Record, ledger: Record, time: float) -> None:
-    """Charge the running penalty up to `time`, which is no later than the coming tick."""
+    """Charge the running penalty and let impact decay, up to a time no later than the coming tick."""
     if time > ledger.time:
+        if venue.transient:
+            settle_transient(venue, ledger, time - ledger.time, 0.0, 0.0)
         share = min((time - ledger.time) / (venue.next_time - ledger.time), 1.0) if venue.has_target else 0.0
         charge_holding(venue, ledger, time, ledger.target + share * (venue.next_target - ledger.target), 0.0)
 
@@ -31,10 +33,13 @@ def settle_match(
     hold_until(venue, ledger, time)
     push, fee = venue.permanent * net, venue.maker_fee if kind == MADE else venue.fee
     paid = settle_fill(ledger, q, price, venue.price, 0.0, push, fee)
+    paid += settle_transient(venue, ledger, 0.0, q, net)
     ledger.inventory = ledger.inventory if abs(ledger.inventory) > venue.same_size else 0.0
     ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))
     for other in range(len(book.ledgers) if venue.shared else 0):
-        book.ledgers[other].displacement = ledger.displacement
+        shared = book.ledgers[other]
+        hold_until(venue, shared, time)
+        shared.permanent_move, shared.displacement = ledger.permanent_move, ledger.displacement
     note_event(book, kind, agent, order, time, q, price, paid, since)
 
 

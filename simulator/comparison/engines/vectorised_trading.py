@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import as_strided
 from agents.policy.vectorised import VECTOR_WIDTH
 from market.support.errors import LARGEST_RATE
 from market.support.numerics.jit import Floats, Integers, Records, allocating, formula, vector_kernel
-from market.venue.ledger import mark
+from market.venue.ledger import mark, settle_transient
 from market.venue.rates import close_out, fill
 from market.venue.state import LEDGER
 from simulator.comparison.engines.outcomes import take_snapshot
@@ -39,6 +39,8 @@ class Terms(NamedTuple):
 
     temporary: float
     permanent: float
+    transient: float
+    resilience: float
     half_spread: float
     fee: float
     running_penalty: float
@@ -85,6 +87,9 @@ def trade(
     for row in range(len(prices)):
         then, now, before, price = times[max(row - 1, 0)], times[row], prices[max(row - 1, 0)], prices[row]
         target, gain, rate = schedule[row], inventory_gain[policy, row], target_rate[policy, row]
+        for p in range(VECTOR_WIDTH if terms.transient else 0):
+            span = _of_path(now, p) - ledgers[p].time
+            settle_transient(terms, ledgers[p], span, ledgers[p].rate * span, ledgers[p].rate * span)
         for p in range(VECTOR_WIDTH):
             ledger, time = ledgers[p], _of_path(now, p)
             quantity = ledger.rate * (time - ledger.time)

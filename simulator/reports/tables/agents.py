@@ -83,7 +83,7 @@ def signed_breakdown(agent: Summary, *, cash_only: bool = False) -> dict[str, fl
     """Return the parts with costs as negative, so that they add up to the objective less N·F₀."""
     return {
         key: (part or 0) * (1 if key == "price_moves" else -1)
-        for key, part in agent["breakdown"].items()
+        for key, part in sorted(agent["breakdown"].items(), key=lambda item: item[0].endswith("penalty"))
         if not (cash_only and key.endswith("penalty"))
     }
 

@@ -18,6 +18,7 @@ from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedErro
 from simulator.errors import WorkerError
 from simulator.live.wire import protocol
 from simulator.live.wire.address import Address
+from simulator.live.wire.briefings import Start, briefing_of
 from simulator.live.wire.keys import KEY_VARIABLE, find_key
 from simulator.live.wire.link import Link
 from simulator.live.wire.protocol import (
@@ -28,7 +29,6 @@ from simulator.live.wire.protocol import (
     Events,
     Fault,
     Info,
-    Start,
 )
 from simulator.live.wire.refusals import RefusedError, parse
 
@@ -160,7 +160,7 @@ class Client:
         seat = self._seat
         if isinstance(event, Start):
             seat.take(self._make())
-            briefing = protocol.briefing_of(event)
+            briefing = briefing_of(event)
             self._on_book = briefing.venue is not None
             return await seat.call("on_start", briefing)
         news: list[Fill | Rejection] = [*event.fills, *(each.read() for each in event.rejections)]

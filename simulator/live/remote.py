@@ -19,6 +19,7 @@ from market.venue.written_orders import WrittenRejection, read_orders
 from simulator.engine.slot import NO_BOOK, ReportedError
 from simulator.live.event_log import EventLog
 from simulator.live.wire import protocol
+from simulator.live.wire.briefings import start_event
 from simulator.live.wire.protocol import Answer, End, Event, Fault, Outgoing, Step
 from simulator.live.wire.refusals import IgnoredFields, RefusedError, parse_usable
 
@@ -81,7 +82,7 @@ class RemoteAgent(Agent):
 
     def on_start(self, briefing: Briefing) -> None:
         self._on_book = briefing.venue is not None
-        self._tell(protocol.start_event(briefing))
+        self._tell(start_event(briefing))
 
     def on_fill(self, fill: Fill) -> None:
         self._fills.append(fill)

@@ -2,19 +2,16 @@
 
 import hashlib
 import hmac
-import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Raw, Struct
-from msgspec.structs import replace
 
-from agents.agent import Briefing
 from market.support.errors import LARGEST_RATE
-from market.support.files.documents import convert, to_document
 from market.venue.events import Account, Fill, Tick
 from market.venue.written_orders import WrittenOrder, WrittenRejection
 from simulator.engine.slot import MOST_BELIEFS
+from simulator.live.wire.briefings import Start
 from simulator.live.wire.refusals import RefusedError
 
 ROOT = "latentalpha"
@@ -32,11 +29,6 @@ class Info(Struct):
     v: Literal[1]
     run: Annotated[str, Meta(pattern=r"^[0-9a-f]{1,32}\Z")]
     seats: list[str]
-
-
-class Start(Struct, tag="start", omit_defaults=True):
-    briefing: dict[str, Any]  # only the keys of the first release, whose agents refuse any others
-    whole_briefing: dict[str, Any] | None = None  # if it has more
 
 
 class Step(Struct, tag="tick"):
@@ -134,23 +126,3 @@ def signed_body(payload: bytes, to: str, key: bytes, largest: int) -> bytes:
 def _mac(key: bytes, to: str, body: bytes) -> bytes:
     """The topic is signed too, so a message cannot be moved to another run, seat or direction."""
     return hmac.digest(key, to.encode() + b"\n" + body, hashlib.sha256).hex().encode()
-
-
-def start_event(briefing: Briefing) -> Start:
-    whole = to_document(briefing)  # JSON turns an infinite terminal penalty into null
-    model, objective = briefing.model, briefing.objective
-    regimes = [replace(regime, signal_weights=None, volatility=None) for regime in model.regimes]
-    first_keys = replace(
-        briefing,
-        model=replace(model, signals=None, regimes=regimes),
-        objective=replace(objective, target=None, one_way=None, band=None, max_participation=None),
-        expected_volume=None,
-        venue=None,
-    )
-    return Start(to_document(first_keys), None if first_keys == briefing else whole)
-
-
-def briefing_of(start: Start) -> Briefing:
-    briefing = start.whole_briefing or start.briefing
-    objective = {key: math.inf if value is None else value for key, value in briefing["objective"].items()}
-    return convert(briefing | {"objective": objective}, Briefing)

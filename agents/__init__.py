@@ -10,7 +10,7 @@ from market.support.lazy import exports
 
 if TYPE_CHECKING:
     from agents.agent import Agent, Briefing
-    from agents.baselines import AlmgrenChriss, Pov, Twap, Vwap
+    from agents.baselines import AlmgrenChriss, ObizhaevaWang, Pov, Twap, Vwap
     from agents.control.rate import Control
     from agents.filtering.filter import Filter
     from agents.functions.sender import OrderSender
@@ -26,6 +26,7 @@ __all__ = [
     "Intent",
     "LatentAlpha",
     "NoLearning",
+    "ObizhaevaWang",
     "Oracle",
     "OrderSender",
     "Pov",
@@ -38,7 +39,7 @@ __getattr__ = exports(
     __name__,
     {
         "agent": ["Agent", "Briefing"],
-        "baselines": ["AlmgrenChriss", "Pov", "Twap", "Vwap"],
+        "baselines": ["AlmgrenChriss", "ObizhaevaWang", "Pov", "Twap", "Vwap"],
         "control.rate": ["Control"],
         "filtering.filter": ["Filter"],
         "functions.sender": ["OrderSender"],

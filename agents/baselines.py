@@ -7,8 +7,8 @@ import numpy as np
 
 from agents.agent import Agent, Briefing
 from agents.control.rate import Control
+from agents.control.table import DRIFTLESS
 from agents.policy.schedules import (
-    DRIFTLESS,
     DriftlessRate,
     PovRate,
     TwapRate,
@@ -18,21 +18,34 @@ from agents.policy.schedules import (
 )
 from agents.policy.single import PolicyKey
 from market.venue.events import Account, Tick
+from market.venue.terms import without_transient
 
 _CERTAIN = np.ones(1)
 
 
 class AlmgrenChriss(Agent):
-    """An agent that trades at the optimal rate for a price with no drift.
+    """An agent that trades at the optimal rate for a price with no drift, and ignores transient impact.
 
     It follows the objective's target, if there is one.
     """
 
     def on_start(self, briefing: Briefing) -> None:
-        self._control = Control(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon)
+        self._control = Control(DRIFTLESS, *self._policy_key(briefing)[1:])
 
     def on_tick(self, tick: Tick, account: Account) -> float:
-        return self._control.rate(tick.time, 0.0, account.inventory, _CERTAIN)
+        return self._control.rate(
+            tick.time, 0.0, account.inventory, _CERTAIN, displacement=account.displacement
+        )
+
+    def _policy_key(self, briefing: Briefing) -> PolicyKey:
+        return DriftlessRate, without_transient(briefing.impact), briefing.objective, briefing.horizon
+
+
+class ObizhaevaWang(AlmgrenChriss):
+    """An agent that trades at the optimal rate for a price with no drift, under all three kinds of impact.
+
+    It follows the objective's target, if there is one.
+    """
 
     def _policy_key(self, briefing: Briefing) -> PolicyKey:
         return DriftlessRate, briefing.impact, briefing.objective, briefing.horizon

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from agents.agent import Agent, Briefing
+from agents.control.responses import Responses
 from agents.leaning import Leaning, Tuning
 from agents.policy.single import UNTOLD, Knowledge, PolicyKey, policy_for
 from market.support.numerics.jit import Floats
@@ -43,6 +44,7 @@ class LatentAlpha(Agent):
     def on_start(self, briefing: Briefing) -> None:
         self._policy = policy_for(*self._policy_key(briefing)[1:])
         self._regime, self._horizon = UNTOLD, briefing.horizon
+        self._responses = Responses(briefing.impact, briefing.objective, briefing.horizon)
         self._on_book = Leaning(briefing, self._tuning) if briefing.venue else None
 
     @property
@@ -66,9 +68,10 @@ class LatentAlpha(Agent):
         inventory_gain, target_rate, _ = self._policy.step(
             tick.time, tick.base_price, tick.ups - tick.downs, self._regime
         )
+        from_displacement = self._responses.to_displacement(tick.time, account.displacement)
         if self._on_book:
-            return self._on_book.rate(tick, account.inventory, target_rate)
-        return target_rate - inventory_gain * account.inventory
+            return self._on_book.rate(tick, account.inventory, target_rate, from_displacement)
+        return target_rate + from_displacement - inventory_gain * account.inventory
 
     def _policy_key(self, briefing: Briefing) -> PolicyKey:
         return (

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 from agents.agent import Briefing
-from agents.policy.schedules import DRIFTLESS
+from agents.control.table import DRIFTLESS
 from agents.policy.single import UNTOLD, Policy
 from market.support.errors import InputError, check_number
 from market.support.numerics.jit import Record, formula, record_type
@@ -72,6 +72,7 @@ class Leaning:
         self._schedule = Policy(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon, "prior")
         self.state = SimpleNamespace(**opening_state(briefing, tuning))
 
-    def rate(self, tick: Tick, inventory: float, target_rate: float) -> float:
-        schedule = self._schedule.step(tick.time, 0.0, 0, UNTOLD)[:2]
-        return leaning_rate(self.state, tick.time, tick.ask - tick.bid, inventory, target_rate, *schedule)
+    def rate(self, tick: Tick, inventory: float, target_rate: float, from_displacement: float) -> float:
+        gain, on_schedule, _ = self._schedule.step(tick.time, 0.0, 0, UNTOLD)
+        rates = (target_rate + from_displacement, gain, on_schedule + from_displacement)
+        return leaning_rate(self.state, tick.time, tick.ask - tick.bid, inventory, *rates)

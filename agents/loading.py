@@ -20,6 +20,7 @@ REMOTE = "remote"  # a seat for an outside agent; with `orders` among its params
 BUILT_IN = {
     "latent-alpha": "LatentAlpha",
     "almgren-chriss": "AlmgrenChriss",
+    "obizhaeva-wang": "ObizhaevaWang",
     "twap": "Twap",
     "vwap": "Vwap",
     "pov": "Pov",

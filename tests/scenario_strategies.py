@@ -45,7 +45,16 @@ def scenarios(draw, vectorisable=False):
     if draw(seldom):
         market["sample_interval"] = draw(st.integers(1, 3)) / steps
     latencies = st.sampled_from([0, 0.013, 1 / steps] if draw(perhaps) else [0])
-    kinds = ("latent-alpha", "oracle", "no-learning", "almgren-chriss", "twap", "vwap", "pov")
+    kinds = (
+        "latent-alpha",
+        "oracle",
+        "no-learning",
+        "almgren-chriss",
+        "obizhaeva-wang",
+        "twap",
+        "vwap",
+        "pov",
+    )
     objective = {
         "inventory": draw(between(-1000, 1000)),
         "running_penalty": draw(between(0, 1e-3)),
@@ -70,7 +79,12 @@ def scenarios(draw, vectorisable=False):
             "temporary": 1e-3,
             "permanent": draw(between(0, 1e-3)),
             "fee": draw(st.sampled_from([0, 0.01])),
-        },
+        }
+        | (
+            {"transient": draw(between(0, 5e-3)), "resilience": draw(between(0, 20))}
+            if draw(st.booleans())
+            else {}
+        ),
         "objective": objective,
         "agents": [{"type": kind, "latency": draw(latencies)} for kind in kinds],
     }

@@ -13,15 +13,16 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.linalg import expm
 
+from agents.control.responses import Responses
 from market.model.custom import Jumps, load_custom
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats
-from market.venue.terms import Impact, Objective, risk_urgency
+from market.venue.terms import Impact, Objective, decay_rates
 
 _TIME_NODES = 48
 _NODES_A_DEVIATION = 4
 _STEPS_A_DECAY, _LEAST_STEPS, _MOST_STEPS = 4, 24, 2000
-_FORGOTTEN = 16.0  # after γs this large, no share bought now is still held
+_FORGOTTEN = 16.0  # after this many decay times, no share bought now is still held
 _MOST_NODES_KEPT = 200_000
 
 # Gauss-Legendre on [0, 1], squared so that nodes crowd where fast terms have yet to fade.
@@ -30,9 +31,13 @@ _AHEAD, _AHEAD_WEIGHTS = ((_ROOTS + 1) / 2) ** 2, _WEIGHTS * (_ROOTS + 1) / 2
 
 
 class CustomSignal:
-    def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
+    def __init__(
+        self, model: MarketModel, impact: Impact, objective: Objective, horizon: float, *, marginal: bool
+    ) -> None:
         self._custom, self._model, self._horizon = load_custom(model), model, horizon
-        self._impact, self._objective, self._gamma = impact, objective, risk_urgency(impact, objective)
+        self._still_held = Responses(impact, objective, horizon, marginal=marginal).still_held
+        self._fast, slow = decay_rates(impact, objective)
+        self._slow = slow if impact.transient and impact.resilience else self._fast
         self._regimes = np.arange(len(model.regimes))[:, None]
         self._nodes: dict[tuple[int, ...], Floats] = {}
         self._origin = np.array([model.initial_price or 0.0, *Jumps()])
@@ -75,22 +80,7 @@ class CustomSignal:
         return total
 
     def _reach(self, left: float) -> float:
-        return min(left, _FORGOTTEN / self._gamma) if self._gamma else left
-
-    def _still_held(self, ahead: Floats, left: float) -> Floats:
-        """D(τ − s)/D(τ)."""
-
-        def scaled(s: Any) -> Any:  # exp(−γs)·D(s)
-            fade = np.exp(-2 * self._gamma * s)
-            sinh = -np.expm1(-2 * self._gamma * s) / (2 * self._gamma) if self._gamma else s
-            if self._objective.must_end_flat:
-                return sinh
-            return (
-                self._objective.terminal_penalty - self._impact.permanent / 2
-            ) * sinh + self._impact.temporary * (1 + fade) / 2
-
-        held: Floats = np.exp(-self._gamma * ahead) * scaled(left - ahead) / (scaled(left) or 1.0)
-        return held
+        return min(left, _FORGOTTEN / self._slow) if self._slow else left
 
     def _total_drift(self, time: Any, price: Any, regime: Any, jumps: Jumps) -> tuple[Floats, Floats, Floats]:
         up, down = self._custom.intensities(time, price, regime, jumps)
@@ -108,7 +98,7 @@ class CustomSignal:
             self._total_drift(times, price + side * nudge, self._regimes, Jumps())[0] for side in (-1, 1)
         )
         reversion = float(np.abs(above - below).max()) / (2 * nudge)
-        speed = max(reversion, model.excitation_decay, self._gamma, -2 * min(map(min, model.generator)))
+        speed = max(reversion, model.excitation_decay, self._fast, -2 * min(map(min, model.generator)))
 
         def deviation(variance_rate: float, decay: float) -> float:
             return math.sqrt(variance_rate * self._horizon / max(decay * self._horizon, 1))
@@ -169,12 +159,14 @@ class CustomSignal:
 _recent: list[tuple[tuple[Any, ...], CustomSignal]] = []
 
 
-def custom_signal(model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> CustomSignal:
+def custom_signal(
+    model: MarketModel, impact: Impact, objective: Objective, horizon: float, *, marginal: bool = False
+) -> CustomSignal:
     """Agents and paths with the same terms share one lattice."""
     plain = replace(model, regime_path=(), relative_levels=False)
-    key = (plain, load_custom(model).identity, impact, objective, horizon)
+    key = (plain, load_custom(model).identity, impact, objective, horizon, marginal)
     found = next((signal for known, signal in _recent if known == key), None) or CustomSignal(
-        plain, impact, objective, horizon
+        plain, impact, objective, horizon, marginal=marginal
     )
     _recent[:] = [(key, found), *(entry for entry in _recent[:8] if entry[1] is not found)]
     return found

@@ -1,13 +1,13 @@
-"""The optimal trading rate ν* = −D′(τ)/D(τ)·Q + h₁/(2a), read from a table built once."""
+"""The optimal trading rate ν* = −K₁Q − K₂Y + h₁/(2a), read from a table built once."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from agents.control.custom_signal import custom_signal
-from agents.control.table import D_SLOPE, ControlTable, D, G, control_table, cubic, locate
+from agents.control.responses import Responses
+from agents.control.table import INVENTORY, SLOPE, ControlTable, D, G, control_table, cubic, locate
 from market.model.custom import Jumps
 from market.model.definition import MarketModel
 from market.model.forecast import FIRST_SIGNAL
@@ -40,9 +40,8 @@ class Control:
 
     def __init__(self, model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> None:
         self._custom = None if model.custom is None else custom_signal(model, impact, objective, horizon)
-        # Under a custom model the table gives the gain and the target's part, and `_custom` the rest.
-        plain = MarketModel(initial_price=0.0, regimes=model.regimes) if self._custom else model
-        self._table = by_reference(control_table(plain, impact, objective, horizon))
+        self._table = by_reference(control_table(_tabulated_part(model), impact, objective, horizon))
+        self._responses = Responses(impact, objective, horizon)
         self._arguments = (model, impact, objective, horizon)
         self._shape, self._horizon, self._signals = (len(model.regimes),), horizon, len(model.signals or ())
         self._advise = direct(advise, self._table, 0.0, 0.0, np.zeros(1), 0.0, self._checked(()))
@@ -59,18 +58,20 @@ class Control:
         imbalance: float = 0.0,
         jumps: Jumps | None = None,
         signals: Sequence[float] = (),
+        displacement: float = 0.0,
     ) -> float:
         """Compute the optimal trading rate ν*.
 
         Args:
             time: The time since the start, in time units, from 0 to the horizon.
-            price: The base price, which is the mid without permanent impact.
+            price: The base price, which is the mid without impact.
             inventory: The position, in shares. It is negative when short.
             belief: The probability of each regime.
             imbalance: The `imbalance` of the `Filter`, in jumps. Only a built-in model with excitation uses
                 it.
             jumps: The `jumps` of the `Filter`. Only a custom model uses them.
             signals: The tick's `signals`. If they are left out, they are taken to be 0.
+            displacement: The account's `displacement` (Y), in price. Only transient impact gives one.
 
         Returns:
             The rate in shares per time unit (positive buys). It is 0 at the horizon.
@@ -79,6 +80,7 @@ class Control:
             ValueError: The time is outside the horizon, or the belief has the wrong length.
         """
         inventory_gain, target_rate = self._advice(time, price, belief, imbalance, jumps, signals)
+        target_rate += self._responses.to_displacement(time, displacement)
         return target_rate - inventory_gain * inventory if time < self._horizon else 0.0
 
     def signal(
@@ -97,7 +99,7 @@ class Control:
 
         Args:
             time: The time since the start, in time units, from 0 to the horizon.
-            price: The base price, which is the mid without permanent impact.
+            price: The base price, which is the mid without impact.
             belief: The probability of each regime.
             imbalance: The `imbalance` of the `Filter`, in jumps. Only a built-in model with excitation uses
                 it.
@@ -117,7 +119,7 @@ class Control:
 
         Args:
             time: The time since the start, in time units, from 0 to the horizon.
-            price: The base price, which is the mid without permanent impact.
+            price: The base price, which is the mid without impact.
             belief: The probability of each regime.
             jumps: The `jumps` of the `Filter`. Only a custom model uses them.
 
@@ -153,6 +155,26 @@ class Control:
         return advice
 
 
+def _tabulated_part(model: MarketModel) -> MarketModel:
+    """Under a custom model the table gives the gains and the target's part, and `custom_signal` the rest."""
+    return model if model.custom is None else MarketModel(initial_price=0.0, regimes=model.regimes)
+
+
+def starting_value(model: MarketModel, impact: Impact, objective: Objective, horizon: float) -> float:
+    """N F₀ + N (gz)₁ − N² (P₁₁ + β/2). The optimal value adds E∫ h₁²/(4a) dt, less φ∫ q² dt for a target."""
+    price, prior, inventory = model.initial_price or 0.0, np.array(model.prior), objective.inventory
+    terms, marginal = (
+        (impact, objective, horizon),
+        bool(impact.transient),
+    )  # with one state, ν* is the costate
+    table = control_table(_tabulated_part(model), *terms, marginal=marginal)
+    gain, costate = advice_for(table, 0.0, price, prior, len(prior), 0.0, None)
+    per_share = price + impact.temporary * (2 * costate - inventory * gain) - inventory * impact.permanent / 2
+    if model.custom is not None:
+        per_share += prior @ custom_signal(model, *terms, marginal=marginal).by_regime(0.0, price, Jumps())
+    return float(inventory * per_share)
+
+
 @kernel
 def advise(
     table: ControlTable,
@@ -175,13 +197,13 @@ def advice_for(
     net_excitation: float,
     signals: Floats | None,
 ) -> tuple[float, float]:
-    """The inventory gain D′/D, and the rate at no inventory h₁/(2a).
+    """The inventory gain K₁, and the rate at no inventory h₁/(2a).
 
     h₁ is π · (g₀ + F g₁ + I g₂ + Σ X g₃), plus the target's part.
     """
-    cell, x = locate(table, time)
+    cell, x = locate(table, table.horizon - time)
     inventory_gain, per_signal = scales(table, cell, x)
-    target_rate = schedule_rate(table, time, inventory_gain, per_signal)
+    target_rate = schedule_rate(table, cell, x, time, inventory_gain, per_signal)
     for j in range(count):
         g0, g1 = coefficients(cell, x, j, count)
         expected = multiply_add(price - table.centre, g1, g0)
@@ -196,23 +218,28 @@ def advice_for(
 
 
 @formula
-def schedule_rate(table: ControlTable, time: float, inventory_gain: float, per_signal: float) -> float:
+def schedule_rate(
+    table: ControlTable, cell: Records, x: float, time: float, inventory_gain: float, per_signal: float
+) -> float:
     """The target's part of h₁/(2a), given what `scales` gives for this time."""
     if not table.target.shape[1] or not per_signal:
         return 0.0
     times, k = table.target[0], segment_at(table.target[0], time)
-    share, slope, reach = table.target[1, k], table.target[2, k], table.target[3, k]
-    ahead = reach * math.exp(-table.gamma * (times[k + 1] - time)) * 2 * table.temporary * per_signal
-    rate: float = inventory_gain * (share + slope * (time - times[k])) + slope + ahead
+    share, slope = table.target[1, k], table.target[2, k]
+    driven, (to_corner, y) = slope * cubic(cell, SLOPE, x), locate(table, times[k + 1] - time)
+    for mode in range(table.modes):
+        driven += table.target[3 + mode, k] * cubic(to_corner, len(cell) - 2 * table.modes + mode, y)
+    following = inventory_gain * (share + slope * (time - times[k]))
+    rate: float = following + driven * 2 * table.temporary * per_signal
     return rate
 
 
 @formula
 def scales(table: ControlTable, cell: Records, x: float) -> tuple[float, float]:
-    """D′/D and 1/(2aD). Both are 0 at the horizon of an agent that must end flat."""
+    """K₁ and 1/(2aD). Both are 0 at the horizon of an agent that must end flat."""
     d = cubic(cell, D, x)
     per_d = 1 / d if d > 0 else 0.0
-    return cubic(cell, D_SLOPE, x) * per_d, per_d * (0.5 / table.temporary)
+    return cubic(cell, INVENTORY, x) * per_d, per_d * (0.5 / table.temporary)
 
 
 @formula

@@ -6,9 +6,8 @@ import numpy as np
 
 from agents.agent import Briefing
 from agents.control.rate import scales, schedule_rate
-from agents.control.table import ControlTable, control_table, locate
+from agents.control.table import DRIFTLESS, ControlTable, control_table, locate
 from agents.policy.single import PolicyOutput
-from market.model.definition import MarketModel
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, kernel
 from market.support.numerics.reference import by_reference
@@ -16,7 +15,6 @@ from market.ticks import Ticks
 from market.venue.schedule import vwap_corners
 from market.venue.terms import Impact, Objective
 
-DRIFTLESS = MarketModel(initial_price=0.0)
 _LATE_PACE = 4.0  # times TWAP's rate
 _LAG = 1 / 60  # of the horizon
 
@@ -25,6 +23,7 @@ class Schedule:
     """Calling one with a time and the market's volume so far, or arrays of them, gives the two terms."""
 
     belief: Floats = np.empty(0)
+    heeds_displacement = False  # whether its rate also has the optimum's −K₂Y
 
     def __call__(self, time: Any, volume: Any) -> tuple[Any, Any]:
         raise NotImplementedError
@@ -38,6 +37,7 @@ class DriftlessRate(Schedule):
 
     def __init__(self, impact: Impact, objective: Objective, horizon: float) -> None:
         self._table = by_reference(control_table(DRIFTLESS, impact, objective, horizon))
+        self.heeds_displacement = bool(impact.transient)
 
     def follow(self, ticks: Ticks, out: PolicyOutput) -> None:
         _follow_table(self._table, by_reference(ticks), by_reference(out))
@@ -46,9 +46,11 @@ class DriftlessRate(Schedule):
 @kernel
 def _follow_table(table: ControlTable, ticks: Ticks, out: PolicyOutput) -> None:
     for row in range(len(ticks.time)):
-        cell, x = locate(table, ticks.time[row])
+        cell, x = locate(table, table.horizon - ticks.time[row])
         out.inventory_gain[row], per_signal = scales(table, cell, x)
-        out.target_rate[row] = schedule_rate(table, ticks.time[row], out.inventory_gain[row], per_signal)
+        out.target_rate[row] = schedule_rate(
+            table, cell, x, ticks.time[row], out.inventory_gain[row], per_signal
+        )
 
 
 class TwapRate(Schedule):

@@ -26,7 +26,7 @@ UNTOLD = -1
 
 
 class PolicyOutput(NamedTuple):
-    """A row for each tick. The optimal rate at inventory Q is `target_rate` − `inventory_gain`·Q."""
+    """A row for each tick. The optimal rate is `target_rate` − `inventory_gain`·Q − K₂Y."""
 
     inventory_gain: Floats
     target_rate: Floats
@@ -40,6 +40,8 @@ def blank_output(rows: int, regimes: int) -> PolicyOutput:
 
 class Policy:
     """A tick at time 0 starts a new path. Each tick overwrites `belief`, and `step` reads `signals`."""
+
+    heeds_displacement = True
 
     def __init__(
         self,
@@ -80,6 +82,8 @@ class Policy:
 
 class CustomPolicy:
     """As `Policy`, under a custom model, which only the interpreter can run."""
+
+    heeds_displacement = True
 
     def __init__(
         self,

@@ -80,10 +80,10 @@ def follow_vectorised(
         else:
             _start(state)
 
-        cell, x = locate(table, times[step])
+        cell, x = locate(table, table.horizon - times[step])
         inventory_gain[step], per_signal = scales(table, cell, x)
         price, target = prices[step], target_rate[step]
-        on_schedule = schedule_rate(table, times[step], inventory_gain[step], per_signal)
+        on_schedule = schedule_rate(table, cell, x, times[step], inventory_gain[step], per_signal)
         for p in paths:
             target[p] = on_schedule
         for j in range(count):

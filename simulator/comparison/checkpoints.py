@@ -42,4 +42,5 @@ def decode_chunk(job: Job, content: bytes) -> Chunk:
         worth = arrays["objective"] + arrays["breakdown"][:, -2:].sum(axis=1) / len(arrays["cash"])
         arrays["worth"] = arrays["cash"] if job.setup.scenario.objective.must_end_flat else worth
     missing = len(Breakdown.__struct_fields__) - arrays["breakdown"].shape[1]  # parts that came later
-    return Chunk(**arrays | {"breakdown": np.pad(arrays["breakdown"], ((0, 0), (0, missing)))})
+    arrays["breakdown"] = np.pad(arrays["breakdown"], ((0, 0), (0, missing)))
+    return Chunk(**arrays)

@@ -23,7 +23,7 @@ from market.venue.state import LEDGER, STOP
 from simulator.engine import state
 from simulator.engine.loop import play
 from simulator.engine.policies import Policies
-from simulator.engine.regret import target_penalty
+from simulator.engine.regret import opening_value
 from simulator.engine.state import AGENT, CURSOR, NO_POLICY, PATH, EngineState
 from simulator.scenario.schema import Scenario
 
@@ -50,7 +50,7 @@ class Engine:
         )
         self.cursor = np.zeros(1, CURSOR)[0]
         self.cursor["best"] = self.policies.best
-        self.cursor["target_penalty"] = 0.0 if self.policies.best == NO_POLICY else target_penalty(scenario)
+        self.cursor["opening_value"] = 0.0 if self.policies.best == NO_POLICY else opening_value(scenario)
         self._outputs = self._blank_outputs(0)
         self.state = by_reference(
             EngineState(
@@ -63,6 +63,7 @@ class Engine:
                 inventory_gain=self._outputs.inventory_gain,
                 target_rate=self._outputs.target_rate,
                 belief=self._outputs.belief,
+                displacement_gain=np.empty(0),
                 shown_belief=np.zeros((count, self._regimes)),
                 record_times=np.array(record_times, np.float64),
                 history=np.empty((0, count), LEDGER),
@@ -85,6 +86,7 @@ class Engine:
             return self._seat_function(number, agent, briefing)
         seat, policy = self.agents[number], self.policies.number(agent._policy_key(briefing))
         seat["kind"], seat["policy"], seat["regimes"] = state.BY_POLICY, policy, self.policies.regimes(policy)
+        seat["heeds_displacement"] = self.policies.running[policy].heeds_displacement
         if briefing.venue and isinstance(agent, LatentAlpha):
             schedule = (DriftlessRate, briefing.impact, briefing.objective, briefing.horizon)
             seat["kind"], seat["schedule"] = state.BY_LEANING, self.policies.number(schedule)
@@ -126,6 +128,8 @@ class Engine:
             gain, target_rate, _, belief = self._outputs = self._blank_outputs(count + count // 8)
             replace_fields(self.state, inventory_gain=gain, target_rate=target_rate, belief=belief)
         self.policies.follow(chunk, self._outputs)
+        if self.exchange.venue["transient"]:
+            replace_fields(self.state, displacement_gain=self.policies.displacement_gains(chunk.time))
         if most_recorded > len(self.state.history):
             replace_fields(
                 self.state,

@@ -24,7 +24,7 @@ from market.venue.market_state import show_market
 from market.venue.queue import enqueue, send
 from market.venue.rates import Orders, fill_to_tick, set_rate, show_quotes
 from market.venue.state import NO_ID, RATE, RESUME, STOP, ExchangeState
-from simulator.engine.regret import add_regret, note_excess_rate, starting_value, value_gained
+from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import (
     BY_FUNCTION,
     BY_LEANING,
@@ -155,8 +155,12 @@ def _act(book: Book, orders: Orders, engine: EngineState, tick: int) -> bool:
 
 @formula
 def _policy_rate(book: Book, engine: EngineState, number: int, tick: int) -> float:
-    agent, held = engine.agents[number], engine.exchange.ledgers[number].inventory
-    target_rate = engine.target_rate[agent.policy, tick]
+    agent, ledger = engine.agents[number], engine.exchange.ledgers[number]
+    held, displaced = (
+        ledger.inventory,
+        agent.heeds_displacement * _displacement_gain(engine, tick) * ledger.displacement,
+    )
+    target_rate = engine.target_rate[agent.policy, tick] - displaced
     plain: float = target_rate - engine.inventory_gain[agent.policy, tick] * held
     if book is None:
         return plain
@@ -164,9 +168,14 @@ def _policy_rate(book: Book, engine: EngineState, number: int, tick: int) -> flo
         return plain
     state, spread = engine.leanings[number], level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0]
     gain, on_schedule = engine.inventory_gain[agent.schedule, tick], engine.target_rate[agent.schedule, tick]
-    rate = leaning_rate(state, book.venue.time, spread, held, target_rate, gain, on_schedule)
+    rate = leaning_rate(state, book.venue.time, spread, held, target_rate, gain, on_schedule - displaced)
     engine.routes[number].forecast = state.forecast
     return rate
+
+
+@formula
+def _displacement_gain(engine: EngineState, tick: int) -> float:
+    return engine.displacement_gain[tick] if engine.exchange.venue.transient else 0.0
 
 
 @formula
@@ -261,12 +270,13 @@ def _score(engine: EngineState, tick: int) -> None:
     if venue.time:
         path.value += value_gained(temporary, span, path.target_rate, target_rate, venue.has_target != 0)
     else:
-        path.value = starting_value(temporary, venue.permanent, venue.order, venue.price, gain, target_rate)
-        path.value -= engine.cursor.target_penalty
-    path.time, path.target_rate = venue.time, target_rate
+        path.value = engine.cursor.opening_value
+    path.time, path.target_rate, displacement_gain = venue.time, target_rate, _displacement_gain(engine, tick)
     for agent in range(len(ledgers)):
-        add_regret(ledgers[agent], temporary, span, gain)
-        note_excess_rate(ledgers[agent], gain, target_rate, trading)
+        add_regret(ledgers[agent], temporary, span, gain + venue.transient * displacement_gain)
+        note_excess_rate(
+            ledgers[agent], policy_rate(ledgers[agent], gain, displacement_gain, target_rate), trading
+        )
 
 
 @formula

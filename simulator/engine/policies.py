@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from agents.control.responses import Responses
 from agents.latent_alpha import LatentAlpha
 from agents.loading import BUILT_IN
 from agents.policy.single import PolicyKey, PolicyOutput, blank_output
 from market.book_ticks import BookTicks
+from market.support.numerics.jit import Floats
 from market.ticks import Ticks
-from simulator.engine.regret import why_no_optimum
+from simulator.engine.regret import optimum_briefing, why_no_optimum
 from simulator.engine.state import NO_POLICY
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
@@ -40,10 +42,9 @@ class Policies:
     def __init__(self, scenario: Scenario, first_price: float) -> None:
         self.keys: list[tuple[PolicyKey, bool]] = []  # a list, since a custom model cannot be hashed
         self.running: list[Any] = []
-        self.best = NO_POLICY
+        self.best, self._terms = NO_POLICY, (scenario.impact, scenario.resolved_objective, scenario.horizon)
         if not why_no_optimum(scenario):
-            learner = AgentSpec(type="latent-alpha", name="best")
-            self.best = self.number(LatentAlpha()._policy_key(scenario.briefing(learner, first_price)))
+            self.best = self.number(LatentAlpha()._policy_key(optimum_briefing(scenario, first_price)))
 
     def number(self, key: PolicyKey, *, every_row: bool = False) -> int:
         if (key, every_row) not in self.keys:
@@ -54,6 +55,12 @@ class Policies:
     def regimes(self, number: int) -> int:
         """Returns how many regimes the policy holds a belief about."""
         return len(self.running[number].belief)
+
+    def displacement_gains(self, times: Floats) -> Floats:
+        """Returns K₂ at each time, which is the same for every policy that heeds the displacement."""
+        if self._terms[0].transient and any(policy.heeds_displacement for policy in self.running):
+            return Responses(*self._terms).displacement_gains(times)
+        return np.zeros(times.shape)
 
     def follow(self, chunk: Ticks | BookTicks, outputs: PolicyOutput) -> None:
         """`outputs` is indexed [policy, tick]. It gets NaN at ticks that a policy's agents do not see."""

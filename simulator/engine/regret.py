@@ -1,9 +1,11 @@
-"""Scores any agent against the optimum: regret = a ∫ (ν − ν*)² dt, with ν* at the agent's own inventory."""
+"""Scores any agent against the optimum: regret = a ∫ (ν − ν*)² dt, with ν* at the agent's own Q and Y."""
 
 from typing import Any
 
 import numpy as np
 
+from agents.agent import Briefing
+from agents.control.rate import starting_value
 from market.support.numerics.jit import Record, formula
 from market.venue.schedule import target_corners
 from market.venue.terms import has_limits
@@ -39,14 +41,20 @@ def why_no_regret(setup: Setup, spec: AgentSpec) -> str | None:
 
 
 @formula
-def note_excess_rate(ledger: Record, inventory_gain: float, target_rate: float, trading: bool) -> None:
+def policy_rate(ledger: Record, inventory_gain: float, displacement_gain: float, target_rate: float) -> float:
+    rate: float = target_rate - inventory_gain * ledger.inventory - displacement_gain * ledger.displacement
+    return rate
+
+
+@formula
+def note_excess_rate(ledger: Record, best_rate: float, trading: bool) -> None:
     """Keep ν − ν* for the interval that starts now. It is 0 once the exchange sets the rates."""
-    ledger.excess_rate = ledger.rate - (target_rate - inventory_gain * ledger.inventory) if trading else 0.0
+    ledger.excess_rate = ledger.rate - best_rate if trading else 0.0
 
 
 @formula
 def add_regret(ledger: Record, temporary: float, span: float, gain_at_end: float) -> None:
-    """An interval Δ adds (ν − ν*)² times a Δ (1 + Δ D′(τ − Δ)/D(τ − Δ))."""
+    """An interval Δ adds (ν − ν*)² times a Δ (1 + Δ (K₁ + λK₂)), with the gains as at its end."""
     ledger.regret += temporary * span * (1 + span * gain_at_end) * (ledger.excess_rate * ledger.excess_rate)
 
 
@@ -60,16 +68,14 @@ def value_gained(temporary: float, span: Any, before: Any, after: Any, has_targe
     return temporary * span * (first + (last - first) * (0.5 if has_target else 0.0))
 
 
-def target_penalty(scenario: Scenario) -> float:
-    """φ ∫ q² dt, which the optimal value loses to a target q."""
-    times, shares = np.array(target_corners(scenario.resolved_objective, scenario.horizon)).T
+def opening_value(scenario: Scenario) -> float:
+    """The part of the optimal value that is known at the start. A target q costs it φ ∫ q² dt."""
+    briefing = optimum_briefing(scenario, scenario.market.initial_price or 0.0)
+    times, shares = np.array(target_corners(briefing.objective, scenario.horizon)).T
     squares = (shares[:-1] ** 2 + shares[:-1] * shares[1:] + shares[1:] ** 2) / 3
-    return scenario.objective.running_penalty * float(np.diff(times) @ squares)
+    value = starting_value(briefing.model, briefing.impact, briefing.objective, briefing.horizon)
+    return value - scenario.objective.running_penalty * float(np.diff(times) @ squares)
 
 
-@formula
-def starting_value(
-    a: float, beta: float, inventory: float, price: float, inventory_gain: float, target_rate: float
-) -> float:
-    """N F₀ + N h₁ + N² h₂, with h₂ = −a D′/D − β/2. The optimal value adds E∫ h₁²/(4a) dt."""
-    return inventory * (price + 2 * a * target_rate - inventory * (a * inventory_gain + beta / 2))
+def optimum_briefing(scenario: Scenario, first_price: float) -> Briefing:
+    return scenario.briefing(AgentSpec(type="latent-alpha", name="best"), first_price)

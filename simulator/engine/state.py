@@ -14,12 +14,13 @@ NO_POLICY = -1
 AGENT = record_type(
     floats="",
     integers="kind policy regimes "  # the policy that it follows or takes its belief from
+    "heeds_displacement "
     "schedule "  # the policy that it leans away from
     "function turn",  # the addresses of its function and of that one's argument
 )
 CURSOR = record_type(
     floats="asked "  # the last rate that was not a number
-    "target_penalty",
+    "opening_value",
     integers="stop stage agent recorded "  # the tick to stop before, where to go on, and the rows of history
     "pauses shows "  # whether any agent is in Python, and whether any needs its view
     "best",  # the policy that knows the optimum, if one does
@@ -43,6 +44,7 @@ class EngineState(NamedTuple):
     inventory_gain: Floats
     target_rate: Floats
     belief: Floats
+    displacement_gain: Floats  # [tick]
     shown_belief: Floats
     # The ledgers at recorded ticks, with those ticks and the value there.
     record_times: Floats  # one time stands for every tick from then on

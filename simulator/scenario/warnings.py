@@ -3,7 +3,7 @@
 from agents.control.rate import Control
 from market.support.formatting import counted, figure
 from market.support.numerics.jit import Floats
-from market.venue.terms import risk_urgency
+from market.venue.terms import decay_rates
 from simulator.scenario.schema import Scenario
 
 _FEW_LOTS = 5
@@ -34,10 +34,11 @@ def scenario_warnings(scenario: Scenario) -> dict[str, str]:
             f"the latency of {', '.join(late)} is as long as the whole run, so no decision can take effect; "
             "check its unit"
         )
-    gamma = risk_urgency(scenario.impact, scenario.objective)
+    gamma = decay_rates(scenario.impact, scenario.objective)[0]
     if gamma * scenario.horizon > scenario.steps:
+        cause = "transient impact or " * bool(scenario.impact.transient) + "the running penalty"
         warnings["coarse clock"] = (
-            "the running penalty asks for trading faster than the clock ticks, so rates overshoot; "
+            f"{cause} asks for trading faster than the clock ticks, so rates overshoot; "
             f"set steps to {gamma * scenario.horizon * 4:.0f} or more"
         )
     return warnings

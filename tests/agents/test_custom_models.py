@@ -66,11 +66,17 @@ def test_the_beliefs_are_the_same(model, custom):
 
 
 @pytest.mark.parametrize(
-    "objective", [OU.objective, Objective(running_penalty=6.4), Objective(terminal_penalty=0.01)]
+    ("objective", "impact"),
+    [
+        (OU.objective, OU.impact),
+        (Objective(running_penalty=6.4), OU.impact),
+        (Objective(terminal_penalty=0.01), OU.impact),
+        (OU.objective, replace(OU.impact, transient=30 * OU.impact.temporary, resilience=8.0)),
+    ],
 )
-def test_a_formula_gives_the_closed_form_and_simulation_gives_it_within_its_error(objective):
+def test_a_formula_gives_the_closed_form_and_simulation_gives_it_within_its_error(objective, impact):
     exact, formula, simulated = (
-        Control(model, OU.impact, objective, 1.0)
+        Control(model, impact, objective, 1.0)
         for model in (OU.market, rewritten(OU.market, RevertingWithFormula), rewritten(OU.market, Reverting))
     )
     for time, price, belief in [

@@ -19,7 +19,16 @@ ALL_AGENTS = ["twap", "no-learning", "oracle"]
 
 @pytest.mark.parametrize(
     "case",
-    ["replay-jump", "replay-diffusion", "replay-sampled", "target", "signals-diffusion", "signals-sampled"],
+    [
+        "replay-jump",
+        "replay-diffusion",
+        "replay-sampled",
+        "target",
+        "signals-diffusion",
+        "signals-sampled",
+        "transient-diffusion",
+        "transient-sampled",
+    ],
 )
 def test_the_reference_replays(case):
     folder = REFERENCE / case

@@ -22,7 +22,7 @@ from simulator.comparison.engines.compiled import CompiledEngine
 from simulator.comparison.engines.outcomes import SERIES, Outcomes, blank_outcomes, play_again, snapshot_times
 from simulator.comparison.engines.vectorised_trading import FIELDS, STRIDED_LEDGER, Terms, add_values, trade
 from simulator.engine.policies import Policies
-from simulator.engine.regret import starting_value, target_penalty
+from simulator.engine.regret import opening_value
 from simulator.engine.state import NO_POLICY
 from simulator.scenario.schema import Scenario, most_jumps
 from simulator.scenario.setup import Setup
@@ -36,6 +36,7 @@ class _Clock(NamedTuple):
 
     time: Floats
     schedule: Floats  # the target
+    displacement_gain: Floats | None
     marks: Integers  # for each snapshot, in the order of the ticks: its tick, its path and its number
 
 
@@ -87,7 +88,8 @@ class VectorisedEngine:
         self._terms = Terms._make(float(self._exchange.venue[name]) for name in Terms._fields)
         self._state = path_state(scenario.market, scenario.horizon, scenario.steps)
         self._ticks, self._starts = blank_ticks(0), np.zeros(VECTOR_WIDTH + 1, np.int64)
-        self._snapshot_times, self._target_penalty = snapshot_times(scenario), target_penalty(scenario)
+        self._snapshot_times = snapshot_times(scenario)
+        self._opening_value = 0.0 if self._policies.best == NO_POLICY else opening_value(scenario)
         self._beliefs = [
             np.zeros((len(self._snapshot_times), self._policies.regimes(number), VECTOR_WIDTH))
             for number in range(len(self._policies.keys))
@@ -133,7 +135,9 @@ class VectorisedEngine:
             _find_marks(
                 times, np.append(self._snapshot_times, np.inf), np.zeros(VECTOR_WIDTH, np.int64), marks
             )
-            self._clock = _Clock(*own, marks)
+            self._clock = _Clock(
+                *own, self._policies.displacement_gains(own[0]) if self._terms.transient else None, marks
+            )
             self._follow_schedules(self._clock.time)
         return self._clock, prices
 
@@ -179,15 +183,15 @@ class VectorisedEngine:
             self._ledgers[FIELDS.index("inventory")] = objective.inventory
             self._ledgers[FIELDS.index("target")] = clock.schedule[0]
             self._ledgers[FIELDS.index("lowest_mid")] = prices[0]
-            rates = (gain, target, number, best, self._scenario.steps)
+            heeds = self._policies.running[number].heeds_displacement
+            rates = (gain, clock.displacement_gain, target, number, heeds, best, self._scenario.steps)
             trade(terms, strided, clock.time, prices, clock.schedule, *rates, clock.marks, self._snapshots)
             ledgers[:, agent] = self._ledgers[:, :used].T.copy().view(LEDGER)[:, 0]
             snapshots[:, agent, :, : len(SERIES)] = self._snapshots[:used]
             beliefs = self._beliefs[number][:, :, :used].transpose(2, 0, 1)
             snapshots[:, agent, :, len(SERIES) : len(SERIES) + beliefs.shape[2]] = beliefs
         if best != NO_POLICY:
-            start: Any = (objective.inventory, prices[0], gain[best, 0], target[best, 0])
-            found: Any = starting_value(terms.temporary, terms.permanent, *start) - self._target_penalty
+            found = np.full(VECTOR_WIDTH, self._opening_value)
             add_values(found, terms.temporary, clock.time, target[best], bool(objective.target))
             values[:] = found[:used]
         values[np.isnan(ledgers["regret"]).any(axis=1)] = np.nan

@@ -17,7 +17,7 @@ from market.venue.ledger import mark, settle_transient
 from market.venue.rates import close_out, fill
 from market.venue.state import LEDGER
 from simulator.comparison.engines.outcomes import take_snapshot
-from simulator.engine.regret import add_regret, note_excess_rate, value_gained
+from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import NO_POLICY
 
 FIELDS = LEDGER.names or ()
@@ -75,33 +75,43 @@ def trade(
     prices: Floats,
     schedule: Floats,
     inventory_gain: Floats,
+    displacement_gain: Floats | None,
     target_rate: Floats,
     policy: int,
+    heeds_displacement: bool,
     best: int,
     steps: int,
     marks: Integers,
     snapshots: Floats,
 ) -> None:
-    """Play one agent on every path. Its regret is NaN where a rate passed the limit."""
+    """Play one agent on every path. Its regret is NaN where a rate passed the limit.
+
+    `displacement_gain` is None without transient impact, whose code is then not compiled.
+    """
     ledgers, taken = _ledgers_in(block), 0
     for row in range(len(prices)):
         then, now, before, price = times[max(row - 1, 0)], times[row], prices[max(row - 1, 0)], prices[row]
         target, gain, rate = schedule[row], inventory_gain[policy, row], target_rate[policy, row]
-        for p in range(VECTOR_WIDTH if terms.transient else 0):
-            span = _of_path(now, p) - ledgers[p].time
-            settle_transient(terms, ledgers[p], span, ledgers[p].rate * span, ledgers[p].rate * span)
+        to_displacement = _row_of(displacement_gain, row)
+        if displacement_gain is not None:
+            for p in range(VECTOR_WIDTH):
+                span = _of_path(now, p) - ledgers[p].time
+                settle_transient(terms, ledgers[p], span, ledgers[p].rate * span, ledgers[p].rate * span)
         for p in range(VECTOR_WIDTH):
             ledger, time = ledgers[p], _of_path(now, p)
             quantity = ledger.rate * (time - ledger.time)
             fill(terms, ledger, time, before[p], _of_path(target, p), quantity, ledger.rate)
             mark(ledger, before[p], price[p])
-            ledger.rate = rate[p] - _of_path(gain, p) * ledger.inventory
+            heeded = heeds_displacement * _of_path(to_displacement, p)
+            ledger.rate = policy_rate(ledger, _of_path(gain, p), heeded, rate[p])
             ledger.regret = ledger.regret if abs(ledger.rate) <= LARGEST_RATE else math.nan
         for p in range(VECTOR_WIDTH if row >= steps - 1 else 0):
             if _of_path(now, p) >= terms.closing_time:
                 close_out(terms, ledgers[p], terms.horizon - _of_path(now, p))
         if best != NO_POLICY:
-            _score(terms, ledgers, then, now, inventory_gain[best, row], target_rate[best, row])
+            _score(
+                terms, ledgers, then, now, inventory_gain[best, row], to_displacement, target_rate[best, row]
+            )
         while marks[taken, 0] == row:
             p = marks[taken, 1]
             take_snapshot(ledgers[p], price[p], snapshots[p, marks[taken, 2]])
@@ -109,11 +119,28 @@ def trade(
 
 
 @formula
-def _score(terms: Terms, ledgers: Records, then: Any, now: Any, gain: Any, target_rate: Floats) -> None:
+def _row_of(values: Floats | None, row: int) -> Any:
+    if values is None:
+        return 0.0
+    return values[row]
+
+
+@formula
+def _score(
+    terms: Terms,
+    ledgers: Records,
+    then: Any,
+    now: Any,
+    gain: Any,
+    displacement_gain: Any,
+    target_rate: Floats,
+) -> None:
     for p in range(VECTOR_WIDTH):
-        time, own_gain = _of_path(now, p), _of_path(gain, p)
-        add_regret(ledgers[p], terms.temporary, time - _of_path(then, p), own_gain)
-        note_excess_rate(ledgers[p], own_gain, target_rate[p], time < terms.closing_time)
+        time, k1, k2 = _of_path(now, p), _of_path(gain, p), _of_path(displacement_gain, p)
+        add_regret(ledgers[p], terms.temporary, time - _of_path(then, p), k1 + terms.transient * k2)
+        note_excess_rate(
+            ledgers[p], policy_rate(ledgers[p], k1, k2, target_rate[p]), time < terms.closing_time
+        )
 
 
 @vector_kernel

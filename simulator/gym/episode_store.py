@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.control.responses import Responses
 from agents.control.table import control_table
 from agents.policy.single import policy_for
 from agents.policy.vectorised import VECTOR_WIDTH, follow_vectorised, vectorised_filter
@@ -22,6 +23,7 @@ class EpisodeData(NamedTuple):
 
     time: Floats
     inventory_gain: Floats
+    displacement_gain: Floats
     net_excitation: Floats
     price: Floats
     target_rate: Floats
@@ -38,6 +40,7 @@ class EpisodeStore:
             if vectorised and environments >= VECTOR_WIDTH
             else None
         )
+        self._responses = Responses(*terms[1:])
         self.width = VECTOR_WIDTH if self._filter else 1
         self.blocks = -(-environments // self.width)
         self.stored = self._blank(scenario.steps + 1)
@@ -74,6 +77,7 @@ class EpisodeStore:
                 stored.target_rate[block],
                 stored.belief[block],
             )
+            stored.displacement_gain[block] = self._responses.displacement_gains(stored.time[block])
             return
         chunks = generate(scenario.market, scenario.horizon, scenario.steps, seed, path)
         ticks = Ticks._make(map(np.concatenate, zip(*chunks, strict=True)))
@@ -85,6 +89,7 @@ class EpisodeStore:
         columns = (
             ticks.time,
             best.inventory_gain,
+            self._responses.displacement_gains(ticks.time),
             best.net_excitation,
             ticks.price[:, None],
             best.target_rate[:, None],
@@ -97,10 +102,10 @@ class EpisodeStore:
     def _blank(self, rows: int) -> EpisodeData:
         shape, regimes = (self.blocks, rows), len(self._scenario.market.regimes)
         signals = len(self._scenario.market.signals or ())
-        if (size := 8 * self.blocks * rows * (3 + signals + self.width * (2 + regimes))) > _MOST_BYTES:
+        if (size := 8 * self.blocks * rows * (4 + signals + self.width * (2 + regimes))) > _MOST_BYTES:
             problem = (
                 f"the episodes would take {size / 2**30:.0f} GiB, past the limit of {_MOST_BYTES // 2**30}"
             )
             raise InputError(problem, "Use fewer environments or fewer steps.", place="num_envs")
-        shapes = [shape] * 3 + [(*shape, self.width)] * 2 + [(*shape, regimes, self.width), (*shape, signals)]
+        shapes = [shape] * 4 + [(*shape, self.width)] * 2 + [(*shape, regimes, self.width), (*shape, signals)]
         return EpisodeData._make(map(np.zeros, shapes))

@@ -14,9 +14,9 @@ from market.venue.rates import close_out, fill, next_fill
 from market.venue.schedule import volume_corners
 from market.venue.state import LEDGER
 from market.venue.terms import finite_penalty
-from simulator.engine.regret import add_regret, note_excess_rate, why_no_optimum
+from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, why_no_optimum
 from simulator.gym.episode_store import EpisodeData, EpisodeStore
-from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, scales_of
+from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, observed_displacement, scales_of
 from simulator.scenario.loading import ScenarioLike, load_scenario
 
 _MOST_ENVIRONMENTS = 2**20
@@ -55,7 +55,12 @@ class Episodes:
         price, objective = scenario.market.initial_price or 0.0, scenario.objective
         self.scales = scales_of(scenario.briefing(scenario.agents[0], price))
         self.beliefs = len(scenario.market.regimes) * belief
-        self.size = BEFORE_BELIEF + self.beliefs + len(scenario.market.signals or ())
+        self.size = (
+            BEFORE_BELIEF
+            + self.beliefs
+            + len(scenario.market.signals or ())
+            + bool(scenario.impact.transient)
+        )
         self.finished = np.zeros(count, bool)
         self._store, self._has_regret = EpisodeStore(scenario, count), not why_no_optimum(scenario)
         self._scenario, self._next_path = scenario, scenario.path
@@ -165,7 +170,7 @@ def _step(
 ) -> None:
     """A block at row −1 only looks at its first tick."""
     venue, width, per_action = rules.venue[0], stored.price.shape[2], 1 / rules.scales.rate
-    first_signal = observations.shape[1] - stored.signals.shape[2]
+    first_signal = observations.shape[1] - stored.signals.shape[2] - (venue.transient > 0)
     for block in range(len(rows)):
         fresh, last, row = rows[block] < 0, max(rows[block], 0), rows[block] + 1
         rows[block] = row
@@ -177,6 +182,10 @@ def _step(
             stored.inventory_gain[block, row],
             stored.net_excitation[block, row],
         )
+        was_displacement_gain, displacement_gain = (
+            stored.displacement_gain[block, last],
+            stored.displacement_gain[block, row],
+        )
         acts, ends = not fresh and then < venue.closing_time, now >= venue.horizon
         scheduled, venue.volume = value_at(rules.target, now), value_at(rules.volume, now)
         for member in range(min(width, len(episodes) - block * width)):
@@ -184,8 +193,12 @@ def _step(
             episode = episodes[index]
             if acts:
                 episode.rate = actions[index] * rules.scales.rate
-            note_excess_rate(episode, was_gain, was_target[member], acts)
-            add_regret(episode, venue.temporary, now - then, inventory_gain)
+            note_excess_rate(
+                episode, policy_rate(episode, was_gain, was_displacement_gain, was_target[member]), acts
+            )
+            add_regret(
+                episode, venue.temporary, now - then, inventory_gain + venue.transient * displacement_gain
+            )
             quantity, rate = next_fill(venue, episode, now, scheduled)
             fill(venue, episode, now, before[member], scheduled, quantity, rate)
             if venue.transient:
@@ -194,15 +207,20 @@ def _step(
             if now >= venue.closing_time:
                 close_out(venue, episode, venue.horizon - now)
 
-            held = episode.inventory
+            held, best = (
+                episode.inventory,
+                policy_rate(episode, inventory_gain, displacement_gain, target[member]),
+            )
             objective = objective_of(episode, price[member], rules.terminal_penalty if ends else 0.0)
             results[_REWARD, index] = 0.0 if fresh else (objective - episode.objective) / rules.reward_unit
             episode.objective, finished[index] = episode.objective if fresh else objective, ends
             results[_OBJECTIVE, index], results[_REGRET, index] = objective, episode.regret
-            results[_OPTIMAL_ACTION, index] = (target[member] - inventory_gain * held) * per_action
+            results[_OPTIMAL_ACTION, index] = best * per_action
             observation = observations[index]
             observe(rules.scales, now, held, price[member], net_excitation, observation)
             for j in range(first_signal - BEFORE_BELIEF):
                 observation[BEFORE_BELIEF + j] = belief[j, member]
+            if venue.transient:
+                observation[-1] = observed_displacement(rules.scales, episode.displacement)
         for k in range(stored.signals.shape[2]):
             observations[block, first_signal + k] = stored.signals[block, row, k]

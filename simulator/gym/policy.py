@@ -6,7 +6,7 @@ import numpy as np
 from agents.agent import Agent, Briefing
 from agents.filtering.filter import Filter
 from market.venue.events import Account, Tick
-from simulator.gym.scales import BEFORE_BELIEF, observe, observed_signals, scales_of
+from simulator.gym.scales import BEFORE_BELIEF, observe, observed_displacement, observed_signals, scales_of
 
 
 class PolicyAgent(Agent):
@@ -38,6 +38,10 @@ class PolicyAgent(Agent):
         if self._model.signals:
             observation = np.append(
                 observation, observed_signals(self._model, tick.signals).astype(np.float32)
+            )
+        if self._scales.displacement:
+            observation = np.append(
+                observation, np.float32(observed_displacement(self._scales, account.displacement))
             )
         return (
             float(np.asarray(self._policy(observation)).item()) * self._scales.rate

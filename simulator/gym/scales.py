@@ -23,6 +23,7 @@ class Scales(NamedTuple):
     inventory: float
     rate: float
     reward: float
+    displacement: float  # 0 without transient impact
 
 
 def scales_of(briefing: Briefing) -> Scales:
@@ -62,6 +63,7 @@ def scales_of(briefing: Briefing) -> Scales:
         inventory,
         2 * inventory_gain * inventory,
         price * inventory,
+        (briefing.impact.transient or 0.0) * inventory,
     )
 
 
@@ -74,6 +76,12 @@ def observe(
     out[1] = min(max(inventory / scales.inventory, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
     out[2] = min(max((price - scales.first_price) / scales.price, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
     out[3] = min(max(net_excitation / scales.net_excitation, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
+
+
+@formula
+def observed_displacement(scales: Scales, displacement: float) -> float:
+    """The last entry, which only a scenario with transient impact has."""
+    return min(max(displacement / scales.displacement, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
 
 
 def observed_signals(model: MarketModel, values: Any) -> Any:

@@ -73,9 +73,9 @@ def _backtest(label: str, result: Any, summary: Summary, out: str | None) -> Blo
     spread = (
         "the quoted spread" if impact.half_spread == "quoted" else f"a half spread of {impact.half_spread:g}"
     )
-    yield Note(
-        f"Charged: temporary impact {impact.temporary:g}, permanent {impact.permanent:g}, and {spread}."
-    )
+    charged = {key: getattr(impact, key) for key in ("permanent", "transient")}
+    others = "".join(f", {key} {value:g}" for key, value in charged.items() if value is not None)
+    yield Note(f"Charged: temporary impact {impact.temporary:g}{others}, and {spread}.")
     estimated = {
         f"training days' {kind}": found for kind, found in summary["impact"].items() if found["value"]
     }

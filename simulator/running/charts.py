@@ -3,6 +3,7 @@
 import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, Means
+from market.venue.ledger import quoted_mid
 from market.venue.schedule import target_corners
 from simulator.engine.recorded import Recorded
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
@@ -20,6 +21,7 @@ class ChartRecorder:
     _scenario: Scenario | None = None  # older pickles have only the extremes
     _signals: SignalRecorder | None = None
     _book: BookRecorder | None = None
+    _mids: Downsampler | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
@@ -30,6 +32,8 @@ class ChartRecorder:
         self._volumes = Buckets(1 + len(agents), scenario.horizon, _VOLUME_BARS)
         self._signals = SignalRecorder(scenario) if scenario.market.signals else None
         self._book = BookRecorder(agents, scenario.horizon) if scenario.book else None
+        if scenario.impact.transient:
+            self._mids = Downsampler([f"{agent}/mid" for agent in agents], scenario.horizon)
 
     def __call__(self, recorded: Recorded) -> None:
         ticks, ledgers = recorded.ticks, recorded.ledgers[:, : self._agents]
@@ -43,6 +47,8 @@ class ChartRecorder:
                 self._beliefs[agent].add(ticks.time, rows[2:])
         self._sketch.add(ticks.time, values)
         self._volumes.add(ticks.time, np.vstack([ticks.volume, ledgers["traded"].T]))
+        if self._mids:
+            self._mids.add(ticks.time, quoted_mid(ledgers, ticks.price[:, None]).T)
         if self._signals:
             self._signals(recorded)
         if self._book:
@@ -64,5 +70,6 @@ class ChartRecorder:
             arrays["target"] = np.transpose(target_corners(objective, scenario.horizon))
         if objective.band is not None:
             arrays["band"] = np.array(objective.band * abs(objective.inventory))
+        arrays |= self._mids.arrays() if self._mids else {}
         arrays |= self._signals.arrays() if self._signals else {}
         return arrays | (self._book.arrays() if self._book else {})

@@ -28,10 +28,7 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     if "price" not in arrays:  # interrupted before its first tick
         return []
     time, is_order = time_axis(summary), bool(summary.get("order"))
-    shading = " Shading shows the true regime." * ("regime" in arrays)
-    price = Panel(
-        "Price", f"The base price, which no agent moves.{shading}", price_over_regimes(arrays, "regime", time)
-    )
+    price = _price(summary, arrays)
     rate = f"rate (shares per {summary['time_unit']})"
     caption = "What each agent asked for; negative sells."
     rates = Panel("Trading rate", caption, figure(_agent_traces(summary, arrays, "rate", "hv"), time, rate))
@@ -57,6 +54,17 @@ def plan_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     ]
     chart = on_the_clock(figure(curves, time_axis(summary), "inventory (shares)"), summary)
     return [Panel("Schedule", "What is left to trade, if the learner sees no direction.", chart)]
+
+
+def _price(summary: Summary, arrays: Arrays) -> Panel:
+    chart, mids = (
+        price_over_regimes(arrays, "regime", time_axis(summary)),
+        _agent_traces(summary, arrays, "mid"),
+    )
+    chart.add_traces([mid | {"line": mid["line"] | {"width": 1}} for mid in mids])
+    caption = "The base price, which no agent moves."
+    caption += " Each agent's line is the mid that it faced, with its impact." * bool(mids)
+    return Panel("Price", caption + " Shading shows the true regime." * ("regime" in arrays), chart)
 
 
 def _agent_traces(summary: Summary, arrays: Arrays, series: str, shape: str = "linear") -> list[Trace]:

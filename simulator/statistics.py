@@ -26,6 +26,7 @@ PRINTED_STATISTICS = (
     ),
     "win_rate",
 )
+LEAST_DAYS = 3  # for a gain to be significant
 _CONFIDENCE = 0.95
 _TAIL = 0.05
 _ROUNDING = 1e-11  # of the objective: a smaller difference is no difference
@@ -102,8 +103,13 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         saving: An `Estimate` of the cash a share that it saved against the baseline. This and the next three
             are None, except in the backtest of an order, whose other amounts are for one order.
         saving_bps: The same in basis points of the price.
-        saving_interval: The 95% interval for `saving`, or None for a single window.
+        saving_interval: The 95% interval for `saving`, with days as clusters. For a single day it is over
+            that day's windows, and says nothing of other days. It is None for a single window.
         saving_parts: The `SavingParts` that `saving` splits into.
+        edge: In a backtest, whether its gain over the baseline can be expected again, by the rule in
+            docs/backtesting.md. It is None in a comparison.
+        no_edge_because: Why `edge` is False, if it is: "baseline", "failed", "doubtful data", "too large",
+            "implausible", "too few days", "within noise" or "loss".
     """
 
     cash: Estimate
@@ -125,6 +131,8 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     saving_bps: Estimate | None = None
     saving_interval: tuple[float, float] | None = None
     saving_parts: SavingParts | None = None
+    edge: bool | None = None
+    no_edge_because: str | None = None
 
 
 def estimate(samples: Floats, days: Integers | None = None) -> Estimate:
@@ -144,24 +152,28 @@ def interval(samples: Floats, days: Integers | None = None) -> tuple[float, floa
     return mean - reach, mean + reach
 
 
+def significant_sign(bounds: tuple[float, float] | None, days: int, least: float = 0.0) -> int:
+    """Return 1 or -1 if an `interval` from enough days is above `least` or below `-least`, or else 0."""
+    if bounds is None or days < LEAST_DAYS:
+        return 0
+    return (bounds[0] > least) - (bounds[1] < -least)
+
+
 def _error(samples: Floats, days: Integers | None) -> tuple[float, float]:
     """Return the mean's standard error, and its degrees of freedom.
 
-    A few days say little of how much days differ. So the error that takes each day as one cluster can only
-    add to that of independent samples, and what it adds has the freedom of the days (Satterthwaite's rule).
+    Over several days, the error is the jackknife's that leaves out one day at a time, and the freedom is that
+    of their effective number, which is smaller if they are unequal. A few days can agree by chance, so the
+    error is never below that of independent samples.
     """
     count = len(samples)
     plain = float(samples.std(ddof=1) / np.sqrt(count))
-    if (
-        days is None
-        or len(sums := np.bincount(np.unique(days, return_inverse=True)[1], samples - samples.mean())) < 2
-    ):
+    if days is None or days.min() == days.max():
         return plain, count - 1
-    added = float(sums @ sums) * len(sums) / (len(sums) - 1) / count**2 - plain**2
-    if added <= 0:
-        return plain, count - 1
-    share = added / (plain**2 + added)
-    return math.sqrt(plain**2 + added), 1 / ((1 - share) ** 2 / (count - 1) + share**2 / (len(sums) - 1))
+    _, day_of, sizes = np.unique(days, return_inverse=True, return_counts=True)
+    shifts = np.bincount(day_of, samples - samples.mean()) / (count - sizes)
+    jackknife = math.sqrt(shifts @ shifts * (len(sizes) - 1) / len(sizes))
+    return max(plain, jackknife), max(count**2 / float(sizes @ sizes) - 1, 1.0)
 
 
 def rounding_of(amounts: Floats) -> float:

@@ -32,9 +32,13 @@ _MESSAGES = {
 }
 # Ordinary in market data, so counted without a warning.
 _ROUTINE = ("empty_rows", "notes", "cancelled_trades", "other_symbols", "repeated_times", "locked_quotes")
+_MIXED = ("leaps", "overlapping_files")  # one of these is enough to suggest mixed instruments
+_MOST_CROSSED = 0.05  # of the rows
 
 
 class Notes:
+    _doubts: tuple[str, ...] = ()
+
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.assumptions: list[str] = []
@@ -56,10 +60,20 @@ class Notes:
         if assumption not in self.assumptions:
             self.assumptions.append(assumption)
 
+    def doubt(self, assumption: str) -> None:
+        """As `assume`, for one that questions whether the prices are those of one real instrument."""
+        self.assume(assumption)
+        self._doubts += (assumption,)
+
+    def doubts(self, rows: int) -> list[str]:
+        """Return the warnings that question whether the prices in these rows are one real instrument's."""
+        kinds = [*_MIXED, *["crossed_quotes"] * (self.counts["crossed_quotes"] > _MOST_CROSSED * rows)]
+        return [*(self._sentence(kind) for kind in kinds if self.counts[kind]), *self._doubts]
+
     def sentences(self, *, routine: bool) -> list[str]:
-        return [
-            f"{message}: {self.counts[kind]:,}"
-            + (f" (first at {at})" if (at := self._first_place[kind]) else "")
-            for kind, message in _MESSAGES.items()
-            if self.counts[kind] and (kind in _ROUTINE) == routine
-        ]
+        kinds = (kind for kind in _MESSAGES if self.counts[kind] and (kind in _ROUTINE) == routine)
+        return list(map(self._sentence, kinds))
+
+    def _sentence(self, kind: str) -> str:
+        place = self._first_place[kind]
+        return f"{_MESSAGES[kind]}: {self.counts[kind]:,}" + f" (first at {place})" * bool(place)

@@ -14,9 +14,11 @@ _LEAST_CHANGES, _MOST_REVERSALS = 50, 0.9
 
 def question_reading(data: TickData, options: ReadOptions, *, is_bars: bool) -> None:
     prices = next(data.batches())["bid" if data.has_quotes else "price"].head(100_000).to_numpy()
-    doubts = (_unit(data, options), None if is_bars else _one_time(data), _scale(data, options, prices))
-    for doubt in filter(None, (*doubts, _bounce(data, options, prices), _trades(data))):
-        data.notes.assume(doubt)
+    questions = (_unit(data, options), None if is_bars else _one_time(data), _scale(data, options, prices))
+    for question in filter(None, questions):
+        data.notes.assume(question)
+    _question_bounce(data, options, prices)
+    _question_trades(data)
 
 
 def _unit(data: TickData, options: ReadOptions) -> str | None:
@@ -47,37 +49,35 @@ def _scale(data: TickData, options: ReadOptions, prices: Column) -> str | None:
     )
 
 
-def _bounce(data: TickData, options: ReadOptions, prices: Column) -> str | None:
+def _question_bounce(data: TickData, options: ReadOptions, prices: Column) -> None:
     if data.has_quotes or "price" in options.chosen_columns:
-        return None
+        return
     moves = np.sign(np.diff(prices)[price_moved(prices)])
-    if len(moves) < _LEAST_CHANGES or np.mean(moves[1:] != moves[:-1]) <= _MOST_REVERSALS:
-        return None
-    return (
-        "the price only bounces up and down, as if bids and asks, or two instruments, were mixed; "
-        "--column type=COLUMN or symbol=COLUMN tells them apart, and --column price=COLUMN accepts it"
-    )
+    if len(moves) >= _LEAST_CHANGES and np.mean(moves[1:] != moves[:-1]) > _MOST_REVERSALS:
+        data.notes.doubt(
+            "the price only bounces up and down, as if bids and asks, or two instruments, were mixed; "
+            "--column type=COLUMN or symbol=COLUMN tells them apart, and --column price=COLUMN accepts it"
+        )
 
 
-def _trades(data: TickData) -> str | None:
+def _question_trades(data: TickData) -> None:
     """Holds the first trades against the mid before each."""
     trades = next((batch for batch in trade_batches(data) if len(batch)), None)
     if trades is None or not data.has_quotes:
-        return None
+        return
     trades = trades.filter(trades["time"] > data.calendar[0].first).head(10_000)
     if not len(trades):
-        return None
+        return
     prices, mids = trades["price"].to_numpy(), values_at(data, "price", trades["time"].to_numpy() - 1)
+    agreement = trades["sign"].to_numpy() * np.sign(prices - mids)
     if np.median(np.abs(prices - mids) - 0.2 * np.abs(mids)) > 0:
-        return (
+        data.notes.doubt(
             f"trades such as {prices[0]:,.10g} lie far from their quotes, such as {mids[0]:,.10g}; "
             "check that both are of one instrument, and in one scale"
         )
-    agreement = trades["sign"].to_numpy() * np.sign(prices - mids)
-    if np.count_nonzero(agreement) < 5 or (agreement > 0).sum() > (agreement < 0).sum() / 3:
-        return None
-    title = data.readings[0].columns.get("side", "column 'COLUMN'").removeprefix("column ").strip("'")
-    return (
-        "most purchases are below the mid and most sales above it, as if the side were the resting order's; "
-        f"if it is, give {column_flag('maker_side', title)}"
-    )
+    elif np.count_nonzero(agreement) >= 5 and (agreement > 0).sum() <= (agreement < 0).sum() / 3:
+        title = data.readings[0].columns.get("side", "column 'COLUMN'").removeprefix("column ").strip("'")
+        data.notes.assume(
+            "most purchases are below the mid and most sales above it, as if the side were the resting "
+            f"order's; if it is, give {column_flag('maker_side', title)}"
+        )

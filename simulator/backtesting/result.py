@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 from msgspec import Struct
-from msgspec.structs import asdict, astuple
+from msgspec.structs import asdict, astuple, replace
 
 from market.calibration.estimates.impact import ImpactEstimate
+from market.model.definition import SECONDS
 from market.support.files.documents import summary_of
 from market.support.formatting import counted
 from market.support.numerics.downsampling import Arrays
+from simulator.backtesting.verdict import Results, Verdict, judge
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.regret import REPLAYED
 from simulator.reports.saved import Result
@@ -24,6 +26,7 @@ from simulator.statistics import (
     Outcomes,
     agent_statistics,
     agents_summary,
+    rounding_of,
     statistics_frame,
 )
 
@@ -74,6 +77,20 @@ class Backtest(Result):
     warnings: list[str]
     _days: list[TradedDay] = field(repr=False, compare=False)
     _compiled: tuple[tuple[str, bool | None], ...] = field(default=(), repr=False, compare=False)
+    _doubts: tuple[str, ...] = field(default=(), repr=False, compare=False)  # each completes "…, as"
+
+    def __post_init__(self) -> None:
+        for name, found in self.agents.items():
+            because = "baseline" if name == self.baseline else self._verdict(name).no_edge_because
+            self.agents[name] = replace(found, edge=because is None, no_edge_because=because)
+
+    def _verdict(self, name: str) -> Verdict:
+        own, other = ([day.agents[each] for day in self._days] for each in (name, self.baseline))
+        ours, theirs = (np.array([each.objective for each in side]) for side in (own, other))
+        seconds = self.scenario.horizon * SECONDS[self.scenario.time_unit]
+        # The objective has its own charge for what is left, so a day need not trade it all.
+        results = Results(own, other, 0.0, float(np.mean([day.first_price for day in self._days])), seconds)
+        return judge(ours - theirs, np.arange(len(own)), rounding_of(theirs), results, self._doubts)
 
     @property
     def subject(self) -> str | None:
@@ -85,33 +102,39 @@ class Backtest(Result):
 
     @property
     def edge(self) -> bool:
-        """Whether the subject never failed, and the 95% interval of its `excess_objective` is above zero."""
-        found = self.agents[self.subject or self.baseline]
-        return not found.within_noise and found.excess_objective.mean > 0 and not found.failed
+        """Whether the subject's gain can be expected again, by the rule in docs/backtesting.md."""
+        return self.subject is not None and self._verdict(self.subject).no_edge_because is None
 
     @property
     def finding(self) -> str:
-        """The verdict in a sentence."""
+        """The verdict in words: what the subject gained on these days, and whether to expect that again."""
         if self.subject is None:
             return "There is no evidence of an edge, as the baseline is the only agent."
-        found, days = self.agents[self.subject], counted(self.days, "day")
-        if found.failed:
-            return f"There is no evidence of an edge: {self.subject} failed on {found.failed} of {days}."
-        excess = found.excess_objective
+        because, sentence = self._verdict(self.subject)
+        for name in (self.subject, self.baseline):
+            if failed := self.agents[name].failed:
+                return f"There is no evidence of an edge: {name} failed on {failed:,} of {self._sample()}."
+        gain = self._gain_in_words(self.subject)
+        return f"There is {'no ' * bool(because)}evidence of an edge: {gain}. {sentence}"
+
+    def _sample(self) -> str:
+        return counted(self.days, "day")
+
+    def _gain_in_words(self, name: str) -> str:
+        excess = self.agents[name].excess_objective
         change = f"{'gained' if excess.mean >= 0 else 'lost'} {Estimate(abs(excess.mean), excess.stderr)}"
-        lead = f"{self.subject} {change} a day against {self.baseline} over {days}"
-        if not self.edge:
-            return no_edge(lead, is_loss=not found.within_noise, can_judge=self.days > 1)
         caveats = [] if self.scenario.impact.half_spread else [", before any spread"]
         caveats += [] if self.held_out_gain else [", provided that the model was not fitted on them"]
-        return f"There is evidence of an edge: {lead}{''.join(caveats)}."
+        gain = f"{name} {change} a day against {self.baseline} over {self._sample()}"
+        return gain + "".join(caveats) * self.edge
 
     def _printed_frame(self) -> pl.DataFrame:
         return self.to_frame().select("agent", *(name for name in PRINTED_STATISTICS if "regret" not in name))
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
-        return statistics_frame(self.agents, {}).drop("regret", "regret_stderr")
+        edges = pl.Series("edge", [found.edge for found in self.agents.values()], pl.Boolean)
+        return statistics_frame(self.agents, {}).drop("regret", "regret_stderr").with_columns(edges)
 
     def days_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each traded day and agent, as in days.csv.
@@ -136,11 +159,6 @@ class Backtest(Result):
             f"{name}/gain": np.array([day.agents[name].objective - order * day.first_price for day in days])
             for name in self.agents
         }
-
-
-def no_edge(lead: str, *, is_loss: bool, can_judge: bool) -> str:
-    judgement = "too few to judge" if not can_judge else "a real loss" if is_loss else "within noise"
-    return f"There is no evidence of an edge: {lead}, which is {judgement}."
 
 
 def days_frame(days: list[TradedDay]) -> pl.DataFrame:

@@ -91,9 +91,18 @@ class Study(ABC, Generic[Outcome]):
                 seconds=0.0,
                 warnings=[],
                 _compiled=tuple((name, agent.compiled) for name, agent in worked[-1].orders[0][1].items()),
+                _doubts=self._doubts(worked),
             )
             self.warnings.add_runs((window.label, window.warnings) for window in worked)
             return replace(result, seconds=elapsed(), warnings=self.warnings.texts)
+
+    def _doubts(self, worked: list[WorkedWindow]) -> tuple[str, ...]:
+        """Return why no gain on these windows would mean anything."""
+        mixed = "the prices may not be those of one real instrument"
+        doubts = [f"{mixed} ({warning})" for warning in self.data.notes.doubts(self.data.rows)]
+        if any("in sample" in window.warnings for window in worked):
+            doubts.append("the model was fitted to days that it trades")
+        return tuple(doubts)
 
     def work(self, setup: Setup, windows: list[OrderWindow], *, is_main: bool = False) -> list[WorkedWindow]:
         """Only the main pass through the windows looks for all warnings."""

@@ -23,6 +23,21 @@ def test_on_a_random_walk_none_is_found():
     assert result.finding.startswith("There is no evidence of an edge")
 
 
+def test_two_days_doubtful_data_and_a_model_that_saw_the_days_give_no_edge():
+    def because(data, **options):
+        result = simulator.backtest("intc", data=data, **{"model": model} | options)
+        assert result.edge == result.agents["latent-alpha"].edge == ("no evidence" not in result.finding)
+        return result.agents["latent-alpha"].no_edge_because
+
+    days = generated_days(JUMPY, 16)
+    seen, unseen = days.filter(pl.col("time") < 4 * 86_400), days.filter(pl.col("time") >= 4 * 86_400)
+    model = calibrate(seen, 2)
+    assert because(unseen) is None
+    assert because(unseen.filter(pl.col("time") < 6 * 86_400)) == "too few days"
+    assert because(days) == "doubtful data"
+    assert because(unseen.with_columns(unseen["price"].scatter(len(unseen) - 1, 10.0))) == "doubtful data"
+
+
 def test_no_day_is_traded_with_knowledge_of_itself_or_of_later_days():
     data = generated_days(JUMPY, 8, 900)
     later = pl.col("time") > 5 * 86_400 + 450  # from the middle of day 6

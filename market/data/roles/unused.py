@@ -11,7 +11,7 @@ from market.data.tables.titles import read_title, roles_of
 
 _TIME_PARTS = {"hour", "minute", "second", "millisecond", "microsecond", "nanosecond"}
 _MOST_NAMED = 6
-_QUOTE = "a quote"
+_QUOTE, _SYMBOL = "a quote", "a symbol"
 _EDITS = {  # where no flag can help
     "the type of a row": "if some rows are bids and asks, write the types as BID, ASK and TRADE",
     "part of a time": "to use it, join it to the time",
@@ -44,7 +44,7 @@ def question_unused(table: Table, free: Mapping[str, str], roles: Mapping[str, s
         flags = list(reversed(uses.values()))[: None if what == _QUOTE else 1]
         looks, is_ = ("looks", "is") if len(titles) == 1 else ("look", "are")
         cure = f"{' '.join(flags)} uses it" if flags else _EDITS[what]
-        notes.assume(
+        (notes.doubt if what == _SYMBOL else notes.assume)(
             f"{named} {looks} like {what}, and {is_} not used; {cure}, "
             f"and {column_flag('none', *titles)} silences this"
         )
@@ -78,7 +78,7 @@ def _look(title: str, cells: set[str], roles: Mapping[str, str], only_dates: boo
     if words & {"size", "volume"}:
         return None if has_size else ("a size", "size")
     if words & {"symbol", "security", "permno", "secid", "isin", "cusip"} or title.lower() == "code":
-        return None if roles.keys() & {"symbol", "code"} or "price" in words else ("a symbol", "symbol")
+        return None if roles.keys() & {"symbol", "code"} or "price" in words else (_SYMBOL, "symbol")
     if words & {"type", "action", "event"} and len(cells) > 1:
         if roles.keys() & {"type", "bid"}:
             return None

@@ -88,7 +88,7 @@ class BookBuilder:
 
     def _check_start(self, has_snapshot: bool, effect: str) -> None:
         if not (self._has_started or has_snapshot):
-            self._notes.assume(
+            self._notes.doubt(
                 f"the updates start with no snapshot, so {effect}, and the best quotes can be wrong; "
                 "give data that starts with a snapshot or before the open, or the vendor's own best quotes"
             )

@@ -10,15 +10,19 @@ from market.support.formatting import counted, measured
 from market.support.numerics.downsampling import Arrays
 from simulator.backtesting.orders.savings import SavingGroup, Savings
 from simulator.backtesting.orders.stress import Stress
-from simulator.backtesting.result import Backtest, no_edge
+from simulator.backtesting.result import Backtest
+from simulator.backtesting.verdict import Verdict
 from simulator.engine.costs import SAME_COST
 from simulator.reports.saved import SweepResult
 from simulator.reports.tables.savings import stress_in_words
 from simulator.running.findings import bets_on_direction
 from simulator.scenario.sweep import setting_cells, spell_settings
-from simulator.statistics import Estimate, agents_summary, estimate_cells
+from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells, significant_sign
 
 _NO_REACTION = "A replayed market does not react to our orders, so a real saving would be smaller."
+_EACH_ALONE = (
+    "Each point is judged alone. The best of them looks better than it is, so test it on other days."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -31,6 +35,7 @@ class OrderBacktest(Backtest):
         saving_by: Lists of `SavingGroup`, under the keys "time", "regime" and "day".
         regimes_add: An `Estimate` of the subject's saving a share, less that of the same learner with a fit
             of one regime. It is None if the fit chose one regime, or nothing was fitted.
+        regimes_add_interval: The 95% interval for `regimes_add`, or None.
         stresses: A `Stress` for each larger size and latency that was tried. They are tried only if there is
             an edge, and not in a sweep.
         settings: The values of the swept keys at this point, or an empty dictionary.
@@ -40,43 +45,25 @@ class OrderBacktest(Backtest):
     half_spread: float
     saving_by: dict[str, list[SavingGroup]]
     regimes_add: Estimate | None
+    regimes_add_interval: tuple[float, float] | None = None
     stresses: list[Stress]
     settings: dict[str, Any]
     _savings: Savings = field(repr=False, compare=False)
 
-    @property
-    def edge(self) -> bool:
-        """Whether the 95% interval of the subject's saving is above 0.005 basis points.
+    def _verdict(self, name: str) -> Verdict:
+        return self._savings.verdict(name, self._doubts)
 
-        It is False if the subject or the baseline ever failed, or left over 5% of the order unfilled or
-        beyond the book's depth.
-        """
-        return self.subject is not None and self._savings.is_significant(self.subject)
+    def _sample(self) -> str:
+        return f"{counted(self.orders, 'order')} on {counted(self.days, 'day')}"
 
-    @property
-    def finding(self) -> str:
-        """The verdict in a sentence."""
-        if self.subject is None:
-            return super().finding
-        found, orders = (
-            self.agents[self.subject],
-            f"{counted(self.orders, 'order')} on {counted(self.days, 'day')}",
-        )
-        assert found.saving and found.saving_bps
-        for name in (self.subject, self.baseline):
-            if failed := self.agents[name].failed:
-                return f"There is no evidence of an edge: {name} failed on {failed:,} of {orders}."
-        if self._savings.is_too_large(self.subject):
-            return f"There is no evidence of an edge: in {orders}, too many shares found no real fill."
-        saving, bps, rival = found.saving, found.saving_bps, f"{self.baseline} over {orders}"
+    def _gain_in_words(self, name: str) -> str:
+        saving, bps = self.agents[name].saving, self.agents[name].saving_bps
+        assert saving and bps
         if max(abs(bps.mean), bps.stderr or 0) < SAME_COST:
-            return f"There is no evidence of an edge: {self.subject} cost the same as {rival}."
+            return f"{name} cost the same as {self.baseline} over {self._sample()}"
         size = f"{measured(abs(saving.mean), saving.stderr)} a share ({abs(bps.mean):.2f} bp)"
-        lead = f"{self.subject} {'saved' if saving.mean > 0 else 'lost'} {size} against {rival}"
-        if self.edge:
-            return f"There is evidence of an edge: {lead}."
-        bounds = found.saving_interval
-        return no_edge(lead, is_loss=bool(bounds and bounds[1] < 0), can_judge=bounds is not None)
+        verb = "saved" if saving.mean > 0 else "lost"
+        return f"{name} {verb} {size} against {self.baseline} over {self._sample()}"
 
     @property
     def notes(self) -> list[str]:
@@ -86,10 +73,11 @@ class OrderBacktest(Backtest):
 
     def _regimes_note(self) -> str:
         if added := self.regimes_add:
-            is_noise = added.stderr is None or abs(added.mean) <= 2 * added.stderr
+            is_clear = significant_sign(self.regimes_add_interval, self.days)
+            doubt = ", which is within noise" if self.days >= LEAST_DAYS else ", on too few days to judge"
             size = f"{measured(abs(added.mean), added.stderr)} a share"
             effect = f"add {size}" if added.mean > 0 else f"add nothing, and cost {size}"
-            return f"Against a fit with one, the regimes {effect}{', which is within noise' * is_noise}."
+            return f"Against a fit with one, the regimes {effect}{doubt * (not is_clear)}."
         if not bets_on_direction(self.scenario.market):
             return "The regimes add nothing, as no direction earned its place in the history."
         if len(self.scenario.market.regimes) == 1:
@@ -161,15 +149,27 @@ class OrderSweep(SweepResult):
 
     @property
     def finding(self) -> str:
-        """The result in a sentence: at which points there is evidence of an edge."""
+        """The verdict in words: what the subject saved on these days, and where to expect it again."""
         first, count = self.points[0], counted(len(self.points), "point")
-        without = [spell_settings(point.settings) for point in self.points if not point.edge]
-        if len(without) == len(self.points):
-            return f"There is no evidence of an edge at any of the {count}."
-        where = f"{len(self.points) - len(without)} of {count}, but not at {'; '.join(without)}"
+        found = (point.agents[point.subject].saving_bps for point in self.points if point.subject)
+        if not (savings := [each.mean for each in found if each]):
+            return first.finding
         baseline = first.baseline if len({point.baseline for point in self.points}) == 1 else "its baseline"
-        edge = f"{first.subject} has an edge on {baseline}"
-        return f"There is evidence that {edge} at {where if without else f'all {count}'}."
+        saved = (
+            f"Over {counted(first.days, 'day')}, {first.subject} saved from {min(savings):z.2f} to "
+            f"{max(savings):z.2f} bp against {baseline}."
+        )
+        verdicts = [(point.settings, point._verdict(point.subject)) for point in self.points if point.subject]
+        without = [(settings, verdict) for settings, verdict in verdicts if verdict.no_edge_because]
+        if len(without) == len(verdicts):
+            sentences = {verdict.sentence for _, verdict in without}
+            why = f" {sentences.pop()}" if len(sentences) == 1 else ""
+            return f"There is no evidence of an edge at any of the {count}. {saved}{why}"
+        lacking = "; ".join(f"{spell_settings(at)} ({verdict.no_edge_because})" for at, verdict in without)
+        where = (
+            f"{len(verdicts) - len(without)} of {count}, but not at {lacking}" if without else f"all {count}"
+        )
+        return f"There is evidence that {first.subject} has an edge on {baseline} at {where}. {saved}"
 
     def _printed_frame(self) -> pl.DataFrame:
         return self.to_frame().select(*self.points[0].settings, "agent", "^saving.*$")
@@ -193,7 +193,7 @@ class OrderSweep(SweepResult):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        return self._summary("order sweep", source=self.points[0].source, notes=[_NO_REACTION])
+        return self._summary("order sweep", source=self.points[0].source, notes=[_EACH_ALONE, _NO_REACTION])
 
     def _files(self) -> dict[str, Any]:
         return {"orders.csv": self.orders_frame()}

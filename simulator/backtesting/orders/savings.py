@@ -11,6 +11,7 @@ from msgspec.structs import asdict, replace
 from market.data.options import Window
 from market.support.numerics.jit import Floats
 from market.venue.exchange import Breakdown
+from simulator.backtesting.verdict import Results, Verdict, judge
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import BASIS_POINTS, SAME_COST
 from simulator.engine.regret import REPLAYED
@@ -27,7 +28,6 @@ from simulator.statistics import (
 )
 
 _MOST_TIMES = 8
-_MOST_ASSUMED = 0.05  # of the order, on average
 _SPANS = (1, 60, 300, 900, 1800, 3600, 7200)  # seconds
 
 
@@ -80,21 +80,18 @@ class Savings:
     def estimate(self, samples: Floats) -> Estimate:
         return estimate(samples, self._days)
 
-    def is_significant(self, name: str) -> bool:
-        """Say whether both did the order, and the saving's 95% interval is above what prints as nothing."""
-        bounds = interval(self.of(name, "saving_bps"), self._days)
-        is_sound = not any(
-            self.of(each, "failed").any() for each in (name, self._baseline)
-        ) and not self.is_too_large(name)
-        return bounds is not None and bounds[0] > SAME_COST and is_sound
+    def interval(self, samples: Floats) -> tuple[float, float] | None:
+        return interval(samples, self._days)
 
-    def is_too_large(self, name: str) -> bool:
-        """Say whether assumed prices decide, as it or the baseline left much unfilled or beyond the depth."""
-        assumed = max(
-            (self._of_orders(each, "beyond_depth") + np.abs(self._of_orders(each, "inventory"))).mean()
+    def verdict(self, name: str, doubts: Sequence[str] = ()) -> Verdict:
+        """A saving that prints as 0.00 basis points is none."""
+        own, other = (
+            [agents[each] for window in self._windows for _, agents in window.orders]
             for each in (name, self._baseline)
         )
-        return bool(assumed > _MOST_ASSUMED * abs(self._windows[0].orders[0][0]))
+        first, price = self._windows[0], float(np.abs(self.of(name, "first_price")).mean())
+        results = Results(own, other, abs(first.orders[0][0]), price, first.clock[1] - first.clock[0])
+        return judge(self.of(name), self._days, SAME_COST * price / BASIS_POINTS, results, doubts)
 
     def exceeds_volume_share(self, name: str) -> bool:
         """Say whether it traded a large share of the volume in most windows."""
@@ -126,7 +123,7 @@ class Savings:
             win_rate=float(np.mean(self._of_orders(name, "saving_bps") > 1e-6)),
             saving=self.estimate(self.of(name)),
             saving_bps=self.estimate(self.of(name, "saving_bps")),
-            saving_interval=interval(self.of(name), self._days),
+            saving_interval=self.interval(self.of(name)),
             saving_parts=SavingParts(**parts),
         )
 

@@ -1,6 +1,5 @@
 """Tries the subject on larger orders and with more latency, until the saving is gone."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Literal
@@ -10,7 +9,6 @@ from msgspec.structs import replace
 
 from market.calibration.estimates.scale import IMPACT_POWER
 from simulator.backtesting.orders.savings import Savings
-from simulator.engine.costs import SAME_COST
 from simulator.scenario.setup import Setup
 from simulator.statistics import Estimate
 
@@ -35,7 +33,7 @@ class Stress(Struct, frozen=True, kw_only=True):
         orders: How many orders were worked. A clear saving needs only some of the windows, evenly spaced.
         saving: An `Estimate` of the saving a share, in price.
         too_large: Whether the market could not take the order, so that the saving cannot be judged.
-        lasts: Whether the saving can be judged, and is over two standard errors.
+        lasts: Whether the saving still passes the test of an edge.
     """
 
     key: Literal["size", "latency"]
@@ -59,10 +57,9 @@ def stresses(setup: Setup, subject: str, baseline: str, savings: Savings, work: 
         for value in values:
             change = partial(_resized if key == "size" else _delayed, value, {subject, baseline})
             tried = work(change, max(int(len(own) / enough), 1))
-            saving = tried.estimate(tried.of(subject))
-            too_large = tried.is_too_large(subject) or (key == "size" and tried.exceeds_volume_share(subject))
-            is_something = tried.of(subject, "saving_bps").mean() > SAME_COST
-            lasts = saving.mean > 2 * (saving.stderr or math.inf) and is_something and not too_large
+            saving, because = tried.estimate(tried.of(subject)), tried.verdict(subject).no_edge_because
+            too_large = because == "too large" or (key == "size" and tried.exceeds_volume_share(subject))
+            lasts = not because and not too_large
             yield Stress(
                 key=key, value=value, orders=tried.orders, saving=saving, too_large=too_large, lasts=lasts
             )

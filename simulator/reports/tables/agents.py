@@ -12,6 +12,7 @@ from simulator.reports.tables.blocks import (
     Table,
     agent_label,
     cells,
+    edge_label,
     estimates,
     numbers,
     points_of,
@@ -73,7 +74,9 @@ def _ranking_table(rows: Sequence[tuple[Summary, str]]) -> Table:
         "agent": [agent_label(name, point["agents"][name]) for point, name in rows],
         "objective": estimates([agent["objective"] for agent in agents]),
         "vs baseline": [lead if agent else "baseline" for agent, lead in zip(rivals, leads, strict=True)],
-        "": ["within noise" if agent and agent["within_noise"] else "" for agent in rivals],
+        "edge" if edge_label(agents[0]) else "": [
+            edge_label(agent) or "within noise" * agent["within_noise"] if agent else "" for agent in rivals
+        ],
         "regret": estimates([agent["regret"] for agent in agents]),
     }
     return Table(settings | columns, left=len(settings) + 1)

@@ -61,6 +61,11 @@ def agent_label(name: str, agent: Summary) -> str:
     return name + failures + " (failed)" * bool(agent.get("failure"))
 
 
+def edge_label(agent: Summary) -> str:
+    """Return "yes" or why not. It is empty for a comparison, and for the results of earlier releases."""
+    return "yes" if agent.get("edge") else agent.get("no_edge_because") or ""
+
+
 def points_of(summary: Summary) -> list[Summary]:
     """Return a sweep's points, or else the result as its only point."""
     return list(summary.get("points", [summary]))

@@ -6,6 +6,7 @@ MEANINGS = {
     "objective": "cash and what is held, less the penalties for risk; higher is better",
     "vs baseline": "its objective less the baseline's",
     "vs baseline, 95%": "the interval for that difference",
+    "edge": "whether its gain can be expected again on other days, or why not",
     "regret": "the expected loss against the optimum",
     "belief": "the regime that it thinks likeliest at the end",
     "wins": "how often it had more cash than the baseline",

@@ -12,6 +12,7 @@ from simulator.reports.tables.blocks import (
     Table,
     agent_label,
     cells,
+    edge_label,
     estimates,
     points_of,
     setting_columns,
@@ -48,9 +49,7 @@ def _saving_table(points: list[Summary], *, has_one_baseline: bool) -> Table:
         "agent": [agent_label(name, point["agents"][name]) for point, name in rows],
         "saving a share": estimates([agent["saving"] for agent in agents], "+", decimals),
         "saving, bp": estimates([agent["saving_bps"] for agent in agents], "+", 2),
-        "": [
-            ("within noise" if agent["saving_interval"] else "too few") * _is_noise(agent) for agent in agents
-        ],
+        "edge": [edge_label(agent) or "within noise" * _is_noise(agent) for agent in agents],
     }
     for part in agents[0]["saving_parts"]:
         means = (agent["saving_parts"][part]["mean"] for agent in agents)

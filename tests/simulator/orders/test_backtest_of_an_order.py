@@ -12,7 +12,6 @@ from pytest import approx
 import latentalpha
 from market import InputError
 from simulator.running import windows
-from simulator.statistics import estimate, interval
 from tests.generated_days import book_days, quoted_days
 from tests.support import assert_mean_is, latentalpha_json
 from tests.support import latentalpha as command
@@ -39,6 +38,8 @@ def test_a_real_signal_gives_a_saving_and_a_verdict():
     assert result.finding.startswith("There is evidence of an edge: latent-alpha saved")
     # The whole move that the largest imbalance foretells is 0.1 × 0.8 × 10 cents.
     assert 0.002 < result.agents["latent-alpha"].saving.mean < 0.008
+    edges = {name: found["edge"] for name, found in result.summary()["agents"].items()}
+    assert (edges["latent-alpha"], edges["twap"], edges["vwap"]) == (True, False, False)
     assert result.agents["twap"].saving == type(result.agents["twap"].saving)(0, 0)
     assert all(
         words in " ".join(result.notes) for words in ("regimes add", "an order of", "a latency of", "react")
@@ -86,17 +87,6 @@ def test_errors_take_a_windows_two_sides_as_one_and_allow_for_days():
     assert usual().agents["latent-alpha"].saving.stderr == approx(max(plain, by_day))
 
 
-@pytest.mark.parametrize(("days", "between_days", "most"), [(3, 0.0, 0.06), (20, 0.0, 0.06), (20, 1.0, 0.07)])
-def test_the_interval_covers_the_truth(days, between_days, most):
-    random, labels = np.random.default_rng(0), np.repeat(np.arange(days), 30)
-    studies = (
-        random.standard_normal(len(labels)) + between_days * random.standard_normal(days)[labels]
-        for _ in range(2000)
-    )
-    assert np.mean([np.prod(interval(samples, labels)) > 0 for samples in studies]) < most
-    assert estimate(np.ones(60), labels[:60]).stderr == 0
-
-
 def test_with_sizes_from_other_days_there_is_no_saving_and_no_claim():
     result = study(DAYS.with_columns(book_days(5, seed=1)["bid_size", "ask_size"]))
     assert not result.edge and not result.stresses
@@ -113,9 +103,35 @@ def test_a_signal_that_dies_after_the_training_gives_no_edge():
 
 def test_without_alpha_an_edge_is_seldom_claimed():
     claims = [
-        study(book_days(3, 1200, seed, alpha=0.0, trades=False), train_days=1).edge for seed in range(20)
+        study(book_days(4, 900, seed, alpha=0.0, trades=False), train_days=1).edge for seed in range(20)
     ]
     assert sum(claims) <= 1
+
+
+@pytest.mark.parametrize("days", [1, 2])
+def test_a_saving_on_too_few_days_is_told_and_is_no_edge(days):
+    result = study(DAYS.head((2 + days) * 1801))
+    found = result.agents["latent-alpha"]
+    assert found.saving.mean > 3 * found.saving.stderr
+    assert (result.edge, found.edge, found.no_edge_because) == (False, False, "too few days")
+    assert "latent-alpha saved" in result.finding and "It takes 3 traded days" in result.finding
+
+
+@pytest.mark.parametrize(("other_price", "because"), [(0.5, "doubtful data"), (0.9, "implausible")])
+def test_two_instruments_in_one_file_give_no_edge(other_price, because):
+    """The reader warns only of the farther one."""
+
+    def picky(tick, account, orders):
+        if tick.bid > 19 and account.inventory > 3000 * (tick.time_left / 120 - 0.15) + 100 > 100:
+            orders.market(-100)
+
+    scale = np.where(np.random.default_rng(0).random(len(DAYS)) < 0.3, other_price, 1.0)
+    bids = (DAYS["bid"] * scale).round(2)
+    mixed = DAYS.drop("size", "side").with_columns(bid=bids, ask=bids + 0.01)
+    result = study(mixed, agents=[picky], both_sides=False, window="10:00-10:20", regimes=1)
+    found = result.agents["picky"]
+    assert found.saving_interval[0] > 0.1
+    assert (found.edge, found.no_edge_because) == (False, because)
 
 
 @pytest.mark.parametrize("refit_every", [None, 1])

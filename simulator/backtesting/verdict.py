@@ -1,0 +1,88 @@
+"""Whether an agent's gain over the baseline is an edge: one rule for every agent and kind of backtest."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from market.support.numerics.jit import Floats, Integers
+from simulator.engine.agent_result import AgentResult
+from simulator.engine.costs import BASIS_POINTS
+from simulator.running.windows import worth_of
+from simulator.statistics import LEAST_DAYS, interval, significant_sign
+
+_MOST_ASSUMED = 0.05  # of the order, on average
+# Prices that could be foreseen by more than the larger of these would have been traded away.
+_MOST_HALF_SPREADS = 10
+_MOST_BPS, _MOST_BPS_SECONDS = 10.0, 600.0  # over a longer time it grows as the square root
+
+
+class Verdict(NamedTuple):
+    no_edge_because: str | None  # as in AgentStatistics
+    sentence: str  # on whether to expect the gain again
+
+
+class Results(NamedTuple):
+    """What one agent and the baseline did, in each order or day."""
+
+    own: Sequence[AgentResult]
+    baseline: Sequence[AgentResult]
+    order: float  # in shares; 0 if neither has to trade it all
+    price: float
+    seconds: float  # of one order or day
+
+
+def judge(gains: Floats, days: Integers, least: float, results: Results, doubts: Sequence[str]) -> Verdict:
+    """`gains` has one for each window, and a gain under `least` is none. `doubts` are about the data."""
+    if any(each.failure for each in (*results.own, *results.baseline)):
+        return Verdict("failed", "That cannot be judged, as an agent failed.")
+    if doubts:
+        return Verdict("doubtful data", f"That figure cannot be trusted, as {doubts[0]}.")
+    if _lacks_fills(results):
+        return Verdict("too large", "That cannot be judged, as too many shares found no real fill.")
+    if sentence := _implausible(results):
+        return Verdict("implausible", sentence)
+    if len(np.unique(days)) < LEAST_DAYS:
+        return Verdict(
+            "too few days", f"It takes {LEAST_DAYS} traded days to tell whether to expect that again."
+        )
+    return {
+        1: Verdict(None, "That is steady enough from day to day to expect it again."),
+        0: Verdict("within noise", "That is within noise, so other days may well differ."),
+        -1: Verdict("loss", "That is a real loss, steady enough from day to day to expect it again."),
+    }[significant_sign(interval(gains, days), len(np.unique(days)), least)]
+
+
+def _lacks_fills(results: Results) -> bool:
+    """Say whether assumed prices decide, as either left much of an order unfilled or beyond the depth."""
+    assumed = max(
+        np.mean([abs(each.inventory) + (each.book.beyond_depth if each.book else 0.0) for each in side])
+        for side in (results.own, results.baseline)
+    )
+    return bool(results.order and assumed > _MOST_ASSUMED * results.order)
+
+
+def _implausible(results: Results) -> str | None:
+    """Say so if the agent gained more than the baseline's costs and any foresight of prices can explain."""
+    pairs = list(zip(results.own, results.baseline, strict=True))
+    if not (shares := sum(max(own.traded or 0.0, other.traded or 0.0) for own, other in pairs)):
+        return None
+
+    def bps(amount: float) -> float:
+        return BASIS_POINTS * amount / shares / abs(results.price or 1.0)
+
+    gain = bps(sum(worth_of(own, 0.0) - worth_of(other, 0.0) for own, other in pairs))
+    avoided = bps(sum(impact_paid(other) + other.breakdown.fees - own.breakdown.fees for own, other in pairs))
+    half_spread = bps(sum(max(abs(each.breakdown.spread) for each in pair) for pair in pairs))
+    foreseen = _MOST_BPS * math.sqrt(max(results.seconds / _MOST_BPS_SECONDS, 1.0))
+    if gain <= (most := avoided + max(_MOST_HALF_SPREADS * half_spread, foreseen)):
+        return None
+    return (
+        f"No market allows {gain:,.0f} bp a share: on a half spread of {half_spread:,.2f} bp, "
+        f"over {most:,.0f} is taken for a fault. Look for bad prices, or a signal that sees the future."
+    )
+
+
+def impact_paid(agent: AgentResult) -> float:
+    return agent.breakdown.temporary_impact + agent.breakdown.permanent_impact

@@ -59,16 +59,20 @@ class Estimate(Struct, frozen=True):
 
 
 class SavingParts(Struct, frozen=True, kw_only=True):
-    """Where a saving came from. Each is an `Estimate` in price, and the three add up to the saving a share.
+    """Where a saving came from. Each is an `Estimate` in price, and they add up to the saving a share.
 
     Attributes:
-        timing: From when the agent traded, after any impact that this cost. It is what its forecast earned.
+        timing: From how the mid moved around the agent's trades. It is what its forecast earned.
+        spread: From crossing when the spread was narrower, or the book deeper.
+        impact: From paying less for the impact of its own trades.
         resting: From resting instead of crossing: the spread that this earned and avoided, less the price's
             move against those fills in the next ten clock steps.
         fees: From lower fees, and from rebates.
     """
 
     timing: Estimate
+    spread: Estimate
+    impact: Estimate
     resting: Estimate
     fees: Estimate
 
@@ -106,6 +110,8 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         saving_interval: The 95% interval for `saving`, with days as clusters. For a single day it is over
             that day's windows, and says nothing of other days. It is None for a single window.
         saving_parts: The `SavingParts` that `saving` splits into.
+        breakeven_impact: The multiple of the charged impact at which the same trades would save nothing.
+            It is None if there is no saving, or if more impact would not lessen it.
         edge: In a backtest, whether its gain over the baseline can be expected again, by the rule in
             docs/backtesting.md. It is None in a comparison.
         no_edge_because: Why `edge` is False, if it is: "baseline", "failed", "doubtful data", "too large",
@@ -131,6 +137,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     saving_bps: Estimate | None = None
     saving_interval: tuple[float, float] | None = None
     saving_parts: SavingParts | None = None
+    breakeven_impact: float | None = None
     edge: bool | None = None
     no_edge_because: str | None = None
 

@@ -9,7 +9,7 @@ import numpy as np
 from market.support.numerics.jit import Floats, Integers
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import BASIS_POINTS
-from simulator.running.windows import worth_of
+from simulator.running.windows import impact_paid, worth_of
 from simulator.statistics import LEAST_DAYS, interval, significant_sign
 
 _MOST_ASSUMED = 0.05  # of the order, on average
@@ -73,8 +73,9 @@ def _implausible(results: Results) -> str | None:
         return BASIS_POINTS * amount / shares / abs(results.price or 1.0)
 
     gain = bps(sum(worth_of(own, 0.0) - worth_of(other, 0.0) for own, other in pairs))
-    avoided = bps(sum(impact_paid(other) + other.breakdown.fees - own.breakdown.fees for own, other in pairs))
-    half_spread = bps(sum(max(abs(each.breakdown.spread) for each in pair) for pair in pairs))
+    costs = [(own.breakdown, other.breakdown) for own, other in pairs]
+    avoided = bps(sum(impact_paid(other) + other.fees - own.fees for own, other in costs))
+    half_spread = bps(sum(max(abs(own.spread), abs(other.spread)) for own, other in costs))
     foreseen = _MOST_BPS * math.sqrt(max(results.seconds / _MOST_BPS_SECONDS, 1.0))
     if gain <= (most := avoided + max(_MOST_HALF_SPREADS * half_spread, foreseen)):
         return None
@@ -82,7 +83,3 @@ def _implausible(results: Results) -> str | None:
         f"No market allows {gain:,.0f} bp a share: on a half spread of {half_spread:,.2f} bp, "
         f"over {most:,.0f} is taken for a fault. Look for bad prices, or a signal that sees the future."
     )
-
-
-def impact_paid(agent: AgentResult) -> float:
-    return agent.breakdown.temporary_impact + agent.breakdown.permanent_impact

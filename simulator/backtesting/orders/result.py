@@ -16,6 +16,7 @@ from simulator.engine.costs import SAME_COST
 from simulator.reports.saved import SweepResult
 from simulator.reports.tables.savings import stress_in_words
 from simulator.running.findings import bets_on_direction
+from simulator.running.windows import impact_paid
 from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells, significant_sign
 
@@ -69,7 +70,7 @@ class OrderBacktest(Backtest):
     def notes(self) -> list[str]:
         """Sentences on what the regimes add, where the saving is gone, and what a replay cannot show."""
         limits = [self._stress_note(key) for key in dict.fromkeys(stress.key for stress in self.stresses)]
-        return [self._regimes_note(), *limits, _NO_REACTION]
+        return [self._regimes_note(), *limits, *self._impact_notes(), _NO_REACTION]
 
     def _regimes_note(self) -> str:
         if added := self.regimes_add:
@@ -83,6 +84,16 @@ class OrderBacktest(Backtest):
         if len(self.scenario.market.regimes) == 1:
             return "The regimes add nothing, as the model has only one."
         return "What the regimes add is not measured, as no fit with one regime took part."
+
+    def _impact_notes(self) -> list[str]:
+        found = self.agents[self.subject or self.baseline]
+        if not found.saving_bps or found.saving_bps.mean <= SAME_COST:
+            return []
+        if times := found.breakeven_impact:
+            return [f"With the same trades, the saving is gone at {times:,.1f} times the impact."]
+        if not impact_paid(found.breakdown):
+            return ["No impact was charged, so the saving may not hold for an order that moves the price."]
+        return [f"More impact would not lessen the saving, as {self.baseline} paid at least as much of it."]
 
     def _stress_note(self, key: str) -> str:
         *earlier, last = (stress for stress in self.stresses if stress.key == key)
@@ -105,7 +116,7 @@ class OrderBacktest(Backtest):
     def orders_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each order and agent, as in orders.csv.
 
-        `saving` and its three parts are in price. The other figures are as in `AgentResult` and `Breakdown`.
+        `saving` and its parts are in price. The other figures are as in `AgentResult` and `Breakdown`.
         """
         return self._savings.frame
 

@@ -15,7 +15,7 @@ from simulator.backtesting.verdict import Results, Verdict, judge
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import BASIS_POINTS, SAME_COST
 from simulator.engine.regret import REPLAYED
-from simulator.running.windows import WorkedWindow, worth_of
+from simulator.running.windows import WorkedWindow, impact_paid, worth_of
 from simulator.scenario.warnings import LARGE_SHARE
 from simulator.statistics import (
     AgentStatistics,
@@ -28,6 +28,7 @@ from simulator.statistics import (
 )
 
 _MOST_TIMES = 8
+_ROUNDING = 1e-6  # of a saving
 _SPANS = (1, 60, 300, 900, 1800, 3600, 7200)  # seconds
 
 
@@ -118,13 +119,17 @@ class Savings:
         parts = {
             part: self.estimate(self.of(name, f"saving_{part}")) for part in SavingParts.__struct_fields__
         }
+        saving, bps = self.estimate(self.of(name)), self.estimate(self.of(name, "saving_bps"))
+        extra_impact = -parts["impact"].mean
+        can_go = bps.mean > SAME_COST and extra_impact > _ROUNDING * saving.mean
         return replace(
             found,
             win_rate=float(np.mean(self._of_orders(name, "saving_bps") > 1e-6)),
-            saving=self.estimate(self.of(name)),
-            saving_bps=self.estimate(self.of(name, "saving_bps")),
+            saving=saving,
+            saving_bps=bps,
             saving_interval=self.interval(self.of(name)),
             saving_parts=SavingParts(**parts),
+            breakeven_impact=1 + saving.mean / extra_impact if can_go else None,
         )
 
     def groups(self) -> dict[str, list[SavingGroup]]:
@@ -157,18 +162,14 @@ _BREAKDOWN = Breakdown.__struct_fields__
 def _figures(
     window: WorkedWindow, inventory: float, agent: AgentResult, baseline: AgentResult
 ) -> dict[str, Any]:
-    order = abs(inventory)
-    saving, fees = (
-        (worth_of(agent, window.closing_cost) - worth_of(baseline, window.closing_cost)) / order,
-        (baseline.breakdown.fees - agent.breakdown.fees) / order,
-    )
-    resting = (_from_resting(window, agent) - _from_resting(window, baseline)) / order
+    order, own, other = abs(inventory), _gains(window, agent), _gains(window, baseline)
+    saving = (worth_of(agent, window.closing_cost) - worth_of(baseline, window.closing_cost)) / order
+    parts = {f"saving_{part}": (own[part] - other[part]) / order for part in own}
     return {
         "saving": saving,
         "saving_bps": BASIS_POINTS * saving / abs(window.first_price or 1.0),
-        "saving_timing": saving - resting - fees,
-        "saving_resting": resting,
-        "saving_fees": fees,
+        "saving_timing": saving - sum(parts.values()),
+        **parts,
         "average_price": agent.average_price,
         "shortfall_bps": agent.shortfall_bps,
         "participation": agent.participation,
@@ -182,11 +183,18 @@ def _figures(
     }
 
 
-def _from_resting(window: WorkedWindow, agent: AgentResult) -> float:
-    if not (book := agent.book) or book.spread_earned is None or book.move_after_resting is None:
-        return 0.0
-    shares = (book.passive_share or 0.0) * (agent.traded or 0.0)
-    return shares * (window.half_spread + book.spread_earned + book.move_after_resting)
+def _gains(window: WorkedWindow, agent: AgentResult) -> dict[str, float]:
+    """Return what it gained apart from timing. A share that rests or is left counts a mean half spread."""
+    captured = markout = 0.0
+    if (book := agent.book) and book.spread_earned is not None and book.move_after_resting is not None:
+        rested = (book.passive_share or 0.0) * (agent.traded or 0.0)
+        captured, markout = rested * (window.half_spread + book.spread_earned), rested * book.move_after_resting
+    return {
+        "spread": -agent.breakdown.spread - captured - abs(agent.inventory) * window.half_spread,
+        "impact": -impact_paid(agent.breakdown),
+        "resting": captured + markout,
+        "fees": -agent.breakdown.fees,
+    }
 
 
 def _regimes_of(windows: Sequence[WorkedWindow]) -> Any:

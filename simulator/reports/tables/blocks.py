@@ -33,7 +33,8 @@ ERRORS = "± is one standard error."
 
 
 def cells(rows: Iterable[Summary], key: str, spell: Callable[[Any], str] = str) -> list[str]:
-    return [NOT_APPLICABLE if row[key] is None else spell(row[key]) for row in rows]
+    """The results of earlier releases may lack the key."""
+    return [NOT_APPLICABLE if row.get(key) is None else spell(row[key]) for row in rows]
 
 
 def numbers(rows: Iterable[Summary], key: str) -> list[str]:

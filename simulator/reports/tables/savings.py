@@ -26,7 +26,7 @@ def saving_blocks(summary: Summary) -> Blocks:
     first, *_ = points = points_of(summary)
     has_one_baseline = len({point["baseline"] for point in points}) == 1
     if first["subject"]:
-        yield _saving_table(points, has_one_baseline=has_one_baseline)
+        yield from _saving_tables(points, has_one_baseline=has_one_baseline)
     spread = f" The half spread was {figure(first['half_spread'])}." * bool(first["half_spread"])
     yield Note(f"The baseline is {first['baseline']}. " * has_one_baseline + ERRORS + spread, "dim")
     yield from map(Note, summary["notes"])
@@ -38,23 +38,28 @@ def saving_blocks(summary: Summary) -> Blocks:
             yield _group_table(summary, GROUP_TITLES[kind], groups)
 
 
-def _saving_table(points: list[Summary], *, has_one_baseline: bool) -> Table:
+def _saving_tables(points: list[Summary], *, has_one_baseline: bool) -> Blocks:
+    """Yield what each agent saved, and then where that came from."""
     rows = [(point, name) for point in points for name in point["agents"] if name != point["baseline"]]
     agents, own_points = [point["agents"][name] for point, name in rows], [point for point, _ in rows]
     keys = setting_columns(own_points) | (
         {} if has_one_baseline else {"against": cells(own_points, "baseline")}
     )
     decimals = _decimals(agents)
-    columns = {
+    totals = {
         "agent": [agent_label(name, point["agents"][name]) for point, name in rows],
         "saving a share": estimates([agent["saving"] for agent in agents], "+", decimals),
         "saving, bp": estimates([agent["saving_bps"] for agent in agents], "+", 2),
         "edge": [edge_label(agent) or "within noise" * _is_noise(agent) for agent in agents],
+        "wins": cells(agents, "win_rate", "{:.0%}".format),
     }
+    yield Table(keys | totals, left=len(keys) + 1)
+    sources = {"agent": [name for _, name in rows]}
     for part in agents[0]["saving_parts"]:
         means = (agent["saving_parts"][part]["mean"] for agent in agents)
-        columns[f"by {part}"] = [number(round(mean, decimals) or None, decimals, "+") for mean in means]
-    return Table(keys | columns | {"wins": cells(agents, "win_rate", "{:.0%}".format)}, left=len(keys) + 1)
+        sources[f"by {part}"] = [number(round(mean, decimals) or None, decimals, "+") for mean in means]
+    sources["gone at impact"] = cells(agents, "breakeven_impact", "{:,.1f}×".format)
+    yield Table(keys | sources, left=len(keys) + 1)
 
 
 def _group_table(summary: Summary, title: str, groups: list[Summary]) -> Table:

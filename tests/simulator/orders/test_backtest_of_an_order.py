@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 from distributed import LocalCluster
+from msgspec.structs import astuple
 from pytest import approx
 
 import latentalpha
@@ -67,7 +68,10 @@ def test_each_order_is_what_run_gives_and_the_parts_add_up():
         )
         found, own = result.agents[name], frame.filter(agent=name)
         parts = found.saving_parts
-        assert parts.timing.mean + parts.resting.mean + parts.fees.mean == approx(own["saving"].mean())
+        assert sum(part.mean for part in astuple(parts)) == approx(own["saving"].mean())
+        if not name.endswith("passive"):
+            moves = own["price_moves"] - frame.filter(agent="twap")["price_moves"]
+            assert parts.timing.mean == approx(moves.mean() / 3000, abs=1e-12)
         assert parts.fees.mean == approx(0.005 * own["passive_share"].mean(), abs=1e-12)
         assert (parts.resting.mean != 0) == name.endswith("passive")
         assert found.saving_bps.mean == approx(1e4 * found.saving.mean / 20, rel=0.03)
@@ -76,6 +80,29 @@ def test_each_order_is_what_run_gives_and_the_parts_add_up():
             assert sum(group.orders * group.saving[name].mean for group in groups) == approx(
                 90 * found.saving.mean
             )
+
+
+class Patient(latentalpha.Agent):
+    """Sells 100 shares at each tick with a narrow spread."""
+
+    def on_tick(self, tick, account):
+        is_due = tick.ask - tick.bid < 0.03 and account.inventory > 0
+        return latentalpha.MarketOrder(-100) if is_due else None
+
+
+def on_a_still_mid(**overrides):
+    """The half spread is 1 cent for 10 seconds, and then 3 cents for 10."""
+    half = pl.when(pl.col("time") % 20 < 10).then(0.01).otherwise(0.03)
+    still = DAYS.select("time", bid=20 - half, ask=20 + half, bid_size=5000.0, ask_size=5000.0)
+    terms = {"both_sides": False, "window": "10:00-10:04", "lot": 1, "sweep": {"latency": [0]}}
+    overrides |= {"objective.band": 1.0}
+    return study(still, agents=[Patient], overrides=overrides, **terms).points[0].agents["Patient"]
+
+
+def test_waiting_for_a_narrower_spread_is_not_timing():
+    parts = on_a_still_mid().saving_parts
+    assert parts.spread.mean == approx(0.02 - 0.01, rel=0.02)
+    assert parts.timing.mean == approx(0, abs=1e-12)
 
 
 def test_errors_take_a_windows_two_sides_as_one_and_allow_for_days():

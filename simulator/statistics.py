@@ -112,6 +112,9 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         saving_parts: The `SavingParts` that `saving` splits into.
         breakeven_impact: The multiple of the charged impact at which the same trades would save nothing.
             It is None if there is no saving, or if more impact would not lessen it.
+        saving_deviation: In a backtest, the standard deviation of the saving a share for one order or whole
+            day, in price. It is None if there is only one, or the starting inventory is 0.
+        mean_lead: In a backtest, the mean of each order's `mean_lead` in `AgentResult`.
         edge: In a backtest, whether its gain over the baseline can be expected again, by the rule in
             docs/backtesting.md. It is None in a comparison.
         no_edge_because: Why `edge` is False, if it is: "baseline", "failed", "doubtful data", "too large",
@@ -138,6 +141,8 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     saving_interval: tuple[float, float] | None = None
     saving_parts: SavingParts | None = None
     breakeven_impact: float | None = None
+    saving_deviation: float | None = None
+    mean_lead: float | None = None
     edge: bool | None = None
     no_edge_because: str | None = None
 
@@ -181,6 +186,15 @@ def _error(samples: Floats, days: Integers | None) -> tuple[float, float]:
     shifts = np.bincount(day_of, samples - samples.mean()) / (count - sizes)
     jackknife = math.sqrt(shifts @ shifts * (len(sizes) - 1) / len(sizes))
     return max(plain, jackknife), max(count**2 / float(sizes @ sizes) - 1, 1.0)
+
+
+def risk_figures(savings: Floats, leads: Sequence[float | None]) -> dict[str, Any]:
+    """Return those fields of `AgentStatistics`. Checkpoints of earlier releases have no leads."""
+    known = [lead for lead in leads if lead is not None]
+    return {
+        "saving_deviation": float(savings.std(ddof=1)) if len(savings) > 1 else None,
+        "mean_lead": float(np.mean(known)) if known else None,
+    }
 
 
 def rounding_of(amounts: Floats) -> float:

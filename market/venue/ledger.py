@@ -55,6 +55,7 @@ def charge_holding(venue: Record, ledger: Record, time: float, target: float, q:
     gap, change = ledger.inventory - ledger.target, q - (target - ledger.target)
     mean_square = gap * gap + gap * change + change * change * (1 / 3)
     ledger.running_penalty += venue.running_penalty * (time - ledger.time) * mean_square
+    ledger.gap_area += (time - ledger.time) * (gap + change * 0.5)
     ledger.time, ledger.target = time, target
 
 

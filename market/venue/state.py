@@ -37,6 +37,7 @@ LEDGER = record_type(
     "time target permanent_move lowest_mid "  # permanent_move: what permanent impact adds to the mid
     "traded largest_position "
     "price_moves temporary permanent transient spread fees running_penalty "
+    "gap_area "  # the inventory less its target, integrated over time
     "excess_rate regret"  # ν − ν* since the last tick, and what that has cost so far
 )
 TICK_NUMBERS = {name: kind for name, kind in Tick.__annotations__.items() if kind in (int, float)}

@@ -26,6 +26,7 @@ from simulator.statistics import (
     Outcomes,
     agent_statistics,
     agents_summary,
+    risk_figures,
     rounding_of,
     statistics_frame,
 )
@@ -133,8 +134,12 @@ class Backtest(Result):
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
-        edges = pl.Series("edge", [found.edge for found in self.agents.values()], pl.Boolean)
-        return statistics_frame(self.agents, {}).drop("regret", "regret_stderr").with_columns(edges)
+        kinds = {"edge": pl.Boolean, "saving_deviation": pl.Float64, "mean_lead": pl.Float64}
+        added = (
+            pl.Series(key, [getattr(found, key) for found in self.agents.values()], kind)
+            for key, kind in kinds.items()
+        )
+        return statistics_frame(self.agents, {}).drop("regret", "regret_stderr").with_columns(added)
 
     def days_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each traded day and agent, as in days.csv.
@@ -184,15 +189,20 @@ def statistics_over_days(
         ends = (day.agents[name] for day in days)
         return Outcomes(*np.array([(end.cash, end.objective, worth_of(end, 0.0)) for end in ends]).T)
 
-    return {
-        name: agent_statistics(
-            outcomes(name),
-            outcomes(baseline),
+    def statistics(name: str) -> AgentStatistics:
+        own, other = outcomes(name), outcomes(baseline)
+        found = agent_statistics(
+            own,
+            other,
             order=inventory,
             arrival=np.array([day.first_price for day in days]),
             breakdown=np.mean([astuple(day.agents[name].breakdown) for day in days], axis=0),
             regret=REPLAYED,
             failed=sum(bool(day.agents[name].failure) for day in days),
         )
-        for name in days[0].agents
-    }
+        if not inventory:
+            return found
+        leads = [day.agents[name].mean_lead for day in days]
+        return replace(found, **risk_figures((own.worth - other.worth) / abs(inventory), leads))
+
+    return {name: statistics(name) for name in days[0].agents}

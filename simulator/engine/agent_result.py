@@ -44,6 +44,8 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         book: The `BookFigures` of its orders, or None on the formula venue.
         compiled: For a function that sends orders, whether it was compiled into the loop, and did not run as
             plain Python. It is None for other agents.
+        mean_lead: How far it was ahead of its target, or of an even pace if it has none, as a fraction of the
+            order. It is a mean over time, and is None if the starting inventory is 0.
     """
 
     cash: float
@@ -63,6 +65,7 @@ class AgentResult(Struct, frozen=True, kw_only=True):
     unfilled_because: str | None = None
     book: BookFigures | None = None
     compiled: bool | None = None
+    mean_lead: float | None = None
 
 
 def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:

@@ -54,12 +54,20 @@ def trading_figures(venue: Record, ledger: Record, market: Benchmarks) -> dict[s
         "average_price": float(ledger["cash"]) / done if order and abs(done) > 1e-9 * traded else None,
         "traded": traded,
         "participation": traded / market.volume if market.volume else None,
+        "mean_lead": _mean_lead(venue, ledger),
         "unfilled_because": _why_unfilled(venue, ledger),
     } | {
         name: cost_bps(final_worth, order, market.arrival, price)
         for name, price in prices.items()
         if price is not None and order * market.arrival
     }
+
+
+def _mean_lead(venue: Record, ledger: Record) -> float | None:
+    if not venue["order"] or not ledger["time"]:
+        return None
+    even_pace = 0.0 if venue["has_target"] else 1 - ledger["time"] / venue["horizon"] / 2
+    return float(even_pace - ledger["gap_area"] / ledger["time"] / venue["order"])
 
 
 def _why_unfilled(venue: Record, ledger: Record) -> str | None:

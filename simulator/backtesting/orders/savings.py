@@ -25,6 +25,7 @@ from simulator.statistics import (
     agent_statistics,
     estimate,
     interval,
+    risk_figures,
 )
 
 _MOST_TIMES = 8
@@ -66,7 +67,7 @@ class Savings:
             for name, agent in agents.items()
         ]
         floats = dict.fromkeys(
-            ("average_price", "shortfall_bps", "participation", "passive_share"), pl.Float64
+            ("average_price", "shortfall_bps", "participation", "passive_share", "mean_lead"), pl.Float64
         )
         self.frame = pl.DataFrame(rows, schema_overrides=floats | {"date": pl.String})
 
@@ -78,6 +79,9 @@ class Savings:
     def _of_orders(self, name: str, column: str) -> Floats:
         return self.frame[column].to_numpy()[self.names.index(name) :: len(self.names)].astype(float)
 
+    def _results(self, name: str) -> list[AgentResult]:
+        return [agents[name] for window in self._windows for _, agents in window.orders]
+
     def estimate(self, samples: Floats) -> Estimate:
         return estimate(samples, self._days)
 
@@ -86,10 +90,7 @@ class Savings:
 
     def verdict(self, name: str, doubts: Sequence[str] = ()) -> Verdict:
         """A saving that prints as 0.00 basis points is none."""
-        own, other = (
-            [agents[each] for window in self._windows for _, agents in window.orders]
-            for each in (name, self._baseline)
-        )
+        own, other = self._results(name), self._results(self._baseline)
         first, price = self._windows[0], float(np.abs(self.of(name, "first_price")).mean())
         results = Results(own, other, abs(first.orders[0][0]), price, first.clock[1] - first.clock[0])
         return judge(self.of(name), self._days, SAME_COST * price / BASIS_POINTS, results, doubts)
@@ -130,6 +131,7 @@ class Savings:
             saving_interval=self.interval(self.of(name)),
             saving_parts=SavingParts(**parts),
             breakeven_impact=1 + saving.mean / extra_impact if can_go else None,
+            **risk_figures(self._of_orders(name, "saving"), [each.mean_lead for each in self._results(name)]),
         )
 
     def groups(self) -> dict[str, list[SavingGroup]]:
@@ -174,6 +176,7 @@ def _figures(
         "shortfall_bps": agent.shortfall_bps,
         "participation": agent.participation,
         "passive_share": agent.book and agent.book.passive_share,
+        "mean_lead": agent.mean_lead,
         "beyond_depth": agent.book.beyond_depth if agent.book else 0.0,
         "cash": agent.cash,
         "objective": agent.objective,
@@ -188,7 +191,10 @@ def _gains(window: WorkedWindow, agent: AgentResult) -> dict[str, float]:
     captured = markout = 0.0
     if (book := agent.book) and book.spread_earned is not None and book.move_after_resting is not None:
         rested = (book.passive_share or 0.0) * (agent.traded or 0.0)
-        captured, markout = rested * (window.half_spread + book.spread_earned), rested * book.move_after_resting
+        captured, markout = (
+            rested * (window.half_spread + book.spread_earned),
+            rested * book.move_after_resting,
+        )
     return {
         "spread": -agent.breakdown.spread - captured - abs(agent.inventory) * window.half_spread,
         "impact": -impact_paid(agent.breakdown),

@@ -16,6 +16,7 @@ from simulator.reports.tables.blocks import (
     estimates,
     numbers,
     points_of,
+    risk_columns,
     setting_columns,
 )
 
@@ -60,6 +61,8 @@ def _statistics_blocks(summary: Summary) -> Blocks:
             "worst 5%": numbers(found, "expected_shortfall"),
         }
     )
+    if any(agent.get("mean_lead") is not None for agent in found):
+        yield Table({"agent": list(agents)} | risk_columns(found))
     yield FIGURES
     yield breakdown_table(agents)
 

@@ -67,6 +67,13 @@ def edge_label(agent: Summary) -> str:
     return "yes" if agent.get("edge") else agent.get("no_edge_because") or ""
 
 
+def risk_columns(agents: Sequence[Summary]) -> Columns:
+    return {
+        "deviation": column([agent.get("saving_deviation") or None for agent in agents]),
+        "mean lead": cells(agents, "mean_lead", "{:+z.1%}".format),
+    }
+
+
 def points_of(summary: Summary) -> list[Summary]:
     """Return a sweep's points, or else the result as its only point."""
     return list(summary.get("points", [summary]))

@@ -30,6 +30,8 @@ MEANINGS = {
     "forced": "what the exchange traded for it, to keep the band or to close",
     "beyond depth": "the part of that which the book could not take, at an assumed price",
     "saving a share": "its cash less the baseline's, over the size of the order",
+    "deviation": "the standard deviation of what one order saves a share against the baseline",
+    "mean lead": "how far it was ahead of the schedule, on average, as a share of the order",
     "by timing": "the part that came of how the mid moved around its trades",
     "by spread": "the part that came of crossing when the spread was narrower, or the book deeper",
     "by impact": "the part that came of paying less for its own impact",

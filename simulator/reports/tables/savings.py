@@ -15,6 +15,7 @@ from simulator.reports.tables.blocks import (
     edge_label,
     estimates,
     points_of,
+    risk_columns,
     setting_columns,
 )
 
@@ -28,7 +29,9 @@ def saving_blocks(summary: Summary) -> Blocks:
     if first["subject"]:
         yield from _saving_tables(points, has_one_baseline=has_one_baseline)
     spread = f" The half spread was {figure(first['half_spread'])}." * bool(first["half_spread"])
-    yield Note(f"The baseline is {first['baseline']}. " * has_one_baseline + ERRORS + spread, "dim")
+    lead = first["agents"][first["baseline"]].get("mean_lead")
+    own_lead = "" if lead is None or len(points) > 1 else f", whose mean lead is {lead:+z.1%}"
+    yield Note(f"The baseline is {first['baseline']}{own_lead}. " * has_one_baseline + ERRORS + spread, "dim")
     yield from map(Note, summary["notes"])
     if summary.get("stresses"):
         yield _stress_table(summary)
@@ -53,7 +56,7 @@ def _saving_tables(points: list[Summary], *, has_one_baseline: bool) -> Blocks:
         "edge": [edge_label(agent) or "within noise" * _is_noise(agent) for agent in agents],
         "wins": cells(agents, "win_rate", "{:.0%}".format),
     }
-    yield Table(keys | totals, left=len(keys) + 1)
+    yield Table(keys | totals | risk_columns(agents), left=len(keys) + 1)
     sources = {"agent": [name for _, name in rows]}
     for part in agents[0]["saving_parts"]:
         means = (agent["saving_parts"][part]["mean"] for agent in agents)

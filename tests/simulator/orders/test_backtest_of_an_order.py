@@ -105,6 +105,27 @@ def test_waiting_for_a_narrower_spread_is_not_timing():
     assert parts.timing.mean == approx(0, abs=1e-12)
 
 
+@pytest.mark.parametrize("changes", [{}, {"venue": "rate"}, {"benchmark": "arrival"}])
+def test_the_mean_lead_is_that_of_the_traced_inventory(changes):
+    result = latentalpha.run(data=DAYS, buy=3000, over="2min", latency=0, **changes)
+    for name, found in result.agents.items():
+        times, held = result.trace.filter(agent=name).select("time", "inventory").to_numpy().T
+        # A book fills at instants, which its fills give, and a rate fills evenly between ticks.
+        if result.scenario.book:
+            fills = result.fills.filter(agent=name)
+            done = (fills["quantity"] * (1 - fills["time"] / 120)).sum() / 3000
+        else:
+            done = 1 + np.trapezoid(held, times) / 120 / 3000
+        assert found.mean_lead == approx(done - 0.5, abs=1e-9)
+    assert max(abs(found.mean_lead) for found in result.agents.values()) > 1e-3
+
+
+def test_the_deviation_is_for_one_order_and_the_lead_is_their_mean():
+    found, own = usual().agents["latent-alpha"], usual().orders_frame().filter(agent="latent-alpha")
+    assert found.saving_deviation == approx(own["saving"].std())
+    assert found.mean_lead == approx(own["mean_lead"].mean())
+
+
 def test_errors_take_a_windows_two_sides_as_one_and_allow_for_days():
     by_window = (
         usual().orders_frame().filter(agent="latent-alpha").group_by("day", "window").agg(pl.mean("saving"))
@@ -304,7 +325,10 @@ def test_the_command_sweeps_size_and_latency_and_saves_its_results(tmp_path):
     assert list(latentalpha.figures(tmp_path / "a")) == ["Saving a share"]
 
     shown = command(*flags, "--agent", "almgren-chriss", "--out", tmp_path / "b").stdout
-    assert all(words in shown for words in ("by timing", "time of day", "2024-03-07", "evidence of an edge"))
+    assert all(
+        words in shown
+        for words in ("by timing", "mean lead", "time of day", "2024-03-07", "evidence of an edge")
+    )
     saved = json.loads((tmp_path / "b/summary.json").read_text())
     assert {"cash", "objective", "excess_objective", "win_rate", "saving", "saving_bps"} <= saved["agents"][
         "twap"

@@ -163,4 +163,4 @@ def worth_of(agent: AgentResult, closing_cost: float) -> float:
 
 
 def impact_paid(costs: Breakdown) -> float:
-    return costs.temporary_impact + costs.permanent_impact
+    return costs.temporary_impact + costs.transient_impact + costs.permanent_impact

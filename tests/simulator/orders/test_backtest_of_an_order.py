@@ -105,6 +105,16 @@ def test_waiting_for_a_narrower_spread_is_not_timing():
     assert parts.timing.mean == approx(0, abs=1e-12)
 
 
+def test_at_the_breakeven_impact_nothing_is_saved():
+    def charged(times):
+        return on_a_still_mid(**{"impact.transient": times * 1e-6, "impact.resilience": 0.1})
+
+    found = charged(1)
+    assert found.saving_parts.impact.mean < 0 < found.saving.mean
+    assert found.saving_parts.timing.mean == approx(0, abs=1e-12)
+    assert charged(found.breakeven_impact).saving.mean == approx(0, abs=1e-9)
+
+
 @pytest.mark.parametrize("changes", [{}, {"venue": "rate"}, {"benchmark": "arrival"}])
 def test_the_mean_lead_is_that_of_the_traced_inventory(changes):
     result = latentalpha.run(data=DAYS, buy=3000, over="2min", latency=0, **changes)

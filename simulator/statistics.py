@@ -71,8 +71,9 @@ class SavingParts(Struct, frozen=True, kw_only=True):
     """
 
     timing: Estimate
-    spread: Estimate
-    impact: Estimate
+    # The results of earlier releases count these two as timing.
+    spread: Estimate = Estimate(0.0, 0.0)
+    impact: Estimate = Estimate(0.0, 0.0)
     resting: Estimate
     fees: Estimate
 
@@ -150,42 +151,45 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
 def estimate(samples: Floats, days: Integers | None = None) -> Estimate:
     """With `days`, the error allows for samples that share one."""
     centred = samples - samples[0]  # a constant then has an error of exactly 0
-    return Estimate(
-        float(samples[0] + centred.mean()), _error(centred, days)[0] if len(samples) > 1 else None
-    )
+    return Estimate(float(samples[0] + centred.mean()), _error(centred, days) if len(samples) > 1 else None)
 
 
 def interval(samples: Floats, days: Integers | None = None) -> tuple[float, float] | None:
     """Return Student's 95% interval for the mean."""
-    if len(samples) < 2:
+    return _interval(estimate(samples, days), len(samples), days)
+
+
+def _interval(found: Estimate, count: int, days: Integers | None) -> tuple[float, float] | None:
+    """Several days have the freedom of their effective number, which is smaller if they are unequal."""
+    if found.stderr is None:
         return None
-    mean, (error, freedom) = estimate(samples).mean, _error(samples - samples[0], days)
-    reach = float(stdtrit(freedom, (1 + _CONFIDENCE) / 2)) * error
-    return mean - reach, mean + reach
+    freedom = count - 1.0
+    if days is not None and len(sizes := np.unique(days, return_counts=True)[1]) > 1:
+        freedom = max(count**2 / float(sizes @ sizes) - 1, 1.0)
+    reach = float(stdtrit(freedom, (1 + _CONFIDENCE) / 2)) * found.stderr
+    return found.mean - reach, found.mean + reach
 
 
-def significant_sign(bounds: tuple[float, float] | None, days: int, least: float = 0.0) -> int:
-    """Return 1 or -1 if an `interval` from enough days is above `least` or below `-least`, or else 0."""
-    if bounds is None or days < LEAST_DAYS:
+def significant_sign(found: Estimate, days: Integers, least: float = 0.0) -> int:
+    """Return 1 or -1 if there are enough days, and its interval is above `least` or below `-least`."""
+    bounds = _interval(found, len(days), days)
+    if bounds is None or len(np.unique(days)) < LEAST_DAYS:
         return 0
     return (bounds[0] > least) - (bounds[1] < -least)
 
 
-def _error(samples: Floats, days: Integers | None) -> tuple[float, float]:
-    """Return the mean's standard error, and its degrees of freedom.
+def _error(samples: Floats, days: Integers | None) -> float:
+    """Return the mean's standard error.
 
-    Over several days, the error is the jackknife's that leaves out one day at a time, and the freedom is that
-    of their effective number, which is smaller if they are unequal. A few days can agree by chance, so the
-    error is never below that of independent samples.
+    Over several days it is the jackknife's, which leaves out one day at a time. A few days can agree by
+    chance, so it is never below that of independent samples.
     """
-    count = len(samples)
-    plain = float(samples.std(ddof=1) / np.sqrt(count))
+    plain = float(samples.std(ddof=1) / np.sqrt(len(samples)))
     if days is None or days.min() == days.max():
-        return plain, count - 1
+        return plain
     _, day_of, sizes = np.unique(days, return_inverse=True, return_counts=True)
-    shifts = np.bincount(day_of, samples - samples.mean()) / (count - sizes)
-    jackknife = math.sqrt(shifts @ shifts * (len(sizes) - 1) / len(sizes))
-    return max(plain, jackknife), max(count**2 / float(sizes @ sizes) - 1, 1.0)
+    shifts = np.bincount(day_of, samples - samples.mean()) / (len(samples) - sizes)
+    return max(plain, math.sqrt(shifts @ shifts * (len(sizes) - 1) / len(sizes)))
 
 
 def risk_figures(savings: Floats, leads: Sequence[float | None]) -> dict[str, Any]:

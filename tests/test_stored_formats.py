@@ -168,7 +168,7 @@ def test_a_killed_backtest_of_days_on_a_book_still_resumes(of_orders, tmp_path, 
     data, changes = pl.read_csv(of_orders / "quotes.csv.gz"), {"backtest.train_days": 1}
     result = simulator.backtest(of_orders / "order.toml", data=data, overrides=changes, out=folder)
     assert (result.days, days) == (2, [3])
-    assert pl.read_csv(folder / "days.csv").filter(day=2).equals(saved)
+    assert pl.read_csv(folder / "days.csv").filter(day=2).select(saved.columns).equals(saved)
 
 
 def test_pickles_of_orders_still_open_whole(of_orders):

@@ -10,7 +10,7 @@ from market.support.numerics.jit import Floats, Integers
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import BASIS_POINTS
 from simulator.running.windows import impact_paid, worth_of
-from simulator.statistics import LEAST_DAYS, interval, significant_sign
+from simulator.statistics import LEAST_DAYS, estimate, significant_sign
 
 _MOST_ASSUMED = 0.05  # of the order, on average
 # Prices that could be foreseen by more than the larger of these would have been traded away.
@@ -51,7 +51,7 @@ def judge(gains: Floats, days: Integers, least: float, results: Results, doubts:
         1: Verdict(None, "That is steady enough from day to day to expect it again."),
         0: Verdict("within noise", "That is within noise, so other days may well differ."),
         -1: Verdict("loss", "That is a real loss, steady enough from day to day to expect it again."),
-    }[significant_sign(interval(gains, days), len(np.unique(days)), least)]
+    }[significant_sign(estimate(gains, days), days, least)]
 
 
 def _lacks_fills(results: Results) -> bool:

@@ -18,7 +18,7 @@ from simulator.reports.tables.savings import stress_in_words
 from simulator.running.findings import bets_on_direction
 from simulator.running.windows import impact_paid
 from simulator.scenario.sweep import setting_cells, spell_settings
-from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells, significant_sign
+from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells
 
 _NO_REACTION = "A replayed market does not react to our orders, so a real saving would be smaller."
 _EACH_ALONE = (
@@ -36,7 +36,6 @@ class OrderBacktest(Backtest):
         saving_by: Lists of `SavingGroup`, under the keys "time", "regime" and "day".
         regimes_add: An `Estimate` of the subject's saving a share, less that of the same learner with a fit
             of one regime. It is None if the fit chose one regime, or nothing was fitted.
-        regimes_add_interval: The 95% interval for `regimes_add`, or None.
         stresses: A `Stress` for each larger size and latency that was tried. They are tried only if there is
             an edge, and not in a sweep.
         settings: The values of the swept keys at this point, or an empty dictionary.
@@ -46,7 +45,6 @@ class OrderBacktest(Backtest):
     half_spread: float
     saving_by: dict[str, list[SavingGroup]]
     regimes_add: Estimate | None
-    regimes_add_interval: tuple[float, float] | None = None
     stresses: list[Stress]
     settings: dict[str, Any]
     _savings: Savings = field(repr=False, compare=False)
@@ -74,7 +72,7 @@ class OrderBacktest(Backtest):
 
     def _regimes_note(self) -> str:
         if added := self.regimes_add:
-            is_clear = significant_sign(self.regimes_add_interval, self.days)
+            is_clear = self._savings.is_significant(added)
             doubt = ", which is within noise" if self.days >= LEAST_DAYS else ", on too few days to judge"
             size = f"{measured(abs(added.mean), added.stderr)} a share"
             effect = f"add {size}" if added.mean > 0 else f"add nothing, and cost {size}"
@@ -87,7 +85,8 @@ class OrderBacktest(Backtest):
 
     def _impact_notes(self) -> list[str]:
         found = self.agents[self.subject or self.baseline]
-        if not found.saving_bps or found.saving_bps.mean <= SAME_COST:
+        is_earlier_release = found.edge is None
+        if is_earlier_release or not found.saving_bps or found.saving_bps.mean <= SAME_COST:
             return []
         if times := found.breakeven_impact:
             return [f"With the same trades, the saving is gone at {times:,.1f} times the impact."]

@@ -26,6 +26,7 @@ from simulator.statistics import (
     estimate,
     interval,
     risk_figures,
+    significant_sign,
 )
 
 _MOST_TIMES = 8
@@ -85,8 +86,8 @@ class Savings:
     def estimate(self, samples: Floats) -> Estimate:
         return estimate(samples, self._days)
 
-    def interval(self, samples: Floats) -> tuple[float, float] | None:
-        return interval(samples, self._days)
+    def is_significant(self, found: Estimate) -> bool:
+        return bool(significant_sign(found, self._days))
 
     def verdict(self, name: str, doubts: Sequence[str] = ()) -> Verdict:
         """A saving that prints as 0.00 basis points is none."""
@@ -128,7 +129,7 @@ class Savings:
             win_rate=float(np.mean(self._of_orders(name, "saving_bps") > 1e-6)),
             saving=saving,
             saving_bps=bps,
-            saving_interval=self.interval(self.of(name)),
+            saving_interval=interval(self.of(name), self._days),
             saving_parts=SavingParts(**parts),
             breakeven_impact=1 + saving.mean / extra_impact if can_go else None,
             **risk_figures(self._of_orders(name, "saving"), [each.mean_lead for each in self._results(name)]),

@@ -102,9 +102,7 @@ class OrderStudy(Study[OrderBacktest]):
             parts = (self.work(change(each.setup), each.windows[::stride]) for each in self.rounds)
             return Savings([window for part in parts for window in part], baseline)
 
-        added = np.array(
-            self._added_by_regimes(subject, worked) if subject and self._single_regime_rounds else []
-        )
+        added = self._added_by_regimes(subject, worked) if subject and self._single_regime_rounds else []
         tried = []
         if subject and not savings.verdict(subject, fields["_doubts"]).no_edge_because and not self._settings:
             tried = list(stresses(setup, subject, baseline, savings, rework))
@@ -116,8 +114,7 @@ class OrderStudy(Study[OrderBacktest]):
             orders=savings.orders,
             half_spread=float(np.mean([window.half_spread for window in worked])),
             saving_by=savings.groups(),
-            regimes_add=savings.estimate(added) if len(added) else None,
-            regimes_add_interval=savings.interval(added),
+            regimes_add=savings.estimate(np.array(added)) if added else None,
             stresses=tried,
             settings=self._settings,
             _days=[],

@@ -21,6 +21,7 @@ ORDER_FLAGS = {
     "urgency": (str, "low|medium|high", "How much risk matters. Usually medium."),
     "venue": (str, "rate|book", "What decides the fills. An order's is a book if it can be."),
     "lot": (float, "N", "A book's step in quantity. Else it is read from the data."),
+    "queue": (str, "RULE", "Where resting orders stand: displayed (usual), proportional or last."),
     "latency": (str, "10ms", "Every agent's delay. Usually 10ms for an order on a book."),
 }
 READING_FLAGS = {

@@ -41,7 +41,7 @@ _FIRST_EVENTS = 16_384
 _KEPT_BACK = MOST_RESTING + 64  # of the queue, for each agent: what a built-in router may send at once
 # Indexing a record makes a numpy scalar of each field, which costs more than a tick. So Python reads and
 # writes records as bytes, with formats that must match `SENT` and `RESTING`.
-_write_sent, _read_resting = struct.Struct("3d8x3q").pack_into, struct.Struct("2d16x3q").unpack_from
+_write_sent, _read_resting = struct.Struct("3d8x3q").pack_into, struct.Struct("2d24x3q").unpack_from
 _SENT_BYTES, _RESTING_BYTES = SENT.itemsize, RESTING.itemsize
 _TAIL, _EVENTS, _RESTING = map(list(VENUE.names or ()).index, ("tail", "events", "resting"))
 
@@ -252,6 +252,8 @@ def _terms(
         "tick_size": book.tick_size,
         "lot": book.lot,
         "maker_fee": book.maker_fee,
+        "always_last": book.queue == "last",
+        "proportional": book.queue == "proportional",
         "same_price": 1e-3 * book.tick_size,
         "same_size": 1e-6 * book.lot,
         "same_time": 1e-14 * horizon,  # under a nanosecond in a day

@@ -28,6 +28,7 @@ VENUE = record_type(
     "tick "  # the one that is being played
     "queued tail admitted "  # the queue's length, the end of the orders behind it, and how many it has had
     "capacity events "  # how many orders agents may have in the queue, and how many events there are
+    "always_last proportional "  # the queue rule, if it is not "displayed"
     "levels row trade "  # the row that is the book now, and the next trade to meet
     "finished "  # how many agents the book is done with at this tick
     "resting has_taken orders_changed",
@@ -53,7 +54,11 @@ _NOTES = record_type(
 # An agent's view of the tick, and then the exchange's notes on it.
 TRADER = np.dtype((_NOTES.type, [*TICK_NUMBERS.items(), *_NOTES.descr]), align=True)
 SENT = record_type(floats="time quantity price due", integers="agent id kind number")
-RESTING = record_type(floats="quantity price ahead since", integers="agent id post_only")
+RESTING = record_type(
+    floats="quantity price ahead since "
+    "displayed",  # at its price when that was last in view, less the trades there since
+    integers="agent id post_only",
+)
 EVENT = record_type(
     floats="time quantity price "  # as matched, or the limit
     "paid base_price "  # of a fill: with impact and fee; and the base price just before

@@ -10,6 +10,7 @@ from msgspec.structs import force_setattr, replace
 from market.support.errors import InputError, check_choice, check_number
 
 VenueKind: TypeAlias = Literal["rate", "book"]
+QueueRule: TypeAlias = Literal["displayed", "proportional", "last"]
 Corners: TypeAlias = tuple[tuple[float, float], ...]
 """Pairs of a time and a value, joined by straight lines. The last value holds from then on."""
 
@@ -64,6 +65,9 @@ class Venue(Struct, frozen=True, kw_only=True):
         maker_fee: The fee paid on each share of a resting order, in price. It is negative for a rebate.
             Orders that trade at once pay `impact.fee`.
         level_size: The usual number of shares at each level of a generated book. A replay ignores it.
+        queue: Where a resting order stands at its price. Under "displayed", which None stands for, it is
+            behind what was displayed when it came, and others cancel from behind it. Under "proportional",
+            they cancel from ahead and behind in proportion. Under "last" it never reaches the front.
 
     Raises:
         InputError: A value is out of its range.
@@ -74,9 +78,12 @@ class Venue(Struct, frozen=True, kw_only=True):
     lot: float | None = None
     maker_fee: float = 0.0
     level_size: float | None = None
+    queue: QueueRule | None = None
 
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, get_args(VenueKind))
+        if self.queue is not None:
+            check_choice("queue", self.queue, get_args(QueueRule))
         check_number("maker_fee", self.maker_fee)
         for key in ("tick_size", "lot", "level_size"):
             if (value := getattr(self, key)) is not None:

@@ -12,7 +12,7 @@ from market.support.errors import InputError
 from market.support.files.documents import convert
 from market.support.files.output import PathLike
 from market.support.numerics.cores import check_workers
-from market.venue.terms import VenueKind
+from market.venue.terms import QueueRule, VenueKind
 from simulator.running.preparing import chosen_venue, read_order_data
 from simulator.running.request import Request
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread
@@ -44,6 +44,7 @@ def backtest(  # type: ignore[misc]
     urgency: Urgency | None = None,
     venue: VenueKind | None = None,
     lot: float | None = None,
+    queue: QueueRule | None = None,
     latency: Latency | None = None,
     regimes: Regimes | None = None,
     train_days: int | None = None,
@@ -85,6 +86,7 @@ def backtest(  # type: ignore[misc]
         urgency: "low", "medium" (the default) or "high", as for `run`.
         venue: "book" or "rate", as for `run`.
         lot: The lot of a book, as for `run`.
+        queue: The queue rule of a book, as for `run`.
         latency: The delay of every agent, as for `run`.
         regimes: The numbers of regimes to try, as for `calibrate`. BIC selects among them.
         train_days: The number of days at the start that are not traded. The first model is fitted to them.

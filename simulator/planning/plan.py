@@ -9,7 +9,7 @@ from market.support.errors import InputError
 from market.support.files.documents import to_toml
 from market.support.files.output import PathLike, check_not_an_input, files_among
 from market.support.files.writing import check_new_file, write_whole
-from market.venue.terms import VenueKind
+from market.venue.terms import QueueRule, VenueKind
 from simulator.running.preparing import read_order_data
 from simulator.running.request import Request
 from simulator.scenario.loading import ModelLike
@@ -30,6 +30,7 @@ def plan(
     urgency: Urgency | None = None,
     venue: VenueKind | None = None,
     lot: float | None = None,
+    queue: QueueRule | None = None,
     latency: Latency | None = None,
     window: str | None = None,
     day: int | None = None,
@@ -52,6 +53,7 @@ def plan(
         urgency: "low", "medium" (the default) or "high". The schedule is for this one, but all are costed.
         venue: The venue of the plan's scenario, as for `run`. The plan's own costs come from the formula.
         lot: The lot of its book, as for `run`.
+        queue: The queue rule of its book, as for `run`.
         latency: The delay of its agents, as for `run`.
         window: The part of the day to trade in, such as "10:00-11:00". By default the order starts at the
             open.

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from market.support.files.output import PathLike
-from market.venue.terms import VenueKind
+from market.venue.terms import QueueRule, VenueKind
 from simulator.blocking import wait_for
 from simulator.running.preparing import prepare
 from simulator.running.request import Request
@@ -37,6 +37,7 @@ def run(
     urgency: Urgency | None = None,
     venue: VenueKind | None = None,
     lot: float | None = None,
+    queue: QueueRule | None = None,
     latency: Latency | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
@@ -73,6 +74,8 @@ def run(
         venue: "book" to match orders against the book, or "rate" to fill by formula. The default is the
             scenario's, and for an order it is "book" if the data has quoted sizes.
         lot: The step between the quantities that a book accepts. By default it is read from the data.
+        queue: Where resting orders stand in a book's queues: "displayed", which is the default,
+            "proportional" or "last". `Venue` describes them.
         latency: The delay of every agent, as a `timedelta`, text such as "10ms", or a number of seconds. For
             an order on a book, the default is 10 ms.
         out: The folder to save the results and the report in, or None to save nothing.
@@ -108,6 +111,7 @@ async def run_async(
     urgency: Urgency | None = None,
     venue: VenueKind | None = None,
     lot: float | None = None,
+    queue: QueueRule | None = None,
     latency: Latency | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,

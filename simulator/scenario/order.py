@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from market.data.options import Window
 from market.support.errors import InputError, check_choice, check_number
-from market.venue.terms import VenueKind
+from market.venue.terms import QueueRule, VenueKind
 
 Benchmark: TypeAlias = Literal["twap", "vwap", "arrival"]
 Urgency: TypeAlias = Literal["low", "medium", "high"]
@@ -26,7 +26,7 @@ _SHORTEST, _LONGEST = 1, 86_400
 
 
 class OrderTerms(Struct, frozen=True, kw_only=True):
-    """An order's terms as a user states them. `run` describes each, and the last three need no order."""
+    """An order's terms as a user states them. `run` describes each, and the last four need no order."""
 
     sell: float | None = None
     buy: float | None = None
@@ -35,6 +35,7 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     urgency: Urgency | None = None
     venue: VenueKind | None = None
     lot: float | None = None
+    queue: QueueRule | None = None
     latency: Latency | None = None
 
     def __post_init__(self) -> None:
@@ -50,7 +51,8 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
                 raise InputError(
                     "belongs to an order", "Give --sell N or --buy N with it.", place=f"--{name}"
                 )
-        for name, choices in (("benchmark", Benchmark), ("urgency", Urgency), ("venue", VenueKind)):
+        kinds = {"benchmark": Benchmark, "urgency": Urgency, "venue": VenueKind, "queue": QueueRule}
+        for name, choices in kinds.items():
             if getattr(self, name) is not None:
                 check_choice(f"--{name}", getattr(self, name), get_args(choices))
         if self.seconds is not None and not _SHORTEST <= self.seconds <= _LONGEST:
@@ -68,7 +70,7 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     def overrides(self) -> dict[str, Any]:
         """Return the scenario keys that the terms set directly."""
         latency = None if self.latency is None else latency_seconds(self.latency)
-        given = {"venue.kind": self.venue, "venue.lot": self.lot, LATENCY: latency}
+        given = {"venue.kind": self.venue, "venue.lot": self.lot, "venue.queue": self.queue, LATENCY: latency}
         return {key: value for key, value in given.items() if value is not None}
 
 

@@ -36,7 +36,8 @@ def rest(book: ExchangeState, sent: Record, quantity: float, time: float) -> Non
         sent.price,
         sent.kind & POST_ONLY,
     )
-    order.quantity, order.ahead, order.since = 0.0, displayed_at(book, side, sent.price), time
+    order.quantity, order.displayed, order.since = 0.0, displayed_at(book, side, sent.price), time
+    order.ahead = math.inf if venue.always_last else order.displayed
     venue.resting += 1
     book.traders[sent.agent].resting += 1
     book.traders[sent.agent].rested += 1
@@ -115,12 +116,25 @@ def meet_trade(book: ExchangeState, number: int, time: float) -> None:
             continue
         owner, ahead = book.traders[0 if venue.shared else order.agent], order.ahead
         ahead = 0.0 if better > venue.same_price else ahead
-        order.ahead = max(ahead - trade[TRADE_SIZE], 0.0)
+        if not venue.always_last:
+            order.ahead, order.displayed = (
+                max(ahead - trade[TRADE_SIZE], 0.0),
+                order.displayed - trade[TRADE_SIZE],
+            )
         size = whole_lots(max(min(owner.trade_left - ahead, abs(order.quantity)), 0.0), venue.lot)
         if size > 0:
             owner.trade_left -= size
             fill_resting(book, order, size, time, False)
     drop_done(book)
+
+
+@formula
+def _move_up(venue: Record, order: Record, displayed: float) -> None:
+    """Shorten the queue ahead of an order, now that a new book displays this much at its price."""
+    if displayed < math.inf and not venue.always_last:
+        if venue.proportional and displayed < order.displayed < math.inf:
+            order.ahead *= displayed / order.displayed
+        order.ahead, order.displayed = min(order.ahead, displayed), displayed
 
 
 @routine
@@ -130,9 +144,7 @@ def meet_book(book: ExchangeState, time: float) -> None:
     for index in range(venue.resting):
         order = book.resting[index]
         side, filled = side_of(order), 0.0
-        shown = displayed_at(book, side, order.price)
-        if shown < math.inf:
-            order.ahead = min(order.ahead, shown)
+        _move_up(venue, order, displayed_at(book, side, order.price))
         for level in range(venue.levels):
             price, displayed = level_of(book, -side, level)
             if displayed > 0 and side * (price - order.price) > venue.same_price:

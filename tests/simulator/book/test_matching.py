@@ -93,6 +93,26 @@ def test_cancellations_come_from_behind_and_newcomers_join_behind():
     assert fills_of(result) == [(6, 1, 3, 99, True)]
 
 
+@pytest.mark.parametrize(("queue", "filled"), [(None, 0), ("displayed", 0), ("proportional", 8), ("last", 0)])
+def test_a_fall_that_no_trade_explains_can_come_from_ahead_in_proportion(queue, filled):
+    """30 are ahead and 50 join. A trade leaves 20 of 70 ahead, and the fall to 35 halves them."""
+    rows = [quote(2, {99: 80}, ASKS), trade(3, "sell", 10, 99), quote(3, {99: 70}, ASKS)]
+    rows += [quote(4, {99: 35}, ASKS), trade(5, "sell", 18, 99)]
+    _, result = play({1: LimitOrder(10, 99)}, *rows, queue=queue)
+    assert (result.agents["Script"].inventory, result.scenario.venue.queue) == (filled, queue)
+
+
+def test_an_order_that_is_always_last_fills_only_when_the_market_goes_through_it():
+    rows = [trade(2, "sell", 999, 100), trade(3, "sell", 2, 99), trade(4, "sell", 999, 100)]
+    _, result = play({1: LimitOrder(10, 100, id=1)}, *rows, quote(5, BIDS, {100: 3}), queue="last")
+    assert fills_of(result) == [(3, 1, 2, 100, True), (5, 1, 3, 100, True)]
+
+
+def test_an_unknown_queue_rule_is_refused():
+    with pytest.raises(InputError, match=r"--queue.*'last'"):
+        play({}, queue="lats")
+
+
 @pytest.mark.parametrize(("price", "filled"), [(100, 5), (97, 5), (98, 0), (95, 0)])
 def test_nothing_is_ahead_in_a_gap_and_the_queue_beyond_the_levels_is_unknown(price, filled):
     _, result = play({1: LimitOrder(5, price)}, trade(2, "sell", 40 if price == 98 else 9999, price))

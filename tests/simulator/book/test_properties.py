@@ -12,6 +12,7 @@ from market import Cancel, LimitOrder, MarketOrder
 from tests.books import Script, book_data, on_book, quote, trade
 
 TERMS = {"impact.fee": 0.03, "venue.maker_fee": -0.01, "impact.permanent": 0.002, "steps": 40}
+RULES = ("last", "displayed", "proportional")
 
 
 def random_rows(random, start=0.0):
@@ -110,6 +111,21 @@ def test_the_ledger_balances_and_the_limits_hold(seed):
         assert agent.traded == result.fills.filter(agent=name)["quantity"].abs().sum()
         assert agent.traded == 240 or seed % 4 >= 2
     assert ((result.trace["inventory"] - 24 * (10 - result.trace["time"])).abs() <= 72 + 1e-9).all()
+
+
+def test_an_order_that_is_last_fills_least_and_one_that_moves_up_in_proportion_fills_most():
+    gains = []
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        data = book_data(*random_rows(random))
+        orders = [
+            {int(random.integers(5)): LimitOrder(size, int(random.integers(98, 105)))}
+            for size in (70, -70) * 8
+        ]
+        results = (on_book(data, list(map(Script, orders)), queue=rule) for rule in RULES)
+        gains.append(np.diff([[agent.traded for agent in each.agents.values()] for each in results], axis=0))
+    assert np.min(gains) >= 0
+    assert np.any(gains, axis=(0, 2)).all()
 
 
 @pytest.mark.parametrize("seed", range(8))

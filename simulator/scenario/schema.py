@@ -9,6 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.agent import Briefing
+from agents.loading import BUILT_IN
 from market.calibration.options import EmissionChoice
 from market.data.options import ReadOptions, Window
 from market.model.definition import MarketModel, Regime, TimeUnit, with_signals_of
@@ -102,7 +103,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
         if not self.agents:
             raise InputError("there are none", "Add an [[agents]] table, or give --agent.", place="agents")
         check_count("agents", len(self.agents), 1, MOST_AGENTS)
-        check_optimum_exists(self.impact, self.objective, self.horizon)
+        # A book has no regret, so a user's own agents can trade on it without an optimum.
+        if not self.book or any(agent.type in BUILT_IN for agent in self.agents):
+            check_optimum_exists(self.impact, self.objective, self.horizon)
         if self.expected_volume is not None:
             check_expected_volume(self.expected_volume)
         if isinstance(self.objective.target, tuple):

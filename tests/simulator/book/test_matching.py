@@ -61,6 +61,13 @@ def test_what_was_taken_is_gone_until_the_level_grows_or_leaves():
     assert [fill[1:3] for fill in fills_of(result)] == [(1, 10), (3, 4), (5, 5), (8, 9)]
 
 
+def test_your_own_agents_need_no_optimum_on_a_book():
+    terms = {"impact.permanent": 50.0, "objective.terminal_penalty": 0.0}
+    assert play({1: MarketOrder(5)}, overrides=terms)[1].agents["Script"].inventory == 5
+    with pytest.raises(InputError, match="no optimum"):
+        on_book(book_data(OPEN, CLOSE), ["almgren-chriss"], terms)
+
+
 def test_a_limit_order_takes_up_to_its_price_and_rests():
     script, result = play({1: LimitOrder(45, 103, id=1)})
     assert fills_of(result) == [(1, 1, 10, 101, False), (1, 1, 20, 102, False)]

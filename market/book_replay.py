@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import polars as pl
 
-from market.book_ticks import BID, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
+from market.book_ticks import BID, IS_NEW_BOOK, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
 from market.clock_merger import ClockMerger
+from market.data.rows.cleaning import BOOK_FLAGS, NEW_BOOK, ZERO_SIDE
 from market.data.rows.trades import REGULAR
 from market.data.tick_data import Stretch, TickData, trades_within
 from market.model.definition import MarketModel
@@ -19,8 +20,9 @@ _PARTS = ("bid", "bid_size", "ask", "ask_size")
 
 def book_ticks(replay: Replay, data: TickData, model: MarketModel, *, every_row: bool) -> Iterator[BookTicks]:
     """With `every_row`, each row is a tick."""
-    merger, start = BookMerger(replay.merger(model, every_row=every_row), data.columns), replay.stretch.start
-    done = start
+    clock = replay.merger(model, every_row=every_row)
+    merger = BookMerger(clock, data.columns, zero_has_gone=data.notes.two_sided_lead >= 0)
+    start = done = replay.stretch.start
     for batch in filter(len, data.batches(replay.stretch)):
         trades = trades_within(data, Stretch(done, max(batch["time"][-1], done)))
         for rows in batch.iter_slices(CHUNK):
@@ -31,10 +33,13 @@ def book_ticks(replay: Replay, data: TickData, model: MarketModel, *, every_row:
 
 
 class BookMerger:
-    """As `ClockMerger`, for a book. `columns` are those that the rows have."""
+    """As `ClockMerger`, for a book. `columns` are those that the rows have.
 
-    def __init__(self, merger: ClockMerger, columns: Collection[str]) -> None:
-        self._merger, self._names = merger, list(_PARTS)
+    With `zero_has_gone`, a side that was given as zero shows nothing. Otherwise its last value holds.
+    """
+
+    def __init__(self, merger: ClockMerger, columns: Collection[str], *, zero_has_gone: bool) -> None:
+        self._merger, self._names, self._zero_has_gone = merger, list(_PARTS), zero_has_gone
         while f"bid_size_{len(self._names) // PER_LEVEL + 1}" in columns:
             self._names += [f"{part}_{len(self._names) // PER_LEVEL + 1}" for part in _PARTS]
         # What has come and is not yet played. The first row is the book as the last tick showed it.
@@ -63,6 +68,11 @@ class BookMerger:
             priced, sized = np.isfinite(price), (size > 0) & (size < np.inf)
             new[:, BID + column] = price if priced.all() else np.where(priced, price, 0.0)
             new[:, BID + column + 1] = size if (sized := sized & priced).all() else np.where(sized, size, 0.0)
+        # Data that an earlier release pickled has no flags.
+        flags = rows[BOOK_FLAGS].to_numpy() if BOOK_FLAGS in rows.columns else np.full(len(rows), NEW_BOOK)
+        new[:, IS_NEW_BOOK] = flags & NEW_BOOK
+        for side, bit in ZERO_SIDE.items() if self._zero_has_gone else ():
+            new[np.flatnonzero(flags & bit), BID + _PARTS.index(f"{side}_size") :: PER_LEVEL] = 0.0
         self._rows = table
         self._trades = np.vstack([self._trades, np.column_stack(columns)[meets]])
         return map(self._with_rows, self._merger.push(rows, origin))

@@ -5,9 +5,10 @@ from typing import NamedTuple
 from market.support.numerics.jit import Floats, Integers
 from market.ticks import Ticks
 
-# The columns of a row: its time, how many trades it and the rows before it have, and then for each level the
-# bid, its size, the ask and its size. A level that shows nothing has a size of 0.
-ROW_TIME, TRADES_SO_FAR, BID, BID_SIZE, ASK, ASK_SIZE = range(6)
+# The columns of a row: its time, how many trades it and the rows before it have, whether it is a new book or
+# only holds the last one, and then for each level the bid, its size, the ask and its size. A level that shows
+# nothing has a size of 0, and so has every level of a side that has gone.
+ROW_TIME, TRADES_SO_FAR, IS_NEW_BOOK, BID, BID_SIZE, ASK, ASK_SIZE = range(7)
 PER_LEVEL = 4
 TRADE_PRICE, TRADE_SIZE, TRADE_SIGN = range(3)
 

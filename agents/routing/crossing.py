@@ -1,7 +1,7 @@
 """The router that takes what the other side shows."""
 
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.book.levels import level_of, whole_lots
+from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.queue import send
 from market.venue.state import MARKET, ExchangeState
 
@@ -15,8 +15,9 @@ def route_crossing(book: ExchangeState, agent: int, route: Record) -> None:
 
 @formula
 def size_to_cross(book: ExchangeState, side: int, wanted: float) -> float:
-    """A market order is for whole lots, and for no more than the best quote shows."""
-    return whole_lots(max(min(wanted, level_of(book, -side, 0)[1]), 0.0), book.venue.lot)
+    """A market order is for whole lots, and for no more than the best quote shows, if there is a market."""
+    shown = 0.0 if is_crossed(book) else level_of(book, -side, 0)[1]
+    return whole_lots(max(min(wanted, shown), 0.0), book.venue.lot)
 
 
 @routine

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.routing.crossing import place, size_to_cross
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.book.levels import level_of, whole_lots
+from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.queue import send
 from market.venue.state import CANCEL, LIMIT, MARKET, ExchangeState
 
@@ -24,7 +24,7 @@ def route_passive(book: ExchangeState, agent: int, route: Record) -> None:
     It crosses when it falls further behind than that, or when the agent forecasts that the price is leaving.
     """
     venue, ledger, side = book.venue, book.ledgers[agent], route.side
-    if not side:
+    if not side or is_crossed(book):
         return
     wanted, first = side * route.quantity, venue.tail
     needed, room = (route.least, route.most) if side > 0 else (-route.most, -route.least)

@@ -38,6 +38,7 @@ _MOST_CROSSED = 0.05  # of the rows
 
 class Notes:
     _doubts: tuple[str, ...] = ()
+    two_sided_lead = 0  # the quotes that give both sides, less those that give one
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from market.data.notes import Notes
 from market.data.observations import Observations
 from market.data.options import SECOND, Window
-from market.data.rows.cleaning import price_moved
+from market.data.rows.cleaning import BOOK_FLAGS, price_moved
 from market.data.rows.reader import Reading
 from market.data.rows.trades import KINDS
 from market.data.times.zones import instant_of, local_time
@@ -113,7 +113,7 @@ class TickData(Printable):
         """
         frame = pl.concat(self._spool, how="diagonal")
         day = pl.Series([day.first for day in self.calendar]).search_sorted(frame["time"], "right")
-        others = pl.exclude("time", "turnover").fill_nan(None)
+        others = pl.exclude("time", "turnover", BOOK_FLAGS).fill_nan(None)
         return frame.select(self._shown(frame["time"]), day.cast(pl.Int32).alias("day"), others)
 
     def trades_frame(self) -> pl.DataFrame:
@@ -232,7 +232,7 @@ class TickData(Printable):
             self.calendar[-1] = self.calendar[-1]._replace(last=int(times[stop - 1]), price_changes=changes)
             start = stop
         self.last_price = float(prices[-1])
-        self.columns.update(batch.columns)
+        self.columns.update(set(batch.columns) - {BOOK_FLAGS})
         self._spans.append(Stretch(int(times[0]), int(times[-1])))
         self._spool.append(batch, batch.estimated_size())
 

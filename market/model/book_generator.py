@@ -6,7 +6,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from msgspec.structs import replace
 
-from market.book_ticks import ASK, ASK_SIZE, BID, BID_SIZE, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
+from market.book_ticks import (
+    ASK,
+    ASK_SIZE,
+    BID,
+    BID_SIZE,
+    IS_NEW_BOOK,
+    PER_LEVEL,
+    ROW_TIME,
+    TRADES_SO_FAR,
+    BookTicks,
+)
 from market.model.definition import MarketModel
 from market.model.randomness import STREAM, exponential, seed_stream, uniform
 from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
@@ -96,7 +106,7 @@ def _draw_book(
             seed_stream(stream, state.seed, state.path, _STREAM)
             state.path += 1
             state.volume = state.flow = state.turnover = 0.0
-        row[ROW_TIME], row[TRADES_SO_FAR] = times[k], count
+        row[ROW_TIME], row[TRADES_SO_FAR], row[IS_NEW_BOOK] = times[k], count, 1.0
         totals[0, k], totals[1, k], totals[2, k] = state.volume, state.flow, state.turnover
         renewed = -math.expm1(-_RENEWAL * (times[k] - state.time) / state.step)
         _draw_side(state, stream, before, row, 1, bid, traded * (sign < 0), renewed)

@@ -15,7 +15,8 @@ from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks import SAME_TIME, Ticks, blank_ticks, clock_time
 from market.venue import state
 from market.venue.book.reasons import MOST_RESTING
-from market.venue.ledger import objective_of
+from market.venue.book.taken import MEMORY_SECONDS, MOST_OUT_OF_VIEW
+from market.venue.ledger import MOST_FILLS_APART, objective_of
 from market.venue.orders import Cancel, CancelAll, LimitOrder, MarketOrder, SetRate, not_an_order, wrong_types
 from market.venue.queue import MOST_ON_THE_WAY
 from market.venue.schedule import target_corners
@@ -35,13 +36,15 @@ _BLANK = ExchangeState(
     rows=np.empty((0, 0)),
     trades=np.empty((0, 0)),
     resting=np.empty(0, RESTING),
-    taken=np.empty((0, 0, 0)),
+    taken=np.empty((0, 0), state.TAKEN),
+    taken_counts=np.empty(0, np.int64),
+    tape=np.empty((0, 0)),
 )
 _FIRST_EVENTS = 16_384
 _KEPT_BACK = MOST_RESTING + 64  # of the queue, for each agent: what a built-in router may send at once
 # Indexing a record makes a numpy scalar of each field, which costs more than a tick. So Python reads and
 # writes records as bytes, with formats that must match `SENT` and `RESTING`.
-_write_sent, _read_resting = struct.Struct("3d8x3q").pack_into, struct.Struct("2d24x3q").unpack_from
+_write_sent, _read_resting = struct.Struct("3d8x3q").pack_into, struct.Struct("2d32x3q").unpack_from
 _SENT_BYTES, _RESTING_BYTES = SENT.itemsize, RESTING.itemsize
 _TAIL, _EVENTS, _RESTING = map(list(VENUE.names or ()).index, ("tail", "events", "resting"))
 
@@ -101,6 +104,7 @@ class Exchange:
         agents: int,
         *,
         shared: bool,
+        unit_seconds: float = 1.0,
     ) -> None:
         self.objective, self.on_book = objective, book is not None
         self.target: Floats = np.array(target_corners(objective, horizon)).T.copy()
@@ -113,6 +117,7 @@ class Exchange:
         self.venue = self.venues[0]
         for name, value in _terms(book, impact, objective, float(horizon), steps, shared=shared).items():
             self.venue[name] = value
+        self.venue["memory"] = MEMORY_SECONDS / unit_seconds
         self.state = blank_state()
         replace_fields(
             self.state,
@@ -138,8 +143,10 @@ class Exchange:
             return replace_fields(self.state.ticks, **chunk._asdict())
         if not self.venue["levels"]:
             self.venue["levels"] = levels = (chunk.rows.shape[1] - BID) // PER_LEVEL
-            owners = 1 if self.venue["shared"] else len(self.ledgers)
-            replace_fields(self.state, taken=np.zeros((2 * owners, levels + 1, 2)))
+            sides = 2 if self.venue["shared"] else 2 * len(self.ledgers)
+            taken = np.empty((sides, levels + MOST_OUT_OF_VIEW), state.TAKEN)
+            counts = np.zeros(sides, np.int64)
+            replace_fields(self.state, taken=taken, taken_counts=counts, tape=np.zeros((2, levels)))
         if chunk.rows is not self.state.rows:
             self.venue["row"] = self.venue["trade"] = 0
         replace_fields(self.state, **chunk._replace(ticks=self.state.ticks)._asdict())
@@ -199,7 +206,8 @@ class Exchange:
         use(self.events_from(self._events_taken))
         count, events, told = self._counts[_EVENTS], self.state.events, self.traders["told"]
         kept = self.events_from(min(told[self.traders["listens"] > 0].tolist(), default=count))
-        if 2 * (len(kept) + 4 * self._counts[_RESTING] + len(told) + self.venue["levels"]) > len(events) - 8:
+        coming = 4 * self._counts[_RESTING] + len(told) + self.venue["levels"] + MOST_FILLS_APART
+        if 2 * (len(kept) + coming) > len(events) - 8:
             replace_fields(self.state, events=(events := np.empty(2 * len(events), EVENT)))
         if len(kept):
             events[: len(kept)] = kept

@@ -6,6 +6,8 @@ from typing import Any
 from market.support.numerics.jit import Record, formula
 from market.venue.state import ExchangeState
 
+MOST_FILLS_APART = 1000  # that one book gives, price by price; after those, an order's prices make one fill
+
 
 @formula
 def settle_fill(
@@ -108,5 +110,5 @@ def note_event(
 def has_room_for_events(exchange: ExchangeState) -> bool:
     """Whether there is room for all that one order, trade or row can cause."""
     venue = exchange.venue
-    most = 4 * venue.resting + venue.levels + 2 * len(exchange.ledgers) + 8
+    most = 4 * venue.resting + venue.levels + 2 * len(exchange.ledgers) + MOST_FILLS_APART + 8
     return bool(venue.events + most <= len(exchange.events))

@@ -10,7 +10,8 @@ from market.venue.events import Tick
 
 NO_ID = -(2**63)
 # The kinds of order, whose two lowest bits are flags. From `RATE` on, they never reach a book.
-LIMIT, IMMEDIATE, POST_ONLY, MARKET, CANCEL, CANCEL_ALL, RATE, STOP, RESUME = 0, 1, 2, 5, 8, 12, 16, 20, 24
+LIMIT, IMMEDIATE, POST_ONLY, MARKET = 0, 1, 2, 5
+CANCEL, CANCEL_ALL, KEEP_BAND, RATE, STOP, RESUME = range(8, 32, 4)
 # The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
@@ -19,6 +20,7 @@ VENUE = record_type(
     "closing_time "  # from then on the exchange sets the rates, and agents' answers have no effect
     "order band max_participation "  # band: in shares. It and max_participation are infinite if not set
     "tick_size lot same_price same_size same_time "
+    "memory "  # how long a price out of view keeps what was taken
     "time price volume in_hole "
     "open_time price_area "  # the time outside holes, and the base price integrated over it
     "next_time next_target "  # of the tick that a book is playing
@@ -31,7 +33,7 @@ VENUE = record_type(
     "always_last proportional "  # the queue rule, if it is not "displayed"
     "levels row trade "  # the row that is the book now, and the next trade to meet
     "finished "  # how many agents the book is done with at this tick
-    "resting has_taken orders_changed",
+    "resting has_taken has_tape orders_changed",
 )
 LEDGER = record_type(
     "inventory cash rate displacement "  # as in an Account
@@ -49,6 +51,7 @@ _NOTES = record_type(
     "trade_left",  # of the trade that is being matched
     integers="watches every_row listens "  # whether it needs its view, row-only ticks, and its events
     "told "  # how many of the events it has seen
+    "forcing "  # whether the exchange has an order on its way for it
     "stopped resting sent rested unnamed",
 )
 # An agent's view of the tick, and then the exchange's notes on it.
@@ -56,9 +59,11 @@ TRADER = np.dtype((_NOTES.type, [*TICK_NUMBERS.items(), *_NOTES.descr]), align=T
 SENT = record_type(floats="time quantity price due", integers="agent id kind number")
 RESTING = record_type(
     floats="quantity price ahead since "
-    "displayed",  # at its price when that was last in view, less the trades there since
+    "displayed "  # at its price when that was last in view, less the trades there since
+    "odd_lot",  # what trades have left for it, until that makes a lot
     integers="agent id post_only",
 )
+TAKEN = record_type("price size time")  # time: when we last took there
 EVENT = record_type(
     floats="time quantity price "  # as matched, or the limit
     "paid base_price "  # of a fill: with impact and fee; and the base price just before
@@ -68,7 +73,7 @@ EVENT = record_type(
 
 
 class ExchangeState(NamedTuple):
-    """Kernels take it by reference. The last six arrays are empty on the formula venue."""
+    """Kernels take it by reference. The last eight arrays are empty on the formula venue."""
 
     venue: Record
     ledgers: Records
@@ -82,4 +87,6 @@ class ExchangeState(NamedTuple):
     rows: Floats
     trades: Floats
     resting: Records  # by price and then time, within each side
-    taken: Floats  # [a side of an agent, or of all if shared; entry; (price, size)], until a size of 0
+    taken: Records  # [a side of an agent, or of all if shared; entry]
+    taken_counts: Integers  # of the entries in use
+    tape: Floats  # [side, level]: what recorded trades have taken since the last book

@@ -22,7 +22,7 @@ from simulator.scenario.schema import AgentSpec
 MOVE_STEPS = 10  # the clock steps after a fill over which the price's move is measured
 # For each agent, one for its other fills and one for those while resting.
 _SUMS = record_type(
-    "shares earned gains waits forced beyond_depth beyond_depth_price "
+    "shares earned gains waits forced forced_by_band beyond_depth beyond_depth_price "
     "late_net late_price"  # the sum of fills whose move runs to the end, and the price that it is marked at
 )
 
@@ -34,7 +34,7 @@ class BookFigures(Struct, frozen=True, kw_only=True):
     They are means over shares, in price, and are negative when the price went against the trade.
 
     Attributes:
-        orders: The number of orders that it sent, without cancellations.
+        orders: The number of orders that it sent, without cancellations or the exchange's own.
         rested: How many of them rested in the book.
         passive_share: The fraction of its traded shares that filled while resting, or None if it traded none.
         queue_time: How long those shares had rested, on average, in time units, or None if there were none.
@@ -45,6 +45,7 @@ class BookFigures(Struct, frozen=True, kw_only=True):
         forced: The shares that the exchange traded for it, to keep the band or to close the position.
         beyond_depth: The part of those that the displayed book could not take at the horizon.
         beyond_depth_price: The price that this part was given, without impact or fees, or None.
+        forced_by_band: The part of `forced` that kept the band, or None in a result of an earlier release.
     """
 
     orders: int
@@ -58,6 +59,7 @@ class BookFigures(Struct, frozen=True, kw_only=True):
     forced: float
     beyond_depth: float
     beyond_depth_price: float | None
+    forced_by_band: float | None = None
 
 
 def mistakes_of(spec: AgentSpec, book: BookFigures) -> dict[str, int]:
@@ -106,6 +108,7 @@ class BookTally:
             move_after_crossing=crossed["gains"] / crossed["shares"] if crossed["shares"] else None,
             rejected={why: count for why, count in zip(REASONS, counts, strict=True) if count},
             forced=crossed["forced"],
+            forced_by_band=crossed["forced_by_band"],
             beyond_depth=crossed["beyond_depth"],
             beyond_depth_price=crossed["beyond_depth_price"] if crossed["beyond_depth"] else None,
         )
@@ -130,6 +133,7 @@ def _add_events(sums: Records, rejected: Integers, events: Records, span: float,
             own.earned += event.quantity * (event.base_price - event.price)
             own.waits += size * (event.time - event.since) if event.kind == MADE else 0.0
             own.forced += size if event.id == NO_ID else 0.0
+            own.forced_by_band += size if event.id == NO_ID and event.time < horizon else 0.0
             if event.kind == BEYOND_DEPTH:
                 own.beyond_depth, own.beyond_depth_price = own.beyond_depth + size, event.price
     return waiting

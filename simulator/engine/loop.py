@@ -92,8 +92,7 @@ def _start_path(engine: EngineState) -> None:
     for agent in range(len(exchange.traders)):
         exchange.traders[agent].told = venue.events
     for side in range(len(exchange.taken)):
-        for entry in range(exchange.taken.shape[1]):
-            exchange.taken[side, entry, 1] = 0.0
+        exchange.taken_counts[side] = 0
 
 
 @formula

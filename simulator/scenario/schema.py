@@ -12,7 +12,7 @@ from agents.agent import Briefing
 from agents.loading import BUILT_IN
 from market.calibration.options import EmissionChoice
 from market.data.options import ReadOptions, Window
-from market.model.definition import MarketModel, Regime, TimeUnit, with_signals_of
+from market.model.definition import SECONDS, MarketModel, Regime, TimeUnit, with_signals_of
 from market.support.errors import InputError, check_count, check_number, located, suggestion
 from market.support.files.documents import FORMAT
 from market.venue.schedule import check_expected_volume, check_on_the_clock, vwap_corners
@@ -176,7 +176,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
         from market.venue.exchange import Exchange
 
         terms = (self.impact, self.resolved_objective, self.horizon, self.steps, len(self.agents))
-        return Exchange(self.book, *terms, shared=self.shared_market)
+        return Exchange(self.book, *terms, shared=self.shared_market, unit_seconds=SECONDS[self.time_unit])
 
     def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:
         model = with_signals_of(self.market, agent.model or self.market)

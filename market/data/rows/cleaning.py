@@ -14,11 +14,16 @@ from market.support.errors import LARGEST_NUMBER, InputError
 from market.support.files.spool import IN_MEMORY, Spool
 
 Column = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 _OF_TRADES = ("size", "total_size", "trade_price", "sign", "kind")
 _DUMMY_MULTIPLE = 20
 _LEAP = 4 / 3
 _MID_DIGITS = 13
+# A column that only a book's replay reads, and its bits: whether the row's time has a quote, and whether the
+# latest word of each side was a zero or a dummy, which the other columns hide by holding the value before.
+BOOK_FLAGS = "book_flags"
+NEW_BOOK, ZERO_SIDE = 1, {"bid": 2, "ask": 4}
 SAME_PRICE = 1e-13  # of the price: a smaller move is rounding
 
 
@@ -60,7 +65,7 @@ class Cleaner:
         trades = {name: columns.pop(name) for name in _OF_TRADES if name in columns}
         if "venue" in columns:
             self._merge_venues(times, columns)
-        self._hold_missing(columns, sides)
+        flags = self._hold_missing(columns, sides, trades.get("size"))
         if "price" in columns:
             trades["trade_price"] = columns["price"]
 
@@ -83,8 +88,10 @@ class Cleaner:
         order = dict.fromkeys(
             ["price", *sides, *(name for name in ("size", "flow") if name in columns), *columns]
         )
-        times = times if ends is None else times[ends]
-        return pl.DataFrame({"time": times} | {name: columns[name] for name in order}).slice(unpriced)
+        frame = {"time": times if ends is None else times[ends]} | {name: columns[name] for name in order}
+        if flags is not None:
+            frame[BOOK_FLAGS] = flags if ends is None else _flags_at(flags, ends)
+        return pl.DataFrame(frame).slice(unpriced)
 
     def _all_columns(self, rows: pl.DataFrame) -> dict[str, Column]:
         """Beside files of quotes, the rows of a file of trades set no price, and hold the quote."""
@@ -100,16 +107,29 @@ class Cleaner:
 
     def _merge_venues(self, times: NDArray[np.int64], columns: dict[str, Column]) -> None:
         """A venue withdraws its quote with a price of 0, or with a dummy."""
+        no_quote = np.isnan(columns["bid"]) & np.isnan(columns["ask"])
         for side in ("bid", "ask"):
             prices = columns[side]
             columns[side] = np.where(self._missing(prices) & ~np.isnan(prices), np.inf, prices)
         self._best.merge(times, columns)
+        for side in ("bid", "ask"):
+            columns[side][no_quote] = np.nan
 
-    def _hold_missing(self, columns: dict[str, Column], sides: list[str]) -> None:
-        partial = columns.pop("partial") == 1 if "partial" in columns else None
+    def _hold_missing(
+        self, columns: dict[str, Column], sides: list[str], traded: Column | None
+    ) -> NDArray[np.int8] | None:
+        """Returns the rows' `BOOK_FLAGS`, if they have quoted sizes."""
         missing = {side: self._missing(columns[side]) for side in sides}
-        incomplete = np.logical_or.reduce(list(missing.values()))
-        incomplete = incomplete if partial is None else incomplete & ~partial
+        partial = columns.pop("partial") == 1 if "partial" in columns else np.zeros_like(missing[sides[0]])
+        if "bid" in columns and traded is not None and (missing["bid"] & missing["ask"] & ~partial).any():
+            # Among quotes, a trade has neither side.
+            partial |= missing["bid"] & missing["ask"] & ((traded > 0) | _is_blank(columns, "bid"))
+        flags = (
+            self._flags(columns, missing, partial)
+            if {"bid", "bid_size", "ask_size"} <= columns.keys()
+            else None
+        )
+        incomplete = np.logical_or.reduce(list(missing.values())) & ~partial
         self._notes.count(
             "one_sided_quotes" if "bid" in columns else "missing_prices", np.count_nonzero(incomplete)
         )
@@ -120,7 +140,20 @@ class Cleaner:
             elif name[:3] in ("bid", "ask"):
                 if "size" not in name and not (values.min() > 0 and values.max() < np.inf):
                     values = np.where(np.isfinite(values) & (values > 0), values, np.nan)
-                columns[name] = values if partial is None else self._held_over(name, values, partial)
+                columns[name] = self._held_over(name, values, partial)
+        return flags
+
+    def _flags(self, columns: dict[str, Column], missing: dict[str, Mask], partial: Mask) -> NDArray[np.int8]:
+        sides_given = 2 - missing["bid"].view(np.int8) - missing["ask"].view(np.int8)
+        one, both = (int(np.count_nonzero(sides_given == count)) for count in (1, 2))
+        self._notes.two_sided_lead += both - one
+        flags = np.zeros(len(partial), np.int8)
+        for side, bit in ZERO_SIDE.items():
+            untold = missing[side] & (partial | _is_blank(columns, side))
+            flags |= (~untold).view(np.int8) * NEW_BOOK
+            if (zero := missing[side] & ~untold).any() or self._held.get(f"zero {side}") == 1:
+                flags[self._held_over(f"zero {side}", zero.astype(np.float64), untold) == 1] |= bit
+        return flags
 
     def _traded(
         self,
@@ -210,6 +243,18 @@ class Cleaner:
         if self._decimals is None and not math.isnan(mid[-1]):
             self._decimals = _MID_DIGITS - math.ceil(math.log10(max(abs(bid[-1]), abs(ask[-1])) or 1))
         return mid.round(self._decimals or 0, out=mid)
+
+
+def _is_blank(columns: dict[str, Column], side: str) -> Mask:
+    """Whether a row says nothing of this side. No price with a size of 0 says that it is empty."""
+    blank: Mask = np.isnan(columns[side]) & (columns.get(f"{side}_size") != 0)
+    return blank
+
+
+def _flags_at(flags: NDArray[np.int8], ends: NDArray[np.int64]) -> NDArray[np.int8]:
+    """Those of each time's last row, which is a new book if any row of that time is."""
+    is_new = np.diff((flags & NEW_BOOK).cumsum()[ends], prepend=0) > 0
+    return flags[ends] | is_new.view(np.int8)
 
 
 def _is_nines(price: float) -> bool:

@@ -20,7 +20,7 @@ class BestQuotes:
     def merge(self, times: Integers, columns: dict[str, Floats]) -> None:
         """A price of NaN leaves a venue's quote as it is, and an infinite one withdraws it.
 
-        Venues at the best price add their sizes. Where none has a quote, the price becomes NaN.
+        Venues at the best price add their sizes. Where none has a quote, the price is NaN and the size 0.
         """
         venues = pl.Series(columns.pop("venue")).fill_nan(0)
         for code in venues.unique():
@@ -53,4 +53,4 @@ def _merge(gaps: Integers, places: Integers, latest: Floats, keys: Floats, sizes
                 best, size = latest[place, 0], latest[place, 1]
             elif latest[place, 0] == best:
                 size += latest[place, 1]
-        keys[row], sizes[row] = best if best > -np.inf else np.nan, size
+        keys[row], sizes[row] = (best, size) if best > -np.inf else (np.nan, 0.0)

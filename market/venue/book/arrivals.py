@@ -6,8 +6,9 @@ from market.support.errors import LARGEST_NUMBER
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book import reasons
 from market.venue.book.accounting import hold_until, settle_match, spare_room
-from market.venue.book.levels import available, level_of, note_taken, whole_lots
+from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.book.resting import drop_done, fill_resting, find_resting, remove, remove_all, rest, side_of
+from market.venue.book.taken import available, note_taken
 from market.venue.ledger import note_event
 from market.venue.state import (
     CANCEL,
@@ -56,7 +57,8 @@ def arrive(book: ExchangeState, sent: Record, time: float) -> None:
     if not left:
         return
     if sent.kind & IMMEDIATE:
-        _reject(book, sent, reasons.NOTHING_MORE, side * left, time)
+        has_market = level_of(book, -side, 0)[1] > 0 and not is_crossed(book)
+        _reject(book, sent, reasons.NOTHING_MORE if has_market else reasons.NO_MARKET, side * left, time)
     elif book.traders[agent].resting >= reasons.MOST_RESTING:
         _reject(book, sent, reasons.TOO_MANY_RESTING, side * left, time)
     else:
@@ -127,6 +129,8 @@ def take(
 ) -> float:
     """Walk the available levels and other agents' orders, by price and time. Returns the size left."""
     venue, level = book.venue, 0
+    if is_crossed(book):
+        return left
     while left > venue.same_size:
         level, price, size = _first_available(book, agent, side, level, lot)
         from_rival = False
@@ -145,7 +149,7 @@ def take(
         if from_rival:
             fill_resting(book, book.resting[index], size, time, True)
         else:
-            note_taken(book, agent, -side, price, size)
+            note_taken(book, agent, -side, price, size, time)
             _shorten_queues(book, agent, -side, price, size)
         left -= size
     if venue.shared:

@@ -1,11 +1,11 @@
-"""What the book displays, and how much of that has been taken. A side is +1 for bids and −1 for asks."""
+"""What the book displays. A side is +1 for bids and −1 for asks."""
 
 import math
 
 import numpy as np
 
 from market.book_ticks import ASK, BID, PER_LEVEL
-from market.support.numerics.jit import Floats, formula, routine
+from market.support.numerics.jit import formula
 from market.venue.state import ExchangeState
 
 
@@ -28,50 +28,20 @@ def displayed_at(book: ExchangeState, side: int, price: float) -> float:
 
 
 @formula
-def _taken_by(book: ExchangeState, agent: int, side: int) -> int:
-    """Its row of `book.taken`."""
-    return (0 if book.venue.shared else 2 * agent) + (side < 0)
+def deepest_level(book: ExchangeState, side: int, row: int) -> tuple[float, float]:
+    """Its price and size in this row. A price is in view if it is no worse, so none is if nothing shows."""
+    for level in range(book.venue.levels - 1, -1, -1):
+        column = (BID if side > 0 else ASK) + PER_LEVEL * level
+        if book.rows[row, column + 1] > 0:
+            return book.rows[row, column], book.rows[row, column + 1]
+    return side * math.inf, 0.0
 
 
 @formula
-def _entry_for(entries: Floats, price: float, same_price: float) -> int:
-    """The one with this price, or else the first free one."""
-    entry = 0
-    while entries[entry, 1] > 0 and abs(entries[entry, 0] - price) > same_price:
-        entry += 1
-    return entry
-
-
-@formula
-def available(book: ExchangeState, agent: int, side: int, level: int) -> float:
-    entries, (price, size) = book.taken[_taken_by(book, agent, side)], level_of(book, side, level)
-    left: float = size - entries[_entry_for(entries, price, book.venue.same_price), 1]
-    return max(left, 0.0)
-
-
-@formula
-def note_taken(book: ExchangeState, agent: int, side: int, price: float, size: float) -> None:
-    entries = book.taken[_taken_by(book, agent, side)]
-    entry = _entry_for(entries, price, book.venue.same_price)
-    entries[entry, 0] = price
-    entries[entry, 1] += size
-    book.venue.has_taken = 1
-
-
-@routine
-def refresh_taken(book: ExchangeState) -> None:
-    """After a new book, what is taken falls to the displayed size, and to 0 where the price is gone."""
-    book.venue.has_taken = 0
-    for row in range(len(book.taken)):
-        entries, side, entry, kept = book.taken[row], 1 - 2 * (row % 2), 0, 0
-        while entries[entry, 1] > 0:
-            price, size = entries[entry, 0], entries[entry, 1]
-            shown, entries[entry, 1] = displayed_at(book, side, price), 0.0
-            if 0 < shown < math.inf:
-                entries[kept, 0], entries[kept, 1] = price, min(size, shown)
-                book.venue.has_taken = 1
-                kept += 1
-            entry += 1
+def is_crossed(book: ExchangeState) -> bool:
+    """Whether the bid is above the ask. Nothing matches then."""
+    (bid, bid_size), (ask, ask_size) = level_of(book, 1, 0), level_of(book, -1, 0)
+    return bool(bid > ask + book.venue.same_price and bid_size > 0 and ask_size > 0)
 
 
 @formula

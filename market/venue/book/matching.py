@@ -2,19 +2,20 @@
 
 import math
 
-from market.book_ticks import ASK, ASK_SIZE, BID, BID_SIZE, ROW_TIME, TRADES_SO_FAR
+from market.book_ticks import ASK, ASK_SIZE, BID, BID_SIZE, IS_NEW_BOOK, ROW_TIME, TRADES_SO_FAR
 from market.support.numerics.jit import formula, routine
 from market.venue.book.accounting import hold_until
 from market.venue.book.arrivals import arrive, expire_unarrived
-from market.venue.book.forced import close_position, keep_within_band
-from market.venue.book.levels import level_of, refresh_taken
+from market.venue.book.forced import close_position, keep_within_band, send_band_order
+from market.venue.book.levels import is_crossed, level_of
 from market.venue.book.reasons import HORIZON, STOPPED
 from market.venue.book.resting import meet_book, meet_trade, remove_all
+from market.venue.book.taken import clear_tape, note_tape, refresh_taken
 from market.venue.ledger import has_room_for_events, mark
 from market.venue.limits import room
 from market.venue.market_state import move_market, target_at
 from market.venue.queue import dequeue, next_due
-from market.venue.state import ExchangeState
+from market.venue.state import KEEP_BAND, ExchangeState
 
 
 @formula
@@ -48,7 +49,9 @@ def match_to_tick(book: ExchangeState, tick: int) -> bool:
 def _next_order(book: ExchangeState, time: float) -> None:
     sent = dequeue(book)
     stopped = book.traders[sent.agent].stopped
-    if stopped or sent.due > time + book.venue.same_time:
+    if sent.kind == KEEP_BAND:
+        keep_within_band(book, sent.agent, sent.quantity, time)
+    elif stopped or sent.due > time + book.venue.same_time:
         expire_unarrived(book, sent, STOPPED if stopped else HORIZON, time)
     else:
         arrive(book, sent, time)
@@ -57,14 +60,21 @@ def _next_order(book: ExchangeState, time: float) -> None:
 @formula
 def _next_trade_or_book(book: ExchangeState, time: float) -> None:
     venue = book.venue
+    is_new_book = book.rows[venue.row + 1, IS_NEW_BOOK]
     if venue.trade < book.rows[venue.row + 1, TRADES_SO_FAR]:
-        if venue.resting:
+        if venue.resting and not is_crossed(book):
             meet_trade(book, venue.trade, time)
+        if not is_new_book:
+            note_tape(book, venue.trade)
         venue.trade += 1
         return
     venue.row += 1
+    if not is_new_book:
+        return
+    if venue.has_tape:
+        clear_tape(book)
     if venue.has_taken:
-        refresh_taken(book)
+        refresh_taken(book, time)
     if venue.resting:
         meet_book(book, time)
 
@@ -92,7 +102,7 @@ def _enforce(book: ExchangeState, agent: int, time: float) -> None:
         if venue.must_end_flat and not venue.in_hole:
             close_position(book, agent, time)
     elif not venue.in_hole:
-        keep_within_band(book, agent, time, time - venue.common_time)
+        send_band_order(book, agent, time - venue.common_time)
 
 
 @formula

@@ -5,8 +5,9 @@ import math
 from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book.accounting import settle_match
-from market.venue.book.levels import available, displayed_at, level_of, note_taken, whole_lots
-from market.venue.ledger import note_event
+from market.venue.book.levels import deepest_level, displayed_at, is_crossed, level_of, whole_lots
+from market.venue.book.taken import MOST_OUT_OF_VIEW, available, note_taken, refresh_out_of_view, taken_at
+from market.venue.ledger import MOST_FILLS_APART, note_event
 from market.venue.state import MADE, POST_ONLY, ExchangeState
 
 
@@ -37,7 +38,7 @@ def rest(book: ExchangeState, sent: Record, quantity: float, time: float) -> Non
         sent.kind & POST_ONLY,
     )
     order.quantity, order.displayed, order.since = 0.0, displayed_at(book, side, sent.price), time
-    order.ahead = math.inf if venue.always_last else order.displayed
+    order.ahead, order.odd_lot = math.inf if venue.always_last else order.displayed, 0.0
     venue.resting += 1
     book.traders[sent.agent].resting += 1
     book.traders[sent.agent].rested += 1
@@ -117,13 +118,12 @@ def meet_trade(book: ExchangeState, number: int, time: float) -> None:
         owner, ahead = book.traders[0 if venue.shared else order.agent], order.ahead
         ahead = 0.0 if better > venue.same_price else ahead
         if not venue.always_last:
-            order.ahead, order.displayed = (
-                max(ahead - trade[TRADE_SIZE], 0.0),
-                order.displayed - trade[TRADE_SIZE],
-            )
-        size = whole_lots(max(min(owner.trade_left - ahead, abs(order.quantity)), 0.0), venue.lot)
+            order.ahead = max(ahead - trade[TRADE_SIZE], 0.0)
+            order.displayed -= trade[TRADE_SIZE]
+        share = max(min(owner.trade_left - ahead, abs(order.quantity) - order.odd_lot), 0.0)
+        size = whole_lots(order.odd_lot + share, venue.lot)
+        owner.trade_left, order.odd_lot = owner.trade_left - share, max(order.odd_lot + share - size, 0.0)
         if size > 0:
-            owner.trade_left -= size
             fill_resting(book, order, size, time, False)
     drop_done(book)
 
@@ -140,20 +140,58 @@ def _move_up(venue: Record, order: Record, displayed: float) -> None:
 @routine
 def meet_book(book: ExchangeState, time: float) -> None:
     """A new book shortens the queues, and fills the orders that its other side has reached."""
-    venue = book.venue
+    venue, last_event = book.venue, book.venue.events + MOST_FILLS_APART
     for index in range(venue.resting):
         order = book.resting[index]
-        side, filled = side_of(order), 0.0
+        side = side_of(order)
         _move_up(venue, order, displayed_at(book, side, order.price))
-        for level in range(venue.levels):
-            price, displayed = level_of(book, -side, level)
-            if displayed > 0 and side * (price - order.price) > venue.same_price:
-                break
-            wanted = abs(order.quantity) - filled
-            size = whole_lots(min(available(book, order.agent, -side, level), wanted), venue.lot)
-            if size > 0:
-                note_taken(book, order.agent, -side, price, size)
-                filled += size
-        if filled:
-            fill_resting(book, order, filled, time, False)
+        price, displayed = level_of(book, -side, 0)
+        if (not displayed or side * (price - order.price) <= venue.same_price) and not is_crossed(book):
+            _fill_reached(book, order, time, last_event)
     drop_done(book)
+
+
+@routine
+def _fill_reached(book: ExchangeState, order: Record, time: float, last_event: int) -> None:
+    """From the other side's levels, and then from each price beyond the deepest, which shows as much."""
+    venue, side, unsettled = book.venue, side_of(order), 0.0
+    for level in range(venue.levels):
+        price, displayed = level_of(book, -side, level)
+        if displayed > 0 and side * (price - order.price) > venue.same_price:
+            break
+        size = available(book, order.agent, -side, level)
+        unsettled = _take_for(book, order, price, size, unsettled, time, last_event)
+    deepest, displayed = deepest_level(book, -side, venue.row)
+    gap = side * (order.price - deepest) - venue.same_price
+    if displayed and gap > 0:
+        refresh_out_of_view(book, order.agent, -side, time)
+        prices = math.ceil(min(gap / venue.tick_size, 1e15))
+        for ticks_left in range(prices - 1, max(prices - MOST_OUT_OF_VIEW, 0) - 1, -1):
+            if abs(order.quantity) - unsettled <= venue.same_size:
+                break
+            price = order.price - side * ticks_left * venue.tick_size
+            size = displayed - taken_at(book, order.agent, -side, price)
+            unsettled = _take_for(book, order, price, size, unsettled, time, last_event)
+    if unsettled:
+        fill_resting(book, order, unsettled, time, False)
+
+
+@routine
+def _take_for(
+    book: ExchangeState,
+    order: Record,
+    price: float,
+    size: float,
+    unsettled: float,
+    time: float,
+    last_event: int,
+) -> float:
+    """Each price gives a fill of its own until `last_event`. Returns what is taken and not yet a fill."""
+    size = whole_lots(min(size, abs(order.quantity) - unsettled), book.venue.lot)
+    if size <= 0:
+        return unsettled
+    note_taken(book, order.agent, -side_of(order), price, size, time)
+    if book.venue.events >= last_event:
+        return unsettled + size
+    fill_resting(book, order, size, time, False)
+    return 0.0

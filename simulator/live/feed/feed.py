@@ -94,7 +94,7 @@ class Feed:
         merger = ClockMerger(
             scenario.market, rows["price"][0], *clock, signals=self.rows.readers, every_row=self.every_row
         )
-        book = BookMerger(merger, rows.columns) if scenario.book else None
+        book = BookMerger(merger, rows.columns, zero_has_gone=False) if scenario.book else None
         append_whole(record, self.rows.header)
         while True:
             append_whole(record, lines)

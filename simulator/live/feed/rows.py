@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
 from market.data.notes import Notes
 from market.data.options import SECOND
@@ -39,6 +40,7 @@ class FeedRows:
         self._named = [signal.name for signal in signals if signal.name not in self._derived]
         self._trade_columns = ("price", "size", "side")[not self.has_quotes :]
         self.has_trades = False
+        self._two_sided_lead = 0  # as in `Notes`, where a side that is left out counts as given
 
     @property
     def header(self) -> bytes:
@@ -62,8 +64,16 @@ class FeedRows:
                 self._last[name] = value
             yield self._last[name]
 
+    def _emptied(self, quote: Quote) -> Quote:
+        """A zero side has gone, if the feed has usually given both. Its price holds, and its size is 0."""
+        if quote.bid is not None or quote.ask is not None:
+            self._two_sided_lead += -1 if 0 in (quote.bid, quote.ask) else 1
+        gone = {f"{side}_size": 0.0 for side in self.sides if getattr(quote, side) == 0}
+        return replace(quote, **gone) if gone and self._two_sided_lead >= 0 else quote
+
     def take(self, times: Sequence[int], quotes: Sequence[Quote]) -> tuple[pl.DataFrame, pl.DataFrame, bytes]:
         """The clean rows, their trades and their lines. The signals' readers are brought up to date."""
+        quotes = list(map(self._emptied, quotes)) if self.has_sizes else quotes
         given: dict[str, Any] = {name: list(self._held(name, quotes)) for name in self._last}
         given |= {
             "size": [quote.size or 0.0 for quote in quotes],
@@ -75,11 +85,17 @@ class FeedRows:
             else {}
         )
         columns = {name: np.array(values, np.float64) for name, values in given.items()}
+        # A message that says nothing of the quotes is no new book, either now or when its line is read back.
+        blank = [
+            self.has_sizes and all(getattr(each, name) is None for name in self._last) for each in quotes
+        ]
+        for name in self._last:
+            columns[name][blank] = np.nan
         self._cleaner.trades = Spool()
         rows = self._cleaner.clean(pl.DataFrame({"time": np.array(times, np.int64), **columns}))
         self.has_trades |= bool(len(trades := self._cleaner.trades[0]))
         lines: dict[str, Any] = {"time": [f"{at // SECOND}.{at % SECOND:09}" for at in times]}
-        lines |= {name: rows[name].to_numpy() for name in (*self.sides, *self.sizes)}
+        lines |= {name: np.where(blank, np.nan, rows[name].to_numpy()) for name in self._last}
         lines |= {"trade": columns["trade_price"]} if self.has_quotes else {}
         lines |= {
             "size": columns["size"],

@@ -1,5 +1,6 @@
 """Each rule of the book, worked by hand."""
 
+import json
 import math
 
 import polars as pl
@@ -9,13 +10,14 @@ from pytest import approx
 import latentalpha
 from market import Cancel, InputError, LimitOrder, MarketOrder
 from tests.books import Script, book_data, fills_of, on_book, quote, trade
-from tests.support import latentalpha as command
-from tests.support import small_scenario
+from tests.support import ROOT, latentalpha_json, small_scenario
 
 BIDS, ASKS = {99: 30, 98: 40, 96: 50}, {101: 10, 102: 20, 104: 30}
 OPEN, CLOSE = quote(0, BIDS, ASKS), quote(10, BIDS, ASKS)
 NO_MATTER = trade(0, "buy", 1, 101)
 MUST_CLOSE = {"objective.terminal_penalty": math.inf}
+BAND = {"objective.inventory": 100, "objective.target": "twap", "objective.band": 0.25} | MUST_CLOSE
+CASES = ROOT / "tests/reference/book-cases"
 
 
 def play(answers, *rows, overrides=None, **options):
@@ -31,12 +33,13 @@ def play(answers, *rows, overrides=None, **options):
     ],
 )
 def test_the_reference_is_matched_fill_for_fill(real_data, tmp_path, name, file, window):
-    reference = real_data.parent / "reference" / f"book-{name}"
+    reference = real_data.parent / "reference" / f"matching-{name}"
     if not reference.is_dir():
         pytest.skip(f"{reference} does not lie beside the data")
-    command(
-        "run", reference / "scenario.toml", "--data", real_data / "lobster" / file, *window, "--out", tmp_path
-    )
+    flags = ("--data", real_data / "lobster" / file, *window, "--out", tmp_path)
+    agent = latentalpha_json("run", reference / "scenario.toml", *flags)["agents"]["Scripted"]
+    totals = json.loads((reference / "expected.json").read_text())
+    assert {key: agent[key] for key in totals} == approx(totals, abs=1e-4, rel=0)
     found, expected = pl.read_csv(tmp_path / "fills.csv"), pl.read_csv(reference / "expected.csv")
     assert found.columns == ["agent", *expected.columns]
     assert (
@@ -45,6 +48,14 @@ def test_the_reference_is_matched_fill_for_fill(real_data, tmp_path, name, file,
     )
     for column in ("time", "price"):
         assert found[column].to_list() == approx(expected[column].to_list(), abs=1e-6, rel=0)
+
+
+@pytest.mark.parametrize(("file", "case"), json.loads((CASES / "expected.json").read_text()).items())
+def test_each_shared_case_ends_with_its_inventory(file, case):
+    result = latentalpha.run(CASES / "scenario.toml", data=CASES / file, overrides=case["set"])
+    assert result.agents["Scripted"].failure is None
+    assert result.agents["Scripted"].book.orders == len(case["set"]["agents.Scripted.params.plan"])
+    assert result.agents["Scripted"].inventory == case["inventory"], case["what"]
 
 
 def test_a_market_order_walks_the_levels_and_the_rest_expires():
@@ -61,11 +72,68 @@ def test_what_was_taken_is_gone_until_the_level_grows_or_leaves():
     assert [fill[1:3] for fill in fills_of(result)] == [(1, 10), (3, 4), (5, 5), (8, 9)]
 
 
+@pytest.mark.parametrize(("unit", "seconds"), [("second", 1), ("minute", 60), ("hour", 3600)])
+@pytest.mark.parametrize(("back", "filled"), [(60, 30), (61, 60)])
+def test_a_price_out_of_view_keeps_what_was_taken_for_a_minute(unit, seconds, back, filled):
+    rows = [quote(time, {price: 30}, {101: 5}) for time, price in ((0, 99), (5, 100), (back, 99), (100, 99))]
+    script = Script({0: MarketOrder(-30), 75 / seconds: MarketOrder(-30)})
+    result = on_book(book_data(*rows), [script], {"time_unit": unit, "horizon": 100 / seconds})
+    assert result.agents["Script"].traded == filled
+
+
+def test_a_trade_is_taken_until_the_next_book_unless_one_follows_at_its_time():
+    sales = {time: LimitOrder(-9, 99, id=time, immediate_or_cancel=True) for time in (2, 3, 4)}
+    rows = [trade(1.5, "sell", 26, 99), quote(2.5, BIDS, ASKS), trade(3.5, "sell", 26, 99)]
+    _, result = play(sales, *rows, quote(3.5, BIDS, ASKS))
+    assert [fill[1:3] for fill in fills_of(result)] == [(2, -4), (3, -9), (4, -9)]
+
+
+def test_each_price_in_a_gap_shows_as_much_as_the_deepest_level_and_only_once():
+    leap = {107: 2, 106: 3}, {109: 5}
+    _, result = play({1: LimitOrder(-50, 103, id=1)}, quote(2, *leap), quote(3, *leap))
+    assert fills_of(result) == [(2, 1, -size, 103, True) for size in (2, 3, 3, 3, 3)]
+
+
+def test_one_book_gives_a_thousand_fills_apart_and_then_one_for_each_order():
+    agents = {name: Script({1: LimitOrder(-1200, 103, id=1)}) for name in "ab"}
+    result = on_book(book_data(OPEN, quote(2, {902: 2}, {904: 2}), CLOSE), agents)
+    assert result.fills["quantity"].to_list() == [-2] * 1000 + [-400]
+
+
 def test_your_own_agents_need_no_optimum_on_a_book():
     terms = {"impact.permanent": 50.0, "objective.terminal_penalty": 0.0}
     assert play({1: MarketOrder(5)}, overrides=terms)[1].agents["Script"].inventory == 5
     with pytest.raises(InputError, match="no optimum"):
         on_book(book_data(OPEN, CLOSE), ["almgren-chriss"], terms)
+
+
+def test_nothing_matches_while_the_quotes_are_crossed():
+    answers = {1: LimitOrder(-5, 101, id=1), 3: [MarketOrder(5, id=2), LimitOrder(5, 101, id=3)]}
+    script, result = play(answers, quote(2, {103: 50}, {100: 50}), trade(4, "buy", 99, 102))
+    assert fills_of(result) == [(10, 3, 5, 101, True)]
+    assert script.rejected[0] == (2, 5, "no market")
+
+
+@pytest.mark.parametrize(
+    ("lines", "sold"),
+    [
+        ("time,bid,bid_size,ask,ask_size 0,99,9,101,9 1,0,0,101,9 9,99,9,101,9", 0),
+        ("time,bid,bid_size,ask,ask_size 0,99,9,101,9 1,,0,101,9 9,99,9,101,9", 0),
+        ("time,bid,bid_size,ask,ask_size 0,99,9,101,9 1,-9999999999,0,101,9 1.5,,,101,9 9,99,9,101,9", 0),
+        ("time,bid,bid_size,ask,ask_size 0,99,9,101,9 1,,,101,9 9,99,9,101,9", 5),
+        ("time,bid,bid_size,ask,ask_size 0,99,9,0,0 0,0,0,101,9 1,0,0,101,8 9,99,9,0,0", 5),
+        ("time,bid,bid_size,ask,ask_size,price,size 0,99,9,101,9,0,0 1,0,0,0,0,101,1 9,99,9,101,9,0,0", 5),
+        ("time,ex,bid,bidsiz,ask,asksiz 0,N,99,9,101,9 0,P,98,9,101,9 1,N,0,0,101,9 9,N,99,9,101,9", 5),
+        ("time,ex,bid,bidsiz,ask,asksiz 0,N,99,9,101,9 0,P,0,0,101,9 1,N,0,0,101,9 9,N,99,9,101,9", 0),
+    ],
+)
+def test_a_zero_side_has_gone_if_the_rows_usually_give_both(tmp_path, lines, sold):
+    (file := tmp_path / "quotes.csv").write_text(lines.replace(" ", "\n") + "\n")
+    script = Script({2: [MarketOrder(-5, id=1), MarketOrder(1, id=2)]})
+    result = on_book(file, [script])
+    assert result.agents["Script"].inventory == 1 - sold
+    assert script.rejected == ([] if sold else [(1, -5, "no market")])
+    assert (script.ticks[2].bid >= 98, script.ticks[2].bid_size > 0) == (True, sold > 0)
 
 
 def test_a_limit_order_takes_up_to_its_price_and_rests():
@@ -135,7 +203,7 @@ def test_a_trade_is_shared_out_by_price_and_then_time():
 def test_an_order_that_the_other_side_reaches_fills_at_its_own_price():
     down = {96: 50}, {98: 4, 99: 3, 100: 50}
     _, result = play({1: LimitOrder(10, 99, id=1)}, quote(2, *down), quote(3, *down))
-    assert fills_of(result) == [(2, 1, 7, 99, True)]
+    assert fills_of(result) == [(2, 1, 4, 99, True), (2, 1, 3, 99, True)]
 
 
 def test_hidden_and_off_exchange_trades_fill_nothing(tmp_path):
@@ -225,11 +293,31 @@ def test_participation_follows_the_volume_so_far():
 
 
 def test_the_exchange_keeps_an_agent_within_the_band():
-    terms = {"objective.inventory": 100, "objective.target": "twap", "objective.band": 0.25} | MUST_CLOSE
-    script, result = play({0: MarketOrder(-40, id=1)}, overrides=terms)
+    script, result = play({0: MarketOrder(-40, id=1)}, overrides=BAND)
     assert script.rejected == [(1, -15, "past a limit")]
     assert result.trace["inventory"].to_list() == [100, 75, 75, 75, 75, 75, 65, 55, 45, 35, 0]
-    assert result.agents["Script"].book.forced == 75
+    figures = result.agents["Script"].book
+    assert (figures.orders, figures.forced, figures.forced_by_band) == (1, 75, 40)
+
+
+def test_the_exchange_waits_for_the_latency_and_trades_only_what_is_still_outside_the_band():
+    """It finds 5 shares outside at time 3, and 25 at time 5. The agent's own orders go first."""
+    _, result = play({5: MarketOrder(-28, id=1)}, overrides=BAND, latency=1.5)
+    assert [fill[:3] for fill in fills_of(result)[:4]] == [
+        (4.5, None, -5),
+        (6.5, 1, -25),
+        (6.5, 1, -3),
+        (6.5, None, -7),
+    ]
+    assert result.agents["Script"].book.orders == 1
+
+
+@pytest.mark.parametrize("last", [quote(9, {107: 50}, {100: 50}), quote(9, {0: 0}, {100: 50})])
+def test_with_no_market_the_close_gets_an_assumed_price_below_both_quotes(last):
+    data = book_data(quote(0, {104: 50}, {106: 50}), last)
+    result = on_book(data, [Script({})], {"objective.inventory": 20.0} | MUST_CLOSE)
+    figures = result.agents["Script"].book
+    assert figures.beyond_depth == 20 and 98 < figures.beyond_depth_price < 99
 
 
 def test_what_the_book_cannot_take_at_the_horizon_pays_a_worse_price_and_is_reported_apart():

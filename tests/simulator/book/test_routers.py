@@ -73,6 +73,17 @@ def test_passive_crosses_when_it_falls_behind_or_the_price_is_leaving():
     assert fills_of(fearful)[0][::2] == (0, -200, False)  # all that the band allows
 
 
+@pytest.mark.parametrize("router", ["crossing", "passive"])
+def test_a_router_waits_while_the_quotes_are_crossed_and_then_catches_up(router):
+    rows = [quote(1.5, {103: 5000}, {97: 5000}), quote(6.5, {99: 5000}, {101: 5000})]
+    overrides = ORDER | {"agents.1.router": router}
+    result = on_book(book_data(*DEEP, *rows), ["twap"], overrides, latency=0.1)
+    agent, fills = result.agents["twap"], fills_of(result)
+    assert not [fill for fill in fills if 1.5 <= fill[0] < 6.5]
+    assert "no market" not in agent.book.rejected
+    assert (agent.traded, agent.book.forced_by_band, {fill[3] for fill in fills}) == (1000, 0, {99})
+
+
 def test_the_learner_forecasts_the_move_that_its_regime_implies():
     class Noting(latentalpha.Oracle):
         def on_tick(self, tick, account):

@@ -9,10 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from market import MarketOrder
+from simulator.engine.session import Session
 from simulator.live.feed.feed import Feed
 from simulator.live.feed.intake import DOWN, MESSAGE, RETAINED, Arrival
 from simulator.live.feed.messages import MessageReader
 from simulator.scenario.loading import load_scenario
+from simulator.scenario.setup import Setup
+from tests.books import Script, on_book
 from tests.simulator.live.support import JSON, Given
 from tests.support import small_scenario
 
@@ -108,6 +112,21 @@ async def test_trades_stamped_ahead_of_the_quotes_cost_no_quote(tmp_path):
     feed = feed_of(quotes[0], {"time": 1.2, "price": 20, "size": 5}, *quotes[1:])
     assert (await recorded(feed, tmp_path))["bid"].to_list() == [9, 9, 10, 11, 11]
     assert feed.refused == {"out of order": 1}
+
+
+async def test_a_book_sees_a_trade_and_a_side_that_has_gone_alike_on_the_feed_and_in_its_record(tmp_path):
+    book = {"bid": 99, "bid_size": 30, "ask": 101, "ask_size": 30}
+    sale = {"price": 99, "size": 26, "side": "sell"}
+    messages = {0: book, 0.5: sale, 0.7: {"signals": {"x": 1}}, 1.5: book | {"bid": 0}, 2.5: book}
+    terms = {"venue": {"kind": "book", "tick_size": 1, "lot": 1}, "objective": {"terminal_penalty": 1.0}}
+    feed = feed_of(*({"time": time} | message for time, message in messages.items()), **terms)
+    live, again = (Script({time: MarketOrder(-9, id=time) for time in (1, 2, 3)}) for _ in "ab")
+    setup = Setup("", feed._scenario, {"twap": live})
+    await Session(setup).play_from(await feed.open(), feed.ticks(tmp_path / "ticks.csv"))
+    result = on_book(tmp_path / "ticks.csv", [again])
+    for script in (live, again):
+        assert [(fill.order, fill.quantity) for fill in script.fills] == [(1, -4), (3, -9)]
+    assert not any("side missing" in warning for warning in feed.warnings() + result.warnings)
 
 
 async def test_trades_are_played_whole_if_the_other_half_of_a_quote_never_comes(tmp_path):

@@ -120,6 +120,8 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
             docs/backtesting.md. It is None in a comparison.
         no_edge_because: Why `edge` is False, if it is: "baseline", "failed", "doubtful data", "too large",
             "implausible", "too few days", "within noise" or "loss".
+        forced_share: The fraction of its traded shares that the exchange traded for it, to keep the band or
+            to close the position. It is None on the formula venue, or if nothing was traded.
     """
 
     cash: Estimate
@@ -146,6 +148,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     mean_lead: float | None = None
     edge: bool | None = None
     no_edge_because: str | None = None
+    forced_share: float | None = None
 
 
 def estimate(samples: Floats, days: Integers | None = None) -> Estimate:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+from msgspec import structs
+
 from market.data.tick_data import TickData
 from market.support.errors import InputError
 from market.support.files.checkpoints import Checkpoints
@@ -16,11 +18,13 @@ from market.support.numerics.stopwatch import stopwatch
 from market.support.warnings import Warnings
 from simulator.backtesting.result import Backtest
 from simulator.backtesting.working import WindowJob, WindowWorker
+from simulator.engine.agent_result import forced_shares
 from simulator.engine.slot import log_failure
 from simulator.reports.saved import Result, save_result
 from simulator.running.windows import OrderWindow, WorkedWindow
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
+from simulator.scenario.warnings import forced_warnings
 
 Outcome = TypeVar("Outcome", bound=Backtest)
 
@@ -94,7 +98,12 @@ class Study(ABC, Generic[Outcome]):
                 _doubts=self._doubts(worked),
             )
             self.warnings.add_runs((window.label, window.warnings) for window in worked)
-            return replace(result, seconds=elapsed(), warnings=self.warnings.texts)
+            forced = forced_shares([agents for window in worked for _, agents in window.orders])
+            self.warnings.add(forced_warnings(forced))
+            agents = {
+                name: structs.replace(own, forced_share=forced[name]) for name, own in result.agents.items()
+            }
+            return replace(result, agents=agents, seconds=elapsed(), warnings=self.warnings.texts)
 
     def _doubts(self, worked: list[WorkedWindow]) -> tuple[str, ...]:
         """Return why no gain on these windows would mean anything."""

@@ -10,7 +10,7 @@ import numpy as np
 from market.support.files.checkpoints import Checkpoints
 from market.support.files.output import OutputFolder
 from market.venue.exchange import Breakdown
-from simulator.comparison.engines.outcomes import Chunk, PathFailure
+from simulator.comparison.engines.outcomes import BOOK_COUNTS, Chunk, PathFailure
 from simulator.comparison.job import Job
 from simulator.scenario.fingerprint import identity
 
@@ -41,6 +41,8 @@ def decode_chunk(job: Job, content: bytes) -> Chunk:
     if "worth" not in arrays:  # as the first release saved it; with inventory left, only its mean is exact
         worth = arrays["objective"] + arrays["breakdown"][:, -2:].sum(axis=1) / len(arrays["cash"])
         arrays["worth"] = arrays["cash"] if job.setup.scenario.objective.must_end_flat else worth
+    counts = arrays.get("book_counts", np.zeros((arrays["cash"].shape[1], 0)))  # earlier releases kept fewer
+    arrays["book_counts"] = np.pad(counts, ((0, 0), (0, BOOK_COUNTS - counts.shape[1])))
     missing = len(Breakdown.__struct_fields__) - arrays["breakdown"].shape[1]  # parts that came later
     arrays["breakdown"] = np.pad(arrays["breakdown"], ((0, 0), (0, missing)))
     return Chunk(**arrays)

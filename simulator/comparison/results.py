@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
 from market.support.files.documents import summary_of
 from market.support.numerics.downsampling import Arrays
+from market.support.warnings import Warnings
 from simulator.comparison.charts import comparison_charts
 from simulator.comparison.engines.outcomes import Chunk, PathFailure, series_names, snapshot_times
 from simulator.comparison.job import Job
@@ -16,6 +18,7 @@ from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Result, SweepResult
 from simulator.scenario.schema import Scenario
 from simulator.scenario.sweep import setting_cells, spell_settings
+from simulator.scenario.warnings import forced_warnings
 from simulator.statistics import (
     PRINTED_STATISTICS,
     AgentStatistics,
@@ -223,8 +226,9 @@ class Sweep(SweepResult):
 
 
 def comparison_of(
-    job: Job, kept: Chunk, baseline: str, settings: dict[str, Any], seconds: float, warnings: list[str]
+    job: Job, kept: Chunk, baseline: str, settings: dict[str, Any], seconds: float, warnings: Warnings
 ) -> Comparison:
+    """`warnings` gains those that the statistics give."""
     scenario = job.setup.scenario
     outcomes = list(map(Outcomes, kept.cash.T, kept.objective.T, kept.worth.T))
     agents = {
@@ -239,6 +243,9 @@ def comparison_of(
         )
         for i, spec in enumerate(scenario.agents)
     }
+    for name, (*_, forced, traded) in zip(scenario.names, kept.book_counts.tolist(), strict=True):
+        agents[name] = replace(agents[name], forced_share=forced / traded if traded else None)
+    warnings.add(forced_warnings({name: found.forced_share for name, found in agents.items()}))
     reason = why_no_optimum(scenario)
     return Comparison(
         scenario=scenario,
@@ -254,7 +261,7 @@ def comparison_of(
             for name, fast in zip(scenario.names, job.compiled, strict=True)
         },
         failures=kept.failures,
-        warnings=warnings,
+        warnings=warnings.texts,
         _oracles=[spec.name for spec in scenario.agents if job.setup.sees_regime(spec)],
         _kept=kept,
     )

@@ -73,7 +73,7 @@ def run_points(
                 negative_price_warnings(kept.lowest_mid, scenario.names), position_warnings(scenario, held)
             )
             own.add(book_count_warnings(scenario.names, kept.book_counts, paths))
-            results.append(comparison_of(job, kept, point.baseline, point.settings, seconds, own.texts))
+            results.append(comparison_of(job, kept, point.baseline, point.settings, seconds, own))
             warnings.add(own)
     warnings.logged()
     _log_failures(results)

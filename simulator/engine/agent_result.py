@@ -1,5 +1,7 @@
 """One agent's result at the end of a path."""
 
+from collections.abc import Mapping, Sequence
+
 from msgspec import Struct
 from msgspec.structs import astuple
 
@@ -66,6 +68,16 @@ class AgentResult(Struct, frozen=True, kw_only=True):
     book: BookFigures | None = None
     compiled: bool | None = None
     mean_lead: float | None = None
+
+
+def forced_shares(runs: Sequence[Mapping[str, AgentResult]]) -> dict[str, float | None]:
+    """Returns the fraction of each agent's trading over these runs that the exchange of a book did for it."""
+
+    def share(agents: list[AgentResult]) -> float | None:
+        traded = sum(agent.traded or 0.0 for agent in agents if agent.book)
+        return sum(agent.book.forced for agent in agents if agent.book) / traded if traded else None
+
+    return {name: share([run[name] for run in runs]) for name in runs[0]}
 
 
 def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:

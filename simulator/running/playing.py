@@ -10,7 +10,7 @@ from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
 from market.support.log import logged
 from market.support.numerics.stopwatch import stopwatch
-from simulator.engine.agent_result import agent_result, market_of, outcome_warnings
+from simulator.engine.agent_result import agent_result, forced_shares, market_of, outcome_warnings
 from simulator.engine.fills import FillKeeper, FillWriter
 from simulator.engine.markets import Market
 from simulator.engine.recorded import Recorded, Recorder
@@ -23,7 +23,7 @@ from simulator.running.agent_warnings import agent_warnings
 from simulator.running.charts import ChartRecorder
 from simulator.running.result import RunResult
 from simulator.scenario.setup import Setup
-from simulator.scenario.warnings import scenario_warnings
+from simulator.scenario.warnings import forced_warnings, scenario_warnings
 
 
 class LiveHooks(Protocol):
@@ -96,6 +96,7 @@ async def play(
     outcome = outcome_warnings(scenario, session) | agent_warnings(
         scenario, agents, has_trades=market.has_trades
     )
+    outcome |= forced_warnings(forced_shares([agents]))
     result = RunResult(
         scenario=scenario,
         source=market.description,

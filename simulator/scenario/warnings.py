@@ -1,5 +1,7 @@
 """Warnings of what is allowed, but seldom meant. Each is keyed by its kind, to group repeats by."""
 
+from collections.abc import Mapping
+
 from agents.control.rate import Control
 from market.support.formatting import counted, figure
 from market.support.numerics.jit import Floats
@@ -8,6 +10,7 @@ from simulator.scenario.schema import Scenario
 
 _FEW_LOTS = 5
 _LARGE_POSITION = 2  # times the order
+_MUCH_FORCED = 0.1  # of an agent's trading
 LARGE_SHARE = 1 / 3  # of the market's volume
 
 
@@ -110,9 +113,9 @@ def volume_warnings(names: list[str], traded: Floats, volume: float) -> dict[str
 
 
 def book_count_warnings(names: list[str], counts: Floats, paths: int) -> dict[str, str]:
-    """In a comparison, `counts` has each agent's mistaken orders, and its shares beyond the depth."""
+    """In a comparison, `counts` starts with each agent's mistaken orders, and its shares beyond the depth."""
     warnings = {}
-    for name, (mistakes, beyond) in zip(names, counts.tolist(), strict=False):
+    for name, (mistakes, beyond, *_) in zip(names, counts.tolist(), strict=False):
         if mistakes:
             warnings[f"{name} rejected"] = (
                 f"{counted(int(mistakes), 'order')} of {name} were rejected in whole or in part, over all "
@@ -124,6 +127,16 @@ def book_count_warnings(names: list[str], counts: Floats, paths: int) -> dict[st
                 "average, so they were given an assumed, worse price"
             )
     return warnings
+
+
+def forced_warnings(shares: Mapping[str, float | None]) -> dict[str, str]:
+    """`shares` are the fractions of the agents' trading that the exchange did for them."""
+    much = [f"{share:.0%} for {name}" for name, share in shares.items() if share and share > _MUCH_FORCED]
+    warning = (
+        f"the exchange did much of the trading, to keep the band or to close ({', '.join(much)}), "
+        "so those results are partly the exchange's; trade less or for longer, or make the agent keep up"
+    )
+    return {"forced": warning} if much else {}
 
 
 def level_warnings(scenario: Scenario, price: float) -> dict[str, str]:

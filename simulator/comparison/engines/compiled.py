@@ -14,10 +14,11 @@ from simulator.comparison.engines.outcomes import (
     SERIES,
     Outcomes,
     blank_outcomes,
+    book_counts_of,
     snapshot_times,
     take_snapshot,
 )
-from simulator.engine.book_figures import BookTally, mistakes_of
+from simulator.engine.book_figures import BookTally
 from simulator.engine.engine import NO_TICK, Engine
 from simulator.engine.markets import generated, with_generated_book
 from simulator.engine.state import FAULT, EngineState
@@ -68,7 +69,8 @@ class CompiledEngine:
             exchange.take_events(tally.add_events)
             for number, spec in enumerate(scenario.agents):
                 book = tally.figures(number, exchange.traders[number])
-                outcomes.book_counts[number] = sum(mistakes_of(spec, book).values()), book.beyond_depth
+                traded = outcomes.ledgers["traded"][:, number].sum()
+                outcomes.book_counts[number] = book_counts_of(spec, book, traded)
         return outcomes
 
     def _in_batches(self, paths: range) -> Iterator[Ticks]:

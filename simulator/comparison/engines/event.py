@@ -9,10 +9,10 @@ from simulator.comparison.engines.outcomes import (
     Outcomes,
     PathFailure,
     blank_outcomes,
+    book_counts_of,
     snapshot_times,
     take_snapshot,
 )
-from simulator.engine.book_figures import mistakes_of
 from simulator.engine.markets import generated
 from simulator.engine.recorded import Recorded, Recorder
 from simulator.engine.session import Session
@@ -38,7 +38,8 @@ async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
         )
         for slot, spec in zip(session.slots, scenario.agents, strict=True):
             if book := session.book_figures(slot):
-                outcomes.book_counts[slot.index] += sum(mistakes_of(spec, book).values()), book.beyond_depth
+                traded = session.exchange.ledgers["traded"][slot.index]
+                outcomes.book_counts[slot.index] += book_counts_of(spec, book, traded)
         outcomes.failures.extend(
             PathFailure(slot.name, path, failure.time, failure.message, failure.traceback)
             for slot in session.slots

@@ -12,9 +12,11 @@ from market.ticks import clock_time
 from market.venue.exchange import settle
 from market.venue.ledger import worth
 from market.venue.state import LEDGER
-from simulator.scenario.schema import Scenario
+from simulator.engine.book_figures import BookFigures, mistakes_of
+from simulator.scenario.schema import AgentSpec, Scenario
 
 SERIES = ("base_price", "rate", "inventory", "value")  # then a belief for each regime
+BOOK_COUNTS = 4
 MOST_FAILURES_KEPT = 10
 _SNAPSHOTS = 100
 _SAMPLE_PATHS = 2000
@@ -39,13 +41,20 @@ class Outcomes(NamedTuple):
     snapshots: Floats  # [path, agent, time, series]; `value` is cash plus the inventory at its mid
     value: Floats  # [path]: an estimate of the optimal value
     failures: list[PathFailure]
-    book_counts: Floats  # [agent, (orders that were mistaken, shares beyond the depth)], over all the paths
+    book_counts: Floats  # [agent, count], over all the paths, as `book_counts_of` gives them
 
 
 def blank_outcomes(scenario: Scenario, paths: int, regimes: int) -> Outcomes:
     shape = (paths, len(scenario.agents))
     snapshots = np.full((*shape, len(snapshot_times(scenario)), len(SERIES) + regimes), np.nan)
-    return Outcomes(np.zeros(shape, LEDGER), snapshots, np.zeros(paths), [], np.zeros((shape[1], 2)))
+    return Outcomes(
+        np.zeros(shape, LEDGER), snapshots, np.zeros(paths), [], np.zeros((shape[1], BOOK_COUNTS))
+    )
+
+
+def book_counts_of(spec: AgentSpec, book: BookFigures, traded: float) -> tuple[float, ...]:
+    """The orders that were mistaken, and the shares beyond the depth, forced by the exchange, and traded."""
+    return sum(mistakes_of(spec, book).values()), book.beyond_depth, book.forced, traded
 
 
 def play_again(outcomes: Outcomes, paths: range, play: Callable[[range], Outcomes]) -> Outcomes:
@@ -91,7 +100,7 @@ class Chunk(NamedTuple):
     failed: Floats  # [agent]: on how many paths
     failures: list[PathFailure]
     worth: Floats = np.empty((0, 0))  # [path, agent]: cash and the inventory at its mid; old pickles lack it
-    book_counts: Floats = np.zeros((1, 2))  # as in `Outcomes`; they lack this too
+    book_counts: Floats = np.zeros((1, BOOK_COUNTS))  # as in `Outcomes`; they lack this too
 
 
 def series_names(chunk: Chunk) -> list[str]:

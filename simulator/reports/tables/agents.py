@@ -14,6 +14,7 @@ from simulator.reports.tables.blocks import (
     cells,
     edge_label,
     estimates,
+    forced_cells,
     numbers,
     points_of,
     risk_columns,
@@ -81,6 +82,7 @@ def _ranking_table(rows: Sequence[tuple[Summary, str]]) -> Table:
             edge_label(agent) or "within noise" * agent["within_noise"] if agent else "" for agent in rivals
         ],
         "regret": estimates([agent["regret"] for agent in agents]),
+        "forced": forced_cells(agents),
     }
     return Table(settings | columns, left=len(settings) + 1)
 

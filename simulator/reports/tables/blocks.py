@@ -57,6 +57,15 @@ def percent(share: float) -> str:
     return f"{figure(100 * share)}%"
 
 
+def forced_cells(agents: Iterable[Summary]) -> list[str]:
+    """Return the share of each agent's trading that the exchange did, from a run's figures or a study's."""
+    shares = (
+        agent["book"]["forced"] / (agent["traded"] or 1) if agent.get("book") else agent.get("forced_share")
+        for agent in agents
+    )
+    return [f"{share:.1%}" if share else NOT_APPLICABLE for share in shares]
+
+
 def agent_label(name: str, agent: Summary) -> str:
     failures = f" (failed {agent['failed']:,}×)" if agent.get("failed") else ""
     return name + failures + " (failed)" * bool(agent.get("failure"))

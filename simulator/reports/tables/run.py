@@ -13,6 +13,7 @@ from simulator.reports.tables.blocks import (
     Table,
     agent_label,
     cells,
+    forced_cells,
     numbers,
     percent,
 )
@@ -64,6 +65,7 @@ def _objective_table(summary: Summary) -> Table:
             "objective": numbers(agents, "objective"),
             "vs baseline": column(_excess(summary, "objective"), "+"),
             "regret": numbers(agents, "regret"),
+            "forced": forced_cells(agents),
             "belief": cells(agents, "belief", _likeliest_regime),
         }
     )
@@ -88,6 +90,7 @@ def _cost_table(summary: Summary) -> Table:
             **{f"{name}, bp": [number(agent[key], 2) for agent in agents] for name, key in costs.items()},
             "traded": numbers(agents, "traded"),
             "of volume": cells(agents, "participation", percent),
+            "forced": forced_cells(agents),
             "left": column([abs(agent["inventory"]) or None for agent in agents]),
         }
     )
@@ -112,7 +115,7 @@ def _book_table(summary: Summary) -> Table:
             "queued": cells(books, "queue_time", lambda time: duration(time * unit)),
             "after resting": cells(books, "move_after_resting", lambda move: number(move / tick, 2, "+")),
             "after crossing": cells(books, "move_after_crossing", lambda move: number(move / tick, 2, "+")),
-            "forced": column([book["forced"] or None for book in books]),
+            "for the band": column([book.get("forced_by_band") or None for book in books]),
             "beyond depth": column([book["beyond_depth"] or None for book in books]),
         }
     )

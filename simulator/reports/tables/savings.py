@@ -14,6 +14,7 @@ from simulator.reports.tables.blocks import (
     cells,
     edge_label,
     estimates,
+    forced_cells,
     points_of,
     risk_columns,
     setting_columns,
@@ -55,6 +56,7 @@ def _saving_tables(points: list[Summary], *, has_one_baseline: bool) -> Blocks:
         "saving, bp": estimates([agent["saving_bps"] for agent in agents], "+", 2),
         "edge": [edge_label(agent) or "within noise" * _is_noise(agent) for agent in agents],
         "wins": cells(agents, "win_rate", "{:.0%}".format),
+        "forced": forced_cells(agents),
     }
     yield Table(keys | totals | risk_columns(agents), left=len(keys) + 1)
     sources = {"agent": [name for _, name in rows]}

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 
@@ -155,6 +156,17 @@ def test_the_market_maker_gains_by_its_belief():
     ]
     result = latentalpha.compare("book", overrides={"agents": agents, "objective": flat}, paths=60, workers=1)
     assert result.agents["skewed"].excess_interval[0] > 0
+
+
+@pytest.mark.parametrize("engine", ["compiled", "event"])
+def test_what_the_exchange_traded_is_shown_beside_each_agent_and_warned_of(engine):
+    agents = [{"type": "twap"}, {"type": "twap", "name": "late", "latency": 150.0}]
+    runs = [latentalpha.run("book", overrides={"agents": agents}, path=path) for path in (0, 1)]
+    forced = [run.fills.filter(pl.col("order").is_null(), agent="late")["quantity"].sum() for run in runs]
+    result = latentalpha.compare("book", overrides={"agents": agents}, paths=2, workers=1, engine=engine)
+    assert result.agents["late"].forced_share == approx(-sum(forced) / 60_000)
+    for found, share in ((runs[0], -forced[0] / 30_000), (result, -sum(forced) / 60_000)):
+        assert any(f"({share:.0%} for late)" in warning for warning in found.warnings)
 
 
 def test_a_comparison_counts_rejections():

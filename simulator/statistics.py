@@ -111,6 +111,8 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         saving_interval: The 95% interval for `saving`, with days as clusters. For a single day it is over
             that day's windows, and says nothing of other days. It is None for a single window.
         saving_parts: The `SavingParts` that `saving` splits into.
+        saving_floor: An `Estimate` of the saving under the queue rule "last", by which a resting order never
+            reaches the front. It is None unless this agent or the baseline rested an order.
         breakeven_impact: The multiple of the charged impact at which the same trades would save nothing.
             It is None if there is no saving, or if more impact would not lessen it.
         saving_deviation: In a backtest, the standard deviation of the saving a share for one order or whole
@@ -143,6 +145,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     saving_bps: Estimate | None = None
     saving_interval: tuple[float, float] | None = None
     saving_parts: SavingParts | None = None
+    saving_floor: Estimate | None = None
     breakeven_impact: float | None = None
     saving_deviation: float | None = None
     mean_lead: float | None = None

@@ -21,6 +21,7 @@ from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells
 
 _NO_REACTION = "A replayed market does not react to our orders, so a real saving would be smaller."
+_PRINTED = "^saving(_bps)?(_stderr)?$"
 _EACH_ALONE = (
     "Each point is judged alone. The best of them looks better than it is, so test it on other days."
 )
@@ -105,11 +106,12 @@ class OrderBacktest(Backtest):
         return f"The saving{lasts} is gone, or lost in noise, with {spelt[-1]}."
 
     def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select("agent", "^saving.*$", "win_rate")
+        return self.to_frame().select("agent", _PRINTED, "win_rate")
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
-        columns = [estimate_cells(found, ("saving", "saving_bps")) for found in self.agents.values()]
+        names = ("saving", "saving_bps", "saving_floor")
+        columns = [estimate_cells(found, names) for found in self.agents.values()]
         return super().to_frame().hstack(pl.DataFrame(columns).cast(pl.Float64))
 
     def orders_frame(self) -> pl.DataFrame:
@@ -182,7 +184,7 @@ class OrderSweep(SweepResult):
         return f"There is evidence that {first.subject} has an edge on {baseline} at {where}. {saved}"
 
     def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select(*self.points[0].settings, "agent", "^saving.*$")
+        return self.to_frame().select(*self.points[0].settings, "agent", _PRINTED)
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each point and agent, and a column for each swept key."""

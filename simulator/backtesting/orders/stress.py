@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from market.calibration.estimates.scale import IMPACT_POWER
 from simulator.backtesting.orders.savings import Savings
+from simulator.running.windows import WorkedWindow
 from simulator.scenario.setup import Setup
 from simulator.statistics import Estimate
 
@@ -21,7 +22,8 @@ _TARGET_STDERRS, _LEAST_WINDOWS = (
 )  # enough windows are tried to show the backtest's saving at this many errors
 
 Change = Callable[[Setup], Setup]
-Work = Callable[[Change, int], Savings]  # works one window in so many, with a change to each fit's setup
+# Works one window in so many, with a change to each fit's setup.
+Work = Callable[[Change, int], list[WorkedWindow]]
 
 
 class Stress(Struct, frozen=True, kw_only=True):
@@ -56,7 +58,7 @@ def stresses(setup: Setup, subject: str, baseline: str, savings: Savings, work: 
     for key, values in series.items():
         for value in values:
             change = partial(_resized if key == "size" else _delayed, value, {subject, baseline})
-            tried = work(change, max(int(len(own) / enough), 1))
+            tried = Savings(work(change, max(int(len(own) / enough), 1)), baseline)
             saving, because = tried.estimate(tried.of(subject)), tried.verdict(subject).no_edge_because
             too_large = because == "too large" or (key == "size" and tried.exceeds_volume_share(subject))
             lasts = not because and not too_large

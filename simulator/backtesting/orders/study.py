@@ -14,6 +14,7 @@ from market.data.tick_data import TickData, rows_until
 from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
 from market.support.formatting import duration
+from simulator.backtesting.orders.floor import saving_floors
 from simulator.backtesting.orders.result import OrderBacktest
 from simulator.backtesting.orders.savings import Savings
 from simulator.backtesting.orders.schedule import USUAL_LENGTH, traded_windows, with_volumes
@@ -49,7 +50,7 @@ class OrderStudy(Study[OrderBacktest]):
         self._hours = [Window.parse(request.window)] if request.window else trading_hours(data, trained)
         self._length = request.terms.seconds or min(USUAL_LENGTH, max(b - a for a, b in self._hours))
         self._single_regime_rounds, self._left_out = list[Round](), 0
-        self.steps_a_round = 2 if settings else 8  # roughly, with the stresses
+        self.steps_a_round = 3 if settings else 9  # roughly, with the stresses
         self.warnings.add(data.warnings)
 
     def windows(self) -> list[OrderWindow]:
@@ -98,17 +99,21 @@ class OrderStudy(Study[OrderBacktest]):
             self.warnings.add([f"windows left out because the data has a hole in them: {self._left_out:,}"])
         self.warnings.add(_coarse_time_warnings(self.data, setup))
 
-        def rework(change: Change, stride: int) -> Savings:
+        def rework(change: Change, stride: int = 1) -> list[WorkedWindow]:
             parts = (self.work(change(each.setup), each.windows[::stride]) for each in self.rounds)
-            return Savings([window for part in parts for window in part], baseline)
+            return [window for part in parts for window in part]
 
+        floors = saving_floors(worked, baseline, rework)
         added = self._added_by_regimes(subject, worked) if subject and self._single_regime_rounds else []
         tried = []
         if subject and not savings.verdict(subject, fields["_doubts"]).no_edge_because and not self._settings:
             tried = list(stresses(setup, subject, baseline, savings, rework))
         return OrderBacktest(
             **fields,
-            agents={name: savings.statistics(name) for name in savings.names},
+            agents={
+                name: replace(savings.statistics(name), saving_floor=floors.get(name))
+                for name in savings.names
+            },
             held_out_gain=None,
             impact={},
             orders=savings.orders,

@@ -38,6 +38,7 @@ MEANINGS = {
     "by impact": "the part that came of paying less for its own impact",
     "by resting": "the part that came of resting: the spread, less the price's move against those fills",
     "by fees": "the part that came of fees and rebates",
+    "last in queue": "the whole saving if no resting order ever reached the front of its queue; a floor",
     "gone at impact": "the multiple of the impact at which the same trades would save nothing",
     "regime of the window": "the one that the filter gave most weight there, beyond its usual share",
     "price moves": "what the price's own moves gave",

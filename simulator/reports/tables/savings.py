@@ -63,6 +63,7 @@ def _saving_tables(points: list[Summary], *, has_one_baseline: bool) -> Blocks:
     for part in agents[0]["saving_parts"]:
         means = (agent["saving_parts"][part]["mean"] for agent in agents)
         sources[f"by {part}"] = [number(round(mean, decimals) or None, decimals, "+") for mean in means]
+    sources["last in queue"] = estimates([agent.get("saving_floor") for agent in agents], "+", decimals)
     sources["gone at impact"] = cells(agents, "breakeven_impact", "{:,.1f}×".format)
     yield Table(keys | sources, left=len(keys) + 1)
 

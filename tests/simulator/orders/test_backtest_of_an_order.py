@@ -130,6 +130,17 @@ def test_the_mean_lead_is_that_of_the_traced_inventory(changes):
     assert max(abs(found.mean_lead) for found in result.agents.values()) > 1e-3
 
 
+def test_the_floor_of_a_saving_by_resting_is_the_saving_when_last_in_the_queue():
+    touch = pl.when(pl.col("side") == "buy").then("ask").otherwise("bid")
+    busy = DAYS.head(3 * 1801).with_columns(pl.col("size") * 10, trade_price=touch)
+    terms = {"window": "10:00-10:10", "regimes": 1, "sweep": {"venue.queue": ["displayed", "last"]}}
+    usual_rule, last = (point.agents for point in study(busy, **terms).points)
+    found = usual_rule["twap-passive"]
+    assert found.saving_floor == last["twap-passive"].saving == last["twap-passive"].saving_floor
+    assert found.saving_floor.mean < found.saving.mean
+    assert usual_rule["latent-alpha"].saving_floor is None
+
+
 def test_the_deviation_is_for_one_order_and_the_lead_is_their_mean():
     found, own = usual().agents["latent-alpha"], usual().orders_frame().filter(agent="latent-alpha")
     assert found.saving_deviation == approx(own["saving"].std())

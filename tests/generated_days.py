@@ -84,3 +84,24 @@ def book_days(days, seconds=1800, seed=0, alpha=1.0, trades=True):
         }
     )
     return frame if trades else frame.drop("size", "side")
+
+
+def pushed_days(days, transient, half_life, seconds=3600, seed=0):
+    """A book two cents wide from 10:00. Each share traded moves its mid by `transient`, and that decays."""
+    random, shape = np.random.default_rng(seed), (days, seconds + 1)
+    flow = 100.0 * random.integers(1, 9, shape) * random.choice([-1, 1], shape)
+    # A trade comes half a second before the quote that shows it.
+    fade = 0.5 ** (1 / half_life)
+    pushed = lfilter([transient * fade**0.5], [1, -fade], flow)
+    mids = (50 + pushed + 0.002 * random.standard_normal(shape).cumsum(axis=1)).round(2).ravel()
+    return pl.DataFrame(
+        {
+            "time": 1_709_546_400 + np.add.outer(np.arange(days) * 86_400, np.arange(seconds + 1)).ravel(),
+            "bid": mids - 0.01,
+            "ask": mids + 0.01,
+            "bid_size": 100.0 * random.integers(5, 16, len(mids)),
+            "ask_size": 100.0 * random.integers(5, 16, len(mids)),
+            "size": np.abs(flow).ravel(),
+            "side": np.where(flow.ravel() > 0, "buy", "sell"),
+        }
+    )

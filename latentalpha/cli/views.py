@@ -76,10 +76,8 @@ def _backtest(label: str, result: Any, summary: Summary, out: str | None) -> Blo
     charged = {key: getattr(impact, key) for key in ("permanent", "transient")}
     others = "".join(f", {key} {value:g}" for key, value in charged.items() if value is not None)
     yield Note(f"Charged: temporary impact {impact.temporary:g}{others}, and {spread}.")
-    estimated = {
-        f"training days' {kind}": found for kind, found in summary["impact"].items() if found["value"]
-    }
-    yield from impact_notes(estimated, scenario.time_unit)
+    estimated = {kind: found for kind, found in summary["impact"].items() if found["value"]}
+    yield from impact_notes(estimated, scenario.time_unit, "training days' ")
     if result.held_out_gain and len(scenario.market.regimes) > 1:
         yield Note(f"Held-out log-likelihood, against one regime: {result.held_out_gain} a day.")
     yield from _saved(out)

@@ -39,9 +39,10 @@ class Calibration(Printable):
         fits: A `Fit` for each number of regimes that was asked for and had enough data, in rising order.
         parameters: A dictionary for each parameter of the selected fit, with its `regime` (counted from 1, or
             None if shared), `name`, `value` and `stderr` (or None). Rates are per second.
-        impact: The estimates of "temporary" impact, in price per (share per second), and of "permanent"
-            impact, in price per share. Each has a `value`, a `stderr`, and a `note` that gives the method or
-            says why the value is None.
+        impact: The estimates of "temporary" impact, in price per (share per second), of "transient" impact,
+            in price per share, and of its "resilience", per second. "permanent" is the transient impact's
+            alternative if nothing decays. Each has a `value`, a `stderr`, and a `note` that gives the method
+            or says why the value is None.
         warnings: The warnings about the data and about every fit.
         signals: A dictionary for each signal that was tried, or None. It has the signal's `name`, whether it
             was `kept`, its `decay` per second and its `deviation`. `worth` and `worth_stderr` give, for each
@@ -131,6 +132,8 @@ class Calibration(Printable):
 
     def _model_file(self) -> ModelFile:
         known: dict[str, Any] = {name: found.value for name, found in self.impact.items() if found.value}
+        if "transient" in known:  # both are measured from the same flow
+            known["permanent"] = 0.0
         market = replace(self.model, fit=self._provenance)
         return ModelFile(
             time_unit="second", market=market, impact=EstimatedImpact(**known) if known else None

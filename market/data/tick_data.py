@@ -238,8 +238,14 @@ class TickData(Printable):
 
 
 def rows_until(data: TickData, instant: int) -> TickData:
-    """Only the rows up to `instant`, so that nothing derived from them can look ahead."""
-    return _rows_of(data, Stretch(data.calendar[0].first, instant), ())
+    """Only the rows and trades up to `instant`, so that nothing derived from them can look ahead."""
+    trades = Spool[pl.DataFrame]()
+    for batch in data._trades:
+        earlier = batch[: int(batch["time"].to_numpy().searchsorted(instant, "right"))]
+        trades.append(earlier, earlier.estimated_size())
+        if len(earlier) < len(batch):
+            break
+    return _rows_of(data, Stretch(data.calendar[0].first, instant), trades)
 
 
 def one_day(data: TickData, day: int) -> TickData:
@@ -250,7 +256,9 @@ def one_day(data: TickData, day: int) -> TickData:
     return own
 
 
-def _rows_of(data: TickData, stretch: Stretch, trades: Sequence[pl.DataFrame]) -> TickData:
+def _rows_of(
+    data: TickData, stretch: Stretch, trades: Sequence[pl.DataFrame] | Spool[pl.DataFrame]
+) -> TickData:
     part = TickData(
         data.batches(stretch),
         label=data.label,

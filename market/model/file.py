@@ -17,6 +17,8 @@ class EstimatedImpact(Struct, frozen=True, kw_only=True):
     permanent: float | None = None
     half_spread: float | str | None = None
     fee: float | None = None
+    transient: float | None = None
+    resilience: float | None = None
 
     def __post_init__(self) -> None:
         for key in self.__struct_fields__:
@@ -35,6 +37,8 @@ class ModelFile(Struct, frozen=True, kw_only=True):
         impact = to_document(self.impact or {})
         if "temporary" in impact:  # a cost per unit of rate, so it shrinks as the unit grows
             impact["temporary"] *= SECONDS[self.time_unit] / SECONDS[unit]
+        if "resilience" in impact:
+            impact["resilience"] *= SECONDS[unit] / SECONDS[self.time_unit]
         return to_document(self.market.converted(self.time_unit, unit)), impact
 
 

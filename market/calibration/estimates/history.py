@@ -1,5 +1,6 @@
 """The parts of the past that say most about an order that starts at a given time."""
 
+from functools import cached_property
 from itertools import pairwise
 
 from market.data.continuous import FEW_ROWS, auctions_within, continuous_within, overlaps, trading_day
@@ -39,11 +40,16 @@ class History:
         if not self._is_enough(self._usable(self.same_hours)):
             self.same_hours = []
 
+    @cached_property
+    def trading(self) -> list[Stretch]:
+        """All the trading of the latest days, without holes."""
+        return self._usable(self._hours)
+
     def for_scale(self) -> list[Stretch]:
         """Return the order's own hours on earlier days, or else the latest trading, or else nothing."""
         if self.same_hours:
             return self._usable(self.same_hours)
-        everything, latest, wanted = self._usable(self._hours), list[Stretch](), self._fit_length
+        everything, latest, wanted = self.trading, list[Stretch](), self._fit_length
         for start, end in reversed(everything):
             if wanted > 0:
                 latest.insert(0, Stretch(max(start, end - wanted), end))
@@ -79,7 +85,7 @@ class History:
             ]
         )
         pieces = []
-        for start, end in self._usable(self._hours):
+        for start, end in self.trading:
             count = max(round((end - start) / self._fit_length), 1)
             edges = (start + (end - start) * k // count for k in range(count + 1))
             pieces += [Stretch(*ends) for ends in pairwise(edges)]

@@ -1,4 +1,4 @@
-"""Estimates of impact: temporary from the depth of the book, permanent from signed trades."""
+"""Estimates of impact: temporary from the depth of the book, the rest from signed trades."""
 
 import math
 from collections.abc import Sequence
@@ -7,16 +7,15 @@ import numpy as np
 import polars as pl
 from msgspec import Struct
 
+from market.calibration.estimates.transient import measure_flow_impact
 from market.calibration.samples import SampledDay
-from market.data.options import SECOND
+from market.data.continuous import continuous_within
 from market.data.tick_data import TickData
 from market.support.numerics.jit import Floats
 
 _BOOKS = 5000
 _BLOCKS = 10
 _ORDER_SIZES = np.linspace(0.1, 1, 10)
-_BUCKET_SECONDS = (60, 10, 1)
-_LEAST_BUCKETS = 30
 
 
 class ImpactEstimate(Struct, frozen=True):
@@ -28,7 +27,7 @@ class ImpactEstimate(Struct, frozen=True):
 
 
 def estimate_impact(data: TickData, days: Sequence[SampledDay]) -> dict[str, ImpactEstimate]:
-    return {"temporary": _temporary(data, days), "permanent": _permanent(data, days)}
+    return {"temporary": _temporary(data, days)} | _from_flow(data, days)
 
 
 def _temporary(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
@@ -59,29 +58,18 @@ def _temporary(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
     return ImpactEstimate(float(blocks.mean()), float(blocks.std(ddof=1) / math.sqrt(len(blocks))), note)
 
 
-def _permanent(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
-    """Estimate it in price per share."""
-    if "flow" not in data.columns:
-        return ImpactEstimate(None, None, "not estimated: the data has no signed trades")
-    for seconds in _BUCKET_SECONDS:
-        flow, move = np.hstack([_buckets(data, day, seconds) for day in days])
-        if np.count_nonzero(flow) >= _LEAST_BUCKETS:
-            break
-    else:
-        return ImpactEstimate(None, None, "not estimated: there are too few signed trades")
-    slope = float(flow @ move / (flow @ flow))
-    error = float(
-        np.linalg.norm(flow * (move - slope * flow)) / (flow @ flow)
-    )  # White's, as moves vary in size
-    if slope <= 0:
-        return ImpactEstimate(
-            None, None, f"not estimated: prices did not follow order flow ({slope:.2g} ± {error:.2g})"
-        )
-    note = (
-        f"from price change against net order flow in {len(flow):,} spans of {seconds} s; "
-        "assumes that the flow causes the whole change, linearly and for good"
-    )
-    return ImpactEstimate(slope, error, note)
+def _from_flow(data: TickData, days: Sequence[SampledDay]) -> dict[str, ImpactEstimate]:
+    """Impact is in price per share, and the resilience is per second."""
+    found = measure_flow_impact(data, [part for day in days for part in continuous_within(data, day.stretch)])
+    if isinstance(found, str):
+        missing = ImpactEstimate(None, None, f"not estimated: {found}")
+        return dict.fromkeys(("permanent", "transient", "resilience"), missing)
+    lasting = "if the flow never faded; the model file has the transient impact in its place"
+    return {
+        "permanent": ImpactEstimate(*found.permanent, lasting),
+        "transient": ImpactEstimate(*found.transient, f"from {found.method}"),
+        "resilience": ImpactEstimate(found.resilience, None, found.decay),
+    }
 
 
 def _arrays(data: TickData, days: Sequence[SampledDay]) -> pl.DataFrame:
@@ -118,12 +106,3 @@ def _cost_slopes(distance: Floats, sizes: Floats, orders: Floats) -> Floats:
         [((order - ahead).clip(0, sizes) * distance).sum(axis=1) / order for order in orders]
     )
     return np.where(sizes.sum(axis=1) >= orders[-1], costs @ orders / (orders @ orders), np.nan)
-
-
-def _buckets(data: TickData, day: SampledDay, seconds: int) -> Floats:
-    """Net order flow and price change over consecutive spans."""
-    rows = pl.concat(batch.select("time", "price", "flow") for batch in data.batches(day.stretch))
-    edges = np.arange(day.stretch.start, data.known_until(day.stretch) + 1, seconds * SECOND)
-    last = rows["time"].to_numpy().searchsorted(edges, "right") - 1
-    totals = np.nan_to_num(rows["flow"].to_numpy()).cumsum()
-    return np.diff([totals[last], rows["price"].to_numpy()[last]])

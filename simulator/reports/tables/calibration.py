@@ -1,5 +1,6 @@
 """The tables of a calibration."""
 
+from itertools import groupby
 from typing import Any
 
 from market.calibration.options import TESTED_SPAN
@@ -86,10 +87,15 @@ def _signal_blocks(signals: list[Summary], regimes: int, interval: float) -> Blo
         yield Note(f"  {note}", "dim")
 
 
-def impact_notes(impacts: Summary, unit: str) -> Blocks:
-    for kind, found in impacts.items():
-        scale, per = (SECONDS[unit], f" (rates per {unit})") if "temporary" in kind else (1.0, "")
-        value = (
-            found["value"] and f"{measured(found['value'] / scale, (found['stderr'] or 0) / scale)}{per}, "
-        )
-        yield Note(f"{kind.capitalize()} impact: {value or ''}{found['note']}.")
+def impact_notes(impacts: Summary, unit: str, lead: str = "") -> Blocks:
+    """Kinds that have the same note, as when the data allows none of them, share a line."""
+    for note, group in groupby(impacts, lambda kind: impacts[kind]["note"]):
+        kinds = list(group)
+        found, value = impacts[kinds[0]], ""
+        if found["value"]:
+            power = {"temporary": -1, "resilience": 1}.get(kinds[0], 0)
+            scale, per = SECONDS[unit] ** power, f" (rates per {unit})" * bool(power)
+            value = f"{measured(found['value'] * scale, (found['stderr'] or 0) * scale)}{per}, "
+        names = " and ".join(kind for kind in kinds if kind != "resilience")
+        title = f"{lead}{names} impact" if names else f"{lead}resilience"
+        yield Note(f"{title.capitalize()}: {value}{note}.")

@@ -133,7 +133,7 @@ def test_impact_is_recovered_from_a_book_and_from_signed_trades():
                 f"{side}_sz_{level}": np.full(rows, 10),
             }
     result = calibrate(pl.DataFrame(columns), 1)
-    temporary, permanent = result.impact.values()
+    temporary, permanent = result.impact["temporary"], result.impact["permanent"]
     assert temporary.value == pytest.approx(5e-5, rel=0.01)
     assert abs(permanent.value - 2e-5) < 4 * permanent.stderr < 1e-5
     assert simulator.run("intc", model=result).scenario.impact.temporary == pytest.approx(

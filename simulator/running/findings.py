@@ -78,6 +78,8 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
             return f"{finding}traded its schedule, smoothed to save impact."
         if abs(own.shortfall_bps - other.shortfall_bps) < SAME_COST:
             return f"{finding}traded its schedule."
+        if scenario.impact.transient:
+            return f"{finding}traded its schedule, adjusted for the decay of its impact."
         return f"{finding}aimed at its schedule. The two differ in how they catch up when they are held back."
     if (
         spec.type == "latent-alpha"

@@ -10,7 +10,7 @@ from market.support.errors import InputError, located
 from market.support.files.documents import convert, to_document
 from market.support.files.output import OutputFolder
 from simulator.running.request import Request
-from simulator.scenario.loading import DEFAULT, scenario_label, signals_of
+from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, signals_of
 from simulator.scenario.overrides import get_key, set_key
 from simulator.scenario.schema import DataSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
@@ -81,12 +81,17 @@ def derive_order(
     from simulator.scenario.derivation.from_order import Derivation
 
     replayed = "data.files" in settings
+    # A model's permanent impact was measured from the same flow, so both together would count it twice.
+    by_default = not given_impact(request.model, {}).get("permanent")
+    transient = bool(given_impact(request.model, request.overrides).get("transient", by_default))
     derived = Derivation(request.terms, data, timing).document(
-        chosen_venue(request), None if request.model else finder, replayed=replayed
+        chosen_venue(request), None if request.model else finder, replayed=replayed, transient=transient
     )
     overrides = {
         key: value for key, value in request.overrides.items() if replayed or not key.startswith("data.")
     }
+    if overrides.get("impact.transient", 0) is None:  # it leaves no trace in the scenario
+        del overrides["impact.transient"]
     setup = set_up(derived, request.agents, overrides, request.model, settings, seats)
     scenario, key = setup.scenario, "objective.running_penalty"
     if scenario.origins and key not in overrides and "objective" not in overrides:

@@ -84,25 +84,20 @@ def load_scenario(
 
 def sets_spread(source: ScenarioLike, model: "ModelLike | None", overrides: Mapping[str, Any]) -> bool:
     """Say whether the user chose what spread to pay, even if that is none."""
-    document = _source_document(source)
-    tables = (
-        document.get("impact", {}),
-        to_document(overrides.get("impact", {})),
-        _model_tables(model, document)[1] if model else {},
-    )
-    return "impact.half_spread" in overrides or any("half_spread" in table for table in tables)
+    return "half_spread" in _source_document(source).get("impact", {}) | given_impact(model, overrides)
 
 
 def signals_of(model: "ModelLike | None") -> list[str]:
     return [signal["name"] for signal in _model_tables(model, {})[0].get("signals", ())] if model else []
 
 
-def missing_impact(model: ModelLike, overrides: Mapping[str, Any]) -> list[str]:
-    """Return the kinds of impact that neither the model nor the user gives, so the scenario's own stay."""
-    given = {*_model_tables(model, {})[1], *to_document(overrides.get("impact", {}))}
-    return [
-        key for key in ("temporary", "permanent") if key not in given and f"impact.{key}" not in overrides
-    ]
+def given_impact(model: "ModelLike | None", overrides: Mapping[str, Any]) -> Document:
+    """Return the keys of `[impact]` that the model or the user gives."""
+    table = to_document(overrides.get("impact", {}))
+    keys = {
+        key.removeprefix("impact."): value for key, value in overrides.items() if key.startswith("impact.")
+    }
+    return (_model_tables(model, {})[1] if model else {}) | (table if isinstance(table, dict) else {}) | keys
 
 
 def _set_latency(document: Document, given: Any) -> None:

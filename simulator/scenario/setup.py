@@ -11,7 +11,7 @@ from market.data.options import signal_files
 from market.support.errors import InputError, located
 from market.support.files.output import OutputFolder, PathLike, files_among
 from market.support.plugins import spec_of, split_spec
-from simulator.scenario.loading import ModelLike, ScenarioLike, load_scenario, missing_impact, scenario_label
+from simulator.scenario.loading import ModelLike, ScenarioLike, given_impact, load_scenario, scenario_label
 from simulator.scenario.schema import AgentSpec, Scenario
 
 Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
@@ -100,7 +100,8 @@ def set_up(
 
 
 def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[str, Any]) -> tuple[str, ...]:
-    kept = [key for key in missing_impact(model, changes) if getattr(scenario.impact, key)]
+    given, kinds = given_impact(model, changes), ("temporary", "permanent", "transient")
+    kept = [key for key in kinds if key not in given and getattr(scenario.impact, key)]
     if not kept or scenario.market.fit is None:
         return ()
     values = " and ".join(f"impact.{key} = {getattr(scenario.impact, key):g}" for key in kept)

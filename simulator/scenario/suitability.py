@@ -4,6 +4,7 @@ import math
 
 from market.calibration.estimates.in_sample import was_fitted_to
 from market.calibration.estimates.scale import Scale, measure_scale
+from market.calibration.estimates.transient import steady_cost
 from market.data.holes import longest_usual_gap, without_holes
 from market.data.tick_data import Stretch, TickData
 from market.model.definition import SECONDS, MarketModel
@@ -28,11 +29,9 @@ def suitability_warnings(scenario: Scenario, data: TickData, traded: Stretch) ->
             )
     if stretches := without_holes(data, traded, longest_usual_gap(data, [traded])):
         scale = measure_scale(data, stretches)
-        warnings |= _price(scenario, scale) | _volatility(scenario, scale)
-        if scenario.book:  # it charges for haste and for the spread itself
-            return warnings
-        warnings |= _impact(scenario, scale)
-        if data.has_quotes and scale.half_spread and not scenario.impact.half_spread:
+        warnings |= _price(scenario, scale) | _volatility(scenario, scale) | _impact(scenario, scale)
+        is_paid = scenario.book or scenario.impact.half_spread
+        if data.has_quotes and scale.half_spread and not is_paid:
             warnings["unpaid spread"] = (
                 f"the quotes have a half spread of {figure(scale.half_spread)} on average, and none is paid; "
                 "--set impact.half_spread=quoted pays it"
@@ -59,18 +58,28 @@ def _volatility(scenario: Scenario, scale: Scale) -> dict[str, str]:
 
 
 def _impact(scenario: Scenario, scale: Scale) -> dict[str, str]:
+    """A book charges for haste itself, so there temporary impact is left out, and none is too little."""
     impact, unit, order = scenario.impact, SECONDS[scenario.time_unit], abs(scenario.objective.inventory)
-    derived = scenario.origins and scenario.origins.get("impact.temporary")
-    rate = order / (scenario.horizon * unit) or scale.volume_rate / 10
-    if not rate or (derived and derived.origin != "given"):
+    seconds, origins = scenario.horizon * unit, scenario.origins or {}
+    rate = order / seconds or scale.volume_rate / 10
+    costs = {
+        "impact.temporary": 0.0 if scenario.book else impact.temporary * rate * unit,
+        "impact.permanent": impact.permanent * order / 2,
+        "impact.transient": steady_cost(
+            impact.transient or 0.0, (impact.resilience or 0.0) / unit, rate * seconds, seconds
+        ),
+    }
+    charged = [key for key, cost in costs.items() if cost]
+    if all(key in origins and origins[key].origin != "given" for key in charged):
         return {}
-    own = impact.temporary * rate * unit + impact.permanent * order / 2
+    own = sum(costs.values())
     ratio = own / (scale.temporary_cost(rate) + scale.permanent_impact * order / 2)
     too_high = ratio > _IMPACT_RATIO and own > _HIGH_COST * abs(scale.price)
-    if not too_high and not (scale.volume_rate and ratio < 1 / _IMPACT_RATIO):
+    if not too_high and (scenario.book or not scale.volume_rate or ratio >= 1 / _IMPACT_RATIO):
         return {}
     warning = f"impact costs {figure(own)} a share at an even rate, {_times(ratio)} what the data suggests"
-    return {"impact": f"{warning}; --set impact.temporary=… and impact.permanent=… change it, or {_DERIVE}"}
+    keys = " and ".join(f"{key}=…" for key in charged)
+    return {"impact": f"{warning}; change it with --set {keys}, or {_DERIVE}"}
 
 
 def total_volatility(model: MarketModel) -> float:

@@ -23,6 +23,12 @@ def scenario_warnings(scenario: Scenario) -> dict[str, str]:
             "the data has no volume, so an order of any size is charged the same impact a share; if yours is "
             "over about 1% of the volume in its time, add a file of trades or --set impact.temporary=…"
         )
+    transient = (scenario.origins or {}).get("impact.transient")
+    if transient and transient.origin != "given" and not scenario.book:
+        warnings["impact twice"] = (
+            "the transient impact was derived for a book, and the formula charges temporary impact on top of "
+            "it; state the order again with --venue rate"
+        )
     if not market.has_jumps and any(regime.jump_rate or regime.jump_reversion for regime in market.regimes):
         warnings["no jumps"] = "market.jump_size is 0, so the jump rates have no effect"
     if market.custom is not None and market.initial_price is not None:

@@ -1,6 +1,7 @@
 """An order's scenario, derived from the history before it. docs/orders.md states each method."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -8,8 +9,9 @@ from msgspec.structs import replace
 
 from market.calibration.estimates.history import History
 from market.calibration.estimates.in_sample import provenance_of
-from market.calibration.estimates.scale import ASSUMED_PARTICIPATION, Scale, expected_volume, measure_scale
-from market.data.book_scale import book_scale, no_book
+from market.calibration.estimates.scale import Scale, expected_volume, measure_scale
+from market.calibration.estimates.transient import FlowImpact, measure_flow_impact
+from market.data.book_scale import BookScale, book_scale, no_book
 from market.data.continuous import FEW_ROWS, trading_day, trading_days
 from market.data.holes import longest_usual_gap, without_holes
 from market.data.tick_data import Stretch, TickData, values_at
@@ -19,6 +21,7 @@ from market.support.errors import InputError
 from market.support.files.documents import Document, to_document
 from market.support.formatting import counted, duration, figure
 from simulator.scenario.derivation.direction import Direction, DirectionFinder
+from simulator.scenario.derivation.impact import formula_impact, transient_impact
 from simulator.scenario.derivation.timing import Timing
 from simulator.scenario.order import LATENCY, OrderTerms, Origin, risk_multiple
 from simulator.scenario.overrides import set_key
@@ -41,14 +44,20 @@ class Derivation:
         self.scale: Scale = measure_scale(self._data, self._stretches)
         self._source = self._source_in_words()
 
-    def document(self, venue: str | None, finder: DirectionFinder | None, *, replayed: bool) -> Document:
+    def document(
+        self, venue: str | None, finder: DirectionFinder | None, *, replayed: bool, transient: bool
+    ) -> Document:
         """Return the scenario. `venue` is the kind that the user chose, if any.
 
         With `replayed`, the data's own quotes are paid. Without a `finder`, no direction is looked for.
+        With `transient`, a book charges transient impact in place of permanent.
         """
         self._state_order()
         self._set_volume()
-        self._set_impact(replayed=replayed)
+        transient = transient and venue in (None, "book")
+        for key, found in self.impact(self._timing.horizon, transient=transient).items():
+            self._note(f"impact.{key}", found.value, found.origin, found.note)
+        self._set_spread_and_fee(replayed=replayed)
         on_book = self._set_venue(venue)
         self._set_market(self._set_risk(), finder)
         self._note("order.longest_gap", self._longest_gap, "measured", "a longer gap between rows is a hole")
@@ -56,11 +65,28 @@ class Derivation:
         self._set_agents(on_book=on_book)
         return dict(to_document(self._document))
 
+    def impact(self, horizon: float, *, transient: bool) -> dict[str, Origin]:
+        """Return the order's impact if it takes this long. It is `transient` only if the data has a book."""
+        found = formula_impact(self.scale, abs(self._order.shares) / horizon)
+        if transient and self._book:
+            found |= transient_impact(self.scale, self._book, self._flow_impact, self._order.shares, horizon)
+        return found
+
+    @cached_property
+    def _book(self) -> BookScale | None:
+        return book_scale(self._data, self._timing.start)
+
+    @cached_property
+    def _flow_impact(self) -> FlowImpact | str:
+        if not self._history:
+            return "there is no history before the order"
+        return measure_flow_impact(self._data, self._history.trading)
+
     def _set_venue(self, chosen: str | None) -> bool:
         """Return whether it is a book."""
         if chosen not in (None, "book"):
             return False
-        if (book := book_scale(self._data, self._timing.start)) is None:
+        if (book := self._book) is None:
             if chosen:
                 raise no_book(self._data.label)
             return False
@@ -127,25 +153,8 @@ class Derivation:
             note = f"from {self._source}" + ("" if curve else "; taken to be even")
             self._note("expected_volume", curve or [total], "measured", note)
 
-    def _set_impact(self, *, replayed: bool) -> None:
-        scale, rate = self.scale, abs(self._order.shares) / self._timing.horizon
-        cost = scale.temporary_cost(rate)
-        each = f"{figure(cost)} a share at the order's mean rate"
-        if not scale.volatility:
-            note = f"the price never moves, so {each}: the half spread, or else a tenth of a basis point"
-            self._note("impact.temporary", cost / rate, "assumed", note)
-            note = "the price never moves, so none is charged"
-        elif scale.volume_rate:
-            share = f"{figure(100 * rate / scale.volume_rate)}% of the volume"
-            note = f"{each}, {share}, by the formula of Almgren and others from the volatility"
-            self._note("impact.temporary", cost / rate, "measured", note)
-            note = "a day's volume moves the price by a day's volatility"
-        else:
-            note = f"no volume is known, so {each}: the half spread, or the cost of "
-            note += f"{ASSUMED_PARTICIPATION:.0%} of the volume if that is more"
-            self._note("impact.temporary", cost / rate, "assumed", note)
-            note = "no volume is known, so none is charged"
-        self._note("impact.permanent", scale.permanent_impact, "assumed", note)
+    def _set_spread_and_fee(self, *, replayed: bool) -> None:
+        scale = self.scale
         if not self._data.has_quotes:
             note = "there are no quotes, so half of a small price step"
             self._note("impact.half_spread", scale.half_spread, "assumed", note)

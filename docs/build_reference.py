@@ -18,7 +18,7 @@ from simulator.backtesting.orders.stress import Stress
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks
-from simulator.planning.result import ExpectedCost, Span
+from simulator.planning.result import DurationCost, ExpectedCost, Span
 from simulator.scenario.order import Origin
 from simulator.statistics import AgentStatistics, Estimate, SavingParts
 
@@ -34,6 +34,7 @@ PARTS = (
     Origin,
     Span,
     ExpectedCost,
+    DurationCost,
     OrderBacktest,
     OrderSweep,
     SavingParts,

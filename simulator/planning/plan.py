@@ -51,7 +51,7 @@ def plan(
         over: How long the order may take, as a `timedelta` or text such as "10min", as for `run`.
         benchmark: "twap" (the default), "vwap" or "arrival", as for `run`.
         urgency: "low", "medium" (the default) or "high". The schedule is for this one, but all are costed.
-        venue: The venue of the plan's scenario, as for `run`. The plan's own costs come from the formula.
+        venue: The venue that the order is priced for, and that its scenario has, as for `run`.
         lot: The lot of its book, as for `run`.
         queue: The queue rule of its book, as for `run`.
         latency: The delay of its agents, as for `run`.

@@ -8,6 +8,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 from msgspec.structs import replace
 
+from market.calibration.estimates.scale import TRADING_DAY
 from market.data.tick_data import TickData
 from market.data.times.zones import local_time
 from market.model.definition import MarketModel
@@ -22,7 +23,7 @@ from simulator.engine.costs import BASIS_POINTS
 from simulator.engine.markets import generated
 from simulator.engine.recorded import Recorded
 from simulator.engine.session import Session
-from simulator.planning.result import ExpectedCost, Plan, Span
+from simulator.planning.result import DurationCost, ExpectedCost, Plan, Span
 from simulator.running.agent_warnings import unfilled_warnings
 from simulator.running.findings import bets_on_direction
 from simulator.running.preparing import derive_order, tune_order
@@ -39,6 +40,7 @@ from simulator.scenario.warnings import scenario_warnings, volume_warnings
 _NORMAL_95TH_PERCENTILE = 1.645  # deviations each way
 _SPANS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)  # seconds
 _MOST_ROWS = 13
+_DURATIONS = (0.25, 0.5, 1.0, 2.0, 4.0)  # times the order's own
 _NAME = "the schedule"
 
 
@@ -46,6 +48,14 @@ class _FlatPriceRun(NamedTuple):
     times: Floats
     inventory: Floats
     result: AgentResult
+    cost_bps: float  # on the scenario's own venue
+    impact_bps: float
+    exposure: float  # √∫Q² dt, in basis points of the order's worth
+
+    def costs(self, volatility: float) -> dict[str, float]:
+        """The price's moves add a normal cost, with a variance of σ² ∫ Q² dt."""
+        cost, reach = self.cost_bps, _NORMAL_95TH_PERCENTILE * volatility * self.exposure
+        return {"expected_bps": cost, "low_bps": cost - reach, "high_bps": cost + reach}
 
 
 def make_plan(request: Request, data: TickData) -> Plan:
@@ -75,7 +85,8 @@ def make_plan(request: Request, data: TickData) -> Plan:
     if bets_on_direction(scenario.market):
         warnings["direction"] = "the model has a direction, which these costs leave out; `compare` counts it"
     # A model of jumps can move far less over an hour than the price did.
-    volatility = Derivation(request.terms, data, timing).scale.volatility
+    derivation = Derivation(request.terms, data, timing)
+    volatility = derivation.scale.volatility
     if "market.volatility" in request.overrides:
         volatility = total_volatility(scenario.market)
     return Plan(
@@ -86,10 +97,21 @@ def make_plan(request: Request, data: TickData) -> Plan:
         participation=abs(scenario.objective.inventory) / volume if volume else None,
         schedule=_schedule(scenario, own, clock),
         urgencies=[
-            _expected_cost(scenario, name, found, volatility, clock) for name, found in flat_runs.items()
+            ExpectedCost(urgency=name, half_done=_half_done(found, clock), **found.costs(volatility))
+            for name, found in flat_runs.items()
         ],
+        durations=tuple(
+            _duration_cost(scenario, derivation, times, volatility)
+            for times in _DURATIONS
+            if 1 <= times * scenario.horizon <= max(scenario.horizon, TRADING_DAY)
+        ),
         warnings=warnings.logged(),
-        _inventories={name: np.array(found[:2]) for name, found in flat_runs.items()},
+        # Against a schedule, urgency changes nothing until there is a direction.
+        _inventories={
+            name: np.array(found[:2])
+            for name, found in flat_runs.items()
+            if name == urgency or not scenario.objective.target
+        },
     )
 
 
@@ -104,45 +126,64 @@ def _by_urgency(scenario: Scenario, chosen: str) -> dict[str, Scenario]:
     return variants | {chosen if as_derived else "given": scenario}
 
 
+def _duration_cost(
+    scenario: Scenario, derivation: Derivation, times: float, volatility: float
+) -> DurationCost:
+    """Cost the order if it takes this many times as long.
+
+    The unit of time is stretched instead of the horizon, so that the schedule's corners stay where they are.
+    """
+    seconds, origins = times * scenario.horizon, scenario.origins or {}
+    derived = derivation.impact(seconds, transient=bool(scenario.book and scenario.impact.transient))
+    kept = {key for key in derived if (own := origins.get(f"impact.{key}")) is None or own.origin == "given"}
+    impact = replace(scenario.impact, **{key: derived[key].value for key in derived.keys() - kept})
+    impact = replace(impact, temporary=impact.temporary / times, resilience=(impact.resilience or 0) * times)
+    penalty = risk_urgency(scenario.impact, scenario.objective) ** 2 * impact.temporary
+    volumes = tuple(times * volume for volume in scenario.expected_volume or ())
+    objective = replace(scenario.objective, running_penalty=penalty)
+    found = _run_at_flat_price(
+        replace(scenario, impact=impact, objective=objective, expected_volume=volumes or None)
+    )
+    return DurationCost(
+        seconds=seconds,
+        participation=abs(objective.inventory) / sum(volumes) if sum(volumes) else None,
+        impact_bps=found.impact_bps,
+        **found.costs(volatility * math.sqrt(times)),
+    )
+
+
 def _run_at_flat_price(scenario: Scenario) -> _FlatPriceRun:
+    """It is filled by formula. On a book the order takes the best quotes, and pays no temporary impact."""
     still = MarketModel(initial_price=scenario.market.initial_price)
-    scenario = replace(
-        scenario, market=still, venue=None, agents=(AgentSpec(type="almgren-chriss", name="schedule"),)
+    flat = replace(
+        scenario, market=still, venue=None, agents=(AgentSpec(type="obizhaeva-wang", name="schedule"),)
     )
     parts: list[Floats] = []
 
     def record(recorded: Recorded) -> None:
         parts.append(np.array([recorded.ticks.time, recorded.ledgers["inventory"][:, 0]]))
 
-    session, market = (
-        Session(Setup("", scenario, {}), [record]),
-        generated(scenario, 0),
-    )
+    session, market = Session(Setup("", flat, {}), [record]), generated(flat, 0)
     wait_for(session.play_from(market.first_price, market.ticks))
     times, inventory = np.hstack(parts)
-    return _FlatPriceRun(times, inventory, agent_result(session, session.slots[0], None))
+    result = agent_result(session, session.slots[0], None)
+    to_bps, split = BASIS_POINTS / abs(scenario.objective.inventory * market.first_price), result.breakdown
+    uncharged = split.temporary_impact if scenario.book else 0.0
+    impact = split.temporary_impact + split.permanent_impact + split.transient_impact
+    return _FlatPriceRun(
+        times,
+        inventory,
+        result,
+        cost_bps=(result.shortfall_bps or 0.0) - to_bps * uncharged,
+        impact_bps=to_bps * (impact - uncharged),
+        exposure=to_bps * math.sqrt(np.trapezoid(inventory**2, times)),
+    )
 
 
-def _expected_cost(
-    scenario: Scenario, urgency: str, found: _FlatPriceRun, volatility: float, clock: Callable[[float], str]
-) -> ExpectedCost:
-    """The price's moves add a normal cost, with a variance of σ² ∫ Q² dt."""
-    order, cost = abs(scenario.objective.inventory), found.result.shortfall_bps or 0.0
-    deviation = volatility * math.sqrt(np.trapezoid(found.inventory**2, found.times))
-    reach = (
-        _NORMAL_95TH_PERCENTILE
-        * BASIS_POINTS
-        * deviation
-        / abs(order * (scenario.market.initial_price or 1.0))
-    )
-    half = found.times[np.abs(found.inventory) <= order / 2 * (1 + 1e-9)]
-    return ExpectedCost(
-        urgency=urgency,
-        expected_bps=cost,
-        low_bps=cost - reach,
-        high_bps=cost + reach,
-        half_done=clock(half[0]) if len(half) else None,
-    )
+def _half_done(found: _FlatPriceRun, clock: Callable[[float], str]) -> str | None:
+    left = np.abs(found.inventory)
+    half = found.times[left <= left[0] / 2 * (1 + 1e-9)]
+    return clock(half[0]) if len(half) else None
 
 
 def _schedule(scenario: Scenario, found: _FlatPriceRun, clock: Callable[[float], str]) -> list[Span]:

@@ -58,6 +58,29 @@ class ExpectedCost(Struct, frozen=True, kw_only=True):
     half_done: str | None
 
 
+class DurationCost(Struct, frozen=True, kw_only=True):
+    """What an order should cost if it takes a given time, at the plan's own urgency.
+
+    The market keeps the volatility, spread and rate of volume that it has in the plan's own time. Costs are
+    as in `ExpectedCost`.
+
+    Attributes:
+        seconds: The time taken.
+        participation: The order as a fraction of the volume in that time, or None if none is expected.
+        impact_bps: The part of the expected cost that is impact. The rest is spread and fees.
+        expected_bps: The expected cost.
+        low_bps: The lower end of the range that holds the cost nine times in ten.
+        high_bps: The upper end of that range.
+    """
+
+    seconds: float
+    participation: float | None
+    impact_bps: float
+    expected_bps: float
+    low_bps: float
+    high_bps: float
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Plan(Result):
     """What `plan` returns: an order's schedule and expected cost before it is traded.
@@ -73,6 +96,7 @@ class Plan(Result):
             expected.
         schedule: A `Span` for each part of the order's time.
         urgencies: An `ExpectedCost` for each urgency.
+        durations: A `DurationCost` for the order's own time, and for some shorter and longer ones.
         warnings: The warnings about the data, the scenario and the schedule.
     """
 
@@ -83,6 +107,7 @@ class Plan(Result):
     participation: float | None
     schedule: list[Span]
     urgencies: list[ExpectedCost]
+    durations: tuple[DurationCost, ...] = ()  # older pickles have none
     warnings: list[str]
     _inventories: Arrays = field(repr=False, compare=False)
 

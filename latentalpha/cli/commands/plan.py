@@ -36,16 +36,9 @@ def _show(result: "Plan", out: str | None) -> None:
     say(result.finding, "bold")
     show_blocks(plan_blocks(summary))
     if result.scenario.objective.target:
-        say(
-            "Against a schedule, urgency sets how closely the learner keeps to it. With --benchmark arrival "
-            "it trades earlier, for more cost and less risk.",
-            "dim",
-        )
+        say("With --benchmark arrival the order trades earlier, for more cost and less risk.", "dim")
     if result.scenario.book:
-        say(
-            "These costs include an estimate of impact. On the book, the displayed sizes take its place.",
-            "dim",
-        )
+        say("These costs are for the book, and take its best quotes to be large enough for the order.", "dim")
     show_blocks([origin_table(summary["origins"])])
     say()
     if out:

@@ -48,6 +48,7 @@ MEANINGS = {
     "running": "the penalty for holding",
     "terminal": "the penalty for what is left",
     "shares": "what is traded in that span",
+    "impact, bp": "the part of the expected cost that is not spread or fees",
     "expected, bp": "cash cost against the arrival price, in basis points of the order",
     "90% range, bp": "where the price's own moves leave that cost nine times in ten",
     "half done": "when half of the order is traded",

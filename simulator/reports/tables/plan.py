@@ -1,11 +1,11 @@
 """The tables of a plan."""
 
-from market.support.formatting import number
-from simulator.reports.tables.blocks import Blocks, Summary, Table, cells, numbers, percent
+from market.support.formatting import duration, number
+from simulator.reports.tables.blocks import Blocks, Columns, Summary, Table, cells, numbers, percent
 
 
 def plan_blocks(summary: Summary) -> Blocks:
-    spans, costs = summary["schedule"], summary["urgencies"]
+    spans, costs, durations = summary["schedule"], summary["urgencies"], summary["durations"]
     digits = 5 if all(span[end].endswith(":00") for span in spans for end in ("start", "end")) else 8
     yield Table(
         {
@@ -15,15 +15,22 @@ def plan_blocks(summary: Summary) -> Blocks:
             "left": numbers(spans, "left"),
         }
     )
+    own = spans[-1]["time"]
     yield Table(
         {
-            "urgency": cells(
-                costs, "urgency", lambda name: name + " (chosen)" * (name == summary["urgency"])
-            ),
-            "expected, bp": [number(cost["expected_bps"], 2) for cost in costs],
-            "90% range, bp": [
-                f"{number(cost['low_bps'], 1)} to {number(cost['high_bps'], 1)}" for cost in costs
-            ],
-            "half done": cells(costs, "half_done"),
+            "over": cells(durations, "seconds", lambda time: duration(time) + " (chosen)" * (time == own)),
+            "of volume": cells(durations, "participation", percent),
+            "impact, bp": [number(row["impact_bps"], 2) for row in durations],
         }
+        | _cost_columns(durations)
     )
+    if summary["order"]["benchmark"] == "arrival":
+        names = cells(costs, "urgency", lambda name: name + " (chosen)" * (name == summary["urgency"]))
+        yield Table({"urgency": names} | _cost_columns(costs) | {"half done": cells(costs, "half_done")})
+
+
+def _cost_columns(costs: list[Summary]) -> Columns:
+    return {
+        "expected, bp": [number(cost["expected_bps"], 2) for cost in costs],
+        "90% range, bp": [f"{number(cost['low_bps'], 1)} to {number(cost['high_bps'], 1)}" for cost in costs],
+    }

@@ -14,14 +14,17 @@ class LatentAlpha(Agent):
     """An agent that learns the regime from prices, and trades at the optimal rate for that belief.
 
     A book does not charge for haste as the formula does, so there it can pay to lean harder on the forecast.
-    The arguments say how, and apply only on a book. An order tunes them on its history, as docs/orders.md
-    describes.
+    The arguments say how, and apply only on a book. An order sets `sensitivity` from its history, as
+    docs/orders.md describes.
 
     Args:
         lean: What the forecast's part of the optimal rate is multiplied by.
         pull: The rate at which a gap to its schedule is closed, per time unit. None keeps the optimal one.
         widest_spread: It waits while the spread is wider than this, in price. None never waits.
         forecast_scale: What its `forecast` is multiplied by, which sets how soon a passive router crosses.
+        sensitivity: For an order, the shares by which it leads its schedule for each unit of price that
+            trading now is expected to save, by its forecast and the spread. It then trades one way, and
+            keeps its mean lead near nil. This takes the place of `lean`.
 
     Raises:
         InputError: An argument is negative, or is not a number.
@@ -36,8 +39,9 @@ class LatentAlpha(Agent):
         pull: float | None = None,
         widest_spread: float | None = None,
         forecast_scale: float = 1.0,
+        sensitivity: float | None = None,
     ) -> None:
-        tuning = Tuning(lean, pull, widest_spread, forecast_scale)
+        tuning = Tuning(lean, pull, widest_spread, forecast_scale, sensitivity)
         if tuning != self._tuning:  # a released checkpoint knows a plain learner by having no attributes
             self._tuning = tuning.checked()
 
@@ -94,6 +98,7 @@ class NoLearning(LatentAlpha):
         pull: As for `LatentAlpha`.
         widest_spread: As for `LatentAlpha`.
         forecast_scale: As for `LatentAlpha`.
+        sensitivity: As for `LatentAlpha`.
     """
 
     _knowledge = "prior"
@@ -109,6 +114,7 @@ class Oracle(LatentAlpha):
         pull: As for `LatentAlpha`.
         widest_spread: As for `LatentAlpha`.
         forecast_scale: As for `LatentAlpha`.
+        sensitivity: As for `LatentAlpha`.
     """
 
     _knowledge = "told"

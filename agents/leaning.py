@@ -12,10 +12,15 @@ from market.support.numerics.jit import Record, formula, record_type
 from market.venue.events import Tick
 
 LEANING = record_type(
-    "lean pull per_push widest_spread "  # pull is NaN for the optimal one
+    "lean pull per_push forecast_scale widest_spread sensitivity "  # pull is NaN for the optimal one
+    "side tick_size largest_lag centring "  # these and the next two serve `sensitivity`
+    "usual_spread hurdle "  # the mean so far; and the lead that a saving must ask for to be worth trading
     "scheduled scheduled_rate time "  # where the optimum for no drift would be by now, and its rate
     "forecast"
 )
+USUAL_BAND = 0.2  # of the order, where the objective sets none
+CENTRING = 5.0  # a lasting lead is made up at this rate, per horizon
+_PULL = 0.5  # of the gap, in the time that it takes to see an order's effect; much more would overshoot
 
 
 class Tuning(NamedTuple):
@@ -25,6 +30,7 @@ class Tuning(NamedTuple):
     pull: float | None = None
     widest_spread: float | None = None
     forecast_scale: float = 1.0
+    sensitivity: float | None = None
 
     def checked(self) -> "Tuning":
         for name, value in self._asdict().items():
@@ -32,18 +38,48 @@ class Tuning(NamedTuple):
                 if isinstance(value, bool) or not isinstance(value, int | float):
                     raise InputError(f"{value!r} is not a number", "Give one.", place=f"params.{name}")
                 check_number(f"params.{name}", value, least=0)
+        if self.sensitivity is not None and self.lean != 1:
+            raise InputError(
+                "says how hard to lean, as `lean` does", "Give one of them.", place="params.sensitivity"
+            )
         return self
 
 
 def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
     """The fields of `LEANING` before the first tick."""
+    venue, order, pull = briefing.venue, briefing.objective.inventory, tuning.pull
+    assert venue and venue.tick_size and venue.lot
+    if tuning.sensitivity is not None and not order:
+        cure = "Set objective.inventory, or give `lean` in its place."
+        raise InputError("is for an order, and there is none", cure, place="params.sensitivity")
+    if tuning.sensitivity is not None and pull is None:
+        pull = _PULL / (briefing.horizon / briefing.steps + briefing.latency)
+    band = USUAL_BAND if briefing.objective.band is None else briefing.objective.band
     return dict.fromkeys(LEANING.names or (), 0.0) | {
         "lean": tuning.lean,
-        "pull": math.nan if tuning.pull is None else tuning.pull,
-        "per_push": 2 * briefing.impact.temporary * tuning.forecast_scale,
+        "pull": math.nan if pull is None else pull,
+        "per_push": 2 * briefing.impact.temporary,
+        "forecast_scale": tuning.forecast_scale,
         "widest_spread": math.inf if tuning.widest_spread is None else tuning.widest_spread * (1 + 1e-6),
-        "scheduled": briefing.objective.inventory,
+        "sensitivity": math.nan if tuning.sensitivity is None else tuning.sensitivity,
+        "side": -math.copysign(1.0, order),
+        "tick_size": venue.tick_size,
+        "largest_lag": max(band * abs(order) - venue.lot, 0.0),  # beyond the band, the exchange would trade
+        "centring": CENTRING / briefing.horizon,
+        "scheduled": order,
     }
+
+
+@formula
+def _wanted_lead(state: Record, span: float, spread: float, lead: float, forecast: float) -> float:
+    """In shares ahead of the schedule. A burst cannot be undone, so the hurdle rises while it is ahead."""
+    spread = max(spread, state.tick_size)  # locked quotes are no bargain
+    state.usual_spread += (spread - state.usual_spread) * (span / state.time if state.time else 1.0)
+    state.hurdle += state.centring * lead * span
+    saving = state.side * forecast - (spread - state.usual_spread) / 2
+    wanted: float = state.sensitivity * saving - state.hurdle
+    # It lags by no more than twice the schedule's rate would make up by the horizon.
+    return max(wanted, -min(state.largest_lag, abs(state.scheduled)))
 
 
 @formula
@@ -57,11 +93,16 @@ def leaning_rate(
     without_drift: float,
 ) -> float:
     """`target_rate` is ν* at no inventory, and the last two are the terms of the optimum for no drift."""
-    state.scheduled += state.scheduled_rate * (time - state.time)
+    span = time - state.time
+    state.scheduled += state.scheduled_rate * span
     state.scheduled_rate, state.time = without_drift - inventory_gain * state.scheduled, time
     push, pull = target_rate - without_drift, inventory_gain if math.isnan(state.pull) else state.pull
-    state.forecast = state.per_push * push
-    rate: float = state.scheduled_rate + state.lean * push - pull * (inventory - state.scheduled)
+    state.forecast, gap = state.per_push * state.forecast_scale * push, inventory - state.scheduled
+    rate: float = state.scheduled_rate + state.lean * push - pull * gap
+    if not math.isnan(state.sensitivity):
+        lead = state.side * gap
+        to_lead = pull * (_wanted_lead(state, span, spread, lead, state.per_push * push) - lead)
+        rate = state.side * max(state.side * state.scheduled_rate + to_lead, 0.0)
     return 0.0 if spread > state.widest_spread else rate
 
 

@@ -11,7 +11,8 @@ CROSSING, PASSIVE, USERS_OWN = range(3)
 ROUTE = record_type(
     floats="quantity forecast least most "  # with `side`, its `Intent`
     "goal rate time held "  # the position that the rate has asked for so far, and what held at that tick
-    "arrival",  # of the router's last orders
+    "arrival "  # of the router's last orders
+    "ahead routed",  # how far ahead of the rate the passive router rests, and when it last acted
     integers="side router sent "  # sent: the id of the router's last order
     "has_rate has_goal is_due",  # is_due: whether a user's router is to be asked at this tick
 )

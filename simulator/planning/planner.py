@@ -26,7 +26,7 @@ from simulator.engine.session import Session
 from simulator.planning.result import DurationCost, ExpectedCost, Plan, Span
 from simulator.running.agent_warnings import unfilled_warnings
 from simulator.running.findings import bets_on_direction
-from simulator.running.preparing import derive_order, tune_order
+from simulator.running.preparing import derive_order
 from simulator.running.request import Request
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.from_order import Derivation
@@ -63,9 +63,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
         timing = timing_after(data, request.window, request.terms.seconds)
     else:
         timing = timing_within(data, request.day, request.window, request.terms.seconds)
-    setup = tune_order(
-        request, derive_order(request, data, timing, {}, DirectionFinder()), data, timing.start
-    )
+    setup = derive_order(request, data, timing, {}, DirectionFinder())
     scenario, start = setup.scenario, local_time(timing.start, data.timezone or "UTC").replace(tzinfo=None)
     if not scenario.objective.inventory * (scenario.market.initial_price or 0.0):
         raise InputError("the order is worth nothing at the last price", "Check the data with `inspect`.")

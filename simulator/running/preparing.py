@@ -1,11 +1,10 @@
-"""Turns a request into the setup to play. An order's is derived from its data, and then tuned."""
+"""Turns a request into the setup to play. An order's is derived from its data."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from market.data.options import Window
 from market.support.errors import InputError, located
 from market.support.files.documents import convert, to_document
 from market.support.files.output import OutputFolder
@@ -37,7 +36,7 @@ def prepare(
     timing = timing_within(data, request.day, request.window, request.terms.seconds)
     settings |= data_settings(request.data, timing.day, timing.window)
     setup = derive_order(request, data, timing, settings, DirectionFinder(), seats)
-    return tune_order(request, setup, data, timing.start), data, folder
+    return setup, data, folder
 
 
 def read_order_data(request: Request) -> "TickData":
@@ -78,20 +77,20 @@ def derive_order(
     seats: Sequence[str] | None = None,
 ) -> Setup:
     """With `settings` that name no data, the scenario generates its market."""
+    from simulator.running.leaning import with_leaning
     from simulator.scenario.derivation.from_order import Derivation
 
     replayed = "data.files" in settings
     # A model's permanent impact was measured from the same flow, so both together would count it twice.
     by_default = not given_impact(request.model, {}).get("permanent")
     transient = bool(given_impact(request.model, request.overrides).get("transient", by_default))
-    derived = Derivation(request.terms, data, timing).document(
+    derivation = Derivation(request.terms, data, timing)
+    derived = derivation.document(
         chosen_venue(request), None if request.model else finder, replayed=replayed, transient=transient
     )
     overrides = {
         key: value for key, value in request.overrides.items() if replayed or not key.startswith("data.")
     }
-    if overrides.get("impact.transient", 0) is None:  # it leaves no trace in the scenario
-        del overrides["impact.transient"]
     setup = set_up(derived, request.agents, overrides, request.model, settings, seats)
     scenario, key = setup.scenario, "objective.running_penalty"
     if scenario.origins and key not in overrides and "objective" not in overrides:
@@ -103,6 +102,9 @@ def derive_order(
             objective=replace(scenario.objective, running_penalty=penalty),
             origins=scenario.origins | {key: replace(scenario.origins[key], value=penalty)},
         )
+    if derivation.has_history and not {"impact", "impact.temporary"} & overrides.keys():
+        # A temporary impact that the user gave already says how hard to lean.
+        setup = with_leaning(setup, derivation.scale, request.terms.urgency or "medium")
     untested = (
         "the direction of the given model is traded untested; without --model, only a direction that "
         "forecast unseen history is kept"
@@ -110,14 +112,3 @@ def derive_order(
     return setup._replace(
         label="the order", warnings=(*timing.warnings, *[untested] * (request.model is not None))
     )
-
-
-def tune_order(
-    request: Request, setup: Setup, data: "TickData", until: int, hours: Sequence[Window] | None = None
-) -> Setup:
-    """A temporary impact that the user gave already says how hard to lean."""
-    from simulator.running.tuning import tuned
-
-    if {"impact", "impact.temporary"} & request.overrides.keys():
-        return setup
-    return tuned(setup, data, until, hours, request.terms.urgency or "medium")

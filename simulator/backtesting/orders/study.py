@@ -1,7 +1,6 @@
-"""The backtest of an order. Whatever is fitted or tuned has seen only data from before its windows."""
+"""The backtest of an order. Whatever is fitted has seen only data from before its windows."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from simulator.backtesting.orders.schedule import USUAL_LENGTH, traded_windows, 
 from simulator.backtesting.orders.stress import Change, stresses
 from simulator.backtesting.walk_forward import Round, Study
 from simulator.engine.markets import check_replayable
-from simulator.running.preparing import derive_order, tune_order
+from simulator.running.preparing import derive_order
 from simulator.running.request import Request
 from simulator.running.windows import OrderWindow, WorkedWindow, is_whole, worth_of
 from simulator.scenario.derivation.direction import DirectionFinder
@@ -71,10 +70,8 @@ class OrderStudy(Study[OrderBacktest]):
         whole = [each for each in windows if is_whole(data, each, scenario.order.longest_gap)]
         whole = with_volumes(history, whole) if scenario.expected_volume else whole
         self._left_out += len(windows) - len(whole)
-        tune = partial(tune_order, request, data=data, until=until, hours=self._hours)
         if single := self._single_regime_setup(setup):
-            self._single_regime_rounds.append(Round(tune(single), whole))
-        setup = tune(setup)
+            self._single_regime_rounds.append(Round(single, whole))
         self.checkpoints = self._open(setup)
         self.warnings.add(setup.warnings, scenario_warnings(setup.scenario))
         return Round(setup, whole)

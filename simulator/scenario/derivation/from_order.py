@@ -44,6 +44,10 @@ class Derivation:
         self.scale: Scale = measure_scale(self._data, self._stretches)
         self._source = self._source_in_words()
 
+    @property
+    def has_history(self) -> bool:
+        return self._history is not None
+
     def document(
         self, venue: str | None, finder: DirectionFinder | None, *, replayed: bool, transient: bool
     ) -> Document:

@@ -105,3 +105,18 @@ def pushed_days(days, transient, half_life, seconds=3600, seed=0):
             "side": np.where(flow.ravel() > 0, "buy", "sell"),
         }
     )
+
+
+def reversing_days(days, seconds=3600, stay=600, odds=3.0, seed=0):
+    """Days from 10:00 on which a move follows `sign` times `alpha` at odds of 1 + odds·|alpha| to 1.
+
+    The sign flips on average every `stay` seconds. Busy and quiet spells come and go regardless of it.
+    """
+    random, count = np.random.default_rng(seed), days * (seconds + 1)
+    alpha = lfilter([0.6], [1, -0.8], random.standard_normal(count))
+    sign, spell = (1 - 2 * ((random.random(count) < 1 / mean).cumsum() % 2) for mean in (stay, 200))
+    follows = random.random(count) > 1 / (2 + odds * np.abs(alpha))
+    moves = (random.random(count) < 0.25 + 0.2 * spell) * np.where(follows, 1, -1) * np.sign(sign * alpha)
+    times = 1_709_546_400 + np.add.outer(np.arange(days) * 86_400, np.arange(seconds + 1)).ravel()
+    prices = 20 + np.append(0, moves[:-1]).cumsum() / 100
+    return pl.DataFrame({"time": times, "price": prices, "alpha": alpha, "sign": sign})

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from agents.filtering.switching import Workspace, log_sum, switch, switch_by_matrix, workspace
 from agents.filtering.weights import Weights, blank_weights, normalise, regime_count, weigh
-from market.model.definition import MarketModel
+from market.model.definition import MarketModel, filters_by_direction
 from market.model.dynamics import (
     Dynamics,
     Signals,
@@ -43,6 +43,7 @@ class FilterState(NamedTuple):
     generator: Floats | None  # None if regimes never switch, or `transition` does it
     transition: Floats | None  # over a sample interval
     learns: bool
+    direction_only: bool
     weights: Weights
     memory: Records
     chances: Records | None  # None for the continuous filter
@@ -64,6 +65,7 @@ def filter_state(model: MarketModel, *, learn: bool) -> FilterState:
         generator=generator,
         transition=transition,
         learns=bool(learn),
+        direction_only=filters_by_direction(model),
         weights=blank_weights(count),
         memory=np.zeros(1, _MEMORY),
         chances=np.full(count, np.nan, _CHANCES) if model.sample_interval else None,
@@ -223,11 +225,16 @@ def _switch_by_matrix(transition: Floats | None, weights: Weights) -> None:
 def _weigh_sample(volatility: float | None, state: Any, j: int, span: float, move: float) -> None:
     """With u = 1 − exp(−hλ⁺) and v = 1 − exp(−hλ⁻), a rise has likelihood u(1 − v), a fall v(1 − u).
 
-    With a diffusion the outcome is not seen, so each weighs the density of the move net of it.
+    With a diffusion the outcome is not seen, so each weighs the density of the move net of it. By direction
+    only, a rise has likelihood λ⁺/(λ⁺ + λ⁻), a fall the rest, and no change says nothing.
     """
     model, regime, last, known = state.model, state.model.regimes[j], state.memory[0], state.chances[j]
     price, size = last.sampled_price, model.jump_size
     up, down = intensities(regime, price, last.up, last.down) if size else (0.0, 0.0)
+    if state.direction_only:
+        if move:
+            weigh(state.weights, j, (up if move > 0 else down) / (up + down) if up + down else 0.5)
+        return
     if up != known.up or down != known.down:
         known.up, known.down = up, down
         known.fall, known.still, known.rise = chances(span * up, span * down)

@@ -60,7 +60,7 @@ def jump_filter(model: MarketModel, step: float, knowledge: Knowledge) -> JumpFi
     if model.custom is not None or model.volatility or model.signals or not model.has_jumps:
         return None
     state, count = filter_state(model, learn=knowledge == "learnt"), len(model.regimes)
-    if state.sample_interval and (state.transition is None or state.model.decay):
+    if state.sample_interval and (state.transition is None or state.model.decay or state.direction_only):
         return None
     if not state.sample_interval and (count != 2 or state.model.decay * step > LONGEST_SERIES):
         return None

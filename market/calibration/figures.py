@@ -1,7 +1,11 @@
 """The figures of a calibration."""
 
+from functools import partial
+from itertools import cycle
+
 import numpy as np
 
+from market.model.meanings import regime_name
 from market.support.plotting import (
     INK,
     MONEY,
@@ -31,7 +35,9 @@ def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     ]
     chances = {
         f"{kind}: {meaning}": [
-            belief_line(arrays, f"{kind}_{j}", f"regime {j}", {"color": regime_colour(j), "width": 2})
+            belief_line(
+                arrays, f"{kind}_{j}", regime_name(summary, j), {"color": regime_colour(j), "width": 2}
+            )
             for j in range(1, summary["selected"] + 1)
         ]
         for kind, meaning in (("filtered", "from prices so far"), ("smoothed", "with hindsight"))
@@ -57,16 +63,32 @@ def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         Panel(
             "Regimes over the price",
             f"The likeliest regime path, with hindsight, on {day}.",
-            price_over_regimes(arrays, "viterbi", _TIME),
+            price_over_regimes(arrays, "viterbi", _TIME, partial(regime_name, summary)),
         ),
         Panel(
             "Regime probabilities",
             "An agent can know only the filtered ones. One that flickers is averaged over short spans.",
             with_choice(chances, _TIME, "probability"),
         ),
+        *_trust_panels(summary, arrays, day),
         Panel(
             "Fitted against observed moves",
             "The outer bars take all larger moves.",
             figure(moves, f"move in one interval ({MONEY})", "share of intervals (%)", yaxis=scale),
         ),
+    ]
+
+
+def _trust_panels(summary: Summary, arrays: Arrays, day: str) -> list[Panel]:
+    signals = [signal for signal in summary.get("signals") or () if signal["kept"]]
+    if not signals or summary["selected"] == 1:
+        return []
+    times, beliefs = np.stack([arrays[f"filtered_{j + 1}/mean"] for j in range(summary["selected"])], axis=1)
+    traces = [
+        line(times[0], signal["worth"] @ beliefs, signal["name"], {"color": colour})
+        for signal, colour in zip(signals, cycle(PALETTE), strict=False)
+    ]
+    caption = f"The whole move that one deviation foretells, given the prices so far, on {day}."
+    return [
+        Panel("Trust in the signal", caption, figure(traces, _TIME, "ticks", yaxis={"rangemode": "tozero"}))
     ]

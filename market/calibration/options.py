@@ -14,7 +14,7 @@ Criterion: TypeAlias = Literal["bic", "icl"]
 Regimes: TypeAlias = int | str | Iterable[int]
 
 MOST_FITTED_REGIMES = 12
-TESTED_SPAN = 10  # intervals over which a signal's forecast is tested
+TESTED_SPAN = 10  # intervals over which a signal's forecast is given an R²
 
 
 class FitOptions(Struct, frozen=True, kw_only=True):

@@ -13,6 +13,7 @@ from market.calibration.estimates.impact import ImpactEstimate
 from market.calibration.fitting.fit import Fit, likeliest_path, posterior
 from market.model.definition import MarketModel
 from market.model.file import EstimatedImpact, ModelFile
+from market.model.meanings import regime_meanings
 from market.model.provenance import Provenance
 from market.support.files.documents import summary_of, to_document, to_toml
 from market.support.files.output import ModelOutput
@@ -84,6 +85,11 @@ class Calibration(Printable):
         if len(self.fits) == 1:
             log_likelihood = self.best.log_likelihood
             return f"The {self.emission} model with {regimes} has a log-likelihood of {log_likelihood:,.1f}."
+        if (favoured := max(self.fits, key=lambda fit: getattr(fit, self.criterion))) is not self.best:
+            return (
+                f"The {self.emission} model keeps {regimes}. {self.criterion.upper()} would select "
+                f"{favoured.regimes}, but more did not forecast unseen prices clearly better."
+            )
         other = "icl" if self.criterion == "bic" else "bic"
         rival = max(self.fits, key=lambda fit: getattr(fit, other)).regimes
         edge = ", the most that were tried" if self.selected == self.fits[-1].regimes else ""
@@ -128,7 +134,7 @@ class Calibration(Printable):
             | {"market": to_document(fit.model)}
             for fit in self.fits
         ]
-        return summary_of(self, "calibrate", fits=fits)
+        return summary_of(self, "calibrate", fits=fits, regime_meanings=regime_meanings(self.model))
 
     def _model_file(self) -> ModelFile:
         known: dict[str, Any] = {name: found.value for name, found in self.impact.items() if found.value}

@@ -39,11 +39,12 @@ def calibrate_data(
 ) -> Calibration:
     interval = float(options.interval or natural_interval(data))
     days = sample_days(data, window, interval)
-    trials, folder = try_signals(data, days, interval, data.signals), output.folder if output else None
-    samples = measure_signals(data, days, interval, [trial.name for trial in trials if trial.kept])[0]
+    trial = try_signals(data, days, interval, data.signals, options.regimes)
+    trials, folder = trial.signals, output.folder if output else None
+    samples = measure_signals(data, days, interval, trial.kept, trial.regimes)[0]
     checkpoints = Checkpoints(folder, _job(samples, options, output) if output else None)
     with located(data.label):
-        selection = select(samples, options, folder, progress)
+        selection = select(samples, options, folder, progress, trial.regimes if trial.kept else None)
     fits = [selection.fits[count - 1] for count in selection.tried]
     doubts = closed_market_warnings(data, days) + leak_warnings(samples)
     stretches = [day.stretch for day in days]

@@ -47,6 +47,12 @@ class Samples:
         scores: Floats = np.concatenate(values) / [signal.deviation for signal in self.signals]
         return scores
 
+    def without(self, name: str) -> "Samples":
+        """Return the same samples with one signal fewer."""
+        kept = [k for k, signal in enumerate(self.signals) if signal.name != name]
+        days = [day._replace(signals=day.signals[:, kept]) for day in self.days if day.signals is not None]
+        return Samples(days, self.interval, [self.signals[k] for k in kept])
+
     @cached_property
     def digest(self) -> str:
         found = hashlib.sha256()

@@ -96,6 +96,9 @@ class MarketModel(Struct, frozen=True, kw_only=True):
         regimes: A `Regime` for each hidden state, from 1 to 100 of them.
         fit: A record of the data that the model was fitted to and of the fit's warnings, or None.
         signals: A `Signal` for each observed number that tells of the next move, up to 8, or None.
+        direction_only: If True, the filter learns from which way each sampled move goes, and not from how
+            often the price moves. A replay then starts from the belief that its day so far gives, in place
+            of `prior`. It applies only to a model with a `sample_interval` and no volatility.
 
     Raises:
         InputError: The model breaks a rule.
@@ -115,6 +118,7 @@ class MarketModel(Struct, frozen=True, kw_only=True):
     regimes: tuple[Regime, ...] = (Regime(),)
     fit: Provenance | None = None
     signals: tuple[Signal, ...] | None = None
+    direction_only: bool | None = None
 
     def __post_init__(self) -> None:
         if self.custom is not None and len(self.regimes) == 1:
@@ -196,6 +200,10 @@ def signal_names(model: MarketModel) -> list[str]:
 
 def heeds_signals(model: MarketModel) -> bool:
     return any(any(regime.signal_weights or ()) for regime in model.regimes)
+
+
+def filters_by_direction(model: MarketModel) -> bool:
+    return bool(model.direction_only and model.sample_interval and not model.volatility)
 
 
 def with_signals_of(market: MarketModel, believed: MarketModel) -> MarketModel:

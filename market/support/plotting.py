@@ -1,7 +1,7 @@
 """What all figures share: colours that suit colour-blind readers, axes with units, and safe labels."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -116,18 +116,18 @@ def with_choice(views: Mapping[str, Sequence[Trace]], x: str, y: str, **layout: 
     return figure(traces, x, y, updatemenus=[menu] * (len(views) > 1), **layout)
 
 
-def regime_shading(regimes: "Floats") -> list[Trace]:
+def regime_shading(regimes: "Floats", name: Callable[[int], str]) -> list[Trace]:
     """Bands on a hidden second axis, from rows of times and regime numbers."""
     times, numbers = regimes[:, np.append(True, np.diff(regimes[1]) != 0) | (regimes[0] == regimes[0, -1])]
     return [
-        line(times, (numbers == number) * 1.0, f"regime {number}", {"width": 0, "shape": "hv"}, yaxis="y2")
+        line(times, (numbers == number) * 1.0, name(number), {"width": 0, "shape": "hv"}, yaxis="y2")
         | {"fill": "tozeroy", "fillcolor": faded(regime_colour(number), 0.35), "hoverinfo": "skip"}
         for number in np.unique(numbers).astype(int).tolist()[: 2 * len(REGIME_COLOURS)]
     ]
 
 
-def price_over_regimes(arrays: Arrays, regimes: str, x: str) -> Any:
-    shading = regime_shading(arrays[regimes]) if regimes in arrays else []
+def price_over_regimes(arrays: Arrays, regimes: str, x: str, name: Callable[[int], str]) -> Any:
+    shading = regime_shading(arrays[regimes], name) if regimes in arrays else []
     price = line(arrays["price"][0], arrays["price"][1], "price", {"color": INK, "width": 1.2})
     layers = {
         "yaxis2": {"range": [0, 1], "visible": False},

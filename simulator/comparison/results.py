@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from market.model.meanings import regime_meanings
 from market.support.files.documents import summary_of
 from market.support.numerics.downsampling import Arrays
 from market.support.warnings import Warnings
@@ -164,7 +165,8 @@ class Comparison(Result):
         agents = agents_summary(
             self.agents, {name: used == "compiled" for name, used in self.engines.items()}
         )
-        return summary_of(self, "compare", time_unit=self.scenario.time_unit, agents=agents)
+        unit, meanings = self.scenario.time_unit, regime_meanings(self.scenario.market)
+        return summary_of(self, "compare", time_unit=unit, agents=agents, regime_meanings=meanings)
 
     def _charts(self) -> Arrays:
         return comparison_charts(self.scenario, self._kept, self.baseline)

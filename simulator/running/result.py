@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from market.model.definition import signal_names
+from market.model.meanings import regime_meanings
 from market.support.files.documents import summary_of
 from market.support.numerics.downsampling import Arrays
 from simulator.engine.agent_result import AgentResult
@@ -138,6 +139,7 @@ class RunResult(Result):
         signals, venue = signal_names(self.scenario.market), self.scenario.book
         task = task_summary(self.scenario)
         summary = summary_of(self, "run", "baseline", "origins", **task, signals=signals, venue=venue)
+        summary["regime_meanings"] = regime_meanings(self.scenario.market)
         return {key: value for key, value in summary.items() if value or key not in ("live", "origins")}
 
 

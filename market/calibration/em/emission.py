@@ -16,6 +16,8 @@ class Emission(ABC):
     name: ClassVar[str]
     regime_keys: ClassVar[tuple[str, ...]]  # those of a `Regime` that are fitted
     shared: ClassVar[tuple[int, ...]] = ()  # columns that all regimes have in common
+    stays: ClassVar[tuple[float, ...]] = (0.5, 0.95, 0.995)  # a split regime's first chances to stay put
+    fits_prior: ClassVar[bool] = True
 
     symbols: Integers  # for each interval, its row of `log_likelihoods`
     units: Floats  # a typical size for each column
@@ -71,6 +73,14 @@ class Emission(ABC):
     def move_shares(self, parameters: Floats, filtered: Floats, edges: Floats) -> Floats:
         """Return the share of moves that the model expects between each pair of edges."""
 
+    def constrained(self, prior: Floats, transition: Floats) -> tuple[Floats, Floats]:
+        """Return the nearest chain of regimes that is allowed."""
+        return prior, transition
+
+    def completed(self, parameters: Floats, prior: Floats, transition: Floats) -> Floats:
+        """Return a finished run's parameters, with any that the likelihood does not determine."""
+        return parameters
+
     def parameter_count(self, regimes: int) -> int:
         own = (int(np.sum(self.bounds[0] < self.bounds[1])) - len(self.shared)) * regimes + len(self.shared)
-        return own + regimes * (regimes - 1) + regimes - 1
+        return own + (regimes + self.fits_prior) * (regimes - 1)

@@ -12,30 +12,28 @@ from msgspec.structs import replace
 
 from market.calibration.em.diffusion_emission import MOST_REVERSION, DiffusionEmission, transition_of
 from market.calibration.em.inference import Expectation, forward_backward
-from market.calibration.em.weights import FIRST_WEIGHT, order_by_weight, varied_weights, weights_in_seconds
 from market.calibration.samples import Samples
 from market.support.numerics.jit import Floats, Integers
 
+_FIRST_WEIGHT = 3
+
 
 class RegressionEmission(DiffusionEmission):
-    """Without `pulls`, the drift and the reversion stay 0, so that only signals give a direction."""
-
     regime_keys = ("volatility", "reversion", "level", "drift")
     shared = ()
 
-    def __init__(self, samples: Samples, *, pulls: bool = True) -> None:
+    def __init__(self, samples: Samples) -> None:
         super().__init__(samples)
-        count, self._pulls = len(samples.signals), pulls
+        count = len(samples.signals)
         self._terms = np.vstack([np.ones(len(samples.move)), -samples.offset, samples.scores.T, samples.move])
         self._pairs = np.triu_indices(len(self._terms))
         self._products = self._terms[self._pairs[0]] * self._terms[self._pairs[1]]
         # A regime with no noise would explain every interval in which the price stands still.
         least = 0.3 * samples.typical_move if np.mean(samples.move == 0) > 0.01 else 1e-3 * self._noise
-        reach = np.inf if pulls else 0.0
         self.units = np.append(self.units, [self._noise] * count)
         self.bounds = (
-            np.array([-reach, 0.0, min(least, self._noise / 2), *[-np.inf] * count]),
-            np.array([reach, min(reach, MOST_REVERSION), np.inf, *[np.inf] * count]),
+            np.array([-np.inf, 0.0, min(least, self._noise / 2), *[-np.inf] * count]),
+            np.array([np.inf, MOST_REVERSION, np.inf, *[np.inf] * count]),
         )
 
     def log_likelihoods(self, parameters: Floats) -> Floats:
@@ -76,8 +74,6 @@ class RegressionEmission(DiffusionEmission):
     def _best_line(self, sums: Floats) -> Floats:
         """Least squares, as the coefficients that turn the terms into the surprise."""
         line, signals = np.eye(len(sums))[-1], list(range(2, len(sums) - 1))
-        if not self._pulls:
-            return _least_squares(sums, line, signals)
         pull = _least_squares(sums, line, [0, 1, *signals])[1]
         line[1] = min(max(pull, math.expm1(-MOST_REVERSION)), 0.0)
         return _least_squares(sums, line, [0, *signals])
@@ -86,23 +82,27 @@ class RegressionEmission(DiffusionEmission):
         return np.array([[0.0, 0.0, self._noise, *[0.0] * len(self.samples.signals)]])
 
     def varied(self, regime: Floats, by: float, random: np.random.Generator) -> Floats:
-        drift, reversion, volatility = regime[:FIRST_WEIGHT]
+        drift, reversion, volatility, *weights = regime
         reversion = max(reversion, (self._noise / self._spread) ** 2) * math.exp(random.uniform(0, 2))
         push = random.choice([reversion * self._spread, volatility / 5]) * (not self.samples.signals)
         own = (drift + by * push, reversion, volatility * math.exp(by * random.choice([0.0, 0.5])))
-        varied: Floats = np.append(own, varied_weights(regime, by, volatility / 5, random)).clip(*self.bounds)
+        steps = np.copysign(np.maximum(np.abs(weights), volatility / 5), weights)
+        steps *= by * random.uniform(0.3, 1.5, len(weights))
+        varied: Floats = np.append(own, weights + steps).clip(*self.bounds)
         return varied
 
     def order(self, parameters: Floats) -> Integers:
-        return order_by_weight(parameters, parameters[:, 2])
+        """The highest weight on the first signal comes first, or with no signal the highest volatility."""
+        return np.argsort(-parameters[:, _FIRST_WEIGHT if self.samples.signals else 2], kind="stable")
 
     def market_keys(self, parameters: Floats) -> dict[str, Any]:
-        plain = super().market_keys(parameters[:, :FIRST_WEIGHT])["regimes"]
+        plain = super().market_keys(parameters[:, :_FIRST_WEIGHT])["regimes"]
+        units = [self.samples.interval * signal.deviation for signal in self.samples.signals]
         regimes = [
             replace(
                 regime,
                 volatility=float(own[2]) / math.sqrt(self.samples.interval),
-                signal_weights=weights_in_seconds(own, self.samples, 1.0),
+                signal_weights=(own[_FIRST_WEIGHT:] / units).tolist(),
             )
             for regime, own in zip(plain, parameters, strict=True)
         ]

@@ -37,7 +37,7 @@ class EmRun:
 
     def __init__(self, emission: Emission, start: Hmm) -> None:
         self._emission, self._stride = emission, 4.0
-        self.hmm, self.iterations, self.converged = start, 0, False
+        self.hmm, self.iterations, self.converged = self._allowed(*start), 0, False
         self.history: list[float] = []
         self._expectation: Expectation | None = None
 
@@ -109,7 +109,10 @@ class EmRun:
     def _maximised(self, thorough: bool) -> Hmm:
         found = self._expectation or self._expect(self.hmm)
         parameters = self._emission.improve(found.statistics, self.hmm.parameters, thorough=thorough)
-        return Hmm(as_chances(found.openings), as_chances(found.transitions), parameters)
+        return self._allowed(as_chances(found.openings), as_chances(found.transitions), parameters)
+
+    def _allowed(self, prior: Floats, transition: Floats, parameters: Floats) -> Hmm:
+        return Hmm(*self._emission.constrained(prior, transition), parameters)
 
     def _flat(self, hmm: Hmm) -> Floats:
         # Square roots put chances on the scale on which the data measures them.
@@ -125,7 +128,9 @@ class EmRun:
         count = len(self.hmm.prior)
         prior, transition, parameters = np.split(flat, [count, count + count**2])
         parameters = (parameters.reshape(count, -1) * self._emission.units).clip(*self._emission.bounds)
-        return Hmm(as_chances(prior**2), as_chances(transition.reshape(count, count) ** 2), parameters)
+        return self._allowed(
+            as_chances(prior**2), as_chances(transition.reshape(count, count) ** 2), parameters
+        )
 
 
 def as_chances(counts: Floats) -> Floats:

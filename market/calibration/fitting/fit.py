@@ -53,8 +53,9 @@ class Fit:
 
 
 def finish(emission: Emission, run: EmRun, seconds: float) -> Fit:
-    order = emission.order(run.hmm.parameters)
-    hmm = Hmm(run.hmm.prior[order], run.hmm.transition[np.ix_(order, order)], run.hmm.parameters[order])
+    parameters = emission.completed(run.hmm.parameters, run.hmm.prior, run.hmm.transition)
+    order = emission.order(parameters)
+    hmm = Hmm(run.hmm.prior[order], run.hmm.transition[np.ix_(order, order)], parameters[order])
     count, intervals = len(order), len(emission.symbols)
     penalty = emission.parameter_count(count) / 2 * math.log(intervals)
     model = market_model(emission, hmm)

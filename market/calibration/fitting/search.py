@@ -17,7 +17,6 @@ from market.support.numerics.stopwatch import stopwatch
 
 # Every start gets a short run, the better ones a longer one, and the best two run to convergence.
 _ROUNDS = ((30, 6), (150, 2))  # (iterations, how many go on)
-_STAYS = (0.5, 0.95, 0.995)  # the chance to stay put, for the halves of a split regime
 
 
 def search(
@@ -85,7 +84,7 @@ def _splits(emission: Emission, below: Hmm, random: np.random.Generator) -> Iter
     for parent in range(count):
         copies, halves = np.append(np.arange(count), parent), [parent, count]
         share = np.where(copies == parent, 0.5, 1.0)
-        for stay in _STAYS:
+        for stay in emission.stays:
             transition = below.transition[np.ix_(copies, copies)] * share
             transition[np.ix_(halves, halves)] = below.transition[parent, parent] * np.array(
                 [[stay, 1 - stay], [1 - stay, stay]]

@@ -62,7 +62,7 @@ def _directions(emission: Emission, hmm: Hmm, found: Expectation) -> Iterator[Hm
             size = value if emission.bounds[0][column] >= 0 else emission.units[column] / 100
             step.parameters[slice(None) if column in emission.shared else j, column] = _STEP * size
             yield step
-    for row, counts in enumerate([*found.transitions, found.openings]):
+    for row, counts in enumerate([*found.transitions, *[found.openings] * emission.fits_prior]):
         for target in np.flatnonzero(counts > _LEAST_COUNT):
             if target != counts.argmax():  # the largest gives up what the others gain
                 step = still()

@@ -2,11 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from itertools import islice
 
 import numpy as np
 from msgspec.structs import replace
 from scipy.optimize import brentq
 
+from market.calibration.em.direction_emission import DirectionEmission
+from market.calibration.fitting.fit import posterior
+from market.calibration.fitting.selection import direction_fits
+from market.calibration.regression import SIGNIFICANT, regress
 from market.calibration.samples import SampledDay, Samples
 from market.data.options import SECOND
 from market.data.signals.values import ORDER_FLOW, signal_reader
@@ -37,26 +43,39 @@ def sample_signals(
 
 
 def measure_signals(
-    data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str]
+    data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str], most_regimes: int
 ) -> tuple[Samples, dict[str, str]]:
-    """Samples with the signals that can be fitted, and for each of the others why it cannot."""
+    """Return samples with the signals that can be fitted, and for each of the others why it cannot."""
     signals = [_first_guess(data, days, interval, name) for name in names]
     samples = sample_signals(data, days, interval, signals)
     unfit = _unfit(samples)
-    signals = [signal for signal in signals if signal.name not in unfit]
-    samples = sample_signals(data, days, interval, signals) if unfit else samples
+    samples = reduce(Samples.without, unfit, samples)
+    trust = _trust(_scaled(samples), most_regimes)
     # How a signal fades between its values depends on its decay, so each is measured from the other.
-    for _ in range(2 * bool(signals)):
-        signals = [
-            replace(signal, decay=decay / interval)
-            for signal, decay in zip(signals, _decays(samples), strict=True)
-        ]
+    for _ in range(2 * bool(samples.signals)):
+        pairs = zip(samples.signals, _decays(samples, trust), strict=True)
+        # A weight w that fades by steps is worth w/(1 − exp(−decay)) in all, which the model takes as w/r.
+        signals = [replace(signal, decay=-math.expm1(-decay) / interval) for signal, decay in pairs]
         samples = sample_signals(data, days, interval, signals)
-    deviations = np.sqrt(np.mean(samples.scores**2, axis=0)).tolist()
-    signals = [
-        replace(signal, deviation=size or 1.0) for signal, size in zip(signals, deviations, strict=True)
-    ]
-    return Samples(samples.days, interval, signals), unfit
+    return _scaled(samples), unfit
+
+
+def _scaled(samples: Samples) -> Samples:
+    """Measure the signals' deviations, which come in as 1."""
+    pairs = zip(samples.signals, np.sqrt(np.mean(samples.scores**2, axis=0)).tolist(), strict=True)
+    signals = [replace(signal, deviation=size or 1.0) for signal, size in pairs]
+    return Samples(samples.days, samples.interval, signals)
+
+
+def _trust(samples: Samples, most_regimes: int) -> Floats:
+    """Return by interval and signal a first belief in its weight. One that reverses has no mean response."""
+    fits = list(islice(direction_fits(samples), 2)) if most_regimes > 1 else []
+    if not fits:
+        return np.ones(1)
+    fit = max(fits, key=lambda fit: fit.bic)
+    weights = np.array([regime.signal_weights for regime in fit.model.regimes])
+    trust: Floats = posterior(DirectionEmission(samples), fit._hmm).filtered @ weights
+    return trust
 
 
 def moves_over(samples: Samples, intervals: int) -> Floats:
@@ -66,24 +85,6 @@ def moves_over(samples: Samples, intervals: int) -> Floats:
         ahead = day.prices[intervals:] - day.prices[:-intervals]
         moves[start : start + len(ahead)] = ahead
     return moves
-
-
-def inverse_gram(terms: Floats) -> Floats:
-    """Return (XᵀX)⁻¹, with the columns scaled first, so that their units do not matter."""
-    size = np.sqrt((terms**2).sum(axis=0)) + 1e-150
-    inverse: Floats = np.linalg.pinv((terms / size).T @ (terms / size)) / np.outer(size, size)
-    return inverse
-
-
-def _regress(terms: Floats, outcomes: Floats, overlap: int = 1) -> tuple[Floats, Floats]:
-    """Slopes through the origin, with errors that allow for uneven noise and for outcomes that overlap."""
-    known = ~np.isnan(outcomes)
-    terms, outcomes = terms[known], outcomes[known]
-    inverse = inverse_gram(terms)
-    slopes = inverse @ (terms.T @ outcomes)
-    scores = terms * (outcomes - terms @ slopes)[:, None]
-    blocks = np.add.reduceat(scores, np.arange(0, len(scores), 5 * overlap - 4)) @ inverse
-    return slopes, np.sqrt((blocks**2).sum(axis=0))
 
 
 def leak_warnings(samples: Samples) -> list[str]:
@@ -146,7 +147,7 @@ def _unfit(samples: Samples) -> dict[str, str]:
     return reasons
 
 
-def _decays(samples: Samples) -> list[float]:
+def _decays(samples: Samples, trust: Floats) -> list[float]:
     """Per interval. A signal's own rate of fading serves, unless the price's response says otherwise.
 
     The fitted weight is the response over one interval, so the decay is then that which makes the response
@@ -154,7 +155,7 @@ def _decays(samples: Samples) -> list[float]:
     """
     span = int(np.clip(np.median(np.diff(samples.starts)) // 10, 2, _LONGEST_RESPONSE))
     far = moves_over(samples, span)
-    near = samples.move + 0 * far
+    near, trusted = samples.move + 0 * far, samples.scores * trust
 
     def reach(decay: float) -> float:
         return math.expm1(-decay * span) / math.expm1(-decay)
@@ -162,10 +163,10 @@ def _decays(samples: Samples) -> list[float]:
     decays = [_own_decay(samples, scores) for scores in samples.scores.T]
     if np.isnan(far).all():
         return decays
-    (first, error), (whole, _) = _regress(samples.scores, near), _regress(samples.scores, far, span)
+    (first, error), (whole, _) = regress(trusted, near), regress(trusted, far, span)
     for k, own in enumerate(decays):
-        miss, noise = (part[k] for part in _regress(samples.scores, far - reach(own) * near, span))
-        if abs(first[k]) > 3 * error[k] and abs(miss) > 2 * noise:
+        miss, noise = (part[k] for part in regress(trusted, far - reach(own) * near, span))
+        if abs(first[k]) > SIGNIFICANT * error[k] and abs(miss) > SIGNIFICANT * noise:
             wanted = float(np.clip(whole[k] / first[k], reach(_FASTEST), reach(min(own, 1 / span))))
             decays[k] = brentq(lambda decay, wanted=wanted: reach(decay) - wanted, _SLOWEST / 2, 2 * _FASTEST)
     return decays

@@ -1,102 +1,138 @@
-"""A signal must earn its place: it is fitted to the earlier half of the data, and tested on the later."""
+"""Signals and regimes must earn their place: fitted to the earlier half of the data, and tested on the later.
+
+Each signal is weighed by the filter's belief at the time. So one whose average worth is nil passes if its
+worth can be learnt.
+"""
 
 from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
-from market.calibration.fitting.fit import posterior
-from market.calibration.fitting.selection import quick_fit
+from market.calibration.em.direction_emission import DirectionEmission
+from market.calibration.fitting.fit import Fit, posterior
+from market.calibration.fitting.selection import direction_fits
 from market.calibration.options import TESTED_SPAN
-from market.calibration.samples import SampledDay, halves
-from market.calibration.signals.measure import inverse_gram, measure_signals, moves_over, sample_signals
+from market.calibration.regression import SIGNIFICANT, regress
+from market.calibration.samples import SampledDay, Samples, halves
+from market.calibration.signals.measure import measure_signals, moves_over, sample_signals
 from market.data.tick_data import TickData
+from market.model.definition import MarketModel
 from market.model.dynamics import dynamics_of
 from market.model.forecast import signal_response
 from market.support.numerics.jit import Floats
-
-_NEEDED = 2.0  # standard errors
 
 
 class SignalTrial(Struct, frozen=True, kw_only=True):
     """How one signal fared on prices that the fit had not seen."""
 
     name: str
-    kept: float = 0.0  # the share of its fitted weights that it earned
-    delivered: float | None = None  # the share of its forecast over `TESTED_SPAN` that came true
+    delivered: float | None = None  # the share of its forecast of the next move that came true
     stderr: float | None = None
-    r_squared: float | None = None  # of that forecast
+    r_squared: float | None = None  # of its forecast over `TESTED_SPAN`
     untested_because: str | None = None
 
     @property
+    def score(self) -> float:
+        """What it delivered, in standard errors."""
+        return (self.delivered or 0.0) / self.stderr if self.stderr else 0.0
+
+    @property
+    def kept(self) -> bool:
+        return self.score > SIGNIFICANT
+
+    @property
     def verdict(self) -> str:
-        outcome = f"kept at {self.kept:.0%} of its fitted weight" if self.kept else "left out"
+        outcome = "kept" if self.kept else "left out"
         evidence = self.untested_because or (
             f"{self.delivered:z.0%} ± {self.stderr:.0%} of its forecast came true on unseen prices"
         )
         return f"the signal '{self.name}' is {outcome}, as {evidence}"
 
 
-def validated_share(gain: float, promised: float, needed: float) -> float:
-    """Return how much of a forecast to keep. Evidence that barely passes `needed` keeps next to nothing."""
-    return min(gain / promised, 1.0) * (1 - (needed / gain) ** 2) if gain > needed else 0.0
+class Trial(NamedTuple):
+    signals: list[SignalTrial]
+    regimes: int = 1  # the number that earned their place
+    evidence: str = ""  # for that number, if another was tried
 
-
-def _tried_together(
-    data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str]
-) -> list[SignalTrial]:
-    earlier, later = halves(days, interval) if days else ([], [])
-    few = "there are too few price moves to fit and test it"
-    if not names or not later or min(len(day.prices) for day in (earlier[0], later[0])) < 2:
-        return [SignalTrial(name=name, untested_because=few) for name in names]
-    seen, unfit = measure_signals(data, earlier, interval, names)
-    trials = {name: SignalTrial(name=name, untested_because=unfit.get(name, few)) for name in names}
-    if not seen.signals or (fit := quick_fit(seen, pulls=False)) is None:
-        return list(trials.values())
-    unseen, dynamics = sample_signals(data, later, interval, seen.signals), dynamics_of(fit.best.model)
-    beliefs = posterior(type(fit.emission)(unseen), fit.best._hmm).filtered
-    values = unseen.scores * [signal.deviation for signal in seen.signals]
-    moves = moves_over(unseen, TESTED_SPAN)
-    known = ~np.isnan(moves)
-    forecasts = beliefs @ signal_response(dynamics, TESTED_SPAN * interval) * values * known[:, None]
-    slopes, errors = _delivered(forecasts, unseen.move)
-    forecasts = forecasts[known]
-    total = float(moves[known] @ moves[known])
-    for signal, slope, error, forecast in zip(
-        seen.signals, slopes.tolist(), errors.tolist(), forecasts.T, strict=True
-    ):
-        kept = validated_share(slope, 1.0, _NEEDED * error)
-        r_squared = 1 - float(np.sum((moves[known] - forecast) ** 2)) / total if total else None
-        trials[signal.name] = SignalTrial(
-            name=signal.name, kept=kept, delivered=slope, stderr=error, r_squared=r_squared
-        )
-    return list(trials.values())
+    @property
+    def kept(self) -> list[str]:
+        return [signal.name for signal in self.signals if signal.kept]
 
 
 def try_signals(
-    data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str]
-) -> list[SignalTrial]:
-    """Similar signals can hide each other's worth. While several fail, the worst goes and the rest retry."""
-    trials: dict[str, SignalTrial] = {}
-    while True:
-        found = _tried_together(data, days, interval, names)
-        trials |= {trial.name: trial for trial in found}
-        failed = [trial for trial in found if not trial.kept and not trial.untested_because]
-        if len(failed) < 2:
-            return list(trials.values())
-        worst = min(failed, key=lambda trial: (trial.delivered or 0.0) / (trial.stderr or 1.0))
-        names = [trial.name for trial in found if trial is not worst and not trial.untested_because]
+    data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str], counts: Sequence[int]
+) -> Trial:
+    """`counts` are the numbers of regimes to choose from.
 
-
-def _delivered(forecasts: Floats, moves: Floats) -> tuple[Floats, Floats]:
-    """Return the slopes of the move over `TESTED_SPAN` on each signal's forecast of it, and their errors.
-
-    Each single move meets the sum of the forecasts that cover it. Those came before it, so if prices are a
-    random walk the products have no correlation, and the errors are exact however much the spans overlap.
+    Similar signals can hide each other's worth. While several fail, the worst goes and the rest retry.
     """
-    covering = np.column_stack([np.convolve(own, np.ones(TESTED_SPAN))[: len(own)] for own in forecasts.T])
-    parts = covering * moves[:, None] @ inverse_gram(forecasts)
-    return parts.sum(axis=0), np.sqrt((parts**2).sum(axis=0))
+    earlier, later = halves(days, interval) if days else ([], [])
+    few = "there are too few price moves to fit and test it"
+    signals = {name: SignalTrial(name=name, untested_because=few) for name in names}
+    if not names or not later or min(len(day.prices) for day in (earlier[0], later[0])) < 2:
+        return Trial(list(signals.values()))
+    seen, unfit = measure_signals(data, earlier, interval, names, max(counts))
+    signals |= {name: SignalTrial(name=name, untested_because=why) for name, why in unfit.items()}
+    unseen = sample_signals(data, later, interval, seen.signals)
+    while True:
+        found = _tried_together(seen, unseen, counts)
+        signals |= {signal.name: signal for signal in found.signals}
+        failed = [signal for signal in found.signals if not signal.kept]
+        if len(failed) < 2:
+            return found._replace(signals=list(signals.values()))
+        worst = min(failed, key=lambda signal: signal.score)
+        seen, unseen = seen.without(worst.name), unseen.without(worst.name)
+
+
+def _tried_together(seen: Samples, unseen: Samples, counts: Sequence[int]) -> Trial:
+    """Regimes are added for as long as that clearly raises the likelihood of the unseen moves' directions."""
+    fits = (fit for fit in islice(direction_fits(seen), max(counts)) if fit.regimes in counts)
+    if (best := next(fits, None)) is None:
+        return Trial([])
+    emission, evidence = DirectionEmission(unseen), ""
+    beliefs, scores = _filtered(best, emission)
+    for fit in fits:
+        rival_beliefs, rival_scores = _filtered(fit, emission)
+        gains = rival_scores - scores
+        # Two fits that are all but the same differ by next to nothing, however steadily.
+        gain, error = float(gains.sum()), max(float(np.linalg.norm(gains)), 1.0)
+        is_better = gain > SIGNIFICANT * error
+        if is_better or not evidence:
+            evidence = (
+                f"{fit.regimes} regimes in place of {best.regimes} changed the log-likelihood of unseen moves "
+                f"by {gain:+z,.0f} ± {error:,.0f}"
+            )
+        if not is_better:
+            break
+        best, beliefs, scores = fit, rival_beliefs, rival_scores
+    return Trial(_signal_trials(best.model, beliefs, unseen), best.regimes, evidence)
+
+
+def _filtered(fit: Fit, unseen: DirectionEmission) -> tuple[Floats, Floats]:
+    """Return for each interval the belief at its start, and the log-likelihood of its move given that."""
+    beliefs = posterior(unseen, fit._hmm).filtered
+    likelihoods = np.exp(unseen.log_likelihoods(fit._hmm.parameters))[unseen.symbols]
+    return beliefs, np.log((beliefs * likelihoods).sum(axis=1))
+
+
+def _signal_trials(model: MarketModel, beliefs: Floats, unseen: Samples) -> list[SignalTrial]:
+    """The test is on the next move alone, since later ones add far more noise than evidence."""
+    values = unseen.scores * [signal.deviation for signal in unseen.signals]
+    weights = np.array([regime.signal_weights for regime in model.regimes])
+    slopes, errors = regress(beliefs @ weights * values * unseen.interval, unseen.move)
+    moves = moves_over(unseen, TESTED_SPAN)
+    forecasts = beliefs @ signal_response(dynamics_of(model), TESTED_SPAN * unseen.interval) * values
+    explained = np.nansum(forecasts * (2 * moves[:, None] - forecasts), axis=0)
+    shares = explained / (np.nansum(moves**2) or np.inf)
+    return [
+        SignalTrial(name=signal.name, delivered=slope, stderr=error, r_squared=share)
+        for signal, (slope, error, share) in zip(
+            unseen.signals, np.column_stack([slopes, errors, shares]).tolist(), strict=True
+        )
+    ]
 
 
 def dropped_warnings(trials: Sequence[SignalTrial]) -> list[str]:

@@ -1,5 +1,6 @@
 import numpy as np
 
+from market.model.meanings import regime_name
 from market.support.plotting import (
     INK,
     MONEY,
@@ -36,7 +37,9 @@ def comparison_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         ("Inventory", ["inventory"], "inventory (shares)"),
     ):
         views = {
-            f"{name}, regime {key[7:]}" if "belief" in key else name: _heat_view(summary, arrays, name, key)
+            f"{name}, {regime_name(summary, int(key[7:]))}" if "belief" in key else name: _heat_view(
+                summary, arrays, name, key
+            )
             for name in _featured(arrays)
             for key in series
             if f"{name}/{key}/heat" in arrays
@@ -139,7 +142,7 @@ def _path_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         )
     )
     views = {
-        f"{name}, regime {series[7:]}": [
+        f"{name}, {regime_name(summary, int(series[7:]))}": [
             line(times, path, f"path {k}", lines[name] | {"dash": dashes[k]})
             for k, path in enumerate(arrays[key])
         ]

@@ -1,9 +1,11 @@
 """The figures of a run and of a plan."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from market.model.meanings import regime_name
 from market.support.plotting import (
     INK,
     PALETTE,
@@ -58,7 +60,7 @@ def plan_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
 
 def _price(summary: Summary, arrays: Arrays) -> Panel:
     chart, mids = (
-        price_over_regimes(arrays, "regime", time_axis(summary)),
+        price_over_regimes(arrays, "regime", time_axis(summary), partial(regime_name, summary)),
         _agent_traces(summary, arrays, "mid"),
     )
     chart.add_traces([mid | {"line": mid["line"] | {"width": 1}} for mid in mids])
@@ -82,7 +84,7 @@ def _beliefs(summary: Summary, arrays: Arrays) -> list[Panel]:
     lines = agent_lines(summary["agents"])
     regimes = sorted({key.split("/")[1].removeprefix("belief_") for key in arrays if "/belief_" in key})
     views = {
-        f"regime {j}": [
+        regime_name(summary, int(j)): [
             belief_line(arrays, key, name, lines[name])
             for name in lines
             if (key := f"{name}/belief_{j}") in arrays

@@ -30,6 +30,8 @@ def signal_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
             "The whole move that the learner expected from one deviation of the signal, given its belief "
             "about the regime. At 0 it ignores the signal, and below 0 it trades against it."
         )
+        if any(trace["x"][0] < 0 for trace in trust.values()):
+            caption += " The curve starts with the day, which the filter ran through before trading began."
         chart = figure(list(trust.values()), time_axis(summary), "price", yaxis={"rangemode": "tozero"})
         panels.append(Panel("Trust in the signal", caption, chart))
     return panels

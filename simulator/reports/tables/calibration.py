@@ -44,6 +44,8 @@ def calibration_blocks(summary: Summary) -> Blocks:
     yield table(
         [n for n in values if None not in values[n] and not n.startswith(("prior", "to_", "weight_"))], {}
     )
+    if meanings := summary.get("regime_meanings"):
+        yield Table({"regime": list(map(str, regimes)), "meaning": meanings}, left=2)
     if len(regimes) > 1:
         stays = [NOT_APPLICABLE if stay is None else f"{stay:,.1f} s" for stay in best["mean_stays"]]
         yield table(
@@ -52,8 +54,10 @@ def calibration_blocks(summary: Summary) -> Blocks:
         yield table([f"to_{j}" for j in regimes], {})
     yield Note("")
     if summary["emission"] == "jump":
-        typical = "mean" if best["market"].get("signals") else "median"
-        yield Note(f"Jump size: {best['market']['jump_size']:g}, the {typical} move.")
+        market = best["market"]
+        typical = f"the {'mean' if market.get('signals') else 'median'} move"
+        typical = "which gives the model the price's drift" if market.get("direction_only") else typical
+        yield Note(f"Jump size: {market['jump_size']:g}, {typical}.")
     elif None in values["volatility"]:
         yield Note(f"Volatility: {values['volatility'][None]} per √second.")
     yield Note("Rates are per second, and levels are offsets from each day's first price.", "dim")
@@ -81,8 +85,8 @@ def _signal_blocks(signals: list[Summary], regimes: int, interval: float) -> Blo
     for note in (
         f"regime: the whole move that one deviation foretells, in ticks of {signals[0]['tick_size']:.3g}",
         "lasts: the time in which two thirds of that move comes",
-        f"came true: how much of its forecast of the next {duration(TESTED_SPAN * interval)} did, unseen",
-        "R²: of that forecast, which is fitted to the earlier half of the data and tested on the later",
+        "came true: how much of its forecast did, fitted to the earlier half and tested on the later",
+        f"R²: of its forecast of the next {duration(TESTED_SPAN * interval)}, in that later half",
     ):
         yield Note(f"  {note}", "dim")
 

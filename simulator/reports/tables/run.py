@@ -3,6 +3,7 @@
 from typing import Any
 
 from market.model.definition import SECONDS
+from market.model.meanings import regime_name
 from market.support.formatting import NOT_APPLICABLE, column, counted, duration, figure, number, price
 from simulator.reports.tables.agents import breakdown_table, regret_note
 from simulator.reports.tables.blocks import (
@@ -26,6 +27,11 @@ def run_blocks(summary: Summary) -> Blocks:
         yield _objective_table(summary)
         baseline = summary.get("baseline") if len(agents) > 1 else None
         yield Note((f"The baseline is {baseline}. " * bool(baseline) + regret_note(agents)).strip(), "dim")
+        if meanings := summary.get("regime_meanings"):
+            yield Note(
+                f"Beliefs are in {', '.join(regime_name(summary, j + 1) for j in range(len(meanings)))}.",
+                "dim",
+            )
     if shows_costs(summary):
         yield _cost_table(summary)
         yield _market_note(summary["market"])

@@ -1,26 +1,30 @@
 """Direction must earn its place: a model keeps it only as far as it forecast prices that it had not seen.
 
-A model is fitted to the earlier half of the history. On the later half, the learner's position is worked
-out with no order and no limits, and its gain on the price is set against the gain that the model promised.
-If prices are a random walk, that gain has a mean of 0 and a known error, whatever was fitted.
+Signals are tried first. If none passes, a model of the price alone is fitted to the earlier half of the
+history. On the later half, the learner's position is worked out with no order and no limits, and its gain on
+the price is set against the gain that the model promised. If prices are a random walk, that gain has a mean
+of 0 and a known error, whatever was fitted.
 """
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from agents.policy.single import Policy
-from market.calibration.fitting.selection import quick_fit
+from market.calibration.fitting.selection import USUAL_REGIMES, direction_fits, quick_fit
+from market.calibration.regression import SIGNIFICANT
 from market.calibration.samples import SampledDay, Samples, halves, natural_interval
 from market.calibration.signals.measure import leak_warnings, measure_signals
-from market.calibration.signals.trial import SignalTrial, dropped_warnings, try_signals, validated_share
+from market.calibration.signals.trial import SignalTrial, Trial, dropped_warnings, try_signals
 from market.data.options import SECOND
 from market.data.signals.values import offered_signals
 from market.data.tick_data import Stretch, TickData, values_at
 from market.model.definition import MarketModel
+from market.model.meanings import regime_meanings
 from market.signals import MOST_SIGNALS
 from market.support.formatting import duration
 from market.support.numerics.jit import Floats, kernel
@@ -43,7 +47,7 @@ class DirectionFinder:
     """Holds what the user chose of the fit, and fits the same history only once."""
 
     def __init__(self, regimes: tuple[int, ...] | None = None, interval: float | None = None) -> None:
-        self._regimes, self._interval = regimes, interval
+        self._regimes, self._interval = regimes or USUAL_REGIMES, interval
         self._found: dict[tuple[Any, ...], Direction] = {}
         self.latest = Direction(None, "")
 
@@ -56,37 +60,57 @@ class DirectionFinder:
 
 
 def _validated_direction(
-    data: TickData,
-    stretches: Sequence[Stretch],
-    interval: float,
-    gamma: float,
-    regimes: tuple[int, ...] | None,
+    data: TickData, stretches: Sequence[Stretch], interval: float, gamma: float, regimes: tuple[int, ...]
 ) -> Direction:
     """`interval` is the time between fitted prices, and `gamma` the order's √(φ/a), both in seconds."""
+    # Without quotes, flow would forecast the bounce of trade prices, which cannot be traded.
+    names = list(dict.fromkeys([*data.signals, *offered_signals(data) * data.has_quotes]))[:MOST_SIGNALS]
+    days = _sampled(data, _joined(stretches) if names else [], interval)
+    trial = try_signals(data, days, interval, names, regimes)
+    found = _of_signals(data, days, interval, trial) or _of_prices(data, stretches, interval, gamma, regimes)
+    dropped = dropped_warnings([signal for signal in trial.signals if signal.name in data.signals])
+    return found._replace(warnings=[*dropped, *found.warnings], trials=trial.signals)
+
+
+def _sampled(data: TickData, stretches: Sequence[Stretch], interval: float) -> list[SampledDay]:
     step = round(interval * SECOND)
-    days = [
+    return [
         SampledDay(number, part, values_at(data, "price", np.arange(part.start, part.end + 1, step)))
         for number, part in enumerate(stretches, 1)
         if part.end - part.start >= _LEAST_INTERVALS * step
     ]
-    # Without quotes, flow would forecast the bounce of trade prices, which cannot be traded.
-    names = list(dict.fromkeys([*data.signals, *offered_signals(data) * data.has_quotes]))[:MOST_SIGNALS]
-    (kept, note), trials = (
-        _validated_drift_share(data, days, interval, gamma),
-        try_signals(data, days, interval, names),
-    )
-    earned = {trial.name: trial.kept for trial in trials if trial.kept}
-    warnings = dropped_warnings([trial for trial in trials if trial.name in data.signals])
-    if not kept and not earned:
-        return Direction(None, note, warnings, trials)
-    samples = measure_signals(data, days, interval, list(earned))[0]
-    if (final := quick_fit(samples, regimes, pulls=bool(kept))) is None:
-        return Direction(None, _TOO_FEW, warnings, trials)
-    shares = [earned[signal.name] for signal in samples.signals]
-    model, single = (_shrunk(fit.model, kept, shares, samples) for fit in (final.best, final.fits[0]))
-    # What is said of a fit's regimes and limits is for those who choose them, as `calibrate` lets one do.
-    warnings += [*leak_warnings(samples), *final.warnings * bool(kept)]
-    return Direction(model, note, warnings, trials, single)
+
+
+def _joined(stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Join those that meet, so that the filter runs through each day as it will when trading."""
+    joined: list[Stretch] = []
+    for start, end in stretches:
+        joined.append(Stretch(joined.pop().start if joined and joined[-1].end == start else start, end))
+    return joined
+
+
+def _of_signals(data: TickData, days: list[SampledDay], interval: float, trial: Trial) -> Direction | None:
+    if not trial.kept:
+        return None
+    samples = measure_signals(data, days, interval, trial.kept, trial.regimes)[0]
+    if not (fits := list(islice(direction_fits(samples), trial.regimes))):
+        return None
+    meanings = [f"{j}: {meaning}" for j, meaning in enumerate(regime_meanings(fits[-1].model), 1)]
+    note = "; ".join(filter(None, [*(meanings or ["the signals give the direction"]), trial.evidence]))
+    return Direction(fits[-1].model, note, leak_warnings(samples), single=fits[0].model)
+
+
+def _of_prices(
+    data: TickData, stretches: Sequence[Stretch], interval: float, gamma: float, regimes: tuple[int, ...]
+) -> Direction:
+    days = _sampled(data, stretches, interval)
+    kept, note = _validated_drift_share(data, days, interval, gamma)
+    if not kept:
+        return Direction(None, note)
+    if (final := quick_fit(samples := Samples(days, interval), regimes)) is None:
+        return Direction(None, _TOO_FEW)
+    model, single = (_shrunk(fit.model, kept, samples) for fit in (final.best, final.fits[0]))
+    return Direction(model, note, final.warnings, single=single)
 
 
 def _validated_drift_share(
@@ -101,9 +125,10 @@ def _validated_drift_share(
     score = f"{gain / promised:z.0%} ± {error / promised:.0%}" if promised else "none"
     evidence = f"on {unseen} of history that it had not seen, a fit made {score} of the gain that it promised"
     # A trend that runs by chance through one day is in both its halves, so few stretches must show more.
-    needed = (2 + 0.6 / len(later)) * error
-    if not (kept := validated_share(gain, promised, needed)):
+    needed = (SIGNIFICANT + 0.6 / len(later)) * error
+    if gain <= needed:
         return 0.0, f"no direction is kept: {evidence}"
+    kept = min(gain / promised, 1.0) * (1 - (needed / gain) ** 2)  # next to nothing if it barely passed
     return kept, f"{kept:.0%} of the fitted direction is kept: {evidence}"
 
 
@@ -138,24 +163,17 @@ def _positions(urgency: Floats, target_rate: Floats, interval: float, held: Floa
         held[k + 1] = held[k] * math.exp(-urgency[k] * interval) + target_rate[k] * interval
 
 
-def _shrunk(model: MarketModel, kept: float, of_signals: list[float], samples: Samples) -> MarketModel:
-    """Scale its drifts and weights. The jumps that they no longer cause are made up evenly."""
-    values, regimes = samples.scores * [signal.deviation for signal in samples.signals], []
+def _shrunk(model: MarketModel, kept: float, samples: Samples) -> MarketModel:
+    """Scale its drifts and pulls. The jumps that they no longer cause are made up evenly."""
+    regimes = []
     for regime in model.regimes:
-        fitted = np.array(regime.signal_weights or ())
         lost = (1 - kept) * regime.jump_reversion * float(np.abs(regime.level - samples.offset).mean())
-        if model.jump_size:
-            lost += (
-                float(np.mean(np.abs(values @ fitted) - np.abs(values @ (fitted * of_signals))))
-                / model.jump_size
-            )
         weaker = replace(
             regime,
             drift=kept * regime.drift,
             reversion=kept * regime.reversion,
             jump_reversion=kept * regime.jump_reversion,
-            jump_rate=regime.jump_rate + max(lost, 0.0) / 2,
-            signal_weights=(fitted * of_signals).tolist(),
+            jump_rate=regime.jump_rate + lost / 2,
         )
         regimes.append(weaker)
     return replace(model, regimes=regimes)

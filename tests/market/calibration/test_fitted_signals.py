@@ -54,15 +54,12 @@ def noise(count, seed, decay=0.1):
     return whole_path(model, float(count), count, 1000, seed).signals[1:, 0]
 
 
-@pytest.mark.parametrize("truth", [DIFFUSION, JUMPS], ids=["diffusion", "jumps"])
-def test_weights_decays_and_volatilities_are_recovered(truth):
-    result = calibrate(days_of(truth, 8), 2, signals=["alpha"], restarts=1)
+def test_weights_decays_and_volatilities_of_a_diffusion_are_recovered():
+    result = calibrate(days_of(DIFFUSION, 8), 2, signals=["alpha"], emission="volatility", restarts=1)
     (signal,), rows = result.model.signals, {(row["regime"], row["name"]): row for row in result.parameters}
     assert (signal.decay, signal.deviation) == pytest.approx((0.1, 2.0), rel=0.1)
-    for number, regime in enumerate(truth.regimes, 1):
-        expected = {"weight_alpha": regime.signal_weights[0]}
-        expected |= {"volatility": regime.volatility} if regime.volatility else {}
-        for name, value in expected.items():
+    for number, regime in enumerate(DIFFUSION.regimes, 1):
+        for name, value in (("weight_alpha", regime.signal_weights[0]), ("volatility", regime.volatility)):
             assert rows[number, name]["value"] == pytest.approx(value, abs=4 * rows[number, name]["stderr"])
             assert rows[number, name]["stderr"] < 0.15 * abs(value)
 
@@ -85,7 +82,7 @@ def test_the_decay_follows_the_price_where_a_slow_signal_tells_only_of_the_next_
         ),
         signals=["alpha"],
     )
-    (signal,) = measure_signals(data, sample_days(data, None, 1.0), 1.0, ["alpha"])[0].signals
+    (signal,) = measure_signals(data, sample_days(data, None, 1.0), 1.0, ["alpha"], 1)[0].signals
     assert signal.decay > 0.1
 
 
@@ -94,9 +91,9 @@ def test_pure_noise_is_left_out_nine_times_in_ten():
     for seed in range(20):
         frame = days_of((DIFFUSION, JUMPS)[seed % 2], 2, 1500, seed)
         data = read_ticks(frame.with_columns(alpha=noise(len(frame), seed)), signals=["alpha"])
-        (trial,) = try_signals(data, sample_days(data, None, 1.0), 1.0, data.signals)
+        (trial,) = try_signals(data, sample_days(data, None, 1.0), 1.0, data.signals, (1, 2, 3)).signals
         assert trial.delivered is not None
-        kept += trial.kept > 0
+        kept += trial.kept
     assert kept <= 2
 
 

@@ -18,6 +18,7 @@ from simulator.scenario.warnings import level_warnings, volume_curve_warnings
 
 if TYPE_CHECKING:
     from market.data.tick_data import TickData
+    from simulator.scenario.warm_start import WarmStart
 
 
 class Market(NamedTuple):
@@ -29,9 +30,16 @@ class Market(NamedTuple):
     expected_volume: tuple[float, ...] | None = None  # from earlier days, if the scenario needs a curve
     venue: Venue | None = None  # a book, with its defaults filled in
     has_trades: bool = True  # False for data that records none
+    warm_start: "WarmStart | None" = None  # of a replay
 
     def complete(self, setup: Setup) -> Setup:
-        found = {"expected_volume": self.expected_volume, "venue": self.venue}
+        found: dict[str, Any] = {"expected_volume": self.expected_volume, "venue": self.venue}
+        if warm := self.warm_start:
+            found["market"] = warm.warmed(setup.scenario.market)
+            found["agents"] = tuple(
+                replace(spec, model=warm.warmed(spec.model)) if spec.model else spec
+                for spec in setup.scenario.agents
+            )
         return setup.changed(**{key: value for key, value in found.items() if value})
 
 
@@ -97,6 +105,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     from market.replay import Replay
     from simulator.scenario.derivation.timing import last_day_with
     from simulator.scenario.suitability import suitability_warnings
+    from simulator.scenario.warm_start import WarmStart
 
     scenario = setup.scenario
     check_quotes(scenario, data.label, has_quotes=data.has_quotes)
@@ -128,6 +137,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         local_time(replay.stretch.start, data.timezone or "UTC").replace(tzinfo=None).isoformat(),
         curve,
         has_trades="size" in data.columns,
+        warm_start=WarmStart(data, replay.stretch.start, scenario.time_unit),
     )
     if not scenario.book:
         return market

@@ -1,5 +1,7 @@
 """A run as the small arrays that its figures need."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, Means
@@ -10,6 +12,9 @@ from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
 from simulator.running.book_charts import BookRecorder
 from simulator.running.signal_charts import SignalRecorder
 from simulator.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from simulator.scenario.warm_start import WarmStart
 
 _VOLUME_BARS = 30
 _OWN = ("rate", "inventory", *(f"belief_{j + 1}" for j in range(MOST_REGIMES_DRAWN)))
@@ -23,14 +28,14 @@ class ChartRecorder:
     _book: BookRecorder | None = None
     _mids: Downsampler | None = None
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None) -> None:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
         self._agents = len(agents)
         self._names = ["price", "regime", *(f"{agent}/{series}" for agent in agents for series in _OWN)]
         self._sketch = Downsampler(self._names, scenario.horizon)  # its name is in pickles
         self._beliefs = [Means(MOST_REGIMES_DRAWN, scenario.horizon) for _ in agents]
         self._volumes = Buckets(1 + len(agents), scenario.horizon, _VOLUME_BARS)
-        self._signals = SignalRecorder(scenario) if scenario.market.signals else None
+        self._signals = SignalRecorder(scenario, warm_start) if scenario.market.signals else None
         self._book = BookRecorder(agents, scenario.horizon) if scenario.book else None
         if scenario.impact.transient:
             self._mids = Downsampler([f"{agent}/mid" for agent in agents], scenario.horizon)

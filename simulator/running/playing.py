@@ -60,7 +60,7 @@ async def play(
     ]
     keeper = TraceKeeper(scenario.names, signal_names(scenario.market)) if trace else None
     fills = FillKeeper(scenario.names) if trace and scenario.book else None
-    charts = ChartRecorder(scenario) if trace or folder else None
+    charts = ChartRecorder(scenario, market.warm_start) if trace or folder else None
     recorders: list[Recorder] = [
         recorder for recorder in (hooks and hooks.record, keeper, fills, charts) if recorder
     ]

@@ -1,5 +1,7 @@
 """A run's signals as the small arrays that their figures need."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from market.model.definition import heeds_signals, with_signals_of
@@ -10,6 +12,9 @@ from market.support.numerics.jit import Floats
 from simulator.engine.recorded import Recorded
 from simulator.scenario.schema import Scenario
 
+if TYPE_CHECKING:
+    from simulator.scenario.warm_start import WarmStart
+
 _MOST_SAMPLES, _MOST_DRAWN = 20_000, 900
 _SPANS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)  # in samples
 _GROUPS = 10
@@ -19,7 +24,9 @@ _LEAST_SPANS = 10  # that must fit in a run without overlap
 class SignalRecorder:
     """Keeps the price, the signals and the first learner's belief at evenly spaced clock times."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    _earlier: Floats | None = None  # rows of times before the start, and each regime's probability then
+
+    def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None) -> None:
         learners = [index for index, spec in enumerate(scenario.agents) if spec.type == "latent-alpha"]
         self._learner = learners[0] if learners else None
         own = scenario.agents[learners[0]].model if learners else None
@@ -28,6 +35,8 @@ class SignalRecorder:
         self._span = scenario.horizon / scenario.steps * -(-scenario.steps // _MOST_SAMPLES)
         self._rows: list[Floats] = []
         self._taken = 0
+        if warm_start and len((earlier := warm_start.beliefs(own or scenario.market))[0]):
+            self._earlier = _means(*earlier)
 
     def __call__(self, recorded: Recorded) -> None:
         ticks, regimes = recorded.ticks, len(self._model.regimes)
@@ -52,8 +61,12 @@ class SignalRecorder:
         dynamics = dynamics_of(self._model)
         if dynamics.signals is None or not heeds_signals(self._model) or np.isnan(beliefs).any():
             return arrays
-        worth = beliefs @ dynamics.signals.weights * dynamics.signals.deviation / dynamics.signals.decay
-        arrays |= {f"signal {k}: trust": _means(times, own) for k, own in enumerate(worth.T)}
+        worths = dynamics.signals.weights * dynamics.signals.deviation / dynamics.signals.decay
+        means = _means(times, beliefs)
+        means = means if self._earlier is None else np.hstack([self._earlier, means])
+        arrays |= {
+            f"signal {k}: trust": np.array([means[0], own @ means[1:]]) for k, own in enumerate(worths.T)
+        }
         lifetime, by_span = 1 / dynamics.signals.decay.max() / self._span, []
         spans = [
             span for span in _SPANS if span * _LEAST_SPANS <= len(price) and span <= max(5 * lifetime, 5)
@@ -75,4 +88,4 @@ class SignalRecorder:
 def _means(times: Floats, values: Floats) -> Floats:
     """Over short spans, so that a belief that flickers can be read."""
     starts = np.arange(0, len(times), -(-len(times) // 200))
-    return np.add.reduceat([times, values], starts, axis=1) / np.diff(starts, append=len(times))
+    return np.add.reduceat([times, *values.T], starts, axis=1) / np.diff(starts, append=len(times))

@@ -142,6 +142,7 @@ def ticks_of(market: Market) -> Ticks:
 
 def follow(scenario: Scenario, model: MarketModel, market: Market) -> PolicyOutput:
     """Return what a learner with this model would believe, and trade at no inventory and with no target."""
+    model = market.warm_start.warmed(model) if market.warm_start else model
     believed = scenario.briefing(
         AgentSpec(type="latent-alpha", name="a", model=model), market.first_price
     ).model

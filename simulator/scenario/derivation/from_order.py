@@ -25,6 +25,7 @@ from simulator.scenario.derivation.impact import formula_impact, transient_impac
 from simulator.scenario.derivation.timing import Timing
 from simulator.scenario.order import LATENCY, OrderTerms, Origin, risk_multiple
 from simulator.scenario.overrides import set_key
+from simulator.scenario.warm_start import WarmStart
 
 _BAND = 0.2
 _LATENCY = 0.01  # seconds
@@ -189,7 +190,9 @@ class Derivation:
         provenance = self._provenance([*stretches, *self._stretches], direction.warnings)
         price = self._last_price() if self._history else scale.price
         model = replace(model, initial_price=price, fit=provenance)
-        self._document["market"] = to_document(model)
+        self._document["market"] = to_document(
+            WarmStart(self._data, self._timing.start, "second").warmed(model)
+        )
         note = (
             "the last price in history; a replay takes its own" if self._history else f"from {self._source}"
         )

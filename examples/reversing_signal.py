@@ -1,4 +1,4 @@
-"""Writes a real signal that reverses at hidden times: the book's imbalance, times a sign that flips at random.
+"""Writes a real signal that reverses at hidden times: book imbalance, times a sign that flips at random.
 
     python examples/reversing_signal.py quotes.csv reversing.parquet --minutes 30 --seed 1
     latentalpha backtest --data quotes.csv --signal reversing.parquet --sell 3000 --both-sides

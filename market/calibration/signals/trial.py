@@ -102,8 +102,8 @@ def _tried_together(seen: Samples, unseen: Samples, counts: Sequence[int]) -> Tr
         is_better = gain > SIGNIFICANT * error
         if is_better or not evidence:
             evidence = (
-                f"{fit.regimes} regimes in place of {best.regimes} changed the log-likelihood of unseen moves "
-                f"by {gain:+z,.0f} ± {error:,.0f}"
+                f"{fit.regimes} regimes in place of {best.regimes} changed the log-likelihood of unseen "
+                f"moves by {gain:+z,.0f} ± {error:,.0f}"
             )
         if not is_better:
             break

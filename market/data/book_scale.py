@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from market.data.continuous import continuous_within, trading_day
 from market.data.tick_data import Stretch, TickData
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats
@@ -41,18 +42,19 @@ def no_book(source: str) -> InputError:
 
 
 def _rows_before(data: TickData, instant: int) -> pl.DataFrame:
-    names, earlier = (
-        ("bid", "ask", "bid_size", "ask_size"),
-        [d.first for d in data.calendar if d.first < instant],
-    )
+    """Stale rows and auctions are left out, unless the data has nothing else."""
+    names = ("bid", "ask", "bid_size", "ask_size")
+    earlier = [day.first for day in data.calendar if day.first < instant]
+    parts = continuous_within(data, Stretch(earlier[-2:][0], instant)) if earlier else []
     batches: deque[pl.DataFrame] = deque()
-    for batch in data.batches(Stretch(earlier[-2:][0], instant)) if earlier else ():
+    for batch in (batch for part in parts for batch in data.batches(part)):
         batches.append(batch.select(names))
         while sum(map(len, batches)) - len(batches[0]) >= _MOST_ROWS:
             batches.popleft()
     if sum(map(len, batches)) >= _LEAST_ROWS:
         return pl.concat(batches).tail(_MOST_ROWS)
-    return next(data.batches()).select(names).head(_LEAST_ROWS)
+    first = next((part for day in data.calendar for part in trading_day(data, day).continuous), None)
+    return next(data.batches(first)).select(names).head(_LEAST_ROWS)
 
 
 def _step(values: Floats, usual_gap: float) -> float:

@@ -1,6 +1,7 @@
 """The part of a recorded day that is continuous trading, without its auctions and stale rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -18,7 +19,7 @@ _SHORTEST_AUCTION, _SHORTEST_GAP = 4 * _MINUTE, 2 * _MINUTE
 _FRINGE_MINUTES = 30  # of rows between an auction and the end of the day, which go with it
 _LONG_GAP = 5  # times the usual one
 _MOST_STALE = 0.25  # of a day's rows, at each end
-_SPARSE = 1 / 3  # the share of minutes that have rows
+_SPARSE, _MOST_MINUTES = 1 / 3, 0.9  # shares of minutes that have rows
 
 
 class Minutes(NamedTuple):
@@ -91,10 +92,11 @@ def _trading_day(data: TickData, day: Day) -> TradingDay:
     )
     if is_stray or not usable.any():
         return TradingDay([], auctions, minutes.only(slice(0)))
-    early = _fringe(minutes, auctions)
+    is_hole = partial(_traded_the_day_before, data, day)
+    early = _fringe(minutes, auctions, is_hole)
     minutes = minutes.only(slice(early, None))
     backwards = minutes._replace(first=-minutes.last, last=-minutes.first).only(slice(None, None, -1))
-    late = _fringe(backwards, [Stretch(-end, -start) for start, end in auctions])
+    late = _fringe(backwards, [Stretch(-end, -start) for start, end in auctions], is_hole)
     minutes = minutes.only(slice(len(minutes.rows) - late))
     whole = Stretch(int(minutes.first[0]), int(minutes.last[-1]))
     edges = [day.first, *(edge for start, end in auctions for edge in (start - 1, end)), day.last]
@@ -143,8 +145,16 @@ def _auctions(minutes: Minutes, day: Day) -> list[Stretch]:
     return auctions
 
 
-def _fringe(minutes: Minutes, auctions: Sequence[Stretch]) -> int:
-    """Return how many of the first minutes come before the market opens."""
+def _traded_the_day_before(data: TickData, day: Day, one: int, other: int) -> bool:
+    """Return whether that day has rows in most of the minutes between these two."""
+    if not (earlier := data.calendar[: data.calendar.index(day)]):
+        return False
+    number, (first, last) = _minutes(data, earlier[-1]).number, sorted((one, other))
+    return bool(((first < number) & (number < last)).sum() > _MOST_MINUTES * (last - first - 1))
+
+
+def _fringe(minutes: Minutes, auctions: Sequence[Stretch], is_hole: Callable[[int, int], bool]) -> int:
+    """Return how many of the first minutes come before the market opens. Those before a hole do not."""
     if len(minutes.rows) < 2:
         return 0
     # Each entry is for the cut after that minute.
@@ -161,8 +171,7 @@ def _fringe(minutes: Minutes, auctions: Sequence[Stretch]) -> int:
     # Rows are stale if a long gap follows them, and it is much longer than they lasted.
     usual = np.quantile(gaps, 1 - _MOST_STALE, weights=minutes.rows[1:], method="inverted_cdf")
     for cut in np.flatnonzero(is_few & (gaps > max(_SHORTEST_GAP, _LONG_GAP * usual))).tolist():
-        if cut >= count and (cut + 1 - count) * _MINUTE <= _SPARSE * (
-            minutes.first[cut + 1] - minutes.first[count]
-        ):
+        lasted, until_open = (cut + 1 - count) * _MINUTE, minutes.first[cut + 1] - minutes.first[count]
+        if cut >= count and lasted <= _SPARSE * until_open and not is_hole(*minutes.number[cut : cut + 2]):
             count = cut + 1
     return count

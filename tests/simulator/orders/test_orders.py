@@ -166,11 +166,12 @@ def test_an_order_that_ends_in_a_hole_says_what_is_left():
     assert "3,000 are left, as the data has a hole" in result.finding
 
 
-def test_what_a_late_hole_held_back_is_left_and_not_dumped():
-    holed = DAYS.filter(~pl.col("time").is_between(START + 601, START + 1736))
+@pytest.mark.parametrize("seconds_left", [3, 63])
+def test_what_a_late_hole_held_back_is_left_and_not_dumped(seconds_left):
+    holed = DAYS.filter(~pl.col("time").is_between(START + 601, START + 1799 - seconds_left))
     result = by_formula(data=holed, sell=9000)
     for name in ("latent-alpha", "twap"):
-        assert result.agents[name].inventory == pytest.approx(6000 - 63 * 6 * 5)
+        assert result.agents[name].inventory == pytest.approx(6000 - seconds_left * 6 * 5)
         assert result.agents[name].average_price == pytest.approx(result.market.twap, rel=0.002)
     assert "too little time to catch up" in result.finding
 

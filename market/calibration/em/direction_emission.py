@@ -144,4 +144,5 @@ class DirectionEmission(Emission):
 
 def _chance(z: Floats) -> Floats:
     """Return λ⁺/(λ⁺ + λ⁻), the chance that a move is a rise."""
-    return (1 + np.maximum(z, 0.0)) / (2 + np.abs(z))
+    chance: Floats = (1 + np.maximum(z, 0.0)) / (2 + np.abs(z))
+    return chance

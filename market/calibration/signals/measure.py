@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from market.calibration.em.direction_emission import DirectionEmission
 from market.calibration.fitting.fit import posterior
 from market.calibration.fitting.selection import direction_fits
+from market.calibration.options import TESTED_SPAN
 from market.calibration.regression import SIGNIFICANT, regress
 from market.calibration.samples import SampledDay, Samples
 from market.data.options import SECOND
@@ -21,6 +22,7 @@ from market.signals import Signal
 from market.support.numerics.jit import Floats
 
 _LONGEST_RESPONSE = 60  # intervals
+_LIFETIMES = 3  # after which a signal has faded
 _FASTEST, _SLOWEST = 3.0, 1e-4  # decays, per interval
 _FIRST_FLOW_DECAY = 0.1  # per interval
 _SAME = 0.9  # a correlation; beyond it two signals' weights cannot be told apart
@@ -151,25 +153,30 @@ def _decays(samples: Samples, trust: Floats) -> list[float]:
     """Per interval. A signal's own rate of fading serves, unless the price's response says otherwise.
 
     The fitted weight is the response over one interval, so the decay is then that which makes the response
-    over the long span come out as it was measured.
+    over the signal's life come out as it was measured. A longer span would add only noise.
     """
-    span = int(np.clip(np.median(np.diff(samples.starts)) // 10, 2, _LONGEST_RESPONSE))
-    far = moves_over(samples, span)
-    near, trusted = samples.move + 0 * far, samples.scores * trust
+    longest = int(np.clip(np.median(np.diff(samples.starts)) // 10, 2, _LONGEST_RESPONSE))
+    trusted, decays = samples.scores * trust, []
+    for k, scores in enumerate(samples.scores.T):
+        own = _own_decay(samples, scores)
+        span = min(max(math.ceil(_LIFETIMES / own), TESTED_SPAN), longest)
+        decays.append(_responding_decay(samples, trusted, k, own, span))
+    return decays
 
+
+def _responding_decay(samples: Samples, trusted: Floats, k: int, own: float, span: int) -> float:
     def reach(decay: float) -> float:
         return math.expm1(-decay * span) / math.expm1(-decay)
 
-    decays = [_own_decay(samples, scores) for scores in samples.scores.T]
-    if np.isnan(far).all():
-        return decays
-    (first, error), (whole, _) = regress(trusted, near), regress(trusted, far, span)
-    for k, own in enumerate(decays):
-        miss, noise = (part[k] for part in regress(trusted, far - reach(own) * near, span))
-        if abs(first[k]) > SIGNIFICANT * error[k] and abs(miss) > SIGNIFICANT * noise:
-            wanted = float(np.clip(whole[k] / first[k], reach(_FASTEST), reach(min(own, 1 / span))))
-            decays[k] = brentq(lambda decay, wanted=wanted: reach(decay) - wanted, _SLOWEST / 2, 2 * _FASTEST)
-    return decays
+    if np.isnan(far := moves_over(samples, span)).all():
+        return own
+    near = samples.move + 0 * far
+    first, error = (part[k] for part in regress(trusted, near))
+    miss, noise = (part[k] for part in regress(trusted, far - reach(own) * near, span))
+    if abs(first) <= SIGNIFICANT * error or abs(miss) <= SIGNIFICANT * noise:
+        return own
+    wanted = float(np.clip(reach(own) + miss / first, reach(_FASTEST), reach(min(own, 1 / span))))
+    return float(brentq(lambda decay: reach(decay) - wanted, _SLOWEST / 2, 2 * _FASTEST))
 
 
 def _own_decay(samples: Samples, scores: Floats) -> float:

@@ -7,12 +7,13 @@ from market.support.numerics.jit import Record, formula, record_type
 from market.venue.book.matching import tradable_range
 from market.venue.state import ExchangeState
 
-CROSSING, PASSIVE, USERS_OWN = range(3)
+CROSSING, IMMEDIATE, PASSIVE, CENTRED, USERS_OWN = range(5)
 ROUTE = record_type(
     floats="quantity forecast least most "  # with `side`, its `Intent`
     "goal rate time held "  # the position that the rate has asked for so far, and what held at that tick
+    "owed "  # `quantity` before the limits, which can hide a lead
     "arrival "  # of the router's last orders
-    "ahead routed",  # how far ahead of the rate the passive router rests, and when it last acted
+    "ahead routed",  # how far ahead of the rate the centred router rests, and when it last acted
     integers="side router sent "  # sent: the id of the router's last order
     "has_rate has_goal is_due",  # is_due: whether a user's router is to be asked at this tick
 )
@@ -44,6 +45,8 @@ def follow_rate(book: ExchangeState, agent: int, route: Record) -> bool:
     # An agent that sees itself behind asks again for the same shares, so arrears stop at flat.
     if route.held * held <= 0 and route.held * (goal - held) < 0 and abs(goal - held) >= venue.lot:
         goal = held
+    if route.router == IMMEDIATE and time >= route.arrival and side * (goal - held) > venue.lot:
+        goal = held + side * venue.lot
     route.goal, route.rate, route.time, route.held = goal, rate, time, held
     route.side, route.has_goal = side, 1
     if time < route.arrival:
@@ -55,5 +58,5 @@ def follow_rate(book: ExchangeState, agent: int, route: Record) -> bool:
     if quantity * held < -held * held and abs(held) >= max(abs(coming), venue.lot) * (1 - 1e-9):
         quantity = -held
     route.quantity = least if quantity < least else most if quantity > most else quantity
-    route.least, route.most = least, most
+    route.owed, route.least, route.most = quantity, least, most
     return True

@@ -6,7 +6,7 @@ from agents.routing.router import Router
 from market.support.errors import InputError, suggestion
 from market.support.plugins import find_in, split_spec
 
-BUILT_IN = ("crossing", "passive")  # in the order of their numbers in a route
+BUILT_IN = ("crossing", "immediate", "passive", "centred")  # in the order of their numbers in a route
 
 
 def find_router(spec: str | None) -> type[Router] | int:

@@ -1,4 +1,4 @@
-"""The router that waits at the best quote."""
+"""The routers that wait at the best quote."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.leaning import CENTRING, USUAL_BAND
 from agents.routing.crossing import place, size_to_cross
+from agents.routing.follower import CENTRED
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.queue import send
@@ -19,35 +20,35 @@ _MOST_AT_ONCE = 50
 
 @routine
 def route_passive(book: ExchangeState, agent: int, route: Record) -> None:
-    """Rests at the best quote, and keeps the position within a range about the rate, as wide as the band.
+    """Rests at the best quote, and keeps the position within a range about the rate.
 
-    The range starts behind the rate, and moves so that the mean lead is nil. It crosses at the back of the
-    range, or when the agent forecasts that the price is leaving.
+    It crosses at the back of the range, or when the agent forecasts that the price is leaving.
     """
     venue, ledger, side = book.venue, book.ledgers[agent], route.side
     if not side or is_crossed(book):
         return
     wanted, first = side * route.quantity, venue.tail
+    if route.router == CENTRED:
+        wanted = min(wanted, side * route.owed)
     needed, room = (route.least, route.most) if side > 0 else (-route.most, -route.least)
-    slack = _slack(venue, ledger.rate)
-    drift = CENTRING * wanted * (venue.time - route.routed) / venue.horizon
-    route.ahead, route.routed = min(max(route.ahead + drift, 0.0), slack), venue.time
+    ahead, behind = _range(venue, route, ledger.rate)
     # What it may have traded and resting together. Resting ahead of the rate must not open a position.
-    allowed = min(room, wanted + max(route.ahead, venue.lot) if ledger.rate else wanted)
+    allowed = min(room, wanted + max(ahead, venue.lot) if ledger.rate else wanted)
     if venue.must_end_flat and side * ledger.inventory <= 0 and allowed > wanted:
         allowed = max(min(allowed, abs(ledger.inventory)), wanted)
     half_spread = (level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0]) / 2
     if side * route.forecast > _CROSS_THRESHOLD * (half_spread + (venue.fee - venue.maker_fee)):
         due = allowed
     else:
-        due = wanted - _patience(book, slack - route.ahead, side)
+        due = wanted - _patience(book, behind, side)
     if needed > 0:  # in whole lots, or else the exchange would cross for it
         due = max(due, min(needed + venue.lot * 0.999, room))
     crossed, best = size_to_cross(book, side, due), _best_price(book, side)
     resting = _cancel(book, agent, side, best, allowed - crossed)
     place(book, agent, route, MARKET, crossed, 0.0)
     spare = whole_lots(max(allowed - crossed - resting, 0.0), venue.lot)
-    piece = whole_lots(max(allowed, 0.0) / _SLICES, venue.lot) or venue.lot
+    sliced = max(allowed, 0.0) if route.router == CENTRED else ahead
+    piece = whole_lots(sliced / _SLICES, venue.lot) or venue.lot
     while spare >= (piece if resting else venue.lot) / 2 and venue.tail - first < _MOST_AT_ONCE:
         size = min(spare, piece)
         place(book, agent, route, LIMIT, size, best)
@@ -55,14 +56,21 @@ def route_passive(book: ExchangeState, agent: int, route: Record) -> None:
 
 
 @formula
-def _slack(venue: Record, rate: float) -> float:
-    """How far it may stray: the band, or less for an urgent order, which is held closer to its schedule."""
+def _range(venue: Record, route: Record, rate: float) -> tuple[float, float]:
+    """Return how far it may be ahead of the rate, and behind it. For `passive`, each is the band.
+
+    For `centred` they add up to the band, or less for an urgent order, and move so that the mean lead is nil.
+    """
     band: float = venue.band if venue.band < math.inf else USUAL_BAND * abs(venue.order)
-    if venue.running_penalty:  # twice what the mean rate trades in 1/γ
-        band = min(
-            band, 2 * abs(venue.order) / venue.horizon * math.sqrt(venue.temporary / venue.running_penalty)
-        )
-    return band or abs(rate) * venue.step * _STEPS_OF_SLACK
+    width = band or abs(rate) * venue.step * _STEPS_OF_SLACK
+    if route.router != CENTRED:
+        return width, width
+    if venue.running_penalty and venue.order:  # twice what the mean rate trades in 1/γ
+        mean_rate = abs(venue.order) / venue.horizon
+        width = min(width, 2 * mean_rate * math.sqrt(venue.temporary / venue.running_penalty))
+    drift = CENTRING * route.side * route.owed * (venue.time - route.routed) / venue.horizon
+    route.ahead, route.routed = min(max(route.ahead + drift, 0.0), width), venue.time
+    return route.ahead, width - route.ahead
 
 
 @formula

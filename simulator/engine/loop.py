@@ -11,7 +11,7 @@ It returns whenever it needs Python, and the next call goes on from there.
 
 from agents.leaning import leaning_rate
 from agents.routing.crossing import route_crossing
-from agents.routing.follower import CROSSING, PASSIVE, follow_rate
+from agents.routing.follower import CROSSING, IMMEDIATE, USERS_OWN, follow_rate
 from agents.routing.passive import route_passive
 from market.support.errors import LARGEST_RATE
 from market.support.numerics.jit import Record, formula, kernel, routine
@@ -247,9 +247,9 @@ def _route(book: Book, engine: EngineState, tick: int) -> bool:
         route = engine.routes[agent]
         acts = route.has_rate and (book.traders[agent].every_row or not book.row_only[tick])
         if acts and follow_rate(book, agent, route):
-            if route.router == CROSSING:
+            if route.router in (CROSSING, IMMEDIATE):
                 route_crossing(book, agent, route)
-            elif route.router == PASSIVE:
+            elif route.router != USERS_OWN:
                 route_passive(book, agent, route)
             else:
                 route.is_due, asks = 1, True

@@ -31,6 +31,24 @@ def test_crossing_takes_no_more_than_the_touch_and_makes_up_the_rest():
     assert [(fill[0], *fill[2:4]) for fill in fills_of(result)] == [(0, -30, 99), (0.5, -70, 97)]
 
 
+def test_immediate_drops_what_it_could_not_trade_at_once_but_for_a_lot():
+    rows = [quote(0, {99: 30, 98: 999}, {101: 5}), quote(1.5, {97: 999}, {99: 5})]
+    data = book_data(*rows, quote(10, {97: 999}, {99: 5}))
+    traded = {
+        router: on_book(data, [Script({0: -500.0, 1: 0.0})], {"agents.1.router": router}, lot=10).fills
+        for router in ("crossing", "immediate")
+    }
+    assert [fills.filter(pl.col("order") > 0)["quantity"].sum() for fills in traded.values()] == [-500, -40]
+
+
+def test_centred_stays_near_the_schedule_where_passive_rides_the_band():
+    agents = [{"type": "twap", "name": router, "router": router} for router in ("passive", "centred")]
+    result = latentalpha.run("book", overrides={"agents": agents, "objective.inventory": 6000})
+    passive, centred = result.agents.values()
+    assert passive.mean_lead > 0.1 and abs(centred.mean_lead) < 0.03
+    assert (centred.inventory, centred.traded) == (0, 6000) and centred.book.passive_share > 0.8
+
+
 def test_arrears_do_not_carry_twap_past_flat():
     rows = [
         quote(0, {99: 1}, {101: 1}),
@@ -54,6 +72,18 @@ def test_every_built_in_agent_works_its_order(agent, router, latency):
     assert gap.abs().max() <= 6000
     assert (result.fills["quantity"] % 100 == 0).all()
     assert (own.book.passive_share > 0) == (router == "passive")
+
+
+@pytest.mark.parametrize("latency", [0, 2.5])
+@pytest.mark.parametrize("router", ["immediate", "centred"])
+def test_an_orders_own_routers_finish_it_in_whole_lots(router, latency):
+    params = {"sensitivity": 1e6} if router == "immediate" else {"lean": 0.0, "pull": 0.0}
+    agents = [{"type": "latent-alpha", "router": router, "latency": latency, "params": params}]
+    result = latentalpha.run("book", overrides={"agents": agents})
+    own, gap = result.agents["latent-alpha"], result.trace["inventory"] - 50 * (600 - result.trace["time"])
+    assert (own.failure, own.inventory, own.traded, own.book.beyond_depth) == (None, 0, 30_000, 0)
+    assert gap.abs().max() <= 6000 + 2 * 50 * latency  # the exchange's order for the band is late too
+    assert (result.fills["quantity"] % 100 == 0).all()
 
 
 def test_passive_keeps_its_place_and_follows_the_quote_when_it_leaves():

@@ -11,6 +11,7 @@ from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+from agents.leaning import Tuning
 from market.support.files.documents import to_toml
 from market.support.lazy import PACKAGES
 from market.support.moved import original_module
@@ -67,6 +68,8 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.__name__]
     if isinstance(thing, type | FunctionType) and _is_from_a_library(thing):
         return [original_module(thing.__module__), thing.__qualname__]
+    if isinstance(thing, Tuning) and thing.sensitivity is None:  # as released checkpoints know it
+        return list(thing[:-1])
     if isinstance(thing, list | tuple):
         return list(thing)
     if isinstance(thing, set | frozenset):

@@ -13,14 +13,13 @@ from market.venue.events import Tick
 
 LEANING = record_type(
     "lean pull per_push forecast_scale widest_spread sensitivity "  # pull is NaN for the optimal one
-    "side tick_size largest_lag centring "  # these and the next two serve `sensitivity`
+    "side order tick_size first_lead largest_lag centring "  # these and the next two serve `sensitivity`
     "usual_spread hurdle "  # the mean so far; and the lead that a saving must ask for to be worth trading
     "scheduled scheduled_rate time "  # where the optimum for no drift would be by now, and its rate
     "forecast"
 )
 USUAL_BAND = 0.2  # of the order, where the objective sets none
 CENTRING = 5.0  # a lasting lead is made up at this rate, per horizon
-_PULL = 0.5  # of the gap, in the time that it takes to see an order's effect; much more would overshoot
 
 
 class Tuning(NamedTuple):
@@ -53,8 +52,9 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
         cure = "Set objective.inventory, or give `lean` in its place."
         raise InputError("is for an order, and there is none", cure, place="params.sensitivity")
     if tuning.sensitivity is not None and pull is None:
-        pull = _PULL / (briefing.horizon / briefing.steps + briefing.latency)
+        pull = 1 / max(briefing.horizon / briefing.steps, briefing.latency)  # the whole gap in one order
     band = USUAL_BAND if briefing.objective.band is None else briefing.objective.band
+    urgency = math.sqrt(briefing.objective.running_penalty / briefing.impact.temporary) * briefing.horizon
     return dict.fromkeys(LEANING.names or (), 0.0) | {
         "lean": tuning.lean,
         "pull": math.nan if pull is None else pull,
@@ -64,6 +64,8 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
         "sensitivity": math.nan if tuning.sensitivity is None else tuning.sensitivity,
         "side": -math.copysign(1.0, order),
         "tick_size": venue.tick_size,
+        "order": order,
+        "first_lead": abs(order) * (min(band, 1 / urgency) if urgency else band),
         "largest_lag": max(band * abs(order) - venue.lot, 0.0),  # beyond the band, the exchange would trade
         "centring": CENTRING / briefing.horizon,
         "scheduled": order,
@@ -75,8 +77,11 @@ def _wanted_lead(state: Record, span: float, spread: float, lead: float, forecas
     """In shares ahead of the schedule. A burst cannot be undone, so the hurdle rises while it is ahead."""
     spread = max(spread, state.tick_size)  # locked quotes are no bargain
     state.usual_spread += (spread - state.usual_spread) * (span / state.time if state.time else 1.0)
-    state.hurdle += state.centring * lead * span
     saving = state.side * forecast - (spread - state.usual_spread) / 2
+    state.hurdle += state.centring * lead * span
+    # Early on it rises at once for a saving that asks too much, or the order would open with a large burst.
+    largest_lead = state.first_lead + abs(state.order - state.scheduled)
+    state.hurdle = max(state.hurdle, state.sensitivity * saving - largest_lead)
     wanted: float = state.sensitivity * saving - state.hurdle
     # It lags by no more than twice the schedule's rate would make up by the horizon.
     return max(wanted, -min(state.largest_lag, abs(state.scheduled)))

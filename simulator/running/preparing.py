@@ -102,9 +102,9 @@ def derive_order(
             objective=replace(scenario.objective, running_penalty=penalty),
             origins=scenario.origins | {key: replace(scenario.origins[key], value=penalty)},
         )
-    if derivation.has_history and not {"impact", "impact.temporary"} & overrides.keys():
+    if scenario.book and derivation.has_history and not {"impact", "impact.temporary"} & overrides.keys():
         # A temporary impact that the user gave already says how hard to lean.
-        setup = with_leaning(setup, derivation.scale, request.terms.urgency or "medium")
+        setup = with_leaning(setup, derivation.usual_scale, request.terms.urgency or "medium")
     untested = (
         "the direction of the given model is traded untested; without --model, only a direction that "
         "forecast unseen history is kept"

@@ -49,6 +49,11 @@ class Derivation:
     def has_history(self) -> bool:
         return self._history is not None
 
+    @property
+    def usual_scale(self) -> Scale:
+        """The scale over the whole trading day, where `scale` is that of the order's own hours."""
+        return measure_scale(self._data, (self._history and self._history.for_fit()) or self._stretches)
+
     def document(
         self, venue: str | None, finder: DirectionFinder | None, *, replayed: bool, transient: bool
     ) -> Document:
@@ -114,7 +119,7 @@ class Derivation:
         ]
         if on_book:
             resting = types[:2] if self.scale.volume_rate else []
-            agents += [{"type": name, "name": f"{name}-passive", "router": "passive"} for name in resting]
+            agents += [{"type": name, "name": f"{name}-passive", "router": "centred"} for name in resting]
             agents = [agent | {"latency": _LATENCY} for agent in agents]
             note = "from a decision until its order arrives; set yours with --latency"
             self._document["origins"][LATENCY] = Origin(value=_LATENCY, origin="assumed", note=note)

@@ -10,6 +10,7 @@ import time
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 from websockets.sync.server import serve
 
 import simulator
@@ -197,8 +198,11 @@ def test_the_bridge_brings_an_exchanges_quotes_and_trades_across_a_dropped_conne
                 bridge.kill()
     assert paths == ["/stream?streams=xyz@bookTicker/xyz@trade"] * 2
     assert (summary["live"]["feed"]["received"], summary["live"]["feed"]["missing"]) == (2 * len(rows), 1)
-    recorded = pl.read_csv(tmp_path / "out/ticks.csv").filter(pl.col("size") > 0)
-    assert recorded.select(rows.columns[1:]).equals(rows.drop("time"))
+    # A trade's line has no quotes, so it takes those of the line before.
+    recorded = (
+        pl.read_csv(tmp_path / "out/ticks.csv").fill_null(strategy="forward").filter(pl.col("size") > 0)
+    )
+    assert_frame_equal(recorded.select(rows.columns[1:]), rows.drop("time"))
 
 
 @pytest.mark.parametrize("command", [["live", "--feed", TOPIC], ["live"], ["agent", "twap", "--name", "a"]])

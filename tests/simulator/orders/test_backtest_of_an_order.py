@@ -166,7 +166,7 @@ def test_with_sizes_from_other_days_there_is_no_saving_and_no_claim():
 def test_a_signal_that_dies_after_the_training_gives_no_edge():
     dead = book_days(5, seed=2, alpha=0.0, trades=False).tail(3 * 1801)
     result = study(pl.concat([DAYS.head(2 * 1801).drop("size", "side"), dead]))
-    assert result.scenario.agents[0].params["lean"] > 1 and not result.edge
+    assert result.scenario.agents[0].params["sensitivity"] > 0 and not result.edge
     assert_mean_is(result.orders_frame().filter(agent="latent-alpha", side="sell")["saving"], 0)
 
 
@@ -375,11 +375,13 @@ def test_what_cannot_be_studied_is_refused(options, message):
         study(**options)
 
 
-def test_an_order_tunes_its_lean_on_a_book_only():
+def test_an_order_sets_its_lean_on_a_book_only():
     on_book, by_formula = (
         latentalpha.run(data=DAYS, sell=3000, over="2min", venue=each) for each in ("book", "rate")
     )
     assert on_book.origins["agents.latent-alpha.params"].origin == "measured"
     assert not by_formula.scenario.agents[0].params
-    unused = latentalpha.run(on_book.scenario, data=DAYS, venue="rate", latency=0)
+    params = {"agents.latent-alpha.params": on_book.scenario.agents[0].params}
+    unused = latentalpha.run(by_formula.scenario, data=DAYS, overrides=params)
+    assert unused.scenario.agents[0].params
     assert unused.agents["latent-alpha"].cash == by_formula.agents["latent-alpha"].cash

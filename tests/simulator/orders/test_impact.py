@@ -10,7 +10,6 @@ from msgspec.structs import replace
 import market
 import simulator
 from market.calibration.estimates.transient import steady_cost
-from simulator.running import tuning
 from simulator.scenario.derivation.direction import Direction, DirectionFinder
 from tests.generated_days import pushed_days
 
@@ -20,9 +19,8 @@ ORDER = {"sell": 6000, "day": 3, "window": "10:10-10:20"}
 
 @pytest.fixture(autouse=True)
 def _without_fits(monkeypatch):
-    """Fitting a direction and tuning the learners take most of the time, and change no impact."""
+    """Fitting a direction takes most of the time, and changes no impact."""
     monkeypatch.setattr(DirectionFinder, "find", lambda *_: Direction(None, "none"))
-    monkeypatch.setattr(tuning, "tuned", lambda setup, *_: setup)
 
 
 def planned(data=DAYS, **terms):

@@ -35,7 +35,7 @@ def test_an_order_starts_from_the_belief_that_the_day_so_far_gives(worked):
     assert first_belief(worked) == pytest.approx(belief[0], rel=1e-6)
     assert morning["sign"][-1] * (belief[0] - 0.5) > 0.3
     times = np.array(worked.figures()["Trust in the signal"].data[0].x)
-    assert times.min() < 0 < times.max()
+    assert times.min() < 1000 * START < times.max()
 
 
 def test_nothing_after_the_start_reaches_that_belief(worked):
@@ -66,10 +66,12 @@ def test_each_window_of_a_backtest_has_its_own_warm_start():
         def on_tick(self, tick, account):
             return 0.0
 
-    latentalpha.backtest(data=ticks(DAYS), sell=1000, over="5min", train_days=3, agents=[Watching], workers=1)
+    terms = {"sell": 1000, "over": "5min", "train_days": 3}
+    study = latentalpha.backtest(data=ticks(DAYS), **terms, agents=[Watching], workers=1)
+    (_, leaving), (coming, _) = study.scenario.market.generator
     signs = DAYS["sign"].to_numpy()[-3601:-1:300]
     at_the_open, *later = first_beliefs[-len(signs) :]
-    assert at_the_open == 0.5
+    assert at_the_open == pytest.approx(coming / (coming + leaving))  # the night has left no view
     assert np.mean((np.array(later) > 0.5) == (signs[1:] > 0)) > 0.8
 
 

@@ -1,9 +1,11 @@
-"""The backtest of an order on five days of BAC, against the time to read its files."""
+"""Orders on five days of BAC, against the time to read its files."""
 
+import subprocess
 from collections.abc import Iterator
+from functools import partial
 
 import simulator
-from benchmarks.harness import Row, medians, real_data, seconds
+from benchmarks.harness import COMMAND, Row, medians, real_data, seconds
 from market import read_ticks
 
 
@@ -22,3 +24,10 @@ def measure() -> Iterator[Row]:
     yield Row(
         "The BAC study with all its agents, against reading its files", ours, reading, "s", at_most=10, aim=4
     )
+    order = ("run", "--data", folder, "--sell", "100000", "--window", "10:00-11:00")
+    commands = (
+        partial(subprocess.run, [COMMAND, *words], check=True, capture_output=True)
+        for words in (order, ("inspect", folder))
+    )
+    ours, reading = medians(*(partial(seconds, command) for command in commands), rounds=3)
+    yield Row("`run` of an hour's order on BAC, against `inspect`", ours, reading, "s", at_most=3, aim=1.5)

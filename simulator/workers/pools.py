@@ -105,8 +105,10 @@ class Processes:
     def _submit(self, *call: Any) -> Any:
         from loky import ProcessPoolExecutor
 
+        # loky would take the kernels and data that a worker loads for a leak, and restart it with a warning.
+        limit = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
         self._pool = self._pool or ProcessPoolExecutor(
-            self._count, initializer=follow_parent, initargs=(os.getpid(),)
+            self._count, initializer=follow_parent, initargs=(os.getpid(),), env=limit
         )
         return self._pool.submit(*call)
 

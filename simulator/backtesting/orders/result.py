@@ -20,7 +20,7 @@ from simulator.running.windows import impact_paid
 from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells
 
-_NO_REACTION = "A replayed market does not react to our orders, so a real saving would be smaller."
+_NO_REACTION = "A replayed market does not react beyond the impact charged, so a real saving may be smaller."
 _PRINTED = "^saving(_bps)?(_stderr)?$"
 _EACH_ALONE = (
     "Each point is judged alone. The best of them looks better than it is, so test it on other days."

@@ -89,7 +89,7 @@ class EpisodeStore:
         columns = (
             ticks.time,
             best.inventory_gain,
-            self._responses.displacement_gains(ticks.time),
+            self._responses.displacement_gains(ticks.time if scenario.impact.transient else ticks.time[:0]),
             best.net_excitation,
             ticks.price[:, None],
             best.target_rate[:, None],

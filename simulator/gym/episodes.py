@@ -182,10 +182,10 @@ def _step(
             stored.inventory_gain[block, row],
             stored.net_excitation[block, row],
         )
-        was_displacement_gain, displacement_gain = (
-            stored.displacement_gain[block, last],
-            stored.displacement_gain[block, row],
-        )
+        was_displacement_gain = displacement_gain = 0.0
+        if venue.transient:  # each array that is read costs a cache miss for every block
+            was_displacement_gain = stored.displacement_gain[block, last]
+            displacement_gain = stored.displacement_gain[block, row]
         acts, ends = not fresh and then < venue.closing_time, now >= venue.horizon
         scheduled, venue.volume = value_at(rules.target, now), value_at(rules.volume, now)
         for member in range(min(width, len(episodes) - block * width)):

@@ -58,8 +58,10 @@ def test_the_regimes_follow_the_sign_and_not_the_busy_spells(fitted):
 
 
 def test_a_signals_worth_is_the_whole_move_that_follows_it(fitted):
-    prices, told = DAYS["price"].to_numpy(), (DAYS["alpha"] * DAYS["sign"]).to_numpy()
-    whole = (prices[60:] - prices[:-60]) @ told[:-60] / (told @ told) / 0.01
+    """The reference is the generator's own expectation, since a regression on later moves is noisy."""
+    size, moving = DAYS["alpha"].abs().to_numpy(), (DAYS["price"].diff() != 0).mean()
+    next_move = moving * size @ (3 * size / (2 + 3 * size)) / (size @ size)
+    whole = next_move / (1 - 0.8 * (1 - 2 / 600))  # alpha fades, and the sign may flip
     assert fitted.signals[0]["worth"] == pytest.approx([whole, -whole], rel=0.15)
 
 

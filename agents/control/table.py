@@ -56,7 +56,7 @@ def control_table(
     dynamics = dynamics_of(model)
     # An order's windows share this much, although each has its own first price and prior.
     drift = np.vstack(drift_system(dynamics)).tobytes()
-    terms = (replace(impact, half_spread=0.0, fee=0.0), objective, float(horizon), marginal)
+    terms = (replace(impact, half_spread=0.0, fee=0.0, fee_bps=None), objective, float(horizon), marginal)
     return _table_for(drift, len(model.regimes), *terms)._replace(centre=dynamics.initial_price)
 
 

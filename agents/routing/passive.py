@@ -9,6 +9,7 @@ from agents.routing.crossing import place, size_to_cross
 from agents.routing.follower import CENTRED
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
+from market.venue.ledger import maker_fee, taker_fee
 from market.venue.queue import send
 from market.venue.state import CANCEL, LIMIT, MARKET, ExchangeState
 
@@ -37,7 +38,8 @@ def route_passive(book: ExchangeState, agent: int, route: Record) -> None:
     if venue.must_end_flat and side * ledger.inventory <= 0 and allowed > wanted:
         allowed = max(min(allowed, abs(ledger.inventory)), wanted)
     half_spread = (level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0]) / 2
-    if side * route.forecast > _CROSS_THRESHOLD * (half_spread + (venue.fee - venue.maker_fee)):
+    extra_fee = taker_fee(venue, venue.price) - maker_fee(venue, venue.price)
+    if side * route.forecast > _CROSS_THRESHOLD * (half_spread + extra_fee):
         due = allowed
     else:
         due = wanted - _patience(book, behind, side)

@@ -23,6 +23,12 @@ ORDER_FLAGS = {
     "lot": (float, "N", "A book's step in quantity. Else it is read from the data."),
     "queue": (str, "RULE", "Where resting orders stand: displayed (usual), proportional or last."),
     "latency": (str, "10ms", "Every agent's delay. Usually 10ms for an order on a book."),
+    "fee": (str, "5bp", "The fee: basis points of a fill's worth, or a plain number a share."),
+    "maker_fee": (
+        str,
+        "-0.5bp",
+        "The fee that resting fills pay instead. Negative for a rebate.",
+    ),
 }
 READING_FLAGS = {
     "timezone": (str, "ZONE", "What a day and a window mean, such as America/New_York."),

@@ -21,7 +21,7 @@ from market.venue.orders import Cancel, CancelAll, LimitOrder, MarketOrder, SetR
 from market.venue.queue import MOST_ON_THE_WAY
 from market.venue.schedule import target_corners
 from market.venue.state import EVENT, LEDGER, MARKET, NO_ID, RATE, RESTING, SENT, TRADER, VENUE, ExchangeState
-from market.venue.terms import Impact, Objective, Venue, finite_penalty, has_limits
+from market.venue.terms import BASIS_POINTS, Impact, Objective, Venue, finite_penalty, has_limits
 
 _BLANK = ExchangeState(
     venue=np.zeros(1, VENUE)[0],
@@ -238,6 +238,7 @@ def _terms(
         "resilience": impact.resilience or 0.0,
         "half_spread": 0.0 if quoted else impact.half_spread,
         "fee": impact.fee,
+        "fee_share": (impact.fee_bps or 0.0) / BASIS_POINTS,
         "running_penalty": objective.running_penalty,
         "horizon": horizon,
         "step": horizon / steps,
@@ -260,6 +261,7 @@ def _terms(
         "tick_size": book.tick_size,
         "lot": book.lot,
         "maker_fee": book.maker_fee,
+        "maker_fee_share": (book.maker_fee_bps or 0.0) / BASIS_POINTS,
         "always_last": book.queue == "last",
         "proportional": book.queue == "proportional",
         "same_price": 1e-3 * book.tick_size,

@@ -10,6 +10,19 @@ MOST_FILLS_APART = 1000  # that one book gives, price by price; after those, an 
 
 
 @formula
+def taker_fee(venue: Record, price: float) -> float:
+    """The fee on a share that trades at once at this price."""
+    fee: float = venue.fee + venue.fee_share * abs(price)
+    return fee
+
+
+@formula
+def maker_fee(venue: Record, price: float) -> float:
+    fee: float = venue.maker_fee + venue.maker_fee_share * abs(price)
+    return fee
+
+
+@formula
 def settle_fill(
     ledger: Record, q: float, price: float, base_price: float, temporary: float, push: float, fee: float
 ) -> float:

@@ -10,6 +10,7 @@ from market.venue.ledger import (
     note_event,
     settle_fill,
     settle_transient,
+    taker_fee,
 )
 from market.venue.limits import allowed_quantity
 from market.venue.market_state import move_market, target_at
@@ -112,7 +113,9 @@ def fill(
     push = venue.permanent * market_rate * (time - ledger.time)
     quoted = price + math.copysign(venue.half_spread, q)
     charge_holding(venue, ledger, time, target, q)
-    return settle_fill(ledger, q, quoted, price, venue.temporary * market_rate, push, venue.fee)
+    return settle_fill(
+        ledger, q, quoted, price, venue.temporary * market_rate, push, taker_fee(venue, quoted)
+    )
 
 
 @formula

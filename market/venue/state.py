@@ -16,7 +16,8 @@ CANCEL, CANCEL_ALL, KEEP_BAND, RATE, STOP, RESUME = range(8, 32, 4)
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
 VENUE = record_type(
-    floats="temporary permanent transient resilience half_spread fee maker_fee running_penalty horizon step "
+    floats="temporary permanent transient resilience half_spread running_penalty horizon step "
+    "fee maker_fee fee_share maker_fee_share "  # a share; and as a share of a fill's worth
     "closing_time "  # from then on the exchange sets the rates, and agents' answers have no effect
     "order band max_participation "  # band: in shares. It and max_participation are infinite if not set
     "tick_size lot same_price same_size same_time "

@@ -13,6 +13,14 @@ VenueKind: TypeAlias = Literal["rate", "book"]
 QueueRule: TypeAlias = Literal["displayed", "proportional", "last"]
 Corners: TypeAlias = tuple[tuple[float, float], ...]
 """Pairs of a time and a value, joined by straight lines. The last value holds from then on."""
+BASIS_POINTS = 1e4  # in a whole
+
+
+def check_fee_bps(place: str, value: float | None, least: float = -math.inf) -> None:
+    check_number(place, value or 0.0, least=least)
+    if abs(value or 0.0) >= BASIS_POINTS:
+        cure = "Give basis points: 5 is 0.05%."
+        raise InputError(f"{value:g} bp is the whole worth of a fill, or more", cure, place=place)
 
 
 class Impact(Struct, frozen=True, kw_only=True):
@@ -27,6 +35,7 @@ class Impact(Struct, frozen=True, kw_only=True):
         transient: How far each share traded moves the mid for a while (λ), in price per share. None means 0.
         resilience: The rate at which that move decays (ρ), per time unit. Its half-life is ln 2 over this. It
             must be given with `transient`.
+        fee_bps: The fee paid on a fill's worth, in basis points, on top of `fee`. None means 0.
 
     Raises:
         InputError: A value is out of its range. None may be negative.
@@ -39,11 +48,13 @@ class Impact(Struct, frozen=True, kw_only=True):
     # These are None unless set, so that a scenario without them is stored as it always was.
     transient: float | None = None
     resilience: float | None = None
+    fee_bps: float | None = None
 
     def __post_init__(self) -> None:
         check_number("temporary", self.temporary, positive=True)
         check_number("permanent", self.permanent, least=0)
         check_number("fee", self.fee, least=0)
+        check_fee_bps("fee_bps", self.fee_bps, least=0)
         if self.half_spread != "quoted":
             check_number("half_spread", self.half_spread, least=0)
         check_number("transient", self.transient or 0.0, least=0)
@@ -68,6 +79,8 @@ class Venue(Struct, frozen=True, kw_only=True):
         queue: Where a resting order stands at its price. Under "displayed", which None stands for, it is
             behind what was displayed when it came, and others cancel from behind it. Under "proportional",
             they cancel from ahead and behind in proportion. Under "last" it never reaches the front.
+        maker_fee_bps: The fee paid on the worth of a resting order's fill, in basis points, on top of
+            `maker_fee`. It is negative for a rebate. None means 0.
 
     Raises:
         InputError: A value is out of its range.
@@ -79,12 +92,14 @@ class Venue(Struct, frozen=True, kw_only=True):
     maker_fee: float = 0.0
     level_size: float | None = None
     queue: QueueRule | None = None
+    maker_fee_bps: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, get_args(VenueKind))
         if self.queue is not None:
             check_choice("queue", self.queue, get_args(QueueRule))
         check_number("maker_fee", self.maker_fee)
+        check_fee_bps("maker_fee_bps", self.maker_fee_bps)
         for key in ("tick_size", "lot", "level_size"):
             if (value := getattr(self, key)) is not None:
                 check_number(key, value, positive=True)

@@ -16,7 +16,7 @@ from market.venue.terms import QueueRule, VenueKind
 from simulator.running.preparing import chosen_venue, read_order_data
 from simulator.running.request import Request
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread
-from simulator.scenario.order import Benchmark, Latency, OrderTerms, Urgency
+from simulator.scenario.order import Benchmark, Fee, Latency, OrderTerms, Urgency
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Agents, data_settings, set_up
 from simulator.scenario.sweep import sweep_grid
@@ -46,6 +46,8 @@ def backtest(  # type: ignore[misc]
     lot: float | None = None,
     queue: QueueRule | None = None,
     latency: Latency | None = None,
+    fee: Fee | None = None,
+    maker_fee: Fee | None = None,
     regimes: Regimes | None = None,
     train_days: int | None = None,
     refit_every: int | None = None,
@@ -88,6 +90,8 @@ def backtest(  # type: ignore[misc]
         lot: The lot of a book, as for `run`.
         queue: The queue rule of a book, as for `run`.
         latency: The delay of every agent, as for `run`.
+        fee: The fee, as for `run`.
+        maker_fee: The fee on resting fills, as for `run`.
         regimes: The numbers of regimes to try, as for `calibrate`. BIC selects among them.
         train_days: The number of days at the start that are not traded. The first model is fitted to them.
             For an order the default is a third of the days, or the first third of a single day.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from market.support.numerics.jit import Floats, Integers
+from market.venue.terms import BASIS_POINTS
 from simulator.engine.agent_result import AgentResult
-from simulator.engine.costs import BASIS_POINTS
 from simulator.running.windows import impact_paid, worth_of
 from simulator.statistics import LEAST_DAYS, estimate, significant_sign
 

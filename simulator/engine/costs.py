@@ -8,8 +8,8 @@ from market.support.numerics.jit import Record
 from market.ticks import Ticks
 from market.venue.ledger import worth
 from market.venue.limits import CATCH_UP
+from market.venue.terms import BASIS_POINTS
 
-BASIS_POINTS = 1e4
 SAME_COST = 0.005  # basis points: a smaller difference prints as 0.00
 
 

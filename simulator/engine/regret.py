@@ -20,12 +20,13 @@ FAILED = "it failed"
 
 def why_no_optimum(scenario: Scenario) -> str | None:
     """Why the closed form is not the optimum of this market, if it is not."""
+    impact = scenario.impact
     reasons = {
         REPLAYED: scenario.data is not None,
         "orders are matched against a book": scenario.book,
         "the regimes are scripted, not drawn from the prior": scenario.market.regime_path,
         "the market is shared": scenario.shared_market and len(scenario.agents) > 1,
-        "trades pay a spread or a fee": scenario.impact.half_spread or scenario.impact.fee,
+        "trades pay a spread or a fee": impact.half_spread or impact.fee or impact.fee_bps,
         "the filter sees only samples": scenario.market.sample_interval,
         "the exchange's limits bind the agents": has_limits(scenario.objective),
     }

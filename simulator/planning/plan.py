@@ -13,7 +13,7 @@ from market.venue.terms import QueueRule, VenueKind
 from simulator.running.preparing import read_order_data
 from simulator.running.request import Request
 from simulator.scenario.loading import ModelLike
-from simulator.scenario.order import Benchmark, Latency, Urgency
+from simulator.scenario.order import Benchmark, Fee, Latency, Urgency
 from simulator.scenario.setup import Agents
 
 if TYPE_CHECKING:
@@ -32,6 +32,8 @@ def plan(
     lot: float | None = None,
     queue: QueueRule | None = None,
     latency: Latency | None = None,
+    fee: Fee | None = None,
+    maker_fee: Fee | None = None,
     window: str | None = None,
     day: int | None = None,
     model: "ModelLike | None" = None,
@@ -55,6 +57,8 @@ def plan(
         lot: The lot of its book, as for `run`.
         queue: The queue rule of its book, as for `run`.
         latency: The delay of its agents, as for `run`.
+        fee: The fee, as for `run`.
+        maker_fee: The fee on resting fills, as for `run`.
         window: The part of the day to trade in, such as "10:00-11:00". By default the order starts at the
             open.
         day: The day of the data that the order is on, counted from 1. Only what came before the order is then

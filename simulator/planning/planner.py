@@ -16,10 +16,9 @@ from market.support.errors import InputError
 from market.support.numerics.jit import Floats
 from market.support.warnings import Warnings
 from market.venue.schedule import volume_corners
-from market.venue.terms import risk_urgency
+from market.venue.terms import BASIS_POINTS, risk_urgency
 from simulator.blocking import wait_for
 from simulator.engine.agent_result import AgentResult, agent_result
-from simulator.engine.costs import BASIS_POINTS
 from simulator.engine.markets import generated
 from simulator.engine.recorded import Recorded
 from simulator.engine.session import Session

@@ -10,7 +10,7 @@ from simulator.blocking import wait_for
 from simulator.running.preparing import prepare
 from simulator.running.request import Request
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
-from simulator.scenario.order import Benchmark, Latency, Urgency
+from simulator.scenario.order import Benchmark, Fee, Latency, Urgency
 from simulator.scenario.setup import Agents
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ def run(
     lot: float | None = None,
     queue: QueueRule | None = None,
     latency: Latency | None = None,
+    fee: Fee | None = None,
+    maker_fee: Fee | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
@@ -78,6 +80,10 @@ def run(
             "proportional" or "last". `Venue` describes them.
         latency: The delay of every agent, as a `timedelta`, text such as "10ms", or a number of seconds. For
             an order on a book, the default is 10 ms.
+        fee: The fee, as text such as "5bp" for basis points of a fill's worth, or a number a share. It takes
+            the place of the scenario's `impact.fee` and `impact.fee_bps`.
+        maker_fee: The fee on a book's resting fills, which do not pay `fee`, in the same forms. It is
+            negative for a rebate.
         out: The folder to save the results and the report in, or None to save nothing.
         overwrite: Whether to replace earlier results at `out`.
         trace: Whether to keep every tick in memory, for the result's `trace`. The result's figures need
@@ -113,6 +119,8 @@ async def run_async(
     lot: float | None = None,
     queue: QueueRule | None = None,
     latency: Latency | None = None,
+    fee: Fee | None = None,
+    maker_fee: Fee | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,

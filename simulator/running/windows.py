@@ -19,6 +19,7 @@ from market.model.definition import MarketModel
 from market.support.errors import located
 from market.ticks import Ticks
 from market.venue.exchange import Breakdown
+from market.venue.terms import BASIS_POINTS
 from simulator.blocking import wait_for
 from simulator.engine.agent_result import AgentResult, agent_result, outcome_warnings
 from simulator.engine.markets import Market, replayed
@@ -111,7 +112,7 @@ def work_window(
         clock=window.clock,
         first_price=market.first_price,
         half_spread=(half_spread := float(shares @ ticks.half_spread)),
-        closing_cost=closing_cost(scenario, half_spread),
+        closing_cost=closing_cost(scenario, half_spread, market.first_price),
         belief=(shares @ follow(scenario, scenario.market, market).belief).tolist() if checked else [1.0],
         orders=[(inventory, agents) for inventory, (agents, _) in zip(inventories, worked, strict=True)],
         warnings=market.warnings | {kind: text for _, found in worked for kind, text in found.items()},
@@ -150,11 +151,12 @@ def follow(scenario: Scenario, model: MarketModel, market: Market) -> PolicyOutp
     return policy_for(believed, scenario.impact, objective, scenario.horizon).follow(ticks_of(market))
 
 
-def closing_cost(scenario: Scenario, half_spread: float) -> float:
+def closing_cost(scenario: Scenario, half_spread: float, price: float) -> float:
     """Return what one more share would have cost an even schedule."""
     impact, rate = scenario.impact, abs(scenario.objective.inventory) / scenario.horizon
     spread = half_spread if scenario.book or impact.half_spread == "quoted" else float(impact.half_spread)
-    return spread + impact.fee + (0.0 if scenario.book else 2 * impact.temporary * rate)
+    fee = impact.fee + abs(price) * (impact.fee_bps or 0.0) / BASIS_POINTS
+    return spread + fee + (0.0 if scenario.book else 2 * impact.temporary * rate)
 
 
 def worth_of(agent: AgentResult, closing_cost: float) -> float:

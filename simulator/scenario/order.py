@@ -1,5 +1,6 @@
 """An order in a trader's terms, and where each figure of its scenario came from."""
 
+import math
 import re
 from datetime import timedelta
 from typing import Any, Literal, TypeAlias, get_args
@@ -8,11 +9,12 @@ from msgspec import Struct
 
 from market.data.options import Window
 from market.support.errors import InputError, check_choice, check_number
-from market.venue.terms import QueueRule, VenueKind
+from market.venue.terms import QueueRule, VenueKind, check_fee_bps
 
 Benchmark: TypeAlias = Literal["twap", "vwap", "arrival"]
 Urgency: TypeAlias = Literal["low", "medium", "high"]
 Latency: TypeAlias = str | float | timedelta
+Fee: TypeAlias = str | float
 
 LATENCY = "latency"  # as an override, it sets that of every agent
 BASELINES = {"twap": "twap", "vwap": "vwap", "arrival": "almgren-chriss"}
@@ -26,7 +28,7 @@ _SHORTEST, _LONGEST = 1, 86_400
 
 
 class OrderTerms(Struct, frozen=True, kw_only=True):
-    """An order's terms as a user states them. `run` describes each, and the last four need no order."""
+    """An order's terms as a user states them. `run` describes each. From `venue` on, they need no order."""
 
     sell: float | None = None
     buy: float | None = None
@@ -37,6 +39,8 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     lot: float | None = None
     queue: QueueRule | None = None
     latency: Latency | None = None
+    fee: Fee | None = None
+    maker_fee: Fee | None = None
 
     def __post_init__(self) -> None:
         if self.sell is not None and self.buy is not None:
@@ -70,7 +74,14 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     def overrides(self) -> dict[str, Any]:
         """Return the scenario keys that the terms set directly."""
         latency = None if self.latency is None else latency_seconds(self.latency)
-        given = {"venue.kind": self.venue, "venue.lot": self.lot, "venue.queue": self.queue, LATENCY: latency}
+        given: dict[str, Any] = {
+            "venue.kind": self.venue,
+            "venue.lot": self.lot,
+            "venue.queue": self.queue,
+            LATENCY: latency,
+        }
+        given |= _fee_keys("impact.fee", self.fee, "--fee", least=0)
+        given |= _fee_keys("venue.maker_fee", self.maker_fee, "--maker-fee")
         return {key: value for key, value in given.items() if value is not None}
 
 
@@ -110,6 +121,22 @@ def latency_seconds(given: Latency) -> float:
         seconds = _seconds(given, "--latency", "10ms or 1s")
     check_number("--latency", seconds, least=0)
     return seconds
+
+
+def _fee_keys(key: str, given: Fee | None, flag: str, least: float = -math.inf) -> dict[str, float]:
+    """Read "5bp" or "0.05%" of the worth, or a plain number a share. It replaces the other kind."""
+    if given is None:
+        return {}
+    number, unit = re.findall(r"^(.*?) *(bps?|%|)$", " ".join(str(given).lower().split()))[0]
+    try:
+        value = float(number)
+    except ValueError:
+        cure = "Give basis points of a fill's worth, such as 5bp, or a plain number a share, such as 0.003."
+        raise InputError(f"cannot read '{given}'", cure, place=flag) from None
+    check_number(flag, value, least=least)
+    bps = value * (100 if unit == "%" else 1) if unit else 0.0
+    check_fee_bps(flag, bps)
+    return {key: 0.0 if unit else value, f"{key}_bps": bps}
 
 
 def _seconds(given: object, flag: str, examples: str) -> float:

@@ -84,7 +84,7 @@ BOOK_KEYS = """
     venue venue.kind venue.tick_size venue.lot venue.maker_fee venue.level_size impact.half_spread impact.fee
     market.initial_price market.volatility objective.inventory objective.band objective.max_participation
     agents.1.router agents.1.latency agents.1.params.lean agents.1.params.pull agents.2.params.forecast_scale
-    agents.1.params.sensitivity market.direction_only
+    agents.1.params.sensitivity market.direction_only impact.fee_bps venue.maker_fee_bps
     agents.1.params.widest_spread shared_market
 """
 STORED = ROOT / "tests/stored/format-1-orders"

@@ -1,7 +1,14 @@
 """What a match does to the ledgers, and what the limits leave room for beside resting orders."""
 
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.ledger import charge_holding, note_event, settle_fill, settle_transient
+from market.venue.ledger import (
+    charge_holding,
+    maker_fee,
+    note_event,
+    settle_fill,
+    settle_transient,
+    taker_fee,
+)
 from market.venue.limits import participation_room, room
 from market.venue.state import MADE, ExchangeState
 
@@ -31,8 +38,8 @@ def settle_match(
     """`net` is what all agents together bought: q, or 0 where two of them traded with each other."""
     venue, ledger = book.venue, book.ledgers[agent]
     hold_until(venue, ledger, time)
-    push, fee = venue.permanent * net, venue.maker_fee if kind == MADE else venue.fee
-    paid = settle_fill(ledger, q, price, venue.price, 0.0, push, fee)
+    fee = maker_fee(venue, price) if kind == MADE else taker_fee(venue, price)
+    paid = settle_fill(ledger, q, price, venue.price, 0.0, venue.permanent * net, fee)
     paid += settle_transient(venue, ledger, 0.0, q, net)
     ledger.inventory = ledger.inventory if abs(ledger.inventory) > venue.same_size else 0.0
     ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))

@@ -11,9 +11,10 @@ from msgspec.structs import asdict, replace
 from market.data.options import Window
 from market.support.numerics.jit import Floats
 from market.venue.exchange import Breakdown
+from market.venue.terms import BASIS_POINTS
 from simulator.backtesting.verdict import Results, Verdict, judge
 from simulator.engine.agent_result import AgentResult
-from simulator.engine.costs import BASIS_POINTS, SAME_COST
+from simulator.engine.costs import SAME_COST
 from simulator.engine.regret import REPLAYED
 from simulator.running.windows import WorkedWindow, impact_paid, worth_of
 from simulator.scenario.warnings import LARGE_SHARE

@@ -43,6 +43,7 @@ class Terms(NamedTuple):
     resilience: float
     half_spread: float
     fee: float
+    fee_share: float
     running_penalty: float
     horizon: float
     closing_time: float

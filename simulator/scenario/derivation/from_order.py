@@ -105,7 +105,7 @@ class Derivation:
         )
         self._note("venue.tick_size", book.tick_size, "measured", "the step between the latest quotes")
         self._note("venue.lot", book.lot, "measured", "the step between their sizes")
-        self._note("venue.maker_fee", 0.0, "assumed", "set yours with --set venue.maker_fee=…")
+        self._note("venue.maker_fee", 0.0, "assumed", "set yours with --maker-fee")
         self._document["venue"]["level_size"] = book.level_size
         origins = self._document["origins"]
         note = f"not charged on a book, but the learner assumes it: {origins['impact.temporary'].note}"
@@ -173,7 +173,7 @@ class Derivation:
             self._note("impact.half_spread", "quoted", "measured", note)
         else:
             self._note("impact.half_spread", scale.half_spread, "measured", f"the mean in {self._source}")
-        self._note("impact.fee", 0.0, "assumed", "data does not show fees; set yours with --set impact.fee=…")
+        self._note("impact.fee", 0.0, "assumed", "data does not show fees; set yours with --fee")
 
     def _set_risk(self) -> float:
         """Return γ."""

@@ -95,6 +95,8 @@ def _refusal(book: ExchangeState, sent: Record, side: int, whole: float) -> int:
     if not whole:
         return reasons.UNDER_A_LOT
     if sent.kind != MARKET:
+        if sent.price <= 0 < level_of(book, 1, 0)[0]:
+            return reasons.NOT_POSITIVE
         ticks = sent.price / venue.tick_size
         if abs(ticks) < 1e11 and abs(ticks - math.floor(ticks + 0.5)) > _ON_THE_GRID:
             return reasons.OFF_THE_GRID

@@ -3,6 +3,7 @@
 REASONS = (
     "not a finite number",
     "off the grid",
+    "not a positive price",
     "under a lot",
     "past a limit",
     "too many resting",
@@ -17,6 +18,7 @@ REASONS = (
 (
     NOT_FINITE,
     OFF_THE_GRID,
+    NOT_POSITIVE,
     UNDER_A_LOT,
     PAST_A_LIMIT,
     TOO_MANY_RESTING,

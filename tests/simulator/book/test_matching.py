@@ -436,3 +436,12 @@ def test_the_tick_and_the_lot_are_read_from_the_data(tick_size, lot):
     ]
     venue = on_book(book_data(*rows), ["twap"], {"venue": {"kind": "book"}}).scenario.venue
     assert (venue.tick_size, venue.lot) == (tick_size, lot)
+
+
+@pytest.mark.parametrize(("price", "is_rejected"), [(99.5, True), (-2.5, False)])
+def test_a_limit_price_that_is_not_positive_is_rejected_where_the_markets_is(price, is_rejected):
+    script = Script({0: [LimitOrder(-5, -9.0, 1), LimitOrder(5, 0.0, 2)]})
+    result = on_book(None, [script], {"market.initial_price": price})
+    assert script.rejected == [(1, -5, "not a positive price"), (2, 5, "not a positive price")] * is_rejected
+    assert result.agents["Script"].traded == (0 if is_rejected else 10)
+    assert any("2 not a positive price" in warning for warning in result.warnings) == is_rejected

@@ -10,6 +10,7 @@ from agents.policy.single import UNTOLD, Policy
 from market.support.errors import InputError, check_number
 from market.support.numerics.jit import Record, formula, record_type
 from market.venue.events import Tick
+from market.venue.terms import risk_urgency
 
 LEANING = record_type(
     "lean pull per_push forecast_scale widest_spread sensitivity "  # pull is NaN for the optimal one
@@ -54,7 +55,7 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
     if tuning.sensitivity is not None and pull is None:
         pull = 1 / max(briefing.horizon / briefing.steps, briefing.latency)  # the whole gap in one order
     band = USUAL_BAND if briefing.objective.band is None else briefing.objective.band
-    urgency = math.sqrt(briefing.objective.running_penalty / briefing.impact.temporary) * briefing.horizon
+    urgency = risk_urgency(briefing.impact, briefing.objective) * briefing.horizon
     return dict.fromkeys(LEANING.names or (), 0.0) | {
         "lean": tuning.lean,
         "pull": math.nan if pull is None else pull,

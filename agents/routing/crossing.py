@@ -2,6 +2,7 @@
 
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
+from market.venue.limits import room_at_price
 from market.venue.queue import send
 from market.venue.state import MARKET, ExchangeState
 
@@ -10,14 +11,19 @@ from market.venue.state import MARKET, ExchangeState
 def route_crossing(book: ExchangeState, agent: int, route: Record) -> None:
     wanted = route.quantity * route.side
     if wanted >= 0.999 * book.venue.lot:
-        place(book, agent, route, MARKET, size_to_cross(book, route.side, wanted), 0.0)
+        place(book, agent, route, MARKET, size_to_cross(book, agent, route.side, wanted), 0.0)
 
 
 @formula
-def size_to_cross(book: ExchangeState, side: int, wanted: float) -> float:
-    """A market order is for whole lots, and for no more than the best quote shows, if there is a market."""
-    shown = 0.0 if is_crossed(book) else level_of(book, -side, 0)[1]
-    return whole_lots(max(min(wanted, shown), 0.0), book.venue.lot)
+def size_to_cross(book: ExchangeState, agent: int, side: int, wanted: float) -> float:
+    """A market order is for whole lots, and for no more than the best quote and the limit price allow."""
+    price, shown = level_of(book, -side, 0)
+    most = (
+        0.0
+        if is_crossed(book)
+        else min(shown, room_at_price(book.venue, book.ledgers[agent], side, price, 0.0))
+    )
+    return whole_lots(max(min(wanted, most), 0.0), book.venue.lot)
 
 
 @routine

@@ -45,7 +45,7 @@ def route_passive(book: ExchangeState, agent: int, route: Record) -> None:
         due = wanted - _patience(book, behind, side)
     if needed > 0:  # in whole lots, or else the exchange would cross for it
         due = max(due, min(needed + venue.lot * 0.999, room))
-    crossed, best = size_to_cross(book, side, due), _best_price(book, side)
+    crossed, best = size_to_cross(book, agent, side, due), _best_price(book, side)
     resting = _cancel(book, agent, side, best, allowed - crossed)
     place(book, agent, route, MARKET, crossed, 0.0)
     spare = whole_lots(max(allowed - crossed - resting, 0.0), venue.lot)
@@ -100,7 +100,8 @@ def _patience(book: ExchangeState, slack: float, side: int) -> float:
 
 @formula
 def _best_price(book: ExchangeState, side: int) -> float:
-    """Its own side's quote, or the nearest price behind it that is on the grid."""
-    ticks = side * level_of(book, side, 0)[0] / book.venue.tick_size
+    """Its own side's quote or the limit price, or the nearest price behind both that is on the grid."""
+    limit = side * book.venue.limit_price if book.venue.has_limit_price else math.inf
+    ticks = min(side * level_of(book, side, 0)[0], limit) / book.venue.tick_size
     price: float = side * np.floor(ticks + 1e-4) / (1 / book.venue.tick_size)
     return price

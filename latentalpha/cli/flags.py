@@ -29,6 +29,8 @@ ORDER_FLAGS = {
         "-0.5bp",
         "The fee that resting fills pay instead. Negative for a rebate.",
     ),
+    "limit": (float, "PRICE", "Never buy above this price, or sell below it."),
+    "max_position": (float, "N", "The largest position allowed, long or short."),
 }
 READING_FLAGS = {
     "timezone": (str, "ZONE", "What a day and a window mean, such as America/New_York."),

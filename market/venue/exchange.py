@@ -117,7 +117,7 @@ class Exchange:
         self.venue = self.venues[0]
         for name, value in _terms(book, impact, objective, float(horizon), steps, shared=shared).items():
             self.venue[name] = value
-        self.venue["memory"] = MEMORY_SECONDS / unit_seconds
+        self.venue["memory"], self.venue["crowd"] = MEMORY_SECONDS / unit_seconds, agents if shared else 1
         self.state = blank_state()
         replace_fields(
             self.state,
@@ -246,6 +246,9 @@ def _terms(
         "order": objective.inventory,
         "band": math.inf if objective.band is None else objective.band * abs(objective.inventory),
         "max_participation": objective.max_participation or math.inf,
+        "max_position": objective.max_position or math.inf,
+        "limit_price": objective.limit_price or 0.0,
+        "has_limit_price": objective.limit_price is not None,
         "same_time": SAME_TIME * horizon,
         "quoted": quoted,
         "shared": shared,

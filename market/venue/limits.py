@@ -15,9 +15,25 @@ def participation_room(venue: Record, ledger: Record) -> float:
 
 @formula
 def hard_room(venue: Record, ledger: Record, side: int) -> float:
-    """The most that `one_way` and `max_participation` let an agent trade on this side."""
-    room: float = max(-side * ledger.inventory, 0.0) if venue.one_way else math.inf
+    """The most that `one_way`, `max_position` and `max_participation` let an agent trade on this side."""
+    room: float = max((0.0 if venue.one_way else venue.max_position) - side * ledger.inventory, 0.0)
     return min(room, participation_room(venue, ledger))
+
+
+@formula
+def room_at_price(venue: Record, ledger: Record, side: int, price: float, further_impact: float) -> float:
+    """The most that can trade at this quoted price before its impact takes it past the limit price.
+
+    Each share adds half its permanent and transient impact to the mean price, and `further_impact` besides.
+    """
+    if not venue.has_limit_price:
+        return math.inf
+    moved = max(side * ledger.permanent_move, 0.0) + max(side * ledger.displacement, 0.0)
+    slack: float = side * (venue.limit_price - price) - moved
+    impact: float = (venue.permanent + venue.transient) / 2 + further_impact
+    if slack < -venue.same_price:
+        return 0.0
+    return max(slack, 0.0) / impact if impact else math.inf
 
 
 @formula
@@ -35,8 +51,10 @@ def most_after_a_hole(venue: Record, span: float) -> float:
 
 
 @routine
-def allowed_quantity(venue: Record, ledger: Record, wanted: float, time: float, target: float) -> float:
-    """What a rate fills from the ledger's time to `time`, when the target is `target`."""
+def allowed_quantity(
+    venue: Record, ledger: Record, wanted: float, time: float, price: float, target: float
+) -> float:
+    """What a rate fills at this base price from the ledger's time to `time`, when the target is `target`."""
     if venue.in_hole:
         return 0.0
     held: float = ledger.inventory
@@ -46,7 +64,7 @@ def allowed_quantity(venue: Record, ledger: Record, wanted: float, time: float, 
         excess = max(abs(held - ledger.target) - venue.band, 0.0)
         reach = venue.band + excess * (venue.horizon - time) / (venue.horizon - ledger.time)
         wanted = min(max(wanted, target - reach - held), target + reach - held)
-    side = 1 if wanted > 0 else -1
-    return side * min(
-        abs(wanted), most_after_a_hole(venue, time - ledger.time), hard_room(venue, ledger, side)
-    )
+    side, span = 1 if wanted > 0 else -1, time - ledger.time
+    at_price = room_at_price(venue, ledger, side, price + side * venue.half_spread, venue.temporary / span)
+    most: float = min(most_after_a_hole(venue, span), hard_room(venue, ledger, side), at_price / venue.crowd)
+    return side * min(abs(wanted), most)

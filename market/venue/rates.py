@@ -73,10 +73,10 @@ def advance(
     venue, ledgers, target = exchange.venue, exchange.ledgers, target_at(exchange, time)
     crowd_rate = 0.0
     for agent in range(first, stop if venue.shared else first):
-        crowd_rate += next_fill(venue, ledgers[agent], time, target)[1]
+        crowd_rate += next_fill(venue, ledgers[agent], time, venue.price, target)[1]
     for agent in range(first, stop):
         ledger = ledgers[agent]
-        since, (quantity, rate) = ledger.time, next_fill(venue, ledger, time, target)
+        since, (quantity, rate) = ledger.time, next_fill(venue, ledger, time, venue.price, target)
         rate, span = crowd_rate if venue.shared else rate, time - since
         paid = fill(venue, ledger, time, venue.price, target, quantity, rate)
         if venue.transient:
@@ -91,12 +91,12 @@ def advance(
 
 
 @formula
-def next_fill(venue: Record, ledger: Record, time: float, target: float) -> tuple[float, float]:
+def next_fill(venue: Record, ledger: Record, time: float, price: float, target: float) -> tuple[float, float]:
     """The quantity that fills up to `time`, and the rate that it amounts to."""
     span = time - ledger.time
     wanted = ledger.rate * span
     if (venue.limited or venue.in_hole or venue.after_hole) and span > 0:
-        quantity = allowed_quantity(venue, ledger, wanted, time, target)
+        quantity = allowed_quantity(venue, ledger, wanted, time, price, target)
         if quantity != wanted:
             return quantity, quantity / span
     return wanted, ledger.rate

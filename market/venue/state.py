@@ -19,7 +19,8 @@ VENUE = record_type(
     floats="temporary permanent transient resilience half_spread running_penalty horizon step "
     "fee maker_fee fee_share maker_fee_share "  # a share; and as a share of a fill's worth
     "closing_time "  # from then on the exchange sets the rates, and agents' answers have no effect
-    "order band max_participation "  # band: in shares. It and max_participation are infinite if not set
+    "order band max_participation max_position "  # band: in shares. The last three are infinite if not set
+    "limit_price crowd "  # crowd: how many agents' impact falls on each
     "tick_size lot same_price same_size same_time "
     "memory "  # how long a price out of view keeps what was taken
     "time price volume in_hole "
@@ -27,7 +28,7 @@ VENUE = record_type(
     "next_time next_target "  # of the tick that a book is playing
     "common_time "  # of the last tick that all agents saw
     "size_area",  # the displayed size of a side, integrated over time
-    integers="quoted shared one_way limited must_end_flat has_target after_hole "
+    integers="quoted shared one_way limited has_limit_price must_end_flat has_target after_hole "
     "tick "  # the one that is being played
     "queued tail admitted "  # the queue's length, the end of the orders behind it, and how many it has had
     "capacity events "  # how many orders agents may have in the queue, and how many events there are
@@ -64,7 +65,7 @@ RESTING = record_type(
     "odd_lot",  # what trades have left for it, until that makes a lot
     integers="agent id post_only",
 )
-TAKEN = record_type("price size time")  # time: when we last took there
+TAKEN = record_type("price shares time")  # time: when we last took there
 EVENT = record_type(
     floats="time quantity price "  # as matched, or the limit
     "paid base_price "  # of a fill: with impact and fee; and the base price just before

@@ -125,6 +125,10 @@ class Objective(Struct, frozen=True, kw_only=True):
         band: The largest gap allowed from the target, as a fraction of `inventory`, or None for no limit.
         max_participation: The most that may be traded so far, as a fraction of the market's volume so far
             (above 0 and at most 1), or None for no limit.
+        limit_price: No agent buys above this price or sells below it, counting its own impact but not its
+            fees. None sets no limit.
+        max_position: The largest position that a trade may lead to, long or short, in shares, or None for no
+            limit.
 
     Raises:
         InputError: A value is out of its range, `band` has no target, or `band` or `one_way` has no
@@ -139,6 +143,8 @@ class Objective(Struct, frozen=True, kw_only=True):
     one_way: bool | None = None
     band: float | None = None
     max_participation: float | None = None
+    limit_price: float | None = None
+    max_position: float | None = None
 
     def __post_init__(self) -> None:
         check_number("inventory", self.inventory)
@@ -158,7 +164,8 @@ class Objective(Struct, frozen=True, kw_only=True):
 
 
 def has_limits(objective: Objective) -> bool:
-    return bool(objective.one_way) or objective.band is not None or objective.max_participation is not None
+    limits = (objective.band, objective.max_participation, objective.limit_price, objective.max_position)
+    return bool(objective.one_way) or any(limit is not None for limit in limits)
 
 
 def _checked_corners(given: Corners) -> Corners:
@@ -174,6 +181,9 @@ def _checked_corners(given: Corners) -> Corners:
 
 
 def _check_limits(objective: Objective) -> None:
+    check_number("limit_price", objective.limit_price or 0.0)
+    if objective.max_position is not None:
+        check_number("max_position", objective.max_position, positive=True)
     if objective.band is not None:
         check_number("band", objective.band, least=0)
         if objective.target is None:

@@ -41,8 +41,7 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         twap_bps: The cost against the market's TWAP.
         traded: The sum of the sizes of all fills, in shares.
         participation: `traded` as a fraction of the market's volume, or None if the market had none.
-        unfilled_because: How `max_participation` or a hole in the data left a position at the horizon, or
-            None.
+        unfilled_because: How a limit or a hole in the data left a position at the horizon, or None.
         book: The `BookFigures` of its orders, or None on the formula venue.
         compiled: For a function that sends orders, whether it was compiled into the loop, and did not run as
             plain Python. It is None for other agents.

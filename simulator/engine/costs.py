@@ -80,6 +80,8 @@ def _why_unfilled(venue: Record, ledger: Record) -> str | None:
         )
     if venue["in_hole"]:
         return "the data has a hole at the end, in which nothing fills"
+    if venue["has_limit_price"]:
+        return f"the price with our impact was past the limit of {venue['limit_price']:,.10g}"
     if venue["after_hole"]:
         return f"a hole left too little time to catch up at {CATCH_UP} times the order's mean rate"
     return None

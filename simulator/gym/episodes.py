@@ -199,7 +199,7 @@ def _step(
             add_regret(
                 episode, venue.temporary, now - then, inventory_gain + venue.transient * displacement_gain
             )
-            quantity, rate = next_fill(venue, episode, now, scheduled)
+            quantity, rate = next_fill(venue, episode, now, before[member], scheduled)
             fill(venue, episode, now, before[member], scheduled, quantity, rate)
             if venue.transient:
                 settle_transient(venue, episode, now - then, quantity, quantity)

@@ -34,6 +34,8 @@ def plan(
     latency: Latency | None = None,
     fee: Fee | None = None,
     maker_fee: Fee | None = None,
+    limit: float | None = None,
+    max_position: float | None = None,
     window: str | None = None,
     day: int | None = None,
     model: "ModelLike | None" = None,
@@ -59,6 +61,8 @@ def plan(
         latency: The delay of its agents, as for `run`.
         fee: The fee, as for `run`.
         maker_fee: The fee on resting fills, as for `run`.
+        limit: The limit price, as for `run`.
+        max_position: The position limit, as for `run`.
         window: The part of the day to trade in, such as "10:00-11:00". By default the order starts at the
             open.
         day: The day of the data that the order is on, counted from 1. Only what came before the order is then

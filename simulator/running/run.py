@@ -41,6 +41,8 @@ def run(
     latency: Latency | None = None,
     fee: Fee | None = None,
     maker_fee: Fee | None = None,
+    limit: float | None = None,
+    max_position: float | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
@@ -84,6 +86,9 @@ def run(
             the place of the scenario's `impact.fee` and `impact.fee_bps`.
         maker_fee: The fee on a book's resting fills, which do not pay `fee`, in the same forms. It is
             negative for a rebate.
+        limit: The limit price: no agent buys above it or sells below it, counting its own impact but not its
+            fees.
+        max_position: The largest position that an agent may hold, long or short, in shares.
         out: The folder to save the results and the report in, or None to save nothing.
         overwrite: Whether to replace earlier results at `out`.
         trace: Whether to keep every tick in memory, for the result's `trace`. The result's figures need
@@ -121,6 +126,8 @@ async def run_async(
     latency: Latency | None = None,
     fee: Fee | None = None,
     maker_fee: Fee | None = None,
+    limit: float | None = None,
+    max_position: float | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,

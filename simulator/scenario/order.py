@@ -3,7 +3,7 @@
 import math
 import re
 from datetime import timedelta
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, SupportsFloat, TypeAlias, get_args
 
 from msgspec import Struct
 
@@ -41,15 +41,16 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     latency: Latency | None = None
     fee: Fee | None = None
     maker_fee: Fee | None = None
+    limit: float | None = (None,)
+    max_position: float | None = (None,)
 
     def __post_init__(self) -> None:
         if self.sell is not None and self.buy is not None:
             raise InputError("--sell and --buy are both given", "Choose one.")
         flag, shares = ("--buy", self.buy) if self.sell is None else ("--sell", self.sell)
-        if isinstance(shares, str | bool):
-            raise InputError(f"{shares!r} is not a number", "Give a quantity, such as 20000.", place=flag)
-        if shares is not None:
-            check_number(flag, shares, positive=True)
+        _check_given(flag, shares, "a quantity, such as 20000", positive=True)
+        _check_given("--limit", self.limit, "a price, such as 20.5")
+        _check_given("--max-position", self.max_position, "a quantity, such as 2000", positive=True)
         for name in ("over", "benchmark", "urgency"):
             if shares is None and getattr(self, name) is not None:
                 raise InputError(
@@ -78,6 +79,8 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
             "venue.kind": self.venue,
             "venue.lot": self.lot,
             "venue.queue": self.queue,
+            "objective.limit_price": self.limit,
+            "objective.max_position": self.max_position,
             LATENCY: latency,
         }
         given |= _fee_keys("impact.fee", self.fee, "--fee", least=0)
@@ -111,6 +114,14 @@ class Origin(Struct, frozen=True, kw_only=True):
     value: Any
     origin: Literal["given", "measured", "assumed"]
     note: str
+
+
+def _check_given(flag: str, value: object, example: str, *, positive: bool = False) -> None:
+    if value is None:
+        return
+    if isinstance(value, bool) or not isinstance(value, SupportsFloat):
+        raise InputError(f"{value!r} is not a number", f"Give {example}.", place=flag)
+    check_number(flag, float(value), positive=positive)
 
 
 def latency_seconds(given: Latency) -> float:

@@ -1,6 +1,7 @@
 """What a match does to the ledgers, and what the limits leave room for beside resting orders."""
 
 from market.support.numerics.jit import Record, formula, routine
+from market.venue.book.levels import whole_lots
 from market.venue.ledger import (
     charge_holding,
     maker_fee,
@@ -9,7 +10,7 @@ from market.venue.ledger import (
     settle_transient,
     taker_fee,
 )
-from market.venue.limits import participation_room, room
+from market.venue.limits import participation_room, room, room_at_price
 from market.venue.state import MADE, ExchangeState
 
 
@@ -48,6 +49,17 @@ def settle_match(
         hold_until(venue, shared, time)
         shared.permanent_move, shared.displacement = ledger.permanent_move, ledger.displacement
     note_event(book, kind, agent, order, time, q, price, paid, since)
+
+
+@formula
+def within_limit_price(
+    book: ExchangeState, agent: int, side: int, price: float, size: float, lot: float, time: float
+) -> float:
+    """The part of `size` that the limit price lets the agent trade at this price of the book."""
+    if not book.venue.has_limit_price:
+        return size
+    hold_until(book.venue, book.ledgers[agent], time)
+    return min(size, whole_lots(room_at_price(book.venue, book.ledgers[agent], side, price, 0.0), lot))
 
 
 @routine

@@ -5,7 +5,7 @@ import math
 from market.support.errors import LARGEST_NUMBER
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book import reasons
-from market.venue.book.accounting import hold_until, settle_match, spare_room
+from market.venue.book.accounting import hold_until, settle_match, spare_room, within_limit_price
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.book.resting import drop_done, fill_resting, find_resting, remove, remove_all, rest, side_of
 from market.venue.book.taken import available, note_taken
@@ -56,13 +56,25 @@ def arrive(book: ExchangeState, sent: Record, time: float) -> None:
     left = take(book, agent, sent.id, side, allowed, limit, venue.lot, time)
     if not left:
         return
-    if sent.kind & IMMEDIATE:
+    if venue.has_limit_price and _is_held_back(book, sent, side, limit):
+        _reject(book, sent, reasons.PAST_A_LIMIT, side * left, time)
+    elif sent.kind & IMMEDIATE:
         has_market = level_of(book, -side, 0)[1] > 0 and not is_crossed(book)
         _reject(book, sent, reasons.NOTHING_MORE if has_market else reasons.NO_MARKET, side * left, time)
     elif book.traders[agent].resting >= reasons.MOST_RESTING:
         _reject(book, sent, reasons.TOO_MANY_RESTING, side * left, time)
     else:
         rest(book, sent, side * left, time)
+
+
+@routine
+def _is_held_back(book: ExchangeState, sent: Record, side: int, limit: float) -> bool:
+    """Whether the limit price stopped an order that could take more, or would be passed where it rests."""
+    venue = book.venue
+    _, price, size = _first_available(book, sent.agent, side, 0, venue.lot)
+    if size and not is_crossed(book) and side * (price - limit) <= venue.same_price:
+        return True
+    return bool(not sent.kind & IMMEDIATE and side * (limit - venue.limit_price) > venue.same_price)
 
 
 @routine
@@ -142,10 +154,11 @@ def take(
             if abs(rival.price - price) <= venue.same_price:
                 size = min(size, whole_lots(rival.ahead, lot))
             if size <= venue.same_size or side * (price - rival.price) > venue.same_price:
-                price, size, from_rival = rival.price, abs(rival.quantity), True
-        if not size or side * (price - limit) > venue.same_price:
+                price, from_rival = rival.price, True
+                size = within_limit_price(book, rival.agent, -side, price, abs(rival.quantity), lot, time)
+        size = within_limit_price(book, agent, side, price, min(size, left), lot, time)
+        if size <= venue.same_size or side * (price - limit) > venue.same_price:
             break
-        size = min(size, left)
         net = 0.0 if from_rival else side * size
         settle_match(book, TOOK, agent, order, time, side * size, price, math.nan, net)
         if from_rival:

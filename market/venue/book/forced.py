@@ -3,7 +3,7 @@
 import math
 
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.book.accounting import hold_until, settle_match, spare_room
+from market.venue.book.accounting import hold_until, settle_match, spare_room, within_limit_price
 from market.venue.book.arrivals import take
 from market.venue.book.levels import level_of, whole_lots
 from market.venue.book.reasons import PAST_A_LIMIT
@@ -73,4 +73,5 @@ def close_position(book: ExchangeState, agent: int, time: float) -> None:
     spread = max(level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0], venue.tick_size)
     usual = max(venue.size_area / venue.horizon, venue.lot)
     price = last + side * spread * math.sqrt(1 + left / usual)
-    settle_match(book, BEYOND_DEPTH, agent, NO_ID, time, side * left, price, math.nan, side * left)
+    if left := within_limit_price(book, agent, side, price, left, 0.0, time):
+        settle_match(book, BEYOND_DEPTH, agent, NO_ID, time, side * left, price, math.nan, side * left)

@@ -4,7 +4,7 @@ import math
 
 from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.book.accounting import settle_match
+from market.venue.book.accounting import settle_match, within_limit_price
 from market.venue.book.levels import deepest_level, displayed_at, is_crossed, level_of, whole_lots
 from market.venue.book.taken import MOST_OUT_OF_VIEW, available, note_taken, refresh_out_of_view, taken_at
 from market.venue.ledger import MOST_FILLS_APART, note_event
@@ -123,6 +123,7 @@ def meet_trade(book: ExchangeState, number: int, time: float) -> None:
         share = max(min(owner.trade_left - ahead, abs(order.quantity) - order.odd_lot), 0.0)
         size = whole_lots(order.odd_lot + share, venue.lot)
         owner.trade_left, order.odd_lot = owner.trade_left - share, max(order.odd_lot + share - size, 0.0)
+        size = within_limit_price(book, order.agent, side, order.price, size, venue.lot, time)
         if size > 0:
             fill_resting(book, order, size, time, False)
     drop_done(book)
@@ -187,10 +188,12 @@ def _take_for(
     last_event: int,
 ) -> float:
     """Each price gives a fill of its own until `last_event`. Returns what is taken and not yet a fill."""
-    size = whole_lots(min(size, abs(order.quantity) - unsettled), book.venue.lot)
+    lot, side = book.venue.lot, side_of(order)
+    most = within_limit_price(book, order.agent, side, order.price, abs(order.quantity), lot, time)
+    size = whole_lots(min(size, most - unsettled), lot)
     if size <= 0:
         return unsettled
-    note_taken(book, order.agent, -side_of(order), price, size, time)
+    note_taken(book, order.agent, -side, price, size, time)
     if book.venue.events >= last_event:
         return unsettled + size
     fill_resting(book, order, size, time, False)

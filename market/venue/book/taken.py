@@ -33,7 +33,7 @@ def _find(book: ExchangeState, row: int, side: int, price: float) -> tuple[int, 
 def taken_at(book: ExchangeState, agent: int, side: int, price: float) -> float:
     row = _list_of(book, agent, side)
     place, found = _find(book, row, side, price)
-    return book.taken[row, place].size if found else 0.0
+    return book.taken[row, place].shares if found else 0.0
 
 
 @formula
@@ -48,7 +48,7 @@ def note_taken(book: ExchangeState, agent: int, side: int, price: float, size: f
     row = _list_of(book, agent, side)
     entries, (place, found) = book.taken[row], _find(book, row, side, price)
     if found:
-        size += entries[place].size
+        size += entries[place].shares
     elif book.taken_counts[row] < len(entries):
         for index in range(book.taken_counts[row], place, -1):
             entries[index] = entries[index - 1]
@@ -57,7 +57,7 @@ def note_taken(book: ExchangeState, agent: int, side: int, price: float, size: f
         place -= 1
         for index in range(place):
             entries[index] = entries[index + 1]
-    entries[place].price, entries[place].size, entries[place].time = price, size, time
+    entries[place].price, entries[place].shares, entries[place].time = price, size, time
     book.venue.has_taken = 1
 
 
@@ -103,8 +103,8 @@ def _refresh_from(book: ExchangeState, row: int, side: int, first: int, time: fl
     venue, entries, kept = book.venue, book.taken[row], first
     for index in range(first, book.taken_counts[row]):
         entry = entries[index]
-        entry.size = min(entry.size, displayed_at(book, side, entry.price))
-        if entry.size > 0 and (
+        entry.shares = min(entry.shares, displayed_at(book, side, entry.price))
+        if entry.shares > 0 and (
             time - entry.time <= venue.memory + venue.same_time
             or side * (entry.price - deepest_level(book, side, venue.row - 1)[0]) >= -venue.same_price
         ):

@@ -29,6 +29,8 @@ class Briefing(Struct, frozen=True, kw_only=True):
         expected_volume: The shares that the market is expected to trade in each equal part of the horizon, or
             None if that is not known.
         venue: The `Venue` of a book, with its tick size and lot filled in, or None on the formula venue.
+        feed_latency: How late the agent learns of each tick, fill and rejection, in time units, or None if it
+            learns of them at once. Their times are the market's, so its own clock is that much ahead.
     """
 
     name: str
@@ -41,6 +43,12 @@ class Briefing(Struct, frozen=True, kw_only=True):
     objective: Objective
     expected_volume: tuple[float, ...] | None = None
     venue: Venue | None = None
+    feed_latency: float | None = None
+
+    @property
+    def round_trip(self) -> float:
+        """The time from a tick in the market until the agent's answer to it arrives there."""
+        return self.latency + (self.feed_latency or 0.0)
 
 
 class Agent:

@@ -53,7 +53,7 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
         cure = "Set objective.inventory, or give `lean` in its place."
         raise InputError("is for an order, and there is none", cure, place="params.sensitivity")
     if tuning.sensitivity is not None and pull is None:
-        pull = 1 / max(briefing.horizon / briefing.steps, briefing.latency)  # the whole gap in one order
+        pull = 1 / max(briefing.horizon / briefing.steps, briefing.round_trip)  # the whole gap in one order
     band = USUAL_BAND if briefing.objective.band is None else briefing.objective.band
     urgency = risk_urgency(briefing.impact, briefing.objective) * briefing.horizon
     return dict.fromkeys(LEANING.names or (), 0.0) | {

@@ -86,7 +86,7 @@ class PovRate(Schedule):
     def __init__(self, briefing: Briefing, share: float) -> None:
         self._briefing, self._share = briefing, share
         # A delayed rate that closed the gap any faster would overshoot.
-        self._least_lag = briefing.horizon / briefing.steps + 3 * briefing.latency
+        self._least_lag = briefing.horizon / briefing.steps + 3 * briefing.round_trip
 
     def __call__(self, time: Any, volume: Any) -> tuple[Any, Any]:
         objective, horizon = self._briefing.objective, self._briefing.horizon

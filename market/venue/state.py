@@ -47,7 +47,7 @@ LEDGER = record_type(
 )
 TICK_NUMBERS = {name: kind for name, kind in Tick.__annotations__.items() if kind in (int, float)}
 _NOTES = record_type(
-    floats="latency "
+    floats="latency "  # of its feed and of its orders together
     "shown_volume shown_flow "  # the market's totals at the last tick that it saw
     "resting_buys resting_sells "  # shares
     "trade_left",  # of the trade that is being matched

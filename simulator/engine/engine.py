@@ -38,7 +38,7 @@ class Engine:
 
     def __init__(self, scenario: Scenario, first_price: float, record_times: Sequence[float]) -> None:
         count, self.exchange = len(scenario.agents), scenario.exchange()
-        self.exchange.traders["latency"] = [spec.latency for spec in scenario.agents]
+        self.exchange.traders["latency"] = [spec.round_trip for spec in scenario.agents]
         self.exchange.open(first_price)
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
         parts = {"routes": ROUTE, "leanings": LEANING, "memories": np.dtype(("f8", (STATE_SIZE + 1,)))}

@@ -38,7 +38,7 @@ def why_no_regret(setup: Setup, spec: AgentSpec) -> str | None:
         return reason
     if setup.sees_regime(spec):
         return "it sees the true regime"
-    return DELAYED if spec.latency else None
+    return DELAYED if spec.round_trip else None
 
 
 @formula

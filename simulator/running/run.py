@@ -43,6 +43,7 @@ def run(
     maker_fee: Fee | None = None,
     limit: float | None = None,
     max_position: float | None = None,
+    feed_latency: Latency | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
@@ -89,6 +90,8 @@ def run(
         limit: The limit price: no agent buys above it or sells below it, counting its own impact but not its
             fees.
         max_position: The largest position that an agent may hold, long or short, in shares.
+        feed_latency: How late every agent learns of each tick and fill, in the same forms as `latency`. The
+            default is none.
         out: The folder to save the results and the report in, or None to save nothing.
         overwrite: Whether to replace earlier results at `out`.
         trace: Whether to keep every tick in memory, for the result's `trace`. The result's figures need
@@ -128,6 +131,7 @@ async def run_async(
     maker_fee: Fee | None = None,
     limit: float | None = None,
     max_position: float | None = None,
+    feed_latency: Latency | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,

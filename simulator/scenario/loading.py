@@ -15,7 +15,7 @@ from market.support.errors import InputError, located, suggestion
 from market.support.files.documents import Document, convert, read_document, to_document
 from market.support.files.output import PathLike
 from market.support.plugins import anchored, anchored_spec, split_spec
-from simulator.scenario.order import LATENCY, latency_seconds
+from simulator.scenario.order import LATENCIES, latency_seconds
 from simulator.scenario.overrides import get_key, key_parts, position, set_key
 from simulator.scenario.schema import Scenario
 
@@ -54,8 +54,8 @@ def load_scenario(
         if model is not None:
             _use_model(document, model)
         _name_agents(document, added)
-        if LATENCY in changes:
-            _set_latency(document, changes.pop(LATENCY))
+        for key in sorted(changes.keys() & LATENCIES):
+            _set_latency(document, key, changes.pop(key))
         # Beliefs go last, so that they start from the market as changed.
         for key in sorted(changes, key=lambda key: key_parts(key)[2:3] == ["model"]):
             _change(document, key, changes[key])
@@ -100,9 +100,9 @@ def given_impact(model: "ModelLike | None", overrides: Mapping[str, Any]) -> Doc
     return (_model_tables(model, {})[1] if model else {}) | (table if isinstance(table, dict) else {}) | keys
 
 
-def _set_latency(document: Document, given: Any) -> None:
+def _set_latency(document: Document, key: str, given: Any) -> None:
     for agent in _agents(document):
-        agent["latency"] = latency_seconds(given) / SECONDS.get(str(document.get("time_unit")), 1)
+        agent[key] = latency_seconds(given, key) / SECONDS.get(str(document.get("time_unit")), 1)
 
 
 def _note_given(document: Document, changes: Mapping[str, Any]) -> None:
@@ -120,7 +120,7 @@ def _follow_order(document: Document) -> None:
         data.setdefault("window", order["window"])
     by_name = document | {"agents": {str(agent.get("name")): agent for agent in _agents(document)}}
     for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
-        value = get_key(next(_agents(document), {}) if key == LATENCY else by_name, key)
+        value = get_key(next(_agents(document), {}) if key in LATENCIES else by_name, key)
         value = [] if value is None and key == "market.signals" else value  # none are saved as no key
         if isinstance(origin, dict) and value != origin.get("value"):
             changed = {"value": value, "origin": "given", "note": "by a flag or an edit of the file"}
@@ -214,8 +214,9 @@ def _name_agents(document: Document, added: Sequence[Document]) -> None:
             continue
         choices = [name, *(f"{name}-{number}" for number in range(2, len(taken) + 2))]
         agent.setdefault("name", next(choice for choice in choices if choice not in taken))
-        if "order" in document and (latency := next(_agents(document), {}).get("latency")):
-            agent.setdefault("latency", latency)  # or else it would outrun those that it is measured against
+        for key in LATENCIES if "order" in document else ():
+            if latency := next(_agents(document), {}).get(key):
+                agent.setdefault(key, latency)  # or else it would outrun those that it is measured against
         agents.append(agent)
 
 

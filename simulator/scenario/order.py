@@ -16,7 +16,7 @@ Urgency: TypeAlias = Literal["low", "medium", "high"]
 Latency: TypeAlias = str | float | timedelta
 Fee: TypeAlias = str | float
 
-LATENCY = "latency"  # as an override, it sets that of every agent
+LATENCY, FEED_LATENCY = LATENCIES = "latency", "feed_latency"  # as overrides, they set those of every agent
 BASELINES = {"twap": "twap", "vwap": "vwap", "arrival": "almgren-chriss"}
 # γT. Against arrival it sets how early the order trades, and otherwise how hard it is held to its schedule.
 _FRONT_LOADING, _TRACKING = (
@@ -43,6 +43,7 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     maker_fee: Fee | None = None
     limit: float | None = (None,)
     max_position: float | None = (None,)
+    feed_latency: Latency | None = (None,)
 
     def __post_init__(self) -> None:
         if self.sell is not None and self.buy is not None:
@@ -74,14 +75,15 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
 
     def overrides(self) -> dict[str, Any]:
         """Return the scenario keys that the terms set directly."""
-        latency = None if self.latency is None else latency_seconds(self.latency)
         given: dict[str, Any] = {
             "venue.kind": self.venue,
             "venue.lot": self.lot,
             "venue.queue": self.queue,
             "objective.limit_price": self.limit,
             "objective.max_position": self.max_position,
-            LATENCY: latency,
+        }
+        given |= {
+            key: latency_seconds(own, key) for key in LATENCIES if (own := getattr(self, key)) is not None
         }
         given |= _fee_keys("impact.fee", self.fee, "--fee", least=0)
         given |= _fee_keys("venue.maker_fee", self.maker_fee, "--maker-fee")
@@ -124,13 +126,14 @@ def _check_given(flag: str, value: object, example: str, *, positive: bool = Fal
     check_number(flag, float(value), positive=positive)
 
 
-def latency_seconds(given: Latency) -> float:
+def latency_seconds(given: Latency, key: str) -> float:
     """A plain number is in seconds."""
+    flag = "--" + key.replace("_", "-")
     try:
         seconds = float(given)  # type: ignore[arg-type]
     except (TypeError, ValueError):
-        seconds = _seconds(given, "--latency", "10ms or 1s")
-    check_number("--latency", seconds, least=0)
+        seconds = _seconds(given, flag, "10ms or 1s")
+    check_number(flag, seconds, least=0)
     return seconds
 
 

@@ -36,10 +36,17 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     model: MarketModel | None = None
     router: str | None = None
     compiled: bool | None = None  # False plays a function or a built-in agent as plain Python
+    feed_latency: float | None = None
 
     def __post_init__(self) -> None:
         check_agent_name(self.name)
         check_number("latency", self.latency, least=0)
+        check_number("feed_latency", self.feed_latency or 0.0, least=0)
+
+    @property
+    def round_trip(self) -> float:
+        """The time from a tick in the market until the agent's answer to it arrives there."""
+        return self.latency + (self.feed_latency or 0.0)
 
 
 class DataSpec(ReadOptions, frozen=True, kw_only=True):
@@ -191,6 +198,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
             objective=self.resolved_objective,
             expected_volume=self.expected_volume,
             venue=self.book,
+            feed_latency=agent.feed_latency,
         )
 
     def _check_agent(self, agent: AgentSpec, earlier_names: list[str]) -> None:

@@ -38,7 +38,7 @@ def scenario_warnings(scenario: Scenario) -> dict[str, str]:
                 f"the optimal rate is simulated; at the start its standard error is {error:.3g} shares "
                 f"per {scenario.time_unit}. Regret is measured against that rate"
             )
-    if late := [spec.name for spec in scenario.agents if spec.latency >= scenario.horizon]:
+    if late := [spec.name for spec in scenario.agents if spec.round_trip >= scenario.horizon]:
         warnings["too late"] = (
             f"the latency of {', '.join(late)} is as long as the whole run, so no decision can take effect; "
             "check its unit"

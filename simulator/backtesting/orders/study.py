@@ -141,7 +141,7 @@ def _coarse_time_warnings(data: TickData, setup: Setup) -> list[str]:
         return []
     # Stamps may be whole seconds, or a feed may be polled with some jitter.
     step = float(f"{max(np.gcd.reduce(gaps), np.quantile(gaps, 0.05)) / SECOND:.2g}")
-    if step <= max(latency := min(spec.latency for spec in setup.scenario.agents), 1e-3):
+    if step <= max(latency := min(spec.round_trip for spec in setup.scenario.agents), 1e-3):
         return []
     return [
         f"the data's times are {duration(step)} apart or more, so an order that is {duration(latency)} late "

@@ -48,7 +48,7 @@ def can_be_vectorised(setup: Setup) -> bool:
         or has_limits(scenario.objective)
         or (market.has_jumps and market.volatility)
         or market.signals
-        or any(spec.latency or setup.strategy(spec) for spec in scenario.agents)
+        or any(spec.round_trip or setup.strategy(spec) for spec in scenario.agents)
     ):
         return False
     policies, ticks = _policies_of(setup)[0], scenario.steps + most_jumps(market, scenario.horizon)

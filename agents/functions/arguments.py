@@ -57,6 +57,10 @@ def _field(name: str, of_ledger: bool) -> Callable[[Any], Any]:
     return lambda turn: turn.exchange.traders[turn.agent[0]][name]
 
 
+def _cash(turn: Turn) -> Any:
+    return turn.exchange.venue.multiplier * turn.exchange.ledgers[turn.agent[0]].cash
+
+
 def _signals(turn: Turn) -> list[float]:
     return list(turn.exchange.ticks.signals[turn.exchange.venue.tick])
 
@@ -159,10 +163,11 @@ def _method(body: Callable[..., Any]) -> None:
 
 for _name in TICK_NUMBERS:
     _attribute(TICK, _name, _field(_name, of_ledger=False))
-for _name in ("inventory", "cash", "rate", "displacement"):
+for _name in ("inventory", "rate", "displacement"):
     _attribute(ACCOUNT, _name, _field(_name, of_ledger=True))
 for _getter in (_signals, _deeper, _bids, _asks):
     _attribute(TICK, _getter.__name__[1:], _getter)
+_attribute(ACCOUNT, "cash", _cash)
 _attribute(ACCOUNT, "orders", _resting)
 for _body in (_market, _limit, _cancel, _cancel_all, _rate):
     _method(_body)

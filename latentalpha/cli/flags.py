@@ -32,6 +32,7 @@ ORDER_FLAGS = {
     "limit": (float, "PRICE", "Never buy above this price, or sell below it."),
     "max_position": (float, "N", "The largest position allowed, long or short."),
     "feed_latency": (str, "5ms", "How late every agent sees the market. Usually 0."),
+    "multiplier": (float, "N", "Of a future: cash is this times quantity times price."),
 }
 READING_FLAGS = {
     "timezone": (str, "ZONE", "What a day and a window mean, such as America/New_York."),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from market.book_ticks import BID, PER_LEVEL, BookTicks
 from market.support.errors import LARGEST_RATE
@@ -76,10 +77,12 @@ class Breakdown(Struct, frozen=True):
     transient_impact: float = 0.0
 
 
-def settle(ledgers: Records, price: Records, objective: Objective) -> tuple[Records, Breakdown]:
-    """The objective and its breakdown at base price `price`, for one ledger or an array of them."""
+def settle(
+    ledgers: Records, price: Records, objective: Objective, multiplier: float
+) -> tuple[Records, Breakdown]:
+    """The objective and its breakdown in currency at base price `price`, for one ledger or an array."""
     held, permanent_move, alpha = ledgers["inventory"], ledgers["permanent_move"], finite_penalty(objective)
-    return objective_of(ledgers, price, alpha), Breakdown(
+    parts = Breakdown(
         price_moves=ledgers["price_moves"],
         temporary_impact=ledgers["temporary"],
         permanent_impact=ledgers["permanent"] - held * permanent_move,
@@ -89,6 +92,8 @@ def settle(ledgers: Records, price: Records, objective: Objective) -> tuple[Reco
         terminal_penalty=alpha * held**2,
         transient_impact=ledgers["transient"],
     )
+    in_currency = Breakdown(*(multiplier * part for part in astuple(parts)))
+    return multiplier * objective_of(ledgers, price, alpha), in_currency
 
 
 class Exchange:
@@ -105,8 +110,9 @@ class Exchange:
         *,
         shared: bool,
         unit_seconds: float = 1.0,
+        multiplier: float = 1.0,
     ) -> None:
-        self.objective, self.on_book = objective, book is not None
+        self.objective, self.on_book, self.multiplier = objective, book is not None, multiplier
         self.target: Floats = np.array(target_corners(objective, horizon)).T.copy()
         # All that changes during a path is in one block, so that one copy starts the next path.
         block = np.zeros(
@@ -118,6 +124,9 @@ class Exchange:
         for name, value in _terms(book, impact, objective, float(horizon), steps, shared=shared).items():
             self.venue[name] = value
         self.venue["memory"], self.venue["crowd"] = MEMORY_SECONDS / unit_seconds, agents if shared else 1
+        self.venue["multiplier"] = multiplier
+        for fee in ("fee", "maker_fee"):
+            self.venue[fee] /= multiplier
         self.state = blank_state()
         replace_fields(
             self.state,

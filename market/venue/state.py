@@ -22,6 +22,7 @@ VENUE = record_type(
     "order band max_participation max_position "  # band: in shares. The last three are infinite if not set
     "limit_price crowd "  # crowd: how many agents' impact falls on each
     "tick_size lot same_price same_size same_time "
+    "multiplier "  # ledgers and fees are kept in units of price, and this turns them into currency
     "memory "  # how long a price out of view keeps what was taken
     "time price volume in_hole "
     "open_time price_area "  # the time outside holes, and the base price integrated over it

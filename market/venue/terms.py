@@ -68,8 +68,8 @@ class Venue(Struct, frozen=True, kw_only=True):
     """Where trades happen. This is the `[venue]` table of a scenario, and docs/book.md describes it.
 
     Attributes:
-        kind: "rate" fills a rate by formula, and "book" matches orders against a book. The other keys apply
-            only to a book.
+        kind: "rate" fills a rate by formula, and "book" matches orders against a book. The other keys, apart
+            from `multiplier`, apply only to a book.
         tick_size: The step between the prices that a limit order may have. By default it is read from the
             data.
         lot: The step between the quantities that an order may have. By default it is read from the data.
@@ -81,6 +81,9 @@ class Venue(Struct, frozen=True, kw_only=True):
             they cancel from ahead and behind in proportion. Under "last" it never reaches the front.
         maker_fee_bps: The fee paid on the worth of a resting order's fill, in basis points, on top of
             `maker_fee`. It is negative for a rebate. None means 0.
+        multiplier: The currency that one unit of price is worth on one contract, such as 50 for an E-mini
+            future. It scales cash, costs and penalties. `maker_fee` and `impact.fee` are then in currency for
+            one contract. None means 1.
 
     Raises:
         InputError: A value is out of its range.
@@ -93,6 +96,7 @@ class Venue(Struct, frozen=True, kw_only=True):
     level_size: float | None = None
     queue: QueueRule | None = None
     maker_fee_bps: float | None = None
+    multiplier: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, get_args(VenueKind))
@@ -100,7 +104,7 @@ class Venue(Struct, frozen=True, kw_only=True):
             check_choice("queue", self.queue, get_args(QueueRule))
         check_number("maker_fee", self.maker_fee)
         check_fee_bps("maker_fee_bps", self.maker_fee_bps)
-        for key in ("tick_size", "lot", "level_size"):
+        for key in ("tick_size", "lot", "level_size", "multiplier"):
             if (value := getattr(self, key)) is not None:
                 check_number(key, value, positive=True)
 

@@ -51,6 +51,7 @@ def backtest(  # type: ignore[misc]
     limit: float | None = None,
     max_position: float | None = None,
     feed_latency: Latency | None = None,
+    multiplier: float | None = None,
     regimes: Regimes | None = None,
     train_days: int | None = None,
     refit_every: int | None = None,
@@ -98,6 +99,7 @@ def backtest(  # type: ignore[misc]
         limit: The limit price, as for `run`.
         max_position: The position limit, as for `run`.
         feed_latency: The delay of every agent's market data, as for `run`.
+        multiplier: A future's multiplier, as for `run`.
         regimes: The numbers of regimes to try, as for `calibrate`. BIC selects among them.
         train_days: The number of days at the start that are not traded. The first model is fitted to them.
             For an order the default is a third of the days, or the first third of a single day.

@@ -104,7 +104,7 @@ class _DayStudy(Study[Backtest]):
         days, trained = self._traded(worked), self._sampled[: self.spec.train_days]
         return Backtest(
             **fields,
-            agents=statistics_over_days(days, self._setup.scenario.objective.inventory, fields["baseline"]),
+            agents=statistics_over_days(days, self._setup.scenario, fields["baseline"]),
             held_out_gain=estimate(np.array([day.held_out_gain for day in days])) if self._fitting else None,
             impact=estimate_impact(self.data, trained) if trained else {},
             _days=days,

@@ -90,7 +90,8 @@ class Backtest(Result):
         ours, theirs = (np.array([each.objective for each in side]) for side in (own, other))
         seconds = self.scenario.horizon * SECONDS[self.scenario.time_unit]
         # The objective has its own charge for what is left, so a day need not trade it all.
-        results = Results(own, other, 0.0, float(np.mean([day.first_price for day in self._days])), seconds)
+        price = self.scenario.multiplier * float(np.mean([day.first_price for day in self._days]))
+        results = Results(own, other, 0.0, price, seconds)
         return judge(ours - theirs, np.arange(len(own)), rounding_of(theirs), results, self._doubts)
 
     @property
@@ -159,7 +160,7 @@ class Backtest(Result):
         return {"days.csv": self.days_frame()}
 
     def _charts(self) -> Arrays:
-        days, order = self._days, self.scenario.objective.inventory
+        days, order = self._days, self.scenario.multiplier * self.scenario.objective.inventory
         return {"days": np.array([float(day.day) for day in days])} | {
             f"{name}/gain": np.array([day.agents[name].objective - order * day.first_price for day in days])
             for name in self.agents
@@ -183,8 +184,10 @@ def days_frame(days: list[TradedDay]) -> pl.DataFrame:
 
 
 def statistics_over_days(
-    days: list[TradedDay], inventory: float, baseline: str
+    days: list[TradedDay], scenario: Scenario, baseline: str
 ) -> dict[str, AgentStatistics]:
+    inventory = scenario.objective.inventory
+
     def outcomes(name: str) -> Outcomes:
         ends = (day.agents[name] for day in days)
         return Outcomes(*np.array([(end.cash, end.objective, worth_of(end, 0.0)) for end in ends]).T)
@@ -195,7 +198,7 @@ def statistics_over_days(
             own,
             other,
             order=inventory,
-            arrival=np.array([day.first_price for day in days]),
+            arrival=scenario.multiplier * np.array([day.first_price for day in days]),
             breakdown=np.mean([astuple(day.agents[name].breakdown) for day in days], axis=0),
             regret=REPLAYED,
             failed=sum(bool(day.agents[name].failure) for day in days),

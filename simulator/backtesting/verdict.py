@@ -29,7 +29,7 @@ class Results(NamedTuple):
     own: Sequence[AgentResult]
     baseline: Sequence[AgentResult]
     order: float  # in shares; 0 if neither has to trade it all
-    price: float
+    price: float  # what one share or contract is worth, in currency
     seconds: float  # of one order or day
 
 

@@ -14,7 +14,7 @@ _HEAT_BINS, _HISTOGRAM_BINS, _SAMPLE_PATHS, _MOST_HEAT_MAPS = 48, 120, 24, 6
 def comparison_charts(scenario: Scenario, kept: Chunk, baseline: str) -> Arrays:
     names = scenario.names
     series, base = series_names(kept), names.index(baseline)
-    stake = abs(scenario.objective.inventory * (scenario.market.initial_price or 0.0))
+    stake = abs(scenario.multiplier * scenario.objective.inventory * (scenario.market.initial_price or 0.0))
     arrays = {
         "times": snapshot_times(scenario),
         "stake": np.array(stake),

@@ -238,7 +238,7 @@ def comparison_of(
             outcomes[i],
             outcomes[scenario.names.index(baseline)],
             order=scenario.objective.inventory,
-            arrival=scenario.market.initial_price or 0.0,
+            arrival=scenario.multiplier * (scenario.market.initial_price or 0.0),
             breakdown=kept.breakdown[i] / job.paths,
             regret=why_no_regret(job.setup, spec) or (FAILED if kept.failed[i] else kept.regret[:, i]),
             failed=int(kept.failed[i]),

@@ -34,7 +34,7 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         no_regret_because: Why `regret` is None, if it is.
         failure: Why the agent was stopped, or None if it was not. It has a `time` in time units, a `message`
             and a `traceback`.
-        average_price: The cash over the net shares sold, with impact, spread and fees. It is None if the
+        average_price: The mean price of the net shares sold, with impact, spread and fees. It is None if the
             starting inventory or the net quantity is 0.
         shortfall_bps: The cost against the arrival price.
         vwap_bps: The cost against the market's VWAP. It is None if the market had no volume.
@@ -102,15 +102,15 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
     """`reason` says why the agent has no regret, if it has none."""
     exchange, belief = session.exchange, slot.belief()
     ledger = exchange.ledgers[slot.index]
-    objective, breakdown = settle(ledger, exchange.venue["price"], exchange.objective)
+    objective, breakdown = settle(ledger, exchange.venue["price"], exchange.objective, exchange.multiplier)
     reason = reason or (FAILED if slot.failure else None)
     return AgentResult(
-        cash=float(ledger["cash"]),
+        cash=exchange.multiplier * float(ledger["cash"]),
         inventory=float(ledger["inventory"]),
         objective=float(objective),
         belief=None if belief is None else belief.tolist(),
         breakdown=Breakdown(*map(float, astuple(breakdown))),
-        regret=None if reason else float(ledger["regret"]),
+        regret=None if reason else exchange.multiplier * float(ledger["regret"]),
         no_regret_because=reason,
         failure=slot.failure,
         compiled=slot.compiled if getattr(slot.agent, "sends_orders", None) is True else None,

@@ -14,6 +14,7 @@ class Recorded(NamedTuple):
     ticks: Ticks
     ledgers: Records  # [tick, agent]
     beliefs: list[Floats]  # for each agent, [tick, regime]; no columns if it has no belief
+    multiplier: float  # of the ledgers' amounts, to currency
     quotes: Floats | None = None  # of a book: [tick, (bid, ask)]
     events: Records | None = None  # of a book: its fills, cancellations and rejections
 

@@ -149,7 +149,8 @@ class Session:
                 )
         if self._recorders:
             ledgers = copied(self.engine.state.history[played])
-            recorded = Recorded(ticks, ledgers, [slot.beliefs[played] for slot in self.slots])
+            beliefs = [slot.beliefs[played] for slot in self.slots]
+            recorded = Recorded(ticks, ledgers, beliefs, self.exchange.multiplier)
             if isinstance(chunk, BookTicks):
                 quotes = chunk.rows[chunk.last_row[played], BID : ASK + 1 : ASK - BID]
                 events, self._events = np.frombuffer(self._events, EVENT), bytearray()

@@ -25,7 +25,10 @@ def trace_columns(recorded: Recorded, signals: Sequence[str], beliefs: int = 0) 
         "time": np.broadcast_to(ticks.time[:, None], ledgers.shape),
         "base_price": np.broadcast_to(ticks.price[:, None], ledgers.shape),
         "price": quoted_mid(ledgers, ticks.price[:, None]),
-    } | {name: ledgers[name].copy() for name in ("rate", "inventory", "cash")}
+        "rate": ledgers["rate"].copy(),
+        "inventory": ledgers["inventory"].copy(),
+        "cash": recorded.multiplier * ledgers["cash"],
+    }
     for name, values in zip(signals, ticks.signals.T, strict=True):
         columns[f"signal_{name}"] = np.broadcast_to(values[:, None], ledgers.shape)
     for regime in range(max(beliefs, *(belief.shape[1] for belief in recorded.beliefs))):

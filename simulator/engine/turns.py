@@ -77,7 +77,7 @@ class Turns:
 
     def account(self, slot: AgentSlot) -> Account:
         inventory, cash, rate, displacement = _read_ledger(self._ledgers[slot.index])
-        return Account(inventory, cash, rate, (), displacement)
+        return Account(inventory, self._exchange.multiplier * cash, rate, (), displacement)
 
     async def play(
         self, chunk: Ticks | BookTicks, stop: int, due: float | None, *, record_beliefs: bool
@@ -94,7 +94,7 @@ class Turns:
     async def _play_until(self, stop: int, due: float | None, record_beliefs: bool) -> None:
         """This is the hot path of agents in Python, and so is one function that keeps much in local names."""
         play, send, resting, row = self._engine.play, self._exchange.send, self._exchange.orders, self._tick
-        orders, least, most = self._orders, -LARGEST_RATE, LARGEST_RATE
+        orders, least, most, multiplier = self._orders, -LARGEST_RATE, LARGEST_RATE, self._exchange.multiplier
         attentive, first = bool(self._listeners or self._regime_listeners), row[0]
         further = self._further(first, stop) if self._turns else []
         read_view = (lambda view: _read_view(view) + further[row[0] - first]) if further else _read_view
@@ -114,7 +114,9 @@ class Turns:
                 tick, index = Tick(*read_view(view)), slot.index
                 try:
                     inventory, cash, rate, displacement = _read_ledger(ledger)
-                    answer = on_tick(tick, Account(inventory, cash, rate, resting[index], displacement))
+                    answer = on_tick(
+                        tick, Account(inventory, multiplier * cash, rate, resting[index], displacement)
+                    )
                     if answer is not None and type(answer) not in orders:
                         if type(answer) is not float or not least <= answer <= most:
                             answer = await answer if isawaitable(answer) else answer

@@ -52,6 +52,10 @@ class Episodes:
             raise InputError(
                 "the environment fills rates by formula", 'Set it to "rate".', place="venue.kind"
             )
+        if scenario.multiplier != 1:
+            raise InputError(
+                "the environment's rewards are in units of price", "Remove it.", place="venue.multiplier"
+            )
         price, objective = scenario.market.initial_price or 0.0, scenario.objective
         self.scales = scales_of(scenario.briefing(scenario.agents[0], price))
         self.beliefs = len(scenario.market.regimes) * belief

@@ -76,7 +76,7 @@ class Dashboard:
         """Profit is cash and the inventory at its mid, less the starting position's worth."""
         for seat, ledger in zip(self._session.slots, self._session.exchange.ledgers, strict=True):
             remote, belief = self._hub.seats.get(seat.name), seat.belief()
-            profit = worth(ledger, self._price) - self._stake
+            profit = self._scenario.multiplier * (worth(ledger, self._price) - self._stake)
             yield [
                 seat.name,
                 "failed" if seat.failure else remote.connection.state if remote else "in process",

@@ -37,6 +37,7 @@ def plan(
     limit: float | None = None,
     max_position: float | None = None,
     feed_latency: Latency | None = None,
+    multiplier: float | None = None,
     window: str | None = None,
     day: int | None = None,
     model: "ModelLike | None" = None,
@@ -65,6 +66,7 @@ def plan(
         limit: The limit price, as for `run`.
         max_position: The position limit, as for `run`.
         feed_latency: The delay of every agent's market data, as for `run`.
+        multiplier: A future's multiplier, as for `run`.
         window: The part of the day to trade in, such as "10:00-11:00". By default the order starts at the
             open.
         day: The day of the data that the order is on, counted from 1. Only what came before the order is then

@@ -16,7 +16,7 @@ from market.support.errors import InputError
 from market.support.numerics.jit import Floats
 from market.support.warnings import Warnings
 from market.venue.schedule import volume_corners
-from market.venue.terms import BASIS_POINTS, risk_urgency
+from market.venue.terms import BASIS_POINTS, Venue, risk_urgency
 from simulator.blocking import wait_for
 from simulator.engine.agent_result import AgentResult, agent_result
 from simulator.engine.markets import generated
@@ -153,7 +153,10 @@ def _run_at_flat_price(scenario: Scenario) -> _FlatPriceRun:
     """It is filled by formula. On a book the order takes the best quotes, and pays no temporary impact."""
     still = MarketModel(initial_price=scenario.market.initial_price)
     flat = replace(
-        scenario, market=still, venue=None, agents=(AgentSpec(type="obizhaeva-wang", name="schedule"),)
+        scenario,
+        market=still,
+        venue=Venue(multiplier=scenario.multiplier),
+        agents=(AgentSpec(type="obizhaeva-wang", name="schedule"),),
     )
     parts: list[Floats] = []
 
@@ -171,8 +174,8 @@ def _run_at_flat_price(scenario: Scenario) -> _FlatPriceRun:
         times,
         inventory,
         result,
-        cost_bps=(result.shortfall_bps or 0.0) - to_bps * uncharged,
-        impact_bps=to_bps * (impact - uncharged),
+        cost_bps=(result.shortfall_bps or 0.0) - to_bps * uncharged / scenario.multiplier,
+        impact_bps=to_bps * (impact - uncharged) / scenario.multiplier,
         exposure=to_bps * math.sqrt(np.trapezoid(inventory**2, times)),
     )
 

@@ -44,6 +44,7 @@ def run(
     limit: float | None = None,
     max_position: float | None = None,
     feed_latency: Latency | None = None,
+    multiplier: float | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,
@@ -92,6 +93,8 @@ def run(
         max_position: The largest position that an agent may hold, long or short, in shares.
         feed_latency: How late every agent learns of each tick and fill, in the same forms as `latency`. The
             default is none.
+        multiplier: A future's multiplier: cash is this times the quantity times the price. A fee that is a
+            plain number is then for one contract.
         out: The folder to save the results and the report in, or None to save nothing.
         overwrite: Whether to replace earlier results at `out`.
         trace: Whether to keep every tick in memory, for the result's `trace`. The result's figures need
@@ -132,6 +135,7 @@ async def run_async(
     limit: float | None = None,
     max_position: float | None = None,
     feed_latency: Latency | None = None,
+    multiplier: float | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     trace: bool = True,

@@ -46,10 +46,11 @@ class WorkedWindow(Struct, frozen=True, kw_only=True):
     clock: tuple[int, int]
     first_price: float
     half_spread: float = 0.0  # its mean over time; this and the next two are not measured for a whole day
-    closing_cost: float = 0.0  # a share, for what is left at the horizon
+    closing_cost: float = 0.0  # in currency a share, for what is left at the horizon
     belief: list[float] = []  # the mean over time of the filter's, in a backtest's main pass
     orders: list[tuple[float, dict[str, AgentResult]]]  # each starting inventory, and what came of it
     warnings: dict[str, str]  # by kind
+    multiplier: float = 1.0
 
     @property
     def label(self) -> str:
@@ -116,6 +117,7 @@ def work_window(
         belief=(shares @ follow(scenario, scenario.market, market).belief).tolist() if checked else [1.0],
         orders=[(inventory, agents) for inventory, (agents, _) in zip(inventories, worked, strict=True)],
         warnings=market.warnings | {kind: text for _, found in worked for kind, text in found.items()},
+        multiplier=scenario.multiplier,
     )
 
 
@@ -131,6 +133,7 @@ def work_day(setup: Setup, data: TickData, day: int) -> WorkedWindow:
         first_price=market.first_price,
         orders=[(inventory, agents)],
         warnings=market.warnings | warnings,
+        multiplier=setup.scenario.multiplier,
     )
 
 
@@ -155,8 +158,10 @@ def closing_cost(scenario: Scenario, half_spread: float, price: float) -> float:
     """Return what one more share would have cost an even schedule."""
     impact, rate = scenario.impact, abs(scenario.objective.inventory) / scenario.horizon
     spread = half_spread if scenario.book or impact.half_spread == "quoted" else float(impact.half_spread)
-    fee = impact.fee + abs(price) * (impact.fee_bps or 0.0) / BASIS_POINTS
-    return spread + fee + (0.0 if scenario.book else 2 * impact.temporary * rate)
+    haste = 0.0 if scenario.book else 2 * impact.temporary * rate
+    return impact.fee + scenario.multiplier * (
+        spread + abs(price) * (impact.fee_bps or 0.0) / BASIS_POINTS + haste
+    )
 
 
 def worth_of(agent: AgentResult, closing_cost: float) -> float:

@@ -44,12 +44,14 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     limit: float | None = (None,)
     max_position: float | None = (None,)
     feed_latency: Latency | None = (None,)
+    multiplier: float | None = (None,)
 
     def __post_init__(self) -> None:
         if self.sell is not None and self.buy is not None:
             raise InputError("--sell and --buy are both given", "Choose one.")
         flag, shares = ("--buy", self.buy) if self.sell is None else ("--sell", self.sell)
         _check_given(flag, shares, "a quantity, such as 20000", positive=True)
+        _check_given("--multiplier", self.multiplier, "a number, such as 50", positive=True)
         _check_given("--limit", self.limit, "a price, such as 20.5")
         _check_given("--max-position", self.max_position, "a quantity, such as 2000", positive=True)
         for name in ("over", "benchmark", "urgency"):
@@ -79,6 +81,7 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
             "venue.kind": self.venue,
             "venue.lot": self.lot,
             "venue.queue": self.queue,
+            "venue.multiplier": self.multiplier,
             "objective.limit_price": self.limit,
             "objective.max_position": self.max_position,
         }

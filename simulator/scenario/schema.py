@@ -136,6 +136,10 @@ class Scenario(Struct, frozen=True, kw_only=True):
         return self.venue if self.venue and self.venue.kind == "book" else None
 
     @property
+    def multiplier(self) -> float:
+        return (self.venue and self.venue.multiplier) or 1.0
+
+    @property
     def models(self) -> list[MarketModel]:
         """The market's, and those that agents believe instead."""
         return [self.market, *(agent.model for agent in self.agents if agent.model)]
@@ -183,7 +187,13 @@ class Scenario(Struct, frozen=True, kw_only=True):
         from market.venue.exchange import Exchange
 
         terms = (self.impact, self.resolved_objective, self.horizon, self.steps, len(self.agents))
-        return Exchange(self.book, *terms, shared=self.shared_market, unit_seconds=SECONDS[self.time_unit])
+        return Exchange(
+            self.book,
+            *terms,
+            shared=self.shared_market,
+            unit_seconds=SECONDS[self.time_unit],
+            multiplier=self.multiplier,
+        )
 
     def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:
         model = with_signals_of(self.market, agent.model or self.market)

@@ -41,7 +41,7 @@ class SavingGroup(Struct, frozen=True, kw_only=True):
     Attributes:
         label: Which orders they are, in words.
         orders: How many they are.
-        saving: An `Estimate` of the saving a share, in price, by the name of the agent.
+        saving: An `Estimate` of the saving a share, in currency, by the name of the agent.
     """
 
     label: str
@@ -53,7 +53,7 @@ class Savings:
     def __init__(self, windows: Sequence[WorkedWindow], baseline: str) -> None:
         self._windows, self._baseline = windows, baseline
         self.names, self._sides = list(windows[0].orders[0][1]), len(windows[0].orders)
-        self.orders = len(windows) * self._sides
+        self.orders, self._multiplier = len(windows) * self._sides, windows[0].multiplier
         self._days, self._regimes = np.array([window.day for window in windows]), _regimes_of(windows)
         rows = [
             {
@@ -93,7 +93,7 @@ class Savings:
     def verdict(self, name: str, doubts: Sequence[str] = ()) -> Verdict:
         """A saving that prints as 0.00 basis points is none."""
         own, other = self._results(name), self._results(self._baseline)
-        first, price = self._windows[0], float(np.abs(self.of(name, "first_price")).mean())
+        first, price = self._windows[0], self._multiplier * float(np.abs(self.of(name, "first_price")).mean())
         results = Results(own, other, abs(first.orders[0][0]), price, first.clock[1] - first.clock[0])
         return judge(self.of(name), self._days, SAME_COST * price / BASIS_POINTS, results, doubts)
 
@@ -102,7 +102,7 @@ class Savings:
         return bool(np.mean(self._of_orders(name, "participation") > LARGE_SHARE) > 0.5)
 
     def statistics(self, name: str) -> AgentStatistics:
-        order, arrival = abs(self._windows[0].orders[0][0]), self.of(name, "first_price")
+        order, arrival = abs(self._windows[0].orders[0][0]), self._multiplier * self.of(name, "first_price")
 
         def outcomes(name: str) -> Outcomes:
             """Each worth is that of a sale, so that the two sides' costs add up."""
@@ -171,7 +171,7 @@ def _figures(
     parts = {f"saving_{part}": (own[part] - other[part]) / order for part in own}
     return {
         "saving": saving,
-        "saving_bps": BASIS_POINTS * saving / abs(window.first_price or 1.0),
+        "saving_bps": BASIS_POINTS * saving / abs(window.multiplier * window.first_price or 1.0),
         "saving_timing": saving - sum(parts.values()),
         **parts,
         "average_price": agent.average_price,
@@ -192,13 +192,15 @@ def _gains(window: WorkedWindow, agent: AgentResult) -> dict[str, float]:
     """Return what it gained apart from timing. A share that rests or is left counts a mean half spread."""
     captured = markout = 0.0
     if (book := agent.book) and book.spread_earned is not None and book.move_after_resting is not None:
-        rested = (book.passive_share or 0.0) * (agent.traded or 0.0)
+        rested = window.multiplier * (book.passive_share or 0.0) * (agent.traded or 0.0)
         captured, markout = (
             rested * (window.half_spread + book.spread_earned),
             rested * book.move_after_resting,
         )
     return {
-        "spread": -agent.breakdown.spread - captured - abs(agent.inventory) * window.half_spread,
+        "spread": -agent.breakdown.spread
+        - captured
+        - window.multiplier * abs(agent.inventory) * window.half_spread,
         "impact": -impact_paid(agent.breakdown),
         "resting": captured + markout,
         "fees": -agent.breakdown.fees,

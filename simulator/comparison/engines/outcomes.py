@@ -108,17 +108,18 @@ def series_names(chunk: Chunk) -> list[str]:
 
 
 def reduce_outcomes(outcomes: Outcomes, scenario: Scenario, first_path: int, *, sample: bool) -> Chunk:
-    snapshots = outcomes.snapshots
-    objective, breakdown = settle(outcomes.ledgers, snapshots[:, :, -1, 0], scenario.objective)
+    snapshots, multiplier = outcomes.snapshots, scenario.multiplier
+    snapshots[..., SERIES.index("value")] *= multiplier
+    objective, breakdown = settle(outcomes.ledgers, snapshots[:, :, -1, 0], scenario.objective, multiplier)
     sampled = min(_SAMPLE_PATHS, _SAMPLE_BYTES // snapshot_bytes(scenario)) if sample else 0
     failed = [[failure for failure in outcomes.failures if failure.agent == name] for name in scenario.names]
     return Chunk(
-        cash=outcomes.ledgers["cash"].copy(),
+        cash=multiplier * outcomes.ledgers["cash"],
         objective=objective,
         worth=snapshots[:, :, -1, SERIES.index("value")].copy(),
         book_counts=outcomes.book_counts,
-        regret=outcomes.ledgers["regret"].copy(),
-        value=outcomes.value,
+        regret=multiplier * outcomes.ledgers["regret"],
+        value=multiplier * outcomes.value,
         breakdown=np.stack([part.sum(axis=0) for part in astuple(breakdown)], axis=1),
         lowest_mid=outcomes.ledgers["lowest_mid"].min(axis=0),
         total=snapshots.sum(axis=0),

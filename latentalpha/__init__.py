@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     )
     from market import (
         Account,
+        Amend,
         Calibration,
         Cancel,
         CancelAll,
@@ -69,6 +70,7 @@ __all__ = [
     "Account",
     "Agent",
     "AlmgrenChriss",
+    "Amend",
     "Backtest",
     "Briefing",
     "Calibration",

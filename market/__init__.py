@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from market.model.definition import MarketModel, Regime
     from market.signals import Signal
     from market.venue.events import Account, Fill, Rejection, Tick
-    from market.venue.orders import Cancel, CancelAll, LimitOrder, MarketOrder
+    from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder
     from market.venue.terms import Impact, Objective, Venue
 
 __all__ = [
     "Account",
+    "Amend",
     "Calibration",
     "Cancel",
     "CancelAll",
@@ -50,7 +51,7 @@ __getattr__ = exports(
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
         "venue.events": ["Account", "Fill", "Rejection", "Tick"],
-        "venue.orders": ["Cancel", "CancelAll", "LimitOrder", "MarketOrder"],
+        "venue.orders": ["Amend", "Cancel", "CancelAll", "LimitOrder", "MarketOrder"],
         "model.definition": ["MarketModel", "Regime"],
         "signals": ["Signal"],
         "venue.terms": ["Impact", "Objective", "Venue"],

@@ -130,7 +130,7 @@ def test_the_protocols_examples_are_valid_messages():
     )
     assert msgspec.json.decode(events, type=Events).first + 1 == msgspec.json.decode(answer, type=Answer).next
     kinds = [msgspec.json.decode(line, type=WrittenOrder).type for line in orders.splitlines()]
-    assert kinds == ["market", "limit", "cancel", "cancel_all", "rate"]
+    assert kinds == ["market", "limit", "amend", "cancel", "cancel_all", "rate"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

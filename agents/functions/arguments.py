@@ -4,6 +4,7 @@ The first three are one address under three types, each with the attributes that
 is amiss here only raises, since the call is then made again in Python, which says what it was.
 """
 
+import math
 from collections import namedtuple
 from collections.abc import Callable
 from functools import wraps
@@ -91,7 +92,7 @@ def _asks(turn: Turn) -> Any:
 
 def _resting(turn: Turn) -> list[Any]:
     return [
-        _LimitOrder(order.quantity, order.price, order.id, False, order.post_only != 0)
+        _LimitOrder(order.quantity, order.price, order.id, False, order.post_only != 0, _lifetime(order))
         for order in turn.exchange.resting[: turn.exchange.venue.resting]
         if order.agent == turn.agent[0]
     ]
@@ -119,13 +120,25 @@ def _optional_id(event: Record) -> Any:
 
 
 @formula
+def _lifetime(order: Record) -> Any:
+    return order.lifetime if order.lifetime < math.inf else None
+
+
+@formula
+def _whole(id: float) -> int:
+    if not abs(id) <= LARGEST_NUMBER or id != int(id):
+        raise ValueError
+    return int(id)
+
+
+@formula
 def _send(orders: Any, kind: int, quantity: float, price: float, order: int) -> int:
     turn, largest = retype(orders, TURN), LARGEST_RATE if kind == state.RATE else LARGEST_NUMBER
     venue = turn.exchange.venue
     can_be_sent = (kind == state.RATE or venue.levels) and venue.tail < venue.capacity
     if not (can_be_sent and abs(quantity) <= largest and abs(price) <= largest):
         raise ValueError
-    if kind < state.CANCEL:
+    if kind < state.AMEND:
         turn.memory[0] += 1
         order = int(turn.memory[0])
     send(turn.exchange, turn.agent[0], kind, quantity, price, order)
@@ -137,16 +150,27 @@ def _market(orders: Any, quantity: float) -> int:
 
 
 def _limit(
-    orders: Any, quantity: float, price: float, immediate_or_cancel: bool = False, post_only: bool = False
+    orders: Any,
+    quantity: float,
+    price: float,
+    immediate_or_cancel: bool = False,
+    post_only: bool = False,
+    expires_after: float = math.inf,
 ) -> int:
     kind = state.IMMEDIATE * bool(immediate_or_cancel) + state.POST_ONLY * bool(post_only)
-    return int(_send(orders, kind, float(quantity), float(price), NO_ID))
+    if not (abs(expires_after) <= LARGEST_NUMBER or expires_after == math.inf):
+        raise ValueError
+    order, exchange = _send(orders, kind, float(quantity), float(price), NO_ID), retype(orders, TURN).exchange
+    exchange.queue[exchange.venue.tail - 1].lifetime = expires_after
+    return int(order)
+
+
+def _amend(orders: Any, id: float, quantity: float, price: float) -> None:
+    _send(orders, state.AMEND, float(quantity), float(price), _whole(id))
 
 
 def _cancel(orders: Any, id: float) -> None:
-    if not abs(id) <= LARGEST_NUMBER or id != int(id):
-        raise ValueError
-    _send(orders, state.CANCEL, 0.0, 0.0, int(id))
+    _send(orders, state.CANCEL, 0.0, 0.0, _whole(id))
 
 
 def _cancel_all(orders: Any) -> None:
@@ -169,5 +193,5 @@ for _getter in (_signals, _deeper, _bids, _asks):
     _attribute(TICK, _getter.__name__[1:], _getter)
 _attribute(ACCOUNT, "cash", _cash)
 _attribute(ACCOUNT, "orders", _resting)
-for _body in (_market, _limit, _cancel, _cancel_all, _rate):
+for _body in (_market, _limit, _amend, _cancel, _cancel_all, _rate):
     _method(_body)

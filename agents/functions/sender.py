@@ -4,7 +4,7 @@ import math
 
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import Floats
-from market.venue.orders import Cancel, CancelAll, LimitOrder, MarketOrder, Order, SetRate
+from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, Order, SetRate
 
 
 class OrderSender:
@@ -31,7 +31,12 @@ class OrderSender:
         return order
 
     def limit(
-        self, quantity: float, price: float, immediate_or_cancel: bool = False, post_only: bool = False
+        self,
+        quantity: float,
+        price: float,
+        immediate_or_cancel: bool = False,
+        post_only: bool = False,
+        expires_after: float = math.inf,
     ) -> int:
         """Send a `LimitOrder`.
 
@@ -40,13 +45,25 @@ class OrderSender:
             price: The worst price to accept.
             immediate_or_cancel: If True, what does not fill at once expires.
             post_only: If True, the order is rejected if it would trade at once.
+            expires_after: How long it may rest, in time units from its arrival.
 
         Returns:
             The order's id.
         """
         terms = (_finite("quantity", quantity), _finite("price", price))
-        self._send(LimitOrder(*terms, order := self._next_id(), immediate_or_cancel, post_only))
+        life = None if expires_after == math.inf else _finite("expires_after", expires_after)
+        self._send(LimitOrder(*terms, order := self._next_id(), immediate_or_cancel, post_only, life))
         return order
+
+    def amend(self, id: float, quantity: float, price: float) -> None:
+        """Send an `Amend`. The order keeps its place only if its price stays and its size does not grow.
+
+        Args:
+            id: The order's id, as for `cancel`.
+            quantity: The shares that are to be left of it, with the order's own sign.
+            price: Its limit price from then on.
+        """
+        self._send(Amend(_whole(id), _finite("quantity", quantity), _finite("price", price)))
 
     def cancel(self, id: float) -> None:
         """Cancel a resting order. This does nothing if the order is already done.
@@ -54,9 +71,7 @@ class OrderSender:
         Args:
             id: The order's id. It may be a float, so that `state` can keep it.
         """
-        if _finite("id", id) != math.floor(id):
-            raise ValueError(f"the id {id} is not a whole number")
-        self._send(Cancel(int(id)))
+        self._send(Cancel(_whole(id)))
 
     def cancel_all(self) -> None:
         """Cancel all resting orders, including those that are still on their way."""
@@ -91,6 +106,12 @@ def new_sender(last_id: Floats, *, on_book: bool) -> OrderSender:
     sender = OrderSender()
     sender._last_id, sender._on_book, sender._sent = last_id, on_book, []
     return sender
+
+
+def _whole(id: float) -> int:
+    if _finite("id", id) != math.floor(id):
+        raise ValueError(f"the id {id} is not a whole number")
+    return int(id)
 
 
 def _finite(name: str, number: float, largest: float = LARGEST_NUMBER) -> float:

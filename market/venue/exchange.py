@@ -1,8 +1,8 @@
 """The exchange as Python drives it: ticks and orders go in, and ledgers and events come out."""
 
-import math
 import struct
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,31 @@ from market.venue import state
 from market.venue.book.reasons import MOST_RESTING
 from market.venue.book.taken import MEMORY_SECONDS, MOST_OUT_OF_VIEW
 from market.venue.ledger import MOST_FILLS_APART, objective_of
-from market.venue.orders import Cancel, CancelAll, LimitOrder, MarketOrder, SetRate, not_an_order, wrong_types
+from market.venue.orders import (
+    Amend,
+    Cancel,
+    CancelAll,
+    LimitOrder,
+    MarketOrder,
+    SetRate,
+    not_an_order,
+    wrong_types,
+)
 from market.venue.queue import MOST_ON_THE_WAY
 from market.venue.schedule import target_corners
-from market.venue.state import EVENT, LEDGER, MARKET, NO_ID, RATE, RESTING, SENT, TRADER, VENUE, ExchangeState
+from market.venue.state import (
+    AMEND,
+    EVENT,
+    LEDGER,
+    MARKET,
+    NO_ID,
+    RATE,
+    RESTING,
+    SENT,
+    TRADER,
+    VENUE,
+    ExchangeState,
+)
 from market.venue.terms import BASIS_POINTS, Impact, Objective, Venue, finite_penalty, has_limits
 
 _BLANK = ExchangeState(
@@ -45,7 +66,7 @@ _FIRST_EVENTS = 16_384
 _KEPT_BACK = MOST_RESTING + 64  # of the queue, for each agent: what a built-in router may send at once
 # Indexing a record makes a numpy scalar of each field, which costs more than a tick. So Python reads and
 # writes records as bytes, with formats that must match `SENT` and `RESTING`.
-_write_sent, _read_resting = struct.Struct("3d8x3q").pack_into, struct.Struct("2d32x3q").unpack_from
+_write_sent, _read_resting = struct.Struct("4d8x3q").pack_into, struct.Struct("3d40x3q").unpack_from
 _SENT_BYTES, _RESTING_BYTES = SENT.itemsize, RESTING.itemsize
 _TAIL, _EVENTS, _RESTING = map(list(VENUE.names or ()).index, ("tail", "events", "resting"))
 
@@ -166,25 +187,28 @@ class Exchange:
         tail, outbox, kind = self._counts[_TAIL], self._outbox, type(order := answer)
         try:
             if kind is float:
-                _write_sent(outbox, tail * _SENT_BYTES, time, answer, 0.0, agent, NO_ID, RATE)
+                _write_sent(outbox, tail * _SENT_BYTES, time, answer, 0.0, inf, agent, NO_ID, RATE)
                 self._counts[_TAIL] = tail + 1
                 return
             for order in answer if kind is list or kind is tuple else (answer,):
                 kind, at = type(order), tail * _SENT_BYTES
                 if kind is MarketOrder:
                     name = NO_ID if order.id is None else order.id
-                    _write_sent(outbox, at, time, order.quantity, 0.0, agent, name, MARKET)
+                    _write_sent(outbox, at, time, order.quantity, 0.0, inf, agent, name, MARKET)
                 elif kind is Cancel:
-                    _write_sent(outbox, at, time, 0.0, 0.0, agent, order.id, state.CANCEL)
+                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, order.id, state.CANCEL)
                 elif kind is LimitOrder:
                     name = NO_ID if order.id is None else order.id
                     flags = state.IMMEDIATE if order.immediate_or_cancel else state.LIMIT
                     flags = flags + state.POST_ONLY if order.post_only else flags
-                    _write_sent(outbox, at, time, order.quantity, order.price, agent, name, flags)
+                    life = inf if order.expires_after is None else order.expires_after
+                    _write_sent(outbox, at, time, order.quantity, order.price, life, agent, name, flags)
+                elif kind is Amend:
+                    _write_sent(outbox, at, time, order.quantity, order.price, inf, agent, order.id, AMEND)
                 elif kind is CancelAll:
-                    _write_sent(outbox, at, time, 0.0, 0.0, agent, NO_ID, state.CANCEL_ALL)
+                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, NO_ID, state.CANCEL_ALL)
                 elif kind is SetRate and abs(order.rate) <= LARGEST_RATE:
-                    _write_sent(outbox, at, time, order.rate, 0.0, agent, NO_ID, RATE)
+                    _write_sent(outbox, at, time, order.rate, 0.0, inf, agent, NO_ID, RATE)
                 else:
                     raise not_an_order(order)
                 tail += 1
@@ -197,14 +221,16 @@ class Exchange:
     def signal(self, agent: int, kind: int) -> None:
         """Send `STOP`, after which the agent's rate is 0 and its orders expire, or `RESUME`."""
         tail = self._counts[_TAIL]
-        self.state.queue[tail], self._counts[_TAIL] = (0, 0, 0, 0, agent, NO_ID, kind, 0), tail + 1
+        self.state.queue[tail], self._counts[_TAIL] = (0, 0, 0, 0, 0, agent, NO_ID, kind, 0), tail + 1
 
     def show_orders(self) -> None:
         orders, at, end = self.orders, 0, self._counts[_RESTING] * _RESTING_BYTES
         orders[:] = self._no_orders
         while at < end:
-            quantity, price, agent, name, post_only = _read_resting(self._resting_bytes, at)
-            orders[agent] += (LimitOrder(quantity, price, name, False, post_only != 0),)
+            quantity, price, life, agent, name, post_only = _read_resting(self._resting_bytes, at)
+            orders[agent] += (
+                LimitOrder(quantity, price, name, False, post_only != 0, life if life < inf else None),
+            )
             at += _RESTING_BYTES
 
     def events_from(self, first: int) -> Records:
@@ -253,9 +279,9 @@ def _terms(
         "step": horizon / steps,
         "closing_time": clock_time(steps - closes, steps, horizon),
         "order": objective.inventory,
-        "band": math.inf if objective.band is None else objective.band * abs(objective.inventory),
-        "max_participation": objective.max_participation or math.inf,
-        "max_position": objective.max_position or math.inf,
+        "band": inf if objective.band is None else objective.band * abs(objective.inventory),
+        "max_participation": objective.max_participation or inf,
+        "max_position": objective.max_position or inf,
         "limit_price": objective.limit_price or 0.0,
         "has_limit_price": objective.limit_price is not None,
         "same_time": SAME_TIME * horizon,
@@ -270,6 +296,7 @@ def _terms(
         return terms
     assert book.tick_size and book.lot
     return terms | {
+        "next_expiry": inf,
         "tick_size": book.tick_size,
         "lot": book.lot,
         "maker_fee": book.maker_fee,

@@ -29,6 +29,7 @@ class LimitOrder(Struct, frozen=True, gc=False):
         id: A whole number of your choice, as for `MarketOrder`. `Cancel` takes it.
         immediate_or_cancel: If True, what does not fill at once expires.
         post_only: If True, the order is rejected if it would trade at once.
+        expires_after: How long it may rest, in time units from its arrival, or None for as long as the run.
     """
 
     quantity: float
@@ -36,6 +37,24 @@ class LimitOrder(Struct, frozen=True, gc=False):
     id: int | None = None
     immediate_or_cancel: bool = False
     post_only: bool = False
+    expires_after: float | None = None
+
+
+@final
+class Amend(Struct, frozen=True, gc=False):
+    """A request to change a resting order, which keeps its place if its price stays and it does not grow.
+
+    Otherwise it arrives again as a new order, with the same `id`, `post_only` and time of expiry.
+
+    Attributes:
+        id: The `id` of that order.
+        quantity: The shares that are to be left of it, with the order's own sign. 0 cancels it.
+        price: Its limit price from then on.
+    """
+
+    id: int
+    quantity: float
+    price: float
 
 
 @final
@@ -61,12 +80,12 @@ class SetRate(Struct, frozen=True, gc=False):
     rate: float
 
 
-Order: TypeAlias = MarketOrder | LimitOrder | Cancel | CancelAll | SetRate
+Order: TypeAlias = MarketOrder | LimitOrder | Amend | Cancel | CancelAll | SetRate
 Orders: TypeAlias = Order | list[Order] | tuple[Order, ...]
 
 
 def not_an_order(thing: object) -> TypeError:
-    return TypeError(f"{thing!r:.80} is not an order; send a MarketOrder, a LimitOrder or a Cancel")
+    return TypeError(f"{thing!r:.80} is not an order; send a MarketOrder, a LimitOrder, an Amend or a Cancel")
 
 
 def wrong_types(order: object) -> TypeError:

@@ -16,7 +16,7 @@ def send(exchange: ExchangeState, agent: int, kind: int, quantity: float, price:
     """The caller makes sure that there is room."""
     venue = exchange.venue
     sent = exchange.queue[venue.tail]
-    sent.time, sent.quantity, sent.price = venue.time, quantity, price
+    sent.time, sent.quantity, sent.price, sent.lifetime = venue.time, quantity, price, math.inf
     sent.agent, sent.id, sent.kind = agent, order, kind
     venue.tail += 1
 

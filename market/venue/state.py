@@ -11,7 +11,7 @@ from market.venue.events import Tick
 NO_ID = -(2**63)
 # The kinds of order, whose two lowest bits are flags. From `RATE` on, they never reach a book.
 LIMIT, IMMEDIATE, POST_ONLY, MARKET = 0, 1, 2, 5
-CANCEL, CANCEL_ALL, KEEP_BAND, RATE, STOP, RESUME = range(8, 32, 4)
+AMEND, CANCEL, CANCEL_ALL, KEEP_BAND, RATE, STOP, RESUME = range(8, 36, 4)
 # The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
@@ -27,6 +27,7 @@ VENUE = record_type(
     "time price volume in_hole "
     "open_time price_area "  # the time outside holes, and the base price integrated over it
     "next_time next_target "  # of the tick that a book is playing
+    "next_expiry "  # no resting order expires before it
     "common_time "  # of the last tick that all agents saw
     "size_area",  # the displayed size of a side, integrated over time
     integers="quoted shared one_way limited has_limit_price must_end_flat has_target after_hole "
@@ -59,9 +60,9 @@ _NOTES = record_type(
 )
 # An agent's view of the tick, and then the exchange's notes on it.
 TRADER = np.dtype((_NOTES.type, [*TICK_NUMBERS.items(), *_NOTES.descr]), align=True)
-SENT = record_type(floats="time quantity price due", integers="agent id kind number")
+SENT = record_type(floats="time quantity price lifetime due", integers="agent id kind number")
 RESTING = record_type(
-    floats="quantity price ahead since "
+    floats="quantity price lifetime ahead since expiry "
     "displayed "  # at its price when that was last in view, less the trades there since
     "odd_lot",  # what trades have left for it, until that makes a lot
     integers="agent id post_only",

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 from market.support.errors import LARGEST_RATE
 from market.venue.events import Rejection
 from market.venue.orders import (
+    Amend,
     Cancel,
     CancelAll,
     LimitOrder,
@@ -24,16 +25,17 @@ from market.venue.orders import (
 class WrittenOrder(Struct, omit_defaults=True):
     """JSON has no NaN and no infinity, so either is null."""
 
-    type: Literal["market", "limit", "cancel", "cancel_all", "rate"]
+    type: Literal["market", "limit", "amend", "cancel", "cancel_all", "rate"]
     quantity: float | None = None
     price: float | None = None
     id: Annotated[int, Meta(gt=-(2**63), le=2**63 - 1)] | None = None
     immediate_or_cancel: bool = False
     post_only: bool = False
+    expires_after: float | None = None
 
     def __post_init__(self) -> None:
-        if self.type == "cancel" and self.id is None:
-            raise ValueError("a cancellation needs an id")
+        if self.type in ("amend", "cancel") and self.id is None:
+            raise ValueError("an amendment or a cancellation needs an id")
         if self.type == "rate" and not (self.quantity is not None and abs(self.quantity) <= LARGEST_RATE):
             raise ValueError("a rate needs a finite quantity")
 
@@ -68,8 +70,15 @@ def _written(order: Any) -> WrittenOrder:
             return WrittenOrder("cancel", id=name)
         if isinstance(order, MarketOrder):
             return WrittenOrder("market", float(order.quantity + 0), id=name)
-        flags = bool(order.immediate_or_cancel), bool(order.post_only)
-        return WrittenOrder("limit", float(order.quantity + 0), float(order.price + 0), name, *flags)
+        quantity, price = float(order.quantity + 0), float(order.price + 0)
+        if isinstance(order, Amend):
+            return WrittenOrder("amend", quantity, price, name)
+        life = None if order.expires_after is None else max(float(order.expires_after + 0), 0.0)
+        if life is not None and math.isnan(life):  # null would mean no expiry, so spoil the price instead
+            price = math.nan
+        return WrittenOrder(
+            "limit", quantity, price, name, bool(order.immediate_or_cancel), bool(order.post_only), life
+        )
     except (TypeError, ValueError):
         raise wrong_types(order) from None
 
@@ -84,7 +93,11 @@ def _read(order: WrittenOrder) -> Order:
         case "market":
             return MarketOrder(quantity, order.id)
         case "limit":
-            return LimitOrder(quantity, price, order.id, order.immediate_or_cancel, order.post_only)
+            return LimitOrder(
+                quantity, price, order.id, order.immediate_or_cancel, order.post_only, order.expires_after
+            )
+        case "amend":
+            return Amend(order.id or 0, quantity, price)
         case "cancel":
             return Cancel(order.id or 0)
     return SetRate(quantity) if order.type == "rate" else CancelAll()

@@ -27,7 +27,7 @@ def test_one_interval_worked_by_hand():
     exchange = opened()
     exchange.ledgers["rate"] = -10
     move(exchange, 2.0, 21.0)
-    objective, parts = settle(exchange.ledgers[0], 21.0, exchange.objective)
+    objective, parts = settle(exchange.ledgers[0], 21.0, exchange.objective, 1.0)
     cash = 20 * (20 - 0.02 - 0.1) - 20 * 0.06
     penalty = 0.001 * 2 * (100**2 - 100 * 20 + 400 / 3)
     assert exchange.ledgers["cash"][0] == pytest.approx(cash)
@@ -58,7 +58,7 @@ def test_the_breakdown_sums_to_the_result(steps, shared, terminal_penalty):
         if time < exchange.venue["closing_time"]:
             exchange.ledgers["rate"] = rates
         move(exchange, time + 1.0, price)
-    objective, parts = settle(exchange.ledgers, price, exchange.objective)
+    objective, parts = settle(exchange.ledgers, price, exchange.objective, 1.0)
     moves, *costs = astuple(parts)
     assert moves - sum(costs) == pytest.approx(objective - 100 * 20, rel=1e-12, abs=1e-8)
     if terminal_penalty == math.inf:

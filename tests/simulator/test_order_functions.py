@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import latentalpha
-from latentalpha import Agent, Cancel, CancelAll, Filter, LimitOrder, MarketOrder
+from latentalpha import Agent, Amend, Cancel, CancelAll, Filter, LimitOrder, MarketOrder
 from tests.support import ROOT, latentalpha_json, small_scenario
 
 SHORT = {"horizon": 60.0, "steps": 60}
@@ -28,12 +28,12 @@ def restless(tick, account, orders, state, belief, fills):
     for fill in fills:
         state[0] += abs(fill.quantity) + fill.maker + (fill.order is None) + round(fill.price * 100)
     state[0] += round(1000 * belief[0] + 100 * sum(tick.signals)) % 7 + tick.volume + len(tick.deeper)
-    side, action, depth = 2 * draw(state, 2) - 1, draw(state, 8), draw(state, 3)
+    side, action, depth = 2 * draw(state, 2) - 1, draw(state, 9), draw(state, 3)
     price, shown = (tick.bids if side > 0 else tick.asks)[depth]
     if action == 0:
         orders.market(side * min(shown, 3000.0))
     elif action <= 3:
-        state[1] = orders.limit(side * 300, price, post_only=action == 1)
+        state[1] = orders.limit(side * 300, price, post_only=action == 1, expires_after=4.5 * action)
     elif action == 4:
         orders.limit(side * 2000, tick.ask if side > 0 else tick.bid, immediate_or_cancel=True)
     elif action == 5:
@@ -42,6 +42,9 @@ def restless(tick, account, orders, state, belief, fills):
         orders.cancel_all()
     elif action == 7:
         orders.rate(side * 150.0 - account.inventory / 100)
+    elif action == 8 and account.orders and account.orders[0].expires_after is not None:
+        first = account.orders[0]
+        orders.amend(first.id, math.copysign(200 * depth, first.quantity), first.price if side > 0 else price)
 
 
 class Restless(Agent):
@@ -59,17 +62,23 @@ class Restless(Agent):
         state[0] += (
             round(1000 * self.belief[0] + 100 * sum(tick.signals)) % 7 + tick.volume + len(tick.deeper)
         )
-        side, action, depth = 2 * draw(state, 2) - 1, draw(state, 8), draw(state, 3)
+        side, action, depth = 2 * draw(state, 2) - 1, draw(state, 9), draw(state, 3)
         price, shown = (tick.bids if side > 0 else tick.asks)[depth]
         self.sent += action <= 4
         state[1] = self.sent if 1 <= action <= 3 else state[1]
+        if action == 8 and account.orders and (first := account.orders[0]).expires_after is not None:
+            return Amend(
+                first.id, math.copysign(200 * depth, first.quantity), first.price if side > 0 else price
+            )
         return [
             MarketOrder(side * min(shown, 3000.0), self.sent),
-            *[LimitOrder(side * 300, price, self.sent, post_only=action == 1)] * 3,
+            *[LimitOrder(side * 300, price, self.sent, post_only=action == 1, expires_after=4.5 * action)]
+            * 3,
             LimitOrder(side * 2000, tick.ask if side > 0 else tick.bid, self.sent, immediate_or_cancel=True),
             Cancel(account.orders[-1].id if account.orders else int(state[1])),
             CancelAll() if depth == 0 else None,
             side * 150.0 - account.inventory / 100,
+            None,
         ][action]
 
 
@@ -89,7 +98,7 @@ def three_ways(function, kind, scenario, overrides, **keys):
 
 
 def test_a_compiled_function_that_function_in_python_and_a_class_agree_fill_for_fill():
-    seen = []
+    seen, reasons = [], set()
 
     @given(
         seed=st.integers(0, 2**32),
@@ -107,9 +116,11 @@ def test_a_compiled_function_that_function_in_python_and_a_class_agree_fill_for_
             assert other.trace.equals(compiled.trace)
             assert other.agents["own"].book == compiled.agents["own"].book
         seen.append(compiled.fills.filter(agent="own"))
+        reasons.update(compiled.agents["own"].book.rejected)
 
     agree()
     fills = pl.concat(seen)
+    assert {"expired", "not resting"} <= reasons
     assert min(fills["maker"].sum(), (~fills["maker"]).sum(), fills["order"].null_count()) > 20
 
 

@@ -7,10 +7,20 @@ from market.support.numerics.jit import Record, formula, routine
 from market.venue.book import reasons
 from market.venue.book.accounting import hold_until, settle_match, spare_room, within_limit_price
 from market.venue.book.levels import is_crossed, level_of, whole_lots
-from market.venue.book.resting import drop_done, fill_resting, find_resting, remove, remove_all, rest, side_of
+from market.venue.book.resting import (
+    drop_done,
+    fill_resting,
+    find_resting,
+    remove,
+    remove_all,
+    resize,
+    rest,
+    side_of,
+)
 from market.venue.book.taken import available, note_taken
 from market.venue.ledger import note_event
 from market.venue.state import (
+    AMEND,
     CANCEL,
     CANCEL_ALL,
     CANCELLED,
@@ -38,13 +48,22 @@ def arrive(book: ExchangeState, sent: Record, time: float) -> None:
     if sent.kind == CANCEL_ALL:
         remove_all(book, agent, CANCELLED, time)
         return
+    expiry, replaced = time + sent.lifetime, -1
+    if sent.kind == AMEND:
+        replaced = _amend(book, sent, time)
+        if replaced < 0:
+            return
+        expiry = book.resting[replaced].expiry
     _count(book, sent)
     side, size = 1 if sent.quantity > 0 else -1, abs(sent.quantity)
     whole = allowed = whole_lots(size, venue.lot)
-    reason = _refusal(book, sent, side, whole)
+    reason = _refusal(book, sent, side, whole, replaced)
     if reason != _ACCEPTED:
         _reject(book, sent, reason, sent.quantity, time)
         return
+    if replaced >= 0:
+        remove(book, book.resting[replaced], CANCELLED, time)
+        drop_done(book)
     if size - whole > venue.same_size:
         _reject(book, sent, reasons.UNDER_A_LOT, side * (size - whole), time)
     if venue.limited:
@@ -64,7 +83,31 @@ def arrive(book: ExchangeState, sent: Record, time: float) -> None:
     elif book.traders[agent].resting >= reasons.MOST_RESTING:
         _reject(book, sent, reasons.TOO_MANY_RESTING, side * left, time)
     else:
-        rest(book, sent, side * left, time)
+        rest(book, sent, side * left, time, expiry)
+
+
+@routine
+def _amend(book: ExchangeState, sent: Record, time: float) -> int:
+    """Shrink the order in its place, or make `sent` the order that is to replace it and return its index."""
+    venue, index = book.venue, find_resting(book, sent.agent, sent.id)
+    if index < 0 or side_of(book.resting[index]) * sent.quantity < 0:
+        _reject(book, sent, reasons.NOT_RESTING if index < 0 else reasons.OTHER_SIDE, sent.quantity, time)
+        return -1
+    order = book.resting[index]
+    side, size = side_of(order), whole_lots(abs(sent.quantity), venue.lot)
+    if sent.quantity and not (
+        0 < size <= abs(order.quantity) and abs(sent.price - order.price) <= venue.same_price
+    ):
+        sent.kind, sent.lifetime = order.post_only, order.lifetime
+        return index
+    if abs(sent.quantity) - size > venue.same_size:
+        _reject(book, sent, reasons.UNDER_A_LOT, sent.quantity - side * size, time)
+    if size:
+        resize(book, order, side, size)
+    else:
+        remove(book, order, CANCELLED, time)
+        drop_done(book)
+    return -1
 
 
 @routine
@@ -79,7 +122,7 @@ def _is_held_back(book: ExchangeState, sent: Record, side: int, limit: float) ->
 
 @routine
 def expire_unarrived(book: ExchangeState, sent: Record, reason: int, time: float) -> None:
-    if sent.kind < CANCEL:
+    if sent.kind < AMEND:
         _count(book, sent)
         _reject(book, sent, reason, sent.quantity, time)
 
@@ -99,10 +142,12 @@ def _reject(book: ExchangeState, sent: Record, reason: int, quantity: float, tim
 
 
 @formula
-def _refusal(book: ExchangeState, sent: Record, side: int, whole: float) -> int:
-    """Why the whole order is refused, if it is."""
+def _refusal(book: ExchangeState, sent: Record, side: int, whole: float, replaced: int) -> int:
+    """Why the whole order is refused, if it is. `replaced` is the index of the one that it amends, or −1."""
     venue = book.venue
-    if not (abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER):
+    if not (abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER) or math.isnan(
+        sent.lifetime
+    ):
         return reasons.NOT_FINITE
     if not whole:
         return reasons.UNDER_A_LOT
@@ -112,7 +157,7 @@ def _refusal(book: ExchangeState, sent: Record, side: int, whole: float) -> int:
         ticks = sent.price / venue.tick_size
         if abs(ticks) < 1e11 and abs(ticks - math.floor(ticks + 0.5)) > _ON_THE_GRID:
             return reasons.OFF_THE_GRID
-        if find_resting(book, sent.agent, sent.id) >= 0:
+        if find_resting(book, sent.agent, sent.id) != replaced:
             return reasons.ID_IN_USE
         if sent.kind & POST_ONLY and _would_trade(book, sent.agent, side, sent.price):
             return reasons.WOULD_TRADE

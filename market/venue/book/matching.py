@@ -9,7 +9,7 @@ from market.venue.book.arrivals import arrive, expire_unarrived
 from market.venue.book.forced import close_position, keep_within_band, send_band_order
 from market.venue.book.levels import is_crossed, level_of
 from market.venue.book.reasons import HORIZON, STOPPED
-from market.venue.book.resting import meet_book, meet_trade, remove_all
+from market.venue.book.resting import expire_resting, meet_book, meet_trade, remove_all
 from market.venue.book.taken import clear_tape, note_tape, refresh_taken
 from market.venue.ledger import has_room_for_events, mark
 from market.venue.limits import room
@@ -24,7 +24,8 @@ def match_to_tick(book: ExchangeState, tick: int) -> bool:
     venue, time, last = book.venue, book.ticks.time[tick], book.last_row[tick]
     venue.next_time, venue.next_target, venue.in_hole = time, target_at(book, time), book.ticks.in_hole[tick]
     while has_room_for_events(book):
-        due, coming = next_due(book), book.rows[venue.row + 1, ROW_TIME] if venue.row < last else time
+        due = min(next_due(book), venue.next_expiry)
+        coming = book.rows[venue.row + 1, ROW_TIME] if venue.row < last else time
         early, at_tick = due < coming - venue.same_time, venue.row == last and venue.time == time
         if early or (
             at_tick and (due <= time + venue.same_time or (due < math.inf and time >= venue.horizon))
@@ -47,6 +48,9 @@ def match_to_tick(book: ExchangeState, tick: int) -> bool:
 
 @formula
 def _next_order(book: ExchangeState, time: float) -> None:
+    if book.venue.next_expiry <= next_due(book):
+        expire_resting(book, time)
+        return
     sent = dequeue(book)
     stopped = book.traders[sent.agent].stopped
     if sent.kind == KEEP_BAND:

@@ -6,6 +6,7 @@ from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book.accounting import settle_match, within_limit_price
 from market.venue.book.levels import deepest_level, displayed_at, is_crossed, level_of, whole_lots
+from market.venue.book.reasons import EXPIRED
 from market.venue.book.taken import MOST_OUT_OF_VIEW, available, note_taken, refresh_out_of_view, taken_at
 from market.venue.ledger import MOST_FILLS_APART, note_event
 from market.venue.state import MADE, POST_ONLY, ExchangeState
@@ -18,7 +19,7 @@ def side_of(order: Record) -> int:
 
 
 @routine
-def rest(book: ExchangeState, sent: Record, quantity: float, time: float) -> None:
+def rest(book: ExchangeState, sent: Record, quantity: float, time: float, expiry: float) -> None:
     """Behind every order at its price or a better one."""
     venue, side, place = book.venue, 1 if quantity > 0 else -1, book.venue.resting
     while place and (
@@ -39,14 +40,16 @@ def rest(book: ExchangeState, sent: Record, quantity: float, time: float) -> Non
     )
     order.quantity, order.displayed, order.since = 0.0, displayed_at(book, side, sent.price), time
     order.ahead, order.odd_lot = math.inf if venue.always_last else order.displayed, 0.0
+    order.lifetime, order.expiry = sent.lifetime, max(expiry, time) if expiry < venue.horizon else math.inf
+    venue.next_expiry = min(venue.next_expiry, order.expiry)
     venue.resting += 1
     book.traders[sent.agent].resting += 1
     book.traders[sent.agent].rested += 1
-    _resize(book, order, side, abs(quantity))
+    resize(book, order, side, abs(quantity))
 
 
 @routine
-def _resize(book: ExchangeState, order: Record, side: int, size: float) -> None:
+def resize(book: ExchangeState, order: Record, side: int, size: float) -> None:
     """An order whose size becomes 0 keeps its place until `drop_done`."""
     venue, trader = book.venue, book.traders[order.agent]
     size = size if size > venue.same_size else 0.0
@@ -66,13 +69,13 @@ def fill_resting(book: ExchangeState, order: Record, size: float, time: float, f
     side = side_of(order)
     net = 0.0 if from_an_agent else side * size
     settle_match(book, MADE, order.agent, order.id, time, side * size, order.price, order.since, net)
-    _resize(book, order, side, abs(order.quantity) - size)
+    resize(book, order, side, abs(order.quantity) - size)
 
 
 @routine
 def remove(book: ExchangeState, order: Record, kind: int, time: float) -> None:
     note_event(book, kind, order.agent, order.id, time, order.quantity, order.price, math.nan, order.since)
-    _resize(book, order, side_of(order), 0.0)
+    resize(book, order, side_of(order), 0.0)
 
 
 @routine
@@ -80,6 +83,19 @@ def remove_all(book: ExchangeState, agent: int, kind: int, time: float) -> None:
     for index in range(book.venue.resting):
         if book.resting[index].agent == agent:
             remove(book, book.resting[index], kind, time)
+    drop_done(book)
+
+
+@routine
+def expire_resting(book: ExchangeState, time: float) -> None:
+    """Remove the orders whose expiry is the venue's next, if they still rest."""
+    due, book.venue.next_expiry = book.venue.next_expiry, math.inf
+    for index in range(book.venue.resting):
+        order = book.resting[index]
+        if order.expiry <= due:
+            remove(book, order, EXPIRED, time)
+        else:
+            book.venue.next_expiry = min(book.venue.next_expiry, order.expiry)
     drop_done(book)
 
 

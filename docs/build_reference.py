@@ -46,7 +46,8 @@ GROUPS = {
     "Planning an order": "plan Plan",
     "Data, calibration and backtests": "read_ticks TickData calibrate Calibration backtest Backtest",
     "Writing an agent": "Agent Briefing Tick Account Fill Filter Control",
-    "Orders on a book": "MarketOrder LimitOrder Amend Cancel CancelAll OrderSender Rejection Router Intent",
+    "Orders on a book": "MarketOrder LimitOrder Amend Cancel CancelAll PendingOrder OrderSender Rejection "
+    "Router Intent",
     "Built-in agents": "LatentAlpha NoLearning Oracle AlmgrenChriss ObizhaevaWang Twap Vwap Pov PolicyAgent",
     "The market and the terms of trade": "MarketModel Regime Signal CustomModel Impact Objective Venue",
     "Errors": "InputError WorkerError",

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from market.model.definition import MarketModel, Regime
     from market.signals import Signal
     from market.venue.events import Account, Fill, Rejection, Tick
-    from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder
+    from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder
     from market.venue.terms import Impact, Objective, Venue
 
 __all__ = [
@@ -32,6 +32,7 @@ __all__ = [
     "MarketModel",
     "MarketOrder",
     "Objective",
+    "PendingOrder",
     "Regime",
     "Rejection",
     "Signal",
@@ -51,7 +52,7 @@ __getattr__ = exports(
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
         "venue.events": ["Account", "Fill", "Rejection", "Tick"],
-        "venue.orders": ["Amend", "Cancel", "CancelAll", "LimitOrder", "MarketOrder"],
+        "venue.orders": ["Amend", "Cancel", "CancelAll", "LimitOrder", "MarketOrder", "PendingOrder"],
         "model.definition": ["MarketModel", "Regime"],
         "signals": ["Signal"],
         "venue.terms": ["Impact", "Objective", "Venue"],

@@ -21,11 +21,12 @@ from market.support.numerics.reference import by_reference, pointer_class, retyp
 from market.venue import state
 from market.venue.events import Fill
 from market.venue.exchange import blank_state
-from market.venue.orders import LimitOrder
+from market.venue.orders import LimitOrder, PendingOrder
 from market.venue.queue import send
-from market.venue.state import CANCELLED, MADE, NO_ID, TICK_NUMBERS, ExchangeState
+from market.venue.state import CANCELLED, MADE, NO_ID, PENDING_KINDS, TICK_NUMBERS, ExchangeState
 
 _LimitOrder: Any = cast(Any, namedtuple)("_LimitOrder", LimitOrder.__struct_fields__)
+_PendingOrder: Any = cast(Any, namedtuple)("_PendingOrder", PendingOrder.__struct_fields__)
 _Fill: Any = cast(Any, namedtuple)("_Fill", Fill.__struct_fields__)
 
 
@@ -96,6 +97,25 @@ def _resting(turn: Turn) -> list[Any]:
         for order in turn.exchange.resting[: turn.exchange.venue.resting]
         if order.agent == turn.agent[0]
     ]
+
+
+def _pending(turn: Turn) -> list[Any]:
+    queue, places = turn.exchange.queue, [0 for _ in range(0)]
+    for place in range(turn.exchange.venue.queued):
+        if queue[place].agent == turn.agent[0] and queue[place].kind < len(PENDING_KINDS):
+            places.append(place)
+            at = len(places) - 1
+            while at and queue[places[at - 1]].number > queue[place].number:  # the heap is nearly in order
+                places[at], at = places[at - 1], at - 1
+            places[at] = place
+    return [_as_pending(queue[place]) for place in places]
+
+
+@allocating
+def _as_pending(sent: Record) -> Any:
+    return _PendingOrder(
+        PENDING_KINDS[sent.kind], sent.quantity, sent.price, 0 if sent.id == NO_ID else sent.id
+    )
 
 
 @allocating
@@ -193,5 +213,6 @@ for _getter in (_signals, _deeper, _bids, _asks):
     _attribute(TICK, _getter.__name__[1:], _getter)
 _attribute(ACCOUNT, "cash", _cash)
 _attribute(ACCOUNT, "orders", _resting)
+_attribute(ACCOUNT, "pending", _pending)
 for _body in (_market, _limit, _amend, _cancel, _cancel_all, _rate):
     _method(_body)

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from market.venue.orders import LimitOrder
+from market.venue.orders import LimitOrder, PendingOrder
 
 
 class Tick(Struct, frozen=True, gc=False):
@@ -67,8 +67,10 @@ class Account(Struct, frozen=True, gc=False):
         cash: What the agent has received less what it has paid since the start, in currency.
         rate: The rate in force, in shares per time unit (positive buys). Limits may let less than this fill.
         orders: The agent's orders that rest in the book, each as a `LimitOrder` for what is left of it. Those
-            of one side are in the order in which they would fill. Orders on their way are not among them.
+            of one side are in the order in which they would fill.
         displacement: How far transient impact has moved this agent's mid (Y), in price.
+        pending: What the agent has sent to a book that has not yet arrived, each as a `PendingOrder`, in the
+            order of sending. With latency, look here before sending an order again.
     """
 
     inventory: float
@@ -76,6 +78,7 @@ class Account(Struct, frozen=True, gc=False):
     rate: float
     orders: tuple[LimitOrder, ...] = ()
     displacement: float = 0.0
+    pending: tuple[PendingOrder, ...] = ()
 
 
 class Fill(Struct, frozen=True, gc=False):

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable
 from math import inf
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from market.venue.orders import (
     CancelAll,
     LimitOrder,
     MarketOrder,
+    PendingOrder,
     SetRate,
     not_an_order,
     wrong_types,
@@ -36,6 +38,7 @@ from market.venue.state import (
     LEDGER,
     MARKET,
     NO_ID,
+    PENDING_KINDS,
     RATE,
     RESTING,
     SENT,
@@ -67,8 +70,11 @@ _KEPT_BACK = MOST_RESTING + 64  # of the queue, for each agent: what a built-in 
 # Indexing a record makes a numpy scalar of each field, which costs more than a tick. So Python reads and
 # writes records as bytes, with formats that must match `SENT` and `RESTING`.
 _write_sent, _read_resting = struct.Struct("4d8x3q").pack_into, struct.Struct("3d40x3q").unpack_from
+_read_sent = struct.Struct("8x2d16x4q").unpack_from
 _SENT_BYTES, _RESTING_BYTES = SENT.itemsize, RESTING.itemsize
-_TAIL, _EVENTS, _RESTING = map(list(VENUE.names or ()).index, ("tail", "events", "resting"))
+_QUEUED, _TAIL, _EVENTS, _RESTING = map(
+    list(VENUE.names or ()).index, ("queued", "tail", "events", "resting")
+)
 
 
 class Breakdown(Struct, frozen=True):
@@ -162,7 +168,8 @@ class Exchange:
         self._counts, self._resting_bytes = self.words.data, self.state.resting.view(np.uint8).data
         self._events_taken = 0
         self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
-        self._no_orders = self.orders.copy()
+        self.pending: list[tuple[PendingOrder, ...]] = [()] * agents  # those on their way, likewise
+        self._no_orders: list[Any] = self.orders.copy()
 
     def open(self, price: float) -> None:
         self.venue["price"] = self.ledgers["lowest_mid"] = price
@@ -232,6 +239,21 @@ class Exchange:
                 LimitOrder(quantity, price, name, False, post_only != 0, life if life < inf else None),
             )
             at += _RESTING_BYTES
+        self.pending[:] = self._no_orders
+        if self.on_book and self._counts[_QUEUED]:
+            self._show_pending()
+
+    def _show_pending(self) -> None:
+        places = range(0, self._counts[_QUEUED] * _SENT_BYTES, _SENT_BYTES)
+        by_agent: dict[int, list[PendingOrder]] = {}
+        for quantity, price, agent, name, kind, _ in sorted(
+            (_read_sent(self._queue_bytes, at) for at in places), key=itemgetter(-1)
+        ):
+            if kind < len(PENDING_KINDS):
+                order = PendingOrder(PENDING_KINDS[kind], quantity, price, 0 if name == NO_ID else name)
+                by_agent.setdefault(agent, []).append(order)
+        for agent, own in by_agent.items():
+            self.pending[agent] = tuple(own)
 
     def events_from(self, first: int) -> Records:
         return self.state.events[first : self._counts[_EVENTS]]
@@ -254,7 +276,7 @@ class Exchange:
     def _size_queue(self, length: int) -> None:
         queue, tail = np.empty(length + len(self.ledgers) * _KEPT_BACK, SENT), self.venue["tail"]
         queue[:tail], self._outbox = self.state.queue[:tail], queue[:length].view(np.uint8).data
-        self.venue["capacity"] = length
+        self.venue["capacity"], self._queue_bytes = length, queue.view(np.uint8).data
         replace_fields(self.state, queue=queue)
 
 

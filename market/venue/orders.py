@@ -80,6 +80,23 @@ class SetRate(Struct, frozen=True, gc=False):
     rate: float
 
 
+@final
+class PendingOrder(Struct, frozen=True, gc=False):
+    """Something that an agent has sent, and that has yet to reach the book. `Account.pending` lists them.
+
+    Attributes:
+        kind: "market", "limit", "amend", "cancel" or "cancel_all".
+        quantity: The shares, positive to buy. It is 0 for a cancellation.
+        price: The limit price, or 0 if it has none.
+        id: The order's `id`, or that of the order to amend or cancel. It is 0 for "cancel_all".
+    """
+
+    kind: str
+    quantity: float
+    price: float
+    id: int
+
+
 Order: TypeAlias = MarketOrder | LimitOrder | Amend | Cancel | CancelAll | SetRate
 Orders: TypeAlias = Order | list[Order] | tuple[Order, ...]
 

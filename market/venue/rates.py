@@ -81,6 +81,7 @@ def advance(
         paid = fill(venue, ledger, time, venue.price, target, quantity, rate)
         if venue.transient:
             paid += settle_transient(venue, ledger, span, quantity, rate * span)
+        exchange.traders[agent].turnover += abs(quantity * venue.price + abs(quantity) * venue.half_spread)
         mark(ledger, venue.price, price)
         if time >= venue.closing_time:
             close_out(venue, ledger, venue.horizon - time)

@@ -12,6 +12,8 @@ NO_ID = -(2**63)
 # The kinds of order, whose two lowest bits are flags. From `RATE` on, they never reach a book.
 LIMIT, IMMEDIATE, POST_ONLY, MARKET = 0, 1, 2, 5
 AMEND, CANCEL, CANCEL_ALL, KEEP_BAND, RATE, STOP, RESUME = range(8, 36, 4)
+# What an agent is told that each kind is, by its number, while it is on its way.
+PENDING_KINDS = (*["limit"] * 4, *["market"] * 4, *["amend"] * 4, *["cancel"] * 4, *["cancel_all"] * 4)
 # The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
@@ -51,7 +53,8 @@ TICK_NUMBERS = {name: kind for name, kind in Tick.__annotations__.items() if kin
 _NOTES = record_type(
     floats="latency "  # of its feed and of its orders together
     "shown_volume shown_flow "  # the market's totals at the last tick that it saw
-    "resting_buys resting_sells "  # shares
+    "resting_buys resting_sells ordered "  # shares
+    "turnover "  # the sum of each fill's size times its price
     "trade_left",  # of the trade that is being matched
     integers="watches every_row listens "  # whether it needs its view, row-only ticks, and its events
     "told "  # how many of the events it has seen

@@ -23,7 +23,7 @@ from market.venue.book.resting import remove_all
 from market.venue.market_state import show_market
 from market.venue.queue import enqueue, send
 from market.venue.rates import Orders, fill_to_tick, set_rate, show_quotes
-from market.venue.state import NO_ID, RATE, RESUME, STOP, ExchangeState
+from market.venue.state import AMEND, NO_ID, RATE, RESUME, STOP, ExchangeState
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import (
     BY_FUNCTION,
@@ -111,7 +111,8 @@ def _is_row_only(book: Book, tick: int) -> bool:
 
 @formula
 def _turns(book: Book, venue: Record, tick: int) -> int:
-    changed, venue.orders_changed = ORDERS_CHANGED if venue.orders_changed else 0, 0
+    on_the_way = 0 if book is None else venue.queued
+    changed, venue.orders_changed = ORDERS_CHANGED if venue.orders_changed or on_the_way else 0, on_the_way
     return TURNS + changed + (ROW_SUBSCRIBERS_ONLY if _is_row_only(book, tick) else 0)
 
 
@@ -219,6 +220,9 @@ def _admit_all(book: Book, engine: EngineState, from_routers: bool) -> None:
                 engine.routes[agent].arrival = sent.due * (1 - 1e-15)
             elif sent.kind != RATE:
                 _end_rate(engine.routes[agent], exchange.ledgers[agent])
+            if sent.kind < AMEND and sent.id == NO_ID:
+                trader.unnamed += 1
+                sent.id = -trader.unnamed
             enqueue(exchange, index)
     venue.tail = venue.queued
 

@@ -95,6 +95,7 @@ class Turns:
         """This is the hot path of agents in Python, and so is one function that keeps much in local names."""
         play, send, resting, row = self._engine.play, self._exchange.send, self._exchange.orders, self._tick
         orders, least, most, multiplier = self._orders, -LARGEST_RATE, LARGEST_RATE, self._exchange.multiplier
+        pending = self._exchange.pending
         attentive, first = bool(self._listeners or self._regime_listeners), row[0]
         further = self._further(first, stop) if self._turns else []
         read_view = (lambda view: _read_view(view) + further[row[0] - first]) if further else _read_view
@@ -115,7 +116,10 @@ class Turns:
                 try:
                     inventory, cash, rate, displacement = _read_ledger(ledger)
                     answer = on_tick(
-                        tick, Account(inventory, multiplier * cash, rate, resting[index], displacement)
+                        tick,
+                        Account(
+                            inventory, multiplier * cash, rate, resting[index], displacement, pending[index]
+                        ),
                     )
                     if answer is not None and type(answer) not in orders:
                         if type(answer) is not float or not least <= answer <= most:
@@ -162,7 +166,11 @@ class Turns:
         self._exchange.show_orders()
         (further,) = self._further(self._tick[0], self._tick[0] + 1) or [()]
         tick = Tick(*_read_view(self._views[slot.index]), *further)
-        account = replace(self.account(slot), orders=self._exchange.orders[slot.index])
+        account = replace(
+            self.account(slot),
+            orders=self._exchange.orders[slot.index],
+            pending=self._exchange.pending[slot.index],
+        )
         with self.guarding(slot):
             if (answer := answer_of(slot, tick, account)) is not None:
                 self._exchange.send(slot.index, answer, tick.time)

@@ -24,10 +24,21 @@ def draw(state, choices):
     return int(state[0] // 64) % choices
 
 
+def weight_of(pending):
+    """A number that depends on each field of each order, and on their order."""
+    total = 0.0
+    for order in pending:
+        total = (
+            3 * total + len(order.kind) + abs(order.quantity) + round(100 * order.price) + order.id
+        ) % 997
+    return total
+
+
 def restless(tick, account, orders, state, belief, fills):
     for fill in fills:
         state[0] += abs(fill.quantity) + fill.maker + (fill.order is None) + round(fill.price * 100)
     state[0] += round(1000 * belief[0] + 100 * sum(tick.signals)) % 7 + tick.volume + len(tick.deeper)
+    state[0] += weight_of(account.pending)
     side, action, depth = 2 * draw(state, 2) - 1, draw(state, 9), draw(state, 3)
     price, shown = (tick.bids if side > 0 else tick.asks)[depth]
     if action == 0:
@@ -62,6 +73,7 @@ class Restless(Agent):
         state[0] += (
             round(1000 * self.belief[0] + 100 * sum(tick.signals)) % 7 + tick.volume + len(tick.deeper)
         )
+        state[0] += weight_of(account.pending)
         side, action, depth = 2 * draw(state, 2) - 1, draw(state, 9), draw(state, 3)
         price, shown = (tick.bids if side > 0 else tick.asks)[depth]
         self.sent += action <= 4

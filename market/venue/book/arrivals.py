@@ -26,7 +26,6 @@ from market.venue.state import (
     CANCELLED,
     IMMEDIATE,
     MARKET,
-    NO_ID,
     POST_ONLY,
     TOOK,
     ExchangeState,
@@ -129,11 +128,9 @@ def expire_unarrived(book: ExchangeState, sent: Record, reason: int, time: float
 
 @formula
 def _count(book: ExchangeState, sent: Record) -> None:
-    trader = book.traders[sent.agent]
+    trader, size = book.traders[sent.agent], abs(sent.quantity)
     trader.sent += 1
-    if sent.id == NO_ID:
-        trader.unnamed += 1
-        sent.id = -trader.unnamed
+    trader.ordered += size if size <= LARGEST_NUMBER else 0.0
 
 
 @formula

@@ -38,13 +38,17 @@ class Turn(NamedTuple):
     memory: Floats  # as for `FunctionAgent.remember_in`
     backup: Floats  # of `memory`, from before the call
     belief: Floats
+    numbers: Floats  # those among its `params`
 
 
-def new_turn(exchange: ExchangeState, agent: int, memory: Floats, belief: Floats) -> Turn:
-    return by_reference(Turn(exchange, np.array([agent], np.int64), memory, np.zeros(len(memory)), belief))
+def new_turn(
+    exchange: ExchangeState, agent: int, memory: Floats, belief: Floats, numbers: list[float]
+) -> Turn:
+    own, backup = np.array([agent], np.int64), np.zeros(len(memory))
+    return by_reference(Turn(exchange, own, memory, backup, belief, np.array(numbers, np.float64)))
 
 
-TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1)))
+TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), []))
 TICK, ACCOUNT, ORDERS = (pointer_class(name)(name, {}) for name in ("Tick", "Account", "OrderSender"))
 
 

@@ -22,6 +22,7 @@ from agents.functions.signature import STATE_SIZE, sends_orders, supplied
 from market.support.numerics.reference import retype
 
 _MOST_KEPT = 64
+_NUMBERS = (bool, int, float)
 _SUPPLIED = {
     "tick": "tick",
     "account": "account",
@@ -68,7 +69,8 @@ def compile_function(function: Callable[..., Any], params: Mapping[str, Any]) ->
     if not isinstance(function, FunctionType):
         return Compiled(None, "it is not a plain function")
     # Compiling freezes the globals that it reads, which a notebook may change between runs.
-    key = (function, _frozen(list(params.items())), *_frozen_globals(function, set()))
+    kinds = {name: type(value).__name__ for name, value in numbers_among(params).items()}
+    key = (function, _frozen([*kinds, *({**params, **kinds}).items()]), *_frozen_globals(function, set()))
     with _compiling:
         if key not in _known:
             if len(_known) >= _MOST_KEPT:
@@ -81,9 +83,16 @@ def compile_function(function: Callable[..., Any], params: Mapping[str, Any]) ->
         return _known[key]
 
 
+def numbers_among(params: Mapping[str, Any]) -> dict[str, Any]:
+    """These are handed over at each call, so that a sweep of their values compiles the function once."""
+    return {name: value for name, value in params.items() if type(value) in _NUMBERS and abs(value) <= 2**53}
+
+
 def _compile(function: FunctionType, params: Mapping[str, Any]) -> Any:
     by_position, by_name = supplied(function, params)
     named = {name: _SUPPLIED[name] for name in by_name} | {name: f"given_{name}" for name in params}
+    for index, (name, value) in enumerate(numbers_among(params).items()):
+        named[name] = f"{type(value).__name__}(turn.numbers[{index}])"
     bound = inspect.signature(function).bind(*(_SUPPLIED[name] for name in by_position), **named)
     parameters = inspect.signature(function).parameters
     constants = {f"given_{name}": params.get(name, each.default) for name, each in parameters.items()}

@@ -18,6 +18,7 @@ from simulator.backtesting.orders.stress import Stress
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks
+from simulator.engine.profit import ProfitFigures, ProfitParts
 from simulator.planning.result import DurationCost, ExpectedCost, Span
 from simulator.scenario.order import Origin
 from simulator.statistics import AgentStatistics, Estimate, SavingParts
@@ -30,6 +31,8 @@ PARTS = (
     Breakdown,
     Benchmarks,
     BookFigures,
+    ProfitFigures,
+    ProfitParts,
     Fit,
     Origin,
     Span,

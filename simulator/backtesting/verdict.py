@@ -9,7 +9,8 @@ import numpy as np
 from market.support.numerics.jit import Floats, Integers
 from market.venue.terms import BASIS_POINTS
 from simulator.engine.agent_result import AgentResult
-from simulator.running.windows import impact_paid, worth_of
+from simulator.engine.profit import impact_paid
+from simulator.running.windows import worth_of
 from simulator.statistics import LEAST_DAYS, estimate, significant_sign
 
 _MOST_ASSUMED = 0.05  # of the order, on average

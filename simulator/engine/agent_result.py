@@ -6,9 +6,11 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from market.venue.exchange import Breakdown, settle
+from market.venue.ledger import worth
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks, benchmarks_of, trading_figures
 from simulator.engine.policies import ASKED_FOR
+from simulator.engine.profit import ProfitFigures, profit_figures
 from simulator.engine.regret import FAILED
 from simulator.engine.session import Session
 from simulator.engine.slot import AgentSlot, Failure
@@ -47,6 +49,11 @@ class AgentResult(Struct, frozen=True, kw_only=True):
             plain Python. It is None for other agents.
         mean_lead: How far it was ahead of its target, or of an even pace if it has none, as a fraction of the
             order. It is a mean over time, and is None if the starting inventory is 0.
+        turnover: The worth of all fills at their quoted or matched prices, in currency. It is None in a
+            result of an earlier release.
+        profit: Its profit after all costs, in currency, with any position that is left at its mid. It is None
+            unless the scenario starts and ends with no position.
+        profit_figures: The `ProfitFigures` of that profit, or None likewise.
     """
 
     cash: float
@@ -67,6 +74,9 @@ class AgentResult(Struct, frozen=True, kw_only=True):
     book: BookFigures | None = None
     compiled: bool | None = None
     mean_lead: float | None = None
+    turnover: float | None = None
+    profit: float | None = None
+    profit_figures: ProfitFigures | None = None
 
 
 def forced_shares(runs: Sequence[Mapping[str, AgentResult]]) -> dict[str, float | None]:
@@ -103,17 +113,25 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
     exchange, belief = session.exchange, slot.belief()
     ledger = exchange.ledgers[slot.index]
     objective, breakdown = settle(ledger, exchange.venue["price"], exchange.objective, exchange.multiplier)
+    breakdown = Breakdown(*map(float, astuple(breakdown)))
     reason = reason or (FAILED if slot.failure else None)
+    profit = figures = None
+    if session.engine.cursor["tracks_equity"]:
+        profit = exchange.multiplier * float(worth(ledger, exchange.venue["price"]))
+        figures = profit_figures(session.engine.state.equities[slot.index], ledger, breakdown)
     return AgentResult(
         cash=exchange.multiplier * float(ledger["cash"]),
         inventory=float(ledger["inventory"]),
         objective=float(objective),
         belief=None if belief is None else belief.tolist(),
-        breakdown=Breakdown(*map(float, astuple(breakdown))),
+        breakdown=breakdown,
         regret=None if reason else exchange.multiplier * float(ledger["regret"]),
         no_regret_because=reason,
         failure=slot.failure,
         compiled=slot.compiled if getattr(slot.agent, "sends_orders", None) is True else None,
         book=session.book_figures(slot),
+        turnover=exchange.multiplier * float(exchange.traders["turnover"][slot.index]),
+        profit=profit,
+        profit_figures=figures,
         **trading_figures(exchange.venue, ledger, market_of(session)),
     )

@@ -1,30 +1,28 @@
 """How each agent's orders fared on a book."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from msgspec import Struct
 
 from agents.loading import BUILT_IN
 from market.support.numerics.jit import (
-    Floats,
     Integers,
     Record,
     Records,
     copied,
-    formula,
     kernel,
     record_type,
 )
 from market.ticks import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
 from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID
+from simulator.engine.markouts import Markouts
 from simulator.scenario.schema import AgentSpec
 
 MOVE_STEPS = 10  # the clock steps after a fill over which the price's move is measured
 # For each agent, one for its other fills and one for those while resting.
-_SUMS = record_type(
-    "shares earned gains waits forced forced_by_band beyond_depth beyond_depth_price "
-    "late_net late_price"  # the sum of fills whose move runs to the end, and the price that it is marked at
-)
+_SUMS = record_type("shares earned waits forced forced_by_band beyond_depth beyond_depth_price")
 
 
 class BookFigures(Struct, frozen=True, kw_only=True):
@@ -46,6 +44,12 @@ class BookFigures(Struct, frozen=True, kw_only=True):
         beyond_depth: The part of those that the displayed book could not take at the horizon.
         beyond_depth_price: The price that this part was given, without impact or fees, or None.
         forced_by_band: The part of `forced` that kept the band, or None in a result of an earlier release.
+        ordered: The shares that its orders asked for, or None in a result of an earlier release. An amendment
+            that loses its place counts as a new order.
+        fill_rate: The fraction of those shares that filled, or None if there were none.
+        markouts: If it trades for profit, the mid some time after a fill less the fill's price, as a mean
+            gain a share, in price. The keys are those times in seconds, such as "0.1" and "60". A time beyond
+            the horizon takes the last mid.
     """
 
     orders: int
@@ -60,6 +64,9 @@ class BookFigures(Struct, frozen=True, kw_only=True):
     beyond_depth: float
     beyond_depth_price: float | None
     forced_by_band: float | None = None
+    ordered: float | None = None
+    fill_rate: float | None = None
+    markouts: dict[str, float] = {}
 
 
 def mistakes_of(spec: AgentSpec, book: BookFigures) -> dict[str, int]:
@@ -69,66 +76,71 @@ def mistakes_of(spec: AgentSpec, book: BookFigures) -> dict[str, int]:
 
 
 class BookTally:
-    """Adds up the book's events as they come, always in their order, so no digit depends on the batches."""
+    """Adds up the book's events as they come, always in their order, so no digit depends on the batches.
 
-    def __init__(self, agents: int, horizon: float, steps: int) -> None:
-        self._span, self._horizon = MOVE_STEPS * horizon / steps, float(horizon)
+    `spans` are the horizons of the markouts, in time units, by their labels.
+    """
+
+    def __init__(self, agents: int, horizon: float, steps: int, spans: Mapping[str, float] = {}) -> None:
         self._sums, self._rejected = np.zeros((agents, 2), _SUMS), np.zeros((agents, len(REASONS)), np.int64)
-        self._waiting: list[Records] = []  # events, among them fills whose move is still to be seen
-        self._price = 0.0
+        self._moves = Markouts(agents, MOVE_STEPS * horizon / steps, horizon)
+        self._markouts = {label: Markouts(agents, span, horizon) for label, span in spans.items()}
+        self._horizon, self._price = float(horizon), 0.0
 
     def add_events(self, events: Records) -> None:
-        if count := _add_events(self._sums, self._rejected, events, self._span, self._horizon):
-            self._waiting.append(copied(events[:count]))
+        if _add_events(self._sums, self._rejected, events, self._horizon):
+            kept = copied(events)
+            for markouts in (self._moves, *self._markouts.values()):
+                markouts.add_events(kept)
 
     def add_prices(self, ticks: Ticks) -> None:
         """`ticks` follow the last ones, and reach as far as the events so far."""
-        if self._waiting:
-            times, prices = np.append(-1.0, ticks.time), np.append(self._price, ticks.price)
-            waiting = (
-                part[_add_gains(self._sums, part, self._span, times, prices) :] for part in self._waiting
-            )
-            self._waiting = list(filter(len, waiting))
+        times, prices = np.append(-1.0, ticks.time), np.append(self._price, ticks.price)
+        for markouts in (self._moves, *self._markouts.values()):
+            markouts.add_prices(times, prices)
         self._price = ticks.price[-1]
 
     def figures(self, agent: int, trader: Record) -> BookFigures:
-        sums = self._sums.copy()
-        for part in self._waiting:
-            _add_gains(sums, part, self._span, np.array([-1.0, np.inf]), np.full(2, self._price))
-        sums["gains"] += sums["late_net"] * (self._price - sums["late_price"])
-        crossed, rested = (dict(zip(_SUMS.names or (), own.tolist(), strict=True)) for own in sums[agent])
+        crossed, rested = (
+            dict(zip(_SUMS.names or (), own.tolist(), strict=True)) for own in self._sums[agent]
+        )
         traded, counts = crossed["shares"] + rested["shares"], self._rejected[agent].tolist()
+        after_crossing, after_resting = self._moves.gains(agent, self._price)
+        earned = crossed["earned"] + rested["earned"]
         return BookFigures(
             orders=int(trader["sent"]),
             rested=int(trader["rested"]),
             passive_share=rested["shares"] / traded if traded else None,
             queue_time=rested["waits"] / rested["shares"] if rested["shares"] else None,
             spread_earned=rested["earned"] / rested["shares"] if rested["shares"] else None,
-            move_after_resting=rested["gains"] / rested["shares"] if rested["shares"] else None,
-            move_after_crossing=crossed["gains"] / crossed["shares"] if crossed["shares"] else None,
+            move_after_resting=after_resting / rested["shares"] if rested["shares"] else None,
+            move_after_crossing=after_crossing / crossed["shares"] if crossed["shares"] else None,
             rejected={why: count for why, count in zip(REASONS, counts, strict=True) if count},
             forced=crossed["forced"],
             forced_by_band=crossed["forced_by_band"],
             beyond_depth=crossed["beyond_depth"],
             beyond_depth_price=crossed["beyond_depth_price"] if crossed["beyond_depth"] else None,
+            ordered=(ordered := float(trader["ordered"])),
+            fill_rate=(traded - crossed["forced"]) / ordered if ordered else None,
+            markouts={
+                label: (earned + sum(markouts.gains(agent, self._price))) / traded
+                for label, markouts in self._markouts.items()
+                if traded
+            },
         )
 
 
 @kernel
-def _add_events(sums: Records, rejected: Integers, events: Records, span: float, horizon: float) -> int:
-    """Returns how many of the first events must wait for the prices `span` after them."""
-    waiting = 0
+def _add_events(sums: Records, rejected: Integers, events: Records, horizon: float) -> bool:
+    """Returns whether any is a fill."""
+    has_fills = False
     for index in range(len(events)):
         event = events[index]
         own, size = sums[event.agent, int(event.kind == MADE)], abs(event.quantity)
         if event.kind >= 0:
             rejected[event.agent, event.kind] += 1
         elif event.kind != CANCELLED:
-            if _end_of_move(event, span) < horizon:
-                waiting = index + 1
-            else:
-                own.gains += own.late_net * (event.base_price - own.late_price)
-                own.late_net, own.late_price = own.late_net + event.quantity, event.base_price
+            has_fills = True
             own.shares += size
             own.earned += event.quantity * (event.base_price - event.price)
             own.waits += size * (event.time - event.since) if event.kind == MADE else 0.0
@@ -136,27 +148,4 @@ def _add_events(sums: Records, rejected: Integers, events: Records, span: float,
             own.forced_by_band += size if event.id == NO_ID and event.time < horizon else 0.0
             if event.kind == BEYOND_DEPTH:
                 own.beyond_depth, own.beyond_depth_price = own.beyond_depth + size, event.price
-    return waiting
-
-
-@formula
-def _end_of_move(event: Record, span: float) -> float:
-    return float(event.time + span) * (1 + 1e-14)
-
-
-@kernel
-def _add_gains(sums: Records, events: Records, span: float, times: Floats, prices: Floats) -> int:
-    """For the events that are over `span` before the last of these times. Returns how many they are."""
-    tick = 0
-    for index in range(len(events)):
-        event = events[index]
-        end = _end_of_move(event, span)
-        if end >= times[-1]:
-            return index
-        while times[tick + 1] <= end:
-            tick += 1
-        if event.kind < CANCELLED:
-            sums[event.agent, int(event.kind == MADE)].gains += event.quantity * (
-                prices[tick] - event.base_price
-            )
-    return len(events)
+    return has_fills

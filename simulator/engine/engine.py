@@ -23,6 +23,7 @@ from market.venue.state import LEDGER, STOP
 from simulator.engine import state
 from simulator.engine.loop import play
 from simulator.engine.policies import Policies
+from simulator.engine.profit import EQUITY
 from simulator.engine.regret import opening_value
 from simulator.engine.state import AGENT, CURSOR, NO_POLICY, PATH, EngineState
 from simulator.scenario.schema import Scenario
@@ -41,7 +42,12 @@ class Engine:
         self.exchange.traders["latency"] = [spec.round_trip for spec in scenario.agents]
         self.exchange.open(first_price)
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
-        parts = {"routes": ROUTE, "leanings": LEANING, "memories": np.dtype(("f8", (STATE_SIZE + 1,)))}
+        parts = {
+            "routes": ROUTE,
+            "leanings": LEANING,
+            "equities": EQUITY,
+            "memories": np.dtype(("f8", (STATE_SIZE + 1,))),
+        }
         block = np.zeros(1, [("path", PATH), *((name, kind, (count,)) for name, kind in parts.items())])
         self.agents, self.routes, self._memories = (
             np.zeros(count, AGENT),
@@ -60,6 +66,7 @@ class Engine:
                 agents=self.agents,
                 routes=self.routes,
                 leanings=block["leanings"][0],
+                equities=block["equities"][0],
                 inventory_gain=self._outputs.inventory_gain,
                 target_rate=self._outputs.target_rate,
                 belief=self._outputs.belief,
@@ -151,7 +158,7 @@ class Engine:
 
     def _seat_function(self, number: int, agent: FunctionAgent, briefing: Briefing) -> None:
         from agents.functions.arguments import new_turn
-        from agents.functions.compiling import compile_function
+        from agents.functions.compiling import compile_function, numbers_among
 
         seat, every_row = self.agents[number], bool(agent.wants_every_row)
         if "belief" in agent.asks_for:
@@ -160,7 +167,9 @@ class Engine:
         memory, belief = self._memories[number], self.state.shown_belief[number, : seat["regimes"]]
         agent.remember_in(memory, on_book=briefing.venue is not None)
         entry = compile_function(agent.function, agent.params).entry
-        turn = new_turn(self.exchange.state, number, memory, belief)
+        turn = new_turn(
+            self.exchange.state, number, memory, belief, list(numbers_among(agent.params).values())
+        )
         self._functions.append((entry, turn))
         seat["kind"], seat["function"], seat["turn"] = state.BY_FUNCTION, entry.address, turn
         self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)

@@ -4,7 +4,7 @@
 2. Agents in Python get their fills and rejections, the true regime if they asked for it, and then the tick.
 3. Compiled agents act. No agent sees what another decides at this tick.
 4. On a book, routers turn rates into orders.
-5. Regret is scored, and the tick is recorded.
+5. Regret and equity are scored, and the tick is recorded.
 
 It returns whenever it needs Python, and the next call goes on from there.
 """
@@ -20,10 +20,12 @@ from market.venue.book.levels import level_of
 from market.venue.book.matching import match_to_tick, show_book
 from market.venue.book.reasons import STOPPED
 from market.venue.book.resting import remove_all
+from market.venue.ledger import worth
 from market.venue.market_state import show_market
 from market.venue.queue import enqueue, send
 from market.venue.rates import Orders, fill_to_tick, set_rate, show_quotes
 from market.venue.state import AMEND, NO_ID, RATE, RESUME, STOP, ExchangeState
+from simulator.engine.profit import note_equity
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import (
     BY_FUNCTION,
@@ -74,6 +76,8 @@ def play(book: Book, orders: Orders, engine: EngineState) -> int:
         _admit(book, orders, engine, True)
         if cursor.best != NO_POLICY:
             _score(engine, tick)
+        if cursor.tracks_equity and not _is_row_only(book, tick):
+            _track_equity(engine)
         if venue.time >= engine.record_times[engine.path.records]:
             _record(engine, tick)
         venue.tick, cursor.stage = tick + 1, _MARKET
@@ -280,6 +284,14 @@ def _score(engine: EngineState, tick: int) -> None:
         note_excess_rate(
             ledgers[agent], policy_rate(ledgers[agent], gain, displacement_gain, target_rate), trading
         )
+
+
+@formula
+def _track_equity(engine: EngineState) -> None:
+    venue, ledgers = engine.exchange.venue, engine.exchange.ledgers
+    for agent in range(len(ledgers)):
+        profit = venue.multiplier * worth(ledgers[agent], venue.price)
+        note_equity(engine.equities[agent], venue.time, profit, ledgers[agent].inventory)
 
 
 @formula

@@ -10,7 +10,7 @@ from agents.functions.signature import sends_orders
 from agents.routing.follower import USERS_OWN
 from agents.routing.loading import find_router
 from market.book_ticks import ASK, BID, BookTicks
-from market.model.definition import MarketModel
+from market.model.definition import SECONDS, MarketModel
 from market.support.numerics.jit import Records, copied
 from market.ticks import Ticks
 from market.venue.state import EVENT
@@ -18,6 +18,7 @@ from market.venue.terms import Impact
 from simulator.engine.book_figures import BookFigures, BookTally
 from simulator.engine.engine import EVERY_TICK, NO_TICK, Engine
 from simulator.engine.policies import why_in_python
+from simulator.engine.profit import MARKOUT_SECONDS
 from simulator.engine.recorded import Chunks, Recorded, Recorder
 from simulator.engine.slot import AgentSlot, Failure
 from simulator.engine.turns import Turns
@@ -42,7 +43,7 @@ class Session:
         self.ticks = 0
         self.latest: Ticks | None = None  # ends with the last tick that was played
         self.on_failure: Callable[[str, Failure], None] = lambda name, failure: None
-        self._tally = BookTally(len(self.slots), scenario.horizon, scenario.steps) if scenario.book else None
+        self._tally = _tally_for(scenario) if scenario.book else None
         self._events = bytearray()  # taken from the exchange, and not yet recorded
         self._batch = 1  # ticks to play before other tasks get a turn
 
@@ -57,7 +58,7 @@ class Session:
         """Make and brief the agents, before `play`."""
         scenario, self.first_price = self._setup.scenario, price
         self.engine = Engine(scenario, price, EVERY_TICK if self._recorders else NO_TICK)
-        self.exchange = self.engine.exchange
+        self.exchange, self.engine.cursor["tracks_equity"] = self.engine.exchange, scenario.is_for_profit
         self._turns = Turns(self.engine, self.slots, self._take_events, self.on_failure)
         for slot, spec in zip(self.slots, scenario.agents, strict=True):
             with self._turns.guarding(slot):
@@ -157,6 +158,14 @@ class Session:
                 recorded = recorded._replace(quotes=quotes, events=events)
             for record in self._recorders:
                 record(recorded)
+
+
+def _tally_for(scenario: Scenario) -> BookTally:
+    spans = {f"{each:g}": each / SECONDS[scenario.time_unit] for each in MARKOUT_SECONDS}
+    spans = {
+        label: span for label, span in spans.items() if scenario.is_for_profit and span < scenario.horizon
+    }
+    return BookTally(len(scenario.agents), scenario.horizon, scenario.steps, spans)
 
 
 def brief_setup(scenario: Scenario) -> Setup:

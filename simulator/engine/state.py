@@ -23,6 +23,7 @@ CURSOR = record_type(
     "opening_value",
     integers="stop stage agent recorded "  # the tick to stop before, where to go on, and the rows of history
     "pauses shows "  # whether any agent is in Python, and whether any needs its view
+    "tracks_equity "
     "best",  # the policy that knows the optimum, if one does
 )
 PATH = record_type(
@@ -40,6 +41,7 @@ class EngineState(NamedTuple):
     agents: Records
     routes: Records
     leanings: Records
+    equities: Records
     # What the policies give, indexed [policy, tick], and each function's own copy of its belief.
     inventory_gain: Floats
     target_rate: Floats

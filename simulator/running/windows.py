@@ -18,7 +18,6 @@ from market.data.times.zones import instant_of
 from market.model.definition import MarketModel
 from market.support.errors import located
 from market.ticks import Ticks
-from market.venue.exchange import Breakdown
 from market.venue.terms import BASIS_POINTS
 from simulator.blocking import wait_for
 from simulator.engine.agent_result import AgentResult, agent_result, outcome_warnings
@@ -168,7 +167,3 @@ def worth_of(agent: AgentResult, closing_cost: float) -> float:
     """Return its cash, and what it still holds at the last mid, less the cost of closing that."""
     penalties = agent.breakdown.running_penalty + agent.breakdown.terminal_penalty
     return agent.objective + penalties - abs(agent.inventory) * closing_cost
-
-
-def impact_paid(costs: Breakdown) -> float:
-    return costs.temporary_impact + costs.transient_impact + costs.permanent_impact

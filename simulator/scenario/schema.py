@@ -136,6 +136,11 @@ class Scenario(Struct, frozen=True, kw_only=True):
         return self.venue if self.venue and self.venue.kind == "book" else None
 
     @property
+    def is_for_profit(self) -> bool:
+        """Whether agents start with no position, and are meant to end with none."""
+        return not self.objective.inventory and (self.objective.must_end_flat or self.order is not None)
+
+    @property
     def multiplier(self) -> float:
         return (self.venue and self.venue.multiplier) or 1.0
 

@@ -73,5 +73,6 @@ def close_position(book: ExchangeState, agent: int, time: float) -> None:
     spread = max(level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0], venue.tick_size)
     usual = max(venue.size_area / venue.horizon, venue.lot)
     price = last + side * spread * math.sqrt(1 + left / usual)
-    if left := within_limit_price(book, agent, side, price, left, 0.0, time):
-        settle_match(book, BEYOND_DEPTH, agent, NO_ID, time, side * left, price, math.nan, side * left)
+    quantity = side * within_limit_price(book, agent, side, price, left, 0.0, time)
+    if quantity:
+        settle_match(book, BEYOND_DEPTH, agent, NO_ID, time, quantity, price, math.nan, quantity)

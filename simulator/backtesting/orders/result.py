@@ -13,10 +13,10 @@ from simulator.backtesting.orders.stress import Stress
 from simulator.backtesting.result import Backtest
 from simulator.backtesting.verdict import Verdict
 from simulator.engine.costs import SAME_COST
+from simulator.engine.profit import impact_paid
 from simulator.reports.saved import SweepResult
 from simulator.reports.tables.savings import stress_in_words
 from simulator.running.findings import bets_on_direction
-from simulator.running.windows import impact_paid
 from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells
 

@@ -15,8 +15,9 @@ from market.venue.terms import BASIS_POINTS
 from simulator.backtesting.verdict import Results, Verdict, judge
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import SAME_COST
+from simulator.engine.profit import impact_paid
 from simulator.engine.regret import REPLAYED
-from simulator.running.windows import WorkedWindow, impact_paid, worth_of
+from simulator.running.windows import WorkedWindow, worth_of
 from simulator.scenario.warnings import LARGE_SHARE
 from simulator.statistics import (
     AgentStatistics,

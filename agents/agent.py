@@ -64,10 +64,13 @@ class Agent:
             generated market has one.
         wants_every_row: Set this class attribute to True to get a tick for every row of a replayed book, not
             only at clock times and price changes.
+        wants_model: Set this class attribute to True if the agent reads the briefing's `model`, so that
+            `--flat` fits one. It otherwise has one regime and no drift.
     """
 
     wants_regime: ClassVar[bool] = False
     wants_every_row: ClassVar[bool] = False
+    wants_model: ClassVar[bool] = False
 
     def on_start(self, briefing: Briefing) -> Awaitable[None] | None:
         """Prepare for a run. This is called once, before the first tick.

@@ -30,6 +30,7 @@ class LatentAlpha(Agent):
         InputError: An argument is negative, or is not a number.
     """
 
+    wants_model = True
     _knowledge: ClassVar[Knowledge] = "learnt"
     _tuning = Tuning()
 

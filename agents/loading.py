@@ -83,8 +83,15 @@ def check_params(spec: str, params: Mapping[str, Any]) -> None:
         if params:  # only then is it worth the import
             check_arguments(spec, built_in := find_agent(spec), params)
             built_in(**params)
-    elif callable(found := find_agent(spec)):
-        check_arguments(split_spec(spec)[1], _given(found, params) if is_strategy(found) else found, params)
+    elif inspect.isclass(found := find_agent(spec)) or is_strategy(found):
+        check_params_of(found, split_spec(spec)[1], params)
+
+
+def check_params_of(kind: Any, name: str, params: Mapping[str, Any]) -> None:
+    if is_strategy(kind) or inspect.isclass(kind):
+        check_arguments(name, _given(kind, params) if is_strategy(kind) else kind, params)
+    elif params:
+        raise InputError(f"{name} is an object, and is made already", "Hand over its class.", place="params")
 
 
 def _given(function: Any, params: Mapping[str, Any]) -> Any:

@@ -1,5 +1,6 @@
 """Flags that several commands share, and the library's arguments that they stand for."""
 
+import re
 from collections.abc import Callable, Mapping
 from inspect import Parameter, signature
 from typing import Annotated, Any, TypeVar
@@ -57,6 +58,9 @@ READING_FLAGS = {
     ),
 }
 _OTHER_FLAGS = {
+    "flat": (bool, None, "Trade for profit with --agent alone; the scenario comes from the data."),
+    "tune": (list[str], "KEY=V1,V2|LOW:HIGH", "Choose this key's value on the training days. Repeatable."),
+    "trials": (int, "N", "How many settings to try, where --tune has a range. Usually 40."),
     "agent": (list[str], "SPEC", "Add an agent: a name, file.py:Class or module:Class."),
     "set": (list[str], "KEY=VALUE", "Change a key, such as market.volatility=0.2."),
     "seed": (int, "N", "The random seed."),
@@ -117,9 +121,9 @@ def library_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
         given |= reading
     if "agent" in given:
         given["agents"] = given.pop("agent")
-    if "sweep" in given:
-        given["sweep"] = _sweep_values(given["sweep"])
-    return given
+    return given | {
+        name: _values_to_try(given[name], f"--{name}") for name in ("sweep", "tune") if name in given
+    }
 
 
 def _reading_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -144,15 +148,17 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
 
 
-def _sweep_values(sweeps: list[str]) -> dict[str, list[Any]]:
+def _values_to_try(settings: list[str], flag: str) -> dict[str, Any]:
     from simulator.scenario.overrides import parse_setting, parse_value
 
-    grid = {}
-    for key, text in (parse_setting(sweep, "--sweep") for sweep in sweeps):
+    grid: dict[str, Any] = {}
+    for key, text in (parse_setting(setting, flag) for setting in settings):
         if key in grid:
-            raise InputError(
-                "is swept twice", "List all its values in one --sweep.", file="--sweep", place=key
-            )
+            verb = "swept" if flag == "--sweep" else "tuned"
+            raise InputError(f"is {verb} twice", f"List all its values in one {flag}.", file=flag, place=key)
+        if flag == "--tune" and re.fullmatch(r"[-+.\deE_ ]*:[-+.\deE_ :]*", text):
+            grid[key] = text
+            continue
         values = parse_value(f"[{text}]")
         grid[key] = (
             values if isinstance(values, list) else [parse_value(word.strip()) for word in text.split(",")]

@@ -29,6 +29,7 @@ from simulator.running.preparing import derive_order
 from simulator.running.request import Request
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.from_order import Derivation
+from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.derivation.timing import timing_after, timing_within
 from simulator.scenario.order import Urgency, risk_multiple
 from simulator.scenario.schema import AgentSpec, Scenario
@@ -62,7 +63,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
         timing = timing_after(data, request.window, request.terms.seconds)
     else:
         timing = timing_within(data, request.day, request.window, request.terms.seconds)
-    setup = derive_order(request, data, timing, {}, DirectionFinder())
+    setup = derive_order(request, measures := Measures(data, timing), {}, DirectionFinder())
     scenario, start = setup.scenario, local_time(timing.start, data.timezone or "UTC").replace(tzinfo=None)
     if not scenario.objective.inventory * (scenario.market.initial_price or 0.0):
         raise InputError("the order is worth nothing at the last price", "Check the data with `inspect`.")
@@ -82,8 +83,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
     if bets_on_direction(scenario.market):
         warnings["direction"] = "the model has a direction, which these costs leave out; `compare` counts it"
     # A model of jumps can move far less over an hour than the price did.
-    derivation = Derivation(request.terms, data, timing)
-    volatility = derivation.scale.volatility
+    derivation, volatility = Derivation(request.terms, measures), measures.scale.volatility
     if "market.volatility" in request.overrides:
         volatility = total_volatility(scenario.market)
     return Plan(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, Means
-from market.venue.ledger import quoted_mid
+from market.venue.ledger import quoted_mid, worth
 from market.venue.schedule import target_corners
 from simulator.engine.recorded import Recorded
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
@@ -27,6 +27,7 @@ class ChartRecorder:
     _signals: SignalRecorder | None = None
     _book: BookRecorder | None = None
     _mids: Downsampler | None = None
+    _profits: Downsampler | None = None
 
     def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None) -> None:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
@@ -37,6 +38,8 @@ class ChartRecorder:
         self._volumes = Buckets(1 + len(agents), scenario.horizon, _VOLUME_BARS)
         self._signals = SignalRecorder(scenario, warm_start) if scenario.market.signals else None
         self._book = BookRecorder(agents, scenario.horizon) if scenario.book else None
+        if scenario.is_for_profit:
+            self._profits = Downsampler([f"{agent}/profit" for agent in agents], scenario.horizon)
         if scenario.impact.transient:
             self._mids = Downsampler([f"{agent}/mid" for agent in agents], scenario.horizon)
 
@@ -54,6 +57,8 @@ class ChartRecorder:
         self._volumes.add(ticks.time, np.vstack([ticks.volume, ledgers["traded"].T]))
         if self._mids:
             self._mids.add(ticks.time, quoted_mid(ledgers, ticks.price[:, None]).T)
+        if self._profits:
+            self._profits.add(ticks.time, recorded.multiplier * worth(ledgers, ticks.price[:, None]).T)
         if self._signals:
             self._signals(recorded)
         if self._book:
@@ -75,6 +80,7 @@ class ChartRecorder:
             arrays["target"] = np.transpose(target_corners(objective, scenario.horizon))
         if objective.band is not None:
             arrays["band"] = np.array(objective.band * abs(objective.inventory))
-        arrays |= self._mids.arrays() if self._mids else {}
+        for kept in filter(None, (self._mids, self._profits)):
+            arrays |= kept.arrays()
         arrays |= self._signals.arrays() if self._signals else {}
         return arrays | (self._book.arrays() if self._book else {})

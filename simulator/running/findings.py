@@ -14,6 +14,8 @@ def run_finding(scenario: Scenario, agents: Mapping[str, AgentResult]) -> str:
     if not finished:
         return "No agent finished."
     names = [spec.name for spec in finished]
+    if scenario.is_flat:
+        return _profit_finding({name: agents[name] for name in names})
     baseline = scenario.baseline() if scenario.baseline() in names else names[-1]
     subject = scenario.subject(baseline)
     subject = subject if subject in names else next((name for name in names if name != baseline), baseline)
@@ -44,6 +46,16 @@ def bets_on_direction(market: MarketModel) -> bool:
         or heeds_signals(market)
         or any(r.self_excitation != r.cross_excitation for r in market.regimes)
     )
+
+
+def _profit_finding(agents: Mapping[str, AgentResult]) -> str:
+    name = max(agents, key=lambda name: agents[name].profit or 0.0)
+    profit, traded = agents[name].profit or 0.0, agents[name].traded
+    who = name + f", the best of {len(agents)}," * (len(agents) > 1)
+    if not traded:
+        return f"{who} traded nothing."
+    made = f"{'made' if profit >= 0 else 'lost'} {amount(abs(profit))} after all costs"
+    return f"{who} {made}, on {figure(traded)} shares. One run is mostly luck."
 
 
 def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subject: str, baseline: str) -> str:

@@ -1,5 +1,6 @@
 """Turns a request into the setup to play. An order's is derived from its data."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from market.support.files.documents import convert, to_document
 from market.support.files.output import OutputFolder
 from simulator.running.request import Request
 from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, signals_of
+from simulator.scenario.order import LATENCY, USUAL_LATENCY, order_agents
 from simulator.scenario.overrides import get_key, set_key
 from simulator.scenario.schema import DataSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
@@ -17,7 +19,12 @@ from simulator.scenario.setup import Setup, data_settings, set_up
 if TYPE_CHECKING:
     from market.data.tick_data import TickData
     from simulator.scenario.derivation.direction import DirectionFinder
-    from simulator.scenario.derivation.timing import Timing
+    from simulator.scenario.derivation.measures import Measures
+
+# An agent's number or model, and a target's corners, must fit the derived scenario.
+_NEEDS_NO_DATA = re.compile(
+    r"(feed_)?latency|agents|agents\.(?!\d|.*\.model).*|(impact|venue|objective)\.(?!target).*"
+)
 
 
 def prepare(
@@ -25,32 +32,63 @@ def prepare(
 ) -> tuple[Setup, Any, OutputFolder | None]:
     """Return the setup, the data (read, for an order) and the folder, which is of this `kind`."""
     settings = {"seed": request.seed, "path": request.path}
-    if not request.terms.shares:
+    if not request.terms.are_derived:
         settings |= data_settings(request.data, request.day, request.window)
         setup = set_up(request.scenario, request.agents, request.overrides, request.model, settings, seats)
         return setup, request.data, setup.output_folder(request.out, kind, overwrite=request.overwrite)
-    folder, data = request.output_folder(kind), read_order_data(request)
+    folder, data = request.output_folder(kind), read_order_data(request, seats)
     from simulator.scenario.derivation.direction import DirectionFinder
+    from simulator.scenario.derivation.measures import Measures
     from simulator.scenario.derivation.timing import timing_within
 
-    timing = timing_within(data, request.day, request.window, request.terms.seconds)
+    terms = request.terms
+    timing = timing_within(data, request.day, request.window, terms.seconds, whole_session=bool(terms.flat))
     settings |= data_settings(request.data, timing.day, timing.window)
-    setup = derive_order(request, data, timing, settings, DirectionFinder(), seats)
+    setup = derive_order(request, Measures(data, timing), settings, DirectionFinder(), seats)
     return setup, data, folder
 
 
-def read_order_data(request: Request) -> "TickData":
+def outline(request: Request, seats: Sequence[str] | None = None) -> Setup:
+    """Put the request's agents and terms in a stand-in for its scenario, to check them without any data."""
+    _check_derivable(request, seats)
+    terms = request.terms
+    document = {
+        "time_unit": "second",
+        "horizon": 1.0,
+        "steps": 1,
+        "market": {},
+        "impact": {"temporary": 1.0, "resilience": 1.0},
+        "objective": {"inventory": terms.shares, "target": "twap"},
+        "venue": {"kind": "book"},
+        "data": {},
+        "agents": [] if terms.flat else order_agents("arrival", has_volume=True, on_book=True),
+    }
+    checked = {key: value for key, value in request.overrides.items() if _NEEDS_NO_DATA.fullmatch(key)}
+    try:
+        return set_up(document, request.agents, checked, None, {}, seats).checked()
+    except InputError as error:
+        error.file = "" if error.file == scenario_label(document) else error.file
+        raise
+
+
+def _check_derivable(request: Request, seats: Sequence[str] | None) -> None:
+    terms, flags = request.terms, "--flat" if request.terms.flat else "--sell and --buy"
     if not isinstance(request.scenario, str) or request.scenario != DEFAULT:
-        problem = (
-            f"an order's scenario comes from its data, so {scenario_label(request.scenario)} has no part"
-        )
-        raise InputError(problem, "Leave it out, or leave out --sell and --buy. --set changes any key.")
-    if request.data is None or (isinstance(request.data, list | tuple) and not request.data):
-        raise InputError("an order needs data to be derived from", "Give --data FILE.")
+        problem = f"the scenario comes from the data, so {scenario_label(request.scenario)} has no part"
+        raise InputError(problem, f"Leave it out, or leave out {flags}. --set changes any key.")
+    if terms.flat and not (request.agents or seats or "agents" in request.overrides):
+        raise InputError("has no agent to trade", "Give yours with --agent file.py:Name.", place="--flat")
     if "horizon" in request.overrides:
         raise InputError(
             "an order's figures are derived for its length", "Give that with --over.", place="horizon"
         )
+
+
+def read_order_data(request: Request, seats: Sequence[str] | None = None) -> "TickData":
+    (outline if request.terms.flat else _check_derivable)(request, seats)
+    if request.data is None or (isinstance(request.data, list | tuple) and not request.data):
+        task = "--flat" if request.terms.flat else "an order"
+        raise InputError(f"{task} needs data to be derived from", "Give --data FILE.")
     document: dict[str, Any] = {"data": {}}
     for key, value in {**request.overrides, "data.window": request.window}.items():
         if key.partition(".")[0] == "data":
@@ -70,25 +108,30 @@ def chosen_venue(request: Request) -> Any:
 
 def derive_order(
     request: Request,
-    data: "TickData",
-    timing: "Timing",
+    measures: "Measures",
     settings: Mapping[str, Any],
     finder: "DirectionFinder",
     seats: Sequence[str] | None = None,
 ) -> Setup:
     """With `settings` that name no data, the scenario generates its market."""
     from simulator.running.leaning import with_leaning
+    from simulator.scenario.derivation.flat import FlatDerivation
     from simulator.scenario.derivation.from_order import Derivation
 
     replayed = "data.files" in settings
     # A model's permanent impact was measured from the same flow, so both together would count it twice.
     by_default = not given_impact(request.model, {}).get("permanent")
     transient = bool(given_impact(request.model, request.overrides).get("transient", by_default))
-    derivation = Derivation(request.terms, data, timing)
-    derived = derivation.document(
-        chosen_venue(request), None if request.model else finder, replayed=replayed, transient=transient
+    fits = not request.model and (
+        not request.terms.flat or finder.was_asked_for or _uses_model(outline(request, seats))
     )
-    overrides = {
+    derived = (FlatDerivation if request.terms.flat else Derivation)(request.terms, measures).document(
+        chosen_venue(request), finder if fits else None, replayed=replayed, transient=transient
+    )
+    overrides = (
+        {LATENCY: USUAL_LATENCY.value} if "venue" in derived and "agents" not in request.overrides else {}
+    )
+    overrides |= {
         key: value for key, value in request.overrides.items() if replayed or not key.startswith("data.")
     }
     setup = set_up(derived, request.agents, overrides, request.model, settings, seats)
@@ -102,13 +145,17 @@ def derive_order(
             objective=replace(scenario.objective, running_penalty=penalty),
             origins=scenario.origins | {key: replace(scenario.origins[key], value=penalty)},
         )
-    if scenario.book and derivation.has_history and not {"impact", "impact.temporary"} & overrides.keys():
+    leans = scenario.book and measures.history and not scenario.is_flat
+    if leans and not {"impact", "impact.temporary"} & overrides.keys():
         # A temporary impact that the user gave already says how hard to lean.
-        setup = with_leaning(setup, derivation.usual_scale, request.terms.urgency or "medium")
+        setup = with_leaning(setup, measures.usual_scale, request.terms.urgency or "medium")
     untested = (
         "the direction of the given model is traded untested; without --model, only a direction that "
         "forecast unseen history is kept"
     )
-    return setup._replace(
-        label="the order", warnings=(*timing.warnings, *[untested] * (request.model is not None))
-    )
+    warnings = (*measures.timing.warnings, *[untested] * (request.model is not None))
+    return setup._replace(label="--flat" if request.terms.flat else "the order", warnings=warnings)
+
+
+def _uses_model(setup: Setup) -> bool:
+    return any(map(setup.uses_model, setup.scenario.agents))

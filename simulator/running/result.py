@@ -111,7 +111,10 @@ class RunResult(Result):
         return run_finding(self.scenario, self.agents)
 
     def _printed_frame(self) -> "pl.DataFrame":
-        shown = _TRADING if self.scenario.order else ("cash", "objective", "regret", "shortfall_bps")
+        shown: tuple[str, ...] = (
+            _TRADING if self.scenario.order else ("cash", "objective", "regret", "shortfall_bps")
+        )
+        shown = ("profit", "traded", "participation") if self.scenario.is_flat else shown
         return self.to_frame().select("agent", *shown, "inventory", "failure")
 
     def to_frame(self) -> "pl.DataFrame":
@@ -128,10 +131,11 @@ class RunResult(Result):
                 }
                 | {"regret": agent.regret, **msgspec.structs.asdict(agent.breakdown)}
                 | {"failure": agent.failure and agent.failure.message}
-                | {key: getattr(agent, key) for key in _TRADING}
+                | {key: getattr(agent, key) for key in (*_TRADING, "profit")}
                 for name, agent in self.agents.items()
             ],
-            schema_overrides=dict.fromkeys(("regret", *_TRADING), pl.Float64) | {"failure": pl.String},
+            schema_overrides=dict.fromkeys(("regret", "profit", *_TRADING), pl.Float64)
+            | {"failure": pl.String},
         )
 
     def summary(self) -> dict[str, Any]:
@@ -144,5 +148,9 @@ class RunResult(Result):
 
 
 def task_summary(scenario: Scenario) -> dict[str, Any]:
-    order = scenario.order and {"shares": scenario.objective.inventory, "benchmark": scenario.order.benchmark}
-    return {"time_unit": scenario.time_unit, "horizon": scenario.horizon, "order": order}
+    task = {"time_unit": scenario.time_unit, "horizon": scenario.horizon, "order": None}
+    if scenario.order and not scenario.is_flat:
+        return task | {
+            "order": {"shares": scenario.objective.inventory, "benchmark": scenario.order.benchmark}
+        }
+    return task | ({"flat": True} if scenario.is_flat else {})

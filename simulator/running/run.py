@@ -32,6 +32,7 @@ def run(
     model: "ModelLike | None" = None,
     sell: float | None = None,
     buy: float | None = None,
+    flat: bool = False,
     over: str | timedelta | None = None,
     benchmark: Benchmark | None = None,
     urgency: Urgency | None = None,
@@ -72,6 +73,8 @@ def run(
             it holds. It is converted to the scenario's time unit.
         sell: The size of an order to sell, in shares or whatever unit the data's sizes have.
         buy: The size of an order to buy, in the same unit. It cannot go with `sell`.
+        flat: Whether `agents` alone trade for profit, both ways, and start and end with no position. The
+            scenario is derived from the data, as for an order, and lasts the day's session.
         over: How long the order may take, as a `timedelta` or text such as "10min", from 1 second to 24
             hours. The default is the window, or else up to an hour.
         benchmark: What the order is worked against: "twap" (the default), "vwap" or "arrival".
@@ -123,6 +126,7 @@ async def run_async(
     model: "ModelLike | None" = None,
     sell: float | None = None,
     buy: float | None = None,
+    flat: bool = False,
     over: str | timedelta | None = None,
     benchmark: Benchmark | None = None,
     urgency: Urgency | None = None,

@@ -17,6 +17,7 @@ Latency: TypeAlias = str | float | timedelta
 Fee: TypeAlias = str | float
 
 LATENCY, FEED_LATENCY = LATENCIES = "latency", "feed_latency"  # as overrides, they set those of every agent
+BAND = 0.2
 BASELINES = {"twap": "twap", "vwap": "vwap", "arrival": "almgren-chriss"}
 # γT. Against arrival it sets how early the order trades, and otherwise how hard it is held to its schedule.
 _FRONT_LOADING, _TRACKING = (
@@ -32,6 +33,7 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
 
     sell: float | None = None
     buy: float | None = None
+    flat: bool | None = None
     over: str | timedelta | None = None
     benchmark: Benchmark | None = None
     urgency: Urgency | None = None
@@ -41,10 +43,10 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     latency: Latency | None = None
     fee: Fee | None = None
     maker_fee: Fee | None = None
-    limit: float | None = (None,)
-    max_position: float | None = (None,)
-    feed_latency: Latency | None = (None,)
-    multiplier: float | None = (None,)
+    limit: float | None = None
+    max_position: float | None = None
+    feed_latency: Latency | None = None
+    multiplier: float | None = None
 
     def __post_init__(self) -> None:
         if self.sell is not None and self.buy is not None:
@@ -54,11 +56,12 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
         _check_given("--multiplier", self.multiplier, "a number, such as 50", positive=True)
         _check_given("--limit", self.limit, "a price, such as 20.5")
         _check_given("--max-position", self.max_position, "a quantity, such as 2000", positive=True)
-        for name in ("over", "benchmark", "urgency"):
+        if self.flat and shares is not None:
+            raise InputError(f"--flat and {flag} are both given", "Choose one.")
+        for name in ("benchmark", "urgency", "limit") if self.flat else ("over", "benchmark", "urgency"):
             if shares is None and getattr(self, name) is not None:
-                raise InputError(
-                    "belongs to an order", "Give --sell N or --buy N with it.", place=f"--{name}"
-                )
+                cure = "Leave it out with --flat." if self.flat else "Give --sell N or --buy N with it."
+                raise InputError("belongs to an order", cure, place=f"--{name}")
         kinds = {"benchmark": Benchmark, "urgency": Urgency, "venue": VenueKind, "queue": QueueRule}
         for name, choices in kinds.items():
             if getattr(self, name) is not None:
@@ -70,6 +73,11 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
     def shares(self) -> float:
         """The size is positive to sell, as an inventory is, and 0 if there is no order."""
         return float(self.sell or 0) - float(self.buy or 0)
+
+    @property
+    def are_derived(self) -> bool:
+        """Whether the scenario comes from the data."""
+        return bool(self.shares or self.flat)
 
     @property
     def seconds(self) -> float | None:
@@ -94,7 +102,7 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
 
 
 class OrderSpec(Struct, frozen=True, kw_only=True):
-    """The `[order]` table, which marks a scenario as an order's. The inventory and horizon say the rest."""
+    """The `[order]` table, which marks a scenario as derived. With no inventory it is `--flat`'s."""
 
     benchmark: Benchmark = "twap"
     window: str | None = None  # to replay, unless another is given
@@ -119,6 +127,19 @@ class Origin(Struct, frozen=True, kw_only=True):
     value: Any
     origin: Literal["given", "measured", "assumed"]
     note: str
+
+
+USUAL_LATENCY = Origin(
+    value=0.01, origin="assumed", note="from a decision until its order arrives; set yours with --latency"
+)
+
+
+def order_agents(benchmark: str, *, has_volume: bool, on_book: bool) -> list[dict[str, str]]:
+    types = ["latent-alpha", "twap", *["vwap"] * has_volume, *["almgren-chriss"] * (benchmark == "arrival")]
+    resting = types[:2] if on_book and has_volume else []
+    return [{"type": name} for name in types] + [
+        {"type": name, "name": f"{name}-passive", "router": "centred"} for name in resting
+    ]
 
 
 def _check_given(flag: str, value: object, example: str, *, positive: bool = False) -> None:

@@ -15,10 +15,12 @@ class SourceFile(NamedTuple):
     content: bytes
 
 
-def plug_in_files(setup: Setup) -> tuple[SourceFile, ...]:
+def plug_in_files(*setups: Setup) -> tuple[SourceFile, ...]:
     """Return the agents' files, and the modules imported from beside them or from the working folder."""
-    specs = [spec for agent in setup.scenario.agents for spec in (agent.type, agent.router)]
-    specs += [model.custom for model in setup.scenario.models]
+    specs = [
+        spec for setup in setups for agent in setup.scenario.agents for spec in (agent.type, agent.router)
+    ]
+    specs += [model.custom for setup in setups for model in setup.scenario.models]
     homes = [home for spec in specs if isinstance(spec, str) and (home := split_spec(spec)[0])]
     files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
     folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())

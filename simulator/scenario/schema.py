@@ -136,9 +136,14 @@ class Scenario(Struct, frozen=True, kw_only=True):
         return self.venue if self.venue and self.venue.kind == "book" else None
 
     @property
+    def is_flat(self) -> bool:
+        """Whether it was derived for `--flat`."""
+        return self.order is not None and not self.objective.inventory
+
+    @property
     def is_for_profit(self) -> bool:
         """Whether agents start with no position, and are meant to end with none."""
-        return not self.objective.inventory and (self.objective.must_end_flat or self.order is not None)
+        return self.is_flat or (not self.objective.inventory and self.objective.must_end_flat)
 
     @property
     def multiplier(self) -> float:
@@ -180,13 +185,14 @@ class Scenario(Struct, frozen=True, kw_only=True):
         schedules = [agent.name for agent in self.agents if usual in (agent.name, agent.type)]
         return schedules[0] if schedules else self.agents[-1].name
 
-    def subject(self, baseline: str) -> str | None:
-        """Return the agent that a headline is about: the first learner, else the first but the baseline.
-
-        It is fixed beforehand, since the best of several agents would look better than it is.
-        """
+    def contenders(self, baseline: str) -> list[str]:
+        """Return the agents that a headline may be about: the user's own, else the first learner or rival."""
         rivals = [spec for spec in self.agents if spec.name != baseline]
-        return min(rivals, key=lambda spec: spec.type != "latent-alpha").name if rivals else None
+        own = [spec for spec in rivals if spec.type not in BUILT_IN or self.is_flat]
+        return [spec.name for spec in own or sorted(rivals, key=lambda spec: spec.type != "latent-alpha")[:1]]
+
+    def subject(self, baseline: str) -> str | None:
+        return next(iter(self.contenders(baseline)), None)
 
     def exchange(self) -> "Exchange":
         from market.venue.exchange import Exchange

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
-from agents.loading import REMOTE, check_agent, find_agent, is_strategy, make_agent
+from agents.functions.signature import supplied
+from agents.loading import REMOTE, check_agent, check_params_of, find_agent, is_strategy, make_agent
 from market.data.options import signal_files
 from market.support.errors import InputError, located
 from market.support.files.output import OutputFolder, PathLike, files_among
@@ -48,6 +49,14 @@ class Setup(NamedTuple):
             problem = f"an agent object cannot be copied ({error})"
             raise InputError(problem, HAND_OVER_ITS_CLASS, place="agents") from None
 
+    def checked(self) -> "Setup":
+        """Refuse `params` that do not fit an agent that was handed over. Loading checks those of the rest."""
+        for spec in self.scenario.agents:
+            if spec.name in self.objects:
+                with located(key=f"agents.{spec.name}"):
+                    check_params_of(self.objects[spec.name], spec.name, spec.params)
+        return self
+
     def kind(self, spec: AgentSpec) -> Any:
         """Return the agent's class, or the object itself."""
         return self.objects[spec.name] if spec.name in self.objects else find_agent(spec.type)
@@ -63,6 +72,14 @@ class Setup(NamedTuple):
         if spec.type == REMOTE and spec.params:  # a replay of one that did
             return bool(spec.params.get("every_row"))
         return bool(getattr(self.kind(spec), "wants_every_row", False))
+
+    def uses_model(self, spec: AgentSpec) -> bool:
+        """Say whether the agent reads the market's model, which must then be fitted."""
+        if spec.model or spec.type == REMOTE:
+            return False
+        if function := self.strategy(spec):
+            return any("belief" in given for given in supplied(function, spec.params))
+        return bool(getattr(self.kind(spec), "wants_model", False))
 
     def sees_regime(self, spec: AgentSpec) -> bool:
         return bool(getattr(self.kind(spec), "wants_regime", False))

@@ -4,9 +4,9 @@ from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
 
 
-@flags.takes("agent set seed path data day window ORDER model out overwrite READING")
+@flags.takes("agent set seed path data day window flat ORDER model out overwrite READING")
 def run(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcome:
-    """Play one path, generated or replayed, or work an order on recorded data."""
+    """Play one path, generated or replayed, or work an order or trade for profit on recorded data."""
     import simulator
     from latentalpha.cli.display import progress
     from latentalpha.cli.views import outcome_of

@@ -47,7 +47,7 @@ class DirectionFinder:
     """Holds what the user chose of the fit, and fits the same history only once."""
 
     def __init__(self, regimes: tuple[int, ...] | None = None, interval: float | None = None) -> None:
-        self._regimes, self._interval = regimes or USUAL_REGIMES, interval
+        self._regimes, self._interval, self.was_asked_for = regimes or USUAL_REGIMES, interval, bool(regimes)
         self._found: dict[tuple[Any, ...], Direction] = {}
         self.latest = Direction(None, "")
 

@@ -8,14 +8,14 @@ from market.data.book_scale import BookScale
 from market.support.formatting import duration, figure
 from simulator.scenario.order import Origin
 
-_ASSUMED_HALF_LIFE = 600.0  # seconds
-_TICKS_A_QUEUE = 0.5  # Cont, Kukanov and Stoikov (2014)
+ASSUMED_HALF_LIFE = 600.0  # seconds
+TICKS_A_QUEUE = 0.5  # Cont, Kukanov and Stoikov (2014)
 
 
-def formula_impact(scale: Scale, rate: float) -> dict[str, Origin]:
-    """Return the temporary and permanent impact of an order at this many shares a second."""
+def formula_impact(scale: Scale, rate: float, pace: str) -> dict[str, Origin]:
+    """Return the temporary and permanent impact at this many shares a second, which `pace` puts in words."""
     cost = scale.temporary_cost(rate)
-    each = f"{figure(cost)} a share at the order's mean rate"
+    each = f"{figure(cost)} a share at {pace}"
     if not scale.volatility:
         note = f"the price never moves, so {each}: the half spread, or else a tenth of a basis point"
         temporary = Origin(value=cost / rate, origin="assumed", note=note)
@@ -40,16 +40,16 @@ def transient_impact(
     """Return the impact on a book. Text in place of a measurement says why there is none."""
     almgren = scale.temporary_cost(abs(shares) / horizon)
     if isinstance(measured, str):
-        resilience = math.log(2) / _ASSUMED_HALF_LIFE
+        resilience = math.log(2) / ASSUMED_HALF_LIFE
         per_unit = steady_cost(1.0, resilience, shares, horizon)
         if scale.volume_rate and scale.volatility:
             value, method = almgren / per_unit, "as by the formula of Almgren and others"
         else:
-            value = _TICKS_A_QUEUE * book.tick_size / book.level_size
+            value = TICKS_A_QUEUE * book.tick_size / book.level_size
             method = f"at half a tick for each best queue of {figure(book.level_size)}"
         note = f"{measured}, so {figure(value * per_unit)} a share at an even rate, {method}"
         transient = Origin(value=value, origin="assumed", note=note)
-        note = f"a half-life of {duration(_ASSUMED_HALF_LIFE)}"
+        note = f"a half-life of {duration(ASSUMED_HALF_LIFE)}"
     else:
         value, resilience = measured.transient.value, measured.resilience
         note = (

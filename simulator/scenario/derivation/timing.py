@@ -15,7 +15,7 @@ from market.support.errors import InputError
 from market.support.formatting import duration
 from simulator.scenario.order import Origin
 
-_HOUR = 3600.0
+_HOUR, _DAY = 3600.0, 86_400.0
 _LEAST_STEPS = 100
 _WHOLE = 0.95  # of a window: data that covers this much covers it
 
@@ -51,7 +51,9 @@ def last_day_with(data: TickData, window: str | None) -> int:
     raise InputError("no day lasts as long as a second", cure, file=data.label)
 
 
-def timing_within(data: TickData, day: int | None, window: str | None, over: float | None) -> Timing:
+def timing_within(
+    data: TickData, day: int | None, window: str | None, over: float | None, *, whole_session: bool = False
+) -> Timing:
     """Return the timing of an order on one of the data's own days, within its continuous trading."""
     day = last_day_with(data, window) if day is None else day
     available = choose_stretch(data, day, window)
@@ -71,7 +73,8 @@ def timing_within(data: TickData, day: int | None, window: str | None, over: flo
         complete = room - known <= min(longest_usual_gap(data, [usable]), (1 - _WHOLE) * room)
         length = min(asked, room if complete else known)
     else:
-        asked, what, note = over or _HOUR, "--over", "up to an hour from the open"
+        asked, note = (_DAY, "the day's session") if whole_session else (_HOUR, "up to an hour from the open")
+        asked, what = over or asked, "--over"
         known = ((usable if over else session).end - start) / SECOND
         length = asked if asked - known <= 1 else known  # an hour of prices a second apart lasts 3,599 s
     auctions = auctions_within(data, Stretch(start, start + round(length * SECOND)))

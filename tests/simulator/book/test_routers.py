@@ -179,7 +179,7 @@ def test_resting_orders_in_a_generated_book_suffer_adverse_selection(market):
 
 
 def test_the_market_maker_gains_by_its_belief():
-    maker, flat = f"{ROOT}/examples/market_maker.py:market_maker", {"terminal_penalty": 0.0}
+    maker, flat = f"{ROOT}/examples/market_maker.py:informed_maker", {"terminal_penalty": 0.0}
     agents = [
         {"type": maker, "name": "skewed"},
         {"type": maker, "name": "blind", "params": {"look_ahead": 0}},

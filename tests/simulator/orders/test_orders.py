@@ -260,7 +260,7 @@ def test_the_command_shows_origins_and_its_saved_scenario_repeats_the_run(tmp_pa
         ({"sell": 5, "urgency": "hihg"}, "Did you mean 'high'"),
         ({"sell": 5, "window": "12:00-13:00"}, "no rows fall in the window"),
         ({"sell": 5, "data": None}, "Give --data"),
-        ({"sell": 5, "scenario": "hawkes"}, "comes from its data"),
+        ({"sell": 5, "scenario": "hawkes"}, "comes from the data"),
         ({"sell": 5, "benchmark": "vwap", "data": DAYS["time", "bid", "ask"]}, "vwap needs volume"),
         ({"sell": 5, "data": DAYS[::1801]}, "within the day"),
     ],

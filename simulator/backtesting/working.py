@@ -1,9 +1,10 @@
 """Works a backtest's windows on workers, and saves them so that a backtest that was killed can go on."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from market.data.tick_data import TickData, one_day
 from market.support.files.checkpoints import Checkpoints
@@ -16,39 +17,44 @@ from simulator.running.windows import OrderWindow, WorkedWindow, work_day, work_
 from simulator.scenario.setup import Setup
 from simulator.workers.pools import Workers
 
+Item = TypeVar("Item")
+
 _STEPS_A_TASK = 8000
+_SETUPS_A_TASK = 16  # they share the opening of its windows
 
 
 class Task(NamedTuple):
     data: TickData
     windows: list[OrderWindow]
+    setups: list[int]  # their places in the job
 
 
 class WindowJob(NamedTuple):
-    setup: Setup
+    setups: tuple[Setup, ...]
     sides: tuple[int, ...]  # what the order is multiplied by
     checked: bool  # whether to look for all warnings
     whole_days: bool
 
-    def with_setup(self, setup: Setup) -> "WindowJob":
-        return self._replace(setup=setup)
+    def with_setups(self, setups: tuple[Setup, ...]) -> "WindowJob":
+        return self._replace(setups=setups)
 
     def warm_up(self) -> None:
-        brief = brief_setup(self.setup.scenario)
+        brief = brief_setup(self.setups[0].scenario)
         market = generated(brief.scenario, 0)
         wait_for(Session(market.complete(brief)).play_from(market.first_price, market.ticks))
 
-    def play(self, task: Task) -> list[WorkedWindow]:
+    def play(self, task: Task) -> list[list[WorkedWindow]]:
+        """Return the windows as each of the task's setups worked them."""
+        setups = [self.setups[index] for index in task.setups]
         if self.whole_days:
-            return [work_day(self.setup, task.data, each.day) for each in task.windows]
-        inventories = [side * self.setup.scenario.objective.inventory for side in self.sides]
-        return [
-            work_window(self.setup, task.data, each, inventories, checked=self.checked)
-            for each in task.windows
-        ]
+            return [[work_day(setup, task.data, each.day) for each in task.windows] for setup in setups]
+        by_window = (
+            work_window(setups, task.data, each, self.sides, checked=self.checked) for each in task.windows
+        )
+        return [list(own) for own in zip(*by_window, strict=True)]
 
     def find_crashing_task(self, task: Task, survives: Callable[[Task], bool] | None) -> WorkerError:
-        fatal = (each for each in task.windows if survives and not survives(Task(task.data, [each])))
+        fatal = (each for each in task.windows if survives and not survives(task._replace(windows=[each])))
         window = next(fatal, task.windows[0])
         return WorkerError(
             f"workers keep dying on day {window.day}, in the window {window.clock} or soon after it"
@@ -57,26 +63,42 @@ class WindowJob(NamedTuple):
 
 class WindowWorker:
     def __init__(self, data: TickData, pool: Workers) -> None:
-        self._data, self._day = data, lru_cache(1)(partial(one_day, data))
+        self.data, self._day = data, lru_cache(1)(partial(one_day, data))
         self._pool, self._is_warm = pool, False
 
     def work(
         self, job: WindowJob, windows: Sequence[OrderWindow], checkpoints: Checkpoints
-    ) -> Iterator[list[WorkedWindow]]:
-        """Yield the windows a batch at a time, in the order in which they finish."""
-        size = max(_STEPS_A_TASK // job.setup.scenario.steps, 1)
+    ) -> Iterator[tuple[int, list[WorkedWindow]]]:
+        """Yield a setup's place and a batch of its windows, in the order in which they finish."""
+        size, count = max(_STEPS_A_TASK // job.setups[0].scenario.steps, 1), len(job.setups)
         days = [list(own) for _, own in groupby(windows, lambda window: window.day)]
-        batches = [own[first : first + size] for own in days for first in range(0, len(own), size)]
+        batches = [part for own in days for part in _parts(own, size)]
 
-        def task(number: int) -> Task:
+        def task(numbers: list[int]) -> Task:
             """A whole day may take its volume curve from the days before."""
-            return Task(self._data if job.whole_days else self._day(batches[number][0].day), batches[number])
+            batch = batches[numbers[0] // count]
+            data = self.data if job.whole_days else self._day(batch[0].day)
+            return Task(data, batch, [number % count for number in numbers])
 
         def play(missing: list[int]) -> Iterator[tuple[int, list[WorkedWindow]]]:
-            if not self._is_warm and not job.whole_days:  # those are played in this process
+            """Each number stands for a batch and a setup."""
+            if not self._is_warm and not job.whole_days:
                 self._pool.prepare(job)
                 self._is_warm = True
-            return self._pool.play(job, missing, task)
+            together = min(math.ceil(len(missing) / self._pool.count), _SETUPS_A_TASK)
+            by_batch = (list(own) for _, own in groupby(missing, lambda number: number // count))
+            tasks = [part for own in by_batch for part in _parts(own, together)]
+            for index, worked in self._pool.play(job, range(len(tasks)), lambda index: task(tasks[index])):
+                yield from zip(tasks[index], worked, strict=True)
 
-        names = checkpoint_names(*job, batches) if checkpoints.folder else [""] * len(batches)
-        return (worked for _, worked in checkpoints.load_or_compute(names, play, decode_windows))
+        names = [""] * (len(batches) * count)
+        for index, setup in enumerate(job.setups) if checkpoints.folder else ():
+            names[index::count] = checkpoint_names(setup, *job[1:], batches)
+        return (
+            (number % count, worked)
+            for number, worked in checkpoints.load_or_compute(names, play, decode_windows)
+        )
+
+
+def _parts(items: list[Item], size: int) -> list[list[Item]]:
+    return [items[first : first + size] for first in range(0, len(items), size)]

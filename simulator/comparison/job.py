@@ -53,8 +53,12 @@ class Job(NamedTuple):
     def paths_of(self, chunk: int) -> range:
         return range(self.paths)[chunk * self.chunk_paths : (chunk + 1) * self.chunk_paths]
 
-    def with_setup(self, setup: Setup) -> "Job":
-        return self._replace(setup=setup)
+    @property
+    def setups(self) -> tuple[Setup, ...]:
+        return (self.setup,)
+
+    def with_setups(self, setups: tuple[Setup, ...]) -> "Job":
+        return self._replace(setup=setups[0])
 
     def warm_up(self) -> None:
         _warm_up(self)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -100,20 +101,43 @@ def work_order(
 
 
 def work_window(
-    setup: Setup, data: TickData, window: OrderWindow, inventories: Sequence[float], *, checked: bool
+    setups: Sequence[Setup], data: TickData, window: OrderWindow, sides: Sequence[int], *, checked: bool
+) -> list[WorkedWindow]:
+    """Work it with each setup, and each multiple of its order. Like setups share the opened market."""
+    worked = []
+    for _, alike in groupby(setups, _opening_terms):
+        market = open_window((own := list(alike))[0], data, window, checked=checked)
+        ticks = ticks_of(market)
+        worked += [_work_opened(setup, market, ticks, window, sides, checked=checked) for setup in own]
+    date = (market.start_time or "")[:10] if data.timezone else None
+    return [replace(each, date=date) for each in worked]
+
+
+def _opening_terms(setup: Setup) -> object:
+    """Return all that the ticks and their warnings depend on."""
+    agents = tuple(
+        AgentSpec(type=spec.type, name=spec.name, model=spec.model) for spec in setup.scenario.agents
+    )
+    return replace(setup.scenario, agents=agents, origins=None)
+
+
+def _work_opened(
+    setup: Setup, market: Market, ticks: Ticks, window: OrderWindow, sides: Sequence[int], *, checked: bool
 ) -> WorkedWindow:
-    market = open_window(setup, data, window, checked=checked)
-    scenario, ticks = market.complete(setup).scenario, ticks_of(market)
+    scenario = market.complete(setup).scenario
+    inventories = [side * scenario.objective.inventory for side in sides]
     worked = [work_order(setup, market, inventory) for inventory in inventories]
-    shares = np.diff(ticks.time, append=ticks.time[-1]) / scenario.horizon
+    shares, belief = np.diff(ticks.time, append=ticks.time[-1]) / scenario.horizon, [1.0]
+    if checked and len(scenario.market.regimes) > 1:
+        belief = (shares @ follow(scenario, scenario.market, market).belief).tolist()
     return WorkedWindow(
         day=window.day,
-        date=(market.start_time or "")[:10] if data.timezone else None,
+        date=None,
         clock=window.clock,
         first_price=market.first_price,
         half_spread=(half_spread := float(shares @ ticks.half_spread)),
         closing_cost=closing_cost(scenario, half_spread, market.first_price),
-        belief=(shares @ follow(scenario, scenario.market, market).belief).tolist() if checked else [1.0],
+        belief=belief,
         orders=[(inventory, agents) for inventory, (agents, _) in zip(inventories, worked, strict=True)],
         warnings=market.warnings | {kind: text for _, found in worked for kind, text in found.items()},
         multiplier=scenario.multiplier,

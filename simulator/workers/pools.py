@@ -28,19 +28,19 @@ class Threads:
     """For compiled tasks, which do not hold the interpreter's lock, and for a single worker."""
 
     def __init__(self, count: int) -> None:
-        self._count = count
+        self.count = count
 
     def prepare(self, job: Job) -> None:
         job.warm_up()
 
     def play(self, job: Job, numbers: Sequence[int], task_of: TaskOf) -> Iterator[tuple[int, Any]]:
-        if self._count == 1:
+        if self.count == 1:
             yield from ((number, job.play(task_of(number))) for number in numbers)
             return
-        pool = futures.ThreadPoolExecutor(self._count)
+        pool = futures.ThreadPoolExecutor(self.count)
         try:
             yield from _in_flight(
-                lambda number: pool.submit(job.play, task_of(number)), numbers, 2 * self._count
+                lambda number: pool.submit(job.play, task_of(number)), numbers, 2 * self.count
             )
         finally:
             pool.shutdown(cancel_futures=True)
@@ -53,14 +53,14 @@ class Processes:
     """loky's processes, unlike the standard library's, need no main guard and take a notebook's classes."""
 
     def __init__(self, count: int) -> None:
-        self._count = count
+        self.count = count
         self._pool: Any = None
 
     def prepare(self, job: Job) -> None:
         serialised = serialise(job)
         job.warm_up()  # compiles once here, rather than in every worker
         try:
-            futures.wait([self._submit(load_serialised, serialised) for _ in range(self._count)])
+            futures.wait([self._submit(load_serialised, serialised) for _ in range(self.count)])
         except futures.BrokenExecutor:  # a worker died while idle; `play` starts new ones
             self.close()
 
@@ -71,7 +71,7 @@ class Processes:
                 for number, outcome in _in_flight(
                     lambda number: self._submit(play_serialised, serialised, task_of(number)),
                     list(left),
-                    2 * self._count,
+                    2 * self.count,
                 ):
                     del left[number]
                     yield number, outcome
@@ -79,7 +79,7 @@ class Processes:
                 logger().warning("a worker died; its work is being done again")
                 self.close()
                 # One at a time, which tells bad luck from a task that kills whoever plays it.
-                for number in list(islice(left, 2 * self._count)):
+                for number in list(islice(left, 2 * self.count)):
                     del left[number]
                     yield number, self._alone(job, serialised, task_of(number))
 
@@ -108,7 +108,7 @@ class Processes:
         # loky would take the kernels and data that a worker loads for a leak, and restart it with a warning.
         limit = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
         self._pool = self._pool or ProcessPoolExecutor(
-            self._count, initializer=follow_parent, initargs=(os.getpid(),), env=limit
+            self.count, initializer=follow_parent, initargs=(os.getpid(),), env=limit
         )
         return self._pool.submit(*call)
 
@@ -140,6 +140,10 @@ class Cluster:
         except BaseException:
             self.close()
             raise
+
+    @property
+    def count(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
 
     def _check_versions(self) -> None:
         """Dask's versions change how tasks are sent, and Python's how code is."""
@@ -179,9 +183,7 @@ class Cluster:
         sent: dict[Any, int] = {}
 
         def top_up() -> None:
-            for number in islice(
-                waiting, max(4 * sum(self._client.nthreads().values()), 4, len(sent)) - len(sent)
-            ):
+            for number in islice(waiting, max(4 * self.count, len(sent)) - len(sent)):
                 with warnings.catch_warnings():  # a day of data is meant to be large
                     warnings.filterwarnings("ignore", "Sending large graph")
                     future = self._client.submit(

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from market.support.errors import InputError
 from market.support.plugins import split_spec
 from simulator.scenario.plug_in_files import SourceFile, file_of, plug_in_files
-from simulator.scenario.setup import HAND_OVER_ITS_CLASS
+from simulator.scenario.setup import HAND_OVER_ITS_CLASS, Setup
 from simulator.workers.job import Job
 
 
@@ -26,7 +26,7 @@ def serialise(job: Job) -> SerialisedJob:
     import cloudpickle
 
     try:
-        return SerialisedJob(cloudpickle.dumps(job), plug_in_files(job.setup))
+        return SerialisedJob(cloudpickle.dumps(job), plug_in_files(*job.setups))
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         problem = f"an agent object cannot be sent to a worker ({error})"
         raise InputError(problem, HAND_OVER_ITS_CLASS, place="agents") from None
@@ -56,7 +56,8 @@ class _JobLoader:
             if self._last is None or self._last[0] != serialised:
                 if serialised.files != self._files:
                     self._install(serialised.files)
-                self._last = (serialised, self._relocated(pickle.loads(serialised.job)))
+                job = pickle.loads(serialised.job)
+                self._last = (serialised, job.with_setups(tuple(map(self._relocated, job.setups))))
             return self._last[1]
 
     def _install(self, files: tuple[SourceFile, ...]) -> None:
@@ -80,7 +81,7 @@ class _JobLoader:
         sys.path.extend(self._added)
         importlib.invalidate_caches()
 
-    def _relocated(self, job: Job) -> Job:
+    def _relocated(self, setup: Setup) -> Setup:
         def moved(spec: Any) -> Any:
             home, name = split_spec(spec) if isinstance(spec, str) else ("", "")
             if not home.endswith(".py"):
@@ -90,12 +91,12 @@ class _JobLoader:
         def with_code_moved(model: Any) -> Any:
             return model and replace(model, custom=moved(model.custom))
 
-        scenario = job.setup.scenario
+        scenario = setup.scenario
         agents = tuple(
             replace(spec, type=moved(spec.type), router=moved(spec.router), model=with_code_moved(spec.model))
             for spec in scenario.agents
         )
-        return job.with_setup(job.setup.changed(agents=agents, market=with_code_moved(scenario.market)))
+        return setup.changed(agents=agents, market=with_code_moved(scenario.market))
 
 
 _LOADER = _JobLoader()

@@ -13,6 +13,7 @@ from market.support.formatting import decimals_for, number
 from market.support.numerics.jit import Floats, Integers
 from market.venue.exchange import Breakdown
 from simulator.engine.costs import cost_bps
+from simulator.engine.profit import ProfitParts
 
 if TYPE_CHECKING:
     import polars as pl
@@ -78,6 +79,37 @@ class SavingParts(Struct, frozen=True, kw_only=True):
     fees: Estimate
 
 
+class ProfitStatistics(Struct, frozen=True, kw_only=True):
+    """One agent's profit over the windows of a backtest with `flat`. Amounts are in currency.
+
+    Attributes:
+        total: The profit of all windows together.
+        daily: An `Estimate` of the profit of one day.
+        interval: The 95% interval for the profit of one window, with days as clusters, or None for one
+            window.
+        sharpe: An `Estimate` of the annual Sharpe ratio, for days that are traded for the same hours as
+            these. It is None if the profit has no error to go by.
+        drawdown: The largest fall of the running profit from an earlier peak, marked at each tick.
+        parts: The `ProfitParts` of the mean profit of one window.
+        largest_position: The largest position in any window, long or short, in shares.
+        mean_position: The size of the position, averaged over time, in shares.
+        markouts: An `Estimate` of each of the `markouts` of `BookFigures`, over all fills.
+        floor: An `Estimate` of the profit of one window under the queue rule "last". It is None in a sweep,
+            or if no order rested under another rule.
+    """
+
+    total: float
+    daily: Estimate
+    interval: tuple[float, float] | None
+    sharpe: Estimate | None
+    drawdown: float
+    parts: ProfitParts
+    largest_position: float
+    mean_position: float
+    markouts: dict[str, Estimate]
+    floor: Estimate | None
+
+
 class AgentStatistics(Struct, frozen=True, kw_only=True):
     """One agent's results over the paths of a comparison, or the days of a backtest.
 
@@ -124,6 +156,18 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
             "implausible", "too few days", "within noise" or "loss".
         forced_share: The fraction of its traded shares that the exchange traded for it, to keep the band or
             to close the position. It is None on the formula venue, or if nothing was traded.
+        profit: In a backtest with `flat`, an `Estimate` of the profit of one window after all costs.
+        profit_figures: The `ProfitStatistics` of that profit.
+        traded: In a backtest, the sum of the sizes of all its fills. The next five are for a backtest too.
+        turnover: The worth of those fills, in currency.
+        participation: `traded` as a fraction of the market's volume, in the windows in which it traded.
+        fill_rate: The fraction of the shares that its orders asked for that filled, on a book.
+        passive_share: The fraction of `traded` that filled while resting, on a book.
+        rejected: How many of its orders were refused or expired, in whole or in part, by reason.
+        breakeven_fee: In a backtest, the further fee a share at which the same trades would gain nothing over
+            the baseline's. If it traded no more than the baseline, only its resting fills would pay that, or
+            else only its other fills. It is None if there is no gain, or if no fee would lessen it.
+        breakeven_fee_bps: The same in basis points of a fill's worth.
     """
 
     cash: Estimate
@@ -152,6 +196,16 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     edge: bool | None = None
     no_edge_because: str | None = None
     forced_share: float | None = None
+    profit: Estimate | None = None
+    profit_figures: ProfitStatistics | None = None
+    traded: float | None = None
+    turnover: float | None = None
+    participation: float | None = None
+    fill_rate: float | None = None
+    passive_share: float | None = None
+    rejected: dict[str, int] = {}
+    breakeven_fee: float | None = None
+    breakeven_fee_bps: float | None = None
 
 
 def estimate(samples: Floats, days: Integers | None = None) -> Estimate:
@@ -165,20 +219,25 @@ def interval(samples: Floats, days: Integers | None = None) -> tuple[float, floa
     return _interval(estimate(samples, days), len(samples), days)
 
 
-def _interval(found: Estimate, count: int, days: Integers | None) -> tuple[float, float] | None:
+def _interval(
+    found: Estimate, count: int, days: Integers | None, trials: int = 1
+) -> tuple[float, float] | None:
     """Several days have the freedom of their effective number, which is smaller if they are unequal."""
     if found.stderr is None:
         return None
     freedom = count - 1.0
     if days is not None and len(sizes := np.unique(days, return_counts=True)[1]) > 1:
         freedom = max(count**2 / float(sizes @ sizes) - 1, 1.0)
-    reach = float(stdtrit(freedom, (1 + _CONFIDENCE) / 2)) * found.stderr
+    reach = float(stdtrit(freedom, 1 - (1 - _CONFIDENCE) / 2 / trials)) * found.stderr
     return found.mean - reach, found.mean + reach
 
 
-def significant_sign(found: Estimate, days: Integers, least: float = 0.0) -> int:
-    """Return 1 or -1 if there are enough days, and its interval is above `least` or below `-least`."""
-    bounds = _interval(found, len(days), days)
+def significant_sign(found: Estimate, days: Integers, least: float = 0.0, trials: int = 1) -> int:
+    """Return 1 or -1 if there are enough days, and its interval is above `least` or below `-least`.
+
+    If it is one of several `trials`, the interval is widened by Bonferroni's rule.
+    """
+    bounds = _interval(found, len(days), days, trials)
     if bounds is None or len(np.unique(days)) < LEAST_DAYS:
         return 0
     return (bounds[0] > least) - (bounds[1] < -least)
@@ -282,7 +341,7 @@ def statistics_frame(agents: Mapping[str, AgentStatistics], leading: Mapping[str
     return pl.DataFrame(rows).with_columns(pl.col(pl.Null).cast(pl.Float64))
 
 
-def estimate_cells(statistics: AgentStatistics, names: Sequence[str]) -> dict[str, float | None]:
+def estimate_cells(statistics: object, names: Sequence[str]) -> dict[str, float | None]:
     return {
         name + suffix: getattr(getattr(statistics, name), part, None)
         for name in names

@@ -13,7 +13,8 @@ from market.model.definition import SECONDS
 from market.support.files.documents import summary_of
 from market.support.formatting import counted
 from market.support.numerics.downsampling import Arrays
-from simulator.backtesting.verdict import Results, Verdict, judge
+from simulator.backtesting.fees import Breakeven, breakeven, charges_fees, no_fee_sentence
+from simulator.backtesting.verdict import Gains, Results, Verdict, judge
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.regret import REPLAYED
 from simulator.reports.saved import Result
@@ -47,6 +48,29 @@ class TradedDay(Struct, frozen=True, kw_only=True):
         return TradedDay(fitted_on=fitted_on, held_out_gain=gain, agents=window.orders[0][1], **shared)
 
 
+class TunedFit(Struct, frozen=True, kw_only=True):
+    """The settings that one fit chose on its training days, and how they did there and on the days after.
+
+    Both results are the tuned agent's gain in one window, as the verdict measures it: its profit, its saving
+    a share, or its objective less the baseline's.
+
+    Attributes:
+        settings: The chosen value of each tuned key.
+        tried: The number of settings that were tried.
+        train_days: The days of the data that they were tried on, counted from 1.
+        test_days: The days that were then traded with the chosen ones.
+        train: An `Estimate` of the gain in training. It is flattered by the choice.
+        test: An `Estimate` of the gain on the test days, or None if all their windows had holes.
+    """
+
+    settings: dict[str, Any]
+    tried: int
+    train_days: list[int]
+    test_days: list[int]
+    train: Estimate
+    test: Estimate | None
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Backtest(Result):
     """What `backtest` returns: the statistics of agents that traded the same recorded days.
@@ -64,6 +88,7 @@ class Backtest(Result):
         impact: The estimates of impact from the training days, in the form and units of a `Calibration`. It
             is empty without such days. What was charged is the scenario's own impact.
         warnings: The warnings about the scenario, the data, the fits and the traded days.
+        tuning: A `TunedFit` for each fit, with `tune`.
     """
 
     scenario: Scenario = field(repr=False)
@@ -76,31 +101,64 @@ class Backtest(Result):
     held_out_gain: Estimate | None
     impact: dict[str, ImpactEstimate]
     warnings: list[str]
+    tuning: tuple[TunedFit, ...] = ()
     _days: list[TradedDay] = field(repr=False, compare=False)
     _compiled: tuple[tuple[str, bool | None], ...] = field(default=(), repr=False, compare=False)
     _doubts: tuple[str, ...] = field(default=(), repr=False, compare=False)  # each completes "…, as"
+    _points: int = field(default=1, repr=False, compare=False)  # of the sweep that it is one of
 
     def __post_init__(self) -> None:
         for name, found in self.agents.items():
-            because = "baseline" if name == self.baseline else self._verdict(name).no_edge_because
-            self.agents[name] = replace(found, edge=because is None, no_edge_because=because)
+            if name == self.baseline:
+                self.agents[name] = replace(found, edge=False, no_edge_because="baseline")
+                continue
+            because, fee = self._verdict(name).no_edge_because, self._breakeven(name)
+            self.agents[name] = replace(
+                found,
+                edge=because is None,
+                no_edge_because=because,
+                breakeven_fee=fee.fee if fee else None,
+                breakeven_fee_bps=fee.bps if fee else None,
+            )
 
-    def _verdict(self, name: str) -> Verdict:
+    def _gains(self, name: str) -> Gains:
         own, other = ([day.agents[each] for day in self._days] for each in (name, self.baseline))
         ours, theirs = (np.array([each.objective for each in side]) for side in (own, other))
         seconds = self.scenario.horizon * SECONDS[self.scenario.time_unit]
-        # The objective has its own charge for what is left, so a day need not trade it all.
         price = self.scenario.multiplier * float(np.mean([day.first_price for day in self._days]))
-        results = Results(own, other, 0.0, price, seconds)
-        return judge(ours - theirs, np.arange(len(own)), rounding_of(theirs), results, self._doubts)
+        # The objective has its own charge for what is left, so a day need not trade it all.
+        results, gains = Results(own, other, 0.0, price, seconds), ours - theirs
+        return Gains(gains, np.arange(len(own)), rounding_of(theirs), float(gains.sum()), results)
+
+    def _trials(self, name: str) -> int:
+        """Return how many agents and points this one's result may have been picked from."""
+        contenders = self.scenario.contenders(self.baseline)
+        return self._points * (len(contenders) if name in contenders else 1)
+
+    def _verdict(self, name: str) -> Verdict:
+        return judge(self._gains(name), self._doubts, self._trials(name))
+
+    def _breakeven(self, name: str) -> Breakeven | None:
+        gains = self._gains(name)
+        return breakeven(gains.total, gains.results) if gains.samples.mean() > gains.least else None
+
+    def _rank(self, name: str) -> tuple[bool, bool, float]:
+        found = self.agents[name]
+        gain = (
+            found.saving_bps
+            or (found.profit_figures and found.profit_figures.daily)
+            or found.excess_objective
+        )
+        return not found.failed, bool(found.edge), gain.mean
 
     @property
     def subject(self) -> str | None:
         """The name of the agent that the verdict is about, or None if the baseline is the only agent.
 
-        Leaving out the baseline, it is the first `latent-alpha` agent, or else the first agent.
+        It is the best of your own agents. Without any, it is the first `latent-alpha`, or else the first
+        agent.
         """
-        return self.scenario.subject(self.baseline)
+        return max(self.scenario.contenders(self.baseline), key=self._rank, default=None)
 
     @property
     def edge(self) -> bool:
@@ -108,16 +166,32 @@ class Backtest(Result):
         return self.subject is not None and self._verdict(self.subject).no_edge_because is None
 
     @property
+    def tuned(self) -> list[dict[str, Any]]:
+        """The value that was chosen for each tuned key, at each fit. It is empty without `tune`."""
+        return [fit.settings for fit in self.tuning]
+
+    @property
     def finding(self) -> str:
         """The verdict in words: what the subject gained on these days, and whether to expect that again."""
         if self.subject is None:
             return "There is no evidence of an edge, as the baseline is the only agent."
-        because, sentence = self._verdict(self.subject)
-        for name in (self.subject, self.baseline):
-            if failed := self.agents[name].failed:
-                return f"There is no evidence of an edge: {name} failed on {failed:,} of {self._sample()}."
-        gain = self._gain_in_words(self.subject)
-        return f"There is {'no ' * bool(because)}evidence of an edge: {gain}. {sentence}"
+        return f"There is {'no ' * (not self.edge)}evidence of an edge: {self._evidence()}"
+
+    def _evidence(self) -> str:
+        name = self.subject or self.baseline
+        for each in filter(None, (name, self.baseline)):
+            if failed := self.agents[each].failed:
+                return f"{each} failed on {failed:,} of {self._sample()}."
+        gains, trials = self._gains(name), self._trials(name)
+        sentences = [f"{self._gain_in_words(name)}.", self._verdict(name).sentence]
+        sentences += [f"It is the best of {trials:,} that were tried, and the test allows for that."] * (
+            trials > 1
+        )
+        if not charges_fees(self.scenario):
+            sentences.append(
+                no_fee_sentence(self._breakeven(name), gained=gains.samples.mean() > gains.least)
+            )
+        return " ".join(sentences)
 
     def _sample(self) -> str:
         return counted(self.days, "day")
@@ -153,7 +227,12 @@ class Backtest(Result):
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
         return summary_of(
-            self, "backtest", "edge", "subject", agents=agents_summary(self.agents, dict(self._compiled))
+            self,
+            "backtest",
+            "edge",
+            "subject",
+            "tuned",
+            agents=agents_summary(self.agents, dict(self._compiled)),
         )
 
     def _files(self) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from market.support.numerics.jit import Floats, Integers
+from market.venue.exchange import Breakdown
 from market.venue.terms import BASIS_POINTS
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.profit import impact_paid
@@ -17,6 +19,16 @@ _MOST_ASSUMED = 0.05  # of the order, on average
 # Prices that could be foreseen by more than the larger of these would have been traded away.
 _MOST_HALF_SPREADS = 10
 _MOST_BPS, _MOST_BPS_SECONDS = 10.0, 600.0  # over a longer time it grows as the square root
+_IDLE = AgentResult(
+    cash=0.0,
+    inventory=0.0,
+    objective=0.0,
+    belief=None,
+    breakdown=Breakdown(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
+    regret=None,
+    no_regret_because=None,
+    failure=None,
+)
 
 
 class Verdict(NamedTuple):
@@ -28,14 +40,25 @@ class Results(NamedTuple):
     """What one agent and the baseline did, in each order or day."""
 
     own: Sequence[AgentResult]
-    baseline: Sequence[AgentResult]
+    baseline: Sequence[AgentResult]  # empty if it does not trade
     order: float  # in shares; 0 if neither has to trade it all
     price: float  # what one share or contract is worth, in currency
     seconds: float  # of one order or day
 
 
-def judge(gains: Floats, days: Integers, least: float, results: Results, doubts: Sequence[str]) -> Verdict:
-    """`gains` has one for each window, and a gain under `least` is none. `doubts` are about the data."""
+class Gains(NamedTuple):
+    """What an agent gained over the baseline."""
+
+    samples: Floats  # one for each window
+    days: Integers
+    least: float  # a smaller mean is no gain
+    total: float  # in currency, without the penalties
+    results: Results
+
+
+def judge(gains: Gains, doubts: Sequence[str] = (), trials: int = 1) -> Verdict:
+    """`doubts` are about the data. `trials` counts the agents and settings that it may be the best of."""
+    samples, days, least, _, results = gains
     if any(each.failure for each in (*results.own, *results.baseline)):
         return Verdict("failed", "That cannot be judged, as an agent failed.")
     if doubts:
@@ -52,7 +75,7 @@ def judge(gains: Floats, days: Integers, least: float, results: Results, doubts:
         1: Verdict(None, "That is steady enough from day to day to expect it again."),
         0: Verdict("within noise", "That is within noise, so other days may well differ."),
         -1: Verdict("loss", "That is a real loss, steady enough from day to day to expect it again."),
-    }[significant_sign(estimate(gains, days), days, least)]
+    }[significant_sign(estimate(samples, days), days, least, trials)]
 
 
 def _lacks_fills(results: Results) -> bool:
@@ -60,13 +83,14 @@ def _lacks_fills(results: Results) -> bool:
     assumed = max(
         np.mean([abs(each.inventory) + (each.book.beyond_depth if each.book else 0.0) for each in side])
         for side in (results.own, results.baseline)
+        if side
     )
     return bool(results.order and assumed > _MOST_ASSUMED * results.order)
 
 
 def _implausible(results: Results) -> str | None:
     """Say so if the agent gained more than the baseline's costs and any foresight of prices can explain."""
-    pairs = list(zip(results.own, results.baseline, strict=True))
+    pairs = list(zip(results.own, results.baseline or repeat(_IDLE), strict=False))
     if not (shares := sum(max(own.traded or 0.0, other.traded or 0.0) for own, other in pairs)):
         return None
 

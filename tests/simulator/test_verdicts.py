@@ -8,7 +8,7 @@ from scipy import stats
 
 from market import read_ticks
 from market.venue.exchange import Breakdown
-from simulator.backtesting.verdict import Results, judge
+from simulator.backtesting.verdict import Gains, Results, judge
 from simulator.engine.agent_result import AgentResult
 from simulator.statistics import estimate, interval
 from tests.generated_days import book_days
@@ -36,7 +36,9 @@ def days_that_differ(random, count):
 
 
 def is_claimed(gains, days):
-    return not judge(gains, days, 0.0, Results([FILLED], [FILLED], 100.0, 20.0, 600.0), ()).no_edge_because
+    return not judge(
+        Gains(gains, days, 0.0, 0.0, Results([FILLED], [FILLED], 100.0, 20.0, 600.0))
+    ).no_edge_because
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5, 13])

@@ -44,5 +44,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-all: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[cluster,formats,gym,live,dev]"
+	$(INSTALL) --editable ".[cluster,formats,gym,live,tune,dev]"
 	touch $@ .venv/.installed

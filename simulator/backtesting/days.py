@@ -22,9 +22,11 @@ from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
+from market.support.numerics.jit import Floats
 from simulator.backtesting.checkpoints import data_digest
 from simulator.backtesting.result import Backtest, TradedDay, days_frame, statistics_over_days
-from simulator.backtesting.walk_forward import Round, Study, conclude
+from simulator.backtesting.tuning import Search, Settings
+from simulator.backtesting.walk_forward import Study, conclude, walk_forward
 from simulator.backtesting.working import WindowWorker
 from simulator.running.windows import WHOLE_DAY, OrderWindow, WorkedWindow
 from simulator.scenario.fingerprint import identity
@@ -32,21 +34,21 @@ from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import scenario_warnings
 from simulator.statistics import estimate
-from simulator.workers.pools import Threads
 
 
 def backtest_days(
-    setup: Setup,
-    data: TickData,
+    setup_at: Callable[[Settings], Setup],
     fitting: FitOptions | None,
+    search: Search | None,
+    worker: WindowWorker,
     folder: OutputFolder | None,
     progress: Callable[[float], None],
 ) -> Backtest:
-    """Without `fitting`, the scenario's own model is traded."""
-    if fitting and data.signals:
+    """`setup_at` gives the setup with some keys changed. Without `fitting`, its own model is traded."""
+    if fitting and worker.data.signals:
         cure = "State an order with --sell or --buy, or give a --model from `calibrate --signal`."
         raise InputError("a backtest of whole days does not refit signals", cure, place="--signal")
-    result = _DayStudy(setup, data, fitting, folder).run(WindowWorker(data, Threads(1)), progress)
+    (result,) = walk_forward([_DayStudy(setup_at, worker.data, fitting, search, folder)], worker, progress)
     conclude(result, [result], folder)
     return result
 
@@ -55,20 +57,30 @@ class _DayStudy(Study[Backtest]):
     whole_days = True
 
     def __init__(
-        self, setup: Setup, data: TickData, fitting: FitOptions | None, folder: OutputFolder | None
+        self,
+        setup_at: Callable[[Settings], Setup],
+        data: TickData,
+        fitting: FitOptions | None,
+        search: Search | None,
+        folder: OutputFolder | None,
     ) -> None:
-        scenario, self._setup, self._fitting = setup.scenario, setup, fitting
+        setup = setup_at(search.first if search else {})
+        scenario, self._setup_at, self._fitting = setup.scenario, setup_at, fitting
         self._interval = float((fitting and fitting.interval) or natural_interval(data))
         self._sampled = sample_days(data, scenario.data.window if scenario.data else None, self._interval)
-        super().__init__(data, scenario.backtest or BacktestSpec(), [day.number for day in self._sampled])
+        super().__init__(
+            data, scenario.backtest or BacktestSpec(), [day.number for day in self._sampled], search
+        )
         self.warnings.add(setup.warnings, data.warnings, left_out_warnings(data, len(self.days)))
         if fitting:  # refuses an interval that the clock cannot sample, before any work
-            self._with_model(MarketModel(sample_interval=self._interval))
+            _with_model(setup, MarketModel(sample_interval=self._interval))
             self.warnings.add(closed_market_warnings(data, self._sampled))
         self.warnings.add(scenario_warnings(scenario))
         sizes = ("bid_size", "ask_size", "size", "flow") if scenario.market.signals else ()
         columns = sorted(data.columns) if scenario.book else sizes
         job = identity([setup]) | {"set of data": data_digest(data, columns)} if folder else None
+        if job and (search or (folder and "tuning" in folder.earlier_job)):
+            job["tuning"] = repr(search and tuple(search))
         self.checkpoints = Checkpoints(folder, job, "days")
         self._fits: dict[int, tuple[int, float]] = {}  # by day: the days fitted on, and the held-out gain
         self._lines: list[str] = []  # of days.csv
@@ -78,20 +90,39 @@ class _DayStudy(Study[Backtest]):
             OrderWindow(day.number, WHOLE_DAY, day.stretch) for day in self._sampled[self.spec.train_days :]
         ]
 
-    def fit(self, windows: list[OrderWindow]) -> Round:
+    def training(self, windows: list[OrderWindow]) -> list[OrderWindow]:
+        return [
+            OrderWindow(day.number, WHOLE_DAY, day.stretch)
+            for day in self._sampled
+            if day.number < windows[0].day
+        ]
+
+    def fit(self, windows: list[OrderWindow], settings: Settings) -> Setup:
         if not self._fitting:
-            return Round(self._setup, windows)
+            return self._setup_at(settings)
+        if windows[0].day not in self._fits:
+            self._model = self._fitted(self._fitting, windows)
+        return _with_model(self._setup_at(settings), self._model)
+
+    def _fitted(self, fitting: FitOptions, windows: list[OrderWindow]) -> MarketModel:
         first, folder = self.days.index(windows[0].day), self.checkpoints.folder
         with located(self.data.label):
-            selection = select(
-                Samples(self._sampled[:first], self._interval), self._fitting, folder, self.report
-            )
+            selection = select(Samples(self._sampled[:first], self._interval), fitting, folder, self.report)
         self.warnings.add(selection.warnings)
         unseen = type(selection.emission)(Samples(self._sampled[first:][: len(windows)], self._interval))
         chosen, single = (posterior(unseen, fit._hmm) for fit in (selection.best, selection.fits[0]))
         for window, gain in zip(windows, chosen.log_likelihoods - single.log_likelihoods, strict=True):
             self._fits[window.day] = (first, float(gain))
-        return Round(self._with_model(selection.best.model), windows)
+        return selection.best.model
+
+    def gains(self, setup: Setup, worked: list[WorkedWindow], name: str) -> Floats:
+        days = [window.orders[0][1] for window in worked]
+        return np.array(
+            [
+                day[name].objective - day[self.baseline(setup)].objective * (name != self.baseline(setup))
+                for day in days
+            ]
+        )
 
     def on_traded(self, setup: Setup, batch: list[WorkedWindow]) -> None:
         """Bring the files that people read up to date."""
@@ -104,15 +135,16 @@ class _DayStudy(Study[Backtest]):
         days, trained = self._traded(worked), self._sampled[: self.spec.train_days]
         return Backtest(
             **fields,
-            agents=statistics_over_days(days, self._setup.scenario, fields["baseline"]),
+            agents=statistics_over_days(days, fields["scenario"], fields["baseline"]),
             held_out_gain=estimate(np.array([day.held_out_gain for day in days])) if self._fitting else None,
             impact=estimate_impact(self.data, trained) if trained else {},
             _days=days,
         )
 
-    def _with_model(self, model: MarketModel) -> Setup:
-        with located(self._setup.label):
-            return self._setup.changed(market=model.converted("second", self._setup.scenario.time_unit))
-
     def _traded(self, worked: list[WorkedWindow]) -> list[TradedDay]:
         return [TradedDay.of(each, *self._fits.get(each.day, (None, None))) for each in worked]
+
+
+def _with_model(setup: Setup, model: MarketModel) -> Setup:
+    with located(setup.label):
+        return setup.changed(market=model.converted("second", setup.scenario.time_unit))

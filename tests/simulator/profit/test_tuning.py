@@ -1,0 +1,160 @@
+"""`--tune` chooses on the training days alone."""
+
+from functools import cache
+
+import polars as pl
+import pytest
+from distributed import LocalCluster
+from pytest import approx
+
+import latentalpha
+from latentalpha import InputError
+from simulator.running import windows
+from tests.generated_days import book_days
+from tests.simulator.profit.strategies import follower
+from tests.support import ROOT, latentalpha_json, small_scenario
+
+pytestmark = pytest.mark.usefixtures("shared_fits")
+
+SIDE, THRESHOLD = "agents.follower.params.side", "agents.follower.params.threshold"
+DAYS = book_days(5, 600, alpha=1.25)
+GRID = {SIDE: [-1.0, 1.0], THRESHOLD: [0.1, 0.6, 0.9]}
+
+
+def study(data=DAYS, **options):
+    usual = {"agents": [follower], "tune": GRID, "train_days": 2, "workers": 1}
+    return latentalpha.backtest(data=data, flat=True, **usual | options)
+
+
+@cache
+def usual():
+    return study(refit_every=2)
+
+
+def reversed_from(day):
+    """From that day on, the book's sizes mean the opposite."""
+    later = pl.int_range(pl.len()) >= (day - 1) * 601
+    sides = {"bid_size": "ask_size", "ask_size": "bid_size"}
+    return DAYS.with_columns(
+        **{own: pl.when(later).then(other).otherwise(own) for own, other in sides.items()}
+    )
+
+
+def test_each_fit_chooses_what_did_best_on_all_days_before_and_trades_the_days_after_with_it():
+    result = usual()
+    assert [(fit.train_days, fit.test_days, fit.tried) for fit in result.tuning] == [
+        ([1, 2], [3, 4], 6),
+        ([1, 2, 3, 4], [5], 6),
+    ]
+    fit = result.tuning[1]
+
+    def profit(day, side, threshold):
+        settings = {SIDE: side, THRESHOLD: threshold}
+        return (
+            latentalpha.run(result.scenario, data=DAYS, day=day, overrides=settings).agents["follower"].profit
+        )
+
+    trained = {
+        (side, threshold): sum(profit(day, side, threshold) for day in fit.train_days) / 4
+        for side in GRID[SIDE]
+        for threshold in GRID[THRESHOLD]
+    }
+    chosen = tuple(result.tuned[1].values())
+    assert (chosen, fit.train.mean) == (max(trained, key=trained.get), approx(max(trained.values())))
+    assert fit.test.mean == profit(5, *chosen) == result.days_frame()["profit"][-1]
+
+
+@pytest.mark.parametrize("tune", [GRID, {SIDE: [-1.0, 1.0], THRESHOLD: "0.05:0.95"}])
+def test_changing_the_test_days_changes_no_tuned_value_but_changing_the_training_days_does(tune):
+    options = {"tune": tune, "trials": None if tune is GRID else 16}
+    plain, later, earlier = (study(data, **options) for data in (DAYS, reversed_from(3), reversed_from(1)))
+    assert (later.tuned, later.tuning[0].train) == (plain.tuned, plain.tuning[0].train)
+    assert later.tuning[0].test.mean < 0 < plain.tuning[0].test.mean
+    assert (plain.tuned[0][SIDE], earlier.tuned[0][SIDE]) == (1, -1)
+
+
+def test_within_a_single_day_the_test_windows_are_not_seen_either():
+    day = book_days(1, alpha=1.25)
+    late = pl.int_range(pl.len()) > 600
+    changed = day.with_columns(pl.when(late).then(50.0).otherwise("bid_size").alias("bid_size"))
+    one, other = (study(data, train_days=None).tuning[0] for data in (day, changed))
+    assert (one.settings, one.train) == (other.settings, other.train) and one.test != other.test
+
+
+def test_a_range_keeps_to_its_steps():
+    tuned = study(tune={"agents.follower.params.size": "100:950:200"}, trials=9).tuned[0]
+    assert tuned["agents.follower.params.size"] in (100, 300, 500, 700, 900)
+
+
+def test_settings_under_which_the_agent_fails_lose():
+    def fragile(tick, account, orders, size=100):
+        orders.market(100 * (size // size) * (not tick.time))
+
+    result = study(agents=[fragile], tune={"agents.fragile.params.size": [0, 100]})
+    assert result.tuned == [{"agents.fragile.params.size": 100}]
+
+
+def test_it_resumes_and_gives_the_same_on_processes_and_on_a_cluster(tmp_path, monkeypatch):
+    played, work = [], windows.work_window
+
+    def counting(*arguments, **options):
+        played.append(arguments[2].day)
+        if len(played) == 6:
+            raise KeyboardInterrupt
+        return work(*arguments, **options)
+
+    monkeypatch.setattr("simulator.backtesting.working.work_window", counting)
+    with pytest.raises(KeyboardInterrupt):
+        study(refit_every=2, out=tmp_path)
+    with pytest.raises(InputError, match="a different"):
+        study(refit_every=2, out=tmp_path, tune={SIDE: [-1.0, 1.0], THRESHOLD: [0.1]})
+    results = [study(refit_every=2, out=tmp_path)]
+    assert played == [1, 2, 3, 4, 1, 2, 2, 3, 4, 5]
+    monkeypatch.undo()
+    agents = [f"{ROOT}/tests/simulator/profit/strategies.py:follower"]
+    results.append(study(refit_every=2, workers=2, agents=agents))
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        results.append(study(refit_every=2, scheduler=cluster.scheduler_address, agents=agents))
+    assert all((each.tuning, each.agents) == (usual().tuning, usual().agents) for each in results)
+
+
+def test_an_orders_urgency_and_a_scenarios_agent_are_tuned_too(tmp_path):
+    book_days(3, alpha=1.25).write_csv(file := tmp_path / "days.csv")
+    flags = ("backtest", "--data", file, "--train-days", 2, "--workers", 1)
+    order = latentalpha_json(*flags, "--sell", 3000, "--over", "2min", "--tune", "urgency=high,low")
+    assert order["tuned"] == [{"urgency": "low"}]
+    assert order["tuning"][0]["test"] == order["agents"]["latent-alpha"]["saving"]
+    scenario = small_scenario(horizon=600.0, steps=600, market={}, objective={}, venue={"kind": "book"})
+    scenario |= {"impact": {"temporary": 1e-3}}
+    days = latentalpha.backtest(
+        scenario, data=file, agents=[follower, "twap"], tune=GRID, train_days=2, workers=1
+    )
+    assert days.tuned[0][SIDE] == 1 and days.tuning[0].test.mean == approx(
+        days.agents["follower"].objective.mean
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"tune": {"impact.fee": [0, 1]}}, "--tune: impact.fee: is not a trader's choice.*--sweep"),
+        ({"tune": {"size": [100]}}, "agents.NAME.params"),
+        ({"tune": {"agents.follower.latency": [0]}}, "not a trader's choice"),
+        ({"tune": {"agents.folower.params.size": [100]}}, "--tune.*Did you mean 'follower'"),
+        ({"tune": {"agents.follower.params.sise": [100]}}, "--tune.*Did you mean 'size'"),
+        ({"tune": {"objective.max_position": [100, -1]}}, "max_position: -1 is not positive"),
+        ({"tune": {"objective.max_positon": "100:200"}}, "Did you mean 'max_position'"),
+        ({"tune": {SIDE: []}}, "has no values"),
+        ({"tune": {SIDE: 3}}, "has no values"),
+        ({"tune": {SIDE: "5:1"}}, "cannot read the range"),
+        ({"tune": {SIDE: "1:5:9"}}, "cannot read the range"),
+        ({"sweep": {SIDE: [1.0]}}, "both swept and tuned"),
+        ({"trials": 0}, "--trials"),
+        ({"tune": None, "trials": 5}, "--trials: belongs to --tune"),
+    ],
+)
+def test_a_bad_key_or_value_is_refused_before_the_data_is_read(options, message):
+    with pytest.raises(InputError, match=message):
+        study("absent.csv", **options)

@@ -1,12 +1,15 @@
-"""Orders on five days of BAC, against the time to read its files."""
+"""Backtests on days of BAC, against the time to read their files."""
 
 import subprocess
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import simulator
 from benchmarks.harness import COMMAND, Row, medians, real_data, seconds
 from market import read_ticks
+
+MARKET_MAKER = f"{Path(__file__).parents[1]}/examples/market_maker.py:market_maker"
 
 
 def measure() -> Iterator[Row]:
@@ -31,3 +34,21 @@ def measure() -> Iterator[Row]:
     )
     ours, reading = medians(*(partial(seconds, command) for command in commands), rounds=3)
     yield Row("`run` of an hour's order on BAC, against `inspect`", ours, reading, "s", at_most=3, aim=1.5)
+    yield _sweep(sorted(folder.iterdir()))
+
+
+def _sweep(files: list[Path]) -> Row:
+    """A single day trains on its first third, so the day before serves here, and the whole day is traded."""
+    data, key = read_ticks(files[:4]), "agents.market_maker.params"
+    grid = {
+        f"{key}.size": [100.0 * lots for lots in range(1, 11)],
+        f"{key}.patience": [1.0, 2.0, 4.0, 8.0, 16.0],
+    }
+
+    def sweep() -> object:
+        return simulator.backtest(data=data, flat=True, agents=[MARKET_MAKER], sweep=grid, workers=1)
+
+    sweep()  # compiles
+    ours, reading = medians(lambda: seconds(sweep), lambda: seconds(lambda: read_ticks(files[2:4])), rounds=3)
+    title = "50 settings of the market maker on a day of BAC, on one core, against reading that day"
+    return Row(title, ours, reading, "s", at_most=30, aim=10)

@@ -3,27 +3,29 @@
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
 from msgspec.structs import replace
 
 from market.calibration.options import EmissionChoice, FitOptions, Regimes, regime_counts
-from market.support.errors import InputError
+from market.support.errors import InputError, located
 from market.support.files.documents import convert
 from market.support.files.output import PathLike
 from market.support.numerics.cores import check_workers
 from market.venue.terms import QueueRule, VenueKind
-from simulator.running.preparing import chosen_venue, read_order_data
+from simulator.backtesting.tuning import Search, Settings, search_for
+from simulator.running.preparing import chosen_venue, outline, read_order_data
 from simulator.running.request import Request
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread
 from simulator.scenario.order import Benchmark, Fee, Latency, OrderTerms, Urgency
 from simulator.scenario.schema import BacktestSpec
-from simulator.scenario.setup import Agents, data_settings, set_up
+from simulator.scenario.setup import Agents, Setup, data_settings, set_up
 from simulator.scenario.sweep import sweep_grid
 
 if TYPE_CHECKING:
-    from simulator.backtesting.orders.result import OrderSweep
     from simulator.backtesting.result import Backtest
+    from simulator.backtesting.sweep import BacktestSweep
 
 
 @overload
@@ -31,13 +33,14 @@ def backtest(scenario: ScenarioLike = ..., *, sweep: None = None, **options: Any
 @overload
 def backtest(
     scenario: ScenarioLike = ..., *, sweep: Mapping[str, Sequence[Any]], **options: Any
-) -> "OrderSweep": ...
+) -> "BacktestSweep": ...
 def backtest(  # type: ignore[misc]
     scenario: ScenarioLike = DEFAULT,
     *,
     data: Any = None,
     sell: float | None = None,
     buy: float | None = None,
+    flat: bool = False,
     over: str | timedelta | None = None,
     both_sides: bool = False,
     benchmark: Benchmark | None = None,
@@ -66,14 +69,17 @@ def backtest(  # type: ignore[misc]
     workers: int | None = None,
     scheduler: str | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
+    tune: Mapping[str, Sequence[Any] | str] | None = None,
+    trials: int | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
-) -> "Backtest | OrderSweep":
+) -> "Backtest | BacktestSweep":
     """Fit the model on the first days of the data and trade the rest, as `latentalpha backtest` does.
 
     With `sell` or `buy`, that order is worked in window after window, and its saving is measured, as
     docs/backtesting.md describes. Everything is then derived from the training days, as for `run`.
+    With `flat`, your agents trade for profit in the same way.
 
     Otherwise give `regimes` and `train_days` to fit a model, or `model` to fit nothing. The scenario's
     `[backtest]` table supplies what is left out. Each day is traded for one horizon. Quoted spreads are
@@ -86,7 +92,9 @@ def backtest(  # type: ignore[misc]
             the scenario's `[data]` table.
         sell: The size of an order to sell in each window, as for `run`.
         buy: The size of an order to buy. It cannot go with `sell`.
-        over: The length of each window, as a `timedelta` or text such as "10min", which is the default.
+        flat: Whether `agents` alone trade for profit, and start and end each window with no position.
+        over: The length of each window, as a `timedelta` or text such as "10min". That is the default for an
+            order. With `flat` it is the whole session, or a third of it if the data has only one day.
         both_sides: Whether to work the opposite order in each window too, so that a trend favours no agent.
         benchmark: "twap" (the default), "vwap" or "arrival", as for `run`.
         urgency: "low", "medium" (the default) or "high", as for `run`.
@@ -120,15 +128,21 @@ def backtest(  # type: ignore[misc]
         workers: The number of threads that fit, or of processes that work an order's windows. The default is
             one for each core. The results do not depend on it.
         scheduler: The address of a Dask scheduler to work an order's windows on, as for `compare`.
-        sweep: For an order, a mapping from keys to the values to try. A key is a scenario's, or the name of
-            one of the order's arguments above, such as "sell" or "latency".
+        sweep: For an order or `flat`, a mapping from keys to the values to try. A key is a scenario's, or the
+            name of one of the order's arguments above, such as "sell" or "latency".
+        tune: A mapping from keys to the values to choose among, on the training days alone and again at each
+            refit. In place of a list, text such as "100:900" or "100:900:100" gives a range, and perhaps its
+            step. A key is "urgency", or one of an agent's `params` or of the objective.
+        trials: How many settings Optuna tries, which needs the extra `tune`. The default is 40 if any key has
+            a range. Otherwise every combination is tried.
         out: The folder to save the results and the report in, or None to save nothing. A backtest that was
             stopped resumes from it.
         overwrite: Whether to replace earlier results at `out`.
         progress: A function that is called with the fraction of the work done, from 0 to 1.
 
     Returns:
-        A `Backtest`, which for an order is an `OrderBacktest`; or an `OrderSweep` if `sweep` names any keys.
+        A `Backtest`, which is an `OrderBacktest` for an order and a `ProfitBacktest` with `flat`. If `sweep`
+        names any keys, it is an `OrderSweep` or a `ProfitSweep`.
 
     Raises:
         InputError: The scenario, the data or an argument cannot be used, or `out` cannot be written.
@@ -139,73 +153,112 @@ def backtest(  # type: ignore[misc]
         raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
     flags = {name: arguments[name] for name in BacktestSpec.__struct_fields__ if name != "both_sides"}
     flags["regimes"] = None if regimes is None else regime_counts(regimes)
-    if sell is not None or buy is not None or {"sell", "buy"} & (sweep or {}).keys():
-        return _backtest_order(arguments, flags | {"both_sides": both_sides}, progress)
-    overrides = Request.of(arguments).overrides
-    for flag, given in (("--both-sides", both_sides), ("--scheduler", scheduler), ("--sweep", sweep)):
-        if given:
-            raise InputError(
-                "belongs to the backtest of an order", "Give --sell N or --buy N with it.", place=flag
-            )
-    settings = (
-        {"seed": seed}
-        | data_settings(data, None, window)
-        | {f"backtest.{key}": value for key, value in flags.items()}
-    )
-    if regimes is not None and train_days is None:
+    search = search_for(tune, trials, seed)
+    if flat or sell is not None or buy is not None or {"sell", "buy"} & (sweep or {}).keys():
+        return _backtest_derived(arguments, flags | {"both_sides": both_sides}, search, progress)
+    return _backtest_scenario(arguments, flags, search, progress)
+
+
+def _backtest_scenario(
+    arguments: dict[str, Any], flags: dict[str, Any], search: Search | None, progress: Callable[[float], None]
+) -> "Backtest":
+    """`arguments` are those of `backtest`, and `flags` those of them that make a `BacktestSpec`."""
+    request, workers, scheduler = Request.of(arguments), arguments["workers"], arguments["scheduler"]
+    for name in ("both_sides", "sweep", *["scheduler"] * (not search)):
+        if arguments[name]:
+            cure = "Give --sell N or --buy N with it" + ("." if name == "both_sides" else ", or --flat.")
+            raise InputError("belongs to the backtest of an order", cure, place="--" + name.replace("_", "-"))
+    keys = {"seed": request.seed} | data_settings(request.data, None, request.window)
+    keys |= {f"backtest.{key}": value for key, value in flags.items()}
+    if flags["regimes"] is not None and flags["train_days"] is None:
         raise InputError("there are no days to fit on", "Give --regimes and --train-days, or --model.")
-    setup = set_up(scenario, agents, overrides, model, settings)
-    if setup.scenario.data is None or (data is None and not setup.scenario.data.files):
+
+    def written(settings: Settings) -> Setup:
+        return set_up(
+            request.scenario, request.agents, {**request.overrides, **settings}, request.model, keys
+        )
+
+    _check_tuning(search, written)
+    setup = written(search.first if search else {})
+    if setup.scenario.data is None or (request.data is None and not setup.scenario.data.files):
         raise InputError("there are no days to trade", "Give --data FILE.")
-    spec = setup.scenario.backtest or BacktestSpec()
-    if model is not None:
+    spec, options = setup.scenario.backtest or BacktestSpec(), None
+    if request.model is not None:
         spec = replace(spec, regimes=None, refit_every=None)
-    elif not spec.regimes and (setup.scenario.backtest is None or any(flags.values())):
-        raise InputError("there is no model to trade", "Give --regimes and --train-days, or --model.")
-    options = None
-    if spec.regimes:
+    elif spec.regimes:
         counts, seed = regime_counts(spec.regimes), setup.scenario.seed
         options = FitOptions(
             regimes=counts, interval=spec.interval, emission=spec.emission, seed=seed, workers=workers
         )
-    setup = setup.changed(backtest=spec)
+    elif (setup.scenario.backtest is None or any(flags.values())) and any(
+        map(setup.uses_model, setup.scenario.agents)
+    ):
+        raise InputError("there is no model to trade", "Give --regimes and --train-days, or --model.")
     setup.scenario.baseline(spec.baseline)  # refuses an unknown one
-    folder = setup.output_folder(out, "backtest", overwrite=overwrite)
+    folder = setup.output_folder(request.out, "backtest", overwrite=request.overwrite)
     from simulator.backtesting.days import backtest_days
+    from simulator.backtesting.working import WindowWorker
     from simulator.engine.markets import read_data
+    from simulator.workers.pools import open_workers
 
-    ticks = read_data(setup, data, depth=True)
-    if ticks.has_quotes and not sets_spread(scenario, model, overrides):
-        setup = setup.changed(impact=replace(setup.scenario.impact, half_spread="quoted"))
-    return backtest_days(setup, ticks, options, folder, progress)
+    data = read_data(setup, request.data, depth=True)
+    pays_quotes = data.has_quotes and not sets_spread(request.scenario, request.model, request.overrides)
+
+    def setup_at(settings: Settings) -> Setup:
+        own = written(settings) if settings else setup
+        impact = replace(own.scenario.impact, half_spread="quoted") if pays_quotes else own.scenario.impact
+        return own.changed(backtest=spec, impact=impact)
+
+    with open_workers(workers if search else 1, scheduler, sys.maxsize, compiled=False) as pool:
+        return backtest_days(setup_at, options, search, WindowWorker(data, pool), folder, progress)
 
 
-def _backtest_order(
-    arguments: dict[str, Any], flags: dict[str, Any], progress: Callable[[float], None]
-) -> "Backtest | OrderSweep":
-    """`arguments` are those of `backtest`, and `flags` those of them that make a `BacktestSpec`."""
+def _backtest_derived(
+    arguments: dict[str, Any], flags: dict[str, Any], search: Search | None, progress: Callable[[float], None]
+) -> "Backtest | BacktestSweep":
     workers, scheduler, sweep = arguments["workers"], arguments["scheduler"], arguments["sweep"] or {}
     check_workers(workers)
     if flags["emission"] is not None:
         raise InputError("an order's fit chooses its own", "Leave it out.", place="--emission")
-    if read_alike := [key for key in sweep if key.partition(".")[0] in ("data", "horizon")]:
+    for name in ("both_sides", "baseline") if arguments["flat"] else ():
+        if arguments[name]:
+            cure = "Leave it out: --flat trades both ways, and is measured against not trading."
+            raise InputError("belongs to an order", cure, place="--" + name.replace("_", "-"))
+    if read_alike := [key for key in sweep if key.partition(".")[0] in ("data", "horizon", "flat")]:
         cure = (
             "Sweep sell, buy, over, benchmark, urgency, latency, or a key of the impact, objective or venue."
         )
         raise InputError("cannot be swept", cure, file="--sweep", place=read_alike[0])
+    if both := [key for key in sweep if search and key in search.space]:
+        raise InputError("is both swept and tuned", "Choose one.", file="--tune", place=both[0])
     spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
-    points = [(settings, _request_at(settings, arguments)) for settings in sweep_grid(sweep)]
+    points, request_at = sweep_grid(sweep), partial(_request_at, arguments)
+    requests = [request_at(swept | (search.first if search else {})) for swept in points]
+    _check_tuning(search, lambda settings: outline(request_at(points[0] | settings)))
+    for each in requests if arguments["flat"] else ():
+        outline(each)
     # The depth is read unless every point is filled by formula.
-    request = next((each for _, each in points if chosen_venue(each) != "rate"), points[0][1])
-    folder, data = request.output_folder("backtest of an order"), read_order_data(request)
-    from simulator.backtesting.orders.sweep import backtest_points
+    request = next((each for each in requests if chosen_venue(each) != "rate"), requests[0])
+    folder = request.output_folder("backtest for profit" if arguments["flat"] else "backtest of an order")
+    data = read_order_data(request)
+    from simulator.backtesting.points import backtest_points
+    from simulator.backtesting.working import WindowWorker
     from simulator.workers.pools import open_workers
 
     with open_workers(workers, scheduler, sys.maxsize, compiled=False) as pool:
-        return backtest_points(points, data, spec, flags["train_days"], pool, folder, progress)
+        worker = WindowWorker(data, pool)
+        return backtest_points(
+            points, request_at, search, spec, flags["train_days"], worker, folder, progress
+        )
 
 
-def _request_at(settings: dict[str, Any], arguments: dict[str, Any]) -> Request:
+def _check_tuning(search: Search | None, set_up_with: Callable[[Settings], Setup]) -> None:
+    with located("--tune"):
+        for settings in search.extremes() if search else ():
+            set_up_with(settings).checked()
+
+
+def _request_at(arguments: dict[str, Any], settings: Settings) -> Request:
     terms = {key: value for key, value in settings.items() if key in OrderTerms.__struct_fields__}
     sizes = {"sell": None, "buy": None} if terms.keys() & {"sell", "buy"} else {}
     request, keys = Request.of(arguments | sizes | terms), settings.keys() - terms.keys()

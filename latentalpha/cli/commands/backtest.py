@@ -5,12 +5,12 @@ from latentalpha.cli.command import Outcome
 
 
 @flags.takes(
-    "data ORDER both_sides regimes train_days refit_every window interval emission model agent set seed "
-    "baseline workers scheduler sweep out overwrite READING",
-    over="The time of each order. Usually 10min.",
+    "data flat ORDER both_sides regimes train_days refit_every window interval emission model agent set seed "
+    "baseline workers scheduler sweep tune trials out overwrite READING",
+    over="The time of each order, usually 10min; or with --flat, usually the session.",
 )
 def backtest(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcome:
-    """Fit on past days, and trade the days after: an order in many windows, or a scenario each day."""
+    """Fit on past days, and trade the days after: an order, your own strategy, or a scenario."""
     import simulator
     from latentalpha.cli.display import progress
     from latentalpha.cli.views import outcome_of

@@ -26,6 +26,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _CHECKPOINTS = "chunks"
 # A fit's checkpoint is named for all that it depends on, so a stale one can do no harm.
 _FIT = r"fit-[0-9a-f]{32}\.json"
+_WINDOWS = r"windows-[0-9a-f]{32}\.json"
 
 
 class _Kind(NamedTuple):
@@ -52,14 +53,20 @@ _KINDS = {
     "backtest": _Kind(
         ("scenario.toml", "days.csv"),
         manifest="backtest-job.json",
-        checkpoints=r"traded-day-\d+\.json",
+        checkpoints=rf"traded-day-\d+\.json|{_WINDOWS}",
         summaries=("backtest",),
     ),
     "backtest of an order": _Kind(
         ("scenario.toml", "orders.csv"),
         manifest="orders-job.json",
-        checkpoints=r"windows-[0-9a-f]{32}\.json",
+        checkpoints=_WINDOWS,
         summaries=("order backtest", "order sweep"),
+    ),
+    "backtest for profit": _Kind(
+        ("scenario.toml", "windows.csv", "days.csv"),
+        manifest="profit-job.json",
+        checkpoints=_WINDOWS,
+        summaries=("profit backtest", "profit sweep"),
     ),
     "calibration": _Kind(("probabilities.csv",), manifest="calibration-job.json", summaries=("calibrate",)),
 }

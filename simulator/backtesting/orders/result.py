@@ -11,20 +11,16 @@ from market.support.numerics.downsampling import Arrays
 from simulator.backtesting.orders.savings import SavingGroup, Savings
 from simulator.backtesting.orders.stress import Stress
 from simulator.backtesting.result import Backtest
-from simulator.backtesting.verdict import Verdict
+from simulator.backtesting.sweep import BacktestSweep
+from simulator.backtesting.verdict import Gains
 from simulator.engine.costs import SAME_COST
 from simulator.engine.profit import impact_paid
-from simulator.reports.saved import SweepResult
 from simulator.reports.tables.savings import stress_in_words
 from simulator.running.findings import bets_on_direction
-from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells
 
 _NO_REACTION = "A replayed market does not react beyond the impact charged, so a real saving may be smaller."
 _PRINTED = "^saving(_bps)?(_stderr)?$"
-_EACH_ALONE = (
-    "Each point is judged alone. The best of them looks better than it is, so test it on other days."
-)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,7 +31,7 @@ class OrderBacktest(Backtest):
         orders: The number of orders that each agent worked: one or two in each window.
         half_spread: The mean half spread of the quotes in those windows, in price, or 0 without quotes.
         saving_by: Lists of `SavingGroup`, under the keys "time", "regime" and "day".
-        regimes_add: An `Estimate` of the subject's saving a share, less that of the same learner with a fit
+        regimes_add: An `Estimate` of the first learner's saving a share, less its saving with a fit
             of one regime. It is None if the fit chose one regime, or nothing was fitted.
         stresses: A `Stress` for each larger size and latency that was tried. They are tried only if there is
             an edge, and not in a sweep.
@@ -50,8 +46,8 @@ class OrderBacktest(Backtest):
     settings: dict[str, Any]
     _savings: Savings = field(repr=False, compare=False)
 
-    def _verdict(self, name: str) -> Verdict:
-        return self._savings.verdict(name, self._doubts)
+    def _gains(self, name: str) -> Gains:
+        return self._savings.gains(name)
 
     def _sample(self) -> str:
         return f"{counted(self.orders, 'order')} on {counted(self.days, 'day')}"
@@ -137,6 +133,7 @@ class OrderBacktest(Backtest):
             "edge",
             "subject",
             "notes",
+            "tuned",
             **order,
             origins=scenario.origins,
             agents=agents,
@@ -150,7 +147,7 @@ class OrderBacktest(Backtest):
 
 
 @dataclass(frozen=True, repr=False)
-class OrderSweep(SweepResult):
+class OrderSweep(BacktestSweep):
     """What `backtest` returns for a sweep: the backtest of an order at each point of a grid.
 
     Attributes:
@@ -159,53 +156,13 @@ class OrderSweep(SweepResult):
 
     points: list[OrderBacktest]
 
-    @property
-    def finding(self) -> str:
-        """The verdict in words: what the subject saved on these days, and where to expect it again."""
-        first, count = self.points[0], counted(len(self.points), "point")
-        found = (point.agents[point.subject].saving_bps for point in self.points if point.subject)
-        if not (savings := [each.mean for each in found if each]):
-            return first.finding
-        baseline = first.baseline if len({point.baseline for point in self.points}) == 1 else "its baseline"
-        saved = (
-            f"Over {counted(first.days, 'day')}, {first.subject} saved from {min(savings):z.2f} to "
-            f"{max(savings):z.2f} bp against {baseline}."
-        )
-        verdicts = [(point.settings, point._verdict(point.subject)) for point in self.points if point.subject]
-        without = [(settings, verdict) for settings, verdict in verdicts if verdict.no_edge_because]
-        if len(without) == len(verdicts):
-            sentences = {verdict.sentence for _, verdict in without}
-            why = f" {sentences.pop()}" if len(sentences) == 1 else ""
-            return f"There is no evidence of an edge at any of the {count}. {saved}{why}"
-        lacking = "; ".join(f"{spell_settings(at)} ({verdict.no_edge_because})" for at, verdict in without)
-        where = (
-            f"{len(verdicts) - len(without)} of {count}, but not at {lacking}" if without else f"all {count}"
-        )
-        return f"There is evidence that {first.subject} has an edge on {baseline} at {where}. {saved}"
-
     def _printed_frame(self) -> pl.DataFrame:
         return self.to_frame().select(*self.points[0].settings, "agent", _PRINTED)
-
-    def to_frame(self) -> pl.DataFrame:
-        """Return a polars frame with a row for each point and agent, and a column for each swept key."""
-        return self._joined([point.to_frame() for point in self.points])
 
     def orders_frame(self) -> pl.DataFrame:
         """Return the `orders_frame` of every point as one polars frame, with a column for each swept key."""
         return self._joined([point.orders_frame() for point in self.points])
 
-    def _joined(self, frames: list[pl.DataFrame]) -> pl.DataFrame:
-        keyed = (
-            frame.select(
-                *(pl.lit(cell).alias(key) for key, cell in setting_cells(point.settings).items()), pl.all()
-            )
-            for point, frame in zip(self.points, frames, strict=True)
-        )
-        return pl.concat(keyed, how="vertical_relaxed")
-
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        return self._summary("order sweep", source=self.points[0].source, notes=[_EACH_ALONE, _NO_REACTION])
-
-    def _files(self) -> dict[str, Any]:
-        return {"orders.csv": self.orders_frame()}
+        return self._summary("order sweep", notes=[_NO_REACTION])

@@ -12,7 +12,7 @@ from market.data.options import Window
 from market.support.numerics.jit import Floats
 from market.venue.exchange import Breakdown
 from market.venue.terms import BASIS_POINTS
-from simulator.backtesting.verdict import Results, Verdict, judge
+from simulator.backtesting.verdict import Gains, Results
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import SAME_COST
 from simulator.engine.profit import impact_paid
@@ -51,6 +51,8 @@ class SavingGroup(Struct, frozen=True, kw_only=True):
 
 
 class Savings:
+    _multiplier = 1.0  # older pickles have none
+
     def __init__(self, windows: Sequence[WorkedWindow], baseline: str) -> None:
         self._windows, self._baseline = windows, baseline
         self.names, self._sides = list(windows[0].orders[0][1]), len(windows[0].orders)
@@ -91,12 +93,16 @@ class Savings:
     def is_significant(self, found: Estimate) -> bool:
         return bool(significant_sign(found, self._days))
 
-    def verdict(self, name: str, doubts: Sequence[str] = ()) -> Verdict:
+    def gains(self, name: str) -> Gains:
         """A saving that prints as 0.00 basis points is none."""
-        own, other = self._results(name), self._results(self._baseline)
-        first, price = self._windows[0], self._multiplier * float(np.abs(self.of(name, "first_price")).mean())
-        results = Results(own, other, abs(first.orders[0][0]), price, first.clock[1] - first.clock[0])
-        return judge(self.of(name), self._days, SAME_COST * price / BASIS_POINTS, results, doubts)
+        own, other, first = self._results(name), self._results(self._baseline), self._windows[0]
+        order, price = (
+            abs(first.orders[0][0]),
+            self._multiplier * float(np.abs(self.of(name, "first_price")).mean()),
+        )
+        results = Results(own, other, order, price, first.clock[1] - first.clock[0])
+        total = order * float(self._of_orders(name, "saving").sum())
+        return Gains(self.of(name), self._days, SAME_COST * price / BASIS_POINTS, total, results)
 
     def exceeds_volume_share(self, name: str) -> bool:
         """Say whether it traded a large share of the volume in most windows."""

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from market.calibration.estimates.scale import IMPACT_POWER
 from simulator.backtesting.orders.savings import Savings
+from simulator.backtesting.verdict import judge
 from simulator.running.windows import WorkedWindow
 from simulator.scenario.setup import Setup
 from simulator.statistics import Estimate
@@ -59,7 +60,7 @@ def stresses(setup: Setup, subject: str, baseline: str, savings: Savings, work: 
         for value in values:
             change = partial(_resized if key == "size" else _delayed, value, {subject, baseline})
             tried = Savings(work(change, max(int(len(own) / enough), 1)), baseline)
-            saving, because = tried.estimate(tried.of(subject)), tried.verdict(subject).no_edge_because
+            saving, because = tried.estimate(tried.of(subject)), judge(tried.gains(subject)).no_edge_because
             too_large = because == "too large" or (key == "size" and tried.exceeds_volume_share(subject))
             lasts = not because and not too_large
             yield Stress(

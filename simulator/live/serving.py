@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 from time import monotonic
 from typing import Any
@@ -14,6 +15,7 @@ from market.support.log import logger
 from simulator.engine.markets import Market, check_quotes, check_replayable, open_market
 from simulator.live.feed.feed import Feed
 from simulator.live.feed.intake import opened_intake
+from simulator.live.feed.messages import Quote
 from simulator.live.hooks import LiveRun, in_background
 from simulator.live.hub import Hub
 from simulator.live.options import LiveOptions
@@ -23,11 +25,19 @@ from simulator.live.wire.broker import embedded_broker
 from simulator.live.wire.keys import issued_keys, key_file
 from simulator.running.playing import play
 from simulator.running.result import RunResult
-from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 
+_A_QUOTE = '{"time": 0, "bid": 9.99, "ask": 10.01}'
 
-async def serve(setup: Setup, data: Any, options: LiveOptions, folder: OutputFolder) -> RunResult:
+
+async def serve(
+    setup: Setup,
+    data: Any,
+    options: LiveOptions,
+    folder: OutputFolder,
+    derive: Callable[[list[Quote]], Setup] | None = None,
+) -> RunResult:
+    """`derive` gives the setup that replaces this one, once a feed's first quotes are known."""
     run, scenario = secrets.token_hex(4), setup.scenario
     pace = None if options.lock_step else Pace(options.speed / SECONDS[scenario.time_unit])
     required = {
@@ -70,8 +80,12 @@ async def serve(setup: Setup, data: Any, options: LiveOptions, folder: OutputFol
         setup = setup._replace(objects=dict(hub.seats))
         every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
         if feed:
-            feed.every_row = every_row
-            market = await _feed_market(feed, scenario, folder, str(options.feed))
+            logger().info(f"Waiting for a quote on {options.feed}, such as {_A_QUOTE}.")
+            price = await feed.open()
+            if derive:
+                setup = derive(await feed.peek())._replace(objects=setup.objects)
+            feed.scenario, feed.every_row = setup.scenario, every_row and bool(setup.scenario.book)
+            market = _feed_market(feed, price, folder, str(options.feed))
         elif every_row and not watched:
             market = open_market(setup, data)
         assert market is not None
@@ -105,9 +119,8 @@ async def _fill_seats(hub: Hub, required: set[str], wait: float) -> None:
         await asyncio.sleep(0.02)
 
 
-async def _feed_market(feed: Feed, scenario: Scenario, folder: OutputFolder, topic: str) -> Market:
-    logger().info(f'Waiting for a quote on {topic}, such as {{"time": 0, "bid": 9.99, "ask": 10.01}}.')
-    price = await feed.open()
+def _feed_market(feed: Feed, price: float, folder: OutputFolder, topic: str) -> Market:
+    scenario = feed.scenario
     check_quotes(scenario, topic, has_quotes=feed.rows.has_quotes)
     if scenario.book and not feed.rows.has_sizes:
         cure = "Send bid_size and ask_size with each quote, or give --venue rate."

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
@@ -9,7 +10,7 @@ from market.support.errors import InputError
 _CLAIM_SECONDS = 5.0
 
 
-@flags.takes("agent set seed path data day window ORDER model out overwrite READING")
+@flags.takes("agent set seed path data day window flat ORDER model out overwrite READING")
 def live(
     scenario: flags.Scenario = "liquidation",
     *,
@@ -59,10 +60,17 @@ def live(
         wait=_CLAIM_SECONDS * bool(broker and not feed and not remote) if wait is None else wait,
     )
     request = request._replace(out=request.out or record_folder())
-    setup, ticks, folder = prepare(request, "feed" if feed else "live", options.remote)
+    if feed and request.terms.flat:
+        from simulator.live.feed.flat import flat_feed_setup
+
+        derive = partial(flat_feed_setup, request, options.remote)
+        setup, ticks, folder = derive(), None, request.output_folder("feed")
+    else:
+        setup, ticks, folder = prepare(request, "feed" if feed else "live", options.remote)
+        derive = None
     assert folder is not None
     from latentalpha.cli.views import outcome_of
     from simulator.live.serving import serve
 
-    result = wait_for(serve(setup, ticks, options, folder))
+    result = wait_for(serve(setup, ticks, options, folder, derive))
     return outcome_of(scenario, result, str(folder.path))

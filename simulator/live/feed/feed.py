@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
+from itertools import islice
 from pathlib import Path
 from time import monotonic
 
@@ -26,13 +27,14 @@ from simulator.scenario.schema import Scenario
 
 _LOOK_EVERY = 0.002  # seconds
 _MOST_AT_ONCE = 1000
+_PEEK_SECONDS, _MOST_PEEKED = 0.5, 200
 
 
 class Feed:
     """With a `pace`, a quote's time is when it arrives. In lock-step it is the quote's own `time`."""
 
     def __init__(self, scenario: Scenario, intake: Intake, pace: Pace | None, timeout: float) -> None:
-        self._scenario, self._intake, self._pace, self._timeout = scenario, intake, pace, timeout
+        self.scenario, self._intake, self._pace, self._timeout = scenario, intake, pace, timeout
         self._unit = SECONDS[scenario.time_unit] * SECOND
         self._messages = MessageReader(needs_time=pace is None)
         self.counts, self.refused = self._messages.counts, self._messages.refused
@@ -45,7 +47,7 @@ class Feed:
 
     async def open(self) -> float:
         """Wait for the first whole quote, and return its price."""
-        scenario = self._scenario
+        scenario = self.scenario
         opening = Opening(needs_quotes=bool(scenario.book) or scenario.impact.half_spread == "quoted")
         since, patience = monotonic(), self._timeout
         while not opening.is_whole:
@@ -61,14 +63,22 @@ class Feed:
         first = self._opening = opening.quote
         self._heard_at = self._opened_at
         self.rows = FeedRows(
-            first, per_second(self._scenario.market.signals or (), SECONDS[self._scenario.time_unit])
+            first, per_second(self.scenario.market.signals or (), SECONDS[self.scenario.time_unit])
         )
         self._first = self.rows.take([0], [first])
         return float(self._first[0]["price"][0])
 
+    async def peek(self) -> list[Quote]:
+        """Return the opening quote, and those that follow it within a moment. They stay to be played."""
+        deadline = monotonic() + _PEEK_SECONDS
+        while len(self._waiting) < _MOST_PEEKED and monotonic() < deadline:
+            if not self._take_arrivals():
+                await asyncio.sleep(_LOOK_EVERY)
+        return [self._opening, *(quote for _, quote in islice(self._waiting, _MOST_PEEKED))]
+
     def warnings(self) -> list[str]:
         found = [*self._warnings, *self._messages.warnings(), *self.rows.warnings()]
-        scenario = self._scenario
+        scenario = self.scenario
         if (
             self._pace
             and (stale := -self._pace.time_at(self._opened_at) * self._unit / SECOND) > 1
@@ -89,7 +99,7 @@ class Feed:
         return found
 
     async def ticks(self, record: Path) -> AsyncIterator[Ticks | BookTicks]:
-        scenario, (rows, trades, lines) = self._scenario, self._first
+        scenario, (rows, trades, lines) = self.scenario, self._first
         clock = (scenario.horizon, scenario.steps, scenario.time_unit)
         merger = ClockMerger(
             scenario.market, rows["price"][0], *clock, signals=self.rows.readers, every_row=self.every_row
@@ -108,11 +118,14 @@ class Feed:
 
     def _read(self) -> bool:
         """Returns whether any quote is waiting. The rest stay on disk until these are played."""
-        while not self._waiting and (arrivals := self._intake.read()):
-            self._waiting.extend(
-                (each.time, quote) for each in arrivals if (quote := self._messages.read(each))
-            )
+        while not self._waiting and self._take_arrivals():
+            pass
         return bool(self._waiting)
+
+    def _take_arrivals(self) -> bool:
+        arrivals = self._intake.read()
+        self._waiting.extend((each.time, quote) for each in arrivals if (quote := self._messages.read(each)))
+        return bool(arrivals)
 
     async def _next_quotes(self, merger: ClockMerger) -> list[tuple[int, Quote]]:
         """Each with its time. An empty quote holds the price, and so only moves the clock on."""

@@ -15,13 +15,15 @@ from market.venue.exchange import Breakdown
 from simulator.backtesting.orders.result import OrderBacktest, OrderSweep
 from simulator.backtesting.orders.savings import SavingGroup
 from simulator.backtesting.orders.stress import Stress
+from simulator.backtesting.profit.result import ProfitBacktest, ProfitSweep
+from simulator.backtesting.result import TunedFit
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks
 from simulator.engine.profit import ProfitFigures, ProfitParts
 from simulator.planning.result import DurationCost, ExpectedCost, Span
 from simulator.scenario.order import Origin
-from simulator.statistics import AgentStatistics, Estimate, SavingParts
+from simulator.statistics import AgentStatistics, Estimate, ProfitStatistics, SavingParts
 
 PAGE = Path(__file__).with_name("reference.md")
 PARTS = (
@@ -40,6 +42,10 @@ PARTS = (
     DurationCost,
     OrderBacktest,
     OrderSweep,
+    ProfitBacktest,
+    ProfitSweep,
+    ProfitStatistics,
+    TunedFit,
     SavingParts,
     SavingGroup,
     Stress,

@@ -30,7 +30,7 @@ def _run(label: str, result: Any, summary: Summary, out: str | None) -> Blocks:
     scenario, inventory = result.scenario, result.scenario.objective.inventory
     if scenario.order:
         length = duration(scenario.horizon * SECONDS[scenario.time_unit])
-        yield Note(f"{order_in_words(inventory).capitalize()} over {length}: {result.source}")
+        yield Note(f"{_task(inventory)} over {length}: {result.source}")
     else:
         unit = scenario.time_unit + "s" * (scenario.horizon != 1)
         yield Note(f"{label}: {result.source}")
@@ -91,7 +91,7 @@ def _order_backtest(_: str, result: Any, summary: Summary, out: str | None) -> B
         trained = (
             counted(result.train_days, "day") if result.train_days else "the first part of the first day"
         )
-        order = f"{order_in_words(summary['shares']).capitalize()} over {duration(summary['horizon'])}"
+        order = f"{_task(summary.get('shares', 0))} over {duration(summary['horizon'])}"
         venue = "book" if summary["venue"] else "formula venue"
         yield Note(f"{order}, on the {venue}: {result.source}, trained on {trained}")
     yield from blocks_of(summary)
@@ -101,6 +101,10 @@ def _order_backtest(_: str, result: Any, summary: Summary, out: str | None) -> B
         )
     yield from _saved(out)
     yield Note(f"\n{result.finding}", "bold")
+
+
+def _task(inventory: float) -> str:
+    return order_in_words(inventory).capitalize() if inventory else "Trading for profit"
 
 
 def _saved(out: str | None) -> list[Note]:
@@ -115,4 +119,6 @@ _VIEWS: dict[str, Callable[[str, Any, Summary, str | None], Blocks]] = {
     "backtest": _backtest,
     "order backtest": _order_backtest,
     "order sweep": _order_backtest,
+    "profit backtest": _order_backtest,
+    "profit sweep": _order_backtest,
 }

@@ -10,6 +10,7 @@ from market.calibration.figures import calibration_panels
 from market.support.plotting import Arrays, Panel, Summary
 from simulator.reports.figures.backtest import backtest_panels
 from simulator.reports.figures.comparison import comparison_panels
+from simulator.reports.figures.profit import profit_panels
 from simulator.reports.figures.run import plan_panels, run_panels
 from simulator.reports.figures.savings import saving_panels
 from simulator.reports.figures.style import agent_lines
@@ -27,6 +28,8 @@ _KINDS = {  # the figures and the heading
     "backtest": (backtest_panels, "Backtest: {source}"),
     "order backtest": (saving_panels, "Backtest of {orders:,} orders: {source}"),
     "order sweep": (sweep_panels, "Backtests of an order: {source}"),
+    "profit backtest": (profit_panels, "Backtest for profit: {source}"),
+    "profit sweep": (sweep_panels, "Backtests for profit: {source}"),
 }
 
 

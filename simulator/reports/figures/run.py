@@ -8,6 +8,7 @@ import numpy as np
 from market.model.meanings import regime_name
 from market.support.plotting import (
     INK,
+    MONEY,
     PALETTE,
     Arrays,
     Panel,
@@ -22,8 +23,10 @@ from market.support.plotting import (
     with_choice,
 )
 from simulator.reports.figures.book import book_panels
+from simulator.reports.figures.profit import markout_panels, parts_panel
 from simulator.reports.figures.signals import forecast_panels, signal_panels
 from simulator.reports.figures.style import agent_lines, breakdown_panel, on_the_clock, time_axis
+from simulator.reports.tables.run import shows_profit
 
 
 def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
@@ -39,14 +42,16 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         [price, *inventory, *volume, *beliefs] if is_order else [price, *beliefs, rates, *inventory, *volume]
     )
     panels[1:1] = book_panels(summary, arrays)
+    if for_profit := shows_profit(summary):
+        chart = figure(_agent_traces(summary, arrays, "profit"), time, f"profit ({MONEY})")
+        panels.insert(0, Panel("Profit", "After all costs, with the position at its mid.", chart))
     panels += signal_panels(summary, arrays)
     for panel in panels:
         on_the_clock(panel.figure, summary)
-    return [
-        *panels,
-        *forecast_panels(summary, arrays),
-        breakdown_panel(summary["agents"], "", cash_only=is_order),
-    ]
+    panels += forecast_panels(summary, arrays)
+    if for_profit:
+        return [*panels, parts_panel(summary["agents"]), *markout_panels(summary["agents"])]
+    return [*panels, breakdown_panel(summary["agents"], "", cash_only=is_order)]
 
 
 def plan_panels(summary: Summary, arrays: Arrays) -> list[Panel]:

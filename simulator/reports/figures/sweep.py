@@ -10,14 +10,17 @@ _MEASURES = {
     "regret": "Regret",
     "objective": "Objective",
 }
-_SAVING = {"saving": "Saving a share"}
+_OF_BACKTESTS = {
+    "order sweep": {"saving": "Saving a share"},
+    "profit sweep": {"profit": "Profit of a window"},
+}
 
 
 def sweep_panels(summary: Summary, _arrays: Arrays) -> list[Panel]:
     points, panels = summary["points"], []
     across, *others = points[0]["settings"]
     lines = agent_lines(dict.fromkeys(name for point in points for name in point["agents"]))
-    for measure, title in (_SAVING if summary["kind"] == "order sweep" else _MEASURES).items():
+    for measure, title in _OF_BACKTESTS.get(summary["kind"], _MEASURES).items():
         found = {
             name: [point["agents"].get(name, {}).get(measure) or {} for point in points]
             for name in list(lines)[:MOST_AGENTS_DRAWN]

@@ -20,6 +20,7 @@ from simulator.reports.tables.blocks import (
     risk_columns,
     setting_columns,
 )
+from simulator.reports.tables.tuning import tuning_blocks
 
 
 def comparison_blocks(summary: Summary) -> Blocks:
@@ -40,6 +41,7 @@ def backtest_blocks(summary: Summary) -> Blocks:
     yield from _statistics_blocks(summary)
     yield Note("")
     yield Note("Figures are for a day. ± is one standard error, with days taken as independent.", "dim")
+    yield from tuning_blocks(summary, "objective against the baseline")
 
 
 def _statistics_blocks(summary: Summary) -> Blocks:

@@ -76,6 +76,16 @@ def edge_label(agent: Summary) -> str:
     return "yes" if agent.get("edge") else agent.get("no_edge_because") or ""
 
 
+def rejection_notes(agents: Mapping[str, Summary]) -> Blocks:
+    """Say why orders were rejected, from a run's figures or a backtest's."""
+    for name, agent in agents.items():
+        if counts := (agent.get("book") or agent).get("rejected"):
+            reasons = ", ".join(f"{reason} ({count:,})" for reason, count in counts.items())
+            yield Note(
+                f"Orders of {name} that were rejected or expired, in whole or in part: {reasons}.", "dim"
+            )
+
+
 def risk_columns(agents: Sequence[Summary]) -> Columns:
     return {
         "deviation": column([agent.get("saving_deviation") or None for agent in agents]),

@@ -17,13 +17,15 @@ from simulator.reports.tables.blocks import (
     forced_cells,
     numbers,
     percent,
+    rejection_notes,
 )
+from simulator.reports.tables.profit import run_profit_blocks
 
 
 def run_blocks(summary: Summary) -> Blocks:
     """The first release's summaries lack the keys that are looked up with `get`."""
     agents, order = summary["agents"], summary.get("order")
-    if not order:
+    if not order and not summary.get("flat"):
         yield _objective_table(summary)
         baseline = summary.get("baseline") if len(agents) > 1 else None
         yield Note((f"The baseline is {baseline}. " * bool(baseline) + regret_note(agents)).strip(), "dim")
@@ -35,13 +37,17 @@ def run_blocks(summary: Summary) -> Blocks:
     if shows_costs(summary):
         yield _cost_table(summary)
         yield _market_note(summary["market"])
+    if shows_profit(summary):
+        yield from run_profit_blocks(agents)
     for name, agent in agents.items():
         if agent["failure"]:
             yield Note(f"{name} was stopped: {agent['failure']['message']}")
-    if summary.get("venue"):
+    if summary.get("venue") and not shows_profit(summary):
         yield _book_table(summary)
+        yield from rejection_notes(agents)
     yield FIGURES
-    yield breakdown_table(agents, cash_only=bool(order))
+    if not summary.get("flat"):
+        yield breakdown_table(agents, cash_only=bool(order))
     if summary.get("live"):
         yield from _connection_blocks(summary["live"])
 
@@ -50,6 +56,12 @@ def shows_costs(summary: Summary) -> bool:
     """Costs are shown for an order, and for any replay that has a position to close."""
     costs = (agent["shortfall_bps"] is not None for agent in summary["agents"].values())
     return bool(summary.get("order") or (summary.get("start_time") and any(costs)))
+
+
+def shows_profit(summary: Summary) -> bool:
+    """Profit is shown for `--flat`, and for any run on a book that starts and ends with no position."""
+    has_profit = all(agent.get("profit_figures") for agent in summary["agents"].values())
+    return bool(has_profit and (summary.get("flat") or summary.get("venue")))
 
 
 def _excess(summary: Summary, key: str) -> list[float | None]:

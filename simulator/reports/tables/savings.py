@@ -19,6 +19,7 @@ from simulator.reports.tables.blocks import (
     risk_columns,
     setting_columns,
 )
+from simulator.reports.tables.tuning import tuning_blocks
 
 GROUP_TITLES = {"time": "time of day", "regime": "regime of the window", "day": "day"}
 _MOST_GROUPS = 15
@@ -33,6 +34,7 @@ def saving_blocks(summary: Summary) -> Blocks:
     lead = first["agents"][first["baseline"]].get("mean_lead")
     own_lead = "" if lead is None or len(points) > 1 else f", whose mean lead is {lead:+z.1%}"
     yield Note(f"The baseline is {first['baseline']}{own_lead}. " * has_one_baseline + ERRORS + spread, "dim")
+    yield from tuning_blocks(summary, "saving a share")
     yield from map(Note, summary["notes"])
     if summary.get("stresses"):
         yield _stress_table(summary)

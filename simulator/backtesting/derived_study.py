@@ -12,7 +12,7 @@ from market.data.tick_data import TickData, rows_until
 from market.support.errors import located
 from market.support.files.checkpoints import Checkpoints
 from market.support.formatting import duration
-from simulator.backtesting.orders.schedule import traded_windows, with_volumes
+from simulator.backtesting.schedule import traded_windows, with_volumes
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.walk_forward import Outcome, Round, Study
 from simulator.engine.markets import check_replayable

@@ -10,11 +10,11 @@ from market.support.files.output import OutputFolder
 from simulator.backtesting.checkpoints import order_checkpoints
 from simulator.backtesting.derived_study import Shared
 from simulator.backtesting.orders.result import OrderSweep
-from simulator.backtesting.orders.schedule import train_days_among
 from simulator.backtesting.orders.study import OrderStudy
 from simulator.backtesting.profit.result import ProfitSweep
 from simulator.backtesting.profit.study import ProfitStudy
 from simulator.backtesting.result import Backtest
+from simulator.backtesting.schedule import train_days_among
 from simulator.backtesting.sweep import BacktestSweep
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.walk_forward import Study, conclude, walk_forward

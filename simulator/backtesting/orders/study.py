@@ -14,8 +14,8 @@ from simulator.backtesting.derived_study import DerivedStudy
 from simulator.backtesting.orders.floor import saving_floors
 from simulator.backtesting.orders.result import OrderBacktest
 from simulator.backtesting.orders.savings import Savings
-from simulator.backtesting.orders.schedule import USUAL_LENGTH
 from simulator.backtesting.orders.stress import Change, stresses
+from simulator.backtesting.schedule import USUAL_LENGTH
 from simulator.backtesting.walk_forward import Round
 from simulator.running.windows import OrderWindow, WorkedWindow, worth_of
 from simulator.scenario.setup import Setup

@@ -1,4 +1,4 @@
-"""Which windows an order is worked in."""
+"""Which windows a derived backtest trades."""
 
 from collections.abc import Sequence
 

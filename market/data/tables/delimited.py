@@ -30,7 +30,9 @@ class TextTable(Table):
     def __init__(self, source: Source) -> None:
         self._source, self.label, self.name = source, source.label, source.name
         self._encoding = table_encoding(source.head(_ENCODING_HEAD))
-        head = next(line_blocks(source, LONGEST_LINE), b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        head = next(blocks := line_blocks(source, LONGEST_LINE), b"")
+        head += next(blocks, b"") if head.count(b"\n") == 1 else b""  # a lone row may have no line end
+        head = head.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if not head.strip():
             raise InputError("the file is empty", "Export the data again.")
         if len(re.findall(rb"[\x00-\x08\x0e-\x1f]", head[:4096])) > len(head[:4096]) / 16:
@@ -55,7 +57,12 @@ class TextTable(Table):
         for number, block in enumerate(line_blocks(self._source, _BLOCK)):
             if self._old_line_ends:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            if not block.endswith(b"\n") and recent and self._is_cut_off(block, recent):
+            if (
+                self.may_be_cut_off
+                and not block.endswith(b"\n")
+                and recent
+                and self._is_cut_off(block, recent)
+            ):
                 notes.count("cut_off_lines", 1, f"line {line}")
                 return
             recent = block[-8192:]

@@ -158,6 +158,7 @@ def _workbook_table(source: Source, notes: Notes) -> Table:
 
 
 def _with_all_digits(cells: pl.Series, numbers: pl.Series) -> pl.Series:
-    """The library's text of a number stops at nine decimals."""
+    """The library's text of a number stops at nine decimals, and it gives a time of day a date."""
+    cells = cells.str.replace(r"^1899-12-3[01] ", "")
     is_cut = (cells.cast(pl.Float64, strict=False) - numbers).abs() > 1e-14 * numbers.abs()
     return numbers.cast(pl.String).zip_with(is_cut.fill_null(False), cells)

@@ -21,6 +21,7 @@ class Table(ABC):
     label: str
     name: str
     header: list[str] | None
+    may_be_cut_off = True  # whether a last line that looks short is dropped
     sample: pl.DataFrame  # the first rows
     format: str  # how the file is saved, in words
     separator: str = ""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from market.data.alignment import check_alignment
 from market.data.notes import Notes
 from market.data.observations import observations_of, together
 from market.data.options import (
@@ -28,6 +29,7 @@ from market.data.rows.ordering import Sorter
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
 from market.data.signals.joined import read_joined
 from market.data.signals.values import check_available
+from market.data.sources import FIRST, Source, by_instrument, with_symbols
 from market.data.tables.formats import damaged
 from market.data.tables.opening import Data, open_tables
 from market.data.tick_data import TickData
@@ -52,7 +54,7 @@ def read_ticks(
     data: Data,
     *,
     timezone: str | None = None,
-    symbol: str | None = None,
+    symbol: str | Sequence[str] | None = None,
     time_column: str | None = None,
     price_column: str | None = None,
     timestamp_unit: TimestampUnit | None = None,
@@ -69,9 +71,10 @@ def read_ticks(
     The keywords are needed only where an error or a warning asks for one. docs/data.md has the rules.
 
     Args:
-        data: A file, a folder, a polars or pandas frame, or a list of them.
+        data: A file, a folder, a polars or pandas frame, or a list of them. For several instruments, give
+            a dictionary of such data by name, or a list of texts such as "SPY=spy.csv".
         timezone: The zone in which days and windows are reckoned, such as "America/New_York".
-        symbol: The instrument to read, in data that holds several.
+        symbol: The instrument to read, in data that holds several, or a list of those to read.
         time_column: Short for `columns={"time": ...}`.
         price_column: Short for `columns={"price": ...}`.
         timestamp_unit: The unit of times that are numbers: "h", "min", "s", "ms", "us" or "ns".
@@ -87,6 +90,11 @@ def read_ticks(
     Raises:
         InputError: The data cannot be read, or can be read in more than one way.
     """
+    others = []
+    if symbol is not None and not isinstance(symbol, str):
+        data, symbols = with_symbols(data, list(symbol))
+        others = [Source(name=name, symbol=own) for name, own in symbols.items()]
+        symbol = others.pop(0).symbol
     options = ReadOptions(
         timezone=timezone,
         symbol=symbol,
@@ -101,7 +109,7 @@ def read_ticks(
         signals=signals,  # type: ignore[arg-type]
         round_lot=round_lot,
     )
-    return load_ticks(data, options, memory=math.inf)
+    return load_ticks(data, options, memory=math.inf, others=others)
 
 
 def load_ticks(
@@ -111,16 +119,50 @@ def load_ticks(
     depth: bool = True,
     memory: float = IN_MEMORY,
     needed: Sequence[str] = (),
+    others: Sequence[Source] = (),
 ) -> TickData:
     """As `read_ticks`, but what exceeds `memory` bytes waits in a temporary file.
 
-    The columns of the `needed` signals are read too, where the data has them.
+    The columns of the `needed` signals are read too, where the data has them. `others` say how to read
+    further instruments, and where, unless `data` names them. What they leave unsaid is as in `options`.
     """
     sources = [file_and_column(source) for source in options.signals or ()]
-    if not isinstance(data, TickData):
+    named = by_instrument(data)
+    name, given = next(iter(named.items()), (getattr(options, "name", None), data))
+    if not isinstance(data := given, TickData):
         titles = [*needed, *(column for file, column in sources if column and not file)]
-        data = _read(data, options, titles, depth=depth, memory=memory)
+        data = _read(given, options, titles, depth=depth, memory=memory)
+    further = {name: Source(name=name) for name in named} | {each.name: each for each in others}
+    further = {key: each for key, each in further.items() if key != name and key not in data.others}
+    if further or name:
+        data = copy.copy(data)
+        data.name, data.notes = name or data.name or FIRST, copy.deepcopy(data.notes)
+    for key, source in further.items():
+        own = named[key] if key in named else list(source.files) or (given if source.symbol else None)
+        data.others = {**data.others, key: _further(own, source, options, data, memory)}
     return _with_signals(data, sources, options) if sources else data
+
+
+def _further(data: Data, source: Source, usual: ReadOptions, first: TickData, memory: float) -> TickData:
+    """Times with no zone are on the first instrument's clock."""
+    if data is None:
+        cure = f"Give --data {source.name}=FILE, or its `files` or `symbol` in the scenario."
+        raise InputError(f"{source.name} has no data", cure, place="instruments")
+    shared = {
+        key: getattr(usual, key) for key in ReadOptions.__struct_fields__ if key not in ("symbol", "signals")
+    }
+    own = {key: value for key in ReadOptions.__struct_fields__ if (value := getattr(source, key)) is not None}
+    shared["timezone"] = first.timezone
+    options = ReadOptions(**shared | own)
+    other = data if isinstance(data, TickData) else _read(data, options, (), depth=True, memory=memory)
+    for warning in (
+        *check_alignment(source.name, other, first),
+        *(f"{source.name}: {each}" for each in other.warnings),
+    ):
+        first.notes.assume(warning)
+    for doubt in other.notes.doubts(other.rows):
+        first.notes.doubt(f"{source.name}: {doubt}")
+    return other
 
 
 def _with_signals(

@@ -22,6 +22,7 @@ from market.support.files.spool import IN_MEMORY, Spool
 from market.support.formatting import counted
 from market.support.printing import Printable
 
+_FOREVER = 2**63 - 1
 _TRADE_COLUMNS = {"time": pl.Int64, "price": pl.Float64, "size": pl.Float64, "sign": pl.Int8, "kind": pl.Int8}
 
 
@@ -49,6 +50,8 @@ class TickData(Printable):
         first_price: The first mid, or the first price where there are no quotes.
         last_price: The last one.
         timezone: The zone in which days and windows are reckoned, or None if the data has no dates.
+        name: The instrument's name, or None if it was given none.
+        others: The data of the further instruments, by name. All else is about the first.
     """
 
     rows: int
@@ -61,6 +64,8 @@ class TickData(Printable):
     # Set once the rows are read, if there are any.
     signals: tuple[str, ...] = ()
     observations: Mapping[str, Observations] = MappingProxyType({})
+    name: str | None = None
+    others: Mapping[str, "TickData | None"] = MappingProxyType({})  # None: it has no row in this part
 
     def __init__(
         self,
@@ -239,26 +244,19 @@ class TickData(Printable):
 
 def rows_until(data: TickData, instant: int) -> TickData:
     """Only the rows and trades up to `instant`, so that nothing derived from them can look ahead."""
-    trades = Spool[pl.DataFrame]()
-    for batch in data._trades:
-        earlier = batch[: int(batch["time"].to_numpy().searchsorted(instant, "right"))]
-        trades.append(earlier, earlier.estimated_size())
-        if len(earlier) < len(batch):
-            break
-    return _rows_of(data, Stretch(data.calendar[0].first, instant), trades)
+    return rows_within(data, Stretch(-_FOREVER, instant))
 
 
 def one_day(data: TickData, day: int) -> TickData:
     """That day's rows and trades as data of their own, which is small enough to send to a worker."""
-    stretch = Stretch(*data.calendar[day - 1][1:3])
-    own = _rows_of(data, stretch, [trades_within(data, stretch).rechunk()])
-    own.observations = {name: found.since(stretch.start) for name, found in own.observations.items()}
-    return own
+    return rows_within(data, Stretch(*data.calendar[day - 1][1:3]))
 
 
-def _rows_of(
-    data: TickData, stretch: Stretch, trades: Sequence[pl.DataFrame] | Spool[pl.DataFrame]
-) -> TickData:
+def rows_within(data: TickData, stretch: Stretch) -> TickData:
+    """A further instrument keeps the start of its own day, on which its signals depend."""
+    trades = Spool[pl.DataFrame]()
+    for batch in _trade_batches_within(data, stretch):
+        trades.append(batch, batch.estimated_size())
     part = TickData(
         data.batches(stretch),
         label=data.label,
@@ -270,8 +268,21 @@ def _rows_of(
         trades=trades,
     )
     part.signals = data.signals
-    part.observations = {name: found.until(stretch.end) for name, found in data.observations.items()}
+    part.observations = {
+        name: found.until(stretch.end).since(stretch.start) for name, found in data.observations.items()
+    }
+    part.name, part.others = (
+        data.name,
+        {name: _part_of(other, stretch) for name, other in data.others.items()},
+    )
     return part
+
+
+def _part_of(other: TickData | None, stretch: Stretch) -> TickData | None:
+    if other is None or other.calendar[0].first > stretch.end:
+        return None
+    opening = max((day.first for day in other.calendar if day.first <= stretch.start), default=stretch.start)
+    return rows_within(other, Stretch(opening, stretch.end))
 
 
 def totals_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -292,17 +303,19 @@ def trade_batches(data: TickData) -> Iterable[pl.DataFrame]:
 
 def trades_within(data: TickData, stretch: Stretch) -> pl.DataFrame:
     """Those after its start, and up to its end, in the form of `trade_batches`."""
+    return pl.concat([pl.DataFrame(schema=_TRADE_COLUMNS), *_trade_batches_within(data, stretch)])
+
+
+def _trade_batches_within(data: TickData, stretch: Stretch) -> Iterator[pl.DataFrame]:
     if data._trade_spans is None:
         data._trade_spans = [
             Stretch(batch["time"][0], batch["time"][-1]) if len(batch) else None for batch in data._trades
         ]
-    parts = [pl.DataFrame(schema=_TRADE_COLUMNS)]
     for index, span in enumerate(data._trade_spans):
         if span and span.start <= stretch.end and span.end > stretch.start:
             batch = data._trades[index]
             first, stop = batch["time"].to_numpy().searchsorted(stretch, "right").tolist()
-            parts.append(batch[first:stop])
-    return pl.concat(parts)
+            yield batch[first:stop]
 
 
 def values_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -23,6 +23,8 @@ from market.support.files.writing import (
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+MOST_FEEDS = 20
+
 _CHECKPOINTS = "chunks"
 # A fit's checkpoint is named for all that it depends on, so a stale one can do no harm.
 _FIT = r"fit-[0-9a-f]{32}\.json"
@@ -37,12 +39,18 @@ class _Kind(NamedTuple):
     summaries: tuple[str, ...] = ()  # the `kind` in its summary.json
 
 
+def feed_record(number: int) -> str:
+    """Return the file that records an instrument's feed. They are counted from 0."""
+    return f"ticks-{number + 1}.csv" if number else "ticks.csv"
+
+
 _COMMON_FILES = ("summary.json", "report.html", "charts.npz")
 _KINDS = {
     "run": _Kind(("scenario.toml",), growing=("trace.csv", "fills.csv")),
     "live": _Kind(("scenario.toml", "replay.toml"), growing=("trace.csv", "fills.csv", "orders.csv")),
     "feed": _Kind(
-        ("scenario.toml", "replay.toml"), growing=("trace.csv", "fills.csv", "orders.csv", "ticks.csv")
+        ("scenario.toml", "replay.toml"),
+        growing=("trace.csv", "fills.csv", "orders.csv", *map(feed_record, range(MOST_FEEDS))),
     ),
     "comparison": _Kind(
         ("scenario.toml", "paths.csv", "sweep.csv"),
@@ -60,7 +68,7 @@ _KINDS = {
         ("scenario.toml", "orders.csv"),
         manifest="orders-job.json",
         checkpoints=_WINDOWS,
-        summaries=("order backtest", "order sweep"),
+        summaries=("order backtest", "order sweep", "order table"),
     ),
     "backtest for profit": _Kind(
         ("scenario.toml", "windows.csv", "days.csv"),
@@ -184,12 +192,6 @@ class ModelOutput:
 def model_path(out: PathLike) -> Path:
     path = Path(out).expanduser()
     return path / "model.toml" if results_folder(path) == path else path
-
-
-def files_among(data: Any) -> list[str]:
-    """The paths in what a user gave as data, which may also hold frames."""
-    items = data if isinstance(data, list | tuple) else [data]
-    return [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
 
 
 def check_not_an_input(path: Path, inputs: Iterable[PathLike]) -> None:

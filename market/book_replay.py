@@ -22,14 +22,18 @@ def book_ticks(replay: Replay, data: TickData, model: MarketModel, *, every_row:
     """With `every_row`, each row is a tick."""
     clock = replay.merger(model, every_row=every_row)
     merger = BookMerger(clock, data.columns, zero_has_gone=data.notes.two_sided_lead >= 0)
-    start = done = replay.stretch.start
-    for batch in filter(len, data.batches(replay.stretch)):
+    yield from merged_rows(merger, data, replay.stretch)
+    yield from merger.finish()
+
+
+def merged_rows(merger: "BookMerger", data: TickData, stretch: Stretch) -> Iterator[BookTicks]:
+    start = done = stretch.start
+    for batch in filter(len, data.batches(stretch)):
         trades = trades_within(data, Stretch(done, max(batch["time"][-1], done)))
         for rows in batch.iter_slices(CHUNK):
             times = [done, done := max(rows["time"][-1], done)]
             first, stop = trades["time"].to_numpy().searchsorted(times, "right").tolist()
             yield from merger.push(rows, trades[first:stop], start)
-    yield from merger.finish()
 
 
 class BookMerger:
@@ -65,6 +69,8 @@ class BookMerger:
                 rows[name].to_numpy() if name in rows.columns else np.zeros(len(rows))
                 for name in self._names[column : column + 2]
             )
+            if column < PER_LEVEL and "bid" not in rows.columns:  # prices alone stand for both quotes
+                price = rows["price"].to_numpy()
             priced, sized = np.isfinite(price), (size > 0) & (size < np.inf)
             new[:, BID + column] = price if priced.all() else np.where(priced, price, 0.0)
             new[:, BID + column + 1] = size if (sized := sized & priced).all() else np.where(sized, size, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from market.clock_merger import ClockMerger, length_of
 from market.data.holes import find_holes, longest_usual_gap
 from market.data.options import SECOND, Window
-from market.data.signals.values import ORDER_FLOW, SignalReader, signal_reader
+from market.data.signals.values import SignalReader, fades_by_design, signal_reader
 from market.data.tick_data import Stretch, TickData
 from market.model.definition import SECONDS, MarketModel, TimeUnit
 from market.signals import per_second
@@ -75,8 +75,8 @@ class Replay:
         count = min(self._clock[1], _MOST_CHECKS)
         instants = self.stretch.start + np.arange(count) * (self._length // count)
         for signal, reader in zip(model.signals or (), self._signal_readers(model), strict=True):
-            if signal.name == ORDER_FLOW and signal.name not in self._data.observations:
-                continue  # it fades between trades by design
+            if fades_by_design(self._data, signal.name):
+                continue
             values = reader.at(instants)
             warnings |= reader.warnings(f"of {count:,} clock times")
             if count > 1 and not np.ptp(values):

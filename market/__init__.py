@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from market.model.custom import CustomModel
     from market.model.definition import MarketModel, Regime
     from market.signals import Signal
-    from market.venue.events import Account, Fill, Rejection, Tick
+    from market.venue.events import Account, Fill, Quote, Rejection, Tick
     from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder
     from market.venue.terms import Impact, Objective, Venue
 
@@ -33,6 +33,7 @@ __all__ = [
     "MarketOrder",
     "Objective",
     "PendingOrder",
+    "Quote",
     "Regime",
     "Rejection",
     "Signal",
@@ -51,7 +52,7 @@ __getattr__ = exports(
         "model.custom": ["CustomModel"],
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
-        "venue.events": ["Account", "Fill", "Rejection", "Tick"],
+        "venue.events": ["Account", "Fill", "Quote", "Rejection", "Tick"],
         "venue.orders": ["Amend", "Cancel", "CancelAll", "LimitOrder", "MarketOrder", "PendingOrder"],
         "model.definition": ["MarketModel", "Regime"],
         "signals": ["Signal"],

@@ -5,6 +5,26 @@ from msgspec import Struct
 from market.venue.orders import LimitOrder, PendingOrder
 
 
+class Quote(Struct, frozen=True, gc=False):
+    """One instrument's latest row, without any agent's impact. All is 0 until its first row.
+
+    Attributes:
+        time: When the row came, in time units since the start. It is 0 for a row from before the start.
+        price: The mid price, or the last price if the instrument has no quotes.
+        bid: The best bid, or `price` if it has no quotes.
+        ask: The best ask, likewise.
+        bid_size: The shares quoted at the bid, or 0 if that is not known.
+        ask_size: The shares quoted at the ask, likewise.
+    """
+
+    time: float
+    price: float
+    bid: float
+    ask: float
+    bid_size: float
+    ask_size: float
+
+
 class Tick(Struct, frozen=True, gc=False):
     """The market at one moment, as one agent sees it.
 
@@ -27,6 +47,9 @@ class Tick(Struct, frozen=True, gc=False):
         signals: The value of each signal, in the order of the `signals` of the briefing's model.
         deeper: The bid, its size, the ask and its size at each further level of a book, in one flat tuple.
             `bids` and `asks` are easier to read.
+        instrument: The name of the instrument that changed, or None if instruments have no names. The fields
+            above are about the first instrument in any case.
+        instruments: The latest `Quote` of each named instrument, starting with the first.
     """
 
     time: float
@@ -43,6 +66,11 @@ class Tick(Struct, frozen=True, gc=False):
     flow: float = 0.0
     signals: tuple[float, ...] = ()
     deeper: tuple[float, ...] = ()
+    instrument: str | None = None
+    instruments: dict[str, Quote] = {}
+
+    def __hash__(self) -> int:
+        return hash((self.time, self.price))
 
     @property
     def bids(self) -> list[tuple[float, float]]:
@@ -71,6 +99,8 @@ class Account(Struct, frozen=True, gc=False):
         displacement: How far transient impact has moved this agent's mid (Y), in price.
         pending: What the agent has sent to a book that has not yet arrived, each as a `PendingOrder`, in the
             order of sending. With latency, look here before sending an order again.
+        positions: The position in each named instrument. `cash`, `orders` and `pending` cover them all, and
+            the other fields are about the first.
     """
 
     inventory: float
@@ -79,6 +109,10 @@ class Account(Struct, frozen=True, gc=False):
     orders: tuple[LimitOrder, ...] = ()
     displacement: float = 0.0
     pending: tuple[PendingOrder, ...] = ()
+    positions: dict[str, float] = {}
+
+    def __hash__(self) -> int:
+        return hash((self.inventory, self.cash))
 
 
 class Fill(Struct, frozen=True, gc=False):
@@ -92,6 +126,7 @@ class Fill(Struct, frozen=True, gc=False):
         order: The `id` of the order that filled. It is None for a rate's fill by formula, and for a trade
             that the exchange made to keep the band or to close the position.
         maker: Whether the order was resting in the book.
+        instrument: The name of the instrument, or None if instruments have none.
     """
 
     time: float
@@ -100,6 +135,7 @@ class Fill(Struct, frozen=True, gc=False):
     price: float
     order: int | None = None
     maker: bool = False
+    instrument: str | None = None
 
 
 class Rejection(Struct, frozen=True, gc=False):
@@ -110,9 +146,12 @@ class Rejection(Struct, frozen=True, gc=False):
         order: The order's `id`.
         quantity: The shares that will not trade, positive for a purchase and negative for a sale.
         reason: Why, in a few words, such as "under a lot". docs/book.md lists the reasons.
+        instrument: The name of the instrument, or None if instruments have none. An order for an unknown one
+            is rejected at the first.
     """
 
     time: float
     order: int
     quantity: float
     reason: str
+    instrument: str | None = None

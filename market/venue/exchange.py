@@ -1,10 +1,10 @@
 """The exchange as Python drives it: ticks and orders go in, and ledgers and events come out."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
 from operator import itemgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from msgspec import Struct
@@ -35,6 +35,7 @@ from market.venue.schedule import target_corners
 from market.venue.state import (
     AMEND,
     EVENT,
+    INSTRUMENT,
     LEDGER,
     MARKET,
     NO_ID,
@@ -43,6 +44,8 @@ from market.venue.state import (
     RESTING,
     SENT,
     TRADER,
+    UNKNOWN,
+    UNNAMED,
     VENUE,
     ExchangeState,
 )
@@ -55,6 +58,8 @@ _BLANK = ExchangeState(
     target=np.empty((0, 0)),
     queue=np.empty(0, SENT),
     events=np.empty(0, EVENT),
+    instruments=np.empty(0, INSTRUMENT),
+    changed=np.empty(0, np.int64),
     ticks=blank_ticks(0),
     last_row=np.empty(0, np.int64),
     row_only=np.empty(0),
@@ -69,11 +74,12 @@ _FIRST_EVENTS = 16_384
 _KEPT_BACK = MOST_RESTING + 64  # of the queue, for each agent: what a built-in router may send at once
 # Indexing a record makes a numpy scalar of each field, which costs more than a tick. So Python reads and
 # writes records as bytes, with formats that must match `SENT` and `RESTING`.
-_write_sent, _read_resting = struct.Struct("4d8x3q").pack_into, struct.Struct("3d40x3q").unpack_from
-_read_sent = struct.Struct("8x2d16x4q").unpack_from
+_write_sent, _read_resting = struct.Struct("4d8x4q").pack_into, struct.Struct("3d40x3q").unpack_from
+_read_sent = struct.Struct("8x2d16x3q8xq").unpack_from
 _SENT_BYTES, _RESTING_BYTES = SENT.itemsize, RESTING.itemsize
-_QUEUED, _TAIL, _EVENTS, _RESTING = map(
-    list(VENUE.names or ()).index, ("queued", "tail", "events", "resting")
+_ORDERS = (MarketOrder, LimitOrder, Cancel, Amend, CancelAll)
+_QUEUED, _TAIL, _EVENTS, _RESTING, _CHANGED = map(
+    list(VENUE.names or ()).index, ("queued", "tail", "events", "resting", "changed")
 )
 
 
@@ -167,6 +173,8 @@ class Exchange:
         self._size_queue(MOST_ON_THE_WAY if book else 1024 + 4 * agents)
         self._counts, self._resting_bytes = self.words.data, self.state.resting.view(np.uint8).data
         self._events_taken = 0
+        self._name: str | None = None
+        self._numbers, self._others = dict[str, int](), list[Exchange]()  # of named instruments
         self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
         self.pending: list[tuple[PendingOrder, ...]] = [()] * agents  # those on their way, likewise
         self._no_orders: list[Any] = self.orders.copy()
@@ -189,35 +197,54 @@ class Exchange:
         replace_fields(self.state, **chunk._replace(ticks=self.state.ticks)._asdict())
         return self.load(chunk.ticks)
 
+    def join(self, names: Sequence[str], exchanges: "list[Exchange]") -> None:
+        """Make this the first of these exchanges, one for each of the named instruments."""
+        self._others, entries = exchanges[1:], np.zeros(len(exchanges), INSTRUMENT)
+        for number, (name, exchange) in enumerate(zip(names, exchanges, strict=True)):
+            self._numbers[name] = exchange.venue["instrument"] = number
+            exchange._name, entries["address"][number] = name, int(cast(int, exchange.state))
+        replace_fields(self.state, instruments=entries)
+        self._share_events(self.state.events)
+
+    @property
+    def changed_instrument(self) -> int:
+        """The number of the instrument that the present tick is of."""
+        return self._counts[_CHANGED]
+
     def send(self, agent: int, answer: Any, time: float) -> None:
         """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
         tail, outbox, kind = self._counts[_TAIL], self._outbox, type(order := answer)
         try:
             if kind is float:
-                _write_sent(outbox, tail * _SENT_BYTES, time, answer, 0.0, inf, agent, NO_ID, RATE)
+                _write_sent(outbox, tail * _SENT_BYTES, time, answer, 0.0, inf, agent, NO_ID, RATE, UNNAMED)
                 self._counts[_TAIL] = tail + 1
                 return
             for order in answer if kind is list or kind is tuple else (answer,):
                 kind, at = type(order), tail * _SENT_BYTES
+                if kind is SetRate and abs(order.rate) <= LARGEST_RATE:
+                    _write_sent(outbox, at, time, order.rate, 0.0, inf, agent, NO_ID, RATE, UNNAMED)
+                    tail += 1
+                    continue
+                if kind not in _ORDERS:
+                    raise not_an_order(order)
+                to = UNNAMED if order.instrument is None else self._numbers.get(order.instrument, UNKNOWN)
                 if kind is MarketOrder:
                     name = NO_ID if order.id is None else order.id
-                    _write_sent(outbox, at, time, order.quantity, 0.0, inf, agent, name, MARKET)
+                    _write_sent(outbox, at, time, order.quantity, 0.0, inf, agent, name, MARKET, to)
                 elif kind is Cancel:
-                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, order.id, state.CANCEL)
+                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, order.id, state.CANCEL, to)
                 elif kind is LimitOrder:
                     name = NO_ID if order.id is None else order.id
                     flags = state.IMMEDIATE if order.immediate_or_cancel else state.LIMIT
                     flags = flags + state.POST_ONLY if order.post_only else flags
                     life = inf if order.expires_after is None else order.expires_after
-                    _write_sent(outbox, at, time, order.quantity, order.price, life, agent, name, flags)
+                    _write_sent(outbox, at, time, order.quantity, order.price, life, agent, name, flags, to)
                 elif kind is Amend:
-                    _write_sent(outbox, at, time, order.quantity, order.price, inf, agent, order.id, AMEND)
-                elif kind is CancelAll:
-                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, NO_ID, state.CANCEL_ALL)
-                elif kind is SetRate and abs(order.rate) <= LARGEST_RATE:
-                    _write_sent(outbox, at, time, order.rate, 0.0, inf, agent, NO_ID, RATE)
+                    _write_sent(
+                        outbox, at, time, order.quantity, order.price, inf, agent, order.id, AMEND, to
+                    )
                 else:
-                    raise not_an_order(order)
+                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, NO_ID, state.CANCEL_ALL, to)
                 tail += 1
         except struct.error:
             if tail * _SENT_BYTES >= len(outbox):
@@ -228,32 +255,36 @@ class Exchange:
     def signal(self, agent: int, kind: int) -> None:
         """Send `STOP`, after which the agent's rate is 0 and its orders expire, or `RESUME`."""
         tail = self._counts[_TAIL]
-        self.state.queue[tail], self._counts[_TAIL] = (0, 0, 0, 0, 0, agent, NO_ID, kind, 0), tail + 1
+        self.state.queue[tail] = (0, 0, 0, 0, 0, agent, NO_ID, kind, UNNAMED, 0)
+        self._counts[_TAIL] = tail + 1
 
     def show_orders(self) -> None:
-        orders, at, end = self.orders, 0, self._counts[_RESTING] * _RESTING_BYTES
-        orders[:] = self._no_orders
+        """Both lists go by instrument."""
+        self.orders[:] = self.pending[:] = self._no_orders
+        self._add_orders(self.orders, self.pending)
+        for other in self._others:
+            other._add_orders(self.orders, self.pending)
+
+    def _add_orders(self, orders: list[Any], pending: list[Any]) -> None:
+        at, end = 0, self._counts[_RESTING] * _RESTING_BYTES
         while at < end:
             quantity, price, life, agent, name, post_only = _read_resting(self._resting_bytes, at)
-            orders[agent] += (
-                LimitOrder(quantity, price, name, False, post_only != 0, life if life < inf else None),
-            )
+            life = life if life < inf else None
+            orders[agent] += (LimitOrder(quantity, price, name, False, post_only != 0, life, self._name),)
             at += _RESTING_BYTES
-        self.pending[:] = self._no_orders
-        if self.on_book and self._counts[_QUEUED]:
-            self._show_pending()
-
-    def _show_pending(self) -> None:
+        if not self._counts[_QUEUED] or not self.on_book:
+            return
         places = range(0, self._counts[_QUEUED] * _SENT_BYTES, _SENT_BYTES)
+        sent = sorted((_read_sent(self._queue_bytes, at) for at in places), key=itemgetter(-1))
         by_agent: dict[int, list[PendingOrder]] = {}
-        for quantity, price, agent, name, kind, _ in sorted(
-            (_read_sent(self._queue_bytes, at) for at in places), key=itemgetter(-1)
-        ):
+        for quantity, price, agent, name, kind, _ in sent:
             if kind < len(PENDING_KINDS):
-                order = PendingOrder(PENDING_KINDS[kind], quantity, price, 0 if name == NO_ID else name)
+                order = PendingOrder(
+                    PENDING_KINDS[kind], quantity, price, 0 if name == NO_ID else name, self._name
+                )
                 by_agent.setdefault(agent, []).append(order)
         for agent, own in by_agent.items():
-            self.pending[agent] = tuple(own)
+            pending[agent] += tuple(own)
 
     def events_from(self, first: int) -> Records:
         return self.state.events[first : self._counts[_EVENTS]]
@@ -263,15 +294,20 @@ class Exchange:
         use(self.events_from(self._events_taken))
         count, events, told = self._counts[_EVENTS], self.state.events, self.traders["told"]
         kept = self.events_from(min(told[self.traders["listens"] > 0].tolist(), default=count))
-        coming = 4 * self._counts[_RESTING] + len(told) + self.venue["levels"] + MOST_FILLS_APART
+        books = (4 * each._counts[_RESTING] + each.venue["levels"] for each in (self, *self._others))
+        coming = max(books) + len(told) + MOST_FILLS_APART
         if 2 * (len(kept) + coming) > len(events) - 8:
-            replace_fields(self.state, events=(events := np.empty(2 * len(events), EVENT)))
+            self._share_events(events := np.empty(2 * len(events), EVENT))
         if len(kept):
             events[: len(kept)] = kept
         told -= count - len(kept)
         self._events_taken = self._counts[_EVENTS] = len(kept)
         if not self.on_book and 2 * self.venue["tail"] >= self.venue["capacity"]:
             self._size_queue(2 * int(self.venue["capacity"]))
+
+    def _share_events(self, events: Records) -> None:
+        for exchange in (self, *self._others):
+            replace_fields(exchange.state, events=events)
 
     def _size_queue(self, length: int) -> None:
         queue, tail = np.empty(length + len(self.ledgers) * _KEPT_BACK, SENT), self.venue["tail"]

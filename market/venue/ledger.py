@@ -115,7 +115,7 @@ def note_event(
     event = exchange.events[venue.events]
     event.kind, event.agent, event.id, event.time = kind, agent, order, time
     event.quantity, event.price, event.since = quantity, price, since
-    event.paid, event.base_price = paid, venue.price
+    event.paid, event.base_price, event.instrument = paid, venue.price, venue.instrument
     venue.events += 1
 
 

@@ -13,10 +13,12 @@ class MarketOrder(Struct, frozen=True, gc=False):
         quantity: The shares to trade, in whole lots. It is positive to buy and negative to sell.
         id: A whole number of your choice, which its fills and rejections repeat. An order without one is
             given a negative number.
+        instrument: The name of the instrument, or None for the first.
     """
 
     quantity: float
     id: int | None = None
+    instrument: str | None = None
 
 
 @final
@@ -30,6 +32,7 @@ class LimitOrder(Struct, frozen=True, gc=False):
         immediate_or_cancel: If True, what does not fill at once expires.
         post_only: If True, the order is rejected if it would trade at once.
         expires_after: How long it may rest, in time units from its arrival, or None for as long as the run.
+        instrument: The name of the instrument, or None for the first.
     """
 
     quantity: float
@@ -38,6 +41,7 @@ class LimitOrder(Struct, frozen=True, gc=False):
     immediate_or_cancel: bool = False
     post_only: bool = False
     expires_after: float | None = None
+    instrument: str | None = None
 
 
 @final
@@ -50,11 +54,13 @@ class Amend(Struct, frozen=True, gc=False):
         id: The `id` of that order.
         quantity: The shares that are to be left of it, with the order's own sign. 0 cancels it.
         price: Its limit price from then on.
+        instrument: As for `Cancel`.
     """
 
     id: int
     quantity: float
     price: float
+    instrument: str | None = None
 
 
 @final
@@ -63,14 +69,23 @@ class Cancel(Struct, frozen=True, gc=False):
 
     Attributes:
         id: The `id` of that order.
+        instrument: The name of its instrument. It is needed only if orders for two instruments share the
+            `id`.
     """
 
     id: int
+    instrument: str | None = None
 
 
 @final
 class CancelAll(Struct, frozen=True, gc=False):
-    """A request to remove all the agent's resting orders, including those that reach the book before it."""
+    """A request to remove all the agent's resting orders, including those that reach the book before it.
+
+    Attributes:
+        instrument: The name of the instrument whose orders to remove, or None for those of all.
+    """
+
+    instrument: str | None = None
 
 
 @final
@@ -89,12 +104,14 @@ class PendingOrder(Struct, frozen=True, gc=False):
         quantity: The shares, positive to buy. It is 0 for a cancellation.
         price: The limit price, or 0 if it has none.
         id: The order's `id`, or that of the order to amend or cancel. It is 0 for "cancel_all".
+        instrument: The name of the instrument that it is going to, or None if instruments have none.
     """
 
     kind: str
     quantity: float
     price: float
     id: int
+    instrument: str | None = None
 
 
 Order: TypeAlias = MarketOrder | LimitOrder | Amend | Cancel | CancelAll | SetRate

@@ -6,7 +6,7 @@ Whoever sends an order writes it behind the queue, and the loop then admits it. 
 import math
 
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.state import ExchangeState
+from market.venue.state import UNNAMED, ExchangeState
 
 MOST_ON_THE_WAY = 2**18  # on a book; the formula venue's queue grows instead
 
@@ -17,7 +17,7 @@ def send(exchange: ExchangeState, agent: int, kind: int, quantity: float, price:
     venue = exchange.venue
     sent = exchange.queue[venue.tail]
     sent.time, sent.quantity, sent.price, sent.lifetime = venue.time, quantity, price, math.inf
-    sent.agent, sent.id, sent.kind = agent, order, kind
+    sent.agent, sent.id, sent.kind, sent.instrument = agent, order, kind, UNNAMED
     venue.tail += 1
 
 

@@ -14,6 +14,8 @@ LIMIT, IMMEDIATE, POST_ONLY, MARKET = 0, 1, 2, 5
 AMEND, CANCEL, CANCEL_ALL, KEEP_BAND, RATE, STOP, RESUME = range(8, 36, 4)
 # What an agent is told that each kind is, by its number, while it is on its way.
 PENDING_KINDS = (*["limit"] * 4, *["market"] * 4, *["amend"] * 4, *["cancel"] * 4, *["cancel_all"] * 4)
+# In place of the number of an order's instrument: it names none, an unknown one, or one whose queue is full.
+UNNAMED, UNKNOWN, FULL = -1, -2, -3
 # The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
@@ -39,6 +41,8 @@ VENUE = record_type(
     "always_last proportional "  # the queue rule, if it is not "displayed"
     "levels row trade "  # the row that is the book now, and the next trade to meet
     "finished "  # how many agents the book is done with at this tick
+    "instrument watch_only "  # its own number, and whether it refuses every order
+    "changed advanced "  # the instrument that this tick is of, and a bit for each whose book has moved
     "resting has_taken has_tape orders_changed",
 )
 LEDGER = record_type(
@@ -57,13 +61,14 @@ _NOTES = record_type(
     "turnover "  # the sum of each fill's size times its price
     "trade_left",  # of the trade that is being matched
     integers="watches every_row listens "  # whether it needs its view, row-only ticks, and its events
+    "sees_others "  # whether it gets the ticks of further instruments
     "told "  # how many of the events it has seen
     "forcing "  # whether the exchange has an order on its way for it
     "stopped resting sent rested unnamed",
 )
 # An agent's view of the tick, and then the exchange's notes on it.
 TRADER = np.dtype((_NOTES.type, [*TICK_NUMBERS.items(), *_NOTES.descr]), align=True)
-SENT = record_type(floats="time quantity price lifetime due", integers="agent id kind number")
+SENT = record_type(floats="time quantity price lifetime due", integers="agent id kind instrument number")
 RESTING = record_type(
     floats="quantity price lifetime ahead since expiry "
     "displayed "  # at its price when that was last in view, less the trades there since
@@ -75,7 +80,12 @@ EVENT = record_type(
     floats="time quantity price "  # as matched, or the limit
     "paid base_price "  # of a fill: with impact and fee; and the base price just before
     "since",  # when the order began to rest, or the rate to fill; NaN if neither
-    integers="agent id kind",
+    integers="agent id instrument kind",
+)
+INSTRUMENT = record_type(
+    floats="time price bid ask bid_size ask_size "  # as in a Quote
+    "next_event",  # nothing happens in its book before then
+    integers="address queued",  # of its ExchangeState, and how many orders are on their way to it
 )
 
 
@@ -88,6 +98,8 @@ class ExchangeState(NamedTuple):
     target: Floats  # as `value_at` takes it
     queue: Records  # a heap of orders on their way, then those just sent; the last entry is spare
     events: Records
+    instruments: Records  # of the first exchange, if instruments are named: itself, and then the others
+    changed: Integers  # likewise, as in `JointTicks`
     ticks: Ticks
     last_row: Integers
     row_only: Floats

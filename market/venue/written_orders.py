@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from market.support.errors import LARGEST_RATE
 from market.venue.events import Rejection
@@ -32,6 +33,7 @@ class WrittenOrder(Struct, omit_defaults=True):
     immediate_or_cancel: bool = False
     post_only: bool = False
     expires_after: float | None = None
+    instrument: str | None = None
 
     def __post_init__(self) -> None:
         if self.type in ("amend", "cancel") and self.id is None:
@@ -47,10 +49,15 @@ class WrittenRejection(Struct):
     order: int
     quantity: float | None
     reason: str
+    instrument: str | None = None
 
     def read(self) -> Rejection:
         return Rejection(
-            self.time, self.order, math.nan if self.quantity is None else self.quantity, self.reason
+            self.time,
+            self.order,
+            math.nan if self.quantity is None else self.quantity,
+            self.reason,
+            self.instrument,
         )
 
 
@@ -62,8 +69,15 @@ def write_orders(orders: Any) -> list[WrittenOrder]:
 def _written(order: Any) -> WrittenOrder:
     if not isinstance(order, Order):
         raise not_an_order(order)
-    if isinstance(order, CancelAll | SetRate):
-        return WrittenOrder("rate", order.rate) if isinstance(order, SetRate) else WrittenOrder("cancel_all")
+    if isinstance(order, SetRate):
+        return WrittenOrder("rate", order.rate)
+    instrument = None if order.instrument is None else str(order.instrument)
+    return replace(_without_instrument(order), instrument=instrument)
+
+
+def _without_instrument(order: MarketOrder | LimitOrder | Amend | Cancel | CancelAll) -> WrittenOrder:
+    if isinstance(order, CancelAll):
+        return WrittenOrder("cancel_all")
     try:
         name = None if order.id is None else operator.index(order.id)
         if isinstance(order, Cancel):
@@ -91,13 +105,19 @@ def _read(order: WrittenOrder) -> Order:
     quantity, price = (math.nan if number is None else number for number in (order.quantity, order.price))
     match order.type:
         case "market":
-            return MarketOrder(quantity, order.id)
+            return MarketOrder(quantity, order.id, order.instrument)
         case "limit":
             return LimitOrder(
-                quantity, price, order.id, order.immediate_or_cancel, order.post_only, order.expires_after
+                quantity,
+                price,
+                order.id,
+                order.immediate_or_cancel,
+                order.post_only,
+                order.expires_after,
+                order.instrument,
             )
         case "amend":
-            return Amend(order.id or 0, quantity, price)
+            return Amend(order.id or 0, quantity, price, order.instrument)
         case "cancel":
-            return Cancel(order.id or 0)
-    return SetRate(quantity) if order.type == "rate" else CancelAll()
+            return Cancel(order.id or 0, order.instrument)
+    return SetRate(quantity) if order.type == "rate" else CancelAll(order.instrument)

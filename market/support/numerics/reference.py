@@ -156,6 +156,15 @@ def _retype(_context: Any, pointer: Any, kind: Any) -> Any:
     return kind.instance_type(pointer, kind), lambda _context, _builder, _signature, values: values[0]
 
 
+def _reference_at(_context: Any, address: Any, example: Any) -> Any:
+    """In a kernel, `reference_at(address, example)` is the reference at that address, of the same type."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: list[Any]) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(example))
+
+    return example(numba.int64, example), generate
+
+
 def _call_at(_context: Any, function: Any, argument: Any) -> Any:
     """In a kernel, `call_at(function, argument)` calls a C function of one address, and gives its integer."""
 
@@ -168,6 +177,7 @@ def _call_at(_context: Any, function: Any, argument: Any) -> Any:
 
 
 retype: Any = extending.intrinsic(_retype)
+reference_at: Any = extending.intrinsic(_reference_at)
 call_at: Any = extending.intrinsic(_call_at)
 _register(ReferenceType)
 extending.unbox(ReferenceType)(_unbox)

@@ -28,6 +28,8 @@ from market.venue.state import (
     MARKET,
     POST_ONLY,
     TOOK,
+    UNKNOWN,
+    UNNAMED,
     ExchangeState,
 )
 
@@ -38,6 +40,10 @@ _ON_THE_GRID = 1e-4  # of a tick
 @formula
 def arrive(book: ExchangeState, sent: Record, time: float) -> None:
     venue, agent = book.venue, sent.agent
+    if sent.instrument < UNNAMED or venue.watch_only:
+        reason = reasons.NO_SUCH_INSTRUMENT if sent.instrument == UNKNOWN else reasons.TOO_MANY_RESTING
+        expire_unarrived(book, sent, reasons.WATCH_ONLY if venue.watch_only else reason, time)
+        return
     if sent.kind == CANCEL:
         index = find_resting(book, agent, sent.id)
         if index >= 0:

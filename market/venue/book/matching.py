@@ -15,17 +15,22 @@ from market.venue.ledger import has_room_for_events, mark
 from market.venue.limits import room
 from market.venue.market_state import move_market, target_at
 from market.venue.queue import dequeue, next_due
-from market.venue.state import KEEP_BAND, ExchangeState
+from market.venue.state import CANCEL_ALL, KEEP_BAND, ExchangeState
 
 
 @formula
-def match_to_tick(book: ExchangeState, tick: int) -> bool:
-    """Returns False if it had to stop for lack of room for events. The next call then goes on from there."""
+def match_to_tick(book: ExchangeState, tick: int, until: float) -> bool:
+    """Play up to the tick, or only up to `until`. The next call goes on from there.
+
+    Returns False if it had to stop for lack of room for events.
+    """
     venue, time, last = book.venue, book.ticks.time[tick], book.last_row[tick]
     venue.next_time, venue.next_target, venue.in_hole = time, target_at(book, time), book.ticks.in_hole[tick]
     while has_room_for_events(book):
         due = min(next_due(book), venue.next_expiry)
         coming = book.rows[venue.row + 1, ROW_TIME] if venue.row < last else time
+        if min(due, coming) > until:
+            return True
         early, at_tick = due < coming - venue.same_time, venue.row == last and venue.time == time
         if early or (
             at_tick and (due <= time + venue.same_time or (due < math.inf and time >= venue.horizon))
@@ -55,6 +60,8 @@ def _next_order(book: ExchangeState, time: float) -> None:
     stopped = book.traders[sent.agent].stopped
     if sent.kind == KEEP_BAND:
         keep_within_band(book, sent.agent, sent.quantity, time)
+    elif stopped and sent.kind == CANCEL_ALL:
+        remove_all(book, sent.agent, STOPPED, time)
     elif stopped or sent.due > time + book.venue.same_time:
         expire_unarrived(book, sent, STOPPED if stopped else HORIZON, time)
     else:

@@ -31,6 +31,8 @@ class Briefing(Struct, frozen=True, kw_only=True):
         venue: The `Venue` of a book, with its tick size and lot filled in, or None on the formula venue.
         feed_latency: How late the agent learns of each tick, fill and rejection, in time units, or None if it
             learns of them at once. Their times are the market's, so its own clock is that much ahead.
+        instruments: Each instrument's `Venue` by its name, starting with the first, or None if none is named.
+            A further one can be traded only if its `kind` is "book".
     """
 
     name: str
@@ -44,6 +46,7 @@ class Briefing(Struct, frozen=True, kw_only=True):
     expected_volume: tuple[float, ...] | None = None
     venue: Venue | None = None
     feed_latency: float | None = None
+    instruments: dict[str, Venue] | None = None
 
     @property
     def round_trip(self) -> float:

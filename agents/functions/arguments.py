@@ -5,29 +5,29 @@ is amiss here only raises, since the call is then made again in Python, which sa
 """
 
 import math
-from collections import namedtuple
+import operator
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import overload_attribute, overload_method
+from numba.extending import overload, overload_attribute, overload_method
 
+from agents.functions.instruments import as_tuple, name_of, number_of, pointer_type, unannotated
 from market.book_ticks import ASK, BID, PER_LEVEL
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import Floats, Integers, Record, allocating, formula
 from market.support.numerics.reference import by_reference, pointer_class, retype
 from market.venue import state
-from market.venue.events import Fill
+from market.venue.events import Fill, Quote
 from market.venue.exchange import blank_state
+from market.venue.instruments import exchange_of, totals_of_others
 from market.venue.orders import LimitOrder, PendingOrder
 from market.venue.queue import send
-from market.venue.state import CANCELLED, MADE, NO_ID, PENDING_KINDS, TICK_NUMBERS, ExchangeState
+from market.venue.state import CANCELLED, MADE, NO_ID, PENDING_KINDS, TICK_NUMBERS, UNNAMED, ExchangeState
 
-_LimitOrder: Any = cast(Any, namedtuple)("_LimitOrder", LimitOrder.__struct_fields__)
-_PendingOrder: Any = cast(Any, namedtuple)("_PendingOrder", PendingOrder.__struct_fields__)
-_Fill: Any = cast(Any, namedtuple)("_Fill", Fill.__struct_fields__)
+_LimitOrder, _PendingOrder, _Fill, _Quote = map(as_tuple, (LimitOrder, PendingOrder, Fill, Quote))
 
 
 class Turn(NamedTuple):
@@ -49,12 +49,38 @@ def new_turn(
 
 
 TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), []))
-TICK, ACCOUNT, ORDERS = (pointer_class(name)(name, {}) for name in ("Tick", "Account", "OrderSender"))
+_TICK, _ACCOUNT, _ORDERS, _QUOTES, _POSITIONS = map(
+    pointer_class, ("Tick", "Account", "Orders", "Quotes", "Positions")
+)
 
 
-def _attribute(kind: Any, name: str, getter: Callable[[Any], Any]) -> None:
+def _attribute(kind: type, name: str, getter: Callable[[Any], Any]) -> None:
+    """`getter` takes the `Turn`."""
     read = allocating(getter)
-    overload_attribute(type(kind), name)(lambda pointer: lambda pointer: read(retype(pointer, TURN)))
+    overload_attribute(kind, name)(lambda pointer: lambda pointer: read(retype(pointer, TURN)))
+
+
+def _named_attribute(kind: type, name: str, getter: Callable[[Any], Any]) -> None:
+    """`getter` takes the pointer, whose type knows the instruments' names."""
+    overload_attribute(kind, name)(lambda pointer: unannotated(getter))
+
+
+def _by_name(owner: type, attribute: str, kind: type, entry: Callable[[Any, int], Any]) -> None:
+    """Give `owner` a mapping from each instrument's name to its `entry`, which can only be looked up."""
+    read = allocating(entry)
+
+    def get(mapping: Any, name: str) -> Any:
+        number = number_of(mapping, name)
+        if number < 0:
+            raise KeyError
+        return read(retype(mapping, TURN), number)
+
+    def view(pointer: Any) -> Any:
+        mapping = pointer_type(kind.__name__, pointer.fields["names"])
+        return lambda pointer: retype(pointer, mapping)
+
+    overload_attribute(owner, attribute)(unannotated(view))
+    overload(operator.getitem)(wraps(get)(lambda mapping, name: get if isinstance(mapping, kind) else None))
 
 
 def _field(name: str, of_ledger: bool) -> Callable[[Any], Any]:
@@ -64,7 +90,8 @@ def _field(name: str, of_ledger: bool) -> Callable[[Any], Any]:
 
 
 def _cash(turn: Turn) -> Any:
-    return turn.exchange.venue.multiplier * turn.exchange.ledgers[turn.agent[0]].cash
+    own = turn.exchange.venue.multiplier * turn.exchange.ledgers[turn.agent[0]].cash
+    return own + totals_of_others(turn.exchange, turn.agent[0])[0]
 
 
 def _signals(turn: Turn) -> list[float]:
@@ -95,39 +122,79 @@ def _asks(turn: Turn) -> Any:
     return _levels(turn, trader.ask, trader.ask_size, ASK)
 
 
-def _resting(turn: Turn) -> list[Any]:
+@formula
+def _exchange(turn: Turn, number: int) -> ExchangeState:
+    return exchange_of(turn.exchange, number) if number else turn.exchange
+
+
+def _quote(turn: Turn, number: int) -> Any:
+    own = turn.exchange.instruments[number]
+    return _Quote(own.time, own.price, own.bid, own.ask, own.bid_size, own.ask_size)
+
+
+def _resting(pointer: Any) -> list[Any]:
+    turn = retype(pointer, TURN)
     return [
-        _LimitOrder(order.quantity, order.price, order.id, False, order.post_only != 0, _lifetime(order))
-        for order in turn.exchange.resting[: turn.exchange.venue.resting]
-        if order.agent == turn.agent[0]
+        _LimitOrder(
+            own.quantity,
+            own.price,
+            own.id,
+            False,
+            own.post_only != 0,
+            _lifetime(own),
+            name_of(pointer, number),
+        )
+        for number in range(max(len(turn.exchange.instruments), 1))
+        for own in _exchange(turn, number).resting[: _exchange(turn, number).venue.resting]
+        if own.agent == turn.agent[0]
     ]
 
 
-def _pending(turn: Turn) -> list[Any]:
-    queue, places = turn.exchange.queue, [0 for _ in range(0)]
-    for place in range(turn.exchange.venue.queued):
-        if queue[place].agent == turn.agent[0] and queue[place].kind < len(PENDING_KINDS):
-            places.append(place)
-            at = len(places) - 1
-            while at and queue[places[at - 1]].number > queue[place].number:  # the heap is nearly in order
-                places[at], at = places[at - 1], at - 1
-            places[at] = place
-    return [_as_pending(queue[place]) for place in places]
+def _pending(pointer: Any) -> list[Any]:
+    turn = retype(pointer, TURN)
+    return [
+        _as_pending(_exchange(turn, number).queue[place], name_of(pointer, number))
+        for number, place in _places_on_the_way(turn)
+    ]
 
 
 @allocating
-def _as_pending(sent: Record) -> Any:
-    return _PendingOrder(
-        PENDING_KINDS[sent.kind], sent.quantity, sent.price, 0 if sent.id == NO_ID else sent.id
-    )
+def _places_on_the_way(turn: Turn) -> list[tuple[int, int]]:
+    """Each instrument and place in its queue, by instrument and then in the order of sending."""
+    places = [(0, 0) for _ in range(0)]
+    for number in range(max(len(turn.exchange.instruments), 1)):
+        queue, first = _exchange(turn, number).queue, len(places)
+        for place in range(_exchange(turn, number).venue.queued):
+            if queue[place].agent == turn.agent[0] and queue[place].kind < len(PENDING_KINDS):
+                at = len(places)
+                places.append((number, place))
+                while at > first and queue[places[at - 1][1]].number > queue[place].number:
+                    places[at], at = places[at - 1], at - 1  # the heap is nearly in order
+                places[at] = number, place
+    return places
 
 
 @allocating
-def fills_of(turn: Turn) -> list[Any]:
-    """Those since the function was last called."""
+def _as_pending(sent: Record, name: Any) -> Any:
+    order = 0 if sent.id == NO_ID else sent.id
+    return _PendingOrder(PENDING_KINDS[sent.kind], sent.quantity, sent.price, order, name)
+
+
+@allocating
+def fills_of(pointer: Any) -> list[Any]:
+    """Those since the function was last called, by instrument and then in the order of their times."""
+    turn = retype(pointer, TURN)
     exchange = turn.exchange
     return [
-        _Fill(e.time, _duration(e), e.quantity, e.paid, _optional_id(e), e.kind == MADE)
+        _Fill(
+            e.time,
+            _duration(e),
+            e.quantity,
+            e.paid,
+            _optional_id(e),
+            e.kind == MADE,
+            name_of(pointer, e.instrument),
+        )
         for e in exchange.events[exchange.traders[turn.agent[0]].told : exchange.venue.events]
         if e.agent == turn.agent[0] and e.kind < CANCELLED
     ]
@@ -156,7 +223,7 @@ def _whole(id: float) -> int:
 
 
 @formula
-def _send(orders: Any, kind: int, quantity: float, price: float, order: int) -> int:
+def _send(orders: Any, kind: int, quantity: float, price: float, order: int, instrument: int) -> int:
     turn, largest = retype(orders, TURN), LARGEST_RATE if kind == state.RATE else LARGEST_NUMBER
     venue = turn.exchange.venue
     can_be_sent = (kind == state.RATE or venue.levels) and venue.tail < venue.capacity
@@ -166,11 +233,12 @@ def _send(orders: Any, kind: int, quantity: float, price: float, order: int) -> 
         turn.memory[0] += 1
         order = int(turn.memory[0])
     send(turn.exchange, turn.agent[0], kind, quantity, price, order)
+    turn.exchange.queue[venue.tail - 1].instrument = instrument
     return order
 
 
-def _market(orders: Any, quantity: float) -> int:
-    return int(_send(orders, state.MARKET, float(quantity), 0.0, NO_ID))
+def _market(orders: Any, quantity: float, instrument: Any = None) -> int:
+    return int(_send(orders, state.MARKET, float(quantity), 0.0, NO_ID, number_of(orders, instrument)))
 
 
 def _limit(
@@ -180,43 +248,55 @@ def _limit(
     immediate_or_cancel: bool = False,
     post_only: bool = False,
     expires_after: float = math.inf,
+    instrument: Any = None,
 ) -> int:
     kind = state.IMMEDIATE * bool(immediate_or_cancel) + state.POST_ONLY * bool(post_only)
     if not (abs(expires_after) <= LARGEST_NUMBER or expires_after == math.inf):
         raise ValueError
-    order, exchange = _send(orders, kind, float(quantity), float(price), NO_ID), retype(orders, TURN).exchange
+    order = _send(orders, kind, float(quantity), float(price), NO_ID, number_of(orders, instrument))
+    exchange = retype(orders, TURN).exchange
     exchange.queue[exchange.venue.tail - 1].lifetime = expires_after
     return int(order)
 
 
 def _amend(orders: Any, id: float, quantity: float, price: float) -> None:
-    _send(orders, state.AMEND, float(quantity), float(price), _whole(id))
+    _send(orders, state.AMEND, float(quantity), float(price), _whole(id), UNNAMED)
 
 
 def _cancel(orders: Any, id: float) -> None:
-    _send(orders, state.CANCEL, 0.0, 0.0, _whole(id))
+    _send(orders, state.CANCEL, 0.0, 0.0, _whole(id), UNNAMED)
 
 
-def _cancel_all(orders: Any) -> None:
-    _send(orders, state.CANCEL_ALL, 0.0, 0.0, NO_ID)
+def _cancel_all(orders: Any, instrument: Any = None) -> None:
+    _send(orders, state.CANCEL_ALL, 0.0, 0.0, NO_ID, number_of(orders, instrument))
 
 
 def _rate(orders: Any, rate: float) -> None:
-    _send(orders, state.RATE, float(rate), 0.0, NO_ID)
+    _send(orders, state.RATE, float(rate), 0.0, NO_ID, UNNAMED)
 
 
 def _method(body: Callable[..., Any]) -> None:
-    overload_method(type(ORDERS), body.__name__[1:])(wraps(body)(lambda *_, **__: body))
+    overload_method(_ORDERS, body.__name__[1:])(wraps(body)(lambda *_, **__: body))
 
 
 for _name in TICK_NUMBERS:
-    _attribute(TICK, _name, _field(_name, of_ledger=False))
+    _attribute(_TICK, _name, _field(_name, of_ledger=False))
 for _name in ("inventory", "rate", "displacement"):
-    _attribute(ACCOUNT, _name, _field(_name, of_ledger=True))
+    _attribute(_ACCOUNT, _name, _field(_name, of_ledger=True))
 for _getter in (_signals, _deeper, _bids, _asks):
-    _attribute(TICK, _getter.__name__[1:], _getter)
-_attribute(ACCOUNT, "cash", _cash)
-_attribute(ACCOUNT, "orders", _resting)
-_attribute(ACCOUNT, "pending", _pending)
+    _attribute(_TICK, _getter.__name__[1:], _getter)
+_attribute(_ACCOUNT, "cash", _cash)
+_named_attribute(_ACCOUNT, "orders", _resting)
+_named_attribute(_ACCOUNT, "pending", _pending)
+_named_attribute(
+    _TICK, "instrument", lambda pointer: name_of(pointer, retype(pointer, TURN).exchange.venue.changed)
+)
+_by_name(_TICK, "instruments", _QUOTES, _quote)
+_by_name(
+    _ACCOUNT,
+    "positions",
+    _POSITIONS,
+    lambda turn, number: _exchange(turn, number).ledgers[turn.agent[0]].inventory,
+)
 for _body in (_market, _limit, _amend, _cancel, _cancel_all, _rate):
     _method(_body)

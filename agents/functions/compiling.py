@@ -18,6 +18,7 @@ import numba
 import numpy as np
 
 from agents.functions import arguments
+from agents.functions.instruments import pointer_type
 from agents.functions.signature import STATE_SIZE, sends_orders, supplied
 from market.support.numerics.reference import retype
 
@@ -33,7 +34,7 @@ _SUPPLIED = {
     "signals": "np.array(tick.signals)",
     "state": "turn.memory[1:]",
     "belief": "turn.belief",
-    "fills": "fills_of(turn)",
+    "fills": "fills_of(tick)",
 }
 # A fault undoes the call, so that Python can make it again.
 _ENTRY = """
@@ -64,20 +65,28 @@ _known: dict[object, Compiled] = {}
 _compiling = threading.Lock()
 
 
-def compile_function(function: Callable[..., Any], params: Mapping[str, Any]) -> Compiled:
+def compile_function(
+    function: Callable[..., Any], params: Mapping[str, Any], names: tuple[str, ...] = ()
+) -> Compiled:
+    """`names` are those of the instruments, if they have any."""
     function = getattr(function, "py_func", function)
     if not isinstance(function, FunctionType):
         return Compiled(None, "it is not a plain function")
     # Compiling freezes the globals that it reads, which a notebook may change between runs.
     kinds = {name: type(value).__name__ for name, value in numbers_among(params).items()}
-    key = (function, _frozen([*kinds, *({**params, **kinds}).items()]), *_frozen_globals(function, set()))
+    key = (
+        function,
+        names,
+        _frozen([*kinds, *({**params, **kinds}).items()]),
+        *_frozen_globals(function, set()),
+    )
     with _compiling:
         if key not in _known:
             if len(_known) >= _MOST_KEPT:
                 del _known[next(iter(_known))]
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    _known[key] = Compiled(_compile(function, params))
+                    _known[key] = Compiled(_compile(function, params, names))
             except Exception as error:  # numba has many errors for code that it does not take
                 _known[key] = Compiled(None, _explain(error, function))
         return _known[key]
@@ -88,7 +97,7 @@ def numbers_among(params: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in params.items() if type(value) in _NUMBERS and abs(value) <= 2**53}
 
 
-def _compile(function: FunctionType, params: Mapping[str, Any]) -> Any:
+def _compile(function: FunctionType, params: Mapping[str, Any], names: tuple[str, ...]) -> Any:
     by_position, by_name = supplied(function, params)
     named = {name: _SUPPLIED[name] for name in by_name} | {name: f"given_{name}" for name in params}
     for index, (name, value) in enumerate(numbers_among(params).items()):
@@ -101,6 +110,7 @@ def _compile(function: FunctionType, params: Mapping[str, Any]) -> Any:
         _with_helpers(function, {}) if sends_orders(function) else numba.njit(boundscheck=True)(function)
     )
     scope |= {"function": compiled, "retype": retype}
+    scope |= {kind.upper(): pointer_type(kind, names) for kind in ("Tick", "Account", "Orders")}
     source = _ENTRY.format(
         arguments=", ".join(bound.arguments.get(name, f"given_{name}") for name in parameters),
         answering="" if sends_orders(function) else "if answer is not None: orders.rate(answer + 0.0)",

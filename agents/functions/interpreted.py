@@ -37,7 +37,9 @@ class FunctionAgent(Agent):
         belief, fills = None, self._fills.copy()
         self._fills.clear()
         if self._filter:
-            self.belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
+            if tick.instrument == next(iter(tick.instruments), None):  # the model is of the first instrument
+                news = (tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
+                self.belief = self._filter.update(*news)
             belief = self.belief.copy()
         return self.call(tick, account, belief, fills) if tick.time_left else None
 

@@ -18,16 +18,17 @@ class OrderSender:
     _on_book: bool
     _sent: list[Order]
 
-    def market(self, quantity: float) -> int:
+    def market(self, quantity: float, instrument: str | None = None) -> int:
         """Send a `MarketOrder`.
 
         Args:
             quantity: The shares to trade.
+            instrument: The name of the instrument, or None for the first.
 
         Returns:
             The order's id. Ids count up from 1.
         """
-        self._send(MarketOrder(_finite("quantity", quantity), order := self._next_id()))
+        self._send(MarketOrder(_finite("quantity", quantity), order := self._next_id(), instrument))
         return order
 
     def limit(
@@ -37,6 +38,7 @@ class OrderSender:
         immediate_or_cancel: bool = False,
         post_only: bool = False,
         expires_after: float = math.inf,
+        instrument: str | None = None,
     ) -> int:
         """Send a `LimitOrder`.
 
@@ -46,13 +48,16 @@ class OrderSender:
             immediate_or_cancel: If True, what does not fill at once expires.
             post_only: If True, the order is rejected if it would trade at once.
             expires_after: How long it may rest, in time units from its arrival.
+            instrument: The name of the instrument, or None for the first.
 
         Returns:
             The order's id.
         """
         terms = (_finite("quantity", quantity), _finite("price", price))
         life = None if expires_after == math.inf else _finite("expires_after", expires_after)
-        self._send(LimitOrder(*terms, order := self._next_id(), immediate_or_cancel, post_only, life))
+        self._send(
+            LimitOrder(*terms, order := self._next_id(), immediate_or_cancel, post_only, life, instrument)
+        )
         return order
 
     def amend(self, id: float, quantity: float, price: float) -> None:
@@ -73,9 +78,13 @@ class OrderSender:
         """
         self._send(Cancel(_whole(id)))
 
-    def cancel_all(self) -> None:
-        """Cancel all resting orders, including those that are still on their way."""
-        self._send(CancelAll())
+    def cancel_all(self, instrument: str | None = None) -> None:
+        """Cancel all resting orders, including those that are still on their way.
+
+        Args:
+            instrument: The name of the instrument whose orders to cancel, or None for those of all.
+        """
+        self._send(CancelAll(instrument))
 
     def rate(self, rate: float) -> None:
         """Set the trading rate, which holds until it is changed.

@@ -15,6 +15,7 @@ from market.support.errors import InputError, located, suggestion
 from market.support.files.documents import Document, convert, read_document, to_document
 from market.support.files.output import PathLike
 from market.support.plugins import anchored, anchored_spec, split_spec
+from simulator.scenario.instruments import INSTRUMENT_FILES, add_instruments, of_the_first
 from simulator.scenario.order import LATENCIES, latency_seconds
 from simulator.scenario.overrides import get_key, key_parts, position, set_key
 from simulator.scenario.schema import Scenario
@@ -54,6 +55,8 @@ def load_scenario(
         if model is not None:
             _use_model(document, model)
         _name_agents(document, added)
+        add_instruments(document, changes.pop(INSTRUMENT_FILES, {}))
+        changes = of_the_first(changes, changes.get("data.name") or get_key(document, "data.name"))
         for key in sorted(changes.keys() & LATENCIES):
             _set_latency(document, key, changes.pop(key))
         # Beliefs go last, so that they start from the market as changed.
@@ -87,8 +90,13 @@ def sets_spread(source: ScenarioLike, model: "ModelLike | None", overrides: Mapp
     return "half_spread" in _source_document(source).get("impact", {}) | given_impact(model, overrides)
 
 
+def model_tables(model: "ModelLike | None") -> tuple[Document, Document]:
+    """Return its `[market]` and its `[impact]`, which are empty without a model."""
+    return _model_tables(model, {}) if model else ({}, {})
+
+
 def signals_of(model: "ModelLike | None") -> list[str]:
-    return [signal["name"] for signal in _model_tables(model, {})[0].get("signals", ())] if model else []
+    return [signal["name"] for signal in model_tables(model)[0].get("signals", ())]
 
 
 def given_impact(model: "ModelLike | None", overrides: Mapping[str, Any]) -> Document:
@@ -97,7 +105,7 @@ def given_impact(model: "ModelLike | None", overrides: Mapping[str, Any]) -> Doc
     keys = {
         key.removeprefix("impact."): value for key, value in overrides.items() if key.startswith("impact.")
     }
-    return (_model_tables(model, {})[1] if model else {}) | (table if isinstance(table, dict) else {}) | keys
+    return model_tables(model)[1] | (table if isinstance(table, dict) else {}) | keys
 
 
 def _set_latency(document: Document, key: str, given: Any) -> None:
@@ -118,7 +126,10 @@ def _follow_order(document: Document) -> None:
     order, data, origins = (document.get(key) for key in ("order", "data", "origins"))
     if isinstance(order, dict) and isinstance(data, dict) and "window" in order:
         data.setdefault("window", order["window"])
-    by_name = document | {"agents": {str(agent.get("name")): agent for agent in _agents(document)}}
+    by_name = document | {
+        key: {str(each.get("name")): each for each in _tables(document, key)}
+        for key in ("agents", "instruments")
+    }
     for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
         value = get_key(next(_agents(document), {}) if key in LATENCIES else by_name, key)
         value = [] if value is None and key == "market.signals" else value  # none are saved as no key
@@ -146,9 +157,13 @@ def _source_document(source: ScenarioLike) -> Document:
 
 
 def _agents(document: Document) -> Iterator[Document]:
+    return _tables(document, "agents")
+
+
+def _tables(document: Document, key: str) -> Iterator[Document]:
     """Yield those of the right shape; the schema refuses the rest by name."""
-    agents = document.get("agents")
-    return (agent for agent in (agents if isinstance(agents, list) else ()) if isinstance(agent, dict))
+    tables = document.get(key)
+    return (table for table in (tables if isinstance(tables, list) else ()) if isinstance(table, dict))
 
 
 def _anchor_paths(document: Document, folder: Path) -> None:
@@ -166,8 +181,9 @@ def _anchor_paths(document: Document, folder: Path) -> None:
         params = agent.get("params")
         if agent.get("type") == REMOTE and isinstance(params, dict) and "orders" in params:
             params["orders"] = anchored(params["orders"], folder)
-    if isinstance(data := document.get("data"), dict) and isinstance(data.get("files"), list):
-        data["files"] = [anchored(file, folder) for file in data["files"]]
+    for table in (data := document.get("data"), *_tables(document, "instruments")):
+        if isinstance(table, dict) and isinstance(table.get("files"), list):
+            table["files"] = [anchored(file, folder) for file in table["files"]]
     if isinstance(data, dict) and isinstance(data.get("signals"), list):
         data["signals"] = [_anchored_signal(source, folder) for source in data["signals"]]
 

@@ -81,7 +81,7 @@ class OrderTerms(Struct, frozen=True, kw_only=True):
 
     @property
     def seconds(self) -> float | None:
-        return None if self.over is None else _seconds(self.over, "--over", "90s, 10min or 1.5h")
+        return None if self.over is None else parse_seconds(self.over, "--over", "90s, 10min or 1.5h")
 
     def overrides(self) -> dict[str, Any]:
         """Return the scenario keys that the terms set directly."""
@@ -156,7 +156,7 @@ def latency_seconds(given: Latency, key: str) -> float:
     try:
         seconds = float(given)  # type: ignore[arg-type]
     except (TypeError, ValueError):
-        seconds = _seconds(given, flag, "10ms or 1s")
+        seconds = parse_seconds(given, flag, "10ms or 1s")
     check_number(flag, seconds, least=0)
     return seconds
 
@@ -177,7 +177,7 @@ def _fee_keys(key: str, given: Fee | None, flag: str, least: float = -math.inf) 
     return {key: 0.0 if unit else value, f"{key}_bps": bps}
 
 
-def _seconds(given: object, flag: str, examples: str) -> float:
+def parse_seconds(given: object, flag: str, examples: str) -> float:
     """Read text such as "10min" or "1h30min", or a `timedelta`."""
     text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given).lower()
     parts = re.findall(r"(\d+\.?\d*|\.\d+) *([a-zµ]+) *", text)

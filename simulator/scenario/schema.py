@@ -12,11 +12,13 @@ from agents.agent import Briefing
 from agents.loading import BUILT_IN
 from market.calibration.options import EmissionChoice
 from market.data.options import ReadOptions, Window
+from market.data.sources import FIRST, check_instrument_name
 from market.model.definition import SECONDS, MarketModel, Regime, TimeUnit, with_signals_of
 from market.support.errors import InputError, check_count, check_number, located, suggestion
 from market.support.files.documents import FORMAT
 from market.venue.schedule import check_expected_volume, check_on_the_clock, vwap_corners
 from market.venue.terms import Impact, Objective, Venue, check_optimum_exists
+from simulator.scenario.instruments import InstrumentSpec, check_instruments
 from simulator.scenario.order import BASELINES, OrderSpec, Origin
 
 if TYPE_CHECKING:
@@ -55,9 +57,12 @@ class DataSpec(ReadOptions, frozen=True, kw_only=True):
     files: tuple[str, ...] = ()
     day: int | None = None
     window: str | None = None
+    name: str | None = None  # of the instrument
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.name is not None:
+            check_instrument_name(self.name)
         if self.window is not None:
             Window.parse(self.window)
 
@@ -99,6 +104,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     data: DataSpec | None = None
     backtest: BacktestSpec | None = None
     order: OrderSpec | None = None
+    instruments: tuple[InstrumentSpec, ...] | None = None  # the further ones
     agents: tuple[AgentSpec, ...] = ()
     origins: dict[str, Origin] | None = None  # by scenario key
 
@@ -123,12 +129,20 @@ class Scenario(Struct, frozen=True, kw_only=True):
         for index, agent in enumerate(self.agents):
             with located(key=f"agents.{index + 1}"):
                 self._check_agent(agent, self.names[:index])
+        if self.instruments:
+            check_instruments(self.instrument_names, is_replayed=self.data is not None)
         if self.data is None:
             self._check_generated()
 
     @property
     def names(self) -> list[str]:
         return [agent.name for agent in self.agents]
+
+    @property
+    def instrument_names(self) -> tuple[str, ...]:
+        """The first and then the further ones. It is empty if there is only one, and that has no name."""
+        first, others = self.data and self.data.name, [each.name for each in self.instruments or ()]
+        return (first or FIRST, *others) if first or others else ()
 
     @property
     def book(self) -> Venue | None:
@@ -220,7 +234,12 @@ class Scenario(Struct, frozen=True, kw_only=True):
             expected_volume=self.expected_volume,
             venue=self.book,
             feed_latency=agent.feed_latency,
+            instruments=self._venues() or None,
         )
+
+    def _venues(self) -> dict[str, Venue]:
+        others = (each.terms(self.impact, self.book, self.objective)[1] for each in self.instruments or ())
+        return dict(zip(self.instrument_names, (self.venue or Venue(), *others), strict=False))
 
     def _check_agent(self, agent: AgentSpec, earlier_names: list[str]) -> None:
         if agent.name in earlier_names:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, TypeAlias
 from msgspec.structs import replace
 
 from agents.functions.signature import supplied
-from agents.loading import REMOTE, check_agent, check_params_of, find_agent, is_strategy, make_agent
+from agents.loading import BUILT_IN, REMOTE, check_agent, check_params_of, find_agent, is_strategy, make_agent
 from market.data.options import signal_files
+from market.data.sources import by_instrument, paths_in
 from market.support.errors import InputError, located
-from market.support.files.output import OutputFolder, PathLike, files_among
+from market.support.files.output import OutputFolder, PathLike
 from market.support.plugins import spec_of, split_spec
+from simulator.scenario.instruments import INSTRUMENT_FILES
 from simulator.scenario.loading import ModelLike, ScenarioLike, given_impact, load_scenario, scenario_label
 from simulator.scenario.schema import AgentSpec, Scenario
 
@@ -33,6 +35,7 @@ class Setup(NamedTuple):
         inputs = [
             self.label,
             *(data.files if data else ()),
+            *(file for each in self.scenario.instruments or () for file in each.files),
             *signal_files(data.signals if data else ()),
             *orders,
         ]
@@ -72,6 +75,12 @@ class Setup(NamedTuple):
         if spec.type == REMOTE and spec.params:  # a replay of one that did
             return bool(spec.params.get("every_row"))
         return bool(getattr(self.kind(spec), "wants_every_row", False))
+
+    @property
+    def plays_instruments(self) -> bool:
+        """Whether any agent is shown the named instruments. Built-in ones know of them only as signals."""
+        agents = self.scenario.agents
+        return bool(self.scenario.instrument_names) and any(spec.type not in BUILT_IN for spec in agents)
 
     def uses_model(self, spec: AgentSpec) -> bool:
         """Say whether the agent reads the market's model, which must then be fitted."""
@@ -128,7 +137,16 @@ def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[s
 
 def data_settings(data: Any, day: int | None, window: str | None) -> dict[str, Any]:
     """Return the scenario keys that record a replay. Only files can be named there."""
-    return {"data.files": None if data is None else files_among(data), "data.day": day, "data.window": window}
+    named, read = by_instrument(data), hasattr(data, "calendar")
+    first, own = next(iter(named.items()), (data.name if read else None, data))
+    every = {first: own} | dict.fromkeys(own.others if hasattr(own, "calendar") else ()) | named
+    return {
+        "data.files": None if own is None else paths_in(own),
+        "data.name": first,
+        INSTRUMENT_FILES: {name: paths_in(each) for name, each in every.items()} if first else None,
+        "data.day": day,
+        "data.window": window,
+    }
 
 
 def _spec_of(agent: Any) -> str:

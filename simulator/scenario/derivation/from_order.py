@@ -156,7 +156,7 @@ class Derivation:
         if not finder:
             direction = Direction(None, "nothing is fitted, as no agent uses a model")
         elif measures.history:
-            direction = finder.find(measures.data, measures.fit_stretches, gamma)
+            direction = finder.find(*measures.to_fit, gamma)
         provenance = replace(
             measures.provenance(fitted=finder is not None),
             warnings=tuple(direction.warnings),

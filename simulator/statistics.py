@@ -79,6 +79,22 @@ class SavingParts(Struct, frozen=True, kw_only=True):
     fees: Estimate
 
 
+class LegStatistics(Struct, frozen=True, kw_only=True):
+    """One agent's trading in one of several instruments, over the windows of a backtest with `flat`.
+
+    Attributes:
+        gain: An `Estimate` of its profit there in one window, in currency.
+        traded: The sum of the sizes of all its fills there, in shares.
+        turnover: The worth of those fills, in currency.
+        largest_position: Its largest position there, long or short, in shares.
+    """
+
+    gain: Estimate
+    traded: float
+    turnover: float
+    largest_position: float
+
+
 class ProfitStatistics(Struct, frozen=True, kw_only=True):
     """One agent's profit over the windows of a backtest with `flat`. Amounts are in currency.
 
@@ -96,6 +112,7 @@ class ProfitStatistics(Struct, frozen=True, kw_only=True):
         markouts: An `Estimate` of each of the `markouts` of `BookFigures`, over all fills.
         floor: An `Estimate` of the profit of one window under the queue rule "last". It is None in a sweep,
             or if no order rested under another rule.
+        legs: The `LegStatistics` of each named instrument. The positions and markouts above are the first's.
     """
 
     total: float
@@ -108,6 +125,7 @@ class ProfitStatistics(Struct, frozen=True, kw_only=True):
     mean_position: float
     markouts: dict[str, Estimate]
     floor: Estimate | None
+    legs: dict[str, LegStatistics]
 
 
 class AgentStatistics(Struct, frozen=True, kw_only=True):
@@ -287,7 +305,7 @@ def agent_statistics(
     outcomes: Outcomes,
     baseline: Outcomes,
     *,
-    order: float,
+    order: float | Floats,
     arrival: float | Floats,
     breakdown: Floats,
     regret: Floats | str,
@@ -296,7 +314,7 @@ def agent_statistics(
 ) -> AgentStatistics:
     """`regret` may be the reason why there is none."""
     cash, objective, worths = outcomes.cash, outcomes.objective, (outcomes.worth, baseline.worth)
-    priced = bool(order and np.all(arrival))
+    priced = bool(np.all(order) and np.all(arrival))
     own, other = (cost_bps(worth, order, arrival, arrival) if priced else worth for worth in worths)
     worst = np.sort(objective)[: max(1, round(_TAIL * len(objective)))]
     return AgentStatistics(

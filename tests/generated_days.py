@@ -120,3 +120,16 @@ def reversing_days(days, seconds=3600, stay=600, odds=3.0, seed=0):
     times = 1_709_546_400 + np.add.outer(np.arange(days) * 86_400, np.arange(seconds + 1)).ravel()
     prices = 20 + np.append(0, moves[:-1]).cumsum() / 100
     return pl.DataFrame({"time": times, "price": prices, "alpha": alpha, "sign": sign})
+
+
+def led_days(days, seconds=1800, seed=0, follows=0.7, lag=3):
+    """Two books one cent wide from 10:00. With that chance, A repeats a move of B after `lag` seconds."""
+    random, count = np.random.default_rng(seed), days * (seconds + 1)
+    lead, own = (random.random((2, count)) < [[0.1], [0.03]]) * random.choice([-1, 1], (2, count))
+    moves = own + np.append(np.zeros(lag, int), lead[:-lag]) * (random.random(count) < follows)
+    frames = []
+    for k, (first, steps) in enumerate([(2000, moves), (4000, lead)]):
+        cents = first + steps.cumsum()
+        frame = book_days(days, seconds, 2 * seed + k, alpha=0)
+        frames.append(frame.with_columns(bid=cents / 100, ask=(cents + 1) / 100))
+    return dict(zip("AB", frames, strict=True))

@@ -43,6 +43,6 @@ def _with_data_repeated(words: list[str]) -> list[str]:
     spelt: list[str] = []
     for word in words:
         if spelt[-2:-1] == ["--data"] and not word.startswith("-") and not word.endswith(".toml"):
-            spelt += ["--data"] if Path(word).suffix or Path(word).exists() else []
+            spelt += ["--data"] if Path(word).suffix or "=" in word or Path(word).exists() else []
         spelt.append(word)
     return spelt

@@ -37,7 +37,7 @@ ORDER_FLAGS = {
 }
 READING_FLAGS = {
     "timezone": (str, "ZONE", "What a day and a window mean, such as America/New_York."),
-    "symbol": (str, "NAME", "Which symbol, in a file with several."),
+    "symbol": (list[str], "NAME", "Which symbol, in a file with several. Repeat it for several instruments."),
     "column": (
         list[str],
         "ROLE=COLUMN",
@@ -54,18 +54,23 @@ READING_FLAGS = {
     "signal": (
         list[str],
         "NAME|FILE",
-        "A signal: book_imbalance, order_flow, a column, or a file to join. Repeatable.",
+        "A signal: book_imbalance, order_flow, NAME.return, a column, or a file to join. Repeatable.",
     ),
 }
 _OTHER_FLAGS = {
     "flat": (bool, None, "Trade for profit with --agent alone; the scenario comes from the data."),
+    "orders": (str, "FILE", "Work each order of this table: symbol, side, quantity, start, end."),
     "tune": (list[str], "KEY=V1,V2|LOW:HIGH", "Choose this key's value on the training days. Repeatable."),
     "trials": (int, "N", "How many settings to try, where --tune has a range. Usually 40."),
     "agent": (list[str], "SPEC", "Add an agent: a name, file.py:Class or module:Class."),
     "set": (list[str], "KEY=VALUE", "Change a key, such as market.volatility=0.2."),
     "seed": (int, "N", "The random seed."),
     "path": (int, "K", "Which generated path, from 0."),
-    "data": (list[str], "FILE...", "Replay these files or folders."),
+    "data": (
+        list[str],
+        "FILE...",
+        "Replay these files or folders. For several instruments, repeat NAME=PATH.",
+    ),
     "day": (int, "K", "Which day of the data, from 1."),
     "window": (str, "10:00-11:00", "Which part of the day."),
     "model": (str, "FILE", "Take the market from a model file."),
@@ -127,6 +132,8 @@ def library_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _reading_options(options: dict[str, Any]) -> dict[str, Any]:
+    if len(options.get("symbol", ())) == 1:
+        (options["symbol"],) = options["symbol"]
     if "signal" in options:
         options["signals"] = tuple(options.pop("signal"))
     for text in options.pop("column", ()):

@@ -70,4 +70,7 @@ def data_digest(data: TickData, further: Sequence[str]) -> str:
         digests[f"signal {name}"] = hashlib.sha256(times.tobytes() + values.tobytes())
     days = " ".join(f"{day.date} {day.first}" for day in data.calendar)
     parts = [str(data.timezone), days, *(digest.hexdigest() for digest in digests.values())]
+    parts += [
+        f"{name} {data_digest(other, sorted(other.columns))}" for name, other in data.others.items() if other
+    ]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from market.support.formatting import figure
 from market.venue.terms import BASIS_POINTS
-from simulator.backtesting.totals import rested_shares, turnover_of
+from simulator.backtesting.totals import rested_shares, traded_shares, turnover_of
 from simulator.backtesting.verdict import Results
 from simulator.scenario.schema import Scenario
 
@@ -19,7 +19,7 @@ class Breakeven(NamedTuple):
 
 def breakeven(gain: float, results: Results) -> Breakeven | None:
     """`gain` is the total. None means that there is none, or that no fee would lessen it."""
-    own, other = (sum(each.traded or 0.0 for each in side) for side in (results.own, results.baseline))
+    own, other = traded_shares(results.own), traded_shares(results.baseline)
     more_rested, least = rested_shares(results.own) - rested_shares(results.baseline), _ROUNDING * own
     price = (turnover_of(results.own) or results.price * own) / (own or 1.0) or 1.0
     extra: dict[Literal["all", "resting", "taking"], float] = {

@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from simulator.engine.agent_result import AgentResult
+from simulator.engine.agent_result import AgentResult, legs_of
 
 
 def trading_totals(results: Sequence[AgentResult]) -> dict[str, Any]:
     """Return those fields of `AgentStatistics`. Checkpoints of earlier releases lack some of the figures."""
-    traded, books = sum(each.traded or 0.0 for each in results), [each.book for each in results if each.book]
+    traded, books = (
+        traded_shares(results),
+        [leg.book for each in results for leg in legs_of(each) if leg.book],
+    )
     in_volume = [(each.traded or 0.0, each.participation) for each in results if each.participation]
     volume = sum(own / share for own, share in in_volume)
     ordered = sum(book.ordered or 0.0 for book in books)
@@ -30,5 +33,10 @@ def turnover_of(results: Sequence[AgentResult]) -> float | None:
     return sum(known) if len(known) == len(results) else None
 
 
+def traded_shares(results: Sequence[AgentResult]) -> float:
+    return sum(leg.traded or 0.0 for each in results for leg in legs_of(each))
+
+
 def rested_shares(results: Sequence[AgentResult]) -> float:
-    return sum((each.traded or 0.0) * (each.book.passive_share or 0.0) for each in results if each.book)
+    legs = (leg for each in results for leg in legs_of(each))
+    return sum((leg.traded or 0.0) * (leg.book.passive_share or 0.0) for leg in legs if leg.book)

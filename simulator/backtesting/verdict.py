@@ -10,7 +10,7 @@ import numpy as np
 from market.support.numerics.jit import Floats, Integers
 from market.venue.exchange import Breakdown
 from market.venue.terms import BASIS_POINTS
-from simulator.engine.agent_result import AgentResult
+from simulator.engine.agent_result import AgentResult, legs_of
 from simulator.engine.profit import impact_paid
 from simulator.running.windows import worth_of
 from simulator.statistics import LEAST_DAYS, estimate, significant_sign
@@ -81,17 +81,23 @@ def judge(gains: Gains, doubts: Sequence[str] = (), trials: int = 1) -> Verdict:
 def _lacks_fills(results: Results) -> bool:
     """Say whether assumed prices decide, as either left much of an order unfilled or beyond the depth."""
     assumed = max(
-        np.mean([abs(each.inventory) + (each.book.beyond_depth if each.book else 0.0) for each in side])
-        for side in (results.own, results.baseline)
-        if side
+        np.mean(list(map(_assumed_shares, side))) for side in (results.own, results.baseline) if side
     )
     return bool(results.order and assumed > _MOST_ASSUMED * results.order)
+
+
+def _assumed_shares(result: AgentResult) -> float:
+    left = sum(map(abs, result.positions.values())) or abs(result.inventory)
+    return left + sum(leg.book.beyond_depth for leg in legs_of(result) if leg.book)
 
 
 def _implausible(results: Results) -> str | None:
     """Say so if the agent gained more than the baseline's costs and any foresight of prices can explain."""
     pairs = list(zip(results.own, results.baseline or repeat(_IDLE), strict=False))
-    if not (shares := sum(max(own.traded or 0.0, other.traded or 0.0) for own, other in pairs)):
+    shares = sum(max(own.traded or 0.0, other.traded or 0.0) for own, other in pairs)
+    # Further instruments count as the shares of the first that their trades are worth.
+    further = sum(leg.turnover for own, _ in pairs for leg in list(own.legs.values())[1:])
+    if not (shares := shares + further / abs(results.price or 1.0)):
         return None
 
     def bps(amount: float) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from market.venue.exchange import Breakdown, settle
+from market.venue.exchange import Breakdown, Exchange, settle
 from market.venue.ledger import worth
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks, benchmarks_of, trading_figures
@@ -18,12 +18,39 @@ from simulator.scenario.schema import Scenario
 from simulator.scenario.warnings import negative_price_warnings, position_warnings, volume_warnings
 
 
+class LegResult(Struct, frozen=True, kw_only=True):
+    """What one agent did in one of several instruments.
+
+    Attributes:
+        cash: What it received there less what it paid, in currency.
+        position: Its final position, in shares.
+        gain: Its cash and its final position at the mid, less the starting position's worth, in currency.
+        traded: The sum of the sizes of its fills, in shares.
+        turnover: The worth of those fills, in currency.
+        largest_position: Its largest position, long or short, in shares.
+        breakdown: The `Breakdown` of its objective there.
+        book: The `BookFigures` of its orders there, or None on the formula venue.
+    """
+
+    cash: float
+    position: float
+    gain: float
+    traded: float
+    turnover: float
+    largest_position: float
+    breakdown: Breakdown
+    book: BookFigures | None
+
+
 class AgentResult(Struct, frozen=True, kw_only=True):
     """One agent's result at the end of a path.
 
     The three costs are in basis points of the order's worth at the arrival price, and are positive for a
     loss. They leave out the penalties, and count what is unfilled at the last mid. They are None if the
     starting inventory is 0.
+
+    With several instruments, `cash`, `objective`, `breakdown`, `turnover` and the profit are sums over all.
+    The other figures are about the first, and `legs` has each one's.
 
     Attributes:
         cash: What the agent received less what it paid, in currency.
@@ -54,6 +81,8 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         profit: Its profit after all costs, in currency, with any position that is left at its mid. It is None
             unless the scenario starts and ends with no position.
         profit_figures: The `ProfitFigures` of that profit, or None likewise.
+        positions: The final position in each named instrument.
+        legs: A `LegResult` for each named instrument. It is empty if only built-in agents took part.
     """
 
     cash: float
@@ -77,6 +106,8 @@ class AgentResult(Struct, frozen=True, kw_only=True):
     turnover: float | None = None
     profit: float | None = None
     profit_figures: ProfitFigures | None = None
+    positions: dict[str, float] = {}
+    legs: dict[str, LegResult] = {}
 
 
 def forced_shares(runs: Sequence[Mapping[str, AgentResult]]) -> dict[str, float | None]:
@@ -110,28 +141,65 @@ def market_of(session: Session) -> Benchmarks:
 
 def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> AgentResult:
     """`reason` says why the agent has no regret, if it has none."""
-    exchange, belief = session.exchange, slot.belief()
-    ledger = exchange.ledgers[slot.index]
-    objective, breakdown = settle(ledger, exchange.venue["price"], exchange.objective, exchange.multiplier)
-    breakdown = Breakdown(*map(float, astuple(breakdown)))
-    reason = reason or (FAILED if slot.failure else None)
-    profit = figures = None
-    if session.engine.cursor["tracks_equity"]:
-        profit = exchange.multiplier * float(worth(ledger, exchange.venue["price"]))
-        figures = profit_figures(session.engine.state.equities[slot.index], ledger, breakdown)
+    engine, exchange, belief = session.engine, session.exchange, slot.belief()
+    ledger, reason = exchange.ledgers[slot.index], reason or (FAILED if slot.failure else None)
+    exchanges, books = [exchange], [session.book_figures(slot)]
+    if engine.instruments:
+        exchanges, tallies = engine.instruments.exchanges, engine.instruments.tallies
+        books += (
+            tally.figures(slot.index, own.traders[slot.index])
+            for tally, own in zip(tallies, exchanges[1:], strict=True)
+        )
+    objectives, legs = zip(
+        *(
+            _leg(own, slot.index, book, session.first_price)
+            for own, book in zip(exchanges, books, strict=True)
+        ),
+        strict=True,
+    )
+    breakdown = Breakdown(*map(sum, zip(*(astuple(leg.breakdown) for leg in legs), strict=True)))
+    for_profit, names = bool(engine.cursor["tracks_equity"]), session.scenario.instrument_names
     return AgentResult(
-        cash=exchange.multiplier * float(ledger["cash"]),
-        inventory=float(ledger["inventory"]),
-        objective=float(objective),
+        cash=sum(leg.cash for leg in legs),
+        inventory=legs[0].position,
+        objective=sum(objectives),
         belief=None if belief is None else belief.tolist(),
         breakdown=breakdown,
         regret=None if reason else exchange.multiplier * float(ledger["regret"]),
         no_regret_because=reason,
         failure=slot.failure,
         compiled=slot.compiled if getattr(slot.agent, "sends_orders", None) is True else None,
-        book=session.book_figures(slot),
-        turnover=exchange.multiplier * float(exchange.traders["turnover"][slot.index]),
-        profit=profit,
-        profit_figures=figures,
+        book=books[0],
+        turnover=sum(leg.turnover for leg in legs),
+        profit=sum(leg.gain for leg in legs) if for_profit else None,
+        profit_figures=profit_figures(engine.state.equities[slot.index], ledger, breakdown)
+        if for_profit
+        else None,
+        positions=dict.fromkeys(names, 0.0)
+        | {name: leg.position for name, leg in zip(names, legs, strict=False)},
+        legs=dict(zip(engine.names, legs, strict=False)),
         **trading_figures(exchange.venue, ledger, market_of(session)),
     )
+
+
+def _leg(
+    exchange: Exchange, agent: int, book: BookFigures | None, first_price: float
+) -> tuple[float, LegResult]:
+    """Return the objective there too. Only the first instrument can have a starting position."""
+    ledger, price, multiplier = exchange.ledgers[agent], exchange.venue["price"], exchange.multiplier
+    objective, breakdown = settle(ledger, price, exchange.objective, multiplier)
+    return float(objective), LegResult(
+        cash=multiplier * float(ledger["cash"]),
+        position=float(ledger["inventory"]),
+        gain=multiplier * float(worth(ledger, price) - exchange.objective.inventory * first_price),
+        traded=float(ledger["traded"]),
+        turnover=multiplier * float(exchange.traders["turnover"][agent]),
+        largest_position=float(ledger["largest_position"]),
+        breakdown=Breakdown(*map(float, astuple(breakdown))),
+        book=book,
+    )
+
+
+def legs_of(result: AgentResult) -> "Sequence[AgentResult | LegResult]":
+    """Return the parts whose `traded` and `book` add up to all of an agent's trading."""
+    return list(result.legs.values()) or [result]

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from agents.loading import BUILT_IN
+from market.model.definition import SECONDS
 from market.support.numerics.jit import (
     Integers,
     Record,
@@ -18,7 +19,8 @@ from market.ticks import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
 from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID
 from simulator.engine.markouts import Markouts
-from simulator.scenario.schema import AgentSpec
+from simulator.engine.profit import MARKOUT_SECONDS
+from simulator.scenario.schema import AgentSpec, Scenario
 
 MOVE_STEPS = 10  # the clock steps after a fill over which the price's move is measured
 # For each agent, one for its other fills and one for those while resting.
@@ -128,6 +130,14 @@ class BookTally:
                 if traded
             },
         )
+
+
+def tally_for(scenario: Scenario) -> BookTally:
+    spans = {f"{each:g}": each / SECONDS[scenario.time_unit] for each in MARKOUT_SECONDS}
+    spans = {
+        label: span for label, span in spans.items() if scenario.is_for_profit and span < scenario.horizon
+    }
+    return BookTally(len(scenario.agents), scenario.horizon, scenario.steps, spans)
 
 
 @kernel

@@ -40,7 +40,7 @@ def benchmarks_of(venue: Record, last: Ticks | None, first_price: float) -> Benc
     )
 
 
-def cost_bps(final_worth: Any, order: float, arrival: Any, benchmark: Any) -> Any:
+def cost_bps(final_worth: Any, order: Any, arrival: Any, benchmark: Any) -> Any:
     """Against trading the whole order at `benchmark`, in basis points of its worth at the arrival price."""
     return BASIS_POINTS * (order * benchmark - final_worth) / abs(order * arrival)
 

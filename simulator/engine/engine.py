@@ -12,18 +12,20 @@ from agents.functions.interpreted import FunctionAgent
 from agents.functions.signature import STATE_SIZE
 from agents.latent_alpha import LatentAlpha
 from agents.leaning import LEANING, opening_state
+from agents.loading import BUILT_IN
 from agents.policy.schedules import DriftlessRate
 from agents.policy.single import PolicyOutput
 from agents.routing.follower import ROUTE, USERS_OWN
-from market.book_ticks import BookTicks
+from market.joint_ticks import JointTicks
 from market.support.numerics.jit import direct
 from market.support.numerics.reference import by_reference, replace_fields
-from market.ticks import Ticks
 from market.venue.state import LEDGER, STOP
 from simulator.engine import state
+from simulator.engine.instruments import Instruments
 from simulator.engine.loop import play
 from simulator.engine.policies import Policies
 from simulator.engine.profit import EQUITY
+from simulator.engine.recorded import Chunk
 from simulator.engine.regret import opening_value
 from simulator.engine.state import AGENT, CURSOR, NO_POLICY, PATH, EngineState
 from simulator.scenario.schema import Scenario
@@ -37,10 +39,20 @@ class Engine:
     It holds working memory, so each thread needs its own.
     """
 
-    def __init__(self, scenario: Scenario, first_price: float, record_times: Sequence[float]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        first_price: float,
+        record_times: Sequence[float],
+        *,
+        with_instruments: bool = False,
+    ) -> None:
         count, self.exchange = len(scenario.agents), scenario.exchange()
         self.exchange.traders["latency"] = [spec.round_trip for spec in scenario.agents]
+        self.exchange.traders["sees_others"] = [spec.type not in BUILT_IN for spec in scenario.agents]
         self.exchange.open(first_price)
+        self.instruments = Instruments(scenario, self.exchange) if with_instruments else None
+        self.names = scenario.instrument_names if with_instruments else ()
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
         parts = {
             "routes": ROUTE,
@@ -74,6 +86,7 @@ class Engine:
                 shown_belief=np.zeros((count, self._regimes)),
                 record_times=np.array(record_times, np.float64),
                 history=np.empty((0, count), LEDGER),
+                other_history=np.empty((0, count, 0)),
                 recorded_ticks=np.empty(0, np.int64),
                 values=np.empty(0),
                 exchange_words=self.exchange.words,
@@ -116,7 +129,8 @@ class Engine:
         )
         arguments = (
             exchange.state if exchange.on_book else None,
-            exchange.state if sends else None,
+            exchange.state if sends or self.instruments else None,
+            exchange.state if self.instruments else None,
             self.state,
         )
         self.play = partial(direct(play, *arguments), *arguments)
@@ -126,21 +140,28 @@ class Engine:
         self.exchange.signal(number, STOP)
         self.prepare()
 
-    def load(self, chunk: Ticks | BookTicks, most_recorded: int) -> None:
+    def load(self, chunk: Chunk, most_recorded: int) -> None:
         """The history starts afresh, with room for this many ticks."""
+        changed = None
+        if isinstance(chunk, JointTicks):
+            assert self.instruments
+            self.instruments.load(chunk)
+            changed, chunk = chunk.changed, chunk.first
+            replace_fields(self.exchange.state, changed=changed)
         self.exchange.load(chunk)
         if not len(self.state.opening):
             replace_fields(self.state, opening=np.append(self.exchange.words, self.state.words))
         if (count := len(chunk.time)) > self._outputs.belief.shape[1]:
             gain, target_rate, _, belief = self._outputs = self._blank_outputs(count + count // 8)
             replace_fields(self.state, inventory_gain=gain, target_rate=target_rate, belief=belief)
-        self.policies.follow(chunk, self._outputs)
+        self.policies.follow(chunk, changed, self._outputs)
         if self.exchange.venue["transient"]:
             replace_fields(self.state, displacement_gain=self.policies.displacement_gains(chunk.time))
         if most_recorded > len(self.state.history):
             replace_fields(
                 self.state,
                 history=np.empty((most_recorded, len(self.agents)), LEDGER),
+                other_history=np.empty((most_recorded, len(self.agents), len(self.names) + bool(self.names))),
                 recorded_ticks=np.empty(most_recorded, np.int64),
                 values=np.empty(most_recorded),
             )
@@ -166,7 +187,7 @@ class Engine:
             seat["regimes"] = self.policies.regimes(seat["policy"])
         memory, belief = self._memories[number], self.state.shown_belief[number, : seat["regimes"]]
         agent.remember_in(memory, on_book=briefing.venue is not None)
-        entry = compile_function(agent.function, agent.params).entry
+        entry = compile_function(agent.function, agent.params, self.names).entry
         turn = new_turn(
             self.exchange.state, number, memory, belief, list(numbers_among(agent.params).values())
         )

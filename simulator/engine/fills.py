@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-def fills_frame(events: Records, names: list[str]) -> "pl.DataFrame":
+def fills_frame(events: Records, names: list[str], instruments: tuple[str, ...]) -> "pl.DataFrame":
     import polars as pl
 
     fills = events[events["kind"] < CANCELLED]
@@ -28,14 +28,21 @@ def fills_frame(events: Records, names: list[str]) -> "pl.DataFrame":
             "price": fills["price"].copy(),
             "maker": fills["kind"] == MADE,
         }
+        | (
+            {"instrument": pl.Series(instruments).gather(fills["instrument"].copy())}
+            if instruments[1:]
+            else {}
+        )
     )
 
 
 class FillKeeper:
     """Keeps the fills for `RunResult.fills`, as `TraceKeeper` keeps the trace."""
 
-    def __init__(self, names: list[str]) -> None:
-        self._names = names
+    _instruments: tuple[str, ...] = ()  # older pickles have none
+
+    def __init__(self, names: list[str], instruments: tuple[str, ...]) -> None:
+        self._names, self._instruments = names, instruments
         self._spool: Spool[Records] = Spool()
 
     def __call__(self, recorded: Recorded) -> None:
@@ -45,18 +52,24 @@ class FillKeeper:
     def to_frame(self) -> "pl.DataFrame":
         import polars as pl
 
-        return pl.concat(fills_frame(events, self._names) for events in (np.zeros(0, EVENT), *self._spool))
+        return pl.concat(
+            fills_frame(events, self._names, self._instruments)
+            for events in (np.zeros(0, EVENT), *self._spool)
+        )
 
 
 class FillWriter:
     """Appends whole chunks to fills.csv, so that the file can be read at any time."""
 
-    def __init__(self, path: Path, names: list[str]) -> None:
-        self._path, self._names = path, names
-        append_whole(path, fills_frame(np.zeros(0, EVENT), names).write_csv().encode())
+    def __init__(self, path: Path, names: list[str], instruments: tuple[str, ...]) -> None:
+        self._path, self._names, self._instruments = path, names, instruments
+        append_whole(path, fills_frame(np.zeros(0, EVENT), names, instruments).write_csv().encode())
 
     def __call__(self, recorded: Recorded) -> None:
         if recorded.events is not None and len(recorded.events):
             append_whole(
-                self._path, fills_frame(recorded.events, self._names).write_csv(include_header=False).encode()
+                self._path,
+                fills_frame(recorded.events, self._names, self._instruments)
+                .write_csv(include_header=False)
+                .encode(),
             )

@@ -1,6 +1,7 @@
 """The kernel loop, which plays both venues. At each tick, in this order:
 
 1. The venue plays up to the tick. Orders and delayed rates take effect on the way, each at its own time.
+   The books of any further instruments then play up to the same time.
 2. Agents in Python get their fills and rejections, the true regime if they asked for it, and then the tick.
 3. Compiled agents act. No agent sees what another decides at this tick.
 4. On a book, routers turn rates into orders.
@@ -8,6 +9,8 @@
 
 It returns whenever it needs Python, and the next call goes on from there.
 """
+
+import math
 
 from agents.leaning import leaning_rate
 from agents.routing.crossing import route_crossing
@@ -20,11 +23,19 @@ from market.venue.book.levels import level_of
 from market.venue.book.matching import match_to_tick, show_book
 from market.venue.book.reasons import STOPPED
 from market.venue.book.resting import remove_all
+from market.venue.instruments import (
+    advance_others,
+    exchange_of,
+    is_any_queued,
+    pass_on,
+    stop_at_others,
+    totals_of_others,
+)
 from market.venue.ledger import worth
 from market.venue.market_state import show_market
 from market.venue.queue import enqueue, send
 from market.venue.rates import Orders, fill_to_tick, set_rate, show_quotes
-from market.venue.state import AMEND, NO_ID, RATE, RESUME, STOP, ExchangeState
+from market.venue.state import AMEND, NO_ID, RATE, RESUME, STOP, UNNAMED, ExchangeState
 from simulator.engine.profit import note_equity
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import (
@@ -46,10 +57,11 @@ _MARKET, _AGENTS, _RECORD = range(3)
 
 # The exchange if it is a book, or else None, and then the book's code is not compiled.
 Book = ExchangeState | None
+Others = ExchangeState | None  # likewise, if instruments are named
 
 
 @kernel
-def play(book: Book, orders: Orders, engine: EngineState) -> int:
+def play(book: Book, orders: Orders, others: Others, engine: EngineState) -> int:
     """Play up to the cursor's `stop`. A tick that is earlier than the last one starts a new path."""
     exchange, cursor, venue = engine.exchange, engine.cursor, engine.exchange.venue
     while venue.tick < cursor.stop:
@@ -57,29 +69,31 @@ def play(book: Book, orders: Orders, engine: EngineState) -> int:
         if cursor.stage == _MARKET:
             if exchange.ticks.time[tick] < venue.time:
                 _start_path(engine)
-            _admit(book, orders, engine, False)
+            _admit(book, orders, others, engine, False)
             if not _move_to(book, orders, exchange, tick):
                 return NO_ROOM
+            if others is not None and not advance_others(others, tick):
+                return NO_ROOM
             if orders is not None and cursor.shows:
-                _show(book, orders, tick)
+                _show(book, others, orders, tick)
             cursor.stage, cursor.agent = _AGENTS, 0
             if orders is not None and cursor.pauses:
-                return _turns(book, venue, tick)
+                return _turns(book, others, venue, tick)
         if cursor.stage == _AGENTS:
-            _admit(book, orders, engine, False)
-            if venue.time < venue.horizon and not _act(book, orders, engine, tick):
+            _admit(book, orders, others, engine, False)
+            if venue.time < venue.horizon and not _act(book, orders, others, engine, tick):
                 return FAULT
-            _admit(book, orders, engine, False)
+            _admit(book, orders, others, engine, False)
             cursor.stage = _RECORD
-            if _route(book, engine, tick):
+            if _route(book, others, engine, tick):
                 return ROUTERS
-        _admit(book, orders, engine, True)
+        _admit(book, orders, others, engine, True)
         if cursor.best != NO_POLICY:
             _score(engine, tick)
-        if cursor.tracks_equity and not _is_row_only(book, tick):
-            _track_equity(engine)
+        if cursor.tracks_equity and not _is_row_only(book, others, tick):
+            _track_equity(others, engine)
         if venue.time >= engine.record_times[engine.path.records]:
-            _record(engine, tick)
+            _record(others, engine, tick)
         venue.tick, cursor.stage = tick + 1, _MARKET
     return DONE
 
@@ -103,28 +117,39 @@ def _start_path(engine: EngineState) -> None:
 def _move_to(book: Book, orders: Orders, exchange: ExchangeState, tick: int) -> bool:
     if book is None:
         return fill_to_tick(orders, exchange, tick)
-    return match_to_tick(exchange, tick)
+    return match_to_tick(exchange, tick, math.inf)
 
 
 @formula
-def _is_row_only(book: Book, tick: int) -> bool:
+def _is_row_only(book: Book, others: Others, tick: int) -> bool:
+    if others is not None and others.changed[tick]:
+        return bool(others.changed[tick] < 0)
     if book is None:
         return False
     return bool(book.row_only[tick])
 
 
 @formula
-def _turns(book: Book, venue: Record, tick: int) -> int:
-    on_the_way = 0 if book is None else venue.queued
-    changed, venue.orders_changed = ORDERS_CHANGED if venue.orders_changed or on_the_way else 0, on_the_way
-    return TURNS + changed + (ROW_SUBSCRIBERS_ONLY if _is_row_only(book, tick) else 0)
+def _sees(book: Book, others: Others, trader: Record, tick: int) -> bool:
+    if others is not None and others.changed[tick] and not trader.sees_others:
+        return False
+    return bool(trader.every_row or not _is_row_only(book, others, tick))
 
 
 @formula
-def _show(book: Book, exchange: ExchangeState, tick: int) -> None:
+def _turns(book: Book, others: Others, venue: Record, tick: int) -> int:
+    on_the_way = 0 if book is None else venue.queued
+    if others is not None:
+        on_the_way += is_any_queued(others)
+    changed, venue.orders_changed = ORDERS_CHANGED if venue.orders_changed or on_the_way else 0, on_the_way
+    return TURNS + changed + (ROW_SUBSCRIBERS_ONLY if _is_row_only(book, others, tick) else 0)
+
+
+@formula
+def _show(book: Book, others: Others, exchange: ExchangeState, tick: int) -> None:
     for agent in range(len(exchange.traders)):
         trader = exchange.traders[agent]
-        if trader.watches and (trader.every_row or not _is_row_only(book, tick)):
+        if trader.watches and _sees(book, others, trader, tick):
             show_market(exchange, agent, tick)
             if book is None:
                 show_quotes(exchange, trader, tick)
@@ -133,12 +158,12 @@ def _show(book: Book, exchange: ExchangeState, tick: int) -> None:
 
 
 @formula
-def _act(book: Book, orders: Orders, engine: EngineState, tick: int) -> bool:
+def _act(book: Book, orders: Orders, others: Others, engine: EngineState, tick: int) -> bool:
     """Returns False if an agent's answer was faulty. That agent is the one before the cursor's."""
     exchange = engine.exchange
     for number in range(engine.cursor.agent, len(engine.agents)):
         agent, trader = engine.agents[number], exchange.traders[number]
-        if agent.kind == IN_PYTHON or (_is_row_only(book, tick) and not trader.every_row):
+        if agent.kind == IN_PYTHON or not _sees(book, others, trader, tick):
             continue
         if orders is not None and agent.kind == BY_FUNCTION:
             if not trader.stopped and not _call_function(engine, number, tick):
@@ -185,7 +210,7 @@ def _displacement_gain(engine: EngineState, tick: int) -> float:
 @formula
 def _call_function(engine: EngineState, number: int, tick: int) -> bool:
     agent = engine.agents[number]
-    for j in range(agent.regimes):
+    for j in range(0 if engine.exchange.venue.changed else agent.regimes):
         engine.shown_belief[number, j] = engine.belief[agent.policy, tick, j]
     return not call_at(agent.function, agent.turn)
 
@@ -200,13 +225,13 @@ def _set_rate(book: Book, engine: EngineState, agent: int, rate: float) -> None:
 
 
 @formula
-def _admit(book: Book, orders: Orders, engine: EngineState, from_routers: bool) -> None:
+def _admit(book: Book, orders: Orders, others: Others, engine: EngineState, from_routers: bool) -> None:
     if orders is not None and orders.venue.tail > orders.venue.queued:
-        _admit_all(book, engine, from_routers)
+        _admit_all(book, others, engine, from_routers)
 
 
 @routine
-def _admit_all(book: Book, engine: EngineState, from_routers: bool) -> None:
+def _admit_all(book: Book, others: Others, engine: EngineState, from_routers: bool) -> None:
     """Take in what has been sent, in that order."""
     exchange, venue = engine.exchange, engine.exchange.venue
     for index in range(venue.queued, venue.tail):
@@ -217,16 +242,21 @@ def _admit_all(book: Book, engine: EngineState, from_routers: bool) -> None:
             trader.stopped = sent.kind != RESUME
             if trader.stopped:
                 _stop(book, engine, agent)
+            if others is not None:
+                stop_at_others(others, sent, trader.stopped != 0)
         elif sent.kind == RATE and (venue.lot or sent.due <= venue.time):
             _set_rate(book, engine, agent, sent.quantity)
         else:
+            if sent.kind < AMEND and sent.id == NO_ID:
+                trader.unnamed += 1
+                sent.id = -trader.unnamed
+            is_the_firsts = sent.kind == RATE or (from_routers and sent.instrument == UNNAMED)
+            if others is not None and not is_the_firsts and pass_on(others, sent):
+                continue
             if from_routers:
                 engine.routes[agent].arrival = sent.due * (1 - 1e-15)
             elif sent.kind != RATE:
                 _end_rate(engine.routes[agent], exchange.ledgers[agent])
-            if sent.kind < AMEND and sent.id == NO_ID:
-                trader.unnamed += 1
-                sent.id = -trader.unnamed
             enqueue(exchange, index)
     venue.tail = venue.queued
 
@@ -246,14 +276,14 @@ def _stop(book: Book, engine: EngineState, agent: int) -> None:
 
 
 @formula
-def _route(book: Book, engine: EngineState, tick: int) -> bool:
+def _route(book: Book, others: Others, engine: EngineState, tick: int) -> bool:
     """Returns whether a user's router is to be asked."""
     if book is None:
         return False
     asks = False
     for agent in range(len(engine.routes) if book.venue.time < book.venue.horizon else 0):
         route = engine.routes[agent]
-        acts = route.has_rate and (book.traders[agent].every_row or not book.row_only[tick])
+        acts = route.has_rate and _sees(book, others, book.traders[agent], tick)
         if acts and follow_rate(book, agent, route):
             if route.router in (CROSSING, IMMEDIATE):
                 route_crossing(book, agent, route)
@@ -287,18 +317,25 @@ def _score(engine: EngineState, tick: int) -> None:
 
 
 @formula
-def _track_equity(engine: EngineState) -> None:
+def _track_equity(others: Others, engine: EngineState) -> None:
     venue, ledgers = engine.exchange.venue, engine.exchange.ledgers
     for agent in range(len(ledgers)):
         profit = venue.multiplier * worth(ledgers[agent], venue.price)
+        if others is not None:
+            profit += totals_of_others(others, agent)[1]
         note_equity(engine.equities[agent], venue.time, profit, ledgers[agent].inventory)
 
 
 @formula
-def _record(engine: EngineState, tick: int) -> None:
+def _record(others: Others, engine: EngineState, tick: int) -> None:
     row, ledgers = engine.cursor.recorded, engine.exchange.ledgers
     for agent in range(len(ledgers)):
         engine.history[row, agent] = ledgers[agent]
+        if others is not None:
+            own = engine.other_history[row, agent]
+            own[0], own[1] = totals_of_others(others, agent)
+            for number in range(1, len(others.instruments)):
+                own[1 + number] = exchange_of(others, number).ledgers[agent].inventory
     engine.recorded_ticks[row], engine.values[row] = tick, engine.path.value
     engine.cursor.recorded += 1
     engine.path.records += len(engine.record_times) > 1

@@ -1,17 +1,20 @@
 """Opens the market that a scenario asks for: a generated path, or recorded data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
 from market.book_ticks import BookTicks
+from market.data.sources import by_instrument
+from market.joint_ticks import joined
 from market.model.definition import SECONDS, signal_names
 from market.support.errors import InputError, located
 from market.ticks import Ticks
 from market.venue.schedule import volume_corners
 from market.venue.terms import Venue
 from simulator.engine.recorded import Chunks
+from simulator.scenario.instruments import InstrumentSpec
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import level_warnings, volume_curve_warnings
@@ -31,9 +34,14 @@ class Market(NamedTuple):
     venue: Venue | None = None  # a book, with its defaults filled in
     has_trades: bool = True  # False for data that records none
     warm_start: "WarmStart | None" = None  # of a replay
+    instruments: tuple[InstrumentSpec, ...] | None = None  # with their defaults filled in
 
     def complete(self, setup: Setup) -> Setup:
-        found: dict[str, Any] = {"expected_volume": self.expected_volume, "venue": self.venue}
+        found: dict[str, Any] = {
+            "expected_volume": self.expected_volume,
+            "venue": self.venue,
+            "instruments": self.instruments,
+        }
         if warm := self.warm_start:
             found["market"] = warm.warmed(setup.scenario.market)
             found["agents"] = tuple(
@@ -62,11 +70,16 @@ def read_data(setup: Setup, data: Any, *, depth: bool) -> "TickData":
         if spec is None or (data is None and not spec.files):
             raise InputError("says how to replay, but names no file", "Give --data FILE.", place="data")
         check_replayable(setup)
+    named = by_instrument(data)
+    given = {
+        name: own or list(spec.files) for name, own in named.items() if own is None or isinstance(own, list)
+    }
     return load_ticks(
-        list(spec.files) if data is None else data,
+        list(spec.files) if data is None else named | given or data,
         spec,
         depth=depth,
         needed=signal_names(setup.scenario.market),
+        others=setup.scenario.instruments or (),
     )
 
 
@@ -139,15 +152,25 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         has_trades="size" in data.columns,
         warm_start=WarmStart(data, replay.stretch.start, scenario.time_unit),
     )
-    if not scenario.book:
-        return market
-    from market.book_replay import book_ticks
+    every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
+    if scenario.book:
+        from market.book_replay import book_ticks
 
-    every_row = any(map(setup.wants_every_row, scenario.agents))
-    return market._replace(
-        ticks=book_ticks(replay, data, scenario.market, every_row=every_row),
-        venue=_recorded_venue(scenario.book, data, replay.stretch.start),
-    )
+        market = market._replace(
+            ticks=book_ticks(replay, data, scenario.market, every_row=every_row),
+            venue=_recorded_venue(scenario.book, data, replay.stretch.start),
+        )
+    if not scenario.instrument_names:
+        return market
+    from simulator.engine.other_markets import coarse_time_warnings, open_others
+
+    market.warnings.update(coarse_time_warnings(scenario, data))
+    if not setup.plays_instruments:
+        return market
+    specs, streams, found = open_others(scenario, data, replay.stretch.start, every_row=every_row)
+    assert isinstance(market.ticks, Iterable)
+    ticks = joined([market.ticks, *streams], scenario.horizon)  # type: ignore[list-item]
+    return market._replace(ticks=ticks, instruments=specs, warnings=market.warnings | found)
 
 
 def _recorded_venue(venue: Venue, data: "TickData", start: int) -> Venue:

@@ -9,7 +9,7 @@ from agents.latent_alpha import LatentAlpha
 from agents.loading import BUILT_IN
 from agents.policy.single import PolicyKey, PolicyOutput, blank_output
 from market.book_ticks import BookTicks
-from market.support.numerics.jit import Floats
+from market.support.numerics.jit import Floats, Integers
 from market.ticks import Ticks
 from simulator.engine.regret import optimum_briefing, why_no_optimum
 from simulator.engine.state import NO_POLICY
@@ -31,7 +31,7 @@ def why_in_python(setup: Setup, spec: AgentSpec) -> str | None:
     if function:
         from agents.functions.compiling import compile_function
 
-        if why_not := compile_function(function, spec.params).why_not:
+        if why_not := compile_function(function, spec.params, setup.scenario.instrument_names).why_not:
             return f"numba cannot compile it ({why_not})"
     return None
 
@@ -62,16 +62,19 @@ class Policies:
             return Responses(*self._terms).displacement_gains(times)
         return np.zeros(times.shape)
 
-    def follow(self, chunk: Ticks | BookTicks, outputs: PolicyOutput) -> None:
+    def follow(self, chunk: Ticks | BookTicks, changed: Integers | None, outputs: PolicyOutput) -> None:
         """`outputs` is indexed [policy, tick]. It gets NaN at ticks that a policy's agents do not see."""
         ticks = chunk if isinstance(chunk, Ticks) else chunk.ticks
-        seen = None if isinstance(chunk, Ticks) or not chunk.row_only.any() else chunk.row_only == 0
+        own = None if changed is None else changed == 0
+        usual = own if isinstance(chunk, Ticks) or not chunk.row_only.any() else chunk.row_only == 0
         for number, (_, every_row) in enumerate(self.keys):
+            seen = own if every_row else usual
             out = PolicyOutput._make(column[number, : len(ticks.time)] for column in outputs)
-            if seen is None or every_row:
+            if seen is None:
                 self.running[number].follow(ticks, out)
                 continue
             part = blank_output(int(seen.sum()), out.belief.shape[1])
-            self.running[number].follow(Ticks._make(column[seen] for column in ticks), part)
+            if seen.any():
+                self.running[number].follow(Ticks._make(column[seen] for column in ticks), part)
             for column, values in zip(out, part, strict=True):
                 column[seen], column[~seen] = values, np.nan

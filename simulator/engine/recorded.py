@@ -4,6 +4,7 @@ from collections.abc import AsyncIterable, Callable, Iterable
 from typing import NamedTuple
 
 from market.book_ticks import BookTicks
+from market.joint_ticks import JointTicks
 from market.support.numerics.jit import Floats, Records
 from market.ticks import Ticks
 
@@ -17,7 +18,16 @@ class Recorded(NamedTuple):
     multiplier: float  # of the ledgers' amounts, to currency
     quotes: Floats | None = None  # of a book: [tick, (bid, ask)]
     events: Records | None = None  # of a book: its fills, cancellations and rejections
+    others: Floats | None = None  # of named instruments, as the loop's `other_history`
+    instruments: tuple[str, ...] = ()
+
+    @property
+    def cash(self) -> Floats:
+        """In currency, over all instruments, as [tick, agent]."""
+        cash: Floats = self.multiplier * self.ledgers["cash"]
+        return cash if self.others is None else cash + self.others[..., 0]
 
 
 Recorder = Callable[[Recorded], None]
-Chunks = Iterable[Ticks | BookTicks] | AsyncIterable[Ticks | BookTicks]
+Chunk = Ticks | BookTicks | JointTicks
+Chunks = Iterable[Chunk] | AsyncIterable[Chunk]

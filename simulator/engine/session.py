@@ -10,16 +10,16 @@ from agents.functions.signature import sends_orders
 from agents.routing.follower import USERS_OWN
 from agents.routing.loading import find_router
 from market.book_ticks import ASK, BID, BookTicks
-from market.model.definition import SECONDS, MarketModel
+from market.joint_ticks import JointTicks
+from market.model.definition import MarketModel
 from market.support.numerics.jit import Records, copied
 from market.ticks import Ticks
 from market.venue.state import EVENT
 from market.venue.terms import Impact
-from simulator.engine.book_figures import BookFigures, BookTally
+from simulator.engine.book_figures import BookFigures, tally_for
 from simulator.engine.engine import EVERY_TICK, NO_TICK, Engine
 from simulator.engine.policies import why_in_python
-from simulator.engine.profit import MARKOUT_SECONDS
-from simulator.engine.recorded import Chunks, Recorded, Recorder
+from simulator.engine.recorded import Chunk, Chunks, Recorded, Recorder
 from simulator.engine.slot import AgentSlot, Failure
 from simulator.engine.turns import Turns
 from simulator.scenario.schema import AgentSpec, Scenario
@@ -43,7 +43,7 @@ class Session:
         self.ticks = 0
         self.latest: Ticks | None = None  # ends with the last tick that was played
         self.on_failure: Callable[[str, Failure], None] = lambda name, failure: None
-        self._tally = _tally_for(scenario) if scenario.book else None
+        self._tally = tally_for(scenario) if scenario.book else None
         self._events = bytearray()  # taken from the exchange, and not yet recorded
         self._batch = 1  # ticks to play before other tasks get a turn
 
@@ -51,13 +51,18 @@ class Session:
     def time(self) -> float:
         return float(self.exchange.venue["time"])
 
+    @property
+    def scenario(self) -> Scenario:
+        return self._setup.scenario
+
     def book_figures(self, slot: AgentSlot) -> BookFigures | None:
         return self._tally.figures(slot.index, self.exchange.traders[slot.index]) if self._tally else None
 
     async def start(self, price: float) -> None:
         """Make and brief the agents, before `play`."""
         scenario, self.first_price = self._setup.scenario, price
-        self.engine = Engine(scenario, price, EVERY_TICK if self._recorders else NO_TICK)
+        times = EVERY_TICK if self._recorders else NO_TICK
+        self.engine = Engine(scenario, price, times, with_instruments=self._setup.plays_instruments)
         self.exchange, self.engine.cursor["tracks_equity"] = self.engine.exchange, scenario.is_for_profit
         self._turns = Turns(self.engine, self.slots, self._take_events, self.on_failure)
         for slot, spec in zip(self.slots, scenario.agents, strict=True):
@@ -74,7 +79,7 @@ class Session:
             for chunk in chunks:
                 await self._play_chunk(chunk)
         for slot in self.slots:
-            await self._turns.call(slot, "on_end", self._turns.account(slot))
+            await self._turns.call(slot, "on_end", self._turns.final_account(slot))
 
     async def play_from(self, price: float, chunks: Chunks) -> None:
         await self.start(price)
@@ -100,13 +105,14 @@ class Session:
                 slot.router = router()
                 slot.router.on_start(briefing)
 
-    async def _play_chunk(self, whole: Ticks | BookTicks) -> None:
+    async def _play_chunk(self, whole: Chunk) -> None:
         most = max(
             16, (_RECORDED_BYTES if self._recorders else _LOADED_BYTES) // self.exchange.ledgers.nbytes
         )
         for start in range(0, len(whole.time), most):
             count = len((chunk := whole.part(start, start + most)).time)
             self.engine.load(chunk, count if self._recorders else 0)
+            chunk = chunk.first if isinstance(chunk, JointTicks) else chunk
             for slot in self.slots:
                 slot.beliefs = np.full((count, slot.beliefs.shape[1]), np.nan)
             while (first := int(self.exchange.venue["tick"])) < count:
@@ -131,7 +137,8 @@ class Session:
 
     def _note_events(self, events: Records) -> None:
         if self._tally:
-            self._tally.add_events(events)
+            others = self.engine.instruments
+            self._tally.add_events(others.tally_events(events) if others else events)
             if self._recorders:
                 self._events += events.view(np.uint8).data
 
@@ -142,6 +149,8 @@ class Session:
             return
         if self._tally:
             self._tally.add_prices(ticks)
+        if self.engine.instruments:
+            self.engine.instruments.tally_prices()
         self.ticks, self.latest = self.ticks + len(ticks.time), ticks
         for slot, seat in zip(self.slots, self.engine.agents, strict=True):
             if regimes := seat["regimes"]:
@@ -156,16 +165,11 @@ class Session:
                 quotes = chunk.rows[chunk.last_row[played], BID : ASK + 1 : ASK - BID]
                 events, self._events = np.frombuffer(self._events, EVENT), bytearray()
                 recorded = recorded._replace(quotes=quotes, events=events)
+            if self.engine.instruments:
+                others = self.engine.state.other_history[played].copy()
+                recorded = recorded._replace(others=others, instruments=self.engine.names)
             for record in self._recorders:
                 record(recorded)
-
-
-def _tally_for(scenario: Scenario) -> BookTally:
-    spans = {f"{each:g}": each / SECONDS[scenario.time_unit] for each in MARKOUT_SECONDS}
-    spans = {
-        label: span for label, span in spans.items() if scenario.is_for_profit and span < scenario.horizon
-    }
-    return BookTally(len(scenario.agents), scenario.horizon, scenario.steps, spans)
 
 
 def brief_setup(scenario: Scenario) -> Setup:

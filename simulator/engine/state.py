@@ -51,6 +51,7 @@ class EngineState(NamedTuple):
     # The ledgers at recorded ticks, with those ticks and the value there.
     record_times: Floats  # one time stands for every tick from then on
     history: Records
+    other_history: Floats  # [tick, agent, (the others' cash, their worth, and the position in each)]
     recorded_ticks: Integers
     values: Floats
     # The memory that a path changes, in the exchange and here, and copies of both from before it began.

@@ -27,8 +27,11 @@ def trace_columns(recorded: Recorded, signals: Sequence[str], beliefs: int = 0) 
         "price": quoted_mid(ledgers, ticks.price[:, None]),
         "rate": ledgers["rate"].copy(),
         "inventory": ledgers["inventory"].copy(),
-        "cash": recorded.multiplier * ledgers["cash"],
+        "cash": recorded.cash,
     }
+    for number, name in enumerate(recorded.instruments[1:], 2):
+        assert recorded.others is not None
+        columns[f"position_{name}"] = recorded.others[..., number].copy()
     for name, values in zip(signals, ticks.signals.T, strict=True):
         columns[f"signal_{name}"] = np.broadcast_to(values[:, None], ledgers.shape)
     for regime in range(max(beliefs, *(belief.shape[1] for belief in recorded.beliefs))):

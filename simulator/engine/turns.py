@@ -70,12 +70,19 @@ class Turns:
             (s, s.agent._announce_remotely) for s in slots if hasattr(type(s.agent), "_announce_remotely")
         ]
         calls += [(slot, slot.on_tick) for slot in slots]
+        if others := self._engine.instruments:
+            sees = self._exchange.traders["sees_others"]
+            calls = [(s, others.widened(s.index, call, sees_others=bool(sees[s.index]))) for s, call in calls]
         self._turns = [
             (slot, call, self._views[slot.index], self._ledgers[slot.index]) for slot, call in calls
         ]
         self._row_turns = [turn for turn in self._turns if self._exchange.traders["every_row"][turn[0].index]]
 
-    def account(self, slot: AgentSlot) -> Account:
+    def final_account(self, slot: AgentSlot) -> Account:
+        others, account = self._engine.instruments, self._account(slot)
+        return others.whole_account(slot.index, account) if others else account
+
+    def _account(self, slot: AgentSlot) -> Account:
         inventory, cash, rate, displacement = _read_ledger(self._ledgers[slot.index])
         return Account(inventory, self._exchange.multiplier * cash, rate, (), displacement)
 
@@ -167,10 +174,12 @@ class Turns:
         (further,) = self._further(self._tick[0], self._tick[0] + 1) or [()]
         tick = Tick(*_read_view(self._views[slot.index]), *further)
         account = replace(
-            self.account(slot),
+            self._account(slot),
             orders=self._exchange.orders[slot.index],
             pending=self._exchange.pending[slot.index],
         )
+        if self._engine.instruments:
+            tick, account = self._engine.instruments.widen(slot.index, tick, account)
         with self.guarding(slot):
             if (answer := answer_of(slot, tick, account)) is not None:
                 self._exchange.send(slot.index, answer, tick.time)
@@ -180,7 +189,9 @@ class Turns:
         if not isinstance(slot.agent, FunctionAgent):
             return as_rate(float(self._engine.cursor["asked"]))
         policy, regimes = self._engine.agents[["policy", "regimes"]][slot.index].tolist()
-        belief = self._engine.state.belief[policy, self._tick[0], :regimes].copy() if regimes else None
+        state, is_own = self._engine.state, not self._exchange.changed_instrument
+        known = state.belief[policy, self._tick[0]] if regimes and is_own else state.shown_belief[slot.index]
+        belief = known[:regimes].copy() if regimes else None
         fills = [event for _, event in self._new_events(slot.index) if isinstance(event, Fill)]
         return self._checked(slot.agent.call(tick, account, belief, fills))
 
@@ -209,7 +220,9 @@ class Turns:
             self._told[index] = first + len(events)
         events.sort(key=lambda event: (event[0], event[-1] >= 0))  # at one time, fills before rejections
         return [
-            (event[6], _told(*event)) for event in events if event[-1] != CANCELLED and event[6] in listeners
+            (event[6], _told(self._engine.names, *event))
+            for event in events
+            if event[-1] != CANCELLED and event[6] in listeners
         ]
 
     async def _tell(self) -> None:
@@ -245,6 +258,7 @@ class Turns:
 
 
 def _told(
+    names: tuple[str, ...],
     time: float,
     quantity: float,
     _price: float,
@@ -253,13 +267,15 @@ def _told(
     since: float,
     _agent: int,
     order: int,
+    instrument: int,
     kind: int,
 ) -> Fill | Rejection:
     """Returns what an agent is told of an `EVENT`."""
+    name = names[instrument] if names else None
     if kind >= 0:
-        return Rejection(time, order, quantity, REASONS[kind])
+        return Rejection(time, order, quantity, REASONS[kind], name)
     duration = time - since if kind == BY_FORMULA else 0.0
-    return Fill(time, duration, quantity, paid, None if order == NO_ID else order, kind == MADE)
+    return Fill(time, duration, quantity, paid, None if order == NO_ID else order, kind == MADE, name)
 
 
 def _bytes_of(records: Any) -> list[memoryview]:

@@ -4,8 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable
 from time import monotonic
 
-from market.book_ticks import BookTicks
-from market.ticks import Ticks
+from simulator.engine.recorded import Chunk
 
 _MOST_AT_ONCE = 64  # when the market is behind, answers still get in between
 
@@ -31,7 +30,7 @@ class Pace:
     def note_tick(self, time: float) -> None:
         self.longest_lag = max(self.longest_lag, -self.seconds_until(time))
 
-    async def release(self, chunks: Iterable[Ticks | BookTicks]) -> AsyncIterator[Ticks | BookTicks]:
+    async def release(self, chunks: Iterable[Chunk]) -> AsyncIterator[Chunk]:
         """Each tick when its time comes."""
         for chunk in chunks:
             start = 0

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from market.support.formatting import counted, figure, price
-from simulator.engine.agent_result import AgentResult
+from simulator.engine.agent_result import AgentResult, LegResult
 from simulator.engine.book_figures import mistakes_of
 from simulator.scenario.schema import Scenario
 
@@ -16,17 +16,33 @@ def agent_warnings(
     warnings = unfilled_warnings(agents)
     books = {name: agent.book for name, agent in agents.items() if agent.book}
     specs = dict(zip(scenario.names, scenario.agents, strict=True))
-    for name, book in books.items():
-        if mistakes := [f"{count:,} {why}" for why, count in mistakes_of(specs[name], book).items()]:
-            warnings[f"{name} rejected"] = (
-                f"of {counted(book.orders, 'order')} from {name}, some were rejected in whole or in part "
+    further = [
+        (name, f"{name} in {own}", leg)
+        for name, agent in agents.items()
+        for own, leg in list(agent.legs.items())[1:]
+    ]
+    legs: list[tuple[str, str, AgentResult | LegResult]] = [
+        *((name, name, agent) for name, agent in agents.items()),
+        *further,
+    ]
+    for name, who, own in ((name, who, leg.book) for name, who, leg in legs if leg.book):
+        if mistakes := [f"{count:,} {why}" for why, count in mistakes_of(specs[name], own).items()]:
+            warnings[f"{who} rejected"] = (
+                f"of {counted(own.orders, 'order')} from {who}, some were rejected in whole or in part "
                 f"({', '.join(mistakes)}); on_reject tells an agent which"
             )
+    left = [f"{figure(leg.position)} for {who}" for _, who, leg in further if leg.position]
+    if left and scenario.objective.must_end_flat:
+        warnings["open legs"] = (
+            f"an instrument was closed at the end, so a position is left at its last mid: {', '.join(left)}; "
+            "choose a --window within the hours of all"
+        )
     if beyond := [
-        f"{figure(book.beyond_depth)} for {name} at {price(book.beyond_depth_price)}"
-        for name, book in books.items()
-        if book.beyond_depth_price is not None
-        and book.beyond_depth > _NEGLIGIBLE_SHARE * (agents[name].traded or 0)
+        f"{figure(book.beyond_depth)} for {who} at {price(book.beyond_depth_price)}"
+        for _, who, leg in legs
+        if (book := leg.book)
+        and book.beyond_depth_price is not None
+        and book.beyond_depth > _NEGLIGIBLE_SHARE * (leg.traded or 0)
     ]:
         warnings["beyond depth"] = (
             "at the horizon the book showed too little to close the position, so the rest was given an "

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, Means
+from market.support.numerics.jit import Floats
 from market.venue.ledger import quoted_mid, worth
 from market.venue.schedule import target_corners
 from simulator.engine.recorded import Recorded
@@ -16,7 +17,7 @@ from simulator.scenario.schema import Scenario
 if TYPE_CHECKING:
     from simulator.scenario.warm_start import WarmStart
 
-_VOLUME_BARS = 30
+_VOLUME_BARS, _MOST_INSTRUMENTS_DRAWN = 30, 10
 _OWN = ("rate", "inventory", *(f"belief_{j + 1}" for j in range(MOST_REGIMES_DRAWN)))
 
 
@@ -28,6 +29,7 @@ class ChartRecorder:
     _book: BookRecorder | None = None
     _mids: Downsampler | None = None
     _profits: Downsampler | None = None
+    _positions: Downsampler | None = None
 
     def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None) -> None:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
@@ -58,11 +60,25 @@ class ChartRecorder:
         if self._mids:
             self._mids.add(ticks.time, quoted_mid(ledgers, ticks.price[:, None]).T)
         if self._profits:
-            self._profits.add(ticks.time, recorded.multiplier * worth(ledgers, ticks.price[:, None]).T)
+            others = 0.0 if recorded.others is None else recorded.others[:, : self._agents, 1]
+            self._profits.add(
+                ticks.time, (recorded.multiplier * worth(ledgers, ticks.price[:, None]) + others).T
+            )
+        if recorded.others is not None and recorded.instruments[1:]:
+            self._add_positions(recorded, recorded.others[:, : self._agents, 2:])
         if self._signals:
             self._signals(recorded)
         if self._book:
             self._book(recorded)
+
+    def _add_positions(self, recorded: Recorded, positions: Floats) -> None:
+        assert self._scenario
+        drawn = recorded.instruments[1 : 1 + _MOST_INSTRUMENTS_DRAWN]
+        names = [
+            f"{agent}/position {name}" for agent in self._scenario.names[: self._agents] for name in drawn
+        ]
+        self._positions = self._positions or Downsampler(names, self._scenario.horizon)
+        self._positions.add(recorded.ticks.time, positions[..., : len(drawn)].reshape(len(positions), -1).T)
 
     def arrays(self) -> Arrays:
         arrays, scenario = self._sketch.arrays(), self._scenario
@@ -80,7 +96,7 @@ class ChartRecorder:
             arrays["target"] = np.transpose(target_corners(objective, scenario.horizon))
         if objective.band is not None:
             arrays["band"] = np.array(objective.band * abs(objective.inventory))
-        for kept in filter(None, (self._mids, self._profits)):
+        for kept in filter(None, (self._mids, self._profits, self._positions)):
             arrays |= kept.arrays()
         arrays |= self._signals.arrays() if self._signals else {}
         return arrays | (self._book.arrays() if self._book else {})

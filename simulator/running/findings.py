@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from market.model.definition import MarketModel, heeds_signals, signal_names
 from market.support.formatting import amount, figure, price
-from simulator.engine.agent_result import AgentResult
+from simulator.engine.agent_result import AgentResult, legs_of
 from simulator.engine.costs import SAME_COST, cost_against
 from simulator.scenario.schema import Scenario
 
@@ -50,7 +50,7 @@ def bets_on_direction(market: MarketModel) -> bool:
 
 def _profit_finding(agents: Mapping[str, AgentResult]) -> str:
     name = max(agents, key=lambda name: agents[name].profit or 0.0)
-    profit, traded = agents[name].profit or 0.0, agents[name].traded
+    profit, traded = agents[name].profit or 0.0, sum(leg.traded or 0.0 for leg in legs_of(agents[name]))
     who = name + f", the best of {len(agents)}," * (len(agents) > 1)
     if not traded:
         return f"{who} traded nothing."

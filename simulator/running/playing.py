@@ -59,7 +59,7 @@ async def play(
         for spec in scenario.agents
     ]
     keeper = TraceKeeper(scenario.names, signal_names(scenario.market)) if trace else None
-    fills = FillKeeper(scenario.names) if trace and scenario.book else None
+    fills = FillKeeper(scenario.names, scenario.instrument_names) if trace and scenario.book else None
     charts = ChartRecorder(scenario, market.warm_start) if trace or folder else None
     recorders: list[Recorder] = [
         recorder for recorder in (hooks and hooks.record, keeper, fills, charts) if recorder
@@ -71,7 +71,7 @@ async def play(
             TraceWriter(folder.path / "trace.csv", scenario.names, signal_names(scenario.market))
         )
         if scenario.book:
-            recorders.append(FillWriter(folder.path / "fills.csv", scenario.names))
+            recorders.append(FillWriter(folder.path / "fills.csv", scenario.names, scenario.instrument_names))
     if progress:
         recorders.append(lambda recorded: progress(recorded.ticks.time[-1] / scenario.horizon))
     session = Session(setup, recorders, record_beliefs=bool(trace or folder))

@@ -10,6 +10,7 @@ from market.support.errors import InputError, located
 from market.support.files.documents import convert, to_document
 from market.support.files.output import OutputFolder
 from simulator.running.request import Request
+from simulator.scenario.instruments import INSTRUMENT_FILES, InstrumentSpec, add_instruments
 from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, signals_of
 from simulator.scenario.order import LATENCY, USUAL_LATENCY, order_agents
 from simulator.scenario.overrides import get_key, set_key
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from simulator.scenario.derivation.direction import DirectionFinder
     from simulator.scenario.derivation.measures import Measures
 
+_OF_THE_DATA = ("data.", "instruments.")
 # An agent's number or model, and a target's corners, must fit the derived scenario.
 _NEEDS_NO_DATA = re.compile(
     r"(feed_)?latency|agents|agents\.(?!\d|.*\.model).*|(impact|venue|objective)\.(?!target).*"
@@ -89,17 +91,31 @@ def read_order_data(request: Request, seats: Sequence[str] | None = None) -> "Ti
     if request.data is None or (isinstance(request.data, list | tuple) and not request.data):
         task = "--flat" if request.terms.flat else "an order"
         raise InputError(f"{task} needs data to be derived from", "Give --data FILE.")
-    document: dict[str, Any] = {"data": {}}
-    for key, value in {**request.overrides, "data.window": request.window}.items():
-        if key.partition(".")[0] == "data":
-            set_key(document, key, value)
-    with located(key="data"):
-        options = convert(document["data"], DataSpec)
+    options, others = reading_options(request)
     from market.data.reading import load_ticks
 
     return load_ticks(
-        request.data, options, depth=chosen_venue(request) != "rate", needed=signals_of(request.model)
+        request.data,
+        options,
+        depth=chosen_venue(request) != "rate",
+        needed=signals_of(request.model),
+        others=others,
     )
+
+
+def reading_options(request: Request) -> tuple[DataSpec, list[InstrumentSpec]]:
+    """Return what the request says about its first instrument's data, and about the further ones."""
+    document: dict[str, Any] = {"data": {}}
+    add_instruments(document, data_settings(request.data, None, None)[INSTRUMENT_FILES] or {})
+    for key, value in {**request.overrides, "data.window": request.window}.items():
+        if key.partition(".")[0] in ("data", "instruments"):
+            set_key(document, key, value)
+    others = []
+    for table in document.get("instruments", ()):
+        with located(key=f"instruments.{table.get('name')}"):
+            others.append(convert(table, InstrumentSpec))
+    with located(key="data"):
+        return convert(document["data"], DataSpec), others
 
 
 def chosen_venue(request: Request) -> Any:
@@ -117,6 +133,7 @@ def derive_order(
     from simulator.running.leaning import with_leaning
     from simulator.scenario.derivation.flat import FlatDerivation
     from simulator.scenario.derivation.from_order import Derivation
+    from simulator.scenario.derivation.instruments import derive_instruments
 
     replayed = "data.files" in settings
     # A model's permanent impact was measured from the same flow, so both together would count it twice.
@@ -132,8 +149,10 @@ def derive_order(
         {LATENCY: USUAL_LATENCY.value} if "venue" in derived and "agents" not in request.overrides else {}
     )
     overrides |= {
-        key: value for key, value in request.overrides.items() if replayed or not key.startswith("data.")
+        key: value for key, value in request.overrides.items() if replayed or not key.startswith(_OF_THE_DATA)
     }
+    if replayed and (request.agents or seats):
+        derive_instruments(derived, measures)
     setup = set_up(derived, request.agents, overrides, request.model, settings, seats)
     scenario, key = setup.scenario, "objective.running_penalty"
     if scenario.origins and key not in overrides and "objective" not in overrides:

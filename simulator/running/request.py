@@ -1,10 +1,12 @@
 """What `run`, `live`, `plan` and `backtest` are asked for, as one value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from market.data.options import signal_files
-from market.support.files.output import OutputFolder, PathLike, files_among
+from market.data.sources import by_instrument, paths_in, with_symbols
+from market.support.files.output import OutputFolder, PathLike
+from simulator.scenario.instruments import of_the_first
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.order import OrderTerms
 from simulator.scenario.setup import Agents
@@ -31,11 +33,21 @@ class Request(NamedTuple):
         """Pick the request out of a public function's arguments, by their names."""
         terms = OrderTerms(**{name: arguments.get(name) for name in OrderTerms.__struct_fields__})
         given = {name: arguments[name] for name in Request._field_defaults if name in arguments}
-        return Request(terms, {**(arguments.get("overrides") or {}), **terms.overrides()}, **given)
+        overrides = {**(arguments.get("overrides") or {}), **terms.overrides()}
+        if isinstance(symbols := overrides.get("data.symbol"), list | tuple):
+            given["data"], by_name = with_symbols(given.get("data"), list(symbols))
+            del overrides["data.symbol"]
+            overrides |= {f"instruments.{name}.symbol": symbol for name, symbol in by_name.items()}
+        first = next(iter(by_instrument(given.get("data"))), None)
+        return Request(
+            terms,
+            overrides if arguments.get("orders") is not None else of_the_first(overrides, first),
+            **given,
+        )
 
-    def output_folder(self, kind: str) -> OutputFolder | None:
+    def output_folder(self, kind: str, tables: Sequence[str] = ()) -> OutputFolder | None:
         """Check `out` for an order, which has no scenario to name its inputs until its data is read."""
         if self.out is None:
             return None
-        inputs = [*files_among(self.data), *signal_files(self.overrides.get("data.signals"))]
+        inputs = [*tables, *paths_in(self.data), *signal_files(self.overrides.get("data.signals"))]
         return OutputFolder(self.out, kind, overwrite=self.overwrite, inputs=inputs)

@@ -16,6 +16,7 @@ from market.data.holes import find_holes
 from market.data.options import SECOND, Window
 from market.data.tick_data import Stretch, TickData
 from market.data.times.zones import instant_of
+from market.joint_ticks import JointTicks
 from market.model.definition import MarketModel
 from market.support.errors import located
 from market.ticks import Ticks
@@ -163,7 +164,8 @@ def work_day(setup: Setup, data: TickData, day: int) -> WorkedWindow:
 def ticks_of(market: Market) -> Ticks:
     """Return all the ticks of an opened window."""
     assert isinstance(market.ticks, list)
-    chunks = [chunk.ticks if isinstance(chunk, BookTicks) else chunk for chunk in market.ticks]
+    firsts = (chunk.first if isinstance(chunk, JointTicks) else chunk for chunk in market.ticks)
+    chunks = [chunk.ticks if isinstance(chunk, BookTicks) else chunk for chunk in firsts]
     return Ticks._make(map(np.concatenate, zip(*chunks, strict=True)))
 
 

@@ -2,6 +2,7 @@ from typing import Any
 
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
+from market.support.errors import InputError
 
 _MOST_LISTED = 8
 
@@ -14,6 +15,8 @@ def inspect(files: flags.Files, **reading: Any) -> Outcome:
     from market.data.options import ReadOptions
     from market.support.files.documents import FORMAT
 
+    if isinstance(reading.get("symbol"), list):
+        raise InputError("is given more than once", "Inspect one instrument at a time.", place="--symbol")
     options = ReadOptions(**reading)
     from market.data.reading import load_ticks
     from market.data.survey import survey

@@ -9,6 +9,7 @@ from msgspec.structs import asdict, astuple, replace
 
 from market.data.options import Window
 from market.support.numerics.jit import Floats
+from simulator.backtesting.totals import traded_shares
 from simulator.backtesting.verdict import Results
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.profit import ProfitFigures, profit_parts
@@ -17,6 +18,7 @@ from simulator.running.windows import WorkedWindow
 from simulator.statistics import (
     AgentStatistics,
     Estimate,
+    LegStatistics,
     Outcomes,
     ProfitStatistics,
     agent_statistics,
@@ -37,7 +39,7 @@ class Profits:
         """The baseline does not trade, and the order is as large as the agent's own trading."""
         own, first = self._results(name), self._windows[0]
         price = first.multiplier * float(np.mean([abs(each.first_price) for each in self._windows]))
-        traded = float(np.mean([each.traded or 0.0 for each in own]))
+        traded = traded_shares(own) / len(own)
         return Results(own, [], traded, price, first.clock[1] - first.clock[0])
 
     def statistics(self, name: str, floors: Sequence[WorkedWindow]) -> AgentStatistics:
@@ -67,19 +69,25 @@ class Profits:
             mean_position=float(np.mean([each.mean_position for each in figures])),
             markouts=self._markouts(own),
             floor=estimate(floor, self.days) if floors else None,
+            legs={name: self._leg(own, name) for name in own[0].legs},
         )
         return replace(found, profit=profit, profit_figures=totals)
 
     def frame(self) -> pl.DataFrame:
         rows = [
             {"day": window.day, "date": window.date, "window": str(Window(*window.clock)), "agent": name}
-            | {"profit": agent.profit, **asdict(profit_parts(agent.breakdown))}
+            | {
+                "profit": agent.profit,
+                **asdict(profit_parts(agent.breakdown)),
+                "traded": traded_shares([agent]),
+            }
             | {
                 key: getattr(agent.profit_figures, key)
                 for key in ("drawdown", "largest_position", "mean_position")
             }
-            | {key: getattr(agent, key) for key in ("traded", "turnover", "participation", "inventory")}
+            | {key: getattr(agent, key) for key in ("turnover", "participation", "inventory")}
             | {"fill_rate": agent.book and agent.book.fill_rate, "failed": bool(agent.failure)}
+            | {f"profit_{instrument}": leg.gain for instrument, leg in agent.legs.items()}
             for window in self._windows
             for name, agent in window.orders[0][1].items()
         ]
@@ -91,6 +99,15 @@ class Profits:
 
     def _figures(self, name: str) -> list[ProfitFigures]:
         return [each.profit_figures for each in self._results(name) if each.profit_figures]
+
+    def _leg(self, results: list[AgentResult], name: str) -> LegStatistics:
+        legs = [each.legs[name] for each in results]
+        return LegStatistics(
+            gain=estimate(np.array([leg.gain for leg in legs]), self.days),
+            traded=sum(leg.traded for leg in legs),
+            turnover=sum(leg.turnover for leg in legs),
+            largest_position=max(leg.largest_position for leg in legs),
+        )
 
     def _sharpe(self, profit: Estimate) -> Estimate | None:
         """A year has this many days, each traded for the same hours as these. The error is Lo's (2002)."""

@@ -12,6 +12,7 @@ from market.support.numerics.jit import Floats
 from simulator.backtesting.derived_study import DerivedStudy
 from simulator.backtesting.profit.profits import Profits
 from simulator.backtesting.profit.result import NO_BASELINE, ProfitBacktest
+from simulator.engine.agent_result import legs_of
 from simulator.running.windows import OrderWindow, WorkedWindow
 from simulator.scenario.setup import Setup
 
@@ -71,7 +72,8 @@ class ProfitStudy(DerivedStudy[ProfitBacktest]):
     def _floors(self, worked: list[WorkedWindow]) -> list[WorkedWindow]:
         """Return the same windows with every resting order last in its queue, if that could matter."""
         book = self.rounds[-1].setup.scenario.book
-        rested = any(each.book and each.book.rested for own in worked for each in own.orders[0][1].values())
+        legs = (leg for window in worked for each in window.orders[0][1].values() for leg in legs_of(each))
+        rested = any(leg.book and leg.book.rested for leg in legs)
         if self._swept or not book or book.queue == "last" or not rested:
             return []
         return [

@@ -117,7 +117,12 @@ def _inventory(summary: Summary, arrays: Arrays) -> list[Panel]:
                 0, band(times, target - arrays["band"], target + arrays["band"], "target", "#8c959f")
             )
             caption += " The shading is the band that agents must keep within."
-    return [Panel("Inventory", caption, figure(traces, time_axis(summary), "inventory (shares)"))]
+    panels = [Panel("Inventory", caption, figure(traces, time_axis(summary), "inventory (shares)"))]
+    if others := dict.fromkeys(key.partition("/position ")[2] for key in arrays if "/position " in key):
+        views = {name: _agent_traces(summary, arrays, f"position {name}") for name in others}
+        chart = with_choice(views, time_axis(summary), "position (shares)")
+        panels.append(Panel("Other positions", f"In {' or '.join(others)}.", chart))
+    return panels
 
 
 def _volume(summary: Summary, arrays: Arrays) -> list[Panel]:

@@ -44,6 +44,7 @@ def profit_blocks(summary: Summary) -> Blocks:
     yield Note(f"Amounts are in currency, after all costs. {ERRORS}", "dim")
     yield from tuning_blocks(summary, "profit of a window")
     if "points" not in summary:
+        yield from leg_blocks(summary["agents"], summary["windows"] / summary["days"])
         yield from _detail_blocks(
             summary["agents"], summary["windows"] / summary["days"], "profit a day from"
         )
@@ -55,6 +56,8 @@ def profit_blocks(summary: Summary) -> Blocks:
 
 def run_profit_blocks(agents: Mapping[str, Summary]) -> Blocks:
     rows = list(map(_figures, agents.values()))
+    for row in (row for row in rows if len(row.get("legs", ())) > 1):
+        row |= {"traded": sum(leg["traded"] for leg in row["legs"].values()), "fill_rate": None}
     yield Table(
         {
             "agent": [agent_label(*each) for each in agents.items()],
@@ -66,6 +69,37 @@ def run_profit_blocks(agents: Mapping[str, Summary]) -> Blocks:
         }
     )
     yield from _detail_blocks(agents, 1.0, "profit from")
+
+
+def leg_blocks(agents: Mapping[str, Summary], windows: float = 1.0) -> Blocks:
+    """A run's legs, or a backtest's for this many windows."""
+    found = {
+        name: (agent.get("profit_figures") or {}).get("legs") or agent.get("legs") or {}
+        for name, agent in agents.items()
+    }
+    rows = [(name, key, leg) for name, legs in found.items() if len(legs) > 1 for key, leg in legs.items()]
+    if not rows:
+        return
+    legs = [leg | (leg.get("book") or {}) for *_, leg in rows]
+    gains = [
+        leg["gain"] if isinstance(leg["gain"], dict) else {"mean": leg["gain"], "stderr": None}
+        for leg in legs
+    ]
+    columns = {
+        "agent": [name for name, *_ in rows],
+        "instrument": [instrument for _, instrument, _ in rows],
+        "gain": estimates([_times(windows, gain) for gain in gains], "+"),
+        "traded": column([leg["traded"] for leg in legs]),
+        "fill rate": cells(legs, "fill_rate", percent),
+        "largest position": cells(legs, "largest_position", figure),
+        "held": column([leg.get("position") or None for leg in legs]),
+    }
+    yield Table(columns, left=2)
+    yield Note("Markouts, positions and shares of the volume are those of the first instrument.", "dim")
+
+
+def _times(factor: float, found: Summary | None) -> Summary | None:
+    return found and {key: part and factor * part for key, part in found.items()}
 
 
 def markouts_of(agent: Summary) -> dict[float, Summary]:
@@ -89,9 +123,7 @@ def _detail_blocks(agents: Mapping[str, Summary], windows: float, title: str) ->
         ]
         for key in rows[0]["parts"]
     }
-    floors = [
-        row.get("floor") and {key: own and windows * own for key, own in row["floor"].items()} for row in rows
-    ]
+    floors = [_times(windows, row.get("floor")) for row in rows]
     yield Table({title: list(agents)} | parts | {"if last in queue": estimates(floors, "+", decimals)})
     markouts = [markouts_of(agent) for agent in agents.values()]
     if spans := sorted({span for own in markouts for span in own}):

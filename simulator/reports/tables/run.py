@@ -19,7 +19,7 @@ from simulator.reports.tables.blocks import (
     percent,
     rejection_notes,
 )
-from simulator.reports.tables.profit import run_profit_blocks
+from simulator.reports.tables.profit import leg_blocks, run_profit_blocks
 
 
 def run_blocks(summary: Summary) -> Blocks:
@@ -39,6 +39,7 @@ def run_blocks(summary: Summary) -> Blocks:
         yield _market_note(summary["market"])
     if shows_profit(summary):
         yield from run_profit_blocks(agents)
+    yield from leg_blocks(agents)
     for name, agent in agents.items():
         if agent["failure"]:
             yield Note(f"{name} was stopped: {agent['failure']['message']}")

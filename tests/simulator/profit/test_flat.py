@@ -37,7 +37,7 @@ def usual():
 
 
 def test_a_run_needs_only_data_and_an_agent_and_fits_nothing_that_is_not_used(monkeypatch):
-    monkeypatch.setattr("simulator.scenario.derivation.direction._validated_direction", None)
+    monkeypatch.setattr("simulator.scenario.derivation.direction._Fits", None)
     result = latentalpha.run(data=DAYS, flat=True, agents=[MAKER], max_position=600)
     scenario, (agent,) = result.scenario, result.agents.values()
     assert (scenario.horizon, scenario.agents[0].latency, agent.inventory) == (900, 0.01, 0)

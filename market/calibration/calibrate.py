@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from market.calibration.options import Criterion, EmissionChoice, FitOptions, Regimes, regime_counts
 from market.data.options import ReadOptions, Window, signal_files
-from market.support.files.output import ModelOutput, PathLike, files_among
+from market.data.sources import paths_in
+from market.support.files.output import ModelOutput, PathLike
 
 if TYPE_CHECKING:
     from market.calibration.result import Calibration
@@ -72,7 +73,7 @@ def calibrate(
     read_options = ReadOptions(**reading)
     if window is not None:
         Window.parse(window)
-    inputs = [*files_among(data), *signal_files(read_options.signals)]
+    inputs = [*paths_in(data), *signal_files(read_options.signals)]
     output = None if out is None else ModelOutput(out, overwrite=overwrite, inputs=inputs)
     from market.calibration.running import calibrate_data
     from market.data.reading import load_ticks

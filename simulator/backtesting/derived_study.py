@@ -50,7 +50,7 @@ class Shared:
 
     def _measures(self, first: OrderWindow, length: float, over: float | None) -> Measures:
         timing = timing_of(first.day, str(first.clock), first.stretch.start, length, over, "the default")
-        return Measures(self._history_before(first), timing)
+        return Measures(self._history_before(first), timing, daily_fit=False)
 
     def _with_volumes(self, first: OrderWindow, windows: tuple[OrderWindow, ...]) -> list[OrderWindow]:
         return with_volumes(self._history_before(first), windows)

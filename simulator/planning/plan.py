@@ -5,9 +5,10 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from market.data.sources import paths_in
 from market.support.errors import InputError
 from market.support.files.documents import to_toml
-from market.support.files.output import PathLike, check_not_an_input, files_among
+from market.support.files.output import PathLike, check_not_an_input
 from market.support.files.writing import check_new_file, write_whole
 from market.venue.terms import QueueRule, VenueKind
 from simulator.running.preparing import read_order_data
@@ -90,7 +91,7 @@ def plan(
         raise InputError("there is no order to plan", "Give --sell N or --buy N.")
     file = None if out is None else Path(out).expanduser()
     if file:
-        check_not_an_input(file, files_among(data) + files_among(model))
+        check_not_an_input(file, paths_in(data) + paths_in(model))
         check_new_file(file, overwrite=overwrite)
     ticks = read_order_data(request)
     from simulator.planning.planner import make_plan

@@ -84,13 +84,31 @@ class History:
                 for (start, end), close in zip(self.same_hours, closes, strict=True)
             ]
         )
+        pieces = self._pieces()
+        return anchored if 2 * _total(anchored) >= _total(pieces) else pieces
+
+    def _pieces(self) -> list[Stretch]:
         pieces = []
         for start, end in self.trading:
             count = max(round((end - start) / self._fit_length), 1)
             edges = (start + (end - start) * k // count for k in range(count + 1))
             pieces += [Stretch(*ends) for ends in pairwise(edges)]
-        pieces = pieces[-MOST_STRETCHES:]
-        return anchored if 2 * _total(anchored) >= _total(pieces) else pieces
+        return pieces[-MOST_STRETCHES:]
+
+    def for_daily_fit(self) -> tuple[TickData, list[Stretch]]:
+        """Return the latest hours of earlier days, which are the same for all of a day's orders.
+
+        If most of the history is today's, or the order is out of hours, it is the order's own `for_fit`.
+        """
+        zone = self.data.timezone or "UTC"
+        today = local_time(self._order.start, zone).date()
+        days = [day for day in self.data.calendar if day.date < today]
+        before = _total([part for part in self.trading if days and part.start <= days[-1].last])
+        if self._is_out_of_hours or not before or 2 * before < _total(self.trading):
+            return self.data, self.for_fit()
+        opening = instant_of(today, trading_hours(self.data, days)[0].start, zone)
+        earlier = History(rows_until(self.data, days[-1].last), Stretch(opening, opening + _SHORTEST_STRETCH))
+        return earlier.data, earlier._pieces()
 
     def _usable(self, stretches: list[Stretch]) -> list[Stretch]:
         """Return their continuous trading, without holes. Thin trading counts for an order that is in it."""

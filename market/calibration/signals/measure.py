@@ -16,7 +16,7 @@ from market.calibration.options import TESTED_SPAN
 from market.calibration.regression import SIGNIFICANT, regress
 from market.calibration.samples import SampledDay, Samples
 from market.data.options import SECOND
-from market.data.signals.values import ORDER_FLOW, signal_reader
+from market.data.signals.values import fades_by_design, signal_reader
 from market.data.tick_data import Stretch, TickData
 from market.signals import Signal
 from market.support.numerics.jit import Floats
@@ -121,7 +121,9 @@ def _first_guess(data: TickData, days: Sequence[SampledDay], interval: float, na
     At first it holds between its values.
     """
     if name not in data.observations:
-        return Signal(name=name, decay=(_FIRST_FLOW_DECAY if name == ORDER_FLOW else _SLOWEST) / interval)
+        return Signal(
+            name=name, decay=(_FIRST_FLOW_DECAY if fades_by_design(data, name) else _SLOWEST) / interval
+        )
     values = data.observations[name].until(days[-1].stretch.end).value
     if not len(values) or not np.ptp(values):
         return Signal(name=name, decay=_SLOWEST / interval, mean=float(values[0]) if len(values) else None)

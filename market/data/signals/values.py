@@ -13,10 +13,11 @@ import polars as pl
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData
 from market.signals import Signal
-from market.support.errors import InputError
+from market.support.errors import InputError, check_choice
 from market.support.numerics.jit import Floats, Integers, kernel
+from market.venue.terms import BASIS_POINTS
 
-BOOK_IMBALANCE, ORDER_FLOW = "book_imbalance", "order_flow"
+BOOK_IMBALANCE, ORDER_FLOW, RETURN = "book_imbalance", "order_flow", "return"
 _NEEDS = {
     BOOK_IMBALANCE: ({"bid_size", "ask_size"}, "the sizes of the best quotes"),
     ORDER_FLOW: ({"flow"}, "trades with sides, or with quotes to sign them by"),
@@ -24,6 +25,7 @@ _NEEDS = {
 _FAR = 10  # deviations
 _NEVER = 2**63 - 1
 _LONGEST_HOLD = 1e8  # seconds
+_LONGEST_MOVE = 600.0  # seconds: a change of price over a longer gap is no recent move
 _USUAL_VOLUME_DECAY = 1 / 1800  # per second
 
 
@@ -103,9 +105,31 @@ def offered_signals(data: TickData) -> list[str]:
     return [name for name, (columns, _) in _NEEDS.items() if columns <= data.columns]
 
 
+def returns_of_others(data: TickData) -> list[str]:
+    return [f"{name}.{RETURN}" for name in data.others]
+
+
+def kind_of_signal(name: str) -> str:
+    """Return it without the name of an instrument in front."""
+    return name.rpartition(".")[2]
+
+
+def fades_by_design(data: TickData, name: str) -> bool:
+    return kind_of_signal(name) in (ORDER_FLOW, RETURN) and name not in data.observations
+
+
 def check_available(data: TickData, name: str) -> None:
     if name in data.observations or name in offered_signals(data):
         return
+    instrument, _, kind = name.rpartition(".")
+    if instrument in data.others:
+        check_choice("--signal", kind, (RETURN, *_NEEDS))
+        if kind != RETURN and (other := data.others[instrument]):
+            check_available(other, kind)
+        return
+    if instrument and kind in (RETURN, *_NEEDS):
+        cure = f"Give its data too, with --data {instrument}=FILE after the first instrument's."
+        raise InputError(f"the signal '{name}' is of no further instrument", cure, file=data.label)
     if name in _NEEDS:
         cure = "Give such data, or leave that signal out."
         raise InputError(f"the signal '{name}' needs {_NEEDS[name][1]}", cure, file=data.label)
@@ -123,7 +147,8 @@ def signal_reader(data: TickData, signal: Signal, stretch: Stretch) -> SignalRea
     check_available(data, signal.name)
     if signal.name in data.observations:
         return SignalReader(signal, [observed_steps(signal, *data.observations[signal.name])])
-    return SignalReader(signal, _derived_steps(data, signal, stretch))
+    source = data.others.get(signal.name.rpartition(".")[0], data)
+    return SignalReader(signal, _derived_steps(source, signal, stretch) if source else ())
 
 
 def _derived_steps(data: TickData, signal: Signal, stretch: Stretch) -> Iterator[Steps]:
@@ -152,15 +177,30 @@ def observed_steps(signal: Signal, times: Integers, values: Floats) -> Steps:
 
 
 class DerivedSteps:
-    """Works out `book_imbalance` or `order_flow` from clean rows, a batch at a time, from `start` on."""
+    """Works out a built-in signal from clean rows, a batch at a time, from `start` on."""
 
     def __init__(self, signal: Signal, start: int) -> None:
         self._signal, self._mean = signal, signal.mean or 0.0
         self._value, self._was_known = 0.0, False
         self._sums, self._last_trade = np.zeros(4), start
+        self._price, self._last_row = 0.0, start
 
     def of(self, rows: pl.DataFrame) -> Steps:
-        return self._imbalance(rows) if self._signal.name == BOOK_IMBALANCE else self._flow(rows)
+        kinds = {BOOK_IMBALANCE: self._imbalance, ORDER_FLOW: self._flow, RETURN: self._return}
+        return kinds[kind_of_signal(self._signal.name)](rows)
+
+    def _return(self, rows: pl.DataFrame) -> Steps:
+        """The sum of the price's moves in basis points, each faded by its age."""
+        times, prices = rows["time"].to_numpy(), rows["price"].to_numpy()
+        earlier = np.append(self._price or prices[0], prices[:-1])
+        is_recent = np.diff(times, prepend=self._last_row) <= _LONGEST_MOVE * SECOND
+        moved = np.flatnonzero((prices != earlier) & (earlier != 0) & is_recent)
+        self._price, self._last_row, times = prices[-1], times[-1], times[moved]
+        values = BASIS_POINTS * (prices[moved] - earlier[moved]) / np.abs(earlier[moved])
+        spans = np.diff(times, prepend=self._last_trade) / SECOND
+        _fade_moves(spans, float(self._signal.decay), self._sums, values)
+        self._last_trade = times[-1] if len(times) else self._last_trade
+        return Steps(times, values - self._mean, times)
 
     def _imbalance(self, rows: pl.DataFrame) -> Steps:
         """A quote holds until the next. Where that has no sizes, the last imbalance fades."""
@@ -182,6 +222,12 @@ class DerivedSteps:
         _fade_flow(spans, sizes, flows, float(self._signal.decay), self._sums, values)
         self._last_trade = times[-1] if len(times) else self._last_trade
         return Steps(times, values - self._mean, times)
+
+
+@kernel
+def _fade_moves(spans: Floats, decay: float, sums: Floats, moves: Floats) -> None:
+    for row in range(len(spans)):
+        sums[0] = moves[row] = sums[0] * math.exp(-decay * spans[row]) + moves[row]
 
 
 @kernel

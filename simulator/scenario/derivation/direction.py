@@ -8,6 +8,7 @@ of 0 and a known error, whatever was fitted.
 
 import math
 from collections.abc import Sequence
+from functools import cache, cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from market.calibration.samples import SampledDay, Samples, halves, natural_inte
 from market.calibration.signals.measure import leak_warnings, measure_signals
 from market.calibration.signals.trial import SignalTrial, Trial, dropped_warnings, try_signals
 from market.data.options import SECOND
-from market.data.signals.values import offered_signals
+from market.data.signals.values import offered_signals, returns_of_others
 from market.data.tick_data import Stretch, TickData, values_at
 from market.model.definition import MarketModel
 from market.model.meanings import regime_meanings
@@ -32,6 +33,7 @@ from market.ticks import UNKNOWN_REGIME, price_ticks
 from market.venue.terms import Impact, Objective
 
 _TOO_FEW = "no direction, as the history has too few price moves to fit and test a model"
+_KEPT_FITS = 16  # each holds its history
 _LEAST_INTERVALS = 30  # in a stretch
 
 
@@ -48,28 +50,70 @@ class DirectionFinder:
 
     def __init__(self, regimes: tuple[int, ...] | None = None, interval: float | None = None) -> None:
         self._regimes, self._interval, self.was_asked_for = regimes or USUAL_REGIMES, interval, bool(regimes)
-        self._found: dict[tuple[Any, ...], Direction] = {}
+        self._fits: dict[tuple[Any, ...], _Fits] = {}
         self.latest = Direction(None, "")
 
     def find(self, data: TickData, stretches: Sequence[Stretch], gamma: float) -> Direction:
+        """`gamma` is the order's √(φ/a), per second."""
         interval = self._interval or float(round(natural_interval(data)))
-        if (key := (*stretches, round(math.log(gamma), 9))) not in self._found:
-            self._found[key] = _validated_direction(data, stretches, interval, gamma, self._regimes)
-        self.latest = self._found[key]
+        if (key := (*stretches, interval)) not in self._fits:
+            self._fits = {
+                **dict(list(self._fits.items())[-_KEPT_FITS:]),
+                key: _Fits(data, stretches, interval, self._regimes),
+            }
+        self.latest = self._fits[key].direction(float(f"{gamma:.9g}"))
         return self.latest
 
 
-def _validated_direction(
-    data: TickData, stretches: Sequence[Stretch], interval: float, gamma: float, regimes: tuple[int, ...]
-) -> Direction:
-    """`interval` is the time between fitted prices, and `gamma` the order's √(φ/a), both in seconds."""
-    # Without quotes, flow would forecast the bounce of trade prices, which cannot be traded.
-    names = list(dict.fromkeys([*data.signals, *offered_signals(data) * data.has_quotes]))[:MOST_SIGNALS]
-    days = _sampled(data, _joined(stretches) if names else [], interval)
-    trial = try_signals(data, days, interval, names, regimes)
-    found = _of_signals(data, days, interval, trial) or _of_prices(data, stretches, interval, gamma, regimes)
-    dropped = dropped_warnings([signal for signal in trial.signals if signal.name in data.signals])
-    return found._replace(warnings=[*dropped, *found.warnings], trials=trial.signals)
+class _Fits:
+    """The fits to one history. An order's urgency only decides how much of a price's direction is kept."""
+
+    def __init__(
+        self, data: TickData, stretches: Sequence[Stretch], interval: float, regimes: tuple[int, ...]
+    ) -> None:
+        self._data, self._stretches, self._interval, self._regimes = data, stretches, interval, regimes
+        # Without quotes, flow would forecast the bounce of trade prices, which cannot be traded.
+        offered = [*offered_signals(data) * data.has_quotes, *returns_of_others(data)]
+        names = list(dict.fromkeys([*data.signals, *offered]))[:MOST_SIGNALS]
+        days = _sampled(data, _joined(stretches) if names else [], interval)
+        self._trial = try_signals(data, days, interval, names, regimes)
+        self._of_signals = _of_signals(data, days, interval, self._trial)
+        self.direction = cache(self._direction)
+
+    def _direction(self, gamma: float) -> Direction:
+        found, trials = self._of_signals or self._of_prices(gamma), self._trial.signals
+        dropped = dropped_warnings([signal for signal in trials if signal.name in self._data.signals])
+        return found._replace(warnings=[*dropped, *found.warnings], trials=trials)
+
+    @cached_property
+    def _days(self) -> list[SampledDay]:
+        return _sampled(self._data, self._stretches, self._interval)
+
+    @cached_property
+    def _earlier_half(self) -> tuple[MarketModel, list[SampledDay]] | None:
+        """Its fit, and the later half."""
+        earlier, later = halves(self._days, self._interval) if self._days else ([], [])
+        fit = quick_fit(Samples(earlier, self._interval)) if later else None
+        return (fit.best.model, later) if fit else None
+
+    @cached_property
+    def _whole(self) -> tuple[Any, Samples]:
+        samples = Samples(self._days, self._interval)
+        return quick_fit(samples, self._regimes), samples
+
+    def _of_prices(self, gamma: float) -> Direction:
+        if not self._earlier_half:
+            return Direction(None, _TOO_FEW)
+        kept, note = _validated_drift_share(
+            *self._earlier_half, self._interval, gamma, has_quotes=self._data.has_quotes
+        )
+        if not kept:
+            return Direction(None, note)
+        final, samples = self._whole
+        if final is None:
+            return Direction(None, _TOO_FEW)
+        model, single = (_shrunk(fit.model, kept, samples) for fit in (final.best, final.fits[0]))
+        return Direction(model, note, final.warnings, single=single)
 
 
 def _sampled(data: TickData, stretches: Sequence[Stretch], interval: float) -> list[SampledDay]:
@@ -100,28 +144,12 @@ def _of_signals(data: TickData, days: list[SampledDay], interval: float, trial: 
     return Direction(fits[-1].model, note, leak_warnings(samples), single=fits[0].model)
 
 
-def _of_prices(
-    data: TickData, stretches: Sequence[Stretch], interval: float, gamma: float, regimes: tuple[int, ...]
-) -> Direction:
-    days = _sampled(data, stretches, interval)
-    kept, note = _validated_drift_share(data, days, interval, gamma)
-    if not kept:
-        return Direction(None, note)
-    if (final := quick_fit(samples := Samples(days, interval), regimes)) is None:
-        return Direction(None, _TOO_FEW)
-    model, single = (_shrunk(fit.model, kept, samples) for fit in (final.best, final.fits[0]))
-    return Direction(model, note, final.warnings, single=single)
-
-
 def _validated_drift_share(
-    data: TickData, days: list[SampledDay], interval: float, gamma: float
+    model: MarketModel, later: list[SampledDay], interval: float, gamma: float, *, has_quotes: bool
 ) -> tuple[float, str]:
     """Return the share of the fitted drifts and pulls to keep, and why."""
-    earlier, later = halves(days, interval) if days else ([], [])
-    if not later or (trial := quick_fit(Samples(earlier, interval))) is None:
-        return 0.0, _TOO_FEW
     unseen = duration(sum(len(day.prices) - 1 for day in later) * interval)
-    gain, error, promised = _gain(trial.best.model, later, interval, gamma, has_quotes=data.has_quotes)
+    gain, error, promised = _gain(model, later, interval, gamma, has_quotes=has_quotes)
     score = f"{gain / promised:z.0%} ± {error / promised:.0%}" if promised else "none"
     evidence = f"on {unseen} of history that it had not seen, a fit made {score} of the gain that it promised"
     # A trend that runs by chance through one day is in both its halves, so few stretches must show more.

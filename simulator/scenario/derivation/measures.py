@@ -1,5 +1,6 @@
 """What the history before an order shows, whatever the order's terms. A sweep so measures it only once."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +22,8 @@ from simulator.scenario.derivation.timing import Timing
 class Measures:
     """Without enough `history`, all is measured on the traded stretch itself."""
 
-    def __init__(self, data: TickData, timing: Timing) -> None:
+    def __init__(self, data: TickData, timing: Timing, *, daily_fit: bool = True) -> None:
+        """With `daily_fit`, the direction is fitted once for the day, and else for this order's hours."""
         history = History(data, timing.stretch) if timing.start > data.calendar[0].first else None
         self.timing, self.stretches = timing, history.for_scale() if history else []
         self.history = history if self.stretches else None
@@ -30,6 +32,7 @@ class Measures:
         else:
             self.data, (self.stretches, self.longest_gap) = data, _traded_stretch(data, timing)
         self.scale: Scale = measure_scale(self.data, self.stretches)
+        self._whole, self._daily_fit = data, daily_fit
         self._provenances: dict[Stretch, Provenance] = {}
 
     @property
@@ -42,8 +45,14 @@ class Measures:
         return f"the last {duration(self.scale.seconds)} of history"
 
     @cached_property
+    def to_fit(self) -> tuple[TickData, list[Stretch]]:
+        if not self.history:
+            return self.data, []
+        return self.history.for_daily_fit() if self._daily_fit else (self.data, self.history.for_fit())
+
+    @property
     def fit_stretches(self) -> list[Stretch]:
-        return self.history.for_fit() if self.history else []
+        return self.to_fit[1]
 
     @cached_property
     def usual_scale(self) -> Scale:
@@ -73,6 +82,15 @@ class Measures:
         if self.timing.day is not None or not parts:
             return self.data.last_price
         return float(values_at(self.data, "price", np.array([parts[-1].end]))[0])
+
+    @cached_property
+    def others(self) -> "dict[str, Measures]":
+        """The measures of each further instrument that has enough data."""
+        found: dict[str, Measures] = {}
+        for name, other in self._whole.others.items():
+            with suppress(InputError):
+                found |= {name: Measures(other, self.timing)} if other else {}
+        return found
 
     def provenance(self, *, fitted: bool) -> Provenance:
         stretches = [*self.stretches, *(self.fit_stretches if fitted else ())]

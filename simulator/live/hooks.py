@@ -14,14 +14,14 @@ from agents.loading import REMOTE
 from agents.order_replay import record_header, record_line
 from market.support.errors import LARGEST_NUMBER
 from market.support.files.documents import to_toml
-from market.support.files.output import OutputFolder
+from market.support.files.output import OutputFolder, feed_record
 from market.support.files.writing import append_whole
 from market.support.log import logged
 from simulator.engine.recorded import Recorded
 from simulator.engine.regret import DELAYED
 from simulator.engine.session import Session
 from simulator.live.dashboard import Dashboard
-from simulator.live.feed.feed import Feed
+from simulator.live.feed.feeds import Feeds
 from simulator.live.hub import Hub
 from simulator.live.pace import Pace
 from simulator.live.remote import RemoteAgent
@@ -35,7 +35,7 @@ class LiveRun:
         setup: Setup,
         hub: Hub,
         pace: Pace | None,
-        feed: Feed | None,
+        feed: Feeds | None,
         folder: OutputFolder,
         price: float,
         stack: AsyncExitStack,
@@ -90,7 +90,7 @@ class LiveRun:
             "reconnections": hub.link.reconnections,
             "refused": dict(refused),
             "connections": msgspec.to_builtins(connections),
-        } | ({"feed": msgspec.to_builtins(self._feed.counts)} if self._feed else {})
+        } | (self._feed.counts() if self._feed else {})
         return report, logged(warnings)
 
     def _place_order(self, session: Session, remote: RemoteAgent, answer: Any) -> None:
@@ -118,7 +118,12 @@ class LiveRun:
             order = scenario.order and replace(
                 scenario.order, window=None, longest_gap=LARGEST_NUMBER
             )  # as played
-            scenario = replace(scenario, data=DataSpec(files=("ticks.csv",)), order=order)
+            data = DataSpec(files=(feed_record(0),), name=scenario.data.name if scenario.data else None)
+            others = tuple(
+                replace(spec, files=(feed_record(k),), symbol=None)
+                for k, spec in enumerate(scenario.instruments or (), 1)
+            )
+            scenario = replace(scenario, data=data, order=order, instruments=others or None)
         outside = self._hub.seats.keys() - self._hub.processes.keys()
         for file, replayed in (("scenario.toml", outside), ("replay.toml", self._hub.seats.keys())):
             agents = tuple(

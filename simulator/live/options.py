@@ -4,7 +4,9 @@ import math
 
 from msgspec import Struct
 
-from market.support.errors import InputError, check_number
+from market.data.sources import FIRST
+from market.support.errors import InputError, check_count, check_number
+from market.support.files.output import MOST_FEEDS
 from simulator.live.wire.address import Address
 
 LONGEST_OUTAGE = 60.0  # seconds without a broker that lock-step waits out
@@ -15,21 +17,35 @@ class LiveOptions(Struct, frozen=True, kw_only=True):
     speed: float  # market seconds in a wall second; infinite for lock-step
     spawn: bool
     remote: tuple[str, ...]  # seats that only an outside process may take
-    feed: str | None
+    feeds: dict[str, str]  # each instrument's topic, by its name
     timeout: float
     wait: float  # for outside processes to claim the other seats
 
     def __post_init__(self) -> None:
         check_number("--timeout", self.timeout, positive=True)
         check_number("--wait", self.wait, least=0)
-        if self.feed is not None and (not self.feed or set(self.feed) & set("#+\0")):
-            raise InputError(
-                f"'{self.feed}' is not one topic", "Name it in full, without + or #.", place="--feed"
-            )
+        check_count("--feed", len(self.feeds), 0, MOST_FEEDS)
+        for topic in self.feeds.values():
+            if not topic or set(topic) & set("#+\0"):
+                raise InputError(
+                    f"'{topic}' is not one topic", "Name it in full, without + or #.", place="--feed"
+                )
 
     @property
     def lock_step(self) -> bool:
         return self.speed == math.inf
+
+
+def parse_feeds(given: list[str]) -> dict[str, str]:
+    """A topic may hold "=", so a lone one is never split. Of several without names, the last counts."""
+    if len(given) == 1 or not any("=" in text for text in given):
+        return {FIRST: given[-1]} if given else {}
+    feeds = dict(text.partition("=")[::2] if "=" in text else (FIRST, text) for text in given)
+    if len(feeds) < len(given) or len(set(feeds.values())) < len(given):
+        raise InputError(
+            "names one instrument or topic twice", "Give NAME=TOPIC once for each.", place="--feed"
+        )
+    return feeds
 
 
 def parse_speed(text: str) -> float:

@@ -13,9 +13,11 @@ from market.support.errors import InputError, located
 from market.support.files.output import OutputFolder
 from market.support.log import logger
 from simulator.engine.markets import Market, check_quotes, check_replayable, open_market
-from simulator.live.feed.feed import Feed
+from simulator.engine.other_markets import impact_warnings
+from simulator.live.feed.feeds import Feeds
 from simulator.live.feed.intake import opened_intake
 from simulator.live.feed.messages import Quote
+from simulator.live.feed.rows import FeedRows
 from simulator.live.hooks import LiveRun, in_background
 from simulator.live.hub import Hub
 from simulator.live.options import LiveOptions
@@ -25,6 +27,7 @@ from simulator.live.wire.broker import embedded_broker
 from simulator.live.wire.keys import issued_keys, key_file
 from simulator.running.playing import play
 from simulator.running.result import RunResult
+from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 
 _A_QUOTE = '{"time": 0, "bid": 9.99, "ask": 10.01}'
@@ -51,18 +54,21 @@ async def serve(
         if spec.name in required or not (setup.sees_regime(spec) or spec.type == REMOTE)
     ]
     setup = setup._replace(objects=dict.fromkeys(required))
-    if options.feed:
+    if options.feeds:
         with located(setup.label):
-            _check_for_feed(setup)
-    market = None if options.feed else open_market(setup, data)
+            _check_for_feeds(setup, options.feeds)
+    market = None if options.feeds else open_market(setup, data)
 
     async with AsyncExitStack() as stack:
         address = options.broker or await stack.enter_async_context(embedded_broker())
         keys = stack.enter_context(issued_keys(run, [spec.name for spec in open_seats]))
         feed = None
-        if options.feed:
-            intake = await stack.enter_async_context(opened_intake(address, options.feed))
-            feed = Feed(scenario, intake, pace, options.timeout)
+        if options.feeds:
+            intakes = {
+                name: await stack.enter_async_context(opened_intake(address, topic))
+                for name, topic in options.feeds.items()
+            }
+            feed = Feeds(scenario, intakes, pace, options.timeout)
         hub = Hub(address, run, keys, options.timeout, lock_step=options.lock_step)
         stack.callback(hub.keep_only, set())
         await stack.enter_async_context(hub.link.opened())
@@ -80,12 +86,16 @@ async def serve(
         setup = setup._replace(objects=dict(hub.seats))
         every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
         if feed:
-            logger().info(f"Waiting for a quote on {options.feed}, such as {_A_QUOTE}.")
+            topics = list(options.feeds.values())
+            logger().info(f"Waiting for a quote on {' and '.join(topics)}, such as {_A_QUOTE}.")
             price = await feed.open()
             if derive:
-                setup = derive(await feed.peek())._replace(objects=setup.objects)
-            feed.scenario, feed.every_row = setup.scenario, every_row and bool(setup.scenario.book)
-            market = _feed_market(feed, price, folder, str(options.feed))
+                setup = derive(await feed.first.peek())._replace(objects=setup.objects)
+            setup = await feed.complete(setup)
+            _check_first_quote(setup.scenario, feed.first.rows, topics[0])
+            ticks = feed.ticks(setup, folder.path, every_row=every_row and bool(setup.scenario.book))
+            warnings = impact_warnings(setup.scenario.instruments or ()) if setup.plays_instruments else {}
+            market = Market(f"the feed on {' and '.join(topics)}", price, ticks, warnings)
         elif every_row and not watched:
             market = open_market(setup, data)
         assert market is not None
@@ -95,8 +105,12 @@ async def serve(
         return await play(setup, market, folder, trace=False, progress=None, hooks=hooks)
 
 
-def _check_for_feed(setup: Setup) -> None:
+def _check_for_feeds(setup: Setup, feeds: dict[str, str]) -> None:
     check_replayable(setup)
+    for name in setup.scenario.instrument_names[1:]:
+        if name not in feeds:
+            cure = "Give --feed NAME=TOPIC for each instrument, starting with the first."
+            raise InputError(f"{name} has no feed", cure, place="instruments")
     if (book := setup.scenario.book) and not (book.tick_size and book.lot):
         cure = "Set venue.tick_size and venue.lot, as a scenario from `plan` does."
         raise InputError("a feed has no history to read the tick size and the lot from", cure, place="venue")
@@ -119,12 +133,13 @@ async def _fill_seats(hub: Hub, required: set[str], wait: float) -> None:
         await asyncio.sleep(0.02)
 
 
-def _feed_market(feed: Feed, price: float, folder: OutputFolder, topic: str) -> Market:
-    scenario = feed.scenario
-    check_quotes(scenario, topic, has_quotes=feed.rows.has_quotes)
-    if scenario.book and not feed.rows.has_sizes:
+def _check_first_quote(scenario: Scenario, rows: FeedRows, topic: str) -> None:
+    check_quotes(scenario, topic, has_quotes=rows.has_quotes)
+    if scenario.instruments and not scenario.book:
+        cure = "Give first a feed of quotes with sizes, and leave out --venue rate."
+        raise InputError("with several feeds, the first must be traded on a book", cure, place="--feed")
+    if scenario.book and not rows.has_sizes:
         cure = "Send bid_size and ask_size with each quote, or give --venue rate."
         raise InputError(
             f"a book needs quotes with sizes, and the first on {topic} had none", cure, place="venue.kind"
         )
-    return Market(f"the feed on {topic}", price, feed.ticks(folder.path / "ticks.csv"), {})

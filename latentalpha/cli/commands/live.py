@@ -27,7 +27,11 @@ def live(
         list[str] | None, Option(metavar="NAME", help="Wait for an outside agent to take this seat.")
     ] = None,
     feed: Annotated[
-        str | None, Option(metavar="TOPIC", help="Trade the quotes that are published there.")
+        list[str] | None,
+        Option(
+            metavar="TOPIC",
+            help="Trade the quotes that are published there. For several instruments, repeat NAME=TOPIC.",
+        ),
     ] = None,
     timeout: Annotated[float, Option(metavar="SECONDS", help="How long an agent may owe an answer.")] = 10.0,
     wait: Annotated[
@@ -37,7 +41,7 @@ def live(
 ) -> Outcome:
     """Run the market as a service over MQTT."""
     from simulator.blocking import wait_for
-    from simulator.live.options import LiveOptions, parse_speed
+    from simulator.live.options import LiveOptions, parse_feeds, parse_speed
     from simulator.live.wire.address import Address
     from simulator.live.wire.keys import record_folder
     from simulator.running.preparing import prepare
@@ -45,7 +49,9 @@ def live(
 
     if feed and "data" in shared:
         raise InputError("--feed and --data both give prices", "Choose one.")
-    request = Request.of(shared | {"scenario": scenario} | ({"data": []} if feed else {}))
+    feeds = parse_feeds(feed or [])
+    no_files: Any = {name: [] for name in feeds} if len(feeds) > 1 else []
+    request = Request.of(shared | {"scenario": scenario} | ({"data": no_files} if feed else {}))
     if feed and request.terms.shares:
         raise InputError(
             "a feed has no history to derive an order from", "Give the scenario that `plan` writes."
@@ -55,7 +61,7 @@ def live(
         speed=parse_speed(speed or ("1" if feed else "60")),
         spawn=spawn_agents,
         remote=tuple(remote or ()),
-        feed=feed,
+        feeds=feeds,
         timeout=timeout,
         wait=_CLAIM_SECONDS * bool(broker and not feed and not remote) if wait is None else wait,
     )

@@ -11,7 +11,7 @@ from market.book_replay import BookMerger
 from market.book_ticks import BookTicks
 from market.clock_merger import ClockMerger
 from market.data.options import SECOND
-from market.model.definition import SECONDS
+from market.model.definition import SECONDS, MarketModel
 from market.signals import per_second
 from market.support.files.writing import append_whole
 from market.support.formatting import counted, duration
@@ -23,6 +23,7 @@ from simulator.live.feed.opening import Opening
 from simulator.live.feed.rows import FeedRows
 from simulator.live.options import LONGEST_OUTAGE
 from simulator.live.pace import Pace
+from simulator.scenario.instruments import InstrumentSpec
 from simulator.scenario.schema import Scenario
 
 _LOOK_EVERY = 0.002  # seconds
@@ -31,9 +32,20 @@ _PEEK_SECONDS, _MOST_PEEKED = 0.5, 200
 
 
 class Feed:
-    """With a `pace`, a quote's time is when it arrives. In lock-step it is the quote's own `time`."""
+    """With a `pace`, a quote's time is when it arrives. In lock-step it is the quote's own `time`.
 
-    def __init__(self, scenario: Scenario, intake: Intake, pace: Pace | None, timeout: float) -> None:
+    It is of the scenario's first instrument, unless it is given a `further` one.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        intake: Intake,
+        pace: Pace | None,
+        timeout: float,
+        further: InstrumentSpec | None = None,
+    ) -> None:
+        self._further, self.peers = further, list[Feed]()
         self.scenario, self._intake, self._pace, self._timeout = scenario, intake, pace, timeout
         self._unit = SECONDS[scenario.time_unit] * SECOND
         self._messages = MessageReader(needs_time=pace is None)
@@ -42,13 +54,17 @@ class Feed:
         self._opening, self._latest, self._warnings = Quote(), 0, list[str]()
         self._opened_at = self._heard_at = self._longest_silence = 0.0  # in wall seconds
         self._priced_at = 0  # the time of the latest message that set the price
+        self._quoted_at = 0  # the time of the latest message
         self._early = 0  # quotes that came before a paced clock started
         self.every_row = False  # whether any agent wants a tick for each quote
 
     async def open(self) -> float:
         """Wait for the first whole quote, and return its price."""
         scenario = self.scenario
-        opening = Opening(needs_quotes=bool(scenario.book) or scenario.impact.half_spread == "quoted")
+        needs_quotes = bool(scenario.book) or scenario.impact.half_spread == "quoted"
+        opening = self._gathered = Opening(
+            needs_quotes=not self._further.watch_only if self._further else needs_quotes
+        )
         since, patience = monotonic(), self._timeout
         while not opening.is_whole:
             self._waiting.extendleft(reversed(opening.overdue_trades(self._timeout)))
@@ -58,13 +74,42 @@ class Feed:
             else:
                 await asyncio.sleep(_LOOK_EVERY)
             if monotonic() - since > patience and not opening.is_whole:
-                logger().info(opening.progress(self._messages))
+                logger().info(
+                    (f"{self._further.name}: " if self._further else "") + opening.progress(self._messages)
+                )
                 since, patience = monotonic(), 2 * patience
-        first = self._opening = opening.quote
-        self._heard_at = self._opened_at
-        self.rows = FeedRows(
-            first, per_second(self.scenario.market.signals or (), SECONDS[self.scenario.time_unit])
-        )
+        return self._begin()
+
+    @property
+    def origin(self) -> float:
+        """The feed's own time at which the run starts, in lock-step."""
+        return self._opening.time or 0.0
+
+    async def start_at(self, origin: float) -> float:
+        """Take the quotes up to that time into the opening one, and return its price."""
+        since = monotonic()
+        while self._read() or monotonic() - since < self._timeout:
+            if not self._waiting:
+                await asyncio.sleep(_LOOK_EVERY)
+                continue
+            if (self._waiting[0][1].time or 0.0) > origin:
+                break
+            since, (arrival, quote) = monotonic(), self._waiting.popleft()
+            if any(getattr(quote, side) for side in self.rows.sides):
+                self._gathered.add(arrival, quote)
+        self._gathered.quote.time = origin
+        return self._begin()
+
+    def _begin(self) -> float:
+        first = self._opening = self._gathered.quote
+        self._heard_at, scenario = self._opened_at, self.scenario
+        name, further = self._further.name if self._further else None, scenario.instrument_names[1:]
+        signals = [
+            signal
+            for signal in per_second(scenario.market.signals or (), SECONDS[scenario.time_unit])
+            if name == (source if (source := signal.name.rpartition(".")[0]) in further else None)
+        ]
+        self.rows = FeedRows(first, signals, name)
         self._first = self.rows.take([0], [first])
         return float(self._first[0]["price"][0])
 
@@ -92,7 +137,10 @@ class Feed:
             found.append(
                 f"the feed fell silent for {duration(self._longest_silence)}, while its last price held"
             )
-        if not self.rows.has_trades and (scenario.book or scenario.objective.max_participation):
+        needs_trades = (
+            self.rows.has_sizes if self._further else scenario.book or scenario.objective.max_participation
+        )
+        if needs_trades and not self.rows.has_trades:
             found.append(
                 "the feed had no trades, so there was no volume, and resting orders cannot be judged"
             )
@@ -101,9 +149,10 @@ class Feed:
     async def ticks(self, record: Path) -> AsyncIterator[Ticks | BookTicks]:
         scenario, (rows, trades, lines) = self.scenario, self._first
         clock = (scenario.horizon, scenario.steps, scenario.time_unit)
-        merger = ClockMerger(
-            scenario.market, rows["price"][0], *clock, signals=self.rows.readers, every_row=self.every_row
+        model, readers = (
+            (MarketModel(), []) if self._further else (scenario.market, list(self.rows.readers.values()))
         )
+        merger = ClockMerger(model, rows["price"][0], *clock, signals=readers, every_row=self.every_row)
         book = BookMerger(merger, rows.columns, zero_has_gone=False) if scenario.book else None
         append_whole(record, self.rows.header)
         while True:
@@ -137,11 +186,15 @@ class Feed:
                 if (at := self._time_of(arrival, quote)) is not None:
                     if at > merger.length:
                         return due + self._end(merger.length, at)
-                    self._latest = at
+                    self._latest = self._quoted_at = at
                     due.append((at, quote))
             if self._pace and not self._waiting:
                 self._longest_silence = max(self._longest_silence, monotonic() - self._heard_at)
-                if (now := round(self._pace.now() * self._unit)) >= merger.next_clock or due:
+                if (
+                    (now := round(self._pace.now() * self._unit)) >= merger.next_clock
+                    or due
+                    or self._holds_up_a_peer()
+                ):
                     self._latest = min(max(now, self._latest + 1), merger.length)
                     return due + [(self._latest, Quote())] * (not due or due[-1][0] < self._latest)
             elif not due and monotonic() - since > (
@@ -155,6 +208,9 @@ class Feed:
                 await asyncio.sleep(_LOOK_EVERY)
         return due
 
+    def _holds_up_a_peer(self) -> bool:
+        return any(peer._quoted_at > self._latest or peer._read() for peer in self.peers)
+
     def _time_of(self, arrival: float, quote: Quote) -> int | None:
         """In nanoseconds from the opening, or None if refused. Two with one time go a nanosecond apart."""
         if self._pace:
@@ -162,7 +218,7 @@ class Feed:
             self._early += at < 0
             self._heard_at = arrival
         elif (
-            at := round(((quote.time or 0.0) - (self._opening.time or 0.0)) * 1e6) * 1000
+            at := round(((quote.time or 0.0) - self.origin) * 1e6) * 1000
         ) < self._priced_at:  # a trade that is stamped a little ahead of the quotes costs none of them
             late = duration((self._priced_at - at) / SECOND)
             self._messages.refuse("out of order", f"its time is {late} before that of the last price")

@@ -18,7 +18,7 @@ from simulator.scenario.derivation.impact import ASSUMED_HALF_LIFE, TICKS_A_QUEU
 from simulator.scenario.derivation.timing import timing_of
 from simulator.scenario.order import LATENCY, USUAL_LATENCY, Origin
 from simulator.scenario.overrides import set_key
-from simulator.scenario.setup import Setup, set_up
+from simulator.scenario.setup import Setup, data_settings, set_up
 
 _HOUR = 3600.0
 _LEAST_COST = 1e-5  # of the price
@@ -36,7 +36,7 @@ def flat_feed_setup(request: Request, seats: Sequence[str], quotes: Sequence[Quo
     }
     origins |= _formula_terms(quotes)
     on_book = bool(first.bid and first.bid_size and first.ask_size and chosen_venue(request) != "rate")
-    origins |= _book_terms(quotes) if on_book else {}
+    origins |= book_terms(quotes) if on_book else {}
     signals = [
         Signal(name=name, decay=1 / SIGNAL_LIFETIME) for name in request.overrides.get("data.signals", ())
     ]
@@ -50,7 +50,14 @@ def flat_feed_setup(request: Request, seats: Sequence[str], quotes: Sequence[Quo
     usual = {LATENCY: USUAL_LATENCY} if on_book else {}
     document |= {"order": {"longest_gap": LARGEST_NUMBER}, "origins": origins | usual, "data": {}}
     overrides = {key: origin.value for key, origin in usual.items()} | dict(request.overrides)
-    setup = set_up(to_document(document), request.agents, overrides, request.model, {}, seats)
+    setup = set_up(
+        to_document(document),
+        request.agents,
+        overrides,
+        request.model,
+        data_settings(request.data, None, None),
+        seats,
+    )
     unfitted = [spec.name for spec in setup.scenario.agents if not request.model and setup.uses_model(spec)]
     warning = f"a feed has no history to fit to, so the model of {', '.join(unfitted)} is blank; give --model"
     return setup._replace(label="--flat", warnings=(warning,) * bool(unfitted))
@@ -69,7 +76,7 @@ def _formula_terms(quotes: Sequence[Quote]) -> dict[str, Origin]:
     }
 
 
-def _book_terms(quotes: Sequence[Quote]) -> dict[str, Origin]:
+def book_terms(quotes: Sequence[Quote]) -> dict[str, Origin]:
     """A few quotes may all lie on a coarse grid by chance, so the steps err on the fine side."""
     prices = [price for quote in quotes for price in (quote.bid, quote.ask) if price]
     sizes = [size for quote in quotes for size in (quote.bid_size, quote.ask_size) if size]

@@ -11,7 +11,15 @@ from msgspec.structs import replace
 from market.data.notes import Notes
 from market.data.options import SECOND
 from market.data.rows.cleaning import Cleaner
-from market.data.signals.values import BOOK_IMBALANCE, ORDER_FLOW, DerivedSteps, SignalReader, observed_steps
+from market.data.signals.values import (
+    BOOK_IMBALANCE,
+    ORDER_FLOW,
+    RETURN,
+    DerivedSteps,
+    SignalReader,
+    kind_of_signal,
+    observed_steps,
+)
 from market.signals import Signal
 from market.support.files.spool import Spool
 from simulator.live.feed.messages import Quote
@@ -22,20 +30,21 @@ _SIGNS = {"buy": 1.0, "sell": -1.0, None: math.nan}
 class FeedRows:
     """The opening quote settles what the feed is: quotes or prices, and which signals it sends by name."""
 
-    def __init__(self, opening: Quote, signals: Sequence[Signal]) -> None:
+    def __init__(self, opening: Quote, signals: Sequence[Signal], further: str | None = None) -> None:
+        """The signals of a `further` instrument have its name in front."""
         self.has_quotes = bool(opening.bid and opening.ask)
         self.has_sizes = self.has_quotes and opening.bid_size is not None and opening.ask_size is not None
         self.sides = ("bid", "ask") if self.has_quotes else ("price",)
         self.sizes = ("bid_size", "ask_size") * self.has_sizes
         self._notes, self._last = Notes(), dict.fromkeys((*self.sides, *self.sizes), math.nan)
         self._cleaner, self._signals = Cleaner(self._notes, signed=False), signals
-        self.readers = [SignalReader(signal) for signal in signals]
+        self.readers = {signal.name: SignalReader(signal) for signal in signals}
+        kinds = (BOOK_IMBALANCE, ORDER_FLOW) * self.has_sizes
+        derived = [f"{further}.{kind}" for kind in (*kinds, RETURN)] if further else kinds
         self._derived = {
             signal.name: DerivedSteps(signal, 0)
             for signal in signals
-            if self.has_sizes
-            and signal.name in (BOOK_IMBALANCE, ORDER_FLOW)
-            and signal.name not in (opening.signals or ())
+            if signal.name in derived and signal.name not in (opening.signals or ())
         }
         self._named = [signal.name for signal in signals if signal.name not in self._derived]
         self._trade_columns = ("price", "size", "side")[not self.has_quotes :]
@@ -49,10 +58,11 @@ class FeedRows:
         )
 
     def warnings(self) -> list[str]:
-        """Flow fades between trades by design."""
-        pairs = zip(self._signals, self.readers, strict=True)
+        """Flow and returns fade between events by design."""
         checked = (
-            reader for signal, reader in pairs if signal.name != ORDER_FLOW or ORDER_FLOW in self._named
+            reader
+            for name, reader in self.readers.items()
+            if name in self._named or kind_of_signal(name) == BOOK_IMBALANCE
         )
         found = [text for reader in checked for text in reader.warnings("ticks").values()]
         return found + [f"in the feed, {sentence}" for sentence in self._notes.sentences(routine=False)]
@@ -101,7 +111,7 @@ class FeedRows:
             "size": columns["size"],
             "side": pl.Series([quote.side for quote in quotes], dtype=pl.String),
         }
-        for number, (signal, reader) in enumerate(zip(self._signals, self.readers, strict=True)):
+        for number, (signal, reader) in enumerate(zip(self._signals, self.readers.values(), strict=True)):
             if derived := self._derived.get(signal.name):
                 reader.add(derived.of(rows))
                 continue

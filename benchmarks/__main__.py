@@ -8,7 +8,7 @@ import structlog
 
 from market.support.numerics.cores import cores
 
-SUITES = ("book", "backtest", "loop", "monte_carlo", "em", "data", "live", "gym", "start_up")
+SUITES = ("book", "instruments", "backtest", "loop", "monte_carlo", "em", "data", "live", "gym", "start_up")
 
 
 def main() -> None:

@@ -2,7 +2,8 @@
 
 An event is a row of a time in nanoseconds, a kind (0 for a level, 1 for a trade), a sign, a price and a size.
 `idle`, `market` and `limit` print the seconds that all the events took, from plain Python or, given `numba`,
-from a compiled loop. `resting` takes a file of orders, and one to write their fills to.
+from a compiled loop. `resting` takes a file of orders, and one to write their fills to. With two files,
+joined by a comma, `market` and `limit` act on each of two assets in turn, whose events must alternate.
 """
 
 import sys
@@ -25,35 +26,41 @@ def feed(rows: np.ndarray) -> np.ndarray:
     return events
 
 
-def backtest(events: np.ndarray) -> object:
+def backtest(*events: np.ndarray) -> object:
+    return hft.HashMapMarketDepthBacktest(list(map(asset_of, events)))
+
+
+def asset_of(events: np.ndarray) -> object:
     asset = hft.BacktestAsset().data([events]).linear_asset(1.0).constant_order_latency(0, 0)
     asset = asset.risk_adverse_queue_model().no_partial_fill_exchange().trading_value_fee_model(0, 0)
-    return hft.HashMapMarketDepthBacktest([asset.tick_size(0.01).lot_size(1)])
+    return asset.tick_size(0.01).lot_size(1)
 
 
-def trade(market: object, takes: bool, quotes: bool) -> int:
-    ticks, depth = 0, market.depth(0)
+def trade(market: object, takes: bool, quotes: bool, assets: int) -> int:
+    ticks, first, last = 0, market.depth(0), market.depth(assets - 1)
     while market.wait_next_feed(False, DAY) == 2:
+        asset = ticks % assets
         ticks += 1
-        if takes and ticks % 2:
-            market.submit_buy_order(0, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
+        if takes and ticks // assets % 2:
+            market.submit_buy_order(asset, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
         elif takes:
-            market.submit_sell_order(0, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
+            market.submit_sell_order(asset, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
         elif quotes:
-            market.cancel(0, ticks - 1, False)
-            market.submit_buy_order(0, ticks, depth.best_bid - 0.05, 1.0, hft.GTC, hft.LIMIT, False)
-        if (takes or quotes) and ticks % 100 == 0:
-            market.clear_inactive_orders(0)
+            market.cancel(asset, ticks - assets, False)
+            bid = last.best_bid if asset else first.best_bid
+            market.submit_buy_order(asset, ticks, bid - 0.05, 1.0, hft.GTC, hft.LIMIT, False)
+        if (takes or quotes) and ticks % 100 < assets:
+            market.clear_inactive_orders(asset)
     return ticks
 
 
-def play(events: np.ndarray, work: str) -> float:
-    market = backtest(events)  # it borrows the events' memory, so they have to stay
+def play(events: list[np.ndarray], work: str) -> float:
+    market = backtest(*events)  # it borrows the events' memory, so they have to stay
     started = time.perf_counter()
-    ticks = driver(market, work == "market", work == "limit")
+    ticks = driver(market, work == "market", work == "limit", len(events))
     elapsed = time.perf_counter() - started
-    assert ticks >= 0.99 * len(np.unique(events["local_ts"]))
-    assert (market.state_values(0).num_trades > 0.9 * ticks) == (work == "market")
+    assert ticks >= 0.99 * len(np.unique(np.concatenate(events)["local_ts"]))
+    assert (market.state_values(0).num_trades > 0.9 * ticks / len(events)) == (work == "market")
     assert len(market.orders(0)) < 200
     return elapsed
 
@@ -75,11 +82,11 @@ def fill_times(events: np.ndarray, orders: np.ndarray) -> list[int]:
     return times
 
 
-all_events, task = feed(np.load(sys.argv[1])), sys.argv[2]
+all_events, task = [feed(np.load(file)) for file in sys.argv[1].split(",")], sys.argv[2]
 driver = numba.njit(trade) if sys.argv[-1] == "numba" else trade
 if task == "resting":
-    np.save(sys.argv[4], filled := fill_times(all_events, np.load(sys.argv[3])))
+    np.save(sys.argv[4], filled := fill_times(all_events[0], np.load(sys.argv[3])))
     print(len(filled))
 else:
-    play(all_events[:1000].copy(), task)  # compiles its wrappers
+    play([events[:1000].copy() for events in all_events], task)  # compiles its wrappers
     print(play(all_events, task))

@@ -12,22 +12,24 @@ import latentalpha
 from market.calibration.fitting.fit import Fit
 from market.support.printing import Printable
 from market.venue.exchange import Breakdown
+from simulator.backtesting.order_table.result import OrderTableBacktest, SkippedOrder
 from simulator.backtesting.orders.result import OrderBacktest, OrderSweep
 from simulator.backtesting.orders.savings import SavingGroup
 from simulator.backtesting.orders.stress import Stress
 from simulator.backtesting.profit.result import ProfitBacktest, ProfitSweep
 from simulator.backtesting.result import TunedFit
-from simulator.engine.agent_result import AgentResult
+from simulator.engine.agent_result import AgentResult, LegResult
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks
 from simulator.engine.profit import ProfitFigures, ProfitParts
 from simulator.planning.result import DurationCost, ExpectedCost, Span
 from simulator.scenario.order import Origin
-from simulator.statistics import AgentStatistics, Estimate, ProfitStatistics, SavingParts
+from simulator.statistics import AgentStatistics, Estimate, LegStatistics, ProfitStatistics, SavingParts
 
 PAGE = Path(__file__).with_name("reference.md")
 PARTS = (
     AgentResult,
+    LegResult,
     AgentStatistics,
     Estimate,
     Breakdown,
@@ -42,9 +44,12 @@ PARTS = (
     DurationCost,
     OrderBacktest,
     OrderSweep,
+    OrderTableBacktest,
+    SkippedOrder,
     ProfitBacktest,
     ProfitSweep,
     ProfitStatistics,
+    LegStatistics,
     TunedFit,
     SavingParts,
     SavingGroup,
@@ -54,7 +59,7 @@ GROUPS = {
     "Running and comparing": "run run_async RunResult compare Comparison Sweep figures",
     "Planning an order": "plan Plan",
     "Data, calibration and backtests": "read_ticks TickData calibrate Calibration backtest Backtest",
-    "Writing an agent": "Agent Briefing Tick Account Fill Filter Control",
+    "Writing an agent": "Agent Briefing Tick Quote Account Fill Filter Control",
     "Orders on a book": "MarketOrder LimitOrder Amend Cancel CancelAll PendingOrder OrderSender Rejection "
     "Router Intent",
     "Built-in agents": "LatentAlpha NoLearning Oracle AlmgrenChriss ObizhaevaWang Twap Vwap Pov PolicyAgent",

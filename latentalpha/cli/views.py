@@ -103,6 +103,13 @@ def _order_backtest(_: str, result: Any, summary: Summary, out: str | None) -> B
     yield Note(f"\n{result.finding}", "bold")
 
 
+def _order_table(_: str, result: Any, summary: Summary, out: str | None) -> Blocks:
+    yield Note(f"The orders of {result.source}, each fitted to the data before it")
+    yield from blocks_of(summary)
+    yield from _saved(out)
+    yield Note(f"\n{result.finding}", "bold")
+
+
 def _task(inventory: float) -> str:
     return order_in_words(inventory).capitalize() if inventory else "Trading for profit"
 
@@ -119,6 +126,7 @@ _VIEWS: dict[str, Callable[[str, Any, Summary, str | None], Blocks]] = {
     "backtest": _backtest,
     "order backtest": _order_backtest,
     "order sweep": _order_backtest,
+    "order table": _order_table,
     "profit backtest": _order_backtest,
     "profit sweep": _order_backtest,
 }

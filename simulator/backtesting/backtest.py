@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 from msgspec.structs import replace
 
 from market.calibration.options import EmissionChoice, FitOptions, Regimes, regime_counts
+from market.data.sources import paths_in
 from market.support.errors import InputError, located
 from market.support.files.documents import convert
 from market.support.files.output import PathLike
@@ -27,6 +28,11 @@ if TYPE_CHECKING:
     from simulator.backtesting.result import Backtest
     from simulator.backtesting.sweep import BacktestSweep
 
+_NOT_FOR_A_TABLE = (
+    *("sell", "buy", "flat", "both_sides", "limit", "window", "train_days", "refit_every", "emission"),
+    *("sweep", "tune", "trials"),
+)
+
 
 @overload
 def backtest(scenario: ScenarioLike = ..., *, sweep: None = None, **options: Any) -> "Backtest": ...
@@ -41,6 +47,7 @@ def backtest(  # type: ignore[misc]
     sell: float | None = None,
     buy: float | None = None,
     flat: bool = False,
+    orders: Any = None,
     over: str | timedelta | None = None,
     both_sides: bool = False,
     benchmark: Benchmark | None = None,
@@ -93,6 +100,8 @@ def backtest(  # type: ignore[misc]
         sell: The size of an order to sell in each window, as for `run`.
         buy: The size of an order to buy. It cannot go with `sell`.
         flat: Whether `agents` alone trade for profit, and start and end each window with no position.
+        orders: A table of orders, as a file or a frame. Each is worked on its own instrument and day, as
+            `run` would work it. docs/backtesting.md has its columns.
         over: The length of each window, as a `timedelta` or text such as "10min". That is the default for an
             order. With `flat` it is the whole session, or a third of it if the data has only one day.
         both_sides: Whether to work the opposite order in each window too, so that a trend favours no agent.
@@ -141,8 +150,8 @@ def backtest(  # type: ignore[misc]
         progress: A function that is called with the fraction of the work done, from 0 to 1.
 
     Returns:
-        A `Backtest`, which is an `OrderBacktest` for an order and a `ProfitBacktest` with `flat`. If `sweep`
-        names any keys, it is an `OrderSweep` or a `ProfitSweep`.
+        A `Backtest`, which is an `OrderBacktest` for an order, an `OrderTableBacktest` for `orders`, and a
+        `ProfitBacktest` with `flat`. If `sweep` names any keys, it is an `OrderSweep` or a `ProfitSweep`.
 
     Raises:
         InputError: The scenario, the data or an argument cannot be used, or `out` cannot be written.
@@ -153,6 +162,8 @@ def backtest(  # type: ignore[misc]
         raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
     flags = {name: arguments[name] for name in BacktestSpec.__struct_fields__ if name != "both_sides"}
     flags["regimes"] = None if regimes is None else regime_counts(regimes)
+    if orders is not None:
+        return _backtest_table(arguments, flags | {"both_sides": False}, progress)
     search = search_for(tune, trials, seed)
     if flat or sell is not None or buy is not None or {"sell", "buy"} & (sweep or {}).keys():
         return _backtest_derived(arguments, flags | {"both_sides": both_sides}, search, progress)
@@ -250,6 +261,26 @@ def _backtest_derived(
         return backtest_points(
             points, request_at, search, spec, flags["train_days"], worker, folder, progress
         )
+
+
+def _backtest_table(
+    arguments: dict[str, Any], flags: dict[str, Any], progress: Callable[[float], None]
+) -> "Backtest":
+    for name in _NOT_FOR_A_TABLE:
+        if arguments[name]:
+            cure = "Leave it out: each row gives its own order, which is fitted to all the data before it."
+            raise InputError("does not go with --orders", cure, place="--" + name.replace("_", "-"))
+    check_workers(arguments["workers"])
+    request, source = Request.of(arguments | {"sell": 1.0}), arguments["orders"]
+    spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
+    outline(request).scenario.baseline(spec.baseline)  # refuses an unknown one
+    if request.data is None:
+        raise InputError("the orders need data", "Give --data NAME=PATH for each symbol.", place="--orders")
+    folder = request.output_folder("backtest of an order", paths_in([source]))
+    from simulator.backtesting.order_table.study import backtest_table
+
+    workers = arguments["workers"], arguments["scheduler"]
+    return backtest_table(request, source, spec, workers, folder, progress)
 
 
 def _check_tuning(search: Search | None, set_up_with: Callable[[Settings], Setup]) -> None:

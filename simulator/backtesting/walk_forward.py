@@ -177,7 +177,7 @@ class Study(ABC, Generic[Outcome]):
         if not worked:
             cure = "Choose another --window, or if such gaps are usual, --set order.longest_gap=SECONDS."
             raise InputError("has a hole in every window", cure, file=self.data.label)
-        _log_failures(worked)
+        log_failures(worked)
         tuning = list(self._tuning())
         result = self.result(
             worked,
@@ -190,7 +190,7 @@ class Study(ABC, Generic[Outcome]):
             warnings=[],
             tuning=tuple(tuning),
             _compiled=tuple((name, agent.compiled) for name, agent in worked[-1].orders[0][1].items()),
-            _doubts=self._doubts(worked),
+            _doubts=data_doubts([self.data], worked),
             _points=points,
         )
         self.warnings.add_runs((window.label, window.warnings) for window in worked)
@@ -220,13 +220,14 @@ class Study(ABC, Generic[Outcome]):
                 test=tested,
             )
 
-    def _doubts(self, worked: list[WorkedWindow]) -> tuple[str, ...]:
-        """Return why no gain on these windows would mean anything."""
-        mixed = "the prices may not be those of one real instrument"
-        doubts = [f"{mixed} ({warning})" for warning in self.data.notes.doubts(self.data.rows)]
-        if any("in sample" in window.warnings for window in worked):
-            doubts.append("the model was fitted to days that it trades")
-        return tuple(doubts)
+
+def data_doubts(data: Sequence[TickData], worked: Sequence[WorkedWindow]) -> tuple[str, ...]:
+    """Return why no gain on these windows would mean anything."""
+    mixed = "the prices may not be those of one real instrument"
+    doubts = [f"{mixed} ({warning})" for each in data for warning in each.notes.doubts(each.rows)]
+    if any("in sample" in window.warnings for window in worked):
+        doubts.append("the model was fitted to days that it trades")
+    return tuple(doubts)
 
 
 def walk_forward(
@@ -271,7 +272,7 @@ def _results_in(worked: Sequence[WorkedWindow]) -> Iterator[Any]:
     return (agent for window in worked for _, agents in window.orders for agent in agents.values())
 
 
-def _log_failures(worked: Sequence[WorkedWindow]) -> None:
+def log_failures(worked: Sequence[WorkedWindow]) -> None:
     """Log each agent's first failure."""
     firsts = {
         name: (window, agent.failure)

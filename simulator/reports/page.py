@@ -12,7 +12,7 @@ from simulator.reports.figures.backtest import backtest_panels
 from simulator.reports.figures.comparison import comparison_panels
 from simulator.reports.figures.profit import profit_panels
 from simulator.reports.figures.run import plan_panels, run_panels
-from simulator.reports.figures.savings import saving_panels
+from simulator.reports.figures.savings import order_table_panels, saving_panels
 from simulator.reports.figures.style import agent_lines
 from simulator.reports.figures.sweep import sweep_panels
 from simulator.reports.tables.blocks import FIGURES, points_of
@@ -28,6 +28,7 @@ _KINDS = {  # the figures and the heading
     "backtest": (backtest_panels, "Backtest: {source}"),
     "order backtest": (saving_panels, "Backtest of {orders:,} orders: {source}"),
     "order sweep": (sweep_panels, "Backtests of an order: {source}"),
+    "order table": (order_table_panels, "Backtest of {orders:,} orders: {source}"),
     "profit backtest": (profit_panels, "Backtest for profit: {source}"),
     "profit sweep": (sweep_panels, "Backtests for profit: {source}"),
 }

@@ -5,8 +5,8 @@ from latentalpha.cli.command import Outcome
 
 
 @flags.takes(
-    "data flat ORDER both_sides regimes train_days refit_every window interval emission model agent set seed "
-    "baseline workers scheduler sweep tune trials out overwrite READING",
+    "data flat orders ORDER both_sides regimes train_days refit_every window interval emission model "
+    "agent set seed baseline workers scheduler sweep tune trials out overwrite READING",
     over="The time of each order, usually 10min; or with --flat, usually the session.",
 )
 def backtest(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcome:

@@ -19,7 +19,7 @@ from simulator.reports.tables.savings import stress_in_words
 from simulator.running.findings import bets_on_direction
 from simulator.statistics import LEAST_DAYS, Estimate, agents_summary, estimate_cells
 
-_NO_REACTION = "A replayed market does not react beyond the impact charged, so a real saving may be smaller."
+NO_REACTION = "A replayed market does not react beyond the impact charged, so a real saving may be smaller."
 _PRINTED = "^saving(_bps)?(_stderr)?$"
 
 
@@ -65,7 +65,7 @@ class OrderBacktest(Backtest):
     def notes(self) -> list[str]:
         """Sentences on what the regimes add, where the saving is gone, and what a replay cannot show."""
         limits = [self._stress_note(key) for key in dict.fromkeys(stress.key for stress in self.stresses)]
-        return [self._regimes_note(), *limits, *self._impact_notes(), _NO_REACTION]
+        return [self._regimes_note(), *limits, *self._impact_notes(), NO_REACTION]
 
     def _regimes_note(self) -> str:
         if added := self.regimes_add:
@@ -165,4 +165,4 @@ class OrderSweep(BacktestSweep):
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""
-        return self._summary("order sweep", notes=[_NO_REACTION])
+        return self._summary("order sweep", notes=[NO_REACTION])

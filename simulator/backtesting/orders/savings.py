@@ -43,20 +43,23 @@ class SavingGroup(Struct, frozen=True, kw_only=True):
         label: Which orders they are, in words.
         orders: How many they are.
         saving: An `Estimate` of the saving a share, in currency, by the name of the agent.
+        saving_bps: The same in basis points. It is empty in the results of earlier releases.
     """
 
     label: str
     orders: int
     saving: dict[str, Estimate]
+    saving_bps: dict[str, Estimate] = {}
 
 
 class Savings:
-    _multiplier = 1.0  # older pickles have none
+    _measure = "saving"  # older pickles have none
 
-    def __init__(self, windows: Sequence[WorkedWindow], baseline: str) -> None:
-        self._windows, self._baseline = windows, baseline
+    def __init__(self, windows: Sequence[WorkedWindow], baseline: str, measure: str = "saving") -> None:
+        """The verdict goes by the column `measure`."""
+        self._windows, self._baseline, self._measure = windows, baseline, measure
         self.names, self._sides = list(windows[0].orders[0][1]), len(windows[0].orders)
-        self.orders, self._multiplier = len(windows) * self._sides, windows[0].multiplier
+        self.orders = len(windows) * self._sides
         self._days, self._regimes = np.array([window.day for window in windows]), _regimes_of(windows)
         rows = [
             {
@@ -93,23 +96,31 @@ class Savings:
     def is_significant(self, found: Estimate) -> bool:
         return bool(significant_sign(found, self._days))
 
+    def _terms(self) -> Floats:
+        """Return each window's size, what a share was worth on arrival, and its length in seconds."""
+        return np.array(
+            [
+                (abs(w.orders[0][0]), w.multiplier * w.first_price, w.clock[1] - w.clock[0])
+                for w in self._windows
+            ]
+        ).T
+
     def gains(self, name: str) -> Gains:
         """A saving that prints as 0.00 basis points is none."""
-        own, other, first = self._results(name), self._results(self._baseline), self._windows[0]
-        order, price = (
-            abs(first.orders[0][0]),
-            self._multiplier * float(np.abs(self.of(name, "first_price")).mean()),
-        )
-        results = Results(own, other, order, price, first.clock[1] - first.clock[0])
-        total = order * float(self._of_orders(name, "saving").sum())
-        return Gains(self.of(name), self._days, SAME_COST * price / BASIS_POINTS, total, results)
+        order, arrival, seconds = self._terms()
+        price = float(np.average(np.abs(arrival), weights=order))
+        own, other = self._results(name), self._results(self._baseline)
+        results = Results(own, other, float(order.mean()), price, float(seconds.mean()))
+        total = self._sides * float(order @ self.of(name))
+        least = SAME_COST * (price / BASIS_POINTS if self._measure == "saving" else 1)
+        return Gains(self.of(name, self._measure), self._days, least, total, results)
 
     def exceeds_volume_share(self, name: str) -> bool:
         """Say whether it traded a large share of the volume in most windows."""
         return bool(np.mean(self._of_orders(name, "participation") > LARGE_SHARE) > 0.5)
 
     def statistics(self, name: str) -> AgentStatistics:
-        order, arrival = abs(self._windows[0].orders[0][0]), self._multiplier * self.of(name, "first_price")
+        order, arrival, _ = self._terms()
 
         def outcomes(name: str) -> Outcomes:
             """Each worth is that of a sale, so that the two sides' costs add up."""
@@ -155,11 +166,14 @@ class Savings:
             "regime": [(regime, f"regime {regime}") for regime in self._regimes.tolist()],
             "day": [(window.day, window.date or f"day {window.day}") for window in self._windows],
         }
-        savings = {name: self.of(name) for name in self.names if name != self._baseline}
+        rivals = [name for name in self.names if name != self._baseline]
 
         def group(label: str, chosen: Any) -> SavingGroup:
-            found = {name: estimate(own[chosen], self._days[chosen]) for name, own in savings.items()}
-            return SavingGroup(label=label, orders=int(chosen.sum()) * self._sides, saving=found)
+            found = {
+                column: {name: estimate(self.of(name, column)[chosen], self._days[chosen]) for name in rivals}
+                for column in ("saving", "saving_bps")
+            }
+            return SavingGroup(label=label, orders=int(chosen.sum()) * self._sides, **found)
 
         return {
             kind: [group(key[1], np.array([each == key for each in own])) for key in sorted(set(own))]

@@ -33,7 +33,34 @@ def saving_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     return panels
 
 
-def _bar_panel(title: str, across: str, estimates: Summary, lines: Summary) -> Panel:
+def order_table_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
+    lines = agent_lines(summary["agents"])
+    rivals = [name for name in lines if name != summary["baseline"]][:MOST_AGENTS_DRAWN]
+    if not rivals:
+        return []
+    totals = [
+        line(np.arange(1, len(own := arrays[f"{name}/saving"]) + 1), own.cumsum(), name, lines[name])
+        for name in rivals
+    ]
+    caption = "The sum of the orders' savings, in the order of their starts. A real saving climbs steadily."
+    panels = [Panel("Cumulative saving", caption, figure(totals, "order", "saving (bp)"))]
+    for kind, groups in summary["saving_by"].items():
+        if len(groups) > 1:
+            found = {
+                name: {
+                    group["label"]: group["saving_bps"][name]
+                    for group in groups
+                    if name in group["saving_bps"]
+                }
+                for name in rivals
+            }
+            panels.append(_bar_panel(f"By {kind}", kind, found, lines, "saving (bp)"))
+    return panels
+
+
+def _bar_panel(
+    title: str, across: str, estimates: Summary, lines: Summary, up: str = f"saving a share ({MONEY})"
+) -> Panel:
     """`estimates` are by agent, and then by the label of their bar."""
     traces = []
     for name, own in estimates.items():
@@ -41,5 +68,5 @@ def _bar_panel(title: str, across: str, estimates: Summary, lines: Summary) -> P
         means = [each["mean"] for each in own.values()]
         traces.append(bars(list(own), means, name, lines[name]["color"], error_y=errors))
     axes = {"xaxis": {"type": "category"}, "yaxis": {"exponentformat": "none"}}
-    chart = figure(traces, across, f"saving a share ({MONEY})", **axes)
+    chart = figure(traces, across, up, **axes)
     return Panel(title, "Bars show two standard errors each way.", chart)

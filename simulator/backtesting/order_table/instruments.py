@@ -1,0 +1,113 @@
+"""Finds and reads the data of each symbol in a table of orders."""
+
+import copy
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from market.data.reading import load_ticks
+from market.data.sources import by_instrument
+from market.data.tick_data import TickData
+from market.support.errors import InputError, suggestion
+from market.support.files.spool import IN_MEMORY
+from simulator.running.preparing import chosen_venue, reading_options
+from simulator.running.request import Request
+from simulator.scenario.instruments import of_the_first
+from simulator.scenario.loading import signals_of
+
+
+class Instrument(NamedTuple):
+    name: str
+    data: TickData
+    overrides: dict[str, Any]  # as `run` would be given them for this instrument
+
+
+def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instrument | str]:
+    """Return each symbol's instrument, or why it has none."""
+    symbols, named = list(dict.fromkeys(symbols)), by_instrument(request.data)
+    if isinstance(request.data, TickData) and request.data.name:
+        named = {request.data.name: request.data, **request.data.others}
+    known = list(named) or [symbol.upper() for symbol in symbols]
+    for key in request.overrides:
+        if key.startswith("instruments.") and (name := key.partition(".")[2].rpartition(".")[0]) not in known:
+            raise InputError(f"there is no instrument '{name}'", suggestion(name, known), place=key)
+    names = {symbol: _name_among(known, symbol) for symbol in symbols}
+    wanted = list(dict.fromkeys(name for name in names.values() if name is not None))
+    read = _named if named else _in_one_source
+    found = {name: read(request, named, name, len(wanted)) for name in wanted}
+    return {
+        symbol: f"there is no data for {symbol}. Give --data {symbol}=FILE." if name is None else found[name]
+        for symbol, name in names.items()
+    }
+
+
+def _name_among(known: list[str], symbol: str) -> str | None:
+    """A vendor's suffix, as in "IBM US Equity" or "IBM.N", may be left out of the data's name."""
+    by_capitals = {name.upper(): name for name in known}
+    root = re.split(r" |\.(?=[A-Z]{1,2}$)", symbol.upper())[0]
+    is_share_class = re.search(r"[ .][AB]$", symbol.upper())
+    return (
+        by_capitals.get(symbol.upper(), None if is_share_class else by_capitals.get(root))
+        if symbol
+        else known[0]
+    )
+
+
+def _named(request: Request, named: dict[str, Any], name: str, count: int) -> Instrument:
+    """The others come along only as the signals that were asked for."""
+    asked = [each for each in request.overrides.get("data.signals") or () if each != f"{name}.return"]
+    signals = [each.removeprefix(f"{name}.") if each.rpartition(".")[0] == name else each for each in asked]
+    others = [other for other in named if any(each.rpartition(".")[0] == other for each in signals)]
+    overrides = {
+        key: value
+        for key, value in of_the_first(request.overrides, name).items()
+        if not key.startswith("instruments.") or key.partition(".")[2].rpartition(".")[0] in others
+    } | ({"data.signals": tuple(signals)} if "data.signals" in request.overrides else {})
+    data = {each: _alone(named[each]) for each in (name, *others)}
+    return _read(request._replace(data=data, overrides=overrides), name, count)
+
+
+def _alone(data: Any) -> Any:
+    if isinstance(data, TickData) and data.others:
+        data = copy.copy(data)
+        data.others = {}
+    return data
+
+
+def _in_one_source(request: Request, _: object, name: str, count: int) -> Instrument | str:
+    """Data without symbols serves a table with only one."""
+    overrides = {
+        key: value
+        for key, value in of_the_first(request.overrides, name).items()
+        if not key.startswith("instruments.")
+    }
+    if name and "data.symbol" in overrides and str(overrides["data.symbol"]).upper() != name:
+        return f"--symbol reads only {overrides['data.symbol']}."
+    try:
+        if name and not isinstance(request.data, TickData):
+            return _read(request._replace(overrides=overrides | {"data.symbol": name}), name, count)
+    except InputError as error:
+        if error.problem.startswith("has no symbol"):
+            return f"{error.file} {error.problem}."
+        if "holds the symbol" not in error.problem:
+            raise
+    if count > 1:
+        raise InputError(
+            f"does not say which of the table's {count} symbols it is of",
+            f"Name each one's data, as in --data {name}=FILE.",
+            place="--data",
+        )
+    return _read(request._replace(overrides=overrides), name, count)
+
+
+def _read(request: Request, name: str, count: int) -> Instrument:
+    options, others = reading_options(request)
+    data = load_ticks(
+        request.data,
+        options,
+        depth=chosen_venue(request) != "rate",
+        memory=IN_MEMORY / count,
+        needed=signals_of(request.model),
+        others=others,
+    )
+    return Instrument(name or data.name or data.label, data, dict(request.overrides))

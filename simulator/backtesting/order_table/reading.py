@@ -1,0 +1,181 @@
+"""Reads a user's table of orders. A row that cannot be used keeps its place, with the reason."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.options import SECOND, DecimalMark, ReadOptions
+from market.data.roles.words import SIDES
+from market.data.tables.delimited import NOT_MARKET_DATA
+from market.data.tables.formats import damaged
+from market.data.tables.layouts import GENERIC
+from market.data.tables.numbers import find_decimal_mark, tidy, to_numbers
+from market.data.tables.opening import open_tables
+from market.data.tables.table import Table
+from market.data.times.reader import TimeReader
+from market.support.errors import LARGEST_NUMBER, InputError, located
+from simulator.backtesting.order_table.titles import TITLES, columns_by_role
+from simulator.scenario.order import parse_seconds
+
+_BUYS, _SELLS = r"buy.*|bot|by|bc|cover|long|1", r"sell.*|sld|sl|ss|short.*|-1|2|5"  # the numbers are FIX's
+_NUMBERS = ("quantity", "price", "limit")
+
+
+class ListedOrder(NamedTuple):
+    line: int  # of the file
+    symbol: str  # empty if the table names none
+    inventory: float = 0.0  # positive to sell
+    start: int = 0  # in nanoseconds since 1970
+    end: int = 0
+    price: float | None = None  # that was achieved
+    limit: float | None = None
+    problem: str | None = None
+
+
+class OrderTable(NamedTuple):
+    label: str
+    orders: list[ListedOrder]
+    warnings: list[str]
+
+
+def read_order_table(source: Any, options: ReadOptions, over: float | None) -> OrderTable:
+    """Times with no zone are in that of `options`. `over` is the length of an order that has no end."""
+    notes = Notes()
+    try:
+        tables = list(open_tables(source, notes))
+    except InputError as error:
+        if error.cure != NOT_MARKET_DATA:
+            raise
+        raise InputError("has no rows of orders", TITLES, file=error.file) from None
+    if len(tables) != 1:
+        raise InputError(f"names {len(tables)} tables", "Give one file or frame.", place="--orders")
+    (table := tables[0]).may_be_cut_off = False  # it is typed or exported, and each order counts
+    with located(table.label):
+        try:
+            orders = list(_orders_in(table, options, over, notes))
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+            raise damaged(error) from None
+    found = notes.assumptions + notes.sentences(routine=False)
+    return OrderTable(table.label, orders, [f"in {table.label}, {each}" for each in found])
+
+
+def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: Notes) -> Iterator[ListedOrder]:
+    roles = columns_by_role(table)
+    if not (over or {"end", "duration"} & roles.keys()):
+        raise InputError("has no end times", "Add a column titled end, or give --over 10min.", place="line 1")
+    if not (
+        batches := [
+            each for each in table.batches(dict.fromkeys(roles.values(), pl.String()), notes) if len(each)
+        ]
+    ):
+        raise InputError("has no orders", "Write one in each row, under the titles.")
+    rows = pl.concat(batches, how="vertical_relaxed")
+    mark = options.decimal or _decimal_mark(table, roles, notes)
+    cells = {role: tidy(rows[column]) for role, column in roles.items()}
+    values = {role: to_numbers(rows[roles[role]], mark)[0] for role in _NUMBERS if role in roles}
+    values |= {
+        edge: _instants(table, rows, roles, edge, options, mark, notes)
+        for edge in ("start", "end")
+        if edge in roles
+    }
+    if "side" not in roles and not (values["quantity"] < 0).any():
+        notes.assume("there is no column of sides and no negative quantity, so every order is a purchase")
+    unit = re.search(
+        r"(?i)min|sec|hour|\((s|h)\)|$", table.title(roles["duration"]) if "duration" in roles else ""
+    )
+    for k, line in enumerate(rows["line"]):
+        written, read = ({role: column[k] for role, column in each.items()} for each in (cells, values))
+        if any(written.values()):
+            try:
+                yield _order(line, written, read, over, unit[1] or unit[0] if unit else "")
+            except InputError as error:
+                yield ListedOrder(line, written.get("symbol") or "", problem=str(error))
+
+
+def _decimal_mark(table: Table, roles: dict[str, str], notes: Notes) -> DecimalMark:
+    """Prices tell. Without any, the comma in a quantity such as 1,500 groups thousands."""
+    prices = [table.sample[roles[role]].cast(pl.String) for role in _NUMBERS[1:] if role in roles]
+    if prices and tidy(cells := pl.concat(prices)).str.contains(r"[.,]").any():
+        return find_decimal_mark(cells, table.separator, notes)
+    quantities = tidy(table.sample[roles["quantity"]])
+    is_grouped = quantities.str.contains(r"^[^.,]*[1-9]\d{0,2}(\.\d{3})+$").any()
+    has_fraction = quantities.str.contains(r",(\d{1,2}|\d{4,})$|^-?0,").any()
+    return "comma" if has_fraction or (is_grouped and table.separator == ";") else "point"
+
+
+def _instants(
+    table: Table,
+    rows: pl.DataFrame,
+    roles: dict[str, str],
+    edge: str,
+    options: ReadOptions,
+    mark: DecimalMark,
+    notes: Notes,
+) -> pl.Series:
+    date = roles.get(f"{edge} date") or roles.get("date") or roles.get("start date")
+    try:
+        reader = TimeReader(
+            table, {"time": roles[edge]} | ({"date": date} if date else {}), GENERIC, options, mark, notes
+        )
+    except InputError as error:
+        error.cure = "Write times like 2024-01-31 09:30:00." if "--time-column" in error.cure else error.cure
+        raise
+    if not reader.dated and edge == "end":  # beside a start that has the date
+        reader = TimeReader(
+            table, {"time": roles[edge], "date": roles["start"]}, GENERIC, options, mark, notes
+        )
+    if not reader.dated:
+        cure = "Add a column titled date, or write times like 2024-01-31 09:30:00."
+        raise InputError("has times of day and no dates", cure, place=table.describe(roles[edge]))
+    return reader.instants(rows)
+
+
+def _order(
+    line: int, written: dict[str, Any], read: dict[str, Any], over: float | None, unit: str
+) -> ListedOrder:
+    """`written` has each role's text, and `read` its number or instant, or None."""
+    for role, value in read.items():
+        if written[role] and (value is None or (role in _NUMBERS and not abs(value) <= LARGEST_NUMBER)):
+            raise InputError(
+                f"cannot read its {role}, '{written[role][:40]}'",
+                "Correct that cell, or its date." if role in ("start", "end") else "Write a number.",
+            )
+    for role in ("symbol", "quantity", "start"):
+        if role in written and not (written[role] and read.get(role, True)):
+            raise InputError(f"it has no {role}", "Fill that cell in.")
+    start, end = read["start"], read.get("end")
+    if end is None:
+        length = written.get("duration")
+        if not (
+            seconds := parse_seconds(length + unit * length[-1].isdigit(), "", "10min") if length else over
+        ):
+            raise InputError("it has no end", "Fill that cell in, or give --over.")
+        end = start + round(min(seconds, 1e6) * SECOND)
+    if not SECOND <= end - start < 86_400 * SECOND:
+        raise InputError("its end is not between a second and a day after its start", "Correct its times.")
+    inventory = _inventory(read["quantity"], written.get("side"), has_sides="side" in written)
+    return ListedOrder(
+        line,
+        written.get("symbol") or "",
+        inventory,
+        start,
+        end,
+        read.get("price") or None,
+        read.get("limit") or None,
+    )
+
+
+def _inventory(quantity: float, side: str | None, *, has_sides: bool) -> float:
+    if not has_sides or (not side and quantity < 0):
+        return -quantity
+    word = (side or "").lower().removesuffix(".0")
+    sign = 1.0 if re.fullmatch(_BUYS, word) else -1.0 if re.fullmatch(_SELLS, word) else SIDES.get(word)
+    if not sign or word in ("true", "false"):
+        raise InputError(f"its side is '{(side or '')[:40]}'", "Write buy or sell.")
+    if sign > 0 > quantity:
+        raise InputError("it is a purchase of a negative quantity", "Correct its side or its sign.")
+    return -math.copysign(quantity, sign)

@@ -1,0 +1,128 @@
+"""Shares a table's orders out by instrument and day, and saves each day so that a killed backtest goes on."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import msgspec
+
+from market.data.options import ReadOptions
+from market.data.tick_data import Stretch, rows_within
+from market.data.times.zones import local_time
+from market.support.errors import InputError
+from market.support.files.checkpoints import Checkpoints
+from market.support.files.output import OutputFolder
+from market.support.numerics.stopwatch import stopwatch
+from simulator.backtesting.checkpoints import data_digest
+from simulator.backtesting.order_table.instruments import Instrument, instruments_of
+from simulator.backtesting.order_table.pooling import WorkedOrder, pooled
+from simulator.backtesting.order_table.reading import ListedOrder, OrderTable, read_order_table
+from simulator.backtesting.order_table.result import OrderTableBacktest, SkippedOrder
+from simulator.backtesting.order_table.working import DayOfOrders, TableJob, WorkedDay
+from simulator.reports.saved import save_result
+from simulator.running.preparing import outline
+from simulator.running.request import Request
+from simulator.scenario.fingerprint import identity
+from simulator.scenario.loading import model_tables
+from simulator.scenario.schema import BacktestSpec
+from simulator.workers.pools import open_workers
+
+_DAYS_SENT = 60  # before an order's own; nothing is measured on more than 40
+
+
+def backtest_table(
+    request: Request,
+    source: Any,
+    spec: BacktestSpec,
+    workers: tuple[int | None, str | None],
+    folder: OutputFolder | None,
+    progress: Callable[[float], None],
+) -> OrderTableBacktest:
+    """`workers` are their number and the scheduler. The request's terms have a stand-in for the size."""
+
+    @cache
+    def table_in(zone: str | None) -> OrderTable:
+        keys = {key: request.overrides.get(f"data.{key}") for key in ("date_order", "decimal")}
+        return read_order_table(source, ReadOptions(timezone=zone, **keys), request.terms.seconds)
+
+    table = table_in(request.overrides.get("data.timezone"))
+    instruments = instruments_of(request, (order.symbol for order in table.orders if not order.problem))
+    days, skipped = _by_day(table, table_in, instruments)
+    job, keys = TableJob((outline(request),), request._replace(data=None, out=None), spec), list(days)
+    used = {each.name: each for each in instruments.values() if isinstance(each, Instrument)}
+    checkpoints = Checkpoints(folder, _identity(job, table, used) if folder else None, "days of orders")
+
+    def task(number: int) -> DayOfOrders:
+        name, day = keys[number]
+        data, orders = used[name].data, days[name, day]
+        first = max(day - 1 - _DAYS_SENT, 0)
+        end = max(each.end for each in orders)  # which may lie after midnight
+        last = data.calendar[day if day < data.days and end > data.calendar[day].first else day - 1]
+        part = Stretch(data.calendar[first].first, last.last)
+        return DayOfOrders(rows_within(data, part), day - first, used[name].overrides, orders)
+
+    def play(missing: list[int]) -> Iterator[tuple[int, WorkedDay]]:
+        with open_workers(*workers, len(missing), compiled=False) as pool:
+            pool.prepare(job)
+            yield from pool.play(job, missing, task)
+
+    names = [f"windows-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.json" for key in keys]
+    worked = []
+    with stopwatch() as elapsed:
+        outcomes = checkpoints.load_or_compute(names, play, msgspec.json.Decoder(WorkedDay).decode)
+        for done, (number, found) in enumerate(outcomes, 1):
+            for order, outcome in zip(days[keys[number]], found.outcomes, strict=True):
+                if isinstance(outcome, str):
+                    skipped.append(SkippedOrder(line=order.line, symbol=order.symbol, reason=outcome))
+                else:
+                    worked.append(WorkedOrder(order, keys[number][0], outcome, found.scenario))
+            progress(done / len(keys))
+        skipped.sort(key=lambda each: each.line)
+        if not worked:
+            cure = f"On line {skipped[0].line}, {skipped[0].reason}" if skipped else "Write one in each row."
+            raise InputError("has no order that can be worked", cure, file=table.label)
+        result = pooled(table, used, worked, skipped, spec, elapsed())
+    if folder:
+        save_result(result, folder)
+        folder.drop_checkpoints()
+    return result
+
+
+def _by_day(
+    table: OrderTable, table_in: Callable[[str | None], OrderTable], instruments: dict[str, Instrument | str]
+) -> tuple[dict[tuple[str, int], list[ListedOrder]], list[SkippedOrder]]:
+    """Return the orders of each instrument's name and day, and those that have no such day."""
+    days, skipped = defaultdict[tuple[str, int], list[ListedOrder]](list), []
+    for number, order in enumerate(table.orders):
+        found = order.problem or instruments[order.symbol]
+        if isinstance(found, Instrument):
+            if not (zone := found.data.timezone):
+                raise InputError(
+                    "has no dates to find an order's day by", "Give data with dates.", file=found.data.label
+                )
+            order, dates = table_in(zone).orders[number], [day.date for day in found.data.calendar]
+            if (date := local_time(order.start, zone).date()) in dates:
+                days[found.name, dates.index(date) + 1].append(order)
+                continue
+            found = f"{found.name} has no data on {date}: it runs from {dates[0]} to {dates[-1]}."
+        skipped.append(SkippedOrder(line=order.line, symbol=order.symbol, reason=found))
+    return dict(days), skipped
+
+
+def _identity(job: TableJob, table: OrderTable, instruments: dict[str, Instrument]) -> dict[str, Any]:
+    def digest(value: object) -> str:
+        return hashlib.sha256(repr(value).encode()).hexdigest()
+
+    request = job.request
+    model = model_tables(request.model)
+    return identity(job.setups) | {
+        "table of orders": digest(table.orders),
+        "setting": digest(
+            [request.terms, request.seed, job.spec, model, [each.overrides for each in instruments.values()]]
+        ),
+        "set of data": digest(
+            [data_digest(each.data, sorted(each.data.columns)) for each in instruments.values()]
+        ),
+    }

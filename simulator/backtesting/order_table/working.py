@@ -1,0 +1,121 @@
+"""Works one instrument's orders of one day, as `run` works each, with one fit for them all."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from market.data.options import SECOND, Window
+from market.data.tick_data import TickData
+from market.data.times.zones import seconds_of_day
+from market.support.errors import InputError, located
+from market.support.files.documents import to_toml
+from market.support.formatting import duration
+from simulator.backtesting.order_table.reading import ListedOrder
+from simulator.engine.markets import check_replayable
+from simulator.errors import WorkerError
+from simulator.running.preparing import derive_order
+from simulator.running.request import Request
+from simulator.running.windows import OrderWindow, WorkedWindow, is_whole, work_window
+from simulator.scenario.derivation.direction import DirectionFinder
+from simulator.scenario.derivation.measures import Measures
+from simulator.scenario.derivation.timing import timing_within
+from simulator.scenario.schema import BacktestSpec
+from simulator.scenario.setup import Setup, data_settings
+from simulator.scenario.warnings import scenario_warnings
+
+_LEAST_COVERED = 0.95  # of an order's time
+
+
+class DayOfOrders(NamedTuple):
+    data: TickData  # whose last day but any that the orders run into is theirs
+    day: int
+    overrides: dict[str, object]  # for this instrument
+    orders: list[ListedOrder]
+
+
+class WorkedDay(Struct, frozen=True):
+    outcomes: list[WorkedWindow | str]  # for each order; text says why it could not be worked
+    scenario: str  # as TOML, of the last order that was worked
+
+
+class TableJob(NamedTuple):
+    setups: tuple[Setup, ...]  # only the request's outline, which names its plug-ins
+    request: Request
+    spec: BacktestSpec
+
+    def with_setups(self, setups: tuple[Setup, ...]) -> "TableJob":
+        """A worker may keep the plug-ins' files elsewhere."""
+        moved = {
+            old.type: new.type
+            for old, new in zip(self.setups[0].scenario.agents, setups[0].scenario.agents, strict=True)
+        }
+        agents = self.request.agents
+        if any(old != new for old, new in moved.items()):
+            own = setups[0].scenario.agents[-len(agents) :] if agents else ()
+            agents = {spec.name: setups[0].objects.get(spec.name, spec.type) for spec in own}
+        return self._replace(setups=setups, request=self.request._replace(agents=agents))
+
+    def warm_up(self) -> None:
+        """What an order needs is known only from its data."""
+
+    def play(self, task: DayOfOrders) -> WorkedDay:
+        finder, outcomes, scenario = (
+            DirectionFinder(self.spec.regimes, self.spec.interval),
+            list[WorkedWindow | str](),
+            "",
+        )
+        for order in task.orders:
+            try:
+                setup, worked = self._work(task, order, finder)
+            except InputError as error:
+                outcomes.append(f"{error.problem}.")
+            else:
+                outcomes, scenario = [*outcomes, worked], to_toml(setup.scenario)
+        return WorkedDay(outcomes, scenario)
+
+    def _work(
+        self, task: DayOfOrders, order: ListedOrder, finder: DirectionFinder
+    ) -> tuple[Setup, WorkedWindow]:
+        data, zone = task.data, task.data.timezone or "UTC"
+        opening = seconds_of_day(-(-order.start // SECOND) * SECOND, zone)
+        window = Window(
+            opening, opening + (seconds := max(order.end // SECOND - -(-order.start // SECOND), 1))
+        )
+        if data.stretch(task.day, window) is None:
+            first, last = (data.describe_time(at) for at in data.calendar[task.day - 1][1:3])
+            raise InputError(
+                f"the data has no rows in {window}: it runs from {first} to {last}, and "
+                "--timezone sets the table's zone too"
+            )
+        timing = timing_within(data, task.day, str(window), None)
+        if timing.horizon < _LEAST_COVERED * seconds - 1:
+            raise InputError(
+                f"continuous trading covers only {duration(timing.horizon)} of its {duration(seconds)}"
+            )
+        if not (measures := Measures(data, timing)).history:
+            raise InputError("there is no history before it to measure the market by")
+        side = {"sell": None, "buy": None} | {"sell" if order.inventory > 0 else "buy": abs(order.inventory)}
+        overrides = task.overrides | ({"objective.limit_price": order.limit} if order.limit else {})
+        request = self.request._replace(
+            terms=replace(self.request.terms, over=None, **side), overrides=overrides, data=data
+        )
+        setup = derive_order(
+            request, measures, {"seed": request.seed} | data_settings(data, timing.day, timing.window), finder
+        )
+        with located(setup.label):
+            check_replayable(setup)
+        assert setup.scenario.order
+        own = OrderWindow(task.day, Window.parse(timing.window or str(window)), timing.stretch)
+        if not is_whole(data, own, setup.scenario.order.longest_gap):
+            raise InputError("the data has a hole in its time")
+        (worked,) = work_window([setup], data, own, (1,), checked=True)
+        found = {text: text for text in setup.warnings} | scenario_warnings(setup.scenario) | worked.warnings
+        return setup, replace(worked, warnings=found)
+
+    def find_crashing_task(
+        self, task: DayOfOrders, survives: Callable[[DayOfOrders], bool] | None
+    ) -> WorkerError:
+        fatal = (each for each in task.orders if survives and not survives(task._replace(orders=[each])))
+        return WorkerError(f"workers keep dying on the order on line {next(fatal, task.orders[0]).line}")

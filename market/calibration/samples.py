@@ -9,7 +9,7 @@ import numpy as np
 
 from market.data.options import SECOND, Window
 from market.data.sessions import open_on, trading_hours
-from market.data.tick_data import Stretch, TickData, values_at
+from market.data.tick_data import Stretch, TickData, first_rows, values_at
 from market.signals import Signal
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers
@@ -68,7 +68,7 @@ class Samples:
 
 def natural_interval(data: TickData) -> float:
     """Return a second, unless the data is coarser and evenly spaced, is bars, or has rows minutes apart."""
-    gaps = np.diff(next(data.batches())["time"].head(10_000).to_numpy())
+    gaps = np.diff(first_rows(data, 10_000)["time"].to_numpy())
     usual = np.median(gaps) if len(gaps) else 0
     if usual > SECOND and np.mean(gaps % usual == 0) > 0.9:
         return float(usual / SECOND)

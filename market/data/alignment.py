@@ -5,7 +5,7 @@ import numpy as np
 from market.data.continuous import trading_days
 from market.data.options import SECOND
 from market.data.sessions import trading_hours
-from market.data.tick_data import TickData
+from market.data.tick_data import TickData, first_rows
 from market.support.errors import InputError
 from market.support.formatting import counted, duration
 
@@ -48,9 +48,12 @@ def check_alignment(name: str, other: TickData, first: TickData) -> list[str]:
 
 
 def time_resolution(data: TickData) -> float:
-    """Return the step, in seconds, that the times of the first rows lie on."""
-    gaps = np.diff(next(data.batches())["time"].head(10_000).to_numpy())
-    return float(np.gcd.reduce(gaps)) / SECOND if len(gaps) >= 10 else 0.0
+    """Return the step in seconds that the first rows' times lie on, or that a feed was polled at."""
+    if len(gaps := np.diff(np.unique(first_rows(data, 10_000)["time"].to_numpy()))) < 10:
+        return 0.0
+    # Polling, even with jitter, puts a floor under the gaps. Events that come at random have none.
+    least, short = np.quantile(gaps, [0.01, 0.05])
+    return float(f"{max(np.gcd.reduce(gaps), short * (least > short / 2)) / SECOND:.2g}")
 
 
 def _span(data: TickData) -> str:

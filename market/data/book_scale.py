@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from market.data.continuous import continuous_within, trading_day
-from market.data.tick_data import Stretch, TickData
+from market.data.tick_data import Stretch, TickData, first_rows
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats
 
@@ -54,7 +54,7 @@ def _rows_before(data: TickData, instant: int) -> pl.DataFrame:
     if sum(map(len, batches)) >= _LEAST_ROWS:
         return pl.concat(batches).tail(_MOST_ROWS)
     first = next((part for day in data.calendar for part in trading_day(data, day).continuous), None)
-    return next(data.batches(first)).select(names).head(_LEAST_ROWS)
+    return first_rows(data, _LEAST_ROWS, first).select(names)
 
 
 def _step(values: Floats, usual_gap: float) -> float:

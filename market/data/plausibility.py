@@ -5,7 +5,7 @@ import numpy as np
 from market.data.options import ReadOptions
 from market.data.roles.refusals import column_flag
 from market.data.rows.cleaning import Column, price_moved
-from market.data.tick_data import TickData, trade_batches, values_at
+from market.data.tick_data import TickData, first_rows, trade_batches, values_at
 
 _MANY_DAYS, _FEW_ROWS = 3, 50
 _HUGE_PRICE, _LARGE_PRICE = 1e8, 1e5
@@ -13,7 +13,7 @@ _LEAST_CHANGES, _MOST_REVERSALS = 50, 0.9
 
 
 def question_reading(data: TickData, options: ReadOptions, *, is_bars: bool) -> None:
-    prices = next(data.batches())["bid" if data.has_quotes else "price"].head(100_000).to_numpy()
+    prices = first_rows(data, 100_000)["bid" if data.has_quotes else "price"].to_numpy()
     questions = (_unit(data, options), None if is_bars else _one_time(data), _scale(data, options, prices))
     for question in filter(None, questions):
         data.notes.assume(question)

@@ -242,6 +242,16 @@ class TickData(Printable):
         self._spool.append(batch, batch.estimated_size())
 
 
+def first_rows(data: TickData, count: int, stretch: Stretch | None = None) -> pl.DataFrame:
+    """The first batch alone may be a few rows, where files of quotes and trades are merged."""
+    batches: list[pl.DataFrame] = []
+    for batch in data.batches(stretch):
+        batches.append(batch)
+        if sum(map(len, batches)) >= count:
+            break
+    return pl.concat(batches, how="diagonal_relaxed").head(count)
+
+
 def rows_until(data: TickData, instant: int) -> TickData:
     """Only the rows and trades up to `instant`, so that nothing derived from them can look ahead."""
     return rows_within(data, Stretch(-_FOREVER, instant))

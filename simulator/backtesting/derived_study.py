@@ -3,10 +3,9 @@
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
 
-import numpy as np
-
+from market.data.alignment import time_resolution
 from market.data.continuous import trading_days
-from market.data.options import SECOND, Window
+from market.data.options import Window
 from market.data.sessions import trading_hours
 from market.data.tick_data import TickData, rows_until
 from market.support.errors import located
@@ -42,7 +41,7 @@ class Shared:
         self.is_whole = cache(partial(is_whole, data))
         self.history = lru_cache(1)(partial(rows_until, data))
         self.measures, self.with_volumes = lru_cache(4)(self._measures), lru_cache(4)(self._with_volumes)
-        self.time_step = cache(partial(_time_step, data))
+        self.time_step = cache(partial(time_resolution, data))
 
     def _history_before(self, window: OrderWindow) -> TickData:
         day, start = window.day, window.stretch.start
@@ -125,9 +124,3 @@ class DerivedStudy(Study[Outcome]):
                 "is "
                 "cautious"
             )
-
-
-def _time_step(data: TickData) -> float:
-    """Stamps may be whole seconds, or a feed may be polled with some jitter."""
-    gaps = np.diff(np.unique(next(data.batches())["time"].head(10_000).to_numpy()))
-    return float(f"{max(np.gcd.reduce(gaps), np.quantile(gaps, 0.05)) / SECOND:.2g}") if len(gaps) else 0.0

@@ -9,9 +9,9 @@ class Pair(Agent):
     def __init__(
         self,
         size: float = 200.0,  # in shares of the first instrument
-        entry: float = 3.0,  # the gap to the level at which it trades, in basis points
+        entry: float = 6.0,  # the gap to the level at which it trades, in basis points
         half_life: float = 60.0,  # of that gap, in seconds
-        volatility: float = 0.5,  # of the spread over one second, in basis points
+        volatility: float = 1.0,  # of the spread over one second, in basis points
         step: float = 10.0,  # between the levels that it thinks possible, likewise
     ) -> None:
         self.size, self.entry = size, entry

@@ -29,7 +29,7 @@ from market.data.rows.ordering import Sorter
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
 from market.data.signals.joined import read_joined
 from market.data.signals.values import check_available
-from market.data.sources import FIRST, Source, by_instrument, with_symbols
+from market.data.sources import FIRST, SAMPLE, Source, by_instrument, sample_name, with_symbols
 from market.data.tables.formats import damaged
 from market.data.tables.opening import Data, open_tables
 from market.data.tick_data import TickData
@@ -157,7 +157,7 @@ def _further(data: Data, source: Source, usual: ReadOptions, first: TickData, me
     other = data if isinstance(data, TickData) else _read(data, options, (), depth=True, memory=memory)
     for warning in (
         *check_alignment(source.name, other, first),
-        *(f"{source.name}: {each}" for each in other.warnings),
+        *(f"{source.name}: {each}" for each in other.warnings if each not in first.notes.assumptions),
     ):
         first.notes.assume(warning)
     for doubt in other.notes.doubts(other.rows):
@@ -238,6 +238,7 @@ def _label(data: Data) -> str:
     """As the user named it."""
     first, *others = data if isinstance(data, list | tuple) else [data]
     name = os.fspath(first) if isinstance(first, str | os.PathLike) else "data frame"
+    name = f"{SAMPLE}/{generated} (generated)" if (generated := sample_name(first)) else name
     return f"{name} and {len(others)} more" if others else name
 
 

@@ -10,6 +10,7 @@ from market.data.options import ReadOptions
 from market.support.errors import InputError
 
 FIRST = "main"  # the name of a first instrument that was given none
+SAMPLE, SAMPLE_NAMES = "sample", ("STOCK", "INDEX")
 
 
 class Source(ReadOptions, frozen=True, kw_only=True):
@@ -38,13 +39,22 @@ def by_instrument(data: Any) -> dict[str, Any]:
         for name in data:
             check_instrument_name(name)
         return dict(data)
+    items = data if isinstance(data, list | tuple) else [data]
+    if len(items) == 1 and sample_name(items[0]) and items[0] == SAMPLE:
+        return {name: [f"{SAMPLE}/{name}"] for name in SAMPLE_NAMES}
     found, name, is_named = dict[str, list[Any]](), FIRST, False
-    for item in data if isinstance(data, list | tuple) else [data]:
+    for item in items:
         if pair := name_and_path(item):
             (name, item), is_named = pair, True
             check_instrument_name(name)
         found.setdefault(name, []).append(item)
     return found if is_named else {}
+
+
+def sample_name(item: Any) -> str | None:
+    """Return the generated instrument that this stands for, unless a file or a folder has that name."""
+    names = {SAMPLE: SAMPLE_NAMES[0]} | {f"{SAMPLE}/{name}": name for name in SAMPLE_NAMES}
+    return names[item] if isinstance(item, str) and item in names and not _exists(item) else None
 
 
 def name_and_path(item: Any) -> tuple[str, str] | None:

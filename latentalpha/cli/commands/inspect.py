@@ -23,10 +23,12 @@ def inspect(files: flags.Files, **reading: Any) -> Outcome:
 
     data = load_ticks(files, options)
     summary = {"format": FORMAT} | msgspec.to_builtins(survey(data))
-    return Outcome(summary, lambda: _show(data.label, summary, data.notes.sentences(routine=True)))
+    return Outcome(
+        summary, lambda: _show(data.label, summary, list(data.others), data.notes.sentences(routine=True))
+    )
 
 
-def _show(label: str, found: dict[str, Any], routine: list[str]) -> None:
+def _show(label: str, found: dict[str, Any], others: list[str], routine: list[str]) -> None:
     from latentalpha.cli.display import say, show_table
 
     say(label, "bold")
@@ -60,6 +62,7 @@ def _show(label: str, found: dict[str, Any], routine: list[str]) -> None:
         f"the longest is {gaps['longest']:,.4g} s, until {gaps['longest_until']}"
         if gaps
         else "",
+        "other instruments": ", ".join(others),
         "tidied": "\n".join(routine),
         "warnings": "\n".join(found["warnings"]) or "none",
     }

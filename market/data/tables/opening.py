@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from market.data.notes import Notes
+from market.data.sample import GENERATED, sample_tables
+from market.data.sources import SAMPLE, sample_name
 from market.data.tables.formats import open_table
 from market.data.tables.lobster import LobsterTable, lobster_pair
 from market.data.tables.sources import Source, find_sources
@@ -22,6 +24,13 @@ Data: TypeAlias = Any  # a path, a polars or pandas frame, or a list of them
 
 def open_tables(data: Data, notes: Notes) -> Iterator[Table]:
     items: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
+    for name in filter(None, map(sample_name, items)):
+        notes.assume(GENERATED)
+        for frame in sample_tables(name):
+            yield FrameTable(
+                frame.with_columns(symbol=pl.lit(name)).lazy(), f"{SAMPLE}/{name}", "", "generated"
+            )
+    items = [item for item in items if not sample_name(item)]
     paths = [Path(item).expanduser() for item in items if isinstance(item, str | os.PathLike)]
     sources = {source.label: source for path in paths for source in find_sources(path)}
     taken: set[str] = set()

@@ -16,6 +16,7 @@ from market.support.errors import InputError, suggestion
 from market.support.text import decode, marked_encoding
 
 IMPORTED: set[str] = set()  # the users' files and modules that this process has run
+_PACKAGE_ROOT = Path(__file__).parents[2]
 
 
 def split_spec(spec: str) -> tuple[str, str]:
@@ -25,11 +26,18 @@ def split_spec(spec: str) -> tuple[str, str]:
 
 
 def anchored(path: Any, folder: Path) -> Any:
-    """The absolute path of a file that lies in `folder`; anything else as it is."""
+    """The absolute path of a file that lies in `folder`, or of an example; anything else as it is."""
     if not isinstance(path, str):
         return path
     whole = folder / os.path.expanduser(path)  # noqa: PTH111 - unlike pathlib's, these two never raise
-    return str(whole.absolute()) if os.path.exists(whole) else path  # noqa: PTH110
+    return str(whole.absolute()) if os.path.exists(whole) else or_example(path)  # noqa: PTH110
+
+
+def or_example(path: str) -> str:
+    """`examples/NAME` is the example that comes with the package, unless the user has such a file."""
+    is_ours = path.startswith("examples/") and not os.path.exists(path)  # noqa: PTH110
+    places = (_PACKAGE_ROOT / path, _PACKAGE_ROOT / "scenarios" / path)  # in a clone, and in a wheel
+    return next((str(place) for place in places if is_ours and os.path.isfile(place)), path)  # noqa: PTH113
 
 
 def anchored_spec(spec: Any, folder: Path) -> Any:
@@ -62,7 +70,7 @@ def check_arguments(name: str, function: Callable[..., Any], params: Mapping[str
 def _module(home: str) -> ModuleType:
     # A user's agents.py or market.py must not stand in for our packages, nor the reverse.
     if home.endswith(".py") or Path(f"{home}.py").is_file():
-        return _file_module(Path(home.removesuffix(".py") + ".py").expanduser())
+        return _file_module(Path(or_example(home.removesuffix(".py") + ".py")).expanduser())
     _search_last(Path.cwd())
     with importing(home):
         return importlib.import_module(home)

@@ -14,7 +14,7 @@ from market.model.file import ModelFile, read_model_file
 from market.support.errors import InputError, located, suggestion
 from market.support.files.documents import Document, convert, read_document, to_document
 from market.support.files.output import PathLike
-from market.support.plugins import anchored, anchored_spec, split_spec
+from market.support.plugins import anchored, anchored_spec, or_example, split_spec
 from simulator.scenario.instruments import INSTRUMENT_FILES, add_instruments, of_the_first
 from simulator.scenario.order import LATENCIES, latency_seconds
 from simulator.scenario.overrides import get_key, key_parts, position, set_key
@@ -144,7 +144,11 @@ def _source_document(source: ScenarioLike) -> Document:
     if not isinstance(source, str | os.PathLike):
         return dict(to_document(source))
     known = built_in_scenarios()
-    path = known[source] if isinstance(source, str) and source in known else Path(source).expanduser()
+    path = (
+        known[source]
+        if isinstance(source, str) and source in known
+        else Path(or_example(os.fspath(source))).expanduser()
+    )
     if not path.exists():
         raise InputError("there is no such file or built-in scenario", suggestion(path.stem, known))
     document = read_document(path)

@@ -36,10 +36,16 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     price = _price(summary, arrays)
     rate = f"rate (shares per {summary['time_unit']})"
     caption = "What each agent asked for; negative sells."
-    rates = Panel("Trading rate", caption, figure(_agent_traces(summary, arrays, "rate", "hv"), time, rate))
+    # An agent that sends orders has no rate.
+    traces = [
+        each
+        for each in _agent_traces(summary, arrays, "rate", "hv")
+        if not summary.get("venue") or each["y"].any()
+    ]
+    rates = [Panel("Trading rate", caption, figure(traces, time, rate))] if traces else []
     beliefs, inventory, volume = (make(summary, arrays) for make in (_beliefs, _inventory, _volume))
     panels = (
-        [price, *inventory, *volume, *beliefs] if is_order else [price, *beliefs, rates, *inventory, *volume]
+        [price, *inventory, *volume, *beliefs] if is_order else [price, *beliefs, *rates, *inventory, *volume]
     )
     panels[1:1] = book_panels(summary, arrays)
     if for_profit := shows_profit(summary):
@@ -118,7 +124,8 @@ def _inventory(summary: Summary, arrays: Arrays) -> list[Panel]:
             )
             caption += " The shading is the band that agents must keep within."
     panels = [Panel("Inventory", caption, figure(traces, time_axis(summary), "inventory (shares)"))]
-    if others := dict.fromkeys(key.partition("/position ")[2] for key in arrays if "/position " in key):
+    held = (key for key in arrays if "/position " in key and arrays[key][1].any())
+    if others := dict.fromkeys(key.partition("/position ")[2] for key in held):
         views = {name: _agent_traces(summary, arrays, f"position {name}") for name in others}
         chart = with_choice(views, time_axis(summary), "position (shares)")
         panels.append(Panel("Other positions", f"In {' or '.join(others)}.", chart))
@@ -127,13 +134,18 @@ def _inventory(summary: Summary, arrays: Arrays) -> list[Panel]:
 
 def _volume(summary: Summary, arrays: Arrays) -> list[Panel]:
     traces = _agent_traces(summary, arrays, "traded", "hvh")
-    if "volume" in arrays:
+    layout: dict[str, Any] = {"bargap": 0.05, "yaxis": {"rangemode": "tozero"}}
+    if "volume" in arrays:  # on an axis of its own, or it would dwarf the agents'
         times, volume = arrays["volume"]
-        traces.insert(0, bars(times, volume, "the market", "#d0d7de"))
+        traces.append(bars(times, volume, "the market", "#afb8c1", yaxis="y2"))
+        layout["yaxis"]["domain"] = [0, 0.66]
+        layout |= {
+            "height": 440,
+            "yaxis2": {"domain": [0.74, 1], "title": {"text": "market"}, "nticks": 4, "automargin": True},
+        }
     elif not summary.get("order"):
         return []
     caption = "What each agent traded in each span" + (
-        ", beside the market's own volume." if "volume" in arrays else ". The data has no volume of its own."
+        ", below the market's own volume." if "volume" in arrays else ". The data has no volume of its own."
     )
-    layout: dict[str, Any] = {"bargap": 0.05, "yaxis": {"rangemode": "tozero"}}
     return [Panel("Volume", caption, figure(traces, time_axis(summary), "shares", **layout))]

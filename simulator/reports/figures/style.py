@@ -1,5 +1,7 @@
 """What the figures of runs, comparisons and backtests share."""
 
+import zlib
+from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
@@ -7,22 +9,33 @@ from typing import Any
 import numpy as np
 
 from market.model.definition import SECONDS
-from market.support.plotting import MONEY, PALETTE, Panel, Summary, bars, figure, label
+from market.support.plotting import MONEY, Panel, Summary, bars, figure, label
 from simulator.reports.tables.agents import signed_breakdown
 
 _DASHES = ("solid", "dot", "dash")
+_BUILT_IN = {
+    "latent-alpha": "#E69F00",
+    "latent-alpha-passive": "#D55E00",
+    "twap": "#0072B2",
+    "twap-passive": "#56B4E9",
+    "vwap": "#009E73",
+    "almgren-chriss": "#CC79A7",
+    "obizhaeva-wang": "#882255",
+    "no-learning": "#999999",
+    "oracle": "#000000",
+    "pov": "#999933",
+}
+_OTHERS = ("#332288", "#117733", "#AA4499", "#CC3311", "#44AA99", "#8C510A", "#EE3377", "#555555")
 
 
 def agent_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Return each agent's colour, by its place in the scenario."""
-    return {
-        name: {
-            "color": PALETTE[index % len(PALETTE)],
-            "dash": _DASHES[index // len(PALETTE) % len(_DASHES)],
-            "width": 1.8,
-        }
-        for index, name in enumerate(names)
-    }
+    """A name has one colour in every report. Names that happen to share one get different dashes."""
+    lines, taken = {}, Counter[str]()
+    for name in names:
+        colour = _BUILT_IN.get(name) or _OTHERS[zlib.crc32(name.encode()) % len(_OTHERS)]
+        lines[name] = {"color": colour, "dash": _DASHES[taken[colour] % len(_DASHES)], "width": 1.8}
+        taken[colour] += 1
+    return lines
 
 
 def time_axis(summary: Summary) -> str:

@@ -60,7 +60,7 @@ class Estimate(Struct, frozen=True):
 
 
 class SavingParts(Struct, frozen=True, kw_only=True):
-    """Where a saving came from. Each is an `Estimate` in price, and they add up to the saving a share.
+    """Where a saving came from. Each is an `Estimate` in price, and they add up to the saving per share.
 
     Attributes:
         timing: From how the mid moved around the agent's trades. It is what its forecast earned.
@@ -165,7 +165,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
             reaches the front. It is None unless this agent or the baseline rested an order.
         breakeven_impact: The multiple of the charged impact at which the same trades would save nothing.
             It is None if there is no saving, or if more impact would not lessen it.
-        saving_deviation: In a backtest, the standard deviation of the saving a share for one order or whole
+        saving_deviation: In a backtest, the standard deviation of the saving per share for one order or whole
             day, in price. It is None if there is only one, or the starting inventory is 0.
         mean_lead: In a backtest, the mean of each order's `mean_lead` in `AgentResult`.
         edge: In a backtest, whether its gain over the baseline can be expected again, by the rule in
@@ -182,9 +182,10 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         fill_rate: The fraction of the shares that its orders asked for that filled, on a book.
         passive_share: The fraction of `traded` that filled while resting, on a book.
         rejected: How many of its orders were refused or expired, in whole or in part, by reason.
-        breakeven_fee: In a backtest, the further fee a share at which the same trades would gain nothing over
-            the baseline's. If it traded no more than the baseline, only its resting fills would pay that, or
-            else only its other fills. It is None if there is no gain, or if no fee would lessen it.
+        breakeven_fee: In a backtest, the further fee per share at which the same trades would gain nothing
+            over the baseline's. If it traded no more than the baseline, only its resting fills would pay
+            that, or else only its other fills. It is None if there is no gain, or if no fee would
+            lessen it.
         breakeven_fee_bps: The same in basis points of a fill's worth.
     """
 

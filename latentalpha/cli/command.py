@@ -31,7 +31,8 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
         _set_up_streams(log_json)
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # stops as tidily as Ctrl-C
         try:
-            with _prints_to_stderr() if json else contextlib.nullcontext():
+            is_brief = not (json or log_json or arguments.get("verbose"))
+            with _prints_to_stderr() if json else contextlib.nullcontext(), _tidying_folded(is_brief):
                 outcome = function(**library_arguments(arguments))
         except InputError as error:
             _complain(str(error), log_json)
@@ -55,6 +56,24 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
     parameters = inspect.signature(takes("json log_json")(wrapper)).parameters
     wrapper.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
     return wrapper
+
+
+@contextlib.contextmanager
+def _tidying_folded(is_brief: bool) -> Iterator[None]:
+    """Notes on tidying the data come in one line, after the warnings that bear on the result."""
+    from market.support.log import holding_back, logger
+
+    def is_held(warning: str) -> bool:
+        from market.data.notes import is_tidying
+
+        return is_tidying(warning)
+
+    with holding_back(lambda warning: is_brief and is_held(warning)) as held:
+        yield
+    if held:
+        from market.data.notes import tidying_in_brief
+
+        logger().warning(f"{tidying_in_brief(held)}; see --verbose")
 
 
 def _set_up_streams(log_json: bool) -> None:

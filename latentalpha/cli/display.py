@@ -8,35 +8,43 @@ from contextlib import ExitStack, contextmanager
 from rich.console import Console
 from rich.text import Text
 
-from market.support.log import logger
-from simulator.reports.tables.blocks import FIGURES, Block, Table
-from simulator.reports.terminal import make_table
+from market.support.log import WIDTH, logger, wrapped
+from simulator.reports.tables.blocks import DETAILS, FIGURES, Block, Table
+from simulator.reports.terminal import tables_within
 
 _QUIET_SECONDS = 1.5
 _SECONDS_BETWEEN_LINES = 10
 
 
 def say(text: str = "", style: str = "") -> None:
-    console = Console()
-    console.print(Text(text, style), soft_wrap=not console.is_terminal)
+    console = _console()
+    console.print(Text(wrapped(text, console.width, "    " * text.startswith("  ")), style), soft_wrap=True)
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:
-    console = Console()
-    if not console.is_terminal:
-        console.width = 200  # a file or a pipe gets no folded cells
-    console.print()
-    console.print(make_table(headers, rows, left=left))
+    console = _console()
+    for table in tables_within(console.width, headers, list(rows), left):
+        console.print()
+        console.print(table)
 
 
-def show_blocks(blocks: Iterable[Block]) -> None:
+def show_blocks(blocks: Iterable[Block], *, verbose: bool) -> None:
     for block in blocks:
         if isinstance(block, Table):
-            show_table(block.titles, block.rows, left=block.left)
-            for meaning in block.meanings:
+            if block.rows:
+                show_table(block.titles, block.rows, left=block.left)
+            for meaning in block.meanings if verbose else ():
                 say(f"  {meaning}", "dim")
-        elif block != FIGURES:
+        elif block not in (DETAILS, FIGURES):
             say(*block)
+        elif not verbose:
+            return
+
+
+def _console() -> Console:
+    console = Console()
+    console.width = min(console.width, WIDTH) if console.is_terminal else WIDTH
+    return console
 
 
 @contextmanager
@@ -53,7 +61,7 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
             if sys.stderr.isatty():
                 update_bar = _bar(label, stack)
             else:
-                logger().info(f"{label}: {share:.0%}", done=float(share))
+                logger().info(f"{label}: {int(100 * share)}%", done=float(share))
                 due = time.monotonic() + _SECONDS_BETWEEN_LINES
 
     with ExitStack() as stack:

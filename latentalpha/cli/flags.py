@@ -11,7 +11,12 @@ from market.support.errors import InputError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Scenario = Annotated[str, Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")]
-Files = Annotated[list[str], Argument(metavar="FILE...", help="Data files or folders.")]
+Files = Annotated[
+    list[str], Argument(metavar="FILE...", help="Data files or folders, or the generated `sample`.")
+]
+Verbose = Annotated[
+    bool, Option("--verbose", help="Print every table, its legend, and every note on the data.")
+]
 
 # Each flag has a type, a placeholder and its help.
 ORDER_FLAGS = {
@@ -24,7 +29,7 @@ ORDER_FLAGS = {
     "lot": (float, "N", "A book's step in quantity. Else it is read from the data."),
     "queue": (str, "RULE", "Where resting orders stand: displayed (usual), proportional or last."),
     "latency": (str, "10ms", "Every agent's delay. Usually 10ms for an order on a book."),
-    "fee": (str, "5bp", "The fee: basis points of a fill's worth, or a plain number a share."),
+    "fee": (str, "5bp", "The fee: basis points of a fill's worth, or a plain number per share."),
     "maker_fee": (
         str,
         "-0.5bp",
@@ -69,7 +74,7 @@ _OTHER_FLAGS = {
     "data": (
         list[str],
         "FILE...",
-        "Replay these files or folders. For several instruments, repeat NAME=PATH.",
+        "Files or folders to replay, or the generated `sample`. For several instruments, repeat NAME=PATH.",
     ),
     "day": (int, "K", "Which day of the data, from 1."),
     "window": (str, "10:00-11:00", "Which part of the day."),

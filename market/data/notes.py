@@ -1,9 +1,13 @@
 """Counts of all that was dropped, repaired or assumed while reading."""
 
+import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import SupportsInt
 
 import polars as pl
+
+from market.support.formatting import counted
 
 _MESSAGES = {
     "empty_rows": "empty rows skipped",
@@ -34,6 +38,22 @@ _MESSAGES = {
 _ROUTINE = ("empty_rows", "notes", "cancelled_trades", "other_symbols", "repeated_times", "locked_quotes")
 _MIXED = ("leaps", "overlapping_files")  # one of these is enough to suggest mixed instruments
 _MOST_CROSSED = 0.05  # of the rows
+_TIDYING = {text: kind for kind, text in _MESSAGES.items() if kind not in _MIXED}
+_COUNTED = re.compile(rf"(?:^|: )({'|'.join(map(re.escape, _TIDYING))}): ([\d,]+)")
+
+
+def is_tidying(warning: str) -> bool:
+    """Say whether it only counts rows that were dropped or repaired."""
+    return bool(_COUNTED.search(warning))
+
+
+def tidying_in_brief(warnings: Iterable[str]) -> str:
+    counts = Counter[str]()
+    for found in filter(None, map(_COUNTED.search, warnings)):
+        counts[_TIDYING[found[1]].replace("_", " ")] += int(found[2].replace(",", ""))
+    return (
+        f"the data was tidied in {counted(counts.total(), 'row')} (most often: {counts.most_common(1)[0][0]})"
+    )
 
 
 class Notes:

@@ -1,8 +1,13 @@
 """Logs go to standard error, unless the application has set structlog up its own way."""
 
 import sys
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
+
+WIDTH = 100  # of all that is printed for people
+_INTERCEPTORS: list[Callable[[str], bool]] = []
 
 
 def logger() -> Any:
@@ -16,11 +21,41 @@ def logger() -> Any:
 def logged(warnings: Iterable[str]) -> list[str]:
     listed = list(warnings)
     for warning in listed:
-        logger().warning(warning)
+        if not any(takes(warning) for takes in _INTERCEPTORS):
+            logger().warning(warning)
     return listed
 
 
+@contextmanager
+def holding_back(is_held: Callable[[str], bool]) -> Iterator[list[str]]:
+    """Yield a list that gathers such warnings, in place of the log."""
+    held: list[str] = []
+
+    def takes(warning: str) -> bool:
+        held.extend(taken := [warning] * is_held(warning))
+        return bool(taken)
+
+    _INTERCEPTORS.append(takes)
+    try:
+        yield held
+    finally:
+        _INTERCEPTORS.remove(takes)
+
+
+def wrapped(text: str, width: int, indent: str = "") -> str:
+    """No path, flag or name is broken, and a figure stays with its error."""
+    options: dict[str, Any] = {
+        "subsequent_indent": indent,
+        "break_long_words": False,
+        "break_on_hyphens": False,
+    }
+    lines = text.replace(" ± ", "\0±\0").split("\n")
+    return "\n".join(textwrap.fill(line, width, **options) for line in lines).replace("\0", " ")
+
+
 def render_plainly(_logger: object, level: str, event: Mapping[str, Any]) -> str:
-    """One line for a person, followed by the traceback if there is one."""
+    """One line, followed by the traceback if there is one. Only a terminal gets it wrapped."""
     line = event["event"] if level == "info" else f"{level}: {event['event']}"
+    if level == "warning" and sys.stderr.isatty():
+        line = wrapped(line, WIDTH, "  ")
     return f"{line}\n{event.get('traceback') or ''}".rstrip()

@@ -12,7 +12,7 @@ _ROUNDING = 1e-6  # of the shares traded
 
 
 class Breakeven(NamedTuple):
-    fee: float  # in currency a share, beyond what was charged
+    fee: float  # in currency per share, beyond what was charged
     bps: float
     fills: Literal["all", "resting", "taking"]  # that would pay it
 
@@ -50,5 +50,5 @@ def no_fee_sentence(found: Breakeven | None, *, gained: bool) -> str:
         "resting": " more for resting than for taking",
         "taking": " more for taking than for resting",
     }
-    fee = f"{figure(found.fee)} a share ({figure(found.bps)} bp)"
+    fee = f"{figure(found.fee)} per share ({figure(found.bps)} bp)"
     return f"No fee was charged, and the gain is gone at a fee of {fee}{which[found.fills]}."

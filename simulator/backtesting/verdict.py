@@ -111,6 +111,6 @@ def _implausible(results: Results) -> str | None:
     if gain <= (most := avoided + max(_MOST_HALF_SPREADS * half_spread, foreseen)):
         return None
     return (
-        f"No market allows {gain:,.0f} bp a share: on a half spread of {half_spread:,.2f} bp, "
+        f"No market allows {gain:,.0f} bp per share: on a half spread of {half_spread:,.2f} bp, "
         f"over {most:,.0f} is taken for a fault. Look for bad prices, or a signal that sees the future."
     )

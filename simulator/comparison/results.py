@@ -95,6 +95,12 @@ class Comparison(Result):
             )
             if baseline not in (best, others[0]):
                 finding += f". {self._lead(best, others[0])}, the next best"
+        if (
+            subject in self.scenario.own_names
+            and subject in finished
+            and (regret := self.agents[subject].regret)
+        ):
+            finding = f"{subject} has a regret of {regret} against the optimum. {finding}"
         if self.scenario.market.fit:
             return (
                 f"{finding}. The paths come from a fitted model, so only a backtest can say if this is real."

@@ -118,13 +118,13 @@ class Plan(Result):
 
     @property
     def finding(self) -> str:
-        """The result in a sentence."""
+        """The result in words."""
         cost = next(cost for cost in self.urgencies if cost.urgency == self.urgency)
         order = f"{order_in_words(self.scenario.objective.inventory)} over {duration(self.scenario.horizon)}"
         share = f", {figure(100 * self.participation)}% of the usual volume," if self.participation else ""
         return (
-            f"To {order}{share} should cost {cost.expected_bps:z,.1f} bp against arrival, and "
-            f"from {cost.low_bps:z,.1f} to {cost.high_bps:z,.1f} bp nine times in ten."
+            f"To {order}{share} should cost {cost.expected_bps:z,.1f} bp against arrival. "
+            f"Its 90% range is {cost.low_bps:z,.1f} to {cost.high_bps:z,.1f} bp."
         )
 
     def to_frame(self) -> pl.DataFrame:

@@ -1,12 +1,14 @@
 """A summary and its arrays as figures, and as one offline page."""
 
 import json
+from itertools import filterfalse
 from pathlib import Path
 
 import jinja2
 from plotly.offline import get_plotlyjs
 
 from market.calibration.figures import calibration_panels
+from market.data.notes import is_tidying
 from market.support.plotting import Arrays, Panel, Summary
 from simulator.reports.figures.backtest import backtest_panels
 from simulator.reports.figures.comparison import comparison_panels
@@ -15,7 +17,7 @@ from simulator.reports.figures.run import plan_panels, run_panels
 from simulator.reports.figures.savings import order_table_panels, saving_panels
 from simulator.reports.figures.style import agent_lines
 from simulator.reports.figures.sweep import sweep_panels
-from simulator.reports.tables.blocks import FIGURES, points_of
+from simulator.reports.tables.blocks import FIGURES, headline_and_rest, points_of
 from simulator.reports.tables.contents import blocks_of
 from simulator.reports.tables.run import origin_table
 
@@ -43,10 +45,14 @@ def page_of(summary: Summary, arrays: Arrays) -> str:
         Path(__file__).with_name("page.html").read_text("utf-8")
     )
     blocks, first = [*blocks_of(summary), FIGURES], points_of(summary)[0]
+    headline, rest = headline_and_rest(summary["finding"])
     return template.render(
         heading=_KINDS[summary["kind"]][1].format_map(summary),
-        finding=summary["finding"],
-        warnings=["This run was interrupted."] * bool(summary.get("interrupted")) + first["warnings"],
+        headline=headline,
+        rest=rest,
+        warnings=["This run was interrupted."] * bool(summary.get("interrupted"))
+        + list(filterfalse(is_tidying, first["warnings"])),
+        tidying=list(filter(is_tidying, first["warnings"])),
         opening=blocks[: blocks.index(FIGURES)],
         details=blocks[blocks.index(FIGURES) :],
         origins=origin_table(summary.get("origins") or {}),

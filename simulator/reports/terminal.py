@@ -1,10 +1,13 @@
 """Tables for the terminal."""
 
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
+
+_GAP = 2  # between columns
 
 
 def make_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> Table:
@@ -17,3 +20,30 @@ def make_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
     for row in rows:
         table.add_row(*map(Text, row))
     return table
+
+
+def tables_within(
+    width: int, headers: Sequence[str], rows: Sequence[Sequence[str]], left: int
+) -> Iterator[Table]:
+    """No number is ever folded. Titles wrap first, and then the table is cut into several."""
+    cells = [max((len(row[k]) for row in rows), default=0) for k in range(len(headers))]
+    for least in (width, 14, 11, 8):
+        titles = [_wrapped(title, max(own, least)) for title, own in zip(headers, cells, strict=True)]
+        widths = [
+            max([own, *map(len, title.splitlines())]) + _GAP for own, title in zip(cells, titles, strict=True)
+        ]
+        if sum(widths) - _GAP <= width:
+            break
+    parts = [list(range(min(left, len(headers))))]
+    for column in range(left, len(headers)):
+        if len(parts[-1]) > left and sum(widths[k] for k in parts[-1]) + widths[column] - _GAP > width:
+            parts.append(list(range(left)))
+        parts[-1].append(column)
+    for part in parts:
+        yield make_table([titles[k] for k in part], ([row[k] for k in part] for row in rows), left=left)
+
+
+def _wrapped(title: str, width: int) -> str:
+    """A swept key is long and has no spaces, so it breaks at its dots."""
+    lines = textwrap.wrap(title.replace(".", ". "), width, break_long_words=False, break_on_hyphens=False)
+    return title if len(title) <= width else "\n".join(lines).replace(". ", ".")

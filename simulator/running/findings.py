@@ -74,7 +74,7 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         finding = f"{subject} {done}."
     else:
         finding = (
-            f"{subject} cost {cost_against(own.shortfall_bps - other.shortfall_bps, baseline)}: it {done}."
+            f"{subject} cost {cost_against(own.shortfall_bps - other.shortfall_bps, baseline)}. It {done}."
         )
     if own.unfilled_because:
         finding += f" {figure(abs(own.inventory))} are left, as {own.unfilled_because}."
@@ -99,7 +99,8 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         and heeds_signals(scenario.market)
         and abs(own.shortfall_bps - other.shortfall_bps) >= SAME_COST
     ):
-        finding += f" It leant on {' and '.join(signal_names(scenario.market))}."
+        *others, last = signal_names(scenario.market)
+        finding += f" It leant on {', '.join(others)}{' and ' * bool(others)}{last}."
     return f"{finding} One order is mostly luck."
 
 

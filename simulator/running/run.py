@@ -87,8 +87,8 @@ def run(
             "proportional" or "last". `Venue` describes them.
         latency: The delay of every agent, as a `timedelta`, text such as "10ms", or a number of seconds. For
             an order on a book, the default is 10 ms.
-        fee: The fee, as text such as "5bp" for basis points of a fill's worth, or a number a share. It takes
-            the place of the scenario's `impact.fee` and `impact.fee_bps`.
+        fee: The fee, as text such as "5bp" for basis points of a fill's worth, or a number per share. It
+            takes the place of the scenario's `impact.fee` and `impact.fee_bps`.
         maker_fee: The fee on a book's resting fills, which do not pay `fee`, in the same forms. It is
             negative for a rebate.
         limit: The limit price: no agent buys above it or sells below it, counting its own impact but not its

@@ -162,14 +162,14 @@ def latency_seconds(given: Latency, key: str) -> float:
 
 
 def _fee_keys(key: str, given: Fee | None, flag: str, least: float = -math.inf) -> dict[str, float]:
-    """Read "5bp" or "0.05%" of the worth, or a plain number a share. It replaces the other kind."""
+    """Read "5bp" or "0.05%" of the worth, or a plain number per share. It replaces the other kind."""
     if given is None:
         return {}
     number, unit = re.findall(r"^(.*?) *(bps?|%|)$", " ".join(str(given).lower().split()))[0]
     try:
         value = float(number)
     except ValueError:
-        cure = "Give basis points of a fill's worth, such as 5bp, or a plain number a share, such as 0.003."
+        cure = "Give basis points of a fill's worth, such as 5bp, or a plain number per share, such as 0.003."
         raise InputError(f"cannot read '{given}'", cure, place=flag) from None
     check_number(flag, value, least=least)
     bps = value * (100 if unit == "%" else 1) if unit else 0.0

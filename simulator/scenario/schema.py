@@ -139,6 +139,11 @@ class Scenario(Struct, frozen=True, kw_only=True):
         return [agent.name for agent in self.agents]
 
     @property
+    def own_names(self) -> list[str]:
+        """Those of the agents that are not built in."""
+        return [agent.name for agent in self.agents if agent.type not in BUILT_IN]
+
+    @property
     def instrument_names(self) -> tuple[str, ...]:
         """The first and then the further ones. It is empty if there is only one, and that has no name."""
         first, others = self.data and self.data.name, [each.name for each in self.instruments or ()]

@@ -77,7 +77,7 @@ def _impact(scenario: Scenario, scale: Scale) -> dict[str, str]:
     too_high = ratio > _IMPACT_RATIO and own > _HIGH_COST * abs(scale.price)
     if not too_high and (scenario.book or not scale.volume_rate or ratio >= 1 / _IMPACT_RATIO):
         return {}
-    warning = f"impact costs {figure(own)} a share at an even rate, {_times(ratio)} what the data suggests"
+    warning = f"impact costs {figure(own)} per share at an even rate, {_times(ratio)} what the data suggests"
     keys = " and ".join(f"{key}=…" for key in charged)
     return {"impact": f"{warning}; change it with --set {keys}, or {_DERIVE}"}
 

@@ -20,8 +20,8 @@ def scenario_warnings(scenario: Scenario) -> dict[str, str]:
     impact = (scenario.origins or {}).get("impact.temporary")
     if impact and impact.origin == "assumed" and not scenario.expected_volume and not scenario.book:
         warnings["no volume"] = (
-            "the data has no volume, so an order of any size is charged the same impact a share; if yours is "
-            "over about 1% of the volume in its time, add a file of trades or --set impact.temporary=…"
+            "the data has no volume, so an order of any size is charged the same impact per share; if yours "
+            "is over about 1% of the volume in its time, add a file of trades or --set impact.temporary=…"
         )
     transient = (scenario.origins or {}).get("impact.transient")
     if transient and transient.origin != "given" and not scenario.book:

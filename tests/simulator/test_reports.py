@@ -9,10 +9,11 @@ from selenium import webdriver
 import simulator
 from market import InputError, calibrate
 from simulator.reports.saved import write_report
-from tests.generated_days import JUMPY, SMOOTH, generated_days
+from tests.generated_days import JUMPY, SMOOTH, book_days, generated_days, led_days
 from tests.support import Listener, latentalpha, small_scenario
 
 MARKUP = "<img src=x onerror=alert(1)><b>"
+PAIR = "examples/pair.py:Pair"
 QUICK = {"steps": 300}
 KINDS = {
     "run": lambda out: simulator.run("hawkes", out=out),
@@ -28,6 +29,10 @@ KINDS = {
     ),
     "backtest": lambda out: simulator.backtest(
         "intc", data=generated_days(JUMPY, 5), regimes=2, train_days=2, out=out
+    ),
+    "order": lambda out: simulator.run(data=book_days(2, 600), sell=3000, over="2min", out=out),
+    "profit": lambda out: simulator.backtest(
+        data=led_days(3, 300), flat=True, agents=[PAIR], workers=1, out=out
     ),
     "one path, one idle agent": lambda out: simulator.compare(
         small_scenario(objective={}), paths=1, agents=["twap"], out=out
@@ -69,10 +74,9 @@ def assert_draws_offline(browser, folder, titles):
         if event["method"] == "Network.requestWillBeSent"
     }
     assert {url for url in urls if not url.startswith(("data:", "blob:"))} == {page.as_uri()}
-    assert (
-        browser.find_element("tag name", "h1").text
-        == json.loads((folder / "summary.json").read_text())["finding"]
-    )
+    headline = browser.find_element("tag name", "h1").text
+    assert json.loads((folder / "summary.json").read_text())["finding"].startswith(headline)
+    assert headline.endswith(".") and ". " not in headline
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -135,6 +139,21 @@ def test_a_comparison_has_the_papers_figures_and_an_agent_keeps_its_colour():
         if "latent-alpha" in trace.name
     ]
     assert len({(trace.get("marker") or trace["line"]).get("color") for trace in traces} - {None}) == 1
+
+
+def test_an_agent_has_one_colour_whoever_else_takes_part():
+    def colours(*agents):
+        traces = simulator.run(small_scenario(), agents=list(agents)).figures()["Inventory"].data
+        return {trace.name: trace.line.color for trace in traces}
+
+    first, second = colours("twap", Listener(), "almgren-chriss"), colours(Listener(), "twap")
+    assert second.items() <= first.items() and len(set(first.values())) == 3
+
+
+def test_an_agent_that_sends_orders_has_no_figure_of_a_rate_and_the_market_has_its_own_axis():
+    figures = simulator.run(data=led_days(2, 300), flat=True, agents=[PAIR]).figures()
+    assert "Trading rate" not in figures
+    assert {trace.name: trace.yaxis for trace in figures["Volume"].data} == {"Pair": None, "the market": "y2"}
 
 
 def test_a_long_run_gives_a_small_page_that_keeps_the_extremes(tmp_path):

@@ -9,7 +9,9 @@ from latentalpha.cli.command import Outcome
     "agent set seed baseline workers scheduler sweep tune trials out overwrite READING",
     over="The time of each order, usually 10min; or with --flat, usually the session.",
 )
-def backtest(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcome:
+def backtest(
+    scenario: flags.Scenario = "liquidation", *, verbose: flags.Verbose = False, **options: Any
+) -> Outcome:
     """Fit on past days, and trade the days after: an order, your own strategy, or a scenario."""
     import simulator
     from latentalpha.cli.display import progress
@@ -17,4 +19,4 @@ def backtest(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcom
 
     with progress("Backtesting") as report:
         result = simulator.backtest(scenario, **options, progress=report)
-    return outcome_of(scenario, result, options.get("out"))
+    return outcome_of(scenario, result, options.get("out"), verbose=verbose)

@@ -17,6 +17,7 @@ def calibrate(
     restarts: Annotated[int, Option(metavar="N", help="Random starts, besides splits of the fit below.")] = 4,
     iterations: Annotated[int, Option(metavar="N", help="The most EM iterations for one start.")] = 2000,
     out: Annotated[str | None, Option(metavar="MODEL", help="Write the model file here.")] = None,
+    verbose: flags.Verbose = False,
     **options: Any,
 ) -> Outcome:
     """Fit the model to recorded prices."""
@@ -31,4 +32,4 @@ def calibrate(
         from simulator.reports.saved import write_report
 
         write_report(out)
-    return outcome_of("", result, out)
+    return outcome_of("", result, out, verbose=verbose)

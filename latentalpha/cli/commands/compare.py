@@ -12,6 +12,7 @@ def compare(
     *,
     paths: Annotated[int, Option(metavar="N", help="How many paths.")] = 1000,
     engine: Annotated[str, Option(metavar="auto|compiled|event", help="What plays the paths.")] = "auto",
+    verbose: flags.Verbose = False,
     **options: Any,
 ) -> Outcome:
     """Compare agents by Monte Carlo on common paths."""
@@ -21,4 +22,4 @@ def compare(
 
     with progress("Comparing") as report:
         result = simulator.compare(scenario, paths=paths, engine=engine, **options, progress=report)
-    return outcome_of(scenario, result, options.get("out"))
+    return outcome_of(scenario, result, options.get("out"), verbose=verbose)

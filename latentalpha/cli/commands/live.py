@@ -37,6 +37,7 @@ def live(
     wait: Annotated[
         float | None, Option(metavar="SECONDS", help="For outside agents to claim other seats.")
     ] = None,
+    verbose: flags.Verbose = False,
     **shared: Any,
 ) -> Outcome:
     """Run the market as a service over MQTT."""
@@ -79,4 +80,4 @@ def live(
     from simulator.live.serving import serve
 
     result = wait_for(serve(setup, ticks, options, folder, derive))
-    return outcome_of(scenario, result, str(folder.path))
+    return outcome_of(scenario, result, str(folder.path), verbose=verbose)

@@ -18,29 +18,31 @@ def plan(
     files: flags.Files,
     *,
     out: Annotated[str | None, Option(metavar="FILE", help="Write the order's scenario here.")] = None,
+    verbose: flags.Verbose = False,
     **options: Any,
 ) -> Outcome:
     """Before the trade: an order's schedule, its expected cost, and its scenario."""
     import simulator
 
     result = simulator.plan(files, **options, out=out)
-    return Outcome(result.summary(), partial(_show, result, out))
+    return Outcome(result.summary(), partial(_show, result, out, verbose))
 
 
-def _show(result: "Plan", out: str | None) -> None:
+def _show(result: "Plan", out: str | None, verbose: bool) -> None:
     from latentalpha.cli.display import say, show_blocks
+    from simulator.reports.tables.blocks import DETAILS
     from simulator.reports.tables.plan import plan_blocks
     from simulator.reports.tables.run import origin_table
 
     summary = result.summary()
     say(result.finding, "bold")
-    show_blocks(plan_blocks(summary))
+    say(f"Planned from {result.source}", "dim")
+    show_blocks([*plan_blocks(summary), DETAILS, origin_table(summary["origins"])], verbose=verbose)
+    say()
     if result.scenario.objective.target:
         say("With --benchmark arrival the order trades earlier, for more cost and less risk.", "dim")
     if result.scenario.book:
         say("These costs are for the book, and take its best quotes to be large enough for the order.", "dim")
-    show_blocks([origin_table(summary["origins"])])
-    say()
     if out:
         say(f"The scenario is saved. Take it further: latentalpha compare {out}")
     else:

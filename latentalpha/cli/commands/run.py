@@ -5,7 +5,9 @@ from latentalpha.cli.command import Outcome
 
 
 @flags.takes("agent set seed path data day window flat ORDER model out overwrite READING")
-def run(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcome:
+def run(
+    scenario: flags.Scenario = "liquidation", *, verbose: flags.Verbose = False, **options: Any
+) -> Outcome:
     """Play one path, generated or replayed, or work an order or trade for profit on recorded data."""
     import simulator
     from latentalpha.cli.display import progress
@@ -13,4 +15,4 @@ def run(scenario: flags.Scenario = "liquidation", **options: Any) -> Outcome:
 
     with progress("Running") as report:
         result = simulator.run(scenario, **options, trace=False, progress=report)
-    return outcome_of(scenario, result, options.get("out"))
+    return outcome_of(scenario, result, options.get("out"), verbose=verbose)

@@ -47,7 +47,7 @@ class SignalTrial(Struct, frozen=True, kw_only=True):
     def verdict(self) -> str:
         outcome = "kept" if self.kept else "left out"
         evidence = self.untested_because or (
-            f"{self.delivered:z.0%} ± {self.stderr:.0%} of its forecast came true on unseen prices"
+            f"its out-of-sample regression slope is {self.delivered:z.2f} ± {self.stderr:.2f}"
         )
         return f"the signal '{self.name}' is {outcome}, as {evidence}"
 

@@ -75,7 +75,7 @@ class OrderTableBacktest(Backtest):
             return f"{name} cost the same as {self.baseline} over {self._sample()}"
         verb = "saved" if bps.mean > 0 else "lost"
         size = measured(abs(bps.mean), bps.stderr)
-        return f"{name} {verb} {size} bp against {self.baseline} over {self._sample()}"
+        return f"{name} {verb} {size} bp against {self.baseline}. It is the mean of {self._sample()}"
 
     @property
     def notes(self) -> list[str]:

@@ -31,7 +31,7 @@ class OrderBacktest(Backtest):
         orders: The number of orders that each agent worked: one or two in each window.
         half_spread: The mean half spread of the quotes in those windows, in price, or 0 without quotes.
         saving_by: Lists of `SavingGroup`, under the keys "time", "regime" and "day".
-        regimes_add: An `Estimate` of the first learner's saving a share, less its saving with a fit
+        regimes_add: An `Estimate` of the first learner's saving per share, less its saving with a fit
             of one regime. It is None if the fit chose one regime, or nothing was fitted.
         stresses: A `Stress` for each larger size and latency that was tried. They are tried only if there is
             an edge, and not in a sweep.
@@ -57,9 +57,9 @@ class OrderBacktest(Backtest):
         assert saving and bps
         if max(abs(bps.mean), bps.stderr or 0) < SAME_COST:
             return f"{name} cost the same as {self.baseline} over {self._sample()}"
-        size = f"{measured(abs(saving.mean), saving.stderr)} a share ({abs(bps.mean):.2f} bp)"
-        verb = "saved" if saving.mean > 0 else "lost"
-        return f"{name} {verb} {size} against {self.baseline} over {self._sample()}"
+        verb, size = "saved" if saving.mean > 0 else "lost", measured(abs(saving.mean), saving.stderr)
+        headline = f"{name} {verb} {measured(abs(bps.mean), bps.stderr)} bp against {self.baseline}"
+        return f"{headline}. It {verb} {size} per share, over {self._sample()}"
 
     @property
     def notes(self) -> list[str]:
@@ -71,7 +71,7 @@ class OrderBacktest(Backtest):
         if added := self.regimes_add:
             is_clear = self._savings.is_significant(added)
             doubt = ", which is within noise" if self.days >= LEAST_DAYS else ", on too few days to judge"
-            size = f"{measured(abs(added.mean), added.stderr)} a share"
+            size = f"{measured(abs(added.mean), added.stderr)} per share"
             effect = f"add {size}" if added.mean > 0 else f"add nothing, and cost {size}"
             return f"Against a fit with one, the regimes {effect}{doubt * (not is_clear)}."
         if not bets_on_direction(self.scenario.market):

@@ -42,7 +42,7 @@ class SavingGroup(Struct, frozen=True, kw_only=True):
     Attributes:
         label: Which orders they are, in words.
         orders: How many they are.
-        saving: An `Estimate` of the saving a share, in currency, by the name of the agent.
+        saving: An `Estimate` of the saving per share, in currency, by the name of the agent.
         saving_bps: The same in basis points. It is empty in the results of earlier releases.
     """
 

@@ -66,7 +66,7 @@ def flat_feed_setup(request: Request, seats: Sequence[str], quotes: Sequence[Quo
 def _formula_terms(quotes: Sequence[Quote]) -> dict[str, Origin]:
     first = quotes[0]
     cost = _spread(quotes) / 2 or _LEAST_COST * (first.bid or first.price or 1.0)
-    note = f"a feed has no history, so {figure(cost)} a share at {SHARES_A_MINUTE:g} shares a minute"
+    note = f"a feed has no history, so {figure(cost)} per share at {SHARES_A_MINUTE:g} shares a minute"
     return {
         "impact.temporary": _assumed(cost / (SHARES_A_MINUTE / 60), note),
         "impact.half_spread": _assumed(

@@ -65,5 +65,5 @@ def markout_panels(agents: Summary) -> list[Panel]:
         "yaxis": {"rangemode": "tozero", "exponentformat": "none"},
     }
     return [
-        Panel("Markouts", caption, figure(curves, "seconds after the fill", "gain a share (price)", **axes))
+        Panel("Markouts", caption, figure(curves, "seconds after the fill", "gain per share (price)", **axes))
     ]

@@ -5,7 +5,7 @@ import numpy as np
 from market.support.plotting import MONEY, Arrays, Panel, Summary, bars, figure, line
 from simulator.reports import MOST_AGENTS_DRAWN
 from simulator.reports.figures.style import agent_lines
-from simulator.reports.tables.savings import GROUP_TITLES
+from simulator.reports.tables.savings import GROUP_TITLES, PART_TITLES
 
 
 def saving_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
@@ -21,7 +21,11 @@ def saving_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         "What one order in each window saved in all. A real saving climbs steadily, and not in a few leaps."
     )
     agents = summary["agents"]
-    parts = {name: {**agents[name]["saving_parts"], "total": agents[name]["saving"]} for name in rivals}
+    parts = {
+        name: {PART_TITLES[key]: own for key, own in agents[name]["saving_parts"].items()}
+        | {"total": agents[name]["saving"]}
+        for name in rivals
+    }
     panels = [
         Panel("Cumulative saving", caption, figure(totals, "window", f"saving ({MONEY})")),
         _bar_panel("Where the saving came from", "part", parts, lines),
@@ -59,7 +63,7 @@ def order_table_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
 
 
 def _bar_panel(
-    title: str, across: str, estimates: Summary, lines: Summary, up: str = f"saving a share ({MONEY})"
+    title: str, across: str, estimates: Summary, lines: Summary, up: str = f"saving per share ({MONEY})"
 ) -> Panel:
     """`estimates` are by agent, and then by the label of their bar."""
     traces = []

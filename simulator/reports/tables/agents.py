@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from market.support.formatting import column, decimals_for, number
 from simulator.reports.tables.blocks import (
+    DETAILS,
     ERRORS,
     FIGURES,
     Blocks,
@@ -17,6 +18,7 @@ from simulator.reports.tables.blocks import (
     forced_cells,
     numbers,
     points_of,
+    rejection_notes,
     risk_columns,
     setting_columns,
 )
@@ -25,29 +27,36 @@ from simulator.reports.tables.tuning import tuning_blocks
 
 def comparison_blocks(summary: Summary) -> Blocks:
     points = points_of(summary)
-    if "points" in summary:
-        rows = [(point, name) for point in points for name in point["agents"]]
-        yield _ranking_table(rows)
-    else:
-        yield from _statistics_blocks(summary)
-    yield Note("")
+    yield _ranking_table(
+        [
+            (point, name)
+            for point in points
+            for name in (point["agents"] if "points" in summary else _ranked(point))
+        ]
+    )
     if summary.get("value"):
         value = estimates([summary["value"]])[0]
         yield Note(f"The optimal value, the best mean objective without seeing the regime, is {value}.")
     yield Note(f"{ERRORS} {regret_note(points[0]['agents'])}", "dim")
+    if "points" not in summary:
+        yield from _statistics_blocks(summary)
 
 
 def backtest_blocks(summary: Summary) -> Blocks:
-    yield from _statistics_blocks(summary)
-    yield Note("")
+    yield _ranking_table([(summary, name) for name in _ranked(summary)])
     yield Note("Figures are for a day. ± is one standard error, with days taken as independent.", "dim")
     yield from tuning_blocks(summary, "objective against the baseline")
+    yield from _statistics_blocks(summary)
+
+
+def _ranked(summary: Summary) -> dict[str, Summary]:
+    return dict(sorted(summary["agents"].items(), key=lambda pair: -(pair[1]["objective"]["mean"] or 0)))
 
 
 def _statistics_blocks(summary: Summary) -> Blocks:
-    agents = dict(sorted(summary["agents"].items(), key=lambda pair: -(pair[1]["objective"]["mean"] or 0)))
+    agents = _ranked(summary)
     found, baseline = list(agents.values()), agents[summary["baseline"]]
-    yield _ranking_table([(summary, name) for name in agents])
+    yield DETAILS
     decimals = decimals_for(bound for agent in found for bound in agent["excess_interval"] or ())
     rivals = [dict.fromkeys(agent) if agent is baseline else agent for agent in found]
     # Older results, which lack `excess_cost_bps`, counted the penalties as a cost.
@@ -55,19 +64,20 @@ def _statistics_blocks(summary: Summary) -> Blocks:
     yield Table(
         {
             "agent": list(agents),
-            "vs baseline, 95%": cells(
+            "gain, 95% interval": cells(
                 rivals, "excess_interval", lambda ends: " to ".join(number(e, decimals, "+") for e in ends)
             ),
-            "wins": cells(rivals, "win_rate", "{:.0%}".format),
+            "win rate": cells(rivals, "win_rate", "{:.0%}".format),
             cost: column([agent["cost_bps"] and agent["cost_bps"]["mean"] for agent in found]),
             "5% quantile": column([agent["quantiles"]["0.05"] for agent in found]),
-            "worst 5%": numbers(found, "expected_shortfall"),
+            "5% expected shortfall": numbers(found, "expected_shortfall"),
         }
     )
     if any(agent.get("mean_lead") is not None for agent in found):
         yield Table({"agent": list(agents)} | risk_columns(found))
     yield FIGURES
     yield breakdown_table(agents)
+    yield from rejection_notes(agents)
 
 
 def _ranking_table(rows: Sequence[tuple[Summary, str]]) -> Table:
@@ -79,7 +89,9 @@ def _ranking_table(rows: Sequence[tuple[Summary, str]]) -> Table:
     columns = {
         "agent": [agent_label(name, point["agents"][name]) for point, name in rows],
         "objective": estimates([agent["objective"] for agent in agents]),
-        "vs baseline": [lead if agent else "baseline" for agent, lead in zip(rivals, leads, strict=True)],
+        "gain vs baseline": [
+            lead if agent else "baseline" for agent, lead in zip(rivals, leads, strict=True)
+        ],
         "edge" if edge_label(agents[0]) else "": [
             edge_label(agent) or "within noise" * agent["within_noise"] if agent else "" for agent in rivals
         ],

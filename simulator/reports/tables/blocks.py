@@ -28,8 +28,16 @@ class Note(NamedTuple):
 Block = Table | Note
 Blocks = Iterator[Block]
 
-FIGURES = Note("", "figures")  # marks where the page puts its figures, with the details after them
+# From the first of these marks on, the terminal prints only with --verbose.
+DETAILS = Note("", "details")
+FIGURES = Note("", "figures")  # where the page puts its figures
 ERRORS = "± is one standard error."
+SIGNS = "A positive cost is bad, and a positive saving is good."
+
+
+def headline_and_rest(finding: str) -> tuple[str, str]:
+    first, stop, rest = finding.partition(". ")
+    return first + stop.strip(), rest
 
 
 def cells(rows: Iterable[Summary], key: str, spell: Callable[[Any], str] = str) -> list[str]:
@@ -88,7 +96,7 @@ def rejection_notes(agents: Mapping[str, Summary]) -> Blocks:
 
 def risk_columns(agents: Sequence[Summary]) -> Columns:
     return {
-        "deviation": column([agent.get("saving_deviation") or None for agent in agents]),
+        "saving s.d.": column([agent.get("saving_deviation") or None for agent in agents]),
         "mean lead": cells(agents, "mean_lead", "{:+z.1%}".format),
     }
 

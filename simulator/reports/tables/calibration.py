@@ -7,6 +7,7 @@ from market.calibration.options import TESTED_SPAN
 from market.model.definition import SECONDS
 from market.support.formatting import NOT_APPLICABLE, duration, measured
 from simulator.reports.tables.blocks import (
+    DETAILS,
     Blocks,
     Columns,
     Note,
@@ -46,6 +47,9 @@ def calibration_blocks(summary: Summary) -> Blocks:
     )
     if meanings := summary.get("regime_meanings"):
         yield Table({"regime": list(map(str, regimes)), "meaning": meanings}, left=2)
+    if summary.get("signals"):
+        yield from _signal_blocks(summary["signals"], len(regimes), summary["interval"])
+    yield DETAILS
     if len(regimes) > 1:
         stays = [NOT_APPLICABLE if stay is None else f"{stay:,.1f} s" for stay in best["mean_stays"]]
         yield table(
@@ -63,8 +67,6 @@ def calibration_blocks(summary: Summary) -> Blocks:
     yield Note("Rates are per second, and levels are offsets from each day's first price.", "dim")
     yield Note("± is one standard error; a value on a bound or on the price grid has none.", "dim")
     yield from impact_notes(summary["impact"], "second")
-    if summary.get("signals"):
-        yield from _signal_blocks(summary["signals"], len(regimes), summary["interval"])
 
 
 def _signal_blocks(signals: list[Summary], regimes: int, interval: float) -> Blocks:
@@ -74,19 +76,19 @@ def _signal_blocks(signals: list[Summary], regimes: int, interval: float) -> Blo
             measured(row["worth"][j], row["worth_stderr"][j]) if row["worth"] else NOT_APPLICABLE
             for row in signals
         ]
-    columns["lasts"] = [duration(1 / row["decay"]) if row["kept"] else NOT_APPLICABLE for row in signals]
-    columns["came true"] = [
+    columns["decay time"] = [duration(1 / row["decay"]) if row["kept"] else NOT_APPLICABLE for row in signals]
+    columns["out-of-sample slope"] = [
         NOT_APPLICABLE
         if row["delivered"] is None
-        else f"{row['delivered']:z.0%} ± {row['delivered_stderr']:.0%}"
+        else f"{row['delivered']:z.2f} ± {row['delivered_stderr']:.2f}"
         for row in signals
     ]
     yield Table(columns | {"R²": cells(signals, "r_squared", "{:z.3f}".format)})
     for note in (
-        f"regime: the whole move that one deviation foretells, in ticks of {signals[0]['tick_size']:.3g}",
-        "lasts: the time in which two thirds of that move comes",
-        "came true: how much of its forecast did, fitted to the earlier half and tested on the later",
-        f"R²: of its forecast of the next {duration(TESTED_SPAN * interval)}, in that later half",
+        f"regime: the move that one standard deviation forecasts, in ticks of {signals[0]['tick_size']:.3g}",
+        "decay time: the time constant of that move",
+        "out-of-sample slope: of the move on its forecast, in the later half of the data",
+        f"R²: of its forecast of the next {duration(TESTED_SPAN * interval)}, in that half",
     ):
         yield Note(f"  {note}", "dim")
 

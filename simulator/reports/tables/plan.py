@@ -31,6 +31,6 @@ def plan_blocks(summary: Summary) -> Blocks:
 
 def _cost_columns(costs: list[Summary]) -> Columns:
     return {
-        "expected, bp": [number(cost["expected_bps"], 2) for cost in costs],
+        "expected cost, bp": [number(cost["expected_bps"], 2) for cost in costs],
         "90% range, bp": [f"{number(cost['low_bps'], 1)} to {number(cost['high_bps'], 1)}" for cost in costs],
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 from market.support.formatting import column, decimals_for, duration, figure, number
 from simulator.reports.tables.blocks import (
+    DETAILS,
     ERRORS,
     FIGURES,
     Blocks,
@@ -38,11 +39,13 @@ def profit_blocks(summary: Summary) -> Blocks:
         "Sharpe": estimates([row["sharpe"] for row in rows], decimals=1),
         "drawdown": column([row["drawdown"] for row in rows]),
         "traded": column([row["traded"] for row in rows]),
+        "of volume": cells(rows, "participation", percent),
         "fill rate": cells(rows, "fill_rate", percent),
     }
     yield Table(keys | columns, left=len(keys) + 1)
     yield Note(f"Amounts are in currency, after all costs. {ERRORS}", "dim")
     yield from tuning_blocks(summary, "profit of a window")
+    yield DETAILS
     if "points" not in summary:
         yield from leg_blocks(summary["agents"], summary["windows"] / summary["days"])
         yield from _detail_blocks(
@@ -56,7 +59,7 @@ def profit_blocks(summary: Summary) -> Blocks:
 
 def run_profit_blocks(agents: Mapping[str, Summary]) -> Blocks:
     rows = list(map(_figures, agents.values()))
-    for row in (row for row in rows if len(row.get("legs", ())) > 1):
+    for row in (row for row in rows if _traded_others(row.get("legs", {}))):
         row |= {"traded": sum(leg["traded"] for leg in row["legs"].values()), "fill_rate": None}
     yield Table(
         {
@@ -64,10 +67,13 @@ def run_profit_blocks(agents: Mapping[str, Summary]) -> Blocks:
             "profit": column([row["profit"] for row in rows], "+"),
             "drawdown": column([row["drawdown"] for row in rows]),
             "traded": column([row["traded"] for row in rows]),
+            "of volume": cells(rows, "participation", percent),
             "fill rate": cells(rows, "fill_rate", percent),
             "held": column([row["inventory"] or None for row in rows]),
         }
     )
+    yield Note("Amounts are in currency, after all costs.", "dim")
+    yield DETAILS
     yield from _detail_blocks(agents, 1.0, "profit from")
 
 
@@ -77,7 +83,9 @@ def leg_blocks(agents: Mapping[str, Summary], windows: float = 1.0) -> Blocks:
         name: (agent.get("profit_figures") or {}).get("legs") or agent.get("legs") or {}
         for name, agent in agents.items()
     }
-    rows = [(name, key, leg) for name, legs in found.items() if len(legs) > 1 for key, leg in legs.items()]
+    rows = [
+        (name, key, leg) for name, legs in found.items() if _traded_others(legs) for key, leg in legs.items()
+    ]
     if not rows:
         return
     legs = [leg | (leg.get("book") or {}) for *_, leg in rows]
@@ -96,6 +104,10 @@ def leg_blocks(agents: Mapping[str, Summary], windows: float = 1.0) -> Blocks:
     }
     yield Table(columns, left=2)
     yield Note("Markouts, positions and shares of the volume are those of the first instrument.", "dim")
+
+
+def _traded_others(legs: Mapping[str, Summary]) -> bool:
+    return any(leg["traded"] for leg in list(legs.values())[1:])
 
 
 def _times(factor: float, found: Summary | None) -> Summary | None:
@@ -136,7 +148,6 @@ def _detail_blocks(agents: Mapping[str, Summary], windows: float, title: str) ->
     yield Table(
         {
             "agent": list(agents),
-            "of volume": cells(rows, "participation", percent),
             "passive": cells(rows, "passive_share", "{:.0%}".format),
             "mean position": cells(rows, "mean_position", figure),
             "largest position": cells(rows, "largest_position", figure),

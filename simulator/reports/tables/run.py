@@ -7,7 +7,9 @@ from market.model.meanings import regime_name
 from market.support.formatting import NOT_APPLICABLE, column, counted, duration, figure, number, price
 from simulator.reports.tables.agents import breakdown_table, regret_note
 from simulator.reports.tables.blocks import (
+    DETAILS,
     FIGURES,
+    SIGNS,
     Blocks,
     Note,
     Summary,
@@ -25,6 +27,11 @@ from simulator.reports.tables.profit import leg_blocks, run_profit_blocks
 def run_blocks(summary: Summary) -> Blocks:
     """The first release's summaries lack the keys that are looked up with `get`."""
     agents, order = summary["agents"], summary.get("order")
+    yield from (
+        Note(f"{name} was stopped: {agent['failure']['message']}")
+        for name, agent in agents.items()
+        if agent["failure"]
+    )
     if not order and not summary.get("flat"):
         yield _objective_table(summary)
         baseline = summary.get("baseline") if len(agents) > 1 else None
@@ -34,15 +41,15 @@ def run_blocks(summary: Summary) -> Blocks:
                 f"Beliefs are in {', '.join(regime_name(summary, j + 1) for j in range(len(meanings)))}.",
                 "dim",
             )
+        yield DETAILS
     if shows_costs(summary):
         yield _cost_table(summary)
+        yield Note(f"{SIGNS} The baseline is {summary['baseline']}.", "dim")
+        yield DETAILS
         yield _market_note(summary["market"])
     if shows_profit(summary):
         yield from run_profit_blocks(agents)
     yield from leg_blocks(agents)
-    for name, agent in agents.items():
-        if agent["failure"]:
-            yield Note(f"{name} was stopped: {agent['failure']['message']}")
     if summary.get("venue") and not shows_profit(summary):
         yield _book_table(summary)
         yield from rejection_notes(agents)
@@ -82,7 +89,7 @@ def _objective_table(summary: Summary) -> Table:
             "cash": numbers(agents, "cash"),
             "held": numbers(agents, "inventory"),
             "objective": numbers(agents, "objective"),
-            "vs baseline": column(_excess(summary, "objective"), "+"),
+            "gain vs baseline": column(_excess(summary, "objective"), "+"),
             "regret": numbers(agents, "regret"),
             "forced": forced_cells(agents),
             "belief": cells(agents, "belief", _likeliest_regime),
@@ -103,11 +110,14 @@ def _cost_table(summary: Summary) -> Table:
         {
             "agent": [agent_label(*each) for each in summary["agents"].items()],
             "average price": cells(agents, "average_price", price),
-            "vs baseline, bp": [
-                "baseline" if name == summary["baseline"] else number(extra, 2, "+") for name, extra in extras
+            "saving, bp": [
+                "baseline" if name == summary["baseline"] else number(extra and -extra, 2, "+")
+                for name, extra in extras
             ],
-            **{f"{name}, bp": [number(agent[key], 2) for agent in agents] for name, key in costs.items()},
-            "traded": numbers(agents, "traded"),
+            **{
+                f"cost vs {name}, bp": [number(agent[key], 2) for agent in agents]
+                for name, key in costs.items()
+            },
             "of volume": cells(agents, "participation", percent),
             "forced": forced_cells(agents),
             "left": column([abs(agent["inventory"]) or None for agent in agents]),
@@ -128,12 +138,16 @@ def _book_table(summary: Summary) -> Table:
     return Table(
         {
             "agent": list(summary["agents"]),
+            "traded": numbers(summary["agents"].values(), "traded"),
+            "fill rate": cells(books, "fill_rate", percent),
             "orders": cells(books, "orders", "{:,}".format),
             "rejected": [number(sum(book["rejected"].values()) or None, 0) for book in books],
             "passive": cells(books, "passive_share", "{:.0%}".format),
-            "queued": cells(books, "queue_time", lambda time: duration(time * unit)),
-            "after resting": cells(books, "move_after_resting", lambda move: number(move / tick, 2, "+")),
-            "after crossing": cells(books, "move_after_crossing", lambda move: number(move / tick, 2, "+")),
+            "queue time": cells(books, "queue_time", lambda time: duration(time * unit)),
+            "passive markout": cells(books, "move_after_resting", lambda move: number(move / tick, 2, "+")),
+            "aggressive markout": cells(
+                books, "move_after_crossing", lambda move: number(move / tick, 2, "+")
+            ),
             "for the band": column([book.get("forced_by_band") or None for book in books]),
             "beyond depth": column([book["beyond_depth"] or None for book in books]),
         }

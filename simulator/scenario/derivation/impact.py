@@ -15,7 +15,7 @@ TICKS_A_QUEUE = 0.5  # Cont, Kukanov and Stoikov (2014)
 def formula_impact(scale: Scale, rate: float, pace: str) -> dict[str, Origin]:
     """Return the temporary and permanent impact at this many shares a second, which `pace` puts in words."""
     cost = scale.temporary_cost(rate)
-    each = f"{figure(cost)} a share at {pace}"
+    each = f"{figure(cost)} per share at {pace}"
     if not scale.volatility:
         note = f"the price never moves, so {each}: the half spread, or else a tenth of a basis point"
         temporary = Origin(value=cost / rate, origin="assumed", note=note)
@@ -47,13 +47,13 @@ def transient_impact(
         else:
             value = TICKS_A_QUEUE * book.tick_size / book.level_size
             method = f"at half a tick for each best queue of {figure(book.level_size)}"
-        note = f"{measured}, so {figure(value * per_unit)} a share at an even rate, {method}"
+        note = f"{measured}, so {figure(value * per_unit)} per share at an even rate, {method}"
         transient = Origin(value=value, origin="assumed", note=note)
         note = f"a half-life of {duration(ASSUMED_HALF_LIFE)}"
     else:
         value, resilience = measured.transient.value, measured.resilience
         note = (
-            f"{figure(steady_cost(value, resilience, shares, horizon))} a share at an even rate (Almgren's "
+            f"{figure(steady_cost(value, resilience, shares, horizon))} per share at an even rate (Almgren's "
             f"formula gives {figure(almgren)}), from {measured.method}"
         )
         transient = Origin(value=value, origin="measured", note=note)

@@ -94,7 +94,7 @@ def test_an_order_that_cannot_be_worked_is_listed_and_stops_no_other(write, tabl
         frame.write_csv(tmp_path / f"{name}.csv")
     flags = ("--data", "A=A.csv", "--data", "B=B.csv", "--regimes", 1, "--workers", 1, "--out", "out")
     printed = " ".join(command("backtest", "--orders", "mixed.csv", *flags, cwd=tmp_path).stdout.split())
-    assert all(reason in printed for reason in bad.values()) and "over 4 orders on 3 days" in printed
+    assert all(reason in printed for reason in bad.values()) and "of 4 orders on 3 days" in printed
     assert "By instrument" in (tmp_path / "out/report.html").read_text()
     assert pl.read_csv(tmp_path / "out/orders.csv")["line"].unique().sort().to_list() == [2, 3, 4, 5]
 

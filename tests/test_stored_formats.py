@@ -18,6 +18,7 @@ import simulator
 from market.calibration.em.run import EmRun
 from market.support.moved import MOVED
 from simulator.backtesting import working
+from simulator.backtesting.order_table.working import TableJob
 from simulator.engine.session import Session
 from simulator.reports.saved import write_report
 from simulator.scenario.fingerprint import _fingerprint
@@ -32,6 +33,14 @@ def stored(tmp_path):
 @pytest.fixture
 def of_orders(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format-1-orders", tmp_path / "stored")
+
+
+@pytest.fixture
+def of_instruments(tmp_path, monkeypatch):
+    monkeypatch.chdir(
+        folder := shutil.copytree(ROOT / "tests/stored/format-1-instruments", tmp_path / "stored")
+    )
+    return folder
 
 
 def saved_agents(folder):
@@ -163,3 +172,28 @@ def test_a_killed_backtest_of_days_on_a_book_still_resumes(of_orders, tmp_path, 
 def test_pickles_of_orders_still_open_whole(of_orders):
     for result in pickle.loads(gzip.decompress((of_orders / "results.pickle.gz").read_bytes())).values():
         assert result.summary()["finding"] and result.figures() and len(result.to_frame()) > 0
+
+
+@pytest.mark.parametrize("kind", ["run", "profit", "sweep", "table", "transient"])
+def test_saved_results_of_profit_instruments_and_tables_still_open_whole(of_instruments, kind):
+    page = write_report(kind).read_text()
+    result = pickle.loads(gzip.decompress((of_instruments / "results.pickle.gz").read_bytes()))[kind]
+    assert page.count('<div class="chart">') == len(result.figures()) > 0
+    assert result.summary()["finding"] and len(result.to_frame()) > 0
+
+
+@pytest.mark.parametrize("kind", ["run", "transient"])
+def test_a_saved_scenario_with_instruments_or_transient_impact_repeats_its_run(of_instruments, kind):
+    result = simulator.run(f"{kind}/scenario.toml")
+    for name, agent in saved_agents(of_instruments / kind).items():
+        assert result.agents[name].cash == pytest.approx(agent["cash"], rel=1e-9)
+        assert agent["cash"]
+
+
+def test_a_killed_backtest_of_a_table_still_resumes(of_instruments, monkeypatch):
+    days, play = [], TableJob.play
+    monkeypatch.setattr(TableJob, "play", lambda *given: days.append(given[-1]) or play(*given))
+    result = simulator.backtest(
+        data=["A=A.csv", "B=B.csv"], orders="table.csv", workers=1, out="killed-table"
+    )
+    assert (result.orders, len(days)) == (2, 1)

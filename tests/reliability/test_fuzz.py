@@ -11,12 +11,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simulator
-from market import InputError, read_ticks
+from market import InputError, LimitOrder, MarketOrder, read_ticks
+from market.data.options import ReadOptions
 from market.data.survey import survey
+from simulator.backtesting.order_table.reading import read_order_table
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import most_jumps
+from tests.books import Script
+from tests.generated_days import led_days
 from tests.market.data.test_layouts import LAYOUTS, TABLES
-from tests.support import FULL_MODEL, ROOT
+from tests.simulator.instruments.test_order_table import FORMS
+from tests.support import FULL_MODEL, ROOT, small_scenario
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -85,7 +90,12 @@ BOOK_KEYS = """
     market.initial_price market.volatility objective.inventory objective.band objective.max_participation
     agents.1.router agents.1.latency agents.1.params.lean agents.1.params.pull agents.2.params.forecast_scale
     agents.1.params.sensitivity market.direction_only impact.fee_bps venue.maker_fee_bps
-    agents.1.params.widest_spread shared_market
+    agents.1.params.widest_spread shared_market venue.queue venue.multiplier impact.transient
+    impact.resilience objective.limit_price objective.max_position agents.1.feed_latency
+"""
+INSTRUMENT_KEYS = """
+    name files symbol timezone tick_size lot multiplier fee fee_bps maker_fee maker_fee_bps queue permanent
+    transient resilience max_position longest_gap watch_only
 """
 STORED = ROOT / "tests/stored/format-1-orders"
 
@@ -149,6 +159,33 @@ def test_any_value_for_any_key_of_a_book_runs_or_is_refused():
         return True
 
     assert_some_run_and_some_are_refused(BOOK_KEYS, runs)
+
+
+def test_any_value_for_any_key_of_a_further_instrument_runs_or_is_refused():
+    data = read_ticks(led_days(1, 60))
+    scenario = small_scenario(horizon=60.0, market={}, objective={}, venue={"kind": "book"})
+
+    def runs(overrides):
+        script = Script({0: [MarketOrder(200, instrument="B"), LimitOrder(-100, 40.0, instrument="B")]})
+        (agent,) = simulator.run(
+            scenario, data=data, agents=[script], overrides=overrides, trace=False
+        ).agents.values()
+        assert not agent.failure and np.isfinite(agent.objective)
+        return True
+
+    assert_some_run_and_some_are_refused(
+        " ".join(f"instruments.B.{key}" for key in INSTRUMENT_KEYS.split()), runs
+    )
+
+
+@settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
+@given(st.sampled_from(list(FORMS.values())), EDITS)
+def test_a_mangled_table_of_orders_is_read_or_refused(text, edits):
+    def read(file):
+        for order in read_order_table(file, ReadOptions(timezone="UTC"), None).orders:
+            assert order.problem or (order.start < order.end and 0 < abs(order.inventory) <= 1e15)
+
+    read_or_refuse(read, mangled(f"{text}\n{text.splitlines()[1]}\n".encode(), edits))
 
 
 def test_any_value_for_any_key_runs_or_is_refused():

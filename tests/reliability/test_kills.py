@@ -17,6 +17,8 @@ from tests.generated_days import JUMPY, SMOOTH, book_days, generated_days
 from tests.reliability.files import assert_no_file_is_corrupt
 from tests.support import ROOT, Listener, latentalpha, small_scenario, start_latentalpha, wait_until
 
+MAKER = "examples/market_maker.py:market_maker"
+
 
 def kill_soon_after(folder, sign, arguments, moments):
     """Returns whether the command was still at work."""
@@ -34,16 +36,34 @@ def without_timings(summary):
     return list(map(without_timings, summary)) if isinstance(summary, list) else summary
 
 
-@pytest.mark.parametrize("command", ["calibrate", "backtest", "order"])
+@pytest.mark.parametrize("command", ["calibrate", "backtest", "order", "tuning", "table"])
 def test_killed_and_started_again_a_command_ends_as_if_never_stopped(command, days, tmp_path):
     book_days(3).write_csv(quotes := tmp_path / "quotes.csv")
+    rows = (f"A,-3000,2024-03-0{day} 10:{minute}:00,2" for day in (4, 5, 6) for minute in range(10, 28, 2))
+    (table := tmp_path / "table.csv").write_text("\n".join(["symbol,quantity,start,minutes", *rows]))
+    sizes = "agents.market_maker.params.size=" + ",".join(str(100 * lots) for lots in range(1, 21))
     arguments = {
+        "tuning": [
+            "backtest",
+            "--data",
+            quotes,
+            "--flat",
+            "--agent",
+            MAKER,
+            "--over",
+            "5min",
+            "--tune",
+            sizes,
+        ],
+        "table": ["backtest", "--data", f"A={quotes}", "--orders", table, "--workers", 1],
         "order": ["backtest", "--data", quotes, "--sell", 3000, "--over", "2min", "--both-sides"],
         "calibrate": ["calibrate", days, "--regimes", "1-4"],
         "backtest": ["backtest", "--data", days, "--regimes", 3, "--train-days", 2, "--refit-every", 1],
     }[command]
     out, moments = tmp_path / "out", random.Random(command)
-    assert kill_soon_after(out, "chunks/[!.]*", [*arguments, "--out", out], moments)
+    assert kill_soon_after(
+        out, "chunks/windows-*" if command == "table" else "chunks/[!.]*", [*arguments, "--out", out], moments
+    )
     assert_no_file_is_corrupt(out)
     resumed, whole = (latentalpha(*arguments, "--json", "--out", to) for to in (out, tmp_path / "whole"))
     assert "Resuming" in resumed.stderr

@@ -18,6 +18,8 @@ from tests.support import (
     latentalpha_json,
 )
 
+PAIR = ("--flat", "--agent", "examples/pair.py:Pair")
+
 
 def test_a_full_temporary_folder_gets_a_clear_message():
     script = "from market.spool import Spool; Spool(0).append(bytes(4_000_000), 1)"
@@ -35,11 +37,15 @@ def test_a_full_temporary_folder_gets_a_clear_message():
         ["compare", "--paths", 600],
         ["plan", "quotes.csv", "--sell", 3000],
         ["backtest", "--data", "quotes.csv", "--sell", 3000, "--window", "10:00-10:10", "--workers", 1],
+        ["backtest", "--data", "quotes.csv", "--orders", "table.csv", "--workers", 1],
+        ["backtest", "--data", "sample", "--window", "10:00-10:10", *PAIR, "--workers", 1],
+        ["run", "--data", "sample", *PAIR],
     ],
-    ids=["run", "book", "compare", "plan", "order"],
+    ids=["run", "book", "compare", "plan", "order", "table", "profit", "pair"],
 )
 def test_a_full_disk_gets_a_clear_message_and_leaves_whole_files(command, tmp_path):
     book_days(3, 600).write_csv(tmp_path / "quotes.csv")
+    (tmp_path / "table.csv").write_text("quantity,start,minutes\n-3000,2024-03-05 10:02:00,2\n")
     latentalpha(*command, cwd=tmp_path)
 
     out, room = ("order.toml", 500) if command[0] == "plan" else ("out", 3_000_000)
@@ -61,6 +67,7 @@ def test_a_full_disk_gets_a_clear_message_and_leaves_whole_files(command, tmp_pa
         ["calibrate", "absent.csv"],
         ["plan", "absent.csv", "--sell", 100],
         ["backtest", "--data", "absent.csv", "--sell", 100],
+        ["backtest", "--data", "absent.csv", "--orders", "absent.csv"],
         ["backtest", "--data", "absent.csv", "--regimes", 1, "--train-days", 1],
     ],
     ids=lambda command: command[0],
@@ -132,3 +139,8 @@ def test_a_built_wheel_runs_from_a_read_only_install_and_home(write, tmp_path):
     assert "set NUMBA_CACHE_DIR to keep them" in done.stderr
     assert json.loads(done.stdout)["agents"] == latentalpha_json(*arguments)["agents"]
     assert (work / "report.html").exists()
+    script = "from market.support.plugins import or_example; print(or_example('examples/pair.py'))"
+    found = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=work, env=plain | {"PYTHONPATH": str(site)}, text=True
+    )
+    assert found.strip() == str(site / "scenarios/examples/pair.py")

@@ -10,7 +10,7 @@ QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interf
 	$(patsubst %,--ignore tests/%.py,agents/test_custom_models market/data/test_forms market/data/test_titles) \
 	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
 
-.PHONY: demo kernels quick test lint bench reference
+.PHONY: demo kernels quick test lint bench site
 
 demo: .venv/.installed
 	$(BIN)/latentalpha run --out results/demo --overwrite
@@ -33,8 +33,8 @@ lint: .venv/.installed-all
 bench: .venv/.installed-all
 	$(BIN)/python -m benchmarks
 
-reference: .venv/.installed-all
-	$(BIN)/python -m docs.build_reference
+site: .venv/.installed-all
+	$(BIN)/mkdocs build --strict
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -44,5 +44,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.installed-all: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[cluster,formats,gym,live,tune,dev]"
+	$(INSTALL) --editable ".[cluster,formats,gym,live,tune,docs,dev]"
 	touch $@ .venv/.installed

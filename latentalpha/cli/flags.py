@@ -29,11 +29,11 @@ ORDER_FLAGS = {
     "lot": (float, "N", "A book's step in quantity. Else it is read from the data."),
     "queue": (str, "RULE", "Where resting orders stand: displayed (usual), proportional or last."),
     "latency": (str, "10ms", "Every agent's delay. Usually 10ms for an order on a book."),
-    "fee": (str, "5bp", "The fee: basis points of a fill's worth, or a plain number per share."),
+    "fee": (str, "5bp", "The taker fee: in basis points, or a plain number per share."),
     "maker_fee": (
         str,
         "-0.5bp",
-        "The fee that resting fills pay instead. Negative for a rebate.",
+        "The fee on passive fills, which is 0 unless given. Negative for a rebate.",
     ),
     "limit": (float, "PRICE", "Never buy above this price, or sell below it."),
     "max_position": (float, "N", "The largest position allowed, long or short."),

@@ -204,7 +204,9 @@ def _backtest_scenario(
     elif (setup.scenario.backtest is None or any(flags.values())) and any(
         map(setup.uses_model, setup.scenario.agents)
     ):
-        raise InputError("there is no model to trade", "Give --regimes and --train-days, or --model.")
+        cure = "Give --flat to trade your agent for profit, or --sell N or --buy N for an order. "
+        cure += "For a scenario, give --regimes and --train-days, or --model."
+        raise InputError("there is no model to trade", cure)
     setup.scenario.baseline(spec.baseline)  # refuses an unknown one
     folder = setup.output_folder(request.out, "backtest", overwrite=request.overwrite)
     from simulator.backtesting.days import backtest_days

@@ -34,17 +34,18 @@ def breakeven(gain: float, results: Results) -> Breakeven | None:
 
 
 def charges_fees(scenario: Scenario) -> bool:
-    book = scenario.book
-    return bool(
-        scenario.impact.fee or scenario.impact.fee_bps or (book and (book.maker_fee or book.maker_fee_bps))
-    )
+    return bool(scenario.impact.fee or scenario.impact.fee_bps or charges_makers(scenario))
+
+
+def charges_makers(scenario: Scenario) -> bool:
+    return bool((book := scenario.book) and (book.maker_fee or book.maker_fee_bps))
 
 
 def no_fee_sentence(found: Breakeven | None, *, gained: bool) -> str:
     if not gained:
         return "No fee was charged, and there is no gain even so."
     if not found:
-        return "No fee was charged, but the baseline would have paid at least as much."
+        return "No fee was charged, but the baseline would pay any fee too."
     which = {
         "all": "",
         "resting": " more for resting than for taking",

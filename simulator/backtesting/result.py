@@ -13,7 +13,7 @@ from market.model.definition import SECONDS
 from market.support.files.documents import summary_of
 from market.support.formatting import counted
 from market.support.numerics.downsampling import Arrays
-from simulator.backtesting.fees import Breakeven, breakeven, charges_fees, no_fee_sentence
+from simulator.backtesting.fees import Breakeven, breakeven, charges_fees, charges_makers, no_fee_sentence
 from simulator.backtesting.verdict import Gains, Results, Verdict, judge
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.regret import REPLAYED
@@ -31,6 +31,8 @@ from simulator.statistics import (
     rounding_of,
     statistics_frame,
 )
+
+_SOME_FILLS = 0.05  # of an agent's volume
 
 
 class TradedDay(Struct, frozen=True, kw_only=True):
@@ -182,7 +184,11 @@ class Backtest(Result):
         for each in filter(None, (name, self.baseline)):
             if failed := self.agents[each].failed:
                 return f"{each} failed on {failed:,} of {self._sample()}."
-        gains, trials = self._gains(name), self._trials(name)
+        gains, trials, found = self._gains(name), self._trials(name), self.agents[name]
+        if found.traded == 0 and not self.baseline:
+            reason = max(found.rejected or {}, key=(found.rejected or {}).__getitem__, default=None)
+            rejected = f" Its orders were rejected or expired, most often for the reason '{reason}'."
+            return f"{self._gain_in_words(name)}." + rejected * bool(reason)
         sentences = [f"{self._gain_in_words(name)}.", self._verdict(name).sentence]
         sentences += [f"It is the best of {trials:,} that were tried, and the test allows for that."] * (
             trials > 1
@@ -190,6 +196,10 @@ class Backtest(Result):
         if not charges_fees(self.scenario):
             sentences.append(
                 no_fee_sentence(self._breakeven(name), gained=gains.samples.mean() > gains.least)
+            )
+        elif (found.passive_share or 0) > _SOME_FILLS and not charges_makers(self.scenario):
+            sentences.append(
+                f"Its passive fills, {found.passive_share:.0%} of its volume, paid no fee: give --maker-fee."
             )
         return " ".join(sentences)
 
@@ -201,7 +211,7 @@ class Backtest(Result):
         change = f"{'gained' if excess.mean >= 0 else 'lost'} {Estimate(abs(excess.mean), excess.stderr)}"
         caveats = [] if self.scenario.impact.half_spread else [", before any spread"]
         caveats += [] if self.held_out_gain else [", provided that the model was not fitted on them"]
-        gain = f"{name} {change} a day against {self.baseline} over {self._sample()}"
+        gain = f"{name} {change} a day against {self.baseline}. It is the mean of {self._sample()}"
         return gain + "".join(caveats) * self.edge
 
     def _printed_frame(self) -> pl.DataFrame:

@@ -99,6 +99,8 @@ def search_for(tune: Mapping[str, Any] | None, trials: int | None, seed: int | N
 
 
 def _check_key(key: str) -> None:
+    if "." not in key and not _CHOICES.fullmatch(key) and not key.endswith(("latency", "fee")):
+        raise InputError("is not a whole key", f"For an agent's parameter, write agents.NAME.params.{key}.")
     if not _CHOICES.fullmatch(".".join(key_parts(key))):
         cure = (
             "Tune agents.NAME.params.PARAMETER, agents.NAME.router, urgency or a key of the objective. "

@@ -26,10 +26,18 @@ def agent_warnings(
         *further,
     ]
     for name, who, own in ((name, who, leg.book) for name, who, leg in legs if leg.book):
-        if mistakes := [f"{count:,} {why}" for why, count in mistakes_of(specs[name], own).items()]:
+        counts = mistakes_of(specs[name], own)
+        if mistakes := [f"{count:,} {why}" for why, count in counts.items()]:
+            how = (
+                "all were rejected"
+                if sum(counts.values()) >= own.orders
+                else "some were rejected in whole or in part"
+            )
+            step = scenario.book.tick_size if scenario.book and who == name else None
+            grid = "; a limit price must be a multiple of the tick size" + f", {step}" * bool(step)
             warnings[f"{who} rejected"] = (
-                f"of {counted(own.orders, 'order')} from {who}, some were rejected in whole or in part "
-                f"({', '.join(mistakes)}); on_reject tells an agent which"
+                f"of {counted(own.orders, 'order')} from {who}, {how} ({', '.join(mistakes)})"
+                + (grid if "off the grid" in counts else "; a class is told which, through on_reject")
             )
     left = [f"{figure(leg.position)} for {who}" for _, who, leg in further if leg.position]
     if left and scenario.objective.must_end_flat:

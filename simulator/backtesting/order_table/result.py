@@ -19,7 +19,7 @@ from simulator.statistics import Estimate, agents_summary, estimate_cells
 ACHIEVED = "(achieved)"
 _OWN_IMPACT = (
     "The recording already holds each real order's own impact. Our agents trade on those prices and are "
-    "charged their impact on top, which favours the achieved price. That is also taken as it is, with no fee."
+    "charged their impact on top, which favours the achieved price. No fee is added to that price."
 )
 
 

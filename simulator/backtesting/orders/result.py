@@ -73,7 +73,7 @@ class OrderBacktest(Backtest):
             doubt = ", which is within noise" if self.days >= LEAST_DAYS else ", on too few days to judge"
             size = f"{measured(abs(added.mean), added.stderr)} per share"
             effect = f"add {size}" if added.mean > 0 else f"add nothing, and cost {size}"
-            return f"Against a fit with one, the regimes {effect}{doubt * (not is_clear)}."
+            return f"Against a fit with one regime, the regimes {effect}{doubt * (not is_clear)}."
         if not bets_on_direction(self.scenario.market):
             return "The regimes add nothing, as no direction earned its place in the history."
         if len(self.scenario.market.regimes) == 1:

@@ -12,6 +12,7 @@ from pytest import approx
 import latentalpha
 from latentalpha import Agent, InputError
 from simulator.backtesting.verdict import judge
+from tests.books import Script
 from tests.generated_days import book_days, quoted_days
 from tests.simulator.profit.strategies import at_random, follower
 from tests.support import ROOT, Listener, latentalpha_json
@@ -178,3 +179,19 @@ def test_a_single_day_trains_on_its_first_third():
 def test_a_mistake_is_refused_before_the_data_is_read(options, message):
     with pytest.raises(InputError, match=message):
         study("absent.csv", **options)
+
+
+def test_a_verdict_says_that_passive_fills_paid_no_fee_until_they_do():
+    def finding(**fees):
+        options = {"flat": True, "agents": ["examples/market_maker.py:market_maker"], "workers": 1}
+        return latentalpha.backtest(data=book_days(2, 600), **options, **fees).finding
+
+    assert "paid no fee: give --maker-fee" in finding(fee="1bp")
+    assert "fee" not in finding(fee="1bp", maker_fee="0.5bp")
+
+
+def test_an_agent_whose_orders_were_all_rejected_is_told_why_and_gets_no_statistics():
+    agent = Script({0: latentalpha.LimitOrder(100, 19.9987)})
+    found = latentalpha.backtest(data=book_days(2, 300), flat=True, agents=[agent], workers=1)
+    assert found.finding.endswith("most often for the reason 'off the grid'.")
+    assert any("all were rejected" in each and "tick size, 0.01" in each for each in found.warnings)

@@ -85,7 +85,7 @@ def test_a_plan_that_cannot_work_is_refused(options, message):
         simulator.backtest("intc", data=generated_days(JUMPY, 3, 300), **options)
 
 
-def test_the_command_takes_several_files_and_ends_with_the_verdict(tmp_path):
+def test_the_command_takes_several_files_and_leads_with_the_verdict(tmp_path):
     for number, day in enumerate(
         generated_days(JUMPY, 4).group_by(day=pl.col("time") // 86_400, maintain_order=True)
     ):
@@ -94,11 +94,11 @@ def test_the_command_takes_several_files_and_ends_with_the_verdict(tmp_path):
     shown = latentalpha(
         "backtest", "intc", "--data", *files, "--regimes", 2, "--train-days", 2, "--out", tmp_path / "out"
     ).stdout
-    assert "evidence of an edge" in shown.splitlines()[-1]
+    assert "evidence of an edge" in shown.splitlines()[0]
     assert pl.read_csv(tmp_path / "out" / "days.csv")["day"].to_list() == [3, 3, 4, 4]
     assert (
-        latentalpha("backtest", tmp_path / "out/scenario.toml").stdout.splitlines()[-1]
-        == shown.splitlines()[-1]
+        latentalpha("backtest", tmp_path / "out/scenario.toml").stdout.splitlines()[0]
+        == shown.splitlines()[0]
     )
 
 

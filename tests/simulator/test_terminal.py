@@ -30,7 +30,7 @@ def test_an_order_leads_with_its_answer_and_one_table(dirty, command):
     lines = brief.stdout.splitlines()
     assert "latent-alpha" in lines[0] and lines[0].endswith(".") and len(lines) <= 20
     assert sum(line.startswith("──") for line in lines) == 1 and "saving, bp" in brief.stdout
-    assert full.stdout.startswith("\n".join(lines[:-2])) and "impact.transient" in full.stdout
+    assert set(lines[:-1]) <= set(full.stdout.splitlines()) and "impact.transient" in full.stdout
     assert max(map(len, full.stdout.splitlines())) <= 100
     *bearing, tidied = (line for line in brief.stderr.splitlines() if line.startswith("warning"))
     assert tidied == "warning: the data was tidied in 1 row (most often: crossed quotes); see --verbose"
@@ -43,4 +43,4 @@ def test_a_table_that_is_too_wide_is_cut_into_several_and_no_number_is_folded():
     console = Console(width=100)
     with console.capture() as printed:
         console.print(*tables_within(100, titles, [row], 1))
-    assert printed.get().count(row[1]) == 12 and printed.get().count("\na ") == 2
+    assert printed.get().count(row[1]) == 12 and printed.get().count("\na ") == 3

@@ -137,7 +137,7 @@ def _volume(summary: Summary, arrays: Arrays) -> list[Panel]:
     layout: dict[str, Any] = {"bargap": 0.05, "yaxis": {"rangemode": "tozero"}}
     if "volume" in arrays:  # on an axis of its own, or it would dwarf the agents'
         times, volume = arrays["volume"]
-        traces.append(bars(times, volume, "the market", "#afb8c1", yaxis="y2"))
+        traces.insert(0, bars(times, volume, "the market", "#afb8c1", yaxis="y2"))
         layout["yaxis"]["domain"] = [0, 0.66]
         layout |= {
             "height": 440,

@@ -25,7 +25,7 @@ _BUILT_IN = {
     "oracle": "#000000",
     "pov": "#999933",
 }
-_OTHERS = ("#332288", "#117733", "#AA4499", "#CC3311", "#44AA99", "#8C510A", "#EE3377", "#555555")
+_OTHERS = ("#332288", "#117733", "#AA4499", "#CC3311", "#44AA99", "#8C510A", "#EE3377", "#661100")
 
 
 def agent_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:

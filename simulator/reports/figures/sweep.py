@@ -11,7 +11,7 @@ _MEASURES = {
     "objective": "Objective",
 }
 _OF_BACKTESTS = {
-    "order sweep": {"saving": "Saving per share"},
+    "order sweep": {"saving": "Saving a share"},
     "profit sweep": {"profit": "Profit of a window"},
 }
 

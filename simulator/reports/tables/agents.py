@@ -36,7 +36,9 @@ def comparison_blocks(summary: Summary) -> Blocks:
     )
     if summary.get("value"):
         value = estimates([summary["value"]])[0]
-        yield Note(f"The optimal value, the best mean objective without seeing the regime, is {value}.")
+        yield Note(
+            f"The optimal value, the best expected objective without seeing the regime, is {value}.", "dim"
+        )
     yield Note(f"{ERRORS} {regret_note(points[0]['agents'])}", "dim")
     if "points" not in summary:
         yield from _statistics_blocks(summary)

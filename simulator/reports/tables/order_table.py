@@ -23,22 +23,19 @@ _BENCHMARKS = {"arrival": "arrival", "twap": "TWAP", "vwap": "VWAP"}
 def order_table_blocks(summary: Summary) -> Blocks:
     agents, baseline = summary["agents"], summary["baseline"]
     rivals = {name: agent for name, agent in agents.items() if name != baseline}
-    yield (
-        _cost_table(summary)
-        if summary["achieved_orders"]
-        else first_table([(summary, name) for name in agents])
-    )
+    yield first_table([(summary, name) for name in agents])
     yield Note(f"{SIGNS} {ERRORS}", "dim")
     if count := summary["achieved_orders"]:
+        yield _cost_table(summary)
         yield Note(
-            f"This table is of the {counted(count, 'order')} with an achieved price. {summary['notes'][0]}",
-            "dim",
+            f"That is for the {counted(count, 'order')} with an achieved price. {summary['notes'][0]}", "dim"
         )
     if skipped := summary["skipped"]:
         columns = {"line": "line", "symbol": "symbol", "why it was not worked": "reason"}
         yield Table({title: cells(skipped, key) for title, key in columns.items()}, left=3)
     yield DETAILS
-    yield first_table([(summary, name) for name in agents]) if count else _cost_table(summary)
+    if not count:
+        yield _cost_table(summary)
     yield from map(Note, summary["notes"][bool(count) :])
     yield FIGURES
     for kind, groups in summary["saving_by"].items() if rivals else ():

@@ -36,18 +36,19 @@ def profit_blocks(summary: Summary) -> Blocks:
         "agent": [agent_label(name, row) for (_, name), row in zip(pairs, rows, strict=True)],
         "profit a day": estimates([row["daily"] for row in rows], "+"),
         "edge": list(map(edge_label, rows)),
-        "Sharpe": estimates([row["sharpe"] for row in rows], decimals=1),
-        "drawdown": column([row["drawdown"] for row in rows]),
-        "traded": column([row["traded"] for row in rows]),
+        "annual Sharpe": estimates([row["sharpe"] for row in rows], decimals=1),
+        "max drawdown": column([row["drawdown"] for row in rows]),
+        "total traded": column([row["traded"] for row in rows]),
         "of volume": cells(rows, "participation", percent),
         "fill rate": cells(rows, "fill_rate", percent),
     }
     yield Table(keys | columns, left=len(keys) + 1)
     yield Note(f"Amounts are in currency, after all costs. {ERRORS}", "dim")
     yield from tuning_blocks(summary, "profit of a window")
+    if "points" not in summary:
+        yield from leg_blocks(summary["agents"], summary["windows"] / summary["days"], "gain a day")
     yield DETAILS
     if "points" not in summary:
-        yield from leg_blocks(summary["agents"], summary["windows"] / summary["days"])
         yield from _detail_blocks(
             summary["agents"], summary["windows"] / summary["days"], "profit a day from"
         )
@@ -65,7 +66,7 @@ def run_profit_blocks(agents: Mapping[str, Summary]) -> Blocks:
         {
             "agent": [agent_label(*each) for each in agents.items()],
             "profit": column([row["profit"] for row in rows], "+"),
-            "drawdown": column([row["drawdown"] for row in rows]),
+            "max drawdown": column([row["drawdown"] for row in rows]),
             "traded": column([row["traded"] for row in rows]),
             "of volume": cells(rows, "participation", percent),
             "fill rate": cells(rows, "fill_rate", percent),
@@ -73,11 +74,12 @@ def run_profit_blocks(agents: Mapping[str, Summary]) -> Blocks:
         }
     )
     yield Note("Amounts are in currency, after all costs.", "dim")
+    yield from leg_blocks(agents)
     yield DETAILS
     yield from _detail_blocks(agents, 1.0, "profit from")
 
 
-def leg_blocks(agents: Mapping[str, Summary], windows: float = 1.0) -> Blocks:
+def leg_blocks(agents: Mapping[str, Summary], windows: float = 1.0, title: str = "gain") -> Blocks:
     """A run's legs, or a backtest's for this many windows."""
     found = {
         name: (agent.get("profit_figures") or {}).get("legs") or agent.get("legs") or {}
@@ -96,8 +98,8 @@ def leg_blocks(agents: Mapping[str, Summary], windows: float = 1.0) -> Blocks:
     columns = {
         "agent": [name for name, *_ in rows],
         "instrument": [instrument for _, instrument, _ in rows],
-        "gain": estimates([_times(windows, gain) for gain in gains], "+"),
-        "traded": column([leg["traded"] for leg in legs]),
+        title: estimates([_times(windows, gain) for gain in gains], "+"),
+        "total traded": column([leg["traded"] for leg in legs]),
         "fill rate": cells(legs, "fill_rate", percent),
         "largest position": cells(legs, "largest_position", figure),
         "held": column([leg.get("position") or None for leg in legs]),

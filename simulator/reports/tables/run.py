@@ -49,7 +49,8 @@ def run_blocks(summary: Summary) -> Blocks:
         yield _market_note(summary["market"])
     if shows_profit(summary):
         yield from run_profit_blocks(agents)
-    yield from leg_blocks(agents)
+    else:
+        yield from leg_blocks(agents)
     if summary.get("venue") and not shows_profit(summary):
         yield _book_table(summary)
         yield from rejection_notes(agents)

@@ -130,7 +130,9 @@ def _stress_table(summary: Summary) -> Table:
         {
             "with": [stress_in_words(each["key"], each["value"]) for each in stresses],
             "orders": cells(stresses, "orders", "{:,}".format),
-            summary["subject"]: ["too large" if each["too_large"] else saving for each, saving in savings],
+            f"{summary['subject']}'s saving per share": [
+                "too large" if each["too_large"] else saving for each, saving in savings
+            ],
         }
     )
 

@@ -144,7 +144,7 @@ def test_impact_is_recovered_from_a_book_and_from_signed_trades():
 def test_the_model_file_runs_as_it_is(tmp_path):
     sampled_jump_days(JUMPY, 3).write_csv(tmp_path / "days.csv")
     shown = latentalpha(
-        "calibrate", "days.csv", "--regimes", "1-2", "--out", "model.toml", cwd=tmp_path
+        "calibrate", "days.csv", "--regimes", "1-2", "--out", "model.toml", "--verbose", cwd=tmp_path
     ).stdout
     assert all(
         words in shown for words in ("jump emission is used, because", "mean stay", "±", "not estimated")

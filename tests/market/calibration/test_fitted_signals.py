@@ -108,7 +108,7 @@ def test_constant_duplicate_and_leaking_signals_are_reported(tmp_path):
     shown = command("calibrate", tmp_path / "days.csv", "--regimes", 1, *flags, "--out", tmp_path / "m.toml")
     for words in ("'flat' is left out, as it is constant", "duplicates 'alpha'", "'leak' explains"):
         assert words in shown.stderr
-    assert "came true" in shown.stdout
+    assert "out-of-sample slope" in shown.stdout
     assert "nan" not in (shown.stdout + (tmp_path / "m.toml").read_text()).lower().split()
     warnings = latentalpha.run(
         data=tmp_path / "days.csv", sell=100, over="5min", model=tmp_path / "m.toml"

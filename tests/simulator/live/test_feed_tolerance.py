@@ -121,7 +121,7 @@ async def test_a_book_sees_a_trade_and_a_side_that_has_gone_alike_on_the_feed_an
     terms = {"venue": {"kind": "book", "tick_size": 1, "lot": 1}, "objective": {"terminal_penalty": 1.0}}
     feed = feed_of(*({"time": time} | message for time, message in messages.items()), **terms)
     live, again = (Script({time: MarketOrder(-9, id=time) for time in (1, 2, 3)}) for _ in "ab")
-    setup = Setup("", feed._scenario, {"twap": live})
+    setup = Setup("", feed.scenario, {"twap": live})
     await Session(setup).play_from(await feed.open(), feed.ticks(tmp_path / "ticks.csv"))
     result = on_book(tmp_path / "ticks.csv", [again])
     for script in (live, again):

@@ -345,10 +345,10 @@ def test_the_command_sweeps_size_and_latency_and_saves_its_results(tmp_path):
     ]
     assert list(latentalpha.figures(tmp_path / "a")) == ["Saving a share"]
 
-    shown = command(*flags, "--agent", "almgren-chriss", "--out", tmp_path / "b").stdout
+    shown = command(*flags, "--agent", "almgren-chriss", "--out", tmp_path / "b", "--verbose").stdout
     assert all(
         words in shown
-        for words in ("by timing", "mean lead", "time of day", "2024-03-07", "evidence of an edge")
+        for words in ("alpha capture", "mean lead", "time of day", "2024-03-07", "evidence of an edge")
     )
     saved = json.loads((tmp_path / "b/summary.json").read_text())
     assert {"cash", "objective", "excess_objective", "win_rate", "saving", "saving_bps"} <= saved["agents"][

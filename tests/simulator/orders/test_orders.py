@@ -53,7 +53,9 @@ def test_on_every_real_sample_an_order_is_worked_soundly(real_data, file, shares
             assert result.agents[name].traded == pytest.approx(shares)
         learner, twap = result.agents["latent-alpha"], result.agents["twap"]
         extra_cost = learner.shortfall_bps - twap.shortfall_bps
-        if result.scenario.book:  # the learner may use its whole band there, so its luck is taken out
+        if (
+            result.scenario.book or result.scenario.market.signals
+        ):  # it may then bet, so its luck is taken out
             luck = learner.breakdown.price_moves - twap.breakdown.price_moves
             extra_cost += 1e4 * luck / (shares * result.first_price)
         assert abs(extra_cost) <= 1
@@ -232,7 +234,18 @@ def test_what_the_user_sets_is_marked_as_given_and_the_urgency_still_holds():
 def test_the_command_shows_origins_and_its_saved_scenario_repeats_the_run(tmp_path):
     DAYS.write_csv(data := tmp_path / "days.csv")
     shown = latentalpha(
-        "run", "--data", data, "--buy", 5000, "--venue", "rate", "--over", "10min", "--out", tmp_path / "out"
+        "run",
+        "--data",
+        data,
+        "--buy",
+        5000,
+        "--venue",
+        "rate",
+        "--over",
+        "10min",
+        "--out",
+        tmp_path / "out",
+        "--verbose",
     ).stdout
     assert all(words in shown for words in ("cost the same as twap", "VWAP, bp", "measured: ", "assumed: "))
     assert "2 earlier days" in (tmp_path / "out/report.html").read_text()

@@ -49,7 +49,9 @@ def test_a_plan_for_a_day_of_the_data_derives_what_a_run_does():
 def test_its_file_is_taken_by_run_compare_and_live(tmp_path):
     DAYS.write_csv(data := tmp_path / "days.csv")
     order = tmp_path / "order.toml"
-    shown = latentalpha("plan", data, "--sell", 900, "--window", "10:05-10:07", "--out", order).stdout
+    shown = latentalpha(
+        "plan", data, "--sell", 900, "--window", "10:05-10:07", "--out", order, "--verbose"
+    ).stdout
     assert all(words in shown for words in ("10:05:00-10:05:10", "of volume", "impact, bp", "measured: "))
     assert latentalpha_json("compare", order, "--paths", 10)["baseline"] == "twap"
     replayed = latentalpha_json("run", order, "--data", data)

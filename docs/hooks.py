@@ -30,4 +30,4 @@ def _typeset(found: re.Match[str]) -> str:
     formula = convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
     if unknown := re.findall(r"\\[a-zA-Z]+", formula):
         raise ValueError(f"cannot typeset {unknown[0]} in {found[2]}")
-    return f'<div style="overflow-x: auto; margin: .7em 0">{formula}</div>' if found[1] == "div" else formula
+    return f'<div class="formula">{formula}</div>' if found[1] == "div" else formula

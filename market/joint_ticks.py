@@ -9,7 +9,7 @@ from market.book_ticks import ROW_TIME, BookTicks
 from market.support.numerics.jit import Floats, Integers, kernel
 from market.ticks import Ticks
 
-_MOST_AT_ONCE = 16_384  # ticks, which then stay in the processor's cache
+_MOST_AT_ONCE = 32_768  # ticks, which then stay in the processor's cache
 
 
 class JointTicks(NamedTuple):

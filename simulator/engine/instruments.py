@@ -72,7 +72,8 @@ class Instruments:
         ends = np.bincount(numbers, minlength=len(self.exchanges)).cumsum()
         first, *others = np.split(rows.reshape(-1).view(events.dtype), ends[:-1])
         for tally, own in zip(self.tallies, others, strict=True):
-            tally.add_events(own)
+            if len(own):
+                tally.add_events(own)
         return first
 
     def tally_prices(self) -> None:

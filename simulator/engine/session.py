@@ -136,7 +136,7 @@ class Session:
         self.exchange.take_events(self._note_events)
 
     def _note_events(self, events: Records) -> None:
-        if self._tally:
+        if self._tally and len(events):
             others = self.engine.instruments
             self._tally.add_events(others.tally_events(events) if others else events)
             if self._recorders:

@@ -200,12 +200,17 @@ def _read(
                 raise damaged(error) from None
     if not files:
         raise InputError("no data was given", "Name a file.")
+    label, symbols = _label(data), set().union(*(file.reader.symbols for file in files))
+    if options.symbol is not None:  # a file of other symbols alone has no part
+        with located(label):
+            check_symbols(symbols, options.symbol)
+        files = [f for f in files if not f.reader.symbols or options.symbol.upper() in f.reader.symbols]
     _check_together(files, notes)
     files.sort(key=lambda file: not file.reader.has_quotes)
-    label, readers = _label(data), [file.reader for file in files]
+    readers = [file.reader for file in files]
     first = readers[0].times
     with located(label):
-        check_symbols(set().union(*(reader.symbols for reader in readers)), options.symbol)
+        check_symbols(symbols, options.symbol)
         columns = set().union(*(reader.columns for reader in readers))
         cleaner = Cleaner(notes, signed=len(negatives) >= _SIGNED_FROM, columns=columns, memory=memory)
         make = partial(

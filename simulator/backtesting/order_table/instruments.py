@@ -42,15 +42,13 @@ def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instru
 
 
 def _name_among(known: list[str], symbol: str) -> str | None:
-    """A vendor's suffix, as in "IBM US Equity" or "IBM.N", may be left out of the data's name."""
     by_capitals = {name.upper(): name for name in known}
-    root = re.split(r" |\.(?=[A-Z]{1,2}$)", symbol.upper())[0]
-    is_share_class = re.search(r"[ .][AB]$", symbol.upper())
-    return (
-        by_capitals.get(symbol.upper(), None if is_share_class else by_capitals.get(root))
-        if symbol
-        else known[0]
-    )
+    return by_capitals.get(symbol.upper(), by_capitals.get(_root(symbol.upper()))) if symbol else known[0]
+
+
+def _root(symbol: str) -> str:
+    """Return it without a vendor's suffix, as in "IBM US EQUITY" or "IBM.N". A class of shares stays."""
+    return symbol if re.search(r"[ .][AB]$", symbol) else re.split(r" |\.(?=[A-Z]{1,2}$)", symbol)[0]
 
 
 def _named(request: Request, named: dict[str, Any], name: str, count: int) -> Instrument:
@@ -88,6 +86,8 @@ def _in_one_source(request: Request, _: object, name: str, count: int) -> Instru
             return _read(request._replace(overrides=overrides | {"data.symbol": name}), name, count)
     except InputError as error:
         if error.problem.startswith("has no symbol"):
+            if _root(name) != name:
+                return _in_one_source(request, _, _root(name), count)
             return f"{error.file} {error.problem}."
         if "holds the symbol" not in error.problem:
             raise

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import polars as pl
 import pytest
+from distributed import LocalCluster
 from pytest import approx
 
 import latentalpha
@@ -162,3 +163,28 @@ def test_a_workbook_is_read():
 def test_a_table_that_cannot_be_used_is_refused_with_its_name(write, content, message):
     with pytest.raises(InputError, match=f"mine.csv.*{message}"):
         backtest(write("mine.csv", content))
+
+
+def test_one_source_with_symbols_serves_and_a_cluster_gets_the_users_agent(table):
+    both = pl.concat([frame.with_columns(symbol=pl.lit(name)) for name, frame in DATA.items()]).sort("time")
+    options = {"orders": table, "regimes": 1, "agents": ["examples/fader.py:Fader"]}
+    expected = latentalpha.backtest(data=DATA, workers=1, **options).orders_frame()
+    local = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**local) as cluster:
+        found = latentalpha.backtest(data=both, scheduler=cluster.scheduler_address, **options)
+    assert found.orders_frame().equals(expected) and found.subject == "Fader"
+
+
+def test_files_of_one_symbol_each_need_no_names_and_a_vendors_suffix_is_ignored(table, tmp_path):
+    files = []
+    for name, frame in DATA.items():
+        rows = frame.with_columns(symbol=pl.lit(name * 3))
+        rows.drop("size", "side").write_csv(quotes := tmp_path / f"{name}-quotes.csv")
+        rows.select("symbol", "time", "size", "side", price="bid").write_csv(
+            trades := tmp_path / f"{name}-trades.csv"
+        )
+        files += [quotes, trades]
+    orders = pl.read_csv(table).with_columns(symbol=pl.Series(["AAA", "AAA US Equity", "BBB.N", "CCC"]))
+    found = latentalpha.backtest(data=files, orders=orders, regimes=1, workers=1)
+    assert {each.label: each.orders for each in found.saving_by["instrument"]} == {"AAA": 2, "BBB": 1}
+    assert "has no symbol 'CCC'" in found.skipped[0].reason

@@ -37,7 +37,7 @@ _STATE = record_type(
 
 def with_defaults(venue: Venue, model: MarketModel, inventory: float) -> Venue:
     """The tick is a jump, or else a power of ten near two basis points of the price."""
-    near = float(f"1e{round(math.log10(2e-4 * abs(model.initial_price or 1.0)))}")
+    near = float(f"1e{round(math.log10(2e-4 * max(abs(model.initial_price or 1.0), 1e-15)))}")
     lot = venue.lot or 1.0
     level_size = venue.level_size or max(abs(inventory) / 20, 1000.0 if lot == 1 else 10 * lot)
     return replace(

@@ -96,7 +96,7 @@ def rejection_notes(agents: Mapping[str, Summary]) -> Blocks:
 
 def risk_columns(agents: Sequence[Summary]) -> Columns:
     return {
-        "saving s.d.": column([agent.get("saving_deviation") or None for agent in agents]),
+        "saving SD": column([agent.get("saving_deviation") or None for agent in agents]),
         "mean lead": cells(agents, "mean_lead", "{:+z.1%}".format),
     }
 

@@ -31,7 +31,7 @@ MEANINGS = {
     "for the band": "the shares that the exchange traded for it to keep the band",
     "beyond depth": "the shares that the book could not take at the close, which got an assumed price",
     "saving per share": "its cash less the baseline's, over the size of the order",
-    "saving s.d.": "the standard deviation of one order's saving per share",
+    "saving SD": "the standard deviation of one order's saving per share",
     "mean lead": "how far it was ahead of the schedule, on average, as a share of the order",
     "alpha capture": "the part that came from how the mid moved around its trades",
     "spread timing": "the part that came from crossing when the spread was narrower, or the book deeper",

@@ -278,7 +278,8 @@ class Exchange:
         sent = sorted((_read_sent(self._queue_bytes, at) for at in places), key=itemgetter(-1))
         by_agent: dict[int, list[PendingOrder]] = {}
         for quantity, price, agent, name, kind, _ in sent:
-            if kind < len(PENDING_KINDS):
+            # One that is not finite will be rejected, and JSON could not carry it to a remote agent.
+            if kind < len(PENDING_KINDS) and abs(quantity) + abs(price) < inf:
                 order = PendingOrder(
                     PENDING_KINDS[kind], quantity, price, 0 if name == NO_ID else name, self._name
                 )

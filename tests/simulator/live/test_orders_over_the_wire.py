@@ -102,6 +102,12 @@ def test_an_agent_that_dies_has_its_resting_orders_cancelled(book, start, write,
     assert_replays(tmp_path / "dead", summary)
 
 
+def test_an_order_that_is_not_a_number_does_not_silence_its_agent_while_it_is_on_its_way(book, start, write):
+    slow = write("slow.toml", book.read_text().partition("[[agents]]")[0] + AGENTS.replace("0.2", "2.5"))
+    found = summary_of(start("live", slow, *LOCK_STEP, "--timeout", 5))["agents"]
+    assert found == in_process(slow) and found["mine"]["book"]["rejected"]["not a finite number"] == 1
+
+
 def test_a_paced_book_replays_from_its_orders(book, start, tmp_path):
     summary = summary_of(
         start("live", book, "--speed", 100, "--spawn-agents", "--out", tmp_path / "out", "--json")

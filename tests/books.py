@@ -64,3 +64,13 @@ def fills_of(result, agent=None):
     """Each as (time, order, quantity, price, maker)."""
     fills = result.fills if agent is None else result.fills.filter(agent=agent)
     return fills.drop("agent").rows()
+
+
+BIDS, ASKS = {99: 30, 98: 40, 96: 50}, {101: 10, 102: 20, 104: 30}
+OPEN, CLOSE = quote(0, BIDS, ASKS), quote(10, BIDS, ASKS)
+NO_MATTER = trade(0, "buy", 1, 101)
+
+
+def play(answers, *rows, overrides=None, **options):
+    script = Script(answers)
+    return script, on_book(book_data(OPEN, NO_MATTER, *rows, CLOSE), [script], overrides, **options)

@@ -1,7 +1,6 @@
-"""Each rule of the book, worked by hand."""
+"""What fills on a book, and at which price, worked by hand."""
 
 import json
-import math
 
 import polars as pl
 import pytest
@@ -9,20 +8,22 @@ from pytest import approx
 
 import latentalpha
 from market import Cancel, InputError, LimitOrder, MarketOrder
-from tests.books import Script, book_data, fills_of, on_book, quote, trade
-from tests.support import ROOT, latentalpha_json, small_scenario
+from tests.books import (
+    ASKS,
+    BIDS,
+    CLOSE,
+    OPEN,
+    Script,
+    book_data,
+    fills_of,
+    on_book,
+    play,
+    quote,
+    trade,
+)
+from tests.support import ROOT, latentalpha_json
 
-BIDS, ASKS = {99: 30, 98: 40, 96: 50}, {101: 10, 102: 20, 104: 30}
-OPEN, CLOSE = quote(0, BIDS, ASKS), quote(10, BIDS, ASKS)
-NO_MATTER = trade(0, "buy", 1, 101)
-MUST_CLOSE = {"objective.terminal_penalty": math.inf}
-BAND = {"objective.inventory": 100, "objective.target": "twap", "objective.band": 0.25} | MUST_CLOSE
 CASES = ROOT / "tests/reference/book-cases"
-
-
-def play(answers, *rows, overrides=None, **options):
-    script = Script(answers)
-    return script, on_book(book_data(OPEN, NO_MATTER, *rows, CLOSE), [script], overrides, **options)
 
 
 @pytest.mark.parametrize(
@@ -243,205 +244,3 @@ def test_fees_and_permanent_impact_come_on_top_of_the_matched_price():
     last, parts = script.ticks[-1], result.agents["Script"].breakdown
     assert (last.price, last.bid, last.ask) == (approx(100.06), 99, 101)
     assert (parts.temporary_impact, parts.spread, parts.fees) == (0, 10, approx(2.2))
-
-
-def test_each_refusal_reaches_the_agent_with_its_reason_and_is_counted():
-    orders = [
-        LimitOrder(5, 99.5, id=1),
-        MarketOrder(4, id=2),
-        MarketOrder(7, id=3),
-        LimitOrder(5, 101, id=4, post_only=True),
-        LimitOrder(5, 99, id=5, post_only=True),
-        LimitOrder(5, 98, id=5),
-        MarketOrder(math.inf, id=6),
-        LimitOrder(5, 99, id=7, immediate_or_cancel=True),
-    ]
-    script, result = play({1: orders, 9: MarketOrder(5, id=8)}, lot=5, latency=1.5)
-    assert script.rejected == [
-        (1, 5, "off the grid"),
-        (2, 4, "under a lot"),
-        (3, 2, "under a lot"),
-        (4, 5, "post-only would trade"),
-        (5, 5, "its id is resting"),
-        (6, math.inf, "not a finite number"),
-        (7, 5, "nothing more to take"),
-        (8, 5, "the horizon came"),
-        (5, 5, "the horizon came"),
-    ]
-    assert sum(result.agents["Script"].book.rejected.values()) == 9
-    assert any("1 off the grid, 2 under a lot" in warning for warning in result.warnings)
-
-
-def test_only_so_many_orders_may_rest():
-    script, result = play({1: [LimitOrder(1, 100)] * 6000}, trade(2, "sell", 9999, 100))
-    assert result.agents["Script"].inventory == len(script.fills) == 1000
-    assert result.agents["Script"].book.rejected == {"too many resting": len(script.rejections)} != {}
-    assert len(script.rejections) == 5000
-
-
-def test_limits_count_resting_orders_and_cut_the_excess():
-    answers = {1: [LimitOrder(-15, 104, id=1), MarketOrder(-10, id=2), MarketOrder(1, id=3)]}
-    script, result = play(answers, overrides={"objective.inventory": 20, "objective.one_way": True})
-    assert fills_of(result) == [(1, 2, -5, 99, False)]
-    assert script.rejected[:2] == [(2, -5, "past a limit"), (3, 1, "past a limit")]
-
-
-def test_participation_follows_the_volume_so_far():
-    answers = {1: MarketOrder(9, id=1), 3: MarketOrder(9, id=2)}
-    _, result = play(answers, trade(2, "sell", 24, 99), overrides={"objective.max_participation": 0.25})
-    assert fills_of(result) == [(3, 2, 6, 101, False)]
-
-
-def test_the_exchange_keeps_an_agent_within_the_band():
-    script, result = play({0: MarketOrder(-40, id=1)}, overrides=BAND)
-    assert script.rejected == [(1, -15, "past a limit")]
-    assert result.trace["inventory"].to_list() == [100, 75, 75, 75, 75, 75, 65, 55, 45, 35, 0]
-    figures = result.agents["Script"].book
-    assert (figures.orders, figures.forced, figures.forced_by_band) == (1, 75, 40)
-
-
-def test_the_exchange_waits_for_the_latency_and_trades_only_what_is_still_outside_the_band():
-    """It finds 5 shares outside at time 3, and 25 at time 5. The agent's own orders go first."""
-    _, result = play({5: MarketOrder(-28, id=1)}, overrides=BAND, latency=1.5)
-    assert [fill[:3] for fill in fills_of(result)[:4]] == [
-        (4.5, None, -5),
-        (6.5, 1, -25),
-        (6.5, 1, -3),
-        (6.5, None, -7),
-    ]
-    assert result.agents["Script"].book.orders == 1
-
-
-@pytest.mark.parametrize("last", [quote(9, {107: 50}, {100: 50}), quote(9, {0: 0}, {100: 50})])
-def test_with_no_market_the_close_gets_an_assumed_price_below_both_quotes(last):
-    data = book_data(quote(0, {104: 50}, {106: 50}), last)
-    result = on_book(data, [Script({})], {"objective.inventory": 20.0} | MUST_CLOSE)
-    figures = result.agents["Script"].book
-    assert figures.beyond_depth == 20 and 98 < figures.beyond_depth_price < 99
-
-
-def test_what_the_book_cannot_take_at_the_horizon_pays_a_worse_price_and_is_reported_apart():
-    _, result = play({}, overrides={"objective.inventory": -330.0} | MUST_CLOSE, lot=100)
-    worse = 104 + 2 * math.sqrt(1 + 270 / 100)  # a side shows 90, which is under a lot
-    assert [fill[1:4] for fill in fills_of(result)] == [
-        (None, 10, 101),
-        (None, 20, 102),
-        (None, 30, 104),
-        (None, 270, approx(worse)),
-    ]
-    figures = result.agents["Script"].book
-    assert (figures.beyond_depth, figures.beyond_depth_price) == (270, approx(worse))
-    assert any("assumed, worse price" in warning for warning in result.warnings)
-
-
-def test_the_running_penalty_follows_each_fill():
-    terms = {"objective.inventory": 10, "objective.target": "twap", "objective.running_penalty": 2.0}
-    _, result = play({2: MarketOrder(-10)}, overrides=terms, latency=0.5)
-    assert result.agents["Script"].breakdown.running_penalty == approx(2 * (2.5**3 + 7.5**3) / 3)
-
-
-def test_the_move_after_a_fill_is_measured_ten_clock_steps_on():
-    rows = [trade(2, "sell", 5, 100), quote(2.9, {96: 1}, {98: 1}), quote(3.1, {90: 1}, {92: 1})]
-    _, result = play({1: LimitOrder(5, 100)}, *rows, overrides={"steps": 100})
-    assert result.agents["Script"].book.move_after_resting == -3
-
-
-def test_an_agent_reads_the_deeper_levels():
-    script, _ = play({}, quote(1, {99: 5}, ASKS))
-    assert (script.ticks[0].bids, script.ticks[0].asks) == (list(BIDS.items()), list(ASKS.items()))
-    assert script.ticks[1].bids == [(99, 5)]
-
-
-def test_only_an_agent_that_asks_is_woken_by_every_row():
-    class Watcher(Script):
-        wants_every_row = True
-
-    rows = [quote(0.2, {99: 7}, ASKS), trade(0.4, "sell", 3, 99), trade(0.6, "sell", 4, 99)]
-    watcher, sleeper = Watcher({}), Script({})
-    on_book(book_data(OPEN, *rows, CLOSE), [watcher, sleeper])
-    assert [(tick.time, tick.volume) for tick in watcher.ticks[:5]] == [
-        (0, 0),
-        (0.2, 0),
-        (0.4, 3),
-        (0.6, 4),
-        (1, 0),
-    ]
-    assert [(tick.time, tick.volume) for tick in sleeper.ticks[:2]] == [(0, 0), (1, 7)]
-
-
-def shared(first, second, *rows):
-    agents = {"first": Script(first), "second": Script(second)}
-    return on_book(
-        book_data(OPEN, NO_MATTER, *rows, CLOSE), agents, {"shared_market": True, "impact.permanent": 0.01}
-    )
-
-
-def test_agents_draw_on_the_same_liquidity_only_in_a_shared_market():
-    order = {1: MarketOrder(10, id=1)}
-    assert [fill[3] for fill in fills_of(shared(order, order))] == [101, 102]
-    apart = on_book(book_data(OPEN, CLOSE), [Script(order), Script(order)])
-    assert [fill[3] for fill in fills_of(apart)] == [101, 101]
-
-
-def test_agents_meet_each_other_by_price_and_time():
-    result = shared({1: [LimitOrder(-5, 101, id=1), LimitOrder(-2, 100, id=2)]}, {2: MarketOrder(20, id=9)})
-    assert [fill[2:4] for fill in fills_of(result, "second")] == [(2, 100), (10, 101), (5, 101), (3, 102)]
-    assert fills_of(result, "first") == [(2, 2, -2, 100, True), (2, 1, -5, 101, True)]
-    assert result.trace["price"].to_list()[-2:] == approx([100.13] * 2)
-
-
-def test_agents_share_a_recorded_trade():
-    result = shared({1: LimitOrder(5, 100)}, {1: LimitOrder(5, 100)}, trade(2, "sell", 7, 100))
-    assert [agent.inventory for agent in result.agents.values()] == [5, 2]
-
-
-def test_no_agent_trades_with_itself():
-    result = shared({1: LimitOrder(-5, 100, id=1), 2: MarketOrder(5, id=2)}, {})
-    assert fills_of(result) == [(2, 2, 5, 101, False)]
-
-
-def test_a_failed_agent_loses_its_orders_and_the_others_go_on():
-    result = shared({1: LimitOrder(-5, 100), 2: [MarketOrder(1), "sell"]}, {3: MarketOrder(1, id=1)})
-    assert "'sell' is not an order" in result.agents["first"].failure.message
-    assert result.agents["first"].book.rejected == {"the agent was stopped": 1}
-    assert fills_of(result) == [(3, 1, 1, 101, False)]
-
-
-def test_an_order_with_the_wrong_types_stops_the_agent():
-    _, result = play({1: LimitOrder(5, 99, id="mine")})
-    assert "an id a whole number" in result.agents["Script"].failure.message
-
-
-def test_quotes_without_trades_cannot_judge_resting_orders():
-    crossing, resting = (
-        on_book(book_data(OPEN, CLOSE), [Script({1: order})]) for order in (MarketOrder(1), LimitOrder(1, 99))
-    )
-    assert crossing.agents["Script"].inventory == 1
-    assert not any("cannot be judged" in warning for warning in crossing.warnings)
-    assert any("cannot be judged" in warning for warning in resting.warnings)
-
-
-def test_a_book_needs_sizes_and_an_order_needs_a_book():
-    with pytest.raises(InputError, match=r"needs quotes with sizes.*--venue rate"):
-        on_book(pl.DataFrame({"time": [0, 10], "price": [100, 101]}), ["twap"])
-    result = latentalpha.run(small_scenario(), agents=[Script({1: [MarketOrder(1)]})])
-    assert 'venue.kind = "book"' in result.agents["Script"].failure.message
-
-
-@pytest.mark.parametrize(("tick_size", "lot"), [(0.01, 100), (0.25, 1), (1e-5, 0.001), (1 / 64, 5)])
-def test_the_tick_and_the_lot_are_read_from_the_data(tick_size, lot):
-    rows = [
-        quote(k, {(9000 + k) * tick_size: (3 + k % 7) * lot}, {(9003 + k) * tick_size: 8 * lot})
-        for k in range(11)
-    ]
-    venue = on_book(book_data(*rows), ["twap"], {"venue": {"kind": "book"}}).scenario.venue
-    assert (venue.tick_size, venue.lot) == (tick_size, lot)
-
-
-@pytest.mark.parametrize(("price", "is_rejected"), [(99.5, True), (-2.5, False)])
-def test_a_limit_price_that_is_not_positive_is_rejected_where_the_markets_is(price, is_rejected):
-    script = Script({0: [LimitOrder(-5, -9.0, 1), LimitOrder(5, 0.0, 2)]})
-    result = on_book(None, [script], {"market.initial_price": price})
-    assert script.rejected == [(1, -5, "not a positive price"), (2, 5, "not a positive price")] * is_rejected
-    assert result.agents["Script"].traded == (0 if is_rejected else 10)
-    assert any("2 not a positive price" in warning for warning in result.warnings) == is_rejected

@@ -281,18 +281,20 @@ def rows_within(data: TickData, stretch: Stretch) -> TickData:
     part.observations = {
         name: found.until(stretch.end).since(stretch.start) for name, found in data.observations.items()
     }
-    part.name, part.others = (
-        data.name,
-        {name: _part_of(other, stretch) for name, other in data.others.items()},
-    )
+    part.name = data.name
+    part.others = {name: _part_of(other, stretch) for name, other in data.others.items()}
     return part
 
 
 def _part_of(other: TickData | None, stretch: Stretch) -> TickData | None:
     if other is None or other.calendar[0].first > stretch.end:
         return None
-    opening = max((day.first for day in other.calendar if day.first <= stretch.start), default=stretch.start)
-    return rows_within(other, Stretch(opening, stretch.end))
+    return rows_within(other, Stretch(latest_opening(other, stretch.start), stretch.end))
+
+
+def latest_opening(data: TickData, instant: int) -> int:
+    """Return the first row's time on the latest day that has begun by `instant`, or else `instant`."""
+    return max((day.first for day in data.calendar if day.first <= instant), default=instant)
 
 
 def totals_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from market.data.options import SECOND
-from market.data.tick_data import Stretch, TickData
+from market.data.tick_data import Stretch, TickData, latest_opening
 from market.signals import Signal
 from market.support.errors import InputError, check_choice
 from market.support.numerics.jit import Floats, Integers, kernel
@@ -158,7 +158,7 @@ def _derived_steps(data: TickData, signal: Signal, stretch: Stretch) -> Iterator
         for rows in data.batches(Stretch(start, end)):
             yield from filter(len, [rows[int(rows["time"].to_numpy().searchsorted(start, "right")) :]])
 
-    opening = max((day.first for day in data.calendar if day.first <= stretch.start), default=stretch.start)
+    opening = latest_opening(data, stretch.start)
     afresh = _Progress(signal, opening - 1, DerivedSteps(signal, opening), [])
     saved = _LATEST.setdefault(data, {}).get(signal.name, afresh)
     is_earlier_today = saved.signal == signal and opening <= saved.until <= stretch.start

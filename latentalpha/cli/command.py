@@ -32,7 +32,8 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # stops as tidily as Ctrl-C
         try:
             is_brief = not (json or log_json or arguments.get("verbose"))
-            with _prints_to_stderr() if json else contextlib.nullcontext(), _tidying_folded(is_brief):
+            folding = _tidying_folded() if is_brief else contextlib.nullcontext()
+            with _prints_to_stderr() if json else contextlib.nullcontext(), folding:
                 outcome = function(**library_arguments(arguments))
         except InputError as error:
             _complain(str(error), log_json)
@@ -59,7 +60,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
 
 
 @contextlib.contextmanager
-def _tidying_folded(is_brief: bool) -> Iterator[None]:
+def _tidying_folded() -> Iterator[None]:
     """Notes on tidying the data come in one line, after the warnings that bear on the result."""
     from market.support.log import holding_back, logger
 
@@ -68,7 +69,7 @@ def _tidying_folded(is_brief: bool) -> Iterator[None]:
 
         return is_tidying(warning)
 
-    with holding_back(lambda warning: is_brief and is_held(warning)) as held:
+    with holding_back(is_held) as held:
         yield
     if held:
         from market.data.notes import tidying_in_brief

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 WIDTH = 100  # of all that is printed for people
-_INTERCEPTORS: list[Callable[[str], bool]] = []
+_HOLDS: list[tuple[Callable[[str], bool], list[str]]] = []  # what is held back, and the list that gets it
 
 
 def logger() -> Any:
@@ -21,7 +21,11 @@ def logger() -> Any:
 def logged(warnings: Iterable[str]) -> list[str]:
     listed = list(warnings)
     for warning in listed:
-        if not any(takes(warning) for takes in _INTERCEPTORS):
+        for is_held, held in _HOLDS:
+            if is_held(warning):
+                held.append(warning)
+                break
+        else:
             logger().warning(warning)
     return listed
 
@@ -30,16 +34,11 @@ def logged(warnings: Iterable[str]) -> list[str]:
 def holding_back(is_held: Callable[[str], bool]) -> Iterator[list[str]]:
     """Yield a list that gathers such warnings, in place of the log."""
     held: list[str] = []
-
-    def takes(warning: str) -> bool:
-        held.extend(taken := [warning] * is_held(warning))
-        return bool(taken)
-
-    _INTERCEPTORS.append(takes)
+    _HOLDS.append((is_held, held))
     try:
         yield held
     finally:
-        _INTERCEPTORS.remove(takes)
+        _HOLDS.remove((is_held, held))
 
 
 def wrapped(text: str, width: int, indent: str = "") -> str:

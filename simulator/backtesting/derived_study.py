@@ -119,8 +119,6 @@ class DerivedStudy(Study[Outcome]):
         if scenario.book and step > max(latency, 1e-3):
             self.warnings["coarse times"] = (
                 f"the data's times are {duration(step)} apart or more, so an order that is "
-                f"{duration(latency)} "
-                f"late still meets the book that its agent saw, which flatters a signal; --latency {step:g} "
-                "is "
-                "cautious"
+                f"{duration(latency)} late still meets the book that its agent saw, which flatters a signal; "
+                f"--latency {step:g} is cautious"
             )

@@ -9,10 +9,8 @@ from simulator.engine.agent_result import AgentResult, legs_of
 
 def trading_totals(results: Sequence[AgentResult]) -> dict[str, Any]:
     """Return those fields of `AgentStatistics`. Checkpoints of earlier releases lack some of the figures."""
-    traded, books = (
-        traded_shares(results),
-        [leg.book for each in results for leg in legs_of(each) if leg.book],
-    )
+    traded = traded_shares(results)
+    books = [leg.book for each in results for leg in legs_of(each) if leg.book]
     in_volume = [(each.traded or 0.0, each.participation) for each in results if each.participation]
     volume = sum(own / share for own, share in in_volume)
     ordered = sum(book.ordered or 0.0 for book in books)

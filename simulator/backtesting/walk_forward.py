@@ -108,11 +108,11 @@ class Study(ABC, Generic[Outcome]):
         self._progress(min((self._done + share) / self._steps, 1.0 if self.whole_days else 0.99))
 
     def _begin(self, worker: WindowWorker, progress: Callable[[float], None]) -> None:
-        def round_of(window: OrderWindow) -> int:
+        def round_number(window: OrderWindow) -> int:
             traded_before = self.days.index(window.day) - self.spec.train_days
             return traded_before // (self.spec.refit_every or len(self.days))
 
-        self._coming = [list(own) for _, own in groupby(self.windows(), round_of)]
+        self._coming = [list(own) for _, own in groupby(self.windows(), round_number)]
         self._worker, self._progress = worker, progress
         self._steps, self._done = (self.steps_a_round + bool(self._search)) * len(self._coming), 0
 

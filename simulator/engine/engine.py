@@ -61,11 +61,9 @@ class Engine:
             "memories": np.dtype(("f8", (STATE_SIZE + 1,))),
         }
         block = np.zeros(1, [("path", PATH), *((name, kind, (count,)) for name, kind in parts.items())])
-        self.agents, self.routes, self._memories = (
-            np.zeros(count, AGENT),
-            block["routes"][0],
-            block["memories"][0],
-        )
+        self.agents = np.zeros(count, AGENT)
+        self.routes = block["routes"][0]
+        self._memories = block["memories"][0]
         self.cursor = np.zeros(1, CURSOR)[0]
         self.cursor["best"] = self.policies.best
         self.cursor["opening_value"] = 0.0 if self.policies.best == NO_POLICY else opening_value(scenario)

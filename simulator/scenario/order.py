@@ -20,10 +20,8 @@ LATENCY, FEED_LATENCY = LATENCIES = "latency", "feed_latency"  # as overrides, t
 BAND = 0.2
 BASELINES = {"twap": "twap", "vwap": "vwap", "arrival": "almgren-chriss"}
 # γT. Against arrival it sets how early the order trades, and otherwise how hard it is held to its schedule.
-_FRONT_LOADING, _TRACKING = (
-    {"low": 1.0, "medium": 3.0, "high": 6.0},
-    {"low": 3.0, "medium": 10.0, "high": 30.0},
-)
+_FRONT_LOADING = {"low": 1.0, "medium": 3.0, "high": 6.0}
+_TRACKING = {"low": 3.0, "medium": 10.0, "high": 30.0}
 _UNITS = {"us|µs": 1e-6, "ms": 1e-3, "s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
 _SHORTEST, _LONGEST = 1, 86_400
 

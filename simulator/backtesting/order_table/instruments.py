@@ -3,6 +3,7 @@
 import copy
 import re
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 from market.data.reading import load_ticks
@@ -33,8 +34,8 @@ def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instru
             raise InputError(f"there is no instrument '{name}'", suggestion(name, known), place=key)
     names = {symbol: _name_among(known, symbol) for symbol in symbols}
     wanted = list(dict.fromkeys(name for name in names.values() if name is not None))
-    read = _named if named else _in_one_source
-    found = {name: read(request, named, name, len(wanted)) for name in wanted}
+    read = partial(_named, request, named) if named else partial(_in_one_source, request)
+    found = {name: read(name, len(wanted)) for name in wanted}
     return {
         symbol: f"there is no data for {symbol}. Give --data {symbol}=FILE." if name is None else found[name]
         for symbol, name in names.items()
@@ -72,7 +73,7 @@ def _alone(data: Any) -> Any:
     return data
 
 
-def _in_one_source(request: Request, _: object, name: str, count: int) -> Instrument | str:
+def _in_one_source(request: Request, name: str, count: int) -> Instrument | str:
     """Data without symbols serves a table with only one."""
     overrides = {
         key: value
@@ -87,7 +88,7 @@ def _in_one_source(request: Request, _: object, name: str, count: int) -> Instru
     except InputError as error:
         if error.problem.startswith("has no symbol"):
             if _root(name) != name:
-                return _in_one_source(request, _, _root(name), count)
+                return _in_one_source(request, _root(name), count)
             return f"{error.file} {error.problem}."
         if "holds the symbol" not in error.problem:
             raise

@@ -160,7 +160,7 @@ def _achieved(worked: Sequence[WorkedOrder], baseline: str) -> tuple[pl.DataFram
                 "day": each.window.day,
                 "date": each.window.date,
                 "window": str(Window(*each.window.clock)),
-                "side": "sell" if each.listed.inventory > 0 else "buy",
+                "side": each.listed.side,
             }
             | {"agent": ACHIEVED, "first_price": first, "average_price": price, "saving_bps": saving}
             | {"saving": saving * abs(each.window.multiplier * first) / BASIS_POINTS}
@@ -196,7 +196,7 @@ def _groups(
     keys: dict[str, Callable[[WorkedOrder], tuple[float, str]]] = {
         "instrument": lambda each: (0, each.instrument),
         "size": _size_classes(worked, baseline),
-        "side": lambda each: (0, "sell" if each.listed.inventory > 0 else "buy"),
+        "side": lambda each: (0, each.listed.side),
         "day": lambda each: (0, str(each.window.date)),
     }
 

@@ -35,6 +35,10 @@ class ListedOrder(NamedTuple):
     limit: float | None = None
     problem: str | None = None
 
+    @property
+    def side(self) -> str:
+        return "sell" if self.inventory > 0 else "buy"
+
 
 class OrderTable(NamedTuple):
     label: str

@@ -61,28 +61,26 @@ class TableJob(NamedTuple):
         """What an order needs is known only from its data."""
 
     def play(self, task: DayOfOrders) -> WorkedDay:
-        finder, outcomes, scenario = (
-            DirectionFinder(self.spec.regimes, self.spec.interval),
-            list[WorkedWindow | str](),
-            "",
-        )
+        finder = DirectionFinder(self.spec.regimes, self.spec.interval)
+        outcomes: list[WorkedWindow | str] = []
+        last = None
         for order in task.orders:
             try:
-                setup, worked = self._work(task, order, finder)
+                last, worked = self._work(task, order, finder)
             except InputError as error:
                 outcomes.append(f"{error.problem}.")
             else:
-                outcomes, scenario = [*outcomes, worked], to_toml(setup.scenario)
-        return WorkedDay(outcomes, scenario)
+                outcomes.append(worked)
+        return WorkedDay(outcomes, to_toml(last.scenario) if last else "")
 
     def _work(
         self, task: DayOfOrders, order: ListedOrder, finder: DirectionFinder
     ) -> tuple[Setup, WorkedWindow]:
         data, zone = task.data, task.data.timezone or "UTC"
-        opening = seconds_of_day(-(-order.start // SECOND) * SECOND, zone)
-        window = Window(
-            opening, opening + (seconds := max(order.end // SECOND - -(-order.start // SECOND), 1))
-        )
+        first_second = -(-order.start // SECOND)  # rounded up
+        opening = seconds_of_day(first_second * SECOND, zone)
+        seconds = max(order.end // SECOND - first_second, 1)
+        window = Window(opening, opening + seconds)
         if data.stretch(task.day, window) is None:
             first, last = (data.describe_time(at) for at in data.calendar[task.day - 1][1:3])
             raise InputError(
@@ -96,7 +94,7 @@ class TableJob(NamedTuple):
             )
         if not (measures := Measures(data, timing)).history:
             raise InputError("there is no history before it to measure the market by")
-        side = {"sell": None, "buy": None} | {"sell" if order.inventory > 0 else "buy": abs(order.inventory)}
+        side = {"sell": None, "buy": None} | {order.side: abs(order.inventory)}
         overrides = task.overrides | ({"objective.limit_price": order.limit} if order.limit else {})
         request = self.request._replace(
             terms=replace(self.request.terms, over=None, **side), overrides=overrides, data=data

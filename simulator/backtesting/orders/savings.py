@@ -214,10 +214,8 @@ def _gains(window: WorkedWindow, agent: AgentResult) -> dict[str, float]:
     captured = markout = 0.0
     if (book := agent.book) and book.spread_earned is not None and book.move_after_resting is not None:
         rested = window.multiplier * (book.passive_share or 0.0) * (agent.traded or 0.0)
-        captured, markout = (
-            rested * (window.half_spread + book.spread_earned),
-            rested * book.move_after_resting,
-        )
+        captured = rested * (window.half_spread + book.spread_earned)
+        markout = rested * book.move_after_resting
     return {
         "spread": -agent.breakdown.spread
         - captured

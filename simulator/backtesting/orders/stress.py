@@ -17,10 +17,8 @@ from simulator.statistics import Estimate
 _SIZES = (4, 16, 64)  # times the order
 _LATENCIES = (0.1, 1.0, 10.0, 100.0)  # seconds
 _LONGEST_LATENCY = 0.2  # of the order's time
-_TARGET_STDERRS, _LEAST_WINDOWS = (
-    8,
-    30,
-)  # enough windows are tried to show the backtest's saving at this many errors
+_TARGET_STDERRS = 8  # enough windows are tried to show the backtest's saving at this many errors
+_LEAST_WINDOWS = 30
 
 Change = Callable[[Setup], Setup]
 # Works one window in so many, with a change to each fit's setup.

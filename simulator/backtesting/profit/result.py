@@ -56,10 +56,8 @@ class ProfitBacktest(Backtest):
         assert found
         if not self._profits.results(name).order:
             return f"{name} traded nothing over {self._sample()}"
-        verb, size = (
-            "made" if found.total >= 0 else "lost",
-            measured(abs(found.daily.mean), found.daily.stderr),
-        )
+        verb = "made" if found.total >= 0 else "lost"
+        size = measured(abs(found.daily.mean), found.daily.stderr)
         return f"{name} {verb} {size} a day after all costs, over {self._sample()}"
 
     @property

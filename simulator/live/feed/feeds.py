@@ -83,10 +83,8 @@ class Feeds:
         self, setup: Setup, streams: list[AsyncIterator[Ticks | BookTicks]]
     ) -> AsyncIterator[Chunk]:
         scenario = setup.scenario
-        joiner, latest = (
-            Joiner(len(streams), scenario.horizon),
-            np.zeros((1, len(signal_names(scenario.market)))),
-        )
+        joiner = Joiner(len(streams), scenario.horizon)
+        latest = np.zeros((1, len(signal_names(scenario.market))))
         while not joiner.finished:
             for number in joiner.wanted():
                 joiner.add(number, await anext(streams[number]))

@@ -70,10 +70,8 @@ def plan_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
 
 
 def _price(summary: Summary, arrays: Arrays) -> Panel:
-    chart, mids = (
-        price_over_regimes(arrays, "regime", time_axis(summary), partial(regime_name, summary)),
-        _agent_traces(summary, arrays, "mid"),
-    )
+    chart = price_over_regimes(arrays, "regime", time_axis(summary), partial(regime_name, summary))
+    mids = _agent_traces(summary, arrays, "mid")
     chart.add_traces([mid | {"line": mid["line"] | {"width": 1}} for mid in mids])
     caption = "The base price, which no agent moves."
     caption += " Each agent's line is the mid that it faced, with its impact." * bool(mids)

@@ -30,10 +30,8 @@ def sweep_panels(summary: Summary, _arrays: Arrays) -> list[Panel]:
             continue
         axis = f"{title.lower()} ({MONEY})"
         if others:
-            caption, chart = (
-                "The mean at each point of the grid.",
-                _heat_maps(points, across, others, found, axis),
-            )
+            caption = "The mean at each point of the grid."
+            chart = _heat_maps(points, across, others, found, axis)
         else:
             caption = "Bars show about two standard errors each way."
             chart = _curves(points, across, found, lines, axis)

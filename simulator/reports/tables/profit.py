@@ -28,10 +28,8 @@ _MOST_DAYS = 15
 
 def profit_blocks(summary: Summary) -> Blocks:
     pairs = [(point, name) for point in points_of(summary) for name in point["agents"]]
-    rows, keys = (
-        [_figures(point["agents"][name]) for point, name in pairs],
-        setting_columns([point for point, _ in pairs]),
-    )
+    rows = [_figures(point["agents"][name]) for point, name in pairs]
+    keys = setting_columns([point for point, _ in pairs])
     columns = {
         "agent": [agent_label(name, row) for (_, name), row in zip(pairs, rows, strict=True)],
         "profit a day": estimates([row["daily"] for row in rows], "+"),

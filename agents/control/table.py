@@ -66,13 +66,13 @@ def locate(table: ControlTable, time_left: float) -> tuple[Records, float]:
     # A double's bits are its octave, then the cell in that, and then the fraction of the cell.
     bits = np.float64(1 + time_left * table.scale).view(np.int64)
     within = bits & ((1 << table.fraction_bits) - 1)
-    cell = table.cubics[np.uint64((bits - _BITS_OF_ONE) >> table.fraction_bits)]
+    cell = table.cubics[(bits - _BITS_OF_ONE) >> table.fraction_bits]
     return cell, float(within * (1 / (1 << table.fraction_bits)))
 
 
 @formula
 def cubic(cell: Records, column: int, x: float) -> float:
-    terms = cell[np.uint64(column)]
+    terms = cell[column]
     return multiply_add(
         multiply_add(multiply_add(terms["c3"], x, terms["c2"]), x, terms["c1"]), x, terms["c0"]
     )

@@ -175,8 +175,8 @@ def _diffuse(state: PathState, ticks: Ticks, row: int) -> int:
         if clock >= at.next_switch:
             break
         price = price * kept + (shift + deviation * normal(stream))
-        time, cell = clock, np.uint64(row)
-        ticks.time[cell], ticks.price[cell], ticks.jumps[cell], ticks.regime[cell] = time, price, 0, number
+        time = clock
+        ticks.time[row], ticks.price[row], ticks.jumps[row], ticks.regime[row] = time, price, 0, number
         step += 1
         row += 1
     at.step, at.price, at.time = step, price, time

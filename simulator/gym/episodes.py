@@ -193,7 +193,7 @@ def _step(
         acts, ends = not fresh and then < venue.closing_time, now >= venue.horizon
         scheduled, venue.volume = value_at(rules.target, now), value_at(rules.volume, now)
         for member in range(min(width, len(episodes) - block * width)):
-            index = np.uint64(block * width + member)
+            index = block * width + member
             episode = episodes[index]
             if acts:
                 episode.rate = actions[index] * rules.scales.rate

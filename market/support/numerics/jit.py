@@ -1,4 +1,7 @@
-"""The decorators that make kernels, and the types that kernels work on."""
+"""The decorators that make kernels, and the types that kernels work on.
+
+In a kernel, only a constant index may be negative.
+"""
 
 from collections.abc import Callable
 from functools import wraps
@@ -26,7 +29,7 @@ def formula(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """As `formula`, but too large or too seldom used to copy into each caller."""
-    return _for_kernels(function, function)
+    return _for_kernels(function, function, forceinline=False)  # or else it inherits its caller's
 
 
 def summation(function: Function) -> Function:
@@ -94,13 +97,8 @@ def _for_kernels(name: Function, body: Function, *, allocates: bool = False, **o
 def kind_of(value: object) -> object:
     """Tells arrays, numbers and tuples of them apart as `numba.typeof` does, in far less time."""
     if isinstance(value, np.ndarray):
-        return (
-            value.dtype,
-            value.ndim,
-            value.flags.c_contiguous,
-            value.flags.f_contiguous,
-            value.flags.behaved,
-        )
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.behaved
     if isinstance(value, tuple):
         return (type(value), *map(kind_of, value))
     return value.dtype if isinstance(value, np.void) else getattr(value, "_numba_type_", type(value))

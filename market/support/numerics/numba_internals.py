@@ -33,6 +33,7 @@ _STEPS = (
 )
 _LIBRARY, _COMPILER = _internal("codegen", "JITCodeLibrary", *_STEPS), _internal("compiler", "Compiler")
 _infer_global = _internal("typing.templates", "infer_global")
+_PASS, _register_pass = (_internal("compiler_machinery", name) for name in ("FunctionPass", "register_pass"))
 _HAS_NRT_OPTION = _internal("cpu", "CPUTargetOptions", "_nrt") is not None
 _FOR_ARRAYS = ("inline_closure_likes", "nopython_rewrites")  # passes that code which makes none can skip
 compiler_lock = _internal("compiler_lock", "global_compiler_lock") or threading.RLock()
@@ -89,6 +90,30 @@ class _Part(_Kernel):
         return 0
 
 
+class _UnsignedIndices(_PASS or object):  # type: ignore[misc]
+    """Spares each array access its check for a negative index. Only a constant index may be negative."""
+
+    _name = "latentalpha_unsigned_indices"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for use, signature in list(state.calltypes.items()):
+            is_access = type(use).__name__ == "SetItem" or getattr(use, "op", None) == "getitem"
+            if is_access and signature and isinstance(signature.args[0], numba.types.Array):
+                array, index, *value = signature.args
+                del state.calltypes[use]
+                state.calltypes[use] = signature.replace(args=(array, _unsigned(index), *value))
+        return True
+
+
+def _unsigned(index: Any) -> Any:
+    if isinstance(index, numba.types.BaseTuple):
+        return numba.types.Tuple(list(map(_unsigned, index)))
+    return numba.uintp if index == numba.intp else index
+
+
 def _compiler_into(kind: type) -> type:
     class Compiler(_COMPILER or object):  # type: ignore[misc]
         def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
@@ -101,11 +126,16 @@ def _compiler_into(kind: type) -> type:
             pipelines = super().define_pipelines()
             for pipeline in () if getattr(self.state.flags, "nrt", True) else pipelines:
                 pipeline.passes[:] = [each for each in pipeline.passes if each[0].name() not in _FOR_ARRAYS]
+                if _PASS and _register_pass:
+                    place = [each[0].name() for each in pipeline.passes].index("ir_legalization")
+                    pipeline.passes.insert(place, (_UnsignedIndices, "make indices unsigned"))
             return pipelines
 
     return Compiler
 
 
+if _PASS and _register_pass:
+    _register_pass(mutates_CFG=False, analysis_only=False)(_UnsignedIndices)
 _PartCompiler = _compiler_into(_Part)
 KERNEL_OPTIONS = {"pipeline_class": _compiler_into(_Kernel)} if _LIBRARY and _COMPILER else {}
 

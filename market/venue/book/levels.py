@@ -12,8 +12,8 @@ from market.venue.state import ExchangeState
 @formula
 def level_of(book: ExchangeState, side: int, level: int) -> tuple[float, float]:
     """Its price and displayed size."""
-    row, column = np.uint64(book.venue.row), (BID if side > 0 else ASK) + PER_LEVEL * level
-    return book.rows[row, np.uint64(column)], book.rows[row, np.uint64(column + 1)]
+    row, column = book.venue.row, (BID if side > 0 else ASK) + PER_LEVEL * level
+    return book.rows[row, column], book.rows[row, column + 1]
 
 
 @formula

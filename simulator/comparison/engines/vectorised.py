@@ -203,7 +203,7 @@ def _side_by_side(column: Any, starts: Integers, out: Floats) -> None:
         for p in range(out.shape[1]):
             start, last = starts[p], starts[p + 1] - 1
             for row in range(first, min(first + _TILE, len(out))):
-                out[np.uint64(row), p] = column[np.uint64(min(start + row, last))]
+                out[row, p] = column[min(start + row, last)]
 
 
 @kernel
@@ -211,7 +211,7 @@ def _find_marks(times: Floats, snapshot_times: Floats, taken: Integers, marks: I
     count = 0
     for row in range(len(times)):
         for p in range(times.shape[1]):
-            if times[row, p] >= snapshot_times[np.uint64(taken[p])]:
+            if times[row, p] >= snapshot_times[taken[p]]:
                 marks[count, 0], marks[count, 1], marks[count, 2] = row, p, taken[p]
                 taken[p] += 1
                 count += 1

@@ -1,6 +1,8 @@
 """Replays a recorded book: the ticks of `market.replay`, with every row and trade between them."""
 
+import math
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,7 +14,7 @@ from market.data.rows.trades import REGULAR
 from market.data.tick_data import Stretch, TickData, trades_within
 from market.model.definition import MarketModel
 from market.replay import Replay
-from market.support.numerics.jit import Floats
+from market.support.numerics.jit import Floats, Integers, kernel
 from market.ticks import CHUNK, Ticks
 
 _PARTS = ("bid", "bid_size", "ask", "ask_size")
@@ -57,28 +59,18 @@ class BookMerger:
             trades[name].to_numpy() for name in ("time", "price", "size", "sign", "kind")
         )
         meets = (kinds == REGULAR) & (columns[2] != 0)
-        times, held = rows["time"].to_numpy(), len(self._rows)
-        table = np.empty((held + len(rows), self._rows.shape[1]))
+        held, table = len(self._rows), np.empty((len(self._rows) + len(rows), self._rows.shape[1]))
         table[:held], new = self._rows, table[held:]
-        new[:, ROW_TIME] = np.maximum(times - origin, 0) / self._merger.unit_length
-        # Trades are far fewer than rows, so each is looked up among them.
-        runs = np.diff(times.searchsorted(trade_times[meets]), prepend=0, append=len(rows))
-        new[:, TRADES_SO_FAR] = (len(self._trades) + np.arange(len(runs))).repeat(runs)
-        for column in range(0, len(self._names), 2):
-            price, size = (
-                rows[name].to_numpy() if name in rows.columns else np.zeros(len(rows))
-                for name in self._names[column : column + 2]
-            )
-            if column < PER_LEVEL and "bid" not in rows.columns:  # prices alone stand for both quotes
-                price = rows["price"].to_numpy()
-            priced, sized = np.isfinite(price), (size > 0) & (size < np.inf)
-            new[:, BID + column] = price if priced.all() else np.where(priced, price, 0.0)
-            new[:, BID + column + 1] = size if (sized := sized & priced).all() else np.where(sized, size, 0.0)
         # Data that an earlier release pickled has no flags.
-        flags = rows[BOOK_FLAGS].to_numpy() if BOOK_FLAGS in rows.columns else np.full(len(rows), NEW_BOOK)
-        new[:, IS_NEW_BOOK] = flags & NEW_BOOK
-        for side, bit in ZERO_SIDE.items() if self._zero_has_gone else ():
-            new[np.flatnonzero(flags & bit), BID + _PARTS.index(f"{side}_size") :: PER_LEVEL] = 0.0
+        flags = _column(rows, BOOK_FLAGS, np.int8, NEW_BOOK)
+        times, met = _column(rows, "time", np.int64), trade_times[meets].astype(np.int64)
+        _write_times(new, times, origin, float(self._merger.unit_length), flags, met, len(self._trades))
+        for column in range(0, len(self._names), 2):
+            price, size = self._names[column : column + 2]
+            if column < PER_LEVEL and "bid" not in rows.columns:  # prices alone stand for both quotes
+                price = "price"
+            gone = ZERO_SIDE[_PARTS[column % PER_LEVEL]] if self._zero_has_gone else 0
+            _write_side(new, BID + column, _column(rows, price), _column(rows, size), flags, gone)
         self._rows = table
         self._trades = np.vstack([self._trades, np.column_stack(columns)[meets]])
         return map(self._with_rows, self._merger.push(rows, origin))
@@ -95,3 +87,36 @@ class BookMerger:
         self._rows[:, TRADES_SO_FAR] -= trades
         self._dropped += last
         return chunk
+
+
+def _column(rows: pl.DataFrame, name: str, kind: type = np.float64, default: int = 0) -> Any:
+    """It is always read-only, so that a kernel is compiled for one type."""
+    values = rows.get_column(name).to_numpy() if name in rows.columns else np.full(len(rows), default)
+    column: Any = np.ascontiguousarray(values, kind).view()
+    column.flags.writeable = False
+    return column
+
+
+@kernel
+def _write_times(
+    rows: Floats, times: Integers, origin: int, unit: float, flags: Integers, trades: Integers, earlier: int
+) -> None:
+    """`trades` are the times of those that came with these rows, after `earlier` others."""
+    met = 0
+    for row in range(len(rows)):
+        while met < len(trades) and trades[met] <= times[row]:
+            met += 1
+        rows[row, ROW_TIME], rows[row, TRADES_SO_FAR] = max(times[row] - origin, 0) / unit, earlier + met
+        rows[row, IS_NEW_BOOK] = flags[row] & NEW_BOOK
+
+
+@kernel
+def _write_side(rows: Floats, column: int, prices: Floats, sizes: Floats, flags: Integers, gone: int) -> None:
+    """One side of one level. It shows nothing in a row whose flags have the bit `gone`."""
+    for row in range(len(rows)):
+        is_priced = abs(prices[row]) < math.inf
+        shows = is_priced and 0 < sizes[row] < math.inf and not flags[row] & gone
+        rows[row, column], rows[row, column + 1] = (
+            prices[row] if is_priced else 0.0,
+            sizes[row] if shows else 0.0,
+        )

@@ -14,7 +14,7 @@ from market.model.definition import SECONDS, MarketModel, TimeUnit
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers, Record, formula, kernel, record_type
 from market.support.numerics.reference import by_reference
-from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, blank_ticks, clock_time
+from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, clock_time, empty_columns, empty_ticks
 
 _LONGEST = 2**62
 _MERGE = record_type(
@@ -93,16 +93,14 @@ class ClockMerger:
         self._state["row"], self._state["finishing"] = 0, 1
         return self._merged({"time": np.empty(0, np.int64)}, self.length)
 
-    def _merged(self, columns: dict[str, Any], until: int) -> Iterator[Ticks]:
-        floats = (np.asarray(columns.get(name, ()), np.float64) for name in _Rows._fields[1:])
-        rows = by_reference(_Rows(columns["time"], *floats))
+    def _merged(self, known: dict[str, Any], until: int) -> Iterator[Ticks]:
+        floats = (np.asarray(known.get(name, ()), np.float64) for name in _Rows._fields[1:])
+        rows = by_reference(_Rows(known["time"], *floats))
         while not self.finished:
             clock_ticks = max(until * self._steps // self.length + 2 - int(self._state["step"]), 1)
             room = min(clock_ticks, CHUNK) + len(rows.time) - int(self._state["row"])
-            ticks, sources = (
-                blank_ticks(room),
-                Sources._make((*np.empty((2, room), np.int64), np.empty(room))),
-            )
+            ticks, (instant, rows_taken, row_only) = empty_ticks(room), empty_columns(3, room)
+            sources = Sources(instant.view(np.int64), rows_taken.view(np.int64), row_only)
             if count := _merge(self._state, rows, ticks, sources):
                 self.latest = Sources._make(column[:count] for column in sources)
                 yield self._completed(ticks.part(0, count))
@@ -150,12 +148,9 @@ def _merge(state: Record, rows: _Rows, ticks: Ticks, sources: Sources) -> int:
             )
             ticks.price[count], ticks.half_spread[count] = state.price, state.half_spread
             ticks.bid_size[count], ticks.ask_size[count] = state.bid_size, state.ask_size
-            ticks.volume[count], ticks.flow[count], ticks.turnover[count] = (
-                state.volume,
-                state.flow,
-                state.turnover,
-            )
-            ticks.jumps[count], ticks.regime[count] = 0, UNKNOWN_REGIME
+            ticks.volume[count], ticks.flow[count] = state.volume, state.flow
+            ticks.turnover[count] = state.turnover
+            ticks.jumps[count], ticks.regime[count], ticks.in_hole[count] = 0, UNKNOWN_REGIME, 0.0
             sources.instant[count], sources.rows_taken[count] = instant, state.taken
             sources.row_only[count] = instant != clock and not moved
             state.step += instant == clock

@@ -9,6 +9,7 @@ from market.support.numerics.jit import Floats, Integers, formula, routine
 CHUNK = 65_536
 UNKNOWN_REGIME = -1
 SAME_TIME = 1e-13  # of the horizon: an order due this near a tick arrives with it
+_PAGE, _STAGGER = 512, 40  # in numbers of eight bytes
 
 
 class Ticks(NamedTuple):
@@ -41,6 +42,19 @@ def price_ticks(time: Floats, price: Floats, jumps: Integers, regime: Integers, 
 def blank_ticks(count: int, signals: int = 0) -> Ticks:
     jumps, regime = np.empty((2, count), np.int64)
     return price_ticks(np.empty(count), np.empty(count), jumps, regime, signals)
+
+
+def empty_ticks(count: int, signals: int = 0) -> Ticks:
+    """For a kernel that writes every field."""
+    time, price, half_spread, jumps, regime, *trading = empty_columns(len(Ticks._fields) - 1, count)
+    whole = jumps.view(np.int64), regime.view(np.int64)
+    return Ticks._make((time, price, half_spread, *whole, *trading, np.empty((count, signals))))
+
+
+def empty_columns(count: int, length: int) -> list[Floats]:
+    """Each starts at another place in its page, or they would evict each other from the cache."""
+    padding = (_STAGGER - length) % _PAGE if length > _PAGE else 0
+    return list(np.empty((count, length + padding))[:, :length])
 
 
 @formula

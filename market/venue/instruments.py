@@ -46,22 +46,29 @@ def advance_others(first: ExchangeState, tick: int) -> bool:
 @formula
 def _advance(first: ExchangeState, number: int, until: float) -> bool:
     book, entry = exchange_of(first, number), first.instruments[number]
-    venue, has_room, coming = book.venue, True, math.inf
+    venue, has_room = book.venue, True
     venue.events = first.venue.events
     while has_room and venue.tick < len(book.ticks.time):
-        time = book.ticks.time[venue.tick]
-        has_room = match_to_tick(book, venue.tick, math.inf if time <= until else until)
-        if time > until:
-            coming = book.rows[venue.row + 1, ROW_TIME] if venue.row < book.last_row[venue.tick] else time
+        entry.next_event = _next_event(book)
+        if entry.next_event > until:
             break
-        venue.tick += has_room
+        is_reached = book.ticks.time[venue.tick] <= until
+        has_room = match_to_tick(book, venue.tick, math.inf if is_reached else until)
+        venue.tick += has_room and is_reached
     first.venue.events = venue.events
     first.venue.orders_changed |= venue.orders_changed
     first.venue.advanced |= 1 << number
-    entry.next_event = min(coming, next_due(book), venue.next_expiry) if has_room else 0.0
     entry.queued, venue.orders_changed = venue.queued, 0
     _note_quote(book, entry)
     return has_room
+
+
+@formula
+def _next_event(book: ExchangeState) -> float:
+    """The time of its next tick, row, order or expiry."""
+    venue = book.venue
+    time: float = min(book.ticks.time[venue.tick], next_due(book), venue.next_expiry)
+    return min(time, book.rows[venue.row + 1, ROW_TIME]) if venue.row < book.last_row[venue.tick] else time
 
 
 @formula

@@ -41,7 +41,8 @@ def settle_match(
     hold_until(venue, ledger, time)
     fee = maker_fee(venue, price) if kind == MADE else taker_fee(venue, price)
     paid = settle_fill(ledger, q, price, venue.price, 0.0, venue.permanent * net, fee)
-    paid += settle_transient(venue, ledger, 0.0, q, net)
+    if venue.transient:
+        paid += settle_transient(venue, ledger, 0.0, q, net)
     book.traders[agent].turnover += abs(q * price)
     ledger.inventory = ledger.inventory if abs(ledger.inventory) > venue.same_size else 0.0
     ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))

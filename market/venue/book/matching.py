@@ -32,22 +32,24 @@ def match_to_tick(book: ExchangeState, tick: int, until: float) -> bool:
         if min(due, coming) > until:
             return True
         early, at_tick = due < coming - venue.same_time, venue.row == last and venue.time == time
-        if early or (
-            at_tick and (due <= time + venue.same_time or (due < math.inf and time >= venue.horizon))
-        ):
+        is_due = due <= time + venue.same_time or (due < math.inf and time >= venue.horizon)
+        if early or (at_tick and is_due):
             _next_order(book, due if early else time)
-        elif venue.row < last:
+            continue
+        if venue.row < last:
             _next_trade_or_book(book, min(coming, time))
-        elif venue.time < time:
+            continue
+        if venue.time < time:
             _move_to(book, tick)
-        elif book.row_only[tick]:
+            if is_due:
+                continue
+        if book.row_only[tick]:
             return True
-        elif venue.finished < len(book.ledgers) and (venue.band < math.inf or time >= venue.horizon):
-            _enforce(book, venue.finished, time)
-            venue.finished += 1
-        else:
+        if venue.finished == len(book.ledgers) or not (venue.band < math.inf or time >= venue.horizon):
             venue.finished, venue.common_time = 0, time
             return True
+        _enforce(book, venue.finished, time)
+        venue.finished += 1
     return False
 
 

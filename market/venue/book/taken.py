@@ -79,7 +79,7 @@ def clear_tape(book: ExchangeState) -> None:
     book.venue.has_tape = 0
 
 
-@routine
+@formula
 def refresh_taken(book: ExchangeState, time: float) -> None:
     """After a new book. A price out of view can wait to be forgotten until it is next looked at."""
     book.venue.has_taken = 0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from market.book_ticks import ROW_TIME, BookTicks
-from market.support.numerics.jit import Floats, Integers, kernel
-from market.ticks import Ticks
+from market.support.numerics.jit import Floats, Integers, formula, kernel
+from market.ticks import Ticks, empty_ticks
 
 _MOST_AT_ONCE = 32_768  # ticks, which then stay in the processor's cache
 
@@ -81,21 +81,16 @@ class Joiner:
     def _inserted(
         self, whole: Ticks | BookTicks, start: int, time: Floats, changed: Integers
     ) -> Ticks | BookTicks:
-        """Another instrument's tick repeats the first's last one, and lies in a hole if its next one does."""
-        ticks, is_own = whole if isinstance(whole, Ticks) else whole.ticks, changed == 0
-        latest = start - 1 + is_own.cumsum()
-        joint = Ticks._make(column.take(latest, axis=0, mode="clip") for column in ticks)
-        if self._last is not None and (early := int(latest.searchsorted(0))):
-            for column, last in zip(joint, self._last, strict=True):
-                column[:early] = last
+        ticks = whole if isinstance(whole, Ticks) else whole.ticks
+        joint, latest = empty_ticks(len(time), ticks.signals.shape[1]), np.empty(len(time), np.int64)
+        _repeat_ticks(ticks, self._last or ticks, joint, start, changed, latest)
+        joint = joint._replace(time=time)
         self._last = joint.part(len(time) - 1, len(time))
-        in_hole = ticks.in_hole.take(latest + ~is_own, mode="clip")
-        joint = joint._replace(time=time, jumps=joint.jumps * is_own, in_hole=in_hole)
         if isinstance(whole, Ticks):
             return joint
         last_row = np.empty(len(time), np.int64)
         _find_rows(whole.rows, whole.last_row, latest, changed, time, last_row)
-        row_only = np.where(is_own, whole.row_only.take(latest, mode="clip"), 1.0)
+        row_only = np.maximum(whole.row_only.take(latest, mode="clip"), changed != 0)
         return whole._replace(ticks=joint, last_row=last_row, row_only=row_only)
 
 
@@ -107,6 +102,36 @@ def joined(streams: Sequence[Iterable[Ticks | BookTicks]], horizon: float) -> It
             joiner.add(number, next(sources[number]))
         if ticks := joiner.take():
             yield ticks
+
+
+@kernel
+def _repeat_ticks(
+    own: Ticks, before: Ticks, joint: Ticks, start: int, changed: Integers, latest: Integers
+) -> None:
+    """Another instrument's tick repeats the first's last one, and lies in a hole if its next one does.
+
+    `before` has the tick before `own`. `latest` gets the index of each repeated tick, which is −1 for that.
+    """
+    index = start - 1
+    for tick in range(len(changed)):
+        is_own = not changed[tick]
+        latest[tick] = index = index + is_own
+        if index >= 0:
+            _copy_market(own, index, joint, tick)
+        else:
+            _copy_market(before, 0, joint, tick)
+        joint.jumps[tick] = own.jumps[index] if is_own else 0
+        joint.in_hole[tick] = own.in_hole[min(index + (not is_own), len(own.time) - 1)]
+
+
+@formula
+def _copy_market(source: Ticks, index: int, target: Ticks, tick: int) -> None:
+    target.price[tick], target.half_spread[tick] = source.price[index], source.half_spread[index]
+    target.bid_size[tick], target.ask_size[tick] = source.bid_size[index], source.ask_size[index]
+    target.volume[tick], target.flow[tick] = source.volume[index], source.flow[index]
+    target.turnover[tick], target.regime[tick] = source.turnover[index], source.regime[index]
+    for signal in range(source.signals.shape[1]):
+        target.signals[tick, signal] = source.signals[index, signal]
 
 
 @kernel

@@ -7,14 +7,7 @@ from msgspec import Struct
 
 from agents.loading import BUILT_IN
 from market.model.definition import SECONDS
-from market.support.numerics.jit import (
-    Integers,
-    Record,
-    Records,
-    copied,
-    kernel,
-    record_type,
-)
+from market.support.numerics.jit import Integers, Record, Records, kernel, record_type
 from market.ticks import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
 from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID
@@ -90,10 +83,10 @@ class BookTally:
         self._horizon, self._price = float(horizon), 0.0
 
     def add_events(self, events: Records) -> None:
+        """`events` must not change afterwards."""
         if _add_events(self._sums, self._rejected, events, self._horizon):
-            kept = copied(events)
             for markouts in (self._moves, *self._markouts.values()):
-                markouts.add_events(kept)
+                markouts.add_events(events)
 
     def add_prices(self, ticks: Ticks) -> None:
         """`ticks` follow the last ones, and reach as far as the events so far."""

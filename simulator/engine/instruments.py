@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from msgspec.structs import replace
 from market.book_ticks import BookTicks
 from market.joint_ticks import JointTicks
 from market.model.definition import SECONDS
-from market.support.numerics.jit import Records
+from market.support.numerics.jit import Integers, Records, kernel
 from market.venue.events import Account, Quote, Tick
 from market.venue.exchange import Exchange
 from market.venue.state import INSTRUMENT
@@ -62,19 +63,13 @@ class Instruments:
         self.exchanges[0].state.instruments["next_event"] = 0.0
 
     def tally_events(self, events: Records) -> Records:
-        """Add the others' events to their tallies, and return the first instrument's."""
-        numbers = events["instrument"].astype(np.int8)
-        rows = (
-            events.view(np.uint8)
-            .reshape(len(events), events.itemsize)
-            .take(numbers.argsort(kind="stable"), axis=0)
-        )
-        ends = np.bincount(numbers, minlength=len(self.exchanges)).cumsum()
-        first, *others = np.split(rows.reshape(-1).view(events.dtype), ends[:-1])
-        for tally, own in zip(self.tallies, others, strict=True):
-            if len(own):
-                tally.add_events(own)
-        return first
+        """Add the others' events to their tallies, and return a copy of the first instrument's."""
+        ordered, ends = np.empty_like(events), np.zeros(len(self.exchanges), np.int64)
+        _sort_by_instrument(events, ordered, ends)
+        for tally, (start, end) in zip(self.tallies, pairwise(ends.tolist()), strict=True):
+            if end > start:
+                tally.add_events(ordered[start:end])
+        return ordered[: ends[0]]
 
     def tally_prices(self) -> None:
         for index, (exchange, chunk) in enumerate(zip(self.exchanges[1:], self._loaded, strict=True)):
@@ -116,3 +111,17 @@ class Instruments:
             if agent >= 0:
                 positions[name], own = _read_ledger(self._ledgers[number][agent])
                 cash[number] = self.exchanges[number].multiplier * own if number else 0.0
+
+
+@kernel
+def _sort_by_instrument(events: Records, ordered: Records, ends: Integers) -> None:
+    """A counting sort. `ends` starts at 0, and is left with where each instrument's events end."""
+    for index in range(len(events)):
+        ends[events[index].instrument] += 1
+    start = 0
+    for number in range(len(ends)):
+        ends[number], start = start, start + ends[number]
+    for index in range(len(events)):
+        number = events[index].instrument
+        ordered[ends[number]] = events[index]
+        ends[number] += 1

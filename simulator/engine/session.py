@@ -138,7 +138,7 @@ class Session:
     def _note_events(self, events: Records) -> None:
         if self._tally and len(events):
             others = self.engine.instruments
-            self._tally.add_events(others.tally_events(events) if others else events)
+            self._tally.add_events(others.tally_events(events) if others else copied(events))
             if self._recorders:
                 self._events += events.view(np.uint8).data
 

@@ -1,6 +1,7 @@
 """The exchange as Python drives it: ticks and orders go in, and ledgers and events come out."""
 
 import struct
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from math import inf
 from operator import itemgetter
@@ -34,12 +35,17 @@ from market.venue.queue import MOST_ON_THE_WAY
 from market.venue.schedule import target_corners
 from market.venue.state import (
     AMEND,
+    CANCEL,
+    CANCEL_ALL,
     EVENT,
+    IMMEDIATE,
     INSTRUMENT,
     LEDGER,
+    LIMIT,
     MARKET,
     NO_ID,
     PENDING_KINDS,
+    POST_ONLY,
     RATE,
     RESTING,
     SENT,
@@ -77,7 +83,6 @@ _KEPT_BACK = MOST_RESTING + 64  # of the queue, for each agent: what a built-in 
 _write_sent, _read_resting = struct.Struct("4d8x4q").pack_into, struct.Struct("3d40x3q").unpack_from
 _read_sent = struct.Struct("8x2d16x3q8xq").unpack_from
 _SENT_BYTES, _RESTING_BYTES = SENT.itemsize, RESTING.itemsize
-_ORDERS = (MarketOrder, LimitOrder, Cancel, Amend, CancelAll)
 _QUEUED, _TAIL, _EVENTS, _RESTING, _CHANGED = map(
     list(VENUE.names or ()).index, ("queued", "tail", "events", "resting", "changed")
 )
@@ -174,7 +179,8 @@ class Exchange:
         self._counts, self._resting_bytes = self.words.data, self.state.resting.view(np.uint8).data
         self._events_taken = 0
         self._name: str | None = None
-        self._numbers, self._others = dict[str, int](), list[Exchange]()  # of named instruments
+        self._numbers: dict[str | None, int] = defaultdict(lambda: UNKNOWN, {None: UNNAMED})  # by name
+        self._others: list[Exchange] = []
         self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
         self.pending: list[tuple[PendingOrder, ...]] = [()] * agents  # those on their way, likewise
         self._no_orders: list[Any] = self.orders.copy()
@@ -213,44 +219,41 @@ class Exchange:
 
     def send(self, agent: int, answer: Any, time: float) -> None:
         """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
-        tail, outbox, kind = self._counts[_TAIL], self._outbox, type(order := answer)
+        counts, outbox, numbers, kind = self._counts, self._outbox, self._numbers, type(answer)
+        at = counts[_TAIL] * _SENT_BYTES
         try:
-            if kind is float:
-                _write_sent(outbox, tail * _SENT_BYTES, time, answer, 0.0, inf, agent, NO_ID, RATE, UNNAMED)
-                self._counts[_TAIL] = tail + 1
-                return
             for order in answer if kind is list or kind is tuple else (answer,):
-                kind, at = type(order), tail * _SENT_BYTES
-                if kind is SetRate and abs(order.rate) <= LARGEST_RATE:
-                    _write_sent(outbox, at, time, order.rate, 0.0, inf, agent, NO_ID, RATE, UNNAMED)
-                    tail += 1
-                    continue
-                if kind not in _ORDERS:
-                    raise not_an_order(order)
-                to = UNNAMED if order.instrument is None else self._numbers.get(order.instrument, UNKNOWN)
+                kind = type(order)
                 if kind is MarketOrder:
-                    name = NO_ID if order.id is None else order.id
+                    name, to = NO_ID if order.id is None else order.id, numbers[order.instrument]
                     _write_sent(outbox, at, time, order.quantity, 0.0, inf, agent, name, MARKET, to)
-                elif kind is Cancel:
-                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, order.id, state.CANCEL, to)
+                elif kind is float and order is answer:
+                    _write_sent(outbox, at, time, order, 0.0, inf, agent, NO_ID, RATE, UNNAMED)
                 elif kind is LimitOrder:
-                    name = NO_ID if order.id is None else order.id
-                    flags = state.IMMEDIATE if order.immediate_or_cancel else state.LIMIT
-                    flags = flags + state.POST_ONLY if order.post_only else flags
+                    name, to = NO_ID if order.id is None else order.id, numbers[order.instrument]
+                    flags = IMMEDIATE if order.immediate_or_cancel else LIMIT
+                    flags = flags + POST_ONLY if order.post_only else flags
                     life = inf if order.expires_after is None else order.expires_after
                     _write_sent(outbox, at, time, order.quantity, order.price, life, agent, name, flags, to)
+                elif kind is Cancel:
+                    name, to = order.id, numbers[order.instrument]
+                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, name, CANCEL, to)
                 elif kind is Amend:
-                    _write_sent(
-                        outbox, at, time, order.quantity, order.price, inf, agent, order.id, AMEND, to
-                    )
+                    name, to = order.id, numbers[order.instrument]
+                    _write_sent(outbox, at, time, order.quantity, order.price, inf, agent, name, AMEND, to)
+                elif kind is CancelAll:
+                    to = numbers[order.instrument]
+                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, NO_ID, CANCEL_ALL, to)
+                elif kind is SetRate and abs(order.rate) <= LARGEST_RATE:
+                    _write_sent(outbox, at, time, order.rate, 0.0, inf, agent, NO_ID, RATE, UNNAMED)
                 else:
-                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, NO_ID, state.CANCEL_ALL, to)
-                tail += 1
+                    raise not_an_order(order)
+                at += _SENT_BYTES
         except struct.error:
-            if tail * _SENT_BYTES >= len(outbox):
+            if at >= len(outbox):
                 raise OverflowError("too many orders are on their way at once; send fewer") from None
             raise wrong_types(order) from None
-        self._counts[_TAIL] = tail
+        counts[_TAIL] = at // _SENT_BYTES
 
     def signal(self, agent: int, kind: int) -> None:
         """Send `STOP`, after which the agent's rate is 0 and its orders expire, or `RESUME`."""
@@ -260,20 +263,20 @@ class Exchange:
 
     def show_orders(self) -> None:
         """Both lists go by instrument."""
-        self.orders[:] = self.pending[:] = self._no_orders
-        self._add_orders(self.orders, self.pending)
-        for other in self._others:
-            other._add_orders(self.orders, self.pending)
+        orders = self.orders
+        orders[:] = self.pending[:] = self._no_orders
+        for book in (self, *self._others):
+            counts, at = book._counts, 0
+            end = counts[_RESTING] * _RESTING_BYTES
+            while at < end:
+                quantity, price, life, agent, name, post_only = _read_resting(book._resting_bytes, at)
+                life = life if life < inf else None
+                orders[agent] += (LimitOrder(quantity, price, name, False, post_only != 0, life, book._name),)
+                at += _RESTING_BYTES
+            if counts[_QUEUED] and book.on_book:
+                book._add_pending(self.pending)
 
-    def _add_orders(self, orders: list[Any], pending: list[Any]) -> None:
-        at, end = 0, self._counts[_RESTING] * _RESTING_BYTES
-        while at < end:
-            quantity, price, life, agent, name, post_only = _read_resting(self._resting_bytes, at)
-            life = life if life < inf else None
-            orders[agent] += (LimitOrder(quantity, price, name, False, post_only != 0, life, self._name),)
-            at += _RESTING_BYTES
-        if not self._counts[_QUEUED] or not self.on_book:
-            return
+    def _add_pending(self, pending: list[tuple[PendingOrder, ...]]) -> None:
         places = range(0, self._counts[_QUEUED] * _SENT_BYTES, _SENT_BYTES)
         sent = sorted((_read_sent(self._queue_bytes, at) for at in places), key=itemgetter(-1))
         by_agent: dict[int, list[PendingOrder]] = {}

@@ -18,6 +18,7 @@ import numba
 import numpy as np
 
 from agents.functions import arguments
+from agents.functions.checked import checked
 from agents.functions.instruments import pointer_type
 from agents.functions.signature import STATE_SIZE, sends_orders, supplied
 from market.support.numerics.reference import retype
@@ -154,13 +155,13 @@ def _with_helpers(function: FunctionType, done: dict[Any, Any]) -> Any:
     def prepared(value: Any) -> Any:
         if _is_helper(value, function):
             return done[value] if value in done else _with_helpers(value, done)
-        return value
+        return checked(value)
 
     for step in dis.get_instructions(function):
         if step.argval == "random" and step.positions:
             place = f'File "{function.__code__.co_filename}", line {step.positions.lineno}'
             raise TypeError(f"a seed from Python would not reach its random numbers\n{place}")
-    scope = dict(function.__globals__)
+    scope = {"int": int, "round": round} | function.__globals__
     cells = tuple(CellType(cell.cell_contents) for cell in function.__closure__ or ())
     copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
     copy.__kwdefaults__ = function.__kwdefaults__

@@ -198,6 +198,14 @@ def faulty(tick, account, orders, state, fault=0):
             orders.market(tick.price * math.nan)
         if fault == 4:
             state[2] = 1 / (tick.time - 4)
+        if fault == 5:
+            state[2] = int(tick.price * math.nan)
+        if fault == 6:
+            state[2] = round(tick.price * math.inf) + round(tick.price, 1)
+        if fault == 7:
+            state[2] = math.sqrt(-tick.price) + math.pi
+        if fault == 8:
+            state[2] = math.log(tick.time - 4) + math.floor(tick.price)
 
 
 @pytest.mark.parametrize(
@@ -208,6 +216,10 @@ def faulty(tick, account, orders, state, fault=0):
         (2, "IndexError", "tick.bids[7]"),
         (3, "the quantity is nan", "orders.market"),
         (4, "ZeroDivisionError", "1 / (tick.time - 4)"),
+        (5, "ValueError", "int(tick.price * math.nan)"),
+        (6, "OverflowError", "round(tick.price * math.inf)"),
+        (7, "ValueError", "math.sqrt"),
+        (8, "ValueError", "math.log"),
     ],
 )
 def test_a_fault_stops_that_agent_alone_with_its_own_traceback(fault, error, line):

@@ -19,11 +19,12 @@ _SHORTEST_AUCTION, _SHORTEST_GAP = 4 * _MINUTE, 2 * _MINUTE
 _FRINGE_MINUTES = 30  # of rows between an auction and the end of the day, which go with it
 _LONG_GAP = 5  # times the usual one
 _MOST_STALE = 0.25  # of a day's rows, at each end
+_STUB_SPREAD, _STUB_MULTIPLE = 0.05, 50  # of the price, and times the median spread
 _SPARSE, _MOST_MINUTES = 1 / 3, 0.9  # shares of minutes that have rows
 
 
 class Minutes(NamedTuple):
-    """A day's rows, summarised for each minute that has any. Locked quotes count as crossed."""
+    """A day's rows, summarised for each minute that has any. Locked and stub quotes count as crossed."""
 
     number: NDArray[np.int64]  # from midnight
     rows: NDArray[np.int64]
@@ -113,7 +114,7 @@ def _minutes(data: TickData, day: Day) -> Minutes:
         number = ((times - midnight) // _MINUTE).clip(0, MINUTES_A_DAY - 1)
         is_crossed = np.zeros(len(times), bool)
         if "bid" in batch.columns:
-            is_crossed = batch["bid"].to_numpy() >= batch["ask"].to_numpy()
+            is_crossed = _shows_no_market(batch["bid"].to_numpy(), batch["ask"].to_numpy())
         rows += np.bincount(number, minlength=MINUTES_A_DAY)
         crossed += np.bincount(number[is_crossed], minlength=MINUTES_A_DAY)
         if "size" in batch.columns:
@@ -125,6 +126,14 @@ def _minutes(data: TickData, day: Day) -> Minutes:
     if crossed.sum() == rows.sum():  # data without a spread cannot show an auction
         crossed, first, last = 0 * crossed, start, end
     return Minutes(np.arange(MINUTES_A_DAY), rows, trades, crossed, start, first, last).only(rows > 0)
+
+
+def _shows_no_market(bids: NDArray[np.float64], asks: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Return which quotes are crossed, locked, or stubs far from the market."""
+    spreads = asks - bids
+    if (is_stub := spreads > _STUB_SPREAD * np.abs(asks)).any():
+        is_stub &= spreads > _STUB_MULTIPLE * np.median(spreads[spreads > 0])
+    return (spreads <= 0) | is_stub
 
 
 def _auctions(minutes: Minutes, day: Day) -> list[Stretch]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from market.data.continuous import MINUTES_A_DAY, overlaps, trading_day
 from market.data.options import Window
@@ -11,6 +12,8 @@ from market.data.times.zones import instant_of, seconds_of_day
 
 _MOST_DAYS = 40
 _THIN = 0.1  # of a typical minute's rows
+_QUIET = 0.25  # trading before the open is under this share of that after it
+_FRINGE = 60  # the most minutes of it
 _LEAST_TRADES = 1000  # to go by trades, which do not start before the open as quotes do
 _LEAST_MISSED = 20  # rows that a pause must lack, so that it is not just a lull in sparse data
 _PAUSE, _BREAK, _SESSION = 4, 10, 15  # the fewest minutes of each
@@ -40,7 +43,7 @@ def trading_hours(data: TickData, days: Sequence[Day] | None = None) -> list[Win
     # The last row of a session falls on its closing minute.
     return [
         Window(60 * start, 60 * (end - (end % 5 == 1 and end - start > _SESSION)))
-        for start, end in _joined(long or sessions, _BREAK)
+        for start, end in _without_fringes(_joined(long or sessions, _BREAK), counts, typical / spacing)
     ]
 
 
@@ -49,6 +52,31 @@ def open_on(data: TickData, day: Day, hours: Sequence[Window]) -> list[Stretch]:
     zone = data.timezone or "UTC"
     sessions = [Stretch(*(instant_of(day.date, edge, zone) for edge in session)) for session in hours]
     return overlaps(sessions, trading_day(data, day).continuous)
+
+
+def _without_fringes(
+    sessions: list[tuple[int, int]], counts: NDArray[np.float64], typical: float
+) -> list[tuple[int, int]]:
+    """Leave out the quiet trading before the open and after the close."""
+    is_main = [
+        end - start >= _FRINGE or counts[start:end].mean() > _QUIET * typical for start, end in sessions
+    ]
+    kept = np.flatnonzero(is_main)
+    edges = np.array(sessions[kept[0] : kept[-1] + 1] if len(kept) else sessions)
+    edges[0, 0] += _fringe(counts[slice(*edges[0])], typical)
+    edges[-1, 1] -= _fringe(counts[slice(*edges[-1])][::-1], typical)
+    return [(start, end) for start, end in edges.tolist()]
+
+
+def _fringe(counts: NDArray[np.float64], typical: float) -> int:
+    """Return how many quiet minutes come before the sharpest lasting rise in activity, if there is one."""
+    rises = {
+        minute: counts[minute] / max(counts[minute - 1], 1)
+        for minute in range(1, min(_FRINGE, len(counts) // 2))
+        if (before := counts[:minute].mean()) < 2 * _QUIET * typical
+        and counts[minute : minute + 3].min() > max(before / _QUIET, _LEAST_MISSED)
+    }
+    return max(rises, key=rises.__getitem__, default=0)
 
 
 def _recorded_hours(data: TickData, day: Day) -> Window:

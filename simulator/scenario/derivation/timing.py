@@ -96,8 +96,8 @@ def timing_within(
     for auction in auctions[:1]:
         timing.warnings.append(
             f"the quotes are crossed for {duration((auction.end - auction.start) / SECOND)} from "
-            f"{data.describe_time(auction.start)}, as in an auction, so fills in that time cannot be "
-            "trusted; choose a --window before or after it"
+            f"{data.describe_time(auction.start)}, as in an auction, or a side is missing, so fills in that "
+            "time cannot be trusted; choose a --window before or after it"
         )
     return timing
 

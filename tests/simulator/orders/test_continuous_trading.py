@@ -7,6 +7,7 @@ import pytest
 import simulator
 from market import InputError, read_ticks
 from market.data.continuous import trading_day
+from market.data.sessions import trading_hours
 from simulator.scenario.derivation.timing import timing_within
 from tests.generated_days import book_days
 from tests.support import ROOT
@@ -32,6 +33,7 @@ AWKWARD = {
     "a stale last row": with_rows(DAY, [CLOSE + 30_000]),
     "several stale rows": with_rows(DAY, [OPEN - 9000, OPEN - 5000, OPEN - 4999, OPEN - 400, CLOSE + 900]),
     "rows on other days": with_rows(DAY, [OPEN - 90_000, OPEN - 86_000, CLOSE + 80_000, CLOSE + 86_000]),
+    "a stub quote": with_rows(DAY, [OPEN - 30], bid=10.0, ask=60.0),
     "an auction's trade": with_rows(DAY, [OPEN - 300, CLOSE + 300], size=1e6),
     "quotes before any trade": with_rows(DAY, list(range(OPEN - 900, OPEN, 2))),
     "an opening auction": with_auction(with_rows(DAY, [OPEN - 1000, OPEN - 930]), range(OPEN - 900, OPEN, 2)),
@@ -121,6 +123,25 @@ def test_an_auction_within_the_day_is_warned_of_and_not_backtested():
     assert "crossed for 7 min" in timing_within(read_ticks(data), 2, "10:30-11:00", None).warnings[0]
     study = simulator.backtest(data=data, sell=500, venue="rate", workers=1)
     assert study.orders == 8 and "10:40-10:50" not in study.orders_frame()["window"]
+
+
+@pytest.mark.parametrize("days", [1, 3])
+@pytest.mark.parametrize("quiet", [0.05, 0.2])
+def test_quiet_trading_before_the_open_and_after_the_close_is_outside_the_hours(days, quiet):
+    random, minutes = np.random.default_rng(0), np.arange(8 * 60, 13 * 60)
+    is_open = (minutes >= 600) & (minutes < 720)
+    is_near = ((minutes >= 580) & (minutes < 735)) | (minutes < 8 * 60 + 20)
+    counts = random.poisson(200 * np.where(is_open, 1, quiet * is_near), (days, len(minutes)))
+    starts = (1440 * np.arange(days)[:, None] + minutes).repeat(counts.ravel())
+    times = 1_709_510_400 + 60 * np.sort(starts + random.random(len(starts)))
+    data = read_ticks(pl.DataFrame({"time": times, "price": 50.0, "size": 100 + starts % 7}))
+    assert list(map(str, trading_hours(data))) == ["10:00-12:00"]
+
+
+@pytest.mark.parametrize("name", ["spy", "ibm"])
+def test_on_real_days_the_hours_are_the_exchanges(real_data, name):
+    data = read_ticks(sorted((real_data / name).glob("*trade*")))
+    assert {tuple(map(str, trading_hours(data, [day]))) for day in data.calendar} == {("09:30-16:00",)}
 
 
 def test_sparse_trading_is_seldom_taken_for_stale_rows():

@@ -1,5 +1,7 @@
 """Finds the columns of a few repeating codes that part the rows: symbols, venues and types of row."""
 
+import re
+
 import polars as pl
 
 from market.data.notes import Notes
@@ -8,6 +10,7 @@ from market.data.roles.contents import (
     is_numeric,
     lie_far_apart,
     numbers_in,
+    quote_apart,
     quote_as_one,
     run_side_by_side,
     words_in,
@@ -19,6 +22,12 @@ from market.data.tables.titles import roles_by_words, roles_of
 from market.support.errors import InputError
 
 _SYMBOL_WORDS = {"symbol", "security", "id", "ts", "local"}
+_QUOTERS = re.compile(
+    r"venue|participant|cent(er|re)|provider|dealer|broker|contributor|mpid|mmid|market.?maker|source"
+    r"|^(ecn|lp|src|bank)(.?(id|name|code))?$",
+    re.IGNORECASE,
+)
+_MOST_VENUES = 50
 
 
 def take_symbol(found: Assignment, wanted: str | None) -> None:
@@ -34,8 +43,11 @@ def take_unnamed_symbol(found: Assignment, wanted: str | None, *, is_generic: bo
     """Codes that split the prices into series. Any that may yet do so, further down, get the role "code"."""
     if found.has("symbol"):
         return
-    price = next(found.roles[role] for role in ("price", "close", "bid") if found.has(role))
-    prices = numbers_in(found.sample[price])
+    role = next(role for role in ("price", "close", "bid") if found.has(role))
+    prices = numbers_in(found.sample[found.roles[role]])
+    if role == "bid" and found.has("ask"):  # venues differ in their spreads, and symbols in their mids
+        asks = numbers_in(found.sample[found.roles["ask"]])
+        prices = ((prices + asks) / 2).zip_with(((prices > 0) & (asks > 0)).fill_null(False), prices)
     times = found.sample[[found.roles[role] for role in ("date", "time") if found.has(role)]]
     for column, title in found.free.items():
         if not 1 < found.sample[column].n_unique() <= len(prices) / 2:
@@ -93,6 +105,11 @@ def take_row_type(found: Assignment) -> None:
                     f"trade, give {column_flag('side', title)}. Other updates to a book are not read."
                 )
                 raise InputError("has rows of bids and of asks", cure, place=place)
+            elif "side" not in found.chosen:
+                found.notes.assume(
+                    f"each row is read as the best bid or ask, which {column_flag('type', title)} confirms; "
+                    f"if each is a trade, give {column_flag('side', title)}"
+                )
         if {"bid", "ask"} <= kinds or (is_titled and "trade" in kinds):
             found.take("type", column)
 
@@ -119,15 +136,18 @@ def take_venue(found: Assignment, layout: Layout) -> None:
     column = found.single("venue")
     if not found.has("bid") and found.has("condition"):
         found.take("exchange", column)
-    if not column or not found.has("bid") or found.has("trade_price", "size"):
+    if not found.has("bid") or found.has("trade_price", "size", "venue"):
         return
     titles = [found.title_words(each) for each in found.free]
     if any("exchange" in words and words & {"bid", "ask"} for words in titles):
         return
     if layout.conditions == "taq" and "best" not in found.title_words(found.roles["bid"]):
         found.take("venue", column)
-    elif layout.name == "table" and len(found.cell_words(column)) > 1:
-        quotes = (numbers_in(found.sample[found.roles[side]]) for side in ("bid", "ask"))
+    elif layout.name == "table":
+        quotes = [numbers_in(found.sample[found.roles[side]]) for side in ("bid", "ask")]
+        column = column or next((each for each in found.free if _names_venues(found, each, *quotes)), None)
+        if not column or len(found.cell_words(column)) < 2:
+            return
         if quote_as_one(found.sample[column], *quotes):
             title = found.free[column]
             found.notes.assume(
@@ -136,3 +156,13 @@ def take_venue(found: Assignment, layout: Layout) -> None:
             )
         else:
             found.guess("venue", column)
+
+
+def _names_venues(found: Assignment, column: str, bids: pl.Series, asks: pl.Series) -> bool:
+    """Whether a few codes take turns, under a title for those who quote, or each with quotes of its own."""
+    codes = words_in(found.sample[column])
+    if not 1 < codes.n_unique() <= min(len(codes) / 2, _MOST_VENUES) or codes.rle().len() < len(codes) / 10:
+        return False
+    if _QUOTERS.search(found.free[column]):
+        return True
+    return not is_numeric(codes) and quote_apart(codes, bids, asks)

@@ -85,6 +85,19 @@ def quote_as_one(venues: pl.Series, bids: pl.Series, asks: pl.Series) -> bool:
     return bool(rows.select((step.mean() < step.over("venue").mean()) & ((bid >= ask).mean() > 0.1)).item())
 
 
+def quote_apart(codes: pl.Series, bids: pl.Series, asks: pl.Series) -> bool:
+    """Whether a quote usually lies far nearer to its code's last one than to the one just before it."""
+    rows = pl.DataFrame({"code": codes, "bid": bids, "ask": asks}).drop_nulls().filter(pl.col("bid") > 0)
+    step = pl.col("bid").diff().abs() + pl.col("ask").diff().abs()
+    return bool(rows.select(step.median() > 2 * step.over("code").median()).item())
+
+
+def is_turnover(cells: pl.Series, prices: pl.Series, sizes: pl.Series) -> bool:
+    """Whether the cells are the prices times the sizes."""
+    money = numbers_in(cells)
+    return ((money - numbers_in(prices) * numbers_in(sizes)).abs() <= 0.01 * money).sum() > 0.8 * len(cells)
+
+
 def lie_far_apart(codes: pl.Series, prices: pl.Series) -> bool:
     """Whether the codes take turns, and one has prices of another order than the next."""
     rows = pl.DataFrame({"code": codes, "price": prices}).drop_nulls().filter(pl.col("price") > 0)

@@ -1,9 +1,11 @@
 """Finds the size, the side and the conditions of a table's trades."""
 
+from itertools import permutations
+
 import polars as pl
 
 from market.data.roles.assignment import Assignment, Matcher
-from market.data.roles.contents import is_numeric, numbers_in, only_grows, words_in
+from market.data.roles.contents import is_numeric, is_turnover, numbers_in, only_grows, words_in
 from market.data.roles.refusals import column_flag
 from market.data.roles.words import are_us_conditions, is_side, says_buy_and_sell
 from market.data.tables.layouts import Layout
@@ -15,6 +17,8 @@ _SIDE_ROLES = ("buyer_maker", "side", "maker_side")
 
 def take_trades(found: Assignment, layout: Layout, symbol: str | None) -> None:
     quoted, is_generic = found.has("bid"), layout.name == "table"
+    if is_generic and not found.has(*SIZE_ROLES):
+        _leave_out_turnover(found)
     if quoted:
         found.take("trade_price", found.single("trade_price"))
     for role in _SIDE_ROLES if not found.has("close") else ():
@@ -40,6 +44,15 @@ def take_trades(found: Assignment, layout: Layout, symbol: str | None) -> None:
         found.take("trade_id", found.single("trade_id"))
     elif is_generic and "size" not in found.chosen and found.roles.keys() >= {"size", "trade_price"}:
         _question_repeats(found)
+
+
+def _leave_out_turnover(found: Assignment) -> None:
+    """A size that is the price times another size is money, whatever its title."""
+    price = found.roles.get("price") or found.roles.get("close", "")
+    sizes = [column for column in found.free if found.title_words(column) & {"size", "volume"}][:8]
+    for money, size in permutations(sizes, 2) if price else ():
+        if size in found.free and is_turnover(*found.sample[[money, price, size]]):
+            found.free.pop(money, None)
 
 
 def _holds_sides(found: Assignment, column: str, role: str) -> bool:

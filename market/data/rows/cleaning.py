@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from market.data.notes import Notes
 from market.data.rows.trades import AUCTION
-from market.data.rows.venues import BestQuotes
+from market.data.rows.venues import NIGHT, BestQuotes
 from market.support.errors import LARGEST_NUMBER, InputError
 from market.support.files.spool import IN_MEMORY, Spool
 
@@ -20,6 +20,7 @@ _OF_TRADES = ("size", "total_size", "trade_price", "sign", "kind")
 _DUMMY_MULTIPLE = 20
 _LEAP = 4 / 3
 _MID_DIGITS = 13
+_LARGEST_OPENING = 3  # times the largest step of a running total so far
 # A column that only a book's replay reads, and its bits: whether the row's time has a quote, and whether the
 # latest word of each side was a zero or a dummy, which the other columns hide by holding the value before.
 BOOK_FLAGS = "book_flags"
@@ -44,7 +45,7 @@ class Cleaner:
         self._notes, self._signed, self._columns = notes, signed, columns
         self._held: dict[str, float] = {}
         self._decimals: int | None = None
-        self._best = BestQuotes()
+        self._best, self._total_time = BestQuotes(), 0
         self.trades: Spool[pl.DataFrame] = Spool(memory / 4)
 
     def cleaned(self, batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -163,7 +164,7 @@ class Cleaner:
         mids: Column | None,
     ) -> dict[str, Column]:
         """Keeps the trades, and gives their size, flow and turnover at each distinct time."""
-        size = self._from_totals(trades["total_size"]) if "total_size" in trades else trades["size"]
+        size = self._from_totals(times, trades["total_size"]) if "total_size" in trades else trades["size"]
         rows = np.flatnonzero((size > 0) & (size < LARGEST_NUMBER**2))
         ends = np.flatnonzero(is_last)
         moment, count = ends.searchsorted(rows), len(ends)
@@ -193,18 +194,24 @@ class Cleaner:
         sums |= {"flow": size * sign} if "sign" in trades or mids is not None else {}
         return {name: np.bincount(moment, values, count).astype(np.float64) for name, values in sums.items()}
 
-    def _from_totals(self, totals: Column) -> Column:
+    def _from_totals(self, times: NDArray[np.int64], totals: Column) -> Column:
         """What a running total gained. The first says nothing of when; after a fall it has started again."""
         before = self._held.get("total", np.nan)
         # Feeds send a 0 for "not known". A true restart shows in the next total all the same.
         is_blank = (totals == 0) & (np.fmax.accumulate(np.append(before, totals))[1:] > 0)
         totals = self._held_over("total", totals, is_blank | ~(np.abs(totals) < LARGEST_NUMBER**2))
-        restarts = np.flatnonzero(2 * totals < np.append(before, totals[:-1]))
+        is_morning = np.diff(times, prepend=self._total_time or times[0]) >= NIGHT
+        earlier, self._total_time = np.append(before, totals[:-1]), int(times[-1])
+        restarts = np.flatnonzero((2 * totals < earlier) | (is_morning & (totals < earlier)))
         runs = np.split(np.append(before, totals), restarts + 1)
         highest = np.concatenate([np.fmax.accumulate(run) for run in runs])  # a small dip is not traded twice
         gains, self._held["total"] = np.diff(highest), highest[-1]
         gains[restarts] = totals[restarts]
-        return gains
+        # A day that is recorded from the middle starts with a total that is no one trade.
+        within_days = np.append(self._held.get("largest gain", np.nan), np.where(is_morning, np.nan, gains))
+        largest = np.fmax.accumulate(within_days)[1:]
+        self._held["largest gain"] = largest[-1]
+        return np.where(is_morning & (gains > _LARGEST_OPENING * largest), 0.0, gains)
 
     def _count_leaps(self, prices: Column) -> None:
         if len(prices) and not self._signed:

@@ -6,7 +6,7 @@ import polars as pl
 from market.data.options import SECOND
 from market.support.numerics.jit import Floats, Integers, kernel
 
-_NIGHT = 4 * 3600 * SECOND  # no quote outlives a silence as long as this
+NIGHT = 4 * 3600 * SECOND  # no quote outlives a silence as long as this
 
 
 class BestQuotes:
@@ -42,7 +42,7 @@ class BestQuotes:
 def _merge(gaps: Integers, places: Integers, latest: Floats, keys: Floats, sizes: Floats) -> None:
     """In place. The highest key is the best."""
     for row in range(len(keys)):
-        if gaps[row] >= _NIGHT:
+        if gaps[row] >= NIGHT:
             for place in range(len(latest)):
                 latest[place, 0] = -np.inf
         if keys[row] == keys[row]:

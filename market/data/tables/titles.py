@@ -32,6 +32,7 @@ _SPELLINGS = {
     "adj": "adjusted",
     "side": "direction dir bs 方向",
     "taker": "aggressor initiator",
+    "maker": "passive resting",
     "time": "zeit uhrzeit heure hora время 时间 時間 時刻 시간 시각",
     "stamp": "timestamp",
     "date": "datum fecha дата 日期 日付 일자 날짜",
@@ -55,7 +56,7 @@ _SPELLINGS = {
         ratio dollar usd cash notional turnover fee zone delta latency status state""",
     "": "and of is",
 }
-_PLAIN_WORDS = """buyer maker order base flag day ts event sip update gmt utc local epoch unix hour minute
+_PLAIN_WORDS = """buyer order base flag day ts event sip update gmt utc local epoch unix hour minute
     root suffix action permno secid isin cusip indicator sale"""
 _MEANINGS = {word: word for word in _PLAIN_WORDS.split()} | {
     word: meaning for meaning, others in _SPELLINGS.items() for word in (meaning, *others.split()) if word
@@ -65,6 +66,7 @@ _SHORT_TITLES = {"t": "ts", "o": "open", "h": "high", "l": "low", "c": "close", 
     "q": "size",
     "ltp": "last price",
     "ltq": "last size",
+    "ttq": "total size",
     **{
         of + part[0]: f"{of} {part}"
         for of in ("bid", "ask", "mid")
@@ -103,7 +105,7 @@ _ROLES = {
     "open": ("open, open price",),
     "high": ("high, high price",),
     "close": ("close, close price, close last", "price, last"),
-    "size": ("size, trade size", "volume, trade volume, base volume"),
+    "size": ("size, trade size", "volume, trade volume, base volume, base size"),
     "last_size": ("last size, last volume, last trade size",),
     "total_size": ("total size, total volume, total trade size, total trade volume", "day volume"),
     "side": (

@@ -133,6 +133,8 @@ def test_bars_are_known_at_their_end(csv, titles):
         {"isSellerMaker": BUYS},
         {"taker_was_seller": ~BUYS},
         {"type": sides("buy", "sell")},
+        {"passive_side": sides("S", "B")},
+        {"RestingOrderSide": sides("sell", "buy")},
         {"TradeAmount": 4120.5, "TradeBSFlag": sides("B", "S")},
         {"Bid/Ask": sides("bid", "ask"), "trade_id": range(12)},
         {"AskVolume": BUYS * SIZES, "BidVolume": ~BUYS * SIZES},
@@ -145,6 +147,12 @@ def test_sides(csv, side):
     assert (found.volume, found.flow, found.depth) == (VOLUME, FLOW, 0)
 
 
+@pytest.mark.parametrize("titles", [("quote_qty", "base_qty"), ("volume", "qty"), ("x_size", "y_size")])
+def test_a_size_that_is_the_price_times_another_is_money(csv, titles):
+    columns = dict(zip(titles, (np.multiply(PRICES, SIZES).round(2), SIZES), strict=True))
+    assert survey(read_ticks(csv({"time": STAMPS, "price": PRICES} | columns))).volume == VOLUME
+
+
 def test_a_bar_that_was_bought_and_sold_is_two_trades(csv):
     bars = {"time": STAMPS, "open": PRICES, "high": ASKS, "close": PRICES, "volume": 10}
     found = survey(read_ticks(csv(bars | {"BidVolume": 3, "AskVolume": 7})))
@@ -155,6 +163,28 @@ def test_a_bar_that_was_bought_and_sold_is_two_trades(csv):
 @pytest.mark.parametrize("prices", [{"price": PRICES}, {"bid": BIDS, "ask": ASKS}], ids="-".join)
 def test_a_size_that_only_rises_is_a_running_total(csv, title, prices):
     assert survey(read_ticks(csv({"time": STAMPS, title: TOTALS} | prices))).volume == VOLUME - SIZES[0]
+
+
+@pytest.mark.parametrize(
+    ("start", "opening_trade"), [(0, 100), (TOTALS[-1], 100), (100_000, 0), (400_000, 0), (700_000, 0)]
+)
+def test_a_running_total_starts_each_day_with_one_trade_at_most(csv, start, opening_trade):
+    totals = np.append(TOTALS, start + np.cumsum(SIZES))
+    columns = {"time": np.append(EPOCH, EPOCH + 86_400), "price": PRICES * 2, "day_volume": totals}
+    assert survey(read_ticks(csv(columns))).volume == 2 * (VOLUME - SIZES[0]) + opening_trade
+
+
+def test_a_running_total_of_daily_rows_counts_each_days_gain(csv):
+    columns = {"time": EPOCH + 86_400 * np.arange(12), "price": PRICES, "total_volume": TOTALS}
+    assert survey(read_ticks(csv(columns))).volume == VOLUME - SIZES[0]
+
+
+def test_rows_of_bids_and_asks_may_be_trades_and_a_warning_says_how(csv):
+    file = csv(TRADES | {"type": sides("bid", "ask")})
+    (question,) = (warning for warning in read_ticks(file).warnings if "each is a trade" in warning)
+    as_quotes, as_trades = (survey(read_ticks(file, **cure)) for cure in cures_in(question))
+    assert question not in as_quotes.warnings
+    assert (as_trades.volume, as_trades.flow, as_trades.warnings) == (VOLUME, FLOW, [])
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,26 @@ def test_venues_merge_as_a_dictionary_of_their_latest_quotes_does(write, monkeyp
     assert read_ticks(file).to_frame().select(TOP).rows() == expected
 
 
+@pytest.mark.parametrize(
+    ("title", "codes"),
+    [("participant_id", ("XNAS", "ARCX", "EDGX")), ("LP", (7, 8, 9)), ("whose", ("x", "y", "z"))],
+)
+def test_venues_are_merged_under_other_titles(title, codes):
+    mids, widths = 100 + np.arange(60) // 20, np.tile([1, 3, 6], 20)
+    quotes = {"time": range(60), "bid": mids - widths, "ask": mids + widths, title: list(codes) * 20}
+    data = read_ticks(pl.DataFrame(quotes))
+    assert data.to_frame().select("bid", "ask").row(-1) == (101, 103)
+    assert f"--column venue={title}" in data.warnings[0]
+
+
+def test_codes_beside_one_series_of_quotes_are_not_venues():
+    random = np.random.default_rng(0)
+    mids = 500 + random.integers(-1, 2, 200).cumsum()
+    quotes = {"time": range(200), "bid": mids, "ask": mids + 1, "mode": random.choice(["R", "Y"], 200)}
+    assert (data := read_ticks(pl.DataFrame(quotes))).to_frame()["bid"].to_list() == mids.tolist()
+    assert data.warnings == []
+
+
 def test_the_best_of_all_venues_is_not_merged_again(write):
     rows = "20240102,9:30:01,Q,100,101,X\n20240102,9:30:02,N,98,99,X\n"
     assert read_ticks(write("a.csv", "DATE,TIME_M,EX,BEST_BID,BEST_ASK,SYM_ROOT\n" + rows)).last_price == 98.5

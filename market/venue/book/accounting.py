@@ -1,7 +1,7 @@
 """What a match does to the ledgers, and what the limits leave room for beside resting orders."""
 
 from market.support.numerics.jit import Record, formula, routine
-from market.venue.book.levels import whole_lots
+from market.venue.book.levels import whole_lots, without_rounding
 from market.venue.ledger import (
     charge_holding,
     maker_fee,
@@ -44,7 +44,7 @@ def settle_match(
     if venue.transient:
         paid += settle_transient(venue, ledger, 0.0, q, net)
     book.traders[agent].turnover += abs(q * price)
-    ledger.inventory = ledger.inventory if abs(ledger.inventory) > venue.same_size else 0.0
+    ledger.inventory = without_rounding(venue, ledger.inventory)
     ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))
     for other in range(len(book.ledgers) if venue.shared else 0):
         shared = book.ledgers[other]

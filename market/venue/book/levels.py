@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from market.book_ticks import ASK, BID, PER_LEVEL
-from market.support.numerics.jit import formula
+from market.support.numerics.jit import Record, formula
 from market.venue.state import ExchangeState
 
 
@@ -47,4 +47,20 @@ def is_crossed(book: ExchangeState) -> bool:
 @formula
 def whole_lots(size: float, lot: float) -> float:
     """Rounded down. With a lot of 0, any size is whole."""
-    return size if not lot or size > 1e15 * lot else float(np.floor(size / lot + 1e-6)) * lot
+    return size if not lot or size > 1e15 * lot else _shares_in(float(np.floor(size / lot + 1e-6)), lot)
+
+
+@formula
+def without_rounding(venue: Record, size: float) -> float:
+    """A sum of fractional lots as it would be typed, so that an agent finds 0.1 + 0.2 equal to 0.3."""
+    exact = _shares_in(float(np.rint(size / venue.lot)), venue.lot) if venue.lot < 1 else 0.0
+    return exact + 0.0 if abs(size - exact) <= venue.same_size else size
+
+
+@formula
+def _shares_in(lots: float, lot: float) -> float:
+    """Three times 0.1 is not 0.3, but three over ten is."""
+    if lot >= 1:
+        return lots * lot
+    per_share = float(np.rint(1 / lot))
+    return lots / per_share if abs(per_share * lot - 1) < 1e-14 else lots * lot

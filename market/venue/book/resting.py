@@ -5,7 +5,14 @@ import math
 from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book.accounting import settle_match, within_limit_price
-from market.venue.book.levels import deepest_level, displayed_at, is_crossed, level_of, whole_lots
+from market.venue.book.levels import (
+    deepest_level,
+    displayed_at,
+    is_crossed,
+    level_of,
+    whole_lots,
+    without_rounding,
+)
 from market.venue.book.reasons import EXPIRED
 from market.venue.book.taken import MOST_OUT_OF_VIEW, available, note_taken, refresh_out_of_view, taken_at
 from market.venue.ledger import MOST_FILLS_APART, note_event
@@ -52,7 +59,7 @@ def rest(book: ExchangeState, sent: Record, quantity: float, time: float, expiry
 def resize(book: ExchangeState, order: Record, side: int, size: float) -> None:
     """An order whose size becomes 0 keeps its place until `drop_done`."""
     venue, trader = book.venue, book.traders[order.agent]
-    size = size if size > venue.same_size else 0.0
+    size = max(without_rounding(venue, size), 0.0)
     if side > 0:
         trader.resting_buys += size - order.quantity
     else:

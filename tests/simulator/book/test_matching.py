@@ -244,3 +244,12 @@ def test_fees_and_permanent_impact_come_on_top_of_the_matched_price():
     last, parts = script.ticks[-1], result.agents["Script"].breakdown
     assert (last.price, last.bid, last.ask) == (approx(100.06), 99, 101)
     assert (parts.temporary_impact, parts.spread, parts.fees) == (0, 10, approx(2.2))
+
+
+@pytest.mark.parametrize("lot", [0.1, 0.001, 1e-8])
+def test_fractional_lots_add_up_as_they_are_typed(lot):
+    orders = {1: MarketOrder(0.1), 2: MarketOrder(0.2), 3: MarketOrder(-0.7), 4: LimitOrder(0.3, 100)}
+    script, result = play(orders, trade(5, "sell", 0.1, 100), lot=lot)
+    assert result.fills["quantity"].to_list() == [0.1, 0.2, -0.7, 0.1]
+    assert [account.inventory for account in script.accounts[2:6]] == [0.1, 0.3, -0.4, -0.3]
+    assert script.accounts[5].orders[0].quantity == 0.2

@@ -1,11 +1,15 @@
 """Reads a user's table of orders. A row that cannot be used keeps its place, with the reason."""
 
+import copy
 import math
 import re
+import zoneinfo
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import polars as pl
+from msgspec.structs import replace
 
 from market.data.notes import Notes
 from market.data.options import SECOND, DecimalMark, ReadOptions
@@ -23,6 +27,10 @@ from simulator.scenario.order import parse_seconds
 
 _BUYS, _SELLS = r"buy.*|bot|by|bc|cover|long|1", r"sell.*|sld|sl|ss|short.*|-1|2|5"  # the numbers are FIX's
 _NUMBERS = ("quantity", "price", "limit")
+_NO_LIMIT = r"(?i)^(mkt|market|mo[co]|none|no limit)$"
+# Beside a summer's date, "EST" means New York's clock, and not the fixed offset that has that name.
+_ZONES = dict.fromkeys(("ET", "EST", "EDT"), "America/New_York") | {"utc": "UTC", "Z": "UTC"}
+_zone_names = cache(zoneinfo.available_timezones)
 
 
 class ListedOrder(NamedTuple):
@@ -80,12 +88,18 @@ def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: No
     rows = pl.concat(batches, how="vertical_relaxed")
     mark = options.decimal or _decimal_mark(table, roles, notes)
     cells = {role: tidy(rows[column]) for role, column in roles.items()}
+    if "zone" in roles:
+        cells["zone"] = cells["zone"].replace(_ZONES)
     values = {role: to_numbers(rows[roles[role]], mark)[0] for role in _NUMBERS if role in roles}
-    values |= {
-        edge: _instants(table, rows, roles, edge, options, mark, notes)
-        for edge in ("start", "end")
-        if edge in roles
-    }
+    if "limit" in roles:
+        cells["limit"] = cells["limit"].set(cells["limit"].str.contains(_NO_LIMIT).fill_null(False), None)
+    for edge in (edge for edge in ("start", "end") if edge in roles):
+        spelt = _with_colons(table, rows, roles[edge], options)
+        read_in = partial(_instants, *spelt, roles, edge, mark, notes)
+        values[edge] = read_in(options)
+        for zone in set(cells.get("zone", ())) & _zone_names():
+            in_zone = (cells["zone"] == zone).fill_null(False)
+            values[edge] = read_in(replace(options, timezone=zone)).zip_with(in_zone, values[edge])
     if "side" not in roles and not (values["quantity"] < 0).any():
         notes.assume("there is no column of sides and no negative quantity, so every order is a purchase")
     unit = re.search(
@@ -111,14 +125,26 @@ def _decimal_mark(table: Table, roles: dict[str, str], notes: Notes) -> DecimalM
     return "comma" if has_fraction or (is_grouped and table.separator == ";") else "point"
 
 
+def _with_colons(
+    table: Table, rows: pl.DataFrame, column: str, options: ReadOptions
+) -> tuple[Table, pl.DataFrame]:
+    """An order's time of three or four digits is HHMM, where a tick's would be seconds."""
+    clock = r"^\s*([01]?\d|2[0-3])([0-5]\d)(?:\.0)?\s*$"
+    if options.timestamp_unit or not rows[column].cast(pl.String).str.contains(clock).any():
+        return table, rows
+    spelt, table = pl.col(column).cast(pl.String).str.replace(clock, "${1}:${2}"), copy.copy(table)
+    table.sample = table.sample.with_columns(spelt)
+    return table, rows.with_columns(spelt)
+
+
 def _instants(
     table: Table,
     rows: pl.DataFrame,
     roles: dict[str, str],
     edge: str,
-    options: ReadOptions,
     mark: DecimalMark,
     notes: Notes,
+    options: ReadOptions,
 ) -> pl.Series:
     date = roles.get(f"{edge} date") or roles.get("date") or roles.get("start date")
     try:
@@ -148,6 +174,8 @@ def _order(
                 f"cannot read its {role}, '{written[role][:40]}'",
                 "Correct that cell, or its date." if role in ("start", "end") else "Write a number.",
             )
+    if (zone := written.get("zone")) and zone not in _zone_names():
+        raise InputError(f"its time zone is '{zone[:40]}'", "Write a name such as UTC or America/New_York.")
     for role in ("symbol", "quantity", "start"):
         if role in written and not (written[role] and read.get(role, True)):
             raise InputError(f"it has no {role}", "Fill that cell in.")

@@ -14,6 +14,7 @@ _FILLED = "av[eg]|achiev|exec|fill|realis|realiz|trade"
 _OF_THE_MARKET = "arriv|bench|decision|open|close|start|end|ref|market|mkt|mid|interval|left|leaves|remain"
 # A column takes the first role that it fits. Each pattern is looked for in the title's letters.
 _ROLES = {
+    "zone": ("^(time)?zone$|^tz$",),
     "limit": ("^(limit|lmt)",),
     "price": (
         f"^(?!.*({_OF_THE_MARKET}))(?=.*({_FILLED})).*({_PRICE}|vwap)",

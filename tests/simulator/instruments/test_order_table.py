@@ -128,6 +128,11 @@ FORMS = {
     "03/15/2024,A,SLD,1500,10:02,10:04,20.5",
     "continental": "Symbol;Side;Quantity;Date;Start;End;Price\n"
     "A;Sell;1.500;15.03.2024;10:02:00;10:04:00;20,5",
+    "a column of zones": "symbol,qty,start,end,price,Time Zone\n"
+    "A,-1500,2024-03-15 19:02,2024-03-15 19:04,20.5,Asia/Tokyo",
+    "New York's": "symbol,qty,date,start,end,price,tz\nA,-1500,2024-03-15,6:02,6:04,20.5,EST",
+    "HHMM": "symbol,qty,date,start,end,price\nA,-1500,20240315,1002,1004,20.5",
+    "no limit": "symbol,qty,start,end,price,limit\nA,-1500,2024-03-15 10:02,2024-03-15 10:04,20.5,MKT",
     "duration": "symbol,side,qty,start,duration (min),price\nA,2,1500,2024-03-15 10:02:00,2,20.5",
 }
 
@@ -136,6 +141,15 @@ FORMS = {
 def test_the_table_is_read_as_people_save_it(write, form):
     (order,) = read_order_table(write("orders.csv", FORMS[form]), ReadOptions(timezone="UTC"), None).orders
     assert order[1:] == ("A", 1500, START, END, 20.5, None, None)
+
+
+def test_each_row_has_its_own_time_zone(write):
+    hours = {"": 10, "Europe/Paris": 11, "Mars": 10}
+    rows = "".join(f"-5,2024-03-15 {hour}:02,{zone}\n" for zone, hour in hours.items())
+    file = write("orders.csv", "quantity,start,timezone\n" + rows)
+    *known, unknown = read_order_table(file, ReadOptions(timezone="UTC"), 120).orders
+    assert [order.start for order in known] == [START] * 2
+    assert "its time zone is 'Mars'" in unknown.problem
 
 
 def test_a_last_line_with_no_line_end_is_an_order(write):

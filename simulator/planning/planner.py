@@ -50,6 +50,7 @@ class _FlatPriceRun(NamedTuple):
     result: AgentResult
     cost_bps: float  # on the scenario's own venue
     impact_bps: float
+    uncharged_bps: float  # the temporary impact that the formula venue would charge, and a book does not
     exposure: float  # √∫Q² dt, in basis points of the order's worth
 
     def costs(self, volatility: float) -> dict[str, float]:
@@ -145,6 +146,7 @@ def _duration_cost(
         seconds=seconds,
         participation=abs(objective.inventory) / sum(volumes) if sum(volumes) else None,
         impact_bps=found.impact_bps,
+        almgren_bps=found.uncharged_bps if scenario.book and volumes else None,
         **found.costs(volatility * math.sqrt(times)),
     )
 
@@ -176,6 +178,7 @@ def _run_at_flat_price(scenario: Scenario) -> _FlatPriceRun:
         result,
         cost_bps=(result.shortfall_bps or 0.0) - to_bps * uncharged / scenario.multiplier,
         impact_bps=to_bps * (impact - uncharged) / scenario.multiplier,
+        uncharged_bps=to_bps * uncharged / scenario.multiplier,
         exposure=to_bps * math.sqrt(np.trapezoid(inventory**2, times)),
     )
 

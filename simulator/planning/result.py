@@ -71,6 +71,7 @@ class DurationCost(Struct, frozen=True, kw_only=True):
         expected_bps: The expected cost.
         low_bps: The lower end of the range that holds the cost nine times in ten.
         high_bps: The upper end of that range.
+        almgren_bps: On a book, the impact by Almgren's formula, which is not charged. Otherwise None.
     """
 
     seconds: float
@@ -79,6 +80,7 @@ class DurationCost(Struct, frozen=True, kw_only=True):
     expected_bps: float
     low_bps: float
     high_bps: float
+    almgren_bps: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -42,7 +42,11 @@ def _show(result: "Plan", out: str | None, verbose: bool) -> None:
     if result.scenario.objective.target:
         say("With --benchmark arrival the order trades earlier, for more cost and less risk.", "dim")
     if result.scenario.book:
-        say("These costs are for the book, and take its best quotes to be large enough for the order.", "dim")
+        say(
+            "These costs are for the book, and take its best quotes to be large enough for the order. At a "
+            "large share of the volume they are not, so expect more.",
+            "dim",
+        )
     if out:
         say(f"The scenario is saved. Take it further: latentalpha compare {out}")
     else:

@@ -57,6 +57,7 @@ MEANINGS = {
     "terminal": "the penalty for what is left",
     "shares": "what is traded in that span",
     "impact, bp": "the part of the expected cost that is not spread or fees",
+    "Almgren's, bp": "the impact by Almgren's formula instead, which a book does not charge",
     "expected cost, bp": "against the arrival price; positive is bad",
     "90% range, bp": "from the 5th to the 95th percentile of that cost",
     "half done": "when half of the order is traded",

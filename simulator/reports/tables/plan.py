@@ -21,6 +21,7 @@ def plan_blocks(summary: Summary) -> Blocks:
             "over": cells(durations, "seconds", lambda time: duration(time) + " (chosen)" * (time == own)),
             "of volume": cells(durations, "participation", percent),
             "impact, bp": [number(row["impact_bps"], 2) for row in durations],
+            "Almgren's, bp": cells(durations, "almgren_bps", lambda cost: number(cost, 2)),
         }
         | _cost_columns(durations)
     )

@@ -3,7 +3,7 @@ import pytest
 import market
 import simulator
 from market import InputError
-from tests.generated_days import quoted_days
+from tests.generated_days import book_days, quoted_days
 from tests.support import latentalpha, latentalpha_json
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -114,3 +114,14 @@ def test_a_mistake_among_the_origins_is_named_by_its_key():
     origins = {"horizon": {"value": 1, "origin": "measurd", "note": ""}}
     with pytest.raises(InputError, match=r"origins\.horizon\.origin.*Did you mean 'measured'"):
         simulator.run(overrides={"origins": origins})
+
+
+def test_on_a_book_almgrens_impact_stands_beside_the_one_that_is_charged():
+    data, order = book_days(3), {"sell": 3000, "over": "10min"}
+    on_book, by_formula = (simulator.plan(data, venue=venue, **order) for venue in ("book", "rate"))
+    costs = [each.almgren_bps for each in on_book.durations]
+    assert costs[0] / costs[2] == pytest.approx(4**0.6, rel=1 / 600)  # the last step closes the order
+    assert costs[2] == pytest.approx(
+        1e4 * on_book.scenario.impact.temporary * 3000 / 600 / on_book.scenario.market.initial_price, rel=0.01
+    )
+    assert {each.almgren_bps for each in by_formula.durations} == {None}

@@ -292,6 +292,7 @@ def _check_tuning(search: Search | None, set_up_with: Callable[[Settings], Setup
 
 
 def _request_at(arguments: dict[str, Any], settings: Settings) -> Request:
+    settings = {key if "." in key else key.replace("-", "_"): value for key, value in settings.items()}
     terms = {key: value for key, value in settings.items() if key in OrderTerms.__struct_fields__}
     sizes = {"sell": None, "buy": None} if terms.keys() & {"sell", "buy"} else {}
     request, keys = Request.of(arguments | sizes | terms), settings.keys() - terms.keys()

@@ -25,6 +25,8 @@ from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup, data_settings
 from simulator.scenario.warnings import scenario_warnings
 
+_USUAL_LENGTH = "the default: 10 min for an order, and otherwise the window or the session"
+
 
 class Shared:
     """What the points of a sweep and the trials of a tuning have in common, so that it is found only once."""
@@ -48,7 +50,7 @@ class Shared:
         return self.history(start if day == self.days[0] else min(self.data.calendar[day - 2].last, start))
 
     def _measures(self, first: OrderWindow, length: float, over: float | None) -> Measures:
-        timing = timing_of(first.day, str(first.clock), first.stretch.start, length, over, "the default")
+        timing = timing_of(first.day, str(first.clock), first.stretch.start, length, over, _USUAL_LENGTH)
         return Measures(self._history_before(first), timing, daily_fit=False)
 
     def _with_volumes(self, first: OrderWindow, windows: tuple[OrderWindow, ...]) -> list[OrderWindow]:

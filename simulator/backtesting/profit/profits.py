@@ -16,6 +16,7 @@ from simulator.engine.profit import ProfitFigures, profit_parts
 from simulator.engine.regret import REPLAYED
 from simulator.running.windows import WorkedWindow
 from simulator.statistics import (
+    LEAST_DAYS,
     AgentStatistics,
     Estimate,
     LegStatistics,
@@ -111,11 +112,10 @@ class Profits:
 
     def _sharpe(self, profit: Estimate) -> Estimate | None:
         """A year has this many days, each traded for the same hours as these. The error is Lo's (2002)."""
-        if not profit.stderr:
+        if (days := len(set(self.days.tolist()))) < LEAST_DAYS or not profit.stderr:
             return None
-        days, score = len(set(self.days.tolist())), profit.mean / profit.stderr
-        years, samples = days / self.days_a_year, days if days > 1 else len(self.days)
-        return Estimate(score / math.sqrt(years), math.sqrt((1 + score**2 / (2 * (samples - 1))) / years))
+        score, years = profit.mean / profit.stderr, days / self.days_a_year
+        return Estimate(score / math.sqrt(years), math.sqrt((1 + score**2 / (2 * (days - 1))) / years))
 
     def _markouts(self, results: list[AgentResult]) -> dict[str, Estimate]:
         """Each is a mean over all shares. Its error is that of a ratio of the windows' sums."""

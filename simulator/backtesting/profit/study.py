@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from market.data.continuous import trading_day
 from market.data.options import Window
+from market.data.times.zones import seconds_of_day
 from market.support.numerics.jit import Floats
 from simulator.backtesting.derived_study import DerivedStudy
 from simulator.backtesting.profit.profits import Profits
@@ -27,6 +28,10 @@ class ProfitStudy(DerivedStudy[ProfitBacktest]):
         """A window that touches an auction is left out, so there each session loses a minute at each end."""
         margin = 60 * any(trading_day(self.data, day).auctions for day in self._shared.trained)
         hours = super()._usual_hours()
+        if len(self.days) == 1:  # hours are whole minutes, and a short recording may fill little of its last
+            day, zone = self.data.calendar[self.days[0] - 1], self.data.timezone or "UTC"
+            first, last = (seconds_of_day(edge, zone) for edge in (day.first, day.last))
+            hours = tuple(Window(max(a, first), min(b, last + 1)) for a, b in hours)
         return tuple(Window(a + margin, b - margin) for a, b in hours if b - a > 2 * margin) or hours
 
     def _usual_length(self, hours: Sequence[Window]) -> float:
@@ -50,8 +55,7 @@ class ProfitStudy(DerivedStudy[ProfitBacktest]):
         if short := sorted(set(self.days[self.spec.train_days :]) - {each.day for each in worked}):
             self.warnings["short days"] = (
                 f"days left out because their data does not cover a window: {len(short):,}, from day "
-                f"{short[0]}; "
-                "a shorter --over would trade them"
+                f"{short[0]}; a shorter --over would trade them"
             )
         weekdays = {self.data.calendar[day - 1].date.weekday() for day in self.days if self.data.timezone}
         profits = Profits(worked, 365 if weekdays >= _WEEKEND else 252)

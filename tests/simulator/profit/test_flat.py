@@ -102,6 +102,17 @@ def test_the_sharpe_ratio_counts_only_the_hours_that_were_traded():
     assert figures.sharpe.mean <= daily.mean() / daily.std() * np.sqrt(365) * (1 + 1e-9)
     assert figures.sharpe.stderr > np.sqrt(365 / 5)
     assert study(NARROW.head(5 * 901), train_days=4).agents["follower"].profit_figures.sharpe is None
+    assert study(over="5min", train_days=5).agents["follower"].profit_figures.sharpe is None
+
+
+def test_a_short_recording_is_cut_into_thirds_of_what_it_has():
+    found = study(NARROW.head(200))
+    assert (found.windows, found.scenario.horizon) == (2, 66)
+
+
+def test_a_swept_flag_may_be_spelt_as_the_flag_is():
+    by_key, by_flag = (study(sweep={key: ["2s"]}).points[0] for key in ("feed_latency", "feed-latency"))
+    assert by_key.agents == by_flag.agents != study().agents
 
 
 def test_among_agents_that_trade_at_random_the_best_seldom_has_an_edge():

@@ -100,8 +100,8 @@ class OrderSender:
 
     def _send(self, order: Order) -> None:
         if not self._on_book:
-            cure = 'set venue.kind = "book" or give --venue book, or call orders.rate'
-            raise ValueError(f"this venue fills only rates: {cure}")
+            cure = 'set venue.kind = "book" or give --venue book, which needs quoted sizes'
+            raise ValueError(f"this venue fills only rates: {cure}, or call orders.rate")
         self._sent.append(order)
 
     def _answer(self) -> float | list[Order] | None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from market.support.errors import InputError, check_count, located
+from market.venue.terms import Objective
 from simulator.scenario.overrides import key_parts, parse_value
 from simulator.scenario.sweep import MOST_POINTS, sweep_grid
 
@@ -100,7 +101,9 @@ def search_for(tune: Mapping[str, Any] | None, trials: int | None, seed: int | N
 
 def _check_key(key: str) -> None:
     if "." not in key and not _CHOICES.fullmatch(key) and not key.endswith(("latency", "fee")):
-        raise InputError("is not a whole key", f"For an agent's parameter, write agents.NAME.params.{key}.")
+        cure = f"For an agent's parameter, write agents.NAME.params.{key}."
+        of_objective = f" For the objective's, write objective.{key}." * (key in Objective.__struct_fields__)
+        raise InputError("is not a whole key", cure + of_objective)
     if not _CHOICES.fullmatch(".".join(key_parts(key))):
         cure = (
             "Tune agents.NAME.params.PARAMETER, agents.NAME.router, urgency or a key of the objective. "
@@ -135,4 +138,7 @@ def _suggest(trial: Any, key: str, values: list[Any] | Range) -> Any:
     if step:  # counted in steps, so that the last need not fall on the end
         count = trial.suggest_int(key, 0, math.floor((high - low) / step + 1e-9))
         return low + step * count if values.is_whole else float(f"{low + step * count:.12g}")
-    return trial.suggest_int(key, low, high) if values.is_whole else trial.suggest_float(key, low, high)
+    if values.is_whole:
+        return trial.suggest_int(key, low, high)
+    digits = 4 - math.floor(math.log10(high - low))  # so that the choice can be read and typed
+    return min(max(round(trial.suggest_float(key, low, high), digits), float(low)), float(high))

@@ -136,8 +136,8 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     unused = [name for name in data.signals if name not in signal_names(scenario.market)]
     if unused and not (order and scenario.origins and "market.signals" in scenario.origins):
         warnings["unused signal"] = (
-            f"the model has no signal '{unused[0]}', so it is not used; fit one with "
-            "`calibrate --signal`, or state an order with --sell or --buy"
+            f"the model has no signal '{unused[0]}', so it is not used; fit one with `calibrate --signal`, "
+            + ("or give the order more history" if order else "or state an order with --sell or --buy")
         )
     lacks_curve = volume_curve_warnings(scenario)
     curve = _earlier_volume(scenario, data, replay.stretch.start) if lacks_curve else None

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 MOST_BELIEFS = 1000
 NO_BOOK = (
     "on_tick returned an order, and this venue fills only rates: "
-    'set venue.kind = "book" or give --venue book, or return a rate'
+    'set venue.kind = "book" or give --venue book, which needs quoted sizes, or return a rate'
 )
 _OUR_CALLERS = (Path(__file__).parents[1], Path(__file__).parents[2] / "agents" / "functions")
 AGENT_FAULTS = (Exception, SystemExit, asyncio.CancelledError)

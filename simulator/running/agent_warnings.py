@@ -55,6 +55,8 @@ def agent_warnings(
         warnings["beyond depth"] = (
             "at the horizon the book showed too little to close the position, so the rest was given an "
             f"assumed, worse price: {', '.join(beyond)}; trade less or for longer, or give deeper data"
+            + ", or --round-lot 100 if the quoted sizes count lots"
+            * bool(scenario.data and not has_trades)
         )
     if (
         has_trades

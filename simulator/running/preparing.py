@@ -135,6 +135,10 @@ def derive_order(
     from simulator.scenario.derivation.from_order import Derivation
     from simulator.scenario.derivation.instruments import derive_instruments
 
+    limit = request.overrides.get("objective.limit_price")
+    if isinstance(limit, int | float) and limit <= 0 < measures.scale.price:
+        cure = f"Give a price near the market's, which is about {measures.scale.price:.5g}, or leave it out."
+        raise InputError(f"{limit:g} is not positive, and the market's price is", cure, place="--limit")
     replayed = "data.files" in settings
     # A model's permanent impact was measured from the same flow, so both together would count it twice.
     by_default = not given_impact(request.model, {}).get("permanent")

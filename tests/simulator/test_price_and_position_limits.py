@@ -8,6 +8,7 @@ from pytest import approx
 import latentalpha
 from latentalpha import Fill, InputError, LimitOrder, MarketOrder
 from tests.books import Script, book_data, fills_of, on_book, quote, trade
+from tests.generated_days import book_days
 from tests.support import Listener, small_scenario
 
 DEEP = book_data(quote(0, {99: 10, 98: 10, 97: 10}, {101: 10, 102: 10}), quote(10, {99: 10}, {101: 10}))
@@ -108,3 +109,9 @@ def test_a_rate_stops_at_the_position_limit():
 def test_a_bad_limit_is_refused_before_the_data_is_read(options, message):
     with pytest.raises(InputError, match=message):
         latentalpha.run("book", data="absent.csv", **options)
+
+
+@pytest.mark.parametrize(("side", "limit"), [("sell", -5), ("buy", 0)])
+def test_an_order_whose_limit_is_not_positive_is_refused(side, limit):
+    with pytest.raises(InputError, match=r"--limit.*not positive.*about 19.8"):
+        latentalpha.run(data=book_days(2), limit=limit, **{side: 500})

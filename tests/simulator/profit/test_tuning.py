@@ -140,7 +140,7 @@ def test_an_orders_urgency_and_a_scenarios_agent_are_tuned_too(tmp_path):
     ("options", "message"),
     [
         ({"tune": {"impact.fee": [0, 1]}}, "--tune: impact.fee: is not a trader's choice.*--sweep"),
-        ({"tune": {"size": [100]}}, "agents.NAME.params"),
+        ({"tune": {"max_position": [100]}}, "agents.NAME.params.*objective.max_position"),
         ({"tune": {"size": [1, 2]}}, r"write agents\.NAME\.params\.size"),
         ({"tune": {"agents.follower.latency": [0]}}, "not a trader's choice"),
         ({"tune": {"agents.folower.params.size": [100]}}, "--tune.*Did you mean 'follower'"),

@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import os
 import pickle
@@ -7,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 # Idle BLAS threads spin, in each process that the tests start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Compiled kernels leave millions of objects, and each full collection would look through them all.
+gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile(
     "seeded",

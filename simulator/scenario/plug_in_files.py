@@ -24,15 +24,12 @@ def plug_in_files(*setups: Setup) -> tuple[SourceFile, ...]:
     homes = [home for spec in specs if isinstance(spec, str) and (home := split_spec(spec)[0])]
     files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
     folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())
+    prefixes = {(folder, prefix) for folder in folders for prefix in (folder, folder.resolve())}
     for name, module in list(sys.modules.items()) if folders else ():
         file = file_of(module)
+        relative = name.replace(".", "/") + ("/__init__.py" if file.endswith("__init__.py") else ".py")
         if name.partition(".")[0] not in (*PACKAGES, "__main__"):
-            relative = name.replace(".", "/") + ("/__init__.py" if file.endswith("__init__.py") else ".py")
-            files |= {
-                (folder, relative)
-                for folder in folders
-                if Path(file) in (folder / relative, folder.resolve() / relative)
-            }
+            files |= {(folder, relative) for folder, prefix in prefixes if Path(file) == prefix / relative}
     return tuple(
         SourceFile(str(folder), name, (folder / name).read_bytes()) for folder, name in sorted(files)
     )

@@ -5,9 +5,11 @@ import subprocess
 import sys
 
 import numba
+import numpy as np
 import psutil
 import pytest
 
+from market.support.numerics.jit import kernel
 from tests.support import wait_until
 
 HELPER = """
@@ -85,3 +87,13 @@ def test_kernels_compile_the_public_way_if_numba_has_moved_its_internals(tmp_pat
         "print(kernel(value_at)(np.array([[0.0, 2.0], [1.0, 5.0]]), 0.5))"
     )
     assert run_script(script, tmp_path) == 2
+
+
+@kernel
+def _from_the_end(table, column):
+    table[-1, column] += 10
+    return table[-1, column], table[column, -1], table[-1][-2]
+
+
+def test_a_kernel_may_index_from_the_end_by_a_constant():
+    assert _from_the_end(np.arange(9.0).reshape(3, 3), 1) == (17, 5, 17)

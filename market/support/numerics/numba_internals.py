@@ -99,13 +99,25 @@ class _UnsignedIndices(_PASS or object):  # type: ignore[misc]
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
+        steps = (step for block in state.func_ir.blocks.values() for step in block.body)
+        with_negatives = {
+            step.target.name
+            for step in steps
+            if getattr(getattr(step, "value", None), "op", None) == "build_tuple"
+            and any(_is_negative(state.typemap[item.name]) for item in step.value.items)
+        }
         for use, signature in list(state.calltypes.items()):
             is_access = type(use).__name__ == "SetItem" or getattr(use, "op", None) == "getitem"
-            if is_access and signature and isinstance(signature.args[0], numba.types.Array):
+            if is_access and signature and use.index.name not in with_negatives:
                 array, index, *value = signature.args
-                del state.calltypes[use]
-                state.calltypes[use] = signature.replace(args=(array, _unsigned(index), *value))
+                if isinstance(array, numba.types.Array):
+                    del state.calltypes[use]
+                    state.calltypes[use] = signature.replace(args=(array, _unsigned(index), *value))
         return True
+
+
+def _is_negative(kind: Any) -> bool:
+    return isinstance(kind, numba.types.IntegerLiteral) and kind.literal_value < 0
 
 
 def _unsigned(index: Any) -> Any:

@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 # Idle BLAS threads spin, in each process that the tests start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")  # as the command does
 # Compiled kernels leave millions of objects, and each full collection would look through them all.
 gc.set_threshold(50_000, 20, 100)
 

@@ -21,6 +21,8 @@ from agents.functions import arguments
 from agents.functions.checked import checked
 from agents.functions.instruments import pointer_type
 from agents.functions.signature import STATE_SIZE, sends_orders, supplied
+from market.support.numerics.kernel_cache import without_collecting
+from market.support.numerics.numba_internals import compiler_lock
 from market.support.numerics.reference import retype
 
 _MOST_KEPT = 64
@@ -86,7 +88,7 @@ def compile_function(
             if len(_known) >= _MOST_KEPT:
                 del _known[next(iter(_known))]
             try:
-                with warnings.catch_warnings(action="ignore"):
+                with compiler_lock, without_collecting(), warnings.catch_warnings(action="ignore"):
                     _known[key] = Compiled(_compile(function, params, names))
             except Exception as error:  # numba has many errors for code that it does not take
                 _known[key] = Compiled(None, _explain(error, function))

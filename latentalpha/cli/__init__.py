@@ -12,6 +12,8 @@ _START_UP_SECONDS = 2
 
 def main() -> None:
     _postpone_garbage_collection()
+    # Numba would colour thousands of errors that it catches itself.
+    os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")
     dispatch(sys.argv[1:])
 
 

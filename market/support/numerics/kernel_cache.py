@@ -34,7 +34,7 @@ def cached_kernel(
     # numbers a function's cache files, and two processes can give one number to different types.
     variant = FunctionType(function.__code__, function.__globals__)
     variant.__qualname__ += "_" + digest(repr(types), *_field_names(arguments), *_sources(function, set()))
-    with compiler_lock, setting("LOOP_VECTORIZE", vectorises), _without_collecting():
+    with compiler_lock, setting("LOOP_VECTORIZE", vectorises), without_collecting():
         try:
             return _load_or_compile(variant, types, options, _cache_folder())
         except NumbaError:
@@ -89,15 +89,17 @@ def _file_digest(file: str) -> str:
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
+def without_collecting() -> Iterator[None]:
     """Compiling makes millions of objects, and looking among them for garbage takes an eighth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
+    thresholds = gc.get_threshold()
+    gc.set_threshold(0)
     try:
         yield
     finally:
-        if was_enabled:
-            gc.enable()
+        if not gc.get_freeze_count():  # this moves them to the oldest generation without a look
+            gc.freeze()
+            gc.unfreeze()
+        gc.set_threshold(*thresholds)
 
 
 @cache

@@ -93,9 +93,10 @@ def quote_apart(codes: pl.Series, bids: pl.Series, asks: pl.Series) -> bool:
 
 
 def is_turnover(cells: pl.Series, prices: pl.Series, sizes: pl.Series) -> bool:
-    """Whether the cells are the prices times the sizes."""
-    money = numbers_in(cells)
-    return ((money - numbers_in(prices) * numbers_in(sizes)).abs() <= 0.01 * money).sum() > 0.8 * len(cells)
+    """Whether the cells are the prices times the sizes. Rows in which both are 0 show nothing."""
+    money, worth = numbers_in(cells), numbers_in(prices) * numbers_in(sizes)
+    agrees = ((money - worth).abs() <= 0.01 * money).filter((money != 0) | (worth != 0))
+    return agrees.sum() > 0.8 * len(agrees)
 
 
 def lie_far_apart(codes: pl.Series, prices: pl.Series) -> bool:

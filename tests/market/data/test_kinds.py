@@ -153,6 +153,11 @@ def test_a_size_that_is_the_price_times_another_is_money(csv, titles):
     assert survey(read_ticks(csv({"time": STAMPS, "price": PRICES} | columns))).volume == VOLUME
 
 
+def test_a_size_that_is_mostly_zero_is_not_money(csv):
+    columns = {"time": STAMPS, "price": PRICES, "size": [0] * 11 + [300], "hidden_size": 0}
+    assert survey(read_ticks(csv(columns))).volume == 300
+
+
 def test_a_bar_that_was_bought_and_sold_is_two_trades(csv):
     bars = {"time": STAMPS, "open": PRICES, "high": ASKS, "close": PRICES, "volume": 10}
     found = survey(read_ticks(csv(bars | {"BidVolume": 3, "AskVolume": 7})))

@@ -138,8 +138,9 @@ def _compiler_into(kind: type) -> type:
             pipelines = super().define_pipelines()
             for pipeline in () if getattr(self.state.flags, "nrt", True) else pipelines:
                 pipeline.passes[:] = [each for each in pipeline.passes if each[0].name() not in _FOR_ARRAYS]
-                if _PASS and _register_pass:
-                    place = [each[0].name() for each in pipeline.passes].index("ir_legalization")
+                names = [each[0].name() for each in pipeline.passes]
+                if _PASS and _register_pass and "ir_legalization" in names:
+                    place = names.index("ir_legalization")
                     pipeline.passes.insert(place, (_UnsignedIndices, "make indices unsigned"))
             return pipelines
 

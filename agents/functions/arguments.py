@@ -259,8 +259,11 @@ def _limit(
     return int(order)
 
 
-def _amend(orders: Any, id: float, quantity: float, price: float) -> None:
-    _send(orders, state.AMEND, float(quantity), float(price), _whole(id), UNNAMED)
+def _amend(orders: Any, id: float, quantity: float | None, price: float) -> None:
+    if quantity is None:
+        _send(orders, state.REPRICE, 0.0, float(price), _whole(id), UNNAMED)
+    else:
+        _send(orders, state.AMEND, quantity + 0.0, float(price), _whole(id), UNNAMED)
 
 
 def _cancel(orders: Any, id: float) -> None:

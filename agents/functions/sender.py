@@ -60,15 +60,17 @@ class OrderSender:
         )
         return order
 
-    def amend(self, id: float, quantity: float, price: float) -> None:
+    def amend(self, id: float, quantity: float | None, price: float) -> None:
         """Send an `Amend`. The order keeps its place only if its price stays and its size does not grow.
 
         Args:
             id: The order's id, as for `cancel`.
-            quantity: The shares that are to be left of it, with the order's own sign.
+            quantity: The shares that are to be left of it, with the order's own sign. None keeps whatever is
+                left when the amendment arrives.
             price: Its limit price from then on.
         """
-        self._send(Amend(_whole(id), _finite("quantity", quantity), _finite("price", price)))
+        left = None if quantity is None else _finite("quantity", quantity)
+        self._send(Amend(_whole(id), left, _finite("price", price)))
 
     def cancel(self, id: float) -> None:
         """Cancel a resting order. This does nothing if the order is already done.

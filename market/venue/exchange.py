@@ -47,6 +47,7 @@ from market.venue.state import (
     PENDING_KINDS,
     POST_ONLY,
     RATE,
+    REPRICE,
     RESTING,
     SENT,
     TRADER,
@@ -240,7 +241,8 @@ class Exchange:
                     _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, name, CANCEL, to)
                 elif kind is Amend:
                     name, to = order.id, numbers[order.instrument]
-                    _write_sent(outbox, at, time, order.quantity, order.price, inf, agent, name, AMEND, to)
+                    flags, size = (REPRICE, 0.0) if order.quantity is None else (AMEND, order.quantity)
+                    _write_sent(outbox, at, time, size, order.price, inf, agent, name, flags, to)
                 elif kind is CancelAll:
                     to = numbers[order.instrument]
                     _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, NO_ID, CANCEL_ALL, to)

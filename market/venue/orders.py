@@ -52,13 +52,14 @@ class Amend(Struct, frozen=True, gc=False):
 
     Attributes:
         id: The `id` of that order.
-        quantity: The shares that are to be left of it, with the order's own sign. 0 cancels it.
+        quantity: The shares that are to be left of it, with the order's own sign. 0 cancels it. None keeps
+            whatever is left when the amendment arrives, so that a fill on the way is not ordered again.
         price: Its limit price from then on.
         instrument: As for `Cancel`.
     """
 
     id: int
-    quantity: float
+    quantity: float | None
     price: float
     instrument: str | None = None
 
@@ -101,7 +102,8 @@ class PendingOrder(Struct, frozen=True, gc=False):
 
     Attributes:
         kind: "market", "limit", "amend", "cancel" or "cancel_all".
-        quantity: The shares, positive to buy. It is 0 for a cancellation.
+        quantity: The shares, positive to buy. It is 0 for a cancellation, and for an amendment of the price
+            alone.
         price: The limit price, or 0 if it has none.
         id: The order's `id`, or that of the order to amend or cancel. It is 0 for "cancel_all".
         instrument: The name of the instrument that it is going to, or None if instruments have none.

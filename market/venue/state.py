@@ -12,6 +12,7 @@ NO_ID = -(2**63)
 # The kinds of order, whose two lowest bits are flags. From `RATE` on, they never reach a book.
 LIMIT, IMMEDIATE, POST_ONLY, MARKET = 0, 1, 2, 5
 AMEND, CANCEL, CANCEL_ALL, KEEP_BAND, RATE, STOP, RESUME = range(8, 36, 4)
+REPRICE = AMEND + 1  # an amendment of the price alone
 # What an agent is told that each kind is, by its number, while it is on its way.
 PENDING_KINDS = (*["limit"] * 4, *["market"] * 4, *["amend"] * 4, *["cancel"] * 4, *["cancel_all"] * 4)
 # In place of the number of an order's instrument: it names none, an unknown one, or one whose queue is full.

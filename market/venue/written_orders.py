@@ -24,7 +24,7 @@ from market.venue.orders import (
 
 
 class WrittenOrder(Struct, omit_defaults=True):
-    """JSON has no NaN and no infinity, so either is null."""
+    """JSON has no NaN and no infinity, so either is null. An amendment with no quantity keeps the order's."""
 
     type: Literal["market", "limit", "amend", "cancel", "cancel_all", "rate"]
     quantity: float | None = None
@@ -84,9 +84,12 @@ def _without_instrument(order: MarketOrder | LimitOrder | Amend | Cancel | Cance
             return WrittenOrder("cancel", id=name)
         if isinstance(order, MarketOrder):
             return WrittenOrder("market", float(order.quantity + 0), id=name)
-        quantity, price = float(order.quantity + 0), float(order.price + 0)
+        price = float(order.price + 0)
         if isinstance(order, Amend):
-            return WrittenOrder("amend", quantity, price, name)
+            left = None if order.quantity is None else float(order.quantity + 0)
+            # Null would keep the order's quantity, so one that is not finite spoils the price instead.
+            return WrittenOrder("amend", left, price if math.isfinite(left or 0.0) else math.nan, name)
+        quantity = float(order.quantity + 0)
         life = None if order.expires_after is None else max(float(order.expires_after + 0), 0.0)
         if life is not None and math.isnan(life):  # null would mean no expiry, so spoil the price instead
             price = math.nan
@@ -117,7 +120,7 @@ def _read(order: WrittenOrder) -> Order:
                 order.instrument,
             )
         case "amend":
-            return Amend(order.id or 0, quantity, price, order.instrument)
+            return Amend(order.id or 0, order.quantity, price, order.instrument)
         case "cancel":
             return Cancel(order.id or 0, order.instrument)
     return SetRate(quantity) if order.type == "rate" else CancelAll(order.instrument)

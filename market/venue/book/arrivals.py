@@ -27,6 +27,7 @@ from market.venue.state import (
     IMMEDIATE,
     MARKET,
     POST_ONLY,
+    REPRICE,
     TOOK,
     UNKNOWN,
     UNNAMED,
@@ -54,7 +55,7 @@ def arrive(book: ExchangeState, sent: Record, time: float) -> None:
         remove_all(book, agent, CANCELLED, time)
         return
     expiry, replaced = time + sent.lifetime, -1
-    if sent.kind == AMEND:
+    if sent.kind in (AMEND, REPRICE):
         replaced = _amend(book, sent, time)
         if replaced < 0:
             return
@@ -99,6 +100,8 @@ def _amend(book: ExchangeState, sent: Record, time: float) -> int:
         _reject(book, sent, reasons.NOT_RESTING if index < 0 else reasons.OTHER_SIDE, sent.quantity, time)
         return -1
     order = book.resting[index]
+    if sent.kind == REPRICE:
+        sent.quantity = order.quantity
     side, size = side_of(order), whole_lots(abs(sent.quantity), venue.lot)
     if sent.quantity and not (
         0 < size <= abs(order.quantity) and abs(sent.price - order.price) <= venue.same_price

@@ -2,10 +2,11 @@
 
 import math
 
+import msgspec
 import pytest
 
-from latentalpha import Amend, LimitOrder
-from market.venue.written_orders import read_orders, write_orders
+from latentalpha import Amend, LimitOrder, PendingOrder
+from market.venue.written_orders import WrittenOrder, read_orders, write_orders
 from tests.books import Script, book_data, fills_of, on_book, quote, trade
 
 # An order that joins the bid at 0 has 10 ahead of it, and one that joins after 1.5 has 30.
@@ -62,6 +63,39 @@ def test_a_new_price_loses_the_place_and_keeps_the_expiry():
     assert [(each.time, each.quantity, each.reason) for each in script.rejections] == [(6, 5, "expired")]
 
 
+def by_wire(order):
+    return read_orders(msgspec.json.decode(msgspec.json.encode(write_orders(order)), type=list[WrittenOrder]))
+
+
+AS_SENT_AND_BY_WIRE = [lambda order: order, by_wire]
+
+
+@pytest.mark.parametrize("sent", AS_SENT_AND_BY_WIRE)
+@pytest.mark.parametrize(("quantity", "crossed"), [(None, 2), (10, 10)])
+def test_an_amendment_of_the_price_alone_does_not_order_again_what_filled_on_its_way(quantity, crossed, sent):
+    fills, script = played({0: LimitOrder(10, 99, 1), 4: sent(Amend(1, quantity, 101))}, latency=1.25)
+    assert fills == [(4.5, 1, 8, 99, True), (5.25, 1, crossed, 101, False)]
+    assert script.accounts[5].pending == (PendingOrder("amend", quantity or 0, 101, 1),)
+
+
+def test_an_amendment_to_the_same_price_alone_keeps_the_place():
+    assert played({0: LimitOrder(6, 99, 1), 2: Amend(1, None, 99)})[0] == [(4.5, 1, 6, 99, True)]
+
+
+def reprices(tick, account, orders, state):
+    if tick.time == 0:
+        state[0] = orders.limit(10, 99)
+    if tick.time == 4:
+        orders.amend(state[0], None, 101)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_function_amends_the_price_alone(compiled):
+    result = on_book(DATA, [reprices], {"agents.reprices.compiled": compiled}, latency=1.25)
+    assert result.agents["reprices"].compiled is compiled
+    assert fills_of(result) == [(4.5, 1, 8, 99, True), (5.25, 1, 2, 101, False)]
+
+
 def test_an_amendment_can_cross_the_spread():
     assert played({0: LimitOrder(6, 99, 1), 2: Amend(1, 6, 101)})[0] == [(2, 1, 6, 101, False)]
 
@@ -70,6 +104,8 @@ def test_an_amendment_can_cross_the_spread():
     ("amendment", "reason"),
     [
         (Amend(2, 4, 99), "not resting"),
+        (Amend(2, None, 99), "not resting"),
+        (Amend(1, None, 99.5), "off the grid"),
         (Amend(1, -4, 99), "the other side"),
         (Amend(1, 4, 99.5), "off the grid"),
         (Amend(1, 0.5, 99), "under a lot"),
@@ -78,7 +114,7 @@ def test_an_amendment_can_cross_the_spread():
         (LimitOrder(1, 90, 2, expires_after=math.nan), "not a finite number"),
     ],
 )
-@pytest.mark.parametrize("sent", [lambda order: order, lambda order: read_orders(write_orders(order))])
+@pytest.mark.parametrize("sent", AS_SENT_AND_BY_WIRE)
 def test_a_rejected_amendment_leaves_the_order_in_its_place(amendment, reason, sent):
     fills, script = played({0: LimitOrder(6, 99, 1, post_only=True), 2: sent(amendment)})
     assert (fills, [each.reason for each in script.rejections]) == ([(4.5, 1, 6, 99, True)], [reason])

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from market.support.numerics.jit import Floats, Integers
 from market.ticks import Ticks
 
@@ -19,14 +21,24 @@ class BookTicks(NamedTuple):
     row_only: Floats  # 1 for a tick that only agents who want every row are shown
     rows: Floats  # the first is the book as it stood before these ticks
     trades: Floats  # only those that can meet a resting order
+    # For each tick, where the ticks' own price is hidden behind the quotes. In a recording it is their mid.
+    quoted_mid: Floats = np.empty(0)
 
     @property
     def time(self) -> Floats:
         return self.ticks.time
 
+    @property
+    def shown(self) -> Ticks:
+        """The ticks as agents see them."""
+        return self.ticks._replace(price=self.quoted_mid) if len(self.quoted_mid) else self.ticks
+
     def part(self, start: int, stop: int) -> "BookTicks":
         """All parts share the rows and trades, and so must be played in order."""
         cut = slice(start, stop)
         return self._replace(
-            ticks=self.ticks.part(start, stop), last_row=self.last_row[cut], row_only=self.row_only[cut]
+            ticks=self.ticks.part(start, stop),
+            last_row=self.last_row[cut],
+            row_only=self.row_only[cut],
+            quoted_mid=self.quoted_mid[cut],
         )

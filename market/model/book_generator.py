@@ -65,10 +65,16 @@ def with_book(
         rows, trades, totals = np.empty((count + 1, len(last))), np.empty((count, 3)), np.empty((3, count))
         rows[0], rows[0, :BID] = last, 0.0
         _draw_book(state, stream, ticks.time, ticks.price, expected, rows, trades, totals)
-        ticks, last = ticks._replace(volume=totals[0], flow=totals[1], turnover=totals[2]), rows[-1]
-        yield BookTicks(
-            ticks, np.arange(1, len(rows)), np.zeros(count), rows, trades[: int(last[TRADES_SO_FAR])]
+        # From whole ticks, so that quotes which widen about one mid give the very same number.
+        mids = np.rint((rows[:, BID] + rows[:, ASK]) / venue.tick_size) / (2 / venue.tick_size)
+        # A jump that the quotes do not follow would tell where the hidden price lies between them.
+        jumps = np.where(ticks.jumps * np.diff(mids) > 0, ticks.jumps, 0)
+        ticks, last = (
+            ticks._replace(jumps=jumps, volume=totals[0], flow=totals[1], turnover=totals[2]),
+            rows[-1],
         )
+        trades = trades[: int(last[TRADES_SO_FAR])]
+        yield BookTicks(ticks, np.arange(1, len(rows)), np.zeros(count), rows, trades, mids[1:])
 
 
 @kernel

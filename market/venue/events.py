@@ -33,8 +33,9 @@ class Tick(Struct, frozen=True, gc=False):
     Attributes:
         time: The time since the start, in time units.
         time_left: The time until the horizon, in time units.
-        price: The mid price, with permanent and transient impact.
-        base_price: The mid price without impact, which no agent affects.
+        price: The mid of `bid` and `ask`. On the formula venue it holds permanent and transient impact. On a
+            book it holds none, since impact is charged on top of the matched price.
+        base_price: The mid price without impact, which no agent affects. On a book it equals `price`.
         bid: `price` less the scenario's half spread. Where that is 0 or "quoted", a replay's own is used.
             On a book it is the best bid there, without impact.
         ask: `price` plus the same half spread, or the best ask of a book.

@@ -72,6 +72,7 @@ _BLANK = ExchangeState(
     row_only=np.empty(0),
     rows=np.empty((0, 0)),
     trades=np.empty((0, 0)),
+    quoted_mid=np.empty(0),
     resting=np.empty(0, RESTING),
     taken=np.empty((0, 0), state.TAKEN),
     taken_counts=np.empty(0, np.int64),

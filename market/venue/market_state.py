@@ -2,7 +2,6 @@
 
 from market.support.numerics.jit import Record, formula
 from market.ticks import value_at
-from market.venue.ledger import quoted_mid
 from market.venue.state import ExchangeState
 
 
@@ -23,11 +22,10 @@ def move_market(venue: Record, time: float, price: float) -> None:
 
 @formula
 def show_market(exchange: ExchangeState, agent: int, tick: int) -> None:
-    """Set an agent's view of the tick, apart from the quotes."""
+    """Set an agent's view of the tick, apart from its prices and quotes."""
     venue, ticks, trader = exchange.venue, exchange.ticks, exchange.traders[agent]
     jumps, volume, flow = ticks.jumps[tick], ticks.volume[tick], ticks.flow[tick]
     trader.time, trader.time_left = venue.time, venue.horizon - venue.time
-    trader.price, trader.base_price = quoted_mid(exchange.ledgers[agent], venue.price), venue.price
     trader.ups, trader.downs = max(jumps, 0), max(-jumps, 0)
     trader.volume, trader.flow = volume - trader.shown_volume, flow - trader.shown_flow
     trader.shown_volume, trader.shown_flow = volume, flow

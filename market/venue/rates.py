@@ -8,6 +8,7 @@ from market.venue.ledger import (
     has_room_for_events,
     mark,
     note_event,
+    quoted_mid,
     settle_fill,
     settle_transient,
     taker_fee,
@@ -128,8 +129,9 @@ def close_out(venue: Record, ledger: Record, time_left: float) -> None:
 
 
 @formula
-def show_quotes(exchange: ExchangeState, trader: Record, tick: int) -> None:
-    ticks = exchange.ticks
+def show_quotes(exchange: ExchangeState, agent: int, tick: int) -> None:
+    ticks, trader, base_price = exchange.ticks, exchange.traders[agent], exchange.venue.price
+    trader.price, trader.base_price = quoted_mid(exchange.ledgers[agent], base_price), base_price
     half_spread = exchange.venue.half_spread or ticks.half_spread[tick]
     trader.bid, trader.ask = trader.price - half_spread, trader.price + half_spread
     trader.bid_size, trader.ask_size = ticks.bid_size[tick], ticks.ask_size[tick]

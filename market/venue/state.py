@@ -91,7 +91,7 @@ INSTRUMENT = record_type(
 
 
 class ExchangeState(NamedTuple):
-    """Kernels take it by reference. The last eight arrays are empty on the formula venue."""
+    """Kernels take it by reference. The last nine arrays are empty on the formula venue."""
 
     venue: Record
     ledgers: Records
@@ -106,6 +106,7 @@ class ExchangeState(NamedTuple):
     row_only: Floats
     rows: Floats
     trades: Floats
+    quoted_mid: Floats
     resting: Records  # by price and then time, within each side
     taken: Records  # [a side of an agent, or of all if shared; entry]
     taken_counts: Integers  # of the entries in use

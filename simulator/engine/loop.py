@@ -152,9 +152,9 @@ def _show(book: Book, others: Others, exchange: ExchangeState, tick: int) -> Non
         if trader.watches and _sees(book, others, trader, tick):
             show_market(exchange, agent, tick)
             if book is None:
-                show_quotes(exchange, trader, tick)
+                show_quotes(exchange, agent, tick)
             else:
-                show_book(exchange, agent)
+                show_book(exchange, agent, tick)
 
 
 @formula

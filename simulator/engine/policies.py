@@ -64,7 +64,7 @@ class Policies:
 
     def follow(self, chunk: Ticks | BookTicks, changed: Integers | None, outputs: PolicyOutput) -> None:
         """`outputs` is indexed [policy, tick]. It gets NaN at ticks that a policy's agents do not see."""
-        ticks = chunk if isinstance(chunk, Ticks) else chunk.ticks
+        ticks = chunk if isinstance(chunk, Ticks) else chunk.shown
         own = None if changed is None else changed == 0
         usual = own if isinstance(chunk, Ticks) or not chunk.row_only.any() else chunk.row_only == 0
         for number, (_, every_row) in enumerate(self.keys):

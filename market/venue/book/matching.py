@@ -119,8 +119,10 @@ def _enforce(book: ExchangeState, agent: int, time: float) -> None:
 
 
 @formula
-def show_book(book: ExchangeState, agent: int) -> None:
+def show_book(book: ExchangeState, agent: int, tick: int) -> None:
+    """Impact is charged on top of a book's prices, so none of them holds any."""
     trader, row = book.traders[agent], book.rows[book.venue.row]
+    trader.price = trader.base_price = book.quoted_mid[tick] if len(book.quoted_mid) else book.venue.price
     trader.bid, trader.bid_size, trader.ask, trader.ask_size = (
         row[BID],
         row[BID_SIZE],

@@ -80,3 +80,46 @@ def test_the_tick_and_the_lot_are_read_from_the_data(tick_size, lot):
     ]
     venue = on_book(book_data(*rows), ["twap"], {"venue": {"kind": "book"}}).scenario.venue
     assert (venue.tick_size, venue.lot) == (tick_size, lot)
+
+
+def test_the_price_that_an_agent_sees_on_a_book_is_the_mid_without_its_own_impact():
+    impact = {"impact.permanent": 0.1, "impact.transient": 0.2, "impact.resilience": 0.0}
+    script, _ = play({1: MarketOrder(10)}, quote(3, {100: 5}, {103: 5}), overrides=impact)
+    assert [(tick.price, tick.base_price) for tick in script.ticks[2:4]] == [(100, 100), (101.5, 101.5)]
+    assert script.accounts[2].displacement == approx(2)
+
+
+@pytest.mark.parametrize(
+    "market",
+    [{}, {"market.volatility": 0.0, "market.jump_size": 0.001, "market.regimes": [{"jump_rate": 2.0}] * 2}],
+)
+def test_no_field_of_a_tick_shows_the_price_behind_a_generated_book(market):
+    script = Script({})
+    hidden = latentalpha.run("book", agents=[script], overrides=market).trace["base_price"]
+    seen = pl.DataFrame(
+        [
+            (tick.price, tick.base_price, (tick.bid + tick.ask) / 2, tick.ups - tick.downs)
+            for tick in script.ticks
+        ],
+        ["price", "base_price", "mid", "jumps"],
+        orient="row",
+    )
+    assert hidden.n_unique() > 3 * seen["price"].n_unique() > 9
+    assert seen["price"].equals(seen["base_price"])
+    assert seen["price"].to_list() == approx(seen["mid"].to_list(), rel=1e-15)
+    moves = seen["price"].diff().fill_null(0).sign()
+    assert seen["jumps"].to_list() == (moves.to_list() if market else [0] * len(seen))
+
+
+def test_a_belief_on_a_generated_book_comes_from_the_quotes_alone():
+    class Learner(Script):
+        def on_start(self, briefing):
+            self.filter = latentalpha.Filter(briefing.model)
+
+        def on_tick(self, tick, account):
+            self.belief = self.filter.update(tick.time, (tick.bid + tick.ask) / 2)
+
+    trace = latentalpha.run("book", agents=[Learner({})]).trace
+    built_in, from_quotes = (trace.filter(agent=name)["belief_1"] for name in ("latent-alpha", "Learner"))
+    assert built_in.to_list() == approx(from_quotes.to_list(), abs=1e-9)
+    assert built_in.std() > 0.05

@@ -82,7 +82,7 @@ def _cancel(book: ExchangeState, agent: int, side: int, best: float, allowed: fl
     for index in range(venue.resting):
         order = book.resting[index]
         if order.agent == agent:
-            size, at_best = side * order.quantity, side * (order.price - best) > -venue.tick_size / 2
+            size, at_best = side * order.quantity, side * (order.price - best) >= -venue.same_price
             if size > 0 and at_best and kept + size <= allowed + venue.same_size:
                 kept += size
             else:
@@ -100,8 +100,10 @@ def _patience(book: ExchangeState, slack: float, side: int) -> float:
 
 @formula
 def _best_price(book: ExchangeState, side: int) -> float:
-    """Its own side's quote or the limit price, or the nearest price behind both that is on the grid."""
+    """Its own side's quote, or if that is past the limit price, the nearest price within it on the grid."""
     limit = side * book.venue.limit_price if book.venue.has_limit_price else math.inf
-    ticks = min(side * level_of(book, side, 0)[0], limit) / book.venue.tick_size
-    price: float = side * np.floor(ticks + 1e-4) / (1 / book.venue.tick_size)
+    quote = level_of(book, side, 0)[0]
+    if side * quote <= limit:
+        return quote
+    price: float = side * np.floor(limit / book.venue.tick_size + 1e-4) / (1 / book.venue.tick_size)
     return price

@@ -261,7 +261,7 @@ class Exchange:
     def signal(self, agent: int, kind: int) -> None:
         """Send `STOP`, after which the agent's rate is 0 and its orders expire, or `RESUME`."""
         tail = self._counts[_TAIL]
-        self.state.queue[tail] = (0, 0, 0, 0, 0, agent, NO_ID, kind, UNNAMED, 0)
+        self.state.queue[tail] = (0, 0, 0, 0, 0, agent, NO_ID, kind, UNNAMED, 0, 0)
         self._counts[_TAIL] = tail + 1
 
     def show_orders(self) -> None:

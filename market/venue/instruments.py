@@ -8,6 +8,7 @@ import math
 from market.book_ticks import ASK, ASK_SIZE, BID, BID_SIZE, ROW_TIME
 from market.support.numerics.jit import Record, formula, routine
 from market.support.numerics.reference import reference_at
+from market.venue.book.levels import is_off_grid
 from market.venue.book.matching import match_to_tick
 from market.venue.book.resting import find_resting
 from market.venue.ledger import worth
@@ -111,6 +112,7 @@ def _queue_at(first: ExchangeState, number: int, sent: Record) -> bool:
     if venue.queued >= venue.capacity:
         return False
     book.queue[venue.queued] = sent
+    book.queue[venue.queued].off_grid = is_off_grid(book, sent.price)
     venue.admitted = first.venue.admitted  # so that all are numbered in the order of sending
     enqueue(book, venue.queued)
     venue.tail, first.venue.admitted = venue.queued, venue.admitted

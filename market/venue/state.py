@@ -69,7 +69,10 @@ _NOTES = record_type(
 )
 # An agent's view of the tick, and then the exchange's notes on it.
 TRADER = np.dtype((_NOTES.type, [*TICK_NUMBERS.items(), *_NOTES.descr]), align=True)
-SENT = record_type(floats="time quantity price lifetime due", integers="agent id kind instrument number")
+SENT = record_type(
+    floats="time quantity price lifetime due",
+    integers="agent id kind instrument number off_grid",  # as the book stood when it was sent
+)
 RESTING = record_type(
     floats="quantity price lifetime ahead since expiry "
     "displayed "  # at its price when that was last in view, less the trades there since

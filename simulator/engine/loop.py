@@ -19,7 +19,7 @@ from agents.routing.passive import route_passive
 from market.support.errors import LARGEST_RATE
 from market.support.numerics.jit import Record, formula, kernel, routine
 from market.support.numerics.reference import call_at
-from market.venue.book.levels import level_of
+from market.venue.book.levels import is_off_grid, level_of
 from market.venue.book.matching import match_to_tick, show_book
 from market.venue.book.reasons import STOPPED
 from market.venue.book.resting import remove_all
@@ -257,6 +257,8 @@ def _admit_all(book: Book, others: Others, engine: EngineState, from_routers: bo
                 engine.routes[agent].arrival = sent.due * (1 - 1e-15)
             elif sent.kind != RATE:
                 _end_rate(engine.routes[agent], exchange.ledgers[agent])
+            if book is not None:
+                sent.off_grid = is_off_grid(book, sent.price)
             enqueue(exchange, index)
     venue.tail = venue.queued
 

@@ -6,7 +6,7 @@ from market.support.errors import LARGEST_NUMBER
 from market.support.numerics.jit import Record, formula, routine
 from market.venue.book import reasons
 from market.venue.book.accounting import hold_until, settle_match, spare_room, within_limit_price
-from market.venue.book.levels import is_crossed, level_of, whole_lots
+from market.venue.book.levels import is_crossed, is_off_grid, level_of, whole_lots
 from market.venue.book.resting import (
     drop_done,
     fill_resting,
@@ -35,7 +35,6 @@ from market.venue.state import (
 )
 
 _ACCEPTED = -1
-_ON_THE_GRID = 1e-4  # of a tick
 
 
 @formula
@@ -160,8 +159,7 @@ def _refusal(book: ExchangeState, sent: Record, side: int, whole: float, replace
     if sent.kind != MARKET:
         if sent.price <= 0 < level_of(book, 1, 0)[0]:
             return reasons.NOT_POSITIVE
-        ticks = sent.price / venue.tick_size
-        if abs(ticks) < 1e11 and abs(ticks - math.floor(ticks + 0.5)) > _ON_THE_GRID:
+        if sent.off_grid and is_off_grid(book, sent.price):
             return reasons.OFF_THE_GRID
         if find_resting(book, sent.agent, sent.id) != replaced:
             return reasons.ID_IN_USE

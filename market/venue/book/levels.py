@@ -8,6 +8,8 @@ from market.book_ticks import ASK, BID, PER_LEVEL
 from market.support.numerics.jit import Record, formula
 from market.venue.state import ExchangeState
 
+_ON_THE_GRID = 1e-4  # of a tick
+
 
 @formula
 def level_of(book: ExchangeState, side: int, level: int) -> tuple[float, float]:
@@ -25,6 +27,20 @@ def displayed_at(book: ExchangeState, side: int, price: float) -> float:
         if size > 0 and side * (price - shown) >= -venue.same_price:
             return size if side * (price - shown) <= venue.same_price else 0.0
     return math.inf
+
+
+@formula
+def is_off_grid(book: ExchangeState, price: float) -> bool:
+    """A price that the book displays is on the grid, whatever the tick size is taken to be."""
+    if not price:  # as for most orders, which then cost no division
+        return False
+    ticks = price / book.venue.tick_size
+    if not (abs(ticks) < 1e11 and abs(ticks - math.floor(ticks + 0.5)) > _ON_THE_GRID):
+        return False
+    for column in range(BID, book.rows.shape[1], 2):
+        if abs(book.rows[book.venue.row, column] - price) <= _ON_THE_GRID * book.venue.tick_size:
+            return False
+    return True
 
 
 @formula

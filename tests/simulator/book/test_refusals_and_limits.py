@@ -5,8 +5,11 @@ import math
 import pytest
 from pytest import approx
 
+import latentalpha
 from market import LimitOrder, MarketOrder
 from tests.books import (
+    CLOSE,
+    OPEN,
     Script,
     book_data,
     fills_of,
@@ -15,6 +18,7 @@ from tests.books import (
     quote,
     trade,
 )
+from tests.support import ROOT
 
 MUST_CLOSE = {"objective.terminal_penalty": math.inf}
 BAND = {"objective.inventory": 100, "objective.target": "twap", "objective.band": 0.25} | MUST_CLOSE
@@ -121,3 +125,34 @@ def test_a_limit_price_that_is_not_positive_is_rejected_where_the_markets_is(pri
     assert script.rejected == [(1, -5, "not a positive price"), (2, 5, "not a positive price")] * is_rejected
     assert result.agents["Script"].traded == (0 if is_rejected else 10)
     assert any("2 not a positive price" in warning for warning in result.warnings) == is_rejected
+
+
+FINER = [quote(2, {99.5: 5, 98.25: 5}, {100.5: 5}), quote(3.2, {98: 5}, {102: 5})]
+
+
+@pytest.mark.parametrize("latency", [0, 0.5])
+@pytest.mark.parametrize("instrument", ["A", "B"])
+def test_an_order_at_a_displayed_price_is_on_the_grid_even_if_the_quote_leaves_first(latency, instrument):
+    orders = [(1, 99.5), (1, 98.25), (-1, 100.5), (1, 99.25)]
+    script = Script({3: [LimitOrder(*order, instrument=instrument) for order in orders]})
+    data = dict.fromkeys("AB", book_data(OPEN, CLOSE)) | {instrument: book_data(OPEN, *FINER, CLOSE)}
+    on_book(data, [script], {"instruments.B.tick_size": 1.0, "instruments.B.lot": 1}, latency=latency)
+    assert sorted(order.price for order in script.accounts[-2].orders) == [98.25, 99.5, 100.5]
+    assert script.rejected[0] == (-4, 1, "off the grid")
+
+
+def test_a_passive_router_joins_a_quote_that_is_finer_than_the_tick():
+    data = book_data(quote(0, {99: 5}, {100.5: 5}), trade(4.5, "buy", 50, 100.5), CLOSE)
+    terms = {"objective": {"inventory": 10.0, "target": "twap"}, "agents.1.router": "passive"}
+    assert {fill[3] for fill in fills_of(on_book(data, ["twap"], terms)) if fill[4]} == {100.5}
+
+
+def joins(tick, account, orders):
+    if not account.orders and not account.pending and not account.inventory:
+        orders.limit(100.0, tick.bid)
+
+
+def test_an_order_at_the_bid_rests_on_a_day_when_the_tick_has_shrunk():
+    result = latentalpha.run(data=ROOT / "tests/cases/orders/finer-tick.parquet", flat=True, agents=[joins])
+    assert result.agents["joins"].book.rested
+    assert "off the grid" not in result.agents["joins"].book.rejected

@@ -94,6 +94,17 @@ def worth(ledger: Record, price: Any) -> Any:
 
 
 @formula
+def remove_own_markup(venue: Record, ledger: Record) -> None:
+    """For a position that could not be closed: take out of its mid what the agent's own trades added.
+
+    Closing would have given that back. Impact that lowers its worth, as on an unfinished order, stays a cost.
+    """
+    own_impact = venue.permanent * (ledger.inventory - venue.order)
+    if own_impact * ledger.inventory > 0:
+        ledger.permanent_move -= own_impact
+
+
+@formula
 def objective_of(ledger: Record, price: Any, alpha: float) -> Any:
     """cash + Q (S − αQ) − the running penalty."""
     return worth(ledger, price) - alpha * ledger["inventory"] ** 2 - ledger["running_penalty"]

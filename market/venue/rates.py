@@ -9,6 +9,7 @@ from market.venue.ledger import (
     mark,
     note_event,
     quoted_mid,
+    remove_own_markup,
     settle_fill,
     settle_transient,
     taker_fee,
@@ -126,6 +127,7 @@ def close_out(venue: Record, ledger: Record, time_left: float) -> None:
     if time_left <= 0 and venue.closing_time < venue.horizon:
         # More than rounding is left only where a limit or a hole held the closing trade back.
         ledger.inventory = ledger.inventory if abs(ledger.inventory) > _ROUNDING * ledger.traded else 0.0
+        remove_own_markup(venue, ledger)
 
 
 @formula

@@ -42,7 +42,8 @@ def agent_warnings(
     left = [f"{figure(leg.position)} for {who}" for _, who, leg in further if leg.position]
     if left and scenario.objective.must_end_flat:
         warnings["open legs"] = (
-            f"an instrument was closed at the end, so a position is left at its last mid: {', '.join(left)}; "
+            f"an instrument was closed at the end, so a position is left, and is marked at the last mid "
+            f"without its own impact: {', '.join(left)}; "
             "choose a --window within the hours of all"
         )
     if beyond := [

@@ -11,7 +11,7 @@ from market.venue.book.levels import is_crossed, level_of
 from market.venue.book.reasons import HORIZON, STOPPED
 from market.venue.book.resting import expire_resting, meet_book, meet_trade, remove_all
 from market.venue.book.taken import clear_tape, note_tape, refresh_taken
-from market.venue.ledger import has_room_for_events, mark
+from market.venue.ledger import has_room_for_events, mark, remove_own_markup
 from market.venue.limits import room
 from market.venue.market_state import move_market, target_at
 from market.venue.queue import dequeue, next_due
@@ -114,6 +114,9 @@ def _enforce(book: ExchangeState, agent: int, time: float) -> None:
             remove_all(book, each, HORIZON, time)
         if venue.must_end_flat and not venue.in_hole:
             close_position(book, agent, time)
+        if venue.must_end_flat and agent == len(book.ledgers) - 1:  # a shared mid moves until the last close
+            for number in range(len(book.ledgers)):
+                remove_own_markup(venue, book.ledgers[number])
     elif not venue.in_hole:
         send_band_order(book, agent, time - venue.common_time)
 

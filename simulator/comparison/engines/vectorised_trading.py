@@ -47,6 +47,7 @@ class Terms(NamedTuple):
     running_penalty: float
     horizon: float
     closing_time: float
+    order: float
 
 
 def _of_path(value: Any, path: int) -> Any:

@@ -11,6 +11,7 @@ import latentalpha
 from latentalpha import LimitOrder, MarketOrder
 from tests.books import Script, book_data, on_book, quote, trade
 from tests.simulator.test_order_functions import restless
+from tests.support import ROOT, Listener
 
 FLAT = {"objective": {}}
 
@@ -73,3 +74,39 @@ def test_the_drawdown_is_that_of_the_trace_on_the_formula_venue(seed):
 
 def test_an_order_has_no_profit():
     assert latentalpha.run("book").agents["twap"].profit is None
+
+
+def hoards(tick, account, orders, size=1000.0):
+    if tick.time < 390 and not account.pending:
+        orders.market(size, instrument="B")
+
+
+@pytest.mark.parametrize("size", [1000.0, -1000.0])
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_position_in_a_market_that_has_closed_gains_nothing_from_its_own_impact(size, shared):
+    data = {
+        "A": ROOT / "tests/cases/orders/still-a.csv",
+        "B": ROOT / "tests/cases/orders/still-b-closes-early.csv",
+    }
+    terms = {"instruments.B.permanent": 1e-5, "instruments.B.transient": 0, "shared_market": shared}
+    result = latentalpha.run(
+        data=data, flat=True, agents=[hoards], overrides=terms | {"agents.hoards.params.size": size}
+    )
+    agent = result.agents["hoards"]
+    held = abs(agent.positions["B"])
+    assert held > 10_000
+    # The mid never moves, so it loses the half spread and the mean of the impact that it paid.
+    assert agent.profit == approx(-held * (0.005 + 1e-5 * held / 2))
+    assert sum(astuple(agent.profit_figures.parts)) == approx(agent.profit)
+
+
+@pytest.mark.parametrize("venue", ["rate", "book"])
+@pytest.mark.parametrize(("inventory", "rate", "mid"), [(0.0, 2.0, 100.0), (50.0, -2.0, 99.0)])
+def test_what_a_limit_keeps_from_closing_is_never_marked_up_by_its_own_impact(venue, inventory, rate, mid):
+    data = book_data(
+        quote(0, {99: 50}, {101: 50}), trade(0.5, "buy", 10, 101), quote(10, {99: 50}, {101: 50})
+    )
+    terms = {"objective": {"inventory": inventory, "max_participation": 1.0}, "impact.permanent": 0.1}
+    agent = on_book(data, [Listener(rate)], terms, venue=venue).agents["Listener"]
+    assert agent.inventory == approx(inventory + 5 * rate)
+    assert agent.objective == approx(agent.cash + agent.inventory * mid)

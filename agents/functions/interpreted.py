@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.agent import Agent, Briefing
 from agents.filtering.filter import Filter
+from agents.functions.float_array import FloatArray
 from agents.functions.sender import new_sender
 from agents.functions.signature import STATE_SIZE, sends_orders, supplied
 from market.support.numerics.jit import Floats
@@ -17,7 +18,9 @@ class FunctionAgent(Agent):
     """Gives the function what it asks for, and calls it at every tick before the horizon."""
 
     def __init__(self, function: Callable[..., Any], /, **params: Any) -> None:
-        self.function, self.params, self.sends_orders = function, params, sends_orders(function)
+        self.params, self.sends_orders = params, sends_orders(function)
+        # Under the user's own `njit` it could not take a tick.
+        self.function = getattr(function, "py_func", function) if self.sends_orders else function
         self._by_position, self._by_name = supplied(function, params)
         self.asks_for = {*self._by_position, *self._by_name}
         self.wants_every_row = getattr(function, "wants_every_row", False)  # type: ignore[misc]
@@ -31,7 +34,12 @@ class FunctionAgent(Agent):
 
     def remember_in(self, memory: Floats, *, on_book: bool) -> None:
         """`memory` holds the id of the function's last order, and then its state."""
-        self._state, self._orders = memory[1:], new_sender(memory[:1], on_book=on_book)
+        self._state, self._orders = memory[1:].view(FloatArray), new_sender(memory[:1], on_book=on_book)
+
+    @property
+    def orders_so_far(self) -> int:
+        """How many the call that is under way has sent."""
+        return len(self._orders._sent)
 
     def on_tick(self, tick: Tick, account: Account) -> Any:
         belief, fills = None, self._fills.copy()
@@ -44,11 +52,13 @@ class FunctionAgent(Agent):
         return self.call(tick, account, belief, fills) if tick.time_left else None
 
     def call(self, tick: Tick, account: Account, belief: Floats | None, fills: list[Fill]) -> Any:
+        belief = None if belief is None else belief.view(FloatArray)
         if not self.sends_orders:
-            signals = [np.array(tick.signals)] if "signals" in self.asks_for else []
+            signals = [np.array(tick.signals, float).view(FloatArray)] if "signals" in self.asks_for else []
             return self.function(tick.time, tick.price, account.inventory, belief, *signals, **self.params)
         known = {"state": self._state, "belief": belief, "fills": fills}
         further = (known[name] for name in self._by_position[3:])
         named = {name: known[name] for name in self._by_name}
+        self._orders._sent = []  # a call that raised has left its own
         self.function(tick, account, self._orders, *further, **named, **self.params)
         return self._orders._answer()

@@ -107,8 +107,8 @@ class OrderSender:
         self._sent.append(order)
 
     def _answer(self) -> float | list[Order] | None:
-        """What a class would return for the calls so far, which are then forgotten."""
-        sent, self._sent = self._sent, []
+        """What a class would return for the calls so far."""
+        sent = self._sent
         rates = [order.rate for order in sent if type(order) is SetRate]
         return rates[-1] if rates and len(rates) == len(sent) else sent or None
 

@@ -17,7 +17,7 @@ from numba.extending import overload, overload_attribute, overload_method
 from agents.functions.instruments import as_tuple, name_of, number_of, pointer_type, unannotated
 from market.book_ticks import ASK, BID, PER_LEVEL
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
-from market.support.numerics.jit import Floats, Integers, Record, allocating, formula
+from market.support.numerics.jit import Floats, Integers, Record, allocating, formula, record_type
 from market.support.numerics.reference import by_reference, pointer_class, retype
 from market.venue import state
 from market.venue.events import Fill, Quote
@@ -29,26 +29,38 @@ from market.venue.state import CANCELLED, MADE, NO_ID, PENDING_KINDS, TICK_NUMBE
 
 _LimitOrder, _PendingOrder, _Fill, _Quote = map(as_tuple, (LimitOrder, PendingOrder, Fill, Quote))
 
+CALL = record_type(
+    floats="",
+    integers="raised tail first_step "  # of the last call; and the queue's end and the steps before it
+    "steps poll "  # the passes of all loops so far, and the address that lets Python see to signals
+    "until_check in_python",  # how many calls come before the next check, and whether Python makes them all
+)
+
 
 class Turn(NamedTuple):
     """All that one agent's function may read or change. The loop hands it over by reference."""
 
     exchange: ExchangeState
     agent: Integers  # its number, alone
-    memory: Floats  # as for `FunctionAgent.remember_in`
+    memory: Floats  # as for `FunctionAgent.remember_in`, as far as the function can change it
     backup: Floats  # of `memory`, from before the call
     belief: Floats
     numbers: Floats  # those among its `params`
+    call: Record
+    unchecked: Integers  # 1 for each branch that is to be checked when it is next reached
 
 
 def new_turn(
-    exchange: ExchangeState, agent: int, memory: Floats, belief: Floats, numbers: list[float]
+    exchange: ExchangeState, agent: int, memory: Floats, belief: Floats, numbers: list[float], branches: int
 ) -> Turn:
     own, backup = np.array([agent], np.int64), np.zeros(len(memory))
-    return by_reference(Turn(exchange, own, memory, backup, belief, np.array(numbers, np.float64)))
+    call, unchecked = np.zeros(1, CALL)[0], np.ones(branches, np.int64)
+    return by_reference(
+        Turn(exchange, own, memory, backup, belief, np.array(numbers, np.float64), call, unchecked)
+    )
 
 
-TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), []))
+TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), [], 1))
 _TICK, _ACCOUNT, _ORDERS, _QUOTES, _POSITIONS = map(
     pointer_class, ("Tick", "Account", "Orders", "Quotes", "Positions")
 )
@@ -182,22 +194,31 @@ def _as_pending(sent: Record, name: Any) -> Any:
 
 @allocating
 def fills_of(pointer: Any) -> list[Any]:
-    """Those since the function was last called, by instrument and then in the order of their times."""
+    """Those since the function was last called, in the order of their times."""
     turn = retype(pointer, TURN)
-    exchange = turn.exchange
-    return [
-        _Fill(
-            e.time,
-            _duration(e),
-            e.quantity,
-            e.paid,
-            _optional_id(e),
-            e.kind == MADE,
-            name_of(pointer, e.instrument),
-        )
-        for e in exchange.events[exchange.traders[turn.agent[0]].told : exchange.venue.events]
-        if e.agent == turn.agent[0] and e.kind < CANCELLED
-    ]
+    exchange, places = turn.exchange, [0 for _ in range(0)]
+    for place in range(exchange.traders[turn.agent[0]].told, exchange.venue.events):
+        if exchange.events[place].agent == turn.agent[0] and exchange.events[place].kind < CANCELLED:
+            at = len(places)
+            places.append(place)
+            while at and exchange.events[places[at - 1]].time > exchange.events[place].time:
+                places[at], at = places[at - 1], at - 1  # each instrument's are in order already
+            places[at] = place
+    return [_as_fill(exchange.events[place], pointer) for place in places]
+
+
+@allocating
+def _as_fill(event: Record, pointer: Any) -> Any:
+    name = name_of(pointer, event.instrument)
+    return _Fill(
+        event.time,
+        _duration(event),
+        event.quantity,
+        event.paid,
+        _optional_id(event),
+        event.kind == MADE,
+        name,
+    )
 
 
 @formula

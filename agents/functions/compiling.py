@@ -10,17 +10,20 @@ import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple, TypeGuard
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
 
 import numba
 import numpy as np
 
 from agents.functions import arguments
-from agents.functions.checked import checked
+from agents.functions.guards import reach_branch
 from agents.functions.instruments import pointer_type
+from agents.functions.passes import Program, is_helper, refuse_random
 from agents.functions.signature import STATE_SIZE, sends_orders, supplied
+from market.support.numerics.jit import Integers
 from market.support.numerics.kernel_cache import without_collecting
 from market.support.numerics.numba_internals import compiler_lock
 from market.support.numerics.reference import retype
@@ -39,29 +42,37 @@ _SUPPLIED = {
     "belief": "turn.belief",
     "fills": "fills_of(tick)",
 }
-# A fault undoes the call, so that Python can make it again.
+# It keeps what Python needs to undo the call, and returns 1 if Python is to make that call again.
 _ENTRY = """
 def entry(address):
     turn = retype(address, TURN)
     tick, account, orders = retype(turn, TICK), retype(turn, ACCOUNT), retype(turn, ORDERS)
-    memory, backup, tail = turn.memory, turn.backup, turn.exchange.venue.tail
-    for k in range({remembered}):
+    call, memory, backup = turn.call, turn.memory, turn.backup
+    call.tail, call.first_step, call.raised = turn.exchange.venue.tail, call.steps, 0
+    for k in range({cells}):
         backup[k] = memory[k]
+    if call.in_python:
+        return 1
+    reach_branch(turn, 0)
     try:
-        answer = function({arguments})
+        answer = function(turn, 0, {arguments})
         {answering}
     except Exception:
-        for k in range({remembered}):
-            memory[k] = backup[k]
-        turn.exchange.venue.tail = tail
+        call.raised = 1
         return 1
-    return 0
+    call.until_check -= 1
+    return int(call.until_check < 0)
 """
 
 
-class Compiled(NamedTuple):
-    entry: Any  # has the `address` of a C function of a `Turn`, which returns 1 for a fault; or is None
-    why_not: str | None = None
+@dataclass
+class Compiled:
+    """A function's machine code, and what this process has learnt from checking it."""
+
+    entry: Any = None  # has the `address` of a C function of a `Turn`
+    cells: int = 0  # how much of its memory a call may change
+    checks: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # so far, of each branch
+    why_not: str | None = None  # why it must run as Python
 
 
 _known: dict[object, Compiled] = {}
@@ -74,7 +85,7 @@ def compile_function(
     """`names` are those of the instruments, if they have any."""
     function = getattr(function, "py_func", function)
     if not isinstance(function, FunctionType):
-        return Compiled(None, "it is not a plain function")
+        return Compiled(why_not="numba cannot compile it (it is not a plain function)")
     # Compiling freezes the globals that it reads, which a notebook may change between runs.
     kinds = {name: type(value).__name__ for name, value in numbers_among(params).items()}
     key = (
@@ -89,9 +100,9 @@ def compile_function(
                 del _known[next(iter(_known))]
             try:
                 with compiler_lock, without_collecting(), warnings.catch_warnings(action="ignore"):
-                    _known[key] = Compiled(_compile(function, params, names))
+                    _known[key] = _compile(function, params, names)
             except Exception as error:  # numba has many errors for code that it does not take
-                _known[key] = Compiled(None, _explain(error, function))
+                _known[key] = Compiled(why_not=f"numba cannot compile it ({_explain(error, function)})")
         return _known[key]
 
 
@@ -100,7 +111,7 @@ def numbers_among(params: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in params.items() if type(value) in _NUMBERS and abs(value) <= 2**53}
 
 
-def _compile(function: FunctionType, params: Mapping[str, Any], names: tuple[str, ...]) -> Any:
+def _compile(function: FunctionType, params: Mapping[str, Any], names: tuple[str, ...]) -> Compiled:
     by_position, by_name = supplied(function, params)
     named = {name: _SUPPLIED[name] for name in by_name} | {name: f"given_{name}" for name in params}
     for index, (name, value) in enumerate(numbers_among(params).items()):
@@ -109,20 +120,17 @@ def _compile(function: FunctionType, params: Mapping[str, Any], names: tuple[str
     parameters = inspect.signature(function).parameters
     constants = {f"given_{name}": params.get(name, each.default) for name, each in parameters.items()}
     scope = vars(arguments) | {name: _as_constant(value) for name, value in constants.items()}
-    compiled = (
-        _with_helpers(function, {}) if sends_orders(function) else numba.njit(boundscheck=True)(function)
-    )
-    scope |= {"function": compiled, "retype": retype}
+    for value in constants.values():
+        refuse_random(value)
+    compiled = (program := Program()).compiled(function)
+    states = [name for name, given in bound.arguments.items() if given == _SUPPLIED["state"]]
+    cells = 1 + sum(_cells_used(function, name) for name in states)
+    scope |= {"function": compiled, "retype": retype, "reach_branch": reach_branch}
     scope |= {kind.upper(): pointer_type(kind, names) for kind in ("Tick", "Account", "Orders")}
     source = _ENTRY.format(
         arguments=", ".join(bound.arguments.get(name, f"given_{name}") for name in parameters),
         answering="" if sends_orders(function) else "if answer is not None: orders.rate(answer + 0.0)",
-        remembered=1
-        + sum(
-            _cells_used(function, name)
-            for name, given in bound.arguments.items()
-            if given == _SUPPLIED["state"]
-        ),
+        cells=cells,
     )
     exec(source, scope)
     entry = numba.cfunc(numba.int64(numba.types.voidptr))(scope["entry"])
@@ -130,7 +138,7 @@ def _compile(function: FunctionType, params: Mapping[str, Any], names: tuple[str
     is_number = isinstance(getattr(returned, "type", returned), numba.types.Float | numba.types.Integer)
     if not is_number and not sends_orders(function):
         raise TypeError(f"it returns {returned}, not a number")
-    return entry
+    return Compiled(entry, cells, np.zeros(1 + program.branches, np.int64))
 
 
 def _cells_used(function: FunctionType, state: str) -> int:
@@ -151,33 +159,6 @@ def _as_constant(value: Any) -> Any:
     return tuple(map(_as_constant, value)) if isinstance(value, list) else value
 
 
-def _with_helpers(function: FunctionType, done: dict[Any, Any]) -> Any:
-    """Returns a compiled copy, whose calls of other plain functions of its module are compiled too."""
-
-    def prepared(value: Any) -> Any:
-        if _is_helper(value, function):
-            return done[value] if value in done else _with_helpers(value, done)
-        return checked(value)
-
-    for step in dis.get_instructions(function):
-        if step.argval == "random" and step.positions:
-            place = f'File "{function.__code__.co_filename}", line {step.positions.lineno}'
-            raise TypeError(f"a seed from Python would not reach its random numbers\n{place}")
-    scope = {"int": int, "round": round} | function.__globals__
-    cells = tuple(CellType(cell.cell_contents) for cell in function.__closure__ or ())
-    copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
-    copy.__kwdefaults__ = function.__kwdefaults__
-    done[function] = numba.njit(boundscheck=True)(copy)
-    scope |= {name: prepared(scope[name]) for name in _names(function.__code__) if name in scope}
-    for cell in cells:
-        cell.cell_contents = prepared(cell.cell_contents)
-    return done[function]
-
-
-def _is_helper(value: Any, of: FunctionType) -> TypeGuard[FunctionType]:
-    return isinstance(value, FunctionType) and value.__globals__ is of.__globals__
-
-
 def _names(code: CodeType) -> list[str]:
     inner = (name for each in code.co_consts if isinstance(each, CodeType) for name in _names(each))
     return [*code.co_names, *inner]
@@ -188,9 +169,10 @@ def _frozen_globals(function: FunctionType, seen: set[Any]) -> Iterator[object]:
     names = _names(function.__code__)
     values = [function.__globals__.get(name) for name in names]
     values += [vars(each).get(name) for each in values if isinstance(each, ModuleType) for name in names]
+    values += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
     for value in (*values, *(cell.cell_contents for cell in function.__closure__ or ())):
         yield _frozen(value)
-        if _is_helper(value, function) and value not in seen:
+        if is_helper(value, function) and value not in seen:
             yield from _frozen_globals(value, seen)
 
 
@@ -212,6 +194,9 @@ def _explain(error: Exception, function: FunctionType) -> str:
     name = re.escape(Path(file).name)
     if not (found := re.search(rf'{name}", line (\d+)|{name} \((\d+)', text)):
         return reason
-    number = int(found[1] or found[2])
+    return f"{line_of(file, int(found[1] or found[2]))}: {reason}"
+
+
+def line_of(file: str, number: int) -> str:
     code = linecache.getline(file, number).strip()
-    return f"line {number} of {Path(file).name}{f', `{code}`' if code else ''}: {reason}"
+    return f"line {number} of {Path(file).name}" + (f", `{code}`" if code else "")

@@ -38,6 +38,7 @@ def decode_chunk(job: Job, content: bytes) -> Chunk:
         names = (name for name in Chunk._fields if name in saved or name not in Chunk._field_defaults)
         arrays = {name: saved[name] for name in names}
     arrays["failures"] = msgspec.json.decode(arrays["failures"].tobytes(), type=list[PathFailure])
+    arrays["differences"] = tuple(map(str, arrays.get("differences", ())))
     if "worth" not in arrays:  # as the first release saved it; with inventory left, only its mean is exact
         worth = arrays["objective"] + arrays["breakdown"][:, -2:].sum(axis=1) / len(arrays["cash"])
         arrays["worth"] = arrays["cash"] if job.setup.scenario.objective.must_end_flat else worth

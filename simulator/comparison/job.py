@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterable
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from simulator.comparison.engines.compiled import CompiledEngine
 from simulator.comparison.engines.event import play_events
 from simulator.comparison.engines.outcomes import (
     Chunk,
-    Outcomes,
     blank_outcomes,
     play_again,
     reduce_outcomes,
@@ -103,11 +103,24 @@ def _obstacle(setup: Setup, spec: AgentSpec, ticks: float) -> str | None:
 
 
 def _play_paths(job: Job, paths: range) -> Chunk:
-    scenario = job.setup.scenario
+    """Compiled code cannot say why an agent failed, so such a path is played again in Python."""
+    scenario, differences = job.setup.scenario, _differences(job)
     regimes, compiled = scenario.most_regimes, np.array(job.compiled)
+    if any(differences):
+        kept = [
+            fast and not (difference or scenario.shared_market)
+            for fast, difference in zip(job.compiled, differences, strict=True)
+        ]
+        chunk = _play_paths(job._replace(compiled=tuple(kept)), paths)
+        return chunk._replace(
+            differences=tuple(map(max, zip_longest(differences, chunk.differences, fillvalue="")))
+        )
     parts = []
     if compiled.any():
-        parts.append((compiled, _play_compiled(job, paths)))
+        outcomes, fast = _compiled_engine(job).play(paths), _only(job.setup, compiled)
+        if any(_differences(job)):
+            return _play_paths(job, paths)
+        parts.append((compiled, play_again(outcomes, paths, lambda again: play_events(fast, again, regimes))))
     if not compiled.all():
         parts.append((~compiled, play_events(_only(job.setup, ~compiled), paths, regimes)))
     outcomes = parts[0][1]
@@ -139,13 +152,12 @@ def _compiled_engine(job: Job) -> VectorisedEngine | CompiledEngine:
     return engine
 
 
-def _play_compiled(job: Job, paths: range) -> Outcomes:
-    """Compiled code cannot say why an agent failed, so such a path is played again in Python."""
-
-    def in_python(again: range) -> Outcomes:
-        return play_events(_only(job.setup, job.compiled), again, job.setup.scenario.most_regimes)
-
-    return play_again(_compiled_engine(job).play(paths), paths, in_python)
+def _differences(job: Job) -> list[str]:
+    """For each agent, how its compiled function has failed a check since the job was planned, or else ""."""
+    return [
+        (why_in_python(job.setup, spec) if fast else None) or ""
+        for spec, fast in zip(job.setup.scenario.agents, job.compiled, strict=True)
+    ]
 
 
 def _only(setup: Setup, chosen: Iterable[bool]) -> Setup:

@@ -19,7 +19,7 @@ from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Result, SweepResult
 from simulator.scenario.schema import Scenario
 from simulator.scenario.sweep import setting_cells, spell_settings
-from simulator.scenario.warnings import forced_warnings
+from simulator.scenario.warnings import forced_warnings, not_compiled_warning
 from simulator.statistics import (
     PRINTED_STATISTICS,
     AgentStatistics,
@@ -254,6 +254,10 @@ def comparison_of(
     for name, (*_, forced, traded) in zip(scenario.names, kept.book_counts.tolist(), strict=True):
         agents[name] = replace(agents[name], forced_share=forced / traded if traded else None)
     warnings.add(forced_warnings({name: found.forced_share for name, found in agents.items()}))
+    differences = {name: text for name, text in zip(scenario.names, kept.differences, strict=False) if text}
+    warnings.add(
+        {f"not compiled {name}": not_compiled_warning(name, text) for name, text in differences.items()}
+    )
     reason = why_no_optimum(scenario)
     return Comparison(
         scenario=scenario,
@@ -265,7 +269,9 @@ def comparison_of(
         no_value_because=reason,
         agents=agents,
         engines={
-            name: "compiled" if fast else "event"
+            name: "compiled"
+            if fast and not (name in differences or (differences and scenario.shared_market))
+            else "event"
             for name, fast in zip(scenario.names, job.compiled, strict=True)
         },
         failures=kept.failures,

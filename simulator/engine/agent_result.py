@@ -1,6 +1,6 @@
 """One agent's result at the end of a path."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -15,7 +15,12 @@ from simulator.engine.regret import FAILED
 from simulator.engine.session import Session
 from simulator.engine.slot import AgentSlot, Failure
 from simulator.scenario.schema import Scenario
-from simulator.scenario.warnings import negative_price_warnings, position_warnings, volume_warnings
+from simulator.scenario.warnings import (
+    negative_price_warnings,
+    not_compiled_warning,
+    position_warnings,
+    volume_warnings,
+)
 
 
 class LegResult(Struct, frozen=True, kw_only=True):
@@ -120,6 +125,12 @@ def forced_shares(runs: Sequence[Mapping[str, AgentResult]]) -> dict[str, float 
     return {name: share([run[name] for run in runs]) for name in runs[0]}
 
 
+def all_compiled(runs: Iterable[AgentResult]) -> bool | None:
+    """Returns one agent's `compiled` over several runs, since it may have failed a check in any of them."""
+    flags = {run.compiled for run in runs}
+    return None if flags == {None} else False not in flags
+
+
 def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
     """Returns the warnings about how the agents ran and traded, by kind."""
     ledgers, volume = session.exchange.ledgers, float(session.exchange.venue["volume"])
@@ -128,9 +139,9 @@ def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
         | position_warnings(scenario, ledgers["largest_position"], ledgers["traded"])
         | volume_warnings(scenario.names, ledgers["traded"], volume)
         | {
-            f"not compiled {slot.name}": f"'{slot.name}' runs as plain Python, which is slower: {reason}"
+            f"not compiled {slot.name}": not_compiled_warning(slot.name, reason)
             for slot in session.slots
-            if (reason := slot.not_compiled_because) not in (None, ASKED_FOR)
+            if (reason := session.why_not_compiled(slot)) not in (None, ASKED_FOR)
         }
     )
 
@@ -168,7 +179,9 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
         regret=None if reason else exchange.multiplier * float(ledger["regret"]),
         no_regret_because=reason,
         failure=slot.failure,
-        compiled=slot.compiled if getattr(slot.agent, "sends_orders", None) is True else None,
+        compiled=not session.why_not_compiled(slot)
+        if getattr(slot.agent, "sends_orders", None) is True
+        else None,
         book=books[0],
         turnover=sum(leg.turnover for leg in legs),
         profit=sum(leg.gain for leg in legs) if for_profit else None,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from simulator.engine.recorded import Chunk
 from simulator.engine.regret import opening_value
 from simulator.engine.state import AGENT, CURSOR, NO_POLICY, PATH, EngineState
 from simulator.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from simulator.engine.compiled_function import CompiledFunction
 
 EVERY_TICK, NO_TICK = (0.0,), (math.inf,)
 
@@ -92,7 +95,7 @@ class Engine:
                 opening=np.empty(0, np.int64),
             )
         )
-        self._functions: list[Any] = []  # what the addresses in `agents` point to
+        self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `agents` point to them
 
     def seat_in_python(self, number: int, *, listens: bool, every_row: bool) -> None:
         self.cursor["pauses"] = 1
@@ -176,8 +179,7 @@ class Engine:
         trader["watches"], trader["listens"], trader["every_row"] = 1, listens, every_row
 
     def _seat_function(self, number: int, agent: FunctionAgent, briefing: Briefing) -> None:
-        from agents.functions.arguments import new_turn
-        from agents.functions.compiling import compile_function, numbers_among
+        from simulator.engine.compiled_function import CompiledFunction
 
         seat, every_row = self.agents[number], bool(agent.wants_every_row)
         if "belief" in agent.asks_for:
@@ -185,10 +187,12 @@ class Engine:
             seat["regimes"] = self.policies.regimes(seat["policy"])
         memory, belief = self._memories[number], self.state.shown_belief[number, : seat["regimes"]]
         agent.remember_in(memory, on_book=briefing.venue is not None)
-        entry = compile_function(agent.function, agent.params, self.names).entry
-        turn = new_turn(
-            self.exchange.state, number, memory, belief, list(numbers_among(agent.params).values())
+        function = self.functions[number] = CompiledFunction(
+            agent, self.exchange, number, memory, belief, self.names
         )
-        self._functions.append((entry, turn))
-        seat["kind"], seat["function"], seat["turn"] = state.BY_FUNCTION, entry.address, turn
+        seat["kind"], seat["function"], seat["turn"] = (
+            state.BY_FUNCTION,
+            function.compiled.entry.address,
+            function.turn,
+        )
         self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)

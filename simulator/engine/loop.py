@@ -159,7 +159,7 @@ def _show(book: Book, others: Others, exchange: ExchangeState, tick: int) -> Non
 
 @formula
 def _act(book: Book, orders: Orders, others: Others, engine: EngineState, tick: int) -> bool:
-    """Returns False if an agent's answer was faulty. That agent is the one before the cursor's."""
+    """Returns False if Python must look at an agent's answer. That agent is the one before the cursor's."""
     exchange = engine.exchange
     for number in range(engine.cursor.agent, len(engine.agents)):
         agent, trader = engine.agents[number], exchange.traders[number]

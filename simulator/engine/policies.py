@@ -31,8 +31,7 @@ def why_in_python(setup: Setup, spec: AgentSpec) -> str | None:
     if function:
         from agents.functions.compiling import compile_function
 
-        if why_not := compile_function(function, spec.params, setup.scenario.instrument_names).why_not:
-            return f"numba cannot compile it ({why_not})"
+        return compile_function(function, spec.params, setup.scenario.instrument_names).why_not
     return None
 
 

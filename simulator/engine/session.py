@@ -58,6 +58,11 @@ class Session:
     def book_figures(self, slot: AgentSlot) -> BookFigures | None:
         return self._tally.figures(slot.index, self.exchange.traders[slot.index]) if self._tally else None
 
+    def why_not_compiled(self, slot: AgentSlot) -> str | None:
+        """Of a function that sends orders. It may have begun compiled, and then failed a check."""
+        function = self.engine.functions.get(slot.index)
+        return function.compiled.why_not if function and function.in_python else slot.not_compiled_because
+
     async def start(self, price: float) -> None:
         """Make and brief the agents, before `play`."""
         scenario, self.first_price = self._setup.scenario, price

@@ -51,7 +51,7 @@ class AgentSlot:
         self.agent: Any = None
         self.router: Any = None  # if it is the user's own
         self.compiled = self.may_be_routed = False
-        self.not_compiled_because: str | None = None  # of a function that sends orders
+        self.not_compiled_because: str | None = None  # of a function that sends orders, at the start
         self.given_belief: Floats | None = None  # of a compiled agent
         self.on_tick: Callable[..., Any] = Agent().on_tick
         self.failure: Failure | None = None

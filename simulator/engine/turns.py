@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from agents.functions.interpreted import FunctionAgent
 from agents.order_replay import BACK, LOST
 from agents.routing.follower import forecast_of
 from agents.routing.router import Intent
@@ -86,11 +85,14 @@ class Turns:
         inventory, cash, rate, displacement = _read_ledger(self._ledgers[slot.index])
         return Account(inventory, self._exchange.multiplier * cash, rate, (), displacement)
 
+    def load(self, chunk: Ticks | BookTicks) -> None:
+        self._chunk, self._ticks = chunk, chunk if isinstance(chunk, Ticks) else chunk.ticks
+
     async def play(
         self, chunk: Ticks | BookTicks, stop: int, due: float | None, *, record_beliefs: bool
     ) -> None:
         """Play the loaded chunk up to the tick `stop`, or until the wall time `due`."""
-        self._chunk, self._ticks = chunk, chunk if isinstance(chunk, Ticks) else chunk.ticks
+        self.load(chunk)
         if not self._outside:
             return await self._play_until(stop, due, record_beliefs)
         while self._tick[0] < stop and not (due and perf_counter() > due):
@@ -109,7 +111,7 @@ class Turns:
         self._engine.cursor["stop"] = stop
         while news := play():
             if news < TURNS:
-                self._attend(news)
+                self.attend(news)
                 play = self._engine.play
                 continue
             if news & ORDERS_CHANGED:
@@ -159,7 +161,8 @@ class Turns:
             return []
         return list(zip(*(map(tuple, part.tolist()) for part in (signals, deeper)), strict=True))
 
-    def _attend(self, news: int) -> None:
+    def attend(self, news: int) -> None:
+        """Do what the loop returned for, if that was not the turn of the agents in Python."""
         if news == NO_ROOM:
             self._make_room()
         elif news == FAULT:
@@ -185,15 +188,19 @@ class Turns:
                 self._exchange.send(slot.index, answer, tick.time)
 
     def _repeat_call(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
-        """Compiled code cannot say what went wrong, so Python makes the same call, and raises or goes on."""
-        if not isinstance(slot.agent, FunctionAgent):
+        """Python makes a function's call again, to check it or to say what went wrong."""
+        if not (function := self._engine.functions.get(slot.index)):
             return as_rate(float(self._engine.cursor["asked"]))
-        policy, regimes = self._engine.agents[["policy", "regimes"]][slot.index].tolist()
+        policy, regimes = (int(self._engine.agents[name][slot.index]) for name in ("policy", "regimes"))
         state, is_own = self._engine.state, not self._exchange.changed_instrument
         known = state.belief[policy, self._tick[0]] if regimes and is_own else state.shown_belief[slot.index]
-        belief = known[:regimes].copy() if regimes else None
         fills = [event for _, event in self._new_events(slot.index) if isinstance(event, Fill)]
-        return self._checked(slot.agent.call(tick, account, belief, fills))
+
+        def call() -> Any:
+            belief = known[:regimes].copy() if regimes else None
+            return self._checked(slot.agent.call(tick, account, belief, fills.copy()))
+
+        return function.repeat(call, tick.time)
 
     def _route(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
         intent = Intent(*self._engine.routes[list(Intent.__struct_fields__)][slot.index].tolist())

@@ -163,3 +163,7 @@ def negative_price_warnings(lowest: Floats, names: list[str]) -> dict[str, str]:
         "impact is linear, so cash is then unrealistic, though differences between agents still hold"
     )
     return {"negative price": warning}
+
+
+def not_compiled_warning(name: str, reason: str) -> str:
+    return f"'{name}' runs as plain Python, which is slower: {reason}"

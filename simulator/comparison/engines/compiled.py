@@ -21,7 +21,9 @@ from simulator.comparison.engines.outcomes import (
 from simulator.engine.book_figures import BookTally
 from simulator.engine.engine import NO_TICK, Engine
 from simulator.engine.markets import generated, with_generated_book
-from simulator.engine.state import FAULT, EngineState
+from simulator.engine.slot import AgentSlot
+from simulator.engine.state import EngineState
+from simulator.engine.turns import Turns
 from simulator.scenario.setup import Setup
 
 # Few enough for drawing, following and trading to find their input in the cache.
@@ -37,8 +39,10 @@ class CompiledEngine:
         scenario = self._scenario = market.complete(setup).scenario
         self._regimes, self._snapshots = regimes, len(times := snapshot_times(scenario))
         self._engine = engine = Engine(scenario, market.first_price, (*times, *NO_TICK))
+        self._slots = [AgentSlot(name, number) for number, name in enumerate(scenario.names)]
         for number, spec in enumerate(scenario.agents):
-            engine.seat_compiled(number, setup.make(spec), scenario.briefing(spec, market.first_price))
+            self._slots[number].take(agent := setup.make(spec))
+            engine.seat_compiled(number, agent, scenario.briefing(spec, market.first_price))
             if isinstance(router := find_router(spec.router), int):
                 engine.seat_router(number, router)
         engine.prepare()
@@ -48,21 +52,25 @@ class CompiledEngine:
         self._collect = direct(_collect, engine.state, 0, *blank_outcomes(scenario, 0, regimes)[:3])
 
     def play(self, paths: range) -> Outcomes:
-        """Where an agent's answer was faulty, the path's value is NaN."""
+        """A path on which an agent failed has the value NaN. So have all, if a function fails a check."""
         scenario, engine, exchange = self._scenario, self._engine, self._engine.exchange
         outcomes, taken, faulty = blank_outcomes(scenario, len(paths), self._regimes), 0, []
         tally = BookTally(len(scenario.agents), scenario.horizon, 1)  # so that no fill waits for its move
         batches = self._in_batches(paths)
+
+        def note_fault(*_: object) -> None:
+            faulty.append((taken + engine.cursor["recorded"]) // self._snapshots)
+
+        turns = Turns(engine, self._slots, lambda: exchange.take_events(tally.add_events), note_fault)
         for chunk in (
             with_generated_book(batches, scenario, scenario.book, paths[0]) if scenario.book else batches
         ):
             engine.load(chunk, self._snapshots * math.ceil(len(chunk.time) / (scenario.steps + 1)))
+            turns.load(chunk)
             while news := engine.play():
-                if news == FAULT:
-                    faulty.append((taken + engine.cursor["recorded"]) // self._snapshots)
-                    engine.stop(engine.cursor["agent"] - 1)
-                else:
-                    exchange.take_events(tally.add_events)
+                turns.attend(news)
+                if any(function.in_python for function in engine.functions.values()):
+                    return outcomes._replace(value=np.full(len(paths), np.nan))
             taken = self._collect(engine.state, taken, *outcomes[:3])
         outcomes.value[faulty] = np.nan
         if scenario.book:

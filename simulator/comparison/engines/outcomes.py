@@ -101,6 +101,7 @@ class Chunk(NamedTuple):
     failures: list[PathFailure]
     worth: Floats = np.empty((0, 0))  # [path, agent]: cash and the inventory at its mid; old pickles lack it
     book_counts: Floats = np.zeros((1, BOOK_COUNTS))  # as in `Outcomes`; they lack this too
+    differences: tuple[str, ...] = ()  # if a function failed a check: for each agent, how it did or else ""
 
 
 def series_names(chunk: Chunk) -> list[str]:
@@ -165,6 +166,7 @@ class ChunkMerger:
                 highest=np.maximum(so_far.highest, chunk.highest),
                 book_counts=so_far.book_counts + chunk.book_counts,
                 failed=so_far.failed + chunk.failed,
+                differences=so_far.differences or chunk.differences,
                 failures=so_far.failures
                 + [f for f in chunk.failures if told.count(f.agent) < MOST_FAILURES_KEPT],
             )

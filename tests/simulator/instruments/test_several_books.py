@@ -177,16 +177,15 @@ def test_each_leg_fills_as_it_does_alone_and_a_compiled_function_as_in_python(mo
 
     @given(seed=st.integers(0, 2**32), latency=st.sampled_from([0, 0.125, 0.25, 1.6]))
     def check(seed, latency):
-        random, _ = np.random.default_rng(seed), sent.clear()
+        random = np.random.default_rng(seed)
         data = {name: random_book(random, 60, 500 * len(name)) for name in ("A", "BB", "CCC")}
         impact = {"transient": 0.01, "resilience": 0.1, "permanent": 0.001}
         terms = {"horizon": 60.0, "steps": 30, "objective": {}, "impact": {"temporary": 1.0} | impact}
         own = {f"instruments.{name}.{key}": value for name in ("BB", "CCC") for key, value in impact.items()}
         own |= {"instruments.BB.lot": 1, "instruments.CCC.lot": 1}
-        compiled, plain = (
-            on_book(data, [restless], terms | own | {"agents.restless.compiled": flag}, latency=latency)
-            for flag in (True, False)
-        )
+        compiled = on_book(data, [restless], terms | own, latency=latency)
+        sent.clear()  # Python has made some of its calls again, to check them
+        plain = on_book(data, [restless], terms | own | {"agents.restless.compiled": False}, latency=latency)
         assert compiled.agents["restless"].compiled, compiled.warnings
         assert not plain.agents["restless"].failure
         assert compiled.fills.equals(plain.fills) and compiled.trace.equals(plain.trace)

@@ -1,0 +1,298 @@
+"""Compiles a user's function and its helpers with two passes over numba's intermediate code.
+
+The first puts in the guards, and the second Python's arithmetic. Each function gains two arguments before its
+own: the `Turn`, and the depth of the call.
+"""
+
+import inspect
+import operator
+import random
+from collections.abc import Callable, Iterator
+from types import FunctionType, ModuleType
+from typing import Any, TypeGuard
+
+import numba
+import numpy as np
+from numba.core import analysis, ir, ir_utils
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.typed_passes import NopythonTypeInference
+from numba.core.unsafe.eh import exception_check
+from numba.core.untyped_passes import InlineClosureLikes
+
+from agents.functions import guards
+from agents.functions.arithmetic import python_version
+
+_HIDDEN = ("_latentalpha_turn", "_latentalpha_depth")
+_GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
+
+
+class Program:
+    """A function, with the other plain functions of its module that it calls."""
+
+    def __init__(self) -> None:
+        self.branches = 0  # how many have been given a number
+        self._compiled: dict[FunctionType, Any] = {}
+
+    def compiled(self, function: FunctionType) -> Any:
+        if function not in self._compiled:
+            copy = FunctionType(
+                function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+            )
+            vars(copy).update(__signature__=_with_hidden_arguments(function), program=self)
+            self._compiled[function] = numba.njit(
+                boundscheck=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_Compiler
+            )(copy)
+        return self._compiled[function]
+
+
+def _with_hidden_arguments(function: FunctionType) -> inspect.Signature:
+    """Numba takes the names of the arguments from here. It mistakes those that are only keywords."""
+    plain = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    parameters = [inspect.Parameter(name, plain) for name in _HIDDEN] + [
+        parameter.replace(kind=plain) if parameter.kind is parameter.KEYWORD_ONLY else parameter
+        for parameter in inspect.signature(function, follow_wrapped=False).parameters.values()
+    ]
+    return inspect.Signature(parameters, __validate_parameters__=False)
+
+
+def is_helper(value: Any, of: FunctionType) -> TypeGuard[FunctionType]:
+    return isinstance(value, FunctionType) and value.__globals__ is of.__globals__
+
+
+def refuse_random(value: Any, place: object = "") -> None:
+    """Numba has generators of its own, which a seed from Python would not reach."""
+    owner = getattr(value, "__self__", value)
+    home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+    if isinstance(owner, _GENERATORS) or f"{home}.".startswith(("random.", "numpy.random.")):
+        raise TypeError(f"a seed from Python would not reach its random numbers\n{place}")
+
+
+class _Editor:
+    """Rewrites a function's blocks. New statements go before the one that `statements` last gave."""
+
+    def __init__(self, state: Any) -> None:
+        self.state, self.code = state, state.func_ir
+
+    def statements(self) -> Iterator[Any]:
+        for block in self.code.blocks.values():
+            old, self._body, self._scope = block.body, [], block.scope
+            for statement in old:
+                self._place = statement.loc
+                yield statement
+                self._body.append(statement)
+            block.body = self._body
+        self.code._definitions = ir_utils.build_definitions(self.code.blocks)
+
+    def assign(self, value: Any, numba_type: Any = None, to: Any = None) -> Any:
+        variable = to or self._scope.redefine("$added", self._place)
+        self._body.append(ir.Assign(value, variable, self._place))
+        if numba_type is not None:
+            self.state.typemap[variable.name] = numba_type
+        return variable
+
+    def constant(self, value: Any) -> Any:
+        return self.assign(ir.Const(value, self._place))
+
+    def call(self, function: Any, *arguments: Any) -> Any:
+        """Return the expression. Once types are known, it is given its own."""
+        if not self.state.typemap:
+            return ir.Expr.call(
+                self.assign(ir.Global("added", function, self._place)), arguments, (), self._place
+            )
+        typing = self.state.typingctx
+        typing.refresh()  # a version is made when it is first needed
+        function_type = typing.resolve_value_type(function)
+        callee = self.assign(ir.Global("added", function, self._place), function_type)
+        expression = ir.Expr.call(callee, arguments, (), self._place)
+        types = tuple(_when_given(self.state.typemap[argument.name]) for argument in arguments)
+        self.state.calltypes[expression] = typing.resolve_function_type(function_type, types, {})
+        return expression
+
+    def definition(self, variable: Any) -> Any:
+        return ir_utils.guard(ir_utils.get_definition, self.code, variable)
+
+    def known_value(self, node: Any) -> Any:
+        """Return the global, or the module's attribute, that a variable or an expression is. Or else None."""
+        node = self.definition(node) if isinstance(node, ir.Var) else node
+        if isinstance(node, ir.Global | ir.FreeVar | ir.Const):
+            return node.value
+        if _is(node, "getattr") and isinstance(module := self.known_value(node.value), ModuleType):
+            return getattr(module, node.attr, None)
+        return None
+
+
+def _when_given(numba_type: Any) -> Any:
+    """A value that may be None is cast to this type, which raises if it is."""
+    is_optional = isinstance(numba_type, numba.types.Optional)
+    return numba.types.unliteral(numba_type.type if is_optional else numba_type)
+
+
+def _is(node: Any, *operations: str) -> bool:
+    return isinstance(node, ir.Expr) and node.op in operations
+
+
+def _add_guards(state: Any) -> None:
+    editor, function = _Editor(state), state.func_id.func
+    turn, depth = _read_hidden_arguments(editor)
+    _guard_blocks(editor, turn, function.program)
+    _guard_unset_variables(editor)
+    for statement in editor.statements():
+        value: Any = statement.value if isinstance(statement, ir.Assign) else None
+        refuse_random(editor.known_value(value), statement.loc)
+        callee = editor.known_value(value.func) if _is(value, "call") else None
+        if is_helper(callee, function):
+            deeper = editor.assign(ir.Expr.binop(operator.add, depth, editor.constant(1), statement.loc))
+            value.args = [turn, deeper, *value.args]
+            value.func = editor.assign(
+                ir.Global(callee.__name__, function.program.compiled(callee), statement.loc)
+            )
+        elif callee is print:  # so that Python alone prints, and only once
+            statement.value = editor.call(guards.require, editor.constant(False))
+        elif callee is pow and len(value.args) == 2:
+            value.args = [value.args[0], _as_exponent(editor, value.args[1])]
+        elif _is(value, "binop", "inplace_binop") and value.fn in (operator.pow, operator.ipow):
+            value.rhs = _as_exponent(editor, value.rhs)
+    for statement in editor.statements():  # numba cannot type a plain function, even one that is now unused
+        if isinstance(statement, ir.Assign) and is_helper(editor.known_value(statement.value), function):
+            statement.value = ir.Const(None, statement.loc)
+
+
+def _read_hidden_arguments(editor: _Editor) -> list[Any]:
+    """Numba may have dropped its own reading of them, as the user's code does not use them."""
+    start, variables = editor.code.blocks[min(editor.code.blocks)].body[0], []
+    for statement in editor.statements():
+        if statement is start:
+            variables = [editor.assign(ir.Arg(name, index, start.loc)) for index, name in enumerate(_HIDDEN)]
+            editor.assign(editor.call(guards.check_depth, *variables))
+    return variables
+
+
+def _guard_blocks(editor: _Editor, turn: Any, program: Program) -> None:
+    blocks = editor.code.blocks
+    loops = analysis.compute_cfg_from_blocks(blocks).loops()
+    branches, handlers = set(), set()
+    for block in blocks.values():
+        if not isinstance(end := block.terminator, ir.Branch):
+            continue
+        condition: Any = getattr(block.find_variable_assignment(end.cond.name), "value", None)
+        if _is(condition, "call") and editor.known_value(condition.func) is exception_check:
+            handlers.add(id(blocks[end.truebr].terminator))  # by then the `try` has ended
+        else:
+            branches |= {end.truebr, end.falsebr}
+    starts = {id(block.body[0]): label for label, block in blocks.items()}
+    for statement in editor.statements():
+        label = starts.get(id(statement))
+        if id(statement) in handlers:  # the user's `except` must not catch what only compiled code raises
+            editor.assign(editor.call(guards.require, editor.constant(False)))
+        if label in loops:
+            editor.assign(editor.call(guards.count_step, turn))
+        if label in branches:
+            program.branches += 1
+            editor.assign(editor.call(guards.reach_branch, turn, editor.constant(program.branches)))
+
+
+def _guard_unset_variables(editor: _Editor) -> None:
+    """Numba reads a variable that was never set as 0."""
+    blocks = editor.code.blocks
+    first, doubtful = blocks[min(blocks)], sorted(_read_before_set(blocks))
+    is_set = {name: first.scope.redefine("$is_set", first.loc) for name in doubtful}
+    first.body[:0] = [ir.Assign(ir.Const(False, first.loc), flag, first.loc) for flag in is_set.values()]
+    for statement in editor.statements():
+        is_assignment = isinstance(statement, ir.Assign)
+        read = statement.value if is_assignment else statement
+        variables = [read] if isinstance(read, ir.Var) else getattr(read, "list_vars", list)()
+        for flag in (is_set[variable.name] for variable in variables if variable.name in is_set):
+            editor.assign(editor.call(guards.require, flag))
+        if is_assignment and statement.target.name in is_set:
+            editor.assign(ir.Const(True, statement.loc), to=is_set[statement.target.name])
+
+
+def _read_before_set(blocks: dict[int, Any]) -> set[str]:
+    """Return the variables that some way through the function reads before it sets them."""
+    uses, start = analysis.compute_use_defs(blocks), min(blocks)
+    names = {name for read in uses.usemap.values() for name in read if not name.startswith("$")}
+    unset, waiting = {label: set[str]() for label in blocks} | {start: names}, [start]
+    while waiting:
+        label = waiting.pop()
+        still_unset = unset[label] - uses.defmap[label]
+        for following in blocks[label].terminator.get_targets():
+            if not still_unset <= unset[following]:
+                unset[following] |= still_unset
+                waiting.append(following)
+    return {name for label in blocks for name in unset[label] & uses.usemap[label]}
+
+
+def _as_exponent(editor: _Editor, exponent: Any) -> Any:
+    """One that is written with a minus becomes a float, since a negative power of a whole number is one."""
+    definition, value = editor.definition(exponent), editor.known_value(exponent)
+    if (_is(definition, "unary") and definition.fn is operator.neg) or (type(value) is int and value < 0):
+        return editor.assign(ir.Expr.binop(operator.mul, exponent, editor.constant(1.0), exponent.loc))
+    return exponent
+
+
+def _use_python_arithmetic(state: Any) -> None:
+    editor, types = _Editor(state), state.typemap
+
+    def is_array(variable: Any) -> bool:
+        return isinstance(types[variable.name], numba.types.Array)
+
+    def copy_of(variable: Any) -> Any:
+        """Numpy reads all of the right side before it writes, which matters where the two overlap."""
+        return editor.assign(editor.call(np.copy, variable), types[variable.name])
+
+    for statement in editor.statements():
+        value: Any = getattr(statement, "value", None)
+        if isinstance(statement, ir.SetItem | ir.StaticSetItem):
+            if is_array(statement.target) and is_array(value):
+                statement.value = copy_of(value)
+        elif _is(value, "inplace_binop") and is_array(value.lhs):
+            if is_array(value.rhs):
+                value.rhs = copy_of(value.rhs)
+        else:
+            operation, operands = _operation(editor, value)
+            if version := operation and python_version(operation, [types[each.name] for each in operands]):
+                statement.value = editor.call(version, *operands)
+
+
+def _operation(editor: _Editor, value: Any) -> tuple[Any, list[Any]]:
+    """Return the operator or function that an expression applies, or None, and its operands."""
+    if _is(value, "binop", "inplace_binop"):
+        return value.fn if value.op == "binop" else value.immutable_fn, [value.lhs, value.rhs]
+    if _is(value, "unary"):
+        return value.fn, [value.value]
+    if not _is(value, "call") or value.vararg:
+        return None, []
+    callee, operands = editor.state.typemap[value.func.name], [*value.args, *dict(value.kws).values()]
+    if isinstance(callee, numba.types.BoundFunction) and _is(
+        method := editor.definition(value.func), "getattr"
+    ):
+        return getattr(np, method.attr, None), [method.value, *operands]
+    return callee.typing_key if isinstance(callee, numba.types.Function) else None, operands
+
+
+def _as_pass(rewrite: Callable[[Any], None]) -> type:
+    class Pass(FunctionPass):  # type: ignore[misc]
+        _name = f"latentalpha{rewrite.__name__}"
+
+        def __init__(self) -> None:
+            super().__init__()
+
+        def run_pass(self, state: Any) -> bool:
+            rewrite(state)
+            return True
+
+    register_pass(mutates_CFG=False, analysis_only=False)(Pass)
+    return Pass
+
+
+_GUARDS, _ARITHMETIC = _as_pass(_add_guards), _as_pass(_use_python_arithmetic)
+
+
+class _Compiler(CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.add_pass_after(_GUARDS, InlineClosureLikes)
+        pipeline.add_pass_after(_ARITHMETIC, NopythonTypeInference)
+        pipeline.finalize()
+        return [pipeline]

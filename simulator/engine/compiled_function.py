@@ -1,0 +1,201 @@
+"""One agent's compiled function in one run, and the calls of it that Python makes.
+
+Python makes a call again if compiled code raised in it, and to check it. The first calls that reach each
+branch are checked, and after those ever fewer. From the first difference on, Python makes every call.
+"""
+
+import ctypes
+import sys
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from functools import partial
+from itertools import pairwise
+from types import FrameType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.functions.arguments import new_turn
+from agents.functions.compiling import compile_function, line_of, numbers_among
+from agents.functions.interpreted import FunctionAgent
+from market.support.numerics.jit import Floats, Records, copied
+from market.venue.exchange import Exchange
+from market.venue.state import PENDING_KINDS, RATE
+
+_CHECKS_OF_A_BRANCH = 128  # in each process, besides one in each run
+_GROWTH_OF_THE_GAP, _LONGEST_GAP = 1.04, 20_000  # after those, in calls from one check to the next
+# Python is far slower at loops, so a long call counts as several checks, and the longest have none.
+_STEPS_A_CHECK, _MOST_STEPS = 1000, 1_000_000
+_FIELDS = ["kind", "quantity", "price", "id", "lifetime", "instrument"]
+
+
+class _Effects(NamedTuple):
+    """What a call left behind."""
+
+    sent: Records
+    memory: Floats
+
+
+class CompiledFunction:
+    def __init__(
+        self,
+        agent: FunctionAgent,
+        exchange: Exchange,
+        number: int,
+        memory: Floats,
+        belief: Floats,
+        names: tuple[str, ...],
+    ) -> None:
+        self._agent, self._exchange, self._number = agent, exchange, number
+        self.compiled = compiled = compile_function(agent.function, agent.params, names)
+        numbers = list(numbers_among(agent.params).values())
+        self.turn = new_turn(
+            exchange.state, number, memory[: compiled.cells], belief, numbers, len(compiled.checks)
+        )
+        self._call = self.turn.call
+        self._awaited = self.turn.unchecked.copy()  # the branches whose next call is to be checked
+        self._interruptions: list[BaseException] = []
+        # A callback with a frame of its own would meet a signal's exception outside any `try`, and lose it.
+        next(polls := _polls(self._interruptions))
+        self._poll = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(partial(next, polls))
+        self._call["poll"] = ctypes.cast(self._poll, ctypes.c_void_p).value
+        self._call["in_python"] = compiled.why_not is not None
+
+    @property
+    def in_python(self) -> bool:
+        return bool(self._call["in_python"])
+
+    def repeat(self, call: Callable[[], Any], time: float) -> None:
+        """Make the last call again, and send its answer. `call` gives that answer, or raises."""
+        if self._interruptions:
+            raise self._interruptions[0]
+        if self._call["raised"] or self.in_python:
+            self.turn.unchecked[:] = self._awaited
+            self._undo()
+            return self._send(call(), time)
+        if (steps := int(self._call["steps"] - self._call["first_step"])) <= _MOST_STEPS:
+            self._check(call, time)
+        return self._plan_next_check(1 + steps // _STEPS_A_CHECK)
+
+    def _plan_next_check(self, weight: int) -> None:
+        checks, unchecked = self.compiled.checks, self.turn.unchecked
+        reached = self._awaited > unchecked
+        reached[0] = True  # it stands for the function's start
+        checks[reached] += weight
+        unchecked[:] = self._awaited[:] = np.where(reached, checks < _CHECKS_OF_A_BRANCH, unchecked)
+        later_checks = min(int(checks[0]) - _CHECKS_OF_A_BRANCH, 1000)
+        self._call["until_check"] = min(int(_GROWTH_OF_THE_GAP**later_checks), _LONGEST_GAP)
+
+    def _check(self, call: Callable[[], Any], time: float) -> None:
+        """Where the two agree, the compiled call stands, so that no digit depends on which were checked."""
+        compiled = self._effects()
+        self._undo()
+        try:
+            self._send(call(), time)
+        except Exception as error:
+            self._give_up(f"at time {time:g} only Python raised {type(error).__name__}")
+            raise
+        python = self._effects()
+        if found := _difference(python, compiled):
+            what, cell, order = found
+            line = self._last_line_to_change(call, cell, order)
+            self._give_up(f"{line}: at time {time:g} {what}")
+        self._restore(python if found else compiled)
+
+    def _give_up(self, difference: str) -> None:
+        self.compiled.why_not = (
+            f"its compiled code differed from its Python ({difference}). Not every earlier call was checked, "
+            "so set the agent's `compiled` to false to be sure of those"
+        )
+        self._call["in_python"] = 1
+
+    def _last_line_to_change(self, call: Callable[[], Any], cell: int, order: int | None) -> str:
+        """Return the line that sends this order, or else the one that last writes this cell of the memory."""
+        function = getattr(self._agent.function, "py_func", self._agent.function)
+        file, tracer = function.__code__.co_filename, sys.gettrace()
+        lines: list[tuple[int, object]] = []  # each with what was watched as it began
+
+        def watched() -> object:
+            return self.turn.memory[cell].tobytes() if order is None else self._agent.orders_so_far > order
+
+        def trace(frame: FrameType, _event: str, _argument: object) -> Any:
+            if frame.f_code.co_filename != file:
+                return None
+            lines.append((frame.f_lineno, watched()))
+            return trace
+
+        self._undo()
+        sys.settrace(trace)
+        try:
+            with suppress(Exception):
+                call()
+        finally:
+            sys.settrace(tracer)
+        changes = [line for (line, before), (_, after) in pairwise(lines) if before != after]
+        if not self._agent.sends_orders and lines:
+            changes = [lines[-1][0]]
+        return line_of(file, changes[-1] if changes else function.__code__.co_firstlineno)
+
+    def _send(self, answer: Any, time: float) -> None:
+        if answer is not None:
+            self._exchange.send(self._number, answer, time)
+
+    def _effects(self) -> _Effects:
+        sent = self._exchange.state.queue[self._call["tail"] : self._exchange.venue["tail"]]
+        return _Effects(copied(sent), self.turn.memory.copy())
+
+    def _undo(self) -> None:
+        self._exchange.venue["tail"], self.turn.memory[:] = self._call["tail"], self.turn.backup
+
+    def _restore(self, effects: _Effects) -> None:
+        first = self._call["tail"]
+        self._exchange.state.queue[first : first + len(effects.sent)] = effects.sent
+        self._exchange.venue["tail"], self.turn.memory[:] = first + len(effects.sent), effects.memory
+
+
+def _polls(interruptions: list[BaseException]) -> Generator[int, None, None]:
+    """Lets the interpreter run for a moment. It ends once Ctrl-C or the like has raised in it."""
+    try:
+        while True:
+            yield 0
+    except BaseException as error:
+        interruptions.append(error)
+
+
+def _difference(python: _Effects, compiled: _Effects) -> tuple[str, int, int | None] | None:
+    """Return the first in words, with the cell of the memory or else the number of the order that has it."""
+    ours, theirs = _orders(python.sent), _orders(compiled.sent)
+    for number, (order, other) in enumerate(zip(ours, theirs, strict=False)):
+        if order == other:
+            continue
+        for field, value, compiled_value in zip(_FIELDS, order, other, strict=True):
+            if not _agree(value, compiled_value):
+                if field == "kind":
+                    return _in_both("it sent", _kind(value), _kind(compiled_value)), 0, number
+                name = "the rate" if order[0] == RATE else f"the {field} of {_kind(order[0])}"
+                return _in_both(f"{name} was", value, compiled_value), 0, number
+    if len(ours) != len(theirs):
+        return _in_both("the number of orders was", len(ours), len(theirs)), 0, len(theirs)
+    if python.memory.tobytes() != compiled.memory.tobytes():
+        for cell in np.flatnonzero(~_agree(python.memory, compiled.memory)).tolist():
+            return _in_both(f"state[{cell - 1}] was", python.memory[cell], compiled.memory[cell]), cell, None
+    return None
+
+
+def _agree(python: Any, compiled: Any) -> Any:
+    """Not to the last digit, as numpy's `exp`, `dot` and the like depend on the processor."""
+    return np.isclose(python, compiled, rtol=1e-9, atol=1e-12, equal_nan=True)
+
+
+def _orders(sent: Records) -> list[tuple[Any, ...]]:
+    """Of rates alone, only the last counts."""
+    orders: list[tuple[Any, ...]] = sent[_FIELDS].tolist()
+    return orders[-1:] if all(order[0] == RATE for order in orders) else orders
+
+
+def _kind(kind: int) -> str:
+    return "a rate" if kind == RATE else f"a '{PENDING_KINDS[kind]}' order"
+
+
+def _in_both(subject: str, python: object, compiled: object) -> str:
+    return f"{subject} {python} in Python, and {compiled} compiled"

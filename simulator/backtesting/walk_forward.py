@@ -24,6 +24,7 @@ from simulator.backtesting.result import Backtest, TunedFit
 from simulator.backtesting.totals import trading_totals
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.working import WindowJob, WindowWorker
+from simulator.engine.agent_result import all_compiled
 from simulator.engine.slot import log_failure
 from simulator.reports.saved import Result, save_result
 from simulator.running.windows import OrderWindow, WorkedWindow
@@ -179,6 +180,7 @@ class Study(ABC, Generic[Outcome]):
             raise InputError("has a hole in every window", cure, file=self.data.label)
         log_failures(worked)
         tuning = list(self._tuning())
+        runs = [agents for window in worked for _, agents in window.orders]
         result = self.result(
             worked,
             scenario=setup.scenario,
@@ -189,12 +191,11 @@ class Study(ABC, Generic[Outcome]):
             seconds=0.0,
             warnings=[],
             tuning=tuple(tuning),
-            _compiled=tuple((name, agent.compiled) for name, agent in worked[-1].orders[0][1].items()),
+            _compiled=tuple((name, all_compiled(run[name] for run in runs)) for name in runs[-1]),
             _doubts=data_doubts([self.data], worked),
             _points=points,
         )
         self.warnings.add_runs((window.label, window.warnings) for window in worked)
-        runs = [agents for window in worked for _, agents in window.orders]
         agents = {
             name: structs.replace(own, **trading_totals([run[name] for run in runs]))
             for name, own in result.agents.items()

@@ -19,6 +19,7 @@ from simulator.backtesting.order_table.result import ACHIEVED, OrderTableBacktes
 from simulator.backtesting.orders.savings import SavingGroup, Savings
 from simulator.backtesting.totals import trading_totals
 from simulator.backtesting.walk_forward import data_doubts, log_failures
+from simulator.engine.agent_result import all_compiled
 from simulator.running.windows import WorkedWindow
 from simulator.scenario.schema import BacktestSpec, Scenario
 from simulator.scenario.warnings import forced_warnings
@@ -110,7 +111,9 @@ def pooled(
         achieved_orders=len(achieved),
         skipped=skipped,
         _days=[],
-        _compiled=tuple((name, orders[-1].agents[name].compiled) for name, orders in own.items()),
+        _compiled=tuple(
+            (name, all_compiled(order.agents[name] for order in orders)) for name, orders in own.items()
+        ),
         _doubts=data_doubts(
             [instruments[name].data for name in {each.instrument: 0 for each in worked}],
             [each.window for each in worked],

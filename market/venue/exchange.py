@@ -254,7 +254,9 @@ class Exchange:
                 at += _SENT_BYTES
         except struct.error:
             if at >= len(outbox):
-                raise OverflowError("too many orders are on their way at once; send fewer") from None
+                cure = "send fewer, and look at account.pending before sending an order again"
+                problem = f"over {MOST_ON_THE_WAY:,} orders would be on their way at once, which is the limit"
+                raise OverflowError(f"{problem}; {cure}") from None
             raise wrong_types(order) from None
         counts[_TAIL] = at // _SENT_BYTES
 
@@ -263,6 +265,13 @@ class Exchange:
         tail = self._counts[_TAIL]
         self.state.queue[tail] = (0, 0, 0, 0, 0, agent, NO_ID, kind, UNNAMED, 0, 0)
         self._counts[_TAIL] = tail + 1
+
+    def stop(self, agent: int) -> None:
+        """What it has sent still takes its time to arrive, and must not use up the others' room meanwhile."""
+        if self.on_book and 2 * (tail := int(self.venue["tail"])) > self.venue["capacity"]:
+            own = np.count_nonzero(self.state.queue["agent"][:tail] == agent)
+            self._size_queue(int(self.venue["capacity"] + own))
+        self.signal(agent, state.STOP)
 
     def show_orders(self) -> None:
         """Both lists go by instrument."""

@@ -19,7 +19,7 @@ from agents.routing.follower import ROUTE, USERS_OWN
 from market.joint_ticks import JointTicks
 from market.support.numerics.jit import direct
 from market.support.numerics.reference import by_reference, replace_fields
-from market.venue.state import LEDGER, STOP
+from market.venue.state import LEDGER
 from simulator.engine import state
 from simulator.engine.instruments import Instruments
 from simulator.engine.loop import play
@@ -138,7 +138,7 @@ class Engine:
 
     def stop(self, number: int) -> None:
         """From then on the agent's rate is 0, and its orders expire."""
-        self.exchange.signal(number, STOP)
+        self.exchange.stop(number)
         self.prepare()
 
     def load(self, chunk: Chunk, most_recorded: int) -> None:

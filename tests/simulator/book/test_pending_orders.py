@@ -38,3 +38,15 @@ def test_the_manuals_joiner_never_offers_more_than_it_promises():
 
     latentalpha.run("book", agents=[Watched], overrides={"objective": {}}, latency=4.5)
     assert max(offered)[0] == 500 and sum(pending for _, pending in offered) > 50
+
+
+def floods(tick, account, orders):
+    for _ in range(200_000):
+        orders.cancel(1)
+
+
+def test_an_agent_with_too_many_orders_on_their_way_is_told_the_limit_and_stops_alone():
+    steady = Script({3: [Cancel(1)] * 100_000})
+    result = on_book(DATA, [floods, steady], {"agents.floods.latency": 6.0})
+    assert "over 262,144 orders would be on their way" in result.agents["floods"].failure.message
+    assert not result.agents["Script"].failure

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterable, Callable, Sequence
+from contextlib import nullcontext
 from time import perf_counter
 
 import numpy as np
@@ -22,6 +23,7 @@ from simulator.engine.policies import why_in_python
 from simulator.engine.recorded import Chunk, Chunks, Recorded, Recorder
 from simulator.engine.slot import AgentSlot, Failure
 from simulator.engine.turns import Turns
+from simulator.interrupts import uninterrupted
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 
@@ -124,7 +126,8 @@ class Session:
                 try:
                     await self._play_until_due(chunk)
                 finally:  # an interrupted run keeps every tick that it finished
-                    self._record(chunk, slice(first, int(self.exchange.venue["tick"])))
+                    with uninterrupted() if self._recorders else nullcontext():
+                        self._record(chunk, slice(first, int(self.exchange.venue["tick"])))
 
     async def _play_until_due(self, chunk: Ticks | BookTicks) -> None:
         """Play on, until the chunk ends or it is time to record."""

@@ -18,6 +18,7 @@ from simulator.engine.regret import why_no_regret
 from simulator.engine.session import Session
 from simulator.engine.slot import log_failure
 from simulator.engine.trace import TraceKeeper, TraceWriter
+from simulator.interrupts import uninterrupted
 from simulator.reports.saved import save_result
 from simulator.running.agent_warnings import agent_warnings
 from simulator.running.charts import ChartRecorder
@@ -114,7 +115,8 @@ async def play(
         _sketch=charts,
     )
     if folder:
-        save_result(result, folder)
+        with uninterrupted():
+            save_result(result, folder)
     if interruption:
         raise interruption
     return result

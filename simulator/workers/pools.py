@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
@@ -14,6 +15,7 @@ from market.support.errors import InputError
 from market.support.log import logger
 from market.support.numerics.cores import cores
 from simulator.errors import WorkerError
+from simulator.interrupts import interrupt
 from simulator.orphans import follow_parent
 from simulator.workers.job import Job
 from simulator.workers.serialised_job import SerialisedJob, load_serialised, play_serialised, serialise
@@ -37,13 +39,24 @@ class Threads:
         if self.count == 1:
             yield from ((number, job.play(task_of(number))) for number in numbers)
             return
-        pool = futures.ThreadPoolExecutor(self.count)
+        pool, busy = futures.ThreadPoolExecutor(self.count), set[int]()
+
+        def play_task(task: Any) -> Any:
+            try:
+                busy.add(threading.get_ident())
+                return job.play(task)
+            finally:
+                busy.discard(threading.get_ident())
+
         try:
             yield from _in_flight(
-                lambda number: pool.submit(job.play, task_of(number)), numbers, 2 * self.count
+                lambda number: pool.submit(play_task, task_of(number)), numbers, 2 * self.count
             )
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(wait=False, cancel_futures=True)
+            for thread in busy.copy():  # its result is not wanted now, and its agent may never answer
+                interrupt(thread)
+            pool.shutdown()
 
     def close(self) -> None:
         pass

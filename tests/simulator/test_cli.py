@@ -89,11 +89,12 @@ def test_a_failed_agent_gives_status_1_and_json_stays_clean(write, tmp_path):
     assert "return self.missing" in log["traceback"]
 
 
-def test_ctrl_c_leaves_a_readable_trace(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_leaves_a_readable_trace(tmp_path, number):
     out = tmp_path / "out"
     process = start_latentalpha("run", "--set", "steps=50000000", "--out", out)
     wait_until((out / "trace.csv").exists)
-    process.send_signal(signal.SIGINT)
+    process.send_signal(number)
     assert "Traceback" not in process.communicate(timeout=60)[1]
     summary = json.loads((out / "summary.json").read_text())
     assert (process.returncode, summary["interrupted"]) == (130, True)

@@ -1,6 +1,5 @@
 """Finds an agent from its spec: a built-in, an entry point, `file.py:Class` or `module:Class`."""
 
-import copy
 import importlib
 import inspect
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ from typing import Any
 from agents.agent import Agent
 from agents.functions.signature import sends_orders, supplied
 from agents.order_replay import OrderReplay
+from agents.params import arguments_for
 from market.support.errors import InputError, located, suggestion
 from market.support.plugins import check_arguments, find_in, importing, split_spec
 
@@ -48,8 +48,8 @@ def make_agent(kind: Any, params: Mapping[str, Any]) -> Any:
     if is_strategy(kind):
         from agents.functions.interpreted import FunctionAgent
 
-        return FunctionAgent(kind, **copy.deepcopy(params))
-    return kind(**copy.deepcopy(params)) if inspect.isclass(kind) else kind
+        return FunctionAgent(kind, **arguments_for(kind, params))
+    return kind(**arguments_for(kind, params)) if inspect.isclass(kind) else kind
 
 
 def is_strategy(agent: Any) -> bool:

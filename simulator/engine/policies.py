@@ -7,6 +7,7 @@ import numpy as np
 from agents.control.responses import Responses
 from agents.latent_alpha import LatentAlpha
 from agents.loading import BUILT_IN
+from agents.params import arguments_for
 from agents.policy.single import PolicyKey, PolicyOutput, blank_output
 from market.book_ticks import BookTicks
 from market.support.numerics.jit import Floats, Integers
@@ -31,7 +32,8 @@ def why_in_python(setup: Setup, spec: AgentSpec) -> str | None:
     if function:
         from agents.functions.compiling import compile_function
 
-        return compile_function(function, spec.params, setup.scenario.instrument_names).why_not
+        params = arguments_for(function, spec.params)
+        return compile_function(function, params, setup.scenario.instrument_names).why_not
     return None
 
 

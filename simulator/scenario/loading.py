@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from agents.loading import REMOTE, check_params
+from agents.params import with_arrays_marked
 from agents.routing.loading import find_router
 from market.model.custom import load_custom
 from market.model.definition import SECONDS
@@ -70,6 +71,8 @@ def load_scenario(
         for number, agent in enumerate(_agents(document), 1):
             with located(key=f"agents.{number}.model"):
                 _expand_belief(agent, document)
+            if "params" in agent:
+                agent["params"] = with_arrays_marked(agent["params"])
         _anchor_paths(document, Path.cwd())
         _follow_order(document)
         scenario = convert(document, Scenario)

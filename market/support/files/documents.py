@@ -55,14 +55,26 @@ def read_document(path: Path) -> Document:
     return document
 
 
+class ArrayValues(list[Any]):
+    """A list that was a numpy array of numbers, for where that matters."""
+
+    dtype: str
+
+
 def to_document(value: Any) -> Any:
     """Plain dictionaries, lists and numbers, without the keys that are unset."""
     if isinstance(value, Struct):
         value = msgspec.structs.asdict(value)
     if isinstance(value, Mapping):
         return {key: to_document(item) for key, item in value.items() if item is not None}
+    if isinstance(value, ArrayValues):
+        return value
     if isinstance(value, list | tuple):
         return [to_document(item) for item in value]
+    if hasattr(value, "strides") and hasattr(value, "dtype") and value.ndim and value.dtype.kind in "biuf":
+        values = ArrayValues(value.tolist())
+        values.dtype = str(value.dtype)
+        return values
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -27,6 +27,7 @@ from simulator.engine.markets import Market, replayed
 from simulator.engine.regret import REPLAYED
 from simulator.engine.session import Session
 from simulator.running.agent_warnings import agent_warnings
+from simulator.scenario.outside_state import OutsideState
 from simulator.scenario.schema import AgentSpec, DataSpec, Scenario
 from simulator.scenario.setup import Setup
 
@@ -94,8 +95,9 @@ def work_order(
     """Return each agent's result, and the warnings."""
     setup = market.complete(setup).changed(objective=replace(setup.scenario.objective, inventory=inventory))
     session = Session(setup.with_fresh_agents())
-    wait_for(session.play_from(market.first_price, market.ticks))
-    agents = {slot.name: agent_result(session, slot, REPLAYED) for slot in session.slots}
+    with OutsideState(setup).put_back_after(f"{market.start_time} {inventory}"):
+        wait_for(session.play_from(market.first_price, market.ticks))
+        agents = {slot.name: agent_result(session, slot, REPLAYED) for slot in session.slots}
     return agents, outcome_warnings(setup.scenario, session) | agent_warnings(
         setup.scenario, agents, has_trades=market.has_trades
     )

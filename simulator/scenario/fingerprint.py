@@ -66,7 +66,7 @@ def _parts(thing: Any) -> list[Any]:
     thing = getattr(thing, "py_func", thing) if callable(thing) else thing
     if isinstance(thing, ModuleType):
         return [thing.__name__]
-    if isinstance(thing, type | FunctionType) and _is_from_a_library(thing):
+    if isinstance(thing, type | FunctionType) and is_from_a_library(thing.__module__):
         return [original_module(thing.__module__), thing.__qualname__]
     if isinstance(thing, Tuning) and thing.sensitivity is None:  # as released checkpoints know it
         return list(thing[:-1])
@@ -91,7 +91,9 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.func, thing.args, thing.keywords]
     if isinstance(thing, MethodType | staticmethod | classmethod | property):
         return [getattr(thing, name, None) for name in ("__func__", "__self__", "fget")]
-    if hasattr(thing, "__dict__") and (hasattr(thing, "on_tick") or not _is_from_a_library(type(thing))):
+    if hasattr(thing, "__dict__") and (
+        hasattr(thing, "on_tick") or not is_from_a_library(type(thing).__module__)
+    ):
         return [type(thing), vars(thing)]
     return [pickle.dumps(thing, protocol=5)]
 
@@ -103,7 +105,7 @@ def _names(code: CodeType) -> list[str]:
     return [*code.co_names, *inner]
 
 
-def _is_from_a_library(thing: type | FunctionType) -> bool:
-    file = getattr(sys.modules.get(thing.__module__), "__file__", None)
-    package = str(thing.__module__).partition(".")[0]
+def is_from_a_library(module: str) -> bool:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    package = str(module).partition(".")[0]
     return package in (*sys.builtin_module_names, *PACKAGES) or (file or "").startswith(_LIBRARY_FOLDERS)

@@ -16,6 +16,7 @@ from simulator.comparison.engines.outcomes import (
 from simulator.engine.markets import generated
 from simulator.engine.recorded import Recorded, Recorder
 from simulator.engine.session import Session
+from simulator.scenario.outside_state import OutsideState
 from simulator.scenario.setup import Setup
 
 
@@ -25,13 +26,14 @@ def play_events(setup: Setup, paths: range, regimes: int) -> Outcomes:
 
 
 async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
-    scenario = setup.scenario
+    scenario, outside = setup.scenario, OutsideState(setup)
     outcomes, times = blank_outcomes(scenario, len(paths), regimes), snapshot_times(scenario)
     for index, path in enumerate(paths):
         recorders = [_snapshot_recorder(times, outcomes.snapshots[index])]
         market = generated(scenario, path)
         session = Session(market.complete(setup).with_fresh_agents(), recorders, record_beliefs=True)
-        await session.play_from(market.first_price, market.ticks)
+        with outside.put_back_after(market.description):
+            await session.play_from(market.first_price, market.ticks)
         outcomes.ledgers[index], outcomes.value[index] = (
             session.exchange.ledgers,
             session.engine.state.path["value"],

@@ -58,6 +58,7 @@ nav:
       - performance.md
   - Reference:
       - glossary.md
+      - upgrading.md
       - data.md
       - instruments.md
       - agents.md

@@ -44,16 +44,21 @@ class Tuning(NamedTuple):
             )
         return self
 
+    def pull_in_force(self, clock_step: float, round_trip: float) -> float | None:
+        """With `sensitivity` and no `pull`, the whole gap is asked for in one order."""
+        if self.sensitivity is not None and self.pull is None:
+            return 1 / max(clock_step, round_trip)
+        return self.pull
+
 
 def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
     """The fields of `LEANING` before the first tick."""
-    venue, order, pull = briefing.venue, briefing.objective.inventory, tuning.pull
+    venue, order = briefing.venue, briefing.objective.inventory
     assert venue and venue.tick_size and venue.lot
     if tuning.sensitivity is not None and not order:
         cure = "Set objective.inventory, or give `lean` in its place."
         raise InputError("is for an order, and there is none", cure, place="params.sensitivity")
-    if tuning.sensitivity is not None and pull is None:
-        pull = 1 / max(briefing.horizon / briefing.steps, briefing.round_trip)  # the whole gap in one order
+    pull = tuning.pull_in_force(briefing.horizon / briefing.steps, briefing.round_trip)
     band = USUAL_BAND if briefing.objective.band is None else briefing.objective.band
     urgency = risk_urgency(briefing.impact, briefing.objective) * briefing.horizon
     return dict.fromkeys(LEANING.names or (), 0.0) | {

@@ -16,7 +16,7 @@ from simulator.scenario.fingerprint import identity
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 
-_DERIVATION = 3  # raise it in a release that derives other figures from the same data
+_DERIVATION = 4  # raise it in a release that derives other figures from the same data
 
 
 def order_checkpoints(folder: OutputFolder, first_fit: Setup, data: TickData, sweep: str) -> Checkpoints:

@@ -11,6 +11,7 @@ from market.calibration.estimates.scale import Scale
 from market.model.definition import MarketModel
 from market.support.formatting import figure
 from simulator.running.findings import bets_on_direction
+from simulator.scenario.learner_params import learners_by_key, params_in_force
 from simulator.scenario.order import Origin, Urgency
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
@@ -21,16 +22,23 @@ _VARYING_SPREAD = 1.1  # ticks: with a mean spread below this, there is no narro
 _RESTING = {"lean": 0.0, "pull": 0.0}  # the router lets the position stray, so the rate is the schedule
 
 
-def with_leaning(setup: Setup, history: Scale, urgency: Urgency) -> Setup:
-    """Give `params` to each learner that has none. The venue must be a book."""
+def with_leaning(setup: Setup, history: Scale | None, urgency: Urgency) -> Setup:
+    """Note each learner's `params`, after deriving from any `history` those that are not given.
+
+    The venue must be a book.
+    """
     scenario = setup.scenario
     agents, origins = {spec.name: spec for spec in scenario.agents}, dict(scenario.origins or {})
-    for spec in scenario.agents:
-        is_plain = spec.type == "latent-alpha" and not spec.params
-        if is_plain and (origin := _params(scenario, spec, history, urgency)):
+    for key, spec in learners_by_key(scenario).items():
+        if spec.params:
+            origin = Origin(value=spec.params, origin="given", note="by a flag")
+        elif history and (derived := _params(scenario, spec, history, urgency)):
+            origin = derived
             # Arrears would be traded after the forecast that asked for them has come true.
             agents[spec.name] = replace(spec, params=origin.value, router=spec.router or "immediate")
-            origins[f"agents.{spec.name}.params"] = origin
+        else:
+            origin = Origin(value={}, origin="assumed", note="the defaults, which give the optimal rate")
+        origins[key] = replace(origin, value=params_in_force(scenario, agents[spec.name]))
     return setup.changed(agents=tuple(agents.values()), origins=origins)
 
 

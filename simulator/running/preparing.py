@@ -168,10 +168,11 @@ def derive_order(
             objective=replace(scenario.objective, running_penalty=penalty),
             origins=scenario.origins | {key: replace(scenario.origins[key], value=penalty)},
         )
-    leans = scenario.book and measures.history and not scenario.is_flat
-    if leans and not {"impact", "impact.temporary"} & overrides.keys():
+    if scenario.book and not scenario.is_flat:
         # A temporary impact that the user gave already says how hard to lean.
-        setup = with_leaning(setup, measures.usual_scale, request.terms.urgency or "medium")
+        leans = measures.history and not {"impact", "impact.temporary"} & overrides.keys()
+        history = measures.usual_scale if leans else None
+        setup = with_leaning(setup, history, request.terms.urgency or "medium")
     untested = (
         "the direction of the given model is traded untested; without --model, only a direction that "
         "forecast unseen history is kept"

@@ -17,7 +17,8 @@ from market.support.files.documents import Document, convert, read_document, to_
 from market.support.files.output import PathLike
 from market.support.plugins import anchored, anchored_spec, or_example, split_spec
 from simulator.scenario.instruments import INSTRUMENT_FILES, add_instruments, of_the_first
-from simulator.scenario.order import LATENCIES, latency_seconds
+from simulator.scenario.learner_params import with_current_params
+from simulator.scenario.order import EDITED, LATENCIES, latency_seconds
 from simulator.scenario.overrides import get_key, key_parts, position, set_key
 from simulator.scenario.schema import Scenario
 
@@ -85,7 +86,7 @@ def load_scenario(
             if believed.custom is not None:
                 with located(key="market"):
                     load_custom(believed)
-    return scenario
+    return with_current_params(scenario)
 
 
 def sets_spread(source: ScenarioLike, model: "ModelLike | None", overrides: Mapping[str, Any]) -> bool:
@@ -133,12 +134,18 @@ def _follow_order(document: Document) -> None:
         key: {str(each.get("name")): each for each in _tables(document, key)}
         for key in ("agents", "instruments")
     }
+    learners = {
+        f"agents.{agent.get('name')}.params"
+        for agent in _agents(document)
+        if agent.get("type") == "latent-alpha"
+    }
     for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
+        if key in learners:  # `with_current_params` follows these, once they are checked
+            continue
         value = get_key(next(_agents(document), {}) if key in LATENCIES else by_name, key)
         value = [] if value is None and key == "market.signals" else value  # none are saved as no key
         if isinstance(origin, dict) and value != origin.get("value"):
-            changed = {"value": value, "origin": "given", "note": "by a flag or an edit of the file"}
-            document["origins"][key] = changed
+            document["origins"][key] = {"value": value, "origin": "given", "note": EDITED}
             if value is None:
                 del document["origins"][key]
 

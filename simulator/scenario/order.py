@@ -127,6 +127,7 @@ class Origin(Struct, frozen=True, kw_only=True):
     note: str
 
 
+EDITED = "by a flag or an edit of the file"  # the note of a figure that was changed after it was derived
 USUAL_LATENCY = Origin(
     value=0.01, origin="assumed", note="from a decision until its order arrives; set yours with --latency"
 )

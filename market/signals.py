@@ -38,6 +38,11 @@ def check_signal_name(name: str, place: str) -> None:
         raise InputError(f"{name!r} cannot be a signal's name", cure, place=place)
 
 
+def without_quotes(name: str) -> str:
+    """An instrument may be quoted in a signal's name, as it may in a key: "BRK.B".return is BRK.B.return."""
+    return re.sub(r"""^(["'])(.+)\1(\.(?:return|book_imbalance|order_flow))$""", r"\2\3", name)
+
+
 def check_signals(signals: tuple[Signal, ...]) -> None:
     check_count("signals", len(signals), 0, MOST_SIGNALS)
     for number, signal in enumerate(signals, 1):

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
+from market.signals import without_quotes
 from market.support.errors import InputError, check_choice, check_number
 
 TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h"]
@@ -61,7 +62,7 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
                 check_choice("columns", role, ROLES)
         if self.signals is not None:  # Python callers may give one name, or paths
             given = [self.signals] if isinstance(self.signals, str | Path) else self.signals
-            force_setattr(self, "signals", tuple(map(str, given)) or None)
+            force_setattr(self, "signals", tuple(without_quotes(str(source)) for source in given) or None)
         for key in ("price_scale", "round_lot"):
             if getattr(self, key) is not None:
                 check_number(key, getattr(self, key), positive=True)

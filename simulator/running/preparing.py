@@ -13,7 +13,7 @@ from simulator.running.request import Request
 from simulator.scenario.instruments import INSTRUMENT_FILES, InstrumentSpec, add_instruments
 from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, signals_of
 from simulator.scenario.order import LATENCY, USUAL_LATENCY, order_agents
-from simulator.scenario.overrides import get_key, set_key
+from simulator.scenario.overrides import get_key, key_parts, set_key
 from simulator.scenario.schema import DataSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from simulator.scenario.derivation.direction import DirectionFinder
     from simulator.scenario.derivation.measures import Measures
 
-_OF_THE_DATA = ("data.", "instruments.")
+_OF_THE_DATA = ("data.", "instruments.", "instruments[")
 # An agent's number or model, and a target's corners, must fit the derived scenario.
 _NEEDS_NO_DATA = re.compile(
     r"(feed_)?latency|agents|agents\.(?!\d|.*\.model).*|(impact|venue|objective)\.(?!target).*"
@@ -108,7 +108,7 @@ def reading_options(request: Request) -> tuple[DataSpec, list[InstrumentSpec]]:
     document: dict[str, Any] = {"data": {}}
     add_instruments(document, data_settings(request.data, None, None)[INSTRUMENT_FILES] or {})
     for key, value in {**request.overrides, "data.window": request.window}.items():
-        if key.partition(".")[0] in ("data", "instruments"):
+        if key_parts(key)[0] in ("data", "instruments"):
             set_key(document, key, value)
     others = []
     for table in document.get("instruments", ()):

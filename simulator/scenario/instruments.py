@@ -1,5 +1,6 @@
 """The `[[instruments]]` tables of a scenario: the instruments besides the first."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from market.data.sources import Source
 from market.support.errors import InputError, check_count, check_number
 from market.support.files.documents import Document
 from market.venue.terms import Impact, Objective, QueueRule, Venue
+from simulator.scenario.overrides import unquoted
 
 INSTRUMENT_FILES = (
     "instrument_files"  # as an override, each instrument's files by its name, from the first on
@@ -88,9 +90,21 @@ def add_instruments(document: Document, files: Mapping[str, list[str]]) -> None:
         document.pop("instruments", None)
 
 
+def instrument_and_key(key: str) -> tuple[str | None, str]:
+    """Split `instruments.NAME.KEY`. The name may have dots, and so runs until a key of an instrument."""
+    inner = rf"(?:{'|'.join(InstrumentSpec.__struct_fields__)})(?:[.\[].*)?|[^.]+"
+    if match := re.fullmatch(rf"instruments(?:\.(.+?)|\[(.+?)\])\.({inner})", key):
+        return unquoted(match[1] or match[2]), match[3]
+    return None, key
+
+
 def of_the_first(overrides: Mapping[str, Any], first: str | None) -> dict[str, Any]:
     """Turn each key `instruments.FIRST.KEY` into the one that the first instrument has in its place."""
-    places = {
-        f"instruments.{first}.{key}": f"{table}.{key}" for table, keys in _TABLES.items() for key in keys
-    }
-    return {places.get(key, key): value for key, value in overrides.items()}
+    tables = {key: table for table, keys in _TABLES.items() for key in keys}
+
+    def in_its_place(key: str) -> str:
+        name, inner = instrument_and_key(key)
+        table = tables.get(inner.partition(".")[0])
+        return f"{table}.{inner}" if first and name == first and table else key
+
+    return {in_its_place(key): value for key, value in overrides.items()}

@@ -15,7 +15,7 @@ def learners_by_key(scenario: Scenario) -> dict[str, AgentSpec]:
 
 
 def params_in_force(scenario: Scenario, learner: AgentSpec) -> dict[str, Any]:
-    """Return its `params`, always with `lean`, `pull` and `forecast_scale`. A pull of None is the optimal one.
+    """Return its `params`, always with `lean`, `pull` and `forecast_scale`. None is the optimal pull.
 
     The scenario's own `params` leave a derived pull out, so that it follows a later change of the latency.
     """

@@ -130,10 +130,6 @@ def _follow_order(document: Document) -> None:
     order, data, origins = (document.get(key) for key in ("order", "data", "origins"))
     if isinstance(order, dict) and isinstance(data, dict) and "window" in order:
         data.setdefault("window", order["window"])
-    by_name = document | {
-        key: {str(each.get("name")): each for each in _tables(document, key)}
-        for key in ("agents", "instruments")
-    }
     learners = {
         f"agents.{agent.get('name')}.params"
         for agent in _agents(document)
@@ -142,7 +138,7 @@ def _follow_order(document: Document) -> None:
     for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
         if key in learners:  # `with_current_params` follows these, once they are checked
             continue
-        value = get_key(next(_agents(document), {}) if key in LATENCIES else by_name, key)
+        value = get_key(next(_agents(document), {}) if key in LATENCIES else document, key)
         value = [] if value is None and key == "market.signals" else value  # none are saved as no key
         if isinstance(origin, dict) and value != origin.get("value"):
             document["origins"][key] = {"value": value, "origin": "given", "note": EDITED}

@@ -6,6 +6,7 @@ import simulator
 from market import InputError
 from market.support.files.documents import to_toml
 from simulator.scenario.loading import built_in_scenarios, load_scenario
+from simulator.scenario.overrides import key_parts
 from tests.support import FULL_MODEL
 
 MODEL_FILE = """
@@ -141,3 +142,18 @@ def test_a_replay_leaves_out_a_built_in_oracle_but_refuses_one_that_was_asked_fo
     assert "oracle" not in simulator.run(data=data).agents
     with pytest.raises(InputError, match="no true regime"):
         simulator.run("intc", data=data, agents=["oracle"])
+
+
+@pytest.mark.parametrize(
+    ("key", "parts"),
+    [
+        ("market.regimes[2].level", ["market", "regimes", "2", "level"]),
+        ("market.generator[1][2]", ["market", "generator", "1", "2"]),
+        ('agents.a.params."x.y"', ["agents", "a", "params", "x.y"]),
+        ('instruments."ES[1]".lot', ["instruments", "ES[1]", "lot"]),
+        ("instruments.MOODY'S.lot", ["instruments", "MOODY'S", "lot"]),
+        ("market..level", ["market", "", "level"]),
+    ],
+)
+def test_a_key_is_split_at_its_dots_and_brackets_but_not_within_quotes(key, parts):
+    assert key_parts(key) == parts

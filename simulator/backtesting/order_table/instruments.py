@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
+from market.data.options import ReadOptions
 from market.data.reading import load_ticks
 from market.data.sources import by_instrument
 from market.data.tick_data import TickData
@@ -13,7 +14,7 @@ from market.support.errors import InputError, suggestion
 from market.support.files.spool import IN_MEMORY
 from simulator.running.preparing import chosen_venue, reading_options
 from simulator.running.request import Request
-from simulator.scenario.instruments import of_the_first
+from simulator.scenario.instruments import instrument_and_key, of_the_first
 from simulator.scenario.loading import signals_of
 
 
@@ -30,7 +31,7 @@ def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instru
         named = {request.data.name: request.data, **request.data.others}
     known = list(named) or [symbol.upper() for symbol in symbols]
     for key in request.overrides:
-        if key.startswith("instruments.") and (name := key.partition(".")[2].rpartition(".")[0]) not in known:
+        if (name := instrument_and_key(key)[0]) is not None and name not in known:
             raise InputError(f"there is no instrument '{name}'", suggestion(name, known), place=key)
     names = {symbol: _name_among(known, symbol) for symbol in symbols}
     wanted = list(dict.fromkeys(name for name in names.values() if name is not None))
@@ -54,13 +55,14 @@ def _root(symbol: str) -> str:
 
 def _named(request: Request, named: dict[str, Any], name: str, count: int) -> Instrument:
     """The others come along only as the signals that were asked for."""
-    asked = [each for each in request.overrides.get("data.signals") or () if each != f"{name}.return"]
+    given = ReadOptions(signals=request.overrides.get("data.signals")).signals
+    asked = [signal for signal in given or () if signal != f"{name}.return"]
     signals = [each.removeprefix(f"{name}.") if each.rpartition(".")[0] == name else each for each in asked]
     others = [other for other in named if any(each.rpartition(".")[0] == other for each in signals)]
     overrides = {
         key: value
         for key, value in of_the_first(request.overrides, name).items()
-        if not key.startswith("instruments.") or key.partition(".")[2].rpartition(".")[0] in others
+        if instrument_and_key(key)[0] in (None, *others)
     } | ({"data.signals": tuple(signals)} if "data.signals" in request.overrides else {})
     data = {each: _alone(named[each]) for each in (name, *others)}
     return _read(request._replace(data=data, overrides=overrides), name, count)
@@ -78,7 +80,7 @@ def _in_one_source(request: Request, name: str, count: int) -> Instrument | str:
     overrides = {
         key: value
         for key, value in of_the_first(request.overrides, name).items()
-        if not key.startswith("instruments.")
+        if instrument_and_key(key)[0] is None
     }
     if name and "data.symbol" in overrides and str(overrides["data.symbol"]).upper() != name:
         return f"--symbol reads only {overrides['data.symbol']}."

@@ -1,5 +1,7 @@
 """The ways to give several instruments, and what is said when they cannot share a clock."""
 
+import tomllib
+
 import polars as pl
 import pytest
 
@@ -81,3 +83,40 @@ def test_coarse_times_are_warned_of_until_the_delay_covers_them():
         return any("too coarse to tell which instrument moved first" in each for each in found)
 
     assert warns() and not warns(feed_latency=1)
+
+
+SHARES = {"BRK.A": PAIR["A"], "BRK": PAIR["B"], "BRK.B": PAIR["B"], "7203.T": PAIR["B"]}
+
+
+@pytest.mark.parametrize("spelling", [".{}", '."{}"', ".'{}'", "[{}]", '["{}"]'])
+def test_a_name_may_have_dots_however_it_is_written(spelling):
+    values = {"BRK.A": 1e-7, "BRK": 2e-7, "BRK.B": 3e-7, "7203.T": 4e-7}
+    overrides = {f"instruments{spelling.format(name)}.permanent": value for name, value in values.items()}
+    overrides[f"instruments{spelling.format('BRK.B')}.columns.bid"] = "bid"
+    overrides[f"instruments{spelling.format('BRK.A')}.columns.ask"] = "ask"
+    result = latentalpha.run(data=SHARES, flat=True, agents=[Script({})], overrides=overrides)
+    scenario, further = result.scenario, {spec.name: spec for spec in result.scenario.instruments}
+    assert {"BRK.A": scenario.impact.permanent} | {
+        name: further[name].permanent for name in further
+    } == values
+    assert (scenario.data.columns, further["BRK.B"].columns) == ({"ask": "ask"}, {"bid": "bid"})
+    assert result.origins["instruments.BRK.B.transient"].value == further["BRK.B"].transient > 0
+
+
+@pytest.mark.parametrize("name", ["BRK.B", '"BRK.B"'])
+def test_the_flags_take_a_name_with_dots(files, name):
+    data = ("--data", "A=A.csv", "--data", "BRK.B=B.csv", "--signal", f"{name}.return")
+    flags = ("--set", f"market.signals.{name}.return.limit=0.25", "--set", f"instruments.{name}.fee=0.5")
+    latentalpha_json("run", *data, *AGENT, *flags, "--out", "out", cwd=files)
+    saved = tomllib.loads((files / "out/scenario.toml").read_text())
+    assert (saved["instruments"][0]["fee"], saved["market"]["signals"][0]["limit"]) == (0.5, 0.25)
+    assert pl.read_csv(files / "out/trace.csv")["signal_BRK.B.return"].abs().max() == 0.25
+
+
+def test_a_sweep_takes_a_name_with_dots():
+    data, agents = {"A": PAIR["A"], "BRK.B": PAIR["B"]}, [Script({0: MarketOrder(300, instrument="BRK.B")})]
+    sweep = {"instruments.BRK.B.fee": [0, 0.5]}
+    free, charged = latentalpha.backtest(data=data, flat=True, agents=agents, sweep=sweep, workers=1).points
+    assert free.agents["Script"].cash.mean - charged.agents["Script"].cash.mean == pytest.approx(
+        2 * 300 * 0.5
+    )

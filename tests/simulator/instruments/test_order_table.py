@@ -202,3 +202,18 @@ def test_files_of_one_symbol_each_need_no_names_and_a_vendors_suffix_is_ignored(
     found = latentalpha.backtest(data=files, orders=orders, regimes=1, workers=1)
     assert {each.label: each.orders for each in found.saving_by["instrument"]} == {"AAA": 2, "BBB": 1}
     assert "has no symbol 'CCC'" in found.skipped[0].reason
+
+
+def test_a_symbol_with_dots_takes_its_own_keys_quoted_or_not(write):
+    table = write(
+        "orders.csv", "symbol,side,quantity,start,end\nBRK.B,buy,900,2024-03-06 10:05,2024-03-06 10:07"
+    )
+
+    def cash(overrides):
+        terms = {"data": {"BRK.B": DATA["B"]}, "orders": table, "regimes": 1, "workers": 1}
+        return (
+            latentalpha.backtest(**terms, overrides=overrides).orders_frame().filter(agent="twap")["cash"][0]
+        )
+
+    paid = [cash({f"instruments.{name}.fee": 0.5}) for name in ("BRK.B", '"BRK.B"')]
+    assert paid == approx([cash({}) - 900 * 0.5] * 2)

@@ -10,7 +10,23 @@ QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interf
 	$(patsubst %,--ignore tests/%.py,agents/test_custom_models market/data/test_forms market/data/test_titles) \
 	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
 
-.PHONY: demo kernels quick test lint bench site
+# Between them these call every kernel. Compiling takes most of their time, so few kinds of model are tried.
+BOUNDS := tests/simulator/book tests/simulator/test_loop.py tests/simulator/instruments/test_lead.py \
+	$(patsubst %,tests/market/test_%.py,exchange replay) \
+	$(patsubst %,tests/market/data/test_%.py,signals venues_and_events) \
+	$(patsubst %,tests/market/calibration/test_%.py,inference regimes_of_direction) \
+	tests/agents/test_filter.py::test_the_whole_model_matches_a_plain_statement_of_the_filter \
+	tests/agents/test_filter.py::test_few_regimes_or_many_match_it_whether_they_switch_often_or_never \
+	tests/agents/test_custom_models.py::test_the_beliefs_are_the_same \
+	tests/agents/test_custom_models.py::test_a_formula_gives_the_closed_form_and_simulation_gives_it_within_its_error \
+	tests/simulator/comparison/test_engines.py::test_they_agree_on_every_built_in_scenario \
+	tests/simulator/test_gym.py::test_a_policy_scores_the_same_as_an_agent_and_has_the_same_regret \
+	tests/simulator/test_order_functions.py::test_a_compiled_function_that_function_in_python_and_a_class_agree_fill_for_fill \
+	tests/simulator/instruments/test_several_books.py \
+	--deselect tests/simulator/instruments/test_several_books.py::test_each_leg_fills_as_it_does_alone \
+	--deselect tests/simulator/instruments/test_several_books.py::test_built_in_agents_trade_as_if
+
+.PHONY: demo kernels quick test bounds lint bench site
 
 demo: .venv/.installed
 	$(BIN)/latentalpha run --out results/demo --overwrite
@@ -23,6 +39,9 @@ quick: .venv/.installed-all
 
 test: kernels
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+bounds: .venv/.installed-all
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(BOUNDS)
 
 lint: .venv/.installed-all
 	$(BIN)/ruff check .

@@ -97,3 +97,22 @@ def _from_the_end(table, column):
 
 def test_a_kernel_may_index_from_the_end_by_a_constant():
     assert _from_the_end(np.arange(9.0).reshape(3, 3), 1) == (17, 5, 17)
+
+
+def test_bounds_checking_finds_a_negative_index_though_the_unchecked_kernel_is_cached(tmp_path):
+    (tmp_path / "reader.py").write_text(
+        "from market.support.numerics.jit import formula, kernel\n"
+        "@formula\ndef item(values, index): return values[index]\n"
+        "@kernel\ndef before(values, index): return item(values, index - 1)\n"
+    )
+    script = "import numpy, reader; print(reader.before(numpy.arange(10.0)[5:], 0))"
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_BOUNDSCHECK"}
+
+    def run(**settings):
+        settings |= {"NUMBA_CACHE_DIR": str(tmp_path)}
+        command = [sys.executable, "-c", script]
+        return subprocess.run(command, env=environment | settings, cwd=tmp_path, capture_output=True, text=True)
+
+    assert run().stdout == "4.0\n"  # the number that lies before the slice
+    assert "IndexError: index is out of bounds" in run(NUMBA_BOUNDSCHECK="1").stderr
+    assert "Compiling" not in run().stderr

@@ -106,12 +106,15 @@ def without_collecting() -> Iterator[None]:
 def _cache_folder() -> str:
     """Returns a writable folder named for numba's version, the processor and this package, or else "".
 
-    Machines or environments that share a home would otherwise replace each other's files.
+    Machines or environments that share a home would otherwise replace each other's files. Numba's own key
+    leaves bounds checking out, so checked kernels are kept apart too.
     """
     processor = numba.config.CPU_NAME or llvm.get_host_cpu_name()
     features = f"{numba.config.CPU_FEATURES} {llvm.get_host_cpu_features().flatten()}"
     compiler = (_file_digest(str(file)) for file in sorted(Path(__file__).parent.glob("*.py")))
     version = f"numba-{numba.__version__}-{processor}-{digest(features, *compiler)}"
+    if numba.config.BOUNDSCHECK:
+        version += "-boundscheck"
     try:
         home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(home, "latentalpha", version)

@@ -111,7 +111,9 @@ def test_bounds_checking_finds_a_negative_index_though_the_unchecked_kernel_is_c
     def run(**settings):
         settings |= {"NUMBA_CACHE_DIR": str(tmp_path)}
         command = [sys.executable, "-c", script]
-        return subprocess.run(command, env=environment | settings, cwd=tmp_path, capture_output=True, text=True)
+        return subprocess.run(
+            command, env=environment | settings, cwd=tmp_path, capture_output=True, text=True
+        )
 
     assert run().stdout == "4.0\n"  # the number that lies before the slice
     assert "IndexError: index is out of bounds" in run(NUMBA_BOUNDSCHECK="1").stderr

@@ -52,20 +52,21 @@ def play(seed, rows=None, **terms):
         TERMS | {"shared_market": seed % 2 == 1, "agents.a.latency": 0.11, "venue.lot": 1 + seed % 3} | terms
     )
     result = on_book(book_data(*(rows or own_rows)), agents, terms)
-    sent = {
-        (name, order.id): order
-        for name, script in zip("ab", scripts, strict=True)
-        for orders in script.values()
-        for order in orders
-        if not isinstance(order, Cancel)
-    }
-    return own_rows, agents, sent, result
+    return own_rows, agents, scripts, result
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_no_fill_passes_its_limit_its_size_or_what_the_market_offered(seed):
-    rows, agents, sent, result = play(seed)
+    rows, agents, scripts, result = play(seed)
     fills, done, used = result.fills, Counter(), Counter()
+    sent, cancelled_at = {}, {}
+    for spec, script in zip(result.scenario.agents, scripts, strict=True):
+        for time, orders in script.items():
+            for order in orders:
+                if isinstance(order, Cancel):
+                    cancelled_at.setdefault((spec.name, order.id), time + spec.latency)
+                else:
+                    sent[spec.name, order.id] = order
     assert fills["maker"].any() and not fills["maker"].all()
     for name, time, number, quantity, price, maker in fills.rows():
         order = sent[name, number]
@@ -95,11 +96,14 @@ def test_no_fill_passes_its_limit_its_size_or_what_the_market_offered(seed):
             offered += max(gap, 0) * row[f"{side}_size_3"]
         assert used[key] <= offered or met
     for (name, number), order in sent.items():
-        unfilled = sum(each.quantity for each in agents[name].rejections if each.order == number)
-        was_cancelled = isinstance(order, LimitOrder) and abs(done[name, number] + unfilled) < abs(
-            order.quantity
-        )
-        assert done[name, number] + unfilled == order.quantity or was_cancelled
+        rejections = [each for each in agents[name].rejections if each.order == number]
+        left = order.quantity - done[name, number] - sum(each.quantity for each in rejections)
+        if isinstance(order, LimitOrder) and (name, number) in cancelled_at:
+            times = [*fills.filter(agent=name, order=number)["time"], *(each.time for each in rejections)]
+            assert max(times, default=0) <= cancelled_at[name, number] + 1e-9
+            assert left * order.quantity >= 0
+        else:
+            assert left == 0
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -15,9 +15,10 @@ from market.model.definition import MarketModel
 from market.model.file import EstimatedImpact, ModelFile
 from market.model.meanings import regime_meanings
 from market.model.provenance import Provenance
+from market.support.files.csv_files import write_csv
 from market.support.files.documents import summary_of, to_document, to_toml
 from market.support.files.output import ModelOutput
-from market.support.files.writing import replacing, write_whole
+from market.support.files.writing import write_whole
 from market.support.numerics.downsampling import Arrays
 from market.support.printing import Printable
 
@@ -153,7 +154,6 @@ class Calibration(Printable):
         heading = f"# {self.finding}\n# Fitted to {self.intervals:,} intervals on {self.days:,} days.\n\n"
         write_whole(output.model, heading + to_toml(self._model_file()))
         probabilities = self.probabilities()
-        with replacing(output.folder.path / "probabilities.csv") as draft:
-            probabilities.write_csv(draft)
+        write_csv(output.folder.path / "probabilities.csv", probabilities)
         output.folder.save(self.summary(), self._charts(probabilities))
         output.folder.drop_checkpoints()

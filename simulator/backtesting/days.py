@@ -20,6 +20,7 @@ from market.data.tick_data import TickData
 from market.model.definition import MarketModel
 from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
+from market.support.files.csv_files import csv_lines
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
 from market.support.numerics.jit import Floats
@@ -127,7 +128,7 @@ class _DayStudy(Study[Backtest]):
     def on_traded(self, setup: Setup, batch: list[WorkedWindow]) -> None:
         """Bring the files that people read up to date."""
         if folder := self.checkpoints.folder:
-            self._lines.append(days_frame(self._traded(batch)).write_csv(include_header=not self._lines))
+            self._lines.append(csv_lines(days_frame(self._traded(batch)), header=not self._lines))
             folder.write("scenario.toml", to_toml(setup.scenario))
             folder.write("days.csv", "".join(self._lines))
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from market.support.files.csv_files import csv_lines
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole
 from market.support.numerics.jit import Records
@@ -63,13 +64,9 @@ class FillWriter:
 
     def __init__(self, path: Path, names: list[str], instruments: tuple[str, ...]) -> None:
         self._path, self._names, self._instruments = path, names, instruments
-        append_whole(path, fills_frame(np.zeros(0, EVENT), names, instruments).write_csv().encode())
+        append_whole(path, csv_lines(fills_frame(np.zeros(0, EVENT), names, instruments)).encode())
 
     def __call__(self, recorded: Recorded) -> None:
         if recorded.events is not None and len(recorded.events):
-            append_whole(
-                self._path,
-                fills_frame(recorded.events, self._names, self._instruments)
-                .write_csv(include_header=False)
-                .encode(),
-            )
+            fills = fills_frame(recorded.events, self._names, self._instruments)
+            append_whole(self._path, csv_lines(fills, header=False).encode())

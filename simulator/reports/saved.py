@@ -11,9 +11,10 @@ from typing import Any
 import msgspec
 
 from market.support.errors import InputError
+from market.support.files.csv_files import write_csv
 from market.support.files.documents import FORMAT, summary_of, to_json
 from market.support.files.output import OutputFolder, PathLike, results_folder
-from market.support.files.writing import replacing, write_whole
+from market.support.files.writing import write_whole
 from market.support.printing import Printable
 from simulator.scenario.sweep import stored_settings
 
@@ -77,8 +78,7 @@ class SweepResult(Result):
 def save_result(result: Result, folder: OutputFolder) -> None:
     """The page goes last, as it can always be made again from what is saved."""
     for name, frame in result._files().items():
-        with replacing(folder.path / name) as draft:
-            frame.write_csv(draft)
+        write_csv(folder.path / name, frame)
     folder.save(result.summary(), result._charts())
     write_report(folder.path)
 

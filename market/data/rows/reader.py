@@ -23,6 +23,7 @@ from market.data.tables.table import Table
 from market.data.tables.titles import plain, read_title
 from market.data.times.reader import TimeReader
 from market.support.errors import InputError, suggestion
+from market.support.files.csv_files import as_text_cell
 
 _PRICE_ROLE = re.compile(r"price|close|trade_price|(bid|ask)(_\d+)?")
 _SIZE_ROLE = re.compile(rf"{'|'.join(SIZE_ROLES)}|bought|sold|(bid|ask)_size(_\d+)?")
@@ -59,6 +60,9 @@ class RowReader:
         self._layout = layout = layout_of(table)
         columns = {plain(title): str(index) for index, title in reversed(list(enumerate(table.header or ())))}
         columns |= {title: str(index) for index, title in enumerate(table.header or ())}
+        for name in signals:  # a feed's record has an apostrophe before a title that starts like a formula
+            if name not in columns and as_text_cell(name) in columns:
+                columns[name] = columns[as_text_cell(name)]
         self._signals = {
             name: found for name in signals if (found := columns.get(name, columns.get(plain(name))))
         }

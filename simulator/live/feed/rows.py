@@ -21,6 +21,7 @@ from market.data.signals.values import (
     observed_steps,
 )
 from market.signals import Signal
+from market.support.files.csv_files import as_text_cell
 from market.support.files.spool import Spool
 from simulator.live.feed.messages import Quote
 
@@ -53,9 +54,8 @@ class FeedRows:
 
     @property
     def header(self) -> bytes:
-        return (
-            ",".join(("time", *self.sides, *self.sizes, *self._trade_columns, *self._named)).encode() + b"\n"
-        )
+        titles = ("time", *self.sides, *self.sizes, *self._trade_columns, *self._named)
+        return ",".join(map(as_text_cell, titles)).encode() + b"\n"
 
     def warnings(self) -> list[str]:
         """Flow and returns fade between events by design."""

@@ -67,6 +67,22 @@ def test_signals_reach_remote_agents_from_a_feed_and_replay(on_feed, tmp_path):
     assert in_process(out / "scenario.toml") == agents
 
 
+def test_a_signal_named_like_a_formula_is_recorded_as_text_and_replays(on_feed, tmp_path):
+    signals, out = REFERENCE / "signals-diffusion", tmp_path / "out"
+    names = ("--set", "market.signals.1.name='=x'", "--set", "market.signals.2.name='-x'")
+    market, publisher = on_feed(signals / "scenario.toml", "--speed", "max", *names)
+    for at, price, first, second in pl.read_csv(signals / "ticks.csv").rows():
+        publisher.publish(
+            TOPIC, json.dumps({"time": at, "price": price, "signals": {"=x": first, "-x": second}})
+        )
+        wait_until((out / "ticks.csv").exists)
+    agents, record = summary_of(market)["agents"], (out / "ticks.csv").read_text()
+    assert record.startswith("time,price,size,side,'=x,'-x\n")
+    assert in_process(out / "scenario.toml") == agents
+    (out / "ticks.csv").write_text(record.replace("'", ""))  # as earlier releases wrote it
+    assert in_process(out / "scenario.toml") == agents
+
+
 def test_a_burst_is_kept_whole_while_an_agent_blocks_and_a_retained_quote_is_not_played(
     scenario, mosquitto, on_feed, write, tmp_path
 ):

@@ -46,7 +46,7 @@ class OrderReplay(Agent):
     def on_start(self, briefing: Briefing) -> None:
         csv.field_size_limit(max(csv.field_size_limit(), 2**22))
         try:
-            with self._file.open(newline="") as lines:
+            with self._file.open(newline="", encoding="utf-8") as lines:
                 for row in csv.DictReader(lines):
                     if row["agent"] == briefing.name:
                         self._read(row)

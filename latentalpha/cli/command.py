@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import typer
 
 from latentalpha.cli.flags import library_arguments, takes
-from market.support.errors import InputError
+from market.support.errors import InputError, exact_message
+from market.support.text import printable
 from simulator.errors import WorkerError
 
 AGENT_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -36,7 +37,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
             with _prints_to_stderr() if json else contextlib.nullcontext(), folding:
                 outcome = function(**library_arguments(arguments))
         except InputError as error:
-            _complain(str(error), log_json)
+            _complain(exact_message(error), log_json)
             raise typer.Exit(BAD_INPUT) from None
         except WorkerError as error:
             _complain(str(error), log_json)
@@ -45,9 +46,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
             _complain(_interruption(arguments.get("out")), log_json)
             raise typer.Exit(INTERRUPTED) from None
         if json:
-            from market.support.files.documents import to_json
-
-            sys.stdout.write(to_json(outcome.summary))
+            _print_json(outcome.summary)
         else:
             outcome.show()
         raise typer.Exit(AGENT_FAILED if outcome.failed else 0)
@@ -77,6 +76,14 @@ def _tidying_folded() -> Iterator[None]:
         logger().warning(f"{tidying_in_brief(held)}; see --verbose")
 
 
+def _print_json(summary: dict[str, Any]) -> None:
+    from market.support.files.documents import to_json
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # which JSON is, whatever the locale or the code page
+    sys.stdout.write(to_json(summary))
+
+
 def _set_up_streams(log_json: bool) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal that lacks a symbol still gets the table
@@ -104,7 +111,7 @@ def _complain(message: str, log_json: bool) -> None:
 
         logger().error(message)
     else:
-        print(f"error: {message}", file=sys.stderr)
+        print(f"error: {printable(message)}", file=sys.stderr)
 
 
 @contextlib.contextmanager

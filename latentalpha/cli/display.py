@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from market.support.log import WIDTH, logger, wrapped
+from market.support.text import printable
 from simulator.reports.tables.blocks import DETAILS, FIGURES, Block, Table
 from simulator.reports.terminal import tables_within
 
@@ -18,7 +19,8 @@ _SECONDS_BETWEEN_LINES = 10
 
 def say(text: str = "", style: str = "") -> None:
     console = _console()
-    console.print(Text(wrapped(text, console.width, "    " * text.startswith("  ")), style), soft_wrap=True)
+    indent = "    " if text.startswith("  ") else ""
+    console.print(Text(wrapped(printable(text), console.width, indent), style), soft_wrap=True)
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:

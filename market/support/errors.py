@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral
 
+from market.support.text import printable
+
 LARGEST_NUMBER = 1e15
 LARGEST_RATE = 1e30
 
@@ -26,8 +28,13 @@ class InputError(ValueError):
         self.problem, self.cure, self.file, self.place = problem, cure, file, place
 
     def __str__(self) -> str:
-        located = ": ".join(part for part in (self.file, self.place, self.problem) if part)
-        return f"{located}. {self.cure}".strip()
+        return printable(exact_message(self))  # a script's traceback prints it
+
+
+def exact_message(error: InputError) -> str:
+    """Return the message with any control codes as they are, for JSON."""
+    located = ": ".join(part for part in (error.file, error.place, error.problem) if part)
+    return f"{located}. {error.cure}".strip()
 
 
 @contextmanager

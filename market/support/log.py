@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from market.support.text import printable
+
 WIDTH = 100  # of all that is printed for people
 _HOLDS: list[tuple[Callable[[str], bool], list[str]]] = []  # what is held back, and the list that gets it
 
@@ -54,7 +56,7 @@ def wrapped(text: str, width: int, indent: str = "") -> str:
 
 def render_plainly(_logger: object, level: str, event: Mapping[str, Any]) -> str:
     """One line, followed by the traceback if there is one. Only a terminal gets it wrapped."""
-    line = event["event"] if level == "info" else f"{level}: {event['event']}"
+    line = printable(event["event"] if level == "info" else f"{level}: {event['event']}")
     if level == "warning" and sys.stderr.isatty():
         line = wrapped(line, WIDTH, "  ")
-    return f"{line}\n{event.get('traceback') or ''}".rstrip()
+    return f"{line}\n{printable(event.get('traceback') or '')}".rstrip()

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from market.support.formatting import NOT_APPLICABLE, column, measured
+from market.support.text import printable
 
 if TYPE_CHECKING:
     import polars as pl
@@ -34,12 +35,13 @@ class Printable(ABC):
 
     def __repr__(self) -> str:
         cells, notes = self._table()
+        cells = [list(map(printable, column)) for column in cells]
         widths = [max(map(len, column)) for column in cells]
         lines = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
             for row in zip(*cells, strict=True)
         ]
-        return "\n".join([self._heading(), *lines, *notes])
+        return printable("\n".join([self._heading(), *lines, *notes]))
 
     def _repr_html_(self) -> str:
         cells, notes = self._table()

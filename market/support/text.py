@@ -1,4 +1,4 @@
-"""Text as people save it: byte-order marks, UTF-16 and legacy code pages."""
+"""Text as people save it, with byte-order marks, UTF-16 and legacy code pages, and as it is safe to print."""
 
 import codecs
 import re
@@ -14,6 +14,8 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "big5", "cp1251")
 # Accents in Latin text come one or two at a time. Shift-JIS follows some of its high bytes with low ones.
 _NOT_LATIN = re.compile(rb"[\x80-\xff]{3}|[\x81-\x9f].[\x81-\x9f]")
+# A terminal acts on these: control codes but for the tab and the line feed, and overrides of direction.
+CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -52,3 +54,16 @@ def decode(data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         return data.decode("cp1252", "replace")
+
+
+def well_formed(text: str) -> str:
+    """Return text that UTF-8 can hold. A file's name has lone surrogates where the locale cannot read it."""
+    try:
+        return text.encode(errors="surrogateescape").decode(errors="replace")
+    except UnicodeEncodeError:
+        return text.encode(errors="replace").decode()
+
+
+def printable(text: str) -> str:
+    """Spell out control codes, as in \\x1b, so that a terminal shows them and does not act on them."""
+    return CONTROL_CODES.sub(lambda code: ascii(code[0])[1:-1], well_formed(text))

@@ -7,6 +7,8 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from market.support.text import printable
+
 _GAP = 2  # between columns
 
 
@@ -16,9 +18,11 @@ def make_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, show_header=any(headers)
     )
     for index, header in enumerate(headers):
-        table.add_column(Text(header), justify="left" if index < left else "right", overflow="fold")
+        table.add_column(
+            Text(printable(header)), justify="left" if index < left else "right", overflow="fold"
+        )
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     return table
 
 
@@ -26,7 +30,7 @@ def tables_within(
     width: int, headers: Sequence[str], rows: Sequence[Sequence[str]], left: int
 ) -> Iterator[Table]:
     """No number is ever folded. Titles wrap first, and then the table is cut into several."""
-    cells = [max((len(row[k]) for row in rows), default=0) for k in range(len(headers))]
+    cells = [max((len(printable(row[k])) for row in rows), default=0) for k in range(len(headers))]
     for least in (width, 14, 11, 8):
         titles = [_wrapped(title, max(own, least)) for title, own in zip(headers, cells, strict=True)]
         widths = [

@@ -3,6 +3,7 @@ from typing import Annotated
 from typer import Argument
 
 from latentalpha.cli.command import Outcome
+from market.support.text import printable
 
 
 def report(folder: Annotated[str, Argument(metavar="DIR", help="A folder that --out made.")]) -> Outcome:
@@ -11,4 +12,4 @@ def report(folder: Annotated[str, Argument(metavar="DIR", help="A folder that --
     from simulator.reports.saved import write_report
 
     page = write_report(folder)
-    return Outcome({"format": FORMAT, "report": str(page)}, lambda: print(f"The report is {page}"))
+    return Outcome({"format": FORMAT, "report": str(page)}, lambda: print(printable(f"The report is {page}")))

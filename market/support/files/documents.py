@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from market.support.errors import InputError, located, suggestion
 from market.support.plugins import spec_of
-from market.support.text import decode
+from market.support.text import CONTROL_CODES, decode, well_formed
 
 Document = dict[str, Any]
 Table = TypeVar("Table", bound=Struct)
@@ -89,7 +89,7 @@ def to_toml(value: Any) -> str:
             return [writable(inner) for inner in item]
         return item if isinstance(item, str | int | float | date | time) else spec_of(item)
 
-    return tomli_w.dumps(writable(to_document(value)))
+    return well_formed(tomli_w.dumps(writable(to_document(value))))
 
 
 def summary_of(result: Any, kind: str, *properties: str, **others: Any) -> Document:
@@ -100,7 +100,21 @@ def summary_of(result: Any, kind: str, *properties: str, **others: Any) -> Docum
 
 
 def to_json(value: Any) -> str:
-    return msgspec.json.format(msgspec.json.encode(value)).decode() + "\n"
+    """Control codes are escaped even where JSON allows them, since it may be printed on a terminal."""
+    try:
+        encoded = msgspec.json.encode(value)
+    except UnicodeEncodeError:
+        encoded = msgspec.json.encode(_well_formed_texts(msgspec.to_builtins(value)))
+    text = msgspec.json.format(encoded).decode()
+    return CONTROL_CODES.sub(lambda code: f"\\u{ord(code[0]):04x}", text) + "\n"
+
+
+def _well_formed_texts(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {_well_formed_texts(key): _well_formed_texts(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_well_formed_texts(item) for item in value]
+    return well_formed(value) if isinstance(value, str) else value
 
 
 def convert(document: Any, kind: type[Table]) -> Table:

@@ -21,7 +21,7 @@ from market.data.tables.numbers import find_decimal_mark, tidy, to_numbers
 from market.data.tables.opening import open_tables
 from market.data.tables.table import Table
 from market.data.times.reader import TimeReader
-from market.support.errors import LARGEST_NUMBER, InputError, located
+from market.support.errors import LARGEST_NUMBER, InputError, exact_message, located
 from simulator.backtesting.order_table.titles import TITLES, columns_by_role
 from simulator.scenario.order import parse_seconds
 
@@ -111,7 +111,7 @@ def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: No
             try:
                 yield _order(line, written, read, over, unit[1] or unit[0] if unit else "")
             except InputError as error:
-                yield ListedOrder(line, written.get("symbol") or "", problem=str(error))
+                yield ListedOrder(line, written.get("symbol") or "", problem=exact_message(error))
 
 
 def _decimal_mark(table: Table, roles: dict[str, str], notes: Notes) -> DecimalMark:

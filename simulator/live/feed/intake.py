@@ -158,4 +158,4 @@ if __name__ == "__main__":
     try:
         _take_in(Address.parse(url), feed, Path(place))
     except InputError as error:
-        print(error)
+        sys.stdout.buffer.write(str(error).encode())

@@ -42,9 +42,12 @@ def _postpone_garbage_collection() -> None:
 
 def _with_data_repeated(words: list[str]) -> list[str]:
     """Lets `--data a.csv b.csv` through, as a shell's wildcard gives it: typer wants the flag each time."""
+    from market.support.files.patterns import is_pattern
+
     spelt: list[str] = []
     for word in words:
         if spelt[-2:-1] == ["--data"] and not word.startswith("-") and not word.endswith(".toml"):
-            spelt += ["--data"] if Path(word).suffix or "=" in word or Path(word).exists() else []
+            is_data = Path(word).suffix or "=" in word or is_pattern(word) or Path(word).exists()
+            spelt += ["--data"] if is_data else []
         spelt.append(word)
     return spelt

@@ -11,6 +11,7 @@ from msgspec.structs import force_setattr
 
 from market.signals import without_quotes
 from market.support.errors import InputError, check_choice, check_number
+from market.support.files.patterns import expanded, looks_like_a_path, matching_paths
 
 TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h"]
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
@@ -112,10 +113,13 @@ def file_and_column(source: str) -> tuple[str | None, str | None]:
 
 
 def signal_files(sources: Iterable[str] | None) -> list[str]:
-    return [file for source in sources or () if (file := file_and_column(str(source))[0])]
+    files = [file for source in sources or () if (file := file_and_column(str(source))[0])]
+    return [path for file in files for path in expanded(file)]
 
 
 def _is_file(text: str) -> bool:
+    if looks_like_a_path(text) and matching_paths(text):
+        return True
     try:
         return Path(text).expanduser().is_file()
     except (OSError, RuntimeError, ValueError):  # too long or too odd for a path, and so a name

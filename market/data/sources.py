@@ -8,6 +8,7 @@ from typing import Any
 
 from market.data.options import ReadOptions
 from market.support.errors import InputError
+from market.support.files.patterns import expanded, matching_paths
 
 FIRST = "main"  # the name of a first instrument that was given none
 SAMPLE, SAMPLE_NAMES = "sample", ("STOCK", "INDEX")
@@ -60,7 +61,7 @@ def sample_name(item: Any) -> str | None:
 def name_and_path(item: Any) -> tuple[str, str] | None:
     """A path that exists is never split, nor is one that looks like a folder with "=" in its name."""
     name, _, path = item.partition("=") if isinstance(item, str) else ("", "", "")
-    if not name or not path or _exists(item) or (os.sep in name and not _exists(path)):
+    if not name or not path or _names_files(item) or (os.sep in name and not _names_files(path)):
         return None
     return name, path
 
@@ -69,7 +70,8 @@ def paths_in(data: Any) -> list[str]:
     """Return the paths in what a user gave as data, which may also hold frames."""
     parts = by_instrument(data).values() or [data]
     items = (item for part in parts for item in (part if isinstance(part, list | tuple) else [part]))
-    return [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    given = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    return [path for item in given for path in expanded(item)]
 
 
 def with_symbols(data: Any, symbols: list[str]) -> tuple[Any, dict[str, str]]:
@@ -84,6 +86,10 @@ def with_symbols(data: Any, symbols: list[str]) -> tuple[Any, dict[str, str]]:
             problem, "Give one for each, in the same order, or leave the names out.", place="--symbol"
         )
     return named, dict(zip(named, symbols, strict=True))
+
+
+def _names_files(text: str) -> bool:
+    return _exists(text) or bool(matching_paths(text))
 
 
 def _exists(text: str) -> bool:

@@ -15,6 +15,7 @@ from market.model.file import ModelFile, read_model_file
 from market.support.errors import InputError, located, suggestion
 from market.support.files.documents import Document, convert, read_document, to_document
 from market.support.files.output import PathLike
+from market.support.files.patterns import looks_like_a_path, matching_paths
 from market.support.plugins import anchored, anchored_spec, or_example, split_spec
 from simulator.scenario.instruments import INSTRUMENT_FILES, add_instruments, of_the_first
 from simulator.scenario.learner_params import with_current_params
@@ -193,18 +194,28 @@ def _anchor_paths(document: Document, folder: Path) -> None:
             params["orders"] = anchored(params["orders"], folder)
     for table in (data := document.get("data"), *_tables(document, "instruments")):
         if isinstance(table, dict) and isinstance(table.get("files"), list):
-            table["files"] = [anchored(file, folder) for file in table["files"]]
+            table["files"] = [path for file in table["files"] for path in _anchored_files(file, folder)]
     if isinstance(data, dict) and isinstance(data.get("signals"), list):
-        data["signals"] = [_anchored_signal(source, folder) for source in data["signals"]]
+        data["signals"] = [path for source in data["signals"] for path in _anchored_signals(source, folder)]
 
 
-def _anchored_signal(source: Any, folder: Path) -> Any:
+def _anchored_files(file: Any, folder: Path) -> list[Any]:
+    """A pattern gives way to its matches, so that the scenario repeats its run when more files come."""
+    if not isinstance(file, str):
+        return [file]
+    whole = folder.absolute() / os.path.expanduser(file)  # noqa: PTH111 - unlike pathlib's, it never raises
+    return matching_paths(str(whole)) or [anchored(file, folder)]
+
+
+def _anchored_signals(source: Any, folder: Path) -> list[Any]:
     """A column's name stays as it is, even where a folder has that name."""
     file, colon, column = source.rpartition(":") if isinstance(source, str) else ("", "", "")
     for path, rest in ((source, ""), (file, colon + column)):
-        if path and isinstance(path, str) and os.path.isfile(whole := anchored(path, folder)):  # noqa: PTH113 - never raises
-            return whole + rest
-    return source
+        if path and isinstance(path, str):
+            paths = _anchored_files(path, folder) if looks_like_a_path(path) else [anchored(path, folder)]
+            if all(map(os.path.isfile, paths)):
+                return [whole + rest for whole in paths]
+    return [source]
 
 
 def _model_tables(model: ModelLike, document: Document) -> tuple[Document, Document]:

@@ -17,6 +17,7 @@ from market.data.tables.sources import Source, find_sources
 from market.data.tables.table import FrameTable, Table
 from market.data.tables.titles import looks_like_header
 from market.support.errors import InputError, located
+from market.support.files.patterns import expanded_or_refused
 from market.support.text import decode
 
 Data: TypeAlias = Any  # a path, a polars or pandas frame, or a list of them
@@ -31,7 +32,8 @@ def open_tables(data: Data, notes: Notes) -> Iterator[Table]:
                 frame.with_columns(symbol=pl.lit(name)).lazy(), f"{SAMPLE}/{name}", "", "generated"
             )
     items = [item for item in items if not sample_name(item)]
-    paths = [Path(item).expanduser() for item in items if isinstance(item, str | os.PathLike)]
+    given = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    paths = [Path(path).expanduser() for item in given for path in expanded_or_refused(item)]
     sources = {source.label: source for path in paths for source in find_sources(path)}
     taken: set[str] = set()
     for source in sources.values():

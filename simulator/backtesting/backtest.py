@@ -246,6 +246,8 @@ def _backtest_derived(
         raise InputError("is both swept and tuned", "Choose one.", file="--tune", place=both[0])
     spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
     points, request_at = sweep_grid(sweep), partial(_request_at, arguments)
+    if search:
+        search.check_with_sweep(len(points))
     requests = [request_at(swept | (search.first if search else {})) for swept in points]
     _check_tuning(search, lambda settings: outline(request_at(points[0] | settings)))
     for each in requests if arguments["flat"] else ():

@@ -14,6 +14,7 @@ from simulator.scenario.sweep import MOST_POINTS, sweep_grid
 Settings = dict[str, Any]
 Score = Callable[[list[Settings]], list[float]]  # higher is better
 
+MOST_SETTINGS = 10_000_000  # tuned points times swept points
 _USUAL_TRIALS = 40
 _AT_ONCE = 8  # trials; it is fixed, so that no result depends on the number of workers
 _CHOICES = re.compile(r"urgency|objective\.(?!inventory$).+|agents\.[^.]+\.(router|(params|model)\..+)")
@@ -44,6 +45,18 @@ class Search(NamedTuple):
     def agents(self) -> set[str]:
         """The names or numbers by which the keys pick out agents."""
         return {key_parts(key)[1] for key in self.space if key_parts(key)[0] == "agents"}
+
+    def check_with_sweep(self, swept_points: int) -> None:
+        """The whole search is made again at each point of a sweep."""
+        tuned_points = self.trials or math.prod(map(len, self.space.values()))
+        if tuned_points * swept_points > MOST_SETTINGS:
+            problem = (
+                f"{tuned_points:,} tuned points at each of {swept_points:,} swept points are more than the "
+                f"limit of {MOST_SETTINGS:,} in all"
+            )
+            raise InputError(
+                problem, "Give fewer values to --tune or --sweep, or fewer --trials.", file="--tune"
+            )
 
     def extremes(self) -> Iterator[Settings]:
         """Yield settings among which is every listed value, and both ends of every range."""
@@ -90,7 +103,11 @@ def search_for(tune: Mapping[str, Any] | None, trials: int | None, seed: int | N
     if trials is None and not any(isinstance(values, Range) for values in space.values()):
         if (points := math.prod(map(len, space.values()))) > MOST_POINTS:
             cure = "Give fewer values, or --trials N to search among them."
-            raise InputError(f"its grid has {points:,} points, over {MOST_POINTS:,}", cure, file="--tune")
+            raise InputError(
+                f"its grid has {points:,} points, over {MOST_POINTS:,}, which is the limit",
+                cure,
+                file="--tune",
+            )
         return Search(space, None, 0)
     check_count("--trials", trials := _USUAL_TRIALS if trials is None else trials, 1, MOST_POINTS)
     if not importlib.util.find_spec("optuna"):

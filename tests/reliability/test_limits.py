@@ -2,6 +2,7 @@ import gzip
 import resource
 import zipfile
 
+import polars as pl
 import pytest
 
 from tests.support import latentalpha
@@ -19,6 +20,9 @@ def oversized(tmp_path_factory):
         for number in range(100_001):
             archive.writestr(f"{number}.csv", "")
     (folder / "days.csv").write_text("time,price\n0,5\n80000,6\n")
+    order = {"side": "buy", "quantity": "1", "start": "2024-03-05 10:02", "end": "2024-03-05 10:04"}
+    rows = pl.LazyFrame().select(**{title: pl.repeat(cell, 10_000_001) for title, cell in order.items()})
+    rows.sink_parquet(folder / "orders.parquet")
     return folder
 
 
@@ -36,6 +40,11 @@ def oversized(tmp_path_factory):
             "compare",
             *(f"--sweep=market.{key}=" + "1," * 300 for key in ("volatility", "jump_size", "initial_price")),
         ],
+        [
+            *("backtest", "--sell", 1, "--data", "days.csv"),
+            *("--tune=objective.band=" + "0.1," * 10_000, "--sweep=impact.fee=" + "1," * 1001),
+        ],
+        ["backtest", "--orders", "orders.parquet", "--data", "days.csv"],
         ["calibrate", "huge.toml", "--regimes", "1-9999"],
         ["inspect", "huge.toml"],
         ["inspect", "bomb.csv.gz"],

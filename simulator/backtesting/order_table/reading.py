@@ -25,6 +25,7 @@ from market.support.errors import LARGEST_NUMBER, InputError, exact_message, loc
 from simulator.backtesting.order_table.titles import TITLES, columns_by_role
 from simulator.scenario.order import parse_seconds
 
+MOST_ROWS = 10_000_000
 _BUYS, _SELLS = r"buy.*|bot|by|bc|cover|long|1", r"sell.*|sld|sl|ss|short.*|-1|2|5"  # the numbers are FIX's
 _NUMBERS = ("quantity", "price", "limit")
 _NO_LIMIT = r"(?i)^(mkt|market|mo[co]|none|no limit)$"
@@ -79,6 +80,7 @@ def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: No
     roles = columns_by_role(table)
     if not (over or {"end", "duration"} & roles.keys()):
         raise InputError("has no end times", "Add a column titled end, or give --over 10min.", place="line 1")
+    _check_length(table, roles["quantity"])
     if not (
         batches := [
             each for each in table.batches(dict.fromkeys(roles.values(), pl.String()), notes) if len(each)
@@ -112,6 +114,16 @@ def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: No
                 yield _order(line, written, read, over, unit[1] or unit[0] if unit else "")
             except InputError as error:
                 yield ListedOrder(line, written.get("symbol") or "", problem=exact_message(error))
+
+
+def _check_length(table: Table, column: str) -> None:
+    """The rows are counted before any is kept, so that a table that is too long takes no memory."""
+    count = 0
+    for batch in table.batches({column: pl.String()}, Notes()):
+        count += len(batch)
+        if count > MOST_ROWS:
+            cure = "Split it into several tables. Market data goes after --data."
+            raise InputError(f"has more than the limit of {MOST_ROWS:,} rows", cure)
 
 
 def _decimal_mark(table: Table, roles: dict[str, str], notes: Notes) -> DecimalMark:

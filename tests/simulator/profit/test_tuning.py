@@ -159,3 +159,14 @@ def test_an_orders_urgency_and_a_scenarios_agent_are_tuned_too(tmp_path):
 def test_a_bad_key_or_value_is_refused_before_the_data_is_read(options, message):
     with pytest.raises(InputError, match=message):
         study("absent.csv", **options)
+
+
+@pytest.mark.parametrize(
+    "search",
+    [{"tune": {"objective.band": [0.1] * 10_000}}, {"tune": {"objective.band": "0:1"}, "trials": 10_000}],
+)
+def test_tuned_times_swept_points_are_limited_before_any_data_is_read(search):
+    with pytest.raises(
+        InputError, match=r"10,000 tuned points at each of 1,001 swept points .* limit of 10,000,000"
+    ):
+        latentalpha.backtest(data="absent.csv", sell=100, sweep={"fee": range(1001)}, **search)

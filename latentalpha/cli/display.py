@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from rich.console import Console
 from rich.text import Text
 
+from market.support.formatting import shortened
 from market.support.log import WIDTH, logger, wrapped
 from market.support.text import printable
 from simulator.reports.tables.blocks import DETAILS, FIGURES, Block, Table
@@ -15,6 +16,7 @@ from simulator.reports.terminal import tables_within
 
 _QUIET_SECONDS = 1.5
 _SECONDS_BETWEEN_LINES = 10
+_MOST_ROWS, _LONGEST_LABEL, _LONGEST_SENTENCE = 8, 24, 180  # at three lines a row, they fit on a screen
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -33,7 +35,9 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
 def show_blocks(blocks: Iterable[Block], *, verbose: bool) -> None:
     for block in blocks:
         if isinstance(block, Table):
-            if block.rows:
+            if block.all_rows_in:
+                _show_first_rows(block)
+            elif block.rows:
                 show_table(block.titles, block.rows, left=block.left)
             for meaning in block.meanings if verbose else ():
                 say(f"  {meaning}", "dim")
@@ -41,6 +45,16 @@ def show_blocks(blocks: Iterable[Block], *, verbose: bool) -> None:
             say(*block)
         elif not verbose:
             return
+
+
+def _show_first_rows(table: Table) -> None:
+    rows = [
+        [*(shortened(label, _LONGEST_LABEL) for label in labels), shortened(sentence, _LONGEST_SENTENCE)]
+        for *labels, sentence in table.rows[:_MOST_ROWS]
+    ]
+    show_table(table.titles, rows, left=table.left)
+    if rest := len(table.rows) - len(rows):
+        say(f"… and {rest:,} more. All are in {table.all_rows_in}.", "dim")
 
 
 def _console() -> Console:

@@ -53,3 +53,9 @@ def duration(seconds: float) -> str:
 def price(value: float) -> str:
     """To seven digits, which shows a hundredth of a basis point."""
     return f"{value:,.{max(6 - math.floor(math.log10(abs(value) or 1)), 2)}f}"
+
+
+def shortened(text: str, length: int) -> str:
+    """Return it on one line, and no longer than this."""
+    line = text.replace("\n", " ")
+    return line if len(line) <= length else line[: length - 1] + "…"

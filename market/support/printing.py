@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from market.support.formatting import NOT_APPLICABLE, column, measured
+from market.support.formatting import NOT_APPLICABLE, column, measured, shortened
 from market.support.text import printable
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Printable(ABC):
         ]
         warnings: Sequence[str] = getattr(self, "warnings", ())
         notes = [f"… and {len(whole) - len(frame):,} more rows"] * (len(whole) > len(frame))
-        notes += [f"warning: {_shortened(warning)}" for warning in warnings[:_MOST_WARNINGS]]
+        notes += [f"warning: {shortened(warning, _LONGEST_WARNING)}" for warning in warnings[:_MOST_WARNINGS]]
         notes += [f"… and {len(warnings) - _MOST_WARNINGS} more in .warnings"] * (
             len(warnings) > _MOST_WARNINGS
         )
@@ -92,7 +92,3 @@ def _cells(frame: "pl.DataFrame", name: str) -> list[str]:
     if name.endswith(("price", "bid", "ask")) or not all(math.isfinite(value or 0) for value in values):
         return [NOT_APPLICABLE if value is None else f"{value:,.7g}" for value in values]
     return column([value and round(value, 9) for value in values])
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_WARNING else text[: _LONGEST_WARNING - 1] + "…"

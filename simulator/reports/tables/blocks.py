@@ -12,9 +12,13 @@ Columns = dict[str, list[str]]
 
 
 class Table:
-    """Columns that have nothing to say are left out. The first `left` hold words, and the rest numbers."""
+    """Columns that have nothing to say are left out. The first `left` hold words, and the rest numbers.
 
-    def __init__(self, columns: Columns, left: int = 1) -> None:
+    With `all_rows_in`, which says where they are, the terminal prints only the first rows.
+    """
+
+    def __init__(self, columns: Columns, left: int = 1, all_rows_in: str = "") -> None:
+        self.all_rows_in = all_rows_in
         shown = {title: cells for title, cells in columns.items() if set(cells) - {NOT_APPLICABLE, ""}}
         self.titles, self.rows, self.left = list(shown), list(zip(*shown.values(), strict=True)), left
         self.meanings = [f"{title}: {MEANINGS[title]}" for title in shown if title in MEANINGS]

@@ -32,7 +32,11 @@ def order_table_blocks(summary: Summary) -> Blocks:
         )
     if skipped := summary["skipped"]:
         columns = {"line": "line", "symbol": "symbol", "why it was not worked": "reason"}
-        yield Table({title: cells(skipped, key) for title, key in columns.items()}, left=3)
+        yield Table(
+            {title: cells(skipped, key) for title, key in columns.items()},
+            left=3,
+            all_rows_in="`skipped` of --json, and in the report that --out saves",
+        )
     yield DETAILS
     if not count:
         yield _cost_table(summary)

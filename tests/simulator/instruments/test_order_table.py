@@ -1,5 +1,6 @@
 """`backtest --orders`: a user's own table of orders."""
 
+import json
 from datetime import UTC, datetime
 
 import polars as pl
@@ -217,3 +218,22 @@ def test_a_symbol_with_dots_takes_its_own_keys_quoted_or_not(write):
 
     paid = [cash({f"instruments.{name}.fee": 0.5}) for name in ("BRK.B", '"BRK.B"')]
     assert paid == approx([cash({}) - 900 * 0.5] * 2)
+
+
+def test_the_terminal_shows_the_first_skipped_rows_and_says_where_all_are(write, tmp_path):
+    DATA["A"].write_csv(tmp_path / "A.csv")
+    unknown = (f"Z{k}Z,buy,900,2024-03-06 10:05:00,2024-03-06 10:07:00," for k in range(500))
+    write("orders.csv", "\n".join([*TABLE.splitlines()[:2], *unknown]))
+    words = ("backtest", "--data", "A=A.csv", "--orders", "orders.csv", "--regimes", 1, "--workers", 1)
+    shown = command(*words, "--verbose", "--out", "out", cwd=tmp_path).stdout
+    assert shown.count("there is no data for") == 8 and "… and 492 more. All are in `skipped`" in shown
+    assert len(json.loads((tmp_path / "out/summary.json").read_text())["skipped"]) == 500
+    assert (tmp_path / "out/report.html").read_text().count("there is no data for") == 500
+
+
+def test_a_table_may_have_as_many_rows_as_the_limit_and_no_more(table, monkeypatch):
+    monkeypatch.setattr("simulator.backtesting.order_table.reading.MOST_ROWS", 4)
+    assert len(read_order_table(table, ReadOptions(), None).orders) == 4
+    monkeypatch.setattr("simulator.backtesting.order_table.reading.MOST_ROWS", 3)
+    with pytest.raises(InputError, match=r"orders\.csv: has more than the limit of 3 rows"):
+        read_order_table(table, ReadOptions(), None)

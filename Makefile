@@ -11,7 +11,7 @@ QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interf
 	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
 
 # Between them these call every kernel. Compiling takes most of their time, so few kinds of model are tried.
-BOUNDS := tests/simulator/book tests/simulator/test_loop.py tests/simulator/instruments/test_lead.py \
+BOUNDS := tests/simulator/book tests/simulator/test_loop.py \
 	$(patsubst %,tests/market/test_%.py,exchange replay) \
 	$(patsubst %,tests/market/data/test_%.py,signals venues_and_events) \
 	$(patsubst %,tests/market/calibration/test_%.py,inference regimes_of_direction) \
@@ -22,6 +22,7 @@ BOUNDS := tests/simulator/book tests/simulator/test_loop.py tests/simulator/inst
 	tests/simulator/comparison/test_engines.py::test_they_agree_on_every_built_in_scenario \
 	tests/simulator/test_gym.py::test_a_policy_scores_the_same_as_an_agent_and_has_the_same_regret \
 	tests/simulator/test_order_functions.py::test_a_compiled_function_that_function_in_python_and_a_class_agree_fill_for_fill \
+	tests/simulator/instruments/test_lead.py::test_a_lead_is_found_and_saves_money \
 	tests/simulator/instruments/test_several_books.py \
 	--deselect tests/simulator/instruments/test_several_books.py::test_each_leg_fills_as_it_does_alone \
 	--deselect tests/simulator/instruments/test_several_books.py::test_built_in_agents_trade_as_if

@@ -120,3 +120,10 @@ def test_a_sweep_takes_a_name_with_dots():
     assert free.agents["Script"].cash.mean - charged.agents["Script"].cash.mean == pytest.approx(
         2 * 300 * 0.5
     )
+
+
+def test_a_tuned_key_takes_a_name_with_dots():
+    data, key = {"A": PAIR["A"], "BRK.B": PAIR["B"]}, 'agents.Pair.model.signals."BRK.B.return".limit'
+    terms = {"flat": True, "agents": AGENT[2:], "overrides": {"data.signals": ["BRK.B.return"]}, "workers": 1}
+    result = latentalpha.backtest(data=data, **terms, tune={key: [0.25, 0.5]})
+    assert result.scenario.agents[0].model.signals[0].limit == result.tuning[-1].settings[key]

@@ -178,7 +178,7 @@ def _value(key: str, value: Any) -> str:
     if key in ("horizon", "order.longest_gap", "latency"):
         return duration(value)
     if isinstance(value, dict):
-        return ", ".join(f"{name} {_value(name, item)}" for name, item in value.items()) or "none"
+        return ",\n".join(f"{name} {_value(name, item)}" for name, item in value.items()) or "none"
     if isinstance(value, list):
         noun = {"market.regimes": "regime", "market.signals": "signal"}.get(key, "corner")
         return figure(sum(value)) if key == "expected_volume" else counted(len(value), noun)

@@ -8,7 +8,7 @@ import inspect
 import operator
 import random
 from collections.abc import Callable, Iterator
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeGuard
 
 import numba
@@ -17,7 +17,6 @@ from numba.core import analysis, ir, ir_utils
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NopythonTypeInference
-from numba.core.unsafe.eh import exception_check
 from numba.core.untyped_passes import InlineClosureLikes
 
 from agents.functions import guards
@@ -37,13 +36,27 @@ class Program:
     def compiled(self, function: FunctionType) -> Any:
         if function not in self._compiled:
             copy = FunctionType(
-                function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+                _without_handlers(function.__code__),
+                function.__globals__,
+                None,
+                function.__defaults__,
+                function.__closure__,
             )
             vars(copy).update(__signature__=_with_hidden_arguments(function), program=self)
             self._compiled[function] = numba.njit(
                 boundscheck=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_Compiler
             )(copy)
         return self._compiled[function]
+
+
+def _without_handlers(code: CodeType) -> CodeType:
+    """The user's `except` must not catch what only compiled code raises, so it is left to Python."""
+    if code.co_flags & inspect.CO_GENERATOR:  # from Python 3.12, numba needs the handler that each has
+        return code
+    constants = (
+        _without_handlers(value) if isinstance(value, CodeType) else value for value in code.co_consts
+    )
+    return code.replace(co_exceptiontable=b"", co_consts=tuple(constants))
 
 
 def _with_hidden_arguments(function: FunctionType) -> inspect.Signature:
@@ -171,20 +184,11 @@ def _read_hidden_arguments(editor: _Editor) -> list[Any]:
 def _guard_blocks(editor: _Editor, turn: Any, program: Program) -> None:
     blocks = editor.code.blocks
     loops = analysis.compute_cfg_from_blocks(blocks).loops()
-    branches, handlers = set(), set()
-    for block in blocks.values():
-        if not isinstance(end := block.terminator, ir.Branch):
-            continue
-        condition: Any = getattr(block.find_variable_assignment(end.cond.name), "value", None)
-        if _is(condition, "call") and editor.known_value(condition.func) is exception_check:
-            handlers.add(id(blocks[end.truebr].terminator))  # by then the `try` has ended
-        else:
-            branches |= {end.truebr, end.falsebr}
+    ends = (block.terminator for block in blocks.values())
+    branches = {label for end in ends if isinstance(end, ir.Branch) for label in end.get_targets()}
     starts = {id(block.body[0]): label for label, block in blocks.items()}
     for statement in editor.statements():
         label = starts.get(id(statement))
-        if id(statement) in handlers:  # the user's `except` must not catch what only compiled code raises
-            editor.assign(editor.call(guards.require, editor.constant(False)))
         if label in loops:
             editor.assign(editor.call(guards.count_step, turn))
         if label in branches:

@@ -59,7 +59,7 @@ def unusual(tick, account, orders, state, case=0):
     if case == 2:
         try:
             state[1] = (1 / state[2] > 0) * (state[0] % 2)
-        except Exception:
+        except ZeroDivisionError:
             state[1] = 0.0
     if case == 3:  # deeper than compiled code goes
         state[1] = count_down(250 + int(state[0]))

@@ -11,7 +11,7 @@ QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interf
 	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
 
 # Between them these call every kernel. Compiling takes most of their time, so few kinds of model are tried.
-BOUNDS := tests/simulator/book tests/simulator/test_loop.py \
+BOUNDS := tests/simulator/book tests/simulator/test_loop.py tests/agents/functions/test_arithmetic.py \
 	$(patsubst %,tests/market/test_%.py,exchange replay) \
 	$(patsubst %,tests/market/data/test_%.py,signals venues_and_events) \
 	$(patsubst %,tests/market/calibration/test_%.py,inference regimes_of_direction) \

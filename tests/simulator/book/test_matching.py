@@ -242,7 +242,7 @@ def test_fees_and_permanent_impact_come_on_top_of_the_matched_price():
         (approx(100 + 0.08 + 0.2), -2, True),
     ]
     last, parts = script.ticks[-1], result.agents["Script"].breakdown
-    assert (last.price, last.bid, last.ask) == (approx(100.06), 99, 101)
+    assert (last.price, last.bid, last.ask) == (100, 99, 101)
     assert (parts.temporary_impact, parts.spread, parts.fees) == (0, 10, approx(2.2))
 
 

@@ -26,6 +26,7 @@ from market.data.plausibility import question_reading
 from market.data.round_lots import in_shares, trades_show_lots
 from market.data.rows.cleaning import Cleaner
 from market.data.rows.ordering import Sorter
+from market.data.rows.plan import Plan
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
 from market.data.signals.joined import read_joined
 from market.data.signals.values import check_available
@@ -194,7 +195,7 @@ def _read(
     for table in open_tables(data, notes):
         with located(table.label):
             try:
-                reader = RowReader(table, options, notes, depth=depth, signals=signals)
+                reader = RowReader(Plan(table, options, notes, depth=depth, signals=signals))
                 files.append(_File(reader, *sorter.add_file(_watched(reader, options, negatives))))
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
                 raise damaged(error) from None
@@ -206,9 +207,9 @@ def _read(
             check_symbols(symbols, options.symbol)
         files = [f for f in files if not f.reader.symbols or options.symbol.upper() in f.reader.symbols]
     _check_together(files, notes)
-    files.sort(key=lambda file: not file.reader.has_quotes)
+    files.sort(key=lambda file: not file.reader.plan.has_quotes)
     readers = [file.reader for file in files]
-    first = readers[0].times
+    first = readers[0].plan.times
     with located(label):
         check_symbols(symbols, options.symbol)
         columns = set().union(*(reader.columns for reader in readers))
@@ -224,7 +225,7 @@ def _read(
             trades=cleaner.trades,
         )
         ticks = make(one_ahead(cleaner.cleaned(sorter.batches())))
-    if readers[0].round_lot is None and trades_show_lots(ticks):
+    if readers[0].plan.round_lot is None and trades_show_lots(ticks):
         ticks = make(in_shares(rows, ROUND_LOT) for rows in ticks.batches())
         notes.assume(
             f"most trades exceed the quoted sizes, so those are read as round lots of {ROUND_LOT}; "
@@ -235,7 +236,7 @@ def _read(
         for name in dict.fromkeys(signals)
         if (parts := [part for reader in readers for part in reader.signals.get(name, ())])
     }
-    question_reading(ticks, options, is_bars=readers[0].is_bars)
+    question_reading(ticks, options, is_bars=readers[0].plan.bars is not None)
     return ticks
 
 
@@ -254,24 +255,27 @@ def _watched(reader: RowReader, options: ReadOptions, negatives: set[float]) -> 
         prices = batch["bid" if "bid" in batch.columns else "price"]
         if len(negatives) < _SIGNED_FROM and (prices < 0).any():
             negatives.update(prices.filter(prices < 0).unique().head(_SIGNED_FROM))
-        yield in_shares(batch, reader.round_lot or 1)
+        yield in_shares(batch, reader.plan.round_lot or 1)
 
 
 def _check_together(files: list[_File], notes: Notes) -> None:
     """Files make one series if they hold the same kind of thing, or quotes and the trades among them."""
-    first, quotes = files[0].reader, [file for file in files if file.reader.has_quotes]
+    first, quotes = files[0].reader, [file for file in files if file.reader.plan.has_quotes]
     for index, file in enumerate(files):
         reader, name = file.reader, file.reader.reading.file
-        sizeless = any(not each.has_quotes and not _has_trades(each) for each in (first, reader))
-        if reader.times.dated != first.times.dated or (reader.has_quotes != first.has_quotes and sizeless):
+        sizeless = any(not each.plan.has_quotes and not _has_trades(each) for each in (first, reader))
+        if reader.plan.times.dated != first.plan.times.dated or (
+            reader.plan.has_quotes != first.plan.has_quotes and sizeless
+        ):
             problem = f"holds {_kind(reader)}, but {first.reading.file} holds {_kind(first)}"
             raise InputError(problem, "Give files of one kind, or quotes and trades with sizes.", file=name)
-        if quotes and not reader.has_quotes and reader.columns:
+        if quotes and not reader.plan.has_quotes and reader.columns:
             _check_among_quotes(file, quotes)
         if any(
-            other.reader.has_quotes == reader.has_quotes and other.overlaps(file) for other in files[:index]
+            other.reader.plan.has_quotes == reader.plan.has_quotes and other.overlaps(file)
+            for other in files[:index]
         ):
-            if not reader.times.dated:
+            if not reader.plan.times.dated:
                 problem = "has no dates, and its times overlap those of an earlier file"
                 cure = "Give one file at a time, or add a date or day column to each."
                 raise InputError(problem, cure, file=name)
@@ -293,6 +297,6 @@ def _has_trades(reader: RowReader) -> bool:
 
 
 def _kind(reader: RowReader) -> str:
-    return ("quotes" if reader.has_quotes else "prices") + (
-        " with dates" if reader.times.dated else " without dates"
+    return ("quotes" if reader.plan.has_quotes else "prices") + (
+        " with dates" if reader.plan.times.dated else " without dates"
     )

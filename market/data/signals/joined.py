@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from market.data.observations import Observations, observations_of
 from market.data.options import ReadOptions
 from market.data.roles.contents import numbers_in
+from market.data.rows.plan import Plan
 from market.data.rows.reader import RowReader
 from market.data.tables.numbers import tidy
 from market.data.tables.opening import open_tables
@@ -28,10 +29,10 @@ def read_joined(
             has_symbols = any(role == "symbol" for title in table.header or () for role, _ in roles_of(title))
             own = ReadOptions(timezone=data.timezone, price_column=titles[0], date_order=options.date_order)
             own = replace(own, symbol=options.symbol) if has_symbols else own
-            reader = RowReader(table, own, data.notes, depth=False, signals=titles)
+            reader = RowReader(Plan(table, own, data.notes, depth=False, signals=titles))
             for _ in reader.batches():
                 pass
-            if reader.times.dated != bool(data.timezone):
+            if reader.plan.times.dated != bool(data.timezone):
                 problem = (
                     "has no dates, and the data has" if data.timezone else "has dates, and the data has none"
                 )

@@ -86,6 +86,12 @@ class Notes:
         self.assume(assumption)
         self._doubts += (assumption,)
 
+    def extend(self, other: "Notes") -> None:
+        for kind, number in other.counts.items():
+            self.count(kind, number, other._first_place[kind])
+        for assumption in other.assumptions:
+            (self.doubt if assumption in other._doubts else self.assume)(assumption)
+
     def doubts(self, rows: int) -> list[str]:
         """Return the warnings that question whether the prices in these rows are one real instrument's."""
         kinds = [*_MIXED, *["crossed_quotes"] * (self.counts["crossed_quotes"] > _MOST_CROSSED * rows)]

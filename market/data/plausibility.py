@@ -5,7 +5,7 @@ import numpy as np
 from market.data.options import ReadOptions
 from market.data.roles.refusals import column_flag
 from market.data.rows.cleaning import Column, price_moved
-from market.data.tick_data import TickData, first_rows, trade_batches, values_at
+from market.data.tick_data import Stretch, TickData, first_rows, spaced_trades, values_at
 
 _MANY_DAYS, _FEW_ROWS = 3, 50
 _HUGE_PRICE, _LARGE_PRICE = 1e8, 1e5
@@ -61,11 +61,10 @@ def _question_bounce(data: TickData, options: ReadOptions, prices: Column) -> No
 
 
 def _question_trades(data: TickData) -> None:
-    """Holds the first trades against the mid before each."""
-    trades = next((batch for batch in trade_batches(data) if len(batch)), None)
-    if trades is None or not data.has_quotes:
+    """Holds trades from all through the data against the mid before each."""
+    if not data.has_quotes:
         return
-    trades = trades.filter(trades["time"] > data.calendar[0].first).head(10_000)
+    trades = spaced_trades(data, Stretch(data.calendar[0].first, data.calendar[-1].last))
     if not len(trades):
         return
     prices, mids = trades["price"].to_numpy(), values_at(data, "price", trades["time"].to_numpy() - 1)

@@ -23,10 +23,11 @@ from market.data.options import (
     file_and_column,
 )
 from market.data.plausibility import question_reading
-from market.data.round_lots import in_shares, trades_show_lots
+from market.data.round_lots import lots_shown_by_trades
+from market.data.rows.checking import read_table
 from market.data.rows.cleaning import Cleaner
+from market.data.rows.lots import Lots
 from market.data.rows.ordering import Sorter
-from market.data.rows.plan import Plan
 from market.data.rows.reader import RowReader, check_symbols, one_ahead
 from market.data.signals.joined import read_joined
 from market.data.signals.values import check_available
@@ -46,6 +47,7 @@ class _File(NamedTuple):
     reader: RowReader
     start: float
     end: float
+    negative_prices: set[float]  # a few of them
 
     def overlaps(self, other: "_File", margin: float = 0) -> bool:
         return self.start < other.end + margin and other.start < self.end + margin
@@ -190,13 +192,12 @@ def _with_signals(
 def _read(
     data: Data, options: ReadOptions, signals: Sequence[str], *, depth: bool, memory: float
 ) -> TickData:
-    notes, negatives = Notes(), set[float]()
-    sorter, files = Sorter(notes, memory), list[_File]()
+    notes, sorter, files = Notes(), Sorter(memory), list[_File]()
     for table in open_tables(data, notes):
         with located(table.label):
             try:
-                reader = RowReader(Plan(table, options, notes, depth=depth, signals=signals))
-                files.append(_File(reader, *sorter.add_file(_watched(reader, options, negatives))))
+                add = partial(_add_file, sorter, len(sorter))
+                files.append(read_table(table, options, notes, add, depth=depth, signals=signals))
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
                 raise damaged(error) from None
     if not files:
@@ -213,6 +214,7 @@ def _read(
     with located(label):
         check_symbols(symbols, options.symbol)
         columns = set().union(*(reader.columns for reader in readers))
+        negatives = set().union(*(file.negative_prices for file in files))
         cleaner = Cleaner(notes, signed=len(negatives) >= _SIGNED_FROM, columns=columns, memory=memory)
         make = partial(
             TickData,
@@ -225,11 +227,11 @@ def _read(
             trades=cleaner.trades,
         )
         ticks = make(one_ahead(cleaner.cleaned(sorter.batches())))
-    if readers[0].plan.round_lot is None and trades_show_lots(ticks):
-        ticks = make(in_shares(rows, ROUND_LOT) for rows in ticks.batches())
+    if readers[0].plan.lots is None and (lots := lots_shown_by_trades(ticks)) != Lots():
+        ticks = make(map(lots.in_shares, ticks.batches()))
         notes.assume(
-            f"most trades exceed the quoted sizes, so those are read as round lots of {ROUND_LOT}; "
-            "--round-lot N gives another lot, and --round-lot 1 says that they are shares"
+            f"most trades exceed the quoted sizes, so those are read as round lots of {ROUND_LOT}"
+            f"{lots.period}; --round-lot N gives another lot, and --round-lot 1 says that they are shares"
         )
     ticks.observations = {
         name: observations_of(parts, notes)
@@ -248,14 +250,21 @@ def _label(data: Data) -> str:
     return f"{name} and {len(others)} more" if others else name
 
 
-def _watched(reader: RowReader, options: ReadOptions, negatives: set[float]) -> Iterator[pl.DataFrame]:
+def _add_file(sorter: Sorter, start: int, reader: RowReader) -> _File:
+    """In place of any earlier reading of it, which began at batch `start`."""
+    sorter.truncate(start)
+    negatives = set[float]()
+    return _File(reader, *sorter.add_file(_watched(reader, negatives), reader.notes), negatives)
+
+
+def _watched(reader: RowReader, negatives: set[float]) -> Iterator[pl.DataFrame]:
     for batch in reader.batches():
-        if options.symbol is None:
+        if reader.plan.options.symbol is None:
             check_symbols(reader.symbols, None)
         prices = batch["bid" if "bid" in batch.columns else "price"]
         if len(negatives) < _SIGNED_FROM and (prices < 0).any():
             negatives.update(prices.filter(prices < 0).unique().head(_SIGNED_FROM))
-        yield in_shares(batch, reader.plan.round_lot or 1)
+        yield batch
 
 
 def _check_together(files: list[_File], notes: Notes) -> None:

@@ -23,6 +23,7 @@ from market.support.formatting import counted
 from market.support.printing import Printable
 
 _FOREVER = 2**63 - 1
+_MOST_SPACED_TRADES = 10_000
 _TRADE_COLUMNS = {"time": pl.Int64, "price": pl.Float64, "size": pl.Float64, "sign": pl.Int8, "kind": pl.Int8}
 
 
@@ -316,6 +317,16 @@ def trade_batches(data: TickData) -> Iterable[pl.DataFrame]:
 def trades_within(data: TickData, stretch: Stretch) -> pl.DataFrame:
     """Those after its start, and up to its end, in the form of `trade_batches`."""
     return pl.concat([pl.DataFrame(schema=_TRADE_COLUMNS), *_trade_batches_within(data, stretch)])
+
+
+def spaced_trades(data: TickData, stretch: Stretch) -> pl.DataFrame:
+    """As `trades_within`, but at most some thousands, evenly spaced, so that memory stays flat."""
+    trades, step = pl.DataFrame(schema=_TRADE_COLUMNS), 1
+    for batch in _trade_batches_within(data, stretch):
+        trades = pl.concat([trades, batch.gather_every(step)])
+        while len(trades) > _MOST_SPACED_TRADES:
+            trades, step = trades.gather_every(2), 2 * step
+    return trades
 
 
 def _trade_batches_within(data: TickData, stretch: Stretch) -> Iterator[pl.DataFrame]:

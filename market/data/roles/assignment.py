@@ -8,7 +8,7 @@ from market.data.notes import Notes
 from market.data.roles.contents import is_nested, words_in
 from market.data.roles.refusals import column_flag
 from market.data.tables.delimited import NOT_MARKET_DATA
-from market.data.tables.table import AS_FLAT_TABLE, NESTED, Table
+from market.data.tables.table import AS_FLAT_TABLE, NESTED, Table, TooFewRowsError
 from market.data.tables.titles import plain, read_title, roles_of
 from market.support.errors import InputError, suggestion
 
@@ -18,10 +18,13 @@ _NEEDED = ("time", "price", "close", "bid", "ask")
 
 
 class Assignment:
-    """`free` holds the titles of the columns that have no role yet, and `chosen` the user's own roles."""
+    """`free` holds the titles of the columns that have no role yet, and `chosen` the user's own roles.
 
-    def __init__(self, table: Table, chosen: dict[str, str], notes: Notes) -> None:
-        self.table, self.sample, self.notes = table, table.sample, notes
+    `earlier` are the roles that the first rows alone gave, if this sample is a wider one.
+    """
+
+    def __init__(self, table: Table, chosen: dict[str, str], notes: Notes, earlier: Roles) -> None:
+        self.table, self.sample, self.notes, self.earlier = table, table.sample, notes, earlier
         self.roles: Roles = {}
         self.free = dict(zip(table.sample.columns, table.header or [""] * table.sample.width, strict=False))
         for role, choice in chosen.items():
@@ -74,7 +77,7 @@ class Assignment:
         return found[0]
 
     def cell_words(self, column: str) -> set[str]:
-        return set(words_in(self.sample[column]).drop_nulls())
+        return set(words_in(self.sample[column].unique()).drop_nulls())
 
     def title_words(self, column: str) -> frozenset[str]:
         return read_title(self.table.title(column)).words
@@ -93,9 +96,11 @@ class Assignment:
         if self.table.header:
             titles = ", ".join(title[:30] for title in self.table.header[:12])
             problem = f"no telling which column is the {what}, among {titles}"
-            return InputError(problem, f"{cure} If there is none: {NOT_MARKET_DATA.lower()}")
+            return TooFewRowsError(problem, f"{cure} If there is none: {NOT_MARKET_DATA.lower()}")
         problem = f"no telling which of its {self.sample.width} columns is the {what}, as it has no header"
-        return InputError(problem, f"{cure} Columns count from 1, and --price-scale divides scaled prices.")
+        return TooFewRowsError(
+            problem, f"{cure} Columns count from 1, and --price-scale divides scaled prices."
+        )
 
 
 def flag_for(role: str) -> str:

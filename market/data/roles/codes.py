@@ -4,7 +4,6 @@ import re
 
 import polars as pl
 
-from market.data.notes import Notes
 from market.data.roles.assignment import Assignment
 from market.data.roles.contents import (
     is_numeric,
@@ -15,9 +14,10 @@ from market.data.roles.contents import (
     run_side_by_side,
     words_in,
 )
-from market.data.roles.refusals import column_flag, several_symbols
+from market.data.roles.refusals import MixedRowsError, column_flag, several_symbols
 from market.data.roles.words import ROW_TYPES, is_order_log, is_side
 from market.data.tables.layouts import ORDERS_WITHOUT_A_BOOK, Layout
+from market.data.tables.table import TooFewRowsError
 from market.data.tables.titles import roles_by_words, roles_of
 from market.support.errors import InputError
 
@@ -31,8 +31,9 @@ _MOST_VENUES = 50
 
 
 def take_symbol(found: Assignment, wanted: str | None) -> None:
-    for role in ("symbol", "symbol_suffix"):
-        found.take(role, found.single(role))
+    if (column := found.single("symbol")) and found.cell_words(column):
+        found.take("symbol", column)
+    found.take("symbol_suffix", found.single("symbol_suffix"))
     if wanted is not None and not found.has("symbol"):  # under any title
         holders = [column for column in found.free if wanted.lower() in found.cell_words(column)]
         likeliest = sorted(holders, key=lambda column: found.sample[column].n_unique())
@@ -50,10 +51,10 @@ def take_unnamed_symbol(found: Assignment, wanted: str | None, *, is_generic: bo
         prices = ((prices + asks) / 2).zip_with(((prices > 0) & (asks > 0)).fill_null(False), prices)
     times = found.sample[[found.roles[role] for role in ("date", "time") if found.has(role)]]
     for column, title in found.free.items():
-        if not 1 < found.sample[column].n_unique() <= len(prices) / 2:
-            continue
         words, cells = found.title_words(column), found.sample[column]
         if cells.dtype.is_float() and not words & _SYMBOL_WORDS:
+            continue
+        if not 1 < cells.n_unique() <= len(prices) / 2:
             continue
         codes = words_in(cells)
         is_named = not is_numeric(codes) or bool(words & {"id", "symbol", "security"})
@@ -90,10 +91,10 @@ def take_row_type(found: Assignment) -> None:
         place = found.table.describe(column)
         is_lettered = is_titled and len(words) > 1 and all(len(word) == 1 for word in words)
         if is_lettered and found.candidates("order_id") and not is_side(words, "side"):
-            raise InputError(*ORDERS_WITHOUT_A_BOOK, place=place)
+            raise MixedRowsError(*ORDERS_WITHOUT_A_BOOK, place=place)
         if is_order_log(words, is_titled="type" in dict(roles_by_words(title))):
-            if not _has_trades(found, column):
-                raise InputError(*ORDERS_WITHOUT_A_BOOK, place=place)
+            if not any(ROW_TYPES.get(word) == "trade" and len(word) > 1 for word in words):
+                raise _orders_alone(found, column)
             found.take("type", column)
             return
         if {"bid", "ask"} <= kinds and "trade" not in kinds:
@@ -104,7 +105,7 @@ def take_row_type(found: Assignment) -> None:
                     f"If each row is the best bid or ask, give {column_flag('type', title)}. If each is a "
                     f"trade, give {column_flag('side', title)}. Other updates to a book are not read."
                 )
-                raise InputError("has rows of bids and of asks", cure, place=place)
+                raise TooFewRowsError("has rows of bids and of asks", cure, place=place)
             elif "side" not in found.chosen:
                 found.notes.assume(
                     f"each row is read as the best bid or ask, which {column_flag('type', title)} confirms; "
@@ -114,13 +115,12 @@ def take_row_type(found: Assignment) -> None:
             found.take("type", column)
 
 
-def _has_trades(found: Assignment, column: str) -> bool:
-    """Anywhere in the file, since a day's orders start long before its trades."""
-    return any(
-        ROW_TYPES.get(word) == "trade" and len(word) > 1
-        for batch in found.table.batches({column: pl.String()}, Notes())
-        for word in words_in(batch[column].unique()).drop_nulls()
-    )
+def _orders_alone(found: Assignment, column: str) -> InputError:
+    """A day's orders start long before its trades, so the first rows cannot show that it has none."""
+    problem, cure = ORDERS_WITHOUT_A_BOOK
+    cure += f" If each row is a trade, give {column_flag('none', found.free[column])}."
+    kind = MixedRowsError if found.table.has_later_rows else TooFewRowsError
+    return kind(problem, cure, place=found.table.describe(column))
 
 
 def _rows_are_trades(found: Assignment) -> bool:
@@ -160,6 +160,8 @@ def take_venue(found: Assignment, layout: Layout) -> None:
 
 def _names_venues(found: Assignment, column: str, bids: pl.Series, asks: pl.Series) -> bool:
     """Whether a few codes take turns, under a title for those who quote, or each with quotes of its own."""
+    if found.sample[column].dtype.is_float() and not _QUOTERS.search(found.free[column]):
+        return False
     codes = words_in(found.sample[column])
     if not 1 < codes.n_unique() <= min(len(codes) / 2, _MOST_VENUES) or codes.rle().len() < len(codes) / 10:
         return False

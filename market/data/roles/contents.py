@@ -6,16 +6,22 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from market.data.tables.titles import read_title
 from market.data.times.notations import PACKED_DATE
 from market.data.times.stamps import looks_like_calendar
 
 _EPOCH = r"^1\d{9}(\d{3}|\d{6}|\d{9})?(\.\d+)?$"  # from 2001 to 2033
 _PLAIN_TIME = r"^((19|20)\d\d-[01]\d-[0-3]\d|[0-2]\d:[0-5]\d:[0-5]\d)"  # sure without the cost of parsing
 _MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?$|\.0$"
+_MOST_CODES = 50
+_MEASURES = {"price", "size", "volume", "count", "bid", "ask", "open", "high", "low", "close", "mid", "other"}
+_MEASUREMENT = r"^[-+]?\d*[.,]\d|\d:\d\d"  # a fraction, or a time
 
 
 def numbers_in(cells: pl.Series) -> pl.Series:
     """Roughly, for judging what a column is."""
+    if cells.dtype == pl.Float64 or cells.dtype.is_integer():
+        return cells.cast(pl.Float64)
     return cells.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
 
 
@@ -57,12 +63,31 @@ def kind_of_time(cells: pl.Series) -> Literal["date", "clock", "stamp"] | None:
     return "clock" if worded.str.contains(r"^(0 ?[dD](ays)? ?)?\d\d?:").all() else "stamp"
 
 
-def only_grows(cells: pl.Series, least_rises: int) -> bool:
-    """In either order of the rows, and but for a rare start from nothing on a new day."""
+def may_hold_codes(cells: pl.Series, title: str) -> bool:
+    """Whether it has a few values that measure nothing, or has not changed yet."""
+    values = cells.unique()
+    if len(values) <= 1:
+        return True
+    if len(values) > _MOST_CODES or values.dtype.is_temporal():
+        return False
+    if is_numeric(values) and read_title(title).words & _MEASURES:
+        return False
+    return not words_in(values).str.contains(_MEASUREMENT).any()
+
+
+def only_grows(
+    cells: pl.Series, least_rises: int, runs: pl.Series | None = None, most_falls: float = 0.05
+) -> bool:
+    """In either order of the rows, and but for a rare start from nothing on a new day.
+
+    `runs` are those of the sample, between which any number of days may have passed.
+    """
     numbers = numbers_in(cells)
     steps = numbers.filter(numbers > 0).diff()
+    if runs is not None:
+        steps = steps.filter(runs.filter(numbers > 0).diff() == 0)
     fewer, more = sorted((int((steps > 0).sum()), int((steps < 0).sum())))
-    return more >= least_rises and fewer <= more / 20
+    return more >= least_rises and fewer <= most_falls * more
 
 
 def jitter(numbers: pl.Series) -> float:
@@ -103,7 +128,7 @@ def lie_far_apart(codes: pl.Series, prices: pl.Series) -> bool:
     """Whether the codes take turns, and one has prices of another order than the next."""
     rows = pl.DataFrame({"code": codes, "price": prices}).drop_nulls().filter(pl.col("price") > 0)
     series = rows.group_by("code").agg(low=pl.min("price"), high=pl.max("price")).sort("low")
-    apart = len(series) > 1 and (series["low"][1:] > 1.2 * series["high"][:-1]).any()
+    apart = len(series) > 1 and (series["low"][1:] > 1.2 * series["high"].cum_max()[:-1]).any()
     return bool(apart and (codes != codes.shift()).sum() >= len(series))
 
 

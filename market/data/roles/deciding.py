@@ -11,7 +11,6 @@ from market.data.roles.recognition import guess_roles
 from market.data.roles.refusals import refuse_misleading
 from market.data.roles.times import take_times
 from market.data.roles.trades import take_trades
-from market.data.roles.unused import question_unused
 from market.data.tables.layouts import Layout
 from market.data.tables.table import Table
 from market.data.tables.titles import plain, roles_of
@@ -20,9 +19,9 @@ _PRICES = ("price", "close", "bid")
 
 
 def assign_roles(
-    table: Table, layout: Layout, options: ReadOptions, notes: Notes, signals: Iterable[str]
-) -> Roles:
-    found, is_generic = Assignment(table, options.chosen_columns, notes), layout.name == "table"
+    table: Table, layout: Layout, options: ReadOptions, notes: Notes, signals: Iterable[str], earlier: Roles
+) -> Assignment:
+    found, is_generic = Assignment(table, options.chosen_columns, notes, earlier), layout.name == "table"
     _take_layouts(found, layout)
     take_times(found)
     take_symbol(found, options.symbol)
@@ -39,8 +38,7 @@ def assign_roles(
         found.free.pop(column, None)
     if table.header and is_generic:
         refuse_misleading(table, found.free, found.roles, options)
-        question_unused(table, found.free, found.roles, notes)
-    return found.roles
+    return found
 
 
 def _take_layouts(found: Assignment, layout: Layout) -> None:

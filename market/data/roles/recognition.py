@@ -57,7 +57,7 @@ def guess_roles(table: Table, notes: Notes) -> list[str]:
     if len(numbers) == 2 and (numbers[1] / numbers[0]).is_between(1, 1.01).sum() > 0.8 * len(numbers[0]):
         return [*roles, "bid", "ask"]
     if len(numbers) == 2 and len(numbers[0]) >= 5:
-        is_total = only_grows(numbers[1], least_rises=8) and not only_grows(numbers[0], least_rises=8)
+        is_total = only_grows(numbers[1], 8, table.runs) and not only_grows(numbers[0], 8, table.runs)
         if is_total or jitter(numbers[1]) > max(30 * jitter(numbers[0]), 0.05):
             size = "a running total of the size" if is_total else "a size"
             notes.assume(

@@ -22,6 +22,10 @@ _CONTRACT_TITLES = {
 }
 
 
+class MixedRowsError(InputError):
+    """The rows are not one series of prices. That holds however far down it shows."""
+
+
 def column_flag(role: str, *titles: str) -> str:
     """As it must be typed."""
     flag = f"{role}={','.join(titles)}"
@@ -32,7 +36,9 @@ def several_symbols(found: Collection[str], title: str = "") -> InputError:
     """`title` is that of a column that only its cells show to hold symbols."""
     listed = ", ".join(sorted(found)[:10]) + (", …" if len(found) > 10 else "")
     other = f" If '{title}' is neither a symbol nor a row's type, give {column_flag('none', title)}."
-    return InputError(f"holds several symbols: {listed}", "Choose one with --symbol." + other * bool(title))
+    return MixedRowsError(
+        f"holds several symbols: {listed}", "Choose one with --symbol." + other * bool(title)
+    )
 
 
 def refuse_misleading(
@@ -40,7 +46,10 @@ def refuse_misleading(
 ) -> None:
     """`free` holds the titles of the columns that have no role."""
     for column, title in free.items():
-        if table.sample[column].dtype.is_float() and plain(title) not in (*_LEVEL_TITLES, *_CONTRACT_TITLES):
+        if table.sample[column].dtype.is_numeric() and plain(title) not in (
+            *_LEVEL_TITLES,
+            *_CONTRACT_TITLES,
+        ):
             continue
         cells, place = words_in(table.sample[column]).drop_nulls(), table.describe(column)
         returns = cells.rle().len() > cells.n_unique()  # a value comes back after another

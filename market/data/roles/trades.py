@@ -13,6 +13,7 @@ from market.data.tables.titles import plain, roles_by_words, roles_of
 
 SIZE_ROLES = ("size", "last_size", "total_size")
 _SIDE_ROLES = ("buyer_maker", "side", "maker_side")
+_MOST_RESTARTS = 0.25  # for each rise of a total over many quiet days; a size falls as often as it rises
 
 
 def take_trades(found: Assignment, layout: Layout, symbol: str | None) -> None:
@@ -38,7 +39,11 @@ def take_trades(found: Assignment, layout: Layout, symbol: str | None) -> None:
     if is_generic and not found.has(*_SIDE_ROLES, "type"):
         _take_unnamed_side(found)
     column = found.single("condition") if found.has("size") else None
-    if column and (layout.conditions or are_us_conditions(found.cell_words(column))):
+    if column and (
+        layout.conditions
+        or found.earlier.get("condition") == column
+        or are_us_conditions(found.cell_words(column))
+    ):
         found.take("condition", column)
     if found.has("last_size"):
         found.take("trade_id", found.single("trade_id"))
@@ -56,6 +61,9 @@ def _leave_out_turnover(found: Assignment) -> None:
 
 
 def _holds_sides(found: Assignment, column: str, role: str) -> bool:
+    """A few unknown words further down are counted as they are read, and leave the others their meaning."""
+    if found.earlier.get(role) == column:
+        return True
     words, title = found.cell_words(column), found.title_words(column)
     says_which_is_one = len(title & {"buy", "buyer", "sell"}) == 1
     return is_side(words, role) or (says_which_is_one and words == {"0", "1"})
@@ -63,9 +71,10 @@ def _holds_sides(found: Assignment, column: str, role: str) -> bool:
 
 def _take_unnamed_side(found: Assignment) -> None:
     """Words for buy and sell under any title, or sizes on the two sides that make up the size."""
+    earlier_sides = {found.earlier.get(role) for role in _SIDE_ROLES}
     for column, title in list(found.free.items()) if not found.has("close") else ():
         roles = [role for role, _ in roles_by_words(title) if role in _SIDE_ROLES]
-        if says_buy_and_sell(found.cell_words(column)):
+        if says_buy_and_sell(found.cell_words(column)) or (not roles and column in earlier_sides):
             role = "maker_side" if "maker" in found.title_words(column) else "side"
             (found.take if "type" in dict(roles_of(title)) else found.guess)(role, column)
             return
@@ -106,7 +115,7 @@ def _take_size(found: Assignment, symbol: str | None, *, is_traded: bool, is_gen
     elif size and is_traded:
         (found.guess if is_guess else found.take)("size", size)
     elif total:
-        title, grows = found.free[total], only_grows(_of_one_symbol(found, total, symbol), 30 * is_bars)
+        title, grows = found.free[total], _grows(found, total, symbol, 30 * is_bars)
         if not grows and not is_bars:  # a bar's "cumulative" volume is often only its own
             found.notes.assume(
                 f"'{title}' often falls, so it is read as each trade's own size; if it is a running "
@@ -126,15 +135,23 @@ def _own_size(found: Assignment, match: Matcher) -> str | None:
 
 def _is_total(found: Assignment, column: str, symbol: str | None) -> bool:
     """Sizes that rise in equal steps are a ladder of orders, unless they are called a volume."""
-    cells = _of_one_symbol(found, column, symbol)
+    cells = _of_one_symbol(found, found.sample[column], symbol)
     is_ladder = (
         "volume" not in found.title_words(column) and numbers_in(cells).diff().round(9).n_unique() <= 2
     )
-    return only_grows(cells, 30 if found.has("close") else 8) and not is_ladder
+    return _grows(found, column, symbol, 30 if found.has("close") else 8) and not is_ladder
 
 
-def _of_one_symbol(found: Assignment, column: str, symbol: str | None) -> pl.Series:
-    cells = found.sample[column]
+def _grows(found: Assignment, column: str, symbol: str | None, least_rises: int) -> bool:
+    cells, runs = (
+        _of_one_symbol(found, series, symbol) for series in (found.sample[column], found.table.runs)
+    )
+    if found.earlier.get("total_size") == column:
+        return only_grows(cells, least_rises, runs, _MOST_RESTARTS)
+    return only_grows(cells, least_rises, runs)
+
+
+def _of_one_symbol(found: Assignment, cells: pl.Series, symbol: str | None) -> pl.Series:
     if symbol is None or not found.has("symbol"):
         return cells
     own = cells.filter(words_in(found.sample[found.roles["symbol"]]) == symbol.lower())

@@ -50,7 +50,9 @@ def is_order_log(words: set[str], *, is_titled: bool) -> bool:
         any(re.match(starts, word) for word in words)
         for starts in ("add|insert|enter|submi" + "|new" * is_titled, "cancel|delet|remov|modif|amend|replac")
     )
-    return come and (go or (is_titled and len(words) > 1))
+    # Some feeds mark every trade as new or inserted, so those words alone show no orders.
+    is_entry = any(re.match("add|enter|submi", word) for word in words)
+    return come and (go or (is_titled and (is_entry or len(words) > 1)))
 
 
 def are_us_conditions(words: set[str]) -> bool:

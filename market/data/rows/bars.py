@@ -7,7 +7,7 @@ import polars as pl
 
 from market.data.notes import Notes
 from market.data.options import DAY, SECOND, BarStamp
-from market.support.errors import InputError
+from market.data.tables.table import TooFewRowsError
 
 _JUST_BEFORE = 1000  # a day's close belongs to its own day, not to the next one's first instant
 
@@ -21,7 +21,7 @@ class Bars:
         stamps = np.unique(sample.drop_nulls().to_numpy())
         gaps, self._delay, self._stamps, self._ends = np.diff(stamps), 0, stamps[:0], stamps[:0]
         if not len(gaps) and stamp != "end":
-            raise InputError("one bar does not show how long bars are", "Give two bars or more.")
+            raise TooFewRowsError("one bar does not show how long bars are", "Give two bars or more.")
         lengths, counts = np.unique(gaps, return_counts=True)
         usual = int(lengths[counts.argmax()]) if len(gaps) else 0
         if len(gaps) and gaps.min() >= 0.9 * DAY:

@@ -21,12 +21,20 @@ class _Piece(NamedTuple):
 
 
 class Sorter:
-    def __init__(self, notes: Notes, memory: float) -> None:
-        self._notes = notes
+    def __init__(self, memory: float) -> None:
         self._spool: Spool[pl.DataFrame] = Spool(memory)
         self._pieces: list[_Piece] = []
 
-    def add_file(self, batches: Iterable[pl.DataFrame]) -> tuple[float, float]:
+    def __len__(self) -> int:
+        """How many batches it holds."""
+        return len(self._spool)
+
+    def truncate(self, length: int) -> None:
+        """Forget the later batches, which are those of a file that is read again."""
+        self._spool.truncate(length)
+        del self._pieces[length:]
+
+    def add_file(self, batches: Iterable[pl.DataFrame], notes: Notes) -> tuple[float, float]:
         """Returns its earliest and latest times."""
         latest = -math.inf
         first, rises, falls, largest_fall = len(self._spool), 0, 0, 0
@@ -42,11 +50,11 @@ class Sorter:
             found.append((int(times.min()), not down, not up))
             self._spool.append(batch, batch.estimated_size())
         reverse = falls > rises
-        self._notes.count("backward_times", min(rises, falls))
+        notes.count("backward_times", min(rises, falls))
         if reverse:
-            self._notes.assume("the newest row comes first, so the rows were reversed")
+            notes.assume("the newest row comes first, so the rows were reversed")
         elif 3000 * SECOND < largest_fall <= 3600 * SECOND:
-            self._notes.assume("time steps back by about an hour; if the clocks changed, give --timezone")
+            notes.assume("time steps back by about an hour; if the clocks changed, give --timezone")
         for index, (earliest, ascending, descending) in enumerate(found):
             rank = first + (len(found) - 1 - index if reverse else index)
             self._pieces.append(

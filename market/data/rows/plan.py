@@ -2,20 +2,26 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Self
 
 import polars as pl
+from msgspec.structs import replace
 
 from market.data.notes import Notes
-from market.data.options import ROUND_LOT, DecimalMark, ReadOptions
-from market.data.roles.contents import numbers_in, words_in
+from market.data.options import DecimalMark, ReadOptions
+from market.data.roles.assignment import Roles
+from market.data.roles.contents import may_hold_codes, numbers_in, words_in
 from market.data.roles.deciding import assign_roles
 from market.data.roles.recognition import layout_of, opens_often
 from market.data.roles.trades import SIZE_ROLES
-from market.data.roles.words import ROW_TYPES
+from market.data.roles.unused import question_unused
+from market.data.roles.words import ROW_TYPES, SIDES
 from market.data.rows.bars import Bars
-from market.data.tables.numbers import find_decimal_mark
+from market.data.rows.lots import Lots, consolidated_lots
+from market.data.rows.trades import mapped
+from market.data.tables.numbers import find_decimal_mark, to_numbers
 from market.data.tables.table import Table
-from market.data.tables.titles import plain, read_title
+from market.data.tables.titles import plain, read_title, roles_of
 from market.data.times.reader import TimeReader
 from market.support.errors import InputError
 from market.support.files.csv_files import as_text_cell
@@ -24,36 +30,56 @@ _PRICE_ROLE = re.compile(r"price|close|trade_price|(bid|ask)(_\d+)?")
 _SIZE_ROLE = re.compile(rf"{'|'.join(SIZE_ROLES)}|bought|sold|(bid|ask)_size(_\d+)?")
 _FIXED_POINT = 10**9
 _LEAST_FIXED_POINT, _HIGHEST_PRICE = 10**5, 10**7  # between these, a whole number could be either
-_SINGLE_SHARES = 10_000  # the price above which a round lot is one share
+_MOST_FRACTIONS = 0.01  # of scaled prices; a few trades are finer than the scale
+NO_PRICE = (9_999_999_999.0, float(2**63))  # LOBSTER's and Databento's
 
 
 class Plan:
     """`all_roles` are those that the table has, and `roles` those that are read.
 
-    Those of the `signals` that are titles of its columns are read too.
+    Those of the `signals` that are titles of its columns are read too. `earlier` is the plan that the first
+    rows gave, if the table's sample is now a wider one. `notes` hold what the plan assumes.
     """
 
+    all_roles: Roles
+    times: TimeReader
+
     def __init__(
-        self, table: Table, options: ReadOptions, notes: Notes, *, depth: bool, signals: Sequence[str]
+        self,
+        table: Table,
+        options: ReadOptions,
+        *,
+        depth: bool,
+        signals: Sequence[str],
+        earlier: Self | None = None,
     ) -> None:
         if not len(table.sample):
             raise InputError("has a header but no rows of data", "Export the data again.")
-        self.table, self.options, self.notes, self.depth = table, options, notes, depth
+        if earlier:  # finding the order may have taken a pass over the file
+            options = replace(options, date_order=earlier.times.date_order)
+        self.table, self.options, self.depth = table, options, depth
+        self.notes = notes = Notes()
         self.layout = layout = layout_of(table)
         self.signals = _columns_titled(table, signals)
-        self.all_roles = roles = assign_roles(table, layout, options, notes, self.signals.values())
+        earlier_roles = earlier.all_roles if earlier else {}
+        assignment = assign_roles(table, layout, options, notes, self.signals.values(), earlier_roles)
+        self.all_roles = roles = assignment.roles
+        self._unused = assignment.free
         depth &= "venue" not in roles  # only the best quotes of venues are merged
         self.roles = {role: column for role, column in roles.items() if depth or not re.search(r"_\d", role)}
         self.price_roles = [role for role in self.roles if _PRICE_ROLE.fullmatch(role)]
         self.size_roles = [role for role in self.roles if _SIZE_ROLE.fullmatch(role)]
         self.top_prices = [roles[role] for role in ("price", "close", "bid", "ask") if role in roles]
-        prices = pl.concat(table.sample[column].cast(pl.String) for column in self.top_prices)
+        prices = pl.concat(
+            table.sample[column].unique(maintain_order=True).cast(pl.String) for column in self.top_prices
+        )
         self.mark: DecimalMark = options.decimal or find_decimal_mark(prices, table.separator, notes)
-        stated_scale = self._layout_scale(prices)
+        self.shows_mark = bool(options.decimal) or bool(prices.str.contains("[.,]").any())
+        stated_scale = self._layout_scale()
         self.price_scale = options.price_scale or stated_scale
         self.size_scale = stated_scale if layout.scales_sizes else 1
         self.times = TimeReader(table, roles, layout, options, self.mark, notes)
-        self.round_lot = options.round_lot or self._layout_lot(prices)
+        self.lots = Lots(options.round_lot, options.round_lot) if options.round_lot else self._layout_lots()
         self.layout = layout._replace(sides=layout.sides or self._numbered_sides())
         self.bars = self._find_bars()
         self.has_quote_rows = any(ROW_TYPES.get(word) in ("bid", "ask") for word in self._words("type"))
@@ -63,6 +89,57 @@ class Plan:
     def time_description(self) -> str:
         return self.times.description + (f"; {self.bars.description}" if self.bars else "")
 
+    def decisions(self) -> tuple[object, ...]:
+        """Two plans with the same decisions read the same rows alike."""
+        return (
+            self.roles,
+            self.layout,
+            self.mark,
+            self.price_scale,
+            self.size_scale,
+            self.lots or Lots(),
+            self.times.decisions(),
+            self.bars.description if self.bars else None,
+            self.has_quote_rows,
+        )
+
+    def code_columns(self) -> list[str]:
+        """The columns in which a value that the sample lacks could change the plan."""
+        columns = [column for role, column in self.roles.items() if not re.search(r"_\d|^time$|^date$", role)]
+        is_generic = self.layout.name == "table"  # a known layout takes only the titles that it expects
+        columns += [column for column, title in self._unused.items() if is_generic or roles_of(title)]
+        return [
+            column
+            for column in columns
+            if may_hold_codes(self.table.sample[column], self.table.title(column))
+        ]
+
+    @property
+    def chooses_rows(self) -> bool:
+        return self.options.symbol is not None and "symbol" in self.roles
+
+    def is_wanted(self, rows: pl.DataFrame) -> pl.Series:
+        """Mark the rows of the chosen symbol, with those of others that share its root."""
+        symbol = (self.options.symbol or "").lower()
+        names = [symbol, symbol.rpartition(".")[0]] if "symbol_suffix" in self.roles else [symbol]
+        return mapped(rows[self.roles["symbol"]], lambda words: words.str.replace_all(" ", "").is_in(names))
+
+    def question_unused(self, notes: Notes) -> None:
+        if self.table.header and self.layout.name == "table":
+            question_unused(self.table, self._unused, self.all_roles, notes)
+
+    def _instants(self, batches: Iterable[pl.DataFrame]) -> pl.Series:
+        """By a clock of their own, since reading moves a clock on."""
+        options = replace(self.options, date_order=self.times.date_order)
+        clock = TimeReader(self.table, self.roles, self.layout, options, self.mark, Notes())
+        return pl.concat(map(clock.instants, batches))
+
+    def _chosen_rows(self) -> pl.DataFrame:
+        """The sample's rows of the chosen symbol, with their `time` and `run`."""
+        sample = self.table.sample
+        rows = sample.with_columns(self.table.runs, time=self._instants([sample]))
+        return rows.filter(self.is_wanted(rows)) if self.chooses_rows else rows
+
     def _words(self, role: str) -> set[str]:
         if role not in self.roles:
             return set()
@@ -71,18 +148,25 @@ class Plan:
     def _numbered_sides(self) -> dict[str, float] | None:
         """Only a user, or a title such as "is_buy", gives such codes the role of a side."""
         codes = self._words("side") or self._words("maker_side")
-        return dict.fromkeys(codes, -1.0) | {"1": 1.0} if codes in ({"0", "1"}, {"1", "2"}) else None
+        if "1" not in codes or "-1" in codes or not codes & {"0", "2"}:
+            return None
+        return SIDES | {"2" if "2" in codes else "0": -1.0}
 
-    def _layout_scale(self, sample: pl.Series) -> int:
+    def _layout_scale(self) -> int:
         """Prices are scaled only if they are whole, as a file may have been saved again in decimals."""
-        prices = numbers_in(sample).drop_nulls().drop_nans()
-        scale, prices = self.layout.price_scale, prices.filter(prices != 0)
-        if scale == 1 or self.table.format == "DBN" or not (prices == prices.floor()).all():
+        scale = self.layout.price_scale
+        if scale == 1 or self.table.format == "DBN":
             return 1
-        if scale != _FIXED_POINT or (prices.abs() >= _HIGHEST_PRICE).all():
+        sample = pl.concat(self.table.sample[column].cast(pl.String) for column in self.top_prices)
+        prices = numbers_in(sample).drop_nulls().drop_nans().abs()
+        prices = prices.filter((prices != 0) & ~prices.is_in(NO_PRICE))
+        if (prices != prices.floor()).sum() > _MOST_FRACTIONS * len(prices):
+            return 1
+        typical = prices.quantile(0.5, "lower")
+        if scale != _FIXED_POINT or typical is None or typical >= _HIGHEST_PRICE:
             return scale
         # A future's prices are whole numbers too.
-        if sample.str.contains(r"[.,]0").any() or (prices.abs() < _LEAST_FIXED_POINT).any():
+        if sample.str.contains(r"[.,]0").any() or typical < _LEAST_FIXED_POINT:
             return 1
         if self.options.price_scale is None:
             self.notes.assume(
@@ -90,14 +174,21 @@ class Plan:
             )
         return scale
 
-    def _layout_lot(self, prices: pl.Series) -> float | None:
-        """None if the layout does not say. Later files count shares, and their sizes are all round."""
-        quoted = [self.roles[role] for role in ("bid_size", "ask_size") if role in self.roles]
-        if not self.layout.round_lots or not quoted:
+    def _layout_lots(self) -> Lots | None:
+        """None if the layout does not say."""
+        sides = [side for side in ("bid", "ask") if {side, f"{side}_size"} <= self.roles.keys()]
+        if not self.layout.round_lots or not sides:
             return None
-        sizes = pl.concat(numbers_in(self.table.sample[column]) for column in quoted)
-        is_dear = (numbers_in(prices) > _SINGLE_SHARES * self.price_scale).sum() > len(prices) / 2
-        return 1 if is_dear or not (sizes % 10).sum() else ROUND_LOT
+        rows = self._chosen_rows()
+        quotes = (
+            rows.select(
+                "time",
+                price=to_numbers(rows[self.roles[side]], self.mark)[0] / self.price_scale,
+                size=to_numbers(rows[self.roles[f"{side}_size"]], self.mark)[0],
+            )
+            for side in sides
+        )
+        return consolidated_lots(pl.concat(quotes))
 
     def _find_bars(self) -> Bars | None:
         def words(role: str) -> frozenset[str]:
@@ -117,12 +208,10 @@ class Plan:
                 )
             return None
 
-        def stamps(batches: Iterable[pl.DataFrame]) -> pl.Series:
-            clock = TimeReader(self.table, self.roles, self.layout, self.options, self.mark, Notes())
-            return pl.concat(map(clock.instants, batches))
-
         whole_file = self.table.batches(self.times.types, Notes())
-        return Bars(stamps([self.table.sample]), lambda: stamps(whole_file), stamp, self.notes)
+        return Bars(
+            self._instants([self.table.sample]), lambda: self._instants(whole_file), stamp, self.notes
+        )
 
 
 def _columns_titled(table: Table, names: Sequence[str]) -> dict[str, str]:

@@ -8,15 +8,18 @@ from concurrent.futures import ThreadPoolExecutor
 import polars as pl
 from msgspec import Struct
 
+from market.data.notes import Notes
 from market.data.options import SECOND
 from market.data.roles.refusals import several_symbols
 from market.data.roles.words import ROW_TYPES
-from market.data.rows.plan import Plan
+from market.data.rows.lots import QUOTED_SIZE, Lots
+from market.data.rows.plan import NO_PRICE, Plan
 from market.data.rows.trades import Columns, TradeReader, is_among, mapped
 from market.data.tables.numbers import tidy, to_numbers
+from market.data.tables.sampling import Sampler
+from market.data.tables.table import TooFewRowsError
 from market.support.errors import InputError, suggestion
 
-_SENTINELS = (9_999_999_999.0, float(2**63))  # LOBSTER's and Databento's "no price"
 _WHOLE: dict[str, pl.DataType] = {"order_id": pl.UInt64(), "flags": pl.Int64(), "arrival": pl.Int64()}
 
 
@@ -37,9 +40,10 @@ class RowReader:
     not meant to hold a whole quote. The signals are gathered apart.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self._roles, self._notes = plan, plan.roles, plan.notes
-        self._trades = TradeReader(plan.roles, plan.layout, plan.notes)
+    def __init__(self, plan: Plan, sampler: Sampler | None = None) -> None:
+        self.plan, self._roles, self.notes = plan, plan.roles, Notes()
+        self._source = sampler or plan.table
+        self._trades = TradeReader(plan.roles, plan.layout, self.notes)
         self._latest: int | None = None
         self._last_code = pl.DataFrame()
         named = re.search(plan.layout.file_name, plan.table.name, re.IGNORECASE)
@@ -54,8 +58,8 @@ class RowReader:
         plan, table = self.plan, self.plan.table
         columns = {role: table.describe(column) for role, column in plan.all_roles.items()}
         for role in columns:
-            if (plan.round_lot or 1) != 1 and re.match("(bid|ask)_size", role):
-                columns[role] += f" times {plan.round_lot:g}"
+            if plan.lots and QUOTED_SIZE.match(role):
+                columns[role] = plan.lots.describe(columns[role])
         return Reading(table.label, table.format, plan.layout.name, columns, plan.time_description)
 
     def batches(self) -> Iterator[pl.DataFrame]:
@@ -67,7 +71,7 @@ class RowReader:
             for role, column in self._roles.items()
         }
         types, rebuild = dict.fromkeys(self.plan.signals.values(), numeric) | types, self._book_builder()
-        for batch in one_ahead(self.plan.table.batches(types | self.plan.times.types, self._notes)):
+        for batch in one_ahead(self._source.batches(types | self.plan.times.types, self.notes)):
             batch = self._with_times(batch)
             self.rows += len(batch)
             if "code" in self._roles:
@@ -82,7 +86,7 @@ class RowReader:
                 )
             if len(batch) and len(rows := pl.DataFrame(rebuild(batch, self._standard_columns(batch)))):
                 self.columns.update(rows.columns)
-                yield rows
+                yield (self.plan.lots or Lots()).in_shares(rows)
 
     def _with_times(self, batch: pl.DataFrame) -> pl.DataFrame:
         stamps = self.plan.times.instants(batch)
@@ -107,12 +111,13 @@ class RowReader:
             ("text_rows", pl.any_horizontal(times.str.contains(r"^#|^\D+$")) | has_no_digit),
         ):
             before = len(timeless)
-            timeless = self._notes.drop(kind, timeless, timeless.select(unwanted).to_series())
+            timeless = self.notes.drop(kind, timeless, timeless.select(unwanted).to_series())
             self.rows += before - len(timeless) if kind == "missing_times" else 0
         if len(timeless):
             cell = " ".join(str(timeless[0, column]) for column in reversed(columns))
             raise InputError(
-                f"cannot read the time '{cell[:60]}' as {self.plan.times.description}, like the rows at the top",
+                f"cannot read the time '{cell[:60]}' as {self.plan.times.description}, "
+                "like the rows at the top",
                 "Correct or delete the line.",
                 place=f"line {timeless[0, 'line']}, {self.plan.table.describe(columns[0])}",
             )
@@ -136,7 +141,7 @@ class RowReader:
         if self.plan.options.symbol is None:
             return batch
         others = [cell for cell, name in names.items() if name != self.plan.options.symbol.upper()]
-        return self._notes.drop("other_symbols", batch, cells.is_in(others))
+        return self.notes.drop("other_symbols", batch, cells.is_in(others))
 
     def _check_codes(self, batch: pl.DataFrame) -> None:
         """Codes are symbols if time starts again with a new one. Contracts that follow in turn are not."""
@@ -161,7 +166,7 @@ class RowReader:
         return batch.with_columns(times)
 
     def _without_flagged(self, batch: pl.DataFrame) -> pl.DataFrame:
-        roles, drop = self._roles, self._notes.drop
+        roles, drop = self._roles, self.notes.drop
         if self.plan.layout.halt_events and len(batch):
             batch = drop("halts", batch, is_among(batch[roles["event"]], self.plan.layout.halt_events))
         if "suspicious" in roles and len(batch):
@@ -179,8 +184,8 @@ class RowReader:
             columns[role] = _divided(self._numbers(batch, self._roles[role]), self.plan.size_scale)
         for role in self.plan.price_roles:
             prices = self._numbers(batch, self._roles[role])
-            if (prices.abs() >= _SENTINELS[0]).any():
-                prices = prices.set(prices.abs().is_in(_SENTINELS).fill_null(False), float("inf"))
+            if (prices.abs() >= NO_PRICE[0]).any():
+                prices = prices.set(prices.abs().is_in(NO_PRICE).fill_null(False), float("inf"))
             columns["price" if role == "close" else role] = _divided(prices, self.plan.price_scale)
         self._trades.complete(batch, columns)
         if self.plan.has_quote_rows:
@@ -199,7 +204,7 @@ class RowReader:
             return lambda _batch, columns: columns
         from market.data.rows.book import DEPTH, BookBuilder
 
-        builder, roles = BookBuilder(DEPTH if self.plan.depth else 1, self._notes), self._roles
+        builder, roles = BookBuilder(DEPTH if self.plan.depth else 1, self.notes), self._roles
         if not {"price", "size", "side"} <= roles.keys():
             raise InputError("lacks the price, the size or the side of its updates", "Export the data again.")
         if self.plan.layout.updates == "orders":
@@ -212,12 +217,14 @@ class RowReader:
         numbers, unreadable = to_numbers(batch[column], self.plan.mark)
         if unreadable is not None and not (strict or self.plan.depth or column in self.plan.top_prices):
             # A replay needs only prices, and goes on without the rest.
-            self._notes.count(
+            self.notes.count(
                 "unreadable_sizes", unreadable.sum(), f"line {batch['line'].filter(unreadable)[0]}"
             )
         elif unreadable is not None:
             line, cell = batch.filter(unreadable).select("line", column).row(0)
-            raise InputError(
+            # Whole numbers show no decimal mark, and later rows may.
+            kind = InputError if self.plan.shows_mark else TooFewRowsError
+            raise kind(
                 f"'{str(cell)[:60]}' is not a number with a decimal {self.plan.mark}",
                 "Correct the cell or leave it empty; --decimal sets the mark.",
                 place=f"line {line}, {self.plan.table.describe(column)}",

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from market.data.observations import Observations, observations_of
 from market.data.options import ReadOptions
 from market.data.roles.contents import numbers_in
-from market.data.rows.plan import Plan
+from market.data.rows.checking import read_table
 from market.data.rows.reader import RowReader
 from market.data.tables.numbers import tidy
 from market.data.tables.opening import open_tables
@@ -29,9 +29,7 @@ def read_joined(
             has_symbols = any(role == "symbol" for title in table.header or () for role, _ in roles_of(title))
             own = ReadOptions(timezone=data.timezone, price_column=titles[0], date_order=options.date_order)
             own = replace(own, symbol=options.symbol) if has_symbols else own
-            reader = RowReader(Plan(table, own, data.notes, depth=False, signals=titles))
-            for _ in reader.batches():
-                pass
+            reader = read_table(table, own, data.notes, _exhausted, depth=False, signals=titles)
             if reader.plan.times.dated != bool(data.timezone):
                 problem = (
                     "has no dates, and the data has" if data.timezone else "has dates, and the data has none"
@@ -53,6 +51,12 @@ def read_joined(
             cure = f"The data runs from {first} to {last}. Check the file's dates and time zone."
             raise InputError(f"'{title}' has no value within the data's time", cure, file=file)
     return joined
+
+
+def _exhausted(reader: RowReader) -> RowReader:
+    for _ in reader.batches():
+        pass
+    return reader
 
 
 def _signal_titles(table: Table, column: str | None) -> list[str]:

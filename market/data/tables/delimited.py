@@ -4,14 +4,16 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from market.data.notes import Notes
 from market.data.tables.sources import Source
-from market.data.tables.table import SAMPLE_ROWS, Table
+from market.data.tables.table import SAMPLE_ROWS, Block, Indices, Table
 from market.data.tables.titles import looks_like_header, roles_of
 from market.support.errors import InputError
 from market.support.text import decode, table_encoding
@@ -38,6 +40,7 @@ class TextTable(Table):
         if len(re.findall(rb"[\x00-\x08\x0e-\x1f]", head[:4096])) > len(head[:4096]) / 16:
             raise InputError("is not text, nor in any format that is read", "Export it as CSV or Parquet.")
         lines = decode(head).split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+        self.sampled_lines = len(lines) - (lines[-1] == "")
         self.separator, width = _find_separator(lines)
         rows = [_cells(line, self.separator) for line in lines]
         self.header, self._skipped = _find_header(rows, width)
@@ -52,7 +55,7 @@ class TextTable(Table):
         self.format = f"text, separated by {_SEPARATORS[self.separator]}"
         self.format += f", {self._encoding.removesuffix('-sig').upper()}" if self._encoding else ""
 
-    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+    def blocks(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[Block]:
         line, recent = self._skipped + 1, b""
         for number, block in enumerate(line_blocks(self._source, _BLOCK)):
             if self._old_line_ends:
@@ -71,7 +74,18 @@ class TextTable(Table):
             if block:
                 batch = self._parse(block, columns, line)
                 line += len(batch)
-                yield batch
+                yield Block(batch, partial(self._whole_rows, block, len(batch)))
+
+    def _whole_rows(self, block: bytes, count: int, indices: Indices) -> pl.DataFrame:
+        """A row with no value in it, such as a repeated header, comes out empty."""
+        rows = parse_rows(block, count, indices, lambda text: self._parse(text, self.sample.schema, 0))
+        rows = rows.select(pl.exclude("line").str.strip_chars())
+        has_value = rows.select(
+            pl.any_horizontal(pl.all().str.contains(f"^(?:{_VALUE.pattern})"))
+        ).to_series()
+        return rows.select(
+            pl.when(has_value & (pl.col(name) != "")).then(pl.col(name)) for name in rows.columns
+        )
 
     def _parse(self, block: bytes, columns: Mapping[str, pl.DataType], line: int) -> pl.DataFrame:
         separator, spare = self.separator, str(self._width)
@@ -131,6 +145,20 @@ class TextTable(Table):
         digits_before = len(re.split(r"[.,]", column[-1])[0])
         lost_digits = len(cells[-1]) < digits_before and not cells[-1].startswith("9")
         return not cells[-1] or cells[-1][-1] in ".,-:" or (lost_digits and not column[-1].isdigit())
+
+
+def parse_rows(
+    block: bytes, count: int, indices: Indices, parse: Callable[[bytes], pl.DataFrame]
+) -> pl.DataFrame:
+    """Some of a block's `count` rows. Only their own lines are parsed, if each row is one line."""
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
+    if len(ends) == count:
+        starts = np.where(indices > 0, ends[indices - 1], 0)
+        lines = (block[start:end] for start, end in zip(starts.tolist(), ends[indices].tolist(), strict=True))
+        if len(rows := parse(b"".join(lines))) == len(indices):
+            return rows
+    rows = parse(block)
+    return rows.select(pl.all().gather(indices, null_on_oob=True))
 
 
 def line_blocks(source: Source, size: int) -> Iterator[bytes]:

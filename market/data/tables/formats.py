@@ -9,10 +9,10 @@ from functools import partial
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.tables.delimited import NOT_MARKET_DATA, TextTable, line_blocks
+from market.data.tables.delimited import NOT_MARKET_DATA, TextTable, line_blocks, parse_rows
 from market.data.tables.matlab import matlab_table
 from market.data.tables.sources import Source, extra_module, stream_of
-from market.data.tables.table import AS_FLAT_TABLE, NESTED, SAMPLE_ROWS, FrameTable, Table
+from market.data.tables.table import AS_FLAT_TABLE, NESTED, SAMPLE_ROWS, Block, FrameTable, Table
 from market.support.errors import InputError
 from market.support.text import decode
 
@@ -98,12 +98,12 @@ class JsonLinesTable(Table):
         self._titles = self.header = list(keys)
         self.sample = self._parse(head, [str(index) for index in range(len(self._titles))])
 
-    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
-        line = 1
+    def blocks(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[Block]:
+        line, parse_whole = 1, partial(self._parse, columns=self.sample.columns)
         for block in filter(bytes.strip, line_blocks(self._source, _BLOCK)):
             batch = self._parse(block, list(columns)).with_row_index("line", line)
             line += len(batch)
-            yield batch
+            yield Block(batch, partial(parse_rows, block, len(batch), parse=parse_whole))
 
     def _parse(self, block: bytes, columns: list[str]) -> pl.DataFrame:
         names = {self._titles[int(column)]: column for column in columns}

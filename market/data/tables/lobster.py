@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +11,7 @@ from market.data.notes import Notes
 from market.data.tables.delimited import TextTable
 from market.data.tables.layouts import LOBSTER
 from market.data.tables.sources import Source, file_source
-from market.data.tables.table import Table
+from market.data.tables.table import Block, Indices, Table
 from market.data.tables.titles import roles_of
 from market.support.errors import InputError, located
 
@@ -63,7 +64,7 @@ class LobsterTable(Table):
             self._messages.sample[:, :_MESSAGE_WIDTH], self._book.sample[:, : 4 * len(levels)]
         )
 
-    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+    def blocks(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[Block]:
         own = {column: kind for column, kind in columns.items() if int(column) < _MESSAGE_WIDTH}
         shifted = {str(int(column) - _MESSAGE_WIDTH): columns[column] for column in columns.keys() - own}
         cuts_before = notes.counts["cut_off_lines"]
@@ -78,7 +79,7 @@ class LobsterTable(Table):
                 break
             batch = self._beside(waiting[0], waiting[1].drop("line"))
             waiting = [rows.slice(len(batch)) for rows in waiting]
-            yield batch
+            yield Block(batch, partial(self._whole_rows, batch))
         spare = [
             batch
             for rows, stream in zip(waiting, streams, strict=True)
@@ -89,6 +90,11 @@ class LobsterTable(Table):
         if unmatched > notes.counts["cut_off_lines"] - cuts_before:
             problem = f"the message and book files differ in length by {unmatched:,} rows"
             raise InputError(problem, "They must match row for row: download them again.")
+
+    def _whole_rows(self, batch: pl.DataFrame, indices: Indices) -> pl.DataFrame:
+        """The layout fixes every role, so the columns that are not read can stay empty."""
+        rows = batch[indices].drop("line").cast(pl.String)
+        return pl.concat([self.sample.clear(), rows], how="diagonal")
 
     @staticmethod
     def _beside(messages: pl.DataFrame, book: pl.DataFrame) -> pl.DataFrame:

@@ -4,7 +4,7 @@ import polars as pl
 
 from market.data.notes import Notes
 from market.data.options import DecimalMark
-from market.support.errors import InputError
+from market.data.tables.table import TooFewRowsError
 
 _MISSING = r"(?i)^(|-+|\.|\?|n/?a|nan|nat|null|none|nil|\\n|#[a-z/0!?]+)$"
 _SPACERS = r"[\s'’$€£¥]"
@@ -48,7 +48,7 @@ def find_decimal_mark(prices: pl.Series, separator: str, notes: Notes) -> Decima
     if separator == ";":
         return "comma"
     cure = "Give --decimal comma or --decimal point."
-    raise InputError(f"the comma in {commas[0]} could mark decimals or thousands", cure)
+    raise TooFewRowsError(f"the comma in {commas[0]} could mark decimals or thousands", cure)
 
 
 def to_numbers(cells: pl.Series, mark: DecimalMark) -> tuple[pl.Series, pl.Series | None]:

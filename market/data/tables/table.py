@@ -1,11 +1,18 @@
 """What every kind of file looks like once opened: numbered columns, read in batches."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import NamedTuple, Self
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from market.data.notes import Notes
+from market.data.tables.titles import read_title
+from market.support.errors import InputError
 
 SAMPLE_ROWS = 1000
 NESTED = "nested values, such as the levels of an order book, which are not read"
@@ -15,6 +22,18 @@ AS_FLAT_TABLE = (
 )
 
 
+Indices = NDArray[np.intp]
+
+
+class TooFewRowsError(InputError):
+    """The sample does not show something that later rows may."""
+
+
+class Block(NamedTuple):
+    rows: pl.DataFrame  # the columns that were asked for
+    whole_rows: Callable[[Indices], pl.DataFrame]  # some of them again, with every column as in the sample
+
+
 class Table(ABC):
     """Columns are named "0", "1", …; batches also have "line", the row's place in the file."""
 
@@ -22,13 +41,33 @@ class Table(ABC):
     name: str
     header: list[str] | None
     may_be_cut_off = True  # whether a last line that looks short is dropped
-    sample: pl.DataFrame  # the first rows
+    sample: pl.DataFrame  # the first rows, and after `with_later_rows` some from all through the table
+    sampled_lines = SAMPLE_ROWS  # the last line among the first rows
+    _later_runs = pl.Series(dtype=pl.UInt32)
     format: str  # how the file is saved, in words
     separator: str = ""
 
     @abstractmethod
-    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+    def blocks(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[Block]:
         """The named columns. A type is a hint: cells that do not fit it come as text."""
+
+    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+        return (block.rows for block in self.blocks(columns, notes))
+
+    def with_later_rows(self, rows: pl.DataFrame, runs: pl.Series) -> Self:
+        table = copy.copy(self)
+        table.sample, table._later_runs = pl.concat([self.sample, rows], rechunk=True), runs
+        return table
+
+    @property
+    def has_later_rows(self) -> bool:
+        return len(self._later_runs) > 0
+
+    @property
+    def runs(self) -> pl.Series:
+        """A number for each row of the sample, which is the same for rows that follow one another."""
+        first_rows = pl.zeros(len(self.sample) - len(self._later_runs), pl.UInt32, eager=True)
+        return pl.concat([first_rows, self._later_runs]).alias("run")
 
     def title(self, column: str) -> str:
         return self.header[int(column)] if self.header else ""
@@ -54,11 +93,26 @@ class FrameTable(Table):
         self._frame = self._frame.with_columns(map(_as_cells, self._frame.head(1).collect()))
         self.sample = self._frame.head(SAMPLE_ROWS).collect()
 
-    def batches(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[pl.DataFrame]:
+    def blocks(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[Block]:
         wanted, start = self._frame.select(list(columns)), 0
         while len(batch := wanted.slice(start, self._BATCH).collect()):
-            yield batch.with_row_index("line", start + 1)
+            yield Block(batch.with_row_index("line", start + 1), partial(self._whole_rows, batch, start))
             start += len(batch)
+
+    def _whole_rows(self, batch: pl.DataFrame, start: int, indices: Indices) -> pl.DataFrame:
+        """Unread decimals under a title with no known word decide nothing, and are not worth unpacking."""
+        unread = [
+            column
+            for column, kind in self.sample.schema.items()
+            if column not in batch.columns
+            and (not kind.is_float() or not self.header or read_title(self.title(column)).words)
+        ]
+        rows = batch[indices]
+        if unread:
+            first, count = int(indices[0]), int(indices[-1] - indices[0]) + 1
+            stretch = self._frame.select(unread).slice(start + first, count)
+            rows = rows.hstack(stretch.select(pl.all().gather(indices - first)).collect())
+        return pl.concat([self.sample.clear(), rows], how="diagonal")
 
 
 def _as_cells(first: pl.Series) -> pl.Expr:

@@ -184,11 +184,13 @@ def read_title(title: str) -> Title:
     return Title(frozenset(known) - {""}, number, False)
 
 
+@lru_cache(maxsize=4096)
 def roles_of(title: str) -> list[tuple[str, int]]:
     """The roles that a title could have, each with a rank, of which 0 is the best. Levels are left out."""
     return roles_by_words(title) if read_title(title).understood else []
 
 
+@lru_cache(maxsize=4096)
 def roles_by_words(title: str) -> list[tuple[str, int]]:
     """As `roles_of`, but words that are not known are passed over. Only the cells can confirm these."""
     words, number, _ = read_title(title)

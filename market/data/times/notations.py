@@ -8,7 +8,7 @@ import polars as pl
 from market.data.notes import Notes
 from market.data.options import SECOND, DecimalMark, TimestampUnit
 from market.data.tables.numbers import only_where, spelt_plainly, tidy
-from market.data.tables.table import Table
+from market.data.tables.table import Table, TooFewRowsError
 from market.data.tables.titles import plain, stated_unit
 from market.data.times import numeric as numeric
 from market.data.times.stamp_reader import StampReader
@@ -51,7 +51,9 @@ class TimeColumn:
         text = tidy(self._sample).drop_nulls()
         text = text.filter(text.str.contains(r"\d"))
         if not len(text):
-            raise InputError("holds no times", "Name the right one with --time-column.", place=self._place)
+            raise TooFewRowsError(
+                "holds no times", "Name the right one with --time-column.", place=self._place
+            )
         numbers = spelt_plainly(text, self._mark).cast(pl.Float64, strict=False).drop_nulls()
         unit = unit or stated_unit(self._title)
         is_numeric = len(numbers) > len(text) / 2 and not text.str.contains(r"^\d{8} \d").any()

@@ -5,6 +5,7 @@ import polars as pl
 from market.data.notes import Notes
 from market.data.options import DAY, SECOND, DecimalMark, TimestampUnit
 from market.data.tables.numbers import only_where, spelt_plainly, tidy
+from market.data.tables.table import SAMPLE_ROWS
 
 NANOSECONDS: dict[TimestampUnit, int] = {
     "s": SECOND,
@@ -67,6 +68,16 @@ def guess_unit(numbers: pl.Series, notes: Notes, *, beside_date: bool) -> Timest
         if EPOCH_SECONDS[0] <= typical * NANOSECONDS[unit] / SECOND < EPOCH_SECONDS[1]:
             return unit
     if typical * SECOND <= DAY or (not beside_date and (typical < 1e7 or (not whole and typical < 1e8))):
+        if (
+            whole
+            and not beside_date
+            and (numbers >= 1e7).any()
+            and (numbers * NANOSECONDS["ms"] <= DAY).all()
+        ):
+            notes.assume(
+                "the times are read as seconds, and then span months; if they are milliseconds after "
+                "midnight, give --timestamp-unit ms, and if not, --timestamp-unit s"
+            )
         return "s"
     for unit in _UNSTATED:
         if typical * NANOSECONDS[unit] <= DAY:
@@ -79,7 +90,8 @@ def guess_unit(numbers: pl.Series, notes: Notes, *, beside_date: bool) -> Timest
 
 
 def typical_size(numbers: pl.Series) -> float:
-    return float(numbers.abs().quantile(0.5, "lower") or 0)
+    """Of the first rows, since a count from 0 grows until it looks like one in a smaller unit."""
+    return float(numbers.head(SAMPLE_ROWS).abs().quantile(0.5, "lower") or 0)
 
 
 def is_spreadsheet_day(numbers: pl.Series) -> bool:

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.options import DAY, SECOND, DecimalMark, ReadOptions
+from market.data.options import DAY, SECOND, DateOrder, DecimalMark, ReadOptions
 from market.data.tables.layouts import Layout
 from market.data.tables.numbers import only_where, tidy
 from market.data.tables.table import Table
@@ -70,6 +70,14 @@ class TimeReader:
     def zone(self) -> str | None:
         """Of the file's own clock, if it is known."""
         return self._stamps.zone or self._zone
+
+    @property
+    def date_order(self) -> DateOrder | None:
+        """Once a date has needed one."""
+        return self._stamps.order
+
+    def decisions(self) -> tuple[object, ...]:
+        return self.description, self.dated, self._first_day, self._date, self._mark
 
     def instants(self, batch: pl.DataFrame) -> pl.Series:
         """Null where a cell cannot be read."""

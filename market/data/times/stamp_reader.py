@@ -15,14 +15,14 @@ from market.support.errors import InputError
 class StampReader:
     def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
         self._table, self._options, self._notes = table, options, notes
-        self._order: DateOrder | None = options.date_order
+        self.order: DateOrder | None = options.date_order
         self.zone: str | None = None  # if the stamps have named one
 
     def parse(self, cells: pl.Series, column: str) -> pl.DataFrame:
         """As `parse_stamps`."""
-        self._order = self._order or self._find_order(column)
-        stamps = parse_stamps(cells.cast(pl.String), self._order or "dmy")
-        return parse_stamps(tidy(cells), self._order or "dmy") if stamps["wall"].has_nulls() else stamps
+        self.order = self.order or self._find_order(column)
+        stamps = parse_stamps(cells.cast(pl.String), self.order or "dmy")
+        return parse_stamps(tidy(cells), self.order or "dmy") if stamps["wall"].has_nulls() else stamps
 
     def read(self, cells: pl.Series, column: str, *, dated: bool) -> tuple[pl.Series, pl.Series | None]:
         """What the clock read, and its offsets from UTC if there are any."""

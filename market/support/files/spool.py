@@ -39,6 +39,10 @@ class Spool(Generic[Item]):
             ) from None
         self._entries.append(slice(start, self._file.tell()))
 
+    def truncate(self, length: int) -> None:
+        """Forget the later items. The room that they took is not given back."""
+        del self._entries[length:]
+
     def __len__(self) -> int:
         return len(self._entries)
 

@@ -20,7 +20,10 @@ _EDITS = {  # where no flag can help
 }
 
 
-def question_unused(table: Table, free: Mapping[str, str], roles: Mapping[str, str], notes: Notes) -> None:
+def question_unused(
+    table: Table, free: Mapping[str, str], roles: Mapping[str, str], notes: Notes
+) -> set[str]:
+    """Returns the titles that it has named."""
     found: dict[str, dict[str, str]] = {}  # for each look, the role of each title
     only_dates = "time" not in dict(roles_of(table.title(roles["time"]))) and "date" not in roles
     for column, title in free.items():
@@ -48,6 +51,7 @@ def question_unused(table: Table, free: Mapping[str, str], roles: Mapping[str, s
             f"{named} {looks} like {what}, and {is_} not used; {cure}, "
             f"and {column_flag('none', *titles)} silences this"
         )
+    return {title for titled in found.values() for title in titled}
 
 
 def _look(title: str, cells: set[str], roles: Mapping[str, str], only_dates: bool) -> tuple[str, str] | None:

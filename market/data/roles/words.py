@@ -23,12 +23,11 @@ SIDES = dict.fromkeys((*_BUYS, "bid", "1", "+1", "true"), 1.0)
 SIDES |= dict.fromkeys((*_SELLS, "a", "ask", "-1", "false"), -1.0)
 BUYER_MAKER = dict.fromkeys(("true", "1", "t", "yes"), -1.0) | dict.fromkeys(("false", "0", "f", "no"), 1.0)
 NO_SIDE = ("", "n", "0", "none", "unknown", "nan", "null", "no_aggressor", "中性盘")
+TRADE_WORDS = ("trade", "last", "t", "trd", "deal", "match", "execute", "executed", "execution")
 ROW_TYPES = {
     **dict.fromkeys(("bid", "best_bid", "bid_best", "b"), "bid"),
     **dict.fromkeys(("ask", "best_ask", "ask_best", "offer", "ofr", "a"), "ask"),
-    **dict.fromkeys(
-        ("trade", "last", "t", "trd", "deal", "match", "execute", "executed", "execution"), "trade"
-    ),
+    **dict.fromkeys(TRADE_WORDS, "trade"),
 }
 
 

@@ -15,10 +15,11 @@ from market.data.roles.deciding import assign_roles
 from market.data.roles.recognition import layout_of, opens_often
 from market.data.roles.trades import SIZE_ROLES
 from market.data.roles.unused import question_unused
-from market.data.roles.words import ROW_TYPES, SIDES
+from market.data.roles.unused_codes import question_codes
+from market.data.roles.words import ROW_TYPES, SIDES, TRADE_WORDS
 from market.data.rows.bars import Bars
 from market.data.rows.lots import Lots, consolidated_lots
-from market.data.rows.trades import mapped
+from market.data.rows.trades import is_among, mapped
 from market.data.tables.numbers import find_decimal_mark, to_numbers
 from market.data.tables.table import Table
 from market.data.tables.titles import plain, read_title, roles_of
@@ -125,8 +126,32 @@ class Plan:
         return mapped(rows[self.roles["symbol"]], lambda words: words.str.replace_all(" ", "").is_in(names))
 
     def question_unused(self, notes: Notes) -> None:
-        if self.table.header and self.layout.name == "table":
-            question_unused(self.table, self._unused, self.all_roles, notes)
+        """Warn of the unused columns that seem to matter, by their titles or by the prices beside them."""
+        table, named = self.table, set[str]()
+        if table.header and self.layout.name == "table":
+            named = question_unused(table, self._unused, self.all_roles, notes)
+        if self.layout.updates or self.top_prices[0] in self.signals.values():
+            return  # the prices are those of all levels of a book, or are a signal's values
+        unused = [column for column, title in self._unused.items() if title not in named]
+        unused += [self.roles["code"]] if "code" in self.roles else []
+        columns = [
+            column
+            for column in unused
+            if may_hold_codes(table.sample[column], table.title(column))
+            and table.sample[column].n_unique() > 1
+        ]
+        if columns:
+            question_codes(table, columns, self._rows_with_prices(), notes)
+
+    def _rows_with_prices(self) -> pl.DataFrame:
+        """As `question_codes` takes them. The roles that part the rows already explain some differences."""
+        rows = self._chosen_rows()
+        if "type" in self.roles and not self.has_quote_rows:
+            rows = rows.filter(is_among(rows[self.roles["type"]], TRADE_WORDS))
+        parting = ["type", "venue"] if self.has_quotes else ["side", "maker_side", "buyer_maker"]
+        series = pl.struct("run", *(self.roles[role] for role in parting if role in self.roles)).rank("dense")
+        low, high = (to_numbers(rows[self.top_prices[index]], self.mark)[0] for index in (0, -1))
+        return rows.with_columns(series=series, low=low, high=high)
 
     def _instants(self, batches: Iterable[pl.DataFrame]) -> pl.Series:
         """By a clock of their own, since reading moves a clock on."""

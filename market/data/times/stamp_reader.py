@@ -5,10 +5,11 @@ import zoneinfo
 import polars as pl
 
 from market.data.notes import Notes
-from market.data.options import DateOrder, ReadOptions
+from market.data.options import SECOND, DateOrder, ReadOptions
 from market.data.tables.numbers import only_where, tidy
 from market.data.tables.table import Table
 from market.data.times.stamps import could_start_with_the_year, parse_stamps, shows_date_order
+from market.data.times.zones import ABBREVIATIONS, SHARED_ABBREVIATIONS, offset_of_abbreviation
 from market.support.errors import InputError
 
 
@@ -28,6 +29,8 @@ class StampReader:
         """What the clock read, and its offsets from UTC if there are any."""
         stamps = self.parse(cells, column)
         if stamps["zone"].count():
+            stamps = self._with_abbreviations_as_offsets(stamps)
+        if stamps["zone"].count():
             named = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
             zones = stamps["zone"].drop_nulls().unique()
             if len(zones) > 1 or zones[0] not in named:
@@ -39,6 +42,24 @@ class StampReader:
         if offsets.count() and not self._options.timezone and (offsets != 0).any():
             self._notes.assume("times carry offsets, so days and windows are in UTC; --timezone changes that")
         return only_where(stamps["dated"] == dated, stamps["wall"]), offsets if offsets.count() else None
+
+    def _with_abbreviations_as_offsets(self, stamps: pl.DataFrame) -> pl.DataFrame:
+        offsets = {name: self._offset(name) for name in stamps["zone"].unique() if name in ABBREVIATIONS}
+        stated = pl.col("zone").replace_strict(offsets, default=None, return_dtype=pl.Int64)
+        return stamps.with_columns(
+            offset=pl.coalesce("offset", stated), zone=pl.when(stated.is_null()).then("zone")
+        )
+
+    def _offset(self, abbreviation: str) -> int:
+        """Where countries share an abbreviation, the user's zone tells which is meant."""
+        if (offset := offset_of_abbreviation(abbreviation, self._options.timezone or "UTC")) is not None:
+            return offset
+        if abbreviation in SHARED_ABBREVIATIONS:
+            self._notes.assume(
+                f"{abbreviation.upper()} is read as the time of {SHARED_ABBREVIATIONS[abbreviation]}; "
+                "--timezone names the zone that is meant"
+            )
+        return round(ABBREVIATIONS[abbreviation] * 3600) * SECOND
 
     def _find_order(self, column: str) -> DateOrder | None:
         """Day or month first: from the sample if it tells, else from the whole column."""

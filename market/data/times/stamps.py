@@ -8,6 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from market.data.options import DAY, SECOND, DateOrder
+from market.data.times.zones import ABBREVIATIONS
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = (
@@ -21,7 +22,8 @@ _CLOCK = (
     r"|(?P<packed_clock>\d{4}(?:\d\d)?)[. ]?(?P<packed_fraction>\d*)"
 )
 _ZONE = (
-    r"z|(?:utc|gmt)?\s?(?:(?P<sign>[-+])(?P<offset_hour>\d\d?):?(?P<offset_minute>\d\d)?)?|[a-z_]+/[a-z_/]+"
+    r"z|(?:utc|gmt)?\s?(?:(?P<sign>[-+])(?P<offset_hour>\d\d?):?(?P<offset_minute>\d\d)?)?|[a-z_]+/[a-z_/]+|"
+    + "|".join(ABBREVIATIONS)
 )
 _NO_DAYS = r"0d|0 days?"  # how kdb+ and pandas start a span of time
 _STAMP = rf"^(?:{_NO_DAYS}|{_DATE})?[\std,_-]*(?:(?:{_CLOCK})\s*(?P<zone>{_ZONE}))?$"
@@ -162,5 +164,7 @@ def _stamp_columns(order: DateOrder) -> dict[str, pl.Expr]:
         "wall": pl.when(valid).then(date.fill_null(0) * DAY + of_day),
         "dated": dated,
         "offset": pl.when(sign == "-").then(-offset).when(sign == "+").then(offset).when(utc).then(0),
-        "zone": pl.when(col("zone").str.contains("/")).then(col("zone")),
+        "zone": pl.when(col("zone").str.contains("/") | col("zone").is_in(list(ABBREVIATIONS))).then(
+            col("zone")
+        ),
     }

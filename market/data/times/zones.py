@@ -11,6 +11,48 @@ from market.support.errors import InputError
 
 _QUARTER = 900 * SECOND  # clocks change on a quarter of an hour, so each one is looked up once
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Hours ahead of UTC, by the short name of a zone's winter or summer time.
+ABBREVIATIONS = {
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "brt": -3,
+    "wet": 0,
+    "west": 1,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+    "mez": 1,
+    "mesz": 2,
+    "eet": 2,
+    "eest": 3,
+    "sast": 2,
+    "msk": 3,
+    "ist": 5.5,
+    "hkt": 8,
+    "sgt": 8,
+    "jst": 9,
+    "kst": 9,
+    "aest": 10,
+    "aedt": 11,
+    "nzst": 12,
+    "nzdt": 13,
+}
+SHARED_ABBREVIATIONS = {"cst": "Chicago", "ist": "India"}  # China, Israel and Ireland use them too
+
+
+def offset_of_abbreviation(abbreviation: str, zone: str) -> int | None:
+    """In nanoseconds, if the zone calls its winter or its summer time so."""
+    for month in (1, 7):
+        reading = datetime(2024, month, 15, tzinfo=ZoneInfo(zone))
+        if reading.tzname() == abbreviation.upper():
+            return round((reading.utcoffset() or timedelta()).total_seconds()) * SECOND
+    return None
 
 
 def local_time(instant: int, zone: str) -> datetime:

@@ -226,7 +226,10 @@ def _read(
             memory=memory,
             trades=cleaner.trades,
         )
-        ticks = make(one_ahead(cleaner.cleaned(sorter.batches())))
+        batches = cleaner.cleaned(sorter.batches())
+        if not any(reader.has_volume for reader in readers):  # a feed with no volume may write it as 0
+            batches = (rows.drop("size", "flow", "turnover", strict=False) for rows in batches)
+        ticks = make(one_ahead(batches))
     if readers[0].plan.lots is None and (lots := lots_shown_by_trades(ticks)) != Lots():
         ticks = make(map(lots.in_shares, ticks.batches()))
         notes.assume(

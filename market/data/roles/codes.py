@@ -45,9 +45,9 @@ def take_unnamed_symbol(found: Assignment, wanted: str | None, *, is_generic: bo
     if found.has("symbol"):
         return
     role = next(role for role in ("price", "close", "bid") if found.has(role))
-    prices = numbers_in(found.sample[found.roles[role]])
+    prices = numbers_in(found.sample[found.roles[role]]).fill_nan(None)
     if role == "bid" and found.has("ask"):  # venues differ in their spreads, and symbols in their mids
-        asks = numbers_in(found.sample[found.roles["ask"]])
+        asks = numbers_in(found.sample[found.roles["ask"]]).fill_nan(None)
         prices = ((prices + asks) / 2).zip_with(((prices > 0) & (asks > 0)).fill_null(False), prices)
     times = found.sample[[found.roles[role] for role in ("date", "time") if found.has(role)]]
     for column, title in found.free.items():
@@ -138,13 +138,18 @@ def take_venue(found: Assignment, layout: Layout) -> None:
         found.take("exchange", column)
     if not found.has("bid") or found.has("trade_price", "size", "venue"):
         return
-    titles = [found.title_words(each) for each in found.free]
-    if any("exchange" in words and words & {"bid", "ask"} for words in titles):
+    of_sides = [
+        other
+        for other in found.free
+        if "exchange" in (words := found.title_words(other)) and words & {"bid", "ask"}
+    ]
+    if of_sides and not _name_one_venue(found, of_sides):
         return
+    column = column or next(iter(of_sides), None)
     if layout.conditions == "taq" and "best" not in found.title_words(found.roles["bid"]):
         found.take("venue", column)
     elif layout.name == "table":
-        quotes = [numbers_in(found.sample[found.roles[side]]) for side in ("bid", "ask")]
+        quotes = [numbers_in(found.sample[found.roles[side]]).fill_nan(None) for side in ("bid", "ask")]
         column = column or next((each for each in found.free if _names_venues(found, each, *quotes)), None)
         if not column or len(found.cell_words(column)) < 2:
             return
@@ -156,6 +161,12 @@ def take_venue(found: Assignment, layout: Layout) -> None:
             )
         else:
             found.guess("venue", column)
+
+
+def _name_one_venue(found: Assignment, columns: list[str]) -> bool:
+    """Whether the bid's venue is always the ask's. The best of all venues often come from two."""
+    first, last = (words_in(found.sample[columns[index]]) for index in (0, -1))
+    return len(columns) > 1 and (first == last).all()
 
 
 def _names_venues(found: Assignment, column: str, bids: pl.Series, asks: pl.Series) -> bool:

@@ -15,7 +15,7 @@ _PLAIN_TIME = r"^((19|20)\d\d-[01]\d-[0-3]\d|[0-2]\d:[0-5]\d:[0-5]\d)"  # sure w
 _MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?$|\.0$"
 _MOST_CODES = 50
 _MEASURES = {"price", "size", "volume", "count", "bid", "ask", "open", "high", "low", "close", "mid", "other"}
-_MEASUREMENT = r"^[-+]?\d*[.,]\d|\d:\d\d"  # a fraction, or a time
+_MEASUREMENT = r"(^|[;,\s\[])[-+]?\d*[.,]\d|\d:\d\d"  # a fraction, also in a list, or a time
 
 
 def numbers_in(cells: pl.Series) -> pl.Series:

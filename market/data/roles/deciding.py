@@ -6,7 +6,7 @@ from market.data.notes import Notes
 from market.data.options import BOOK_ROLE, ReadOptions
 from market.data.roles.assignment import Assignment, Roles
 from market.data.roles.codes import take_row_type, take_symbol, take_unnamed_symbol, take_venue
-from market.data.roles.prices import take_prices
+from market.data.roles.prices import take_lettered_quotes, take_prices
 from market.data.roles.recognition import guess_roles
 from market.data.roles.refusals import refuse_misleading
 from market.data.roles.times import take_times
@@ -26,6 +26,7 @@ def assign_roles(
     take_times(found)
     take_symbol(found, options.symbol)
     if is_generic:
+        take_lettered_quotes(found)
         take_row_type(found)
     take_prices(found)
     for column in signals:  # under a title that is known, one may have a role too

@@ -1,5 +1,7 @@
 """Finds a table's price, the close of its bars, or the levels of its book."""
 
+import re
+
 from market.data.options import BOOK_ROLE
 from market.data.roles.assignment import Assignment, Matcher, flag_for
 from market.data.roles.contents import is_numeric, numbers_in, only_grows
@@ -9,6 +11,9 @@ from market.support.errors import InputError
 
 _BY_BUY_AND_SELL = 3  # the rank of such titles
 _STEADY = 1.1
+_SIDE_LETTER = re.compile(r"(?i)(?<![a-z])([bas])(p|v|q|px|price|vol|volume|qty|size|sz)?(?![a-z])")
+_SPELT_OUT = {"b": "bid", "a": "ask", "s": "ask", "p": "price", "v": "volume", "q": "size"}
+_WIDEST_QUOTE = 1.05  # the ask over the bid
 
 
 def take_prices(found: Assignment) -> None:
@@ -28,6 +33,38 @@ def take_prices(found: Assignment) -> None:
         found.roles["trade_price"] = found.roles.pop("price")
     price = [found.roles[role] for role in ("price", "close", "bid") if role in found.roles]
     found.refuse_nested(found.sample[found.only(price[:1], "price")])
+
+
+def take_lettered_quotes(found: Assignment) -> None:
+    """One letter names a side, as in B1 and S1, if the titles come in pairs and the cells are quotes."""
+    if found.has("price", "close") and not found.has("bid"):
+        return
+    pairs: dict[str, dict[str, str]] = {}  # for a title without its letter, the column of each side
+    for column, title in zip(found.sample.columns, found.table.header or (), strict=False):
+        if len(title) > 1 and (letter := _SIDE_LETTER.search(title)):
+            rest = title[: letter.start(1)] + "?" + title[letter.end(1) :]
+            pairs.setdefault(rest, {})[_SPELT_OUT[letter[1].lower()]] = column
+    paired = [(pair["bid"], pair["ask"]) for pair in pairs.values() if len(pair) == 2]
+    titles = {found.table.title(column) for pair in paired for column in pair}
+
+    def match(title: str) -> list[tuple[str, int]]:
+        return roles_by_words(_SIDE_LETTER.sub(_spelt_out, title, 1)) if title in titles else roles_of(title)
+
+    is_quoted = any(
+        "bid" in dict(match(found.table.title(bid))) and _are_quotes(found, bid, ask) for bid, ask in paired
+    )
+    if is_quoted and not found.candidates("ask"):
+        _take_book(found, match)
+
+
+def _spelt_out(letters: re.Match[str]) -> str:
+    return "".join(f" {_SPELT_OUT.get(part.lower(), part)} " for part in letters.groups() if part)
+
+
+def _are_quotes(found: Assignment, bid: str, ask: str) -> bool:
+    bids, asks = (numbers_in(found.sample[column]).fill_nan(None) for column in (bid, ask))
+    ratios = (asks / bids).filter((bids > 0) & (asks > 0))
+    return ratios.is_between(1, _WIDEST_QUOTE, "right").sum() > 0.8 * len(ratios)
 
 
 def _take(found: Assignment, match: Matcher) -> None:

@@ -7,7 +7,7 @@ import polars as pl
 from market.data.roles.assignment import Assignment, Matcher
 from market.data.roles.contents import is_numeric, is_turnover, numbers_in, only_grows, words_in
 from market.data.roles.refusals import column_flag
-from market.data.roles.words import are_us_conditions, is_side, says_buy_and_sell
+from market.data.roles.words import TRADE_WORDS, are_us_conditions, is_side, says_buy_and_sell
 from market.data.tables.layouts import Layout
 from market.data.tables.titles import plain, roles_by_words, roles_of
 
@@ -22,6 +22,8 @@ def take_trades(found: Assignment, layout: Layout, symbol: str | None) -> None:
         _leave_out_turnover(found)
     if quoted:
         found.take("trade_price", found.single("trade_price"))
+    if quoted and is_generic:
+        _guess_trade_price(found)
     for role in _SIDE_ROLES if not found.has("close") else ():
         if (column := found.single(role)) and (layout.sides or _holds_sides(found, column, role)):
             found.take(role, column)
@@ -42,13 +44,56 @@ def take_trades(found: Assignment, layout: Layout, symbol: str | None) -> None:
     if column and (
         layout.conditions
         or found.earlier.get("condition") == column
+        or "sale" in found.title_words(column)  # the US tapes' own word
         or are_us_conditions(found.cell_words(column))
     ):
         found.take("condition", column)
+    if is_generic and quoted and found.has("size"):
+        _take_trade_marker(found)
     if found.has("last_size"):
         found.take("trade_id", found.single("trade_id"))
     elif is_generic and "size" not in found.chosen and found.roles.keys() >= {"size", "trade_price"}:
         _question_repeats(found)
+
+
+def _guess_trade_price(found: Assignment) -> None:
+    """Beside quotes, a price and a size with unknown words in their titles count if only trades have them."""
+    price, size = (found.single(role, roles_by_words) for role in ("trade_price", "size"))
+    if not price or not size or found.has("trade_price") or not is_numeric(found.sample[price]):
+        return
+    has_price, has_size = (
+        (numbers_in(found.sample[column]).fill_nan(None) > 0).fill_null(False) for column in (price, size)
+    )
+    if _trade_marker(found) or ((has_price == has_size).all() and has_price.sum() < 0.9 * len(has_price)):
+        named = {"bid": found.roles["bid"], "ask": found.roles["ask"], "price": price}
+        flags = " ".join(column_flag(role, found.table.title(column)) for role, column in named.items())
+        found.notes.assume(
+            f"{found.table.describe(price)} is read as a trade's price; {flags} confirms that, "
+            f"and {column_flag('none', found.free[price])} leaves it out"
+        )
+        found.take("trade_price", price)
+
+
+def _trade_marker(found: Assignment) -> str | None:
+    """A column of row types, of which one is a trade."""
+    column = found.single("type")
+    return column if column and found.cell_words(column) & set(TRADE_WORDS) else None
+
+
+def _take_trade_marker(found: Assignment) -> None:
+    """Beside quotes, the rows that are not trades may have a size too, such as that of an order."""
+    if not (column := _trade_marker(found)):
+        return
+    other_sizes = numbers_in(found.sample[found.roles["size"]]).filter(
+        ~words_in(found.sample[column]).is_in(TRADE_WORDS)
+    )
+    if (other_sizes.fill_nan(None) > 0).any():
+        title = found.free[column]
+        found.notes.assume(
+            f"only the rows that '{title}' marks as trades count as trades; if every row with a size is one, "
+            f"give {column_flag('none', title)}"
+        )
+        found.take("event", column)
 
 
 def _leave_out_turnover(found: Assignment) -> None:
@@ -65,6 +110,8 @@ def _holds_sides(found: Assignment, column: str, role: str) -> bool:
     if found.earlier.get(role) == column:
         return True
     words, title = found.cell_words(column), found.title_words(column)
+    if words == {"0"} and "maker" not in title:  # a statistic, such as the money from sales, may stay 0
+        return False
     says_which_is_one = len(title & {"buy", "buyer", "sell"}) == 1
     return is_side(words, role) or (says_which_is_one and words == {"0", "1"})
 

@@ -11,6 +11,7 @@ from msgspec import Struct
 from market.data.notes import Notes
 from market.data.options import SECOND
 from market.data.roles.refusals import several_symbols
+from market.data.roles.trades import SIZE_ROLES
 from market.data.roles.words import ROW_TYPES
 from market.data.rows.lots import QUOTED_SIZE, Lots
 from market.data.rows.plan import NO_PRICE, Plan
@@ -49,6 +50,7 @@ class RowReader:
         named = re.search(plan.layout.file_name, plan.table.name, re.IGNORECASE)
         self._file_symbol = named.groupdict().get("symbol") if named else None
         self.rows = 0
+        self.has_volume = False  # whether any row has had a size, of a trade or of another event
         self.signals: dict[str, list[pl.DataFrame]] = {name: [] for name in plan.signals}
         self.symbols: set[str] = set()
         self.columns: set[str] = set()  # those that it has given
@@ -95,6 +97,8 @@ class RowReader:
             return batch
         columns = list(self.plan.times.types)
         timeless = batch.filter(pl.col("time").is_null())
+        if self.plan.layout.last_row:
+            timeless = timeless.filter(~is_among(timeless[columns[0]], (self.plan.layout.last_row,)))
         timeless = timeless.with_columns(
             tidy(timeless[column])
             for column in columns + self.plan.top_prices
@@ -182,6 +186,10 @@ class RowReader:
         columns = {"time": batch["time"]}
         for role in self.plan.size_roles:
             columns[role] = _divided(self._numbers(batch, self._roles[role]), self.plan.size_scale)
+        if not self.has_volume:
+            self.has_volume = any(
+                columns[role].fill_nan(0).ne(0).any() for role in SIZE_ROLES if role in columns
+            )
         for role in self.plan.price_roles:
             prices = self._numbers(batch, self._roles[role])
             if (prices.abs() >= NO_PRICE[0]).any():

@@ -12,7 +12,7 @@ import polars as pl
 from market.data.notes import Notes
 from market.data.options import SECOND
 from market.data.roles.contents import words_in
-from market.data.roles.words import BUYER_MAKER, NO_SIDE, SIDES
+from market.data.roles.words import BUYER_MAKER, NO_SIDE, SIDES, TRADE_WORDS
 from market.data.tables.layouts import Layout
 
 KINDS = ("regular", "hidden", "off-exchange", "auction")
@@ -80,10 +80,9 @@ class TradeReader:
         """`columns` holds the numbers that were read, and gains the rest."""
         if "last_size" in columns:
             columns["size"] = columns.pop("last_size") * self._is_new(batch)
-        if "size" in columns and self._layout.trade_events and "event" in self._roles:
-            columns["size"] = columns["size"] * is_among(
-                batch[self._roles["event"]], self._layout.trade_events
-            )
+        if "size" in columns and "event" in self._roles and not self._layout.updates:
+            trade_events = self._layout.trade_events or TRADE_WORDS
+            columns["size"] = columns["size"] * is_among(batch[self._roles["event"]], trade_events)
         if (sign := self._signs(batch, columns)) is not None:
             columns["sign"] = sign
         if "size" not in columns:

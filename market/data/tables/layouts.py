@@ -22,13 +22,14 @@ class Layout(NamedTuple):
     unit: TimestampUnit | None = None
     zone: str | None = None  # of the times, where they carry no offset
     bar_stamp: BarStamp | None = None
+    last_row: str = ""  # the word that starts a last row, whose next cell is the date
     one_side_a_row: bool = False
     evening_is_next_day: bool = False  # the date is the trading day's, which starts the evening before
     updates: Literal["levels", "orders"] | None = None  # the rows change a book, and do not show it
     in_arrival_order: bool = False  # the order of the rows is right, even where their times step back
     round_lots: bool = False  # quoted sizes count them
     sides: Mapping[str, float] | None = None  # the sign of each value of `side`, if not the usual
-    trade_events: tuple[str, ...] = ()  # values of `event` that are trades; none if every sized row is one
+    trade_events: tuple[str, ...] = ()  # values of `event` that are trades, if not the usual words
     halt_events: tuple[str, ...] = ()
     conditions: Literal["lobster", "lean", "taq", "polygon"] | None = (
         None  # whose codes mark the kinds of trade
@@ -64,7 +65,7 @@ ORDERS_WITHOUT_A_BOOK = (
     f"For LOBSTER, put the orderbook file beside it, both under their own names. Otherwise: {_TOP_OF_BOOK}",
 )
 
-_databento = Layout("Databento", price_scale=10**9, zone="UTC", trade_events=("t",))._replace
+_databento = Layout("Databento", price_scale=10**9, zone="UTC")._replace
 _nautilus = Layout(
     "NautilusTrader", price_scale=10**9, scales_sizes=True, zone="UTC", bar_stamp="end"
 )._replace
@@ -77,10 +78,11 @@ _lean = Layout(
 )._replace
 _lean_equity = _lean(price_scale=10_000, zone=_NEW_YORK, conditions="lean")._replace
 _lean_other = _lean(needs_name=True, zone="UTC")._replace
-_orders = _databento(name="Databento orders", updates="orders", trade_events=())._replace
+_orders = _databento(name="Databento orders", updates="orders")._replace
 _ORDER_ROLES = {"action": "event", "flags": "flags", "order_id": "order_id"}
 _tardis = Layout("Tardis", roles={"local_timestamp": "arrival"}, zone="UTC", in_arrival_order=True)._replace
 _taq = Layout("TAQ", zone=_NEW_YORK, round_lots=True, conditions="taq")._replace
+_daily_taq = _taq(name="Daily TAQ", file_name=r"_US_ALL_\w*(?P<date>\d{8})", last_row="end")._replace
 _QUOTE_BARS = "time - - - bid bid_size - - - ask ask_size"
 
 _WITH_HEADERS = (
@@ -155,7 +157,8 @@ _WITH_HEADERS = (
     _taq(name="WRDS TAQ", titles="date time_m sym_root", roles={"time_m": "time", "tr_corr": "correction"}),
     _taq(name="Monthly TAQ", titles="symbol date time price size corr cond ex"),
     _taq(name="Monthly TAQ", titles="symbol date time bid ofr bidsiz ofrsiz"),
-    _taq(name="Daily TAQ", titles="time exchange symbol offer_size quote_condition"),
+    _daily_taq(titles="time exchange symbol offer_size quote_condition"),
+    _daily_taq(titles="time exchange symbol sale_condition trade_volume trade_price"),
     Layout("US consolidated quotes", titles="bid_exchange ask_exchange tape", round_lots=True),
     Layout("Polygon trades", titles="sip_timestamp conditions exchange price", conditions="polygon"),
     Layout(

@@ -41,7 +41,7 @@ _SPELLINGS = {
     "microsecond": "microseconds microsec micros micro usec",
     "nanosecond": "nanoseconds nanosec nanos nano nsec",
     "second": "seconds sec secs",
-    "symbol": "sym ticker instrument pair ric",
+    "symbol": "sym ticker instrument inst pair ric",
     "security": "securities stock asset contract product coin 证券 股票 合约 商品 銘柄 종목",
     "id": "code 代码 代號 コード 코드",
     "exchange": "ex exch venue mic",

@@ -63,7 +63,7 @@ class TimeReader:
         if self._date:
             self.types[self._date], self.dated = pl.String(), beside_date
         elif not self.dated:
-            self._first_day = _day_in_name(table.name, layout)
+            self._first_day = _stated_day(table, layout)
             self.dated = bool(self._first_day)
 
     @property
@@ -169,8 +169,13 @@ def _holds_dates(sample: pl.Series) -> bool:
     return sample.dtype.is_temporal() or bool(sample.cast(pl.String).str.contains(r"\d").any())
 
 
-def _day_in_name(name: str, layout: Layout) -> int:
-    named = re.search(layout.file_name, name, re.IGNORECASE)
-    if not named or "date" not in named.groupdict():
-        return 0
-    return parse_stamps(pl.Series([named["date"]]), "dmy")[0, "wall"] or 0
+def _stated_day(table: Table, layout: Layout) -> int:
+    """The day in the file's last row or in its name, or else 0."""
+    dates = pl.Series(dtype=pl.String)
+    if layout.last_row:
+        first, second = (table.sample[column].cast(pl.String) for column in ("0", "1"))
+        dates = second.filter(first.str.to_lowercase() == layout.last_row)
+    named = re.search(layout.file_name, table.name, re.IGNORECASE)
+    if not len(dates) and named and "date" in named.groupdict():
+        dates = pl.Series([named["date"]])
+    return (parse_stamps(dates, "dmy")[0, "wall"] or 0) if len(dates) else 0

@@ -15,6 +15,7 @@ _MESSAGES = {
     "missing_times": "rows with no time dropped",
     "cut_off_lines": "cut-off last lines dropped",
     "notes": "files of notes skipped",
+    "other_files": "files of a vendor's other data, or of coarser prices, skipped",
     "cancelled_trades": "trades that were cancelled, or reported a second time, dropped",
     "other_types": "rows that are neither a bid, an ask nor a trade dropped",
     "unknown_sides": "trades whose side is neither a buy nor a sell",
@@ -35,7 +36,15 @@ _MESSAGES = {
     "crossed_quotes": "crossed quotes (bid > ask) kept, with no spread",
 }
 # Ordinary in market data, so counted without a warning.
-_ROUTINE = ("empty_rows", "notes", "cancelled_trades", "other_symbols", "repeated_times", "locked_quotes")
+_ROUTINE = (
+    "empty_rows",
+    "notes",
+    "other_files",
+    "cancelled_trades",
+    "other_symbols",
+    "repeated_times",
+    "locked_quotes",
+)
 _MIXED = ("leaps", "overlapping_files")  # one of these is enough to suggest mixed instruments
 _MOST_CROSSED = 0.05  # of the rows
 _TIDYING = {text: kind for kind, text in _MESSAGES.items() if kind not in _MIXED}

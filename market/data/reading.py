@@ -23,6 +23,7 @@ from market.data.options import (
     file_and_column,
 )
 from market.data.plausibility import question_reading
+from market.data.roles.refusals import several_symbols
 from market.data.round_lots import lots_shown_by_trades
 from market.data.rows.checking import read_table
 from market.data.rows.cleaning import Cleaner
@@ -203,16 +204,17 @@ def _read(
     if not files:
         raise InputError("no data was given", "Name a file.")
     label, symbols = _label(data), set().union(*(file.reader.symbols for file in files))
-    if options.symbol is not None:  # a file of other symbols alone has no part
-        with located(label):
-            check_symbols(symbols, options.symbol)
-        files = [f for f in files if not f.reader.symbols or options.symbol.upper() in f.reader.symbols]
+    with located(label):
+        check_symbols(symbols, options.symbol)
+        if options.symbol is not None:  # a file of other symbols alone has no part
+            files = [f for f in files if not f.reader.symbols or options.symbol.upper() in f.reader.symbols]
+        if len(series := {file.reader.plan.layout.series.upper() for file in files} - {""}) > 1:
+            raise several_symbols(series)
     _check_together(files, notes)
     files.sort(key=lambda file: not file.reader.plan.has_quotes)
     readers = [file.reader for file in files]
     first = readers[0].plan.times
     with located(label):
-        check_symbols(symbols, options.symbol)
         columns = set().union(*(reader.columns for reader in readers))
         negatives = set().union(*(file.negative_prices for file in files))
         cleaner = Cleaner(notes, signed=len(negatives) >= _SIGNED_FROM, columns=columns, memory=memory)

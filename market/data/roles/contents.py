@@ -33,6 +33,11 @@ def is_numeric(cells: pl.Series) -> bool:
     return numbers_in(cells).count() > cells.count() / 2
 
 
+def are_whole(prices: pl.Series) -> bool:
+    """But for a few, since some trades are finer than the unit that scaled prices count in."""
+    return 10 * int((prices != prices.floor()).sum()) <= int((prices != 0).sum())
+
+
 def is_nested(cells: pl.Series) -> bool:
     """Whether it holds JSON's objects, or lists other than of a few codes."""
     return cells.dtype == pl.String and bool(cells.str.contains(r"^\s*(\{|\[\s*[\[{(…])").any())

@@ -2,37 +2,44 @@
 
 import re
 from collections.abc import Callable
-from pathlib import Path
 
 import polars as pl
 
 from market.data.notes import Notes
+from market.data.options import ReadOptions
 from market.data.roles.contents import jitter, numbers_in, only_grows
+from market.data.roles.vendors import with_leans_facts, with_nautilus_facts
 from market.data.tables.layouts import (
     GENERIC,
     HISTDATA_NAME,
     HISTDATA_ZONE,
     LAYOUTS,
-    LEAN_UNSCALED,
+    LEAN_HOURS_AND_DAYS,
     LOBSTER,
     Layout,
 )
+from market.data.tables.lean import lean_file
 from market.data.tables.lobster import LobsterTable
 from market.data.tables.table import Table
 from market.data.tables.titles import plain, read_title
 from market.support.errors import InputError
 
 
-def layout_of(table: Table) -> Layout:
-    layout = LOBSTER if isinstance(table, LobsterTable) else next(filter(_matcher(table), LAYOUTS), GENERIC)
+def layout_of(table: Table, options: ReadOptions, notes: Notes) -> Layout:
+    """With what the file's name and folders state."""
+    lean = lean_file(table.label, table.name)
+    layouts = (*LAYOUTS, *LEAN_HOURS_AND_DAYS) if lean.symbol else LAYOUTS
+    layout = LOBSTER if isinstance(table, LobsterTable) else next(filter(_matcher(table), layouts), GENERIC)
     if layout.refusal:
         raise InputError(*layout.refusal)
+    if named := re.search(layout.file_name, table.name, re.IGNORECASE):
+        layout = layout._replace(symbol=named.groupdict().get("symbol") or "")
     if re.search(HISTDATA_NAME, table.name, re.IGNORECASE):  # it offers its data in others' layouts too
         return layout._replace(zone=HISTDATA_ZONE, bar_stamp=None)
-    if layout.name.startswith("Lean") and re.search(LEAN_UNSCALED, Path(table.label).absolute().as_posix()):
-        # Their prices can be whole too, and their conditions are others.
-        titles = layout.titles.replace("condition", "-")
-        return layout._replace(price_scale=1, zone="UTC", titles=titles)
+    if layout.name.startswith("Lean"):
+        return with_leans_facts(layout, table, lean, options, notes)
+    if layout.name == "NautilusTrader":
+        return with_nautilus_facts(layout, table, options, notes)
     return layout
 
 

@@ -10,14 +10,14 @@ from msgspec.structs import replace
 from market.data.notes import Notes
 from market.data.options import DecimalMark, ReadOptions
 from market.data.roles.assignment import Roles
-from market.data.roles.contents import may_hold_codes, numbers_in, words_in
+from market.data.roles.contents import are_whole, may_hold_codes, numbers_in, words_in
 from market.data.roles.deciding import assign_roles
 from market.data.roles.recognition import layout_of, opens_often
 from market.data.roles.trades import SIZE_ROLES
 from market.data.roles.unused import question_unused
 from market.data.roles.unused_codes import question_codes
 from market.data.roles.words import ROW_TYPES, SIDES, TRADE_WORDS
-from market.data.rows.bars import Bars
+from market.data.rows.bars import Bars, bars_by_their_gaps, bars_known_after
 from market.data.rows.lots import Lots, consolidated_lots
 from market.data.rows.trades import is_among, mapped
 from market.data.tables.numbers import find_decimal_mark, to_numbers
@@ -31,7 +31,6 @@ _PRICE_ROLE = re.compile(r"price|close|trade_price|(bid|ask)(_\d+)?")
 _SIZE_ROLE = re.compile(rf"{'|'.join(SIZE_ROLES)}|bought|sold|(bid|ask)_size(_\d+)?")
 _FIXED_POINT = 10**9
 _LEAST_FIXED_POINT, _HIGHEST_PRICE = 10**5, 10**7  # between these, a whole number could be either
-_MOST_FRACTIONS = 0.01  # of scaled prices; a few trades are finer than the scale
 NO_PRICE = (9_999_999_999.0, float(2**63))  # LOBSTER's and Databento's
 
 
@@ -60,7 +59,7 @@ class Plan:
             options = replace(options, date_order=earlier.times.date_order)
         self.table, self.options, self.depth = table, options, depth
         self.notes = notes = Notes()
-        self.layout = layout = layout_of(table)
+        self.layout = layout = layout_of(table, options, notes)
         self.signals = _columns_titled(table, signals)
         earlier_roles = earlier.all_roles if earlier else {}
         assignment = assign_roles(table, layout, options, notes, self.signals.values(), earlier_roles)
@@ -182,10 +181,12 @@ class Plan:
         scale = self.layout.price_scale
         if scale == 1 or self.table.format == "DBN":
             return 1
+        if self.table.is_fixed_point:
+            return scale
         sample = pl.concat(self.table.sample[column].cast(pl.String) for column in self.top_prices)
         prices = numbers_in(sample).drop_nulls().drop_nans().abs()
         prices = prices.filter((prices != 0) & ~prices.is_in(NO_PRICE))
-        if (prices != prices.floor()).sum() > _MOST_FRACTIONS * len(prices):
+        if not are_whole(prices):
             return 1
         typical = prices.quantile(0.5, "lower")
         if scale != _FIXED_POINT or typical is None or typical >= _HIGHEST_PRICE:
@@ -233,8 +234,10 @@ class Plan:
                 )
             return None
 
+        if self.layout.bar_delay is not None and stamp == self.layout.bar_stamp:
+            return bars_known_after(self.layout.bar_delay)
         whole_file = self.table.batches(self.times.types, Notes())
-        return Bars(
+        return bars_by_their_gaps(
             self._instants([self.table.sample]), lambda: self._instants(whole_file), stamp, self.notes
         )
 

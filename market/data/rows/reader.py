@@ -47,8 +47,6 @@ class RowReader:
         self._trades = TradeReader(plan.roles, plan.layout, self.notes)
         self._latest: int | None = None
         self._last_code = pl.DataFrame()
-        named = re.search(plan.layout.file_name, plan.table.name, re.IGNORECASE)
-        self._file_symbol = named.groupdict().get("symbol") if named else None
         self.rows = 0
         self.has_volume = False  # whether any row has had a size, of a trade or of another event
         self.signals: dict[str, list[pl.DataFrame]] = {name: [] for name in plan.signals}
@@ -135,8 +133,8 @@ class RowReader:
                 if role in self._roles
             )
             cells = pl.select(pl.concat_str(parts, separator=".", ignore_nulls=True)).to_series()
-        elif self._file_symbol:
-            cells = pl.repeat(self._file_symbol, len(batch), eager=True)
+        elif self.plan.layout.symbol:
+            cells = pl.repeat(self._file_symbol(), len(batch), eager=True)
         else:
             return batch
         spelt = {cell: cell.replace(" ", "").strip('."').upper() for cell in cells.unique()}
@@ -146,6 +144,15 @@ class RowReader:
             return batch
         others = [cell for cell, name in names.items() if name != self.plan.options.symbol.upper()]
         return self.notes.drop("other_symbols", batch, cells.is_in(others))
+
+    def _file_symbol(self) -> str:
+        """A file is chosen by its symbol, by its series, or by a part of that such as the expiry."""
+        layout, wanted = self.plan.layout, self.plan.options.symbol
+        if wanted is None:
+            return layout.symbol
+        spelt = wanted.replace("/", "").upper()  # a folder's name leaves the slash out
+        is_chosen = spelt == layout.symbol.upper() or f"_{spelt}_" in f"_{layout.series.upper()}_"
+        return wanted if is_chosen else layout.series or layout.symbol
 
     def _check_codes(self, batch: pl.DataFrame) -> None:
         """Codes are symbols if time starts again with a new one. Contracts that follow in turn are not."""

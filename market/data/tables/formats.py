@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Generator, Iterator, Mapping
 from functools import partial
+from pathlib import Path
 
 import polars as pl
 
@@ -62,9 +63,7 @@ def open_table(source: Source, notes: Notes) -> Table:
         return _text_table(source._replace(opener=lambda: stream_of(_dbn_as_csv(source))), "DBN")
     try:
         if head.startswith(b"PAR1"):
-            return FrameTable(
-                pl.scan_parquet(source.in_full(), glob=False), source.label, source.name, "Parquet"
-            )
+            return _parquet_table(source)
         if head.startswith(b"ARROW1"):
             return FrameTable(pl.scan_ipc(source.in_full(), glob=False), source.label, source.name, "Feather")
         if head.startswith(b"\xff\xff\xff\xff"):
@@ -108,6 +107,16 @@ class JsonLinesTable(Table):
     def _parse(self, block: bytes, columns: list[str]) -> pl.DataFrame:
         names = {self._titles[int(column)]: column for column in columns}
         return pl.read_ndjson(block, schema=dict.fromkeys(names, pl.String)).rename(names)
+
+
+def _parquet_table(source: Source) -> FrameTable:
+    content = source.in_full()
+    table = FrameTable(pl.scan_parquet(content, glob=False), source.label, source.name, "Parquet")
+    if "ts_init" in (table.header or ()) and all(kind.is_integer() for kind in table.sample.dtypes[:2]):
+        # NautilusTrader's older catalogues hold whole numbers, and say so by stating a precision.
+        with Path(content).open("rb") if isinstance(content, str) else io.BytesIO(content.getvalue()) as file:
+            table.is_fixed_point |= "price_precision" in pl.read_parquet_metadata(file)
+    return table
 
 
 def _text_table(source: Source, format: str) -> TextTable:

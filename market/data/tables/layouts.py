@@ -22,6 +22,9 @@ class Layout(NamedTuple):
     unit: TimestampUnit | None = None
     zone: str | None = None  # of the times, where they carry no offset
     bar_stamp: BarStamp | None = None
+    bar_delay: int | None = None  # from a bar's stamp until it is known, if the vendor states it
+    symbol: str = ""  # where the file's name or folder states it
+    series: str = ""  # likewise, for a symbol that has several, such as a future's expiries
     last_row: str = ""  # the word that starts a last row, whose next cell is the date
     one_side_a_row: bool = False
     evening_is_next_day: bool = False  # the date is the trading day's, which starts the evening before
@@ -44,7 +47,7 @@ _TOP_OF_BOOK = "Give the vendor's best quotes, snapshots of the book, or trades 
 
 HISTDATA_NAME, HISTDATA_ZONE = r"^DAT_(?:MT|NT|MS|ASCII|XLSX)_|HISTDATA", "Etc/GMT+5"  # winter time all year
 
-LEAN_UNSCALED = r"(^|/)(future|cfd|crypto|cryptofuture|forex|index)/\w+/(tick|second|minute|hour|daily)/"
+LEAN_SCALE = 10_000
 
 GENERIC = Layout("table")
 LOBSTER = Layout(
@@ -67,7 +70,7 @@ ORDERS_WITHOUT_A_BOOK = (
 
 _databento = Layout("Databento", price_scale=10**9, zone="UTC")._replace
 _nautilus = Layout(
-    "NautilusTrader", price_scale=10**9, scales_sizes=True, zone="UTC", bar_stamp="end"
+    "NautilusTrader", price_scale=10**9, scales_sizes=True, zone="UTC", bar_stamp="end", bar_delay=0
 )._replace
 _binance = Layout("Binance", zone="UTC", file_name=_BINANCE_NAME)._replace
 _ninja = Layout("NinjaTrader", zone="UTC", bar_stamp="end")._replace
@@ -76,7 +79,7 @@ _lean = Layout(
     file_name=r"(?P<date>\d{8})_(?:(?P<symbol>[\w.]+?)_)??(?:(?:tick|second|minute)_)?(?:quote|trade)",
     unit="ms",
 )._replace
-_lean_equity = _lean(price_scale=10_000, zone=_NEW_YORK, conditions="lean")._replace
+_lean_equity = _lean(price_scale=LEAN_SCALE, zone=_NEW_YORK, conditions="lean")._replace
 _lean_other = _lean(needs_name=True, zone="UTC")._replace
 _orders = _databento(name="Databento orders", updates="orders")._replace
 _ORDER_ROLES = {"action": "event", "flags": "flags", "order_id": "order_id"}
@@ -280,3 +283,14 @@ _WITHOUT_HEADERS = (
     ),
 )
 LAYOUTS = (*_WITH_HEADERS, *_WITHOUT_HEADERS)
+# Only Lean's folders, or a contract in the name, tell these from other bars.
+LEAN_HOURS_AND_DAYS = (
+    _lean(name="Lean bars", titles=f"time {_OHLC} size", row=rf"\d{{8}} \d\d:00(?:,{_N}){{5}}", unit=None),
+    _lean(
+        name="Lean quote bars",
+        titles=_QUOTE_BARS,
+        row=r"\d{8} \d\d:00(?:,[\d.]*){5,10}",
+        unit=None,
+        bar_stamp="start",
+    ),
+)

@@ -12,7 +12,9 @@ from market.data.notes import Notes
 from market.data.sample import GENERATED, sample_tables
 from market.data.sources import SAMPLE, sample_name
 from market.data.tables.formats import open_table
+from market.data.tables.lean import holds_open_interest
 from market.data.tables.lobster import LobsterTable, lobster_pair
+from market.data.tables.nautilus import unread_in_catalogue
 from market.data.tables.sources import Source, find_sources
 from market.data.tables.table import FrameTable, Table
 from market.data.tables.titles import looks_like_header
@@ -34,7 +36,7 @@ def open_tables(data: Data, notes: Notes) -> Iterator[Table]:
     items = [item for item in items if not sample_name(item)]
     given = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
     paths = [Path(path).expanduser() for item in given for path in expanded_or_refused(item)]
-    sources = {source.label: source for path in paths for source in find_sources(path)}
+    sources = {source.label: source for path in paths for source in _with_prices(find_sources(path), notes)}
     taken: set[str] = set()
     for source in sources.values():
         if source.label not in taken:
@@ -49,6 +51,16 @@ def open_tables(data: Data, notes: Notes) -> Iterator[Table]:
     for item in items:
         if not isinstance(item, str | os.PathLike):
             yield FrameTable(_as_polars(item).lazy(), "data frame", "", "data frame")
+
+
+def _with_prices(sources: list[Source], notes: Notes) -> list[Source]:
+    """A vendor's folder holds other things too. They are kept only if it holds nothing else."""
+    unread = unread_in_catalogue([source.label for source in sources])
+    unread |= {source.label for source in sources if holds_open_interest(source.name)}
+    if not unread or len(unread) == len(sources):
+        return sources
+    notes.count("other_files", len(unread), min(unread))
+    return [source for source in sources if source.label not in unread]
 
 
 def _is_a_note(source: Source) -> bool:

@@ -46,6 +46,7 @@ class Table(ABC):
     _later_runs = pl.Series(dtype=pl.UInt32)
     format: str  # how the file is saved, in words
     separator: str = ""
+    is_fixed_point = False  # whether the way that it is saved shows its prices to count units of 1e-9
 
     @abstractmethod
     def blocks(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[Block]:
@@ -90,7 +91,9 @@ class FrameTable(Table):
         self._frame = frame.rename({title: str(index) for index, title in enumerate(titles)}).with_columns(
             pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String)
         )
-        self._frame = self._frame.with_columns(map(_as_cells, self._frame.head(1).collect()))
+        first_row = self._frame.head(1).collect()
+        self.is_fixed_point = any(map(_binary_width, first_row))
+        self._frame = self._frame.with_columns(map(_as_cells, first_row, titles))
         self.sample = self._frame.head(SAMPLE_ROWS).collect()
 
     def blocks(self, columns: Mapping[str, pl.DataType], notes: Notes) -> Iterator[Block]:
@@ -115,13 +118,21 @@ class FrameTable(Table):
         return pl.concat([self.sample.clear(), rows], how="diagonal")
 
 
-def _as_cells(first: pl.Series) -> pl.Expr:
-    """Lists of codes become text. Bytes of 8 or 16 are whole numbers, as NautilusTrader stores them."""
+def _binary_width(first: pl.Series) -> int | None:
+    """Bytes of 8 or 16 are fixed-point numbers, as NautilusTrader stores them."""
+    width = len(first[0] or b"") if first.dtype == pl.Binary and len(first) else 0
+    return width if width in (8, 16) else None
+
+
+def _as_cells(first: pl.Series, title: str) -> pl.Expr:
+    """Lists of codes become text, and fixed-point bytes become counts of 1e-9."""
     column = pl.col(first.name)
-    if first.dtype == pl.Binary and (width := len(first[0] or b"") if len(first) else 0) in (8, 16):
-        # The wider kind counts in units of 1e-16, and is brought to the 1e-9 of the narrower.
-        whole = column.bin.reinterpret(dtype=pl.Int64 if width == 8 else pl.Int128)
-        return whole if width == 8 else (whole // 10**7).cast(pl.Int64, strict=False)
+    if _binary_width(first) == 8:
+        is_size = read_title(title).words & {"size", "volume"}
+        return column.bin.reinterpret(dtype=pl.UInt64 if is_size else pl.Int64)
+    if _binary_width(first) == 16:  # these count units of 1e-16
+        fine = column.bin.reinterpret(dtype=pl.Int128)
+        return (fine // 10**7).cast(pl.Float64) + (fine % 10**7).cast(pl.Float64) / 1e7
     if isinstance(first.dtype, pl.List) and (
         first.dtype.inner == pl.String or first.dtype.inner.is_integer()
     ):

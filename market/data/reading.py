@@ -198,11 +198,15 @@ def _read(
         with located(table.label):
             try:
                 add = partial(_add_file, sorter, len(sorter))
-                files.append(read_table(table, options, notes, add, depth=depth, signals=signals))
+                earlier = files[-1].reader if files else None
+                files.append(
+                    read_table(table, options, notes, add, depth=depth, signals=signals, earlier=earlier)
+                )
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
                 raise damaged(error) from None
     if not files:
         raise InputError("no data was given", "Name a file.")
+    files = _without_timeless_snapshots(files)
     label, symbols = _label(data), set().union(*(file.reader.symbols for file in files))
     with located(label):
         check_symbols(symbols, options.symbol)
@@ -245,6 +249,15 @@ def _read(
     }
     question_reading(ticks, options, is_bars=readers[0].plan.bars is not None)
     return ticks
+
+
+def _without_timeless_snapshots(files: list[_File]) -> list[_File]:
+    """Such a file of hftbacktest's gives no row, and has only started the next file's book."""
+    timed = [file for file in files if file.end > -math.inf or file.reader.plan.layout.updates != "events"]
+    if not timed:
+        cure = "If it is a snapshot, give it before the file of the events that follow it."
+        raise InputError("has no event of the book with a time", cure, file=files[0].reader.reading.file)
+    return timed
 
 
 def _label(data: Data) -> str:

@@ -163,6 +163,17 @@ def take_venue(found: Assignment, layout: Layout) -> None:
             found.guess("venue", column)
 
 
+def take_publisher(found: Assignment, layout: Layout) -> None:
+    """Databento keeps a book for each publisher, except where its quotes name the publisher of each side."""
+    column = found.single("publisher")
+    if not layout.name.startswith("Databento") or not column or len(found.cell_words(column)) < 2:
+        return
+    if layout.updates:
+        found.take("publisher", column)
+    elif found.has("bid") and "bid_pb_00" not in found.free.values():
+        found.take("venue", column)
+
+
 def _name_one_venue(found: Assignment, columns: list[str]) -> bool:
     """Whether the bid's venue is always the ask's. The best of all venues often come from two."""
     first, last = (words_in(found.sample[columns[index]]) for index in (0, -1))

@@ -5,7 +5,13 @@ from collections.abc import Iterable
 from market.data.notes import Notes
 from market.data.options import BOOK_ROLE, ReadOptions
 from market.data.roles.assignment import Assignment, Roles
-from market.data.roles.codes import take_row_type, take_symbol, take_unnamed_symbol, take_venue
+from market.data.roles.codes import (
+    take_publisher,
+    take_row_type,
+    take_symbol,
+    take_unnamed_symbol,
+    take_venue,
+)
 from market.data.roles.prices import take_lettered_quotes, take_prices
 from market.data.roles.recognition import guess_roles
 from market.data.roles.refusals import refuse_misleading
@@ -35,6 +41,7 @@ def assign_roles(
     take_unnamed_symbol(found, options.symbol, is_generic=is_generic)
     take_trades(found, layout, options.symbol)
     take_venue(found, layout)
+    take_publisher(found, layout)
     for column in signals:
         found.free.pop(column, None)
     if table.header and is_generic:

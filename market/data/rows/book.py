@@ -1,90 +1,128 @@
-"""Rebuilds the best levels of a book from changes to its levels (Tardis) or to its orders (Databento)."""
-
-from typing import NamedTuple
+"""Rebuilds the best levels of a book from changes to its levels or to its orders."""
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from market.data.notes import Notes
+from market.data.rows import events
+from market.data.rows.book_updates import (
+    ADD,
+    CANCEL,
+    CLEAR_ALL,
+    CLEAR_PUBLISHER,
+    CLEAR_TO_PRICE,
+    DELETE,
+    DEPTH,
+    KEEP,
+    MODIFY,
+    NOTHING,
+    SET,
+    SET_AND_UNCROSS,
+    Updates,
+    apply_updates,
+)
 from market.data.rows.trades import Columns, is_among, mapped
-from market.support.numerics.jit import Floats, Integers, formula, kernel
+from market.data.rows.venues import NIGHT
+from market.support.numerics.jit import Floats, Integers
 
-DEPTH = 10
-_NOTHING, _SET, _ADD, _CANCEL, _MODIFY, _CLEAR = range(6)
-_ACTIONS = {"a": _ADD, "c": _CANCEL, "m": _MODIFY, "r": _CLEAR}
-# Databento's flags: for a row of a snapshot, one that replaces its whole side, and the last of an event.
+_ORDER_ACTIONS = {"a": ADD, "c": CANCEL, "m": MODIFY}
+_EVENT_ACTIONS = {
+    **dict.fromkeys((events.LEVEL, events.SNAPSHOT, events.BEST), SET_AND_UNCROSS),
+    events.ADD_ORDER: ADD,
+    events.CANCEL_ORDER: DELETE,
+    events.MODIFY_ORDER: MODIFY,
+}
+# Databento's flags: for a row of a snapshot, one that replaces a best quote, and the last of an event.
 _SNAPSHOT, _TOP_OF_BOOK, _LAST = 32, 64, 128
-
-
-class _Updates(NamedTuple):
-    ends: Integers  # whether it is the last of an event, in the middle of which the book is not real
-    action: Integers
-    clears: Integers  # before the action: 1 for the row's own side, 2 for both
-    side: Integers  # 0 for a bid, 1 for an ask, −1 for neither
-    price: Floats
-    size: Floats
-    order: Integers  # its row of the orders
-    is_trade: Integers
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)  # times a publisher's number, it keeps publishers' order ids apart
 
 
 class BookBuilder:
-    """Takes a file's updates in their own order, and gives the book after each event that changed it."""
+    """Takes a file's updates in their own order, and gives the book after each event that changed it.
 
-    def __init__(self, depth: int, notes: Notes) -> None:
-        self._depth, self._notes = depth, notes
+    The orders of several publishers are kept apart, and their levels are added up.
+    """
+
+    def __init__(self, notes: Notes, *, depth: bool) -> None:
+        self._depth, self._notes = DEPTH if depth else 1, notes
         self._has_started = self._in_snapshot = self._flags_ends = False
+        self._last_time = 0
         # [side, (key, size), level]. Keys rise, and are negated prices for asks, so the best level is last.
         self._levels, self._counts = np.empty((2, 2, 0)), np.zeros(2, np.int64)
-        self._ids, self._orders = (
-            np.empty(0, np.uint64),
-            np.empty((0, 3)),
-        )  # side, price and size, while they rest
+        self._ids = np.empty(0, np.uint64)
+        self._orders = np.empty((0, 4))  # side, price, size and publisher, while they rest
+
+    def continue_from(self, earlier: "BookBuilder", start: int) -> None:
+        """Take over the book of the file before, if it ended just before `start` or has no time."""
+        if not earlier._last_time or 0 <= start - earlier._last_time < NIGHT:
+            self._levels, self._counts = earlier._levels.copy(), earlier._counts.copy()
+            self._ids, self._orders, self._has_started = earlier._ids, earlier._orders.copy(), True
 
     def from_levels(
         self, columns: Columns, side: pl.Series, snapshot: pl.Series, arrival: pl.Series
     ) -> Columns:
-        """Each row gives a level's new size. A snapshot that follows updates starts the book again.
+        """Tardis gives a level's new size. A snapshot that follows updates starts the book again.
 
         The rows of one message share their time of `arrival`.
         """
         in_snapshot = is_among(snapshot, ("true", "1")).to_numpy()
         starts = in_snapshot & ~np.append(self._in_snapshot, in_snapshot[:-1])
-        self._in_snapshot, none = in_snapshot[-1], np.zeros(len(starts), np.int64)
+        self._in_snapshot = in_snapshot[-1]
         self._check_start(bool(in_snapshot.any()), "a level is unknown until it first changes")
         ends = _last_of_each(arrival if arrival.n_unique() > 1 else columns["time"])
-        return self._rebuilt(columns, ends, none + _SET, 2 * starts, side, none, none)[0]
+        clears = np.where(starts, CLEAR_ALL, KEEP)
+        return self._rebuilt(columns, _updates(columns, ends, SET, clears, _sides(side)))[0]
 
     def from_orders(
-        self, columns: Columns, side: pl.Series, action: pl.Series, ids: pl.Series, flags: pl.Series
+        self,
+        columns: Columns,
+        side: pl.Series,
+        action: pl.Series,
+        ids: pl.Series,
+        flags: pl.Series,
+        publisher: pl.Series | None = None,
     ) -> Columns:
-        """A trade changes nothing itself, as a cancellation of what it filled follows it."""
-        actions = mapped(action, lambda word: word.replace_strict(_ACTIONS, default=_NOTHING)).to_numpy()
-        is_trade = is_among(action, ("t",)).to_numpy()
-        bits = flags.cast(pl.Float64, strict=False).fill_nan(0).fill_null(0).cast(pl.Int64).to_numpy()
-        replaces = (bits & _TOP_OF_BOOK > 0) & (actions == _ADD)
+        """Databento's. A trade changes nothing itself, as a cancellation of what it filled follows it."""
+        actions = mapped(action, lambda word: word.replace_strict(_ORDER_ACTIONS, default=NOTHING)).to_numpy()
+        is_clear, bits, sides = is_among(action, ("r",)).to_numpy(), _whole(flags), _sides(side)
         self._check_start(
-            actions[0] == _CLEAR or bits[0] & (_SNAPSHOT | _TOP_OF_BOOK) > 0,
+            is_clear[0] or bits[0] & (_SNAPSHOT | _TOP_OF_BOOK) > 0,
             "the orders that already rested are missing",
         )
         self._flags_ends |= bool((bits & _LAST).any())
         ends = bits & _LAST > 0 if self._flags_ends else _last_of_each(columns["time"])
-        every_id = pl.concat([pl.Series(self._ids), ids.cast(pl.UInt64, strict=False).fill_null(0)])
-        rows = every_id.rank("dense").to_numpy().astype(np.int64) - 1
-        orders, known = np.zeros((rows.max() + 1, 3)), np.zeros(rows.max() + 1, np.uint64)
-        known[rows], orders[rows[: len(self._ids)]] = every_id.to_numpy(), self._orders
-        self._orders, clears = orders, np.where(actions == _CLEAR, 2, replaces)
-        book, kept = self._rebuilt(columns, ends, actions, clears, side, rows[len(self._ids) :], is_trade)
-        resting = orders[:, 2] > 0
-        self._ids, self._orders = known[resting], orders[resting]
-        partial = pl.Series(~ends[kept])  # a trade in the middle of an event holds the quote before it
-        return book | {
-            **{name: book[name].set(partial, float("nan")) for name in ("bid", "ask")},
-            "partial": partial.cast(pl.Float64),
-            "size": columns["size"].gather(kept) * is_trade[kept],
-            "sign": columns["sign"].gather(kept),
-            "trade_price": columns["price"].gather(kept),
-        }
+        keys = _order_ids(ids)
+        if (is_top := (bits & _TOP_OF_BOOK > 0) & (actions == ADD)).any():
+            # Such a feed has one order on each side, with no id, and withdraws it by giving no price.
+            has_price = np.isfinite(columns["price"].to_numpy())
+            actions = np.where(is_top, np.where(has_price, MODIFY, DELETE), actions)
+            keys = np.where(is_top, ~sides.astype(np.uint64), keys)
+        clears = np.where(is_clear, CLEAR_ALL if publisher is None else CLEAR_PUBLISHER, KEEP)
+        updates = _updates(columns, ends, actions, clears, sides, is_among(action, ("t",)).to_numpy())
+        if publisher is not None:
+            updates = updates._replace(publisher=_whole(publisher))
+            keys = keys + _SCATTER * updates.publisher.astype(np.uint64)
+        return self._with_trades(columns, updates, keys)
+
+    def from_events(self, columns: Columns, event: pl.Series, ids: pl.Series | None = None) -> Columns:
+        """hftbacktest's. The levels of a snapshot that it saves have a time of 0, and give no row."""
+        kinds, signs = events.kinds_of(event), events.signs_of(event)
+        self._check_start(
+            bool(np.isin(kinds, (events.CLEAR, events.SNAPSHOT, events.BEST)).any()),
+            "a level is unknown until it first changes",
+        )
+        sides = np.select([signs == 1, signs == -1], [0, 1], -1)
+        actions = np.select(
+            [kinds == kind for kind in _EVENT_ACTIONS], list(_EVENT_ACTIONS.values()), NOTHING
+        )
+        clears = np.where(np.isin(kinds, (events.CLEAR, events.BEST)), CLEAR_TO_PRICE, KEEP)
+        clears[(kinds == events.CLEAR) & (sides < 0)] = CLEAR_ALL
+        is_timed = columns["time"].to_numpy() > 0
+        ends = _last_of_each(columns["time"]) & is_timed
+        updates = _updates(columns, ends, actions, clears, sides, kinds == events.TRADE)
+        keys = np.zeros(len(kinds), np.uint64) if ids is None else _order_ids(ids)
+        return self._with_trades(columns | {"sign": signs}, updates, keys)
 
     def _check_start(self, has_snapshot: bool, effect: str) -> None:
         if not (self._has_started or has_snapshot):
@@ -94,115 +132,87 @@ class BookBuilder:
             )
         self._has_started = True
 
-    def _rebuilt(
-        self,
-        columns: Columns,
-        ends: NDArray[np.bool_],
-        action: Integers,
-        clears: Integers,
-        side: pl.Series,
-        order: Integers,
-        is_trade: Integers,
-    ) -> tuple[Columns, Integers]:
-        sides = mapped(
-            side, lambda word: word.replace_strict({"b": 0, "bid": 0, "a": 1, "ask": 1}, default=-1)
-        )
-        whole = (np.array(part, np.int64) for part in (columns["time"], ends, action, clears, sides))
-        price, size = (
-            np.array(columns[name].fill_null(float("nan")), np.float64) for name in ("price", "size")
-        )
-        time, last, action, clears, codes = whole
-        updates = _Updates(
-            last, action, clears, codes, price, size, np.array(order, np.int64), np.array(is_trade, np.int64)
-        )
-        levels = np.empty((2, 2, self._counts.max() + len(time)))
+    def _with_trades(self, columns: Columns, updates: Updates, ids: NDArray[np.uint64]) -> Columns:
+        """For updates that may act on the orders with these ids, and that have trades among them."""
+        every_id = np.append(self._ids, ids)
+        rows = pl.Series(every_id).rank("dense").to_numpy().astype(np.int64) - 1
+        orders, known = np.zeros((rows.max() + 1, 4)), np.zeros(rows.max() + 1, np.uint64)
+        known[rows], orders[rows[: len(self._ids)]] = every_id, self._orders
+        self._orders = orders
+        book, kept = self._rebuilt(columns, updates._replace(order=rows[len(self._ids) :]))
+        resting = orders[:, 2] > 0
+        self._ids, self._orders = known[resting], orders[resting]
+        partial = pl.Series(
+            updates.ends[kept] == 0
+        )  # a trade in the middle of an event holds the quote before it
+        return book | {
+            **{name: book[name].set(partial, float("nan")) for name in ("bid", "ask")},
+            "partial": partial.cast(pl.Float64),
+            "size": columns["size"].gather(kept) * updates.is_trade[kept],
+            "sign": columns["sign"].gather(kept),
+            "trade_price": columns["price"].gather(kept),
+        }
+
+    def _rebuilt(self, columns: Columns, updates: Updates) -> tuple[Columns, Integers]:
+        """The book's rows, and the update after which each stands."""
+        length, self._last_time = len(updates.ends), columns["time"][-1]
+        levels = np.empty((2, 2, self._counts.max() + length))
         levels[:, :, : self._counts.max()] = self._levels[:, :, : self._counts.max()]
-        self._levels, out, kept = (
-            levels,
-            np.empty((self._depth * 4, len(time))),
-            np.empty(len(time), np.int64),
-        )
-        count = _apply(updates, levels, self._counts, self._orders, out, kept)
+        out, kept = np.empty((self._depth * 4, length)), np.empty(length, np.int64)
+        count = apply_updates(updates, levels, self._counts, self._orders, out, kept)
+        self._levels = levels[:, :, : self._counts.max()].copy()
         names = [
-            part + f"_{level}" * (level > 1)
+            part + (f"_{level}" if level > 1 else "")
             for level in range(1, self._depth + 1)
             for part in ("bid", "bid_size", "ask", "ask_size")
         ]
         book = {name: pl.Series(row[:count].copy()) for name, row in zip(names, out, strict=True)}
-        return {"time": pl.Series(time[kept[:count]])} | book, kept[:count]
+        return {"time": columns["time"].gather(kept[:count])} | book, kept[:count]
+
+
+def _updates(
+    columns: Columns,
+    ends: ArrayLike,
+    action: ArrayLike,
+    clears: ArrayLike,
+    side: ArrayLike,
+    is_trade: ArrayLike = 0,
+) -> Updates:
+    """In the types that the kernel is compiled for, with no orders or publishers yet."""
+
+    def for_each_row(values: ArrayLike) -> Integers:
+        return np.full(len(columns["time"]), values, np.int64)
+
+    def numbers(name: str) -> Floats:
+        return np.array(columns[name].fill_null(float("nan")), np.float64)
+
+    return Updates(
+        ends=for_each_row(ends),
+        action=for_each_row(action),
+        clears=for_each_row(clears),
+        side=for_each_row(side),
+        price=numbers("price"),
+        size=numbers("size"),
+        order=for_each_row(0),
+        publisher=for_each_row(0),
+        is_trade=for_each_row(is_trade),
+    )
+
+
+def _sides(words: pl.Series) -> Integers:
+    codes = {"b": 0, "bid": 0, "a": 1, "ask": 1}
+    return mapped(words, lambda word: word.replace_strict(codes, default=-1)).to_numpy()
+
+
+def _whole(cells: pl.Series) -> Integers:
+    return (
+        cells.cast(pl.Float64, strict=False).fill_nan(0).fill_null(0).cast(pl.Int64).to_numpy(writable=True)
+    )
+
+
+def _order_ids(cells: pl.Series) -> NDArray[np.uint64]:
+    return cells.cast(pl.UInt64, strict=False).fill_null(0).to_numpy()
 
 
 def _last_of_each(times: pl.Series) -> NDArray[np.bool_]:
     return times.ne_missing(times.shift(-1)).to_numpy()
-
-
-@kernel
-def _apply(
-    updates: _Updates, levels: Floats, counts: Integers, orders: Floats, out: Floats, kept: Integers
-) -> int:
-    """Writes the book to `out` after each trade, and after the last row of each event that changed it."""
-    written, changed, depth = 0, counts[0] + counts[1] > 0, len(out) // 4
-    for row in range(len(updates.ends)):
-        action, side, price, size = (
-            updates.action[row],
-            updates.side[row],
-            updates.price[row],
-            updates.size[row],
-        )
-        if updates.clears[row] == 2:
-            counts[0] = counts[1] = 0
-            for index in range(len(orders)):
-                orders[index, 2] = 0.0
-        elif updates.clears[row] and side >= 0:
-            counts[side] = 0
-        changed |= updates.clears[row] > 0
-        if side >= 0 and abs(price) < np.inf and size >= 0 and action != _NOTHING and action != _CLEAR:
-            if action != _SET:
-                order = orders[updates.order[row]]
-                if action == _MODIFY and order[2] > 0:
-                    changed |= _change(levels, counts, int(order[0]), order[1], -order[2], False) < depth
-                if action != _CANCEL:
-                    order[0], order[1], order[2] = side, price, size
-                elif order[2] <= 0:  # an order that was never seen takes nothing from the others
-                    size = 0.0
-                elif order[1] == price:
-                    order[2] -= size
-            changed |= (
-                _change(levels, counts, side, price, -size if action == _CANCEL else size, action == _SET)
-                < depth
-            )
-        is_last = updates.ends[row] > 0
-        if updates.is_trade[row] or (changed and is_last):
-            for side in range(2):
-                for level in range(depth):
-                    index, column = counts[side] - 1 - level, 4 * level + 2 * side
-                    out[column, written] = (1 - 2 * side) * levels[side, 0, index] if index >= 0 else np.nan
-                    out[column + 1, written] = levels[side, 1, index] if index >= 0 else 0.0
-            kept[written], changed = row, changed and not is_last
-            written += 1
-    return written
-
-
-@formula
-def _change(levels: Floats, counts: Integers, side: int, price: float, size: float, is_whole: bool) -> int:
-    """Set a level's size, or add to it. Returns how many levels are better."""
-    keys, sizes, count, key = levels[side, 0], levels[side, 1], counts[side], (1 - 2 * side) * price
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
-    found = low < count and keys[low] == key
-    size += sizes[low] if found and not is_whole else 0.0
-    if found and size > 0:
-        sizes[low] = size
-    elif found:
-        for index in range(low, count - 1):
-            keys[index], sizes[index] = keys[index + 1], sizes[index + 1]
-        counts[side] -= 1
-    elif size > 0:
-        for index in range(count, low, -1):
-            keys[index], sizes[index] = keys[index - 1], sizes[index - 1]
-        keys[low], sizes[low] = key, size
-        counts[side] += 1
-    better: int = count - low - found
-    return better

@@ -27,22 +27,25 @@ def read_table(
     *,
     depth: bool,
     signals: Sequence[str],
+    earlier: RowReader | None = None,
 ) -> Result:
     """Give `consume` a reader to exhaust. If later rows change the plan, it gets another, and starts afresh.
 
     The rest of the table is sampled as it is read, so a table that goes on as it began is read only once.
+    `earlier` read the file before this one.
     """
     make_plan = partial(Plan, options=options, depth=depth, signals=signals)
+    make_reader = partial(RowReader, earlier_book=earlier.book if earlier else None)
     try:
         plan = make_plan(table)
         assumed = len(plan.notes.assumptions)
         sampler = Sampler(table, plan.code_columns(), plan.is_wanted if plan.chooses_rows else None)
-        reader = RowReader(plan, sampler)
+        reader = make_reader(plan, sampler)
         result = consume(reader)
     except TooFewRowsError:
         if not (sampled := _sampled_unread(table)):
             raise
-        reader = RowReader(make_plan(sampled))
+        reader = make_reader(make_plan(sampled))
         result = consume(reader)
     else:
         if (sampled := sampler.sampled_table()) and (revised := _revised(plan, partial(make_plan, sampled))):
@@ -51,7 +54,7 @@ def read_table(
                 revised.notes.assumptions += plan.notes.assumptions[assumed:]
                 reader.plan = revised
             else:
-                reader = RowReader(revised)
+                reader = make_reader(revised)
                 result = consume(reader)
     notes.extend(reader.plan.notes)
     reader.plan.question_unused(notes)

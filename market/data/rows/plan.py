@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Self
 
+import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
@@ -18,6 +19,7 @@ from market.data.roles.unused import question_unused
 from market.data.roles.unused_codes import question_codes
 from market.data.roles.words import ROW_TYPES, SIDES, TRADE_WORDS
 from market.data.rows.bars import Bars, bars_by_their_gaps, bars_known_after
+from market.data.rows.events import BOOK_KINDS, kinds_of
 from market.data.rows.lots import Lots, consolidated_lots
 from market.data.rows.trades import is_among, mapped
 from market.data.tables.numbers import find_decimal_mark, to_numbers
@@ -83,7 +85,7 @@ class Plan:
         self.layout = layout._replace(sides=layout.sides or self._numbered_sides())
         self.bars = self._find_bars()
         self.has_quote_rows = any(ROW_TYPES.get(word) in ("bid", "ask") for word in self._words("type"))
-        self.has_quotes = "bid" in roles or self.has_quote_rows or bool(layout.updates)
+        self.has_quotes = "bid" in roles or self.has_quote_rows or self._updates_a_book()
 
     @property
     def time_description(self) -> str:
@@ -101,6 +103,7 @@ class Plan:
             self.times.decisions(),
             self.bars.description if self.bars else None,
             self.has_quote_rows,
+            self.has_quotes,
         )
 
     def code_columns(self) -> list[str]:
@@ -168,6 +171,12 @@ class Plan:
         if role not in self.roles:
             return set()
         return set(words_in(self.table.sample[self.roles[role]].unique()).drop_nulls())
+
+    def _updates_a_book(self) -> bool:
+        """A file of hftbacktest's events may hold only trades."""
+        if self.layout.updates == "events" and "event" in self.roles:
+            return bool(np.isin(kinds_of(self.table.sample[self.roles["event"]]), BOOK_KINDS).any())
+        return bool(self.layout.updates)
 
     def _numbered_sides(self) -> dict[str, float] | None:
         """Only a user, or a title such as "is_buy", gives such codes the role of a side."""

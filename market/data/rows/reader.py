@@ -2,8 +2,9 @@
 
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
 
 import polars as pl
 from msgspec import Struct
@@ -13,6 +14,7 @@ from market.data.options import SECOND
 from market.data.roles.refusals import several_symbols
 from market.data.roles.trades import SIZE_ROLES
 from market.data.roles.words import ROW_TYPES
+from market.data.rows import events
 from market.data.rows.lots import QUOTED_SIZE, Lots
 from market.data.rows.plan import NO_PRICE, Plan
 from market.data.rows.trades import Columns, TradeReader, is_among, mapped
@@ -21,7 +23,15 @@ from market.data.tables.sampling import Sampler
 from market.data.tables.table import TooFewRowsError
 from market.support.errors import InputError, suggestion
 
-_WHOLE: dict[str, pl.DataType] = {"order_id": pl.UInt64(), "flags": pl.Int64(), "arrival": pl.Int64()}
+if TYPE_CHECKING:
+    from market.data.rows.book import BookBuilder
+
+_WHOLE: dict[str, pl.DataType] = {
+    "order_id": pl.UInt64(),
+    "flags": pl.Int64(),
+    "arrival": pl.Int64(),
+    "publisher": pl.Int64(),
+}
 
 
 class Reading(Struct, frozen=True):
@@ -41,12 +51,16 @@ class RowReader:
     not meant to hold a whole quote. The signals are gathered apart.
     """
 
-    def __init__(self, plan: Plan, sampler: Sampler | None = None) -> None:
+    def __init__(
+        self, plan: Plan, sampler: Sampler | None = None, earlier_book: "BookBuilder | None" = None
+    ) -> None:
         self.plan, self._roles, self.notes = plan, plan.roles, Notes()
         self._source = sampler or plan.table
         self._trades = TradeReader(plan.roles, plan.layout, self.notes)
         self._latest: int | None = None
         self._last_code = pl.DataFrame()
+        self._earlier_book = earlier_book  # as the file before left it
+        self.book: BookBuilder | None = None
         self.rows = 0
         self.has_volume = False  # whether any row has had a size, of a trade or of another event
         self.signals: dict[str, list[pl.DataFrame]] = {name: [] for name in plan.signals}
@@ -70,7 +84,7 @@ class RowReader:
             else _WHOLE.get(role, pl.String())
             for role, column in self._roles.items()
         }
-        types, rebuild = dict.fromkeys(self.plan.signals.values(), numeric) | types, self._book_builder()
+        types = dict.fromkeys(self.plan.signals.values(), numeric) | types
         for batch in one_ahead(self._source.batches(types | self.plan.times.types, self.notes)):
             batch = self._with_times(batch)
             self.rows += len(batch)
@@ -84,12 +98,23 @@ class RowReader:
                 self.signals[name].append(
                     batch.select("time", value=self._numbers(batch, column, strict=True))
                 )
-            if len(batch) and len(rows := pl.DataFrame(rebuild(batch, self._standard_columns(batch)))):
+            if not len(batch):
+                continue
+            columns = self._standard_columns(batch)
+            if len(
+                rows := pl.DataFrame(
+                    self._from_updates(batch, columns) if self.plan.layout.updates else columns
+                )
+            ):
                 self.columns.update(rows.columns)
                 yield (self.plan.lots or Lots()).in_shares(rows)
 
     def _with_times(self, batch: pl.DataFrame) -> pl.DataFrame:
         stamps = self.plan.times.instants(batch)
+        if (
+            self.plan.layout.updates == "events" and stamps.has_nulls()
+        ):  # a snapshot's levels have a time of 0
+            stamps = stamps.set(is_among(batch[self._roles["time"]], ("0",)), 0)
         batch = batch.with_columns(time=self.plan.bars.known_at(stamps) if self.plan.bars else stamps)
         if not batch["time"].has_nulls():
             return batch
@@ -180,6 +205,11 @@ class RowReader:
         roles, drop = self._roles, self.notes.drop
         if self.plan.layout.halt_events and len(batch):
             batch = drop("halts", batch, is_among(batch[roles["event"]], self.plan.layout.halt_events))
+        if self.plan.layout.updates == "events" and len(batch):
+            batch = batch.filter(~events.are_repeats(batch[roles["event"]]))
+            batch = drop("other_types", batch, events.are_unknown(batch[roles["event"]]))
+            if not self.plan.has_quotes:
+                batch = batch.filter(events.kinds_of(batch[roles["event"]]) == events.TRADE)
         if "suspicious" in roles and len(batch):
             batch = drop("suspicious", batch, is_among(batch[roles["suspicious"]], ("1", "true")))
         if "type" in roles and len(batch):
@@ -206,6 +236,8 @@ class RowReader:
         if self.plan.has_quote_rows:
             _split_by_type(columns, batch[self._roles["type"]])
         if "venue" in self._roles and self.plan.has_quotes:  # as a number that is the same in every file
+            if self.plan.layout.name.startswith("Databento"):  # it leaves an empty side's price blank
+                columns |= {side: columns[side].fill_nan(0).fill_null(0) for side in ("bid", "ask")}
             columns["venue"] = mapped(
                 batch[self._roles["venue"]],
                 lambda names: pl.Series([float(zlib.crc32(name.encode())) for name in names]),
@@ -214,19 +246,31 @@ class RowReader:
             columns["partial"] = pl.repeat(1.0, len(batch), eager=True)
         return columns
 
-    def _book_builder(self) -> Callable[[pl.DataFrame, Columns], Columns]:
-        if not self.plan.layout.updates:
-            return lambda _batch, columns: columns
-        from market.data.rows.book import DEPTH, BookBuilder
+    def _from_updates(self, batch: pl.DataFrame, columns: Columns) -> Columns:
+        """The book and the trades that these updates make."""
+        from market.data.rows.book import BookBuilder
 
-        builder, roles = BookBuilder(DEPTH if self.plan.depth else 1, self.notes), self._roles
-        if not {"price", "size", "side"} <= roles.keys():
+        updates = self.plan.layout.updates
+
+        def cells(*roles: str) -> list[pl.Series]:
+            return [batch[self._roles[role]] for role in roles if role in self._roles]
+
+        if not {"price", "size", "event" if updates == "events" else "side"} <= self._roles.keys():
             raise InputError("lacks the price, the size or the side of its updates", "Export the data again.")
-        if self.plan.layout.updates == "orders":
-            names = [roles[role] for role in ("side", "event", "order_id", "flags")]
-            return lambda batch, columns: builder.from_orders(columns, *batch[names])
-        names = [roles["side"], roles["snapshot"], roles.get("arrival", "time")]
-        return lambda batch, columns: builder.from_levels(columns, *batch[names])
+        if not self.plan.has_quotes:
+            return columns | {"sign": events.signs_of(*cells("event"))}
+        if self.book is None:
+            self.book = BookBuilder(self.notes, depth=self.plan.depth)
+            if self._earlier_book and updates == "events":  # a day's file may start with no snapshot
+                self.book.continue_from(self._earlier_book, batch["time"][0])
+        if updates == "events":
+            return self.book.from_events(columns, *cells("event", "order_id"))
+        if updates == "orders":
+            return self.book.from_orders(columns, *cells("side", "event", "order_id", "flags", "publisher"))
+        arrival = batch[self._roles.get("arrival", "time")]
+        return self.book.from_levels(
+            columns, batch[self._roles["side"]], batch[self._roles["snapshot"]], arrival
+        )
 
     def _numbers(self, batch: pl.DataFrame, column: str, *, strict: bool = False) -> pl.Series:
         numbers, unreadable = to_numbers(batch[column], self.plan.mark)

@@ -51,7 +51,7 @@ def _split_by_side(columns: Columns) -> None:
 class TradeReader:
     def __init__(self, roles: Mapping[str, str], layout: Layout, notes: Notes) -> None:
         self._roles, self._layout, self._notes = roles, layout, notes
-        self._last_trade: pl.DataFrame | None = None
+        self._last_trades = pl.DataFrame()  # of each venue
         # Any other table has conditions as a role only if they are spelt as TAQ's are.
         self._vendor = layout.conditions or "taq"
 
@@ -103,11 +103,12 @@ class TradeReader:
         trades = batch.select(
             pl.col(self._roles[role]).cast(pl.String) for role in marks if role in self._roles
         )
-        before = pl.concat(
-            [trades.clear(1) if self._last_trade is None else self._last_trade, trades.head(-1)]
-        )
-        self._last_trade = trades.tail(1)
-        return pl.select(pl.any_horizontal(now.ne_missing(before[now.name]) for now in trades)).to_series()
+        compared = trades.columns
+        venues = batch[self._roles["venue"]].cast(pl.String) if "venue" in self._roles else pl.lit("")
+        trades = pl.concat([self._last_trades, trades.with_columns(venue=venues)], how="diagonal")
+        self._last_trades = trades.unique("venue", keep="last", maintain_order=True)
+        differs = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in compared)
+        return trades.select(differs.over("venue")).to_series().tail(len(batch))
 
     def _signs(self, batch: pl.DataFrame, columns: Columns) -> pl.Series | None:
         role = next((role for role in ("buyer_maker", "maker_side") if role in self._roles), "side")

@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from market.data.notes import Notes
+from market.data.tables.arrays import ArrayTable
 from market.data.tables.delimited import NOT_MARKET_DATA, TextTable, line_blocks, parse_rows
 from market.data.tables.matlab import matlab_table
 from market.data.tables.sources import Source, extra_module, stream_of
@@ -27,7 +28,6 @@ _FOREIGN = {  # the first bytes: the format, and how to convert it
         "a Python pickle",
         "Load it yourself if you trust it, and save it with to_parquet.",
     ),
-    rb"\x93NUMPY": ("a NumPy array", "Load it, and hand over a data frame with titles."),
     rb"FEA1": ("in Feather's first version", "Save it again with today's pyarrow, or as Parquet."),
     rb"ORC\W": ("an ORC file", "Convert it with pandas: read_orc(FILE).to_parquet('data.parquet')."),
     rb"Obj\x01": ("an Avro file", "Convert it with polars: read_avro(FILE).write_parquet('data.parquet')."),
@@ -58,6 +58,8 @@ def open_table(source: Source, notes: Notes) -> Table:
             raise InputError(f"is {name}, which is not read", cure)
     if head.startswith(b"MATLAB"):
         return matlab_table(source, notes)
+    if head.startswith(b"\x93NUMPY"):
+        return ArrayTable(source)
     if re.match(rb"DBN[\x01-\x09]", head):
         extra_module("databento_dbn", "in Databento's DBN")
         return _text_table(source._replace(opener=lambda: stream_of(_dbn_as_csv(source))), "DBN")

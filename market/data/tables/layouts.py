@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     last_row: str = ""  # the word that starts a last row, whose next cell is the date
     one_side_a_row: bool = False
     evening_is_next_day: bool = False  # the date is the trading day's, which starts the evening before
-    updates: Literal["levels", "orders"] | None = None  # the rows change a book, and do not show it
+    updates: Literal["levels", "orders", "events"] | None = None  # the rows change a book, and do not show it
     in_arrival_order: bool = False  # the order of the rows is right, even where their times step back
     round_lots: bool = False  # quoted sizes count them
     sides: Mapping[str, float] | None = None  # the sign of each value of `side`, if not the usual
@@ -134,6 +134,14 @@ _WITH_HEADERS = (
         refusal=("holds liquidations, which are only a few of the trades", _TOP_OF_BOOK),
     ),
     _tardis(titles="exchange symbol timestamp local_timestamp"),
+    Layout(
+        "hftbacktest",
+        titles="ev exch_ts local_ts px qty",
+        roles={"ev": "event", "exch_ts": "time", "px": "price", "qty": "size", "order_id": "order_id"},
+        zone="UTC",
+        updates="events",
+        in_arrival_order=True,
+    ),
     Layout(
         "Binance depth updates",
         titles="update_type side price",

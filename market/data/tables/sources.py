@@ -25,7 +25,8 @@ _DATA_SUFFIXES = {
     *(".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".xlsx", ".mat", ".dbn"),
     *(".parquet", ".pq", ".feather", ".arrow", ".gz", ".bz2", ".xz", ".zst", ".zip"),
 }
-_FOREIGN_SUFFIXES = {".h5", ".hdf5", ".xls", ".7z", ".rar", ".tar", ".pkl", ".db", ".sqlite", ".npy", ".bi5"}
+_ARRAY_SUFFIXES = {".npz", ".npy"}  # beside tables, arrays are seldom market data
+_FOREIGN_SUFFIXES = {".h5", ".hdf5", ".xls", ".7z", ".rar", ".tar", ".pkl", ".db", ".sqlite", ".bi5"}
 _NOT_DATA = re.compile(
     r"read_?me|licen[sc]e|notice|^\.|^~\$|^(metadata|manifest|condition|symbology)\.(json|csv)$",
     re.IGNORECASE,
@@ -215,12 +216,13 @@ def _data_among(paths: Sequence[PurePath]) -> list[PurePath]:
         if path.suffix.lower() in _DATA_SUFFIXES
         and not (path.suffix.lower() == ".txt" and path.with_suffix("") in tables)  # a report on that table
     ]
-    return data or [path for path in visible if path.suffix.lower() in _FOREIGN_SUFFIXES]
+    arrays = [path for path in visible if path.suffix.lower() in _ARRAY_SUFFIXES]
+    return data or arrays or [path for path in visible if path.suffix.lower() in _FOREIGN_SUFFIXES]
 
 
 def _check_file_count(count: int, path: Path) -> None:
     if not count:
-        cure = f"Data files end in {', '.join(sorted(_DATA_SUFFIXES))}."
+        cure = f"Data files end in {', '.join(sorted(_DATA_SUFFIXES | _ARRAY_SUFFIXES))}."
         raise InputError("holds no data files", cure, file=str(path))
     if count > MOST_FILES:
         raise InputError(f"holds more than the limit of {MOST_FILES:,} files", "Give fewer.", file=str(path))

@@ -57,7 +57,7 @@ _SPELLINGS = {
     "": "and of is",
 }
 _PLAIN_WORDS = """buyer order base flag day ts event sip update gmt utc local epoch unix hour minute
-    root suffix action permno secid isin cusip indicator sale"""
+    root suffix action permno secid isin cusip indicator sale publisher"""
 _MEANINGS = {word: word for word in _PLAIN_WORDS.split()} | {
     word: meaning for meaning, others in _SPELLINGS.items() for word in (meaning, *others.split()) if word
 }
@@ -124,6 +124,7 @@ _ROLES = {
     "venue": ("exchange, exchange id",),
     "condition": ("condition, sale condition, trade condition, condition id",),
     "order_id": ("order id",),
+    "publisher": ("publisher id",),
 }
 _MATCHES: dict[frozenset[str], list[tuple[str, int]]] = {}
 for _role, _ranks in _ROLES.items():

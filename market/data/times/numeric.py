@@ -91,7 +91,7 @@ def guess_unit(numbers: pl.Series, notes: Notes, *, beside_date: bool) -> Timest
 
 def typical_size(numbers: pl.Series) -> float:
     """Of the first rows, since a count from 0 grows until it looks like one in a smaller unit."""
-    return float(numbers.head(SAMPLE_ROWS).abs().quantile(0.5, "lower") or 0)
+    return float(numbers.filter(numbers != 0).head(SAMPLE_ROWS).abs().quantile(0.5, "lower") or 0)
 
 
 def is_spreadsheet_day(numbers: pl.Series) -> bool:

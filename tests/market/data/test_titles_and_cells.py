@@ -121,3 +121,19 @@ def test_a_volume_that_is_always_0_is_no_volume():
     assert any("has no volume" in warning for warning in result.warnings)
     assert not any("traded nothing" in warning for warning in result.warnings)
     assert result.agents["twap"].cash == plain.agents["twap"].cash
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("stale-first-row.csv", "14:30"),
+        ("auction-row-before-open.csv", "14:30"),
+        ("sizes-in-lots.csv", "10:30"),
+    ],
+)
+def test_a_five_minute_order_starts_with_continuous_trading_and_sells_at_its_bids(name, start):
+    result = simulator.run(data=CASES / "orders" / name, sell=500, over="5min")
+    assert result.start_time.startswith(f"2024-03-14T{start}:00")
+    for agent in result.agents.values():
+        assert agent.inventory == agent.book.beyond_depth == 0
+        assert 41.2 <= agent.average_price <= 41.26

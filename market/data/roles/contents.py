@@ -13,6 +13,7 @@ from market.data.times.stamps import looks_like_calendar
 _EPOCH = r"^1\d{9}(\d{3}|\d{6}|\d{9})?(\.\d+)?$"  # from 2001 to 2033
 _PLAIN_TIME = r"^((19|20)\d\d-[01]\d-[0-3]\d|[0-2]\d:[0-5]\d:[0-5]\d)"  # sure without the cost of parsing
 _MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?$|\.0$"
+_GROUPED_WHOLE = r"^\d{1,3}([.,\s'’]\d{3})*$"
 _MOST_CODES = 50
 _MEASURES = {"price", "size", "volume", "count", "bid", "ask", "open", "high", "low", "close", "mid", "other"}
 _MEASUREMENT = r"(^|[;,\s\[])[-+]?\d*[.,]\d|\d:\d\d"  # a fraction, also in a list, or a time
@@ -87,6 +88,8 @@ def only_grows(
 
     `runs` are those of the sample, between which any number of days may have passed.
     """
+    if cells.dtype == pl.String and cells.str.contains(_GROUPED_WHOLE).sum() > 0.9 * cells.count():
+        cells = cells.str.replace_all(r"\D", "")
     numbers = numbers_in(cells)
     steps = numbers.filter(numbers > 0).diff()
     if runs is not None:

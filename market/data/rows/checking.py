@@ -48,7 +48,8 @@ def read_table(
         reader = make_reader(make_plan(sampled))
         result = consume(reader)
     else:
-        if (sampled := sampler.sampled_table()) and (revised := _revised(plan, partial(make_plan, sampled))):
+        sampled = sampler.sampled_table(None if plan.layout.last_row else plan.roles["time"])
+        if sampled and (revised := _revised(plan, partial(make_plan, sampled))):
             if revised.decisions() == plan.decisions():
                 # Reading the times may have added to the first plan's notes, and that still holds.
                 revised.notes.assumptions += plan.notes.assumptions[assumed:]

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from market.data.notes import Notes
 from market.data.options import DecimalMark, ReadOptions
 from market.data.roles.assignment import Roles
-from market.data.roles.contents import are_whole, may_hold_codes, numbers_in, words_in
+from market.data.roles.contents import are_whole, may_hold_codes, words_in
 from market.data.roles.deciding import assign_roles
 from market.data.roles.recognition import layout_of, opens_often
 from market.data.roles.trades import SIZE_ROLES
@@ -193,7 +193,7 @@ class Plan:
         if self.table.is_fixed_point:
             return scale
         sample = pl.concat(self.table.sample[column].cast(pl.String) for column in self.top_prices)
-        prices = numbers_in(sample).drop_nulls().drop_nans().abs()
+        prices = to_numbers(sample, self.mark)[0].drop_nulls().drop_nans().abs()
         prices = prices.filter((prices != 0) & ~prices.is_in(NO_PRICE))
         if not are_whole(prices):
             return 1

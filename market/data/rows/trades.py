@@ -51,6 +51,7 @@ def _split_by_side(columns: Columns) -> None:
 class TradeReader:
     def __init__(self, roles: Mapping[str, str], layout: Layout, notes: Notes) -> None:
         self._roles, self._layout, self._notes = roles, layout, notes
+        self._sizes_are_signed = False
         self._last_trades = pl.DataFrame()  # of each venue
         # Any other table has conditions as a role only if they are spelt as TAQ's are.
         self._vendor = layout.conditions or "taq"
@@ -123,7 +124,9 @@ class TradeReader:
         ):  # each row is a trade, with the quote that it met
             lean = columns["trade_price"] - (columns["bid"] + columns["ask"]) / 2
             return (lean.sign() * (lean.abs() > 1e-9 * columns["trade_price"].abs())).fill_null(_NAN)
-        if "size" in columns and (columns["size"] < 0).any():  # the size carries the side
+        if "size" in columns and ((sales := int((columns["size"] < 0).sum())) or self._sizes_are_signed):
+            # The size carries the side. If it often does, so it does in a later batch with no sale.
+            self._sizes_are_signed |= sales > 0.1 * len(batch)
             return columns["size"].sign()
         return None
 

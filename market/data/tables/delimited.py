@@ -132,7 +132,7 @@ class TextTable(Table):
         cells = _cells(last.decode(), self.separator)
         earlier = [_cells(line, self.separator) for line in recent.decode(errors="replace").splitlines()[1:]]
         earlier = [row for row in earlier if _values(row) > 1][-50:]
-        if not earlier or not any(cells) or last.endswith(b"\r"):
+        if not earlier or not any(cells) or last.endswith(b"\r") or cells[0] == "END":  # TAQ's last row
             return False
         if len(cells) < min(map(len, earlier)) or last.count(b'"') % 2:
             return True

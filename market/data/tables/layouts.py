@@ -25,7 +25,7 @@ class Layout(NamedTuple):
     bar_delay: int | None = None  # from a bar's stamp until it is known, if the vendor states it
     symbol: str = ""  # where the file's name or folder states it
     series: str = ""  # likewise, for a symbol that has several, such as a future's expiries
-    last_row: str = ""  # the word that starts a last row, whose next cell is the date
+    last_row: str = ""  # the word in place of a time in a last row that gives the date
     one_side_a_row: bool = False
     evening_is_next_day: bool = False  # the date is the trading day's, which starts the evening before
     updates: Literal["levels", "orders", "events"] | None = None  # the rows change a book, and do not show it

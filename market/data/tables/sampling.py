@@ -42,11 +42,18 @@ class Sampler:
         self._take_last_rows(_RUN)
         self._previous = None
 
-    def sampled_table(self) -> Table | None:
-        """The table with the wider sample, or None if the first one held every row."""
-        if not any(map(len, self._kept)):
+    def sampled_table(self, time: str | None = None) -> Table | None:
+        """The table with the wider sample, or None if the first one held every row.
+
+        Rows with no digit in the column `time`, such as totals, are left out as the reader leaves them.
+        """
+        if not self._kept:
             return None
         rows = pl.concat(self._kept).unique("position").sort("position")
+        if time and rows[time].dtype == pl.String:
+            rows = rows.filter(pl.col(time).str.contains(r"\d"))
+        if not len(rows):
+            return None
         runs = (rows["position"].diff().fill_null(rows["position"][0] + 1) != 1).cum_sum()
         return self._table.with_later_rows(rows.select(self._table.sample.columns), runs)
 

@@ -9,7 +9,7 @@ from market.data.options import DAY, SECOND, DateOrder, DecimalMark, ReadOptions
 from market.data.tables.layouts import Layout
 from market.data.tables.numbers import only_where, tidy
 from market.data.tables.table import Table
-from market.data.times.notations import TimeColumn
+from market.data.times.notations import PACKED_DATE, TimeColumn
 from market.data.times.numeric import SPREADSHEET_EPOCH, from_days, is_spreadsheet_day, numbers_the_days
 from market.data.times.stamp_reader import StampReader
 from market.data.times.stamps import parse_stamps
@@ -63,7 +63,7 @@ class TimeReader:
         if self._date:
             self.types[self._date], self.dated = pl.String(), beside_date
         elif not self.dated:
-            self._first_day = _stated_day(table, layout)
+            self._first_day = _stated_day(table, self._time, layout)
             self.dated = bool(self._first_day)
 
     @property
@@ -77,7 +77,7 @@ class TimeReader:
         return self._stamps.order
 
     def decisions(self) -> tuple[object, ...]:
-        return self.description, self.dated, self._first_day, self._date, self._mark
+        return self.description, self.types, self.dated, self._first_day, self._date, self._mark
 
     def instants(self, batch: pl.DataFrame) -> pl.Series:
         """Null where a cell cannot be read."""
@@ -169,12 +169,13 @@ def _holds_dates(sample: pl.Series) -> bool:
     return sample.dtype.is_temporal() or bool(sample.cast(pl.String).str.contains(r"\d").any())
 
 
-def _stated_day(table: Table, layout: Layout) -> int:
+def _stated_day(table: Table, time: str, layout: Layout) -> int:
     """The day in the file's last row or in its name, or else 0."""
     dates = pl.Series(dtype=pl.String)
     if layout.last_row:
-        first, second = (table.sample[column].cast(pl.String) for column in ("0", "1"))
-        dates = second.filter(first.str.to_lowercase() == layout.last_row)
+        last_row = table.sample.filter(pl.col(time).cast(pl.String).str.to_lowercase() == layout.last_row)
+        cells = pl.concat(column.cast(pl.String) for column in last_row)
+        dates = cells.filter(cells.str.contains(PACKED_DATE))
     named = re.search(layout.file_name, table.name, re.IGNORECASE)
     if not len(dates) and named and "date" in named.groupdict():
         dates = pl.Series([named["date"]])

@@ -94,6 +94,13 @@ def test_one_unknown_side_further_down_leaves_the_others_their_meaning(saved):
     assert data.notes.counts["unknown_sides"] == 1
 
 
+def test_signed_sizes_keep_their_meaning_where_no_sale_follows(saved):
+    signs = np.where((SIDES == "S") & (ROW < 9000), -1, 1)
+    assert (
+        read_ticks(saved(price=PRICES, size=SIZES * signs)).trades_frame()["sign"].to_list() == signs.tolist()
+    )
+
+
 def test_quotes_that_start_late_give_the_mid(saved):
     quotes = {"bid": (PRICES - 0.03).round(2) * IS_LATE, "ask": (PRICES + 0.01).round(2) * IS_LATE}
     data = read_ticks(saved(price=PRICES, **quotes))
@@ -177,6 +184,12 @@ def test_whole_prices_are_scaled_only_if_they_stay_whole(write, first, later, pr
     lines[-2] = f"{ROWS - 2},{later + 0.5},1,N,1,0\n"  # one trade is finer than the scale
     data = read_ticks(write("20240314_xyz_Trade_Tick.csv", "".join(lines)))
     assert (data.first_price, data.last_price) == prices
+
+
+def test_a_row_of_totals_is_no_second_instrument(write):
+    text = pl.DataFrame({"time": T0 + ROW, "price": PRICES, "desk": SIDES + "x"}).write_csv()
+    data = read_ticks(write("a.csv", text + "Total,1236000,all\n"))
+    assert (data.last_price, data.notes.counts["text_rows"], len(data.warnings)) == (PRICES[-1], 1, 1)
 
 
 def test_a_doubt_that_only_later_rows_raise_is_a_warning(saved):

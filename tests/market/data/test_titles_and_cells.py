@@ -94,6 +94,7 @@ def test_a_zones_abbreviation_gives_the_offset(zones, timezone, hours, is_asked)
     ("name", "last_row"),
     [
         ("a.txt", "END|20240314|3000|||\n"),
+        ("a.txt", "END|20240314|3000|||"),
         ("EQY_US_ALL_TRADE_20240314", ""),
     ],
 )
@@ -103,6 +104,19 @@ def test_daily_taq_is_dated_by_its_last_row_or_its_name(write, name, last_row):
     data = read_ticks(write(name, titles + "".join(rows) + last_row))
     assert data.describe_time(data.calendar[0].last) == "2024-03-14 10:30:29 America/New_York"
     assert (data.rows, data.warnings) == (3000, [])
+
+
+@pytest.mark.parametrize("separator", [",", " ", "'"])
+def test_a_running_total_may_have_thousands_separators(write, separator):
+    totals = (f"{370 * row:,}".replace(",", separator) for row in range(12))
+    rows = (f'{time},18.3,"{total}"\n' for time, total in zip(TIMES, totals, strict=True))
+    data = read_ticks(write("a.csv", "time,price,volume\n" + "".join(rows)))
+    assert data.trades_frame()["size"].to_list() == [370] * 11
+
+
+def test_a_vendors_prices_with_a_currency_sign_are_not_scaled(write):
+    rows = f"ts_event,rtype,action,price,size\n{TIMES[0]}000000000,0,T,$20.01,1\n"
+    assert read_ticks(write("a.csv", rows)).first_price == 20.01
 
 
 def test_an_instruments_id_chooses_it():

@@ -107,9 +107,9 @@ def _leave_out_turnover(found: Assignment) -> None:
 
 def _holds_sides(found: Assignment, column: str, role: str) -> bool:
     """A few unknown words further down are counted as they are read, and leave the others their meaning."""
-    if found.earlier.get(role) == column:
-        return True
     words, title = found.cell_words(column), found.title_words(column)
+    if found.earlier.get(role) == column and not words <= {"0", "1", "2"}:  # these could mean either side
+        return True
     if words == {"0"} and "maker" not in title:  # a statistic, such as the money from sales, may stay 0
         return False
     says_which_is_one = len(title & {"buy", "buyer", "sell"}) == 1

@@ -108,8 +108,14 @@ class Plan:
 
     def code_columns(self) -> list[str]:
         """The columns in which a value that the sample lacks could change the plan."""
-        columns = [column for role, column in self.roles.items() if not re.search(r"_\d|^time$|^date$", role)]
-        is_generic = self.layout.name == "table"  # a known layout takes only the titles that it expects
+        is_generic = self.layout.name == "table"
+        if not is_generic and not self.table.header:  # the layout gives every role
+            return []
+        fixed = {"time", "date", *(self.layout.roles.values() if self.layout.updates != "events" else ())}
+        columns = [
+            column for role, column in self.roles.items() if role not in fixed and not re.search(r"_\d", role)
+        ]
+        # A known layout takes only the titles that it expects.
         columns += [column for column, title in self._unused.items() if is_generic or roles_of(title)]
         return [
             column
@@ -122,18 +128,21 @@ class Plan:
         return self.options.symbol is not None and "symbol" in self.roles
 
     def is_wanted(self, rows: pl.DataFrame) -> pl.Series:
-        """Mark the rows of the chosen symbol, with those of others that share its root."""
+        """Mark the rows of the chosen symbol, those of others that share its root, and a dated last row."""
         symbol = (self.options.symbol or "").lower()
         names = [symbol, symbol.rpartition(".")[0]] if "symbol_suffix" in self.roles else [symbol]
-        return mapped(rows[self.roles["symbol"]], lambda words: words.str.replace_all(" ", "").is_in(names))
+        wanted = mapped(rows[self.roles["symbol"]], lambda words: words.str.replace_all(" ", "").is_in(names))
+        if self.layout.last_row and (times := rows[self.roles["time"]]).dtype == pl.String:
+            wanted |= times.eq_missing(self.layout.last_row.upper())
+        return wanted
 
     def question_unused(self, notes: Notes) -> None:
         """Warn of the unused columns that seem to matter, by their titles or by the prices beside them."""
         table, named = self.table, set[str]()
         if table.header and self.layout.name == "table":
             named = question_unused(table, self._unused, self.all_roles, notes)
-        if self.layout.updates or self.top_prices[0] in self.signals.values():
-            return  # the prices are those of all levels of a book, or are a signal's values
+        if self.layout.updates or self.layout.one_side_a_row or self.top_prices[0] in self.signals.values():
+            return  # a row has a book's level, half a quote, or a signal's value
         unused = [column for column, title in self._unused.items() if title not in named]
         unused += [self.roles["code"]] if "code" in self.roles else []
         columns = [

@@ -23,6 +23,7 @@ _LEAN_OFFICIAL, _LEAN_AUCTIONS = 1 << 24 | 1 << 26, 1 << 6 | 1 << 7 | 1 << 8
 # Patterns for the conditions of an official open or close, and of an auction; then the off-exchange venue.
 _CODES = {"taq": ("[qm]", "[o56]", "d"), "polygon": (r"\b(15|16|38)\b", r"\b(8|17|18|19|25|28)\b", "4")}
 _NAN = float("nan")
+_FEW_WORDS = 8  # comparing the cells with each of so few is quicker than looking each cell up
 
 Columns = dict[str, pl.Series]
 
@@ -30,7 +31,13 @@ Columns = dict[str, pl.Series]
 def mapped(cells: pl.Series, meaning: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """`meaning` of each cell's word. It is worked out once for each distinct cell, of which there are few."""
     distinct = cells.unique()
-    return cells.replace_strict(distinct, meaning(words_in(distinct).fill_null("")))
+    meanings = meaning(words_in(distinct).fill_null("")).alias(cells.name)
+    if len(distinct) > _FEW_WORDS or cells.dtype != pl.String:
+        return cells.replace_strict(distinct, meanings)
+    places = np.zeros(len(cells), np.uint8)
+    for place in range(1, len(distinct)):
+        places += cells.eq_missing(distinct[place : place + 1]).to_numpy() * np.uint8(place)
+    return meanings.gather(places)
 
 
 def is_among(cells: pl.Series, words: tuple[str, ...]) -> pl.Series:

@@ -20,6 +20,7 @@ from market.support.text import decode, table_encoding
 
 LONGEST_LINE = 2**20
 _BLOCK = 8 * 2**20
+_PIECE, _NEWLINE = 2**17, ord("\n")  # counting the lines of a piece is quicker than finding them
 _ENCODING_HEAD = 2**14
 _LONGEST_PREAMBLE = 100
 # In order of preference: a comma beside one of the others is a decimal comma.
@@ -45,7 +46,7 @@ class TextTable(Table):
         rows = [_cells(line, self.separator) for line in lines]
         self.header, self._skipped = _find_header(rows, width)
         self._width = len(self.header) if self.header else width
-        body = [row for row in rows[self._skipped :] if _values(row)]
+        body = [row for row in rows[self._skipped :] if any(map(_VALUE.match, row))]
         self.sample = pl.DataFrame(
             [[cell or None for cell in (row + [""] * self._width)[: self._width]] for row in body],
             {str(index): pl.String for index in range(self._width)},
@@ -79,12 +80,11 @@ class TextTable(Table):
     def _whole_rows(self, block: bytes, count: int, indices: Indices) -> pl.DataFrame:
         """A row with no value in it, such as a repeated header, comes out empty."""
         rows = parse_rows(block, count, indices, lambda text: self._parse(text, self.sample.schema, 0))
-        rows = rows.select(pl.exclude("line").str.strip_chars())
-        has_value = rows.select(
-            pl.any_horizontal(pl.all().str.contains(f"^(?:{_VALUE.pattern})"))
-        ).to_series()
-        return rows.select(
-            pl.when(has_value & (pl.col(name) != "")).then(pl.col(name)) for name in rows.columns
+        has_value = pl.any_horizontal(pl.all().str.contains(f"^(?:{_VALUE.pattern})"))
+        cells = rows.lazy().select(pl.exclude("line").str.strip_chars()).with_columns(has_value=has_value)
+        cell = pl.exclude("has_value")
+        return cells.select(pl.when(pl.col("has_value") & (cell != "")).then(cell)).collect(
+            engine="in-memory"
         )
 
     def _parse(self, block: bytes, columns: Mapping[str, pl.DataType], line: int) -> pl.DataFrame:
@@ -151,10 +151,16 @@ def parse_rows(
     block: bytes, count: int, indices: Indices, parse: Callable[[bytes], pl.DataFrame]
 ) -> pl.DataFrame:
     """Some of a block's `count` rows. Only their own lines are parsed, if each row is one line."""
-    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
-    if len(ends) == count:
-        starts = np.where(indices > 0, ends[indices - 1], 0)
-        lines = (block[start:end] for start, end in zip(starts.tolist(), ends[indices].tolist(), strict=True))
+    letters = np.frombuffer(block, np.uint8)
+    pieces = [letters[start : start + _PIECE] for start in range(0, len(letters), _PIECE)]
+    lines_before = np.cumsum([0, *(np.count_nonzero(piece == _NEWLINE) for piece in pieces)])
+    if lines_before[-1] == count:
+        ends = np.zeros(count + 1, np.intp)  # of the line before each row, in the pieces that are needed
+        for piece in np.unique(lines_before.searchsorted(np.append(indices, indices + 1).clip(1)) - 1):
+            piece_ends = np.flatnonzero(pieces[piece] == _NEWLINE) + piece * _PIECE + 1
+            ends[lines_before[piece] + 1 : lines_before[piece + 1] + 1] = piece_ends
+        runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+        lines = (block[ends[run[0]] : ends[run[-1] + 1]] for run in runs)
         if len(rows := parse(b"".join(lines))) == len(indices):
             return rows
     rows = parse(block)

@@ -12,12 +12,12 @@ from market.data.tables.table import Table
 from market.data.times.notations import PACKED_DATE, TimeColumn
 from market.data.times.numeric import SPREADSHEET_EPOCH, from_days, is_spreadsheet_day, numbers_the_days
 from market.data.times.stamp_reader import StampReader
-from market.data.times.stamps import parse_stamps
 from market.data.times.zones import LocalClock
 from market.support.errors import InputError
 
 PARTS_OF_A_SECOND = {"millisecond": 10**6, "microsecond": 10**3, "nanosecond": 1}  # in nanoseconds
 _EVENING, _MORNING = 18 * 3600 * SECOND, 6 * 3600 * SECOND
+_STATED_DAYS = range(-25_567, 47_482)  # 1900 to 2099, in days since 1970
 _NEW_SESSION = 2 * 3600 * SECOND
 
 
@@ -179,4 +179,5 @@ def _stated_day(table: Table, time: str, layout: Layout) -> int:
     named = re.search(layout.file_name, table.name, re.IGNORECASE)
     if not len(dates) and named and "date" in named.groupdict():
         dates = pl.Series([named["date"]])
-    return (parse_stamps(dates, "dmy")[0, "wall"] or 0) if len(dates) else 0
+    days = dates.str.replace_all("-", "").str.to_date("%Y%m%d", strict=False).cast(pl.Int64)
+    return days[0] * DAY if len(days) and days[0] in _STATED_DAYS else 0

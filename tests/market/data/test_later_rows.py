@@ -88,6 +88,12 @@ def test_a_flag_whose_other_value_comes_late_is_a_side(saved):
     assert data.trades_frame()["sign"].to_list() == (2 * is_buy - 1).tolist()
 
 
+def test_sides_that_turn_out_to_be_numbered_are_asked_about(saved):
+    data = read_ticks(saved(price=PRICES, size=SIZES, side=1 + IS_LATE))
+    assert "flow" not in data.columns
+    assert "--column side=side" in data.warnings[0]
+
+
 def test_one_unknown_side_further_down_leaves_the_others_their_meaning(saved):
     data = read_ticks(saved(price=PRICES, size=SIZES, side=np.where(ROW == LATE, "X", SIDES)))
     assert data.trades_frame()["sign"].to_list() == (np.where(SIDES == "B", 1, -1) * (ROW != LATE)).tolist()

@@ -98,10 +98,11 @@ def test_a_zones_abbreviation_gives_the_offset(zones, timezone, hours, is_asked)
         ("EQY_US_ALL_TRADE_20240314", ""),
     ],
 )
-def test_daily_taq_is_dated_by_its_last_row_or_its_name(write, name, last_row):
+@pytest.mark.parametrize("symbol", [None, "ZZZ"])
+def test_daily_taq_is_dated_by_its_last_row_or_its_name(write, name, last_row, symbol):
     rows = (f"1030{row // 100:02}{row % 100:02}0000000|N|ZZZ|F|100|41.2\n" for row in range(3000))
     titles = "Time|Exchange|Symbol|Sale Condition|Trade Volume|Trade Price\n"
-    data = read_ticks(write(name, titles + "".join(rows) + last_row))
+    data = read_ticks(write(name, titles + "".join(rows) + last_row), symbol=symbol)
     assert data.describe_time(data.calendar[0].last) == "2024-03-14 10:30:29 America/New_York"
     assert (data.rows, data.warnings) == (3000, [])
 

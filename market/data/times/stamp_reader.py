@@ -40,7 +40,9 @@ class StampReader:
             self.zone = named[zones[0]]
         offsets = stamps["offset"]
         if offsets.count() and not self._options.timezone and (offsets != 0).any():
-            self._notes.assume("times carry offsets, so days and windows are in UTC; --timezone changes that")
+            self._notes.assume(
+                "times carry offsets, so days and windows are in UTC; name another zone with --timezone"
+            )
         return only_where(stamps["dated"] == dated, stamps["wall"]), offsets if offsets.count() else None
 
     def _with_abbreviations_as_offsets(self, stamps: pl.DataFrame) -> pl.DataFrame:
@@ -57,7 +59,7 @@ class StampReader:
         if abbreviation in SHARED_ABBREVIATIONS:
             self._notes.assume(
                 f"{abbreviation.upper()} is read as the time of {SHARED_ABBREVIATIONS[abbreviation]}; "
-                "--timezone names the zone that is meant"
+                "name the zone that is meant with --timezone"
             )
         return round(ABBREVIATIONS[abbreviation] * 3600) * SECOND
 

@@ -1,6 +1,6 @@
 """Python's arithmetic for compiled functions, wherever numba's own would give another answer.
 
-Each version gives Python's or numpy's result to the last digit, or raises. A call that raises is made again
+Each version gives Python's result to the last digit, or raises. A call that raises is made again
 in Python, which then gives its own result or its own error.
 """
 
@@ -15,13 +15,14 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from market.support.numerics.jit import Floats, allocating, formula
+from agents.functions.statistics import numpy_version
+from market.support.numerics.jit import formula
 
 _LARGEST_WHOLE = 2.0**63
 _LARGEST_WITH_HALVES = 2.0**52
 _POWERS_OF_TEN = tuple(float(10**digits) for digits in range(23))  # all that are exact
+_ARRAYS = {(numba.float64, 1): "vector", (numba.float64, 2): "matrix", (numba.int64, 1): "whole vector"}
 _TO_WHOLE = (int, round, math.floor, math.ceil, math.trunc)
-_LANES, _LONGEST_BLOCK = 8, 128  # of numpy's pairwise sum
 
 
 def python_version(operation: Any, types: Sequence[Any]) -> Callable[..., Any] | None:
@@ -29,10 +30,8 @@ def python_version(operation: Any, types: Sequence[Any]) -> Callable[..., Any] |
     kinds = tuple(map(_kind, types))
     if "" in kinds:
         return None
-    if kinds == ("floats",):
-        return _OF_FLOATS.get(operation)
-    if "floats" in kinds:
-        return None
+    if not set(kinds) <= {"float", "int", "bool"}:
+        return numpy_version(operation, kinds)
     if operation is round and kinds[1:] == ("int",):
         return _round_to_digits
     if operation in _TO_WHOLE:
@@ -54,7 +53,7 @@ def _kind(numba_type: Any) -> str:
     if isinstance(numba_type, numba.types.Optional):
         return _kind(numba_type.type)
     if isinstance(numba_type, numba.types.Array):
-        return "floats" if (numba_type.dtype, numba_type.ndim) == (numba.float64, 1) else ""
+        return _ARRAYS.get((numba_type.dtype, numba_type.ndim), "")
     return {numba.float64: "float", numba.int64: "int", numba.boolean: "bool"}.get(numba_type, "")
 
 
@@ -175,51 +174,7 @@ def _left_to_python(truth: bool) -> bool:
     return truth
 
 
-@numba.njit  # type: ignore[untyped-decorator]  # a formula cannot call itself
-def _sum(values: Floats) -> float:
-    """In numpy's order. In any other, the mean of equal prices may fall on the other side of them."""
-    count = len(values)
-    if count > _LONGEST_BLOCK:
-        half = count // 2 - count // 2 % _LANES
-        return _sum(values[:half]) + _sum(values[half:])  # type: ignore[no-any-return]
-    in_lanes, total = count - count % _LANES, 0.0
-    if in_lanes:
-        total = ((_lane(values, 0) + _lane(values, 1)) + (_lane(values, 2) + _lane(values, 3))) + (
-            (_lane(values, 4) + _lane(values, 5)) + (_lane(values, 6) + _lane(values, 7))
-        )
-    for index in range(in_lanes, count):
-        total += values[index]
-    return total
-
-
-@formula
-def _lane(values: Floats, first: int) -> float:
-    total = 0.0
-    for block in range(len(values) // _LANES):
-        total += values[first + _LANES * block]
-    return total
-
-
-@allocating
-def _mean(values: Floats) -> float:
-    return float(_sum(values) / len(values))
-
-
-@allocating
-def _variance(values: Floats) -> float:
-    mean, squares = _mean(values), np.empty(len(values))
-    for index in range(len(values)):
-        squares[index] = (values[index] - mean) * (values[index] - mean)
-    return _mean(squares)
-
-
-@allocating
-def _deviation(values: Floats) -> float:
-    return math.sqrt(_variance(values))
-
-
 _NOT_ONE_FLOAT = (math.frexp, math.modf, math.gcd)
-_OF_FLOATS: dict[Any, Any] = {np.sum: _sum, np.mean: _mean, np.var: _variance, np.std: _deviation}
 _OF_WHOLE_NUMBERS: dict[Any, Any] = {
     operator.add: _add,
     operator.sub: _subtract,

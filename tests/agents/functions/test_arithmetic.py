@@ -119,6 +119,34 @@ def test_sums_and_means_are_numpys_to_the_last_digit():
     assert sum(sum(window.tolist()) != window.sum() for window in windows) > 100
 
 
+def weighted_and_ranked(values, share):
+    weights, gappy = np.arange(1, len(values) + 1), np.where(np.arange(len(values)) % 5 == 4, np.nan, values)
+    means = np.average(values, weights=weights), np.average(values, weights=weights / 7), np.average(values)
+    despite_gaps = np.nansum(gappy), np.nanmean(gappy), np.nanstd(gappy)
+    return means, despite_gaps, np.percentile(values, 100 * share), np.quantile(values, share)
+
+
+def test_so_are_weighted_means_quantiles_and_those_that_skip_nan():
+    random = np.random.default_rng(1)
+    cases = [(50 + random.integers(0, 9, count) / 100, count % 21 / 20) for count in range(1, 300)]
+    assert count_agreements(weighted_and_ranked, cases) == len(cases)
+
+
+def of_a_matrix(values):
+    by_rows, by_columns, turned = values.sum(axis=1), np.sum(values, axis=0), values.T.sum(0)
+    return list(by_rows), list(by_columns), list(turned), values.sum(), values.mean(), values.std()
+
+
+def test_so_are_those_of_a_matrix():
+    random = np.random.default_rng(2)
+    cases = [
+        (50 + random.integers(0, 9, (rows, columns)) / 100,)
+        for rows in (1, 3, 40)
+        for columns in (1, 2, 9, 200)
+    ]
+    assert count_agreements(of_a_matrix, cases) == len(cases)
+
+
 def shifted(values):
     values[1:] += values[:-1]
     values[2:] = values[:-2]

@@ -4,6 +4,7 @@ The first puts in the guards, and the second Python's arithmetic. Each function 
 own: the `Turn`, and the depth of the call.
 """
 
+import dis
 import inspect
 import operator
 import random
@@ -35,6 +36,7 @@ class Program:
 
     def compiled(self, function: FunctionType) -> Any:
         if function not in self._compiled:
+            _refuse_nonlocal(function.__code__, function.__code__.co_freevars)
             copy = FunctionType(
                 _without_handlers(function.__code__),
                 function.__globals__,
@@ -47,6 +49,16 @@ class Program:
                 boundscheck=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=_Compiler
             )(copy)
         return self._compiled[function]
+
+
+def _refuse_nonlocal(code: CodeType, outer_names: tuple[str, ...]) -> None:
+    """Numba takes a closure's variables for constants, and would forget each change at the end of the call."""
+    for step in dis.get_instructions(code):
+        if step.opname == "STORE_DEREF" and step.argval in outer_names and step.positions:
+            place = f'File "{code.co_filename}", line {step.positions.lineno}'
+            raise TypeError(f"it changes '{step.argval}' in its closure; keep that in `state`\n{place}")
+    for inner in (value for value in code.co_consts if isinstance(value, CodeType)):
+        _refuse_nonlocal(inner, tuple(name for name in outer_names if name in inner.co_freevars))
 
 
 def _without_handlers(code: CodeType) -> CodeType:

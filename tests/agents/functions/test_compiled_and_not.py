@@ -240,3 +240,17 @@ def test_a_rate_function_fails_on_the_same_paths_on_either_engine(scenario, func
     assert fast.engines["own"] == "compiled"
     assert fast.failures == slow.failures
     assert {failure.message[:10] for failure in fast.failures} == {"ValueError"}
+
+
+def test_a_function_that_changes_its_closure_is_left_to_python():
+    calls = 0
+
+    def buys_at_the_ninth(time, price, inventory, belief):
+        nonlocal calls
+        calls += 1
+        return 50.0 if calls == 9 else 0.0
+
+    scenario = small_scenario(objective={"terminal_penalty": 0.0})
+    result = latentalpha.compare(scenario, agents=[buys_at_the_ninth], paths=3, workers=1)
+    assert result.engines == {"buys_at_the_ninth": "event"}
+    assert result.paths_frame()["cash"].max() < -4900

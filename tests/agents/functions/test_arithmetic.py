@@ -171,3 +171,29 @@ def test_in_python_an_element_compares_and_rounds_as_a_float_and_divides_as_nump
         assert 1 / (state[1] * 2) == math.inf
         assert math.isnan((-state[0]) ** 0.5)
     assert (state[0].item(), (state[0] * np.ones(2)).tolist()) == (2.675, [2.675, 2.675])
+
+
+def test_a_comparison_of_an_element_still_does_all_that_numpys_boolean_did():
+    state = np.array([2.0, 0.0]).view(FloatArray)
+    yes, no = state[0] > 1, 1 < state[1]  # noqa: SIM300
+    assert [bool(value) for value in (~yes, ~no, ~(True & no), yes | no, yes == 1)] == [
+        False,
+        True,
+        True,
+        True,
+        True,
+    ]
+    assert (yes.astype(int), no.any(), yes.sum(), int(yes), 1 - yes, yes - no, 2.5 * yes) == (
+        1,
+        False,
+        1,
+        1,
+        0,
+        1,
+        2.5,
+    )
+    assert np.arange(2)[np.array([no, yes])].tolist() == [1]
+    assert (["no", "yes"][yes], f"{yes}", np.where(no, 1, 2), {2.0: 3}[state[0]]) == ("yes", "True", 2, 3)
+    assert numba.njit(lambda holds: 5 if holds else 6)(no) == 6
+    state[1] = yes
+    assert state[1] == 1

@@ -52,7 +52,7 @@ class Program:
 
 
 def _refuse_nonlocal(code: CodeType, outer_names: tuple[str, ...]) -> None:
-    """Numba takes a closure's variables for constants, and would forget each change at the end of the call."""
+    """Numba takes a closure's variables for constants, and would forget a change when the call ends."""
     for step in dis.get_instructions(code):
         if step.opname == "STORE_DEREF" and step.argval in outer_names and step.positions:
             place = f'File "{code.co_filename}", line {step.positions.lineno}'

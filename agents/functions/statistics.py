@@ -22,8 +22,8 @@ def numpy_version(operation: Any, kinds: tuple[str, ...]) -> Callable[..., Any] 
         return _OF_A_VECTOR.get(operation)
     if kinds == ("matrix",) and operation in _OF_A_VECTOR:
         return _OF_A_MATRIX[operation]
-    if operation is np.sum and kinds in (("vector", "int"), ("matrix", "int")):
-        return _sum_of_lines if kinds[0] == "matrix" else _sum_along_itself
+    if operation is np.sum:
+        return _SUMS_ALONG_AN_AXIS.get(kinds)
     if operation is np.average and kinds in (("vector", "vector"), ("vector", "whole vector")):
         return _weighted_mean
     if kinds in (("vector", "float"), ("vector", "int")):
@@ -186,4 +186,5 @@ _OF_A_VECTOR: dict[Any, Any] = {
     np.nanvar: _nan_variance,
     np.nanstd: _nan_deviation,
 }
+_SUMS_ALONG_AN_AXIS: dict[Any, Any] = {("vector", "int"): _sum_along_itself, ("matrix", "int"): _sum_of_lines}
 _OF_A_MATRIX = {function: _of_all_cells(statistic) for function, statistic in _OF_A_VECTOR.items()}

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from itertools import pairwise
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,8 +86,15 @@ class OutsideState:
             return [getattr(thing, name, None) for name in ("__func__", "__self__", "fget", "__wrapped__")]
         parts = self._keep_contents(thing)
         if self._is_users(type(thing)) or type(thing).__name__ == "SimpleNamespace":
-            return [*parts, type(thing), getattr(thing, "__dict__", None)]
+            return [*parts, type(thing), getattr(thing, "__dict__", None), *self._keep_slots(thing)]
         return parts
+
+    def _keep_slots(self, thing: Any) -> Iterator[Any]:
+        slotted = (base for base in type(thing).__mro__ if "__slots__" in vars(base) and self._is_users(base))
+        for member in (member for base in slotted for member in vars(base).values()):
+            if isinstance(member, MemberDescriptorType) and hasattr(thing, member.__name__):
+                self._restorers.append(partial(member.__set__, thing, value := member.__get__(thing)))
+                yield value
 
     def _keep_contents(self, thing: Any) -> Iterable[Any]:
         if isinstance(thing, np.ndarray) and thing.flags.writeable and not isinstance(thing, np.memmap):

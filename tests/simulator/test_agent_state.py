@@ -2,6 +2,7 @@
 
 import random
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -82,6 +83,20 @@ def by_parameter(tick, account, orders, sums):
     sums[0] = 1
 
 
+@dataclass(slots=True)
+class Progress:
+    begun: bool = False
+
+
+PROGRESS = Progress()
+
+
+def by_object(tick, account, orders):
+    if not PROGRESS.begun:
+        orders.market(100)
+    PROGRESS.begun = True
+
+
 def closure():
     begun = False
 
@@ -104,7 +119,7 @@ class ByClass(Agent):
         return MarketOrder(100) if is_first else None
 
 
-STATEFUL = [by_global, by_containers, by_defaults, by_parameter, closure(), ByClass]
+STATEFUL = [by_global, by_containers, by_defaults, by_parameter, by_object, closure(), ByClass]
 SUMS = {"agents.by_parameter.params.sums": np.zeros(1)}
 
 

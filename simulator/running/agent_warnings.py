@@ -13,7 +13,7 @@ _NEGLIGIBLE_SHARE = 0.01  # of an agent's trading; the table still shows it
 def agent_warnings(
     scenario: Scenario, agents: Mapping[str, AgentResult], *, has_trades: bool
 ) -> dict[str, str]:
-    warnings = unfilled_warnings(agents)
+    warnings = unclosed_warnings(agents) if scenario.is_for_profit else unfilled_warnings(agents)
     books = {name: agent.book for name, agent in agents.items() if agent.book}
     specs = dict(zip(scenario.names, scenario.agents, strict=True))
     further = [
@@ -73,6 +73,15 @@ def agent_warnings(
             "judged: they fill only when the other side reaches them; add a file of trades"
         )
     return warnings
+
+
+def unclosed_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:
+    return {
+        f"unclosed: {name}": f"{name} could not close its position of {figure(agent.inventory)}, as "
+        f"{agent.unfilled_because}. It is marked at the last mid, without its own impact"
+        for name, agent in agents.items()
+        if agent.unfilled_because
+    }
 
 
 def unfilled_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:

@@ -107,6 +107,8 @@ def test_what_a_limit_keeps_from_closing_is_never_marked_up_by_its_own_impact(ve
         quote(0, {99: 50}, {101: 50}), trade(0.5, "buy", 10, 101), quote(10, {99: 50}, {101: 50})
     )
     terms = {"objective": {"inventory": inventory, "max_participation": 1.0}, "impact.permanent": 0.1}
-    agent = on_book(data, [Listener(rate)], terms, venue=venue).agents["Listener"]
+    agent = (result := on_book(data, [Listener(rate)], terms, venue=venue)).agents["Listener"]
+    words = "the order could not be finished" if inventory else "Listener could not close its position of 10"
+    assert any(words in warning for warning in result.warnings)
     assert agent.inventory == approx(inventory + 5 * rate)
     assert agent.objective == approx(agent.cash + agent.inventory * mid)

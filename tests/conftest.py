@@ -2,6 +2,7 @@ import gc
 import hashlib
 import os
 import pickle
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +12,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")  # as the command does
 # Compiled kernels leave millions of objects, and each full collection would look through them all.
 gc.set_threshold(50_000, 20, 100)
+# A shell makes a background job ignore Ctrl-C, and the tests of interruptions need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",

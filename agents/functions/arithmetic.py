@@ -49,9 +49,6 @@ def python_version(operation: Any, types: Sequence[Any]) -> Callable[..., Any] |
 
 def _kind(numba_type: Any) -> str:
     """Numbers of other widths come only from numpy, whose rules numba follows."""
-    numba_type = numba.types.unliteral(numba_type)
-    if isinstance(numba_type, numba.types.Optional):
-        return _kind(numba_type.type)
     if isinstance(numba_type, numba.types.Array):
         return _ARRAYS.get((numba_type.dtype, numba_type.ndim), "")
     return {numba.float64: "float", numba.int64: "int", numba.boolean: "bool"}.get(numba_type, "")

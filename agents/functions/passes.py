@@ -267,7 +267,8 @@ def _use_python_arithmetic(state: Any) -> None:
                 value.rhs = copy_of(value.rhs)
         else:
             operation, operands = _operation(editor, value)
-            if version := operation and python_version(operation, [types[each.name] for each in operands]):
+            operand_types = [_when_given(types[operand.name]) for operand in operands]
+            if version := operation and python_version(operation, operand_types):
                 statement.value = editor.call(version, *operands)
 
 

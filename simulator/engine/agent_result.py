@@ -54,8 +54,8 @@ class AgentResult(Struct, frozen=True, kw_only=True):
     loss. They leave out the penalties, and count what is unfilled at the last mid. They are None if the
     starting inventory is 0.
 
-    With several instruments, `cash`, `objective`, `breakdown`, `turnover` and the profit are sums over all.
-    The other figures are about the first, and `legs` has each one's.
+    With several instruments, `cash`, `objective`, `breakdown`, `turnover`, the profit and the three costs
+    count them all. The other figures are about the first, and `legs` has each one's.
 
     Attributes:
         cash: What the agent received less what it paid, in currency.
@@ -191,7 +191,7 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
         positions=dict.fromkeys(names, 0.0)
         | {name: leg.position for name, leg in zip(names, legs, strict=False)},
         legs=dict(zip(engine.names, legs, strict=False)),
-        **trading_figures(exchange.venue, ledger, market_of(session)),
+        **trading_figures(exchange.venue, ledger, market_of(session), sum(leg.gain for leg in legs[1:])),
     )
 
 

@@ -45,10 +45,14 @@ def cost_bps(final_worth: Any, order: Any, arrival: Any, benchmark: Any) -> Any:
     return BASIS_POINTS * (order * benchmark - final_worth) / abs(order * arrival)
 
 
-def trading_figures(venue: Record, ledger: Record, market: Benchmarks) -> dict[str, Any]:
-    """Those fields of an `AgentResult`. What is left unfilled counts at the last mid."""
+def trading_figures(venue: Record, ledger: Record, market: Benchmarks, hedge_gain: float) -> dict[str, Any]:
+    """Those fields of an `AgentResult`. What is left unfilled counts at the last mid.
+
+    `hedge_gain` is the agent's gain in all other instruments, in currency.
+    """
     order, traded = float(venue["order"]), float(ledger["traded"])
     done, final_worth = order - float(ledger["inventory"]), float(worth(ledger, venue["price"]))
+    final_worth += hedge_gain / float(venue["multiplier"])
     prices = {"shortfall_bps": market.arrival, "vwap_bps": market.vwap, "twap_bps": market.twap}
     return {
         "average_price": float(ledger["cash"]) / done if order and abs(done) > 1e-9 * traded else None,

@@ -222,3 +222,17 @@ def test_built_in_agents_trade_as_if_the_others_were_not_there(venue, compiled):
             agent.belief,
         )
     assert {tick.instrument for tick in watcher.ticks} == {"A", "B"}
+
+
+@pytest.mark.parametrize("multiplier", [1, 50])
+def test_an_orders_cost_counts_every_leg(multiplier):
+    sale = MarketOrder(-5)
+    plain, hedged = Script({0: sale}), Script({0: [sale, MarketOrder(2, instrument="B")]})
+    terms = {"objective": {"inventory": 5}, "instruments.B.lot": 1, "venue.multiplier": multiplier}
+    results = on_book({"A": A, "B": B}, {"plain": plain, "hedged": hedged}, terms).agents
+    # The hedge is bought at 51 and closed at 48. The order is for five at an arrival price of 100.
+    extra = 1e4 * 2 * (51 - 48) / (multiplier * 5 * 100)
+    assert results["plain"].shortfall_bps == approx(100)
+    assert results["hedged"].shortfall_bps == approx(100 + extra)
+    assert results["hedged"].twap_bps == approx(results["plain"].twap_bps + extra)
+    assert results["hedged"].average_price == results["plain"].average_price == 99

@@ -23,6 +23,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/hooks.py:DeclaredOptions]
             preload_modules: [market, agents, simulator]
             heading_level: 3
             show_root_heading: true

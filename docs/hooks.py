@@ -1,15 +1,40 @@
-"""Adds the examples to the site, and typesets its formulas as MathML, so that it needs no network."""
+"""Adds the examples and the functions' options to the site. Formulas become MathML, to need no network."""
 
 import html
+import inspect
+import pydoc
 import re
 from pathlib import Path
 from typing import Any
 
+import griffe
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
+
+
+class DeclaredOptions(griffe.Extension):
+    """Shows a function as `with_options` completes it, which its source alone does not tell."""
+
+    def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
+        if not any(decorator.callable_path.endswith(".with_options") for decorator in func.decorators):
+            return
+        function: Any = pydoc.locate(func.path)
+        func.docstring.value = function.__doc__
+        del func.parameters["options"]
+        for name, parameter in inspect.signature(function).parameters.items():
+            if name not in func.parameters:
+                kind = re.sub(r"\b(\w+\.)+|^'|'$", "", inspect.formatannotation(parameter.annotation))
+                func.parameters.add(
+                    griffe.Parameter(
+                        name,
+                        annotation=kind,
+                        kind=griffe.ParameterKind.keyword_only,
+                        default=repr(parameter.default),
+                    )
+                )
 
 
 def on_files(files: Files, config: Any) -> Files:

@@ -3,134 +3,115 @@
 import re
 from collections.abc import Callable, Mapping
 from inspect import Parameter, signature
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypedDict, TypeVar
 
-from typer import Argument, Option
+import typer
 
 from market.support.errors import InputError
+from market.support.options import Option, declared, flag_of
+from simulator.options import BacktestOptions, RunOptions
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-Scenario = Annotated[str, Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")]
+Scenario = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")]
 Files = Annotated[
-    list[str], Argument(metavar="FILE...", help="Data files or folders, or the generated `sample`.")
+    list[str], typer.Argument(metavar="FILE...", help="Data files or folders, or the generated `sample`.")
 ]
 Verbose = Annotated[
-    bool, Option("--verbose", help="Print every table, its legend, and every note on the data.")
+    bool, typer.Option("--verbose", help="Print every table, its legend, and every note on the data.")
 ]
 
-# Each flag has a type, a placeholder and its help.
-ORDER_FLAGS = {
-    "sell": (float, "N", "Sell this many; the scenario comes from the data."),
-    "buy": (float, "N", "Buy this many, likewise."),
-    "over": (str, "10min", "The order's time. Else the window, or up to an hour."),
-    "benchmark": (str, "twap|vwap|arrival", "What the order aims at. Usually twap."),
-    "urgency": (str, "low|medium|high", "How much risk matters. Usually medium."),
-    "venue": (str, "rate|book", "What decides the fills. An order's is a book if it can be."),
-    "lot": (float, "N", "A book's step in quantity. Else it is read from the data."),
-    "queue": (str, "RULE", "Where resting orders stand: displayed (usual), proportional or last."),
-    "latency": (str, "10ms", "Every agent's delay. Usually 10ms for an order on a book."),
-    "fee": (str, "5bp", "The taker fee: in basis points, or a plain number per share."),
-    "maker_fee": (
+
+class Reading(TypedDict, total=False):
+    """How to read data. `_reading_options` turns these into the fields of `ReadOptions`."""
+
+    timezone: Annotated[str, Option("ZONE", "What a day and a window mean, such as America/New_York.")]
+    symbol: Annotated[
         str,
-        "-0.5bp",
-        "The fee on passive fills, which is 0 unless given. Negative for a rebate.",
-    ),
-    "limit": (float, "PRICE", "Never buy above this price, or sell below it."),
-    "max_position": (float, "N", "The largest position allowed, long or short."),
-    "feed_latency": (str, "5ms", "How late every agent sees the market. Usually 0."),
-    "multiplier": (float, "N", "Of a future: cash is this times quantity times price."),
-}
-READING_FLAGS = {
-    "timezone": (str, "ZONE", "What a day and a window mean, such as America/New_York."),
-    "symbol": (list[str], "NAME", "Which symbol, in a file with several. Repeat it for several instruments."),
-    "column": (
-        list[str],
-        "ROLE=COLUMN",
-        "A role's column, by title or number, such as bid=BuyPrice1. Repeatable.",
-    ),
-    "time_column": (str, "COLUMN", "Short for --column time=COLUMN."),
-    "price_column": (str, "COLUMN", "Short for --column price=COLUMN."),
-    "price_scale": (float, "N", "What the file's prices are divided by."),
-    "round_lot": (float, "N", "What the quoted sizes are multiplied by, if they count round lots."),
-    "bar_stamp": (str, "start|end", "Where a bar is stamped."),
-    "timestamp_unit": (str, "h|min|s|ms|us|ns", "The unit of times that are numbers."),
-    "date_order": (str, "dmy|mdy|ymd", "The order of day, month and year."),
-    "decimal": (str, "point|comma", "The decimal mark."),
-    "signal": (
-        list[str],
-        "NAME|FILE",
-        "A signal: book_imbalance, order_flow, NAME.return, a column, or a file to join. Repeatable.",
-    ),
-}
-_OTHER_FLAGS = {
-    "flat": (bool, None, "Trade for profit with --agent alone; the scenario comes from the data."),
-    "orders": (str, "FILE", "Work each order of this table: symbol, side, quantity, start, end."),
-    "tune": (list[str], "KEY=V1,V2|LOW:HIGH", "Choose this key's value on the training days. Repeatable."),
-    "trials": (int, "N", "How many settings to try, where --tune has a range. Usually 40."),
-    "agent": (list[str], "SPEC", "Add an agent: a name, file.py:Class or module:Class."),
-    "set": (list[str], "KEY=VALUE", "Change a key, such as market.volatility=0.2."),
-    "seed": (int, "N", "The random seed."),
-    "path": (int, "K", "Which generated path, from 0."),
-    "data": (
-        list[str],
-        "FILE...",
-        "Files or folders to replay, or the generated `sample`. For several instruments, repeat NAME=PATH.",
-    ),
-    "day": (int, "K", "Which day of the data, from 1."),
-    "window": (str, "10:00-11:00", "Which part of the day."),
-    "model": (str, "FILE", "Take the market from a model file."),
-    "baseline": (str, "NAME", "The agent that the others are measured against."),
-    "workers": (int, "N", "How many cores to use. The default is all."),
-    "scheduler": (str, "ADDRESS", "Run on this dask cluster."),
-    "sweep": (list[str], "KEY=V1,V2", "Try these values of a key. Repeat it for a grid."),
-    "both_sides": (bool, None, "Work the opposite order in each window too."),
-    "train_days": (int, "N", "Fit on this many days, and trade the rest."),
-    "refit_every": (int, "N", "Fit again after this many traded days."),
-    "regimes": (str, "J|1-6", "How many regimes, or a range to choose from."),
-    "interval": (float, "SECONDS", "Between the sampled prices. Usually 1."),
-    "emission": (str, "auto|jump|diffusion|volatility", "How a regime moves the price."),
-    "out": (str, "DIR", "Save the results here."),
-    "overwrite": (bool, None, "Replace results that --out already holds."),
-    "json": (bool, None, "Print one JSON object and nothing else."),
-    "log_json": (bool, None, "Write logs as JSON lines."),
-}
-_FLAGS: dict[str, tuple[Any, str | None, str]] = {**ORDER_FLAGS, **READING_FLAGS, **_OTHER_FLAGS}
-_GROUPS = {"ORDER": ORDER_FLAGS, "READING": READING_FLAGS}
+        Option(
+            "NAME", "Which symbol, in a file with several. Repeat it for several instruments.", repeats=True
+        ),
+    ]
+    column: Annotated[
+        str,
+        Option(
+            "ROLE=COLUMN",
+            "A role's column, by title or number, such as bid=BuyPrice1. Repeatable.",
+            repeats=True,
+        ),
+    ]
+    time_column: Annotated[str, Option("COLUMN", "Short for --column time=COLUMN.")]
+    price_column: Annotated[str, Option("COLUMN", "Short for --column price=COLUMN.")]
+    price_scale: Annotated[float, Option("N", "What the file's prices are divided by.")]
+    round_lot: Annotated[
+        float, Option("N", "What the quoted sizes are multiplied by, if they count round lots.")
+    ]
+    bar_stamp: Annotated[str, Option("start|end", "Where a bar is stamped.")]
+    timestamp_unit: Annotated[str, Option("h|min|s|ms|us|ns", "The unit of times that are numbers.")]
+    date_order: Annotated[str, Option("dmy|mdy|ymd", "The order of day, month and year.")]
+    decimal: Annotated[str, Option("point|comma", "The decimal mark.")]
+    signal: Annotated[
+        str,
+        Option(
+            "NAME|FILE",
+            "A signal: book_imbalance, order_flow, NAME.return, a column, or a file to join. Repeatable.",
+            repeats=True,
+        ),
+    ]
 
 
-def takes(names: str, **help_texts: str) -> Callable[[Command], Command]:
-    """Give a command these flags or groups of flags, some perhaps with help of its own.
+class _OtherFlags(TypedDict, total=False):
+    sweep: Annotated[
+        str, Option("KEY=V1,V2", "Try these values of a key. Repeat it for a grid.", repeats=True)
+    ]
+    json: Annotated[bool, Option("", "Print one JSON object and nothing else.")]
+    log_json: Annotated[bool, Option("", "Write logs as JSON lines.")]
 
-    They reach its `**options` as `library_arguments` makes them.
+
+_FLAGS = declared(RunOptions) | declared(BacktestOptions) | declared(Reading) | declared(_OtherFlags)
+
+
+def takes(*wanted: type | str, **help_texts: str) -> Callable[[Command], Command]:
+    """Give a command the flags of these groups of options, and of these names, some with help of its own.
+
+    They reach its `**options` as `library_arguments` makes them. A flag that it has itself is left as it is.
     """
-
-    def flag(name: str) -> Parameter:
-        kind, metavar, text = _FLAGS[name]
-        option = Option("--" + name.replace("_", "-"), metavar=metavar, help=help_texts.get(name, text))
-        kind, default = (bool, False) if kind is bool else (kind | None, None)
-        return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
+    names = [name for part in wanted for name in (part.split() if isinstance(part, str) else declared(part))]
 
     def with_flags(function: Command) -> Command:
-        found = signature(function)
-        own = [each for each in found.parameters.values() if each.kind != each.VAR_KEYWORD]
-        shared = [flag(name) for word in names.split() for name in _GROUPS.get(word, [word])]
-        vars(function)["__signature__"] = found.replace(parameters=[*own, *shared])
+        original = signature(function)
+        kept = [
+            parameter for parameter in original.parameters.values() if parameter.kind != Parameter.VAR_KEYWORD
+        ]
+        added = [_flag(name, help_texts.get(name)) for name in names if name not in original.parameters]
+        vars(function)["__signature__"] = original.replace(parameters=[*kept, *added])
         return function
 
     return with_flags
 
 
+def _flag(name: str, help_text: str | None) -> Parameter:
+    kind, option = _FLAGS[name]
+    flag = typer.Option(
+        option.flag or flag_of(name), metavar=option.placeholder or None, help=help_text or option.help
+    )
+    if kind is bool:
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=Annotated[bool, flag])
+    # Typer reads plain numbers. Anything else reaches the library as text.
+    parsed: Any = next((number for number in (int, float) if kind in (number, number | None)), str)
+    if option.repeats:
+        parsed = list[str]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[parsed | None, flag])
+
+
 def library_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """Name the flags as the library does. Those that were not given are left to the defaults."""
+    """Turn the flags into the library's arguments. Those that were not given are left to the defaults."""
     given = {name: value for name, value in flags.items() if value not in (None, [])}
-    reading = _reading_options({name: given.pop(name) for name in READING_FLAGS if name in given})
-    if "set" in flags:  # the command has a scenario, which holds the ways of reading
-        given["overrides"] = parse_settings(given.pop("set", None))
+    reading = _reading_options({name: given.pop(name) for name in declared(Reading) if name in given})
+    if "overrides" in flags:  # the command has a scenario, which holds the ways of reading
+        given["overrides"] = parse_settings(given.get("overrides"))
         given["overrides"] |= {f"data.{key}": value for key, value in reading.items()}
     else:
         given |= reading
-    if "agent" in given:
-        given["agents"] = given.pop("agent")
     return given | {
         name: _values_to_try(given[name], f"--{name}") for name in ("sweep", "tune") if name in given
     }

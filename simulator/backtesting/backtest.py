@@ -2,31 +2,31 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from datetime import timedelta
 from functools import partial
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from msgspec.structs import replace
 
-from market.calibration.options import EmissionChoice, FitOptions, Regimes, regime_counts
+from market.calibration.options import FitOptions, regime_counts
 from market.data.sources import paths_in
 from market.support.errors import InputError, located
 from market.support.files.documents import convert
-from market.support.files.output import PathLike
 from market.support.numerics.cores import check_workers
-from market.venue.terms import QueueRule, VenueKind
+from market.support.options import flag_of, with_options
 from simulator.backtesting.tuning import Search, Settings, search_for
+from simulator.options import BacktestOptions, OrderOptions, TradingOptions
 from simulator.running.preparing import chosen_venue, outline, read_order_data
 from simulator.running.request import Request
-from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike, sets_spread
-from simulator.scenario.order import Benchmark, Fee, Latency, OrderTerms, Urgency
+from simulator.scenario.loading import DEFAULT, ScenarioLike, sets_spread
 from simulator.scenario.schema import BacktestSpec
-from simulator.scenario.setup import Agents, Setup, data_settings, set_up
+from simulator.scenario.setup import Setup, data_settings, set_up
 from simulator.scenario.sweep import sweep_grid
 
 if TYPE_CHECKING:
     from simulator.backtesting.result import Backtest
     from simulator.backtesting.sweep import BacktestSweep
+
+Progress = Callable[[float], None]
 
 _NOT_FOR_A_TABLE = (
     *("sell", "buy", "flat", "both_sides", "limit", "window", "train_days", "refit_every", "emission"),
@@ -35,52 +35,28 @@ _NOT_FOR_A_TABLE = (
 
 
 @overload
-def backtest(scenario: ScenarioLike = ..., *, sweep: None = None, **options: Any) -> "Backtest": ...
+def backtest(
+    scenario: ScenarioLike = ...,
+    *,
+    sweep: None = None,
+    progress: Progress | None = None,
+    **options: Unpack[BacktestOptions],
+) -> "Backtest": ...
 @overload
 def backtest(
-    scenario: ScenarioLike = ..., *, sweep: Mapping[str, Sequence[Any]], **options: Any
+    scenario: ScenarioLike = ...,
+    *,
+    sweep: Mapping[str, Sequence[Any]],
+    progress: Progress | None = None,
+    **options: Unpack[BacktestOptions],
 ) -> "BacktestSweep": ...
-def backtest(  # type: ignore[misc]
+@with_options
+def backtest(
     scenario: ScenarioLike = DEFAULT,
     *,
-    data: Any = None,
-    sell: float | None = None,
-    buy: float | None = None,
-    flat: bool = False,
-    orders: Any = None,
-    over: str | timedelta | None = None,
-    both_sides: bool = False,
-    benchmark: Benchmark | None = None,
-    urgency: Urgency | None = None,
-    venue: VenueKind | None = None,
-    lot: float | None = None,
-    queue: QueueRule | None = None,
-    latency: Latency | None = None,
-    fee: Fee | None = None,
-    maker_fee: Fee | None = None,
-    limit: float | None = None,
-    max_position: float | None = None,
-    feed_latency: Latency | None = None,
-    multiplier: float | None = None,
-    regimes: Regimes | None = None,
-    train_days: int | None = None,
-    refit_every: int | None = None,
-    window: str | None = None,
-    interval: float | None = None,
-    emission: EmissionChoice | None = None,
-    model: "ModelLike | None" = None,
-    agents: Agents = (),
-    overrides: Mapping[str, Any] | None = None,
-    seed: int | None = None,
-    baseline: str | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
-    tune: Mapping[str, Sequence[Any] | str] | None = None,
-    trials: int | None = None,
-    out: PathLike | None = None,
-    overwrite: bool = False,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[BacktestOptions],
 ) -> "Backtest | BacktestSweep":
     """Fit the model on the first days of the data and trade the rest, as `latentalpha backtest` does.
 
@@ -95,58 +71,16 @@ def backtest(  # type: ignore[misc]
     Args:
         scenario: The name of a built-in scenario, the path of a TOML file, a mapping of the same keys, or a
             result's `scenario`. It gives the agents, the impact and the objective.
-        data: The recorded days, as anything that `read_ticks` takes or returns. The default is the files of
-            the scenario's `[data]` table.
-        sell: The size of an order to sell in each window, as for `run`.
-        buy: The size of an order to buy. It cannot go with `sell`.
-        flat: Whether `agents` alone trade for profit, and start and end each window with no position.
-        orders: A table of orders, as a file or a frame. Each is worked on its own instrument and day, as
-            `run` would work it. docs/backtesting.md has its columns.
         over: The length of each window, as a `timedelta` or text such as "10min". That is the default for an
             order. With `flat` it is the whole session, or a third of it if the data has only one day.
-        both_sides: Whether to work the opposite order in each window too, so that a trend favours no agent.
-        benchmark: "twap" (the default), "vwap" or "arrival", as for `run`.
-        urgency: "low", "medium" (the default) or "high", as for `run`.
-        venue: "book" or "rate", as for `run`.
-        lot: The lot of a book, as for `run`.
-        queue: The queue rule of a book, as for `run`.
-        latency: The delay of every agent, as for `run`.
-        fee: The fee, as for `run`.
-        maker_fee: The fee on resting fills, as for `run`.
-        limit: The limit price, as for `run`.
-        max_position: The position limit, as for `run`.
-        feed_latency: The delay of every agent's market data, as for `run`.
-        multiplier: A future's multiplier, as for `run`.
-        regimes: The numbers of regimes to try, as for `calibrate`. BIC selects among them.
-        train_days: The number of days at the start that are not traded. The first model is fitted to them.
-            For an order the default is a third of the days, or the first third of a single day.
-        refit_every: The number of traded days after which the model is fitted again, on all the days before.
-            By default it is fitted once.
         window: The part of each day to fit on and trade in, such as "10:00-11:00".
-        interval: The time between the prices that a fit samples, in seconds, as for `calibrate`.
-        emission: The model of price moves: "jump", "diffusion" or "auto", as for `calibrate`.
         model: A model file or a `Calibration` to trade as it is. It cannot go with `regimes` or
             `refit_every`.
-        agents: Agents to add to the scenario's own, in a list, or in a dictionary by name. Each is a built-in
-            type such as "twap", text such as "file.py:Class", a class, an object or a plain function.
-        overrides: New values for scenario keys, such as `{"market.volatility": 0.2}`. Positions in lists are
-            counted from 1.
         seed: The seed of the fit's random starts. The default is the scenario's.
-        baseline: The name of the agent that the others are measured against. The default is an order's
-            benchmark, or `almgren-chriss` without an order. If that takes no part, it is the last agent.
-        workers: The number of threads that fit, or of processes that work an order's windows. The default is
-            one for each core. The results do not depend on it.
-        scheduler: The address of a Dask scheduler to work an order's windows on, as for `compare`.
         sweep: For an order or `flat`, a mapping from keys to the values to try. A key is a scenario's, or the
-            name of one of the order's arguments above, such as "sell" or "latency".
-        tune: A mapping from keys to the values to choose among, on the training days alone and again at each
-            refit. In place of a list, text such as "100:900" or "100:900:100" gives a range, and perhaps its
-            step. A key is "urgency", or one of an agent's `params` or of the objective.
-        trials: How many settings Optuna tries, which needs the extra `tune`. The default is 40 if any key has
-            a range. Otherwise every combination is tried.
+            name of one of the order's arguments, such as "sell" or "latency".
         out: The folder to save the results and the report in, or None to save nothing. A backtest that was
             stopped resumes from it.
-        overwrite: Whether to replace earlier results at `out`.
         progress: A function that is called with the fraction of the work done, from 0 to 1.
 
     Returns:
@@ -157,28 +91,31 @@ def backtest(  # type: ignore[misc]
         InputError: The scenario, the data or an argument cannot be used, or `out` cannot be written.
         WorkerError: Some window kills every worker that tries it, or the scheduler is lost.
     """
-    arguments, progress = dict(locals()), progress or (lambda share: None)
-    if model is not None and (regimes is not None or refit_every is not None):
+    arguments: dict[str, Any] = {"scenario": scenario, "sweep": sweep, **options}
+    progress, regimes = progress or (lambda share: None), options["regimes"]
+    if options["model"] is not None and (regimes is not None or options["refit_every"] is not None):
         raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
     flags = {name: arguments[name] for name in BacktestSpec.__struct_fields__ if name != "both_sides"}
     flags["regimes"] = None if regimes is None else regime_counts(regimes)
-    if orders is not None:
+    if options["orders"] is not None:
         return _backtest_table(arguments, flags | {"both_sides": False}, progress)
-    search = search_for(tune, trials, seed)
-    if flat or sell is not None or buy is not None or {"sell", "buy"} & (sweep or {}).keys():
-        return _backtest_derived(arguments, flags | {"both_sides": both_sides}, search, progress)
+    search = search_for(options["tune"], options["trials"], options["seed"])
+    if options["flat"] or any(
+        arguments[side] is not None or side in (sweep or {}) for side in ("sell", "buy")
+    ):
+        return _backtest_derived(arguments, flags | {"both_sides": options["both_sides"]}, search, progress)
     return _backtest_scenario(arguments, flags, search, progress)
 
 
 def _backtest_scenario(
-    arguments: dict[str, Any], flags: dict[str, Any], search: Search | None, progress: Callable[[float], None]
+    arguments: dict[str, Any], flags: dict[str, Any], search: Search | None, progress: Progress
 ) -> "Backtest":
     """`arguments` are those of `backtest`, and `flags` those of them that make a `BacktestSpec`."""
     request, workers, scheduler = Request.of(arguments), arguments["workers"], arguments["scheduler"]
     for name in ("both_sides", "sweep", *["scheduler"] * (not search)):
         if arguments[name]:
             cure = "Give --sell N or --buy N with it" + ("." if name == "both_sides" else ", or --flat.")
-            raise InputError("belongs to the backtest of an order", cure, place="--" + name.replace("_", "-"))
+            raise InputError("belongs to the backtest of an order", cure, place=flag_of(name))
     keys = {"seed": request.seed} | data_settings(request.data, None, request.window)
     keys |= {f"backtest.{key}": value for key, value in flags.items()}
     if flags["regimes"] is not None and flags["train_days"] is None:
@@ -227,7 +164,7 @@ def _backtest_scenario(
 
 
 def _backtest_derived(
-    arguments: dict[str, Any], flags: dict[str, Any], search: Search | None, progress: Callable[[float], None]
+    arguments: dict[str, Any], flags: dict[str, Any], search: Search | None, progress: Progress
 ) -> "Backtest | BacktestSweep":
     workers, scheduler, sweep = arguments["workers"], arguments["scheduler"], arguments["sweep"] or {}
     check_workers(workers)
@@ -236,7 +173,7 @@ def _backtest_derived(
     for name in ("both_sides", "baseline") if arguments["flat"] else ():
         if arguments[name]:
             cure = "Leave it out: --flat trades both ways, and is measured against not trading."
-            raise InputError("belongs to an order", cure, place="--" + name.replace("_", "-"))
+            raise InputError("belongs to an order", cure, place=flag_of(name))
     if read_alike := [key for key in sweep if key.partition(".")[0] in ("data", "horizon", "flat")]:
         cure = (
             "Sweep sell, buy, over, benchmark, urgency, latency, or a key of the impact, objective or venue."
@@ -267,13 +204,11 @@ def _backtest_derived(
         )
 
 
-def _backtest_table(
-    arguments: dict[str, Any], flags: dict[str, Any], progress: Callable[[float], None]
-) -> "Backtest":
+def _backtest_table(arguments: dict[str, Any], flags: dict[str, Any], progress: Progress) -> "Backtest":
     for name in _NOT_FOR_A_TABLE:
         if arguments[name]:
             cure = "Leave it out: each row gives its own order, which is fitted to all the data before it."
-            raise InputError("does not go with --orders", cure, place="--" + name.replace("_", "-"))
+            raise InputError("does not go with --orders", cure, place=flag_of(name))
     check_workers(arguments["workers"])
     request, source = Request.of(arguments | {"sell": 1.0}), arguments["orders"]
     spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
@@ -295,7 +230,8 @@ def _check_tuning(search: Search | None, set_up_with: Callable[[Settings], Setup
 
 def _request_at(arguments: dict[str, Any], settings: Settings) -> Request:
     settings = {key if "." in key else key.replace("-", "_"): value for key, value in settings.items()}
-    terms = {key: value for key, value in settings.items() if key in OrderTerms.__struct_fields__}
+    names = {"flat", *OrderOptions.__annotations__, *TradingOptions.__annotations__}
+    terms = {key: value for key, value in settings.items() if key in names}
     sizes = {"sell": None, "buy": None} if terms.keys() & {"sell", "buy"} else {}
     request, keys = Request.of(arguments | sizes | terms), settings.keys() - terms.keys()
     return request._replace(

@@ -31,7 +31,8 @@ from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.from_order import Derivation
 from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.derivation.timing import timing_after, timing_within
-from simulator.scenario.order import Urgency, risk_multiple
+from simulator.scenario.order import risk_multiple
+from simulator.scenario.quantities import Urgency
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import total_volatility

@@ -12,7 +12,8 @@ from market.model.definition import MarketModel
 from market.support.formatting import figure
 from simulator.running.findings import bets_on_direction
 from simulator.scenario.learner_params import learners_by_key, params_in_force
-from simulator.scenario.order import Origin, Urgency
+from simulator.scenario.order import Origin
+from simulator.scenario.quantities import Urgency
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 

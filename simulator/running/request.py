@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from market.data.options import signal_files
 from market.data.sources import by_instrument, paths_in, with_symbols
 from market.support.files.output import OutputFolder, PathLike
+from simulator.options import Day, OrderOptions, TradingOptions, scenario_keys
 from simulator.scenario.instruments import of_the_first
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.order import OrderTerms
@@ -13,7 +14,7 @@ from simulator.scenario.setup import Agents
 
 
 class Request(NamedTuple):
-    """`run` describes each field. The overrides include those that the terms stand for."""
+    """`RunOptions` describes each field. The overrides include those that `TradingOptions` stand for."""
 
     terms: OrderTerms
     overrides: Mapping[str, Any]
@@ -22,7 +23,7 @@ class Request(NamedTuple):
     seed: int | None = None
     path: int | None = None
     data: Any = None
-    day: int | None = None
+    day: Day | None = None
     window: str | None = None
     model: "ModelLike | None" = None
     out: PathLike | None = None
@@ -31,9 +32,12 @@ class Request(NamedTuple):
     @staticmethod
     def of(arguments: Mapping[str, Any]) -> "Request":
         """Pick the request out of a public function's arguments, by their names."""
-        terms = OrderTerms(**{name: arguments.get(name) for name in OrderTerms.__struct_fields__})
+        terms = OrderTerms(
+            **{name: arguments.get(name) for name in ("flat", *OrderOptions.__annotations__)},
+            trading={name: arguments.get(name) for name in TradingOptions.__annotations__},
+        )
         given = {name: arguments[name] for name in Request._field_defaults if name in arguments}
-        overrides = {**(arguments.get("overrides") or {}), **terms.overrides()}
+        overrides = {**(arguments.get("overrides") or {}), **scenario_keys(arguments)}
         if isinstance(symbols := overrides.get("data.symbol"), list | tuple):
             given["data"], by_name = with_symbols(given.get("data"), list(symbols))
             del overrides["data.symbol"]

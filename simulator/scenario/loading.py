@@ -16,11 +16,13 @@ from market.support.errors import InputError, located, suggestion
 from market.support.files.documents import Document, convert, read_document, to_document
 from market.support.files.output import PathLike
 from market.support.files.patterns import looks_like_a_path, matching_paths
+from market.support.options import flag_of
 from market.support.plugins import anchored, anchored_spec, or_example, split_spec
 from simulator.scenario.instruments import INSTRUMENT_FILES, add_instruments, of_the_first
 from simulator.scenario.learner_params import with_current_params
-from simulator.scenario.order import EDITED, LATENCIES, latency_seconds
+from simulator.scenario.order import EDITED, LATENCIES
 from simulator.scenario.overrides import get_key, key_parts, position, set_key
+from simulator.scenario.quantities import latency_seconds
 from simulator.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -115,7 +117,7 @@ def given_impact(model: "ModelLike | None", overrides: Mapping[str, Any]) -> Doc
 
 def _set_latency(document: Document, key: str, given: Any) -> None:
     for agent in _agents(document):
-        agent[key] = latency_seconds(given, key) / SECONDS.get(str(document.get("time_unit")), 1)
+        agent[key] = latency_seconds(given, flag_of(key)) / SECONDS.get(str(document.get("time_unit")), 1)
 
 
 def _note_given(document: Document, changes: Mapping[str, Any]) -> None:

@@ -2,11 +2,13 @@ from typing import Any
 
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
+from simulator.options import BacktestOptions
 
 
 @flags.takes(
-    "data flat orders ORDER both_sides regimes train_days refit_every window interval emission model "
-    "agent set seed baseline workers scheduler sweep tune trials out overwrite READING",
+    BacktestOptions,
+    "sweep",
+    flags.Reading,
     over="The time of each order, usually 10min; or with --flat, usually the session.",
 )
 def backtest(

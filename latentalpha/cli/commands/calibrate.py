@@ -7,7 +7,9 @@ from latentalpha.cli.command import Outcome
 
 
 @flags.takes(
-    "regimes window interval emission seed workers overwrite READING",
+    "regimes window interval emission seed workers overwrite",
+    flags.Reading,
+    seed="The seed of the random starts.",
     regimes="How many regimes, or a range to choose from. Usually 1-3.",
 )
 def calibrate(

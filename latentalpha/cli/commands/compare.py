@@ -4,9 +4,10 @@ from typer import Option
 
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
+from simulator.options import ScenarioOptions
 
 
-@flags.takes("agent set seed model baseline workers scheduler sweep out overwrite")
+@flags.takes(ScenarioOptions, "seed baseline workers scheduler sweep out overwrite")
 def compare(
     scenario: flags.Scenario = "liquidation",
     *,

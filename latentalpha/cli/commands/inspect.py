@@ -7,7 +7,7 @@ from market.support.errors import InputError
 _MOST_LISTED = 8
 
 
-@flags.takes("READING")
+@flags.takes(flags.Reading)
 def inspect(files: flags.Files, **reading: Any) -> Outcome:
     """Show how a data file is read."""
     import msgspec

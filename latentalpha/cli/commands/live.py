@@ -6,11 +6,12 @@ from typer import Option
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
 from market.support.errors import InputError
+from simulator.options import RunOptions
 
 _CLAIM_SECONDS = 5.0
 
 
-@flags.takes("agent set seed path data day window flat ORDER model out overwrite READING")
+@flags.takes(RunOptions, flags.Reading)
 def live(
     scenario: flags.Scenario = "liquidation",
     *,

@@ -5,13 +5,15 @@ from typer import Option
 
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
+from simulator.options import PlanOptions
 
 if TYPE_CHECKING:
     from simulator.planning.result import Plan
 
 
 @flags.takes(
-    "ORDER window day model agent set overwrite READING",
+    PlanOptions,
+    flags.Reading,
     day="Plan for this day of the data, not for the next.",
 )
 def plan(

@@ -2,9 +2,10 @@ from typing import Any
 
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
+from simulator.options import RunOptions
 
 
-@flags.takes("agent set seed path data day window flat ORDER model out overwrite READING")
+@flags.takes(RunOptions, flags.Reading)
 def run(
     scenario: flags.Scenario = "liquidation", *, verbose: flags.Verbose = False, **options: Any
 ) -> Outcome:

@@ -23,7 +23,7 @@ from market.data.tables.table import Table
 from market.data.times.reader import TimeReader
 from market.support.errors import LARGEST_NUMBER, InputError, exact_message, located
 from simulator.backtesting.order_table.titles import TITLES, columns_by_role
-from simulator.scenario.order import parse_seconds
+from simulator.scenario.quantities import parse_seconds
 
 MOST_ROWS = 10_000_000
 _BUYS, _SELLS = r"buy.*|bot|by|bc|cover|long|1", r"sell.*|sld|sl|ss|short.*|-1|2|5"  # the numbers are FIX's

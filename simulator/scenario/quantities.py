@@ -1,0 +1,60 @@
+"""The forms in which a user gives an order's terms, and how numbers, lengths of time and fees are read."""
+
+import re
+from datetime import timedelta
+from typing import Literal, SupportsFloat, TypeAlias
+
+from market.support.errors import InputError, check_number
+
+Benchmark: TypeAlias = Literal["twap", "vwap", "arrival"]
+Urgency: TypeAlias = Literal["low", "medium", "high"]
+Latency: TypeAlias = str | float | timedelta
+Fee: TypeAlias = str | float
+
+_UNITS = {"us|µs": 1e-6, "ms": 1e-3, "s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
+
+
+def check_quantity(flag: str, given: object, example: str, *, positive: bool = False) -> None:
+    if isinstance(given, bool) or not isinstance(given, SupportsFloat):
+        raise InputError(f"{given!r} is not a number", f"Give {example}.", place=flag)
+    check_number(flag, float(given), positive=positive)
+
+
+def parse_seconds(given: object, flag: str, examples: str) -> float:
+    """Read text such as "10min" or "1h30min", or a `timedelta`."""
+    text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given).lower()
+    parts = re.findall(r"(\d+\.?\d*|\.\d+) *([a-zµ]+) *", text)
+    scales = [next((n for name, n in _UNITS.items() if re.fullmatch(name, unit)), 0) for _, unit in parts]
+    if not parts or not all(scales) or "".join(map("".join, parts)) != text.replace(" ", ""):
+        raise InputError(
+            f"cannot read '{given}'", f"Give a number and its unit, such as {examples}.", place=flag
+        )
+    return sum(float(count) * scale for (count, _), scale in zip(parts, scales, strict=True))
+
+
+def latency_seconds(given: Latency, flag: str) -> float:
+    """A plain number is in seconds."""
+    try:
+        seconds = float(given)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        seconds = parse_seconds(given, flag, "10ms or 1s")
+    check_number(flag, seconds, least=0)
+    return seconds
+
+
+def parse_fee(given: Fee, flag: str, least: float) -> tuple[float, float]:
+    """Read "5bp", "0.05%" or a plain number. Return the fee per share, and in basis points."""
+    from market.venue.terms import check_fee_bps  # late, because `--help` needs no msgspec
+
+    number, unit = re.findall(r"^(.*?) *(bps?|%|)$", " ".join(str(given).lower().split()))[0]
+    try:
+        value = float(number)
+    except ValueError:
+        cure = "Give basis points of the notional, such as 5bp, or a plain number per share, such as 0.003."
+        raise InputError(f"cannot read '{given}'", cure, place=flag) from None
+    check_number(flag, value, least=least)
+    if not unit:
+        return value, 0.0
+    bps = value * 100 if unit == "%" else value
+    check_fee_bps(flag, bps)
+    return 0.0, bps

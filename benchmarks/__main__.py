@@ -8,7 +8,19 @@ import structlog
 
 from market.support.numerics.cores import cores
 
-SUITES = ("book", "instruments", "backtest", "loop", "monte_carlo", "em", "data", "live", "gym", "start_up")
+SUITES = (
+    "book",
+    "grid",
+    "instruments",
+    "backtest",
+    "loop",
+    "monte_carlo",
+    "em",
+    "data",
+    "live",
+    "gym",
+    "start_up",
+)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Timing, peers in environments of their own, and the rows of the table."""
 
+import json
 import os
 import statistics
 import subprocess
@@ -8,7 +9,7 @@ import time
 import venv
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,8 +71,8 @@ def real_data() -> Path | None:
     return None
 
 
-def peer(name: str, *arguments: object) -> float:
-    """The one number that a peer's script prints. The peer is installed on first use."""
+def peer(name: str, *arguments: object) -> Any:
+    """The number or the list that a peer's script prints last. The peer is installed on first use."""
     home = Path(os.environ.get("LATENTALPHA_PEERS", ".peers"), name)
     python = home / "bin" / "python"
     if not python.exists():
@@ -84,7 +85,7 @@ def peer(name: str, *arguments: object) -> float:
     done = subprocess.run(
         [python, script, *map(str, arguments)], check=True, stdout=subprocess.PIPE, text=True, timeout=300
     )
-    return float(done.stdout.split()[-1])
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def peak_megabytes(*arguments: object) -> float:

@@ -11,8 +11,9 @@ import polars as pl
 
 import simulator
 from agents import OrderSender
-from benchmarks.book import TICKS, bid_events, on_book
-from benchmarks.harness import Row, medians, peak_megabytes, peer
+from benchmarks.book import TICKS
+from benchmarks.harness import Row, medians, peak_megabytes
+from benchmarks.same_book import SameBook, on_book, random_walk
 from market import Account, Tick, TickData, read_ticks
 
 PAIR = f"{Path(__file__).parents[1]}/examples/pair.py:Pair"
@@ -31,19 +32,17 @@ def books(count: int, rows: int = TICKS) -> dict[str, pl.DataFrame]:
     """They share the rows, and take turns to move."""
     frames = {}
     for number, name in enumerate("ABCDEFGHIJ"[:count]):
-        cents = 100_000 + np.random.default_rng(number).choice([-1, 1], rows // count).cumsum()
-        times = np.append(0, (np.arange(1, len(cents)) * count + number) / 100)
-        quotes = {"bid": (cents - 1) / 100, "ask": (cents.max() + 1) / 100, "bid_size": 1e6, "ask_size": 1e6}
-        frames[name] = pl.DataFrame({"time": times} | quotes)
+        turns = np.arange(number or count, rows, count)
+        frames[name] = random_walk(np.append(0, turns) / 100, seed=number)
     return frames
 
 
 def rows_a_second(data: TickData, agent: Any) -> float:
     lots = {f"instruments.{name}.lot": 1 for name in data.others}
     result = simulator.run(on_book(TICKS / 100, 1), agents=[agent], data=data, overrides=lots, trace=False)
-    (found,) = result.agents.values()
-    done = sum(leg.traded or leg.book.rested for leg in found.legs.values())
-    assert found.compiled and done > 0.99 * TICKS
+    (outcome,) = result.agents.values()
+    done = sum(leg.traded or leg.book.rested for leg in outcome.legs.values())
+    assert outcome.compiled and done > 0.99 * TICKS
     return result.ticks / result.seconds
 
 
@@ -53,19 +52,15 @@ def measure() -> Iterator[Row]:
     title = "A market order on each row of ten instruments, against one"
     yield Row(title, 1e6 / together, 1e6 / alone, "µs a row", at_most=1.5)
     with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"{name}.npy") for name in "AB"]
-        for file, frame in zip(files, books(2).values(), strict=True):
-            events = bid_events(frame["bid"].to_numpy())
-            events[1:, 0] = np.rint(frame["time"].to_numpy() * 1e9)
-            np.save(file, events)
+        book = SameBook(two, on_book(TICKS / 100, 1), Path(folder))
+        book.check_quotes()
         for work, name, agent in (
             ("market", "market order", taking),
             ("limit", "cancel and limit order", requoting),
         ):
-            theirs = partial(peer, "hftbacktest", ",".join(map(str, files)), work, "numba")
-            own, seconds = medians(partial(rows_a_second, two, agent), theirs)
+            ours, theirs = book.loop_seconds(agent, work, "numba")
             title = f"A function's {name} on each row of two instruments, against hftbacktest under numba"
-            yield Row(title, own, TICKS / seconds, "rows/s", at_least=2)
+            yield Row(title, TICKS / ours, TICKS / theirs, "rows/s", at_least=2)
         yield _memory(Path(folder))
 
 

@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 import simulator
 from agents import Agent
-from benchmarks.book import TICKS, Idle, bid_events
+from benchmarks.book import TICKS, Idle
 from benchmarks.harness import Row, medians, peak_megabytes, peer
+from benchmarks.same_book import SameBook, on_book, random_walk
 from market import Account, Tick, read_ticks
 
 
@@ -26,8 +26,8 @@ class Restless(Agent):
 
 
 def measure() -> Iterator[Row]:
-    mids = 1000 + 0.01 * np.random.default_rng(0).choice([-1, 1], TICKS).cumsum()
-    data = read_ticks(pl.DataFrame({"time": np.arange(TICKS) / 100, "bid": mids - 0.01, "ask": mids + 0.01}))
+    quotes = random_walk(np.arange(TICKS) / 100)
+    mids, data = (quotes["bid"] + quotes["ask"]).to_numpy() / 2, read_ticks(quotes["time", "bid", "ask"])
     scenario = {
         "time_unit": "second",
         "horizon": (TICKS - 1) / 100,
@@ -49,13 +49,13 @@ def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := Path(folder, "mids.npy"), mids)
         np.savetxt(text := Path(folder, "mids.txt"), mids)
-        np.save(events := Path(folder, "events.npy"), bid_events(mids - 0.01))
+        book = SameBook(read_ticks(quotes), on_book((TICKS - 1) / 100, 1), Path(folder))
         idle, trading, learning, hft_idle, hft, nautilus_idle, nautilus, back_idle, back = medians(
             partial(ours, Idle),
             partial(ours, Restless),
             learner,
-            lambda: TICKS / peer("hftbacktest", events, "idle"),
-            lambda: TICKS / peer("hftbacktest", events, "market"),
+            lambda: TICKS / book.run_peer("idle", "Python")[0],
+            lambda: TICKS / book.run_peer("market", "Python")[0],
             partial(peer, "nautilus_trader", file, "idle", 100_000),
             partial(peer, "nautilus_trader", file, "trading", 3000),
             partial(peer, "backtrader", text, "idle", 20_000),

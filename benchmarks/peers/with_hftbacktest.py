@@ -1,11 +1,15 @@
 """Drives hftbacktest. Arguments: a file of events, the work, and its own arguments.
 
 An event is a row of a time in nanoseconds, a kind (0 for a level, 1 for a trade), a sign, a price and a size.
-`idle`, `market` and `limit` print the seconds that all the events took, from plain Python or, given `numba`,
-from a compiled loop. `resting` takes a file of orders, and one to write their fills to. With two files,
-joined by a comma, `market` and `limit` act on each of two assets in turn, whose events must alternate.
+The last one marks the horizon. With two files, joined by a comma, the two assets' events must alternate.
+
+- `idle`, `market`, `limit` and `grid` take `Python` or `numba` as the driver. They print the seconds taken,
+  the orders sent, the shares traded, the turnover and the cash.
+- `quotes` takes `tick` or `second`, and a file to write the best quotes at each of those to.
+- `resting` takes a file of orders, and one to write their fills to.
 """
 
+import math
 import sys
 import time
 
@@ -13,7 +17,10 @@ import hftbacktest as hft
 import numba
 import numpy as np
 
-DAY = 86_400 * 10**9
+SECOND = 10**9
+DAY = 86_400 * SECOND
+NEW_FEED = 2  # what `wait_next_feed` returns before the data ends
+LEVELS, SPACING, MAX_POSITION = 10, 5, 20  # as in benchmarks/grid.py
 
 
 def feed(rows: np.ndarray) -> np.ndarray:
@@ -37,32 +44,92 @@ def asset_of(events: np.ndarray) -> object:
 
 
 def trade(market: object, takes: bool, quotes: bool, assets: int) -> int:
+    """Acts on every tick, and returns the number of orders sent."""
     ticks, first, last = 0, market.depth(0), market.depth(assets - 1)
-    while market.wait_next_feed(False, DAY) == 2:
-        asset = ticks % assets
+    while market.wait_next_feed(False, DAY) == NEW_FEED:
+        asset, sells = ticks % assets, ticks // assets % 2
         ticks += 1
-        if takes and ticks // assets % 2:
-            market.submit_buy_order(asset, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
-        elif takes:
+        if takes and sells:
             market.submit_sell_order(asset, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
+        elif takes:
+            market.submit_buy_order(asset, ticks, 1000.0, 1.0, hft.GTC, hft.MARKET, False)
         elif quotes:
             market.cancel(asset, ticks - assets, False)
             bid = last.best_bid if asset else first.best_bid
             market.submit_buy_order(asset, ticks, bid - 0.05, 1.0, hft.GTC, hft.LIMIT, False)
         if (takes or quotes) and ticks % 100 < assets:
             market.clear_inactive_orders(asset)
-    return ticks
+    return ticks if takes or quotes else 0
 
 
-def play(events: list[np.ndarray], work: str) -> float:
-    market = backtest(*events)  # it borrows the events' memory, so they have to stay
+def grid(market: object, seconds: int) -> int:
+    """The strategy of benchmarks/grid.py. Returns the number of orders sent."""
+    sent, depth, is_resting = 0, market.depth(0), np.zeros(2 * LEVELS)
+    for second in range(seconds):
+        market.elapse(SECOND if second else 0)
+        market.clear_inactive_orders(0)
+        position = market.position(0)
+        mid = (depth.best_bid_tick + depth.best_ask_tick) / 2
+        top_bid, top_ask = (math.floor(mid / SPACING) - 1) * SPACING, (math.ceil(mid / SPACING) + 1) * SPACING
+        bids, asks = LEVELS if position < MAX_POSITION else 0, LEVELS if position > -MAX_POSITION else 0
+        is_resting[:] = 0.0
+        orders = market.orders(0).values()
+        while orders.has_next():
+            order = orders.get()
+            buys, cents = order.side == hft.BUY, order.price_tick
+            level = (top_bid - cents if buys else cents - top_ask) // SPACING
+            if 0 <= level < (bids if buys else asks):
+                is_resting[level if buys else LEVELS + level] = 1.0
+            else:
+                market.cancel(0, order.order_id, False)
+        for level in range(bids):
+            if not is_resting[level]:
+                sent += 1
+                market.submit_buy_order(
+                    0, sent, (top_bid - level * SPACING) / 100, 1.0, hft.GTX, hft.LIMIT, False
+                )
+        for level in range(asks):
+            if not is_resting[LEVELS + level]:
+                sent += 1
+                market.submit_sell_order(
+                    0, sent, (top_ask + level * SPACING) / 100, 1.0, hft.GTX, hft.LIMIT, False
+                )
+    market.elapse(SECOND)
+    return sent
+
+
+def play(events: list[np.ndarray], work: str) -> list[float]:
+    """The grid is timed from the events to the result, and the others from the first tick to the last."""
     started = time.perf_counter()
-    ticks = driver(market, work == "market", work == "limit", len(events))
+    market = backtest(*events)  # it borrows the events' memory, so they have to stay
+    if work == "grid":
+        sent = grid(market, events[0]["local_ts"][-1] // SECOND)
+    else:
+        started = time.perf_counter()
+        sent = trade(market, work == "market", work == "limit", len(events))
+    states = [market.state_values(asset) for asset in range(len(events))]
+    totals = np.sum([(state.trading_volume, state.trading_value, state.balance) for state in states], axis=0)
     elapsed = time.perf_counter() - started
-    assert ticks >= 0.99 * len(np.unique(np.concatenate(events)["local_ts"]))
-    assert (market.state_values(0).num_trades > 0.9 * ticks / len(events)) == (work == "market")
     assert len(market.orders(0)) < 200
-    return elapsed
+    return [elapsed, sent, *totals.tolist()]
+
+
+def best_quotes(events: list[np.ndarray], each_second: bool) -> list[tuple[float, float]]:
+    """The quotes that `grid` decides on, or else those that `trade` does."""
+    market, quotes = backtest(*events), []
+
+    def record() -> None:
+        depth = market.depth(len(quotes) % len(events))
+        quotes.append((depth.best_bid, depth.best_ask))
+
+    if each_second:
+        for second in range(events[0]["local_ts"][-1] // SECOND):
+            market.elapse(SECOND if second else 0)
+            record()
+    else:
+        while market.wait_next_feed(False, DAY) == NEW_FEED:
+            record()
+    return quotes
 
 
 def fill_times(events: np.ndarray, orders: np.ndarray) -> list[int]:
@@ -83,10 +150,14 @@ def fill_times(events: np.ndarray, orders: np.ndarray) -> list[int]:
 
 
 all_events, task = [feed(np.load(file)) for file in sys.argv[1].split(",")], sys.argv[2]
-driver = numba.njit(trade) if sys.argv[-1] == "numba" else trade
+if sys.argv[3] == "numba":
+    trade, grid = numba.njit(trade), numba.njit(grid)
 if task == "resting":
     np.save(sys.argv[4], filled := fill_times(all_events[0], np.load(sys.argv[3])))
     print(len(filled))
+elif task == "quotes":
+    np.save(sys.argv[4], seen := best_quotes(all_events, sys.argv[3] == "second"))
+    print(len(seen))
 else:
     play([events[:1000].copy() for events in all_events], task)  # compiles its wrappers
     print(play(all_events, task))

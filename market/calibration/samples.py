@@ -72,7 +72,7 @@ def natural_interval(data: TickData) -> float:
     usual = np.median(gaps) if len(gaps) else 0
     if usual > SECOND and np.mean(gaps % usual == 0) > 0.9:
         return float(usual / SECOND)
-    is_coarse = "bars" in data.readings[0].time or usual > 60 * SECOND
+    is_coarse = data.readings[0].bars or usual > 60 * SECOND
     return float(max(round(usual / SECOND), 1)) if is_coarse else 1.0
 
 

@@ -23,7 +23,7 @@ def question_reading(data: TickData, options: ReadOptions, *, is_bars: bool) -> 
 
 def _unit(data: TickData, options: ReadOptions) -> str | None:
     reading = data.readings[0]
-    is_counted = reading.time.startswith("seconds after midnight") and "date" not in reading.columns
+    is_counted = reading.counted_in == "s" and "date" not in reading.columns
     if not is_counted or options.timestamp_unit or not _MANY_DAYS <= data.days > data.rows / _FEW_ROWS:
         return None
     return (
@@ -75,7 +75,7 @@ def _question_trades(data: TickData) -> None:
             "check that both are of one instrument, and in one scale"
         )
     elif np.count_nonzero(agreement) >= 5 and (agreement > 0).sum() <= (agreement < 0).sum() / 3:
-        title = data.readings[0].columns.get("side", "column 'COLUMN'").removeprefix("column ").strip("'")
+        title = data.readings[0].titles.get("side", "COLUMN")
         data.notes.assume(
             "most purchases are below the mid and most sales above it, as if the side were the resting "
             f"order's; if it is, give {column_flag('maker_side', title)}"

@@ -85,11 +85,10 @@ class AgentSlot:
         ]
         report.stack = traceback.StackSummary.from_list(own)
         if isinstance(error, ReportedError):
-            code = getattr(self.on_tick, "__code__", None)
-            where = (
-                f'  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}' if code else ""
-            )
-            self.failure = Failure(time, str(error), error.trace or where * ("on_tick" in str(error)))
+            trace = error.trace
+            if isinstance(error, BadAnswerError) and (code := getattr(self.on_tick, "__code__", None)):
+                trace = f'  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}'
+            self.failure = Failure(time, str(error), trace)
         else:
             self.failure = Failure(time, f"{type(error).__name__}: {error}", "".join(report.format()))
         return self.failure
@@ -135,16 +134,20 @@ def is_orders(answer: object) -> bool:
     return all(isinstance(each, Order) for each in (answer if isinstance(answer, list | tuple) else [answer]))
 
 
+class BadAnswerError(ReportedError):
+    """`on_tick` returned what the venue cannot take."""
+
+
 def as_rate(answer: object) -> float | None:
     if answer is None:
         return None
     if is_orders(answer) and answer:
-        raise ReportedError(NO_BOOK)
+        raise BadAnswerError(NO_BOOK)
     if isinstance(answer, np.ndarray) and answer.ndim == 0:
         answer = answer.item()
     if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not abs(answer) <= LARGEST_RATE:  # type: ignore[operator]
         cure = "it must return a finite number or None, or on a book an order or a list of them"
-        raise ReportedError(f"on_tick returned {answer!r:.80}; {cure}")
+        raise BadAnswerError(f"on_tick returned {answer!r:.80}; {cure}")
     return float(answer)
 
 

@@ -47,15 +47,17 @@ async def find_run(address: Address, name: str, run: str | None) -> tuple[str, s
     problem = InputError(
         f"no run has an open seat '{name}'", f"Start `latentalpha live` with --remote {name}."
     )
+    lacks_key = False
 
     def receive(_topic: str, payload: bytes) -> None:
-        nonlocal problem
+        nonlocal problem, lacks_key
         with suppress(RefusedError):
             info = parse(payload[: protocol.LARGEST_MESSAGE], Info)
             if name in info.seats and run in (None, info.run) and not found.done():
                 if key := find_key(info.run, name):
                     found.set_result((info.run, key))
-                elif KEY_VARIABLE not in problem.cure:
+                elif not lacks_key:
+                    lacks_key = True
                     cure = f"Set {KEY_VARIABLE} to the content of the key file that `live` named."
                     problem = InputError(f"there is no key here for seat '{name}' of run {info.run}", cure)
                     logger().warning(str(problem))

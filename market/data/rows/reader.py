@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from market.data.notes import Notes
 from market.data.options import SECOND
@@ -34,14 +35,29 @@ _WHOLE: dict[str, pl.DataType] = {
 }
 
 
+class NoSymbolsError(InputError):
+    """A symbol was asked for, and the data does not name any."""
+
+
+class UnknownSymbolError(InputError):
+    """The data names other symbols than the one that was asked for."""
+
+
 class Reading(Struct, frozen=True):
-    """How one file was understood."""
+    """How one file was understood. `columns` and `time` are for people to read."""
 
     file: str
     format: str
     layout: str
     columns: dict[str, str]  # role: column
     time: str
+    titles: dict[str, str] = {}  # role: its column's title or number, as `--column` takes it
+    counted_in: str | None = None  # the unit of times that are counted from midnight
+    bars: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.bars is None:  # Data that an earlier release pickled has only the description.
+            force_setattr(self, "bars", "bars" in self.time)
 
 
 class RowReader:
@@ -74,7 +90,18 @@ class RowReader:
         for role in columns:
             if plan.lots and QUOTED_SIZE.match(role):
                 columns[role] = plan.lots.describe(columns[role])
-        return Reading(table.label, table.format, plan.layout.name, columns, plan.time_description)
+        return Reading(
+            table.label,
+            table.format,
+            plan.layout.name,
+            columns,
+            plan.time_description,
+            titles={
+                role: table.title(column) or str(int(column) + 1) for role, column in plan.all_roles.items()
+            },
+            counted_in=plan.times.counted_in,
+            bars=bool(plan.bars),
+        )
 
     def batches(self) -> Iterator[pl.DataFrame]:
         numeric: pl.DataType = pl.Float64() if self.plan.mark == "point" else pl.String()
@@ -323,6 +350,6 @@ def check_symbols(found: set[str], wanted: str | None) -> None:
     if wanted is None and len(found) > 1:
         raise several_symbols(found)
     if wanted is not None and not found:
-        raise InputError(f"has no column that holds the symbol '{wanted}'", "Leave out --symbol.")
+        raise NoSymbolsError(f"has no column that holds the symbol '{wanted}'", "Leave out --symbol.")
     if wanted is not None and wanted.upper() not in found:
-        raise InputError(f"has no symbol '{wanted}'", suggestion(wanted, sorted(found)[:50]))
+        raise UnknownSymbolError(f"has no symbol '{wanted}'", suggestion(wanted, sorted(found)[:50]))

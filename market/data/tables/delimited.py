@@ -29,6 +29,10 @@ _VALUE = re.compile(r"[-+$€£¥(]?\s?[.,]?\d|[A-Za-z]{3,9}\.? \d")
 NOT_MARKET_DATA = "Give a table with a time column and a price, or bid and ask, column."
 
 
+class NoTableError(InputError):
+    """The text has no rows of numbers to read."""
+
+
 class TextTable(Table):
     def __init__(self, source: Source) -> None:
         self._source, self.label, self.name = source, source.label, source.name
@@ -179,7 +183,7 @@ def line_blocks(source: Source, size: int) -> Iterator[bytes]:
             end = _last_line_end(data)
             if len(data) - end > LONGEST_LINE or _has_long_line(data, end):
                 problem = f"a line is longer than the limit of {LONGEST_LINE // 2**20} MiB"
-                raise InputError(problem, NOT_MARKET_DATA)
+                raise NoTableError(problem, NOT_MARKET_DATA)
             block, rest = data[:end], data[end:]
             if block:
                 yield block if block.isascii() else decode(block).encode()
@@ -225,7 +229,7 @@ def _find_separator(lines: list[str]) -> tuple[str, int]:
     """The first separator that splits most lines with digits into equally many cells."""
     filled = list(islice((line for line in lines if re.search(r"\d", line)), 2 * _LONGEST_PREAMBLE))
     if not filled:
-        raise InputError("has no rows of numbers", NOT_MARKET_DATA)
+        raise NoTableError("has no rows of numbers", NOT_MARKET_DATA)
     found: list[tuple[str, int]] = []
     for separator in _SEPARATORS:
         rows = [_cells(line, separator) for line in filled]
@@ -243,7 +247,7 @@ def _find_separator(lines: list[str]) -> tuple[str, int]:
         if mark != " " and _titles_a_time(row := _cells(lines[0], mark))
     ]
     if not found:
-        raise InputError("has no rows with both a time and a price", NOT_MARKET_DATA)
+        raise NoTableError("has no rows with both a time and a price", NOT_MARKET_DATA)
     return found[0]
 
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from market.data.notes import Notes
 from market.data.tables.arrays import ArrayTable
-from market.data.tables.delimited import NOT_MARKET_DATA, TextTable, line_blocks, parse_rows
+from market.data.tables.delimited import TextTable, line_blocks, parse_rows
 from market.data.tables.matlab import matlab_table
 from market.data.tables.sources import Source, extra_module, stream_of
 from market.data.tables.table import AS_FLAT_TABLE, NESTED, SAMPLE_ROWS, Block, FrameTable, Table
@@ -43,7 +43,7 @@ _FOREIGN = {  # the first bytes: the format, and how to convert it
     rb"\x04\x22\x4d\x18": ("compressed with LZ4", _UNPACK),
     rb"(?s).{257}ustar": ("a tar archive", _UNPACK),
     rb"(?is)(?![^\n]*(price|px|bid)).*\b8=FIXT?\.\d\.\d": ("a log of FIX messages", AS_FLAT_TABLE),
-    rb"%PDF": ("a PDF document", NOT_MARKET_DATA),
+    rb"%PDF": ("a PDF document", "Export its table as CSV."),
     rb"(?i)\s*<(!doctype|html|\?xml)": (
         "a web page or XML",
         "If a download failed, try it again; else export CSV.",

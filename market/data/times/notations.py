@@ -20,6 +20,10 @@ PACKED_DATE = (
 )
 
 
+class NoTimesError(TooFewRowsError):
+    """The sample of the time column has no digits."""
+
+
 class Notation(NamedTuple):
     """An instant is in UTC, and a calendar time local. A clock, unlike a count, restarts each day."""
 
@@ -27,6 +31,7 @@ class Notation(NamedTuple):
     meaning: Literal["instant", "calendar", "clock", "count"]
     read: Callable[[pl.Series], tuple[pl.Series, pl.Series | None]]  # nanoseconds, and offsets from UTC
     cells: pl.DataType = pl.String()  # what the column is best read as
+    counted_in: TimestampUnit | None = None  # the unit of numbers that count from midnight
 
     @property
     def dated(self) -> bool:
@@ -51,9 +56,7 @@ class TimeColumn:
         text = tidy(self._sample).drop_nulls()
         text = text.filter(text.str.contains(r"\d"))
         if not len(text):
-            raise TooFewRowsError(
-                "holds no times", "Name the right one with --time-column.", place=self._place
-            )
+            raise NoTimesError("holds no times", "Name the right one with --time-column.", place=self._place)
         numbers = spelt_plainly(text, self._mark).cast(pl.Float64, strict=False).drop_nulls()
         unit = unit or stated_unit(self._title)
         is_numeric = len(numbers) > len(text) / 2 and not text.str.contains(r"^\d{8} \d").any()
@@ -118,7 +121,7 @@ class TimeColumn:
             return only_where(times >= earliest * SECOND, times) if epoch and guessed else times, None
 
         description = f"{numeric.UNIT_NAMES[unit]} {'since 1970' if epoch else 'after midnight'}"
-        return Notation(description, "instant" if epoch else "count", read, kind)
+        return Notation(description, "instant" if epoch else "count", read, kind, None if epoch else unit)
 
 
 def _typed(kind: pl.DataType) -> Notation:

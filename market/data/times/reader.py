@@ -55,6 +55,7 @@ class TimeReader:
         column = TimeColumn(table, self._time, self._mark, self._stamps, notes)
         self._notation = column.notation(options.timestamp_unit or layout.unit, beside_date=beside_date)
         self.description, self.dated = self._notation.description, self._notation.dated
+        self.counted_in = self._notation.counted_in
         self.types = {self._time: self._notation.cells}
         self._parts = {roles[role]: length for role, length in PARTS_OF_A_SECOND.items() if role in roles}
         self.types |= dict.fromkeys(self._parts, pl.String())

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from market.data.options import ReadOptions
 from market.data.reading import load_ticks
+from market.data.rows.reader import NoSymbolsError, UnknownSymbolError
 from market.data.sources import by_instrument
 from market.data.tick_data import TickData
 from market.support.errors import InputError, suggestion
@@ -36,9 +37,11 @@ def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instru
     names = {symbol: _name_among(known, symbol) for symbol in symbols}
     wanted = list(dict.fromkeys(name for name in names.values() if name is not None))
     read = partial(_named, request, named) if named else partial(_in_one_source, request)
-    found = {name: read(name, len(wanted)) for name in wanted}
+    instruments = {name: read(name, len(wanted)) for name in wanted}
     return {
-        symbol: f"there is no data for {symbol}. Give --data {symbol}=FILE." if name is None else found[name]
+        symbol: f"there is no data for {symbol}. Give --data {symbol}=FILE."
+        if name is None
+        else instruments[name]
         for symbol, name in names.items()
     }
 
@@ -57,15 +60,19 @@ def _named(request: Request, named: dict[str, Any], name: str, count: int) -> In
     """The others come along only as the signals that were asked for."""
     given = ReadOptions(signals=request.overrides.get("data.signals")).signals
     asked = [signal for signal in given or () if signal != f"{name}.return"]
-    signals = [each.removeprefix(f"{name}.") if each.rpartition(".")[0] == name else each for each in asked]
-    others = [other for other in named if any(each.rpartition(".")[0] == other for each in signals)]
+    signals = [signal.removeprefix(f"{name}.") if _owner(signal) == name else signal for signal in asked]
+    others = [other for other in named if other in map(_owner, signals)]
     overrides = {
         key: value
         for key, value in of_the_first(request.overrides, name).items()
         if instrument_and_key(key)[0] in (None, *others)
     } | ({"data.signals": tuple(signals)} if "data.signals" in request.overrides else {})
-    data = {each: _alone(named[each]) for each in (name, *others)}
+    data = {symbol: _alone(named[symbol]) for symbol in (name, *others)}
     return _read(request._replace(data=data, overrides=overrides), name, count)
+
+
+def _owner(signal: str) -> str:
+    return signal.rpartition(".")[0]
 
 
 def _alone(data: Any) -> Any:
@@ -87,13 +94,12 @@ def _in_one_source(request: Request, name: str, count: int) -> Instrument | str:
     try:
         if name and not isinstance(request.data, TickData):
             return _read(request._replace(overrides=overrides | {"data.symbol": name}), name, count)
-    except InputError as error:
-        if error.problem.startswith("has no symbol"):
-            if _root(name) != name:
-                return _in_one_source(request, _root(name), count)
-            return f"{error.file} {error.problem}."
-        if "holds the symbol" not in error.problem:
-            raise
+    except UnknownSymbolError as error:
+        if _root(name) != name:
+            return _in_one_source(request, _root(name), count)
+        return f"{error.file} {error.problem}."
+    except NoSymbolsError:
+        pass
     if count > 1:
         raise InputError(
             f"does not say which of the table's {count} symbols it is of",

@@ -14,12 +14,13 @@ from msgspec.structs import replace
 from market.data.notes import Notes
 from market.data.options import SECOND, DecimalMark, ReadOptions
 from market.data.roles.words import SIDES
-from market.data.tables.delimited import NOT_MARKET_DATA
+from market.data.tables.delimited import NoTableError
 from market.data.tables.formats import damaged
 from market.data.tables.layouts import GENERIC
 from market.data.tables.numbers import find_decimal_mark, tidy, to_numbers
 from market.data.tables.opening import open_tables
 from market.data.tables.table import Table
+from market.data.times.notations import NoTimesError
 from market.data.times.reader import TimeReader
 from market.support.errors import LARGEST_NUMBER, InputError, exact_message, located
 from simulator.backtesting.order_table.titles import TITLES, columns_by_role
@@ -60,9 +61,7 @@ def read_order_table(source: Any, options: ReadOptions, over: float | None) -> O
     notes = Notes()
     try:
         tables = list(open_tables(source, notes))
-    except InputError as error:
-        if error.cure != NOT_MARKET_DATA:
-            raise
+    except NoTableError as error:
         raise InputError("has no rows of orders", TITLES, file=error.file) from None
     if len(tables) != 1:
         raise InputError(f"names {len(tables)} tables", "Give one file or frame.", place="--orders")
@@ -163,8 +162,8 @@ def _instants(
         reader = TimeReader(
             table, {"time": roles[edge]} | ({"date": date} if date else {}), GENERIC, options, mark, notes
         )
-    except InputError as error:
-        error.cure = "Write times like 2024-01-31 09:30:00." if "--time-column" in error.cure else error.cure
+    except NoTimesError as error:
+        error.cure = "Write times like 2024-01-31 09:30:00."
         raise
     if not reader.dated and edge == "end":  # beside a start that has the date
         reader = TimeReader(

@@ -276,15 +276,6 @@ def _error(samples: Floats, days: Integers | None) -> float:
     return max(plain, math.sqrt(shifts @ shifts * (len(sizes) - 1) / len(sizes)))
 
 
-def risk_figures(savings: Floats, leads: Sequence[float | None]) -> dict[str, Any]:
-    """Return those fields of `AgentStatistics`. Checkpoints of earlier releases have no leads."""
-    known = [lead for lead in leads if lead is not None]
-    return {
-        "saving_deviation": float(savings.std(ddof=1)) if len(savings) > 1 else None,
-        "mean_lead": float(np.mean(known)) if known else None,
-    }
-
-
 def rounding_of(amounts: Floats) -> float:
     return _ROUNDING * float(np.abs(amounts).mean())
 

@@ -75,6 +75,14 @@ MOVED = {
     "market.vector_exp": "market.support.numerics.vector_exp",
     "market.wording": "market.support.formatting",
     "market.writing": "market.support.files.writing",
+    "simulator.backtesting.order_table.result": "simulator.backtesting.order_table.pooling",
+    "simulator.backtesting.orders": "simulator.backtesting",
+    "simulator.backtesting.orders.result": "simulator.backtesting.savings",
+    "simulator.backtesting.orders.savings": "simulator.backtesting.savings",
+    "simulator.backtesting.orders.stress": "simulator.backtesting.savings",
+    "simulator.backtesting.profit": "simulator.backtesting",
+    "simulator.backtesting.profit.profits": "simulator.backtesting.profits",
+    "simulator.backtesting.profit.result": "simulator.backtesting.profits",
     "simulator.cautions": "simulator.scenario.warnings",
     "simulator.cli": "latentalpha.cli",
     "simulator.cli.app": "latentalpha.cli.app",
@@ -122,6 +130,9 @@ MOVED = {
     "market.sketch.Sketch": "market.support.numerics.downsampling.Downsampler",
     "market.calibration.phrases.Phrases": "market.calibration.em.repeats.Repeats",
     "simulator.results.AgentResult": "simulator.engine.agent_result.AgentResult",
+    # Only the windows that these two held are still read.
+    "simulator.backtesting.orders.savings.Savings": "types.SimpleNamespace",
+    "simulator.backtesting.profit.profits.Profits": "types.SimpleNamespace",
 }
 
 

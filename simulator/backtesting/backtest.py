@@ -23,8 +23,7 @@ from simulator.scenario.setup import Setup, data_settings, set_up
 from simulator.scenario.sweep import sweep_grid
 
 if TYPE_CHECKING:
-    from simulator.backtesting.result import Backtest
-    from simulator.backtesting.sweep import BacktestSweep
+    from simulator.backtesting.result import Backtest, BacktestSweep
 
 Progress = Callable[[float], None]
 
@@ -146,7 +145,7 @@ def _backtest_scenario(
         raise InputError("there is no model to trade", cure)
     setup.scenario.baseline(spec.baseline)  # refuses an unknown one
     folder = setup.output_folder(request.out, "backtest", overwrite=request.overwrite)
-    from simulator.backtesting.days import backtest_days
+    from simulator.backtesting.day_study import backtest_days
     from simulator.backtesting.working import WindowWorker
     from simulator.engine.markets import read_data
     from simulator.workers.pools import open_workers

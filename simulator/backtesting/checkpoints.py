@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -10,8 +11,8 @@ import msgspec
 from market.data.tick_data import TickData
 from market.support.files.checkpoints import Checkpoints
 from market.support.files.output import OutputFolder
-from simulator.backtesting.result import TradedDay
-from simulator.running.windows import WHOLE_DAY, OrderWindow, WorkedWindow
+from simulator.backtesting.older_results import TradedDay
+from simulator.running.windows import OrderWindow, WorkedWindow
 from simulator.scenario.fingerprint import identity
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
@@ -33,9 +34,9 @@ def order_checkpoints(folder: OutputFolder, first_fit: Setup, data: TickData, sw
 
 
 def _holds_this_order(folder: OutputFolder, scenario: Scenario) -> bool:
-    batches = (Checkpoints(folder).load(file.name, decode_windows) for file in folder.saved_checkpoints())
-    windows = (batch[0] for batch in batches if batch)
-    saved = [(each.clock[1] - each.clock[0], each.orders[0][0], list(each.orders[0][1])) for each in windows]
+    load = partial(Checkpoints(folder).load, decode=partial(decode_windows, scenario))
+    windows = (batch[0] for file in folder.saved_checkpoints() if (batch := load(file.name)))
+    saved = [(w.clock[1] - w.clock[0], w.orders[0][0], list(w.agents)) for w in windows]
     return not saved or (math.ceil(scenario.horizon), scenario.objective.inventory, scenario.names) in saved
 
 
@@ -50,13 +51,9 @@ def checkpoint_names(
     return [f"windows-{digest[:32]}.json" for digest in digests]
 
 
-def decode_windows(content: bytes) -> list[WorkedWindow]:
-    found = msgspec.json.decode(content, type=list[WorkedWindow] | TradedDay)
-    if isinstance(found, list):
-        return found
-    # Earlier releases saved a whole day in this form, without the inventory, which the scenario has.
-    shared = {name: getattr(found, name) for name in ("day", "date", "first_price", "warnings")}
-    return [WorkedWindow(clock=WHOLE_DAY, orders=[(0.0, found.agents)], **shared)]
+def decode_windows(scenario: Scenario, content: bytes) -> list[WorkedWindow]:
+    saved = msgspec.json.decode(content, type=list[WorkedWindow] | TradedDay)
+    return saved if isinstance(saved, list) else [saved.window(scenario)]
 
 
 def data_digest(data: TickData, further: Sequence[str]) -> str:

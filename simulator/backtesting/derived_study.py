@@ -17,7 +17,7 @@ from simulator.backtesting.walk_forward import Outcome, Round, Study
 from simulator.engine.markets import check_replayable
 from simulator.running.preparing import derive_order
 from simulator.running.request import Request
-from simulator.running.windows import OrderWindow, is_whole, windows_of
+from simulator.running.windows import OrderWindow, WorkedWindow, is_whole, windows_of
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.derivation.timing import timing_of
@@ -113,9 +113,9 @@ class DerivedStudy(Study[Outcome]):
         self.warnings.add(setup.warnings, scenario_warnings(setup.scenario))
         return Round(setup, usable)
 
-    def _add_data_warnings(self) -> None:
+    def warn(self, worked: list[WorkedWindow]) -> None:
         if self._left_out:
-            self.warnings.add([f"windows left out because the data has a hole in them: {self._left_out:,}"])
+            self.warnings.add([f"windows left out because of a data gap: {self._left_out:,}"])
         scenario = self.rounds[-1].setup.scenario
         step, latency = self._shared.time_step(), min(spec.round_trip for spec in scenario.agents)
         if scenario.book and step > max(latency, 1e-3):

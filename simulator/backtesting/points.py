@@ -9,13 +9,12 @@ from market.support.files.checkpoints import Checkpoints
 from market.support.files.output import OutputFolder
 from simulator.backtesting.checkpoints import order_checkpoints
 from simulator.backtesting.derived_study import Shared
-from simulator.backtesting.orders.result import OrderSweep
-from simulator.backtesting.orders.study import OrderStudy
-from simulator.backtesting.profit.result import ProfitSweep
-from simulator.backtesting.profit.study import ProfitStudy
-from simulator.backtesting.result import Backtest
+from simulator.backtesting.order_study import OrderStudy
+from simulator.backtesting.profit_study import ProfitStudy
+from simulator.backtesting.profits import ProfitSweep
+from simulator.backtesting.result import Backtest, BacktestSweep
+from simulator.backtesting.savings import OrderSweep
 from simulator.backtesting.schedule import train_days_among
-from simulator.backtesting.sweep import BacktestSweep
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.walk_forward import Study, conclude, walk_forward
 from simulator.backtesting.working import WindowWorker

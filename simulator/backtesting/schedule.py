@@ -10,7 +10,6 @@ from market.support.errors import InputError
 from market.support.formatting import duration
 from simulator.running.windows import OrderWindow, windows_of
 
-USUAL_LENGTH = 600.0  # seconds
 _TRAINING_SHARE = 1 / 3
 
 

@@ -27,7 +27,7 @@ class Range(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        return all(isinstance(each, int | None) for each in self)
+        return all(isinstance(part, int | None) for part in self)
 
 
 class Search(NamedTuple):
@@ -64,13 +64,13 @@ class Search(NamedTuple):
             for value in values[:2] if isinstance(values, Range) else values:
                 yield self.first | {key: value}
 
-    def best(self, score: Score) -> tuple[Settings, int]:
-        """Return the first of the settings with the highest score, and how many were tried."""
+    def best(self, score: Score) -> Settings:
+        """Return the first of the settings with the highest score."""
         if self.trials:
             tried = list(self._by_optuna(self.trials, score))
         else:
             tried = list(zip(grid := sweep_grid(self.space), score(grid), strict=True))
-        return max(tried, key=lambda pair: pair[1])[0], len(tried)
+        return max(tried, key=lambda pair: pair[1])[0]
 
     def _by_optuna(self, trials: int, score: Score) -> Iterator[tuple[Settings, float]]:
         import optuna
@@ -82,7 +82,9 @@ class Search(NamedTuple):
             study = optuna.create_study(direction="maximize", sampler=sampler)
             for done in range(0, trials, _AT_ONCE):
                 asked = [study.ask() for _ in range(min(_AT_ONCE, trials - done))]
-                batch = [{key: _suggest(each, key, own) for key, own in self.space.items()} for each in asked]
+                batch = [
+                    {key: _suggest(trial, key, self.space[key]) for key in self.space} for trial in asked
+                ]
                 for trial, settings, value in zip(asked, batch, score(batch), strict=True):
                     study.tell(trial, value)
                     yield settings, value
@@ -119,8 +121,9 @@ def search_for(tune: Mapping[str, Any] | None, trials: int | None, seed: int | N
 def _check_key(key: str) -> None:
     if "." not in key and not _CHOICES.fullmatch(key) and not key.endswith(("latency", "fee")):
         cure = f"For an agent's parameter, write agents.NAME.params.{key}."
-        of_objective = f" For the objective's, write objective.{key}." * (key in Objective.__struct_fields__)
-        raise InputError("is not a whole key", cure + of_objective)
+        if key in Objective.__struct_fields__:
+            cure += f" For the objective's, write objective.{key}."
+        raise InputError("is not a whole key", cure)
     if not _CHOICES.fullmatch(".".join(key_parts(key))):
         cure = (
             "Tune agents.NAME.params.PARAMETER, agents.NAME.router, urgency or a key of the objective. "
@@ -134,7 +137,7 @@ def _listed(values: Any) -> list[Any]:
         raise InputError(
             "has no values to try", "List some, such as 100,200, or give a range, such as 100:900."
         )
-    return [each["value"] for each in sweep_grid({"value": values})]
+    return [point["value"] for point in sweep_grid({"value": values})]
 
 
 def _range(text: str) -> Range:

@@ -2,33 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from market.support.numerics.jit import Floats, Integers
-from market.venue.exchange import Breakdown
 from market.venue.terms import BASIS_POINTS
-from simulator.engine.agent_result import AgentResult, legs_of
-from simulator.engine.profit import impact_paid
-from simulator.running.windows import worth_of
+from simulator.backtesting.outcomes import AgentRows
 from simulator.statistics import LEAST_DAYS, estimate, significant_sign
 
 _MOST_ASSUMED = 0.05  # of the order, on average
 # Prices that could be foreseen by more than the larger of these would have been traded away.
 _MOST_HALF_SPREADS = 10
 _MOST_BPS, _MOST_BPS_SECONDS = 10.0, 600.0  # over a longer time it grows as the square root
-_IDLE = AgentResult(
-    cash=0.0,
-    inventory=0.0,
-    objective=0.0,
-    belief=None,
-    breakdown=Breakdown(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
-    regret=None,
-    no_regret_because=None,
-    failure=None,
-)
+_ROUNDING = 1e-6  # of the shares traded
 
 
 class Verdict(NamedTuple):
@@ -36,41 +23,46 @@ class Verdict(NamedTuple):
     sentence: str  # on whether to expect the gain again
 
 
-class Results(NamedTuple):
-    """What one agent and the baseline did, in each order or day."""
-
-    own: Sequence[AgentResult]
-    baseline: Sequence[AgentResult]  # empty if it does not trade
-    order: float  # in shares; 0 if neither has to trade it all
-    price: float  # what one share or contract is worth, in currency
-    seconds: float  # of one order or day
-
-
 class Gains(NamedTuple):
-    """What an agent gained over the baseline."""
+    """What an agent gained over the baseline, as its kind of backtest measures that."""
 
-    samples: Floats  # one for each window
-    days: Integers
+    rows: AgentRows
+    column: str
     least: float  # a smaller mean is no gain
-    total: float  # in currency, without the penalties
-    results: Results
+    total: float  # in currency
+    order: float  # in shares, on average; 0 if it need not trade it all
+    seconds: float  # of one window
+
+    @property
+    def is_positive(self) -> bool:
+        return bool(self.rows[self.column].mean() > self.least)
+
+
+class Breakeven(NamedTuple):
+    fee: float  # in currency per share, beyond what was charged
+    bps: float
+    fills: str  # which would pay it, in words; empty for all
 
 
 def judge(gains: Gains, doubts: Sequence[str] = (), trials: int = 1) -> Verdict:
     """`doubts` are about the data. `trials` counts the agents and settings that it may be the best of."""
-    samples, days, least, _, results = gains
-    if any(each.failure for each in (*results.own, *results.baseline)):
+    rows = gains.rows
+    if rows.total("failed") or rows.total("baseline_failed"):
         return Verdict("failed", "That cannot be judged, as an agent failed.")
     if doubts:
         return Verdict("doubtful data", f"That figure cannot be trusted, as {doubts[0]}.")
-    if _lacks_fills(results):
+    assumed = max(rows["assumed"].mean(), rows["baseline_assumed"].mean())
+    if gains.order and assumed > _MOST_ASSUMED * gains.order:
         return Verdict("too large", "That cannot be judged, as too many shares found no real fill.")
-    if sentence := _implausible(results):
+    if sentence := _implausible(rows, gains.seconds):
         return Verdict("implausible", sentence)
+    return judge_noise(rows.by_window(gains.column), rows.days, gains.least, trials)
+
+
+def judge_noise(samples: Floats, days: Integers, least: float = 0.0, trials: int = 1) -> Verdict:
     if len(np.unique(days)) < LEAST_DAYS:
-        return Verdict(
-            "too few days", f"It takes {LEAST_DAYS} traded days to tell whether to expect that again."
-        )
+        sentence = f"It takes {LEAST_DAYS} traded days to tell whether to expect that again."
+        return Verdict("too few days", sentence)
     return {
         1: Verdict(None, "That is steady enough from day to day to expect it again."),
         0: Verdict("within noise", "That is within noise, so other days may well differ."),
@@ -78,39 +70,43 @@ def judge(gains: Gains, doubts: Sequence[str] = (), trials: int = 1) -> Verdict:
     }[significant_sign(estimate(samples, days), days, least, trials)]
 
 
-def _lacks_fills(results: Results) -> bool:
-    """Say whether assumed prices decide, as either left much of an order unfilled or beyond the depth."""
-    assumed = max(
-        np.mean(list(map(_assumed_shares, side))) for side in (results.own, results.baseline) if side
-    )
-    return bool(results.order and assumed > _MOST_ASSUMED * results.order)
+def mean_price(rows: AgentRows) -> float:
+    """Return the notional of one share or contract on arrival. Orders are weighted by their size."""
+    sizes = rows["quantity"]
+    return float(np.average(np.abs(rows["arrival"]), weights=sizes if sizes.any() else None))
 
 
-def _assumed_shares(result: AgentResult) -> float:
-    left = sum(map(abs, result.positions.values())) or abs(result.inventory)
-    return left + sum(leg.book.beyond_depth for leg in legs_of(result) if leg.book)
-
-
-def _implausible(results: Results) -> str | None:
+def _implausible(rows: AgentRows, seconds: float) -> str | None:
     """Say so if the agent gained more than the baseline's costs and any foresight of prices can explain."""
-    pairs = list(zip(results.own, results.baseline or repeat(_IDLE), strict=False))
-    shares = sum(max(own.traded or 0.0, other.traded or 0.0) for own, other in pairs)
-    # Further instruments count as the shares of the first that their trades are worth.
-    further = sum(leg.turnover for own, _ in pairs for leg in list(own.legs.values())[1:])
-    if not (shares := shares + further / abs(results.price or 1.0)):
+    shares = np.maximum(rows["primary_traded"], rows["baseline_primary_traded"]).sum()
+    if not (notional := shares * (mean_price(rows) or 1.0) + rows.total("further_turnover")):
         return None
-
-    def bps(amount: float) -> float:
-        return BASIS_POINTS * amount / shares / abs(results.price or 1.0)
-
-    gain = bps(sum(worth_of(own, 0.0) - worth_of(other, 0.0) for own, other in pairs))
-    costs = [(own.breakdown, other.breakdown) for own, other in pairs]
-    avoided = bps(sum(impact_paid(other) + other.fees - own.fees for own, other in costs))
-    half_spread = bps(sum(max(abs(own.spread), abs(other.spread)) for own, other in costs))
-    foreseen = _MOST_BPS * math.sqrt(max(results.seconds / _MOST_BPS_SECONDS, 1.0))
+    to_bps = BASIS_POINTS / notional
+    gain = to_bps * (rows["baseline_cost"] - rows["cost"]).sum()
+    avoided = to_bps * (rows["baseline_impact"] + rows["baseline_fees"] - rows["fees"]).sum()
+    half_spread = to_bps * np.maximum(abs(rows["spread"]), abs(rows["baseline_spread"])).sum()
+    foreseen = _MOST_BPS * math.sqrt(max(seconds / _MOST_BPS_SECONDS, 1.0))
     if gain <= (most := avoided + max(_MOST_HALF_SPREADS * half_spread, foreseen)):
         return None
     return (
         f"No market allows {gain:,.0f} bp per share: on a half spread of {half_spread:,.2f} bp, "
         f"over {most:,.0f} is taken for a fault. Look for bad prices, or a signal that sees the future."
     )
+
+
+def breakeven(gains: Gains) -> Breakeven | None:
+    """Return the fee at which the same trades gain nothing. None means no gain, or that no fee lessens it."""
+    if not gains.is_positive or gains.total <= 0:
+        return None
+    rows, traded = gains.rows, gains.rows.total("traded")
+    more_traded = traded - rows.total("baseline_traded")
+    more_rested = rows.total("rested") - rows.total("baseline_rested")
+    price = (rows.total("turnover") or mean_price(rows) * traded) / (traded or 1.0) or 1.0
+    for fills, shares in (
+        ("", more_traded),
+        (" more for resting than for taking", more_rested),
+        (" more for taking than for resting", more_traded - more_rested),
+    ):
+        if shares > _ROUNDING * traded:
+            return Breakeven(gains.total / shares, BASIS_POINTS * gains.total / shares / abs(price), fills)
+    return None

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -17,15 +17,14 @@ from market.support.files.checkpoints import Checkpoints
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
 from market.support.formatting import counted
-from market.support.numerics.jit import Floats
 from market.support.numerics.stopwatch import stopwatch
 from market.support.warnings import Warnings
+from simulator.backtesting.outcomes import Outcomes
 from simulator.backtesting.result import Backtest, TunedFit
-from simulator.backtesting.totals import trading_totals
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.working import WindowJob, WindowWorker
-from simulator.engine.agent_result import all_compiled
-from simulator.engine.slot import log_failure
+from simulator.engine.agent_result import legs_of
+from simulator.engine.slot import Failure, log_failure
 from simulator.reports.saved import Result, save_result
 from simulator.running.windows import OrderWindow, WorkedWindow
 from simulator.scenario.overrides import position
@@ -33,9 +32,10 @@ from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
 from simulator.scenario.sweep import stored_settings
 from simulator.scenario.warnings import forced_warnings
-from simulator.statistics import estimate
+from simulator.statistics import Estimate, estimate
 
 Outcome = TypeVar("Outcome", bound=Backtest, covariant=True)
+Change = Callable[[Setup], Setup]
 
 
 class Round(NamedTuple):
@@ -45,16 +45,11 @@ class Round(NamedTuple):
     windows: list[OrderWindow]
 
 
-class _Tuned(NamedTuple):
-    settings: Settings
-    tried: int
-    training: list[WorkedWindow]  # with those settings
-
-
 class Study(ABC, Generic[Outcome]):
     """One backtest. A subclass says which windows are traded, how a round is fitted, and what is measured."""
 
     whole_days: ClassVar[bool]
+    judged: ClassVar[str]  # the column of the outcomes that the verdict and the tuning go by
     checkpoints: Checkpoints  # which a subclass opens, by the end of its first fit
     steps_a_round = 2  # for the progress: fitting, and each pass through the windows
 
@@ -67,7 +62,7 @@ class Study(ABC, Generic[Outcome]):
             raise InputError(f"{problem} to trade", cure, file=data.label)
         self.data, self.spec, self.days, self._search = data, spec, days, search
         self.rounds, self.warnings = list[Round](), Warnings()
-        self._worked, self._tuned = list[list[WorkedWindow]](), list[_Tuned]()  # for each round
+        self._worked, self._tuned = list[list[WorkedWindow]](), list[TunedFit]()  # for each round
 
     @abstractmethod
     def windows(self) -> list[OrderWindow]:
@@ -88,21 +83,40 @@ class Study(ABC, Generic[Outcome]):
     def on_traded(self, setup: Setup, batch: list[WorkedWindow]) -> None:
         """Take note of some windows as soon as they are traded."""
 
-    @abstractmethod
-    def gains(self, setup: Setup, worked: list[WorkedWindow], name: str) -> Floats:
-        """Return what the verdict judges an agent by, in each window."""
-
     def baseline(self, setup: Setup) -> str:
         return setup.scenario.baseline(self.spec.baseline)
 
+    def labels(self, window: WorkedWindow) -> dict[str, Any]:
+        """Return further columns for a traded window's rows."""
+        return {}
+
+    def warn(self, worked: list[WorkedWindow]) -> None:
+        """Add the warnings that need all the traded windows."""
+
     @abstractmethod
-    def result(self, worked: list[WorkedWindow], **fields: Any) -> Outcome:
+    def result(self, outcomes: Outcomes, **fields: Any) -> Outcome:
         """Measure the traded windows. `fields` are those that every backtest has."""
 
     def work(self, setup: Setup, windows: list[OrderWindow]) -> list[WorkedWindow]:
         (worked,) = self._work_all([setup], windows)
         self._done += 1
         return worked
+
+    def rework(self, change: Change, stride: int = 1) -> list[WorkedWindow]:
+        """Work one window in `stride` again, with a change to each round's setup. Nothing is tuned again."""
+        return [w for setup, windows in self.rounds for w in self.work(change(setup), windows[::stride])]
+
+    def last_in_queue(self, outcomes: Outcomes) -> tuple[Outcomes, set[str]]:
+        """Return the outcomes if resting orders were always last in their queues, and who rested any."""
+        resting = {
+            name
+            for name, rows in outcomes.agents.items()
+            if any(leg.book and leg.book.rested for result in rows.results for leg in legs_of(result))
+        }
+        if not resting:
+            return outcomes, resting
+        windows = map(_updated, outcomes.windows, self.rework(partial(_always_last, resting)))
+        return Outcomes(list(windows), outcomes.baseline), resting
 
     def report(self, share: float) -> None:
         """Report that this share of the present step is done."""
@@ -113,7 +127,7 @@ class Study(ABC, Generic[Outcome]):
             traded_before = self.days.index(window.day) - self.spec.train_days
             return traded_before // (self.spec.refit_every or len(self.days))
 
-        self._coming = [list(own) for _, own in groupby(self.windows(), round_number)]
+        self._coming = [list(windows) for _, windows in groupby(self.windows(), round_number)]
         self._worker, self._progress = worker, progress
         self._steps, self._done = (self.steps_a_round + bool(self._search)) * len(self._coming), 0
 
@@ -127,35 +141,38 @@ class Study(ABC, Generic[Outcome]):
             setup = self.fit(windows, self._tuned[-1].settings)
         self.rounds.append(self.round_of(setup, windows))
 
-    def _tune(self, search: Search, windows: list[OrderWindow]) -> _Tuned:
+    def _tune(self, search: Search, windows: list[OrderWindow]) -> TunedFit:
         """Settings under which an agent fails lose to all others."""
-        training, best = self.training(windows), (-math.inf, list[WorkedWindow]())
-        if not training:
+        if not (training := self.training(windows)):
             cure = "Give more --train-days, or a shorter --over."
             raise InputError("has no training window for --tune", cure, file=self.data.label)
+        tried: list[tuple[float, Estimate]] = []
 
         def score(batch: list[Settings]) -> list[float]:
-            nonlocal best
-            setups, scores = [self.fit(windows, settings) for settings in batch], []
+            setups = [self.fit(windows, settings) for settings in batch]
             for setup, worked in zip(setups, self._work_all(setups, training), strict=True):
-                failed = any(each.failure for each in _results_in(worked))
-                scores.append(-math.inf if failed else float(self._tuned_gains(setup, worked).mean()))
-                best = (scores[-1], worked) if scores[-1] > best[0] or not best[1] else best
-            return scores
+                gain, failed = self._tuned_gain(setup, worked), _first_failures(worked)
+                tried.append((-math.inf if failed else gain.mean, gain))
+            return [score for score, _ in tried[-len(batch) :]]
 
-        settings, tried = search.best(score)
+        settings, (_, train) = search.best(score), max(tried, key=lambda pair: pair[0])
         self._done += 1
-        return _Tuned(settings, tried, best[1])
+        days = sorted({window.day for window in training})
+        return TunedFit(
+            settings=settings, tried=len(tried), train_days=days, test_days=[], train=train, test=None
+        )
 
-    def _tuned_gains(self, setup: Setup, worked: list[WorkedWindow]) -> Floats:
+    def _tuned_gain(self, setup: Setup, worked: list[WorkedWindow]) -> Estimate:
         """Return the mean gain of the agents that the tuned keys name, or else of the verdict's."""
         assert self._search
-        scenario = setup.scenario
-        listed = [{"name": name} for name in scenario.names]
-        named = [scenario.names[position(listed, each, "agents")] for each in sorted(self._search.agents)]
-        names = named or scenario.contenders(self.baseline(setup)) or scenario.names
-        gains: Floats = np.mean([self.gains(setup, worked, name) for name in names], axis=0)
-        return gains
+        scenario, baseline = setup.scenario, self.baseline(setup)
+        listed, agents = [{"name": name} for name in scenario.names], Outcomes(worked, baseline).agents
+        named = [scenario.names[position(listed, agent, "agents")] for agent in sorted(self._search.agents)]
+        gains = [
+            agents[name].by_window("objective" if self.whole_days and name == baseline else self.judged)
+            for name in named or scenario.contenders(baseline) or scenario.names
+        ]
+        return estimate(np.mean(gains, axis=0), np.array([window.day for window in worked]))
 
     def _work_all(
         self, setups: Sequence[Setup], windows: list[OrderWindow], traders: Sequence["Study[Backtest]"] = ()
@@ -171,64 +188,48 @@ class Study(ABC, Generic[Outcome]):
                 traders[index].report(len(worked[index]) / len(windows))
             else:
                 self.report(sum(map(len, worked)) / len(windows) / len(setups))
-        return [sorted(own, key=lambda window: (window.day, window.clock)) for own in worked]
+        return [sorted(part, key=lambda window: (window.day, window.clock)) for part in worked]
 
     def _finish(self, points: int) -> Outcome:
-        worked, setup = [window for own in self._worked for window in own], self.rounds[-1].setup
+        worked, setup = [window for part in self._worked for window in part], self.rounds[-1].setup
         if not worked:
             cure = "Choose another --window, or if such gaps are usual, --set order.longest_gap=SECONDS."
-            raise InputError("has a hole in every window", cure, file=self.data.label)
-        log_failures(worked)
-        tuning = list(self._tuning())
-        runs = [agents for window in worked for _, agents in window.orders]
-        result = self.result(
-            worked,
+            raise InputError("has a data gap in every window", cure, file=self.data.label)
+        self.warn(worked)
+        outcomes = Outcomes(worked, self.baseline(setup), list(map(self.labels, worked)))
+        fields = review(outcomes, [window.label for window in worked], [self.data], self.warnings)
+        return self.result(
+            outcomes,
+            **fields,
             scenario=setup.scenario,
             source=self.data.label,
-            days=len({window.day for window in worked}),
             train_days=self.spec.train_days,
-            baseline=self.baseline(setup),
             seconds=0.0,
-            warnings=[],
-            tuning=tuple(tuning),
-            _compiled=tuple((name, all_compiled(run[name] for run in runs)) for name in runs[-1]),
-            _doubts=data_doubts([self.data], worked),
+            warnings=self.warnings.texts,
+            tuning=tuple(map(self._tested, self._tuned, self.rounds, self._worked)),
             _points=points,
         )
-        self.warnings.add_runs((window.label, window.warnings) for window in worked)
-        agents = {
-            name: structs.replace(own, **trading_totals([run[name] for run in runs]))
-            for name, own in result.agents.items()
-        }
-        self.warnings.add(forced_warnings({name: own.forced_share for name, own in agents.items()}))
-        return replace(result, agents=agents, warnings=self.warnings.texts)
 
-    def _tuning(self) -> Iterator[TunedFit]:
-        for (settings, tried, training), (setup, _), test in zip(
-            self._tuned, self.rounds, self._worked, strict=False
-        ):
-            trained, tested = (
-                estimate(self._tuned_gains(setup, own), np.array([each.day for each in own])) if own else None
-                for own in (training, test)
-            )
-            assert trained
-            yield TunedFit(
-                settings=stored_settings(settings),
-                tried=tried,
-                train_days=sorted({each.day for each in training}),
-                test_days=sorted({each.day for each in test}),
-                train=trained,
-                test=tested,
-            )
+    def _tested(self, fit: TunedFit, traded: Round, worked: list[WorkedWindow]) -> TunedFit:
+        test = self._tuned_gain(traded.setup, worked) if worked else None
+        days = sorted({window.day for window in worked})
+        return structs.replace(fit, settings=stored_settings(fit.settings), test_days=days, test=test)
 
 
-def data_doubts(data: Sequence[TickData], worked: Sequence[WorkedWindow]) -> tuple[str, ...]:
-    """Return why no gain on these windows would mean anything."""
+def review(outcomes: Outcomes, names: list[str], data: list[TickData], warnings: Warnings) -> dict[str, Any]:
+    """Log failures and add warnings, calling the windows by `names`. Return the fields that this settles."""
+    worked = outcomes.windows
+    for name, (window, failure) in _first_failures(worked).items():
+        log_failure(name, failure, f"on {window.label} ")
+    warnings.add_runs(zip(names, (window.warnings for window in worked), strict=True))
+    forced = {name: rows.share("forced", "traded") for name, rows in outcomes.agents.items()}
+    warnings.add(forced_warnings(forced))
     mixed = "the prices may not be those of one real instrument"
-    doubts = [f"{mixed} ({warning})" for each in data for warning in each.notes.doubts(each.rows)]
+    doubts = [f"{mixed} ({warning})" for ticks in data for warning in ticks.notes.doubts(ticks.rows)]
     if any("in sample" in window.warnings for window in worked):
         doubts.append("the model was fitted to days that it trades")
-    return tuple(doubts)
+    days = len({window.day for window in worked})
+    return {"days": days, "baseline": outcomes.baseline, "_outcomes": outcomes, "_doubts": tuple(doubts)}
 
 
 def walk_forward(
@@ -269,18 +270,24 @@ def conclude(outcome: Result, points: Sequence[Backtest], folder: OutputFolder |
         folder.drop_checkpoints()
 
 
-def _results_in(worked: Sequence[WorkedWindow]) -> Iterator[Any]:
-    return (agent for window in worked for _, agents in window.orders for agent in agents.values())
-
-
-def log_failures(worked: Sequence[WorkedWindow]) -> None:
-    """Log each agent's first failure."""
-    firsts = {
+def _first_failures(worked: Sequence[WorkedWindow]) -> dict[str, tuple[WorkedWindow, Failure]]:
+    return {
         name: (window, agent.failure)
         for window in worked[::-1]
         for _, agents in window.orders
         for name, agent in agents.items()
         if agent.failure
     }
-    for name, (window, failure) in firsts.items():
-        log_failure(name, failure, f"on {window.label} ")
+
+
+def _always_last(names: set[str], setup: Setup) -> Setup:
+    scenario = setup.scenario
+    assert scenario.book
+    agents = tuple(spec for spec in scenario.agents if spec.name in names or scenario.shared_market)
+    return setup.changed(venue=structs.replace(scenario.book, queue="last"), agents=agents)
+
+
+def _updated(window: WorkedWindow, again: WorkedWindow) -> WorkedWindow:
+    pairs = zip(window.orders, again.orders, strict=True)
+    orders = [(order, agents | others) for (order, agents), (_, others) in pairs]
+    return structs.replace(window, orders=orders)

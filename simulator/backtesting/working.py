@@ -94,10 +94,8 @@ class WindowWorker:
         names = [""] * (len(batches) * count)
         for index, setup in enumerate(job.setups) if checkpoints.folder else ():
             names[index::count] = checkpoint_names(setup, *job[1:], batches)
-        return (
-            (number % count, worked)
-            for number, worked in checkpoints.load_or_compute(names, play, decode_windows)
-        )
+        saved = checkpoints.load_or_compute(names, play, partial(decode_windows, job.setups[0].scenario))
+        return ((number % count, worked) for number, worked in saved)
 
 
 def _parts(items: list[Item], size: int) -> list[list[Item]]:

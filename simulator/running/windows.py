@@ -55,6 +55,11 @@ class WorkedWindow(Struct, frozen=True, kw_only=True):
     multiplier: float = 1.0
 
     @property
+    def agents(self) -> dict[str, AgentResult]:
+        """Each agent's result for the first order, which is the only one without `both_sides`."""
+        return self.orders[0][1]
+
+    @property
     def label(self) -> str:
         return f"day {self.day}" + f" at {Window(*self.clock)}" * (self.clock != WHOLE_DAY)
 

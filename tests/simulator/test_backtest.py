@@ -20,7 +20,7 @@ def test_where_there_is_an_edge_it_is_found(model):
 def test_on_a_random_walk_none_is_found():
     walk = MarketModel(initial_price=20.0, jump_size=0.01, regimes=[Regime(jump_rate=0.05)])
     result = simulator.backtest("intc", data=generated_days(walk, 40), regimes=2, train_days=10)
-    assert result.finding.startswith("There is no evidence of an edge")
+    assert not result.edge and "There is no evidence of an edge" in result.finding
 
 
 def test_two_days_doubtful_data_and_a_model_that_saw_the_days_give_no_edge():
@@ -94,7 +94,9 @@ def test_the_command_takes_several_files_and_leads_with_the_verdict(tmp_path):
     shown = latentalpha(
         "backtest", "intc", "--data", *files, "--regimes", 2, "--train-days", 2, "--out", tmp_path / "out"
     ).stdout
-    assert "evidence of an edge" in shown.splitlines()[0]
+    assert "a day against almgren-chriss" in shown.splitlines()[0] and "no evidence of an edge" in " ".join(
+        shown.split()
+    )
     assert pl.read_csv(tmp_path / "out" / "days.csv")["day"].to_list() == [3, 3, 4, 4]
     assert (
         latentalpha("backtest", tmp_path / "out/scenario.toml").stdout.splitlines()[0]

@@ -7,23 +7,9 @@ from pytest import approx
 from scipy import stats
 
 from market import read_ticks
-from market.venue.exchange import Breakdown
-from simulator.backtesting.verdict import Gains, Results, judge
-from simulator.engine.agent_result import AgentResult
+from simulator.backtesting.verdict import judge_noise
 from simulator.statistics import estimate, interval
 from tests.generated_days import book_days
-
-FILLED = AgentResult(
-    cash=2000.0,
-    inventory=0.0,
-    objective=2000.0,
-    belief=None,
-    breakdown=Breakdown(*[0.0] * 7),
-    regret=None,
-    no_regret_because=None,
-    failure=None,
-    traded=100.0,
-)
 
 
 def days_that_differ(random, count):
@@ -36,9 +22,7 @@ def days_that_differ(random, count):
 
 
 def is_claimed(gains, days):
-    return not judge(
-        Gains(gains, days, 0.0, 0.0, Results([FILLED], [FILLED], 100.0, 20.0, 600.0))
-    ).no_edge_because
+    return not judge_noise(gains, days).no_edge_because
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5, 13])

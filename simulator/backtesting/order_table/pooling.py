@@ -1,33 +1,94 @@
-"""Pools orders of any size and price in basis points, each with equal weight, with dates as clusters."""
+"""The result of a table of orders, pooled in basis points with equal weights, and with dates as clusters."""
 
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from msgspec import Struct
 from msgspec.structs import replace
 
-from market.data.options import Window
 from market.support.files.documents import convert
 from market.support.formatting import counted, figure
 from market.support.warnings import Warnings
 from market.venue.terms import BASIS_POINTS
+from simulator.backtesting import savings
 from simulator.backtesting.order_table.instruments import Instrument
 from simulator.backtesting.order_table.reading import ListedOrder, OrderTable
-from simulator.backtesting.order_table.result import ACHIEVED, OrderTableBacktest, SkippedOrder
-from simulator.backtesting.orders.savings import SavingGroup, Savings
-from simulator.backtesting.totals import trading_totals
-from simulator.backtesting.walk_forward import data_doubts, log_failures
-from simulator.engine.agent_result import all_compiled
+from simulator.backtesting.outcomes import AgentRows, Outcomes, by_agent
+from simulator.backtesting.savings import NO_REACTION, ORDER_COLUMNS, SavingBacktest, SavingGroup
+from simulator.backtesting.walk_forward import review
 from simulator.running.windows import WorkedWindow
 from simulator.scenario.schema import BacktestSpec, Scenario
-from simulator.scenario.warnings import forced_warnings
-from simulator.statistics import Estimate, estimate
+from simulator.statistics import Estimate
 
 _SHARES_OF_VOLUME = (0.01, 0.05, 0.15)
 _FARTHEST = 0.2  # of the arrival price: an achieved price beyond this is in other units, or mistyped
 _BENCHMARKS = {"arrival": "shortfall_bps", "twap": "twap_bps", "vwap": "vwap_bps"}
+_COLUMNS = ("line", "symbol", "quantity", *ORDER_COLUMNS, "twap_bps", "vwap_bps")  # of orders.csv
+_LABELS = ("sample", "line", "symbol", "quantity", "day", "date", "window", "side", "first_price")
+ACHIEVED = "(achieved)"
+_OWN_IMPACT = (
+    "The recording already holds each real order's own impact. Our agents trade on those prices and are "
+    "charged their impact on top, which favours the achieved price. No fee is added to that price."
+)
+
+
+class SkippedOrder(Struct, frozen=True, kw_only=True):
+    """A row of a table of orders that could not be worked.
+
+    Attributes:
+        line: Its line in the file, or its row in a frame, counted from 1.
+        symbol: Its symbol, as the table has it.
+        reason: Why not, in a sentence.
+    """
+
+    line: int
+    symbol: str
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class OrderTableBacktest(SavingBacktest):
+    """The `Backtest` that `backtest` returns for a table of `orders`.
+
+    Each order has equal weight, and an agent's figures are over the orders that its data let it work.
+    `scenario` is that of one order.
+
+    Attributes:
+        orders: The number of rows that were worked.
+        saving_by: Lists of `SavingGroup`, under the keys "instrument", "size", "side" and "day".
+        costs: For each agent, an `Estimate` of its cost in basis points against "arrival", "twap" and "vwap",
+            and of its "saving" against the baseline. If the table has achieved prices, they are the agent
+            "(achieved)", and all these figures are over the orders that have one.
+        achieved_orders: The number of those orders.
+        skipped: A `SkippedOrder` for each row that could not be worked.
+    """
+
+    _JUDGED, _ESTIMATES = "saving_bps", ("saving", "saving_bps")
+
+    saving_by: dict[str, list[SavingGroup]]
+    costs: dict[str, dict[str, Estimate | None]]
+    achieved_orders: int
+    skipped: list[SkippedOrder]
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what a replay cannot show."""
+        return [_OWN_IMPACT, NO_REACTION] if self.achieved_orders else [NO_REACTION]
+
+    def _printed_frame(self) -> pl.DataFrame:
+        return self.to_frame().select("agent", "saving_bps", "saving_bps_stderr", "win_rate")
+
+    def days_frame(self) -> pl.DataFrame:
+        """Return a polars frame with a row for each date and agent, with the means of its orders."""
+        return self._frame.group_by("date", "agent").agg(pl.col("^.*_bps$").mean()).sort("date", "agent")
+
+    def summary(self) -> dict[str, Any]:
+        """Return the dictionary that `--json` prints."""
+        return self._summary("order table", notes=self.notes)
 
 
 class WorkedOrder(NamedTuple):
@@ -35,10 +96,6 @@ class WorkedOrder(NamedTuple):
     instrument: str
     window: WorkedWindow
     scenario: str  # as TOML, of an order on the same instrument and day
-
-    @property
-    def agents(self) -> Mapping[str, Any]:
-        return self.window.orders[0][1]
 
 
 def pooled(
@@ -49,189 +106,91 @@ def pooled(
     spec: BacktestSpec,
     seconds: float,
 ) -> OrderTableBacktest:
-    worked = sorted(worked, key=lambda each: (each.listed.start, each.listed.line))
-    dates = sorted({str(each.window.date) for each in worked})
-    worked = [
-        each._replace(window=replace(each.window, day=dates.index(str(each.window.date)) + 1))
-        for each in worked
-    ]
-    scenario = convert(tomllib.loads(max(worked[::-1], key=lambda each: len(each.agents)).scenario), Scenario)
-    baseline = scenario.baseline(spec.baseline)
-    if lacking := [each for each in worked if baseline not in each.agents]:
-        reason = f"its data does not allow the baseline, {baseline}."
-        skipped = sorted(
-            [
-                *skipped,
-                *(
-                    SkippedOrder(line=each.listed.line, symbol=each.listed.symbol, reason=reason)
-                    for each in lacking
-                ),
-            ],
-            key=lambda each: each.line,
-        )
-        worked = [each for each in worked if baseline in each.agents]
-    # An instrument without trades or a book has fewer agents, so each agent has its own set of orders.
-    own = {name: [each for each in worked if name in each.agents] for name in scenario.names}
-    savings = {
-        name: Savings([_of_two(each.window, name, baseline) for each in orders], baseline, "saving_bps")
-        for name, orders in own.items()
-    }
-    agents = {
-        name: replace(
-            savings[name].statistics(name), **trading_totals([each.agents[name] for each in orders])
-        )
-        for name, orders in own.items()
-    }
-    frame = pl.concat([_rows(own[name], name, savings[name]) for name in own], how="vertical_relaxed")
-    achieved, doubtful = _achieved(worked, baseline)
+    """An instrument without trades or a book has fewer agents, so each agent has its own set of orders."""
+    worked = sorted(worked, key=lambda order: (order.listed.start, order.listed.line))
+    fullest = max(worked[::-1], key=lambda order: len(order.window.agents))
+    scenario = convert(tomllib.loads(fullest.scenario), Scenario)
+    baseline, dates = scenario.baseline(spec.baseline), sorted({str(order.window.date) for order in worked})
+    windows, labels, skipped = [], list[dict[str, Any]](), list(skipped)
+    for listed, instrument, window, _ in worked:
+        if baseline in window.agents:
+            windows.append(replace(window, day=dates.index(str(window.date)) + 1))
+            labels.append({"line": listed.line, "symbol": instrument, "achieved": listed.price})
+        else:
+            reason = f"its data does not allow the baseline, {baseline}."
+            skipped.append(SkippedOrder(line=listed.line, symbol=listed.symbol, reason=reason))
+    outcomes, warnings = Outcomes(windows, baseline, labels), Warnings()
+    if skipped:
+        warnings.add([f"{counted(len(skipped), 'order')} of {len(table.orders):,} could not be worked"])
+    achieved = _achieved(outcomes.agents[baseline].frame, warnings)
+    warnings.add(table.warnings)
+    data = {label["symbol"]: instruments[label["symbol"]].data for label in labels}
+    fields = review(outcomes, [f"line {label['line']}" for label in labels], list(data.values()), warnings)
+    warnings.add(f"{name}: {text}" for name in instruments for text in instruments[name].data.warnings)
+    frame = outcomes.frame.filter(pl.col("agent").is_in(scenario.names))
     frame = pl.concat([frame, achieved], how="diagonal_relaxed").sort("line", maintain_order=True)
-    warnings = Warnings(
-        [f"{counted(len(skipped), 'order')} of {len(table.orders):,} could not be worked"] * bool(skipped),
-        doubtful,
-        table.warnings,
-    )
-    warnings.add_runs((f"line {each.listed.line}", each.window.warnings) for each in worked)
-    warnings.add(forced_warnings({name: found.forced_share for name, found in agents.items()}))
-    warnings.add(*([f"{name}: {text}" for text in each.data.warnings] for name, each in instruments.items()))
-    log_failures([each.window for each in worked])
+    keys = _group_keys(outcomes.agents[baseline])
     return OrderTableBacktest(
+        **fields,
         scenario=scenario,
         source=table.label,
-        days=len({each.window.day for each in worked}),
         train_days=0,
         seconds=seconds,
-        baseline=baseline,
-        agents=agents,
-        held_out_gain=None,
-        impact={},
+        agents={name: savings.statistics(outcomes.agents[name]) for name in scenario.names},
         warnings=warnings.logged(),
-        orders=len(worked),
-        saving_by=_groups(frame, worked, baseline),
-        costs=_costs(frame, achieved),
+        orders=len(windows),
+        saving_by={kind: savings.groups(frame, baseline, keys[kind]) for kind in keys},
+        costs=_costs(frame.join(achieved, on="line", how="semi") if len(achieved) else frame),
         achieved_orders=len(achieved),
-        skipped=skipped,
-        _days=[],
-        _compiled=tuple(
-            (name, all_compiled(order.agents[name] for order in orders)) for name, orders in own.items()
-        ),
-        _doubts=data_doubts(
-            [instruments[name].data for name in {each.instrument: 0 for each in worked}],
-            [each.window for each in worked],
-        ),
-        _savings=savings,
-        _frame=frame,
+        skipped=sorted(skipped, key=lambda order: order.line),
+        _frame=frame.select(_COLUMNS).drop("regime"),
     )
 
 
-def _of_two(window: WorkedWindow, *names: str) -> WorkedWindow:
-    return replace(
-        window, orders=[(order, {name: agents[name] for name in names}) for order, agents in window.orders]
+def _achieved(baseline: pl.DataFrame, warnings: Warnings) -> pl.DataFrame:
+    """Return the achieved prices as the rows of one more agent, and warn of those that are left out."""
+    rows = baseline.drop_nulls(["achieved", "shortfall_bps"])
+    first, price = pl.col("first_price"), pl.col("achieved")
+    is_far = (price - first).abs() > _FARTHEST * first.abs()
+    if far := rows.filter(is_far).select(price, first, "line").rows():
+        achieved, market, line = far[0]
+        left_out = f"{counted(len(far), 'achieved price')} over {_FARTHEST:.0%} from the market's left out"
+        warnings.add([f"{left_out}, such as {figure(achieved)} against {figure(market)} on line {line}"])
+    cost = pl.when(side="sell").then(first - price).otherwise(price - first) * BASIS_POINTS / first.abs()
+    saving = pl.col("shortfall_bps") - cost
+    return rows.filter(~is_far).select(
+        *_LABELS,
+        pl.col(*_BENCHMARKS.values()) - saving,
+        agent=pl.lit(ACHIEVED),
+        average_price=price,
+        saving_bps=saving,
+        saving=saving * pl.col("arrival").abs() / BASIS_POINTS,
     )
 
 
-def _labels(each: WorkedOrder) -> dict[str, Any]:
-    return {"line": each.listed.line, "symbol": each.instrument, "quantity": abs(each.listed.inventory)}
+def _costs(frame: pl.DataFrame) -> dict[str, dict[str, Estimate | None]]:
+    def cost(rows: pl.DataFrame, column: str) -> Estimate | None:
+        return AgentRows(rows.drop_nulls(column)).estimate(column) if rows[column].count() else None
 
-
-def _rows(orders: Sequence[WorkedOrder], name: str, savings: Savings) -> pl.DataFrame:
-    costs = {
-        key: pl.Series([getattr(each.agents[name], key) for each in orders], dtype=pl.Float64)
-        for key in ("twap_bps", "vwap_bps")
-    }
-    return (
-        pl.DataFrame(map(_labels, orders))
-        .hstack(savings.frame.filter(agent=name).drop("regime"))
-        .with_columns(**costs)
-    )
-
-
-def _achieved(worked: Sequence[WorkedOrder], baseline: str) -> tuple[pl.DataFrame, list[str]]:
-    """Return the achieved prices as the rows of one more agent, and a warning about those left out."""
-    rows, far = [], []
-    for each in worked:
-        price, first, rival = each.listed.price, each.window.first_price, each.agents[baseline]
-        if price is None or rival.shortfall_bps is None:
-            continue
-        if abs(price - first) > _FARTHEST * abs(first):
-            far.append(f"{figure(price)} against {figure(first)} on line {each.listed.line}")
-            continue
-        cost = BASIS_POINTS * np.sign(each.listed.inventory) * (first - price) / abs(first)
-        saving = float(rival.shortfall_bps - cost)
-        rows.append(
-            _labels(each)
-            | {
-                "day": each.window.day,
-                "date": each.window.date,
-                "window": str(Window(*each.window.clock)),
-                "side": each.listed.side,
-            }
-            | {"agent": ACHIEVED, "first_price": first, "average_price": price, "saving_bps": saving}
-            | {"saving": saving * abs(each.window.multiplier * first) / BASIS_POINTS}
-            | {
-                key: None if (own := getattr(rival, key)) is None else own - saving
-                for key in _BENCHMARKS.values()
-            }
-        )
-    warning = (
-        f"{counted(len(far), 'achieved price')} over {_FARTHEST:.0%} from the market's left out, such as "
-    )
-    return pl.DataFrame(rows, infer_schema_length=None), [warning + first for first in far[:1]]
-
-
-def _estimate(rows: pl.DataFrame, column: str) -> Estimate | None:
-    rows = rows.drop_nulls(column)
-    return estimate(rows[column].to_numpy(), rows["day"].to_numpy()) if len(rows) else None
-
-
-def _costs(frame: pl.DataFrame, achieved: pl.DataFrame) -> dict[str, dict[str, Estimate | None]]:
-    """With achieved prices, all are measured on the orders that have one."""
-    rows = frame.filter(pl.col("line").is_in(achieved["line"].implode())) if len(achieved) else frame
     columns = _BENCHMARKS | {"saving": "saving_bps"}
     return {
-        str(name): {key: _estimate(own, column) for key, column in columns.items()}
-        for (name,), own in rows.group_by("agent", maintain_order=True)
+        name: {key: cost(rows, columns[key]) for key in columns} for name, rows in by_agent(frame).items()
     }
 
 
-def _groups(
-    frame: pl.DataFrame, worked: Sequence[WorkedOrder], baseline: str
-) -> dict[str, list[SavingGroup]]:
-    keys: dict[str, Callable[[WorkedOrder], tuple[float, str]]] = {
-        "instrument": lambda each: (0, each.instrument),
-        "size": _size_classes(worked, baseline),
-        "side": lambda each: (0, each.listed.side),
-        "day": lambda each: (0, str(each.window.date)),
-    }
-
-    def group(label: str, lines: list[int]) -> SavingGroup:
-        rows = frame.filter(pl.col("line").is_in(lines), pl.col("agent") != baseline)
-        by_agent = rows.partition_by("agent", as_dict=True).items()
-        saving, bps = (
-            {str(name): found for (name,), own in by_agent if (found := _estimate(own, column))}
-            for column in ("saving", "saving_bps")
-        )
-        return SavingGroup(label=label, orders=len(lines), saving=saving, saving_bps=bps)
-
-    return {
-        kind: [
-            group(key[1], [each.listed.line for each in worked if of(each) == key])
-            for key in sorted(set(map(of, worked)))
-        ]
-        for kind, of in keys.items()
-    }
-
-
-def _size_classes(worked: Sequence[WorkedOrder], baseline: str) -> Callable[[WorkedOrder], tuple[float, str]]:
-    """Size is the share of the market's volume in the order's time, or else the order's worth."""
-    size: Callable[[WorkedOrder], float]
-    if all(each.agents[baseline].participation for each in worked):
-        size, edges = lambda each: each.agents[baseline].participation, list(_SHARES_OF_VOLUME)
-        spelt, unit = [f"{edge:.0%}" for edge in edges], "{} of the volume"
+def _group_keys(baseline: AgentRows) -> dict[str, list[tuple[float, str]]]:
+    """An order's size is its share of the market's volume in its time, or else its notional."""
+    if (sizes := baseline["participation"]).min() > 0:
+        edges, unit = list(_SHARES_OF_VOLUME), "{} of the volume"
+        spelt = [f"{edge:.0%}" for edge in edges]
     else:
-        size = lambda each: abs(each.listed.inventory * each.window.multiplier * each.window.first_price)  # noqa: E731
-        edges = sorted(
-            {float(f"{edge:.2g}") for edge in np.quantile(list(map(size, worked)), [1 / 3, 2 / 3])}
-        )
-        spelt, unit = [f"{edge:,.10g}" for edge in edges], "worth {}"
-    labels = [f"under {spelt[0]}", *map("{} to {}".format, spelt, spelt[1:]), f"{spelt[-1]} or more"]
-    return lambda each: (k := int(np.searchsorted(edges, size(each), "right")), unit.format(labels[k]))
+        sizes, unit = np.abs(baseline["quantity"] * baseline["arrival"]), "worth {}"
+        edges = sorted({float(f"{edge:.2g}") for edge in np.quantile(sizes, [1 / 3, 2 / 3])})
+        spelt = [f"{edge:,.10g}" for edge in edges]
+    classes = [f"under {spelt[0]}", *map("{} to {}".format, spelt, spelt[1:]), f"{spelt[-1]} or more"]
+    return {
+        "instrument": [(0, symbol) for symbol in baseline.frame["symbol"]],
+        "size": [(k, unit.format(classes[k])) for k in np.searchsorted(edges, sizes, "right").tolist()],
+        "side": [(0, side) for side in baseline.frame["side"]],
+        "day": [(0, date) for date in baseline.frame["date"]],
+    }

@@ -17,9 +17,8 @@ from market.support.files.output import OutputFolder
 from market.support.numerics.stopwatch import stopwatch
 from simulator.backtesting.checkpoints import data_digest
 from simulator.backtesting.order_table.instruments import Instrument, instruments_of
-from simulator.backtesting.order_table.pooling import WorkedOrder, pooled
+from simulator.backtesting.order_table.pooling import OrderTableBacktest, SkippedOrder, WorkedOrder, pooled
 from simulator.backtesting.order_table.reading import ListedOrder, OrderTable, read_order_table
-from simulator.backtesting.order_table.result import OrderTableBacktest, SkippedOrder
 from simulator.backtesting.order_table.working import DayOfOrders, TableJob, WorkedDay
 from simulator.reports.saved import save_result
 from simulator.running.preparing import outline
@@ -79,7 +78,7 @@ def backtest_table(
                 else:
                     worked.append(WorkedOrder(order, keys[number][0], outcome, found.scenario))
             progress(done / len(keys))
-        skipped.sort(key=lambda each: each.line)
+        skipped.sort(key=lambda order: order.line)
         if not worked:
             cure = f"On line {skipped[0].line}, {skipped[0].reason}" if skipped else "Write one in each row."
             raise InputError("has no order that can be worked", cure, file=table.label)

@@ -29,7 +29,7 @@ _LEAST_COVERED = 0.95  # of an order's time
 
 
 class DayOfOrders(NamedTuple):
-    data: TickData  # whose last day but any that the orders run into is theirs
+    data: TickData  # history up to the orders' day, and the next day if an order runs past midnight
     day: int
     overrides: dict[str, object]  # for this instrument
     orders: list[ListedOrder]
@@ -107,7 +107,7 @@ class TableJob(NamedTuple):
         assert setup.scenario.order
         own = OrderWindow(task.day, Window.parse(timing.window or str(window)), timing.stretch)
         if not is_whole(data, own, setup.scenario.order.longest_gap):
-            raise InputError("the data has a hole in its time")
+            raise InputError("there is a data gap in its time")
         (worked,) = work_window([setup], data, own, (1,), checked=True)
         found = {text: text for text in setup.warnings} | scenario_warnings(setup.scenario) | worked.warnings
         return setup, replace(worked, warnings=found)

@@ -72,3 +72,14 @@ MEANINGS = {
     "prior": "its chance at the start of a day",
     "mean stay": "how long it lasts",
 }
+
+# The JSON keeps the reasons for a rejection as they were first released.
+_REASONS = {
+    "nothing more to take": "no liquidity",
+    "a hole in the data": "data gap",
+    "the horizon came": "cancelled at the end",
+}
+
+
+def reason_in_words(reason: str) -> str:
+    return _REASONS.get(reason, reason)

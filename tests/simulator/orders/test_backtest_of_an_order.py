@@ -301,7 +301,7 @@ def test_windows_with_holes_are_left_out_and_counted():
     start = DAYS["time"][-1] - 1800
     result = study(DAYS.filter(~pl.col("time").is_between(start + 130, start + 350)), venue="rate")
     assert result.orders == 86
-    assert "windows left out because the data has a hole in them: 2" in result.warnings
+    assert "windows left out because of a data gap: 2" in result.warnings
 
 
 def test_prices_alone_are_traded_by_formula_with_no_loss():

@@ -204,5 +204,5 @@ def test_a_verdict_says_that_passive_fills_paid_no_fee_until_they_do():
 def test_an_agent_whose_orders_were_all_rejected_is_told_why_and_gets_no_statistics():
     agent = Script({0: latentalpha.LimitOrder(100, 19.9987)})
     found = latentalpha.backtest(data=book_days(2, 300), flat=True, agents=[agent], workers=1)
-    assert found.finding.endswith("most often for the reason 'off the grid'.")
+    assert "most often for the reason 'off the grid'. There is no evidence" in found.finding
     assert any("all were rejected" in each and "tick size, 0.01" in each for each in found.warnings)

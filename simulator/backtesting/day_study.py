@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from market.calibration.estimates.impact import estimate_impact
 from market.calibration.fitting.fit import posterior
 from market.calibration.fitting.selection import select
@@ -23,9 +21,9 @@ from market.support.files.checkpoints import Checkpoints
 from market.support.files.csv_files import csv_lines
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
-from market.support.numerics.jit import Floats
 from simulator.backtesting.checkpoints import data_digest
-from simulator.backtesting.result import Backtest, TradedDay, days_frame, statistics_over_days
+from simulator.backtesting.outcomes import Outcomes
+from simulator.backtesting.result import Backtest, common_statistics, days_frame
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.walk_forward import Study, conclude, walk_forward
 from simulator.backtesting.working import WindowWorker
@@ -34,7 +32,6 @@ from simulator.scenario.fingerprint import identity
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import scenario_warnings
-from simulator.statistics import estimate
 
 
 def backtest_days(
@@ -55,7 +52,7 @@ def backtest_days(
 
 
 class _DayStudy(Study[Backtest]):
-    whole_days = True
+    whole_days, judged = True, "excess_objective"
 
     def __init__(
         self,
@@ -83,20 +80,15 @@ class _DayStudy(Study[Backtest]):
         if job and (search or (folder and "tuning" in folder.earlier_job)):
             job["tuning"] = repr(search and tuple(search))
         self.checkpoints = Checkpoints(folder, job, "days")
-        self._fits: dict[int, tuple[int, float]] = {}  # by day: the days fitted on, and the held-out gain
+        self._windows = [OrderWindow(day.number, WHOLE_DAY, day.stretch) for day in self._sampled]
+        self._fits: dict[int, dict[str, Any]] = {}  # the labels of each traded day
         self._lines: list[str] = []  # of days.csv
 
     def windows(self) -> list[OrderWindow]:
-        return [
-            OrderWindow(day.number, WHOLE_DAY, day.stretch) for day in self._sampled[self.spec.train_days :]
-        ]
+        return self._windows[self.spec.train_days :]
 
     def training(self, windows: list[OrderWindow]) -> list[OrderWindow]:
-        return [
-            OrderWindow(day.number, WHOLE_DAY, day.stretch)
-            for day in self._sampled
-            if day.number < windows[0].day
-        ]
+        return [window for window in self._windows if window.day < windows[0].day]
 
     def fit(self, windows: list[OrderWindow], settings: Settings) -> Setup:
         if not self._fitting:
@@ -113,37 +105,28 @@ class _DayStudy(Study[Backtest]):
         unseen = type(selection.emission)(Samples(self._sampled[first:][: len(windows)], self._interval))
         chosen, single = (posterior(unseen, fit._hmm) for fit in (selection.best, selection.fits[0]))
         for window, gain in zip(windows, chosen.log_likelihoods - single.log_likelihoods, strict=True):
-            self._fits[window.day] = (first, float(gain))
+            self._fits[window.day] = {"fitted_on": first, "held_out_gain": float(gain)}
         return selection.best.model
 
-    def gains(self, setup: Setup, worked: list[WorkedWindow], name: str) -> Floats:
-        days = [window.orders[0][1] for window in worked]
-        return np.array(
-            [
-                day[name].objective - day[self.baseline(setup)].objective * (name != self.baseline(setup))
-                for day in days
-            ]
-        )
+    def labels(self, window: WorkedWindow) -> dict[str, Any]:
+        return self._fits.get(window.day, {"fitted_on": None, "held_out_gain": None})
 
     def on_traded(self, setup: Setup, batch: list[WorkedWindow]) -> None:
         """Bring the files that people read up to date."""
         if folder := self.checkpoints.folder:
-            self._lines.append(csv_lines(days_frame(self._traded(batch)), header=not self._lines))
+            outcomes = Outcomes(batch, self.baseline(setup), list(map(self.labels, batch)))
+            self._lines.append(csv_lines(days_frame(outcomes), header=not self._lines))
             folder.write("scenario.toml", to_toml(setup.scenario))
             folder.write("days.csv", "".join(self._lines))
 
-    def result(self, worked: list[WorkedWindow], **fields: Any) -> Backtest:
-        days, trained = self._traded(worked), self._sampled[: self.spec.train_days]
+    def result(self, outcomes: Outcomes, **fields: Any) -> Backtest:
+        trained, rows = self._sampled[: self.spec.train_days], outcomes.agents[outcomes.baseline]
         return Backtest(
             **fields,
-            agents=statistics_over_days(days, fields["scenario"], fields["baseline"]),
-            held_out_gain=estimate(np.array([day.held_out_gain for day in days])) if self._fitting else None,
+            agents={name: common_statistics(rows) for name, rows in outcomes.agents.items()},
+            held_out_gain=rows.estimate("held_out_gain") if self._fitting else None,
             impact=estimate_impact(self.data, trained) if trained else {},
-            _days=days,
         )
-
-    def _traded(self, worked: list[WorkedWindow]) -> list[TradedDay]:
-        return [TradedDay.of(each, *self._fits.get(each.day, (None, None))) for each in worked]
 
 
 def _with_model(setup: Setup, model: MarketModel) -> Setup:

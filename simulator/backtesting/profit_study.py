@@ -3,17 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from msgspec.structs import replace
-
 from market.data.continuous import trading_day
 from market.data.options import Window
 from market.data.times.zones import seconds_of_day
-from market.support.numerics.jit import Floats
 from simulator.backtesting.derived_study import DerivedStudy
-from simulator.backtesting.profit.profits import Profits
-from simulator.backtesting.profit.result import NO_BASELINE, ProfitBacktest
-from simulator.engine.agent_result import legs_of
+from simulator.backtesting.outcomes import Outcomes
+from simulator.backtesting.profits import ProfitBacktest, profit_statistics
 from simulator.running.windows import OrderWindow, WorkedWindow
 from simulator.scenario.setup import Setup
 
@@ -22,7 +17,7 @@ _WEEKEND = {5, 6}
 
 
 class ProfitStudy(DerivedStudy[ProfitBacktest]):
-    steps_a_round = 3
+    steps_a_round, judged = 3, "profit"
 
     def _usual_hours(self) -> tuple[Window, ...]:
         """A window that touches an auction is left out, so there each session loses a minute at each end."""
@@ -41,49 +36,35 @@ class ProfitStudy(DerivedStudy[ProfitBacktest]):
         return float(min(session, _LONGEST) if self.spec.train_days else max(session // 3, 1))
 
     def _usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
-        """A window with a hole stays in, as a position has to be carried through it."""
-        return [each for each in windows if self._shared.is_whole(each, self._length)]
+        """A window with a data gap stays in, as a position has to be carried through it."""
+        return [window for window in windows if self._shared.is_whole(window, self._length)]
 
     def baseline(self, setup: Setup) -> str:
-        return NO_BASELINE
+        """Profit is measured against not trading."""
+        return ""
 
-    def gains(self, setup: Setup, worked: list[WorkedWindow], name: str) -> Floats:
-        return np.array([window.orders[0][1][name].profit for window in worked])
-
-    def result(self, worked: list[WorkedWindow], **fields: Any) -> ProfitBacktest:
-        self._add_data_warnings()
-        if short := sorted(set(self.days[self.spec.train_days :]) - {each.day for each in worked}):
+    def warn(self, worked: list[WorkedWindow]) -> None:
+        super().warn(worked)
+        if short := sorted(set(self.days[self.spec.train_days :]) - {window.day for window in worked}):
             self.warnings["short days"] = (
                 f"days left out because their data does not cover a window: {len(short):,}, from day "
                 f"{short[0]}; a shorter --over would trade them"
             )
+
+    def result(self, outcomes: Outcomes, **fields: Any) -> ProfitBacktest:
         weekdays = {self.data.calendar[day - 1].date.weekday() for day in self.days if self.data.timezone}
-        profits = Profits(worked, 365 if weekdays >= _WEEKEND else 252)
-        floors = self._floors(worked)
+        days_a_year, book, floors = 365 if weekdays >= _WEEKEND else 252, fields["scenario"].book, {}
+        if book and book.queue != "last" and not self._swept:
+            last, resting = self.last_in_queue(outcomes)
+            floors = last.agents if resting else {}
         return ProfitBacktest(
             **fields,
-            agents={name: profits.statistics(name, floors) for name in profits.names},
-            held_out_gain=None,
-            impact={},
-            windows=len(worked),
-            hours_a_day=len(worked) * self._length / 3600 / fields["days"],
-            days_a_year=profits.days_a_year,
+            agents={
+                name: profit_statistics(rows, floors.get(name), days_a_year)
+                for name, rows in outcomes.agents.items()
+            },
+            windows=len(outcomes.windows),
+            hours_a_day=len(outcomes.windows) * self._length / 3600 / fields["days"],
+            days_a_year=days_a_year,
             settings=self._swept,
-            _days=[],
-            _profits=profits,
         )
-
-    def _floors(self, worked: list[WorkedWindow]) -> list[WorkedWindow]:
-        """Return the same windows with every resting order last in its queue, if that could matter."""
-        book = self.rounds[-1].setup.scenario.book
-        legs = (leg for window in worked for each in window.orders[0][1].values() for leg in legs_of(each))
-        rested = any(leg.book and leg.book.rested for leg in legs)
-        if self._swept or not book or book.queue == "last" or not rested:
-            return []
-        return [
-            window
-            for setup, windows in self.rounds
-            for window in self.work(
-                setup.changed(venue=replace(setup.scenario.book or book, queue="last")), windows
-            )
-        ]

@@ -177,7 +177,8 @@ class Backtest(Result):
         agent, impact, book = self.agents[name], self.scenario.impact, self.scenario.book
         if agent.traded == 0 and not self.baseline:
             for reason, _ in Counter(agent.rejected).most_common(1):
-                yield f"Its orders were rejected or expired, most often for the reason '{reason_in_words(reason)}'."
+                words = reason_in_words(reason)
+                yield f"Its orders were rejected or expired, most often for the reason '{words}'."
             return
         yield self._verdict(name).sentence
         if (trials := self._trials(name)) > 1:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import plotly.graph_objects as go
 
 if TYPE_CHECKING:  # a report needs no numba
     from market.support.numerics.jit import Floats
@@ -81,6 +80,8 @@ def band(x: "Floats", low: "Floats", high: "Floats", name: str, colour: str) -> 
 
 
 def figure(traces: Sequence[Trace], x: str, y: str, **layout: Any) -> Any:
+    import plotly.graph_objects as go  # the terminal's tables need none
+
     axis = {"gridcolor": "#eaeef2", "zerolinecolor": "#afb8c1", "automargin": True, "exponentformat": "SI"}
     base = {
         "template": "none",

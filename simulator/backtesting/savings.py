@@ -17,7 +17,7 @@ from simulator.backtesting.result import BREAKDOWN, Backtest, BacktestSweep, com
 from simulator.backtesting.verdict import Gains, mean_price
 from simulator.engine.costs import SAME_COST
 from simulator.engine.profit import impact_paid
-from simulator.reports.tables.savings import stress_in_words
+from simulator.reports.tables.glossary import stress_in_words
 from simulator.running.findings import bets_on_direction
 from simulator.statistics import (
     LEAST_DAYS,

@@ -32,10 +32,9 @@ def tables_within(
     """No number is ever folded. Titles wrap first, and then the table is cut into several."""
     cells = [max((len(printable(row[k])) for row in rows), default=0) for k in range(len(headers))]
     for least in (width, 14, 11, 8):
-        titles = [_wrapped(title, max(own, least)) for title, own in zip(headers, cells, strict=True)]
-        widths = [
-            max([own, *map(len, title.splitlines())]) + _GAP for own, title in zip(cells, titles, strict=True)
-        ]
+        titles = [_wrapped(title, max(cell, least)) for title, cell in zip(headers, cells, strict=True)]
+        lines = [title.splitlines() for title in titles]
+        widths = [max([cell, *map(len, title)]) + _GAP for cell, title in zip(cells, lines, strict=True)]
         if sum(widths) - _GAP <= width:
             break
     parts = [list(range(min(left, len(headers))))]
@@ -49,5 +48,6 @@ def tables_within(
 
 def _wrapped(title: str, width: int) -> str:
     """A swept key is long and has no spaces, so it breaks at its dots."""
-    lines = textwrap.wrap(title.replace(".", ". "), width, break_long_words=False, break_on_hyphens=False)
+    words = title if " " in title else title.replace(".", ". ")
+    lines = textwrap.wrap(words, width, break_long_words=False, break_on_hyphens=False)
     return title if len(title) <= width else "\n".join(lines).replace(". ", ".")

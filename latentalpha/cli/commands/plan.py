@@ -32,14 +32,14 @@ def plan(
 
 def _show(result: "Plan", out: str | None, verbose: bool) -> None:
     from latentalpha.cli.display import say, show_blocks
+    from simulator.reports.kinds.plan import blocks, subject
     from simulator.reports.tables.blocks import DETAILS
-    from simulator.reports.tables.plan import plan_blocks
-    from simulator.reports.tables.run import origin_table
+    from simulator.reports.tables.shared import origin_table
 
     summary = result.summary()
     say(result.finding, "bold")
-    say(f"Planned from {result.source}", "dim")
-    show_blocks([*plan_blocks(summary), DETAILS, origin_table(summary["origins"])], verbose=verbose)
+    origins = origin_table(summary["origins"])
+    show_blocks([*subject("", result), *blocks(summary), DETAILS, origins], verbose=verbose)
     say()
     if result.scenario.objective.target:
         say("With --benchmark arrival the order trades earlier, for more cost and less risk.", "dim")

@@ -1,1 +1,1 @@
-"""Each result's tables and their notes, described once from its summary for the terminal and the page."""
+"""What the tables of every kind of report are made of, for the terminal and the page alike."""

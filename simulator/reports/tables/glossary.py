@@ -1,4 +1,6 @@
-"""What each column of a table means. The report and --verbose both print it under the table."""
+"""The words of reports. What each column means is printed under its table, on the page and with --verbose."""
+
+from market.support.formatting import duration
 
 MEANINGS = {
     "cash": "what the agent received less what it paid",
@@ -83,3 +85,7 @@ _REASONS = {
 
 def reason_in_words(reason: str) -> str:
     return _REASONS.get(reason, reason)
+
+
+def stress_in_words(key: str, value: float) -> str:
+    return f"an order of {value:,.10g}" if key == "size" else f"a latency of {duration(value)}"

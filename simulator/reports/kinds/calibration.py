@@ -1,29 +1,28 @@
-"""The tables of a calibration."""
+"""The report of a calibration. Its figures are in market/calibration/figures.py."""
 
 from itertools import groupby
 from typing import Any
 
 from market.calibration.options import TESTED_SPAN
 from market.model.definition import SECONDS
-from market.support.formatting import NOT_APPLICABLE, duration, measured
-from simulator.reports.tables.blocks import (
-    DETAILS,
-    Blocks,
-    Columns,
-    Note,
-    Summary,
-    Table,
-    cells,
-)
+from market.support.formatting import NOT_APPLICABLE, counted, duration, measured
+from market.support.plotting import Summary
+from simulator.reports.tables.blocks import DETAILS, Blocks, Columns, Note, Table
+from simulator.reports.tables.columns import cells
 
 
-def calibration_blocks(summary: Summary) -> Blocks:
+def subject(_: str, result: Any) -> Blocks:
+    intervals = f"{result.intervals:,} intervals of {result.interval:g} s"
+    yield Note(f"{result.source}: {intervals} on {counted(result.days, 'day')}", "dim")
+
+
+def blocks(summary: Summary) -> Blocks:
     fits, regimes = summary["fits"], range(1, summary["selected"] + 1)
     best = next(fit for fit in fits if fit["regimes"] == len(regimes))
     yield Note(f"The {summary['emission']} emission is used, because {summary['emission_because']}.")
     yield Table(
         {
-            "regimes": [f"{fit['regimes']}{' (selected)' * (fit is best)}" for fit in fits],
+            "regimes": [f"{len(regimes)} (selected)" if fit is best else str(fit["regimes"]) for fit in fits],
             "log-likelihood": cells(fits, "log_likelihood", "{:,.2f}".format),
             "BIC": cells(fits, "bic", "{:,.1f}".format),
             "ICL": cells(fits, "icl", "{:,.1f}".format),
@@ -36,15 +35,12 @@ def calibration_blocks(summary: Summary) -> Blocks:
         values.setdefault(row["name"], {})[row["regime"]] = measured(row["value"], row["stderr"])
 
     def table(names: list[str], more: Columns) -> Table:
-        found = {
-            name.replace("_", " "): [values[name].get(j, NOT_APPLICABLE) for j in regimes] for name in names
-        }
-        shown = {title: column for title, column in found.items() if set(column) != {"0"}}
+        columns = {name: [values[name].get(j, NOT_APPLICABLE) for j in regimes] for name in names}
+        shown = {name.replace("_", " "): column for name, column in columns.items() if set(column) != {"0"}}
         return Table({"regime": list(map(str, regimes))} | shown | more)
 
-    yield table(
-        [n for n in values if None not in values[n] and not n.startswith(("prior", "to_", "weight_"))], {}
-    )
+    by_regime = [name for name in values if None not in values[name]]
+    yield table([name for name in by_regime if not name.startswith(("prior", "to_", "weight_"))], {})
     if meanings := summary.get("regime_meanings"):
         yield Table({"regime": list(map(str, regimes)), "meaning": meanings}, left=2)
     if summary.get("signals"):
@@ -52,9 +48,8 @@ def calibration_blocks(summary: Summary) -> Blocks:
     yield DETAILS
     if len(regimes) > 1:
         stays = [NOT_APPLICABLE if stay is None else f"{stay:,.1f} s" for stay in best["mean_stays"]]
-        yield table(
-            ["prior"], {"share of time": [f"{share:.1%}" for share in best["shares"]], "mean stay": stays}
-        )
+        shares = [f"{share:.1%}" for share in best["shares"]]
+        yield table(["prior"], {"share of time": shares, "mean stay": stays})
         yield table([f"to_{j}" for j in regimes], {})
     yield Note("")
     if summary["emission"] == "jump":
@@ -70,7 +65,7 @@ def calibration_blocks(summary: Summary) -> Blocks:
 
 
 def _signal_blocks(signals: list[Summary], regimes: int, interval: float) -> Blocks:
-    columns = {"signal": [row["name"] + " (left out)" * (not row["kept"]) for row in signals]}
+    columns = {"signal": [row["name"] if row["kept"] else f"{row['name']} (left out)" for row in signals]}
     for j in range(regimes):
         columns[f"regime {j + 1}"] = [
             measured(row["worth"][j], row["worth_stderr"][j]) if row["worth"] else NOT_APPLICABLE
@@ -97,11 +92,11 @@ def impact_notes(impacts: Summary, unit: str, lead: str = "") -> Blocks:
     """Kinds that have the same note, as when the data allows none of them, share a line."""
     for note, group in groupby(impacts, lambda kind: impacts[kind]["note"]):
         kinds = list(group)
-        found, value = impacts[kinds[0]], ""
-        if found["value"]:
+        impact, value = impacts[kinds[0]], ""
+        if impact["value"]:
             power = {"temporary": -1, "resilience": 1}.get(kinds[0], 0)
-            scale, per = SECONDS[unit] ** power, f" (rates per {unit})" * bool(power)
-            value = f"{measured(found['value'] * scale, (found['stderr'] or 0) * scale)}{per}, "
+            scale, per = SECONDS[unit] ** power, f" (rates per {unit})" if power else ""
+            value = f"{measured(impact['value'] * scale, (impact['stderr'] or 0) * scale)}{per}, "
         names = " and ".join(kind for kind in kinds if kind != "resilience")
         title = f"{lead}{names} impact" if names else f"{lead}resilience"
         yield Note(f"{title.capitalize()}: {value}{note}.")

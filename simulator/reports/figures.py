@@ -1,16 +1,19 @@
-"""What the figures of runs, comparisons and backtests share."""
+"""The styles and figures that several kinds of report share."""
 
 import zlib
 from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from market.model.definition import SECONDS
-from market.support.plotting import MONEY, Panel, Summary, bars, figure, label
-from simulator.reports.tables.agents import signed_breakdown
+from market.support.plotting import MONEY, Arrays, Panel, Summary, band, bars, figure, label, line
+from simulator.reports import MOST_AGENTS_DRAWN
+from simulator.reports.tables.shared import signed_breakdown
 
 _DASHES = ("solid", "dot", "dash")
 _BUILT_IN = {
@@ -38,6 +41,17 @@ def agent_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     return lines
 
 
+def drawn_lines(names: Iterable[str], baseline: str | None = None) -> dict[str, dict[str, Any]]:
+    """Return the lines of as many agents as a figure can show, without the baseline."""
+    rivals = ((name, style) for name, style in agent_lines(names).items() if name != baseline)
+    return dict(islice(rivals, MOST_AGENTS_DRAWN))
+
+
+def error_bars(estimates: Iterable[Summary]) -> dict[str, Any]:
+    """They show two standard errors each way."""
+    return {"array": [2 * (estimate["stderr"] or 0) for estimate in estimates], "thickness": 1, "width": 0}
+
+
 def time_axis(summary: Summary) -> str:
     return f"time ({label(summary['time_unit'])}s)"
 
@@ -62,7 +76,7 @@ def on_the_clock(chart: Any, summary: Summary) -> Any:
     return chart.update_layout(xaxis=axis)
 
 
-def breakdown_panel(agents: Summary, each: str, *, cash_only: bool = False) -> Panel:
+def breakdown_panel(agents: Summary, per: str, *, cash_only: bool = False) -> Panel:
     lines = agent_lines(agents)
     signed = {name: signed_breakdown(agent, cash_only=cash_only) for name, agent in agents.items()}
     shown = [key for key in next(iter(signed.values())) if any(parts[key] for parts in signed.values())]
@@ -72,5 +86,21 @@ def breakdown_panel(agents: Summary, each: str, *, cash_only: bool = False) -> P
         for name, parts in signed.items()
     ]
     whole = "the cash" if cash_only else "the objective"
-    caption = f"The parts add up to {whole} less the starting position's worth{each}."
+    caption = f"The parts add up to {whole} less the starting position's worth{per}."
     return Panel("Where the money went", caption, figure(traces, "part", f"gain ({MONEY})"))
+
+
+def running_total_figures(steps: Any, gains: Arrays, lines: Summary, across: str, up: str) -> tuple[Any, Any]:
+    """Return each agent's cumulative gain within a 95% band, and its gain at each step."""
+    from scipy.special import stdtrit
+
+    x, totals, singles = np.append(steps[0] - 1, steps), [], []
+    for name, gain in gains.items():
+        style, total = lines[name], np.append(0.0, gain.cumsum())
+        if len(steps) > 1:
+            reach = stdtrit(len(steps) - 1, 0.975) * gain.std(ddof=1) * np.sqrt(np.arange(len(x)))
+            totals.append(band(x, total - reach, total + reach, name, style["color"]))
+        totals.append(line(x, total, name, style, legendgroup=label(name), mode="lines+markers"))
+        singles.append(bars(steps, gain, name, style["color"]))
+    chart = partial(figure, x=across, y=f"{up} ({MONEY})", xaxis={"dtick": 1} if len(steps) < 12 else {})
+    return chart(totals), chart(singles)

@@ -1,0 +1,192 @@
+"""The report of a comparison over common paths. A sweep and a backtest of days have its tables too."""
+
+from typing import Any
+
+import numpy as np
+
+from market.model.meanings import regime_name
+from market.support import plotting
+from market.support.formatting import decimals_for, number
+from market.support.plotting import INK, MONEY, Arrays, Panel, Summary, figure, label, line, with_choice
+from simulator.reports.figures import agent_lines, breakdown_panel, time_axis
+from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, Blocks, Note, Table
+from simulator.reports.tables.columns import cells, edge_label, estimates, forced_cells, numbers
+from simulator.reports.tables.shared import Lineup, agents_of, breakdown_table, regret_note, rejection_notes
+
+_HEAT = [[0, "#ffffff"], [0.15, "#e6e6e6"], [0.5, "#b8b8b8"], [1, "#6b6b6b"]]
+
+
+def subject(name: str, result: Any) -> Blocks:
+    first, *_ = points = getattr(result, "points", [result])
+    swept = "" if first is result else f" at each of {len(points)} points"
+    yield Note(f"{name}: {first.paths:,} paths of seed {first.scenario.seed}{swept}", "dim")
+    yield Note(f"It took {sum(point.seconds for point in points):.2g} s.")
+
+
+def blocks(summary: Summary) -> Blocks:
+    yield ranking_table(summary)
+    if summary.get("value"):
+        (value,) = estimates([summary], "value")
+        meaning = "the best expected objective without seeing the regime"
+        yield Note(f"The optimal value, {meaning}, is {value}.", "dim")
+    yield Note(f"{ERRORS} {regret_note(summary.get('points', [summary])[0]['agents'])}", "dim")
+    if "points" not in summary:
+        yield from detail_blocks(summary)
+
+
+def _ranked(summary: Summary) -> dict[str, Summary]:
+    return dict(sorted(summary["agents"].items(), key=lambda pair: -(pair[1]["objective"]["mean"] or 0)))
+
+
+def ranking_table(summary: Summary) -> Table:
+    rows = Lineup(agents_of(summary if "points" in summary else {**summary, "agents": _ranked(summary)}))
+    edges = [edge_label(rival, is_noise=rival["within_noise"]) if rival else "" for rival in rows.rivals]
+    columns = {
+        "objective": estimates(rows.agents, "objective"),
+        "gain vs baseline": rows.against_baseline("excess_objective"),
+        "edge" if edge_label(rows.agents[0]) else "": edges,
+        "regret": estimates(rows.agents, "regret"),
+        "forced": forced_cells(rows.agents),
+    }
+    return rows.table(columns)
+
+
+def detail_blocks(summary: Summary) -> Blocks:
+    ranked = _ranked(summary)
+    rows = Lineup([(summary, name) for name in ranked])
+    decimals = decimals_for(bound for agent in rows.agents for bound in agent["excess_interval"] or ())
+
+    def between(bounds: list[float]) -> str:
+        return " to ".join(number(bound, decimals, "+") for bound in bounds)
+
+    # Older results, which lack `excess_cost_bps`, counted the penalties as a cost.
+    cost = "cost, bp" if "excess_cost_bps" in rows.agents[0] else "cost with penalties, bp"
+    columns = {
+        "gain, 95% interval": cells(rows.rivals, "excess_interval", between),
+        "win rate": cells(rows.rivals, "win_rate", "{:.0%}".format),
+        cost: numbers((agent["cost_bps"] for agent in rows.agents), "mean"),
+        "5% quantile": numbers((agent["quantiles"] for agent in rows.agents), "0.05"),
+        "5% expected shortfall": numbers(rows.agents, "expected_shortfall"),
+    }
+    yield from (DETAILS, rows.table(columns))
+    if any(agent.get("mean_lead") is not None for agent in rows.agents):
+        yield rows.table(rows.risk_columns())
+    yield from (FIGURES, breakdown_table(ranked), *rejection_notes(ranked))
+
+
+def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
+    agents, unit = summary["agents"], summary["time_unit"]
+    shown = [ranking_panel(summary)]
+    if any(agent["regret"] for agent in agents.values()):
+        caption = "The expected loss against the optimum, with 95% intervals."
+        chart = _ranking_figure(agents, "regret", f"regret ({MONEY})")
+        shown.append(Panel("Regret", f"{caption} It is far less noisy than profit.", chart))
+    beliefs = sorted({key.split("/")[1] for key in arrays if "/belief_" in key})
+    featured = dict.fromkeys(key.partition("/")[0] for key in arrays if key.endswith("/heat"))
+    for title, series, axis in (
+        ("Trading rate", ["rate"], f"rate (shares per {unit})"),
+        ("Belief", beliefs[::-1] if len(beliefs) == 2 else beliefs, "probability"),
+        ("Inventory", ["inventory"], "inventory (shares)"),
+    ):
+        views = {
+            _view_name(summary, name, key): _heat_view(summary, arrays, name, key)
+            for name in featured
+            for key in series
+            if f"{name}/{key}/heat" in arrays
+        }
+        if views:
+            caption = "Darker means more paths. The legend can add the extremes of all paths."
+            shown.append(Panel(title, caption, with_choice(views, time_axis(summary), axis)))
+    if len(agents) > 1:
+        shown.append(_excess_panel(summary, arrays))
+    return [*shown, *_path_panels(summary, arrays), breakdown_panel(agents, ", on average")]
+
+
+def ranking_panel(summary: Summary) -> Panel:
+    axis = f"objective less {label(summary['baseline'])}'s ({MONEY})"
+    caption = "Mean paired differences with 95% intervals. One that crosses zero is within noise."
+    return Panel("Ranking", caption, _ranking_figure(summary["agents"], "excess_objective", axis))
+
+
+def _ranking_figure(agents: Summary, measure: str, axis: str) -> object:
+    lines, dots = agent_lines(agents), []
+    for name in sorted(agents, key=lambda name: agents[name]["objective"]["mean"] or 0):
+        if estimate := agents[name][measure]:
+            bounds = agents[name]["excess_interval"] if measure == "excess_objective" else None
+            reach = 1.96 * (estimate["stderr"] or 0)
+            if bounds and None not in bounds:
+                reach = (bounds[1] - bounds[0]) / 2
+            marker = {"color": lines[name]["color"], "size": 11}
+            error = {"array": [reach], "color": marker["color"]}
+            dots.append(plotting.markers([estimate["mean"]], [label(name)], name, marker, error_x=error))
+    return figure(dots, axis, "agent", showlegend=False, height=130 + 34 * len(dots))
+
+
+def _view_name(summary: Summary, name: str, series: str) -> str:
+    kind, _, regime = series.partition("_")
+    return f"{name}, {regime_name(summary, int(regime))}" if kind == "belief" else name
+
+
+def _heat_view(summary: Summary, arrays: Arrays, name: str, series: str) -> list[plotting.Trace]:
+    key, times, lines = f"{name}/{series}", arrays["times"], agent_lines(summary["agents"])
+    shares, (_, median, _, lowest, highest) = arrays[f"{key}/heat"], arrays[key]
+    heat = {"type": "heatmap", "name": "", "x": times, "y": arrays[f"{key}/levels"]}
+    heat["z"] = (100 * shares).astype(np.float32)
+    scale = {"colorscale": _HEAT, "zmin": 0, "zmax": 100 * float(np.quantile(shares[shares > 0], 0.95))}
+    scale["colorbar"] = {"title": {"text": "% of paths", "side": "right"}, "thickness": 12}
+    traces = [heat | scale, line(times, median, f"{name}, median", lines[name] | {"width": 2.5})]
+    reference = "almgren-chriss" if "almgren-chriss" in lines else summary["baseline"]
+    if f"{reference}/{series}" in arrays and reference != name:
+        style = lines[reference] | {"dash": "dash", "width": 2.5}
+        traces.append(line(times, arrays[f"{reference}/{series}"][1], reference, style))
+    outline = (np.concatenate([times, [np.nan], times]), np.concatenate([lowest, [np.nan], highest]))
+    dotted = {"color": "#8c959f", "width": 1, "dash": "dot"}
+    return [*traces, line(*outline, "extremes", dotted, visible="legendonly")]
+
+
+def _excess_panel(summary: Summary, arrays: Arrays) -> Panel:
+    lines, baseline = agent_lines(summary["agents"]), summary["baseline"]
+    views = {}
+    for name in lines:
+        if name != baseline and f"{name}/excess" in arrays:
+            excess, shares = arrays[f"{name}/excess"]
+            title = f"{name}: more cash on {summary['agents'][name]['win_rate']:.1%} of paths"
+            views[name] = [plotting.bars(excess, 100 * shares, title, lines[name]["color"])]
+    unit = "basis points of the starting position" if arrays["stake"] else MONEY
+    chart = with_choice(views, f"cash less {label(baseline)}'s ({unit})", "share of paths (%)", bargap=0.05)
+    return Panel("Excess return", "Every path is counted, out to the most extreme.", chart)
+
+
+def _path_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
+    lines, times, time = agent_lines(summary["agents"]), arrays["times"], time_axis(summary)
+    values = []
+    for name in (name for name in lines if f"{name}/value" in arrays):
+        low, median, high, *_ = arrays[f"{name}/value"]
+        values.append(plotting.band(times, low, high, name, lines[name]["color"]))
+        values.append(line(times, median, name, lines[name], legendgroup=label(name)))
+    caption = "Cash plus the inventory at its mid: the median, and the middle 90% of paths."
+    shown = [Panel("Value over time", caption, figure(values, time, f"value ({MONEY})"))]
+
+    dashes = ("solid", "dash", "dot")
+    prices = [
+        line(times, path, f"path {k}", {"color": INK, "dash": dashes[k], "width": 1.8})
+        if k < len(dashes)
+        else line(
+            times, path, f"path {k}", {"color": plotting.faded(INK, 0.15), "width": 1}, showlegend=False
+        )
+        for k, path in enumerate(arrays["prices"])
+    ]
+    chart = figure(prices, time, f"price ({MONEY})")
+    shown.append(Panel("Sample paths", "Replay any of them with run --path K.", chart))
+    views = {
+        _view_name(summary, name, series): [
+            line(times, path, f"path {k}", lines[name] | {"dash": dashes[k]})
+            for k, path in enumerate(arrays[key])
+        ]
+        for key in arrays
+        if key.endswith("/paths") and "/belief_" in key
+        for name, series in [key.split("/")[:2]]
+    }
+    if views:
+        shown.append(Panel("Beliefs on the sample paths", "", with_choice(views, time, "probability")))
+    return shown

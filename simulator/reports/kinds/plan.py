@@ -1,0 +1,59 @@
+"""The report of a plan."""
+
+from collections.abc import Callable
+from typing import Any
+
+from market.support.formatting import duration, number
+from market.support.plotting import PALETTE, Arrays, Panel, Summary, figure, line
+from simulator.reports.figures import on_the_clock, time_axis
+from simulator.reports.tables.blocks import Blocks, Columns, Note, Table
+from simulator.reports.tables.columns import cells, numbers, percents
+
+
+def subject(_: str, result: Any) -> Blocks:
+    yield Note(f"Planned from {result.source}", "dim")
+
+
+def blocks(summary: Summary) -> Blocks:
+    spans, costs, durations = summary["schedule"], summary["urgencies"], summary["durations"]
+    digits = 5 if all(span[end].endswith(":00") for span in spans for end in ("start", "end")) else 8
+    yield Table(
+        {
+            "time": [f"{span['start'][:digits]}-{span['end'][:digits]}" for span in spans],
+            "shares": numbers(spans, "shares"),
+            "of volume": percents(spans, "participation"),
+            "left": numbers(spans, "left"),
+        }
+    )
+    yield Table(
+        {
+            "over": _with_chosen(durations, "seconds", spans[-1]["time"], duration),
+            "of volume": percents(durations, "participation"),
+            "impact, bp": [number(row["impact_bps"], 2) for row in durations],
+            "Almgren's, bp": cells(durations, "almgren_bps", lambda cost: number(cost, 2)),
+        }
+        | _cost_columns(durations)
+    )
+    if summary["order"]["benchmark"] == "arrival":
+        names = _with_chosen(costs, "urgency", summary["urgency"], str)
+        yield Table({"urgency": names} | _cost_columns(costs) | {"half done": cells(costs, "half_done")})
+
+
+def _with_chosen(rows: list[Summary], key: str, chosen: object, spell: Callable[[Any], str]) -> list[str]:
+    return cells(rows, key, lambda value: f"{spell(value)} (chosen)" if value == chosen else spell(value))
+
+
+def _cost_columns(costs: list[Summary]) -> Columns:
+    return {
+        "expected cost, bp": [number(cost["expected_bps"], 2) for cost in costs],
+        "90% range, bp": [f"{number(cost['low_bps'], 1)} to {number(cost['high_bps'], 1)}" for cost in costs],
+    }
+
+
+def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
+    curves = [
+        line(arrays[name][0], arrays[name][1], f"urgency {name}", {"color": colour})
+        for name, colour in zip(arrays, PALETTE, strict=False)
+    ]
+    chart = on_the_clock(figure(curves, time_axis(summary), "inventory (shares)"), summary)
+    return [Panel("Schedule", "What is left to trade, if the learner sees no direction.", chart)]

@@ -1,0 +1,199 @@
+"""The figures of a run."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from market.model.meanings import regime_name
+from market.support import plotting
+from market.support.plotting import INK, MONEY, PALETTE, Arrays, Panel, Summary, figure, line, with_choice
+from simulator.reports.figures import agent_lines, breakdown_panel, on_the_clock, time_axis
+from simulator.reports.kinds.profit import source_panels
+from simulator.reports.kinds.run import shows_profit
+
+Panels = Iterator[Panel]
+
+_QUOTES = {"bid": "#57606a", "ask": "#afb8c1"}
+_FORECAST, _OUTCOME = {"color": INK, "dash": "dash"}, {"color": PALETTE[0]}
+
+
+def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
+    if "price" not in arrays:  # interrupted before its first tick
+        return []
+    agents, is_order = summary["agents"], bool(summary.get("order"))
+    trading = (_inventory, _volume, _beliefs) if is_order else (_beliefs, _rates, _inventory, _volume)
+    over_time = [
+        panel for make in (_profit, _price, _book, *trading, _signals) for panel in make(summary, arrays)
+    ]
+    for panel in over_time:
+        on_the_clock(panel.figure, summary)
+    sources = (
+        source_panels(agents) if shows_profit(summary) else [breakdown_panel(agents, "", cash_only=is_order)]
+    )
+    return [*over_time, *_forecasts(summary, arrays), *sources]
+
+
+def _agent_traces(
+    summary: Summary, arrays: Arrays, series: str, shape: str = "linear"
+) -> list[plotting.Trace]:
+    """Each is thinner than the one before, so that agents which trade alike can all be seen."""
+    lines = agent_lines(summary["agents"])
+    curves = {name: arrays[key] for name in lines if (key := f"{name}/{series}") in arrays}
+    widths = np.linspace(3.6, 1.2, len(curves)).tolist() if summary.get("order") else [1.8] * len(curves)
+    return [
+        line(points[0], points[1], name, lines[name] | {"shape": shape, "width": width})
+        for (name, points), width in zip(curves.items(), widths, strict=True)
+    ]
+
+
+def _profit(summary: Summary, arrays: Arrays) -> Panels:
+    if shows_profit(summary):
+        chart = figure(_agent_traces(summary, arrays, "profit"), time_axis(summary), f"profit ({MONEY})")
+        yield Panel("Profit", "After all costs, with the position at its mid.", chart)
+
+
+def _price(summary: Summary, arrays: Arrays) -> Panels:
+    chart = plotting.price_over_regimes(arrays, "regime", time_axis(summary), partial(regime_name, summary))
+    caption = "The base price, which no agent moves."
+    if mids := _agent_traces(summary, arrays, "mid"):
+        chart.add_traces([mid | {"line": mid["line"] | {"width": 1}} for mid in mids])
+        caption += " Each agent's line is the mid that it faced, with its impact."
+    if "regime" in arrays:
+        caption += " Shading shows the true regime."
+    yield Panel("Price", caption, chart)
+
+
+def _rates(summary: Summary, arrays: Arrays) -> Panels:
+    """An agent that sends orders has no rate."""
+    traces = _agent_traces(summary, arrays, "rate", "hv")
+    if traces := [trace for trace in traces if not summary.get("venue") or trace["y"].any()]:
+        chart = figure(traces, time_axis(summary), f"rate (shares per {summary['time_unit']})")
+        yield Panel("Trading rate", "What each agent asked for; negative sells.", chart)
+
+
+def _book(summary: Summary, arrays: Arrays) -> Panels:
+    if "bid" not in arrays:
+        return
+    names = [name for name in summary["agents"] if f"{name}/fills" in arrays]
+    names.sort(key=lambda name: not arrays[f"{name}/resting"].size)  # resting orders have the most to show
+    quotes = [
+        line(arrays[side][0], arrays[side][1], side, {"color": colour, "width": 1, "shape": "hv"})
+        for side, colour in _QUOTES.items()
+    ]
+    views = {"": quotes} | {name: _orders(arrays, name) for name in names}
+    caption = "The chosen agent's orders over the best quotes. A triangle points up for a purchase."
+    if (one_in := max(arrays[f"{name}/one in"] for name in names)) > 1:
+        caption += f" A busy agent has as few as one in {one_in:,.0f} of them drawn."
+    yield Panel("Orders and fills", caption, with_choice(views, time_axis(summary), f"price ({MONEY})"))
+
+
+def _orders(arrays: Arrays, name: str) -> list[plotting.Trace]:
+    (since, until, limit), (time, price, quantity, maker) = arrays[f"{name}/resting"], arrays[f"{name}/fills"]
+    spans, levels = np.column_stack([since, until, until]), np.column_stack([limit, limit, limit * np.nan])
+    traces = [line(spans.ravel(), levels.ravel(), "resting", {"color": PALETTE[5], "width": 4})]
+    for title, chosen, colour in (("filled while resting", maker == 1, 1), ("crossed", maker == 0, 3)):
+        symbols = np.where(quantity[chosen] > 0, "triangle-up", "triangle-down")
+        marker = {"color": PALETTE[colour], "size": 8, "symbol": symbols}
+        hover = {"customdata": quantity[chosen], "hovertemplate": "%{customdata:+,} at %{y}"}
+        traces.append(plotting.markers(time[chosen], price[chosen], title, marker, **hover))
+    return traces
+
+
+def _beliefs(summary: Summary, arrays: Arrays) -> Panels:
+    lines = agent_lines(summary["agents"])
+    regimes = sorted({key.split("/")[1].removeprefix("belief_") for key in arrays if "/belief_" in key})
+    views = {
+        regime_name(summary, int(j)): [
+            plotting.belief_line(arrays, key, name, lines[name])
+            for name in lines
+            if (key := f"{name}/belief_{j}") in arrays
+        ]
+        for j in regimes
+    }
+    if len(views) > 1 or (views and not summary.get("order")):
+        caption = (
+            "Each agent's probability for the chosen regime. One that flickers is averaged over short spans."
+        )
+        yield Panel("Beliefs", caption, with_choice(views, time_axis(summary), "probability"))
+
+
+def _inventory(summary: Summary, arrays: Arrays) -> Panels:
+    traces, caption = _agent_traces(summary, arrays, "inventory"), ""
+    if "target" in arrays:
+        times, target = arrays["target"]
+        dashed = {"color": INK, "dash": "dash", "width": 1}
+        traces.append(line(times, target, "target", dashed, legendgroup="target"))
+        caption = "The target is what the benchmark would hold."
+        if "band" in arrays:
+            low, high = target - arrays["band"], target + arrays["band"]
+            traces.insert(0, plotting.band(times, low, high, "target", "#8c959f"))
+            caption += " The shading is the band that agents must keep within."
+    yield Panel("Inventory", caption, figure(traces, time_axis(summary), "inventory (shares)"))
+    held = (key for key in arrays if "/position " in key and arrays[key][1].any())
+    if others := dict.fromkeys(key.partition("/position ")[2] for key in held):
+        views = {name: _agent_traces(summary, arrays, f"position {name}") for name in others}
+        chart = with_choice(views, time_axis(summary), "position (shares)")
+        yield Panel("Other positions", f"In {' or '.join(others)}.", chart)
+
+
+def _volume(summary: Summary, arrays: Arrays) -> Panels:
+    traces = _agent_traces(summary, arrays, "traded", "hvh")
+    layout: dict[str, Any] = {"bargap": 0.05, "yaxis": {"rangemode": "tozero"}}
+    if "volume" in arrays:  # on an axis of its own, or it would dwarf the agents'
+        times, volume = arrays["volume"]
+        traces.insert(0, plotting.bars(times, volume, "the market", "#afb8c1", yaxis="y2"))
+        layout["yaxis"]["domain"] = [0, 0.66]
+        layout["yaxis2"] = {"domain": [0.74, 1], "title": {"text": "market"}, "nticks": 4, "automargin": True}
+        layout["height"] = 440
+        caption = "What each agent traded in each span, below the market's own volume."
+    elif summary.get("order"):
+        caption = "What each agent traded in each span. The data has no volume of its own."
+    else:
+        return
+    yield Panel("Volume", caption, figure(traces, time_axis(summary), "shares", **layout))
+
+
+def _signals(summary: Summary, arrays: Arrays) -> Panels:
+    def lines(series: str, width: float) -> dict[str, plotting.Trace]:
+        return {
+            name: line(points[0], points[1], name, {"color": PALETTE[k % len(PALETTE)], "width": width})
+            for k, name in enumerate(summary.get("signals") or ())
+            if (points := arrays.get(f"signal {k}: {series}")) is not None
+        }
+
+    if values := lines("value", 1.0):
+        chart = with_choice({name: [trace] for name, trace in values.items()}, time_axis(summary), "signal")
+        yield Panel("Signal", "The signal as agents saw it, at evenly spaced times.", chart)
+    if trust := lines("trust", 1.8):
+        caption = (
+            "The whole move that the learner expected from one deviation of the signal, given its belief "
+            "about the regime. At 0 it ignores the signal, and below 0 it trades against it."
+        )
+        if any(trace["x"][0] < 0 for trace in trust.values()):
+            caption += " The curve starts with the day, which the filter ran through before trading began."
+        chart = figure(list(trust.values()), time_axis(summary), "price", yaxis={"rangemode": "tozero"})
+        yield Panel("Trust in the signal", caption, chart)
+
+
+def _forecasts(summary: Summary, arrays: Arrays) -> Panels:
+    unit = summary["time_unit"]
+
+    def lines(x: object, forecast: object, outcome: object) -> list[dict[str, object]]:
+        pairs = ((forecast, "forecast", _FORECAST), (outcome, "outcome", _OUTCOME))
+        return [line(x, y, name, style, mode="lines+markers") for y, name, style in pairs]
+
+    if "signals: deciles" in arrays:
+        caption = (
+            f"The move over the next {float(arrays['signals: decile span']):.3g} {unit}s that the learner "
+            "forecast from the signals, and the move that came, for each tenth of its forecasts."
+        )
+        traces = lines(np.arange(1, 11), *arrays["signals: deciles"])
+        chart = figure(traces, "decile of the forecast", "mean move of the price", xaxis={"dtick": 1})
+        yield Panel("Forecast and outcome, by decile", caption, chart)
+    if "signals: horizons" in arrays:
+        caption = "The mean move in the direction that was forecast. An outcome below 0 went the other way."
+        traces = lines(*arrays["signals: horizons"])
+        chart = figure(traces, f"horizon ({unit}s)", "mean move of the price", yaxis={"rangemode": "tozero"})
+        yield Panel("Forecast and outcome, by horizon", caption, chart)

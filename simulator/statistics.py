@@ -85,14 +85,16 @@ class LegStatistics(Struct, frozen=True, kw_only=True):
     Attributes:
         gain: An `Estimate` of its profit there in one window, in currency.
         traded: The sum of the sizes of all its fills there, in shares.
-        turnover: The worth of those fills, in currency.
+        turnover: The notional of those fills, in currency.
         largest_position: Its largest position there, long or short, in shares.
+        markouts: An `Estimate` of each of the `markouts` of `BookFigures`, over all its fills there.
     """
 
     gain: Estimate
     traded: float
     turnover: float
     largest_position: float
+    markouts: dict[str, Estimate] = {}
 
 
 class ProfitStatistics(Struct, frozen=True, kw_only=True):
@@ -146,8 +148,8 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
             not apply. docs/comparing.md says when it does.
         no_regret_because: Why `regret` is None, if it is.
         cost_bps: An `Estimate` of the cost against the first price, without the penalties, in basis points of
-            the order's worth at that price. It is positive for a loss, and None if the starting inventory is
-            0.
+            the order's notional at that price. It is positive for a loss, and None if the starting inventory
+            is 0.
         quantiles: The quantiles of the objective, under the keys "0.01", "0.05", "0.25", "0.5", "0.75",
             "0.95" and "0.99".
         expected_shortfall: The mean objective of the worst 5% of paths or days.
@@ -177,7 +179,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         profit: In a backtest with `flat`, an `Estimate` of the profit of one window after all costs.
         profit_figures: The `ProfitStatistics` of that profit.
         traded: In a backtest, the sum of the sizes of all its fills. The next five are for a backtest too.
-        turnover: The worth of those fills, in currency.
+        turnover: The notional of those fills, in currency.
         participation: `traded` as a fraction of the market's volume, in the windows in which it traded.
         fill_rate: The fraction of the shares that its orders asked for that filled, on a book.
         passive_share: The fraction of `traded` that filled while resting, on a book.
@@ -186,7 +188,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
             over the baseline's. If it traded no more than the baseline, only its resting fills would pay
             that, or else only its other fills. It is None if there is no gain, or if no fee would
             lessen it.
-        breakeven_fee_bps: The same in basis points of a fill's worth.
+        breakeven_fee_bps: The same in basis points of a fill's notional.
     """
 
     cash: Estimate
@@ -239,24 +241,24 @@ def interval(samples: Floats, days: Integers | None = None) -> tuple[float, floa
 
 
 def _interval(
-    found: Estimate, count: int, days: Integers | None, trials: int = 1
+    measured: Estimate, count: int, days: Integers | None, trials: int = 1
 ) -> tuple[float, float] | None:
     """Several days have the freedom of their effective number, which is smaller if they are unequal."""
-    if found.stderr is None:
+    if measured.stderr is None:
         return None
     freedom = count - 1.0
     if days is not None and len(sizes := np.unique(days, return_counts=True)[1]) > 1:
         freedom = max(count**2 / float(sizes @ sizes) - 1, 1.0)
-    reach = float(stdtrit(freedom, 1 - (1 - _CONFIDENCE) / 2 / trials)) * found.stderr
-    return found.mean - reach, found.mean + reach
+    reach = float(stdtrit(freedom, 1 - (1 - _CONFIDENCE) / 2 / trials)) * measured.stderr
+    return measured.mean - reach, measured.mean + reach
 
 
-def significant_sign(found: Estimate, days: Integers, least: float = 0.0, trials: int = 1) -> int:
+def significant_sign(measured: Estimate, days: Integers, least: float = 0.0, trials: int = 1) -> int:
     """Return 1 or -1 if there are enough days, and its interval is above `least` or below `-least`.
 
     If it is one of several `trials`, the interval is widened by Bonferroni's rule.
     """
-    bounds = _interval(found, len(days), days, trials)
+    bounds = _interval(measured, len(days), days, trials)
     if bounds is None or len(np.unique(days)) < LEAST_DAYS:
         return 0
     return (bounds[0] > least) - (bounds[1] < -least)
@@ -290,7 +292,7 @@ class Outcomes(NamedTuple):
 
     cash: Floats
     objective: Floats
-    worth: Floats  # its cash, with anything that it still holds at its mid
+    mark_to_market: Floats  # its cash, with anything that it still holds at its mid
 
 
 def agent_statistics(
@@ -305,9 +307,9 @@ def agent_statistics(
     days: Integers | None = None,
 ) -> AgentStatistics:
     """`regret` may be the reason why there is none."""
-    cash, objective, worths = outcomes.cash, outcomes.objective, (outcomes.worth, baseline.worth)
+    (cash, objective, _), values = outcomes, (outcomes.mark_to_market, baseline.mark_to_market)
     priced = bool(np.all(order) and np.all(arrival))
-    own, other = (cost_bps(worth, order, arrival, arrival) if priced else worth for worth in worths)
+    cost, baseline_cost = (cost_bps(value, order, arrival, arrival) if priced else value for value in values)
     worst = np.sort(objective)[: max(1, round(_TAIL * len(objective)))]
     return AgentStatistics(
         cash=estimate(cash, days),
@@ -319,8 +321,8 @@ def agent_statistics(
         win_rate=float(np.mean(cash > baseline.cash + rounding_of(baseline.cash))),
         regret=None if isinstance(regret, str) else estimate(regret),
         no_regret_because=regret if isinstance(regret, str) else None,
-        cost_bps=estimate(own, days) if priced else None,
-        excess_cost_bps=estimate(own - other, days) if priced else None,
+        cost_bps=estimate(cost, days) if priced else None,
+        excess_cost_bps=estimate(cost - baseline_cost, days) if priced else None,
         quantiles=dict(zip(map(str, QUANTILES), np.quantile(objective, QUANTILES).tolist(), strict=True)),
         expected_shortfall=float(worst.mean()),
         breakdown=Breakdown(*breakdown.tolist()),
@@ -344,9 +346,9 @@ def statistics_frame(agents: Mapping[str, AgentStatistics], leading: Mapping[str
     estimated = ("cash", "objective", "excess_cash", "excess_objective", "regret", "cost_bps")
     plain = ("within_noise", "win_rate", "expected_shortfall", "failed")
     rows = [
-        {**leading, "agent": name, **estimate_cells(found, estimated)}
-        | {key: getattr(found, key) for key in plain}
-        for name, found in agents.items()
+        {**leading, "agent": name, **estimate_cells(agent, estimated)}
+        | {key: getattr(agent, key) for key in plain}
+        for name, agent in agents.items()
     ]
     return pl.DataFrame(rows).with_columns(pl.col(pl.Null).cast(pl.Float64))
 

@@ -35,16 +35,18 @@ class AgentRows:
 
     def __init__(self, frame: pl.DataFrame, results: Sequence[AgentResult] = ()) -> None:
         """`results` has one for each row, for the figures that are kept by reason, horizon or instrument."""
-        self.frame, self.results = frame, results
-        self.sides = len(frame) // frame["sample"].n_unique()
-        self.days: Integers = frame["day"].to_numpy()[:: self.sides]
+        self.frame, self.results, self._arrays = frame, results, dict[str, Floats]()
+        self.sides = int(np.sum(self["sample"] == self["sample"][0]))
+        self.days: Integers = self["day"][:: self.sides].astype(np.int64)
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def __getitem__(self, column: str) -> Floats:
         """Return the column, with NaN where a row has no such figure."""
-        return self.frame[column].to_numpy().astype(float)
+        if column not in self._arrays:
+            self._arrays[column] = np.asarray(self.frame.get_column(column).to_numpy(), float)
+        return self._arrays[column]
 
     def by_window(self, column: str) -> Floats:
         """Return each window's mean over its sides."""
@@ -55,7 +57,7 @@ class AgentRows:
         return estimate(self.by_window(column), self.days)
 
     def total(self, column: str) -> float:
-        return float(np.nansum(self[column]))
+        return float(self.frame.get_column(column).sum())
 
     def share(self, part: str, whole: str) -> float | None:
         """Return one column's total as a fraction of another's, or None if either has nothing."""
@@ -69,7 +71,7 @@ class Outcomes:
     def __init__(self, windows: Sequence[WorkedWindow], baseline: str, labels: Sequence[Row] = ()) -> None:
         """`labels` has further columns for each window. A baseline that is no agent does not trade."""
         self.windows, self.baseline, self._labels = windows, baseline, labels
-        rows = list(_rows(windows, baseline, labels or [{}] * len(windows)))
+        rows = list(outcome_rows(windows, baseline, labels))
         self.frame = pl.DataFrame(rows, {name: _TYPES.get(name, pl.Float64) for name in rows[0]})
         runs = [agents for window in windows for _, agents in window.orders]
         self.agents = {
@@ -86,10 +88,11 @@ def by_agent(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
     return {name: rows for (name,), rows in frame.partition_by("agent", as_dict=True).items()}
 
 
-def _rows(windows: Sequence[WorkedWindow], baseline: str, labels: Sequence[Row]) -> Iterator[Row]:
+def outcome_rows(windows: Sequence[WorkedWindow], baseline: str, labels: Sequence[Row] = ()) -> Iterator[Row]:
     for sample, (window, regime) in enumerate(zip(windows, _regimes_of(windows), strict=True)):
         arrival = window.multiplier * window.first_price
-        of_window = labels[sample] | {
+        of_window = {
+            **(labels[sample] if labels else {}),
             "sample": sample,
             "day": window.day,
             "date": window.date,

@@ -1,6 +1,7 @@
 """What agents made in the backtest of `--flat`, and the results that say so."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,11 @@ from msgspec.structs import replace
 
 from market.support.formatting import counted, duration, measured
 from market.support.numerics.downsampling import Arrays
+from market.support.numerics.jit import Integers
 from simulator.backtesting.outcomes import AgentRows
 from simulator.backtesting.result import Backtest, BacktestSweep, common_statistics
 from simulator.backtesting.verdict import Gains, mean_price
+from simulator.engine.agent_result import AgentResult, LegResult
 from simulator.engine.profit import ProfitParts, profit_parts
 from simulator.statistics import (
     LEAST_DAYS,
@@ -26,7 +29,6 @@ from simulator.statistics import (
 )
 
 _NO_REACTION = "A replayed market does not react beyond the impact charged, so a real profit may be smaller."
-_PRINTED = ("^profit(_stderr)?$", "traded", "edge")
 _ROUNDING = 1e-11  # of the turnover
 
 
@@ -43,7 +45,7 @@ def profit_statistics(rows: AgentRows, floor: AgentRows | None, days_a_year: int
         parts=profit_parts(common.breakdown),
         largest_position=float(rows["largest_position"].max()),
         mean_position=float(rows["mean_position"].mean()),
-        markouts=_markouts(rows),
+        markouts=_markouts(rows.results, rows.days),
         floor=floor.estimate("profit") if floor else None,
         legs={instrument: _leg(rows, instrument) for instrument in rows.results[0].legs},
     )
@@ -65,14 +67,14 @@ def _drawdown(rows: AgentRows) -> float:
     return float(np.maximum(rows["drawdown"], earlier_peaks - starts - rows["trough"]).max())
 
 
-def _markouts(rows: AgentRows) -> dict[str, Estimate]:
+def _markouts(legs: Sequence[AgentResult | LegResult], days: Integers) -> dict[str, Estimate]:
     """Each is a mean over all shares. Its error is that of a ratio of the windows' sums."""
-    by_window = [result.book.markouts if result.book else {} for result in rows.results]
-    traded, means = rows["primary_traded"], {}
+    by_window = [leg.book.markouts if leg.book else {} for leg in legs]
+    traded, means = np.array([leg.traded or 0.0 for leg in legs]), {}
     for horizon in dict.fromkeys(horizon for markouts in by_window for horizon in markouts):
         gains = traded * [markouts.get(horizon, 0.0) for markouts in by_window]
         mean = float(gains.sum() / traded.sum())
-        means[horizon] = Estimate(mean, estimate((gains - mean * traded) / traded.mean(), rows.days).stderr)
+        means[horizon] = Estimate(mean, estimate((gains - mean * traded) / traded.mean(), days).stderr)
     return means
 
 
@@ -83,6 +85,7 @@ def _leg(rows: AgentRows, instrument: str) -> LegStatistics:
         traded=sum(leg.traded for leg in legs),
         turnover=sum(leg.turnover for leg in legs),
         largest_position=max(leg.largest_position for leg in legs),
+        markouts=_markouts(legs, rows.days),
     )
 
 
@@ -99,6 +102,8 @@ class ProfitBacktest(Backtest):
             252.
         settings: The values of the swept keys at this point, or an empty dictionary.
     """
+
+    _PRINTED = ("^profit(_stderr)?$", "traded", "edge")
 
     windows: int
     hours_a_day: float
@@ -130,11 +135,8 @@ class ProfitBacktest(Backtest):
         """Sentences on how the Sharpe ratio is annualised, and on what a replay cannot show."""
         hours = duration(3600 * self.hours_a_day)
         year = f"The Sharpe ratio is for a year of {self.days_a_year} days, each traded for {hours}."
-        has_ratio = self.to_frame()["sharpe"].count() > 0
+        has_ratio = any(getattr(agent.profit_figures, "sharpe", None) for agent in self.agents.values())
         return [year, _NO_REACTION] if has_ratio else [_NO_REACTION]
-
-    def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select("agent", *_PRINTED)
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
@@ -195,9 +197,6 @@ class ProfitSweep(BacktestSweep):
     """
 
     points: list[ProfitBacktest]
-
-    def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select(*self.points[0].settings, "agent", *_PRINTED)
 
     def summary(self) -> dict[str, Any]:
         """Return the dictionary that `--json` prints."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -76,6 +76,8 @@ class Backtest(Result):
         tuning: A `TunedFit` for each fit, with `tune`.
     """
 
+    _PRINTED: ClassVar[tuple[str, ...]] = tuple(name for name in PRINTED_STATISTICS if "regret" not in name)
+
     scenario: Scenario = field(repr=False)
     source: str
     days: int
@@ -135,7 +137,10 @@ class Backtest(Result):
     @property
     def edge(self) -> bool:
         """Whether the subject's gain can be expected again, by the rule in docs/backtesting.md."""
-        return self.subject is not None and self._verdict(self.subject).no_edge_because is None
+        if (name := self.subject) is None:
+            return False
+        edge = self.agents[name].edge  # the results of earlier releases lack it
+        return self._verdict(name).no_edge_because is None if edge is None else edge
 
     @property
     def tuned(self) -> list[dict[str, Any]]:
@@ -197,7 +202,7 @@ class Backtest(Result):
             yield "No fee was charged, but the baseline would pay any fee too."
 
     def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select("agent", *(name for name in PRINTED_STATISTICS if "regret" not in name))
+        return self.to_frame().select("agent", *self._PRINTED)
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
@@ -263,6 +268,9 @@ class BacktestSweep(SweepResult):
         """Return a polars frame with a row for each point and agent, and a column for each swept key."""
         return self._joined([point.to_frame() for point in self.points])
 
+    def _printed_frame(self) -> pl.DataFrame:
+        return self._joined([point._printed_frame() for point in self.points])
+
     def _joined(self, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
         keyed = (
             frame.select(
@@ -312,7 +320,7 @@ def common_statistics(rows: AgentRows) -> AgentStatistics:
     return replace(
         paired,
         saving_deviation=float(rows["saving"].std(ddof=1)) if quantity.all() and len(rows) > 1 else None,
-        mean_lead=rows.frame.select("mean_lead").mean().item(),
+        mean_lead=float(np.nanmean(rows["mean_lead"])) if rows.frame["mean_lead"].count() else None,
         traded=rows.total("traded"),
         turnover=None if rows.frame["turnover"].has_nulls() else rows.total("turnover"),
         participation=float(shares.sum() / (shares / participation).sum()) if shares.any() else None,

@@ -35,7 +35,6 @@ ORDER_COLUMNS = (  # of orders.csv
     *("shortfall_bps", "participation", "passive_share", "mean_lead", "beyond_depth"),
     *("cash", "objective", "inventory", *BREAKDOWN, "failed"),
 )
-_PRINTED = "^saving(_bps)?(_stderr)?$"
 _ROUNDING = 1e-6  # of a saving
 
 
@@ -175,6 +174,7 @@ class OrderBacktest(SavingBacktest):
     """
 
     _JUDGED, _ESTIMATES = "saving", ("saving", "saving_bps", "saving_floor")
+    _PRINTED = ("^saving(_bps)?(_stderr)?$", "win_rate")
 
     half_spread: float
     saving_by: dict[str, list[SavingGroup]]
@@ -225,9 +225,6 @@ class OrderBacktest(SavingBacktest):
             return f"The saving{lasts} cannot be judged with {spelt[-1]}, as the market is too thin for it."
         return f"The saving{lasts} is gone, or lost in noise, with {spelt[-1]}."
 
-    def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select("agent", _PRINTED, "win_rate")
-
     def days_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each traded day and agent, with the means of its orders."""
         means = pl.exclude("window", "side", "regime").mean()
@@ -249,9 +246,6 @@ class OrderSweep(BacktestSweep):
     """
 
     points: list[OrderBacktest]
-
-    def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select(*self.points[0].settings, "agent", _PRINTED)
 
     def orders_frame(self) -> pl.DataFrame:
         """Return the `orders_frame` of every point as one polars frame, with a column for each swept key."""

@@ -19,7 +19,7 @@ from market.support.files.output import OutputFolder
 from market.support.formatting import counted
 from market.support.numerics.stopwatch import stopwatch
 from market.support.warnings import Warnings
-from simulator.backtesting.outcomes import Outcomes
+from simulator.backtesting.outcomes import Outcomes, outcome_rows
 from simulator.backtesting.result import Backtest, TunedFit
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.working import WindowJob, WindowWorker
@@ -166,13 +166,15 @@ class Study(ABC, Generic[Outcome]):
         """Return the mean gain of the agents that the tuned keys name, or else of the verdict's."""
         assert self._search
         scenario, baseline = setup.scenario, self.baseline(setup)
-        listed, agents = [{"name": name} for name in scenario.names], Outcomes(worked, baseline).agents
-        named = [scenario.names[position(listed, agent, "agents")] for agent in sorted(self._search.agents)]
+        listed = [{"name": name} for name in scenario.names]
+        named = [scenario.names[position(listed, agent, "agents")] for agent in self._search.agents]
+        names = named or scenario.contenders(baseline) or scenario.names
         gains = [
-            agents[name].by_window("objective" if self.whole_days and name == baseline else self.judged)
-            for name in named or scenario.contenders(baseline) or scenario.names
+            row["objective" if self.whole_days and row["agent"] == baseline else self.judged]
+            for row in outcome_rows(worked, baseline)
+            if row["agent"] in names
         ]
-        return estimate(np.mean(gains, axis=0), np.array([window.day for window in worked]))
+        return estimate(np.reshape(gains, (len(worked), -1)).mean(axis=1), np.array([w.day for w in worked]))
 
     def _work_all(
         self, setups: Sequence[Setup], windows: list[OrderWindow], traders: Sequence["Study[Backtest]"] = ()

@@ -68,6 +68,7 @@ class OrderTableBacktest(SavingBacktest):
     """
 
     _JUDGED, _ESTIMATES = "saving_bps", ("saving", "saving_bps")
+    _PRINTED = ("saving_bps", "saving_bps_stderr", "win_rate")
 
     saving_by: dict[str, list[SavingGroup]]
     costs: dict[str, dict[str, Estimate | None]]
@@ -78,9 +79,6 @@ class OrderTableBacktest(SavingBacktest):
     def notes(self) -> list[str]:
         """Sentences on what a replay cannot show."""
         return [_OWN_IMPACT, NO_REACTION] if self.achieved_orders else [NO_REACTION]
-
-    def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select("agent", "saving_bps", "saving_bps_stderr", "win_rate")
 
     def days_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each date and agent, with the means of its orders."""

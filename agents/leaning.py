@@ -2,25 +2,40 @@
 
 import math
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from agents.agent import Briefing
 from agents.control.table import DRIFTLESS
 from agents.policy.single import UNTOLD, Policy
 from market.support.errors import InputError, check_number
-from market.support.numerics.jit import Record, formula, record_type
+from market.support.numerics.jit import formula
+from market.support.numerics.records import Record
 from market.venue.events import Tick
 from market.venue.terms import risk_urgency
 
-LEANING = record_type(
-    "lean pull per_push forecast_scale widest_spread sensitivity "  # pull is NaN for the optimal one
-    "side order tick_size first_lead largest_lag centring "  # these and the next two serve `sensitivity`
-    "usual_spread hurdle "  # the mean so far; and the lead that a saving must ask for to be worth trading
-    "scheduled scheduled_rate time "  # where the optimum for no drift would be by now, and its rate
-    "forecast"
-)
 USUAL_BAND = 0.2  # of the order, where the objective sets none
 CENTRING = 5.0  # a lasting lead is made up at this rate, per horizon
+
+
+class LeaningState(Record):
+    lean: float
+    pull: float  # NaN for the optimal one
+    per_push: float
+    forecast_scale: float
+    widest_spread: float
+    sensitivity: float
+    side: float  # this and the next seven serve `sensitivity`
+    order: float
+    tick_size: float
+    first_lead: float
+    largest_lag: float
+    centring: float
+    usual_spread: float  # the mean so far
+    hurdle: float  # the lead that a saving must ask for to be worth trading
+    scheduled: float  # where the optimum for no drift would be by now
+    scheduled_rate: float
+    time: float
+    forecast: float
 
 
 class Tuning(NamedTuple):
@@ -52,7 +67,7 @@ class Tuning(NamedTuple):
 
 
 def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
-    """The fields of `LEANING` before the first tick."""
+    """The fields of `LeaningState` before the first tick."""
     venue, order = briefing.venue, briefing.objective.inventory
     assert venue and venue.tick_size and venue.lot
     if tuning.sensitivity is not None and not order:
@@ -61,7 +76,7 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
     pull = tuning.pull_in_force(briefing.horizon / briefing.steps, briefing.round_trip)
     band = USUAL_BAND if briefing.objective.band is None else briefing.objective.band
     urgency = risk_urgency(briefing.impact, briefing.objective) * briefing.horizon
-    return dict.fromkeys(LEANING.names or (), 0.0) | {
+    return dict.fromkeys(LeaningState.fields, 0.0) | {
         "lean": tuning.lean,
         "pull": math.nan if pull is None else pull,
         "per_push": 2 * briefing.impact.temporary,
@@ -79,7 +94,7 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
 
 
 @formula
-def _wanted_lead(state: Record, span: float, spread: float, lead: float, forecast: float) -> float:
+def _wanted_lead(state: LeaningState, span: float, spread: float, lead: float, forecast: float) -> float:
     """In shares ahead of the schedule. A burst cannot be undone, so the hurdle rises while it is ahead."""
     spread = max(spread, state.tick_size)  # locked quotes are no bargain
     state.usual_spread += (spread - state.usual_spread) * (span / state.time if state.time else 1.0)
@@ -95,7 +110,7 @@ def _wanted_lead(state: Record, span: float, spread: float, lead: float, forecas
 
 @formula
 def leaning_rate(
-    state: Record,
+    state: LeaningState,
     time: float,
     spread: float,
     inventory: float,
@@ -122,7 +137,7 @@ class Leaning:
 
     def __init__(self, briefing: Briefing, tuning: Tuning) -> None:
         self._schedule = Policy(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon, "prior")
-        self.state = SimpleNamespace(**opening_state(briefing, tuning))
+        self.state = cast(LeaningState, SimpleNamespace(**opening_state(briefing, tuning)))
 
     def rate(self, tick: Tick, inventory: float, target_rate: float, from_displacement: float) -> float:
         gain, on_schedule, _ = self._schedule.step(tick.time, 0.0, 0, UNTOLD)

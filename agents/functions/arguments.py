@@ -17,7 +17,8 @@ from numba.extending import overload, overload_attribute, overload_method
 from agents.functions.instruments import as_tuple, name_of, number_of, pointer_type, unannotated
 from market.book_ticks import ASK, BID, PER_LEVEL
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
-from market.support.numerics.jit import Floats, Integers, Record, allocating, formula, record_type
+from market.support.numerics.jit import Floats, Integers, allocating, formula
+from market.support.numerics.records import Record
 from market.support.numerics.reference import by_reference, pointer_class, retype
 from market.venue import state
 from market.venue.events import Fill, Quote
@@ -25,16 +26,30 @@ from market.venue.exchange import blank_state
 from market.venue.instruments import exchange_of, totals_of_others
 from market.venue.orders import LimitOrder, PendingOrder
 from market.venue.queue import send
-from market.venue.state import CANCELLED, MADE, NO_ID, PENDING_KINDS, TICK_NUMBERS, UNNAMED, ExchangeState
+from market.venue.state import (
+    CANCELLED,
+    MADE,
+    NO_ID,
+    PENDING_KINDS,
+    TICK_NUMBERS,
+    UNNAMED,
+    Event,
+    ExchangeState,
+    Resting,
+    Sent,
+)
 
 _LimitOrder, _PendingOrder, _Fill, _Quote = map(as_tuple, (LimitOrder, PendingOrder, Fill, Quote))
 
-CALL = record_type(
-    floats="",
-    integers="raised tail first_step "  # of the last call; and the queue's end and the steps before it
-    "steps poll "  # the passes of all loops so far, and the address that lets Python see to signals
-    "until_check in_python",  # how many calls come before the next check, and whether Python makes them all
-)
+
+class Call(Record):
+    raised: bool  # this and the next two are of the last call
+    tail: int  # the queue's end before it
+    first_step: int
+    steps: int  # the passes of all loops so far
+    poll: int  # the address that lets Python see to signals
+    until_check: int  # how many calls come before the next check
+    in_python: bool  # whether Python makes every call
 
 
 class Turn(NamedTuple):
@@ -46,7 +61,7 @@ class Turn(NamedTuple):
     backup: Floats  # of `memory`, from before the call
     belief: Floats
     numbers: Floats  # those among its `params`
-    call: Record
+    call: Call
     unchecked: Integers  # 1 for each branch that is to be checked when it is next reached
 
 
@@ -54,7 +69,7 @@ def new_turn(
     exchange: ExchangeState, agent: int, memory: Floats, belief: Floats, numbers: list[float], branches: int
 ) -> Turn:
     own, backup = np.array([agent], np.int64), np.zeros(len(memory))
-    call, unchecked = np.zeros(1, CALL)[0], np.ones(branches, np.int64)
+    call, unchecked = Call.at(), np.ones(branches, np.int64)
     return by_reference(
         Turn(exchange, own, memory, backup, belief, np.array(numbers, np.float64), call, unchecked)
     )
@@ -102,25 +117,25 @@ def _field(name: str, of_ledger: bool) -> Callable[[Any], Any]:
 
 
 def _cash(turn: Turn) -> Any:
-    own = turn.exchange.venue.multiplier * turn.exchange.ledgers[turn.agent[0]].cash
+    own = turn.exchange.terms.multiplier * turn.exchange.ledgers[turn.agent[0]].cash
     return own + totals_of_others(turn.exchange, turn.agent[0])[0]
 
 
 def _signals(turn: Turn) -> list[float]:
-    return list(turn.exchange.ticks.signals[turn.exchange.venue.tick])
+    return list(turn.exchange.ticks.signals[turn.exchange.cursor.tick])
 
 
 def _deeper(turn: Turn) -> list[float]:
     book = turn.exchange
-    return [book.rows[book.venue.row, column] for column in range(BID + PER_LEVEL, book.rows.shape[1])]
+    return [book.rows[book.cursor.row, column] for column in range(BID + PER_LEVEL, book.rows.shape[1])]
 
 
 @allocating
 def _levels(turn: Turn, price: float, size: float, first: int) -> list[tuple[float, float]]:
     book, levels = turn.exchange, [(price, size) for _ in range(size != 0)]
     for column in range(first + PER_LEVEL, book.rows.shape[1], PER_LEVEL):
-        if book.rows[book.venue.row, column + 1]:
-            levels.append((book.rows[book.venue.row, column], book.rows[book.venue.row, column + 1]))
+        if book.rows[book.cursor.row, column + 1]:
+            levels.append((book.rows[book.cursor.row, column], book.rows[book.cursor.row, column + 1]))
     return levels
 
 
@@ -157,7 +172,7 @@ def _resting(pointer: Any) -> list[Any]:
             name_of(pointer, number),
         )
         for number in range(max(len(turn.exchange.instruments), 1))
-        for own in _exchange(turn, number).resting[: _exchange(turn, number).venue.resting]
+        for own in _exchange(turn, number).resting[: _exchange(turn, number).matcher.resting]
         if own.agent == turn.agent[0]
     ]
 
@@ -176,7 +191,7 @@ def _places_on_the_way(turn: Turn) -> list[tuple[int, int]]:
     places = [(0, 0) for _ in range(0)]
     for number in range(max(len(turn.exchange.instruments), 1)):
         queue, first = _exchange(turn, number).queue, len(places)
-        for place in range(_exchange(turn, number).venue.queued):
+        for place in range(_exchange(turn, number).traffic.queued):
             if queue[place].agent == turn.agent[0] and queue[place].kind < len(PENDING_KINDS):
                 at = len(places)
                 places.append((number, place))
@@ -187,7 +202,7 @@ def _places_on_the_way(turn: Turn) -> list[tuple[int, int]]:
 
 
 @allocating
-def _as_pending(sent: Record, name: Any) -> Any:
+def _as_pending(sent: Sent, name: Any) -> Any:
     order = 0 if sent.id == NO_ID else sent.id
     return _PendingOrder(PENDING_KINDS[sent.kind], sent.quantity, sent.price, order, name)
 
@@ -197,7 +212,7 @@ def fills_of(pointer: Any) -> list[Any]:
     """Those since the function was last called, in the order of their times."""
     turn = retype(pointer, TURN)
     exchange, places = turn.exchange, [0 for _ in range(0)]
-    for place in range(exchange.traders[turn.agent[0]].told, exchange.venue.events):
+    for place in range(exchange.traders[turn.agent[0]].told, exchange.traffic.events):
         if exchange.events[place].agent == turn.agent[0] and exchange.events[place].kind < CANCELLED:
             at = len(places)
             places.append(place)
@@ -208,7 +223,7 @@ def fills_of(pointer: Any) -> list[Any]:
 
 
 @allocating
-def _as_fill(event: Record, pointer: Any) -> Any:
+def _as_fill(event: Event, pointer: Any) -> Any:
     name = name_of(pointer, event.instrument)
     return _Fill(
         event.time,
@@ -222,17 +237,17 @@ def _as_fill(event: Record, pointer: Any) -> Any:
 
 
 @formula
-def _duration(event: Record) -> Any:
+def _duration(event: Event) -> Any:
     return event.time - event.since if event.kind == state.BY_FORMULA else 0.0
 
 
 @formula
-def _optional_id(event: Record) -> Any:
+def _optional_id(event: Event) -> Any:
     return None if event.id == NO_ID else event.id
 
 
 @formula
-def _lifetime(order: Record) -> Any:
+def _lifetime(order: Resting) -> Any:
     return order.lifetime if order.lifetime < math.inf else None
 
 
@@ -246,15 +261,15 @@ def _whole(id: float) -> int:
 @formula
 def _send(orders: Any, kind: int, quantity: float, price: float, order: int, instrument: int) -> int:
     turn, largest = retype(orders, TURN), LARGEST_RATE if kind == state.RATE else LARGEST_NUMBER
-    venue = turn.exchange.venue
-    can_be_sent = (kind == state.RATE or venue.levels) and venue.tail < venue.capacity
+    traffic = turn.exchange.traffic
+    can_be_sent = (kind == state.RATE or turn.exchange.cursor.levels) and traffic.tail < traffic.capacity
     if not (can_be_sent and abs(quantity) <= largest and abs(price) <= largest):
         raise ValueError
     if kind < state.AMEND:
         turn.memory[0] += 1
         order = int(turn.memory[0])
     send(turn.exchange, turn.agent[0], kind, quantity, price, order)
-    turn.exchange.queue[venue.tail - 1].instrument = instrument
+    turn.exchange.queue[traffic.tail - 1].instrument = instrument
     return order
 
 
@@ -276,7 +291,7 @@ def _limit(
         raise ValueError
     order = _send(orders, kind, float(quantity), float(price), NO_ID, number_of(orders, instrument))
     exchange = retype(orders, TURN).exchange
-    exchange.queue[exchange.venue.tail - 1].lifetime = expires_after
+    exchange.queue[exchange.traffic.tail - 1].lifetime = expires_after
     return int(order)
 
 
@@ -313,7 +328,7 @@ _attribute(_ACCOUNT, "cash", _cash)
 _named_attribute(_ACCOUNT, "orders", _resting)
 _named_attribute(_ACCOUNT, "pending", _pending)
 _named_attribute(
-    _TICK, "instrument", lambda pointer: name_of(pointer, retype(pointer, TURN).exchange.venue.changed)
+    _TICK, "instrument", lambda pointer: name_of(pointer, retype(pointer, TURN).exchange.traffic.changed)
 )
 _by_name(_TICK, "instruments", _QUOTES, _quote)
 _by_name(

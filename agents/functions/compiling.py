@@ -48,7 +48,7 @@ def entry(address):
     turn = retype(address, TURN)
     tick, account, orders = retype(turn, TICK), retype(turn, ACCOUNT), retype(turn, ORDERS)
     call, memory, backup = turn.call, turn.memory, turn.backup
-    call.tail, call.first_step, call.raised = turn.exchange.venue.tail, call.steps, 0
+    call.tail, call.first_step, call.raised = turn.exchange.traffic.tail, call.steps, 0
     for k in range({cells}):
         backup[k] = memory[k]
     if call.in_python:

@@ -1,6 +1,7 @@
 """The router that takes what the other side shows."""
 
-from market.support.numerics.jit import Record, formula, routine
+from agents.routing.follower import Route
+from market.support.numerics.jit import formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.limits import room_at_price
 from market.venue.queue import send
@@ -8,9 +9,9 @@ from market.venue.state import MARKET, ExchangeState
 
 
 @formula
-def route_crossing(book: ExchangeState, agent: int, route: Record) -> None:
+def route_crossing(book: ExchangeState, agent: int, route: Route) -> None:
     wanted = route.quantity * route.side
-    if wanted >= 0.999 * book.venue.lot:
+    if wanted >= 0.999 * book.terms.lot:
         place(book, agent, route, MARKET, size_to_cross(book, agent, route.side, wanted), 0.0)
 
 
@@ -21,13 +22,13 @@ def size_to_cross(book: ExchangeState, agent: int, side: int, wanted: float) -> 
     most = (
         0.0
         if is_crossed(book)
-        else min(shown, room_at_price(book.venue, book.ledgers[agent], side, price, 0.0))
+        else min(shown, room_at_price(book.terms, book.ledgers[agent], side, price, 0.0))
     )
-    return whole_lots(max(min(wanted, most), 0.0), book.venue.lot)
+    return whole_lots(max(min(wanted, most), 0.0), book.terms.lot)
 
 
 @routine
-def place(book: ExchangeState, agent: int, route: Record, kind: int, size: float, price: float) -> None:
+def place(book: ExchangeState, agent: int, route: Route, kind: int, size: float, price: float) -> None:
     if size:
         route.sent += 1
         send(book, agent, kind, route.side * size, price, route.sent)

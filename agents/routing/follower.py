@@ -3,20 +3,35 @@
 import math
 from typing import Any
 
-from market.support.numerics.jit import Record, formula, record_type
+from market.support.numerics.jit import formula
+from market.support.numerics.records import Record
 from market.venue.book.matching import tradable_range
 from market.venue.state import ExchangeState
 
 CROSSING, IMMEDIATE, PASSIVE, CENTRED, USERS_OWN = range(5)
-ROUTE = record_type(
-    floats="quantity forecast least most "  # with `side`, its `Intent`
-    "goal rate time held "  # the position that the rate has asked for so far, and what held at that tick
-    "owed "  # `quantity` before the limits, which can hide a lead
-    "arrival "  # of the router's last orders
-    "ahead routed",  # how far ahead of the rate the centred router rests, and when it last acted
-    integers="side router sent "  # sent: the id of the router's last order
-    "has_rate has_goal is_due",  # is_due: whether a user's router is to be asked at this tick
-)
+
+
+class Route(Record):
+    """What an agent's rate has asked for so far, and what its router has done about it."""
+
+    side: int  # this and the next four are its `Intent`
+    quantity: float
+    forecast: float
+    least: float
+    most: float
+    goal: float  # the position that the rate has asked for
+    rate: float  # this and the next two are as of the goal's tick
+    time: float
+    held: float
+    owed: float  # `quantity` before the limits, which can hide a lead
+    arrival: float  # of the router's last orders
+    ahead: float  # how far ahead of the rate the centred router rests
+    routed: float  # when it last acted
+    router: int
+    sent: int  # the id of the router's last order
+    has_rate: bool
+    has_goal: bool
+    is_due: bool  # whether a user's router is to be asked at this tick
 
 
 def forecast_of(agent: Any) -> float:
@@ -25,11 +40,11 @@ def forecast_of(agent: Any) -> float:
 
 
 @formula
-def follow_rate(book: ExchangeState, agent: int, route: Record) -> bool:
+def follow_rate(book: ExchangeState, agent: int, route: Route) -> bool:
     """Set the route's intent. Returns False while the router's last orders are still on their way."""
-    venue, ledger, latency = book.venue, book.ledgers[agent], book.traders[agent].latency
-    time, held, rate = venue.time, ledger.inventory, ledger.rate
-    only_side = (-1 if venue.order > 0 else 1) if venue.one_way else 0
+    terms, ledger, latency = book.terms, book.ledgers[agent], book.traders[agent].latency
+    time, held, rate = book.market.time, ledger.inventory, ledger.rate
+    only_side = (-1 if terms.order > 0 else 1) if terms.one_way else 0
     goal = route.goal + route.rate * (time - route.time) if route.has_goal else held
     side = route.side if route.has_goal else only_side
     if rate * only_side < 0:
@@ -43,19 +58,19 @@ def follow_rate(book: ExchangeState, agent: int, route: Record) -> bool:
     elif side > 0 and goal > held + most:
         goal = max(held + most, min(goal, held))
     # An agent that sees itself behind asks again for the same shares, so arrears stop at flat.
-    if route.held * held <= 0 and route.held * (goal - held) < 0 and abs(goal - held) >= venue.lot:
+    if route.held * held <= 0 and route.held * (goal - held) < 0 and abs(goal - held) >= terms.lot:
         goal = held
-    if route.router == IMMEDIATE and time >= route.arrival and side * (goal - held) > venue.lot:
-        goal = held + side * venue.lot
+    if route.router == IMMEDIATE and time >= route.arrival and side * (goal - held) > terms.lot:
+        goal = held + side * terms.lot
     route.goal, route.rate, route.time, route.held = goal, rate, time, held
-    route.side, route.has_goal = side, 1
+    route.side, route.has_goal = side, True
     if time < route.arrival:
         return False
-    rounding = 1e-6 * venue.step
-    span = venue.step - (time + rounding) % venue.step + rounding  # until the next clock time
-    coming = rate * (span if span > latency else min(latency, venue.horizon - time))
+    rounding = 1e-6 * terms.step
+    span = terms.step - (time + rounding) % terms.step + rounding  # until the next clock time
+    coming = rate * (span if span > latency else min(latency, terms.horizon - time))
     quantity = goal + coming - held
-    if quantity * held < -held * held and abs(held) >= max(abs(coming), venue.lot) * (1 - 1e-9):
+    if quantity * held < -held * held and abs(held) >= max(abs(coming), terms.lot) * (1 - 1e-9):
         quantity = -held
     route.quantity = least if quantity < least else most if quantity > most else quantity
     route.owed, route.least, route.most = quantity, least, most

@@ -5,8 +5,8 @@ Whoever sends an order writes it behind the queue, and the loop then admits it. 
 
 import math
 
-from market.support.numerics.jit import Record, formula, routine
-from market.venue.state import UNNAMED, ExchangeState
+from market.support.numerics.jit import formula, routine
+from market.venue.state import UNNAMED, ExchangeState, Sent
 
 MOST_ON_THE_WAY = 2**18  # on a book; the formula venue's queue grows instead
 
@@ -14,26 +14,25 @@ MOST_ON_THE_WAY = 2**18  # on a book; the formula venue's queue grows instead
 @routine
 def send(exchange: ExchangeState, agent: int, kind: int, quantity: float, price: float, order: int) -> None:
     """The caller makes sure that there is room."""
-    venue = exchange.venue
-    sent = exchange.queue[venue.tail]
-    sent.time, sent.quantity, sent.price, sent.lifetime = venue.time, quantity, price, math.inf
+    sent = exchange.queue[exchange.traffic.tail]
+    sent.time, sent.quantity, sent.price, sent.lifetime = exchange.market.time, quantity, price, math.inf
     sent.agent, sent.id, sent.kind, sent.instrument = agent, order, kind, UNNAMED
-    venue.tail += 1
+    exchange.traffic.tail += 1
 
 
 @formula
 def next_due(exchange: ExchangeState) -> float:
-    return exchange.queue[0].due if exchange.venue.queued else math.inf
+    return exchange.queue[0].due if exchange.traffic.queued else math.inf
 
 
 @formula
 def enqueue(exchange: ExchangeState, index: int) -> None:
     """Move the order at this index, which is behind the queue, to its place in it."""
-    venue, queue = exchange.venue, exchange.queue
-    place, spare = venue.queued, len(queue) - 1
-    queue[index].number = venue.admitted
-    venue.queued += 1
-    venue.admitted += 1
+    traffic, queue = exchange.traffic, exchange.queue
+    place, spare = traffic.queued, len(queue) - 1
+    queue[index].number = traffic.admitted
+    traffic.queued += 1
+    traffic.admitted += 1
     if index == place and not (place and _is_before(queue[index], queue[(place - 1) >> 1])):
         return
     queue[spare] = queue[index]
@@ -44,11 +43,11 @@ def enqueue(exchange: ExchangeState, index: int) -> None:
 
 
 @routine
-def dequeue(exchange: ExchangeState) -> Record:
+def dequeue(exchange: ExchangeState) -> Sent:
     """Take out the first order, which holds until the queue next changes. All sent must be admitted."""
-    venue, queue = exchange.venue, exchange.queue
-    place, child, last, spare = 0, 1, venue.queued - 1, len(queue) - 1
-    venue.queued = venue.tail = last
+    traffic, queue = exchange.traffic, exchange.queue
+    place, child, last, spare = 0, 1, traffic.queued - 1, len(queue) - 1
+    traffic.queued = traffic.tail = last
     if not last:
         return queue[0]
     queue[spare] = queue[0]
@@ -63,7 +62,7 @@ def dequeue(exchange: ExchangeState) -> Record:
 
 
 @formula
-def _is_before(one: Record, other: Record) -> bool:
+def _is_before(one: Sent, other: Sent) -> bool:
     """Orders go by when they are due, then by when they were sent, then in the scenario's order of agents."""
     if one.due != other.due:
         return bool(one.due < other.due)

@@ -2,7 +2,8 @@
 
 import math
 
-from market.support.numerics.jit import Record, formula, kernel
+from market.support.numerics.jit import formula, kernel
+from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import (
     charge_holding,
     has_room_for_events,
@@ -17,7 +18,7 @@ from market.venue.ledger import (
 from market.venue.limits import allowed_quantity
 from market.venue.market_state import move_market, target_at
 from market.venue.queue import dequeue, next_due
-from market.venue.state import BY_FORMULA, NO_ID, ExchangeState
+from market.venue.state import BY_FORMULA, NO_ID, ExchangeState, Ledger, MarketState
 
 _ROUNDING = 1e-9
 
@@ -28,42 +29,43 @@ Orders = ExchangeState | None
 @formula
 def fill_to_tick(orders: Orders, exchange: ExchangeState, tick: int) -> bool:
     """Each delayed rate takes effect at its own time. Returns False if it had to stop for lack of room."""
-    venue, ticks = exchange.venue, exchange.ticks
-    time, venue.in_hole = ticks.time[tick], ticks.in_hole[tick]
-    if not _take_rates(orders, time - venue.same_time, False):
+    terms, market, ticks = exchange.terms, exchange.market, exchange.ticks
+    time, market.in_gap = ticks.time[tick], ticks.in_hole[tick]
+    if not _take_rates(orders, time - terms.same_time, False):
         return False
-    venue.volume = ticks.volume[tick]
+    market.volume = ticks.volume[tick]
     advance(orders, exchange, 0, len(exchange.ledgers), time, ticks.price[tick])
-    if venue.quoted:
-        venue.half_spread = ticks.half_spread[tick]
-    return _take_rates(orders, time + venue.same_time, True)
+    if terms.quoted:
+        market.half_spread = ticks.half_spread[tick]
+    return _take_rates(orders, time + terms.same_time, True)
 
 
 @formula
 def _take_rates(exchange: Orders, until: float, at_the_tick: bool) -> bool:
     if exchange is None:
         return True
-    venue = exchange.venue
     while at_the_tick or _has_room(exchange):
         if next_due(exchange) >= until:
             return True
         sent = dequeue(exchange)
-        if not at_the_tick and venue.time <= sent.due < venue.closing_time:
+        if not at_the_tick and exchange.market.time <= sent.due < exchange.terms.closing_time:
             # In a market of its own, one agent's order does not cut the others' fills in two.
-            first, stop = (0, len(exchange.ledgers)) if venue.shared else (sent.agent, sent.agent + 1)
-            advance(exchange, exchange, first, stop, sent.due, venue.price)
+            first, stop = (
+                (0, len(exchange.ledgers)) if exchange.terms.shared else (sent.agent, sent.agent + 1)
+            )
+            advance(exchange, exchange, first, stop, sent.due, exchange.market.price)
         set_rate(exchange, sent.agent, 0.0 if exchange.traders[sent.agent].stopped else sent.quantity)
     return False
 
 
 @formula
 def _has_room(exchange: ExchangeState) -> bool:
-    return has_room_for_events(exchange) and 2 * exchange.venue.queued < exchange.venue.capacity
+    return has_room_for_events(exchange) and 2 * exchange.traffic.queued < exchange.traffic.capacity
 
 
 @formula
 def set_rate(exchange: ExchangeState, agent: int, rate: float) -> None:
-    if exchange.venue.time < exchange.venue.closing_time:
+    if exchange.market.time < exchange.terms.closing_time:
         exchange.ledgers[agent].rate = rate
 
 
@@ -72,34 +74,37 @@ def advance(
     orders: Orders, exchange: ExchangeState, first: int, stop: int, time: float, price: float
 ) -> None:
     """Fill the rates of these agents up to `time` at the old base price, then move to the new one."""
-    venue, ledgers, target = exchange.venue, exchange.ledgers, target_at(exchange, time)
+    terms, market = exchange.terms, exchange.market
+    ledgers, target = exchange.ledgers, target_at(exchange, time)
     crowd_rate = 0.0
-    for agent in range(first, stop if venue.shared else first):
-        crowd_rate += next_fill(venue, ledgers[agent], time, venue.price, target)[1]
+    for agent in range(first, stop if terms.shared else first):
+        crowd_rate += next_fill(terms, market, ledgers[agent], time, market.price, target)[1]
     for agent in range(first, stop):
         ledger = ledgers[agent]
-        since, (quantity, rate) = ledger.time, next_fill(venue, ledger, time, venue.price, target)
-        rate, span = crowd_rate if venue.shared else rate, time - since
-        paid = fill(venue, ledger, time, venue.price, target, quantity, rate)
-        if venue.transient:
-            paid += settle_transient(venue, ledger, span, quantity, rate * span)
-        exchange.traders[agent].turnover += abs(quantity * venue.price + abs(quantity) * venue.half_spread)
-        mark(ledger, venue.price, price)
-        if time >= venue.closing_time:
-            close_out(venue, ledger, venue.horizon - time)
+        since, (quantity, rate) = ledger.time, next_fill(terms, market, ledger, time, market.price, target)
+        rate, span = crowd_rate if terms.shared else rate, time - since
+        paid = fill(terms, ledger, time, market.price, market.half_spread, target, quantity, rate)
+        if terms.transient:
+            paid += settle_transient(terms, ledger, span, quantity, rate * span)
+        exchange.totals[agent].turnover += abs(quantity * market.price + abs(quantity) * market.half_spread)
+        mark(ledger, market.price, price)
+        if time >= terms.closing_time:
+            close_out(terms, ledger, terms.horizon - time)
         ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))
         if orders is not None and orders.traders[agent].listens and quantity:
-            note_event(orders, BY_FORMULA, agent, NO_ID, time, quantity, venue.price, paid, since)
-    move_market(venue, time, price)
+            note_event(orders, BY_FORMULA, agent, NO_ID, time, quantity, market.price, paid, since)
+    move_market(market, time, price)
 
 
 @formula
-def next_fill(venue: Record, ledger: Record, time: float, price: float, target: float) -> tuple[float, float]:
+def next_fill(
+    terms: ExchangeTerms, market: MarketState, ledger: Ledger, time: float, price: float, target: float
+) -> tuple[float, float]:
     """The quantity that fills up to `time`, and the rate that it amounts to."""
     span = time - ledger.time
     wanted = ledger.rate * span
-    if (venue.limited or venue.in_hole or venue.after_hole) and span > 0:
-        quantity = allowed_quantity(venue, ledger, wanted, time, price, target)
+    if (terms.limited or market.in_gap or market.after_gap) and span > 0:
+        quantity = allowed_quantity(terms, market, ledger, wanted, time, price, target)
         if quantity != wanted:
             return quantity, quantity / span
     return wanted, ledger.rate
@@ -107,33 +112,40 @@ def next_fill(venue: Record, ledger: Record, time: float, price: float, target: 
 
 @formula
 def fill(
-    venue: Record, ledger: Record, time: float, price: float, target: float, q: float, market_rate: float
+    terms: ExchangeTerms,
+    ledger: Ledger,
+    time: float,
+    price: float,
+    half_spread: float,
+    target: float,
+    q: float,
+    market_rate: float,
 ) -> float:
     """Fill q = νΔ at S + βq/2 + aν, with the half spread and the fee. Returns what each share cost.
 
     The impact terms take `market_rate` for ν: the agent's own, or everyone's in a shared market.
     """
-    push = venue.permanent * market_rate * (time - ledger.time)
-    quoted = price + math.copysign(venue.half_spread, q)
-    charge_holding(venue, ledger, time, target, q)
+    push = terms.permanent * market_rate * (time - ledger.time)
+    quoted = price + math.copysign(half_spread, q)
+    charge_holding(terms, ledger, time, target, q)
     return settle_fill(
-        ledger, q, quoted, price, venue.temporary * market_rate, push, taker_fee(venue, quoted)
+        ledger, q, quoted, price, terms.temporary * market_rate, push, taker_fee(terms, quoted)
     )
 
 
 @formula
-def close_out(venue: Record, ledger: Record, time_left: float) -> None:
+def close_out(terms: ExchangeTerms, ledger: Ledger, time_left: float) -> None:
     ledger.rate = (0.0 - ledger.inventory) / time_left if time_left > 0 else 0.0
-    if time_left <= 0 and venue.closing_time < venue.horizon:
+    if time_left <= 0 and terms.closing_time < terms.horizon:
         # More than rounding is left only where a limit or a hole held the closing trade back.
         ledger.inventory = ledger.inventory if abs(ledger.inventory) > _ROUNDING * ledger.traded else 0.0
-        remove_own_markup(venue, ledger)
+        remove_own_markup(terms, ledger)
 
 
 @formula
 def show_quotes(exchange: ExchangeState, agent: int, tick: int) -> None:
-    ticks, trader, base_price = exchange.ticks, exchange.traders[agent], exchange.venue.price
+    ticks, trader, base_price = exchange.ticks, exchange.traders[agent], exchange.market.price
     trader.price, trader.base_price = quoted_mid(exchange.ledgers[agent], base_price), base_price
-    half_spread = exchange.venue.half_spread or ticks.half_spread[tick]
+    half_spread = exchange.market.half_spread or ticks.half_spread[tick]
     trader.bid, trader.ask = trader.price - half_spread, trader.price + half_spread
     trader.bid_size, trader.ask_size = ticks.bid_size[tick], ticks.ask_size[tick]

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from market.support.numerics.jit import Floats, Integers, Record, Records, record_type
+from market.support.numerics.jit import Floats, Integers
+from market.support.numerics.records import Record, Table
 from market.ticks import Ticks
 from market.venue.events import Tick
+from market.venue.exchange_terms import ExchangeTerms
 
 NO_ID = -(2**63)
 # The kinds of order, whose two lowest bits are flags. From `RATE` on, they never reach a book.
@@ -20,89 +20,204 @@ UNNAMED, UNKNOWN, FULL = -1, -2, -3
 # The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
-VENUE = record_type(
-    floats="temporary permanent transient resilience half_spread running_penalty horizon step "
-    "fee maker_fee fee_share maker_fee_share "  # a share; and as a share of a fill's worth
-    "closing_time "  # from then on the exchange sets the rates, and agents' answers have no effect
-    "order band max_participation max_position "  # band: in shares. The last three are infinite if not set
-    "limit_price crowd "  # crowd: how many agents' impact falls on each
-    "tick_size lot same_price same_size same_time "
-    "multiplier "  # ledgers and fees are kept in units of price, and this turns them into currency
-    "memory "  # how long a price out of view keeps what was taken
-    "time price volume in_hole "
-    "open_time price_area "  # the time outside holes, and the base price integrated over it
-    "next_time next_target "  # of the tick that a book is playing
-    "next_expiry "  # no resting order expires before it
-    "common_time "  # of the last tick that all agents saw
-    "size_area",  # the displayed size of a side, integrated over time
-    integers="quoted shared one_way limited has_limit_price must_end_flat has_target after_hole "
-    "tick "  # the one that is being played
-    "queued tail admitted "  # the queue's length, the end of the orders behind it, and how many it has had
-    "capacity events "  # how many orders agents may have in the queue, and how many events there are
-    "always_last proportional "  # the queue rule, if it is not "displayed"
-    "levels row trade "  # the row that is the book now, and the next trade to meet
-    "finished "  # how many agents the book is done with at this tick
-    "instrument watch_only "  # its own number, and whether it refuses every order
-    "changed advanced "  # the instrument that this tick is of, and a bit for each whose book has moved
-    "resting has_taken has_tape orders_changed",
-)
-LEDGER = record_type(
-    "inventory cash rate displacement "  # as in an Account
-    "time target permanent_move lowest_mid "  # permanent_move: what permanent impact adds to the mid
-    "traded largest_position "
-    "price_moves temporary permanent transient spread fees running_penalty "
-    "gap_area "  # the inventory less its target, integrated over time
-    "excess_rate regret"  # ν − ν* since the last tick, and what that has cost so far
-)
-TICK_NUMBERS = {name: kind for name, kind in Tick.__annotations__.items() if kind in (int, float)}
-_NOTES = record_type(
-    floats="latency "  # of its feed and of its orders together
-    "shown_volume shown_flow "  # the market's totals at the last tick that it saw
-    "resting_buys resting_sells ordered "  # shares
-    "turnover "  # the sum of each fill's size times its price
-    "trade_left",  # of the trade that is being matched
-    integers="watches every_row listens "  # whether it needs its view, row-only ticks, and its events
-    "sees_others "  # whether it gets the ticks of further instruments
-    "told "  # how many of the events it has seen
-    "forcing "  # whether the exchange has an order on its way for it
-    "stopped resting sent rested unnamed",
-)
-# An agent's view of the tick, and then the exchange's notes on it.
-TRADER = np.dtype((_NOTES.type, [*TICK_NUMBERS.items(), *_NOTES.descr]), align=True)
-SENT = record_type(
-    floats="time quantity price lifetime due",
-    integers="agent id kind instrument number off_grid",  # as the book stood when it was sent
-)
-RESTING = record_type(
-    floats="quantity price lifetime ahead since expiry "
-    "displayed "  # at its price when that was last in view, less the trades there since
-    "odd_lot",  # what trades have left for it, until that makes a lot
-    integers="agent id post_only",
-)
-TAKEN = record_type("price shares time")  # time: when we last took there
-EVENT = record_type(
-    floats="time quantity price "  # as matched, or the limit
-    "paid base_price "  # of a fill: with impact and fee; and the base price just before
-    "since",  # when the order began to rest, or the rate to fill; NaN if neither
-    integers="agent id instrument kind",
-)
-INSTRUMENT = record_type(
-    floats="time price bid ask bid_size ask_size "  # as in a Quote
-    "next_event",  # nothing happens in its book before then
-    integers="address queued",  # of its ExchangeState, and how many orders are on their way to it
-)
+
+class MarketState(Record):
+    """An instrument's market, as of its exchange's last tick."""
+
+    time: float
+    price: float  # the base price
+    half_spread: float  # that a rate pays
+    volume: float
+    in_gap: bool  # whether the data has a gap up to the tick that is being played
+    after_gap: bool
+    open_time: float  # the time outside data gaps
+    price_area: float  # the base price, integrated over that time
+
+
+class MatcherState(Record):
+    """Where the matching of one book stands."""
+
+    next_time: float  # this and `next_target` are of the tick that is being played
+    next_target: float
+    next_expiry: float  # no resting order expires before it
+    common_time: float  # of the last tick that all agents saw
+    size_area: float  # the displayed size of a side, integrated over time
+    finished: int  # how many agents the book is done with at this tick
+    resting: int
+    has_taken: bool
+    has_depletion: bool
+
+
+class Cursor(Record):
+    """An exchange's place in its ticks, rows and trades."""
+
+    tick: int  # the one that is being played
+    row: int  # the one that is the book now
+    trade: int  # the next one to meet
+    levels: int
+
+
+class Traffic(Record):
+    queued: int
+    tail: int  # the end of the orders behind the queue
+    admitted: int
+    capacity: int  # how many orders agents may have in the queue
+    events: int
+    instrument: int  # its own number
+    changed: int  # the instrument that this tick is of
+    advanced: int  # a bit for each instrument whose book has moved
+    orders_changed: bool
+
+
+class Ledger(Record):
+    """One agent's position and costs in one instrument, in shares and units of price."""
+
+    inventory: float  # this and the next three are as in an `Account`
+    cash: float
+    rate: float
+    displacement: float
+    time: float
+    target: float
+    permanent_move: float  # what permanent impact adds to the mid
+    lowest_mid: float
+    traded: float
+    largest_position: float
+    price_moves: float
+    temporary: float
+    permanent: float
+    transient: float
+    spread: float
+    fees: float
+    running_penalty: float
+    gap_area: float  # the inventory less its target, integrated over time
+    excess_rate: float  # ν − ν* since the last tick
+    regret: float
+
+
+class Trader(Record):
+    """An agent's view of the tick, as in a `Tick`, and the notes on it that hold for every instrument."""
+
+    time: float
+    time_left: float
+    price: float
+    base_price: float
+    bid: float
+    ask: float
+    ups: int
+    downs: int
+    bid_size: float
+    ask_size: float
+    volume: float
+    flow: float
+    shown_volume: float  # this and `shown_flow` are the market's totals at the last tick that it saw
+    shown_flow: float
+    latency: float  # of its feed and of its orders together
+    watches: bool  # whether it needs its view
+    every_row: bool
+    listens: bool  # whether it needs its events
+    all_instruments: bool  # whether it gets the ticks of all, or only of the primary one
+    told: int  # how many of the events it has seen
+    stopped: bool
+    unnamed: int
+
+
+TICK_NUMBERS = [name for name, kind in Tick.__annotations__.items() if kind in (int, float)]
+
+
+class OrderTotals(Record):
+    """One agent's orders in one instrument."""
+
+    turnover: float  # the sum of each fill's size times its price
+    ordered: float  # this and the next two are in shares
+    resting_buys: float
+    resting_sells: float
+    trade_left: float  # of the trade that is being matched
+    sent: int
+    rested: int
+    resting: int
+    forcing: bool  # whether the exchange has an order on its way for the agent
+
+
+class Sent(Record):
+    """An order on its way."""
+
+    time: float
+    quantity: float
+    price: float
+    lifetime: float
+    due: float
+    agent: int
+    id: int
+    kind: int
+    instrument: int
+    number: int
+    off_grid: bool  # as the book stood when it was sent
+
+
+class Resting(Record):
+    """An order that rests in a book."""
+
+    quantity: float
+    price: float
+    lifetime: float
+    ahead: float
+    since: float
+    expiry: float
+    displayed: float  # at its price when that was last in view, less the trades there since
+    odd_lot: float  # what trades have left for it, until that makes a lot
+    agent: int
+    id: int
+    post_only: bool
+
+
+class Taken(Record):
+    price: float
+    shares: float
+    time: float  # when we last took there
+
+
+class Event(Record):
+    """A fill, a cancellation or a rejection."""
+
+    time: float
+    quantity: float
+    price: float  # as matched, or the limit
+    paid: float  # of a fill, with impact and fee
+    base_price: float  # just before
+    since: float  # when the order began to rest, or the rate to fill; NaN if neither
+    agent: int
+    id: int
+    instrument: int
+    kind: int
+
+
+class Instrument(Record):
+    time: float  # this and the next five are as in a `Quote`
+    price: float
+    bid: float
+    ask: float
+    bid_size: float
+    ask_size: float
+    next_event: float  # nothing happens in its book before then
+    address: int  # of its ExchangeState
+    queued: int
 
 
 class ExchangeState(NamedTuple):
     """Kernels take it by reference. The last nine arrays are empty on the formula venue."""
 
-    venue: Record
-    ledgers: Records
-    traders: Records
+    terms: ExchangeTerms
+    market: MarketState
+    matcher: MatcherState
+    cursor: Cursor
+    traffic: Traffic
+    ledgers: Table[Ledger]
+    totals: Table[OrderTotals]
+    traders: Table[Trader]
     target: Floats  # as `value_at` takes it
-    queue: Records  # a heap of orders on their way, then those just sent; the last entry is spare
-    events: Records
-    instruments: Records  # of the first exchange, if instruments are named: itself, and then the others
+    queue: Table[Sent]  # a heap of orders on their way, then those just sent; the last entry is spare
+    events: Table[Event]
+    instruments: Table[Instrument]  # of the first exchange, if instruments are named
     changed: Integers  # likewise, as in `JointTicks`
     ticks: Ticks
     last_row: Integers
@@ -110,7 +225,7 @@ class ExchangeState(NamedTuple):
     rows: Floats
     trades: Floats
     quoted_mid: Floats
-    resting: Records  # by price and then time, within each side
-    taken: Records  # [a side of an agent, or of all if shared; entry]
+    resting: Table[Resting]  # by price and then time, within each side
+    taken: Table[Taken]  # [a side of an agent, or of all if shared; entry]
     taken_counts: Integers  # of the entries in use
-    tape: Floats  # [side, level]: what recorded trades have taken since the last book
+    depletion: Floats  # [side, level]: what recorded trades have taken since the last book

@@ -6,11 +6,12 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from market.venue.exchange import Breakdown, Exchange, settle
-from market.venue.ledger import worth
+from market.venue.ledger import mark_to_market
+from market.venue.state import Ledger, OrderTotals
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks, benchmarks_of, trading_figures
 from simulator.engine.policies import ASKED_FOR
-from simulator.engine.profit import ProfitFigures, profit_figures
+from simulator.engine.profit import Equity, ProfitFigures, profit_figures
 from simulator.engine.regret import FAILED
 from simulator.engine.session import Session
 from simulator.engine.slot import AgentSlot, Failure
@@ -133,7 +134,7 @@ def all_compiled(runs: Iterable[AgentResult]) -> bool | None:
 
 def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
     """Returns the warnings about how the agents ran and traded, by kind."""
-    ledgers, volume = session.exchange.ledgers, float(session.exchange.venue["volume"])
+    ledgers, volume = session.exchange.ledgers, session.exchange.market.volume
     return (
         negative_price_warnings(ledgers["lowest_mid"], scenario.names)
         | position_warnings(scenario, ledgers["largest_position"], ledgers["traded"])
@@ -147,18 +148,18 @@ def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
 
 
 def market_of(session: Session) -> Benchmarks:
-    return benchmarks_of(session.exchange.venue, session.latest, session.first_price)
+    return benchmarks_of(session.exchange.market, session.latest, session.first_price)
 
 
 def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> AgentResult:
     """`reason` says why the agent has no regret, if it has none."""
     engine, exchange, belief = session.engine, session.exchange, slot.belief()
-    ledger, reason = exchange.ledgers[slot.index], reason or (FAILED if slot.failure else None)
+    ledger, reason = Ledger.at(exchange.ledgers, slot.index), reason or (FAILED if slot.failure else None)
     exchanges, books = [exchange], [session.book_figures(slot)]
     if engine.instruments:
         exchanges, tallies = engine.instruments.exchanges, engine.instruments.tallies
         books += (
-            tally.figures(slot.index, own.traders[slot.index])
+            tally.figures(slot.index, OrderTotals.at(own.totals, slot.index))
             for tally, own in zip(tallies, exchanges[1:], strict=True)
         )
     objectives, legs = zip(
@@ -169,14 +170,14 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
         strict=True,
     )
     breakdown = Breakdown(*map(sum, zip(*(astuple(leg.breakdown) for leg in legs), strict=True)))
-    for_profit, names = bool(engine.cursor["tracks_equity"]), session.scenario.instrument_names
+    for_profit, names = bool(engine.progress.tracks_equity), session.scenario.instrument_names
     return AgentResult(
         cash=sum(leg.cash for leg in legs),
         inventory=legs[0].position,
         objective=sum(objectives),
         belief=None if belief is None else belief.tolist(),
         breakdown=breakdown,
-        regret=None if reason else exchange.multiplier * float(ledger["regret"]),
+        regret=None if reason else exchange.multiplier * ledger.regret,
         no_regret_because=reason,
         failure=slot.failure,
         compiled=not session.why_not_compiled(slot)
@@ -185,13 +186,13 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
         book=books[0],
         turnover=sum(leg.turnover for leg in legs),
         profit=sum(leg.gain for leg in legs) if for_profit else None,
-        profit_figures=profit_figures(engine.state.equities[slot.index], ledger, breakdown)
+        profit_figures=profit_figures(Equity.at(engine.state.equities, slot.index), ledger, breakdown)
         if for_profit
         else None,
         positions=dict.fromkeys(names, 0.0)
         | {name: leg.position for name, leg in zip(names, legs, strict=False)},
         legs=dict(zip(engine.names, legs, strict=False)),
-        **trading_figures(exchange.venue, ledger, market_of(session), sum(leg.gain for leg in legs[1:])),
+        **trading_figures(exchange.state, ledger, market_of(session), sum(leg.gain for leg in legs[1:])),
     )
 
 
@@ -199,14 +200,14 @@ def _leg(
     exchange: Exchange, agent: int, book: BookFigures | None, first_price: float
 ) -> tuple[float, LegResult]:
     """Return the objective there too. Only the first instrument can have a starting position."""
-    ledger, price, multiplier = exchange.ledgers[agent], exchange.venue["price"], exchange.multiplier
+    ledger, price, multiplier = exchange.ledgers[agent], exchange.market.price, exchange.multiplier
     objective, breakdown = settle(ledger, price, exchange.objective, multiplier)
     return float(objective), LegResult(
         cash=multiplier * float(ledger["cash"]),
         position=float(ledger["inventory"]),
-        gain=multiplier * float(worth(ledger, price) - exchange.objective.inventory * first_price),
+        gain=multiplier * float(mark_to_market(ledger, price) - exchange.objective.inventory * first_price),
         traded=float(ledger["traded"]),
-        turnover=multiplier * float(exchange.traders["turnover"][agent]),
+        turnover=multiplier * float(exchange.totals["turnover"][agent]),
         largest_position=float(ledger["largest_position"]),
         breakdown=Breakdown(*map(float, astuple(breakdown))),
         book=book,

@@ -7,17 +7,28 @@ from msgspec import Struct
 
 from agents.loading import BUILT_IN
 from market.model.definition import SECONDS
-from market.support.numerics.jit import Integers, Record, Records, kernel, record_type
+from market.support.numerics.jit import Integers, kernel
+from market.support.numerics.records import Record, Table
 from market.ticks import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
-from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID
+from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID, Event, OrderTotals
 from simulator.engine.markouts import Markouts
 from simulator.engine.profit import MARKOUT_SECONDS
 from simulator.scenario.schema import AgentSpec, Scenario
 
 MOVE_STEPS = 10  # the clock steps after a fill over which the price's move is measured
-# For each agent, one for its other fills and one for those while resting.
-_SUMS = record_type("shares earned waits forced forced_by_band beyond_depth beyond_depth_price")
+
+
+class _FillSums(Record):
+    """Each agent has one for its other fills, and then one for those while resting."""
+
+    shares: float
+    earned: float
+    waits: float
+    forced: float
+    forced_by_band: float
+    beyond_depth: float
+    beyond_depth_price: float
 
 
 class BookFigures(Struct, frozen=True, kw_only=True):
@@ -77,12 +88,12 @@ class BookTally:
     """
 
     def __init__(self, agents: int, horizon: float, steps: int, spans: Mapping[str, float] = {}) -> None:
-        self._sums, self._rejected = np.zeros((agents, 2), _SUMS), np.zeros((agents, len(REASONS)), np.int64)
+        self._sums, self._rejected = _FillSums.table((agents, 2)), np.zeros((agents, len(REASONS)), np.int64)
         self._moves = Markouts(agents, MOVE_STEPS * horizon / steps, horizon)
         self._markouts = {label: Markouts(agents, span, horizon) for label, span in spans.items()}
         self._horizon, self._price = float(horizon), 0.0
 
-    def add_events(self, events: Records) -> None:
+    def add_events(self, events: Table[Event]) -> None:
         """`events` must not change afterwards."""
         if _add_events(self._sums, self._rejected, events, self._horizon):
             for markouts in (self._moves, *self._markouts.values()):
@@ -95,28 +106,26 @@ class BookTally:
             markouts.add_prices(times, prices)
         self._price = ticks.price[-1]
 
-    def figures(self, agent: int, trader: Record) -> BookFigures:
-        crossed, rested = (
-            dict(zip(_SUMS.names or (), own.tolist(), strict=True)) for own in self._sums[agent]
-        )
-        traded, counts = crossed["shares"] + rested["shares"], self._rejected[agent].tolist()
+    def figures(self, agent: int, totals: OrderTotals) -> BookFigures:
+        crossed, rested = (_FillSums.at(self._sums, 2 * agent + made) for made in (0, 1))
+        traded, counts = crossed.shares + rested.shares, self._rejected[agent].tolist()
         after_crossing, after_resting = self._moves.gains(agent, self._price)
-        earned = crossed["earned"] + rested["earned"]
+        earned = crossed.earned + rested.earned
         return BookFigures(
-            orders=int(trader["sent"]),
-            rested=int(trader["rested"]),
-            passive_share=rested["shares"] / traded if traded else None,
-            queue_time=rested["waits"] / rested["shares"] if rested["shares"] else None,
-            spread_earned=rested["earned"] / rested["shares"] if rested["shares"] else None,
-            move_after_resting=after_resting / rested["shares"] if rested["shares"] else None,
-            move_after_crossing=after_crossing / crossed["shares"] if crossed["shares"] else None,
+            orders=totals.sent,
+            rested=totals.rested,
+            passive_share=rested.shares / traded if traded else None,
+            queue_time=rested.waits / rested.shares if rested.shares else None,
+            spread_earned=rested.earned / rested.shares if rested.shares else None,
+            move_after_resting=after_resting / rested.shares if rested.shares else None,
+            move_after_crossing=after_crossing / crossed.shares if crossed.shares else None,
             rejected={why: count for why, count in zip(REASONS, counts, strict=True) if count},
-            forced=crossed["forced"],
-            forced_by_band=crossed["forced_by_band"],
-            beyond_depth=crossed["beyond_depth"],
-            beyond_depth_price=crossed["beyond_depth_price"] if crossed["beyond_depth"] else None,
-            ordered=(ordered := float(trader["ordered"])),
-            fill_rate=(traded - crossed["forced"]) / ordered if ordered else None,
+            forced=crossed.forced,
+            forced_by_band=crossed.forced_by_band,
+            beyond_depth=crossed.beyond_depth,
+            beyond_depth_price=crossed.beyond_depth_price if crossed.beyond_depth else None,
+            ordered=totals.ordered,
+            fill_rate=(traded - crossed.forced) / totals.ordered if totals.ordered else None,
             markouts={
                 label: (earned + sum(markouts.gains(agent, self._price))) / traded
                 for label, markouts in self._markouts.items()
@@ -134,21 +143,21 @@ def tally_for(scenario: Scenario) -> BookTally:
 
 
 @kernel
-def _add_events(sums: Records, rejected: Integers, events: Records, horizon: float) -> bool:
+def _add_events(sums: Table[_FillSums], rejected: Integers, events: Table[Event], horizon: float) -> bool:
     """Returns whether any is a fill."""
     has_fills = False
     for index in range(len(events)):
         event = events[index]
-        own, size = sums[event.agent, int(event.kind == MADE)], abs(event.quantity)
+        total, size = sums[event.agent, int(event.kind == MADE)], abs(event.quantity)
         if event.kind >= 0:
             rejected[event.agent, event.kind] += 1
         elif event.kind != CANCELLED:
             has_fills = True
-            own.shares += size
-            own.earned += event.quantity * (event.base_price - event.price)
-            own.waits += size * (event.time - event.since) if event.kind == MADE else 0.0
-            own.forced += size if event.id == NO_ID else 0.0
-            own.forced_by_band += size if event.id == NO_ID and event.time < horizon else 0.0
+            total.shares += size
+            total.earned += event.quantity * (event.base_price - event.price)
+            total.waits += size * (event.time - event.since) if event.kind == MADE else 0.0
+            total.forced += size if event.id == NO_ID else 0.0
+            total.forced_by_band += size if event.id == NO_ID and event.time < horizon else 0.0
             if event.kind == BEYOND_DEPTH:
-                own.beyond_depth, own.beyond_depth_price = own.beyond_depth + size, event.price
+                total.beyond_depth, total.beyond_depth_price = total.beyond_depth + size, event.price
     return has_fills

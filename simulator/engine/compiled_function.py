@@ -58,22 +58,22 @@ class CompiledFunction:
         # A callback with a frame of its own would meet a signal's exception outside any `try`, and lose it.
         next(polls := _polls(self._interruptions))
         self._poll = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(partial(next, polls))
-        self._call["poll"] = ctypes.cast(self._poll, ctypes.c_void_p).value
-        self._call["in_python"] = compiled.why_not is not None
+        self._call.poll = ctypes.cast(self._poll, ctypes.c_void_p).value or 0
+        self._call.in_python = compiled.why_not is not None
 
     @property
     def in_python(self) -> bool:
-        return bool(self._call["in_python"])
+        return bool(self._call.in_python)
 
     def repeat(self, call: Callable[[], Any], time: float) -> None:
         """Make the last call again, and send its answer. `call` gives that answer, or raises."""
         if self._interruptions:
             raise self._interruptions[0]
-        if self._call["raised"] or self.in_python:
+        if self._call.raised or self.in_python:
             self.turn.unchecked[:] = self._awaited
             self._undo()
             return self._send(call(), time)
-        if (steps := int(self._call["steps"] - self._call["first_step"])) <= _MOST_STEPS:
+        if (steps := int(self._call.steps - self._call.first_step)) <= _MOST_STEPS:
             self._check(call, time)
         return self._plan_next_check(1 + steps // _STEPS_A_CHECK)
 
@@ -84,7 +84,7 @@ class CompiledFunction:
         checks[reached] += weight
         unchecked[:] = self._awaited[:] = np.where(reached, checks < _CHECKS_OF_A_BRANCH, unchecked)
         later_checks = min(int(checks[0]) - _CHECKS_OF_A_BRANCH, 1000)
-        self._call["until_check"] = min(int(_GROWTH_OF_THE_GAP**later_checks), _LONGEST_GAP)
+        self._call.until_check = min(int(_GROWTH_OF_THE_GAP**later_checks), _LONGEST_GAP)
 
     def _check(self, call: Callable[[], Any], time: float) -> None:
         """Where the two agree, the compiled call stands, so that no digit depends on which were checked."""
@@ -107,7 +107,7 @@ class CompiledFunction:
             f"its compiled code differed from its Python ({difference}). Not every earlier call was checked, "
             "so set the agent's `compiled` to false to be sure of those"
         )
-        self._call["in_python"] = 1
+        self._call.in_python = True
 
     def _last_line_to_change(self, call: Callable[[], Any], cell: int, order: int | None) -> str:
         """Return the line that sends this order, or else the one that last writes this cell of the memory."""
@@ -141,16 +141,16 @@ class CompiledFunction:
             self._exchange.send(self._number, answer, time)
 
     def _effects(self) -> _Effects:
-        sent = self._exchange.state.queue[self._call["tail"] : self._exchange.venue["tail"]]
+        sent = self._exchange.state.queue[self._call.tail : self._exchange.traffic.tail]
         return _Effects(copied(sent), self.turn.memory.copy())
 
     def _undo(self) -> None:
-        self._exchange.venue["tail"], self.turn.memory[:] = self._call["tail"], self.turn.backup
+        self._exchange.traffic.tail, self.turn.memory[:] = self._call.tail, self.turn.backup
 
     def _restore(self, effects: _Effects) -> None:
-        first = self._call["tail"]
+        first = self._call.tail
         self._exchange.state.queue[first : first + len(effects.sent)] = effects.sent
-        self._exchange.venue["tail"], self.turn.memory[:] = first + len(effects.sent), effects.memory
+        self._exchange.traffic.tail, self.turn.memory[:] = first + len(effects.sent), effects.memory
 
 
 def _polls(interruptions: list[BaseException]) -> Generator[int, None, None]:

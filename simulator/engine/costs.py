@@ -4,10 +4,11 @@ from typing import Any
 
 from msgspec import Struct
 
-from market.support.numerics.jit import Record
 from market.ticks import Ticks
-from market.venue.ledger import worth
+from market.venue.exchange_terms import ExchangeTerms
+from market.venue.ledger import mark_to_market
 from market.venue.limits import CATCH_UP
+from market.venue.state import ExchangeState, Ledger, MarketState
 from market.venue.terms import BASIS_POINTS
 
 SAME_COST = 0.005  # basis points: a smaller difference prints as 0.00
@@ -29,64 +30,65 @@ class Benchmarks(Struct, frozen=True, kw_only=True):
     volume: float | None
 
 
-def benchmarks_of(venue: Record, last: Ticks | None, first_price: float) -> Benchmarks:
+def benchmarks_of(market: MarketState, last: Ticks | None, first_price: float) -> Benchmarks:
     """`last` ends with the last tick that was played."""
     volume = float(last.volume[-1]) if last else 0.0
     return Benchmarks(
         arrival=first_price,
-        twap=float(venue["price_area"] / venue["open_time"]) if venue["open_time"] else first_price,
+        twap=float(market.price_area / market.open_time) if market.open_time else first_price,
         vwap=float(last.turnover[-1]) / volume if last and volume else None,
         volume=volume or None,
     )
 
 
-def cost_bps(final_worth: Any, order: Any, arrival: Any, benchmark: Any) -> Any:
-    """Against trading the whole order at `benchmark`, in basis points of its worth at the arrival price."""
-    return BASIS_POINTS * (order * benchmark - final_worth) / abs(order * arrival)
+def cost_bps(final_value: Any, order: Any, arrival: Any, benchmark: Any) -> Any:
+    """Against trading the whole order at `benchmark`, in basis points of its notional at arrival."""
+    return BASIS_POINTS * (order * benchmark - final_value) / abs(order * arrival)
 
 
-def trading_figures(venue: Record, ledger: Record, market: Benchmarks, hedge_gain: float) -> dict[str, Any]:
+def trading_figures(
+    exchange: ExchangeState, ledger: Ledger, benchmarks: Benchmarks, hedge_gain: float
+) -> dict[str, Any]:
     """Those fields of an `AgentResult`. What is left unfilled counts at the last mid.
 
     `hedge_gain` is the agent's gain in all other instruments, in currency.
     """
-    order, traded = float(venue["order"]), float(ledger["traded"])
-    done, final_worth = order - float(ledger["inventory"]), float(worth(ledger, venue["price"]))
-    final_worth += hedge_gain / float(venue["multiplier"])
-    prices = {"shortfall_bps": market.arrival, "vwap_bps": market.vwap, "twap_bps": market.twap}
+    terms, market = exchange.terms, exchange.market
+    order, traded = terms.order, ledger.traded
+    done, final_value = order - ledger.inventory, float(mark_to_market(ledger, market.price))
+    final_value += hedge_gain / terms.multiplier
+    prices = {"shortfall_bps": benchmarks.arrival, "vwap_bps": benchmarks.vwap, "twap_bps": benchmarks.twap}
     return {
-        "average_price": float(ledger["cash"]) / done if order and abs(done) > 1e-9 * traded else None,
+        "average_price": ledger.cash / done if order and abs(done) > 1e-9 * traded else None,
         "traded": traded,
-        "participation": traded / market.volume if market.volume else None,
-        "mean_lead": _mean_lead(venue, ledger),
-        "unfilled_because": _why_unfilled(venue, ledger),
+        "participation": traded / benchmarks.volume if benchmarks.volume else None,
+        "mean_lead": _mean_lead(terms, ledger),
+        "unfilled_because": _why_unfilled(terms, market, ledger),
     } | {
-        name: cost_bps(final_worth, order, market.arrival, price)
+        name: cost_bps(final_value, order, benchmarks.arrival, price)
         for name, price in prices.items()
-        if price is not None and order * market.arrival
+        if price is not None and order * benchmarks.arrival
     }
 
 
-def _mean_lead(venue: Record, ledger: Record) -> float | None:
-    if not venue["order"] or not ledger["time"]:
+def _mean_lead(terms: ExchangeTerms, ledger: Ledger) -> float | None:
+    if not terms.order or not ledger.time:
         return None
-    even_pace = 0.0 if venue["has_target"] else 1 - ledger["time"] / venue["horizon"] / 2
-    return float(even_pace - ledger["gap_area"] / ledger["time"] / venue["order"])
+    even_pace = 0.0 if terms.has_target else 1 - ledger.time / terms.horizon / 2
+    return float(even_pace - ledger.gap_area / ledger.time / terms.order)
 
 
-def _why_unfilled(venue: Record, ledger: Record) -> str | None:
-    if not ledger["inventory"] or venue["time"] < venue["horizon"]:
+def _why_unfilled(terms: ExchangeTerms, market: MarketState, ledger: Ledger) -> str | None:
+    if not ledger.inventory or market.time < terms.horizon:
         return None
-    cap = float(venue["max_participation"])
-    if cap <= 1 and ledger["traded"] >= (1 - 1e-9) * cap * venue["volume"]:
-        return (
-            f"max_participation allows only {cap * 100:g}% of the market's volume of {venue['volume']:,.10g}"
-        )
-    if venue["in_hole"]:
+    cap = terms.max_participation
+    if cap <= 1 and ledger.traded >= (1 - 1e-9) * cap * market.volume:
+        return f"max_participation allows only {cap * 100:g}% of the market's volume of {market.volume:,.10g}"
+    if market.in_gap:
         return "the data has a hole at the end, in which nothing fills"
-    if venue["has_limit_price"]:
-        return f"the price with our impact was past the limit of {venue['limit_price']:,.10g}"
-    if venue["after_hole"]:
+    if terms.has_limit_price:
+        return f"the price with our impact was past the limit of {terms.limit_price:,.10g}"
+    if market.after_gap:
         return f"a hole left too little time to catch up at {CATCH_UP} times the order's mean rate"
     return None
 

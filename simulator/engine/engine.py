@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -11,23 +11,24 @@ from agents.agent import Briefing
 from agents.functions.interpreted import FunctionAgent
 from agents.functions.signature import STATE_SIZE
 from agents.latent_alpha import LatentAlpha
-from agents.leaning import LEANING, opening_state
+from agents.leaning import LeaningState, opening_state
 from agents.loading import BUILT_IN
 from agents.policy.schedules import DriftlessRate
 from agents.policy.single import PolicyOutput
-from agents.routing.follower import ROUTE, USERS_OWN
+from agents.routing.follower import USERS_OWN, Route
 from market.joint_ticks import JointTicks
 from market.support.numerics.jit import direct
 from market.support.numerics.reference import by_reference, replace_fields
-from market.venue.state import LEDGER
+from market.venue.exchange import Exchange
+from market.venue.state import Ledger
 from simulator.engine import state
 from simulator.engine.instruments import Instruments
 from simulator.engine.loop import play
 from simulator.engine.policies import Policies
-from simulator.engine.profit import EQUITY
+from simulator.engine.profit import Equity
 from simulator.engine.recorded import Chunk
 from simulator.engine.regret import opening_value
-from simulator.engine.state import AGENT, CURSOR, NO_POLICY, PATH, EngineState
+from simulator.engine.state import NO_POLICY, EngineState, PathScore, Progress, Seat
 from simulator.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -50,33 +51,38 @@ class Engine:
         *,
         with_instruments: bool = False,
     ) -> None:
-        count, self.exchange = len(scenario.agents), scenario.exchange()
+        count, self.exchange = (
+            len(scenario.agents),
+            Exchange(scenario.exchange_terms(), scenario.resolved_objective, len(scenario.agents)),
+        )
         self.exchange.traders["latency"] = [spec.round_trip for spec in scenario.agents]
-        self.exchange.traders["sees_others"] = [spec.type not in BUILT_IN for spec in scenario.agents]
+        self.exchange.traders["all_instruments"] = [spec.type not in BUILT_IN for spec in scenario.agents]
         self.exchange.open(first_price)
         self.instruments = Instruments(scenario, self.exchange) if with_instruments else None
         self.names = scenario.instrument_names if with_instruments else ()
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
         parts = {
-            "routes": ROUTE,
-            "leanings": LEANING,
-            "equities": EQUITY,
+            "routes": Route.dtype,
+            "leanings": LeaningState.dtype,
+            "equities": Equity.dtype,
             "memories": np.dtype(("f8", (STATE_SIZE + 1,))),
         }
-        block = np.zeros(1, [("path", PATH), *((name, kind, (count,)) for name, kind in parts.items())])
-        self.agents = np.zeros(count, AGENT)
+        block = np.zeros(
+            1, [("path", PathScore.dtype), *((name, kind, (count,)) for name, kind in parts.items())]
+        )
+        self.seats = Seat.table(count)
         self.routes = block["routes"][0]
         self._memories = block["memories"][0]
-        self.cursor = np.zeros(1, CURSOR)[0]
-        self.cursor["best"] = self.policies.best
-        self.cursor["opening_value"] = 0.0 if self.policies.best == NO_POLICY else opening_value(scenario)
+        self.progress = Progress.at()
+        self.progress.best = self.policies.best
+        self.progress.opening_value = 0.0 if self.policies.best == NO_POLICY else opening_value(scenario)
         self._outputs = self._blank_outputs(0)
         self.state = by_reference(
             EngineState(
                 exchange=self.exchange.state,
-                cursor=self.cursor,
-                path=block["path"][0],
-                agents=self.agents,
+                progress=self.progress,
+                path=PathScore.at(block["path"]),
+                seats=self.seats,
                 routes=self.routes,
                 leanings=block["leanings"][0],
                 equities=block["equities"][0],
@@ -86,7 +92,7 @@ class Engine:
                 displacement_gain=np.empty(0),
                 shown_belief=np.zeros((count, self._regimes)),
                 record_times=np.array(record_times, np.float64),
-                history=np.empty((0, count), LEDGER),
+                history=Ledger.table((0, count)),
                 other_history=np.empty((0, count, 0)),
                 recorded_ticks=np.empty(0, np.int64),
                 values=np.empty(0),
@@ -98,35 +104,35 @@ class Engine:
         self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `agents` point to them
 
     def seat_in_python(self, number: int, *, listens: bool, every_row: bool) -> None:
-        self.cursor["pauses"] = 1
+        self.progress.pauses = True
         self._watch(number, listens=listens, every_row=every_row)
 
     def seat_compiled(self, number: int, agent: Any, briefing: Briefing) -> None:
         """`agent` is a built-in one, or a `FunctionAgent` whose function can be compiled."""
         if isinstance(agent, FunctionAgent):
             return self._seat_function(number, agent, briefing)
-        seat, policy = self.agents[number], self.policies.number(agent._policy_key(briefing))
-        seat["kind"], seat["policy"], seat["regimes"] = state.BY_POLICY, policy, self.policies.regimes(policy)
-        seat["heeds_displacement"] = self.policies.running[policy].heeds_displacement
+        seat, policy = self.seats[number], self.policies.number(agent._policy_key(briefing))
+        seat.kind, seat.policy, seat.regimes = state.BY_POLICY, policy, self.policies.regimes(policy)
+        seat.heeds_displacement = self.policies.running[policy].heeds_displacement
         if briefing.venue and isinstance(agent, LatentAlpha):
             schedule = (DriftlessRate, briefing.impact, briefing.objective, briefing.horizon)
-            seat["kind"], seat["schedule"] = state.BY_LEANING, self.policies.number(schedule)
+            seat.kind, seat.schedule = state.BY_LEANING, self.policies.number(schedule)
             self.state.leanings[number] = tuple(opening_state(briefing, agent._tuning).values())
         return None
 
     def seat_router(self, number: int, router: int) -> None:
         self.routes["router"][number] = router
         if router == USERS_OWN:
-            self.cursor["shows"] = self.exchange.traders["watches"][number] = 1
+            self.progress.shows = self.exchange.traders["watches"][number] = True
 
     def prepare(self) -> None:
         """Load the kernels that these agents need."""
         exchange = self.exchange
         sends = (
             exchange.on_book
-            or self.cursor["shows"]
+            or self.progress.shows
             or exchange.traders["latency"].any()
-            or exchange.venue["tail"]
+            or exchange.traffic.tail
         )
         arguments = (
             exchange.state if exchange.on_book else None,
@@ -156,17 +162,17 @@ class Engine:
             gain, target_rate, _, belief = self._outputs = self._blank_outputs(count + count // 8)
             replace_fields(self.state, inventory_gain=gain, target_rate=target_rate, belief=belief)
         self.policies.follow(chunk, changed, self._outputs)
-        if self.exchange.venue["transient"]:
+        if self.exchange.terms.transient:
             replace_fields(self.state, displacement_gain=self.policies.displacement_gains(chunk.time))
         if most_recorded > len(self.state.history):
             replace_fields(
                 self.state,
-                history=np.empty((most_recorded, len(self.agents)), LEDGER),
-                other_history=np.empty((most_recorded, len(self.agents), len(self.names) + bool(self.names))),
+                history=np.empty((most_recorded, len(self.seats)), Ledger.dtype),
+                other_history=np.empty((most_recorded, len(self.seats), len(self.names) + bool(self.names))),
                 recorded_ticks=np.empty(most_recorded, np.int64),
                 values=np.empty(most_recorded),
             )
-        self.exchange.venue["tick"], self.cursor["stop"], self.cursor["recorded"] = 0, count, 0
+        self.exchange.cursor.tick, self.progress.stop, self.progress.recorded = 0, count, 0
 
     def _blank_outputs(self, ticks: int) -> PolicyOutput:
         shape = (len(self.policies.running), ticks)
@@ -175,24 +181,24 @@ class Engine:
         )
 
     def _watch(self, number: int, *, listens: bool, every_row: bool) -> None:
-        trader, self.cursor["shows"] = self.exchange.traders[number], 1
-        trader["watches"], trader["listens"], trader["every_row"] = 1, listens, every_row
+        trader, self.progress.shows = self.exchange.traders[number], True
+        trader.watches, trader.listens, trader.every_row = True, listens, every_row
 
     def _seat_function(self, number: int, agent: FunctionAgent, briefing: Briefing) -> None:
         from simulator.engine.compiled_function import CompiledFunction
 
-        seat, every_row = self.agents[number], bool(agent.wants_every_row)
+        seat, every_row = self.seats[number], bool(agent.wants_every_row)
         if "belief" in agent.asks_for:
-            seat["policy"] = self.policies.number(LatentAlpha()._policy_key(briefing), every_row=every_row)
-            seat["regimes"] = self.policies.regimes(seat["policy"])
-        memory, belief = self._memories[number], self.state.shown_belief[number, : seat["regimes"]]
+            seat.policy = self.policies.number(LatentAlpha()._policy_key(briefing), every_row=every_row)
+            seat.regimes = self.policies.regimes(seat.policy)
+        memory, belief = self._memories[number], self.state.shown_belief[number, : seat.regimes]
         agent.remember_in(memory, on_book=briefing.venue is not None)
         function = self.functions[number] = CompiledFunction(
             agent, self.exchange, number, memory, belief, self.names
         )
-        seat["kind"], seat["function"], seat["turn"] = (
+        seat.kind, seat.function, seat.turn = (
             state.BY_FUNCTION,
             function.compiled.entry.address,
-            function.turn,
+            cast(int, function.turn),
         )
         self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)

@@ -9,7 +9,7 @@ from market.support.files.csv_files import csv_lines
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole
 from market.support.numerics.jit import Records
-from market.venue.state import CANCELLED, EVENT, MADE, NO_ID
+from market.venue.state import CANCELLED, MADE, NO_ID, Event
 from simulator.engine.recorded import Recorded
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class FillKeeper:
 
         return pl.concat(
             fills_frame(events, self._names, self._instruments)
-            for events in (np.zeros(0, EVENT), *self._spool)
+            for events in (np.zeros(0, Event.dtype), *self._spool)
         )
 
 
@@ -64,7 +64,7 @@ class FillWriter:
 
     def __init__(self, path: Path, names: list[str], instruments: tuple[str, ...]) -> None:
         self._path, self._names, self._instruments = path, names, instruments
-        append_whole(path, csv_lines(fills_frame(np.zeros(0, EVENT), names, instruments)).encode())
+        append_whole(path, csv_lines(fills_frame(np.zeros(0, Event.dtype), names, instruments)).encode())
 
     def __call__(self, recorded: Recorded) -> None:
         if recorded.events is not None and len(recorded.events):

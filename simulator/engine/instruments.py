@@ -10,17 +10,14 @@ from msgspec.structs import replace
 
 from market.book_ticks import BookTicks
 from market.joint_ticks import JointTicks
-from market.model.definition import SECONDS
 from market.support.numerics.jit import Integers, Records, kernel
 from market.venue.events import Account, Quote, Tick
 from market.venue.exchange import Exchange
-from market.venue.state import INSTRUMENT
-from market.venue.terms import Venue
+from market.venue.state import Instrument
 from simulator.engine.book_figures import BookTally, tally_for
 from simulator.scenario.schema import Scenario
 
 _read_quote, _read_ledger = struct.Struct("6d").unpack_from, struct.Struct("2d").unpack_from
-_NO_BOOK = Venue(kind="book", tick_size=1.0, lot=1.0)  # which refuses every order
 
 
 class Instruments:
@@ -29,16 +26,8 @@ class Instruments:
     def __init__(self, scenario: Scenario, first: Exchange) -> None:
         self.names, self.exchanges, agents = scenario.instrument_names, [first], len(scenario.agents)
         for spec in scenario.instruments or ():
-            impact, venue, objective = spec.terms(scenario.impact, scenario.book, scenario.objective)
-            exchange = Exchange(
-                venue if venue.kind == "book" else _NO_BOOK,
-                *(impact, objective, scenario.horizon, scenario.steps, agents),
-                shared=scenario.shared_market,
-                unit_seconds=SECONDS[scenario.time_unit],
-                multiplier=venue.multiplier or 1.0,
-            )
-            exchange.venue["watch_only"] = venue.kind != "book"
-            self.exchanges.append(exchange)
+            objective = spec.terms(scenario.impact, scenario.book, scenario.objective)[2]
+            self.exchanges.append(Exchange(scenario.exchange_terms(spec), objective, agents))
         first.join(self.names, self.exchanges)
         self.tallies: list[BookTally] = [tally_for(scenario) for _ in self.exchanges[1:]]
         self._loaded: list[BookTicks | None] = [None] * len(self.tallies)
@@ -47,7 +36,7 @@ class Instruments:
         self._ledgers = [
             [row.data for row in each.ledgers[:, None].view(np.uint8)] for each in self.exchanges
         ]
-        self._advanced, self._tick = first.venues["advanced"].data, first.venues["tick"].data
+        self._traffic, self._tick = first.traffic, first.cursor
         self._quotes: dict[str, Quote] = dict.fromkeys(self.names, Quote(0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
         self._watchers: dict[int, tuple[dict[str, float], list[float]]] = {}  # positions and cash, by agent
         self._changed: list[int] = []
@@ -59,7 +48,7 @@ class Instruments:
                 if self._loaded[index] is None:
                     exchange.open(own.ticks.price[0])
                 exchange.load(own)
-                self._loaded[index], self._tallied[index], exchange.venue["tick"] = own, 0, 0
+                self._loaded[index], self._tallied[index], exchange.cursor.tick = own, 0, 0
         self.exchanges[0].state.instruments["next_event"] = 0.0
 
     def tally_events(self, events: Records) -> Records:
@@ -73,17 +62,17 @@ class Instruments:
 
     def tally_prices(self) -> None:
         for index, (exchange, chunk) in enumerate(zip(self.exchanges[1:], self._loaded, strict=True)):
-            if chunk and (played := int(exchange.venue["tick"])) > self._tallied[index]:
+            if chunk and (played := exchange.cursor.tick) > self._tallied[index]:
                 self.tallies[index].add_prices(chunk.ticks.part(self._tallied[index], played))
                 self._tallied[index] = played
 
-    def widened(self, agent: int, call: Callable[..., Any], *, sees_others: bool) -> Callable[..., Any]:
+    def widened(self, agent: int, call: Callable[..., Any], *, all_instruments: bool) -> Callable[..., Any]:
         """Return a call that gets a tick and an account with all instruments, or only the first's ticks."""
-        if sees_others:
+        if all_instruments:
             self._watch(agent)
             return lambda tick, account: call(*self.widen(agent, tick, account))
         self._watchers.setdefault(-1, ({}, []))
-        return lambda tick, account: None if self._changed[self._tick[0]] else call(tick, account)
+        return lambda tick, account: None if self._changed[self._tick.tick] else call(tick, account)
 
     def widen(self, agent: int, tick: Tick, account: Account) -> tuple[Tick, Account]:
         account = self.whole_account(agent, account)
@@ -92,7 +81,7 @@ class Instruments:
 
     def whole_account(self, agent: int, account: Account) -> Account:
         self._watch(agent)
-        advanced, self._advanced[0] = self._advanced[0] | 1, 0
+        advanced, self._traffic.advanced = self._traffic.advanced | 1, 0
         while advanced:
             self._refresh(number := advanced.bit_length() - 1)
             advanced -= 1 << number
@@ -102,11 +91,11 @@ class Instruments:
     def _watch(self, agent: int) -> None:
         if agent not in self._watchers:
             self._watchers[agent] = dict.fromkeys(self.names, 0.0), [0.0] * len(self.names)
-            self._advanced[0] = 2 ** len(self.names) - 1
+            self._traffic.advanced = 2 ** len(self.names) - 1
 
     def _refresh(self, number: int) -> None:
         name = self.names[number]
-        self._quotes[name] = Quote(*_read_quote(self._entries, number * INSTRUMENT.itemsize))
+        self._quotes[name] = Quote(*_read_quote(self._entries, number * Instrument.dtype.itemsize))
         for agent, (positions, cash) in self._watchers.items():
             if agent >= 0:
                 positions[name], own = _read_ledger(self._ledgers[number][agent])

@@ -14,10 +14,10 @@ import math
 
 from agents.leaning import leaning_rate
 from agents.routing.crossing import route_crossing
-from agents.routing.follower import CROSSING, IMMEDIATE, USERS_OWN, follow_rate
+from agents.routing.follower import CROSSING, IMMEDIATE, USERS_OWN, Route, follow_rate
 from agents.routing.passive import route_passive
 from market.support.errors import LARGEST_RATE
-from market.support.numerics.jit import Record, formula, kernel, routine
+from market.support.numerics.jit import formula, kernel, routine
 from market.support.numerics.reference import call_at
 from market.venue.book.levels import is_off_grid, level_of
 from market.venue.book.matching import match_to_tick, show_book
@@ -31,11 +31,22 @@ from market.venue.instruments import (
     stop_at_others,
     totals_of_others,
 )
-from market.venue.ledger import worth
+from market.venue.ledger import mark_to_market
 from market.venue.market_state import show_market
 from market.venue.queue import enqueue, send
 from market.venue.rates import Orders, fill_to_tick, set_rate, show_quotes
-from market.venue.state import AMEND, NO_ID, RATE, RESUME, STOP, UNNAMED, ExchangeState
+from market.venue.state import (
+    AMEND,
+    NO_ID,
+    RATE,
+    RESUME,
+    STOP,
+    UNNAMED,
+    ExchangeState,
+    Ledger,
+    Trader,
+    Traffic,
+)
 from simulator.engine.profit import note_equity
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import (
@@ -62,53 +73,55 @@ Others = ExchangeState | None  # likewise, if instruments are named
 
 @kernel
 def play(book: Book, orders: Orders, others: Others, engine: EngineState) -> int:
-    """Play up to the cursor's `stop`. A tick that is earlier than the last one starts a new path."""
-    exchange, cursor, venue = engine.exchange, engine.cursor, engine.exchange.venue
-    while venue.tick < cursor.stop:
-        tick = venue.tick
-        if cursor.stage == _MARKET:
-            if exchange.ticks.time[tick] < venue.time:
+    """Play up to the progress's `stop`. A tick that is earlier than the last one starts a new path."""
+    exchange, progress = engine.exchange, engine.progress
+    market = exchange.market
+    while exchange.cursor.tick < progress.stop:
+        tick = exchange.cursor.tick
+        if progress.stage == _MARKET:
+            if exchange.ticks.time[tick] < market.time:
                 _start_path(engine)
             _admit(book, orders, others, engine, False)
             if not _move_to(book, orders, exchange, tick):
                 return NO_ROOM
             if others is not None and not advance_others(others, tick):
                 return NO_ROOM
-            if orders is not None and cursor.shows:
+            if orders is not None and progress.shows:
                 _show(book, others, orders, tick)
-            cursor.stage, cursor.agent = _AGENTS, 0
-            if orders is not None and cursor.pauses:
-                return _turns(book, others, venue, tick)
-        if cursor.stage == _AGENTS:
+            progress.stage, progress.agent = _AGENTS, 0
+            if orders is not None and progress.pauses:
+                return _pause_reason(book, others, exchange.traffic, tick)
+        if progress.stage == _AGENTS:
             _admit(book, orders, others, engine, False)
-            if venue.time < venue.horizon and not _act(book, orders, others, engine, tick):
+            if market.time < exchange.terms.horizon and not _act(book, orders, others, engine, tick):
                 return FAULT
             _admit(book, orders, others, engine, False)
-            cursor.stage = _RECORD
+            progress.stage = _RECORD
             if _route(book, others, engine, tick):
                 return ROUTERS
         _admit(book, orders, others, engine, True)
-        if cursor.best != NO_POLICY:
+        if progress.best != NO_POLICY:
             _score(engine, tick)
-        if cursor.tracks_equity and not _is_row_only(book, others, tick):
+        if progress.tracks_equity and not _is_row_only(book, others, tick):
             _track_equity(others, engine)
-        if venue.time >= engine.record_times[engine.path.records]:
+        if market.time >= engine.record_times[engine.path.records]:
             _record(others, engine, tick)
-        venue.tick, cursor.stage = tick + 1, _MARKET
+        exchange.cursor.tick, progress.stage = tick + 1, _MARKET
     return DONE
 
 
 @routine
 def _start_path(engine: EngineState) -> None:
-    exchange, venue, split = engine.exchange, engine.exchange.venue, len(engine.exchange_words)
-    kept = venue.tick, venue.row, venue.trade, venue.events, venue.capacity
+    exchange, split = engine.exchange, len(engine.exchange_words)
+    traffic = exchange.traffic
+    kept = traffic.events, traffic.capacity
     for word in range(split):
         engine.exchange_words[word] = engine.opening[word]
     for word in range(len(engine.words)):
         engine.words[word] = engine.opening[split + word]
-    venue.tick, venue.row, venue.trade, venue.events, venue.capacity = kept
+    traffic.events, traffic.capacity = kept
     for agent in range(len(exchange.traders)):
-        exchange.traders[agent].told = venue.events
+        exchange.traders[agent].told = traffic.events
     for side in range(len(exchange.taken)):
         exchange.taken_counts[side] = 0
 
@@ -130,18 +143,21 @@ def _is_row_only(book: Book, others: Others, tick: int) -> bool:
 
 
 @formula
-def _sees(book: Book, others: Others, trader: Record, tick: int) -> bool:
-    if others is not None and others.changed[tick] and not trader.sees_others:
+def _sees(book: Book, others: Others, trader: Trader, tick: int) -> bool:
+    if others is not None and others.changed[tick] and not trader.all_instruments:
         return False
     return bool(trader.every_row or not _is_row_only(book, others, tick))
 
 
 @formula
-def _turns(book: Book, others: Others, venue: Record, tick: int) -> int:
-    on_the_way = 0 if book is None else venue.queued
+def _pause_reason(book: Book, others: Others, traffic: Traffic, tick: int) -> int:
+    on_the_way = 0 if book is None else traffic.queued
     if others is not None:
         on_the_way += is_any_queued(others)
-    changed, venue.orders_changed = ORDERS_CHANGED if venue.orders_changed or on_the_way else 0, on_the_way
+    changed, traffic.orders_changed = (
+        ORDERS_CHANGED if traffic.orders_changed or on_the_way else 0,
+        on_the_way > 0,
+    )
     return TURNS + changed + (ROW_SUBSCRIBERS_ONLY if _is_row_only(book, others, tick) else 0)
 
 
@@ -159,21 +175,21 @@ def _show(book: Book, others: Others, exchange: ExchangeState, tick: int) -> Non
 
 @formula
 def _act(book: Book, orders: Orders, others: Others, engine: EngineState, tick: int) -> bool:
-    """Returns False if Python must look at an agent's answer. That agent is the one before the cursor's."""
+    """Returns False if Python must look at an agent's answer. That agent is the one before the progress's."""
     exchange = engine.exchange
-    for number in range(engine.cursor.agent, len(engine.agents)):
-        agent, trader = engine.agents[number], exchange.traders[number]
+    for number in range(engine.progress.agent, len(engine.seats)):
+        agent, trader = engine.seats[number], exchange.traders[number]
         if agent.kind == IN_PYTHON or not _sees(book, others, trader, tick):
             continue
         if orders is not None and agent.kind == BY_FUNCTION:
             if not trader.stopped and not _call_function(engine, number, tick):
-                engine.cursor.agent = number + 1
+                engine.progress.agent = number + 1
                 return False
-            trader.told = exchange.venue.events
+            trader.told = exchange.traffic.events
         elif not trader.stopped:
             rate = _policy_rate(book, engine, number, tick)
             if not abs(rate) <= LARGEST_RATE:
-                engine.cursor.agent, engine.cursor.asked = number + 1, rate
+                engine.progress.agent, engine.progress.asked = number + 1, rate
                 return False
             if orders is not None and book is None and trader.latency:
                 send(exchange, number, RATE, rate, 0.0, NO_ID)
@@ -184,7 +200,7 @@ def _act(book: Book, orders: Orders, others: Others, engine: EngineState, tick: 
 
 @formula
 def _policy_rate(book: Book, engine: EngineState, number: int, tick: int) -> float:
-    agent, ledger = engine.agents[number], engine.exchange.ledgers[number]
+    agent, ledger = engine.seats[number], engine.exchange.ledgers[number]
     held, displaced = (
         ledger.inventory,
         agent.heeds_displacement * _displacement_gain(engine, tick) * ledger.displacement,
@@ -197,20 +213,20 @@ def _policy_rate(book: Book, engine: EngineState, number: int, tick: int) -> flo
         return plain
     state, spread = engine.leanings[number], level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0]
     gain, on_schedule = engine.inventory_gain[agent.schedule, tick], engine.target_rate[agent.schedule, tick]
-    rate = leaning_rate(state, book.venue.time, spread, held, target_rate, gain, on_schedule - displaced)
+    rate = leaning_rate(state, book.market.time, spread, held, target_rate, gain, on_schedule - displaced)
     engine.routes[number].forecast = state.forecast
     return rate
 
 
 @formula
 def _displacement_gain(engine: EngineState, tick: int) -> float:
-    return engine.displacement_gain[tick] if engine.exchange.venue.transient else 0.0
+    return engine.displacement_gain[tick] if engine.exchange.terms.transient else 0.0
 
 
 @formula
 def _call_function(engine: EngineState, number: int, tick: int) -> bool:
-    agent = engine.agents[number]
-    for j in range(0 if engine.exchange.venue.changed else agent.regimes):
+    agent = engine.seats[number]
+    for j in range(0 if engine.exchange.traffic.changed else agent.regimes):
         engine.shown_belief[number, j] = engine.belief[agent.policy, tick, j]
     return not call_at(agent.function, agent.turn)
 
@@ -221,20 +237,21 @@ def _set_rate(book: Book, engine: EngineState, agent: int, rate: float) -> None:
     if book is None:
         set_rate(engine.exchange, agent, rate)
     else:
-        book.ledgers[agent].rate, engine.routes[agent].has_rate = rate, 1
+        book.ledgers[agent].rate, engine.routes[agent].has_rate = rate, True
 
 
 @formula
 def _admit(book: Book, orders: Orders, others: Others, engine: EngineState, from_routers: bool) -> None:
-    if orders is not None and orders.venue.tail > orders.venue.queued:
+    if orders is not None and orders.traffic.tail > orders.traffic.queued:
         _admit_all(book, others, engine, from_routers)
 
 
 @routine
 def _admit_all(book: Book, others: Others, engine: EngineState, from_routers: bool) -> None:
     """Take in what has been sent, in that order."""
-    exchange, venue = engine.exchange, engine.exchange.venue
-    for index in range(venue.queued, venue.tail):
+    exchange = engine.exchange
+    traffic = exchange.traffic
+    for index in range(traffic.queued, traffic.tail):
         sent = exchange.queue[index]
         agent, trader = sent.agent, exchange.traders[sent.agent]
         sent.due = sent.time + trader.latency
@@ -244,14 +261,14 @@ def _admit_all(book: Book, others: Others, engine: EngineState, from_routers: bo
                 _stop(book, engine, agent)
             if others is not None:
                 stop_at_others(others, sent, trader.stopped != 0)
-        elif sent.kind == RATE and (venue.lot or sent.due <= venue.time):
+        elif sent.kind == RATE and (exchange.terms.lot or sent.due <= exchange.market.time):
             _set_rate(book, engine, agent, sent.quantity)
         else:
             if sent.kind < AMEND and sent.id == NO_ID:
                 trader.unnamed += 1
                 sent.id = -trader.unnamed
-            is_the_firsts = sent.kind == RATE or (from_routers and sent.instrument == UNNAMED)
-            if others is not None and not is_the_firsts and pass_on(others, sent):
+            for_primary_instrument = sent.kind == RATE or (from_routers and sent.instrument == UNNAMED)
+            if others is not None and not for_primary_instrument and pass_on(others, sent):
                 continue
             if from_routers:
                 engine.routes[agent].arrival = sent.due * (1 - 1e-15)
@@ -260,12 +277,12 @@ def _admit_all(book: Book, others: Others, engine: EngineState, from_routers: bo
             if book is not None:
                 sent.off_grid = is_off_grid(book, sent.price)
             enqueue(exchange, index)
-    venue.tail = venue.queued
+    traffic.tail = traffic.queued
 
 
 @formula
-def _end_rate(route: Record, ledger: Record) -> None:
-    ledger.rate, route.has_rate, route.has_goal = 0.0, 0, 0
+def _end_rate(route: Route, ledger: Ledger) -> None:
+    ledger.rate, route.has_rate, route.has_goal = 0.0, False, False
 
 
 @formula
@@ -274,7 +291,7 @@ def _stop(book: Book, engine: EngineState, agent: int) -> None:
         set_rate(engine.exchange, agent, 0.0)
     else:
         _end_rate(engine.routes[agent], book.ledgers[agent])
-        remove_all(book, agent, STOPPED, book.venue.time)
+        remove_all(book, agent, STOPPED, book.market.time)
 
 
 @formula
@@ -283,7 +300,7 @@ def _route(book: Book, others: Others, engine: EngineState, tick: int) -> bool:
     if book is None:
         return False
     asks = False
-    for agent in range(len(engine.routes) if book.venue.time < book.venue.horizon else 0):
+    for agent in range(len(engine.routes) if book.market.time < book.terms.horizon else 0):
         route = engine.routes[agent]
         acts = route.has_rate and _sees(book, others, book.traders[agent], tick)
         if acts and follow_rate(book, agent, route):
@@ -292,27 +309,27 @@ def _route(book: Book, others: Others, engine: EngineState, tick: int) -> bool:
             elif route.router != USERS_OWN:
                 route_passive(book, agent, route)
             else:
-                route.is_due, asks = 1, True
+                route.is_due, asks = True, True
     return asks
 
 
 @formula
 def _score(engine: EngineState, tick: int) -> None:
-    venue, ledgers, path, best = (
-        engine.exchange.venue,
-        engine.exchange.ledgers,
-        engine.path,
-        engine.cursor.best,
-    )
+    terms, market = engine.exchange.terms, engine.exchange.market
+    ledgers, path, best = engine.exchange.ledgers, engine.path, engine.progress.best
     gain, target_rate = engine.inventory_gain[best, tick], engine.target_rate[best, tick]
-    span, trading, temporary = venue.time - path.time, venue.time < venue.closing_time, venue.temporary
-    if venue.time:
-        path.value += value_gained(temporary, span, path.target_rate, target_rate, venue.has_target != 0)
+    span, trading, temporary = market.time - path.time, market.time < terms.closing_time, terms.temporary
+    if market.time:
+        path.value += value_gained(temporary, span, path.target_rate, target_rate, terms.has_target != 0)
     else:
-        path.value = engine.cursor.opening_value
-    path.time, path.target_rate, displacement_gain = venue.time, target_rate, _displacement_gain(engine, tick)
+        path.value = engine.progress.opening_value
+    path.time, path.target_rate, displacement_gain = (
+        market.time,
+        target_rate,
+        _displacement_gain(engine, tick),
+    )
     for agent in range(len(ledgers)):
-        add_regret(ledgers[agent], temporary, span, gain + venue.transient * displacement_gain)
+        add_regret(ledgers[agent], temporary, span, gain + terms.transient * displacement_gain)
         note_excess_rate(
             ledgers[agent], policy_rate(ledgers[agent], gain, displacement_gain, target_rate), trading
         )
@@ -320,17 +337,19 @@ def _score(engine: EngineState, tick: int) -> None:
 
 @formula
 def _track_equity(others: Others, engine: EngineState) -> None:
-    venue, ledgers = engine.exchange.venue, engine.exchange.ledgers
+    ledgers = engine.exchange.ledgers
     for agent in range(len(ledgers)):
-        profit = venue.multiplier * worth(ledgers[agent], venue.price)
+        profit = engine.exchange.terms.multiplier * mark_to_market(
+            ledgers[agent], engine.exchange.market.price
+        )
         if others is not None:
             profit += totals_of_others(others, agent)[1]
-        note_equity(engine.equities[agent], venue.time, profit, ledgers[agent].inventory)
+        note_equity(engine.equities[agent], engine.exchange.market.time, profit, ledgers[agent].inventory)
 
 
 @formula
 def _record(others: Others, engine: EngineState, tick: int) -> None:
-    row, ledgers = engine.cursor.recorded, engine.exchange.ledgers
+    row, ledgers = engine.progress.recorded, engine.exchange.ledgers
     for agent in range(len(ledgers)):
         engine.history[row, agent] = ledgers[agent]
         if others is not None:
@@ -339,5 +358,5 @@ def _record(others: Others, engine: EngineState, tick: int) -> None:
             for number in range(1, len(others.instruments)):
                 own[1 + number] = exchange_of(others, number).ledgers[agent].inventory
     engine.recorded_ticks[row], engine.values[row] = tick, engine.path.value
-    engine.cursor.recorded += 1
+    engine.progress.recorded += 1
     engine.path.records += len(engine.record_times) > 1

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
-from market.venue.state import CANCELLED, MADE
+from market.support.numerics.jit import Floats, formula, kernel
+from market.support.numerics.records import Record, Table
+from market.venue.state import CANCELLED, MADE, Event
 
-# `late_net` sums the fills whose span runs past the horizon, and `late_price` is what they are marked at.
-_SUMS = record_type("gains late_net late_price")
+
+class _Sums(Record):
+    gains: float
+    late_net: float  # of the fills whose span runs past the horizon
+    late_price: float  # what those are marked at
 
 
 class Markouts:
@@ -14,10 +18,10 @@ class Markouts:
 
     def __init__(self, agents: int, span: float, horizon: float) -> None:
         self._span, self._horizon = float(span), float(horizon)
-        self._sums = np.zeros((agents, 2), _SUMS)
-        self._waiting: list[Records] = []
+        self._sums = _Sums.table((agents, 2))
+        self._waiting: list[Table[Event]] = []
 
-    def add_events(self, events: Records) -> None:
+    def add_events(self, events: Table[Event]) -> None:
         """`events` must not change afterwards."""
         if count := _add_late_fills(self._sums, events, self._span, self._horizon):
             self._waiting.append(events[:count])
@@ -32,17 +36,17 @@ class Markouts:
         sums = self._sums.copy()
         for part in self._waiting:
             _add_gains(sums, part, self._span, np.array([-1.0, np.inf]), np.full(2, last_price))
-        own = sums[agent]
-        return list(map(float, own["gains"] + own["late_net"] * (last_price - own["late_price"])))
+        total = sums[agent]
+        return list(map(float, total["gains"] + total["late_net"] * (last_price - total["late_price"])))
 
 
 @formula
-def _end_of_span(event: Record, span: float) -> float:
+def _end_of_span(event: Event, span: float) -> float:
     return float(event.time + span) * (1 + 1e-14)
 
 
 @kernel
-def _add_late_fills(sums: Records, events: Records, span: float, horizon: float) -> int:
+def _add_late_fills(sums: Table[_Sums], events: Table[Event], span: float, horizon: float) -> int:
     """Returns how many of the first events must instead wait for the prices `span` after them."""
     waiting = 0
     for index in range(len(events)):
@@ -50,14 +54,14 @@ def _add_late_fills(sums: Records, events: Records, span: float, horizon: float)
         if event.kind < CANCELLED and _end_of_span(event, span) < horizon:
             waiting = index + 1
         elif event.kind < CANCELLED:
-            own = sums[event.agent, int(event.kind == MADE)]
-            own.gains += own.late_net * (event.base_price - own.late_price)
-            own.late_net, own.late_price = own.late_net + event.quantity, event.base_price
+            total = sums[event.agent, int(event.kind == MADE)]
+            total.gains += total.late_net * (event.base_price - total.late_price)
+            total.late_net, total.late_price = total.late_net + event.quantity, event.base_price
     return waiting
 
 
 @kernel
-def _add_gains(sums: Records, events: Records, span: float, times: Floats, prices: Floats) -> int:
+def _add_gains(sums: Table[_Sums], events: Table[Event], span: float, times: Floats, prices: Floats) -> int:
     """For the events that are over `span` before the last of these times. Returns how many they are."""
     tick = 0
     for index in range(len(events)):
@@ -68,6 +72,6 @@ def _add_gains(sums: Records, events: Records, span: float, times: Floats, price
         while times[tick + 1] <= end:
             tick += 1
         if event.kind < CANCELLED:
-            own = sums[event.agent, int(event.kind == MADE)]
-            own.gains += event.quantity * (prices[tick] - event.base_price)
+            total = sums[event.agent, int(event.kind == MADE)]
+            total.gains += event.quantity * (prices[tick] - event.base_price)
     return len(events)

@@ -2,14 +2,21 @@
 
 from msgspec import Struct
 
-from market.support.numerics.jit import Record, formula, record_type
+from market.support.numerics.jit import formula
+from market.support.numerics.records import Record
 from market.venue.exchange import Breakdown
+from market.venue.state import Ledger
 
 MARKOUT_SECONDS = (0.1, 1.0, 10.0, 60.0, 300.0)
-EQUITY = record_type(
-    "peak trough drawdown "  # of the profit so far, in currency
-    "time position position_area"  # the size of the position at that time, and its integral
-)
+
+
+class Equity(Record):
+    peak: float  # this and the next two are of the profit so far, in currency
+    trough: float
+    drawdown: float
+    time: float
+    position: float  # its size at that time
+    position_area: float
 
 
 class ProfitParts(Struct, frozen=True, kw_only=True):
@@ -49,7 +56,7 @@ class ProfitFigures(Struct, frozen=True, kw_only=True):
 
 
 @formula
-def note_equity(equity: Record, time: float, profit: float, inventory: float) -> None:
+def note_equity(equity: Equity, time: float, profit: float, inventory: float) -> None:
     equity.peak, equity.trough = max(equity.peak, profit), min(equity.trough, profit)
     equity.drawdown = max(equity.drawdown, equity.peak - profit)
     equity.position_area += (time - equity.time) * equity.position
@@ -69,12 +76,12 @@ def profit_parts(costs: Breakdown) -> ProfitParts:
     )
 
 
-def profit_figures(equity: Record, ledger: Record, costs: Breakdown) -> ProfitFigures:
+def profit_figures(equity: Equity, ledger: Ledger, costs: Breakdown) -> ProfitFigures:
     return ProfitFigures(
         parts=profit_parts(costs),
-        peak=float(equity["peak"]),
-        trough=float(equity["trough"]),
-        drawdown=float(equity["drawdown"]),
-        largest_position=float(ledger["largest_position"]),
-        mean_position=float(equity["position_area"] / (equity["time"] or 1.0)),
+        peak=equity.peak,
+        trough=equity.trough,
+        drawdown=equity.drawdown,
+        largest_position=ledger.largest_position,
+        mean_position=equity.position_area / (equity.time or 1.0),
     )

@@ -6,8 +6,9 @@ import numpy as np
 
 from agents.agent import Briefing
 from agents.control.rate import starting_value
-from market.support.numerics.jit import Record, formula
+from market.support.numerics.jit import formula
 from market.venue.schedule import target_corners
+from market.venue.state import Ledger
 from market.venue.terms import has_limits
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
@@ -42,19 +43,19 @@ def why_no_regret(setup: Setup, spec: AgentSpec) -> str | None:
 
 
 @formula
-def policy_rate(ledger: Record, inventory_gain: float, displacement_gain: float, target_rate: float) -> float:
+def policy_rate(ledger: Ledger, inventory_gain: float, displacement_gain: float, target_rate: float) -> float:
     rate: float = target_rate - inventory_gain * ledger.inventory - displacement_gain * ledger.displacement
     return rate
 
 
 @formula
-def note_excess_rate(ledger: Record, best_rate: float, trading: bool) -> None:
+def note_excess_rate(ledger: Ledger, best_rate: float, trading: bool) -> None:
     """Keep ν − ν* for the interval that starts now. It is 0 once the exchange sets the rates."""
     ledger.excess_rate = ledger.rate - best_rate if trading else 0.0
 
 
 @formula
-def add_regret(ledger: Record, temporary: float, span: float, gain_at_end: float) -> None:
+def add_regret(ledger: Ledger, temporary: float, span: float, gain_at_end: float) -> None:
     """An interval Δ adds (ν − ν*)² times a Δ (1 + Δ (K₁ + λK₂)), with the gains as at its end."""
     ledger.regret += temporary * span * (1 + span * gain_at_end) * (ledger.excess_rate * ledger.excess_rate)
 

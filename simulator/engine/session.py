@@ -15,7 +15,7 @@ from market.joint_ticks import JointTicks
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Records, copied
 from market.ticks import Ticks
-from market.venue.state import EVENT
+from market.venue.state import Event, OrderTotals
 from market.venue.terms import Impact
 from simulator.engine.book_figures import BookFigures, tally_for
 from simulator.engine.engine import EVERY_TICK, NO_TICK, Engine
@@ -51,14 +51,18 @@ class Session:
 
     @property
     def time(self) -> float:
-        return float(self.exchange.venue["time"])
+        return self.exchange.market.time
 
     @property
     def scenario(self) -> Scenario:
         return self._setup.scenario
 
     def book_figures(self, slot: AgentSlot) -> BookFigures | None:
-        return self._tally.figures(slot.index, self.exchange.traders[slot.index]) if self._tally else None
+        return (
+            self._tally.figures(slot.index, OrderTotals.at(self.exchange.totals, slot.index))
+            if self._tally
+            else None
+        )
 
     def why_not_compiled(self, slot: AgentSlot) -> str | None:
         """Of a function that sends orders. It may have begun compiled, and then failed a check."""
@@ -70,7 +74,7 @@ class Session:
         scenario, self.first_price = self._setup.scenario, price
         times = EVERY_TICK if self._recorders else NO_TICK
         self.engine = Engine(scenario, price, times, with_instruments=self._setup.plays_instruments)
-        self.exchange, self.engine.cursor["tracks_equity"] = self.engine.exchange, scenario.is_for_profit
+        self.exchange, self.engine.progress.tracks_equity = self.engine.exchange, scenario.is_for_profit
         self._turns = Turns(self.engine, self.slots, self._take_events, self.on_failure)
         for slot, spec in zip(self.slots, scenario.agents, strict=True):
             with self._turns.guarding(slot):
@@ -101,8 +105,8 @@ class Session:
             slot.compiled, slot.not_compiled_because = not reason, reason if function else None
         if slot.compiled:
             self.engine.seat_compiled(slot.index, slot.agent, briefing)
-            if (seat := self.engine.agents[slot.index])["regimes"]:
-                slot.given_belief = self.engine.policies.running[seat["policy"]].belief.copy()
+            if (seat := self.engine.seats[slot.index]).regimes:
+                slot.given_belief = self.engine.policies.running[seat.policy].belief.copy()
         else:
             await slot.call("on_start", briefing)
         if briefing.venue:
@@ -122,19 +126,19 @@ class Session:
             chunk = chunk.first if isinstance(chunk, JointTicks) else chunk
             for slot in self.slots:
                 slot.beliefs = np.full((count, slot.beliefs.shape[1]), np.nan)
-            while (first := int(self.exchange.venue["tick"])) < count:
+            while (first := self.exchange.cursor.tick) < count:
                 try:
                     await self._play_until_due(chunk)
                 finally:  # an interrupted run keeps every tick that it finished
                     with uninterrupted() if self._recorders else nullcontext():
-                        self._record(chunk, slice(first, int(self.exchange.venue["tick"])))
+                        self._record(chunk, slice(first, self.exchange.cursor.tick))
 
     async def _play_until_due(self, chunk: Ticks | BookTicks) -> None:
         """Play on, until the chunk ends or it is time to record."""
-        due, venue = perf_counter() + _RECORD_EVERY, self.exchange.venue
-        while (left := len(chunk.time) - venue["tick"]) and (started := perf_counter()) < due:
+        due, cursor = perf_counter() + _RECORD_EVERY, self.exchange.cursor
+        while (left := len(chunk.time) - cursor.tick) and (started := perf_counter()) < due:
             count = int(min(self._batch, left))
-            stop, deadline = int(venue["tick"]) + count, due if self._recorders else None
+            stop, deadline = cursor.tick + count, due if self._recorders else None
             await self._turns.play(chunk, stop, deadline, record_beliefs=self._record_beliefs)
             slow = perf_counter() - started > _PAUSE_EVERY
             self._batch = max(count // 4, 1) if slow else min(self._batch + 3 * count, _LONGEST_BATCH)
@@ -160,18 +164,16 @@ class Session:
         if self.engine.instruments:
             self.engine.instruments.tally_prices()
         self.ticks, self.latest = self.ticks + len(ticks.time), ticks
-        for slot, seat in zip(self.slots, self.engine.agents, strict=True):
-            if regimes := seat["regimes"]:
-                slot.give_beliefs(
-                    played, ticks.time, self.engine.state.belief[seat["policy"], played, :regimes]
-                )
+        for slot, seat in zip(self.slots, self.engine.seats, strict=True):
+            if regimes := seat.regimes:
+                slot.give_beliefs(played, ticks.time, self.engine.state.belief[seat.policy, played, :regimes])
         if self._recorders:
             ledgers = copied(self.engine.state.history[played])
             beliefs = [slot.beliefs[played] for slot in self.slots]
             recorded = Recorded(ticks, ledgers, beliefs, self.exchange.multiplier)
             if isinstance(chunk, BookTicks):
                 quotes = chunk.rows[chunk.last_row[played], BID : ASK + 1 : ASK - BID]
-                events, self._events = np.frombuffer(self._events, EVENT), bytearray()
+                events, self._events = np.frombuffer(self._events, Event.dtype), bytearray()
                 recorded = recorded._replace(quotes=quotes, events=events)
             if self.engine.instruments:
                 others = self.engine.state.other_history[played].copy()

@@ -2,8 +2,12 @@
 
 from typing import NamedTuple
 
-from market.support.numerics.jit import Floats, Integers, Record, Records, record_type
-from market.venue.state import ExchangeState
+from agents.leaning import LeaningState
+from agents.routing.follower import Route
+from market.support.numerics.jit import Floats, Integers
+from market.support.numerics.records import Record, Table
+from market.venue.state import ExchangeState, Ledger
+from simulator.engine.profit import Equity
 
 # Why the loop returned. `TURNS` may come with either of the two flags above it.
 DONE, NO_ROOM, FAULT, ROUTERS, TURNS, ORDERS_CHANGED, ROW_SUBSCRIBERS_ONLY = 0, 1, 2, 3, 4, 8, 16
@@ -11,37 +15,51 @@ DONE, NO_ROOM, FAULT, ROUTERS, TURNS, ORDERS_CHANGED, ROW_SUBSCRIBERS_ONLY = 0, 
 IN_PYTHON, BY_POLICY, BY_LEANING, BY_FUNCTION = range(4)
 NO_POLICY = -1
 
-AGENT = record_type(
-    floats="",
-    integers="kind policy regimes "  # the policy that it follows or takes its belief from
-    "heeds_displacement "
-    "schedule "  # the policy that it leans away from
-    "function turn",  # the addresses of its function and of that one's argument
-)
-CURSOR = record_type(
-    floats="asked "  # the last rate that was not a number
-    "opening_value",
-    integers="stop stage agent recorded "  # the tick to stop before, where to go on, and the rows of history
-    "pauses shows "  # whether any agent is in Python, and whether any needs its view
-    "tracks_equity "
-    "best",  # the policy that knows the optimum, if one does
-)
-PATH = record_type(
-    floats="value time target_rate",  # this path's estimate of the optimal value, as of the last tick
-    integers="records",  # how many of `record_times` have passed
-)
+
+class Seat(Record):
+    """How the loop plays one agent."""
+
+    kind: int
+    policy: int  # the one that it follows, or takes its belief from
+    regimes: int
+    heeds_displacement: bool
+    schedule: int  # the policy that it leans away from
+    function: int  # this and `turn` are the addresses of its function and of that one's argument
+    turn: int
+
+
+class Progress(Record):
+    """Where the loop is to go on, and what it is to do."""
+
+    stop: int  # the tick to stop before
+    stage: int
+    agent: int
+    recorded: int  # the rows of history
+    asked: float  # the last rate that was not a number
+    opening_value: float
+    best: int  # the policy that knows the optimum, if one does
+    pauses: bool  # whether any agent is in Python
+    shows: bool  # whether any needs its view
+    tracks_equity: bool
+
+
+class PathScore(Record):
+    value: float  # this path's estimate of the optimal value, as of the last tick
+    time: float
+    target_rate: float
+    records: int  # how many of `record_times` have passed
 
 
 class EngineState(NamedTuple):
     """The kernel loop takes it by reference."""
 
     exchange: ExchangeState
-    cursor: Record
-    path: Record
-    agents: Records
-    routes: Records
-    leanings: Records
-    equities: Records
+    progress: Progress
+    path: PathScore
+    seats: Table[Seat]
+    routes: Table[Route]
+    leanings: Table[LeaningState]
+    equities: Table[Equity]
     # What the policies give, indexed [policy, tick], and each function's own copy of its belief.
     inventory_gain: Floats
     target_rate: Floats
@@ -50,7 +68,7 @@ class EngineState(NamedTuple):
     shown_belief: Floats
     # The ledgers at recorded ticks, with those ticks and the value there.
     record_times: Floats  # one time stands for every tick from then on
-    history: Records
+    history: Table[Ledger]
     other_history: Floats  # [tick, agent, (the others' cash, their worth, and the position in each)]
     recorded_ticks: Integers
     values: Floats

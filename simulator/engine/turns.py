@@ -1,6 +1,5 @@
 """What the kernel loop leaves to Python: agents that are not compiled, users' routers, and faults."""
 
-import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from inspect import isawaitable
@@ -19,14 +18,13 @@ from market.ticks import Ticks
 from market.venue.book.reasons import REASONS
 from market.venue.events import Account, Fill, Rejection, Tick
 from market.venue.orders import Order
-from market.venue.state import BY_FORMULA, CANCELLED, MADE, NO_ID, RESUME, STOP
+from market.venue.state import BY_FORMULA, CANCELLED, MADE, NO_ID, RESUME, STOP, TICK_NUMBERS, Ledger, Trader
 from simulator.engine.engine import Engine
 from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
 from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, ROW_SUBSCRIBERS_ONLY, TURNS
 
-# Unpacking a record's bytes gives plain floats at a fifth of the cost of indexing it. So these formats must
-# match the start of `TRADER` and of `LEDGER`.
-_read_view, _read_ledger = struct.Struct("6d2q4d").unpack_from, struct.Struct("4d").unpack_from
+_read_view = Trader.packing(TICK_NUMBERS).unpack_from
+_read_ledger = Ledger.packing(["inventory", "cash", "rate", "displacement"]).unpack_from
 _ORDERS = frozenset((*Order.__args__, list, tuple))
 
 
@@ -46,7 +44,7 @@ class Turns:
         self._views, self._ledgers = (
             _bytes_of(each) for each in (engine.exchange.traders, engine.exchange.ledgers)
         )
-        self._tick, self._forecasts = engine.exchange.venues["tick"].data, engine.routes["forecast"].data
+        self._tick, self._forecasts = engine.exchange.cursor, engine.routes["forecast"].data
         self._told, self._regime = engine.exchange.traders["told"].data, -1
         self._turns: list[tuple[AgentSlot, Callable[..., Any], memoryview, memoryview]] = []
         self._row_turns = self._turns
@@ -70,8 +68,10 @@ class Turns:
         ]
         calls += [(slot, slot.on_tick) for slot in slots]
         if others := self._engine.instruments:
-            sees = self._exchange.traders["sees_others"]
-            calls = [(s, others.widened(s.index, call, sees_others=bool(sees[s.index]))) for s, call in calls]
+            sees = self._exchange.traders["all_instruments"]
+            calls = [
+                (s, others.widened(s.index, call, all_instruments=bool(sees[s.index]))) for s, call in calls
+            ]
         self._turns = [
             (slot, call, self._views[slot.index], self._ledgers[slot.index]) for slot, call in calls
         ]
@@ -95,9 +95,9 @@ class Turns:
         self.load(chunk)
         if not self._outside:
             return await self._play_until(stop, due, record_beliefs)
-        while self._tick[0] < stop and not (due and perf_counter() > due):
-            self._take_from_outside(float(chunk.time[self._tick[0]]))
-            await self._play_until(self._tick[0] + 1, due, record_beliefs)
+        while self._tick.tick < stop and not (due and perf_counter() > due):
+            self._take_from_outside(float(chunk.time[self._tick.tick]))
+            await self._play_until(self._tick.tick + 1, due, record_beliefs)
         return None
 
     async def _play_until(self, stop: int, due: float | None, record_beliefs: bool) -> None:
@@ -105,10 +105,10 @@ class Turns:
         play, send, resting, row = self._engine.play, self._exchange.send, self._exchange.orders, self._tick
         orders, least, most, multiplier = self._orders, -LARGEST_RATE, LARGEST_RATE, self._exchange.multiplier
         pending = self._exchange.pending
-        attentive, first = bool(self._listeners or self._regime_listeners), row[0]
+        attentive, first = bool(self._listeners or self._regime_listeners), row.tick
         further = self._further(first, stop) if self._turns else []
-        read_view = (lambda view: _read_view(view) + further[row[0] - first]) if further else _read_view
-        self._engine.cursor["stop"] = stop
+        read_view = (lambda view: _read_view(view) + further[row.tick - first]) if further else _read_view
+        self._engine.progress.stop = stop
         while news := play():
             if news < TURNS:
                 self.attend(news)
@@ -144,9 +144,9 @@ class Turns:
                         self.stop(slot, error)
                     continue
                 if record_beliefs:
-                    slot.record_belief(row[0])
+                    slot.record_belief(row.tick)
             if due and perf_counter() > due:
-                self._engine.cursor["stop"] = row[0] + 1
+                self._engine.progress.stop = row.tick + 1
 
     def _checked(self, answer: Any) -> Any:
         return answer if type(answer) in self._orders else as_rate(answer)
@@ -166,7 +166,7 @@ class Turns:
         if news == NO_ROOM:
             self._make_room()
         elif news == FAULT:
-            self._ask(self._slots[self._engine.cursor["agent"] - 1], self._repeat_call)
+            self._ask(self._slots[self._engine.progress.agent - 1], self._repeat_call)
         else:
             for index in np.flatnonzero(due := self._engine.routes["is_due"]).tolist():
                 due[index] = 0
@@ -174,7 +174,7 @@ class Turns:
 
     def _ask(self, slot: AgentSlot, answer_of: Callable[[AgentSlot, Tick, Account], Any]) -> None:
         self._exchange.show_orders()
-        (further,) = self._further(self._tick[0], self._tick[0] + 1) or [()]
+        (further,) = self._further(self._tick.tick, self._tick.tick + 1) or [()]
         tick = Tick(*_read_view(self._views[slot.index]), *further)
         account = replace(
             self._account(slot),
@@ -190,10 +190,12 @@ class Turns:
     def _repeat_call(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
         """Python makes a function's call again, to check it or to say what went wrong."""
         if not (function := self._engine.functions.get(slot.index)):
-            return as_rate(float(self._engine.cursor["asked"]))
-        policy, regimes = (int(self._engine.agents[name][slot.index]) for name in ("policy", "regimes"))
+            return as_rate(self._engine.progress.asked)
+        policy, regimes = (int(self._engine.seats[name][slot.index]) for name in ("policy", "regimes"))
         state, is_own = self._engine.state, not self._exchange.changed_instrument
-        known = state.belief[policy, self._tick[0]] if regimes and is_own else state.shown_belief[slot.index]
+        known = (
+            state.belief[policy, self._tick.tick] if regimes and is_own else state.shown_belief[slot.index]
+        )
         fills = [event for _, event in self._new_events(slot.index) if isinstance(event, Fill)]
 
         def call() -> Any:
@@ -236,7 +238,7 @@ class Turns:
         """Pass on what happened since the last tick."""
         for index, event in self._new_events(*self._listeners) if self._listeners else ():
             await self.call(self._slots[index], "on_fill" if type(event) is Fill else "on_reject", event)
-        if self._regime_listeners and (regime := int(self._ticks.regime[self._tick[0]])) != self._regime:
+        if self._regime_listeners and (regime := int(self._ticks.regime[self._tick.tick])) != self._regime:
             self._regime = regime
             for slot in self._regime_listeners:
                 await self.call(slot, "on_regime", regime + 1)
@@ -256,7 +258,7 @@ class Turns:
             self.stop(slot, error)
 
     def stop(self, slot: AgentSlot, error: BaseException) -> None:
-        failure = slot.fail(error, float(self._exchange.venue["time"]))
+        failure = slot.fail(error, self._exchange.market.time)
         self._turns, self._row_turns = (
             [turn for turn in turns if turn[0] is not slot] for turns in (self._turns, self._row_turns)
         )

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from market.support.errors import LARGEST_RATE, InputError, check_count
-from market.support.numerics.jit import Floats, Integers, Records, direct, record_type, vector_kernel
+from market.support.numerics.jit import Floats, Integers, direct, vector_kernel
+from market.support.numerics.records import Table
+from market.support.numerics.reference import by_reference
 from market.ticks import value_at
+from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import mark, objective_of, settle_transient
 from market.venue.rates import close_out, fill, next_fill
-from market.venue.schedule import volume_corners
-from market.venue.state import LEDGER
+from market.venue.schedule import target_curve, volume_corners
+from market.venue.state import Ledger, MarketState
 from market.venue.terms import finite_penalty
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, why_no_optimum
 from simulator.gym.episode_store import EpisodeData, EpisodeStore
@@ -20,13 +23,12 @@ from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, observed_displa
 from simulator.scenario.loading import ScenarioLike, load_scenario
 
 _MOST_ENVIRONMENTS = 2**20
-# Its own fields go first: numba warns of a record that starts like another.
-_EPISODE = record_type("objective " + " ".join(LEDGER.names or ()))
 _REWARD, _OBJECTIVE, _REGRET, _OPTIMAL_ACTION = range(4)
 
 
 class _Rules(NamedTuple):
-    venue: Records
+    terms: ExchangeTerms
+    market: MarketState
     target: Floats  # this and `volume` are as `value_at` takes them
     volume: Floats
     scales: Scales
@@ -72,18 +74,23 @@ class Episodes:
         self._seeds = np.zeros(count, np.int64)
         self._latest: tuple[Any, Floats] | None = None  # the observations and results of the last step
         reward_unit = self.scales.reward if scale_rewards else 1.0
-        exchange = scenario.exchange()
+        terms, market = scenario.exchange_terms(), MarketState.at()
+        market.half_spread, target = (
+            terms.half_spread,
+            target_curve(scenario.resolved_objective, scenario.horizon),
+        )
         volume = volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
-        curves = (exchange.target, np.transpose(volume).copy())
-        self._rules = _Rules(
-            exchange.venues.copy(), *curves, self.scales, finite_penalty(objective), reward_unit
+        curves = (target, np.transpose(volume).copy())
+        self._rules = by_reference(
+            _Rules(terms, market, *curves, self.scales, float(finite_penalty(objective)), reward_unit)
         )
 
-        self._opening = np.zeros((), _EPISODE)
-        self._opening["inventory"], self._opening["target"] = objective.inventory, exchange.target[1, 0]
+        self._opening = np.zeros((), Ledger.dtype)
+        self._opening["inventory"], self._opening["target"] = objective.inventory, target[1, 0]
         # Rewards are changes in this, so from 0 they add up to the whole objective.
-        self._opening["objective"] = objective.inventory * price if scale_rewards else 0.0
-        self._episodes, self._paths = np.zeros(count, _EPISODE), np.zeros(count, np.int64)
+        self._opening_objective = objective.inventory * price if scale_rewards else 0.0
+        self._objectives = np.zeros(count)
+        self._episodes, self._paths = Ledger.table(count), np.zeros(count, np.int64)
         self._rows = np.full(self._store.blocks, -1)
         self._step = direct(_step, *self._arguments(np.zeros(count)))
 
@@ -120,7 +127,7 @@ class Episodes:
         for index in np.flatnonzero(chosen).tolist():
             own, result = slice(index, index + 1), np.empty((4, 1))
             stored = EpisodeData._make(array[own] for array in self._store.stored)
-            state = (self._rows[own], self._episodes[own], self.finished[own])
+            state = (self._rows[own], self._episodes[own], self._objectives[own], self.finished[own])
             self._step(self._rules, stored, *state, np.zeros(1), observations[own], result)
             results[:, own] = result
         return observations, self._info(observations, results)
@@ -153,12 +160,22 @@ class Episodes:
             members = slice(block * width, (block + 1) * width)
             self._store.load(block, self._seed, self._next_path)
             self._episodes[members], self._rows[block], self._seeds[members] = self._opening, -1, self._seed
+            self._objectives[members] = self._opening_objective
             self._paths[members] = self._next_path + np.arange(len(self._paths[members]))
             self._next_path += len(self._paths[members])
 
     def _arguments(self, actions: Floats) -> tuple[Any, ...]:
         results = (np.empty((len(actions), self.size), np.float32), np.empty((4, len(actions))))
-        return self._rules, self._store.stored, self._rows, self._episodes, self.finished, actions, *results
+        return (
+            self._rules,
+            self._store.stored,
+            self._rows,
+            self._episodes,
+            self._objectives,
+            self.finished,
+            actions,
+            *results,
+        )
 
 
 @vector_kernel
@@ -166,15 +183,17 @@ def _step(
     rules: _Rules,
     stored: EpisodeData,
     rows: Integers,
-    episodes: Records,
+    episodes: Table[Ledger],
+    objectives: Floats,
     finished: Any,
     actions: Floats,
     observations: Any,
     results: Floats,
 ) -> None:
     """A block at row −1 only looks at its first tick."""
-    venue, width, per_action = rules.venue[0], stored.price.shape[2], 1 / rules.scales.rate
-    first_signal = observations.shape[1] - stored.signals.shape[2] - (venue.transient > 0)
+    terms, market = rules.terms, rules.market
+    width, per_action = stored.price.shape[2], 1 / rules.scales.rate
+    first_signal = observations.shape[1] - stored.signals.shape[2] - (terms.transient > 0)
     for block in range(len(rows)):
         fresh, last, row = rows[block] < 0, max(rows[block], 0), rows[block] + 1
         rows[block] = row
@@ -187,11 +206,11 @@ def _step(
             stored.net_excitation[block, row],
         )
         was_displacement_gain = displacement_gain = 0.0
-        if venue.transient:  # each array that is read costs a cache miss for every block
+        if terms.transient:  # each array that is read costs a cache miss for every block
             was_displacement_gain = stored.displacement_gain[block, last]
             displacement_gain = stored.displacement_gain[block, row]
-        acts, ends = not fresh and then < venue.closing_time, now >= venue.horizon
-        scheduled, venue.volume = value_at(rules.target, now), value_at(rules.volume, now)
+        acts, ends = not fresh and then < terms.closing_time, now >= terms.horizon
+        scheduled, market.volume = value_at(rules.target, now), value_at(rules.volume, now)
         for member in range(min(width, len(episodes) - block * width)):
             index = block * width + member
             episode = episodes[index]
@@ -201,30 +220,30 @@ def _step(
                 episode, policy_rate(episode, was_gain, was_displacement_gain, was_target[member]), acts
             )
             add_regret(
-                episode, venue.temporary, now - then, inventory_gain + venue.transient * displacement_gain
+                episode, terms.temporary, now - then, inventory_gain + terms.transient * displacement_gain
             )
-            quantity, rate = next_fill(venue, episode, now, before[member], scheduled)
-            fill(venue, episode, now, before[member], scheduled, quantity, rate)
-            if venue.transient:
-                settle_transient(venue, episode, now - then, quantity, quantity)
+            quantity, rate = next_fill(terms, market, episode, now, before[member], scheduled)
+            fill(terms, episode, now, before[member], terms.half_spread, scheduled, quantity, rate)
+            if terms.transient:
+                settle_transient(terms, episode, now - then, quantity, quantity)
             mark(episode, before[member], price[member])
-            if now >= venue.closing_time:
-                close_out(venue, episode, venue.horizon - now)
+            if now >= terms.closing_time:
+                close_out(terms, episode, terms.horizon - now)
 
             held, best = (
                 episode.inventory,
                 policy_rate(episode, inventory_gain, displacement_gain, target[member]),
             )
             objective = objective_of(episode, price[member], rules.terminal_penalty if ends else 0.0)
-            results[_REWARD, index] = 0.0 if fresh else (objective - episode.objective) / rules.reward_unit
-            episode.objective, finished[index] = episode.objective if fresh else objective, ends
+            results[_REWARD, index] = 0.0 if fresh else (objective - objectives[index]) / rules.reward_unit
+            objectives[index], finished[index] = objectives[index] if fresh else objective, ends
             results[_OBJECTIVE, index], results[_REGRET, index] = objective, episode.regret
             results[_OPTIMAL_ACTION, index] = best * per_action
             observation = observations[index]
             observe(rules.scales, now, held, price[member], net_excitation, observation)
             for j in range(first_signal - BEFORE_BELIEF):
                 observation[BEFORE_BELIEF + j] = belief[j, member]
-            if venue.transient:
+            if terms.transient:
                 observation[-1] = observed_displacement(rules.scales, episode.displacement)
         for k in range(stored.signals.shape[2]):
             observations[block, first_signal + k] = stored.signals[block, row, k]

@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from market.support.log import logger
-from market.venue.ledger import worth
+from market.venue.ledger import mark_to_market
 from simulator.engine.session import Session
 from simulator.live.hub import Hub
 from simulator.reports.terminal import make_table
@@ -56,7 +56,7 @@ class Dashboard:
 
     @property
     def _price(self) -> float:
-        return float(self._session.exchange.venue["price"])
+        return self._session.exchange.market.price
 
     def _headline(self) -> str:
         time, horizon = self._session.time, self._scenario.horizon
@@ -76,7 +76,7 @@ class Dashboard:
         """Profit is cash and the inventory at its mid, less the starting position's worth."""
         for seat, ledger in zip(self._session.slots, self._session.exchange.ledgers, strict=True):
             remote, belief = self._hub.seats.get(seat.name), seat.belief()
-            profit = self._scenario.multiplier * (worth(ledger, self._price) - self._stake)
+            profit = self._scenario.multiplier * (mark_to_market(ledger, self._price) - self._stake)
             yield [
                 seat.name,
                 "failed" if seat.failure else remote.connection.state if remote else "in process",

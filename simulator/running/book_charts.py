@@ -4,7 +4,7 @@ import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Downsampler
 from market.support.numerics.jit import Records
-from market.venue.state import CANCELLED, EVENT, MADE
+from market.venue.state import CANCELLED, MADE, Event
 from simulator.engine.recorded import Recorded
 
 _MOST_EVENTS = 1500  # for each agent; beyond that, every second one is kept, then every fourth, and so on
@@ -13,7 +13,7 @@ _MOST_EVENTS = 1500  # for each agent; beyond that, every second one is kept, th
 class BookRecorder:
     def __init__(self, names: list[str], horizon: float) -> None:
         self._names, self._quotes = names, Downsampler(["bid", "ask"], horizon)
-        self._events: list[Records] = [np.zeros(0, EVENT) for _ in names]
+        self._events: list[Records] = [np.zeros(0, Event.dtype) for _ in names]
         self._seen, self._strides = [0] * len(names), [1] * len(names)
 
     def __call__(self, recorded: Recorded) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, Means
 from market.support.numerics.jit import Floats
-from market.venue.ledger import quoted_mid, worth
+from market.venue.ledger import mark_to_market, quoted_mid
 from market.venue.schedule import target_corners
 from simulator.engine.recorded import Recorded
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
@@ -62,7 +62,7 @@ class ChartRecorder:
         if self._profits:
             others = 0.0 if recorded.others is None else recorded.others[:, : self._agents, 1]
             self._profits.add(
-                ticks.time, (recorded.multiplier * worth(ledgers, ticks.price[:, None]) + others).T
+                ticks.time, (recorded.multiplier * mark_to_market(ledgers, ticks.price[:, None]) + others).T
             )
         if recorded.others is not None and recorded.instruments[1:]:
             self._add_positions(recorded, recorded.others[:, : self._agents, 2:])

@@ -22,7 +22,7 @@ from simulator.scenario.instruments import InstrumentSpec, check_instruments
 from simulator.scenario.order import BASELINES, OrderSpec, Origin
 
 if TYPE_CHECKING:
-    from market.venue.exchange import Exchange
+    from market.venue.exchange_terms import ExchangeTerms
 
 MOST_TICKS = 500_000_000
 MOST_AGENTS = 1000
@@ -213,16 +213,19 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def subject(self, baseline: str) -> str | None:
         return next(iter(self.contenders(baseline)), None)
 
-    def exchange(self) -> "Exchange":
-        from market.venue.exchange import Exchange
+    def exchange_terms(self, instrument: InstrumentSpec | None = None) -> "ExchangeTerms":
+        """Return those of the primary instrument, or of this further one."""
+        from market.venue.exchange_terms import exchange_terms
 
-        terms = (self.impact, self.resolved_objective, self.horizon, self.steps, len(self.agents))
-        return Exchange(
-            self.book,
-            *terms,
-            shared=self.shared_market,
-            unit_seconds=SECONDS[self.time_unit],
-            multiplier=self.multiplier,
+        impact, venue, objective = self.impact, self.venue or Venue(), self.resolved_objective
+        if instrument:
+            impact, venue, objective = instrument.terms(self.impact, self.book, self.objective)
+        if watch_only := bool(instrument) and venue.kind != "book":
+            venue = replace(venue, kind="book", tick_size=1.0, lot=1.0)
+        clock = (self.horizon, self.steps, SECONDS[self.time_unit])
+        sharing = len(self.agents) if self.shared_market else None
+        return exchange_terms(impact, objective, venue, clock, sharing=sharing)._replace(
+            watch_only=watch_only
         )
 
     def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:

@@ -7,14 +7,17 @@ from msgspec.structs import astuple
 
 from market import Impact, Objective
 from market.venue.exchange import Exchange, settle
+from market.venue.exchange_terms import exchange_terms
 from market.venue.rates import advance
+from market.venue.terms import Venue
 
 IMPACT = Impact(temporary=0.01, permanent=0.002, half_spread=0.05, fee=0.01)
 
 
 def opened(agents=1, *, shared=False, terminal_penalty=0.5, steps=10):
     objective = Objective(inventory=100, running_penalty=0.001, terminal_penalty=terminal_penalty)
-    exchange = Exchange(None, IMPACT, objective, float(steps), steps, agents, shared=shared)
+    terms = exchange_terms(IMPACT, objective, Venue(), (steps, steps, 1), sharing=agents if shared else None)
+    exchange = Exchange(terms, objective, agents)
     exchange.open(20.0)
     return exchange
 
@@ -55,7 +58,7 @@ def test_the_breakdown_sums_to_the_result(steps, shared, terminal_penalty):
     exchange = opened(2, shared=shared, terminal_penalty=terminal_penalty, steps=len(steps))
     move(exchange, 0.0, 20.0)
     for time, (price, *rates) in enumerate(steps):
-        if time < exchange.venue["closing_time"]:
+        if time < exchange.terms.closing_time:
             exchange.ledgers["rate"] = rates
         move(exchange, time + 1.0, price)
     objective, parts = settle(exchange.ledgers, price, exchange.objective, 1.0)

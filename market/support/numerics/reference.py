@@ -3,6 +3,7 @@
 By value, each array is seven arguments of every call, which costs more than a tick, and slows compiling.
 """
 
+import ctypes
 import struct
 from functools import cache, reduce
 from typing import Any, TypeVar, cast
@@ -25,7 +26,7 @@ _WORD = ir.IntType(64)
 class Reference(int):
     """The address of a table of the fields' addresses. It has the fields as attributes, and keeps them alive.
 
-    A field is a contiguous array, a record that is the first of an array, a number, None, a tuple of zeros,
+    A field is a contiguous array, a record from `at`, a number, None, a tuple of zeros,
     or another named tuple, which is taken by reference too.
     """
 
@@ -68,6 +69,8 @@ def _words_of(value: Any) -> tuple[int, ...]:
         return value.ctypes.data, *value.shape
     if isinstance(value, np.void):
         return (cast(Any, value.base).ctypes.data,)
+    if isinstance(value, ctypes.Structure):
+        return (ctypes.addressof(value),)
     if isinstance(value, float):
         return struct.unpack("q", struct.pack("d", value))
     return (int(value),) if isinstance(value, int | np.integer) else ()

@@ -3,7 +3,7 @@
 import math
 
 from market.support.errors import LARGEST_NUMBER
-from market.support.numerics.jit import Record, formula, routine
+from market.support.numerics.jit import formula, routine
 from market.venue.book import reasons
 from market.venue.book.accounting import hold_until, settle_match, spare_room, within_limit_price
 from market.venue.book.levels import is_crossed, is_off_grid, level_of, whole_lots
@@ -32,17 +32,18 @@ from market.venue.state import (
     UNKNOWN,
     UNNAMED,
     ExchangeState,
+    Sent,
 )
 
 _ACCEPTED = -1
 
 
 @formula
-def arrive(book: ExchangeState, sent: Record, time: float) -> None:
-    venue, agent = book.venue, sent.agent
-    if sent.instrument < UNNAMED or venue.watch_only:
+def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
+    terms, agent = book.terms, sent.agent
+    if sent.instrument < UNNAMED or terms.watch_only:
         reason = reasons.NO_SUCH_INSTRUMENT if sent.instrument == UNKNOWN else reasons.TOO_MANY_RESTING
-        expire_unarrived(book, sent, reasons.WATCH_ONLY if venue.watch_only else reason, time)
+        expire_unarrived(book, sent, reasons.WATCH_ONLY if terms.watch_only else reason, time)
         return
     if sent.kind == CANCEL:
         index = find_resting(book, agent, sent.id)
@@ -61,7 +62,7 @@ def arrive(book: ExchangeState, sent: Record, time: float) -> None:
         expiry = book.resting[replaced].expiry
     _count(book, sent)
     side, size = 1 if sent.quantity > 0 else -1, abs(sent.quantity)
-    whole = allowed = whole_lots(size, venue.lot)
+    whole = allowed = whole_lots(size, terms.lot)
     reason = _refusal(book, sent, side, whole, replaced)
     if reason != _ACCEPTED:
         _reject(book, sent, reason, sent.quantity, time)
@@ -69,45 +70,45 @@ def arrive(book: ExchangeState, sent: Record, time: float) -> None:
     if replaced >= 0:
         remove(book, book.resting[replaced], CANCELLED, time)
         drop_done(book)
-    if size - whole > venue.same_size:
+    if size - whole > terms.same_size:
         _reject(book, sent, reasons.UNDER_A_LOT, side * (size - whole), time)
-    if venue.limited:
-        hold_until(venue, book.ledgers[agent], time)
-        allowed = min(whole, whole_lots(max(spare_room(book, agent, side), 0.0), venue.lot))
+    if terms.limited:
+        hold_until(book, book.ledgers[agent], time)
+        allowed = min(whole, whole_lots(max(spare_room(book, agent, side), 0.0), terms.lot))
         if allowed < whole:
             _reject(book, sent, reasons.PAST_A_LIMIT, side * (whole - allowed), time)
     limit = side * math.inf if sent.kind == MARKET else sent.price
-    left = take(book, agent, sent.id, side, allowed, limit, venue.lot, time)
+    left = take(book, agent, sent.id, side, allowed, limit, terms.lot, time)
     if not left:
         return
-    if venue.has_limit_price and _is_held_back(book, sent, side, limit):
+    if terms.has_limit_price and _is_held_back(book, sent, side, limit):
         _reject(book, sent, reasons.PAST_A_LIMIT, side * left, time)
     elif sent.kind & IMMEDIATE:
         has_market = level_of(book, -side, 0)[1] > 0 and not is_crossed(book)
         _reject(book, sent, reasons.NOTHING_MORE if has_market else reasons.NO_MARKET, side * left, time)
-    elif book.traders[agent].resting >= reasons.MOST_RESTING:
+    elif book.totals[agent].resting >= reasons.MOST_RESTING:
         _reject(book, sent, reasons.TOO_MANY_RESTING, side * left, time)
     else:
         rest(book, sent, side * left, time, expiry)
 
 
 @routine
-def _amend(book: ExchangeState, sent: Record, time: float) -> int:
+def _amend(book: ExchangeState, sent: Sent, time: float) -> int:
     """Shrink the order in its place, or make `sent` the order that is to replace it and return its index."""
-    venue, index = book.venue, find_resting(book, sent.agent, sent.id)
+    terms, index = book.terms, find_resting(book, sent.agent, sent.id)
     if index < 0 or side_of(book.resting[index]) * sent.quantity < 0:
         _reject(book, sent, reasons.NOT_RESTING if index < 0 else reasons.OTHER_SIDE, sent.quantity, time)
         return -1
     order = book.resting[index]
     if sent.kind == REPRICE:
         sent.quantity = order.quantity
-    side, size = side_of(order), whole_lots(abs(sent.quantity), venue.lot)
+    side, size = side_of(order), whole_lots(abs(sent.quantity), terms.lot)
     if sent.quantity and not (
-        0 < size <= abs(order.quantity) and abs(sent.price - order.price) <= venue.same_price
+        0 < size <= abs(order.quantity) and abs(sent.price - order.price) <= terms.same_price
     ):
         sent.kind, sent.lifetime = order.post_only, order.lifetime
         return index
-    if abs(sent.quantity) - size > venue.same_size:
+    if abs(sent.quantity) - size > terms.same_size:
         _reject(book, sent, reasons.UNDER_A_LOT, sent.quantity - side * size, time)
     if size:
         resize(book, order, side, size)
@@ -118,38 +119,37 @@ def _amend(book: ExchangeState, sent: Record, time: float) -> int:
 
 
 @routine
-def _is_held_back(book: ExchangeState, sent: Record, side: int, limit: float) -> bool:
+def _is_held_back(book: ExchangeState, sent: Sent, side: int, limit: float) -> bool:
     """Whether the limit price stopped an order that could take more, or would be passed where it rests."""
-    venue = book.venue
-    _, price, size = _first_available(book, sent.agent, side, 0, venue.lot)
-    if size and not is_crossed(book) and side * (price - limit) <= venue.same_price:
+    terms = book.terms
+    _, price, size = _first_available(book, sent.agent, side, 0, terms.lot)
+    if size and not is_crossed(book) and side * (price - limit) <= terms.same_price:
         return True
-    return bool(not sent.kind & IMMEDIATE and side * (limit - venue.limit_price) > venue.same_price)
+    return bool(not sent.kind & IMMEDIATE and side * (limit - terms.limit_price) > terms.same_price)
 
 
 @routine
-def expire_unarrived(book: ExchangeState, sent: Record, reason: int, time: float) -> None:
+def expire_unarrived(book: ExchangeState, sent: Sent, reason: int, time: float) -> None:
     if sent.kind < AMEND:
         _count(book, sent)
         _reject(book, sent, reason, sent.quantity, time)
 
 
 @formula
-def _count(book: ExchangeState, sent: Record) -> None:
-    trader, size = book.traders[sent.agent], abs(sent.quantity)
-    trader.sent += 1
-    trader.ordered += size if size <= LARGEST_NUMBER else 0.0
+def _count(book: ExchangeState, sent: Sent) -> None:
+    totals, size = book.totals[sent.agent], abs(sent.quantity)
+    totals.sent += 1
+    totals.ordered += size if size <= LARGEST_NUMBER else 0.0
 
 
 @formula
-def _reject(book: ExchangeState, sent: Record, reason: int, quantity: float, time: float) -> None:
+def _reject(book: ExchangeState, sent: Sent, reason: int, quantity: float, time: float) -> None:
     note_event(book, reason, sent.agent, sent.id, time, quantity, sent.price, math.nan, math.nan)
 
 
 @formula
-def _refusal(book: ExchangeState, sent: Record, side: int, whole: float, replaced: int) -> int:
+def _refusal(book: ExchangeState, sent: Sent, side: int, whole: float, replaced: int) -> int:
     """Why the whole order is refused, if it is. `replaced` is the index of the one that it amends, or −1."""
-    venue = book.venue
     if not (abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER) or math.isnan(
         sent.lifetime
     ):
@@ -165,13 +165,13 @@ def _refusal(book: ExchangeState, sent: Record, side: int, whole: float, replace
             return reasons.ID_IN_USE
         if sent.kind & POST_ONLY and _would_trade(book, sent.agent, side, sent.price):
             return reasons.WOULD_TRADE
-    return reasons.IN_A_HOLE if venue.in_hole else _ACCEPTED
+    return reasons.IN_A_HOLE if book.market.in_gap else _ACCEPTED
 
 
 @formula
 def _would_trade(book: ExchangeState, agent: int, side: int, limit: float) -> bool:
     (price, size), rival = level_of(book, -side, 0), _best_rival(book, agent, side)
-    reach = side * limit + book.venue.same_price
+    reach = side * limit + book.terms.same_price
     return bool(
         (size > 0 and side * price <= reach) or (rival >= 0 and side * book.resting[rival].price <= reach)
     )
@@ -180,7 +180,7 @@ def _would_trade(book: ExchangeState, agent: int, side: int, limit: float) -> bo
 @formula
 def _best_rival(book: ExchangeState, agent: int, side: int) -> int:
     """The index of the first order of another agent that this one could trade with, or −1."""
-    for index in range(book.venue.resting if book.venue.shared else 0):
+    for index in range(book.matcher.resting if book.terms.shared else 0):
         if side_of(book.resting[index]) == -side and book.resting[index].agent != agent:
             return index
     return -1
@@ -191,22 +191,22 @@ def take(
     book: ExchangeState, agent: int, order: int, side: int, left: float, limit: float, lot: float, time: float
 ) -> float:
     """Walk the available levels and other agents' orders, by price and time. Returns the size left."""
-    venue, level = book.venue, 0
+    terms, level = book.terms, 0
     if is_crossed(book):
         return left
-    while left > venue.same_size:
+    while left > terms.same_size:
         level, price, size = _first_available(book, agent, side, level, lot)
         from_rival = False
         index = _best_rival(book, agent, side)
         if index >= 0:
             rival = book.resting[index]
-            if abs(rival.price - price) <= venue.same_price:
+            if abs(rival.price - price) <= terms.same_price:
                 size = min(size, whole_lots(rival.ahead, lot))
-            if size <= venue.same_size or side * (price - rival.price) > venue.same_price:
+            if size <= terms.same_size or side * (price - rival.price) > terms.same_price:
                 price, from_rival = rival.price, True
                 size = within_limit_price(book, rival.agent, -side, price, abs(rival.quantity), lot, time)
         size = within_limit_price(book, agent, side, price, min(size, left), lot, time)
-        if size <= venue.same_size or side * (price - limit) > venue.same_price:
+        if size <= terms.same_size or side * (price - limit) > terms.same_price:
             break
         net = 0.0 if from_rival else side * size
         settle_match(book, TOOK, agent, order, time, side * size, price, math.nan, net)
@@ -216,9 +216,9 @@ def take(
             note_taken(book, agent, -side, price, size, time)
             _shorten_queues(book, agent, -side, price, size)
         left -= size
-    if venue.shared:
+    if terms.shared:
         drop_done(book)
-    return left if left > venue.same_size else 0.0
+    return left if left > terms.same_size else 0.0
 
 
 @formula
@@ -226,19 +226,21 @@ def _first_available(
     book: ExchangeState, agent: int, side: int, first: int, lot: float
 ) -> tuple[int, float, float]:
     """The best level from `first` on with a lot to take, its price, and that size, which is 0 if none."""
-    venue = book.venue
-    for level in range(first, venue.levels):
+    for level in range(first, book.cursor.levels):
         size = whole_lots(available(book, agent, -side, level), lot)
-        if size > venue.same_size:
+        if size > book.terms.same_size:
             return level, level_of(book, -side, level)[0], size
-    return venue.levels, side * math.inf, 0.0
+    return book.cursor.levels, side * math.inf, 0.0
 
 
 @formula
 def _shorten_queues(book: ExchangeState, taker: int, side: int, price: float, size: float) -> None:
     """What one agent takes is no longer ahead of the others' orders."""
-    venue = book.venue
-    for index in range(venue.resting if venue.shared else 0):
+    for index in range(book.matcher.resting if book.terms.shared else 0):
         order = book.resting[index]
-        if order.agent != taker and side_of(order) == side and abs(order.price - price) <= venue.same_price:
+        if (
+            order.agent != taker
+            and side_of(order) == side
+            and abs(order.price - price) <= book.terms.same_price
+        ):
             order.ahead = max(order.ahead - size, 0.0)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from market.book_ticks import ASK, BID, PER_LEVEL
-from market.support.numerics.jit import Record, formula
+from market.support.numerics.jit import formula
+from market.venue.exchange_terms import ExchangeTerms
 from market.venue.state import ExchangeState
 
 _ON_THE_GRID = 1e-4  # of a tick
@@ -14,18 +15,17 @@ _ON_THE_GRID = 1e-4  # of a tick
 @formula
 def level_of(book: ExchangeState, side: int, level: int) -> tuple[float, float]:
     """Its price and displayed size."""
-    row, column = book.venue.row, (BID if side > 0 else ASK) + PER_LEVEL * level
+    row, column = book.cursor.row, (BID if side > 0 else ASK) + PER_LEVEL * level
     return book.rows[row, column], book.rows[row, column + 1]
 
 
 @formula
 def displayed_at(book: ExchangeState, side: int, price: float) -> float:
     """0 within or before the displayed levels where none has this price, and infinite beyond them."""
-    venue = book.venue
-    for level in range(venue.levels):
+    for level in range(book.cursor.levels):
         shown, size = level_of(book, side, level)
-        if size > 0 and side * (price - shown) >= -venue.same_price:
-            return size if side * (price - shown) <= venue.same_price else 0.0
+        if size > 0 and side * (price - shown) >= -book.terms.same_price:
+            return size if side * (price - shown) <= book.terms.same_price else 0.0
     return math.inf
 
 
@@ -34,11 +34,11 @@ def is_off_grid(book: ExchangeState, price: float) -> bool:
     """A price that the book displays is on the grid, whatever the tick size is taken to be."""
     if not price:  # as for most orders, which then cost no division
         return False
-    ticks = price / book.venue.tick_size
+    ticks = price / book.terms.tick_size
     if not (abs(ticks) < 1e11 and abs(ticks - math.floor(ticks + 0.5)) > _ON_THE_GRID):
         return False
     for column in range(BID, book.rows.shape[1], 2):
-        if abs(book.rows[book.venue.row, column] - price) <= _ON_THE_GRID * book.venue.tick_size:
+        if abs(book.rows[book.cursor.row, column] - price) <= _ON_THE_GRID * book.terms.tick_size:
             return False
     return True
 
@@ -46,7 +46,7 @@ def is_off_grid(book: ExchangeState, price: float) -> bool:
 @formula
 def deepest_level(book: ExchangeState, side: int, row: int) -> tuple[float, float]:
     """Its price and size in this row. A price is in view if it is no worse, so none is if nothing shows."""
-    for level in range(book.venue.levels - 1, -1, -1):
+    for level in range(book.cursor.levels - 1, -1, -1):
         column = (BID if side > 0 else ASK) + PER_LEVEL * level
         if book.rows[row, column + 1] > 0:
             return book.rows[row, column], book.rows[row, column + 1]
@@ -57,7 +57,7 @@ def deepest_level(book: ExchangeState, side: int, row: int) -> tuple[float, floa
 def is_crossed(book: ExchangeState) -> bool:
     """Whether the bid is above the ask. Nothing matches then."""
     (bid, bid_size), (ask, ask_size) = level_of(book, 1, 0), level_of(book, -1, 0)
-    return bool(bid > ask + book.venue.same_price and bid_size > 0 and ask_size > 0)
+    return bool(bid > ask + book.terms.same_price and bid_size > 0 and ask_size > 0)
 
 
 @formula
@@ -67,10 +67,10 @@ def whole_lots(size: float, lot: float) -> float:
 
 
 @formula
-def without_rounding(venue: Record, size: float) -> float:
+def without_rounding(terms: ExchangeTerms, size: float) -> float:
     """A sum of fractional lots as it would be typed, so that an agent finds 0.1 + 0.2 equal to 0.3."""
-    exact = _shares_in(float(np.rint(size / venue.lot)), venue.lot) if venue.lot < 1 else 0.0
-    return exact + 0.0 if abs(size - exact) <= venue.same_size else size
+    exact = _shares_in(float(np.rint(size / terms.lot)), terms.lot) if terms.lot < 1 else 0.0
+    return exact + 0.0 if abs(size - exact) <= terms.same_size else size
 
 
 @formula

@@ -9,8 +9,8 @@ from market.venue.book.arrivals import arrive, expire_unarrived
 from market.venue.book.forced import close_position, keep_within_band, send_band_order
 from market.venue.book.levels import is_crossed, level_of
 from market.venue.book.reasons import HORIZON, STOPPED
-from market.venue.book.resting import expire_resting, meet_book, meet_trade, remove_all
-from market.venue.book.taken import clear_tape, note_tape, refresh_taken
+from market.venue.book.resting import expire_resting, on_book_update, on_trade, remove_all
+from market.venue.book.taken import clear_depletion, record_trade_depletion, refresh_taken
 from market.venue.ledger import has_room_for_events, mark, remove_own_markup
 from market.venue.limits import room
 from market.venue.market_state import move_market, target_at
@@ -24,38 +24,43 @@ def match_to_tick(book: ExchangeState, tick: int, until: float) -> bool:
 
     Returns False if it had to stop for lack of room for events.
     """
-    venue, time, last = book.venue, book.ticks.time[tick], book.last_row[tick]
-    venue.next_time, venue.next_target, venue.in_hole = time, target_at(book, time), book.ticks.in_hole[tick]
+    terms, market, matcher, cursor = book.terms, book.market, book.matcher, book.cursor
+    time, last = book.ticks.time[tick], book.last_row[tick]
+    matcher.next_time, matcher.next_target, market.in_gap = (
+        time,
+        target_at(book, time),
+        book.ticks.in_hole[tick],
+    )
     while has_room_for_events(book):
-        due = min(next_due(book), venue.next_expiry)
-        coming = book.rows[venue.row + 1, ROW_TIME] if venue.row < last else time
+        due = min(next_due(book), matcher.next_expiry)
+        coming = book.rows[cursor.row + 1, ROW_TIME] if cursor.row < last else time
         if min(due, coming) > until:
             return True
-        early, at_tick = due < coming - venue.same_time, venue.row == last and venue.time == time
-        is_due = due <= time + venue.same_time or (due < math.inf and time >= venue.horizon)
+        early, at_tick = due < coming - terms.same_time, cursor.row == last and market.time == time
+        is_due = due <= time + terms.same_time or (due < math.inf and time >= terms.horizon)
         if early or (at_tick and is_due):
             _next_order(book, due if early else time)
             continue
-        if venue.row < last:
+        if cursor.row < last:
             _next_trade_or_book(book, min(coming, time))
             continue
-        if venue.time < time:
+        if market.time < time:
             _move_to(book, tick)
             if is_due:
                 continue
         if book.row_only[tick]:
             return True
-        if venue.finished == len(book.ledgers) or not (venue.band < math.inf or time >= venue.horizon):
-            venue.finished, venue.common_time = 0, time
+        if matcher.finished == len(book.ledgers) or not (terms.band < math.inf or time >= terms.horizon):
+            matcher.finished, matcher.common_time = 0, time
             return True
-        _enforce(book, venue.finished, time)
-        venue.finished += 1
+        _enforce(book, matcher.finished, time)
+        matcher.finished += 1
     return False
 
 
 @formula
 def _next_order(book: ExchangeState, time: float) -> None:
-    if book.venue.next_expiry <= next_due(book):
+    if book.matcher.next_expiry <= next_due(book):
         expire_resting(book, time)
         return
     sent = dequeue(book)
@@ -64,7 +69,7 @@ def _next_order(book: ExchangeState, time: float) -> None:
         keep_within_band(book, sent.agent, sent.quantity, time)
     elif stopped and sent.kind == CANCEL_ALL:
         remove_all(book, sent.agent, STOPPED, time)
-    elif stopped or sent.due > time + book.venue.same_time:
+    elif stopped or sent.due > time + book.terms.same_time:
         expire_unarrived(book, sent, STOPPED if stopped else HORIZON, time)
     else:
         arrive(book, sent, time)
@@ -72,60 +77,60 @@ def _next_order(book: ExchangeState, time: float) -> None:
 
 @formula
 def _next_trade_or_book(book: ExchangeState, time: float) -> None:
-    venue = book.venue
-    is_new_book = book.rows[venue.row + 1, IS_NEW_BOOK]
-    if venue.trade < book.rows[venue.row + 1, TRADES_SO_FAR]:
-        if venue.resting and not is_crossed(book):
-            meet_trade(book, venue.trade, time)
+    matcher, cursor = book.matcher, book.cursor
+    is_new_book = book.rows[cursor.row + 1, IS_NEW_BOOK]
+    if cursor.trade < book.rows[cursor.row + 1, TRADES_SO_FAR]:
+        if matcher.resting and not is_crossed(book):
+            on_trade(book, cursor.trade, time)
         if not is_new_book:
-            note_tape(book, venue.trade)
-        venue.trade += 1
+            record_trade_depletion(book, cursor.trade)
+        cursor.trade += 1
         return
-    venue.row += 1
+    cursor.row += 1
     if not is_new_book:
         return
-    if venue.has_tape:
-        clear_tape(book)
-    if venue.has_taken:
+    if matcher.has_depletion:
+        clear_depletion(book)
+    if matcher.has_taken:
         refresh_taken(book, time)
-    if venue.resting:
-        meet_book(book, time)
+    if matcher.resting:
+        on_book_update(book, time)
 
 
 @formula
 def _move_to(book: ExchangeState, tick: int) -> None:
     """The base price moves only now, so a fill in a tick's own row is marked at the price before it."""
-    venue, time, price = book.venue, book.ticks.time[tick], book.ticks.price[tick]
+    market, time, price = book.market, book.ticks.time[tick], book.ticks.price[tick]
     for agent in range(len(book.ledgers)):
-        hold_until(venue, book.ledgers[agent], time)
-        mark(book.ledgers[agent], venue.price, price)
-    move_market(venue, time, price)
-    venue.volume = book.ticks.volume[tick]
-    for level in range(0 if book.row_only[tick] else venue.levels):
+        hold_until(book, book.ledgers[agent], time)
+        mark(book.ledgers[agent], market.price, price)
+    move_market(market, time, price)
+    market.volume = book.ticks.volume[tick]
+    for level in range(0 if book.row_only[tick] else book.cursor.levels):
         both_sides = level_of(book, 1, level)[1] + level_of(book, -1, level)[1]
-        venue.size_area += (time - venue.common_time) * both_sides / 2
+        book.matcher.size_area += (time - book.matcher.common_time) * both_sides / 2
 
 
 @routine
 def _enforce(book: ExchangeState, agent: int, time: float) -> None:
-    venue = book.venue
-    if time >= venue.horizon:
+    terms = book.terms
+    if time >= terms.horizon:
         for each in range(len(book.ledgers)):  # so that no agent's close meets another's order
             remove_all(book, each, HORIZON, time)
-        if venue.must_end_flat and not venue.in_hole:
+        if terms.must_end_flat and not book.market.in_gap:
             close_position(book, agent, time)
-        if venue.must_end_flat and agent == len(book.ledgers) - 1:  # a shared mid moves until the last close
+        if terms.must_end_flat and agent == len(book.ledgers) - 1:  # a shared mid moves until the last close
             for number in range(len(book.ledgers)):
-                remove_own_markup(venue, book.ledgers[number])
-    elif not venue.in_hole:
-        send_band_order(book, agent, time - venue.common_time)
+                remove_own_markup(terms, book.ledgers[number])
+    elif not book.market.in_gap:
+        send_band_order(book, agent, time - book.matcher.common_time)
 
 
 @formula
 def show_book(book: ExchangeState, agent: int, tick: int) -> None:
     """Impact is charged on top of a book's prices, so none of them holds any."""
-    trader, row = book.traders[agent], book.rows[book.venue.row]
-    trader.price = trader.base_price = book.quoted_mid[tick] if len(book.quoted_mid) else book.venue.price
+    trader, row = book.traders[agent], book.rows[book.cursor.row]
+    trader.price = trader.base_price = book.quoted_mid[tick] if len(book.quoted_mid) else book.market.price
     trader.bid, trader.bid_size, trader.ask, trader.ask_size = (
         row[BID],
         row[BID_SIZE],
@@ -137,7 +142,7 @@ def show_book(book: ExchangeState, agent: int, tick: int) -> None:
 @formula
 def tradable_range(book: ExchangeState, agent: int) -> tuple[float, float]:
     """The lowest and the highest net trade that the limits allow by the next clock time."""
-    venue, ledger = book.venue, book.ledgers[agent]
-    least, most = -room(venue, ledger, -1), room(venue, ledger, 1)
-    gap = target_at(book, venue.time + venue.step) - ledger.inventory
-    return min(max(least, gap - venue.band), most), max(min(most, gap + venue.band), least)
+    terms, market, ledger = book.terms, book.market, book.ledgers[agent]
+    least, most = -room(terms, market, ledger, -1), room(terms, market, ledger, 1)
+    gap = target_at(book, market.time + terms.step) - ledger.inventory
+    return min(max(least, gap - terms.band), most), max(min(most, gap + terms.band), least)

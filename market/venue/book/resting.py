@@ -3,7 +3,7 @@
 import math
 
 from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
-from market.support.numerics.jit import Record, formula, routine
+from market.support.numerics.jit import formula, routine
 from market.venue.book.accounting import settle_match, within_limit_price
 from market.venue.book.levels import (
     deepest_level,
@@ -15,25 +15,26 @@ from market.venue.book.levels import (
 )
 from market.venue.book.reasons import EXPIRED
 from market.venue.book.taken import MOST_OUT_OF_VIEW, available, note_taken, refresh_out_of_view, taken_at
+from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import MOST_FILLS_APART, note_event
-from market.venue.state import MADE, POST_ONLY, ExchangeState
+from market.venue.state import MADE, POST_ONLY, ExchangeState, Resting, Sent
 
 
 @formula
-def side_of(order: Record) -> int:
+def side_of(order: Resting) -> int:
     """0 once it is done."""
     return 1 if order.quantity > 0 else -1 if order.quantity < 0 else 0
 
 
 @routine
-def rest(book: ExchangeState, sent: Record, quantity: float, time: float, expiry: float) -> None:
+def rest(book: ExchangeState, sent: Sent, quantity: float, time: float, expiry: float) -> None:
     """Behind every order at its price or a better one."""
-    venue, side, place = book.venue, 1 if quantity > 0 else -1, book.venue.resting
+    terms, matcher, side, place = book.terms, book.matcher, 1 if quantity > 0 else -1, book.matcher.resting
     while place and (
         side_of(book.resting[place - 1]) < side
         or (
             side_of(book.resting[place - 1]) == side
-            and side * (sent.price - book.resting[place - 1].price) > venue.same_price
+            and side * (sent.price - book.resting[place - 1].price) > terms.same_price
         )
     ):
         book.resting[place] = book.resting[place - 1]
@@ -43,36 +44,36 @@ def rest(book: ExchangeState, sent: Record, quantity: float, time: float, expiry
         sent.agent,
         sent.id,
         sent.price,
-        sent.kind & POST_ONLY,
+        sent.kind & POST_ONLY != 0,
     )
     order.quantity, order.displayed, order.since = 0.0, displayed_at(book, side, sent.price), time
-    order.ahead, order.odd_lot = math.inf if venue.always_last else order.displayed, 0.0
-    order.lifetime, order.expiry = sent.lifetime, max(expiry, time) if expiry < venue.horizon else math.inf
-    venue.next_expiry = min(venue.next_expiry, order.expiry)
-    venue.resting += 1
-    book.traders[sent.agent].resting += 1
-    book.traders[sent.agent].rested += 1
+    order.ahead, order.odd_lot = math.inf if terms.always_last else order.displayed, 0.0
+    order.lifetime, order.expiry = sent.lifetime, max(expiry, time) if expiry < terms.horizon else math.inf
+    matcher.next_expiry = min(matcher.next_expiry, order.expiry)
+    matcher.resting += 1
+    book.totals[sent.agent].resting += 1
+    book.totals[sent.agent].rested += 1
     resize(book, order, side, abs(quantity))
 
 
 @routine
-def resize(book: ExchangeState, order: Record, side: int, size: float) -> None:
+def resize(book: ExchangeState, order: Resting, side: int, size: float) -> None:
     """An order whose size becomes 0 keeps its place until `drop_done`."""
-    venue, trader = book.venue, book.traders[order.agent]
-    size = max(without_rounding(venue, size), 0.0)
+    totals = book.totals[order.agent]
+    size = max(without_rounding(book.terms, size), 0.0)
     if side > 0:
-        trader.resting_buys += size - order.quantity
+        totals.resting_buys += size - order.quantity
     else:
-        trader.resting_sells += size + order.quantity
+        totals.resting_sells += size + order.quantity
     order.quantity = side * size
-    trader.resting -= not size
-    if not trader.resting:  # clears any rounding
-        trader.resting_buys = trader.resting_sells = 0.0
-    venue.orders_changed = 1
+    totals.resting -= not size
+    if not totals.resting:  # clears any rounding
+        totals.resting_buys = totals.resting_sells = 0.0
+    book.traffic.orders_changed = True
 
 
 @routine
-def fill_resting(book: ExchangeState, order: Record, size: float, time: float, from_an_agent: bool) -> None:
+def fill_resting(book: ExchangeState, order: Resting, size: float, time: float, from_an_agent: bool) -> None:
     side = side_of(order)
     net = 0.0 if from_an_agent else side * size
     settle_match(book, MADE, order.agent, order.id, time, side * size, order.price, order.since, net)
@@ -80,14 +81,14 @@ def fill_resting(book: ExchangeState, order: Record, size: float, time: float, f
 
 
 @routine
-def remove(book: ExchangeState, order: Record, kind: int, time: float) -> None:
+def remove(book: ExchangeState, order: Resting, kind: int, time: float) -> None:
     note_event(book, kind, order.agent, order.id, time, order.quantity, order.price, math.nan, order.since)
     resize(book, order, side_of(order), 0.0)
 
 
 @routine
 def remove_all(book: ExchangeState, agent: int, kind: int, time: float) -> None:
-    for index in range(book.venue.resting):
+    for index in range(book.matcher.resting):
         if book.resting[index].agent == agent:
             remove(book, book.resting[index], kind, time)
     drop_done(book)
@@ -96,104 +97,104 @@ def remove_all(book: ExchangeState, agent: int, kind: int, time: float) -> None:
 @routine
 def expire_resting(book: ExchangeState, time: float) -> None:
     """Remove the orders whose expiry is the venue's next, if they still rest."""
-    due, book.venue.next_expiry = book.venue.next_expiry, math.inf
-    for index in range(book.venue.resting):
+    due, book.matcher.next_expiry = book.matcher.next_expiry, math.inf
+    for index in range(book.matcher.resting):
         order = book.resting[index]
         if order.expiry <= due:
             remove(book, order, EXPIRED, time)
         else:
-            book.venue.next_expiry = min(book.venue.next_expiry, order.expiry)
+            book.matcher.next_expiry = min(book.matcher.next_expiry, order.expiry)
     drop_done(book)
 
 
 @routine
 def drop_done(book: ExchangeState) -> None:
     kept = 0
-    for index in range(book.venue.resting):
+    for index in range(book.matcher.resting):
         if book.resting[index].quantity:
             if kept < index:
                 book.resting[kept] = book.resting[index]
             kept += 1
-    book.venue.resting = kept
+    book.matcher.resting = kept
 
 
 @routine
 def find_resting(book: ExchangeState, agent: int, order: int) -> int:
     """Its index, or −1."""
-    for index in range(book.venue.resting):
+    for index in range(book.matcher.resting):
         if book.resting[index].agent == agent and book.resting[index].id == order:
             return index
     return -1
 
 
 @routine
-def meet_trade(book: ExchangeState, number: int, time: float) -> None:
+def on_trade(book: ExchangeState, number: int, time: float) -> None:
     """A recorded trade meets the orders on the side that it hit, by price and then time."""
-    venue, trade = book.venue, book.trades[number]
+    terms, trade = book.terms, book.trades[number]
     side = -1 if trade[TRADE_SIGN] > 0 else 1
-    for index in range(venue.resting):
-        book.traders[0 if venue.shared else book.resting[index].agent].trade_left = trade[TRADE_SIZE]
-    for index in range(venue.resting):
+    for index in range(book.matcher.resting):
+        book.totals[0 if terms.shared else book.resting[index].agent].trade_left = trade[TRADE_SIZE]
+    for index in range(book.matcher.resting):
         order = book.resting[index]
         better = side * (order.price - trade[TRADE_PRICE])
-        if side_of(order) != side or better < -venue.same_price:
+        if side_of(order) != side or better < -terms.same_price:
             continue
-        owner, ahead = book.traders[0 if venue.shared else order.agent], order.ahead
-        ahead = 0.0 if better > venue.same_price else ahead
-        if not venue.always_last:
+        owner, ahead = book.totals[0 if terms.shared else order.agent], order.ahead
+        ahead = 0.0 if better > terms.same_price else ahead
+        if not terms.always_last:
             order.ahead = max(ahead - trade[TRADE_SIZE], 0.0)
             order.displayed -= trade[TRADE_SIZE]
         share = max(min(owner.trade_left - ahead, abs(order.quantity) - order.odd_lot), 0.0)
-        size = whole_lots(order.odd_lot + share, venue.lot)
+        size = whole_lots(order.odd_lot + share, terms.lot)
         owner.trade_left, order.odd_lot = owner.trade_left - share, max(order.odd_lot + share - size, 0.0)
-        size = within_limit_price(book, order.agent, side, order.price, size, venue.lot, time)
+        size = within_limit_price(book, order.agent, side, order.price, size, terms.lot, time)
         if size > 0:
             fill_resting(book, order, size, time, False)
     drop_done(book)
 
 
 @formula
-def _move_up(venue: Record, order: Record, displayed: float) -> None:
+def _advance_queue_position(terms: ExchangeTerms, order: Resting, displayed: float) -> None:
     """Shorten the queue ahead of an order, now that a new book displays this much at its price."""
-    if displayed < math.inf and not venue.always_last:
-        if venue.proportional and displayed < order.displayed < math.inf:
+    if displayed < math.inf and not terms.always_last:
+        if terms.proportional and displayed < order.displayed < math.inf:
             order.ahead *= displayed / order.displayed
         order.ahead, order.displayed = min(order.ahead, displayed), displayed
 
 
 @routine
-def meet_book(book: ExchangeState, time: float) -> None:
+def on_book_update(book: ExchangeState, time: float) -> None:
     """A new book shortens the queues, and fills the orders that its other side has reached."""
-    venue, last_event = book.venue, book.venue.events + MOST_FILLS_APART
-    for index in range(venue.resting):
+    last_event = book.traffic.events + MOST_FILLS_APART
+    for index in range(book.matcher.resting):
         order = book.resting[index]
         side = side_of(order)
-        _move_up(venue, order, displayed_at(book, side, order.price))
+        _advance_queue_position(book.terms, order, displayed_at(book, side, order.price))
         price, displayed = level_of(book, -side, 0)
-        if (not displayed or side * (price - order.price) <= venue.same_price) and not is_crossed(book):
+        if (not displayed or side * (price - order.price) <= book.terms.same_price) and not is_crossed(book):
             _fill_reached(book, order, time, last_event)
     drop_done(book)
 
 
 @routine
-def _fill_reached(book: ExchangeState, order: Record, time: float, last_event: int) -> None:
+def _fill_reached(book: ExchangeState, order: Resting, time: float, last_event: int) -> None:
     """From the other side's levels, and then from each price beyond the deepest, which shows as much."""
-    venue, side, unsettled = book.venue, side_of(order), 0.0
-    for level in range(venue.levels):
+    terms, side, unsettled = book.terms, side_of(order), 0.0
+    for level in range(book.cursor.levels):
         price, displayed = level_of(book, -side, level)
-        if displayed > 0 and side * (price - order.price) > venue.same_price:
+        if displayed > 0 and side * (price - order.price) > terms.same_price:
             break
         size = available(book, order.agent, -side, level)
         unsettled = _take_for(book, order, price, size, unsettled, time, last_event)
-    deepest, displayed = deepest_level(book, -side, venue.row)
-    gap = side * (order.price - deepest) - venue.same_price
+    deepest, displayed = deepest_level(book, -side, book.cursor.row)
+    gap = side * (order.price - deepest) - terms.same_price
     if displayed and gap > 0:
         refresh_out_of_view(book, order.agent, -side, time)
-        prices = math.ceil(min(gap / venue.tick_size, 1e15))
+        prices = math.ceil(min(gap / terms.tick_size, 1e15))
         for ticks_left in range(prices - 1, max(prices - MOST_OUT_OF_VIEW, 0) - 1, -1):
-            if abs(order.quantity) - unsettled <= venue.same_size:
+            if abs(order.quantity) - unsettled <= terms.same_size:
                 break
-            price = order.price - side * ticks_left * venue.tick_size
+            price = order.price - side * ticks_left * terms.tick_size
             size = displayed - taken_at(book, order.agent, -side, price)
             unsettled = _take_for(book, order, price, size, unsettled, time, last_event)
     if unsettled:
@@ -203,7 +204,7 @@ def _fill_reached(book: ExchangeState, order: Record, time: float, last_event: i
 @routine
 def _take_for(
     book: ExchangeState,
-    order: Record,
+    order: Resting,
     price: float,
     size: float,
     unsettled: float,
@@ -211,13 +212,13 @@ def _take_for(
     last_event: int,
 ) -> float:
     """Each price gives a fill of its own until `last_event`. Returns what is taken and not yet a fill."""
-    lot, side = book.venue.lot, side_of(order)
+    lot, side = book.terms.lot, side_of(order)
     most = within_limit_price(book, order.agent, side, order.price, abs(order.quantity), lot, time)
     size = whole_lots(min(size, most - unsettled), lot)
     if size <= 0:
         return unsettled
     note_taken(book, order.agent, -side, price, size, time)
-    if book.venue.events >= last_event:
+    if book.traffic.events >= last_event:
         return unsettled + size
     fill_resting(book, order, size, time, False)
     return 0.0

@@ -8,20 +8,19 @@ from market.support.numerics.jit import formula, routine
 from market.venue.book.levels import deepest_level, displayed_at, level_of
 from market.venue.state import ExchangeState
 
-MEMORY_SECONDS = 60  # how long a price out of view keeps what was taken
 MOST_OUT_OF_VIEW = 1000  # prices of a side; beyond that the worst is forgotten
 
 
 @formula
 def _list_of(book: ExchangeState, agent: int, side: int) -> int:
     """Its row of `book.taken`."""
-    return (0 if book.venue.shared else 2 * agent) + (side < 0)
+    return (0 if book.terms.shared else 2 * agent) + (side < 0)
 
 
 @formula
 def _find(book: ExchangeState, row: int, side: int, price: float) -> tuple[int, bool]:
     """The first entry with this price or a better one, and whether it has this price."""
-    place, same_price = book.taken_counts[row], book.venue.same_price
+    place, same_price = book.taken_counts[row], book.terms.same_price
     while place and side * (book.taken[row, place - 1].price - price) >= -same_price:
         place -= 1
         if side * (book.taken[row, place].price - price) <= same_price:
@@ -32,64 +31,65 @@ def _find(book: ExchangeState, row: int, side: int, price: float) -> tuple[int, 
 @formula
 def taken_at(book: ExchangeState, agent: int, side: int, price: float) -> float:
     row = _list_of(book, agent, side)
-    place, found = _find(book, row, side, price)
-    return book.taken[row, place].shares if found else 0.0
+    place, is_listed = _find(book, row, side, price)
+    return book.taken[row, place].shares if is_listed else 0.0
 
 
 @formula
 def available(book: ExchangeState, agent: int, side: int, level: int) -> float:
     price, size = level_of(book, side, level)
-    left: float = size - taken_at(book, agent, side, price) - book.tape[int(side < 0), level]
+    left: float = size - taken_at(book, agent, side, price) - book.depletion[int(side < 0), level]
     return max(left, 0.0)
 
 
 @routine
 def note_taken(book: ExchangeState, agent: int, side: int, price: float, size: float, time: float) -> None:
     row = _list_of(book, agent, side)
-    entries, (place, found) = book.taken[row], _find(book, row, side, price)
-    if found:
-        size += entries[place].shares
-    elif book.taken_counts[row] < len(entries):
+    entries, (place, is_listed) = book.taken, _find(book, row, side, price)
+    if is_listed:
+        size += entries[row, place].shares
+    elif book.taken_counts[row] < entries.shape[1]:
         for index in range(book.taken_counts[row], place, -1):
-            entries[index] = entries[index - 1]
+            entries[row, index] = entries[row, index - 1]
         book.taken_counts[row] += 1
     elif place:
         place -= 1
         for index in range(place):
-            entries[index] = entries[index + 1]
-    entries[place].price, entries[place].shares, entries[place].time = price, size, time
-    book.venue.has_taken = 1
+            entries[row, index] = entries[row, index + 1]
+    entry = entries[row, place]
+    entry.price, entry.shares, entry.time = price, size, time
+    book.matcher.has_taken = True
 
 
 @routine
-def note_tape(book: ExchangeState, number: int) -> None:
+def record_trade_depletion(book: ExchangeState, number: int) -> None:
     """A recorded trade that no new book follows has taken from the level that it hit."""
-    venue, trade = book.venue, book.trades[number]
+    trade = book.trades[number]
     side = -1 if trade[TRADE_SIGN] > 0 else 1
-    for level in range(venue.levels):
-        if abs(level_of(book, side, level)[0] - trade[TRADE_PRICE]) <= venue.same_price:
-            book.tape[int(side < 0), level] += trade[TRADE_SIZE]
-            venue.has_tape = 1
+    for level in range(book.cursor.levels):
+        if abs(level_of(book, side, level)[0] - trade[TRADE_PRICE]) <= book.terms.same_price:
+            book.depletion[int(side < 0), level] += trade[TRADE_SIZE]
+            book.matcher.has_depletion = True
 
 
 @routine
-def clear_tape(book: ExchangeState) -> None:
-    for level in range(book.venue.levels):
-        book.tape[0, level] = book.tape[1, level] = 0.0
-    book.venue.has_tape = 0
+def clear_depletion(book: ExchangeState) -> None:
+    for level in range(book.cursor.levels):
+        book.depletion[0, level] = book.depletion[1, level] = 0.0
+    book.matcher.has_depletion = False
 
 
 @formula
 def refresh_taken(book: ExchangeState, time: float) -> None:
     """After a new book. A price out of view can wait to be forgotten until it is next looked at."""
-    book.venue.has_taken = 0
+    book.matcher.has_taken = False
     for row in range(len(book.taken)):
         if book.taken_counts[row]:
             side = 1 - 2 * (row % 2)
-            deepest, _ = deepest_level(book, side, book.venue.row)
+            deepest, _ = deepest_level(book, side, book.cursor.row)
             first, _ = _find(book, row, side, deepest)
             _refresh_from(book, row, side, first, time)
-            book.venue.has_taken = 1
+            book.matcher.has_taken = True
 
 
 @routine
@@ -100,15 +100,15 @@ def refresh_out_of_view(book: ExchangeState, agent: int, side: int, time: float)
 @formula
 def _refresh_from(book: ExchangeState, row: int, side: int, first: int, time: float) -> None:
     """What is taken falls to the displayed size, and is forgotten if it is old and was not in view before."""
-    venue, entries, kept = book.venue, book.taken[row], first
+    terms, entries, kept = book.terms, book.taken, first
     for index in range(first, book.taken_counts[row]):
-        entry = entries[index]
+        entry = entries[row, index]
         entry.shares = min(entry.shares, displayed_at(book, side, entry.price))
         if entry.shares > 0 and (
-            time - entry.time <= venue.memory + venue.same_time
-            or side * (entry.price - deepest_level(book, side, venue.row - 1)[0]) >= -venue.same_price
+            time - entry.time <= terms.memory + terms.same_time
+            or side * (entry.price - deepest_level(book, side, book.cursor.row - 1)[0]) >= -terms.same_price
         ):
             if kept < index:
-                entries[kept] = entry
+                entries[row, kept] = entry
             kept += 1
     book.taken_counts[row] = kept

@@ -10,6 +10,7 @@ from market.model.generator import draw_paths, path_state
 from market.support.numerics.jit import Floats, Records, direct, kernel
 from market.ticks import Ticks, blank_ticks
 from market.venue.schedule import volume_corners
+from market.venue.state import OrderTotals
 from simulator.comparison.engines.outcomes import (
     SERIES,
     Outcomes,
@@ -59,7 +60,7 @@ class CompiledEngine:
         batches = self._in_batches(paths)
 
         def note_fault(*_: object) -> None:
-            faulty.append((taken + engine.cursor["recorded"]) // self._snapshots)
+            faulty.append((taken + engine.progress.recorded) // self._snapshots)
 
         turns = Turns(engine, self._slots, lambda: exchange.take_events(tally.add_events), note_fault)
         for chunk in (
@@ -76,7 +77,7 @@ class CompiledEngine:
         if scenario.book:
             exchange.take_events(tally.add_events)
             for number, spec in enumerate(scenario.agents):
-                book = tally.figures(number, exchange.traders[number])
+                book = tally.figures(number, OrderTotals.at(exchange.totals, number))
                 traded = outcomes.ledgers["traded"][:, number].sum()
                 outcomes.book_counts[number] = book_counts_of(spec, book, traded)
         return outcomes
@@ -101,13 +102,13 @@ class CompiledEngine:
 @kernel
 def _collect(engine: EngineState, taken: int, ledgers: Records, snapshots: Floats, value: Floats) -> int:
     """Move the history into the outcomes, which have this many snapshots so far. Returns how many then."""
-    for row in range(engine.cursor.recorded):
+    for row in range(engine.progress.recorded):
         (path, time), tick = divmod(taken + row, snapshots.shape[2]), engine.recorded_ticks[row]
-        for number in range(len(engine.agents)):
-            agent, series = engine.agents[number], snapshots[path, number, time]
+        for number in range(len(engine.seats)):
+            agent, series = engine.seats[number], snapshots[path, number, time]
             take_snapshot(engine.history[row, number], engine.exchange.ticks.price[tick], series)
             for j in range(agent.regimes):
                 series[_FIRST_BELIEF + j] = engine.belief[agent.policy, tick, j]
             if time == snapshots.shape[2] - 1:
                 ledgers[path, number], value[path] = engine.history[row, number], engine.values[row]
-    return int(taken + engine.cursor.recorded)
+    return int(taken + engine.progress.recorded)

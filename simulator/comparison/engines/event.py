@@ -36,7 +36,7 @@ async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
             await session.play_from(market.first_price, market.ticks)
         outcomes.ledgers[index], outcomes.value[index] = (
             session.exchange.ledgers,
-            session.engine.state.path["value"],
+            session.engine.state.path.value,
         )
         for slot, spec in zip(session.slots, scenario.agents, strict=True):
             if book := session.book_figures(slot):

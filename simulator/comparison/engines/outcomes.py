@@ -10,8 +10,8 @@ from msgspec.structs import astuple
 from market.support.numerics.jit import Floats, Record, Records, formula
 from market.ticks import clock_time
 from market.venue.exchange import settle
-from market.venue.ledger import worth
-from market.venue.state import LEDGER
+from market.venue.ledger import mark_to_market
+from market.venue.state import Ledger
 from simulator.engine.book_figures import BookFigures, mistakes_of
 from simulator.scenario.schema import AgentSpec, Scenario
 
@@ -48,7 +48,7 @@ def blank_outcomes(scenario: Scenario, paths: int, regimes: int) -> Outcomes:
     shape = (paths, len(scenario.agents))
     snapshots = np.full((*shape, len(snapshot_times(scenario)), len(SERIES) + regimes), np.nan)
     return Outcomes(
-        np.zeros(shape, LEDGER), snapshots, np.zeros(paths), [], np.zeros((shape[1], BOOK_COUNTS))
+        np.zeros(shape, Ledger.dtype), snapshots, np.zeros(paths), [], np.zeros((shape[1], BOOK_COUNTS))
     )
 
 
@@ -76,7 +76,7 @@ def snapshot_times(scenario: Scenario) -> Floats:
 def take_snapshot(ledger: Record, price: float | Floats, series: Floats) -> None:
     """Write the entries of `SERIES`."""
     series[0], series[1], series[2] = price, ledger["rate"], ledger["inventory"]
-    series[3] = worth(ledger, price)
+    series[3] = mark_to_market(ledger, price)
 
 
 def snapshot_bytes(scenario: Scenario) -> int:

@@ -15,12 +15,12 @@ from agents.policy.vectorised_jumps import follow_jumps, jump_filter
 from market.model.generator import draw_paths, path_state
 from market.support.numerics.jit import Floats, Integers, kernel
 from market.ticks import blank_ticks
-from market.venue.schedule import volume_corners
-from market.venue.state import LEDGER
+from market.venue.schedule import target_curve, volume_corners
+from market.venue.state import Ledger
 from market.venue.terms import has_limits
 from simulator.comparison.engines.compiled import CompiledEngine
 from simulator.comparison.engines.outcomes import SERIES, Outcomes, blank_outcomes, play_again, snapshot_times
-from simulator.comparison.engines.vectorised_trading import FIELDS, STRIDED_LEDGER, Terms, add_values, trade
+from simulator.comparison.engines.vectorised_trading import FIELDS, STRIDED_LEDGER, add_values, trade
 from simulator.engine.policies import Policies
 from simulator.engine.regret import opening_value
 from simulator.engine.state import NO_POLICY
@@ -84,8 +84,8 @@ class VectorisedEngine:
         self._setup, self._regimes, scenario = setup, regimes, setup.scenario
         self._scenario, self._jumps = scenario, scenario.market.has_jumps
         self._policies, self._of_agent = _policies_of(setup)
-        self._learners, self._exchange = _learners(scenario, self._policies), scenario.exchange()
-        self._terms = Terms._make(float(self._exchange.venue[name]) for name in Terms._fields)
+        self._learners, self._terms = _learners(scenario, self._policies), scenario.exchange_terms()
+        self._schedule = target_curve(scenario.resolved_objective, scenario.horizon)
         self._state = path_state(scenario.market, scenario.horizon, scenario.steps)
         self._ticks, self._starts = blank_ticks(0), np.zeros(VECTOR_WIDTH + 1, np.int64)
         self._snapshot_times = snapshot_times(scenario)
@@ -129,7 +129,7 @@ class VectorisedEngine:
         if self._jumps or not self._clock:
             _side_by_side(self._ticks.time, starts, times)
             if self._scenario.objective.target:
-                schedule[:] = np.interp(times, *self._exchange.target)
+                schedule[:] = np.interp(times, *self._schedule)
             own = (times, schedule) if self._jumps else (times[:, 0].copy(), schedule[:, 0].copy())
             marks = np.full((VECTOR_WIDTH * len(self._snapshot_times) + 1, 3), -1)
             _find_marks(
@@ -186,7 +186,7 @@ class VectorisedEngine:
             heeds = self._policies.running[number].heeds_displacement
             rates = (gain, clock.displacement_gain, target, number, heeds, best, self._scenario.steps)
             trade(terms, strided, clock.time, prices, clock.schedule, *rates, clock.marks, self._snapshots)
-            ledgers[:, agent] = self._ledgers[:, :used].T.copy().view(LEDGER)[:, 0]
+            ledgers[:, agent] = self._ledgers[:, :used].T.copy().view(Ledger.dtype)[:, 0]
             snapshots[:, agent, :, : len(SERIES)] = self._snapshots[:used]
             beliefs = self._beliefs[number][:, :, :used].transpose(2, 0, 1)
             snapshots[:, agent, :, len(SERIES) : len(SERIES) + beliefs.shape[2]] = beliefs

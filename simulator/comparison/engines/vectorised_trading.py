@@ -4,7 +4,7 @@ Times, gains and targets are indexed [tick, path], or [tick] where all paths sha
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -13,14 +13,15 @@ from numpy.lib.stride_tricks import as_strided
 from agents.policy.vectorised import VECTOR_WIDTH
 from market.support.errors import LARGEST_RATE
 from market.support.numerics.jit import Floats, Integers, Records, allocating, formula, vector_kernel
+from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import mark, settle_transient
 from market.venue.rates import close_out, fill
-from market.venue.state import LEDGER
+from market.venue.state import Ledger
 from simulator.comparison.engines.outcomes import take_snapshot
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import NO_POLICY
 
-FIELDS = LEDGER.names or ()
+FIELDS = tuple(Ledger.fields)
 # A ledger whose fields lie a row of paths apart. Stepping it by one number moves to the next
 # path, so the exchange's own formulas run on neighbouring memory.
 STRIDED_LEDGER = np.dtype(
@@ -32,22 +33,6 @@ STRIDED_LEDGER = np.dtype(
     },
     align=True,
 )
-
-
-class Terms(NamedTuple):
-    """The venue's terms by value, which the compiler knows no ledger can overwrite."""
-
-    temporary: float
-    permanent: float
-    transient: float
-    resilience: float
-    half_spread: float
-    fee: float
-    fee_share: float
-    running_penalty: float
-    horizon: float
-    closing_time: float
-    order: float
 
 
 def _of_path(value: Any, path: int) -> Any:
@@ -71,7 +56,7 @@ def _ledgers_in(block: Records) -> Records:
 
 @vector_kernel
 def trade(
-    terms: Terms,
+    terms: ExchangeTerms,
     block: Records,
     times: Floats,
     prices: Floats,
@@ -102,7 +87,9 @@ def trade(
         for p in range(VECTOR_WIDTH):
             ledger, time = ledgers[p], _of_path(now, p)
             quantity = ledger.rate * (time - ledger.time)
-            fill(terms, ledger, time, before[p], _of_path(target, p), quantity, ledger.rate)
+            fill(
+                terms, ledger, time, before[p], terms.half_spread, _of_path(target, p), quantity, ledger.rate
+            )
             mark(ledger, before[p], price[p])
             heeded = heeds_displacement * _of_path(to_displacement, p)
             ledger.rate = policy_rate(ledger, _of_path(gain, p), heeded, rate[p])
@@ -129,7 +116,7 @@ def _row_of(values: Floats | None, row: int) -> Any:
 
 @formula
 def _score(
-    terms: Terms,
+    terms: ExchangeTerms,
     ledgers: Records,
     then: Any,
     now: Any,

@@ -15,12 +15,12 @@ import numpy as np
 from numba.extending import overload, overload_attribute, overload_method
 
 from agents.functions.instruments import as_tuple, name_of, number_of, pointer_type, unannotated
-from market.book_ticks import ASK, BID, PER_LEVEL
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import Floats, Integers, allocating, formula
 from market.support.numerics.records import Record
 from market.support.numerics.reference import by_reference, pointer_class, retype
 from market.venue import state
+from market.venue.book.levels import level_of
 from market.venue.events import Fill, Quote
 from market.venue.exchange import blank_state
 from market.venue.instruments import exchange_of, totals_of_others
@@ -127,26 +127,28 @@ def _signals(turn: Turn) -> list[float]:
 
 def _deeper(turn: Turn) -> list[float]:
     book = turn.exchange
-    return [book.rows[book.cursor.row, column] for column in range(BID + PER_LEVEL, book.rows.shape[1])]
+    return [
+        number
+        for level in range(1, book.source.levels)
+        for number in level_of(book, 1, level) + level_of(book, -1, level)
+    ]
 
 
 @allocating
-def _levels(turn: Turn, price: float, size: float, first: int) -> list[tuple[float, float]]:
-    book, levels = turn.exchange, [(price, size) for _ in range(size != 0)]
-    for column in range(first + PER_LEVEL, book.rows.shape[1], PER_LEVEL):
-        if book.rows[book.cursor.row, column + 1]:
-            levels.append((book.rows[book.cursor.row, column], book.rows[book.cursor.row, column + 1]))
-    return levels
+def _levels(book: ExchangeState, side: int, price: float, size: float) -> list[tuple[float, float]]:
+    """Those that show anything, starting with this best one."""
+    levels = [(price, size)] + [level_of(book, side, level) for level in range(1, book.source.levels)]
+    return [level for level in levels if level[1]]
 
 
 def _bids(turn: Turn) -> Any:
     trader = turn.exchange.traders[turn.agent[0]]
-    return _levels(turn, trader.bid, trader.bid_size, BID)
+    return _levels(turn.exchange, 1, trader.bid, trader.bid_size)
 
 
 def _asks(turn: Turn) -> Any:
     trader = turn.exchange.traders[turn.agent[0]]
-    return _levels(turn, trader.ask, trader.ask_size, ASK)
+    return _levels(turn.exchange, -1, trader.ask, trader.ask_size)
 
 
 @formula
@@ -262,7 +264,7 @@ def _whole(id: float) -> int:
 def _send(orders: Any, kind: int, quantity: float, price: float, order: int, instrument: int) -> int:
     turn, largest = retype(orders, TURN), LARGEST_RATE if kind == state.RATE else LARGEST_NUMBER
     traffic = turn.exchange.traffic
-    can_be_sent = (kind == state.RATE or turn.exchange.cursor.levels) and traffic.tail < traffic.capacity
+    can_be_sent = (kind == state.RATE or turn.exchange.source.levels) and traffic.tail < traffic.capacity
     if not (can_be_sent and abs(quantity) <= largest and abs(price) <= largest):
         raise ValueError
     if kind < state.AMEND:

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from market.book_ticks import BID, PER_LEVEL, BookTicks
+from market.book_ticks import BookTicks
 from market.support.errors import LARGEST_RATE
 from market.support.numerics.jit import Records
 from market.support.numerics.records import bytes_of
@@ -20,6 +20,7 @@ from market.ticks import Ticks, blank_ticks
 from market.venue import state
 from market.venue.book.reasons import MOST_RESTING
 from market.venue.book.taken import MOST_OUT_OF_VIEW
+from market.venue.book_source import empty_source, load_rows
 from market.venue.exchange_terms import ExchangeTerms, exchange_terms
 from market.venue.ledger import MOST_FILLS_APART, objective_of
 from market.venue.orders import (
@@ -153,11 +154,7 @@ class Exchange:
                 instruments=Instrument.table(0),
                 changed=np.empty(0, np.int64),
                 ticks=blank_ticks(0),
-                last_row=np.empty(0, np.int64),
-                row_only=np.empty(0),
-                rows=np.empty((0, 0)),
-                trades=np.empty((0, 0)),
-                quoted_mid=np.empty(0),
+                source=empty_source(),
                 resting=Resting.table(agents * MOST_RESTING if self.on_book else 0),
                 taken=Taken.table((0, 0)),
                 taken_counts=np.empty(0, np.int64),
@@ -181,15 +178,14 @@ class Exchange:
     def load(self, chunk: Ticks | BookTicks) -> None:
         if isinstance(chunk, Ticks):
             return replace_fields(self.state.ticks, **chunk._asdict())
-        if not self.cursor.levels:
-            self.cursor.levels = levels = (chunk.rows.shape[1] - BID) // PER_LEVEL
-            sides = 2 if self.terms.shared else 2 * len(self.ledgers)
-            taken = np.empty((sides, levels + MOST_OUT_OF_VIEW), Taken.dtype)
-            counts = np.zeros(sides, np.int64)
+        load_rows(self.state.source, chunk)
+        if not len(self.state.taken):
+            levels, sides = self.state.source.levels, 2 if self.terms.shared else 2 * len(self.ledgers)
+            taken, counts = (
+                np.empty((sides, levels + MOST_OUT_OF_VIEW), Taken.dtype),
+                np.zeros(sides, np.int64),
+            )
             replace_fields(self.state, taken=taken, taken_counts=counts, depletion=np.zeros((2, levels)))
-        if chunk.rows is not self.state.rows:
-            self.cursor.row = self.cursor.trade = 0
-        replace_fields(self.state, **chunk._replace(ticks=self.state.ticks)._asdict())
         return self.load(chunk.ticks)
 
     def join(self, names: Sequence[str], exchanges: "list[Exchange]") -> None:
@@ -297,7 +293,7 @@ class Exchange:
         use(self.events_from(self._events_taken))
         count, events, told = self.traffic.events, self.state.events, self.traders["told"]
         kept = self.events_from(min(told[self.traders["listens"] > 0].tolist(), default=count))
-        books = (4 * each.matcher.resting + each.cursor.levels for each in (self, *self._others))
+        books = (4 * each.matcher.resting + each.state.source.levels for each in (self, *self._others))
         coming = max(books) + len(told) + MOST_FILLS_APART
         if 2 * (len(kept) + coming) > len(events) - 8:
             self._share_events(events := Event.table(2 * len(events)))

@@ -5,12 +5,12 @@ Every order is sent to the first exchange, and is passed on from there. Instrume
 
 import math
 
-from market.book_ticks import ASK, ASK_SIZE, BID, BID_SIZE, ROW_TIME
 from market.support.numerics.jit import formula, routine
 from market.support.numerics.reference import reference_at
-from market.venue.book.levels import is_off_grid
+from market.venue.book.levels import is_off_grid, level_of
 from market.venue.book.matching import match_to_tick
 from market.venue.book.resting import find_resting
+from market.venue.book_source import last_update_time, next_update_time
 from market.venue.ledger import mark_to_market
 from market.venue.queue import enqueue, next_due
 from market.venue.state import AMEND, CANCEL_ALL, FULL, UNNAMED, ExchangeState, Instrument, Sent
@@ -30,7 +30,7 @@ def advance_others(first: ExchangeState, tick: int) -> bool:
     for number in range(1, len(first.instruments)):
         if first.instruments[number].next_event <= until and not _advance(first, number, until):
             return False
-    if len(first.rows):
+    if first.source.levels:
         _note_quote(first, first.instruments[0])
     elif not first.traffic.changed:
         own, ticks = first.instruments[0], first.ticks
@@ -67,16 +67,15 @@ def _advance(first: ExchangeState, number: int, until: float) -> bool:
 @formula
 def _next_event(book: ExchangeState) -> float:
     """The time of its next tick, row, order or expiry."""
-    cursor = book.cursor
-    time: float = min(book.ticks.time[cursor.tick], next_due(book), book.matcher.next_expiry)
-    return min(time, book.rows[cursor.row + 1, ROW_TIME]) if cursor.row < book.last_row[cursor.tick] else time
+    tick, due = book.cursor.tick, min(next_due(book), book.matcher.next_expiry)
+    return min(float(book.ticks.time[tick]), due, next_update_time(book.source, tick))
 
 
 @formula
 def _note_quote(book: ExchangeState, entry: Instrument) -> None:
-    row = book.rows[book.cursor.row]
-    entry.time, entry.price = row[ROW_TIME], book.market.price
-    entry.bid, entry.ask, entry.bid_size, entry.ask_size = row[BID], row[ASK], row[BID_SIZE], row[ASK_SIZE]
+    entry.time, entry.price = last_update_time(book.source), book.market.price
+    entry.bid, entry.bid_size = level_of(book, 1, 0)
+    entry.ask, entry.ask_size = level_of(book, -1, 0)
 
 
 @routine

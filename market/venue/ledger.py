@@ -136,7 +136,7 @@ def has_room_for_events(exchange: ExchangeState) -> bool:
     """Whether there is room for all that one order, trade or row can cause."""
     most = (
         4 * exchange.matcher.resting
-        + exchange.cursor.levels
+        + exchange.source.levels
         + 2 * len(exchange.ledgers)
         + MOST_FILLS_APART
         + 8

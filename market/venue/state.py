@@ -5,6 +5,7 @@ from typing import NamedTuple
 from market.support.numerics.jit import Floats, Integers
 from market.support.numerics.records import Record, Table
 from market.ticks import Ticks
+from market.venue.book_source import BookSource
 from market.venue.events import Tick
 from market.venue.exchange_terms import ExchangeTerms
 
@@ -49,12 +50,7 @@ class MatcherState(Record):
 
 
 class Cursor(Record):
-    """An exchange's place in its ticks, rows and trades."""
-
     tick: int  # the one that is being played
-    row: int  # the one that is the book now
-    trade: int  # the next one to meet
-    levels: int
 
 
 class Traffic(Record):
@@ -204,7 +200,7 @@ class Instrument(Record):
 
 
 class ExchangeState(NamedTuple):
-    """Kernels take it by reference. The last nine arrays are empty on the formula venue."""
+    """Kernels take it by reference. The last five fields are empty on the formula venue."""
 
     terms: ExchangeTerms
     market: MarketState
@@ -220,11 +216,7 @@ class ExchangeState(NamedTuple):
     instruments: Table[Instrument]  # of the first exchange, if instruments are named
     changed: Integers  # likewise, as in `JointTicks`
     ticks: Ticks
-    last_row: Integers
-    row_only: Floats
-    rows: Floats
-    trades: Floats
-    quoted_mid: Floats
+    source: BookSource
     resting: Table[Resting]  # by price and then time, within each side
     taken: Table[Taken]  # [a side of an agent, or of all if shared; entry]
     taken_counts: Integers  # of the entries in use

@@ -23,6 +23,7 @@ from market.venue.book.levels import is_off_grid, level_of
 from market.venue.book.matching import match_to_tick, show_book
 from market.venue.book.reasons import STOPPED
 from market.venue.book.resting import remove_all
+from market.venue.book_source import is_row_only
 from market.venue.instruments import (
     advance_others,
     exchange_of,
@@ -139,7 +140,7 @@ def _is_row_only(book: Book, others: Others, tick: int) -> bool:
         return bool(others.changed[tick] < 0)
     if book is None:
         return False
-    return bool(book.row_only[tick])
+    return is_row_only(book.source, tick)
 
 
 @formula

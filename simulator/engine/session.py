@@ -10,11 +10,12 @@ import numpy as np
 from agents.functions.signature import sends_orders
 from agents.routing.follower import USERS_OWN
 from agents.routing.loading import find_router
-from market.book_ticks import ASK, BID, BookTicks
+from market.book_ticks import BookTicks
 from market.joint_ticks import JointTicks
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Records, copied
 from market.ticks import Ticks
+from market.venue.book_source import quotes_at
 from market.venue.state import Event, OrderTotals
 from market.venue.terms import Impact
 from simulator.engine.book_figures import BookFigures, tally_for
@@ -172,7 +173,7 @@ class Session:
             beliefs = [slot.beliefs[played] for slot in self.slots]
             recorded = Recorded(ticks, ledgers, beliefs, self.exchange.multiplier)
             if isinstance(chunk, BookTicks):
-                quotes = chunk.rows[chunk.last_row[played], BID : ASK + 1 : ASK - BID]
+                quotes = quotes_at(self.exchange.state.source, played)
                 events, self._events = np.frombuffer(self._events, Event.dtype), bytearray()
                 recorded = recorded._replace(quotes=quotes, events=events)
             if self.engine.instruments:

@@ -12,10 +12,11 @@ from msgspec.structs import replace
 from agents.order_replay import BACK, LOST
 from agents.routing.follower import forecast_of
 from agents.routing.router import Intent
-from market.book_ticks import BID, PER_LEVEL, BookTicks
+from market.book_ticks import BookTicks
 from market.support.errors import LARGEST_RATE
 from market.ticks import Ticks
 from market.venue.book.reasons import REASONS
+from market.venue.book_source import deeper_levels
 from market.venue.events import Account, Fill, Rejection, Tick
 from market.venue.orders import Order
 from market.venue.state import BY_FORMULA, CANCELLED, MADE, NO_ID, RESUME, STOP, TICK_NUMBERS, Ledger, Trader
@@ -105,9 +106,9 @@ class Turns:
         play, send, resting, row = self._engine.play, self._exchange.send, self._exchange.orders, self._tick
         orders, least, most, multiplier = self._orders, -LARGEST_RATE, LARGEST_RATE, self._exchange.multiplier
         pending = self._exchange.pending
-        attentive, first = bool(self._listeners or self._regime_listeners), row.tick
-        further = self._further(first, stop) if self._turns else []
-        read_view = (lambda view: _read_view(view) + further[row.tick - first]) if further else _read_view
+        attentive = bool(self._listeners or self._regime_listeners)
+        has_more = self._ticks.signals.size or self._exchange.state.source.levels > 1
+        read_view = (lambda view: _read_view(view) + self._signals_and_depth()) if has_more else _read_view
         self._engine.progress.stop = stop
         while news := play():
             if news < TURNS:
@@ -151,15 +152,9 @@ class Turns:
     def _checked(self, answer: Any) -> Any:
         return answer if type(answer) in self._orders else as_rate(answer)
 
-    def _further(self, first: int, stop: int) -> list[tuple[Any, ...]]:
-        """Returns the signals and deeper levels of each of these ticks, or nothing if they have neither."""
-        chunk, signals = self._chunk, self._ticks.signals[first:stop]
-        deeper = np.empty((len(signals), 0))
-        if isinstance(chunk, BookTicks) and chunk.rows.shape[1] > BID + PER_LEVEL:
-            deeper = chunk.rows[chunk.last_row[first:stop], BID + PER_LEVEL :]
-        if not signals.size and not deeper.size:
-            return []
-        return list(zip(*(map(tuple, part.tolist()) for part in (signals, deeper)), strict=True))
+    def _signals_and_depth(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        signals = tuple(self._ticks.signals[self._tick.tick].tolist())
+        return signals, deeper_levels(self._exchange.state.source)
 
     def attend(self, news: int) -> None:
         """Do what the loop returned for, if that was not the turn of the agents in Python."""
@@ -174,8 +169,7 @@ class Turns:
 
     def _ask(self, slot: AgentSlot, answer_of: Callable[[AgentSlot, Tick, Account], Any]) -> None:
         self._exchange.show_orders()
-        (further,) = self._further(self._tick.tick, self._tick.tick + 1) or [()]
-        tick = Tick(*_read_view(self._views[slot.index]), *further)
+        tick = Tick(*_read_view(self._views[slot.index]) + self._signals_and_depth())
         account = replace(
             self._account(slot),
             orders=self._exchange.orders[slot.index],

@@ -226,11 +226,11 @@ def _first_available(
     book: ExchangeState, agent: int, side: int, first: int, lot: float
 ) -> tuple[int, float, float]:
     """The best level from `first` on with a lot to take, its price, and that size, which is 0 if none."""
-    for level in range(first, book.cursor.levels):
+    for level in range(first, book.source.levels):
         size = whole_lots(available(book, agent, -side, level), lot)
         if size > book.terms.same_size:
             return level, level_of(book, -side, level)[0], size
-    return book.cursor.levels, side * math.inf, 0.0
+    return book.source.levels, side * math.inf, 0.0
 
 
 @formula

@@ -68,7 +68,7 @@ def close_position(book: ExchangeState, agent: int, time: float) -> None:
     if not left:
         return
     last = level_of(book, -side, 0)[0]
-    for level in range(book.cursor.levels):
+    for level in range(book.source.levels):
         price, shown = level_of(book, -side, level)
         last = price if shown > 0 else last
     last = side * max(side * last, side * level_of(book, side, 0)[0])

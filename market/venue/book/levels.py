@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from market.book_ticks import ASK, BID, PER_LEVEL
 from market.support.numerics.jit import formula
+from market.venue.book_source import displayed_level
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.state import ExchangeState
 
@@ -15,14 +15,13 @@ _ON_THE_GRID = 1e-4  # of a tick
 @formula
 def level_of(book: ExchangeState, side: int, level: int) -> tuple[float, float]:
     """Its price and displayed size."""
-    row, column = book.cursor.row, (BID if side > 0 else ASK) + PER_LEVEL * level
-    return book.rows[row, column], book.rows[row, column + 1]
+    return displayed_level(book.source, side, level, 0)
 
 
 @formula
 def displayed_at(book: ExchangeState, side: int, price: float) -> float:
     """0 within or before the displayed levels where none has this price, and infinite beyond them."""
-    for level in range(book.cursor.levels):
+    for level in range(book.source.levels):
         shown, size = level_of(book, side, level)
         if size > 0 and side * (price - shown) >= -book.terms.same_price:
             return size if side * (price - shown) <= book.terms.same_price else 0.0
@@ -37,19 +36,20 @@ def is_off_grid(book: ExchangeState, price: float) -> bool:
     ticks = price / book.terms.tick_size
     if not (abs(ticks) < 1e11 and abs(ticks - math.floor(ticks + 0.5)) > _ON_THE_GRID):
         return False
-    for column in range(BID, book.rows.shape[1], 2):
-        if abs(book.rows[book.cursor.row, column] - price) <= _ON_THE_GRID * book.terms.tick_size:
+    for level in range(book.source.levels):
+        bid, ask = level_of(book, 1, level)[0], level_of(book, -1, level)[0]
+        if min(abs(bid - price), abs(ask - price)) <= _ON_THE_GRID * book.terms.tick_size:
             return False
     return True
 
 
 @formula
-def deepest_level(book: ExchangeState, side: int, row: int) -> tuple[float, float]:
-    """Its price and size in this row. A price is in view if it is no worse, so none is if nothing shows."""
-    for level in range(book.cursor.levels - 1, -1, -1):
-        column = (BID if side > 0 else ASK) + PER_LEVEL * level
-        if book.rows[row, column + 1] > 0:
-            return book.rows[row, column], book.rows[row, column + 1]
+def deepest_level(book: ExchangeState, side: int, updates_ago: int) -> tuple[float, float]:
+    """Its price and size. A price is in view if it is no worse, so none is if nothing shows."""
+    for level in range(book.source.levels - 1, -1, -1):
+        price, size = displayed_level(book.source, side, level, updates_ago)
+        if size > 0:
+            return price, size
     return side * math.inf, 0.0
 
 

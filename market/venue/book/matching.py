@@ -2,7 +2,6 @@
 
 import math
 
-from market.book_ticks import ASK, ASK_SIZE, BID, BID_SIZE, IS_NEW_BOOK, ROW_TIME, TRADES_SO_FAR
 from market.support.numerics.jit import formula, routine
 from market.venue.book.accounting import hold_until
 from market.venue.book.arrivals import arrive, expire_unarrived
@@ -11,6 +10,15 @@ from market.venue.book.levels import is_crossed, level_of
 from market.venue.book.reasons import HORIZON, STOPPED
 from market.venue.book.resting import expire_resting, on_book_update, on_trade, remove_all
 from market.venue.book.taken import clear_depletion, record_trade_depletion, refresh_taken
+from market.venue.book_source import (
+    apply_update,
+    brings_new_book,
+    has_trade,
+    is_row_only,
+    next_update_time,
+    shown_price,
+    take_trade,
+)
 from market.venue.ledger import has_room_for_events, mark, remove_own_markup
 from market.venue.limits import room
 from market.venue.market_state import move_market, target_at
@@ -24,31 +32,27 @@ def match_to_tick(book: ExchangeState, tick: int, until: float) -> bool:
 
     Returns False if it had to stop for lack of room for events.
     """
-    terms, market, matcher, cursor = book.terms, book.market, book.matcher, book.cursor
-    time, last = book.ticks.time[tick], book.last_row[tick]
-    matcher.next_time, matcher.next_target, market.in_gap = (
-        time,
-        target_at(book, time),
-        book.ticks.in_hole[tick],
-    )
+    terms, market, matcher, time = book.terms, book.market, book.matcher, book.ticks.time[tick]
+    matcher.next_time, matcher.next_target = time, target_at(book, time)
+    market.in_gap = book.ticks.in_hole[tick] != 0
     while has_room_for_events(book):
-        due = min(next_due(book), matcher.next_expiry)
-        coming = book.rows[cursor.row + 1, ROW_TIME] if cursor.row < last else time
+        due, update = min(next_due(book), matcher.next_expiry), next_update_time(book.source, tick)
+        coming = update if update < math.inf else time
         if min(due, coming) > until:
             return True
-        early, at_tick = due < coming - terms.same_time, cursor.row == last and market.time == time
+        early, at_tick = due < coming - terms.same_time, update == math.inf and market.time == time
         is_due = due <= time + terms.same_time or (due < math.inf and time >= terms.horizon)
         if early or (at_tick and is_due):
             _next_order(book, due if early else time)
             continue
-        if cursor.row < last:
-            _next_trade_or_book(book, min(coming, time))
+        if update < math.inf:
+            _next_trade_or_book(book, min(update, time))
             continue
         if market.time < time:
             _move_to(book, tick)
             if is_due:
                 continue
-        if book.row_only[tick]:
+        if is_row_only(book.source, tick):
             return True
         if matcher.finished == len(book.ledgers) or not (terms.band < math.inf or time >= terms.horizon):
             matcher.finished, matcher.common_time = 0, time
@@ -77,16 +81,15 @@ def _next_order(book: ExchangeState, time: float) -> None:
 
 @formula
 def _next_trade_or_book(book: ExchangeState, time: float) -> None:
-    matcher, cursor = book.matcher, book.cursor
-    is_new_book = book.rows[cursor.row + 1, IS_NEW_BOOK]
-    if cursor.trade < book.rows[cursor.row + 1, TRADES_SO_FAR]:
+    matcher, is_new_book = book.matcher, brings_new_book(book.source)
+    if has_trade(book.source):
+        side, price, size = take_trade(book.source)
         if matcher.resting and not is_crossed(book):
-            on_trade(book, cursor.trade, time)
+            on_trade(book, side, price, size, time)
         if not is_new_book:
-            record_trade_depletion(book, cursor.trade)
-        cursor.trade += 1
+            record_trade_depletion(book, side, price, size)
         return
-    cursor.row += 1
+    apply_update(book.source)
     if not is_new_book:
         return
     if matcher.has_depletion:
@@ -106,7 +109,9 @@ def _move_to(book: ExchangeState, tick: int) -> None:
         mark(book.ledgers[agent], market.price, price)
     move_market(market, time, price)
     market.volume = book.ticks.volume[tick]
-    for level in range(0 if book.row_only[tick] else book.cursor.levels):
+    if is_row_only(book.source, tick):
+        return
+    for level in range(book.source.levels):
         both_sides = level_of(book, 1, level)[1] + level_of(book, -1, level)[1]
         book.matcher.size_area += (time - book.matcher.common_time) * both_sides / 2
 
@@ -115,8 +120,8 @@ def _move_to(book: ExchangeState, tick: int) -> None:
 def _enforce(book: ExchangeState, agent: int, time: float) -> None:
     terms = book.terms
     if time >= terms.horizon:
-        for each in range(len(book.ledgers)):  # so that no agent's close meets another's order
-            remove_all(book, each, HORIZON, time)
+        for other in range(len(book.ledgers)):  # so that no agent's close meets another's order
+            remove_all(book, other, HORIZON, time)
         if terms.must_end_flat and not book.market.in_gap:
             close_position(book, agent, time)
         if terms.must_end_flat and agent == len(book.ledgers) - 1:  # a shared mid moves until the last close
@@ -129,14 +134,10 @@ def _enforce(book: ExchangeState, agent: int, time: float) -> None:
 @formula
 def show_book(book: ExchangeState, agent: int, tick: int) -> None:
     """Impact is charged on top of a book's prices, so none of them holds any."""
-    trader, row = book.traders[agent], book.rows[book.cursor.row]
-    trader.price = trader.base_price = book.quoted_mid[tick] if len(book.quoted_mid) else book.market.price
-    trader.bid, trader.bid_size, trader.ask, trader.ask_size = (
-        row[BID],
-        row[BID_SIZE],
-        row[ASK],
-        row[ASK_SIZE],
-    )
+    trader = book.traders[agent]
+    trader.price = trader.base_price = shown_price(book.source, tick, book.market.price)
+    trader.bid, trader.bid_size = level_of(book, 1, 0)
+    trader.ask, trader.ask_size = level_of(book, -1, 0)
 
 
 @formula

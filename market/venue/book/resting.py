@@ -2,7 +2,6 @@
 
 import math
 
-from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
 from market.support.numerics.jit import formula, routine
 from market.venue.book.accounting import settle_match, within_limit_price
 from market.venue.book.levels import (
@@ -128,22 +127,21 @@ def find_resting(book: ExchangeState, agent: int, order: int) -> int:
 
 
 @routine
-def on_trade(book: ExchangeState, number: int, time: float) -> None:
+def on_trade(book: ExchangeState, side: int, price: float, traded: float, time: float) -> None:
     """A recorded trade meets the orders on the side that it hit, by price and then time."""
-    terms, trade = book.terms, book.trades[number]
-    side = -1 if trade[TRADE_SIGN] > 0 else 1
+    terms = book.terms
     for index in range(book.matcher.resting):
-        book.totals[0 if terms.shared else book.resting[index].agent].trade_left = trade[TRADE_SIZE]
+        book.totals[0 if terms.shared else book.resting[index].agent].trade_left = traded
     for index in range(book.matcher.resting):
         order = book.resting[index]
-        better = side * (order.price - trade[TRADE_PRICE])
+        better = side * (order.price - price)
         if side_of(order) != side or better < -terms.same_price:
             continue
-        owner, ahead = book.totals[0 if terms.shared else order.agent], order.ahead
-        ahead = 0.0 if better > terms.same_price else ahead
+        owner = book.totals[0 if terms.shared else order.agent]
+        ahead = 0.0 if better > terms.same_price else order.ahead
         if not terms.always_last:
-            order.ahead = max(ahead - trade[TRADE_SIZE], 0.0)
-            order.displayed -= trade[TRADE_SIZE]
+            order.ahead = max(ahead - traded, 0.0)
+            order.displayed -= traded
         share = max(min(owner.trade_left - ahead, abs(order.quantity) - order.odd_lot), 0.0)
         size = whole_lots(order.odd_lot + share, terms.lot)
         owner.trade_left, order.odd_lot = owner.trade_left - share, max(order.odd_lot + share - size, 0.0)
@@ -180,13 +178,13 @@ def on_book_update(book: ExchangeState, time: float) -> None:
 def _fill_reached(book: ExchangeState, order: Resting, time: float, last_event: int) -> None:
     """From the other side's levels, and then from each price beyond the deepest, which shows as much."""
     terms, side, unsettled = book.terms, side_of(order), 0.0
-    for level in range(book.cursor.levels):
+    for level in range(book.source.levels):
         price, displayed = level_of(book, -side, level)
         if displayed > 0 and side * (price - order.price) > terms.same_price:
             break
         size = available(book, order.agent, -side, level)
         unsettled = _take_for(book, order, price, size, unsettled, time, last_event)
-    deepest, displayed = deepest_level(book, -side, book.cursor.row)
+    deepest, displayed = deepest_level(book, -side, 0)
     gap = side * (order.price - deepest) - terms.same_price
     if displayed and gap > 0:
         refresh_out_of_view(book, order.agent, -side, time)

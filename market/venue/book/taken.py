@@ -3,7 +3,6 @@
 Each side keeps its prices in order, with the best last, so a new book changes only the end that is in view.
 """
 
-from market.book_ticks import TRADE_PRICE, TRADE_SIGN, TRADE_SIZE
 from market.support.numerics.jit import formula, routine
 from market.venue.book.levels import deepest_level, displayed_at, level_of
 from market.venue.state import ExchangeState
@@ -62,19 +61,17 @@ def note_taken(book: ExchangeState, agent: int, side: int, price: float, size: f
 
 
 @routine
-def record_trade_depletion(book: ExchangeState, number: int) -> None:
+def record_trade_depletion(book: ExchangeState, side: int, price: float, size: float) -> None:
     """A recorded trade that no new book follows has taken from the level that it hit."""
-    trade = book.trades[number]
-    side = -1 if trade[TRADE_SIGN] > 0 else 1
-    for level in range(book.cursor.levels):
-        if abs(level_of(book, side, level)[0] - trade[TRADE_PRICE]) <= book.terms.same_price:
-            book.depletion[int(side < 0), level] += trade[TRADE_SIZE]
+    for level in range(book.source.levels):
+        if abs(level_of(book, side, level)[0] - price) <= book.terms.same_price:
+            book.depletion[int(side < 0), level] += size
             book.matcher.has_depletion = True
 
 
 @routine
 def clear_depletion(book: ExchangeState) -> None:
-    for level in range(book.cursor.levels):
+    for level in range(book.source.levels):
         book.depletion[0, level] = book.depletion[1, level] = 0.0
     book.matcher.has_depletion = False
 
@@ -86,7 +83,7 @@ def refresh_taken(book: ExchangeState, time: float) -> None:
     for row in range(len(book.taken)):
         if book.taken_counts[row]:
             side = 1 - 2 * (row % 2)
-            deepest, _ = deepest_level(book, side, book.cursor.row)
+            deepest, _ = deepest_level(book, side, 0)
             first, _ = _find(book, row, side, deepest)
             _refresh_from(book, row, side, first, time)
             book.matcher.has_taken = True
@@ -106,7 +103,7 @@ def _refresh_from(book: ExchangeState, row: int, side: int, first: int, time: fl
         entry.shares = min(entry.shares, displayed_at(book, side, entry.price))
         if entry.shares > 0 and (
             time - entry.time <= terms.memory + terms.same_time
-            or side * (entry.price - deepest_level(book, side, book.cursor.row - 1)[0]) >= -terms.same_price
+            or side * (entry.price - deepest_level(book, side, 1)[0]) >= -terms.same_price
         ):
             if kept < index:
                 entries[row, kept] = entry

@@ -1,10 +1,8 @@
-"""A compiled function's `tick`, `account`, `orders` and `fills`.
+"""A compiled function's `tick`, `account` and `fills`.
 
-The first three are one address under three types, each with the attributes that a class would see. Whatever
-is amiss here only raises, since the call is then made again in Python, which says what it was.
+The first two are one address under two types, each with the attributes that a class would see.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from functools import wraps
@@ -12,32 +10,19 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import overload, overload_attribute, overload_method
+from numba.extending import overload, overload_attribute
 
 from agents.functions.instruments import as_tuple, name_of, number_of, pointer_type, unannotated
-from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import Floats, Integers, allocating, formula
 from market.support.numerics.records import Record
 from market.support.numerics.reference import by_reference, pointer_class, retype
-from market.venue import state
 from market.venue.book.levels import level_of
 from market.venue.events import Fill, Quote
 from market.venue.exchange import blank_state
 from market.venue.instruments import exchange_of, totals_of_others
+from market.venue.order_kinds import ABSENT, BOOK_ORDERS, KIND_NAMES, NO_ID
 from market.venue.orders import LimitOrder, PendingOrder
-from market.venue.queue import send
-from market.venue.state import (
-    CANCELLED,
-    MADE,
-    NO_ID,
-    PENDING_KINDS,
-    TICK_NUMBERS,
-    UNNAMED,
-    Event,
-    ExchangeState,
-    Resting,
-    Sent,
-)
+from market.venue.state import BY_FORMULA, CANCELLED, MADE, TICK_NUMBERS, Event, ExchangeState, Resting, Sent
 
 _LimitOrder, _PendingOrder, _Fill, _Quote = map(as_tuple, (LimitOrder, PendingOrder, Fill, Quote))
 
@@ -76,9 +61,7 @@ def new_turn(
 
 
 TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), [], 1))
-_TICK, _ACCOUNT, _ORDERS, _QUOTES, _POSITIONS = map(
-    pointer_class, ("Tick", "Account", "Orders", "Quotes", "Positions")
-)
+_TICK, _ACCOUNT, _QUOTES, _POSITIONS = map(pointer_class, ("Tick", "Account", "Quotes", "Positions"))
 
 
 def _attribute(kind: type, name: str, getter: Callable[[Any], Any]) -> None:
@@ -194,7 +177,7 @@ def _places_on_the_way(turn: Turn) -> list[tuple[int, int]]:
     for number in range(max(len(turn.exchange.instruments), 1)):
         queue, first = _exchange(turn, number).queue, len(places)
         for place in range(_exchange(turn, number).traffic.queued):
-            if queue[place].agent == turn.agent[0] and queue[place].kind < len(PENDING_KINDS):
+            if queue[place].agent == turn.agent[0] and queue[place].kind in BOOK_ORDERS:
                 at = len(places)
                 places.append((number, place))
                 while at > first and queue[places[at - 1][1]].number > queue[place].number:
@@ -206,7 +189,7 @@ def _places_on_the_way(turn: Turn) -> list[tuple[int, int]]:
 @allocating
 def _as_pending(sent: Sent, name: Any) -> Any:
     order = 0 if sent.id == NO_ID else sent.id
-    return _PendingOrder(PENDING_KINDS[sent.kind], sent.quantity, sent.price, order, name)
+    return _PendingOrder(KIND_NAMES[sent.kind], _or_zero(sent.quantity), _or_zero(sent.price), order, name)
 
 
 @allocating
@@ -240,7 +223,7 @@ def _as_fill(event: Event, pointer: Any) -> Any:
 
 @formula
 def _duration(event: Event) -> Any:
-    return event.time - event.since if event.kind == state.BY_FORMULA else 0.0
+    return event.time - event.since if event.kind == BY_FORMULA else 0.0
 
 
 @formula
@@ -250,74 +233,12 @@ def _optional_id(event: Event) -> Any:
 
 @formula
 def _lifetime(order: Resting) -> Any:
-    return order.lifetime if order.lifetime < math.inf else None
+    return order.expires_after if order.expires_after < ABSENT else None
 
 
 @formula
-def _whole(id: float) -> int:
-    if not abs(id) <= LARGEST_NUMBER or id != int(id):
-        raise ValueError
-    return int(id)
-
-
-@formula
-def _send(orders: Any, kind: int, quantity: float, price: float, order: int, instrument: int) -> int:
-    turn, largest = retype(orders, TURN), LARGEST_RATE if kind == state.RATE else LARGEST_NUMBER
-    traffic = turn.exchange.traffic
-    can_be_sent = (kind == state.RATE or turn.exchange.source.levels) and traffic.tail < traffic.capacity
-    if not (can_be_sent and abs(quantity) <= largest and abs(price) <= largest):
-        raise ValueError
-    if kind < state.AMEND:
-        turn.memory[0] += 1
-        order = int(turn.memory[0])
-    send(turn.exchange, turn.agent[0], kind, quantity, price, order)
-    turn.exchange.queue[traffic.tail - 1].instrument = instrument
-    return order
-
-
-def _market(orders: Any, quantity: float, instrument: Any = None) -> int:
-    return int(_send(orders, state.MARKET, float(quantity), 0.0, NO_ID, number_of(orders, instrument)))
-
-
-def _limit(
-    orders: Any,
-    quantity: float,
-    price: float,
-    immediate_or_cancel: bool = False,
-    post_only: bool = False,
-    expires_after: float = math.inf,
-    instrument: Any = None,
-) -> int:
-    kind = state.IMMEDIATE * bool(immediate_or_cancel) + state.POST_ONLY * bool(post_only)
-    if not (abs(expires_after) <= LARGEST_NUMBER or expires_after == math.inf):
-        raise ValueError
-    order = _send(orders, kind, float(quantity), float(price), NO_ID, number_of(orders, instrument))
-    exchange = retype(orders, TURN).exchange
-    exchange.queue[exchange.traffic.tail - 1].lifetime = expires_after
-    return int(order)
-
-
-def _amend(orders: Any, id: float, quantity: float | None, price: float) -> None:
-    if quantity is None:
-        _send(orders, state.REPRICE, 0.0, float(price), _whole(id), UNNAMED)
-    else:
-        _send(orders, state.AMEND, quantity + 0.0, float(price), _whole(id), UNNAMED)
-
-
-def _cancel(orders: Any, id: float) -> None:
-    _send(orders, state.CANCEL, 0.0, 0.0, _whole(id), UNNAMED)
-
-
-def _cancel_all(orders: Any, instrument: Any = None) -> None:
-    _send(orders, state.CANCEL_ALL, 0.0, 0.0, NO_ID, number_of(orders, instrument))
-
-
-def _rate(orders: Any, rate: float) -> None:
-    _send(orders, state.RATE, float(rate), 0.0, NO_ID, UNNAMED)
-
-
-def _method(body: Callable[..., Any]) -> None:
-    overload_method(_ORDERS, body.__name__[1:])(wraps(body)(lambda *_, **__: body))
+def _or_zero(number: float) -> float:
+    return 0.0 if number == ABSENT else number
 
 
 for _name in TICK_NUMBERS:
@@ -339,5 +260,3 @@ _by_name(
     _POSITIONS,
     lambda turn, number: _exchange(turn, number).ledgers[turn.agent[0]].inventory,
 )
-for _body in (_market, _limit, _amend, _cancel, _cancel_all, _rate):
-    _method(_body)

@@ -19,6 +19,7 @@ import numba
 import numpy as np
 
 from agents.functions import arguments
+from agents.functions.compiled_sender import add_methods
 from agents.functions.guards import reach_branch
 from agents.functions.instruments import pointer_type
 from agents.functions.passes import Program, is_helper, refuse_random
@@ -75,6 +76,7 @@ class Compiled:
     why_not: str | None = None  # why it must run as Python
 
 
+add_methods()
 _known: dict[object, Compiled] = {}
 _compiling = threading.Lock()
 

@@ -8,7 +8,7 @@ import numba
 from numba.extending import overload
 
 from market.support.numerics.reference import pointer_class
-from market.venue.state import UNKNOWN, UNNAMED
+from market.venue.order_kinds import UNKNOWN, UNNAMED
 
 Names = tuple[str, ...] | None
 
@@ -32,7 +32,7 @@ def name_of(pointer: Any, number: int) -> Any:
 
 
 def number_of(pointer: Any, name: Any) -> Any:
-    """In compiled code, return what `SENT` has for the instrument of this name."""
+    """In compiled code, return what `Sent` has for the instrument of this name."""
 
 
 def unannotated(function: Any) -> Any:

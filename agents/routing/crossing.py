@@ -4,8 +4,9 @@ from agents.routing.follower import Route
 from market.support.numerics.jit import formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.limits import room_at_price
+from market.venue.order_kinds import MARKET
 from market.venue.queue import send
-from market.venue.state import MARKET, ExchangeState
+from market.venue.state import ExchangeState
 
 
 @formula

@@ -4,7 +4,6 @@ import struct
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from math import inf
-from operator import itemgetter
 from typing import Any, cast
 
 import numpy as np
@@ -12,44 +11,27 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from market.book_ticks import BookTicks
-from market.support.errors import LARGEST_RATE
 from market.support.numerics.jit import Records
 from market.support.numerics.records import bytes_of
 from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks import Ticks, blank_ticks
-from market.venue import state
 from market.venue.book.reasons import MOST_RESTING
 from market.venue.book.taken import MOST_OUT_OF_VIEW
 from market.venue.book_source import empty_source, load_rows
 from market.venue.exchange_terms import ExchangeTerms, exchange_terms
 from market.venue.ledger import MOST_FILLS_APART, objective_of
+from market.venue.order_kinds import NO_ID, SUSPEND, UNKNOWN, UNNAMED
 from market.venue.orders import (
-    Amend,
-    Cancel,
-    CancelAll,
     LimitOrder,
-    MarketOrder,
     PendingOrder,
     SetRate,
     not_an_order,
     wrong_types,
 )
-from market.venue.queue import MOST_ON_THE_WAY
+from market.venue.packing import PACKERS, SENT_BYTES, add_pending, add_resting
+from market.venue.queue import MOST_ON_THE_WAY, send
 from market.venue.schedule import target_curve
 from market.venue.state import (
-    AMEND,
-    CANCEL,
-    CANCEL_ALL,
-    IMMEDIATE,
-    LIMIT,
-    MARKET,
-    NO_ID,
-    PENDING_KINDS,
-    POST_ONLY,
-    RATE,
-    REPRICE,
-    UNKNOWN,
-    UNNAMED,
     Cursor,
     Event,
     ExchangeState,
@@ -68,12 +50,6 @@ from market.venue.terms import Impact, Objective, Venue, finite_penalty
 
 _FIRST_EVENTS = 16_384
 _KEPT_BACK = MOST_RESTING + 64  # of the queue, for each agent: what a built-in router may send at once
-_write_sent = Sent.packing(
-    ["time", "quantity", "price", "lifetime", "agent", "id", "kind", "instrument"]
-).pack_into
-_read_resting = Resting.packing(["quantity", "price", "lifetime", "agent", "id", "post_only"]).unpack_from
-_read_sent = Sent.packing(["quantity", "price", "agent", "id", "kind", "number"]).unpack_from
-_SENT_BYTES, _RESTING_BYTES = Sent.dtype.itemsize, Resting.dtype.itemsize
 
 
 class Breakdown(Struct, frozen=True):
@@ -204,86 +180,43 @@ class Exchange:
 
     def send(self, agent: int, answer: Any, time: float) -> None:
         """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
-        traffic, outbox, numbers, kind = self.traffic, self._outbox, self._numbers, type(answer)
-        at = traffic.tail * _SENT_BYTES
+        traffic, outbox, kind = self.traffic, self._outbox, type(answer)
+        at = traffic.tail * SENT_BYTES
         try:
-            for order in answer if kind is list or kind is tuple else (answer,):
-                kind = type(order)
-                if kind is MarketOrder:
-                    name, to = NO_ID if order.id is None else order.id, numbers[order.instrument]
-                    _write_sent(outbox, at, time, order.quantity, 0.0, inf, agent, name, MARKET, to)
-                elif kind is float and order is answer:
-                    _write_sent(outbox, at, time, order, 0.0, inf, agent, NO_ID, RATE, UNNAMED)
-                elif kind is LimitOrder:
-                    name, to = NO_ID if order.id is None else order.id, numbers[order.instrument]
-                    flags = IMMEDIATE if order.immediate_or_cancel else LIMIT
-                    flags = flags + POST_ONLY if order.post_only else flags
-                    life = inf if order.expires_after is None else order.expires_after
-                    _write_sent(outbox, at, time, order.quantity, order.price, life, agent, name, flags, to)
-                elif kind is Cancel:
-                    name, to = order.id, numbers[order.instrument]
-                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, name, CANCEL, to)
-                elif kind is Amend:
-                    name, to = order.id, numbers[order.instrument]
-                    flags, size = (REPRICE, 0.0) if order.quantity is None else (AMEND, order.quantity)
-                    _write_sent(outbox, at, time, size, order.price, inf, agent, name, flags, to)
-                elif kind is CancelAll:
-                    to = numbers[order.instrument]
-                    _write_sent(outbox, at, time, 0.0, 0.0, inf, agent, NO_ID, CANCEL_ALL, to)
-                elif kind is SetRate and abs(order.rate) <= LARGEST_RATE:
-                    _write_sent(outbox, at, time, order.rate, 0.0, inf, agent, NO_ID, RATE, UNNAMED)
-                else:
+            for order in (
+                answer if kind is list or kind is tuple else (SetRate(answer) if kind is float else answer,)
+            ):
+                if not (pack := PACKERS.get(type(order))):
                     raise not_an_order(order)
-                at += _SENT_BYTES
+                pack(order, outbox, at, agent, time, self._numbers)
+                at += SENT_BYTES
         except struct.error:
             if at >= len(outbox):
                 cure = "send fewer, and look at account.pending before sending an order again"
                 problem = f"over {MOST_ON_THE_WAY:,} orders would be on their way at once, which is the limit"
                 raise OverflowError(f"{problem}; {cure}") from None
             raise wrong_types(order) from None
-        traffic.tail = at // _SENT_BYTES
+        traffic.tail = at // SENT_BYTES
 
     def signal(self, agent: int, kind: int) -> None:
-        """Send `STOP`, after which the agent's rate is 0 and its orders expire, or `RESUME`."""
-        tail = self.traffic.tail
-        self.state.queue[tail] = (0, 0, 0, 0, 0, agent, NO_ID, kind, UNNAMED, 0, 0)
-        self.traffic.tail = tail + 1
+        """Send `SUSPEND`, after which the agent's rate is 0 and its orders expire, or `RESUME`."""
+        send(self.state, agent, kind, 0.0, 0.0, NO_ID)
 
     def stop(self, agent: int) -> None:
         """What it has sent still takes its time to arrive, and must not use up the others' room meanwhile."""
         if self.on_book and 2 * (tail := self.traffic.tail) > self.traffic.capacity:
             own = np.count_nonzero(self.state.queue["agent"][:tail] == agent)
             self._size_queue(int(self.traffic.capacity + own))
-        self.signal(agent, state.STOP)
+        self.signal(agent, SUSPEND)
 
     def show_orders(self) -> None:
         """Both lists go by instrument."""
         orders = self.orders
         orders[:] = self.pending[:] = self._no_orders
         for book in (self, *self._others):
-            at = 0
-            end = book.matcher.resting * _RESTING_BYTES
-            while at < end:
-                quantity, price, life, agent, name, post_only = _read_resting(book._resting_bytes, at)
-                life = life if life < inf else None
-                orders[agent] += (LimitOrder(quantity, price, name, False, post_only != 0, life, book._name),)
-                at += _RESTING_BYTES
+            add_resting(orders, book._resting_bytes, book.matcher.resting, book._name)
             if book.traffic.queued and book.on_book:
-                book._add_pending(self.pending)
-
-    def _add_pending(self, pending: list[tuple[PendingOrder, ...]]) -> None:
-        places = range(0, self.traffic.queued * _SENT_BYTES, _SENT_BYTES)
-        sent = sorted((_read_sent(self._queue_bytes, at) for at in places), key=itemgetter(-1))
-        by_agent: dict[int, list[PendingOrder]] = {}
-        for quantity, price, agent, name, kind, _ in sent:
-            # One that is not finite will be rejected, and JSON could not carry it to a remote agent.
-            if kind < len(PENDING_KINDS) and abs(quantity) + abs(price) < inf:
-                order = PendingOrder(
-                    PENDING_KINDS[kind], quantity, price, 0 if name == NO_ID else name, self._name
-                )
-                by_agent.setdefault(agent, []).append(order)
-        for agent, own in by_agent.items():
-            pending[agent] += tuple(own)
+                add_pending(self.pending, book._queue_bytes, book.traffic.queued, book._name)
 
     def events_from(self, first: int) -> Records:
         return self.state.events[first : self.traffic.events]

@@ -12,8 +12,9 @@ from market.venue.book.matching import match_to_tick
 from market.venue.book.resting import find_resting
 from market.venue.book_source import last_update_time, next_update_time
 from market.venue.ledger import mark_to_market
+from market.venue.order_kinds import CANCEL_ALL, NEW_ORDERS, UNNAMED
 from market.venue.queue import enqueue, next_due
-from market.venue.state import AMEND, CANCEL_ALL, FULL, UNNAMED, ExchangeState, Instrument, Sent
+from market.venue.state import FULL, ExchangeState, Instrument, Sent
 
 
 @formula
@@ -85,7 +86,11 @@ def pass_on(first: ExchangeState, sent: Sent) -> bool:
         for number in range(1, len(first.instruments)):
             _queue_at(first, number, sent)
         return False
-    number = _holder(first, sent) if sent.instrument == UNNAMED and sent.kind >= AMEND else sent.instrument
+    number = (
+        _holder(first, sent)
+        if sent.instrument == UNNAMED and sent.kind not in NEW_ORDERS
+        else sent.instrument
+    )
     if number <= 0:
         return False
     if _queue_at(first, number, sent):
@@ -128,7 +133,7 @@ def _holder(first: ExchangeState, sent: Sent) -> int:
             return number
         for place in range(book.traffic.queued):
             other = book.queue[place]
-            if other.agent == sent.agent and other.id == sent.id and other.kind < AMEND:
+            if other.agent == sent.agent and other.id == sent.id and other.kind in NEW_ORDERS:
                 return number
     return 0
 

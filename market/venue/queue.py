@@ -6,17 +6,25 @@ Whoever sends an order writes it behind the queue, and the loop then admits it. 
 import math
 
 from market.support.numerics.jit import formula, routine
-from market.venue.state import UNNAMED, ExchangeState, Sent
+from market.venue.order_kinds import ABSENT, UNNAMED
+from market.venue.state import ExchangeState, Sent
 
 MOST_ON_THE_WAY = 2**18  # on a book; the formula venue's queue grows instead
 
 
+@formula
+def draft(exchange: ExchangeState, agent: int, kind: int, quantity: float, price: float, order: int) -> Sent:
+    """Write an order behind the queue, without sending it yet. The caller makes sure that there is room."""
+    sent = exchange.queue[exchange.traffic.tail]
+    sent.time, sent.quantity, sent.price, sent.expires_after = exchange.market.time, quantity, price, ABSENT
+    sent.immediate_or_cancel = sent.post_only = False
+    sent.agent, sent.id, sent.kind, sent.instrument = agent, order, kind, UNNAMED
+    return sent
+
+
 @routine
 def send(exchange: ExchangeState, agent: int, kind: int, quantity: float, price: float, order: int) -> None:
-    """The caller makes sure that there is room."""
-    sent = exchange.queue[exchange.traffic.tail]
-    sent.time, sent.quantity, sent.price, sent.lifetime = exchange.market.time, quantity, price, math.inf
-    sent.agent, sent.id, sent.kind, sent.instrument = agent, order, kind, UNNAMED
+    draft(exchange, agent, kind, quantity, price, order)
     exchange.traffic.tail += 1
 
 

@@ -17,8 +17,9 @@ from market.venue.ledger import (
 )
 from market.venue.limits import allowed_quantity
 from market.venue.market_state import move_market, target_at
+from market.venue.order_kinds import NO_ID
 from market.venue.queue import dequeue, next_due
-from market.venue.state import BY_FORMULA, NO_ID, ExchangeState, Ledger, MarketState
+from market.venue.state import BY_FORMULA, ExchangeState, Ledger, MarketState
 
 _ROUNDING = 1e-9
 

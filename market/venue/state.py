@@ -9,15 +9,7 @@ from market.venue.book_source import BookSource
 from market.venue.events import Tick
 from market.venue.exchange_terms import ExchangeTerms
 
-NO_ID = -(2**63)
-# The kinds of order, whose two lowest bits are flags. From `RATE` on, they never reach a book.
-LIMIT, IMMEDIATE, POST_ONLY, MARKET = 0, 1, 2, 5
-AMEND, CANCEL, CANCEL_ALL, KEEP_BAND, RATE, STOP, RESUME = range(8, 36, 4)
-REPRICE = AMEND + 1  # an amendment of the price alone
-# What an agent is told that each kind is, by its number, while it is on its way.
-PENDING_KINDS = (*["limit"] * 4, *["market"] * 4, *["amend"] * 4, *["cancel"] * 4, *["cancel_all"] * 4)
-# In place of the number of an order's instrument: it names none, an unknown one, or one whose queue is full.
-UNNAMED, UNKNOWN, FULL = -1, -2, -3
+FULL = -3
 # The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
@@ -138,14 +130,16 @@ class Sent(Record):
     """An order on its way."""
 
     time: float
-    quantity: float
+    quantity: float  # this and the next four are as in the order's class
     price: float
-    lifetime: float
-    due: float
+    expires_after: float
+    immediate_or_cancel: bool
+    post_only: bool
     agent: int
     id: int
     kind: int
     instrument: int
+    due: float
     number: int
     off_grid: bool  # as the book stood when it was sent
 
@@ -155,7 +149,7 @@ class Resting(Record):
 
     quantity: float
     price: float
-    lifetime: float
+    expires_after: float
     ahead: float
     since: float
     expiry: float

@@ -3,37 +3,31 @@
 import math
 import operator
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
-from msgspec import Meta, Struct
-from msgspec.structs import replace
+from msgspec import Meta, Struct, defstruct
 
 from market.support.errors import LARGEST_RATE
 from market.venue.events import Rejection
-from market.venue.orders import (
-    Amend,
-    Cancel,
-    CancelAll,
-    LimitOrder,
-    MarketOrder,
-    Order,
-    SetRate,
-    not_an_order,
-    wrong_types,
+from market.venue.order_kinds import KIND_NAMES, ORDER_KINDS, OrderField
+from market.venue.orders import Order, not_an_order, wrong_types
+
+_BY_CLASS = {kind.order_class: (kind.name, kind.fields) for kind in ORDER_KINDS}
+_BY_NAME = {kind.name: (kind.order_class, kind.fields) for kind in ORDER_KINDS}
+_TYPES_AND_DEFAULTS: dict[type, tuple[Any, Any]] = {
+    float: (float | None, None),
+    int: (Annotated[int, Meta(gt=-(2**63), le=2**63 - 1)] | None, None),
+    bool: (bool, False),
+    str: (str | None, None),
+}
+_KEYS = {field.stored: _TYPES_AND_DEFAULTS[field.kind] for kind in ORDER_KINDS for field in kind.fields}
+_Keys: Any = defstruct(
+    "_Keys", [("type", cast(Any, Literal)[KIND_NAMES]), *((key, *rest) for key, rest in _KEYS.items())]
 )
 
 
-class WrittenOrder(Struct, omit_defaults=True):
-    """JSON has no NaN and no infinity, so either is null. An amendment with no quantity keeps the order's."""
-
-    type: Literal["market", "limit", "amend", "cancel", "cancel_all", "rate"]
-    quantity: float | None = None
-    price: float | None = None
-    id: Annotated[int, Meta(gt=-(2**63), le=2**63 - 1)] | None = None
-    immediate_or_cancel: bool = False
-    post_only: bool = False
-    expires_after: float | None = None
-    instrument: str | None = None
+class WrittenOrder(_Keys, omit_defaults=True):  # type: ignore[misc, call-arg]
+    """It has a `type`, and the keys of every kind. JSON has no NaN and no infinity, so either is null."""
 
     def __post_init__(self) -> None:
         if self.type in ("amend", "cancel") and self.id is None:
@@ -52,13 +46,8 @@ class WrittenRejection(Struct):
     instrument: str | None = None
 
     def read(self) -> Rejection:
-        return Rejection(
-            self.time,
-            self.order,
-            math.nan if self.quantity is None else self.quantity,
-            self.reason,
-            self.instrument,
-        )
+        quantity = math.nan if self.quantity is None else self.quantity
+        return Rejection(self.time, self.order, quantity, self.reason, self.instrument)
 
 
 def write_orders(orders: Any) -> list[WrittenOrder]:
@@ -67,60 +56,36 @@ def write_orders(orders: Any) -> list[WrittenOrder]:
 
 
 def _written(order: Any) -> WrittenOrder:
-    if not isinstance(order, Order):
+    if type(order) not in _BY_CLASS:
         raise not_an_order(order)
-    if isinstance(order, SetRate):
-        return WrittenOrder("rate", order.rate)
-    instrument = None if order.instrument is None else str(order.instrument)
-    return replace(_without_instrument(order), instrument=instrument)
-
-
-def _without_instrument(order: MarketOrder | LimitOrder | Amend | Cancel | CancelAll) -> WrittenOrder:
-    if isinstance(order, CancelAll):
-        return WrittenOrder("cancel_all")
+    name, fields = _BY_CLASS[type(order)]
     try:
-        name = None if order.id is None else operator.index(order.id)
-        if isinstance(order, Cancel):
-            return WrittenOrder("cancel", id=name)
-        if isinstance(order, MarketOrder):
-            return WrittenOrder("market", float(order.quantity + 0), id=name)
-        price = float(order.price + 0)
-        if isinstance(order, Amend):
-            left = None if order.quantity is None else float(order.quantity + 0)
-            # Null would keep the order's quantity, so one that is not finite spoils the price instead.
-            return WrittenOrder("amend", left, price if math.isfinite(left or 0.0) else math.nan, name)
-        quantity = float(order.quantity + 0)
-        life = None if order.expires_after is None else max(float(order.expires_after + 0), 0.0)
-        if life is not None and math.isnan(life):  # null would mean no expiry, so spoil the price instead
-            price = math.nan
-        return WrittenOrder(
-            "limit", quantity, price, name, bool(order.immediate_or_cancel), bool(order.post_only), life
-        )
+        keys = {field.stored: _plain(field, getattr(order, field.name)) for field in fields}
+        numbers = [field for field in fields if field.kind is float]
+        # Null would mean that an optional number was left out, so a required one is spoilt in its place.
+        if any(field.is_optional and not math.isfinite(keys[field.stored] or 0) for field in numbers):
+            keys[[field.stored for field in numbers if not field.is_optional][-1]] = math.nan
+        return WrittenOrder(name, **keys)
     except (TypeError, ValueError):
         raise wrong_types(order) from None
 
 
+def _plain(field: OrderField, value: Any) -> Any:
+    if value is None and field.is_optional:
+        return None
+    if field.name == "expires_after":
+        return None if value == math.inf else max(float(value + 0), 0.0)
+    if field.kind is float:
+        return float(value + 0)  # which text cannot pass
+    return operator.index(value) if field.kind is int else field.kind(value)
+
+
 def read_orders(written: Sequence[WrittenOrder]) -> list[Order]:
-    return [_read(each) for each in written]
+    return [_read(order) for order in written]
 
 
-def _read(order: WrittenOrder) -> Order:
-    quantity, price = (math.nan if number is None else number for number in (order.quantity, order.price))
-    match order.type:
-        case "market":
-            return MarketOrder(quantity, order.id, order.instrument)
-        case "limit":
-            return LimitOrder(
-                quantity,
-                price,
-                order.id,
-                order.immediate_or_cancel,
-                order.post_only,
-                order.expires_after,
-                order.instrument,
-            )
-        case "amend":
-            return Amend(order.id or 0, order.quantity, price, order.instrument)
-        case "cancel":
-            return Cancel(order.id or 0, order.instrument)
-    return SetRate(quantity) if order.type == "rate" else CancelAll(order.instrument)
+def _read(written: WrittenOrder) -> Order:
+    order_class, fields = _BY_NAME[written.type]
+    values = ((getattr(written, field.stored), field.is_optional) for field in fields)
+    order: Order = order_class(*(math.nan if v is None and not optional else v for v, optional in values))
+    return order

@@ -11,7 +11,8 @@ from market.support.numerics.jit import Integers, kernel
 from market.support.numerics.records import Record, Table
 from market.ticks import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
-from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, NO_ID, Event, OrderTotals
+from market.venue.order_kinds import NO_ID
+from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, Event, OrderTotals
 from simulator.engine.markouts import Markouts
 from simulator.engine.profit import MARKOUT_SECONDS
 from simulator.scenario.schema import AgentSpec, Scenario

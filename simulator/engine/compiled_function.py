@@ -20,13 +20,13 @@ from agents.functions.compiling import compile_function, line_of, numbers_among
 from agents.functions.interpreted import FunctionAgent
 from market.support.numerics.jit import Floats, Records, copied
 from market.venue.exchange import Exchange
-from market.venue.state import PENDING_KINDS, RATE
+from market.venue.order_kinds import KIND_NAMES, ORDER_KINDS, RATE
 
 _CHECKS_OF_A_BRANCH = 128  # in each process, besides one in each run
 _GROWTH_OF_THE_GAP, _LONGEST_GAP = 1.04, 20_000  # after those, in calls from one check to the next
 # Python is far slower at loops, so a long call counts as several checks, and the longest have none.
 _STEPS_A_CHECK, _MOST_STEPS = 1000, 1_000_000
-_FIELDS = ["kind", "quantity", "price", "id", "lifetime", "instrument"]
+_FIELDS = ["kind", *dict.fromkeys(field.stored for kind in ORDER_KINDS for field in kind.fields)]
 
 
 class _Effects(NamedTuple):
@@ -194,7 +194,7 @@ def _orders(sent: Records) -> list[tuple[Any, ...]]:
 
 
 def _kind(kind: int) -> str:
-    return "a rate" if kind == RATE else f"a '{PENDING_KINDS[kind]}' order"
+    return "a rate" if kind == RATE else f"a '{KIND_NAMES[kind]}' order"
 
 
 def _in_both(subject: str, python: object, compiled: object) -> str:

@@ -9,7 +9,8 @@ from market.support.files.csv_files import csv_lines
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole
 from market.support.numerics.jit import Records
-from market.venue.state import CANCELLED, MADE, NO_ID, Event
+from market.venue.order_kinds import NO_ID
+from market.venue.state import CANCELLED, MADE, Event
 from simulator.engine.recorded import Recorded
 
 if TYPE_CHECKING:

@@ -34,20 +34,10 @@ from market.venue.instruments import (
 )
 from market.venue.ledger import mark_to_market
 from market.venue.market_state import show_market
+from market.venue.order_kinds import NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
 from market.venue.queue import enqueue, send
 from market.venue.rates import Orders, fill_to_tick, set_rate, show_quotes
-from market.venue.state import (
-    AMEND,
-    NO_ID,
-    RATE,
-    RESUME,
-    STOP,
-    UNNAMED,
-    ExchangeState,
-    Ledger,
-    Trader,
-    Traffic,
-)
+from market.venue.state import ExchangeState, Ledger, Trader, Traffic
 from simulator.engine.profit import note_equity
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import (
@@ -256,7 +246,7 @@ def _admit_all(book: Book, others: Others, engine: EngineState, from_routers: bo
         sent = exchange.queue[index]
         agent, trader = sent.agent, exchange.traders[sent.agent]
         sent.due = sent.time + trader.latency
-        if sent.kind >= STOP:
+        if sent.kind in (SUSPEND, RESUME):
             trader.stopped = sent.kind != RESUME
             if trader.stopped:
                 _stop(book, engine, agent)
@@ -265,7 +255,7 @@ def _admit_all(book: Book, others: Others, engine: EngineState, from_routers: bo
         elif sent.kind == RATE and (exchange.terms.lot or sent.due <= exchange.market.time):
             _set_rate(book, engine, agent, sent.quantity)
         else:
-            if sent.kind < AMEND and sent.id == NO_ID:
+            if sent.kind in NEW_ORDERS and sent.id == NO_ID:
                 trader.unnamed += 1
                 sent.id = -trader.unnamed
             for_primary_instrument = sent.kind == RATE or (from_routers and sent.instrument == UNNAMED)

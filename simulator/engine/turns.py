@@ -18,8 +18,9 @@ from market.ticks import Ticks
 from market.venue.book.reasons import REASONS
 from market.venue.book_source import deeper_levels
 from market.venue.events import Account, Fill, Rejection, Tick
+from market.venue.order_kinds import NO_ID, RESUME, SUSPEND
 from market.venue.orders import Order
-from market.venue.state import BY_FORMULA, CANCELLED, MADE, NO_ID, RESUME, STOP, TICK_NUMBERS, Ledger, Trader
+from market.venue.state import BY_FORMULA, CANCELLED, MADE, TICK_NUMBERS, Ledger, Trader
 from simulator.engine.engine import Engine
 from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
 from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, ROW_SUBSCRIBERS_ONLY, TURNS
@@ -212,7 +213,7 @@ class Turns:
                 time, answer = answers.popleft()
                 with self.guarding(slot):
                     if answer in (LOST, BACK):
-                        self._exchange.signal(slot.index, STOP if answer == LOST else RESUME)
+                        self._exchange.signal(slot.index, SUSPEND if answer == LOST else RESUME)
                     elif (answer := self._checked(answer)) is not None:
                         self._exchange.send(slot.index, answer, time)
 

@@ -19,21 +19,18 @@ from market.venue.book.resting import (
 )
 from market.venue.book.taken import available, note_taken
 from market.venue.ledger import note_event
-from market.venue.state import (
+from market.venue.order_kinds import (
+    ABSENT,
     AMEND,
     CANCEL,
     CANCEL_ALL,
-    CANCELLED,
-    IMMEDIATE,
+    LIMIT,
     MARKET,
-    POST_ONLY,
-    REPRICE,
-    TOOK,
+    NEW_ORDERS,
     UNKNOWN,
     UNNAMED,
-    ExchangeState,
-    Sent,
 )
+from market.venue.state import CANCELLED, TOOK, ExchangeState, Sent
 
 _ACCEPTED = -1
 
@@ -54,8 +51,8 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
     if sent.kind == CANCEL_ALL:
         remove_all(book, agent, CANCELLED, time)
         return
-    expiry, replaced = time + sent.lifetime, -1
-    if sent.kind in (AMEND, REPRICE):
+    expiry, replaced = time + sent.expires_after, -1
+    if sent.kind == AMEND:
         replaced = _amend(book, sent, time)
         if replaced < 0:
             return
@@ -83,7 +80,7 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
         return
     if terms.has_limit_price and _is_held_back(book, sent, side, limit):
         _reject(book, sent, reasons.PAST_A_LIMIT, side * left, time)
-    elif sent.kind & IMMEDIATE:
+    elif _is_immediate(sent):
         has_market = level_of(book, -side, 0)[1] > 0 and not is_crossed(book)
         _reject(book, sent, reasons.NOTHING_MORE if has_market else reasons.NO_MARKET, side * left, time)
     elif book.totals[agent].resting >= reasons.MOST_RESTING:
@@ -96,17 +93,17 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
 def _amend(book: ExchangeState, sent: Sent, time: float) -> int:
     """Shrink the order in its place, or make `sent` the order that is to replace it and return its index."""
     terms, index = book.terms, find_resting(book, sent.agent, sent.id)
+    if sent.quantity == ABSENT:
+        sent.quantity = book.resting[index].quantity if index >= 0 else 0.0
     if index < 0 or side_of(book.resting[index]) * sent.quantity < 0:
         _reject(book, sent, reasons.NOT_RESTING if index < 0 else reasons.OTHER_SIDE, sent.quantity, time)
         return -1
     order = book.resting[index]
-    if sent.kind == REPRICE:
-        sent.quantity = order.quantity
     side, size = side_of(order), whole_lots(abs(sent.quantity), terms.lot)
     if sent.quantity and not (
         0 < size <= abs(order.quantity) and abs(sent.price - order.price) <= terms.same_price
     ):
-        sent.kind, sent.lifetime = order.post_only, order.lifetime
+        sent.kind, sent.post_only, sent.expires_after = LIMIT, order.post_only, order.expires_after
         return index
     if abs(sent.quantity) - size > terms.same_size:
         _reject(book, sent, reasons.UNDER_A_LOT, sent.quantity - side * size, time)
@@ -118,6 +115,11 @@ def _amend(book: ExchangeState, sent: Sent, time: float) -> int:
     return -1
 
 
+@formula
+def _is_immediate(sent: Sent) -> bool:
+    return sent.kind == MARKET or bool(sent.immediate_or_cancel)
+
+
 @routine
 def _is_held_back(book: ExchangeState, sent: Sent, side: int, limit: float) -> bool:
     """Whether the limit price stopped an order that could take more, or would be passed where it rests."""
@@ -125,12 +127,12 @@ def _is_held_back(book: ExchangeState, sent: Sent, side: int, limit: float) -> b
     _, price, size = _first_available(book, sent.agent, side, 0, terms.lot)
     if size and not is_crossed(book) and side * (price - limit) <= terms.same_price:
         return True
-    return bool(not sent.kind & IMMEDIATE and side * (limit - terms.limit_price) > terms.same_price)
+    return bool(not _is_immediate(sent) and side * (limit - terms.limit_price) > terms.same_price)
 
 
 @routine
 def expire_unarrived(book: ExchangeState, sent: Sent, reason: int, time: float) -> None:
-    if sent.kind < AMEND:
+    if sent.kind in NEW_ORDERS:
         _count(book, sent)
         _reject(book, sent, reason, sent.quantity, time)
 
@@ -151,7 +153,7 @@ def _reject(book: ExchangeState, sent: Sent, reason: int, quantity: float, time:
 def _refusal(book: ExchangeState, sent: Sent, side: int, whole: float, replaced: int) -> int:
     """Why the whole order is refused, if it is. `replaced` is the index of the one that it amends, or −1."""
     if not (abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER) or math.isnan(
-        sent.lifetime
+        sent.expires_after
     ):
         return reasons.NOT_FINITE
     if not whole:
@@ -163,7 +165,7 @@ def _refusal(book: ExchangeState, sent: Sent, side: int, whole: float, replaced:
             return reasons.OFF_THE_GRID
         if find_resting(book, sent.agent, sent.id) != replaced:
             return reasons.ID_IN_USE
-        if sent.kind & POST_ONLY and _would_trade(book, sent.agent, side, sent.price):
+        if sent.post_only and _would_trade(book, sent.agent, side, sent.price):
             return reasons.WOULD_TRADE
     return reasons.IN_A_HOLE if book.market.in_gap else _ACCEPTED
 

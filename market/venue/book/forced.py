@@ -10,8 +10,9 @@ from market.venue.book.reasons import PAST_A_LIMIT
 from market.venue.book.resting import remove_all
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.limits import hard_room, most_after_a_gap, room
+from market.venue.order_kinds import KEEP_BAND, NO_ID
 from market.venue.queue import enqueue, send
-from market.venue.state import BEYOND_DEPTH, KEEP_BAND, NO_ID, ExchangeState, Ledger
+from market.venue.state import BEYOND_DEPTH, ExchangeState, Ledger
 
 
 @formula

@@ -22,8 +22,9 @@ from market.venue.book_source import (
 from market.venue.ledger import has_room_for_events, mark, remove_own_markup
 from market.venue.limits import room
 from market.venue.market_state import move_market, target_at
+from market.venue.order_kinds import CANCEL_ALL, KEEP_BAND
 from market.venue.queue import dequeue, next_due
-from market.venue.state import CANCEL_ALL, KEEP_BAND, ExchangeState
+from market.venue.state import ExchangeState
 
 
 @formula

@@ -16,7 +16,7 @@ from market.venue.book.reasons import EXPIRED
 from market.venue.book.taken import MOST_OUT_OF_VIEW, available, note_taken, refresh_out_of_view, taken_at
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import MOST_FILLS_APART, note_event
-from market.venue.state import MADE, POST_ONLY, ExchangeState, Resting, Sent
+from market.venue.state import MADE, ExchangeState, Resting, Sent
 
 
 @formula
@@ -43,11 +43,14 @@ def rest(book: ExchangeState, sent: Sent, quantity: float, time: float, expiry: 
         sent.agent,
         sent.id,
         sent.price,
-        sent.kind & POST_ONLY != 0,
+        sent.post_only,
     )
     order.quantity, order.displayed, order.since = 0.0, displayed_at(book, side, sent.price), time
     order.ahead, order.odd_lot = math.inf if terms.always_last else order.displayed, 0.0
-    order.lifetime, order.expiry = sent.lifetime, max(expiry, time) if expiry < terms.horizon else math.inf
+    order.expires_after, order.expiry = (
+        sent.expires_after,
+        max(expiry, time) if expiry < terms.horizon else math.inf,
+    )
     matcher.next_expiry = min(matcher.next_expiry, order.expiry)
     matcher.resting += 1
     book.totals[sent.agent].resting += 1

@@ -27,6 +27,9 @@ class JointTicks(NamedTuple):
         return JointTicks(self.first.part(start, stop), self.changed[start:stop], self.others)
 
 
+Chunk = Ticks | BookTicks | JointTicks
+
+
 class Joiner:
     """Takes each instrument's chunks as they are wanted. At one time, instruments go in the order given."""
 

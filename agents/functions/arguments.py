@@ -17,19 +17,32 @@ from market.support.numerics.jit import Floats, Integers, allocating, formula
 from market.support.numerics.records import Record
 from market.support.numerics.reference import by_reference, pointer_class, retype
 from market.venue.book.levels import level_of
-from market.venue.events import Fill, Quote
-from market.venue.exchange import blank_state
+from market.venue.events import Fill
+from market.venue.gateway import blank_state
 from market.venue.instruments import exchange_of, totals_of_others
 from market.venue.order_kinds import ABSENT, BOOK_ORDERS, KIND_NAMES, NO_ID
 from market.venue.orders import LimitOrder, PendingOrder
-from market.venue.state import BY_FORMULA, CANCELLED, MADE, TICK_NUMBERS, Event, ExchangeState, Resting, Sent
+from market.venue.state import (
+    BY_FORMULA,
+    CANCELLED,
+    MADE,
+    TICK_NUMBERS,
+    Event,
+    ExchangeState,
+    Instrument,
+    Ledger,
+    Resting,
+    Sent,
+    Trader,
+)
 
-_LimitOrder, _PendingOrder, _Fill, _Quote = map(as_tuple, (LimitOrder, PendingOrder, Fill, Quote))
+_LimitOrder, _PendingOrder, _Fill = map(as_tuple, (LimitOrder, PendingOrder, Fill))
 
 
 class Call(Record):
-    raised: bool  # this and the next two are of the last call
-    tail: int  # the queue's end before it
+    raised: bool  # this and the next three are of the last call
+    sent: int  # this and `last_id` are as they stood before it
+    last_id: int
     first_step: int
     steps: int  # the passes of all loops so far
     poll: int  # the address that lets Python see to signals
@@ -41,8 +54,8 @@ class Turn(NamedTuple):
     """All that one agent's function may read or change. The loop hands it over by reference."""
 
     exchange: ExchangeState
-    agent: Integers  # its number, alone
-    memory: Floats  # as for `FunctionAgent.remember_in`, as far as the function can change it
+    agent: int
+    memory: Floats  # the function's state, as far as it can change it
     backup: Floats  # of `memory`, from before the call
     belief: Floats
     numbers: Floats  # those among its `params`
@@ -53,21 +66,22 @@ class Turn(NamedTuple):
 def new_turn(
     exchange: ExchangeState, agent: int, memory: Floats, belief: Floats, numbers: list[float], branches: int
 ) -> Turn:
-    own, backup = np.array([agent], np.int64), np.zeros(len(memory))
-    call, unchecked = Call.at(), np.ones(branches, np.int64)
+    backup, call, unchecked = np.zeros(len(memory)), Call.at(), np.ones(branches, np.int64)
     return by_reference(
-        Turn(exchange, own, memory, backup, belief, np.array(numbers, np.float64), call, unchecked)
+        Turn(exchange, agent, memory, backup, belief, np.array(numbers, np.float64), call, unchecked)
     )
 
 
 TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), [], 1))
 _TICK, _ACCOUNT, _QUOTES, _POSITIONS = map(pointer_class, ("Tick", "Account", "Quotes", "Positions"))
+# An instrument's quote is the address of its exchange.
+_EXCHANGE, _QUOTE, _QUOTE_TYPE = TURN.fields["exchange"], pointer_class("Quote"), pointer_type("Quote", None)
 
 
-def _attribute(kind: type, name: str, getter: Callable[[Any], Any]) -> None:
-    """`getter` takes the `Turn`."""
+def _attribute(kind: type, name: str, getter: Callable[[Any], Any], target: Any = TURN) -> None:
+    """`getter` takes what the pointer leads to, whose type is `target`."""
     read = allocating(getter)
-    overload_attribute(kind, name)(lambda pointer: lambda pointer: read(retype(pointer, TURN)))
+    overload_attribute(kind, name)(lambda pointer: lambda pointer: read(retype(pointer, target)))
 
 
 def _named_attribute(kind: type, name: str, getter: Callable[[Any], Any]) -> None:
@@ -76,14 +90,15 @@ def _named_attribute(kind: type, name: str, getter: Callable[[Any], Any]) -> Non
 
 
 def _by_name(owner: type, attribute: str, kind: type, entry: Callable[[Any, int], Any]) -> None:
-    """Give `owner` a mapping from each instrument's name to its `entry`, which can only be looked up."""
+    """Give `owner` a mapping from each instrument's name to the `entry` of its exchange and the agent."""
     read = allocating(entry)
 
     def get(mapping: Any, name: str) -> Any:
         number = number_of(mapping, name)
         if number < 0:
             raise KeyError
-        return read(retype(mapping, TURN), number)
+        turn = retype(mapping, TURN)
+        return read(exchange_of(turn.exchange, number), turn.agent)
 
     def view(pointer: Any) -> Any:
         mapping = pointer_type(kind.__name__, pointer.fields["names"])
@@ -93,79 +108,69 @@ def _by_name(owner: type, attribute: str, kind: type, entry: Callable[[Any, int]
     overload(operator.getitem)(wraps(get)(lambda mapping, name: get if isinstance(mapping, kind) else None))
 
 
-def _field(name: str, of_ledger: bool) -> Callable[[Any], Any]:
-    if of_ledger:
-        return lambda turn: turn.exchange.ledgers[turn.agent[0]][name]
-    return lambda turn: turn.exchange.traders[turn.agent[0]][name]
-
-
-def _cash(turn: Turn) -> Any:
-    own = turn.exchange.terms.multiplier * turn.exchange.ledgers[turn.agent[0]].cash
-    return own + totals_of_others(turn.exchange, turn.agent[0])[0]
-
-
-def _signals(turn: Turn) -> list[float]:
-    return list(turn.exchange.ticks.signals[turn.exchange.cursor.tick])
-
-
-def _deeper(turn: Turn) -> list[float]:
-    book = turn.exchange
-    return [
-        number
-        for level in range(1, book.source.levels)
-        for number in level_of(book, 1, level) + level_of(book, -1, level)
-    ]
-
-
-@allocating
-def _levels(book: ExchangeState, side: int, price: float, size: float) -> list[tuple[float, float]]:
-    """Those that show anything, starting with this best one."""
-    levels = [(price, size)] + [level_of(book, side, level) for level in range(1, book.source.levels)]
-    return [level for level in levels if level[1]]
-
-
-def _bids(turn: Turn) -> Any:
-    trader = turn.exchange.traders[turn.agent[0]]
-    return _levels(turn.exchange, 1, trader.bid, trader.bid_size)
-
-
-def _asks(turn: Turn) -> Any:
-    trader = turn.exchange.traders[turn.agent[0]]
-    return _levels(turn.exchange, -1, trader.ask, trader.ask_size)
+def _field(name: str, record_of: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda holder: record_of(holder)[name]
 
 
 @formula
-def _exchange(turn: Turn, number: int) -> ExchangeState:
-    return exchange_of(turn.exchange, number) if number else turn.exchange
+def _ledger(turn: Turn) -> Ledger:
+    return turn.exchange.ledgers[turn.agent]
 
 
-def _quote(turn: Turn, number: int) -> Any:
-    own = turn.exchange.instruments[number]
-    return _Quote(own.time, own.price, own.bid, own.ask, own.bid_size, own.ask_size)
+@formula
+def _trader(turn: Turn) -> Trader:
+    return turn.exchange.gateway.traders[turn.agent]
+
+
+@formula
+def _quote(book: ExchangeState) -> Instrument:
+    return book.gateway.instruments[book.cursor.instrument]
+
+
+def _cash(turn: Turn) -> Any:
+    cash = turn.exchange.terms.multiplier * _ledger(turn).cash
+    return cash + totals_of_others(turn.exchange, turn.agent)[0]
+
+
+def _signals(turn: Turn) -> list[float]:
+    return list(turn.exchange.ticks.signals[turn.exchange.gateway.clock.tick])
+
+
+@allocating
+def _deeper(book: ExchangeState) -> list[float]:
+    levels = range(1, book.source.levels)
+    return [number for level in levels for number in level_of(book, 1, level) + level_of(book, -1, level)]
+
+
+@allocating
+def _levels(book: ExchangeState, side: int, best: Any) -> list[tuple[float, float]]:
+    """Those that show anything. `best` has the fields of the best ones."""
+    levels = [(best.bid, best.bid_size) if side > 0 else (best.ask, best.ask_size)]
+    levels += [level_of(book, side, level) for level in range(1, book.source.levels)]
+    return [level for level in levels if level[1]]
 
 
 def _resting(pointer: Any) -> list[Any]:
     turn = retype(pointer, TURN)
     return [
-        _LimitOrder(
-            own.quantity,
-            own.price,
-            own.id,
-            False,
-            own.post_only != 0,
-            _lifetime(own),
-            name_of(pointer, number),
-        )
-        for number in range(max(len(turn.exchange.instruments), 1))
-        for own in _exchange(turn, number).resting[: _exchange(turn, number).matcher.resting]
-        if own.agent == turn.agent[0]
+        _as_limit_order(exchange_of(turn.exchange, number).resting[index], name_of(pointer, number))
+        for number in range(len(turn.exchange.gateway.instruments))
+        for index in range(exchange_of(turn.exchange, number).matcher.resting)
+        if exchange_of(turn.exchange, number).resting[index].agent == turn.agent
     ]
+
+
+@allocating
+def _as_limit_order(order: Resting, name: Any) -> Any:
+    return _LimitOrder(
+        order.quantity, order.price, order.id, False, order.post_only != 0, _lifetime(order), name
+    )
 
 
 def _pending(pointer: Any) -> list[Any]:
     turn = retype(pointer, TURN)
     return [
-        _as_pending(_exchange(turn, number).queue[place], name_of(pointer, number))
+        _as_pending(exchange_of(turn.exchange, number).queue[place], name_of(pointer, number))
         for number, place in _places_on_the_way(turn)
     ]
 
@@ -174,10 +179,10 @@ def _pending(pointer: Any) -> list[Any]:
 def _places_on_the_way(turn: Turn) -> list[tuple[int, int]]:
     """Each instrument and place in its queue, by instrument and then in the order of sending."""
     places = [(0, 0) for _ in range(0)]
-    for number in range(max(len(turn.exchange.instruments), 1)):
-        queue, first = _exchange(turn, number).queue, len(places)
-        for place in range(_exchange(turn, number).traffic.queued):
-            if queue[place].agent == turn.agent[0] and queue[place].kind in BOOK_ORDERS:
+    for number in range(len(turn.exchange.gateway.instruments)):
+        queue, first = exchange_of(turn.exchange, number).queue, len(places)
+        for place in range(exchange_of(turn.exchange, number).cursor.queued):
+            if queue[place].agent == turn.agent and queue[place].kind in BOOK_ORDERS:
                 at = len(places)
                 places.append((number, place))
                 while at > first and queue[places[at - 1][1]].number > queue[place].number:
@@ -196,15 +201,12 @@ def _as_pending(sent: Sent, name: Any) -> Any:
 def fills_of(pointer: Any) -> list[Any]:
     """Those since the function was last called, in the order of their times."""
     turn = retype(pointer, TURN)
-    exchange, places = turn.exchange, [0 for _ in range(0)]
-    for place in range(exchange.traders[turn.agent[0]].told, exchange.traffic.events):
-        if exchange.events[place].agent == turn.agent[0] and exchange.events[place].kind < CANCELLED:
-            at = len(places)
-            places.append(place)
-            while at and exchange.events[places[at - 1]].time > exchange.events[place].time:
-                places[at], at = places[at - 1], at - 1  # each instrument's are in order already
-            places[at] = place
-    return [_as_fill(exchange.events[place], pointer) for place in places]
+    gateway = turn.exchange.gateway
+    return [
+        _as_fill(gateway.events[place], pointer)
+        for place in range(_trader(turn).told, gateway.traffic.events)
+        if gateway.events[place].agent == turn.agent and gateway.events[place].kind < CANCELLED
+    ]
 
 
 @allocating
@@ -242,21 +244,25 @@ def _or_zero(number: float) -> float:
 
 
 for _name in TICK_NUMBERS:
-    _attribute(_TICK, _name, _field(_name, of_ledger=False))
+    _attribute(_TICK, _name, _field(_name, _trader))
 for _name in ("inventory", "rate", "displacement"):
-    _attribute(_ACCOUNT, _name, _field(_name, of_ledger=True))
-for _getter in (_signals, _deeper, _bids, _asks):
-    _attribute(_TICK, _getter.__name__[1:], _getter)
+    _attribute(_ACCOUNT, _name, _field(_name, _ledger))
+for _name in ("time", "price", "bid", "ask", "bid_size", "ask_size"):
+    _attribute(_QUOTE, _name, _field(_name, _quote), _EXCHANGE)
+_attribute(_TICK, "signals", _signals)
+_attribute(_TICK, "deeper", lambda turn: _deeper(turn.exchange))
+_attribute(_TICK, "bids", lambda turn: _levels(turn.exchange, 1, _trader(turn)))
+_attribute(_TICK, "asks", lambda turn: _levels(turn.exchange, -1, _trader(turn)))
+_attribute(_QUOTE, "deeper", lambda book: _deeper(book), _EXCHANGE)
+_attribute(_QUOTE, "bids", lambda book: _levels(book, 1, _quote(book)), _EXCHANGE)
+_attribute(_QUOTE, "asks", lambda book: _levels(book, -1, _quote(book)), _EXCHANGE)
 _attribute(_ACCOUNT, "cash", _cash)
 _named_attribute(_ACCOUNT, "orders", _resting)
 _named_attribute(_ACCOUNT, "pending", _pending)
 _named_attribute(
-    _TICK, "instrument", lambda pointer: name_of(pointer, retype(pointer, TURN).exchange.traffic.changed)
+    _TICK,
+    "instrument",
+    lambda pointer: name_of(pointer, retype(pointer, TURN).exchange.gateway.clock.instrument),
 )
-_by_name(_TICK, "instruments", _QUOTES, _quote)
-_by_name(
-    _ACCOUNT,
-    "positions",
-    _POSITIONS,
-    lambda turn, number: _exchange(turn, number).ledgers[turn.agent[0]].inventory,
-)
+_by_name(_TICK, "instruments", _QUOTES, lambda book, _agent: retype(book, _QUOTE_TYPE))
+_by_name(_ACCOUNT, "positions", _POSITIONS, lambda book, agent: book.ledgers[agent].inventory)

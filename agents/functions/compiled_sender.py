@@ -11,7 +11,7 @@ from typing import Any
 
 from numba.extending import overload_method
 
-from agents.functions.arguments import TURN
+from agents.functions.arguments import TURN, Turn
 from agents.functions.guards import require
 from agents.functions.instruments import number_of
 from agents.functions.sender import OrderSender
@@ -19,28 +19,30 @@ from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import formula
 from market.support.numerics.reference import pointer_class, retype
 from market.venue.order_kinds import ABSENT, NO_ID, ORDER_KINDS, RATE, OrderField, OrderKind
-from market.venue.queue import draft
+from market.venue.outbox import next_id, write_order
 from market.venue.state import Sent
 
 
 @formula
 def _begin(orders: Any, kind: int) -> Sent:
-    turn = retype(orders, TURN)
-    traffic = turn.exchange.traffic
-    require((kind == RATE or turn.exchange.source.levels > 0) and traffic.tail < traffic.capacity)
-    return draft(turn.exchange, turn.agent[0], kind, 0.0, 0.0, NO_ID)
+    turn: Turn = retype(orders, TURN)
+    gateway, traffic = turn.exchange.gateway, turn.exchange.gateway.traffic
+    require(
+        (kind == RATE or turn.exchange.terms.lot > 0) and traffic.sent + traffic.on_the_way < traffic.capacity
+    )
+    write_order(gateway.outbox[traffic.sent], gateway.clock.time, turn.agent, kind, 0.0, 0.0, NO_ID)
+    return gateway.outbox[traffic.sent]
 
 
 @formula
 def _finish(orders: Any) -> None:
-    retype(orders, TURN).exchange.traffic.tail += 1
+    retype(orders, TURN).exchange.gateway.traffic.sent += 1
 
 
 @formula
 def _new_id(orders: Any) -> int:
-    memory = retype(orders, TURN).memory
-    memory[0] += 1
-    return int(memory[0])
+    turn = retype(orders, TURN)
+    return next_id(turn.exchange.gateway.traders[turn.agent])
 
 
 @formula

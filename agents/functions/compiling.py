@@ -39,7 +39,7 @@ _SUPPLIED = {
     "price": "tick.price",
     "inventory": "account.inventory",
     "signals": "np.array(tick.signals)",
-    "state": "turn.memory[1:]",
+    "state": "turn.memory",
     "belief": "turn.belief",
     "fills": "fills_of(tick)",
 }
@@ -49,7 +49,8 @@ def entry(address):
     turn = retype(address, TURN)
     tick, account, orders = retype(turn, TICK), retype(turn, ACCOUNT), retype(turn, ORDERS)
     call, memory, backup = turn.call, turn.memory, turn.backup
-    call.tail, call.first_step, call.raised = turn.exchange.traffic.tail, call.steps, 0
+    gateway, call.first_step, call.raised = turn.exchange.gateway, call.steps, 0
+    call.sent, call.last_id = gateway.traffic.sent, gateway.traders[turn.agent].last_id
     for k in range({cells}):
         backup[k] = memory[k]
     if call.in_python:
@@ -126,7 +127,7 @@ def _compile(function: FunctionType, params: Mapping[str, Any], names: tuple[str
         refuse_random(value)
     compiled = (program := Program()).compiled(function)
     states = [name for name, given in bound.arguments.items() if given == _SUPPLIED["state"]]
-    cells = 1 + sum(_cells_used(function, name) for name in states)
+    cells = sum(_cells_used(function, name) for name in states)
     scope |= {"function": compiled, "retype": retype, "reach_branch": reach_branch}
     scope |= {kind.upper(): pointer_type(kind, names) for kind in ("Tick", "Account", "Orders")}
     source = _ENTRY.format(

@@ -10,7 +10,7 @@ from agents.filtering.filter import Filter
 from agents.functions.float_array import FloatArray
 from agents.functions.sender import new_sender
 from agents.functions.signature import STATE_SIZE, sends_orders, supplied
-from market.support.numerics.jit import Floats
+from market.support.numerics.jit import Floats, Integers
 from market.venue.events import Account, Fill, Tick
 
 
@@ -24,17 +24,17 @@ class FunctionAgent(Agent):
         self._by_position, self._by_name = supplied(function, params)
         self.asks_for = {*self._by_position, *self._by_name}
         self.wants_every_row = getattr(function, "wants_every_row", False)  # type: ignore[misc]
+        self.last_id: Integers = np.zeros(1, np.int64)  # a stepper puts the count that its router shares here
         self._fills: list[Fill] = []
         if "fills" in self.asks_for:
             self.on_fill = self._fills.append  # type: ignore[method-assign, assignment]
 
     def on_start(self, briefing: Briefing) -> None:
         self._filter = Filter(briefing.model) if "belief" in self.asks_for else None
-        self.remember_in(np.zeros(STATE_SIZE + 1), on_book=briefing.venue is not None)
+        self.remember_in(np.zeros(STATE_SIZE), on_book=briefing.venue is not None)
 
     def remember_in(self, memory: Floats, *, on_book: bool) -> None:
-        """`memory` holds the id of the function's last order, and then its state."""
-        self._state, self._orders = memory[1:].view(FloatArray), new_sender(memory[:1], on_book=on_book)
+        self._state, self._orders = memory.view(FloatArray), new_sender(self.last_id, on_book=on_book)
 
     @property
     def orders_so_far(self) -> int:

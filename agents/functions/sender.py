@@ -3,7 +3,7 @@
 import math
 
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
-from market.support.numerics.jit import Floats
+from market.support.numerics.jit import Integers
 from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, Order, SetRate
 
 
@@ -14,7 +14,7 @@ class OrderSender:
     not finite. All but `rate` need a book, and end any rate that was in force.
     """
 
-    _last_id: Floats
+    _last_id: Integers
     _on_book: bool
     _sent: list[Order]
 
@@ -26,7 +26,7 @@ class OrderSender:
             instrument: The name of the instrument, or None for the first.
 
         Returns:
-            The order's id. Ids count up from 1.
+            The order's id. Ids count up from 1, and the orders of its router take theirs from the same count.
         """
         self._send(MarketOrder(_finite("quantity", quantity), order := self._next_id(), instrument))
         return order
@@ -113,7 +113,7 @@ class OrderSender:
         return rates[-1] if rates and len(rates) == len(sent) else sent or None
 
 
-def new_sender(last_id: Floats, *, on_book: bool) -> OrderSender:
+def new_sender(last_id: Integers, *, on_book: bool) -> OrderSender:
     sender = OrderSender()
     sender._last_id, sender._on_book, sender._sent = last_id, on_book, []
     return sender

@@ -5,7 +5,7 @@ from market.support.numerics.jit import formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.limits import room_at_price
 from market.venue.order_kinds import MARKET
-from market.venue.queue import send
+from market.venue.outbox import router_id, send
 from market.venue.state import ExchangeState
 
 
@@ -31,5 +31,4 @@ def size_to_cross(book: ExchangeState, agent: int, side: int, wanted: float) -> 
 @routine
 def place(book: ExchangeState, agent: int, route: Route, kind: int, size: float, price: float) -> None:
     if size:
-        route.sent += 1
-        send(book, agent, kind, route.side * size, price, route.sent)
+        send(book.gateway, agent, kind, route.side * size, price, router_id(book.gateway.traders[agent]))

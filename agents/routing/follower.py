@@ -28,7 +28,6 @@ class Route(Record):
     ahead: float  # how far ahead of the rate the centred router rests
     routed: float  # when it last acted
     router: int
-    sent: int  # the id of the router's last order
     has_rate: bool
     has_goal: bool
     is_due: bool  # whether a user's router is to be asked at this tick
@@ -42,7 +41,7 @@ def forecast_of(agent: Any) -> float:
 @formula
 def follow_rate(book: ExchangeState, agent: int, route: Route) -> bool:
     """Set the route's intent. Returns False while the router's last orders are still on their way."""
-    terms, ledger, latency = book.terms, book.ledgers[agent], book.traders[agent].latency
+    terms, ledger, latency = book.terms, book.ledgers[agent], book.gateway.traders[agent].latency
     time, held, rate = book.market.time, ledger.inventory, ledger.rate
     only_side = (-1 if terms.order > 0 else 1) if terms.one_way else 0
     goal = route.goal + route.rate * (time - route.time) if route.has_goal else held

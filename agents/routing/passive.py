@@ -12,7 +12,7 @@ from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import maker_fee, taker_fee
 from market.venue.order_kinds import CANCEL, LIMIT, MARKET
-from market.venue.queue import send
+from market.venue.outbox import send
 from market.venue.state import ExchangeState, MarketState
 
 _CROSS_THRESHOLD = 0.5  # of what crossing costs: a forecast beyond it is not worth the wait
@@ -30,7 +30,7 @@ def route_passive(book: ExchangeState, agent: int, route: Route) -> None:
     terms, market, ledger, side = book.terms, book.market, book.ledgers[agent], route.side
     if not side or is_crossed(book):
         return
-    wanted, first = side * route.quantity, book.traffic.tail
+    wanted, first = side * route.quantity, book.gateway.traffic.sent
     if route.router == CENTRED:
         wanted = min(wanted, side * route.owed)
     needed, room = (route.least, route.most) if side > 0 else (-route.most, -route.least)
@@ -53,7 +53,9 @@ def route_passive(book: ExchangeState, agent: int, route: Route) -> None:
     spare = whole_lots(max(allowed - crossed - resting, 0.0), terms.lot)
     sliced = max(allowed, 0.0) if route.router == CENTRED else ahead
     piece = whole_lots(sliced / _SLICES, terms.lot) or terms.lot
-    while spare >= (piece if resting else terms.lot) / 2 and book.traffic.tail - first < _MOST_AT_ONCE:
+    while (
+        spare >= (piece if resting else terms.lot) / 2 and book.gateway.traffic.sent - first < _MOST_AT_ONCE
+    ):
         size = min(spare, piece)
         place(book, agent, route, LIMIT, size, best)
         spare, resting = spare - size, resting + size
@@ -88,7 +90,7 @@ def _cancel(book: ExchangeState, agent: int, side: int, best: float, allowed: fl
             if size > 0 and at_best and kept + size <= allowed + book.terms.same_size:
                 kept += size
             else:
-                send(book, agent, CANCEL, 0.0, 0.0, order.id)
+                send(book.gateway, agent, CANCEL, 0.0, 0.0, order.id)
     return kept
 
 

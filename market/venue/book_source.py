@@ -6,7 +6,7 @@ A side is +1 for bids and −1 for asks.
 
 import math
 import struct
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def deeper_levels(source: BookSource) -> tuple[float, ...]:
     if source.levels < 2:
         return ()
     start = source.rows.strides[0] * source.position.row + 8 * (BID + PER_LEVEL)
-    return struct.unpack_from(f"{PER_LEVEL * (source.levels - 1)}d", source.rows.data, start)
+    return struct.unpack_from(f"{PER_LEVEL * (source.levels - 1)}d", cast(Any, source.rows), start)
 
 
 def quotes_at(source: BookSource, played: slice) -> Floats:

@@ -15,6 +15,7 @@ class Quote(Struct, frozen=True, gc=False):
         ask: The best ask, likewise.
         bid_size: The shares quoted at the bid, or 0 if that is not known.
         ask_size: The shares quoted at the ask, likewise.
+        deeper: The further levels of its book, as in a `Tick`. `bids` and `asks` are easier to read.
     """
 
     time: float
@@ -23,6 +24,17 @@ class Quote(Struct, frozen=True, gc=False):
     ask: float
     bid_size: float
     ask_size: float
+    deeper: tuple[float, ...] = ()
+
+    @property
+    def bids(self) -> list[tuple[float, float]]:
+        """The price and size of each level that shows a bid, best first."""
+        return _levels((self.bid, self.bid_size), self.deeper)
+
+    @property
+    def asks(self) -> list[tuple[float, float]]:
+        """The price and size of each level that shows an ask, best first."""
+        return _levels((self.ask, self.ask_size), self.deeper[2:])
 
 
 class Tick(Struct, frozen=True, gc=False):
@@ -76,16 +88,16 @@ class Tick(Struct, frozen=True, gc=False):
     @property
     def bids(self) -> list[tuple[float, float]]:
         """The price and size of each level that shows a bid, best first."""
-        return _levels((self.bid, *self.deeper[::4]), (self.bid_size, *self.deeper[1::4]))
+        return _levels((self.bid, self.bid_size), self.deeper)
 
     @property
     def asks(self) -> list[tuple[float, float]]:
         """The price and size of each level that shows an ask, best first."""
-        return _levels((self.ask, *self.deeper[2::4]), (self.ask_size, *self.deeper[3::4]))
+        return _levels((self.ask, self.ask_size), self.deeper[2:])
 
 
-def _levels(prices: tuple[float, ...], sizes: tuple[float, ...]) -> list[tuple[float, float]]:
-    return [(price, size) for price, size in zip(prices, sizes, strict=True) if size]
+def _levels(best: tuple[float, float], deeper: tuple[float, ...]) -> list[tuple[float, float]]:
+    return [level for level in (best, *zip(deeper[::4], deeper[1::4], strict=True)) if level[1]]
 
 
 class Account(Struct, frozen=True, gc=False):

@@ -123,22 +123,21 @@ def note_event(
     paid: float,
     since: float,
 ) -> None:
-    traffic = exchange.traffic
-    event = exchange.events[traffic.events]
+    traffic = exchange.gateway.traffic
+    event = exchange.gateway.events[traffic.events]
     event.kind, event.agent, event.id, event.time = kind, agent, order, time
     event.quantity, event.price, event.since = quantity, price, since
-    event.paid, event.base_price, event.instrument = paid, exchange.market.price, traffic.instrument
+    event.paid, event.base_price, event.instrument = paid, exchange.market.price, exchange.cursor.instrument
     traffic.events += 1
 
 
 @formula
+def most_events_at_once(exchange: ExchangeState) -> int:
+    """All that one order, trade or update can cause."""
+    of_the_book = 4 * exchange.matcher.resting + exchange.source.levels + MOST_FILLS_APART
+    return of_the_book + 2 * len(exchange.ledgers) + 8
+
+
+@formula
 def has_room_for_events(exchange: ExchangeState) -> bool:
-    """Whether there is room for all that one order, trade or row can cause."""
-    most = (
-        4 * exchange.matcher.resting
-        + exchange.source.levels
-        + 2 * len(exchange.ledgers)
-        + MOST_FILLS_APART
-        + 8
-    )
-    return bool(exchange.traffic.events + most <= len(exchange.events))
+    return exchange.gateway.traffic.events + most_events_at_once(exchange) <= len(exchange.gateway.events)

@@ -2,7 +2,7 @@
 
 from market.support.numerics.jit import formula
 from market.ticks import value_at
-from market.venue.state import ExchangeState, MarketState
+from market.venue.state import ExchangeState, MarketState, Trader
 
 
 @formula
@@ -21,9 +21,9 @@ def move_market(market: MarketState, time: float, price: float) -> None:
 
 
 @formula
-def show_market(exchange: ExchangeState, agent: int, tick: int) -> None:
+def show_market(exchange: ExchangeState, trader: Trader, tick: int) -> None:
     """Set an agent's view of the tick, apart from its prices and quotes."""
-    ticks, trader = exchange.ticks, exchange.traders[agent]
+    ticks = exchange.ticks
     jumps, volume, flow = ticks.jumps[tick], ticks.volume[tick], ticks.flow[tick]
     trader.time, trader.time_left = exchange.market.time, exchange.terms.horizon - exchange.market.time
     trader.ups, trader.downs = max(jumps, 0), max(-jumps, 0)

@@ -1,61 +1,41 @@
-"""The one queue of orders on their way to the exchange. A rate is a kind of order.
-
-Whoever sends an order writes it behind the queue, and the loop then admits it. The queue is a binary heap.
-"""
+"""An exchange's queue of orders on their way, which is a binary heap. A rate is a kind of order."""
 
 import math
 
 from market.support.numerics.jit import formula, routine
-from market.venue.order_kinds import ABSENT, UNNAMED
 from market.venue.state import ExchangeState, Sent
-
-MOST_ON_THE_WAY = 2**18  # on a book; the formula venue's queue grows instead
-
-
-@formula
-def draft(exchange: ExchangeState, agent: int, kind: int, quantity: float, price: float, order: int) -> Sent:
-    """Write an order behind the queue, without sending it yet. The caller makes sure that there is room."""
-    sent = exchange.queue[exchange.traffic.tail]
-    sent.time, sent.quantity, sent.price, sent.expires_after = exchange.market.time, quantity, price, ABSENT
-    sent.immediate_or_cancel = sent.post_only = False
-    sent.agent, sent.id, sent.kind, sent.instrument = agent, order, kind, UNNAMED
-    return sent
-
-
-@routine
-def send(exchange: ExchangeState, agent: int, kind: int, quantity: float, price: float, order: int) -> None:
-    draft(exchange, agent, kind, quantity, price, order)
-    exchange.traffic.tail += 1
 
 
 @formula
 def next_due(exchange: ExchangeState) -> float:
-    return exchange.queue[0].due if exchange.traffic.queued else math.inf
+    return exchange.queue[0].due if exchange.cursor.queued else math.inf
 
 
 @formula
-def enqueue(exchange: ExchangeState, index: int) -> None:
-    """Move the order at this index, which is behind the queue, to its place in it."""
-    traffic, queue = exchange.traffic, exchange.queue
-    place, spare = traffic.queued, len(queue) - 1
-    queue[index].number = traffic.admitted
-    traffic.queued += 1
+def enqueue(exchange: ExchangeState, sent: Sent) -> None:
+    traffic, queue, place = exchange.gateway.traffic, exchange.queue, exchange.cursor.queued
+    sent.number = traffic.admitted
     traffic.admitted += 1
-    if index == place and not (place and _is_before(queue[index], queue[(place - 1) >> 1])):
-        return
-    queue[spare] = queue[index]
-    while place and _is_before(queue[spare], queue[(place - 1) >> 1]):
+    traffic.on_the_way += 1
+    exchange.cursor.queued += 1
+    while place and _is_before(sent, queue[(place - 1) >> 1]):
         queue[place] = queue[(place - 1) >> 1]
         place = (place - 1) >> 1
-    queue[place] = queue[spare]
+    queue[place] = sent
+
+
+@formula
+def spare_entry(exchange: ExchangeState) -> Sent:
+    return exchange.queue[len(exchange.queue) - 1]
 
 
 @routine
 def dequeue(exchange: ExchangeState) -> Sent:
-    """Take out the first order, which holds until the queue next changes. All sent must be admitted."""
-    traffic, queue = exchange.traffic, exchange.queue
-    place, child, last, spare = 0, 1, traffic.queued - 1, len(queue) - 1
-    traffic.queued = traffic.tail = last
+    """Take out the first order, which holds until the queue next changes."""
+    queue, place, child = exchange.queue, 0, 1
+    last, spare = exchange.cursor.queued - 1, len(queue) - 1
+    exchange.cursor.queued = last
+    exchange.gateway.traffic.on_the_way -= 1
     if not last:
         return queue[0]
     queue[spare] = queue[0]

@@ -19,31 +19,28 @@ from market.venue.limits import allowed_quantity
 from market.venue.market_state import move_market, target_at
 from market.venue.order_kinds import NO_ID
 from market.venue.queue import dequeue, next_due
-from market.venue.state import BY_FORMULA, ExchangeState, Ledger, MarketState
+from market.venue.state import BY_FORMULA, ExchangeState, Ledger, MarketState, Switch
 
 _ROUNDING = 1e-9
 
-# The exchange, or None where nothing is ever sent to it or heard from it. That code is then not compiled.
-Orders = ExchangeState | None
-
 
 @formula
-def fill_to_tick(orders: Orders, exchange: ExchangeState, tick: int) -> bool:
+def fill_to_tick(with_orders: Switch, exchange: ExchangeState, tick: int) -> bool:
     """Each delayed rate takes effect at its own time. Returns False if it had to stop for lack of room."""
     terms, market, ticks = exchange.terms, exchange.market, exchange.ticks
     time, market.in_gap = ticks.time[tick], ticks.in_hole[tick]
-    if not _take_rates(orders, time - terms.same_time, False):
+    if not _take_rates(with_orders, exchange, time - terms.same_time, False):
         return False
     market.volume = ticks.volume[tick]
-    advance(orders, exchange, 0, len(exchange.ledgers), time, ticks.price[tick])
+    advance(with_orders, exchange, 0, len(exchange.ledgers), time, ticks.price[tick])
     if terms.quoted:
         market.half_spread = ticks.half_spread[tick]
-    return _take_rates(orders, time + terms.same_time, True)
+    return _take_rates(with_orders, exchange, time + terms.same_time, True)
 
 
 @formula
-def _take_rates(exchange: Orders, until: float, at_the_tick: bool) -> bool:
-    if exchange is None:
+def _take_rates(with_orders: Switch, exchange: ExchangeState, until: float, at_the_tick: bool) -> bool:
+    if with_orders is None:
         return True
     while at_the_tick or _has_room(exchange):
         if next_due(exchange) >= until:
@@ -54,14 +51,14 @@ def _take_rates(exchange: Orders, until: float, at_the_tick: bool) -> bool:
             first, stop = (
                 (0, len(exchange.ledgers)) if exchange.terms.shared else (sent.agent, sent.agent + 1)
             )
-            advance(exchange, exchange, first, stop, sent.due, exchange.market.price)
-        set_rate(exchange, sent.agent, 0.0 if exchange.traders[sent.agent].stopped else sent.quantity)
+            advance(with_orders, exchange, first, stop, sent.due, exchange.market.price)
+        set_rate(exchange, sent.agent, 0.0 if exchange.gateway.traders[sent.agent].stopped else sent.quantity)
     return False
 
 
 @formula
 def _has_room(exchange: ExchangeState) -> bool:
-    return has_room_for_events(exchange) and 2 * exchange.traffic.queued < exchange.traffic.capacity
+    return has_room_for_events(exchange) and 2 * exchange.cursor.queued < exchange.gateway.traffic.capacity
 
 
 @formula
@@ -72,7 +69,7 @@ def set_rate(exchange: ExchangeState, agent: int, rate: float) -> None:
 
 @kernel
 def advance(
-    orders: Orders, exchange: ExchangeState, first: int, stop: int, time: float, price: float
+    with_orders: Switch, exchange: ExchangeState, first: int, stop: int, time: float, price: float
 ) -> None:
     """Fill the rates of these agents up to `time` at the old base price, then move to the new one."""
     terms, market = exchange.terms, exchange.market
@@ -92,8 +89,8 @@ def advance(
         if time >= terms.closing_time:
             close_out(terms, ledger, terms.horizon - time)
         ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))
-        if orders is not None and orders.traders[agent].listens and quantity:
-            note_event(orders, BY_FORMULA, agent, NO_ID, time, quantity, market.price, paid, since)
+        if with_orders is not None and exchange.gateway.traders[agent].listens and quantity:
+            note_event(exchange, BY_FORMULA, agent, NO_ID, time, quantity, market.price, paid, since)
     move_market(market, time, price)
 
 
@@ -145,7 +142,7 @@ def close_out(terms: ExchangeTerms, ledger: Ledger, time_left: float) -> None:
 
 @formula
 def show_quotes(exchange: ExchangeState, agent: int, tick: int) -> None:
-    ticks, trader, base_price = exchange.ticks, exchange.traders[agent], exchange.market.price
+    ticks, trader, base_price = exchange.ticks, exchange.gateway.traders[agent], exchange.market.price
     trader.price, trader.base_price = quoted_mid(exchange.ledgers[agent], base_price), base_price
     half_spread = exchange.market.half_spread or ticks.half_spread[tick]
     trader.bid, trader.ask = trader.price - half_spread, trader.price + half_spread

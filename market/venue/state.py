@@ -9,7 +9,9 @@ from market.venue.book_source import BookSource
 from market.venue.events import Tick
 from market.venue.exchange_terms import ExchangeTerms
 
-FULL = -3
+# A compile-time switch is True or None. Code under `if switch is not None` is compiled only if it is True.
+Switch = bool | None
+
 # The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
 BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
 
@@ -42,18 +44,32 @@ class MatcherState(Record):
 
 
 class Cursor(Record):
-    tick: int  # the one that is being played
+    """An exchange's place among the instruments, in its ticks and in its queue."""
+
+    instrument: int
+    tick: int  # the next of its own to reach
+    stop: int  # it plays no tick from this one on
+    queued: int
+
+
+class Clock(Record):
+    """The tick that is being played, of all instruments' ticks together."""
+
+    time: float
+    tick: int
+    instrument: int  # the one that changed
+    is_row_only: bool
+    moved: int  # a bit for each instrument whose exchange has played since Python last looked
 
 
 class Traffic(Record):
-    queued: int
-    tail: int  # the end of the orders behind the queue
-    admitted: int
-    capacity: int  # how many orders agents may have in the queue
+    """The counts of all orders and events."""
+
+    sent: int  # in the outbox
+    on_the_way: int  # in the exchanges' queues
+    capacity: int  # how many agents may have in both together
+    admitted: int  # to the queues, so far
     events: int
-    instrument: int  # its own number
-    changed: int  # the instrument that this tick is of
-    advanced: int  # a bit for each instrument whose book has moved
     orders_changed: bool
 
 
@@ -106,7 +122,8 @@ class Trader(Record):
     all_instruments: bool  # whether it gets the ticks of all, or only of the primary one
     told: int  # how many of the events it has seen
     stopped: bool
-    unnamed: int
+    last_id: int
+    has_sent_orders: bool  # of its own, and not through its router
 
 
 TICK_NUMBERS = [name for name, kind in Tick.__annotations__.items() if kind in (int, float)]
@@ -140,7 +157,8 @@ class Sent(Record):
     kind: int
     instrument: int
     due: float
-    number: int
+    number: int  # in the order of sending
+    routed: bool  # whether a router sent it
     off_grid: bool  # as the book stood when it was sent
 
 
@@ -158,6 +176,7 @@ class Resting(Record):
     agent: int
     id: int
     post_only: bool
+    routed: bool
 
 
 class Taken(Record):
@@ -190,7 +209,18 @@ class Instrument(Record):
     ask_size: float
     next_event: float  # nothing happens in its book before then
     address: int  # of its ExchangeState
-    queued: int
+
+
+class GatewayState(NamedTuple):
+    """What all exchanges share. Kernels take it by reference."""
+
+    clock: Clock
+    traffic: Traffic
+    traders: Table[Trader]
+    outbox: Table[Sent]
+    events: Table[Event]  # in time order
+    instruments: Table[Instrument]
+    changed: Integers  # as in `JointTicks`
 
 
 class ExchangeState(NamedTuple):
@@ -200,15 +230,11 @@ class ExchangeState(NamedTuple):
     market: MarketState
     matcher: MatcherState
     cursor: Cursor
-    traffic: Traffic
+    gateway: GatewayState
     ledgers: Table[Ledger]
     totals: Table[OrderTotals]
-    traders: Table[Trader]
     target: Floats  # as `value_at` takes it
-    queue: Table[Sent]  # a heap of orders on their way, then those just sent; the last entry is spare
-    events: Table[Event]
-    instruments: Table[Instrument]  # of the first exchange, if instruments are named
-    changed: Integers  # likewise, as in `JointTicks`
+    queue: Table[Sent]  # a heap of orders on their way; the last entry is spare
     ticks: Ticks
     source: BookSource
     resting: Table[Resting]  # by price and then time, within each side

@@ -7,7 +7,7 @@ from msgspec.structs import astuple
 
 from market.venue.exchange import Breakdown, Exchange, settle
 from market.venue.ledger import mark_to_market
-from market.venue.state import Ledger, OrderTotals
+from market.venue.state import Ledger
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks, benchmarks_of, trading_figures
 from simulator.engine.policies import ASKED_FOR
@@ -148,26 +148,15 @@ def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
 
 
 def market_of(session: Session) -> Benchmarks:
-    return benchmarks_of(session.exchange.market, session.latest, session.first_price)
+    return benchmarks_of(session.exchange.market, session.recording.latest, session.first_price)
 
 
 def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> AgentResult:
     """`reason` says why the agent has no regret, if it has none."""
-    engine, exchange, belief = session.engine, session.exchange, slot.belief()
+    engine, exchange, belief = session.stepper.engine, session.exchange, slot.belief()
     ledger, reason = Ledger.at(exchange.ledgers, slot.index), reason or (FAILED if slot.failure else None)
-    exchanges, books = [exchange], [session.book_figures(slot)]
-    if engine.instruments:
-        exchanges, tallies = engine.instruments.exchanges, engine.instruments.tallies
-        books += (
-            tally.figures(slot.index, OrderTotals.at(own.totals, slot.index))
-            for tally, own in zip(tallies, exchanges[1:], strict=True)
-        )
     objectives, legs = zip(
-        *(
-            _leg(own, slot.index, book, session.first_price)
-            for own, book in zip(exchanges, books, strict=True)
-        ),
-        strict=True,
+        *(_leg(session, slot.index, book) for book in engine.gateway.exchanges), strict=True
     )
     breakdown = Breakdown(*map(sum, zip(*(astuple(leg.breakdown) for leg in legs), strict=True)))
     for_profit, names = bool(engine.progress.tracks_equity), session.scenario.instrument_names
@@ -177,13 +166,13 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
         objective=sum(objectives),
         belief=None if belief is None else belief.tolist(),
         breakdown=breakdown,
-        regret=None if reason else exchange.multiplier * ledger.regret,
+        regret=None if reason else exchange.terms.multiplier * ledger.regret,
         no_regret_because=reason,
         failure=slot.failure,
         compiled=not session.why_not_compiled(slot)
         if getattr(slot.agent, "sends_orders", None) is True
         else None,
-        book=books[0],
+        book=legs[0].book,
         turnover=sum(leg.turnover for leg in legs),
         profit=sum(leg.gain for leg in legs) if for_profit else None,
         profit_figures=profit_figures(Equity.at(engine.state.equities, slot.index), ledger, breakdown)
@@ -191,26 +180,25 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
         else None,
         positions=dict.fromkeys(names, 0.0)
         | {name: leg.position for name, leg in zip(names, legs, strict=False)},
-        legs=dict(zip(engine.names, legs, strict=False)),
+        legs=dict(zip(engine.gateway.names, legs, strict=False)),
         **trading_figures(exchange.state, ledger, market_of(session), sum(leg.gain for leg in legs[1:])),
     )
 
 
-def _leg(
-    exchange: Exchange, agent: int, book: BookFigures | None, first_price: float
-) -> tuple[float, LegResult]:
+def _leg(session: Session, agent: int, exchange: Exchange) -> tuple[float, LegResult]:
     """Return the objective there too. Only the first instrument can have a starting position."""
-    ledger, price, multiplier = exchange.ledgers[agent], exchange.market.price, exchange.multiplier
+    ledger, price, multiplier = exchange.ledgers[agent], exchange.market.price, exchange.terms.multiplier
     objective, breakdown = settle(ledger, price, exchange.objective, multiplier)
     return float(objective), LegResult(
         cash=multiplier * float(ledger["cash"]),
         position=float(ledger["inventory"]),
-        gain=multiplier * float(mark_to_market(ledger, price) - exchange.objective.inventory * first_price),
+        gain=multiplier
+        * float(mark_to_market(ledger, price) - exchange.objective.inventory * session.first_price),
         traded=float(ledger["traded"]),
         turnover=multiplier * float(exchange.totals["turnover"][agent]),
         largest_position=float(ledger["largest_position"]),
         breakdown=Breakdown(*map(float, astuple(breakdown))),
-        book=book,
+        book=session.recording.book_figures(agent, exchange.cursor.instrument),
     )
 
 

@@ -19,7 +19,7 @@ from agents.functions.arguments import new_turn
 from agents.functions.compiling import compile_function, line_of, numbers_among
 from agents.functions.interpreted import FunctionAgent
 from market.support.numerics.jit import Floats, Records, copied
-from market.venue.exchange import Exchange
+from market.venue.gateway import Gateway
 from market.venue.order_kinds import KIND_NAMES, ORDER_KINDS, RATE
 
 _CHECKS_OF_A_BRANCH = 128  # in each process, besides one in each run
@@ -38,19 +38,13 @@ class _Effects(NamedTuple):
 
 class CompiledFunction:
     def __init__(
-        self,
-        agent: FunctionAgent,
-        exchange: Exchange,
-        number: int,
-        memory: Floats,
-        belief: Floats,
-        names: tuple[str, ...],
+        self, agent: FunctionAgent, gateway: Gateway, number: int, memory: Floats, belief: Floats
     ) -> None:
-        self._agent, self._exchange, self._number = agent, exchange, number
-        self.compiled = compiled = compile_function(agent.function, agent.params, names)
+        self._agent, self._gateway, self._number = agent, gateway, number
+        self.compiled = compiled = compile_function(agent.function, agent.params, gateway.names)
         numbers = list(numbers_among(agent.params).values())
         self.turn = new_turn(
-            exchange.state, number, memory[: compiled.cells], belief, numbers, len(compiled.checks)
+            gateway.primary.state, number, memory[: compiled.cells], belief, numbers, len(compiled.checks)
         )
         self._call = self.turn.call
         self._awaited = self.turn.unchecked.copy()  # the branches whose next call is to be checked
@@ -138,19 +132,19 @@ class CompiledFunction:
 
     def _send(self, answer: Any, time: float) -> None:
         if answer is not None:
-            self._exchange.send(self._number, answer, time)
+            self._gateway.send(self._number, answer, time)
 
     def _effects(self) -> _Effects:
-        sent = self._exchange.state.queue[self._call.tail : self._exchange.traffic.tail]
+        sent = self._gateway.state.outbox[self._call.sent : self._gateway.traffic.sent]
         return _Effects(copied(sent), self.turn.memory.copy())
 
     def _undo(self) -> None:
-        self._exchange.traffic.tail, self.turn.memory[:] = self._call.tail, self.turn.backup
+        self._gateway.traffic.sent, self.turn.memory[:] = self._call.sent, self.turn.backup
+        self._agent.last_id[0] = self._call.last_id
 
     def _restore(self, effects: _Effects) -> None:
-        first = self._call.tail
-        self._exchange.state.queue[first : first + len(effects.sent)] = effects.sent
-        self._exchange.traffic.tail, self.turn.memory[:] = first + len(effects.sent), effects.memory
+        self._gateway.traffic.sent = end = self._call.sent + len(effects.sent)
+        self._gateway.state.outbox[self._call.sent : end], self.turn.memory[:] = effects
 
 
 def _polls(interruptions: list[BaseException]) -> Generator[int, None, None]:
@@ -178,7 +172,7 @@ def _difference(python: _Effects, compiled: _Effects) -> tuple[str, int, int | N
         return _in_both("the number of orders was", len(ours), len(theirs)), 0, len(theirs)
     if python.memory.tobytes() != compiled.memory.tobytes():
         for cell in np.flatnonzero(~_agree(python.memory, compiled.memory)).tolist():
-            return _in_both(f"state[{cell - 1}] was", python.memory[cell], compiled.memory[cell]), cell, None
+            return _in_both(f"state[{cell}] was", python.memory[cell], compiled.memory[cell]), cell, None
     return None
 
 

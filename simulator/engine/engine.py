@@ -1,7 +1,7 @@
 """Sets the kernel loop up for a scenario, and loads ticks into it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -16,20 +16,18 @@ from agents.loading import BUILT_IN
 from agents.policy.schedules import DriftlessRate
 from agents.policy.single import PolicyOutput
 from agents.routing.follower import USERS_OWN, Route
-from market.joint_ticks import JointTicks
-from market.support.numerics.jit import direct
+from market.joint_ticks import Chunk
+from market.support.numerics.jit import Floats, direct
 from market.support.numerics.reference import by_reference, replace_fields
-from market.venue.exchange import Exchange
+from market.venue.gateway import Gateway
 from market.venue.state import Ledger
 from simulator.engine import state
-from simulator.engine.instruments import Instruments
 from simulator.engine.loop import play
 from simulator.engine.policies import Policies
 from simulator.engine.profit import Equity
-from simulator.engine.recorded import Chunk
 from simulator.engine.regret import opening_value
 from simulator.engine.state import NO_POLICY, EngineState, PathScore, Progress, Seat
-from simulator.scenario.schema import Scenario
+from simulator.scenario.setup import Setup
 
 if TYPE_CHECKING:
     from simulator.engine.compiled_function import CompiledFunction
@@ -43,29 +41,18 @@ class Engine:
     It holds working memory, so each thread needs its own.
     """
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        first_price: float,
-        record_times: Sequence[float],
-        *,
-        with_instruments: bool = False,
-    ) -> None:
-        count, self.exchange = (
-            len(scenario.agents),
-            Exchange(scenario.exchange_terms(), scenario.resolved_objective, len(scenario.agents)),
-        )
-        self.exchange.traders["latency"] = [spec.round_trip for spec in scenario.agents]
-        self.exchange.traders["all_instruments"] = [spec.type not in BUILT_IN for spec in scenario.agents]
-        self.exchange.open(first_price)
-        self.instruments = Instruments(scenario, self.exchange) if with_instruments else None
-        self.names = scenario.instrument_names if with_instruments else ()
+    def __init__(self, setup: Setup, first_price: float, record_times: Sequence[float]) -> None:
+        scenario, count = setup.scenario, len(setup.scenario.agents)
+        self.gateway = _gateway_for(setup)
+        self.gateway.traders["latency"] = [spec.round_trip for spec in scenario.agents]
+        self.gateway.traders["all_instruments"] = [spec.type not in BUILT_IN for spec in scenario.agents]
+        self.gateway.primary.open(first_price)
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
         parts = {
             "routes": Route.dtype,
             "leanings": LeaningState.dtype,
             "equities": Equity.dtype,
-            "memories": np.dtype(("f8", (STATE_SIZE + 1,))),
+            "memories": np.dtype(("f8", (STATE_SIZE,))),
         }
         block = np.zeros(
             1, [("path", PathScore.dtype), *((name, kind, (count,)) for name, kind in parts.items())]
@@ -79,7 +66,7 @@ class Engine:
         self._outputs = self._blank_outputs(0)
         self.state = by_reference(
             EngineState(
-                exchange=self.exchange.state,
+                exchange=self.gateway.primary.state,
                 progress=self.progress,
                 path=PathScore.at(block["path"]),
                 seats=self.seats,
@@ -96,21 +83,28 @@ class Engine:
                 other_history=np.empty((0, count, 0)),
                 recorded_ticks=np.empty(0, np.int64),
                 values=np.empty(0),
-                exchange_words=self.exchange.words,
+                exchange_words=self.gateway.primary.words,
+                trader_words=self.gateway.traders.view(np.int64),
                 words=block.view(np.int64),
                 opening=np.empty(0, np.int64),
             )
         )
-        self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `agents` point to them
+        self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `seats` point to them
 
     def seat_in_python(self, number: int, *, listens: bool, every_row: bool) -> None:
         self.progress.pauses = True
         self._watch(number, listens=listens, every_row=every_row)
 
-    def seat_compiled(self, number: int, agent: Any, briefing: Briefing) -> None:
-        """`agent` is a built-in one, or a `FunctionAgent` whose function can be compiled."""
+    def seat_compiled(self, number: int, agent: Any, briefing: Briefing) -> Floats | None:
+        """Return its first belief, if it has one. It is a built-in, or a function that can be compiled."""
         if isinstance(agent, FunctionAgent):
-            return self._seat_function(number, agent, briefing)
+            self._seat_function(number, agent, briefing)
+        else:
+            self._seat_built_in(number, agent, briefing)
+        seat = self.seats[number]
+        return self.policies.running[seat.policy].belief.copy() if seat.regimes else None
+
+    def _seat_built_in(self, number: int, agent: Any, briefing: Briefing) -> None:
         seat, policy = self.seats[number], self.policies.number(agent._policy_key(briefing))
         seat.kind, seat.policy, seat.regimes = state.BY_POLICY, policy, self.policies.regimes(policy)
         seat.heeds_displacement = self.policies.running[policy].heeds_displacement
@@ -118,61 +112,53 @@ class Engine:
             schedule = (DriftlessRate, briefing.impact, briefing.objective, briefing.horizon)
             seat.kind, seat.schedule = state.BY_LEANING, self.policies.number(schedule)
             self.state.leanings[number] = tuple(opening_state(briefing, agent._tuning).values())
-        return None
 
     def seat_router(self, number: int, router: int) -> None:
         self.routes["router"][number] = router
         if router == USERS_OWN:
-            self.progress.shows = self.exchange.traders["watches"][number] = True
+            self.progress.shows = self.gateway.traders["watches"][number] = True
 
     def prepare(self) -> None:
-        """Load the kernels that these agents need."""
-        exchange = self.exchange
-        sends = (
-            exchange.on_book
-            or self.progress.shows
-            or exchange.traders["latency"].any()
-            or exchange.traffic.tail
+        """Load the kernel that these agents need."""
+        gateway, on_book = self.gateway, self.gateway.primary.on_book
+        with_orders = (
+            on_book or self.progress.shows or gateway.traffic.sent or gateway.traders["latency"].any()
         )
-        arguments = (
-            exchange.state if exchange.on_book else None,
-            exchange.state if sends or self.instruments else None,
-            exchange.state if self.instruments else None,
-            self.state,
-        )
-        self.play = partial(direct(play, *arguments), *arguments)
+        switches = (True if is_on else None for is_on in (on_book, with_orders, gateway.names))
+        arguments: tuple[Any, ...] = (*switches, self.state)
+        self.play: Callable[[], int] = partial(direct(play, *arguments), *arguments)
 
-    def stop(self, number: int) -> None:
-        """From then on the agent's rate is 0, and its orders expire."""
-        self.exchange.stop(number)
-        self.prepare()
+    def load(self, chunk: Chunk, most_recorded: int, *, reacts: bool = False) -> None:
+        """The history starts afresh, with room for this many ticks.
 
-    def load(self, chunk: Chunk, most_recorded: int) -> None:
-        """The history starts afresh, with room for this many ticks."""
-        changed = None
-        if isinstance(chunk, JointTicks):
-            assert self.instruments
-            self.instruments.load(chunk)
-            changed, chunk = chunk.changed, chunk.first
-            replace_fields(self.exchange.state, changed=changed)
-        self.exchange.load(chunk)
+        Policies work ahead through the chunk, unless the market `reacts`, and so has no ticks in advance.
+        """
+        self.gateway.load(chunk)
         if not len(self.state.opening):
-            replace_fields(self.state, opening=np.append(self.exchange.words, self.state.words))
+            words = (self.state.exchange_words, self.state.trader_words, self.state.words)
+            replace_fields(self.state, opening=np.concatenate(words))
         if (count := len(chunk.time)) > self._outputs.belief.shape[1]:
             gain, target_rate, _, belief = self._outputs = self._blank_outputs(count + count // 8)
             replace_fields(self.state, inventory_gain=gain, target_rate=target_rate, belief=belief)
-        self.policies.follow(chunk, changed, self._outputs)
-        if self.exchange.terms.transient:
+        if self.gateway.primary.terms.transient:
             replace_fields(self.state, displacement_gain=self.policies.displacement_gains(chunk.time))
         if most_recorded > len(self.state.history):
             replace_fields(
                 self.state,
                 history=np.empty((most_recorded, len(self.seats)), Ledger.dtype),
-                other_history=np.empty((most_recorded, len(self.seats), len(self.names) + bool(self.names))),
+                other_history=np.empty((most_recorded, len(self.seats), len(self.gateway.exchanges) + 1)),
                 recorded_ticks=np.empty(most_recorded, np.int64),
                 values=np.empty(most_recorded),
             )
-        self.exchange.cursor.tick, self.progress.stop, self.progress.recorded = 0, count, 0
+        self._chunk, self._look_ahead = chunk, 1 if reacts else count
+        self.progress.followed = self.progress.recorded = 0
+
+    def follow_policies(self) -> None:
+        """Step them through the present tick, and through as many more as are known."""
+        start, stop = self.progress.followed, self.progress.followed + self._look_ahead
+        outputs = PolicyOutput._make(column[:, start:stop] for column in self._outputs)
+        self.policies.follow(self._chunk.part(start, stop), outputs)
+        self.progress.followed = stop
 
     def _blank_outputs(self, ticks: int) -> PolicyOutput:
         shape = (len(self.policies.running), ticks)
@@ -181,7 +167,7 @@ class Engine:
         )
 
     def _watch(self, number: int, *, listens: bool, every_row: bool) -> None:
-        trader, self.progress.shows = self.exchange.traders[number], True
+        trader, self.progress.shows = self.gateway.traders[number], True
         trader.watches, trader.listens, trader.every_row = True, listens, every_row
 
     def _seat_function(self, number: int, agent: FunctionAgent, briefing: Briefing) -> None:
@@ -193,12 +179,22 @@ class Engine:
             seat.regimes = self.policies.regimes(seat.policy)
         memory, belief = self._memories[number], self.state.shown_belief[number, : seat.regimes]
         agent.remember_in(memory, on_book=briefing.venue is not None)
-        function = self.functions[number] = CompiledFunction(
-            agent, self.exchange, number, memory, belief, self.names
-        )
+        function = self.functions[number] = CompiledFunction(agent, self.gateway, number, memory, belief)
         seat.kind, seat.function, seat.turn = (
             state.BY_FUNCTION,
             function.compiled.entry.address,
             cast(int, function.turn),
         )
         self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)
+
+
+def _gateway_for(setup: Setup) -> Gateway:
+    """Further instruments have exchanges only if some agent is shown them."""
+    scenario = setup.scenario
+    instruments = [(scenario.exchange_terms(), scenario.resolved_objective)]
+    if not setup.plays_instruments:
+        return Gateway(instruments, len(scenario.agents))
+    for spec in scenario.instruments or ():
+        _, _, objective = spec.terms(scenario.impact, scenario.book, scenario.objective)
+        instruments.append((scenario.exchange_terms(spec), objective))
+    return Gateway(instruments, len(scenario.agents), scenario.instrument_names)

@@ -1,7 +1,6 @@
 """The kernel loop, which plays both venues. At each tick, in this order:
 
-1. The venue plays up to the tick. Orders and delayed rates take effect on the way, each at its own time.
-   The books of any further instruments then play up to the same time.
+1. Every instrument's exchange plays up to the tick. Orders and delayed rates take effect on the way.
 2. Agents in Python get their fills and rejections, the true regime if they asked for it, and then the tick.
 3. Compiled agents act. No agent sees what another decides at this tick.
 4. On a book, routers turn rates into orders.
@@ -14,30 +13,29 @@ import math
 
 from agents.leaning import leaning_rate
 from agents.routing.crossing import route_crossing
-from agents.routing.follower import CROSSING, IMMEDIATE, USERS_OWN, Route, follow_rate
+from agents.routing.follower import CROSSING, IMMEDIATE, USERS_OWN, follow_rate
 from agents.routing.passive import route_passive
 from market.support.errors import LARGEST_RATE
 from market.support.numerics.jit import formula, kernel, routine
 from market.support.numerics.reference import call_at
-from market.venue.book.levels import is_off_grid, level_of
+from market.venue.book.levels import level_of
 from market.venue.book.matching import match_to_tick, show_book
-from market.venue.book.reasons import STOPPED
-from market.venue.book.resting import remove_all
 from market.venue.book_source import is_row_only
 from market.venue.instruments import (
-    advance_others,
+    dispatch,
     exchange_of,
-    is_any_queued,
-    pass_on,
-    stop_at_others,
+    next_event,
+    play_books,
+    show_formula_quote,
     totals_of_others,
 )
 from market.venue.ledger import mark_to_market
 from market.venue.market_state import show_market
 from market.venue.order_kinds import NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
-from market.venue.queue import enqueue, send
-from market.venue.rates import Orders, fill_to_tick, set_rate, show_quotes
-from market.venue.state import ExchangeState, Ledger, Trader, Traffic
+from market.venue.outbox import next_id, send
+from market.venue.queue import enqueue
+from market.venue.rates import fill_to_tick, set_rate, show_quotes
+from market.venue.state import Clock, ExchangeState, Sent, Switch, Trader
 from simulator.engine.profit import note_equity
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
 from simulator.engine.state import (
@@ -49,163 +47,176 @@ from simulator.engine.state import (
     NO_POLICY,
     NO_ROOM,
     ORDERS_CHANGED,
+    OTHER_INSTRUMENT,
+    POLICIES,
     ROUTERS,
-    ROW_SUBSCRIBERS_ONLY,
+    ROW_ONLY,
     TURNS,
     EngineState,
 )
 
 _MARKET, _AGENTS, _RECORD = range(3)
 
-# The exchange if it is a book, or else None, and then the book's code is not compiled.
-Book = ExchangeState | None
-Others = ExchangeState | None  # likewise, if instruments are named
-
 
 @kernel
-def play(book: Book, orders: Orders, others: Others, engine: EngineState) -> int:
-    """Play up to the progress's `stop`. A tick that is earlier than the last one starts a new path."""
-    exchange, progress = engine.exchange, engine.progress
-    market = exchange.market
-    while exchange.cursor.tick < progress.stop:
-        tick = exchange.cursor.tick
+def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine: EngineState) -> int:
+    """Play up to the tick `progress.stop`. A tick that is earlier than the last one starts a new path."""
+    exchange, progress, clock = engine.exchange, engine.progress, engine.exchange.gateway.clock
+    while clock.tick < progress.stop:
+        tick = clock.tick
         if progress.stage == _MARKET:
-            if exchange.ticks.time[tick] < market.time:
+            if exchange.ticks.time[tick] < clock.time:
                 _start_path(engine)
-            _admit(book, orders, others, engine, False)
-            if not _move_to(book, orders, exchange, tick):
+            _admit(on_book, with_orders, engine, False)
+            if not _play_market(on_book, with_orders, with_instruments, exchange, tick):
                 return NO_ROOM
-            if others is not None and not advance_others(others, tick):
-                return NO_ROOM
-            if orders is not None and progress.shows:
-                _show(book, others, orders, tick)
             progress.stage, progress.agent = _AGENTS, 0
-            if orders is not None and progress.pauses:
-                return _pause_reason(book, others, exchange.traffic, tick)
+            if with_orders is not None and progress.shows:
+                _show(on_book, exchange, tick)
+                if progress.pauses:
+                    return _pause_reason(on_book, exchange)
         if progress.stage == _AGENTS:
-            _admit(book, orders, others, engine, False)
-            if market.time < exchange.terms.horizon and not _act(book, orders, others, engine, tick):
+            if tick >= progress.followed:
+                return POLICIES
+            _admit(on_book, with_orders, engine, False)
+            if clock.time < exchange.terms.horizon and not _act(on_book, with_orders, engine, tick):
                 return FAULT
-            _admit(book, orders, others, engine, False)
+            _admit(on_book, with_orders, engine, False)
             progress.stage = _RECORD
-            if _route(book, others, engine, tick):
+            if _route(on_book, engine):
                 return ROUTERS
-        _admit(book, orders, others, engine, True)
+        _admit(on_book, with_orders, engine, True)
         if progress.best != NO_POLICY:
             _score(engine, tick)
-        if progress.tracks_equity and not _is_row_only(book, others, tick):
-            _track_equity(others, engine)
-        if market.time >= engine.record_times[engine.path.records]:
-            _record(others, engine, tick)
-        exchange.cursor.tick, progress.stage = tick + 1, _MARKET
+        if progress.tracks_equity and not clock.is_row_only:
+            _track_equity(with_instruments, engine)
+        if clock.time >= engine.record_times[engine.path.records]:
+            _record(with_instruments, engine, tick)
+        clock.tick, progress.stage = tick + 1, _MARKET
     return DONE
 
 
 @routine
 def _start_path(engine: EngineState) -> None:
-    exchange, split = engine.exchange, len(engine.exchange_words)
-    traffic = exchange.traffic
-    kept = traffic.events, traffic.capacity
-    for word in range(split):
-        engine.exchange_words[word] = engine.opening[word]
-    for word in range(len(engine.words)):
-        engine.words[word] = engine.opening[split + word]
-    traffic.events, traffic.capacity = kept
-    for agent in range(len(exchange.traders)):
-        exchange.traders[agent].told = traffic.events
+    """Only a generated market has several paths, and it has one instrument."""
+    exchange, gateway, start = engine.exchange, engine.exchange.gateway, 0
+    for words in (engine.exchange_words, engine.trader_words, engine.words):
+        for word in range(len(words)):
+            words[word] = engine.opening[start + word]
+        start += len(words)
+    gateway.clock.time = 0.0
+    exchange.cursor.queued = gateway.traffic.on_the_way = 0
+    for agent in range(len(gateway.traders)):
+        gateway.traders[agent].told = gateway.traffic.events
     for side in range(len(exchange.taken)):
         exchange.taken_counts[side] = 0
 
 
 @formula
-def _move_to(book: Book, orders: Orders, exchange: ExchangeState, tick: int) -> bool:
-    if book is None:
-        return fill_to_tick(orders, exchange, tick)
-    return match_to_tick(exchange, tick, math.inf)
+def _play_market(
+    on_book: Switch, with_orders: Switch, with_instruments: Switch, exchange: ExchangeState, tick: int
+) -> bool:
+    """The primary instrument has a tick at each of the clock's. Returns False if there was no room."""
+    clock, cursor = exchange.gateway.clock, exchange.cursor
+    clock.time, cursor.stop = exchange.ticks.time[tick], tick + 1
+    if on_book is None:
+        if not fill_to_tick(with_orders, exchange, tick):
+            return False
+        cursor.tick = tick + 1
+    else:
+        clock.is_row_only = is_row_only(exchange.source, tick)
+    if with_instruments is None:
+        if on_book is None:
+            return True
+        has_room = match_to_tick(exchange, tick, math.inf)
+        cursor.tick += has_room
+        return has_room
+    changed = exchange.gateway.changed[tick]
+    clock.instrument, exchange.gateway.instruments[0].next_event = abs(changed), math.inf
+    if changed or on_book is None:
+        clock.is_row_only = changed < 0
+    if on_book is not None:
+        exchange.gateway.instruments[0].next_event = next_event(exchange)
+    elif not changed:
+        show_formula_quote(exchange, tick)
+    return play_books(exchange)
 
 
 @formula
-def _is_row_only(book: Book, others: Others, tick: int) -> bool:
-    if others is not None and others.changed[tick]:
-        return bool(others.changed[tick] < 0)
-    if book is None:
-        return False
-    return is_row_only(book.source, tick)
-
-
-@formula
-def _sees(book: Book, others: Others, trader: Trader, tick: int) -> bool:
-    if others is not None and others.changed[tick] and not trader.all_instruments:
-        return False
-    return bool(trader.every_row or not _is_row_only(book, others, tick))
-
-
-@formula
-def _pause_reason(book: Book, others: Others, traffic: Traffic, tick: int) -> int:
-    on_the_way = 0 if book is None else traffic.queued
-    if others is not None:
-        on_the_way += is_any_queued(others)
-    changed, traffic.orders_changed = (
-        ORDERS_CHANGED if traffic.orders_changed or on_the_way else 0,
-        on_the_way > 0,
+def sees(trader: Trader, is_row_only: bool, of_another_instrument: bool) -> bool:
+    """Whether the agent is shown such a tick."""
+    return bool(
+        (trader.every_row or not is_row_only) and (trader.all_instruments or not of_another_instrument)
     )
-    return TURNS + changed + (ROW_SUBSCRIBERS_ONLY if _is_row_only(book, others, tick) else 0)
 
 
 @formula
-def _show(book: Book, others: Others, exchange: ExchangeState, tick: int) -> None:
-    for agent in range(len(exchange.traders)):
-        trader = exchange.traders[agent]
-        if trader.watches and _sees(book, others, trader, tick):
-            show_market(exchange, agent, tick)
-            if book is None:
+def _sees(clock: Clock, trader: Trader) -> bool:
+    return sees(trader, clock.is_row_only, clock.instrument != 0)
+
+
+@formula
+def _pause_reason(on_book: Switch, exchange: ExchangeState) -> int:
+    clock, traffic = exchange.gateway.clock, exchange.gateway.traffic
+    reason = TURNS + (ROW_ONLY if clock.is_row_only else 0) + (OTHER_INSTRUMENT if clock.instrument else 0)
+    if on_book is not None and (traffic.orders_changed or traffic.on_the_way):
+        traffic.orders_changed = traffic.on_the_way > 0  # as those will have changed by the next tick
+        return reason + ORDERS_CHANGED
+    return reason
+
+
+@formula
+def _show(on_book: Switch, exchange: ExchangeState, tick: int) -> None:
+    traders = exchange.gateway.traders
+    for agent in range(len(traders)):
+        if traders[agent].watches and _sees(exchange.gateway.clock, traders[agent]):
+            show_market(exchange, traders[agent], tick)
+            if on_book is None:
                 show_quotes(exchange, agent, tick)
             else:
-                show_book(exchange, agent, tick)
+                show_book(exchange, traders[agent], tick)
 
 
 @formula
-def _act(book: Book, orders: Orders, others: Others, engine: EngineState, tick: int) -> bool:
-    """Returns False if Python must look at an agent's answer. That agent is the one before the progress's."""
-    exchange = engine.exchange
-    for number in range(engine.progress.agent, len(engine.seats)):
-        agent, trader = engine.seats[number], exchange.traders[number]
-        if agent.kind == IN_PYTHON or not _sees(book, others, trader, tick):
+def _act(on_book: Switch, with_orders: Switch, engine: EngineState, tick: int) -> bool:
+    """Returns False if Python must look at the answer of the agent before `progress.agent`."""
+    gateway = engine.exchange.gateway
+    for agent in range(engine.progress.agent, len(engine.seats)):
+        seat, trader = engine.seats[agent], gateway.traders[agent]
+        if seat.kind == IN_PYTHON or not _sees(gateway.clock, trader):
             continue
-        if orders is not None and agent.kind == BY_FUNCTION:
-            if not trader.stopped and not _call_function(engine, number, tick):
-                engine.progress.agent = number + 1
+        if with_orders is not None and seat.kind == BY_FUNCTION:
+            if not trader.stopped and not _call_function(engine, agent, tick):
+                engine.progress.agent = agent + 1
                 return False
-            trader.told = exchange.traffic.events
+            trader.told = gateway.traffic.events
         elif not trader.stopped:
-            rate = _policy_rate(book, engine, number, tick)
+            rate = _policy_rate(on_book, engine, agent, tick)
             if not abs(rate) <= LARGEST_RATE:
-                engine.progress.agent, engine.progress.asked = number + 1, rate
+                engine.progress.agent, engine.progress.asked = agent + 1, rate
                 return False
-            if orders is not None and book is None and trader.latency:
-                send(exchange, number, RATE, rate, 0.0, NO_ID)
+            if with_orders is not None and on_book is None and trader.latency:
+                send(gateway, agent, RATE, rate, 0.0, NO_ID)
             else:
-                _set_rate(book, engine, number, rate)
+                _set_rate(on_book, engine, agent, rate)
     return True
 
 
 @formula
-def _policy_rate(book: Book, engine: EngineState, number: int, tick: int) -> float:
-    agent, ledger = engine.seats[number], engine.exchange.ledgers[number]
-    held, displaced = (
-        ledger.inventory,
-        agent.heeds_displacement * _displacement_gain(engine, tick) * ledger.displacement,
-    )
-    target_rate = engine.target_rate[agent.policy, tick] - displaced
-    plain: float = target_rate - engine.inventory_gain[agent.policy, tick] * held
-    if book is None:
+def _policy_rate(on_book: Switch, engine: EngineState, agent: int, tick: int) -> float:
+    exchange, seat, ledger = engine.exchange, engine.seats[agent], engine.exchange.ledgers[agent]
+    displaced = seat.heeds_displacement * _displacement_gain(engine, tick) * ledger.displacement
+    target_rate = engine.target_rate[seat.policy, tick] - displaced
+    plain: float = target_rate - engine.inventory_gain[seat.policy, tick] * ledger.inventory
+    if on_book is None:
         return plain
-    if agent.kind != BY_LEANING:
+    if seat.kind != BY_LEANING:
         return plain
-    state, spread = engine.leanings[number], level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0]
-    gain, on_schedule = engine.inventory_gain[agent.schedule, tick], engine.target_rate[agent.schedule, tick]
-    rate = leaning_rate(state, book.market.time, spread, held, target_rate, gain, on_schedule - displaced)
-    engine.routes[number].forecast = state.forecast
+    state, spread = engine.leanings[agent], level_of(exchange, -1, 0)[0] - level_of(exchange, 1, 0)[0]
+    gain = engine.inventory_gain[seat.schedule, tick]
+    on_schedule = engine.target_rate[seat.schedule, tick] - displaced
+    rate = leaning_rate(state, exchange.market.time, spread, ledger.inventory, target_rate, gain, on_schedule)
+    engine.routes[agent].forecast = state.forecast
     return rate
 
 
@@ -215,139 +226,129 @@ def _displacement_gain(engine: EngineState, tick: int) -> float:
 
 
 @formula
-def _call_function(engine: EngineState, number: int, tick: int) -> bool:
-    agent = engine.seats[number]
-    for j in range(0 if engine.exchange.traffic.changed else agent.regimes):
-        engine.shown_belief[number, j] = engine.belief[agent.policy, tick, j]
-    return not call_at(agent.function, agent.turn)
+def _call_function(engine: EngineState, agent: int, tick: int) -> bool:
+    seat = engine.seats[agent]
+    if not engine.exchange.gateway.clock.instrument:  # the model is of the primary instrument
+        for j in range(seat.regimes):
+            engine.shown_belief[agent, j] = engine.belief[seat.policy, tick, j]
+    return not call_at(seat.function, seat.turn)
 
 
 @formula
-def _set_rate(book: Book, engine: EngineState, agent: int, rate: float) -> None:
+def _set_rate(on_book: Switch, engine: EngineState, agent: int, rate: float) -> None:
     """On a book a rate takes effect at once, and it is the router's orders that are delayed."""
-    if book is None:
+    if on_book is None:
         set_rate(engine.exchange, agent, rate)
     else:
-        book.ledgers[agent].rate, engine.routes[agent].has_rate = rate, True
+        engine.exchange.ledgers[agent].rate, engine.routes[agent].has_rate = rate, True
 
 
 @formula
-def _admit(book: Book, orders: Orders, others: Others, engine: EngineState, from_routers: bool) -> None:
-    if orders is not None and orders.traffic.tail > orders.traffic.queued:
-        _admit_all(book, others, engine, from_routers)
+def _admit(on_book: Switch, with_orders: Switch, engine: EngineState, from_routers: bool) -> None:
+    if with_orders is not None and engine.exchange.gateway.traffic.sent:
+        _empty_outbox(on_book, engine, from_routers)
 
 
 @routine
-def _admit_all(book: Book, others: Others, engine: EngineState, from_routers: bool) -> None:
+def _empty_outbox(on_book: Switch, engine: EngineState, from_routers: bool) -> None:
     """Take in what has been sent, in that order."""
-    exchange = engine.exchange
-    traffic = exchange.traffic
-    for index in range(traffic.queued, traffic.tail):
-        sent = exchange.queue[index]
-        agent, trader = sent.agent, exchange.traders[sent.agent]
-        sent.due = sent.time + trader.latency
+    exchange, gateway = engine.exchange, engine.exchange.gateway
+    for index in range(gateway.traffic.sent):
+        sent = gateway.outbox[index]
+        trader = gateway.traders[sent.agent]
+        sent.due, sent.routed = sent.time + trader.latency, from_routers
         if sent.kind in (SUSPEND, RESUME):
-            trader.stopped = sent.kind != RESUME
-            if trader.stopped:
-                _stop(book, engine, agent)
-            if others is not None:
-                stop_at_others(others, sent, trader.stopped != 0)
-        elif sent.kind == RATE and (exchange.terms.lot or sent.due <= exchange.market.time):
-            _set_rate(book, engine, agent, sent.quantity)
-        else:
-            if sent.kind in NEW_ORDERS and sent.id == NO_ID:
-                trader.unnamed += 1
-                sent.id = -trader.unnamed
-            for_primary_instrument = sent.kind == RATE or (from_routers and sent.instrument == UNNAMED)
-            if others is not None and not for_primary_instrument and pass_on(others, sent):
-                continue
-            if from_routers:
-                engine.routes[agent].arrival = sent.due * (1 - 1e-15)
-            elif sent.kind != RATE:
-                _end_rate(engine.routes[agent], exchange.ledgers[agent])
-            if book is not None:
-                sent.off_grid = is_off_grid(book, sent.price)
-            enqueue(exchange, index)
-    traffic.tail = traffic.queued
+            trader.stopped = sent.kind == SUSPEND
+        if sent.kind == RATE and (on_book is not None or sent.due <= exchange.market.time):
+            _set_rate(on_book, engine, sent.agent, sent.quantity)
+        elif on_book is not None:
+            _send_to_books(engine, trader, sent)
+        elif sent.kind == RATE:
+            enqueue(exchange, sent)
+        elif sent.kind == SUSPEND:
+            set_rate(exchange, sent.agent, 0.0)
+    gateway.traffic.sent = 0
 
 
 @formula
-def _end_rate(route: Route, ledger: Ledger) -> None:
-    ledger.rate, route.has_rate, route.has_goal = 0.0, False, False
-
-
-@formula
-def _stop(book: Book, engine: EngineState, agent: int) -> None:
-    if book is None:
-        set_rate(engine.exchange, agent, 0.0)
+def _send_to_books(engine: EngineState, trader: Trader, sent: Sent) -> None:
+    """An order of the agent's own for the primary instrument ends its rate."""
+    route = engine.routes[sent.agent]
+    if sent.kind == RESUME:
+        return
+    if sent.kind == SUSPEND:  # it has no latency, and goes before all that is due with it
+        sent.time, sent.due, sent.routed = -math.inf, sent.time, False
+    elif sent.kind in NEW_ORDERS:
+        sent.id = -next_id(trader) if sent.id == NO_ID else sent.id
+        trader.has_sent_orders |= not sent.routed
+    if sent.routed and sent.instrument == UNNAMED:
+        sent.instrument = 0
+    if not dispatch(engine.exchange, sent):
+        return
+    if sent.routed:
+        route.arrival = sent.due * (1 - 1e-15)
     else:
-        _end_rate(engine.routes[agent], book.ledgers[agent])
-        remove_all(book, agent, STOPPED, book.market.time)
+        engine.exchange.ledgers[sent.agent].rate, route.has_rate, route.has_goal = 0.0, False, False
 
 
 @formula
-def _route(book: Book, others: Others, engine: EngineState, tick: int) -> bool:
+def _route(on_book: Switch, engine: EngineState) -> bool:
     """Returns whether a user's router is to be asked."""
-    if book is None:
+    if on_book is None:
         return False
-    asks = False
-    for agent in range(len(engine.routes) if book.market.time < book.terms.horizon else 0):
+    book, clock, asks = engine.exchange, engine.exchange.gateway.clock, False
+    for agent in range(len(engine.routes)):
         route = engine.routes[agent]
-        acts = route.has_rate and _sees(book, others, book.traders[agent], tick)
+        acts = (
+            route.has_rate and clock.time < book.terms.horizon and _sees(clock, book.gateway.traders[agent])
+        )
         if acts and follow_rate(book, agent, route):
             if route.router in (CROSSING, IMMEDIATE):
                 route_crossing(book, agent, route)
             elif route.router != USERS_OWN:
                 route_passive(book, agent, route)
             else:
-                route.is_due, asks = True, True
+                route.is_due = asks = True
     return asks
 
 
 @formula
 def _score(engine: EngineState, tick: int) -> None:
-    terms, market = engine.exchange.terms, engine.exchange.market
-    ledgers, path, best = engine.exchange.ledgers, engine.path, engine.progress.best
+    terms, time, ledgers = engine.exchange.terms, engine.exchange.market.time, engine.exchange.ledgers
+    path, best, displacement_gain = engine.path, engine.progress.best, _displacement_gain(engine, tick)
     gain, target_rate = engine.inventory_gain[best, tick], engine.target_rate[best, tick]
-    span, trading, temporary = market.time - path.time, market.time < terms.closing_time, terms.temporary
-    if market.time:
-        path.value += value_gained(temporary, span, path.target_rate, target_rate, terms.has_target != 0)
+    span = time - path.time
+    if time:
+        path.value += value_gained(terms.temporary, span, path.target_rate, target_rate, terms.has_target)
     else:
         path.value = engine.progress.opening_value
-    path.time, path.target_rate, displacement_gain = (
-        market.time,
-        target_rate,
-        _displacement_gain(engine, tick),
-    )
+    path.time, path.target_rate = time, target_rate
     for agent in range(len(ledgers)):
-        add_regret(ledgers[agent], temporary, span, gain + terms.transient * displacement_gain)
-        note_excess_rate(
-            ledgers[agent], policy_rate(ledgers[agent], gain, displacement_gain, target_rate), trading
-        )
+        add_regret(ledgers[agent], terms.temporary, span, gain + terms.transient * displacement_gain)
+        best_rate = policy_rate(ledgers[agent], gain, displacement_gain, target_rate)
+        note_excess_rate(ledgers[agent], best_rate, time < terms.closing_time)
 
 
 @formula
-def _track_equity(others: Others, engine: EngineState) -> None:
-    ledgers = engine.exchange.ledgers
+def _track_equity(with_instruments: Switch, engine: EngineState) -> None:
+    exchange, ledgers = engine.exchange, engine.exchange.ledgers
     for agent in range(len(ledgers)):
-        profit = engine.exchange.terms.multiplier * mark_to_market(
-            ledgers[agent], engine.exchange.market.price
-        )
-        if others is not None:
-            profit += totals_of_others(others, agent)[1]
-        note_equity(engine.equities[agent], engine.exchange.market.time, profit, ledgers[agent].inventory)
+        profit = exchange.terms.multiplier * mark_to_market(ledgers[agent], exchange.market.price)
+        if with_instruments is not None:
+            profit += totals_of_others(exchange, agent)[1]
+        note_equity(engine.equities[agent], exchange.market.time, profit, ledgers[agent].inventory)
 
 
 @formula
-def _record(others: Others, engine: EngineState, tick: int) -> None:
-    row, ledgers = engine.progress.recorded, engine.exchange.ledgers
-    for agent in range(len(ledgers)):
-        engine.history[row, agent] = ledgers[agent]
-        if others is not None:
-            own = engine.other_history[row, agent]
-            own[0], own[1] = totals_of_others(others, agent)
-            for number in range(1, len(others.instruments)):
-                own[1 + number] = exchange_of(others, number).ledgers[agent].inventory
+def _record(with_instruments: Switch, engine: EngineState, tick: int) -> None:
+    exchange, row = engine.exchange, engine.progress.recorded
+    for agent in range(len(exchange.ledgers)):
+        engine.history[row, agent] = exchange.ledgers[agent]
+        if with_instruments is not None:
+            others = engine.other_history[row, agent]
+            others[0], others[1] = totals_of_others(exchange, agent)
+            for number in range(1, len(exchange.gateway.instruments)):
+                others[1 + number] = exchange_of(exchange, number).ledgers[agent].inventory
     engine.recorded_ticks[row], engine.values[row] = tick, engine.path.value
     engine.progress.recorded += 1
     engine.path.records += len(engine.record_times) > 1

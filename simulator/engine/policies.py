@@ -9,8 +9,8 @@ from agents.latent_alpha import LatentAlpha
 from agents.loading import BUILT_IN
 from agents.params import arguments_for
 from agents.policy.single import PolicyKey, PolicyOutput, blank_output
-from market.book_ticks import BookTicks
-from market.support.numerics.jit import Floats, Integers
+from market.joint_ticks import Chunk, JointTicks
+from market.support.numerics.jit import Floats
 from market.ticks import Ticks
 from simulator.engine.regret import optimum_briefing, why_no_optimum
 from simulator.engine.state import NO_POLICY
@@ -63,13 +63,14 @@ class Policies:
             return Responses(*self._terms).displacement_gains(times)
         return np.zeros(times.shape)
 
-    def follow(self, chunk: Ticks | BookTicks, changed: Integers | None, outputs: PolicyOutput) -> None:
+    def follow(self, chunk: Chunk, outputs: PolicyOutput) -> None:
         """`outputs` is indexed [policy, tick]. It gets NaN at ticks that a policy's agents do not see."""
+        of_primary = chunk.changed == 0 if isinstance(chunk, JointTicks) else None
+        chunk = chunk.first if isinstance(chunk, JointTicks) else chunk
         ticks = chunk if isinstance(chunk, Ticks) else chunk.shown
-        own = None if changed is None else changed == 0
-        usual = own if isinstance(chunk, Ticks) or not chunk.row_only.any() else chunk.row_only == 0
+        usual = of_primary if isinstance(chunk, Ticks) or not chunk.row_only.any() else chunk.row_only == 0
         for number, (_, every_row) in enumerate(self.keys):
-            seen = own if every_row else usual
+            seen = of_primary if every_row else usual
             out = PolicyOutput._make(column[number, : len(ticks.time)] for column in outputs)
             if seen is None:
                 self.running[number].follow(ticks, out)

@@ -3,8 +3,7 @@
 from collections.abc import AsyncIterable, Callable, Iterable
 from typing import NamedTuple
 
-from market.book_ticks import BookTicks
-from market.joint_ticks import JointTicks
+from market.joint_ticks import Chunk
 from market.support.numerics.jit import Floats, Records
 from market.ticks import Ticks
 
@@ -29,5 +28,4 @@ class Recorded(NamedTuple):
 
 
 Recorder = Callable[[Recorded], None]
-Chunk = Ticks | BookTicks | JointTicks
 Chunks = Iterable[Chunk] | AsyncIterable[Chunk]

@@ -51,9 +51,9 @@ class AgentSlot:
         self.agent: Any = None
         self.router: Any = None  # if it is the user's own
         self.compiled = self.may_be_routed = False
-        self.not_compiled_because: str | None = None  # of a function that sends orders, at the start
         self.given_belief: Floats | None = None  # of a compiled agent
         self.on_tick: Callable[..., Any] = Agent().on_tick
+        self.news: list[tuple[str, object]] = []  # what it has yet to be told, with the name of the hook
         self.failure: Failure | None = None
         self.beliefs: Floats = np.empty((0, 0))  # a row for each tick of the present chunk
 

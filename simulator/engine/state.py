@@ -9,8 +9,9 @@ from market.support.numerics.records import Record, Table
 from market.venue.state import ExchangeState, Ledger
 from simulator.engine.profit import Equity
 
-# Why the loop returned. `TURNS` may come with either of the two flags above it.
-DONE, NO_ROOM, FAULT, ROUTERS, TURNS, ORDERS_CHANGED, ROW_SUBSCRIBERS_ONLY = 0, 1, 2, 3, 4, 8, 16
+# Why the loop returned. The three flags may be added to `TURNS`.
+DONE, NO_ROOM, POLICIES, FAULT, ROUTERS, TURNS = range(6)
+ROW_ONLY, OTHER_INSTRUMENT, ORDERS_CHANGED = 1, 2, 4
 # The kinds of agent. The loop does nothing for the first.
 IN_PYTHON, BY_POLICY, BY_LEANING, BY_FUNCTION = range(4)
 NO_POLICY = -1
@@ -32,6 +33,7 @@ class Progress(Record):
     """Where the loop is to go on, and what it is to do."""
 
     stop: int  # the tick to stop before
+    followed: int  # the policies have given their rates for the ticks before this one
     stage: int
     agent: int
     recorded: int  # the rows of history
@@ -53,7 +55,7 @@ class PathScore(Record):
 class EngineState(NamedTuple):
     """The kernel loop takes it by reference."""
 
-    exchange: ExchangeState
+    exchange: ExchangeState  # the primary instrument's
     progress: Progress
     path: PathScore
     seats: Table[Seat]
@@ -69,10 +71,11 @@ class EngineState(NamedTuple):
     # The ledgers at recorded ticks, with those ticks and the value there.
     record_times: Floats  # one time stands for every tick from then on
     history: Table[Ledger]
-    other_history: Floats  # [tick, agent, (the others' cash, their worth, and the position in each)]
+    other_history: Floats  # [tick, agent, (the others' cash, their value, and the position in each)]
     recorded_ticks: Integers
     values: Floats
-    # The memory that a path changes, in the exchange and here, and copies of both from before it began.
+    # The memory that a path changes, in the exchange, the gateway and here, and a copy from before it began.
     exchange_words: Integers
+    trader_words: Integers
     words: Integers
     opening: Integers

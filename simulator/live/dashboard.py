@@ -59,7 +59,7 @@ class Dashboard:
         return self._session.exchange.market.price
 
     def _headline(self) -> str:
-        time, horizon = self._session.time, self._scenario.horizon
+        time, horizon = self._session.exchange.market.time, self._scenario.horizon
         trouble = "; the broker is away" if self._hub.link.down_since else ""
         trouble += f"; {count:,} messages refused" if (count := self._hub.refused.total()) else ""
         clock = f"{self._scenario.time_unit} {time:.4g} of {horizon:g} ({time / horizon:.0%})"

@@ -94,7 +94,9 @@ class LiveRun:
         return report, logged(warnings)
 
     def _place_order(self, session: Session, remote: RemoteAgent, answer: Any) -> None:
-        time = max(self._pace.now(), session.time) if self._pace and session.ticks else session.time
+        time = session.exchange.market.time
+        if self._pace and session.ticks:
+            time = max(self._pace.now(), time)
         if self._scenario.book:  # the tick's own time stands for an answer in the agent's turn
             time = math.nextafter(time, math.inf)
         remote.between_ticks.append((time, answer))

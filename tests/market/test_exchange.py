@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from msgspec.structs import astuple
 
 from market import Impact, Objective
-from market.venue.exchange import Exchange, settle
+from market.venue.exchange import settle
 from market.venue.exchange_terms import exchange_terms
+from market.venue.gateway import Gateway
 from market.venue.rates import advance
 from market.venue.terms import Venue
 
@@ -17,7 +18,7 @@ IMPACT = Impact(temporary=0.01, permanent=0.002, half_spread=0.05, fee=0.01)
 def opened(agents=1, *, shared=False, terminal_penalty=0.5, steps=10):
     objective = Objective(inventory=100, running_penalty=0.001, terminal_penalty=terminal_penalty)
     terms = exchange_terms(IMPACT, objective, Venue(), (steps, steps, 1), sharing=agents if shared else None)
-    exchange = Exchange(terms, objective, agents)
+    exchange = Gateway([(terms, objective)], agents).primary
     exchange.open(20.0)
     return exchange
 

@@ -28,9 +28,9 @@ from market.venue.order_kinds import (
     MARKET,
     NEW_ORDERS,
     UNKNOWN,
-    UNNAMED,
 )
-from market.venue.state import CANCELLED, TOOK, ExchangeState, Sent
+from market.venue.outbox import next_id
+from market.venue.state import CANCELLED, TOOK, ExchangeState, Resting, Sent
 
 _ACCEPTED = -1
 
@@ -38,9 +38,9 @@ _ACCEPTED = -1
 @formula
 def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
     terms, agent = book.terms, sent.agent
-    if sent.instrument < UNNAMED or terms.watch_only:
-        reason = reasons.NO_SUCH_INSTRUMENT if sent.instrument == UNKNOWN else reasons.TOO_MANY_RESTING
-        expire_unarrived(book, sent, reasons.WATCH_ONLY if terms.watch_only else reason, time)
+    if sent.instrument == UNKNOWN or terms.watch_only:
+        reason = reasons.WATCH_ONLY if terms.watch_only else reasons.NO_SUCH_INSTRUMENT
+        expire_unarrived(book, sent, reason, time)
         return
     if sent.kind == CANCEL:
         index = find_resting(book, agent, sent.id)
@@ -163,11 +163,24 @@ def _refusal(book: ExchangeState, sent: Sent, side: int, whole: float, replaced:
             return reasons.NOT_POSITIVE
         if sent.off_grid and is_off_grid(book, sent.price):
             return reasons.OFF_THE_GRID
-        if find_resting(book, sent.agent, sent.id) != replaced:
+        namesake = find_resting(book, sent.agent, sent.id)
+        if namesake != replaced and not _renumber_routers_order(book, sent, book.resting[namesake]):
             return reasons.ID_IN_USE
         if sent.post_only and _would_trade(book, sent.agent, side, sent.price):
             return reasons.WOULD_TRADE
     return reasons.IN_A_HOLE if book.market.in_gap else _ACCEPTED
+
+
+@routine
+def _renumber_routers_order(book: ExchangeState, sent: Sent, resting: Resting) -> bool:
+    """An agent that chooses its ids cannot know its router's, so of two with one id the router's changes."""
+    if sent.routed == resting.routed:
+        return False
+    if sent.routed:
+        sent.id = -next_id(book.gateway.traders[sent.agent])
+    else:
+        resting.id = -next_id(book.gateway.traders[sent.agent])
+    return True
 
 
 @formula

@@ -11,7 +11,8 @@ from market.venue.book.resting import remove_all
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.limits import hard_room, most_after_a_gap, room
 from market.venue.order_kinds import KEEP_BAND, NO_ID
-from market.venue.queue import enqueue, send
+from market.venue.outbox import write_order
+from market.venue.queue import enqueue, spare_entry
 from market.venue.state import BEYOND_DEPTH, ExchangeState, Ledger
 
 
@@ -25,15 +26,15 @@ def _outside_band(terms: ExchangeTerms, ledger: Ledger) -> float:
 @routine
 def send_band_order(book: ExchangeState, agent: int, span: float) -> None:
     """One at a time, with the agent's latency. `span` is the time since the band was last checked."""
-    totals, latency = book.totals[agent], book.traders[agent].latency
+    totals, latency = book.totals[agent], book.gateway.traders[agent].latency
     quantity = _outside_band(book.terms, book.ledgers[agent])
     if totals.forcing or not quantity:
         return
-    most, index = most_after_a_gap(book.terms, book.market, max(span, latency)), book.traffic.tail
-    send(book, agent, KEEP_BAND, max(min(quantity, most), -most), 0.0, NO_ID)
+    most, sent = most_after_a_gap(book.terms, book.market, max(span, latency)), spare_entry(book)
     # With this as the time that it was sent, it comes after the agent's own orders of this tick.
-    book.queue[index].time = book.queue[index].due = book.market.time + latency
-    enqueue(book, index)
+    sent.due = book.market.time + latency
+    write_order(sent, sent.due, agent, KEEP_BAND, max(min(quantity, most), -most), 0.0, NO_ID)
+    enqueue(book, sent)
     totals.forcing = True
 
 

@@ -22,9 +22,9 @@ from market.venue.book_source import (
 from market.venue.ledger import has_room_for_events, mark, remove_own_markup
 from market.venue.limits import room
 from market.venue.market_state import move_market, target_at
-from market.venue.order_kinds import CANCEL_ALL, KEEP_BAND
+from market.venue.order_kinds import KEEP_BAND, SUSPEND
 from market.venue.queue import dequeue, next_due
-from market.venue.state import ExchangeState
+from market.venue.state import ExchangeState, Trader
 
 
 @formula
@@ -69,10 +69,10 @@ def _next_order(book: ExchangeState, time: float) -> None:
         expire_resting(book, time)
         return
     sent = dequeue(book)
-    stopped = book.traders[sent.agent].stopped
+    stopped = book.gateway.traders[sent.agent].stopped
     if sent.kind == KEEP_BAND:
         keep_within_band(book, sent.agent, sent.quantity, time)
-    elif stopped and sent.kind == CANCEL_ALL:
+    elif sent.kind == SUSPEND:
         remove_all(book, sent.agent, STOPPED, time)
     elif stopped or sent.due > time + book.terms.same_time:
         expire_unarrived(book, sent, STOPPED if stopped else HORIZON, time)
@@ -133,9 +133,8 @@ def _enforce(book: ExchangeState, agent: int, time: float) -> None:
 
 
 @formula
-def show_book(book: ExchangeState, agent: int, tick: int) -> None:
+def show_book(book: ExchangeState, trader: Trader, tick: int) -> None:
     """Impact is charged on top of a book's prices, so none of them holds any."""
-    trader = book.traders[agent]
     trader.price = trader.base_price = shown_price(book.source, tick, book.market.price)
     trader.bid, trader.bid_size = level_of(book, 1, 0)
     trader.ask, trader.ask_size = level_of(book, -1, 0)

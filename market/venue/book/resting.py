@@ -45,6 +45,7 @@ def rest(book: ExchangeState, sent: Sent, quantity: float, time: float, expiry: 
         sent.price,
         sent.post_only,
     )
+    order.routed = sent.routed
     order.quantity, order.displayed, order.since = 0.0, displayed_at(book, side, sent.price), time
     order.ahead, order.odd_lot = math.inf if terms.always_last else order.displayed, 0.0
     order.expires_after, order.expiry = (
@@ -71,7 +72,7 @@ def resize(book: ExchangeState, order: Resting, side: int, size: float) -> None:
     totals.resting -= not size
     if not totals.resting:  # clears any rounding
         totals.resting_buys = totals.resting_sells = 0.0
-    book.traffic.orders_changed = True
+    book.gateway.traffic.orders_changed = True
 
 
 @routine
@@ -166,7 +167,7 @@ def _advance_queue_position(terms: ExchangeTerms, order: Resting, displayed: flo
 @routine
 def on_book_update(book: ExchangeState, time: float) -> None:
     """A new book shortens the queues, and fills the orders that its other side has reached."""
-    last_event = book.traffic.events + MOST_FILLS_APART
+    last_event = book.gateway.traffic.events + MOST_FILLS_APART
     for index in range(book.matcher.resting):
         order = book.resting[index]
         side = side_of(order)
@@ -219,7 +220,7 @@ def _take_for(
     if size <= 0:
         return unsettled
     note_taken(book, order.agent, -side, price, size, time)
-    if book.traffic.events >= last_event:
+    if book.gateway.traffic.events >= last_event:
         return unsettled + size
     fill_resting(book, order, size, time, False)
     return 0.0

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agents.routing.loading import find_router
 from market.model.generator import draw_paths, path_state
 from market.support.numerics.jit import Floats, Records, direct, kernel
+from market.support.numerics.records import Table
 from market.ticks import Ticks, blank_ticks
 from market.venue.schedule import volume_corners
-from market.venue.state import OrderTotals
+from market.venue.state import Event, OrderTotals
 from simulator.comparison.engines.outcomes import (
     SERIES,
     Outcomes,
@@ -20,11 +20,11 @@ from simulator.comparison.engines.outcomes import (
     take_snapshot,
 )
 from simulator.engine.book_figures import BookTally
-from simulator.engine.engine import NO_TICK, Engine
+from simulator.engine.engine import NO_TICK
 from simulator.engine.markets import generated, with_generated_book
-from simulator.engine.slot import AgentSlot
+from simulator.engine.slot import Failure
 from simulator.engine.state import EngineState
-from simulator.engine.turns import Turns
+from simulator.engine.stepper import Stepper
 from simulator.scenario.setup import Setup
 
 # Few enough for drawing, following and trading to find their input in the cache.
@@ -37,16 +37,15 @@ class CompiledEngine:
 
     def __init__(self, setup: Setup, regimes: int) -> None:
         market = generated(setup.scenario, 0)
-        scenario = self._scenario = market.complete(setup).scenario
+        scenario = self._scenario = (setup := market.complete(setup)).scenario
         self._regimes, self._snapshots = regimes, len(times := snapshot_times(scenario))
-        self._engine = engine = Engine(scenario, market.first_price, (*times, *NO_TICK))
-        self._slots = [AgentSlot(name, number) for number, name in enumerate(scenario.names)]
-        for number, spec in enumerate(scenario.agents):
-            self._slots[number].take(agent := setup.make(spec))
-            engine.seat_compiled(number, agent, scenario.briefing(spec, market.first_price))
-            if isinstance(router := find_router(spec.router), int):
-                engine.seat_router(number, router)
-        engine.prepare()
+        self._stepper = Stepper(
+            setup, market.first_price, (*times, *NO_TICK), self._note_events, self._note_failure
+        )
+        for slot in self._stepper.slots:
+            self._stepper.seat(slot, compiled=True)
+        self._stepper.begin()
+        self._engine = engine = self._stepper.engine
         self._state = path_state(scenario.market, scenario.horizon, scenario.steps)
         rows = max(_BOOK_BATCH_TICKS if scenario.book else _BATCH_TICKS, scenario.steps + 1)
         self._ticks = blank_ticks(rows, len(scenario.market.signals or ()))
@@ -54,33 +53,34 @@ class CompiledEngine:
 
     def play(self, paths: range) -> Outcomes:
         """A path on which an agent failed has the value NaN. So have all, if a function fails a check."""
-        scenario, engine, exchange = self._scenario, self._engine, self._engine.exchange
-        outcomes, taken, faulty = blank_outcomes(scenario, len(paths), self._regimes), 0, []
-        tally = BookTally(len(scenario.agents), scenario.horizon, 1)  # so that no fill waits for its move
-        batches = self._in_batches(paths)
-
-        def note_fault(*_: object) -> None:
-            faulty.append((taken + engine.progress.recorded) // self._snapshots)
-
-        turns = Turns(engine, self._slots, lambda: exchange.take_events(tally.add_events), note_fault)
+        scenario, stepper, engine = self._scenario, self._stepper, self._engine
+        outcomes, batches = blank_outcomes(scenario, len(paths), self._regimes), self._in_batches(paths)
+        self._tally = BookTally(
+            len(scenario.agents), scenario.horizon, 1
+        )  # so that no fill waits for its move
+        self._taken, self._faulty = 0, list[int]()
         for chunk in (
             with_generated_book(batches, scenario, scenario.book, paths[0]) if scenario.book else batches
         ):
             engine.load(chunk, self._snapshots * math.ceil(len(chunk.time) / (scenario.steps + 1)))
-            turns.load(chunk)
-            while news := engine.play():
-                turns.attend(news)
-                if any(function.in_python for function in engine.functions.values()):
-                    return outcomes._replace(value=np.full(len(paths), np.nan))
-            taken = self._collect(engine.state, taken, *outcomes[:3])
-        outcomes.value[faulty] = np.nan
+            stepper.play(len(chunk.time))
+            if any(function.in_python for function in engine.functions.values()):
+                return outcomes._replace(value=np.full(len(paths), np.nan))
+            self._taken = self._collect(engine.state, self._taken, *outcomes[:3])
+        outcomes.value[self._faulty] = np.nan
         if scenario.book:
-            exchange.take_events(tally.add_events)
+            stepper.take_events()
             for number, spec in enumerate(scenario.agents):
-                book = tally.figures(number, OrderTotals.at(exchange.totals, number))
+                book = self._tally.figures(number, OrderTotals.at(stepper.exchange.totals, number))
                 traded = outcomes.ledgers["traded"][:, number].sum()
                 outcomes.book_counts[number] = book_counts_of(spec, book, traded)
         return outcomes
+
+    def _note_events(self, events: Table[Event]) -> None:
+        self._tally.add_events(events)
+
+    def _note_failure(self, _name: str, _failure: Failure) -> None:
+        self._faulty.append((self._taken + self._engine.progress.recorded) // self._snapshots)
 
     def _in_batches(self, paths: range) -> Iterator[Ticks]:
         """Each holds as many whole paths as fit."""

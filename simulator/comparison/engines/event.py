@@ -36,10 +36,10 @@ async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
             await session.play_from(market.first_price, market.ticks)
         outcomes.ledgers[index], outcomes.value[index] = (
             session.exchange.ledgers,
-            session.engine.state.path.value,
+            session.stepper.engine.state.path.value,
         )
         for slot, spec in zip(session.slots, scenario.agents, strict=True):
-            if book := session.book_figures(slot):
+            if book := session.recording.book_figures(slot.index):
                 traded = session.exchange.ledgers["traded"][slot.index]
                 outcomes.book_counts[slot.index] += book_counts_of(spec, book, traded)
         outcomes.failures.extend(

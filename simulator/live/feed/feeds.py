@@ -12,12 +12,11 @@ from msgspec.structs import replace
 
 from market.book_ticks import BookTicks
 from market.data.options import SECOND
-from market.joint_ticks import Joiner, JointTicks
+from market.joint_ticks import Chunk, Joiner, JointTicks
 from market.model.definition import SECONDS, signal_names
 from market.support.errors import LARGEST_NUMBER
 from market.support.files.output import feed_record
 from market.ticks import Ticks
-from simulator.engine.recorded import Chunk
 from simulator.live.feed.feed import Feed
 from simulator.live.feed.flat import book_terms
 from simulator.live.feed.intake import Intake

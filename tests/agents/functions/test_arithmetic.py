@@ -10,7 +10,7 @@ import pytest
 from agents.functions.arguments import new_turn
 from agents.functions.float_array import FloatArray
 from agents.functions.passes import Program
-from market.venue.exchange import blank_state
+from market.venue.gateway import blank_state
 
 
 @cache

@@ -1,0 +1,148 @@
+"""All the exchanges as Python drives them: ticks and orders go in, and accounts and events come out."""
+
+import struct
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+from typing import Any, cast
+
+import numpy as np
+
+from market.joint_ticks import Chunk, JointTicks
+from market.support.numerics.records import Table, bytes_of
+from market.support.numerics.reference import by_reference, replace_fields
+from market.venue.book.reasons import MOST_RESTING
+from market.venue.exchange import Exchange
+from market.venue.exchange_terms import ExchangeTerms, exchange_terms
+from market.venue.ledger import most_events_at_once
+from market.venue.order_kinds import NO_ID, RATE, RESUME, SUSPEND, UNKNOWN, UNNAMED
+from market.venue.orders import LimitOrder, PendingOrder, not_an_order, wrong_types
+from market.venue.outbox import send
+from market.venue.packing import PACKERS, SENT_BYTES, add_pending, add_resting
+from market.venue.state import Clock, Event, ExchangeState, GatewayState, Instrument, Sent, Trader, Traffic
+from market.venue.terms import Impact, Objective, Venue
+
+_MOST_ON_THE_WAY = 2**18  # to books; the formula venue's queue grows instead
+_FIRST_EVENTS = 16_384
+_KEPT_BACK = MOST_RESTING + 64  # of the outbox, for each agent: what a built-in router may send at once
+_pack_rate = Sent.packing(["time", "quantity", "agent", "kind"]).pack_into
+
+
+class Gateway:
+    """It has an exchange for each instrument. They share its clock, outbox, ids and list of events."""
+
+    def __init__(
+        self, instruments: Sequence[tuple[ExchangeTerms, Objective]], agents: int, names: Sequence[str] = ()
+    ) -> None:
+        self.clock, self.traffic, self.traders = Clock.at(), Traffic.at(), Trader.table(agents)
+        self.state = by_reference(
+            GatewayState(
+                clock=self.clock,
+                traffic=self.traffic,
+                traders=self.traders,
+                outbox=Sent.table(0),
+                events=Event.table(_FIRST_EVENTS + 4 * agents),
+                instruments=Instrument.table(len(instruments)),
+                changed=np.empty(0, np.int64),
+            )
+        )
+        self.exchanges = [Exchange(self.state, number, *given) for number, given in enumerate(instruments)]
+        self.state.instruments["address"] = [int(cast(int, exchange.state)) for exchange in self.exchanges]
+        self.primary, self.names = self.exchanges[0], tuple(names)
+        self._numbers: dict[str | None, int] = defaultdict(lambda: UNKNOWN, {None: UNNAMED})
+        self._numbers.update((name, number) for number, name in enumerate(names))
+        self._resize(_MOST_ON_THE_WAY if self.primary.on_book else 1024 + 4 * agents)
+        self._events_taken = 0
+        self._books = list(zip_longest(self.exchanges, names)) if self.primary.on_book else []
+        self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
+        self.pending: list[tuple[PendingOrder, ...]] = [()] * agents  # those on their way, likewise
+        self._no_orders: list[Any] = self.orders.copy()
+
+    def load(self, chunk: Chunk) -> None:
+        if isinstance(chunk, JointTicks):
+            replace_fields(self.state, changed=chunk.changed)
+        parts = (chunk.first, *chunk.others) if isinstance(chunk, JointTicks) else (chunk,)
+        for exchange, part in zip(self.exchanges, parts, strict=True):
+            exchange.load(part)
+        self.clock.tick, self.state.instruments["next_event"] = 0, 0.0
+
+    def send(self, agent: int, answer: Any, time: float) -> None:
+        """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
+        traffic, count, kind = self.traffic, self.traffic.sent, type(answer)
+        room = traffic.capacity - traffic.on_the_way
+        for order in answer if kind is list or kind is tuple else (answer,):
+            if count >= room:
+                cure = "send fewer, and look at account.pending before sending an order again"
+                problem = (
+                    f"over {_MOST_ON_THE_WAY:,} orders would be on their way at once, which is the limit"
+                )
+                raise OverflowError(f"{problem}; {cure}")
+            try:
+                if kind is float:
+                    _pack_rate(self._outbox, count * SENT_BYTES, time, order, agent, RATE)
+                else:
+                    PACKERS[type(order)](order, self._outbox, count * SENT_BYTES, agent, time, self._numbers)
+            except KeyError:
+                raise not_an_order(order) from None
+            except struct.error:
+                raise wrong_types(order) from None
+            count += 1
+        traffic.sent = count
+
+    def suspend(self, agent: int) -> None:
+        """From then on its rate is 0 and its orders expire, until it is resumed."""
+        if self.primary.on_book and 2 * (self.traffic.sent + self.traffic.on_the_way) > self.traffic.capacity:
+            # What it has sent still takes its time to arrive, and must not use up the others' room meanwhile.
+            queues = [exchange.state.queue[: exchange.cursor.queued] for exchange in self.exchanges]
+            queues.append(self.state.outbox[: self.traffic.sent])
+            self._resize(
+                self.traffic.capacity + sum(int(np.sum(queue["agent"] == agent)) for queue in queues)
+            )
+        send(self.state, agent, SUSPEND, 0.0, 0.0, NO_ID)
+
+    def resume(self, agent: int) -> None:
+        send(self.state, agent, RESUME, 0.0, 0.0, NO_ID)
+
+    def show_orders(self) -> None:
+        """Both lists go by instrument."""
+        self.orders[:] = self.pending[:] = self._no_orders
+        for exchange, name in self._books:
+            if count := exchange.matcher.resting:
+                add_resting(self.orders, exchange.state.resting, count, name)
+            if count := exchange.cursor.queued:
+                add_pending(self.pending, exchange.state.queue, count, name)
+
+    def events_from(self, first: int) -> Table[Event]:
+        return self.state.events[first : self.traffic.events]
+
+    def take_events(self, use: Callable[[Table[Event]], object]) -> None:
+        """Lend `use` those since the last call, and make room for more. Those still to be told are kept."""
+        use(self.events_from(self._events_taken))
+        count, events, told = self.traffic.events, self.state.events, self.traders["told"]
+        kept = self.events_from(min(told[self.traders["listens"] > 0].tolist(), default=count))
+        if 2 * (len(kept) + max(most_events_at_once(exchange.state) for exchange in self.exchanges)) > len(
+            events
+        ):
+            replace_fields(self.state, events=(events := Event.table(2 * len(events))))
+        events[: len(kept)] = kept
+        told -= count - len(kept)
+        self._events_taken = self.traffic.events = len(kept)
+        if not self.primary.on_book and 2 * self.traffic.on_the_way >= self.traffic.capacity:
+            self._resize(2 * self.traffic.capacity)
+
+    def _resize(self, capacity: int) -> None:
+        """Give the outbox and each queue room for this many orders. Memory is taken only as it is used."""
+        length, self.traffic.capacity = capacity + len(self.traders) * _KEPT_BACK, capacity
+        holders: list[tuple[Any, str, int]] = [(self.state, "outbox", self.traffic.sent)]
+        holders += [(exchange.state, "queue", exchange.cursor.queued) for exchange in self.exchanges]
+        for state, name, count in holders:
+            orders = np.empty(length, Sent.dtype)
+            orders[:count] = getattr(state, name)[:count]
+            replace_fields(state, **{name: orders})
+        self._outbox = bytes_of(self.state.outbox)
+
+
+def blank_state() -> ExchangeState:
+    """An exchange that only gives kernels their types."""
+    terms = exchange_terms(Impact(temporary=1.0), Objective(), Venue(), (1.0, 1, 1.0))
+    return Gateway([(terms, Objective())], 1).primary.state

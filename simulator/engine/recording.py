@@ -1,0 +1,123 @@
+"""Keeps what a stepper plays: each book's figures, and the ticks and ledgers that recorders are given."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from itertools import pairwise
+
+import numpy as np
+
+from market.joint_ticks import Chunk
+from market.support.numerics.jit import Integers, copied, kernel
+from market.support.numerics.records import Table, bytes_of
+from market.ticks import Ticks
+from market.venue.book_source import quotes_at
+from market.venue.state import Event, OrderTotals
+from simulator.engine.book_figures import BookFigures, tally_for
+from simulator.engine.engine import EVERY_TICK, NO_TICK
+from simulator.engine.recorded import Recorded, Recorder
+from simulator.engine.slot import Failure
+from simulator.engine.stepper import Stepper
+from simulator.interrupts import uninterrupted
+from simulator.scenario.setup import Setup
+
+_RECORDED_BYTES, _LOADED_BYTES = 2**22, 2**24  # of ledgers for each tick and agent, in one load
+
+
+class Recording:
+    def __init__(
+        self,
+        setup: Setup,
+        first_price: float,
+        recorders: Sequence[Recorder],
+        on_failure: Callable[[str, Failure], None],
+    ) -> None:
+        times, self._recorders = EVERY_TICK if recorders else NO_TICK, recorders
+        self.stepper = Stepper(setup, first_price, times, self._note_events, on_failure)
+        self._gateway, self._engine = self.stepper.gateway, self.stepper.engine
+        self._engine.progress.tracks_equity = setup.scenario.is_for_profit
+        self._tallies = [
+            tally_for(setup.scenario) if book.on_book else None for book in self._gateway.exchanges
+        ]
+        self._events = bytearray()  # taken from the gateway, and not yet recorded
+        self.ticks = 0
+        self.latest: Ticks | None = None  # ends with the last tick that was played
+
+    def book_figures(self, agent: int, instrument: int = 0) -> BookFigures | None:
+        tally, totals = self._tallies[instrument], self._gateway.exchanges[instrument].totals
+        return tally.figures(agent, OrderTotals.at(totals, agent)) if tally else None
+
+    def load(self, chunk: Chunk) -> Iterator[int]:
+        """Load the chunk in parts that are small enough to record. Yields the number of ticks in each."""
+        room = _RECORDED_BYTES if self._recorders else _LOADED_BYTES
+        most = max(16, room // self._gateway.primary.ledgers.nbytes)
+        for start in range(0, len(chunk.time), most):
+            count = len((part := chunk.part(start, start + most)).time)
+            self._engine.load(part, count if self._recorders else 0)
+            for slot in self.stepper.slots:
+                slot.beliefs = np.full((count, slot.beliefs.shape[1]), np.nan)
+            yield count
+
+    @contextmanager
+    def what_is_played(self) -> Iterator[None]:
+        """Record the ticks that are played in this block. An interrupted one keeps all that it finished."""
+        first, starts = (
+            self._gateway.clock.tick,
+            [exchange.cursor.tick for exchange in self._gateway.exchanges],
+        )
+        try:
+            yield
+        finally:
+            with uninterrupted() if self._recorders else nullcontext():
+                self.stepper.take_events()
+                for tally, exchange, start in zip(
+                    self._tallies, self._gateway.exchanges, starts, strict=True
+                ):
+                    if tally and exchange.cursor.tick > start:
+                        tally.add_prices(exchange.ticks.part(start, exchange.cursor.tick))
+                if self._gateway.clock.tick > first:
+                    self._record(slice(first, self._gateway.clock.tick))
+
+    def _note_events(self, events: Table[Event]) -> None:
+        if not len(events) or not self._gateway.primary.on_book:
+            return
+        if self._recorders:
+            self._events += bytes_of(events)
+        ordered, ends = copied(events), np.array([len(events)])
+        if len(self._tallies) > 1:
+            _sort_by_instrument(events, ordered, ends := np.zeros(len(self._tallies), np.int64))
+        for tally, (start, end) in zip(self._tallies, pairwise([0, *ends.tolist()]), strict=True):
+            if tally and end > start:
+                tally.add_events(ordered[start:end])
+
+    def _record(self, played: slice) -> None:
+        primary, state, slots = self._gateway.primary, self._engine.state, self.stepper.slots
+        self.latest = ticks = primary.ticks.part(played.start, played.stop)
+        self.ticks += len(ticks.time)
+        for slot, seat in zip(slots, self._engine.seats, strict=True):
+            if seat.regimes:
+                slot.give_beliefs(played, ticks.time, state.belief[seat.policy, played, : seat.regimes])
+        if not self._recorders:
+            return
+        beliefs = [slot.beliefs[played] for slot in slots]
+        recorded = Recorded(ticks, copied(state.history[played]), beliefs, primary.terms.multiplier)
+        if primary.on_book:
+            events, self._events = np.frombuffer(self._events, Event.dtype), bytearray()
+            recorded = recorded._replace(quotes=quotes_at(primary.state.source, played), events=events)
+        if names := self._gateway.names:
+            recorded = recorded._replace(others=state.other_history[played].copy(), instruments=names)
+        for record in self._recorders:
+            record(recorded)
+
+
+@kernel
+def _sort_by_instrument(events: Table[Event], ordered: Table[Event], ends: Integers) -> None:
+    """A counting sort. `ends` starts at 0, and is left with where each instrument's events end."""
+    for index in range(len(events)):
+        ends[events[index].instrument] += 1
+    start = 0
+    for number in range(len(ends)):
+        ends[number], start = start, start + ends[number]
+    for index in range(len(events)):
+        number = events[index].instrument
+        ordered[ends[number]] = events[index]
+        ends[number] += 1

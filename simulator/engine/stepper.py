@@ -1,0 +1,223 @@
+"""Advances a market to each decision of an agent in Python, and takes the answers. It never waits.
+
+A session, `compare`, a backtest and the Gymnasium environment all play through it.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.agent import Briefing
+from agents.functions.interpreted import FunctionAgent
+from agents.routing.follower import USERS_OWN
+from agents.routing.loading import find_router
+from agents.routing.router import Intent
+from market.support.numerics.records import Table
+from market.venue.events import Account, Fill, Tick
+from market.venue.orders import Order
+from market.venue.state import Event
+from simulator.engine.engine import NO_TICK, Engine
+from simulator.engine.loop import sees
+from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate
+from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, OTHER_INSTRUMENT, POLICIES, ROW_ONLY, TURNS
+from simulator.engine.views import Views, read_ledger, read_tick
+from simulator.scenario.setup import Setup
+
+ORDER_TYPES = frozenset((*Order.__args__, list, tuple))
+OnTick = Callable[[Tick, Account], Any]
+
+
+class _Turn(NamedTuple):
+    slot: AgentSlot
+    on_tick: OnTick
+    trader: memoryview
+    ledger: memoryview
+
+
+class Stepper:
+    """`seat` every agent and `begin`. Then `load` each chunk of ticks, and go through its `decisions`.
+
+    `on_events` is lent the exchanges' events from time to time, and they must be used at once.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        first_price: float,
+        record_times: Sequence[float] = NO_TICK,
+        on_events: Callable[[Table[Event]], object] = lambda events: None,
+        on_failure: Callable[[str, Failure], None] = lambda name, failure: None,
+    ) -> None:
+        self._setup, self._first_price = setup, first_price
+        self._on_events, self._on_failure = on_events, on_failure
+        self.engine = Engine(setup, first_price, record_times)
+        self.gateway, self.exchange = self.engine.gateway, self.engine.gateway.primary
+        self.slots = [AgentSlot(spec.name, index) for index, spec in enumerate(setup.scenario.agents)]
+        self.views, self.send = Views(self.gateway), self.gateway.send
+        self._turns: list[list[_Turn]] = []  # for each kind of tick
+        self._listeners: list[int] = []
+        self._regime_listeners: list[AgentSlot] = []
+        self._regime = -1
+
+    def seat(self, slot: AgentSlot, *, compiled: bool, agent: Any = None) -> Briefing:
+        """Make the scenario's agent, unless one is given. The caller briefs one that is not `compiled`."""
+        spec = self._setup.scenario.agents[slot.index]
+        briefing = self._setup.scenario.briefing(spec, self._first_price)
+        slot.take(agent or self._setup.make(spec))
+        if isinstance(slot.agent, FunctionAgent):
+            slot.agent.last_id = self.gateway.traders["last_id"][slot.index :]
+        slot.compiled = compiled
+        if compiled:
+            slot.given_belief = self.engine.seat_compiled(slot.index, slot.agent, briefing)
+        if briefing.venue:
+            router = find_router(spec.router)
+            self.engine.seat_router(slot.index, router if isinstance(router, int) else USERS_OWN)
+            if not isinstance(router, int):
+                slot.router = router()
+                slot.router.on_start(briefing)
+        return briefing
+
+    def begin(self) -> None:
+        """Call this once all agents are briefed."""
+        slots = [slot for slot in self.slots if not slot.failure and not slot.compiled]
+        self._listeners = [
+            slot.index for slot in slots if slot.listens("on_fill") or slot.listens("on_reject")
+        ]
+        self._regime_listeners = [slot for slot in slots if getattr(slot.agent, "wants_regime", False)]
+        for slot in slots:
+            every_row = bool(getattr(slot.agent, "wants_every_row", False))
+            self.engine.seat_in_python(slot.index, listens=slot.index in self._listeners, every_row=every_row)
+        # Remote agents are all sent the tick first, so that they think at the same time.
+        remote = [slot for slot in slots if hasattr(type(slot.agent), "_announce_remotely")]
+        calls = [(slot, slot.agent._announce_remotely) for slot in remote]
+        calls += [(slot, slot.on_tick) for slot in slots]
+        traders, views = self.gateway.traders, self.views
+        self._turns = [
+            [
+                _Turn(slot, on_tick, views.traders[slot.index], views.ledgers[0][slot.index])
+                for slot, on_tick in calls
+                if sees(traders[slot.index], bool(kind & ROW_ONLY), bool(kind & OTHER_INSTRUMENT))
+            ]
+            for kind in range((ROW_ONLY | OTHER_INSTRUMENT) + 1)
+        ]
+        self.engine.prepare()
+
+    def decisions(
+        self, stop: int, deadline: float | None = None
+    ) -> Iterator[tuple[AgentSlot, OnTick, Tick, Account]]:
+        """Play the loaded chunk up to the tick `stop`, or until a tick ends after the wall time `deadline`.
+
+        At each turn of an agent in Python, this yields what to call and what to give it. The slot's `news`
+        come first. Answers go to `send`, at any time before the first decision of the next tick is taken.
+        """
+        play, gateway, views, turns = self.engine.play, self.gateway, self.views, self._turns
+        orders, pending, multiplier = gateway.orders, gateway.pending, self.exchange.terms.multiplier
+        has_news, are_plain = bool(self._listeners or self._regime_listeners), views.are_plain
+        self.engine.progress.stop = stop
+        while reason := play():
+            if reason < TURNS:
+                self._attend(reason)
+                play = self.engine.play
+                continue
+            if reason >= TURNS + ORDERS_CHANGED:
+                gateway.show_orders()
+                reason -= ORDERS_CHANGED
+            if has_news:
+                self._post_news()
+            for slot, on_tick, trader, ledger in turns[reason - TURNS]:
+                index = slot.index
+                if are_plain:  # as `views` would, with two calls fewer on the hot path
+                    inventory, cash, rate, displacement = read_ledger(ledger)
+                    account = Account(
+                        inventory, multiplier * cash, rate, orders[index], displacement, pending[index]
+                    )
+                    yield slot, on_tick, Tick(*read_tick(trader)), account
+                else:
+                    yield slot, on_tick, views.tick(index), views.account(index)
+            if deadline and perf_counter() > deadline:
+                self.engine.progress.stop = gateway.clock.tick + 1
+
+    def play(self, stop: int) -> None:
+        """As `decisions`, where all agents are compiled."""
+        decision = next(self.decisions(stop), None)
+        assert decision is None
+
+    def take_events(self) -> None:
+        self.gateway.take_events(self._on_events)
+
+    def checked(self, answer: Any) -> Any:
+        """Return an agent's answer as `send` takes it, or None. This raises if it is no answer."""
+        return answer if self.exchange.on_book and type(answer) in ORDER_TYPES else as_rate(answer)
+
+    @contextmanager
+    def guarding(self, slot: AgentSlot) -> Iterator[None]:
+        try:
+            yield
+        except AGENT_FAULTS as error:
+            self.stop(slot, error)
+
+    def stop(self, slot: AgentSlot, error: BaseException) -> None:
+        failure = slot.fail(error, self.exchange.market.time)
+        self._turns[:] = [[turn for turn in turns if turn.slot is not slot] for turns in self._turns]
+        self.gateway.suspend(slot.index)
+        self.engine.prepare()
+        self._on_failure(slot.name, failure)
+
+    def _post_news(self) -> None:
+        """Leave each agent what has happened since the last tick, with the name of the hook that takes it."""
+        if self._listeners and self.views.has_new_events(self._listeners[0]):
+            for index, event in self.views.new_events(self._listeners):
+                self.slots[index].news.append(("on_fill" if type(event) is Fill else "on_reject", event))
+        if self._regime_listeners:
+            before, self._regime = (
+                self._regime,
+                int(self.exchange.state.ticks.regime[self.gateway.clock.tick]),
+            )
+            if self._regime != before:
+                for slot in self._regime_listeners:
+                    slot.news.append(("on_regime", self._regime + 1))
+
+    def _attend(self, reason: int) -> None:
+        """Do what the loop returned for, if that was not the turn of the agents in Python."""
+        if reason == NO_ROOM:
+            self.take_events()
+        elif reason == POLICIES:
+            self.engine.follow_policies()
+        elif reason == FAULT:
+            self._ask(self.slots[self.engine.progress.agent - 1], self._repeat_call)
+        else:
+            for index in np.flatnonzero(is_due := self.engine.routes["is_due"]).tolist():
+                is_due[index] = False
+                self._ask(self.slots[index], self._route)
+
+    def _ask(self, slot: AgentSlot, answer_of: Callable[[AgentSlot, Tick, Account], Any]) -> None:
+        self.gateway.show_orders()
+        tick, account = self.views.tick(slot.index), self.views.account(slot.index)
+        with self.guarding(slot):
+            if (answer := answer_of(slot, tick, account)) is not None:
+                self.send(slot.index, answer, tick.time)
+
+    def _repeat_call(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
+        """Python makes a function's call again, to check it or to say what went wrong."""
+        if not (function := self.engine.functions.get(slot.index)):
+            return as_rate(self.engine.progress.asked)
+        fills = [event for _, event in self.views.new_events([slot.index]) if isinstance(event, Fill)]
+        seat, clock, state = self.engine.seats[slot.index], self.gateway.clock, self.engine.state
+        is_fresh = seat.regimes and not clock.instrument
+        known = state.belief[seat.policy, clock.tick] if is_fresh else state.shown_belief[slot.index]
+
+        def call() -> Any:
+            belief = known[: seat.regimes].copy() if seat.regimes else None
+            return self.checked(slot.agent.call(tick, account, belief, fills.copy()))
+
+        return function.repeat(call, tick.time)
+
+    def _route(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
+        intent = Intent(*self.engine.routes[list(Intent.__struct_fields__)][slot.index].tolist())
+        orders = slot.router.route(intent, tick, account)
+        if orders and type(orders) not in ORDER_TYPES:
+            raise ReportedError(f"its router returned {orders!r:.80}, and not an order, a list or None")
+        return orders or None

@@ -1,0 +1,101 @@
+"""What an agent in Python is shown: its tick and account, and its fills and rejections."""
+
+import struct
+from typing import Any, cast
+
+from market.support.numerics.records import bytes_of
+from market.venue.book.reasons import REASONS
+from market.venue.book_source import deeper_levels
+from market.venue.events import Account, Fill, Quote, Rejection, Tick
+from market.venue.gateway import Gateway
+from market.venue.order_kinds import NO_ID
+from market.venue.state import BY_FORMULA, CANCELLED, MADE, TICK_NUMBERS, Instrument, Ledger, Trader
+
+read_tick = Trader.packing(TICK_NUMBERS).unpack_from
+read_ledger = Ledger.packing(["inventory", "cash", "rate", "displacement"]).unpack_from
+_read_quote = Instrument.packing(["time", "price", "bid", "ask", "bid_size", "ask_size"]).unpack_from
+
+
+class Views:
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway, self._primary, self._names = gateway, gateway.primary.state, gateway.names
+        self.traders = _bytes_of_each(gateway.traders)
+        self.ledgers = [_bytes_of_each(exchange.ledgers) for exchange in gateway.exchanges]
+        self._told: Any = gateway.traders["told"].data
+        self._entries = _bytes_of_each(gateway.state.instruments)
+        self._quotes = dict.fromkeys(self._names, Quote(0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+        self._holdings: dict[int, tuple[dict[str, float], list[float]]] = {}  # positions and cash, by agent
+
+    @property
+    def are_plain(self) -> bool:
+        """Whether `read_tick` and `read_ledger` give all that there is to show."""
+        return not (self._names or self._primary.source.levels > 1 or self._primary.ticks.signals.size)
+
+    def tick(self, agent: int) -> Tick:
+        clock, signals = self._gateway.clock, self._primary.ticks.signals
+        count, fields = signals.shape[1], read_tick(self.traders[agent])
+        values = struct.unpack_from(f"{count}d", cast(Any, signals), 8 * count * clock.tick) if count else ()
+        fields += (values, deeper_levels(self._primary.source))
+        if self._names:
+            self._refresh()
+            fields += (self._names[clock.instrument], self._quotes.copy())
+        return Tick(*fields)
+
+    def account(self, agent: int) -> Account:
+        inventory, cash, rate, displacement = read_ledger(self.ledgers[0][agent])
+        orders, pending = self._gateway.orders[agent], self._gateway.pending[agent]
+        if not self._names:
+            return Account(
+                inventory, self._primary.terms.multiplier * cash, rate, orders, displacement, pending
+            )
+        if agent not in self._holdings:
+            self._holdings[agent] = dict.fromkeys(self._names, 0.0), [0.0] * len(self._names)
+            self._gateway.clock.moved = 2 ** len(self._names) - 1
+        self._refresh()
+        positions, amounts = self._holdings[agent]
+        positions[self._names[0]], cash = inventory, self._primary.terms.multiplier * cash + sum(amounts[1:])
+        return Account(inventory, cash, rate, orders, displacement, pending, positions.copy())
+
+    def _refresh(self) -> None:
+        """Only the instruments that have moved are read again."""
+        moved, self._gateway.clock.moved = self._gateway.clock.moved, 0
+        while moved:
+            number = moved.bit_length() - 1
+            moved -= 1 << number
+            name, exchange = self._names[number], self._gateway.exchanges[number]
+            fields: tuple[Any, ...] = (
+                *_read_quote(self._entries[number]),
+                deeper_levels(exchange.state.source),
+            )
+            self._quotes[name] = Quote(*fields)
+            for agent, (positions, amounts) in self._holdings.items():
+                positions[name], cash, _, _ = read_ledger(self.ledgers[number][agent])
+                amounts[number] = exchange.terms.multiplier * cash
+
+    def has_new_events(self, agent: int) -> bool:
+        return bool(self._told[agent] < self._gateway.traffic.events)
+
+    def new_events(self, listeners: list[int]) -> list[tuple[int, Fill | Rejection]]:
+        """Return each event that these agents have yet to see, after the number of its agent."""
+        events = self._gateway.events_from(self._told[listeners[0]]).tolist()
+        for agent in listeners:
+            self._told[agent] = self._gateway.traffic.events
+        events.sort(key=lambda event: (event[0], event[-1] >= 0))  # at one time, fills before rejections
+        shown: list[tuple[int, Fill | Rejection]] = []
+        for time, quantity, _, paid, _, since, agent, order, instrument, kind in events:
+            if kind == CANCELLED or agent not in listeners:
+                continue
+            name = self._names[instrument] if self._names else None
+            if kind >= 0:
+                shown.append((agent, Rejection(time, order, quantity, REASONS[kind], name)))
+            else:
+                duration, order = (
+                    time - since if kind == BY_FORMULA else 0.0,
+                    None if order == NO_ID else order,
+                )
+                shown.append((agent, Fill(time, duration, quantity, paid, order, kind == MADE, name)))
+        return shown
+
+
+def _bytes_of_each(table: Any) -> list[memoryview]:
+    return [bytes_of(row) for row in table[:, None]]

@@ -10,9 +10,19 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from market.support.errors import InputError
-from simulator.gym.episodes import Episodes
+from simulator.gym.episodes import Episodes, learners_scenario
 from simulator.gym.scales import BEFORE_BELIEF, LARGEST_OBSERVATION
+from simulator.gym.stepped import SteppedEpisodes
+from simulator.gym.vectorised import VectorisedEpisodes
 from simulator.scenario.loading import DEFAULT, ScenarioLike
+
+
+def _episodes(
+    source: ScenarioLike, overrides: Mapping[str, Any] | None, count: int, **options: bool
+) -> Episodes:
+    scenario = learners_scenario(source, overrides)
+    kind = SteppedEpisodes if scenario.agents[0].round_trip else VectorisedEpisodes
+    return kind(scenario, count, seeded=bool({"seed", "path"} & (overrides or {}).keys()), **options)
 
 
 def _spaces(episodes: Episodes) -> tuple[Box, Box]:
@@ -39,7 +49,7 @@ class LatentAlphaEnv(gymnasium.Env[Any, Any]):
         render_mode: None = None,
     ) -> None:
         _check_render_mode(render_mode)
-        self._episodes = Episodes(scenario, overrides, 1, belief=belief, scale_rewards=scale_rewards)
+        self._episodes = _episodes(scenario, overrides, 1, belief=belief, scale_rewards=scale_rewards)
         self._playing = False
         self.observation_space, self.action_space = _spaces(self._episodes)
         self.rate_scale = self._episodes.scales.rate
@@ -79,7 +89,7 @@ class LatentAlphaVectorEnv(VectorEnv[Any, Any, Any]):
         render_mode: None = None,
     ) -> None:
         _check_render_mode(render_mode)
-        self._episodes = Episodes(scenario, overrides, num_envs, belief=belief, scale_rewards=scale_rewards)
+        self._episodes = _episodes(scenario, overrides, num_envs, belief=belief, scale_rewards=scale_rewards)
         self._playing = False
         self.num_envs, self.metadata = num_envs, {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self.single_observation_space, self.single_action_space = _spaces(self._episodes)

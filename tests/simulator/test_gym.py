@@ -8,6 +8,9 @@ from gymnasium.utils.env_checker import check_env
 
 import simulator
 from simulator.gym import PolicyAgent
+from simulator.gym.episodes import learners_scenario
+from simulator.gym.stepped import SteppedEpisodes
+from simulator.gym.vectorised import VectorisedEpisodes
 from tests.support import FULL_MODEL, ROOT
 
 QUICK = {"steps": 200}
@@ -68,6 +71,43 @@ def test_a_policy_scores_the_same_as_an_agent_and_has_the_same_regret(scenario):
     assert agent.regret > 1
 
 
+@pytest.mark.parametrize(
+    "delay",
+    [
+        {"latency": "45s"},
+        {"feed_latency": "45s"},
+        {"agents.latent-alpha.latency": 45 / 3600},
+        {"agents": [{"type": "twap", "latency": 45 / 3600}]},
+    ],
+)
+def test_an_action_takes_effect_after_the_latency_as_in_run(delay):
+    def objective(overrides):
+        env = gymnasium.make("LatentAlpha-v0", overrides=QUICK | overrides)
+        rewards, _, info = episode(env, lambda observation, _: [lean(observation)], seed=0)
+        assert ("regret" in info) == (not overrides)
+        return rewards.sum()
+
+    result = simulator.run(overrides=QUICK | {"latency": "45s"}, agents=[PolicyAgent(lean)])
+    assert objective(delay) == pytest.approx(result.agents["PolicyAgent"].objective, rel=1e-9)
+    assert abs(objective(delay) - objective({})) > 10
+
+
+@pytest.mark.parametrize("scenario", ["liquidation", "hawkes", "signal", "transient", FULL_MODEL])
+def test_the_vectorised_episodes_are_those_of_the_stepper(scenario):
+    terms = learners_scenario(scenario, {"steps": 50})
+    kinds = [
+        kind(terms, 3, seeded=True, belief=True, scale_rewards=True)
+        for kind in (SteppedEpisodes, VectorisedEpisodes)
+    ]
+    observations, _ = (episodes.reset(0, None)[0] for episodes in kinds)
+    while min(kinds[0].paths) < 3:
+        (observations, rewards, info), other = (episodes.step(lean(observations)) for episodes in kinds)
+        assert observations == pytest.approx(other[0], rel=1e-6, abs=1e-9)
+        assert rewards == pytest.approx(other[1], abs=1e-9)
+        for key in ("objective", "optimal_action", "path"):
+            assert info[key] == pytest.approx(other[2][key], rel=1e-9, abs=1e-9)
+
+
 @pytest.mark.parametrize(("scenario", "count"), [("liquidation", 40), ("hawkes", 3)])
 def test_the_vector_environment_plays_the_same_paths_and_starts_them_again(scenario, count):
     envs = gymnasium.make_vec("LatentAlpha-v0", count, scenario=scenario, overrides=QUICK)
@@ -98,10 +138,13 @@ def test_unseeded_environments_play_paths_of_their_own_that_can_be_repeated(mode
     assert again[0] == some[0]
 
 
-@pytest.mark.parametrize(("scenario", "count"), [("liquidation", 40), ("hawkes", 3)])
-def test_a_reset_mask_restarts_only_the_chosen_environments(scenario, count):
+@pytest.mark.parametrize(
+    ("scenario", "count", "delay"), [("liquidation", 40, 0), ("hawkes", 3, 0), ("liquidation", 3, "45s")]
+)
+def test_a_reset_mask_restarts_only_the_chosen_environments(scenario, count, delay):
     masked, left = (
-        gymnasium.make_vec("LatentAlpha-v0", count, scenario=scenario, overrides=QUICK) for _ in range(2)
+        gymnasium.make_vec("LatentAlpha-v0", count, scenario=scenario, overrides=QUICK | {"latency": delay})
+        for _ in range(2)
     )
     mask, actions = np.arange(count) % 3 == 1, np.full((count, 1), -0.1)
     for envs in (masked, left):

@@ -13,10 +13,16 @@ def next_due(exchange: ExchangeState) -> float:
 
 @formula
 def enqueue(exchange: ExchangeState, sent: Sent) -> None:
-    traffic, queue, place = exchange.gateway.traffic, exchange.queue, exchange.cursor.queued
-    sent.number = traffic.admitted
-    traffic.admitted += 1
-    traffic.on_the_way += 1
+    sent.number = exchange.gateway.traffic.admitted
+    exchange.gateway.traffic.admitted += 1
+    requeue(exchange, sent)
+
+
+@formula
+def requeue(exchange: ExchangeState, sent: Sent) -> None:
+    """As `enqueue`, for an order that keeps its place in the order of sending."""
+    queue, place = exchange.queue, exchange.cursor.queued
+    exchange.gateway.traffic.on_the_way += 1
     exchange.cursor.queued += 1
     while place and _is_before(sent, queue[(place - 1) >> 1]):
         queue[place] = queue[(place - 1) >> 1]

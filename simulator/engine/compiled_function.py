@@ -18,21 +18,23 @@ import numpy as np
 from agents.functions.arguments import new_turn
 from agents.functions.compiling import compile_function, line_of, numbers_among
 from agents.functions.interpreted import FunctionAgent
-from market.support.numerics.jit import Floats, Records, copied
+from market.support.numerics.jit import Floats, copied
+from market.support.numerics.records import Table
 from market.venue.gateway import Gateway
 from market.venue.order_kinds import KIND_NAMES, ORDER_KINDS, RATE
+from market.venue.state import Sent
 
 _CHECKS_OF_A_BRANCH = 128  # in each process, besides one in each run
 _GROWTH_OF_THE_GAP, _LONGEST_GAP = 1.04, 20_000  # after those, in calls from one check to the next
 # Python is far slower at loops, so a long call counts as several checks, and the longest have none.
 _STEPS_A_CHECK, _MOST_STEPS = 1000, 1_000_000
-_FIELDS = ["kind", *dict.fromkeys(field.stored for kind in ORDER_KINDS for field in kind.fields)]
+_FIELDS = [[field.stored for field in kind.fields] for kind in ORDER_KINDS]
 
 
 class _Effects(NamedTuple):
     """What a call left behind."""
 
-    sent: Records
+    sent: Table[Sent]
     memory: Floats
 
 
@@ -159,15 +161,13 @@ def _polls(interruptions: list[BaseException]) -> Generator[int, None, None]:
 def _difference(python: _Effects, compiled: _Effects) -> tuple[str, int, int | None] | None:
     """Return the first in words, with the cell of the memory or else the number of the order that has it."""
     ours, theirs = _orders(python.sent), _orders(compiled.sent)
-    for number, (order, other) in enumerate(zip(ours, theirs, strict=False)):
-        if order == other:
-            continue
-        for field, value, compiled_value in zip(_FIELDS, order, other, strict=True):
-            if not _agree(value, compiled_value):
-                if field == "kind":
-                    return _in_both("it sent", _kind(value), _kind(compiled_value)), 0, number
-                name = "the rate" if order[0] == RATE else f"the {field} of {_kind(order[0])}"
-                return _in_both(f"{name} was", value, compiled_value), 0, number
+    for number, ((kind, fields), (other_kind, other_fields)) in enumerate(zip(ours, theirs, strict=False)):
+        if kind != other_kind:
+            return _in_both("it sent", _kind(kind), _kind(other_kind)), 0, number
+        for field, value, other in zip(_FIELDS[kind], fields, other_fields, strict=True):
+            if value != other and not _agree(value, other):
+                name = "the rate" if kind == RATE else f"the {field} of {_kind(kind)}"
+                return _in_both(f"{name} was", value, other), 0, number
     if len(ours) != len(theirs):
         return _in_both("the number of orders was", len(ours), len(theirs)), 0, len(theirs)
     if python.memory.tobytes() != compiled.memory.tobytes():
@@ -181,10 +181,11 @@ def _agree(python: Any, compiled: Any) -> Any:
     return np.isclose(python, compiled, rtol=1e-9, atol=1e-12, equal_nan=True)
 
 
-def _orders(sent: Records) -> list[tuple[Any, ...]]:
-    """Of rates alone, only the last counts."""
-    orders: list[tuple[Any, ...]] = sent[_FIELDS].tolist()
-    return orders[-1:] if all(order[0] == RATE for order in orders) else orders
+def _orders(sent: Table[Sent]) -> list[tuple[int, list[Any]]]:
+    """Return each one's kind and its fields. Of rates alone, only the last counts."""
+    records = [dict(zip(Sent.fields, values, strict=True)) for values in sent.tolist()]
+    orders = [(record["kind"], [record[name] for name in _FIELDS[record["kind"]]]) for record in records]
+    return orders[-1:] if all(kind == RATE for kind, _ in orders) else orders
 
 
 def _kind(kind: int) -> str:

@@ -32,7 +32,7 @@ from market.venue.order_kinds import (
 from market.venue.outbox import next_id
 from market.venue.state import CANCELLED, TOOK, ExchangeState, Resting, Sent
 
-_ACCEPTED = -1
+ACCEPTED = -1
 
 
 @formula
@@ -60,8 +60,8 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
     _count(book, sent)
     side, size = 1 if sent.quantity > 0 else -1, abs(sent.quantity)
     whole = allowed = whole_lots(size, terms.lot)
-    reason = _refusal(book, sent, side, whole, replaced)
-    if reason != _ACCEPTED:
+    reason = refusal(book, sent, side, whole, replaced)
+    if reason != ACCEPTED:
         _reject(book, sent, reason, sent.quantity, time)
         return
     if replaced >= 0:
@@ -150,7 +150,7 @@ def _reject(book: ExchangeState, sent: Sent, reason: int, quantity: float, time:
 
 
 @formula
-def _refusal(book: ExchangeState, sent: Sent, side: int, whole: float, replaced: int) -> int:
+def refusal(book: ExchangeState, sent: Sent, side: int, whole: float, replaced: int) -> int:
     """Why the whole order is refused, if it is. `replaced` is the index of the one that it amends, or −1."""
     if not (abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER) or math.isnan(
         sent.expires_after
@@ -168,7 +168,7 @@ def _refusal(book: ExchangeState, sent: Sent, side: int, whole: float, replaced:
             return reasons.ID_IN_USE
         if sent.post_only and _would_trade(book, sent.agent, side, sent.price):
             return reasons.WOULD_TRADE
-    return reasons.IN_A_HOLE if book.market.in_gap else _ACCEPTED
+    return reasons.IN_A_HOLE if book.market.in_gap else ACCEPTED
 
 
 @routine

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from market.model.definition import MarketModel, Regime
     from market.signals import Signal
     from market.venue.events import Account, Fill, Quote, Rejection, Tick
-    from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder
+    from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder, StopOrder
     from market.venue.terms import Impact, Objective, Venue
 
 __all__ = [
@@ -37,6 +37,7 @@ __all__ = [
     "Regime",
     "Rejection",
     "Signal",
+    "StopOrder",
     "Tick",
     "TickData",
     "Venue",
@@ -53,7 +54,15 @@ __getattr__ = exports(
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
         "venue.events": ["Account", "Fill", "Quote", "Rejection", "Tick"],
-        "venue.orders": ["Amend", "Cancel", "CancelAll", "LimitOrder", "MarketOrder", "PendingOrder"],
+        "venue.orders": [
+            "Amend",
+            "Cancel",
+            "CancelAll",
+            "LimitOrder",
+            "MarketOrder",
+            "PendingOrder",
+            "StopOrder",
+        ],
         "model.definition": ["MarketModel", "Regime"],
         "signals": ["Signal"],
         "venue.terms": ["Impact", "Objective", "Venue"],

@@ -4,7 +4,7 @@ import math
 
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import Integers
-from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, Order, SetRate
+from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, Order, SetRate, StopOrder
 
 
 class OrderSender:
@@ -60,6 +60,25 @@ class OrderSender:
         )
         return order
 
+    def stop(
+        self, quantity: float, trigger: float, limit: float | None = None, instrument: str | None = None
+    ) -> int:
+        """Send a `StopOrder`.
+
+        Args:
+            quantity: The shares to trade.
+            trigger: The price that the ask must reach for a purchase, or the bid for a sale.
+            limit: The worst price to accept once it is triggered, or None for any.
+            instrument: The name of the instrument, or None for the first.
+
+        Returns:
+            The order's id.
+        """
+        terms = (_finite("quantity", quantity), _finite("trigger", trigger))
+        worst = None if limit is None else _finite("limit", limit)
+        self._send(StopOrder(*terms, worst, order := self._next_id(), instrument))
+        return order
+
     def amend(self, id: float, quantity: float | None, price: float) -> None:
         """Send an `Amend`. The order keeps its place only if its price stays and its size does not grow.
 
@@ -73,7 +92,7 @@ class OrderSender:
         self._send(Amend(_whole(id), left, _finite("price", price)))
 
     def cancel(self, id: float) -> None:
-        """Cancel a resting order. This does nothing if the order is already done.
+        """Cancel a resting order or a stop. This does nothing if the order is already done.
 
         Args:
             id: The order's id. It may be a float, so that `state` can keep it.
@@ -81,7 +100,7 @@ class OrderSender:
         self._send(Cancel(_whole(id)))
 
     def cancel_all(self, instrument: str | None = None) -> None:
-        """Cancel all resting orders, including those that are still on their way.
+        """Cancel all resting orders and stops, including those that are still on their way.
 
         Args:
             instrument: The name of the instrument whose orders to cancel, or None for those of all.

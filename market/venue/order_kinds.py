@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
-from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, SetRate
+from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, SetRate, StopOrder
 
 NO_ID = -(2**63)
 ABSENT = 1e308  # in a record, for a number that was None
@@ -35,12 +35,13 @@ class OrderKind(NamedTuple):
 ORDER_KINDS = (
     OrderKind("market", MarketOrder, is_new=True),
     OrderKind("limit", LimitOrder, is_new=True),
+    OrderKind("stop", StopOrder, is_new=True, stored_as={"limit": "price"}),
     OrderKind("amend", Amend),
     OrderKind("cancel", Cancel),
     OrderKind("cancel_all", CancelAll),
     OrderKind("rate", SetRate, stored_as={"rate": "quantity"}),
 )
-MARKET, LIMIT, AMEND, CANCEL, CANCEL_ALL, RATE = range(len(ORDER_KINDS))
+MARKET, LIMIT, STOP, AMEND, CANCEL, CANCEL_ALL, RATE = range(len(ORDER_KINDS))
 KEEP_BAND, SUSPEND, RESUME = range(-3, 0)  # which no agent sends
 
 KIND_NAMES = tuple(kind.name for kind in ORDER_KINDS)

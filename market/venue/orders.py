@@ -45,6 +45,27 @@ class LimitOrder(Struct, frozen=True, gc=False):
 
 
 @final
+class StopOrder(Struct, frozen=True, gc=False):
+    """An order that the exchange holds until the quote that it would trade against reaches a trigger.
+
+    It is then a market or a limit order, with no further delay. While it is held, `Account.pending` lists it.
+
+    Attributes:
+        quantity: The shares to trade, in whole lots. It is positive to buy and negative to sell.
+        trigger: A purchase is triggered by an ask at or above this price, and a sale by a bid at or below it.
+        limit: The worst price to accept once it is triggered, or None for any.
+        id: A whole number of your choice, as for `MarketOrder`. `Cancel` takes it.
+        instrument: The name of the instrument, or None for the first.
+    """
+
+    quantity: float
+    trigger: float
+    limit: float | None = None
+    id: int | None = None
+    instrument: str | None = None
+
+
+@final
 class Amend(Struct, frozen=True, gc=False):
     """A request to change a resting order, which keeps its place if its price stays and it does not grow.
 
@@ -66,7 +87,7 @@ class Amend(Struct, frozen=True, gc=False):
 
 @final
 class Cancel(Struct, frozen=True, gc=False):
-    """A request to remove a resting order. It does nothing if the order is already done.
+    """A request to remove a resting order or a stop. It does nothing if the order is already done.
 
     Attributes:
         id: The `id` of that order.
@@ -80,7 +101,7 @@ class Cancel(Struct, frozen=True, gc=False):
 
 @final
 class CancelAll(Struct, frozen=True, gc=False):
-    """A request to remove all the agent's resting orders, including those that reach the book before it.
+    """A request to remove all the agent's resting orders and stops, including any that arrive before it.
 
     Attributes:
         instrument: The name of the instrument whose orders to remove, or None for those of all.
@@ -101,7 +122,7 @@ class PendingOrder(Struct, frozen=True, gc=False):
     """Something that an agent has sent, and that has yet to reach the book. `Account.pending` lists them.
 
     Attributes:
-        kind: "market", "limit", "amend", "cancel" or "cancel_all".
+        kind: "market", "limit", "stop", "amend", "cancel" or "cancel_all".
         quantity: The shares, positive to buy. It is 0 for a cancellation, and for an amendment of the price
             alone.
         price: The limit price, or 0 if it has none.
@@ -116,7 +137,7 @@ class PendingOrder(Struct, frozen=True, gc=False):
     instrument: str | None = None
 
 
-Order: TypeAlias = MarketOrder | LimitOrder | Amend | Cancel | CancelAll | SetRate
+Order: TypeAlias = MarketOrder | LimitOrder | StopOrder | Amend | Cancel | CancelAll | SetRate
 Orders: TypeAlias = Order | list[Order] | tuple[Order, ...]
 
 

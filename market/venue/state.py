@@ -41,6 +41,7 @@ class MatcherState(Record):
     resting: int
     has_taken: bool
     has_depletion: bool
+    has_stops: bool
 
 
 class Cursor(Record):
@@ -147,8 +148,9 @@ class Sent(Record):
     """An order on its way."""
 
     time: float
-    quantity: float  # this and the next four are as in the order's class
+    quantity: float  # this and the next five are as in the order's class
     price: float
+    trigger: float
     expires_after: float
     immediate_or_cancel: bool
     post_only: bool

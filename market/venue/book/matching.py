@@ -9,6 +9,7 @@ from market.venue.book.forced import close_position, keep_within_band, send_band
 from market.venue.book.levels import is_crossed, level_of
 from market.venue.book.reasons import HORIZON, STOPPED
 from market.venue.book.resting import expire_resting, on_book_update, on_trade, remove_all
+from market.venue.book.stops import hold_stop, remove_stops, trigger_stops
 from market.venue.book.taken import clear_depletion, record_trade_depletion, refresh_taken
 from market.venue.book_source import (
     apply_update,
@@ -22,9 +23,9 @@ from market.venue.book_source import (
 from market.venue.ledger import has_room_for_events, mark, remove_own_markup
 from market.venue.limits import room
 from market.venue.market_state import move_market, target_at
-from market.venue.order_kinds import KEEP_BAND, SUSPEND
+from market.venue.order_kinds import CANCEL, CANCEL_ALL, KEEP_BAND, STOP, SUSPEND, UNKNOWN
 from market.venue.queue import dequeue, next_due
-from market.venue.state import ExchangeState, Trader
+from market.venue.state import CANCELLED, ExchangeState, Trader
 
 
 @formula
@@ -69,15 +70,19 @@ def _next_order(book: ExchangeState, time: float) -> None:
         expire_resting(book, time)
         return
     sent = dequeue(book)
-    stopped = book.gateway.traders[sent.agent].stopped
-    if sent.kind == KEEP_BAND:
-        keep_within_band(book, sent.agent, sent.quantity, time)
-    elif sent.kind == SUSPEND:
-        remove_all(book, sent.agent, STOPPED, time)
+    agent, kind, order = sent.agent, sent.kind, sent.id
+    stopped = book.gateway.traders[agent].stopped
+    if kind == KEEP_BAND:
+        keep_within_band(book, agent, sent.quantity, time)
+    elif kind == SUSPEND:
+        remove_all(book, agent, STOPPED, time)
     elif stopped or sent.due > time + book.terms.same_time:
         expire_unarrived(book, sent, STOPPED if stopped else HORIZON, time)
-    else:
+        return
+    elif kind != STOP or not hold_stop(book, sent, time):
         arrive(book, sent, time)
+    if book.matcher.has_stops and kind in (CANCEL, CANCEL_ALL, SUSPEND) and sent.instrument != UNKNOWN:
+        remove_stops(book, agent, order, STOPPED if kind == SUSPEND else CANCELLED, time)
 
 
 @formula
@@ -99,6 +104,8 @@ def _next_trade_or_book(book: ExchangeState, time: float) -> None:
         refresh_taken(book, time)
     if matcher.resting:
         on_book_update(book, time)
+    if matcher.has_stops:
+        trigger_stops(book, time)
 
 
 @formula

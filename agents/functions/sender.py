@@ -26,7 +26,7 @@ class OrderSender:
             instrument: The name of the instrument, or None for the first.
 
         Returns:
-            The order's id. Ids count up from 1, and the orders of its router take theirs from the same count.
+            The order's id. Ids count up from 1, or from the last that its router has used.
         """
         self._send(MarketOrder(_finite("quantity", quantity), order := self._next_id(), instrument))
         return order

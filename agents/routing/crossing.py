@@ -4,8 +4,8 @@ from agents.routing.follower import Route
 from market.support.numerics.jit import formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.limits import room_at_price
-from market.venue.order_kinds import MARKET
-from market.venue.outbox import router_id, send
+from market.venue.order_kinds import MARKET, NO_ID
+from market.venue.outbox import next_id, send
 from market.venue.state import ExchangeState
 
 
@@ -31,4 +31,6 @@ def size_to_cross(book: ExchangeState, agent: int, side: int, wanted: float) -> 
 @routine
 def place(book: ExchangeState, agent: int, route: Route, kind: int, size: float, price: float) -> None:
     if size:
-        send(book.gateway, agent, kind, route.side * size, price, router_id(book.gateway.traders[agent]))
+        trader = book.gateway.traders[agent]
+        order = NO_ID if trader.has_own_orders else next_id(trader)
+        send(book.gateway, agent, kind, route.side * size, price, order)

@@ -1,8 +1,9 @@
-"""The one outbox that all orders are sent to, the one counter of their ids, and their way to an exchange."""
+"""The one outbox that all orders are sent to, and the one allocator of their ids."""
 
 from market.support.numerics.jit import formula, routine
-from market.venue.order_kinds import ABSENT, UNNAMED
-from market.venue.state import GatewayState, Sent, Trader
+from market.support.numerics.records import Table
+from market.venue.order_kinds import ABSENT, NO_ID, UNNAMED
+from market.venue.state import ExchangeState, GatewayState, Resting, Sent, Trader
 
 
 @formula
@@ -23,12 +24,31 @@ def send(gateway: GatewayState, agent: int, kind: int, quantity: float, price: f
 
 @formula
 def next_id(trader: Trader) -> int:
-    """An agent's function, its router and its orders that come without an id all take theirs from here."""
+    """For an agent's function, and for its router until the agent has sent an order of its own."""
     trader.last_id += 1
     return trader.last_id
 
 
 @formula
-def router_id(trader: Trader) -> int:
-    """It is negative once the agent has sent orders of its own, for which it may choose any positive id."""
-    return -next_id(trader) if trader.has_sent_orders else next_id(trader)
+def give_id(book: ExchangeState, trader: Trader, sent: Sent) -> None:
+    """A new order that has no id gets a negative one, as an agent is free to choose any positive one."""
+    if sent.id == NO_ID:
+        trader.unnamed += 1
+        sent.id = -trader.unnamed
+    if trader.has_own_orders if sent.routed else trader.has_routed_orders:
+        changed = _renumber(book.resting, book.matcher.resting, sent, -trader.unnamed - 1)
+        trader.unnamed += _renumber(book.queue, book.cursor.queued, sent, -trader.unnamed - 1) | changed
+    trader.has_routed_orders |= sent.routed
+    trader.has_own_orders |= not sent.routed
+
+
+@routine
+def _renumber(orders: Table[Resting] | Table[Sent], count: int, sent: Sent, new_id: int) -> bool:
+    """Where an agent's order and its router's have one id, the router's changes. Returns whether one did."""
+    changed = False
+    for index in range(count):
+        order = orders[index]
+        if order.agent == sent.agent and order.id == sent.id and order.routed != sent.routed:
+            order.id, sent.id = (order.id, new_id) if sent.routed else (new_id, sent.id)
+            changed = True
+    return changed

@@ -124,7 +124,9 @@ class Trader(Record):
     told: int  # how many of the events it has seen
     stopped: bool
     last_id: int
-    has_sent_orders: bool  # of its own, and not through its router
+    unnamed: int  # how many negative ids it has been given
+    has_own_orders: bool
+    has_routed_orders: bool
 
 
 TICK_NUMBERS = [name for name, kind in Tick.__annotations__.items() if kind in (int, float)]

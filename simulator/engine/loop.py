@@ -32,28 +32,14 @@ from market.venue.instruments import (
 from market.venue.ledger import mark_to_market
 from market.venue.market_state import show_market
 from market.venue.order_kinds import NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
-from market.venue.outbox import next_id, send
+from market.venue.outbox import give_id, send
 from market.venue.queue import enqueue
 from market.venue.rates import fill_to_tick, set_rate, show_quotes
 from market.venue.state import Clock, ExchangeState, Sent, Switch, Trader
+from simulator.engine import state
 from simulator.engine.profit import note_equity
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
-from simulator.engine.state import (
-    BY_FUNCTION,
-    BY_LEANING,
-    DONE,
-    FAULT,
-    IN_PYTHON,
-    NO_POLICY,
-    NO_ROOM,
-    ORDERS_CHANGED,
-    OTHER_INSTRUMENT,
-    POLICIES,
-    ROUTERS,
-    ROW_ONLY,
-    TURNS,
-    EngineState,
-)
+from simulator.engine.state import EngineState
 
 _MARKET, _AGENTS, _RECORD = range(3)
 
@@ -69,7 +55,7 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
                 _start_path(engine)
             _admit(on_book, with_orders, engine, False)
             if not _play_market(on_book, with_orders, with_instruments, exchange, tick):
-                return NO_ROOM
+                return state.NO_ROOM
             progress.stage, progress.agent = _AGENTS, 0
             if with_orders is not None and progress.shows:
                 _show(on_book, exchange, tick)
@@ -77,23 +63,23 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
                     return _pause_reason(on_book, exchange)
         if progress.stage == _AGENTS:
             if tick >= progress.followed:
-                return POLICIES
+                return state.POLICIES
             _admit(on_book, with_orders, engine, False)
             if clock.time < exchange.terms.horizon and not _act(on_book, with_orders, engine, tick):
-                return FAULT
+                return state.FAULT
             _admit(on_book, with_orders, engine, False)
             progress.stage = _RECORD
             if _route(on_book, engine):
-                return ROUTERS
+                return state.ROUTERS
         _admit(on_book, with_orders, engine, True)
-        if progress.best != NO_POLICY:
+        if progress.best != state.NO_POLICY:
             _score(engine, tick)
         if progress.tracks_equity and not clock.is_row_only:
             _track_equity(with_instruments, engine)
         if clock.time >= engine.record_times[engine.path.records]:
             _record(with_instruments, engine, tick)
         clock.tick, progress.stage = tick + 1, _MARKET
-    return DONE
+    return state.DONE
 
 
 @routine
@@ -158,10 +144,14 @@ def _sees(clock: Clock, trader: Trader) -> bool:
 @formula
 def _pause_reason(on_book: Switch, exchange: ExchangeState) -> int:
     clock, traffic = exchange.gateway.clock, exchange.gateway.traffic
-    reason = TURNS + (ROW_ONLY if clock.is_row_only else 0) + (OTHER_INSTRUMENT if clock.instrument else 0)
+    reason = (
+        state.TURNS
+        + (state.ROW_ONLY if clock.is_row_only else 0)
+        + (state.OTHER_INSTRUMENT if clock.instrument else 0)
+    )
     if on_book is not None and (traffic.orders_changed or traffic.on_the_way):
         traffic.orders_changed = traffic.on_the_way > 0  # as those will have changed by the next tick
-        return reason + ORDERS_CHANGED
+        return reason + state.ORDERS_CHANGED
     return reason
 
 
@@ -183,9 +173,9 @@ def _act(on_book: Switch, with_orders: Switch, engine: EngineState, tick: int) -
     gateway = engine.exchange.gateway
     for agent in range(engine.progress.agent, len(engine.seats)):
         seat, trader = engine.seats[agent], gateway.traders[agent]
-        if seat.kind == IN_PYTHON or not _sees(gateway.clock, trader):
+        if seat.kind == state.IN_PYTHON or not _sees(gateway.clock, trader):
             continue
-        if with_orders is not None and seat.kind == BY_FUNCTION:
+        if with_orders is not None and seat.kind == state.BY_FUNCTION:
             if not trader.stopped and not _call_function(engine, agent, tick):
                 engine.progress.agent = agent + 1
                 return False
@@ -210,13 +200,13 @@ def _policy_rate(on_book: Switch, engine: EngineState, agent: int, tick: int) ->
     plain: float = target_rate - engine.inventory_gain[seat.policy, tick] * ledger.inventory
     if on_book is None:
         return plain
-    if seat.kind != BY_LEANING:
+    if seat.kind != state.BY_LEANING:
         return plain
-    state, spread = engine.leanings[agent], level_of(exchange, -1, 0)[0] - level_of(exchange, 1, 0)[0]
-    gain = engine.inventory_gain[seat.schedule, tick]
+    leaning, spread = engine.leanings[agent], level_of(exchange, -1, 0)[0] - level_of(exchange, 1, 0)[0]
+    gain, held = engine.inventory_gain[seat.schedule, tick], ledger.inventory
     on_schedule = engine.target_rate[seat.schedule, tick] - displaced
-    rate = leaning_rate(state, exchange.market.time, spread, ledger.inventory, target_rate, gain, on_schedule)
-    engine.routes[agent].forecast = state.forecast
+    rate = leaning_rate(leaning, exchange.market.time, spread, held, target_rate, gain, on_schedule)
+    engine.routes[agent].forecast = leaning.forecast
     return rate
 
 
@@ -279,8 +269,7 @@ def _send_to_books(engine: EngineState, trader: Trader, sent: Sent) -> None:
     if sent.kind == SUSPEND:  # it has no latency, and goes before all that is due with it
         sent.time, sent.due, sent.routed = -math.inf, sent.time, False
     elif sent.kind in NEW_ORDERS:
-        sent.id = -next_id(trader) if sent.id == NO_ID else sent.id
-        trader.has_sent_orders |= not sent.routed
+        give_id(engine.exchange, trader, sent)
     if sent.routed and sent.instrument == UNNAMED:
         sent.instrument = 0
     if not dispatch(engine.exchange, sent):

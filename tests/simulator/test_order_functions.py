@@ -59,13 +59,17 @@ def restless(tick, account, orders, state, belief, fills):
 
 
 class Restless(Agent):
-    """`restless`, written again as a class."""
+    """`restless`, written again as a class. Like a function, it goes on from the ids of its router."""
 
     def on_start(self, briefing):
         self.filter, self.state, self.sent = Filter(briefing.model), [0.0, 0.0], 0
 
     def on_fill(self, fill):
         self.state[0] += abs(fill.quantity) + fill.maker + (fill.order is None) + round(fill.price * 100)
+        self.on_reject(fill)
+
+    def on_reject(self, event):
+        self.sent = max(self.sent, event.order or 0)
 
     def on_tick(self, tick, account):
         state = self.state
@@ -76,7 +80,9 @@ class Restless(Agent):
         state[0] += weight_of(account.pending)
         side, action, depth = 2 * draw(state, 2) - 1, draw(state, 9), draw(state, 3)
         price, shown = (tick.bids if side > 0 else tick.asks)[depth]
-        self.sent += action <= 4
+        self.sent = max([self.sent, *(order.id for order in account.orders + account.pending)]) + (
+            action <= 4
+        )
         state[1] = self.sent if 1 <= action <= 3 else state[1]
         if action == 8 and account.orders and (first := account.orders[0]).expires_after is not None:
             return Amend(

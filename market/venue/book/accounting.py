@@ -21,14 +21,9 @@ def hold_until(book: ExchangeState, ledger: Ledger, time: float) -> None:
     if time > ledger.time:
         if terms.transient:
             settle_transient(terms, ledger, time - ledger.time, 0.0, 0.0)
-        share = (
-            min((time - ledger.time) / (book.matcher.next_time - ledger.time), 1.0)
-            if terms.has_target
-            else 0.0
-        )
-        charge_holding(
-            terms, ledger, time, ledger.target + share * (book.matcher.next_target - ledger.target), 0.0
-        )
+        span, target = book.matcher.next_time - ledger.time, book.matcher.next_target
+        share = min((time - ledger.time) / span, 1.0) if terms.has_target else 0.0
+        charge_holding(terms, ledger, time, ledger.target + share * (target - ledger.target), 0.0)
 
 
 @routine
@@ -53,10 +48,11 @@ def settle_match(
     book.totals[agent].turnover += abs(q * price)
     ledger.inventory = without_rounding(terms, ledger.inventory)
     ledger.largest_position = max(ledger.largest_position, abs(ledger.inventory))
-    for other in range(len(book.ledgers) if terms.shared else 0):
-        shared = book.ledgers[other]
-        hold_until(book, shared, time)
-        shared.permanent_move, shared.displacement = ledger.permanent_move, ledger.displacement
+    if terms.shared:
+        for other in range(len(book.ledgers)):
+            shared = book.ledgers[other]
+            hold_until(book, shared, time)
+            shared.permanent_move, shared.displacement = ledger.permanent_move, ledger.displacement
     note_event(book, kind, agent, order, time, q, price, paid, since)
 
 
@@ -75,9 +71,8 @@ def within_limit_price(
 def spare_room(book: ExchangeState, agent: int, side: int) -> float:
     """What is left of `room` if all the agent's resting orders fill. It is negative if they no longer fit."""
     ledger, totals = book.ledgers[agent], book.totals[agent]
-    on_this_side: float = totals.resting_buys if side > 0 else totals.resting_sells
-    on_both: float = totals.resting_buys + totals.resting_sells
-    return min(
-        room(book.terms, book.market, ledger, side) - on_this_side,
-        participation_room(book.terms, book.market, ledger) - on_both,
+    on_this_side = totals.resting_buys if side > 0 else totals.resting_sells
+    for_both = participation_room(book.terms, book.market, ledger) - (
+        totals.resting_buys + totals.resting_sells
     )
+    return min(room(book.terms, book.market, ledger, side) - on_this_side, for_both)

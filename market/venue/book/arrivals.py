@@ -4,14 +4,15 @@ import math
 
 from market.support.errors import LARGEST_NUMBER
 from market.support.numerics.jit import formula, routine
+from market.venue import order_kinds as kinds
 from market.venue.book import reasons
 from market.venue.book.accounting import hold_until, settle_match, spare_room, within_limit_price
 from market.venue.book.levels import is_crossed, is_off_grid, level_of, whole_lots
 from market.venue.book.resting import (
+    cancel,
     drop_done,
     fill_resting,
     find_resting,
-    remove,
     remove_all,
     resize,
     rest,
@@ -19,18 +20,7 @@ from market.venue.book.resting import (
 )
 from market.venue.book.taken import available, note_taken
 from market.venue.ledger import note_event
-from market.venue.order_kinds import (
-    ABSENT,
-    AMEND,
-    CANCEL,
-    CANCEL_ALL,
-    LIMIT,
-    MARKET,
-    NEW_ORDERS,
-    UNKNOWN,
-)
-from market.venue.outbox import next_id
-from market.venue.state import CANCELLED, TOOK, ExchangeState, Resting, Sent
+from market.venue.state import CANCELLED, TOOK, ExchangeState, Sent
 
 ACCEPTED = -1
 
@@ -38,21 +28,20 @@ ACCEPTED = -1
 @formula
 def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
     terms, agent = book.terms, sent.agent
-    if sent.instrument == UNKNOWN or terms.watch_only:
+    if sent.instrument == kinds.UNKNOWN or terms.watch_only:
         reason = reasons.WATCH_ONLY if terms.watch_only else reasons.NO_SUCH_INSTRUMENT
         expire_unarrived(book, sent, reason, time)
         return
-    if sent.kind == CANCEL:
+    if sent.kind == kinds.CANCEL:
         index = find_resting(book, agent, sent.id)
         if index >= 0:
-            remove(book, book.resting[index], CANCELLED, time)
-            drop_done(book)
+            cancel(book, book.resting[index], time)
         return
-    if sent.kind == CANCEL_ALL:
+    if sent.kind == kinds.CANCEL_ALL:
         remove_all(book, agent, CANCELLED, time)
         return
     expiry, replaced = time + sent.expires_after, -1
-    if sent.kind == AMEND:
+    if sent.kind == kinds.AMEND:
         replaced = _amend(book, sent, time)
         if replaced < 0:
             return
@@ -65,8 +54,7 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
         _reject(book, sent, reason, sent.quantity, time)
         return
     if replaced >= 0:
-        remove(book, book.resting[replaced], CANCELLED, time)
-        drop_done(book)
+        cancel(book, book.resting[replaced], time)
     if size - whole > terms.same_size:
         _reject(book, sent, reasons.UNDER_A_LOT, side * (size - whole), time)
     if terms.limited:
@@ -74,7 +62,7 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
         allowed = min(whole, whole_lots(max(spare_room(book, agent, side), 0.0), terms.lot))
         if allowed < whole:
             _reject(book, sent, reasons.PAST_A_LIMIT, side * (whole - allowed), time)
-    limit = side * math.inf if sent.kind == MARKET else sent.price
+    limit = side * math.inf if sent.kind == kinds.MARKET else sent.price
     left = take(book, agent, sent.id, side, allowed, limit, terms.lot, time)
     if not left:
         return
@@ -82,7 +70,7 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
         _reject(book, sent, reasons.PAST_A_LIMIT, side * left, time)
     elif _is_immediate(sent):
         has_market = level_of(book, -side, 0)[1] > 0 and not is_crossed(book)
-        _reject(book, sent, reasons.NOTHING_MORE if has_market else reasons.NO_MARKET, side * left, time)
+        _reject(book, sent, reasons.NO_LIQUIDITY if has_market else reasons.NO_MARKET, side * left, time)
     elif book.totals[agent].resting >= reasons.MOST_RESTING:
         _reject(book, sent, reasons.TOO_MANY_RESTING, side * left, time)
     else:
@@ -93,31 +81,29 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
 def _amend(book: ExchangeState, sent: Sent, time: float) -> int:
     """Shrink the order in its place, or make `sent` the order that is to replace it and return its index."""
     terms, index = book.terms, find_resting(book, sent.agent, sent.id)
-    if sent.quantity == ABSENT:
+    if sent.quantity == kinds.ABSENT:
         sent.quantity = book.resting[index].quantity if index >= 0 else 0.0
     if index < 0 or side_of(book.resting[index]) * sent.quantity < 0:
         _reject(book, sent, reasons.NOT_RESTING if index < 0 else reasons.OTHER_SIDE, sent.quantity, time)
         return -1
     order = book.resting[index]
     side, size = side_of(order), whole_lots(abs(sent.quantity), terms.lot)
-    if sent.quantity and not (
-        0 < size <= abs(order.quantity) and abs(sent.price - order.price) <= terms.same_price
-    ):
-        sent.kind, sent.post_only, sent.expires_after = LIMIT, order.post_only, order.expires_after
+    keeps_place = 0 < size <= abs(order.quantity) and abs(sent.price - order.price) <= terms.same_price
+    if sent.quantity and not keeps_place:
+        sent.kind, sent.post_only, sent.expires_after = kinds.LIMIT, order.post_only, order.expires_after
         return index
     if abs(sent.quantity) - size > terms.same_size:
         _reject(book, sent, reasons.UNDER_A_LOT, sent.quantity - side * size, time)
     if size:
         resize(book, order, side, size)
     else:
-        remove(book, order, CANCELLED, time)
-        drop_done(book)
+        cancel(book, order, time)
     return -1
 
 
 @formula
 def _is_immediate(sent: Sent) -> bool:
-    return sent.kind == MARKET or bool(sent.immediate_or_cancel)
+    return sent.kind == kinds.MARKET or bool(sent.immediate_or_cancel)
 
 
 @routine
@@ -132,7 +118,7 @@ def _is_held_back(book: ExchangeState, sent: Sent, side: int, limit: float) -> b
 
 @routine
 def expire_unarrived(book: ExchangeState, sent: Sent, reason: int, time: float) -> None:
-    if sent.kind in NEW_ORDERS:
+    if sent.kind in kinds.NEW_ORDERS:
         _count(book, sent)
         _reject(book, sent, reason, sent.quantity, time)
 
@@ -152,52 +138,37 @@ def _reject(book: ExchangeState, sent: Sent, reason: int, quantity: float, time:
 @formula
 def refusal(book: ExchangeState, sent: Sent, side: int, whole: float, replaced: int) -> int:
     """Why the whole order is refused, if it is. `replaced` is the index of the one that it amends, or −1."""
-    if not (abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER) or math.isnan(
-        sent.expires_after
-    ):
+    is_finite = abs(sent.quantity) <= LARGEST_NUMBER and abs(sent.price) <= LARGEST_NUMBER
+    if not is_finite or math.isnan(sent.expires_after):
         return reasons.NOT_FINITE
     if not whole:
         return reasons.UNDER_A_LOT
-    if sent.kind != MARKET:
+    if sent.kind != kinds.MARKET:
         if sent.price <= 0 < level_of(book, 1, 0)[0]:
             return reasons.NOT_POSITIVE
         if sent.off_grid and is_off_grid(book, sent.price):
             return reasons.OFF_THE_GRID
-        namesake = find_resting(book, sent.agent, sent.id)
-        if namesake != replaced and not _renumber_routers_order(book, sent, book.resting[namesake]):
+        if find_resting(book, sent.agent, sent.id) != replaced:
             return reasons.ID_IN_USE
         if sent.post_only and _would_trade(book, sent.agent, side, sent.price):
             return reasons.WOULD_TRADE
-    return reasons.IN_A_HOLE if book.market.in_gap else ACCEPTED
-
-
-@routine
-def _renumber_routers_order(book: ExchangeState, sent: Sent, resting: Resting) -> bool:
-    """An agent that chooses its ids cannot know its router's, so of two with one id the router's changes."""
-    if sent.routed == resting.routed:
-        return False
-    if sent.routed:
-        sent.id = -next_id(book.gateway.traders[sent.agent])
-    else:
-        resting.id = -next_id(book.gateway.traders[sent.agent])
-    return True
+    return reasons.IN_A_GAP if book.market.in_gap else ACCEPTED
 
 
 @formula
 def _would_trade(book: ExchangeState, agent: int, side: int, limit: float) -> bool:
     (price, size), rival = level_of(book, -side, 0), _best_rival(book, agent, side)
     reach = side * limit + book.terms.same_price
-    return bool(
-        (size > 0 and side * price <= reach) or (rival >= 0 and side * book.resting[rival].price <= reach)
-    )
+    return (size > 0 and side * price <= reach) or (rival >= 0 and side * book.resting[rival].price <= reach)
 
 
 @formula
 def _best_rival(book: ExchangeState, agent: int, side: int) -> int:
     """The index of the first order of another agent that this one could trade with, or −1."""
-    for index in range(book.matcher.resting if book.terms.shared else 0):
-        if side_of(book.resting[index]) == -side and book.resting[index].agent != agent:
-            return index
+    if book.terms.shared:
+        for index in range(book.matcher.resting):
+            if side_of(book.resting[index]) == -side and book.resting[index].agent != agent:
+                return index
     return -1
 
 
@@ -229,7 +200,8 @@ def take(
             fill_resting(book, book.resting[index], size, time, True)
         else:
             note_taken(book, agent, -side, price, size, time)
-            _shorten_queues(book, agent, -side, price, size)
+            if terms.shared:
+                _shorten_queues(book, agent, -side, price, size)
         left -= size
     if terms.shared:
         drop_done(book)
@@ -251,11 +223,8 @@ def _first_available(
 @formula
 def _shorten_queues(book: ExchangeState, taker: int, side: int, price: float, size: float) -> None:
     """What one agent takes is no longer ahead of the others' orders."""
-    for index in range(book.matcher.resting if book.terms.shared else 0):
+    for index in range(book.matcher.resting):
         order = book.resting[index]
-        if (
-            order.agent != taker
-            and side_of(order) == side
-            and abs(order.price - price) <= book.terms.same_price
-        ):
+        is_at_price = side_of(order) == side and abs(order.price - price) <= book.terms.same_price
+        if is_at_price and order.agent != taker:
             order.ahead = max(order.ahead - size, 0.0)

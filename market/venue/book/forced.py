@@ -47,10 +47,8 @@ def keep_within_band(book: ExchangeState, agent: int, quantity: float, time: flo
     size = min(abs(quantity), side * _outside_band(terms, ledger))
     if size <= 0 or book.market.in_gap or time >= terms.horizon:
         return
-    size = min(
-        math.ceil(size / terms.lot - 1e-6) * terms.lot,
-        whole_lots(room(terms, book.market, ledger, side), terms.lot),
-    )
+    most = whole_lots(room(terms, book.market, ledger, side), terms.lot)
+    size = min(math.ceil(size / terms.lot - 1e-6) * terms.lot, most)
     take(book, agent, NO_ID, side, size, side * math.inf, terms.lot, time)
     if spare_room(book, agent, side) < -terms.same_size:
         remove_all(book, agent, PAST_A_LIMIT, time)

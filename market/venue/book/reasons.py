@@ -1,44 +1,33 @@
 """Why an order, or the rest of one, did not trade."""
 
-REASONS = (
-    "not a finite number",
-    "off the grid",
-    "not a positive price",
-    "under a lot",
-    "past a limit",
-    "too many resting",
-    "its id is resting",
-    "the other side",
-    "no such instrument",
-    "no quotes to trade on",
-    "post-only would trade",
-    "not resting",
-    "expired",
-    "nothing more to take",
-    "no market",
-    "a hole in the data",
-    "the horizon came",
-    "the agent was stopped",
-)
-(
-    NOT_FINITE,
-    OFF_THE_GRID,
-    NOT_POSITIVE,
-    UNDER_A_LOT,
-    PAST_A_LIMIT,
-    TOO_MANY_RESTING,
-    ID_IN_USE,
-    OTHER_SIDE,
-    NO_SUCH_INSTRUMENT,
-    WATCH_ONLY,
-    WOULD_TRADE,
-    NOT_RESTING,
-    EXPIRED,
-    NOTHING_MORE,
-    NO_MARKET,
-    IN_A_HOLE,
-    HORIZON,
-    STOPPED,
-) = range(len(REASONS))
+_TEXTS: list[str] = []
+
+
+def _reason(text: str) -> int:
+    """Return its number. Stored results hold the texts, so those never change."""
+    _TEXTS.append(text)
+    return len(_TEXTS) - 1
+
+
+NOT_FINITE = _reason("not a finite number")
+OFF_THE_GRID = _reason("off the grid")
+NOT_POSITIVE = _reason("not a positive price")
+UNDER_A_LOT = _reason("under a lot")
+PAST_A_LIMIT = _reason("past a limit")
+TOO_MANY_RESTING = _reason("too many resting")
+ID_IN_USE = _reason("its id is resting")
+OTHER_SIDE = _reason("the other side")
+NO_SUCH_INSTRUMENT = _reason("no such instrument")
+WATCH_ONLY = _reason("no quotes to trade on")
+WOULD_TRADE = _reason("post-only would trade")
+NOT_RESTING = _reason("not resting")
+EXPIRED = _reason("expired")
+NO_LIQUIDITY = _reason("nothing more to take")
+NO_MARKET = _reason("no market")
+IN_A_GAP = _reason("a hole in the data")
+HORIZON = _reason("the horizon came")
+STOPPED = _reason("the agent was stopped")
+
+REASONS = tuple(_TEXTS)
 MISTAKES = REASONS[:WOULD_TRADE]  # the others come of the market, and any agent may meet them
 MOST_RESTING = 1000  # for each agent

@@ -16,7 +16,7 @@ from market.venue.book.reasons import EXPIRED
 from market.venue.book.taken import MOST_OUT_OF_VIEW, available, note_taken, refresh_out_of_view, taken_at
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import MOST_FILLS_APART, note_event
-from market.venue.state import MADE, ExchangeState, Resting, Sent
+from market.venue.state import CANCELLED, MADE, ExchangeState, Resting, Sent
 
 
 @formula
@@ -25,33 +25,26 @@ def side_of(order: Resting) -> int:
     return 1 if order.quantity > 0 else -1 if order.quantity < 0 else 0
 
 
+@formula
+def _goes_before(terms: ExchangeTerms, side: int, price: float, other: Resting) -> bool:
+    return side_of(other) < side or (
+        side_of(other) == side and side * (price - other.price) > terms.same_price
+    )
+
+
 @routine
 def rest(book: ExchangeState, sent: Sent, quantity: float, time: float, expiry: float) -> None:
     """Behind every order at its price or a better one."""
     terms, matcher, side, place = book.terms, book.matcher, 1 if quantity > 0 else -1, book.matcher.resting
-    while place and (
-        side_of(book.resting[place - 1]) < side
-        or (
-            side_of(book.resting[place - 1]) == side
-            and side * (sent.price - book.resting[place - 1].price) > terms.same_price
-        )
-    ):
+    while place and _goes_before(terms, side, sent.price, book.resting[place - 1]):
         book.resting[place] = book.resting[place - 1]
         place -= 1
     order = book.resting[place]
-    order.agent, order.id, order.price, order.post_only = (
-        sent.agent,
-        sent.id,
-        sent.price,
-        sent.post_only,
-    )
-    order.routed = sent.routed
-    order.quantity, order.displayed, order.since = 0.0, displayed_at(book, side, sent.price), time
+    order.agent, order.id, order.price, order.routed = sent.agent, sent.id, sent.price, sent.routed
+    order.post_only, order.expires_after, order.since = sent.post_only, sent.expires_after, time
+    order.quantity, order.displayed = 0.0, displayed_at(book, side, sent.price)
     order.ahead, order.odd_lot = math.inf if terms.always_last else order.displayed, 0.0
-    order.expires_after, order.expiry = (
-        sent.expires_after,
-        max(expiry, time) if expiry < terms.horizon else math.inf,
-    )
+    order.expiry = max(expiry, time) if expiry < terms.horizon else math.inf
     matcher.next_expiry = min(matcher.next_expiry, order.expiry)
     matcher.resting += 1
     book.totals[sent.agent].resting += 1
@@ -84,16 +77,22 @@ def fill_resting(book: ExchangeState, order: Resting, size: float, time: float, 
 
 
 @routine
-def remove(book: ExchangeState, order: Resting, kind: int, time: float) -> None:
+def _remove(book: ExchangeState, order: Resting, kind: int, time: float) -> None:
     note_event(book, kind, order.agent, order.id, time, order.quantity, order.price, math.nan, order.since)
     resize(book, order, side_of(order), 0.0)
+
+
+@routine
+def cancel(book: ExchangeState, order: Resting, time: float) -> None:
+    _remove(book, order, CANCELLED, time)
+    drop_done(book)
 
 
 @routine
 def remove_all(book: ExchangeState, agent: int, kind: int, time: float) -> None:
     for index in range(book.matcher.resting):
         if book.resting[index].agent == agent:
-            remove(book, book.resting[index], kind, time)
+            _remove(book, book.resting[index], kind, time)
     drop_done(book)
 
 
@@ -104,7 +103,7 @@ def expire_resting(book: ExchangeState, time: float) -> None:
     for index in range(book.matcher.resting):
         order = book.resting[index]
         if order.expiry <= due:
-            remove(book, order, EXPIRED, time)
+            _remove(book, order, EXPIRED, time)
         else:
             book.matcher.next_expiry = min(book.matcher.next_expiry, order.expiry)
     drop_done(book)
@@ -167,15 +166,16 @@ def _advance_queue_position(terms: ExchangeTerms, order: Resting, displayed: flo
 @routine
 def on_book_update(book: ExchangeState, time: float) -> None:
     """A new book shortens the queues, and fills the orders that its other side has reached."""
-    last_event = book.gateway.traffic.events + MOST_FILLS_APART
+    first_event, is_open = book.gateway.traffic.events, not is_crossed(book)
     for index in range(book.matcher.resting):
         order = book.resting[index]
         side = side_of(order)
         _advance_queue_position(book.terms, order, displayed_at(book, side, order.price))
         price, displayed = level_of(book, -side, 0)
-        if (not displayed or side * (price - order.price) <= book.terms.same_price) and not is_crossed(book):
-            _fill_reached(book, order, time, last_event)
-    drop_done(book)
+        if is_open and (not displayed or side * (price - order.price) <= book.terms.same_price):
+            _fill_reached(book, order, time, first_event + MOST_FILLS_APART)
+    if book.gateway.traffic.events > first_event:
+        drop_done(book)
 
 
 @routine

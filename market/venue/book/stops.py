@@ -6,7 +6,7 @@ from market.support.errors import LARGEST_NUMBER
 from market.support.numerics.jit import formula, routine
 from market.venue.book.arrivals import ACCEPTED, expire_unarrived, refusal
 from market.venue.book.levels import is_crossed, level_of, whole_lots
-from market.venue.book.reasons import IN_A_HOLE, MOST_RESTING, NOT_FINITE, TOO_MANY_RESTING
+from market.venue.book.reasons import IN_A_GAP, MOST_RESTING, NOT_FINITE, TOO_MANY_RESTING
 from market.venue.order_kinds import ABSENT, LIMIT, MARKET, NO_ID, STOP, UNKNOWN
 from market.venue.queue import requeue, spare_entry
 from market.venue.state import ExchangeState, Sent
@@ -26,7 +26,7 @@ def hold_stop(book: ExchangeState, sent: Sent, time: float) -> bool:
         expire_unarrived(book, sent, NOT_FINITE, time)
         return True
     reason = refusal(book, sent, 1, whole_lots(abs(sent.quantity), book.terms.lot), -1)
-    if sent.instrument == UNKNOWN or book.terms.watch_only or reason not in (ACCEPTED, IN_A_HOLE):
+    if sent.instrument == UNKNOWN or book.terms.watch_only or reason not in (ACCEPTED, IN_A_GAP):
         return False
     if reason == ACCEPTED and _is_triggered(book, sent):
         return False

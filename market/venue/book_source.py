@@ -10,18 +10,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from market.book_ticks import (
-    ASK,
-    BID,
-    IS_NEW_BOOK,
-    PER_LEVEL,
-    ROW_TIME,
-    TRADE_PRICE,
-    TRADE_SIGN,
-    TRADE_SIZE,
-    TRADES_SO_FAR,
-    BookTicks,
-)
+from market import book_ticks as columns
+from market.book_ticks import ASK, BID, PER_LEVEL, BookTicks
 from market.support.numerics.jit import Floats, Integers, formula
 from market.support.numerics.records import Record
 from market.support.numerics.reference import replace_fields
@@ -51,8 +41,8 @@ def empty_source() -> BookSource:
 def load_rows(source: BookSource, chunk: BookTicks) -> None:
     if chunk.rows is not source.rows:  # parts of one chunk share their rows
         source.position.row = source.position.trade = 0
-    columns = {name: getattr(chunk, name) for name in BookSource._fields[2:]}
-    replace_fields(source, levels=(chunk.rows.shape[1] - BID) // PER_LEVEL, **columns)
+    arrays = {name: getattr(chunk, name) for name in BookSource._fields[2:]}
+    replace_fields(source, levels=(chunk.rows.shape[1] - BID) // PER_LEVEL, **arrays)
 
 
 def deeper_levels(source: BookSource) -> tuple[float, ...]:
@@ -77,26 +67,26 @@ def displayed_level(source: BookSource, side: int, level: int, updates_ago: int)
 
 @formula
 def last_update_time(source: BookSource) -> float:
-    return float(source.rows[source.position.row, ROW_TIME])
+    return float(source.rows[source.position.row, columns.ROW_TIME])
 
 
 @formula
 def next_update_time(source: BookSource, tick: int) -> float:
     """It is infinite once the book is as this tick shows it."""
     row = source.position.row
-    return float(source.rows[row + 1, ROW_TIME]) if row < source.last_row[tick] else math.inf
+    return float(source.rows[row + 1, columns.ROW_TIME]) if row < source.last_row[tick] else math.inf
 
 
 @formula
 def brings_new_book(source: BookSource) -> bool:
     """Whether the next update shows new depth, and not trades alone."""
-    return bool(source.rows[source.position.row + 1, IS_NEW_BOOK])
+    return bool(source.rows[source.position.row + 1, columns.IS_NEW_BOOK])
 
 
 @formula
 def has_trade(source: BookSource) -> bool:
     """Whether the next update has a trade left. Its trades come before its depth."""
-    return bool(source.position.trade < source.rows[source.position.row + 1, TRADES_SO_FAR])
+    return bool(source.position.trade < source.rows[source.position.row + 1, columns.TRADES_SO_FAR])
 
 
 @formula
@@ -104,7 +94,7 @@ def take_trade(source: BookSource) -> tuple[int, float, float]:
     """The side that it hit, its price and its size."""
     trade = source.trades[source.position.trade]
     source.position.trade += 1
-    return -1 if trade[TRADE_SIGN] > 0 else 1, trade[TRADE_PRICE], trade[TRADE_SIZE]
+    return -1 if trade[columns.TRADE_SIGN] > 0 else 1, trade[columns.TRADE_PRICE], trade[columns.TRADE_SIZE]
 
 
 @formula

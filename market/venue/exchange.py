@@ -8,6 +8,7 @@ from msgspec.structs import astuple
 
 from market.book_ticks import BookTicks
 from market.support.numerics.jit import Records
+from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks import Ticks, blank_ticks
 from market.venue.book.reasons import MOST_RESTING
@@ -83,18 +84,16 @@ class Exchange:
     ) -> None:
         self.terms, self.objective, self.on_book = terms, objective, terms.lot > 0
         # All that changes during a path is in one block, so that one copy starts the next path.
-        agents, parts = len(gateway.traders), [("market", MarketState.dtype), ("matcher", MatcherState.dtype)]
-        block = np.zeros(
-            1, [*parts, ("ledgers", Ledger.dtype, (agents,)), ("totals", OrderTotals.dtype, (agents,))]
+        agents = len(gateway.traders)
+        self.words, market, matcher, self.ledgers, self.totals = tables_in_one_block(
+            (MarketState.dtype, 1),
+            (MatcherState.dtype, 1),
+            (Ledger.dtype, agents),
+            (OrderTotals.dtype, agents),
         )
-        self.words, self.ledgers, self.totals = block.view(np.int64), block["ledgers"][0], block["totals"][0]
-        self.market, self.matcher = MarketState.at(block["market"]), MatcherState.at(block["matcher"])
-        self.cursor, self.ticks = Cursor.at(), blank_ticks(0)
-        self.cursor.instrument, self.market.half_spread, self.matcher.next_expiry = (
-            instrument,
-            terms.half_spread,
-            inf,
-        )
+        self.market, self.matcher, self.cursor = MarketState.at(market), MatcherState.at(matcher), Cursor.at()
+        self.market.half_spread, self.matcher.next_expiry = terms.half_spread, inf
+        self.cursor.instrument, self.ticks = instrument, blank_ticks(0)
         self.state = by_reference(
             ExchangeState(
                 terms=terms,

@@ -13,14 +13,12 @@ MOST_FILLS_APART = 1000  # that one book gives, price by price; after those, an 
 @formula
 def taker_fee(terms: ExchangeTerms, price: float) -> float:
     """The fee on a share that trades at once at this price."""
-    fee: float = terms.fee + terms.fee_share * abs(price)
-    return fee
+    return terms.fee + terms.fee_share * abs(price)
 
 
 @formula
 def maker_fee(terms: ExchangeTerms, price: float) -> float:
-    fee: float = terms.maker_fee + terms.maker_fee_share * abs(price)
-    return fee
+    return terms.maker_fee + terms.maker_fee_share * abs(price)
 
 
 @formula
@@ -32,7 +30,7 @@ def settle_fill(
     `price` is as quoted or matched, and `push` is the permanent impact of the fill.
     """
     permanent = ledger.permanent_move + push * 0.5
-    paid: float = price + permanent + temporary + math.copysign(1.0, q) * fee
+    paid = price + permanent + temporary + math.copysign(1.0, q) * fee
     ledger.inventory += q
     ledger.traded += abs(q)
     ledger.cash -= q * paid
@@ -55,7 +53,7 @@ def settle_transient(terms: ExchangeTerms, ledger: Ledger, span: float, q: float
     series = 1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x * (1 / 5040)))))
     ramp = series if x < 0.02 else (x + math.expm1(-x)) / (x * x)
     mean_decay = 1 - x * ramp
-    paid: float = ledger.displacement * mean_decay + lift * ramp
+    paid = ledger.displacement * mean_decay + lift * ramp
     ledger.displacement += (lift - x * ledger.displacement) * mean_decay
     ledger.cash -= q * paid
     ledger.transient += q * paid

@@ -11,14 +11,14 @@ CATCH_UP = 6  # times the order's mean rate: about that at which the most urgent
 
 @formula
 def participation_room(terms: ExchangeTerms, market: MarketState, ledger: Ledger) -> float:
-    room: float = max(terms.max_participation * market.volume - ledger.traded, 0.0)
+    room = max(terms.max_participation * market.volume - ledger.traded, 0.0)
     return room if terms.max_participation < math.inf else math.inf
 
 
 @formula
 def hard_room(terms: ExchangeTerms, market: MarketState, ledger: Ledger, side: int) -> float:
     """The most that `one_way`, `max_position` and `max_participation` let an agent trade on this side."""
-    room: float = max((0.0 if terms.one_way else terms.max_position) - side * ledger.inventory, 0.0)
+    room = max((0.0 if terms.one_way else terms.max_position) - side * ledger.inventory, 0.0)
     return min(room, participation_room(terms, market, ledger))
 
 
@@ -33,8 +33,8 @@ def room_at_price(
     if not terms.has_limit_price:
         return math.inf
     moved = max(side * ledger.permanent_move, 0.0) + max(side * ledger.displacement, 0.0)
-    slack: float = side * (terms.limit_price - price) - moved
-    impact: float = (terms.permanent + terms.transient) / 2 + further_impact
+    slack = side * (terms.limit_price - price) - moved
+    impact = (terms.permanent + terms.transient) / 2 + further_impact
     if slack < -terms.same_price:
         return 0.0
     return max(slack, 0.0) / impact if impact else math.inf
@@ -49,8 +49,8 @@ def room(terms: ExchangeTerms, market: MarketState, ledger: Ledger, side: int) -
 
 @formula
 def most_after_a_gap(terms: ExchangeTerms, market: MarketState, span: float) -> float:
-    """The most that is traded in `span`, or all that a late hole held back would go at once, at any price."""
-    most: float = CATCH_UP * abs(terms.order) * span / terms.horizon
+    """The most that is traded in `span`, or all that a late gap held back would go at once, at any price."""
+    most = CATCH_UP * abs(terms.order) * span / terms.horizon
     return most if market.after_gap else math.inf
 
 
@@ -67,16 +67,14 @@ def allowed_quantity(
     """What a rate fills at this base price from the ledger's time to `time`, when the target is `target`."""
     if market.in_gap:
         return 0.0
-    held: float = ledger.inventory
+    held = ledger.inventory
     if terms.band < math.inf and ledger.time < terms.closing_time:
-        # A hole or thin volume can leave an agent outside the band. Forcing it back at once would cost
+        # A data gap or thin volume can leave an agent outside the band. Forcing it back at once would cost
         # without limit, so the excess need only close evenly by the horizon.
         excess = max(abs(held - ledger.target) - terms.band, 0.0)
         reach = terms.band + excess * (terms.horizon - time) / (terms.horizon - ledger.time)
         wanted = min(max(wanted, target - reach - held), target + reach - held)
     side, span = 1 if wanted > 0 else -1, time - ledger.time
     at_price = room_at_price(terms, ledger, side, price + side * market.half_spread, terms.temporary / span)
-    most: float = min(
-        most_after_a_gap(terms, market, span), hard_room(terms, market, ledger, side), at_price / terms.crowd
-    )
-    return side * min(abs(wanted), most)
+    most = min(most_after_a_gap(terms, market, span), hard_room(terms, market, ledger, side))
+    return side * min(abs(wanted), most, at_price / terms.crowd)

@@ -28,7 +28,7 @@ _ROUNDING = 1e-9
 def fill_to_tick(with_orders: Switch, exchange: ExchangeState, tick: int) -> bool:
     """Each delayed rate takes effect at its own time. Returns False if it had to stop for lack of room."""
     terms, market, ticks = exchange.terms, exchange.market, exchange.ticks
-    time, market.in_gap = ticks.time[tick], ticks.in_hole[tick]
+    time, market.in_gap = ticks.time[tick], ticks.in_hole[tick] != 0
     if not _take_rates(with_orders, exchange, time - terms.same_time, False):
         return False
     market.volume = ticks.volume[tick]
@@ -48,9 +48,8 @@ def _take_rates(with_orders: Switch, exchange: ExchangeState, until: float, at_t
         sent = dequeue(exchange)
         if not at_the_tick and exchange.market.time <= sent.due < exchange.terms.closing_time:
             # In a market of its own, one agent's order does not cut the others' fills in two.
-            first, stop = (
-                (0, len(exchange.ledgers)) if exchange.terms.shared else (sent.agent, sent.agent + 1)
-            )
+            first = 0 if exchange.terms.shared else sent.agent
+            stop = len(exchange.ledgers) if exchange.terms.shared else first + 1
             advance(with_orders, exchange, first, stop, sent.due, exchange.market.price)
         set_rate(exchange, sent.agent, 0.0 if exchange.gateway.traders[sent.agent].stopped else sent.quantity)
     return False
@@ -75,8 +74,9 @@ def advance(
     terms, market = exchange.terms, exchange.market
     ledgers, target = exchange.ledgers, target_at(exchange, time)
     crowd_rate = 0.0
-    for agent in range(first, stop if terms.shared else first):
-        crowd_rate += next_fill(terms, market, ledgers[agent], time, market.price, target)[1]
+    if terms.shared:
+        for agent in range(first, stop):
+            crowd_rate += next_fill(terms, market, ledgers[agent], time, market.price, target)[1]
     for agent in range(first, stop):
         ledger = ledgers[agent]
         since, (quantity, rate) = ledger.time, next_fill(terms, market, ledger, time, market.price, target)
@@ -126,16 +126,15 @@ def fill(
     push = terms.permanent * market_rate * (time - ledger.time)
     quoted = price + math.copysign(half_spread, q)
     charge_holding(terms, ledger, time, target, q)
-    return settle_fill(
-        ledger, q, quoted, price, terms.temporary * market_rate, push, taker_fee(terms, quoted)
-    )
+    temporary, fee = terms.temporary * market_rate, taker_fee(terms, quoted)
+    return settle_fill(ledger, q, quoted, price, temporary, push, fee)
 
 
 @formula
 def close_out(terms: ExchangeTerms, ledger: Ledger, time_left: float) -> None:
     ledger.rate = (0.0 - ledger.inventory) / time_left if time_left > 0 else 0.0
     if time_left <= 0 and terms.closing_time < terms.horizon:
-        # More than rounding is left only where a limit or a hole held the closing trade back.
+        # More than rounding is left only where a limit or a data gap held the closing trade back.
         ledger.inventory = ledger.inventory if abs(ledger.inventory) > _ROUNDING * ledger.traded else 0.0
         remove_own_markup(terms, ledger)
 

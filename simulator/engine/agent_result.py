@@ -7,7 +7,7 @@ from msgspec.structs import astuple
 
 from market.venue.exchange import Breakdown, Exchange, settle
 from market.venue.ledger import mark_to_market
-from market.venue.state import Ledger
+from market.venue.state import Ledger, OrderTotals
 from simulator.engine.book_figures import BookFigures
 from simulator.engine.costs import Benchmarks, benchmarks_of, trading_figures
 from simulator.engine.policies import ASKED_FOR
@@ -30,9 +30,9 @@ class LegResult(Struct, frozen=True, kw_only=True):
     Attributes:
         cash: What it received there less what it paid, in currency.
         position: Its final position, in shares.
-        gain: Its cash and its final position at the mid, less the starting position's worth, in currency.
+        gain: Its cash and its final position at the mid, less the starting position's value, in currency.
         traded: The sum of the sizes of its fills, in shares.
-        turnover: The worth of those fills, in currency.
+        turnover: The notional of those fills, in currency.
         largest_position: Its largest position, long or short, in shares.
         breakdown: The `Breakdown` of its objective there.
         book: The `BookFigures` of its orders there, or None on the formula venue.
@@ -51,7 +51,7 @@ class LegResult(Struct, frozen=True, kw_only=True):
 class AgentResult(Struct, frozen=True, kw_only=True):
     """One agent's result at the end of a path.
 
-    The three costs are in basis points of the order's worth at the arrival price, and are positive for a
+    The three costs are in basis points of the order's notional at the arrival price, and are positive for a
     loss. They leave out the penalties, and count what is unfilled at the last mid. They are None if the
     starting inventory is 0.
 
@@ -76,13 +76,13 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         twap_bps: The cost against the market's TWAP.
         traded: The sum of the sizes of all fills, in shares.
         participation: `traded` as a fraction of the market's volume, or None if the market had none.
-        unfilled_because: How a limit or a hole in the data left a position at the horizon, or None.
+        unfilled_because: How a limit or a data gap left a position at the horizon, or None.
         book: The `BookFigures` of its orders, or None on the formula venue.
         compiled: For a function that sends orders, whether it was compiled into the loop, and did not run as
             plain Python. It is None for other agents.
         mean_lead: How far it was ahead of its target, or of an even pace if it has none, as a fraction of the
             order. It is a mean over time, and is None if the starting inventory is 0.
-        turnover: The worth of all fills at their quoted or matched prices, in currency. It is None in a
+        turnover: The notional of all fills at their quoted or matched prices, in currency. It is None in a
             result of an earlier release.
         profit: Its profit after all costs, in currency, with any position that is left at its mid. It is None
             unless the scenario starts and ends with no position.
@@ -153,13 +153,13 @@ def market_of(session: Session) -> Benchmarks:
 
 def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> AgentResult:
     """`reason` says why the agent has no regret, if it has none."""
-    engine, exchange, belief = session.stepper.engine, session.exchange, slot.belief()
+    engine, gateway, exchange = session.stepper.engine, session.stepper.gateway, session.exchange
     ledger, reason = Ledger.at(exchange.ledgers, slot.index), reason or (FAILED if slot.failure else None)
-    objectives, legs = zip(
-        *(_leg(session, slot.index, book) for book in engine.gateway.exchanges), strict=True
-    )
+    objectives, legs = zip(*(_leg(session, slot.index, book) for book in gateway.exchanges), strict=True)
     breakdown = Breakdown(*map(sum, zip(*(astuple(leg.breakdown) for leg in legs), strict=True)))
     for_profit, names = bool(engine.progress.tracks_equity), session.scenario.instrument_names
+    belief, equity = slot.belief(), Equity.at(engine.state.equities, slot.index)
+    sends_orders = getattr(slot.agent, "sends_orders", None) is True
     return AgentResult(
         cash=sum(leg.cash for leg in legs),
         inventory=legs[0].position,
@@ -169,35 +169,34 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
         regret=None if reason else exchange.terms.multiplier * ledger.regret,
         no_regret_because=reason,
         failure=slot.failure,
-        compiled=not session.why_not_compiled(slot)
-        if getattr(slot.agent, "sends_orders", None) is True
-        else None,
+        compiled=not session.why_not_compiled(slot) if sends_orders else None,
         book=legs[0].book,
         turnover=sum(leg.turnover for leg in legs),
         profit=sum(leg.gain for leg in legs) if for_profit else None,
-        profit_figures=profit_figures(Equity.at(engine.state.equities, slot.index), ledger, breakdown)
-        if for_profit
-        else None,
+        profit_figures=profit_figures(equity, ledger, breakdown) if for_profit else None,
         positions=dict.fromkeys(names, 0.0)
         | {name: leg.position for name, leg in zip(names, legs, strict=False)},
-        legs=dict(zip(engine.gateway.names, legs, strict=False)),
+        legs=dict(zip(gateway.names, legs, strict=False)),
         **trading_figures(exchange.state, ledger, market_of(session), sum(leg.gain for leg in legs[1:])),
     )
 
 
 def _leg(session: Session, agent: int, exchange: Exchange) -> tuple[float, LegResult]:
     """Return the objective there too. Only the first instrument can have a starting position."""
-    ledger, price, multiplier = exchange.ledgers[agent], exchange.market.price, exchange.terms.multiplier
+    ledger, price, multiplier = (
+        Ledger.at(exchange.ledgers, agent),
+        exchange.market.price,
+        exchange.terms.multiplier,
+    )
     objective, breakdown = settle(ledger, price, exchange.objective, multiplier)
-    return float(objective), LegResult(
-        cash=multiplier * float(ledger["cash"]),
-        position=float(ledger["inventory"]),
-        gain=multiplier
-        * float(mark_to_market(ledger, price) - exchange.objective.inventory * session.first_price),
-        traded=float(ledger["traded"]),
-        turnover=multiplier * float(exchange.totals["turnover"][agent]),
-        largest_position=float(ledger["largest_position"]),
-        breakdown=Breakdown(*map(float, astuple(breakdown))),
+    return objective, LegResult(
+        cash=multiplier * ledger.cash,
+        position=ledger.inventory,
+        gain=multiplier * (mark_to_market(ledger, price) - exchange.terms.order * float(session.first_price)),
+        traded=ledger.traded,
+        turnover=multiplier * OrderTotals.at(exchange.totals, agent).turnover,
+        largest_position=ledger.largest_position,
+        breakdown=breakdown,
         book=session.recording.book_figures(agent, exchange.cursor.instrument),
     )
 

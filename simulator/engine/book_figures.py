@@ -136,10 +136,9 @@ class BookTally:
 
 
 def tally_for(scenario: Scenario) -> BookTally:
-    spans = {f"{each:g}": each / SECONDS[scenario.time_unit] for each in MARKOUT_SECONDS}
-    spans = {
-        label: span for label, span in spans.items() if scenario.is_for_profit and span < scenario.horizon
-    }
+    spans, unit = {}, SECONDS[scenario.time_unit]
+    if scenario.is_for_profit:
+        spans = {f"{span:g}": span / unit for span in MARKOUT_SECONDS if span / unit < scenario.horizon}
     return BookTally(len(scenario.agents), scenario.horizon, scenario.steps, spans)
 
 

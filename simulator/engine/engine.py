@@ -18,6 +18,7 @@ from agents.policy.single import PolicyOutput
 from agents.routing.follower import USERS_OWN, Route
 from market.joint_ticks import Chunk
 from market.support.numerics.jit import Floats, direct
+from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
 from market.venue.gateway import Gateway
 from market.venue.state import Ledger
@@ -48,19 +49,11 @@ class Engine:
         self.gateway.traders["all_instruments"] = [spec.type not in BUILT_IN for spec in scenario.agents]
         self.gateway.primary.open(first_price)
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
-        parts = {
-            "routes": Route.dtype,
-            "leanings": LeaningState.dtype,
-            "equities": Equity.dtype,
-            "memories": np.dtype(("f8", (STATE_SIZE,))),
-        }
-        block = np.zeros(
-            1, [("path", PathScore.dtype), *((name, kind, (count,)) for name, kind in parts.items())]
+        per_agent = (Route.dtype, LeaningState.dtype, Equity.dtype, np.dtype(("f8", (STATE_SIZE,))))
+        words, path, self.routes, leanings, equities, self._memories = tables_in_one_block(
+            (PathScore.dtype, 1), *((dtype, count) for dtype in per_agent)
         )
-        self.seats = Seat.table(count)
-        self.routes = block["routes"][0]
-        self._memories = block["memories"][0]
-        self.progress = Progress.at()
+        self.seats, self.progress = Seat.table(count), Progress.at()
         self.progress.best = self.policies.best
         self.progress.opening_value = 0.0 if self.policies.best == NO_POLICY else opening_value(scenario)
         self._outputs = self._blank_outputs(0)
@@ -68,11 +61,11 @@ class Engine:
             EngineState(
                 exchange=self.gateway.primary.state,
                 progress=self.progress,
-                path=PathScore.at(block["path"]),
+                path=PathScore.at(path),
                 seats=self.seats,
                 routes=self.routes,
-                leanings=block["leanings"][0],
-                equities=block["equities"][0],
+                leanings=leanings,
+                equities=equities,
                 inventory_gain=self._outputs.inventory_gain,
                 target_rate=self._outputs.target_rate,
                 belief=self._outputs.belief,
@@ -85,7 +78,7 @@ class Engine:
                 values=np.empty(0),
                 exchange_words=self.gateway.primary.words,
                 trader_words=self.gateway.traders.view(np.int64),
-                words=block.view(np.int64),
+                words=words,
                 opening=np.empty(0, np.int64),
             )
         )
@@ -121,9 +114,8 @@ class Engine:
     def prepare(self) -> None:
         """Load the kernel that these agents need."""
         gateway, on_book = self.gateway, self.gateway.primary.on_book
-        with_orders = (
-            on_book or self.progress.shows or gateway.traffic.sent or gateway.traders["latency"].any()
-        )
+        has_delays = gateway.traders["latency"].any()
+        with_orders = on_book or has_delays or self.progress.shows or gateway.traffic.sent
         switches = (True if is_on else None for is_on in (on_book, with_orders, gateway.names))
         arguments: tuple[Any, ...] = (*switches, self.state)
         self.play: Callable[[], int] = partial(direct(play, *arguments), *arguments)
@@ -162,9 +154,7 @@ class Engine:
 
     def _blank_outputs(self, ticks: int) -> PolicyOutput:
         shape = (len(self.policies.running), ticks)
-        return PolicyOutput(
-            np.empty(shape), np.empty(shape), np.empty(shape), np.empty((*shape, self._regimes))
-        )
+        return PolicyOutput._make(map(np.empty, (shape, shape, shape, (*shape, self._regimes))))
 
     def _watch(self, number: int, *, listens: bool, every_row: bool) -> None:
         trader, self.progress.shows = self.gateway.traders[number], True
@@ -180,11 +170,8 @@ class Engine:
         memory, belief = self._memories[number], self.state.shown_belief[number, : seat.regimes]
         agent.remember_in(memory, on_book=briefing.venue is not None)
         function = self.functions[number] = CompiledFunction(agent, self.gateway, number, memory, belief)
-        seat.kind, seat.function, seat.turn = (
-            state.BY_FUNCTION,
-            function.compiled.entry.address,
-            cast(int, function.turn),
-        )
+        seat.kind, seat.function = state.BY_FUNCTION, function.compiled.entry.address
+        seat.turn = cast(int, function.turn)
         self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)
 
 

@@ -74,3 +74,11 @@ class Table(Protocol[Element]):
 def bytes_of(table: Any) -> memoryview:
     """Return a table's memory, for a format from `packing` to read or write."""
     return cast(memoryview, table.view(np.uint8).data)
+
+
+def tables_in_one_block(*parts: tuple[Any, int]) -> tuple[Any, ...]:
+    """Return a block of memory as whole words, and then a table in it for each dtype and length."""
+    block = np.zeros(
+        1, [(f"part {number}", dtype, (length,)) for number, (dtype, length) in enumerate(parts)]
+    )
+    return block.view(np.int64), *(block[name][0] for name in block.dtype.names or ())

@@ -9,6 +9,7 @@ from market.data.holes import find_holes, longest_usual_gap
 from market.data.options import SECOND, Window
 from market.data.signals.values import SignalReader, fades_by_design, signal_reader
 from market.data.tick_data import Stretch, TickData
+from market.data.times.zones import seconds_of_day
 from market.model.definition import SECONDS, MarketModel, TimeUnit
 from market.signals import per_second
 from market.support.formatting import duration
@@ -92,6 +93,7 @@ class Replay:
         (start, end), available = self.stretch, self.available
         covered = self._data.known_until(self.stretch) - start
         whole_window = f"--set horizon={(available.end - start) / self._unit_length:.10g}"
+        rest = Window(*(seconds_of_day(at, self._data.timezone or "UTC") for at in (end, available.end)))
         warnings = {}
         if covered < self._length:
             missing = (self._length - covered) / SECOND
@@ -105,11 +107,13 @@ class Replay:
         if day and not window and available.end - end > self._length / 2:
             first = self._data.describe_time(start)
             warnings["long day"] = (
-                f"only one horizon of the day is traded, from {first}; --window chooses which"
+                f"{rest} is left out, as only one horizon of the day is traded, from {first}; "
+                "--window chooses which"
             )
         if window and available.end > end:
             warnings["long window"] = (
-                f"the horizon ends before the window does; {whole_window} trades all of it"
+                f"{rest} is left out, as the horizon ends before the window does; "
+                f"{whole_window} trades all of it"
             )
         return warnings
 

@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypedDict
 
 from market.support.errors import check_choice
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from simulator.scenario.loading import ModelLike
     from simulator.scenario.setup import Agents
 
-Day: TypeAlias = int
+Day: TypeAlias = int | str | date
 
 
 def _switch(text: str, doc: str) -> Option:
@@ -241,10 +241,11 @@ class PlanOptions(_RequestOptions, total=False):
     day: Annotated[
         Day | None,
         Option(
-            "K",
-            "Which day of the data, from 1.",
-            "The day of the data to replay, counted from 1. By default a replay starts at the beginning of "
-            "the data, and an order is worked on the last day that has data in its window.",
+            "DATE|K",
+            "Which trading day, by its date or its number from 1.",
+            'The trading day to replay: a date, text such as "2025-10-15", or a number from 1. By default a '
+            "replay starts at the beginning of the data, and an order is worked on the last day that has "
+            "data in its window.",
         ),
     ]
 

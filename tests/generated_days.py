@@ -1,5 +1,8 @@
 """Days of data drawn from a known model."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import polars as pl
 from scipy.signal import lfilter
@@ -133,3 +136,16 @@ def led_days(days, seconds=1800, seed=0, follows=0.7, lag=3):
         frame = book_days(days, seconds, 2 * seed + k, alpha=0)
         frames.append(frame.with_columns(bid=cents / 100, ask=(cents + 1) / 100))
     return dict(zip("AB", frames, strict=True))
+
+
+def session_days(sessions, zone="UTC", step=60, seed=0):
+    """A book with a row every `step` seconds in each session, which is a local start and its hours."""
+    starts = (datetime.fromisoformat(start).replace(tzinfo=ZoneInfo(zone)) for start, _ in sessions)
+    times = np.concatenate(
+        [
+            int(start.timestamp()) + np.arange(0, round(3600 * hours), step)
+            for start, (_, hours) in zip(starts, sessions, strict=True)
+        ]
+    )
+    frame = book_days(1, len(times) - 1, seed, alpha=0)
+    return frame.with_columns(time=pl.from_epoch(pl.Series(times)).dt.convert_time_zone(zone))

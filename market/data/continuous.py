@@ -9,9 +9,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from market.data.calendar import Day
 from market.data.options import SECOND
-from market.data.tick_data import Day, Stretch, TickData
-from market.data.times.zones import instant_of
+from market.data.tick_data import Stretch, TickData
 
 MINUTES_A_DAY, _MINUTE = 1440, 60 * SECOND
 FEW_ROWS = 20
@@ -26,7 +26,7 @@ _SPARSE, _MOST_MINUTES = 1 / 3, 0.9  # shares of minutes that have rows
 class Minutes(NamedTuple):
     """A day's rows, summarised for each minute that has any. Locked and stub quotes count as crossed."""
 
-    number: NDArray[np.int64]  # from midnight
+    number: NDArray[np.int64]  # from the midnight of the day's date, and so negative on the evening before
     rows: NDArray[np.int64]
     trades: NDArray[np.int64]
     crossed: NDArray[np.int64]
@@ -106,12 +106,16 @@ def _trading_day(data: TickData, day: Day) -> TradingDay:
 
 def _minutes(data: TickData, day: Day) -> Minutes:
     # Midnight is reckoned from noon, as clocks change at night.
-    midnight = instant_of(day.date, 43_200, data.timezone or "UTC") - MINUTES_A_DAY // 2 * _MINUTE
+    midnight, begins = day.instant(43_200) - MINUTES_A_DAY // 2 * _MINUTE, day.begins // 60
     rows, trades, crossed = np.zeros((3, MINUTES_A_DAY), np.int64)
     start, first, last, end = (np.full(MINUTES_A_DAY, edge) for edge in (day.last,) * 2 + (day.first,) * 2)
     for batch in data.batches(Stretch(day.first, day.last)):
         times = batch["time"].to_numpy()
-        number = ((times - midnight) // _MINUTE).clip(0, MINUTES_A_DAY - 1)
+        number = (times - midnight) // _MINUTE - begins
+        if day.days_closed:
+            is_night = times < day.instant(day.night_ends - 1)
+            number[is_night] = (times[is_night] - day.instant(day.begins)) // _MINUTE
+        number = number.clip(0, MINUTES_A_DAY - 1)
         is_crossed = np.zeros(len(times), bool)
         if "bid" in batch.columns:
             is_crossed = _shows_no_market(batch["bid"].to_numpy(), batch["ask"].to_numpy())
@@ -125,7 +129,9 @@ def _minutes(data: TickData, day: Day) -> Minutes:
         np.maximum.at(last, number[~is_crossed], times[~is_crossed])
     if crossed.sum() == rows.sum():  # data without a spread cannot show an auction
         crossed, first, last = 0 * crossed, start, end
-    return Minutes(np.arange(MINUTES_A_DAY), rows, trades, crossed, start, first, last).only(rows > 0)
+    return Minutes(begins + np.arange(MINUTES_A_DAY), rows, trades, crossed, start, first, last).only(
+        rows > 0
+    )
 
 
 def _shows_no_market(bids: NDArray[np.float64], asks: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -3,6 +3,7 @@
 import re
 import zoneinfo
 from collections.abc import Iterable
+from datetime import date, datetime
 from pathlib import Path
 from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
@@ -102,6 +103,19 @@ class Window(NamedTuple):
         raise InputError(
             f"cannot read '{text}'", "Give two different times, such as 10:00-11:00.", place="window"
         )
+
+
+def parse_day(day: int | str | date) -> int | date:
+    """Read a trading day, which is a date, or a number from 1."""
+    if isinstance(day, datetime):
+        return day.date()
+    if not isinstance(day, str):
+        return day
+    try:
+        return int(day) if re.fullmatch(r"\s*[-+]?\d+\s*", day) else date.fromisoformat(day.strip())
+    except ValueError:
+        cure = "Give a date such as 2025-10-15, or a number from 1."
+        raise InputError(f"cannot read '{day:.40}'", cure, place="--day") from None
 
 
 def file_and_column(source: str) -> tuple[str | None, str | None]:

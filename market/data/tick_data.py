@@ -1,8 +1,9 @@
-"""Clean ticks, by day."""
+"""Clean ticks, by trading day."""
 
 import bisect
+import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -10,13 +11,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from market.data.calendar import Day, Slots, calendar_dates, days_within, find_days
 from market.data.notes import Notes
 from market.data.observations import Observations
 from market.data.options import SECOND, Window
 from market.data.rows.cleaning import BOOK_FLAGS, price_moved
 from market.data.rows.reader import Reading
 from market.data.rows.trades import KINDS
-from market.data.times.zones import instant_of, local_time
+from market.data.times.zones import local_time
 from market.support.errors import InputError
 from market.support.files.spool import IN_MEMORY, Spool
 from market.support.formatting import counted
@@ -25,13 +27,6 @@ from market.support.printing import Printable
 _FOREVER = 2**63 - 1
 _MOST_SPACED_TRADES = 10_000
 _TRADE_COLUMNS = {"time": pl.Int64, "price": pl.Float64, "size": pl.Float64, "sign": pl.Int8, "kind": pl.Int8}
-
-
-class Day(NamedTuple):
-    date: date
-    first: int  # instants of its first and last rows
-    last: int
-    price_changes: int
 
 
 class Stretch(NamedTuple):
@@ -79,22 +74,29 @@ class TickData(Printable):
         notes: Notes,
         memory: float,
         trades: Sequence[pl.DataFrame] | Spool[pl.DataFrame] = (),
+        part_of: Sequence[Day] = (),
     ) -> None:
         self._trades = trades
         self.label, self.rows, self.readings, self.timezone, self.notes = label, rows, readings, zone, notes
-        self.calendar: list[Day] = []
         self.columns: set[str] = set()
         self._spool: Spool[pl.DataFrame] = Spool(memory)
         self._spans: list[Stretch] = []
-        for batch in batches:
-            if len(batch):
-                self._add(batch)
-        if not self.calendar:
+        slots = [self._add(batch) for batch in batches if len(batch)]
+        if not slots:
             raise InputError("no row has a price", "Name the column that holds it with --price-column.")
+        self._slots = Slots.joined(slots)
+        self.calendar = (
+            days_within(self._slots, part_of) if part_of else find_days(self._slots, zone or "UTC")
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_slots" not in state:  # an older pickle, whose days are calendar dates with no zone
+            self.calendar = [day._replace(zone=self.timezone or "UTC") for day in self.calendar]
 
     @property
     def days(self) -> int:
-        """How many calendar days have rows."""
+        """How many trading days have rows."""
         return len(self.calendar)
 
     @property
@@ -173,19 +175,17 @@ class TickData(Printable):
             yield rows[max(lead - 1, 0) : stop]
 
     def stretch(self, day: int, window: Window | None) -> Stretch | None:
-        """The part of a day inside a window, or None if it has no rows there.
+        """The window that starts within a trading day, or None if it has no rows.
 
         Args:
             day: Counted from 1.
             window: Its start and end in seconds from local midnight, or None for the whole day.
         """
-        if not 1 <= day <= self.days:
-            raise InputError(f"there is no day {day}", f"Give --day from 1 to {self.days}.", file=self.label)
-        calendar = self.calendar[day - 1]
+        chosen = self.calendar[day_number(self, day) - 1]
         if window is None:
-            return Stretch(calendar.first, calendar.last)
-        start, end = (instant_of(calendar.date, seconds, self.timezone or "UTC") for seconds in window)
-        stretch = Stretch(max(start, calendar.first), end)
+            return Stretch(chosen.first, chosen.last)
+        start, end = map(chosen.instant, chosen.place(window))
+        stretch = Stretch(max(start, chosen.first), end)
         inside = any(
             rows["time"].is_between(stretch.start, end, "left").any() for rows in self.batches(stretch)
         )
@@ -217,30 +217,63 @@ class TickData(Printable):
             window: As the user wrote it, such as "10:00-11:00".
         """
         first, last = (self.describe_time(instant) for instant in self.calendar[day - 1][1:3])
-        cure = f"Day {day} runs from {first} to {last}: change --window" + (
-            " or --timezone." if self.timezone else "."
-        )
+        flags = "--window or --timezone" if self.timezone else "--window"
+        cure = f"{day_name(self, day).capitalize()} runs from {first} to {last}: change {flags}."
         return InputError(f"no rows fall in the window {window}", cure, file=self.label)
 
-    def _add(self, batch: pl.DataFrame) -> None:
-        times, prices, zone = batch["time"].to_numpy(), batch["price"].to_numpy(), self.timezone or "UTC"
-        if not self.calendar:
+    def _add(self, batch: pl.DataFrame) -> Slots:
+        times, prices = batch["time"].to_numpy(), batch["price"].to_numpy()
+        if not self._spans:
             self.first_price = self.last_price = float(prices[0])
         moved = price_moved(np.append(self.last_price, prices))
-        start = 0
-        while start < len(times):
-            today = local_time(int(times[start]), zone).date()
-            stop = max(int(np.searchsorted(times, instant_of(today + timedelta(1), 0, zone))), start + 1)
-            if not self.calendar or self.calendar[-1].date != today:
-                self.calendar.append(Day(today, int(times[start]), 0, 0))
-                start += 1
-            changes = self.calendar[-1].price_changes + int(np.count_nonzero(moved[start:stop]))
-            self.calendar[-1] = self.calendar[-1]._replace(last=int(times[stop - 1]), price_changes=changes)
-            start = stop
         self.last_price = float(prices[-1])
         self.columns.update(set(batch.columns) - {BOOK_FLAGS})
         self._spans.append(Stretch(int(times[0]), int(times[-1])))
         self._spool.append(batch, batch.estimated_size())
+        return Slots.of(times, moved)
+
+
+def day_number(data: TickData, day: int | date) -> int:
+    """Return the number, from 1, of the trading day that a user gave by its date or by its number."""
+    if not isinstance(day, date):
+        if not 1 <= day <= data.days:
+            raise InputError(f"there is no day {day}", f"Give --day from 1 to {data.days}.", file=data.label)
+        return day
+    dates = [known.date for known in data.calendar]
+    if day in dates:
+        return dates.index(day) + 1
+    if not data.timezone:
+        raise InputError("has no dates", f"Give --day from 1 to {data.days}.", file=data.label)
+    after = bisect.bisect(dates, day)
+    nearest = " or ".join(map(str, dates[max(after - 1, 0) : after + 1]))
+    cure = f"Give the nearest, {nearest}."
+    if crosses_midnight(data):
+        cure += " A trading day has the date on which it ends."
+    raise InputError(f"there is no trading day {day}", cure, file=data.label)
+
+
+def day_name(data: TickData, day: int) -> str:
+    """Return what messages call a day: its date, or "day 3" if the data has no dates."""
+    return str(data.calendar[day - 1].date) if data.timezone else f"day {day}"
+
+
+def crosses_midnight(data: TickData) -> bool:
+    """Return whether the trading days are other than calendar dates."""
+    return any(day.begins for day in data.calendar)
+
+
+def scenario_day(data: TickData, day: int) -> int | date:
+    """Return a trading day as a scenario's `data.day`, in which a number counts calendar dates."""
+    return data.calendar[day - 1].date if crosses_midnight(data) else day
+
+
+def cut_at_midnight(data: TickData) -> TickData:
+    """Return the same rows with calendar dates for days, as stored scenarios and checkpoints count them."""
+    dated = copy.copy(data)
+    if crosses_midnight(data):
+        dated.calendar = calendar_dates(data._slots, data.timezone or "UTC")
+    dated.others = {name: other and cut_at_midnight(other) for name, other in data.others.items()}
+    return dated
 
 
 def first_rows(data: TickData, count: int, stretch: Stretch | None = None) -> pl.DataFrame:
@@ -258,9 +291,11 @@ def rows_until(data: TickData, instant: int) -> TickData:
     return rows_within(data, Stretch(-_FOREVER, instant))
 
 
-def one_day(data: TickData, day: int) -> TickData:
-    """That day's rows and trades as data of their own, which is small enough to send to a worker."""
-    return rows_within(data, Stretch(*data.calendar[day - 1][1:3]))
+def whole_days(data: TickData, first: int, until: int) -> TickData:
+    """Return the days from number `first` to the one that holds the instant `until`, to send to a worker."""
+    start = data.calendar[first - 1].first
+    end = max(day.last for day in data.calendar if day.first < until or day.first == start)
+    return rows_within(data, Stretch(start, end))
 
 
 def rows_within(data: TickData, stretch: Stretch) -> TickData:
@@ -277,6 +312,7 @@ def rows_within(data: TickData, stretch: Stretch) -> TickData:
         notes=data.notes,
         memory=IN_MEMORY,
         trades=trades,
+        part_of=data.calendar,
     )
     part.signals = data.signals
     part.observations = {

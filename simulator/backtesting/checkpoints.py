@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from market.data.tick_data import TickData
+from market.data.tick_data import TickData, crosses_midnight, cut_at_midnight
 from market.support.files.checkpoints import Checkpoints
 from market.support.files.output import OutputFolder
 from simulator.backtesting.older_results import TradedDay
@@ -17,7 +17,7 @@ from simulator.scenario.fingerprint import identity
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 
-_DERIVATION = 4  # raise it in a release that derives other figures from the same data
+_DERIVATION = 5  # raise it in a release that derives other figures from the same data
 
 
 def order_checkpoints(folder: OutputFolder, first_fit: Setup, data: TickData, sweep: str) -> Checkpoints:
@@ -26,18 +26,24 @@ def order_checkpoints(folder: OutputFolder, first_fit: Setup, data: TickData, sw
     job |= {"set of data": data_digest(data, sorted(data.columns)), "sweep": sweep}
     if not folder.earlier_job or "derivation" in folder.earlier_job:
         job["derivation"] = _DERIVATION
-    if folder.earlier_job.get("derivation") != _DERIVATION and _holds_this_order(folder, first_fit.scenario):
+    is_older = folder.earlier_job.get("derivation") != _DERIVATION
+    if is_older and _holds_this_order(folder, first_fit.scenario, data):
         job |= {
             key: folder.earlier_job[key] for key in ("scenario", "derivation") if key in folder.earlier_job
         }
     return Checkpoints(folder, job, "batches of windows")
 
 
-def _holds_this_order(folder: OutputFolder, scenario: Scenario) -> bool:
+def _holds_this_order(folder: OutputFolder, scenario: Scenario, data: TickData) -> bool:
+    """A session across midnight was once two, so the length of its windows may have changed."""
     load = partial(Checkpoints(folder).load, decode=partial(decode_windows, scenario))
     windows = (batch[0] for file in folder.saved_checkpoints() if (batch := load(file.name)))
-    saved = [(w.clock[1] - w.clock[0], w.orders[0][0], list(w.agents)) for w in windows]
-    return not saved or (math.ceil(scenario.horizon), scenario.objective.inventory, scenario.names) in saved
+    matches = [
+        (window.orders[0][0], list(window.agents)) == (scenario.objective.inventory, scenario.names)
+        and (window.clock[1] - window.clock[0] == math.ceil(scenario.horizon) or crosses_midnight(data))
+        for window in windows
+    ]
+    return not matches or any(matches)
 
 
 def checkpoint_names(
@@ -65,7 +71,7 @@ def data_digest(data: TickData, further: Sequence[str]) -> str:
             digests[name].update(rows[name].to_numpy().tobytes())
     for name, (times, values) in data.observations.items():
         digests[f"signal {name}"] = hashlib.sha256(times.tobytes() + values.tobytes())
-    days = " ".join(f"{day.date} {day.first}" for day in data.calendar)
+    days = " ".join(f"{day.date} {day.first}" for day in cut_at_midnight(data).calendar)
     parts = [str(data.timezone), days, *(digest.hexdigest() for digest in digests.values())]
     parts += [
         f"{name} {data_digest(other, sorted(other.columns))}" for name, other in data.others.items() if other

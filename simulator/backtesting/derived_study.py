@@ -6,7 +6,7 @@ from functools import cache, lru_cache, partial
 from market.data.alignment import time_resolution
 from market.data.continuous import trading_days
 from market.data.options import Window
-from market.data.sessions import trading_hours
+from market.data.sessions import trading_hours, untraded_hours
 from market.data.tick_data import TickData, rows_until
 from market.support.errors import located
 from market.support.files.checkpoints import Checkpoints
@@ -17,7 +17,7 @@ from simulator.backtesting.walk_forward import Outcome, Round, Study
 from simulator.engine.markets import check_replayable
 from simulator.running.preparing import derive_order
 from simulator.running.request import Request
-from simulator.running.windows import OrderWindow, WorkedWindow, is_whole, windows_of
+from simulator.running.windows import OrderWindow, WorkedWindow, back_to_back, is_whole, windows_of
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.derivation.timing import timing_of
@@ -116,6 +116,11 @@ class DerivedStudy(Study[Outcome]):
     def warn(self, worked: list[WorkedWindow]) -> None:
         if self._left_out:
             self.warnings.add([f"windows left out because of a data gap: {self._left_out:,}"])
+        if untraded := untraded_hours(self._hours, back_to_back(self._hours, self._length)):
+            self.warnings["untraded hours"] = (
+                f"no window of {duration(self._length)} fits in {untraded}, so that time is not traded; "
+                "--over and --window choose other windows"
+            )
         scenario = self.rounds[-1].setup.scenario
         step, latency = self._shared.time_step(), min(spec.round_trip for spec in scenario.agents)
         if scenario.book and step > max(latency, 1e-3):

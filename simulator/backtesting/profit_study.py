@@ -5,7 +5,7 @@ from typing import Any
 
 from market.data.continuous import trading_day
 from market.data.options import Window
-from market.data.times.zones import seconds_of_day
+from market.data.tick_data import day_name
 from simulator.backtesting.derived_study import DerivedStudy
 from simulator.backtesting.outcomes import Outcomes
 from simulator.backtesting.profits import ProfitBacktest, profit_statistics
@@ -24,8 +24,8 @@ class ProfitStudy(DerivedStudy[ProfitBacktest]):
         margin = 60 * any(trading_day(self.data, day).auctions for day in self._shared.trained)
         hours = super()._usual_hours()
         if len(self.days) == 1:  # hours are whole minutes, and a short recording may fill little of its last
-            day, zone = self.data.calendar[self.days[0] - 1], self.data.timezone or "UTC"
-            first, last = (seconds_of_day(edge, zone) for edge in (day.first, day.last))
+            day = self.data.calendar[self.days[0] - 1]
+            first, last = day.time_of(day.first), day.time_of(day.last)
             hours = tuple(Window(max(a, first), min(b, last + 1)) for a, b in hours)
         return tuple(Window(a + margin, b - margin) for a, b in hours if b - a > 2 * margin) or hours
 
@@ -47,8 +47,8 @@ class ProfitStudy(DerivedStudy[ProfitBacktest]):
         super().warn(worked)
         if short := sorted(set(self.days[self.spec.train_days :]) - {window.day for window in worked}):
             self.warnings["short days"] = (
-                f"days left out because their data does not cover a window: {len(short):,}, from day "
-                f"{short[0]}; a shorter --over would trade them"
+                f"days left out because their data does not cover a window: {len(short):,}, from "
+                f"{day_name(self.data, short[0])}; a shorter --over would trade them"
             )
 
     def result(self, outcomes: Outcomes, **fields: Any) -> ProfitBacktest:

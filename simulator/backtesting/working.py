@@ -6,14 +6,14 @@ from functools import lru_cache, partial
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
-from market.data.tick_data import TickData, one_day
+from market.data.tick_data import TickData, crosses_midnight, whole_days
 from market.support.files.checkpoints import Checkpoints
 from simulator.backtesting.checkpoints import checkpoint_names, decode_windows
 from simulator.blocking import wait_for
 from simulator.engine.markets import generated
 from simulator.engine.session import Session, brief_setup
 from simulator.errors import WorkerError
-from simulator.running.windows import OrderWindow, WorkedWindow, work_day, work_window
+from simulator.running.windows import OrderWindow, WorkedWindow, date_of, work_day, work_window
 from simulator.scenario.setup import Setup
 from simulator.workers.pools import Workers
 
@@ -56,14 +56,13 @@ class WindowJob(NamedTuple):
     def find_crashing_task(self, task: Task, survives: Callable[[Task], bool] | None) -> WorkerError:
         fatal = (each for each in task.windows if survives and not survives(task._replace(windows=[each])))
         window = next(fatal, task.windows[0])
-        return WorkerError(
-            f"workers keep dying on day {window.day}, in the window {window.clock} or soon after it"
-        )
+        day = date_of(task.data, window) or f"day {window.day}"
+        return WorkerError(f"workers keep dying on {day}, in the window {window.clock} or soon after it")
 
 
 class WindowWorker:
     def __init__(self, data: TickData, pool: Workers) -> None:
-        self.data, self._day = data, lru_cache(1)(partial(one_day, data))
+        self.data, self._days = data, lru_cache(1)(partial(whole_days, data))
         self._pool, self._is_warm = pool, False
 
     def work(
@@ -74,10 +73,12 @@ class WindowWorker:
         days = [list(own) for _, own in groupby(windows, lambda window: window.day)]
         batches = [part for own in days for part in _parts(own, size)]
 
+        ends = {window.day: window.stretch.end for window in windows}  # which may be in the next day
+
         def task(numbers: list[int]) -> Task:
             """A whole day may take its volume curve from the days before."""
             batch = batches[numbers[0] // count]
-            data = self.data if job.whole_days else self._day(batch[0].day)
+            data = self.data if job.whole_days else self._days(batch[0].day, ends[batch[0].day])
             return Task(data, batch, [number % count for number in numbers])
 
         def play(missing: list[int]) -> Iterator[tuple[int, list[WorkedWindow]]]:
@@ -91,9 +92,11 @@ class WindowWorker:
             for index, worked in self._pool.play(job, range(len(tasks)), lambda index: task(tasks[index])):
                 yield from zip(tasks[index], worked, strict=True)
 
+        # Earlier releases numbered calendar dates, so other days are not saved by their numbers.
+        by_number = job.whole_days and not crosses_midnight(self.data)
         names = [""] * (len(batches) * count)
         for index, setup in enumerate(job.setups) if checkpoints.folder else ():
-            names[index::count] = checkpoint_names(setup, *job[1:], batches)
+            names[index::count] = checkpoint_names(setup, job.sides, job.checked, by_number, batches)
         saved = checkpoints.load_or_compute(names, play, partial(decode_windows, job.setups[0].scenario))
         return ((number % count, worked) for number, worked in saved)
 

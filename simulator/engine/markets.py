@@ -55,10 +55,19 @@ def open_market(setup: Setup, data: Any) -> Market:
     scenario = setup.scenario
     if scenario.data is None:
         return generated(scenario, scenario.path)
-    ticks = read_data(setup, data, depth=bool(scenario.book))
+    from market.data.tick_data import crosses_midnight, cut_at_midnight, day_number
+
+    ticks, day = read_data(setup, data, depth=bool(scenario.book)), scenario.data.day
+    warnings = {warning: warning for warning in ticks.warnings}
+    if isinstance(day, int) and crosses_midnight(ticks):  # so that a saved scenario replays what it did
+        ticks = cut_at_midnight(ticks)
+        warnings["calendar dates"] = (
+            f"the scenario's data.day = {day} counts calendar dates, which cut this data's trading days at "
+            "midnight; a date there, or --day, chooses a trading day"
+        )
     with located(setup.label):
-        market = replayed(setup, ticks, scenario.data.day)
-    return market._replace(warnings={warning: warning for warning in ticks.warnings} | market.warnings)
+        market = replayed(setup, ticks, None if day is None else day_number(ticks, day))
+    return market._replace(warnings=warnings | market.warnings)
 
 
 def read_data(setup: Setup, data: Any, *, depth: bool) -> "TickData":

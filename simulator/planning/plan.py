@@ -28,8 +28,8 @@ def plan(data: Any, **options: Unpack[PlanOptions]) -> "Plan":
         urgency: "low", "medium" (the default) or "high". The schedule is for this one, but all are costed.
         window: The part of the day to trade in, such as "10:00-11:00". By default the order starts at the
             open.
-        day: The day of the data that the order is on, counted from 1. Only what came before the order is then
-            used. By default the order comes after all the data.
+        day: The order's trading day, by its date or its number from 1. Only what came before the order is
+            then used. By default the order comes after all the data.
         model: A model file or a `Calibration` to use in place of the derived model, with any impact that it
             holds.
         out: The scenario file to write, or None to write nothing.

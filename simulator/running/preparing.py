@@ -37,17 +37,34 @@ def prepare(
     if not request.terms.are_derived:
         settings |= data_settings(request.data, request.day, request.window)
         setup = set_up(request.scenario, request.agents, request.overrides, request.model, settings, seats)
-        return setup, request.data, setup.output_folder(request.out, kind, overwrite=request.overwrite)
+        folder = setup.output_folder(request.out, kind, overwrite=request.overwrite)
+        if kind == "feed":
+            return setup, request.data, folder
+        return *_with_day_named(setup, request), folder
     folder, data = request.output_folder(kind), read_order_data(request, seats)
+    from market.data.tick_data import scenario_day
     from simulator.scenario.derivation.direction import DirectionFinder
     from simulator.scenario.derivation.measures import Measures
     from simulator.scenario.derivation.timing import timing_within
 
     terms = request.terms
     timing = timing_within(data, request.day, request.window, terms.seconds, whole_session=bool(terms.flat))
-    settings |= data_settings(request.data, timing.day, timing.window)
+    assert timing.day is not None
+    settings |= data_settings(request.data, scenario_day(data, timing.day), timing.window)
     setup = derive_order(request, Measures(data, timing), settings, DirectionFinder(), seats)
     return setup, data, folder
+
+
+def _with_day_named(setup: Setup, request: Request) -> tuple[Setup, Any]:
+    """Return the setup and its data. The data is read now for a `--day` by number, to find its date."""
+    spec = setup.scenario.data
+    if spec is None or not isinstance(spec.day, int) or request.day is None:
+        return setup, request.data
+    from market.data.tick_data import day_number, scenario_day
+    from simulator.engine.markets import read_data
+
+    data = read_data(setup, request.data, depth=bool(setup.scenario.book))
+    return setup.changed(data=replace(spec, day=scenario_day(data, day_number(data, spec.day)))), data
 
 
 def outline(request: Request, seats: Sequence[str] | None = None) -> Setup:

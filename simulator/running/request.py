@@ -1,12 +1,13 @@
 """What `run`, `live`, `plan` and `backtest` are asked for, as one value."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
-from market.data.options import signal_files
+from market.data.options import parse_day, signal_files
 from market.data.sources import by_instrument, paths_in, with_symbols
 from market.support.files.output import OutputFolder, PathLike
-from simulator.options import Day, OrderOptions, TradingOptions, scenario_keys
+from simulator.options import OrderOptions, TradingOptions, scenario_keys
 from simulator.scenario.instruments import of_the_first
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.order import OrderTerms
@@ -23,7 +24,7 @@ class Request(NamedTuple):
     seed: int | None = None
     path: int | None = None
     data: Any = None
-    day: Day | None = None
+    day: int | date | None = None
     window: str | None = None
     model: "ModelLike | None" = None
     out: PathLike | None = None
@@ -38,6 +39,8 @@ class Request(NamedTuple):
         )
         given = {name: arguments[name] for name in Request._field_defaults if name in arguments}
         overrides = {**(arguments.get("overrides") or {}), **scenario_keys(arguments)}
+        day = overrides.get("data.day") if given.get("day") is None else given["day"]
+        given["day"] = None if day is None else parse_day(day)
         if isinstance(symbols := overrides.get("data.symbol"), list | tuple):
             given["data"], by_name = with_symbols(given.get("data"), list(symbols))
             del overrides["data.symbol"]

@@ -11,11 +11,11 @@ from msgspec.structs import replace
 
 from agents.policy.single import PolicyOutput, policy_for
 from market.book_ticks import BookTicks
+from market.data.calendar import day_holding
 from market.data.continuous import auctions_within
 from market.data.holes import find_holes
 from market.data.options import SECOND, Window
-from market.data.tick_data import Stretch, TickData
-from market.data.times.zones import instant_of
+from market.data.tick_data import Stretch, TickData, day_name
 from market.joint_ticks import JointTicks
 from market.model.definition import MarketModel
 from market.support.errors import located
@@ -37,7 +37,7 @@ _LATE = 0.05  # of a window: data may start or end this far inside it
 
 class OrderWindow(NamedTuple):
     day: int  # of the data, from 1
-    clock: Window
+    clock: Window  # in the day's own times, which are negative on the evening before its date
     stretch: Stretch
     expected_volume: tuple[float, ...] | None = None  # if it differs from the scenario's
 
@@ -61,19 +61,27 @@ class WorkedWindow(Struct, frozen=True, kw_only=True):
 
     @property
     def label(self) -> str:
-        return f"day {self.day}" + f" at {Window(*self.clock)}" * (self.clock != WHOLE_DAY)
+        day = self.date or f"day {self.day}"
+        return day if self.clock == WHOLE_DAY else f"{day} at {Window(*self.clock)}"
 
 
-def windows_of(data: TickData, day: int, hours: Sequence[Window], length: float) -> Iterator[OrderWindow]:
-    """Yield windows back to back through these hours, where the day has rows and no auction."""
-    calendar, step = data.calendar[day - 1], math.ceil(length - 1e-6)
-    for opening, close in hours:
-        for start in range(opening, close - step + 1, step):
-            instant = instant_of(calendar.date, start, data.timezone or "UTC")
-            stretch, room = Stretch(instant, instant + round(length * SECOND)), _LATE * length * SECOND
-            is_recorded = calendar.first <= instant + room and stretch.end - room <= calendar.last
-            if is_recorded and start < 86_400 and not auctions_within(data, stretch):
-                yield OrderWindow(day, Window(start, start + step), stretch)
+def back_to_back(hours: Sequence[Window], length: float) -> list[Window]:
+    """Return the windows of this length that fit in the hours."""
+    step = math.ceil(length - 1e-6)
+    return [Window(at, at + step) for start, end in hours for at in range(start, end - step + 1, step)]
+
+
+def windows_of(data: TickData, number: int, hours: Sequence[Window], length: float) -> Iterator[OrderWindow]:
+    """Yield the windows that start within a trading day, where it has rows and no auction."""
+    day, room = data.calendar[number - 1], _LATE * length * SECOND
+    for clock in sorted(set(map(day.place, back_to_back(hours, length)))):
+        start, end = map(day.instant, clock)
+        stretch = Stretch(start, start + round(length * SECOND))
+        # Clocks that go forward skip some windows, and cut others short.
+        is_on_the_clock = day.time_of(start) == clock.start and stretch.end - room <= end
+        is_recorded = day.first <= start + room and stretch.end - room <= data.known_until(stretch)
+        if is_on_the_clock and is_recorded and not auctions_within(data, stretch):
+            yield OrderWindow(number, clock, stretch)
 
 
 def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:
@@ -84,10 +92,9 @@ def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:
 
 def open_window(setup: Setup, data: TickData, window: OrderWindow, *, checked: bool) -> Market:
     """Its ticks are a list, so that it can be played again. Without `checked`, it has fewer warnings."""
-    day = next(number for number, day in enumerate(data.calendar, 1) if day.last > window.stretch.start)
-    spec = replace(setup.scenario.data or DataSpec(), day=day, window=str(window.clock))
+    spec = replace(setup.scenario.data or DataSpec(), window=str(window.clock))
     with located(setup.label):
-        market = replayed(setup.changed(data=spec), data, day, checked=checked)
+        market = replayed(setup.changed(data=spec), data, _day_in(data, window), checked=checked)
     assert isinstance(market.ticks, Iterable)
     return market._replace(
         ticks=list(market.ticks), expected_volume=window.expected_volume or market.expected_volume
@@ -117,8 +124,17 @@ def work_window(
         market = open_window((own := list(alike))[0], data, window, checked=checked)
         ticks = ticks_of(market)
         worked += [_work_opened(setup, market, ticks, window, sides, checked=checked) for setup in own]
-    date = (market.start_time or "")[:10] if data.timezone else None
-    return [replace(each, date=date) for each in worked]
+    return [replace(outcome, date=date_of(data, window)) for outcome in worked]
+
+
+def _day_in(data: TickData, window: OrderWindow) -> int:
+    """A worker has only some of the days, so the window's day has another number there."""
+    return day_holding(data.calendar, window.stretch.start) or 1
+
+
+def date_of(data: TickData, window: OrderWindow) -> str | None:
+    """Return the date of the window's trading day, if the data has dates."""
+    return day_name(data, _day_in(data, window)) if data.timezone else None
 
 
 def _opening_terms(setup: Setup) -> object:
@@ -159,7 +175,7 @@ def work_day(setup: Setup, data: TickData, day: int) -> WorkedWindow:
     agents, warnings = work_order(setup, market, inventory := setup.scenario.objective.inventory)
     return WorkedWindow(
         day=day,
-        date=str(data.calendar[day - 1].date) if data.timezone else None,
+        date=day_name(data, day) if data.timezone else None,
         clock=WHOLE_DAY,
         first_price=market.first_price,
         orders=[(inventory, agents)],

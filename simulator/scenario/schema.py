@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import date
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -55,7 +56,7 @@ class DataSpec(ReadOptions, frozen=True, kw_only=True):
     """The recorded data to replay. `files` is empty when it was handed over as a frame."""
 
     files: tuple[str, ...] = ()
-    day: int | None = None
+    day: int | date | None = None  # a trading day by its date, or a count of the calendar dates with rows
     window: str | None = None
     name: str | None = None  # of the instrument
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
 from msgspec.structs import replace
@@ -135,7 +136,7 @@ def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[s
     return (f"the model has no estimate of its own, so the scenario's {values} is charged; {cure}",)
 
 
-def data_settings(data: Any, day: int | None, window: str | None) -> dict[str, Any]:
+def data_settings(data: Any, day: int | date | None, window: str | None) -> dict[str, Any]:
     """Return the scenario keys that record a replay. Only files can be named there."""
     named, read = by_instrument(data), hasattr(data, "calendar")
     first, own = next(iter(named.items()), (data.name if read else None, data))

@@ -8,9 +8,10 @@ from msgspec.structs import replace
 from scipy.linalg import expm
 
 from agents.policy.single import Policy
+from market.data.calendar import Day
 from market.data.options import SECOND
 from market.data.signals.values import signal_reader
-from market.data.tick_data import Day, Stretch, TickData, values_at
+from market.data.tick_data import Stretch, TickData, values_at
 from market.model.definition import SECONDS, MarketModel, TimeUnit, filters_by_direction
 from market.support.numerics.jit import Floats, Integers
 from market.ticks import UNKNOWN_REGIME, price_ticks

@@ -3,13 +3,14 @@
 from functools import cached_property
 from itertools import pairwise
 
+from market.data.calendar import date_and_time
 from market.data.continuous import FEW_ROWS, auctions_within, continuous_within, overlaps, trading_day
 from market.data.holes import longest_usual_gap, without_holes
 from market.data.options import SECOND
 from market.data.rows.cleaning import price_moved
 from market.data.sessions import open_on, trading_hours
 from market.data.tick_data import Stretch, TickData, rows_until
-from market.data.times.zones import instant_of, local_time, seconds_of_day
+from market.data.times.zones import instant_of
 
 MOST_STRETCHES = 40
 _SHORTEST_STRETCH = 3600 * SECOND  # to fit to, however short the order
@@ -28,7 +29,7 @@ class History:
         hours = trading_hours(
             self.data, days[:-1] if len(days) > 1 and days[-1].last > order.start - self._fit_length else days
         )
-        clock = seconds_of_day(order.start, data.timezone or "UTC")
+        self._today, clock = date_and_time(self.data.calendar, order.start)
         self._is_out_of_hours = len(days) > 1 and not any(start <= clock <= end for start, end in hours)
         if self._is_out_of_hours:
             self._hours = [Stretch(day.first, day.last) for day in days if day.last > day.first]
@@ -100,13 +101,11 @@ class History:
 
         If most of the history is today's, or the order is out of hours, it is the order's own `for_fit`.
         """
-        zone = self.data.timezone or "UTC"
-        today = local_time(self._order.start, zone).date()
-        days = [day for day in self.data.calendar if day.date < today]
+        days = [day for day in self.data.calendar if day.date < self._today]
         before = _total([part for part in self.trading if days and part.start <= days[-1].last])
         if self._is_out_of_hours or not before or 2 * before < _total(self.trading):
             return self.data, self.for_fit()
-        opening = instant_of(today, trading_hours(self.data, days)[0].start, zone)
+        opening = instant_of(self._today, trading_hours(self.data, days)[0].start, days[-1].zone)
         earlier = History(rows_until(self.data, days[-1].last), Stretch(opening, opening + _SHORTEST_STRETCH))
         return earlier.data, earlier._pieces()
 
@@ -125,15 +124,14 @@ class History:
 
 def same_hours_before(data: TickData, order: Stretch) -> list[Stretch]:
     """Return the order's clock times on the latest earlier days that cover at least half of them."""
-    zone, length = data.timezone or "UTC", order.end - order.start
-    today, clock = local_time(order.start, zone).date(), seconds_of_day(order.start, zone)
-    found = []
+    today, clock = date_and_time(data.calendar, order.start)
+    length, stretches = order.end - order.start, []
     for day in data.calendar:
-        start = instant_of(day.date, clock, zone)
+        start = day.instant(clock)
         covered = min(start + length, day.last) - max(start, day.first)
         if day.date < today and start + length <= order.start and 2 * covered >= length:
-            found.append(Stretch(start, start + length))
-    return found[-MOST_STRETCHES:]
+            stretches.append(Stretch(start, start + length))
+    return stretches[-MOST_STRETCHES:]
 
 
 def _total(stretches: list[Stretch]) -> int:

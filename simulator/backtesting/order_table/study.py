@@ -8,9 +8,9 @@ from typing import Any
 
 import msgspec
 
+from market.data.calendar import date_and_time, day_holding
 from market.data.options import ReadOptions
-from market.data.tick_data import Stretch, rows_within
-from market.data.times.zones import local_time
+from market.data.tick_data import scenario_day, whole_days
 from market.support.errors import InputError
 from market.support.files.checkpoints import Checkpoints
 from market.support.files.output import OutputFolder
@@ -57,17 +57,18 @@ def backtest_table(
         name, day = keys[number]
         data, orders = used[name].data, days[name, day]
         first = max(day - 1 - _DAYS_SENT, 0)
-        end = max(each.end for each in orders)  # which may lie after midnight
-        last = data.calendar[day if day < data.days and end > data.calendar[day].first else day - 1]
-        part = Stretch(data.calendar[first].first, last.last)
-        return DayOfOrders(rows_within(data, part), day - first, used[name].overrides, orders)
+        part = whole_days(
+            data, first + 1, max(data.calendar[day - 1].last + 1, *(order.end for order in orders))
+        )
+        return DayOfOrders(part, day - first, used[name].overrides, orders)
 
     def play(missing: list[int]) -> Iterator[tuple[int, WorkedDay]]:
         with open_workers(*workers, len(missing), compiled=False) as pool:
             pool.prepare(job)
             yield from pool.play(job, missing, task)
 
-    names = [f"windows-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.json" for key in keys]
+    named = ((name, scenario_day(used[name].data, day)) for name, day in keys)
+    names = [f"windows-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.json" for key in named]
     worked = []
     with stopwatch() as elapsed:
         outcomes = checkpoints.load_or_compute(names, play, msgspec.json.Decoder(WorkedDay).decode)
@@ -101,11 +102,12 @@ def _by_day(
                 raise InputError(
                     "has no dates to find an order's day by", "Give data with dates.", file=found.data.label
                 )
-            order, dates = table_in(zone).orders[number], [day.date for day in found.data.calendar]
-            if (date := local_time(order.start, zone).date()) in dates:
-                days[found.name, dates.index(date) + 1].append(order)
+            order, calendar = table_in(zone).orders[number], found.data.calendar
+            if day := day_holding(calendar, order.start):
+                days[found.name, day].append(order)
                 continue
-            found = f"{found.name} has no data on {date}: it runs from {dates[0]} to {dates[-1]}."
+            span = f"it runs from {calendar[0].date} to {calendar[-1].date}"
+            found = f"{found.name} has no data on {date_and_time(calendar, order.start)[0]}: {span}."
         skipped.append(SkippedOrder(line=order.line, symbol=order.symbol, reason=found))
     return dict(days), skipped
 

@@ -7,8 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from market.data.options import SECOND, Window
-from market.data.tick_data import TickData
-from market.data.times.zones import seconds_of_day
+from market.data.tick_data import TickData, scenario_day
 from market.support.errors import InputError, located
 from market.support.files.documents import to_toml
 from market.support.formatting import duration
@@ -29,7 +28,7 @@ _LEAST_COVERED = 0.95  # of an order's time
 
 
 class DayOfOrders(NamedTuple):
-    data: TickData  # history up to the orders' day, and the next day if an order runs past midnight
+    data: TickData  # history up to the orders' day, and the next day if an order runs into it
     day: int
     overrides: dict[str, object]  # for this instrument
     orders: list[ListedOrder]
@@ -76,18 +75,20 @@ class TableJob(NamedTuple):
     def _work(
         self, task: DayOfOrders, order: ListedOrder, finder: DirectionFinder
     ) -> tuple[Setup, WorkedWindow]:
-        data, zone = task.data, task.data.timezone or "UTC"
+        data, day = task.data, task.data.calendar[task.day - 1]
         first_second = -(-order.start // SECOND)  # rounded up
-        opening = seconds_of_day(first_second * SECOND, zone)
+        opening = day.time_of(first_second * SECOND)
         seconds = max(order.end // SECOND - first_second, 1)
         window = Window(opening, opening + seconds)
         if data.stretch(task.day, window) is None:
-            first, last = (data.describe_time(at) for at in data.calendar[task.day - 1][1:3])
+            first, last = (data.describe_time(at) for at in (day.first, day.last))
             raise InputError(
                 f"the data has no rows in {window}: it runs from {first} to {last}, and "
                 "--timezone sets the table's zone too"
             )
         timing = timing_within(data, task.day, str(window), None)
+        if timing.start < order.start:
+            raise InputError("it starts in the hour that is repeated when the clocks go back")
         if timing.horizon < _LEAST_COVERED * seconds - 1:
             raise InputError(
                 f"continuous trading covers only {duration(timing.horizon)} of its {duration(seconds)}"
@@ -99,13 +100,12 @@ class TableJob(NamedTuple):
         request = self.request._replace(
             terms=replace(self.request.terms, over=None, **side), overrides=overrides, data=data
         )
-        setup = derive_order(
-            request, measures, {"seed": request.seed} | data_settings(data, timing.day, timing.window), finder
-        )
+        keys = {"seed": request.seed} | data_settings(data, scenario_day(data, task.day), timing.window)
+        setup = derive_order(request, measures, keys, finder)
         with located(setup.label):
             check_replayable(setup)
         assert setup.scenario.order
-        own = OrderWindow(task.day, Window.parse(timing.window or str(window)), timing.stretch)
+        own = OrderWindow(task.day, day.place(Window.parse(timing.window or str(window))), timing.stretch)
         if not is_whole(data, own, setup.scenario.order.longest_gap):
             raise InputError("there is a data gap in its time")
         (worked,) = work_window([setup], data, own, (1,), checked=True)

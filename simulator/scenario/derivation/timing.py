@@ -1,15 +1,15 @@
 """When an order is worked: its day, its start and its length."""
 
 import math
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from market.data.continuous import auctions_within, continuous_within, trading_day, trading_days
 from market.data.holes import longest_usual_gap
 from market.data.options import SECOND, Window
 from market.data.sessions import open_on, trading_hours
-from market.data.tick_data import Stretch, TickData
-from market.data.times.zones import instant_of, seconds_of_day
+from market.data.tick_data import Stretch, TickData, day_name, day_number
+from market.data.times.zones import instant_of, local_time, seconds_of_day
 from market.replay import choose_stretch
 from market.support.errors import InputError
 from market.support.formatting import duration
@@ -52,15 +52,22 @@ def last_day_with(data: TickData, window: str | None) -> int:
 
 
 def timing_within(
-    data: TickData, day: int | None, window: str | None, over: float | None, *, whole_session: bool = False
+    data: TickData,
+    day: int | date | None,
+    window: str | None,
+    over: float | None,
+    *,
+    whole_session: bool = False,
 ) -> Timing:
     """Return the timing of an order on one of the data's own days, within its continuous trading."""
-    day = last_day_with(data, window) if day is None else day
+    day = last_day_with(data, window) if day is None else day_number(data, day)
     available = choose_stretch(data, day, window)
     parts = continuous_within(data, available)
     if not parts and auctions_within(data, available):
         hours = ", ".join(map(str, trading_hours(data)))
-        problem = f"day {day} has an auction and no continuous trading" + f" in {window}" * bool(window)
+        problem = f"{day_name(data, day)} has an auction and no continuous trading"
+        if window:
+            problem += f" in {window}"
         raise InputError(problem, f"Choose another --day, or a --window within {hours}.", file=data.label)
     usable = Stretch(parts[0].start, parts[-1].end) if parts else available
     session = usable if window else _first_session(data, day, usable)
@@ -93,6 +100,8 @@ def timing_within(
             else "continuous trading"
         )
         timing.warnings.append(f"{source} covers only {covered}, so the order is worked in that time")
+    if whole_session and not (given or over):
+        timing.warnings.extend(_untraded_sessions(data, day, timing))
     for auction in auctions[:1]:
         timing.warnings.append(
             f"the quotes are crossed for {duration((auction.end - auction.start) / SECOND)} from "
@@ -110,7 +119,9 @@ def timing_after(data: TickData, window: str | None, over: float | None) -> Timi
     else:
         usual = timing_within(data, None, None, over)
         clock, length, note = seconds_of_day(usual.start, zone), over or usual.horizon, usual.origin.note
-    starts = (instant_of(last.date + timedelta(days), clock, zone) for days in (0, 1, 2))
+    starts = (
+        instant_of(local_time(last.last, zone).date() + timedelta(days), clock, zone) for days in (0, 1, 2)
+    )
     start = next(start for start in starts if start >= last.last)
     timing = timing_of(None, window or usual.window, start, length, over, note, given=bool(window))
     timing.warnings.extend(_closed_market(data, clock, length))
@@ -122,7 +133,7 @@ def _closed_market(data: TickData, clock: float, length: float) -> list[str]:
     overlaps = (
         min(end + shift, clock + length) - max(start + shift, clock)
         for start, end in hours
-        for shift in (0, 86_400)
+        for shift in (0, 86_400, 2 * 86_400)
     )
     closed = length - sum(max(overlap, 0) for overlap in overlaps)
     if closed <= max((1 - _WHOLE) * length, 1):
@@ -134,14 +145,31 @@ def _closed_market(data: TickData, clock: float, length: float) -> list[str]:
     ]
 
 
+def _untraded_sessions(data: TickData, number: int, timing: Timing) -> list[str]:
+    """Name the day's other sessions, when only its first is traded."""
+    day, hours = data.calendar[number - 1], _usual_hours(data, number)[0]
+    later = [
+        str(usual) for usual in hours if any(a >= timing.stretch.end for a, _ in open_on(data, day, [usual]))
+    ]
+    if not later:
+        return []
+    names = ", ".join(later)
+    return [f"only the day's first session is traded, and not {names}; --window chooses other hours"]
+
+
+def _usual_hours(data: TickData, number: int) -> tuple[list[Window], int]:
+    """Return the hours of the earlier days, or else of this one, and how many earlier days there are."""
+    earlier = [day for day in data.calendar[: number - 1] if trading_day(data, day).continuous]
+    return trading_hours(data, earlier or [data.calendar[number - 1]]), len(earlier)
+
+
 def _first_session(data: TickData, number: int, usable: Stretch) -> Stretch:
-    """Earlier days give the hours, if there are any. One day alone cannot tell a break from a hole."""
-    day = data.calendar[number - 1]
-    earlier = [each for each in data.calendar[: number - 1] if trading_day(data, each).continuous]
-    sessions = open_on(data, day, trading_hours(data, earlier or [day]))
+    """One day alone cannot tell a break from a gap in the data."""
+    hours, earlier = _usual_hours(data, number)
+    sessions = open_on(data, data.calendar[number - 1], hours)
     if not sessions or (not earlier and sessions[-1].end - sessions[0].start < _HOUR * SECOND):
         return usable
-    return Stretch(sessions[0].start, sessions[0 if len(earlier) > 1 else -1].end)
+    return Stretch(sessions[0].start, sessions[0 if earlier > 1 else -1].end)
 
 
 def _window_length(window: str, over: float | None) -> float:

@@ -37,6 +37,7 @@ def calibration_charts(emission: Emission, parameters: Floats, table: pl.DataFra
         | {f"{name}/mean": means.gains(row) for row, name in enumerate(chances)}
         | {
             "day": np.array(float(busiest.number)),
+            "ordinal": np.array(float(busiest.ordinal)),
             "moves": np.array([middles, observed, fitted]),
         }
     )

@@ -1,5 +1,6 @@
 """The figures of a calibration."""
 
+from datetime import date
 from functools import partial
 from itertools import cycle
 
@@ -27,7 +28,9 @@ _TIME = "time from the day's first sample (seconds)"
 
 
 def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
-    fits, day = summary["fits"], f"day {arrays['day']:.0f}, which has the most switches"
+    ordinal = int(arrays.get("ordinal", 0))  # older results have none
+    name = date.fromordinal(ordinal) if ordinal else f"day {arrays['day']:.0f}"
+    fits, day = summary["fits"], f"{name}, which has the most switches"
     counts = [fit["regimes"] for fit in fits]
     criteria = [
         line(counts, [fit[key] for fit in fits], key.upper(), style, mode="lines+markers")

@@ -22,6 +22,7 @@ class SampledDay(NamedTuple):
     stretch: Stretch
     prices: Floats
     signals: Floats | None = None  # [sample, signal]
+    ordinal: int = 0  # of the trading day's date, if the data has dates
 
 
 class Samples:
@@ -97,7 +98,10 @@ def sample_days(data: TickData, window: str | None, interval: float) -> list[Sam
         )
     return [
         SampledDay(
-            number, stretch, values_at(data, "price", stretch.start + step * np.arange(counts[number] + 1))
+            number,
+            stretch,
+            values_at(data, "price", stretch.start + step * np.arange(counts[number] + 1)),
+            ordinal=data.calendar[number - 1].date.toordinal() if data.timezone else 0,
         )
         for number, stretch in stretches.items()
         if counts[number]
@@ -107,7 +111,7 @@ def sample_days(data: TickData, window: str | None, interval: float) -> list[Sam
 def halves(days: Sequence[SampledDay], interval: float) -> tuple[list[SampledDay], list[SampledDay]]:
     """Whole stretches where there are several, and otherwise the two parts of the one."""
     if len(days) == 1:
-        number, (start, end), prices, _ = days[0]
+        number, (start, end), prices, *_ = days[0]
         middle = len(prices) // 2
         cut = start + middle * round(interval * SECOND)
         earlier = SampledDay(number, Stretch(start, cut), prices[: middle + 1])

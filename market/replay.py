@@ -81,7 +81,7 @@ class Replay:
             values = reader.at(instants)
             warnings |= reader.warnings(f"of {count:,} clock times")
             if count > 1 and not np.ptp(values):
-                warnings[f"constant {signal.name}"] = f"the signal '{signal.name}' never changes"
+                warnings[f"constant signal: {signal.name}"] = f"the signal '{signal.name}' never changes"
         return warnings
 
     def _signal_readers(self, model: MarketModel) -> list[SignalReader]:

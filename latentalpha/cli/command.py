@@ -14,6 +14,7 @@ import typer
 from latentalpha.cli.flags import library_arguments, takes
 from market.support.errors import InputError, exact_message
 from market.support.text import printable
+from market.support.warnings import tidying_folded
 from simulator.errors import WorkerError
 
 AGENT_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -33,7 +34,7 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # stops as tidily as Ctrl-C
         try:
             is_brief = not (json or log_json or arguments.get("verbose"))
-            folding = _tidying_folded() if is_brief else contextlib.nullcontext()
+            folding = tidying_folded() if is_brief else contextlib.nullcontext()
             with _prints_to_stderr() if json else contextlib.nullcontext(), folding:
                 outcome = function(**library_arguments(arguments))
         except InputError as error:
@@ -56,24 +57,6 @@ def command(function: Callable[..., Outcome]) -> Callable[..., None]:
     parameters = inspect.signature(takes("json log_json")(wrapper)).parameters
     wrapper.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
     return wrapper
-
-
-@contextlib.contextmanager
-def _tidying_folded() -> Iterator[None]:
-    """Notes on tidying the data come in one line, after the warnings that bear on the result."""
-    from market.support.log import holding_back, logger
-
-    def is_held(warning: str) -> bool:
-        from market.data.notes import is_tidying
-
-        return is_tidying(warning)
-
-    with holding_back(is_held) as held:
-        yield
-    if held:
-        from market.data.notes import tidying_in_brief
-
-        logger().warning(f"{tidying_in_brief(held)}; see --verbose")
 
 
 def _print_json(summary: dict[str, Any]) -> None:

@@ -27,7 +27,7 @@ from market.support.errors import located
 from market.support.files.checkpoints import Checkpoints
 from market.support.files.documents import to_document
 from market.support.files.output import ModelOutput
-from market.support.warnings import Warnings
+from market.support.warnings import Warnings, coded
 
 
 def calibrate_data(
@@ -46,11 +46,15 @@ def calibrate_data(
     with located(data.label):
         selection = select(samples, options, folder, progress, trial.regimes if trial.kept else None)
     fits = [selection.fits[count - 1] for count in selection.tried]
-    doubts = closed_market_warnings(data, days) + leak_warnings(samples)
+    doubts = closed_market_warnings(data, days) | coded("leaking signal", leak_warnings(samples))
+    warnings = Warnings(data.warnings, left_out_warnings(data, len(days)))
+    # A model's warnings are repeated wherever it is used, so they leave out the tidying of its data.
+    kept = [sentence for sentence in data.warnings if sentence not in warnings.tidyings]
     stretches = [day.stretch for day in days]
-    provenance = provenance_of(data, stretches, window, data.warnings + doubts + selection.warnings)
-    warnings = Warnings(data.warnings, left_out_warnings(data, len(days)), selection.emission.misfits())
-    warnings.add(doubts, dropped_warnings(trials), selection.fallback_warnings, *(f.warnings for f in fits))
+    provenance = provenance_of(data, stretches, window, [*kept, *doubts.values(), *selection.warnings])
+    warnings.add(coded("fit", selection.emission.misfits()), doubts)
+    warnings.add(coded("dropped signal", dropped_warnings(trials)), coded("fit", selection.fallback_warnings))
+    warnings.add(*(coded("fit", fit.warnings) for fit in fits))
     parameters = parameter_table(selection.emission, selection.best._hmm)
     result = Calibration(
         source=data.label,

@@ -121,11 +121,13 @@ def halves(days: Sequence[SampledDay], interval: float) -> tuple[list[SampledDay
     return list(days[:cut]), list(days[cut:])
 
 
-def left_out_warnings(data: TickData, used: int) -> list[str]:
-    return [f"days with no interval in the window left out: {data.days - used:,}"] if used < data.days else []
+def left_out_warnings(data: TickData, used: int) -> dict[str, str]:
+    if used >= data.days:
+        return {}
+    return {"days left out": f"days with no interval in the window left out: {data.days - used:,}"}
 
 
-def closed_market_warnings(data: TickData, days: Sequence[SampledDay]) -> list[str]:
+def closed_market_warnings(data: TickData, days: Sequence[SampledDay]) -> dict[str, str]:
     """A fit spends a regime on the time in which the market is closed."""
     hours, whole, inside = trading_hours(data), 0, 0
     for day in days:
@@ -136,10 +138,10 @@ def closed_market_warnings(data: TickData, days: Sequence[SampledDay]) -> list[s
         whole += end - start
         inside += sum(max(min(end, part.end) - max(start, part.start), 0) for part in sessions)
     if inside >= 0.9 * whole:
-        return []
+        return {}
     longest = max(hours, key=lambda session: session.end - session.start)
-    return [
-        f"{1 - inside / whole:.0%} of the fitted time is outside the trading hours, "
+    return {
+        "closed market": f"{1 - inside / whole:.0%} of the fitted time is outside the trading hours, "
         f"{', '.join(map(str, hours))}, so a regime may only mean that the market is closed; "
         f"give --window {longest}"
-    ]
+    }

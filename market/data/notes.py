@@ -1,13 +1,12 @@
 """Counts of all that was dropped, repaired or assumed while reading."""
 
-import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import SupportsInt
 
 import polars as pl
 
-from market.support.formatting import counted
+from market.support.warnings import TIDIED, Tidying, Warnings, coded
 
 _MESSAGES = {
     "empty_rows": "empty rows skipped",
@@ -47,26 +46,11 @@ _ROUTINE = (
 )
 _MIXED = ("leaps", "overlapping_files")  # one of these is enough to suggest mixed instruments
 _MOST_CROSSED = 0.05  # of the rows
-_TIDYING = {text: kind for kind, text in _MESSAGES.items() if kind not in _MIXED}
-_COUNTED = re.compile(rf"(?:^|: )({'|'.join(map(re.escape, _TIDYING))}): ([\d,]+)")
-
-
-def is_tidying(warning: str) -> bool:
-    """Say whether it only counts rows that were dropped or repaired."""
-    return bool(_COUNTED.search(warning))
-
-
-def tidying_in_brief(warnings: Iterable[str]) -> str:
-    counts = Counter[str]()
-    for found in filter(None, map(_COUNTED.search, warnings)):
-        counts[_TIDYING[found[1]].replace("_", " ")] += int(found[2].replace(",", ""))
-    return (
-        f"the data was tidied in {counted(counts.total(), 'row')} (most often: {counts.most_common(1)[0][0]})"
-    )
 
 
 class Notes:
     _doubts: tuple[str, ...] = ()
+    _tidied_in_others: Mapping[str, Tidying] = {}  # those of the assumptions that `include` took over
     two_sided_lead = 0  # the quotes that give both sides, less those that give one
 
     def __init__(self) -> None:
@@ -101,15 +85,40 @@ class Notes:
         for assumption in other.assumptions:
             (self.doubt if assumption in other._doubts else self.assume)(assumption)
 
+    def include(self, name: str, other: "Notes", rows: int) -> None:
+        """Take over the warnings about another instrument's rows, under its name."""
+        warnings = other.warnings()
+        for sentence in warnings.values():
+            if sentence not in self.assumptions:
+                self.assume(f"{name}: {sentence}")
+        for doubt in other.doubts(rows):
+            self.doubt(f"{name}: {doubt}")
+        self._tidied_in_others = {**self._tidied_in_others, **warnings.prefixed(f"{name}: ").tidyings}
+
+    def warnings(self) -> Warnings:
+        """Return all that was assumed, and the counts that are not routine."""
+        warnings = Warnings()
+        warnings.tidyings = dict(self._tidied_in_others)
+        for kind in self._kinds(routine=False):
+            if kind not in _MIXED:
+                warnings.tidyings[self._sentence(kind)] = Tidying(kind, self.counts[kind])
+        for sentence in self.assumptions + self.sentences(routine=False):
+            warnings.add(coded(TIDIED if sentence in warnings.tidyings else "data", [sentence]))
+        return warnings
+
     def doubts(self, rows: int) -> list[str]:
         """Return the warnings that question whether the prices in these rows are one real instrument's."""
-        kinds = [*_MIXED, *["crossed_quotes"] * (self.counts["crossed_quotes"] > _MOST_CROSSED * rows)]
-        return [*(self._sentence(kind) for kind in kinds if self.counts[kind]), *self._doubts]
+        kinds = [kind for kind in _MIXED if self.counts[kind]]
+        if self.counts["crossed_quotes"] > _MOST_CROSSED * rows:
+            kinds.append("crossed_quotes")
+        return [*map(self._sentence, kinds), *self._doubts]
 
     def sentences(self, *, routine: bool) -> list[str]:
-        kinds = (kind for kind in _MESSAGES if self.counts[kind] and (kind in _ROUTINE) == routine)
-        return list(map(self._sentence, kinds))
+        return [self._sentence(kind) for kind in self._kinds(routine=routine)]
+
+    def _kinds(self, *, routine: bool) -> list[str]:
+        return [kind for kind in _MESSAGES if self.counts[kind] and (kind in _ROUTINE) == routine]
 
     def _sentence(self, kind: str) -> str:
-        place = self._first_place[kind]
-        return f"{_MESSAGES[kind]}: {self.counts[kind]:,}" + f" (first at {place})" * bool(place)
+        sentence, place = f"{_MESSAGES[kind]}: {self.counts[kind]:,}", self._first_place[kind]
+        return f"{sentence} (first at {place})" if place else sentence

@@ -159,13 +159,9 @@ def _further(data: Data, source: Source, usual: ReadOptions, first: TickData, me
     shared["timezone"] = first.timezone
     options = ReadOptions(**shared | own)
     other = data if isinstance(data, TickData) else _read(data, options, (), depth=True, memory=memory)
-    for warning in (
-        *check_alignment(source.name, other, first),
-        *(f"{source.name}: {each}" for each in other.warnings if each not in first.notes.assumptions),
-    ):
+    for warning in check_alignment(source.name, other, first):
         first.notes.assume(warning)
-    for doubt in other.notes.doubts(other.rows):
-        first.notes.doubt(f"{source.name}: {doubt}")
+    first.notes.include(source.name, other.notes, other.rows)
     return other
 
 

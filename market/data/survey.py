@@ -9,6 +9,7 @@ from market.data.rows.reader import Reading
 from market.data.rows.trades import KINDS
 from market.data.sessions import trading_hours
 from market.data.tick_data import TickData, trade_batches
+from market.support.warnings import codes_of
 
 
 class Spread(Struct, frozen=True):
@@ -31,6 +32,7 @@ class Survey(Struct, frozen=True, kw_only=True):
     last_price: float
     price_changes: int
     warnings: list[str]
+    warning_codes: list[str]
     counts: dict[str, int]
     first_time: str
     last_time: str
@@ -77,6 +79,7 @@ def survey(data: TickData) -> Survey:
         last_price=data.last_price,
         price_changes=data.price_changes,
         warnings=data.warnings,
+        warning_codes=codes_of(data.warnings),
         counts=dict(data.notes.counts),
         first_time=data.describe_time(data.calendar[0].first),
         last_time=data.describe_time(data.calendar[-1].last),

@@ -107,7 +107,7 @@ class TickData(Printable):
     @property
     def warnings(self) -> list[str]:
         """All that was assumed, dropped or repaired."""
-        return self.notes.assumptions + self.notes.sentences(routine=False)
+        return self.notes.warnings().texts
 
     @property
     def has_quotes(self) -> bool:

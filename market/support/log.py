@@ -2,14 +2,12 @@
 
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 from market.support.text import printable
 
 WIDTH = 100  # of all that is printed for people
-_HOLDS: list[tuple[Callable[[str], bool], list[str]]] = []  # what is held back, and the list that gets it
 
 
 def logger() -> Any:
@@ -18,29 +16,6 @@ def logger() -> Any:
     if structlog.is_configured():
         return structlog.get_logger("latentalpha")
     return structlog.wrap_logger(structlog.PrintLogger(sys.stderr), processors=[render_plainly])
-
-
-def logged(warnings: Iterable[str]) -> list[str]:
-    listed = list(warnings)
-    for warning in listed:
-        for is_held, held in _HOLDS:
-            if is_held(warning):
-                held.append(warning)
-                break
-        else:
-            logger().warning(warning)
-    return listed
-
-
-@contextmanager
-def holding_back(is_held: Callable[[str], bool]) -> Iterator[list[str]]:
-    """Yield a list that gathers such warnings, in place of the log."""
-    held: list[str] = []
-    _HOLDS.append((is_held, held))
-    try:
-        yield held
-    finally:
-        _HOLDS.remove((is_held, held))
 
 
 def wrapped(text: str, width: int, indent: str = "") -> str:

@@ -21,6 +21,7 @@ from market.support.files.checkpoints import Checkpoints
 from market.support.files.csv_files import csv_lines
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
+from market.support.warnings import coded
 from simulator.backtesting.checkpoints import data_digest
 from simulator.backtesting.outcomes import Outcomes
 from simulator.backtesting.result import Backtest, common_statistics, days_frame
@@ -101,7 +102,7 @@ class _DayStudy(Study[Backtest]):
         first, folder = self.days.index(windows[0].day), self.checkpoints.folder
         with located(self.data.label):
             selection = select(Samples(self._sampled[:first], self._interval), fitting, folder, self.report)
-        self.warnings.add(selection.warnings)
+        self.warnings.add(coded("fit", selection.warnings))
         unseen = type(selection.emission)(Samples(self._sampled[first:][: len(windows)], self._interval))
         chosen, single = (posterior(unseen, fit._hmm) for fit in (selection.best, selection.fits[0]))
         for window, gain in zip(windows, chosen.log_likelihoods - single.log_likelihoods, strict=True):

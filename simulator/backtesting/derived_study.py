@@ -115,7 +115,7 @@ class DerivedStudy(Study[Outcome]):
 
     def warn(self, worked: list[WorkedWindow]) -> None:
         if self._left_out:
-            self.warnings.add([f"windows left out because of a data gap: {self._left_out:,}"])
+            self.warnings["windows left out"] = f"windows left out because of a data gap: {self._left_out:,}"
         if untraded := untraded_hours(self._hours, back_to_back(self._hours, self._length)):
             self.warnings["untraded hours"] = (
                 f"no window of {duration(self._length)} fits in {untraded}, so that time is not traded; "

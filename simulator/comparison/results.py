@@ -256,7 +256,7 @@ def comparison_of(
     warnings.add(forced_warnings({name: found.forced_share for name, found in agents.items()}))
     differences = {name: text for name, text in zip(scenario.names, kept.differences, strict=False) if text}
     warnings.add(
-        {f"not compiled {name}": not_compiled_warning(name, text) for name, text in differences.items()}
+        {f"not compiled: {name}": not_compiled_warning(name, text) for name, text in differences.items()}
     )
     reason = why_no_optimum(scenario)
     return Comparison(

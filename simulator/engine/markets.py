@@ -10,6 +10,7 @@ from market.data.sources import by_instrument
 from market.joint_ticks import joined
 from market.model.definition import SECONDS, signal_names
 from market.support.errors import InputError, located
+from market.support.warnings import Warnings
 from market.ticks import Ticks
 from market.venue.schedule import volume_corners
 from market.venue.terms import Venue
@@ -58,7 +59,7 @@ def open_market(setup: Setup, data: Any) -> Market:
     from market.data.tick_data import crosses_midnight, cut_at_midnight, day_number
 
     ticks, day = read_data(setup, data, depth=bool(scenario.book)), scenario.data.day
-    warnings = {warning: warning for warning in ticks.warnings}
+    warnings = Warnings(ticks.warnings)
     if isinstance(day, int) and crosses_midnight(ticks):  # so that a saved scenario replays what it did
         ticks = cut_at_midnight(ticks)
         warnings["calendar dates"] = (
@@ -67,7 +68,7 @@ def open_market(setup: Setup, data: Any) -> Market:
         )
     with located(setup.label):
         market = replayed(setup, ticks, None if day is None else day_number(ticks, day))
-    return market._replace(warnings=warnings | market.warnings)
+    return market._replace(warnings=Warnings(warnings, market.warnings))
 
 
 def read_data(setup: Setup, data: Any, *, depth: bool) -> "TickData":

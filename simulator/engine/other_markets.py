@@ -33,7 +33,7 @@ def open_others(
         specs.append(spec)
         streams.append(other_ticks(other, start, clock, holes, every_row=every_row))
         if (closed := sum(end - begin for begin, end in holes) / SECOND) > 1:
-            warnings[f"{name} closed"] = (
+            warnings[f"closed: {name}"] = (
                 f"{name} is closed, or its data has a hole, for {duration(closed)} of the run; its last "
                 "quote stands then, and nothing fills"
             )
@@ -47,7 +47,7 @@ def open_others(
 
 def impact_warnings(specs: Iterable[InstrumentSpec]) -> dict[str, str]:
     return {
-        f"{name} has no impact": f"trades in {name} are charged no impact; --flat derives it, or set "
+        f"no impact: {name}": f"trades in {name} are charged no impact; --flat derives it, or set "
         f"instruments.{name}.transient"
         for name in (
             each.name for each in specs if not each.watch_only and each.transient is each.permanent is None

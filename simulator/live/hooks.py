@@ -16,7 +16,7 @@ from market.support.errors import LARGEST_NUMBER
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder, feed_record
 from market.support.files.writing import append_whole
-from market.support.log import logged
+from market.support.warnings import Warnings, coded
 from simulator.engine.recorded import Recorded
 from simulator.engine.regret import DELAYED
 from simulator.engine.session import Session
@@ -66,22 +66,18 @@ class LiveRun:
     def no_regret_because(self, name: str) -> str | None:
         return DELAYED if self._pace and name in self._hub.seats else None
 
-    def report(self) -> tuple[dict[str, Any], list[str]]:
+    def report(self) -> tuple[dict[str, Any], Warnings]:
         self._save_orders()
         hub, connections = self._hub, {name: seat.connection for name, seat in self._hub.seats.items()}
-        warnings = self._feed.warnings() if self._feed else []
-        warnings += [warning for seat in hub.seats.values() for warning in seat.ignored.warnings()]
+        warnings = Warnings(coded("feed", self._feed.warnings() if self._feed else ()))
+        warnings.add(*(coded("ignored field", seat.ignored.warnings()) for seat in hub.seats.values()))
         refused = hub.refused + self._feed.refused if self._feed else hub.refused
         if unusual := {reason: count for reason, count in refused.items() if reason != "duplicate"}:
-            warnings.append(
-                "messages were refused: "
-                + ", ".join(f"{count:,} {reason}" for reason, count in unusual.items())
-            )
-        warnings += [
-            f"agent '{name}' timed out, and came back"
-            for name, link in connections.items()
-            if link.timeouts and link.state != "lost"
-        ]
+            counts = ", ".join(f"{count:,} {reason}" for reason, count in unusual.items())
+            warnings["refused messages"] = f"messages were refused: {counts}"
+        for name, link in connections.items():
+            if link.timeouts and link.state != "lost":
+                warnings[f"timed out: {name}"] = f"agent '{name}' timed out, and came back"
         report = {
             "run": hub.run,
             "lock_step": not self._pace,
@@ -91,7 +87,7 @@ class LiveRun:
             "refused": dict(refused),
             "connections": msgspec.to_builtins(connections),
         } | (self._feed.counts() if self._feed else {})
-        return report, logged(warnings)
+        return report, warnings
 
     def _place_order(self, session: Session, remote: RemoteAgent, answer: Any) -> None:
         time = session.exchange.market.time

@@ -80,7 +80,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
     flat_runs = {name: _run_at_flat_price(variant) for name, variant in variants.items()}
     own, volume = flat_runs[urgency], sum(scenario.expected_volume or ())
     warnings = Warnings(data.warnings, setup.warnings, scenario_warnings(scenario))
-    warnings.add(unfilled_warnings({_NAME: own.result}))
+    warnings.add(unfilled_warnings(scenario, {_NAME: own.result}))
     warnings.add(volume_warnings([_NAME], np.array([own.result.traded]), volume))
     if bets_on_direction(scenario.market):
         warnings["direction"] = "the model has a direction, which these costs leave out; `compare` counts it"

@@ -1,14 +1,13 @@
 """A summary and its arrays as figures, and as one offline page."""
 
 import json
-from itertools import filterfalse
 from pathlib import Path
 
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from market.data.notes import is_tidying
 from market.support.plotting import Arrays, Panel, Summary
+from market.support.warnings import TIDIED
 from simulator.reports.figures import agent_lines
 from simulator.reports.kinds import KINDS
 from simulator.reports.tables.blocks import FIGURES, headline_and_rest
@@ -26,13 +25,18 @@ def page_of(summary: Summary, arrays: Arrays) -> str:
     kind = KINDS[summary["kind"]]
     blocks, first = [*kind.module.blocks(summary), FIGURES], points_of(summary)[0]
     headline, rest = headline_and_rest(summary["finding"])
+    # The results of earlier releases have no codes.
+    codes = dict(zip(first["warnings"], first.get("warning_codes", ()), strict=False))
+    tidying = [sentence for sentence, code in codes.items() if code == TIDIED]
+    warnings = [sentence for sentence in first["warnings"] if sentence not in tidying]
+    if summary.get("interrupted"):
+        warnings.insert(0, "This run was interrupted.")
     return template.render(
         heading=kind.heading.format_map(summary),
         headline=headline,
         rest=rest,
-        warnings=["This run was interrupted."] * bool(summary.get("interrupted"))
-        + list(filterfalse(is_tidying, first["warnings"])),
-        tidying=list(filter(is_tidying, first["warnings"])),
+        warnings=warnings,
+        tidying=tidying,
         opening=blocks[: blocks.index(FIGURES)],
         details=blocks[blocks.index(FIGURES) :],
         origins=origin_table(summary.get("origins") or {}),

@@ -1,4 +1,4 @@
-"""Warnings about what became of the agents' orders. Each is keyed by its kind."""
+"""Warnings about what became of the agents' orders. Each is keyed by its code."""
 
 from collections.abc import Mapping
 
@@ -13,32 +13,22 @@ _NEGLIGIBLE_SHARE = 0.01  # of an agent's trading; the table still shows it
 def agent_warnings(
     scenario: Scenario, agents: Mapping[str, AgentResult], *, has_trades: bool
 ) -> dict[str, str]:
-    warnings = unclosed_warnings(agents) if scenario.is_for_profit else unfilled_warnings(agents)
+    warnings = unclosed_warnings(agents) if scenario.is_for_profit else unfilled_warnings(scenario, agents)
     books = {name: agent.book for name, agent in agents.items() if agent.book}
     specs = dict(zip(scenario.names, scenario.agents, strict=True))
     further = [
-        (name, f"{name} in {own}", leg)
+        (name, f"{name} in {instrument}", leg)
         for name, agent in agents.items()
-        for own, leg in list(agent.legs.items())[1:]
+        for instrument, leg in list(agent.legs.items())[1:]
     ]
     legs: list[tuple[str, str, AgentResult | LegResult]] = [
         *((name, name, agent) for name, agent in agents.items()),
         *further,
     ]
-    for name, who, own in ((name, who, leg.book) for name, who, leg in legs if leg.book):
-        counts = mistakes_of(specs[name], own)
-        if mistakes := [f"{count:,} {why}" for why, count in counts.items()]:
-            how = (
-                "all were rejected"
-                if sum(counts.values()) >= own.orders
-                else "some were rejected in whole or in part"
-            )
-            step = scenario.book.tick_size if scenario.book and who == name else None
-            grid = "; a limit price must be a multiple of the tick size" + f", {step}" * bool(step)
-            warnings[f"{who} rejected"] = (
-                f"of {counted(own.orders, 'order')} from {who}, {how} ({', '.join(mistakes)})"
-                + (grid if "off the grid" in counts else "; a class is told which, through on_reject")
-            )
+    for name, who, leg in legs:
+        if leg.book and (counts := mistakes_of(specs[name], leg.book)):
+            tick_size = scenario.book.tick_size if scenario.book and who == name else None
+            warnings[f"rejected: {who}"] = _rejections(who, leg.book.orders, counts, tick_size)
     left = [f"{figure(leg.position)} for {who}" for _, who, leg in further if leg.position]
     if left and scenario.objective.must_end_flat:
         warnings["open legs"] = (
@@ -54,15 +44,15 @@ def agent_warnings(
         and book.beyond_depth > _NEGLIGIBLE_SHARE * (leg.traded or 0)
     ]:
         warnings["beyond depth"] = (
-            "at the horizon the book showed too little to close the position, so the rest was given an "
-            f"assumed, worse price: {', '.join(beyond)}; trade less or for longer, or give deeper data"
-            + ", or --round-lot 100 if the quoted sizes count lots"
-            * bool(scenario.data and not has_trades)
+            "the position was larger than the book at the end, so the rest was given an assumed, worse "
+            f"price: {', '.join(beyond)}; trade less or for longer, or give deeper data"
         )
+        if scenario.data and not has_trades:
+            warnings["beyond depth"] += ", or --round-lot 100 if the quoted sizes count lots"
     if (
         has_trades
         and scenario.data
-        and any(each.traded and each.participation is None for each in agents.values())
+        and any(agent.traded and agent.participation is None for agent in agents.values())
     ):
         warnings["nothing traded"] = (
             "the market itself traded nothing in this time, so no fill can be trusted"
@@ -75,6 +65,16 @@ def agent_warnings(
     return warnings
 
 
+def _rejections(who: str, orders: int, counts: Mapping[str, int], tick_size: float | None) -> str:
+    how = "all were rejected" if sum(counts.values()) >= orders else "some were rejected in whole or in part"
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+    if "off the grid" not in counts:
+        cure = "a class is told which, through on_reject"
+    else:
+        cure = "a limit price must be a multiple of the tick size" + (f", {tick_size}" if tick_size else "")
+    return f"of {counted(orders, 'order')} from {who}, {how} ({reasons}); {cure}"
+
+
 def unclosed_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:
     return {
         f"unclosed: {name}": f"{name} could not close its position of {figure(agent.inventory)}, as "
@@ -84,17 +84,17 @@ def unclosed_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:
     }
 
 
-def unfilled_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:
-    warnings = {}
+def unfilled_warnings(scenario: Scenario, agents: Mapping[str, AgentResult]) -> dict[str, str]:
+    warnings, cap = {}, scenario.objective.max_participation
     for reason in dict.fromkeys(
         agent.unfilled_because for agent in agents.values() if agent.unfilled_because
     ):
-        left = ", ".join(
-            f"{figure(abs(agent.inventory))} for {name}"
-            for name, agent in agents.items()
-            if agent.unfilled_because == reason
-        )
-        warnings[f"unfilled: {reason[:20]}"] = (
+        stopped = {name: agent for name, agent in agents.items() if agent.unfilled_because == reason}
+        left = ", ".join(f"{figure(abs(agent.inventory))} for {name}" for name, agent in stopped.items())
+        # The cap's reason gives each window's volume, and a backtest should count them as one.
+        shares = [agent.participation for agent in stopped.values()]
+        is_capped = cap is not None and all(share is None or share >= (1 - 1e-9) * cap for share in shares)
+        warnings[f"unfilled: {'max_participation' if is_capped else reason}"] = (
             f"the order could not be finished, as {reason}. Left unfilled: {left}. Costs count that at the "
             "last mid; trade less, or at another time or for longer"
         )

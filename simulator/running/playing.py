@@ -8,8 +8,8 @@ from typing import Any, Protocol
 from market.model.definition import signal_names
 from market.support.files.documents import to_toml
 from market.support.files.output import OutputFolder
-from market.support.log import logged
 from market.support.numerics.stopwatch import stopwatch
+from market.support.warnings import Warnings
 from simulator.engine.agent_result import agent_result, forced_shares, market_of, outcome_warnings
 from simulator.engine.fills import FillKeeper, FillWriter
 from simulator.engine.markets import Market
@@ -38,7 +38,7 @@ class LiveHooks(Protocol):
 
     def no_regret_because(self, name: str) -> str | None: ...
 
-    def report(self) -> tuple[dict[str, Any], list[str]]:
+    def report(self) -> tuple[dict[str, Any], Warnings]:
         """The summary's `live` entry, and more warnings."""
 
 
@@ -54,7 +54,8 @@ async def play(
     """An interrupted run still saves what it has, and then raises."""
     setup = market.complete(setup)
     scenario = setup.scenario
-    warnings = logged([*setup.warnings, *(scenario_warnings(scenario) | market.warnings).values()])
+    warnings = Warnings(setup.warnings, scenario_warnings(scenario), market.warnings)
+    warnings.logged()
     reasons = [
         why_no_regret(setup, spec) or (hooks.no_regret_because(spec.name) if hooks else None)
         for spec in scenario.agents
@@ -89,15 +90,16 @@ async def play(
             interruption = error
         seconds = elapsed()
 
-    live, live_warnings = hooks.report() if hooks else (None, [])
+    live, outcome = hooks.report() if hooks else (None, Warnings())
     agents = {
         slot.name: agent_result(session, slot, reason)
         for slot, reason in zip(session.slots, reasons, strict=True)
     }
-    outcome = outcome_warnings(scenario, session) | agent_warnings(
-        scenario, agents, has_trades=market.has_trades
+    outcome.add(
+        outcome_warnings(scenario, session), agent_warnings(scenario, agents, has_trades=market.has_trades)
     )
-    outcome |= forced_warnings(forced_shares([agents]))
+    outcome.add(forced_warnings(forced_shares([agents])))
+    warnings.add(outcome.logged())
     result = RunResult(
         scenario=scenario,
         source=market.description,
@@ -105,7 +107,7 @@ async def play(
         ticks=session.ticks,
         seconds=seconds,
         agents=agents,
-        warnings=warnings + live_warnings + logged(outcome.values()),
+        warnings=warnings.texts,
         interrupted=interruption is not None,
         live=live,
         market=market_of(session),

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from market.support.errors import InputError, located
 from market.support.files.documents import convert, to_document
 from market.support.files.output import OutputFolder
+from market.support.warnings import coded
 from simulator.running.request import Request
 from simulator.scenario.instruments import INSTRUMENT_FILES, InstrumentSpec, add_instruments
 from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, signals_of
@@ -190,11 +191,12 @@ def derive_order(
         leans = measures.history and not {"impact", "impact.temporary"} & overrides.keys()
         history = measures.usual_scale if leans else None
         setup = with_leaning(setup, history, request.terms.urgency or "medium")
-    untested = (
-        "the direction of the given model is traded untested; without --model, only a direction that "
-        "forecast unseen history is kept"
-    )
-    warnings = (*measures.timing.warnings, *[untested] * (request.model is not None))
+    warnings = coded("timing", measures.timing.warnings)
+    if request.model is not None:
+        warnings["untested direction"] = (
+            "the direction of the given model is traded untested; without --model, only a direction that "
+            "forecast unseen history is kept"
+        )
     return setup._replace(label="--flat" if request.terms.flat else "the order", warnings=warnings)
 
 

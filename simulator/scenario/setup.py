@@ -28,7 +28,7 @@ class Setup(NamedTuple):
     label: str
     scenario: Scenario
     objects: dict[str, Any]  # by name: the agents that were handed over, not named by a spec
-    warnings: tuple[str, ...] = ()  # from putting the scenario together
+    warnings: Mapping[str, str] = {}  # from putting the scenario together
 
     def output_folder(self, out: PathLike | None, kind: str, *, overwrite: bool) -> OutputFolder | None:
         data, agents = self.scenario.data, self.scenario.agents
@@ -120,20 +120,21 @@ def set_up(
         added += [{"type": REMOTE, "name": name} for name in seats]
         types.append(REMOTE)
     scenario = load_scenario(source, added=added, model=model, overrides=changes, objects=types)
-    warnings = () if model is None or scenario.order else _unestimated_impact(scenario, model, changes)
+    warnings = {} if model is None or scenario.order else _unestimated_impact(scenario, model, changes)
     return Setup(
         scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed}, warnings
     )
 
 
-def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[str, Any]) -> tuple[str, ...]:
+def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[str, Any]) -> dict[str, str]:
     given, kinds = given_impact(model, changes), ("temporary", "permanent", "transient")
     kept = [key for key in kinds if key not in given and getattr(scenario.impact, key)]
     if not kept or scenario.market.fit is None:
-        return ()
+        return {}
     values = " and ".join(f"impact.{key} = {getattr(scenario.impact, key):g}" for key in kept)
     cure = "--set changes it, and `plan`, --sell and --buy derive it from the data"
-    return (f"the model has no estimate of its own, so the scenario's {values} is charged; {cure}",)
+    warning = f"the model has no estimate of its own, so the scenario's {values} is charged; {cure}"
+    return {"unestimated impact": warning}
 
 
 def data_settings(data: Any, day: int | date | None, window: str | None) -> dict[str, Any]:

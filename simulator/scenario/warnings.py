@@ -1,10 +1,11 @@
-"""Warnings of what is allowed, but seldom meant. Each is keyed by its kind, to group repeats by."""
+"""Warnings of what is allowed, but seldom meant. Each is keyed by its code."""
 
 from collections.abc import Mapping
 
 from agents.control.rate import Control
 from market.support.formatting import counted, figure
 from market.support.numerics.jit import Floats
+from market.support.warnings import coded
 from market.venue.terms import decay_rates
 from simulator.scenario.schema import Scenario
 
@@ -78,7 +79,7 @@ def volume_curve_warnings(scenario: Scenario) -> dict[str, str]:
 def _fit_warnings(scenario: Scenario) -> dict[str, str]:
     """Repeat a model's own warnings wherever it is used."""
     fits = [model.fit for model in scenario.models if model.fit]
-    warnings = {warning: f"when the model was fitted: {warning}" for fit in fits for warning in fit.warnings}
+    warnings = coded("fit", (f"when the model was fitted: {text}" for fit in fits for text in fit.warnings))
     if any(fit.scale_only for fit in fits):
         warnings["no history"] = (
             "there is no history before the order, or too little, so the volatility, spread and volume are "
@@ -99,7 +100,7 @@ def position_warnings(scenario: Scenario, largest: Floats, traded: Floats | None
         deeds = [f"held up to {figure(largest[index])}"] * bool(held)
         deeds += [f"traded {figure(traded[index])}"] if busy and traded is not None else []
         if deeds:
-            warnings[f"{name} dwarfs its order"] = (
+            warnings[f"large position: {name}"] = (
                 f"{name} {' and '.join(deeds)} on an order of {order:,.10g}, so its result is a bet, "
                 "not an execution; --sell and --buy keep to the order, as does objective.one_way = true"
             )
@@ -115,7 +116,7 @@ def volume_warnings(names: list[str], traded: Floats, volume: float) -> dict[str
         f"{figure(volume)}, which would move the price more surely than any estimate of impact can say; "
         "trade less or for longer, or set objective.max_participation"
     )
-    return {"dwarfs the volume": warning}
+    return {"large share of volume": warning}
 
 
 def book_count_warnings(names: list[str], counts: Floats, paths: int) -> dict[str, str]:
@@ -123,12 +124,12 @@ def book_count_warnings(names: list[str], counts: Floats, paths: int) -> dict[st
     warnings = {}
     for name, (mistakes, beyond, *_) in zip(names, counts.tolist(), strict=False):
         if mistakes:
-            warnings[f"{name} rejected"] = (
+            warnings[f"rejected: {name}"] = (
                 f"{counted(int(mistakes), 'order')} of {name} were rejected in whole or in part, over all "
                 "paths; `run` gives the reasons"
             )
         if beyond:
-            warnings[f"{name} beyond depth"] = (
+            warnings[f"beyond depth: {name}"] = (
                 f"at the horizon the book could not take {figure(beyond / paths)} shares of {name} on "
                 "average, so they were given an assumed, worse price"
             )

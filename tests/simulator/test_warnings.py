@@ -65,7 +65,9 @@ def test_a_model_keeps_its_warnings_and_knows_its_own_data(tmp_path):
         assert warned(unseen, "scenario's impact.temporary = 1e-05")
     other = days.with_columns(price=pl.col("price") + 0.01 * (pl.col("time") > 0))
     assert not warned(simulator.run("intc", data=other, model=model), "very data")
-    assert warned(simulator.backtest("intc", data=days, model=model), "on day 1, the first of 2", "very data")
+    assert warned(
+        simulator.backtest("intc", data=days, model=model), "very data", "(2 times, first on day 1)"
+    )
     believer = simulator.run("intc", overrides={"agents.latent-alpha.model": str(model)})
     compared = simulator.compare("intc", model=model, paths=2)
     assert warned(believer, "limit of 3") and warned(compared, "limit of 3")

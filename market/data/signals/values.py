@@ -60,13 +60,13 @@ class SignalReader:
         """By kind. `times` says what the instants were, such as "of 600 clock times"."""
         name, warnings = self._signal.name, {}
         if self.stale:
-            warnings[f"stale {name}"] = (
+            warnings[f"stale signal: {name}"] = (
                 f"the signal '{name}' is missing or stale at {self.stale:,} {times}, and fades to 0 there"
             )
         if self.extreme:
             limit = self._signal.limit
             what = f"is cut to its limit of {limit:.3g}" if limit else f"is over {_FAR} deviations from 0"
-            warnings[f"extreme {name}"] = (
+            warnings[f"extreme signal: {name}"] = (
                 f"the signal '{name}' {what} at {self.extreme:,} {times}; check for bad values, and that its "
                 "units and its mean are the model's"
             )

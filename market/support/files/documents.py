@@ -14,6 +14,7 @@ from msgspec import Struct
 from market.support.errors import InputError, located, suggestion
 from market.support.plugins import spec_of
 from market.support.text import CONTROL_CODES, decode, well_formed
+from market.support.warnings import codes_of
 
 Document = dict[str, Any]
 Table = TypeVar("Table", bound=Struct)
@@ -95,8 +96,10 @@ def to_toml(value: Any) -> str:
 def summary_of(result: Any, kind: str, *properties: str, **others: Any) -> Document:
     """Return a result's public fields, its finding, these properties and the `others`, for `--json`."""
     names = [name for name in result.__dataclass_fields__ if name not in ("scenario", "settings")]
-    own = {name: getattr(result, name) for name in ("finding", *properties, *names) if name[0] != "_"}
-    return {"format": FORMAT, "kind": kind, **msgspec.to_builtins(own | others)}
+    fields = {name: getattr(result, name) for name in ("finding", *properties, *names) if name[0] != "_"}
+    if "warnings" in fields:
+        fields["warning_codes"] = codes_of(result.warnings)
+    return {"format": FORMAT, "kind": kind, **msgspec.to_builtins(fields | others)}
 
 
 def to_json(value: Any) -> str:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from market.support.files.documents import convert
 from market.support.formatting import counted, figure
-from market.support.warnings import Warnings
+from market.support.warnings import Warnings, coded
 from market.venue.terms import BASIS_POINTS
 from simulator.backtesting import savings
 from simulator.backtesting.order_table.instruments import Instrument
@@ -119,12 +119,12 @@ def pooled(
             skipped.append(SkippedOrder(line=listed.line, symbol=listed.symbol, reason=reason))
     outcomes, warnings = Outcomes(windows, baseline, labels), Warnings()
     if skipped:
-        warnings.add([f"{counted(len(skipped), 'order')} of {len(table.orders):,} could not be worked"])
+        warnings["skipped"] = f"{counted(len(skipped), 'order')} of {len(table.orders):,} could not be worked"
     achieved = _achieved(outcomes.agents[baseline].frame, warnings)
-    warnings.add(table.warnings)
+    warnings.add(coded("table of orders", table.warnings))
     data = {label["symbol"]: instruments[label["symbol"]].data for label in labels}
     fields = review(outcomes, [f"line {label['line']}" for label in labels], list(data.values()), warnings)
-    warnings.add(f"{name}: {text}" for name in instruments for text in instruments[name].data.warnings)
+    warnings.add(*(instruments[name].data.notes.warnings().prefixed(f"{name}: ") for name in instruments))
     frame = outcomes.frame.filter(pl.col("agent").is_in(scenario.names))
     frame = pl.concat([frame, achieved], how="diagonal_relaxed").sort("line", maintain_order=True)
     keys = _group_keys(outcomes.agents[baseline])
@@ -153,7 +153,8 @@ def _achieved(baseline: pl.DataFrame, warnings: Warnings) -> pl.DataFrame:
     if far := rows.filter(is_far).select(price, first, "line").rows():
         achieved, market, line = far[0]
         left_out = f"{counted(len(far), 'achieved price')} over {_FARTHEST:.0%} from the market's left out"
-        warnings.add([f"{left_out}, such as {figure(achieved)} against {figure(market)} on line {line}"])
+        example = f"{figure(achieved)} against {figure(market)} on line {line}"
+        warnings["doubtful prices"] = f"{left_out}, such as {example}"
     cost = pl.when(side="sell").then(first - price).otherwise(price - first) * BASIS_POINTS / first.abs()
     saving = pl.col("shortfall_bps") - cost
     return rows.filter(~is_far).select(

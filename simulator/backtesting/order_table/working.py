@@ -109,8 +109,8 @@ class TableJob(NamedTuple):
         if not is_whole(data, own, setup.scenario.order.longest_gap):
             raise InputError("there is a data gap in its time")
         (worked,) = work_window([setup], data, own, (1,), checked=True)
-        found = {text: text for text in setup.warnings} | scenario_warnings(setup.scenario) | worked.warnings
-        return setup, replace(worked, warnings=found)
+        warnings = {**setup.warnings, **scenario_warnings(setup.scenario), **worked.warnings}
+        return setup, replace(worked, warnings=warnings)
 
     def find_crashing_task(
         self, task: DayOfOrders, survives: Callable[[DayOfOrders], bool] | None

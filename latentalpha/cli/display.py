@@ -39,8 +39,9 @@ def show_blocks(blocks: Iterable[Block], *, verbose: bool) -> None:
                 _show_first_rows(block)
             elif block.rows:
                 show_table(block.titles, block.rows, left=block.left)
-            for meaning in block.meanings if verbose else ():
-                say(f"  {meaning}", "dim")
+            if verbose:
+                for meaning in block.meanings:
+                    say(f"  {meaning}", "dim")
         elif block not in (DETAILS, FIGURES):
             say(*block)
         elif not verbose:

@@ -78,10 +78,10 @@ def make_plan(request: Request, data: TickData) -> Plan:
     variants = _by_urgency(scenario, request.terms.urgency or "medium")
     urgency = next(name for name, variant in variants.items() if variant is scenario)
     flat_runs = {name: _run_at_flat_price(variant) for name, variant in variants.items()}
-    own, volume = flat_runs[urgency], sum(scenario.expected_volume or ())
+    chosen, volume = flat_runs[urgency], sum(scenario.expected_volume or ())
     warnings = Warnings(data.warnings, setup.warnings, scenario_warnings(scenario))
-    warnings.add(unfilled_warnings(scenario, {_NAME: own.result}))
-    warnings.add(volume_warnings([_NAME], np.array([own.result.traded]), volume))
+    warnings.add(unfilled_warnings(scenario, {_NAME: chosen.result}))
+    warnings.add(volume_warnings([_NAME], np.array([chosen.result.traded]), volume))
     if bets_on_direction(scenario.market):
         warnings["direction"] = "the model has a direction, which these costs leave out; `compare` counts it"
     # A model of jumps can move far less over an hour than the price did.
@@ -94,10 +94,10 @@ def make_plan(request: Request, data: TickData) -> Plan:
         start_time=start.isoformat(),
         urgency=urgency,
         participation=abs(scenario.objective.inventory) / volume if volume else None,
-        schedule=_schedule(scenario, own, clock),
+        schedule=_schedule(scenario, chosen, clock),
         urgencies=[
-            ExpectedCost(urgency=name, half_done=_half_done(found, clock), **found.costs(volatility))
-            for name, found in flat_runs.items()
+            ExpectedCost(urgency=name, half_done=_half_done(flat_run, clock), **flat_run.costs(volatility))
+            for name, flat_run in flat_runs.items()
         ],
         durations=tuple(
             _duration_cost(scenario, derivation, times, volatility)
@@ -107,8 +107,8 @@ def make_plan(request: Request, data: TickData) -> Plan:
         warnings=warnings.logged(),
         # Against a schedule, urgency changes nothing until there is a direction.
         _inventories={
-            name: np.array(found[:2])
-            for name, found in flat_runs.items()
+            name: np.array(flat_run[:2])
+            for name, flat_run in flat_runs.items()
             if name == urgency or not scenario.objective.target
         },
     )
@@ -134,21 +134,23 @@ def _duration_cost(
     """
     seconds, origins = times * scenario.horizon, scenario.origins or {}
     derived = derivation.impact(seconds, transient=bool(scenario.book and scenario.impact.transient))
-    kept = {key for key in derived if (own := origins.get(f"impact.{key}")) is None or own.origin == "given"}
+    kept = {
+        key for key in derived if (noted := origins.get(f"impact.{key}")) is None or noted.origin == "given"
+    }
     impact = replace(scenario.impact, **{key: derived[key].value for key in derived.keys() - kept})
     impact = replace(impact, temporary=impact.temporary / times, resilience=(impact.resilience or 0) * times)
     penalty = risk_urgency(scenario.impact, scenario.objective) ** 2 * impact.temporary
     volumes = tuple(times * volume for volume in scenario.expected_volume or ())
     objective = replace(scenario.objective, running_penalty=penalty)
-    found = _run_at_flat_price(
+    flat_run = _run_at_flat_price(
         replace(scenario, impact=impact, objective=objective, expected_volume=volumes or None)
     )
     return DurationCost(
         seconds=seconds,
         participation=abs(objective.inventory) / sum(volumes) if sum(volumes) else None,
-        impact_bps=found.impact_bps,
-        almgren_bps=found.uncharged_bps if scenario.book and volumes else None,
-        **found.costs(volatility * math.sqrt(times)),
+        impact_bps=flat_run.impact_bps,
+        almgren_bps=flat_run.uncharged_bps if scenario.book and volumes else None,
+        **flat_run.costs(volatility * math.sqrt(times)),
     )
 
 
@@ -184,16 +186,16 @@ def _run_at_flat_price(scenario: Scenario) -> _FlatPriceRun:
     )
 
 
-def _half_done(found: _FlatPriceRun, clock: Callable[[float], str]) -> str | None:
-    left = np.abs(found.inventory)
-    half = found.times[left <= left[0] / 2 * (1 + 1e-9)]
+def _half_done(flat_run: _FlatPriceRun, clock: Callable[[float], str]) -> str | None:
+    left = np.abs(flat_run.inventory)
+    half = flat_run.times[left <= left[0] / 2 * (1 + 1e-9)]
     return clock(half[0]) if len(half) else None
 
 
-def _schedule(scenario: Scenario, found: _FlatPriceRun, clock: Callable[[float], str]) -> list[Span]:
+def _schedule(scenario: Scenario, flat_run: _FlatPriceRun, clock: Callable[[float], str]) -> list[Span]:
     span = next((span for span in _SPANS if span * _MOST_ROWS >= scenario.horizon), _SPANS[-1])
     edges = np.append(np.arange(0, scenario.horizon, span), scenario.horizon)
-    left = np.abs(np.interp(edges, found.times, found.inventory))
+    left = np.abs(np.interp(edges, flat_run.times, flat_run.inventory))
     curve = volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
     volumes = np.diff(np.interp(edges, *np.transpose(curve)))
     return [

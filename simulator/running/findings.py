@@ -23,12 +23,11 @@ def run_finding(scenario: Scenario, agents: Mapping[str, AgentResult]) -> str:
         return _order_finding(scenario, agents, subject, baseline)
     if subject == baseline:
         return f"On this one path, {subject} reached an objective of {amount(agents[subject].objective)}."
-    own, other = agents[subject], agents[baseline]
-    finding = (
-        f"On this one path, {subject} ended {_lead(own.objective - other.objective, baseline)} in objective"
-    )
-    if own.shortfall_bps is not None and other.shortfall_bps is not None:
-        finding += f". In cash it cost {cost_against(own.shortfall_bps - other.shortfall_bps, baseline)}"
+    result, other = agents[subject], agents[baseline]
+    lead = _lead(result.objective - other.objective, baseline)
+    finding = f"On this one path, {subject} ended {lead} in objective"
+    if result.shortfall_bps is not None and other.shortfall_bps is not None:
+        finding += f". In cash it cost {cost_against(result.shortfall_bps - other.shortfall_bps, baseline)}"
     regrets = {spec.type: agents[spec.name].regret for spec in reversed(finished)}
     learner, control = regrets.get("latent-alpha"), regrets.get("no-learning")
     if learner is not None and control is not None:
@@ -51,7 +50,7 @@ def bets_on_direction(market: MarketModel) -> bool:
 def _profit_finding(agents: Mapping[str, AgentResult]) -> str:
     name = max(agents, key=lambda name: agents[name].profit or 0.0)
     profit, traded = agents[name].profit or 0.0, sum(leg.traded or 0.0 for leg in legs_of(agents[name]))
-    who = name + f", the best of {len(agents)}," * (len(agents) > 1)
+    who = f"{name}, the best of {len(agents)}," if len(agents) > 1 else name
     if not traded:
         return f"{who} traded nothing."
     made = f"{'made' if profit >= 0 else 'lost'} {amount(abs(profit))} after all costs"
@@ -59,25 +58,26 @@ def _profit_finding(agents: Mapping[str, AgentResult]) -> str:
 
 
 def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subject: str, baseline: str) -> str:
-    order, own, other = scenario.objective.inventory, agents[subject], agents[baseline]
-    assert own.shortfall_bps is not None and other.shortfall_bps is not None
-    verb, filled = "sold" if order > 0 else "bought", abs(order - own.inventory)
+    order, result, other = scenario.objective.inventory, agents[subject], agents[baseline]
+    assert result.shortfall_bps is not None and other.shortfall_bps is not None
+    verb, filled = "sold" if order > 0 else "bought", abs(order - result.inventory)
     if not filled:
         return f"{subject} {verb} nothing" + (
-            f", as {own.unfilled_because}." if own.unfilled_because else "."
+            f", as {result.unfilled_because}." if result.unfilled_because else "."
         )
-    done = f"{verb} {float(f'{filled:.7g}') if own.inventory else filled:,.15g}"
-    done += f" of {abs(order):,.15g}" * bool(own.inventory)
-    done += f" at {price(own.average_price)}" if own.average_price is not None else ""
-    done += f", a cost of {own.shortfall_bps:z,.2f} bp against arrival"
+    done = f"{verb} {float(f'{filled:.7g}') if result.inventory else filled:,.15g}"
+    if result.inventory:
+        done += f" of {abs(order):,.15g}"
+    done += f" at {price(result.average_price)}" if result.average_price is not None else ""
+    done += f", a cost of {result.shortfall_bps:z,.2f} bp against arrival"
     if subject == baseline:
         finding = f"{subject} {done}."
     else:
         finding = (
-            f"{subject} cost {cost_against(own.shortfall_bps - other.shortfall_bps, baseline)}. It {done}."
+            f"{subject} cost {cost_against(result.shortfall_bps - other.shortfall_bps, baseline)}. It {done}."
         )
-    if own.unfilled_because:
-        finding += f" {figure(abs(own.inventory))} are left, as {own.unfilled_because}."
+    if result.unfilled_because:
+        finding += f" {figure(abs(result.inventory))} are left, as {result.unfilled_because}."
     spec = scenario.agents[scenario.names.index(subject)]
     if (
         spec.type == "latent-alpha"
@@ -88,7 +88,7 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         finding += " There was no evidence of a direction, so it "
         if scenario.objective.target == "vwap":
             return f"{finding}traded its schedule, smoothed to save impact."
-        if abs(own.shortfall_bps - other.shortfall_bps) < SAME_COST:
+        if abs(result.shortfall_bps - other.shortfall_bps) < SAME_COST:
             return f"{finding}traded its schedule."
         if scenario.impact.transient:
             return f"{finding}traded its schedule, adjusted for the decay of its impact."
@@ -97,10 +97,10 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         spec.type == "latent-alpha"
         and not spec.model
         and heeds_signals(scenario.market)
-        and abs(own.shortfall_bps - other.shortfall_bps) >= SAME_COST
+        and abs(result.shortfall_bps - other.shortfall_bps) >= SAME_COST
     ):
         *others, last = signal_names(scenario.market)
-        finding += f" It leant on {', '.join(others)}{' and ' * bool(others)}{last}."
+        finding += f" It leant on {', '.join(others)} and {last}." if others else f" It leant on {last}."
     return f"{finding} One order is mostly luck."
 
 

@@ -72,4 +72,4 @@ def _forecast_deviation(model: MarketModel) -> float:
     """Return the standard deviation of the whole move that the signals forecast, in the strongest regime."""
     reaches = [signal.deviation / signal.decay for signal in model.signals or ()]
     weights = (regime.signal_weights or () for regime in model.regimes)
-    return max(math.hypot(*map(operator.mul, own, reaches)) for own in weights)
+    return max(math.hypot(*map(operator.mul, in_regime, reaches)) for in_regime in weights)

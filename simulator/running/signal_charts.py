@@ -29,13 +29,13 @@ class SignalRecorder:
     def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None) -> None:
         learners = [index for index, spec in enumerate(scenario.agents) if spec.type == "latent-alpha"]
         self._learner = learners[0] if learners else None
-        own = scenario.agents[learners[0]].model if learners else None
-        self._model = with_signals_of(scenario.market, own or scenario.market).starting_at(0.0)
+        believed = scenario.agents[learners[0]].model if learners else None
+        self._model = with_signals_of(scenario.market, believed or scenario.market).starting_at(0.0)
         self._names = [signal.name for signal in scenario.market.signals or ()]
         self._span = scenario.horizon / scenario.steps * -(-scenario.steps // _MOST_SAMPLES)
         self._rows: list[Floats] = []
         self._taken = 0
-        if warm_start and len((earlier := warm_start.beliefs(own or scenario.market))[0]):
+        if warm_start and len((earlier := warm_start.beliefs(believed or scenario.market))[0]):
             self._earlier = _means(*earlier)
 
     def __call__(self, recorded: Recorded) -> None:
@@ -57,15 +57,18 @@ class SignalRecorder:
             np.arange(len(price), dtype=np.float64) * self._span,
             slice(None, None, -(-len(price) // _MOST_DRAWN)),
         )
-        arrays = {f"signal {k}: value": np.array([times, own])[:, drawn] for k, own in enumerate(values.T)}
+        arrays = {
+            f"signal {k}: value": np.array([times, column])[:, drawn] for k, column in enumerate(values.T)
+        }
         dynamics = dynamics_of(self._model)
         if dynamics.signals is None or not heeds_signals(self._model) or np.isnan(beliefs).any():
             return arrays
-        worths = dynamics.signals.weights * dynamics.signals.deviation / dynamics.signals.decay
+        effects = dynamics.signals.weights * dynamics.signals.deviation / dynamics.signals.decay
         means = _means(times, beliefs)
         means = means if self._earlier is None else np.hstack([self._earlier, means])
         arrays |= {
-            f"signal {k}: trust": np.array([means[0], own @ means[1:]]) for k, own in enumerate(worths.T)
+            f"signal {k}: trust": np.array([means[0], effect @ means[1:]])
+            for k, effect in enumerate(effects.T)
         }
         lifetime, by_span = 1 / dynamics.signals.decay.max() / self._span, []
         spans = [
@@ -79,7 +82,7 @@ class SignalRecorder:
             if span == min(spans, key=lambda span: abs(np.log(span / lifetime))) and len(outcome) >= _GROUPS:
                 groups = np.array_split(np.argsort(forecast, kind="stable"), _GROUPS)
                 arrays["signals: deciles"] = np.array(
-                    [[each[rows].mean() for rows in groups] for each in (forecast, outcome)]
+                    [[moves[rows].mean() for rows in groups] for moves in (forecast, outcome)]
                 )
                 arrays["signals: decile span"] = np.array(span * self._span)
         return arrays | ({"signals: horizons": np.transpose(by_span)} if by_span else {})

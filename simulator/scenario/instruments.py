@@ -41,7 +41,7 @@ class InstrumentSpec(Source, frozen=True, kw_only=True):
     transient: float | None = None
     resilience: float | None = None
     max_position: float | None = None
-    longest_gap: float | None = None  # in seconds; a longer one is a hole
+    longest_gap: float | None = None  # in seconds; a longer one is a data gap
     watch_only: bool | None = None  # it is so in any case if it has no book
 
     def __post_init__(self) -> None:
@@ -53,12 +53,12 @@ class InstrumentSpec(Source, frozen=True, kw_only=True):
     def terms(
         self, impact: Impact, book: Venue | None, objective: Objective
     ) -> tuple[Impact, Venue, Objective]:
-        """Return its own, given the first instrument's. It is closed at the end if that one is."""
+        """Return its terms, given the first instrument's. It is closed at the end if that one is."""
 
         def keys(table: str, first: object) -> dict[str, Any]:
             usual = {key: getattr(first, key, None) for key in _TABLES[table] if key in _SHARED}
-            own = {key: getattr(self, key) for key in _TABLES[table]}
-            return {key: value for part in (usual, own) for key, value in part.items() if value is not None}
+            given = {key: getattr(self, key) for key in _TABLES[table]}
+            return {key: value for part in (usual, given) for key, value in part.items() if value is not None}
 
         at_the_end: dict[str, Any] = {} if objective.must_end_flat else {"terminal_penalty": 0.0}
         return (
@@ -79,11 +79,11 @@ def check_instruments(names: Sequence[str], *, is_replayed: bool) -> None:
 def add_instruments(document: Document, files: Mapping[str, list[str]]) -> None:
     """Give each further instrument a table and its files. A frame has none, and neither has a lone symbol."""
     tables = document.get("instruments", [])
-    if not files or not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
+    if not files or not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         return
     first, known = next(iter(files)), {str(table.get("name")): table for table in tables}
-    for name, own in files.items():
-        known[name] = known.get(name, {"name": name}) | ({"files": own} if own else {})
+    for name, paths in files.items():
+        known[name] = known.get(name, {"name": name}) | ({"files": paths} if paths else {})
     if others := [table for name, table in known.items() if name != first]:
         document["instruments"] = others
     else:

@@ -138,7 +138,9 @@ def _follow_order(document: Document) -> None:
         for agent in _agents(document)
         if agent.get("type") == "latent-alpha"
     }
-    for key, origin in list(origins.items()) if isinstance(origins, dict) else ():
+    if not isinstance(origins, dict):
+        return
+    for key, origin in list(origins.items()):
         if key in learners:  # `with_current_params` follows these, once they are checked
             continue
         value = get_key(next(_agents(document), {}) if key in LATENCIES else document, key)
@@ -235,8 +237,8 @@ def _model_tables(model: ModelLike, document: Document) -> tuple[Document, Docum
 
 def _use_model(document: Document, model: ModelLike) -> None:
     market, impact = _model_tables(model, document)
-    if isinstance(own := document.get("market"), dict) and "initial_price" in own:
-        market.setdefault("initial_price", own["initial_price"])
+    if isinstance(replaced := document.get("market"), dict) and "initial_price" in replaced:
+        market.setdefault("initial_price", replaced["initial_price"])
     document["market"] = market
     for key, value in impact.items():
         set_key(document, f"impact.{key}", value)
@@ -247,14 +249,16 @@ def _name_agents(document: Document, added: Sequence[Document]) -> None:
     for agent in _agents(document):
         agent.setdefault("name", _default_name(agent))
     agents = document.setdefault("agents", [])
-    for agent in added if isinstance(agents, list) else ():
+    if not isinstance(agents, list):  # which is refused later
+        return
+    for agent in added:
         taken, name = [other["name"] for other in _agents(document)], _default_name(agent)
         if agent["type"] == REMOTE and agent.get("name") in taken:
             continue
         choices = [name, *(f"{name}-{number}" for number in range(2, len(taken) + 2))]
         agent.setdefault("name", next(choice for choice in choices if choice not in taken))
-        for key in LATENCIES if "order" in document else ():
-            if latency := next(_agents(document), {}).get(key):
+        for key in LATENCIES:
+            if "order" in document and (latency := next(_agents(document), {}).get(key)):
                 agent.setdefault(key, latency)  # or else it would outrun those that it is measured against
         agents.append(agent)
 

@@ -25,7 +25,9 @@ def plug_in_files(*setups: Setup) -> tuple[SourceFile, ...]:
     files = {(Path(home).parent, Path(home).name) for home in homes if home.endswith(".py")}
     folders = {folder for folder, _ in files} | ({Path.cwd()} if len(files) < len(set(homes)) else set())
     prefixes = {(folder, prefix) for folder in folders for prefix in (folder, folder.resolve())}
-    for name, module in list(sys.modules.items()) if folders else ():
+    if not folders:
+        return ()
+    for name, module in list(sys.modules.items()):
         file = file_of(module)
         relative = name.replace(".", "/") + ("/__init__.py" if file.endswith("__init__.py") else ".py")
         if name.partition(".")[0] not in (*PACKAGES, "__main__"):

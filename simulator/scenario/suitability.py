@@ -40,18 +40,18 @@ def suitability_warnings(scenario: Scenario, data: TickData, traded: Stretch) ->
 
 
 def _price(scenario: Scenario, scale: Scale) -> dict[str, str]:
-    own = scenario.market.initial_price
-    if not own or not scale.price or 1 / _PRICE_RATIO < own / scale.price < _PRICE_RATIO:
+    price = scenario.market.initial_price
+    if not price or not scale.price or 1 / _PRICE_RATIO < price / scale.price < _PRICE_RATIO:
         return {}
-    warning = f"the scenario is made for a price of {own:,.6g}, and the data's is {scale.price:,.6g}"
+    warning = f"the scenario is made for a price of {price:,.6g}, and the data's is {scale.price:,.6g}"
     return {"price scale": f"{warning}, so it does not suit; --sell N or --buy N derives them from the data"}
 
 
 def _volatility(scenario: Scenario, scale: Scale) -> dict[str, str]:
-    own = total_volatility(scenario.market) / math.sqrt(SECONDS[scenario.time_unit])
-    if not own or not scale.volatility or scale.price_changes < _LEAST_CHANGES:
+    volatility = total_volatility(scenario.market) / math.sqrt(SECONDS[scenario.time_unit])
+    if not volatility or not scale.volatility or scale.price_changes < _LEAST_CHANGES:
         return {}
-    if 1 / _VOLATILITY_RATIO < (ratio := own / scale.volatility) < _VOLATILITY_RATIO:
+    if 1 / _VOLATILITY_RATIO < (ratio := volatility / scale.volatility) < _VOLATILITY_RATIO:
         return {}
     cure = "" if scenario.order else f"; {_DERIVE}, and `calibrate` fits a model for --model"
     return {"volatility": f"the model's volatility is {_times(ratio)} that of the data that is traded{cure}"}
@@ -69,15 +69,15 @@ def _impact(scenario: Scenario, scale: Scale) -> dict[str, str]:
             impact.transient or 0.0, (impact.resilience or 0.0) / unit, rate * seconds, seconds
         ),
     }
-    charged = [key for key, cost in costs.items() if cost]
+    charged = [key for key, part in costs.items() if part]
     if all(key in origins and origins[key].origin != "given" for key in charged):
         return {}
-    own = sum(costs.values())
-    ratio = own / (scale.temporary_cost(rate) + scale.permanent_impact * order / 2)
-    too_high = ratio > _IMPACT_RATIO and own > _HIGH_COST * abs(scale.price)
+    cost = sum(costs.values())
+    ratio = cost / (scale.temporary_cost(rate) + scale.permanent_impact * order / 2)
+    too_high = ratio > _IMPACT_RATIO and cost > _HIGH_COST * abs(scale.price)
     if not too_high and (scenario.book or not scale.volume_rate or ratio >= 1 / _IMPACT_RATIO):
         return {}
-    warning = f"impact costs {figure(own)} per share at an even rate, {_times(ratio)} what the data suggests"
+    warning = f"impact costs {figure(cost)} per share at an even rate, {_times(ratio)} what the data suggests"
     keys = " and ".join(f"{key}=…" for key in charged)
     return {"impact": f"{warning}; change it with --set {keys}, or {_DERIVE}"}
 

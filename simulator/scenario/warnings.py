@@ -46,7 +46,9 @@ def scenario_warnings(scenario: Scenario) -> dict[str, str]:
         )
     gamma = decay_rates(scenario.impact, scenario.objective)[0]
     if gamma * scenario.horizon > scenario.steps:
-        cause = "transient impact or " * bool(scenario.impact.transient) + "the running penalty"
+        cause = (
+            "transient impact or the running penalty" if scenario.impact.transient else "the running penalty"
+        )
         warnings["coarse clock"] = (
             f"{cause} asks for trading faster than the clock ticks, so rates overshoot; "
             f"set steps to {gamma * scenario.horizon * 4:.0f} or more"
@@ -61,7 +63,7 @@ def _venue_warnings(scenario: Scenario) -> dict[str, str]:
     if book and book.lot and 0 < order < _FEW_LOTS * book.lot:
         warning = (
             f"{order:,.10g} shares make under {_FEW_LOTS} lots of {book.lot:,.10g}, so no schedule can be "
-            "followed closely, and any odd lot waits for the horizon; --lot sets a smaller one"
+            "followed closely, and any odd lot waits until the end; --lot sets a smaller one"
         )
         return {"few lots": warning}
     return {}
@@ -95,10 +97,11 @@ def position_warnings(scenario: Scenario, largest: Floats, traded: Floats | None
     if not order or (scenario.data is None and scenario.market.fit is None):
         return {}
     for index, name in enumerate(scenario.names):
-        held = largest[index] > _LARGE_POSITION * order
-        busy = traded is not None and traded[index] > (2 * _LARGE_POSITION - 1) * order
-        deeds = [f"held up to {figure(largest[index])}"] * bool(held)
-        deeds += [f"traded {figure(traded[index])}"] if busy and traded is not None else []
+        deeds = []
+        if largest[index] > _LARGE_POSITION * order:
+            deeds.append(f"held up to {figure(largest[index])}")
+        if traded is not None and traded[index] > (2 * _LARGE_POSITION - 1) * order:
+            deeds.append(f"traded {figure(traded[index])}")
         if deeds:
             warnings[f"large position: {name}"] = (
                 f"{name} {' and '.join(deeds)} on an order of {order:,.10g}, so its result is a bet, "
@@ -108,7 +111,7 @@ def position_warnings(scenario: Scenario, largest: Floats, traded: Floats | None
 
 
 def volume_warnings(names: list[str], traded: Floats, volume: float) -> dict[str, str]:
-    heavy = [name for name, own in zip(names, traded, strict=True) if own > LARGE_SHARE * volume > 0]
+    heavy = [name for name, shares in zip(names, traded, strict=True) if shares > LARGE_SHARE * volume > 0]
     if not heavy:
         return {}
     warning = (
@@ -130,7 +133,7 @@ def book_count_warnings(names: list[str], counts: Floats, paths: int) -> dict[st
             )
         if beyond:
             warnings[f"beyond depth: {name}"] = (
-                f"at the horizon the book could not take {figure(beyond / paths)} shares of {name} on "
+                f"at the end the book could not take {figure(beyond / paths)} shares of {name} on "
                 "average, so they were given an assumed, worse price"
             )
     return warnings

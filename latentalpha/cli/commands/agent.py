@@ -42,9 +42,9 @@ def agent(
         )
 
     async def play() -> Account | Failure:
-        found, key = await find_run(address, name, run)
+        run_id, key = await find_run(address, name, run)
         every_row = spec not in BUILT_IN and bool(getattr(find_agent(spec), "wants_every_row", False))
-        seat = (address, found, name, key)
+        seat = (address, run_id, name, key)
         return await Client(lambda: make_agent(find_agent(spec), params), *seat, every_row=every_row).play()
 
     outcome = wait_for(play())

@@ -28,35 +28,35 @@ def inspect(files: flags.Files, **reading: Any) -> Outcome:
     )
 
 
-def _show(label: str, found: dict[str, Any], others: list[str], routine: list[str]) -> None:
+def _show(label: str, summary: dict[str, Any], others: list[str], routine: list[str]) -> None:
     from latentalpha.cli.display import say, show_table
 
     say(label, "bold")
-    first, spread, gaps = found["files"][0], found["spread"], found["gaps"]
+    first, spread, gaps = summary["files"][0], summary["spread"], summary["gaps"]
     columns = [
         f"{role.replace('_', ' ')}: {column.removeprefix('column ')}"
         for role, column in first["columns"].items()
         if not role[-1].isdigit()
     ]
-    layouts = dict.fromkeys(f"{file['layout']} ({file['format']})" for file in found["files"])
-    dates = found["dates"] if len(found["dates"]) <= _MOST_LISTED else []
+    layouts = dict.fromkeys(f"{file['layout']} ({file['format']})" for file in summary["files"])
+    dates = summary["dates"] if len(summary["dates"]) <= _MOST_LISTED else []
     facts = {
         "layout": "; ".join(layouts),
         "columns": ", ".join(columns),
-        "depth": f"{found['depth']} levels" if found["depth"] > 1 else "",
+        "depth": f"{summary['depth']} levels" if summary["depth"] > 1 else "",
         "time": first["time"],
-        "zone": found["timezone"] or "none, as there are no dates",
-        "from": found["first_time"],
-        "to": found["last_time"],
-        "days": f"{found['days']:,}" + (f" ({', '.join(dates)})" if len(dates) > 1 else ""),
-        "hours": ", ".join(found["sessions"]),
-        "rows": f"{found['rows']:,}",
-        "price": f"{found['first_price']:.10g} to {found['last_price']:.10g},"
-        f" with {found['price_changes']:,} changes within days",
-        "trades": ", ".join(f"{count:,} {kind}" for kind, count in found["trades"].items()),
-        "volume": "" if found["volume"] is None else f"{found['volume']:,.10g}",
-        "bought less sold": "" if found["flow"] is None else f"{found['flow']:+,.10g}",
-        "tick size": f"{found['tick_size']:g}" if found["tick_size"] else "",
+        "zone": summary["timezone"] or "none, as there are no dates",
+        "from": summary["first_time"],
+        "to": summary["last_time"],
+        "days": f"{summary['days']:,}" + (f" ({', '.join(dates)})" if len(dates) > 1 else ""),
+        "hours": ", ".join(summary["sessions"]),
+        "rows": f"{summary['rows']:,}",
+        "price": f"{summary['first_price']:.10g} to {summary['last_price']:.10g},"
+        f" with {summary['price_changes']:,} changes within days",
+        "trades": ", ".join(f"{count:,} {kind}" for kind, count in summary["trades"].items()),
+        "volume": "" if summary["volume"] is None else f"{summary['volume']:,.10g}",
+        "bought less sold": "" if summary["flow"] is None else f"{summary['flow']:+,.10g}",
+        "tick size": f"{summary['tick_size']:g}" if summary["tick_size"] else "",
         "spread": f"{spread['mean']:.4g} on average, {spread['widest']:.4g} at most" if spread else "",
         "gaps": f"{gaps['over_a_minute']:,} over a minute; "
         f"the longest is {gaps['longest']:,.4g} s, until {gaps['longest_until']}"
@@ -64,6 +64,6 @@ def _show(label: str, found: dict[str, Any], others: list[str], routine: list[st
         else "",
         "other instruments": ", ".join(others),
         "tidied": "\n".join(routine),
-        "warnings": "\n".join(found["warnings"]) or "none",
+        "warnings": "\n".join(summary["warnings"]) or "none",
     }
     show_table(["", ""], ((title, fact) for title, fact in facts.items() if fact), left=2)

@@ -140,7 +140,7 @@ def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
         | position_warnings(scenario, ledgers["largest_position"], ledgers["traded"])
         | volume_warnings(scenario.names, ledgers["traded"], volume)
         | {
-            f"not compiled {slot.name}": not_compiled_warning(slot.name, reason)
+            f"not compiled: {slot.name}": not_compiled_warning(slot.name, reason)
             for slot in session.slots
             if (reason := session.why_not_compiled(slot)) not in (None, ASKED_FOR)
         }

@@ -24,9 +24,9 @@ def traded_windows(
     data: TickData, days: list[int], train_days: int, hours: Sequence[Window], length: float
 ) -> list[OrderWindow]:
     """With no training days, the first third of the first day's windows is trained on."""
-    windows = [each for day in days[train_days:] for each in windows_of(data, day, hours, length)]
+    windows = [window for day in days[train_days:] for window in windows_of(data, day, hours, length)]
     if not train_days:
-        del windows[: max(round(_TRAINING_SHARE * sum(each.day == days[0] for each in windows)), 1)]
+        del windows[: max(round(_TRAINING_SHARE * sum(w.day == days[0] for w in windows)), 1)]
     if not windows:
         times = ", ".join(map(str, hours))
         problem = f"after the training, no day has {duration(length)} of data within {times}"

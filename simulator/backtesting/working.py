@@ -47,14 +47,14 @@ class WindowJob(NamedTuple):
         """Return the windows as each of the task's setups worked them."""
         setups = [self.setups[index] for index in task.setups]
         if self.whole_days:
-            return [[work_day(setup, task.data, each.day) for each in task.windows] for setup in setups]
+            return [[work_day(setup, task.data, w.day) for w in task.windows] for setup in setups]
         by_window = (
-            work_window(setups, task.data, each, self.sides, checked=self.checked) for each in task.windows
+            work_window(setups, task.data, w, self.sides, checked=self.checked) for w in task.windows
         )
-        return [list(own) for own in zip(*by_window, strict=True)]
+        return [list(worked) for worked in zip(*by_window, strict=True)]
 
     def find_crashing_task(self, task: Task, survives: Callable[[Task], bool] | None) -> WorkerError:
-        fatal = (each for each in task.windows if survives and not survives(task._replace(windows=[each])))
+        fatal = (w for w in task.windows if survives and not survives(task._replace(windows=[w])))
         window = next(fatal, task.windows[0])
         day = date_of(task.data, window) or f"day {window.day}"
         return WorkerError(f"workers keep dying on {day}, in the window {window.clock} or soon after it")
@@ -70,8 +70,8 @@ class WindowWorker:
     ) -> Iterator[tuple[int, list[WorkedWindow]]]:
         """Yield a setup's place and a batch of its windows, in the order in which they finish."""
         size, count = max(_STEPS_A_TASK // job.setups[0].scenario.steps, 1), len(job.setups)
-        days = [list(own) for _, own in groupby(windows, lambda window: window.day)]
-        batches = [part for own in days for part in _parts(own, size)]
+        days = [list(day) for _, day in groupby(windows, lambda window: window.day)]
+        batches = [part for day in days for part in _parts(day, size)]
 
         ends = {window.day: window.stretch.end for window in windows}  # which may be in the next day
 
@@ -87,8 +87,8 @@ class WindowWorker:
                 self._pool.prepare(job)
                 self._is_warm = True
             together = min(math.ceil(len(missing) / self._pool.count), _SETUPS_A_TASK)
-            by_batch = (list(own) for _, own in groupby(missing, lambda number: number // count))
-            tasks = [part for own in by_batch for part in _parts(own, together)]
+            by_batch = (list(group) for _, group in groupby(missing, lambda number: number // count))
+            tasks = [part for numbers in by_batch for part in _parts(numbers, together)]
             for index, worked in self._pool.play(job, range(len(tasks)), lambda index: task(tasks[index])):
                 yield from zip(tasks[index], worked, strict=True)
 

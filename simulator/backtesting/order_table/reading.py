@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from market.data.notes import Notes
 from market.data.options import SECOND, DecimalMark, ReadOptions
-from market.data.roles.words import SIDES
+from market.data.roles.words import SIDES, says_buy_and_sell
 from market.data.tables.delimited import NoTableError
 from market.data.tables.formats import damaged
 from market.data.tables.layouts import GENERIC
@@ -23,7 +23,6 @@ from market.data.tables.table import Table
 from market.data.times.notations import NoTimesError
 from market.data.times.reader import TimeReader
 from market.support.errors import LARGEST_NUMBER, InputError, exact_message, located
-from simulator.backtesting.order_table.titles import TITLES, columns_by_role
 from simulator.scenario.quantities import parse_seconds
 
 MOST_ROWS = 10_000_000
@@ -33,6 +32,41 @@ _NO_LIMIT = r"(?i)^(mkt|market|mo[co]|none|no limit)$"
 # Beside a summer's date, "EST" means New York's clock, and not the fixed offset that has that name.
 _ZONES = dict.fromkeys(("ET", "EST", "EDT"), "America/New_York") | {"utc": "UTC", "Z": "UTC"}
 _zone_names = cache(zoneinfo.available_timezones)
+_START = "start|begin|arriv|from$|entry|enter|first|placed|sent|submit|creat|receiv|effective"
+_END = "end|finish|stop|until|till|^to$|complet|last|done|expir"
+_PRICE, _QUANTITY = "price|px|prc", "quantity|qty|size|shares|contracts|units|volume|amount|lots"
+_FILLED = "av[eg]|achiev|exec|fill|realis|realiz|trade"
+_OF_THE_MARKET = "arriv|bench|decision|open|close|start|end|ref|market|mkt|mid|interval|left|leaves|remain"
+# A column takes the first role that it fits. Each pattern is looked for in the title's letters.
+_ROLES = {
+    "zone": ("^(time)?zone$|^tz$",),
+    "limit": ("^(limit|lmt)",),
+    "price": (
+        f"^(?!.*({_OF_THE_MARKET}))(?=.*({_FILLED})).*({_PRICE}|vwap)",
+        f"^(achieved|average|avg|{_PRICE})(usd|eur)?$",
+    ),
+    "quantity": (
+        f"^(?!.*({_OF_THE_MARKET}|{_FILLED}|adv|pct|daily)).*({_QUANTITY})",
+        f"^(?!.*({_OF_THE_MARKET})).*({_QUANTITY})",
+    ),
+    "symbol": (
+        "symbol|ticker|^sym$|^ric$",
+        "instrument|security|stock|asset|contract|product|isin",
+        "^(name|code)$",
+    ),
+    "side": ("side|buysell|^bs$", "direction|action|^way$"),
+    "duration": ("duration|horizon|^over$|length|^minutes$|^mins$|^seconds$",),
+    "start date": (f"^(?!.*({_PRICE}))(?=.*({_START})).*(date|day)$",),
+    "end date": (f"^(?!.*({_PRICE}))(?=.*({_END})).*(date|day)$",),
+    "start": (
+        f"^(?!.*({_PRICE}))(order|time)?({_START})",
+        f"({_START})(time|ts|at)",
+        "^(order|date)?time(stamp)?(utc)?$",
+    ),
+    "end": (f"^(?!.*({_PRICE}))(order|time)?({_END})", f"({_END})(time|ts|at)"),
+    "date": ("^(trade|trading|order|exec|execution)?(date|day)$",),
+}  # fmt: skip
+_TITLES = "Title the columns symbol, side, quantity, start and end, and perhaps date and price."
 
 
 class ListedOrder(NamedTuple):
@@ -62,7 +96,7 @@ def read_order_table(source: Any, options: ReadOptions, over: float | None) -> O
     try:
         tables = list(open_tables(source, notes))
     except NoTableError as error:
-        raise InputError("has no rows of orders", TITLES, file=error.file) from None
+        raise InputError("has no rows of orders", _TITLES, file=error.file) from None
     if len(tables) != 1:
         raise InputError(f"names {len(tables)} tables", "Give one file or frame.", place="--orders")
     (table := tables[0]).may_be_cut_off = False  # it is typed or exported, and each order counts
@@ -71,20 +105,17 @@ def read_order_table(source: Any, options: ReadOptions, over: float | None) -> O
             orders = list(_orders_in(table, options, over, notes))
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             raise damaged(error) from None
-    found = notes.assumptions + notes.sentences(routine=False)
-    return OrderTable(table.label, orders, [f"in {table.label}, {each}" for each in found])
+    sentences = notes.assumptions + notes.sentences(routine=False)
+    return OrderTable(table.label, orders, [f"in {table.label}, {sentence}" for sentence in sentences])
 
 
 def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: Notes) -> Iterator[ListedOrder]:
-    roles = columns_by_role(table)
+    roles = _columns_by_role(table)
     if not (over or {"end", "duration"} & roles.keys()):
         raise InputError("has no end times", "Add a column titled end, or give --over 10min.", place="line 1")
     _check_length(table, roles["quantity"])
-    if not (
-        batches := [
-            each for each in table.batches(dict.fromkeys(roles.values(), pl.String()), notes) if len(each)
-        ]
-    ):
+    texts = dict.fromkeys(roles.values(), pl.String())
+    if not (batches := [batch for batch in table.batches(texts, notes) if len(batch)]):
         raise InputError("has no orders", "Write one in each row, under the titles.")
     rows = pl.concat(batches, how="vertical_relaxed")
     mark = options.decimal or _decimal_mark(table, roles, notes)
@@ -107,12 +138,41 @@ def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: No
         r"(?i)min|sec|hour|\((s|h)\)|$", table.title(roles["duration"]) if "duration" in roles else ""
     )
     for k, line in enumerate(rows["line"]):
-        written, read = ({role: column[k] for role, column in each.items()} for each in (cells, values))
+        written, read = ({role: column[k] for role, column in part.items()} for part in (cells, values))
         if any(written.values()):
             try:
                 yield _order(line, written, read, over, unit[1] or unit[0] if unit else "")
             except InputError as error:
                 yield ListedOrder(line, written.get("symbol") or "", problem=exact_message(error))
+
+
+def _columns_by_role(table: Table) -> dict[str, str]:
+    if not table.header:
+        raise InputError("has no titles", _TITLES, place="line 1")
+    free = {
+        str(k): re.sub(r"\(.*?\)|\[.*?\]|[\W_\d]", "", title.lower()) for k, title in enumerate(table.header)
+    }
+    roles = {}
+    for role, patterns in _ROLES.items():
+        fitting = (
+            column for pattern in patterns for column, title in free.items() if re.search(pattern, title)
+        )
+        if (column := next(fitting, None)) is not None:
+            roles[role] = column
+            del free[column]
+    for column in free:
+        words = set(tidy(table.sample[column]).drop_nulls().str.to_lowercase())
+        if "side" not in roles and says_buy_and_sell(words):
+            roles["side"] = column
+    for edge in ("start", "end"):  # such a column may hold the time of day too
+        if edge not in roles and f"{edge} date" in roles:
+            roles[edge] = roles.pop(f"{edge} date")
+    for role in ("quantity", "start"):
+        if role not in roles:
+            raise InputError(
+                f"has no {role} among its titles ({', '.join(table.header)})", _TITLES, place="line 1"
+            )
+    return roles
 
 
 def _check_length(table: Table, column: str) -> None:
@@ -201,15 +261,8 @@ def _order(
     if not SECOND <= end - start < 86_400 * SECOND:
         raise InputError("its end is not between a second and a day after its start", "Correct its times.")
     inventory = _inventory(read["quantity"], written.get("side"), has_sides="side" in written)
-    return ListedOrder(
-        line,
-        written.get("symbol") or "",
-        inventory,
-        start,
-        end,
-        read.get("price") or None,
-        read.get("limit") or None,
-    )
+    price, limit = read.get("price") or None, read.get("limit") or None
+    return ListedOrder(line, written.get("symbol") or "", inventory, start, end, price, limit)
 
 
 def _inventory(quantity: float, side: str | None, *, has_sides: bool) -> float:

@@ -50,17 +50,15 @@ def backtest_table(
     instruments = instruments_of(request, (order.symbol for order in table.orders if not order.problem))
     days, skipped = _by_day(table, table_in, instruments)
     job, keys = TableJob((outline(request),), request._replace(data=None, out=None), spec), list(days)
-    used = {each.name: each for each in instruments.values() if isinstance(each, Instrument)}
+    used = {known.name: known for known in instruments.values() if isinstance(known, Instrument)}
     checkpoints = Checkpoints(folder, _identity(job, table, used) if folder else None, "days of orders")
 
     def task(number: int) -> DayOfOrders:
         name, day = keys[number]
         data, orders = used[name].data, days[name, day]
         first = max(day - 1 - _DAYS_SENT, 0)
-        part = whole_days(
-            data, first + 1, max(data.calendar[day - 1].last + 1, *(order.end for order in orders))
-        )
-        return DayOfOrders(part, day - first, used[name].overrides, orders)
+        end = max(data.calendar[day - 1].last + 1, *(order.end for order in orders))
+        return DayOfOrders(whole_days(data, first + 1, end), day - first, used[name].overrides, orders)
 
     def play(missing: list[int]) -> Iterator[tuple[int, WorkedDay]]:
         with open_workers(*workers, len(missing), compiled=False) as pool:
@@ -72,12 +70,12 @@ def backtest_table(
     worked = []
     with stopwatch() as elapsed:
         outcomes = checkpoints.load_or_compute(names, play, msgspec.json.Decoder(WorkedDay).decode)
-        for done, (number, found) in enumerate(outcomes, 1):
-            for order, outcome in zip(days[keys[number]], found.outcomes, strict=True):
+        for done, (number, day) in enumerate(outcomes, 1):
+            for order, outcome in zip(days[keys[number]], day.outcomes, strict=True):
                 if isinstance(outcome, str):
                     skipped.append(SkippedOrder(line=order.line, symbol=order.symbol, reason=outcome))
                 else:
-                    worked.append(WorkedOrder(order, keys[number][0], outcome, found.scenario))
+                    worked.append(WorkedOrder(order, keys[number][0], outcome, day.scenario))
             progress(done / len(keys))
         skipped.sort(key=lambda order: order.line)
         if not worked:
@@ -96,19 +94,19 @@ def _by_day(
     """Return the orders of each instrument's name and day, and those that have no such day."""
     days, skipped = defaultdict[tuple[str, int], list[ListedOrder]](list), []
     for number, order in enumerate(table.orders):
-        found = order.problem or instruments[order.symbol]
-        if isinstance(found, Instrument):
-            if not (zone := found.data.timezone):
-                raise InputError(
-                    "has no dates to find an order's day by", "Give data with dates.", file=found.data.label
-                )
-            order, calendar = table_in(zone).orders[number], found.data.calendar
+        instrument = reason = order.problem or instruments[order.symbol]
+        if isinstance(instrument, Instrument):
+            name, data, calendar = instrument.name, instrument.data, instrument.data.calendar
+            if not data.timezone:
+                cure = "Give data with dates."
+                raise InputError("has no dates to find an order's day by", cure, file=data.label)
+            order = table_in(data.timezone).orders[number]
             if day := day_holding(calendar, order.start):
-                days[found.name, day].append(order)
+                days[name, day].append(order)
                 continue
             span = f"it runs from {calendar[0].date} to {calendar[-1].date}"
-            found = f"{found.name} has no data on {date_and_time(calendar, order.start)[0]}: {span}."
-        skipped.append(SkippedOrder(line=order.line, symbol=order.symbol, reason=found))
+            reason = f"{name} has no data on {date_and_time(calendar, order.start)[0]}: {span}."
+        skipped.append(SkippedOrder(line=order.line, symbol=order.symbol, reason=str(reason)))
     return dict(days), skipped
 
 
@@ -116,14 +114,10 @@ def _identity(job: TableJob, table: OrderTable, instruments: dict[str, Instrumen
     def digest(value: object) -> str:
         return hashlib.sha256(repr(value).encode()).hexdigest()
 
-    request = job.request
-    model = model_tables(request.model)
+    request, overrides = job.request, [instrument.overrides for instrument in instruments.values()]
+    data = [data_digest(ticks, sorted(ticks.columns)) for _, ticks, _ in instruments.values()]
     return identity(job.setups) | {
         "table of orders": digest(table.orders),
-        "setting": digest(
-            [request.terms, request.seed, job.spec, model, [each.overrides for each in instruments.values()]]
-        ),
-        "set of data": digest(
-            [data_digest(each.data, sorted(each.data.columns)) for each in instruments.values()]
-        ),
+        "setting": digest([request.terms, request.seed, job.spec, model_tables(request.model), overrides]),
+        "set of data": digest(data),
     }

@@ -111,7 +111,7 @@ def _backtest_scenario(
 ) -> "Backtest":
     """`arguments` are those of `backtest`, and `flags` those of them that make a `BacktestSpec`."""
     request, workers, scheduler = Request.of(arguments), arguments["workers"], arguments["scheduler"]
-    for name in ("both_sides", "sweep", *["scheduler"] * (not search)):
+    for name in ("both_sides", "sweep") if search else ("both_sides", "sweep", "scheduler"):
         if arguments[name]:
             cure = "Give --sell N or --buy N with it" + ("." if name == "both_sides" else ", or --flat.")
             raise InputError("belongs to the backtest of an order", cure, place=flag_of(name))
@@ -154,9 +154,11 @@ def _backtest_scenario(
     pays_quotes = data.has_quotes and not sets_spread(request.scenario, request.model, request.overrides)
 
     def setup_at(settings: Settings) -> Setup:
-        own = written(settings) if settings else setup
-        impact = replace(own.scenario.impact, half_spread="quoted") if pays_quotes else own.scenario.impact
-        return own.changed(backtest=spec, impact=impact)
+        tuned = written(settings) if settings else setup
+        impact = (
+            replace(tuned.scenario.impact, half_spread="quoted") if pays_quotes else tuned.scenario.impact
+        )
+        return tuned.changed(backtest=spec, impact=impact)
 
     with open_workers(workers if search else 1, scheduler, sys.maxsize, compiled=False) as pool:
         return backtest_days(setup_at, options, search, WindowWorker(data, pool), folder, progress)
@@ -169,8 +171,8 @@ def _backtest_derived(
     check_workers(workers)
     if flags["emission"] is not None:
         raise InputError("an order's fit chooses its own", "Leave it out.", place="--emission")
-    for name in ("both_sides", "baseline") if arguments["flat"] else ():
-        if arguments[name]:
+    for name in ("both_sides", "baseline"):
+        if arguments["flat"] and arguments[name]:
             cure = "Leave it out: --flat trades both ways, and is measured against not trading."
             raise InputError("belongs to an order", cure, place=flag_of(name))
     if read_alike := [key for key in sweep if key.partition(".")[0] in ("data", "horizon", "flat")]:
@@ -186,10 +188,11 @@ def _backtest_derived(
         search.check_with_sweep(len(points))
     requests = [request_at(swept | (search.first if search else {})) for swept in points]
     _check_tuning(search, lambda settings: outline(request_at(points[0] | settings)))
-    for each in requests if arguments["flat"] else ():
-        outline(each)
+    if arguments["flat"]:
+        for point in requests:
+            outline(point)
     # The depth is read unless every point is filled by formula.
-    request = next((each for each in requests if chosen_venue(each) != "rate"), requests[0])
+    request = next((point for point in requests if chosen_venue(point) != "rate"), requests[0])
     folder = request.output_folder("backtest for profit" if arguments["flat"] else "backtest of an order")
     data = read_order_data(request)
     from simulator.backtesting.points import backtest_points
@@ -222,8 +225,10 @@ def _backtest_table(arguments: dict[str, Any], flags: dict[str, Any], progress: 
 
 
 def _check_tuning(search: Search | None, set_up_with: Callable[[Settings], Setup]) -> None:
+    if search is None:
+        return
     with located("--tune"):
-        for settings in search.extremes() if search else ():
+        for settings in search.extremes():
             set_up_with(settings).checked()
 
 

@@ -21,11 +21,11 @@ class BookRecorder:
         self._quotes.add(recorded.ticks.time, np.ascontiguousarray(recorded.quotes.T))
         events = recorded.events[(recorded.events["kind"] < CANCELLED) | ~np.isnan(recorded.events["since"])]
         for agent, stride in enumerate(self._strides):
-            own = events[(events["agent"] == agent) & (events["instrument"] == 0)]
-            kept = np.concatenate([self._events[agent], own[-self._seen[agent] % stride :: stride]])
+            new = events[(events["agent"] == agent) & (events["instrument"] == 0)]
+            kept = np.concatenate([self._events[agent], new[-self._seen[agent] % stride :: stride]])
             while len(kept) > _MOST_EVENTS:
                 kept, self._strides[agent] = kept[::2], 2 * self._strides[agent]
-            self._events[agent], self._seen[agent] = kept, self._seen[agent] + len(own)
+            self._events[agent], self._seen[agent] = kept, self._seen[agent] + len(new)
 
     def arrays(self) -> Arrays:
         arrays = self._quotes.arrays()

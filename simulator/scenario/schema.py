@@ -147,7 +147,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     @property
     def instrument_names(self) -> tuple[str, ...]:
         """The first and then the further ones. It is empty if there is only one, and that has no name."""
-        first, others = self.data and self.data.name, [each.name for each in self.instruments or ()]
+        first, others = self.data and self.data.name, [spec.name for spec in self.instruments or ()]
         return (first or FIRST, *others) if first or others else ()
 
     @property
@@ -188,8 +188,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
 
     def check_volume(self, lack: str, cure: str) -> None:
         """Refuse what cannot work in a market with no volume. `lack` says that it has none."""
-        needs = ["objective.max_participation"] * (self.objective.max_participation is not None)
-        needs += [f"agents.{number}" for number, agent in enumerate(self.agents, 1) if agent.type == "pov"]
+        needs = [f"agents.{number}" for number, agent in enumerate(self.agents, 1) if agent.type == "pov"]
+        if self.objective.max_participation is not None:
+            needs.insert(0, "objective.max_participation")
         if needs:
             raise InputError(f"needs the market's volume, and {lack}", cure, place=needs[0])
 
@@ -208,8 +209,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def contenders(self, baseline: str) -> list[str]:
         """Return the agents that a headline may be about: the user's own, else the first learner or rival."""
         rivals = [spec for spec in self.agents if spec.name != baseline]
-        own = [spec for spec in rivals if spec.type not in BUILT_IN or self.is_flat]
-        return [spec.name for spec in own or sorted(rivals, key=lambda spec: spec.type != "latent-alpha")[:1]]
+        users = [spec for spec in rivals if spec.type not in BUILT_IN or self.is_flat]
+        learners_first = sorted(rivals, key=lambda spec: spec.type != "latent-alpha")
+        return [spec.name for spec in users or learners_first[:1]]
 
     def subject(self, baseline: str) -> str | None:
         return next(iter(self.contenders(baseline)), None)
@@ -247,7 +249,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
         )
 
     def _venues(self) -> dict[str, Venue]:
-        others = (each.terms(self.impact, self.book, self.objective)[1] for each in self.instruments or ())
+        others = (spec.terms(self.impact, self.book, self.objective)[1] for spec in self.instruments or ())
         return dict(zip(self.instrument_names, (self.venue or Venue(), *others), strict=False))
 
     def _check_agent(self, agent: AgentSpec, earlier_names: list[str]) -> None:

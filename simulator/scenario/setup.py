@@ -36,7 +36,7 @@ class Setup(NamedTuple):
         inputs = [
             self.label,
             *(data.files if data else ()),
-            *(file for each in self.scenario.instruments or () for file in each.files),
+            *(file for spec in self.scenario.instruments or () for file in spec.files),
             *signal_files(data.signals if data else ()),
             *orders,
         ]
@@ -140,12 +140,12 @@ def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[s
 def data_settings(data: Any, day: int | date | None, window: str | None) -> dict[str, Any]:
     """Return the scenario keys that record a replay. Only files can be named there."""
     named, read = by_instrument(data), hasattr(data, "calendar")
-    first, own = next(iter(named.items()), (data.name if read else None, data))
-    every = {first: own} | dict.fromkeys(own.others if hasattr(own, "calendar") else ()) | named
+    first, source = next(iter(named.items()), (data.name if read else None, data))
+    every = {first: source} | dict.fromkeys(source.others if hasattr(source, "calendar") else ()) | named
     return {
-        "data.files": None if own is None else paths_in(own),
+        "data.files": None if source is None else paths_in(source),
         "data.name": first,
-        INSTRUMENT_FILES: {name: paths_in(each) for name, each in every.items()} if first else None,
+        INSTRUMENT_FILES: {name: paths_in(files) for name, files in every.items()} if first else None,
         "data.day": day,
         "data.window": window,
     }

@@ -38,10 +38,10 @@ class WarmStart(NamedTuple):
         days = [day for day in self.data.calendar if day.first < self.start]
         if not filters_by_direction(model) or len(model.regimes) == 1 or not days:
             return np.empty(0), np.empty((0, len(model.regimes)))
-        own = replace(model.converted(self.unit, "second"), prior=(), initial_price=None, fit=None)
+        in_seconds = replace(model.converted(self.unit, "second"), prior=(), initial_price=None, fit=None)
         latest = _LATEST.setdefault(self.data, {})
-        if (known := latest.get(own)) is None or known[0] != days[-1]:
-            known = latest[own] = days[-1], *_beliefs_through(days[-1], self.data, own)
+        if (known := latest.get(in_seconds)) is None or known[0] != days[-1]:
+            known = latest[in_seconds] = days[-1], *_beliefs_through(days[-1], self.data, in_seconds)
         count = known[1].searchsorted(self.start, "right")
         return (known[1][:count] - self.start) / SECOND / SECONDS[self.unit], known[2][:count]
 

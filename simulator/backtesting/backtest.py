@@ -21,6 +21,7 @@ from simulator.scenario.loading import DEFAULT, ScenarioLike, sets_spread
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
 from simulator.scenario.sweep import sweep_grid
+from simulator.scenario.unused import BACKTEST_KEYS, unused
 
 if TYPE_CHECKING:
     from simulator.backtesting.result import Backtest, BacktestSweep
@@ -144,6 +145,7 @@ def _backtest_scenario(
         cure += "For a scenario, give --regimes and --train-days, or --model."
         raise InputError("there is no model to trade", cure)
     setup.scenario.baseline(spec.baseline)  # refuses an unknown one
+    warnings = _unused(arguments, is_derived=False, fits_at_random=options is not None)
     folder = setup.output_folder(request.out, "backtest", overwrite=request.overwrite)
     from simulator.backtesting.day_study import backtest_days
     from simulator.backtesting.working import WindowWorker
@@ -158,7 +160,7 @@ def _backtest_scenario(
         impact = (
             replace(tuned.scenario.impact, half_spread="quoted") if pays_quotes else tuned.scenario.impact
         )
-        return tuned.changed(backtest=spec, impact=impact)
+        return tuned.changed(backtest=spec, impact=impact).warned(warnings)
 
     with open_workers(workers if search else 1, scheduler, sys.maxsize, compiled=False) as pool:
         return backtest_days(setup_at, options, search, WindowWorker(data, pool), folder, progress)
@@ -183,6 +185,7 @@ def _backtest_derived(
     if both := [key for key in sweep if search and key in search.space]:
         raise InputError("is both swept and tuned", "Choose one.", file="--tune", place=both[0])
     spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
+    arguments = arguments | {"warnings": _unused(arguments, is_derived=True)}
     points, request_at = sweep_grid(sweep), partial(_request_at, arguments)
     if search:
         search.check_with_sweep(len(points))
@@ -212,7 +215,8 @@ def _backtest_table(arguments: dict[str, Any], flags: dict[str, Any], progress: 
             cure = "Leave it out: each row gives its own order, which is fitted to all the data before it."
             raise InputError("does not go with --orders", cure, place=flag_of(name))
     check_workers(arguments["workers"])
-    request, source = Request.of(arguments | {"sell": 1.0}), arguments["orders"]
+    warnings = _unused(arguments, is_derived=True)
+    request, source = Request.of(arguments | {"sell": 1.0, "warnings": warnings}), arguments["orders"]
     spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
     outline(request).scenario.baseline(spec.baseline)  # refuses an unknown one
     if request.data is None:
@@ -222,6 +226,22 @@ def _backtest_table(arguments: dict[str, Any], flags: dict[str, Any], progress: 
 
     workers = arguments["workers"], arguments["scheduler"]
     return backtest_table(request, source, spec, workers, folder, progress)
+
+
+def _unused(arguments: dict[str, Any], *, is_derived: bool, fits_at_random: bool = False) -> dict[str, str]:
+    """Only a scenario's own fit has random starts, and only a search draws settings."""
+    given = {flag_of(name): arguments[name] for name in ("seed", "interval", "emission")}
+    given |= arguments["overrides"] or {}
+    warnings = unused(given, r"data\.day", "a backtest trades every day after the training days")
+    if not fits_at_random and not arguments["tune"]:
+        warnings |= unused(given, "(--)?seed", "this backtest draws no random numbers")
+    if is_derived:
+        warnings |= unused(given, BACKTEST_KEYS, "only a scenario's backtest reads that table; give the flag")
+    elif not fits_at_random:
+        warnings |= unused(given, "--interval|--emission", "no model is fitted")
+    if arguments["orders"] is not None:
+        warnings |= unused(given, r"data\.window", "each order has its own times")
+    return warnings
 
 
 def _check_tuning(search: Search | None, set_up_with: Callable[[Settings], Setup]) -> None:

@@ -12,6 +12,7 @@ from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.setup import Agents, Setup, set_up
 from simulator.scenario.sweep import sweep_grid
+from simulator.scenario.unused import BACKTEST_KEYS, unused
 
 if TYPE_CHECKING:
     from simulator.comparison.results import Comparison, Sweep
@@ -94,6 +95,7 @@ def compare(  # type: ignore[misc]
     for settings in sweep_grid(sweep or {}):
         changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed}) | settings
         setup = set_up(scenario, agents, changes, model, {})
+        setup = setup.warned(unused(changes, rf"path|{BACKTEST_KEYS}", "a comparison plays paths 0 and up"))
         sets = [word for key, value in changes.items() for word in ("--set", f"{key}={spell_value(value)}")]
         points.append(Point(setup, _checked_baseline(setup, baseline), settings, flags + sets))
     check_count(

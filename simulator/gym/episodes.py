@@ -11,10 +11,12 @@ from msgspec.structs import replace
 from market.support.errors import LARGEST_RATE, InputError, check_count
 from market.support.log import logger
 from market.support.numerics.jit import Floats
+from market.support.warnings import Warnings
 from simulator.engine.regret import why_no_optimum
 from simulator.gym.scales import BEFORE_BELIEF, scales_of
 from simulator.scenario.loading import ScenarioLike, load_scenario
 from simulator.scenario.schema import AgentSpec, Scenario
+from simulator.scenario.unused import unused_keys
 
 _MOST_ENVIRONMENTS = 2**20
 REWARD, OBJECTIVE, REGRET, OPTIMAL_ACTION = range(4)  # the rows of a step's results
@@ -34,6 +36,7 @@ def learners_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None)
         raise InputError(
             "the environment's rewards are in units of price", "Remove it.", place="venue.multiplier"
         )
+    Warnings(unused_keys(scenario, overrides or {})).logged()
     slowest = max(scenario.agents, key=lambda spec: spec.round_trip)
     if any(spec.round_trip != slowest.round_trip for spec in scenario.agents):
         logger().warning(

@@ -36,6 +36,7 @@ from simulator.scenario.quantities import Urgency
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import total_volatility
+from simulator.scenario.unused import BACKTEST_KEYS, BOOK_KEYS, FURTHER_TRADING_KEYS, unused
 from simulator.scenario.warnings import scenario_warnings, volume_warnings
 
 _NORMAL_95TH_PERCENTILE = 1.645  # deviations each way
@@ -82,6 +83,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
     warnings = Warnings(data.warnings, setup.warnings, scenario_warnings(scenario))
     warnings.add(unfilled_warnings(scenario, {_NAME: chosen.result}))
     warnings.add(volume_warnings([_NAME], np.array([chosen.result.traded]), volume))
+    warnings.add(_unused_by_a_plan(request, scenario))
     if bets_on_direction(scenario.market):
         warnings["direction"] = "the model has a direction, which these costs leave out; `compare` counts it"
     # A model of jumps can move far less over an hour than the price did.
@@ -111,6 +113,16 @@ def make_plan(request: Request, data: TickData) -> Plan:
             for name, flat_run in flat_runs.items()
             if name == urgency or not scenario.objective.target
         },
+    )
+
+
+def _unused_by_a_plan(request: Request, scenario: Scenario) -> dict[str, str]:
+    given = request.overrides
+    only_saved = rf"(feed_)?latency|{BOOK_KEYS}" if scenario.book else "(feed_)?latency"
+    return (
+        unused(given, only_saved, "a plan takes the best quotes at once; a run of its scenario will differ")
+        | unused(given, FURTHER_TRADING_KEYS, "a plan's scenario has only the first instrument")
+        | unused(given, BACKTEST_KEYS, "this is not a backtest")
     )
 
 

@@ -17,6 +17,7 @@ from simulator.scenario.order import LATENCY, USUAL_LATENCY, order_agents
 from simulator.scenario.overrides import get_key, key_parts, set_key
 from simulator.scenario.schema import DataSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
+from simulator.scenario.unused import BACKTEST_KEYS, unused
 
 if TYPE_CHECKING:
     from market.data.tick_data import TickData
@@ -38,6 +39,7 @@ def prepare(
     if not request.terms.are_derived:
         settings |= data_settings(request.data, request.day, request.window)
         setup = set_up(request.scenario, request.agents, request.overrides, request.model, settings, seats)
+        setup = setup.warned(_unused_by_a_run(request, setup))
         folder = setup.output_folder(request.out, kind, overwrite=request.overwrite)
         if kind == "feed":
             return setup, request.data, folder
@@ -53,7 +55,15 @@ def prepare(
     assert timing.day is not None
     settings |= data_settings(request.data, scenario_day(data, timing.day), timing.window)
     setup = derive_order(request, Measures(data, timing), settings, DirectionFinder(), seats)
-    return setup, data, folder
+    return setup.warned(_unused_by_a_run(request, setup)), data, folder
+
+
+def _unused_by_a_run(request: Request, setup: Setup) -> dict[str, str]:
+    given = {"seed": request.seed, **request.overrides}
+    warnings = {**request.warnings, **unused(given, BACKTEST_KEYS, "this is not a backtest")}
+    if setup.scenario.data is not None:
+        warnings |= unused(given, "seed", "a replay draws no random numbers")
+    return warnings
 
 
 def _with_day_named(setup: Setup, request: Request) -> tuple[Setup, Any]:
@@ -191,7 +201,9 @@ def derive_order(
         leans = measures.history and not {"impact", "impact.temporary"} & overrides.keys()
         history = measures.usual_scale if leans else None
         setup = with_leaning(setup, history, request.terms.urgency or "medium")
-    warnings = coded("timing", measures.timing.warnings)
+    warnings = {**request.warnings, **setup.warnings, **coded("timing", measures.timing.warnings)}
+    if not fits:
+        warnings |= unused({"--interval": finder.interval}, ".*", "no model is fitted")
     if request.model is not None:
         warnings["untested direction"] = (
             "the direction of the given model is traded untested; without --model, only a direction that "

@@ -29,6 +29,7 @@ class Request(NamedTuple):
     model: "ModelLike | None" = None
     out: PathLike | None = None
     overwrite: bool = False
+    warnings: Mapping[str, str] = {}  # of the arguments that the command cannot use
 
     @staticmethod
     def of(arguments: Mapping[str, Any]) -> "Request":
@@ -41,6 +42,7 @@ class Request(NamedTuple):
         overrides = {**(arguments.get("overrides") or {}), **scenario_keys(arguments)}
         day = overrides.get("data.day") if given.get("day") is None else given["day"]
         given["day"] = None if day is None else parse_day(day)
+        given["window"] = given.get("window") or overrides.get("data.window")
         if isinstance(symbols := overrides.get("data.symbol"), list | tuple):
             given["data"], by_name = with_symbols(given.get("data"), list(symbols))
             del overrides["data.symbol"]

@@ -23,6 +23,7 @@ _TABLES = {
     "order": ("longest_gap",),
     "data": ("files", *ReadOptions.__struct_fields__),
 }
+TRADING_KEYS = (*_TABLES["impact"], *_TABLES["venue"], *_TABLES["objective"])
 _SHARED = ("fee", "fee_bps", "maker_fee", "maker_fee_bps", "queue", "max_position")
 
 

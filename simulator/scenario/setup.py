@@ -17,6 +17,7 @@ from market.support.plugins import spec_of, split_spec
 from simulator.scenario.instruments import INSTRUMENT_FILES
 from simulator.scenario.loading import ModelLike, ScenarioLike, given_impact, load_scenario, scenario_label
 from simulator.scenario.schema import AgentSpec, Scenario
+from simulator.scenario.unused import unused_keys
 
 Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
 """Specs, classes, plain functions or agent objects; as a mapping, by name."""
@@ -44,6 +45,9 @@ class Setup(NamedTuple):
 
     def changed(self, **keys: Any) -> "Setup":
         return self._replace(scenario=replace(self.scenario, **keys))
+
+    def warned(self, warnings: Mapping[str, str]) -> "Setup":
+        return self._replace(warnings={**self.warnings, **warnings})
 
     def with_fresh_agents(self) -> "Setup":
         """Copy the agent objects, so that none carries anything from one path into the next."""
@@ -120,7 +124,9 @@ def set_up(
         added += [{"type": REMOTE, "name": name} for name in seats]
         types.append(REMOTE)
     scenario = load_scenario(source, added=added, model=model, overrides=changes, objects=types)
-    warnings = {} if model is None or scenario.order else _unestimated_impact(scenario, model, changes)
+    warnings = unused_keys(scenario, changes)
+    if model is not None and not scenario.order:
+        warnings |= _unestimated_impact(scenario, model, changes)
     return Setup(
         scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed}, warnings
     )

@@ -48,6 +48,7 @@ def live(
     from simulator.live.wire.keys import record_folder
     from simulator.running.preparing import prepare
     from simulator.running.request import Request
+    from simulator.scenario.unused import unused
 
     if feed and "data" in shared:
         raise InputError("--feed and --data both give prices", "Choose one.")
@@ -67,7 +68,12 @@ def live(
         timeout=timeout,
         wait=_CLAIM_SECONDS * bool(broker and not feed and not remote) if wait is None else wait,
     )
-    request = request._replace(out=request.out or record_folder())
+    warnings = unused({"--wait": wait}, ".*", "--spawn-agents takes the seats") if spawn_agents else {}
+    if feed:
+        given: dict[str, Any] = {"--day": request.day, "--window": request.window}
+        given |= {"--seed": request.seed, "--path": request.path} if request.terms.flat else {}
+        warnings |= unused(given, ".*", "a feed is traded as it comes")
+    request = request._replace(out=request.out or record_folder(), warnings=warnings)
     if feed and request.terms.flat:
         from simulator.live.feed.flat import flat_feed_setup
 

@@ -134,6 +134,8 @@ def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: No
             values[edge] = read_in(replace(options, timezone=zone)).zip_with(in_zone, values[edge])
     if "side" not in roles and not (values["quantity"] < 0).any():
         notes.assume("there is no column of sides and no negative quantity, so every order is a purchase")
+    if over and any(all(cells[role]) for role in ("end", "duration") if role in cells):
+        notes.assume("every order has its own end, so --over has no effect")
     unit = re.search(
         r"(?i)min|sec|hour|\((s|h)\)|$", table.title(roles["duration"]) if "duration" in roles else ""
     )

@@ -60,7 +60,8 @@ def flat_feed_setup(request: Request, seats: Sequence[str], quotes: Sequence[Quo
     )
     unfitted = [spec.name for spec in setup.scenario.agents if not request.model and setup.uses_model(spec)]
     warning = f"a feed has no history to fit to, so the model of {', '.join(unfitted)} is blank; give --model"
-    return setup._replace(label="--flat", warnings={"blank model": warning} if unfitted else {})
+    setup = setup._replace(label="--flat").warned(request.warnings)
+    return setup.warned({"blank model": warning}) if unfitted else setup
 
 
 def _formula_terms(quotes: Sequence[Quote]) -> dict[str, Origin]:

@@ -49,13 +49,13 @@ class DirectionFinder:
     """Holds what the user chose of the fit, and fits the same history only once."""
 
     def __init__(self, regimes: tuple[int, ...] | None = None, interval: float | None = None) -> None:
-        self._regimes, self._interval, self.was_asked_for = regimes or USUAL_REGIMES, interval, bool(regimes)
+        self._regimes, self.interval, self.was_asked_for = regimes or USUAL_REGIMES, interval, bool(regimes)
         self._fits: dict[tuple[Any, ...], _Fits] = {}
         self.latest = Direction(None, "")
 
     def find(self, data: TickData, stretches: Sequence[Stretch], gamma: float) -> Direction:
         """`gamma` is the order's √(φ/a), per second."""
-        interval = self._interval or float(round(natural_interval(data)))
+        interval = self.interval or float(round(natural_interval(data)))
         if (key := (*stretches, interval)) not in self._fits:
             self._fits = {
                 **dict(list(self._fits.items())[-_KEPT_FITS:]),

@@ -1,0 +1,48 @@
+"""Warnings of settings that were given, and that can have no effect."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from market.support.files.documents import to_document
+from simulator.scenario.instruments import TRADING_KEYS, of_the_first
+from simulator.scenario.schema import Scenario
+
+BACKTEST_KEYS = r"backtest(\..*)?"
+BOOK_KEYS = r"venue\.(?!kind|multiplier).*"
+FURTHER_TRADING_KEYS = rf"instruments[.\[].*\.({'|'.join(TRADING_KEYS)})"
+
+
+def unused(given: Mapping[str, Any], pattern: str, reason: str) -> dict[str, str]:
+    """Warn of the keys or flags that match `pattern`. One that is 0 or unset asks for nothing."""
+    names = [name for name, value in given.items() if value and re.fullmatch(pattern, name)]
+    if not names:
+        return {}
+    subject = f"{names[0]} has" if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]} have"
+    return {f"unused setting: {', '.join(names)}": f"{subject} no effect, as {reason}"}
+
+
+def unused_keys(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, str]:
+    """Warn of the keys in `given` that no command can use in this scenario."""
+    given = of_the_first(given, scenario.data.name if scenario.data else None)
+    warnings: dict[str, str] = {}
+    if not scenario.book:
+        # A book's own keys are expected to stay in a scenario that is moved to the formula venue by a flag.
+        written = {} if "venue.kind" in given else to_document(scenario.venue) or {}
+        keys = {f"venue.{key}": value for key, value in written.items()} | given
+        warnings |= unused(keys, BOOK_KEYS, "the formula venue has no book; give --venue book")
+    if scenario.data is not None:
+        generated = r"path|venue\.level_size|market\.(initial_price|regime_path)"
+        warnings |= unused(given, generated, "the market is replayed, not generated")
+    if scenario.data is not None and scenario.book:
+        warnings |= unused(given, r"impact\.half_spread", "a recorded book charges the spread of its quotes")
+    if not scenario.impact.transient:
+        warnings |= unused(given, r"impact\.resilience", "there is no impact.transient to decay")
+    if not (scenario.instruments and scenario.book and scenario.own_names):
+        warnings |= unused(
+            given, FURTHER_TRADING_KEYS, "a further instrument is traded only by your own agent, on a book"
+        )
+        if scenario.objective.one_way:
+            reason = "a one-way order only moves the position towards zero"
+            warnings |= unused(given, r"objective\.max_position", reason)
+    return warnings

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
 
+from market.calibration.estimates.history import same_hours_before
+from market.calibration.estimates.scale import expected_volume
 from market.data.alignment import time_resolution
 from market.data.continuous import trading_days
 from market.data.options import Window
 from market.data.sessions import trading_hours, untraded_hours
 from market.data.tick_data import TickData, rows_until
-from market.support.errors import located
+from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
 from market.support.formatting import duration
-from simulator.backtesting.schedule import traded_windows, with_volumes
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.walk_forward import Outcome, Round, Study
 from simulator.engine.markets import check_replayable
@@ -26,6 +27,14 @@ from simulator.scenario.setup import Setup, data_settings
 from simulator.scenario.warnings import scenario_warnings
 
 _USUAL_LENGTH = "the default: 10 min for an order, and otherwise the window or the session"
+_TRAINING_SHARE = 1 / 3
+
+
+def train_days_among(days: int, given: int | None) -> int:
+    """Return 0 if the first part of the first day is to be trained on."""
+    if days == 1 and (given or 0) <= 1:
+        return 0
+    return max(round(_TRAINING_SHARE * days), 1) if given is None else given
 
 
 class Shared:
@@ -39,11 +48,24 @@ class Shared:
         self.finder = DirectionFinder(spec.regimes, spec.interval)
         self.trained = [data.calendar[day - 1] for day in self.days[: spec.train_days or 1]]
         self.hours = cache(partial(trading_hours, data, self.trained))
-        self.traded = cache(partial(traded_windows, data, self.days, spec.train_days))
+        self.traded = cache(self._traded)
         self.is_whole = cache(partial(is_whole, data))
         self.history = lru_cache(1)(partial(rows_until, data))
         self.measures, self.with_volumes = lru_cache(4)(self._measures), lru_cache(4)(self._with_volumes)
         self.time_step = cache(partial(time_resolution, data))
+
+    def _traded(self, hours: Sequence[Window], length: float) -> list[OrderWindow]:
+        """With no training days, the first third of the first day's windows is trained on."""
+        data, days, train_days = self.data, self.days, self.spec.train_days
+        windows = [window for day in days[train_days:] for window in windows_of(data, day, hours, length)]
+        if not train_days:
+            del windows[: max(round(_TRAINING_SHARE * sum(w.day == days[0] for w in windows)), 1)]
+        if not windows:
+            times = ", ".join(map(str, hours))
+            problem = f"after the training, no day has {duration(length)} of data within {times}"
+            cure = "Shorten --over, change --window, or give more data."
+            raise InputError(problem, cure, file=data.label)
+        return windows
 
     def _history_before(self, window: OrderWindow) -> TickData:
         day, start = window.day, window.stretch.start
@@ -54,7 +76,12 @@ class Shared:
         return Measures(self._history_before(first), timing, daily_fit=False)
 
     def _with_volumes(self, first: OrderWindow, windows: tuple[OrderWindow, ...]) -> list[OrderWindow]:
-        return with_volumes(self._history_before(first), windows)
+        """Give each window the volume that its own time of day had in the history before `first`."""
+        history, curves = self._history_before(first), dict[Window, tuple[float, ...]]()
+        for clock, stretch in ((window.clock, window.stretch) for window in windows):
+            if clock not in curves:
+                curves[clock] = tuple(expected_volume(history, same_hours_before(history, stretch)))
+        return [window._replace(expected_volume=curves[window.clock] or None) for window in windows]
 
 
 class DerivedStudy(Study[Outcome]):
@@ -90,8 +117,8 @@ class DerivedStudy(Study[Outcome]):
 
     def training(self, windows: list[OrderWindow]) -> list[OrderWindow]:
         first, days = windows[0], self.days[: self.days.index(windows[0].day) + 1]
-        every = (each for day in days for each in windows_of(self.data, day, self._hours, self._length))
-        earlier = [each for each in every if each.stretch.end <= first.stretch.start]
+        every = (w for day in days for w in windows_of(self.data, day, self._hours, self._length))
+        earlier = [window for window in every if window.stretch.end <= first.stretch.start]
         assert self._search
         return self._usable(self.fit(windows, self._search.first), first, earlier)
 

@@ -8,13 +8,12 @@ from market.data.continuous import trading_days
 from market.support.files.checkpoints import Checkpoints
 from market.support.files.output import OutputFolder
 from simulator.backtesting.checkpoints import order_checkpoints
-from simulator.backtesting.derived_study import Shared
+from simulator.backtesting.derived_study import Shared, train_days_among
 from simulator.backtesting.order_study import OrderStudy
 from simulator.backtesting.profit_study import ProfitStudy
 from simulator.backtesting.profits import ProfitSweep
 from simulator.backtesting.result import Backtest, BacktestSweep
 from simulator.backtesting.savings import OrderSweep
-from simulator.backtesting.schedule import train_days_among
 from simulator.backtesting.tuning import Search, Settings
 from simulator.backtesting.walk_forward import Study, conclude, walk_forward
 from simulator.backtesting.working import WindowWorker

@@ -52,8 +52,8 @@ class TableJob(NamedTuple):
         }
         agents = self.request.agents
         if any(old != new for old, new in moved.items()):
-            own = setups[0].scenario.agents[-len(agents) :] if agents else ()
-            agents = {spec.name: setups[0].objects.get(spec.name, spec.type) for spec in own}
+            added = setups[0].scenario.agents[-len(agents) :] if agents else ()
+            agents = {spec.name: setups[0].objects.get(spec.name, spec.type) for spec in added}
         return self._replace(setups=setups, request=self.request._replace(agents=agents))
 
     def warm_up(self) -> None:
@@ -105,15 +105,15 @@ class TableJob(NamedTuple):
         with located(setup.label):
             check_replayable(setup)
         assert setup.scenario.order
-        own = OrderWindow(task.day, day.place(Window.parse(timing.window or str(window))), timing.stretch)
-        if not is_whole(data, own, setup.scenario.order.longest_gap):
+        cut = OrderWindow(task.day, day.place(Window.parse(timing.window or str(window))), timing.stretch)
+        if not is_whole(data, cut, setup.scenario.order.longest_gap):
             raise InputError("there is a data gap in its time")
-        (worked,) = work_window([setup], data, own, (1,), checked=True)
+        (worked,) = work_window([setup], data, cut, (1,), checked=True)
         warnings = {**setup.warnings, **scenario_warnings(setup.scenario), **worked.warnings}
         return setup, replace(worked, warnings=warnings)
 
     def find_crashing_task(
         self, task: DayOfOrders, survives: Callable[[DayOfOrders], bool] | None
     ) -> WorkerError:
-        fatal = (each for each in task.orders if survives and not survives(task._replace(orders=[each])))
+        fatal = (o for o in task.orders if survives and not survives(task._replace(orders=[o])))
         return WorkerError(f"workers keep dying on the order on line {next(fatal, task.orders[0]).line}")

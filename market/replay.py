@@ -122,16 +122,14 @@ class Replay:
             return {}
         start, end = max(self.holes, key=lambda hole: hole.end - hole.start)
         where = f"of {duration((end - start) / SECOND)} from {self._data.describe_time(start)}"
-        found = (
-            f"a hole {where}" if len(self.holes) == 1 else f"{len(self.holes):,} holes, the longest {where}"
-        )
+        gaps = f"a gap {where}" if len(self.holes) == 1 else f"{len(self.holes):,} gaps, the longest {where}"
         if longest_gap is not None:
-            stale = ", and the order starts in one, so its arrival price is stale"
-            found += stale * (self.holes[0].start == self.stretch.start)
+            if self.holes[0].start == self.stretch.start:
+                gaps += ", and the order starts in one, so its arrival price is stale"
             cure = f"if gaps of over {longest_gap:,g} s are usual, raise that with --set order.longest_gap=…"
-            return {"hole": f"the data has {found}; nothing fills in a hole; {cure}"}
+            return {"data gap": f"the data has {gaps}; nothing fills in a data gap; {cure}"}
         cure = "choose another --window, or state an order with --sell or --buy, which waits there"
-        return {"hole": f"the data has {found}, where trades fill at a stale price; {cure}"}
+        return {"data gap": f"the data has {gaps}, where trades fill at a stale price; {cure}"}
 
 
 def choose_stretch(data: TickData, day: int | None, window: str | None) -> Stretch:

@@ -34,7 +34,7 @@ def open_others(
         streams.append(other_ticks(other, start, clock, holes, every_row=every_row))
         if (closed := sum(end - begin for begin, end in holes) / SECOND) > 1:
             warnings[f"closed: {name}"] = (
-                f"{name} is closed, or its data has a hole, for {duration(closed)} of the run; its last "
+                f"{name} is closed, or its data has a gap, for {duration(closed)} of the run; its last "
                 "quote stands then, and nothing fills"
             )
         if not spec.watch_only and not scenario.book:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from market.support.formatting import counted, figure, price
 from simulator.engine.agent_result import AgentResult, LegResult
 from simulator.engine.book_figures import mistakes_of
+from simulator.reports.tables.glossary import reason_in_words
 from simulator.scenario.schema import Scenario
 
 _NEGLIGIBLE_SHARE = 0.01  # of an agent's trading; the table still shows it
@@ -78,7 +79,7 @@ def _rejections(who: str, orders: int, counts: Mapping[str, int], tick_size: flo
 def unclosed_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:
     return {
         f"unclosed: {name}": f"{name} could not close its position of {figure(agent.inventory)}, as "
-        f"{agent.unfilled_because}. It is marked at the last mid, without its own impact"
+        f"{reason_in_words(agent.unfilled_because)}. It is marked at the last mid, without its own impact"
         for name, agent in agents.items()
         if agent.unfilled_because
     }
@@ -95,7 +96,7 @@ def unfilled_warnings(scenario: Scenario, agents: Mapping[str, AgentResult]) -> 
         shares = [agent.participation for agent in stopped.values()]
         is_capped = cap is not None and all(share is None or share >= (1 - 1e-9) * cap for share in shares)
         warnings[f"unfilled: {'max_participation' if is_capped else reason}"] = (
-            f"the order could not be finished, as {reason}. Left unfilled: {left}. Costs count that at the "
-            "last mid; trade less, or at another time or for longer"
+            f"the order could not be finished, as {reason_in_words(reason)}. Left unfilled: {left}. Costs "
+            "count that at the last mid; trade less, or at another time or for longer"
         )
     return warnings

@@ -6,6 +6,7 @@ from market.model.definition import MarketModel, heeds_signals, signal_names
 from market.support.formatting import amount, figure, price
 from simulator.engine.agent_result import AgentResult, legs_of
 from simulator.engine.costs import SAME_COST, cost_against
+from simulator.reports.tables.glossary import reason_in_words
 from simulator.scenario.schema import Scenario
 
 
@@ -63,7 +64,7 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
     verb, filled = "sold" if order > 0 else "bought", abs(order - result.inventory)
     if not filled:
         return f"{subject} {verb} nothing" + (
-            f", as {result.unfilled_because}." if result.unfilled_because else "."
+            f", as {reason_in_words(result.unfilled_because)}." if result.unfilled_because else "."
         )
     done = f"{verb} {float(f'{filled:.7g}') if result.inventory else filled:,.15g}"
     if result.inventory:
@@ -77,7 +78,9 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
             f"{subject} cost {cost_against(result.shortfall_bps - other.shortfall_bps, baseline)}. It {done}."
         )
     if result.unfilled_because:
-        finding += f" {figure(abs(result.inventory))} are left, as {result.unfilled_because}."
+        finding += (
+            f" {figure(abs(result.inventory))} are left, as {reason_in_words(result.unfilled_because)}."
+        )
     spec = scenario.agents[scenario.names.index(subject)]
     if (
         spec.type == "latent-alpha"

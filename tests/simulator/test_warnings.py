@@ -40,9 +40,9 @@ def test_trading_that_dwarfs_the_order_or_the_market_is_named():
 def test_a_short_window_and_a_hole_are_named():
     assert warned(simulator.run(data=DAY, window="10:00-10:30"), "window ends", "--set horizon=0.5")
     holed = simulator.run(data=DAY.filter(~pl.int_range(3601).is_between(601, 2999)))
-    assert warned(holed, "a hole of 40 min from 2024-03-04 10:10:00", "stale price", "--sell")
+    assert warned(holed, "a gap of 40 min from 2024-03-04 10:10:00", "stale price", "--sell")
     assert holed.trace.filter(agent="twap", time=0.5)["inventory"].item() == pytest.approx(50_000)
-    assert not warned(simulator.run(data=DAY[::120]), "hole")
+    assert not warned(simulator.run(data=DAY[::120]), "gap")
 
 
 def test_cost_in_basis_points_is_cash_without_the_risk_penalty():

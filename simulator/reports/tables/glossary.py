@@ -75,7 +75,7 @@ MEANINGS = {
     "mean stay": "how long it lasts",
 }
 
-# The JSON keeps the reasons for a rejection as they were first released.
+# The JSON keeps the reasons for a rejection, and for an unfilled order, as they were first released.
 _REASONS = {
     "nothing more to take": "no liquidity",
     "a hole in the data": "data gap",
@@ -84,7 +84,7 @@ _REASONS = {
 
 
 def reason_in_words(reason: str) -> str:
-    return _REASONS.get(reason, reason)
+    return _REASONS.get(reason, reason.replace("a hole", "a gap"))
 
 
 def stress_in_words(key: str, value: float) -> str:

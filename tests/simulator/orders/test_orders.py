@@ -152,7 +152,7 @@ def test_an_order_waits_through_a_hole_and_then_catches_up_at_a_sane_cost():
         assert (
             result.agents[name].breakdown.temporary_impact < 5 * whole.agents[name].breakdown.temporary_impact
         )
-    assert any("a hole of 15 min" in warning for warning in result.warnings)
+    assert any("a gap of 15 min" in warning for warning in result.warnings)
 
 
 def test_on_a_book_nothing_fills_in_a_hole_and_the_order_still_ends():
@@ -165,7 +165,8 @@ def test_an_order_that_ends_in_a_hole_says_what_is_left():
     holed = DAYS.filter(~pl.col("time").is_between(START + 601, START + 1499))
     result = simulator.run(data=holed, sell=6000, over="20min")
     assert result.agents["twap"].inventory == pytest.approx(3000)
-    assert "3,000 are left, as the data has a hole" in result.finding
+    assert "3,000 are left, as the data has a gap" in result.finding
+    assert all("a hole" in agent.unfilled_because for agent in result.agents.values())  # as released
 
 
 @pytest.mark.parametrize("seconds_left", [3, 63])

@@ -89,7 +89,7 @@ def test_a_plan_replayed_in_a_shorter_window_names_the_window():
     scenario = simulator.plan(DAYS, sell=100).scenario
     warnings = " ".join(simulator.run(scenario, data=DAYS, window="10:00-10:10").warnings)
     assert "the window ends 20 min before the order does" in warnings
-    assert "a hole of" not in warnings
+    assert "a gap of" not in warnings
 
 
 def test_a_given_model_changes_neither_the_cost_nor_its_range_and_the_plan_says_so(tmp_path):

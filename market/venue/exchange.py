@@ -1,5 +1,6 @@
 """One instrument's exchange as Python sets it up, and what its ledgers come to."""
 
+from functools import lru_cache
 from math import inf
 
 import numpy as np
@@ -30,6 +31,8 @@ from market.venue.state import (
     Taken,
 )
 from market.venue.terms import Objective, finite_penalty
+
+_shared_reference = lru_cache(by_reference)  # of terms, which never change and are slow to lay out
 
 
 class Breakdown(Struct, frozen=True):
@@ -96,7 +99,7 @@ class Exchange:
         self.cursor.instrument, self.ticks = instrument, blank_ticks(0)
         self.state = by_reference(
             ExchangeState(
-                terms=terms,
+                terms=_shared_reference(terms),
                 market=self.market,
                 matcher=self.matcher,
                 cursor=self.cursor,

@@ -1,6 +1,7 @@
 """All the exchanges as Python drives them: ticks and orders go in, and accounts and events come out."""
 
 import struct
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
@@ -22,7 +23,7 @@ from market.venue.packing import PACKERS, SENT_BYTES, add_pending, add_resting
 from market.venue.state import Clock, Event, ExchangeState, GatewayState, Instrument, Sent, Trader, Traffic
 from market.venue.terms import Impact, Objective, Venue
 
-_MOST_ON_THE_WAY = 2**18  # to books; the formula venue's queue grows instead
+_MOST_ON_THE_WAY = 2**18  # to books
 _FIRST_EVENTS = 16_384
 _KEPT_BACK = MOST_RESTING + 64  # of the outbox, for each agent: what a built-in router may send at once
 _pack_rate = Sent.packing(["time", "quantity", "agent", "kind"]).pack_into
@@ -51,9 +52,11 @@ class Gateway:
         self.primary, self.names = self.exchanges[0], tuple(names)
         self._numbers: dict[str | None, int] = defaultdict(lambda: UNKNOWN, {None: UNNAMED})
         self._numbers.update((name, number) for number, name in enumerate(names))
-        self._resize(_MOST_ON_THE_WAY if self.primary.on_book else 1024 + 4 * agents)
+        self._limit = _MOST_ON_THE_WAY if self.primary.on_book else sys.maxsize
+        self._resize(1024 + 4 * agents)
         self._events_taken = 0
-        self._books = list(zip_longest(self.exchanges, names)) if self.primary.on_book else []
+        books = zip_longest(self.exchanges, names) if self.primary.on_book else ()
+        self._books = [(book, name, bytes_of(book.state.resting)) for book, name in books]
         self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
         self.pending: list[tuple[PendingOrder, ...]] = [()] * agents  # those on their way, likewise
         self._no_orders: list[Any] = self.orders.copy()
@@ -68,36 +71,27 @@ class Gateway:
 
     def send(self, agent: int, answer: Any, time: float) -> None:
         """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
-        traffic, count, kind = self.traffic, self.traffic.sent, type(answer)
-        room = traffic.capacity - traffic.on_the_way
-        for order in answer if kind is list or kind is tuple else (answer,):
-            if count >= room:
-                cure = "send fewer, and look at account.pending before sending an order again"
-                problem = (
-                    f"over {_MOST_ON_THE_WAY:,} orders would be on their way at once, which is the limit"
-                )
-                raise OverflowError(f"{problem}; {cure}")
-            try:
+        traffic, kind, count = self.traffic, type(answer), self.traffic.sent
+        orders = answer if kind is list or kind is tuple else (answer,)
+        if count + traffic.on_the_way + len(orders) > self._capacity:
+            self._make_room(len(orders))
+        try:
+            for order in orders:
                 if kind is float:
                     _pack_rate(self._outbox, count * SENT_BYTES, time, order, agent, RATE)
                 else:
                     PACKERS[type(order)](order, self._outbox, count * SENT_BYTES, agent, time, self._numbers)
-            except KeyError:
-                raise not_an_order(order) from None
-            except struct.error:
-                raise wrong_types(order) from None
-            count += 1
+                count += 1
+        except (KeyError, struct.error) as error:
+            raise (not_an_order if isinstance(error, KeyError) else wrong_types)(order) from None
         traffic.sent = count
 
     def suspend(self, agent: int) -> None:
         """From then on its rate is 0 and its orders expire, until it is resumed."""
-        if self.primary.on_book and 2 * (self.traffic.sent + self.traffic.on_the_way) > self.traffic.capacity:
-            # What it has sent still takes its time to arrive, and must not use up the others' room meanwhile.
-            queues = [exchange.state.queue[: exchange.cursor.queued] for exchange in self.exchanges]
-            queues.append(self.state.outbox[: self.traffic.sent])
-            self._resize(
-                self.traffic.capacity + sum(int(np.sum(queue["agent"] == agent)) for queue in queues)
-            )
+        # What it has sent still takes its time to arrive, and must not count against the others meanwhile.
+        queues = [exchange.state.queue[: exchange.cursor.queued] for exchange in self.exchanges]
+        queues.append(self.state.outbox[: self.traffic.sent])
+        self._limit += sum(int(np.sum(queue["agent"] == agent)) for queue in queues)
         send(self.state, agent, SUSPEND, 0.0, 0.0, NO_ID)
 
     def resume(self, agent: int) -> None:
@@ -106,11 +100,11 @@ class Gateway:
     def show_orders(self) -> None:
         """Both lists go by instrument."""
         self.orders[:] = self.pending[:] = self._no_orders
-        for exchange, name in self._books:
+        for exchange, name, resting in self._books:
             if count := exchange.matcher.resting:
-                add_resting(self.orders, exchange.state.resting, count, name)
+                add_resting(self.orders, resting, count, name)
             if count := exchange.cursor.queued:
-                add_pending(self.pending, exchange.state.queue, count, name)
+                add_pending(self.pending, bytes_of(exchange.state.queue), count, name)
 
     def events_from(self, first: int) -> Table[Event]:
         return self.state.events[first : self.traffic.events]
@@ -130,9 +124,18 @@ class Gateway:
         if not self.primary.on_book and 2 * self.traffic.on_the_way >= self.traffic.capacity:
             self._resize(2 * self.traffic.capacity)
 
+    def _make_room(self, count: int) -> None:
+        """For this many more orders. Compiled code that runs out of room leaves its call to Python."""
+        if (needed := self.traffic.sent + self.traffic.on_the_way + count) > self._limit:
+            cure = "send fewer, and look at account.pending before sending an order again"
+            problem = f"over {_MOST_ON_THE_WAY:,} orders would be on their way at once, which is the limit"
+            raise OverflowError(f"{problem}; {cure}")
+        self._resize(min(2 * needed, self._limit))
+
     def _resize(self, capacity: int) -> None:
-        """Give the outbox and each queue room for this many orders. Memory is taken only as it is used."""
-        length, self.traffic.capacity = capacity + len(self.traders) * _KEPT_BACK, capacity
+        """Give the outbox and each queue room for this many orders."""
+        self._capacity = self.traffic.capacity = capacity
+        length = capacity + len(self.traders) * _KEPT_BACK
         holders: list[tuple[Any, str, int]] = [(self.state, "outbox", self.traffic.sent)]
         holders += [(exchange.state, "queue", exchange.cursor.queued) for exchange in self.exchanges]
         for state, name, count in holders:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from math import inf
 from operator import itemgetter
-from typing import Any
 
 from market.venue.order_kinds import (
     ABSENT,
@@ -49,7 +48,9 @@ def _stored_value(field: OrderField) -> str:
 PACKERS = {kind.order_class: _packer(code, kind) for code, kind in enumerate(ORDER_KINDS)}
 
 
-def add_resting(orders: list[tuple[LimitOrder, ...]], records: Any, count: int, name: str | None) -> None:
+def add_resting(
+    orders: list[tuple[LimitOrder, ...]], records: memoryview, count: int, name: str | None
+) -> None:
     """Add one instrument's resting orders to those of their agents."""
     for at in range(0, count * _RESTING_BYTES, _RESTING_BYTES):
         quantity, price, life, agent, order, post_only = _read_resting(records, at)
@@ -57,7 +58,9 @@ def add_resting(orders: list[tuple[LimitOrder, ...]], records: Any, count: int, 
         orders[agent] += (LimitOrder(quantity, price, order, False, post_only != 0, life, name),)
 
 
-def add_pending(pending: list[tuple[PendingOrder, ...]], queue: Any, count: int, name: str | None) -> None:
+def add_pending(
+    pending: list[tuple[PendingOrder, ...]], queue: memoryview, count: int, name: str | None
+) -> None:
     """Add those in one instrument's queue likewise, in the order of sending."""
     by_agent: dict[int, list[PendingOrder]] = {}
     records = (_read_sent(queue, at) for at in range(0, count * SENT_BYTES, SENT_BYTES))

@@ -10,7 +10,7 @@ from market.venue.state import ExchangeState, Ledger
 from simulator.engine.profit import Equity
 
 # Why the loop returned. The three flags may be added to `TURNS`.
-DONE, NO_ROOM, POLICIES, FAULT, ROUTERS, TURNS = range(6)
+DONE, NO_ROOM, POLICIES, FAULT, ROUTERS, TURNS = 0, 1, 2, 3, 4, 8
 ROW_ONLY, OTHER_INSTRUMENT, ORDERS_CHANGED = 1, 2, 4
 # The kinds of agent. The loop does nothing for the first.
 IN_PYTHON, BY_POLICY, BY_LEANING, BY_FUNCTION = range(4)

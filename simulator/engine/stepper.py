@@ -6,7 +6,7 @@ A session, `compare`, a backtest and the Gymnasium environment all play through 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -28,13 +28,7 @@ from simulator.scenario.setup import Setup
 
 ORDER_TYPES = frozenset((*Order.__args__, list, tuple))
 OnTick = Callable[[Tick, Account], Any]
-
-
-class _Turn(NamedTuple):
-    slot: AgentSlot
-    on_tick: OnTick
-    trader: memoryview
-    ledger: memoryview
+_Turn = tuple[AgentSlot, OnTick, memoryview, memoryview]  # with the bytes of its view and of its ledger
 
 
 class Stepper:
@@ -97,11 +91,11 @@ class Stepper:
         traders, views = self.gateway.traders, self.views
         self._turns = [
             [
-                _Turn(slot, on_tick, views.traders[slot.index], views.ledgers[0][slot.index])
+                (slot, on_tick, views.traders[slot.index], views.ledgers[0][slot.index])
                 for slot, on_tick in calls
                 if sees(traders[slot.index], bool(kind & ROW_ONLY), bool(kind & OTHER_INSTRUMENT))
             ]
-            for kind in range((ROW_ONLY | OTHER_INSTRUMENT) + 1)
+            for kind in range(ORDERS_CHANGED)
         ]
         self.engine.prepare()
 
@@ -122,12 +116,11 @@ class Stepper:
                 self._attend(reason)
                 play = self.engine.play
                 continue
-            if reason >= TURNS + ORDERS_CHANGED:
+            if reason & ORDERS_CHANGED:
                 gateway.show_orders()
-                reason -= ORDERS_CHANGED
             if has_news:
                 self._post_news()
-            for slot, on_tick, trader, ledger in turns[reason - TURNS]:
+            for slot, on_tick, trader, ledger in turns[reason % ORDERS_CHANGED]:
                 index = slot.index
                 if are_plain:  # as `views` would, with two calls fewer on the hot path
                     inventory, cash, rate, displacement = read_ledger(ledger)
@@ -161,7 +154,7 @@ class Stepper:
 
     def stop(self, slot: AgentSlot, error: BaseException) -> None:
         failure = slot.fail(error, self.exchange.market.time)
-        self._turns[:] = [[turn for turn in turns if turn.slot is not slot] for turns in self._turns]
+        self._turns[:] = [[turn for turn in turns if turn[0] is not slot] for turns in self._turns]
         self.gateway.suspend(slot.index)
         self.engine.prepare()
         self._on_failure(slot.name, failure)

@@ -178,7 +178,8 @@ def take(
 ) -> float:
     """Walk the available levels and other agents' orders, by price and time. Returns the size left."""
     terms, level = book.terms, 0
-    if is_crossed(book):
+    best, displayed = level_of(book, -side, 0)
+    if is_crossed(book) or (displayed and side * (best - limit) > terms.same_price and not terms.shared):
         return left
     while left > terms.same_size:
         level, price, size = _first_available(book, agent, side, level, lot)

@@ -3,8 +3,9 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date, time
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
@@ -31,6 +32,7 @@ _TYPE_WORDS = {
     "object": "a table",
     "null": "",
 }
+_fields_of: Callable[[Any], dict[str, Any]] = cache(get_type_hints)  # which takes longer than a short run
 
 
 def read_document(path: Path) -> Document:
@@ -126,7 +128,7 @@ def convert(document: Any, kind: type[Table]) -> Table:
         return document
     if not isinstance(document, dict):
         raise InputError(f"should be a table, not {document!r:.60}", "See docs/scenarios.md for its keys.")
-    fields, values = get_type_hints(kind), dict(document)
+    fields, values = _fields_of(kind), dict(document)
     for key, value in document.items():
         if key not in fields:
             raise InputError("unknown key", _cure_for_unknown(key, kind), place=key)
@@ -183,7 +185,7 @@ def _refuse_nan(value: Any) -> None:
 
 
 def _cure_for_unknown(key: str, kind: type[Struct]) -> str:
-    for name, annotation in get_type_hints(kind).items():
+    for name, annotation in _fields_of(kind).items():
         if any(key in inner.__struct_fields__ for inner in _tables_in(annotation)):
             return f"It belongs in the table '{name}'."
     return suggestion(key, kind.__struct_fields__)

@@ -9,13 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from market.support.errors import LARGEST_RATE, InputError, check_count
-from market.support.log import logger
 from market.support.numerics.jit import Floats
 from market.support.warnings import Warnings
 from simulator.engine.regret import why_no_optimum
 from simulator.gym.scales import BEFORE_BELIEF, scales_of
-from simulator.scenario.loading import ScenarioLike, load_scenario
+from simulator.scenario.loading import ScenarioLike
 from simulator.scenario.schema import AgentSpec, Scenario
+from simulator.scenario.setup import set_up
 from simulator.scenario.unused import unused_keys
 
 _MOST_ENVIRONMENTS = 2**20
@@ -25,9 +25,10 @@ REWARD, OBJECTIVE, REGRET, OPTIMAL_ACTION = range(4)  # the rows of a step's res
 def learners_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None) -> Scenario:
     """Return the scenario with one agent, which stands for the learner and has the slowest agent's delays."""
     try:
-        scenario = load_scenario(source, overrides=overrides)
+        setup = set_up(source, (), overrides, None, {})
     except InputError:  # its own agents take no part, so a fault in them is none here
-        scenario = load_scenario(source, overrides={**(overrides or {}), "agents": [{"type": "twap"}]})
+        setup = set_up(source, (), {**(overrides or {}), "agents": [{"type": "twap"}]}, None, {})
+    scenario, warnings = setup.scenario, Warnings(setup.warnings)
     if scenario.data is not None:
         raise InputError("the environment generates its paths", "Remove the table.", place="data")
     if scenario.book:
@@ -39,10 +40,11 @@ def learners_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None)
     Warnings(unused_keys(scenario, overrides or {})).logged()
     slowest = max(scenario.agents, key=lambda spec: spec.round_trip)
     if any(spec.round_trip != slowest.round_trip for spec in scenario.agents):
-        logger().warning(
+        warnings["latencies differ"] = (
             f"the scenario's agents differ in latency, and the learner has that of '{slowest.name}'; "
             "the override `latency` sets another"
         )
+    warnings.logged()
     learner = AgentSpec(
         type="twap", name="learner", latency=slowest.latency, feed_latency=slowest.feed_latency
     )

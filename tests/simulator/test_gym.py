@@ -180,3 +180,8 @@ def test_the_training_example_brings_regret_down():
         if line.startswith("regret")
     ]
     assert regrets[-1] < regrets[0] / 20
+
+
+def test_a_setting_that_can_have_no_effect_is_warned_of(capsys):
+    gymnasium.make("LatentAlpha-v0", overrides=QUICK | {"venue.maker_fee": 1})
+    assert "maker" in capsys.readouterr().err

@@ -236,3 +236,55 @@ def test_an_orders_cost_counts_every_leg(multiplier):
     assert results["hedged"].shortfall_bps == approx(100 + extra)
     assert results["hedged"].twap_bps == approx(results["plain"].twap_bps + extra)
     assert results["hedged"].average_price == results["plain"].average_price == 99
+
+
+def test_fills_come_in_time_order_whichever_instrument_they_are_in():
+    def resting_book(*times):
+        return book_data(
+            quote(0, {9: 1}, {11: 1}), *(trade(t, "sell", 1, 8) for t in times), quote(10, {9: 1}, {11: 1})
+        )
+
+    def last_fill_decides(tick, account, orders, fills):
+        if not tick.time:
+            for name in ("A", "B", "C"):
+                orders.limit(2, 9, instrument=name)
+        elif fills:
+            orders.market(1, instrument=fills[-1].instrument)
+
+    # No price moves, so all six trades fall between two ticks.
+    data = {"A": resting_book(3.4, 3.6), "B": resting_book(3.2, 3.7), "C": resting_book(3.1, 3.5)}
+    terms = {f"instruments.{name}.{key}": 1 for name in "BC" for key in ("lot", "tick_size")}
+    agents = {"compiled": last_fill_decides, "python": FunctionAgent(last_fill_decides)}
+    result = on_book(data, agents, terms)
+    assert result.agents["compiled"].compiled and result.fills["time"].is_sorted()
+    for name in agents:
+        assert "".join(fill[-1] for fill in fills_of(result, name)[:7]) == "CBACABB"
+
+
+def test_every_instrument_shows_its_depth_to_classes_and_functions():
+    deep = book_data(
+        quote(0, {49: 1, 48: 2, 46: 3}, {51: 4, 53: 5, 54: 6}),
+        quote(4.5, {47: 7, 46: 8}, {49: 9, 50: 1, 52: 2}),
+        quote(10, {47: 7, 46: 8}, {49: 9, 50: 1, 52: 2}),
+    )
+
+    def at_the_last_levels(tick, account, orders):
+        if tick.time in (0, 5):
+            depth = tick.instruments["B"]
+            for price, size in (depth.bids[-1], depth.asks[-1]):
+                orders.limit(size if price < depth.price else -size, price, instrument="B")
+            orders.market(len(depth.deeper) + len(tick.instruments["A"].bids))
+
+    script, terms = Script({}), {"instruments.B.lot": 1, "instruments.B.tick_size": 1}
+    result = on_book(
+        {"A": A, "B": deep, "C": PRICES}, {"class": script, "function": at_the_last_levels}, terms
+    )
+    first, last = script.ticks[0].instruments, script.ticks[-1].instruments
+    assert (first["B"].bids, first["B"].asks) == ([(49, 1), (48, 2), (46, 3)], [(51, 4), (53, 5), (54, 6)])
+    assert (last["B"].bids, last["A"].asks, last["C"].bids) == ([(47, 7), (46, 8)], [(102, 9)], [])
+    function = result.agents["function"]
+    assert (function.compiled, function.legs["B"].book.ordered, function.legs["A"].traded) == (
+        True,
+        3 + 6 + 8 + 2,
+        18,
+    )

@@ -19,7 +19,7 @@ from market.calibration.em.run import EmRun
 from market.support.moved import MOVED
 from simulator.backtesting import working
 from simulator.backtesting.order_table.working import TableJob
-from simulator.engine.session import Session
+from simulator.engine.stepper import Stepper
 from simulator.reports.saved import write_report
 from simulator.scenario.fingerprint import _fingerprint
 from tests.support import ROOT
@@ -81,8 +81,8 @@ def test_saved_checkpoints_still_resume(release, request):
 def test_a_killed_backtest_still_resumes_with_its_fit_and_its_days(stored, monkeypatch):
     folder, data = stored / "killed-backtest", pl.read_csv(stored / "killed-backtest.csv")
     saved = json.loads((folder / "chunks/traded-day-2.json").read_text())["agents"]["latent-alpha"]["cash"]
-    sessions, start = [], Session.start
-    monkeypatch.setattr(Session, "start", lambda *given: sessions.append(given) or start(*given))
+    sessions, start = [], Stepper.begin
+    monkeypatch.setattr(Stepper, "begin", lambda *given: sessions.append(given) or start(*given))
     monkeypatch.delattr(EmRun, "iterate")
     result = simulator.backtest(stored / "killed-backtest.toml", data=data, out=folder)
     assert (result.days, len(sessions), result.days_frame()[0, "cash"]) == (2, 1, saved)

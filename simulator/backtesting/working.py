@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeVar
 from market.data.tick_data import TickData, crosses_midnight, whole_days
 from market.support.files.checkpoints import Checkpoints
 from simulator.backtesting.checkpoints import checkpoint_names, decode_windows
-from simulator.blocking import wait_for
 from simulator.engine.markets import generated
 from simulator.engine.session import Session, brief_setup
 from simulator.errors import WorkerError
@@ -41,7 +40,7 @@ class WindowJob(NamedTuple):
     def warm_up(self) -> None:
         brief = brief_setup(self.setups[0].scenario)
         market = generated(brief.scenario, 0)
-        wait_for(Session(market.complete(brief)).play_from(market.first_price, market.ticks))
+        Session(market.complete(brief)).play_now(market.first_price, market.ticks)
 
     def play(self, task: Task) -> list[list[WorkedWindow]]:
         """Return the windows as each of the task's setups worked them."""

@@ -17,7 +17,6 @@ from market.support.numerics.jit import Floats
 from market.support.warnings import Warnings
 from market.venue.schedule import volume_corners
 from market.venue.terms import BASIS_POINTS, Venue, risk_urgency
-from simulator.blocking import wait_for
 from simulator.engine.agent_result import AgentResult, agent_result
 from simulator.engine.markets import generated
 from simulator.engine.recorded import Recorded
@@ -181,7 +180,7 @@ def _run_at_flat_price(scenario: Scenario) -> _FlatPriceRun:
         parts.append(np.array([recorded.ticks.time, recorded.ledgers["inventory"][:, 0]]))
 
     session, market = Session(Setup("", flat, {}), [record]), generated(flat, 0)
-    wait_for(session.play_from(market.first_price, market.ticks))
+    session.play_now(market.first_price, market.ticks)
     times, inventory = np.hstack(parts)
     result = agent_result(session, session.slots[0], None)
     to_bps, split = BASIS_POINTS / abs(scenario.objective.inventory * market.first_price), result.breakdown

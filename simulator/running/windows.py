@@ -20,8 +20,7 @@ from market.joint_ticks import JointTicks
 from market.model.definition import MarketModel
 from market.support.errors import located
 from market.ticks import Ticks
-from market.venue.terms import BASIS_POINTS
-from simulator.blocking import wait_for
+from market.venue.ledger import taker_fee
 from simulator.engine.agent_result import AgentResult, agent_result, outcome_warnings
 from simulator.engine.markets import Market, replayed
 from simulator.engine.regret import REPLAYED
@@ -108,7 +107,7 @@ def work_order(
     setup = market.complete(setup).changed(objective=replace(setup.scenario.objective, inventory=inventory))
     session = Session(setup.with_fresh_agents())
     with OutsideState(setup).put_back_after(f"{market.start_time} {inventory}"):
-        wait_for(session.play_from(market.first_price, market.ticks))
+        session.play_now(market.first_price, market.ticks)
         agents = {slot.name: agent_result(session, slot, REPLAYED) for slot in session.slots}
     return agents, outcome_warnings(setup.scenario, session) | agent_warnings(
         setup.scenario, agents, has_trades=market.has_trades
@@ -207,9 +206,7 @@ def closing_cost(scenario: Scenario, half_spread: float, price: float) -> float:
     impact, rate = scenario.impact, abs(scenario.objective.inventory) / scenario.horizon
     spread = half_spread if scenario.book or impact.half_spread == "quoted" else float(impact.half_spread)
     haste = 0.0 if scenario.book else 2 * impact.temporary * rate
-    return impact.fee + scenario.multiplier * (
-        spread + abs(price) * (impact.fee_bps or 0.0) / BASIS_POINTS + haste
-    )
+    return scenario.multiplier * (spread + taker_fee(scenario.exchange_terms(), price) + haste)
 
 
 def worth_of(agent: AgentResult, closing_cost: float) -> float:

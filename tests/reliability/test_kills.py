@@ -12,7 +12,7 @@ import pytest
 import simulator
 from market import InputError, calibrate, read_ticks
 from market.calibration.em.run import EmRun
-from simulator.engine.session import Session
+from simulator.engine.stepper import Stepper
 from tests.generated_days import JUMPY, SMOOTH, book_days, generated_days
 from tests.reliability.files import assert_no_file_is_corrupt
 from tests.support import ROOT, Listener, latentalpha, small_scenario, start_latentalpha, wait_until
@@ -184,8 +184,8 @@ def test_a_backtest_trades_only_the_days_that_are_left_and_only_for_the_same_job
     ):
         with pytest.raises(InputError, match=f"holds a backtest with a different {difference}"):
             simulator.backtest("intc", **job | change)
-    sessions, start = [], Session.start
-    monkeypatch.setattr(Session, "start", lambda *given: sessions.append(given) or start(*given))
+    sessions, start = [], Stepper.begin
+    monkeypatch.setattr(Stepper, "begin", lambda *given: sessions.append(given) or start(*given))
     resumed = simulator.backtest("intc", **job)
     assert len(sessions) == 2
     assert resumed.days_frame().equals(simulator.backtest("intc", **job | {"out": None}).days_frame())

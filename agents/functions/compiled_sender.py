@@ -19,7 +19,7 @@ from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import formula
 from market.support.numerics.reference import pointer_class, retype
 from market.venue.order_kinds import ABSENT, NO_ID, ORDER_KINDS, RATE, OrderField, OrderKind
-from market.venue.outbox import next_id, write_order
+from market.venue.queue import next_id, write_order
 from market.venue.state import Sent
 
 
@@ -28,7 +28,7 @@ def _begin(orders: Any, kind: int) -> Sent:
     turn: Turn = retype(orders, TURN)
     gateway, traffic = turn.exchange.gateway, turn.exchange.gateway.traffic
     require(
-        (kind == RATE or turn.exchange.terms.lot > 0) and traffic.sent + traffic.on_the_way < traffic.capacity
+        (kind == RATE or turn.exchange.terms.on_book) and traffic.sent + traffic.on_the_way < traffic.capacity
     )
     write_order(gateway.outbox[traffic.sent], gateway.clock.time, turn.agent, kind, 0.0, 0.0, NO_ID)
     return gateway.outbox[traffic.sent]

@@ -5,7 +5,7 @@ from market.support.numerics.jit import formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.limits import room_at_price
 from market.venue.order_kinds import MARKET, NO_ID
-from market.venue.outbox import next_id, send
+from market.venue.queue import next_id, send
 from market.venue.state import ExchangeState
 
 

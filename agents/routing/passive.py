@@ -12,7 +12,7 @@ from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import maker_fee, taker_fee
 from market.venue.order_kinds import CANCEL, LIMIT, MARKET
-from market.venue.outbox import send
+from market.venue.queue import send
 from market.venue.state import ExchangeState, MarketState
 
 _CROSS_THRESHOLD = 0.5  # of what crossing costs: a forecast beyond it is not worth the wait

@@ -1,38 +1,24 @@
 """One instrument's exchange as Python sets it up, and what its ledgers come to."""
 
-from functools import lru_cache
 from math import inf
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
 from market.book_ticks import BookTicks
-from market.support.numerics.jit import Records
+from market.support.numerics.jit import Floats
 from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks import Ticks, blank_ticks
+from market.venue import state
 from market.venue.book.reasons import MOST_RESTING
 from market.venue.book.taken import MOST_OUT_OF_VIEW
 from market.venue.book_source import empty_source, load_rows
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import objective_of
-from market.venue.schedule import target_curve
-from market.venue.state import (
-    Cursor,
-    ExchangeState,
-    GatewayState,
-    Ledger,
-    MarketState,
-    MatcherState,
-    OrderTotals,
-    Resting,
-    Sent,
-    Taken,
-)
-from market.venue.terms import Objective, finite_penalty
-
-_shared_reference = lru_cache(by_reference)  # of terms, which never change and are slow to lay out
+from market.venue.state import ExchangeState, GatewayState, Ledger, MarketState, MatcherState, OrderTotals
 
 
 class Breakdown(Struct, frozen=True):
@@ -62,11 +48,9 @@ class Breakdown(Struct, frozen=True):
     transient_impact: float = 0.0
 
 
-def settle(
-    ledgers: Records, price: Records, objective: Objective, multiplier: float
-) -> tuple[Records, Breakdown]:
+def settle(ledgers: Any, price: Any, terms: ExchangeTerms) -> tuple[Any, Breakdown]:
     """The objective and its breakdown in currency at base price `price`, for one ledger or an array."""
-    held, permanent_move, alpha = ledgers["inventory"], ledgers["permanent_move"], finite_penalty(objective)
+    held, permanent_move, alpha = ledgers["inventory"], ledgers["permanent_move"], terms.terminal_penalty
     parts = Breakdown(
         price_moves=ledgers["price_moves"],
         temporary_impact=ledgers["temporary"],
@@ -77,15 +61,13 @@ def settle(
         terminal_penalty=alpha * held**2,
         transient_impact=ledgers["transient"],
     )
-    in_currency = Breakdown(*(multiplier * part for part in astuple(parts)))
-    return multiplier * objective_of(ledgers, price, alpha), in_currency
+    in_currency = Breakdown(*(terms.multiplier * part for part in astuple(parts)))
+    return terms.multiplier * objective_of(ledgers, price, alpha), in_currency
 
 
 class Exchange:
-    def __init__(
-        self, gateway: GatewayState, instrument: int, terms: ExchangeTerms, objective: Objective
-    ) -> None:
-        self.terms, self.objective, self.on_book = terms, objective, terms.lot > 0
+    def __init__(self, gateway: GatewayState, instrument: int, terms: ExchangeTerms, target: Floats) -> None:
+        self.terms, self.on_book = terms, terms.on_book
         # All that changes during a path is in one block, so that one copy starts the next path.
         agents = len(gateway.traders)
         self.words, market, matcher, self.ledgers, self.totals = tables_in_one_block(
@@ -94,33 +76,21 @@ class Exchange:
             (Ledger.dtype, agents),
             (OrderTotals.dtype, agents),
         )
-        self.market, self.matcher, self.cursor = MarketState.at(market), MatcherState.at(matcher), Cursor.at()
+        self.market, self.matcher, self.cursor = (
+            MarketState.at(market),
+            MatcherState.at(matcher),
+            state.Cursor.at(),
+        )
         self.market.half_spread, self.matcher.next_expiry = terms.half_spread, inf
         self.cursor.instrument, self.ticks = instrument, blank_ticks(0)
-        self.state = by_reference(
-            ExchangeState(
-                terms=_shared_reference(terms),
-                market=self.market,
-                matcher=self.matcher,
-                cursor=self.cursor,
-                gateway=gateway,
-                ledgers=self.ledgers,
-                totals=self.totals,
-                target=target_curve(objective, terms.horizon),
-                queue=Sent.table(0),
-                ticks=self.ticks,
-                source=empty_source(),
-                resting=Resting.table(agents * MOST_RESTING if self.on_book else 0),
-                taken=Taken.table((0, 0)),
-                taken_counts=np.empty(0, np.int64),
-                depletion=np.empty((0, 0)),
-            )
-        )
+        resting = state.Resting.table(agents * MOST_RESTING if self.on_book else 0)
+        records = (self.market, self.matcher, self.cursor, self.ledgers, self.totals, resting)
+        self.state = by_reference(ExchangeState(terms, gateway, *records, target, self.ticks, empty_source()))
         self._is_open = False
 
     def open(self, price: float) -> None:
         self.market.price = self.ledgers["lowest_mid"] = price
-        self.ledgers["inventory"], self.ledgers["target"] = self.objective.inventory, self.state.target[1, 0]
+        self.ledgers["inventory"], self.ledgers["target"] = self.terms.order, self.state.target[1, 0]
         self._is_open = True
 
     def load(self, chunk: Ticks | BookTicks) -> None:
@@ -135,6 +105,6 @@ class Exchange:
             load_rows(self.state.source, chunk)
             if not len(self.state.taken):
                 levels, sides = self.state.source.levels, 2 if self.terms.shared else 2 * len(self.ledgers)
-                taken = np.empty((sides, levels + MOST_OUT_OF_VIEW), Taken.dtype)
+                taken = np.empty((sides, levels + MOST_OUT_OF_VIEW), state.Taken.dtype)
                 counts, depletion = np.zeros(sides, np.int64), np.zeros((2, levels))
                 replace_fields(self.state, taken=taken, taken_counts=counts, depletion=depletion)

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from market.joint_ticks import Chunk, JointTicks
+from market.support.numerics.jit import Floats
 from market.support.numerics.records import Table, bytes_of
 from market.support.numerics.reference import by_reference, replace_fields
 from market.venue.book.reasons import MOST_RESTING
@@ -18,8 +19,8 @@ from market.venue.exchange_terms import ExchangeTerms, exchange_terms
 from market.venue.ledger import most_events_at_once
 from market.venue.order_kinds import NO_ID, RATE, RESUME, SUSPEND, UNKNOWN, UNNAMED
 from market.venue.orders import LimitOrder, PendingOrder, not_an_order, wrong_types
-from market.venue.outbox import send
 from market.venue.packing import PACKERS, SENT_BYTES, add_pending, add_resting
+from market.venue.queue import send
 from market.venue.state import Clock, Event, ExchangeState, GatewayState, Instrument, Sent, Trader, Traffic
 from market.venue.terms import Impact, Objective, Venue
 
@@ -33,21 +34,16 @@ class Gateway:
     """It has an exchange for each instrument. They share its clock, outbox, ids and list of events."""
 
     def __init__(
-        self, instruments: Sequence[tuple[ExchangeTerms, Objective]], agents: int, names: Sequence[str] = ()
+        self, terms: Sequence[ExchangeTerms], agents: int, target: Floats, names: Sequence[str] = ()
     ) -> None:
+        """`target` is that of the primary instrument, and no other has one."""
         self.clock, self.traffic, self.traders = Clock.at(), Traffic.at(), Trader.table(agents)
-        self.state = by_reference(
-            GatewayState(
-                clock=self.clock,
-                traffic=self.traffic,
-                traders=self.traders,
-                outbox=Sent.table(0),
-                events=Event.table(_FIRST_EVENTS + 4 * agents),
-                instruments=Instrument.table(len(instruments)),
-                changed=np.empty(0, np.int64),
-            )
-        )
-        self.exchanges = [Exchange(self.state, number, *given) for number, given in enumerate(instruments)]
+        events, instruments = Event.table(_FIRST_EVENTS + 4 * agents), Instrument.table(len(terms))
+        self.state = by_reference(GatewayState(self.clock, self.traffic, self.traders, events, instruments))
+        self.exchanges = [
+            Exchange(self.state, number, own_terms, np.zeros_like(target) if number else target)
+            for number, own_terms in enumerate(terms)
+        ]
         self.state.instruments["address"] = [int(cast(int, exchange.state)) for exchange in self.exchanges]
         self.primary, self.names = self.exchanges[0], tuple(names)
         self._numbers: dict[str | None, int] = defaultdict(lambda: UNKNOWN, {None: UNNAMED})
@@ -114,9 +110,8 @@ class Gateway:
         use(self.events_from(self._events_taken))
         count, events, told = self.traffic.events, self.state.events, self.traders["told"]
         kept = self.events_from(min(told[self.traders["listens"] > 0].tolist(), default=count))
-        if 2 * (len(kept) + max(most_events_at_once(exchange.state) for exchange in self.exchanges)) > len(
-            events
-        ):
+        coming = max(most_events_at_once(exchange.state) for exchange in self.exchanges)
+        if 2 * (len(kept) + coming) > len(events):
             replace_fields(self.state, events=(events := Event.table(2 * len(events))))
         events[: len(kept)] = kept
         told -= count - len(kept)
@@ -148,4 +143,4 @@ class Gateway:
 def blank_state() -> ExchangeState:
     """An exchange that only gives kernels their types."""
     terms = exchange_terms(Impact(temporary=1.0), Objective(), Venue(), (1.0, 1, 1.0))
-    return Gateway([(terms, Objective())], 1).primary.state
+    return Gateway([terms], 1, np.zeros((2, 2))).primary.state

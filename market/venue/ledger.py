@@ -1,11 +1,12 @@
-"""What trades, the passing of time and moves of the price do to a ledger."""
+"""What trades, the passing of time and moves of the price do to a ledger and its market."""
 
 import math
 from typing import Any
 
 from market.support.numerics.jit import formula
+from market.ticks import value_at
 from market.venue.exchange_terms import ExchangeTerms
-from market.venue.state import ExchangeState, Ledger
+from market.venue.state import ExchangeState, Ledger, MarketState
 
 MOST_FILLS_APART = 1000  # that one book gives, price by price; after those, an order's prices make one fill
 
@@ -139,3 +140,18 @@ def most_events_at_once(exchange: ExchangeState) -> int:
 @formula
 def has_room_for_events(exchange: ExchangeState) -> bool:
     return exchange.gateway.traffic.events + most_events_at_once(exchange) <= len(exchange.gateway.events)
+
+
+@formula
+def target_at(exchange: ExchangeState, time: float) -> float:
+    return value_at(exchange.target, time) if exchange.terms.has_target else 0.0
+
+
+@formula
+def move_market(market: MarketState, time: float, price: float) -> None:
+    if market.in_gap:
+        market.after_gap = True
+    else:
+        market.open_time += time - market.time
+        market.price_area += (time - market.time) * market.price
+    market.time, market.price = time, price

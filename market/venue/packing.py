@@ -4,16 +4,8 @@ from collections.abc import Callable
 from math import inf
 from operator import itemgetter
 
-from market.venue.order_kinds import (
-    ABSENT,
-    BOOK_ORDERS,
-    KIND_NAMES,
-    NO_ID,
-    ORDER_KINDS,
-    UNNAMED,
-    OrderField,
-    OrderKind,
-)
+from market.venue import order_kinds as kinds
+from market.venue.order_kinds import ABSENT, NO_ID, OrderField, OrderKind
 from market.venue.orders import LimitOrder, PendingOrder
 from market.venue.state import Resting, Sent
 
@@ -27,7 +19,7 @@ _read_sent = Sent.packing(["quantity", "price", "agent", "id", "kind", "number"]
 def _packer(code: int, kind: OrderKind) -> Callable[..., None]:
     """Its source is made from the table, as a loop over an order's fields would cost more than a tick."""
     values = {"time": "time", "agent": "agent", "kind": code}
-    values |= {"expires_after": ABSENT, "id": NO_ID, "instrument": UNNAMED}
+    values |= {"expires_after": ABSENT, "id": NO_ID, "instrument": kinds.UNNAMED}
     values |= {field.stored: _stored_value(field) for field in kind.fields}
     names = [name for name in Sent.fields if name in values]  # the fields between them are set to 0
     arguments = ", ".join(str(values[name]) for name in names)
@@ -45,7 +37,7 @@ def _stored_value(field: OrderField) -> str:
     return f"1 if {value} else 0" if field.kind is bool else value
 
 
-PACKERS = {kind.order_class: _packer(code, kind) for code, kind in enumerate(ORDER_KINDS)}
+PACKERS = {kind.order_class: _packer(code, kind) for code, kind in enumerate(kinds.ORDER_KINDS)}
 
 
 def add_resting(
@@ -67,8 +59,9 @@ def add_pending(
     for quantity, price, agent, order, kind, _ in sorted(records, key=itemgetter(-1)):
         quantity, price = 0.0 if quantity == ABSENT else quantity, 0.0 if price == ABSENT else price
         # One that is not finite will be rejected, and JSON could not carry it to a remote agent.
-        if kind in BOOK_ORDERS and abs(quantity) + abs(price) < inf:
-            shown = PendingOrder(KIND_NAMES[kind], quantity, price, 0 if order == NO_ID else order, name)
+        if kind in kinds.BOOK_ORDERS and abs(quantity) + abs(price) < inf:
+            order = 0 if order == NO_ID else order
+            shown = PendingOrder(kinds.KIND_NAMES[kind], quantity, price, order, name)
             by_agent.setdefault(agent, []).append(shown)
     for agent, shown_orders in by_agent.items():
         pending[agent] += tuple(shown_orders)

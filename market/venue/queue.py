@@ -1,9 +1,62 @@
-"""An exchange's queue of orders on their way, which is a binary heap. A rate is a kind of order."""
+"""Orders on their way: the one outbox, the one allocator of ids, and each exchange's queue.
+
+A rate is a kind of order. A queue is a binary heap.
+"""
 
 import math
 
 from market.support.numerics.jit import formula, routine
-from market.venue.state import ExchangeState, Sent
+from market.support.numerics.records import Table
+from market.venue.order_kinds import ABSENT, NO_ID, UNNAMED
+from market.venue.state import ExchangeState, GatewayState, Resting, Sent, Trader
+
+
+@formula
+def write_order(
+    sent: Sent, time: float, agent: int, kind: int, quantity: float, price: float, order: int
+) -> None:
+    sent.time, sent.quantity, sent.price, sent.expires_after = time, quantity, price, ABSENT
+    sent.immediate_or_cancel = sent.post_only = False
+    sent.agent, sent.id, sent.kind, sent.instrument = agent, order, kind, UNNAMED
+
+
+@routine
+def send(gateway: GatewayState, agent: int, kind: int, quantity: float, price: float, order: int) -> None:
+    """The caller makes sure that there is room."""
+    write_order(gateway.outbox[gateway.traffic.sent], gateway.clock.time, agent, kind, quantity, price, order)
+    gateway.traffic.sent += 1
+
+
+@formula
+def next_id(trader: Trader) -> int:
+    """For an agent's function, and for its router until the agent has sent an order of its own."""
+    trader.last_id += 1
+    return trader.last_id
+
+
+@formula
+def give_id(book: ExchangeState, trader: Trader, sent: Sent) -> None:
+    """A new order that has no id gets a negative one, as an agent is free to choose any positive one."""
+    if sent.id == NO_ID:
+        trader.unnamed += 1
+        sent.id = -trader.unnamed
+    if trader.has_own_orders if sent.routed else trader.has_routed_orders:
+        changed = _renumber(book.resting, book.matcher.resting, sent, -trader.unnamed - 1)
+        trader.unnamed += _renumber(book.queue, book.cursor.queued, sent, -trader.unnamed - 1) | changed
+    trader.has_routed_orders |= sent.routed
+    trader.has_own_orders |= not sent.routed
+
+
+@routine
+def _renumber(orders: Table[Resting] | Table[Sent], count: int, sent: Sent, new_id: int) -> bool:
+    """Where an agent's order and its router's have one id, the router's changes. Returns whether one did."""
+    changed = False
+    for index in range(count):
+        order = orders[index]
+        if order.agent == sent.agent and order.id == sent.id and order.routed != sent.routed:
+            order.id, sent.id = (order.id, new_id) if sent.routed else (new_id, sent.id)
+            changed = True
+    return changed
 
 
 @formula

@@ -8,15 +8,16 @@ from market.venue.ledger import (
     charge_holding,
     has_room_for_events,
     mark,
+    move_market,
     note_event,
     quoted_mid,
     remove_own_markup,
     settle_fill,
     settle_transient,
     taker_fee,
+    target_at,
 )
 from market.venue.limits import allowed_quantity
-from market.venue.market_state import move_market, target_at
 from market.venue.order_kinds import NO_ID
 from market.venue.queue import dequeue, next_due
 from market.venue.state import BY_FORMULA, ExchangeState, Ledger, MarketState, Switch

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from market.support.numerics.jit import Floats, Integers
 from market.support.numerics.records import Record, Table
 from market.ticks import Ticks
@@ -221,27 +223,27 @@ class GatewayState(NamedTuple):
     clock: Clock
     traffic: Traffic
     traders: Table[Trader]
-    outbox: Table[Sent]
     events: Table[Event]  # in time order
     instruments: Table[Instrument]
-    changed: Integers  # as in `JointTicks`
+    outbox: Table[Sent] = Sent.table(0)
+    changed: Integers = np.empty(0, np.int64)  # as in `JointTicks`
 
 
 class ExchangeState(NamedTuple):
-    """Kernels take it by reference. The last five fields are empty on the formula venue."""
+    """Kernels take it by reference."""
 
     terms: ExchangeTerms
+    gateway: GatewayState
     market: MarketState
     matcher: MatcherState
     cursor: Cursor
-    gateway: GatewayState
     ledgers: Table[Ledger]
     totals: Table[OrderTotals]
+    resting: Table[Resting]  # by price and then time, within each side
     target: Floats  # as `value_at` takes it
-    queue: Table[Sent]  # a heap of orders on their way; the last entry is spare
     ticks: Ticks
     source: BookSource
-    resting: Table[Resting]  # by price and then time, within each side
-    taken: Table[Taken]  # [a side of an agent, or of all if shared; entry]
-    taken_counts: Integers  # of the entries in use
-    depletion: Floats  # [side, level]: what recorded trades have taken since the last book
+    queue: Table[Sent] = Sent.table(0)  # a heap of orders on their way; the last entry is spare
+    taken: Table[Taken] = Taken.table((0, 0))  # [a side of an agent, or of all if shared; entry]
+    taken_counts: Integers = np.empty(0, np.int64)  # of the entries in use
+    depletion: Floats = np.empty((0, 0))  # [side, level]: what recorded trades have taken since the last book

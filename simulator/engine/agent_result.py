@@ -183,12 +183,9 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
 
 def _leg(session: Session, agent: int, exchange: Exchange) -> tuple[float, LegResult]:
     """Return the objective there too. Only the first instrument can have a starting position."""
-    ledger, price, multiplier = (
-        Ledger.at(exchange.ledgers, agent),
-        exchange.market.price,
-        exchange.terms.multiplier,
-    )
-    objective, breakdown = settle(ledger, price, exchange.objective, multiplier)
+    ledger, price = Ledger.at(exchange.ledgers, agent), exchange.market.price
+    multiplier = exchange.terms.multiplier
+    objective, breakdown = settle(ledger, price, exchange.terms)
     return objective, LegResult(
         cash=multiplier * ledger.cash,
         position=ledger.inventory,

@@ -45,9 +45,8 @@ class CompiledFunction:
         self._agent, self._gateway, self._number = agent, gateway, number
         self.compiled = compiled = compile_function(agent.function, agent.params, gateway.names)
         numbers = list(numbers_among(agent.params).values())
-        self.turn = new_turn(
-            gateway.primary.state, number, memory[: compiled.cells], belief, numbers, len(compiled.checks)
-        )
+        memory, branches = memory[: compiled.cells], len(compiled.checks)
+        self.turn = new_turn(gateway.primary.state, number, memory, belief, numbers, branches)
         self._call = self.turn.call
         self._awaited = self.turn.unchecked.copy()  # the branches whose next call is to be checked
         self._interruptions: list[BaseException] = []

@@ -21,6 +21,7 @@ from market.support.numerics.jit import Floats, direct
 from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
 from market.venue.gateway import Gateway
+from market.venue.schedule import target_curve
 from market.venue.state import Ledger
 from simulator.engine import state
 from simulator.engine.loop import play
@@ -44,7 +45,12 @@ class Engine:
 
     def __init__(self, setup: Setup, first_price: float, record_times: Sequence[float]) -> None:
         scenario, count = setup.scenario, len(setup.scenario.agents)
-        self.gateway = _gateway_for(setup)
+        # Further instruments have exchanges only if some agent is shown them.
+        names = scenario.instrument_names if setup.plays_instruments else ()
+        further = scenario.instruments or () if names else ()
+        terms = [scenario.exchange_terms(), *map(scenario.exchange_terms, further)]
+        target = target_curve(scenario.resolved_objective, scenario.horizon)
+        self.gateway = Gateway(terms, count, target, names)
         self.gateway.traders["latency"] = [spec.round_trip for spec in scenario.agents]
         self.gateway.traders["all_instruments"] = [spec.type not in BUILT_IN for spec in scenario.agents]
         self.gateway.primary.open(first_price)
@@ -66,20 +72,11 @@ class Engine:
                 routes=self.routes,
                 leanings=leanings,
                 equities=equities,
-                inventory_gain=self._outputs.inventory_gain,
-                target_rate=self._outputs.target_rate,
-                belief=self._outputs.belief,
-                displacement_gain=np.empty(0),
                 shown_belief=np.zeros((count, self._regimes)),
                 record_times=np.array(record_times, np.float64),
-                history=Ledger.table((0, count)),
-                other_history=np.empty((0, count, 0)),
-                recorded_ticks=np.empty(0, np.int64),
-                values=np.empty(0),
                 exchange_words=self.gateway.primary.words,
                 trader_words=self.gateway.traders.view(np.int64),
                 words=words,
-                opening=np.empty(0, np.int64),
             )
         )
         self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `seats` point to them
@@ -173,15 +170,3 @@ class Engine:
         seat.kind, seat.function = state.BY_FUNCTION, function.compiled.entry.address
         seat.turn = cast(int, function.turn)
         self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)
-
-
-def _gateway_for(setup: Setup) -> Gateway:
-    """Further instruments have exchanges only if some agent is shown them."""
-    scenario = setup.scenario
-    instruments = [(scenario.exchange_terms(), scenario.resolved_objective)]
-    if not setup.plays_instruments:
-        return Gateway(instruments, len(scenario.agents))
-    for spec in scenario.instruments or ():
-        _, _, objective = spec.terms(scenario.impact, scenario.book, scenario.objective)
-        instruments.append((scenario.exchange_terms(spec), objective))
-    return Gateway(instruments, len(scenario.agents), scenario.instrument_names)

@@ -3,15 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from market.support.files.csv_files import csv_lines
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole
 from market.support.numerics.jit import Records
 from market.venue.order_kinds import NO_ID
 from market.venue.state import CANCELLED, MADE, Event
-from simulator.engine.recorded import Recorded
+from simulator.engine.recorded import Recorded, Recorder
 
 if TYPE_CHECKING:
     import polars as pl
@@ -21,21 +19,17 @@ def fills_frame(events: Records, names: list[str], instruments: tuple[str, ...])
     import polars as pl
 
     fills = events[events["kind"] < CANCELLED]
-    return pl.DataFrame(
-        {
-            "agent": pl.Series(names, dtype=pl.String).gather(fills["agent"].copy()),
-            "time": fills["time"].copy(),
-            "order": pl.Series(fills["id"].copy()).replace(NO_ID, None),
-            "quantity": fills["quantity"].copy(),
-            "price": fills["price"].copy(),
-            "maker": fills["kind"] == MADE,
-        }
-        | (
-            {"instrument": pl.Series(instruments).gather(fills["instrument"].copy())}
-            if instruments[1:]
-            else {}
-        )
-    )
+    columns = {
+        "agent": pl.Series(names, dtype=pl.String).gather(fills["agent"].copy()),
+        "time": fills["time"].copy(),
+        "order": pl.Series(fills["id"].copy()).replace(NO_ID, None),
+        "quantity": fills["quantity"].copy(),
+        "price": fills["price"].copy(),
+        "maker": fills["kind"] == MADE,
+    }
+    if len(instruments) > 1:
+        columns["instrument"] = pl.Series(instruments).gather(fills["instrument"].copy())
+    return pl.DataFrame(columns)
 
 
 class FillKeeper:
@@ -54,20 +48,15 @@ class FillKeeper:
     def to_frame(self) -> "pl.DataFrame":
         import polars as pl
 
-        return pl.concat(
-            fills_frame(events, self._names, self._instruments)
-            for events in (np.zeros(0, Event.dtype), *self._spool)
-        )
+        parts = (Event.table(0), *self._spool)
+        return pl.concat(fills_frame(events, self._names, self._instruments) for events in parts)
 
 
-class FillWriter:
-    """Appends whole chunks to fills.csv, so that the file can be read at any time."""
+def fill_writer(path: Path, names: list[str], instruments: tuple[str, ...]) -> Recorder:
+    """It appends whole chunks to fills.csv, so that the file can be read at any time."""
 
-    def __init__(self, path: Path, names: list[str], instruments: tuple[str, ...]) -> None:
-        self._path, self._names, self._instruments = path, names, instruments
-        append_whole(path, csv_lines(fills_frame(np.zeros(0, Event.dtype), names, instruments)).encode())
+    def write(events: Records, *, header: bool) -> None:
+        append_whole(path, csv_lines(fills_frame(events, names, instruments), header=header).encode())
 
-    def __call__(self, recorded: Recorded) -> None:
-        if recorded.events is not None and len(recorded.events):
-            fills = fills_frame(recorded.events, self._names, self._instruments)
-            append_whole(self._path, csv_lines(fills, header=False).encode())
+    write(Event.table(0), header=True)
+    return lambda recorded: write(recorded.events, header=False)

@@ -30,10 +30,8 @@ from market.venue.instruments import (
     totals_of_others,
 )
 from market.venue.ledger import mark_to_market
-from market.venue.market_state import show_market
 from market.venue.order_kinds import NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
-from market.venue.outbox import give_id, send
-from market.venue.queue import enqueue
+from market.venue.queue import enqueue, give_id, send
 from market.venue.rates import fill_to_tick, set_rate, show_quotes
 from market.venue.state import Clock, ExchangeState, Sent, Switch, Trader
 from simulator.engine import state
@@ -131,9 +129,8 @@ def _play_market(
 @formula
 def sees(trader: Trader, is_row_only: bool, of_another_instrument: bool) -> bool:
     """Whether the agent is shown such a tick."""
-    return bool(
-        (trader.every_row or not is_row_only) and (trader.all_instruments or not of_another_instrument)
-    )
+    sees_row = trader.every_row or not is_row_only
+    return bool(sees_row and (trader.all_instruments or not of_another_instrument))
 
 
 @formula
@@ -144,11 +141,8 @@ def _sees(clock: Clock, trader: Trader) -> bool:
 @formula
 def _pause_reason(on_book: Switch, exchange: ExchangeState) -> int:
     clock, traffic = exchange.gateway.clock, exchange.gateway.traffic
-    reason = (
-        state.TURNS
-        + (state.ROW_ONLY if clock.is_row_only else 0)
-        + (state.OTHER_INSTRUMENT if clock.instrument else 0)
-    )
+    reason = state.TURNS + (state.ROW_ONLY if clock.is_row_only else 0)
+    reason += state.OTHER_INSTRUMENT if clock.instrument else 0
     if on_book is not None and (traffic.orders_changed or traffic.on_the_way):
         traffic.orders_changed = traffic.on_the_way > 0  # as those will have changed by the next tick
         return reason + state.ORDERS_CHANGED
@@ -160,11 +154,21 @@ def _show(on_book: Switch, exchange: ExchangeState, tick: int) -> None:
     traders = exchange.gateway.traders
     for agent in range(len(traders)):
         if traders[agent].watches and _sees(exchange.gateway.clock, traders[agent]):
-            show_market(exchange, traders[agent], tick)
+            _show_market(exchange, traders[agent], tick)
             if on_book is None:
                 show_quotes(exchange, agent, tick)
             else:
                 show_book(exchange, traders[agent], tick)
+
+
+@formula
+def _show_market(exchange: ExchangeState, trader: Trader, tick: int) -> None:
+    """Set an agent's view of the tick, apart from its prices and quotes."""
+    jumps, volume, flow = exchange.ticks.jumps[tick], exchange.ticks.volume[tick], exchange.ticks.flow[tick]
+    trader.time, trader.time_left = exchange.market.time, exchange.terms.horizon - exchange.market.time
+    trader.ups, trader.downs = max(jumps, 0), max(-jumps, 0)
+    trader.volume, trader.flow = volume - trader.shown_volume, flow - trader.shown_flow
+    trader.shown_volume, trader.shown_flow = volume, flow
 
 
 @formula
@@ -288,10 +292,8 @@ def _route(on_book: Switch, engine: EngineState) -> bool:
     book, clock, asks = engine.exchange, engine.exchange.gateway.clock, False
     for agent in range(len(engine.routes)):
         route = engine.routes[agent]
-        acts = (
-            route.has_rate and clock.time < book.terms.horizon and _sees(clock, book.gateway.traders[agent])
-        )
-        if acts and follow_rate(book, agent, route):
+        acts = route.has_rate and _sees(clock, book.gateway.traders[agent])
+        if acts and clock.time < book.terms.horizon and follow_rate(book, agent, route):
             if route.router in (CROSSING, IMMEDIATE):
                 route_crossing(book, agent, route)
             elif route.router != USERS_OWN:

@@ -38,18 +38,14 @@ class Market(NamedTuple):
     instruments: tuple[InstrumentSpec, ...] | None = None  # with their defaults filled in
 
     def complete(self, setup: Setup) -> Setup:
-        found: dict[str, Any] = {
-            "expected_volume": self.expected_volume,
-            "venue": self.venue,
-            "instruments": self.instruments,
-        }
+        keys = {name: getattr(self, name) for name in ("expected_volume", "venue", "instruments")}
         if warm := self.warm_start:
-            found["market"] = warm.warmed(setup.scenario.market)
-            found["agents"] = tuple(
+            keys["market"] = warm.warmed(setup.scenario.market)
+            keys["agents"] = tuple(
                 replace(spec, model=warm.warmed(spec.model)) if spec.model else spec
                 for spec in setup.scenario.agents
             )
-        return setup.changed(**{key: value for key, value in found.items() if value})
+        return setup.changed(**{key: value for key, value in keys.items() if value})
 
 
 def open_market(setup: Setup, data: Any) -> Market:
@@ -80,17 +76,11 @@ def read_data(setup: Setup, data: Any, *, depth: bool) -> "TickData":
         if spec is None or (data is None and not spec.files):
             raise InputError("says how to replay, but names no file", "Give --data FILE.", place="data")
         check_replayable(setup)
-    named = by_instrument(data)
-    given = {
-        name: own or list(spec.files) for name, own in named.items() if own is None or isinstance(own, list)
-    }
-    return load_ticks(
-        list(spec.files) if data is None else named | given or data,
-        spec,
-        depth=depth,
-        needed=signal_names(setup.scenario.market),
-        others=setup.scenario.instruments or (),
-    )
+    named = dict(by_instrument(data))
+    for name, source in named.items():
+        named[name] = source or list(spec.files) if source is None or isinstance(source, list) else source
+    sources, needed = list(spec.files) if data is None else named or data, signal_names(setup.scenario.market)
+    return load_ticks(sources, spec, depth=depth, needed=needed, others=setup.scenario.instruments or ())
 
 
 def generated(scenario: Scenario, path: int) -> Market:
@@ -140,9 +130,8 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
     warnings = replay.warnings | level_warnings(scenario, replay.first_price)
     if checked:
-        warnings |= replay.signal_warnings(scenario.market) | suitability_warnings(
-            scenario, data, replay.stretch
-        )
+        warnings |= replay.signal_warnings(scenario.market)
+        warnings |= suitability_warnings(scenario, data, replay.stretch)
     unused = [name for name in data.signals if name not in signal_names(scenario.market)]
     if unused and not (order and scenario.origins and "market.signals" in scenario.origins):
         warnings["unused signal"] = (
@@ -177,10 +166,10 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     market.warnings.update(coarse_time_warnings(scenario, data))
     if not setup.plays_instruments:
         return market
-    specs, streams, found = open_others(scenario, data, replay.stretch.start, every_row=every_row)
+    specs, streams, warnings = open_others(scenario, data, replay.stretch.start, every_row=every_row)
     assert isinstance(market.ticks, Iterable)
     ticks = joined([market.ticks, *streams], scenario.horizon)  # type: ignore[list-item]
-    return market._replace(ticks=ticks, instruments=specs, warnings=market.warnings | found)
+    return market._replace(ticks=ticks, instruments=specs, warnings=market.warnings | warnings)
 
 
 def _recorded_venue(venue: Venue, data: "TickData", start: int) -> Venue:
@@ -213,6 +202,5 @@ def check_replayable(setup: Setup) -> None:
     for number, spec in enumerate(setup.scenario.agents, 1):
         if setup.sees_regime(spec):
             problem = f"'{spec.name}' is an oracle, and recorded data has no true regime to tell it"
-            raise InputError(
-                problem, "Leave this agent out, or generate the market.", place=f"agents.{number}"
-            )
+            cure = "Leave this agent out, or generate the market."
+            raise InputError(problem, cure, place=f"agents.{number}")

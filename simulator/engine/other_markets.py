@@ -46,13 +46,9 @@ def open_others(
 
 
 def impact_warnings(specs: Iterable[InstrumentSpec]) -> dict[str, str]:
-    return {
-        f"no impact: {name}": f"trades in {name} are charged no impact; --flat derives it, or set "
-        f"instruments.{name}.transient"
-        for name in (
-            each.name for each in specs if not each.watch_only and each.transient is each.permanent is None
-        )
-    }
+    names = [spec.name for spec in specs if not spec.watch_only and spec.transient is spec.permanent is None]
+    warning = "trades in {0} are charged no impact; --flat derives it, or set instruments.{0}.transient"
+    return {f"no impact: {name}": warning.format(name) for name in names}
 
 
 def _completed(spec: InstrumentSpec, data: TickData | None, stretch: Stretch) -> InstrumentSpec:

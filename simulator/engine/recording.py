@@ -35,16 +35,15 @@ class Recording:
         self.stepper = Stepper(setup, first_price, times, self._note_events, on_failure)
         self._gateway, self._engine = self.stepper.gateway, self.stepper.engine
         self._engine.progress.tracks_equity = setup.scenario.is_for_profit
-        self._tallies = [
-            tally_for(setup.scenario) if book.on_book else None for book in self._gateway.exchanges
-        ]
+        self._books = self._gateway.exchanges if self._gateway.primary.on_book else []
+        self._tallies = [tally_for(setup.scenario) for _ in self._books]
         self._events = bytearray()  # taken from the gateway, and not yet recorded
         self.ticks = 0
         self.latest: Ticks | None = None  # ends with the last tick that was played
 
     def book_figures(self, agent: int, instrument: int = 0) -> BookFigures | None:
-        tally, totals = self._tallies[instrument], self._gateway.exchanges[instrument].totals
-        return tally.figures(agent, OrderTotals.at(totals, agent)) if tally else None
+        totals = OrderTotals.at(self._gateway.exchanges[instrument].totals, agent)
+        return self._tallies[instrument].figures(agent, totals) if self._books else None
 
     def load(self, chunk: Chunk) -> Iterator[int]:
         """Load the chunk in parts that are small enough to record. Yields the number of ticks in each."""
@@ -60,25 +59,20 @@ class Recording:
     @contextmanager
     def what_is_played(self) -> Iterator[None]:
         """Record the ticks that are played in this block. An interrupted one keeps all that it finished."""
-        first, starts = (
-            self._gateway.clock.tick,
-            [exchange.cursor.tick for exchange in self._gateway.exchanges],
-        )
+        first, starts = self._gateway.clock.tick, [book.cursor.tick for book in self._books]
         try:
             yield
         finally:
             with uninterrupted() if self._recorders else nullcontext():
                 self.stepper.take_events()
-                for tally, exchange, start in zip(
-                    self._tallies, self._gateway.exchanges, starts, strict=True
-                ):
-                    if tally and exchange.cursor.tick > start:
-                        tally.add_prices(exchange.ticks.part(start, exchange.cursor.tick))
+                for tally, book, start in zip(self._tallies, self._books, starts, strict=True):
+                    if book.cursor.tick > start:
+                        tally.add_prices(book.ticks.part(start, book.cursor.tick))
                 if self._gateway.clock.tick > first:
                     self._record(slice(first, self._gateway.clock.tick))
 
     def _note_events(self, events: Table[Event]) -> None:
-        if not len(events) or not self._gateway.primary.on_book:
+        if not len(events) or not self._books:
             return
         if self._recorders:
             self._events += bytes_of(events)
@@ -86,7 +80,7 @@ class Recording:
         if len(self._tallies) > 1:
             _sort_by_instrument(events, ordered, ends := np.zeros(len(self._tallies), np.int64))
         for tally, (start, end) in zip(self._tallies, pairwise([0, *ends.tolist()]), strict=True):
-            if tally and end > start:
+            if end > start:
                 tally.add_events(ordered[start:end])
 
     def _record(self, played: slice) -> None:

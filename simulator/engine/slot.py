@@ -1,9 +1,9 @@
 """One agent's place in a run: calls its hooks, checks its answers, and keeps its faults to itself."""
 
-import asyncio
 import inspect
 import numbers
 import traceback
+from asyncio import CancelledError, current_task
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -26,7 +26,7 @@ NO_BOOK = (
     'set venue.kind = "book" or give --venue book, which needs quoted sizes, or return a rate'
 )
 _OUR_CALLERS = (Path(__file__).parents[1], Path(__file__).parents[2] / "agents" / "functions")
-AGENT_FAULTS = (Exception, SystemExit, asyncio.CancelledError)
+AGENT_FAULTS = (Exception, SystemExit, CancelledError)
 
 
 class Failure(Struct, frozen=True):
@@ -73,24 +73,18 @@ class AgentSlot:
             await outcome
 
     def fail(self, error: BaseException, time: float) -> Failure:
-        if (
-            isinstance(error, asyncio.CancelledError)
-            and (task := asyncio.current_task())
-            and task.cancelling()
-        ):
+        if isinstance(error, CancelledError) and (task := current_task()) and task.cancelling():
             raise error  # the run is being stopped, which is not the agent's doing
         report = traceback.TracebackException.from_exception(error)
-        own = [
-            frame for frame in report.stack if not any(map(Path(frame.filename).is_relative_to, _OUR_CALLERS))
-        ]
-        report.stack = traceback.StackSummary.from_list(own)
-        if isinstance(error, ReportedError):
-            trace = error.trace
-            if isinstance(error, BadAnswerError) and (code := getattr(self.on_tick, "__code__", None)):
-                trace = f'  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}'
-            self.failure = Failure(time, str(error), trace)
-        else:
+        frames = (at for at in report.stack if not any(map(Path(at.filename).is_relative_to, _OUR_CALLERS)))
+        report.stack = traceback.StackSummary.from_list(frames)
+        if not isinstance(error, ReportedError):
             self.failure = Failure(time, f"{type(error).__name__}: {error}", "".join(report.format()))
+        elif isinstance(error, BadAnswerError) and (code := getattr(self.on_tick, "__code__", None)):
+            where = f'  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}'
+            self.failure = Failure(time, str(error), where)
+        else:
+            self.failure = Failure(time, str(error), error.trace)
         return self.failure
 
     def belief(self) -> "Floats | None":

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from agents.leaning import LeaningState
 from agents.routing.follower import Route
 from market.support.numerics.jit import Floats, Integers
@@ -62,20 +64,20 @@ class EngineState(NamedTuple):
     routes: Table[Route]
     leanings: Table[LeaningState]
     equities: Table[Equity]
-    # What the policies give, indexed [policy, tick], and each function's own copy of its belief.
-    inventory_gain: Floats
-    target_rate: Floats
-    belief: Floats
-    displacement_gain: Floats  # [tick]
-    shown_belief: Floats
-    # The ledgers at recorded ticks, with those ticks and the value there.
+    shown_belief: Floats  # each function's own copy
     record_times: Floats  # one time stands for every tick from then on
-    history: Table[Ledger]
-    other_history: Floats  # [tick, agent, (the others' cash, their value, and the position in each)]
-    recorded_ticks: Integers
-    values: Floats
     # The memory that a path changes, in the exchange, the gateway and here, and a copy from before it began.
     exchange_words: Integers
     trader_words: Integers
     words: Integers
-    opening: Integers
+    opening: Integers = np.empty(0, np.int64)
+    # What the policies give, indexed [policy, tick].
+    inventory_gain: Floats = np.empty((0, 0))
+    target_rate: Floats = np.empty((0, 0))
+    belief: Floats = np.empty((0, 0, 0))
+    displacement_gain: Floats = np.empty(0)  # [tick]
+    # The ledgers at recorded ticks, with those ticks and the value there.
+    history: Table[Ledger] = Ledger.table((0, 0))
+    other_history: Floats = np.empty((0, 0, 0))  # [tick, agent, (the others' cash, value, and each position)]
+    recorded_ticks: Integers = np.empty(0, np.int64)
+    values: Floats = np.empty(0)

@@ -77,9 +77,7 @@ class Stepper:
     def begin(self) -> None:
         """Call this once all agents are briefed."""
         slots = [slot for slot in self.slots if not slot.failure and not slot.compiled]
-        self._listeners = [
-            slot.index for slot in slots if slot.listens("on_fill") or slot.listens("on_reject")
-        ]
+        self._listeners = [slot.index for slot in slots if any(map(slot.listens, ("on_fill", "on_reject")))]
         self._regime_listeners = [slot for slot in slots if getattr(slot.agent, "wants_regime", False)]
         for slot in slots:
             every_row = bool(getattr(slot.agent, "wants_every_row", False))
@@ -124,9 +122,8 @@ class Stepper:
                 index = slot.index
                 if are_plain:  # as `views` would, with two calls fewer on the hot path
                     inventory, cash, rate, displacement = read_ledger(ledger)
-                    account = Account(
-                        inventory, multiplier * cash, rate, orders[index], displacement, pending[index]
-                    )
+                    cash *= multiplier
+                    account = Account(inventory, cash, rate, orders[index], displacement, pending[index])
                     yield slot, on_tick, Tick(*read_tick(trader)), account
                 else:
                     yield slot, on_tick, views.tick(index), views.account(index)
@@ -164,14 +161,10 @@ class Stepper:
         if self._listeners and self.views.has_new_events(self._listeners[0]):
             for index, event in self.views.new_events(self._listeners):
                 self.slots[index].news.append(("on_fill" if type(event) is Fill else "on_reject", event))
-        if self._regime_listeners:
-            before, self._regime = (
-                self._regime,
-                int(self.exchange.state.ticks.regime[self.gateway.clock.tick]),
-            )
-            if self._regime != before:
-                for slot in self._regime_listeners:
-                    slot.news.append(("on_regime", self._regime + 1))
+        if self._regime_listeners and self.exchange.ticks.regime[self.gateway.clock.tick] != self._regime:
+            self._regime = int(self.exchange.ticks.regime[self.gateway.clock.tick])
+            for slot in self._regime_listeners:
+                slot.news.append(("on_regime", self._regime + 1))
 
     def _attend(self, reason: int) -> None:
         """Do what the loop returned for, if that was not the turn of the agents in Python."""

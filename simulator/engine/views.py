@@ -44,16 +44,15 @@ class Views:
     def account(self, agent: int) -> Account:
         inventory, cash, rate, displacement = read_ledger(self.ledgers[0][agent])
         orders, pending = self._gateway.orders[agent], self._gateway.pending[agent]
+        cash *= self._primary.terms.multiplier
         if not self._names:
-            return Account(
-                inventory, self._primary.terms.multiplier * cash, rate, orders, displacement, pending
-            )
+            return Account(inventory, cash, rate, orders, displacement, pending)
         if agent not in self._holdings:
             self._holdings[agent] = dict.fromkeys(self._names, 0.0), [0.0] * len(self._names)
             self._gateway.clock.moved = 2 ** len(self._names) - 1
         self._refresh()
         positions, amounts = self._holdings[agent]
-        positions[self._names[0]], cash = inventory, self._primary.terms.multiplier * cash + sum(amounts[1:])
+        positions[self._names[0]], cash = inventory, cash + sum(amounts[1:])
         return Account(inventory, cash, rate, orders, displacement, pending, positions.copy())
 
     def _refresh(self) -> None:
@@ -63,10 +62,8 @@ class Views:
             number = moved.bit_length() - 1
             moved -= 1 << number
             name, exchange = self._names[number], self._gateway.exchanges[number]
-            fields: tuple[Any, ...] = (
-                *_read_quote(self._entries[number]),
-                deeper_levels(exchange.state.source),
-            )
+            fields = _read_quote(self._entries[number])
+            fields += (deeper_levels(exchange.state.source),)
             self._quotes[name] = Quote(*fields)
             for agent, (positions, amounts) in self._holdings.items():
                 positions[name], cash, _, _ = read_ledger(self.ledgers[number][agent])
@@ -89,10 +86,8 @@ class Views:
             if kind >= 0:
                 shown.append((agent, Rejection(time, order, quantity, REASONS[kind], name)))
             else:
-                duration, order = (
-                    time - since if kind == BY_FORMULA else 0.0,
-                    None if order == NO_ID else order,
-                )
+                duration = time - since if kind == BY_FORMULA else 0.0
+                order = None if order == NO_ID else order
                 shown.append((agent, Fill(time, duration, quantity, paid, order, kind == MADE, name)))
         return shown
 

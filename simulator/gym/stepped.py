@@ -13,7 +13,6 @@ from market.support.numerics.jit import Floats
 from market.ticks import Ticks
 from market.venue.ledger import objective_of
 from market.venue.state import Ledger
-from market.venue.terms import finite_penalty
 from simulator.engine.markets import generated
 from simulator.engine.regret import policy_rate
 from simulator.engine.stepper import Stepper
@@ -61,7 +60,7 @@ class SteppedEpisodes(Episodes):
                 rate = policy_rate(
                     ledger, best.inventory_gain[row], displacement_gains[row], best.target_rate[row]
                 )
-                penalty = 0.0 if tick.time_left else finite_penalty(scenario.objective)
+                penalty = 0.0 if tick.time_left else stepper.exchange.terms.terminal_penalty
                 self._result[OBJECTIVE] = latest = objective_of(ledger, tick.base_price, penalty)
                 self._result[REWARD] = (latest - objective) / self.reward_unit if tick.time else 0.0
                 self._result[REGRET], self._result[OPTIMAL_ACTION] = np.nan, rate / self.scales.rate

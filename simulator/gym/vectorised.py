@@ -17,7 +17,6 @@ from market.venue.ledger import mark, objective_of, settle_transient
 from market.venue.rates import close_out, fill, next_fill
 from market.venue.schedule import target_curve, volume_corners
 from market.venue.state import Ledger, MarketState
-from market.venue.terms import finite_penalty
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate
 from simulator.gym.episode_store import EpisodeData, EpisodeStore
 from simulator.gym.episodes import OBJECTIVE, OPTIMAL_ACTION, REGRET, REWARD, Episodes
@@ -30,7 +29,6 @@ class _Rules(NamedTuple):
     target: Floats  # this and `volume` are as `value_at` takes them
     volume: Floats
     scales: Scales
-    terminal_penalty: float
     reward_unit: float
 
 
@@ -43,10 +41,7 @@ class VectorisedEpisodes(Episodes):
         volume = np.transpose(
             volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
         )
-        penalty = float(finite_penalty(scenario.objective))
-        self._rules = by_reference(
-            _Rules(terms, market, target, volume, self.scales, penalty, self.reward_unit)
-        )
+        self._rules = by_reference(_Rules(terms, market, target, volume, self.scales, self.reward_unit))
         self._opening = np.zeros((), Ledger.dtype)
         self._opening["inventory"], self._opening["target"] = scenario.objective.inventory, target[1, 0]
         self._ledgers, self._objectives = Ledger.table(count), np.zeros(count)
@@ -137,7 +132,7 @@ def _step(
                 episode.inventory,
                 policy_rate(episode, inventory_gain, displacement_gain, target[member]),
             )
-            objective = objective_of(episode, price[member], rules.terminal_penalty if ends else 0.0)
+            objective = objective_of(episode, price[member], terms.terminal_penalty if ends else 0.0)
             results[REWARD, index] = 0.0 if fresh else (objective - objectives[index]) / rules.reward_unit
             objectives[index], finished[index] = objectives[index] if fresh else objective, ends
             results[OBJECTIVE, index], results[REGRET, index] = objective, episode.regret

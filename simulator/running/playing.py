@@ -11,7 +11,7 @@ from market.support.files.output import OutputFolder
 from market.support.numerics.stopwatch import stopwatch
 from market.support.warnings import Warnings
 from simulator.engine.agent_result import agent_result, forced_shares, market_of, outcome_warnings
-from simulator.engine.fills import FillKeeper, FillWriter
+from simulator.engine.fills import FillKeeper, fill_writer
 from simulator.engine.markets import Market
 from simulator.engine.recorded import Recorded, Recorder
 from simulator.engine.regret import why_no_regret
@@ -73,7 +73,9 @@ async def play(
             TraceWriter(folder.path / "trace.csv", scenario.names, signal_names(scenario.market))
         )
         if scenario.book:
-            recorders.append(FillWriter(folder.path / "fills.csv", scenario.names, scenario.instrument_names))
+            recorders.append(
+                fill_writer(folder.path / "fills.csv", scenario.names, scenario.instrument_names)
+            )
     if progress:
         recorders.append(lambda recorded: progress(recorded.ticks.time[-1] / scenario.horizon))
     session = Session(setup, recorders, record_beliefs=bool(trace or folder))

@@ -223,13 +223,10 @@ class Scenario(Struct, frozen=True, kw_only=True):
         impact, venue, objective = self.impact, self.venue or Venue(), self.resolved_objective
         if instrument:
             impact, venue, objective = instrument.terms(self.impact, self.book, self.objective)
-        if watch_only := bool(instrument) and venue.kind != "book":
-            venue = replace(venue, kind="book", tick_size=1.0, lot=1.0)
+            if venue.kind != "book":  # it can only be watched
+                venue = Venue(kind="book", multiplier=venue.multiplier)
         clock = (self.horizon, self.steps, SECONDS[self.time_unit])
-        sharing = len(self.agents) if self.shared_market else None
-        return exchange_terms(impact, objective, venue, clock, sharing=sharing)._replace(
-            watch_only=watch_only
-        )
+        return exchange_terms(impact, objective, venue, clock, len(self.agents) if self.shared_market else 0)
 
     def briefing(self, agent: AgentSpec, first_price: float) -> Briefing:
         model = with_signals_of(self.market, agent.model or self.market)

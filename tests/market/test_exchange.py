@@ -10,6 +10,7 @@ from market.venue.exchange import settle
 from market.venue.exchange_terms import exchange_terms
 from market.venue.gateway import Gateway
 from market.venue.rates import advance
+from market.venue.schedule import target_curve
 from market.venue.terms import Venue
 
 IMPACT = Impact(temporary=0.01, permanent=0.002, half_spread=0.05, fee=0.01)
@@ -17,8 +18,8 @@ IMPACT = Impact(temporary=0.01, permanent=0.002, half_spread=0.05, fee=0.01)
 
 def opened(agents=1, *, shared=False, terminal_penalty=0.5, steps=10):
     objective = Objective(inventory=100, running_penalty=0.001, terminal_penalty=terminal_penalty)
-    terms = exchange_terms(IMPACT, objective, Venue(), (steps, steps, 1), sharing=agents if shared else None)
-    exchange = Gateway([(terms, objective)], agents).primary
+    terms = exchange_terms(IMPACT, objective, Venue(), (steps, steps, 1), agents if shared else 0)
+    exchange = Gateway([terms], agents, target_curve(objective, steps)).primary
     exchange.open(20.0)
     return exchange
 
@@ -31,7 +32,7 @@ def test_one_interval_worked_by_hand():
     exchange = opened()
     exchange.ledgers["rate"] = -10
     move(exchange, 2.0, 21.0)
-    objective, parts = settle(exchange.ledgers[0], 21.0, exchange.objective, 1.0)
+    objective, parts = settle(exchange.ledgers[0], 21.0, exchange.terms)
     cash = 20 * (20 - 0.02 - 0.1) - 20 * 0.06
     penalty = 0.001 * 2 * (100**2 - 100 * 20 + 400 / 3)
     assert exchange.ledgers["cash"][0] == pytest.approx(cash)
@@ -62,7 +63,7 @@ def test_the_breakdown_sums_to_the_result(steps, shared, terminal_penalty):
         if time < exchange.terms.closing_time:
             exchange.ledgers["rate"] = rates
         move(exchange, time + 1.0, price)
-    objective, parts = settle(exchange.ledgers, price, exchange.objective, 1.0)
+    objective, parts = settle(exchange.ledgers, price, exchange.terms)
     moves, *costs = astuple(parts)
     assert moves - sum(costs) == pytest.approx(objective - 100 * 20, rel=1e-12, abs=1e-8)
     if terminal_penalty == math.inf:

@@ -5,6 +5,7 @@ By value, each array is seven arguments of every call, which costs more than a t
 
 import ctypes
 import struct
+from collections import namedtuple
 from functools import cache, reduce
 from typing import Any, TypeVar, cast
 
@@ -18,6 +19,7 @@ from market.support.numerics.jit import kind_of
 from market.support.numerics.kernel_cache import digest
 
 Fields = TypeVar("Fields", bound=tuple[Any, ...])
+Holder = TypeVar("Holder")
 
 _WORDS = 4  # for each field: its address, and up to three lengths
 _WORD = ir.IntType(64)
@@ -50,6 +52,17 @@ class Reference(int):
 
 def by_reference(fields: Fields) -> Fields:
     return cast(Fields, Reference(fields))
+
+
+def constants_by_reference(holder: Holder) -> Holder:
+    """For an object whose attributes are flags and numbers. A whole number becomes a float."""
+    values = {
+        name: value if isinstance(value, bool) else float(value) for name, value in vars(holder).items()
+    }
+    return cast(Holder, Reference(_named_tuple(type(holder).__name__, tuple(values))(**values)))
+
+
+_named_tuple: Any = cache(namedtuple)
 
 
 def replace_fields(reference: Any, **values: Any) -> None:

@@ -72,7 +72,6 @@ def spare_room(book: ExchangeState, agent: int, side: int) -> float:
     """What is left of `room` if all the agent's resting orders fill. It is negative if they no longer fit."""
     ledger, totals = book.ledgers[agent], book.totals[agent]
     on_this_side = totals.resting_buys if side > 0 else totals.resting_sells
-    for_both = participation_room(book.terms, book.market, ledger) - (
-        totals.resting_buys + totals.resting_sells
-    )
+    on_both = totals.resting_buys + totals.resting_sells
+    for_both = participation_room(book.terms, book.market, ledger) - on_both
     return min(room(book.terms, book.market, ledger, side) - on_this_side, for_both)

@@ -11,8 +11,7 @@ from market.venue.book.resting import remove_all
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.limits import hard_room, most_after_a_gap, room
 from market.venue.order_kinds import KEEP_BAND, NO_ID
-from market.venue.outbox import write_order
-from market.venue.queue import enqueue, spare_entry
+from market.venue.queue import enqueue, spare_entry, write_order
 from market.venue.state import BEYOND_DEPTH, ExchangeState, Ledger
 
 

@@ -20,9 +20,8 @@ from market.venue.book_source import (
     shown_price,
     take_trade,
 )
-from market.venue.ledger import has_room_for_events, mark, remove_own_markup
+from market.venue.ledger import has_room_for_events, mark, move_market, remove_own_markup, target_at
 from market.venue.limits import room
-from market.venue.market_state import move_market, target_at
 from market.venue.order_kinds import CANCEL, CANCEL_ALL, KEEP_BAND, STOP, SUSPEND, UNKNOWN
 from market.venue.queue import dequeue, next_due
 from market.venue.state import CANCELLED, ExchangeState, Trader

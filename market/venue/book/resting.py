@@ -27,9 +27,8 @@ def side_of(order: Resting) -> int:
 
 @formula
 def _goes_before(terms: ExchangeTerms, side: int, price: float, other: Resting) -> bool:
-    return side_of(other) < side or (
-        side_of(other) == side and side * (price - other.price) > terms.same_price
-    )
+    is_better = side * (price - other.price) > terms.same_price
+    return side_of(other) < side or (side_of(other) == side and is_better)
 
 
 @routine

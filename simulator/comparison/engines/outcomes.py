@@ -111,7 +111,7 @@ def series_names(chunk: Chunk) -> list[str]:
 def reduce_outcomes(outcomes: Outcomes, scenario: Scenario, first_path: int, *, sample: bool) -> Chunk:
     snapshots, multiplier = outcomes.snapshots, scenario.multiplier
     snapshots[..., SERIES.index("value")] *= multiplier
-    objective, breakdown = settle(outcomes.ledgers, snapshots[:, :, -1, 0], scenario.objective, multiplier)
+    objective, breakdown = settle(outcomes.ledgers, snapshots[:, :, -1, 0], scenario.exchange_terms())
     sampled = min(_SAMPLE_PATHS, _SAMPLE_BYTES // snapshot_bytes(scenario)) if sample else 0
     failed = [[failure for failure in outcomes.failures if failure.agent == name] for name in scenario.names]
     return Chunk(

@@ -35,15 +35,15 @@ class Recording:
         self.stepper = Stepper(setup, first_price, times, self._note_events, on_failure)
         self._gateway, self._engine = self.stepper.gateway, self.stepper.engine
         self._engine.progress.tracks_equity = setup.scenario.is_for_profit
-        self._books = self._gateway.exchanges if self._gateway.primary.on_book else []
-        self._tallies = [tally_for(setup.scenario) for _ in self._books]
+        self._exchanges = self._gateway.exchanges
+        self._tallies = [tally_for(setup.scenario) for _ in self._exchanges]
         self._events = bytearray()  # taken from the gateway, and not yet recorded
         self.ticks = 0
         self.latest: Ticks | None = None  # ends with the last tick that was played
 
     def book_figures(self, agent: int, instrument: int = 0) -> BookFigures | None:
-        totals = OrderTotals.at(self._gateway.exchanges[instrument].totals, agent)
-        return self._tallies[instrument].figures(agent, totals) if self._books else None
+        book, tally = self._exchanges[instrument], self._tallies[instrument]
+        return tally.figures(agent, OrderTotals.at(book.totals, agent)) if book.on_book else None
 
     def load(self, chunk: Chunk) -> Iterator[int]:
         """Load the chunk in parts that are small enough to record. Yields the number of ticks in each."""
@@ -59,20 +59,20 @@ class Recording:
     @contextmanager
     def what_is_played(self) -> Iterator[None]:
         """Record the ticks that are played in this block. An interrupted one keeps all that it finished."""
-        first, starts = self._gateway.clock.tick, [book.cursor.tick for book in self._books]
+        first, starts = self._gateway.clock.tick, [book.cursor.tick for book in self._exchanges]
         try:
             yield
         finally:
             with uninterrupted() if self._recorders else nullcontext():
                 self.stepper.take_events()
-                for tally, book, start in zip(self._tallies, self._books, starts, strict=True):
-                    if book.cursor.tick > start:
+                for tally, book, start in zip(self._tallies, self._exchanges, starts, strict=True):
+                    if book.on_book and book.cursor.tick > start:
                         tally.add_prices(book.ticks.part(start, book.cursor.tick))
                 if self._gateway.clock.tick > first:
                     self._record(slice(first, self._gateway.clock.tick))
 
     def _note_events(self, events: Table[Event]) -> None:
-        if not len(events) or not self._books:
+        if not len(events) or not self._gateway.primary.on_book:
             return
         if self._recorders:
             self._events += bytes_of(events)

@@ -15,7 +15,7 @@ import numpy as np
 from agents import Agent
 from market import MarketModel
 from market.model.generator import generate
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from tests.in_process import run_command
 
 ROOT = Path(__file__).parents[1]

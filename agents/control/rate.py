@@ -15,7 +15,7 @@ from market.signals import checked_signals
 from market.support.numerics.jit import Floats, Records, direct, formula, kernel
 from market.support.numerics.multiply_add import multiply_add
 from market.support.numerics.reference import by_reference
-from market.ticks import segment_at
+from market.ticks.prices import segment_at
 from market.venue.terms import Impact, Objective
 
 Belief = Sequence[float] | Floats

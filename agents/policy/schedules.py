@@ -11,7 +11,7 @@ from agents.policy.single import PolicyOutput
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, kernel
 from market.support.numerics.reference import by_reference
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from market.venue.schedule import vwap_corners
 from market.venue.terms import Impact, Objective
 

@@ -13,7 +13,7 @@ from agents.filtering.weights import regime_count
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats, direct, formula, kernel
 from market.support.numerics.reference import by_reference
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from market.venue.terms import Impact, Objective
 
 Knowledge: TypeAlias = Literal["learnt", "prior", "told"]

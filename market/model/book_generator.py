@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from msgspec.structs import replace
 
-from market.book_ticks import (
+from market.model.definition import MarketModel
+from market.model.randomness import STREAM, exponential, seed_stream, uniform
+from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
+from market.ticks.book import (
     ASK,
     ASK_SIZE,
     BID,
@@ -17,10 +20,7 @@ from market.book_ticks import (
     TRADES_SO_FAR,
     BookTicks,
 )
-from market.model.definition import MarketModel
-from market.model.randomness import STREAM, exponential, seed_stream, uniform
-from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from market.venue.terms import Corners, Venue
 
 LEVELS = 5

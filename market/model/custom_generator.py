@@ -10,7 +10,7 @@ from market.model.custom import Custom, Jumps, load_custom
 from market.model.definition import MarketModel
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats
-from market.ticks import Ticks, clock_time, price_ticks
+from market.ticks.prices import Ticks, clock_time, price_ticks
 
 _PROBES = np.linspace(0, 1, 9)
 _HEADROOM = 1.5  # over the highest intensity at the probes

@@ -21,7 +21,7 @@ from market.model.dynamics import (
 from market.model.randomness import STREAM, exponential, normal, seed_stream, uniform
 from market.support.numerics.jit import Floats, Integers, Record, Records, formula, kernel, record_type
 from market.support.numerics.reference import by_reference
-from market.ticks import CHUNK, Ticks, blank_ticks, clock_time
+from market.ticks.prices import CHUNK, Ticks, blank_ticks, clock_time
 from market.venue.terms import Corners
 
 # Separate streams keep a path's regimes the same when its noise or its clock changes.

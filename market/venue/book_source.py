@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from market import book_ticks as columns
-from market.book_ticks import ASK, BID, PER_LEVEL, BookTicks
 from market.support.numerics.jit import Floats, Integers, formula
 from market.support.numerics.records import Record
 from market.support.numerics.reference import replace_fields
+from market.ticks import book as columns
+from market.ticks.book import ASK, BID, PER_LEVEL, BookTicks
 
 
 class _Position(Record):

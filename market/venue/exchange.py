@@ -7,11 +7,11 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from market.book_ticks import BookTicks
 from market.support.numerics.jit import Floats
 from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
-from market.ticks import Ticks, blank_ticks
+from market.ticks.book import BookTicks
+from market.ticks.prices import Ticks, blank_ticks
 from market.venue import state
 from market.venue.book.reasons import MOST_RESTING
 from market.venue.book.taken import MOST_OUT_OF_VIEW

@@ -4,7 +4,7 @@ from functools import lru_cache
 from math import inf
 
 from market.support.numerics.reference import constants_by_reference
-from market.ticks import SAME_TIME, clock_time
+from market.ticks.prices import SAME_TIME, clock_time
 from market.venue.terms import BASIS_POINTS, Impact, Objective, Venue, finite_penalty, has_limits
 
 _MEMORY_SECONDS = 60

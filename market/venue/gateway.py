@@ -9,10 +9,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from market.joint_ticks import Chunk, JointTicks
 from market.support.numerics.jit import Floats
 from market.support.numerics.records import Table, bytes_of
 from market.support.numerics.reference import by_reference, replace_fields
+from market.ticks.joint import Chunk, JointTicks
 from market.venue.book.reasons import MOST_RESTING
 from market.venue.exchange import Exchange
 from market.venue.exchange_terms import ExchangeTerms, exchange_terms

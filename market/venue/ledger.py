@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from market.support.numerics.jit import formula
-from market.ticks import value_at
+from market.ticks.prices import value_at
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.state import ExchangeState, Ledger, MarketState
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from market.support.numerics.jit import Floats, Integers
 from market.support.numerics.records import Record, Table
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from market.venue.book_source import BookSource
 from market.venue.events import Tick
 from market.venue.exchange_terms import ExchangeTerms

@@ -9,7 +9,7 @@ from agents.loading import BUILT_IN
 from market.model.definition import SECONDS
 from market.support.numerics.jit import Integers, kernel
 from market.support.numerics.records import Record, Table
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
 from market.venue.order_kinds import NO_ID
 from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, Event, OrderTotals

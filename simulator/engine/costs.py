@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import mark_to_market
 from market.venue.limits import CATCH_UP

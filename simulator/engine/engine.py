@@ -16,10 +16,10 @@ from agents.loading import BUILT_IN
 from agents.policy.schedules import DriftlessRate
 from agents.policy.single import PolicyOutput
 from agents.routing.follower import USERS_OWN, Route
-from market.joint_ticks import Chunk
 from market.support.numerics.jit import Floats, direct
 from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
+from market.ticks.joint import Chunk
 from market.venue.gateway import Gateway
 from market.venue.schedule import target_curve
 from market.venue.state import Ledger

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
-from market.book_ticks import BookTicks
 from market.data.sources import by_instrument
-from market.joint_ticks import joined
 from market.model.definition import SECONDS, signal_names
 from market.support.errors import InputError, located
 from market.support.warnings import Warnings
-from market.ticks import Ticks
+from market.ticks.book import BookTicks
+from market.ticks.joint import joined
+from market.ticks.prices import Ticks
 from market.venue.schedule import volume_corners
 from market.venue.terms import Venue
 from simulator.engine.recorded import Chunks
@@ -115,7 +115,7 @@ def with_generated_book(
 def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool = True) -> Market:
     """Without `checked`, the slower warnings are left out."""
     from market.data.times.zones import local_time
-    from market.replay import Replay
+    from market.replay.stretch import Replay
     from simulator.scenario.derivation.timing import last_day_with
     from simulator.scenario.suitability import suitability_warnings
     from simulator.scenario.warm_start import WarmStart
@@ -153,7 +153,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     )
     every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
     if scenario.book:
-        from market.book_replay import book_ticks
+        from market.replay.book import book_ticks
 
         market = market._replace(
             ticks=book_ticks(replay, data, scenario.market, every_row=every_row),

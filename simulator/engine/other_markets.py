@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
-from market.book_ticks import BookTicks
-from market.clock_merger import length_of
 from market.data.alignment import time_resolution
 from market.data.book_scale import book_scale
 from market.data.holes import SHORTEST_HOLE, longest_usual_gap
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData
 from market.model.definition import SECONDS
-from market.other_replay import closed_times, other_ticks
+from market.replay.clock_merger import length_of
+from market.replay.further import closed_times, other_ticks
 from market.support.formatting import duration
+from market.ticks.book import BookTicks
 from simulator.scenario.instruments import InstrumentSpec
 from simulator.scenario.schema import Scenario
 

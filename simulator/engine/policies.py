@@ -9,9 +9,9 @@ from agents.latent_alpha import LatentAlpha
 from agents.loading import BUILT_IN
 from agents.params import arguments_for
 from agents.policy.single import PolicyKey, PolicyOutput, blank_output
-from market.joint_ticks import Chunk, JointTicks
 from market.support.numerics.jit import Floats
-from market.ticks import Ticks
+from market.ticks.joint import Chunk, JointTicks
+from market.ticks.prices import Ticks
 from simulator.engine.regret import optimum_briefing, why_no_optimum
 from simulator.engine.state import NO_POLICY
 from simulator.scenario.schema import AgentSpec, Scenario

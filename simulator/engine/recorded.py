@@ -3,9 +3,9 @@
 from collections.abc import AsyncIterable, Callable, Iterable
 from typing import NamedTuple
 
-from market.joint_ticks import Chunk
 from market.support.numerics.jit import Floats, Records
-from market.ticks import Ticks
+from market.ticks.joint import Chunk
+from market.ticks.prices import Ticks
 
 
 class Recorded(NamedTuple):

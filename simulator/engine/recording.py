@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from market.joint_ticks import Chunk
 from market.support.numerics.jit import Integers, copied, kernel
 from market.support.numerics.records import Table, bytes_of
-from market.ticks import Ticks
+from market.ticks.joint import Chunk
+from market.ticks.prices import Ticks
 from market.venue.book_source import quotes_at
 from market.venue.state import Event, OrderTotals
 from simulator.engine.book_figures import BookFigures, tally_for

@@ -8,9 +8,9 @@ from time import perf_counter
 from agents.functions.signature import sends_orders
 from agents.order_replay import BACK, LOST
 from agents.routing.follower import forecast_of
-from market.joint_ticks import Chunk
 from market.model.definition import MarketModel
 from market.support.errors import LARGEST_RATE
+from market.ticks.joint import Chunk
 from market.venue.terms import Impact
 from simulator.blocking import wait_for
 from simulator.engine.policies import why_in_python

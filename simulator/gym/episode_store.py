@@ -11,7 +11,7 @@ from agents.policy.vectorised import VECTOR_WIDTH, follow_vectorised, vectorised
 from market.model.generator import draw_paths, generate, path_state
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers
-from market.ticks import Ticks, blank_ticks
+from market.ticks.prices import Ticks, blank_ticks
 from simulator.gym.scales import observed_signals
 from simulator.scenario.schema import Scenario
 

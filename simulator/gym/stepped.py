@@ -10,7 +10,7 @@ from agents.agent import Agent
 from agents.control.responses import Responses
 from agents.policy.single import policy_for
 from market.support.numerics.jit import Floats
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from market.venue.ledger import objective_of
 from market.venue.state import Ledger
 from simulator.engine.markets import generated

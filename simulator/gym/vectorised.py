@@ -11,7 +11,7 @@ import numpy as np
 from market.support.numerics.jit import Floats, Integers, direct, vector_kernel
 from market.support.numerics.records import Table
 from market.support.numerics.reference import by_reference
-from market.ticks import value_at
+from market.ticks.prices import value_at
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import mark, objective_of, settle_transient
 from market.venue.rates import close_out, fill, next_fill

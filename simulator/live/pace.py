@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable
 from time import monotonic
 
-from market.joint_ticks import Chunk
+from market.ticks.joint import Chunk
 
 _MOST_AT_ONCE = 64  # when the market is behind, answers still get in between
 

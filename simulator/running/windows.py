@@ -10,16 +10,16 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.policy.single import PolicyOutput, policy_for
-from market.book_ticks import BookTicks
 from market.data.calendar import day_holding
 from market.data.continuous import auctions_within
 from market.data.holes import find_holes
 from market.data.options import SECOND, Window
 from market.data.tick_data import Stretch, TickData, day_name
-from market.joint_ticks import JointTicks
 from market.model.definition import MarketModel
 from market.support.errors import located
-from market.ticks import Ticks
+from market.ticks.book import BookTicks
+from market.ticks.joint import JointTicks
+from market.ticks.prices import Ticks
 from market.venue.ledger import taker_fee
 from simulator.engine.agent_result import AgentResult, agent_result, outcome_warnings
 from simulator.engine.markets import Market, replayed

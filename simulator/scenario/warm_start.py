@@ -14,7 +14,7 @@ from market.data.signals.values import signal_reader
 from market.data.tick_data import Stretch, TickData, values_at
 from market.model.definition import SECONDS, MarketModel, TimeUnit, filters_by_direction
 from market.support.numerics.jit import Floats, Integers
-from market.ticks import UNKNOWN_REGIME, price_ticks
+from market.ticks.prices import UNKNOWN_REGIME, price_ticks
 from market.venue.terms import Impact, Objective
 
 # Each model's beliefs through the last day that was asked for, which that day's other windows share.

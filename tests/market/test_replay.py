@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from market import InputError, MarketModel, Regime, read_ticks
-from market.clock_merger import count_jumps
-from market.replay import Replay
+from market.replay.clock_merger import count_jumps
+from market.replay.stretch import Replay
 
 JUMPS = MarketModel(jump_size=0.01, regimes=[Regime(jump_rate=1)])
 

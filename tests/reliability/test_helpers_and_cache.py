@@ -82,7 +82,7 @@ def test_kernels_compile_the_public_way_if_numba_has_moved_its_internals(tmp_pat
         "import numba.core.codegen as codegen\n"
         "del codegen.JITCodeLibrary\n"
         "from market.support.numerics.jit import kernel\n"
-        "from market.ticks import segment_at, value_at, np\n"
+        "from market.ticks.prices import segment_at, value_at, np\n"
         "assert not hasattr(segment_at, 'dispatcher')\n"
         "print(kernel(value_at)(np.array([[0.0, 2.0], [1.0, 5.0]]), 0.5))"
     )

@@ -5,7 +5,7 @@ import pytest
 
 import latentalpha
 from agents import Agent
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 from simulator.engine.markets import generated
 from simulator.engine.stepper import Stepper
 from simulator.scenario.setup import set_up

@@ -8,7 +8,7 @@ import numpy as np
 from market.model.generator import draw_paths, path_state
 from market.support.numerics.jit import Floats, Records, direct, kernel
 from market.support.numerics.records import Table
-from market.ticks import Ticks, blank_ticks
+from market.ticks.prices import Ticks, blank_ticks
 from market.venue.schedule import volume_corners
 from market.venue.state import Event, OrderTotals
 from simulator.comparison.engines.outcomes import (

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from market.support.numerics.jit import Floats, Record, Records, formula
-from market.ticks import clock_time
+from market.ticks.prices import clock_time
 from market.venue.exchange import settle
 from market.venue.ledger import mark_to_market
 from market.venue.state import Ledger

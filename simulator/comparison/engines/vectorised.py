@@ -14,7 +14,7 @@ from agents.policy.vectorised import VECTOR_WIDTH, follow_vectorised, vectorised
 from agents.policy.vectorised_jumps import follow_jumps, jump_filter
 from market.model.generator import draw_paths, path_state
 from market.support.numerics.jit import Floats, Integers, kernel
-from market.ticks import blank_ticks
+from market.ticks.prices import blank_ticks
 from market.venue.schedule import target_curve, volume_corners
 from market.venue.state import Ledger
 from market.venue.terms import has_limits

@@ -7,16 +7,16 @@ from itertools import islice
 from pathlib import Path
 from time import monotonic
 
-from market.book_replay import BookMerger
-from market.book_ticks import BookTicks
-from market.clock_merger import ClockMerger
 from market.data.options import SECOND
 from market.model.definition import SECONDS, MarketModel
+from market.replay.book import BookMerger
+from market.replay.clock_merger import ClockMerger
 from market.signals import per_second
 from market.support.files.writing import append_whole
 from market.support.formatting import counted, duration
 from market.support.log import logger
-from market.ticks import Ticks
+from market.ticks.book import BookTicks
+from market.ticks.prices import Ticks
 from simulator.live.feed.intake import Intake
 from simulator.live.feed.messages import MessageReader, Quote
 from simulator.live.feed.opening import Opening

@@ -10,13 +10,13 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from market.book_ticks import BookTicks
 from market.data.options import SECOND
-from market.joint_ticks import Chunk, Joiner, JointTicks
 from market.model.definition import SECONDS, signal_names
 from market.support.errors import LARGEST_NUMBER
 from market.support.files.output import feed_record
-from market.ticks import Ticks
+from market.ticks.book import BookTicks
+from market.ticks.joint import Chunk, Joiner, JointTicks
+from market.ticks.prices import Ticks
 from simulator.live.feed.feed import Feed
 from simulator.live.feed.flat import book_terms
 from simulator.live.feed.intake import Intake

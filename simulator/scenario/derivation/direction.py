@@ -29,7 +29,7 @@ from market.model.meanings import regime_meanings
 from market.signals import MOST_SIGNALS
 from market.support.formatting import duration
 from market.support.numerics.jit import Floats, kernel
-from market.ticks import UNKNOWN_REGIME, price_ticks
+from market.ticks.prices import UNKNOWN_REGIME, price_ticks
 from market.venue.terms import Impact, Objective
 
 _TOO_FEW = "no direction, as the history has too few price moves to fit and test a model"

@@ -10,7 +10,7 @@ from market.data.options import SECOND, Window
 from market.data.sessions import open_on, trading_hours
 from market.data.tick_data import Stretch, TickData, day_name, day_number
 from market.data.times.zones import instant_of, local_time, seconds_of_day
-from market.replay import choose_stretch
+from market.replay.stretch import choose_stretch
 from market.support.errors import InputError
 from market.support.formatting import duration
 from simulator.scenario.order import Origin

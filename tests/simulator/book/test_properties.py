@@ -153,9 +153,9 @@ def test_later_rows_change_no_earlier_fill(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_results_do_not_depend_on_how_the_rows_are_cut_up(seed, monkeypatch):
     whole = play(seed)[3]
-    monkeypatch.setattr("market.book_replay.CHUNK", 7)
-    monkeypatch.setattr("market.replay.CHUNK", 3)
-    monkeypatch.setattr("market.clock_merger.CHUNK", 3)
+    monkeypatch.setattr("market.replay.book.CHUNK", 7)
+    monkeypatch.setattr("market.replay.stretch.CHUNK", 3)
+    monkeypatch.setattr("market.replay.clock_merger.CHUNK", 3)
     cut = play(seed)[3]
     assert cut.fills.equals(whole.fills)
     assert cut.agents == whole.agents

@@ -164,7 +164,7 @@ class Outside(Agent):
 
 
 def test_each_leg_fills_as_it_does_alone_and_a_compiled_function_as_in_python(monkeypatch):
-    monkeypatch.setattr("market.book_replay.CHUNK", 37)
+    monkeypatch.setattr("market.replay.book.CHUNK", 37)
     call, sent, seen = FunctionAgent.call, [], []
 
     def noting(self, tick, account, *rest):

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from market.clock_merger import ClockMerger, length_of
 from market.data.holes import find_holes, longest_usual_gap
 from market.data.options import SECOND, Window
 from market.data.signals.values import SignalReader, fades_by_design, signal_reader
 from market.data.tick_data import Stretch, TickData
 from market.data.times.zones import seconds_of_day
 from market.model.definition import SECONDS, MarketModel, TimeUnit
+from market.replay.clock_merger import ClockMerger, length_of
 from market.signals import per_second
 from market.support.formatting import duration
-from market.ticks import CHUNK, Ticks
+from market.ticks.prices import CHUNK, Ticks
 
 _MOST_CHECKS = 100_000  # of a signal, for its warnings
 

@@ -1,4 +1,4 @@
-"""Ticks in bulk, as every source hands them over."""
+"""One instrument's ticks: its prices, and what traded between them."""
 
 from typing import NamedTuple
 

@@ -14,7 +14,7 @@ from market.model.definition import SECONDS, MarketModel, TimeUnit
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers, Record, formula, kernel, record_type
 from market.support.numerics.reference import by_reference
-from market.ticks import CHUNK, UNKNOWN_REGIME, Ticks, clock_time, empty_columns, empty_ticks
+from market.ticks.prices import CHUNK, UNKNOWN_REGIME, Ticks, clock_time, empty_columns, empty_ticks
 
 _LONGEST = 2**62
 _MERGE = record_type(

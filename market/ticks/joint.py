@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.book_ticks import ROW_TIME, BookTicks
 from market.support.numerics.jit import Floats, Integers, formula, kernel
-from market.ticks import Ticks, empty_ticks
+from market.ticks.book import ROW_TIME, BookTicks
+from market.ticks.prices import Ticks, empty_ticks
 
 _MOST_AT_ONCE = 32_768  # ticks, which then stay in the processor's cache
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from market.book_ticks import BID, IS_NEW_BOOK, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
-from market.clock_merger import ClockMerger
 from market.data.rows.cleaning import BOOK_FLAGS, NEW_BOOK, ZERO_SIDE
 from market.data.rows.trades import REGULAR
 from market.data.tick_data import Stretch, TickData, trades_within
 from market.model.definition import MarketModel
-from market.replay import Replay
+from market.replay.clock_merger import ClockMerger
+from market.replay.stretch import Replay
 from market.support.numerics.jit import Floats, Integers, kernel
-from market.ticks import CHUNK, Ticks
+from market.ticks.book import BID, IS_NEW_BOOK, PER_LEVEL, ROW_TIME, TRADES_SO_FAR, BookTicks
+from market.ticks.prices import CHUNK, Ticks
 
 _PARTS = ("bid", "bid_size", "ask", "ask_size")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.support.numerics.jit import Floats, Integers
-from market.ticks import Ticks
+from market.ticks.prices import Ticks
 
 # The columns of a row: its time, how many trades it and the rows before it have, whether it is a new book or
 # only holds the last one, and then for each level the bid, its size, the ask and its size. A level that shows

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from market.book_replay import BookMerger, merged_rows
-from market.book_ticks import BookTicks
-from market.clock_merger import ClockMerger, length_of
 from market.data.holes import find_holes
 from market.data.tick_data import Stretch, TickData
 from market.model.definition import MarketModel, TimeUnit
+from market.replay.book import BookMerger, merged_rows
+from market.replay.clock_merger import ClockMerger, length_of
+from market.ticks.book import BookTicks
 
 
 def closed_times(data: TickData | None, stretch: Stretch, longest_gap: float) -> list[Stretch]:

@@ -5,27 +5,29 @@ PINS := $(shell $(PYTHON) -c "import sys; print('-c constraints.txt' * (sys.vers
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
 # The maths, the data readers, the two loops and the public interface.
-QUICK := tests/agents tests/market tests/simulator/book tests/test_public_interface.py \
-	$(patsubst %,tests/simulator/test_%.py,limits loop scenario) \
-	$(patsubst %,--ignore tests/%.py,agents/test_custom_models market/data/test_forms market/data/test_titles) \
+QUICK := tests/agents tests/market tests/test_public_interface.py \
+	$(patsubst %,tests/simulator/%.py,engine/test_loop engine/test_stepper scenario/test_scenario) \
+	$(patsubst %,--ignore tests/agents/%.py,filtering/test_custom_models functions/test_order_functions test_leaning) \
+	$(patsubst %,--ignore tests/market/data/test_%.py,forms titles) \
 	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
 
 # Between them these call every kernel. Compiling takes most of their time, so few kinds of model are tried.
-BOUNDS := tests/simulator/book tests/simulator/test_loop.py tests/agents/functions/test_arithmetic.py \
-	$(patsubst %,tests/market/test_%.py,exchange replay) \
+BOUNDS := tests/market/venue/book tests/agents/routing tests/simulator/engine/test_book_runs.py \
+	tests/simulator/engine/test_loop.py tests/agents/functions/test_arithmetic.py \
+	tests/market/venue/test_exchange.py tests/market/replay/test_replay.py \
 	$(patsubst %,tests/market/data/test_%.py,signals venues_and_events) \
 	$(patsubst %,tests/market/calibration/test_%.py,inference regimes_of_direction) \
-	tests/agents/test_filter.py::test_the_whole_model_matches_a_plain_statement_of_the_filter \
-	tests/agents/test_filter.py::test_few_regimes_or_many_match_it_whether_they_switch_often_or_never \
-	tests/agents/test_custom_models.py::test_the_beliefs_are_the_same \
-	tests/agents/test_custom_models.py::test_a_formula_gives_the_closed_form_and_simulation_gives_it_within_its_error \
+	tests/agents/filtering/test_filter.py::test_the_whole_model_matches_a_plain_statement_of_the_filter \
+	tests/agents/filtering/test_filter.py::test_few_regimes_or_many_match_it_whether_they_switch_often_or_never \
+	tests/agents/filtering/test_custom_models.py::test_the_beliefs_are_the_same \
+	tests/agents/filtering/test_custom_models.py::test_a_formula_gives_the_closed_form_and_simulation_gives_it_within_its_error \
 	tests/simulator/comparison/test_engines.py::test_they_agree_on_every_built_in_scenario \
-	tests/simulator/test_gym.py::test_a_policy_scores_the_same_as_an_agent_and_has_the_same_regret \
-	tests/simulator/test_order_functions.py::test_a_compiled_function_that_function_in_python_and_a_class_agree_fill_for_fill \
-	tests/simulator/instruments/test_lead.py::test_a_lead_is_found_and_saves_money \
-	tests/simulator/instruments/test_several_books.py \
-	--deselect tests/simulator/instruments/test_several_books.py::test_each_leg_fills_as_it_does_alone \
-	--deselect tests/simulator/instruments/test_several_books.py::test_built_in_agents_trade_as_if
+	tests/simulator/gym/test_gym.py::test_a_policy_scores_the_same_as_an_agent_and_has_the_same_regret \
+	tests/agents/functions/test_order_functions.py::test_a_compiled_function_that_function_in_python_and_a_class_agree_fill_for_fill \
+	tests/simulator/scenario/derivation/test_lead.py::test_a_lead_is_found_and_saves_money \
+	tests/market/venue/test_several_books.py \
+	--deselect tests/market/venue/test_several_books.py::test_each_leg_fills_as_it_does_alone \
+	--deselect tests/market/venue/test_several_books.py::test_built_in_agents_trade_as_if
 
 .PHONY: demo kernels quick test bounds lint bench site
 

@@ -20,7 +20,7 @@ from simulator.scenario.schema import most_jumps
 from tests.books import Script
 from tests.generated_days import led_days
 from tests.market.data.test_layouts import LAYOUTS, TABLES
-from tests.simulator.instruments.test_order_table import FORMS
+from tests.simulator.backtesting.order_table.test_order_table import FORMS
 from tests.support import FULL_MODEL, ROOT, small_scenario
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -14,7 +14,7 @@ from latentalpha import Agent, InputError
 from simulator.backtesting.verdict import judge
 from tests.books import Script
 from tests.generated_days import book_days, quoted_days
-from tests.simulator.profit.strategies import at_random, follower
+from tests.simulator.backtesting.strategies import at_random, follower
 from tests.support import ROOT, Listener, latentalpha_json
 from tests.support import latentalpha as command
 

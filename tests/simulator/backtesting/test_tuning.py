@@ -11,7 +11,7 @@ import latentalpha
 from latentalpha import InputError
 from simulator.running import windows
 from tests.generated_days import book_days
-from tests.simulator.profit.strategies import follower
+from tests.simulator.backtesting.strategies import follower
 from tests.support import ROOT, latentalpha_json, small_scenario
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -111,7 +111,7 @@ def test_it_resumes_and_gives_the_same_on_processes_and_on_a_cluster(tmp_path, m
     results = [study(refit_every=2, out=tmp_path)]
     assert played == [1, 2, 3, 4, 1, 2, 2, 3, 4, 5]
     monkeypatch.undo()
-    agents = [f"{ROOT}/tests/simulator/profit/strategies.py:follower"]
+    agents = [f"{ROOT}/tests/simulator/backtesting/strategies.py:follower"]
     results.append(study(refit_every=2, workers=2, agents=agents))
     with LocalCluster(
         n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None

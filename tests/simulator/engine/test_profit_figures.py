@@ -9,8 +9,8 @@ from pytest import approx
 
 import latentalpha
 from latentalpha import LimitOrder, MarketOrder
+from tests.agents.functions.test_order_functions import restless
 from tests.books import Script, book_data, on_book, quote, trade
-from tests.simulator.test_order_functions import restless
 from tests.support import ROOT, Listener
 
 FLAT = {"objective": {}}

@@ -8,6 +8,7 @@ import numpy as np
 from agents.agent import Agent, Briefing
 from agents.control.rate import Control
 from agents.control.table import DRIFTLESS
+from agents.control.time_scales import without_transient
 from agents.policy.schedules import (
     DriftlessRate,
     PovRate,
@@ -18,7 +19,6 @@ from agents.policy.schedules import (
 )
 from agents.policy.single import PolicyKey
 from market.venue.events import Account, Tick
-from market.venue.terms import without_transient
 
 _CERTAIN = np.ones(1)
 

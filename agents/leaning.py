@@ -6,12 +6,12 @@ from typing import NamedTuple, cast
 
 from agents.agent import Briefing
 from agents.control.table import DRIFTLESS
+from agents.control.time_scales import risk_urgency
 from agents.policy.single import UNTOLD, Policy
 from market.support.errors import InputError, check_number
 from market.support.numerics.jit import formula
 from market.support.numerics.records import Record
 from market.venue.events import Tick
-from market.venue.terms import risk_urgency
 
 USUAL_BAND = 0.2  # of the order, where the objective sets none
 CENTRING = 5.0  # a lasting lead is made up at this rate, per horizon

@@ -14,10 +14,11 @@ from msgspec.structs import replace
 from scipy.linalg import expm
 
 from agents.control.responses import Responses
+from agents.control.time_scales import decay_rates
 from market.model.custom import Jumps, load_custom
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats
-from market.venue.terms import Impact, Objective, decay_rates
+from market.venue.terms import Impact, Objective
 
 _TIME_NODES = 48
 _NODES_A_DEVIATION = 4

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.control.time_scales import decay_rates, risk_urgency
 from market.support.numerics.jit import Floats
-from market.venue.terms import Impact, Objective, decay_rates, risk_urgency
+from market.venue.terms import Impact, Objective
 
 
 class Riccati(NamedTuple):

@@ -17,6 +17,7 @@ from msgspec.structs import replace
 from scipy.linalg import block_diag, expm
 
 from agents.control.riccati import Riccati, riccati
+from agents.control.time_scales import check_optimum_exists, decay_rates
 from market.model.definition import MarketModel
 from market.model.dynamics import dynamics_of
 from market.model.forecast import drift_system
@@ -24,7 +25,7 @@ from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Records, formula, record_type
 from market.support.numerics.multiply_add import multiply_add
 from market.venue.schedule import target_corners
-from market.venue.terms import Impact, Objective, check_optimum_exists, decay_rates
+from market.venue.terms import Impact, Objective
 
 DRIFTLESS = MarketModel(initial_price=0.0)
 _TOLERANCE = 1e-9

@@ -8,6 +8,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 from msgspec.structs import replace
 
+from agents.control.time_scales import risk_urgency
 from market.calibration.estimates.scale import TRADING_DAY
 from market.data.tick_data import TickData
 from market.data.times.zones import local_time
@@ -16,7 +17,7 @@ from market.support.errors import InputError
 from market.support.numerics.jit import Floats
 from market.support.warnings import Warnings
 from market.venue.schedule import volume_corners
-from market.venue.terms import BASIS_POINTS, Venue, risk_urgency
+from market.venue.terms import BASIS_POINTS, Venue
 from simulator.engine.agent_result import AgentResult, agent_result
 from simulator.engine.markets import generated
 from simulator.engine.recorded import Recorded

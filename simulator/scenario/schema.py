@@ -10,6 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.agent import Briefing
+from agents.control.time_scales import check_optimum_exists
 from agents.loading import BUILT_IN
 from market.calibration.options import EmissionChoice
 from market.data.options import ReadOptions, Window
@@ -18,7 +19,7 @@ from market.model.definition import SECONDS, MarketModel, Regime, TimeUnit, with
 from market.support.errors import InputError, check_count, check_number, located, suggestion
 from market.support.files.documents import FORMAT
 from market.venue.schedule import check_expected_volume, check_on_the_clock, vwap_corners
-from market.venue.terms import Impact, Objective, Venue, check_optimum_exists
+from market.venue.terms import Impact, Objective, Venue
 from simulator.scenario.instruments import InstrumentSpec, check_instruments
 from simulator.scenario.order import BASELINES, OrderSpec, Origin
 

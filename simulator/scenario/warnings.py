@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from agents.control.rate import Control
+from agents.control.time_scales import decay_rates
 from market.support.formatting import counted, figure
 from market.support.numerics.jit import Floats
 from market.support.warnings import coded
-from market.venue.terms import decay_rates
 from simulator.scenario.schema import Scenario
 
 _FEW_LOTS = 5

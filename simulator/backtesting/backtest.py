@@ -76,7 +76,7 @@ def backtest(
         window: The part of each day to fit on and trade in, such as "10:00-11:00".
         model: A model file or a `Calibration` to trade as it is. It cannot go with `regimes` or
             `refit_every`.
-        seed: The seed of the fit's random starts. The default is the scenario's.
+        seed: The seed of a scenario's fit, and of a search by `tune`. The default is the scenario's.
         sweep: For an order or `flat`, a mapping from keys to the values to try. A key is a scenario's, or the
             name of one of the order's arguments, such as "sell" or "latency".
         out: The folder to save the results and the report in, or None to save nothing. A backtest that was
@@ -100,9 +100,8 @@ def backtest(
     if options["orders"] is not None:
         return _backtest_table(arguments, flags | {"both_sides": False}, progress)
     search = search_for(options["tune"], options["trials"], options["seed"])
-    if options["flat"] or any(
-        arguments[side] is not None or side in (sweep or {}) for side in ("sell", "buy")
-    ):
+    is_order = any(arguments[side] is not None or side in (sweep or {}) for side in ("sell", "buy"))
+    if options["flat"] or is_order:
         return _backtest_derived(arguments, flags | {"both_sides": options["both_sides"]}, search, progress)
     return _backtest_scenario(arguments, flags, search, progress)
 
@@ -122,15 +121,15 @@ def _backtest_scenario(
         raise InputError("there are no days to fit on", "Give --regimes and --train-days, or --model.")
 
     def written(settings: Settings) -> Setup:
-        return set_up(
-            request.scenario, request.agents, {**request.overrides, **settings}, request.model, keys
-        )
+        overrides = {**request.overrides, **settings}
+        return set_up(request.scenario, request.agents, overrides, request.model, keys)
 
     _check_tuning(search, written)
     setup = written(search.first if search else {})
     if setup.scenario.data is None or (request.data is None and not setup.scenario.data.files):
         raise InputError("there are no days to trade", "Give --data FILE.")
     spec, options = setup.scenario.backtest or BacktestSpec(), None
+    needs_model = any(map(setup.uses_model, setup.scenario.agents))
     if request.model is not None:
         spec = replace(spec, regimes=None, refit_every=None)
     elif spec.regimes:
@@ -138,9 +137,7 @@ def _backtest_scenario(
         options = FitOptions(
             regimes=counts, interval=spec.interval, emission=spec.emission, seed=seed, workers=workers
         )
-    elif (setup.scenario.backtest is None or any(flags.values())) and any(
-        map(setup.uses_model, setup.scenario.agents)
-    ):
+    elif needs_model and (setup.scenario.backtest is None or any(flags.values())):
         cure = "Give --flat to trade your agent for profit, or --sell N or --buy N for an order. "
         cure += "For a scenario, give --regimes and --train-days, or --model."
         raise InputError("there is no model to trade", cure)
@@ -157,10 +154,9 @@ def _backtest_scenario(
 
     def setup_at(settings: Settings) -> Setup:
         tuned = written(settings) if settings else setup
-        impact = (
-            replace(tuned.scenario.impact, half_spread="quoted") if pays_quotes else tuned.scenario.impact
-        )
-        return tuned.changed(backtest=spec, impact=impact).warned(warnings)
+        if pays_quotes:
+            tuned = tuned.changed(impact=replace(tuned.scenario.impact, half_spread="quoted"))
+        return tuned.changed(backtest=spec).warned(warnings)
 
     with open_workers(workers if search else 1, scheduler, sys.maxsize, compiled=False) as pool:
         return backtest_days(setup_at, options, search, WindowWorker(data, pool), folder, progress)
@@ -178,9 +174,7 @@ def _backtest_derived(
             cure = "Leave it out: --flat trades both ways, and is measured against not trading."
             raise InputError("belongs to an order", cure, place=flag_of(name))
     if read_alike := [key for key in sweep if key.partition(".")[0] in ("data", "horizon", "flat")]:
-        cure = (
-            "Sweep sell, buy, over, benchmark, urgency, latency, or a key of the impact, objective or venue."
-        )
+        cure = "Sweep sell, buy, over, benchmark, urgency, latency, or a key of impact, objective or venue."
         raise InputError("cannot be swept", cure, file="--sweep", place=read_alike[0])
     if both := [key for key in sweep if search and key in search.space]:
         raise InputError("is both swept and tuned", "Choose one.", file="--tune", place=both[0])
@@ -203,10 +197,8 @@ def _backtest_derived(
     from simulator.workers.pools import open_workers
 
     with open_workers(workers, scheduler, sys.maxsize, compiled=False) as pool:
-        worker = WindowWorker(data, pool)
-        return backtest_points(
-            points, request_at, search, spec, flags["train_days"], worker, folder, progress
-        )
+        worker, train_days = WindowWorker(data, pool), flags["train_days"]
+        return backtest_points(points, request_at, search, spec, train_days, worker, folder, progress)
 
 
 def _backtest_table(arguments: dict[str, Any], flags: dict[str, Any], progress: Progress) -> "Backtest":
@@ -257,7 +249,6 @@ def _request_at(arguments: dict[str, Any], settings: Settings) -> Request:
     names = {"flat", *OrderOptions.__annotations__, *TradingOptions.__annotations__}
     terms = {key: value for key, value in settings.items() if key in names}
     sizes = {"sell": None, "buy": None} if terms.keys() & {"sell", "buy"} else {}
-    request, keys = Request.of(arguments | sizes | terms), settings.keys() - terms.keys()
-    return request._replace(
-        overrides={**request.overrides, **{k: v for k, v in settings.items() if k in keys}}
-    )
+    request = Request.of(arguments | sizes | terms)
+    keys = {key: value for key, value in settings.items() if key not in names}
+    return request._replace(overrides={**request.overrides, **keys})

@@ -28,9 +28,7 @@ def order_checkpoints(folder: OutputFolder, first_fit: Setup, data: TickData, sw
         job["derivation"] = _DERIVATION
     is_older = folder.earlier_job.get("derivation") != _DERIVATION
     if is_older and _holds_this_order(folder, first_fit.scenario, data):
-        job |= {
-            key: folder.earlier_job[key] for key in ("scenario", "derivation") if key in folder.earlier_job
-        }
+        job |= {key: value for key, value in folder.earlier_job.items() if key in ("scenario", "derivation")}
     return Checkpoints(folder, job, "batches of windows")
 
 
@@ -73,7 +71,6 @@ def data_digest(data: TickData, further: Sequence[str]) -> str:
         digests[f"signal {name}"] = hashlib.sha256(times.tobytes() + values.tobytes())
     days = " ".join(f"{day.date} {day.first}" for day in cut_at_midnight(data).calendar)
     parts = [str(data.timezone), days, *(digest.hexdigest() for digest in digests.values())]
-    parts += [
-        f"{name} {data_digest(other, sorted(other.columns))}" for name, other in data.others.items() if other
-    ]
+    others = {name: other for name, other in data.others.items() if other}
+    parts += [f"{name} {data_digest(other, sorted(other.columns))}" for name, other in others.items()]
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()

@@ -3,17 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from market.calibration import samples
 from market.calibration.estimates.impact import estimate_impact
 from market.calibration.fitting.fit import posterior
 from market.calibration.fitting.selection import select
 from market.calibration.options import FitOptions
-from market.calibration.samples import (
-    Samples,
-    closed_market_warnings,
-    left_out_warnings,
-    natural_interval,
-    sample_days,
-)
+from market.calibration.samples import Samples
 from market.data.tick_data import TickData
 from market.model.definition import MarketModel
 from market.support.errors import InputError, located
@@ -65,15 +60,14 @@ class _DayStudy(Study[Backtest]):
     ) -> None:
         setup = setup_at(search.first if search else {})
         scenario, self._setup_at, self._fitting = setup.scenario, setup_at, fitting
-        self._interval = float((fitting and fitting.interval) or natural_interval(data))
-        self._sampled = sample_days(data, scenario.data.window if scenario.data else None, self._interval)
-        super().__init__(
-            data, scenario.backtest or BacktestSpec(), [day.number for day in self._sampled], search
-        )
-        self.warnings.add(setup.warnings, data.warnings, left_out_warnings(data, len(self.days)))
+        self._interval = float((fitting and fitting.interval) or samples.natural_interval(data))
+        window = scenario.data.window if scenario.data else None
+        self._sampled = samples.sample_days(data, window, self._interval)
+        super().__init__(data, scenario.backtest or BacktestSpec(), [d.number for d in self._sampled], search)
+        self.warnings.add(setup.warnings, data.warnings, samples.left_out_warnings(data, len(self.days)))
         if fitting:  # refuses an interval that the clock cannot sample, before any work
             _with_model(setup, MarketModel(sample_interval=self._interval))
-            self.warnings.add(closed_market_warnings(data, self._sampled))
+            self.warnings.add(samples.closed_market_warnings(data, self._sampled))
         self.warnings.add(scenario_warnings(scenario))
         sizes = ("bid_size", "ask_size", "size", "flow") if scenario.market.signals else ()
         columns = sorted(data.columns) if scenario.book else sizes

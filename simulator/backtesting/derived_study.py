@@ -125,9 +125,8 @@ class DerivedStudy(Study[Outcome]):
     def fit(self, windows: list[OrderWindow], settings: Settings) -> Setup:
         request, shared = self._request_at(self._swept | settings), self._shared
         measures = shared.measures(windows[0], self._length, request.terms.seconds)
-        keys = {"seed": request.seed, "backtest": self.spec} | data_settings(
-            request.data, None, request.window
-        )
+        keys = {"seed": request.seed, "backtest": self.spec}
+        keys |= data_settings(request.data, None, request.window)
         setup = derive_order(request, measures, keys, shared.finder)
         with located(setup.label):
             check_replayable(setup)

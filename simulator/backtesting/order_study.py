@@ -64,7 +64,7 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
         return setup.changed(agents=(replace(spec, model=model),))
 
     def result(self, outcomes: Outcomes, **fields: Any) -> OrderBacktest:
-        agents = {name: savings.statistics(rows) for name, rows in outcomes.agents.items()}
+        agents = {name: savings.saving_statistics(rows) for name, rows in outcomes.agents.items()}
         baseline = outcomes.baseline
         last, resting = self.last_in_queue(outcomes)
         for name, rows in last.agents.items():
@@ -134,9 +134,8 @@ def _groups(outcomes: Outcomes) -> dict[str, list[SavingGroup]]:
 
 
 def _delayed(latency: float, names: set[str], setup: Setup) -> Setup:
-    return setup.changed(
-        agents=tuple(replace(spec, latency=latency) for spec in setup.scenario.agents if spec.name in names)
-    )
+    agents = (spec for spec in setup.scenario.agents if spec.name in names)
+    return setup.changed(agents=tuple(replace(spec, latency=latency) for spec in agents))
 
 
 def _resized(size: float, names: set[str], setup: Setup) -> Setup:
@@ -144,13 +143,9 @@ def _resized(size: float, names: set[str], setup: Setup) -> Setup:
     scenario = setup.scenario
     times = size / abs(scenario.objective.inventory)
     scale = times ** (IMPACT_POWER - 1 if scenario.expected_volume and not scenario.book else -1)
-    objective = scenario.objective
+    inventory, penalty = scenario.objective.inventory * times, scenario.objective.running_penalty * scale
     return setup.changed(
         agents=tuple(spec for spec in scenario.agents if spec.name in names),
         impact=replace(scenario.impact, temporary=scenario.impact.temporary * scale),
-        objective=replace(
-            objective,
-            inventory=objective.inventory * times,
-            running_penalty=objective.running_penalty * scale,
-        ),
+        objective=replace(scenario.objective, inventory=inventory, running_penalty=penalty),
     )

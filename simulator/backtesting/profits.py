@@ -12,21 +12,13 @@ from msgspec.structs import replace
 from market.support.formatting import counted, duration, measured
 from market.support.numerics.downsampling import Arrays
 from market.support.numerics.jit import Integers
+from simulator import statistics
 from simulator.backtesting.outcomes import AgentRows
 from simulator.backtesting.result import Backtest, BacktestSweep, common_statistics
 from simulator.backtesting.verdict import Gains, mean_price
 from simulator.engine.agent_result import AgentResult, LegResult
 from simulator.engine.profit import ProfitParts, profit_parts
-from simulator.statistics import (
-    LEAST_DAYS,
-    AgentStatistics,
-    Estimate,
-    LegStatistics,
-    ProfitStatistics,
-    estimate,
-    estimate_cells,
-    interval,
-)
+from simulator.statistics import AgentStatistics, Estimate, LegStatistics, estimate, estimate_cells
 
 _NO_REACTION = "A replayed market does not react beyond the impact charged, so a real profit may be smaller."
 _ROUNDING = 1e-11  # of the turnover
@@ -36,10 +28,10 @@ def profit_statistics(rows: AgentRows, floor: AgentRows | None, days_a_year: int
     """`floor` has the same windows under the queue rule "last"."""
     common, profit, days = common_statistics(rows), rows.estimate("profit"), len(np.unique(rows.days))
     a_day = len(rows) / days
-    figures = ProfitStatistics(
+    figures = statistics.ProfitStatistics(
         total=rows.total("profit"),
         daily=Estimate(a_day * profit.mean, profit.stderr and a_day * profit.stderr),
-        interval=interval(rows["profit"], rows.days),
+        interval=statistics.interval(rows["profit"], rows.days),
         sharpe=_sharpe(profit, days, days_a_year),
         drawdown=_drawdown(rows),
         parts=profit_parts(common.breakdown),
@@ -54,7 +46,7 @@ def profit_statistics(rows: AgentRows, floor: AgentRows | None, days_a_year: int
 
 def _sharpe(profit: Estimate, days: int, days_a_year: int) -> Estimate | None:
     """Each day of the year is traded for the same hours as these. The error is Lo's (2002)."""
-    if days < LEAST_DAYS or not profit.stderr:
+    if days < statistics.LEAST_DAYS or not profit.stderr:
         return None
     score, years = profit.mean / profit.stderr, days / days_a_year
     return Estimate(score / math.sqrt(years), math.sqrt((1 + score**2 / (2 * (days - 1))) / years))

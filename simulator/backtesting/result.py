@@ -207,10 +207,7 @@ class Backtest(Result):
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
         kinds = {"edge": pl.Boolean, "saving_deviation": pl.Float64, "mean_lead": pl.Float64}
-        added = (
-            pl.Series(key, [getattr(agent, key) for agent in self.agents.values()], kind)
-            for key, kind in kinds.items()
-        )
+        added = [pl.Series(key, [getattr(a, key) for a in self.agents.values()], kinds[key]) for key in kinds]
         frame = statistics.statistics_frame(self.agents, {})
         return frame.drop("regret", "regret_stderr").with_columns(added)
 
@@ -272,12 +269,10 @@ class BacktestSweep(SweepResult):
         return self._joined([point._printed_frame() for point in self.points])
 
     def _joined(self, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-        keyed = (
-            frame.select(
-                *(pl.lit(cell).alias(key) for key, cell in setting_cells(point.settings).items()), pl.all()
-            )
-            for point, frame in zip(self.points, frames, strict=True)
-        )
+        keyed = []
+        for point, frame in zip(self.points, frames, strict=True):
+            keys = (pl.lit(cell).alias(key) for key, cell in setting_cells(point.settings).items())
+            keyed.append(frame.select(*keys, pl.all()))
         return pl.concat(keyed, how="diagonal_relaxed")
 
     def _summary(self, kind: str, **others: Any) -> dict[str, Any]:

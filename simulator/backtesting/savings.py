@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from market.support.formatting import counted, measured
 from market.support.numerics.downsampling import Arrays
 from market.venue.terms import BASIS_POINTS
+from simulator import statistics
 from simulator.backtesting.outcomes import AgentRows, by_agent
 from simulator.backtesting.result import BREAKDOWN, Backtest, BacktestSweep, common_statistics
 from simulator.backtesting.verdict import Gains, mean_price
@@ -19,15 +20,7 @@ from simulator.engine.costs import SAME_COST
 from simulator.engine.profit import impact_paid
 from simulator.reports.tables.glossary import stress_in_words
 from simulator.running.findings import bets_on_direction
-from simulator.statistics import (
-    LEAST_DAYS,
-    AgentStatistics,
-    Estimate,
-    SavingParts,
-    estimate_cells,
-    interval,
-    significant_sign,
-)
+from simulator.statistics import LEAST_DAYS, AgentStatistics, Estimate, SavingParts, estimate_cells
 
 NO_REACTION = "A replayed market does not react beyond the impact charged, so a real saving may be smaller."
 ORDER_COLUMNS = (  # of orders.csv
@@ -74,7 +67,7 @@ class Stress(Struct, frozen=True, kw_only=True):
     lasts: bool
 
 
-def statistics(rows: AgentRows) -> AgentStatistics:
+def saving_statistics(rows: AgentRows) -> AgentStatistics:
     parts = {part: rows.estimate(f"saving_{part}") for part in SavingParts.__struct_fields__}
     saving, bps, extra_impact = rows.estimate("saving"), rows.estimate("saving_bps"), -parts["impact"].mean
     can_go = bps.mean > SAME_COST and extra_impact > _ROUNDING * saving.mean
@@ -83,7 +76,7 @@ def statistics(rows: AgentRows) -> AgentStatistics:
         win_rate=float(np.mean(rows["saving_bps"] > 1e-6)),
         saving=saving,
         saving_bps=bps,
-        saving_interval=interval(rows.by_window("saving"), rows.days),
+        saving_interval=statistics.interval(rows.by_window("saving"), rows.days),
         saving_parts=SavingParts(**parts),
         breakeven_impact=1 + saving.mean / extra_impact if can_go else None,
     )
@@ -192,10 +185,9 @@ class OrderBacktest(SavingBacktest):
         if added := self.regimes_add:
             size = f"{measured(abs(added.mean), added.stderr)} per share"
             effect = f"add {size}" if added.mean > 0 else f"add nothing, and cost {size}"
-            if not significant_sign(added, self._outcomes.agents[self.baseline].days):
-                effect += (
-                    ", which is within noise" if self.days >= LEAST_DAYS else ", on too few days to judge"
-                )
+            has_days = self.days >= LEAST_DAYS
+            if not statistics.significant_sign(added, self._outcomes.agents[self.baseline].days):
+                effect += ", which is within noise" if has_days else ", on too few days to judge"
             return f"Against a fit with one regime, the regimes {effect}."
         if not bets_on_direction(self.scenario.market):
             return "The regimes add nothing, as no direction earned its place in the history."

@@ -50,13 +50,10 @@ class Search(NamedTuple):
         """The whole search is made again at each point of a sweep."""
         tuned_points = self.trials or math.prod(map(len, self.space.values()))
         if tuned_points * swept_points > MOST_SETTINGS:
-            problem = (
-                f"{tuned_points:,} tuned points at each of {swept_points:,} swept points are more than the "
-                f"limit of {MOST_SETTINGS:,} in all"
-            )
-            raise InputError(
-                problem, "Give fewer values to --tune or --sweep, or fewer --trials.", file="--tune"
-            )
+            points = f"{tuned_points:,} tuned points at each of {swept_points:,} swept points"
+            problem = f"{points} are more than the limit of {MOST_SETTINGS:,} in all"
+            cure = "Give fewer values to --tune or --sweep, or fewer --trials."
+            raise InputError(problem, cure, file="--tune")
 
     def extremes(self) -> Iterator[Settings]:
         """Yield settings among which is every listed value, and both ends of every range."""
@@ -75,16 +72,14 @@ class Search(NamedTuple):
     def _by_optuna(self, trials: int, score: Score) -> Iterator[tuple[Settings, float]]:
         import optuna
 
-        level = optuna.logging.get_verbosity()
+        level, space = optuna.logging.get_verbosity(), self.space
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         try:
             sampler = optuna.samplers.TPESampler(seed=self.seed % 2**32, n_startup_trials=_AT_ONCE)
             study = optuna.create_study(direction="maximize", sampler=sampler)
             for done in range(0, trials, _AT_ONCE):
                 asked = [study.ask() for _ in range(min(_AT_ONCE, trials - done))]
-                batch = [
-                    {key: _suggest(trial, key, self.space[key]) for key in self.space} for trial in asked
-                ]
+                batch = [{key: _suggest(trial, key, space[key]) for key in space} for trial in asked]
                 for trial, settings, value in zip(asked, batch, score(batch), strict=True):
                     study.tell(trial, value)
                     yield settings, value
@@ -105,11 +100,8 @@ def search_for(tune: Mapping[str, Any] | None, trials: int | None, seed: int | N
     if trials is None and not any(isinstance(values, Range) for values in space.values()):
         if (points := math.prod(map(len, space.values()))) > MOST_POINTS:
             cure = "Give fewer values, or --trials N to search among them."
-            raise InputError(
-                f"its grid has {points:,} points, over {MOST_POINTS:,}, which is the limit",
-                cure,
-                file="--tune",
-            )
+            problem = f"its grid has {points:,} points, over {MOST_POINTS:,}, which is the limit"
+            raise InputError(problem, cure, file="--tune")
         return Search(space, None, 0)
     check_count("--trials", trials := _USUAL_TRIALS if trials is None else trials, 1, MOST_POINTS)
     if not importlib.util.find_spec("optuna"):
@@ -134,9 +126,8 @@ def _check_key(key: str) -> None:
 
 def _listed(values: Any) -> list[Any]:
     if not hasattr(values, "__len__") or not len(values):
-        raise InputError(
-            "has no values to try", "List some, such as 100,200, or give a range, such as 100:900."
-        )
+        cure = "List some, such as 100,200, or give a range, such as 100:900."
+        raise InputError("has no values to try", cure)
     return [point["value"] for point in sweep_grid({"value": values})]
 
 
@@ -146,9 +137,8 @@ def _range(text: str) -> Range:
         low, high, step = ends[0], ends[1], ends[2] if len(ends) == 3 else None
         if low < high and (step is None or 0 < step <= high - low):
             return Range(low, high, step)
-    raise InputError(
-        f"cannot read the range '{text}'", "Write LOW:HIGH or LOW:HIGH:STEP, such as 100:900:100."
-    )
+    cure = "Write LOW:HIGH or LOW:HIGH:STEP, such as 100:900:100."
+    raise InputError(f"cannot read the range '{text}'", cure)
 
 
 def _suggest(trial: Any, key: str, values: list[Any] | Range) -> Any:

@@ -157,10 +157,8 @@ class Study(ABC, Generic[Outcome]):
 
         settings, (_, train) = search.best(score), max(tried, key=lambda pair: pair[0])
         self._done += 1
-        days = sorted({window.day for window in training})
-        return TunedFit(
-            settings=settings, tried=len(tried), train_days=days, test_days=[], train=train, test=None
-        )
+        days, count = sorted({window.day for window in training}), len(tried)
+        return TunedFit(settings=settings, tried=count, train_days=days, test_days=[], train=train, test=None)
 
     def _tuned_gain(self, setup: Setup, worked: list[WorkedWindow]) -> Estimate:
         """Return the mean gain of the agents that the tuned keys name, or else of the verdict's."""
@@ -254,9 +252,8 @@ def walk_forward(
                 groups.setdefault(tuple(study.rounds[-1].windows), []).append(study)
             for windows, group in groups.items():
                 setups = [study.rounds[-1].setup for study in group]
-                for study, worked in zip(
-                    group, group[0]._work_all(setups, list(windows), group), strict=True
-                ):
+                traded = group[0]._work_all(setups, list(windows), group)
+                for study, worked in zip(group, traded, strict=True):
                     study._worked.append(worked)
                     study._done += 1
         results = [study._finish(len(studies)) for study in studies]

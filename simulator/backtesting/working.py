@@ -47,10 +47,8 @@ class WindowJob(NamedTuple):
         setups = [self.setups[index] for index in task.setups]
         if self.whole_days:
             return [[work_day(setup, task.data, w.day) for w in task.windows] for setup in setups]
-        by_window = (
-            work_window(setups, task.data, w, self.sides, checked=self.checked) for w in task.windows
-        )
-        return [list(worked) for worked in zip(*by_window, strict=True)]
+        work = partial(work_window, setups, task.data, sides=self.sides, checked=self.checked)
+        return [list(worked) for worked in zip(*map(work, task.windows), strict=True)]
 
     def find_crashing_task(self, task: Task, survives: Callable[[Task], bool] | None) -> WorkerError:
         fatal = (w for w in task.windows if survives and not survives(task._replace(windows=[w])))

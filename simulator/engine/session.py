@@ -38,10 +38,6 @@ class Session:
         self._outside: list[AgentSlot] = []  # the agents that answer between ticks
         self._batch = 1  # ticks to play before other tasks get a turn
 
-    @property
-    def ticks(self) -> int:
-        return self.recording.ticks
-
     def why_not_compiled(self, slot: AgentSlot) -> str | None:
         """Of a function that sends orders. It may have begun compiled, and then failed a check."""
         if function := self.stepper.engine.functions.get(slot.index):

@@ -67,13 +67,8 @@ def on_the_clock(chart: Any, summary: Summary) -> Any:
     date = f" on {start.date()}" if start.year > 1971 else ""  # data without dates counts from 1970
     seconds = summary["horizon"] * unit
     ticks = "%H:%M" if seconds >= 600 else "%H:%M:%S" if seconds >= 10 else "%H:%M:%S.%L"
-    axis = {
-        "type": "date",
-        "tickformat": ticks,
-        "hoverformat": "%H:%M:%S.%L",
-        "title": {"text": f"time{date}"},
-    }
-    return chart.update_layout(xaxis=axis)
+    axis = {"type": "date", "tickformat": ticks, "hoverformat": "%H:%M:%S.%L"}
+    return chart.update_layout(xaxis=axis | {"title": {"text": f"time{date}"}})
 
 
 def breakdown_panel(agents: Summary, per: str, *, cash_only: bool = False) -> Panel:

@@ -19,9 +19,8 @@ def panels_of(summary: Summary, arrays: Arrays) -> list[Panel]:
 
 
 def page_of(summary: Summary, arrays: Arrays) -> str:
-    template = jinja2.Environment(autoescape=True).from_string(
-        Path(__file__).with_name("page.html").read_text("utf-8")
-    )
+    source = Path(__file__).with_name("page.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True).from_string(source)
     kind = KINDS[summary["kind"]]
     blocks, first = [*kind.module.blocks(summary), FIGURES], points_of(summary)[0]
     headline, rest = headline_and_rest(summary["finding"])

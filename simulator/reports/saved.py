@@ -18,8 +18,6 @@ from market.support.files.writing import write_whole
 from market.support.printing import Printable
 from simulator.scenario.sweep import stored_settings
 
-_CURE = "Give the folder that --out made."
-
 
 def figures(result: Any) -> dict[str, Any]:
     """Draw the figures of a result's report. docs/reports.md describes them.
@@ -99,24 +97,19 @@ def _as_saved(result: Any) -> Any:
 @contextmanager
 def _saved(place: Path) -> Iterator[tuple[Path, Any, Any]]:
     """A model file stands for the folder beside it."""
-    folder = results_folder(place)
+    summary_file = (folder := results_folder(place)) / "summary.json"
     try:
-        summary = msgspec.json.decode((folder / "summary.json").read_bytes(), type=dict)
+        summary = msgspec.json.decode(summary_file.read_bytes(), type=dict)
         if summary.get("format") != FORMAT:
-            raise InputError(
-                "is not in a known format", "Upgrade latentalpha.", file=str(folder / "summary.json")
-            )
+            raise InputError("is not in a known format", "Upgrade latentalpha.", file=str(summary_file))
         import numpy as np
 
         with (folder / "charts.npz").open("rb") as file, np.load(file) as saved:
             arrays = dict(saved)
         yield folder, summary, arrays
     except OSError as error:
-        raise InputError(
-            f"holds no finished results ({Path(error.filename or '').name}: {error.strerror})",
-            _CURE,
-            file=str(place),
-        ) from None
+        problem = f"holds no finished results ({Path(error.filename or '').name}: {error.strerror})"
+        raise InputError(problem, "Give the folder that --out made.", file=str(place)) from None
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile) as error:

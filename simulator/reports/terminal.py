@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
 
 from rich import box
 from rich.table import Table
@@ -18,9 +19,8 @@ def make_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: i
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, show_header=any(headers)
     )
     for index, header in enumerate(headers):
-        table.add_column(
-            Text(printable(header)), justify="left" if index < left else "right", overflow="fold"
-        )
+        justify: Literal["left", "right"] = "left" if index < left else "right"
+        table.add_column(Text(printable(header)), justify=justify, overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table

@@ -106,7 +106,7 @@ async def play(
         scenario=scenario,
         source=market.description,
         first_price=market.first_price,
-        ticks=session.ticks,
+        ticks=session.recording.ticks,
         seconds=seconds,
         agents=agents,
         warnings=warnings.texts,

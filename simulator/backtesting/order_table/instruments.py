@@ -37,13 +37,9 @@ def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instru
     names = {symbol: _name_among(known, symbol) for symbol in symbols}
     wanted = list(dict.fromkeys(name for name in names.values() if name is not None))
     read = partial(_named, request, named) if named else partial(_in_one_source, request)
-    instruments = {name: read(name, len(wanted)) for name in wanted}
-    return {
-        symbol: f"there is no data for {symbol}. Give --data {symbol}=FILE."
-        if name is None
-        else instruments[name]
-        for symbol, name in names.items()
-    }
+    instruments: dict[str | None, Instrument | str] = {name: read(name, len(wanted)) for name in wanted}
+    no_data = "there is no data for {0}. Give --data {0}=FILE."
+    return {symbol: instruments.get(name) or no_data.format(symbol) for symbol, name in names.items()}
 
 
 def _name_among(known: list[str], symbol: str) -> str | None:
@@ -62,13 +58,16 @@ def _named(request: Request, named: dict[str, Any], name: str, count: int) -> In
     asked = [signal for signal in given or () if signal != f"{name}.return"]
     signals = [signal.removeprefix(f"{name}.") if _owner(signal) == name else signal for signal in asked]
     others = [other for other in named if other in map(_owner, signals)]
-    overrides = {
-        key: value
-        for key, value in of_the_first(request.overrides, name).items()
-        if instrument_and_key(key)[0] in (None, *others)
-    } | ({"data.signals": tuple(signals)} if "data.signals" in request.overrides else {})
+    overrides = _overrides_for(request, name, others)
+    if "data.signals" in request.overrides:
+        overrides["data.signals"] = tuple(signals)
     data = {symbol: _alone(named[symbol]) for symbol in (name, *others)}
     return _read(request._replace(data=data, overrides=overrides), name, count)
+
+
+def _overrides_for(request: Request, name: str, others: list[str]) -> dict[str, Any]:
+    overrides = of_the_first(request.overrides, name)
+    return {key: value for key, value in overrides.items() if instrument_and_key(key)[0] in (None, *others)}
 
 
 def _owner(signal: str) -> str:
@@ -84,11 +83,7 @@ def _alone(data: Any) -> Any:
 
 def _in_one_source(request: Request, name: str, count: int) -> Instrument | str:
     """Data without symbols serves a table with only one."""
-    overrides = {
-        key: value
-        for key, value in of_the_first(request.overrides, name).items()
-        if instrument_and_key(key)[0] is None
-    }
+    overrides = _overrides_for(request, name, [])
     if name and "data.symbol" in overrides and str(overrides["data.symbol"]).upper() != name:
         return f"--symbol reads only {overrides['data.symbol']}."
     try:
@@ -101,22 +96,15 @@ def _in_one_source(request: Request, name: str, count: int) -> Instrument | str:
     except NoSymbolsError:
         pass
     if count > 1:
-        raise InputError(
-            f"does not say which of the table's {count} symbols it is of",
-            f"Name each one's data, as in --data {name}=FILE.",
-            place="--data",
-        )
+        problem = f"does not say which of the table's {count} symbols it is of"
+        raise InputError(problem, f"Name each one's data, as in --data {name}=FILE.", place="--data")
     return _read(request._replace(overrides=overrides), name, count)
 
 
 def _read(request: Request, name: str, count: int) -> Instrument:
     options, others = reading_options(request)
+    depth, needed = chosen_venue(request) != "rate", signals_of(request.model)
     data = load_ticks(
-        request.data,
-        options,
-        depth=chosen_venue(request) != "rate",
-        memory=IN_MEMORY / count,
-        needed=signals_of(request.model),
-        others=others,
+        request.data, options, depth=depth, memory=IN_MEMORY / count, needed=needed, others=others
     )
     return Instrument(name or data.name or data.label, data, dict(request.overrides))

@@ -134,7 +134,7 @@ def pooled(
         source=table.label,
         train_days=0,
         seconds=seconds,
-        agents={name: savings.statistics(outcomes.agents[name]) for name in scenario.names},
+        agents={name: savings.saving_statistics(outcomes.agents[name]) for name in scenario.names},
         warnings=warnings.logged(),
         orders=len(windows),
         saving_by={kind: savings.groups(frame, baseline, keys[kind]) for kind in keys},
@@ -171,10 +171,8 @@ def _costs(frame: pl.DataFrame) -> dict[str, dict[str, Estimate | None]]:
     def cost(rows: pl.DataFrame, column: str) -> Estimate | None:
         return AgentRows(rows.drop_nulls(column)).estimate(column) if rows[column].count() else None
 
-    columns = _BENCHMARKS | {"saving": "saving_bps"}
-    return {
-        name: {key: cost(rows, columns[key]) for key in columns} for name, rows in by_agent(frame).items()
-    }
+    columns, agents = _BENCHMARKS | {"saving": "saving_bps"}, by_agent(frame)
+    return {name: {key: cost(rows, columns[key]) for key in columns} for name, rows in agents.items()}
 
 
 def _group_keys(baseline: AgentRows) -> dict[str, list[tuple[float, str]]]:

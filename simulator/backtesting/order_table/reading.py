@@ -136,9 +136,8 @@ def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: No
         notes.assume("there is no column of sides and no negative quantity, so every order is a purchase")
     if over and any(all(cells[role]) for role in ("end", "duration") if role in cells):
         notes.assume("every order has its own end, so --over has no effect")
-    unit = re.search(
-        r"(?i)min|sec|hour|\((s|h)\)|$", table.title(roles["duration"]) if "duration" in roles else ""
-    )
+    title = table.title(roles["duration"]) if "duration" in roles else ""
+    unit = re.search(r"(?i)min|sec|hour|\((s|h)\)|$", title)
     for k, line in enumerate(rows["line"]):
         written, read = ({role: column[k] for role, column in part.items()} for part in (cells, values))
         if any(written.values()):
@@ -151,14 +150,11 @@ def _orders_in(table: Table, options: ReadOptions, over: float | None, notes: No
 def _columns_by_role(table: Table) -> dict[str, str]:
     if not table.header:
         raise InputError("has no titles", _TITLES, place="line 1")
-    free = {
-        str(k): re.sub(r"\(.*?\)|\[.*?\]|[\W_\d]", "", title.lower()) for k, title in enumerate(table.header)
-    }
+    not_letters = r"\(.*?\)|\[.*?\]|[\W_\d]"
+    free = {str(k): re.sub(not_letters, "", title.lower()) for k, title in enumerate(table.header)}
     roles = {}
     for role, patterns in _ROLES.items():
-        fitting = (
-            column for pattern in patterns for column, title in free.items() if re.search(pattern, title)
-        )
+        fitting = (column for pattern in patterns for column in free if re.search(pattern, free[column]))
         if (column := next(fitting, None)) is not None:
             roles[role] = column
             del free[column]
@@ -171,9 +167,8 @@ def _columns_by_role(table: Table) -> dict[str, str]:
             roles[edge] = roles.pop(f"{edge} date")
     for role in ("quantity", "start"):
         if role not in roles:
-            raise InputError(
-                f"has no {role} among its titles ({', '.join(table.header)})", _TITLES, place="line 1"
-            )
+            titles = ", ".join(table.header)
+            raise InputError(f"has no {role} among its titles ({titles})", _TITLES, place="line 1")
     return roles
 
 
@@ -219,18 +214,15 @@ def _instants(
     notes: Notes,
     options: ReadOptions,
 ) -> pl.Series:
+    time = {"time": roles[edge]}
     date = roles.get(f"{edge} date") or roles.get("date") or roles.get("start date")
     try:
-        reader = TimeReader(
-            table, {"time": roles[edge]} | ({"date": date} if date else {}), GENERIC, options, mark, notes
-        )
+        reader = TimeReader(table, time | ({"date": date} if date else {}), GENERIC, options, mark, notes)
     except NoTimesError as error:
         error.cure = "Write times like 2024-01-31 09:30:00."
         raise
     if not reader.dated and edge == "end":  # beside a start that has the date
-        reader = TimeReader(
-            table, {"time": roles[edge], "date": roles["start"]}, GENERIC, options, mark, notes
-        )
+        reader = TimeReader(table, time | {"date": roles["start"]}, GENERIC, options, mark, notes)
     if not reader.dated:
         cure = "Add a column titled date, or write times like 2024-01-31 09:30:00."
         raise InputError("has times of day and no dates", cure, place=table.describe(roles[edge]))
@@ -243,10 +235,8 @@ def _order(
     """`written` has each role's text, and `read` its number or instant, or None."""
     for role, value in read.items():
         if written[role] and (value is None or (role in _NUMBERS and not abs(value) <= LARGEST_NUMBER)):
-            raise InputError(
-                f"cannot read its {role}, '{written[role][:40]}'",
-                "Correct that cell, or its date." if role in ("start", "end") else "Write a number.",
-            )
+            cure = "Correct that cell, or its date." if role in ("start", "end") else "Write a number."
+            raise InputError(f"cannot read its {role}, '{written[role][:40]}'", cure)
     if (zone := written.get("zone")) and zone not in _zone_names():
         raise InputError(f"its time zone is '{zone[:40]}'", "Write a name such as UTC or America/New_York.")
     for role in ("symbol", "quantity", "start"):
@@ -255,9 +245,9 @@ def _order(
     start, end = read["start"], read.get("end")
     if end is None:
         length = written.get("duration")
-        if not (
-            seconds := parse_seconds(length + unit * length[-1].isdigit(), "", "10min") if length else over
-        ):
+        if length and length[-1].isdigit():
+            length += unit
+        if not (seconds := parse_seconds(length, "", "10min") if length else over):
             raise InputError("it has no end", "Fill that cell in, or give --over.")
         end = start + round(min(seconds, 1e6) * SECOND)
     if not SECOND <= end - start < 86_400 * SECOND:

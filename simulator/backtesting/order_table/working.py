@@ -46,12 +46,9 @@ class TableJob(NamedTuple):
 
     def with_setups(self, setups: tuple[Setup, ...]) -> "TableJob":
         """A worker may keep the plug-ins' files elsewhere."""
-        moved = {
-            old.type: new.type
-            for old, new in zip(self.setups[0].scenario.agents, setups[0].scenario.agents, strict=True)
-        }
         agents = self.request.agents
-        if any(old != new for old, new in moved.items()):
+        pairs = zip(self.setups[0].scenario.agents, setups[0].scenario.agents, strict=True)
+        if any(old.type != new.type for old, new in pairs):
             added = setups[0].scenario.agents[-len(agents) :] if agents else ()
             agents = {spec.name: setups[0].objects.get(spec.name, spec.type) for spec in added}
         return self._replace(setups=setups, request=self.request._replace(agents=agents))
@@ -82,24 +79,20 @@ class TableJob(NamedTuple):
         window = Window(opening, opening + seconds)
         if data.stretch(task.day, window) is None:
             first, last = (data.describe_time(at) for at in (day.first, day.last))
-            raise InputError(
-                f"the data has no rows in {window}: it runs from {first} to {last}, and "
-                "--timezone sets the table's zone too"
-            )
+            problem = f"the data has no rows in {window}: it runs from {first} to {last}"
+            raise InputError(f"{problem}, and --timezone sets the table's zone too")
         timing = timing_within(data, task.day, str(window), None)
         if timing.start < order.start:
             raise InputError("it starts in the hour that is repeated when the clocks go back")
         if timing.horizon < _LEAST_COVERED * seconds - 1:
-            raise InputError(
-                f"continuous trading covers only {duration(timing.horizon)} of its {duration(seconds)}"
-            )
+            covered = f"{duration(timing.horizon)} of its {duration(seconds)}"
+            raise InputError(f"continuous trading covers only {covered}")
         if not (measures := Measures(data, timing)).history:
             raise InputError("there is no history before it to measure the market by")
         side = {"sell": None, "buy": None} | {order.side: abs(order.inventory)}
         overrides = task.overrides | ({"objective.limit_price": order.limit} if order.limit else {})
-        request = self.request._replace(
-            terms=replace(self.request.terms, over=None, **side), overrides=overrides, data=data
-        )
+        terms = replace(self.request.terms, over=None, **side)
+        request = self.request._replace(terms=terms, overrides=overrides, data=data)
         keys = {"seed": request.seed} | data_settings(data, scenario_day(data, task.day), timing.window)
         setup = derive_order(request, measures, keys, finder)
         with located(setup.label):

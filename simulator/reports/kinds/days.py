@@ -16,9 +16,8 @@ def subject(label: str, result: Any) -> Blocks:
     scenario, impact = result.scenario, result.scenario.impact
     days = f"days trained {result.train_days:,}, traded {result.days:,}"
     yield Note(f"{label} on {result.source}: {days}", "dim")
-    spread = (
-        "the quoted spread" if impact.half_spread == "quoted" else f"a half spread of {impact.half_spread:g}"
-    )
+    half_spread = impact.half_spread
+    spread = "the quoted spread" if half_spread == "quoted" else f"a half spread of {half_spread:g}"
     charged = {key: getattr(impact, key) for key in ("permanent", "transient")}
     others = "".join(f", {key} {value:g}" for key, value in charged.items() if value is not None)
     yield Note(f"Charged: temporary impact {impact.temporary:g}{others}, and {spread}.")
@@ -37,14 +36,11 @@ def blocks(summary: Summary) -> Blocks:
 
 def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     agents, baseline = summary["agents"], summary["baseline"]
-    gains = {
-        name: arrays[f"{name}/gain"] - arrays[f"{baseline}/gain"] for name in drawn_lines(agents, baseline)
-    }
+    of_baseline, lines = arrays[f"{baseline}/gain"], agent_lines(agents)
+    gains = {name: arrays[f"{name}/gain"] - of_baseline for name in drawn_lines(agents, baseline)}
     measure = "lead over baseline" if gains else "gain"
-    gains = gains or {baseline: arrays[f"{baseline}/gain"]}
-    totals, daily = running_total_figures(
-        arrays["days"], gains, agent_lines(agents), "day of the data", measure
-    )
+    gains = gains or {baseline: of_baseline}
+    totals, daily = running_total_figures(arrays["days"], gains, lines, "day of the data", measure)
     caption = "The band is a 95% interval. While it covers zero, there is no evidence of an edge."
     return [
         Panel("Cumulative profit", caption, totals),

@@ -112,16 +112,13 @@ def _group_table(summary: Summary, title: str, groups: list[Summary]) -> Table:
 
 
 def _stress_table(summary: Summary) -> Table:
-    stresses = summary["stresses"]
-    savings = zip(
-        values(stresses, "too_large"), estimates(stresses, "saving", "+", _decimals(stresses)), strict=True
-    )
+    stresses, too_large = summary["stresses"], values(summary["stresses"], "too_large")
+    savings = estimates(stresses, "saving", "+", _decimals(stresses))
+    savings = ["too large" if large else cell for large, cell in zip(too_large, savings, strict=True)]
     columns = {
         "with": [stress_in_words(stress["key"], stress["value"]) for stress in stresses],
         "orders": cells(stresses, "orders", "{:,}".format),
-        f"{summary['subject']}'s saving per share": [
-            "too large" if large else cell for large, cell in savings
-        ],
+        f"{summary['subject']}'s saving per share": savings,
     }
     return Table(columns)
 
@@ -140,9 +137,7 @@ def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     agents = summary["agents"]
     if not (lines := drawn_lines(agents, summary["baseline"])):
         return []
-    caption = (
-        "What one order in each window saved in all. A real saving climbs steadily, and not in a few leaps."
-    )
+    caption = "What one order in each window saved in all. A real saving climbs steadily, and not in leaps."
     totals = cumulative_figure(lines, arrays, abs(summary["shares"]), "window", f"saving ({MONEY})")
     parts = {
         name: {_PART_TITLES[key]: part for key, part in agents[name]["saving_parts"].items()}

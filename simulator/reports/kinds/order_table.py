@@ -39,9 +39,8 @@ def blocks(summary: Summary) -> Blocks:
         if rivals and 1 < len(groups) <= _MOST_GROUPS:
             columns = {f"saving in bp, by {kind}": cells(groups, "label")}
             columns["orders"] = cells(groups, "orders", "{:,}".format)
-            yield Table(
-                columns | {name: estimates(values(groups, "saving_bps"), name, "+", 2) for name in rivals}
-            )
+            savings = values(groups, "saving_bps")
+            yield Table(columns | {name: estimates(savings, name, "+", 2) for name in rivals})
     yield from rejection_notes(summary["agents"])
 
 
@@ -57,7 +56,6 @@ def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     if not (lines := drawn_lines(summary["agents"], summary["baseline"])):
         return []
     caption = "The sum of the orders' savings, in the order of their starts. A real saving climbs steadily."
-    totals = Panel(
-        "Cumulative saving", caption, cumulative_figure(lines, arrays, 1.0, "order", "saving (bp)")
-    )
-    return [totals, *group_panels(summary, lines, "saving_bps", "saving (bp)")]
+    totals = cumulative_figure(lines, arrays, 1.0, "order", "saving (bp)")
+    by_group = group_panels(summary, lines, "saving_bps", "saving (bp)")
+    return [Panel("Cumulative saving", caption, totals), *by_group]

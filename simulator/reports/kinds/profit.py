@@ -124,10 +124,8 @@ def _day_table(summary: Summary) -> Table:
     columns = {"day": list(dict.fromkeys(row["date"] or str(row["day"]) for row in rows))}
     for name in summary["agents"]:
         days = [row for row in rows if row["agent"] == name]
-        columns |= {
-            name: numbers(days, "profit", "+"),
-            f"{name}, cumulative": numbers(days, "cumulative", "+"),
-        }
+        columns[name] = numbers(days, "profit", "+")
+        columns[f"{name}, cumulative"] = numbers(days, "cumulative", "+")
     return Table(columns)
 
 
@@ -156,19 +154,14 @@ def source_panels(agents: Summary, per: str = "") -> list[Panel]:
         bars.append(plotting.bars(titles, [*parts.values(), sum(parts.values())], name, style["color"]))
         if markouts := _markouts(flattened(agents[name])):
             means, errors = values(markouts.values(), "mean"), error_bars(markouts.values())
-            curves.append(
-                plotting.line(list(markouts), means, name, style, mode="lines+markers", error_y=errors)
-            )
+            curve = plotting.line(list(markouts), means, name, style, mode="lines+markers", error_y=errors)
+            curves.append(curve)
     caption = f"The parts add up to the profit{per}. A cost is below zero."
     sources = Panel("Where the profit came from", caption, plotting.figure(bars, "part", f"gain ({MONEY})"))
     if not curves:
         return [sources]
-    axes = {
-        "xaxis": {"type": "log", "dtick": 1, "exponentformat": "none"},
-        "yaxis": {"rangemode": "tozero", "exponentformat": "none"},
-    }
-    chart = plotting.figure(curves, "seconds after the fill", "gain per share (price)", **axes)
-    caption = (
-        "The mid at that time after a fill, against the fill's price. A falling curve is adverse selection."
-    )
+    x = {"type": "log", "dtick": 1, "exponentformat": "none"}
+    y = {"rangemode": "tozero", "exponentformat": "none"}
+    chart = plotting.figure(curves, "seconds after the fill", "gain per share (price)", xaxis=x, yaxis=y)
+    caption = "The mid that long after a fill, against its price. A falling curve is adverse selection."
     return [sources, Panel("Markouts", caption, chart)]

@@ -78,9 +78,8 @@ def _objective_blocks(summary: Summary) -> Blocks:
         "belief": cells(agents, "belief", _likeliest_regime),
     }
     yield Table(columns)
-    baseline = (
-        f"The baseline is {summary['baseline']}. " if summary.get("baseline") and len(agents) > 1 else ""
-    )
+    has_baseline = summary.get("baseline") and len(agents) > 1
+    baseline = f"The baseline is {summary['baseline']}. " if has_baseline else ""
     yield Note((baseline + regret_note(summary["agents"])).strip(), "dim")
     if meanings := summary.get("regime_meanings"):
         regimes = ", ".join(regime_name(summary, j + 1) for j in range(len(meanings)))

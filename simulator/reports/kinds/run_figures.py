@@ -24,9 +24,8 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         return []
     agents, is_order = summary["agents"], bool(summary.get("order"))
     trading = (_inventory, _volume, _beliefs) if is_order else (_beliefs, _rates, _inventory, _volume)
-    over_time = [
-        panel for make in (_profit, _price, _book, *trading, _signals) for panel in make(summary, arrays)
-    ]
+    makers = (_profit, _price, _book, *trading, _signals)
+    over_time = [panel for make in makers for panel in make(summary, arrays)]
     for panel in over_time:
         on_the_clock(panel.figure, summary)
     sources = (
@@ -113,9 +112,7 @@ def _beliefs(summary: Summary, arrays: Arrays) -> Panels:
         for j in regimes
     }
     if len(views) > 1 or (views and not summary.get("order")):
-        caption = (
-            "Each agent's probability for the chosen regime. One that flickers is averaged over short spans."
-        )
+        caption = "Each agent's probability for the chosen regime, averaged over short spans if it flickers."
         yield Panel("Beliefs", caption, with_choice(views, time_axis(summary), "probability"))
 
 

@@ -53,10 +53,8 @@ def _curves(points: list[Summary], key: str, grid: Summary, lines: Summary, axis
     order = sorted(range(len(values)), key=values.__getitem__) if numeric else range(len(values))
     x, curves = [values[k] if numeric else _spelt(values[k]) for k in order], []
     for name, cells in grid.items():
-        errors = {
-            "array": [1.96 * (cells[k].get("stderr") or 0) for k in order],
-            "color": lines[name]["color"],
-        }
+        reach = [1.96 * (cells[k].get("stderr") or 0) for k in order]
+        errors = {"array": reach, "color": lines[name]["color"]}
         means = [cells[k].get("mean") for k in order]
         curves.append(line(x, means, name, lines[name], mode="lines+markers", error_y=errors))
     scale = "category" if not numeric else "log" if 0 < 30 * min(values) < max(values) else "linear"

@@ -53,9 +53,8 @@ def rejection_notes(agents: Mapping[str, Summary]) -> Blocks:
     for name, agent in agents.items():
         if counts := (agent.get("book") or agent).get("rejected"):
             reasons = ", ".join(f"{reason_in_words(reason)} ({count:,})" for reason, count in counts.items())
-            yield Note(
-                f"Orders of {name} that were rejected or expired, in whole or in part: {reasons}.", "dim"
-            )
+            subject = f"Orders of {name} that were rejected or expired, in whole or in part"
+            yield Note(f"{subject}: {reasons}.", "dim")
 
 
 def tuning_blocks(summary: Summary, measure: str) -> Blocks:

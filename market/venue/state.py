@@ -41,6 +41,7 @@ class MatcherState(Record):
     size_area: float  # the displayed size of a side, integrated over time
     finished: int  # how many agents the book is done with at this tick
     resting: int
+    first_event: int  # of those that the latest update caused
     has_taken: bool
     has_depletion: bool
     has_stops: bool

@@ -15,13 +15,8 @@ from simulator.engine.profit import Equity, ProfitFigures, profit_figures
 from simulator.engine.regret import FAILED
 from simulator.engine.session import Session
 from simulator.engine.slot import AgentSlot, Failure
+from simulator.scenario import warnings
 from simulator.scenario.schema import Scenario
-from simulator.scenario.warnings import (
-    negative_price_warnings,
-    not_compiled_warning,
-    position_warnings,
-    volume_warnings,
-)
 
 
 class LegResult(Struct, frozen=True, kw_only=True):
@@ -136,11 +131,11 @@ def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
     """Returns the warnings about how the agents ran and traded, by kind."""
     ledgers, volume = session.exchange.ledgers, session.exchange.market.volume
     return (
-        negative_price_warnings(ledgers["lowest_mid"], scenario.names)
-        | position_warnings(scenario, ledgers["largest_position"], ledgers["traded"])
-        | volume_warnings(scenario.names, ledgers["traded"], volume)
+        warnings.negative_price_warnings(ledgers["lowest_mid"], scenario.names)
+        | warnings.position_warnings(scenario, ledgers["largest_position"], ledgers["traded"])
+        | warnings.volume_warnings(scenario.names, ledgers["traded"], volume)
         | {
-            f"not compiled: {slot.name}": not_compiled_warning(slot.name, reason)
+            f"not compiled: {slot.name}": warnings.not_compiled_warning(slot.name, reason)
             for slot in session.slots
             if (reason := session.why_not_compiled(slot)) not in (None, ASKED_FOR)
         }

@@ -19,7 +19,7 @@ class Benchmarks(Struct, frozen=True, kw_only=True):
 
     Attributes:
         arrival: The mid price at the start.
-        twap: The time-weighted mean of the mid price, leaving out an order's holes in the data.
+        twap: The time-weighted mean of the mid price, leaving out the data gaps in an order's time.
         vwap: The volume-weighted mean price of the market's trades, or None if it had no volume.
         volume: The shares that the market traded, or None if it had no volume.
     """

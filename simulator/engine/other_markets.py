@@ -29,10 +29,10 @@ def open_others(
     for given in scenario.instruments or ():
         other, name = data.others.get(given.name), given.name
         spec = _completed(given, other, stretch)
-        holes = closed_times(other, stretch, spec.longest_gap or SHORTEST_HOLE)
+        gaps = closed_times(other, stretch, spec.longest_gap or SHORTEST_HOLE)
         specs.append(spec)
-        streams.append(other_ticks(other, start, clock, holes, every_row=every_row))
-        if (closed := sum(end - begin for begin, end in holes) / SECOND) > 1:
+        streams.append(other_ticks(other, start, clock, gaps, every_row=every_row))
+        if (closed := sum(end - begin for begin, end in gaps) / SECOND) > 1:
             warnings[f"closed: {name}"] = (
                 f"{name} is closed, or its data has a gap, for {duration(closed)} of the run; its last "
                 "quote stands then, and nothing fills"

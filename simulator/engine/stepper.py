@@ -131,9 +131,8 @@ class Stepper:
                 self.engine.progress.stop = gateway.clock.tick + 1
 
     def play(self, stop: int) -> None:
-        """As `decisions`, where all agents are compiled."""
-        decision = next(self.decisions(stop), None)
-        assert decision is None
+        """Play up to that tick, where all agents are compiled and so there are no decisions."""
+        list(self.decisions(stop))
 
     def take_events(self) -> None:
         self.gateway.take_events(self._on_events)

@@ -194,7 +194,8 @@ class Client:
                     f"it sent over {_MOST_UNTAKEN:,} orders at once, which no message can hold"
                 )
             answer.rate = None
-            answer.decisions += [Decision(answer.next, orders)] * (answer.next > self._taken)
+            if answer.next > self._taken:
+                answer.decisions.append(Decision(answer.next, orders))
 
     def _reply(self, *, resend: bool) -> None:
         answer, belief = self._answer, self._seat.belief()

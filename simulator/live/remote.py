@@ -163,7 +163,7 @@ class RemoteAgent(Agent):
         if self.connection.state in ("waiting", "connected"):
             self.connection.state, self._applied = "lost", len(self._log)
             self.connection.timeouts += 1
-            effect = "its rate is set to 0" + " and its orders are cancelled" * self._on_book
+            effect = "its rate is set to 0" + (" and its orders are cancelled" if self._on_book else "")
             logger().warning(f"agent '{self.name}' {reason}: timed out, and {effect}", agent=self.name)
             self.place_order(LOST if self._on_book else 0.0)
             self._changed.set()

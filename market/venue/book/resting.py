@@ -165,20 +165,20 @@ def _advance_queue_position(terms: ExchangeTerms, order: Resting, displayed: flo
 @routine
 def on_book_update(book: ExchangeState, time: float) -> None:
     """A new book shortens the queues, and fills the orders that its other side has reached."""
-    first_event, is_open = book.gateway.traffic.events, not is_crossed(book)
+    book.matcher.first_event, is_open = book.gateway.traffic.events, not is_crossed(book)
     for index in range(book.matcher.resting):
         order = book.resting[index]
         side = side_of(order)
         _advance_queue_position(book.terms, order, displayed_at(book, side, order.price))
         price, displayed = level_of(book, -side, 0)
         if is_open and (not displayed or side * (price - order.price) <= book.terms.same_price):
-            _fill_reached(book, order, time, first_event + MOST_FILLS_APART)
-    if book.gateway.traffic.events > first_event:
+            _fill_reached(book, order, time)
+    if book.gateway.traffic.events > book.matcher.first_event:
         drop_done(book)
 
 
 @routine
-def _fill_reached(book: ExchangeState, order: Resting, time: float, last_event: int) -> None:
+def _fill_reached(book: ExchangeState, order: Resting, time: float) -> None:
     """From the other side's levels, and then from each price beyond the deepest, which shows as much."""
     terms, side, unsettled = book.terms, side_of(order), 0.0
     for level in range(book.source.levels):
@@ -186,7 +186,7 @@ def _fill_reached(book: ExchangeState, order: Resting, time: float, last_event: 
         if displayed > 0 and side * (price - order.price) > terms.same_price:
             break
         size = available(book, order.agent, -side, level)
-        unsettled = _take_for(book, order, price, size, unsettled, time, last_event)
+        unsettled = _take_for(book, order, price, size, unsettled, time)
     deepest, displayed = deepest_level(book, -side, 0)
     gap = side * (order.price - deepest) - terms.same_price
     if displayed and gap > 0:
@@ -197,29 +197,23 @@ def _fill_reached(book: ExchangeState, order: Resting, time: float, last_event: 
                 break
             price = order.price - side * ticks_left * terms.tick_size
             size = displayed - taken_at(book, order.agent, -side, price)
-            unsettled = _take_for(book, order, price, size, unsettled, time, last_event)
+            unsettled = _take_for(book, order, price, size, unsettled, time)
     if unsettled:
         fill_resting(book, order, unsettled, time, False)
 
 
 @routine
 def _take_for(
-    book: ExchangeState,
-    order: Resting,
-    price: float,
-    size: float,
-    unsettled: float,
-    time: float,
-    last_event: int,
+    book: ExchangeState, order: Resting, price: float, size: float, unsettled: float, time: float
 ) -> float:
-    """Each price gives a fill of its own until `last_event`. Returns what is taken and not yet a fill."""
+    """Each price gives a fill of its own, up to a limit. Returns what is taken and not yet a fill."""
     lot, side = book.terms.lot, side_of(order)
     most = within_limit_price(book, order.agent, side, order.price, abs(order.quantity), lot, time)
     size = whole_lots(min(size, most - unsettled), lot)
     if size <= 0:
         return unsettled
     note_taken(book, order.agent, -side, price, size, time)
-    if book.gateway.traffic.events >= last_event:
+    if book.gateway.traffic.events >= book.matcher.first_event + MOST_FILLS_APART:
         return unsettled + size
     fill_resting(book, order, size, time, False)
     return 0.0

@@ -12,11 +12,9 @@ from benchmarks.harness import Row, medians, normal_draws_a_second, seconds
 _ENVIRONMENTS, _STEPS = 2048, 3600
 
 
-def path_steps_a_second(scenario: str) -> float:
-    envs, actions = (
-        gymnasium.make_vec("LatentAlpha-v0", _ENVIRONMENTS, scenario=scenario),
-        np.zeros((_ENVIRONMENTS, 1)),
-    )
+def path_steps_a_second(scenario: str, count: int = _ENVIRONMENTS, latency: str = "0s") -> float:
+    envs = gymnasium.make_vec("LatentAlpha-v0", count, scenario=scenario, overrides={"latency": latency})
+    actions = np.zeros((count, 1))
 
     def episode() -> None:
         envs.reset()
@@ -24,12 +22,13 @@ def path_steps_a_second(scenario: str) -> float:
             envs.step(actions)
 
     episode()
-    return _ENVIRONMENTS * _STEPS / seconds(episode)
+    return count * _STEPS / seconds(episode)
 
 
 def measure() -> Iterator[Row]:
     rates = (partial(path_steps_a_second, scenario) for scenario in ("liquidation", "paper-jump"))
-    draws, default, jumps = medians(normal_draws_a_second, *rates)
+    with_latency = partial(path_steps_a_second, "liquidation", 8, "2s")
+    draws, default, jumps, stepped = medians(normal_draws_a_second, *rates, with_latency)
     yield Row(
         "Vectorised environment, `liquidation`, against numpy's normal draws",
         default,
@@ -38,3 +37,4 @@ def measure() -> Iterator[Row]:
         at_least=0.15,
     )
     yield Row("… `paper-jump`", jumps, draws, "/s")
+    yield Row("… eight of `liquidation` with latency, through the stepper", stepped, draws, "/s")

@@ -180,6 +180,7 @@ class Stepper:
 
     def _ask(self, slot: AgentSlot, answer_of: Callable[[AgentSlot, Tick, Account], Any]) -> None:
         self.gateway.show_orders()
+        self.gateway.traffic.orders_changed = True  # as what it showed may have arrived by the next turn
         tick, account = self.views.tick(slot.index), self.views.account(slot.index)
         with self.guarding(slot):
             if (answer := answer_of(slot, tick, account)) is not None:

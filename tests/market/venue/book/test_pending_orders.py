@@ -3,7 +3,7 @@
 import re
 
 import latentalpha
-from latentalpha import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder
+from latentalpha import Agent, Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder
 from tests.books import Script, book_data, on_book, quote
 from tests.support import ROOT
 
@@ -50,3 +50,20 @@ def test_an_agent_with_too_many_orders_on_their_way_is_told_the_limit_and_stops_
     result = on_book(DATA, [floods, steady], {"agents.floods.latency": 6.0})
     assert "over 262,144 orders would be on their way" in result.agents["floods"].failure.message
     assert not result.agents["Script"].failure
+
+
+class Patient(Agent):
+    def on_tick(self, tick, account):
+        return None if account.pending else MarketOrder(1.0)
+
+
+def does_nothing(tick, account, orders):
+    pass
+
+
+def test_what_is_pending_does_not_depend_on_who_else_plays():
+    def traded(others):
+        result = latentalpha.run("book", overrides={"agents": [], "steps": 50}, agents=[Patient, *others])
+        return result.agents["Patient"].book.orders
+
+    assert traded([does_nothing]) == traded([]) >= 50

@@ -142,7 +142,9 @@ Orders: TypeAlias = Order | list[Order] | tuple[Order, ...]
 
 
 def not_an_order(thing: object) -> TypeError:
-    return TypeError(f"{thing!r:.80} is not an order; send a MarketOrder, a LimitOrder, an Amend or a Cancel")
+    return TypeError(
+        f"{thing!r:.80} is not an order; send a MarketOrder, LimitOrder, StopOrder, Amend or Cancel"
+    )
 
 
 def wrong_types(order: object) -> TypeError:

@@ -36,19 +36,21 @@ def hold_stop(book: ExchangeState, sent: Sent, time: float) -> bool:
     if held >= MOST_RESTING:
         expire_unarrived(book, sent, TOO_MANY_RESTING, time)
         return True
-    sent.kind, sent.price, sent.due, book.matcher.has_stops = STOP, limit, _HELD, True
+    sent.kind, sent.price, book.matcher.has_stops = STOP, limit, True
+    ends_gap = reason == IN_A_GAP and time >= book.matcher.next_time and _is_triggered(book, sent)
+    sent.due = _when_it_can_fill(book, time) if ends_gap else _HELD
     requeue(book, sent)
     return True
 
 
 @routine
 def trigger_stops(book: ExchangeState, time: float) -> None:
-    """After a new book. Nothing fills in a data gap, so the quote that ends one fills just after its time."""
+    """Make those due that a new book has triggered."""
     book.matcher.has_stops, has_triggered = False, False
     for place in range(book.cursor.queued):
         stop = book.queue[place]
         if stop.due == _HELD and _is_triggered(book, stop):
-            stop.due, has_triggered = time + 2 * book.terms.same_time if book.market.in_gap else time, True
+            stop.due, has_triggered = _when_it_can_fill(book, time), True
         book.matcher.has_stops |= stop.kind == STOP
     if has_triggered:
         _reorder_queue(book)
@@ -63,6 +65,12 @@ def remove_stops(book: ExchangeState, agent: int, order: int, kind: int, time: f
             expire_unarrived(book, stop, kind, time)
             stop.due = math.inf
     _reorder_queue(book)
+
+
+@formula
+def _when_it_can_fill(book: ExchangeState, time: float) -> float:
+    """Nothing fills in a data gap, so the quote that ends one fills a stop just after its own time."""
+    return time + 2 * book.terms.same_time if book.market.in_gap else time
 
 
 @formula

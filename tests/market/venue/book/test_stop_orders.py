@@ -45,11 +45,13 @@ def test_after_a_gap_in_the_data_it_fills_at_the_quote_that_ends_the_gap():
     rows += [quote(time, {40: 10}, {42: 10}) for time in (7.25, 8, 9, 10)]
     terms = {"instruments.B.longest_gap": 3, "instruments.B.lot": 1, "instruments.B.tick_size": 1}
     stops = {0: StopOrder(-2, 45, id=1, instrument="B"), 4: StopOrder(-1, 50, id=2, instrument="B")}
-    script, fills = played(stops | {5: MarketOrder(1, 3, "B")}, terms, {"A": DATA, "B": book_data(*rows)})
-    assert fills == [
-        (pytest.approx(7.25), 1, -2, 40, False, "B"),
-        (pytest.approx(7.25), 2, -1, 40, False, "B"),
-    ]
+    stops |= {
+        5: MarketOrder(1, 3, "B"),
+        7: StopOrder(-3, 45, id=4, instrument="B"),
+    }  # the last as the gap ends
+    script, fills = played(stops, terms | {"latency": 0.25}, {"A": DATA, "B": book_data(*rows)})
+    assert [fill[1:4] for fill in fills] == [(1, -2, 40), (2, -1, 40), (4, -3, 40)]
+    assert [fill[0] for fill in fills] == pytest.approx([7.25] * 3)
     assert script.rejected == [(3, 1, "a hole in the data")]
 
 

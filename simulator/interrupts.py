@@ -42,6 +42,12 @@ def uninterrupted() -> Iterator[None]:
             signal.raise_signal(number)
 
 
+def take_signals_back() -> None:
+    """Unseat the handler that polars installs, under which Ctrl-C does not end a wait for a lock."""
+    with uninterrupted():
+        pass
+
+
 def interrupt(thread: int, number: int = signal.SIGINT) -> None:
     """Send the main thread this signal, or raise `KeyboardInterrupt` in another when it next runs Python."""
     if thread != threading.main_thread().ident:

@@ -15,7 +15,7 @@ from market.support.errors import InputError
 from market.support.log import logger
 from market.support.numerics.cores import cores
 from simulator.errors import WorkerError
-from simulator.interrupts import interrupt
+from simulator.interrupts import interrupt, take_signals_back
 from simulator.orphans import follow_parent
 from simulator.workers.job import Job
 from simulator.workers.serialised_job import SerialisedJob, load_serialised, play_serialised, serialise
@@ -243,6 +243,7 @@ def open_workers(
         workers = Threads(most)
     else:
         workers = Processes(most)
+    take_signals_back()
     try:
         yield workers
     finally:

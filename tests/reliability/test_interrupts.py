@@ -40,6 +40,11 @@ def branching(tick, account, orders, state):
     if tick.time > 0.001:
         state[0] = fibonacci(80)
 
+def at_once(tick, account, orders):
+    print("begun")
+    while True:
+        pass
+
 def after_the_first_path(tick, account, orders, state, first=0.0):
     if tick.time and not state[0]:
         state[0] = tick.base_price
@@ -100,6 +105,12 @@ def test_it_yields_on_the_threads_of_a_comparison(write):
         2,
     )
     stopped(start_latentalpha("compare", *agent, *settings, env=UNBUFFERED), signal.SIGTERM)
+
+
+def test_it_yields_in_the_processes_of_a_backtest(write):
+    agent = ("--agent", f"{write('endless.py', ENDLESS)}:at_once")
+    flags = ("--data", "sample", "--flat", "--window", "10:00-10:01", "--workers", 2)
+    stopped(start_latentalpha("backtest", *agent, *flags, env=UNBUFFERED), signal.SIGINT)
 
 
 def test_it_yields_where_an_event_loop_is_already_running(write):

@@ -15,7 +15,7 @@ FURTHER_TRADING_KEYS = rf"instruments[.\[].*\.({'|'.join(TRADING_KEYS)})"
 
 def unused(given: Mapping[str, Any], pattern: str, reason: str) -> dict[str, str]:
     """Warn of the keys or flags that match `pattern`. One that is 0 or unset asks for nothing."""
-    names = [name for name, value in given.items() if value and re.fullmatch(pattern, name)]
+    names = [name for name, value in given.items() if re.fullmatch(pattern, name) and value]
     if not names:
         return {}
     subject = f"{names[0]} has" if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]} have"

@@ -10,7 +10,7 @@ import simulator
 from market import InputError, calibrate
 from simulator.reports.saved import write_report
 from tests.generated_days import JUMPY, SMOOTH, book_days, generated_days, led_days
-from tests.support import Listener, latentalpha, small_scenario
+from tests.support import Listener, latentalpha, small_scenario, wait_until
 
 MARKUP = "<img src=x onerror=alert(1)><b>"
 PAIR = "examples/pair.py:Pair"
@@ -60,7 +60,8 @@ def assert_draws_offline(browser, folder, titles):
     page = folder / "report.html"
     browser.get("about:blank")
     browser.get_log("performance")
-    browser.get(page.as_uri())
+    # A browser that has just started can still replace the page with its own first one.
+    wait_until(lambda: browser.get(page.as_uri()) or browser.current_url == page.as_uri())
     marks = "[...document.querySelectorAll('.chart')]"
     marks += ".map(c => c.querySelectorAll('.js-line, .point, .hm image').length)"
     counts = browser.execute_script(f"return {marks}")

@@ -3,10 +3,14 @@
 import math
 from typing import Any
 
-from market.support.numerics.jit import formula
+import numpy as np
+
+from market.support.numerics.jit import Floats, formula
 from market.ticks.prices import value_at
 from market.venue.exchange_terms import ExchangeTerms
+from market.venue.schedule import target_corners
 from market.venue.state import ExchangeState, Ledger, MarketState
+from market.venue.terms import Objective
 
 MOST_FILLS_APART = 1000  # that one book gives, price by price; after those, an order's prices make one fill
 
@@ -140,6 +144,11 @@ def most_events_at_once(exchange: ExchangeState) -> int:
 @formula
 def has_room_for_events(exchange: ExchangeState) -> bool:
     return exchange.gateway.traffic.events + most_events_at_once(exchange) <= len(exchange.gateway.events)
+
+
+def target_curve(objective: Objective, horizon: float) -> Floats:
+    """The target's corners as a row of times over a row of shares, which is how `value_at` takes them."""
+    return np.array(target_corners(objective, horizon)).T.copy()
 
 
 @formula

@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-import numpy as np
-from numpy.typing import NDArray
-
 from market.support.errors import InputError, check_count, check_number
 from market.venue.terms import Corners, Objective
 
@@ -23,11 +20,6 @@ def target_corners(objective: Objective, horizon: float) -> Corners:
     inner = [corner for corner in shares if corner[0] < horizon * (1 - 1e-12)]
     last = shares[min(len(inner), len(shares) - 1)][1]
     return tuple((time, share * objective.inventory) for time, share in (*inner, (float(horizon), last)))
-
-
-def target_curve(objective: Objective, horizon: float) -> NDArray[np.float64]:
-    """The target's corners as a row of times over a row of shares, which is how `value_at` takes them."""
-    return np.array(target_corners(objective, horizon)).T.copy()
 
 
 def volume_corners(expected_volume: Sequence[float], horizon: float, steps: int) -> Corners:

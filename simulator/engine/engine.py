@@ -21,7 +21,7 @@ from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks.joint import Chunk
 from market.venue.gateway import Gateway
-from market.venue.schedule import target_curve
+from market.venue.ledger import target_curve
 from market.venue.state import Ledger
 from simulator.engine import state
 from simulator.engine.loop import play

@@ -13,9 +13,9 @@ from market.support.numerics.records import Table
 from market.support.numerics.reference import by_reference
 from market.ticks.prices import value_at
 from market.venue.exchange_terms import ExchangeTerms
-from market.venue.ledger import mark, objective_of, settle_transient
+from market.venue.ledger import mark, objective_of, settle_transient, target_curve
 from market.venue.rates import close_out, fill, next_fill
-from market.venue.schedule import target_curve, volume_corners
+from market.venue.schedule import volume_corners
 from market.venue.state import Ledger, MarketState
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate
 from simulator.gym.episode_store import EpisodeData, EpisodeStore

@@ -15,7 +15,8 @@ from agents.policy.vectorised_jumps import follow_jumps, jump_filter
 from market.model.generator import draw_paths, path_state
 from market.support.numerics.jit import Floats, Integers, kernel
 from market.ticks.prices import blank_ticks
-from market.venue.schedule import target_curve, volume_corners
+from market.venue.ledger import target_curve
+from market.venue.schedule import volume_corners
 from market.venue.state import Ledger
 from market.venue.terms import has_limits
 from simulator.comparison.engines.compiled import CompiledEngine

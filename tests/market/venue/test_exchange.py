@@ -9,8 +9,8 @@ from market import Impact, Objective
 from market.venue.exchange import settle
 from market.venue.exchange_terms import exchange_terms
 from market.venue.gateway import Gateway
+from market.venue.ledger import target_curve
 from market.venue.rates import advance
-from market.venue.schedule import target_curve
 from market.venue.terms import Venue
 
 IMPACT = Impact(temporary=0.01, permanent=0.002, half_spread=0.05, fee=0.01)

@@ -62,7 +62,7 @@ class Clock(Record):
     time: float
     tick: int
     instrument: int  # the one that changed
-    is_row_only: bool
+    kind: int  # flags for a tick that not every agent is shown
     moved: int  # a bit for each instrument whose exchange has played since Python last looked
 
 
@@ -121,9 +121,8 @@ class Trader(Record):
     shown_flow: float
     latency: float  # of its feed and of its orders together
     watches: bool  # whether it needs its view
-    every_row: bool
+    ignores: int  # the flags of the ticks that it is not shown
     listens: bool  # whether it needs its events
-    all_instruments: bool  # whether it gets the ticks of all, or only of the primary one
     told: int  # how many of the events it has seen
     stopped: bool
     last_id: int

@@ -52,7 +52,8 @@ class Engine:
         target = target_curve(scenario.resolved_objective, scenario.horizon)
         self.gateway = Gateway(terms, count, target, names)
         self.gateway.traders["latency"] = [spec.round_trip for spec in scenario.agents]
-        self.gateway.traders["all_instruments"] = [spec.type not in BUILT_IN for spec in scenario.agents]
+        others = [state.OTHER_INSTRUMENT if spec.type in BUILT_IN else 0 for spec in scenario.agents]
+        self.gateway.traders["ignores"] = np.add(others, state.ROW_ONLY)
         self.gateway.primary.open(first_price)
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
         per_agent = (Route.dtype, LeaningState.dtype, Equity.dtype, np.dtype(("f8", (STATE_SIZE,))))
@@ -155,7 +156,9 @@ class Engine:
 
     def _watch(self, number: int, *, listens: bool, every_row: bool) -> None:
         trader, self.progress.shows = self.gateway.traders[number], True
-        trader.watches, trader.listens, trader.every_row = True, listens, every_row
+        trader.watches, trader.listens = True, listens
+        if every_row:
+            trader.ignores &= ~state.ROW_ONLY
 
     def _seat_function(self, number: int, agent: FunctionAgent, briefing: Briefing) -> None:
         from simulator.engine.compiled_function import CompiledFunction

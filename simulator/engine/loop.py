@@ -33,7 +33,7 @@ from market.venue.ledger import mark_to_market
 from market.venue.order_kinds import NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
 from market.venue.queue import enqueue, give_id, send
 from market.venue.rates import fill_to_tick, set_rate, show_quotes
-from market.venue.state import Clock, ExchangeState, Sent, Switch, Trader
+from market.venue.state import ExchangeState, Sent, Switch, Trader
 from simulator.engine import state
 from simulator.engine.profit import note_equity
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
@@ -72,7 +72,7 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
         _admit(on_book, with_orders, engine, True)
         if progress.best != state.NO_POLICY:
             _score(engine, tick)
-        if progress.tracks_equity and not clock.is_row_only:
+        if progress.tracks_equity and not clock.kind & state.ROW_ONLY:
             _track_equity(with_instruments, engine)
         if clock.time >= engine.record_times[engine.path.records]:
             _record(with_instruments, engine, tick)
@@ -106,9 +106,9 @@ def _play_market(
     if on_book is None:
         if not fill_to_tick(with_orders, exchange, tick):
             return False
-        cursor.tick = tick + 1
+        cursor.tick, clock.kind = tick + 1, 0
     else:
-        clock.is_row_only = is_row_only(exchange.source, tick)
+        clock.kind = state.ROW_ONLY if is_row_only(exchange.source, tick) else 0
     if with_instruments is None:
         if on_book is None:
             return True
@@ -117,8 +117,8 @@ def _play_market(
         return has_room
     changed = exchange.gateway.changed[tick]
     clock.instrument, exchange.gateway.instruments[0].next_event = abs(changed), math.inf
-    if changed or on_book is None:
-        clock.is_row_only = changed < 0
+    if changed:
+        clock.kind = state.OTHER_INSTRUMENT + (state.ROW_ONLY if changed < 0 else 0)
     if on_book is not None:
         exchange.gateway.instruments[0].next_event = next_event(exchange)
     elif not changed:
@@ -127,22 +127,8 @@ def _play_market(
 
 
 @formula
-def sees(trader: Trader, is_row_only: bool, of_another_instrument: bool) -> bool:
-    """Whether the agent is shown such a tick."""
-    sees_row = trader.every_row or not is_row_only
-    return bool(sees_row and (trader.all_instruments or not of_another_instrument))
-
-
-@formula
-def _sees(clock: Clock, trader: Trader) -> bool:
-    return sees(trader, clock.is_row_only, clock.instrument != 0)
-
-
-@formula
 def _pause_reason(on_book: Switch, exchange: ExchangeState) -> int:
-    clock, traffic = exchange.gateway.clock, exchange.gateway.traffic
-    reason = state.TURNS + (state.ROW_ONLY if clock.is_row_only else 0)
-    reason += state.OTHER_INSTRUMENT if clock.instrument else 0
+    traffic, reason = exchange.gateway.traffic, state.TURNS + exchange.gateway.clock.kind
     if on_book is not None and (traffic.orders_changed or traffic.on_the_way):
         traffic.orders_changed = traffic.on_the_way > 0  # as those will have changed by the next tick
         return reason + state.ORDERS_CHANGED
@@ -153,7 +139,7 @@ def _pause_reason(on_book: Switch, exchange: ExchangeState) -> int:
 def _show(on_book: Switch, exchange: ExchangeState, tick: int) -> None:
     traders = exchange.gateway.traders
     for agent in range(len(traders)):
-        if traders[agent].watches and _sees(exchange.gateway.clock, traders[agent]):
+        if traders[agent].watches and not traders[agent].ignores & exchange.gateway.clock.kind:
             _show_market(exchange, traders[agent], tick)
             if on_book is None:
                 show_quotes(exchange, agent, tick)
@@ -177,7 +163,7 @@ def _act(on_book: Switch, with_orders: Switch, engine: EngineState, tick: int) -
     gateway = engine.exchange.gateway
     for agent in range(engine.progress.agent, len(engine.seats)):
         seat, trader = engine.seats[agent], gateway.traders[agent]
-        if seat.kind == state.IN_PYTHON or not _sees(gateway.clock, trader):
+        if seat.kind == state.IN_PYTHON or trader.ignores & gateway.clock.kind:
             continue
         if with_orders is not None and seat.kind == state.BY_FUNCTION:
             if not trader.stopped and not _call_function(engine, agent, tick):
@@ -292,7 +278,7 @@ def _route(on_book: Switch, engine: EngineState) -> bool:
     book, clock, asks = engine.exchange, engine.exchange.gateway.clock, False
     for agent in range(len(engine.routes)):
         route = engine.routes[agent]
-        acts = route.has_rate and _sees(clock, book.gateway.traders[agent])
+        acts = route.has_rate and not book.gateway.traders[agent].ignores & clock.kind
         if acts and clock.time < book.terms.horizon and follow_rate(book, agent, route):
             if route.router in (CROSSING, IMMEDIATE):
                 route_crossing(book, agent, route)

@@ -11,7 +11,7 @@ from market.support.numerics.records import Record, Table
 from market.venue.state import ExchangeState, Ledger
 from simulator.engine.profit import Equity
 
-# Why the loop returned. The three flags may be added to `TURNS`.
+# Why the loop returned. The three flags may be added to `TURNS`, and the first two are kinds of tick.
 DONE, NO_ROOM, POLICIES, FAULT, ROUTERS, TURNS = 0, 1, 2, 3, 4, 8
 ROW_ONLY, OTHER_INSTRUMENT, ORDERS_CHANGED = 1, 2, 4
 # The kinds of agent. The loop does nothing for the first.

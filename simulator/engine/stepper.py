@@ -20,9 +20,8 @@ from market.venue.events import Account, Fill, Tick
 from market.venue.orders import Order
 from market.venue.state import Event
 from simulator.engine.engine import NO_TICK, Engine
-from simulator.engine.loop import sees
 from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate
-from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, OTHER_INSTRUMENT, POLICIES, ROW_ONLY, TURNS
+from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, POLICIES, TURNS
 from simulator.engine.views import Views, read_ledger, read_tick
 from simulator.scenario.setup import Setup
 
@@ -86,12 +85,12 @@ class Stepper:
         remote = [slot for slot in slots if hasattr(type(slot.agent), "_announce_remotely")]
         calls = [(slot, slot.agent._announce_remotely) for slot in remote]
         calls += [(slot, slot.on_tick) for slot in slots]
-        traders, views = self.gateway.traders, self.views
+        ignores, views = self.gateway.traders["ignores"], self.views
         self._turns = [
             [
                 (slot, on_tick, views.traders[slot.index], views.ledgers[0][slot.index])
                 for slot, on_tick in calls
-                if sees(traders[slot.index], bool(kind & ROW_ONLY), bool(kind & OTHER_INSTRUMENT))
+                if not ignores[slot.index] & kind
             ]
             for kind in range(ORDERS_CHANGED)
         ]

@@ -67,7 +67,7 @@ class Gateway:
 
     def send(self, agent: int, answer: Any, time: float) -> None:
         """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
-        traffic, kind, count = self.traffic, type(answer), self.traffic.sent
+        kind, count = type(answer), (traffic := self.traffic).sent
         orders = answer if kind is list or kind is tuple else (answer,)
         if count + traffic.on_the_way + len(orders) > self._capacity:
             self._make_room(len(orders))

@@ -1,23 +1,21 @@
-"""One path, played by one setup: its agents are started, and given their turns on the asyncio loop."""
+"""One path, played by one setup: its agents are started, and are awaited on the asyncio loop."""
 
 import asyncio
-from collections.abc import AsyncIterable, Callable, Iterable, Sequence
-from inspect import isawaitable
+import types
+from collections.abc import AsyncIterable, Callable, Generator, Iterable, Iterator, Sequence
 from time import perf_counter
+from typing import Any
 
 from agents.functions.signature import sends_orders
 from agents.order_replay import BACK, LOST
-from agents.routing.follower import forecast_of
 from market.model.definition import MarketModel
-from market.support.errors import LARGEST_RATE
 from market.ticks.joint import Chunk
 from market.venue.terms import Impact
 from simulator.blocking import wait_for
 from simulator.engine.policies import why_in_python
 from simulator.engine.recorded import Chunks, Recorder
 from simulator.engine.recording import Recording
-from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, is_forgiven
-from simulator.engine.stepper import ORDER_TYPES
+from simulator.engine.slot import AgentSlot, Failure
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 
@@ -84,13 +82,13 @@ class Session:
                 await self._play_chunk(chunk)
         self.stepper.gateway.show_orders()
         for slot in self.slots:
-            slot.news.append(("on_end", self.stepper.views.account(slot.index)))
-            await self._tell(slot)
+            await self.stepper.tell(slot, "on_end", self.stepper.views.account(slot.index))
 
     def _open(self, price: float) -> None:
         self.recording = Recording(self._setup, price, self._recorders, self.on_failure)
         self.stepper, self.first_price = self.recording.stepper, price
         self.exchange, self.slots = self.stepper.exchange, self.stepper.slots
+        self.stepper.records_beliefs = self._record_beliefs
 
     def _is_compiled(self, spec: AgentSpec) -> bool:
         if (function := self._setup.strategy(spec)) and not sends_orders(function):
@@ -112,46 +110,11 @@ class Session:
             stop = clock.tick + batch
             while clock.tick < stop and not (deadline and perf_counter() > deadline):
                 self._take_from_outside()
-                await self._give_turns(clock.tick + 1 if self._outside else stop, deadline)
+                until = clock.tick + 1 if self._outside else stop
+                await _on_the_loop(self.stepper.decisions(until, deadline))
             slow = perf_counter() - started > _PAUSE_EVERY
             self._batch = max(batch // 4, 1) if slow else min(self._batch + 3 * batch, _LONGEST_BATCH)
             await asyncio.sleep(0)
-
-    async def _give_turns(self, stop: int, deadline: float | None) -> None:
-        """This is the hot path of agents in Python, and so keeps much in local names."""
-        stepper, record_beliefs, least, most = self.stepper, self._record_beliefs, -LARGEST_RATE, LARGEST_RATE
-        send, clock, on_book = stepper.send, stepper.gateway.clock, self.exchange.on_book
-        orders, forecasts = ORDER_TYPES if on_book else (), stepper.engine.routes["forecast"].data
-        for slot, on_tick, tick, account in stepper.decisions(stop, deadline):
-            if slot.news and not await self._tell(slot):
-                continue
-            try:
-                if (answer := on_tick(tick, account)) is not None:
-                    if type(answer) not in orders:
-                        if type(answer) is not float or not least <= answer <= most:
-                            answer = await answer if isawaitable(answer) else answer
-                            answer = stepper.checked(answer) if tick.time_left else None
-                        slot.may_be_routed = on_book
-                    if answer is not None and tick.time_left:
-                        send(slot.index, answer, tick.time)
-                if slot.may_be_routed:
-                    forecasts[slot.index] = forecast_of(slot.agent)
-            except AGENT_FAULTS as error:
-                if not is_forgiven(error, tick.time_left):
-                    stepper.stop(slot, error)
-                continue
-            if record_beliefs:
-                slot.record_belief(clock.tick)
-
-    async def _tell(self, slot: AgentSlot) -> bool:
-        """Pass its news on. Returns whether the agent is still playing."""
-        news, slot.news = slot.news, []
-        try:
-            for hook, event in () if slot.failure else news:
-                await slot.call(hook, event)
-        except AGENT_FAULTS as error:
-            self.stepper.stop(slot, error)
-        return not slot.failure
 
     def _take_from_outside(self) -> None:
         """Send the answers that came before the next tick, each at its own time."""
@@ -166,6 +129,12 @@ class Session:
                         (gateway.suspend if answer == LOST else gateway.resume)(slot.index)
                     elif (answer := self.stepper.checked(answer)) is not None:
                         gateway.send(slot.index, answer, time)
+
+
+@types.coroutine
+def _on_the_loop(decisions: Iterator[Any]) -> Generator[Any, Any, None]:
+    """Hand the event loop whatever the agents wait for."""
+    yield from decisions
 
 
 def brief_setup(scenario: Scenario) -> Setup:

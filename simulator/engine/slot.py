@@ -5,7 +5,6 @@ import numbers
 import traceback
 from asyncio import CancelledError, current_task
 from collections import deque
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,8 +51,7 @@ class AgentSlot:
         self.router: Any = None  # if it is the user's own
         self.compiled = self.may_be_routed = False
         self.given_belief: Floats | None = None  # of a compiled agent
-        self.on_tick: Callable[..., Any] = Agent().on_tick
-        self.news: list[tuple[str, object]] = []  # what it has yet to be told, with the name of the hook
+        self.on_tick: Any = None
         self.failure: Failure | None = None
         self.beliefs: Floats = np.empty((0, 0))  # a row for each tick of the present chunk
 

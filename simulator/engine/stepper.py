@@ -1,10 +1,11 @@
-"""Advances a market to each decision of an agent in Python, and takes the answers. It never waits.
+"""Plays a market and its agents up to each decision that is left to the caller. It needs no event loop.
 
 A session, `compare`, a backtest and the Gymnasium environment all play through it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from inspect import isawaitable
 from time import perf_counter
 from typing import Any
 
@@ -12,26 +13,27 @@ import numpy as np
 
 from agents.agent import Briefing
 from agents.functions.interpreted import FunctionAgent
-from agents.routing.follower import USERS_OWN
+from agents.routing.follower import USERS_OWN, forecast_of
 from agents.routing.loading import find_router
 from agents.routing.router import Intent
+from market.support.errors import LARGEST_RATE
 from market.support.numerics.records import Table
 from market.venue.events import Account, Fill, Tick
 from market.venue.orders import Order
 from market.venue.state import Event
 from simulator.engine.engine import NO_TICK, Engine
-from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate
+from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
 from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, POLICIES, TURNS
 from simulator.engine.views import Views, read_ledger, read_tick
 from simulator.scenario.setup import Setup
 
-ORDER_TYPES = frozenset((*Order.__args__, list, tuple))
-OnTick = Callable[[Tick, Account], Any]
-_Turn = tuple[AgentSlot, OnTick, memoryview, memoryview]  # with the bytes of its view and of its ledger
+_ORDER_TYPES = frozenset((*Order.__args__, list, tuple))
+# An agent's slot and number, what to call, and the bytes of its view and of its ledger.
+_Turn = tuple[AgentSlot, int, Callable[[Tick, Account], Any] | None, memoryview, memoryview]
 
 
 class Stepper:
-    """`seat` every agent and `begin`. Then `load` each chunk of ticks, and go through its `decisions`.
+    """`seat` the agents and `begin`. Then load each chunk into `engine`, and go through its `decisions`.
 
     `on_events` is lent the exchanges' events from time to time, and they must be used at once.
     """
@@ -53,13 +55,14 @@ class Stepper:
         self._turns: list[list[_Turn]] = []  # for each kind of tick
         self._listeners: list[int] = []
         self._regime_listeners: list[AgentSlot] = []
-        self._regime = -1
+        self._regime, self.records_beliefs = -1, False
+        self._order_types = _ORDER_TYPES if self.exchange.on_book else frozenset()
 
-    def seat(self, slot: AgentSlot, *, compiled: bool, agent: Any = None) -> Briefing:
-        """Make the scenario's agent, unless one is given. The caller briefs one that is not `compiled`."""
+    def seat(self, slot: AgentSlot, *, compiled: bool) -> Briefing:
+        """Make the scenario's agent. The caller briefs one that is not `compiled`."""
         spec = self._setup.scenario.agents[slot.index]
         briefing = self._setup.scenario.briefing(spec, self._first_price)
-        slot.take(agent or self._setup.make(spec))
+        slot.take(self._setup.make(spec))
         if isinstance(slot.agent, FunctionAgent):
             slot.agent.last_id = self.gateway.traders["last_id"][slot.index :]
         slot.compiled = compiled
@@ -88,7 +91,7 @@ class Stepper:
         ignores, views = self.gateway.traders["ignores"], self.views
         self._turns = [
             [
-                (slot, on_tick, views.traders[slot.index], views.ledgers[0][slot.index])
+                (slot, slot.index, on_tick, views.traders[slot.index], views.ledgers[0][slot.index])
                 for slot, on_tick in calls
                 if not ignores[slot.index] & kind
             ]
@@ -96,18 +99,18 @@ class Stepper:
         ]
         self.engine.prepare()
 
-    def decisions(
-        self, stop: int, deadline: float | None = None
-    ) -> Iterator[tuple[AgentSlot, OnTick, Tick, Account]]:
+    def decisions(self, stop: int, deadline: float | None = None) -> Iterator[Any]:
         """Play the loaded chunk up to the tick `stop`, or until a tick ends after the wall time `deadline`.
 
-        At each turn of an agent in Python, this yields what to call and what to give it. The slot's `news`
-        come first. Answers go to `send`, at any time before the first decision of the next tick is taken.
+        At each turn of a seat that has no agent, this yields its slot, tick and account. The answer goes to
+        `send` before the next tick. What an asynchronous agent waits for is yielded too, for an event loop.
         """
-        play, gateway, views, turns = self.engine.play, self.gateway, self.views, self._turns
+        # This is the hot path of agents in Python, and so is one function that keeps much in local names.
+        play, gateway, views, turns, send = self.engine.play, self.gateway, self.views, self._turns, self.send
         orders, pending, multiplier = gateway.orders, gateway.pending, self.exchange.terms.multiplier
         has_news, are_plain = bool(self._listeners or self._regime_listeners), views.are_plain
-        self.engine.progress.stop = stop
+        order_types, least, most = self._order_types, -LARGEST_RATE, LARGEST_RATE
+        forecasts, self.engine.progress.stop = self.engine.routes["forecast"].data, stop
         while reason := play():
             if reason < TURNS:
                 self._attend(reason)
@@ -116,29 +119,60 @@ class Stepper:
             if reason & ORDERS_CHANGED:
                 gateway.show_orders()
             if has_news:
-                self._post_news()
-            for slot, on_tick, trader, ledger in turns[reason % ORDERS_CHANGED]:
-                index = slot.index
-                if are_plain:  # as `views` would, with two calls fewer on the hot path
-                    inventory, cash, rate, displacement = read_ledger(ledger)
-                    cash *= multiplier
-                    account = Account(inventory, cash, rate, orders[index], displacement, pending[index])
-                    yield slot, on_tick, Tick(*read_tick(trader)), account
+                for slot, hook, event in self._news():
+                    yield from self.tell(slot, hook, event).__await__()
+            for slot, index, on_tick, trader, ledger in turns[reason % ORDERS_CHANGED]:
+                if are_plain:  # as `views` would, with two calls fewer
+                    tick, (inventory, cash, rate, moved) = Tick(*read_tick(trader)), read_ledger(ledger)
+                    account = Account(
+                        inventory, multiplier * cash, rate, orders[index], moved, pending[index]
+                    )
                 else:
-                    yield slot, on_tick, views.tick(index), views.account(index)
+                    tick, account = views.tick(index), views.account(index)
+                if on_tick is None:
+                    yield slot, tick, account
+                    continue
+                try:
+                    if (answer := on_tick(tick, account)) is not None:
+                        if type(answer) not in order_types:
+                            if type(answer) is not float or not least <= answer <= most:
+                                answer = yield from self._settled(answer, tick).__await__()
+                            slot.may_be_routed = bool(order_types)
+                        if answer is not None and tick.time_left:
+                            send(index, answer, tick.time)
+                    if slot.may_be_routed:
+                        forecasts[index] = forecast_of(slot.agent)
+                except AGENT_FAULTS as error:
+                    if not is_forgiven(error, tick.time_left):
+                        self.stop(slot, error)
+                    continue
+                if self.records_beliefs:
+                    slot.record_belief(gateway.clock.tick)
             if deadline and perf_counter() > deadline:
                 self.engine.progress.stop = gateway.clock.tick + 1
 
     def play(self, stop: int) -> None:
-        """Play up to that tick, where all agents are compiled and so there are no decisions."""
+        """Play up to that tick, where every seat has an agent and none waits."""
         list(self.decisions(stop))
+
+    async def tell(self, slot: AgentSlot, hook: str, event: object) -> None:
+        """It waits only if the agent's hook does."""
+        try:
+            if not slot.failure:
+                await slot.call(hook, event)
+        except AGENT_FAULTS as error:
+            self.stop(slot, error)
+
+    async def _settled(self, answer: Any, tick: Tick) -> Any:
+        answer = await answer if isawaitable(answer) else answer
+        return self.checked(answer) if tick.time_left else None
 
     def take_events(self) -> None:
         self.gateway.take_events(self._on_events)
 
     def checked(self, answer: Any) -> Any:
         """Return an agent's answer as `send` takes it, or None. This raises if it is no answer."""
-        return answer if self.exchange.on_book and type(answer) in ORDER_TYPES else as_rate(answer)
+        return answer if type(answer) in self._order_types else as_rate(answer)
 
     @contextmanager
     def guarding(self, slot: AgentSlot) -> Iterator[None]:
@@ -154,15 +188,14 @@ class Stepper:
         self.engine.prepare()
         self._on_failure(slot.name, failure)
 
-    def _post_news(self) -> None:
-        """Leave each agent what has happened since the last tick, with the name of the hook that takes it."""
+    def _news(self) -> Iterator[tuple[AgentSlot, str, object]]:
+        """Yield what has happened since the last tick, after its agent and the hook that takes it."""
         if self._listeners and self.views.has_new_events(self._listeners[0]):
             for index, event in self.views.new_events(self._listeners):
-                self.slots[index].news.append(("on_fill" if type(event) is Fill else "on_reject", event))
+                yield self.slots[index], "on_fill" if type(event) is Fill else "on_reject", event
         if self._regime_listeners and self.exchange.ticks.regime[self.gateway.clock.tick] != self._regime:
             self._regime = int(self.exchange.ticks.regime[self.gateway.clock.tick])
-            for slot in self._regime_listeners:
-                slot.news.append(("on_regime", self._regime + 1))
+            yield from ((slot, "on_regime", self._regime + 1) for slot in self._regime_listeners)
 
     def _attend(self, reason: int) -> None:
         """Do what the loop returned for, if that was not the turn of the agents in Python."""
@@ -203,6 +236,6 @@ class Stepper:
     def _route(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
         intent = Intent(*self.engine.routes[list(Intent.__struct_fields__)][slot.index].tolist())
         orders = slot.router.route(intent, tick, account)
-        if orders and type(orders) not in ORDER_TYPES:
+        if orders and type(orders) not in _ORDER_TYPES:
             raise ReportedError(f"its router returned {orders!r:.80}, and not an order, a list or None")
         return orders or None

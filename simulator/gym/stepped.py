@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from agents.agent import Agent
 from agents.control.responses import Responses
 from agents.policy.single import policy_for
 from market.support.numerics.jit import Floats
@@ -45,15 +44,14 @@ class SteppedEpisodes(Episodes):
             (scenario.impact, scenario.resolved_objective, scenario.horizon),
         )
         stepper = Stepper(Setup("", scenario, {}), market.first_price)
-        stepper.seat(stepper.slots[0], compiled=False, agent=Agent())
-        stepper.begin()
+        stepper.begin()  # with no agent in the seat, so that its decisions are left to the learner
         ledger, policy = Ledger.at(stepper.exchange.ledgers), policy_for(scenario.market, *terms)
         assert isinstance(market.ticks, Iterator)
         for ticks in market.ticks:
             assert isinstance(ticks, Ticks)
             stepper.engine.load(ticks, 0)
             best, displacement_gains = policy.follow(ticks), Responses(*terms).displacement_gains(ticks.time)
-            for row, (_, _, tick, _) in enumerate(stepper.decisions(len(ticks.time))):
+            for row, (_, tick, _) in enumerate(stepper.decisions(len(ticks.time))):
                 self._observe(
                     ledger, tick.base_price, best.net_excitation[row], best.belief[row], ticks.signals[row]
                 )

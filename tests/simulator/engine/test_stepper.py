@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import latentalpha
-from agents import Agent
 from market.ticks.prices import Ticks
 from simulator.engine.markets import generated
 from simulator.engine.stepper import Stepper
@@ -20,7 +19,6 @@ def opened(scenario, overrides):
     market = generated(setup.scenario, 0)
     stepper = Stepper(market.complete(setup), market.first_price)
     stepper.seat(stepper.slots[0], compiled=True)
-    stepper.seat(stepper.slots[1], compiled=False, agent=Agent())
     stepper.begin()
     return stepper, list(market.ticks)
 
@@ -31,7 +29,7 @@ def test_answers_given_to_it_trade_as_an_agents_do_in_run(scenario):
     stepper, chunks = opened(scenario, delays)
     for chunk in chunks:
         stepper.engine.load(chunk, 0)
-        for slot, _, tick, _ in stepper.decisions(len(chunk.time)):
+        for slot, tick, _ in stepper.decisions(len(chunk.time)):
             stepper.send(slot.index, -30.0, tick.time)
     alone = SHORT | delays | {"agents": SHORT["agents"][:1]}
     result = latentalpha.run(scenario, overrides=alone, agents={"mine": Listener(-30.0)})

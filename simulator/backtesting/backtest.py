@@ -129,7 +129,7 @@ def _backtest_scenario(
     if setup.scenario.data is None or (request.data is None and not setup.scenario.data.files):
         raise InputError("there are no days to trade", "Give --data FILE.")
     spec, options = setup.scenario.backtest or BacktestSpec(), None
-    needs_model = any(map(setup.uses_model, setup.scenario.agents))
+    is_new = setup.scenario.backtest is None or any(flags.values())  # and not a saved one, run again
     if request.model is not None:
         spec = replace(spec, regimes=None, refit_every=None)
     elif spec.regimes:
@@ -137,7 +137,7 @@ def _backtest_scenario(
         options = FitOptions(
             regimes=counts, interval=spec.interval, emission=spec.emission, seed=seed, workers=workers
         )
-    elif needs_model and (setup.scenario.backtest is None or any(flags.values())):
+    elif is_new and any(map(setup.uses_model, setup.scenario.agents)):
         cure = "Give --flat to trade your agent for profit, or --sell N or --buy N for an order. "
         cure += "For a scenario, give --regimes and --train-days, or --model."
         raise InputError("there is no model to trade", cure)

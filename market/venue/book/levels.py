@@ -63,6 +63,8 @@ def is_crossed(book: ExchangeState) -> bool:
 @formula
 def whole_lots(size: float, lot: float) -> float:
     """Rounded down. With a lot of 0, any size is whole."""
+    if lot == 1:  # as for most instruments, which then cost no division
+        return float(np.floor(size + 1e-6)) if size <= 1e15 else size
     return size if not lot or size > 1e15 * lot else _shares_in(float(np.floor(size / lot + 1e-6)), lot)
 
 

@@ -13,7 +13,7 @@ from market.ticks.prices import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
 from market.venue.order_kinds import NO_ID
 from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, Event, OrderTotals
-from simulator.engine.markouts import Markouts
+from simulator.engine.markouts import MarkedFill, Markouts
 from simulator.engine.profit import MARKOUT_SECONDS
 from simulator.scenario.schema import AgentSpec, Scenario
 
@@ -89,23 +89,24 @@ class BookTally:
     """
 
     def __init__(self, agents: int, horizon: float, steps: int, spans: Mapping[str, float] = {}) -> None:
-        self._sums, self._rejected = _FillSums.table((agents, 2)), np.zeros((agents, len(REASONS)), np.int64)
+        self._sums, self._rejected = _FillSums.table(2 * agents), np.zeros((agents, len(REASONS)), np.int64)
         self._moves = Markouts(agents, MOVE_STEPS * horizon / steps, horizon)
         self._markouts = {label: Markouts(agents, span, horizon) for label, span in spans.items()}
         self._horizon, self._price = float(horizon), 0.0
 
-    def add_events(self, events: Table[Event]) -> None:
-        """`events` must not change afterwards."""
-        if _add_events(self._sums, self._rejected, events, self._horizon):
+    def add_events(self, events: Table[Event], instrument: int = 0) -> None:
+        """Those of other instruments are left out."""
+        fills = MarkedFill.table(len(events))
+        if count := _add_events(self._sums, self._rejected, events, instrument, self._horizon, fills):
+            fills.resize(count, refcheck=False)  # as they may wait for long
             for markouts in (self._moves, *self._markouts.values()):
-                markouts.add_events(events)
+                markouts.add_fills(fills)
 
     def add_prices(self, ticks: Ticks) -> None:
         """`ticks` follow the last ones, and reach as far as the events so far."""
-        times, prices = np.append(-1.0, ticks.time), np.append(self._price, ticks.price)
         for markouts in (self._moves, *self._markouts.values()):
-            markouts.add_prices(times, prices)
-        self._price = ticks.price[-1]
+            markouts.add_prices(self._price, ticks.time, ticks.price)
+        self._price = float(ticks.price[-1])
 
     def figures(self, agent: int, totals: OrderTotals) -> BookFigures:
         crossed, rested = (_FillSums.at(self._sums, 2 * agent + made) for made in (0, 1))
@@ -143,16 +144,27 @@ def tally_for(scenario: Scenario) -> BookTally:
 
 
 @kernel
-def _add_events(sums: Table[_FillSums], rejected: Integers, events: Table[Event], horizon: float) -> bool:
-    """Returns whether any is a fill."""
-    has_fills = False
+def _add_events(
+    sums: Table[_FillSums],
+    rejected: Integers,
+    events: Table[Event],
+    instrument: int,
+    horizon: float,
+    fills: Table[MarkedFill],
+) -> int:
+    """Returns how many `fills` it wrote."""
+    count = 0
     for index in range(len(events)):
         event = events[index]
-        total, size = sums[event.agent, int(event.kind == MADE)], abs(event.quantity)
+        if event.instrument != instrument:
+            continue
         if event.kind >= 0:
             rejected[event.agent, event.kind] += 1
         elif event.kind != CANCELLED:
-            has_fills = True
+            fill, count = fills[count], count + 1
+            fill.time, fill.quantity, fill.base_price = event.time, event.quantity, event.base_price
+            fill.row = 2 * event.agent + (event.kind == MADE)
+            total, size = sums[fill.row], abs(event.quantity)
             total.shares += size
             total.earned += event.quantity * (event.base_price - event.price)
             total.waits += size * (event.time - event.since) if event.kind == MADE else 0.0
@@ -160,4 +172,4 @@ def _add_events(sums: Table[_FillSums], rejected: Integers, events: Table[Event]
             total.forced_by_band += size if event.id == NO_ID and event.time < horizon else 0.0
             if event.kind == BEYOND_DEPTH:
                 total.beyond_depth, total.beyond_depth_price = total.beyond_depth + size, event.price
-    return has_fills
+    return count

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from itertools import pairwise
 
 import numpy as np
 
-from market.support.numerics.jit import Integers, copied, kernel
+from market.support.numerics.jit import copied
 from market.support.numerics.records import Table, bytes_of
 from market.ticks.joint import Chunk
 from market.ticks.prices import Ticks
@@ -76,12 +75,8 @@ class Recording:
             return
         if self._recorders:
             self._events += bytes_of(events)
-        ordered, ends = copied(events), np.array([len(events)])
-        if len(self._tallies) > 1:
-            _sort_by_instrument(events, ordered, ends := np.zeros(len(self._tallies), np.int64))
-        for tally, (start, end) in zip(self._tallies, pairwise([0, *ends.tolist()]), strict=True):
-            if end > start:
-                tally.add_events(ordered[start:end])
+        for instrument, tally in enumerate(self._tallies):
+            tally.add_events(events, instrument)
 
     def _record(self, played: slice) -> None:
         primary, state, slots = self._gateway.primary, self._engine.state, self.stepper.slots
@@ -101,17 +96,3 @@ class Recording:
             recorded = recorded._replace(others=state.other_history[played].copy(), instruments=names)
         for record in self._recorders:
             record(recorded)
-
-
-@kernel
-def _sort_by_instrument(events: Table[Event], ordered: Table[Event], ends: Integers) -> None:
-    """A counting sort. `ends` starts at 0, and is left with where each instrument's events end."""
-    for index in range(len(events)):
-        ends[events[index].instrument] += 1
-    start = 0
-    for number in range(len(ends)):
-        ends[number], start = start, start + ends[number]
-    for index in range(len(events)):
-        number = events[index].instrument
-        ordered[ends[number]] = events[index]
-        ends[number] += 1

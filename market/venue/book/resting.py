@@ -153,28 +153,36 @@ def on_trade(book: ExchangeState, side: int, price: float, traded: float, time: 
     drop_done(book)
 
 
-@formula
-def _advance_queue_position(terms: ExchangeTerms, order: Resting, displayed: float) -> None:
-    """Shorten the queue ahead of an order, now that a new book displays this much at its price."""
-    if displayed < math.inf and not terms.always_last:
-        if terms.proportional and displayed < order.displayed < math.inf:
-            order.ahead *= displayed / order.displayed
-        order.ahead, order.displayed = min(order.ahead, displayed), displayed
-
-
 @routine
 def on_book_update(book: ExchangeState, time: float) -> None:
     """A new book shortens the queues, and fills the orders that its other side has reached."""
     book.matcher.first_event, is_open = book.gateway.traffic.events, not is_crossed(book)
+    lowest, highest = _prices_in_play(book)
     for index in range(book.matcher.resting):
         order = book.resting[index]
-        side = side_of(order)
-        _advance_queue_position(book.terms, order, displayed_at(book, side, order.price))
-        price, displayed = level_of(book, -side, 0)
-        if is_open and (not displayed or side * (price - order.price) <= book.terms.same_price):
+        if order.price < lowest if order.quantity > 0 else order.price > highest:
+            continue
+        side, displayed = side_of(order), displayed_at(book, side_of(order), order.price)
+        if displayed < math.inf and not book.terms.always_last:
+            if book.terms.proportional and displayed < order.displayed < math.inf:
+                order.ahead *= displayed / order.displayed
+            order.ahead, order.displayed = min(order.ahead, displayed), displayed
+        price, size = level_of(book, -side, 0)
+        if is_open and (not size or side * (price - order.price) <= book.terms.same_price):
             _fill_reached(book, order, time)
     if book.gateway.traffic.events > book.matcher.first_event:
         drop_done(book)
+
+
+@formula
+def _prices_in_play(book: ExchangeState) -> tuple[float, float]:
+    """A buy below the first, or a sell above the second, is neither in view nor reached by the other side."""
+    lowest, highest = math.inf, -math.inf
+    for level in range(book.source.levels):
+        for price, size in (level_of(book, 1, level), level_of(book, -1, level)):
+            if size > 0:
+                lowest, highest = min(lowest, price), max(highest, price)
+    return lowest - 2 * book.terms.same_price, highest + 2 * book.terms.same_price
 
 
 @routine

@@ -76,11 +76,8 @@ class Exchange:
             (Ledger.dtype, agents),
             (OrderTotals.dtype, agents),
         )
-        self.market, self.matcher, self.cursor = (
-            MarketState.at(market),
-            MatcherState.at(matcher),
-            state.Cursor.at(),
-        )
+        self.market, self.matcher = MarketState.at(market), MatcherState.at(matcher)
+        self.cursor = state.Cursor.at()
         self.market.half_spread, self.matcher.next_expiry = terms.half_spread, inf
         self.cursor.instrument, self.ticks = instrument, blank_ticks(0)
         resting = state.Resting.table(agents * MOST_RESTING if self.on_book else 0)

@@ -113,6 +113,7 @@ class BookTally:
         traded, counts = crossed.shares + rested.shares, self._rejected[agent].tolist()
         after_crossing, after_resting = self._moves.gains(agent, self._price)
         earned = crossed.earned + rested.earned
+        gains = {label: sum(each.gains(agent, self._price)) for label, each in self._markouts.items()}
         return BookFigures(
             orders=totals.sent,
             rested=totals.rested,
@@ -128,18 +129,13 @@ class BookTally:
             beyond_depth_price=crossed.beyond_depth_price if crossed.beyond_depth else None,
             ordered=totals.ordered,
             fill_rate=(traded - crossed.forced) / totals.ordered if totals.ordered else None,
-            markouts={
-                label: (earned + sum(markouts.gains(agent, self._price))) / traded
-                for label, markouts in self._markouts.items()
-                if traded
-            },
+            markouts={label: (earned + gain) / traded for label, gain in gains.items() if traded},
         )
 
 
 def tally_for(scenario: Scenario) -> BookTally:
-    spans, unit = {}, SECONDS[scenario.time_unit]
-    if scenario.is_for_profit:
-        spans = {f"{span:g}": span / unit for span in MARKOUT_SECONDS if span / unit < scenario.horizon}
+    unit, seconds = SECONDS[scenario.time_unit], MARKOUT_SECONDS if scenario.is_for_profit else ()
+    spans = {f"{span:g}": span / unit for span in seconds if span / unit < scenario.horizon}
     return BookTally(len(scenario.agents), scenario.horizon, scenario.steps, spans)
 
 

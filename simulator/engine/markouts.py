@@ -37,8 +37,7 @@ class Markouts:
     def add_prices(self, before: float, times: Floats, prices: Floats) -> None:
         """They reach as far as the fills so far. `before` is the price until the first of them."""
         done = [_add_gains(self._sums, part, self._span, before, times, prices) for part in self._waiting]
-        waiting = zip(self._waiting, done, strict=True)
-        self._waiting = [part[count:] for part, count in waiting if count < len(part)]
+        self._waiting = [part[n:] for part, n in zip(self._waiting, done, strict=True) if n < len(part)]
 
     def gains(self, agent: int, last_price: float) -> list[float]:
         """Return the sum for its other fills, and that for its fills while resting."""

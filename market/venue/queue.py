@@ -88,7 +88,7 @@ def spare_entry(exchange: ExchangeState) -> Sent:
     return exchange.queue[len(exchange.queue) - 1]
 
 
-@routine
+@formula
 def dequeue(exchange: ExchangeState) -> Sent:
     """Take out the first order, which holds until the queue next changes."""
     queue, place, child = exchange.queue, 0, 1

@@ -16,7 +16,7 @@ from agents.routing.crossing import route_crossing
 from agents.routing.follower import CROSSING, IMMEDIATE, USERS_OWN, follow_rate
 from agents.routing.passive import route_passive
 from market.support.errors import LARGEST_RATE
-from market.support.numerics.jit import formula, kernel, routine
+from market.support.numerics.jit import formula, kernel, out_of_line, routine
 from market.support.numerics.reference import call_at
 from market.venue.book.levels import level_of
 from market.venue.book.matching import match_to_tick, show_book
@@ -65,7 +65,8 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
             _admit(on_book, with_orders, engine, False)
             if clock.time < exchange.terms.horizon and not _act(on_book, with_orders, engine, tick):
                 return state.FAULT
-            _admit(on_book, with_orders, engine, False)
+            if with_orders is not None:  # only compiled agents send fast enough to need it inlined
+                _empty_outbox(on_book, engine, False)
             progress.stage = _RECORD
             if _route(on_book, engine):
                 return state.ROUTERS
@@ -226,10 +227,10 @@ def _set_rate(on_book: Switch, engine: EngineState, agent: int, rate: float) -> 
 @formula
 def _admit(on_book: Switch, with_orders: Switch, engine: EngineState, from_routers: bool) -> None:
     if with_orders is not None and engine.exchange.gateway.traffic.sent:
-        _empty_outbox(on_book, engine, from_routers)
+        _empty_outbox_out_of_line(on_book, engine, from_routers)
 
 
-@routine
+@formula
 def _empty_outbox(on_book: Switch, engine: EngineState, from_routers: bool) -> None:
     """Take in what has been sent, in that order."""
     exchange, gateway = engine.exchange, engine.exchange.gateway
@@ -248,6 +249,9 @@ def _empty_outbox(on_book: Switch, engine: EngineState, from_routers: bool) -> N
         elif sent.kind == SUSPEND:
             set_rate(exchange, sent.agent, 0.0)
     gateway.traffic.sent = 0
+
+
+_empty_outbox_out_of_line = out_of_line(_empty_outbox)
 
 
 @formula

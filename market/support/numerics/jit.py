@@ -5,6 +5,7 @@ In a kernel, only a constant index may be negative.
 
 from collections.abc import Callable
 from functools import wraps
+from types import FunctionType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -30,6 +31,11 @@ def formula(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """As `formula`, but too large or too seldom used to copy into each caller."""
     return _for_kernels(function, function, forceinline=False)  # or else it inherits its caller's
+
+
+def out_of_line(function: Function) -> Function:
+    """A formula as a routine, for callers that are not worth the time that compiling a copy takes."""
+    return routine(cast(Function, FunctionType(function.__code__, function.__globals__)))
 
 
 def summation(function: Function) -> Function:

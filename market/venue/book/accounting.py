@@ -26,7 +26,7 @@ def hold_until(book: ExchangeState, ledger: Ledger, time: float) -> None:
         charge_holding(terms, ledger, time, ledger.target + share * (target - ledger.target), 0.0)
 
 
-@routine
+@formula
 def settle_match(
     book: ExchangeState,
     kind: int,

@@ -172,7 +172,7 @@ def _best_rival(book: ExchangeState, agent: int, side: int) -> int:
     return -1
 
 
-@routine
+@formula
 def take(
     book: ExchangeState, agent: int, order: int, side: int, left: float, limit: float, lot: float, time: float
 ) -> float:
@@ -183,8 +183,7 @@ def take(
         return left
     while left > terms.same_size:
         level, price, size = _first_available(book, agent, side, level, lot)
-        from_rival = False
-        index = _best_rival(book, agent, side)
+        index, from_rival = _best_rival(book, agent, side), False
         if index >= 0:
             rival = book.resting[index]
             if abs(rival.price - price) <= terms.same_price:

@@ -2,7 +2,7 @@
 
 import math
 
-from market.support.numerics.jit import formula, routine
+from market.support.numerics.jit import formula, out_of_line, routine
 from market.venue.book.accounting import hold_until, settle_match, spare_room, within_limit_price
 from market.venue.book.arrivals import take
 from market.venue.book.levels import level_of, whole_lots
@@ -13,6 +13,8 @@ from market.venue.limits import hard_room, most_after_a_gap, room
 from market.venue.order_kinds import KEEP_BAND, NO_ID
 from market.venue.queue import enqueue, spare_entry, write_order
 from market.venue.state import BEYOND_DEPTH, ExchangeState, Ledger
+
+_take = out_of_line(take)
 
 
 @formula
@@ -48,7 +50,7 @@ def keep_within_band(book: ExchangeState, agent: int, quantity: float, time: flo
         return
     most = whole_lots(room(terms, book.market, ledger, side), terms.lot)
     size = min(math.ceil(size / terms.lot - 1e-6) * terms.lot, most)
-    take(book, agent, NO_ID, side, size, side * math.inf, terms.lot, time)
+    _take(book, agent, NO_ID, side, size, side * math.inf, terms.lot, time)
     if spare_room(book, agent, side) < -terms.same_size:
         remove_all(book, agent, PAST_A_LIMIT, time)
 
@@ -63,7 +65,7 @@ def close_position(book: ExchangeState, agent: int, time: float) -> None:
     terms, ledger = book.terms, book.ledgers[agent]
     side = -1 if ledger.inventory > 0 else 1
     size = min(abs(ledger.inventory), hard_room(terms, book.market, ledger, side))
-    left = take(book, agent, NO_ID, side, size, side * math.inf, 0.0, time)
+    left = _take(book, agent, NO_ID, side, size, side * math.inf, 0.0, time)
     if not left:
         return
     last = level_of(book, -side, 0)[0]

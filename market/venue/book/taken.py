@@ -41,7 +41,7 @@ def available(book: ExchangeState, agent: int, side: int, level: int) -> float:
     return max(left, 0.0)
 
 
-@routine
+@formula
 def note_taken(book: ExchangeState, agent: int, side: int, price: float, size: float, time: float) -> None:
     row = _list_of(book, agent, side)
     entries, (place, is_listed) = book.taken, _find(book, row, side, price)

@@ -17,9 +17,9 @@ from market.venue.book.reasons import MOST_RESTING
 from market.venue.exchange import Exchange
 from market.venue.exchange_terms import ExchangeTerms, exchange_terms
 from market.venue.ledger import most_events_at_once
-from market.venue.order_kinds import NO_ID, RATE, RESUME, SUSPEND, UNKNOWN, UNNAMED
+from market.venue.order_kinds import ABSENT, NO_ID, RATE, RESUME, SUSPEND, UNKNOWN, UNNAMED
 from market.venue.orders import LimitOrder, PendingOrder, not_an_order, wrong_types
-from market.venue.packing import PACKERS, SENT_BYTES, add_pending, add_resting
+from market.venue.packing import PACKERS, RESTING_BYTES, SENT_BYTES, add_pending, read_resting
 from market.venue.queue import send
 from market.venue.state import Clock, Event, ExchangeState, GatewayState, Instrument, Sent, Trader, Traffic
 from market.venue.terms import Impact, Objective, Venue
@@ -67,20 +67,23 @@ class Gateway:
 
     def send(self, agent: int, answer: Any, time: float) -> None:
         """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
-        kind, count = type(answer), (traffic := self.traffic).sent
-        orders = answer if kind is list or kind is tuple else (answer,)
-        if count + traffic.on_the_way + len(orders) > self._capacity:
-            self._make_room(len(orders))
+        kind, sent = type(order := answer), (traffic := self.traffic).sent
+        count = len(answer) if (is_several := kind is list or kind is tuple) else 1
+        if sent + traffic.on_the_way + count > self._capacity:
+            self._make_room(count)
         try:
-            for order in orders:
-                if kind is float:
-                    _pack_rate(self._outbox, count * SENT_BYTES, time, order, agent, RATE)
-                else:
-                    PACKERS[type(order)](order, self._outbox, count * SENT_BYTES, agent, time, self._numbers)
-                count += 1
+            if kind is float:
+                _pack_rate(self._outbox, sent * SENT_BYTES, time, answer, agent, RATE)
+            elif not is_several:
+                PACKERS[kind](order, self._outbox, sent * SENT_BYTES, agent, time, self._numbers)
+            else:
+                at = sent * SENT_BYTES
+                for order in answer:
+                    PACKERS[type(order)](order, self._outbox, at, agent, time, self._numbers)
+                    at += SENT_BYTES
         except (KeyError, struct.error) as error:
             raise (not_an_order if isinstance(error, KeyError) else wrong_types)(order) from None
-        traffic.sent = count
+        traffic.sent = sent + count
 
     def suspend(self, agent: int) -> None:
         """From then on its rate is 0 and its orders expire, until it is resumed."""
@@ -94,11 +97,16 @@ class Gateway:
         send(self.state, agent, RESUME, 0.0, 0.0, NO_ID)
 
     def show_orders(self) -> None:
-        """Both lists go by instrument."""
-        self.orders[:] = self.pending[:] = self._no_orders
+        """Both lists go by instrument. This may run at every tick, so it spares each call that it can."""
+        orders = self.orders
+        orders[:] = self.pending[:] = self._no_orders
         for exchange, name, resting in self._books:
-            if count := exchange.matcher.resting:
-                add_resting(self.orders, resting, count, name)
+            at, end = 0, exchange.matcher.resting * RESTING_BYTES
+            while at < end:
+                quantity, price, life, agent, order, post_only = read_resting(resting, at)
+                life = life if life < ABSENT else None
+                orders[agent] += (LimitOrder(quantity, price, order, False, post_only != 0, life, name),)
+                at += RESTING_BYTES
             if count := exchange.cursor.queued:
                 add_pending(self.pending, bytes_of(exchange.state.queue), count, name)
 

@@ -6,13 +6,11 @@ from operator import itemgetter
 
 from market.venue import order_kinds as kinds
 from market.venue.order_kinds import ABSENT, NO_ID, OrderField, OrderKind
-from market.venue.orders import LimitOrder, PendingOrder
+from market.venue.orders import PendingOrder
 from market.venue.state import Resting, Sent
 
-SENT_BYTES, _RESTING_BYTES = Sent.dtype.itemsize, Resting.dtype.itemsize
-_read_resting = Resting.packing(
-    ["quantity", "price", "expires_after", "agent", "id", "post_only"]
-).unpack_from
+SENT_BYTES, RESTING_BYTES = Sent.dtype.itemsize, Resting.dtype.itemsize
+read_resting = Resting.packing(["quantity", "price", "expires_after", "agent", "id", "post_only"]).unpack_from
 _read_sent = Sent.packing(["quantity", "price", "agent", "id", "kind", "number"]).unpack_from
 
 
@@ -40,20 +38,10 @@ def _stored_value(field: OrderField) -> str:
 PACKERS = {kind.order_class: _packer(code, kind) for code, kind in enumerate(kinds.ORDER_KINDS)}
 
 
-def add_resting(
-    orders: list[tuple[LimitOrder, ...]], records: memoryview, count: int, name: str | None
-) -> None:
-    """Add one instrument's resting orders to those of their agents."""
-    for at in range(0, count * _RESTING_BYTES, _RESTING_BYTES):
-        quantity, price, life, agent, order, post_only = _read_resting(records, at)
-        life = life if life < ABSENT else None
-        orders[agent] += (LimitOrder(quantity, price, order, False, post_only != 0, life, name),)
-
-
 def add_pending(
     pending: list[tuple[PendingOrder, ...]], queue: memoryview, count: int, name: str | None
 ) -> None:
-    """Add those in one instrument's queue likewise, in the order of sending."""
+    """Add the orders in one instrument's queue to those of their agents, in the order of sending."""
     by_agent: dict[int, list[PendingOrder]] = {}
     records = (_read_sent(queue, at) for at in range(0, count * SENT_BYTES, SENT_BYTES))
     for quantity, price, agent, order, kind, _ in sorted(records, key=itemgetter(-1)):

@@ -48,9 +48,8 @@ class Gateway:
         self.primary, self.names = self.exchanges[0], tuple(names)
         self._numbers: dict[str | None, int] = defaultdict(lambda: UNKNOWN, {None: UNNAMED})
         self._numbers.update((name, number) for number, name in enumerate(names))
-        self._limit = _MOST_ON_THE_WAY if self.primary.on_book else sys.maxsize
+        self._events_taken, self._limit = 0, _MOST_ON_THE_WAY if self.primary.on_book else sys.maxsize
         self._resize(1024 + 4 * agents)
-        self._events_taken = 0
         books = zip_longest(self.exchanges, names) if self.primary.on_book else ()
         self._books = [(book, name, bytes_of(book.state.resting)) for book, name in books]
         self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
@@ -98,14 +97,13 @@ class Gateway:
 
     def show_orders(self) -> None:
         """Both lists go by instrument. This may run at every tick, so it spares each call that it can."""
-        orders = self.orders
-        orders[:] = self.pending[:] = self._no_orders
+        self.orders[:] = self.pending[:] = self._no_orders
         for exchange, name, resting in self._books:
             at, end = 0, exchange.matcher.resting * RESTING_BYTES
             while at < end:
                 quantity, price, life, agent, order, post_only = read_resting(resting, at)
                 life = life if life < ABSENT else None
-                orders[agent] += (LimitOrder(quantity, price, order, False, post_only != 0, life, name),)
+                self.orders[agent] += (LimitOrder(quantity, price, order, False, post_only != 0, life, name),)
                 at += RESTING_BYTES
             if count := exchange.cursor.queued:
                 add_pending(self.pending, bytes_of(exchange.state.queue), count, name)

@@ -153,6 +153,15 @@ def on_trade(book: ExchangeState, side: int, price: float, traded: float, time: 
     drop_done(book)
 
 
+@formula
+def _advance_queue_position(terms: ExchangeTerms, order: Resting, displayed: float) -> None:
+    """Shorten the queue ahead of an order, now that a new book displays this much at its price."""
+    if displayed < math.inf and not terms.always_last:
+        if terms.proportional and displayed < order.displayed < math.inf:
+            order.ahead *= displayed / order.displayed
+        order.ahead, order.displayed = min(order.ahead, displayed), displayed
+
+
 @routine
 def on_book_update(book: ExchangeState, time: float) -> None:
     """A new book shortens the queues, and fills the orders that its other side has reached."""
@@ -162,13 +171,10 @@ def on_book_update(book: ExchangeState, time: float) -> None:
         order = book.resting[index]
         if order.price < lowest if order.quantity > 0 else order.price > highest:
             continue
-        side, displayed = side_of(order), displayed_at(book, side_of(order), order.price)
-        if displayed < math.inf and not book.terms.always_last:
-            if book.terms.proportional and displayed < order.displayed < math.inf:
-                order.ahead *= displayed / order.displayed
-            order.ahead, order.displayed = min(order.ahead, displayed), displayed
-        price, size = level_of(book, -side, 0)
-        if is_open and (not size or side * (price - order.price) <= book.terms.same_price):
+        side = side_of(order)
+        _advance_queue_position(book.terms, order, displayed_at(book, side, order.price))
+        price, displayed = level_of(book, -side, 0)
+        if is_open and (not displayed or side * (price - order.price) <= book.terms.same_price):
             _fill_reached(book, order, time)
     if book.gateway.traffic.events > book.matcher.first_event:
         drop_done(book)

@@ -26,6 +26,24 @@ _QUIET = logging.getLogger("latentalpha.mqtt")
 _QUIET.disabled = True  # a lost connection is reported here, once
 
 
+class _Client(aiomqtt.Client):
+    """aiomqtt watches a socket one turn of the loop late, and prints a traceback if it has closed by then."""
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        self._loop.call_soon_threadsafe(self._write_when_ready, client, sock)
+
+    def _write_when_ready(self, paho: Any, sock: Any) -> None:
+        if sock.fileno() >= 0:
+            self._loop.add_writer(sock.fileno(), self._write, paho)
+
+    def _write(self, paho: Any) -> None:
+        try:
+            paho.loop_write()
+        except Exception as error:  # the connection is lost, and the link makes a new one
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
+
+
 class Link:
     def __init__(
         self, address: Address, topics: Sequence[str], receive: Callable[[str, bytes], None]
@@ -105,7 +123,7 @@ class Link:
                 if not item.retain:  # one that the broker kept from before we came is stale
                     receive(item.topic.value, bytes(item.payload))
 
-        return aiomqtt.Client(
+        return _Client(
             self.address.host,
             self.address.port,
             identifier=f"latentalpha-{secrets.token_hex(5)}",

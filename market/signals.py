@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from market.support.errors import InputError, check_count, check_number, located
 
 MOST_SIGNALS = 8
+BOOK_IMBALANCE, ORDER_FLOW, RETURN = "book_imbalance", "order_flow", "return"
 
 
 class Signal(Struct, frozen=True, kw_only=True):

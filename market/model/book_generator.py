@@ -7,8 +7,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from market.model.definition import MarketModel
-from market.model.randomness import STREAM, exponential, seed_stream, uniform
 from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
+from market.support.numerics.randomness import STREAM, exponential, seed_stream, uniform
 from market.ticks.book import (
     ASK,
     ASK_SIZE,

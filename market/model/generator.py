@@ -18,10 +18,11 @@ from market.model.dynamics import (
     intensities,
     prepare_transition,
 )
-from market.model.randomness import STREAM, exponential, normal, seed_stream, uniform
 from market.support.numerics.jit import Floats, Integers, Record, Records, formula, kernel, record_type
+from market.support.numerics.randomness import STREAM, exponential, normal, seed_stream, uniform
 from market.support.numerics.reference import by_reference
 from market.ticks.prices import CHUNK, Ticks, blank_ticks, clock_time
+from market.ticks.regimes import enter_regime, script_of
 from market.venue.terms import Corners
 
 # Separate streams keep a path's regimes the same when its noise or its clock changes.
@@ -44,7 +45,7 @@ class PathState(NamedTuple):
 
 
 def path_state(model: MarketModel, horizon: float, steps: int) -> PathState:
-    script = np.array([(time, regime - 1) for time, regime in model.regime_path], float).reshape(-1, 2)
+    script = script_of(model.regime_path)
     streams = np.zeros(_SIGNALS + bool(model.signals), STREAM)
     dynamics = dynamics_of(model)
     position = np.zeros(1, _POSITION)
@@ -219,17 +220,6 @@ def _run_to_jump(
 
 @formula
 def _enter_regime(state: PathState, weights: Floats, total: float) -> None:
-    """Take the script's next regime, or draw one by its positive weight; then fix when it ends."""
-    at, script, stream = state.position[0], state.script, state.streams[_SWITCHES]
-    if len(script):
-        at.regime = int(script[at.script_line, 1])
-        at.script_line += 1
-        at.next_switch = script[at.script_line, 0] if at.script_line < len(script) else math.inf
-        return
-    mark = uniform(stream) * total
-    for j in range(len(weights)):
-        if weights[j] > 0 and mark >= 0:
-            at.regime = j
-            mark -= weights[j]
-    leaving = -state.model.generator[at.regime, at.regime]
-    at.next_switch = at.time + exponential(stream) / leaving if leaving > 0 else math.inf
+    enter_regime(
+        state.position[0], state.script, state.model.generator, state.streams[_SWITCHES], weights, total
+    )

@@ -14,7 +14,7 @@ from market.model.definition import SECONDS, MarketModel, TimeUnit
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, Integers, Record, formula, kernel, record_type
 from market.support.numerics.reference import by_reference
-from market.ticks.prices import CHUNK, UNKNOWN_REGIME, Ticks, clock_time, empty_columns, empty_ticks
+from market.ticks.prices import CHUNK, UNKNOWN_REGIME, Ticks, clock_time, empty_columns, empty_ticks, jumps_in
 
 _LONGEST = 2**62
 _MERGE = record_type(
@@ -197,13 +197,6 @@ def length_of(horizon: float, steps: int, unit: TimeUnit) -> int:
 
 
 def count_jumps(model: MarketModel, spans: Floats, moves: Floats) -> Integers:
-    """Under a pure-jump model any rise is one up jump, and any fall one down jump.
-
-    With a diffusion too, a move beyond three of its deviations is the nearest whole number of jumps.
-    """
     if not model.has_jumps:
         return np.zeros(len(moves), np.int64)
-    if not model.volatility:
-        return np.sign(moves).astype(np.int64)
-    stands_out = np.abs(moves) > 3 * model.volatility * np.sqrt(spans)
-    return np.where(stands_out, np.rint(moves / model.jump_size).clip(-1000, 1000), 0).astype(np.int64)
+    return np.asarray(jumps_in(model.jump_size, model.volatility, spans, moves), np.int64)

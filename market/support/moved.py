@@ -74,7 +74,7 @@ MOVED = {
     "market.model_file": "market.model.file",
     "market.output": "market.support.files.output",
     "market.plugins": "market.support.plugins",
-    "market.randomness": "market.model.randomness",
+    "market.randomness": "market.support.numerics.randomness",
     "market.sketch": "market.support.numerics.downsampling",
     "market.spool": "market.support.files.spool",
     "market.terms": "market.venue.terms",

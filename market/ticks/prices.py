@@ -1,6 +1,6 @@
 """One instrument's ticks: its prices, and what traded between them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,18 @@ def empty_columns(count: int, length: int) -> list[Floats]:
 def clock_time(step: int, steps: int, horizon: float) -> float:
     """k·T/steps, and exactly T at the end."""
     return step * horizon / steps if step < steps else horizon
+
+
+@formula
+def jumps_in(jump_size: float, volatility: float, span: Any, move: Any) -> Any:
+    """Under a pure-jump model any rise is one up jump, and any fall one down jump.
+
+    With a diffusion too, a move beyond three of its deviations is the nearest whole number of jumps.
+    """
+    if not volatility:
+        return np.sign(move)
+    count = np.minimum(np.maximum(np.rint(move / jump_size), -1000.0), 1000.0)
+    return count * (np.abs(move) > 3 * volatility * np.sqrt(span))
 
 
 @formula

@@ -12,12 +12,12 @@ import polars as pl
 
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData, latest_opening
-from market.signals import Signal
+from market.signals import BOOK_IMBALANCE, ORDER_FLOW, RETURN, Signal
 from market.support.errors import InputError, check_choice
 from market.support.numerics.jit import Floats, Integers, kernel
+from market.ticks.order_flow import FLOW_SUMS, flow_after_trade
 from market.venue.terms import BASIS_POINTS
 
-BOOK_IMBALANCE, ORDER_FLOW, RETURN = "book_imbalance", "order_flow", "return"
 _NEEDS = {
     BOOK_IMBALANCE: ({"bid_size", "ask_size"}, "the sizes of the best quotes"),
     ORDER_FLOW: ({"flow"}, "trades with sides, or with quotes to sign them by"),
@@ -26,7 +26,6 @@ _FAR = 10  # deviations
 _NEVER = 2**63 - 1
 _LONGEST_HOLD = 1e8  # seconds
 _LONGEST_MOVE = 600.0  # seconds: a change of price over a longer gap is no recent move
-_USUAL_VOLUME_DECAY = 1 / 1800  # per second
 
 
 class Steps(NamedTuple):
@@ -182,7 +181,7 @@ class DerivedSteps:
     def __init__(self, signal: Signal, start: int) -> None:
         self._signal, self._mean = signal, signal.mean or 0.0
         self._value, self._was_known = 0.0, False
-        self._sums, self._last_trade = np.zeros(4), start
+        self._sums, self._last_trade = np.zeros(FLOW_SUMS), start
         self._price, self._last_row = 0.0, start
 
     def of(self, rows: pl.DataFrame) -> Steps:
@@ -232,11 +231,5 @@ def _fade_moves(spans: Floats, decay: float, sums: Floats, moves: Floats) -> Non
 
 @kernel
 def _fade_flow(spans: Floats, sizes: Floats, flows: Floats, decay: float, sums: Floats, out: Floats) -> None:
-    """Faded flow, over the faded volume plus what that has usually been. So it lies between −1 and 1."""
-    flow, volume, usual, count = sums[0], sums[1], sums[2], sums[3]
     for row in range(len(spans)):
-        fade, slow = math.exp(-decay * spans[row]), math.exp(-_USUAL_VOLUME_DECAY * spans[row])
-        flow, volume = flow * fade + flows[row], volume * fade + sizes[row]
-        usual, count = usual * slow + volume, count * slow + 1
-        out[row] = flow / (volume + usual / count)
-    sums[0], sums[1], sums[2], sums[3] = flow, volume, usual, count
+        out[row] = flow_after_trade(sums, decay, spans[row], sizes[row], flows[row])

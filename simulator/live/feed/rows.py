@@ -12,15 +12,12 @@ from market.data.notes import Notes
 from market.data.options import SECOND
 from market.data.rows.cleaning import Cleaner
 from market.data.signals.values import (
-    BOOK_IMBALANCE,
-    ORDER_FLOW,
-    RETURN,
     DerivedSteps,
     SignalReader,
     kind_of_signal,
     observed_steps,
 )
-from market.signals import Signal
+from market.signals import BOOK_IMBALANCE, ORDER_FLOW, RETURN, Signal
 from market.support.files.csv_files import as_text_cell
 from market.support.files.spool import Spool
 from simulator.live.feed.messages import Quote

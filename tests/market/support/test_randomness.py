@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from market.model.randomness import STREAM, bits, exponential, normal, seed_stream, uniform
+from market.support.numerics.randomness import STREAM, bits, exponential, normal, seed_stream, uniform
 
 
 @numba.njit

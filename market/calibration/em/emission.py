@@ -10,8 +10,27 @@ from market.calibration.samples import Samples
 from market.support.numerics.jit import Floats, Integers
 
 
-class Emission(ABC):
-    """Parameters are an array [regime, column], with rates per interval."""
+class EmSteps(ABC):
+    """All that one run of EM needs. Parameters are an array [regime, column]."""
+
+    units: Floats  # a typical size for each column
+    bounds: tuple[Floats, Floats]
+
+    @abstractmethod
+    def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
+        """Take the E-step."""
+
+    @abstractmethod
+    def improve(self, statistics: Floats, parameters: Floats, *, thorough: bool) -> Floats:
+        """Take the M-step, to parameters that are no worse. `thorough` also looks far away."""
+
+    def constrained(self, prior: Floats, transition: Floats) -> tuple[Floats, Floats]:
+        """Return the nearest chain of regimes that is allowed."""
+        return prior, transition
+
+
+class Emission(EmSteps):
+    """A model of the price. Its rates are per interval."""
 
     name: ClassVar[str]
     regime_keys: ClassVar[tuple[str, ...]]  # those of a `Regime` that are fitted
@@ -20,8 +39,6 @@ class Emission(ABC):
     fits_prior: ClassVar[bool] = True
 
     symbols: Integers  # for each interval, its row of `log_likelihoods`
-    units: Floats  # a typical size for each column
-    bounds: tuple[Floats, Floats]
 
     def __init__(self, samples: Samples) -> None:
         self.samples = samples
@@ -31,15 +48,7 @@ class Emission(ABC):
         """Return them by symbol and regime."""
 
     @abstractmethod
-    def expect(self, parameters: Floats, prior: Floats, transition: Floats) -> Expectation:
-        """Take the E-step."""
-
-    @abstractmethod
     def expected_log_likelihood(self, statistics: Floats, parameters: Floats) -> float: ...
-
-    @abstractmethod
-    def improve(self, statistics: Floats, parameters: Floats, *, thorough: bool) -> Floats:
-        """Take the M-step, to parameters that are no worse. `thorough` also looks far away."""
 
     @abstractmethod
     def first_guess(self) -> Floats:
@@ -72,10 +81,6 @@ class Emission(ABC):
     @abstractmethod
     def move_shares(self, parameters: Floats, filtered: Floats, edges: Floats) -> Floats:
         """Return the share of moves that the model expects between each pair of edges."""
-
-    def constrained(self, prior: Floats, transition: Floats) -> tuple[Floats, Floats]:
-        """Return the nearest chain of regimes that is allowed."""
-        return prior, transition
 
     def completed(self, parameters: Floats, prior: Floats, transition: Floats) -> Floats:
         """Return a finished run's parameters, with any that the likelihood does not determine."""

@@ -1,4 +1,4 @@
-"""The EM skeleton that both emissions share."""
+"""The EM skeleton that all emissions share."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from market.calibration.em.emission import Emission
+from market.calibration.em.emission import EmSteps
 from market.calibration.em.inference import Expectation
 from market.support.numerics.jit import Floats
 
@@ -35,7 +35,7 @@ class EmState(Struct, frozen=True):
 class EmRun:
     """EM from one starting point. It can be continued, and `history` never falls."""
 
-    def __init__(self, emission: Emission, start: Hmm) -> None:
+    def __init__(self, emission: EmSteps, start: Hmm) -> None:
         self._emission, self._stride = emission, 4.0
         self.hmm, self.iterations, self.converged = self._allowed(*start), 0, False
         self.history: list[float] = []

@@ -1,0 +1,1 @@
+"""The other traders of a reactive book: their recorded steps, and how those are played again."""

@@ -1,5 +1,6 @@
 """The parts of the past that say most about an order that starts at a given time."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 
@@ -58,6 +59,15 @@ class History:
         if self._is_enough(latest):
             return latest
         return everything if self._is_enough(everything) else []
+
+    def ever_more_hours(self) -> Iterator[tuple[str, list[Stretch]]]:
+        """Yield the order's own hours on earlier days, the hour about those, and all hours, each named."""
+        if self.same_hours:
+            yield "the same hours", self._usable(self.same_hours)
+            if margin := (self._fit_length - self._length) // 2:
+                wider = [Stretch(start - margin, end + margin) for start, end in self.same_hours]
+                yield "the hour about the same time", self._usable(wider)
+        yield "all hours", self.trading
 
     def _is_enough(self, stretches: list[Stretch]) -> bool:
         """A price that stands still says something only if it does so for half of the order's length."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.control.table import DISPLACEMENT, DRIFTLESS, ControlTable, D, control_table, cubic, locate
-from market.support.numerics.jit import Floats, kernel
+from market.support.numerics.jit import Floats, formula, kernel
 from market.support.numerics.reference import by_reference
 from market.venue.terms import Impact, Objective
 
@@ -14,14 +14,14 @@ class Responses:
     def __init__(
         self, impact: Impact, objective: Objective, horizon: float, *, marginal: bool = False
     ) -> None:
-        self._table = by_reference(control_table(DRIFTLESS, impact, objective, horizon, marginal=marginal))
+        self.table = by_reference(control_table(DRIFTLESS, impact, objective, horizon, marginal=marginal))
         self._is_displaced = bool(impact.transient)
 
     def displacement_gains(self, times: Floats) -> Floats:
         """Returns K₂ at each time. It is 0 at the horizon of an agent that must end flat."""
         gains = np.zeros(times.shape)
         if self._is_displaced:
-            _displacement_gains(self._table, times.ravel(), gains.ravel())
+            _displacement_gains(self.table, times.ravel(), gains.ravel())
         return gains
 
     def to_displacement(self, time: float, displacement: float) -> float:
@@ -37,16 +37,21 @@ class Responses:
 
         That is the weight of the drift then in h₁. Without transient impact it is D(τ − s)/D(τ).
         """
-        _still_held(self._table, ahead, float(time_left), held := np.empty(len(ahead)))
+        _still_held(self.table, ahead, float(time_left), held := np.empty(len(ahead)))
         return held
+
+
+@formula
+def displacement_gain(table: ControlTable, time: float) -> float:
+    cell, x = locate(table, table.horizon - time)
+    d = cubic(cell, D, x)
+    return cubic(cell, DISPLACEMENT, x) / d if d > 0 else 0.0
 
 
 @kernel
 def _displacement_gains(table: ControlTable, times: Floats, gains: Floats) -> None:
     for row in range(len(times)):
-        cell, x = locate(table, table.horizon - times[row])
-        d = cubic(cell, D, x)
-        gains[row] = cubic(cell, DISPLACEMENT, x) / d if d > 0 else 0.0
+        gains[row] = displacement_gain(table, times[row])
 
 
 @kernel

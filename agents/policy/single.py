@@ -10,6 +10,7 @@ from agents.control.table import ControlTable, control_table
 from agents.filtering.filter import Filter
 from agents.filtering.steps import FilterState, filter_state, observe, reset_filter
 from agents.filtering.weights import regime_count
+from agents.policy.stepping import FIRST_BELIEF, GAIN, TARGET_RATE, AtTick, Stepping, Turn
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats, direct, formula, kernel
 from market.support.numerics.reference import by_reference
@@ -79,6 +80,15 @@ class Policy:
         _follow(self._state, self._table, self._told, by_reference(ticks), by_reference(out))
         return out
 
+    def stepping(self, at: AtTick) -> Stepping:
+        return Stepping(_step, at, _Parts(self._state, self._table, self._told))
+
+
+class _Parts(NamedTuple):
+    state: FilterState
+    table: ControlTable
+    told: bool
+
 
 class CustomPolicy:
     """As `Policy`, under a custom model, which only the interpreter can run."""
@@ -139,6 +149,27 @@ def _follow(state: FilterState, table: ControlTable, told: bool, ticks: Ticks, o
         out.inventory_gain[row], out.target_rate[row] = advice_for(
             table, times[row], prices[row], out.belief[row], count, out.net_excitation[row], state.signals
         )
+
+
+@kernel
+def _step(turn: Turn) -> int:
+    state, ticks, row, out = turn.terms.state, turn.at.ticks, turn.at.clock.tick, turn.at.out
+    time, price, count, belief = (
+        ticks.time[row],
+        ticks.price[row],
+        regime_count(state.weights),
+        state.weights.belief,
+    )
+    _show_signals(state.signals, ticks.signals, row)
+    excitation = _believe(
+        state, time, price, ticks.jumps[row], ticks.regime[row] if turn.terms.told else UNTOLD
+    )
+    out[GAIN], out[TARGET_RATE] = advice_for(
+        turn.terms.table, time, price, belief, count, excitation, state.signals
+    )
+    for j in range(count):
+        out[FIRST_BELIEF + j] = belief[j]
+    return 0
 
 
 @formula

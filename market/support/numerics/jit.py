@@ -22,6 +22,8 @@ Record: TypeAlias = Any  # one element of such an array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_callbacks: dict[object, tuple[Any, Any]] = {}
+
 
 def formula(function: Function) -> Function:
     """A small function that is compiled into the kernels that call it. From Python it runs as written."""
@@ -61,6 +63,16 @@ def vector_kernel(function: Function) -> Function:
 def direct(function: Function, *example: object) -> Function:
     """The kernel for arguments typed exactly like `example`, which spares looking at them on every call."""
     return cast(Function, cast(Any, function).compiled_for(example))
+
+
+def address_of(function: Any, argument: object) -> int:
+    """The address of a kernel as a C function of such a reference, for `call_at` in another kernel."""
+    if (key := (function, kind_of(argument))) not in _callbacks:
+        options = options_for(allocates=False) | KERNEL_OPTIONS
+        _callbacks.setdefault(
+            key, cached_kernel(function.body, (argument,), options, vectorises=False, for_c=True)
+        )
+    return int(_callbacks[key][0])
 
 
 def record_type(floats: str, integers: str = "") -> np.dtype[np.void]:

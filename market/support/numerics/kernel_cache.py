@@ -26,9 +26,18 @@ _CACHE_ROOM = 64 * 2**20
 
 
 def cached_kernel(
-    function: Any, arguments: tuple[object, ...], options: dict[str, Any], *, vectorises: bool
+    function: Any,
+    arguments: tuple[object, ...],
+    options: dict[str, Any],
+    *,
+    vectorises: bool,
+    for_c: bool = False,
 ) -> tuple[Any, Any]:
-    """Returns the machine code for such arguments, and its dispatcher, which must be kept for as long."""
+    """Returns the machine code for such arguments, and its dispatcher, which must be kept for as long.
+
+    With `for_c`, the code is the address of a C function that returns an integer.
+    """
+    load_or_compile = _load_or_compile_for_c if for_c else _load_or_compile
     types = tuple(map(numba.typeof, arguments))
     # Numba alone would keep a stale kernel when a formula that it calls changes in another file. It also
     # numbers a function's cache files, and two processes can give one number to different types.
@@ -36,7 +45,7 @@ def cached_kernel(
     variant.__qualname__ += "_" + digest(repr(types), *_field_names(arguments), *_sources(function, set()))
     with compiler_lock, setting("LOOP_VECTORIZE", vectorises), without_collecting():
         try:
-            return _load_or_compile(variant, types, options, _cache_folder())
+            return load_or_compile(variant, types, options, _cache_folder())
         except NumbaError:
             raise
         except Exception:  # a power cut can leave the cache's files empty, cut short or full of zeros
@@ -45,8 +54,8 @@ def cached_kernel(
         with suppress(OSError):
             for file in Path(_cache_folder()).rglob(f"*{variant.__qualname__}*"):
                 file.unlink(missing_ok=True)
-            return _load_or_compile(variant, types, options, _cache_folder())
-        return _load_or_compile(variant, types, options, "")
+            return load_or_compile(variant, types, options, _cache_folder())
+        return load_or_compile(variant, types, options, "")
 
 
 def digest(*parts: str) -> str:
@@ -59,6 +68,14 @@ def _load_or_compile(
     with setting("CACHE_DIR", folder):
         dispatcher = numba.njit(cache=bool(folder), nogil=True, no_cfunc_wrapper=True, **options)(function)
     return entry_point(dispatcher, types), dispatcher
+
+
+def _load_or_compile_for_c(
+    function: Any, types: tuple[Any, ...], options: dict[str, Any], folder: str
+) -> tuple[Any, Any]:
+    with setting("CACHE_DIR", folder):
+        callback = numba.cfunc(numba.int64(*types), cache=bool(folder), **options)(function)
+    return callback.address, callback
 
 
 def _field_names(value: object) -> Iterator[str]:

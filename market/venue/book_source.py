@@ -66,6 +66,23 @@ def displayed_level(source: BookSource, side: int, level: int, updates_ago: int)
 
 
 @formula
+def display_level(source: BookSource, side: int, price: float, size: float) -> None:
+    """A reactive book writes its best quotes into the row of the tick that is being played."""
+    column = BID if side > 0 else ASK
+    source.rows[source.position.row, column], source.rows[source.position.row, column + 1] = price, size
+
+
+@formula
+def display_tick(source: BookSource, tick: int) -> None:
+    source.position.row = tick
+
+
+@formula
+def describe_tick(source: BookSource, tick: int, mid: float, row_only: bool) -> None:
+    source.quoted_mid[tick], source.row_only[tick] = mid, row_only
+
+
+@formula
 def last_update_time(source: BookSource) -> float:
     return float(source.rows[source.position.row, columns.ROW_TIME])
 

@@ -18,6 +18,7 @@ from market.venue.book.taken import MOST_OUT_OF_VIEW
 from market.venue.book_source import empty_source, load_rows
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import objective_of
+from market.venue.reactive.market import ReactiveMarket
 from market.venue.state import ExchangeState, GatewayState, Ledger, MarketState, MatcherState, OrderTotals
 
 
@@ -66,7 +67,14 @@ def settle(ledgers: Any, price: Any, terms: ExchangeTerms) -> tuple[Any, Breakdo
 
 
 class Exchange:
-    def __init__(self, gateway: GatewayState, instrument: int, terms: ExchangeTerms, target: Floats) -> None:
+    def __init__(
+        self,
+        gateway: GatewayState,
+        instrument: int,
+        terms: ExchangeTerms,
+        target: Floats,
+        reactive: ReactiveMarket | None,
+    ) -> None:
         self.terms, self.on_book = terms, terms.on_book
         # All that changes during a path is in one block, so that one copy starts the next path.
         agents = len(gateway.traders)
@@ -82,7 +90,9 @@ class Exchange:
         self.cursor.instrument, self.ticks = instrument, blank_ticks(0)
         resting = state.Resting.table(agents * MOST_RESTING if self.on_book else 0)
         records = (self.market, self.matcher, self.cursor, self.ledgers, self.totals, resting)
-        self.state = by_reference(ExchangeState(terms, gateway, *records, target, self.ticks, empty_source()))
+        self.state = by_reference(
+            ExchangeState(terms, gateway, *records, target, self.ticks, empty_source(), reactive=reactive)
+        )
         self._is_open = False
 
     def open(self, price: float) -> None:

@@ -18,13 +18,14 @@ class ExchangeTerms:
         self, impact: Impact, objective: Objective, venue: Venue, clock: Timing, sharing: int
     ) -> None:
         """`sharing` is the number of agents in a shared market, or else 0."""
-        self.on_book, self.shared, self.crowd = venue.kind == "book", sharing > 0, max(sharing, 1)
+        self.on_book, self.shared, self.crowd = venue.kind != "rate", sharing > 0, max(sharing, 1)
+        self.reacts = venue.kind == "reactive"
         self.horizon, steps, unit_seconds = clock
         self.step = self.horizon / steps
         # Orders that are due this near a tick arrive with it. On a book that is under a nanosecond in a day.
         self.same_time = (1e-14 if self.on_book else SAME_TIME) * self.horizon
 
-        self.temporary, self.permanent = impact.temporary, impact.permanent
+        self.temporary, self.permanent = impact.temporary, 0.0 if self.reacts else impact.permanent
         self.transient, self.resilience = impact.transient or 0.0, impact.resilience or 0.0
         self.quoted = impact.half_spread == "quoted"
         self.half_spread = 0.0 if self.quoted else float(impact.half_spread)
@@ -50,7 +51,8 @@ class ExchangeTerms:
         self.watch_only = self.on_book and not venue.lot  # a book that has no lot refuses every order
         self.tick_size, self.lot = (venue.tick_size or 1.0, venue.lot or 1.0) if self.on_book else (0.0, 0.0)
         self.same_price, self.same_size = 1e-3 * self.tick_size, 1e-6 * self.lot
-        self.always_last, self.proportional = venue.queue == "last", venue.queue == "proportional"
+        queue = "proportional" if self.reacts else venue.queue
+        self.always_last, self.proportional = queue == "last", queue == "proportional"
         self.memory = _MEMORY_SECONDS / unit_seconds  # how long a price out of view keeps what was taken
 
 

@@ -21,6 +21,7 @@ from market.venue.order_kinds import ABSENT, NO_ID, RATE, RESUME, SUSPEND, UNKNO
 from market.venue.orders import LimitOrder, PendingOrder, not_an_order, wrong_types
 from market.venue.packing import PACKERS, RESTING_BYTES, SENT_BYTES, add_pending, read_resting
 from market.venue.queue import send
+from market.venue.reactive.market import ReactiveMarket
 from market.venue.state import Clock, Event, ExchangeState, GatewayState, Instrument, Sent, Trader, Traffic
 from market.venue.terms import Impact, Objective, Venue
 
@@ -34,14 +35,19 @@ class Gateway:
     """It has an exchange for each instrument. They share its clock, outbox, ids and list of events."""
 
     def __init__(
-        self, terms: Sequence[ExchangeTerms], agents: int, target: Floats, names: Sequence[str] = ()
+        self,
+        terms: Sequence[ExchangeTerms],
+        agents: int,
+        target: Floats,
+        names: Sequence[str] = (),
+        reactive: ReactiveMarket | None = None,
     ) -> None:
         """`target` is that of the primary instrument, and no other has one."""
         self.clock, self.traffic, self.traders = Clock.at(), Traffic.at(), Trader.table(agents)
         events, instruments = Event.table(_FIRST_EVENTS + 4 * agents), Instrument.table(len(terms))
         self.state = by_reference(GatewayState(self.clock, self.traffic, self.traders, events, instruments))
         self.exchanges = [
-            Exchange(self.state, number, own_terms, np.zeros_like(target) if number else target)
+            Exchange(self.state, number, own_terms, np.zeros_like(target) if number else target, reactive)
             for number, own_terms in enumerate(terms)
         ]
         self.state.instruments["address"] = [int(cast(int, exchange.state)) for exchange in self.exchanges]

@@ -8,6 +8,7 @@ import numpy as np
 from market.support.numerics.jit import Floats, formula
 from market.ticks.prices import value_at
 from market.venue.exchange_terms import ExchangeTerms
+from market.venue.reactive.market import ReactiveMarket
 from market.venue.schedule import target_corners
 from market.venue.state import ExchangeState, Ledger, MarketState
 from market.venue.terms import Objective
@@ -143,7 +144,15 @@ def most_events_at_once(exchange: ExchangeState) -> int:
 
 @formula
 def has_room_for_events(exchange: ExchangeState) -> bool:
-    return exchange.gateway.traffic.events + most_events_at_once(exchange) <= len(exchange.gateway.events)
+    coming, gateway = most_events_at_once(exchange), exchange.gateway
+    return gateway.traffic.events + coming <= len(gateway.events) and _has_tape(exchange.reactive, coming)
+
+
+@formula
+def _has_tape(reactive: ReactiveMarket | None, rows: int) -> bool:
+    if reactive is None:
+        return True
+    return not len(reactive.tape) or reactive.place.taped + rows <= len(reactive.tape)
 
 
 def target_curve(objective: Objective, horizon: float) -> Floats:

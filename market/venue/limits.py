@@ -32,6 +32,8 @@ def room_at_price(
     """
     if not terms.has_limit_price:
         return math.inf
+    if terms.reacts:  # nothing is charged on top of its prices
+        return math.inf if side * (terms.limit_price - price) >= -terms.same_price else 0.0
     moved = max(side * ledger.permanent_move, 0.0) + max(side * ledger.displacement, 0.0)
     slack = side * (terms.limit_price - price) - moved
     impact = (terms.permanent + terms.transient) / 2 + further_impact

@@ -10,6 +10,7 @@ from market.ticks.prices import Ticks
 from market.venue.book_source import BookSource
 from market.venue.events import Tick
 from market.venue.exchange_terms import ExchangeTerms
+from market.venue.reactive.market import ReactiveMarket
 
 # A compile-time switch is True or None. Code under `if switch is not None` is compiled only if it is True.
 Switch = bool | None
@@ -247,3 +248,4 @@ class ExchangeState(NamedTuple):
     taken: Table[Taken] = Taken.table((0, 0))  # [a side of an agent, or of all if shared; entry]
     taken_counts: Integers = np.empty(0, np.int64)  # of the entries in use
     depletion: Floats = np.empty((0, 0))  # [side, level]: what recorded trades have taken since the last book
+    reactive: ReactiveMarket | None = None  # a compile-time switch, and the market that the book is then of

@@ -9,11 +9,12 @@ from msgspec.structs import force_setattr
 
 from market.support.errors import InputError, check_choice, check_number
 
-VenueKind: TypeAlias = Literal["rate", "book"]
+VenueKind: TypeAlias = Literal["rate", "book", "reactive"]
 QueueRule: TypeAlias = Literal["displayed", "proportional", "last"]
 Corners: TypeAlias = tuple[tuple[float, float], ...]
 """Pairs of a time and a value, joined by straight lines. The last value holds from then on."""
 BASIS_POINTS = 1e4  # in a whole
+_MOST_HIDDEN = 0.9  # of the volume
 
 
 def check_fee_bps(place: str, value: float | None, least: float = -math.inf) -> None:
@@ -68,14 +69,15 @@ class Venue(Struct, frozen=True, kw_only=True):
     """Where trades happen. This is the `[venue]` table of a scenario, and docs/book.md describes it.
 
     Attributes:
-        kind: "rate" fills a rate by formula, and "book" matches orders against a book. The other keys, apart
-            from `multiplier`, apply only to a book.
+        kind: "rate" fills a rate by formula, "book" matches orders against a book, and "reactive" against a
+            generated book that reacts to them. The other keys, apart from `multiplier`, apply only to a book.
         tick_size: The step between the prices that a limit order may have. By default it is read from the
             data.
         lot: The step between the quantities that an order may have. By default it is read from the data.
         maker_fee: The fee paid on each share of a resting order, in price. It is negative for a rebate.
             Orders that trade at once pay `impact.fee`.
-        level_size: The usual number of shares at each level of a generated book. A replay ignores it.
+        level_size: The usual number of shares at each level of a generated book. A replay ignores it, and
+            so does a reactive book that is fitted to data.
         queue: Where a resting order stands at its price. Under "displayed", which None stands for, it is
             behind what was displayed when it came, and others cancel from behind it. Under "proportional",
             they cancel from ahead and behind in proportion. Under "last" it never reaches the front.
@@ -84,6 +86,9 @@ class Venue(Struct, frozen=True, kw_only=True):
         multiplier: The currency that one unit of price is worth on one contract, such as 50 for an E-mini
             future. It scales cash, costs and penalties. `maker_fee` and `impact.fee` are then in currency for
             one contract. None means 1.
+        hidden_flow: On a reactive book, the fraction of the volume that a hidden trader takes in each of the
+            market's regimes. It is positive for a buyer and negative for a seller. None means that there is
+            no such trader.
 
     Raises:
         InputError: A value is out of its range.
@@ -97,6 +102,7 @@ class Venue(Struct, frozen=True, kw_only=True):
     queue: QueueRule | None = None
     maker_fee_bps: float | None = None
     multiplier: float | None = None
+    hidden_flow: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, get_args(VenueKind))
@@ -107,6 +113,12 @@ class Venue(Struct, frozen=True, kw_only=True):
         for key in ("tick_size", "lot", "level_size", "multiplier"):
             if (value := getattr(self, key)) is not None:
                 check_number(key, value, positive=True)
+        for number, share in enumerate(self.hidden_flow or (), 1):
+            if not abs(share) <= _MOST_HIDDEN:
+                cure = f"Give from −{_MOST_HIDDEN} to {_MOST_HIDDEN}, such as 0.1 for a buyer of a tenth."
+                raise InputError(
+                    f"{share:g} is not a share of the volume", cure, place=f"hidden_flow.{number}"
+                )
 
 
 class Objective(Struct, frozen=True, kw_only=True):

@@ -43,7 +43,9 @@ def settle_match(
     hold_until(book, ledger, time)
     fee = maker_fee(terms, price) if kind == MADE else taker_fee(terms, price)
     paid = settle_fill(ledger, q, price, book.market.price, 0.0, terms.permanent * net, fee)
-    if terms.transient:
+    if terms.reacts:  # its prices hold the impact, so the displacement is only the model's estimate of it
+        ledger.displacement += terms.transient * net
+    elif terms.transient:
         paid += settle_transient(terms, ledger, 0.0, q, net)
     book.totals[agent].turnover += abs(q * price)
     ledger.inventory = without_rounding(terms, ledger.inventory)

@@ -7,7 +7,8 @@ from market.support.numerics.jit import formula, routine
 from market.venue import order_kinds as kinds
 from market.venue.book import reasons
 from market.venue.book.accounting import hold_until, settle_match, spare_room, within_limit_price
-from market.venue.book.levels import is_crossed, is_off_grid, level_of, whole_lots
+from market.venue.book.levels import displayed_at, is_crossed, is_off_grid, level_of, whole_lots
+from market.venue.book.reacting import others_at, show_orders, sweep
 from market.venue.book.resting import (
     cancel,
     drop_done,
@@ -20,6 +21,7 @@ from market.venue.book.resting import (
 )
 from market.venue.book.taken import available, note_taken
 from market.venue.ledger import note_event
+from market.venue.reactive.market import ReactiveMarket
 from market.venue.state import CANCELLED, TOOK, ExchangeState, Sent
 
 ACCEPTED = -1
@@ -68,13 +70,27 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
         return
     if terms.has_limit_price and _is_held_back(book, sent, side, limit):
         _reject(book, sent, reasons.PAST_A_LIMIT, side * left, time)
-    elif _is_immediate(sent):
+    elif _is_immediate(sent) or _would_cross(book.reactive, book, side, limit):
         has_market = level_of(book, -side, 0)[1] > 0 and not is_crossed(book)
         _reject(book, sent, reasons.NO_LIQUIDITY if has_market else reasons.NO_MARKET, side * left, time)
     elif book.totals[agent].resting >= reasons.MOST_RESTING:
         _reject(book, sent, reasons.TOO_MANY_RESTING, side * left, time)
     else:
-        rest(book, sent, side * left, time, expiry)
+        rest(book, sent, side * left, time, expiry, _queue_at(book.reactive, book, side, sent.price))
+
+
+@formula
+def _queue_at(reactive: ReactiveMarket | None, book: ExchangeState, side: int, price: float) -> float:
+    """The shares there that are no agent's."""
+    return displayed_at(book, side, price) if reactive is None else others_at(reactive, book, side, price)
+
+
+@formula
+def _would_cross(reactive: ReactiveMarket | None, book: ExchangeState, side: int, limit: float) -> bool:
+    """Whether an order that has taken all that it may would cross a reactive book if it rested."""
+    if reactive is None:
+        return False
+    return side * (limit - level_of(book, -side, 0)[0]) >= -book.terms.same_price
 
 
 @routine
@@ -176,7 +192,36 @@ def _best_rival(book: ExchangeState, agent: int, side: int) -> int:
 def take(
     book: ExchangeState, agent: int, order: int, side: int, left: float, limit: float, lot: float, time: float
 ) -> float:
-    """Walk the available levels and other agents' orders, by price and time. Returns the size left."""
+    """Trade at once with what the other side has up to `limit`. Returns the size left."""
+    return _take(book.reactive, book, agent, order, side, left, limit, lot, time)
+
+
+@formula
+def _take(
+    reactive: ReactiveMarket | None,
+    book: ExchangeState,
+    agent: int,
+    order: int,
+    side: int,
+    left: float,
+    limit: float,
+    lot: float,
+    time: float,
+) -> float:
+    if reactive is None:
+        return _take_displayed(book, agent, order, side, left, limit, lot, time)
+    if book.terms.has_limit_price:
+        limit = side * min(side * limit, side * book.terms.limit_price)
+    left = sweep(reactive, book, agent, order, side, left, limit, time)
+    show_orders(reactive, book, time)
+    return left
+
+
+@formula
+def _take_displayed(
+    book: ExchangeState, agent: int, order: int, side: int, left: float, limit: float, lot: float, time: float
+) -> float:
+    """Walk the available levels and other agents' orders, by price and time."""
     terms, level = book.terms, 0
     best, displayed = level_of(book, -side, 0)
     if is_crossed(book) or (displayed and side * (best - limit) > terms.same_price and not terms.shared):

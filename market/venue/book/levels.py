@@ -65,18 +65,18 @@ def whole_lots(size: float, lot: float) -> float:
     """Rounded down. With a lot of 0, any size is whole."""
     if lot == 1:  # as for most instruments, which then cost no division
         return float(np.floor(size + 1e-6)) if size <= 1e15 else size
-    return size if not lot or size > 1e15 * lot else _shares_in(float(np.floor(size / lot + 1e-6)), lot)
+    return size if not lot or size > 1e15 * lot else shares_in(float(np.floor(size / lot + 1e-6)), lot)
 
 
 @formula
 def without_rounding(terms: ExchangeTerms, size: float) -> float:
     """A sum of fractional lots as it would be typed, so that an agent finds 0.1 + 0.2 equal to 0.3."""
-    exact = _shares_in(float(np.rint(size / terms.lot)), terms.lot) if terms.lot < 1 else 0.0
+    exact = shares_in(float(np.rint(size / terms.lot)), terms.lot) if terms.lot < 1 else 0.0
     return exact + 0.0 if abs(size - exact) <= terms.same_size else size
 
 
 @formula
-def _shares_in(lots: float, lot: float) -> float:
+def shares_in(lots: float, lot: float) -> float:
     """Three times 0.1 is not 0.3, but three over ten is."""
     if lot >= 1:
         return lots * lot

@@ -44,7 +44,7 @@ def match_to_tick(book: ExchangeState, tick: int, until: float) -> bool:
         early, at_tick = due < coming - terms.same_time, update == math.inf and market.time == time
         is_due = due <= time + terms.same_time or (due < math.inf and time >= terms.horizon)
         if early or (at_tick and is_due):
-            _next_order(book, due if early else time)
+            next_order(book, due if early else time)
             continue
         if update < math.inf:
             _next_trade_or_book(book, min(update, time))
@@ -64,7 +64,7 @@ def match_to_tick(book: ExchangeState, tick: int, until: float) -> bool:
 
 
 @formula
-def _next_order(book: ExchangeState, time: float) -> None:
+def next_order(book: ExchangeState, time: float) -> None:
     if book.matcher.next_expiry <= next_due(book):
         expire_resting(book, time)
         return

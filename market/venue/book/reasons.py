@@ -27,6 +27,7 @@ NO_MARKET = _reason("no market")
 IN_A_GAP = _reason("a hole in the data")
 HORIZON = _reason("the horizon came")
 STOPPED = _reason("the agent was stopped")
+SELF_TRADE = _reason("its own order would have traded with it")
 
 REASONS = tuple(_TEXTS)
 MISTAKES = REASONS[:WOULD_TRADE]  # the others come of the market, and any agent may meet them

@@ -32,8 +32,8 @@ def _goes_before(terms: ExchangeTerms, side: int, price: float, other: Resting) 
 
 
 @routine
-def rest(book: ExchangeState, sent: Sent, quantity: float, time: float, expiry: float) -> None:
-    """Behind every order at its price or a better one."""
+def rest(book: ExchangeState, sent: Sent, quantity: float, time: float, expiry: float, queue: float) -> None:
+    """Behind every order at its price or a better one, and behind the `queue` of the market's own there."""
     terms, matcher, side, place = book.terms, book.matcher, 1 if quantity > 0 else -1, book.matcher.resting
     while place and _goes_before(terms, side, sent.price, book.resting[place - 1]):
         book.resting[place] = book.resting[place - 1]
@@ -41,7 +41,7 @@ def rest(book: ExchangeState, sent: Sent, quantity: float, time: float, expiry: 
     order = book.resting[place]
     order.agent, order.id, order.price, order.routed = sent.agent, sent.id, sent.price, sent.routed
     order.post_only, order.expires_after, order.since = sent.post_only, sent.expires_after, time
-    order.quantity, order.displayed = 0.0, displayed_at(book, side, sent.price)
+    order.quantity, order.displayed = 0.0, queue
     order.ahead, order.odd_lot = math.inf if terms.always_last else order.displayed, 0.0
     order.expiry = max(expiry, time) if expiry < terms.horizon else math.inf
     matcher.next_expiry = min(matcher.next_expiry, order.expiry)
@@ -76,14 +76,14 @@ def fill_resting(book: ExchangeState, order: Resting, size: float, time: float, 
 
 
 @routine
-def _remove(book: ExchangeState, order: Resting, kind: int, time: float) -> None:
+def remove(book: ExchangeState, order: Resting, kind: int, time: float) -> None:
     note_event(book, kind, order.agent, order.id, time, order.quantity, order.price, math.nan, order.since)
     resize(book, order, side_of(order), 0.0)
 
 
 @routine
 def cancel(book: ExchangeState, order: Resting, time: float) -> None:
-    _remove(book, order, CANCELLED, time)
+    remove(book, order, CANCELLED, time)
     drop_done(book)
 
 
@@ -91,7 +91,7 @@ def cancel(book: ExchangeState, order: Resting, time: float) -> None:
 def remove_all(book: ExchangeState, agent: int, kind: int, time: float) -> None:
     for index in range(book.matcher.resting):
         if book.resting[index].agent == agent:
-            _remove(book, book.resting[index], kind, time)
+            remove(book, book.resting[index], kind, time)
     drop_done(book)
 
 
@@ -102,7 +102,7 @@ def expire_resting(book: ExchangeState, time: float) -> None:
     for index in range(book.matcher.resting):
         order = book.resting[index]
         if order.expiry <= due:
-            _remove(book, order, EXPIRED, time)
+            remove(book, order, EXPIRED, time)
         else:
             book.matcher.next_expiry = min(book.matcher.next_expiry, order.expiry)
     drop_done(book)
@@ -154,7 +154,7 @@ def on_trade(book: ExchangeState, side: int, price: float, traded: float, time: 
 
 
 @formula
-def _advance_queue_position(terms: ExchangeTerms, order: Resting, displayed: float) -> None:
+def advance_queue_position(terms: ExchangeTerms, order: Resting, displayed: float) -> None:
     """Shorten the queue ahead of an order, now that a new book displays this much at its price."""
     if displayed < math.inf and not terms.always_last:
         if terms.proportional and displayed < order.displayed < math.inf:
@@ -172,7 +172,7 @@ def on_book_update(book: ExchangeState, time: float) -> None:
         if order.price < lowest if order.quantity > 0 else order.price > highest:
             continue
         side = side_of(order)
-        _advance_queue_position(book.terms, order, displayed_at(book, side, order.price))
+        advance_queue_position(book.terms, order, displayed_at(book, side, order.price))
         price, displayed = level_of(book, -side, 0)
         if is_open and (not displayed or side * (price - order.price) <= book.terms.same_price):
             _fill_reached(book, order, time)

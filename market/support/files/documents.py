@@ -22,6 +22,8 @@ Table = TypeVar("Table", bound=Struct)
 
 FORMAT = 1
 LARGEST_FILE = 16 * 2**20
+# Megabytes of base64 are written as a literal string, which is many times faster to write and to read.
+_LONG_CODE, _STAND_IN = re.compile(r"[A-Za-z0-9+/=]{4096,}"), "a long text in base64, number "
 
 _TYPE_WORDS = {
     "float": "a number",
@@ -90,9 +92,16 @@ def to_toml(value: Any) -> str:
             return {key: writable(inner) for key, inner in item.items()}
         if isinstance(item, list):
             return [writable(inner) for inner in item]
+        if isinstance(item, str) and _LONG_CODE.fullmatch(item):
+            codes.append(item)
+            return f"{_STAND_IN}{len(codes)}"
         return item if isinstance(item, str | int | float | date | time) else spec_of(item)
 
-    return well_formed(tomli_w.dumps(writable(to_document(value))))
+    codes: list[str] = []
+    text = well_formed(tomli_w.dumps(writable(to_document(value))))
+    for number, code in enumerate(codes, 1):
+        text = text.replace(f'"{_STAND_IN}{number}"', f"'{code}'")
+    return text
 
 
 def summary_of(result: Any, kind: str, *properties: str, **others: Any) -> Document:

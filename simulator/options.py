@@ -78,8 +78,9 @@ class TradingOptions(TypedDict, total=False):
         "VenueKind | None",
         _choice(
             "venue.kind",
-            "rate|book",
-            "What decides the fills: a formula or a book. An order's is a book if the data has quoted sizes.",
+            "rate|book|reactive",
+            "What decides the fills: a formula, a book, or a generated book that reacts and is fitted to any "
+            "data. An order's is a book if the data has quoted sizes.",
         ),
     ]
     lot: Annotated[
@@ -276,7 +277,27 @@ class RunOptions(_PlayOptions, PlanOptions, total=False):
     path: Annotated[int | None, Option("K", "Which generated path, from 0. The default is the scenario's.")]
 
 
-class BacktestOptions(_PlayOptions, total=False):
+class _StudyOptions(_PlayOptions, total=False):
+    baseline: Annotated[
+        str | None,
+        Option(
+            "NAME",
+            "The agent that the others are measured against.",
+            "The name of the agent that the others are measured against. The default is an order's "
+            "benchmark, or `almgren-chriss` without an order. If that takes no part, it is the last agent.",
+        ),
+    ]
+    workers: Annotated[
+        int | None, Option("N", "How many cores to use. The default is all. The results do not depend on it.")
+    ]
+    scheduler: Annotated[str | None, Option("ADDRESS", "Run on the Dask cluster that has this scheduler.")]
+
+
+class CompareOptions(_StudyOptions, PlanOptions, total=False):
+    """With `data`, the market that is generated is fitted to it."""
+
+
+class BacktestOptions(_StudyOptions, total=False):
     orders: Annotated[
         Any,
         Option(
@@ -326,19 +347,6 @@ class BacktestOptions(_PlayOptions, total=False):
             'The model of price moves: "jump", "diffusion", "volatility" or "auto", as for `calibrate`.',
         ),
     ]
-    baseline: Annotated[
-        str | None,
-        Option(
-            "NAME",
-            "The agent that the others are measured against.",
-            "The name of the agent that the others are measured against. The default is an order's "
-            "benchmark, or `almgren-chriss` without an order. If that takes no part, it is the last agent.",
-        ),
-    ]
-    workers: Annotated[
-        int | None, Option("N", "How many cores to use. The default is all. The results do not depend on it.")
-    ]
-    scheduler: Annotated[str | None, Option("ADDRESS", "Run on the Dask cluster that has this scheduler.")]
     tune: Annotated[
         Mapping[str, Sequence[Any] | str] | None,
         Option(

@@ -14,10 +14,11 @@ from market.support.files.documents import convert
 from market.support.numerics.cores import check_workers
 from market.support.options import flag_of, with_options
 from simulator.backtesting.tuning import Search, Settings, search_for
-from simulator.options import BacktestOptions, OrderOptions, TradingOptions
-from simulator.running.preparing import chosen_venue, outline, read_order_data
+from simulator.options import BacktestOptions
+from simulator.running.preparing import outline, read_order_data
 from simulator.running.request import Request
 from simulator.scenario.loading import DEFAULT, ScenarioLike, sets_spread
+from simulator.scenario.reactive import not_replayable
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
 from simulator.scenario.sweep import sweep_grid
@@ -97,6 +98,8 @@ def backtest(
         raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
     flags = {name: arguments[name] for name in BacktestSpec.__struct_fields__ if name != "both_sides"}
     flags["regimes"] = None if regimes is None else regime_counts(regimes)
+    if Request.of(arguments).venue == "reactive":
+        raise not_replayable()
     if options["orders"] is not None:
         return _backtest_table(arguments, flags | {"both_sides": False}, progress)
     search = search_for(options["tune"], options["trials"], options["seed"])
@@ -180,16 +183,18 @@ def _backtest_derived(
         raise InputError("is both swept and tuned", "Choose one.", file="--tune", place=both[0])
     spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
     arguments = arguments | {"warnings": _unused(arguments, is_derived=True)}
-    points, request_at = sweep_grid(sweep), partial(_request_at, arguments)
+    points, request_at = sweep_grid(sweep), partial(Request.at, arguments)
     if search:
         search.check_with_sweep(len(points))
     requests = [request_at(swept | (search.first if search else {})) for swept in points]
+    if any(point.venue == "reactive" for point in requests):
+        raise not_replayable()
     _check_tuning(search, lambda settings: outline(request_at(points[0] | settings)))
     if arguments["flat"]:
         for point in requests:
             outline(point)
     # The depth is read unless every point is filled by formula.
-    request = next((point for point in requests if chosen_venue(point) != "rate"), requests[0])
+    request = next((point for point in requests if point.venue != "rate"), requests[0])
     folder = request.output_folder("backtest for profit" if arguments["flat"] else "backtest of an order")
     data = read_order_data(request)
     from simulator.backtesting.points import backtest_points
@@ -242,13 +247,3 @@ def _check_tuning(search: Search | None, set_up_with: Callable[[Settings], Setup
     with located("--tune"):
         for settings in search.extremes():
             set_up_with(settings).checked()
-
-
-def _request_at(arguments: dict[str, Any], settings: Settings) -> Request:
-    settings = {key if "." in key else key.replace("-", "_"): value for key, value in settings.items()}
-    names = {"flat", *OrderOptions.__annotations__, *TradingOptions.__annotations__}
-    terms = {key: value for key, value in settings.items() if key in names}
-    sizes = {"sell": None, "buy": None} if terms.keys() & {"sell", "buy"} else {}
-    request = Request.of(arguments | sizes | terms)
-    keys = {key: value for key, value in settings.items() if key not in names}
-    return request._replace(overrides={**request.overrides, **keys})

@@ -130,6 +130,7 @@ def all_compiled(runs: Iterable[AgentResult]) -> bool | None:
 def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
     """Returns the warnings about how the agents ran and traded, by kind."""
     ledgers, volume = session.exchange.ledgers, session.exchange.market.volume
+    volume = 0.0 if scenario.reacts else volume  # where the footprint tells of that
     return (
         warnings.negative_price_warnings(ledgers["lowest_mid"], scenario.names)
         | warnings.position_warnings(scenario, ledgers["largest_position"], ledgers["traded"])

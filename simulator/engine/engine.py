@@ -1,7 +1,7 @@
 """Sets the kernel loop up for a scenario, and loads ticks into it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -22,11 +22,13 @@ from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks.joint import Chunk
 from market.venue.gateway import Gateway
 from market.venue.ledger import target_curve
+from market.venue.reactive.market import Span, begin_span, room_for_ticks
 from market.venue.state import Ledger
 from simulator.engine import state
 from simulator.engine.loop import play
 from simulator.engine.policies import Policies
 from simulator.engine.profit import Equity
+from simulator.engine.reactive import reactive_market
 from simulator.engine.regret import opening_value
 from simulator.engine.state import NO_POLICY, EngineState, PathScore, Progress, Seat
 from simulator.scenario.setup import Setup
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from simulator.engine.compiled_function import CompiledFunction
 
 EVERY_TICK, NO_TICK = (0.0,), (math.inf,)
+_MOST_BLANK_TICKS = 8192
 
 
 class Engine:
@@ -50,7 +53,8 @@ class Engine:
         further = scenario.instruments or () if names else ()
         terms = [scenario.exchange_terms(), *map(scenario.exchange_terms, further)]
         target = target_curve(scenario.resolved_objective, scenario.horizon)
-        self.gateway = Gateway(terms, count, target, names)
+        self.reactive = reactive_market(scenario) if scenario.reacts else None
+        self.gateway = Gateway(terms, count, target, names, self.reactive)
         self.gateway.traders["latency"] = [spec.round_trip for spec in scenario.agents]
         others = [state.OTHER_INSTRUMENT if spec.type in BUILT_IN else 0 for spec in scenario.agents]
         self.gateway.traders["ignores"] = np.add(others, state.ROW_ONLY)
@@ -115,14 +119,34 @@ class Engine:
         has_delays = gateway.traders["latency"].any()
         with_orders = on_book or has_delays or self.progress.shows or gateway.traffic.sent
         switches = (True if is_on else None for is_on in (on_book, with_orders, gateway.names))
+        if self.reactive:
+            self.reactive.place.every_row = not all(gateway.traders["ignores"] & state.ROW_ONLY)
+            calls, stepped = self.policies.calls(gateway.primary.state.ticks, gateway.clock, self._regimes)
+            replace_fields(self.state, policy_calls=calls, stepped=stepped)
         arguments: tuple[Any, ...] = (*switches, self.state)
         self.play: Callable[[], int] = partial(direct(play, *arguments), *arguments)
 
-    def load(self, chunk: Chunk, most_recorded: int, *, reacts: bool = False) -> None:
-        """The history starts afresh, with room for this many ticks.
+    @property
+    def ticks_left(self) -> int:
+        """Of those that are loaded. A reactive market has none once its span is over."""
+        is_waiting = self.reactive and self.reactive.place.is_waiting
+        return 0 if is_waiting else len(self.gateway.primary.ticks.time) - self.gateway.clock.tick
 
-        Policies work ahead through the chunk, unless the market `reacts`, and so has no ticks in advance.
+    def parts(self, chunk: Chunk | Span, most: int) -> Iterator[Chunk | None]:
+        """Yield parts of at most so many ticks, each to be loaded and played before the next is asked for.
+
+        A reactive market gets blank ticks to write, or None while it has some left.
         """
+        if not isinstance(chunk, Span):
+            yield from (chunk.part(start, start + most) for start in range(0, len(chunk.time), most))
+            return
+        assert self.reactive
+        begin_span(self.reactive, chunk)
+        while not self.reactive.place.is_waiting:
+            yield None if self.ticks_left else room_for_ticks(self.reactive, min(most, _MOST_BLANK_TICKS))
+
+    def load(self, chunk: Chunk, most_recorded: int) -> None:
+        """The history starts afresh, with room for this many ticks."""
         self.gateway.load(chunk)
         if not len(self.state.opening):
             words = (self.state.exchange_words, self.state.trader_words, self.state.words)
@@ -130,7 +154,9 @@ class Engine:
         if (count := len(chunk.time)) > self._outputs.belief.shape[1]:
             gain, target_rate, _, belief = self._outputs = self._blank_outputs(count + count // 8)
             replace_fields(self.state, inventory_gain=gain, target_rate=target_rate, belief=belief)
-        if self.gateway.primary.terms.transient:
+        if self.reactive:
+            replace_fields(self.state, displacement_gain=np.empty(count))
+        elif self.gateway.primary.terms.transient:
             replace_fields(self.state, displacement_gain=self.policies.displacement_gains(chunk.time))
         if most_recorded > len(self.state.history):
             replace_fields(
@@ -140,15 +166,13 @@ class Engine:
                 recorded_ticks=np.empty(most_recorded, np.int64),
                 values=np.empty(most_recorded),
             )
-        self._chunk, self._look_ahead = chunk, 1 if reacts else count
+        self._chunk = chunk
         self.progress.followed = self.progress.recorded = 0
 
     def follow_policies(self) -> None:
-        """Step them through the present tick, and through as many more as are known."""
-        start, stop = self.progress.followed, self.progress.followed + self._look_ahead
-        outputs = PolicyOutput._make(column[:, start:stop] for column in self._outputs)
-        self.policies.follow(self._chunk.part(start, stop), outputs)
-        self.progress.followed = stop
+        """Work them out through all the loaded ticks."""
+        self.policies.follow(self._chunk, self._outputs)
+        self.progress.followed = len(self._chunk.time)
 
     def _blank_outputs(self, ticks: int) -> PolicyOutput:
         shape = (len(self.policies.running), ticks)

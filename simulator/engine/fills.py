@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from market.support.files.csv_files import csv_lines
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole
-from market.support.numerics.jit import Records
+from market.support.numerics.jit import Records, copied
 from market.venue.order_kinds import NO_ID
 from market.venue.state import CANCELLED, MADE, Event
 from simulator.engine.recorded import Recorded, Recorder
@@ -32,6 +32,15 @@ def fills_frame(events: Records, names: list[str], instruments: tuple[str, ...])
     return pl.DataFrame(columns)
 
 
+def _events_of(recorded: Recorded) -> Records:
+    """With their agents numbered as in the scenario."""
+    events: Records = recorded.events
+    if recorded.first_agent:
+        events = copied(events)
+        events["agent"] += recorded.first_agent
+    return events
+
+
 class FillKeeper:
     """Keeps the fills for `RunResult.fills`, as `TraceKeeper` keeps the trace."""
 
@@ -43,7 +52,7 @@ class FillKeeper:
 
     def __call__(self, recorded: Recorded) -> None:
         if recorded.events is not None:
-            self._spool.append(recorded.events, recorded.events.nbytes)
+            self._spool.append(_events_of(recorded), recorded.events.nbytes)
 
     def to_frame(self) -> "pl.DataFrame":
         import polars as pl
@@ -59,4 +68,4 @@ def fill_writer(path: Path, names: list[str], instruments: tuple[str, ...]) -> R
         append_whole(path, csv_lines(fills_frame(events, names, instruments), header=header).encode())
 
     write(Event.table(0), header=True)
-    return lambda recorded: write(recorded.events, header=False)
+    return lambda recorded: write(_events_of(recorded), header=False)

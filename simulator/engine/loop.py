@@ -12,6 +12,7 @@ It returns whenever it needs Python, and the next call goes on from there.
 import math
 
 from agents.leaning import leaning_rate
+from agents.policy.stepping import FIRST_BELIEF, GAIN, TARGET_RATE
 from agents.routing.crossing import route_crossing
 from agents.routing.follower import CROSSING, IMMEDIATE, USERS_OWN, follow_rate
 from agents.routing.passive import route_passive
@@ -20,6 +21,7 @@ from market.support.numerics.jit import formula, kernel, out_of_line, routine
 from market.support.numerics.reference import call_at
 from market.venue.book.levels import level_of
 from market.venue.book.matching import match_to_tick, show_book
+from market.venue.book.reactive_ticks import match_reactive
 from market.venue.book_source import is_row_only
 from market.venue.instruments import (
     dispatch,
@@ -29,10 +31,11 @@ from market.venue.instruments import (
     show_formula_quote,
     totals_of_others,
 )
-from market.venue.ledger import mark_to_market
+from market.venue.ledger import has_room_for_events, mark_to_market
 from market.venue.order_kinds import NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
 from market.venue.queue import enqueue, give_id, send
 from market.venue.rates import fill_to_tick, set_rate, show_quotes
+from market.venue.reactive.market import ReactiveMarket, has_ended, start_next_path
 from market.venue.state import ExchangeState, Sent, Switch, Trader
 from simulator.engine import state
 from simulator.engine.profit import note_equity
@@ -44,23 +47,22 @@ _MARKET, _AGENTS, _RECORD = range(3)
 
 @kernel
 def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine: EngineState) -> int:
-    """Play up to the tick `progress.stop`. A tick that is earlier than the last one starts a new path."""
+    """Play up to the tick `progress.stop`, or as far as a reactive market may go."""
     exchange, progress, clock = engine.exchange, engine.progress, engine.exchange.gateway.clock
     while clock.tick < progress.stop:
         tick = clock.tick
         if progress.stage == _MARKET:
-            if exchange.ticks.time[tick] < clock.time:
-                _start_path(engine)
+            _start_any_path(exchange.reactive, engine, tick)
             _admit(on_book, with_orders, engine, False)
-            if not _play_market(on_book, with_orders, with_instruments, exchange, tick):
-                return state.NO_ROOM
+            if not _play_market(exchange.reactive, on_book, with_orders, with_instruments, exchange, tick):
+                return _why_stopped(exchange.reactive, exchange)
             progress.stage, progress.agent = _AGENTS, 0
             if with_orders is not None and progress.shows:
                 _show(on_book, exchange, tick)
                 if progress.pauses:
                     return _pause_reason(on_book, exchange)
         if progress.stage == _AGENTS:
-            if tick >= progress.followed:
+            if tick >= progress.followed and not _step_policies(exchange.reactive, engine, tick):
                 return state.POLICIES
             _admit(on_book, with_orders, engine, False)
             if clock.time < exchange.terms.horizon and not _act(on_book, with_orders, engine, tick):
@@ -81,6 +83,17 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
     return state.DONE
 
 
+@formula
+def _start_any_path(reactive: ReactiveMarket | None, engine: EngineState, tick: int) -> None:
+    """Where the ticks are known, one that is earlier than the last starts a new path."""
+    if reactive is None:
+        if engine.exchange.ticks.time[tick] < engine.exchange.gateway.clock.time:
+            _start_path(engine)
+    elif has_ended(reactive) and reactive.place.next_path < reactive.place.end_path:
+        _start_path(engine)
+        start_next_path(reactive)
+
+
 @routine
 def _start_path(engine: EngineState) -> None:
     """Only a generated market has several paths, and it has one instrument."""
@@ -99,6 +112,52 @@ def _start_path(engine: EngineState) -> None:
 
 @formula
 def _play_market(
+    reactive: ReactiveMarket | None,
+    on_book: Switch,
+    with_orders: Switch,
+    with_instruments: Switch,
+    exchange: ExchangeState,
+    tick: int,
+) -> bool:
+    """Returns False if it could not reach the tick."""
+    if reactive is None:
+        return _play_known_tick(on_book, with_orders, with_instruments, exchange, tick)
+    if not match_reactive(reactive, exchange, tick):
+        return False
+    clock, exchange.cursor.tick = exchange.gateway.clock, tick + 1
+    clock.time, clock.kind = exchange.market.time, state.ROW_ONLY if is_row_only(exchange.source, tick) else 0
+    return True
+
+
+@formula
+def _why_stopped(reactive: ReactiveMarket | None, exchange: ExchangeState) -> int:
+    if reactive is None:
+        return state.NO_ROOM
+    return state.DONE if has_room_for_events(exchange) else state.NO_ROOM
+
+
+@formula
+def _step_policies(reactive: ReactiveMarket | None, engine: EngineState, tick: int) -> bool:
+    """Returns False if Python is to work them out, ahead through ticks that are known."""
+    if reactive is None:
+        return False
+    out, policies = engine.stepped, len(engine.target_rate)
+    for number in range(len(engine.policy_calls)):
+        call = engine.policy_calls[number]
+        is_seen = call.every_row or not engine.exchange.gateway.clock.kind & state.ROW_ONLY
+        if is_seen:
+            call_at(call.function, call.turn)
+        if number < policies:
+            engine.inventory_gain[number, tick] = out[number, GAIN]
+            engine.target_rate[number, tick] = out[number, TARGET_RATE]
+            for j in range(engine.belief.shape[2]):
+                engine.belief[number, tick, j] = out[number, FIRST_BELIEF + j] if is_seen else math.nan
+    engine.displacement_gain[tick], engine.progress.followed = out[policies, GAIN], tick + 1
+    return True
+
+
+@formula
+def _play_known_tick(
     on_book: Switch, with_orders: Switch, with_instruments: Switch, exchange: ExchangeState, tick: int
 ) -> bool:
     """The primary instrument has a tick at each of the clock's. Returns False if there was no room."""

@@ -16,6 +16,7 @@ from market.venue.schedule import volume_corners
 from market.venue.terms import Venue
 from simulator.engine.recorded import Chunks
 from simulator.scenario.instruments import InstrumentSpec
+from simulator.scenario.reactive import not_replayable
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import level_warnings, volume_curve_warnings
@@ -39,6 +40,8 @@ class Market(NamedTuple):
 
     def complete(self, setup: Setup) -> Setup:
         keys = {name: getattr(self, name) for name in ("expected_volume", "venue", "instruments")}
+        if setup.scenario.reacts:
+            keys["market"] = replace(setup.scenario.market, initial_price=self.first_price)
         if warm := self.warm_start:
             keys["market"] = warm.warmed(setup.scenario.market)
             keys["agents"] = tuple(
@@ -87,6 +90,8 @@ def generated(scenario: Scenario, path: int) -> Market:
     from market.model.generator import generate, with_volume
 
     assert scenario.market.initial_price is not None
+    if scenario.reacts:
+        return _reactive(scenario, path)
     ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
     market = Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
     if scenario.book:
@@ -98,6 +103,18 @@ def generated(scenario: Scenario, path: int) -> Market:
         curve = volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps)
         return market._replace(ticks=with_volume(ticks, curve))
     return market
+
+
+def _reactive(scenario: Scenario, path: int) -> Market:
+    from market.model.book_generator import with_defaults
+    from market.model.reactive_book import first_mid
+    from simulator.engine.reactive import spans_of
+
+    assert scenario.book and scenario.market.initial_price
+    venue = with_defaults(scenario.book, scenario.market, scenario.objective.inventory)
+    price = first_mid(scenario.fitted_book, venue, scenario.market.initial_price)
+    description = f"path {path} of seed {scenario.seed} of a reactive book"
+    return Market(description, price, spans_of(scenario.horizon, path), {}, venue=venue)
 
 
 def with_generated_book(
@@ -199,6 +216,8 @@ def check_quotes(scenario: Scenario, source: str, *, has_quotes: bool) -> None:
 
 
 def check_replayable(setup: Setup) -> None:
+    if setup.scenario.reacts:
+        raise not_replayable()
     for number, spec in enumerate(setup.scenario.agents, 1):
         if setup.sees_regime(spec):
             problem = f"'{spec.name}' is an oracle, and recorded data has no true regime to tell it"

@@ -9,11 +9,14 @@ from agents.latent_alpha import LatentAlpha
 from agents.loading import BUILT_IN
 from agents.params import arguments_for
 from agents.policy.single import PolicyKey, PolicyOutput, blank_output
+from agents.policy.stepping import FIRST_BELIEF, AtTick, Stepping, step_displacement_gain
 from market.support.numerics.jit import Floats
+from market.support.numerics.records import Table
 from market.ticks.joint import Chunk, JointTicks
 from market.ticks.prices import Ticks
+from market.venue.state import Clock
 from simulator.engine.regret import optimum_briefing, why_no_optimum
-from simulator.engine.state import NO_POLICY
+from simulator.engine.state import NO_POLICY, PolicyCall
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 
@@ -59,9 +62,27 @@ class Policies:
 
     def displacement_gains(self, times: Floats) -> Floats:
         """Returns K₂ at each time, which is the same for every policy that heeds the displacement."""
-        if self._terms[0].transient and any(policy.heeds_displacement for policy in self.running):
-            return Responses(*self._terms).displacement_gains(times)
-        return np.zeros(times.shape)
+        responses = self._responses()
+        return responses.displacement_gains(times) if responses else np.zeros(times.shape)
+
+    def _responses(self) -> Responses | None:
+        is_heeded = self._terms[0].transient and any(policy.heeds_displacement for policy in self.running)
+        return Responses(*self._terms) if is_heeded else None
+
+    def calls(self, ticks: Ticks, clock: Clock, regimes: int) -> tuple[Table[PolicyCall], Floats]:
+        """Returns the calls that step them at a tick, and where each leaves its result. The last gives K₂."""
+        out = np.zeros((len(self.running) + 1, FIRST_BELIEF + regimes))
+        self._steppings = [
+            policy.stepping(AtTick(ticks, clock, own)) for policy, own in zip(self.running, out, strict=False)
+        ]
+        if responses := self._responses():
+            self._steppings.append(
+                Stepping(step_displacement_gain, AtTick(ticks, clock, out[-1]), responses.table)
+            )
+        calls, every_row = PolicyCall.table(len(self._steppings)), [*(key[1] for key in self.keys), True]
+        for number, stepping in enumerate(self._steppings):
+            calls[number] = stepping.function, stepping.turn, every_row[number]
+        return calls, out
 
     def follow(self, chunk: Chunk, outputs: PolicyOutput) -> None:
         """`outputs` is indexed [policy, tick]. It gets NaN at ticks that a policy's agents do not see."""

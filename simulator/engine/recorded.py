@@ -6,6 +6,7 @@ from typing import NamedTuple
 from market.support.numerics.jit import Floats, Records
 from market.ticks.joint import Chunk
 from market.ticks.prices import Ticks
+from market.venue.reactive.market import Span
 
 
 class Recorded(NamedTuple):
@@ -19,6 +20,8 @@ class Recorded(NamedTuple):
     events: Records | None = None  # of a book: its fills, cancellations and rejections
     others: Floats | None = None  # of named instruments, as the loop's `other_history`
     instruments: tuple[str, ...] = ()
+    tape: Records | None = None  # of a reactive book: every change of its quotes, and every trade
+    first_agent: int = 0  # the number in the scenario of the first of these agents
 
     @property
     def cash(self) -> Floats:
@@ -28,4 +31,4 @@ class Recorded(NamedTuple):
 
 
 Recorder = Callable[[Recorded], None]
-Chunks = Iterable[Chunk] | AsyncIterable[Chunk]
+Chunks = Iterable[Chunk | Span] | AsyncIterable[Chunk | Span]

@@ -7,9 +7,11 @@ import numpy as np
 
 from market.support.numerics.jit import copied
 from market.support.numerics.records import Table, bytes_of
+from market.support.numerics.reference import replace_fields
 from market.ticks.joint import Chunk
 from market.ticks.prices import Ticks
 from market.venue.book_source import quotes_at
+from market.venue.reactive.market import Span, TapeRow
 from market.venue.state import Event, OrderTotals
 from simulator.engine.book_figures import BookFigures, tally_for
 from simulator.engine.engine import EVERY_TICK, NO_TICK
@@ -20,6 +22,7 @@ from simulator.interrupts import uninterrupted
 from simulator.scenario.setup import Setup
 
 _RECORDED_BYTES, _LOADED_BYTES = 2**22, 2**24  # of ledgers for each tick and agent, in one load
+_TAPE_ROWS = 16_384  # besides the room that one step may need
 
 
 class Recording:
@@ -29,6 +32,7 @@ class Recording:
         first_price: float,
         recorders: Sequence[Recorder],
         on_failure: Callable[[str, Failure], None],
+        first_agent: int,
     ) -> None:
         times, self._recorders = EVERY_TICK if recorders else NO_TICK, recorders
         self.stepper = Stepper(setup, first_price, times, self._note_events, on_failure)
@@ -37,23 +41,30 @@ class Recording:
         self._exchanges = self._gateway.exchanges
         self._tallies = [tally_for(setup.scenario) for _ in self._exchanges]
         self._events = bytearray()  # taken from the gateway, and not yet recorded
-        self.ticks = 0
+        self._tape = bytearray()  # likewise
+        if recorders and self._engine.reactive:
+            replace_fields(
+                self._engine.reactive,
+                tape=TapeRow.table(_TAPE_ROWS + 4 * len(self._gateway.primary.state.resting)),
+            )
+        self.ticks, self._first_agent = 0, first_agent
         self.latest: Ticks | None = None  # ends with the last tick that was played
 
     def book_figures(self, agent: int, instrument: int = 0) -> BookFigures | None:
         book, tally = self._exchanges[instrument], self._tallies[instrument]
         return tally.figures(agent, OrderTotals.at(book.totals, agent)) if book.on_book else None
 
-    def load(self, chunk: Chunk) -> Iterator[int]:
-        """Load the chunk in parts that are small enough to record. Yields the number of ticks in each."""
+    def load(self, chunk: Chunk | Span) -> Iterator[None]:
+        """Load the chunk in parts that are small enough to record, and yield while any has ticks to play."""
         room = _RECORDED_BYTES if self._recorders else _LOADED_BYTES
         most = max(16, room // self._gateway.primary.ledgers.nbytes)
-        for start in range(0, len(chunk.time), most):
-            count = len((part := chunk.part(start, start + most)).time)
-            self._engine.load(part, count if self._recorders else 0)
-            for slot in self.stepper.slots:
-                slot.beliefs = np.full((count, slot.beliefs.shape[1]), np.nan)
-            yield count
+        for part in self._engine.parts(chunk, most):
+            if part is not None:
+                self._engine.load(part, len(part.time) if self._recorders else 0)
+                for slot in self.stepper.slots:
+                    slot.beliefs = np.full((len(part.time), slot.beliefs.shape[1]), np.nan)
+            while self._engine.ticks_left:
+                yield
 
     @contextmanager
     def what_is_played(self) -> Iterator[None]:
@@ -71,6 +82,9 @@ class Recording:
                     self._record(slice(first, self._gateway.clock.tick))
 
     def _note_events(self, events: Table[Event]) -> None:
+        if reactive := self._engine.reactive:
+            self._tape += bytes_of(reactive.tape[: reactive.place.taped])
+            reactive.place.taped = 0
         if not len(events) or not self._gateway.primary.on_book:
             return
         if self._recorders:
@@ -88,10 +102,20 @@ class Recording:
         if not self._recorders:
             return
         beliefs = [slot.beliefs[played] for slot in slots]
-        recorded = Recorded(ticks, copied(state.history[played]), beliefs, primary.terms.multiplier)
+        recorded = Recorded(
+            ticks,
+            copied(state.history[played]),
+            beliefs,
+            primary.terms.multiplier,
+            first_agent=self._first_agent,
+        )
         if primary.on_book:
             events, self._events = np.frombuffer(self._events, Event.dtype), bytearray()
             recorded = recorded._replace(quotes=quotes_at(primary.state.source, played), events=events)
+        if self._engine.reactive:
+            tape, self._tape = np.frombuffer(self._tape, TapeRow.dtype), bytearray()
+            recorded = recorded._replace(tape=tape)
+            recorded.ledgers["displacement"] = 0.0  # only an estimate, of what the prices already hold
         if names := self._gateway.names:
             recorded = recorded._replace(others=state.other_history[played].copy(), instruments=names)
         for record in self._recorders:

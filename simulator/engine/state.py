@@ -31,6 +31,14 @@ class Seat(Record):
     turn: int
 
 
+class PolicyCall(Record):
+    """How the loop steps a policy, in a market that has no ticks in advance."""
+
+    function: int  # this and `turn` are addresses
+    turn: int
+    every_row: bool
+
+
 class Progress(Record):
     """Where the loop is to go on, and what it is to do."""
 
@@ -76,6 +84,8 @@ class EngineState(NamedTuple):
     target_rate: Floats = np.empty((0, 0))
     belief: Floats = np.empty((0, 0, 0))
     displacement_gain: Floats = np.empty(0)  # [tick]
+    policy_calls: Table[PolicyCall] = PolicyCall.table(0)
+    stepped: Floats = np.empty((0, 0))  # [call, result]
     # The ledgers at recorded ticks, with those ticks and the value there.
     history: Table[Ledger] = Ledger.table((0, 0))
     other_history: Floats = np.empty((0, 0, 0))  # [tick, agent, (the others' cash, value, and each position)]

@@ -2,26 +2,26 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from market.support.files.spool import Spool
 from market.support.files.writing import append_whole, replacing
-from market.support.numerics.jit import Floats
 from market.venue.ledger import quoted_mid
 from simulator.engine.recorded import Recorded
 
 if TYPE_CHECKING:
     import polars as pl
 
-Columns = dict[str, Floats]  # each [tick, agent]
+Columns = dict[str, Any]  # each [tick, agent]
 
 
 def trace_columns(recorded: Recorded, signals: Sequence[str], beliefs: int = 0) -> Columns:
     """With the signals of these names, and at least `beliefs` belief columns."""
     ticks, ledgers = recorded.ticks, recorded.ledgers
     columns = {
+        "agent": np.broadcast_to(recorded.first_agent + np.arange(ledgers.shape[1]), ledgers.shape),
         "time": np.broadcast_to(ticks.time[:, None], ledgers.shape),
         "base_price": np.broadcast_to(ticks.price[:, None], ledgers.shape),
         "price": quoted_mid(ledgers, ticks.price[:, None]),
@@ -45,10 +45,11 @@ def trace_columns(recorded: Recorded, signals: Sequence[str], beliefs: int = 0) 
 def trace_frame(columns: Columns, names: list[str]) -> "pl.DataFrame":
     import polars as pl
 
-    agent = pl.Series("agent", names).gather(np.tile(np.arange(len(names)), len(columns["time"])))
-    return pl.DataFrame(
-        [agent, *(pl.Series(name, data.ravel(), nan_to_null=True) for name, data in columns.items())]
+    every = np.broadcast_to(np.arange(columns["time"].shape[1]), columns["time"].shape)  # as in older pickles
+    series = (
+        pl.Series(name, data.ravel(), nan_to_null=True) for name, data in ({"agent": every} | columns).items()
     )
+    return pl.DataFrame([pl.Series("agent", names).gather(next(series)), *series])
 
 
 class TraceKeeper:

@@ -22,8 +22,8 @@ _HEADERS = ("agent", "connection", "belief", "inventory", "rate", "profit", "del
 
 
 class Dashboard:
-    def __init__(self, scenario: Scenario, session: Session, hub: Hub, first_price: float) -> None:
-        self._scenario, self._session, self._hub = scenario, session, hub
+    def __init__(self, scenario: Scenario, sessions: list[Session], hub: Hub, first_price: float) -> None:
+        self._scenario, self._sessions, self._hub = scenario, sessions, hub
         self._stake = scenario.objective.inventory * first_price
         self._prices: deque[float] = deque(maxlen=60)
 
@@ -56,10 +56,10 @@ class Dashboard:
 
     @property
     def _price(self) -> float:
-        return self._session.exchange.market.price
+        return self._sessions[0].exchange.market.price
 
     def _headline(self) -> str:
-        time, horizon = self._session.exchange.market.time, self._scenario.horizon
+        time, horizon = self._sessions[0].exchange.market.time, self._scenario.horizon
         trouble = "; the broker is away" if self._hub.link.down_since else ""
         trouble += f"; {count:,} messages refused" if (count := self._hub.refused.total()) else ""
         clock = f"{self._scenario.time_unit} {time:.4g} of {horizon:g} ({time / horizon:.0%})"
@@ -74,9 +74,10 @@ class Dashboard:
 
     def _rows(self) -> Iterator[list[str]]:
         """Profit is cash and the inventory at its mid, less the starting position's worth."""
-        for seat, ledger in zip(self._session.slots, self._session.exchange.ledgers, strict=True):
+        for seat, exchange in ((seat, each.exchange) for each in self._sessions for seat in each.slots):
+            ledger = exchange.ledgers[seat.index]
             remote, belief = self._hub.seats.get(seat.name), seat.belief()
-            profit = self._scenario.multiplier * (mark_to_market(ledger, self._price) - self._stake)
+            profit = self._scenario.multiplier * (mark_to_market(ledger, exchange.market.price) - self._stake)
             yield [
                 seat.name,
                 "failed" if seat.failure else remote.connection.state if remote else "in process",

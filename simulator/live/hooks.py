@@ -45,16 +45,16 @@ class LiveRun:
         self._orders = folder.path.absolute() / "orders.csv"
         self._unsaved: list[str] = []
 
-    async def ready(self, session: Session) -> None:
+    async def ready(self, sessions: list[Session]) -> None:
         self._save_scenarios()
-        for seat in session.slots:
+        for session, seat in ((each, seat) for each in sessions for seat in each.slots):
             if remote := self._hub.seats.get(seat.name):
                 remote.note_order = partial(self._note_order, remote)
                 remote.place_order = partial(self._place_order, session, remote)
         for remote in self._hub.seats.values():
             await remote.caught_up()
         await self._stack.enter_async_context(
-            in_background(Dashboard(self._scenario, session, self._hub, self._first_price).show())
+            in_background(Dashboard(self._scenario, sessions, self._hub, self._first_price).show())
         )
         if self._pace:
             self._pace.start()

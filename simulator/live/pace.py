@@ -5,8 +5,10 @@ from collections.abc import AsyncIterator, Iterable
 from time import monotonic
 
 from market.ticks.joint import Chunk
+from market.venue.reactive.market import Span
 
 _MOST_AT_ONCE = 64  # when the market is behind, answers still get in between
+_SHORTEST_SPAN = 0.002  # wall seconds
 
 
 class Pace:
@@ -30,9 +32,19 @@ class Pace:
     def note_tick(self, time: float) -> None:
         self.longest_lag = max(self.longest_lag, -self.seconds_until(time))
 
-    async def release(self, chunks: Iterable[Chunk]) -> AsyncIterator[Chunk]:
-        """Each tick when its time comes."""
+    async def release(self, chunks: Iterable[Chunk | Span]) -> AsyncIterator[Chunk | Span]:
+        """Each tick when its time comes. A reactive market, whose ticks are not known, follows the clock."""
+        reached = 0.0
         for chunk in chunks:
+            if isinstance(chunk, Span):
+                paths = chunk.paths
+                while reached < chunk.until:
+                    await asyncio.sleep(max(self.seconds_until(reached) + _SHORTEST_SPAN, 0))
+                    self.note_tick(reached)
+                    reached = min(self.now(), chunk.until)
+                    yield Span(reached, paths)
+                    paths = range(0)
+                continue
             start = 0
             while start < len(chunk.time):
                 await asyncio.sleep(max(self.seconds_until(float(chunk.time[start])), 0))

@@ -25,7 +25,8 @@ from simulator.engine.session import Session
 from simulator.planning.result import DurationCost, ExpectedCost, Plan, Span
 from simulator.running.agent_warnings import unfilled_warnings
 from simulator.running.findings import bets_on_direction
-from simulator.running.preparing import derive_order
+from simulator.running.preparing import derive_order, on_reactive_book
+from simulator.running.reactive_figures import reactive_figures
 from simulator.running.request import Request
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.from_order import Derivation
@@ -67,6 +68,8 @@ def make_plan(request: Request, data: TickData) -> Plan:
     else:
         timing = timing_within(data, request.day, request.window, request.terms.seconds)
     setup = derive_order(request, measures := Measures(data, timing), {}, DirectionFinder())
+    if setup.scenario.book and not request.venue:
+        setup = _reactive_if_possible(setup, measures)
     scenario, start = setup.scenario, local_time(timing.start, data.timezone or "UTC").replace(tzinfo=None)
     if not scenario.objective.inventory * (scenario.market.initial_price or 0.0):
         raise InputError("the order is worth nothing at the last price", "Check the data with `inspect`.")
@@ -107,6 +110,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
             if 1 <= times * scenario.horizon <= max(scenario.horizon, TRADING_DAY)
         ),
         warnings=warnings.logged(),
+        reactive=reactive_figures(scenario, {}),
         # Against a schedule, urgency changes nothing until there is a direction.
         _inventories={
             name: np.array(flat_run[:2])
@@ -114,6 +118,16 @@ def make_plan(request: Request, data: TickData) -> Plan:
             if name == urgency or not scenario.objective.target
         },
     )
+
+
+def _reactive_if_possible(setup: Setup, measures: Measures) -> Setup:
+    try:
+        return on_reactive_book(setup, measures)
+    except InputError as error:
+        warning = (
+            f"{error.problem}, so without --data the scenario plays on the generated book that does not react"
+        )
+        return setup.warned({"no reactive book": warning})
 
 
 def _unused_by_a_plan(request: Request, scenario: Scenario) -> dict[str, str]:

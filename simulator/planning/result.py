@@ -11,6 +11,7 @@ from market.support.files.documents import summary_of
 from market.support.formatting import duration, figure
 from market.support.numerics.downsampling import Arrays
 from simulator.reports.saved import Result
+from simulator.running.reactive_figures import ReactiveFigures
 from simulator.running.result import task_summary
 from simulator.scenario.order import Origin, order_in_words
 from simulator.scenario.schema import Scenario
@@ -100,6 +101,7 @@ class Plan(Result):
         urgencies: An `ExpectedCost` for each urgency.
         durations: A `DurationCost` for the order's own time, and for some shorter and longer ones.
         warnings: The warnings about the data, the scenario and the schedule.
+        reactive: The `ReactiveFigures` of the scenario's reactive book, or None if it has none.
     """
 
     scenario: Scenario = field(repr=False)
@@ -111,6 +113,7 @@ class Plan(Result):
     urgencies: list[ExpectedCost]
     durations: tuple[DurationCost, ...] = ()  # older pickles have none
     warnings: list[str]
+    reactive: ReactiveFigures | None = None
     _inventories: Arrays = field(repr=False, compare=False)
 
     @property

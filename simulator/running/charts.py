@@ -1,5 +1,6 @@
 """A run as the small arrays that its figures need."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
 from simulator.running.book_charts import BookRecorder
 from simulator.running.signal_charts import SignalRecorder
 from simulator.scenario.schema import Scenario
+from simulator.scenario.setup import Setup
 
 if TYPE_CHECKING:
     from simulator.scenario.warm_start import WarmStart
@@ -100,3 +102,22 @@ class ChartRecorder:
             arrays |= kept.arrays()
         arrays |= self._signals.arrays() if self._signals else {}
         return arrays | (self._book.arrays() if self._book else {})
+
+
+class MarketCharts:
+    """Records agents that each have a market to themselves. The market's own series are the first's."""
+
+    def __init__(self, setups: Sequence[Setup]) -> None:
+        self._each = [ChartRecorder(setup.scenario) for setup in setups[:MOST_AGENTS_DRAWN]]
+
+    def __call__(self, recorded: Recorded) -> None:
+        if recorded.first_agent < len(self._each):
+            self._each[recorded.first_agent](recorded)
+
+    def arrays(self) -> Arrays:
+        return {name: array for charts in self._each[::-1] for name, array in charts.arrays().items()}
+
+
+def chart_recorder(setup: Setup, warm_start: "WarmStart | None") -> ChartRecorder | MarketCharts:
+    setups = setup.by_market()
+    return ChartRecorder(setup.scenario, warm_start) if len(setups) == 1 else MarketCharts(setups)

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
+from market.model.definition import SECONDS
 from market.support.errors import InputError, located
-from market.support.files.documents import convert, to_document
+from market.support.files.documents import convert
 from market.support.files.output import OutputFolder
 from market.support.warnings import coded
 from simulator.running.request import Request
 from simulator.scenario.instruments import INSTRUMENT_FILES, InstrumentSpec, add_instruments
 from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, signals_of
 from simulator.scenario.order import LATENCY, USUAL_LATENCY, order_agents
-from simulator.scenario.overrides import get_key, key_parts, set_key
+from simulator.scenario.overrides import key_parts, set_key
 from simulator.scenario.schema import DataSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
 from simulator.scenario.unused import BACKTEST_KEYS, unused
@@ -43,25 +44,56 @@ def prepare(
         folder = setup.output_folder(request.out, kind, overwrite=request.overwrite)
         if kind == "feed":
             return setup, request.data, folder
+        if setup.scenario.reacts and setup.scenario.data:
+            return fitted_in_place_of_data(setup, request.data), None, folder
         return *_with_day_named(setup, request), folder
     folder, data = request.output_folder(kind), read_order_data(request, seats)
     from market.data.tick_data import scenario_day
     from simulator.scenario.derivation.direction import DirectionFinder
+
+    timing = (measures := measures_before(request, data)).timing
+    if request.venue != "reactive":
+        assert timing.day is not None
+        settings |= data_settings(request.data, scenario_day(data, timing.day), timing.window)
+    setup = derive_order(request, measures, settings, DirectionFinder(), seats)
+    return setup.warned(_unused_by_a_run(request, setup)), data, folder
+
+
+def measures_before(request: Request, data: "TickData") -> "Measures":
+    """Return those of the history before an order on one of the data's own days."""
     from simulator.scenario.derivation.measures import Measures
     from simulator.scenario.derivation.timing import timing_within
 
     terms = request.terms
     timing = timing_within(data, request.day, request.window, terms.seconds, whole_session=bool(terms.flat))
-    assert timing.day is not None
-    settings |= data_settings(request.data, scenario_day(data, timing.day), timing.window)
-    setup = derive_order(request, Measures(data, timing), settings, DirectionFinder(), seats)
-    return setup.warned(_unused_by_a_run(request, setup)), data, folder
+    return Measures(data, timing)
+
+
+def fitted_in_place_of_data(setup: Setup, source: Any) -> Setup:
+    """Fit a written scenario's reactive book to what came before its window, on its day or the last."""
+    from simulator.engine.markets import read_data
+    from simulator.scenario.derivation.measures import Measures
+    from simulator.scenario.derivation.reactive import check_fittable, with_fitted_book
+    from simulator.scenario.derivation.timing import timing_within
+
+    scenario = setup.scenario
+    assert scenario.data and scenario.venue
+    data = read_data(setup.changed(venue=replace(scenario.venue, kind="book")), source, depth=False)
+    check_fittable(data)
+    over = (
+        None
+        if scenario.data.window
+        else min(max(scenario.horizon * SECONDS[scenario.time_unit], 1.0), 86_400.0)
+    )
+    measures = Measures(data, timing_within(data, scenario.data.day, scenario.data.window, over))
+    with located(setup.label):
+        return with_fitted_book(setup, data, measures.history, measures.price).warned(data.notes.warnings())
 
 
 def _unused_by_a_run(request: Request, setup: Setup) -> dict[str, str]:
     given = {"seed": request.seed, **request.overrides}
     warnings = {**request.warnings, **unused(given, BACKTEST_KEYS, "this is not a backtest")}
-    if setup.scenario.data is not None:
+    if setup.scenario.data is not None and not setup.scenario.reacts:
         warnings |= unused(given, "seed", "a replay draws no random numbers")
     return warnings
 
@@ -122,13 +154,13 @@ def read_order_data(request: Request, seats: Sequence[str] | None = None) -> "Ti
     options, others = reading_options(request)
     from market.data.reading import load_ticks
 
-    return load_ticks(
-        request.data,
-        options,
-        depth=chosen_venue(request) != "rate",
-        needed=signals_of(request.model),
-        others=others,
-    )
+    venue, needed = request.venue, signals_of(request.model)
+    data = load_ticks(request.data, options, depth=venue in (None, "book"), needed=needed, others=others)
+    if venue == "reactive":
+        from simulator.scenario.derivation.reactive import check_fittable
+
+        check_fittable(data)
+    return data
 
 
 def reading_options(request: Request) -> tuple[DataSpec, list[InstrumentSpec]]:
@@ -144,10 +176,6 @@ def reading_options(request: Request) -> tuple[DataSpec, list[InstrumentSpec]]:
             others.append(convert(table, InstrumentSpec))
     with located(key="data"):
         return convert(document["data"], DataSpec), others
-
-
-def chosen_venue(request: Request) -> Any:
-    return request.overrides.get("venue.kind") or get_key(to_document(request.overrides.get("venue")), "kind")
 
 
 def derive_order(
@@ -167,7 +195,7 @@ def derive_order(
     if isinstance(limit, int | float) and limit <= 0 < measures.scale.price:
         cure = f"Give a price near the market's, which is about {measures.scale.price:.5g}, or leave it out."
         raise InputError(f"{limit:g} is not positive, and the market's price is", cure, place="--limit")
-    replayed = "data.files" in settings
+    replayed, reacts = "data.files" in settings, request.venue == "reactive"
     # A model's permanent impact was measured from the same flow, so both together would count it twice.
     by_default = not given_impact(request.model, {}).get("permanent")
     transient = bool(given_impact(request.model, request.overrides).get("transient", by_default))
@@ -175,7 +203,7 @@ def derive_order(
         not request.terms.flat or finder.was_asked_for or _uses_model(outline(request, seats))
     )
     derived = (FlatDerivation if request.terms.flat else Derivation)(request.terms, measures).document(
-        chosen_venue(request), finder if fits else None, replayed=replayed, transient=transient
+        "book" if reacts else request.venue, finder if fits else None, replayed=replayed, transient=transient
     )
     overrides = (
         {LATENCY: USUAL_LATENCY.value} if "venue" in derived and "agents" not in request.overrides else {}
@@ -201,6 +229,8 @@ def derive_order(
         leans = measures.history and not {"impact", "impact.temporary"} & overrides.keys()
         history = measures.usual_scale if leans else None
         setup = with_leaning(setup, history, request.terms.urgency or "medium")
+    if reacts:
+        setup = on_reactive_book(setup, measures)
     warnings = {**request.warnings, **setup.warnings, **coded("timing", measures.timing.warnings)}
     if not fits:
         warnings |= unused({"--interval": finder.interval}, ".*", "no model is fitted")
@@ -210,6 +240,15 @@ def derive_order(
             "forecast unseen history is kept"
         )
     return setup._replace(label="--flat" if request.terms.flat else "the order", warnings=warnings)
+
+
+def on_reactive_book(setup: Setup, measures: "Measures") -> Setup:
+    from simulator.scenario.derivation.reactive import with_fitted_book
+
+    price = setup.scenario.market.initial_price or measures.price
+    return with_fitted_book(setup, measures.whole, measures.history, price).warned(
+        measures.whole.notes.warnings()
+    )
 
 
 def _uses_model(setup: Setup) -> bool:

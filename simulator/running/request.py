@@ -1,4 +1,4 @@
-"""What `run`, `live`, `plan` and `backtest` are asked for, as one value."""
+"""What `run`, `live`, `compare`, `plan` and `backtest` are asked for, as one value."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 from market.data.options import parse_day, signal_files
 from market.data.sources import by_instrument, paths_in, with_symbols
+from market.support.files.documents import to_document
 from market.support.files.output import OutputFolder, PathLike
 from simulator.options import OrderOptions, TradingOptions, scenario_keys
 from simulator.scenario.instruments import of_the_first
 from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
 from simulator.scenario.order import OrderTerms
+from simulator.scenario.overrides import get_key
 from simulator.scenario.setup import Agents
 
 
@@ -54,9 +56,27 @@ class Request(NamedTuple):
             **given,
         )
 
+    @staticmethod
+    def at(arguments: Mapping[str, Any], settings: Mapping[str, Any]) -> "Request":
+        """As `of`, at a point of a sweep, whose settings name options or scenario keys."""
+        settings = {key if "." in key else key.replace("-", "_"): value for key, value in settings.items()}
+        names = {"flat", *OrderOptions.__annotations__, *TradingOptions.__annotations__}
+        terms = {key: value for key, value in settings.items() if key in names}
+        sizes = {"sell": None, "buy": None} if terms.keys() & {"sell", "buy"} else {}
+        request = Request.of({**arguments, **sizes, **terms})
+        keys = {key: value for key, value in settings.items() if key not in names}
+        return request._replace(overrides={**request.overrides, **keys})
+
+    @property
+    def venue(self) -> Any:
+        """The kind that the user chose, or None."""
+        return self.overrides.get("venue.kind") or get_key(to_document(self.overrides.get("venue")), "kind")
+
     def output_folder(self, kind: str, tables: Sequence[str] = ()) -> OutputFolder | None:
         """Check `out` for an order, which has no scenario to name its inputs until its data is read."""
         if self.out is None:
             return None
         inputs = [*tables, *paths_in(self.data), *signal_files(self.overrides.get("data.signals"))]
-        return OutputFolder(self.out, kind, overwrite=self.overwrite, inputs=inputs)
+        return OutputFolder(
+            self.out, kind, overwrite=self.overwrite, inputs=inputs, reacts=self.venue == "reactive"
+        )

@@ -15,8 +15,9 @@ from simulator.engine.costs import Benchmarks
 from simulator.engine.fills import FillKeeper
 from simulator.engine.trace import TraceKeeper
 from simulator.reports.saved import Result
-from simulator.running.charts import ChartRecorder
+from simulator.running.charts import ChartRecorder, MarketCharts
 from simulator.running.findings import run_finding
+from simulator.running.reactive_figures import ReactiveFigures
 from simulator.scenario.order import Origin
 from simulator.scenario.schema import Scenario
 
@@ -44,6 +45,8 @@ class RunResult(Result):
         market: The market's `Benchmarks`: its arrival price, TWAP, VWAP and volume.
         start_time: The local date and time at which a replay starts, in ISO form. It is None for a generated
             market.
+        reactive: The `ReactiveFigures` of a reactive book, or None on any other venue. Where each agent has
+            such a market to itself, `ticks` and `market` are of the first agent's.
     """
 
     scenario: Scenario = field(repr=False)
@@ -57,10 +60,11 @@ class RunResult(Result):
     live: dict[str, Any] | None = None
     market: Benchmarks | None = None
     start_time: str | None = None
+    reactive: ReactiveFigures | None = None
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
     _fills: FillKeeper | None = field(default=None, repr=False, compare=False)
     # The name of this field is in pickles.
-    _sketch: ChartRecorder | None = field(default=None, repr=False, compare=False)
+    _sketch: ChartRecorder | MarketCharts | None = field(default=None, repr=False, compare=False)
 
     def _charts(self) -> Arrays:
         if self._sketch is None:
@@ -144,7 +148,11 @@ class RunResult(Result):
         task = task_summary(self.scenario)
         summary = summary_of(self, "run", "baseline", "origins", **task, signals=signals, venue=venue)
         summary["regime_meanings"] = regime_meanings(self.scenario.market)
-        return {key: value for key, value in summary.items() if value or key not in ("live", "origins")}
+        return {
+            key: value
+            for key, value in summary.items()
+            if value or key not in ("live", "origins", "reactive")
+        }
 
 
 def task_summary(scenario: Scenario) -> dict[str, Any]:

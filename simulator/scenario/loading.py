@@ -23,6 +23,7 @@ from simulator.scenario.learner_params import with_current_params
 from simulator.scenario.order import EDITED, LATENCIES
 from simulator.scenario.overrides import get_key, key_parts, position, set_key
 from simulator.scenario.quantities import latency_seconds
+from simulator.scenario.reactive import settle_fitted_book
 from simulator.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -67,7 +68,11 @@ def load_scenario(
         # Beliefs go last, so that they start from the market as changed.
         for key in sorted(changes, key=lambda key: key_parts(key)[2:3] == ["model"]):
             _change(document, key, changes[key])
-        if "data" in document and isinstance(source, str) and source in built_in_scenarios():
+        settle_fitted_book(document, changes)
+        has_no_regime = "data" in document or (
+            get_key(document, "venue.kind") == "reactive" and not get_key(document, "venue.hidden_flow")
+        )
+        if has_no_regime and isinstance(source, str) and source in built_in_scenarios():
             document["agents"] = [
                 agent for agent in _agents(document) if agent in added or agent.get("type") != "oracle"
             ]

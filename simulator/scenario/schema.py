@@ -18,10 +18,12 @@ from market.data.sources import FIRST, check_instrument_name
 from market.model.definition import SECONDS, MarketModel, Regime, TimeUnit, with_signals_of
 from market.support.errors import InputError, check_count, check_number, located, suggestion
 from market.support.files.documents import FORMAT
+from market.venue.reactive.fitted import FittedBook
 from market.venue.schedule import check_expected_volume, check_on_the_clock, vwap_corners
 from market.venue.terms import Impact, Objective, Venue
 from simulator.scenario.instruments import InstrumentSpec, check_instruments
 from simulator.scenario.order import BASELINES, OrderSpec, Origin
+from simulator.scenario.reactive import check_reactive
 
 if TYPE_CHECKING:
     from market.venue.exchange_terms import ExchangeTerms
@@ -109,6 +111,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     instruments: tuple[InstrumentSpec, ...] | None = None  # the further ones
     agents: tuple[AgentSpec, ...] = ()
     origins: dict[str, Origin] | None = None  # by scenario key
+    fitted_book: FittedBook | None = None  # last, as its steps are long
 
     def __post_init__(self) -> None:
         check_number("horizon", self.horizon, positive=True)
@@ -135,6 +138,9 @@ class Scenario(Struct, frozen=True, kw_only=True):
             check_instruments(self.instrument_names, is_replayed=self.data is not None)
         if self.data is None:
             self._check_generated()
+        if self.data is None and self.venue and self.reacts:
+            seconds = self.horizon * SECONDS[self.time_unit]
+            check_reactive(self.market, self.venue, self.fitted_book, seconds, self.steps)
 
     @property
     def names(self) -> list[str]:
@@ -154,7 +160,17 @@ class Scenario(Struct, frozen=True, kw_only=True):
     @property
     def book(self) -> Venue | None:
         """The venue, if it is a book."""
-        return self.venue if self.venue and self.venue.kind == "book" else None
+        return self.venue if self.venue and self.venue.kind != "rate" else None
+
+    @property
+    def reacts(self) -> bool:
+        """Whether the venue is a reactive book."""
+        return bool(self.venue and self.venue.kind == "reactive")
+
+    @property
+    def has_separate_markets(self) -> bool:
+        """Whether each agent has a reactive market to itself, with ticks of its own."""
+        return self.reacts and not self.shared_market
 
     @property
     def is_flat(self) -> bool:

@@ -41,10 +41,20 @@ class Setup(NamedTuple):
             *signal_files(data.signals if data else ()),
             *orders,
         ]
-        return None if out is None else OutputFolder(out, kind, overwrite=overwrite, inputs=inputs)
+        return (
+            None
+            if out is None
+            else OutputFolder(out, kind, overwrite=overwrite, inputs=inputs, reacts=self.scenario.reacts)
+        )
 
     def changed(self, **keys: Any) -> "Setup":
         return self._replace(scenario=replace(self.scenario, **keys))
+
+    def by_market(self) -> list["Setup"]:
+        """Return one for each agent if each has a reactive market to itself, or else this one alone."""
+        if not self.scenario.has_separate_markets:
+            return [self]
+        return [self.changed(agents=(spec,)) for spec in self.scenario.agents]
 
     def warned(self, warnings: Mapping[str, str]) -> "Setup":
         return self._replace(warnings={**self.warnings, **warnings})
@@ -127,9 +137,22 @@ def set_up(
     warnings = unused_keys(scenario, changes)
     if model is not None and not scenario.order:
         warnings |= _unestimated_impact(scenario, model, changes)
-    return Setup(
-        scenario_label(source), scenario, {entry["name"]: agent for entry, agent in handed}, warnings
-    )
+    objects = {entry["name"]: agent for entry, agent in handed}
+    return _with_regime_to_tell(Setup(scenario_label(source), scenario, objects, warnings))
+
+
+def _with_regime_to_tell(setup: Setup) -> Setup:
+    """On a reactive book the model's regimes are true only of a hidden trader."""
+    scenario = setup.scenario
+    if scenario.reacts and scenario.venue and not scenario.venue.hidden_flow:
+        for number, spec in enumerate(scenario.agents, 1):
+            if spec.type != REMOTE and setup.sees_regime(spec):
+                problem = (
+                    f"'{spec.name}' is an oracle, and this reactive book has no hidden trader to tell it of"
+                )
+                cure = "Leave this agent out, or set venue.hidden_flow."
+                raise InputError(problem, cure, file=setup.label, place=f"agents.{number}")
+    return setup
 
 
 def _unestimated_impact(scenario: Scenario, model: ModelLike, changes: Mapping[str, Any]) -> dict[str, str]:

@@ -31,12 +31,22 @@ def unused_keys(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, str]:
         written = {} if "venue.kind" in given else to_document(scenario.venue) or {}
         keys = {f"venue.{key}": value for key, value in written.items()} | given
         warnings |= unused(keys, BOOK_KEYS, "the formula venue has no book; give --venue book")
-    if scenario.data is not None:
+    is_replayed = scenario.data is not None and not scenario.reacts
+    if is_replayed:
         generated = r"path|venue\.level_size|market\.(initial_price|regime_path)"
         warnings |= unused(given, generated, "the market is replayed, not generated")
-    if scenario.data is not None and scenario.book:
+    if is_replayed and scenario.book:
         warnings |= unused(given, r"impact\.half_spread", "a recorded book charges the spread of its quotes")
-    if not scenario.impact.transient:
+    if scenario.reacts:
+        warnings |= unused(given, r"venue\.queue", "orders stand in a reactive book's own queues")
+        warnings |= unused(given, r"impact\.half_spread", "a reactive book charges the spread of its quotes")
+        reason = "a reactive book charges nothing on top of its prices; only the agents' plans heed it"
+        warnings |= unused(given, r"impact\.(permanent|transient)", reason)
+        if scenario.order or scenario.fitted_book or scenario.data:
+            warnings |= unused(given, r"venue\.level_size", "a fitted book has the sizes of its data")
+    elif scenario.book:
+        warnings |= unused(given, r"venue\.hidden_flow", "only a reactive book has a hidden trader")
+    if not scenario.impact.transient and not scenario.reacts:
         warnings |= unused(given, r"impact\.resilience", "there is no impact.transient to decay")
     if not (scenario.instruments and scenario.book and scenario.own_names):
         warnings |= unused(

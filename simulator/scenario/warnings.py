@@ -4,9 +4,12 @@ from collections.abc import Mapping
 
 from agents.control.rate import Control
 from agents.control.time_scales import decay_rates
+from market.model.definition import Regime, signal_names
 from market.support.formatting import counted, figure
 from market.support.numerics.jit import Floats
 from market.support.warnings import coded
+from market.venue.reactive.realism import realism_warnings
+from simulator.scenario.reactive import OF_THE_BOOK
 from simulator.scenario.schema import Scenario
 
 _FEW_LOTS = 5
@@ -17,6 +20,7 @@ LARGE_SHARE = 1 / 3  # of the market's volume
 
 def scenario_warnings(scenario: Scenario) -> dict[str, str]:
     warnings, market = _fit_warnings(scenario) | _venue_warnings(scenario), scenario.market
+    warnings |= _generated_book_warnings(scenario)
     warnings |= volume_curve_warnings(scenario) if scenario.data is None else {}
     impact = (scenario.origins or {}).get("impact.temporary")
     if impact and impact.origin == "assumed" and not scenario.expected_volume and not scenario.book:
@@ -67,6 +71,28 @@ def _venue_warnings(scenario: Scenario) -> dict[str, str]:
         )
         return {"few lots": warning}
     return {}
+
+
+def _generated_book_warnings(scenario: Scenario) -> dict[str, str]:
+    """Of either generated book."""
+    market, venue = scenario.market, scenario.book
+    if not venue or scenario.data is not None:
+        return {}
+    if not scenario.reacts:
+        named = " and ".join(name for name in signal_names(market) if name in OF_THE_BOOK)
+        warning = (
+            f"on this generated book {named} is drawn apart from the sizes and trades that are shown, so an "
+            "agent that reads those cannot see the alpha that the built-in ones get; use --venue reactive"
+        )
+        return {"signal apart from the book": warning} if named else {}
+    if scenario.fitted_book:
+        return realism_warnings(scenario.fitted_book)
+    warning = (
+        "a reactive book makes its own prices, so the market's regimes are only what the learners believe; "
+        "venue.hidden_flow gives each a hidden buyer or seller"
+    )
+    is_believed = any(regime != Regime() for regime in market.regimes) or market.custom is not None
+    return {"model not played": warning} if is_believed and not venue.hidden_flow else {}
 
 
 def volume_curve_warnings(scenario: Scenario) -> dict[str, str]:

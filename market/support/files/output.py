@@ -44,6 +44,7 @@ def feed_record(number: int) -> str:
     return f"ticks-{number + 1}.csv" if number else "ticks.csv"
 
 
+TAPE_FILE = "market.parquet"
 _COMMON_FILES = ("summary.json", "report.html", "charts.npz")
 _KINDS = {
     "run": _Kind(("scenario.toml",), growing=("trace.csv", "fills.csv")),
@@ -84,12 +85,21 @@ class OutputFolder:
     """Only the files that this `kind` of result writes are ever replaced, and never one of its `inputs`."""
 
     def __init__(
-        self, path: PathLike, kind: str, *, overwrite: bool, inputs: Iterable[PathLike] = ()
+        self,
+        path: PathLike,
+        kind: str,
+        *,
+        overwrite: bool,
+        inputs: Iterable[PathLike] = (),
+        reacts: bool = False,
     ) -> None:
+        """A run on a book that `reacts` writes its market too."""
         self.path, self._overwrite = Path(path).expanduser(), overwrite
         self.checkpoints, self._noun, self._kind = self.path / _CHECKPOINTS, kind, _KINDS[kind]
         self._inputs = [Path(file).expanduser().resolve() for file in inputs]
         self._files = [self.path / name for name in (*_COMMON_FILES, *self._kind.files, *self._kind.growing)]
+        if reacts and self._kind.growing:
+            self._files.append(self.path / TAPE_FILE)
         self._manifest = self.checkpoints / self._kind.manifest if self._kind.manifest else None
         check_writable(self.path)
         if self._manifest:

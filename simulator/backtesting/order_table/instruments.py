@@ -13,7 +13,7 @@ from market.data.sources import by_instrument
 from market.data.tick_data import TickData
 from market.support.errors import InputError, suggestion
 from market.support.files.spool import IN_MEMORY
-from simulator.running.preparing import chosen_venue, reading_options
+from simulator.running.preparing import reading_options
 from simulator.running.request import Request
 from simulator.scenario.instruments import instrument_and_key, of_the_first
 from simulator.scenario.loading import signals_of
@@ -103,7 +103,7 @@ def _in_one_source(request: Request, name: str, count: int) -> Instrument | str:
 
 def _read(request: Request, name: str, count: int) -> Instrument:
     options, others = reading_options(request)
-    depth, needed = chosen_venue(request) != "rate", signals_of(request.model)
+    depth, needed = request.venue != "rate", signals_of(request.model)
     data = load_ticks(
         request.data, options, depth=depth, memory=IN_MEMORY / count, needed=needed, others=others
     )

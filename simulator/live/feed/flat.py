@@ -11,13 +11,14 @@ from market.support.errors import LARGEST_NUMBER
 from market.support.files.documents import Document, to_document
 from market.support.formatting import counted, duration, figure
 from simulator.live.feed.messages import Quote
-from simulator.running.preparing import chosen_venue, outline
+from simulator.running.preparing import outline
 from simulator.running.request import Request
 from simulator.scenario.derivation.flat import SHARES_A_MINUTE, SIGNAL_LIFETIME
 from simulator.scenario.derivation.impact import ASSUMED_HALF_LIFE, TICKS_A_QUEUE
 from simulator.scenario.derivation.timing import timing_of
 from simulator.scenario.order import LATENCY, USUAL_LATENCY, Origin
 from simulator.scenario.overrides import set_key
+from simulator.scenario.reactive import not_replayable
 from simulator.scenario.setup import Setup, data_settings, set_up
 
 _HOUR = 3600.0
@@ -27,6 +28,8 @@ _STAND_IN = Quote(bid=1.0, ask=2.0, bid_size=1.0, ask_size=1.0)
 
 def flat_feed_setup(request: Request, seats: Sequence[str], quotes: Sequence[Quote] = (_STAND_IN,)) -> Setup:
     """The first of `quotes` is whole. Until there are any, the setup serves to seat the agents."""
+    if request.venue == "reactive":
+        raise not_replayable()
     outline(request, seats)
     over = request.terms.seconds
     timing, first = timing_of(None, None, 0, over or _HOUR, over, "an hour"), quotes[0]
@@ -35,7 +38,7 @@ def flat_feed_setup(request: Request, seats: Sequence[str], quotes: Sequence[Quo
         "horizon": timing.origin,
     }
     origins |= _formula_terms(quotes)
-    on_book = bool(first.bid and first.bid_size and first.ask_size and chosen_venue(request) != "rate")
+    on_book = bool(first.bid and first.bid_size and first.ask_size and request.venue != "rate")
     origins |= book_terms(quotes) if on_book else {}
     signals = [
         Signal(name=name, decay=1 / SIGNAL_LIFETIME) for name in request.overrides.get("data.signals", ())

@@ -32,7 +32,7 @@ class Measures:
         else:
             self.data, (self.stretches, self.longest_gap) = data, _traded_stretch(data, timing)
         self.scale: Scale = measure_scale(self.data, self.stretches)
-        self._whole, self._daily_fit = data, daily_fit
+        self.whole, self._daily_fit = data, daily_fit
         self._provenances: dict[Stretch, Provenance] = {}
 
     @property
@@ -87,7 +87,7 @@ class Measures:
     def others(self) -> "dict[str, Measures]":
         """The measures of each further instrument that has enough data."""
         found: dict[str, Measures] = {}
-        for name, other in self._whole.others.items():
+        for name, other in self.whole.others.items():
             with suppress(InputError):
                 found |= {name: Measures(other, self.timing)} if other else {}
         return found

@@ -1,0 +1,30 @@
+"""The first agent's reactive market, as a file of quotes and trades that `--data` reads."""
+
+from io import BytesIO
+
+import numpy as np
+
+from market.support.files.spool import Spool
+from market.support.numerics.jit import Records
+from market.venue.reactive.market import TapeRow
+from simulator.engine.recorded import Recorded
+
+
+class TapeKeeper:
+    def __init__(self, unit_seconds: float) -> None:
+        self._unit_seconds = unit_seconds
+        self._spool: Spool[Records] = Spool()
+
+    def __call__(self, recorded: Recorded) -> None:
+        if recorded.tape is not None and not recorded.first_agent:
+            self._spool.append(recorded.tape, recorded.tape.nbytes)
+
+    def parquet(self) -> bytes:
+        """A row without a trade has no price, size or side."""
+        import polars as pl
+
+        rows = np.concatenate([TapeRow.table(0), *self._spool])
+        frame = pl.DataFrame({name: rows[name].copy() for name in TapeRow.fields}).fill_nan(None)
+        side = pl.col("side").replace_strict({1.0: "buy", -1.0: "sell"}, return_dtype=pl.String)
+        frame.with_columns(pl.col("time") * self._unit_seconds, side).write_parquet(file := BytesIO())
+        return file.getvalue()

@@ -2,15 +2,23 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack, get_args, overload
 
 from market.support.errors import InputError, check_choice, check_count
-from market.support.files.output import PathLike
 from market.support.numerics.cores import check_workers
+from market.support.options import with_options
 from simulator.comparison.point import Point
-from simulator.scenario.loading import DEFAULT, ModelLike, ScenarioLike
+from simulator.options import CompareOptions
+from simulator.running.preparing import (
+    derive_order,
+    fitted_in_place_of_data,
+    measures_before,
+    read_order_data,
+)
+from simulator.running.request import Request
+from simulator.scenario.loading import DEFAULT, ScenarioLike
 from simulator.scenario.overrides import spell_value
-from simulator.scenario.setup import Agents, Setup, set_up
+from simulator.scenario.setup import Setup, data_settings, set_up
 from simulator.scenario.sweep import sweep_grid
 from simulator.scenario.unused import BACKTEST_KEYS, unused
 
@@ -28,22 +36,15 @@ def compare(scenario: ScenarioLike = ..., *, sweep: None = None, **options: Any)
 def compare(
     scenario: ScenarioLike = ..., *, sweep: Mapping[str, Sequence[Any]], **options: Any
 ) -> "Sweep": ...
-def compare(  # type: ignore[misc]
+@with_options  # type: ignore[misc]
+def compare(
     scenario: ScenarioLike = DEFAULT,
     *,
     paths: int = 1000,
-    agents: Agents = (),
-    overrides: Mapping[str, Any] | None = None,
-    seed: int | None = None,
-    model: "ModelLike | None" = None,
-    baseline: str | None = None,
     engine: Engine = "auto",
-    workers: int | None = None,
-    scheduler: str | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
-    out: PathLike | None = None,
-    overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
+    **options: Unpack[CompareOptions],
 ) -> "Comparison | Sweep":
     """Play every agent on the same generated paths, as `latentalpha compare` does.
 
@@ -51,27 +52,23 @@ def compare(  # type: ignore[misc]
 
     Args:
         scenario: The name of a built-in scenario, the path of a TOML file, a mapping of the same keys, or a
-            result's `scenario`. It cannot have a `[data]` table.
+            result's `scenario`. Leave it out with `sell`, `buy` or `flat`.
         paths: The number of paths. Those numbered from 0 to `paths` − 1 are played.
-        agents: Agents to add to the scenario's own, in a list, or in a dictionary by name. Each is a built-in
-            type such as "twap", text such as "file.py:Class", a class, an object or a plain function.
-        overrides: New values for scenario keys, such as `{"market.volatility": 0.2}`. Positions in lists are
-            counted from 1.
+        data: Recorded prices to fit the market to, as anything that `read_ticks` takes or returns. With
+            `sell`, `buy` or `flat` the scenario is derived as for `run`, by default on a reactive book.
+        day: The trading day of the order, by its date or its number from 1. Only what came before the order
+            is used. The default is the last day that has data in its window.
         seed: The seed of the paths. The default is the scenario's.
-        model: A model file or a `Calibration` to use in place of the scenario's market, with any impact that
-            it holds. It is converted to the scenario's time unit.
-        baseline: The name of the agent that the others are measured against. The default is an order's
-            benchmark, or `almgren-chriss` without an order. If that takes no part, it is the last agent.
         engine: "compiled" plays built-in agents and plain functions without the interpreter, and "event"
             plays any agent. "auto" picks the faster one that can play each agent.
         workers: The number of threads or processes. The default is one for each core, and 1 stays in this
             process. The results do not depend on it.
         scheduler: The address of a Dask scheduler to play on instead, such as "tcp://HOST:PORT". It needs the
             extra `cluster`.
-        sweep: A mapping from scenario keys to the values to try. Every combination is compared.
+        sweep: A mapping from scenario keys to the values to try. Every combination is compared. For an
+            order, a key may also be an option, such as "sell".
         out: The folder to save the results and the report in, or None to save nothing. A comparison that was
             stopped resumes from it.
-        overwrite: Whether to replace earlier results at `out`.
         progress: A function that is called with the fraction of the work done, from 0 to 1.
 
     Returns:
@@ -82,33 +79,76 @@ def compare(  # type: ignore[misc]
         WorkerError: Some path kills every worker that tries it, or the scheduler is lost.
     """
     check_choice("--engine", engine, get_args(Engine))
-    check_workers(workers)
-    flags = [
-        word
-        for agent in ([agents] if isinstance(agents, str) else agents if isinstance(agents, Sequence) else ())
-        for word in ("--agent", str(agent))
-    ]
-    flags += (
-        ["--model", os.fspath(model) if isinstance(model, str | os.PathLike) else "MODEL"] if model else []
-    )
-    points = []
-    for settings in sweep_grid(sweep or {}):
-        changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed}) | settings
-        setup = set_up(scenario, agents, changes, model, {})
-        setup = setup.warned(unused(changes, rf"path|{BACKTEST_KEYS}", "a comparison plays paths 0 and up"))
-        sets = [word for key, value in changes.items() for word in ("--set", f"{key}={spell_value(value)}")]
-        points.append(Point(setup, _checked_baseline(setup, baseline), settings, flags + sets))
+    check_workers(options["workers"])
+    arguments: dict[str, Any] = {"scenario": scenario, **options}
+    grid = sweep_grid(sweep or {})
+    if options["flat"] or any(arguments[side] is not None or side in grid[0] for side in ("sell", "buy")):
+        points = _derived_points(arguments, grid)
+    else:
+        points = [_written_point(Request.of(arguments), settings, options["baseline"]) for settings in grid]
     check_count(
         "--paths", paths, 1, MOST_RESULTS // sum(len(point.setup.scenario.agents) for point in points)
     )
-    folder = points[0].setup.output_folder(out, "comparison", overwrite=overwrite)
+    folder = points[0].setup.output_folder(options["out"], "comparison", overwrite=options["overwrite"])
     from simulator.comparison.running import run_points
 
-    return run_points(points, paths, engine, workers, scheduler, folder, progress)
+    return run_points(points, paths, engine, options["workers"], options["scheduler"], folder, progress)
 
 
-def _checked_baseline(setup: Setup, baseline: str | None) -> str:
-    if setup.scenario.data is not None:
-        cure = "Remove the table, or use backtest to compare agents on recorded days."
+def _written_point(request: Request, settings: dict[str, Any], baseline: str | None) -> Point:
+    changes = {**request.overrides, **({} if request.seed is None else {"seed": request.seed}), **settings}
+    of_data = data_settings(request.data, request.day, request.window)
+    setup = _with_unused(set_up(request.scenario, request.agents, changes, request.model, of_data), changes)
+    baseline = setup.scenario.baseline(baseline)
+    if setup.scenario.data is None:
+        return Point(setup, baseline, settings, _flags_for_run(request, changes))
+    if not setup.scenario.reacts:
+        cure = (
+            "Remove the table, or give --venue reactive to fit a book to the data, or use backtest to "
+            "compare agents on recorded days."
+        )
         raise InputError("a comparison generates its paths", cure, file=setup.label, place="data")
-    return setup.scenario.baseline(baseline)
+    return Point(fitted_in_place_of_data(setup, request.data), baseline, settings, None)
+
+
+def _flags_for_run(request: Request, changes: Mapping[str, Any]) -> list[str]:
+    agents, model = request.agents, request.model
+    specs = [agents] if isinstance(agents, str) else agents if isinstance(agents, Sequence) else ()
+    flags = [word for agent in specs for word in ("--agent", str(agent))]
+    if model:
+        flags += ["--model", os.fspath(model) if isinstance(model, str | os.PathLike) else "MODEL"]
+    return flags + [
+        word for key, value in changes.items() for word in ("--set", f"{key}={spell_value(value)}")
+    ]
+
+
+def _derived_points(arguments: dict[str, Any], grid: list[dict[str, Any]]) -> list[Point]:
+    """Each is the scenario that `run` derives, with a generated market in the recording's place."""
+    if read_alike := [key for key in grid[0] if key.partition(".")[0] in ("data", "flat")]:
+        raise InputError("cannot be swept", "Compare each on its own.", file="--sweep", place=read_alike[0])
+    requests = [_on_a_venue(Request.at(arguments, settings)) for settings in grid]
+    requests[0].output_folder("comparison")  # which refuses a folder before the data is read
+    data = read_order_data(requests[0])
+    from simulator.scenario.derivation.direction import DirectionFinder
+
+    finder, by_length, points = DirectionFinder(), {}, []
+    for request, settings in zip(requests, grid, strict=True):
+        if request.terms.seconds not in by_length:
+            by_length[request.terms.seconds] = measures_before(request, data)
+        seed = {"seed": settings.get("seed", request.seed)}
+        setup = derive_order(request, by_length[request.terms.seconds], seed, finder)
+        setup = _with_unused(setup, request.overrides).warned(data.notes.warnings())
+        points.append(Point(setup, setup.scenario.baseline(arguments["baseline"]), settings, None))
+    return points
+
+
+def _on_a_venue(request: Request) -> Request:
+    return (
+        request
+        if request.venue
+        else request._replace(overrides={**request.overrides, "venue.kind": "reactive"})
+    )
+
+
+def _with_unused(setup: Setup, given: Mapping[str, Any]) -> Setup:
+    return setup.warned(unused(given, rf"path|{BACKTEST_KEYS}", "a comparison plays paths 0 and up"))

@@ -2,11 +2,10 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
-
-import numpy as np
 
 from agents.policy.vectorised import VECTOR_WIDTH
 from agents.routing.loading import find_router
@@ -22,6 +21,7 @@ from simulator.comparison.engines.outcomes import (
     snapshot_bytes,
 )
 from simulator.comparison.engines.vectorised import VectorisedEngine, can_be_vectorised
+from simulator.engine.markets import generated
 from simulator.engine.policies import ASKED_FOR, why_in_python
 from simulator.engine.session import brief_setup
 from simulator.errors import WorkerError
@@ -74,6 +74,8 @@ class Job(NamedTuple):
 
 
 def plan_job(setup: Setup, paths: int, engine: str, *, sample: bool) -> Job:
+    if setup.scenario.reacts:  # so that costs are against the price at which it really opens
+        setup = generated(setup.scenario, 0).complete(setup)
     scenario = setup.scenario
     ticks = scenario.steps + most_jumps(scenario.market, scenario.horizon)
     obstacles = [
@@ -105,7 +107,7 @@ def _obstacle(setup: Setup, spec: AgentSpec, ticks: float) -> str | None:
 def _play_paths(job: Job, paths: range) -> Chunk:
     """Compiled code cannot say why an agent failed, so such a path is played again in Python."""
     scenario, differences = job.setup.scenario, _differences(job)
-    regimes, compiled = scenario.most_regimes, np.array(job.compiled)
+    regimes = scenario.most_regimes
     if any(differences):
         kept = [
             fast and not (difference or scenario.shared_market)
@@ -116,13 +118,15 @@ def _play_paths(job: Job, paths: range) -> Chunk:
             differences=tuple(map(max, zip_longest(differences, chunk.differences, fillvalue="")))
         )
     parts = []
-    if compiled.any():
-        outcomes, fast = _compiled_engine(job).play(paths), _only(job.setup, compiled)
+    for agents in _groups(job):
+        in_python = partial(play_events, _only(job.setup, agents), regimes=regimes)
+        if not job.compiled[agents[0]]:
+            parts.append((agents, in_python(paths)))
+            continue
+        outcomes = _compiled_engine(job, agents).play(paths)
         if any(_differences(job)):
             return _play_paths(job, paths)
-        parts.append((compiled, play_again(outcomes, paths, lambda again: play_events(fast, again, regimes))))
-    if not compiled.all():
-        parts.append((~compiled, play_events(_only(job.setup, ~compiled), paths, regimes)))
+        parts.append((agents, play_again(outcomes, paths, in_python)))
     outcomes = parts[0][1]
     if len(parts) > 1:
         outcomes = blank_outcomes(scenario, len(paths), regimes)._replace(value=outcomes.value)
@@ -134,21 +138,33 @@ def _play_paths(job: Job, paths: range) -> Chunk:
     return reduce_outcomes(outcomes, scenario, paths.start, sample=job.sample)
 
 
+def _groups(job: Job) -> list[list[int]]:
+    """The agents that are played together: those of one engine, unless each has a market to itself."""
+    numbers = range(len(job.compiled))
+    if job.setup.scenario.has_separate_markets:
+        return [[number] for number in numbers]
+    groups = ([number for number in numbers if job.compiled[number] == fast] for fast in (True, False))
+    return list(filter(None, groups))
+
+
 def _warm_up(job: Job) -> None:
-    scenario, compiled = job.setup.scenario, np.array(job.compiled)
-    if compiled.any():
-        _compiled_engine(job).play(range(1))
-    if not compiled.all():
-        play_events(brief_setup(scenario), range(1), 1)
+    for agents in _groups(job):
+        if job.compiled[agents[0]]:
+            _compiled_engine(job, agents).play(range(1))
+    if not all(job.compiled):
+        play_events(brief_setup(job.setup.scenario), range(1), 1)
 
 
-def _compiled_engine(job: Job) -> VectorisedEngine | CompiledEngine:
-    """Each thread keeps one for the job in hand, because setting it up takes the interpreter's lock."""
+def _compiled_engine(job: Job, agents: list[int]) -> VectorisedEngine | CompiledEngine:
+    """Each thread keeps those of the job in hand, because setting one up takes the interpreter's lock."""
     if getattr(_thread, "job", None) is not job:
-        setup, regimes = _only(job.setup, job.compiled), job.setup.scenario.most_regimes
-        _thread.engine = (VectorisedEngine if can_be_vectorised(setup) else CompiledEngine)(setup, regimes)
-        _thread.job = job
-    engine: VectorisedEngine | CompiledEngine = _thread.engine
+        _thread.job, _thread.engines = job, {}
+    if agents[0] not in _thread.engines:
+        setup, regimes = _only(job.setup, agents), job.setup.scenario.most_regimes
+        _thread.engines[agents[0]] = (VectorisedEngine if can_be_vectorised(setup) else CompiledEngine)(
+            setup, regimes
+        )
+    engine: VectorisedEngine | CompiledEngine = _thread.engines[agents[0]]
     return engine
 
 
@@ -160,6 +176,5 @@ def _differences(job: Job) -> list[str]:
     ]
 
 
-def _only(setup: Setup, chosen: Iterable[bool]) -> Setup:
-    agents = tuple(spec for spec, keep in zip(setup.scenario.agents, chosen, strict=True) if keep)
-    return setup.changed(agents=agents)
+def _only(setup: Setup, numbers: list[int]) -> Setup:
+    return setup.changed(agents=tuple(setup.scenario.agents[number] for number in numbers))

@@ -10,9 +10,15 @@ class Point(NamedTuple):
     setup: Setup
     baseline: str
     settings: dict[str, Any]
-    flags: list[str]  # those that give `run` the same scenario
+    flags: list[str] | None  # those that give `run` the same scenario, unless it comes from data
 
     def replay_command(self, path: int) -> str:
+        if self.flags is None:
+            reacts = self.setup.scenario.reacts
+            given = (
+                "the same data and flags, and --venue reactive" if reacts else "the scenario.toml of --out"
+            )
+            return f"latentalpha run --path {path}, with {given}"
         if self.setup.objects or self.setup.label == "scenario":
             return f"latentalpha.run(..., path={path}), with the same scenario, agents and overrides"
         return shlex.join(["latentalpha", "run", self.setup.label, *self.flags, "--path", str(path)])

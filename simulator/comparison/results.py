@@ -12,11 +12,19 @@ from market.support.files.documents import summary_of
 from market.support.numerics.downsampling import Arrays
 from market.support.warnings import Warnings
 from simulator.comparison.charts import comparison_charts
-from simulator.comparison.engines.outcomes import Chunk, PathFailure, series_names, snapshot_times
+from simulator.comparison.engines.outcomes import (
+    ORDER_COUNTS,
+    Chunk,
+    PathFailure,
+    series_names,
+    snapshot_times,
+)
 from simulator.comparison.job import Job
 from simulator.engine.costs import cost_against
+from simulator.engine.reactive import Played
 from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Result, SweepResult
+from simulator.running.reactive_figures import ReactiveFigures, footprint_warnings, reactive_figures
 from simulator.scenario.schema import Scenario
 from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.scenario.warnings import forced_warnings, not_compiled_warning
@@ -52,6 +60,8 @@ class Comparison(Result):
         failures: The first few failures of each agent. Each has the `agent`, the `path` (counted from 0), the
             `time` (in time units), a `message`, a `traceback` and the `command` that replays it.
         warnings: The warnings about the scenario and what the agents did.
+        events: The number of steps that reactive books played, in all markets, or None on another venue.
+        reactive: The `ReactiveFigures` of a reactive book, or None likewise.
     """
 
     scenario: Scenario = field(repr=False)
@@ -65,6 +75,8 @@ class Comparison(Result):
     engines: dict[str, str]
     failures: list[PathFailure]
     warnings: list[str]
+    events: int | None = None
+    reactive: ReactiveFigures | None = None
     _oracles: list[str] = field(repr=False)
     _kept: Chunk = field(repr=False, compare=False)
 
@@ -251,14 +263,19 @@ def comparison_of(
         )
         for i, spec in enumerate(scenario.agents)
     }
-    for name, (*_, forced, traded) in zip(scenario.names, kept.book_counts.tolist(), strict=True):
+    for name, (_, _, forced, traded, *_) in zip(scenario.names, kept.book_counts.tolist(), strict=True):
         agents[name] = replace(agents[name], forced_share=forced / traded if traded else None)
     warnings.add(forced_warnings({name: found.forced_share for name, found in agents.items()}))
     differences = {name: text for name, text in zip(scenario.names, kept.differences, strict=False) if text}
     warnings.add(
         {f"not compiled: {name}": not_compiled_warning(name, text) for name, text in differences.items()}
     )
-    reason = why_no_optimum(scenario)
+    played = dict(
+        zip(scenario.names, map(Played._make, kept.book_counts[:, ORDER_COUNTS:].tolist()), strict=True)
+    )
+    markets = list(played.values())[: None if scenario.has_separate_markets else 1]
+    reactive, reason = reactive_figures(scenario, played), why_no_optimum(scenario)
+    warnings.add(footprint_warnings(scenario, reactive))
     return Comparison(
         scenario=scenario,
         settings=settings,
@@ -276,6 +293,8 @@ def comparison_of(
         },
         failures=kept.failures,
         warnings=warnings.texts,
+        events=int(sum(market.steps for market in markets)) if reactive else None,
+        reactive=reactive,
         _oracles=[spec.name for spec in scenario.agents if job.setup.sees_regime(spec)],
         _kept=kept,
     )

@@ -4,10 +4,16 @@ from typer import Option
 
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
-from simulator.options import ScenarioOptions
+from simulator.options import CompareOptions
 
 
-@flags.takes(ScenarioOptions, "seed baseline workers scheduler sweep out overwrite")
+@flags.takes(
+    CompareOptions,
+    flags.Reading,
+    "sweep",
+    data="Files or folders to fit the market to, or the generated `sample`.",
+    venue="A formula, a book, or a book that reacts, which is the default for an order or --flat.",
+)
 def compare(
     scenario: flags.Scenario = "liquidation",
     *,
@@ -16,7 +22,7 @@ def compare(
     verbose: flags.Verbose = False,
     **options: Any,
 ) -> Outcome:
-    """Compare agents by Monte Carlo on common paths."""
+    """Compare agents by Monte Carlo on common paths, of a scenario or of a market fitted to data."""
     import simulator
     from latentalpha.cli.display import progress
     from latentalpha.cli.views import outcome_of

@@ -8,7 +8,9 @@ import numpy as np
 from market.model.generator import draw_paths, path_state
 from market.support.numerics.jit import Floats, Records, direct, kernel
 from market.support.numerics.records import Table
+from market.ticks.book import BookTicks
 from market.ticks.prices import Ticks, blank_ticks
+from market.venue.reactive.market import Span, begin_span, room_for_ticks
 from market.venue.schedule import volume_corners
 from market.venue.state import Event, OrderTotals
 from simulator.comparison.engines.outcomes import (
@@ -22,6 +24,7 @@ from simulator.comparison.engines.outcomes import (
 from simulator.engine.book_figures import BookTally
 from simulator.engine.engine import NO_TICK
 from simulator.engine.markets import generated, with_generated_book
+from simulator.engine.reactive import take_played
 from simulator.engine.slot import Failure
 from simulator.engine.state import EngineState
 from simulator.engine.stepper import Stepper
@@ -54,15 +57,14 @@ class CompiledEngine:
     def play(self, paths: range) -> Outcomes:
         """A path on which an agent failed has the value NaN. So have all, if a function fails a check."""
         scenario, stepper, engine = self._scenario, self._stepper, self._engine
-        outcomes, batches = blank_outcomes(scenario, len(paths), self._regimes), self._in_batches(paths)
+        outcomes = blank_outcomes(scenario, len(paths), self._regimes)
         self._tally = BookTally(
             len(scenario.agents), scenario.horizon, 1
         )  # so that no fill waits for its move
         self._taken, self._faulty = 0, list[int]()
-        for chunk in (
-            with_generated_book(batches, scenario, scenario.book, paths[0]) if scenario.book else batches
-        ):
-            engine.load(chunk, self._snapshots * math.ceil(len(chunk.time) / (scenario.steps + 1)))
+        for chunk in self._chunks(paths):
+            # A reactive market's ticks may begin and end within a path.
+            engine.load(chunk, self._snapshots * (math.ceil(len(chunk.time) / (scenario.steps + 1)) + 1))
             stepper.play(len(chunk.time))
             if any(function.in_python for function in engine.functions.values()):
                 return outcomes._replace(value=np.full(len(paths), np.nan))
@@ -70,10 +72,11 @@ class CompiledEngine:
         outcomes.value[self._faulty] = np.nan
         if scenario.book:
             stepper.take_events()
+            played = take_played(engine.reactive)
             for number, spec in enumerate(scenario.agents):
                 book = self._tally.figures(number, OrderTotals.at(stepper.exchange.totals, number))
                 traded = outcomes.ledgers["traded"][:, number].sum()
-                outcomes.book_counts[number] = book_counts_of(spec, book, traded)
+                outcomes.book_counts[number] = book_counts_of(spec, book, traded, played)
         return outcomes
 
     def _note_events(self, events: Table[Event]) -> None:
@@ -81,6 +84,18 @@ class CompiledEngine:
 
     def _note_failure(self, _name: str, _failure: Failure) -> None:
         self._faulty.append((self._taken + self._engine.progress.recorded) // self._snapshots)
+
+    def _chunks(self, paths: range) -> Iterator[Ticks | BookTicks]:
+        scenario, reactive = self._scenario, self._engine.reactive
+        if reactive:
+            begin_span(reactive, Span(scenario.horizon, paths))
+            blank = room_for_ticks(reactive, _BOOK_BATCH_TICKS)
+            while not reactive.place.is_waiting:
+                yield blank.part(0, _BOOK_BATCH_TICKS)
+        elif scenario.book:
+            yield from with_generated_book(self._in_batches(paths), scenario, scenario.book, paths[0])
+        else:
+            yield from self._in_batches(paths)
 
     def _in_batches(self, paths: range) -> Iterator[Ticks]:
         """Each holds as many whole paths as fit."""

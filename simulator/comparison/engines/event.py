@@ -14,6 +14,7 @@ from simulator.comparison.engines.outcomes import (
     take_snapshot,
 )
 from simulator.engine.markets import generated
+from simulator.engine.reactive import take_played
 from simulator.engine.recorded import Recorded, Recorder
 from simulator.engine.session import Session
 from simulator.scenario.outside_state import OutsideState
@@ -38,10 +39,11 @@ async def _play(setup: Setup, paths: range, regimes: int) -> Outcomes:
             session.exchange.ledgers,
             session.stepper.engine.state.path.value,
         )
+        played = take_played(session.stepper.engine.reactive)
         for slot, spec in zip(session.slots, scenario.agents, strict=True):
             if book := session.recording.book_figures(slot.index):
                 traded = session.exchange.ledgers["traded"][slot.index]
-                outcomes.book_counts[slot.index] += book_counts_of(spec, book, traded)
+                outcomes.book_counts[slot.index] += book_counts_of(spec, book, traded, played)
         outcomes.failures.extend(
             PathFailure(slot.name, path, failure.time, failure.message, failure.traceback)
             for slot in session.slots

@@ -13,10 +13,12 @@ from market.venue.exchange import settle
 from market.venue.ledger import mark_to_market
 from market.venue.state import Ledger
 from simulator.engine.book_figures import BookFigures, mistakes_of
+from simulator.engine.reactive import Played
 from simulator.scenario.schema import AgentSpec, Scenario
 
 SERIES = ("base_price", "rate", "inventory", "value")  # then a belief for each regime
-BOOK_COUNTS = 4
+ORDER_COUNTS = 4
+BOOK_COUNTS = ORDER_COUNTS + len(Played._fields)
 MOST_FAILURES_KEPT = 10
 _SNAPSHOTS = 100
 _SAMPLE_PATHS = 2000
@@ -52,9 +54,12 @@ def blank_outcomes(scenario: Scenario, paths: int, regimes: int) -> Outcomes:
     )
 
 
-def book_counts_of(spec: AgentSpec, book: BookFigures, traded: float) -> tuple[float, ...]:
-    """The orders that were mistaken, and the shares beyond the depth, forced by the exchange, and traded."""
-    return sum(mistakes_of(spec, book).values()), book.beyond_depth, book.forced, traded
+def book_counts_of(spec: AgentSpec, book: BookFigures, traded: float, played: Played) -> tuple[float, ...]:
+    """The orders that were mistaken, and the shares beyond the depth, forced by the exchange, and traded.
+
+    Then comes what the agent's market played, which is all 0 unless it is a reactive one.
+    """
+    return sum(mistakes_of(spec, book).values()), book.beyond_depth, book.forced, traded, *played
 
 
 def play_again(outcomes: Outcomes, paths: range, play: Callable[[range], Outcomes]) -> Outcomes:

@@ -231,7 +231,7 @@ def _switch_activity(others: Others) -> None:
 
 @formula
 def reconsider_step(others: Others) -> None:
-    """After an agent has changed the book. The wait stands, or else a busy agent would speed the market up."""
+    """An agent has changed the book. The wait stands, or else a busy agent would speed the market up."""
     cell = _cell_now(others)
     if cell // others.steps.regimes != others.position.cell // others.steps.regimes:
         _draw_step(others, cell)

@@ -1,6 +1,7 @@
-"""What each regime means, in words: which signals work in it, and which are dead or reversed."""
+"""What each regime means, in words: which signals work in it, and whether a hidden trader is there."""
 
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 from market.model.definition import MarketModel, signal_names
@@ -20,7 +21,18 @@ def regime_meanings(model: MarketModel) -> list[str]:
     return [", ".join(own) for own in zip(*phrases, strict=True)]
 
 
+def meanings_in(summary: Mapping[str, Any]) -> list[str]:
+    """Return them with any hidden trader of a reactive book. The summaries of earlier releases have none."""
+    traders = [
+        "a hidden buyer" if share > 0 else "a hidden seller" if share else "no hidden trader"
+        for share in (summary.get("reactive") or {}).get("hidden_flow") or ()
+    ]
+    return [
+        ", ".join(filter(None, own)) for own in zip_longest(traders, summary.get("regime_meanings") or ())
+    ]
+
+
 def regime_name(summary: Mapping[str, Any], number: int) -> str:
-    """Return what to call a regime, counted from 1. The summaries of earlier releases have no meanings."""
-    meanings = summary.get("regime_meanings") or ()
+    """Return what to call a regime, counted from 1."""
+    meanings = meanings_in(summary)
     return f"regime {number}" + (f" ({meanings[number - 1]})" if number <= len(meanings) else "")

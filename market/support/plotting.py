@@ -127,11 +127,14 @@ def regime_shading(regimes: "Floats", name: Callable[[int], str]) -> list[Trace]
     ]
 
 
-def price_over_regimes(arrays: Arrays, regimes: str, x: str, name: Callable[[int], str]) -> Any:
+def price_over_regimes(
+    arrays: Arrays, regimes: str, x: str, name: Callable[[int], str], prices: Sequence[Trace] = ()
+) -> Any:
+    """Any `prices` are drawn in place of the one in `arrays`."""
     shading = regime_shading(arrays[regimes], name) if regimes in arrays else []
     price = line(arrays["price"][0], arrays["price"][1], "price", {"color": INK, "width": 1.2})
     layers = {
         "yaxis2": {"range": [0, 1], "visible": False},
         "yaxis": {"overlaying": "y2", "tickmode": "auto", "showgrid": False},
     }
-    return figure([*shading, price], x, f"price ({MONEY})", **(layers if shading else {}))
+    return figure([*shading, *(prices or [price])], x, f"price ({MONEY})", **(layers if shading else {}))

@@ -34,7 +34,7 @@ def comparison_charts(scenario: Scenario, kept: Chunk, baseline: str) -> Arrays:
             if (
                 rank < _MOST_HEAT_MAPS
                 and name not in ("base_price", "value")
-                and (agent != base or len(names) == 1)
+                and (agent != base or len(names) == 1 or scenario.is_flat)
             ):
                 arrays[f"{key}/heat"], arrays[f"{key}/levels"] = _heat_map(sample)
                 arrays[f"{key}/paths"] = sample[:3]

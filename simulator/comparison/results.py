@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from market.model.meanings import regime_meanings
 from market.support.files.documents import summary_of
 from market.support.numerics.downsampling import Arrays
+from market.support.numerics.jit import Floats
 from market.support.warnings import Warnings
 from simulator.comparison.charts import comparison_charts
 from simulator.comparison.engines.outcomes import (
@@ -25,6 +26,7 @@ from simulator.engine.reactive import Played
 from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Result, SweepResult
 from simulator.running.reactive_figures import ReactiveFigures, footprint_warnings, reactive_figures
+from simulator.running.result import task_summary
 from simulator.scenario.schema import Scenario
 from simulator.scenario.sweep import setting_cells, spell_settings
 from simulator.scenario.warnings import forced_warnings, not_compiled_warning
@@ -93,12 +95,19 @@ class Comparison(Result):
             return "Every agent failed on some path."
         best, *others = [name for name in finished if name not in self._oracles] or finished
         over = f"Over {self.paths:,} path{'s' * (self.paths > 1)}"
+        if self.scenario.is_flat:
+            return self._with_caveat(f"{over}, {self._best_profit(finished)}")
         if not others:
             return f"{over}, {best} has a mean objective of {self.agents[best].objective}."
         subject = self.scenario.subject(self.baseline)
         if self.scenario.order and subject in finished and (extra := self.agents[subject].excess_cost_bps):
             cost = cost_against(extra.mean, self.baseline, extra.stderr)
             finding = f"{over}, {subject} cost {cost}, the baseline"
+            # Separate markets give far wider errors than common paths, which often hide the difference.
+            if self.scenario.has_separate_markets and within_noise(
+                self._worth(subject), self._worth(self.baseline)
+            ):
+                finding += ". That is within noise"
         else:
             rival = others[0] if best == self.baseline else best
             baseline = self.baseline if self.baseline in finished else others[0]
@@ -113,11 +122,27 @@ class Comparison(Result):
             and (regret := self.agents[subject].regret)
         ):
             finding = f"{subject} has a regret of {regret} against the optimum. {finding}"
-        if self.scenario.market.fit:
+        return self._with_caveat(finding)
+
+    def _with_caveat(self, finding: str) -> str:
+        if self.scenario.market.fit or self.scenario.fitted_book:
             return (
                 f"{finding}. The paths come from a fitted model, so only a backtest can say if this is real."
             )
         return f"{finding}."
+
+    def _worth(self, name: str) -> Floats:
+        return self._kept.worth[:, list(self.agents).index(name)]
+
+    def _best_profit(self, names: list[str]) -> str:
+        name = max(names, key=lambda name: self._worth(name).mean())
+        who, profits = f"{name}, the best of {len(names)}," if len(names) > 1 else name, self._worth(name)
+        if not profits.any():
+            return f"{who} made nothing"
+        profit = estimate(profits)
+        made = f"{'made' if profit.mean >= 0 else 'lost'} {Estimate(abs(profit.mean), profit.stderr)}"
+        noise = ", which is within noise" if within_noise(profits, np.zeros_like(profits)) else ""
+        return f"{who} {made} a path after all costs{noise}"
 
     def _lead(self, name: str, rival: str) -> str:
         own, other = (self._kept.objective[:, list(self.agents).index(each)] for each in (name, rival))
@@ -184,7 +209,8 @@ class Comparison(Result):
             self.agents, {name: used == "compiled" for name, used in self.engines.items()}
         )
         unit, meanings = self.scenario.time_unit, regime_meanings(self.scenario.market)
-        return summary_of(self, "compare", time_unit=unit, agents=agents, regime_meanings=meanings)
+        summary = summary_of(self, "compare", time_unit=unit, agents=agents, regime_meanings=meanings)
+        return summary | (task_summary(self.scenario) if self.reactive or self.scenario.is_flat else {})
 
     def _charts(self) -> Arrays:
         return comparison_charts(self.scenario, self._kept, self.baseline)
@@ -210,8 +236,8 @@ class Sweep(SweepResult):
         """The result in a sentence: whose lead over the baseline the swept keys move most."""
         first = self.points[0]
         names = [name for name in first.agents if all(name in point.agents for point in self.points)]
-        rivals = [name for name in names if name != first.baseline]
-        measure = "excess_objective" if rivals else "objective"
+        rivals = [name for name in names if name != first.baseline and not first.scenario.is_flat]
+        measure = "excess_objective" if rivals else "profit" if first.scenario.is_flat else "objective"
 
         def extremes(name: str) -> list[tuple[Estimate, Comparison]]:
             found = sorted(
@@ -223,7 +249,7 @@ class Sweep(SweepResult):
             return f"No agent takes part at all {len(self.points)} points."
         name = max(rivals or names, key=lambda name: extremes(name)[1][0].mean - extremes(name)[0][0].mean)
         low, high = (f"{found} (at {spell_settings(point.settings)})" for found, point in extremes(name))
-        what = f"lead over {first.baseline}" if rivals else "objective"
+        what = f"lead over {first.baseline}" if rivals else measure
         return f"Across {len(self.points)} points, {name}'s {what} runs from {low} to {high}."
 
     def _printed_frame(self) -> pl.DataFrame:
@@ -265,6 +291,11 @@ def comparison_of(
     }
     for name, (_, _, forced, traded, *_) in zip(scenario.names, kept.book_counts.tolist(), strict=True):
         agents[name] = replace(agents[name], forced_share=forced / traded if traded else None)
+    if scenario.is_flat:
+        agents = {
+            name: replace(agents[name], profit=estimate(worth))
+            for name, worth in zip(scenario.names, kept.worth.T, strict=True)
+        }
     warnings.add(forced_warnings({name: found.forced_share for name, found in agents.items()}))
     differences = {name: text for name, text in zip(scenario.names, kept.differences, strict=False) if text}
     warnings.add(

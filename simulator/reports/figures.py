@@ -13,7 +13,7 @@ import numpy as np
 from market.model.definition import SECONDS
 from market.support.plotting import MONEY, Arrays, Panel, Summary, band, bars, figure, label, line
 from simulator.reports import MOST_AGENTS_DRAWN
-from simulator.reports.tables.shared import signed_breakdown
+from simulator.reports.tables.shared import part_in_words, signed_breakdown
 
 _DASHES = ("solid", "dot", "dash")
 _BUILT_IN = {
@@ -71,11 +71,11 @@ def on_the_clock(chart: Any, summary: Summary) -> Any:
     return chart.update_layout(xaxis=axis | {"title": {"text": f"time{date}"}})
 
 
-def breakdown_panel(agents: Summary, per: str, *, cash_only: bool = False) -> Panel:
+def breakdown_panel(agents: Summary, per: str, *, cash_only: bool = False, reacts: bool = False) -> Panel:
     lines = agent_lines(agents)
     signed = {name: signed_breakdown(agent, cash_only=cash_only) for name, agent in agents.items()}
     shown = [key for key in next(iter(signed.values())) if any(parts[key] for parts in signed.values())]
-    titles = [key.replace("_", " ") for key in shown]
+    titles = [part_in_words(key, reacts=reacts) for key in shown]
     traces = [
         bars([*titles, "total"], [*map(parts.get, shown), sum(parts.values())], name, lines[name]["color"])
         for name, parts in signed.items()

@@ -10,6 +10,7 @@ from market.support.plotting import Arrays, Panel, Summary
 from market.support.warnings import TIDIED
 from simulator.reports.figures import agent_lines
 from simulator.reports.kinds import KINDS
+from simulator.reports.reactive import has_separate_markets
 from simulator.reports.tables.blocks import FIGURES, headline_and_rest
 from simulator.reports.tables.shared import origin_table, points_of
 
@@ -31,7 +32,9 @@ def page_of(summary: Summary, arrays: Arrays) -> str:
     if summary.get("interrupted"):
         warnings.insert(0, "This run was interrupted.")
     return template.render(
-        heading=kind.heading.format_map(summary),
+        heading=kind.heading.format_map(
+            {**summary, "common": "" if has_separate_markets(first) else "common "}
+        ),
         headline=headline,
         rest=rest,
         warnings=warnings,

@@ -1,18 +1,20 @@
-"""A run on a book as the small arrays that its figure needs: the quotes, and some orders and fills."""
+"""A run on a book as the small arrays that its figure needs: the quotes, their sizes, orders and fills."""
 
 import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Downsampler
-from market.support.numerics.jit import Records
+from market.support.numerics.jit import Floats, Records
 from market.venue.state import CANCELLED, MADE, Event
 from simulator.engine.recorded import Recorded
 
 _MOST_EVENTS = 1500  # for each agent; beyond that, every second one is kept, then every fourth, and so on
+_DEPTH_SAMPLES = 400
+_DEPTH = ("bid", "ask", "bid_size", "ask_size")
 
 
 class BookRecorder:
-    def __init__(self, names: list[str], horizon: float) -> None:
-        self._names, self._quotes = names, Downsampler(["bid", "ask"], horizon)
+    def __init__(self, names: list[str], quotes: Downsampler) -> None:
+        self._names, self._quotes = names, quotes
         self._events: list[Records] = [np.zeros(0, Event.dtype) for _ in names]
         self._seen, self._strides = [0] * len(names), [1] * len(names)
 
@@ -37,3 +39,22 @@ class BookRecorder:
             arrays[f"{name}/resting"] = np.array([rested["since"], rested["time"], rested["price"]])
             arrays[f"{name}/one in"] = np.array(float(stride))
         return arrays
+
+
+class DepthRecorder:
+    """Keeps a reactive book's best quotes and their sizes at evenly spaced times."""
+
+    def __init__(self, horizon: float) -> None:
+        self._times = (np.arange(_DEPTH_SAMPLES) + 0.5) * horizon / _DEPTH_SAMPLES
+        self._samples: Floats = np.full((len(_DEPTH), _DEPTH_SAMPLES), np.nan)
+        self._until = 0.0
+
+    def __call__(self, recorded: Recorded) -> None:
+        """A row stands for all later times, until a later row takes its place."""
+        assert recorded.tape is not None
+        rows = recorded.tape["time"].searchsorted(self._times, side="right") - 1
+        self._samples[:, rows >= 0] = [recorded.tape[field][rows[rows >= 0]] for field in _DEPTH]
+        self._until = recorded.ticks.time[-1]
+
+    def arrays(self) -> Arrays:
+        return {"depth": np.vstack([self._times, self._samples])[:, self._times <= self._until]}

@@ -1,5 +1,6 @@
 """A run as the small arrays that its figures need."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from market.venue.ledger import mark_to_market, quoted_mid
 from market.venue.schedule import target_corners
 from simulator.engine.recorded import Recorded
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
-from simulator.running.book_charts import BookRecorder
+from simulator.running.book_charts import BookRecorder, DepthRecorder
 from simulator.running.signal_charts import SignalRecorder
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
@@ -21,6 +22,12 @@ if TYPE_CHECKING:
 
 _VOLUME_BARS, _MOST_INSTRUMENTS_DRAWN = 30, 10
 _OWN = ("rate", "inventory", *(f"belief_{j + 1}" for j in range(MOST_REGIMES_DRAWN)))
+_OF_A_MARKET = ("price", "bid", "ask", "depth", "volume")
+
+
+def _downsampler(names: list[str], horizon: float, parts: int) -> Downsampler:
+    """It keeps one of so many parts of a page's points, since the repeated names never get any values."""
+    return Downsampler(names * parts, horizon)
 
 
 class ChartRecorder:
@@ -29,22 +36,26 @@ class ChartRecorder:
     _scenario: Scenario | None = None  # older pickles have only the extremes
     _signals: SignalRecorder | None = None
     _book: BookRecorder | None = None
+    _depth: DepthRecorder | None = None
     _mids: Downsampler | None = None
     _profits: Downsampler | None = None
     _positions: Downsampler | None = None
 
-    def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None) -> None:
+    def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None, markets: int = 1) -> None:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
         self._agents = len(agents)
         self._names = ["price", "regime", *(f"{agent}/{series}" for agent in agents for series in _OWN)]
-        self._sketch = Downsampler(self._names, scenario.horizon)  # its name is in pickles
+        self._sketch = _downsampler(self._names, scenario.horizon, markets)  # its name is in pickles
         self._beliefs = [Means(MOST_REGIMES_DRAWN, scenario.horizon) for _ in agents]
         self._volumes = Buckets(1 + len(agents), scenario.horizon, _VOLUME_BARS)
         self._signals = SignalRecorder(scenario, warm_start) if scenario.market.signals else None
-        self._book = BookRecorder(agents, scenario.horizon) if scenario.book else None
+        if scenario.book:
+            # Quotes get a smaller share, since each market's orders and depth are drawn with them.
+            self._book = BookRecorder(agents, _downsampler(["bid", "ask"], scenario.horizon, 5 * markets))
+        self._depth = DepthRecorder(scenario.horizon) if scenario.reacts else None
         if scenario.is_for_profit:
-            self._profits = Downsampler([f"{agent}/profit" for agent in agents], scenario.horizon)
-        if scenario.impact.transient:
+            self._profits = _downsampler([f"{agent}/profit" for agent in agents], scenario.horizon, markets)
+        if scenario.impact.transient and not scenario.reacts:  # where the price holds the impact
             self._mids = Downsampler([f"{agent}/mid" for agent in agents], scenario.horizon)
 
     def __call__(self, recorded: Recorded) -> None:
@@ -72,6 +83,8 @@ class ChartRecorder:
             self._signals(recorded)
         if self._book:
             self._book(recorded)
+        if self._depth:
+            self._depth(recorded)
 
     def _add_positions(self, recorded: Recorded, positions: Floats) -> None:
         assert self._scenario
@@ -93,29 +106,40 @@ class ChartRecorder:
                     arrays[f"{name}/{series}/mean"] = self._beliefs[agent].gains(j)
         if (volume := self._volumes.gains(0))[1].any():
             arrays["volume"] = volume
+        if scenario.reacts and scenario.venue and not scenario.venue.hidden_flow:
+            arrays.pop("regime", None)  # it is that of a hidden trader
         objective = scenario.resolved_objective
         if objective.target:
             arrays["target"] = np.transpose(target_corners(objective, scenario.horizon))
         if objective.band is not None:
             arrays["band"] = np.array(objective.band * abs(objective.inventory))
-        for kept in filter(None, (self._mids, self._profits, self._positions)):
-            arrays |= kept.arrays()
-        arrays |= self._signals.arrays() if self._signals else {}
-        return arrays | (self._book.arrays() if self._book else {})
+        for kept in (self._mids, self._profits, self._positions, self._signals, self._book, self._depth):
+            arrays |= kept.arrays() if kept else {}
+        return arrays
 
 
 class MarketCharts:
-    """Records agents that each have a market to themselves. The market's own series are the first's."""
+    """Records agents that each have a market to themselves.
+
+    A market's series, such as "bid", are also kept under its agent's name. Without one they are the first's.
+    """
 
     def __init__(self, setups: Sequence[Setup]) -> None:
-        self._each = [ChartRecorder(setup.scenario) for setup in setups[:MOST_AGENTS_DRAWN]]
+        drawn = setups[:MOST_AGENTS_DRAWN]
+        self._names = [setup.scenario.names[0] for setup in drawn]
+        self._each = [ChartRecorder(setup.scenario, markets=len(drawn)) for setup in drawn]
 
     def __call__(self, recorded: Recorded) -> None:
         if recorded.first_agent < len(self._each):
             self._each[recorded.first_agent](recorded)
 
     def arrays(self) -> Arrays:
-        return {name: array for charts in self._each[::-1] for name, array in charts.arrays().items()}
+        merged: Arrays = {}
+        for name, charts in zip(self._names, self._each, strict=True):
+            own = charts.arrays()
+            of_market = [key for key in own if key in _OF_A_MARKET or re.fullmatch(r"signal \d+: value", key)]
+            merged = own | {f"{name}/{key}": own[key] for key in of_market} | merged
+        return merged
 
 
 def chart_recorder(setup: Setup, warm_start: "WarmStart | None") -> ChartRecorder | MarketCharts:

@@ -9,17 +9,25 @@ from simulator.engine.costs import SAME_COST, cost_against
 from simulator.reports.tables.glossary import reason_in_words
 from simulator.scenario.schema import Scenario
 
+_CANNOT_RANK = (
+    "Each agent had a market of its own, and their prices wander apart, so one run cannot rank them; "
+    "`compare` can."
+)
+
 
 def run_finding(scenario: Scenario, agents: Mapping[str, AgentResult]) -> str:
     finished = [spec for spec in scenario.agents if not agents[spec.name].failure]
     if not finished:
         return "No agent finished."
     names = [spec.name for spec in finished]
+    are_apart = scenario.has_separate_markets and len(names) > 1
     if scenario.is_flat:
-        return _profit_finding({name: agents[name] for name in names})
+        return _profit_finding({name: agents[name] for name in names}, are_apart=are_apart)
     baseline = scenario.baseline() if scenario.baseline() in names else names[-1]
     subject = scenario.subject(baseline)
     subject = subject if subject in names else next((name for name in names if name != baseline), baseline)
+    if are_apart:
+        return f"{_own_market_finding(scenario, agents, subject, baseline)} {_CANNOT_RANK}"
     if scenario.order and agents[subject].shortfall_bps is not None:
         return _order_finding(scenario, agents, subject, baseline)
     if subject == baseline:
@@ -48,39 +56,77 @@ def bets_on_direction(market: MarketModel) -> bool:
     )
 
 
-def _profit_finding(agents: Mapping[str, AgentResult]) -> str:
+def _profit_finding(agents: Mapping[str, AgentResult], *, are_apart: bool) -> str:
     name = max(agents, key=lambda name: agents[name].profit or 0.0)
     profit, traded = agents[name].profit or 0.0, sum(leg.traded or 0.0 for leg in legs_of(agents[name]))
     who = f"{name}, the best of {len(agents)}," if len(agents) > 1 else name
     if not traded:
         return f"{who} traded nothing."
     made = f"{'made' if profit >= 0 else 'lost'} {amount(abs(profit))} after all costs"
-    return f"{who} {made}, on {figure(traded)} shares. One run is mostly luck."
+    caveat = _CANNOT_RANK if are_apart else "One run is mostly luck."
+    return f"{who} {made}, on {figure(traded)} shares. {caveat}"
+
+
+def _own_market_finding(
+    scenario: Scenario, agents: Mapping[str, AgentResult], subject: str, baseline: str
+) -> str:
+    """A cost against its own market's mean price leaves out most of where that market wandered."""
+    result, other = agents[subject], agents[baseline]
+    if result.twap_bps is None or other.twap_bps is None:
+        return f"On this one path, {subject} reached an objective of {amount(result.objective)}."
+    if not _filled(scenario, result):
+        return _nothing_filled(scenario, result, subject)
+    benchmark, own, rival = "TWAP", result.twap_bps, other.twap_bps
+    if scenario.objective.target == "vwap" and result.vwap_bps is not None and other.vwap_bps is not None:
+        benchmark, own, rival = "VWAP", result.vwap_bps, other.vwap_bps
+    return (
+        f"{subject} cost {own:z,.2f} bp against its own market's {benchmark}, and {baseline} "
+        f"{rival:z,.2f} bp against its own. "
+        f"{subject} {_what_was_done(scenario, result)}.{_what_is_left(result)}"
+    )
+
+
+def _filled(scenario: Scenario, result: AgentResult) -> float:
+    return abs(scenario.objective.inventory - result.inventory)
+
+
+def _verb(scenario: Scenario) -> str:
+    return "sold" if scenario.objective.inventory > 0 else "bought"
+
+
+def _nothing_filled(scenario: Scenario, result: AgentResult, name: str) -> str:
+    reason = f", as {reason_in_words(result.unfilled_because)}" if result.unfilled_because else ""
+    return f"{name} {_verb(scenario)} nothing{reason}."
+
+
+def _what_was_done(scenario: Scenario, result: AgentResult) -> str:
+    filled = _filled(scenario, result)
+    done = f"{_verb(scenario)} {float(f'{filled:.7g}') if result.inventory else filled:,.15g}"
+    if result.inventory:
+        done += f" of {abs(scenario.objective.inventory):,.15g}"
+    done += f" at {price(result.average_price)}" if result.average_price is not None else ""
+    return f"{done}, a cost of {result.shortfall_bps:z,.2f} bp against arrival"
+
+
+def _what_is_left(result: AgentResult) -> str:
+    if not result.unfilled_because:
+        return ""
+    return f" {figure(abs(result.inventory))} are left, as {reason_in_words(result.unfilled_because)}."
 
 
 def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subject: str, baseline: str) -> str:
-    order, result, other = scenario.objective.inventory, agents[subject], agents[baseline]
+    result, other = agents[subject], agents[baseline]
     assert result.shortfall_bps is not None and other.shortfall_bps is not None
-    verb, filled = "sold" if order > 0 else "bought", abs(order - result.inventory)
-    if not filled:
-        return f"{subject} {verb} nothing" + (
-            f", as {reason_in_words(result.unfilled_because)}." if result.unfilled_because else "."
-        )
-    done = f"{verb} {float(f'{filled:.7g}') if result.inventory else filled:,.15g}"
-    if result.inventory:
-        done += f" of {abs(order):,.15g}"
-    done += f" at {price(result.average_price)}" if result.average_price is not None else ""
-    done += f", a cost of {result.shortfall_bps:z,.2f} bp against arrival"
+    if not _filled(scenario, result):
+        return _nothing_filled(scenario, result, subject)
+    done = _what_was_done(scenario, result)
     if subject == baseline:
         finding = f"{subject} {done}."
     else:
         finding = (
             f"{subject} cost {cost_against(result.shortfall_bps - other.shortfall_bps, baseline)}. It {done}."
         )
-    if result.unfilled_because:
-        finding += (
-            f" {figure(abs(result.inventory))} are left, as {reason_in_words(result.unfilled_because)}."
-        )
+    finding += _what_is_left(result)
     spec = scenario.agents[scenario.names.index(subject)]
     if (
         spec.type == "latent-alpha"

@@ -45,6 +45,8 @@ class OrderImpact(Struct, frozen=True, kw_only=True):
     includes the spread, and leaves out fees.
 
     Attributes:
+        shares: The order, which is positive for a sale.
+        horizon: The time that it takes, in time units.
         paths: The number of paths that it was measured on.
         cost_bps: An `Estimate` of the cost on the reactive book.
         replay_bps: The cost that a replay would charge, from `impact.transient` and `impact.permanent`.
@@ -53,6 +55,8 @@ class OrderImpact(Struct, frozen=True, kw_only=True):
         moves_bps: An `Estimate` of the mid's move at each of those.
     """
 
+    shares: float
+    horizon: float
     paths: int
     cost_bps: Estimate
     replay_bps: float
@@ -71,6 +75,8 @@ class ReactiveFigures(Struct, frozen=True, kw_only=True):
         generated: The same of the generated book, with no agents in it.
         footprints: The `Footprint` in each agent's market, by the agent's name. A plan has none.
         order: The `OrderImpact` of the scenario's order, or None if it has none, or the book cannot fill it.
+        separate_markets: Whether there are several agents, each in a market of its own.
+        hidden_flow: The scenario's `venue.hidden_flow`, or None if the book has no hidden trader.
     """
 
     source: str | None
@@ -79,6 +85,8 @@ class ReactiveFigures(Struct, frozen=True, kw_only=True):
     generated: dict[str, tuple[float, ...]]
     footprints: dict[str, Footprint]
     order: OrderImpact | None
+    separate_markets: bool
+    hidden_flow: tuple[float, ...] | None
 
 
 def reactive_figures(scenario: Scenario, played: Mapping[str, Played]) -> ReactiveFigures | None:
@@ -98,6 +106,8 @@ def reactive_figures(scenario: Scenario, played: Mapping[str, Played]) -> Reacti
             for name, own in played.items()
         },
         order=_order_impact(scenario),
+        separate_markets=scenario.has_separate_markets and len(played) > 1,
+        hidden_flow=scenario.venue.hidden_flow if scenario.venue else None,
     )
 
 
@@ -140,6 +150,8 @@ def _order_impact(scenario: Scenario) -> OrderImpact | None:
     origin = (scenario.origins or {}).get("impact.temporary")
     is_almgrens = origin is not None and origin.origin == "measured"
     return OrderImpact(
+        shares=order,
+        horizon=scenario.horizon,
         paths=len(costs),
         cost_bps=estimate(to_bps * venue.tick_size * costs),
         replay_bps=to_bps * (half_spread + transient + impact.permanent * abs(order) / 2),

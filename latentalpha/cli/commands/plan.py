@@ -44,12 +44,26 @@ def _show(result: "Plan", out: str | None, verbose: bool) -> None:
     if result.scenario.objective.target:
         say("With --benchmark arrival the order trades earlier, for more cost and less risk.", "dim")
     if result.scenario.book:
-        say(
-            "These costs are for the book, and take its best quotes to be large enough for the order. At a "
-            "large share of the volume they are not, so expect more.",
-            "dim",
-        )
+        say(_note_on_a_book(summary), "dim")
     if out:
         say(f"The scenario is saved. Take it further: latentalpha compare {out}")
     else:
         say("--out order.toml saves the scenario, for run, compare and live.")
+
+
+def _note_on_a_book(summary: dict[str, Any]) -> str:
+    from simulator.reports.reactive import is_mostly_noise
+
+    order = (summary["reactive"] or {}).get("order")
+    costs = "The expected costs are for a replayed book" if order else "These costs are for the book"
+    note = (
+        f"{costs}, and take its best quotes to be large enough for the order. At a large share of the volume "
+        "they are not, so expect more."
+    )
+    if not order:
+        return note
+    cost = order["cost_bps"]
+    found = (
+        "too noisy to tell" if is_mostly_noise(cost) else f"{cost['mean']:,.1f} ± {cost['stderr']:,.1f} bp"
+    )
+    return f"{note} On the scenario's reactive book, where quotes do run out, the cost is {found}."

@@ -19,7 +19,7 @@ class Module(Protocol):
 
 
 class Kind(NamedTuple):
-    heading: str  # of the page, with keys of the summary in braces
+    heading: str  # of the page, with keys of the summary, or `common`, in braces
     module: Module
     panels: Callable[[Summary, Arrays], list[Panel]]
 
@@ -27,8 +27,8 @@ class Kind(NamedTuple):
 KINDS = {  # by the `kind` of a summary
     "run": Kind("Run: {source}, {ticks:,} ticks", run, run_panels),
     "plan": Kind("Plan: {source}", plan, plan.panels),
-    "compare": Kind("Comparison over {paths:,} common paths", comparison, comparison.panels),
-    "sweep": Kind("Sweep, with {paths:,} common paths at each point", comparison, comparison_sweep),
+    "compare": Kind("Comparison over {paths:,} {common}paths", comparison, comparison.panels),
+    "sweep": Kind("Sweep, with {paths:,} {common}paths at each point", comparison, comparison_sweep),
     "calibrate": Kind("Calibration: {source}", calibration, calibration_panels),
     "backtest": Kind("Backtest: {source}", days, days.panels),
     "order backtest": Kind("Backtest of {orders:,} orders: {source}", order, order.panels),

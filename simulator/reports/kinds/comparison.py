@@ -4,44 +4,93 @@ from typing import Any
 
 import numpy as np
 
+from market.model.definition import SECONDS
 from market.model.meanings import regime_name
 from market.support import plotting
-from market.support.formatting import decimals_for, number
+from market.support.formatting import counted, decimals_for, number
 from market.support.plotting import INK, MONEY, Arrays, Panel, Summary, figure, label, line, with_choice
+from simulator.reports import reactive
 from simulator.reports.figures import agent_lines, breakdown_panel, time_axis
 from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, Blocks, Note, Table
 from simulator.reports.tables.columns import cells, edge_label, estimates, forced_cells, numbers
-from simulator.reports.tables.shared import Lineup, agents_of, breakdown_table, regret_note, rejection_notes
+from simulator.reports.tables.shared import (
+    Lineup,
+    agents_of,
+    breakdown_table,
+    points_of,
+    regret_note,
+    rejection_notes,
+    task_in_words,
+)
+from simulator.scenario.loading import DEFAULT
 
 _HEAT = [[0, "#ffffff"], [0.15, "#e6e6e6"], [0.5, "#b8b8b8"], [1, "#6b6b6b"]]
+_PROFITS = "A profit is of one path, in currency, after all costs."
+_OWN_MARKETS = (
+    "Each agent has a market of its own, and their prices wander apart, so a difference needs many paths."
+)
 
 
 def subject(name: str, result: Any) -> Blocks:
     first, *_ = points = getattr(result, "points", [result])
     swept = "" if first is result else f" at each of {len(points)} points"
+    # A scenario that was derived from data has only the default's name.
+    if first.scenario.order and (name == DEFAULT or first.scenario.reacts):
+        name = _tasks_in_words([point.scenario for point in points])
     yield Note(f"{name}: {first.paths:,} paths of seed {first.scenario.seed}{swept}", "dim")
     yield Note(f"It took {sum(point.seconds for point in points):.2g} s.")
 
 
+def _tasks_in_words(scenarios: list[Any]) -> str:
+    first, *others = dict.fromkeys(
+        task_in_words(each.objective.inventory, each.horizon * SECONDS[each.time_unit]) for each in scenarios
+    )
+    return f"{first}, and {counted(len(others), 'other order')}" if others else first
+
+
 def blocks(summary: Summary) -> Blocks:
-    yield ranking_table(summary)
+    first = points_of(summary)[0]
+    yield _profit_table(summary) if first.get("flat") else ranking_table(summary)
     if summary.get("value"):
         (value,) = estimates([summary], "value")
         meaning = "the best expected objective without seeing the regime"
         yield Note(f"The optimal value, {meaning}, is {value}.", "dim")
-    yield Note(f"{ERRORS} {regret_note(summary.get('points', [summary])[0]['agents'])}", "dim")
-    if "points" not in summary:
+    yield Note(f"{ERRORS} {_PROFITS if first.get('flat') else regret_note(first['agents'])}", "dim")
+    if reactive.has_separate_markets(first) and not first.get("flat"):
+        yield Note(_OWN_MARKETS, "dim")
+    yield from reactive.cost_blocks(summary)
+    if "points" in summary:
+        yield from (DETAILS, *reactive.book_blocks(summary))
+    elif summary.get("flat"):
+        breakdown = breakdown_table(_ranked(summary), cash_only=True, reacts=bool(summary["reactive"]))
+        yield from (DETAILS, *reactive.book_blocks(summary), FIGURES, breakdown)
+    else:
         yield from detail_blocks(summary)
 
 
 def _ranked(summary: Summary) -> dict[str, Summary]:
-    return dict(sorted(summary["agents"].items(), key=lambda pair: -(pair[1]["objective"]["mean"] or 0)))
+    measure = "profit" if summary.get("flat") else "objective"
+    return dict(sorted(summary["agents"].items(), key=lambda pair: -(pair[1][measure]["mean"] or 0)))
+
+
+def _lineup(summary: Summary) -> Lineup:
+    return Lineup(agents_of(summary if "points" in summary else {**summary, "agents": _ranked(summary)}))
+
+
+def _profit_table(summary: Summary) -> Table:
+    """Trading for profit is measured against not trading, so it has no baseline."""
+    rows = _lineup(summary)
+    return rows.table(
+        {"mean profit": estimates(rows.agents, "profit", "+"), "forced": forced_cells(rows.agents)}
+    )
 
 
 def ranking_table(summary: Summary) -> Table:
-    rows = Lineup(agents_of(summary if "points" in summary else {**summary, "agents": _ranked(summary)}))
+    rows = _lineup(summary)
+    costs = estimates(rows.agents, "cost_bps", decimals=2) if points_of(summary)[0].get("reactive") else None
     edges = [edge_label(rival, is_noise=rival["within_noise"]) if rival else "" for rival in rows.rivals]
     columns = {
+        **({"cost vs arrival, bp": costs} if costs else {}),
         "objective": estimates(rows.agents, "objective"),
         "gain vs baseline": rows.against_baseline("excess_objective"),
         "edge" if edge_label(rows.agents[0]) else "": edges,
@@ -71,12 +120,13 @@ def detail_blocks(summary: Summary) -> Blocks:
     yield from (DETAILS, rows.table(columns))
     if any(agent.get("mean_lead") is not None for agent in rows.agents):
         yield rows.table(rows.risk_columns())
-    yield from (FIGURES, breakdown_table(ranked), *rejection_notes(ranked))
+    yield from (*reactive.book_blocks(summary), FIGURES)
+    yield from (breakdown_table(ranked, reacts=bool(summary.get("reactive"))), *rejection_notes(ranked))
 
 
 def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
-    agents, unit = summary["agents"], summary["time_unit"]
-    shown = [ranking_panel(summary)]
+    agents, unit, is_flat = summary["agents"], summary["time_unit"], bool(summary.get("flat"))
+    shown = [_profit_panel(agents) if is_flat else ranking_panel(summary)]
     if any(agent["regret"] for agent in agents.values()):
         caption = "The expected loss against the optimum, with 95% intervals."
         chart = _ranking_figure(agents, "regret", f"regret ({MONEY})")
@@ -92,14 +142,25 @@ def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
             _view_name(summary, name, key): _heat_view(summary, arrays, name, key)
             for name in featured
             for key in series
-            if f"{name}/{key}/heat" in arrays
+            # An agent that sends orders has no rate.
+            if f"{name}/{key}/heat" in arrays and (not is_flat or arrays[f"{name}/{key}"].any())
         }
         if views:
             caption = "Darker means more paths. The legend can add the extremes of all paths."
             shown.append(Panel(title, caption, with_choice(views, time_axis(summary), axis)))
-    if len(agents) > 1:
+    if len(agents) > 1 and not is_flat:
         shown.append(_excess_panel(summary, arrays))
-    return [*shown, *_path_panels(summary, arrays), breakdown_panel(agents, ", on average")]
+    breakdown = breakdown_panel(
+        agents, ", on average", cash_only=is_flat, reacts=bool(summary.get("reactive"))
+    )
+    return [*shown, *_path_panels(summary, arrays), breakdown, *reactive.panels(summary)]
+
+
+def _profit_panel(agents: Summary) -> Panel:
+    caption = (
+        "The mean of one path after all costs, with 95% intervals. One that crosses zero is within noise."
+    )
+    return Panel("Profit", caption, _ranking_figure(agents, "profit", f"profit ({MONEY})"))
 
 
 def ranking_panel(summary: Summary) -> Panel:
@@ -110,7 +171,8 @@ def ranking_panel(summary: Summary) -> Panel:
 
 def _ranking_figure(agents: Summary, measure: str, axis: str) -> object:
     lines, dots = agent_lines(agents), []
-    for name in sorted(agents, key=lambda name: agents[name]["objective"]["mean"] or 0):
+    ranked_by = "profit" if measure == "profit" else "objective"
+    for name in sorted(agents, key=lambda name: agents[name][ranked_by]["mean"] or 0):
         if estimate := agents[name][measure]:
             bounds = agents[name]["excess_interval"] if measure == "excess_objective" else None
             reach = 1.96 * (estimate["stderr"] or 0)
@@ -136,7 +198,7 @@ def _heat_view(summary: Summary, arrays: Arrays, name: str, series: str) -> list
     scale["colorbar"] = {"title": {"text": "% of paths", "side": "right"}, "thickness": 12}
     traces = [heat | scale, line(times, median, f"{name}, median", lines[name] | {"width": 2.5})]
     reference = "almgren-chriss" if "almgren-chriss" in lines else summary["baseline"]
-    if f"{reference}/{series}" in arrays and reference != name:
+    if f"{reference}/{series}" in arrays and reference != name and not summary.get("flat"):
         style = lines[reference] | {"dash": "dash", "width": 2.5}
         traces.append(line(times, arrays[f"{reference}/{series}"][1], reference, style))
     outline = (np.concatenate([times, [np.nan], times]), np.concatenate([lowest, [np.nan], highest]))
@@ -154,7 +216,10 @@ def _excess_panel(summary: Summary, arrays: Arrays) -> Panel:
             views[name] = [plotting.bars(excess, 100 * shares, title, lines[name]["color"])]
     unit = "basis points of the starting position" if arrays["stake"] else MONEY
     chart = with_choice(views, f"cash less {label(baseline)}'s ({unit})", "share of paths (%)", bargap=0.05)
-    return Panel("Excess return", "Every path is counted, out to the most extreme.", chart)
+    caption = "Every path is counted, out to the most extreme."
+    if reactive.has_separate_markets(summary):
+        caption += " Most of the width comes from the two agents' markets wandering apart."
+    return Panel("Excess return", caption, chart)
 
 
 def _path_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
@@ -177,7 +242,12 @@ def _path_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         for k, path in enumerate(arrays["prices"])
     ]
     chart = figure(prices, time, f"price ({MONEY})")
-    shown.append(Panel("Sample paths", "Replay any of them with run --path K.", chart))
+    caption = "Replay any of them with run --path K."
+    if reactive.has_separate_markets(summary):
+        caption = f"The mid in the market of {next(iter(lines))}, with its impact. {caption}"
+    elif summary.get("reactive"):
+        caption = f"The mid, which the agents' orders move. {caption}"
+    shown.append(Panel("Sample paths", caption, chart))
     views = {
         _view_name(summary, name, series): [
             line(times, path, f"path {k}", lines[name] | {"dash": dashes[k]})

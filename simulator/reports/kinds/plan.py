@@ -5,8 +5,9 @@ from typing import Any
 
 from market.support.formatting import duration, number
 from market.support.plotting import PALETTE, Arrays, Panel, Summary, figure, line
+from simulator.reports import reactive
 from simulator.reports.figures import on_the_clock, time_axis
-from simulator.reports.tables.blocks import Blocks, Columns, Note, Table
+from simulator.reports.tables.blocks import DETAILS, Blocks, Columns, Note, Table
 from simulator.reports.tables.columns import cells, numbers, percents
 
 
@@ -37,6 +38,7 @@ def blocks(summary: Summary) -> Blocks:
     if summary["order"]["benchmark"] == "arrival":
         names = _with_chosen(costs, "urgency", summary["urgency"], str)
         yield Table({"urgency": names} | _cost_columns(costs) | {"half done": cells(costs, "half_done")})
+    yield from (*reactive.cost_blocks(summary), DETAILS, *reactive.book_blocks(summary))
 
 
 def _with_chosen(rows: list[Summary], key: str, chosen: object, spell: Callable[[Any], str]) -> list[str]:
@@ -56,4 +58,7 @@ def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         for name, colour in zip(arrays, PALETTE, strict=False)
     ]
     chart = on_the_clock(figure(curves, time_axis(summary), "inventory (shares)"), summary)
-    return [Panel("Schedule", "What is left to trade, if the learner sees no direction.", chart)]
+    return [
+        Panel("Schedule", "What is left to trade, if the learner sees no direction.", chart),
+        *reactive.panels(summary),
+    ]

@@ -98,11 +98,13 @@ def _markout_columns(rows: Sequence[Summary], prefix: str = "") -> Columns:
     }
 
 
-def detail_blocks(agents: Mapping[str, Summary], windows: float, title: str) -> Blocks:
+def detail_blocks(
+    agents: Mapping[str, Summary], windows: float, title: str, *, reacts: bool = False
+) -> Blocks:
     """Amounts are for this many windows."""
     rows, columns = list(map(flattened, agents.values())), {title: list(agents)}
     decimals = decimals_for(windows * part for row in rows for part in row["parts"].values())
-    for key in rows[0]["parts"]:
+    for key in _parts(rows[0]["parts"], reacts=reacts):
         heading = "spread earned" if key == "spread" else key.replace("_", " ")
         columns[heading] = [number(windows * row["parts"][key], decimals, "+") for row in rows]
     floors = [{"floor": _estimate(row.get("floor"), windows)} for row in rows]
@@ -117,6 +119,11 @@ def detail_blocks(agents: Mapping[str, Summary], windows: float, title: str) -> 
         "break-even fee, bp": cells(rows, "breakeven_fee_bps", figure),
     }
     yield from (Table(columns), *rejection_notes(agents))
+
+
+def _parts(parts: Summary, *, reacts: bool) -> Summary:
+    """A book that reacts charges no impact, and a part of 0 would say that there was none."""
+    return {key: part for key, part in parts.items() if not (reacts and key == "impact")}
 
 
 def _day_table(summary: Summary) -> Table:
@@ -145,11 +152,11 @@ def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     ]
 
 
-def source_panels(agents: Summary, per: str = "") -> list[Panel]:
+def source_panels(agents: Summary, per: str = "", *, reacts: bool = False) -> list[Panel]:
     """Return the figures of the profit's parts, and of any markouts."""
     bars, curves = [], []
     for name, style in drawn_lines(agents).items():
-        parts = agents[name]["profit_figures"]["parts"]
+        parts = _parts(agents[name]["profit_figures"]["parts"], reacts=reacts)
         titles = [*(key.replace("_", " ") for key in parts), "profit"]
         bars.append(plotting.bars(titles, [*parts.values(), sum(parts.values())], name, style["color"]))
         if markouts := _markouts(flattened(agents[name])):
@@ -157,6 +164,7 @@ def source_panels(agents: Summary, per: str = "") -> list[Panel]:
             curve = plotting.line(list(markouts), means, name, style, mode="lines+markers", error_y=errors)
             curves.append(curve)
     caption = f"The parts add up to the profit{per}. A cost is below zero."
+    caption += " The prices hold the agents' impact, so it is part of adverse selection." * reacts
     sources = Panel("Where the profit came from", caption, plotting.figure(bars, "part", f"gain ({MONEY})"))
     if not curves:
         return [sources]

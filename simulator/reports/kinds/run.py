@@ -3,13 +3,19 @@
 from typing import Any
 
 from market.model.definition import SECONDS
-from market.model.meanings import regime_name
+from market.model.meanings import meanings_in, regime_name
 from market.support.formatting import NOT_APPLICABLE, column, duration, figure, number, price
 from market.support.plotting import Summary
+from simulator.reports import reactive
 from simulator.reports.kinds.profit import detail_blocks, flattened, leg_blocks, traded_legs
 from simulator.reports.tables.blocks import DETAILS, FIGURES, SIGNS, Blocks, Note, Table
 from simulator.reports.tables.columns import agent_labels, cells, forced_cells, nonzero, numbers, percents
 from simulator.reports.tables.shared import breakdown_table, regret_note, rejection_notes, task_in_words
+
+_OWN_MARKETS = (
+    "A positive cost is bad. Each agent is measured against its own market's prices. Its impact moves those "
+    "too, so only the cost against arrival holds all its impact, and that cost is mostly luck."
+)
 
 
 def subject(label: str, result: Any) -> Blocks:
@@ -27,6 +33,7 @@ def subject(label: str, result: Any) -> Blocks:
 def blocks(summary: Summary) -> Blocks:
     """The first release's summaries lack the keys that are looked up with `get`."""
     agents, order, for_profit = summary["agents"], summary.get("order"), shows_profit(summary)
+    reacts, are_apart = bool(summary.get("reactive")), reactive.has_separate_markets(summary)
     for name, agent in agents.items():
         if agent["failure"]:
             yield Note(f"{name} was stopped: {agent['failure']['message']}")
@@ -35,17 +42,17 @@ def blocks(summary: Summary) -> Blocks:
     # Costs are shown for an order, and for any replay that has a position to close.
     if order or (summary.get("start_time") and any(a["shortfall_bps"] is not None for a in agents.values())):
         yield _cost_table(summary)
-        yield Note(f"{SIGNS} The baseline is {summary['baseline']}.", "dim")
-        yield from (*leg_blocks(agents), DETAILS, _market_note(summary["market"]))
+        yield Note(_OWN_MARKETS if are_apart else f"{SIGNS} The baseline is {summary['baseline']}.", "dim")
+        yield from (*leg_blocks(agents), *reactive.cost_blocks(summary), DETAILS, _market_note(summary))
     elif not for_profit:
         yield from leg_blocks(agents)
     if for_profit:
-        yield from _profit_blocks(agents)
+        yield from _profit_blocks(agents, reacts=reacts)
     elif summary.get("venue"):
         yield from (_book_table(summary), *rejection_notes(agents))
-    yield FIGURES
+    yield from (*reactive.book_blocks(summary), FIGURES)
     if not summary.get("flat"):
-        yield breakdown_table(agents, cash_only=bool(order))
+        yield breakdown_table(agents, cash_only=bool(order), reacts=reacts)
     if summary.get("live"):
         yield from _connection_blocks(summary["live"])
 
@@ -58,6 +65,8 @@ def shows_profit(summary: Summary) -> bool:
 
 def _excess(summary: Summary, key: str) -> list[float | None]:
     """Return each agent's figure less the baseline's, and None for the baseline itself."""
+    if reactive.has_separate_markets(summary):  # where the difference is mostly that of their prices
+        return [None] * len(summary["agents"])
     baseline = summary["agents"].get(summary.get("baseline"), {key: None})
     return [
         None if agent is baseline or None in (agent[key], baseline[key]) else agent[key] - baseline[key]
@@ -66,25 +75,26 @@ def _excess(summary: Summary, key: str) -> list[float | None]:
 
 
 def _objective_blocks(summary: Summary) -> Blocks:
-    agents = summary["agents"].values()
+    agents, are_apart = summary["agents"].values(), reactive.has_separate_markets(summary)
     columns = {
         "agent": agent_labels(summary["agents"].items()),
         "cash": numbers(agents, "cash"),
         "held": numbers(agents, "inventory"),
         "objective": numbers(agents, "objective"),
         "gain vs baseline": column(_excess(summary, "objective"), "+"),
+        "cost vs TWAP, bp": [number(agent["twap_bps"] if are_apart else None, 2) for agent in agents],
         "regret": numbers(agents, "regret"),
         "forced": forced_cells(agents),
         "belief": cells(agents, "belief", _likeliest_regime),
     }
     yield Table(columns)
-    has_baseline = summary.get("baseline") and len(agents) > 1
+    has_baseline = summary.get("baseline") and len(agents) > 1 and not are_apart
     baseline = f"The baseline is {summary['baseline']}. " if has_baseline else ""
     yield Note((baseline + regret_note(summary["agents"])).strip(), "dim")
-    if meanings := summary.get("regime_meanings"):
+    if meanings := meanings_in(summary):
         regimes = ", ".join(regime_name(summary, j + 1) for j in range(len(meanings)))
         yield Note(f"Beliefs are in {regimes}.", "dim")
-    yield DETAILS
+    yield from (*reactive.cost_blocks(summary), DETAILS)
 
 
 def _likeliest_regime(belief: list[float | None]) -> str:
@@ -96,7 +106,8 @@ def _cost_table(summary: Summary) -> Table:
     agents = summary["agents"].values()
     costs = {"arrival": "shortfall_bps", "VWAP": "vwap_bps", "TWAP": "twap_bps"}
     savings = [number(extra and -extra, 2, "+") for extra in _excess(summary, "shortfall_bps")]
-    savings[list(summary["agents"]).index(summary["baseline"])] = "baseline"
+    if not reactive.has_separate_markets(summary):
+        savings[list(summary["agents"]).index(summary["baseline"])] = "baseline"
     columns = {
         "agent": agent_labels(summary["agents"].items()),
         "average price": cells(agents, "average_price", price),
@@ -109,7 +120,7 @@ def _cost_table(summary: Summary) -> Table:
     return Table(columns)
 
 
-def _profit_blocks(agents: Summary) -> Blocks:
+def _profit_blocks(agents: Summary, *, reacts: bool) -> Blocks:
     rows = list(map(flattened, agents.values()))
     for row in rows:
         if legs := traded_legs(row):
@@ -124,15 +135,17 @@ def _profit_blocks(agents: Summary) -> Blocks:
         "held": nonzero(rows, "inventory"),
     }
     yield from (Table(columns), Note("Amounts are in currency, after all costs.", "dim"))
-    yield from (*leg_blocks(agents), *detail_blocks(agents, 1.0, "profit from"))
+    yield from (*leg_blocks(agents), *detail_blocks(agents, 1.0, "profit from", reacts=reacts))
 
 
-def _market_note(market: Summary) -> Note:
+def _market_note(summary: Summary) -> Note:
+    market, first = summary["market"], next(iter(summary["agents"]))
     prices = {name: market[name.lower()] for name in ("arrival", "VWAP", "TWAP")}
     facts = [f"{name} {price(value)}" for name, value in prices.items() if value is not None]
     if market["volume"]:
         facts.append(f"volume {figure(market['volume'])}")
-    return Note(f"The market: {', '.join(facts)}.")
+    whose = f" of {first}" if reactive.has_separate_markets(summary) else ""
+    return Note(f"The market{whose}: {', '.join(facts)}.")
 
 
 def _book_table(summary: Summary) -> Table:

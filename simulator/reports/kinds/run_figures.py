@@ -9,6 +9,7 @@ import numpy as np
 from market.model.meanings import regime_name
 from market.support import plotting
 from market.support.plotting import INK, MONEY, PALETTE, Arrays, Panel, Summary, figure, line, with_choice
+from simulator.reports import reactive
 from simulator.reports.figures import agent_lines, breakdown_panel, on_the_clock, time_axis
 from simulator.reports.kinds.profit import source_panels
 from simulator.reports.kinds.run import shows_profit
@@ -16,6 +17,7 @@ from simulator.reports.kinds.run import shows_profit
 Panels = Iterator[Panel]
 
 _QUOTES = {"bid": "#57606a", "ask": "#afb8c1"}
+_SIZES = [[0, "#eaeaea"], [1, "#24292f"]]
 _FORECAST, _OUTCOME = {"color": INK, "dash": "dash"}, {"color": PALETTE[0]}
 
 
@@ -28,10 +30,12 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     over_time = [panel for make in makers for panel in make(summary, arrays)]
     for panel in over_time:
         on_the_clock(panel.figure, summary)
-    sources = (
-        source_panels(agents) if shows_profit(summary) else [breakdown_panel(agents, "", cash_only=is_order)]
-    )
-    return [*over_time, *_forecasts(summary, arrays), *sources]
+    reacts = bool(summary.get("reactive"))
+    if shows_profit(summary):
+        sources = source_panels(agents, reacts=reacts)
+    else:
+        sources = [breakdown_panel(agents, "", cash_only=is_order, reacts=reacts)]
+    return [*over_time, *_forecasts(summary, arrays), *sources, *reactive.panels(summary)]
 
 
 def _agent_traces(
@@ -54,8 +58,18 @@ def _profit(summary: Summary, arrays: Arrays) -> Panels:
 
 
 def _price(summary: Summary, arrays: Arrays) -> Panels:
-    chart = plotting.price_over_regimes(arrays, "regime", time_axis(summary), partial(regime_name, summary))
+    own = [
+        trace | {"line": trace["line"] | {"width": 1.2}} for trace in _agent_traces(summary, arrays, "price")
+    ]
+    name = partial(regime_name, summary)
+    chart = plotting.price_over_regimes(arrays, "regime", time_axis(summary), name, own)
     caption = "The base price, which no agent moves."
+    if own:
+        caption = (
+            "The mid of each agent's own market, with its impact. They start alike, and chance parts them."
+        )
+    elif summary.get("reactive"):
+        caption = "The mid, which the agents' orders move."
     if mids := _agent_traces(summary, arrays, "mid"):
         chart.add_traces([mid | {"line": mid["line"] | {"width": 1}} for mid in mids])
         caption += " Each agent's line is the mid that it faced, with its impact."
@@ -77,15 +91,43 @@ def _book(summary: Summary, arrays: Arrays) -> Panels:
         return
     names = [name for name in summary["agents"] if f"{name}/fills" in arrays]
     names.sort(key=lambda name: not arrays[f"{name}/resting"].size)  # resting orders have the most to show
-    quotes = [
-        line(arrays[side][0], arrays[side][1], side, {"color": colour, "width": 1, "shape": "hv"})
-        for side, colour in _QUOTES.items()
-    ]
-    views = {"": quotes} | {name: _orders(arrays, name) for name in names}
-    caption = "The chosen agent's orders over the best quotes. A triangle points up for a purchase."
+    if reactive.has_separate_markets(summary):
+        views = {
+            name: _quotes(arrays, f"{name}/") + _orders(arrays, name)
+            for name in names
+            if f"{name}/bid" in arrays
+        }
+        quotes = "the best quotes of its own market"
+    else:
+        views = {"": _quotes(arrays, "")} | {name: _orders(arrays, name) for name in names}
+        quotes = "the best quotes"
+    title, caption = "Orders and fills", f"The chosen agent's orders over {quotes}."
+    if "depth" in arrays:
+        title = "Depth, orders and fills"
+        caption += " A darker quote has a larger size, which includes agents' resting orders."
+    caption += " A triangle points up for a purchase."
     if (one_in := max(arrays[f"{name}/one in"] for name in names)) > 1:
         caption += f" A busy agent has as few as one in {one_in:,.0f} of them drawn."
-    yield Panel("Orders and fills", caption, with_choice(views, time_axis(summary), f"price ({MONEY})"))
+    layout = {"height": 480} if "depth" in arrays else {}
+    yield Panel(title, caption, with_choice(views, time_axis(summary), f"price ({MONEY})", **layout))
+
+
+def _quotes(arrays: Arrays, prefix: str) -> list[plotting.Trace]:
+    """`prefix` starts the keys of one market's series."""
+    lines = [
+        line(points[0], points[1], side, {"color": colour, "width": 1, "shape": "hv"})
+        for side, colour in _QUOTES.items()
+        for points in [arrays[prefix + side]]
+    ]
+    if not (depth := arrays.get(f"{prefix}depth", np.empty(0))).size:
+        return lines
+    times, prices, sizes = np.tile(depth[0], 2), depth[1:3].ravel(), depth[3:].ravel()
+    # A rare large size would leave the rest pale, so the scale stops short of it.
+    shades = {"color": sizes, "colorscale": _SIZES, "cmin": 0, "cmax": np.quantile(sizes, 0.98)}
+    marker = shades | {"symbol": "line-ns", "size": 11, "line": shades | {"width": 2.5}}
+    marker["colorbar"] = {"title": {"text": "size (shares)", "side": "right"}, "thickness": 12}
+    hover = {"hovertemplate": "%{marker.color:,} at %{y}", "showlegend": False}
+    return [plotting.markers(times, prices, "size", marker, **hover), *lines]
 
 
 def _orders(arrays: Arrays, name: str) -> list[plotting.Trace]:
@@ -140,11 +182,16 @@ def _volume(summary: Summary, arrays: Arrays) -> Panels:
     layout: dict[str, Any] = {"bargap": 0.05, "yaxis": {"rangemode": "tozero"}}
     if "volume" in arrays:  # on an axis of its own, or it would dwarf the agents'
         times, volume = arrays["volume"]
-        traces.insert(0, plotting.bars(times, volume, "the market", "#afb8c1", yaxis="y2"))
+        own = [
+            trace | {"yaxis": "y2", "showlegend": False, "line": trace["line"] | {"width": 1.2}}
+            for trace in _agent_traces(summary, arrays, "volume", "hvh")
+        ]
+        traces[:0] = own or [plotting.bars(times, volume, "the market", "#afb8c1", yaxis="y2")]
         layout["yaxis"]["domain"] = [0, 0.66]
         layout["yaxis2"] = {"domain": [0.74, 1], "title": {"text": "market"}, "nticks": 4, "automargin": True}
         layout["height"] = 440
-        caption = "What each agent traded in each span, below the market's own volume."
+        whole = "the volume of its own market" if own else "the market's own volume"
+        caption = f"What each agent traded in each span, below {whole}."
     elif summary.get("order"):
         caption = "What each agent traded in each span. The data has no volume of its own."
     else:
@@ -153,16 +200,22 @@ def _volume(summary: Summary, arrays: Arrays) -> Panels:
 
 
 def _signals(summary: Summary, arrays: Arrays) -> Panels:
-    def lines(series: str, width: float) -> dict[str, plotting.Trace]:
+    def lines(series: str, width: float, prefix: str = "") -> dict[str, plotting.Trace]:
         return {
             name: line(points[0], points[1], name, {"color": PALETTE[k % len(PALETTE)], "width": width})
             for k, name in enumerate(summary.get("signals") or ())
-            if (points := arrays.get(f"signal {k}: {series}")) is not None
+            if (points := arrays.get(f"{prefix}signal {k}: {series}")) is not None
         }
 
-    if values := lines("value", 1.0):
+    own = {
+        f"{signal}, for {name}": trace
+        for name in summary["agents"]
+        for signal, trace in lines("value", 1.0, f"{name}/").items()
+    }
+    if values := own or lines("value", 1.0):
         chart = with_choice({name: [trace] for name, trace in values.items()}, time_axis(summary), "signal")
-        yield Panel("Signal", "The signal as agents saw it, at evenly spaced times.", chart)
+        seen = "in the chosen agent's own market" if own else "as agents saw it"
+        yield Panel("Signal", f"The signal {seen}, at evenly spaced times.", chart)
     if trust := lines("trust", 1.8):
         caption = (
             "The whole move that the learner expected from one deviation of the signal, given its belief "

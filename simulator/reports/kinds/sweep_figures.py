@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from market.support.plotting import MONEY, Arrays, Panel, Summary, figure, label, line, with_choice
+from simulator.reports import reactive
 from simulator.reports.figures import drawn_lines
 from simulator.scenario.overrides import spell_value
 
@@ -20,7 +21,7 @@ def _panels(titles: dict[str, str], summary: Summary, _arrays: Arrays) -> list[P
         grid = {name: cells for name, cells in grid.items() if any(cell.get("mean") for cell in cells)}
         if not grid:
             continue
-        axis = f"{title.lower()} ({MONEY})"
+        axis = f"{title.lower()} ({'bp' if measure == 'cost_bps' else MONEY})"
         if others:
             chart = _heat_maps(points, across, others, grid, axis)
             shown.append(Panel(title, "The mean at each point of the grid.", chart))
@@ -30,9 +31,16 @@ def _panels(titles: dict[str, str], summary: Summary, _arrays: Arrays) -> list[P
     return shown
 
 
-comparison_sweep = partial(
-    _panels, {"excess_objective": "Lead over baseline", "regret": "Regret", "objective": "Objective"}
-)
+def comparison_sweep(summary: Summary, arrays: Arrays) -> list[Panel]:
+    titles = {"excess_objective": "Lead over baseline", "regret": "Regret", "objective": "Objective"}
+    first = summary["points"][0]
+    if first.get("flat"):
+        titles = {"profit": "Profit"}
+    elif first.get("reactive") and first.get("order"):  # whose objective is nearly all the order's worth
+        titles = {"cost_bps": "Cost against arrival", "excess_objective": "Lead over baseline"}
+    return [*_panels(titles, summary, arrays), *reactive.panels(summary)]
+
+
 order_sweep = partial(_panels, {"saving": "Saving a share"})
 profit_sweep = partial(_panels, {"profit": "Profit of a window"})
 

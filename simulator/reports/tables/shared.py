@@ -88,13 +88,18 @@ def signed_breakdown(agent: Summary, *, cash_only: bool = False) -> dict[str, fl
     }
 
 
-def breakdown_table(agents: Mapping[str, Summary], *, cash_only: bool = False) -> Table:
+def part_in_words(key: str, *, reacts: bool) -> str:
+    """The prices of a book that reacts already hold the impact."""
+    return "price moves and impact" if reacts and key == "price_moves" else key.replace("_", " ")
+
+
+def breakdown_table(agents: Mapping[str, Summary], *, cash_only: bool = False, reacts: bool = False) -> Table:
     rows = [signed_breakdown(agent, cash_only=cash_only) for agent in agents.values()]
     decimals = decimals_for(part for row in rows for part in row.values())
     columns = {"gain on the start": list(agents)}
     for key in rows[0]:
         if key == "price_moves" or any(row[key] for row in rows):
-            title = key.removesuffix("_impact").removesuffix("_penalty").replace("_", " ")
+            title = part_in_words(key.removesuffix("_impact").removesuffix("_penalty"), reacts=reacts)
             columns[title] = [number(row[key], decimals) for row in rows]
     return Table(columns | {"total": [number(sum(row.values()), decimals) for row in rows]})
 

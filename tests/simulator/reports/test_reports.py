@@ -34,6 +34,9 @@ KINDS = {
     "profit": lambda out: simulator.backtest(
         data=led_days(3, 300), flat=True, agents=[PAIR], workers=1, out=out
     ),
+    "reactive": lambda out: simulator.run(
+        data=book_days(3), sell=3000, over="2min", venue="reactive", out=out
+    ),
     "one path, one idle agent": lambda out: simulator.compare(
         small_scenario(objective={}), paths=1, agents=["twap"], out=out
     ),

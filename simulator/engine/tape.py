@@ -1,6 +1,7 @@
 """The first agent's reactive market, as a file of quotes and trades that `--data` reads."""
 
 from io import BytesIO
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from market.support.files.spool import Spool
 from market.support.numerics.jit import Records
 from market.venue.reactive.market import TapeRow
 from simulator.engine.recorded import Recorded
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class TapeKeeper:
@@ -19,12 +23,15 @@ class TapeKeeper:
         if recorded.tape is not None and not recorded.first_agent:
             self._spool.append(recorded.tape, recorded.tape.nbytes)
 
-    def parquet(self) -> bytes:
+    def to_frame(self) -> "pl.DataFrame":
         """A row without a trade has no price, size or side."""
         import polars as pl
 
         rows = np.concatenate([TapeRow.table(0), *self._spool])
         frame = pl.DataFrame({name: rows[name].copy() for name in TapeRow.fields}).fill_nan(None)
-        side = pl.col("side").replace_strict({1.0: "buy", -1.0: "sell"}, return_dtype=pl.String)
-        frame.with_columns(pl.col("time") * self._unit_seconds, side).write_parquet(file := BytesIO())
+        side = pl.when(pl.col("side") > 0).then(pl.lit("buy")).when(pl.col("side") < 0).then(pl.lit("sell"))
+        return frame.with_columns(pl.col("time") * self._unit_seconds, side=side)
+
+    def parquet(self) -> bytes:
+        self.to_frame().write_parquet(file := BytesIO())
         return file.getvalue()

@@ -66,7 +66,7 @@ async def play(
     keeper = TraceKeeper(scenario.names, signal_names(scenario.market)) if trace else None
     fills = FillKeeper(scenario.names, scenario.instrument_names) if trace and scenario.book else None
     charts = chart_recorder(setup, market.warm_start) if trace or folder else None
-    tape = TapeKeeper(SECONDS[scenario.time_unit]) if folder and scenario.reacts else None
+    tape = TapeKeeper(SECONDS[scenario.time_unit]) if (trace or folder) and scenario.reacts else None
     recorders: list[Recorder] = [
         recorder for recorder in (hooks and hooks.record, keeper, fills, charts, tape) if recorder
     ]
@@ -129,6 +129,7 @@ async def play(
         reactive=reactive,
         _trace=keeper,
         _fills=fills,
+        _tape=tape,
         _sketch=charts,
     )
     if folder:

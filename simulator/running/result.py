@@ -13,6 +13,7 @@ from market.support.numerics.downsampling import Arrays
 from simulator.engine.agent_result import AgentResult
 from simulator.engine.costs import Benchmarks
 from simulator.engine.fills import FillKeeper
+from simulator.engine.tape import TapeKeeper
 from simulator.engine.trace import TraceKeeper
 from simulator.reports.saved import Result
 from simulator.running.charts import ChartRecorder, MarketCharts
@@ -63,6 +64,7 @@ class RunResult(Result):
     reactive: ReactiveFigures | None = None
     _trace: TraceKeeper | None = field(default=None, repr=False, compare=False)
     _fills: FillKeeper | None = field(default=None, repr=False, compare=False)
+    _tape: TapeKeeper | None = field(default=None, repr=False, compare=False)
     # The name of this field is in pickles.
     _sketch: ChartRecorder | MarketCharts | None = field(default=None, repr=False, compare=False)
 
@@ -98,6 +100,20 @@ class RunResult(Result):
         if self._fills is None:
             raise ValueError("this run kept no fills; run it on a book, with trace=True")
         return self._fills.to_frame()
+
+    @cached_property
+    def tape(self) -> "pl.DataFrame":
+        """A polars frame of the first agent's reactive market, as in market.parquet. `data` takes it back.
+
+        It has a row for each trade and each change of the best quotes. The columns are `time` (in seconds),
+        `bid`, `ask`, `bid_size`, `ask_size`, and a trade's `price`, `size` and `side`.
+
+        Raises:
+            ValueError: The run was not on a reactive book, or was made with `trace=False` and no `out`.
+        """
+        if self._tape is None:
+            raise ValueError("this run kept no tape; run it on a reactive book, with trace=True")
+        return self._tape.to_frame()
 
     @property
     def baseline(self) -> str:

@@ -8,6 +8,7 @@ from market.calibration.em.emission import EmSteps
 from market.calibration.em.inference import Expectation, forward_backward, viterbi
 from market.calibration.em.run import EmRun, Hmm
 from market.calibration.reactive.recording import MICROSECONDS
+from market.calibration.regression import SIGNIFICANT
 from market.support.numerics.jit import Floats, Integers
 from market.venue.reactive.fitted import BookRows
 
@@ -60,9 +61,8 @@ def with_regimes(pieces: Sequence[BookRows]) -> list[BookRows]:
         counted = (None, piece.sold + piece.bought)
         measures.append(np.column_stack([np.bincount(own // interval, each)[:length] for each in counted]))
     joined = np.concatenate(measures)
-    regimes = min(REGIMES, max(len(joined) // _INTERVALS_A_REGIME, 1))
     # Without the constant, an empty interval would lie infinitely far from the rest.
-    labels = _labels(_Activity(np.log(joined + 0.1 * joined.mean(axis=0).clip(1e-9)), lengths), regimes)
+    labels = _labels(_Activity(np.log(joined + 0.1 * joined.mean(axis=0).clip(1e-9)), lengths))
     parts = np.split(np.unique(labels, return_inverse=True)[1], np.cumsum(lengths)[:-1])
     return [
         piece._replace(regime=part[np.minimum((own - piece.wait) // interval, len(part) - 1)])
@@ -70,13 +70,21 @@ def with_regimes(pieces: Sequence[BookRows]) -> list[BookRows]:
     ]
 
 
-def _labels(activity: _Activity, regimes: int) -> Integers:
-    """EM starts from regimes of equal shares, in the order of how busy they are."""
-    ranked = activity.scores[activity.scores.sum(axis=1).argsort()]
-    means = np.array([part.mean(axis=0) for part in np.array_split(ranked, regimes)])
-    transition = 0.9 * np.eye(regimes) + 0.1 / regimes
-    start = Hmm(np.full(regimes, 1 / regimes), transition, np.hstack([means, np.full(means.shape, 0.7)]))
-    prior, transition, parameters = EmRun(activity, start).run(_MOST_ITERATIONS).hmm
+def _labels(activity: _Activity) -> Integers:
+    """Return each interval's regime. There is only one if a busy interval says nothing of the next."""
+    busy = activity.scores.sum(axis=1)
+    regimes = min(REGIMES, len(busy) // _INTERVALS_A_REGIME)
+    if regimes < 2 or busy[1:] @ busy[:-1] <= SIGNIFICANT * (busy @ busy) / np.sqrt(len(busy)):
+        return np.zeros(len(busy), np.int64)
+    # EM starts from regimes that have equal shares of the intervals, and from evenly spaced ones.
+    equal = np.quantile(activity.scores, (np.arange(regimes) + 0.5) / regimes, axis=0)
+    lowest, highest = np.quantile(activity.scores, (0.02, 0.98), axis=0)
+    chain = np.full(regimes, 1 / regimes), 0.9 * np.eye(regimes) + 0.1 / regimes
+    runs = [
+        EmRun(activity, Hmm(*chain, np.hstack([means, np.full(means.shape, 0.7)]))).run(_MOST_ITERATIONS)
+        for means in (equal, np.linspace(lowest, highest, regimes))
+    ]
+    prior, transition, parameters = max(runs, key=lambda run: run.log_likelihood).hmm
     return viterbi(activity.log_likelihoods(parameters), *activity.layout, prior, transition)[0]
 
 

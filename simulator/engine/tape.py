@@ -30,7 +30,7 @@ class TapeKeeper:
         rows = np.concatenate([TapeRow.table(0), *self._spool])
         frame = pl.DataFrame({name: rows[name].copy() for name in TapeRow.fields}).fill_nan(None)
         side = pl.when(pl.col("side") > 0).then(pl.lit("buy")).when(pl.col("side") < 0).then(pl.lit("sell"))
-        return frame.with_columns(pl.col("time") * self._unit_seconds, side=side)
+        return frame.with_columns(pl.col("time") * self._unit_seconds, side=side).rename({"shares": "size"})
 
     def parquet(self) -> bytes:
         self.to_frame().write_parquet(file := BytesIO())

@@ -58,7 +58,7 @@ def others_at(market: ReactiveMarket, book: ExchangeState, side: int, price: flo
     """The others' shares at this price: 0 if it is better than their best, and infinite if it is worse."""
     queue = queue_of(market.others, side)
     better = side * price / book.terms.tick_size - queue.price
-    return 0.0 if better > 0.5 else math.inf if better < -0.5 else queue.size * book.terms.lot
+    return 0.0 if better > 0.5 else math.inf if better < -0.5 else queue.lots * book.terms.lot
 
 
 @formula
@@ -66,13 +66,13 @@ def show_orders(market: ReactiveMarket, book: ExchangeState, time: float) -> Non
     """Display the best quotes of the others and the agents together."""
     for side in (1, -1):
         queue = queue_of(market.others, side)
-        queue.shown_price, queue.shown_size = queue.price, queue.size
+        queue.shown_price, queue.shown_lots = queue.price, queue.lots
     if book.matcher.resting:
         _count_resting(market, book)
     for side in (1, -1):
         queue = queue_of(market.others, side)
         display_level(
-            book.source, side, _price_of(book, side, queue.shown_price), _shares_in(book, queue.shown_size)
+            book.source, side, _price_of(book, side, queue.shown_price), _shares_in(book, queue.shown_lots)
         )
     if len(market.tape):
         _write_tape(market, book, time, math.nan, math.nan, math.nan)
@@ -85,9 +85,9 @@ def _count_resting(market: ReactiveMarket, book: ExchangeState) -> None:
         queue = queue_of(market.others, side_of(order))
         price = np.rint(side_of(order) * order.price / book.terms.tick_size)
         if price > queue.shown_price:
-            queue.shown_price, queue.shown_size = price, 0.0
+            queue.shown_price, queue.shown_lots = price, 0.0
         if price == queue.shown_price:
-            queue.shown_size += abs(order.quantity) / book.terms.lot
+            queue.shown_lots += abs(order.quantity) / book.terms.lot
 
 
 @routine
@@ -96,7 +96,7 @@ def _write_tape(
 ) -> None:
     """Quotes that have not changed since the row before get none of their own."""
     row, last = market.tape[market.place.taped], market.tape[max(market.place.taped - 1, 0)]
-    row.time, row.price, row.size, row.side = time, price, size, side
+    row.time, row.price, row.shares, row.side = time, price, size, side
     row.bid, row.bid_size = displayed_level(book.source, 1, 0, 0)
     row.ask, row.ask_size = displayed_level(book.source, -1, 0, 0)
     is_same = (row.bid, row.ask, row.bid_size, row.ask_size) == (
@@ -134,7 +134,7 @@ def play_step(market: ReactiveMarket, book: ExchangeState, time: float) -> None:
             queue_of(others, side),
             0.0,
         )
-        before = queue.price, queue.size
+        before = queue.price, queue.lots
         if step.traded:
             ticks = min(queue.price + step.inside, -queue_of(others, -side).shown_price)
             absorbed = _trade(
@@ -152,7 +152,7 @@ def play_step(market: ReactiveMarket, book: ExchangeState, time: float) -> None:
                 sweep(market, book, OTHERS, NO_ID, side, _shares_in(book, lots), limit, time) / book.terms.lot
             )
         if lots:
-            queue_of(others, side).price, queue_of(others, side).size = ticks, lots
+            queue_of(others, side).price, queue_of(others, side).lots = ticks, lots
             if book.matcher.resting:
                 _follow_queue(market, book, side)
     lots = take_due(others)

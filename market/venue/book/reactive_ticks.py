@@ -115,8 +115,8 @@ def _write_tick(market: ReactiveMarket, book: ExchangeState, tick: int, instant:
     if is_clocks:
         for side in (1, -1):
             queue = queue_of(others, side)
-            footprint.shown += queue.shown_size - (queue.size if queue.price == queue.shown_price else 0.0)
-            footprint.all_shown += queue.shown_size
+            footprint.shown += queue.shown_lots - (queue.lots if queue.price == queue.shown_price else 0.0)
+            footprint.all_shown += queue.shown_lots
 
 
 @formula
@@ -125,7 +125,7 @@ def _write_trading(market: ReactiveMarket, book: ExchangeState, tick: int) -> No
     ticks.volume[tick], ticks.flow[tick] = others.position.volume * lot, others.position.flow * lot
     ticks.turnover[tick] = market.place.turnover
     ticks.bid_size[tick], ticks.ask_size[tick] = (
-        queue_of(others, 1).shown_size * lot,
-        queue_of(others, -1).shown_size * lot,
+        queue_of(others, 1).shown_lots * lot,
+        queue_of(others, -1).shown_lots * lot,
     )
     write_signals(market, ticks, tick)

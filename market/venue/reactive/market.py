@@ -60,7 +60,7 @@ class TapeRow(Record):
     bid_size: float
     ask_size: float
     price: float  # this and the next two are NaN without a trade
-    size: float
+    shares: float
     side: float  # of the order that took: 1 or −1
 
 
@@ -177,7 +177,7 @@ def signal_trade(market: ReactiveMarket, time: float, size: float, flow: float) 
 @formula
 def write_signals(market: ReactiveMarket, ticks: Ticks, tick: int) -> None:
     """As a replay has them, from the sizes that are shown and from every trade."""
-    bid, ask = queue_of(market.others, 1).shown_size, queue_of(market.others, -1).shown_size
+    bid, ask = queue_of(market.others, 1).shown_lots, queue_of(market.others, -1).shown_lots
     age = ticks.time[tick] * market.timing.unit / PER_SECOND - market.place.last_trade
     for number in range(len(market.signals)):
         signal = market.signals[number]

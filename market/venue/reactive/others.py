@@ -29,9 +29,9 @@ class Queue(Record):
     """One side's best quote."""
 
     price: float
-    size: float
-    shown_price: float  # this and `shown_size` count the agents' resting orders too
-    shown_size: float
+    lots: float
+    shown_price: float  # this and `shown_lots` count the agents' resting orders too
+    shown_lots: float
 
 
 class Chain(Record):
@@ -123,7 +123,7 @@ def open_book(others: Others, seed: int, path: int) -> None:
     for side in (1, -1):
         queue = queue_of(others, side)
         queue.price = queue.shown_price = (side * others.opening - spread) / 2
-        queue.size = queue.shown_size = side_step(steps, step - 2, side).size
+        queue.lots = queue.shown_lots = side_step(steps, step - 2, side).lots
     for number in range(len(others.chains)):
         others.chains[number].time, others.chains[number].script_line = 0.0, 0
     for regime in range(steps.regimes):
@@ -171,7 +171,7 @@ def hidden_regime(others: Others, time: int) -> int:
 @formula
 def _cell_now(others: Others) -> int:
     bid, ask, regime = others.queues[0], others.queues[1], others.chains[_ACTIVITY].regime
-    return cell_of(others.steps, shown_spread(others), bid.shown_size, ask.shown_size, regime)
+    return cell_of(others.steps, shown_spread(others), bid.shown_lots, ask.shown_lots, regime)
 
 
 @routine
@@ -182,7 +182,7 @@ def _draw_step(others: Others, cell: int) -> None:
         step = steps.by_cell[steps.pools[cell, 0] + int(uniform(stream) * steps.pools[cell, 1])]
         distance = 1.0
         for side in (1, -1):
-            ratio = side_step(steps, step - 2, side).size / queue_of(others, side).shown_size
+            ratio = side_step(steps, step - 2, side).lots / queue_of(others, side).shown_lots
             distance *= max(ratio, 1 / ratio)
         ratio = steps.spreads[(step >> 1) - 1] / shown_spread(others)
         distance *= max(ratio, 1 / ratio)
@@ -279,11 +279,11 @@ def change_or_retreat(others: Others, side: int, absorbed: float) -> None:
         # Only the others' size goes, so behind an agent's quote they may already be as far away.
         price = _above_zero(side, queue.shown_price + step.move)
         if price < queue.price:
-            queue.price, queue.size = price, step.size
+            queue.price, queue.lots = price, step.lots
     elif step.move == 0 and queue.price == queue.shown_price:
-        queue.size = max(queue.size + step.change + absorbed, 1.0)
+        queue.lots = max(queue.lots + step.change + absorbed, 1.0)
     elif step.move == 0 and step.change > 0:  # they join an agent who was alone
-        queue.price, queue.size = queue.shown_price, step.change
+        queue.price, queue.lots = queue.shown_price, step.change
 
 
 @formula
@@ -297,7 +297,7 @@ def improvement(others: Others, side: int, spread: float) -> tuple[float, float]
     if excess > 0:
         move = max(move, np.floor((excess + (side == first_side(others))) / 2))
     price = min(queue.shown_price + move, -queue_of(others, -side).price - 1)
-    return price, step.size if move > 0 and price > queue.price else 0.0
+    return price, step.lots if move > 0 and price > queue.price else 0.0
 
 
 @formula
@@ -310,17 +310,17 @@ def first_side(others: Others) -> int:
 def takeable(others: Others, side: int) -> float:
     """The last lot at a price of one tick stays, as no bid can stand behind it."""
     queue = queue_of(others, side)
-    return queue.size - (side > 0 and queue.price <= 1)
+    return queue.lots - (side > 0 and queue.price <= 1)
 
 
 @formula
 def take_from(others: Others, side: int, lots: float) -> None:
     """At most the whole best queue. The one behind it is drawn from the steps in which a quote fell back."""
     queue, falls = queue_of(others, side), others.steps.falls
-    queue.size -= lots
-    if queue.size < 1e-6:
+    queue.lots -= lots
+    if queue.lots < 1e-6:
         fall = int(uniform(others.streams[_DEPTH]) * len(falls))
-        queue.price, queue.size = _above_zero(side, queue.price - falls[fall, 0]), falls[fall, 1]
+        queue.price, queue.lots = _above_zero(side, queue.price - falls[fall, 0]), falls[fall, 1]
 
 
 @formula

@@ -57,7 +57,7 @@ def _sample(others: Others, seed: int, path: int, interval: int, purchases: Floa
     for k in range(out.shape[1]):
         while others.position.next_time <= k * interval:
             _step(others)
-        out[0, k], out[1, k], out[2, k], out[3, k] = bid.price, -ask.price, bid.size, ask.size
+        out[0, k], out[1, k], out[2, k], out[3, k] = bid.price, -ask.price, bid.lots, ask.lots
         out[4, k], out[5, k] = others.position.volume, others.position.flow
         if k < len(purchases) and purchases[k]:
             paid += _buy(others, purchases[k])
@@ -78,7 +78,7 @@ def _step(others: Others) -> None:
     for side in (first, -first):
         price, size = improvement(others, side, spread)
         if size:
-            queue_of(others, side).price, queue_of(others, side).size = price, size
+            queue_of(others, side).price, queue_of(others, side).lots = price, size
     _buy(others, take_due(others))
     choose_step(others)
 
@@ -96,5 +96,5 @@ def _buy(others: Others, lots: float) -> float:
         take_from(others, side, size)
     for number in range(2):
         queue = others.queues[number]
-        queue.shown_price, queue.shown_size = queue.price, queue.size
+        queue.shown_price, queue.shown_lots = queue.price, queue.lots
     return math.nan if left else paid

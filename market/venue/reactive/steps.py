@@ -22,7 +22,7 @@ class SideStep(Record):
     """What a step does to one side, in ticks and lots."""
 
     move: float  # towards the other side
-    size: float  # afterwards
+    lots: float  # afterwards
     change: float  # of the size
     traded: float
     inside: float  # how far inside the quote that volume traded
@@ -52,7 +52,7 @@ def steps_of(rows: BookRows, regimes: int, usual_spread: int, lots: float, wait_
     traded = np.diff(np.rint(lots * np.cumsum([rows.sold, rows.bought], axis=1)), prepend=0)
     moves = np.array([rows.bid_move, -rows.bid_move - np.diff(rows.spread, prepend=0)])
     sides = SideStep.table((len(rows.wait), 2))
-    sides["move"], sides["size"], sides["change"] = moves.T, sizes.T, np.diff(sizes, prepend=0).T
+    sides["move"], sides["lots"], sides["change"] = moves.T, sizes.T, np.diff(sizes, prepend=0).T
     sides["traded"], sides["inside"] = traded.T, np.column_stack([rows.sold_inside, rows.bought_inside]) / 2
     stepped = np.flatnonzero(rows.wait)
     spreads, sizes_before = rows.spread[stepped - 1], sizes[:, stepped - 1]

@@ -4,7 +4,7 @@ import math
 import random
 from bisect import bisect
 from functools import cache
-from itertools import accumulate, chain
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from market.venue.reactive.fitted import BookRows
 
 USUAL_LOTS = 10  # at a best quote
 _ROWS = 30_000
-# These are per side and second, and the rate of cancellations is per lot too.
-_JOINS, _CANCELLATIONS, _TRADES, _QUOTES_INSIDE = 1.1, 0.07, 0.4, 2.0
+# These are per side and second. None depends on the queue's size: a queue that refilled would absorb slow
+# orders more than fast ones, and a fast purchase and a slow sale would then gain.
+_JOINS, _CANCELLATIONS, _TRADES, _QUOTES_INSIDE = 0.95, 0.7, 0.4, 2.0
 
 
 @cache
@@ -22,9 +23,9 @@ def synthetic_rows() -> BookRows:
     sizes, spread = [USUAL_LOTS, USUAL_LOTS], 1
     rows = [(0, 0, spread, *sizes, 0, 0, 0, 0, 0)]
     while len(rows) < _ROWS:
-        rates = [(_JOINS, _CANCELLATIONS * size, _TRADES, _QUOTES_INSIDE * (spread > 1)) for size in sizes]
-        totals = list(accumulate(chain(*rates)))
-        side, kind = divmod(bisect(totals, draw() * totals[-1]), len(rates[0]))
+        rates = (_JOINS, _CANCELLATIONS, _TRADES, _QUOTES_INSIDE * (spread > 1))
+        totals = list(accumulate(2 * rates))
+        side, kind = divmod(bisect(totals, draw() * totals[-1]), len(rates))
         lots, traded, move = 1 + int(-math.log(1 - draw())), [0, 0], 0
         if kind == 0:
             sizes[side] += lots

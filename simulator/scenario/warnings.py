@@ -85,14 +85,19 @@ def _generated_book_warnings(scenario: Scenario) -> dict[str, str]:
             "agent that reads those cannot see the alpha that the built-in ones get; use --venue reactive"
         )
         return {"signal apart from the book": warning} if named else {}
-    if scenario.fitted_book:
-        return realism_warnings(scenario.fitted_book)
+    warnings = realism_warnings(scenario.fitted_book) if scenario.fitted_book else {}
+    if not scenario.objective.must_end_flat:
+        warnings["own mark"] = (
+            "a position that is left at the end is marked at a mid that its own trades have moved, which "
+            "flatters a large one; objective.terminal_penalty = inf closes it instead"
+        )
     warning = (
         "a reactive book makes its own prices, so the market's regimes are only what the learners believe; "
         "venue.hidden_flow gives each a hidden buyer or seller"
     )
     is_believed = any(regime != Regime() for regime in market.regimes) or market.custom is not None
-    return {"model not played": warning} if is_believed and not venue.hidden_flow else {}
+    is_played = venue.hidden_flow or scenario.fitted_book
+    return warnings | ({"model not played": warning} if is_believed and not is_played else {})
 
 
 def volume_curve_warnings(scenario: Scenario) -> dict[str, str]:

@@ -12,7 +12,9 @@ QUICK := tests/agents tests/market tests/test_public_interface.py \
 	$(patsubst %,--ignore tests/market/calibration/test_%.py,calibrate fitted_signals)
 
 # Between them these call every kernel. Compiling takes most of their time, so few kinds of model are tried.
-BOUNDS := tests/market/venue/book tests/agents/routing tests/simulator/engine/test_book_runs.py \
+BOUNDS := tests/market/venue/reactive tests/simulator/engine/test_reactive_matching.py \
+	tests/simulator/engine/test_reactive_market.py::test_stepped_policies_trade_as_the_same_agents_do_in_python \
+	tests/market/venue/book tests/agents/routing tests/simulator/engine/test_book_runs.py \
 	tests/simulator/engine/test_loop.py tests/agents/functions/test_arithmetic.py \
 	tests/market/venue/test_exchange.py tests/market/replay/test_replay.py \
 	$(patsubst %,tests/market/data/test_%.py,signals venues_and_events) \

@@ -9,4 +9,5 @@ if __name__ == "__main__":
         latentalpha.compare(scenario, paths=2, workers=1)
     latentalpha.run(overrides={"latency": "1s"})
     latentalpha.run("book")
+    latentalpha.run("reactive")
     latentalpha.run(data=book_days(3), sell=3000, over="2min")

@@ -1,0 +1,148 @@
+"""What emerges on a reactive book, and the built-in agents that are stepped through it."""
+
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+import pytest
+
+import latentalpha
+from tests.support import assert_mean_is
+
+NOBODY = {"market": {"initial_price": 20.005}, "venue.hidden_flow": None}
+SIGNALS = {
+    "market.signals": [
+        {"name": "order_flow", "decay": 0.1, "mean": 0.02, "limit": 0.4},
+        {"name": "book_imbalance", "decay": 0.2},
+    ],
+    "market.regimes.1.signal_weights": [1e-4, 2e-4],
+}
+
+
+@pytest.mark.parametrize("jumps", [False, True])
+def test_stepped_policies_trade_as_the_same_agents_do_in_python(jumps):
+    kinds = (
+        "latent-alpha",
+        "no-learning",
+        "oracle",
+        "almgren-chriss",
+        "obizhaeva-wang",
+        "twap",
+        "vwap",
+        "pov",
+    )
+    overrides = SIGNALS | {
+        "impact.transient": 2e-6,
+        "expected_volume": [9e4, 2e4, 4e4],
+        "objective.band": None,
+    }
+    if jumps:
+        regimes = [{"jump_rate": 0.05, "jump_skew": skew} for skew in (0.05, 0, -0.05)]
+        overrides |= {
+            "market.regimes.1.signal_weights": None,
+            "market.volatility": 0,
+            "market.jump_size": 0.005,
+        }
+        overrides |= {"market.regimes": regimes}
+    compiled, python = (
+        latentalpha.run(
+            "reactive", overrides=overrides | {"agents": [{"type": kind, "compiled": flag} for kind in kinds]}
+        )
+        for flag in (True, False)
+    )
+    assert compiled.fills.equals(python.fills)
+    np.testing.assert_allclose(compiled.trace["rate"], python.trace["rate"], rtol=1e-9, atol=1e-7)
+    np.testing.assert_allclose(compiled.trace["belief_1"], python.trace["belief_1"], rtol=1e-9)
+    assert len({agent.cash for agent in compiled.agents.values()}) >= 6
+
+
+def test_the_signals_are_those_that_a_replay_of_the_tape_has():
+    overrides = SIGNALS | {"agents": [{"type": "twap", "latency": 0.01}], "venue.hidden_flow": [0, 0, 0]}
+    played = latentalpha.run("reactive", overrides=overrides)
+    replayed = latentalpha.run("reactive", data=played.tape, venue="book", overrides=overrides)
+    both = played.trace.join(replayed.trace, on="time").filter(pl.col("time") < played.tape["time"][-1])
+    assert len(both) > 590
+    np.testing.assert_allclose(both["signal_book_imbalance"], both["signal_book_imbalance_right"], atol=1e-12)
+    # A replay takes trades that share a time as one, which changes the usual volume a little.
+    np.testing.assert_allclose(both["signal_order_flow"], both["signal_order_flow_right"], atol=0.01)
+    assert both["signal_order_flow"].abs().max() > 0.3
+
+
+def test_nothing_is_charged_on_top_of_its_prices():
+    impact = {"impact.transient": 1e-5, "impact.permanent": 1e-6, "agents": [{"type": "twap"}]}
+    result = latentalpha.run("reactive", overrides=impact)
+    assert result.agents["twap"].cash == pytest.approx(
+        -(result.fills["quantity"] * result.fills["price"]).sum()
+    )
+    assert result.trace["price"].equals(result.trace["base_price"])
+
+
+def test_cost_rises_with_size_and_the_move_decays():
+    def impact(shares, resilience):
+        overrides = NOBODY | {"objective.inventory": shares, "impact.resilience": resilience}
+        overrides |= {"agents": [{"type": "twap"}], "horizon": 200.0, "steps": 200}
+        return latentalpha.compare("reactive", paths=600, workers=1, overrides=overrides)
+
+    small, large, lasting = impact(2000, 0.01), impact(-12_000, 0.01), impact(-12_000, 0.0)
+    costs = [result.agents["twap"].cost_bps for result in (small, large, lasting)]
+    for lower, higher in pairwise(costs):
+        assert higher.mean - lower.mean > 4 * np.hypot(lower.stderr, higher.stderr)
+    for result, cost in zip((small, large, lasting), costs, strict=True):
+        measured = result.reactive.order.cost_bps
+        assert abs(measured.mean - cost.mean) < 4 * np.hypot(measured.stderr, cost.stderr)
+    (end, later), (kept_end, kept) = (result.reactive.order.moves_bps[20::20] for result in (large, lasting))
+    assert later.mean > 0 and end.mean - later.mean > 4 * np.hypot(end.stderr, later.stderr)
+    assert abs(kept.mean - kept_end.mean) < 4 * np.hypot(kept.stderr, kept_end.stderr)
+
+
+def quoter(tick, account, orders):
+    if not account.orders and not account.pending:
+        orders.limit(100, tick.bid, expires_after=10.0)
+        orders.limit(-100, tick.ask, expires_after=10.0)
+
+
+def test_resting_orders_suffer_adverse_selection():
+    overrides = NOBODY | {
+        "agents": [],
+        "objective": {"terminal_penalty": 0.0},
+        "horizon": 3000.0,
+        "steps": 3000,
+    }
+    runs = [
+        latentalpha.run("reactive", agents=[quoter], overrides=overrides, path=k, trace=False)
+        for k in range(12)
+    ]
+    moves = np.array([run.agents["quoter"].book.move_after_resting for run in runs])
+    assert moves.mean() < -4 * moves.std(ddof=1) / np.sqrt(len(moves))
+    assert all(run.agents["quoter"].compiled for run in runs)
+
+
+def test_separate_markets_start_alike_share_the_regime_and_then_diverge():
+    oracles = [
+        {"type": "oracle", "name": name, "params": {"lean": lean}} for name, lean in (("a", 0), ("b", 3))
+    ]
+    result = latentalpha.run("reactive", overrides={"agents": oracles, "horizon": 6000.0})
+    one, other = (result.trace.filter(pl.col("time") % 10 == 0, agent=name) for name in "ab")
+    assert one["belief_1"].equals(other["belief_1"]) and one["belief_1"].n_unique() == 2
+    assert one["base_price"][0] == other["base_price"][0] == result.first_price
+    assert (one["base_price"] != other["base_price"]).mean() > 0.2
+
+
+@pytest.mark.parametrize(("regime", "drift"), [(1, 3.1e-4), (2, 0.0), (3, -3.1e-4)])
+def test_the_built_in_scenario_believes_the_drift_that_its_hidden_trader_causes(regime, drift):
+    overrides = {"agents": [{"type": "latent-alpha", "params": {"lean": 0}}], "objective": {}}
+    result = latentalpha.compare(
+        "reactive", paths=200, workers=1, overrides=overrides | {"market.regime_path": [[0, regime]]}
+    )
+    assert result.scenario.market.regimes[regime - 1].drift == drift
+    assert_mean_is(result._kept.sample[:, 0, -1, 0] - 20.005, 600 * drift)
+    beliefs = result._kept.sample[:, 0, -1, -3:].mean(axis=0)
+    assert beliefs.argmax() == regime - 1
+
+
+def test_the_learner_gains_from_learning_who_is_there():
+    result = latentalpha.compare(
+        "reactive", paths=1500, agents=["no-learning"], baseline="no-learning", workers=1
+    )
+    gain, bound = (result.agents[name].excess_objective for name in ("latent-alpha", "oracle"))
+    assert 3 * gain.stderr < gain.mean < bound.mean

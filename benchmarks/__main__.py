@@ -15,6 +15,7 @@ SUITES = (
     "backtest",
     "loop",
     "monte_carlo",
+    "reactive",
     "em",
     "data",
     "live",

@@ -9,7 +9,7 @@ import numpy as np
 from market.calibration.estimates.history import History
 from market.calibration.reactive.activity import activity_generator, with_regimes
 from market.calibration.reactive.facts import market_facts
-from market.calibration.reactive.recording import MICROSECONDS, grid_of, recorded_rows
+from market.calibration.reactive.recording import MICROSECONDS, MOST_READ, grid_of, recorded_rows
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData
 from market.support.errors import InputError
@@ -50,7 +50,7 @@ def _fit(history: History, tick_size: float, lot: float) -> FittedBook:
     """It takes the order's own hours on earlier days, and more hours only if those have too few steps."""
     data = history.data
     for hours, stretches in history.ever_more_hours():  # noqa: B007 - the last that was tried is used
-        pieces, grids = _read(data, stretches, tick_size, lot)
+        used, pieces, grids = _read(data, stretches, tick_size, lot)
         if np.all(np.greater_equal(counts := _counts(pieces), _WANTED)):
             break
     if np.any(np.less(counts, _NEEDED)):
@@ -78,7 +78,7 @@ def _fit(history: History, tick_size: float, lot: float) -> FittedBook:
         return [sample_path(others, _SEED, path, interval, times)[0] for path in range(round(total / length))]
 
     wait_scale = _wait_scale(generated(steps, _SPAN), recorded, lot)
-    days = sum(any(day.first < end and start < day.last for start, end in stretches) for day in data.calendar)
+    days = sum(any(day.first < end and start < day.last for start, end in used) for day in data.calendar)
     return FittedBook(
         source=f"{hours}: {duration(seconds)} on {counted(days, 'day')} of {data.label}",
         tick_size=tick_size,
@@ -98,14 +98,17 @@ def _refusal(data: TickData, problem: str, cure: str) -> InputError:
 
 def _read(
     data: TickData, stretches: Sequence[Stretch], tick_size: float, lot: float
-) -> tuple[list[BookRows], list[Grid]]:
-    """Return each stretch's rows, with their regimes, and its grid."""
-    pieces, grids = [], []
-    for stretch in stretches:
+) -> tuple[list[Stretch], list[BookRows], list[Grid]]:
+    """Return the latest stretches that make `MOST_READ` rows, their rows with regimes, and their grids."""
+    used: dict[Stretch, BookRows] = {}
+    for stretch in reversed(stretches):
+        if sum(len(rows.wait) for rows in used.values()) >= MOST_READ:
+            break
         if (rows := recorded_rows(data, stretch, tick_size, lot)) is not None:
-            pieces.append(rows)
-            grids.append(grid_of(rows, int(rows.wait.sum() // MICROSECONDS)))
-    return with_regimes(pieces) if pieces else [], grids
+            used = {stretch: rows} | used
+    pieces = list(used.values())
+    grids = [grid_of(rows, int(rows.wait.sum() // MICROSECONDS)) for rows in pieces]
+    return list(used), with_regimes(pieces) if pieces else [], grids
 
 
 def _counts(pieces: Sequence[BookRows]) -> list[int]:

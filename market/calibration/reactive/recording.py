@@ -5,21 +5,23 @@ import polars as pl
 
 from market.data.options import SECOND
 from market.data.rows.trades import REGULAR
-from market.data.tick_data import Stretch, TickData, trades_within
+from market.data.tick_data import Stretch, TickData, first_rows, trades_within
 from market.support.numerics.jit import Floats, Integers
 from market.venue.reactive.fitted import BookRows
 from market.venue.reactive.sampling import Grid
 
 MICROSECONDS = SECOND // 1000  # in a second
+MOST_READ = 3_000_000  # rows, so that memory stays bounded
 _QUOTES = ("bid", "ask", "bid_size", "ask_size")
 
 
 def recorded_rows(data: TickData, stretch: Stretch, tick_size: float, lot: float) -> BookRows | None:
     """Return one piece, with every regime at 0, or None if the stretch has no step.
 
-    Where the quotes are locked or crossed, or a side is missing, the last sound ones hold.
+    It ends early at `MOST_READ` rows. Where the quotes are locked or crossed, or a side is missing,
+    the last sound ones hold.
     """
-    frame = pl.concat(batch.select("time", *_QUOTES) for batch in data.batches(stretch))
+    frame = first_rows(data, MOST_READ, stretch)
     times = (frame["time"].to_numpy() - stretch.start + 999).clip(0) // 1000
     quotes = np.array([frame[name].to_numpy() for name in _QUOTES], np.float64)
     quotes[:2], quotes[2:] = np.rint(quotes[:2] / tick_size), quotes[2:] / lot
@@ -31,7 +33,7 @@ def recorded_rows(data: TickData, stretch: Stretch, tick_size: float, lot: float
     times, quotes = times[kept], quotes[:, latest[kept]]
     quotes[2:] = np.maximum(np.rint(quotes[2:]), 1)
 
-    trades = trades_within(data, stretch).filter(pl.col("kind") == REGULAR)
+    trades = trades_within(data, Stretch(stretch.start, frame["time"][-1])).filter(pl.col("kind") == REGULAR)
     places = times.searchsorted((trades["time"].to_numpy() - stretch.start + 999) // 1000)
     prices, sizes, signs = (trades[name].to_numpy() for name in ("price", "size", "sign"))
     # A trade has no sign where the quotes were locked, and then takes it from the last sound ones.

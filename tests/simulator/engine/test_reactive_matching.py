@@ -147,13 +147,18 @@ def test_no_price_passes_a_resting_order_and_all_agents_see_it(crowds):
     assert checked > 10_000 and alone > 100
 
 
-def test_agents_that_only_meet_each_other_pay_each_other():
-    buyer = Scripted({5.0: lambda tick: [MarketOrder(30_000)], 6.0: lambda tick: MarketOrder(700)})
-    wall = Scripted({0.0: lambda tick: LimitOrder(-(10**7), tick.ask)})
-    result = play({"buyer": buyer, "wall": wall}, shared_market=True)
-    sold, bought = (result.fills.filter(agent=name, time=6.0) for name in ("wall", "buyer"))
-    assert sold["quantity"].to_list() == [-700] and bought["quantity"].to_list() == [700]
-    assert sold["price"].to_list() == bought["price"].to_list() == [wall.at(0.0).ask]
+def test_an_agent_takes_the_queue_ahead_and_then_anothers_order():
+    wall = Scripted({5.0: lambda tick: LimitOrder(-(10**7), tick.ask)})
+    buyer = Scripted({5.0: lambda tick: MarketOrder(tick.ask_size + 700)})
+    fills, seen = (
+        play({"wall": wall, "buyer": buyer}, shared_market=True).fills.filter(time=5.0),
+        wall.at(5.0),
+    )
+    assert fills.select("agent", "quantity", "price", "maker").rows() == [
+        ("buyer", seen.ask_size, seen.ask, False),
+        ("buyer", 700, seen.ask, False),
+        ("wall", -700, seen.ask, True),
+    ]
 
 
 def test_the_ask_never_falls_through_a_large_bid_and_the_result_warns_of_it():
@@ -161,7 +166,8 @@ def test_the_ask_never_falls_through_a_large_bid_and_the_result_warns_of_it():
         wall = Scripted({0.0: lambda tick: LimitOrder(10**7, tick.bid)})
         result = play({"wall": wall}, path, **{"venue.hidden_flow": [-0.6]})
         assert result.tape["ask"].min() > wall.at(0.0).bid == result.tape["price"].min()
-        assert wall.at(1.0).bid_size > 9 * 10**6 and result.agents["wall"].inventory > 5000
+        assert min(tick.bid_size for tick in wall.ticks[1:] if tick.bid == wall.at(0.0).bid) > 9 * 10**6
+        assert result.agents["wall"].inventory > 5000
         assert "large footprint" in result.summary()["warning_codes"]
 
 

@@ -17,12 +17,12 @@ from market.support.formatting import counted, duration
 from market.venue.reactive.fitted import MOST_ROWS, BookRows, FittedBook, packed
 from market.venue.reactive.others import NO_HIDDEN_TRADER, new_others
 from market.venue.reactive.sampling import Grid, sample_path
-from market.venue.reactive.steps import Steps, scaled_waits, steps_of
+from market.venue.reactive.steps import Steps, steps_of
 
 _WANTED, _NEEDED = (5000, 100, 200), (1000, 20, 50)  # steps, those that move a quote, and those with a trade
 _MOST_CHARACTERS = 3 * 2**20  # of the packed steps
 _PIECE = 1000  # rows that are kept or left out together
-_MOST_STEPS, _MOST_TIMES = 3_000_000, 300_000  # that are generated to measure the book by
+_MOST_STEPS, _MOST_TIMES = 3_000_000, 700_000  # that are generated to measure the book by
 _SEED, _FIRST_MID = 2**62, 2**30  # of those paths; the mid is in ticks, and far from 0
 _SPAN = 10  # seconds: the moves whose variance the waits are scaled by
 _USE_THE_BOOK = "or choose --venue book"
@@ -87,7 +87,9 @@ def _fit(history: History, tick_size: float, lot: float) -> FittedBook:
         wait_scale=wait_scale,
         generator=tuple(map(tuple, generator.tolist())),
         recorded=recorded,
-        generated=market_facts(generated(steps._replace(waits=scaled_waits(rows, wait_scale)), 1), lot),
+        generated=market_facts(
+            generated(steps._replace(waits=(wait_scale * steps.waits).astype(np.int64)), 1), lot
+        ),
         steps=text,
     )
 
@@ -129,13 +131,13 @@ def _thinned(rows: BookRows, share: float) -> BookRows:
 
 
 def _wait_scale(grids: Sequence[Grid], recorded: dict[str, tuple[float, ...]], lot: float) -> float:
-    """Return what makes the volume and the variance err by equal factors, one too high and one too low.
+    """Return what makes the volume and the deviation err by equal factors, one too high and one too low.
 
     The chain of regimes does not heed the book's state, so it can meet busy states more or less often than
     the recording did.
     """
     moves = np.concatenate([np.diff(grid.bid + grid.ask) / 2 for grid in grids])
     volume = lot * sum(grid.volume[-1] for grid in grids) / (_SPAN * len(moves))
-    wanted = recorded["volume"][0] * recorded.get(f"deviation_{_SPAN}", (0.0,))[0] ** 2
-    scale = math.sqrt(volume * np.mean(moves**2) / wanted) if wanted else 1.0
+    wanted = recorded["volume"][0] ** 2 * recorded.get(f"deviation_{_SPAN}", (0.0,))[0] ** 2
+    scale = math.cbrt(volume**2 * np.mean(moves**2) / wanted) if wanted else 1.0
     return round(min(max(scale, 0.5), 2.0), 3)

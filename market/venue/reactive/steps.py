@@ -32,7 +32,7 @@ class Steps(NamedTuple):
     sides: Table[SideStep]  # [row, (bid, ask)]
     waits: Integers  # [row], in nanoseconds
     spreads: Floats  # [row], afterwards
-    cells: Integers  # [step]: the book's state before it, or `NO_CELL` for a row that only shows the book
+    cells: Integers  # [step]: the book's state before it, or `NO_CELL` for the first row and after the last
     spread_edges: Floats  # where each bin but the first begins
     size_edges: Floats
     regimes: int
@@ -48,6 +48,7 @@ class Steps(NamedTuple):
 
 def steps_of(rows: BookRows, regimes: int, usual_spread: int, lots: float, wait_scale: float) -> Steps:
     """One of the rows' lots is `lots` of the venue's."""
+    rows, is_recorded = _in_a_ring(rows), np.append(rows.wait > 0, False)
     sizes = np.maximum(np.rint(lots * np.array([rows.bid_size, rows.ask_size])), 1)
     traded = np.diff(np.rint(lots * np.cumsum([rows.sold, rows.bought], axis=1)), prepend=0)
     moves = np.array([rows.bid_move, -rows.bid_move - np.diff(rows.spread, prepend=0)])
@@ -70,10 +71,10 @@ def steps_of(rows: BookRows, regimes: int, usual_spread: int, lots: float, wait_
     cells = cells.ravel()
     counts = np.bincount(cells[cells != NO_CELL], minlength=np.prod(shape)).reshape(shape)
     by_cell = cells.argsort(kind="stable")[len(cells) - counts.sum() :].astype(np.int32)
-    fell, openings = (moves < 0) & (rows.wait > 0), stepped[(spreads - usual_spread) % 2 == 0]
+    fell, openings = (moves < 0) & is_recorded, stepped[(spreads - usual_spread) % 2 == 0]
     return Steps(
         sides=sides,
-        waits=scaled_waits(rows, wait_scale),
+        waits=np.rint(1000 * wait_scale * rows.wait).astype(np.int64),
         spreads=rows.spread.astype(np.float64),
         cells=cells,
         spread_edges=spread_edges,
@@ -92,10 +93,18 @@ def steps_of(rows: BookRows, regimes: int, usual_spread: int, lots: float, wait_
     )
 
 
-def scaled_waits(rows: BookRows, scale: float) -> Integers:
-    """Return them in nanoseconds."""
-    waits: Integers = np.rint(1000 * scale * rows.wait).astype(np.int64)
-    return waits
+def _in_a_ring(rows: BookRows) -> BookRows:
+    """Join each piece to the next by a step about the same mid, and the last to the first.
+
+    Every state is then left as often as it is entered. Or else the book would stay in one that only ends a
+    piece, such as the large queues before a close.
+    """
+    ring = rows.where(np.append(np.arange(len(rows.wait)), 0))
+    joins = np.flatnonzero(ring.wait == 0)[1:]
+    ring.wait[joins], ring.regime[joins] = np.median(rows.wait[rows.wait > 0]), ring.regime[joins - 1]
+    ring.bid_move[joins] = (ring.spread[joins - 1] - ring.spread[joins]) // 2
+    ring.sold[joins] = ring.bought[joins] = 0
+    return ring
 
 
 def _edges(values: Any, quantiles: tuple[float, ...]) -> Floats:

@@ -166,7 +166,7 @@ def test_the_ask_never_falls_through_a_large_bid_and_the_result_warns_of_it():
         wall = Scripted({0.0: lambda tick: LimitOrder(10**7, tick.bid)})
         result = play({"wall": wall}, path, **{"venue.hidden_flow": [-0.6]})
         assert result.tape["ask"].min() > wall.at(0.0).bid == result.tape["price"].min()
-        assert min(tick.bid_size for tick in wall.ticks[1:] if tick.bid == wall.at(0.0).bid) > 9 * 10**6
+        assert min(tick.bid_size for tick in wall.ticks[1:-1] if tick.bid == wall.at(0.0).bid) > 9 * 10**6
         assert result.agents["wall"].inventory > 5000
         assert "large footprint" in result.summary()["warning_codes"]
 

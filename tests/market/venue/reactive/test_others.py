@@ -26,6 +26,19 @@ def test_a_recording_that_only_rises_gives_no_drift():
     assert np.std(moves) > 1
 
 
+def test_the_book_does_not_stay_in_a_state_that_only_ends_its_recording():
+    rows, late = synthetic_rows(), np.arange(30_000) >= 29_000
+    rows = rows._replace(
+        bid_move=rows.bid_move * ~late,
+        spread=np.where(late, 1, rows.spread),
+        bid_size=np.where(late, 500, rows.bid_size),
+        ask_size=np.where(late, 500, rows.ask_size),
+    )
+    others = book(rows)
+    grids = [sample_path(others, 0, path, 10.0, 10_000)[0] for path in range(10)]
+    assert 0.01 < np.mean([grid.bid_size > 300 for grid in grids]) < 0.1
+
+
 def test_every_pool_keeps_its_spread_and_mirrors_its_opposite():
     rows = synthetic_rows()
     steps = steps_of(rows._replace(regime=np.arange(len(rows.wait)) // 500 % 2), 2, 1, 1.0, 1.0)

@@ -51,6 +51,7 @@ nav:
       - comparing.md
       - orders.md
       - book.md
+      - reactive-book.md
       - signals.md
       - backtesting.md
       - profit.md

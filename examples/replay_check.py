@@ -9,6 +9,7 @@ generated without it are replayed, as if they were recordings, under each queue 
 import sys
 
 import numpy as np
+import structlog
 
 import latentalpha
 
@@ -51,4 +52,5 @@ def main(scenario: str, paths: int = 20_000, replays: int = 200) -> None:
 
 
 if __name__ == "__main__":
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("error"))  # no warnings
     main(sys.argv[1], *map(int, sys.argv[2:]))

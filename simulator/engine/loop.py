@@ -1,4 +1,4 @@
-"""The kernel loop, which plays both venues. At each tick, in this order:
+"""The kernel loop, which plays every venue. At each tick, in this order:
 
 1. Every instrument's exchange plays up to the tick. Orders and delayed rates take effect on the way.
 2. Agents in Python get their fills and rejections, the true regime if they asked for it, and then the tick.

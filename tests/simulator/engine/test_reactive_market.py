@@ -1,5 +1,7 @@
 """What emerges on a reactive book, and the built-in agents that are stepped through it."""
 
+import re
+import runpy
 from itertools import pairwise
 
 import numpy as np
@@ -7,7 +9,8 @@ import polars as pl
 import pytest
 
 import latentalpha
-from tests.support import assert_mean_is
+from examples import replay_check
+from tests.support import ROOT, assert_mean_is
 
 NOBODY = {"market": {"initial_price": 20.005}, "venue.hidden_flow": None}
 SIGNALS = {
@@ -146,3 +149,16 @@ def test_the_learner_gains_from_learning_who_is_there():
     )
     gain, bound = (result.agents[name].excess_objective for name in ("latent-alpha", "oracle"))
     assert 3 * gain.stderr < gain.mean < bound.mean
+
+
+def test_the_examples_show_a_maker_beside_a_seller_and_check_the_replay(tmp_path, capsys):
+    runpy.run_path(ROOT / "examples/maker_and_seller.py", run_name="__main__")
+    apart, together = (float(profit) for profit in re.findall(r"earns ([\d.]+) ±", capsys.readouterr().out))
+    assert together > apart + 10  # the seller's orders give it more to trade with
+
+    latentalpha.plan("sample", buy=2000, over="2min", window="10:00-11:00", out=tmp_path / "order.toml")
+    replay_check.main(str(tmp_path / "order.toml"), 400, 6)
+    rows = [line.split()[-6::3] for line in capsys.readouterr().out.splitlines() if "±" in line]
+    (real, *replayed) = np.array(rows, float)
+    assert len(replayed) == 3 and replayed[0][0] == pytest.approx(real[0], abs=1)
+    assert replayed[1][1] < replayed[2][1]  # resting is cheaper under `proportional` than under `last`

@@ -17,6 +17,8 @@ SAME_COST = 0.005  # basis points: a smaller difference prints as 0.00
 class Benchmarks(Struct, frozen=True, kw_only=True):
     """The market's prices and volume over a run, without any agent's trades.
 
+    On a reactive book they include the agents' trades, and their impact.
+
     Attributes:
         arrival: The mid price at the start.
         twap: The time-weighted mean of the mid price, leaving out the data gaps in an order's time.

@@ -81,7 +81,7 @@ def _generated_book_warnings(scenario: Scenario) -> dict[str, str]:
     if not scenario.reacts:
         named = " and ".join(name for name in signal_names(market) if name in OF_THE_BOOK)
         warning = (
-            f"on this generated book {named} is drawn apart from the sizes and trades that are shown, so an "
+            f"this generated book draws {named} apart from the sizes and trades that are shown, so an "
             "agent that reads those cannot see the alpha that the built-in ones get; use --venue reactive"
         )
         return {"signal apart from the book": warning} if named else {}

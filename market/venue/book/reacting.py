@@ -27,11 +27,11 @@ from market.venue.reactive.others import (
     begin_step,
     change_or_retreat,
     choose_step,
+    closing_moves,
     count_trade,
     first_side,
     improvement,
     queue_of,
-    shown_spread,
     take_due,
     take_from,
     takeable,
@@ -127,7 +127,7 @@ def play_step(market: ReactiveMarket, book: ExchangeState, time: float) -> None:
     """Its trades come first, then what leaves the book, and then what comes into it."""
     others = market.others
     begin_step(others)
-    spread, first = shown_spread(others), first_side(others)
+    closing, first = closing_moves(others), first_side(others)
     for side in (first, -first):
         step, queue, absorbed = (
             side_step(others.steps, others.position.step, side),
@@ -145,7 +145,7 @@ def play_step(market: ReactiveMarket, book: ExchangeState, time: float) -> None:
         if book.matcher.resting and (step.change or queue.price != before[0]):
             _follow_queue(market, book, side)
     for side in (first, -first):
-        ticks, lots = improvement(others, side, spread)
+        ticks, lots = improvement(others, side, closing)
         if lots and book.matcher.resting:  # a quote that reaches a resting order trades with it
             limit = _price_of(book, side, ticks)
             lots = np.rint(

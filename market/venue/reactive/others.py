@@ -49,6 +49,7 @@ class Position(Record):
     step: int  # the one that comes then, unless the book has left its cell
     cell: int
     run_left: int
+    emptied: int  # the side whose best queue a market order has emptied since the last step, or 0
     played: int  # steps, over all paths
     volume: float  # this and `flow` are of all trades so far, the agents' too
     flow: float
@@ -130,7 +131,7 @@ def open_book(others: Others, seed: int, path: int) -> None:
         others.weights[regime] = regime == steps.cells[step] % steps.regimes
     _enter(others, _ACTIVITY, hidden.script[:0], others.generator, others.weights, 1.0)
     _enter(others, _HIDDEN, hidden.script, hidden.generator, hidden.prior, 1.0)
-    position.time, position.next_time = 0, steps.waits[row]
+    position.time, position.next_time, position.emptied = 0, steps.waits[row], 0
     position.volume = position.flow = position.owed = position.due = 0.0
     position.step, position.cell = step, steps.cells[step]
     position.run_left = int(_MEAN_RUN * exponential(stream))
@@ -287,15 +288,26 @@ def change_or_retreat(others: Others, side: int, absorbed: float) -> None:
 
 
 @formula
-def improvement(others: Others, side: int, spread: float) -> tuple[float, float]:
-    """The price and size of the quote that the step places inside this side's, or a size of 0.
+def closing_moves(others: Others) -> tuple[float, float]:
+    """The ticks by which the bid and the ask must come in at this step, whatever the step itself does.
 
-    `spread` is as it was shown before the step. One that is wider than any recorded closes from both sides.
+    A cell does not know which side a market order emptied, so a wide spread after one closes as it does in
+    the recording after a fall. Any other closes evenly, if it is wider than all that were recorded.
     """
+    position, steps, spread = others.position, others.steps, shown_spread(others)
+    emptied, position.emptied = position.emptied, 0
+    excess = spread - (steps.wide_spread if emptied else steps.widest_spread)
+    if excess <= 0:
+        return 0.0, 0.0
+    by_bid = np.floor(excess * (0.5 - emptied * (steps.following - 0.5)) + uniform(others.streams[_DEPTH]))
+    return by_bid, excess - by_bid
+
+
+@formula
+def improvement(others: Others, side: int, closing: tuple[float, float]) -> tuple[float, float]:
+    """The price and size of the quote that the step places inside this side's, or a size of 0."""
     queue, step = queue_of(others, side), side_step(others.steps, others.position.step, side)
-    move, excess = step.move, spread - others.steps.widest_spread
-    if excess > 0:
-        move = max(move, np.floor((excess + (side == first_side(others))) / 2))
+    move = closing[int(side < 0)] if closing[0] or closing[1] else step.move
     price = min(queue.shown_price + move, -queue_of(others, -side).price - 1)
     return price, step.lots if move > 0 and price > queue.price else 0.0
 
@@ -319,7 +331,7 @@ def take_from(others: Others, side: int, lots: float) -> None:
     queue, falls = queue_of(others, side), others.steps.falls
     queue.lots -= lots
     if queue.lots < 1e-6:
-        fall = int(uniform(others.streams[_DEPTH]) * len(falls))
+        fall, others.position.emptied = int(uniform(others.streams[_DEPTH]) * len(falls)), side
         queue.price, queue.lots = _above_zero(side, queue.price - falls[fall, 0]), falls[fall, 1]
 
 

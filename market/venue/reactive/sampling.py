@@ -13,13 +13,13 @@ from market.venue.reactive.others import (
     begin_step,
     change_or_retreat,
     choose_step,
+    closing_moves,
     count_trade,
     first_side,
     improvement,
     open_book,
     queue_of,
     reconsider_step,
-    shown_spread,
     take_due,
     take_from,
     takeable,
@@ -70,13 +70,13 @@ def _sample(others: Others, seed: int, path: int, interval: int, purchases: Floa
 def _step(others: Others) -> None:
     """As the exchange plays one in a book where no agent's order rests."""
     begin_step(others)
-    spread, first = shown_spread(others), first_side(others)
+    closing, first = closing_moves(others), first_side(others)
     for side in (first, -first):
         traded = side_step(others.steps, others.position.step, side).traded
         count_trade(others, side, traded)
         change_or_retreat(others, side, 0.0)
     for side in (first, -first):
-        price, size = improvement(others, side, spread)
+        price, size = improvement(others, side, closing)
         if size:
             queue_of(others, side).price, queue_of(others, side).lots = price, size
     _buy(others, take_due(others))

@@ -13,6 +13,7 @@ from market.support.numerics.records import Record, Table
 from market.venue.reactive.fitted import BookRows
 
 NO_CELL = -1
+_NOT_RARE = 0.99  # of the time, the spread is not wide
 _LEAST_STEPS = 20  # in a pool
 _SIZE_QUANTILES = (0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.87, 0.97)  # a small queue is about to go
 _SPREAD_QUANTILES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.99)  # of those over two ticks
@@ -43,6 +44,8 @@ class Steps(NamedTuple):
     openings: Integers  # the rows whose steps may come first
     opening_waits: Integers  # the running total of their waits
     widest_spread: float
+    wide_spread: float  # a wider one is rare
+    following: float  # the share of a quote's fall that the mid keeps once the spread is no longer wide
     usual_trade: float
 
 
@@ -72,6 +75,7 @@ def steps_of(rows: BookRows, regimes: int, usual_spread: int, lots: float, wait_
     counts = np.bincount(cells[cells != NO_CELL], minlength=np.prod(shape)).reshape(shape)
     by_cell = cells.argsort(kind="stable")[len(cells) - counts.sum() :].astype(np.int32)
     fell, openings = (moves < 0) & is_recorded, stepped[(spreads - usual_spread) % 2 == 0]
+    wide = float(np.quantile(spreads, _NOT_RARE, method="inverted_cdf", weights=rows.wait[stepped]))
     return Steps(
         sides=sides,
         waits=np.rint(1000 * wait_scale * rows.wait).astype(np.int64),
@@ -89,6 +93,8 @@ def steps_of(rows: BookRows, regimes: int, usual_spread: int, lots: float, wait_
         openings=openings,
         opening_waits=rows.wait[openings].cumsum(),
         widest_spread=float(spreads.max()),
+        wide_spread=wide,
+        following=_following(moves, fell, rows.spread <= wide),
         usual_trade=float(np.median(traded[traded > 0])) if traded.any() else 1.0,
     )
 
@@ -105,6 +111,15 @@ def _in_a_ring(rows: BookRows) -> BookRows:
     ring.bid_move[joins] = (ring.spread[joins - 1] - ring.spread[joins]) // 2
     ring.sold[joins] = ring.bought[joins] = 0
     return ring
+
+
+def _following(moves: Floats, fell: Any, is_narrow: Any) -> float:
+    """It is a half if the spread closes from both sides alike, and 1 if the other side always follows."""
+    mids, rows = (moves[0] - moves[1]).cumsum() / 2, np.arange(len(is_narrow))
+    narrow_again = np.minimum.accumulate(np.where(is_narrow, rows, rows[-1])[::-1])[::-1]
+    sides, falls = np.nonzero(fell & np.roll(is_narrow, 1))
+    kept = (2 * sides - 1) @ (mids[narrow_again[falls]] - mids[falls - 1])
+    return float(np.clip(kept / -moves[sides, falls].sum(), 0, 1)) if len(falls) else 0.5
 
 
 def _edges(values: Any, quantiles: tuple[float, ...]) -> Floats:

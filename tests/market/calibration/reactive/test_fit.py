@@ -13,9 +13,10 @@ from market.calibration.reactive.facts import market_facts
 from market.calibration.reactive.recording import recorded_rows
 from market.data.options import SECOND, Window
 from market.data.tick_data import Stretch
+from market.model.reactive_book import others_of
 from market.venue.reactive.fitted import BookRows
 from market.venue.reactive.realism import likeness_of, realism_warnings
-from market.venue.reactive.sampling import Grid
+from market.venue.reactive.sampling import Grid, sample_path
 from market.venue.reactive.synthetic import synthetic_rows
 
 
@@ -156,3 +157,18 @@ def test_a_book_is_like_the_real_days_that_it_was_fitted_to(real_data, folder, d
     for name, factor in (factors | {"volume_autocorrelation": 3}).items():
         fact = likeness_of(book)[name]
         assert 1 / factor < fact.generated / fact.recorded < factor, name
+
+
+@pytest.mark.parametrize("folder", ["bac", "ibm"])
+def test_no_round_trip_gains_on_a_real_stocks_book_even_without_resilience(real_data, folder):
+    book = fitted(latentalpha.read_ticks(real_data / folder), 4, "10:00-15:30")
+    venue, model = latentalpha.Venue(tick_size=0.01, lot=100), latentalpha.MarketModel(initial_price=100.0)
+    others = others_of(book, venue, model, "second", 0.0)
+    for queues in (1, 5, 10):
+        lots = queues * book.recorded["size"][0] / 100
+        for buying, selling in ((1, 1), (100, 10), (10, 100), (300, 30), (30, 300)):
+            orders = np.diff(
+                np.rint([*np.linspace(0, lots, buying + 1), *np.linspace(lots, 0, selling + 1)[1:]])
+            )
+            costs = [sample_path(others, 0, path, 1.0, len(orders) + 1, orders)[1] for path in range(200)]
+            assert np.mean(costs) > -3 * np.std(costs) / np.sqrt(len(costs))

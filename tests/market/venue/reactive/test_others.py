@@ -90,6 +90,19 @@ def test_the_others_trade_back_what_was_taken_at_the_rate_of_resilience():
     assert abs(others.position.due) < others.steps.usual_trade
 
 
+def test_after_a_sweep_the_other_side_follows_as_it_does_in_the_recording():
+    rows = synthetic_rows()
+    in_step = book(rows._replace(spread=np.ones(len(rows.wait), np.int64)))
+    for others, share in ((book(), 0.5), (in_step, 1.0)):
+        grids, costs = zip(
+            *(sample_path(others, 0, path, 3.0, 2, np.array([500.0])) for path in range(100)), strict=True
+        )
+        reach = 2 * (np.mean(costs) / 500 - 5001)  # how far the ask went, as the mean price is half way
+        assert np.mean([grid.bid[1] - grid.bid[0] for grid in grids]) / reach == pytest.approx(
+            share, abs=0.08
+        )
+
+
 @pytest.mark.parametrize("resilience", [0.0, 0.02])
 @pytest.mark.parametrize("lots", [3, 40, 300])
 def test_no_round_trip_of_market_orders_gains(resilience, lots):

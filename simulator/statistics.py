@@ -176,8 +176,8 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
             "implausible", "too few days", "within noise" or "loss".
         forced_share: The fraction of its traded shares that the exchange traded for it, to keep the band or
             to close the position. It is None on the formula venue, or if nothing was traded.
-        profit: In a backtest with `flat`, an `Estimate` of the profit of one window after all costs.
-        profit_figures: The `ProfitStatistics` of that profit.
+        profit: With `flat`, an `Estimate` of the profit of one window or path after all costs.
+        profit_figures: In a backtest, the `ProfitStatistics` of that profit.
         traded: In a backtest, the sum of the sizes of all its fills. The next five are for a backtest too.
         turnover: The notional of those fills, in currency.
         participation: `traded` as a fraction of the market's volume, in the windows in which it traded.

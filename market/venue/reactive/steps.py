@@ -129,13 +129,10 @@ def _edges(values: Any, quantiles: tuple[float, ...]) -> Floats:
 
 
 def _spread_edges(spreads: Any) -> Floats:
-    """Spreads of one and two ticks have their own bins. A bin with too few steps joins the one below it."""
-    wide, edges = spreads[spreads > 2], list[float]()
-    for edge in (1.5, 2.5, *(_edges(wide, _SPREAD_QUANTILES) if len(wide) else ())):
-        below = np.count_nonzero((spreads < edge) & (spreads > max(edges, default=0)))
-        if 2 * min(below, np.count_nonzero(spreads > edge)) >= _LEAST_STEPS:
-            edges.append(edge)
-    return np.array(edges)
+    """Spreads of one and two ticks have their own bins, however few their steps. The rest go by quantile."""
+    wide = spreads[spreads > 2]
+    own = [spread + 0.5 for spread in (1, 2) if spread in spreads and spreads.max() > spread]
+    return np.array([*own, *(_edges(wide, _SPREAD_QUANTILES) if len(wide) else ())])
 
 
 def _pools(counts: Integers) -> Integers:

@@ -48,8 +48,9 @@ def test_every_pool_keeps_its_spread_and_mirrors_its_opposite():
             cell_of(steps, spread + 1, *sizes, regime) for sizes in ((bid + 1, ask + 1), (ask + 1, bid + 1))
         ]
         own, opposite = (steps.by_cell[first : first + count] for first, count in steps.pools[cells])
-        assert len(own) >= 20 and set(own) == set(opposite ^ 1)
-        assert set(np.minimum(steps.spreads[(own >> 1) - 1], 2)) == {min(spread + 1, 2)}
+        assert set(own) == set(opposite ^ 1)
+        assert len(own) >= min(20, 2 * np.sum(steps.spreads[:-1] == spread + 1))
+        assert set(steps.spreads[(own >> 1) - 1]) == {spread + 1}
         pooled += (steps.cells[own] != cells[0]).any()
     assert pooled > 100
 

@@ -29,6 +29,11 @@ class TapeKeeper:
 
         rows = np.concatenate([TapeRow.table(0), *self._spool])
         frame = pl.DataFrame({name: rows[name].copy() for name in TapeRow.fields}).fill_nan(None)
+        # The kernel repeats the quotes whenever its tape has been emptied, which depends on the wall clock.
+        quotes = pl.col("bid", "ask", "bid_size", "ask_size")
+        frame = frame.filter(
+            pl.any_horizontal(quotes.ne_missing(quotes.shift()), pl.col("shares").is_not_null())
+        )
         side = pl.when(pl.col("side") > 0).then(pl.lit("buy")).when(pl.col("side") < 0).then(pl.lit("sell"))
         return frame.with_columns(pl.col("time") * self._unit_seconds, side=side).rename({"shares": "size"})
 

@@ -91,7 +91,7 @@ class LiveRun:
 
     def _place_order(self, session: Session, remote: RemoteAgent, answer: Any) -> None:
         time = session.exchange.market.time
-        if self._pace and session.recording.ticks:
+        if self._pace and (session.recording.ticks or session.stepper.gateway.clock.tick):
             time = max(self._pace.now(), time)
         if self._scenario.book:  # the tick's own time stands for an answer in the agent's turn
             time = math.nextafter(time, math.inf)

@@ -98,7 +98,8 @@ class OutputFolder:
         self.checkpoints, self._noun, self._kind = self.path / _CHECKPOINTS, kind, _KINDS[kind]
         self._inputs = [Path(file).expanduser().resolve() for file in inputs]
         self._files = [self.path / name for name in (*_COMMON_FILES, *self._kind.files, *self._kind.growing)]
-        if reacts and self._kind.growing:
+        # After any other run, a file of that name is the user's own.
+        if self._kind.growing and (reacts or _holds_a_reactive_run(self.path)):
             self._files.append(self.path / TAPE_FILE)
         self._manifest = self.checkpoints / self._kind.manifest if self._kind.manifest else None
         check_writable(self.path)
@@ -176,6 +177,12 @@ def _earlier_job(folder: Path, kind: _Kind) -> dict[str, Any]:
     if not kind.manifest or _json_in(folder / "summary.json").get("kind") not in (None, *kind.summaries):
         return {}
     return _json_in(folder / _CHECKPOINTS / kind.manifest)
+
+
+def _holds_a_reactive_run(folder: Path) -> bool:
+    summary = _json_in(folder / "summary.json")
+    venue = summary.get("venue")
+    return summary.get("kind") == "run" and isinstance(venue, dict) and venue.get("kind") == "reactive"
 
 
 def _json_in(file: Path) -> dict[str, Any]:

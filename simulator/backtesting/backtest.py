@@ -98,8 +98,6 @@ def backtest(
         raise InputError("--model leaves nothing to fit", "Drop it, or drop --regimes and --refit-every.")
     flags = {name: arguments[name] for name in BacktestSpec.__struct_fields__ if name != "both_sides"}
     flags["regimes"] = None if regimes is None else regime_counts(regimes)
-    if Request.of(arguments).venue == "reactive":
-        raise not_replayable()
     if options["orders"] is not None:
         return _backtest_table(arguments, flags | {"both_sides": False}, progress)
     search = search_for(options["tune"], options["trials"], options["seed"])
@@ -129,6 +127,8 @@ def _backtest_scenario(
 
     _check_tuning(search, written)
     setup = written(search.first if search else {})
+    if setup.scenario.reacts and setup.scenario.data:
+        raise not_replayable()
     if setup.scenario.data is None or (request.data is None and not setup.scenario.data.files):
         raise InputError("there are no days to trade", "Give --data FILE.")
     spec, options = setup.scenario.backtest or BacktestSpec(), None
@@ -214,6 +214,8 @@ def _backtest_table(arguments: dict[str, Any], flags: dict[str, Any], progress: 
     check_workers(arguments["workers"])
     warnings = _unused(arguments, is_derived=True)
     request, source = Request.of(arguments | {"sell": 1.0, "warnings": warnings}), arguments["orders"]
+    if request.venue == "reactive":
+        raise not_replayable()
     spec = convert({key: value for key, value in flags.items() if value is not None}, BacktestSpec)
     outline(request).scenario.baseline(spec.baseline)  # refuses an unknown one
     if request.data is None:

@@ -69,9 +69,8 @@ def load_scenario(
         for key in sorted(changes, key=lambda key: key_parts(key)[2:3] == ["model"]):
             _change(document, key, changes[key])
         settle_fitted_book(document, changes)
-        has_no_regime = "data" in document or (
-            get_key(document, "venue.kind") == "reactive" and not get_key(document, "venue.hidden_flow")
-        )
+        reacts = get_key(document, "venue.kind") == "reactive"
+        has_no_regime = not get_key(document, "venue.hidden_flow") if reacts else "data" in document
         if has_no_regime and isinstance(source, str) and source in built_in_scenarios():
             document["agents"] = [
                 agent for agent in _agents(document) if agent in added or agent.get("type") != "oracle"
@@ -85,6 +84,8 @@ def load_scenario(
         _anchor_paths(document, Path.cwd())
         _follow_order(document)
         scenario = convert(document, Scenario)
+        if scenario.fitted_book:
+            scenario.fitted_book.rows()  # which refuses damaged steps before any results are replaced
         for number, spec in enumerate(scenario.agents, 1):
             with located(key=f"agents.{number}"):
                 find_router(spec.router)

@@ -5,10 +5,10 @@ from typing import Any
 
 from market.model.definition import MarketModel, signal_names
 from market.signals import BOOK_IMBALANCE, ORDER_FLOW
-from market.support.errors import InputError
+from market.support.errors import InputError, located
 from market.support.files.documents import Document
 from market.support.formatting import counted
-from market.venue.reactive.fitted import FittedBook
+from market.venue.reactive.fitted import FittedBook, check_version
 from market.venue.terms import Venue
 from simulator.scenario.overrides import get_key
 
@@ -21,13 +21,16 @@ def settle_fitted_book(document: Document, changes: Mapping[str, Any]) -> None:
     if "fitted_book" not in document:
         return
     is_reactive = get_key(document, "venue.kind") == "reactive"
-    if is_reactive and "data" in document and "venue.kind" not in changes:
+    if is_reactive and "data" in document and not changes.keys() & {"venue", "venue.kind"}:
         document["venue"]["kind"] = "book"
         if isinstance(origins := document.get("origins"), dict):
             note = "the data's own book takes the place of the fitted one"
             origins["venue.kind"] = {"value": "book", "origin": "assumed", "note": note}
     if "data" in document or not is_reactive:
         del document["fitted_book"]
+    else:
+        with located(key="fitted_book"):  # before its other keys, which another version may have changed
+            check_version(get_key(document, "fitted_book.version"))
 
 
 def not_replayable() -> InputError:

@@ -1,4 +1,7 @@
-"""A reactive book as a scenario stores it. docs/reactive-book.md gives the format."""
+"""A reactive book as a scenario stores it. docs/reactive-book.md gives the format.
+
+The schema imports this module, so numpy is imported only where it is needed.
+"""
 
 import base64
 import zipfile
@@ -6,7 +9,6 @@ import zlib
 from io import BytesIO
 from typing import Any, NamedTuple
 
-import numpy as np
 from msgspec import Struct
 
 from market.support.errors import InputError, check_count, check_number
@@ -18,6 +20,7 @@ NOTICE = (
     "`steps` holds pieces of the recorded quotes and trades, so share this file only as you may share those"
 )
 _FIT_AGAIN = "Restore the file, or fit the book again with `plan`."
+_MOST_WAIT_SCALE = 1000
 _AS_DIFFERENCES = ("bid_size", "ask_size")  # which take far less room
 
 
@@ -58,12 +61,11 @@ class FittedBook(Struct, frozen=True, kw_only=True):
     steps: str
 
     def __post_init__(self) -> None:
-        if self.version != VERSION:
-            cure = f"This version reads version {VERSION}: upgrade latentalpha."
-            raise InputError(f"{self.version} is not a known version", cure, place="version")
         check_number("tick_size", self.tick_size, positive=True)
         check_number("lot", self.lot, positive=True)
-        check_number("wait_scale", self.wait_scale, least=0.001)
+        if not 1 / _MOST_WAIT_SCALE <= self.wait_scale <= _MOST_WAIT_SCALE:
+            cure = f"Give from {1 / _MOST_WAIT_SCALE:g} to {_MOST_WAIT_SCALE:g}."
+            raise InputError(f"{self.wait_scale:g} is out of range", cure, place="wait_scale")
         check_count("usual_spread", self.usual_spread, 1, 10**12)
         check_count("generator", len(self.generator), 1, MOST_ACTIVITY_REGIMES)
         for number, rates in enumerate(self.generator):
@@ -88,8 +90,18 @@ class FittedBook(Struct, frozen=True, kw_only=True):
         return rows
 
 
+def check_version(version: object) -> None:
+    if isinstance(version, int) and version != VERSION:
+        cure = (
+            f"This release reads version {VERSION}. Upgrade latentalpha, or fit the book again with `plan`."
+        )
+        raise InputError(f"{version} is not a known version", cure, place="version")
+
+
 def packed(rows: BookRows) -> str:
     """Return them as a compressed .npz file in base64, with each column in the narrowest type that fits."""
+    import numpy as np
+
     columns = rows._asdict() | {name: np.diff(getattr(rows, name), prepend=0) for name in _AS_DIFFERENCES}
     narrow: dict[str, Any] = {
         name: column.astype(np.min_scalar_type(-1 - int(np.abs(column).max())))
@@ -100,6 +112,8 @@ def packed(rows: BookRows) -> str:
 
 
 def _unpacked(text: str) -> BookRows | None:
+    import numpy as np
+
     with np.load(BytesIO(base64.b64decode(text, validate=True))) as saved:
         if any(entry.file_size > 9 * MOST_ROWS for entry in saved.zip.infolist()):
             return None

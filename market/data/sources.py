@@ -40,16 +40,20 @@ def by_instrument(data: Any) -> dict[str, Any]:
         for name in data:
             check_instrument_name(name)
         return dict(data)
-    items = data if isinstance(data, list | tuple) else [data]
-    if len(items) == 1 and sample_name(items[0]) and items[0] == SAMPLE:
+    if is_whole_sample(data):
         return {name: [f"{SAMPLE}/{name}"] for name in SAMPLE_NAMES}
     found, name, is_named = dict[str, list[Any]](), FIRST, False
-    for item in items:
+    for item in data if isinstance(data, list | tuple) else [data]:
         if pair := name_and_path(item):
             (name, item), is_named = pair, True
             check_instrument_name(name)
         found.setdefault(name, []).append(item)
     return found if is_named else {}
+
+
+def is_whole_sample(data: Any) -> bool:
+    items = data if isinstance(data, list | tuple) else [data]
+    return len(items) == 1 and bool(sample_name(items[0])) and items[0] == SAMPLE
 
 
 def sample_name(item: Any) -> str | None:

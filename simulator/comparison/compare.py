@@ -102,13 +102,20 @@ def _written_point(request: Request, settings: dict[str, Any], baseline: str | N
     baseline = setup.scenario.baseline(baseline)
     if setup.scenario.data is None:
         return Point(setup, baseline, settings, _flags_for_run(request, changes))
+    if request.data is None and not setup.scenario.data.files:
+        problem = "a comparison generates its paths, and has no data to read or to choose hours from"
+        cure = "Leave out --day, --window and the ways of reading, or give --data FILE and --venue reactive."
+        raise InputError(problem, cure, file=setup.label, place="data")
     if not setup.scenario.reacts:
         cure = (
-            "Remove the table, or give --venue reactive to fit a book to the data, or use backtest to "
-            "compare agents on recorded days."
+            "Leave the data out, or give --venue reactive to fit a book to it, or use backtest to compare "
+            "agents on recorded days."
         )
         raise InputError("a comparison generates its paths", cure, file=setup.label, place="data")
-    return Point(fitted_in_place_of_data(setup, request.data), baseline, settings, None)
+    setup.output_folder(request.out, "comparison", overwrite=request.overwrite)  # while it names the data
+    return Point(
+        fitted_in_place_of_data(setup, request._replace(overrides=changes)), baseline, settings, None
+    )
 
 
 def _flags_for_run(request: Request, changes: Mapping[str, Any]) -> list[str]:
@@ -128,9 +135,11 @@ def _derived_points(arguments: dict[str, Any], grid: list[dict[str, Any]]) -> li
         raise InputError("cannot be swept", "Compare each on its own.", file="--sweep", place=read_alike[0])
     requests = [_on_a_venue(Request.at(arguments, settings)) for settings in grid]
     requests[0].output_folder("comparison")  # which refuses a folder before the data is read
-    data = read_order_data(requests[0])
+    data = read_order_data(next((each for each in requests if each.venue == "reactive"), requests[0]))
     from simulator.scenario.derivation.direction import DirectionFinder
+    from simulator.scenario.derivation.reactive import of_one_instrument
 
+    data = of_one_instrument(data, requests[0].data)
     finder, by_length, points = DirectionFinder(), {}, []
     for request, settings in zip(requests, grid, strict=True):
         if request.terms.seconds not in by_length:

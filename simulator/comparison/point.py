@@ -3,6 +3,7 @@
 import shlex
 from typing import Any, NamedTuple
 
+from simulator.scenario.overrides import spell_value
 from simulator.scenario.setup import Setup
 
 
@@ -14,11 +15,10 @@ class Point(NamedTuple):
 
     def replay_command(self, path: int) -> str:
         if self.flags is None:
-            reacts = self.setup.scenario.reacts
-            given = (
-                "the same data and flags, and --venue reactive" if reacts else "the scenario.toml of --out"
-            )
-            return f"latentalpha run --path {path}, with {given}"
+            swept = "".join(f", at {key}={spell_value(value)}" for key, value in self.settings.items())
+            if self.setup.scenario.reacts:
+                return f"latentalpha run --venue reactive --path {path}, with the same data and flags{swept}"
+            return f"latentalpha run DIR/scenario.toml --path {path}, after comparing with --out DIR{swept}"
         if self.setup.objects or self.setup.label == "scenario":
             return f"latentalpha.run(..., path={path}), with the same scenario, agents and overrides"
         return shlex.join(["latentalpha", "run", self.setup.label, *self.flags, "--path", str(path)])

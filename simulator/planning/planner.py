@@ -25,19 +25,20 @@ from simulator.engine.session import Session
 from simulator.planning.result import DurationCost, ExpectedCost, Plan, Span
 from simulator.running.agent_warnings import unfilled_warnings
 from simulator.running.findings import bets_on_direction
-from simulator.running.preparing import derive_order, on_reactive_book
+from simulator.running.preparing import derive_order
 from simulator.running.reactive_figures import reactive_figures
 from simulator.running.request import Request
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.from_order import Derivation
 from simulator.scenario.derivation.measures import Measures
+from simulator.scenario.derivation.reactive import with_fitted_book
 from simulator.scenario.derivation.timing import timing_after, timing_within
 from simulator.scenario.order import risk_multiple
 from simulator.scenario.quantities import Urgency
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import total_volatility
-from simulator.scenario.unused import BACKTEST_KEYS, BOOK_KEYS, FURTHER_TRADING_KEYS, unused
+from simulator.scenario.unused import BACKTEST_KEYS, BOOK_KEYS, unused
 from simulator.scenario.warnings import scenario_warnings, volume_warnings
 
 _NORMAL_95TH_PERCENTILE = 1.645  # deviations each way
@@ -122,7 +123,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
 
 def _reactive_if_possible(setup: Setup, measures: Measures) -> Setup:
     try:
-        return on_reactive_book(setup, measures)
+        return with_fitted_book(setup, measures.whole, measures.history)
     except InputError as error:
         warning = (
             f"{error.problem}, so without --data the scenario plays on the generated book that does not react"
@@ -133,11 +134,9 @@ def _reactive_if_possible(setup: Setup, measures: Measures) -> Setup:
 def _unused_by_a_plan(request: Request, scenario: Scenario) -> dict[str, str]:
     given = request.overrides
     only_saved = rf"(feed_)?latency|{BOOK_KEYS}" if scenario.book else "(feed_)?latency"
-    return (
-        unused(given, only_saved, "a plan takes the best quotes at once; a run of its scenario will differ")
-        | unused(given, FURTHER_TRADING_KEYS, "a plan's scenario has only the first instrument")
-        | unused(given, BACKTEST_KEYS, "this is not a backtest")
-    )
+    return unused(
+        given, only_saved, "a plan takes the best quotes at once; a run of its scenario will differ"
+    ) | unused(given, BACKTEST_KEYS, "this is not a backtest")
 
 
 def _by_urgency(scenario: Scenario, chosen: str) -> dict[str, Scenario]:

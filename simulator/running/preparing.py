@@ -14,11 +14,11 @@ from market.support.warnings import coded
 from simulator.running.request import Request
 from simulator.scenario.instruments import INSTRUMENT_FILES, InstrumentSpec, add_instruments
 from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, signals_of
-from simulator.scenario.order import LATENCY, USUAL_LATENCY, order_agents
+from simulator.scenario.order import LATENCY, USUAL_LATENCY, Origin, order_agents
 from simulator.scenario.overrides import key_parts, set_key
-from simulator.scenario.schema import DataSpec
+from simulator.scenario.schema import AgentSpec, DataSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
-from simulator.scenario.unused import BACKTEST_KEYS, unused
+from simulator.scenario.unused import BACKTEST_KEYS, FURTHER_TRADING_KEYS, unused
 
 if TYPE_CHECKING:
     from market.data.tick_data import TickData
@@ -45,7 +45,7 @@ def prepare(
         if kind == "feed":
             return setup, request.data, folder
         if setup.scenario.reacts and setup.scenario.data:
-            return fitted_in_place_of_data(setup, request.data), None, folder
+            return fitted_in_place_of_data(setup, request), None, folder
         return *_with_day_named(setup, request), folder
     folder, data = request.output_folder(kind), read_order_data(request, seats)
     from market.data.tick_data import scenario_day
@@ -69,25 +69,33 @@ def measures_before(request: Request, data: "TickData") -> "Measures":
     return Measures(data, timing)
 
 
-def fitted_in_place_of_data(setup: Setup, source: Any) -> Setup:
+def fitted_in_place_of_data(setup: Setup, request: Request) -> Setup:
     """Fit a written scenario's reactive book to what came before its window, on its day or the last."""
     from simulator.engine.markets import read_data
     from simulator.scenario.derivation.measures import Measures
-    from simulator.scenario.derivation.reactive import check_fittable, with_fitted_book
+    from simulator.scenario.derivation.reactive import fittable, with_fitted_book
     from simulator.scenario.derivation.timing import timing_within
+    from simulator.scenario.suitability import scale_warnings
 
     scenario = setup.scenario
     assert scenario.data and scenario.venue
-    data = read_data(setup.changed(venue=replace(scenario.venue, kind="book")), source, depth=False)
-    check_fittable(data)
-    over = (
-        None
-        if scenario.data.window
-        else min(max(scenario.horizon * SECONDS[scenario.time_unit], 1.0), 86_400.0)
+    # An oracle cannot play a replay, and no agent is needed to read the data.
+    replay = setup.changed(
+        venue=replace(scenario.venue, kind="book"), agents=(AgentSpec(type="twap", name="a"),)
     )
+    data = fittable(read_data(replay, request.data, depth=False), request.data)
+    seconds = min(max(scenario.horizon * SECONDS[scenario.time_unit], 1.0), 86_400.0)
+    over = None if scenario.data.window else seconds
     measures = Measures(data, timing_within(data, scenario.data.day, scenario.data.window, over))
+    setup = setup.warned(scale_warnings(scenario, measures.scale))
+    if (key := "market.initial_price") not in request.overrides:
+        last = Origin(value=measures.price, origin="measured", note="the last price of the history")
+        setup = setup.changed(
+            market=replace(scenario.market, initial_price=measures.price),
+            origins=scenario.origins and scenario.origins | {key: last},
+        )
     with located(setup.label):
-        return with_fitted_book(setup, data, measures.history, measures.price).warned(data.notes.warnings())
+        return with_fitted_book(setup, data, measures.history)
 
 
 def _unused_by_a_run(request: Request, setup: Setup) -> dict[str, str]:
@@ -157,9 +165,9 @@ def read_order_data(request: Request, seats: Sequence[str] | None = None) -> "Ti
     venue, needed = request.venue, signals_of(request.model)
     data = load_ticks(request.data, options, depth=venue in (None, "book"), needed=needed, others=others)
     if venue == "reactive":
-        from simulator.scenario.derivation.reactive import check_fittable
+        from simulator.scenario.derivation.reactive import fittable
 
-        check_fittable(data)
+        return fittable(data, request.data)
     return data
 
 
@@ -190,6 +198,7 @@ def derive_order(
     from simulator.scenario.derivation.flat import FlatDerivation
     from simulator.scenario.derivation.from_order import Derivation
     from simulator.scenario.derivation.instruments import derive_instruments
+    from simulator.scenario.derivation.reactive import with_fitted_book
 
     limit = request.overrides.get("objective.limit_price")
     if isinstance(limit, int | float) and limit <= 0 < measures.scale.price:
@@ -230,8 +239,10 @@ def derive_order(
         history = measures.usual_scale if leans else None
         setup = with_leaning(setup, history, request.terms.urgency or "medium")
     if reacts:
-        setup = on_reactive_book(setup, measures)
+        setup = with_fitted_book(setup, measures.whole, measures.history)
     warnings = {**request.warnings, **setup.warnings, **coded("timing", measures.timing.warnings)}
+    if not replayed:
+        warnings |= unused(request.overrides, FURTHER_TRADING_KEYS, "a generated market has one instrument")
     if not fits:
         warnings |= unused({"--interval": finder.interval}, ".*", "no model is fitted")
     if request.model is not None:
@@ -240,15 +251,6 @@ def derive_order(
             "forecast unseen history is kept"
         )
     return setup._replace(label="--flat" if request.terms.flat else "the order", warnings=warnings)
-
-
-def on_reactive_book(setup: Setup, measures: "Measures") -> Setup:
-    from simulator.scenario.derivation.reactive import with_fitted_book
-
-    price = setup.scenario.market.initial_price or measures.price
-    return with_fitted_book(setup, measures.whole, measures.history, price).warned(
-        measures.whole.notes.warnings()
-    )
 
 
 def _uses_model(setup: Setup) -> bool:

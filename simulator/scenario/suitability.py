@@ -29,7 +29,7 @@ def suitability_warnings(scenario: Scenario, data: TickData, traded: Stretch) ->
             )
     if stretches := without_holes(data, traded, longest_usual_gap(data, [traded])):
         scale = measure_scale(data, stretches)
-        warnings |= _price(scenario, scale) | _volatility(scenario, scale) | _impact(scenario, scale)
+        warnings |= scale_warnings(scenario, scale) | _impact(scenario, scale)
         is_paid = scenario.book or scenario.impact.half_spread
         if data.has_quotes and scale.half_spread and not is_paid:
             warnings["unpaid spread"] = (
@@ -37,6 +37,10 @@ def suitability_warnings(scenario: Scenario, data: TickData, traded: Stretch) ->
                 "--set impact.half_spread=quoted pays it"
             )
     return warnings
+
+
+def scale_warnings(scenario: Scenario, scale: Scale) -> dict[str, str]:
+    return _price(scenario, scale) | _volatility(scenario, scale)
 
 
 def _price(scenario: Scenario, scale: Scale) -> dict[str, str]:

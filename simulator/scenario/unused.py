@@ -42,6 +42,9 @@ def unused_keys(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, str]:
         warnings |= unused(given, r"impact\.half_spread", "a reactive book charges the spread of its quotes")
         reason = "a reactive book charges nothing on top of its prices; only the agents' plans heed it"
         warnings |= unused(given, r"impact\.(permanent|transient)", reason)
+        if scenario.venue and not scenario.venue.hidden_flow:
+            reason = "a reactive book has those regimes only with venue.hidden_flow"
+            warnings |= unused(given, r"market\.regime_path", reason)
         if scenario.order or scenario.fitted_book or scenario.data:
             warnings |= unused(given, r"venue\.level_size", "a fitted book has the sizes of its data")
     elif scenario.book:

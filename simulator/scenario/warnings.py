@@ -96,8 +96,9 @@ def _generated_book_warnings(scenario: Scenario) -> dict[str, str]:
         "venue.hidden_flow gives each a hidden buyer or seller"
     )
     is_believed = any(regime != Regime() for regime in market.regimes) or market.custom is not None
-    is_played = venue.hidden_flow or scenario.fitted_book
-    return warnings | ({"model not played": warning} if is_believed and not is_played else {})
+    # An order's model was fitted to the same history as its book.
+    is_apart = is_believed and not venue.hidden_flow and not (scenario.fitted_book and scenario.origins)
+    return warnings | ({"model not played": warning} if is_apart else {})
 
 
 def volume_curve_warnings(scenario: Scenario) -> dict[str, str]:

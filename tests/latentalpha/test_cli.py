@@ -119,7 +119,7 @@ def test_help_and_refusals_load_no_heavy_library(arguments, status):
 
 
 def test_scenarios_can_be_listed_and_copied_but_not_over_a_file(tmp_path):
-    assert len(latentalpha_json("scenarios")["scenarios"]) == 9
+    assert len(latentalpha_json("scenarios")["scenarios"]) == 10
     latentalpha("scenarios", "crowd", "--out", "mine.toml", cwd=tmp_path)
     assert (tmp_path / "mine.toml").read_text() == latentalpha("scenarios", "crowd").stdout
     latentalpha("scenarios", "hawkes", "--out", "mine.toml", cwd=tmp_path, status=2)

@@ -28,7 +28,9 @@ def test_more_urgency_costs_more_and_risks_less():
 
 
 def test_the_schedule_is_in_clock_time_and_follows_the_volume():
-    plan = simulator.plan(DAYS, sell=36_000, benchmark="vwap", urgency="high", window="10:00-10:30")
+    plan = simulator.plan(
+        DAYS, sell=36_000, benchmark="vwap", urgency="high", window="10:00-10:30", venue="book"
+    )
     rows = plan.to_frame()
     assert (rows["start"][0], rows["end"][-1], plan.participation) == (
         "10:00:00",

@@ -54,6 +54,22 @@ def shared_fits(fits_by_input, monkeypatch):
 
 
 @pytest.fixture
+def shared_books(fits_by_input, monkeypatch):
+    """Fits a reactive book once to the same hours of a file, which must not change between tests."""
+    from market.calibration.reactive import fit
+
+    fit_afresh = fit._fit
+
+    def fit_once(history, *terms):
+        hours = [stretch for _, stretches in history.ever_more_hours() for stretch in stretches]
+        if (key := (history.data.label, *hours, *terms)) not in fits_by_input:
+            fits_by_input[key] = fit_afresh(history, *terms)
+        return fits_by_input[key]
+
+    monkeypatch.setattr(fit, "_fit", fit_once)
+
+
+@pytest.fixture
 def write(tmp_path):
     """Writes a file in the test's own folder, and returns its path."""
 

@@ -22,8 +22,9 @@ from tests.in_process import run_command
 
 SECONDS, SHARES, DELAY = 60, 3000, 2
 FEE, FEE_BPS, LIMIT_PRICE, MAX_POSITION = 0.003, 2.0, 20.08, 50.0
-ORDER_COMMANDS = ("backtest of an order", "backtest of a table", "plan")
+ORDER_COMMANDS = ("backtest of an order", "backtest of a table", "compare of an order", "plan")
 RECORDED_COMMANDS = ("run", "live", "backtest of a scenario", "backtest for profit", *ORDER_COMMANDS)
+BACKTESTS = tuple(command for command in RECORDED_COMMANDS if command.startswith("backtest"))
 GENERATING_COMMANDS = ("compare", "gym")
 
 
@@ -42,6 +43,18 @@ class Case(NamedTuple):
 
     def __str__(self):
         return ", ".join(f"{key}={value}" for key, value in self.options().items()) or "plain"
+
+    @property
+    def on_book(self):
+        return self.venue != "rate"
+
+    @property
+    def reacts(self):
+        return self.venue == "reactive"
+
+    @property
+    def signal(self):
+        return "book_imbalance" if self.reacts else "alpha"
 
     def options(self):
         return {key: value for key, value in self._asdict().items() if value != self._field_defaults[key]}
@@ -119,15 +132,16 @@ DAYS = {
 }
 
 
-def sessions(opening, cents, seed):
-    """Two sessions of two minutes, a day apart, with a row each second. The price tends to rise."""
-    generator, shape = np.random.default_rng(seed), (2, 2 * SECONDS + 1)
-    moves = generator.choice([-1, 0, 1], shape, p=[0.1, 0.4, 0.5]).cumsum(axis=1)
+def sessions(opening, cents, seed, rows_a_second):
+    """Two sessions of two minutes, a day apart. The price tends to rise."""
+    generator, shape = np.random.default_rng(seed), (2, 2 * SECONDS * rows_a_second + 1)
+    chances = np.array([0.1, rows_a_second - 0.6, 0.5]) / rows_a_second
+    moves = generator.choice([-1, 0, 1], shape, p=chances).cumsum(axis=1)
     bids = (cents + moves - moves[:, :1]).ravel()
-    seconds = np.add.outer([-86_400, 0], np.arange(shape[1])).ravel()
+    seconds = np.add.outer([-86_400, 0], np.arange(shape[1]) / rows_a_second).ravel()
     return pl.DataFrame(
         {
-            "time": np.datetime64(opening, "ms") + 1000 * seconds,
+            "time": np.datetime64(opening, "ms") + np.rint(1000 * seconds).astype(int),
             "bid": bids / 100,
             "ask": (bids + 1) / 100,
             "bid_size": 100.0 * generator.integers(50, 90, len(bids)),
@@ -141,7 +155,7 @@ def sessions(opening, cents, seed):
 
 def market_of(case):
     market = {"initial_price": 20.0, "volatility": 0.004, "regimes": [{"drift": 0.004}]}
-    signals = ["alpha"] if case.signals == "one" else []
+    signals = [case.signal] if case.signals == "one" else []
     if case.agent == "built-in" and case.instruments == "two":
         signals.append("B.return")  # which is all that it knows of another instrument
     if signals:
@@ -163,6 +177,7 @@ def scenario_of(case):
 
 FLAGS = {
     ("venue", "book"): {"lot": 1},
+    ("venue", "reactive"): {"lot": 1},
     ("latency", "orders"): {"latency": DELAY},
     ("latency", "feed"): {"feed_latency": DELAY},
     ("limits", "price"): {"limit": LIMIT_PRICE},
@@ -183,10 +198,13 @@ def flags(case):
 def settings(case):
     agent, has_two = AGENTS[case.agent] | {"name": "mine"}, case.instruments == "two"
     if case.agent not in ("built-in", "remote"):
-        agent["params"] = {"on_book": case.venue == "book", "watches": has_two}
+        agent["params"] = {"on_book": case.on_book, "watches": has_two}
     keys = {"agents": [agent]}
     if case.command in ORDER_COMMANDS:
         keys["agents"].append({"type": "twap"})  # the baseline
+    if case.reacts:  # a hidden buyer takes its price past the limit in about ten seconds
+        rise = 0.045 if case.command in GENERATING_COMMANDS else 0.505
+        keys |= {"market.initial_price": LIMIT_PRICE - rise, "venue.hidden_flow": [0.9]}
     if has_two and case.venue == "book":
         keys |= {"instruments.B.lot": 1, "instruments.B.transient": 0.0}
     if has_two and case.command == "backtest of a table":
@@ -211,11 +229,11 @@ class Player:
         return str(path)
 
     def _data(self, case):
-        files = {}
+        files, rows_a_second = {}, 10 if case.reacts else 1  # a fit needs a thousand rows
         for seed, (name, cents) in enumerate([("A", 2000), ("B", 4000)]):
-            files[name] = self.folder / f"{name} {case.day}.parquet"
+            files[name] = self.folder / f"{name} {case.day} {rows_a_second}.parquet"
             if not files[name].exists():
-                sessions(DAYS[case.day].opening, cents, seed).write_parquet(files[name])
+                sessions(DAYS[case.day].opening, cents, seed, rows_a_second).write_parquet(files[name])
         return files if case.instruments == "two" else files["A"]
 
     def _model(self, case):
@@ -284,6 +302,16 @@ class Player:
         result = simulator.compare(**arguments, paths=2, workers=1)
         return Outcome(result.paths_frame().filter(path=1)["objective"].item(), result.warnings)
 
+    def compare_of_an_order(self, case, arguments):
+        """`run` with the same flags would replay the data on any venue but the reactive one."""
+        result = simulator.compare(**arguments, day=2, paths=2, workers=1)
+        first = result.paths_frame().filter(path=0, agent="mine")["objective"].item()
+        assert first == pytest.approx(mine(simulator.run(result.scenario)).objective, rel=1e-9)
+        if case.reacts:
+            return Outcome(first, result.warnings)
+        replay = simulator.run(result.scenario, data=arguments["data"], day=2)
+        return Outcome(mine(replay).objective, result.warnings)
+
     def gym(self, case, arguments):
         """The environment takes no agent, so its actions are the rates that the agent gave in `run`."""
         overrides = {key: value for key, value in arguments["overrides"].items() if key != "agents"}
@@ -320,7 +348,8 @@ class Player:
         """The plan's scenario must carry every option into a later run."""
         plan = simulator.plan(**arguments, day=2)
         others = {key: value for key, value in arguments["overrides"].items() if "instruments" in key}
-        result = simulator.run(plan.scenario, data=arguments["data"], day=2, overrides=others)
+        replay = {} if case.reacts else {"data": arguments["data"], "day": 2}
+        result = simulator.run(plan.scenario, **replay, overrides=others)
         return Outcome(result.agents["mine"].objective, plan.warnings)
 
 

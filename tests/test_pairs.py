@@ -17,6 +17,7 @@ import pytest
 
 from market import InputError
 from tests.option_cases import (
+    BACKTESTS,
     DELAY,
     FEE,
     FEE_BPS,
@@ -36,7 +37,7 @@ from tests.option_cases import (
 
 FACTORS = {
     "command": (*RECORDED_COMMANDS, *GENERATING_COMMANDS),
-    "venue": ("rate", "book"),
+    "venue": ("rate", "book", "reactive"),
     "agent": ("class", "async class", "built-in", "compiled function", "Python function", "remote"),
     "instruments": ("one", "two"),
     "latency": ("none", "orders", "feed"),
@@ -59,9 +60,15 @@ REFUSED = {
         command=[command for command in FACTORS["command"] if command not in ("live", "gym")],
         agent=["remote"],
     ),
-    **pairs_of("a generated market has only one", command=GENERATING_COMMANDS, instruments=["two"]),
+    **pairs_of(
+        "a generated market has only one",
+        command=[*GENERATING_COMMANDS, "compare of an order"],
+        instruments=["two"],
+    ),
+    **pairs_of("a generated market has only one", venue=["reactive"], instruments=["two"]),
+    **pairs_of("a reactive book is generated, so it cannot trade", command=BACKTESTS, venue=["reactive"]),
     **pairs_of("generates its paths", command=GENERATING_COMMANDS, day=["across midnight"]),
-    **pairs_of("the environment fills rates by formula", command=["gym"], venue=["book"]),
+    **pairs_of("the environment fills rates by formula", command=["gym"], venue=["book", "reactive"]),
     **pairs_of("--limit: belongs to an order", command=["backtest for profit"], limits=["price"]),
 }
 WARNED = pairs_of("objective.max_position has no effect", command=ORDER_COMMANDS, limits=["position"])
@@ -95,6 +102,7 @@ def check_venue(case, result, plain):
     assert mine(plain).book is None and mine(plain).breakdown.temporary_impact > 0
     assert mine(result).book.orders and mine(result).breakdown.temporary_impact == 0
     assert result.fills.filter(agent="mine")["quantity"].abs().sum() >= mine(result).traded > 0
+    assert (result.reactive is not None) == case.reacts
 
 
 def check_agent(case, result, plain):
@@ -114,7 +122,7 @@ def check_instruments(case, result, plain):
 
 def check_latency(case, result, plain):
     def first_trade(run):
-        if case.venue == "book":
+        if case.on_book:
             return run.fills.filter(agent="mine")["time"][0]
         return trace_of(run, "time")[trace_of(run, "rate") != 0][0]
 
@@ -128,6 +136,11 @@ def check_signals(case, result, plain):
         return np.interp(np.arange(SECONDS), trace_of(run, "time"), trace_of(run, column))
 
     more_held = each_second(result, "inventory") - each_second(plain, "inventory")
+    if case.reacts:  # where the signal changes many times a second, and is what the tape shows
+        bid, ask = result.tape.select("bid_size", "ask_size").row(0)
+        assert trace_of(result, "signal_book_imbalance")[0] == pytest.approx((bid - ask) / (bid + ask))
+        assert more_held.any()
+        return
     first = np.flatnonzero(np.abs(more_held) > 1e-6)[0]
     decided = max(first - 1 - (0 if case.latency == "none" else DELAY), 0)
     assert more_held[first] * each_second(result, "signal_alpha")[decided] > 0
@@ -152,7 +165,7 @@ def check_fees(case, result, plain):
 
 def check_day(case, result, plain):
     """The same rows trade the same at any hour."""
-    assert result.start_time.endswith("23:59:30")
+    assert case.reacts or result.start_time.endswith("23:59:30")
     assert_same_trades(result, plain)
 
 
@@ -167,6 +180,7 @@ EFFECTS = {
     "day": check_day,
 }
 CASES = covering_cases(seed=0)
+pytestmark = pytest.mark.usefixtures("shared_books")
 
 
 @pytest.fixture(scope="module")

@@ -190,6 +190,14 @@ def test_a_saved_scenario_with_instruments_or_transient_impact_repeats_its_run(o
         assert agent["cash"]
 
 
+def test_a_saved_reactive_book_repeats_its_run():
+    folder = ROOT / "tests/stored/format-1-reactive"
+    result = simulator.run(folder / "scenario.toml")
+    assert result.scenario.fitted_book and result.agents.keys() == saved_agents(folder).keys()
+    for name, agent in saved_agents(folder).items():
+        assert result.agents[name].cash == pytest.approx(agent["cash"], rel=1e-9)
+
+
 def test_a_killed_backtest_of_a_table_still_resumes(of_instruments, monkeypatch):
     days, play = [], TableJob.play
     monkeypatch.setattr(TableJob, "play", lambda *given: days.append(given[-1]) or play(*given))

@@ -45,7 +45,7 @@ def test_the_schedule_is_in_clock_time_and_follows_the_volume():
 def test_a_plan_for_a_day_of_the_data_derives_what_a_run_does():
     terms = {"sell": 5000, "day": 3, "window": "10:05-10:15"}
     planned, ran = simulator.plan(DAYS, **terms).origins, simulator.run(data=DAYS, **terms).origins
-    assert {key for key in ran if planned[key] != ran[key]} == {"impact.half_spread"}
+    assert {key for key in ran if planned[key] != ran[key]} == {"impact.half_spread", "venue.kind"}
 
 
 def test_its_file_is_taken_by_run_compare_and_live(tmp_path):

@@ -7,7 +7,6 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from market.calibration.estimates.transient import steady_cost
 from market.model.definition import SECONDS, MarketModel
 from market.model.reactive_book import others_of
 from market.support.numerics.jit import Floats, Integers
@@ -127,6 +126,8 @@ def footprint_warnings(scenario: Scenario, figures: ReactiveFigures | None) -> d
 
 
 def _order_impact(scenario: Scenario) -> OrderImpact | None:
+    from market.calibration.estimates.transient import steady_cost  # late, as it loads polars
+
     venue, impact, order = scenario.book, scenario.impact, scenario.objective.inventory
     price, seconds = scenario.market.initial_price, SECONDS[scenario.time_unit]
     assert venue and venue.lot and venue.tick_size and price

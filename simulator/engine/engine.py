@@ -19,7 +19,9 @@ from agents.routing.follower import USERS_OWN, Route
 from market.support.numerics.jit import Floats, direct
 from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
+from market.ticks.book import BookTicks
 from market.ticks.joint import Chunk
+from market.ticks.prices import blank_ticks
 from market.venue.gateway import Gateway
 from market.venue.ledger import target_curve
 from market.venue.reactive.market import Span, begin_span, room_for_ticks
@@ -54,6 +56,7 @@ class Engine:
         terms = [scenario.exchange_terms(), *map(scenario.exchange_terms, further)]
         target = target_curve(scenario.resolved_objective, scenario.horizon)
         self.reactive = reactive_market(scenario) if scenario.reacts else None
+        self._shown = by_reference(blank_ticks(0, 0))  # a reactive market's ticks, as agents see them
         self.gateway = Gateway(terms, count, target, names, self.reactive)
         self.gateway.traders["latency"] = [spec.round_trip for spec in scenario.agents]
         others = [state.OTHER_INSTRUMENT if spec.type in BUILT_IN else 0 for spec in scenario.agents]
@@ -121,7 +124,7 @@ class Engine:
         switches = (True if is_on else None for is_on in (on_book, with_orders, gateway.names))
         if self.reactive:
             self.reactive.place.every_row = not all(gateway.traders["ignores"] & state.ROW_ONLY)
-            calls, stepped = self.policies.calls(gateway.primary.state.ticks, gateway.clock, self._regimes)
+            calls, stepped = self.policies.calls(self._shown, gateway.clock, self._regimes)
             replace_fields(self.state, policy_calls=calls, stepped=stepped)
         arguments: tuple[Any, ...] = (*switches, self.state)
         self.play: Callable[[], int] = partial(direct(play, *arguments), *arguments)
@@ -155,6 +158,8 @@ class Engine:
             gain, target_rate, _, belief = self._outputs = self._blank_outputs(count + count // 8)
             replace_fields(self.state, inventory_gain=gain, target_rate=target_rate, belief=belief)
         if self.reactive:
+            assert isinstance(chunk, BookTicks)
+            replace_fields(self._shown, **chunk.shown._asdict())
             replace_fields(self.state, displacement_gain=np.empty(count))
         elif self.gateway.primary.terms.transient:
             replace_fields(self.state, displacement_gain=self.policies.displacement_gains(chunk.time))

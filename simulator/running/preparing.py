@@ -73,7 +73,7 @@ def fitted_in_place_of_data(setup: Setup, request: Request) -> Setup:
     """Fit a written scenario's reactive book to what came before its window, on its day or the last."""
     from simulator.engine.markets import read_data
     from simulator.scenario.derivation.measures import Measures
-    from simulator.scenario.derivation.reactive import fittable, with_fitted_book
+    from simulator.scenario.derivation.reactive import fittable
     from simulator.scenario.derivation.timing import timing_within
     from simulator.scenario.suitability import scale_warnings
 
@@ -87,15 +87,22 @@ def fitted_in_place_of_data(setup: Setup, request: Request) -> Setup:
     seconds = min(max(scenario.horizon * SECONDS[scenario.time_unit], 1.0), 86_400.0)
     over = None if scenario.data.window else seconds
     measures = Measures(data, timing_within(data, scenario.data.day, scenario.data.window, over))
-    setup = setup.warned(scale_warnings(scenario, measures.scale))
-    if (key := "market.initial_price") not in request.overrides:
+    with located(setup.label):
+        return _on_fitted_book(setup.warned(scale_warnings(scenario, measures.scale)), request, measures)
+
+
+def _on_fitted_book(setup: Setup, request: Request, measures: "Measures") -> Setup:
+    """As a replay does, it takes the data's price over that of a scenario or a model."""
+    from simulator.scenario.derivation.reactive import with_fitted_book
+
+    scenario, key = setup.scenario, "market.initial_price"
+    if key not in request.overrides and scenario.market.initial_price != measures.price:
         last = Origin(value=measures.price, origin="measured", note="the last price of the history")
         setup = setup.changed(
             market=replace(scenario.market, initial_price=measures.price),
             origins=scenario.origins and scenario.origins | {key: last},
         )
-    with located(setup.label):
-        return with_fitted_book(setup, data, measures.history)
+    return with_fitted_book(setup, measures.whole, measures.history)
 
 
 def _unused_by_a_run(request: Request, setup: Setup) -> dict[str, str]:
@@ -198,7 +205,6 @@ def derive_order(
     from simulator.scenario.derivation.flat import FlatDerivation
     from simulator.scenario.derivation.from_order import Derivation
     from simulator.scenario.derivation.instruments import derive_instruments
-    from simulator.scenario.derivation.reactive import with_fitted_book
 
     limit = request.overrides.get("objective.limit_price")
     if isinstance(limit, int | float) and limit <= 0 < measures.scale.price:
@@ -239,7 +245,7 @@ def derive_order(
         history = measures.usual_scale if leans else None
         setup = with_leaning(setup, history, request.terms.urgency or "medium")
     if reacts:
-        setup = with_fitted_book(setup, measures.whole, measures.history)
+        setup = _on_fitted_book(setup, request, measures)
     warnings = {**request.warnings, **setup.warnings, **coded("timing", measures.timing.warnings)}
     if not replayed:
         warnings |= unused(request.overrides, FURTHER_TRADING_KEYS, "a generated market has one instrument")

@@ -42,6 +42,11 @@ def test_a_written_scenario_is_fitted_to_data_and_takes_its_price_unless_one_is_
     assert simulator.run(scenario, **data, overrides={"market.initial_price": 30.005}).first_price == 30.005
 
 
+def test_an_order_opens_at_the_datas_price_and_not_at_that_of_a_given_model(write):
+    model = write("model.toml", 'time_unit = "second"\n[market]\ninitial_price = 20.0\nvolatility = 0.003')
+    assert simulator.run(**ORDER, venue="reactive", model=model).first_price == pytest.approx(50, abs=1)
+
+
 def test_a_plans_scenario_reacts_without_data_and_replays_with_it(tmp_path):
     file = tmp_path / "order.toml"
     plan, plain = simulator.plan(**STOCK, out=file), simulator.plan(**STOCK, venue="book")

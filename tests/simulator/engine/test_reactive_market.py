@@ -156,7 +156,7 @@ def test_the_examples_show_a_maker_beside_a_seller_and_check_the_replay(tmp_path
     apart, together = (float(profit) for profit in re.findall(r"earns ([\d.]+) ±", capsys.readouterr().out))
     assert together > apart + 10  # the seller's orders give it more to trade with
 
-    latentalpha.plan("sample", buy=2000, over="2min", window="10:00-11:00", out=tmp_path / "order.toml")
+    latentalpha.plan("sample/STOCK", buy=2000, over="2min", window="10:00-11:00", out=tmp_path / "order.toml")
     replay_check.main(str(tmp_path / "order.toml"), 400, 6)
     rows = [line.split()[-6::3] for line in capsys.readouterr().out.splitlines() if "±" in line]
     (real, *replayed) = np.array(rows, float)

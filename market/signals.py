@@ -11,6 +11,7 @@ from market.support.errors import InputError, check_count, check_number, located
 
 MOST_SIGNALS = 8
 BOOK_IMBALANCE, ORDER_FLOW, RETURN = "book_imbalance", "order_flow", "return"
+OF_THE_BOOK = (BOOK_IMBALANCE, ORDER_FLOW)  # the signals that a reactive book gives
 
 
 class Signal(Struct, frozen=True, kw_only=True):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from market.model.definition import MarketModel, signal_names
-from market.signals import BOOK_IMBALANCE, ORDER_FLOW
+from market.signals import OF_THE_BOOK, RETURN
 from market.support.errors import InputError, located
 from market.support.files.documents import Document
 from market.support.formatting import counted
@@ -12,7 +12,6 @@ from market.venue.reactive.fitted import FittedBook, check_version
 from market.venue.terms import Venue
 from simulator.scenario.overrides import get_key
 
-OF_THE_BOOK = (BOOK_IMBALANCE, ORDER_FLOW)  # the signals that a reactive book gives
 _LONGEST = 30 * 86_400  # seconds
 
 
@@ -50,7 +49,8 @@ def check_reactive(
 ) -> None:
     """`seconds` is the horizon."""
     for name in signal_names(market):
-        if name not in OF_THE_BOOK:
+        # A plan keeps another instrument's return for when it is replayed, and it is 0 until then.
+        if name not in OF_THE_BOOK and not (book and name.endswith(f".{RETURN}")):
             raise no_such_signal(name, "market.signals")
     if (market.initial_price or 0.0) <= 0:
         raise InputError(

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from agents.control.rate import Control
 from agents.control.time_scales import decay_rates
 from market.model.definition import Regime, signal_names
+from market.signals import OF_THE_BOOK
 from market.support.formatting import counted, figure
 from market.support.numerics.jit import Floats
 from market.support.warnings import coded
 from market.venue.reactive.realism import realism_warnings
-from simulator.scenario.reactive import OF_THE_BOOK
 from simulator.scenario.schema import Scenario
 
 _FEW_LOTS = 5
@@ -86,6 +86,11 @@ def _generated_book_warnings(scenario: Scenario) -> dict[str, str]:
         )
         return {"signal apart from the book": warning} if named else {}
     warnings = realism_warnings(scenario.fitted_book) if scenario.fitted_book else {}
+    if absent := [name for name in signal_names(market) if name not in OF_THE_BOOK]:
+        warnings["signal at 0"] = (
+            f"a reactive book has one instrument, so the model sees {' and '.join(absent)} as 0 there; a "
+            "replay with --data has the real values"
+        )
     if not scenario.objective.must_end_flat:
         warnings["own mark"] = (
             "a position that is left at the end is marked at a mid that its own trades have moved, which "

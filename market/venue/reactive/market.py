@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.signals import BOOK_IMBALANCE, Signal
+from market.signals import BOOK_IMBALANCE, OF_THE_BOOK, Signal
 from market.support.numerics.jit import Floats, formula
 from market.support.numerics.records import Record, Table
 from market.support.numerics.reference import by_reference
@@ -96,10 +96,10 @@ class ReactiveMarket(NamedTuple):
 def new_market(
     others: Others, seed: int, timing: Timing, jumps: tuple[float, float], signals: list[Signal]
 ) -> ReactiveMarket:
-    """The signals' decays are per second."""
+    """The signals' decays are per second. One that the book does not give stays at 0."""
     states, place = SignalState.table(len(signals)), Place.at()
     for number, signal in enumerate(signals):
-        limit = signal.limit or math.inf
+        limit = signal.limit or math.inf if signal.name in OF_THE_BOOK else 0.0
         states[number] = signal.name == BOOK_IMBALANCE, signal.decay, signal.mean or 0.0, limit, 0.0
     place.clock_step, place.pause = timing.steps + 1, math.inf
     sums = np.zeros((len(signals), FLOW_SUMS))

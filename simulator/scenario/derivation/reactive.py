@@ -11,9 +11,10 @@ from market.data.book_scale import book_scale, no_book
 from market.data.sources import is_whole_sample
 from market.data.tick_data import TickData
 from market.model.definition import signal_names
+from market.signals import OF_THE_BOOK
 from market.support.errors import InputError
 from simulator.scenario.order import Origin
-from simulator.scenario.reactive import OF_THE_BOOK, no_such_signal
+from simulator.scenario.reactive import no_such_signal
 from simulator.scenario.setup import Setup
 
 
@@ -50,7 +51,7 @@ def with_fitted_book(setup: Setup, data: TickData, history: History | None) -> S
     scenario, known = setup.scenario, history.data if history else data
     _check_columns(data)
     for name in signal_names(scenario.market):
-        if name not in OF_THE_BOOK or name in data.observations:
+        if name in data.observations:
             raise no_such_signal(name, "market.signals")
     if (scale := book_scale(known, known.calendar[-1].last)) is None:
         raise no_book(data.label)

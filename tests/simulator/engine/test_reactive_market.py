@@ -162,3 +162,12 @@ def test_the_examples_show_a_maker_beside_a_seller_and_check_the_replay(tmp_path
     (real, *replayed) = np.array(rows, float)
     assert len(replayed) == 3 and replayed[0][0] == pytest.approx(real[0], abs=1)
     assert replayed[1][1] < replayed[2][1]  # resting is cheaper under `proportional` than under `last`
+
+
+def test_a_plan_keeps_another_instruments_return_which_is_0_on_its_reactive_book():
+    scenario = latentalpha.plan("sample", sell=2000, over="2min").scenario
+    generated, replayed = (latentalpha.run(scenario, data=data) for data in (None, "sample"))
+    assert (generated.scenario.venue.kind, replayed.scenario.venue.kind) == ("reactive", "book")
+    assert "signal at 0" in generated.summary()["warning_codes"]
+    assert not generated.trace["signal_INDEX.return"].abs().max()
+    assert generated.trace["signal_book_imbalance"].std() > 0.05 < replayed.trace["signal_INDEX.return"].std()

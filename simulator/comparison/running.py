@@ -69,9 +69,7 @@ def run_points(
             kept, scenario = kept._replace(failures=failures), job.setup.scenario
             held = np.abs([kept.lowest, kept.highest])[..., SERIES.index("inventory")].max(axis=(0, 2))
             own = Warnings(job.setup.warnings, scenario_warnings(scenario))
-            own.add(
-                negative_price_warnings(kept.lowest_mid, scenario.names), position_warnings(scenario, held)
-            )
+            own.add(negative_price_warnings(scenario, kept.lowest_mid), position_warnings(scenario, held))
             own.add(book_count_warnings(scenario.names, kept.book_counts, paths))
             results.append(comparison_of(job, kept, point.baseline, point.settings, seconds, own))
             warnings.add(own)

@@ -132,7 +132,7 @@ def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
     ledgers, volume = session.exchange.ledgers, session.exchange.market.volume
     volume = 0.0 if scenario.reacts else volume  # where the footprint tells of that
     return (
-        warnings.negative_price_warnings(ledgers["lowest_mid"], scenario.names)
+        warnings.negative_price_warnings(scenario, ledgers["lowest_mid"])
         | warnings.position_warnings(scenario, ledgers["largest_position"], ledgers["traded"])
         | warnings.volume_warnings(scenario.names, ledgers["traded"], volume)
         | {

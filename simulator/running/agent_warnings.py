@@ -46,8 +46,10 @@ def agent_warnings(
     ]:
         warnings["beyond depth"] = (
             "the position was larger than the book at the end, so the rest was given an assumed, worse "
-            f"price: {', '.join(beyond)}; trade less or for longer, or give deeper data"
+            f"price: {', '.join(beyond)}; trade less or for longer"
         )
+        if scenario.data:
+            warnings["beyond depth"] += ", or give deeper data"
         if scenario.data and not has_trades:
             warnings["beyond depth"] += ", or --round-lot 100 if the quoted sizes count lots"
     if (

@@ -195,10 +195,10 @@ def level_warnings(scenario: Scenario, price: float) -> dict[str, str]:
     return {"far from levels": warning}
 
 
-def negative_price_warnings(lowest: Floats, names: list[str]) -> dict[str, str]:
-    if lowest.min() >= 0:
+def negative_price_warnings(scenario: Scenario, lowest: Floats) -> dict[str, str]:
+    if lowest.min() >= 0 or scenario.reacts:  # whose prices stop at one tick, whatever the model's impact
         return {}
-    whose = ", ".join(name for name, price in zip(names, lowest, strict=True) if price < 0)
+    whose = ", ".join(name for name, price in zip(scenario.names, lowest, strict=True) if price < 0)
     warning = (
         f"the price, with permanent impact, fell below zero (to {lowest.min():.4g}) for {whose}; "
         "impact is linear, so cash is then unrealistic, though differences between agents still hold"

@@ -65,6 +65,7 @@ def close_position(book: ExchangeState, agent: int, time: float) -> None:
     terms, ledger = book.terms, book.ledgers[agent]
     side = -1 if ledger.inventory > 0 else 1
     size = min(abs(ledger.inventory), hard_room(terms, book.market, ledger, side))
+    spread = max(level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0], terms.tick_size)
     left = _take(book, agent, NO_ID, side, size, side * math.inf, 0.0, time)
     if not left:
         return
@@ -73,9 +74,9 @@ def close_position(book: ExchangeState, agent: int, time: float) -> None:
         price, shown = level_of(book, -side, level)
         last = price if shown > 0 else last
     last = side * max(side * last, side * level_of(book, side, 0)[0])
-    spread = max(level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0], terms.tick_size)
     usual = max(book.matcher.size_area / terms.horizon, terms.lot)
     price = last + side * spread * math.sqrt(1 + left / usual)
+    price = max(price, terms.tick_size) if terms.reacts else price
     quantity = side * within_limit_price(book, agent, side, price, left, 0.0, time)
     if quantity:
         settle_match(book, BEYOND_DEPTH, agent, NO_ID, time, quantity, price, math.nan, quantity)

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from agents.leaning import USUAL_BAND
 from market.calibration.estimates.scale import Scale
 from market.model.definition import MarketModel
+from market.support.errors import LARGEST_NUMBER
 from market.support.formatting import figure
 from simulator.running.findings import bets_on_direction
 from simulator.scenario.learner_params import learners_by_key, params_in_force
@@ -59,7 +60,9 @@ def _params(scenario: Scenario, learner: AgentSpec, history: Scale, urgency: Urg
     impact = (scenario.impact.transient or 0.0) * decayed
     # An order has only so many shares to move, so a stronger lean adds risk and no saving.
     saturated = _forecast_deviation(model) / (2 * USUAL_BAND * order)
-    params: dict[str, Any] = {"sensitivity": float(f"{1 / max(risk + impact, saturated):.3g}")}
+    params: dict[str, Any] = {
+        "sensitivity": float(f"{min(1 / max(risk + impact, saturated), LARGEST_NUMBER):.3g}")
+    }
     share = params["sensitivity"] * scenario.book.tick_size / 10 / order
     note = (
         f"urgency {urgency}: a saving of a tenth of a tick is worth a lead of {figure(100 * share)}% of the "

@@ -54,7 +54,9 @@ def check_reactive(
             raise no_such_signal(name, "market.signals")
     if (market.initial_price or 0.0) <= 0:
         raise InputError(
-            "a reactive book has only positive prices", "Give one.", place="market.initial_price"
+            "a reactive book has only positive prices",
+            "Give one, or choose --venue book.",
+            place="market.initial_price",
         )
     if not steps * 1e-6 <= seconds <= _LONGEST:
         cure = "A reactive book needs clock steps of a microsecond or more, and a horizon of at most 30 days."

@@ -60,6 +60,11 @@ class History:
             return latest
         return everything if self._is_enough(everything) else []
 
+    @property
+    def closed_share(self) -> float:
+        """Of the order's own hours on earlier days, the part that had no continuous trading."""
+        return 1 - _total(self._usable(self.same_hours)) / _total(self.same_hours) if self.same_hours else 0.0
+
     def ever_more_hours(self) -> Iterator[tuple[str, list[Stretch]]]:
         """Yield the order's own hours on earlier days, the hour about those, and all hours, each named."""
         if self.same_hours:

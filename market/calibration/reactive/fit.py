@@ -39,7 +39,9 @@ def fit_book(data: TickData, history: History | None, tick_size: float, lot: flo
     """A sweep fits the same history only once."""
     if history is None or not history.trading:
         cure = f"Add earlier days, or start later with --day or --window, {_USE_THE_BOOK}."
-        raise _refusal(data, "is fitted to the history before the order, and there is none", cure)
+        raise _refusal(
+            data, "is fitted to the history before the order, and there is too little or none", cure
+        )
     fitted = _FITTED.setdefault(history, {})
     if (tick_size, lot) not in fitted:
         fitted[tick_size, lot] = _fit(history, tick_size, lot)

@@ -13,9 +13,12 @@ from market.data.tick_data import TickData
 from market.model.definition import signal_names
 from market.signals import OF_THE_BOOK
 from market.support.errors import InputError
+from market.support.warnings import Warnings
 from simulator.scenario.order import Origin
 from simulator.scenario.reactive import no_such_signal
 from simulator.scenario.setup import Setup
+
+_MUCH_CLOSED = 0.1  # of an order's time
 
 
 def of_one_instrument(data: TickData, source: Any) -> TickData:
@@ -59,6 +62,12 @@ def with_fitted_book(setup: Setup, data: TickData, history: History | None) -> S
     tick_size, lot = scenario.venue.tick_size or scale.tick_size, scenario.venue.lot or scale.lot
     book = fit_book(data, history, tick_size, scale.lot)
     kind = Origin(value="reactive", origin="measured", note=f"fitted to {book.source}")
+    warnings = Warnings(data.notes.warnings())
+    if history and history.closed_share > _MUCH_CLOSED:
+        warnings["closed hours"] = (
+            f"on earlier days {history.closed_share:.0%} of these hours had no continuous trading, and a "
+            "reactive book trades through them all; choose a --window within one session"
+        )
     has_quoted = scenario.impact.half_spread == "quoted"
     return setup.changed(
         data=None,
@@ -69,4 +78,4 @@ def with_fitted_book(setup: Setup, data: TickData, history: History | None) -> S
         ),
         origins=scenario.origins and scenario.origins | {"venue.kind": kind},
         fitted_book=book,
-    ).warned(data.notes.warnings())
+    ).warned(warnings)

@@ -31,9 +31,10 @@ def others_of(
             np.array(venue.hidden_flow), *chain, script_of(model.regime_path) * (seconds, 1)
         )
     shares = book.lot if book else (venue.level_size or 0.0) / USUAL_LOTS
+    lot = min(book.lot, venue.lot) if book else venue.lot  # the agents' lot must not round the others' sizes
     mid = first_mid(book, venue, model.initial_price) / venue.tick_size
     generator = np.array(book.generator) if book else np.zeros((1, 1))
-    return new_others(_steps(book, shares / venue.lot), generator, hidden, resilience / seconds, mid)
+    return new_others(_steps(book, shares / lot), generator, hidden, resilience / seconds, mid, lot)
 
 
 @lru_cache(maxsize=2)

@@ -19,7 +19,19 @@ from simulator.engine.reactive import Played
 from simulator.scenario.schema import Scenario
 from simulator.statistics import Estimate, estimate
 
-_LARGE_FOOTPRINT = 0.25  # of the volume, or of the displayed size
+# For each part of a footprint: the share that is large, and what is then said.
+_LARGE = {
+    "volume": (
+        0.25,
+        "much of the volume was the agents' own ({}), which takes the reactive book beyond what its steps "
+        "show, so its answer is a guess; trade less or for longer",
+    ),
+    "displayed": (
+        0.1,
+        "much of the size at the best quotes was the agents' own ({}); on a reactive book that pushes the "
+        "price for as long as it rests, so distrust a gain or a cost that comes of it, or rest less",
+    ),
+}
 _MOST_STEPS, _LEAST_PATHS, _MOST_PATHS = 4_000_000, 20, 2000  # for an order's impact
 _POINTS = 20  # of its path, during the order and again after it
 _SEED = 2**62 + 1
@@ -115,13 +127,10 @@ def footprint_warnings(scenario: Scenario, figures: ReactiveFigures | None) -> d
     if scenario.shared_market and len(footprints) > 1:
         footprints = {"the agents": next(iter(footprints.values()))}
     warnings = {}
-    for part, what in (("volume", "volume"), ("displayed", "size at the best quotes")):
+    for part, (limit, warning) in _LARGE.items():
         shares = {name: getattr(footprint, part) for name, footprint in footprints.items()}
-        if large := [f"{share:.0%} for {name}" for name, share in shares.items() if share > _LARGE_FOOTPRINT]:
-            warnings[f"large footprint: {part}"] = (
-                f"much of the {what} was the agents' own ({', '.join(large)}), which takes the reactive book "
-                "beyond what its steps show, so its answer is a guess; trade less or for longer"
-            )
+        if large := [f"{share:.0%} for {name}" for name, share in shares.items() if share > limit]:
+            warnings[f"large footprint: {part}"] = warning.format(", ".join(large))
     return warnings
 
 
@@ -182,14 +191,18 @@ def _even_order(
     """Return each path's cost a share and its moves, and the mean spread without the order, all in ticks."""
     others = others_of(book, venue, MarketModel(initial_price=price), "second", resilience)
     work = 2 * (seconds * PER_SECOND / others.steps.waits.mean() + steps)
-    purchases, side = np.diff(np.rint(np.linspace(0, lots, steps + 1))), np.sign(lots)
+    assert venue.lot
+    purchases, side = (
+        np.diff(np.rint(np.linspace(0, lots, steps + 1))) * venue.lot / others.lot,
+        np.sign(lots),
+    )
     costs, moves, points = [], [], _points(steps)
     for path in range(min(max(int(_MOST_STEPS / work), _LEAST_PATHS), _MOST_PATHS)):
         grid, paid = sample_path(others, _SEED, path, seconds / steps, 2 * steps + 1, purchases)
         if np.isnan(paid):
             return None
         mids = (grid.bid[points] + grid.ask[points]) / 2
-        costs.append((paid - lots * mids[0]) / abs(lots))
+        costs.append(side * (paid / purchases.sum() - mids[0]))
         moves.append(side * (mids - mids[0]))
     return (
         np.array(costs),

@@ -90,7 +90,7 @@ def _next_trade_or_book(book: ExchangeState, time: float) -> None:
     if has_trade(book.source):
         side, price, size = take_trade(book.source)
         if matcher.resting and not is_crossed(book):
-            on_trade(book, side, price, size, time)
+            on_trade(book, side, price, size, book.terms.lot, time)
         if not is_new_book:
             record_trade_depletion(book, side, price, size)
         return

@@ -49,8 +49,8 @@ def _price_of(book: ExchangeState, side: int, ticks: float) -> float:
 
 
 @formula
-def _shares_in(book: ExchangeState, lots: float) -> float:
-    return shares_in(lots, book.terms.lot)
+def _shares_in(market: ReactiveMarket, lots: float) -> float:
+    return shares_in(lots, market.others.lot)
 
 
 @formula
@@ -58,7 +58,7 @@ def others_at(market: ReactiveMarket, book: ExchangeState, side: int, price: flo
     """The others' shares at this price: 0 if it is better than their best, and infinite if it is worse."""
     queue = queue_of(market.others, side)
     better = side * price / book.terms.tick_size - queue.price
-    return 0.0 if better > 0.5 else math.inf if better < -0.5 else queue.lots * book.terms.lot
+    return 0.0 if better > 0.5 else math.inf if better < -0.5 else queue.lots * market.others.lot
 
 
 @formula
@@ -66,13 +66,13 @@ def show_orders(market: ReactiveMarket, book: ExchangeState, time: float) -> Non
     """Display the best quotes of the others and the agents together."""
     for side in (1, -1):
         queue = queue_of(market.others, side)
-        queue.shown_price, queue.shown_lots = queue.price, queue.lots
+        queue.shown_price, queue.shown_lots, queue.agents = queue.price, queue.lots, 0.0
     if book.matcher.resting:
         _count_resting(market, book)
     for side in (1, -1):
         queue = queue_of(market.others, side)
         display_level(
-            book.source, side, _price_of(book, side, queue.shown_price), _shares_in(book, queue.shown_lots)
+            book.source, side, _price_of(book, side, queue.shown_price), _shares_in(market, queue.shown_lots)
         )
     if len(market.tape):
         _write_tape(market, book, time, math.nan, math.nan, math.nan)
@@ -87,7 +87,9 @@ def _count_resting(market: ReactiveMarket, book: ExchangeState) -> None:
         if price > queue.shown_price:
             queue.shown_price, queue.shown_lots = price, 0.0
         if price == queue.shown_price:
-            queue.shown_lots += abs(order.quantity) / book.terms.lot
+            queue.shown_lots += abs(order.quantity) / market.others.lot
+        if price >= queue.price:
+            queue.agents += abs(order.quantity) / market.others.lot
 
 
 @routine
@@ -113,8 +115,8 @@ def _note_trade(
     market: ReactiveMarket, book: ExchangeState, side: int, price: float, size: float, time: float
 ) -> None:
     """`side` is the one that it hit."""
-    count_trade(market.others, side, size / book.terms.lot)
-    market.footprint.all_traded += size / book.terms.lot
+    count_trade(market.others, side, size / market.others.lot)
+    market.footprint.all_traded += size / market.others.lot
     market.place.turnover += size * price
     if len(market.signals):
         signal_trade(market, time, size, -side * size)
@@ -138,7 +140,7 @@ def play_step(market: ReactiveMarket, book: ExchangeState, time: float) -> None:
         if step.traded:
             ticks = min(queue.price + step.inside, -queue_of(others, -side).shown_price)
             absorbed = _trade(
-                market, book, side, _price_of(book, side, ticks), _shares_in(book, step.traded), time
+                market, book, side, _price_of(book, side, ticks), _shares_in(market, step.traded), time
             )
         change_or_retreat(others, side, absorbed)
         # A trade often shows before the quote that it took from, and must not shorten a queue twice.
@@ -149,7 +151,8 @@ def play_step(market: ReactiveMarket, book: ExchangeState, time: float) -> None:
         if lots and book.matcher.resting:  # a quote that reaches a resting order trades with it
             limit = _price_of(book, side, ticks)
             lots = np.rint(
-                sweep(market, book, OTHERS, NO_ID, side, _shares_in(book, lots), limit, time) / book.terms.lot
+                sweep(market, book, OTHERS, NO_ID, side, _shares_in(market, lots), limit, time)
+                / market.others.lot
             )
         if lots:
             queue_of(others, side).price, queue_of(others, side).lots = ticks, lots
@@ -158,7 +161,7 @@ def play_step(market: ReactiveMarket, book: ExchangeState, time: float) -> None:
     lots = take_due(others)
     if lots:
         side = 1 if lots > 0 else -1
-        sweep(market, book, OTHERS, NO_ID, side, _shares_in(book, abs(lots)), side * math.inf, time)
+        sweep(market, book, OTHERS, NO_ID, side, _shares_in(market, abs(lots)), side * math.inf, time)
     show_orders(market, book, time)
     choose_step(others)
 
@@ -170,14 +173,14 @@ def _trade(
     """A step's trade hits this side, and takes from the front. Returns the lots that agents' orders took."""
     first, absorbed = book.gateway.traffic.events, 0.0
     if book.matcher.resting:
-        on_trade(book, side, price, size, time)
+        on_trade(book, side, price, size, market.others.lot, time)
     for index in range(first, book.gateway.traffic.events):
         fill = book.gateway.events[index]
         absorbed += abs(fill.quantity)
         _note_agents_trade(market, book, side, fill.price, abs(fill.quantity), fill.quantity, time)
     if size - absorbed > book.terms.same_size:
         _note_trade(market, book, side, price, size - absorbed, time)
-    return absorbed / book.terms.lot
+    return absorbed / market.others.lot
 
 
 @routine
@@ -186,8 +189,8 @@ def _note_agents_trade(
 ) -> None:
     """`net` is what agents bought from the others, who will trade it back."""
     _note_trade(market, book, side, price, size, time)
-    market.footprint.traded += size / book.terms.lot
-    market.others.position.owed += net / book.terms.lot
+    market.footprint.traded += size / market.others.lot
+    market.others.position.owed += net / market.others.lot
 
 
 @routine
@@ -225,7 +228,7 @@ def sweep(
             index < book.matcher.resting
             and others_at(market, book, -side, book.resting[index].price) < math.inf
         ):
-            ahead = np.rint(min(book.resting[index].ahead / terms.lot, lots))
+            ahead = np.rint(min(book.resting[index].ahead / others.lot, lots))
             is_agents, lots = not ahead, ahead
         price = book.resting[index].price if is_agents else price
         if side * (price - limit) > terms.same_price or not (is_agents or lots):
@@ -233,7 +236,7 @@ def sweep(
         if is_agents and book.resting[index].agent == taker:
             remove(book, book.resting[index], SELF_TRADE, time)
             continue
-        size = min(left, abs(book.resting[index].quantity) if is_agents else _shares_in(book, lots))
+        size = min(left, abs(book.resting[index].quantity) if is_agents else _shares_in(market, lots))
         net = side * size * ((taker != OTHERS) - is_agents)
         if taker != OTHERS:
             settle_match(book, TOOK, taker, order, time, side * size, price, math.nan, net)
@@ -255,7 +258,7 @@ def sweep(
 def _take_from_others(
     market: ReactiveMarket, book: ExchangeState, side: int, price: float, size: float
 ) -> None:
-    take_from(market.others, side, size / book.terms.lot)
+    take_from(market.others, side, size / market.others.lot)
     for index in range(book.matcher.resting):
         order = book.resting[index]
         if side_of(order) == side and abs(order.price - price) <= book.terms.same_price:

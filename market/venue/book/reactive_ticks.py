@@ -21,7 +21,7 @@ from market.venue.reactive.market import (
     next_instant,
     write_signals,
 )
-from market.venue.reactive.others import hidden_regime, queue_of, reconsider_step, shown_spread
+from market.venue.reactive.others import hidden_regime, queue_of, reconsider_step
 from market.venue.state import ExchangeState
 
 _show_orders = out_of_line(show_orders)
@@ -107,7 +107,9 @@ def _write_tick(market: ReactiveMarket, book: ExchangeState, tick: int, instant:
     ticks, others, footprint, mid = book.ticks, market.others, market.footprint, _mid(market, book)
     is_clocks, move = market.place.moved_at == NO_TICK, mid - book.market.price if time else 0.0
     ticks.time[tick], ticks.price[tick], ticks.regime[tick] = time, mid, hidden_regime(others, instant)
-    ticks.half_spread[tick] = shown_spread(others) * book.terms.tick_size / 2
+    ticks.half_spread[tick] = (
+        -(queue_of(others, 1).shown_price + queue_of(others, -1).shown_price) * book.terms.tick_size / 2
+    )
     span = time - book.matcher.common_time
     ticks.jumps[tick] = jumps_in(market.jump_size, market.volatility, span, move) if market.jump_size else 0.0
     describe_tick(book.source, tick, mid, not (is_clocks or move))
@@ -121,7 +123,7 @@ def _write_tick(market: ReactiveMarket, book: ExchangeState, tick: int, instant:
 
 @formula
 def _write_trading(market: ReactiveMarket, book: ExchangeState, tick: int) -> None:
-    ticks, others, lot = book.ticks, market.others, book.terms.lot
+    ticks, others, lot = book.ticks, market.others, market.others.lot
     ticks.volume[tick], ticks.flow[tick] = others.position.volume * lot, others.position.flow * lot
     ticks.turnover[tick] = market.place.turnover
     ticks.bid_size[tick], ticks.ask_size[tick] = (

@@ -129,7 +129,7 @@ def find_resting(book: ExchangeState, agent: int, order: int) -> int:
 
 
 @routine
-def on_trade(book: ExchangeState, side: int, price: float, traded: float, time: float) -> None:
+def on_trade(book: ExchangeState, side: int, price: float, traded: float, lot: float, time: float) -> None:
     """A recorded trade meets the orders on the side that it hit, by price and then time."""
     terms = book.terms
     for index in range(book.matcher.resting):
@@ -145,9 +145,9 @@ def on_trade(book: ExchangeState, side: int, price: float, traded: float, time: 
             order.ahead = max(ahead - traded, 0.0)
             order.displayed -= traded
         share = max(min(owner.trade_left - ahead, abs(order.quantity) - order.odd_lot), 0.0)
-        size = whole_lots(order.odd_lot + share, terms.lot)
+        size = whole_lots(order.odd_lot + share, lot)
         owner.trade_left, order.odd_lot = owner.trade_left - share, max(order.odd_lot + share - size, 0.0)
-        size = within_limit_price(book, order.agent, side, order.price, size, terms.lot, time)
+        size = within_limit_price(book, order.agent, side, order.price, size, lot, time)
         if size > 0:
             fill_resting(book, order, size, time, False)
     drop_done(book)

@@ -14,7 +14,7 @@ from market.support.numerics.randomness import STREAM, exponential, seed_stream,
 from market.support.numerics.records import Record, Table
 from market.support.numerics.reference import by_reference
 from market.ticks.regimes import enter_regime
-from market.venue.reactive.steps import Steps, cell_of, side_step
+from market.venue.reactive.steps import Steps, cell_of, in_round_lots, side_step
 
 PER_SECOND = 1e9
 MOST_QUEUES = 500  # that one order may take from, as the depth has no end
@@ -30,7 +30,8 @@ class Queue(Record):
 
     price: float
     lots: float
-    shown_price: float  # this and `shown_lots` count the agents' resting orders too
+    agents: float  # the lots of agents' orders that rest at that price or a better one
+    shown_price: float  # this and `shown_lots` are the best quote of all
     shown_lots: float
 
 
@@ -76,6 +77,7 @@ class Others(NamedTuple):
     generator: Floats  # of the regimes of activity
     hidden: HiddenTrader
     resilience: float  # per second
+    lot: float  # in shares
     opening: float  # twice the first mid, in ticks
     queues: Table[Queue]  # the bid and the ask
     position: Position
@@ -85,7 +87,7 @@ class Others(NamedTuple):
 
 
 def new_others(
-    steps: Steps, generator: Floats, hidden: HiddenTrader, resilience: float, mid: float
+    steps: Steps, generator: Floats, hidden: HiddenTrader, resilience: float, mid: float, lot: float = 1.0
 ) -> Others:
     """`mid` is the first, in ticks."""
     tables = (Queue.table(2), Position.at(), Chain.table(2), np.zeros(_DEPTH + 1, STREAM))
@@ -95,6 +97,7 @@ def new_others(
             generator,
             hidden,
             float(resilience),
+            float(lot),
             float(round(2 * mid)),
             *tables,
             np.zeros(len(generator)),
@@ -108,8 +111,15 @@ def queue_of(others: Others, side: int) -> Queue:
 
 
 @formula
-def shown_spread(others: Others) -> float:
-    return -others.queues[0].shown_price - others.queues[1].shown_price
+def own_spread(others: Others) -> float:
+    """The others step from their own quotes, or else one share of an agent's could hold a price up."""
+    return -others.queues[0].price - others.queues[1].price
+
+
+@formula
+def _size_in_state(others: Others, side: int) -> float:
+    queue = queue_of(others, side)
+    return float(in_round_lots(queue.lots + queue.agents, others.steps.round_lot))
 
 
 @routine
@@ -123,8 +133,8 @@ def open_book(others: Others, seed: int, path: int) -> None:
     step, spread = 2 * row + (uniform(stream) < 0.5), steps.spreads[row - 1]
     for side in (1, -1):
         queue = queue_of(others, side)
-        queue.price = queue.shown_price = (side * others.opening - spread) / 2
-        queue.lots = queue.shown_lots = side_step(steps, step - 2, side).lots
+        queue.price, queue.agents = (side * others.opening - spread) / 2, 0.0
+        queue.lots = side_step(steps, step - 2, side).lots
     for number in range(len(others.chains)):
         others.chains[number].time, others.chains[number].script_line = 0.0, 0
     for regime in range(steps.regimes):
@@ -171,8 +181,8 @@ def hidden_regime(others: Others, time: int) -> int:
 
 @formula
 def _cell_now(others: Others) -> int:
-    bid, ask, regime = others.queues[0], others.queues[1], others.chains[_ACTIVITY].regime
-    return cell_of(others.steps, shown_spread(others), bid.shown_lots, ask.shown_lots, regime)
+    bid, ask = _size_in_state(others, 1), _size_in_state(others, -1)
+    return cell_of(others.steps, own_spread(others), bid, ask, others.chains[_ACTIVITY].regime)
 
 
 @routine
@@ -183,9 +193,10 @@ def _draw_step(others: Others, cell: int) -> None:
         step = steps.by_cell[steps.pools[cell, 0] + int(uniform(stream) * steps.pools[cell, 1])]
         distance = 1.0
         for side in (1, -1):
-            ratio = side_step(steps, step - 2, side).lots / queue_of(others, side).shown_lots
+            size = in_round_lots(side_step(steps, step - 2, side).lots, steps.round_lot)
+            ratio = size / _size_in_state(others, side)
             distance *= max(ratio, 1 / ratio)
-        ratio = steps.spreads[(step >> 1) - 1] / shown_spread(others)
+        ratio = steps.spreads[(step >> 1) - 1] / own_spread(others)
         distance *= max(ratio, 1 / ratio)
         if distance < least:
             position.step, least = step, distance
@@ -277,14 +288,9 @@ def change_or_retreat(others: Others, side: int, absorbed: float) -> None:
     """The step's part on a side that it does not improve. Agents' orders `absorbed` some of its trades."""
     queue, step = queue_of(others, side), side_step(others.steps, others.position.step, side)
     if step.move < 0:
-        # Only the others' size goes, so behind an agent's quote they may already be as far away.
-        price = _above_zero(side, queue.shown_price + step.move)
-        if price < queue.price:
-            queue.price, queue.lots = price, step.lots
-    elif step.move == 0 and queue.price == queue.shown_price:
+        queue.price, queue.lots = _above_zero(side, queue.price + step.move), step.lots
+    elif step.move == 0:
         queue.lots = max(queue.lots + step.change + absorbed, 1.0)
-    elif step.move == 0 and step.change > 0:  # they join an agent who was alone
-        queue.price, queue.lots = queue.shown_price, step.change
 
 
 @formula
@@ -294,7 +300,7 @@ def closing_moves(others: Others) -> tuple[float, float]:
     A cell does not know which side a market order emptied, so a wide spread after one closes as it does in
     the recording after a fall. Any other closes evenly, if it is wider than all that were recorded.
     """
-    position, steps, spread = others.position, others.steps, shown_spread(others)
+    position, steps, spread = others.position, others.steps, own_spread(others)
     emptied, position.emptied = position.emptied, 0
     excess = spread - (steps.wide_spread if emptied else steps.widest_spread)
     if excess <= 0:
@@ -308,7 +314,7 @@ def improvement(others: Others, side: int, closing: tuple[float, float]) -> tupl
     """The price and size of the quote that the step places inside this side's, or a size of 0."""
     queue, step = queue_of(others, side), side_step(others.steps, others.position.step, side)
     move = closing[int(side < 0)] if closing[0] or closing[1] else step.move
-    price = min(queue.shown_price + move, -queue_of(others, -side).price - 1)
+    price = min(queue.price + move, -queue_of(others, -side).price - 1)
     return price, step.lots if move > 0 and price > queue.price else 0.0
 
 

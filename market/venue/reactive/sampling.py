@@ -85,7 +85,7 @@ def _step(others: Others) -> None:
 
 @formula
 def _buy(others: Others, lots: float) -> float:
-    """Returns what they cost in ticks, or NaN if the book cannot fill them. Its quotes are then shown."""
+    """Returns what they cost in ticks, or NaN if the book cannot fill them."""
     side, left, paid = -1 if lots > 0 else 1, abs(lots), 0.0
     for _ in range(MOST_QUEUES):
         size = min(left, takeable(others, side))
@@ -94,7 +94,4 @@ def _buy(others: Others, lots: float) -> float:
         paid, left = paid - size * queue_of(others, side).price, left - size
         count_trade(others, side, size)
         take_from(others, side, size)
-    for number in range(2):
-        queue = others.queues[number]
-        queue.shown_price, queue.shown_lots = queue.price, queue.lots
     return math.nan if left else paid

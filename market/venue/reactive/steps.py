@@ -14,6 +14,7 @@ from market.venue.reactive.fitted import BookRows
 
 NO_CELL = -1
 _NOT_RARE = 0.99  # of the time, the spread is not wide
+_ROUND = 0.3  # of the sizes are whole round lots, at least
 _LEAST_STEPS = 20  # in a pool
 _SIZE_QUANTILES = (0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.87, 0.97)  # a small queue is about to go
 _SPREAD_QUANTILES = (0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.99)  # of those over two ticks
@@ -35,7 +36,8 @@ class Steps(NamedTuple):
     spreads: Floats  # [row], afterwards
     cells: Integers  # [step]: the book's state before it, or `NO_CELL` for the first row and after the last
     spread_edges: Floats  # where each bin but the first begins
-    size_edges: Floats
+    size_edges: Floats  # in round lots
+    round_lot: float
     regimes: int
     pools: Integers  # [cell, (first, count)], in `by_cell`
     by_cell: Integers  # the steps' numbers
@@ -59,7 +61,8 @@ def steps_of(rows: BookRows, regimes: int, usual_spread: int, lots: float, wait_
     sides["move"], sides["lots"], sides["change"] = moves.T, sizes.T, np.diff(sizes, prepend=0).T
     sides["traded"], sides["inside"] = traded.T, np.column_stack([rows.sold_inside, rows.bought_inside]) / 2
     stepped = np.flatnonzero(rows.wait)
-    spreads, sizes_before = rows.spread[stepped - 1], sizes[:, stepped - 1]
+    round_lot = max(lots * _round_lot(np.append(rows.bid_size, rows.ask_size)), 1.0)
+    spreads, sizes_before = rows.spread[stepped - 1], in_round_lots(sizes[:, stepped - 1], round_lot)
     spread_edges, size_edges = _spread_edges(spreads), _edges(sizes_before, _SIZE_QUANTILES)
     shape = (len(spread_edges) + 1, len(size_edges) + 1, len(size_edges) + 1, regimes)
     spread_bins, size_bins = (
@@ -83,6 +86,7 @@ def steps_of(rows: BookRows, regimes: int, usual_spread: int, lots: float, wait_
         cells=cells,
         spread_edges=spread_edges,
         size_edges=size_edges,
+        round_lot=float(round_lot),
         regimes=regimes,
         pools=_pools(counts),
         by_cell=by_cell,
@@ -111,6 +115,20 @@ def _in_a_ring(rows: BookRows) -> BookRows:
     ring.bid_move[joins] = (ring.spread[joins - 1] - ring.spread[joins]) // 2
     ring.sold[joins] = ring.bought[joins] = 0
     return ring
+
+
+def _round_lot(sizes: Integers) -> int:
+    """Return the largest power of ten that many sizes are whole numbers of."""
+    lot, some = 1, sizes[:: len(sizes) // 10_000 + 1]
+    while np.mean(some % (10 * lot) == 0) >= _ROUND:
+        lot *= 10
+    return lot
+
+
+@formula
+def in_round_lots(size: Any, round_lot: float) -> Any:
+    """A size as the state has it. Odd lots tell who left them, and an agent's must not be taken for those."""
+    return np.maximum(np.rint(size / round_lot), 1.0)
 
 
 def _following(moves: Floats, fell: Any, is_narrow: Any) -> float:
@@ -157,6 +175,7 @@ def _pools(counts: Integers) -> Integers:
 
 @formula
 def cell_of(steps: Steps, spread: float, bid_size: float, ask_size: float, regime: int) -> int:
+    """The sizes are in round lots."""
     spread_bin = bid_bin = ask_bin = 0
     for k in range(len(steps.spread_edges)):
         spread_bin += spread > steps.spread_edges[k]

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from datetime import time
 from itertools import pairwise
 
 import numpy as np
@@ -171,3 +172,64 @@ def test_a_plan_keeps_another_instruments_return_which_is_0_on_its_reactive_book
     assert "signal at 0" in generated.summary()["warning_codes"]
     assert not generated.trace["signal_INDEX.return"].abs().max()
     assert generated.trace["signal_book_imbalance"].std() > 0.05 < replayed.trace["signal_INDEX.return"].std()
+
+
+def joiner(tick, account, orders, inside=0.0):
+    price = min(tick.bid + inside, tick.ask - 0.01)
+    if not account.pending and not account.orders:
+        orders.limit(1, price, post_only=True)
+    elif not account.pending and account.orders[0].price < tick.bid - 1e-6:
+        orders.amend(account.orders[0].id, 1, price)
+
+
+def nibbler(tick, account, orders, size=3.0):
+    if tick.time % 1 == 0:
+        orders.market(size)
+
+
+def moves_of(scenario, agent, **overrides):
+    """In ticks, on each path."""
+    overrides |= {"agents": [], "objective": {"terminal_penalty": 0.0}}
+    result = latentalpha.compare(scenario, agents=[agent], overrides=overrides, paths=400, workers=1)
+    prices = result._kept.sample[:, 0, :, 0]
+    return (prices[:, -1] - prices[:, 0]) / 0.01
+
+
+@pytest.mark.parametrize("inside", [0.0, 0.01])
+def test_one_share_that_follows_the_best_bid_does_not_drive_the_price(real_data, inside):
+    plan = latentalpha.plan(real_data / "ibm", buy=1000, day=4, window="11:00-11:10", lot=1)
+    assert_mean_is(moves_of(plan.scenario, joiner, **{"agents.joiner.params": {"inside": inside}}), 0)
+
+
+@pytest.mark.parametrize("size", [3.0, -3.0])
+def test_odd_lots_move_the_price_their_own_way(real_data, size):
+    (data,) = (real_data / "lobster").glob("*AMZN*")
+    plan = latentalpha.plan(data, buy=1000, day=1, window="14:00-14:10")
+    moves = np.sign(size) * moves_of(plan.scenario, nibbler, **{"agents.nibbler.params": {"size": size}})
+    assert moves.mean() > 4 * moves.std() / np.sqrt(len(moves))
+
+
+def test_the_agents_lot_does_not_change_the_market():
+    order = {"data": "sample", "flat": True, "venue": "reactive", "window": "10:00-10:10"}
+    usual, coarse = (latentalpha.run(**order, agents=[replay_check.idle], lot=lot) for lot in (None, 1000))
+    assert usual.tape.equals(coarse.tape) and (usual.tape["bid_size"] % 1000).max()
+    fills = latentalpha.run(**order | {"flat": False}, sell=30_000, lot=1000).fills
+    assert set(fills.group_by("agent").agg(pl.col("quantity").sum())["quantity"]) == {-30_000}
+    assert (fills.filter(maker=True)["quantity"] % 1000).max()
+
+
+def test_a_close_far_beyond_the_book_is_never_at_a_negative_price():
+    overrides = NOBODY | {"agents": [], "objective": {"inventory": 2e7}, "impact.transient": 1e-3}
+    result = latentalpha.run("reactive", agents=[replay_check.idle], overrides=overrides)
+    assert result.agents["idle"].book.beyond_depth > 1e7 and result.fills["price"].min() > 0
+    assert "negative price" not in result.summary()["warning_codes"]
+
+
+def test_an_order_across_a_daily_break_is_warned_of():
+    data = latentalpha.read_ticks("sample")
+    is_open = ~pl.col("time").dt.time().is_between(time(10, 30), time(11, 30))
+    frames = data.to_frame().drop("day", "price", "size", "flow"), data.trades_frame().drop("sign", "kind")
+    order = {"data": [frame.filter(is_open) for frame in frames], "sell": 2000, "venue": "reactive"}
+    for window, is_warned in (("10:20-11:40", True), ("10:00-10:10", False)):
+        codes = latentalpha.run(**order, window=window, trace=False).summary()["warning_codes"]
+        assert ("closed hours" in codes) == is_warned

@@ -6,7 +6,7 @@ import pytest
 from market.venue.reactive.fitted import BookRows
 from market.venue.reactive.others import NO_HIDDEN_TRADER, new_others
 from market.venue.reactive.sampling import sample_path
-from market.venue.reactive.steps import NO_CELL, cell_of, side_step, steps_of
+from market.venue.reactive.steps import NO_CELL, cell_of, in_round_lots, side_step, steps_of
 from market.venue.reactive.synthetic import synthetic_rows
 from tests.support import assert_mean_is
 
@@ -59,7 +59,7 @@ def test_a_steps_cell_is_that_of_the_book_before_it():
     steps = steps_of(synthetic_rows(), 1, 1, 2.5, 1.0)
     assert set(steps.cells[[0, 1, -2, -1]]) == {NO_CELL}
     for step in range(2, 3000):
-        sizes = (side_step(steps, step - 2, side).lots for side in (1, -1))
+        sizes = (in_round_lots(side_step(steps, step - 2, side).lots, 2.5) for side in (1, -1))
         assert steps.cells[step] == cell_of(steps, steps.spreads[step // 2 - 1], *sizes, 0)
 
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import msgspec
 import numpy as np
 from msgspec import Struct
-from scipy.special import stdtrit
 
 from market.support.formatting import decimals_for, number
 from market.support.numerics.jit import Floats, Integers
@@ -249,6 +248,8 @@ def _interval(
     freedom = count - 1.0
     if days is not None and len(sizes := np.unique(days, return_counts=True)[1]) > 1:
         freedom = max(count**2 / float(sizes @ sizes) - 1, 1.0)
+    from scipy.special import stdtrit  # late, as a single run needs only `Estimate`
+
     reach = float(stdtrit(freedom, 1 - (1 - _CONFIDENCE) / 2 / trials)) * measured.stderr
     return measured.mean - reach, measured.mean + reach
 

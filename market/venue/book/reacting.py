@@ -131,29 +131,21 @@ def play_step(market: ReactiveMarket, book: ExchangeState, time: float) -> None:
     begin_step(others)
     closing, first = closing_moves(others), first_side(others)
     for side in (first, -first):
-        step, queue, absorbed = (
-            side_step(others.steps, others.position.step, side),
-            queue_of(others, side),
-            0.0,
-        )
-        before = queue.price, queue.lots
+        step, queue = side_step(others.steps, others.position.step, side), queue_of(others, side)
+        before, absorbed = queue.price, 0.0
         if step.traded:
             ticks = min(queue.price + step.inside, -queue_of(others, -side).shown_price)
-            absorbed = _trade(
-                market, book, side, _price_of(book, side, ticks), _shares_in(market, step.traded), time
-            )
+            price, size = _price_of(book, side, ticks), _shares_in(market, step.traded)
+            absorbed = _trade(market, book, side, price, size, time)
         change_or_retreat(others, side, absorbed)
         # A trade often shows before the quote that it took from, and must not shorten a queue twice.
-        if book.matcher.resting and (step.change or queue.price != before[0]):
+        if book.matcher.resting and (step.change or queue.price != before):
             _follow_queue(market, book, side)
     for side in (first, -first):
         ticks, lots = improvement(others, side, closing)
         if lots and book.matcher.resting:  # a quote that reaches a resting order trades with it
-            limit = _price_of(book, side, ticks)
-            lots = np.rint(
-                sweep(market, book, OTHERS, NO_ID, side, _shares_in(market, lots), limit, time)
-                / market.others.lot
-            )
+            price, size = _price_of(book, side, ticks), _shares_in(market, lots)
+            lots = np.rint(sweep(market, book, OTHERS, NO_ID, side, size, price, time) / others.lot)
         if lots:
             queue_of(others, side).price, queue_of(others, side).lots = ticks, lots
             if book.matcher.resting:

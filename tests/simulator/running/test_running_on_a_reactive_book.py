@@ -86,7 +86,7 @@ def files(tmp_path_factory):
     [
         (["prices", "trades"], [], "needs quotes with sizes.* name their columns with --column"),
         (["quotes"], [], "needs trades as well as quotes.* Add a file of trades"),
-        (["quotes", "trades"], [], "the history before the order, and there is none. Add earlier days"),
+        (["quotes", "trades"], [], "before the order, and there is too little or none. Add earlier days"),
         (["quotes", "trades"], ["--window", "09:35-09:36"], r"needs 1,000 changes.* has \d+, .* start later"),
         (["quotes", "trades"], ["--signal", "alpha"], "and not 'alpha'. Leave that signal out"),
     ],

@@ -25,11 +25,6 @@ _OWN = ("rate", "inventory", *(f"belief_{j + 1}" for j in range(MOST_REGIMES_DRA
 _OF_A_MARKET = ("price", "bid", "ask", "depth", "volume")
 
 
-def _downsampler(names: list[str], horizon: float, parts: int) -> Downsampler:
-    """It keeps one of so many parts of a page's points, since the repeated names never get any values."""
-    return Downsampler(names * parts, horizon)
-
-
 class ChartRecorder:
     """Records a run for its report."""
 
@@ -45,16 +40,16 @@ class ChartRecorder:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
         self._agents = len(agents)
         self._names = ["price", "regime", *(f"{agent}/{series}" for agent in agents for series in _OWN)]
-        self._sketch = _downsampler(self._names, scenario.horizon, markets)  # its name is in pickles
+        self._sketch = Downsampler(self._names, scenario.horizon, markets)  # its name is in pickles
         self._beliefs = [Means(MOST_REGIMES_DRAWN, scenario.horizon) for _ in agents]
         self._volumes = Buckets(1 + len(agents), scenario.horizon, _VOLUME_BARS)
         self._signals = SignalRecorder(scenario, warm_start) if scenario.market.signals else None
         if scenario.book:
             # Quotes get a smaller share, since each market's orders and depth are drawn with them.
-            self._book = BookRecorder(agents, _downsampler(["bid", "ask"], scenario.horizon, 5 * markets))
+            self._book = BookRecorder(agents, Downsampler(["bid", "ask"], scenario.horizon, 5 * markets))
         self._depth = DepthRecorder(scenario.horizon) if scenario.reacts else None
         if scenario.is_for_profit:
-            self._profits = _downsampler([f"{agent}/profit" for agent in agents], scenario.horizon, markets)
+            self._profits = Downsampler([f"{agent}/profit" for agent in agents], scenario.horizon, markets)
         if scenario.impact.transient and not scenario.reacts:  # where the price holds the impact
             self._mids = Downsampler([f"{agent}/mid" for agent in agents], scenario.horizon)
 

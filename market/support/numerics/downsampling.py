@@ -14,8 +14,9 @@ Arrays = dict[str, Floats]
 class Downsampler:
     """For each bucket of time and each series: when it was lowest and highest, and those values."""
 
-    def __init__(self, names: list[str], horizon: float) -> None:
-        buckets = min(_POINTS // (2 * len(names)), _MOST_BUCKETS)
+    def __init__(self, names: list[str], horizon: float, parts: int = 1) -> None:
+        """It keeps one of so many `parts` of the points that a page has room for."""
+        buckets = min(_POINTS // (2 * len(names) * parts), _MOST_BUCKETS)
         self._names, self._width = names, horizon / buckets
         self._extremes = np.full(
             (buckets + 1, len(names), 2, 2), np.nan

@@ -9,7 +9,7 @@ import numpy as np
 from market.calibration.estimates.history import History
 from market.calibration.reactive.activity import activity_generator, with_regimes
 from market.calibration.reactive.facts import market_facts
-from market.calibration.reactive.recording import MICROSECONDS, MOST_READ, grid_of, recorded_rows
+from market.calibration.reactive.recording import MOST_READ, grid_of, recorded_rows
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData
 from market.support.errors import InputError
@@ -52,8 +52,8 @@ def _fit(history: History, tick_size: float, lot: float) -> FittedBook:
     """It takes the order's own hours on earlier days, and more hours only if those have too few steps."""
     data = history.data
     for hours, stretches in history.ever_more_hours():  # noqa: B007 - the last that was tried is used
-        used, pieces, grids = _read(data, stretches, tick_size, lot)
-        if np.all(np.greater_equal(counts := _counts(pieces), _WANTED)):
+        used = _read(data, stretches, tick_size, lot)
+        if np.all(np.greater_equal(counts := _counts(list(used.values())), _WANTED)):
             break
     if np.any(np.less(counts, _NEEDED)):
         problem = (
@@ -61,6 +61,8 @@ def _fit(history: History, tick_size: float, lot: float) -> FittedBook:
             "before the order has {:,}, {:,} and {:,}"
         ).format(*_NEEDED, *counts)
         raise _refusal(data, problem, f"Add earlier days, or start later, {_USE_THE_BOOK}.")
+    pieces = with_regimes(list(used.values()))
+    grids = [grid_of(piece) for piece in pieces]
     rows = BookRows._make(map(np.concatenate, zip(*pieces, strict=True)))
     rows = _thinned(rows, MOST_ROWS / len(rows.wait))
     while len(text := packed(rows)) > _MOST_CHARACTERS:
@@ -102,17 +104,15 @@ def _refusal(data: TickData, problem: str, cure: str) -> InputError:
 
 def _read(
     data: TickData, stretches: Sequence[Stretch], tick_size: float, lot: float
-) -> tuple[list[Stretch], list[BookRows], list[Grid]]:
-    """Return the latest stretches that make `MOST_READ` rows, their rows with regimes, and their grids."""
+) -> dict[Stretch, BookRows]:
+    """Return the rows of the latest stretches that make `MOST_READ` of them."""
     used: dict[Stretch, BookRows] = {}
     for stretch in reversed(stretches):
         if sum(len(rows.wait) for rows in used.values()) >= MOST_READ:
             break
         if (rows := recorded_rows(data, stretch, tick_size, lot)) is not None:
             used = {stretch: rows} | used
-    pieces = list(used.values())
-    grids = [grid_of(rows, int(rows.wait.sum() // MICROSECONDS)) for rows in pieces]
-    return list(used), with_regimes(pieces) if pieces else [], grids
+    return used
 
 
 def _counts(pieces: Sequence[BookRows]) -> list[int]:

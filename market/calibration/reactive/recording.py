@@ -69,8 +69,9 @@ def _traded(rows: Integers, prices: Floats, lots: Floats, quotes: Floats) -> tup
     return whole, np.where(whole, np.rint(2 * np.maximum(inside, furthest)), 0)
 
 
-def grid_of(rows: BookRows, seconds: int) -> Grid:
-    """Return a piece at each of so many whole seconds after its start, and at its start."""
+def grid_of(rows: BookRows) -> Grid:
+    """Return a piece at its start, and at each whole second after it."""
+    seconds = int(rows.wait.sum() // MICROSECONDS)
     shown = rows.wait.cumsum().searchsorted(np.arange(seconds + 1) * MICROSECONDS, "right") - 1
     bid, totals = (
         rows.bid_move.cumsum(),

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from market.model.custom import CustomModel
     from market.model.definition import MarketModel, Regime
     from market.signals import Signal
-    from market.venue.events import Account, Fill, Quote, Rejection, Tick
+    from market.venue.events import Account, Fill, Quote, Rejection, Tick, Trade
     from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder, StopOrder
     from market.venue.terms import Impact, Objective, Venue
 
@@ -40,6 +40,7 @@ __all__ = [
     "StopOrder",
     "Tick",
     "TickData",
+    "Trade",
     "Venue",
     "calibrate",
     "read_ticks",
@@ -53,7 +54,7 @@ __getattr__ = exports(
         "model.custom": ["CustomModel"],
         "data.reading": ["read_ticks"],
         "data.tick_data": ["TickData"],
-        "venue.events": ["Account", "Fill", "Quote", "Rejection", "Tick"],
+        "venue.events": ["Account", "Fill", "Quote", "Rejection", "Tick", "Trade"],
         "venue.orders": [
             "Amend",
             "Cancel",

@@ -17,7 +17,7 @@ from market.support.numerics.jit import Floats, Integers, allocating, formula
 from market.support.numerics.records import Record
 from market.support.numerics.reference import by_reference, pointer_class, retype
 from market.venue.book.levels import level_of
-from market.venue.events import Fill
+from market.venue.events import DAY, Fill, Trade
 from market.venue.gateway import blank_state
 from market.venue.instruments import exchange_of, totals_of_others
 from market.venue.order_kinds import ABSENT, BOOK_ORDERS, KIND_NAMES, NO_ID
@@ -36,7 +36,7 @@ from market.venue.state import (
     Trader,
 )
 
-_LimitOrder, _PendingOrder, _Fill = map(as_tuple, (LimitOrder, PendingOrder, Fill))
+_LimitOrder, _PendingOrder, _Fill, _Trade = map(as_tuple, (LimitOrder, PendingOrder, Fill, Trade))
 
 
 class Call(Record):
@@ -134,6 +134,24 @@ def _cash(turn: Turn) -> Any:
 
 def _signals(turn: Turn) -> list[float]:
     return list(turn.exchange.ticks.signals[turn.exchange.gateway.clock.tick])
+
+
+def _trades(turn: Turn) -> list[Any]:
+    rows, trader = turn.exchange.gateway.trades.rows, _trader(turn)
+    return [
+        _Trade(rows[row, 0], rows[row, 1], rows[row, 2], int(rows[row, 3]))
+        for row in range(trader.first_trade, trader.end_trade)
+    ]
+
+
+@formula
+def _seconds_from(start: float, turn: Turn) -> float:
+    return start + _trader(turn).time * turn.exchange.gateway.clock.unit_seconds
+
+
+@formula
+def _step(book: ExchangeState, step: float) -> float:
+    return 0.0 if book.terms.watch_only else step
 
 
 @allocating
@@ -250,6 +268,17 @@ for _name in ("inventory", "rate", "displacement"):
 for _name in ("time", "price", "bid", "ask", "bid_size", "ask_size"):
     _attribute(_QUOTE, _name, _field(_name, _quote), _EXCHANGE)
 _attribute(_TICK, "signals", _signals)
+_attribute(_TICK, "trades", _trades)
+_attribute(_TICK, "timestamp", lambda turn: _seconds_from(turn.exchange.gateway.clock.start_timestamp, turn))
+_attribute(
+    _TICK,
+    "time_of_day",
+    lambda turn: _seconds_from(turn.exchange.gateway.clock.start_time_of_day, turn) % DAY,
+)
+_attribute(_TICK, "tick_size", lambda turn: turn.exchange.terms.tick_size)
+_attribute(_TICK, "lot", lambda turn: turn.exchange.terms.lot)
+_attribute(_QUOTE, "tick_size", lambda book: _step(book, book.terms.tick_size), _EXCHANGE)
+_attribute(_QUOTE, "lot", lambda book: _step(book, book.terms.lot), _EXCHANGE)
 _attribute(_TICK, "deeper", lambda turn: _deeper(turn.exchange))
 _attribute(_TICK, "bids", lambda turn: _levels(turn.exchange, 1, _trader(turn)))
 _attribute(_TICK, "asks", lambda turn: _levels(turn.exchange, -1, _trader(turn)))

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from market.model.definition import MarketModel
-from market.support.numerics.jit import Floats, Record, Records, formula, kernel, record_type
+from market.support.numerics.jit import Floats, Integers, Record, Records, formula, kernel, record_type
 from market.support.numerics.randomness import STREAM, exponential, seed_stream, uniform
 from market.ticks.book import (
     ASK,
@@ -75,6 +75,14 @@ def with_book(
         )
         trades = trades[: int(last[TRADES_SO_FAR])]
         yield BookTicks(ticks, np.arange(1, len(rows)), np.zeros(count), rows, trades, mids[1:])
+
+
+def generated_trades(chunk: Ticks | BookTicks, _after: float) -> tuple[Floats, Integers]:
+    """The `TradeSource` of such a book, in which each tick has a row of its own."""
+    assert isinstance(chunk, BookTicks)
+    counts = chunk.rows[chunk.last_row[0] - 1 : chunk.last_row[-1] + 1, TRADES_SO_FAR].astype(np.int64)
+    times = chunk.time.repeat(np.diff(counts))
+    return np.column_stack([times, chunk.trades[counts[0] : counts[-1]]]), counts[1:] - counts[0]
 
 
 @kernel

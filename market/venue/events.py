@@ -1,8 +1,70 @@
 """What the market tells an agent. Each is a frozen copy, so an agent can change nothing through it."""
 
+import math
+import struct
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
+
 from msgspec import Struct
 
 from market.venue.orders import LimitOrder, PendingOrder
+
+DAY = 86_400.0  # seconds
+_TRADE = struct.Struct("4d")
+
+
+class Trade(Struct, frozen=True, gc=False):
+    """One of the market's trades.
+
+    Attributes:
+        time: When it happened, in time units since the start.
+        price: The price per share.
+        size: The shares traded, which is always positive.
+        side: 1 if the aggressor bought, −1 if it sold, and 0 if that is not known.
+    """
+
+    time: float
+    price: float
+    size: float
+    side: int
+
+
+class PackedTrades(Struct, frozen=True, gc=False, eq=False):
+    """A sequence of trades that makes each `Trade` only when it is read, as most agents read none."""
+
+    packed: bytes
+
+    def __len__(self) -> int:
+        return len(self.packed) // _TRADE.size
+
+    def __iter__(self) -> Iterator[Trade]:
+        return (Trade(*numbers, int(side)) for *numbers, side in _TRADE.iter_unpack(self.packed))  # type: ignore[call-arg]
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return tuple(self)[index]
+        time, price, size, side = _TRADE.unpack_from(self.packed, range(len(self))[index] * _TRADE.size)
+        return Trade(time, price, size, int(side))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and tuple(self) == tuple(other)
+
+    def __repr__(self) -> str:
+        return repr(tuple(self))
+
+
+cast(Any, Sequence).register(PackedTrades)
+
+
+class TickContext(Struct, frozen=True, gc=False):
+    """What all the ticks of a run share. A `Tick` has a property for each thing that it tells."""
+
+    tick_size: float = 0.0
+    lot: float = 0.0
+    unit_seconds: float = 1.0  # in a time unit
+    start_timestamp: float | None = None  # this and the next are of time 0
+    start_time_of_day: float | None = None
+    signal_names: tuple[str, ...] = ()
 
 
 class Quote(Struct, frozen=True, gc=False):
@@ -16,6 +78,8 @@ class Quote(Struct, frozen=True, gc=False):
         bid_size: The shares quoted at the bid, or 0 if that is not known.
         ask_size: The shares quoted at the ask, likewise.
         deeper: The further levels of its book, as in a `Tick`. `bids` and `asks` are easier to read.
+        tick_size: The step between its prices, or 0 if it has no book to trade on.
+        lot: Its step in quantity, likewise.
     """
 
     time: float
@@ -25,6 +89,8 @@ class Quote(Struct, frozen=True, gc=False):
     bid_size: float
     ask_size: float
     deeper: tuple[float, ...] = ()
+    tick_size: float = 0.0
+    lot: float = 0.0
 
     @property
     def bids(self) -> list[tuple[float, float]]:
@@ -63,6 +129,8 @@ class Tick(Struct, frozen=True, gc=False):
         instrument: The name of the instrument that changed, or None if instruments have no names. The fields
             above are about the first instrument in any case.
         instruments: The latest `Quote` of each named instrument, starting with the first.
+        context: What `tick_size`, `lot`, `timestamp`, `time_of_day` and `signal` are worked out from.
+        trades: Each `Trade` of the market since the last tick, oldest first. Their sizes sum to `volume`.
     """
 
     time: float
@@ -81,9 +149,33 @@ class Tick(Struct, frozen=True, gc=False):
     deeper: tuple[float, ...] = ()
     instrument: str | None = None
     instruments: dict[str, Quote] = {}
+    context: TickContext = TickContext()
+    trades: Sequence[Trade] = ()
 
     def __hash__(self) -> int:
         return hash((self.time, self.price))
+
+    @property
+    def tick_size(self) -> float:
+        """The step between a book's prices, or 0 on the formula venue."""
+        return self.context.tick_size
+
+    @property
+    def lot(self) -> float:
+        """A book's step in quantity, or 0 on the formula venue."""
+        return self.context.lot
+
+    @property
+    def timestamp(self) -> float:
+        """The seconds since 1970, or NaN in a generated market and in data that has no dates."""
+        start = self.context.start_timestamp
+        return math.nan if start is None else start + self.time * self.context.unit_seconds
+
+    @property
+    def time_of_day(self) -> float:
+        """The seconds since midnight, on the data's clock as it stood at the start, or NaN if generated."""
+        start = self.context.start_time_of_day
+        return math.nan if start is None else (start + self.time * self.context.unit_seconds) % DAY
 
     @property
     def bids(self) -> list[tuple[float, float]]:

@@ -24,6 +24,7 @@ from market.venue.queue import send
 from market.venue.reactive.market import ReactiveMarket
 from market.venue.state import Clock, Event, ExchangeState, GatewayState, Instrument, Sent, Trader, Traffic
 from market.venue.terms import Impact, Objective, Venue
+from market.venue.trade_log import empty_log, renew_log
 
 _MOST_ON_THE_WAY = 2**18  # to books
 _FIRST_EVENTS = 16_384
@@ -45,7 +46,8 @@ class Gateway:
         """`target` is that of the primary instrument, and no other has one."""
         self.clock, self.traffic, self.traders = Clock.at(), Traffic.at(), Trader.table(agents)
         events, instruments = Event.table(_FIRST_EVENTS + 4 * agents), Instrument.table(len(terms))
-        self.state = by_reference(GatewayState(self.clock, self.traffic, self.traders, events, instruments))
+        shared = GatewayState(self.clock, self.traffic, self.traders, events, instruments, empty_log())
+        self.state = by_reference(shared)
         self.exchanges = [
             Exchange(self.state, number, own_terms, np.zeros_like(target) if number else target, reactive)
             for number, own_terms in enumerate(terms)
@@ -61,6 +63,7 @@ class Gateway:
         self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
         self.pending: list[tuple[PendingOrder, ...]] = [()] * agents  # those on their way, likewise
         self._no_orders: list[Any] = self.orders.copy()
+        self.trade_bytes = memoryview(b"")  # the trade log's rows
 
     def load(self, chunk: Chunk) -> None:
         if isinstance(chunk, JointTicks):
@@ -130,6 +133,14 @@ class Gateway:
         self._events_taken = self.traffic.events = len(kept)
         if not self.primary.on_book and 2 * self.traffic.on_the_way >= self.traffic.capacity:
             self._resize(2 * self.traffic.capacity)
+
+    def renew_trade_log(self, room: int) -> None:
+        """Drop the trades that every agent has been shown, and leave room for so many more."""
+        first, end = self.traders["first_trade"], self.traders["end_trade"]
+        shown = min(end[self.traders["watches"] > 0].tolist(), default=self.state.trades.filled.rows)
+        renew_log(self.state.trades, shown, room)
+        first[:] = end[:] = end - shown
+        self.trade_bytes = bytes_of(self.state.trades.rows.reshape(-1))
 
     def _make_room(self, count: int) -> None:
         """For this many more orders. Compiled code that runs out of room leaves its call to Python."""

@@ -12,6 +12,7 @@ from market.venue.reactive.market import ReactiveMarket
 from market.venue.schedule import target_corners
 from market.venue.state import ExchangeState, Ledger, MarketState
 from market.venue.terms import Objective
+from market.venue.trade_log import TradeLog, has_room_for_trades
 
 MOST_FILLS_APART = 1000  # that one book gives, price by price; after those, an order's prices make one fill
 
@@ -145,14 +146,16 @@ def most_events_at_once(exchange: ExchangeState) -> int:
 @formula
 def has_room_for_events(exchange: ExchangeState) -> bool:
     coming, gateway = most_events_at_once(exchange), exchange.gateway
-    return gateway.traffic.events + coming <= len(gateway.events) and _has_tape(exchange.reactive, coming)
+    has_room = gateway.traffic.events + coming <= len(gateway.events)
+    return has_room and _has_tape(exchange.reactive, gateway.trades, coming)
 
 
 @formula
-def _has_tape(reactive: ReactiveMarket | None, rows: int) -> bool:
+def _has_tape(reactive: ReactiveMarket | None, trades: TradeLog, rows: int) -> bool:
     if reactive is None:
         return True
-    return not len(reactive.tape) or reactive.place.taped + rows <= len(reactive.tape)
+    has_room = not len(reactive.tape) or reactive.place.taped + rows <= len(reactive.tape)
+    return has_room and has_room_for_trades(trades, rows)
 
 
 def target_curve(objective: Objective, horizon: float) -> Floats:

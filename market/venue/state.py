@@ -11,6 +11,7 @@ from market.venue.book_source import BookSource
 from market.venue.events import Tick
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.reactive.market import ReactiveMarket
+from market.venue.trade_log import TradeLog
 
 # A compile-time switch is True or None. Code under `if switch is not None` is compiled only if it is True.
 Switch = bool | None
@@ -65,6 +66,9 @@ class Clock(Record):
     instrument: int  # the one that changed
     kind: int  # flags for a tick that not every agent is shown
     moved: int  # a bit for each instrument whose exchange has played since Python last looked
+    unit_seconds: float  # this and the next two are as in a `TickContext`, with NaN for None
+    start_timestamp: float
+    start_time_of_day: float
 
 
 class Traffic(Record):
@@ -120,6 +124,8 @@ class Trader(Record):
     flow: float
     shown_volume: float  # this and `shown_flow` are the market's totals at the last tick that it saw
     shown_flow: float
+    first_trade: int  # this and `end_trade` bound the rows of the trade log that its tick lists
+    end_trade: int
     latency: float  # of its feed and of its orders together
     watches: bool  # whether it needs its view
     ignores: int  # the flags of the ticks that it is not shown
@@ -226,6 +232,7 @@ class GatewayState(NamedTuple):
     traders: Table[Trader]
     events: Table[Event]  # in time order
     instruments: Table[Instrument]
+    trades: TradeLog  # of the primary instrument
     outbox: Table[Sent] = Sent.table(0)
     changed: Integers = np.empty(0, np.int64)  # as in `JointTicks`
 

@@ -20,12 +20,13 @@ from market.support.numerics.jit import Floats, direct
 from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks.book import BookTicks
-from market.ticks.joint import Chunk
+from market.ticks.joint import Chunk, JointTicks
 from market.ticks.prices import blank_ticks
 from market.venue.gateway import Gateway
-from market.venue.ledger import target_curve
+from market.venue.ledger import most_events_at_once, target_curve
 from market.venue.reactive.market import Span, begin_span, room_for_ticks
 from market.venue.state import Ledger
+from market.venue.trade_log import add_known_trades
 from simulator.engine import state
 from simulator.engine.loop import play
 from simulator.engine.policies import Policies
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 
 EVERY_TICK, NO_TICK = (0.0,), (math.inf,)
 _MOST_BLANK_TICKS = 8192
+_ROOM_FOR_TRADES = 4096  # of a reactive market, besides what one step may need
 
 
 class Engine:
@@ -62,6 +64,7 @@ class Engine:
         others = [state.OTHER_INSTRUMENT if spec.type in BUILT_IN else 0 for spec in scenario.agents]
         self.gateway.traders["ignores"] = np.add(others, state.ROW_ONLY)
         self.gateway.primary.open(first_price)
+        self._trades = setup.details.trades
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
         per_agent = (Route.dtype, LeaningState.dtype, Equity.dtype, np.dtype(("f8", (STATE_SIZE,))))
         words, path, self.routes, leanings, equities, self._memories = tables_in_one_block(
@@ -171,8 +174,25 @@ class Engine:
                 recorded_ticks=np.empty(most_recorded, np.int64),
                 values=np.empty(most_recorded),
             )
+        self._load_trades(chunk)
         self._chunk = chunk
         self.progress.followed = self.progress.recorded = 0
+
+    def make_room_for_trades(self) -> None:
+        """A reactive market logs its own as it plays."""
+        if self.reactive and self.progress.shows:
+            self.gateway.renew_trade_log(
+                _ROOM_FOR_TRADES + 2 * most_events_at_once(self.gateway.primary.state)
+            )
+
+    def _load_trades(self, chunk: Chunk) -> None:
+        self.make_room_for_trades()
+        if not self._trades or not self.progress.shows:
+            return
+        primary = chunk.first if isinstance(chunk, JointTicks) else chunk
+        trades, ends = self._trades(primary, self.gateway.clock.time)
+        self.gateway.renew_trade_log(len(trades))
+        add_known_trades(self.gateway.state.trades, trades, ends)
 
     def follow_policies(self) -> None:
         """Work them out through all the loaded ticks."""

@@ -37,6 +37,7 @@ from market.venue.queue import enqueue, give_id, send
 from market.venue.rates import fill_to_tick, set_rate, show_quotes
 from market.venue.reactive.market import ReactiveMarket, has_ended, start_next_path
 from market.venue.state import ExchangeState, Sent, Switch, Trader
+from market.venue.trade_log import trades_until
 from simulator.engine import state
 from simulator.engine.profit import note_equity
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate, value_gained
@@ -215,6 +216,11 @@ def _show_market(exchange: ExchangeState, trader: Trader, tick: int) -> None:
     trader.ups, trader.downs = max(jumps, 0), max(-jumps, 0)
     trader.volume, trader.flow = volume - trader.shown_volume, flow - trader.shown_flow
     trader.shown_volume, trader.shown_flow = volume, flow
+    # Like the volume, trades wait for a tick of their own instrument.
+    end = (
+        trader.end_trade if exchange.gateway.clock.instrument else trades_until(exchange.gateway.trades, tick)
+    )
+    trader.first_trade, trader.end_trade = trader.end_trade if trader.time else end, end
 
 
 @formula

@@ -1,6 +1,7 @@
 """Opens the market that a scenario asks for: a generated path, or recorded data."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
@@ -18,11 +19,11 @@ from simulator.engine.recorded import Chunks
 from simulator.scenario.instruments import InstrumentSpec
 from simulator.scenario.reactive import not_replayable
 from simulator.scenario.schema import Scenario
-from simulator.scenario.setup import Setup
+from simulator.scenario.setup import MarketDetails, Setup
 from simulator.scenario.warnings import level_warnings, volume_curve_warnings
 
 if TYPE_CHECKING:
-    from market.data.tick_data import TickData
+    from market.data.tick_data import Stretch, TickData
     from simulator.scenario.warm_start import WarmStart
 
 
@@ -37,6 +38,7 @@ class Market(NamedTuple):
     has_trades: bool = True  # False for data that records none
     warm_start: "WarmStart | None" = None  # of a replay
     instruments: tuple[InstrumentSpec, ...] | None = None  # with their defaults filled in
+    details: MarketDetails = MarketDetails()
 
     def complete(self, setup: Setup) -> Setup:
         keys = {name: getattr(self, name) for name in ("expected_volume", "venue", "instruments")}
@@ -48,7 +50,8 @@ class Market(NamedTuple):
                 replace(spec, model=warm.warmed(spec.model)) if spec.model else spec
                 for spec in setup.scenario.agents
             )
-        return setup.changed(**{key: value for key, value in keys.items() if value})
+        completed = setup.changed(**{key: value for key, value in keys.items() if value})
+        return completed._replace(details=self.details)
 
 
 def open_market(setup: Setup, data: Any) -> Market:
@@ -95,10 +98,14 @@ def generated(scenario: Scenario, path: int) -> Market:
     ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
     market = Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
     if scenario.book:
-        from market.model.book_generator import with_defaults
+        from market.model.book_generator import generated_trades, with_defaults
 
         venue = with_defaults(scenario.book, scenario.market, scenario.objective.inventory)
-        return market._replace(ticks=with_generated_book(ticks, scenario, venue, path), venue=venue)
+        books, details = (
+            with_generated_book(ticks, scenario, venue, path),
+            MarketDetails(trades=generated_trades),
+        )
+        return market._replace(ticks=books, venue=venue, details=details)
     if scenario.expected_volume:
         curve = volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps)
         return market._replace(ticks=with_volume(ticks, curve))
@@ -167,6 +174,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         curve,
         has_trades="size" in data.columns,
         warm_start=WarmStart(data, replay.stretch.start, scenario.time_unit),
+        details=_recorded_details(data, replay.stretch, scenario),
     )
     every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
     if scenario.book:
@@ -187,6 +195,21 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     assert isinstance(market.ticks, Iterable)
     ticks = joined([market.ticks, *streams], scenario.horizon)  # type: ignore[list-item]
     return market._replace(ticks=ticks, instruments=specs, warnings=market.warnings | warnings)
+
+
+def _recorded_details(data: "TickData", stretch: "Stretch", scenario: Scenario) -> MarketDetails:
+    from market.data.options import SECOND
+    from market.data.tick_data import Stretch, trades_within
+    from market.data.times.zones import seconds_of_day
+    from market.replay.trades import recorded_trades
+
+    def within(part: Stretch) -> Any:
+        return trades_within(data, Stretch(part.start, min(part.end, stretch.end)))
+
+    time_of_day = seconds_of_day(stretch.start, data.timezone or "UTC") + stretch.start % SECOND / SECOND
+    trades = partial(recorded_trades, within, stretch.start, SECONDS[scenario.time_unit] * SECOND)
+    timestamp = stretch.start / SECOND if data.timezone else None
+    return MarketDetails(timestamp, time_of_day, trades if "size" in data.columns else None)
 
 
 def _recorded_venue(venue: Venue, data: "TickData", start: int) -> Venue:

@@ -18,15 +18,16 @@ from agents.routing.loading import find_router
 from agents.routing.router import Intent
 from market.support.errors import LARGEST_RATE
 from market.support.numerics.records import Table
-from market.venue.events import Account, Fill, Tick
+from market.venue.events import Account, Fill, PackedTrades, Tick
 from market.venue.orders import Order
 from market.venue.state import Event
 from simulator.engine.engine import NO_TICK, Engine
 from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
 from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, POLICIES, TURNS
-from simulator.engine.views import Views, read_ledger, read_tick
+from simulator.engine.views import TRADE_BYTES, Views, read_ledger, read_tick, read_trade_rows
 from simulator.scenario.setup import Setup
 
+_VOLUME = Tick.__struct_fields__.index("volume")
 _ORDER_TYPES = frozenset((*Order.__args__, list, tuple))
 # An agent's slot and number, what to call, and the bytes of its view and of its ledger.
 _Turn = tuple[AgentSlot, int, Callable[[Tick, Account], Any] | None, memoryview, memoryview]
@@ -51,7 +52,7 @@ class Stepper:
         self.engine = Engine(setup, first_price, record_times)
         self.gateway, self.exchange = self.engine.gateway, self.engine.gateway.primary
         self.slots = [AgentSlot(spec.name, index) for index, spec in enumerate(setup.scenario.agents)]
-        self.views, self.send = Views(self.gateway), self.gateway.send
+        self.views, self.send = Views(self.gateway, setup), self.gateway.send
         self._turns: list[list[_Turn]] = []  # for each kind of tick
         self._listeners: list[int] = []
         self._regime_listeners: list[AgentSlot] = []
@@ -111,6 +112,7 @@ class Stepper:
         has_news, are_plain = bool(self._listeners or self._regime_listeners), views.are_plain
         order_types, least, most = self._order_types, -LARGEST_RATE, LARGEST_RATE
         forecasts, self.engine.progress.stop = self.engine.routes["forecast"].data, stop
+        rest: Any = ((), (), None, {}, views.context)  # of a plain tick, between its numbers and its trades
         while reason := play():
             if reason < TURNS:
                 self._attend(reason)
@@ -123,7 +125,12 @@ class Stepper:
                     yield from self.tell(slot, hook, event).__await__()
             for slot, index, on_tick, trader, ledger in turns[reason % ORDERS_CHANGED]:
                 if are_plain:  # as `views` would, with two calls fewer
-                    tick, (inventory, cash, rate, moved) = Tick(*read_tick(trader)), read_ledger(ledger)
+                    fields, (inventory, cash, rate, moved) = read_tick(trader) + rest, read_ledger(ledger)
+                    if fields[_VOLUME]:
+                        first, end = read_trade_rows(trader)
+                        packed = gateway.trade_bytes[first * TRADE_BYTES : end * TRADE_BYTES].tobytes()
+                        fields += (PackedTrades(packed),)
+                    tick = Tick(*fields)
                     account = Account(
                         inventory, multiplier * cash, rate, orders[index], moved, pending[index]
                     )
@@ -201,6 +208,7 @@ class Stepper:
         """Do what the loop returned for, if that was not the turn of the agents in Python."""
         if reason == NO_ROOM:
             self.take_events()
+            self.engine.make_room_for_trades()
         elif reason == POLICIES:
             self.engine.follow_policies()
         elif reason == FAULT:

@@ -1,30 +1,50 @@
 """What an agent in Python is shown: its tick and account, and its fills and rejections."""
 
+import math
 import struct
 from typing import Any, cast
 
+from market.model.definition import SECONDS, signal_names
 from market.support.numerics.records import bytes_of
 from market.venue.book.reasons import REASONS
 from market.venue.book_source import deeper_levels
-from market.venue.events import Account, Fill, Quote, Rejection, Tick
+from market.venue.events import Account, Fill, PackedTrades, Quote, Rejection, Tick, TickContext
+from market.venue.exchange_terms import ExchangeTerms
 from market.venue.gateway import Gateway
 from market.venue.order_kinds import NO_ID
 from market.venue.state import BY_FORMULA, CANCELLED, MADE, TICK_NUMBERS, Instrument, Ledger, Trader
+from market.venue.trade_log import TRADE_FIELDS
+from simulator.scenario.setup import MarketDetails, Setup
 
 read_tick = Trader.packing(TICK_NUMBERS).unpack_from
 read_ledger = Ledger.packing(["inventory", "cash", "rate", "displacement"]).unpack_from
+read_trade_rows = Trader.packing(["first_trade", "end_trade"]).unpack_from
+TRADE_BYTES = 8 * TRADE_FIELDS
 _read_quote = Instrument.packing(["time", "price", "bid", "ask", "bid_size", "ask_size"]).unpack_from
 
 
 class Views:
-    def __init__(self, gateway: Gateway) -> None:
+    def __init__(self, gateway: Gateway, setup: Setup) -> None:
         self._gateway, self._primary, self._names = gateway, gateway.primary.state, gateway.names
         self.traders = _bytes_of_each(gateway.traders)
         self.ledgers = [_bytes_of_each(exchange.ledgers) for exchange in gateway.exchanges]
         self._told: Any = gateway.traders["told"].data
         self._entries = _bytes_of_each(gateway.state.instruments)
-        self._quotes = dict.fromkeys(self._names, Quote(0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+        self._steps = [_steps_of(exchange.terms) for exchange in gateway.exchanges]
+        self._quotes = {
+            name: Quote(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, (), *steps)
+            for name, steps in zip(self._names, self._steps, strict=False)
+        }
         self._holdings: dict[int, tuple[dict[str, float], list[float]]] = {}  # positions and cash, by agent
+        self._scenario = setup.scenario
+        self.set_start(setup.details)
+
+    def set_start(self, details: MarketDetails) -> None:
+        """Say when time 0 is. A paced feed knows that only once its agents are ready."""
+        clock, start = self._gateway.clock, (details.start_timestamp, details.start_time_of_day)
+        clock.unit_seconds, names = SECONDS[self._scenario.time_unit], signal_names(self._scenario.market)
+        clock.start_timestamp, clock.start_time_of_day = (math.nan if at is None else at for at in start)
+        self.context = TickContext(*self._steps[0], clock.unit_seconds, *start, tuple(names))
 
     @property
     def are_plain(self) -> bool:
@@ -38,7 +58,14 @@ class Views:
         fields += (values, deeper_levels(self._primary.source))
         if self._names:
             self._refresh()
-            fields += (self._names[clock.instrument], self._quotes.copy())
+            fields += (self._names[clock.instrument], self._quotes.copy(), self.context)
+        else:
+            fields += (None, {}, self.context)
+        first, end = read_trade_rows(self.traders[agent])
+        if first < end:
+            fields += (
+                PackedTrades(self._gateway.trade_bytes[first * TRADE_BYTES : end * TRADE_BYTES].tobytes()),
+            )
         return Tick(*fields)
 
     def account(self, agent: int) -> Account:
@@ -63,7 +90,7 @@ class Views:
             moved -= 1 << number
             name, exchange = self._names[number], self._gateway.exchanges[number]
             fields = _read_quote(self._entries[number])
-            fields += (deeper_levels(exchange.state.source),)
+            fields += (deeper_levels(exchange.state.source), *self._steps[number])
             self._quotes[name] = Quote(*fields)
             for agent, (positions, amounts) in self._holdings.items():
                 positions[name], cash, _, _ = read_ledger(self.ledgers[number][agent])
@@ -90,6 +117,11 @@ class Views:
                 order = None if order == NO_ID else order
                 shown.append((agent, Fill(time, duration, quantity, paid, order, kind == MADE, name)))
         return shown
+
+
+def _steps_of(terms: ExchangeTerms) -> tuple[float, float]:
+    """Return the tick size and the lot."""
+    return (0.0, 0.0) if terms.watch_only else (terms.tick_size, terms.lot)
 
 
 def _bytes_of_each(table: Any) -> list[memoryview]:

@@ -58,6 +58,8 @@ class LiveRun:
         )
         if self._pace:
             self._pace.start()
+        if self._feed:
+            sessions[0].stepper.views.set_start(self._feed.first.details())
 
     def record(self, recorded: Recorded) -> None:
         """Orders are saved before the ticks that they led to, so a killed run can be replayed."""

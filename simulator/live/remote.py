@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import msgspec
 from msgspec import Raw, Struct
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from agents.agent import Agent, Briefing
 from agents.order_replay import BACK, LOST, STOPPED
@@ -92,7 +92,7 @@ class RemoteAgent(Agent):
 
     def _announce_remotely(self, tick: Tick, account: Account) -> None:
         """The loop calls this before any agent's `on_tick`."""
-        self._tell(Step(self._fills, tick, account, self._rejections))
+        self._tell(Step(self._fills, replace(tick, trades=tuple(tick.trades)), account, self._rejections))
 
     async def on_tick(self, tick: Tick, account: Account) -> Any:
         if self._lock_step:

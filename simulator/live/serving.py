@@ -95,7 +95,8 @@ async def serve(
             _check_first_quote(setup.scenario, feed.first.rows, topics[0])
             ticks = feed.ticks(setup, folder.path, every_row=every_row and bool(setup.scenario.book))
             warnings = impact_warnings(setup.scenario.instruments or ()) if setup.plays_instruments else {}
-            market = Market(f"the feed on {' and '.join(topics)}", price, ticks, warnings)
+            source = f"the feed on {' and '.join(topics)}"
+            market = Market(source, price, ticks, warnings, details=feed.first.details())
         elif every_row and not watched:
             market = open_market(setup, data)
         assert market is not None

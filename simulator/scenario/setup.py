@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
@@ -19,10 +19,21 @@ from simulator.scenario.loading import ModelLike, ScenarioLike, given_impact, lo
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.unused import unused_keys
 
+if TYPE_CHECKING:
+    from market.venue.trade_log import TradeSource
+
 Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
 """Specs, classes, plain functions or agent objects; as a mapping, by name."""
 
 HAND_OVER_ITS_CLASS = "Hand over its class instead, and open files or connections in on_start."
+
+
+class MarketDetails(NamedTuple):
+    """What an opened market tells agents besides its ticks."""
+
+    start_timestamp: float | None = None  # this and the next are as in a `TickContext`
+    start_time_of_day: float | None = None
+    trades: "TradeSource | None" = None
 
 
 class Setup(NamedTuple):
@@ -30,6 +41,7 @@ class Setup(NamedTuple):
     scenario: Scenario
     objects: dict[str, Any]  # by name: the agents that were handed over, not named by a spec
     warnings: Mapping[str, str] = {}  # from putting the scenario together
+    details: MarketDetails = MarketDetails()  # once a market has completed it
 
     def output_folder(self, out: PathLike | None, kind: str, *, overwrite: bool) -> OutputFolder | None:
         data, agents = self.scenario.data, self.scenario.agents

@@ -38,6 +38,7 @@ from market.venue.reactive.others import (
 )
 from market.venue.reactive.steps import side_step
 from market.venue.state import TOOK, ExchangeState
+from market.venue.trade_log import log_trade
 
 OTHERS = -1  # in place of an agent's number
 
@@ -118,6 +119,7 @@ def _note_trade(
     count_trade(market.others, side, size / market.others.lot)
     market.footprint.all_traded += size / market.others.lot
     market.place.turnover += size * price
+    log_trade(book.gateway.trades, time, price, size, -side)
     if len(market.signals):
         signal_trade(market, time, size, -side * size)
     if len(market.tape):

@@ -3,20 +3,26 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from time import monotonic
+from time import monotonic, time
+
+import polars as pl
 
 from market.data.options import SECOND
+from market.data.tick_data import Stretch
 from market.model.definition import SECONDS, MarketModel
 from market.replay.book import BookMerger
 from market.replay.clock_merger import ClockMerger
+from market.replay.trades import recorded_trades
 from market.signals import per_second
 from market.support.files.writing import append_whole
 from market.support.formatting import counted, duration
 from market.support.log import logger
 from market.ticks.book import BookTicks
 from market.ticks.prices import Ticks
+from market.venue.events import DAY
 from simulator.live.feed.intake import Intake
 from simulator.live.feed.messages import MessageReader, Quote
 from simulator.live.feed.opening import Opening
@@ -25,10 +31,12 @@ from simulator.live.options import LONGEST_OUTAGE
 from simulator.live.pace import Pace
 from simulator.scenario.instruments import InstrumentSpec
 from simulator.scenario.schema import Scenario
+from simulator.scenario.setup import MarketDetails
 
 _LOOK_EVERY = 0.002  # seconds
 _MOST_AT_ONCE = 1000
 _PEEK_SECONDS, _MOST_PEEKED = 0.5, 200
+_EARLIEST_DATE = 1e8  # in seconds since 1970; a smaller time counts from something else
 
 
 class Feed:
@@ -57,6 +65,7 @@ class Feed:
         self._quoted_at = 0  # the time of the latest message
         self._early = 0  # quotes that came before a paced clock started
         self.every_row = False  # whether any agent wants a tick for each quote
+        self._trades: pl.DataFrame | None = None  # they are kept from when they are first asked for
 
     async def open(self) -> float:
         """Wait for the first whole quote, and return its price."""
@@ -146,6 +155,22 @@ class Feed:
             )
         return found
 
+    def details(self) -> MarketDetails:
+        """Time 0 is by the feed's own clock, or else the wall's. Ask again once a paced clock starts."""
+        start = self._opening.time
+        if start is None:
+            start = time()
+        elif self._pace:
+            start -= self._pace.time_at(self._opened_at) * self._unit / SECOND
+        trades = partial(recorded_trades, self._take_trades, 0, self._unit)
+        return MarketDetails(start if start > _EARLIEST_DATE else None, start % DAY, trades)
+
+    def _take_trades(self, stretch: Stretch) -> pl.DataFrame:
+        """Return those after its start and up to its end, in the feed's time. No earlier one is kept."""
+        kept = self._first[1] if self._trades is None else self._trades
+        self._trades = kept.filter(pl.col("time") > stretch.start)
+        return self._trades.filter(pl.col("time") <= stretch.end)
+
     async def ticks(self, record: Path) -> AsyncIterator[Ticks | BookTicks]:
         scenario, (rows, trades, lines) = self.scenario, self._first
         clock = (scenario.horizon, scenario.steps, scenario.time_unit)
@@ -157,6 +182,8 @@ class Feed:
         append_whole(record, self.rows.header)
         while True:
             append_whole(record, lines)
+            if self._trades is not None:
+                self._trades = pl.concat([self._trades, trades])
             for ticks in book.push(rows, trades, 0) if book else merger.push(rows, 0):
                 if self._pace:
                     self._pace.note_tick(float(ticks.time[0]))

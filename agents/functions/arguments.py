@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import overload, overload_attribute
+from numba.extending import overload, overload_attribute, overload_method
 
 from agents.functions.instruments import as_tuple, name_of, number_of, pointer_type, unannotated
 from market.support.numerics.jit import Floats, Integers, allocating, formula
@@ -59,20 +59,28 @@ class Turn(NamedTuple):
     backup: Floats  # of `memory`, from before the call
     belief: Floats
     numbers: Floats  # those among its `params`
+    signal_keys: Integers  # the hash of each signal's name
     call: Call
     unchecked: Integers  # 1 for each branch that is to be checked when it is next reached
 
 
 def new_turn(
-    exchange: ExchangeState, agent: int, memory: Floats, belief: Floats, numbers: list[float], branches: int
+    exchange: ExchangeState,
+    agent: int,
+    memory: Floats,
+    belief: Floats,
+    numbers: list[float],
+    signals: list[str],
+    branches: int,
 ) -> Turn:
     backup, call, unchecked = np.zeros(len(memory)), Call.at(), np.ones(branches, np.int64)
+    keys = np.array([hash(name) for name in signals], np.int64)
     return by_reference(
-        Turn(exchange, agent, memory, backup, belief, np.array(numbers, np.float64), call, unchecked)
+        Turn(exchange, agent, memory, backup, belief, np.array(numbers, np.float64), keys, call, unchecked)
     )
 
 
-TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), [], 1))
+TURN = numba.typeof(new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), [], [], 1))
 _TICK, _ACCOUNT, _QUOTES, _POSITIONS = map(pointer_class, ("Tick", "Account", "Quotes", "Positions"))
 # An instrument's quote is the address of its exchange.
 _EXCHANGE, _QUOTE, _QUOTE_TYPE = TURN.fields["exchange"], pointer_class("Quote"), pointer_type("Quote", None)
@@ -134,6 +142,16 @@ def _cash(turn: Turn) -> Any:
 
 def _signals(turn: Turn) -> list[float]:
     return list(turn.exchange.ticks.signals[turn.exchange.gateway.clock.tick])
+
+
+def _signal(pointer: Any, name: str) -> Any:
+    turn, key = retype(pointer, TURN), hash(name)
+    ticks = turn.exchange.ticks
+    values = ticks.given_signals if ticks.given_signals.shape[1] else ticks.signals
+    for place in range(len(turn.signal_keys)):
+        if turn.signal_keys[place] == key:
+            return values[turn.exchange.gateway.clock.tick, place]
+    raise LookupError
 
 
 def _trades(turn: Turn) -> list[Any]:
@@ -269,6 +287,7 @@ for _name in ("time", "price", "bid", "ask", "bid_size", "ask_size"):
     _attribute(_QUOTE, _name, _field(_name, _quote), _EXCHANGE)
 _attribute(_TICK, "signals", _signals)
 _attribute(_TICK, "trades", _trades)
+overload_method(_TICK, "signal")(lambda pointer, name: unannotated(_signal))
 _attribute(_TICK, "timestamp", lambda turn: _seconds_from(turn.exchange.gateway.clock.start_timestamp, turn))
 _attribute(
     _TICK,

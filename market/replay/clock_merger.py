@@ -125,7 +125,10 @@ class ClockMerger:
         if not self._signals:
             return ticks
         signals = [each.at(int(self._state["origin"]) + instants) for each in self._signals]
-        return ticks._replace(signals=np.column_stack(signals))
+        ticks = ticks._replace(signals=np.column_stack(signals))
+        if any(reader.is_column for reader in self._signals):
+            return ticks._replace(given_signals=np.column_stack([reader.given for reader in self._signals]))
+        return ticks
 
 
 @kernel

@@ -85,7 +85,8 @@ class Joiner:
         self, whole: Ticks | BookTicks, start: int, time: Floats, changed: Integers
     ) -> Ticks | BookTicks:
         ticks = whole if isinstance(whole, Ticks) else whole.ticks
-        joint, latest = empty_ticks(len(time), ticks.signals.shape[1]), np.empty(len(time), np.int64)
+        joint = empty_ticks(len(time), ticks.signals.shape[1], ticks.given_signals.shape[1])
+        latest = np.empty(len(time), np.int64)
         _repeat_ticks(ticks, self._last or ticks, joint, start, changed, latest)
         joint = joint._replace(time=time)
         self._last = joint.part(len(time) - 1, len(time))
@@ -135,6 +136,8 @@ def _copy_market(source: Ticks, index: int, target: Ticks, tick: int) -> None:
     target.turnover[tick], target.regime[tick] = source.turnover[index], source.regime[index]
     for signal in range(source.signals.shape[1]):
         target.signals[tick, signal] = source.signals[index, signal]
+    for signal in range(source.given_signals.shape[1]):
+        target.given_signals[tick, signal] = source.given_signals[index, signal]
 
 
 @kernel

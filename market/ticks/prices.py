@@ -28,6 +28,7 @@ class Ticks(NamedTuple):
     ask_size: Floats
     in_hole: Floats  # 1 if nothing can fill between the tick before and this one
     signals: Floats  # [tick, signal], in the order of the market's model
+    given_signals: Floats  # the same as the user gave them; it has no columns where they cannot differ
 
     def part(self, start: int, stop: int) -> "Ticks":
         return Ticks._make(column[start:stop] for column in self)
@@ -35,8 +36,9 @@ class Ticks(NamedTuple):
 
 def price_ticks(time: Floats, price: Floats, jumps: Integers, regime: Integers, signals: int = 0) -> Ticks:
     """Ticks with no quotes and no trades, and this many signals at 0."""
-    half_spread, *trading = np.zeros((len(Ticks._fields) - 5, len(time)))
-    return Ticks._make((time, price, half_spread, jumps, regime, *trading, np.zeros((len(time), signals))))
+    half_spread, *trading = np.zeros((len(Ticks._fields) - 6, len(time)))
+    values = np.zeros((len(time), signals)), np.zeros((len(time), 0))
+    return Ticks._make((time, price, half_spread, jumps, regime, *trading, *values))
 
 
 def blank_ticks(count: int, signals: int = 0) -> Ticks:
@@ -44,11 +46,12 @@ def blank_ticks(count: int, signals: int = 0) -> Ticks:
     return price_ticks(np.empty(count), np.empty(count), jumps, regime, signals)
 
 
-def empty_ticks(count: int, signals: int = 0) -> Ticks:
+def empty_ticks(count: int, signals: int = 0, given_signals: int = 0) -> Ticks:
     """For a kernel that writes every field."""
-    time, price, half_spread, jumps, regime, *trading = empty_columns(len(Ticks._fields) - 1, count)
+    time, price, half_spread, jumps, regime, *trading = empty_columns(len(Ticks._fields) - 2, count)
     whole = jumps.view(np.int64), regime.view(np.int64)
-    return Ticks._make((time, price, half_spread, *whole, *trading, np.empty((count, signals))))
+    values = np.empty((count, signals)), np.empty((count, given_signals))
+    return Ticks._make((time, price, half_spread, *whole, *trading, *values))
 
 
 def empty_columns(count: int, length: int) -> list[Floats]:

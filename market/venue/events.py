@@ -131,6 +131,7 @@ class Tick(Struct, frozen=True, gc=False):
         instruments: The latest `Quote` of each named instrument, starting with the first.
         context: What `tick_size`, `lot`, `timestamp`, `time_of_day` and `signal` are worked out from.
         trades: Each `Trade` of the market since the last tick, oldest first. Their sizes sum to `volume`.
+        given_signals: The signals as they were given, where that can differ. `signal` is easier to read.
     """
 
     time: float
@@ -151,9 +152,30 @@ class Tick(Struct, frozen=True, gc=False):
     instruments: dict[str, Quote] = {}
     context: TickContext = TickContext()
     trades: Sequence[Trade] = ()
+    given_signals: tuple[float, ...] = ()
 
     def __hash__(self) -> int:
         return hash((self.time, self.price))
+
+    def signal(self, name: str) -> float:
+        """Return a signal by its name.
+
+        A column of the data comes as it was given, and holds until its next value. `signals` has it as the
+        model takes it, which may be centred, cut and faded.
+
+        Args:
+            name: One that `--signal` names, or one of the model's.
+
+        Returns:
+            Its latest value, or 0 before its first.
+
+        Raises:
+            LookupError: The run has no such signal.
+        """
+        if name not in (names := self.context.signal_names):
+            known = f"the signals are {', '.join(names)}" if names else "the run has none"
+            raise LookupError(f"there is no signal {name!r}: {known}; name it with --signal")
+        return (self.given_signals or self.signals)[names.index(name)]
 
     @property
     def tick_size(self) -> float:

@@ -40,13 +40,19 @@ class _Effects(NamedTuple):
 
 class CompiledFunction:
     def __init__(
-        self, agent: FunctionAgent, gateway: Gateway, number: int, memory: Floats, belief: Floats
+        self,
+        agent: FunctionAgent,
+        gateway: Gateway,
+        number: int,
+        memory: Floats,
+        belief: Floats,
+        signals: list[str],
     ) -> None:
         self._agent, self._gateway, self._number = agent, gateway, number
         self.compiled = compiled = compile_function(agent.function, agent.params, gateway.names)
         numbers = list(numbers_among(agent.params).values())
         memory, branches = memory[: compiled.cells], len(compiled.checks)
-        self.turn = new_turn(gateway.primary.state, number, memory, belief, numbers, branches)
+        self.turn = new_turn(gateway.primary.state, number, memory, belief, numbers, signals, branches)
         self._call = self.turn.call
         self._awaited = self.turn.unchecked.copy()  # the branches whose next call is to be checked
         self._interruptions: list[BaseException] = []

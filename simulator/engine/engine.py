@@ -16,6 +16,7 @@ from agents.loading import BUILT_IN
 from agents.policy.schedules import DriftlessRate
 from agents.policy.single import PolicyOutput
 from agents.routing.follower import USERS_OWN, Route
+from market.model.definition import signal_names
 from market.support.numerics.jit import Floats, direct
 from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
@@ -218,7 +219,9 @@ class Engine:
             seat.regimes = self.policies.regimes(seat.policy)
         memory, belief = self._memories[number], self.state.shown_belief[number, : seat.regimes]
         agent.remember_in(memory, on_book=briefing.venue is not None)
-        function = self.functions[number] = CompiledFunction(agent, self.gateway, number, memory, belief)
+        function = self.functions[number] = CompiledFunction(
+            agent, self.gateway, number, memory, belief, signal_names(briefing.model)
+        )
         seat.kind, seat.function = state.BY_FUNCTION, function.compiled.entry.address
         seat.turn = cast(int, function.turn)
         self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)

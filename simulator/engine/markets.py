@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from msgspec.structs import replace
 
 from market.data.sources import by_instrument
-from market.model.definition import SECONDS, signal_names
+from market.model.definition import SECONDS, MarketModel, signal_names
 from market.support.errors import InputError, located
 from market.support.warnings import Warnings
 from market.ticks.book import BookTicks
@@ -39,13 +39,14 @@ class Market(NamedTuple):
     warm_start: "WarmStart | None" = None  # of a replay
     instruments: tuple[InstrumentSpec, ...] | None = None  # with their defaults filled in
     details: MarketDetails = MarketDetails()
+    model: MarketModel | None = None  # the scenario's, if it has gained signals that were named
 
     def complete(self, setup: Setup) -> Setup:
         keys = {name: getattr(self, name) for name in ("expected_volume", "venue", "instruments")}
         if setup.scenario.reacts:
             keys["market"] = replace(setup.scenario.market, initial_price=self.first_price)
         if warm := self.warm_start:
-            keys["market"] = warm.warmed(setup.scenario.market)
+            keys["market"] = warm.warmed(self.model or setup.scenario.market)
             keys["agents"] = tuple(
                 replace(spec, model=warm.warmed(spec.model)) if spec.model else spec
                 for spec in setup.scenario.agents
@@ -141,6 +142,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     from market.data.times.zones import local_time
     from market.replay.stretch import Replay
     from simulator.scenario.derivation.timing import last_day_with
+    from simulator.scenario.named_signals import with_signals_for_own_agents
     from simulator.scenario.suitability import suitability_warnings
     from simulator.scenario.warm_start import WarmStart
 
@@ -152,6 +154,10 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     day = last_day_with(data, window) if order and day is None else day
     clock = (scenario.horizon, scenario.steps, scenario.time_unit)
     replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
+    written, scenario = (
+        scenario.market,
+        with_signals_for_own_agents(setup, data, replay.stretch.start).scenario,
+    )
     warnings = replay.warnings | level_warnings(scenario, replay.first_price)
     if checked:
         warnings |= replay.signal_warnings(scenario.market)
@@ -175,6 +181,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         has_trades="size" in data.columns,
         warm_start=WarmStart(data, replay.stretch.start, scenario.time_unit),
         details=_recorded_details(data, replay.stretch, scenario),
+        model=None if scenario.market is written else scenario.market,
     )
     every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
     if scenario.book:

@@ -63,9 +63,12 @@ class Views:
             fields += (None, {}, self.context)
         first, end = read_trade_rows(self.traders[agent])
         if first < end:
-            fields += (
-                PackedTrades(self._gateway.trade_bytes[first * TRADE_BYTES : end * TRADE_BYTES].tobytes()),
-            )
+            packed = self._gateway.trade_bytes[first * TRADE_BYTES : end * TRADE_BYTES].tobytes()
+            fields += (PackedTrades(packed),)
+        else:
+            fields += ((),)
+        if count and (given := self._primary.ticks.given_signals).size:
+            fields += (struct.unpack_from(f"{count}d", cast(Any, given), 8 * count * clock.tick),)
         return Tick(*fields)
 
     def account(self, agent: int) -> Account:

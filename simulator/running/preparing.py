@@ -1,21 +1,22 @@
 """Turns a request into the setup to play. An order's is derived from its data."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
+from agents.loading import BUILT_IN
 from market.model.definition import SECONDS
 from market.support.errors import InputError, located
-from market.support.files.documents import convert
+from market.support.files.documents import convert, to_document
 from market.support.files.output import OutputFolder
 from market.support.warnings import coded
 from simulator.running.request import Request
 from simulator.scenario.instruments import INSTRUMENT_FILES, InstrumentSpec, add_instruments
 from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, signals_of
 from simulator.scenario.order import LATENCY, USUAL_LATENCY, Origin, order_agents
-from simulator.scenario.overrides import key_parts, set_key
+from simulator.scenario.overrides import get_key, key_parts, set_key
 from simulator.scenario.schema import AgentSpec, DataSpec
 from simulator.scenario.setup import Setup, data_settings, set_up
 from simulator.scenario.unused import BACKTEST_KEYS, FURTHER_TRADING_KEYS, unused
@@ -94,6 +95,7 @@ def fitted_in_place_of_data(setup: Setup, request: Request) -> Setup:
 def _on_fitted_book(setup: Setup, request: Request, measures: "Measures") -> Setup:
     """As a replay does, it takes the data's price over that of a scenario or a model."""
     from simulator.scenario.derivation.reactive import with_fitted_book
+    from simulator.scenario.named_signals import with_signals_for_own_agents
 
     scenario, key = setup.scenario, "market.initial_price"
     if key not in request.overrides and scenario.market.initial_price != measures.price:
@@ -102,6 +104,7 @@ def _on_fitted_book(setup: Setup, request: Request, measures: "Measures") -> Set
             market=replace(scenario.market, initial_price=measures.price),
             origins=scenario.origins and scenario.origins | {key: last},
         )
+    setup = with_signals_for_own_agents(setup, measures.data, measures.timing.start)
     return with_fitted_book(setup, measures.whole, measures.history)
 
 
@@ -217,7 +220,11 @@ def derive_order(
     fits = not request.model and (
         not request.terms.flat or finder.was_asked_for or _uses_model(outline(request, seats))
     )
-    derived = (FlatDerivation if request.terms.flat else Derivation)(request.terms, measures).document(
+    kind, has_own_agents = (
+        FlatDerivation if request.terms.flat else Derivation,
+        _has_own_agents(request, seats),
+    )
+    derived = kind(request.terms, measures, has_own_agents=has_own_agents).document(
         "book" if reacts else request.venue, finder if fits else None, replayed=replayed, transient=transient
     )
     overrides = (
@@ -257,6 +264,16 @@ def derive_order(
             "forecast unseen history is kept"
         )
     return setup._replace(label="--flat" if request.terms.flat else "the order", warnings=warnings)
+
+
+def _has_own_agents(request: Request, seats: Sequence[str] | None) -> bool:
+    added = request.agents.values() if isinstance(request.agents, Mapping) else request.agents
+    kinds = list(added) if isinstance(added, Iterable) and not isinstance(added, str) else [added]
+    if isinstance(listed := to_document(request.overrides.get("agents")), list):
+        kinds += [get_key(entry, "type") for entry in listed]
+    return bool(request.terms.flat or seats) or not all(
+        type(kind) is str and kind in BUILT_IN for kind in kinds
+    )
 
 
 def _uses_model(setup: Setup) -> bool:

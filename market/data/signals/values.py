@@ -47,11 +47,15 @@ _LATEST: WeakKeyDictionary[TickData, dict[str, _Progress]] = WeakKeyDictionary()
 
 
 class SignalReader:
-    """Gives one signal at instants that never go back. Its decay is per second."""
+    """Gives one signal at instants that never go back. Its decay is per second.
 
-    def __init__(self, signal: Signal, steps: Iterable[Steps] = ()) -> None:
-        self._signal, self._coming = signal, iter(steps)
+    The steps of a user's column hold its values as given, and those of a built-in signal have the mean off.
+    """
+
+    def __init__(self, signal: Signal, steps: Iterable[Steps] = (), *, is_column: bool = False) -> None:
+        self._signal, self._coming, self.is_column = signal, iter(steps), is_column
         self._steps = Steps(np.array([-_NEVER]), np.zeros(1), np.array([-_NEVER // 2]))
+        self.given = np.empty(0)  # at the last instants, with a column neither centred, cut nor faded
         self.stale = 0  # how many of the instants had no fresh value
         self.extreme = 0  # how many had one beyond its limit, or with no limit far beyond its deviation
 
@@ -76,6 +80,7 @@ class SignalReader:
 
     def at(self, instants: Integers) -> Floats:
         values, done = np.empty(len(instants)), 0
+        self.given = np.empty(len(instants)) if self.is_column else values
         while done < len(instants):
             more = next(self._coming, None) if self._steps.time[-1] <= instants[-1] else None
             # A later batch may still hold a step at this one's last time.
@@ -87,6 +92,9 @@ class SignalReader:
                 instants[done:stop] - np.minimum(self._steps.fades_from[rows], instants[done:stop])
             ) / SECOND
             limit, held = self._signal.limit or math.inf, self._steps.value[rows]
+            if self.is_column:
+                self.given[done:stop] = held
+                held = np.where(self._steps.time[rows] > -_NEVER, held - (self._signal.mean or 0.0), 0.0)
             self.extreme += int(
                 np.count_nonzero(np.abs(held) > (self._signal.limit or _FAR * self._signal.deviation))
             )
@@ -145,7 +153,7 @@ def signal_reader(data: TickData, signal: Signal, stretch: Stretch) -> SignalRea
     """For instants within the stretch. A column takes the place of a built-in signal of the same name."""
     check_available(data, signal.name)
     if signal.name in data.observations:
-        return SignalReader(signal, [observed_steps(signal, *data.observations[signal.name])])
+        return SignalReader(signal, [observed_steps(signal, *data.observations[signal.name])], is_column=True)
     source = data.others.get(signal.name.rpartition(".")[0], data)
     return SignalReader(signal, _derived_steps(source, signal, stretch) if source else ())
 
@@ -172,7 +180,7 @@ def _derived_steps(data: TickData, signal: Signal, stretch: Stretch) -> Iterator
 def observed_steps(signal: Signal, times: Integers, values: Floats) -> Steps:
     """A value holds for the signal's own lifetime, 1/decay, and is stale after that."""
     hold = round(min(1 / signal.decay, _LONGEST_HOLD) * SECOND)
-    return Steps(times, values - (signal.mean or 0.0), times + hold)
+    return Steps(times, values, times + hold)
 
 
 class DerivedSteps:

@@ -83,7 +83,7 @@ class Feeds:
     ) -> AsyncIterator[Chunk]:
         scenario = setup.scenario
         joiner = Joiner(len(streams), scenario.horizon)
-        latest = np.zeros((1, len(signal_names(scenario.market))))
+        latest = np.zeros((2, 1, len(signal_names(scenario.market))))
         while not joiner.finished:
             for number in joiner.wanted():
                 joiner.add(number, await anext(streams[number]))
@@ -98,23 +98,25 @@ class Feeds:
                 last_row=first.last_row[is_own],
                 row_only=first.row_only[is_own],
             )
-            signals = np.vstack([latest, self._signals(scenario, own.ticks)])
-            latest = signals[-1:]
+            signals = np.hstack([latest, self._signals(scenario, own.ticks)])
+            latest = signals[:, -1:]
             if setup.plays_instruments:
-                ticks = first.ticks._replace(signals=signals[is_own.cumsum()])
+                ticks = _with_signals(first.ticks, signals[:, is_own.cumsum()])
                 yield JointTicks(first._replace(ticks=ticks), joint.changed, joint.others)
             elif len(own.time):
-                yield own._replace(ticks=own.ticks._replace(signals=signals[1:]))
+                yield own._replace(ticks=_with_signals(own.ticks, signals[:, 1:]))
 
     def _signals(self, scenario: Scenario, ticks: Ticks) -> Any:
+        """Return every feed's at these ticks, as the model takes them and then as they were given."""
         instants = np.rint(ticks.time * (SECONDS[scenario.time_unit] * SECOND)).astype(np.int64)
-        values = dict(zip(self.first.rows.readers, ticks.signals.T, strict=True))
-        values |= {
-            name: reader.at(instants) for feed in self._others for name, reader in feed.rows.readers.items()
-        }
-        return np.column_stack(
-            [np.empty((len(instants), 0)), *map(values.__getitem__, signal_names(scenario.market))]
-        )
+        given = ticks.given_signals if ticks.given_signals.size else ticks.signals
+        values = dict(zip(self.first.rows.readers, zip(ticks.signals.T, given.T, strict=True), strict=True))
+        for feed in self._others:
+            values |= {
+                name: (reader.at(instants), reader.given) for name, reader in feed.rows.readers.items()
+            }
+        names = signal_names(scenario.market)
+        return np.reshape([values[name] for name in names], (len(names), 2, len(instants))).transpose(1, 2, 0)
 
     def warnings(self) -> list[str]:
         return [
@@ -131,3 +133,8 @@ class Feeds:
         """Return the first one's counts of messages, and with several, each one's by its name."""
         counts = {name: msgspec.to_builtins(feed.counts) for name, feed in self._feeds.items()}
         return {"feed": next(iter(counts.values()))} | ({"feeds": counts} if self._others else {})
+
+
+def _with_signals(ticks: Ticks, signals: Any) -> Ticks:
+    values, given = np.ascontiguousarray(signals)
+    return ticks._replace(signals=values, given_signals=given)

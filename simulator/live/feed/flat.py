@@ -13,9 +13,10 @@ from market.support.formatting import counted, duration, figure
 from simulator.live.feed.messages import Quote
 from simulator.running.preparing import outline
 from simulator.running.request import Request
-from simulator.scenario.derivation.flat import SHARES_A_MINUTE, SIGNAL_LIFETIME
+from simulator.scenario.derivation.flat import SHARES_A_MINUTE
 from simulator.scenario.derivation.impact import ASSUMED_HALF_LIFE, TICKS_A_QUEUE
 from simulator.scenario.derivation.timing import timing_of
+from simulator.scenario.named_signals import SIGNAL_LIFETIME
 from simulator.scenario.order import LATENCY, USUAL_LATENCY, Origin
 from simulator.scenario.overrides import set_key
 from simulator.scenario.reactive import not_replayable

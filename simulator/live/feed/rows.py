@@ -36,7 +36,6 @@ class FeedRows:
         self.sizes = ("bid_size", "ask_size") * self.has_sizes
         self._notes, self._last = Notes(), dict.fromkeys((*self.sides, *self.sizes), math.nan)
         self._cleaner, self._signals = Cleaner(self._notes, signed=False), signals
-        self.readers = {signal.name: SignalReader(signal) for signal in signals}
         kinds = (BOOK_IMBALANCE, ORDER_FLOW) * self.has_sizes
         derived = [f"{further}.{kind}" for kind in (*kinds, RETURN)] if further else kinds
         self._derived = {
@@ -45,6 +44,9 @@ class FeedRows:
             if signal.name in derived and signal.name not in (opening.signals or ())
         }
         self._named = [signal.name for signal in signals if signal.name not in self._derived]
+        self.readers = {
+            signal.name: SignalReader(signal, is_column=signal.name in self._named) for signal in signals
+        }
         self._trade_columns = ("price", "size", "side")[not self.has_quotes :]
         self.has_trades = False
         self._two_sided_lead = 0  # as in `Notes`, where a side that is left out counts as given

@@ -1,17 +1,11 @@
 """The scenario of `--flat`, which is an order's without the order: the user's agents trade both ways."""
 
-import numpy as np
-from msgspec.structs import replace
-
 from market.calibration.estimates.scale import ASSUMED_PARTICIPATION
-from market.model.definition import MarketModel, signal_names
-from market.signals import MOST_SIGNALS, Signal
 from market.support.formatting import duration, figure
 from simulator.scenario.derivation.from_order import Derivation
 from simulator.scenario.order import risk_multiple
 
 SHARES_A_MINUTE = 100.0  # where nothing says what a usual size is
-SIGNAL_LIFETIME = 60.0  # seconds
 
 
 class FlatDerivation(Derivation):
@@ -36,26 +30,3 @@ class FlatDerivation(Derivation):
 
     def _agents(self, *, on_book: bool) -> list[dict[str, str]]:
         return []
-
-    def _completed(self, model: MarketModel) -> MarketModel:
-        """The user's agents get every signal that was asked for, whether or not a fit gave it weight."""
-        data, known = self._measures.data, signal_names(model)
-        names = [name for name in data.signals if name not in known][: MOST_SIGNALS - len(known)]
-        if not names:
-            return model
-        sizes = (
-            np.abs(data.observations[name][1]) if name in data.observations else np.empty(0) for name in names
-        )
-        added = [
-            Signal(
-                name=name, decay=1 / SIGNAL_LIFETIME, deviation=float(np.sum(own) / max(len(own), 1)) or 1.0
-            )
-            for name, own in zip(names, sizes, strict=True)
-        ]
-        regimes = [
-            replace(regime, signal_weights=(*regime.signal_weights, *[0.0] * len(names)))
-            if regime.signal_weights
-            else regime
-            for regime in model.regimes
-        ]
-        return replace(model, signals=(*(model.signals or ()), *added), regimes=regimes)

@@ -12,6 +12,7 @@ from market.support.formatting import duration, figure
 from simulator.scenario.derivation.direction import Direction, DirectionFinder
 from simulator.scenario.derivation.impact import formula_impact, transient_impact
 from simulator.scenario.derivation.measures import Measures
+from simulator.scenario.named_signals import in_named_order, with_named_signals
 from simulator.scenario.order import (
     BAND,
     LATENCY,
@@ -26,7 +27,8 @@ from simulator.scenario.warm_start import WarmStart
 
 
 class Derivation:
-    def __init__(self, terms: OrderTerms, measures: Measures) -> None:
+    def __init__(self, terms: OrderTerms, measures: Measures, *, has_own_agents: bool = False) -> None:
+        self._has_own_agents = has_own_agents
         self._terms, self._measures, self._benchmark = terms, measures, terms.benchmark or "twap"
         self._document: Document = {"time_unit": "second", "steps": measures.timing.steps, "origins": {}}
 
@@ -72,9 +74,6 @@ class Derivation:
         return order_agents(
             self._benchmark, has_volume=bool(self._measures.scale.volume_rate), on_book=on_book
         )
-
-    def _completed(self, model: MarketModel) -> MarketModel:
-        return model
 
     def _set_venue(self, chosen: str | None) -> bool:
         """Return whether it is a book."""
@@ -162,7 +161,10 @@ class Derivation:
             warnings=tuple(direction.warnings),
             scale_only=not measures.history,
         )
-        model = self._completed(direction.model or MarketModel(volatility=scale.volatility))
+        model = direction.model or MarketModel(volatility=scale.volatility)
+        if self._has_own_agents:
+            model = with_named_signals(model, measures.data, measures.timing.start)
+            model = in_named_order(model, measures.data)
         model = replace(model, initial_price=measures.price, fit=provenance)
         self._document["market"] = to_document(
             WarmStart(measures.data, measures.timing.start, "second").warmed(model)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.agent import Agent
-from agents.functions.signature import sends_orders, supplied
+from agents.functions.signature import sends_orders, state_size_of, supplied
 from agents.order_replay import OrderReplay
 from agents.params import arguments_for
 from market.support.errors import InputError, located, suggestion
@@ -59,6 +59,7 @@ def is_strategy(agent: Any) -> bool:
 
 def check_agent(agent: Any, name: str) -> None:
     if is_strategy(agent):
+        state_size_of(agent)
         with suppress(TypeError, ValueError):
             inspect.signature(agent).bind_partial(*[0] * (3 if sends_orders(agent) else 4))
             return

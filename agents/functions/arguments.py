@@ -37,6 +37,7 @@ from market.venue.state import (
 )
 
 _LimitOrder, _PendingOrder, _Fill, _Trade = map(as_tuple, (LimitOrder, PendingOrder, Fill, Trade))
+_MOST_WRITES = 256
 
 
 class Call(Record):
@@ -48,6 +49,7 @@ class Call(Record):
     poll: int  # the address that lets Python see to signals
     until_check: int  # how many calls come before the next check
     in_python: bool  # whether Python makes every call
+    writes: int  # the rows of `written` in use; with more than it has, any cell may have changed
 
 
 class Turn(NamedTuple):
@@ -57,6 +59,7 @@ class Turn(NamedTuple):
     agent: int
     memory: Floats  # the function's state, as far as it can change it
     backup: Floats  # of `memory`, from before the call
+    written: Integers  # a row for each span of cells that the last call may have changed
     belief: Floats
     numbers: Floats  # those among its `params`
     signal_keys: Integers  # the hash of each signal's name
@@ -74,9 +77,21 @@ def new_turn(
     branches: int,
 ) -> Turn:
     backup, call, unchecked = np.zeros(len(memory)), Call.at(), np.ones(branches, np.int64)
+    written = np.zeros((_MOST_WRITES, 2), np.int64)
     keys = np.array([hash(name) for name in signals], np.int64)
     return by_reference(
-        Turn(exchange, agent, memory, backup, belief, np.array(numbers, np.float64), keys, call, unchecked)
+        Turn(
+            exchange,
+            agent,
+            memory,
+            backup,
+            written,
+            belief,
+            np.array(numbers, np.float64),
+            keys,
+            call,
+            unchecked,
+        )
     )
 
 

@@ -7,6 +7,7 @@ import dis
 import inspect
 import linecache
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -23,7 +24,8 @@ from agents.functions.compiled_sender import add_methods
 from agents.functions.guards import reach_branch
 from agents.functions.instruments import pointer_type
 from agents.functions.passes import Program, is_helper, refuse_random
-from agents.functions.signature import STATE_SIZE, sends_orders, supplied
+from agents.functions.signature import sends_orders, supplied
+from agents.functions.state_backup import LARGEST_COPIED_WHOLE, copy_cells, copy_written
 from market.support.numerics.jit import Integers
 from market.support.numerics.kernel_cache import without_collecting
 from market.support.numerics.numba_internals import compiler_lock
@@ -48,11 +50,10 @@ _ENTRY = """
 def entry(address):
     turn = retype(address, TURN)
     tick, account, orders = retype(turn, TICK), retype(turn, ACCOUNT), retype(turn, ORDERS)
-    call, memory, backup = turn.call, turn.memory, turn.backup
+    call = turn.call
     gateway, call.first_step, call.raised = turn.exchange.gateway, call.steps, 0
     call.sent, call.last_id = gateway.traffic.sent, gateway.traders[turn.agent].last_id
-    for k in range({cells}):
-        backup[k] = memory[k]
+    {backing_up}
     if call.in_python:
         return 1
     reach_branch(turn, 0)
@@ -83,9 +84,10 @@ _compiling = threading.Lock()
 
 
 def compile_function(
-    function: Callable[..., Any], params: Mapping[str, Any], names: tuple[str, ...] = ()
+    function: Callable[..., Any], params: Mapping[str, Any], names: tuple[str, ...], state_size: int
 ) -> Compiled:
     """`names` are those of the instruments, if they have any."""
+    is_large = state_size > LARGEST_COPIED_WHOLE
     function = getattr(function, "py_func", function)
     if not isinstance(function, FunctionType):
         return Compiled(why_not="numba cannot compile it (it is not a plain function)")
@@ -94,6 +96,7 @@ def compile_function(
     key = (
         function,
         names,
+        is_large,
         _frozen([*kinds, *({**params, **kinds}).items()]),
         *_frozen_globals(function, set()),
     )
@@ -103,7 +106,7 @@ def compile_function(
                 del _known[next(iter(_known))]
             try:
                 with compiler_lock, without_collecting(), warnings.catch_warnings(action="ignore"):
-                    _known[key] = _compile(function, params, names)
+                    _known[key] = _compile(function, params, names, notes_writes=is_large)
             except Exception as error:  # numba has many errors for code that it does not take
                 _known[key] = Compiled(why_not=f"numba cannot compile it ({_explain(error, function)})")
         return _known[key]
@@ -114,7 +117,9 @@ def numbers_among(params: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in params.items() if type(value) in _NUMBERS and abs(value) <= 2**53}
 
 
-def _compile(function: FunctionType, params: Mapping[str, Any], names: tuple[str, ...]) -> Compiled:
+def _compile(
+    function: FunctionType, params: Mapping[str, Any], names: tuple[str, ...], *, notes_writes: bool
+) -> Compiled:
     by_position, by_name = supplied(function, params)
     named = {name: _SUPPLIED[name] for name in by_name} | {name: f"given_{name}" for name in params}
     for index, (name, value) in enumerate(numbers_among(params).items()):
@@ -125,15 +130,16 @@ def _compile(function: FunctionType, params: Mapping[str, Any], names: tuple[str
     scope = vars(arguments) | {name: _as_constant(value) for name, value in constants.items()}
     for value in constants.values():
         refuse_random(value)
-    compiled = (program := Program()).compiled(function)
+    compiled = (program := Program(notes_writes=notes_writes)).compiled(function)
     states = [name for name, given in bound.arguments.items() if given == _SUPPLIED["state"]]
-    cells = sum(_cells_used(function, name) for name in states)
+    cells = max((_cells_used(function, name) for name in states), default=0)
     scope |= {"function": compiled, "retype": retype, "reach_branch": reach_branch}
+    scope |= {"copy_cells": copy_cells, "copy_written": copy_written}
     scope |= {kind.upper(): pointer_type(kind, names) for kind in ("Tick", "Account", "Orders")}
     source = _ENTRY.format(
         arguments=", ".join(bound.arguments.get(name, f"given_{name}") for name in parameters),
         answering="" if sends_orders(function) else "if answer is not None: orders.rate(answer + 0.0)",
-        cells=cells,
+        backing_up="copy_written(turn)" if notes_writes else f"copy_cells(turn, 0, {cells})",
     )
     exec(source, scope)
     entry = numba.cfunc(numba.int64(numba.types.voidptr))(scope["entry"])
@@ -153,9 +159,9 @@ def _cells_used(function: FunctionType, state: str) -> int:
             if not (
                 is_constant and index.argval >= 0 and use.opname in ("BINARY_SUBSCR", "STORE_SUBSCR", "COPY")
             ):
-                return STATE_SIZE
+                return sys.maxsize
             used = max(used, index.argval + 1)
-    return min(used, STATE_SIZE)
+    return min(used, sys.maxsize)
 
 
 def _as_constant(value: Any) -> Any:

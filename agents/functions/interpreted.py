@@ -9,7 +9,7 @@ from agents.agent import Agent, Briefing
 from agents.filtering.filter import Filter
 from agents.functions.float_array import FloatArray
 from agents.functions.sender import new_sender
-from agents.functions.signature import STATE_SIZE, sends_orders, supplied
+from agents.functions.signature import sends_orders, state_size_of, supplied
 from market.support.numerics.jit import Floats, Integers
 from market.venue.events import Account, Fill, Tick
 
@@ -22,6 +22,7 @@ class FunctionAgent(Agent):
         # Under the user's own `njit` it could not take a tick.
         self.function = getattr(function, "py_func", function) if self.sends_orders else function
         self._by_position, self._by_name = supplied(function, params)
+        self.state_size = state_size_of(function)
         self.asks_for = {*self._by_position, *self._by_name}
         self.wants_every_row = getattr(function, "wants_every_row", False)  # type: ignore[misc]
         self.last_id: Integers = np.zeros(1, np.int64)  # a stepper puts the count that its router shares here
@@ -31,7 +32,7 @@ class FunctionAgent(Agent):
 
     def on_start(self, briefing: Briefing) -> None:
         self._filter = Filter(briefing.model) if "belief" in self.asks_for else None
-        self.remember_in(np.zeros(STATE_SIZE), on_book=briefing.venue is not None)
+        self.remember_in(np.zeros(self.state_size), on_book=briefing.venue is not None)
 
     def remember_in(self, memory: Floats, *, on_book: bool) -> None:
         self._state, self._orders = memory.view(FloatArray), new_sender(self.last_id, on_book=on_book)

@@ -1,7 +1,7 @@
-"""Compiles a user's function and its helpers with two passes over numba's intermediate code.
+"""Compiles a user's function and its helpers with three passes over numba's intermediate code.
 
-The first puts in the guards, and the second Python's arithmetic. Each function gains two arguments before its
-own: the `Turn`, and the depth of the call.
+They put in the guards, notes of the writes to a large state, and Python's arithmetic. Each function gains two
+arguments before its own: the `Turn`, and the depth of the call.
 """
 
 import dis
@@ -20,7 +20,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes
 
-from agents.functions import guards
+from agents.functions import guards, state_backup
 from agents.functions.arithmetic import python_version
 
 _HIDDEN = ("_latentalpha_turn", "_latentalpha_depth")
@@ -30,7 +30,8 @@ _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 class Program:
     """A function, with the other plain functions of its module that it calls."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, notes_writes: bool) -> None:
+        self.notes_writes = notes_writes
         self.branches = 0  # how many have been given a number
         self._compiled: dict[FunctionType, Any] = {}
 
@@ -247,6 +248,56 @@ def _as_exponent(editor: _Editor, exponent: Any) -> Any:
     return exponent
 
 
+def _note_writes(state: Any) -> None:
+    """Before anything that may write to an array, note where. What is not understood may write anywhere."""
+    if not state.func_id.func.program.notes_writes:
+        return
+    editor, types = _Editor(state), state.typemap
+    start = editor.code.blocks[min(editor.code.blocks)].body
+    turn = next(line.target for line in start if getattr(getattr(line, "value", None), "index", None) == 0)
+    for statement in editor.statements():
+        index = getattr(statement, "index_var", None) or getattr(statement, "index", None)
+        for target in _written_by(editor, statement):
+            kind = types[target.name]
+            if isinstance(kind, numba.types.Array):
+                note = _note_for(kind, types[index.name] if isinstance(index, ir.Var) else None)
+                editor.assign(
+                    editor.call(note, turn, target, *[index] * (note is not state_backup.note_array)),
+                    numba.types.none,
+                )
+            elif "array" in str(kind):  # such as a tuple of arrays, or a flat view
+                editor.assign(editor.call(state_backup.note_any_write, turn), numba.types.none)
+
+
+def _written_by(editor: _Editor, statement: Any) -> list[Any]:
+    """Return the variables whose contents a statement may change. A helper notes its own writes."""
+    value: Any = getattr(statement, "value", None)
+    if isinstance(statement, ir.SetItem | ir.StaticSetItem):
+        return [statement.target]
+    if _is(value, "inplace_binop"):
+        return [value.lhs]
+    if not _is(value, "call"):
+        return []
+    callee, method = editor.known_value(value.func), editor.definition(value.func)
+    if callee is len or hasattr(getattr(callee, "py_func", None), "program"):
+        return []
+    arguments = [variable for variable in value.list_vars() if variable is not value.func]
+    if not isinstance(editor.state.typemap[value.func.name], numba.types.BoundFunction):
+        return arguments
+    if not _is(method, "getattr"):
+        return [value.func, *arguments]
+    return arguments if method.attr == "reshape" else [method.value, *arguments]
+
+
+def _note_for(array: Any, index: Any) -> Callable[..., None]:
+    if isinstance(index, numba.types.Integer):
+        return state_backup.note_element if array.ndim == 1 else state_backup.note_part
+    if isinstance(index, numba.types.SliceType):
+        return state_backup.note_part
+    is_in_a_row = isinstance(index, numba.types.BaseTuple) and isinstance(index[0], numba.types.Integer)
+    return state_backup.note_row if is_in_a_row and array.ndim > 1 else state_backup.note_array
+
+
 def _use_python_arithmetic(state: Any) -> None:
     editor, types = _Editor(state), state.typemap
 
@@ -303,13 +354,14 @@ def _as_pass(rewrite: Callable[[Any], None]) -> type:
     return Pass
 
 
-_GUARDS, _ARITHMETIC = _as_pass(_add_guards), _as_pass(_use_python_arithmetic)
+_GUARDS, _WRITES, _ARITHMETIC = map(_as_pass, (_add_guards, _note_writes, _use_python_arithmetic))
 
 
 class _Compiler(CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.add_pass_after(_GUARDS, InlineClosureLikes)
-        pipeline.add_pass_after(_ARITHMETIC, NopythonTypeInference)
+        pipeline.add_pass_after(_WRITES, NopythonTypeInference)
+        pipeline.add_pass_after(_ARITHMETIC, _WRITES)
         pipeline.finalize()
         return [pipeline]

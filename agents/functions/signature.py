@@ -4,7 +4,9 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-STATE_SIZE = 256
+from market.support.errors import check_count
+
+_USUAL_STATE_SIZE, _LARGEST_STATE = 256, 100_000_000
 _OF_A_RATE, _OF_ORDERS = ("time", "price", "inventory", "belief"), ("tick", "account", "orders")
 _ON_REQUEST = ("state", "belief", "fills")
 
@@ -12,6 +14,12 @@ _ON_REQUEST = ("state", "belief", "fills")
 def sends_orders(function: Callable[..., Any]) -> bool:
     """Whether its third argument is called `orders`. If not, it returns a rate."""
     return list(inspect.signature(function).parameters)[2:3] == ["orders"]
+
+
+def state_size_of(function: Callable[..., Any]) -> int:
+    size = getattr(function, "state_size", _USUAL_STATE_SIZE)
+    check_count(f"{getattr(function, '__name__', 'function')}.state_size", size, 0, _LARGEST_STATE)
+    return int(size)
 
 
 def supplied(function: Callable[..., Any], params: Mapping[str, Any]) -> tuple[tuple[str, ...], list[str]]:

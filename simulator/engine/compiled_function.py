@@ -18,6 +18,7 @@ import numpy as np
 from agents.functions.arguments import new_turn
 from agents.functions.compiling import compile_function, line_of, numbers_among
 from agents.functions.interpreted import FunctionAgent
+from agents.functions.state_backup import note_any_write
 from market.support.numerics.jit import Floats, copied
 from market.support.numerics.records import Table
 from market.venue.gateway import Gateway
@@ -28,6 +29,7 @@ _CHECKS_OF_A_BRANCH = 128  # in each process, besides one in each run
 _GROWTH_OF_THE_GAP, _LONGEST_GAP = 1.04, 20_000  # after those, in calls from one check to the next
 # Python is far slower at loops, so a long call counts as several checks, and the longest have none.
 _STEPS_A_CHECK, _MOST_STEPS = 1000, 1_000_000
+_CELLS_A_CHECK = 20_000  # likewise for a large state, which a check copies several times
 _FIELDS = [[field.stored for field in kind.fields] for kind in ORDER_KINDS]
 
 
@@ -49,7 +51,9 @@ class CompiledFunction:
         signals: list[str],
     ) -> None:
         self._agent, self._gateway, self._number = agent, gateway, number
-        self.compiled = compiled = compile_function(agent.function, agent.params, gateway.names)
+        self.compiled = compiled = compile_function(
+            agent.function, agent.params, gateway.names, agent.state_size
+        )
         numbers = list(numbers_among(agent.params).values())
         memory, branches = memory[: compiled.cells], len(compiled.checks)
         self.turn = new_turn(gateway.primary.state, number, memory, belief, numbers, signals, branches)
@@ -76,7 +80,7 @@ class CompiledFunction:
             return self._send(call(), time)
         if (steps := int(self._call.steps - self._call.first_step)) <= _MOST_STEPS:
             self._check(call, time)
-        return self._plan_next_check(1 + steps // _STEPS_A_CHECK)
+        return self._plan_next_check(1 + steps // _STEPS_A_CHECK + len(self.turn.memory) // _CELLS_A_CHECK)
 
     def _plan_next_check(self, weight: int) -> None:
         checks, unchecked = self.compiled.checks, self.turn.unchecked
@@ -148,6 +152,7 @@ class CompiledFunction:
     def _undo(self) -> None:
         self._gateway.traffic.sent, self.turn.memory[:] = self._call.sent, self.turn.backup
         self._agent.last_id[0] = self._call.last_id
+        note_any_write(self.turn)  # as Python's call is to follow
 
     def _restore(self, effects: _Effects) -> None:
         self._gateway.traffic.sent = end = self._call.sent + len(effects.sent)

@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.agent import Briefing
 from agents.functions.interpreted import FunctionAgent
-from agents.functions.signature import STATE_SIZE
+from agents.functions.signature import state_size_of
 from agents.latent_alpha import LatentAlpha
 from agents.leaning import LeaningState, opening_state
 from agents.loading import BUILT_IN
@@ -67,10 +67,13 @@ class Engine:
         self.gateway.primary.open(first_price)
         self._trades = setup.details.trades
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
-        per_agent = (Route.dtype, LeaningState.dtype, Equity.dtype, np.dtype(("f8", (STATE_SIZE,))))
-        words, path, self.routes, leanings, equities, self._memories = tables_in_one_block(
-            (PathScore.dtype, 1), *((dtype, count) for dtype in per_agent)
+        functions = (None if spec.type in BUILT_IN else setup.strategy(spec) for spec in scenario.agents)
+        ends = np.cumsum([state_size_of(function) if function else 0 for function in functions])
+        per_agent = ((record.dtype, count) for record in (Route, LeaningState, Equity))
+        words, path, self.routes, leanings, equities, memory = tables_in_one_block(
+            (PathScore.dtype, 1), *per_agent, (np.float64, int(ends[-1]))
         )
+        self._memories = np.split(memory, ends[:-1])
         self.seats, self.progress = Seat.table(count), Progress.at()
         self.progress.best = self.policies.best
         self.progress.opening_value = 0.0 if self.policies.best == NO_POLICY else opening_value(scenario)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from agents.control.responses import Responses
+from agents.functions.signature import state_size_of
 from agents.latent_alpha import LatentAlpha
 from agents.loading import BUILT_IN
 from agents.params import arguments_for
@@ -36,7 +37,9 @@ def why_in_python(setup: Setup, spec: AgentSpec) -> str | None:
         from agents.functions.compiling import compile_function
 
         params = arguments_for(function, spec.params)
-        return compile_function(function, params, setup.scenario.instrument_names).why_not
+        return compile_function(
+            function, params, setup.scenario.instrument_names, state_size_of(function)
+        ).why_not
     return None
 
 

@@ -1,10 +1,12 @@
 """What an agent is, and what it is told before trading starts."""
 
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
+from functools import cached_property
 from typing import ClassVar, TypeAlias
 
 from msgspec import Struct
 
+from agents.recorded_values import RecordedValues
 from market.model.definition import MarketModel, TimeUnit
 from market.venue.events import Account, Fill, Rejection, Tick
 from market.venue.orders import Orders
@@ -74,6 +76,11 @@ class Agent:
     wants_regime: ClassVar[bool] = False
     wants_every_row: ClassVar[bool] = False
     wants_model: ClassVar[bool] = False
+
+    @cached_property
+    def record(self) -> Callable[[str, float], None]:
+        """Call `self.record("z", value)` to add the column `recorded_z` to the trace, and a figure of it."""
+        return RecordedValues()
 
     def on_start(self, briefing: Briefing) -> Awaitable[None] | None:
         """Prepare for a run. This is called once, before the first tick.

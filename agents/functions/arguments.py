@@ -65,6 +65,7 @@ class Turn(NamedTuple):
     signal_keys: Integers  # the hash of each signal's name
     call: Call
     unchecked: Integers  # 1 for each branch that is to be checked when it is next reached
+    recorded: Floats = np.empty((0, 0))  # [loaded tick, name]
 
 
 def new_turn(

@@ -44,6 +44,7 @@ _SUPPLIED = {
     "state": "turn.memory",
     "belief": "turn.belief",
     "fills": "fills_of(tick)",
+    "record": "turn",
 }
 # It keeps what Python needs to undo the call, and returns 1 if Python is to make that call again.
 _ENTRY = """
@@ -76,6 +77,7 @@ class Compiled:
     cells: int = 0  # how much of its memory a call may change
     checks: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # so far, of each branch
     why_not: str | None = None  # why it must run as Python
+    recorded_names: tuple[str, ...] = ()
 
 
 add_methods()
@@ -130,7 +132,7 @@ def _compile(
     scope = vars(arguments) | {name: _as_constant(value) for name, value in constants.items()}
     for value in constants.values():
         refuse_random(value)
-    compiled = (program := Program(notes_writes=notes_writes)).compiled(function)
+    compiled = (program := Program(notes_writes=notes_writes, records="record" in by_name)).compiled(function)
     states = [name for name, given in bound.arguments.items() if given == _SUPPLIED["state"]]
     cells = max((_cells_used(function, name) for name in states), default=0)
     scope |= {"function": compiled, "retype": retype, "reach_branch": reach_branch}
@@ -147,7 +149,8 @@ def _compile(
     is_number = isinstance(getattr(returned, "type", returned), numba.types.Float | numba.types.Integer)
     if not is_number and not sends_orders(function):
         raise TypeError(f"it returns {returned}, not a number")
-    return Compiled(entry, cells, np.zeros(1 + program.branches, np.int64))
+    checks = np.zeros(1 + program.branches, np.int64)
+    return Compiled(entry, cells, checks, recorded_names=tuple(program.recorded_names))
 
 
 def _cells_used(function: FunctionType, state: str) -> int:

@@ -1,4 +1,4 @@
-"""The calls that are put into a compiled function, so that it is checked, and can be stopped.
+"""The calls that are put into a compiled function, so that it is checked, can be stopped, and can record.
 
 A guard that raises hands the whole call to Python.
 """
@@ -31,6 +31,12 @@ def check_depth(turn: Turn, depth: int) -> None:
     if depth > _USUAL_DEPTH:
         count_step(turn)
         require(depth < _DEEPEST)
+
+
+@formula
+def record(turn: Turn, name: int, value: float) -> None:
+    """It stands for a call of the function's `record`, with the number of the name."""
+    turn.recorded[turn.exchange.gateway.clock.tick, name] = value
 
 
 @formula

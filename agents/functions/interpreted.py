@@ -56,8 +56,9 @@ class FunctionAgent(Agent):
         belief = None if belief is None else belief.view(FloatArray)
         if not self.sends_orders:
             signals = [np.array(tick.signals, float).view(FloatArray)] if "signals" in self.asks_for else []
-            return self.function(tick.time, tick.price, account.inventory, belief, *signals, **self.params)
-        known = {"state": self._state, "belief": belief, "fills": fills}
+            params = {**self.params, "record": self.record} if self._by_name else self.params
+            return self.function(tick.time, tick.price, account.inventory, belief, *signals, **params)
+        known = {"state": self._state, "belief": belief, "fills": fills, "record": self.record}
         further = (known[name] for name in self._by_position[3:])
         named = {name: known[name] for name in self._by_name}
         self._orders._sent = []  # a call that raised has left its own

@@ -22,6 +22,7 @@ from numba.core.untyped_passes import InlineClosureLikes
 
 from agents.functions import guards, state_backup
 from agents.functions.arithmetic import python_version
+from agents.recorded_values import check_recorded_name
 
 _HIDDEN = ("_latentalpha_turn", "_latentalpha_depth")
 _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
@@ -30,8 +31,9 @@ _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 class Program:
     """A function, with the other plain functions of its module that it calls."""
 
-    def __init__(self, *, notes_writes: bool) -> None:
-        self.notes_writes = notes_writes
+    def __init__(self, *, notes_writes: bool = False, records: bool = False) -> None:
+        self.notes_writes, self.records = notes_writes, records
+        self.recorded_names: list[str] = []
         self.branches = 0  # how many have been given a number
         self._compiled: dict[FunctionType, Any] = {}
 
@@ -173,6 +175,8 @@ def _add_guards(state: Any) -> None:
             value.func = editor.assign(
                 ir.Global(callee.__name__, function.program.compiled(callee), statement.loc)
             )
+        elif function.program.records and _is(value, "call") and _is_argument(editor, value.func):
+            statement.value = _recording(editor, value, function.program.recorded_names)
         elif callee is print:  # so that Python alone prints, and only once
             statement.value = editor.call(guards.require, editor.constant(False))
         elif callee is pow and len(value.args) == 2:
@@ -182,6 +186,21 @@ def _add_guards(state: Any) -> None:
     for statement in editor.statements():  # numba cannot type a plain function, even one that is now unused
         if isinstance(statement, ir.Assign) and is_helper(editor.known_value(statement.value), function):
             statement.value = ir.Const(None, statement.loc)
+
+
+def _is_argument(editor: _Editor, variable: Any) -> bool:
+    return isinstance(editor.definition(variable), ir.Arg)
+
+
+def _recording(editor: _Editor, call: Any, names: list[str]) -> Any:
+    """`record` is the only argument that can be called. Its names must be known, to be numbered."""
+    given = dict(zip(("name", "value"), call.args, strict=False)) | dict(call.kws)
+    if len(call.args) + len(call.kws) != 2 or not isinstance(name := editor.known_value(given["name"]), str):
+        raise TypeError(f"`record` is compiled only with a name in quotes, and one value\n{call.loc}")
+    if name not in names:
+        check_recorded_name(name, len(names))
+        names.append(name)
+    return editor.call(guards.record, call.func, editor.constant(names.index(name)), given["value"])
 
 
 def _read_hidden_arguments(editor: _Editor) -> list[Any]:

@@ -28,8 +28,10 @@ def supplied(function: Callable[..., Any], params: Mapping[str, Any]) -> tuple[t
     unset = [
         each.name if each.default is each.empty and each.name not in params else "" for each in arguments
     ]
+    # With a default, `record` is a parameter of the user's own.
+    named = ["record"] if "record" in unset[3 if sends_orders(function) else 4 :] else []
     if not sends_orders(function):
-        return (*_OF_A_RATE, "signals") if unset[4:5] == ["signals"] else _OF_A_RATE, []
-    named = [each.name for each in arguments if each.name in _ON_REQUEST and each.name not in params]
+        return (*_OF_A_RATE, "signals") if unset[4:5] == ["signals"] else _OF_A_RATE, named
+    named += [each.name for each in arguments if each.name in _ON_REQUEST and each.name not in params]
     names_its_state = any(unset[3:4]) and unset[3] not in named and "state" not in named
     return (*_OF_ORDERS, "state") if names_its_state else _OF_ORDERS, named

@@ -19,8 +19,10 @@ from agents.functions.arguments import new_turn
 from agents.functions.compiling import compile_function, line_of, numbers_among
 from agents.functions.interpreted import FunctionAgent
 from agents.functions.state_backup import note_any_write
+from agents.recorded_values import recorded_by
 from market.support.numerics.jit import Floats, copied
 from market.support.numerics.records import Table
+from market.support.numerics.reference import replace_fields
 from market.venue.gateway import Gateway
 from market.venue.order_kinds import KIND_NAMES, ORDER_KINDS, RATE
 from market.venue.state import Sent
@@ -38,6 +40,7 @@ class _Effects(NamedTuple):
 
     sent: Table[Sent]
     memory: Floats
+    recorded: dict[str, float]
 
 
 class CompiledFunction:
@@ -57,7 +60,7 @@ class CompiledFunction:
         numbers = list(numbers_among(agent.params).values())
         memory, branches = memory[: compiled.cells], len(compiled.checks)
         self.turn = new_turn(gateway.primary.state, number, memory, belief, numbers, signals, branches)
-        self._call = self.turn.call
+        self._call, self._python_recorded = self.turn.call, recorded_by(agent).latest
         self._awaited = self.turn.unchecked.copy()  # the branches whose next call is to be checked
         self._interruptions: list[BaseException] = []
         # A callback with a frame of its own would meet a signal's exception outside any `try`, and lose it.
@@ -69,6 +72,15 @@ class CompiledFunction:
     @property
     def in_python(self) -> bool:
         return bool(self._call.in_python)
+
+    def load(self, ticks: int) -> None:
+        """Make room for what it records at so many ticks."""
+        if names := self.compiled.recorded_names:
+            replace_fields(self.turn, recorded=np.full((ticks, len(names)), np.nan))
+
+    def recorded(self, rows: slice) -> dict[str, Floats]:
+        """Return what its compiled calls recorded at these ticks. Python's are the agent's own."""
+        return dict(zip(self.compiled.recorded_names, self.turn.recorded[rows].T, strict=True))
 
     def repeat(self, call: Callable[[], Any], time: float) -> None:
         """Make the last call again, and send its answer. `call` gives that answer, or raises."""
@@ -147,16 +159,22 @@ class CompiledFunction:
 
     def _effects(self) -> _Effects:
         sent = self._gateway.state.outbox[self._call.sent : self._gateway.traffic.sent]
-        return _Effects(copied(sent), self.turn.memory.copy())
+        tick = self._gateway.clock.tick
+        recorded = {name: float(row[0]) for name, row in self.recorded(slice(tick, tick + 1)).items()}
+        return _Effects(copied(sent), self.turn.memory.copy(), recorded | self._python_recorded)
 
     def _undo(self) -> None:
         self._gateway.traffic.sent, self.turn.memory[:] = self._call.sent, self.turn.backup
         self._agent.last_id[0] = self._call.last_id
+        self._python_recorded.clear()
+        self.turn.recorded[self._gateway.clock.tick :][:1] = np.nan
         note_any_write(self.turn)  # as Python's call is to follow
 
     def _restore(self, effects: _Effects) -> None:
         self._gateway.traffic.sent = end = self._call.sent + len(effects.sent)
-        self._gateway.state.outbox[self._call.sent : end], self.turn.memory[:] = effects
+        self._gateway.state.outbox[self._call.sent : end], self.turn.memory[:], recorded = effects
+        self._python_recorded.clear()
+        self._python_recorded.update(recorded)
 
 
 def _polls(interruptions: list[BaseException]) -> Generator[int, None, None]:
@@ -183,6 +201,9 @@ def _difference(python: _Effects, compiled: _Effects) -> tuple[str, int, int | N
     if python.memory.tobytes() != compiled.memory.tobytes():
         for cell in np.flatnonzero(~_agree(python.memory, compiled.memory)).tolist():
             return _in_both(f"state[{cell}] was", python.memory[cell], compiled.memory[cell]), cell, None
+    for name, value in python.recorded.items():
+        if not _agree(value, other := compiled.recorded.get(name, np.nan)):
+            return _in_both(f"the recorded '{name}' was", value, other), 0, len(ours)
     return None
 
 

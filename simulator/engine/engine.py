@@ -179,6 +179,8 @@ class Engine:
                 values=np.empty(most_recorded),
             )
         self._load_trades(chunk)
+        for function in self.functions.values():
+            function.load(count)
         self._chunk = chunk
         self.progress.followed = self.progress.recorded = 0
 

@@ -1,6 +1,6 @@
 """What a session is given to play, and what it hands to its recorders."""
 
-from collections.abc import AsyncIterable, Callable, Iterable
+from collections.abc import AsyncIterable, Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from market.support.numerics.jit import Floats, Records
@@ -22,6 +22,7 @@ class Recorded(NamedTuple):
     instruments: tuple[str, ...] = ()
     tape: Records | None = None  # of a reactive book: every change of its quotes, and every trade
     first_agent: int = 0  # the number in the scenario of the first of these agents
+    values: Sequence[dict[str, Floats]] = ()  # for each agent, what it recorded; NaN where it did not
 
     @property
     def cash(self) -> Floats:

@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
-from market.support.numerics.jit import copied
+from market.support.numerics.jit import Floats, copied
 from market.support.numerics.records import Table, bytes_of
 from market.support.numerics.reference import replace_fields
 from market.ticks.joint import Chunk
@@ -16,7 +16,7 @@ from market.venue.state import Event, OrderTotals
 from simulator.engine.book_figures import BookFigures, tally_for
 from simulator.engine.engine import EVERY_TICK, NO_TICK
 from simulator.engine.recorded import Recorded, Recorder
-from simulator.engine.slot import Failure
+from simulator.engine.slot import AgentSlot, Failure
 from simulator.engine.stepper import Stepper
 from simulator.interrupts import uninterrupted
 from simulator.scenario.setup import Setup
@@ -63,6 +63,7 @@ class Recording:
                 self._engine.load(part, len(part.time) if self._recorders else 0)
                 for slot in self.stepper.slots:
                     slot.beliefs = np.full((len(part.time), slot.beliefs.shape[1]), np.nan)
+                    slot.values = {name: np.full(len(part.time), np.nan) for name in slot.values}
             while self._engine.ticks_left:
                 yield
 
@@ -92,6 +93,14 @@ class Recording:
         for instrument, tally in enumerate(self._tallies):
             tally.add_events(events, instrument)
 
+    def _values_of(self, slot: AgentSlot, played: slice) -> dict[str, Floats]:
+        """A compiled function's calls that Python made again are the slot's."""
+        function = self._engine.functions.get(slot.index)
+        values = function.recorded(played) if function else {}
+        for name, column in slot.values.items():
+            values[name] = np.where(np.isnan(column[played]), values.get(name, np.nan), column[played])
+        return values
+
     def _record(self, played: slice) -> None:
         primary, state, slots = self._gateway.primary, self._engine.state, self.stepper.slots
         self.latest = ticks = primary.ticks.part(played.start, played.stop)
@@ -108,6 +117,7 @@ class Recording:
             beliefs,
             primary.terms.multiplier,
             first_agent=self._first_agent,
+            values=[self._values_of(slot, played) for slot in slots],
         )
         if primary.on_book:
             events, self._events = np.frombuffer(self._events, Event.dtype), bytearray()

@@ -12,6 +12,7 @@ import numpy as np
 from msgspec import Struct
 
 from agents.agent import Agent
+from agents.recorded_values import recorded_by
 from market.support.errors import LARGEST_RATE
 from market.support.log import logger
 from market.venue.orders import Order
@@ -54,9 +55,12 @@ class AgentSlot:
         self.on_tick: Any = None
         self.failure: Failure | None = None
         self.beliefs: Floats = np.empty((0, 0))  # a row for each tick of the present chunk
+        self.latest_values: dict[str, float] = {}  # what the agent has recorded since it was last looked at
+        self.values: dict[str, Floats] = {}  # those of each tick of the chunk, by name
 
     def take(self, agent: Any) -> None:
         self.agent, self.on_tick = agent, agent.on_tick
+        self.latest_values = recorded_by(agent).latest
 
     @property
     def answers_between_ticks(self) -> bool:
@@ -105,6 +109,14 @@ class AgentSlot:
             self.beliefs[rows][times >= self.failure.time] = np.nan
         if len(seen := np.flatnonzero(~np.isnan(self.beliefs[rows, 0]))):
             self.given_belief = beliefs[seen[-1]].copy()
+
+    def keep_values(self, row: int) -> None:
+        """Move what the agent has recorded to this tick's row."""
+        for name, value in self.latest_values.items():
+            if name not in self.values:
+                self.values[name] = np.full(len(self.beliefs), np.nan)
+            self.values[name][row] = value
+        self.latest_values.clear()
 
     def record_belief(self, row: int) -> None:
         try:

@@ -155,6 +155,8 @@ class Stepper:
                     continue
                 if self.records_beliefs:
                     slot.record_belief(gateway.clock.tick)
+                    if slot.latest_values:
+                        slot.keep_values(gateway.clock.tick)
             if deadline and perf_counter() > deadline:
                 self.engine.progress.stop = gateway.clock.tick + 1
 
@@ -225,6 +227,9 @@ class Stepper:
         with self.guarding(slot):
             if (answer := answer_of(slot, tick, account)) is not None:
                 self.send(slot.index, answer, tick.time)
+        if self.records_beliefs:
+            slot.keep_values(self.gateway.clock.tick)
+        slot.latest_values.clear()
 
     def _repeat_call(self, slot: AgentSlot, tick: Tick, account: Account) -> Any:
         """Python makes a function's call again, to check it or to say what went wrong."""

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 Columns = dict[str, Any]  # each [tick, agent]
 
 
-def trace_columns(recorded: Recorded, signals: Sequence[str], beliefs: int = 0) -> Columns:
-    """With the signals of these names, and at least `beliefs` belief columns."""
+def trace_columns(recorded: Recorded, signals: Sequence[str]) -> Columns:
+    """With the signals of these names."""
     ticks, ledgers = recorded.ticks, recorded.ledgers
     columns = {
         "agent": np.broadcast_to(recorded.first_agent + np.arange(ledgers.shape[1]), ledgers.shape),
@@ -34,11 +34,21 @@ def trace_columns(recorded: Recorded, signals: Sequence[str], beliefs: int = 0) 
         columns[f"position_{name}"] = recorded.others[..., number].copy()
     for name, values in zip(signals, ticks.signals.T, strict=True):
         columns[f"signal_{name}"] = np.broadcast_to(values[:, None], ledgers.shape)
-    for regime in range(max(beliefs, *(belief.shape[1] for belief in recorded.beliefs))):
+    for regime in range(max(belief.shape[1] for belief in recorded.beliefs)):
         columns[f"belief_{regime + 1}"] = column = np.full(ledgers.shape, np.nan)
         for agent, belief in enumerate(recorded.beliefs):
             if regime < belief.shape[1]:
                 column[:, agent] = belief[:, regime]
+    # Columns go by their first values, so that their order depends neither on batches nor on compiling.
+    firsts = [
+        (row, name, agent)
+        for agent, by_name in enumerate(recorded.values)
+        for name, values in by_name.items()
+        for row in np.flatnonzero(~np.isnan(values))[:1]
+    ]
+    for _, name, agent in sorted(firsts):
+        column = columns.setdefault(f"recorded_{name}", np.full(ledgers.shape, np.nan))
+        column[:, agent] = recorded.values[agent][name]
     return columns
 
 
@@ -73,23 +83,24 @@ class TraceWriter:
     """Appends whole chunks to trace.csv, so that the file can be read at any time."""
 
     def __init__(self, path: Path, names: list[str], signals: Sequence[str]) -> None:
-        import polars  # noqa: F401 - here, so that the import is not timed with the run
+        import polars as pl  # here, so that the import is not timed with the run
 
         self._path, self._names, self._signals = path, names, signals
-        self._header: list[str] = []
+        self._header = pl.DataFrame()  # it has no rows
 
     def __call__(self, recorded: Recorded) -> None:
-        beliefs = sum(name.startswith("belief_") for name in self._header)
-        frame = trace_frame(trace_columns(recorded, self._signals, beliefs), self._names)
-        if self._header and frame.columns != self._header:
+        import polars as pl
+
+        frame = trace_frame(trace_columns(recorded, self._signals), self._names)
+        frame, width = pl.concat([self._header, frame], how="diagonal"), self._header.width
+        if 0 < width < frame.width:
             self._widen(frame.columns)
-        rows = frame.write_csv(include_header=not self._header).encode()
-        self._header = frame.columns
+        rows, self._header = frame.write_csv(include_header=not width).encode(), frame.clear()
         append_whole(self._path, rows)
 
     def _widen(self, header: list[str]) -> None:
-        """An agent's belief appeared late, so the earlier rows need empty cells for it."""
-        padding = b"," * (len(header) - len(self._header)) + b"\n"
+        """A belief or a recorded value came late, so the earlier rows need empty cells for it."""
+        padding = b"," * (len(header) - self._header.width) + b"\n"
         with replacing(self._path) as draft, self._path.open("rb") as old, draft.open("wb") as new:
             old.readline()
             new.write(",".join(header).encode() + b"\n")

@@ -92,6 +92,7 @@ class Client:
         self._answer = Answer(1, time.time_ns() // 1000, 0, every_row=every_row)
         self._heard_at = self._asked_at = time.monotonic()
         self._time, self._taken, self._on_book = 0.0, 0, False
+        self._recorded_until = 0
         self._outcome: Account | Failure | None = None
 
     async def play(self) -> Account | Failure:
@@ -202,5 +203,8 @@ class Client:
         answer.seq += 1
         answer.forecast = forecast_of(self._seat.agent) if self._on_book else 0.0
         answer.resend, answer.belief = resend, None if belief is None else belief.tolist()
+        if answer.next != self._recorded_until:  # an answer that is only repeated keeps its values
+            answer.recorded, self._recorded_until = dict(self._seat.latest_values), answer.next
+            self._seat.latest_values.clear()
         self._asked_at = time.monotonic()
         self._link.send(self._outbound, protocol.seal(answer, self._outbound, self._key))

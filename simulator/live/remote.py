@@ -187,6 +187,7 @@ class RemoteAgent(Agent):
         if answer.next < self._stale_before:
             return
         self.belief = [math.nan if chance is None else chance for chance in answer.belief or ()] or None
+        self._record_values(answer)
         behind = len(self._log) - answer.next
         if answer.next > 1 and behind < len(self._sent_at):
             delay = now - self._sent_at[-1 - behind]
@@ -196,6 +197,13 @@ class RemoteAgent(Agent):
             link.longest_delay = max(link.longest_delay, delay)
         for due in () if self._lock_step else self._due_answers():
             self.place_order(due)
+
+    def _record_values(self, answer: Answer) -> None:
+        try:
+            for name, value in answer.recorded.items():
+                self.record(name, math.nan if value is None else value)
+        except ValueError as error:  # too many names over all its answers
+            self._fault, self.connection.state = Fault(str(error)), "failed"
 
     def _due_answers(self) -> list[Any]:
         """Rates and lists of orders, by their events. Each applies once, however often it is repeated."""

@@ -1,7 +1,7 @@
 """A run as the small arrays that its figures need."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from simulator.scenario.warm_start import WarmStart
 
 _VOLUME_BARS, _MOST_INSTRUMENTS_DRAWN = 30, 10
+_VALUE_PARTS = 100  # each recorded series gets one such part of a page's points
 _OWN = ("rate", "inventory", *(f"belief_{j + 1}" for j in range(MOST_REGIMES_DRAWN)))
 _OF_A_MARKET = ("price", "bid", "ask", "depth", "volume")
 
@@ -35,6 +36,7 @@ class ChartRecorder:
     _mids: Downsampler | None = None
     _profits: Downsampler | None = None
     _positions: Downsampler | None = None
+    _values: Mapping[str, Downsampler] = {}  # of what agents recorded, by the key of its array
 
     def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None, markets: int = 1) -> None:
         self._scenario, agents = scenario, scenario.names[:MOST_AGENTS_DRAWN]
@@ -74,12 +76,24 @@ class ChartRecorder:
             )
         if recorded.others is not None and recorded.instruments[1:]:
             self._add_positions(recorded, recorded.others[:, : self._agents, 2:])
+        self._add_values(recorded)
         if self._signals:
             self._signals(recorded)
         if self._book:
             self._book(recorded)
         if self._depth:
             self._depth(recorded)
+
+    def _add_values(self, recorded: Recorded) -> None:
+        assert self._scenario
+        for agent, by_name in zip(self._scenario.names[: self._agents], recorded.values, strict=False):
+            for name, values in by_name.items():
+                if (key := f"{agent}/recorded {name}") not in self._values:
+                    self._values = {
+                        **self._values,
+                        key: Downsampler([key], self._scenario.horizon, _VALUE_PARTS),
+                    }
+                self._values[key].add(recorded.ticks.time, np.where(np.isinf(values), np.nan, values)[None])
 
     def _add_positions(self, recorded: Recorded, positions: Floats) -> None:
         assert self._scenario
@@ -108,7 +122,8 @@ class ChartRecorder:
             arrays["target"] = np.transpose(target_corners(objective, scenario.horizon))
         if objective.band is not None:
             arrays["band"] = np.array(objective.band * abs(objective.inventory))
-        for kept in (self._mids, self._profits, self._positions, self._signals, self._book, self._depth):
+        optional = (self._mids, self._profits, self._positions, self._signals, self._book, self._depth)
+        for kept in (*optional, *self._values.values()):
             arrays |= kept.arrays() if kept else {}
         return arrays
 

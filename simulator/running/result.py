@@ -78,7 +78,8 @@ class RunResult(Result):
         """A polars frame with a row for each tick and agent, just after the agent acted, as in trace.csv.
 
         The columns are `agent`, `time` (in time units), `base_price`, `price`, `rate` (in shares per time
-        unit), `inventory` (in shares), `cash`, and any beliefs from `belief_1` on.
+        unit), `inventory` (in shares), `cash`, any beliefs from `belief_1` on, and `recorded_NAME` for each
+        value that an agent recorded.
 
         Raises:
             ValueError: The run was made with `trace=False`.

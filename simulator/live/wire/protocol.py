@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Raw, Struct
 
+from agents.recorded_values import MOST_NAMES, NAME_PATTERN
 from market.support.errors import LARGEST_RATE
 from market.venue.events import Account, Fill, Tick
 from market.venue.written_orders import WrittenOrder, WrittenRejection
@@ -20,6 +21,7 @@ LARGEST_BOOK_ANSWER = 2**20  # on a book, an answer carries orders
 LARGEST_MESSAGE = 4 * 2**20  # from the market: a briefing can hold a large model
 
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+RecordedName = Annotated[str, Meta(pattern=rf"^{NAME_PATTERN}\Z")]
 
 _OPENING, _MIDDLE = b'{"mac":"', b'","msg":'
 _BODY = len(_OPENING) + 64 + len(_MIDDLE)
@@ -93,10 +95,18 @@ class Answer(Struct, omit_defaults=True):
     decisions: list[Decision] = []  # all that the market has not yet taken
     forecast: float = 0.0
     every_row: bool = False
+    recorded: Annotated[
+        dict[RecordedName, float | None], Meta(max_length=MOST_NAMES)
+    ] = {}  # at the latest tick
 
 
 # The fields of an answer that came after the first release, and what each must be.
-LATER_FIELDS = {"forecast": "a number", "every_row": "true or false", "decisions": "a list of decisions"}
+LATER_FIELDS = {
+    "forecast": "a number",
+    "every_row": "true or false",
+    "decisions": "a list of decisions",
+    "recorded": f"up to {MOST_NAMES} numbers by name",
+}
 
 
 def topic(run: str, *parts: str) -> str:

@@ -18,6 +18,7 @@ Panels = Iterator[Panel]
 
 _QUOTES = {"bid": "#57606a", "ask": "#afb8c1"}
 _SIZES = [[0, "#eaeaea"], [1, "#24292f"]]
+_FEW_POINTS = 50  # which are marked, since a line needs two
 _FORECAST, _OUTCOME = {"color": INK, "dash": "dash"}, {"color": PALETTE[0]}
 
 
@@ -26,7 +27,7 @@ def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         return []
     agents, is_order = summary["agents"], bool(summary.get("order"))
     trading = (_inventory, _volume, _beliefs) if is_order else (_beliefs, _rates, _inventory, _volume)
-    makers = (_profit, _price, _book, *trading, _signals)
+    makers = (_profit, _price, _book, *trading, _signals, _recorded)
     over_time = [panel for make in makers for panel in make(summary, arrays)]
     for panel in over_time:
         on_the_clock(panel.figure, summary)
@@ -170,11 +171,22 @@ def _inventory(summary: Summary, arrays: Arrays) -> Panels:
             traces.insert(0, plotting.band(times, low, high, "target", "#8c959f"))
             caption += " The shading is the band that agents must keep within."
     yield Panel("Inventory", caption, figure(traces, time_axis(summary), "inventory (shares)"))
-    held = (key for key in arrays if "/position " in key and arrays[key][1].any())
+    held = (key for key in arrays if key.partition("/")[2].startswith("position ") and arrays[key][1].any())
     if others := dict.fromkeys(key.partition("/position ")[2] for key in held):
         views = {name: _agent_traces(summary, arrays, f"position {name}") for name in others}
         chart = with_choice(views, time_axis(summary), "position (shares)")
         yield Panel("Other positions", f"In {' or '.join(others)}.", chart)
+
+
+def _recorded(summary: Summary, arrays: Arrays) -> Panels:
+    series = (key.partition("/")[2] for key in arrays)
+    for name in sorted({key.removeprefix("recorded ") for key in series if key.startswith("recorded ")}):
+        traces = _agent_traces(summary, arrays, f"recorded {name}")
+        traces = [
+            trace | {"mode": "lines+markers"} if len(trace["y"]) < _FEW_POINTS else trace for trace in traces
+        ]
+        caption = "As recorded by the agent. The trace has every value."
+        yield Panel(f"Recorded: {name}", caption, figure(traces, time_axis(summary), "value"))
 
 
 def _volume(summary: Summary, arrays: Arrays) -> Panels:

@@ -16,7 +16,7 @@ from market.venue.gateway import blank_state
 @cache
 def compiled(function):
     inner, turn = (
-        Program(notes_writes=False).compiled(function),
+        Program().compiled(function),
         new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), [], [], 100),
     )
     outer = numba.njit(lambda turn, *arguments: inner(turn, 0, *arguments))

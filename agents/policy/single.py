@@ -10,7 +10,7 @@ from agents.control.table import ControlTable, control_table
 from agents.filtering.filter import Filter
 from agents.filtering.steps import FilterState, filter_state, observe, reset_filter
 from agents.filtering.weights import regime_count
-from agents.policy.stepping import FIRST_BELIEF, GAIN, TARGET_RATE, AtTick, Stepping, Turn
+from agents.policy.stepping import FIRST_BELIEF, GAIN, NET_EXCITATION, TARGET_RATE, AtTick, Stepping, Turn
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats, direct, formula, kernel
 from market.support.numerics.reference import by_reference
@@ -167,6 +167,7 @@ def _step(turn: Turn) -> int:
     out[GAIN], out[TARGET_RATE] = advice_for(
         turn.terms.table, time, price, belief, count, excitation, state.signals
     )
+    out[NET_EXCITATION] = excitation
     for j in range(count):
         out[FIRST_BELIEF + j] = belief[j]
     return 0

@@ -8,7 +8,7 @@ from market.support.numerics.reference import by_reference
 from market.ticks.prices import Ticks
 from market.venue.state import Clock
 
-GAIN, TARGET_RATE, FIRST_BELIEF = range(3)
+GAIN, TARGET_RATE, NET_EXCITATION, FIRST_BELIEF = range(4)
 
 
 class AtTick(NamedTuple):
@@ -16,7 +16,7 @@ class AtTick(NamedTuple):
 
     ticks: Ticks
     clock: Clock
-    out: Floats  # the two terms of its rate, and then its belief
+    out: Floats  # the two terms of its rate, the net excitation, and then its belief
 
 
 class Turn(NamedTuple):

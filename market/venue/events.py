@@ -56,6 +56,14 @@ class PackedTrades(Struct, frozen=True, gc=False, eq=False):
 cast(Any, Sequence).register(PackedTrades)
 
 
+def joined_trades(parts: Sequence[Sequence[Trade]]) -> Sequence[Trade]:
+    """Return those of several ticks as one sequence."""
+    if all(isinstance(part, PackedTrades) for part in parts if part):
+        packed = b"".join(cast(PackedTrades, part).packed for part in parts if part)
+        return cast(Sequence[Trade], PackedTrades(packed))
+    return [trade for part in parts for trade in part]
+
+
 class TickContext(Struct, frozen=True, gc=False):
     """What all the ticks of a run share. A `Tick` has a property for each thing that it tells."""
 

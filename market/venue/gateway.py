@@ -78,7 +78,7 @@ class Gateway:
         kind, sent = type(order := answer), (traffic := self.traffic).sent
         count = len(answer) if (is_several := kind is list or kind is tuple) else 1
         if sent + traffic.on_the_way + count > self._capacity:
-            self._make_room(count)
+            self.make_room(count)
         try:
             if kind is float:
                 _pack_rate(self._outbox, sent * SENT_BYTES, time, answer, agent, RATE)
@@ -142,9 +142,11 @@ class Gateway:
         first[:] = end[:] = end - shown
         self.trade_bytes = bytes_of(self.state.trades.rows.reshape(-1))
 
-    def _make_room(self, count: int) -> None:
+    def make_room(self, count: int) -> None:
         """For this many more orders. Compiled code that runs out of room leaves its call to Python."""
-        if (needed := self.traffic.sent + self.traffic.on_the_way + count) > self._limit:
+        if (needed := self.traffic.sent + self.traffic.on_the_way + count) <= self._capacity:
+            return
+        if needed > self._limit:
             cure = "send fewer, and look at account.pending before sending an order again"
             problem = f"over {_MOST_ON_THE_WAY:,} orders would be on their way at once, which is the limit"
             raise OverflowError(f"{problem}; {cure}")

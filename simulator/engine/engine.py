@@ -75,7 +75,7 @@ class Engine:
         )
         self._memories = np.split(memory, ends[:-1])
         self.seats, self.progress = Seat.table(count), Progress.at()
-        self.progress.best = self.policies.best
+        self.progress.best, self.progress.next_decision = self.policies.best, math.inf
         self.progress.opening_value = 0.0 if self.policies.best == NO_POLICY else opening_value(scenario)
         self._outputs = self._blank_outputs(0)
         self.state = by_reference(
@@ -126,8 +126,8 @@ class Engine:
     def prepare(self) -> None:
         """Load the kernel that these agents need."""
         gateway, on_book = self.gateway, self.gateway.primary.on_book
-        has_delays = gateway.traders["latency"].any()
-        with_orders = on_book or has_delays or self.progress.shows or gateway.traffic.sent
+        has_delays, pauses = gateway.traders["latency"].any(), self.progress.next_decision < math.inf
+        with_orders = on_book or has_delays or pauses or self.progress.shows or gateway.traffic.sent
         switches = (True if is_on else None for is_on in (on_book, with_orders, gateway.names))
         if self.reactive:
             self.reactive.place.every_row = not all(gateway.traders["ignores"] & state.ROW_ONLY)
@@ -162,8 +162,8 @@ class Engine:
             words = (self.state.exchange_words, self.state.trader_words, self.state.words)
             replace_fields(self.state, opening=np.concatenate(words))
         if (count := len(chunk.time)) > self._outputs.belief.shape[1]:
-            gain, target_rate, _, belief = self._outputs = self._blank_outputs(count + count // 8)
-            replace_fields(self.state, inventory_gain=gain, target_rate=target_rate, belief=belief)
+            self._outputs = self._blank_outputs(count + count // 8)
+            replace_fields(self.state, **self._outputs._asdict())
         if self.reactive:
             assert isinstance(chunk, BookTicks)
             replace_fields(self._shown, **chunk.shown._asdict())

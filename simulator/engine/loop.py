@@ -2,7 +2,7 @@
 
 1. Every instrument's exchange plays up to the tick. Orders and delayed rates take effect on the way.
 2. Agents in Python get their fills and rejections, the true regime if they asked for it, and then the tick.
-3. Compiled agents act. No agent sees what another decides at this tick.
+3. The caller's own seats and compiled agents act. No agent sees what another decides at this tick.
 4. On a book, routers turn rates into orders.
 5. Regret and equity are scored, and the tick is recorded.
 
@@ -12,7 +12,7 @@ It returns whenever it needs Python, and the next call goes on from there.
 import math
 
 from agents.leaning import leaning_rate
-from agents.policy.stepping import FIRST_BELIEF, GAIN, TARGET_RATE
+from agents.policy.stepping import FIRST_BELIEF, GAIN, NET_EXCITATION, TARGET_RATE
 from agents.routing.crossing import route_crossing
 from agents.routing.follower import CROSSING, IMMEDIATE, USERS_OWN, follow_rate
 from agents.routing.passive import route_passive
@@ -57,7 +57,7 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
             _admit(on_book, with_orders, engine, False)
             if not _play_market(exchange.reactive, on_book, with_orders, with_instruments, exchange, tick):
                 return _why_stopped(exchange.reactive, exchange)
-            progress.stage, progress.agent = _AGENTS, 0
+            progress.stage, progress.agent, progress.decided = _AGENTS, 0, False
             if with_orders is not None and progress.shows:
                 _show(on_book, exchange, tick)
                 if progress.pauses:
@@ -65,6 +65,9 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
         if progress.stage == _AGENTS:
             if tick >= progress.followed and not _step_policies(exchange.reactive, engine, tick):
                 return state.POLICIES
+            if with_orders is not None and _is_callers_turn(engine):
+                progress.decided = True
+                return state.DECISION
             _admit(on_book, with_orders, engine, False)
             if clock.time < exchange.terms.horizon and not _act(on_book, with_orders, engine, tick):
                 return state.FAULT
@@ -82,6 +85,12 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
             _record(with_instruments, engine, tick)
         clock.tick, progress.stage = tick + 1, _MARKET
     return state.DONE
+
+
+@formula
+def _is_callers_turn(engine: EngineState) -> bool:
+    clock, progress = engine.exchange.gateway.clock, engine.progress
+    return clock.time >= progress.next_decision and not clock.kind and not progress.decided
 
 
 @formula
@@ -151,6 +160,7 @@ def _step_policies(reactive: ReactiveMarket | None, engine: EngineState, tick: i
         if number < policies:
             engine.inventory_gain[number, tick] = out[number, GAIN]
             engine.target_rate[number, tick] = out[number, TARGET_RATE]
+            engine.net_excitation[number, tick] = out[number, NET_EXCITATION]
             for j in range(engine.belief.shape[2]):
                 engine.belief[number, tick, j] = out[number, FIRST_BELIEF + j] if is_seen else math.nan
     engine.displacement_gain[tick], engine.progress.followed = out[policies, GAIN], tick + 1
@@ -251,7 +261,7 @@ def _act(on_book: Switch, with_orders: Switch, engine: EngineState, tick: int) -
 @formula
 def _policy_rate(on_book: Switch, engine: EngineState, agent: int, tick: int) -> float:
     exchange, seat, ledger = engine.exchange, engine.seats[agent], engine.exchange.ledgers[agent]
-    displaced = seat.heeds_displacement * _displacement_gain(engine, tick) * ledger.displacement
+    displaced = seat.heeds_displacement * displacement_gain_at(engine, tick) * ledger.displacement
     target_rate = engine.target_rate[seat.policy, tick] - displaced
     plain: float = target_rate - engine.inventory_gain[seat.policy, tick] * ledger.inventory
     if on_book is None:
@@ -267,7 +277,7 @@ def _policy_rate(on_book: Switch, engine: EngineState, agent: int, tick: int) ->
 
 
 @formula
-def _displacement_gain(engine: EngineState, tick: int) -> float:
+def displacement_gain_at(engine: EngineState, tick: int) -> float:
     return engine.displacement_gain[tick] if engine.exchange.terms.transient else 0.0
 
 
@@ -361,7 +371,7 @@ def _route(on_book: Switch, engine: EngineState) -> bool:
 @formula
 def _score(engine: EngineState, tick: int) -> None:
     terms, time, ledgers = engine.exchange.terms, engine.exchange.market.time, engine.exchange.ledgers
-    path, best, displacement_gain = engine.path, engine.progress.best, _displacement_gain(engine, tick)
+    path, best, displacement_gain = engine.path, engine.progress.best, displacement_gain_at(engine, tick)
     gain, target_rate = engine.inventory_gain[best, tick], engine.target_rate[best, tick]
     span = time - path.time
     if time:

@@ -55,9 +55,14 @@ def note_excess_rate(ledger: Ledger, best_rate: float, trading: bool) -> None:
 
 
 @formula
-def add_regret(ledger: Ledger, temporary: float, span: float, gain_at_end: float) -> None:
+def interval_regret(ledger: Ledger, temporary: float, span: float, gain_at_end: float) -> float:
     """An interval Δ adds (ν − ν*)² times a Δ (1 + Δ (K₁ + λK₂)), with the gains as at its end."""
-    ledger.regret += temporary * span * (1 + span * gain_at_end) * (ledger.excess_rate * ledger.excess_rate)
+    return temporary * span * (1 + span * gain_at_end) * (ledger.excess_rate * ledger.excess_rate)
+
+
+@formula
+def add_regret(ledger: Ledger, temporary: float, span: float, gain_at_end: float) -> None:
+    ledger.regret += interval_regret(ledger, temporary, span, gain_at_end)
 
 
 @formula

@@ -12,7 +12,7 @@ from market.venue.state import ExchangeState, Ledger
 from simulator.engine.profit import Equity
 
 # Why the loop returned. The three flags may be added to `TURNS`, and the first two are kinds of tick.
-DONE, NO_ROOM, POLICIES, FAULT, ROUTERS, TURNS = 0, 1, 2, 3, 4, 8
+DONE, NO_ROOM, POLICIES, FAULT, ROUTERS, DECISION, TURNS = 0, 1, 2, 3, 4, 5, 8
 ROW_ONLY, OTHER_INSTRUMENT, ORDERS_CHANGED = 1, 2, 4
 # The kinds of agent. The loop does nothing for the first.
 IN_PYTHON, BY_POLICY, BY_LEANING, BY_FUNCTION = range(4)
@@ -48,6 +48,8 @@ class Progress(Record):
     agent: int
     recorded: int  # the rows of history
     asked: float  # the last rate that was not a number
+    decided: bool  # whether the caller has had its turn at this tick
+    next_decision: float  # from then on it returns at each tick, for the caller's own seats
     opening_value: float
     best: int  # the policy that knows the optimum, if one does
     pauses: bool  # whether any agent is in Python
@@ -82,6 +84,7 @@ class EngineState(NamedTuple):
     # What the policies give, indexed [policy, tick].
     inventory_gain: Floats = np.empty((0, 0))
     target_rate: Floats = np.empty((0, 0))
+    net_excitation: Floats = np.empty((0, 0))
     belief: Floats = np.empty((0, 0, 0))
     displacement_gain: Floats = np.empty(0)  # [tick]
     policy_calls: Table[PolicyCall] = PolicyCall.table(0)

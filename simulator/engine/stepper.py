@@ -23,14 +23,14 @@ from market.venue.orders import Order
 from market.venue.state import Event
 from simulator.engine.engine import NO_TICK, Engine
 from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
-from simulator.engine.state import FAULT, NO_ROOM, ORDERS_CHANGED, POLICIES, TURNS
+from simulator.engine.state import DECISION, FAULT, NO_ROOM, ORDERS_CHANGED, POLICIES, TURNS
 from simulator.engine.views import TRADE_BYTES, Views, read_ledger, read_tick, read_trade_rows
 from simulator.scenario.setup import Setup
 
 _VOLUME = Tick.__struct_fields__.index("volume")
 _ORDER_TYPES = frozenset((*Order.__args__, list, tuple))
 # An agent's slot and number, what to call, and the bytes of its view and of its ledger.
-_Turn = tuple[AgentSlot, int, Callable[[Tick, Account], Any] | None, memoryview, memoryview]
+_Turn = tuple[AgentSlot, int, Callable[[Tick, Account], Any], memoryview, memoryview]
 
 
 class Stepper:
@@ -78,8 +78,8 @@ class Stepper:
         return briefing
 
     def begin(self) -> None:
-        """Call this once all agents are briefed."""
-        slots = [slot for slot in self.slots if not slot.failure and not slot.compiled]
+        """Call this once all agents are briefed. A seat that has no `on_tick` is the caller's own."""
+        slots = [slot for slot in self.slots if slot.on_tick and not slot.failure and not slot.compiled]
         self._listeners = [slot.index for slot in slots if any(map(slot.listens, ("on_fill", "on_reject")))]
         self._regime_listeners = [slot for slot in slots if getattr(slot.agent, "wants_regime", False)]
         for slot in slots:
@@ -103,8 +103,8 @@ class Stepper:
     def decisions(self, stop: int, deadline: float | None = None) -> Iterator[Any]:
         """Play the loaded chunk up to the tick `stop`, or until a tick ends after the wall time `deadline`.
 
-        At each turn of a seat that has no agent, this yields its slot, tick and account. The answer goes to
-        `send` before the next tick. What an asynchronous agent waits for is yielded too, for an event loop.
+        It yields `DECISION` at each tick from the engine's `progress.next_decision` on, and the caller then
+        sends what its own seats decide. It also yields whatever an asynchronous agent waits for.
         """
         # This is the hot path of agents in Python, and so is one function that keeps much in local names.
         play, gateway, views, turns, send = self.engine.play, self.gateway, self.views, self._turns, self.send
@@ -115,8 +115,11 @@ class Stepper:
         rest: Any = ((), (), None, {}, views.context)  # of a plain tick, between its numbers and its trades
         while reason := play():
             if reason < TURNS:
-                self._attend(reason)
-                play = self.engine.play
+                if reason == DECISION:
+                    yield reason
+                else:
+                    self._attend(reason)
+                    play = self.engine.play
                 continue
             if reason & ORDERS_CHANGED:
                 gateway.show_orders()
@@ -136,9 +139,6 @@ class Stepper:
                     )
                 else:
                     tick, account = views.tick(index), views.account(index)
-                if on_tick is None:
-                    yield slot, tick, account
-                    continue
                 try:
                     if (answer := on_tick(tick, account)) is not None:
                         if type(answer) not in order_types:

@@ -1,7 +1,6 @@
 """Gymnasium's two interfaces over `Episodes`."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 import numpy as np
@@ -9,50 +8,58 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from market.support.errors import InputError
-from simulator.gym.episodes import Episodes, learners_scenario
-from simulator.gym.scales import BEFORE_BELIEF, LARGEST_OBSERVATION
+from market.support.errors import InputError, check_count
+from market.support.options import with_options
+from simulator.gym.actions import ACTION_SIZES
+from simulator.gym.episodes import Episodes
+from simulator.gym.observations import belief_entries
+from simulator.gym.options import EnvironmentOptions
+from simulator.gym.rendering import StripChart
+from simulator.gym.scales import LARGEST_OBSERVATION, largest_action
 from simulator.gym.stepped import SteppedEpisodes
-from simulator.gym.vectorised import VectorisedEpisodes
+from simulator.gym.task import Task
+from simulator.gym.vectorised import VectorisedEpisodes, can_be_vectorised
 from simulator.scenario.loading import DEFAULT, ScenarioLike
 
-
-def _episodes(
-    source: ScenarioLike, overrides: Mapping[str, Any] | None, count: int, **options: bool
-) -> Episodes:
-    scenario = learners_scenario(source, overrides)
-    kind = SteppedEpisodes if scenario.agents[0].round_trip else VectorisedEpisodes
-    return kind(scenario, count, seeded=bool({"seed", "path"} & (overrides or {}).keys()), **options)
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}
 
 
-def _spaces(episodes: Episodes) -> tuple[Box, Box]:
+def episodes_for(task: Task, count: int, render_mode: str | None) -> Episodes:
+    if render_mode not in (None, *METADATA["render_modes"]):
+        raise InputError(f"cannot draw '{render_mode}'", 'Give "rgb_array" or None.', place="render_mode")
+    episodes = (VectorisedEpisodes if can_be_vectorised(task) else SteppedEpisodes)(task, count)
+    episodes.chart = StripChart() if render_mode else None
+    return episodes
+
+
+def spaces_of(episodes: Episodes) -> tuple[Box, Box]:
+    """Return that of one learner's observations, and that of its actions."""
+    task, choices = episodes.task, episodes.task.choices
+    most = largest_action(task.scenario.market) if choices.actions == "rate" else 1.0
+    actions = Box(-most, most, (ACTION_SIZES[choices.actions],))
+    if callable(choices.observation):
+        largest = float(np.finfo(np.float32).max)
+        return Box(-largest, largest, (episodes.size,)), actions
     high = np.full(episodes.size, LARGEST_OBSERVATION, np.float32)
-    low, shares = -high, [0, *range(BEFORE_BELIEF, BEFORE_BELIEF + episodes.beliefs)]
+    low, shares = -high, [0, *belief_entries(choices, task.layout)]
     low[shares], high[shares] = 0, 1
-    return Box(low, high), Box(-1, 1, (1,))
-
-
-def _check_render_mode(mode: object) -> None:
-    if mode is not None:
-        raise InputError("the environment draws nothing", "Give None.", place="render_mode")
+    return Box(low, high), actions
 
 
 class LatentAlphaEnv(gymnasium.Env[Any, Any]):
-    """One step is one tick."""
+    """One step is one decision."""
 
-    def __init__(
-        self,
-        scenario: ScenarioLike = DEFAULT,
-        overrides: Mapping[str, Any] | None = None,
-        belief: bool = True,
-        scale_rewards: bool = False,
-        render_mode: None = None,
-    ) -> None:
-        _check_render_mode(render_mode)
-        self._episodes = _episodes(scenario, overrides, 1, belief=belief, scale_rewards=scale_rewards)
-        self._playing = False
-        self.observation_space, self.action_space = _spaces(self._episodes)
-        self.rate_scale = self._episodes.scales.rate
+    metadata = METADATA
+
+    @with_options
+    def __init__(self, scenario: ScenarioLike = DEFAULT, **options: Unpack[EnvironmentOptions]) -> None:
+        self.task, self.render_mode, self._playing = Task(scenario, options), options["render_mode"], False
+        self._episodes = episodes_for(self.task, 1, self.render_mode)
+        self.observation_space, self.action_space = spaces_of(self._episodes)
+        self.rate_scale = self._episodes.rate_scale
+
+    def render(self) -> Any:
+        return self._episodes.chart.frame(0) if self._episodes.chart else None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -79,43 +86,52 @@ class LatentAlphaEnv(gymnasium.Env[Any, Any]):
 class LatentAlphaVectorEnv(VectorEnv[Any, Any, Any]):
     """Each environment plays its own path, and starts the next on the step after it ends."""
 
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    @with_options
     def __init__(
         self,
         num_envs: int = 1,
         scenario: ScenarioLike = DEFAULT,
-        overrides: Mapping[str, Any] | None = None,
-        belief: bool = True,
-        scale_rewards: bool = False,
-        render_mode: None = None,
+        *,
+        max_episode_steps: int | None = None,
+        **options: Unpack[EnvironmentOptions],
     ) -> None:
-        _check_render_mode(render_mode)
-        self._episodes = _episodes(scenario, overrides, num_envs, belief=belief, scale_rewards=scale_rewards)
-        self._playing = False
-        self.num_envs, self.metadata = num_envs, {"autoreset_mode": AutoresetMode.NEXT_STEP}
-        self.single_observation_space, self.single_action_space = _spaces(self._episodes)
+        if max_episode_steps is not None:
+            check_count("max_episode_steps", max_episode_steps, 1, 2**62)
+        self.task, self.render_mode, self._playing = Task(scenario, options), options["render_mode"], False
+        self.num_envs, self._episodes = num_envs, episodes_for(self.task, num_envs, self.render_mode)
+        self.single_observation_space, self.single_action_space = spaces_of(self._episodes)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self.rate_scale = self._episodes.scales.rate
+        self.rate_scale = self._episodes.rate_scale
+        self._most_steps, self._steps = max_episode_steps, np.zeros(num_envs, np.int64)
+
+    def render(self) -> Any:
+        chart = self._episodes.chart
+        return tuple(map(chart.frame, range(self.num_envs))) if chart else None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         observations, info = self._episodes.reset(seed, options)
-        self._playing = True
-        return observations, self._masked(info, (options or {}).get("reset_mask"))
+        mask, self._playing = (options or {}).get("reset_mask"), True
+        self._steps[slice(None) if mask is None else np.asarray(mask)] = 0
+        return observations, self._masked(info, mask)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._playing:
             raise gymnasium.error.ResetNeeded("call reset to start the episodes")
+        finished, truncated = self._episodes.finished, np.zeros(self.num_envs, bool)
+        restarts = finished.copy()
         observations, rewards, info = self._episodes.step(actions)
-        return (
-            observations,
-            rewards,
-            self._episodes.finished.copy(),
-            np.zeros(self.num_envs, bool),
-            self._masked(info),
-        )
+        terminated = finished.copy()
+        if self._most_steps:
+            self._steps = np.where(restarts, 0, self._steps + 1)
+            truncated = self._steps >= self._most_steps
+            finished |= truncated
+        return observations, rewards, terminated, truncated, self._masked(info)
 
     def _masked(self, info: dict[str, Any], chosen: Any = None) -> dict[str, Any]:
         """Gymnasium's way of saying which environments have each entry."""

@@ -1,50 +1,223 @@
+"""The agent that trades a trained policy."""
+
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from agents.agent import Agent, Briefing
+from agents.control.rate import Control
 from agents.filtering.filter import Filter
-from market.venue.events import Account, Tick
-from simulator.gym.scales import BEFORE_BELIEF, observe, observed_displacement, observed_signals, scales_of
+from market.model.provenance import Provenance
+from market.support.errors import InputError
+from market.support.numerics.jit import direct
+from market.ticks.prices import value_at
+from market.venue.events import Account, Tick, joined_trades
+from market.venue.ledger import target_curve
+from market.venue.order_kinds import AMEND, CANCEL, LIMIT
+from market.venue.orders import Amend, Cancel, LimitOrder, MarketOrder, Order
+from market.venue.state import Sent
+from simulator.gym.actions import MOST_ORDERS, checked_actions, write_quotes
+from simulator.gym.learner import (
+    Actions,
+    Choices,
+    Layout,
+    Learner,
+    Observation,
+    Side,
+    View,
+    checked_choices,
+    forget_orders,
+    layout_of,
+    learner_of,
+    next_decision,
+    see_order,
+    signals_of,
+)
+from simulator.gym.observations import observation_size, write_observation
+from simulator.gym.scales import without_target
+from simulator.scenario.quantities import Latency
 
 
 class PolicyAgent(Agent):
     """An agent that trades a policy trained on the Gymnasium environment `LatentAlpha-v0`.
 
-    It needs the extra `gym`. docs/gymnasium.md describes the observations and the actions.
+    It needs the extra `gym`. docs/gymnasium.md describes the observations and the actions. Give either `env`
+    or the five arguments after it, which must then be as the environment had them.
 
     Args:
-        policy: A function from one observation, a numpy array, to one action. The action is the trading rate
-            as a multiple of the environment's `rate_scale`.
-        belief: Whether the observation holds the filter's belief. It must be as the environment had it.
+        policy: A function from one observation, a numpy array, to one action.
+        env: The environment that it was trained on, which may be wrapped or a vector of them. The agent then
+            observes and acts as that did, whatever model it meets, and warns if it trades a training day.
+        belief: Whether the observation holds the filter's belief.
+        actions: "rate" or "quotes".
+        observation: "basic", "book" or a function of your own. The default is "book" for quotes.
+        decide_every: The time between decisions, such as "1s". By default it decides at every tick.
+        quote_size: The shares of a full quote. The default is measured from history.
+
+    Raises:
+        InputError: An argument cannot be used, or differs from the environment's.
     """
 
-    def __init__(self, policy: Callable[[Any], Any], *, belief: bool = True) -> None:
-        self._policy, self._sees_belief = policy, belief
+    _layout: Layout | None = None  # the environment's
+    _training_data: tuple[Provenance, ...] = ()
+
+    def __init__(
+        self,
+        policy: Callable[[Any], Any],
+        *,
+        env: Any = None,
+        belief: bool = True,
+        actions: Actions = "rate",
+        observation: Observation | None = None,
+        decide_every: Latency | None = None,
+        quote_size: float | None = None,
+    ) -> None:
+        self._policy = policy
+        self._choices = checked_choices(actions, observation, belief, decide_every, quote_size)
+        if env is not None:
+            task = _task_of(env)
+            if self._choices not in (task.choices, checked_choices("rate", None, True, None, None)):
+                cure = "Leave them out, as `env` gives them."
+                raise InputError(
+                    "its other arguments differ from the environment's", cure, place="PolicyAgent"
+                )
+            self._choices, self._layout, self._training_data = task.choices, task.layout, task.training_data
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled only the policy and whether it sees the belief."""
+        released = checked_choices("rate", None, state.get("_sees_belief", True), None, None)
+        vars(self).update({"_choices": released} | state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the run that it may have played, which holds machine code."""
+        return {name: value for name, value in vars(self).items() if name != "_run"}
+
+    @property
+    def wants_model(self) -> bool:  # type: ignore[override]
+        """Whether `--flat` fits a model for it. The basic observation has one regime there."""
+        observation = self._choices.observation
+        if callable(observation):
+            return _asks_for_belief(observation)
+        return observation == "book" and self._choices.belief
 
     def on_start(self, briefing: Briefing) -> None:
-        self._scales, self._filter = scales_of(briefing), Filter(briefing.model)
-        self._model = briefing.model
+        self._run = PolicyRun(briefing, self._choices, self._layout or layout_of(briefing, self._choices))
 
-    def on_tick(self, tick: Tick, account: Account) -> float | None:
-        belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
-        observation = np.empty(BEFORE_BELIEF + len(belief) * self._sees_belief, np.float32)
-        observe(
-            self._scales, tick.time, account.inventory, tick.base_price, self._filter.imbalance, observation
+    def on_tick(self, tick: Tick, account: Account) -> float | list[Order] | None:
+        observation = self._run.observe(tick, account)
+        if self._choices.belief:
+            self.belief = self._run.belief
+        if observation is None or not tick.time_left:
+            return None
+        return self._run.answer(self._policy(observation))
+
+
+class PolicyRun:
+    """A learner's observations and orders in one run, worked out from the ticks that any agent is shown."""
+
+    def __init__(self, briefing: Briefing, choices: Choices, layout: Layout) -> None:
+        learners, views, self._sides = learner_of(briefing, choices, layout), View.table(1), Side.table(2)
+        self._choices, self._learner, self._view = choices, Learner.at(learners), View.at(views)
+        self._records, self._orders = (
+            (learners[0], views[0], self._sides),
+            Sent.table(MOST_ORDERS),
+        )  # for kernels
+        self._filter, self._signals = Filter(briefing.model), signals_of(briefing, layout)
+        self._control = Control(
+            briefing.model, briefing.impact, without_target(briefing.objective), briefing.horizon
         )
-        if self._sees_belief:
-            self.belief = observation[BEFORE_BELIEF:] = belief
-        if self._model.signals:
-            observation = np.append(
-                observation, observed_signals(self._model, tick.signals).astype(np.float32)
-            )
-        if self._scales.displacement:
-            observation = np.append(
-                observation, np.float32(observed_displacement(self._scales, account.displacement))
-            )
-        return (
-            float(np.asarray(self._policy(observation)).item()) * self._scales.rate
-            if tick.time_left
-            else None
-        )
+        self._target = target_curve(briefing.objective, briefing.horizon)
+        self._primary = next(iter(briefing.instruments or ()), None)
+        self._next_decision, self._unseen = 0.0, list[Tick]()
+        self.belief, self._size = self._filter.belief, observation_size(choices, layout)
+        example = (self.belief, np.zeros(0), self._signals, np.zeros(0, np.float32))
+        self._write = direct(write_observation, *self._records, *example)
+        self._gives_belief = callable(choices.observation) and _asks_for_belief(choices.observation)
+
+    def observe(self, tick: Tick, account: Account) -> Any:
+        """Return the observation if it is to decide at this tick, or else None."""
+        if tick.instrument not in (None, self._primary):
+            return None
+        self.belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
+        self._unseen.append(tick)
+        if tick.time < self._next_decision:
+            return None
+        tick, self._unseen = _merged(self._unseen), []
+        self._next_decision = next_decision(self._learner, tick.time)
+        self._look(tick, account)
+        if callable(self._choices.observation):
+            belief = {"belief": self.belief.copy()} if self._gives_belief else {}
+            return _checked_observation(self._choices.observation(tick, account, **belief))
+        observation, values = np.empty(self._size, np.float32), np.array(tick.signals, np.float64)
+        self._write(*self._records, self.belief, values, self._signals, observation)
+        return observation
+
+    def answer(self, given: Any) -> float | list[Order] | None:
+        (action,) = checked_actions(given, self._choices.actions, 1, self._learner.rate)
+        if not self._learner.quotes:
+            return float(action[0]) * self._learner.rate
+        count = write_quotes(*self._records, action, 0, self._orders)
+        return [_as_order(Sent.at(self._orders, place)) for place in range(count)] or None
+
+    def _look(self, tick: Tick, account: Account) -> None:
+        view, learner = self._view, self._learner
+        view.time, view.price, view.net_excitation = tick.time, tick.base_price, self._filter.imbalance
+        view.inventory, view.displacement = account.inventory, account.displacement
+        if not (learner.sees_book or learner.quotes):
+            return
+        view.bid, view.ask, view.bid_size, view.ask_size = tick.bid, tick.ask, tick.bid_size, tick.ask_size
+        view.volume, view.flow = view.volume + tick.volume, view.flow + tick.flow
+        view.target = value_at(self._target, tick.time)
+        known = (self.belief, self._filter.imbalance, self._filter.jumps, tick.signals)
+        view.lean = self._control.rate(tick.time, tick.base_price, 0.0, *known)
+        forget_orders(view, self._sides)
+        view.is_waiting = bool(account.pending)
+        for order in account.orders:
+            see_order(self._sides, order.id or 0, order.quantity, order.price, True)
+        for sent in account.pending:
+            if sent.kind == "limit":
+                see_order(self._sides, sent.id, sent.quantity, sent.price, False)
+
+
+def _merged(ticks: list[Tick]) -> Tick:
+    """Return the last, with all that happened since the tick before the first."""
+    if len(ticks) == 1:
+        return ticks[0]
+    totals = {name: sum(getattr(tick, name) for tick in ticks) for name in ("ups", "downs", "volume", "flow")}
+    return replace(ticks[-1], trades=joined_trades([tick.trades for tick in ticks]), **totals)
+
+
+def _asks_for_belief(observe: Callable[..., Any]) -> bool:
+    return "belief" in inspect.signature(observe).parameters
+
+
+def _checked_observation(given: Any) -> Any:
+    try:
+        observation = np.array(given, np.float32, ndmin=1)
+    except (TypeError, ValueError):
+        observation = np.empty(0, np.float32)
+    if observation.ndim != 1 or not len(observation) or not np.isfinite(observation).all():
+        cure = "It must return a flat sequence of finite numbers."
+        raise InputError(f"the function returned {given!r:.200}", cure, place="observation")
+    return observation
+
+
+def _as_order(sent: Sent) -> Order:
+    if sent.kind == LIMIT:
+        return LimitOrder(sent.quantity, sent.price, sent.id, post_only=True)
+    if sent.kind == AMEND:
+        return Amend(sent.id, sent.quantity, sent.price)
+    return Cancel(sent.id) if sent.kind == CANCEL else MarketOrder(sent.quantity, sent.id)
+
+
+def _task_of(env: Any) -> Any:
+    """Vectors that hold separate environments give their attributes through `get_attr`."""
+    inner = getattr(env, "unwrapped", env)
+    if hasattr(inner, "get_attr"):
+        return inner.get_attr("task")[0]
+    if not hasattr(inner, "task"):
+        raise InputError(f"{env!r:.80} is not one of ours", "Give a LatentAlpha-v0.", place="env")
+    return inner.task

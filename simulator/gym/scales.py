@@ -10,9 +10,11 @@ from agents.agent import Briefing
 from agents.control.rate import Control
 from market.model.definition import MarketModel
 from market.support.numerics.jit import formula
+from market.venue.terms import Objective
 
 BEFORE_BELIEF = 4
 LARGEST_OBSERVATION = 100.0
+_SHARE_OF_VOLUME = 0.01
 
 
 class Scales(NamedTuple):
@@ -24,12 +26,15 @@ class Scales(NamedTuple):
     rate: float
     reward: float
     displacement: float  # 0 without transient impact
+    lean: float  # the strongest rate that the model asks for at no inventory
 
 
 def scales_of(briefing: Briefing) -> Scales:
     model, horizon, held = briefing.model, briefing.horizon, abs(briefing.objective.inventory)
-    untargeted = replace(briefing.objective, target=None, band=None)  # a target is no wish of the model's
-    first, control = model.initial_price or 0.0, Control(model, briefing.impact, untargeted, horizon)
+    first, control = (
+        model.initial_price or 0.0,
+        Control(model, briefing.impact, without_target(briefing.objective), horizon),
+    )
     jump_rate = 2 * max(regime.jump_rate for regime in model.regimes)
     price = math.sqrt((model.volatility**2 + model.jump_size**2 * jump_rate) * horizon)
     price = (
@@ -54,7 +59,7 @@ def scales_of(briefing: Briefing) -> Scales:
     inventory_gain = max(
         control.rate(0.0, first, 0.0, model.prior) - control.rate(0.0, first, 1.0, model.prior), 1 / horizon
     )
-    inventory = max(held, wish / inventory_gain) or 1.0
+    inventory = max(held, wish / inventory_gain) or _usual_position(briefing)
     return Scales(
         float(horizon),
         first,
@@ -64,14 +69,35 @@ def scales_of(briefing: Briefing) -> Scales:
         2 * inventory_gain * inventory,
         price * inventory,
         (briefing.impact.transient or 0.0) * inventory,
+        wish,
     )
+
+
+def without_target(objective: Objective) -> Objective:
+    """A target is no wish of the model's."""
+    return replace(objective, target=None, band=None)
+
+
+def _usual_position(briefing: Briefing) -> float:
+    """For an agent that has no order, and whose model sees nothing to gain."""
+    level_size = briefing.venue.level_size if briefing.venue else None
+    by_volume = _SHARE_OF_VOLUME * sum(briefing.expected_volume or ())
+    return briefing.objective.max_position or level_size or by_volume or 1.0
+
+
+def largest_action(model: MarketModel) -> float:
+    """The rate's scale allows for jumps that come independently, and excitation brings them in bursts."""
+    if not (model.excitation_decay and model.has_jumps):
+        return 1.0
+    branching = max(r.self_excitation + r.cross_excitation for r in model.regimes) / model.excitation_decay
+    return float(math.ceil(2 / max(1 - branching, 0.01) - 1e-9)) if branching else 1.0
 
 
 @formula
 def observe(
-    scales: Scales, time: float, inventory: float, price: float, net_excitation: float, out: Any
+    scales: Any, time: float, inventory: float, price: float, net_excitation: float, out: Any
 ) -> None:
-    """Write the entries before the belief."""
+    """Write the entries before the belief. `scales` has the fields of `Scales`."""
     out[0] = 1 - time / scales.horizon
     out[1] = min(max(inventory / scales.inventory, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
     out[2] = min(max((price - scales.first_price) / scales.price, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
@@ -79,7 +105,7 @@ def observe(
 
 
 @formula
-def observed_displacement(scales: Scales, displacement: float) -> float:
+def observed_displacement(scales: Any, displacement: float) -> float:
     """The last entry, which only a scenario with transient impact has."""
     return min(max(displacement / scales.displacement, -LARGEST_OBSERVATION), LARGEST_OBSERVATION)
 

@@ -1,4 +1,4 @@
-"""Episodes without latency, stepped together by one kernel on the exchange's own formulas.
+"""Plain episodes on a generated formula venue, stepped together by one kernel on the exchange's own formulas.
 
 This is a speed-up of `SteppedEpisodes`, and a test holds the two to the same results.
 """
@@ -20,7 +20,8 @@ from market.venue.state import Ledger, MarketState
 from simulator.engine.regret import add_regret, note_excess_rate, policy_rate
 from simulator.gym.episode_store import EpisodeData, EpisodeStore
 from simulator.gym.episodes import OBJECTIVE, OPTIMAL_ACTION, REGRET, REWARD, Episodes
-from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, observed_displacement
+from simulator.gym.scales import BEFORE_BELIEF, Scales, observe, observed_displacement, scales_of
+from simulator.gym.task import Task
 
 
 class _Rules(NamedTuple):
@@ -32,29 +33,41 @@ class _Rules(NamedTuple):
     reward_unit: float
 
 
+def can_be_vectorised(task: Task) -> bool:
+    scenario, choices = task.scenario, task.choices
+    is_alone = len(scenario.agents) == 1 and not scenario.agents[0].round_trip
+    is_by_formula = scenario.data is None and not scenario.book and scenario.multiplier == 1
+    return is_alone and is_by_formula and choices.observation == "basic" and not choices.interval
+
+
 class VectorisedEpisodes(Episodes):
     def _prepare(self) -> None:
-        scenario, count, market = self.scenario, len(self.finished), MarketState.at()
+        scenario, count, market = self.task.scenario, len(self.finished), MarketState.at()
+        scales, is_scaled = scales_of(self.task.briefing), self.task.scale_rewards
+        # Rewards are changes in the objective, so from 0 they add up to all of it.
+        self._opening_objective = scenario.objective.inventory * scales.first_price if is_scaled else 0.0
         self._store, terms = EpisodeStore(scenario, count), scenario.exchange_terms()
         self.width, market.half_spread = self._store.width, terms.half_spread
         target = target_curve(scenario.resolved_objective, scenario.horizon)
         volume = np.transpose(
             volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
         )
-        self._rules = by_reference(_Rules(terms, market, target, volume, self.scales, self.reward_unit))
+        self._rules = by_reference(
+            _Rules(terms, market, target, volume, scales, scales.reward if is_scaled else 1.0)
+        )
         self._opening = np.zeros((), Ledger.dtype)
         self._opening["inventory"], self._opening["target"] = scenario.objective.inventory, target[1, 0]
         self._ledgers, self._objectives = Ledger.table(count), np.zeros(count)
         self._rows = np.full(self._store.blocks, -1)
         outputs = (np.empty((count, self.size), np.float32), np.empty((4, count)))
         self._step: Callable[..., None] = direct(
-            _step, *self._arguments(slice(None)), np.zeros(count), *outputs
+            _step, *self._arguments(slice(None)), np.zeros((count, 1)), *outputs
         )
 
     def _start(self, first: int, seed: int, path: int) -> None:
         block, members = first // self.width, slice(first, first + self.width)
         self._store.load(block, seed, path)
-        self._ledgers[members], self._objectives[members] = self._opening, self.opening_objective
+        self._ledgers[members], self._objectives[members] = self._opening, self._opening_objective
         self._rows[block] = -1
 
     def _advance(self, members: slice, actions: Floats, observations: Any, results: Floats) -> None:
@@ -63,7 +76,7 @@ class VectorisedEpisodes(Episodes):
     def _separate(self, kept: Any) -> None:
         if self.width > 1:
             self._rows, self.width = self._rows.repeat(self.width)[: len(kept)], 1
-            self._store = EpisodeStore(self.scenario, len(kept), vectorised=False)
+            self._store = EpisodeStore(self.task.scenario, len(kept), vectorised=False)
             for index in np.flatnonzero(kept).tolist():
                 self._store.load(index, int(self.seeds[index]), int(self.paths[index]))
 
@@ -113,7 +126,7 @@ def _step(
             index = block * width + member
             episode = episodes[index]
             if acts:
-                episode.rate = actions[index] * rules.scales.rate
+                episode.rate = actions[index, 0] * rules.scales.rate
             note_excess_rate(
                 episode, policy_rate(episode, was_gain, was_displacement_gain, was_target[member]), acts
             )

@@ -17,6 +17,7 @@ def opened(scenario, overrides):
     market = generated(setup.scenario, 0)
     stepper = Stepper(market.complete(setup), market.first_price)
     stepper.seat(stepper.slots[0], compiled=True)
+    stepper.engine.progress.next_decision = 0.0
     stepper.begin()
     return stepper, list(market.ticks)
 
@@ -27,8 +28,8 @@ def test_answers_given_to_it_trade_as_an_agents_do_in_run(scenario):
     stepper, chunks = opened(scenario, delays)
     for chunk in chunks:
         stepper.engine.load(chunk, 0)
-        for slot, tick, _ in stepper.decisions(len(chunk.time)):
-            stepper.send(slot.index, -30.0, tick.time)
+        for _ in stepper.decisions(len(chunk.time)):
+            stepper.send(1, -30.0, stepper.gateway.clock.time)
     alone = SHORT | delays | {"agents": SHORT["agents"][:1]}
     result = latentalpha.run(scenario, overrides=alone, agents={"mine": Listener(-30.0)})
     assert stepper.exchange.ledgers["cash"].tolist() == [agent.cash for agent in result.agents.values()]

@@ -8,7 +8,6 @@ from gymnasium.utils.env_checker import check_env
 
 import simulator
 from simulator.gym import PolicyAgent
-from simulator.gym.episodes import learners_scenario
 from simulator.gym.stepped import SteppedEpisodes
 from simulator.gym.vectorised import VectorisedEpisodes
 from tests.support import FULL_MODEL, ROOT
@@ -94,17 +93,16 @@ def test_an_action_takes_effect_after_the_latency_as_in_run(delay):
 
 @pytest.mark.parametrize("scenario", ["liquidation", "hawkes", "signal", "transient", FULL_MODEL])
 def test_the_vectorised_episodes_are_those_of_the_stepper(scenario):
-    terms = learners_scenario(scenario, {"steps": 50})
-    kinds = [
-        kind(terms, 3, seeded=True, belief=True, scale_rewards=True)
-        for kind in (SteppedEpisodes, VectorisedEpisodes)
-    ]
+    task = gymnasium.make(
+        "LatentAlpha-v0", scenario=scenario, overrides={"steps": 50}, scale_rewards=True
+    ).unwrapped.task
+    kinds = [kind(task, 3) for kind in (SteppedEpisodes, VectorisedEpisodes)]
     observations, _ = (episodes.reset(0, None)[0] for episodes in kinds)
     while min(kinds[0].paths) < 3:
         (observations, rewards, info), other = (episodes.step(lean(observations)) for episodes in kinds)
         assert observations == pytest.approx(other[0], rel=1e-6, abs=1e-9)
         assert rewards == pytest.approx(other[1], abs=1e-9)
-        for key in ("objective", "optimal_action", "path"):
+        for key in other[2]:
             assert info[key] == pytest.approx(other[2][key], rel=1e-9, abs=1e-9)
 
 

@@ -1,0 +1,174 @@
+"""The markets that episodes are played on: generated paths, or stretches that are drawn from chosen days."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from market.calibration.estimates.history import same_hours_before
+from market.calibration.estimates.in_sample import provenance_of
+from market.calibration.estimates.scale import expected_volume
+from market.data.continuous import trading_days
+from market.data.options import Window, parse_day
+from market.data.sessions import trading_hours
+from market.data.tick_data import Stretch, TickData, day_number
+from market.model.provenance import Provenance
+from market.support.errors import InputError, located
+from market.support.formatting import duration
+from market.support.warnings import Warnings
+from simulator.engine.markets import Market, check_replayable, generated, open_market, read_data, replayed
+from simulator.options import Day
+from simulator.running.preparing import (
+    derive_order,
+    history_before,
+    measures_before,
+    prepare,
+    read_order_data,
+)
+from simulator.running.request import Request
+from simulator.running.windows import OrderWindow, open_window, windows_of
+from simulator.scenario.derivation.direction import DirectionFinder
+from simulator.scenario.derivation.measures import Measures
+from simulator.scenario.derivation.timing import timing_of
+from simulator.scenario.setup import Setup, data_settings
+
+_USUAL_LENGTH = 600.0  # seconds
+_HISTORY_SHARE = 1 / 3  # of the data's first day, if episodes are drawn from it
+
+
+class Source(NamedTuple):
+    """A scenario, and what its episodes are drawn from. With no `windows`, it plays what `run` would."""
+
+    setup: Setup
+    data: TickData | None = None
+    windows: Sequence[OrderWindow] = ()
+    history: TickData | None = None  # of windows whose scenario was derived from it
+
+    def draw(self, seed: int, path: int) -> int:
+        """Return the number of a replay's window."""
+        return int(np.random.default_rng([seed, path]).integers(len(self.windows))) if self.windows else 0
+
+    def generated(self, seed: int, path: int) -> tuple[Setup, Market]:
+        setup = self.setup if seed == self.setup.scenario.seed else self.setup.changed(seed=seed)
+        market = generated(setup.scenario, path)
+        return market.complete(setup), market
+
+    def replayed(self, number: int) -> tuple[Setup, Market]:
+        """Its ticks are a list, so that they can be played again."""
+        assert self.data
+        setup = self.setup
+        if not self.windows:
+            market = open_market(setup, self.data)
+        elif not self.history:
+            with located(setup.label):
+                market = replayed(setup, self.data, self.windows[number].day)
+        else:
+            market = open_window(setup, self.data, self._with_volume(self.windows[number]), checked=False)
+        assert isinstance(market.ticks, Iterable)
+        return market.complete(setup), market._replace(ticks=list(market.ticks))
+
+    def _with_volume(self, window: OrderWindow) -> OrderWindow:
+        """An order expects the volume that this time of day had in the history."""
+        if self.setup.scenario.is_flat or not self.setup.scenario.expected_volume:
+            return window
+        assert self.history
+        curve = expected_volume(self.history, same_hours_before(self.history, window.stretch))
+        return window._replace(expected_volume=tuple(curve) or None)
+
+    def training_data(self) -> tuple[Provenance, ...]:
+        """Return each day that can be played, or the history that a generated market was fitted to."""
+        scenario, data = self.setup.scenario, self.data
+        if data is None:
+            return (scenario.market.fit,) if scenario.market.fit else ()
+        assert scenario.data
+        days = {window.day for window in self.windows} or {_day_played(data, self.setup)}
+        stretches = (
+            Stretch(data.calendar[day - 1].first, data.calendar[day - 1].last) for day in sorted(days)
+        )
+        return tuple(provenance_of(data, [stretch], None, ()) for stretch in stretches)
+
+
+def source_for(request: Request, days: Iterable[Day] | None) -> Source:
+    if days is not None and request.day is not None:
+        raise InputError("`day` already says which day to play", "Give only one of them.", place="days")
+    if request.terms.are_derived and request.day is None and request.venue != "reactive":
+        return _derived_once(request, days)
+    setup, data, _ = prepare(request, "run")
+    scenario = setup.scenario
+    if request.terms.are_derived and not measures_before(request, data).history:
+        raise _no_history(data)
+    if scenario.data is None:
+        if days is not None:
+            cure = "A reactive book is fitted to all the data before `day`, so give the first test day there."
+            raise InputError(
+                "a generated market has no days", cure if scenario.reacts else "Give `data`.", place="days"
+            )
+        return Source(setup)
+    if not isinstance(data, TickData) or not request.terms.are_derived:
+        data = read_data(setup, data, depth=bool(scenario.book))
+    if scenario.data.day is not None and days is None:
+        return Source(setup, data)
+    hours = Window.parse(scenario.data.window) if scenario.data.window else None
+    numbers = range(1, data.days + 1) if days is None else _day_numbers(data, days)
+    stretches = ((day, data.stretch(day, hours)) for day in numbers)
+    windows = [OrderWindow(day, hours or Window(0, 86_400), stretch) for day, stretch in stretches if stretch]
+    if not windows:
+        raise data.empty_window(numbers[0], str(scenario.data.window))
+    return Source(setup, data, windows)
+
+
+def _derived_once(request: Request, days: Iterable[Day] | None) -> Source:
+    """As in a backtest, one scenario is derived from the history before the first window."""
+    data, over = read_order_data(request), request.terms.seconds
+    every = trading_days(data)
+    chosen = (every[1:] or every) if days is None else _day_numbers(data, days)
+    earlier = [data.calendar[day - 1] for day in every if day < chosen[0]] or [data.calendar[chosen[0] - 1]]
+    hours = [Window.parse(request.window)] if request.window else trading_hours(data, earlier)
+    longest = float(max(end - start for start, end in hours))
+    length = over or (longest if request.window else min(_USUAL_LENGTH, longest))
+    windows = [
+        window
+        for day in chosen
+        for window in windows_of(data, day, hours, length)
+        if data.stretch(day, window.clock)
+    ]
+    if chosen[0] <= every[0]:
+        first_day = data.calendar[every[0] - 1]
+        start = first_day.first + _HISTORY_SHARE * (first_day.last - first_day.first) * (not request.window)
+        windows = [window for window in windows if window.stretch.start > start]
+    if not windows:
+        times = ", ".join(map(str, hours))
+        problem = f"no chosen day has history, and then {duration(length)} of data within {times}"
+        raise InputError(problem, "Shorten `over`, or change `window` or `days`.", file=data.label)
+    first = windows[0]
+    history = history_before(data, first.day, first.stretch.start)
+    timing = timing_of(
+        first.day, str(first.clock), first.stretch.start, length, over, "the window, or 10 min"
+    )
+    measures = Measures(history, timing, daily_fit=False)
+    keys: dict[str, Any] = {"seed": request.seed, "path": request.path}
+    setup = derive_order(request, measures, keys | data_settings(request.data, None, None), DirectionFinder())
+    with located(setup.label):
+        check_replayable(setup)
+    return Source(setup.warned(Warnings(data.warnings)), data, windows, history)
+
+
+def _day_numbers(data: TickData, days: Iterable[Day]) -> list[int]:
+    if isinstance(days, str) or not isinstance(days, Iterable) or not (listed := list(days)):
+        cure = 'Give some numbers or dates, such as range(3, 11) or ["2025-10-15"].'
+        raise InputError(f"{days!r} lists no days", cure, place="days")
+    try:
+        return sorted({day_number(data, parse_day(day)) for day in listed})
+    except InputError as error:
+        error.place = "days"
+        raise
+
+
+def _day_played(data: TickData, setup: Setup) -> int:
+    assert setup.scenario.data and setup.scenario.data.day is not None
+    return day_number(data, setup.scenario.data.day)
+
+
+def _no_history(data: TickData) -> InputError:
+    problem = "has no history before this episode, so its scales would come from the prices that it trades"
+    return InputError(problem, "Choose a later `day` or `window`.", file=data.label)

@@ -1,0 +1,171 @@
+"""What an environment was asked for: its market, who trades in it, and what its learners see and do."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from market.model.provenance import Provenance
+from market.support.errors import InputError, check_count
+from market.support.numerics.records import Table
+from market.support.warnings import Warnings
+from simulator.engine.markets import Market
+from simulator.engine.regret import why_no_optimum
+from simulator.gym.learner import Learner, checked_choices, layout_of, learner_of, signals_of
+from simulator.gym.markets import Source, source_for
+from simulator.gym.policy import PolicyAgent
+from simulator.running.request import Request
+from simulator.scenario.loading import ScenarioLike
+from simulator.scenario.schema import MOST_AGENTS
+from simulator.scenario.setup import Setup
+
+_CHOICES = ("actions", "observation", "belief", "decide_every", "quote_size")
+_KEPT_BYTES = 2**30  # of the windows that have been opened
+
+
+class Opened(NamedTuple):
+    """One episode's market."""
+
+    setup: Setup
+    market: Market
+    learners: Table[Learner]
+    labels: dict[str, Any]  # for `info`
+
+
+class Task:
+    def __init__(
+        self, scenario: ScenarioLike, options: Mapping[str, Any], players: int | None = None
+    ) -> None:
+        """With `players`, that many learners share the market."""
+        for name in ("out", "overwrite"):
+            if options[name]:
+                cure = "Leave it out, and give the trained policy to `run` or `backtest` as a PolicyAgent."
+                raise InputError("an environment saves no results", cure, place=name)
+        chosen = {name: options[name] for name in _CHOICES}
+        self.choices, self.scale_rewards = checked_choices(**chosen), bool(options["scale_rewards"])
+        if players is not None:
+            check_count("players", players, 1, MOST_AGENTS)
+        self.names = ["PolicyAgent"] if players is None else [f"player_{number}" for number in range(players)]
+        request = Request.of({**options, "scenario": scenario})
+        learners = {name: PolicyAgent(np.zeros_like, **chosen) for name in self.names}
+        self.source = _seated(request, learners, options["days"], shares=players is not None)
+        self.scenario, self._warned = self.source.setup.scenario, Warnings()
+        self.is_seeded = {request.seed, request.path} != {None} or bool(
+            {"seed", "path"} & request.overrides.keys()
+        )
+        self._warn(self.source.setup.warnings)
+        self._windows: dict[int, tuple[Opened, int]] = {}  # with their bytes, and the latest used last
+
+        setup, market = self._market(self.scenario.seed, 0, 0)
+        self.briefing = setup.scenario.briefing(setup.scenario.agents[-1], market.first_price)
+        self.layout = layout_of(self.briefing, self.choices)
+        self.signals = signals_of(self.briefing, self.layout)
+        self.first = self._opened(setup, market)
+        self.has_optimal_action = self.choices.actions == "rate" and not self.scenario.book
+        self.has_regret = not (why_no_optimum(self.scenario) or self.scenario.agents[-1].round_trip)
+
+    @property
+    def has_rivals(self) -> bool:
+        return len(self.scenario.agents) > len(self.names)
+
+    @cached_property
+    def training_data(self) -> tuple[Provenance, ...]:
+        return self.source.training_data()
+
+    def open(self, seed: int, path: int) -> Opened:
+        if self.source.data is None:
+            setup, market = self.source.generated(seed, path)
+            return self.first._replace(setup=setup, market=market)
+        number = self.source.draw(seed, path)
+        if not (kept := self._windows.pop(number, None)):
+            opened = self._opened(*self._market(seed, path, number), number)
+            kept = opened, sum(array.nbytes for array in _arrays_in(opened.market.ticks))
+            while self._windows and kept[1] + sum(size for _, size in self._windows.values()) > _KEPT_BYTES:
+                del self._windows[next(iter(self._windows))]
+        self._windows[number] = kept
+        return kept[0]
+
+    def _market(self, seed: int, path: int, window: int) -> tuple[Setup, Market]:
+        source = self.source
+        setup, market = source.generated(seed, path) if source.data is None else source.replayed(window)
+        self._warn(market.warnings)
+        return setup, market
+
+    def _opened(self, setup: Setup, market: Market, window: int = 0) -> Opened:
+        specs = setup.scenario.agents[-len(self.names) :]
+        briefing = setup.scenario.briefing(specs[0], market.first_price)
+        labels = {}
+        if self.source.windows:
+            labels = {
+                "day": self.source.windows[window].day,
+                "window": str(self.source.windows[window].clock),
+            }
+        return Opened(setup, market, learner_of(briefing, self.choices, self.layout), labels)
+
+    def _warn(self, warnings: Mapping[str, str]) -> None:
+        """Each kind is logged once, however many windows have it."""
+        new = Warnings(warnings)
+        for key in new.keys() & self._warned.keys():
+            del new[key]
+        self._warned.add(new.logged())
+
+
+def _seated(request: Request, learners: dict[str, PolicyAgent], days: Any, *, shares: bool) -> Source:
+    """The learners join the scenario as `run` would add them, and only those who can affect them stay."""
+    added = _by_name(request.agents)
+    overrides = {**request.overrides, "shared_market": True} if shares else request.overrides
+    request = request._replace(agents={**added, **learners}, overrides=overrides)
+    try:
+        source = source_for(request, days)
+    except InputError as error:
+        if request.terms.are_derived or error.place == "days":
+            raise
+        # The scenario's own agents take no part, so a fault in them is none here.
+        source = source_for(request._replace(overrides={**overrides, "agents": []}), days)
+    setup, scenario = source.setup, source.setup.scenario
+    own, seated = scenario.agents[: -len(request.agents)], scenario.agents[-len(request.agents) :]
+    if added and not scenario.shared_market:
+        cure = 'Leave them out, or give overrides={"shared_market": True}.'
+        raise InputError(
+            "each has a market to itself, and so cannot affect the learner", cure, place="agents"
+        )
+    if scenario.data is None and not scenario.book:
+        setup = _as_slow_as_the_slowest(setup.changed(agents=seated), own, learners)
+    elif shares or not scenario.shared_market:
+        setup = setup.changed(agents=seated)
+    return source._replace(setup=setup)
+
+
+def _as_slow_as_the_slowest(setup: Setup, own: Iterable[Any], learners: Mapping[str, Any]) -> Setup:
+    """On the formula venue a learner stands in for the scenario's agents, and so has their delays."""
+    if not (slowest := max(own, key=lambda spec: spec.round_trip, default=None)):
+        return setup
+    if any(spec.round_trip != slowest.round_trip for spec in own):
+        warning = (
+            f"the scenario's agents differ in latency, and the learner has that of '{slowest.name}'; "
+            "`latency` sets another"
+        )
+        setup = setup.warned({"latencies differ": warning})
+    delays = {"latency": slowest.latency, "feed_latency": slowest.feed_latency}
+    agents = [
+        replace(spec, **delays) if spec.name in learners and spec.round_trip < slowest.round_trip else spec
+        for spec in setup.scenario.agents
+    ]
+    return setup.changed(agents=tuple(agents))
+
+
+def _by_name(agents: Any) -> dict[str, Any]:
+    if isinstance(agents, Mapping):
+        return dict(agents)
+    listed = [agents] if isinstance(agents, str) or not isinstance(agents, Iterable) else agents
+    return {f"rival_{number}": agent for number, agent in enumerate(listed)}
+
+
+def _arrays_in(value: Any) -> Iterator[Any]:
+    if isinstance(value, np.ndarray):
+        yield value
+    elif isinstance(value, tuple | list):
+        for part in value:
+            yield from _arrays_in(part)

@@ -30,6 +30,7 @@ from simulator.running.windows import OrderWindow, WorkedWindow
 from simulator.scenario.overrides import position
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
+from simulator.scenario.suitability import TRAINED_ON
 from simulator.scenario.sweep import stored_settings
 from simulator.scenario.warnings import forced_warnings
 from simulator.statistics import Estimate, estimate
@@ -228,6 +229,8 @@ def review(outcomes: Outcomes, names: list[str], data: list[TickData], warnings:
     doubts = [f"{mixed} ({warning})" for ticks in data for warning in ticks.notes.doubts(ticks.rows)]
     if any("in sample" in window.warnings for window in worked):
         doubts.append("the model was fitted to days that it trades")
+    if any(key.startswith(f"{TRAINED_ON}: ") for window in worked for key in window.warnings):
+        doubts.append("a policy was trained on days that it trades")
     days = len({window.day for window in worked})
     return {"days": days, "baseline": outcomes.baseline, "_outcomes": outcomes, "_doubts": tuple(doubts)}
 

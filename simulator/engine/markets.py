@@ -143,7 +143,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     from market.replay.stretch import Replay
     from simulator.scenario.derivation.timing import last_day_with
     from simulator.scenario.named_signals import with_signals_for_own_agents
-    from simulator.scenario.suitability import suitability_warnings
+    from simulator.scenario.suitability import suitability_warnings, training_warnings
     from simulator.scenario.warm_start import WarmStart
 
     scenario = setup.scenario
@@ -162,6 +162,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     if checked:
         warnings |= replay.signal_warnings(scenario.market)
         warnings |= suitability_warnings(scenario, data, replay.stretch)
+        warnings |= training_warnings(setup, data, replay.stretch)
     unused = [name for name in data.signals if name not in signal_names(scenario.market)]
     if unused and not (order and scenario.origins and "market.signals" in scenario.origins):
         warnings["unused signal"] = (

@@ -2,6 +2,7 @@
 
 import math
 
+from agents.loading import BUILT_IN
 from market.calibration.estimates.in_sample import was_fitted_to
 from market.calibration.estimates.scale import Scale, measure_scale
 from market.calibration.estimates.transient import steady_cost
@@ -10,7 +11,9 @@ from market.data.tick_data import Stretch, TickData
 from market.model.definition import SECONDS, MarketModel
 from market.support.formatting import figure
 from simulator.scenario.schema import Scenario, signal_jumps
+from simulator.scenario.setup import Setup
 
+TRAINED_ON = "trained on"  # the code of a warning
 _PRICE_RATIO, _VOLATILITY_RATIO, _IMPACT_RATIO = 2.0, 4.0, 10.0
 _LEAST_CHANGES = 30  # of the price, to judge a volatility by
 _HIGH_COST = 1e-3  # of the price; a smaller cost is believable in any market
@@ -35,6 +38,19 @@ def suitability_warnings(scenario: Scenario, data: TickData, traded: Stretch) ->
             warnings["unpaid spread"] = (
                 f"the quotes have a half spread of {figure(scale.half_spread)} on average, and none is paid; "
                 "--set impact.half_spread=quoted pays it"
+            )
+    return warnings
+
+
+def training_warnings(setup: Setup, data: TickData, traded: Stretch) -> dict[str, str]:
+    """A `PolicyAgent` knows its training data if it was given its environment."""
+    traded, warnings = Stretch(traded.start, data.known_until(traded)), {}
+    for spec in setup.scenario.agents:
+        training = () if spec.type in BUILT_IN else getattr(setup.kind(spec), "_training_data", ())
+        if any(was_fitted_to(seen, data, traded) for seen in training):
+            warnings[f"{TRAINED_ON}: {spec.name}"] = (
+                f"{spec.name} is trading a day that it was trained on, which flatters it; trade a later day, "
+                "or raise --train-days"
             )
     return warnings
 

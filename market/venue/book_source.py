@@ -38,9 +38,13 @@ def empty_source() -> BookSource:
     return BookSource(_Position.at())
 
 
+def rewind(source: BookSource) -> None:
+    source.position.row = source.position.trade = 0
+
+
 def load_rows(source: BookSource, chunk: BookTicks) -> None:
     if chunk.rows is not source.rows:  # parts of one chunk share their rows
-        source.position.row = source.position.trade = 0
+        rewind(source)
     arrays = {name: getattr(chunk, name) for name in BookSource._fields[2:]}
     replace_fields(source, levels=(chunk.rows.shape[1] - BID) // PER_LEVEL, **arrays)
 

@@ -15,11 +15,13 @@ from market.ticks.prices import Ticks, blank_ticks
 from market.venue import state
 from market.venue.book.reasons import MOST_RESTING
 from market.venue.book.taken import MOST_OUT_OF_VIEW
-from market.venue.book_source import empty_source, load_rows
+from market.venue.book_source import empty_source, load_rows, rewind
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import objective_of
 from market.venue.reactive.market import ReactiveMarket
 from market.venue.state import ExchangeState, GatewayState, Ledger, MarketState, MatcherState, OrderTotals
+
+_NO_TICKS = blank_ticks(0)
 
 
 class Breakdown(Struct, frozen=True):
@@ -87,7 +89,7 @@ class Exchange:
         self.market, self.matcher = MarketState.at(market), MatcherState.at(matcher)
         self.cursor = state.Cursor.at()
         self.market.half_spread, self.matcher.next_expiry = terms.half_spread, inf
-        self.cursor.instrument, self.ticks = instrument, blank_ticks(0)
+        self.cursor.instrument, self.ticks = instrument, _NO_TICKS
         resting = state.Resting.table(agents * MOST_RESTING if self.on_book else 0)
         records = (self.market, self.matcher, self.cursor, self.ledgers, self.totals, resting)
         self.state = by_reference(
@@ -99,6 +101,14 @@ class Exchange:
         self.market.price = self.ledgers["lowest_mid"] = price
         self.ledgers["inventory"], self.ledgers["target"] = self.terms.order, self.state.target[1, 0]
         self._is_open = True
+
+    def restart(self, price: float, target: Floats) -> None:
+        """Its next ticks may be those that it had."""
+        self.cursor.queued, self.ticks = 0, _NO_TICKS
+        self.state.taken_counts[:], self.state.depletion[:] = 0, 0.0
+        rewind(self.state.source)
+        replace_fields(self.state, target=target)
+        self.open(price)
 
     def load(self, chunk: Ticks | BookTicks) -> None:
         """Play these ticks next. It opens at their first price, unless it is open."""

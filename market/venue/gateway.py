@@ -73,6 +73,12 @@ class Gateway:
             exchange.load(part)
         self.clock.tick, self.state.instruments["next_event"] = 0, 0.0
 
+    def restart(self, first_price: float, target: Floats) -> None:
+        """Forget all orders and events, once the ledgers are as they first were."""
+        traffic, self.clock.time = self.traffic, 0.0
+        traffic.sent = traffic.on_the_way = traffic.events = self._events_taken = self.clock.tick = 0
+        self.primary.restart(first_price, target)
+
     def send(self, agent: int, answer: Any, time: float) -> None:
         """Send a rate, an order or several, which set off at `time`. If one is faulty, none is sent."""
         kind, sent = type(order := answer), (traffic := self.traffic).sent

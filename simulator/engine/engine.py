@@ -14,7 +14,6 @@ from agents.latent_alpha import LatentAlpha
 from agents.leaning import LeaningState, opening_state
 from agents.loading import BUILT_IN
 from agents.policy.schedules import DriftlessRate
-from agents.policy.single import PolicyOutput
 from agents.routing.follower import USERS_OWN, Route
 from market.model.definition import signal_names
 from market.support.numerics.jit import Floats, direct
@@ -30,7 +29,7 @@ from market.venue.state import Ledger
 from market.venue.trade_log import add_known_trades
 from simulator.engine import state
 from simulator.engine.loop import play
-from simulator.engine.policies import Policies
+from simulator.engine.policies import Followed, Policies
 from simulator.engine.profit import Equity
 from simulator.engine.reactive import reactive_market
 from simulator.engine.regret import opening_value
@@ -62,7 +61,9 @@ class Engine:
         self._shown = by_reference(blank_ticks(0, 0))  # a reactive market's ticks, as agents see them
         self.gateway = Gateway(terms, count, target, names, self.reactive)
         self.gateway.traders["latency"] = [spec.round_trip for spec in scenario.agents]
-        others = [state.OTHER_INSTRUMENT if spec.type in BUILT_IN else 0 for spec in scenario.agents]
+        others = [
+            state.OTHER_INSTRUMENT if setup.ignores_other_instruments(spec) else 0 for spec in scenario.agents
+        ]
         self.gateway.traders["ignores"] = np.add(others, state.ROW_ONLY)
         self.gateway.primary.open(first_price)
         self._trades = setup.details.trades
@@ -77,7 +78,7 @@ class Engine:
         self.seats, self.progress = Seat.table(count), Progress.at()
         self.progress.best, self.progress.next_decision = self.policies.best, math.inf
         self.progress.opening_value = 0.0 if self.policies.best == NO_POLICY else opening_value(scenario)
-        self._outputs = self._blank_outputs(0)
+        self._outputs = self.policies.blank_outputs(0)
         self.state = by_reference(
             EngineState(
                 exchange=self.gateway.primary.state,
@@ -155,21 +156,26 @@ class Engine:
         while not self.reactive.place.is_waiting:
             yield None if self.ticks_left else room_for_ticks(self.reactive, min(most, _MOST_BLANK_TICKS))
 
-    def load(self, chunk: Chunk, most_recorded: int) -> None:
-        """The history starts afresh, with room for this many ticks."""
+    def restart(self, first_price: float, target: Floats) -> None:
+        """Go back to before the first tick, for another market on the same terms. It has one instrument."""
+        state, start = self.state, 0
+        self._keep_opening()
+        for words in (state.exchange_words, state.trader_words, state.words):
+            words[:], start = state.opening[start : start + len(words)], start + len(words)
+        self.gateway.restart(first_price, target)
+        self.progress.stage = 0
+
+    def load(self, chunk: Chunk, most_recorded: int, followed: Followed | None = None) -> None:
+        """The history starts afresh, with room for this many ticks. Give `followed` always or never."""
         self.gateway.load(chunk)
-        if not len(self.state.opening):
-            words = (self.state.exchange_words, self.state.trader_words, self.state.words)
-            replace_fields(self.state, opening=np.concatenate(words))
-        if (count := len(chunk.time)) > self._outputs.belief.shape[1]:
-            self._outputs = self._blank_outputs(count + count // 8)
-            replace_fields(self.state, **self._outputs._asdict())
-        if self.reactive:
-            assert isinstance(chunk, BookTicks)
-            replace_fields(self._shown, **chunk.shown._asdict())
-            replace_fields(self.state, displacement_gain=np.empty(count))
-        elif self.gateway.primary.terms.transient:
-            replace_fields(self.state, displacement_gain=self.policies.displacement_gains(chunk.time))
+        self._keep_opening()
+        count = len(chunk.time)
+        if followed:
+            replace_fields(
+                self.state, **followed.outputs._asdict(), displacement_gain=followed.displacement_gain
+            )
+        else:
+            self._make_room_for_policies(chunk)
         if most_recorded > len(self.state.history):
             replace_fields(
                 self.state,
@@ -182,7 +188,23 @@ class Engine:
         for function in self.functions.values():
             function.load(count)
         self._chunk = chunk
-        self.progress.followed = self.progress.recorded = 0
+        self.progress.followed, self.progress.recorded = count if followed else 0, 0
+
+    def _keep_opening(self) -> None:
+        if not len(self.state.opening):
+            words = (self.state.exchange_words, self.state.trader_words, self.state.words)
+            replace_fields(self.state, opening=np.concatenate(words))
+
+    def _make_room_for_policies(self, chunk: Chunk) -> None:
+        if (count := len(chunk.time)) > self._outputs.belief.shape[1]:
+            self._outputs = self.policies.blank_outputs(count + count // 8)
+            replace_fields(self.state, **self._outputs._asdict())
+        if self.reactive:
+            assert isinstance(chunk, BookTicks)
+            replace_fields(self._shown, **chunk.shown._asdict())
+            replace_fields(self.state, displacement_gain=np.empty(count))
+        elif self.gateway.primary.terms.transient:
+            replace_fields(self.state, displacement_gain=self.policies.displacement_gains(chunk.time))
 
     def make_room_for_trades(self) -> None:
         """A reactive market logs its own as it plays."""
@@ -204,10 +226,6 @@ class Engine:
         """Work them out through all the loaded ticks."""
         self.policies.follow(self._chunk, self._outputs)
         self.progress.followed = len(self._chunk.time)
-
-    def _blank_outputs(self, ticks: int) -> PolicyOutput:
-        shape = (len(self.policies.running), ticks)
-        return PolicyOutput._make(map(np.empty, (shape, shape, shape, (*shape, self._regimes))))
 
     def _watch(self, number: int, *, listens: bool, every_row: bool) -> None:
         trader, self.progress.shows = self.gateway.traders[number], True

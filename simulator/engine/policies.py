@@ -1,6 +1,6 @@
 """Which agents the kernel loop can play itself, and the policies that they follow."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,13 @@ def why_in_python(setup: Setup, spec: AgentSpec) -> str | None:
     return None
 
 
+class Followed(NamedTuple):
+    """What the policies make of one chunk, for a market that is played again and again."""
+
+    outputs: PolicyOutput
+    displacement_gain: Floats
+
+
 class Policies:
     """Agents that believe the same thing share one policy, and so one pass over the ticks."""
 
@@ -50,6 +57,7 @@ class Policies:
         self.keys: list[tuple[PolicyKey, bool]] = []  # a list, since a custom model cannot be hashed
         self.running: list[Any] = []
         self.best, self._terms = NO_POLICY, (scenario.impact, scenario.resolved_objective, scenario.horizon)
+        self._regimes = scenario.most_regimes
         if not why_no_optimum(scenario):
             self.best = self.number(LatentAlpha()._policy_key(optimum_briefing(scenario, first_price)))
 
@@ -86,6 +94,14 @@ class Policies:
         for number, stepping in enumerate(self._steppings):
             calls[number] = stepping.function, stepping.turn, every_row[number]
         return calls, out
+
+    def blank_outputs(self, ticks: int) -> PolicyOutput:
+        shape = (len(self.running), ticks)
+        return PolicyOutput._make(map(np.empty, (shape, shape, shape, (*shape, self._regimes))))
+
+    def followed(self, chunk: Chunk) -> Followed:
+        self.follow(chunk, outputs := self.blank_outputs(len(chunk.time)))
+        return Followed(outputs, self.displacement_gains(chunk.time))
 
     def follow(self, chunk: Chunk, outputs: PolicyOutput) -> None:
         """`outputs` is indexed [policy, tick]. It gets NaN at ticks that a policy's agents do not see."""

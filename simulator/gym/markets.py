@@ -16,7 +16,7 @@ from market.model.provenance import Provenance
 from market.support.errors import InputError, located
 from market.support.formatting import duration
 from market.support.warnings import Warnings
-from simulator.engine.markets import Market, check_replayable, generated, open_market, read_data, replayed
+from simulator.engine.markets import Market, check_replayable, generated, read_data, replayed
 from simulator.options import Day
 from simulator.running.preparing import (
     derive_order,
@@ -58,7 +58,7 @@ class Source(NamedTuple):
         assert self.data
         setup = self.setup
         if not self.windows:
-            market = open_market(setup, self.data)
+            market = replayed(setup, self.data, _day_played(self.data, setup))
         elif not self.history:
             with located(setup.label):
                 market = replayed(setup, self.data, self.windows[number].day)
@@ -99,7 +99,9 @@ def source_for(request: Request, days: Iterable[Day] | None) -> Source:
         raise _no_history(data)
     if scenario.data is None:
         if days is not None:
-            cure = "A reactive book is fitted to all the data before `day`, so give the first test day there."
+            cure = (
+                "A reactive book is fitted to all the data before `day`, so give the last training day there."
+            )
             raise InputError(
                 "a generated market has no days", cure if scenario.reacts else "Give `data`.", place="days"
             )

@@ -61,6 +61,7 @@ class PolicyAgent(Agent):
         InputError: An argument cannot be used, or differs from the environment's.
     """
 
+    _ignores_other_instruments = True  # its turns are the environment's
     _layout: Layout | None = None  # the environment's
     _training_data: tuple[Provenance, ...] = ()
 
@@ -139,7 +140,7 @@ class PolicyRun:
 
     def observe(self, tick: Tick, account: Account) -> Any:
         """Return the observation if it is to decide at this tick, or else None."""
-        if tick.instrument not in (None, self._primary):
+        if tick.instrument not in (None, self._primary):  # which only a remote one is shown
             return None
         self.belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
         self._unseen.append(tick)

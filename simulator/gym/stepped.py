@@ -5,40 +5,30 @@ reads what the learners then see.
 """
 
 from collections.abc import Iterator
-from inspect import isawaitable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from agents.agent import Briefing
-from agents.latent_alpha import LatentAlpha
-from agents.policy.single import policy_for
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, direct, formula, kernel
 from market.support.numerics.records import Record, Table
 from market.support.numerics.reference import reference_at
 from market.venue.book.levels import level_of
 from market.venue.book_source import shown_price
-from market.venue.events import Account, Tick
 from market.venue.ledger import objective_of, target_at
 from market.venue.order_kinds import BOOK_ORDERS, LIMIT, NO_ID, RATE
 from market.venue.queue import send
 from market.venue.state import ExchangeState
 from simulator.engine.loop import displacement_gain_at
-from simulator.engine.policies import why_in_python
 from simulator.engine.regret import interval_regret, policy_rate
-from simulator.engine.slot import AgentSlot, Failure
 from simulator.engine.state import DECISION, NO_POLICY, EngineState
-from simulator.engine.stepper import Stepper
 from simulator.gym.actions import MOST_ORDERS, write_quotes
+from simulator.gym.episode import Episode, asynchronous_rival
 from simulator.gym.episodes import OBJECTIVE, OPTIMAL_ACTION, REGRET, REWARD, Episodes
 from simulator.gym.learner import Learner, Side, Signals, View, forget_orders, next_decision, see_order
 from simulator.gym.observations import write_observation
-from simulator.gym.policy import PolicyRun
-from simulator.gym.scales import without_target
-from simulator.gym.task import Opened
 
-_MOST_TICKS = 16_384  # that are loaded at once
+_NO_VIEW, _NO_SIDE = View.table(1), Side.table(1)
 
 
 class _Seat(Record):
@@ -65,74 +55,51 @@ class _Tables(NamedTuple):
 
 class SteppedEpisodes(Episodes):
     def _prepare(self) -> None:
-        count, self.width = len(self.finished), self.players
+        task, count, self.width = self.task, len(self.finished), self.players
         self._tables = _Tables(
             _Seat.table(count), Learner.table(count), View.table(count), Side.table((count, 2))
         )
-        self._steppers: list[Stepper] = [cast(Stepper, None)] * (count // self.width)
-        self._decisions: list[Iterator[Any]] = [iter(())] * len(self._steppers)
-        self._own_observations: list[Any] = [None] * count  # by the user's function
-        self._observes_in_python = callable(self.task.choices.observation)
-        self._standard = np.empty((count, self.size), np.float32)
-        self._start(0, self.task.scenario.seed, 0)
-        self._example = self._steppers[0].engine.state  # it gives the kernels the type of every engine
+        self._episodes = [Episode(task, task.first)] + [cast(Episode, None)] * (count // self.width - 1)
+        self._decisions: list[Iterator[int]] = [iter(())] * len(self._episodes)
+        self._observes_in_python = callable(task.choices.observation)
+        self._standard = np.empty((count, self.size), np.float32)  # which the user's function replaces
+        self._example = self._episodes[0].stepper.engine.state  # it gives kernels the type of every engine
         self._send = direct(_send, self._example, *self._tables, np.zeros((1, 1)))
-        outputs = (self.task.signals, self._standard, np.zeros((1, 1)), self.finished)
+        outputs = (task.signals, self._standard, np.zeros((1, 1)), self.finished)
         self._look = direct(_look, self._example, *self._tables, *outputs)
         if self._observes_in_python:
-            next(self._decisions[0])
-            self.size = len(self._own_observations[0])
+            next(self._episodes[0].start(task.first))
+            self.size = len(self._episodes[0].own_observations[0])
+        if len(self._episodes) > 1:
+            task.open_all()
 
     def _start(self, first: int, seed: int, path: int) -> None:
-        opened, rows = self.task.open(seed, path), slice(first, first + self.width)
-        setup = (
-            opened.setup.with_fresh_agents()
-            if self.task.has_rivals or self._observes_in_python
-            else opened.setup
+        opened, number, rows = (
+            self.task.open(seed, path),
+            first // self.width,
+            slice(first, first + self.width),
         )
-        stepper = Stepper(setup, opened.market.first_price, on_failure=_raise_failure)
-        for slot, spec in zip(stepper.slots[: -self.width], setup.scenario.agents, strict=False):
-            briefing = stepper.seat(slot, compiled=not why_in_python(setup, spec))
-            if not slot.compiled and slot.listens("on_start") and isawaitable(slot.agent.on_start(briefing)):
-                raise _asynchronous_rival()
-        self._tables.learners[rows], self._tables.views[rows], self._tables.sides[rows] = (
-            opened.learners,
-            0,
-            0,
-        )
-        for row, slot in enumerate(stepper.slots[-self.width :], first):
-            self._seat(row, stepper, slot, stepper.seat(slot, compiled=False))
-        stepper.engine.progress.next_decision = 0.0
-        stepper.begin()
-        self._steppers[first // self.width] = stepper
-        self._decisions[first // self.width] = _decisions(stepper, opened)
+        if not (episode := self._episodes[number]) or not episode.can_play(opened):
+            episode = self._episodes[number] = Episode(self.task, opened)
+        self._decisions[number], tables = episode.start(opened), self._tables
+        tables.learners[rows], tables.views[rows], tables.sides[rows] = opened.learners, _NO_VIEW, _NO_SIDE
+        for row, slot in enumerate(episode.stepper.slots[-self.width :], first):
+            self._seat(_Seat.at(tables.seats, row), Learner.at(tables.learners, row), episode, slot.index)
         for name, value in opened.labels.items():
             self.labels[name][rows] = value
 
-    def _seat(self, row: int, stepper: Stepper, slot: AgentSlot, briefing: Briefing) -> None:
-        seat, learner = _Seat.at(self._tables.seats, row), Learner.at(self._tables.learners, row)
-        policies, multiplier = stepper.engine.policies, stepper.exchange.terms.multiplier
-        seat.engine, seat.agent, seat.has_begun = int(cast(int, stepper.engine.state)), slot.index, False
-        objective = without_target(briefing.objective) if learner.sees_book else briefing.objective
-        believed = (policy_for, briefing.model, briefing.impact, objective, briefing.horizon, "learnt")
-        seat.believing = policies.number(believed)
-        seat.regimes, seat.optimal = policies.regimes(seat.believing), NO_POLICY
-        if self.task.has_optimal_action:
-            seat.optimal = policies.number(LatentAlpha()._policy_key(briefing))
-        is_scaled = self.task.scale_rewards
-        seat.objective = multiplier * briefing.objective.inventory * learner.first_price if is_scaled else 0.0
-        seat.reward_unit = multiplier * learner.reward if is_scaled else 1.0
-        slot.on_tick = self._observer(row, slot, briefing) if self._observes_in_python else None
-
-    def _observer(self, row: int, slot: AgentSlot, briefing: Briefing) -> Any:
-        """The user's function is called as a `PolicyAgent` calls it, on the episode's own copy."""
-        run, observations = PolicyRun(briefing, slot.agent._choices, self.task.layout), self._own_observations
-
-        def on_tick(tick: Tick, account: Account) -> None:
-            if (observation := run.observe(tick, account)) is not None:
-                observations[row] = observation
-
-        return on_tick
+    def _seat(self, seat: _Seat, learner: Learner, episode: Episode, agent: int) -> None:
+        engine, terms, is_scaled = (
+            episode.stepper.engine,
+            episode.stepper.exchange.terms,
+            self.task.scale_rewards,
+        )
+        seat.engine, seat.agent, seat.has_begun = int(cast(int, engine.state)), agent, False
+        seat.believing, seat.optimal = episode.believing, episode.optimal
+        seat.regimes = engine.policies.regimes(episode.believing)
+        # Rewards are changes in the objective, so from 0 they add up to all of it.
+        seat.objective = terms.multiplier * terms.order * learner.first_price if is_scaled else 0.0
+        seat.reward_unit = terms.multiplier * learner.reward if is_scaled else 1.0
 
     def _advance(self, members: slice, actions: Floats, observations: Any, results: Floats) -> None:
         tables, finished, decisions = self._tables, self.finished, self._decisions
@@ -140,39 +107,20 @@ class SteppedEpisodes(Episodes):
             tables, finished = _Tables._make(table[members] for table in tables), finished[members]
             decisions = decisions[members]
         if self._send(self._example, *tables, actions):
-            for stepper in self._steppers:
-                stepper.gateway.make_room(_room_wanted(len(stepper.slots)))
-        if sum(map(next, decisions)) != DECISION * len(decisions):
-            raise _asynchronous_rival()
+            for episode in self._episodes:
+                episode.stepper.gateway.make_room(_room_wanted(len(episode.stepper.slots)))
+        if list(map(next, decisions)).count(DECISION) < len(decisions):
+            raise asynchronous_rival()
         written = self._standard[members] if self._observes_in_python else observations
         self._look(self._example, *tables, self.task.signals, written, results, finished)
         if self._observes_in_python:
-            for row, own in enumerate(self._own_observations[members]):
-                if len(own) != self.size:
-                    problem = (
-                        f"the function returned {len(own)} numbers, and at first it returned {self.size}"
-                    )
-                    raise InputError(problem, "Return as many every time.", place="observation")
-                observations[row] = own
-
-
-def _decisions(stepper: Stepper, opened: Opened) -> Iterator[int]:
-    engine, chunks = stepper.engine, cast(Any, opened.market.ticks)
-    for part in (part for chunk in chunks for part in engine.parts(chunk, _MOST_TICKS)):
-        if part is not None:
-            engine.load(part, 0)
-        yield from stepper.decisions(len(stepper.exchange.ticks.time))
-
-
-def _raise_failure(name: str, failure: Failure) -> None:
-    """An episode that went on without one of its agents would teach the wrong thing."""
-    raise RuntimeError(f"{name} failed at time {failure.time:g}: {failure.message}\n{failure.traceback}")
-
-
-def _asynchronous_rival() -> InputError:
-    return InputError(
-        "an environment has no event loop to wait on", "Remove `async` from the hooks.", place="agents"
-    )
+            own = [
+                observation for episode in self._episodes[members] for observation in episode.own_observations
+            ]
+            if sizes := set(map(len, own)) - {self.size}:
+                problem = f"the function returned {sizes.pop()} numbers, and at first it returned {self.size}"
+                raise InputError(problem, "Return as many every time.", place="observation")
+            observations[:] = own
 
 
 @formula

@@ -1,21 +1,29 @@
 """What an environment was asked for: its market, who trades in it, and what its learners see and do."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
+from agents.agent import Briefing
+from agents.policy.single import policy_for
 from market.model.provenance import Provenance
 from market.support.errors import InputError, check_count
+from market.support.numerics.jit import Floats
 from market.support.numerics.records import Table
 from market.support.warnings import Warnings
+from market.venue.ledger import target_curve
+from market.venue.terms import Objective
 from simulator.engine.markets import Market
+from simulator.engine.policies import Followed, Policies
 from simulator.engine.regret import why_no_optimum
+from simulator.engine.state import NO_POLICY
 from simulator.gym.learner import Learner, checked_choices, layout_of, learner_of, signals_of
 from simulator.gym.markets import Source, source_for
 from simulator.gym.policy import PolicyAgent
+from simulator.gym.scales import without_target
 from simulator.running.request import Request
 from simulator.scenario.loading import ScenarioLike
 from simulator.scenario.schema import MOST_AGENTS
@@ -23,6 +31,7 @@ from simulator.scenario.setup import Setup
 
 _CHOICES = ("actions", "observation", "belief", "decide_every", "quote_size")
 _KEPT_BYTES = 2**30  # of the windows that have been opened
+_MOST_OPENED_AHEAD = 2000  # windows
 
 
 class Opened(NamedTuple):
@@ -31,7 +40,9 @@ class Opened(NamedTuple):
     setup: Setup
     market: Market
     learners: Table[Learner]
+    target: Floats
     labels: dict[str, Any]  # for `info`
+    followed: Sequence[Followed] = ()  # for each chunk of a replay
 
 
 class Task:
@@ -56,15 +67,18 @@ class Task:
             {"seed", "path"} & request.overrides.keys()
         )
         self._warn(self.source.setup.warnings)
-        self._windows: dict[int, tuple[Opened, int]] = {}  # with their bytes, and the latest used last
+        self.has_optimal_action = self.choices.actions == "rate" and not self.scenario.book
+        self.has_regret = not (why_no_optimum(self.scenario) or self.scenario.agents[-1].round_trip)
 
-        setup, market = self._market(self.scenario.seed, 0, 0)
+        setup, market = self._market(0)
         self.briefing = setup.scenario.briefing(setup.scenario.agents[-1], market.first_price)
         self.layout = layout_of(self.briefing, self.choices)
         self.signals = signals_of(self.briefing, self.layout)
-        self.first = self._opened(setup, market)
-        self.has_optimal_action = self.choices.actions == "rate" and not self.scenario.book
-        self.has_regret = not (why_no_optimum(self.scenario) or self.scenario.agents[-1].round_trip)
+        self.first = self._opened(setup, market, 0)
+        self._windows, self._bytes = (
+            {0: self.first},
+            _bytes_in(self.first),
+        )  # the latest to be used comes last
 
     @property
     def has_rivals(self) -> bool:
@@ -74,35 +88,59 @@ class Task:
     def training_data(self) -> tuple[Provenance, ...]:
         return self.source.training_data()
 
+    def policies_of(self, briefing: Briefing, policies: Policies) -> tuple[int, int]:
+        """Return the number of the policy that gives a learner's belief, and that of any optimal one."""
+
+        def number(objective: Objective) -> int:
+            terms = (briefing.model, briefing.impact, objective, briefing.horizon)
+            return policies.number((policy_for, *terms, "learnt"))
+
+        sees_book, objective = self.choices.observation == "book", briefing.objective
+        believing = number(without_target(objective) if sees_book else objective)
+        return believing, number(objective) if self.has_optimal_action else NO_POLICY
+
     def open(self, seed: int, path: int) -> Opened:
         if self.source.data is None:
             setup, market = self.source.generated(seed, path)
             return self.first._replace(setup=setup, market=market)
-        number = self.source.draw(seed, path)
-        if not (kept := self._windows.pop(number, None)):
-            opened = self._opened(*self._market(seed, path, number), number)
-            kept = opened, sum(array.nbytes for array in _arrays_in(opened.market.ticks))
-            while self._windows and kept[1] + sum(size for _, size in self._windows.values()) > _KEPT_BYTES:
-                del self._windows[next(iter(self._windows))]
-        self._windows[number] = kept
-        return kept[0]
+        return self._window(self.source.draw(seed, path))
 
-    def _market(self, seed: int, path: int, window: int) -> tuple[Setup, Market]:
-        source = self.source
-        setup, market = source.generated(seed, path) if source.data is None else source.replayed(window)
+    def open_all(self) -> None:
+        """In their order, windows open several times as fast as they do when they are drawn."""
+        if len(self.source.windows) <= _MOST_OPENED_AHEAD:
+            for number in range(len(self.source.windows)):
+                if 2 * self._bytes < _KEPT_BYTES:
+                    self._window(number)
+
+    def _window(self, number: int) -> Opened:
+        if not (opened := self._windows.pop(number, None)):
+            opened = self._opened(*self._market(number), number)
+            self._bytes += _bytes_in(opened)
+            while self._windows and self._bytes > _KEPT_BYTES:
+                self._bytes -= _bytes_in(self._windows.pop(next(iter(self._windows))))
+        self._windows[number] = opened
+        return opened
+
+    def _market(self, window: int) -> tuple[Setup, Market]:
+        source, scenario = self.source, self.scenario
+        if source.data is None:
+            return source.generated(scenario.seed, scenario.path)
+        setup, market = source.replayed(window)
         self._warn(market.warnings)
         return setup, market
 
-    def _opened(self, setup: Setup, market: Market, window: int = 0) -> Opened:
-        specs = setup.scenario.agents[-len(self.names) :]
-        briefing = setup.scenario.briefing(specs[0], market.first_price)
-        labels = {}
-        if self.source.windows:
-            labels = {
-                "day": self.source.windows[window].day,
-                "window": str(self.source.windows[window].clock),
-            }
-        return Opened(setup, market, learner_of(briefing, self.choices, self.layout), labels)
+    def _opened(self, setup: Setup, market: Market, number: int) -> Opened:
+        scenario, labels, followed = setup.scenario, {}, []
+        briefing = scenario.briefing(scenario.agents[-1], market.first_price)
+        learners = learner_of(briefing, self.choices, self.layout)
+        if windows := self.source.windows:
+            labels = {"day": windows[number].day, "window": str(windows[number].clock)}
+        if isinstance(market.ticks, list) and not scenario.reacts:
+            self.policies_of(briefing, policies := Policies(scenario, market.first_price))
+            followed = list(map(policies.followed, market.ticks))
+        return Opened(
+            setup, market, learners, target_curve(briefing.objective, briefing.horizon), labels, followed
+        )
 
     def _warn(self, warnings: Mapping[str, str]) -> None:
         """Each kind is logged once, however many windows have it."""
@@ -126,6 +164,7 @@ def _seated(request: Request, learners: dict[str, PolicyAgent], days: Any, *, sh
         source = source_for(request._replace(overrides={**overrides, "agents": []}), days)
     setup, scenario = source.setup, source.setup.scenario
     own, seated = scenario.agents[: -len(request.agents)], scenario.agents[-len(request.agents) :]
+    sees_other_instruments = any(callable(agent._choices.observation) for agent in learners.values())
     if added and not scenario.shared_market:
         cure = 'Leave them out, or give overrides={"shared_market": True}.'
         raise InputError(
@@ -135,6 +174,8 @@ def _seated(request: Request, learners: dict[str, PolicyAgent], days: Any, *, sh
         setup = _as_slow_as_the_slowest(setup.changed(agents=seated), own, learners)
     elif shares or not scenario.shared_market:
         setup = setup.changed(agents=seated)
+    if scenario.data and len(setup.scenario.agents) == len(learners) and not sees_other_instruments:
+        setup = setup.changed(instruments=None, data=replace(scenario.data, name=None))
     return source._replace(setup=setup)
 
 
@@ -163,9 +204,7 @@ def _by_name(agents: Any) -> dict[str, Any]:
     return {f"rival_{number}": agent for number, agent in enumerate(listed)}
 
 
-def _arrays_in(value: Any) -> Iterator[Any]:
-    if isinstance(value, np.ndarray):
-        yield value
-    elif isinstance(value, tuple | list):
-        for part in value:
-            yield from _arrays_in(part)
+def _bytes_in(value: Any) -> int:
+    if isinstance(value, tuple | list):
+        return sum(map(_bytes_in, value))
+    return value.nbytes if isinstance(value, np.ndarray) else 0

@@ -109,6 +109,10 @@ class Setup(NamedTuple):
         agents = self.scenario.agents
         return bool(self.scenario.instrument_names) and any(spec.type not in BUILT_IN for spec in agents)
 
+    def ignores_other_instruments(self, spec: AgentSpec) -> bool:
+        """Say whether it has turns only at the first instrument's ticks."""
+        return spec.type in BUILT_IN or hasattr(self.kind(spec), "_ignores_other_instruments")
+
     def uses_model(self, spec: AgentSpec) -> bool:
         """Say whether the agent reads the market's model, which must then be fitted."""
         if spec.model or spec.type == REMOTE:

@@ -254,6 +254,20 @@ def test_a_vector_plays_the_episodes_of_a_single_environment_through_its_resets(
         assert play(fresh, policy, seed=7, options={"path": path})[1]["objective"] == objective
 
 
+@pytest.mark.parametrize("market", [*BOOKS, "an order by formula", "a future"])
+def test_an_episode_that_was_cut_short_leaves_nothing_behind(market):
+    choices = {"actions": "quotes"} if market in BOOKS else {}
+    env, policy = make(**BOOKS.get(market) or BY_FORMULA[market], **choices), mixing(choices.get("actions"))
+    start = {"seed": 3, "options": {"path": 1}}
+    expected, info = play(env, policy, **start)
+    for steps in (0, 1, 40):
+        env.reset()
+        for _ in range(steps):
+            env.step([0, 0, 1, 1, -1] if choices else [-1.0])
+        again = play(env, policy, **start)
+        assert np.array_equal(again[0], expected) and again[1]["objective"] == info["objective"]
+
+
 @pytest.mark.parametrize("options", [{}, {"scenario": "hawkes"}, DRAWN])
 def test_a_vector_truncates_at_max_episode_steps(options):
     envs = gymnasium.make_vec("LatentAlpha-v0", 40 if not options else 2, max_episode_steps=4, **options)

@@ -35,7 +35,7 @@ def episodes_for(task: Task, count: int, render_mode: str | None) -> Episodes:
 def spaces_of(episodes: Episodes) -> tuple[Box, Box]:
     """Return that of one learner's observations, and that of its actions."""
     task, choices = episodes.task, episodes.task.choices
-    most = largest_action(task.scenario.market) if choices.actions == "rate" else 1.0
+    most = largest_action(task.briefing) if choices.actions == "rate" else 1.0
     actions = Box(-most, most, (ACTION_SIZES[choices.actions],))
     if callable(choices.observation):
         largest = float(np.finfo(np.float32).max)

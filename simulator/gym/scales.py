@@ -15,6 +15,7 @@ from market.venue.terms import Objective
 BEFORE_BELIEF = 4
 LARGEST_OBSERVATION = 100.0
 _SHARE_OF_VOLUME = 0.01
+_BURST = 4  # deviations of the net excitation
 
 
 class Scales(NamedTuple):
@@ -44,18 +45,7 @@ def scales_of(briefing: Briefing) -> Scales:
     )
     excited = model.excitation_decay and model.has_jumps
     net_excitation = max(math.sqrt(jump_rate / model.excitation_decay), 1.0) if excited else math.inf
-    # The strongest wish to trade at no inventory: sure of a regime, with the price well away from its start.
-    deviations = np.array([signal.deviation for signal in model.signals or ()])
-    wish = max(
-        abs(
-            control.rate(
-                0.0, first + side * price, 0.0, certain, net_excitation if excited else 0.0, None, signals
-            )
-        )
-        for side in (-1, 1)
-        for signals in np.vstack([np.diag(deviations), 0 * deviations])
-        for certain in np.eye(len(model.regimes))
-    )
+    wish = _strongest_wish(control, model, price, net_excitation if excited else 0.0)
     inventory_gain = max(
         control.rate(0.0, first, 0.0, model.prior) - control.rate(0.0, first, 1.0, model.prior), 1 / horizon
     )
@@ -85,12 +75,29 @@ def _usual_position(briefing: Briefing) -> float:
     return briefing.objective.max_position or level_size or by_volume or 1.0
 
 
-def largest_action(model: MarketModel) -> float:
+def _strongest_wish(control: Control, model: MarketModel, move: float, net_excitation: float) -> float:
+    """Return the largest rate at no inventory: sure of a regime, with the price well away from its start."""
+    first, deviations = (
+        model.initial_price or 0.0,
+        np.array([signal.deviation for signal in model.signals or ()]),
+    )
+    return max(
+        abs(control.rate(0.0, first + side * move, 0.0, certain, net_excitation, None, signals))
+        for side in (-1, 1)
+        for signals in np.vstack([np.diag(deviations), 0 * deviations])
+        for certain in np.eye(len(model.regimes))
+    )
+
+
+def largest_action(briefing: Briefing) -> float:
     """The rate's scale allows for jumps that come independently, and excitation brings them in bursts."""
-    if not (model.excitation_decay and model.has_jumps):
+    model, scales = briefing.model, scales_of(briefing)
+    if scales.net_excitation == math.inf:
         return 1.0
     branching = max(r.self_excitation + r.cross_excitation for r in model.regimes) / model.excitation_decay
-    return float(math.ceil(2 / max(1 - branching, 0.01) - 1e-9)) if branching else 1.0
+    burst = _BURST * scales.net_excitation / max(1 - branching, 0.01)
+    control = Control(model, briefing.impact, without_target(briefing.objective), briefing.horizon)
+    return float(max(round(_strongest_wish(control, model, scales.price, burst) / scales.rate), 1))
 
 
 @formula

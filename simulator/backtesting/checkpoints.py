@@ -45,10 +45,10 @@ def _holds_this_order(folder: OutputFolder, scenario: Scenario, data: TickData) 
 
 
 def checkpoint_names(
-    setup: Setup, sides: tuple[int, ...], checked: bool, whole_days: bool, batches: list[list[OrderWindow]]
+    setup: Setup, sides: tuple[int, ...], checked: bool, by_day: bool, batches: list[list[OrderWindow]]
 ) -> list[str]:
     """An order's windows are worked with many setups, so each name digests all but the data."""
-    if whole_days and checked:
+    if by_day:
         return [f"traded-day-{batch[0].day}.json" for batch in batches]
     job = [identity([setup]), sides, checked]
     digests = (hashlib.sha256(msgspec.json.encode([job, batch])).hexdigest() for batch in batches)

@@ -9,7 +9,7 @@ from market.calibration.fitting.fit import posterior
 from market.calibration.fitting.selection import select
 from market.calibration.options import FitOptions
 from market.calibration.samples import Samples
-from market.data.tick_data import TickData
+from market.data.tick_data import TickData, crosses_midnight
 from market.model.definition import MarketModel
 from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
@@ -75,6 +75,9 @@ class _DayStudy(Study[Backtest]):
         if job and (search or (folder and "tuning" in folder.earlier_job)):
             job["tuning"] = repr(search and tuple(search))
         self.checkpoints = Checkpoints(folder, job, "days")
+        self.is_fitted = fitting is not None
+        # Earlier releases numbered calendar dates, and may have chosen other settings at a refit.
+        self.saves_by_day = not crosses_midnight(data) and not (search and fitting and self.spec.refit_every)
         self._windows = [OrderWindow(day.number, WHOLE_DAY, day.stretch) for day in self._sampled]
         self._fits: dict[int, dict[str, Any]] = {}  # the labels of each traded day
         self._lines: list[str] = []  # of days.csv

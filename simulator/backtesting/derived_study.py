@@ -48,16 +48,19 @@ class Shared:
         self.finder = DirectionFinder(spec.regimes, spec.interval)
         self.trained = [data.calendar[day - 1] for day in self.days[: spec.train_days or 1]]
         self.hours = cache(partial(trading_hours, data, self.trained))
-        self.traded = cache(self._traded)
+        self.windows_of, self.traded = cache(self._windows_of), cache(self._traded)
         self.is_whole = cache(partial(is_whole, data))
         self.history = lru_cache(1)(partial(rows_until, data))
         self.measures, self.with_volumes = lru_cache(4)(self._measures), lru_cache(4)(self._with_volumes)
         self.time_step = cache(partial(time_resolution, data))
 
+    def _windows_of(self, day: int, hours: Sequence[Window], length: float) -> list[OrderWindow]:
+        return list(windows_of(self.data, day, hours, length))
+
     def _traded(self, hours: Sequence[Window], length: float) -> list[OrderWindow]:
         """With no training days, the first third of the first day's windows is trained on."""
         data, days, train_days = self.data, self.days, self.spec.train_days
-        windows = [window for day in days[train_days:] for window in windows_of(data, day, hours, length)]
+        windows = [window for day in days[train_days:] for window in self.windows_of(day, hours, length)]
         if not train_days:
             del windows[: max(round(_TRAINING_SHARE * sum(w.day == days[0] for w in windows)), 1)]
         if not windows:
@@ -108,19 +111,13 @@ class DerivedStudy(Study[Outcome]):
     def _usual_length(self, hours: Sequence[Window]) -> float:
         raise NotImplementedError
 
-    def _usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
-        """Return those of these windows to trade, after a fit to the data before `first`."""
-        raise NotImplementedError
-
     def windows(self) -> list[OrderWindow]:
         return self._shared.traded(self._hours, self._length)
 
     def training(self, windows: list[OrderWindow]) -> list[OrderWindow]:
         first, days = windows[0], self.days[: self.days.index(windows[0].day) + 1]
-        every = (w for day in days for w in windows_of(self.data, day, self._hours, self._length))
-        earlier = [window for window in every if window.stretch.end <= first.stretch.start]
-        assert self._search
-        return self._usable(self.fit(windows, self._search.first), first, earlier)
+        every = (w for day in days for w in self._shared.windows_of(day, self._hours, self._length))
+        return [window for window in every if window.stretch.end <= first.stretch.start]
 
     def fit(self, windows: list[OrderWindow], settings: Settings) -> Setup:
         request, shared = self._request_at(self._swept | settings), self._shared
@@ -134,7 +131,7 @@ class DerivedStudy(Study[Outcome]):
         return setup
 
     def round_of(self, setup: Setup, windows: list[OrderWindow]) -> Round:
-        usable = self._usable(setup, windows[0], windows)
+        usable = self.usable(setup, windows[0], windows)
         self._left_out += len(windows) - len(usable)
         self.warnings.add(setup.warnings, scenario_warnings(setup.scenario))
         return Round(setup, usable)

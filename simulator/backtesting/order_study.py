@@ -43,7 +43,7 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
     def _usual_length(self, hours: Sequence[Window]) -> float:
         return min(_USUAL_LENGTH, max(end - start for start, end in hours))
 
-    def _usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
+    def usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
         assert setup.scenario.order
         whole = [w for w in windows if self._shared.is_whole(w, setup.scenario.order.longest_gap)]
         return self._shared.with_volumes(first, tuple(whole)) if setup.scenario.expected_volume else whole

@@ -1,6 +1,7 @@
 """What `--tune` asks for, and the search for the best settings: through a grid, or by Optuna."""
 
 import importlib.util
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -12,7 +13,8 @@ from simulator.scenario.overrides import key_parts, parse_value
 from simulator.scenario.sweep import MOST_POINTS, sweep_grid
 
 Settings = dict[str, Any]
-Score = Callable[[list[Settings]], list[float]]  # higher is better
+Point = tuple[Any, ...]  # for each key, a place in its list or a number in its range
+Score = Callable[[list[Point]], list[float]]  # higher is better
 
 MOST_SETTINGS = 10_000_000  # tuned points times swept points
 _USUAL_TRIALS = 40
@@ -42,15 +44,19 @@ class Search(NamedTuple):
         return {key: values[0] for key, values in self.space.items()}
 
     @property
+    def size(self) -> int:
+        """How many points are tried."""
+        return self.trials or math.prod(map(len, self.space.values()))
+
+    @property
     def agents(self) -> set[str]:
         """The names or numbers by which the keys pick out agents."""
         return {key_parts(key)[1] for key in self.space if key_parts(key)[0] == "agents"}
 
     def check_with_sweep(self, swept_points: int) -> None:
         """The whole search is made again at each point of a sweep."""
-        tuned_points = self.trials or math.prod(map(len, self.space.values()))
-        if tuned_points * swept_points > MOST_SETTINGS:
-            points = f"{tuned_points:,} tuned points at each of {swept_points:,} swept points"
+        if self.size * swept_points > MOST_SETTINGS:
+            points = f"{self.size:,} tuned points at each of {swept_points:,} swept points"
             problem = f"{points} are more than the limit of {MOST_SETTINGS:,} in all"
             cure = "Give fewer values to --tune or --sweep, or fewer --trials."
             raise InputError(problem, cure, file="--tune")
@@ -61,15 +67,22 @@ class Search(NamedTuple):
             for value in values[:2] if isinstance(values, Range) else values:
                 yield self.first | {key: value}
 
-    def best(self, score: Score) -> Settings:
-        """Return the first of the settings with the highest score."""
+    def settings_at(self, point: Point) -> Settings:
+        return {
+            key: place if isinstance(values, Range) else values[place]
+            for (key, values), place in zip(self.space.items(), point, strict=True)
+        }
+
+    def best(self, score: Score) -> Point:
+        """Return the first of the points with the highest score."""
         if self.trials:
             tried = list(self._by_optuna(self.trials, score))
         else:
-            tried = list(zip(grid := sweep_grid(self.space), score(grid), strict=True))
+            grid = list(itertools.product(*(range(len(values)) for values in self.space.values())))
+            tried = list(zip(grid, score(grid), strict=True))
         return max(tried, key=lambda pair: pair[1])[0]
 
-    def _by_optuna(self, trials: int, score: Score) -> Iterator[tuple[Settings, float]]:
+    def _by_optuna(self, trials: int, score: Score) -> Iterator[tuple[Point, float]]:
         import optuna
 
         level, space = optuna.logging.get_verbosity(), self.space
@@ -79,10 +92,10 @@ class Search(NamedTuple):
             study = optuna.create_study(direction="maximize", sampler=sampler)
             for done in range(0, trials, _AT_ONCE):
                 asked = [study.ask() for _ in range(min(_AT_ONCE, trials - done))]
-                batch = [{key: _suggest(trial, key, space[key]) for key in space} for trial in asked]
-                for trial, settings, value in zip(asked, batch, score(batch), strict=True):
+                batch = [tuple(_suggest(trial, key, space[key]) for key in space) for trial in asked]
+                for trial, point, value in zip(asked, batch, score(batch), strict=True):
                     study.tell(trial, value)
-                    yield settings, value
+                    yield point, value
         finally:
             optuna.logging.set_verbosity(level)
 
@@ -143,7 +156,7 @@ def _range(text: str) -> Range:
 
 def _suggest(trial: Any, key: str, values: list[Any] | Range) -> Any:
     if not isinstance(values, Range):
-        return values[trial.suggest_categorical(key, range(len(values)))]
+        return trial.suggest_categorical(key, range(len(values)))
     low, high, step = values
     if step:  # counted in steps, so that the last need not fall on the end
         count = trial.suggest_int(key, 0, math.floor((high - low) / step + 1e-9))

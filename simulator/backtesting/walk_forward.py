@@ -1,6 +1,5 @@
 """Walks forward through a backtest's windows. Fitting and tuning see only the data before those traded."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,7 +20,8 @@ from market.support.numerics.stopwatch import stopwatch
 from market.support.warnings import Warnings
 from simulator.backtesting.outcomes import Outcomes, outcome_rows
 from simulator.backtesting.result import Backtest, TunedFit
-from simulator.backtesting.tuning import Search, Settings
+from simulator.backtesting.scores import Gain, Scores, mean_gain
+from simulator.backtesting.tuning import Point, Search, Settings
 from simulator.backtesting.working import WindowJob, WindowWorker
 from simulator.engine.agent_result import legs_of
 from simulator.engine.slot import Failure, log_failure
@@ -33,7 +33,6 @@ from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import TRAINED_ON
 from simulator.scenario.sweep import stored_settings
 from simulator.scenario.warnings import forced_warnings
-from simulator.statistics import Estimate, estimate
 
 Outcome = TypeVar("Outcome", bound=Backtest, covariant=True)
 Change = Callable[[Setup], Setup]
@@ -52,6 +51,8 @@ class Study(ABC, Generic[Outcome]):
     whole_days: ClassVar[bool]
     judged: ClassVar[str]  # the column of the outcomes that the verdict and the tuning go by
     checkpoints: Checkpoints  # which a subclass opens, by the end of its first fit
+    is_fitted = True  # whether each round has a scenario of its own
+    saves_by_day = False  # whether a traded window's checkpoint is named by its day alone
     steps_a_round = 2  # for the progress: fitting, and each pass through the windows
 
     def __init__(self, data: TickData, spec: BacktestSpec, days: list[int], search: Search | None) -> None:
@@ -64,6 +65,7 @@ class Study(ABC, Generic[Outcome]):
         self.data, self.spec, self.days, self._search = data, spec, days, search
         self.rounds, self.warnings = list[Round](), Warnings()
         self._worked, self._tuned = list[list[WorkedWindow]](), list[TunedFit]()  # for each round
+        self._scores = Scores()
 
     @abstractmethod
     def windows(self) -> list[OrderWindow]:
@@ -76,6 +78,10 @@ class Study(ABC, Generic[Outcome]):
     @abstractmethod
     def fit(self, windows: list[OrderWindow], settings: Settings) -> Setup:
         """Fit to the data before these windows, or reuse that fit with other settings."""
+
+    def usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
+        """Return those of these windows to trade, after a fit to the data before `first`."""
+        return windows
 
     def round_of(self, setup: Setup, windows: list[OrderWindow]) -> Round:
         """Settle on this setup for these windows."""
@@ -138,31 +144,41 @@ class Study(ABC, Generic[Outcome]):
         self.report(1.0)
         self._done += 1
         if self._search:
-            self._tuned.append(self._tune(self._search, windows))
+            self._tuned.append(self._tune(self._search, setup, windows))
             setup = self.fit(windows, self._tuned[-1].settings)
         self.rounds.append(self.round_of(setup, windows))
 
-    def _tune(self, search: Search, windows: list[OrderWindow]) -> TunedFit:
-        """Settings under which an agent fails lose to all others."""
-        if not (training := self.training(windows)):
+    def _tune(self, search: Search, setup: Setup, windows: list[OrderWindow]) -> TunedFit:
+        """Choose the settings for these windows. `setup` is their fit.
+
+        A grid trades each training window once, under the first fit that trains on it. Optuna tries new
+        points at each refit, and a fair choice needs the same fit for all, so a new fit drops its scores.
+        """
+        if search.trials and self.is_fitted:
+            self._scores = Scores()
+        scores = self._scores
+        scores.move_to(self.training(windows), partial(self.usable, setup, windows[0]))
+        if not scores.windows:
             cure = "Give more --train-days, or a shorter --over."
             raise InputError("has no training window for --tune", cure, file=self.data.label)
-        tried: list[tuple[float, Estimate]] = []
 
-        def score(batch: list[Settings]) -> list[float]:
-            setups = [self.fit(windows, settings) for settings in batch]
-            for setup, worked in zip(setups, self._work_all(setups, training), strict=True):
-                gain, failed = self._tuned_gain(setup, worked), _first_failures(worked)
-                tried.append((-math.inf if failed else gain.mean, gain))
-            return [score for score, _ in tried[-len(batch) :]]
+        def score(batch: list[Point]) -> list[float]:
+            for missing, points in scores.missing(batch).items():
+                setups = [self.fit(windows, search.settings_at(point)) for point in points]
+                traded = self._work_all(setups, list(missing))
+                for point, tried, worked in zip(points, setups, traded, strict=True):
+                    scores.record(point, missing, self._tuned_gains(tried, worked))
+            return list(map(scores.score, batch))
 
-        settings, (_, train) = search.best(score), max(tried, key=lambda pair: pair[0])
+        best, days = search.best(score), sorted({window.day for window in scores.windows})
         self._done += 1
-        days, count = sorted({window.day for window in training}), len(tried)
-        return TunedFit(settings=settings, tried=count, train_days=days, test_days=[], train=train, test=None)
+        settings, train = search.settings_at(best), scores.estimate(best)
+        return TunedFit(
+            settings=settings, tried=search.size, train_days=days, test_days=[], train=train, test=None
+        )
 
-    def _tuned_gain(self, setup: Setup, worked: list[WorkedWindow]) -> Estimate:
-        """Return the mean gain of the agents that the tuned keys name, or else of the verdict's."""
+    def _tuned_gains(self, setup: Setup, worked: list[WorkedWindow]) -> list[Gain]:
+        """Return each window's mean gain of the agents that the tuned keys name, or else of the verdict's."""
         assert self._search
         scenario, baseline = setup.scenario, self.baseline(setup)
         listed = [{"name": name} for name in scenario.names]
@@ -173,7 +189,8 @@ class Study(ABC, Generic[Outcome]):
             for row in outcome_rows(worked, baseline)
             if row["agent"] in names
         ]
-        return estimate(np.reshape(gains, (len(worked), -1)).mean(axis=1), np.array([w.day for w in worked]))
+        means = np.reshape(gains, (len(worked), -1)).mean(axis=1).tolist()
+        return [Gain(mean, bool(_first_failures([w]))) for mean, w in zip(means, worked, strict=True)]
 
     def _work_all(
         self, setups: Sequence[Setup], windows: list[OrderWindow], traders: Sequence["Study[Backtest]"] = ()
@@ -182,7 +199,8 @@ class Study(ABC, Generic[Outcome]):
         sides = (1, -1) if self.spec.both_sides else (1,)
         job = WindowJob(tuple(setups), sides, bool(traders), self.whole_days)
         worked: list[list[WorkedWindow]] = [[] for _ in setups]
-        for index, batch in self._worker.work(job, windows, self.checkpoints):
+        by_day = self.saves_by_day and bool(traders)
+        for index, batch in self._worker.work(job, windows, self.checkpoints, by_day=by_day):
             worked[index] += batch
             if traders:
                 traders[index].on_traded(setups[index], batch)
@@ -212,9 +230,10 @@ class Study(ABC, Generic[Outcome]):
         )
 
     def _tested(self, fit: TunedFit, traded: Round, worked: list[WorkedWindow]) -> TunedFit:
-        test = self._tuned_gain(traded.setup, worked) if worked else None
-        days = sorted({window.day for window in worked})
-        return structs.replace(fit, settings=stored_settings(fit.settings), test_days=days, test=test)
+        days = [window.day for window in worked]
+        test = mean_gain(self._tuned_gains(traded.setup, worked), days) if worked else None
+        settings = stored_settings(fit.settings)
+        return structs.replace(fit, settings=settings, test_days=sorted(set(days)), test=test)
 
 
 def review(outcomes: Outcomes, names: list[str], data: list[TickData], warnings: Warnings) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
-from market.data.tick_data import TickData, crosses_midnight, whole_days
+from market.data.tick_data import TickData, whole_days
 from market.support.files.checkpoints import Checkpoints
 from simulator.backtesting.checkpoints import checkpoint_names, decode_windows
 from simulator.engine.markets import generated
@@ -63,7 +63,7 @@ class WindowWorker:
         self._pool, self._is_warm = pool, False
 
     def work(
-        self, job: WindowJob, windows: Sequence[OrderWindow], checkpoints: Checkpoints
+        self, job: WindowJob, windows: Sequence[OrderWindow], checkpoints: Checkpoints, *, by_day: bool
     ) -> Iterator[tuple[int, list[WorkedWindow]]]:
         """Yield a setup's place and a batch of its windows, in the order in which they finish."""
         size, count = max(_STEPS_A_TASK // job.setups[0].scenario.steps, 1), len(job.setups)
@@ -89,11 +89,9 @@ class WindowWorker:
             for index, worked in self._pool.play(job, range(len(tasks)), lambda index: task(tasks[index])):
                 yield from zip(tasks[index], worked, strict=True)
 
-        # Earlier releases numbered calendar dates, so other days are not saved by their numbers.
-        by_number = job.whole_days and not crosses_midnight(self.data)
         names = [""] * (len(batches) * count)
         for index, setup in enumerate(job.setups) if checkpoints.folder else ():
-            names[index::count] = checkpoint_names(setup, job.sides, job.checked, by_number, batches)
+            names[index::count] = checkpoint_names(setup, job.sides, job.checked, by_day, batches)
         saved = checkpoints.load_or_compute(names, play, partial(decode_windows, job.setups[0].scenario))
         return ((number % count, worked) for number, worked in saved)
 

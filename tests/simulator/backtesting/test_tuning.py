@@ -1,5 +1,6 @@
 """`--tune` chooses on the training days alone."""
 
+from collections import Counter
 from functools import cache
 
 import polars as pl
@@ -9,6 +10,7 @@ from pytest import approx
 
 import latentalpha
 from latentalpha import InputError
+from simulator.backtesting.working import WindowJob
 from simulator.running import windows
 from tests.generated_days import book_days
 from tests.simulator.backtesting.strategies import follower
@@ -19,6 +21,38 @@ pytestmark = pytest.mark.usefixtures("shared_fits")
 SIDE, THRESHOLD = "agents.follower.params.side", "agents.follower.params.threshold"
 DAYS = book_days(5, 600, alpha=1.25)
 GRID = {SIDE: [-1.0, 1.0], THRESHOLD: [0.1, 0.6, 0.9]}
+WRITTEN = small_scenario(horizon=600.0, steps=600, market={}, objective={}, venue={"kind": "book"})
+WRITTEN |= {"impact": {"temporary": 1e-3}}
+KINDS = {
+    "flat": {"flat": True},
+    "order": {"sell": 3000, "sweep": {"lot": [100]}},  # a sweep skips the stresses
+    "written": {"scenario": WRITTEN},
+    "fitted": {"scenario": WRITTEN, "regimes": 1},
+}
+
+
+def refitted(kind, data=DAYS, **options):
+    usual = {"agents": [follower], "tune": GRID, "train_days": 2, "refit_every": 1, "workers": 1}
+    result = latentalpha.backtest(data=data, **KINDS[kind] | usual | options)
+    return result.points[0] if kind == "order" else result
+
+
+@pytest.fixture
+def tried(monkeypatch):
+    """Counts the windows that are traded other than for the result, by day."""
+    counts, play = Counter(), WindowJob.play
+
+    def counting(job, task):
+        if not job.checked and job.setups[0].scenario.book.queue != "last":
+            counts.update(window.day for window in task.windows * len(task.setups))
+        return play(job, task)
+
+    monkeypatch.setattr(WindowJob, "play", counting)
+    return counts
+
+
+def choices(result):
+    return [(fit.settings, fit.train) for fit in result.tuning]
 
 
 def study(data=DAYS, **options):
@@ -48,11 +82,12 @@ def test_each_fit_chooses_what_did_best_on_all_days_before_and_trades_the_days_a
     ]
     fit = result.tuning[1]
 
+    first, second = study(DAYS.head(3 * 601)).scenario, result.scenario
+
     def profit(day, side, threshold):
-        settings = {SIDE: side, THRESHOLD: threshold}
-        return (
-            latentalpha.run(result.scenario, data=DAYS, day=day, overrides=settings).agents["follower"].profit
-        )
+        """A day is scored under the first fit that trains on it."""
+        scenario, settings = first if day < 3 else second, {SIDE: side, THRESHOLD: threshold}
+        return latentalpha.run(scenario, data=DAYS, day=day, overrides=settings).agents["follower"].profit
 
     trained = {
         (side, threshold): sum(profit(day, side, threshold) for day in fit.train_days) / 4
@@ -71,6 +106,36 @@ def test_changing_the_test_days_changes_no_tuned_value_but_changing_the_training
     assert (later.tuned, later.tuning[0].train) == (plain.tuned, plain.tuning[0].train)
     assert later.tuning[0].test.mean < 0 < plain.tuning[0].test.mean
     assert (plain.tuned[0][SIDE], earlier.tuned[0][SIDE]) == (1, -1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_grid_trades_each_training_window_once_and_no_choice_sees_a_later_day(kind, tried):
+    plain = refitted(kind)
+    assert tried == dict.fromkeys([1, 2, 3, 4], 6)
+    assert [fit.train_days for fit in plain.tuning] == [[1, 2], [1, 2, 3], [1, 2, 3, 4]]
+    assert choices(plain)[:1] == choices(refitted(kind, refit_every=None))
+    other = pl.concat([DAYS.head(3 * 601), book_days(5, 600, seed=1, alpha=-1.25).tail(2 * 601)])
+    changed = choices(refitted(kind, other))
+    assert changed[:2] == choices(plain)[:2] and changed[2] != choices(plain)[2]
+
+
+@pytest.mark.parametrize(("kind", "counts"), [("written", [2, 2, 2, 2]), ("flat", [6, 6, 4, 2])])
+def test_optuna_trades_a_setting_once_under_each_scenario(kind, counts, tried):
+    result = refitted(kind, tune={SIDE: "-1:1:2"}, trials=12)
+    assert [tried[day] for day in (1, 2, 3, 4)] == counts
+    assert {(fit.tried, fit.settings[SIDE]) for fit in result.tuning} == {(12, 1)}
+
+
+def test_a_failure_on_an_early_day_still_counts_at_later_refits():
+    opening = DAYS["bid"][0] + 0.005
+
+    def fragile(tick, account, orders, size=100):
+        if not tick.time and not size and abs(tick.price - opening) < 1e-6:
+            raise ValueError
+        orders.market(size * (not tick.time))
+
+    result = refitted("flat", agents=[fragile], tune={"agents.fragile.params.size": [0, 100]})
+    assert result.tuned == [{"agents.fragile.params.size": 100}] * 3
 
 
 def test_within_a_single_day_the_test_windows_are_not_seen_either():
@@ -109,7 +174,7 @@ def test_it_resumes_and_gives_the_same_on_processes_and_on_a_cluster(tmp_path, m
     with pytest.raises(InputError, match="a different"):
         study(refit_every=2, out=tmp_path, tune={SIDE: [-1.0, 1.0], THRESHOLD: [0.1]})
     results = [study(refit_every=2, out=tmp_path)]
-    assert played == [1, 2, 3, 4, 1, 2, 2, 3, 4, 5]
+    assert played == [1, 2, 3, 4, 3, 4, 4, 5]
     monkeypatch.undo()
     agents = [f"{ROOT}/tests/simulator/backtesting/strategies.py:follower"]
     results.append(study(refit_every=2, workers=2, agents=agents))
@@ -126,10 +191,8 @@ def test_an_orders_urgency_and_a_scenarios_agent_are_tuned_too(tmp_path):
     order = latentalpha_json(*flags, "--sell", 3000, "--over", "2min", "--tune", "urgency=high,low")
     assert order["tuned"] == [{"urgency": "low"}]
     assert order["tuning"][0]["test"] == order["agents"]["latent-alpha"]["saving"]
-    scenario = small_scenario(horizon=600.0, steps=600, market={}, objective={}, venue={"kind": "book"})
-    scenario |= {"impact": {"temporary": 1e-3}}
     days = latentalpha.backtest(
-        scenario, data=file, agents=[follower, "twap"], tune=GRID, train_days=2, workers=1
+        WRITTEN, data=file, agents=[follower, "twap"], tune=GRID, train_days=2, workers=1
     )
     assert days.tuned[0][SIDE] == 1 and days.tuning[0].test.mean == approx(
         days.agents["follower"].objective.mean

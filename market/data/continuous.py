@@ -1,5 +1,6 @@
 """The part of a recorded day that is continuous trading, without its auctions and stale rows."""
 
+import bisect
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import groupby
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from market.data.calendar import Day
 from market.data.options import SECOND
-from market.data.tick_data import Stretch, TickData
+from market.data.tick_data import Stretch, TickData, whole_of
 
 MINUTES_A_DAY, _MINUTE = 1440, 60 * SECOND
 FEW_ROWS = 20
@@ -44,14 +45,20 @@ class TradingDay(NamedTuple):
     minutes: Minutes  # of the continuous trading
 
 
-_DAYS: WeakKeyDictionary[TickData, dict[Day, TradingDay]] = WeakKeyDictionary()
+class _Measured(NamedTuple):
+    rows: int
+    trading: TradingDay  # unless its rows are strays
+
+
+# By the whole data, the day and the one before it. So the histories of a backtest's refits share their days.
+_DAYS: WeakKeyDictionary[TickData, dict[tuple[Day, Day | None], _Measured]] = WeakKeyDictionary()
 
 
 def trading_day(data: TickData, day: Day) -> TradingDay:
-    known = _DAYS.setdefault(data, {})
-    if day not in known:
-        known[day] = _trading_day(data, day)
-    return known[day]
+    rows, trading = _measured(data, day)
+    if rows < FEW_ROWS and _is_stray(data, rows):
+        return TradingDay([], trading.auctions, trading.minutes.only(slice(0)))
+    return trading
 
 
 def trading_days(data: TickData) -> list[int]:
@@ -77,21 +84,35 @@ def overlaps(these: Sequence[Stretch], those: Sequence[Stretch]) -> list[Stretch
 
 
 def _days_within(data: TickData, stretch: Stretch) -> list[Day]:
-    return [day for day in data.calendar if day.first <= stretch.end and day.last >= stretch.start]
+    first = bisect.bisect_left(data.calendar, stretch.start, key=lambda day: day.last)
+    return data.calendar[first : bisect.bisect_right(data.calendar, stretch.end, key=lambda day: day.first)]
 
 
-def _trading_day(data: TickData, day: Day) -> TradingDay:
-    minutes = _minutes(data, day)
-    auctions, rows = _auctions(minutes, day), minutes.rows.sum()
+def _day_before(data: TickData, day: Day) -> Day | None:
+    earlier = bisect.bisect_left(data.calendar, day.first, key=lambda other: other.first)
+    return data.calendar[earlier - 1] if earlier else None
+
+
+def _is_stray(data: TickData, rows: int) -> bool:
+    """Return whether a day with so few rows is small beside some other day."""
+    return any(rows <= _MOST_STALE * _measured(data, other).rows for other in data.calendar)
+
+
+def _measured(data: TickData, day: Day) -> _Measured:
+    known, key = _DAYS.setdefault(whole_of(data), {}), (day, _day_before(data, day))
+    if key not in known:
+        minutes = _minutes(data, day)
+        known[key] = _Measured(int(minutes.rows.sum()), _trading_day(data, day, minutes))
+    return known[key]
+
+
+def _trading_day(data: TickData, day: Day, minutes: Minutes) -> TradingDay:
+    auctions = _auctions(minutes, day)
     usable = minutes.crossed < minutes.rows
     for start, end in auctions:
         usable &= (minutes.last < start) | (minutes.last >= end)
     minutes = minutes.only(usable)
-    is_stray = rows < FEW_ROWS and any(
-        rows <= _MOST_STALE * sum(map(len, data.batches(Stretch(other.first, other.last))))
-        for other in data.calendar
-    )
-    if is_stray or not usable.any():
+    if not usable.any():
         return TradingDay([], auctions, minutes.only(slice(0)))
     is_hole = partial(_traded_the_day_before, data, day)
     early = _fringe(minutes, auctions, is_hole)
@@ -162,9 +183,9 @@ def _auctions(minutes: Minutes, day: Day) -> list[Stretch]:
 
 def _traded_the_day_before(data: TickData, day: Day, one: int, other: int) -> bool:
     """Return whether that day has rows in most of the minutes between these two."""
-    if not (earlier := data.calendar[: data.calendar.index(day)]):
+    if not (earlier := _day_before(data, day)):
         return False
-    number, (first, last) = _minutes(data, earlier[-1]).number, sorted((one, other))
+    number, (first, last) = _minutes(data, earlier).number, sorted((one, other))
     return bool(((first < number) & (number < last)).sum() > _MOST_MINUTES * (last - first - 1))
 
 

@@ -6,12 +6,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from types import MappingProxyType
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from market.data.calendar import Day, Slots, calendar_dates, days_within, find_days
+from market.data.calendar import Day as Day  # where older pickles look for it
+from market.data.calendar import Slots, calendar_dates, days_within, find_days
+from market.data.excerpt import Batches, Excerpt
 from market.data.notes import Notes
 from market.data.observations import Observations
 from market.data.options import SECOND, Window
@@ -20,7 +23,7 @@ from market.data.rows.reader import Reading
 from market.data.rows.trades import KINDS
 from market.data.times.zones import local_time
 from market.support.errors import InputError
-from market.support.files.spool import IN_MEMORY, Spool
+from market.support.files.spool import Spool
 from market.support.formatting import counted
 from market.support.printing import Printable
 
@@ -34,6 +37,23 @@ class Stretch(NamedTuple):
 
     start: int
     end: int
+
+
+class _Summary(NamedTuple):
+    """What is known of a batch without reading it."""
+
+    span: Stretch
+    slots: Slots
+    columns: set[str]
+    first_price: float
+    last_price: float
+
+    @classmethod
+    def of(cls, batch: pl.DataFrame, earlier: Sequence["_Summary"]) -> "_Summary":
+        times, prices = batch["time"].to_numpy(), batch["price"].to_numpy()
+        moved = price_moved(np.append(earlier[-1].last_price if earlier else prices[0], prices))
+        span, columns = Stretch(int(times[0]), int(times[-1])), set(batch.columns) - {BOOK_FLAGS}
+        return cls(span, Slots.of(times, moved), columns, float(prices[0]), float(prices[-1]))
 
 
 class TickData(Printable):
@@ -54,7 +74,7 @@ class TickData(Printable):
     first_price: float
     last_price: float
     timezone: str | None
-    _trades: Sequence[pl.DataFrame] | Spool[pl.DataFrame] = ()  # older pickles have none
+    _trades: Batches = ()  # older pickles have none
     _trade_spans: list[Stretch | None] | None = None  # of those batches, once they are needed
 
     # Set once the rows are read, if there are any.
@@ -73,26 +93,33 @@ class TickData(Printable):
         zone: str | None,
         notes: Notes,
         memory: float,
-        trades: Sequence[pl.DataFrame] | Spool[pl.DataFrame] = (),
-        part_of: Sequence[Day] = (),
+        trades: Batches = (),
     ) -> None:
         self._trades = trades
         self.label, self.rows, self.readings, self.timezone, self.notes = label, rows, readings, zone, notes
-        self.columns: set[str] = set()
-        self._spool: Spool[pl.DataFrame] = Spool(memory)
-        self._spans: list[Stretch] = []
-        slots = [self._add(batch) for batch in batches if len(batch)]
-        if not slots:
+        spool, summaries = Spool[pl.DataFrame](memory), list[_Summary]()
+        for batch in filter(len, batches):
+            summaries.append(_Summary.of(batch, summaries))
+            spool.append(batch, batch.estimated_size())
+        self._hold(spool, summaries)
+        self.calendar = find_days(self._slots, zone or "UTC")
+
+    def _hold(self, batches: Batches, summaries: list[_Summary]) -> None:
+        if not summaries:
             raise InputError("no row has a price", "Name the column that holds it with --price-column.")
-        self._slots = Slots.joined(slots)
-        self.calendar = (
-            days_within(self._slots, part_of) if part_of else find_days(self._slots, zone or "UTC")
-        )
+        self._spool, self._summaries = batches, summaries
+        self._slots = Slots.joined([summary.slots for summary in summaries])
+        self.columns: set[str] = set().union(*(summary.columns for summary in summaries))
+        self.first_price, self.last_price = summaries[0].first_price, summaries[-1].last_price
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if "_slots" not in state:  # an older pickle, whose days are calendar dates with no zone
             self.calendar = [day._replace(zone=self.timezone or "UTC") for day in self.calendar]
+        if "_summaries" not in state:
+            self._summaries = []
+            for batch in self._spool:
+                self._summaries.append(_Summary.of(batch, self._summaries))
 
     @property
     def days(self) -> int:
@@ -165,14 +192,15 @@ class TickData(Printable):
         Args:
             stretch: A start and an end, in nanoseconds. The default is all the data.
         """
-        start, end = stretch or (self.calendar[0].first, self.calendar[-1].last)
-        first = max((index for index, span in enumerate(self._spans) if span.start <= start), default=0)
-        for index in range(first, len(self._spans)):
-            if self._spans[index].start > end:
-                return
-            rows = self._spool[index]
-            lead, stop = np.searchsorted(rows["time"].to_numpy(), [start, end], "right").tolist()
-            yield rows[max(lead - 1, 0) : stop]
+        stretch = stretch or Stretch(self.calendar[0].first, self.calendar[-1].last)
+        return (_cut_rows(self._spool[index], stretch) for index in self._indices(stretch))
+
+    def _indices(self, stretch: Stretch) -> range:
+        """Return those of the batches that hold the stretch, or the row that leads it."""
+        first, stop = (
+            bisect.bisect(self._summaries, at, key=lambda batch: batch.span.start) for at in stretch
+        )
+        return range(max(first - 1, 0), stop)
 
     def stretch(self, day: int, window: Window | None) -> Stretch | None:
         """The window that starts within a trading day, or None if it has no rows.
@@ -221,16 +249,19 @@ class TickData(Printable):
         cure = f"{day_name(self, day).capitalize()} runs from {first} to {last}: change {flags}."
         return InputError(f"no rows fall in the window {window}", cure, file=self.label)
 
-    def _add(self, batch: pl.DataFrame) -> Slots:
-        times, prices = batch["time"].to_numpy(), batch["price"].to_numpy()
-        if not self._spans:
-            self.first_price = self.last_price = float(prices[0])
-        moved = price_moved(np.append(self.last_price, prices))
-        self.last_price = float(prices[-1])
-        self.columns.update(set(batch.columns) - {BOOK_FLAGS})
-        self._spans.append(Stretch(int(times[0]), int(times[-1])))
-        self._spool.append(batch, batch.estimated_size())
-        return Slots.of(times, moved)
+
+def _cut_rows(rows: pl.DataFrame, stretch: Stretch) -> pl.DataFrame:
+    lead, stop = rows["time"].to_numpy().searchsorted(stretch, "right").tolist()
+    return rows[max(lead - 1, 0) : stop]
+
+
+# It is kept apart from the data, so that a part's pickle does not hold the whole.
+_WHOLES: WeakKeyDictionary[TickData, TickData] = WeakKeyDictionary()
+
+
+def whole_of(data: TickData) -> TickData:
+    """Return the data that this is a part of, or else the data itself."""
+    return _WHOLES.get(data, data)
 
 
 def day_number(data: TickData, day: int | date) -> int:
@@ -299,28 +330,38 @@ def whole_days(data: TickData, first: int, until: int) -> TickData:
 
 
 def rows_within(data: TickData, stretch: Stretch) -> TickData:
-    """A further instrument keeps the start of its own day, on which its signals depend."""
-    trades = Spool[pl.DataFrame]()
-    for batch in _trade_batches_within(data, stretch):
-        trades.append(batch, batch.estimated_size())
-    part = TickData(
-        data.batches(stretch),
-        label=data.label,
-        rows=data.rows,
-        readings=data.readings,
-        zone=data.timezone,
-        notes=data.notes,
-        memory=IN_MEMORY,
-        trades=trades,
-        part_of=data.calendar,
-    )
-    part.signals = data.signals
+    """Only the batches at its ends are read, so the cost does not grow with its length.
+
+    A further instrument keeps the start of its own day, on which its signals depend.
+    """
+    part, indices = copy.copy(data), list(data._indices(stretch))
+    cut, summaries = dict[int, pl.DataFrame](), list[_Summary]()
+    for index in indices:
+        summary = data._summaries[index]
+        if summary.span.start < stretch.start or summary.span.end > stretch.end:
+            cut[index] = _cut_rows(data._spool[index], stretch)
+            summary = _Summary.of(cut[index], summaries)
+        summaries.append(summary)
+    part._hold(Excerpt(data._spool, indices, cut), summaries)
+    part.calendar = days_within(part._slots, data.calendar)
+    part._trades, part._trade_spans = _trades_of_part(data, stretch)
+    _WHOLES[part] = whole_of(data)
     part.observations = {
         name: found.until(stretch.end).since(stretch.start) for name, found in data.observations.items()
     }
-    part.name = data.name
     part.others = {name: _part_of(other, stretch) for name, other in data.others.items()}
     return part
+
+
+def _trades_of_part(data: TickData, stretch: Stretch) -> tuple[Excerpt, list[Stretch | None]]:
+    spans = _trade_spans_within(data, stretch)
+    cut = {
+        index: _cut_trades(data._trades[index], stretch)
+        for index, span in spans.items()
+        if span.start <= stretch.start or span.end > stretch.end
+    }
+    kept = [_span_of(cut[index]) if index in cut else span for index, span in spans.items()]
+    return Excerpt(data._trades, list(spans), cut), kept
 
 
 def _part_of(other: TickData | None, stretch: Stretch) -> TickData | None:
@@ -366,15 +407,24 @@ def spaced_trades(data: TickData, stretch: Stretch) -> pl.DataFrame:
 
 
 def _trade_batches_within(data: TickData, stretch: Stretch) -> Iterator[pl.DataFrame]:
+    return (_cut_trades(data._trades[index], stretch) for index in _trade_spans_within(data, stretch))
+
+
+def _trade_spans_within(data: TickData, stretch: Stretch) -> dict[int, Stretch]:
+    """Return the spans of the batches of trades that reach into the stretch, by index."""
     if data._trade_spans is None:
-        data._trade_spans = [
-            Stretch(batch["time"][0], batch["time"][-1]) if len(batch) else None for batch in data._trades
-        ]
-    for index, span in enumerate(data._trade_spans):
-        if span and span.start <= stretch.end and span.end > stretch.start:
-            batch = data._trades[index]
-            first, stop = batch["time"].to_numpy().searchsorted(stretch, "right").tolist()
-            yield batch[first:stop]
+        data._trade_spans = list(map(_span_of, data._trades))
+    spans = enumerate(data._trade_spans)
+    return {n: span for n, span in spans if span and span.start <= stretch.end and span.end > stretch.start}
+
+
+def _span_of(trades: pl.DataFrame) -> Stretch | None:
+    return Stretch(trades["time"][0], trades["time"][-1]) if len(trades) else None
+
+
+def _cut_trades(trades: pl.DataFrame, stretch: Stretch) -> pl.DataFrame:
+    first, stop = trades["time"].to_numpy().searchsorted(stretch, "right").tolist()
+    return trades[first:stop]
 
 
 def values_at(data: TickData, column: str, instants: NDArray[np.int64]) -> NDArray[np.float64]:

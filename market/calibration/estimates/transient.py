@@ -64,7 +64,7 @@ def measure_flow_impact(data: TickData, stretches: Sequence[Stretch]) -> FlowImp
     if not any(len(flow.shares) for flow in flows):
         return "the data has no signed trades"
     for span in (max(span, math.ceil(natural_interval(data))) for span in _SPANS):
-        if sum(len(np.unique(flow.seconds // span)) for flow in flows) >= _LEAST_SPANS:
+        if sum(np.count_nonzero(np.diff(flow.seconds // span, prepend=-1)) for flow in flows) >= _LEAST_SPANS:
             break
     else:
         return "there are too few signed trades"
@@ -102,25 +102,38 @@ def _regression_data(
     """
     limit = np.quantile(np.abs(np.concatenate([flow.shares for flow in flows])), _FLOW_QUANTILE)
     resiliences, moves, changes = np.append(math.log(2) / _HALF_LIVES, 0.0), [], []
+    weights = np.empty((len(resiliences), span))
+    _weigh(resiliences, weights)
     for (start, end), (seconds, shares) in zip(stretches, flows, strict=True):
         edges = np.arange(start, end + 1, span * SECOND)
         faded = np.zeros((len(resiliences), len(edges)))
-        _fade(seconds, shares.clip(-limit, limit), span, resiliences, faded)
+        _fade(seconds, shares.clip(-limit, limit), resiliences, weights, faded)
         moves.append(np.diff(values_at(data, "price", edges)))
         changes.append(np.diff(faded))
     return np.concatenate(moves), np.hstack(changes)
 
 
 @kernel
-def _fade(seconds: Integers, shares: Floats, span: int, resiliences: Floats, out: Floats) -> None:
-    """Fill `out`, by resilience and edge, with the faded flow. A second's flow comes at its middle."""
+def _weigh(resiliences: Floats, weights: Floats) -> None:
+    """Fill `weights` with the share of each second's flow, taken at its middle, that outlasts its span."""
+    span = weights.shape[1]
     for k, resilience in enumerate(resiliences):
-        row = 0
+        for second in range(span):
+            weights[k, second] = math.exp(-resilience * (span - second - 0.5))
+
+
+@kernel
+def _fade(seconds: Integers, shares: Floats, resiliences: Floats, weights: Floats, out: Floats) -> None:
+    """Fill `out`, by resilience and edge, with the faded flow."""
+    span = weights.shape[1]
+    for k, resilience in enumerate(resiliences):
+        row, faded = 0, 0.0
         for edge in range(1, out.shape[1]):
-            out[k, edge] = out[k, edge - 1] * math.exp(-resilience * span)
+            faded *= math.exp(-resilience * span)
             while row < len(seconds) and seconds[row] < edge * span:
-                out[k, edge] += shares[row] * math.exp(-resilience * (edge * span - seconds[row] - 0.5))
+                faded += shares[row] * weights[k, seconds[row] - (edge - 1) * span]
                 row += 1
+            out[k, edge] = faded
 
 
 def _held_out_errors(moves: Floats, changes: Floats) -> Floats:

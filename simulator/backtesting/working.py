@@ -6,6 +6,8 @@ from functools import lru_cache, partial
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
+from msgspec.structs import replace
+
 from market.data.tick_data import TickData, whole_days
 from market.support.files.checkpoints import Checkpoints
 from simulator.backtesting.checkpoints import checkpoint_names, decode_windows
@@ -14,18 +16,21 @@ from simulator.engine.session import Session, brief_setup
 from simulator.errors import WorkerError
 from simulator.running.windows import OrderWindow, WorkedWindow, date_of, work_day, work_window
 from simulator.scenario.setup import Setup
-from simulator.workers.pools import Workers
+from simulator.scenario.warnings import volume_curve_warnings
+from simulator.workers.pools import Threads, Workers
 
 Item = TypeVar("Item")
 
 _STEPS_A_TASK = 8000
 _SETUPS_A_TASK = 16  # they share the opening of its windows
+_DAYS_FOR_A_BOOK, _DAYS_FOR_A_CURVE = 3, 60  # before a whole day, for its tick size and its volume curve
 
 
 class Task(NamedTuple):
     data: TickData
     windows: list[OrderWindow]
     setups: list[int]  # their places in the job
+    days_cut: int = 0  # from the start of the data
 
 
 class WindowJob(NamedTuple):
@@ -33,6 +38,19 @@ class WindowJob(NamedTuple):
     sides: tuple[int, ...]  # what the order is multiplied by
     checked: bool  # whether to look for all warnings
     whole_days: bool
+
+    @property
+    def needs_all_data(self) -> bool:
+        """A whole day's warnings count days from the first, and look for those that a model was fitted to."""
+        return self.whole_days and self.checked
+
+    @property
+    def earlier_days(self) -> int:
+        """How many days before a window's own are needed to trade it."""
+        if not self.whole_days:
+            return 0
+        lacks_curve = any(volume_curve_warnings(setup.scenario) for setup in self.setups)
+        return _DAYS_FOR_A_CURVE if lacks_curve else _DAYS_FOR_A_BOOK
 
     def with_setups(self, setups: tuple[Setup, ...]) -> "WindowJob":
         return self._replace(setups=setups)
@@ -46,7 +64,7 @@ class WindowJob(NamedTuple):
         """Return the windows as each of the task's setups worked them."""
         setups = [self.setups[index] for index in task.setups]
         if self.whole_days:
-            return [[work_day(setup, task.data, w.day) for w in task.windows] for setup in setups]
+            return [[_work_whole_day(setup, task, w.day) for w in task.windows] for setup in setups]
         work = partial(work_window, setups, task.data, sides=self.sides, checked=self.checked)
         return [list(worked) for worked in zip(*map(work, task.windows), strict=True)]
 
@@ -71,12 +89,14 @@ class WindowWorker:
         batches = [part for day in days for part in _parts(day, size)]
 
         ends = {window.day: window.stretch.end for window in windows}  # which may be in the next day
+        earlier_days = job.earlier_days
 
         def task(numbers: list[int]) -> Task:
-            """A whole day may take its volume curve from the days before."""
-            batch = batches[numbers[0] // count]
-            data = self.data if job.whole_days else self._days(batch[0].day, ends[batch[0].day])
-            return Task(data, batch, [number % count for number in numbers])
+            batch, setups = batches[numbers[0] // count], [number % count for number in numbers]
+            if job.needs_all_data:
+                return Task(self.data, batch, setups)
+            first = max(batch[0].day - earlier_days, 1)
+            return Task(self._days(first, ends[batch[0].day]), batch, setups, first - 1)
 
         def play(missing: list[int]) -> Iterator[tuple[int, list[WorkedWindow]]]:
             """Each number stands for a batch and a setup."""
@@ -86,7 +106,9 @@ class WindowWorker:
             together = min(math.ceil(len(missing) / self._pool.count), _SETUPS_A_TASK)
             by_batch = (list(group) for _, group in groupby(missing, lambda number: number // count))
             tasks = [part for numbers in by_batch for part in _parts(numbers, together)]
-            for index, worked in self._pool.play(job, range(len(tasks)), lambda index: task(tasks[index])):
+            # Sending all the data costs more with every day, and a single task gains nothing by it.
+            pool = Threads(1) if job.needs_all_data and len(tasks) == 1 else self._pool
+            for index, worked in pool.play(job, range(len(tasks)), lambda index: task(tasks[index])):
                 yield from zip(tasks[index], worked, strict=True)
 
         names = [""] * (len(batches) * count)
@@ -94,6 +116,10 @@ class WindowWorker:
             names[index::count] = checkpoint_names(setup, job.sides, job.checked, by_day, batches)
         saved = checkpoints.load_or_compute(names, play, partial(decode_windows, job.setups[0].scenario))
         return ((number % count, worked) for number, worked in saved)
+
+
+def _work_whole_day(setup: Setup, task: Task, day: int) -> WorkedWindow:
+    return replace(work_day(setup, task.data, day - task.days_cut), day=day)
 
 
 def _parts(items: list[Item], size: int) -> list[list[Item]]:

@@ -126,6 +126,18 @@ def test_optuna_trades_a_setting_once_under_each_scenario(kind, counts, tried):
     assert {(fit.tried, fit.settings[SIDE]) for fit in result.tuning} == {(12, 1)}
 
 
+@pytest.mark.parametrize(("rival", "most_days"), [("twap", 4), ("vwap", 6)])
+def test_a_whole_day_is_tuned_on_with_only_the_days_that_it_needs(rival, most_days, monkeypatch):
+    data, sent, play = book_days(7, 600, alpha=1.25), [], WindowJob.play
+    scenario = WRITTEN | {"objective": {"inventory": 3000}, "agents": [{"type": rival, "name": "rival"}]}
+    options = {"scenario": scenario, "data": data, "agents": [follower], "baseline": "rival", "workers": 1}
+    monkeypatch.setattr(WindowJob, "play", lambda job, task: sent.append(task.data.days) or play(job, task))
+    tuned = latentalpha.backtest(**options, tune={SIDE: [1.0]}, train_days=6)
+    assert max(sent[:-1]) == most_days
+    traded = latentalpha.backtest(**options | {"data": data.head(6 * 601)}, train_days=0)
+    assert tuned.tuning[0].train == traded.agents["follower"].excess_objective
+
+
 def test_a_failure_on_an_early_day_still_counts_at_later_refits():
     opening = DAYS["bid"][0] + 0.005
 

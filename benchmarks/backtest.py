@@ -1,4 +1,4 @@
-"""Backtests on days of BAC, against the time to read their files."""
+"""Backtests on real days, against the time to read their files or to trade fewer days."""
 
 import subprocess
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from pathlib import Path
 import simulator
 from benchmarks.harness import COMMAND, Row, medians, real_data, seconds
 from market import read_ticks
+from market.data.tick_data import rows_until
 
 MARKET_MAKER = f"{Path(__file__).parents[1]}/examples/market_maker.py:market_maker"
 
@@ -35,6 +36,7 @@ def measure() -> Iterator[Row]:
     ours, reading = medians(*(partial(seconds, command) for command in commands), rounds=3)
     yield Row("`run` of an hour's order on BAC, against `inspect`", ours, reading, "s", at_most=3, aim=1.5)
     yield _sweep(sorted(folder.iterdir()))
+    yield _daily_tuning(samples / "bloomberg")
 
 
 def _sweep(files: list[Path]) -> Row:
@@ -52,3 +54,22 @@ def _sweep(files: list[Path]) -> Row:
     ours, reading = medians(lambda: seconds(sweep), lambda: seconds(lambda: read_ticks(files[2:4])), rounds=3)
     title = "50 settings of the market maker on a day of BAC, on one core, against reading that day"
     return Row(title, ours, reading, "s", at_most=30, aim=10)
+
+
+def _daily_tuning(folder: Path) -> Row:
+    """Both studies train on a third of their days at first, so one has ten times the other's refits."""
+    data, key = read_ticks(folder), "agents.market_maker.params"
+    grid = {f"{key}.size": [100.0, 500.0], f"{key}.patience": [1.0, 4.0, 16.0]}
+
+    def study(days: int) -> float:
+        part = rows_until(data, data.calendar[days - 1].last)
+        return seconds(
+            lambda: simulator.backtest(
+                data=part, flat=True, agents=[MARKET_MAKER], tune=grid, refit_every=1, workers=1
+            )
+        )
+
+    study(3)  # compiles
+    many, few = medians(partial(study, 120), partial(study, 12), rounds=3)
+    title = "6 settings tuned daily on 120 days of the Abu Dhabi share, on one core, against 12 days"
+    return Row(title, many, few, "s", at_most=15, aim=12)

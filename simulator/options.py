@@ -333,7 +333,16 @@ class BacktestOptions(_StudyOptions, total=False):
     refit_every: Annotated[
         int | None,
         Option(
-            "N", "Fit again on all earlier days after this many traded days. By default there is one fit."
+            "N", "Fit again on the earlier days after this many traded days. By default there is one fit."
+        ),
+    ]
+    rolling_days: Annotated[
+        int | None,
+        Option(
+            "N",
+            "Fit and tune on only the latest N earlier days. By default all are used.",
+            "The length of a rolling window: each fit and its tuning use only this many days before those "
+            "that it trades. By default all earlier days are used.",
         ),
     ]
     interval: Annotated[

@@ -26,6 +26,7 @@ ORDER_COMMANDS = ("backtest of an order", "backtest of a table", "compare of an 
 RECORDED_COMMANDS = ("run", "live", "backtest of a scenario", "backtest for profit", *ORDER_COMMANDS)
 BACKTESTS = tuple(command for command in RECORDED_COMMANDS if command.startswith("backtest"))
 GENERATING_COMMANDS = ("compare", "gym")
+ONE_DAY = {"train_days": 1, "workers": 1}
 
 
 class Case(NamedTuple):
@@ -236,6 +237,19 @@ class Player:
                 sessions(DAYS[case.day].opening, cents, seed, rows_a_second).write_parquet(files[name])
         return files if case.instruments == "two" else files["A"]
 
+    def with_an_older_day(self, case):
+        """The case's data, after a session that is far more volatile."""
+
+        def lengthened(file):
+            rows = pl.read_parquet(file)
+            older = rows.head(len(rows) // 2).with_columns(
+                pl.col("time") - pl.duration(days=1), pl.col("bid", "ask") * 9 - 8 * rows["bid"][0]
+            )
+            return pl.concat([older, rows])
+
+        data = self._data(case)
+        return {name: lengthened(data[name]) for name in data} if isinstance(data, dict) else lengthened(data)
+
     def _model(self, case):
         return self._file("model.toml", {"format": 1, "time_unit": "second", "market": market_of(case)})
 
@@ -324,16 +338,16 @@ class Player:
         return Outcome(info["objective"], [])
 
     def backtest_of_a_scenario(self, case, arguments):
-        result = simulator.backtest(**arguments, train_days=1, workers=1)
+        result = simulator.backtest(**ONE_DAY | arguments)
         return Outcome(result.days_frame()["objective"].item(), result.warnings)
 
     def backtest_for_profit(self, case, arguments):
-        result = simulator.backtest(**arguments, train_days=1, workers=1)
+        result = simulator.backtest(**ONE_DAY | arguments)
         penalty = self.reference(case).agents["mine"].breakdown.running_penalty
         return Outcome(result.windows_frame()["profit"].item() - penalty, result.warnings)
 
     def backtest_of_an_order(self, case, arguments):
-        result = simulator.backtest(**arguments, over=f"{SECONDS}s", train_days=1, workers=1)
+        result = simulator.backtest(**ONE_DAY | arguments, over=f"{SECONDS}s")
         return Outcome(result.orders_frame().filter(agent="mine")["objective"].item(), result.warnings)
 
     def backtest_of_a_table(self, case, arguments):

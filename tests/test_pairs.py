@@ -5,7 +5,7 @@ with `run` on the same window or path, and taking any one option away must chang
 
 To add an option, give it a field of `Case` in `option_cases.py`, and pass it on in `FLAGS` or `settings`
 there. Then put its values in `FACTORS` and its check in `EFFECTS`. A pair that cannot work goes in `REFUSED`
-or `WARNED`.
+or `WARNED`. An option that `run` lacks, such as a rolling window, has a test of its own over the same cases.
 """
 
 import random
@@ -201,6 +201,24 @@ def test_a_command_agrees_with_run_and_each_option_has_its_effect(player, case):
     for factor in case.options():
         if factor != "command":
             EFFECTS[factor](case, result, player.reference(case.without(factor)))
+
+
+ROLLING_REFUSED = {
+    "backtest of a table": "--rolling-days: does not go with --orders",
+    "backtest of a scenario": "--rolling-days: has nothing to limit",  # as each case gives a model
+}
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case.command in BACKTESTS], ids=str)
+def test_a_rolling_window_hides_an_older_day_or_is_refused(player, case):
+    if reason := ROLLING_REFUSED.get(case.command):
+        with pytest.raises(InputError, match=reason):
+            player.play(case, rolling_days=1)
+        return
+    longer = {"data": player.with_an_older_day(case), "train_days": 2}
+    expected = pytest.approx(mine(player.reference(case)).objective, rel=1e-9)
+    assert player.play(case, **longer, rolling_days=1).objective == expected
+    assert player.play(case, **longer).objective != expected
 
 
 def alone(pairs):

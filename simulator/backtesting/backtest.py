@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 Progress = Callable[[float], None]
 
 _NOT_FOR_A_TABLE = (
-    *("sell", "buy", "flat", "both_sides", "limit", "window", "train_days", "refit_every", "emission"),
-    *("sweep", "tune", "trials"),
+    *("sell", "buy", "flat", "both_sides", "limit", "window", "train_days", "refit_every", "rolling_days"),
+    *("emission", "sweep", "tune", "trials"),
 )
 
 
@@ -146,6 +146,15 @@ def _backtest_scenario(
         raise InputError("there is no model to trade", cure)
     setup.scenario.baseline(spec.baseline)  # refuses an unknown one
     warnings = _unused(arguments, is_derived=False, fits_at_random=options is not None)
+    if not options and not search:
+        if flags["rolling_days"]:
+            cure = "Give --regimes or --tune with it, or leave it out."
+            raise InputError(
+                "has nothing to limit, as nothing is fitted or tuned", cure, place="--rolling-days"
+            )
+        # A saved scenario keeps the key, and may be run again without its search.
+        warnings |= unused({"backtest.rolling_days": spec.rolling_days}, ".*", "nothing is fitted or tuned")
+        spec = replace(spec, rolling_days=None)
     folder = setup.output_folder(request.out, "backtest", overwrite=request.overwrite)
     from simulator.backtesting.day_study import backtest_days
     from simulator.backtesting.working import WindowWorker

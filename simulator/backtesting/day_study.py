@@ -86,7 +86,8 @@ class _DayStudy(Study[Backtest]):
         return self._windows[self.spec.train_days :]
 
     def training(self, windows: list[OrderWindow]) -> list[OrderWindow]:
-        return [window for window in self._windows if window.day < windows[0].day]
+        days = set(self.spec.days_before(self.days, windows[0].day))
+        return [window for window in self._windows if window.day in days]
 
     def fit(self, windows: list[OrderWindow], settings: Settings) -> Setup:
         if not self._fitting:
@@ -97,13 +98,15 @@ class _DayStudy(Study[Backtest]):
 
     def _fitted(self, fitting: FitOptions, windows: list[OrderWindow]) -> MarketModel:
         first, folder = self.days.index(windows[0].day), self.checkpoints.folder
+        count = len(self.training(windows))
+        seen = Samples(self._sampled[first - count : first], self._interval)
         with located(self.data.label):
-            selection = select(Samples(self._sampled[:first], self._interval), fitting, folder, self.report)
+            selection = select(seen, fitting, folder, self.report)
         self.warnings.add(coded("fit", selection.warnings))
         unseen = type(selection.emission)(Samples(self._sampled[first:][: len(windows)], self._interval))
         chosen, single = (posterior(unseen, fit._hmm) for fit in (selection.best, selection.fits[0]))
         for window, gain in zip(windows, chosen.log_likelihoods - single.log_likelihoods, strict=True):
-            self._fits[window.day] = {"fitted_on": first, "held_out_gain": float(gain)}
+            self._fits[window.day] = {"fitted_on": count, "held_out_gain": float(gain)}
         return selection.best.model
 
     def labels(self, window: WorkedWindow) -> dict[str, Any]:

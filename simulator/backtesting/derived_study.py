@@ -9,7 +9,7 @@ from market.data.alignment import time_resolution
 from market.data.continuous import trading_days
 from market.data.options import Window
 from market.data.sessions import trading_hours, untraded_hours
-from market.data.tick_data import TickData, rows_until
+from market.data.tick_data import Stretch, TickData, rows_until, rows_within
 from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
 from market.support.formatting import duration
@@ -50,7 +50,7 @@ class Shared:
         self.hours = cache(partial(trading_hours, data, self.trained))
         self.windows_of, self.traded = cache(self._windows_of), cache(self._traded)
         self.is_whole = cache(partial(is_whole, data))
-        self.history = lru_cache(1)(partial(rows_until, data))
+        self._history_before = lru_cache(1)(self._history)
         self.measures, self.with_volumes = lru_cache(4)(self._measures), lru_cache(4)(self._with_volumes)
         self.time_step = cache(partial(time_resolution, data))
 
@@ -70,9 +70,13 @@ class Shared:
             raise InputError(problem, cure, file=data.label)
         return windows
 
-    def _history_before(self, window: OrderWindow) -> TickData:
-        day, start = window.day, window.stretch.start
-        return self.history(start if day == self.days[0] else min(self.data.calendar[day - 2].last, start))
+    def _history(self, window: OrderWindow) -> TickData:
+        """Return the rows that are fitted to, for a round that starts with this window."""
+        calendar, days = self.data.calendar, self.spec.days_before(self.days, window.day)
+        end = min(calendar[window.day - 2].last, window.stretch.start) if days else window.stretch.start
+        if not days or days[0] == self.days[0]:
+            return rows_until(self.data, end)
+        return rows_within(self.data, Stretch(calendar[days[0] - 1].first, end))
 
     def _measures(self, first: OrderWindow, length: float, over: float | None) -> Measures:
         timing = timing_of(first.day, str(first.clock), first.stretch.start, length, over, _USUAL_LENGTH)
@@ -115,7 +119,8 @@ class DerivedStudy(Study[Outcome]):
         return self._shared.traded(self._hours, self._length)
 
     def training(self, windows: list[OrderWindow]) -> list[OrderWindow]:
-        first, days = windows[0], self.days[: self.days.index(windows[0].day) + 1]
+        first = windows[0]
+        days = [*self.spec.days_before(self.days, first.day), first.day]
         every = (w for day in days for w in self._shared.windows_of(day, self._hours, self._length))
         return [window for window in every if window.stretch.end <= first.stretch.start]
 

@@ -32,6 +32,7 @@ from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import TRAINED_ON
 from simulator.scenario.sweep import stored_settings
+from simulator.scenario.unused import unused
 from simulator.scenario.warnings import forced_warnings
 
 Outcome = TypeVar("Outcome", bound=Backtest, covariant=True)
@@ -135,6 +136,9 @@ class Study(ABC, Generic[Outcome]):
             return traded_before // (self.spec.refit_every or len(self.days))
 
         self._coming = [list(windows) for _, windows in groupby(self.windows(), round_number)]
+        if (most := self.spec.rolling_days) and most >= self.days.index(self._coming[-1][0].day):
+            reason = f"no fit has more than {counted(most, 'day')} before it"
+            self.warnings.add(unused({"--rolling-days": most}, ".*", reason))
         self._worker, self._progress = worker, progress
         self._steps, self._done = (self.steps_a_round + bool(self._search)) * len(self._coming), 0
 
@@ -159,7 +163,8 @@ class Study(ABC, Generic[Outcome]):
         scores = self._scores
         scores.move_to(self.training(windows), partial(self.usable, setup, windows[0]))
         if not scores.windows:
-            cure = "Give more --train-days, or a shorter --over."
+            flags = "--train-days or --rolling-days" if self.spec.rolling_days else "--train-days"
+            cure = f"Give more {flags}, or a shorter --over."
             raise InputError("has no training window for --tune", cure, file=self.data.label)
 
         def score(batch: list[Point]) -> list[float]:

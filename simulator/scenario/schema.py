@@ -77,6 +77,7 @@ class BacktestSpec(Struct, frozen=True, kw_only=True):
     regimes: tuple[int, ...] | None = None
     train_days: int = 0
     refit_every: int | None = None
+    rolling_days: int | None = None
     interval: float | None = None
     emission: EmissionChoice = "auto"
     baseline: str | None = None
@@ -88,6 +89,12 @@ class BacktestSpec(Struct, frozen=True, kw_only=True):
         )
         if self.refit_every is not None:
             check_count("refit_every", self.refit_every, 1, _MOST_DAYS)
+        if self.rolling_days is not None:
+            check_count("rolling_days", self.rolling_days, 1, _MOST_DAYS)
+
+    def days_before(self, days: list[int], day: int) -> list[int]:
+        """Return those of `days` that are fitted and tuned on, for a round that starts on `day`."""
+        return days[: days.index(day)][-(self.rolling_days or len(days)) :]
 
 
 class Scenario(Struct, frozen=True, kw_only=True):

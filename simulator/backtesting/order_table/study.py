@@ -112,7 +112,8 @@ def _by_day(
 
 def _identity(job: TableJob, table: OrderTable, instruments: dict[str, Instrument]) -> dict[str, Any]:
     def digest(value: object) -> str:
-        return hashlib.sha256(repr(value).encode()).hexdigest()
+        """Released checkpoints know a spec without a rolling window, which a table never has."""
+        return hashlib.sha256(repr(value).replace(" rolling_days=None,", "").encode()).hexdigest()
 
     request, overrides = job.request, [instrument.overrides for instrument in instruments.values()]
     data = [data_digest(ticks, sorted(ticks.columns)) for _, ticks, _ in instruments.values()]

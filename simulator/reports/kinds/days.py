@@ -9,12 +9,12 @@ from simulator.reports.figures import agent_lines, breakdown_panel, drawn_lines,
 from simulator.reports.kinds.calibration import impact_notes
 from simulator.reports.kinds.comparison import detail_blocks, ranking_panel, ranking_table
 from simulator.reports.tables.blocks import Blocks, Note
-from simulator.reports.tables.shared import tuning_blocks
+from simulator.reports.tables.shared import rolling_in_words, tuning_blocks
 
 
 def subject(label: str, result: Any) -> Blocks:
     scenario, impact = result.scenario, result.scenario.impact
-    days = f"days trained {result.train_days:,}, traded {result.days:,}"
+    days = f"days trained {result.train_days:,}, traded {result.days:,}{rolling_in_words(scenario)}"
     yield Note(f"{label} on {result.source}: {days}", "dim")
     half_spread = impact.half_spread
     spread = "the quoted spread" if half_spread == "quoted" else f"a half spread of {half_spread:g}"

@@ -12,7 +12,14 @@ from simulator.reports.figures import drawn_lines, error_bars
 from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, SIGNS, Blocks, Note, Table
 from simulator.reports.tables.columns import cells, edge_label, estimates, forced_cells, percents, values
 from simulator.reports.tables.glossary import stress_in_words
-from simulator.reports.tables.shared import Lineup, agents_of, rejection_notes, task_in_words, tuning_blocks
+from simulator.reports.tables.shared import (
+    Lineup,
+    agents_of,
+    rejection_notes,
+    rolling_in_words,
+    task_in_words,
+    tuning_blocks,
+)
 
 _GROUP_TITLES = {"time": "time of day", "regime": "regime of the window"}
 _PART_TITLES = {
@@ -32,6 +39,7 @@ def subject(_: str, result: Any) -> Blocks:
         return
     scenario = result.scenario
     trained = counted(result.train_days, "day") if result.train_days else "the first part of the first day"
+    trained += rolling_in_words(scenario)
     task = task_in_words(scenario.objective.inventory, scenario.horizon)
     venue = "book" if scenario.book else "formula venue"
     yield Note(f"{task}, on the {venue}: {result.source}, trained on {trained}", "dim")

@@ -57,6 +57,12 @@ def rejection_notes(agents: Mapping[str, Summary]) -> Blocks:
             yield Note(f"{subject}: {reasons}.", "dim")
 
 
+def rolling_in_words(scenario: Any) -> str:
+    """Return a clause for a backtest's heading, which is empty without a rolling window."""
+    days = scenario.backtest and scenario.backtest.rolling_days
+    return f", with a rolling window of {counted(days, 'day')}" if days else ""
+
+
 def tuning_blocks(summary: Summary, measure: str) -> Blocks:
     """`measure` says what was maximised. A sweep, and the results of earlier releases, have no such table."""
     if not (fits := summary.get("tuning")):

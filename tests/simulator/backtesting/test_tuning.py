@@ -138,6 +138,30 @@ def test_a_whole_day_is_tuned_on_with_only_the_days_that_it_needs(rival, most_da
     assert tuned.tuning[0].train == traded.agents["follower"].excess_objective
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_rolling_window_fits_and_tunes_as_if_the_older_days_were_not_there(kind, tried):
+    rolled = refitted(kind, train_days=3, rolling_days=2)
+    assert tried == dict.fromkeys([2, 3, 4], 6)
+    assert [(fit.train_days, fit.test_days) for fit in rolled.tuning] == [([2, 3], [4]), ([3, 4], [5])]
+    assert choices(rolled) == choices(refitted(kind, DAYS.slice(601), rolling_days=2))
+    last = refitted(kind, DAYS.slice(2 * 601)).scenario
+    assert (rolled.scenario.impact, rolled.scenario.market.regimes) == (last.impact, last.market.regimes)
+    assert rolled.scenario.backtest.rolling_days == 2
+
+
+def test_a_rolling_window_that_has_no_effect_is_warned_of_or_refused():
+    result = study(refit_every=2, rolling_days=4)
+    assert result.tuning == usual().tuning
+    assert "--rolling-days has no effect, as no fit has more than 4 days before it" in result.warnings
+    again = latentalpha.backtest(
+        WRITTEN | {"backtest": {"rolling_days": 1}, "agents": [{"type": "twap"}]}, data=DAYS
+    )
+    assert "backtest.rolling_days has no effect, as nothing is fitted or tuned" in again.warnings
+    for kind in KINDS:
+        with pytest.raises(InputError, match="rolling_days: "):
+            refitted(kind, rolling_days=0)
+
+
 def test_a_failure_on_an_early_day_still_counts_at_later_refits():
     opening = DAYS["bid"][0] + 0.005
 

@@ -9,7 +9,7 @@ from market.data.alignment import time_resolution
 from market.data.continuous import trading_days
 from market.data.options import Window
 from market.data.sessions import trading_hours, untraded_hours
-from market.data.tick_data import Stretch, TickData, rows_until, rows_within
+from market.data.tick_data import TickData
 from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
 from market.support.formatting import duration
@@ -18,7 +18,14 @@ from simulator.backtesting.walk_forward import Outcome, Round, Study
 from simulator.engine.markets import check_replayable
 from simulator.running.preparing import derive_order
 from simulator.running.request import Request
-from simulator.running.windows import OrderWindow, WorkedWindow, back_to_back, is_whole, windows_of
+from simulator.running.windows import (
+    OrderWindow,
+    WorkedWindow,
+    back_to_back,
+    history_before,
+    is_whole,
+    windows_of,
+)
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.derivation.timing import timing_of
@@ -72,11 +79,7 @@ class Shared:
 
     def _history(self, window: OrderWindow) -> TickData:
         """Return the rows that are fitted to, for a round that starts with this window."""
-        calendar, days = self.data.calendar, self.spec.days_before(self.days, window.day)
-        end = min(calendar[window.day - 2].last, window.stretch.start) if days else window.stretch.start
-        if not days or days[0] == self.days[0]:
-            return rows_until(self.data, end)
-        return rows_within(self.data, Stretch(calendar[days[0] - 1].first, end))
+        return history_before(self.data, window, self.spec.days_before(self.days, window.day))
 
     def _measures(self, first: OrderWindow, length: float, over: float | None) -> Measures:
         timing = timing_of(first.day, str(first.clock), first.stretch.start, length, over, _USUAL_LENGTH)

@@ -12,6 +12,7 @@ from market.support.errors import InputError, check_count
 from market.support.options import with_options
 from simulator.gym.actions import ACTION_SIZES
 from simulator.gym.episodes import Episodes
+from simulator.gym.learner import Training
 from simulator.gym.observations import belief_entries
 from simulator.gym.options import EnvironmentOptions
 from simulator.gym.rendering import StripChart
@@ -20,6 +21,7 @@ from simulator.gym.stepped import SteppedEpisodes
 from simulator.gym.task import Task
 from simulator.gym.vectorised import VectorisedEpisodes, can_be_vectorised
 from simulator.scenario.loading import DEFAULT, ScenarioLike
+from simulator.scenario.schema import Scenario
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}
 
@@ -46,17 +48,35 @@ def spaces_of(episodes: Episodes) -> tuple[Box, Box]:
     return Box(low, high), actions
 
 
-class LatentAlphaEnv(gymnasium.Env[Any, Any]):
+class HasEpisodes:
+    """What every kind of environment tells of itself."""
+
+    _episodes: Episodes
+
+    @property
+    def rate_scale(self) -> float:
+        """The rate that an action of 1 stands for, in shares per time unit."""
+        return self._episodes.rate_scale
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._episodes.task.scenario
+
+    @property
+    def training_terms(self) -> Training:
+        return self._episodes.task.training
+
+
+class LatentAlphaEnv(HasEpisodes, gymnasium.Env[Any, Any]):
     """One step is one decision."""
 
     metadata = METADATA
 
     @with_options
     def __init__(self, scenario: ScenarioLike = DEFAULT, **options: Unpack[EnvironmentOptions]) -> None:
-        self.task, self.render_mode, self._playing = Task(scenario, options), options["render_mode"], False
-        self._episodes = episodes_for(self.task, 1, self.render_mode)
+        self.render_mode, self._playing = options["render_mode"], False
+        self._episodes = episodes_for(Task(scenario, options), 1, self.render_mode)
         self.observation_space, self.action_space = spaces_of(self._episodes)
-        self.rate_scale = self._episodes.rate_scale
 
     def render(self) -> Any:
         return self._episodes.chart.frame(0) if self._episodes.chart else None
@@ -83,7 +103,7 @@ class LatentAlphaEnv(gymnasium.Env[Any, Any]):
         )
 
 
-class LatentAlphaVectorEnv(VectorEnv[Any, Any, Any]):
+class LatentAlphaVectorEnv(HasEpisodes, VectorEnv[Any, Any, Any]):
     """Each environment plays its own path, and starts the next on the step after it ends."""
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -99,12 +119,14 @@ class LatentAlphaVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> None:
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 1, 2**62)
-        self.task, self.render_mode, self._playing = Task(scenario, options), options["render_mode"], False
-        self.num_envs, self._episodes = num_envs, episodes_for(self.task, num_envs, self.render_mode)
+        self.render_mode, self._playing = options["render_mode"], False
+        self.num_envs, self._episodes = (
+            num_envs,
+            episodes_for(Task(scenario, options), num_envs, self.render_mode),
+        )
         self.single_observation_space, self.single_action_space = spaces_of(self._episodes)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self.rate_scale = self._episodes.rate_scale
         self._most_steps, self._steps = max_episode_steps, np.zeros(num_envs, np.int64)
 
     def render(self) -> Any:

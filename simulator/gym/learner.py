@@ -13,6 +13,7 @@ import numpy as np
 from agents.agent import Briefing
 from market.calibration.fitting.selection import USUAL_REGIMES
 from market.model.definition import SECONDS, signal_names
+from market.model.provenance import Provenance
 from market.signals import OF_THE_BOOK, RETURN
 from market.support.errors import InputError, check_choice, check_number
 from market.support.numerics.jit import Floats, Integers, formula
@@ -75,6 +76,14 @@ def layout_of(briefing: Briefing, choices: Choices) -> Layout:
         return Layout(regimes if choices.belief else 0, tuple(names), bool(briefing.impact.transient))
     columns = tuple(name for name in names if name.rpartition(".")[2] not in (*OF_THE_BOOK, RETURN))
     return Layout(max(regimes, *USUAL_REGIMES) if choices.belief else 0, columns, False)
+
+
+class Training(NamedTuple):
+    """What a `PolicyAgent` takes from its environment. It can be sent between processes."""
+
+    choices: Choices
+    layout: Layout
+    data: tuple[Provenance, ...]
 
 
 class Signals(NamedTuple):

@@ -20,13 +20,12 @@ from simulator.engine.markets import Market, check_replayable, generated, read_d
 from simulator.options import Day
 from simulator.running.preparing import (
     derive_order,
-    history_before,
     measures_before,
     prepare,
     read_order_data,
 )
 from simulator.running.request import Request
-from simulator.running.windows import OrderWindow, open_window, windows_of
+from simulator.running.windows import OrderWindow, history_before, open_window, windows_of
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.derivation.timing import timing_of
@@ -143,7 +142,7 @@ def _derived_once(request: Request, days: Iterable[Day] | None) -> Source:
         problem = f"no chosen day has history, and then {duration(length)} of data within {times}"
         raise InputError(problem, "Shorten `over`, or change `window` or `days`.", file=data.label)
     first = windows[0]
-    history = history_before(data, first.day, first.stretch.start)
+    history = history_before(data, first, [day for day in every if day < first.day])
     timing = timing_of(
         first.day, str(first.clock), first.stretch.start, length, over, "the window, or 10 min"
     )

@@ -15,7 +15,7 @@ except ImportError as error:
 from market.support.errors import InputError
 from market.support.options import with_options
 from simulator.gym.actions import checked_actions
-from simulator.gym.environments import METADATA, episodes_for, spaces_of
+from simulator.gym.environments import METADATA, HasEpisodes, episodes_for, spaces_of
 from simulator.gym.options import EnvironmentOptions
 from simulator.gym.task import Task
 from simulator.scenario.loading import DEFAULT, ScenarioLike
@@ -23,18 +23,17 @@ from simulator.scenario.loading import DEFAULT, ScenarioLike
 ByPlayer = dict[str, Any]
 
 
-class LatentAlphaParallelEnv(ParallelEnv):  # type: ignore[misc]
+class LatentAlphaParallelEnv(HasEpisodes, ParallelEnv):  # type: ignore[misc]
     """All players decide at the same ticks, and their episodes end together."""
 
     metadata = METADATA | {"name": "LatentAlpha-v0", "is_parallelizable": True}
 
     def __init__(self, task: Task, render_mode: str | None) -> None:
-        self.task, self.render_mode, self._episodes = task, render_mode, episodes_for(task, 1, render_mode)
+        self.render_mode, self._episodes = render_mode, episodes_for(task, 1, render_mode)
         self.possible_agents, self.agents = list(task.names), list[str]()
         observations, actions = spaces_of(self._episodes)
         self.observation_spaces = {name: deepcopy(observations) for name in task.names}
         self.action_spaces = {name: deepcopy(actions) for name in task.names}
-        self.rate_scale = self._episodes.rate_scale
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
         return self.observation_spaces[agent]
@@ -67,11 +66,11 @@ class LatentAlphaParallelEnv(ParallelEnv):  # type: ignore[misc]
     def render(self) -> Any:
         """The players' charts stand side by side."""
         chart = self._episodes.chart
-        return np.hstack([chart.frame(player) for player in range(len(self.task.names))]) if chart else None
+        return np.hstack([chart.frame(player) for player in range(self._episodes.players)]) if chart else None
 
     def _checked(self, name: str, action: Any) -> Any:
         try:
-            return checked_actions(action, self.task.choices.actions, 1, self.rate_scale)[0]
+            return checked_actions(action, self._episodes.task.choices.actions, 1, self.rate_scale)[0]
         except InputError as error:
             error.place = f"the action of {name}"
             raise

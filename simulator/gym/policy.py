@@ -27,6 +27,7 @@ from simulator.gym.learner import (
     Learner,
     Observation,
     Side,
+    Training,
     View,
     checked_choices,
     forget_orders,
@@ -79,13 +80,13 @@ class PolicyAgent(Agent):
         self._policy = policy
         self._choices = checked_choices(actions, observation, belief, decide_every, quote_size)
         if env is not None:
-            task = _task_of(env)
-            if self._choices not in (task.choices, checked_choices("rate", None, True, None, None)):
+            training = _training_of(env)
+            if self._choices not in (training.choices, checked_choices("rate", None, True, None, None)):
                 cure = "Leave them out, as `env` gives them."
                 raise InputError(
                     "its other arguments differ from the environment's", cure, place="PolicyAgent"
                 )
-            self._choices, self._layout, self._training_data = task.choices, task.layout, task.training_data
+            self._choices, self._layout, self._training_data = training
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Earlier releases pickled only the policy and whether it sees the belief."""
@@ -214,11 +215,14 @@ def _as_order(sent: Sent) -> Order:
     return Cancel(sent.id) if sent.kind == CANCEL else MarketOrder(sent.quantity, sent.id)
 
 
-def _task_of(env: Any) -> Any:
+def _training_of(env: Any) -> Training:
     """Vectors that hold separate environments give their attributes through `get_attr`."""
     inner = getattr(env, "unwrapped", env)
-    if hasattr(inner, "get_attr"):
-        return inner.get_attr("task")[0]
-    if not hasattr(inner, "task"):
+    training = (
+        inner.get_attr("training_terms")[0]
+        if hasattr(inner, "get_attr")
+        else getattr(inner, "training_terms", None)
+    )
+    if not isinstance(training, Training):
         raise InputError(f"{env!r:.80} is not one of ours", "Give a LatentAlpha-v0.", place="env")
-    return inner.task
+    return training

@@ -68,7 +68,8 @@ class SteppedEpisodes(Episodes):
         outputs = (task.signals, self._standard, np.zeros((1, 1)), self.finished)
         self._look = direct(_look, self._example, *self._tables, *outputs)
         if self._observes_in_python:
-            next(self._episodes[0].start(task.first))
+            self._start(0, task.scenario.seed, task.scenario.path)
+            next(self._decisions[0])
             self.size = len(self._episodes[0].own_observations[0])
         if len(self._episodes) > 1:
             task.open_all()

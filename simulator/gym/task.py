@@ -9,7 +9,6 @@ from msgspec.structs import replace
 
 from agents.agent import Briefing
 from agents.policy.single import policy_for
-from market.model.provenance import Provenance
 from market.support.errors import InputError, check_count
 from market.support.numerics.jit import Floats
 from market.support.numerics.records import Table
@@ -20,7 +19,7 @@ from simulator.engine.markets import Market
 from simulator.engine.policies import Followed, Policies
 from simulator.engine.regret import why_no_optimum
 from simulator.engine.state import NO_POLICY
-from simulator.gym.learner import Learner, checked_choices, layout_of, learner_of, signals_of
+from simulator.gym.learner import Learner, Training, checked_choices, layout_of, learner_of, signals_of
 from simulator.gym.markets import Source, source_for
 from simulator.gym.policy import PolicyAgent
 from simulator.gym.scales import without_target
@@ -74,7 +73,8 @@ class Task:
         self.briefing = setup.scenario.briefing(setup.scenario.agents[-1], market.first_price)
         self.layout = layout_of(self.briefing, self.choices)
         self.signals = signals_of(self.briefing, self.layout)
-        self.first = self._opened(setup, market, 0)
+        # A generated market's ticks can be neither played twice nor copied.
+        self.first = self._opened(setup, market if self.source.data else market._replace(ticks=()), 0)
         self._windows, self._bytes = (
             {0: self.first},
             _bytes_in(self.first),
@@ -85,8 +85,8 @@ class Task:
         return len(self.scenario.agents) > len(self.names)
 
     @cached_property
-    def training_data(self) -> tuple[Provenance, ...]:
-        return self.source.training_data()
+    def training(self) -> Training:
+        return Training(self.choices, self.layout, self.source.training_data())
 
     def policies_of(self, briefing: Briefing, policies: Policies) -> tuple[int, int]:
         """Return the number of the policy that gives a learner's belief, and that of any optimal one."""
@@ -135,7 +135,7 @@ class Task:
         learners = learner_of(briefing, self.choices, self.layout)
         if windows := self.source.windows:
             labels = {"day": windows[number].day, "window": str(windows[number].clock)}
-        if isinstance(market.ticks, list) and not scenario.reacts:
+        if isinstance(market.ticks, list):
             self.policies_of(briefing, policies := Policies(scenario, market.first_price))
             followed = list(map(policies.followed, market.ticks))
         return Opened(

@@ -70,16 +70,6 @@ def measures_before(request: Request, data: "TickData") -> "Measures":
     return Measures(data, timing)
 
 
-def history_before(data: "TickData", day: int, start: int) -> "TickData":
-    """Return the days before this one, or on the first day of trading its rows up to the instant `start`."""
-    from market.data.continuous import trading_days
-    from market.data.tick_data import rows_until
-
-    return rows_until(
-        data, start if day == trading_days(data)[0] else min(data.calendar[day - 2].last, start)
-    )
-
-
 def fitted_in_place_of_data(setup: Setup, request: Request) -> Setup:
     """Fit a written scenario's reactive book to what came before its window, on its day or the last."""
     from simulator.engine.markets import read_data

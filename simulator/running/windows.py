@@ -11,10 +11,10 @@ from msgspec.structs import replace
 
 from agents.policy.single import PolicyOutput, policy_for
 from market.data.calendar import day_holding
-from market.data.continuous import auctions_within
+from market.data.continuous import auctions_within, trading_days
 from market.data.holes import find_holes
 from market.data.options import SECOND, Window
-from market.data.tick_data import Stretch, TickData, day_name
+from market.data.tick_data import Stretch, TickData, day_name, rows_until, rows_within
 from market.model.definition import MarketModel
 from market.support.errors import located
 from market.ticks.book import BookTicks
@@ -81,6 +81,15 @@ def windows_of(data: TickData, number: int, hours: Sequence[Window], length: flo
         is_recorded = day.first <= start + room and stretch.end - room <= data.known_until(stretch)
         if is_on_the_clock and is_recorded and not auctions_within(data, stretch):
             yield OrderWindow(number, clock, stretch)
+
+
+def history_before(data: TickData, window: OrderWindow, days: Sequence[int]) -> TickData:
+    """Return the rows of these earlier days, or with none, those of the window's own day before it."""
+    start = window.stretch.start
+    end = min(data.calendar[window.day - 2].last, start) if days else start
+    if not days or days[0] == trading_days(data)[0]:
+        return rows_until(data, end)
+    return rows_within(data, Stretch(data.calendar[days[0] - 1].first, end))
 
 
 def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:

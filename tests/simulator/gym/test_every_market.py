@@ -151,6 +151,14 @@ def test_a_policy_is_warned_of_on_its_training_days_alone():
     assert "trained on" in codes_of(latentalpha.run(data=DAYS, day=2, flat=True, agents=[agent]).warnings)
 
 
+def test_a_policy_takes_its_terms_from_environments_in_other_processes():
+    envs = gymnasium.make_vec("latentalpha.gym:LatentAlpha-v0", 2, "async", {"context": "spawn"}, **DRAWN)
+    agent = PolicyAgent(mixing("quotes"), env=envs)
+    envs.close()
+    result = latentalpha.run(data=DAYS, day=2, flat=True, agents=[agent])
+    assert "trained on" in codes_of(result.warnings) and result.agents["PolicyAgent"].book.rested
+
+
 def test_a_policy_from_a_fitted_book_is_warned_of_on_the_days_of_the_fit():
     env = make(**BOOKS["a fitted reactive book"], actions="quotes")
     for day in (2, 3):

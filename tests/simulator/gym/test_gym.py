@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 
@@ -95,7 +96,7 @@ def test_an_action_takes_effect_after_the_latency_as_in_run(delay):
 def test_the_vectorised_episodes_are_those_of_the_stepper(scenario):
     task = gymnasium.make(
         "LatentAlpha-v0", scenario=scenario, overrides={"steps": 50}, scale_rewards=True
-    ).unwrapped.task
+    ).unwrapped._episodes.task
     kinds = [kind(task, 3) for kind in (SteppedEpisodes, VectorisedEpisodes)]
     observations, _ = (episodes.reset(0, None)[0] for episodes in kinds)
     while min(kinds[0].paths) < 3:
@@ -153,6 +154,13 @@ def test_a_reset_mask_restarts_only_the_chosen_environments(scenario, count, del
     assert (info["path"][mask] >= count).all() and (info["_path"] == mask).all()
     for _ in range(20):
         assert masked.step(actions)[1][~mask] == pytest.approx(left.step(actions)[1][~mask], rel=1e-9)
+
+
+def test_a_copy_goes_on_by_itself():
+    env = gymnasium.make("LatentAlpha-v0", overrides=QUICK)
+    env.reset(seed=0)
+    twin = copy.deepcopy(env)
+    assert [twin.step([-0.2])[1] for _ in range(5)] == [env.step([-0.2])[1] for _ in range(5)]
 
 
 def test_scaled_rewards_leave_out_the_starting_position():

@@ -11,9 +11,10 @@ def market_maker(
     orders: OrderSender,
     size: float = 500.0,  # of each quote, in shares
     patience: float = 4.0,  # it steps back by a tick for each position of this many quotes
-    tick_size: float = 0.01,
+    tick_size: float = 0.0,  # 0 means the market's
 ) -> None:
     """Quotes both sides, and steps back on the side that would add to its position."""
+    tick_size = tick_size or tick.tick_size
     quote_both(tick, account, orders, size, -account.inventory / (patience * size), tick_size)
 
 
@@ -23,11 +24,13 @@ def informed_maker(
     orders: OrderSender,
     belief: Sequence[float],
     size: float = 500.0,
-    tick_size: float = 0.01,
+    tick_size: float = 0.0,
     drifts: Sequence[float] = (2e-4, -2e-4),  # of the price in each regime
     look_ahead: float = 60.0,  # in time units
 ) -> None:
     """Also steps back on the side that the trend speaks against."""
+    assert tick.tick_size, "it needs a book"
+    tick_size = tick_size or tick.tick_size
     move = look_ahead * sum([belief[regime] * drifts[regime] for regime in range(len(belief))])
     quote_both(tick, account, orders, size, move / tick_size - account.inventory / (4 * size), tick_size)
 

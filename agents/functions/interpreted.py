@@ -62,5 +62,10 @@ class FunctionAgent(Agent):
         further = (known[name] for name in self._by_position[3:])
         named = {name: known[name] for name in self._by_name}
         self._orders._sent = []  # a call that raised has left its own
-        self.function(tick, account, self._orders, *further, **named, **self.params)
+        try:
+            self.function(tick, account, self._orders, *further, **named, **self.params)
+        except IndexError as error:
+            if str(error).endswith(f"with size {len(self._state)}") and "state" in self.asks_for:
+                error.args = (f"{error}; if that is `state`, set the function's `state_size` to lengthen it",)
+            raise
         return self._orders._answer()

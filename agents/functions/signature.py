@@ -2,9 +2,10 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
-from market.support.errors import check_count
+from market.support.errors import InputError
 
 _USUAL_STATE_SIZE, _LARGEST_STATE = 256, 100_000_000
 _OF_A_RATE, _OF_ORDERS = ("time", "price", "inventory", "belief"), ("tick", "account", "orders")
@@ -18,7 +19,9 @@ def sends_orders(function: Callable[..., Any]) -> bool:
 
 def state_size_of(function: Callable[..., Any]) -> int:
     size = getattr(function, "state_size", _USUAL_STATE_SIZE)
-    check_count(f"{getattr(function, '__name__', 'function')}.state_size", size, 0, _LARGEST_STATE)
+    if not isinstance(size, Integral) or not 0 <= int(size) <= _LARGEST_STATE:
+        problem = f"the state_size of {getattr(function, '__name__', 'the function')} is {size!r}"
+        raise InputError(problem, f"Give an int from 0 to {_LARGEST_STATE:,}.")
     return int(size)
 
 

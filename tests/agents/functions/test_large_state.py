@@ -98,7 +98,7 @@ def test_the_state_has_the_stated_length_and_no_more(size, monkeypatch):
     result = latentalpha.run(SCENARIO, agents=[last_cell], overrides={"objective.terminal_penalty": 1})
     assert result.agents["last_cell"].inventory == pytest.approx(100 + expected + size % 7 + 6)
     assert len(calls) < 300
-    assert "IndexError" in run(last_cell, params={"beyond": 1}).failure.message
+    assert "set the function's `state_size`" in run(last_cell, params={"beyond": 1}).failure.message
 
 
 @pytest.mark.parametrize("size", [-1, 2.5, "many", 10**12])
@@ -106,5 +106,5 @@ def test_a_size_that_is_no_count_is_refused(size):
     def idle(tick, account, orders, state): ...
 
     idle.state_size = size
-    with pytest.raises(InputError, match=r"idle\.state_size"):
+    with pytest.raises(InputError, match="the state_size of idle"):
         run(idle)

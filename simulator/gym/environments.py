@@ -74,6 +74,7 @@ class LatentAlphaEnv(HasEpisodes, gymnasium.Env[Any, Any]):
 
     @with_options
     def __init__(self, scenario: ScenarioLike = DEFAULT, **options: Unpack[EnvironmentOptions]) -> None:
+        """docs/gymnasium.md describes the arguments."""
         self.render_mode, self._playing = options["render_mode"], False
         self._episodes = episodes_for(Task(scenario, options), 1, self.render_mode)
         self.observation_space, self.action_space = spaces_of(self._episodes)
@@ -117,6 +118,7 @@ class LatentAlphaVectorEnv(HasEpisodes, VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = None,
         **options: Unpack[EnvironmentOptions],
     ) -> None:
+        """An episode is truncated after `max_episode_steps`. The rest is as for one environment."""
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 1, 2**62)
         self.render_mode, self._playing = options["render_mode"], False

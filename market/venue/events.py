@@ -203,7 +203,7 @@ class Tick(Struct, frozen=True, gc=False):
 
     @property
     def time_of_day(self) -> float:
-        """The seconds since midnight, on the data's clock as it stood at the start, or NaN if generated."""
+        """The seconds since midnight, on the data's clock as it stood at the start, or NaN with no data."""
         start = self.context.start_time_of_day
         return math.nan if start is None else (start + self.time * self.context.unit_seconds) % DAY
 

@@ -120,9 +120,10 @@ def _reactive(scenario: Scenario, path: int) -> Market:
 
     assert scenario.book and scenario.market.initial_price
     venue = with_defaults(scenario.book, scenario.market, scenario.objective.inventory)
-    price = first_mid(scenario.fitted_book, venue, scenario.market.initial_price)
+    price = first_mid(book := scenario.fitted_book, venue, scenario.market.initial_price)
     description = f"path {path} of seed {scenario.seed} of a reactive book"
-    return Market(description, price, spans_of(scenario.horizon, path), {}, venue=venue)
+    details = MarketDetails(start_time_of_day=book.start_time_of_day if book else None)
+    return Market(description, price, spans_of(scenario.horizon, path), {}, venue=venue, details=details)
 
 
 def with_generated_book(

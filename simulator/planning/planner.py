@@ -123,7 +123,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
 
 def _reactive_if_possible(setup: Setup, measures: Measures) -> Setup:
     try:
-        return with_fitted_book(setup, measures.whole, measures.history)
+        return with_fitted_book(setup, measures)
     except InputError as error:
         warning = (
             f"{error.problem}, so without --data the scenario plays on the generated book that does not react"

@@ -105,7 +105,7 @@ def _on_fitted_book(setup: Setup, request: Request, measures: "Measures") -> Set
             origins=scenario.origins and scenario.origins | {key: last},
         )
     setup = with_signals_for_own_agents(setup, measures.data, measures.timing.start)
-    return with_fitted_book(setup, measures.whole, measures.history)
+    return with_fitted_book(setup, measures)
 
 
 def _unused_by_a_run(request: Request, setup: Setup) -> dict[str, str]:

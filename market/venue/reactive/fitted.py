@@ -58,6 +58,7 @@ class FittedBook(Struct, frozen=True, kw_only=True):
     generator: tuple[tuple[float, ...], ...]  # of the regimes of activity, per second
     recorded: dict[str, tuple[float, ...]] = {}
     generated: dict[str, tuple[float, ...]] = {}
+    start_time_of_day: float | None = None  # of the stretch that it stands for, in seconds since midnight
     steps: str
 
     def __post_init__(self) -> None:
@@ -66,6 +67,7 @@ class FittedBook(Struct, frozen=True, kw_only=True):
         if not 1 / _MOST_WAIT_SCALE <= self.wait_scale <= _MOST_WAIT_SCALE:
             cure = f"Give from {1 / _MOST_WAIT_SCALE:g} to {_MOST_WAIT_SCALE:g}."
             raise InputError(f"{self.wait_scale:g} is out of range", cure, place="wait_scale")
+        check_number("start_time_of_day", self.start_time_of_day or 0.0, least=0)
         check_count("usual_spread", self.usual_spread, 1, 10**12)
         check_count("generator", len(self.generator), 1, MOST_ACTIVITY_REGIMES)
         for number, rates in enumerate(self.generator):

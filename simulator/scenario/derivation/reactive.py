@@ -5,15 +5,16 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from market.calibration.estimates.history import History
 from market.calibration.reactive.fit import check_trades, fit_book
 from market.data.book_scale import book_scale, no_book
 from market.data.sources import is_whole_sample
 from market.data.tick_data import TickData
+from market.data.times.zones import seconds_of_day
 from market.model.definition import signal_names
 from market.signals import OF_THE_BOOK
 from market.support.errors import InputError
 from market.support.warnings import Warnings
+from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.order import Origin
 from simulator.scenario.reactive import no_such_signal
 from simulator.scenario.setup import Setup
@@ -49,8 +50,9 @@ def _check_columns(data: TickData) -> None:
     check_trades(data)
 
 
-def with_fitted_book(setup: Setup, data: TickData, history: History | None) -> Setup:
-    """`history` is that of the stretch to be traded."""
+def with_fitted_book(setup: Setup, measures: Measures) -> Setup:
+    """`measures` are those of the history before the stretch to be traded."""
+    data, history, start = measures.whole, measures.history, measures.timing.start
     scenario, known = setup.scenario, history.data if history else data
     _check_columns(data)
     for name in signal_names(scenario.market):
@@ -77,5 +79,5 @@ def with_fitted_book(setup: Setup, data: TickData, history: History | None) -> S
             scenario.venue, kind="reactive", tick_size=tick_size, lot=lot, level_size=scale.level_size
         ),
         origins=scenario.origins and scenario.origins | {"venue.kind": kind},
-        fitted_book=book,
+        fitted_book=replace(book, start_time_of_day=float(seconds_of_day(start, data.timezone or "UTC"))),
     ).warned(warnings)

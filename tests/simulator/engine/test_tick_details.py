@@ -107,6 +107,12 @@ def test_a_generated_market_has_no_dates_and_the_formula_venue_no_steps():
     assert (tick.tick_size, tick.lot, tick.trades) == (0, 0, ())
 
 
+def test_a_fitted_book_starts_at_the_time_of_day_that_it_stands_for(tmp_path):
+    latentalpha.run(**SAMPLE, venue="reactive", agents=["twap"], out=tmp_path)
+    tick = watch(scenario=tmp_path / "scenario.toml")[-1]
+    assert math.isnan(tick.timestamp) and tick.time_of_day == 36_180
+
+
 def test_data_without_dates_has_a_time_of_day_in_seconds_whatever_the_unit():
     rows = pl.DataFrame({"time": 34_200.5 + np.arange(4000.0), "price": 5 + np.arange(4000) % 3 / 100})
     tick = watch(data=rows, overrides={"steps": 4})[-1]

@@ -1,6 +1,9 @@
 """Gymnasium's two interfaces over `Episodes`."""
 
-from typing import Any, Unpack
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self, Unpack
 
 import gymnasium
 import numpy as np
@@ -26,15 +29,7 @@ from simulator.scenario.schema import Scenario
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}
 
 
-def episodes_for(task: Task, count: int, render_mode: str | None) -> Episodes:
-    if render_mode not in (None, *METADATA["render_modes"]):
-        raise InputError(f"cannot draw '{render_mode}'", 'Give "rgb_array" or None.', place="render_mode")
-    episodes = (VectorisedEpisodes if can_be_vectorised(task) else SteppedEpisodes)(task, count)
-    episodes.chart = StripChart() if render_mode else None
-    return episodes
-
-
-def spaces_of(episodes: Episodes) -> tuple[Box, Box]:
+def _spaces_of(episodes: Episodes) -> tuple[Box, Box]:
     """Return that of one learner's observations, and that of its actions."""
     task, choices = episodes.task, episodes.task.choices
     most = largest_action(task.briefing) if choices.actions == "rate" else 1.0
@@ -49,9 +44,36 @@ def spaces_of(episodes: Episodes) -> tuple[Box, Box]:
 
 
 class HasEpisodes:
-    """What every kind of environment tells of itself."""
+    """What the environments share. A pickle holds only the arguments, as a trained model may carry one."""
 
-    _episodes: Episodes
+    render_mode: str | None
+    _playing = False
+
+    def _open(
+        self, scenario: ScenarioLike, options: Mapping[str, Any], count: int = 1, players: int | None = None
+    ) -> tuple[Box, Box]:
+        """Return the spaces of one learner."""
+        if (mode := options["render_mode"]) not in (None, *METADATA["render_modes"]):
+            raise InputError(f"cannot draw '{mode}'", 'Give "rgb_array" or None.', place="render_mode")
+        self.render_mode, self._arguments = mode, (scenario, options, count, players)
+        return _spaces_of(self._episodes)
+
+    @cached_property
+    def _episodes(self) -> Episodes:
+        scenario, options, count, players = self._arguments
+        task = Task(scenario, options, players)
+        episodes = (VectorisedEpisodes if can_be_vectorised(task) else SteppedEpisodes)(task, count)
+        episodes.chart = StripChart() if self.render_mode else None
+        return episodes
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_episodes", "_playing")}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A stepper cannot be copied, so a copy that would have one needs a reset."""
+        twin, is_plain = copy.copy(self), isinstance(self._episodes, VectorisedEpisodes)
+        vars(twin).update(copy.deepcopy(vars(self) if is_plain else self.__getstate__(), memo))
+        return twin
 
     @property
     def rate_scale(self) -> float:
@@ -75,9 +97,7 @@ class LatentAlphaEnv(HasEpisodes, gymnasium.Env[Any, Any]):
     @with_options
     def __init__(self, scenario: ScenarioLike = DEFAULT, **options: Unpack[EnvironmentOptions]) -> None:
         """docs/gymnasium.md describes the arguments."""
-        self.render_mode, self._playing = options["render_mode"], False
-        self._episodes = episodes_for(Task(scenario, options), 1, self.render_mode)
-        self.observation_space, self.action_space = spaces_of(self._episodes)
+        self.observation_space, self.action_space = self._open(scenario, options)
 
     def render(self) -> Any:
         return self._episodes.chart.frame(0) if self._episodes.chart else None
@@ -121,12 +141,8 @@ class LatentAlphaVectorEnv(HasEpisodes, VectorEnv[Any, Any, Any]):
         """An episode is truncated after `max_episode_steps`. The rest is as for one environment."""
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 1, 2**62)
-        self.render_mode, self._playing = options["render_mode"], False
-        self.num_envs, self._episodes = (
-            num_envs,
-            episodes_for(Task(scenario, options), num_envs, self.render_mode),
-        )
-        self.single_observation_space, self.single_action_space = spaces_of(self._episodes)
+        self.num_envs = num_envs
+        self.single_observation_space, self.single_action_space = self._open(scenario, options, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._most_steps, self._steps = max_episode_steps, np.zeros(num_envs, np.int64)

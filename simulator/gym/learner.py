@@ -188,7 +188,7 @@ def learner_of(briefing: Briefing, choices: Choices, layout: Layout) -> Table[Le
     learner.position = order or objective.max_position or _QUOTES_A_POSITION * learner.quote_size
     learner.only_side = (-1 if objective.inventory > 0 else 1) if objective.one_way else 0
     if learner.quotes:
-        learner.reward = learner.price * (order or learner.quote_size)
+        learner.reward = learner.price * learner.position
     return table
 
 

@@ -15,9 +15,8 @@ except ImportError as error:
 from market.support.errors import InputError
 from market.support.options import with_options
 from simulator.gym.actions import checked_actions
-from simulator.gym.environments import METADATA, HasEpisodes, episodes_for, spaces_of
+from simulator.gym.environments import METADATA, HasEpisodes
 from simulator.gym.options import EnvironmentOptions
-from simulator.gym.task import Task
 from simulator.scenario.loading import DEFAULT, ScenarioLike
 
 ByPlayer = dict[str, Any]
@@ -28,12 +27,11 @@ class LatentAlphaParallelEnv(HasEpisodes, ParallelEnv):  # type: ignore[misc]
 
     metadata = METADATA | {"name": "LatentAlpha-v0", "is_parallelizable": True}
 
-    def __init__(self, task: Task, render_mode: str | None) -> None:
-        self.render_mode, self._episodes = render_mode, episodes_for(task, 1, render_mode)
-        self.possible_agents, self.agents = list(task.names), list[str]()
-        observations, actions = spaces_of(self._episodes)
-        self.observation_spaces = {name: deepcopy(observations) for name in task.names}
-        self.action_spaces = {name: deepcopy(actions) for name in task.names}
+    def __init__(self, scenario: ScenarioLike, options: Mapping[str, Any], players: int) -> None:
+        observations, actions = self._open(scenario, options, players=players)
+        self.possible_agents, self.agents = list(self._episodes.task.names), list[str]()
+        self.observation_spaces = {name: deepcopy(observations) for name in self.possible_agents}
+        self.action_spaces = {name: deepcopy(actions) for name in self.possible_agents}
 
     def observation_space(self, agent: str) -> gymnasium.Space[Any]:
         return self.observation_spaces[agent]
@@ -45,11 +43,11 @@ class LatentAlphaParallelEnv(HasEpisodes, ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[ByPlayer, ByPlayer]:
         observations, info = self._episodes.reset(seed, options)
-        self.agents = list(self.possible_agents)
+        self.agents, self._playing = list(self.possible_agents), True
         return self._by_player(observations), self._infos(info)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByPlayer, ByPlayer, ByPlayer, ByPlayer, ByPlayer]:
-        if not self.agents:
+        if not (self.agents and self._playing):
             raise gymnasium.error.ResetNeeded("call reset to start an episode")
         if not isinstance(actions, Mapping) or set(actions) != set(self.agents):
             cure = f"Give a dictionary with an action for each of {', '.join(self.agents)}."
@@ -100,4 +98,4 @@ def parallel_env(
     Raises:
         InputError: The scenario, the data or an argument cannot be used.
     """
-    return LatentAlphaParallelEnv(Task(scenario, options, players), options["render_mode"])
+    return LatentAlphaParallelEnv(scenario, options, players)

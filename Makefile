@@ -25,6 +25,9 @@ BOUNDS := tests/market/venue/reactive tests/simulator/engine/test_reactive_match
 	tests/agents/filtering/test_custom_models.py::test_a_formula_gives_the_closed_form_and_simulation_gives_it_within_its_error \
 	tests/simulator/comparison/test_engines.py::test_they_agree_on_every_built_in_scenario \
 	tests/simulator/gym/test_gym.py::test_a_policy_scores_the_same_as_an_agent_and_has_the_same_regret \
+	$(patsubst %,tests/simulator/gym/test_every_market.py::test_%,an_episode_of_quotes_is_what_run_plays orders_that_are_long_on_their_way_find_room) \
+	tests/simulator/engine/test_tick_details.py::test_a_compiled_function_reads_what_a_class_does \
+	tests/agents/functions/test_large_state.py::test_compiled_and_in_python_it_trades_alike \
 	tests/agents/functions/test_order_functions.py::test_a_compiled_function_that_function_in_python_and_a_class_agree_fill_for_fill \
 	tests/simulator/scenario/derivation/test_lead.py::test_a_lead_is_found_and_saves_money \
 	tests/market/venue/test_several_books.py \

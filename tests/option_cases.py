@@ -199,7 +199,7 @@ def flags(case):
 def settings(case):
     agent, has_two = AGENTS[case.agent] | {"name": "mine"}, case.instruments == "two"
     if case.agent not in ("built-in", "remote"):
-        agent["params"] = {"on_book": case.on_book, "watches": has_two}
+        agent["params"] = {"on_book": case.on_book and case.command != "gym", "watches": has_two}
     keys = {"agents": [agent]}
     if case.command in ORDER_COMMANDS:
         keys["agents"].append({"type": "twap"})  # the baseline
@@ -331,8 +331,9 @@ class Player:
         overrides = {key: value for key, value in arguments["overrides"].items() if key != "agents"}
         environment = gymnasium.make("LatentAlpha-v0", scenario=arguments["scenario"], overrides=overrides)
         _, info = environment.reset(options={"path": 1})
-        rates = self.reference(case).trace["rate"]  # each is in force a latency after it was decided
-        for rate in rates.shift(0 if case.latency == "none" else -DELAY, fill_value=0)[:-1]:
+        rates = self.reference(case).trace["rate"]
+        # On the formula venue each is in force a latency after it was decided. On a book its orders are late.
+        for rate in rates.shift(0 if case.latency == "none" or case.on_book else -DELAY, fill_value=0)[:-1]:
             *_, finished, _, info = environment.step([rate / environment.unwrapped.rate_scale])
         assert finished
         return Outcome(info["objective"], [])

@@ -12,10 +12,13 @@ import random
 import re
 from itertools import combinations, product
 
+import gymnasium
 import numpy as np
 import pytest
 
+import simulator
 from market import InputError
+from simulator.gym import PolicyAgent
 from tests.option_cases import (
     BACKTESTS,
     DELAY,
@@ -67,8 +70,8 @@ REFUSED = {
     ),
     **pairs_of("a generated market has only one", venue=["reactive"], instruments=["two"]),
     **pairs_of("a reactive book is generated, so it cannot trade", command=BACKTESTS, venue=["reactive"]),
-    **pairs_of("generates its paths", command=GENERATING_COMMANDS, day=["across midnight"]),
-    **pairs_of("the environment fills rates by formula", command=["gym"], venue=["book", "reactive"]),
+    **pairs_of("generates its paths", command=["compare"], day=["across midnight"]),
+    **pairs_of("names no file", command=["gym"], day=["across midnight"]),
     **pairs_of("--limit: belongs to an order", command=["backtest for profit"], limits=["price"]),
 }
 WARNED = pairs_of("objective.max_position has no effect", command=ORDER_COMMANDS, limits=["position"])
@@ -201,6 +204,21 @@ def test_a_command_agrees_with_run_and_each_option_has_its_effect(player, case):
     for factor in case.options():
         if factor != "command":
             EFFECTS[factor](case, result, player.reference(case.without(factor)))
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case.command in RECORDED_COMMANDS], ids=str)
+def test_the_environment_plays_each_case_on_data_as_run_does(player, case):
+    def policy(observation):
+        action = np.sin(3 * observation.sum() + np.arange(5))
+        return action if case.on_book else 0.02 * action[0] - observation[1] / 10
+
+    arguments = player.arguments(case._replace(agent="built-in")) | {"day": 2}
+    env = gymnasium.make("LatentAlpha-v0", **arguments, actions="quotes" if case.on_book else "rate")
+    (observation, info), finished = env.reset(options={"path": 0}), False
+    while not finished:
+        observation, _, finished, _, info = env.step(policy(observation))
+    agent = simulator.run(**arguments, agents={"a": PolicyAgent(policy, env=env)}).agents["a"]
+    assert agent.traded and info["objective"] == pytest.approx(agent.objective, rel=1e-9)
 
 
 ROLLING_REFUSED = {

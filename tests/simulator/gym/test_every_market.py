@@ -1,6 +1,10 @@
 """The environments on replays and books: they play what `run` plays, and see nothing of the future."""
 
+import copy
 import pickle
+import re
+import subprocess
+import sys
 
 import gymnasium
 import numpy as np
@@ -14,6 +18,7 @@ import latentalpha.gym
 from latentalpha import InputError, PolicyAgent
 from market.support.warnings import codes_of
 from tests.generated_days import book_days
+from tests.support import ROOT
 
 STRETCH = {"data": "sample", "day": 3, "window": "10:00-10:02"}
 SHORT = {"horizon": 120, "steps": 120, "objective.inventory": 3000}
@@ -157,6 +162,17 @@ def test_a_policy_takes_its_terms_from_environments_in_other_processes():
     envs.close()
     result = latentalpha.run(data=DAYS, day=2, flat=True, agents=[agent])
     assert "trained on" in codes_of(result.warnings) and result.agents["PolicyAgent"].book.rested
+
+
+@pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_or_a_pickle_plays_the_same_after_a_reset(twin_of):
+    env, policy = make(**DRAWN), mixing("quotes")
+    expected = play(env, policy, seed=4)[0]
+    env.reset()
+    twin = twin_of(env)
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        twin.step(np.zeros(5))
+    assert np.array_equal(play(twin, policy, seed=4)[0], expected)
 
 
 def test_a_policy_from_a_fitted_book_is_warned_of_on_the_days_of_the_fit():
@@ -376,3 +392,11 @@ def test_what_cannot_be_played_is_refused_with_its_reason(options, words):
 def test_a_fault_in_an_observation_function_is_raised(observe, words):
     with pytest.raises((InputError, RuntimeError), match=words):
         play(make(observation=observe), lambda observation: 0.0)
+
+
+def test_the_quoting_example_improves_its_policy_and_backtests_it_on_later_days():
+    command = [sys.executable, ROOT / "examples/train_quotes.py", "--rounds", "2", "--window", "10:00-10:30"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    objectives = [float(text.replace(",", "")) for text in re.findall(r"unseen paths +(\S+)", done.stdout)]
+    assert len(objectives) == 3 and objectives[-1] > objectives[0]
+    assert "on the 3 later days" in done.stdout and "trained on" not in done.stderr

@@ -17,9 +17,8 @@ class Excerpt:
 
     def __init__(self, whole: Batches, indices: list[int], cut: Mapping[int, pl.DataFrame]) -> None:
         self._indices, self._cut = indices, cut
-        self._load = lru_cache(1)(
-            whole.__getitem__
-        )  # a batch may be on disk, and is read many times in a row
+        # A batch may be on disk, and is read many times in a row.
+        self._load = lru_cache(1)(whole.__getitem__)
 
     def __getitem__(self, index: int) -> pl.DataFrame:
         place = self._indices[index]

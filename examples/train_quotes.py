@@ -36,7 +36,7 @@ def mean_objective(envs: Any, weights: Any, seed: int) -> float:
 
 def train(envs: Any, start: Any, rounds: int) -> Any:
     """The cross-entropy method. A round's candidates all play the same paths, and no path comes twice."""
-    random, mean, deviation = np.random.default_rng(0), start, np.full(len(start), 0.3)
+    random, mean, deviation = np.random.default_rng(0), start, np.full(len(start), 0.1)
     for number in range(1, rounds + 1):
         candidates = random.normal(mean, deviation, (CANDIDATES, len(mean)))
         scores = [mean_objective(envs, weights, seed=number) for weights in candidates]
@@ -66,9 +66,8 @@ envs = gymnasium.make_vec(
     actions="quotes",
     decide_every="1s",
 )
-untrained = np.array(
-    [0.0, 0.5, 0, 0, 0, -0.5, 0, 0, 0, 0, 0]
-)  # it joins both quotes, and leans on its position
+# The first policy joins both quotes, and shrinks the one that would add to its position.
+untrained = np.array([0.0, 0.5, 0, 0, 0, -0.5, 0, 0, 0, 0, 0])
 print(f"untrained: objective on unseen paths {mean_objective(envs, untrained, seed=0):>9,.2f}")
 trained = train(envs, untrained, given.rounds)
 print(f"weights {trained.round(2)}")

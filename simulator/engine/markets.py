@@ -102,10 +102,8 @@ def generated(scenario: Scenario, path: int) -> Market:
         from market.model.book_generator import generated_trades, with_defaults
 
         venue = with_defaults(scenario.book, scenario.market, scenario.objective.inventory)
-        books, details = (
-            with_generated_book(ticks, scenario, venue, path),
-            MarketDetails(trades=generated_trades),
-        )
+        books = with_generated_book(ticks, scenario, venue, path)
+        details = MarketDetails(trades=generated_trades)
         return market._replace(ticks=books, venue=venue, details=details)
     if scenario.expected_volume:
         curve = volume_corners(scenario.expected_volume, scenario.horizon, scenario.steps)
@@ -155,10 +153,8 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     day = last_day_with(data, window) if order and day is None else day
     clock = (scenario.horizon, scenario.steps, scenario.time_unit)
     replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
-    written, scenario = (
-        scenario.market,
-        with_signals_for_own_agents(setup, data, replay.stretch.start).scenario,
-    )
+    written = scenario.market
+    scenario = with_signals_for_own_agents(setup, data, replay.stretch.start).scenario
     warnings = replay.warnings | level_warnings(scenario, replay.first_price)
     if checked:
         warnings |= replay.signal_warnings(scenario.market)

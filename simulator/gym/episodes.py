@@ -26,14 +26,10 @@ class Episodes(ABC):
     def __init__(self, task: Task, count: int) -> None:
         check_count("num_envs", count, 1, _MOST_ENVIRONMENTS)
         self.task, self.players, rows = task, len(task.names), count * len(task.names)
-        self.size, self.rate_scale = (
-            observation_size(task.choices, task.layout),
-            float(task.first.learners["rate"][0]),
-        )
-        self.finished, self._no_actions = (
-            np.zeros(rows, bool),
-            np.zeros((rows, ACTION_SIZES[task.choices.actions])),
-        )
+        self.size = observation_size(task.choices, task.layout)
+        self.rate_scale = float(task.first.learners["rate"][0])
+        self.finished = np.zeros(rows, bool)
+        self._no_actions = np.zeros((rows, ACTION_SIZES[task.choices.actions]))
         # The scenario's seed serves until a reset gives another, if the user chose it.
         self._seed, self._next_path = task.scenario.seed if task.is_seeded else None, task.scenario.path
         self.seeds, self.paths = np.zeros(rows, np.int64), np.zeros(rows, np.int64)

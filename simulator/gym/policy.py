@@ -123,10 +123,8 @@ class PolicyRun:
     def __init__(self, briefing: Briefing, choices: Choices, layout: Layout) -> None:
         learners, views, self._sides = learner_of(briefing, choices, layout), View.table(1), Side.table(2)
         self._choices, self._learner, self._view = choices, Learner.at(learners), View.at(views)
-        self._records, self._orders = (
-            (learners[0], views[0], self._sides),
-            Sent.table(MOST_ORDERS),
-        )  # for kernels
+        self._records = (learners[0], views[0], self._sides)  # for kernels
+        self._orders = Sent.table(MOST_ORDERS)
         self._filter, self._signals = Filter(briefing.model), signals_of(briefing, layout)
         self._control = Control(
             briefing.model, briefing.impact, without_target(briefing.objective), briefing.horizon

@@ -32,10 +32,8 @@ class Scales(NamedTuple):
 
 def scales_of(briefing: Briefing) -> Scales:
     model, horizon, held = briefing.model, briefing.horizon, abs(briefing.objective.inventory)
-    first, control = (
-        model.initial_price or 0.0,
-        Control(model, briefing.impact, without_target(briefing.objective), horizon),
-    )
+    first = model.initial_price or 0.0
+    control = Control(model, briefing.impact, without_target(briefing.objective), horizon)
     jump_rate = 2 * max(regime.jump_rate for regime in model.regimes)
     price = math.sqrt((model.volatility**2 + model.jump_size**2 * jump_rate) * horizon)
     price = (
@@ -77,10 +75,8 @@ def _usual_position(briefing: Briefing) -> float:
 
 def _strongest_wish(control: Control, model: MarketModel, move: float, net_excitation: float) -> float:
     """Return the largest rate at no inventory: sure of a regime, with the price well away from its start."""
-    first, deviations = (
-        model.initial_price or 0.0,
-        np.array([signal.deviation for signal in model.signals or ()]),
-    )
+    first = model.initial_price or 0.0
+    deviations = np.array([signal.deviation for signal in model.signals or ()])
     return max(
         abs(control.rate(0.0, first + side * move, 0.0, certain, net_excitation, None, signals))
         for side in (-1, 1)

@@ -75,11 +75,9 @@ class SteppedEpisodes(Episodes):
             task.open_all()
 
     def _start(self, first: int, seed: int, path: int) -> None:
-        opened, number, rows = (
-            self.task.open(seed, path),
-            first // self.width,
-            slice(first, first + self.width),
-        )
+        opened = self.task.open(seed, path)
+        number = first // self.width
+        rows = slice(first, first + self.width)
         if not (episode := self._episodes[number]) or not episode.can_play(opened):
             episode = self._episodes[number] = Episode(self.task, opened)
         self._decisions[number], tables = episode.start(opened), self._tables
@@ -90,11 +88,9 @@ class SteppedEpisodes(Episodes):
             self.labels[name][rows] = value
 
     def _seat(self, seat: _Seat, learner: Learner, episode: Episode, agent: int) -> None:
-        engine, terms, is_scaled = (
-            episode.stepper.engine,
-            episode.stepper.exchange.terms,
-            self.task.scale_rewards,
-        )
+        engine = episode.stepper.engine
+        terms = episode.stepper.exchange.terms
+        is_scaled = self.task.scale_rewards
         seat.engine, seat.agent, seat.has_begun = int(cast(int, engine.state)), agent, False
         seat.believing, seat.optimal = episode.believing, episode.optimal
         seat.regimes = engine.policies.regimes(episode.believing)
@@ -181,11 +177,9 @@ def _look(
         write_observation(learner, view, sides[row], belief, values, signals, observations[row])
         engine.progress.next_decision = next_decision(learner, view.time)
 
-        terms, ledger, finished[row] = (
-            exchange.terms,
-            exchange.ledgers[seat.agent],
-            view.time >= learner.horizon,
-        )
+        terms = exchange.terms
+        ledger = exchange.ledgers[seat.agent]
+        finished[row] = view.time >= learner.horizon
         penalty = terms.terminal_penalty if finished[row] else 0.0
         objective = terms.multiplier * objective_of(ledger, exchange.market.price, penalty)
         results[REWARD, row] = (objective - seat.objective) / seat.reward_unit if seat.has_begun else 0.0
@@ -200,10 +194,8 @@ def _see_market(engine: EngineState, seat: _Seat, view: View, tick: int) -> None
     view.time, view.price = exchange.market.time, shown_price(exchange.source, tick, exchange.market.price)
     view.inventory, view.displacement = ledger.inventory, ledger.displacement
     view.volume, view.flow = exchange.ticks.volume[tick], exchange.ticks.flow[tick]
-    view.target, view.net_excitation = (
-        target_at(exchange, view.time),
-        engine.net_excitation[seat.believing, tick],
-    )
+    view.target = target_at(exchange, view.time)
+    view.net_excitation = engine.net_excitation[seat.believing, tick]
     view.lean = engine.target_rate[seat.believing, tick] if view.time < exchange.terms.horizon else 0.0
 
 

@@ -62,9 +62,7 @@ class Task:
         learners = {name: PolicyAgent(np.zeros_like, **chosen) for name in self.names}
         self.source = _seated(request, learners, options["days"], shares=players is not None)
         self.scenario, self._warned = self.source.setup.scenario, Warnings()
-        self.is_seeded = {request.seed, request.path} != {None} or bool(
-            {"seed", "path"} & request.overrides.keys()
-        )
+        self.is_seeded = any(options[key] is not None or key in request.overrides for key in ("seed", "path"))
         self._warn(self.source.setup.warnings)
         self.has_optimal_action = self.choices.actions == "rate" and not self.scenario.book
         self.has_regret = not (why_no_optimum(self.scenario) or self.scenario.agents[-1].round_trip)
@@ -75,10 +73,8 @@ class Task:
         self.signals = signals_of(self.briefing, self.layout)
         # A generated market's ticks can be neither played twice nor copied.
         self.first = self._opened(setup, market if self.source.data else market._replace(ticks=()), 0)
-        self._windows, self._bytes = (
-            {0: self.first},
-            _bytes_in(self.first),
-        )  # the latest to be used comes last
+        self._windows = {0: self.first}  # the latest to be used comes last
+        self._bytes = _bytes_in(self.first)
 
     @property
     def has_rivals(self) -> bool:

@@ -220,10 +220,8 @@ def derive_order(
     fits = not request.model and (
         not request.terms.flat or finder.was_asked_for or _uses_model(outline(request, seats))
     )
-    kind, has_own_agents = (
-        FlatDerivation if request.terms.flat else Derivation,
-        _has_own_agents(request, seats),
-    )
+    kind = FlatDerivation if request.terms.flat else Derivation
+    has_own_agents = _has_own_agents(request, seats)
     derived = kind(request.terms, measures, has_own_agents=has_own_agents).document(
         "book" if reacts else request.venue, finder if fits else None, replayed=replayed, transient=transient
     )

@@ -15,10 +15,8 @@ from market.venue.gateway import blank_state
 
 @cache
 def compiled(function):
-    inner, turn = (
-        Program().compiled(function),
-        new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), [], [], 100),
-    )
+    inner = Program().compiled(function)
+    turn = new_turn(blank_state(), 0, np.zeros(1), np.zeros(1), [], [], 100)
     outer = numba.njit(lambda turn, *arguments: inner(turn, 0, *arguments))
     return lambda *arguments: outer(turn, *arguments)
 

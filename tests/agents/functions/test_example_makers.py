@@ -86,10 +86,8 @@ def test_the_calibration_recovers_what_was_planted_and_forgets_what_came_before(
 
 def test_the_grids_z_score_is_that_of_a_rolling_window():
     values, state = pl.Series(np.random.default_rng(2).uniform(-1, 1, 1500)), np.zeros(grid.grid.state_size)
-    mean, deviation = (
-        values.rolling_mean(600, min_samples=30),
-        values.rolling_std(600, min_samples=30, ddof=0),
-    )
+    mean = values.rolling_mean(600, min_samples=30)
+    deviation = values.rolling_std(600, min_samples=30, ddof=0)
     expected = ((values - mean) / deviation).fill_null(0.0)
     assert [grid.z_score(state, value) for value in values] == pytest.approx(expected.to_list())
 

@@ -1,11 +1,12 @@
 """Checks a learner's action, and turns one that quotes into orders."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from market.support.errors import LARGEST_RATE, InputError
-from market.support.numerics.jit import Floats, formula, kernel
+from market.support.numerics.jit import Floats, formula
 from market.support.numerics.records import Table
 from market.venue.order_kinds import AMEND, CANCEL, LIMIT, MARKET
 from market.venue.queue import write_order
@@ -36,12 +37,21 @@ def checked_actions(given: Any, kind: Actions, count: int, rate_scale: float) ->
         if actions.size != count * shape[1] or (min(shape) > 1):
             raise InputError(f"has the shape {actions.shape}", _cure(kind, count), place="action")
         actions = actions.reshape(shape)
-    if not np.abs(actions).max() * (rate_scale if kind == "rate" else 1.0) <= LARGEST_RATE:
+    largest = abs(actions.item()) if actions.size == 1 else np.abs(actions).max()
+    if not largest * (rate_scale if kind == "rate" else 1.0) <= LARGEST_RATE:
         row = int(np.nan_to_num(np.abs(actions), nan=np.inf).max(axis=1).argmax())
         place = f"action {row}" if count > 1 else "action"
         cure = "Give finite numbers of a usual size; a policy that has diverged gives others."
         raise InputError(f"{actions[row].tolist()} cannot be traded", cure, place=place)
     return actions
+
+
+def checked_rate(given: Any, rate_scale: float) -> float:
+    """Return the rate that one action stands for. This is the quick way for a lone learner."""
+    with suppress(TypeError, ValueError):
+        if abs(rate := float(np.asarray(given).item()) * rate_scale) <= LARGEST_RATE:
+            return rate
+    return float(checked_actions(given, "rate", 1, rate_scale)[0, 0]) * rate_scale
 
 
 def _cure(kind: Actions, count: int) -> str:
@@ -53,7 +63,7 @@ def _cure(kind: Actions, count: int) -> str:
     return f"{rows}An action is {_PARTS[kind]}."
 
 
-@kernel
+@formula
 def write_quotes(
     learner: Learner, view: View, sides: Table[Side], action: Floats, agent: int, out: Table[Sent]
 ) -> int:

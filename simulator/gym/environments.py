@@ -141,10 +141,10 @@ class LatentAlphaVectorEnv(HasEpisodes, VectorEnv[Any, Any, Any]):
         """An episode is truncated after `max_episode_steps`. The rest is as for one environment."""
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 1, 2**62)
-        self.num_envs = num_envs
         self.single_observation_space, self.single_action_space = self._open(scenario, options, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        self.num_envs, self._all = num_envs, np.ones(num_envs, bool)
         self._most_steps, self._steps = max_episode_steps, np.zeros(num_envs, np.int64)
 
     def render(self) -> Any:
@@ -164,7 +164,7 @@ class LatentAlphaVectorEnv(HasEpisodes, VectorEnv[Any, Any, Any]):
         if not self._playing:
             raise gymnasium.error.ResetNeeded("call reset to start the episodes")
         finished, truncated = self._episodes.finished, np.zeros(self.num_envs, bool)
-        restarts = finished.copy()
+        restarts = finished.copy() if self._most_steps else finished
         observations, rewards, info = self._episodes.step(actions)
         terminated = finished.copy()
         if self._most_steps:
@@ -175,5 +175,5 @@ class LatentAlphaVectorEnv(HasEpisodes, VectorEnv[Any, Any, Any]):
 
     def _masked(self, info: dict[str, Any], chosen: Any = None) -> dict[str, Any]:
         """Gymnasium's way of saying which environments have each entry."""
-        mask = np.ones(self.num_envs, bool) if chosen is None else np.array(chosen)
-        return info | dict.fromkeys((f"_{key}" for key in info), mask)
+        mask = self._all.copy() if chosen is None else np.array(chosen)
+        return info | dict.fromkeys(["_" + key for key in info], mask)

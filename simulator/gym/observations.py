@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from market.support.numerics.jit import Floats, formula, kernel
+from market.support.numerics.jit import Floats, formula
 from market.support.numerics.records import Table
 from simulator.gym.learner import ABSENT_SIGNAL, Choices, Layout, Learner, Side, Signals, View
 from simulator.gym.scales import BEFORE_BELIEF, LARGEST_OBSERVATION, observe, observed_displacement
@@ -20,7 +20,7 @@ def observation_size(choices: Choices, layout: Layout) -> int:
     return belief_entries(choices, layout).stop + len(layout.signals) + layout.has_displacement
 
 
-@kernel
+@formula
 def write_observation(
     learner: Learner,
     view: View,

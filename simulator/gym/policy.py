@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,14 +12,16 @@ from agents.control.rate import Control
 from agents.filtering.filter import Filter
 from market.model.provenance import Provenance
 from market.support.errors import InputError
-from market.support.numerics.jit import direct
+from market.support.numerics.jit import Floats, direct, kernel
+from market.support.numerics.records import Table
+from market.support.numerics.reference import by_reference
 from market.ticks.prices import value_at
 from market.venue.events import Account, Tick, joined_trades
 from market.venue.ledger import target_curve
 from market.venue.order_kinds import AMEND, CANCEL, LIMIT
 from market.venue.orders import Amend, Cancel, LimitOrder, MarketOrder, Order
 from market.venue.state import Sent
-from simulator.gym.actions import MOST_ORDERS, checked_actions, write_quotes
+from simulator.gym.actions import MOST_ORDERS, checked_actions, checked_rate, write_quotes
 from simulator.gym.learner import (
     Actions,
     Choices,
@@ -27,6 +29,7 @@ from simulator.gym.learner import (
     Learner,
     Observation,
     Side,
+    Signals,
     Training,
     View,
     checked_choices,
@@ -117,24 +120,45 @@ class PolicyAgent(Agent):
         return self._run.answer(self._policy(observation))
 
 
+class _Seat(NamedTuple):
+    """Kernels take it by reference, which is far faster than taking its parts."""
+
+    learner: Learner
+    seen: View
+    sides: Table[Side]
+    belief: Floats
+    values: Floats  # of the tick's signals
+    signals: Signals
+    orders: Table[Sent]
+
+
+@kernel
+def _write_observation(seat: _Seat, out: Any) -> None:
+    write_observation(seat.learner, seat.seen, seat.sides, seat.belief, seat.values, seat.signals, out)
+
+
+@kernel
+def _write_quotes(seat: _Seat, action: Floats) -> int:
+    return write_quotes(seat.learner, seat.seen, seat.sides, action, 0, seat.orders)
+
+
 class PolicyRun:
     """A learner's observations and orders in one run, worked out from the ticks that any agent is shown."""
 
     def __init__(self, briefing: Briefing, choices: Choices, layout: Layout) -> None:
-        learners, views, self._sides = learner_of(briefing, choices, layout), View.table(1), Side.table(2)
-        self._choices, self._learner, self._view = choices, Learner.at(learners), View.at(views)
-        self._records = (learners[0], views[0], self._sides)  # for kernels
-        self._orders = Sent.table(MOST_ORDERS)
-        self._filter, self._signals = Filter(briefing.model), signals_of(briefing, layout)
+        self._choices, self._learner = choices, Learner.at(learner_of(briefing, choices, layout))
+        self._view, self._sides, self._filter = View.at(), Side.table(2), Filter(briefing.model)
+        self.belief, values = self._filter.belief, np.zeros(len(briefing.model.signals or ()))
+        own = (self.belief.copy(), values, signals_of(briefing, layout), Sent.table(MOST_ORDERS))
+        self._seat = by_reference(_Seat(self._learner, self._view, self._sides, *own))
         self._control = Control(
             briefing.model, briefing.impact, without_target(briefing.objective), briefing.horizon
         )
         self._target = target_curve(briefing.objective, briefing.horizon)
         self._primary = next(iter(briefing.instruments or ()), None)
         self._next_decision, self._unseen = 0.0, list[Tick]()
-        self.belief, self._size = self._filter.belief, observation_size(choices, layout)
-        example = (self.belief, np.zeros(0), self._signals, np.zeros(0, np.float32))
-        self._write = direct(write_observation, *self._records, *example)
+        self._size = observation_size(choices, layout)
+        self._write = direct(_write_observation, self._seat, np.zeros(0, np.float32))
         self._gives_belief = callable(choices.observation) and _asks_for_belief(choices.observation)
 
     def observe(self, tick: Tick, account: Account) -> Any:
@@ -142,25 +166,27 @@ class PolicyRun:
         if tick.instrument not in (None, self._primary):  # which only a remote one is shown
             return None
         self.belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
-        self._unseen.append(tick)
         if tick.time < self._next_decision:
+            self._unseen.append(tick)
             return None
-        tick, self._unseen = _merged(self._unseen), []
-        self._next_decision = next_decision(self._learner, tick.time)
+        if self._choices.interval:
+            tick, self._unseen = _merged([*self._unseen, tick]), []
+            self._next_decision = next_decision(self._learner, tick.time)
         self._look(tick, account)
         if callable(self._choices.observation):
             belief = {"belief": self.belief.copy()} if self._gives_belief else {}
             return _checked_observation(self._choices.observation(tick, account, **belief))
-        observation, values = np.empty(self._size, np.float32), np.array(tick.signals, np.float64)
-        self._write(*self._records, self.belief, values, self._signals, observation)
+        observation, self._seat.belief[:] = np.empty(self._size, np.float32), self.belief
+        if tick.signals:
+            self._seat.values[:] = tick.signals
+        self._write(self._seat, observation)
         return observation
 
     def answer(self, given: Any) -> float | list[Order] | None:
-        (action,) = checked_actions(given, self._choices.actions, 1, self._learner.rate)
-        if not self._learner.quotes:
-            return float(action[0]) * self._learner.rate
-        count = write_quotes(*self._records, action, 0, self._orders)
-        return [_as_order(Sent.at(self._orders, place)) for place in range(count)] or None
+        if self._choices.actions == "rate":
+            return checked_rate(given, self._learner.rate)
+        count = _write_quotes(self._seat, checked_actions(given, "quotes", 1, 1.0)[0])
+        return [_as_order(Sent.at(self._seat.orders, place)) for place in range(count)] or None
 
     def _look(self, tick: Tick, account: Account) -> None:
         view, learner = self._view, self._learner

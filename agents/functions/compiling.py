@@ -78,6 +78,7 @@ class Compiled:
     checks: Integers = field(default_factory=lambda: np.zeros(0, np.int64))  # so far, of each branch
     why_not: str | None = None  # why it must run as Python
     recorded_names: tuple[str, ...] = ()
+    reads_trades: bool = True
 
 
 add_methods()
@@ -100,7 +101,7 @@ def compile_function(
         names,
         is_large,
         _frozen([*kinds, *({**params, **kinds}).items()]),
-        *_frozen_globals(function, set()),
+        *map(_frozen, _globals_of(function, set())),
     )
     with _compiling:
         if key not in _known:
@@ -150,7 +151,9 @@ def _compile(
     if not is_number and not sends_orders(function):
         raise TypeError(f"it returns {returned}, not a number")
     checks = np.zeros(1 + program.branches, np.int64)
-    return Compiled(entry, cells, checks, recorded_names=tuple(program.recorded_names))
+    return Compiled(
+        entry, cells, checks, None, tuple(program.recorded_names), _may_read_trades(function, params)
+    )
 
 
 def _cells_used(function: FunctionType, state: str) -> int:
@@ -176,16 +179,26 @@ def _names(code: CodeType) -> list[str]:
     return [*code.co_names, *inner]
 
 
-def _frozen_globals(function: FunctionType, seen: set[Any]) -> Iterator[object]:
+def _globals_of(function: FunctionType, seen: set[Any]) -> Iterator[Any]:
+    """Yield all that it and its helpers can reach by name."""
     seen.add(function)
     names = _names(function.__code__)
     values = [function.__globals__.get(name) for name in names]
     values += [vars(each).get(name) for each in values if isinstance(each, ModuleType) for name in names]
     values += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
     for value in (*values, *(cell.cell_contents for cell in function.__closure__ or ())):
-        yield _frozen(value)
+        yield value
         if is_helper(value, function) and value not in seen:
-            yield from _frozen_globals(value, seen)
+            yield from _globals_of(value, seen)
+
+
+def _may_read_trades(function: FunctionType, params: Mapping[str, Any]) -> bool:
+    """It may hand its tick to any function that it can reach, and only its helpers are looked into."""
+    reached = [function, *_globals_of(function, set()), *params.values()]
+    return any(
+        "trades" in _names(value.__code__) if is_helper(value, function) else hasattr(value, "__code__")
+        for value in reached
+    )
 
 
 def _frozen(value: Any) -> object:

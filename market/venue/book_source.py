@@ -5,13 +5,12 @@ A side is +1 for bids and −1 for asks.
 """
 
 import math
-import struct
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from market.support.numerics.jit import Floats, Integers, formula
-from market.support.numerics.records import Record
+from market.support.numerics.records import Record, reader_of_floats
 from market.support.numerics.reference import replace_fields
 from market.ticks import book as columns
 from market.ticks.book import ASK, BID, PER_LEVEL, BookTicks
@@ -54,7 +53,7 @@ def deeper_levels(source: BookSource) -> tuple[float, ...]:
     if source.levels < 2:
         return ()
     start = source.rows.strides[0] * source.position.row + 8 * (BID + PER_LEVEL)
-    return struct.unpack_from(f"{PER_LEVEL * (source.levels - 1)}d", cast(Any, source.rows), start)
+    return reader_of_floats(PER_LEVEL * (source.levels - 1))(source.rows, start)
 
 
 def quotes_at(source: BookSource, played: slice) -> Floats:

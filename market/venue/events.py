@@ -32,7 +32,7 @@ class Trade(Struct, frozen=True, gc=False):
 class PackedTrades(Struct, frozen=True, gc=False, eq=False):
     """A sequence of trades that makes each `Trade` only when it is read, as most agents read none."""
 
-    packed: bytes
+    packed: bytes | bytearray
 
     def __len__(self) -> int:
         return len(self.packed) // _TRADE.size

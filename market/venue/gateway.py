@@ -63,7 +63,7 @@ class Gateway:
         self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
         self.pending: list[tuple[PendingOrder, ...]] = [()] * agents  # those on their way, likewise
         self._no_orders: list[Any] = self.orders.copy()
-        self.trade_bytes = memoryview(b"")  # the trade log's rows
+        self.trade_bytes = bytearray()  # the trade log's rows
 
     def load(self, chunk: Chunk) -> None:
         if isinstance(chunk, JointTicks):
@@ -144,9 +144,8 @@ class Gateway:
         """Drop the trades that every agent has been shown, and leave room for so many more."""
         first, end = self.traders["first_trade"], self.traders["end_trade"]
         shown = min(end[self.traders["watches"] > 0].tolist(), default=self.state.trades.filled.rows)
-        renew_log(self.state.trades, shown, room)
+        self.trade_bytes = renew_log(self.state.trades, shown, room)
         first[:] = end[:] = end - shown
-        self.trade_bytes = bytes_of(self.state.trades.rows.reshape(-1))
 
     def make_room(self, count: int) -> None:
         """For this many more orders. Compiled code that runs out of room leaves its call to Python."""

@@ -13,6 +13,7 @@ from market.ticks.prices import Ticks
 from market.venue.events import Trade
 
 TRADE_FIELDS = len(Trade.__struct_fields__)
+TRADE_BYTES = 8 * TRADE_FIELDS
 TradeSource = Callable[[Ticks | BookTicks, float], tuple[Floats, Integers]]
 """Takes some ticks and the time of the one before. Gives their trades, and how many each tick has reached."""
 
@@ -33,12 +34,14 @@ def empty_log() -> TradeLog:
     return TradeLog(_Filled.at())
 
 
-def renew_log(log: TradeLog, first_kept: int, room: int) -> None:
-    """Drop the trades before this one, and leave room for so many more."""
+def renew_log(log: TradeLog, first_kept: int, room: int) -> bytearray:
+    """Drop the trades before this one, and leave room for so many more. Returns the rows' memory."""
     kept = log.rows[first_kept : log.filled.rows]
-    rows = np.empty((len(kept) + room, TRADE_FIELDS))
+    memory = bytearray(TRADE_BYTES * (len(kept) + room))
+    rows = np.frombuffer(memory).reshape(-1, TRADE_FIELDS)
     rows[: len(kept)], log.filled.rows = kept, len(kept)
     replace_fields(log, rows=rows)
+    return memory
 
 
 def add_known_trades(log: TradeLog, trades: Floats, ends: Integers) -> None:

@@ -66,7 +66,7 @@ class Engine:
         ]
         self.gateway.traders["ignores"] = np.add(others, state.ROW_ONLY)
         self.gateway.primary.open(first_price)
-        self._trades = setup.details.trades
+        self._trades, self._lists_trades = setup.details.trades, False
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
         functions = (None if spec.type in BUILT_IN else setup.strategy(spec) for spec in scenario.agents)
         ends = np.cumsum([state_size_of(function) if function else 0 for function in functions])
@@ -98,7 +98,7 @@ class Engine:
         self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `seats` point to them
 
     def seat_in_python(self, number: int, *, listens: bool, every_row: bool) -> None:
-        self.progress.pauses = True
+        self.progress.pauses = self._lists_trades = True
         self._watch(number, listens=listens, every_row=every_row)
 
     def seat_compiled(self, number: int, agent: Any, briefing: Briefing) -> Floats | None:
@@ -122,7 +122,7 @@ class Engine:
     def seat_router(self, number: int, router: int) -> None:
         self.routes["router"][number] = router
         if router == USERS_OWN:
-            self.progress.shows = self.gateway.traders["watches"][number] = True
+            self.progress.shows = self.gateway.traders["watches"][number] = self._lists_trades = True
 
     def prepare(self) -> None:
         """Load the kernel that these agents need."""
@@ -208,14 +208,14 @@ class Engine:
 
     def make_room_for_trades(self) -> None:
         """A reactive market logs its own as it plays."""
-        if self.reactive and self.progress.shows:
+        if self.reactive and self._lists_trades:
             self.gateway.renew_trade_log(
                 _ROOM_FOR_TRADES + 2 * most_events_at_once(self.gateway.primary.state)
             )
 
     def _load_trades(self, chunk: Chunk) -> None:
         self.make_room_for_trades()
-        if not self._trades or not self.progress.shows:
+        if not self._trades or not self._lists_trades:
             return
         primary = chunk.first if isinstance(chunk, JointTicks) else chunk
         trades, ends = self._trades(primary, self.gateway.clock.time)
@@ -247,4 +247,5 @@ class Engine:
         )
         seat.kind, seat.function = state.BY_FUNCTION, function.compiled.entry.address
         seat.turn = cast(int, function.turn)
+        self._lists_trades |= function.compiled.reads_trades
         self._watch(number, listens="fills" in agent.asks_for, every_row=every_row)

@@ -21,10 +21,11 @@ from market.support.numerics.records import Table
 from market.venue.events import Account, Fill, PackedTrades, Tick
 from market.venue.orders import Order
 from market.venue.state import Event
+from market.venue.trade_log import TRADE_BYTES
 from simulator.engine.engine import NO_TICK, Engine
 from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
 from simulator.engine.state import DECISION, FAULT, NO_ROOM, ORDERS_CHANGED, POLICIES, TURNS
-from simulator.engine.views import TRADE_BYTES, Views, read_ledger, read_tick, read_trade_rows
+from simulator.engine.views import Views, read_ledger, read_tick, read_trade_rows
 from simulator.scenario.setup import Setup
 
 _VOLUME = Tick.__struct_fields__.index("volume")
@@ -112,7 +113,8 @@ class Stepper:
         has_news, are_plain = bool(self._listeners or self._regime_listeners), views.are_plain
         order_types, least, most = self._order_types, -LARGEST_RATE, LARGEST_RATE
         forecasts, self.engine.progress.stop = self.engine.routes["forecast"].data, stop
-        rest: Any = ((), (), None, {}, views.context)  # of a plain tick, between its numbers and its trades
+        unnamed, context = dict[str, Any](), views.context
+        no_trades: Any = ((), (), None, unnamed, context)  # the rest of a plain tick, after its numbers
         while reason := play():
             if reason < TURNS:
                 if reason == DECISION:
@@ -128,14 +130,15 @@ class Stepper:
                     yield from self.tell(slot, hook, event).__await__()
             for slot, index, on_tick, trader, ledger in turns[reason % ORDERS_CHANGED]:
                 if are_plain:  # as `views` would, with two calls fewer
-                    fields, (inventory, cash, rate, moved) = read_tick(trader) + rest, read_ledger(ledger)
+                    fields, (inventory, cash, rate, moved) = read_tick(trader), read_ledger(ledger)
                     if fields[_VOLUME]:
                         first, end = read_trade_rows(trader)
-                        packed = gateway.trade_bytes[first * TRADE_BYTES : end * TRADE_BYTES].tobytes()
-                        fields += (PackedTrades(packed),)
-                    tick = Tick(*fields)
+                        trades = PackedTrades(gateway.trade_bytes[first * TRADE_BYTES : end * TRADE_BYTES])
+                        tick = Tick(*(fields + ((), (), None, unnamed, context, trades)))  # noqa: RUF005
+                    else:
+                        tick = Tick(*(fields + no_trades))
                     account = Account(
-                        inventory, multiplier * cash, rate, orders[index], moved, pending[index]
+                        inventory, multiplier * cash, rate, orders[index], moved, pending[index], unnamed
                     )
                 else:
                     tick, account = views.tick(index), views.account(index)

@@ -1,11 +1,10 @@
 """What an agent in Python is shown: its tick and account, and its fills and rejections."""
 
 import math
-import struct
-from typing import Any, cast
+from typing import Any
 
 from market.model.definition import SECONDS, signal_names
-from market.support.numerics.records import bytes_of
+from market.support.numerics.records import bytes_of, reader_of_floats
 from market.venue.book.reasons import REASONS
 from market.venue.book_source import deeper_levels
 from market.venue.events import Account, Fill, PackedTrades, Quote, Rejection, Tick, TickContext
@@ -13,14 +12,14 @@ from market.venue.exchange_terms import ExchangeTerms
 from market.venue.gateway import Gateway
 from market.venue.order_kinds import NO_ID
 from market.venue.state import BY_FORMULA, CANCELLED, MADE, TICK_NUMBERS, Instrument, Ledger, Trader
-from market.venue.trade_log import TRADE_FIELDS
+from market.venue.trade_log import TRADE_BYTES
 from simulator.scenario.setup import MarketDetails, Setup
 
 read_tick = Trader.packing(TICK_NUMBERS).unpack_from
 read_ledger = Ledger.packing(["inventory", "cash", "rate", "displacement"]).unpack_from
 read_trade_rows = Trader.packing(["first_trade", "end_trade"]).unpack_from
-TRADE_BYTES = 8 * TRADE_FIELDS
 _read_quote = Instrument.packing(["time", "price", "bid", "ask", "bid_size", "ask_size"]).unpack_from
+_NO_VALUES: tuple[float, ...] = ()
 
 
 class Views:
@@ -36,7 +35,8 @@ class Views:
             for name, steps in zip(self._names, self._steps, strict=False)
         }
         self._holdings: dict[int, tuple[dict[str, float], list[float]]] = {}  # positions and cash, by agent
-        self._scenario = setup.scenario
+        self._scenario, self._signals = setup.scenario, len(setup.scenario.market.signals or ())
+        self._read_signals = reader_of_floats(self._signals)
         self.set_start(setup.details)
 
     def set_start(self, details: MarketDetails) -> None:
@@ -52,24 +52,22 @@ class Views:
         return not (self._names or self._primary.source.levels > 1 or self._primary.ticks.signals.size)
 
     def tick(self, agent: int) -> Tick:
-        clock, signals = self._gateway.clock, self._primary.ticks.signals
-        count, fields = signals.shape[1], read_tick(self.traders[agent])
-        values = struct.unpack_from(f"{count}d", cast(Any, signals), 8 * count * clock.tick) if count else ()
-        fields += (values, deeper_levels(self._primary.source))
+        gateway, trader, source = self._gateway, self.traders[agent], self._primary.source
+        values = given = _NO_VALUES
+        if self._signals:
+            ticks, start = self._primary.ticks, 8 * self._signals * gateway.clock.tick
+            values = self._read_signals(ticks.signals, start)
+            given = self._read_signals(ticks.given_signals, start) if ticks.given_signals.size else ()
+        name, quotes = None, {}
         if self._names:
             self._refresh()
-            fields += (self._names[clock.instrument], self._quotes.copy(), self.context)
-        else:
-            fields += (None, {}, self.context)
-        first, end = read_trade_rows(self.traders[agent])
-        if first < end:
-            packed = self._gateway.trade_bytes[first * TRADE_BYTES : end * TRADE_BYTES].tobytes()
-            fields += (PackedTrades(packed),)
-        else:
-            fields += ((),)
-        if count and (given := self._primary.ticks.given_signals).size:
-            fields += (struct.unpack_from(f"{count}d", cast(Any, given), 8 * count * clock.tick),)
-        return Tick(*fields)
+            name, quotes = self._names[gateway.clock.instrument], self._quotes.copy()
+        first, end = read_trade_rows(trader)
+        trades = (
+            PackedTrades(gateway.trade_bytes[first * TRADE_BYTES : end * TRADE_BYTES]) if first < end else ()
+        )
+        rest: Any = (values, deeper_levels(source), name, quotes, self.context, trades, given)
+        return Tick(*(read_tick(trader) + rest))
 
     def account(self, agent: int) -> Account:
         inventory, cash, rate, displacement = read_ledger(self.ledgers[0][agent])

@@ -2,7 +2,8 @@
 
 import ctypes
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import Any, ClassVar, Protocol, Self, TypeVar, cast, overload
 
 import numba
@@ -74,6 +75,12 @@ class Table(Protocol[Element]):
 def bytes_of(table: Any) -> memoryview:
     """Return a table's memory, for a format from `packing` to read or write."""
     return cast(memoryview, table.view(np.uint8).data)
+
+
+@cache
+def reader_of_floats(count: int) -> Callable[[Any, int], tuple[float, ...]]:
+    """Return a function that reads so many from an array, from an offset in bytes."""
+    return struct.Struct(f"{count}d").unpack_from
 
 
 def tables_in_one_block(*parts: tuple[Any, int]) -> tuple[Any, ...]:

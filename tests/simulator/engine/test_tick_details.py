@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 import pytest
+from numba.extending import register_jitable
 
 import latentalpha
 from latentalpha import Agent, Trade
@@ -91,6 +92,19 @@ def test_a_compiled_function_reads_what_a_class_does(market):
     agents = latentalpha.run(agents=[by_function, ByClass], **MARKETS[market]).agents
     assert agents["by_function"].compiled and agents["by_function"].traded
     assert agents["by_function"].cash == agents["ByClass"].cash
+
+
+@pytest.mark.parametrize("market", ["replayed book", "reactive book"])
+def test_trades_reach_a_function_that_hands_its_tick_to_another_modules(market):
+    library = {}
+    exec("def count(tick): return len(tick.trades)", library)
+    count = register_jitable(library["count"])
+
+    def counter(tick, account, orders, record):
+        record("count", count(tick))
+
+    result = latentalpha.run(agents=[counter], **MARKETS[market])
+    assert result.agents["counter"].compiled and result.trace["recorded_count"].sum() > 50
 
 
 @pytest.mark.parametrize("market", ["generated book", "reactive book"])

@@ -21,7 +21,7 @@ from market.support.numerics.records import tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks.book import BookTicks
 from market.ticks.joint import Chunk, JointTicks
-from market.ticks.prices import blank_ticks
+from market.ticks.prices import Ticks, blank_ticks
 from market.venue.gateway import Gateway
 from market.venue.ledger import most_events_at_once, target_curve
 from market.venue.reactive.market import Span, begin_span, room_for_ticks
@@ -67,6 +67,7 @@ class Engine:
         self.gateway.traders["ignores"] = np.add(others, state.ROW_ONLY)
         self.gateway.primary.open(first_price)
         self._trades, self._lists_trades = setup.details.trades, False
+        self._trades_until = 0.0  # the time up to which they are in the log
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
         functions = (None if spec.type in BUILT_IN else setup.strategy(spec) for spec in scenario.agents)
         ends = np.cumsum([state_size_of(function) if function else 0 for function in functions])
@@ -217,8 +218,13 @@ class Engine:
         self.make_room_for_trades()
         if not self._trades or not self._lists_trades:
             return
-        primary = chunk.first if isinstance(chunk, JointTicks) else chunk
-        trades, ends = self._trades(primary, self.gateway.clock.time)
+        if isinstance(chunk, JointTicks):  # like the volume, trades wait for a tick of their own instrument
+            times = np.maximum.accumulate(np.where(chunk.changed, self._trades_until, chunk.time))
+            chunk = (chunk.first if isinstance(chunk.first, Ticks) else chunk.first.ticks)._replace(
+                time=times
+            )
+        trades, ends = self._trades(chunk, self._trades_until)
+        self._trades_until = float(chunk.time[-1])
         self.gateway.renew_trade_log(len(trades))
         add_known_trades(self.gateway.state.trades, trades, ends)
 

@@ -226,10 +226,7 @@ def _show_market(exchange: ExchangeState, trader: Trader, tick: int) -> None:
     trader.ups, trader.downs = max(jumps, 0), max(-jumps, 0)
     trader.volume, trader.flow = volume - trader.shown_volume, flow - trader.shown_flow
     trader.shown_volume, trader.shown_flow = volume, flow
-    # Like the volume, trades wait for a tick of their own instrument.
-    end = (
-        trader.end_trade if exchange.gateway.clock.instrument else trades_until(exchange.gateway.trades, tick)
-    )
+    end = trades_until(exchange.gateway.trades, tick)
     trader.first_trade, trader.end_trade = trader.end_trade if trader.time else end, end
 
 

@@ -75,6 +75,14 @@ def test_each_tick_lists_the_trades_that_make_its_volume_and_flow(market, parts)
             latest = trade.time
 
 
+def test_that_holds_beside_an_agent_that_wants_every_row(parts):
+    watcher, every_row = Watcher(), type("EveryRow", (Watcher,), {"wants_every_row": True})()
+    latentalpha.run(agents={"a": watcher, "b": every_row}, **SAMPLE)
+    assert any(tick.volume and tick.instrument != watcher.ticks[0].instrument for tick in watcher.ticks)
+    for tick in (*watcher.ticks, *every_row.ticks):
+        assert sum(trade.size for trade in tick.trades) == tick.volume
+
+
 @pytest.mark.parametrize("venue", ["book", "rate"])
 def test_a_replay_lists_the_recorded_trades_at_their_own_times(venue, parts):
     ticks = watch(**SAMPLE, venue=venue)

@@ -64,7 +64,7 @@ def with_options(function: Function) -> Function:
         inspect.Parameter(name, rest.KEYWORD_ONLY, default=option.default, annotation=kind)
         for name, (kind, option) in options.items()
     ]
-    names = [parameter.name for parameter in parameters]
+    names = [parameter.name for parameter in parameters if parameter.name != "self"]
 
     def completed(keywords: dict[str, Any]) -> dict[str, Any]:
         for name in keywords:

@@ -1,5 +1,6 @@
 """One environment's stepper: seats its agents, and plays one episode after another."""
 
+import sys
 from collections.abc import Callable, Iterator
 from inspect import isawaitable
 from typing import Any, cast
@@ -23,13 +24,13 @@ class Episode:
     def __init__(self, task: Task, opened: Opened) -> None:
         self._task, self._scenario, players = task, opened.setup.scenario, len(task.names)
         observes = callable(task.choices.observation)
-        setup = opened.setup.with_fresh_agents() if task.has_rivals or observes else opened.setup
+        setup = opened.setup.with_fresh_agents() if task.has_rivals else opened.setup
         self.stepper = stepper = Stepper(setup, opened.market.first_price, on_failure=_raise_failure)
         self.own_observations: list[Any] = [None] * players  # by the user's function
         self._seat_rivals(setup, stepper.slots[:-players])
         for player, slot in enumerate(stepper.slots[-players:]):
             briefing = stepper.seat(slot, compiled=False)
-            slot.on_tick = self._observer(player, slot, briefing) if observes else None
+            slot.on_tick = self._observer(player, briefing) if observes else None
         self.believing, self.optimal = task.policies_of(briefing, stepper.engine.policies)
         stepper.engine.progress.next_decision = 0.0
         stepper.begin()
@@ -67,9 +68,9 @@ class Episode:
             if not slot.compiled and slot.listens("on_start") and isawaitable(slot.agent.on_start(briefing)):
                 raise asynchronous_rival()
 
-    def _observer(self, player: int, slot: AgentSlot, briefing: Briefing) -> Callable[[Tick, Account], None]:
-        """The user's function is called as a `PolicyAgent` calls it, on the episode's own copy."""
-        run = PolicyRun(briefing, slot.agent._choices, self._task.layout)
+    def _observer(self, player: int, briefing: Briefing) -> Callable[[Tick, Account], None]:
+        """The user's function is called as a `PolicyAgent` calls it."""
+        run = PolicyRun(briefing, self._task.choices, self._task.layout)
 
         def on_tick(tick: Tick, account: Account) -> None:
             if (observation := run.observe(tick, account)) is not None:
@@ -86,4 +87,7 @@ def asynchronous_rival() -> InputError:
 
 def _raise_failure(name: str, failure: Failure) -> None:
     """An episode that went on without one of its agents would teach the wrong thing."""
-    raise RuntimeError(f"{name} failed at time {failure.time:g}: {failure.message}\n{failure.traceback}")
+    error = sys.exception()
+    assert error
+    error.add_note(f"That stopped {name} at time {failure.time:g}, and ended its episode.")
+    raise error

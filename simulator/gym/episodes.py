@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from market.support.errors import check_count
+from market.support.errors import InputError, check_count
 from market.support.numerics.jit import Floats
 from simulator.gym.actions import ACTION_SIZES, checked_actions
 from simulator.gym.observations import observation_size
@@ -58,6 +58,10 @@ class Episodes(ABC):
     def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> tuple[Any, dict[str, Any]]:
         """Without any seed so far, one is drawn, unless a path of the scenario's own is asked for."""
         options = options or {}
+        for name in {"day", "days", "window"} & options.keys():
+            raise InputError(
+                "is not an option of a reset", "Give it when the environment is made.", place=name
+            )
         if seed is not None:
             self._seed, self._next_path = seed % 2**63, 0
         elif self._seed is None:

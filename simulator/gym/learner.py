@@ -74,8 +74,13 @@ def layout_of(briefing: Briefing, choices: Choices) -> Layout:
     regimes, names = len(briefing.model.regimes), signal_names(briefing.model)
     if choices.observation != "book":
         return Layout(regimes if choices.belief else 0, tuple(names), bool(briefing.impact.transient))
-    columns = tuple(name for name in names if name.rpartition(".")[2] not in (*OF_THE_BOOK, RETURN))
+    columns = tuple(filter(_is_users_own, names))
     return Layout(max(regimes, *USUAL_REGIMES) if choices.belief else 0, columns, False)
+
+
+def _is_users_own(signal: str) -> bool:
+    """Any other comes and goes with a fit."""
+    return signal.rpartition(".")[2] not in (*OF_THE_BOOK, RETURN)
 
 
 class Training(NamedTuple):
@@ -95,6 +100,11 @@ class Signals(NamedTuple):
 
 def signals_of(briefing: Briefing, layout: Layout) -> Signals:
     signals, names = briefing.model.signals or (), signal_names(briefing.model)
+    for name in filter(_is_users_own, layout.signals):
+        if name not in names:
+            raise InputError(
+                f"the policy was trained on the signal '{name}'", "Name it here too, as with --signal."
+            )
     places = [names.index(name) if name in names else ABSENT_SIGNAL for name in layout.signals]
     deviations = [1.0 if place == ABSENT_SIGNAL else signals[place].deviation for place in places]
     return Signals(np.array(places, np.int64), np.array(deviations, np.float64))

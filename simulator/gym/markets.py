@@ -1,7 +1,10 @@
 """The markets that episodes are played on: generated paths, or stretches that are drawn from chosen days."""
 
+import os
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from datetime import date
+from numbers import Integral
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -33,6 +36,7 @@ from simulator.scenario.setup import Setup, data_settings
 
 _USUAL_LENGTH = 600.0  # seconds
 _HISTORY_SHARE = 1 / 3  # of the data's first day, if episodes are drawn from it
+_READERS: set[int] = set()  # this process, and any that it was forked from, if they have read data
 
 
 class Source(NamedTuple):
@@ -90,6 +94,8 @@ class Source(NamedTuple):
 def source_for(request: Request, days: Iterable[Day] | None) -> Source:
     if days is not None and request.day is not None:
         raise InputError("`day` already says which day to play", "Give only one of them.", place="days")
+    if request.data is not None:
+        _check_not_forked()
     if request.terms.are_derived and request.day is None and request.venue != "reactive":
         return _derived_once(request, days)
     setup, data, _ = prepare(request, "run")
@@ -126,7 +132,9 @@ def _derived_once(request: Request, days: Iterable[Day] | None) -> Source:
     earlier = [data.calendar[day - 1] for day in every if day < chosen[0]] or [data.calendar[chosen[0] - 1]]
     hours = [Window.parse(request.window)] if request.window else trading_hours(data, earlier)
     longest = float(max(end - start for start, end in hours))
-    length = over or (longest if request.window else min(_USUAL_LENGTH, longest))
+    length = over or (
+        longest if request.window else min(_USUAL_LENGTH, longest if len(every) > 1 else longest // 3 or 1.0)
+    )
     windows = [
         window
         for day in chosen
@@ -139,7 +147,9 @@ def _derived_once(request: Request, days: Iterable[Day] | None) -> Source:
         windows = [window for window in windows if window.stretch.start > start]
     if not windows:
         times = ", ".join(map(str, hours))
-        problem = f"no chosen day has history, and then {duration(length)} of data within {times}"
+        problem = (
+            f"has no window of {duration(length)} within {times} on the chosen days, with history before it"
+        )
         raise InputError(problem, "Shorten `over`, or change `window` or `days`.", file=data.label)
     first = windows[0]
     history = history_before(data, first, [day for day in every if day < first.day])
@@ -147,11 +157,22 @@ def _derived_once(request: Request, days: Iterable[Day] | None) -> Source:
         first.day, str(first.clock), first.stretch.start, length, over, "the window, or 10 min"
     )
     measures = Measures(history, timing, daily_fit=False)
-    keys: dict[str, Any] = {"seed": request.seed, "path": request.path}
+    keys: dict[str, Any] = {"seed": request.seed}
     setup = derive_order(request, measures, keys | data_settings(request.data, None, None), DirectionFinder())
     with located(setup.label):
         check_replayable(setup)
+    setup = setup.changed(path=request.path) if request.path else setup  # it chooses the first window
     return Source(setup.warned(Warnings(data.warnings)), data, windows, history)
+
+
+def _check_not_forked() -> None:
+    """The threads of polars do not survive a fork, so once it has been used there, it would wait for ever."""
+    _READERS.add(os.getpid())
+    if len(_READERS) > 1:
+        cure = 'Start the processes afresh, as make_vec does with vector_kwargs={"context": "spawn"}.'
+        raise InputError(
+            "cannot be read in a process that was forked from one that has read data", cure, place="data"
+        )
 
 
 def _day_numbers(data: TickData, days: Iterable[Day]) -> list[int]:
@@ -159,9 +180,10 @@ def _day_numbers(data: TickData, days: Iterable[Day]) -> list[int]:
         cure = 'Give some numbers or dates, such as range(3, 11) or ["2025-10-15"].'
         raise InputError(f"{days!r} lists no days", cure, place="days")
     try:
-        return sorted({day_number(data, parse_day(day)) for day in listed})
+        given = (day if isinstance(day, Integral | date) else str(day) for day in listed)
+        return sorted({day_number(data, parse_day(cast(Day, day))) for day in given})
     except InputError as error:
-        error.place = "days"
+        error.place, error.cure = "days", error.cure.replace("--day", "days")
         raise
 
 

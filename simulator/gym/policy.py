@@ -1,5 +1,6 @@
 """The agent that trades a trained policy."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -84,7 +85,17 @@ class PolicyAgent(Agent):
         self._choices = checked_choices(actions, observation, belief, decide_every, quote_size)
         if env is not None:
             training = _training_of(env)
-            if self._choices not in (training.choices, checked_choices("rate", None, True, None, None)):
+            given = (
+                actions != "rate",
+                observation is not None,
+                not belief,
+                decide_every is not None,
+                quote_size is not None,
+            )
+            if any(
+                is_given and ours != its
+                for is_given, ours, its in zip(given, self._choices, training.choices, strict=True)
+            ):
                 cure = "Leave them out, as `env` gives them."
                 raise InputError(
                     "its other arguments differ from the environment's", cure, place="PolicyAgent"
@@ -147,6 +158,7 @@ class PolicyRun:
 
     def __init__(self, briefing: Briefing, choices: Choices, layout: Layout) -> None:
         self._choices, self._learner = choices, Learner.at(learner_of(briefing, choices, layout))
+        self._own_observation = copy.deepcopy(choices.observation)  # as it may keep a state
         self._view, self._sides, self._filter = View.at(), Side.table(2), Filter(briefing.model)
         self.belief, values = self._filter.belief, np.zeros(len(briefing.model.signals or ()))
         own = (self.belief.copy(), values, signals_of(briefing, layout), Sent.table(MOST_ORDERS))
@@ -173,9 +185,9 @@ class PolicyRun:
             tick, self._unseen = _merged([*self._unseen, tick]), []
             self._next_decision = next_decision(self._learner, tick.time)
         self._look(tick, account)
-        if callable(self._choices.observation):
+        if callable(self._own_observation):
             belief = {"belief": self.belief.copy()} if self._gives_belief else {}
-            return _checked_observation(self._choices.observation(tick, account, **belief))
+            return _checked_observation(self._own_observation(tick, account, **belief))
         observation, self._seat.belief[:] = np.empty(self._size, np.float32), self.belief
         if tick.signals:
             self._seat.values[:] = tick.signals

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, direct, formula, kernel
@@ -106,7 +107,9 @@ class SteppedEpisodes(Episodes):
         if self._send(self._example, *tables, actions):
             for episode in self._episodes:
                 episode.stepper.gateway.make_room(_room_wanted(len(episode.stepper.slots)))
-        if list(map(next, decisions)).count(DECISION) < len(decisions):
+        if (turns := list(map(next, decisions))).count(DECISION) < len(decisions):
+            if len(turns) < len(decisions):
+                raise ResetNeeded("an error ended an episode; call reset to start again")
             raise asynchronous_rival()
         written = self._standard[members] if self._observes_in_python else observations
         self._look(self._example, *tables, self.task.signals, written, results, finished)

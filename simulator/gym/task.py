@@ -167,6 +167,11 @@ def _seated(request: Request, learners: dict[str, PolicyAgent], days: Any, *, sh
             "each has a market to itself, and so cannot affect the learner", cure, place="agents"
         )
     if scenario.data is None and not scenario.book:
+        if own and scenario.shared_market and not shares:
+            warning = (
+                "the scenario's own agents take no part; give those that are to share the market as `agents`"
+            )
+            setup = setup.warned({"agents left out": warning})
         setup = _as_slow_as_the_slowest(setup.changed(agents=seated), own, learners)
     elif shares or not scenario.shared_market:
         setup = setup.changed(agents=seated)

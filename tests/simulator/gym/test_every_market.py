@@ -185,13 +185,62 @@ def test_a_policy_from_a_fitted_book_is_warned_of_on_the_days_of_the_fit():
 
 
 def test_with_its_environment_a_policy_gets_the_same_entries_from_another_model():
-    env, shapes = make(scenario="signal", overrides={"steps": 20}), set()
+    env, shapes = make(scenario="transient", overrides={"steps": 20}), set()
     agent = PolicyAgent(lambda observation: shapes.add(observation.shape) or 0.0, env=env)
     assert (
-        latentalpha.run("transient", overrides={"steps": 20}, agents=[agent]).agents["PolicyAgent"].failure
+        latentalpha.run("signal", overrides={"steps": 20}, agents=[agent]).agents["PolicyAgent"].failure
         is None
     )
     assert shapes == {env.observation_space.shape}
+
+
+def test_a_policy_is_not_judged_without_a_signal_that_it_was_trained_on():
+    data = DAYS.with_row_index("alpha")
+    env = make(**DRAWN | {"data": data}, overrides={"data.signals": ["alpha"]})
+    result = latentalpha.run(data=data, flat=True, agents={"a": PolicyAgent(mixing("quotes"), env=env)})
+    assert "trained on the signal 'alpha'" in result.agents["a"].failure.message
+
+
+def test_a_policy_may_repeat_its_environments_arguments_but_not_contradict_them():
+    env = make(**DRAWN, decide_every=5)
+    assert PolicyAgent(np.sin, env=env, actions="quotes")._choices.interval == 5
+    for other in ({"observation": "basic"}, {"decide_every": 1}, {"belief": False}):
+        with pytest.raises(InputError, match="differ"):
+            PolicyAgent(np.sin, env=env, **other)
+
+
+class Counter:
+    calls = 0
+
+    def __call__(self, tick, account):
+        self.calls += 1
+        return [self.calls]
+
+
+def test_each_player_and_each_run_has_an_observation_object_of_its_own():
+    env, seen = latentalpha.gym.parallel_env(overrides={"steps": 5}, observation=Counter()), []
+    agents = {
+        name: PolicyAgent(lambda observation: seen.append(observation[0]) or 0.0, env=env) for name in "ab"
+    }
+    for _ in range(2):
+        latentalpha.run(overrides={"steps": 2}, agents=agents)
+    assert seen == [1, 1, 2, 2] * 2
+    assert [observation[0] for observation in env.reset()[0].values()] == [1, 1]
+
+
+def test_data_in_a_forked_process_is_refused_where_it_would_hang():
+    script = """import gymnasium, latentalpha.gym
+gymnasium.make_vec("LatentAlpha-v0", 1, "async", {"context": "fork"}, data="sample", flat=True)"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
+    assert done.returncode and '{"context": "spawn"}' in done.stderr
+
+
+def test_days_may_be_numpys_and_a_short_recording_has_shorter_windows():
+    for days in ([np.datetime64("2024-03-06")], np.array([3])):
+        assert make(**DRAWN, days=days).reset()[1]["day"] == 3
+    assert make(data=book_days(1, 600), flat=True).unwrapped.scenario.horizon <= 220
+    with pytest.raises(InputError, match="when the environment is made"):
+        make(**DRAWN).reset(options={"day": 2})
 
 
 @pytest.mark.parametrize("choices", [{}, {"actions": "quotes"}, {"actions": "quotes", "observation": Tape()}])
@@ -368,6 +417,7 @@ def test_a_vectors_actions_must_have_a_row_for_each():
         ({"render_mode": "ansi"}, "cannot draw"),
         ({"agents": ["twap"]}, "cannot affect the learner"),
         (DRAWN | {"days": [9]}, "days"),
+        (DRAWN | {"days": [2.5]}, "days"),
         (DRAWN | {"days": 3}, "lists no days"),
         (DRAWN | {"days": [2], "day": 2}, "only one"),
         (DRAWN | {"quote_size": 5}, "under a lot"),
@@ -386,12 +436,23 @@ def test_what_cannot_be_played_is_refused_with_its_reason(options, words):
     [
         (lambda tick, account: [np.nan], "finite numbers"),
         (lambda tick, account: [1.0] * (1 + (tick.time > 0)), "as many every time"),
-        (lambda tick, account: [1 / (tick.time == 0)], "ZeroDivisionError"),
+        (lambda tick, account: [1 / (tick.time == 0)], "division by zero"),
     ],
 )
 def test_a_fault_in_an_observation_function_is_raised(observe, words):
-    with pytest.raises((InputError, RuntimeError), match=words):
+    with pytest.raises((InputError, ZeroDivisionError), match=words):
         play(make(observation=observe), lambda observation: 0.0)
+
+
+def test_after_such_a_fault_a_reset_is_needed_and_is_enough():
+    env = make(observation=lambda tick, account: [np.nan if account.inventory > 1e5 else 0.0], latency="1ms")
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="finite numbers"):
+        env.step([1.0])
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step([0.0])
+    env.reset()
+    assert not env.step([-1.0])[2]
 
 
 def test_the_quoting_example_improves_its_policy_and_backtests_it_on_later_days():

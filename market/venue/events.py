@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
 from msgspec import Struct
+from msgspec.structs import astuple, replace
 
 from market.venue.orders import LimitOrder, PendingOrder
 
@@ -75,7 +76,7 @@ class TickContext(Struct, frozen=True, gc=False):
     signal_names: tuple[str, ...] = ()
 
 
-class Quote(Struct, frozen=True, gc=False):
+class Quote(Struct, frozen=True, gc=False, eq=False):
     """One instrument's latest row, without any agent's impact. All is 0 until its first row.
 
     Attributes:
@@ -100,6 +101,13 @@ class Quote(Struct, frozen=True, gc=False):
     tick_size: float = 0.0
     lot: float = 0.0
 
+    def __eq__(self, other: object) -> bool:
+        """The steps are no part of the row, so a quote that is written without them can equal it."""
+        return type(other) is Quote and astuple(self)[:-2] == astuple(other)[:-2]
+
+    def __hash__(self) -> int:
+        return hash(astuple(self)[:-2])
+
     @property
     def bids(self) -> list[tuple[float, float]]:
         """The price and size of each level that shows a bid, best first."""
@@ -111,7 +119,7 @@ class Quote(Struct, frozen=True, gc=False):
         return _levels((self.ask, self.ask_size), self.deeper[2:])
 
 
-class Tick(Struct, frozen=True, gc=False):
+class Tick(Struct, frozen=True, gc=False, eq=False):
     """The market at one moment, as one agent sees it.
 
     The two sizes, `volume` and `flow` are 0 where the data lacks them.
@@ -161,6 +169,10 @@ class Tick(Struct, frozen=True, gc=False):
     context: TickContext = TickContext()
     trades: Sequence[Trade] = ()
     given_signals: tuple[float, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        """The context is of the run, so a tick that is written without one can equal it."""
+        return type(other) is Tick and astuple(self) == astuple(replace(other, context=self.context))
 
     def __hash__(self) -> int:
         return hash((self.time, self.price))

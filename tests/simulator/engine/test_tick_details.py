@@ -10,7 +10,7 @@ import pytest
 from numba.extending import register_jitable
 
 import latentalpha
-from latentalpha import Agent, Trade
+from latentalpha import Agent, Tick, Trade
 from simulator.engine import engine, recording
 
 SAMPLE = {"data": "sample", "flat": True, "day": 3, "window": "10:00-10:03"}
@@ -127,6 +127,11 @@ def test_a_generated_market_has_no_dates_and_the_formula_venue_no_steps():
     tick = watch(overrides={"steps": 5})[2]
     assert math.isnan(tick.timestamp) and math.isnan(tick.time_of_day)
     assert (tick.tick_size, tick.lot, tick.trades) == (0, 0, ())
+
+
+def test_a_tick_equals_one_that_is_written_by_hand():
+    tick = watch(overrides={"steps": 5})[0]
+    assert tick == Tick(0, 1, *[50] * 4, 0, 0) and tick != Tick(0, 1, *[50] * 4, 1, 0)
 
 
 def test_a_fitted_book_starts_at_the_time_of_day_that_it_stands_for(tmp_path):

@@ -68,8 +68,9 @@ if TYPE_CHECKING:
         run_async,
     )
     from simulator.gym import PolicyAgent as PolicyAgent
+    from simulator.gym import parallel_env as parallel_env
 
-# `PolicyAgent` is left out, so that `import *` works without the extra that it needs.
+# The environments' names are left out, so that `import *` works without the extra that they need.
 __all__ = [
     "Account",
     "Agent",
@@ -129,8 +130,8 @@ _PACKAGES = ("market", "agents", "simulator")
 
 
 def __getattr__(name: str) -> Any:
-    if name == "PolicyAgent":
-        return importlib.import_module("latentalpha.gym").PolicyAgent
+    if name in ("PolicyAgent", "parallel_env"):
+        return getattr(importlib.import_module("latentalpha.gym"), name)
     if name in __all__:
         check_not_shadowed(*_PACKAGES)
         for package in map(importlib.import_module, _PACKAGES):

@@ -15,7 +15,7 @@ from tests.support import ROOT
 
 PATHS = re.findall(r"^::: (\S+)", (ROOT / "docs/reference.md").read_text(), re.M)
 LISTED = {path.rpartition(".")[2]: pydoc.locate(path) for path in PATHS}
-PUBLIC = {*latentalpha.__all__, "PolicyAgent"}
+PUBLIC = {*latentalpha.__all__, "PolicyAgent", "parallel_env"}
 
 
 def members(thing):

@@ -27,7 +27,7 @@ class Scales(NamedTuple):
     rate: float
     reward: float
     displacement: float  # 0 without transient impact
-    lean: float  # the strongest rate that the model asks for at no inventory
+    lean: float = 0.0  # the strongest rate that the model asks for at no inventory; older pickles have none
 
 
 def scales_of(briefing: Briefing) -> Scales:

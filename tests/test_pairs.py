@@ -142,7 +142,9 @@ def check_signals(case, result, plain):
     if case.reacts:  # where the signal changes many times a second, and is what the tape shows
         bid, ask = result.tape.select("bid_size", "ask_size").row(0)
         assert trace_of(result, "signal_book_imbalance")[0] == pytest.approx((bid - ask) / (bid + ask))
-        assert more_held.any()
+        # A limit price may stop all trading after the first fill, which leaves only the rate to differ.
+        column = "rate" if case.limits == "price" else "inventory"
+        assert (each_second(result, column) != each_second(plain, column)).any()
         return
     first = np.flatnonzero(np.abs(more_held) > 1e-6)[0]
     decided = max(first - 1 - (0 if case.latency == "none" else DELAY), 0)

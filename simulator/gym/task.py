@@ -26,7 +26,7 @@ from simulator.gym.scales import without_target
 from simulator.running.request import Request
 from simulator.scenario.loading import ScenarioLike
 from simulator.scenario.schema import MOST_AGENTS
-from simulator.scenario.setup import Setup
+from simulator.scenario.setup import Setup, listed_agents
 
 _CHOICES = ("actions", "observation", "belief", "decide_every", "quote_size")
 _KEPT_BYTES = 2**30  # of the windows that have been opened
@@ -148,7 +148,8 @@ class Task:
 
 def _seated(request: Request, learners: dict[str, PolicyAgent], days: Any, *, shares: bool) -> Source:
     """The learners join the scenario as `run` would add them, and only those who can affect them stay."""
-    added = _by_name(request.agents)
+    rivals = enumerate(listed_agents(request.agents))
+    added = {f"rival_{number}" if name is None else name: agent for number, (name, agent) in rivals}
     overrides = {**request.overrides, "shared_market": True} if shares else request.overrides
     request = request._replace(agents={**added, **learners}, overrides=overrides)
     try:
@@ -196,13 +197,6 @@ def _as_slow_as_the_slowest(setup: Setup, own: Iterable[Any], learners: Mapping[
         for spec in setup.scenario.agents
     ]
     return setup.changed(agents=tuple(agents))
-
-
-def _by_name(agents: Any) -> dict[str, Any]:
-    if isinstance(agents, Mapping):
-        return dict(agents)
-    listed = [agents] if isinstance(agents, str) or not isinstance(agents, Iterable) else agents
-    return {f"rival_{number}": agent for number, agent in enumerate(listed)}
 
 
 def _bytes_in(value: Any) -> int:

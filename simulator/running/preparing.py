@@ -1,7 +1,7 @@
 """Turns a request into the setup to play. An order's is derived from its data."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
@@ -18,7 +18,7 @@ from simulator.scenario.loading import DEFAULT, given_impact, scenario_label, si
 from simulator.scenario.order import LATENCY, USUAL_LATENCY, Origin, order_agents
 from simulator.scenario.overrides import get_key, key_parts, set_key
 from simulator.scenario.schema import AgentSpec, DataSpec
-from simulator.scenario.setup import Setup, data_settings, set_up
+from simulator.scenario.setup import Setup, data_settings, listed_agents, set_up
 from simulator.scenario.unused import BACKTEST_KEYS, FURTHER_TRADING_KEYS, unused
 
 if TYPE_CHECKING:
@@ -265,8 +265,7 @@ def derive_order(
 
 
 def _has_own_agents(request: Request, seats: Sequence[str] | None) -> bool:
-    added = request.agents.values() if isinstance(request.agents, Mapping) else request.agents
-    kinds = list(added) if isinstance(added, Iterable) and not isinstance(added, str) else [added]
+    kinds = [agent for _, agent in listed_agents(request.agents)]
     if isinstance(listed := to_document(request.overrides.get("agents")), list):
         kinds += [get_key(entry, "type") for entry in listed]
     return bool(request.terms.flat or seats) or not all(

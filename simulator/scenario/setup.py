@@ -125,6 +125,14 @@ class Setup(NamedTuple):
         return bool(getattr(self.kind(spec), "wants_regime", False))
 
 
+def listed_agents(agents: Agents) -> list[tuple[str | None, Any]]:
+    """Return each after its name, if it was given one. A lone agent needs no list."""
+    if isinstance(agents, Mapping):
+        return list(agents.items())
+    is_lone = isinstance(agents, str) or not isinstance(agents, Sequence)
+    return [(None, agent) for agent in ([agents] if is_lone else agents)]
+
+
 def set_up(
     source: ScenarioLike,
     agents: Agents,
@@ -137,9 +145,7 @@ def set_up(
 
     `seats`, for a live run, name outside agents; each is added unless the scenario has that name.
     """
-    if isinstance(agents, str) or not isinstance(agents, Sequence | Mapping):
-        agents = [agents]
-    given = list(agents.items()) if isinstance(agents, Mapping) else [(None, agent) for agent in agents]
+    given = listed_agents(agents)
     added = [{"type": _spec_of(agent)} | ({} if name is None else {"name": name}) for name, agent in given]
     handed = [
         (entry, agent) for entry, (_, agent) in zip(added, given, strict=True) if not isinstance(agent, str)

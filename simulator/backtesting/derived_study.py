@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
 
-from market.calibration.estimates.history import same_hours_before
-from market.calibration.estimates.scale import expected_volume
 from market.data.alignment import time_resolution
 from market.data.continuous import trading_days
 from market.data.options import Window
@@ -24,6 +22,7 @@ from simulator.running.windows import (
     back_to_back,
     history_before,
     is_whole,
+    usual_volume,
     windows_of,
 )
 from simulator.scenario.derivation.direction import DirectionFinder
@@ -87,11 +86,11 @@ class Shared:
 
     def _with_volumes(self, first: OrderWindow, windows: tuple[OrderWindow, ...]) -> list[OrderWindow]:
         """Give each window the volume that its own time of day had in the history before `first`."""
-        history, curves = self._history_before(first), dict[Window, tuple[float, ...]]()
+        history, curves = self._history_before(first), dict[Window, tuple[float, ...] | None]()
         for clock, stretch in ((window.clock, window.stretch) for window in windows):
             if clock not in curves:
-                curves[clock] = tuple(expected_volume(history, same_hours_before(history, stretch)))
-        return [window._replace(expected_volume=curves[window.clock] or None) for window in windows]
+                curves[clock] = usual_volume(history, stretch)
+        return [window._replace(expected_volume=curves[window.clock]) for window in windows]
 
 
 class DerivedStudy(Study[Outcome]):

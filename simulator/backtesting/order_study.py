@@ -15,12 +15,11 @@ from simulator.backtesting.outcomes import AgentRows, Outcomes
 from simulator.backtesting.savings import ORDER_COLUMNS, OrderBacktest, SavingGroup, Stress
 from simulator.backtesting.verdict import judge
 from simulator.backtesting.walk_forward import Round
-from simulator.running.windows import OrderWindow, WorkedWindow, worth_of
+from simulator.running.windows import USUAL_WINDOW, OrderWindow, WorkedWindow, worth_of
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import LARGE_SHARE
 from simulator.statistics import Estimate, estimate
 
-_USUAL_LENGTH = 600.0  # seconds
 _MOST_TIMES, _SPANS = 8, (1, 60, 300, 900, 1800, 3600, 7200)  # of the groups by time of day, in seconds
 _SIZES = (4, 16, 64)  # times the order
 _LATENCIES = (0.1, 1.0, 10.0, 100.0)  # seconds
@@ -41,7 +40,7 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
         return []
 
     def _usual_length(self, hours: Sequence[Window]) -> float:
-        return min(_USUAL_LENGTH, max(end - start for start, end in hours))
+        return min(USUAL_WINDOW, max(end - start for start, end in hours))
 
     def usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
         assert setup.scenario.order

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from market.calibration.estimates.history import same_hours_before
 from market.calibration.estimates.in_sample import provenance_of
-from market.calibration.estimates.scale import expected_volume
 from market.data.continuous import trading_days
 from market.data.options import Window, parse_day
 from market.data.sessions import trading_hours
@@ -21,20 +19,22 @@ from market.support.formatting import duration
 from market.support.warnings import Warnings
 from simulator.engine.markets import Market, check_replayable, generated, read_data, replayed
 from simulator.options import Day
-from simulator.running.preparing import (
-    derive_order,
-    measures_before,
-    prepare,
-    read_order_data,
-)
+from simulator.running.preparing import derive_order, measures_before, prepare, read_order_data
 from simulator.running.request import Request
-from simulator.running.windows import OrderWindow, history_before, open_window, windows_of
+from simulator.running.windows import (
+    USUAL_WINDOW,
+    WHOLE_DAY,
+    OrderWindow,
+    history_before,
+    open_window,
+    usual_volume,
+    windows_of,
+)
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.derivation.timing import timing_of
 from simulator.scenario.setup import Setup, data_settings
 
-_USUAL_LENGTH = 600.0  # seconds
 _HISTORY_SHARE = 1 / 3  # of the data's first day, if episodes are drawn from it
 _READERS: set[int] = set()  # this process, and any that it was forked from, if they have read data
 
@@ -75,8 +75,7 @@ class Source(NamedTuple):
         if self.setup.scenario.is_flat or not self.setup.scenario.expected_volume:
             return window
         assert self.history
-        curve = expected_volume(self.history, same_hours_before(self.history, window.stretch))
-        return window._replace(expected_volume=tuple(curve) or None)
+        return window._replace(expected_volume=usual_volume(self.history, window.stretch))
 
     def training_data(self) -> tuple[Provenance, ...]:
         """Return each day that can be played, or the history that a generated market was fitted to."""
@@ -118,7 +117,7 @@ def source_for(request: Request, days: Iterable[Day] | None) -> Source:
     hours = Window.parse(scenario.data.window) if scenario.data.window else None
     numbers = range(1, data.days + 1) if days is None else _day_numbers(data, days)
     stretches = ((day, data.stretch(day, hours)) for day in numbers)
-    windows = [OrderWindow(day, hours or Window(0, 86_400), stretch) for day, stretch in stretches if stretch]
+    windows = [OrderWindow(day, hours or WHOLE_DAY, stretch) for day, stretch in stretches if stretch]
     if not windows:
         raise data.empty_window(numbers[0], str(scenario.data.window))
     return Source(setup, data, windows)
@@ -133,7 +132,7 @@ def _derived_once(request: Request, days: Iterable[Day] | None) -> Source:
     hours = [Window.parse(request.window)] if request.window else trading_hours(data, earlier)
     longest = float(max(end - start for start, end in hours))
     length = over or (
-        longest if request.window else min(_USUAL_LENGTH, longest if len(every) > 1 else longest // 3 or 1.0)
+        longest if request.window else min(USUAL_WINDOW, longest if len(every) > 1 else longest // 3 or 1.0)
     )
     windows = [
         window

@@ -10,6 +10,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.policy.single import PolicyOutput, policy_for
+from market.calibration.estimates.history import same_hours_before
+from market.calibration.estimates.scale import expected_volume
 from market.data.calendar import day_holding
 from market.data.continuous import auctions_within, trading_days
 from market.data.holes import find_holes
@@ -31,6 +33,7 @@ from simulator.scenario.schema import AgentSpec, DataSpec, Scenario
 from simulator.scenario.setup import Setup
 
 WHOLE_DAY = Window(0, 86_400)
+USUAL_WINDOW = 600.0  # seconds
 _LATE = 0.05  # of a window: data may start or end this far inside it
 
 
@@ -90,6 +93,11 @@ def history_before(data: TickData, window: OrderWindow, days: Sequence[int]) -> 
     if not days or days[0] == trading_days(data)[0]:
         return rows_until(data, end)
     return rows_within(data, Stretch(data.calendar[days[0] - 1].first, end))
+
+
+def usual_volume(history: TickData, stretch: Stretch) -> tuple[float, ...] | None:
+    """Return the volume curve that this time of day had in the history, if it had one."""
+    return tuple(expected_volume(history, same_hours_before(history, stretch))) or None
 
 
 def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:

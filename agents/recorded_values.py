@@ -2,8 +2,9 @@
 
 import re
 
+from market.signals import NAME_PATTERN
+
 MOST_NAMES = 32
-NAME_PATTERN = r'[^\x00-\x1f,"]{1,100}'
 _NOTHING = object()
 
 

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from market.support.errors import InputError, check_count, check_number, located
 
 MOST_SIGNALS = 8
+NAME_PATTERN = r'[^\x00-\x1f,"]{1,100}'  # of a name that becomes part of a column's title
 BOOK_IMBALANCE, ORDER_FLOW, RETURN = "book_imbalance", "order_flow", "return"
 OF_THE_BOOK = (BOOK_IMBALANCE, ORDER_FLOW)  # the signals that a reactive book gives
 
@@ -35,7 +36,7 @@ class Signal(Struct, frozen=True, kw_only=True):
 
 
 def check_signal_name(name: str, place: str) -> None:
-    if not re.fullmatch(r'[^\x00-\x1f,"]{1,100}', name):
+    if not re.fullmatch(NAME_PATTERN, name):
         cure = "Use up to 100 characters, with no comma or quotation mark."
         raise InputError(f"{name!r} cannot be a signal's name", cure, place=place)
 

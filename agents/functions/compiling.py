@@ -167,7 +167,7 @@ def _cells_used(function: FunctionType, state: str) -> int:
             ):
                 return sys.maxsize
             used = max(used, index.argval + 1)
-    return min(used, sys.maxsize)
+    return used
 
 
 def _as_constant(value: Any) -> Any:

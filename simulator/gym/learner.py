@@ -12,6 +12,7 @@ import numpy as np
 
 from agents.agent import Briefing
 from market.calibration.fitting.selection import USUAL_REGIMES
+from market.data.signals.values import kind_of_signal
 from market.model.definition import SECONDS, signal_names
 from market.model.provenance import Provenance
 from market.signals import OF_THE_BOOK, RETURN
@@ -80,7 +81,7 @@ def layout_of(briefing: Briefing, choices: Choices) -> Layout:
 
 def _is_users_own(signal: str) -> bool:
     """Any other comes and goes with a fit."""
-    return signal.rpartition(".")[2] not in (*OF_THE_BOOK, RETURN)
+    return kind_of_signal(signal) not in (*OF_THE_BOOK, RETURN)
 
 
 class Training(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from agents.agent import Briefing
-from agents.policy.single import policy_for
+from agents.latent_alpha import LatentAlpha
 from market.support.errors import InputError, check_count
 from market.support.numerics.jit import Floats
 from market.support.numerics.records import Table
@@ -88,8 +88,7 @@ class Task:
         """Return the number of the policy that gives a learner's belief, and that of any optimal one."""
 
         def number(objective: Objective) -> int:
-            terms = (briefing.model, briefing.impact, objective, briefing.horizon)
-            return policies.number((policy_for, *terms, "learnt"))
+            return policies.number(LatentAlpha()._policy_key(replace(briefing, objective=objective)))
 
         sees_book, objective = self.choices.observation == "book", briefing.objective
         believing = number(without_target(objective) if sees_book else objective)

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Raw, Struct
 
-from agents.recorded_values import MOST_NAMES, NAME_PATTERN
+from agents.recorded_values import MOST_NAMES
+from market.signals import NAME_PATTERN
 from market.support.errors import LARGEST_RATE
 from market.venue.events import Account, Fill, Tick
 from market.venue.written_orders import WrittenOrder, WrittenRejection
@@ -22,6 +23,7 @@ LARGEST_MESSAGE = 4 * 2**20  # from the market: a briefing can hold a large mode
 
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 RecordedName = Annotated[str, Meta(pattern=rf"^{NAME_PATTERN}\Z")]
+RecordedValues = Annotated[dict[RecordedName, float | None], Meta(max_length=MOST_NAMES)]
 
 _OPENING, _MIDDLE = b'{"mac":"', b'","msg":'
 _BODY = len(_OPENING) + 64 + len(_MIDDLE)
@@ -95,9 +97,7 @@ class Answer(Struct, omit_defaults=True):
     decisions: list[Decision] = []  # all that the market has not yet taken
     forecast: float = 0.0
     every_row: bool = False
-    recorded: Annotated[
-        dict[RecordedName, float | None], Meta(max_length=MOST_NAMES)
-    ] = {}  # at the latest tick
+    recorded: RecordedValues = {}  # at the latest tick
 
 
 # The fields of an answer that came after the first release, and what each must be.

@@ -24,7 +24,7 @@ from simulator.engine.loop import displacement_gain_at
 from simulator.engine.regret import interval_regret, policy_rate
 from simulator.engine.state import DECISION, NO_POLICY, EngineState
 from simulator.gym.actions import MOST_ORDERS, write_quotes
-from simulator.gym.episode import Episode, asynchronous_rival
+from simulator.gym.episode_stepper import EpisodeStepper, asynchronous_rival
 from simulator.gym.episodes import OBJECTIVE, OPTIMAL_ACTION, REGRET, REWARD, Episodes
 from simulator.gym.learner import Learner, Side, Signals, View, forget_orders, next_decision, see_order
 from simulator.gym.observations import write_observation
@@ -60,7 +60,9 @@ class SteppedEpisodes(Episodes):
         self._tables = _Tables(
             _Seat.table(count), Learner.table(count), View.table(count), Side.table((count, 2))
         )
-        self._episodes = [Episode(task, task.first)] + [cast(Episode, None)] * (count // self.width - 1)
+        self._episodes = [EpisodeStepper(task, task.first)] + [cast(EpisodeStepper, None)] * (
+            count // self.width - 1
+        )
         self._decisions: list[Iterator[int]] = [iter(())] * len(self._episodes)
         self._observes_in_python = callable(task.choices.observation)
         self._standard = np.empty((count, self.size), np.float32)  # which the user's function replaces
@@ -80,7 +82,7 @@ class SteppedEpisodes(Episodes):
         number = first // self.width
         rows = slice(first, first + self.width)
         if not (episode := self._episodes[number]) or not episode.can_play(opened):
-            episode = self._episodes[number] = Episode(self.task, opened)
+            episode = self._episodes[number] = EpisodeStepper(self.task, opened)
         self._decisions[number], tables = episode.start(opened), self._tables
         tables.learners[rows], tables.views[rows], tables.sides[rows] = opened.learners, _NO_VIEW, _NO_SIDE
         for row, slot in enumerate(episode.stepper.slots[-self.width :], first):
@@ -88,7 +90,7 @@ class SteppedEpisodes(Episodes):
         for name, value in opened.labels.items():
             self.labels[name][rows] = value
 
-    def _seat(self, seat: _Seat, learner: Learner, episode: Episode, agent: int) -> None:
+    def _seat(self, seat: _Seat, learner: Learner, episode: EpisodeStepper, agent: int) -> None:
         engine = episode.stepper.engine
         terms = episode.stepper.exchange.terms
         is_scaled = self.task.scale_rewards

@@ -18,7 +18,7 @@ from simulator.scenario.setup import Setup
 _MOST_TICKS = 16_384  # that are loaded at once
 
 
-class Episode:
+class EpisodeStepper:
     """Each item of what `start` returns is the next turn of the learners."""
 
     def __init__(self, task: Task, opened: Opened) -> None:

@@ -101,7 +101,7 @@ class Task:
         return self._window(self.source.draw(seed, path))
 
     def open_all(self) -> None:
-        """In their order, windows open several times as fast as they do when they are drawn."""
+        """Open them ahead, so that resets do not wait for them. In their order they also open faster."""
         if len(self.source.windows) <= _MOST_OPENED_AHEAD:
             for number in range(len(self.source.windows)):
                 if 2 * self._bytes < _KEPT_BYTES:

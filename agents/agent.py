@@ -10,6 +10,7 @@ from agents.recorded_values import RecordedValues
 from market.model.definition import MarketModel, TimeUnit
 from market.venue.events import Account, Fill, Rejection, Tick
 from market.venue.orders import Orders
+from market.venue.schedule import VolumeLearning
 from market.venue.terms import Impact, Objective, Venue
 
 Answer: TypeAlias = float | Orders | None
@@ -35,6 +36,9 @@ class Briefing(Struct, frozen=True, kw_only=True):
             learns of them at once. Their times are the market's, so its own clock is that much ahead.
         instruments: Each instrument's `Venue` by its name, starting with the first, or None if none is named.
             A further one can be traded only if its `kind` is "book".
+        volume_learning: The `VolumeLearning`, if VWAP's schedule learns the day's volume, or else None.
+        target_learns: True if the objective's target is such a schedule. Its corners are then those of a
+            usual day, and the band follows the learnt ones.
     """
 
     name: str
@@ -49,6 +53,8 @@ class Briefing(Struct, frozen=True, kw_only=True):
     venue: Venue | None = None
     feed_latency: float | None = None
     instruments: dict[str, Venue] | None = None
+    volume_learning: VolumeLearning | None = None
+    target_learns: bool | None = None
 
     @property
     def round_trip(self) -> float:

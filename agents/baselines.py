@@ -1,6 +1,7 @@
 """Schedules that ignore the price.
 
 Every built-in agent has a `_policy_key`, which names the policy that the kernel loop plays in its place.
+One with a `_follows_volume` may shift that policy with a schedule that learns the day's volume.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ from agents.policy.schedules import (
     even_gain,
 )
 from agents.policy.single import PolicyKey
+from agents.volume_following import VolumeFollower
 from market.venue.events import Account, Tick
 
 _CERTAIN = np.ones(1)
@@ -31,11 +33,16 @@ class AlmgrenChriss(Agent):
 
     def on_start(self, briefing: Briefing) -> None:
         self._control = Control(DRIFTLESS, *self._policy_key(briefing)[1:])
+        self._follower = VolumeFollower(briefing, follows=self._follows_volume(briefing))
 
     def on_tick(self, tick: Tick, account: Account) -> float:
-        return self._control.rate(
-            tick.time, 0.0, account.inventory, _CERTAIN, displacement=account.displacement
-        )
+        self._follower.observe(tick)
+        inventory = account.inventory - self._follower.shift
+        rate = self._control.rate(tick.time, 0.0, inventory, _CERTAIN, displacement=account.displacement)
+        return rate + self._follower.added_rate(0.0)
+
+    def _follows_volume(self, briefing: Briefing) -> bool:
+        return bool(briefing.target_learns)
 
     def _policy_key(self, briefing: Briefing) -> PolicyKey:
         return DriftlessRate, without_transient(briefing.impact), briefing.objective, briefing.horizon
@@ -64,14 +71,20 @@ class Twap(Agent):
 class Vwap(Agent):
     """An agent that spreads its position over the time left in proportion to the expected volume.
 
-    It reads the briefing's `expected_volume`, and trades evenly if there is none.
+    It reads the briefing's `expected_volume`, and trades evenly if there is none. With `volume_learning`,
+    it revises that by the volume that it sees.
     """
 
     def on_start(self, briefing: Briefing) -> None:
-        self._rate = VwapRate(briefing)
+        self._rate, self._follower = VwapRate(briefing), VolumeFollower(briefing, follows=True)
 
     def on_tick(self, tick: Tick, account: Account) -> float:
-        return float(0.0 - self._rate(tick.time, 0.0)[0] * account.inventory)
+        self._follower.observe(tick)
+        gain = self._rate(tick.time, 0.0)[0]
+        return float(self._follower.added_rate(gain) - gain * account.inventory)
+
+    def _follows_volume(self, _briefing: Briefing) -> bool:
+        return True
 
     def _policy_key(self, briefing: Briefing) -> PolicyKey:
         return VwapRate, briefing

@@ -6,6 +6,7 @@ from agents.agent import Agent, Briefing
 from agents.control.responses import Responses
 from agents.leaning import Leaning, Tuning
 from agents.policy.single import UNTOLD, Knowledge, PolicyKey, policy_for
+from agents.volume_following import VolumeFollower
 from market.support.numerics.jit import Floats
 from market.venue.events import Account, Tick
 
@@ -51,6 +52,7 @@ class LatentAlpha(Agent):
         self._regime, self._horizon = UNTOLD, briefing.horizon
         self._responses = Responses(briefing.impact, briefing.objective, briefing.horizon)
         self._on_book = Leaning(briefing, self._tuning) if briefing.venue else None
+        self._follower = VolumeFollower(briefing, follows=self._follows_volume(briefing))
 
     @property
     def forecast(self) -> float:
@@ -73,10 +75,15 @@ class LatentAlpha(Agent):
         inventory_gain, target_rate, _ = self._policy.step(
             tick.time, tick.base_price, tick.ups - tick.downs, self._regime
         )
-        from_displacement = self._responses.to_displacement(tick.time, account.displacement)
+        self._follower.observe(tick)
+        added = self._responses.to_displacement(tick.time, account.displacement)
+        added += self._follower.added_rate(inventory_gain)
         if self._on_book:
-            return self._on_book.rate(tick, account.inventory, target_rate, from_displacement)
-        return target_rate + from_displacement - inventory_gain * account.inventory
+            return self._on_book.rate(tick, account.inventory, target_rate, added)
+        return target_rate + added - inventory_gain * account.inventory
+
+    def _follows_volume(self, briefing: Briefing) -> bool:
+        return bool(briefing.target_learns)
 
     def _policy_key(self, briefing: Briefing) -> PolicyKey:
         return (

@@ -139,7 +139,8 @@ class Leaning:
         self._schedule = Policy(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon, "prior")
         self.state = cast(LeaningState, SimpleNamespace(**opening_state(briefing, tuning)))
 
-    def rate(self, tick: Tick, inventory: float, target_rate: float, from_displacement: float) -> float:
+    def rate(self, tick: Tick, inventory: float, target_rate: float, added: float) -> float:
+        """`added` is what the displacement and a learnt schedule add to any optimal rate."""
         gain, on_schedule, _ = self._schedule.step(tick.time, 0.0, 0, UNTOLD)
-        rates = (target_rate + from_displacement, gain, on_schedule + from_displacement)
+        rates = (target_rate + added, gain, on_schedule + added)
         return leaning_rate(self.state, tick.time, tick.ask - tick.bid, inventory, *rates)

@@ -50,6 +50,7 @@ if TYPE_CHECKING:
         TickData,
         Trade,
         Venue,
+        VolumeLearning,
         calibrate,
         read_ticks,
     )
@@ -114,6 +115,7 @@ __all__ = [
     "Trade",
     "Twap",
     "Venue",
+    "VolumeLearning",
     "Vwap",
     "WorkerError",
     "backtest",

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from market.signals import Signal
     from market.venue.events import Account, Fill, Quote, Rejection, Tick, Trade
     from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder, StopOrder
+    from market.venue.schedule import VolumeLearning
     from market.venue.terms import Impact, Objective, Venue
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "TickData",
     "Trade",
     "Venue",
+    "VolumeLearning",
     "calibrate",
     "read_ticks",
 ]
@@ -66,6 +68,7 @@ __getattr__ = exports(
         ],
         "model.definition": ["MarketModel", "Regime"],
         "signals": ["Signal"],
+        "venue.schedule": ["VolumeLearning"],
         "venue.terms": ["Impact", "Objective", "Venue"],
     },
 )

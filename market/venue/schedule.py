@@ -2,12 +2,54 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import Any
+
+from msgspec import Struct
 
 from market.support.errors import InputError, check_count, check_number
 from market.venue.terms import Corners, Objective
 
 _MOST_PARTS = 100_000
 _ON_THE_CLOCK = 1e-6  # of a clock step
+_THIN = 0.1  # of the mean part's usual volume
+BIN = 300  # seconds
+
+
+class VolumeLearning(Struct, frozen=True, kw_only=True):
+    """How a VWAP schedule learns the day's volume. This is the `[volume_learning]` table of a scenario.
+
+    The schedule is planned again at the start of each part of `expected_volume`. docs/model.md has the rule.
+
+    Attributes:
+        catch_up: The share of a gap to the market's volume that is made up in five minutes, from 0 to 1.
+            With 0, the schedule is the fixed curve.
+        level: Today's volume over the usual, as it is believed at the start.
+        weight: How many five-minute bins that belief counts for.
+        usual_before: The usual volume in each five minutes from the open up to the start. A replay that
+            holds those times measures `level` and `weight` from them.
+
+    Raises:
+        InputError: A value is out of its range.
+    """
+
+    catch_up: float = 0.3
+    level: float = 1.0
+    weight: float = 12.0
+    usual_before: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.catch_up <= 1:
+            raise InputError(f"{self.catch_up:g} is not a share", "Give from 0 to 1.", place="catch_up")
+        check_number("level", self.level, positive=True)
+        check_number("weight", self.weight, positive=True)
+        check_count("usual_before", len(self.usual_before), 0, 86_400 // BIN)
+        for number, volume in enumerate(self.usual_before, 1):
+            check_number(f"usual_before.{number}", volume, least=0)
+
+
+def tells_the_level(usual: Any) -> Any:
+    """Return which parts do. In a break or an auction's call, one stray trade is many times the usual."""
+    return usual > _THIN * usual.mean()
 
 
 def target_corners(objective: Objective, horizon: float) -> Corners:

@@ -15,14 +15,16 @@ from agents.leaning import LeaningState, opening_state
 from agents.loading import BUILT_IN
 from agents.policy.schedules import DriftlessRate
 from agents.routing.follower import USERS_OWN, Route
+from agents.volume_following import corners_for
 from market.model.definition import signal_names
-from market.support.numerics.jit import Floats, direct
-from market.support.numerics.records import tables_in_one_block
+from market.support.numerics.jit import Floats, copied, direct
+from market.support.numerics.records import Table, tables_in_one_block
 from market.support.numerics.reference import by_reference, replace_fields
 from market.ticks.book import BookTicks
 from market.ticks.joint import Chunk, JointTicks
 from market.ticks.prices import Ticks, blank_ticks
 from market.venue.gateway import Gateway
+from market.venue.learning_schedule import Corner, Revision
 from market.venue.ledger import most_events_at_once, target_curve
 from market.venue.reactive.market import Span, begin_span, room_for_ticks
 from market.venue.state import Ledger
@@ -89,6 +91,7 @@ class Engine:
                 routes=self.routes,
                 leanings=leanings,
                 equities=equities,
+                revision=Revision.at(),
                 shown_belief=np.zeros((count, self._regimes)),
                 record_times=np.array(record_times, np.float64),
                 exchange_words=self.gateway.primary.words,
@@ -96,6 +99,10 @@ class Engine:
                 words=words,
             )
         )
+        self.progress.target_learns = scenario.target_learns
+        if scenario.volume_learning:
+            corners = corners_for(scenario.briefing(scenario.agents[0], first_price))
+            replace_fields(self.state, volume_corners=corners)
         self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `seats` point to them
 
     def seat_in_python(self, number: int, *, listens: bool, every_row: bool) -> None:
@@ -115,6 +122,7 @@ class Engine:
         seat, policy = self.seats[number], self.policies.number(agent._policy_key(briefing))
         seat.kind, seat.policy, seat.regimes = state.BY_POLICY, policy, self.policies.regimes(policy)
         seat.heeds_displacement = self.policies.running[policy].heeds_displacement
+        seat.follows_volume = hasattr(agent, "_follows_volume") and agent._follows_volume(briefing)
         if briefing.venue and isinstance(agent, LatentAlpha):
             schedule = (DriftlessRate, briefing.impact, briefing.objective, briefing.horizon)
             seat.kind, seat.schedule = state.BY_LEANING, self.policies.number(schedule)
@@ -157,13 +165,15 @@ class Engine:
         while not self.reactive.place.is_waiting:
             yield None if self.ticks_left else room_for_ticks(self.reactive, min(most, _MOST_BLANK_TICKS))
 
-    def restart(self, first_price: float, target: Floats) -> None:
+    def restart(self, first_price: float, target: Floats, volume_corners: Table[Corner]) -> None:
         """Go back to before the first tick, for another market on the same terms. It has one instrument."""
         state, start = self.state, 0
         self._keep_opening()
         for words in (state.exchange_words, state.trader_words, state.words):
             words[:], start = state.opening[start : start + len(words)], start + len(words)
-        self.gateway.restart(first_price, target)
+        # A schedule that learns is written to as it plays.
+        self.gateway.restart(first_price, target.copy())
+        replace_fields(state, volume_corners=copied(volume_corners))
         self.progress.stage = 0
 
     def load(self, chunk: Chunk, most_recorded: int, followed: Followed | None = None) -> None:

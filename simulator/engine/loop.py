@@ -31,6 +31,7 @@ from market.venue.instruments import (
     show_formula_quote,
     totals_of_others,
 )
+from market.venue.learning_schedule import move_target, revise, revision_rate
 from market.venue.ledger import has_room_for_events, mark_to_market
 from market.venue.order_kinds import NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
 from market.venue.queue import enqueue, give_id, send
@@ -58,6 +59,8 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
             if not _play_market(exchange.reactive, on_book, with_orders, with_instruments, exchange, tick):
                 return _why_stopped(exchange.reactive, exchange)
             progress.stage, progress.agent, progress.decided = _AGENTS, 0, False
+            if len(engine.volume_corners) and not clock.kind:
+                _learn_volume(engine, tick)
             if with_orders is not None and progress.shows:
                 _show(on_book, exchange, tick)
                 if progress.pauses:
@@ -85,6 +88,14 @@ def play(on_book: Switch, with_orders: Switch, with_instruments: Switch, engine:
             _record(with_instruments, engine, tick)
         clock.tick, progress.stage = tick + 1, _MARKET
     return state.DONE
+
+
+@routine
+def _learn_volume(engine: EngineState, tick: int) -> None:
+    exchange, corners = engine.exchange, engine.volume_corners
+    began = revise(corners, engine.revision, exchange.market.time, exchange.ticks.volume[tick])
+    if began and engine.progress.target_learns:
+        move_target(corners, engine.revision.part, exchange.target)
 
 
 @formula
@@ -258,8 +269,10 @@ def _act(on_book: Switch, with_orders: Switch, engine: EngineState, tick: int) -
 @formula
 def _policy_rate(on_book: Switch, engine: EngineState, agent: int, tick: int) -> float:
     exchange, seat, ledger = engine.exchange, engine.seats[agent], engine.exchange.ledgers[agent]
-    displaced = seat.heeds_displacement * displacement_gain_at(engine, tick) * ledger.displacement
-    target_rate = engine.target_rate[seat.policy, tick] - displaced
+    added = -seat.heeds_displacement * displacement_gain_at(engine, tick) * ledger.displacement
+    if seat.follows_volume:
+        added += revision_rate(engine.revision, engine.inventory_gain[seat.policy, tick])
+    target_rate = engine.target_rate[seat.policy, tick] + added
     plain: float = target_rate - engine.inventory_gain[seat.policy, tick] * ledger.inventory
     if on_book is None:
         return plain
@@ -267,7 +280,7 @@ def _policy_rate(on_book: Switch, engine: EngineState, agent: int, tick: int) ->
         return plain
     leaning, spread = engine.leanings[agent], level_of(exchange, -1, 0)[0] - level_of(exchange, 1, 0)[0]
     gain, held = engine.inventory_gain[seat.schedule, tick], ledger.inventory
-    on_schedule = engine.target_rate[seat.schedule, tick] - displaced
+    on_schedule = engine.target_rate[seat.schedule, tick] + added
     rate = leaning_rate(leaning, exchange.market.time, spread, held, target_rate, gain, on_schedule)
     engine.routes[agent].forecast = leaning.forecast
     return rate

@@ -29,6 +29,7 @@ def why_no_optimum(scenario: Scenario) -> str | None:
         "the market is shared": scenario.shared_market and len(scenario.agents) > 1,
         "trades pay a spread or a fee": impact.half_spread or impact.fee or impact.fee_bps,
         "the filter sees only samples": scenario.market.sample_interval,
+        "the target changes with the market's volume": scenario.target_learns,
         "the exchange's limits bind the agents": has_limits(scenario.objective),
     }
     return next((reason for reason, holds in reasons.items() if holds), None)

@@ -8,6 +8,7 @@ from agents.leaning import LeaningState
 from agents.routing.follower import Route
 from market.support.numerics.jit import Floats, Integers
 from market.support.numerics.records import Record, Table
+from market.venue.learning_schedule import Corner, Revision
 from market.venue.state import ExchangeState, Ledger
 from simulator.engine.profit import Equity
 
@@ -26,6 +27,7 @@ class Seat(Record):
     policy: int  # the one that it follows, or takes its belief from
     regimes: int
     heeds_displacement: bool
+    follows_volume: bool
     schedule: int  # the policy that it leans away from
     function: int  # this and `turn` are the addresses of its function and of that one's argument
     turn: int
@@ -55,6 +57,7 @@ class Progress(Record):
     pauses: bool  # whether any agent is in Python
     shows: bool  # whether any needs its view
     tracks_equity: bool
+    target_learns: bool
 
 
 class PathScore(Record):
@@ -74,6 +77,7 @@ class EngineState(NamedTuple):
     routes: Table[Route]
     leanings: Table[LeaningState]
     equities: Table[Equity]
+    revision: Revision
     shown_belief: Floats  # each function's own copy
     record_times: Floats  # one time stands for every tick from then on
     # The memory that a path changes, in the exchange, the gateway and here, and a copy from before it began.
@@ -81,6 +85,7 @@ class EngineState(NamedTuple):
     trader_words: Integers
     words: Integers
     opening: Integers = np.empty(0, np.int64)
+    volume_corners: Table[Corner] = Corner.table(0)  # of a schedule that learns the day's volume
     # What the policies give, indexed [policy, tick].
     inventory_gain: Floats = np.empty((0, 0))
     target_rate: Floats = np.empty((0, 0))

@@ -46,7 +46,7 @@ class EpisodeStepper:
 
     def start(self, opened: Opened) -> Iterator[int]:
         if self._is_reusable:
-            self.stepper.engine.restart(opened.market.first_price, opened.target)
+            self.stepper.engine.restart(opened.market.first_price, opened.target, opened.volume_corners)
             self.stepper.engine.progress.next_decision = 0.0
         return self._decisions(opened)
 

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from agents.agent import Agent, Briefing
 from agents.control.rate import Control
 from agents.filtering.filter import Filter
+from agents.volume_following import VolumeFollower
 from market.model.provenance import Provenance
 from market.support.errors import InputError
 from market.support.numerics.jit import Floats, direct, kernel
@@ -167,6 +168,7 @@ class PolicyRun:
             briefing.model, briefing.impact, without_target(briefing.objective), briefing.horizon
         )
         self._target = target_curve(briefing.objective, briefing.horizon)
+        self._follower = VolumeFollower(briefing, follows=briefing.target_learns)
         self._primary = next(iter(briefing.instruments or ()), None)
         self._next_decision, self._unseen = 0.0, list[Tick]()
         self._size = observation_size(choices, layout)
@@ -178,6 +180,7 @@ class PolicyRun:
         if tick.instrument not in (None, self._primary):  # which only a remote one is shown
             return None
         self.belief = self._filter.update(tick.time, tick.base_price, tick.ups, tick.downs, tick.signals)
+        self._follower.observe(tick)
         if tick.time < self._next_decision:
             self._unseen.append(tick)
             return None
@@ -208,7 +211,7 @@ class PolicyRun:
             return
         view.bid, view.ask, view.bid_size, view.ask_size = tick.bid, tick.ask, tick.bid_size, tick.ask_size
         view.volume, view.flow = view.volume + tick.volume, view.flow + tick.flow
-        view.target = value_at(self._target, tick.time)
+        view.target = value_at(self._target, tick.time) + self._follower.shift
         known = (self.belief, self._filter.imbalance, self._filter.jumps, tick.signals)
         view.lean = self._control.rate(tick.time, tick.base_price, 0.0, *known)
         forget_orders(view, self._sides)

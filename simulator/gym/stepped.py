@@ -16,6 +16,7 @@ from market.support.numerics.records import Record, Table
 from market.support.numerics.reference import reference_at
 from market.venue.book.levels import level_of
 from market.venue.book_source import shown_price
+from market.venue.learning_schedule import revision_rate
 from market.venue.ledger import objective_of, target_at
 from market.venue.order_kinds import BOOK_ORDERS, LIMIT, NO_ID, RATE
 from market.venue.queue import send
@@ -226,6 +227,8 @@ def _optimal_rate(engine: EngineState, seat: _Seat, tick: int) -> float:
     if seat.optimal == NO_POLICY:
         return 0.0
     gain, target_rate = engine.inventory_gain[seat.optimal, tick], engine.target_rate[seat.optimal, tick]
+    if engine.progress.target_learns:
+        target_rate += revision_rate(engine.revision, gain)
     return policy_rate(
         engine.exchange.ledgers[seat.agent], gain, displacement_gain_at(engine, tick), target_rate
     )

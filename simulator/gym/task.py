@@ -9,10 +9,12 @@ from msgspec.structs import replace
 
 from agents.agent import Briefing
 from agents.latent_alpha import LatentAlpha
+from agents.volume_following import corners_for
 from market.support.errors import InputError, check_count
 from market.support.numerics.jit import Floats
 from market.support.numerics.records import Table
 from market.support.warnings import Warnings
+from market.venue.learning_schedule import Corner
 from market.venue.ledger import target_curve
 from market.venue.terms import Objective
 from simulator.engine.markets import Market
@@ -40,6 +42,7 @@ class Opened(NamedTuple):
     market: Market
     learners: Table[Learner]
     target: Floats
+    volume_corners: Table[Corner]
     labels: dict[str, Any]  # for `info`
     followed: Sequence[Followed] = ()  # for each chunk of a replay
 
@@ -133,9 +136,8 @@ class Task:
         if isinstance(market.ticks, list):
             self.policies_of(briefing, policies := Policies(scenario, market.first_price))
             followed = list(map(policies.followed, market.ticks))
-        return Opened(
-            setup, market, learners, target_curve(briefing.objective, briefing.horizon), labels, followed
-        )
+        target = target_curve(briefing.objective, briefing.horizon)
+        return Opened(setup, market, learners, target, corners_for(briefing), labels, followed)
 
     def _warn(self, warnings: Mapping[str, str]) -> None:
         """Each kind is logged once, however many windows have it."""

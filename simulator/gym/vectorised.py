@@ -37,7 +37,8 @@ def can_be_vectorised(task: Task) -> bool:
     scenario, choices = task.scenario, task.choices
     is_alone = len(scenario.agents) == 1 and not scenario.agents[0].round_trip
     is_by_formula = scenario.data is None and not scenario.book and scenario.multiplier == 1
-    return is_alone and is_by_formula and choices.observation == "basic" and not choices.interval
+    is_plain = choices.observation == "basic" and not choices.interval
+    return is_alone and is_by_formula and is_plain and not scenario.target_learns
 
 
 class VectorisedEpisodes(Episodes):

@@ -8,8 +8,7 @@ import numpy as np
 
 from market.support.numerics.downsampling import Arrays, Buckets, Downsampler, Means
 from market.support.numerics.jit import Floats
-from market.venue.ledger import mark_to_market, quoted_mid
-from market.venue.schedule import target_corners
+from market.venue.ledger import mark_to_market, quoted_mid, target_curve
 from simulator.engine.recorded import Recorded
 from simulator.reports import MOST_AGENTS_DRAWN, MOST_REGIMES_DRAWN
 from simulator.running.book_charts import BookRecorder, DepthRecorder
@@ -36,6 +35,7 @@ class ChartRecorder:
     _mids: Downsampler | None = None
     _profits: Downsampler | None = None
     _positions: Downsampler | None = None
+    _target: Floats | None = None  # the corners of one that learns, as they turn out
     _values: Mapping[str, Downsampler] = {}  # of what agents recorded, by the key of its array
 
     def __init__(self, scenario: Scenario, warm_start: "WarmStart | None" = None, markets: int = 1) -> None:
@@ -50,6 +50,8 @@ class ChartRecorder:
             # Quotes get a smaller share, since each market's orders and depth are drawn with them.
             self._book = BookRecorder(agents, Downsampler(["bid", "ask"], scenario.horizon, 5 * markets))
         self._depth = DepthRecorder(scenario.horizon) if scenario.reacts else None
+        if scenario.target_learns:
+            self._target = target_curve(scenario.resolved_objective, scenario.horizon)
         if scenario.is_for_profit:
             self._profits = Downsampler([f"{agent}/profit" for agent in agents], scenario.horizon, markets)
         if scenario.impact.transient and not scenario.reacts:  # where the price holds the impact
@@ -67,6 +69,9 @@ class ChartRecorder:
                 self._beliefs[agent].add(ticks.time, rows[2:])
         self._sketch.add(ticks.time, values)
         self._volumes.add(ticks.time, np.vstack([ticks.volume, ledgers["traded"].T]))
+        if self._target is not None:
+            passed = (ticks.time[0] <= self._target[0]) & (self._target[0] <= ticks.time[-1])
+            self._target[1, passed] = np.interp(self._target[0, passed], ticks.time, ledgers["target"][:, 0])
         if self._mids:
             self._mids.add(ticks.time, quoted_mid(ledgers, ticks.price[:, None]).T)
         if self._profits:
@@ -119,7 +124,9 @@ class ChartRecorder:
             arrays.pop("regime", None)  # it is that of a hidden trader
         objective = scenario.resolved_objective
         if objective.target:
-            arrays["target"] = np.transpose(target_corners(objective, scenario.horizon))
+            arrays["target"] = (
+                target_curve(objective, scenario.horizon) if self._target is None else self._target
+            )
         if objective.band is not None:
             arrays["band"] = np.array(objective.band * abs(objective.inventory))
         optional = (self._mids, self._profits, self._positions, self._signals, self._book, self._depth)

@@ -19,7 +19,7 @@ from market.model.definition import SECONDS, MarketModel, Regime, TimeUnit, with
 from market.support.errors import InputError, check_count, check_number, located, suggestion
 from market.support.files.documents import FORMAT
 from market.venue.reactive.fitted import FittedBook
-from market.venue.schedule import check_expected_volume, check_on_the_clock, vwap_corners
+from market.venue.schedule import VolumeLearning, check_expected_volume, check_on_the_clock, vwap_corners
 from market.venue.terms import Impact, Objective, Venue
 from simulator.scenario.instruments import InstrumentSpec, check_instruments
 from simulator.scenario.order import BASELINES, OrderSpec, Origin
@@ -108,6 +108,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     path: int = 0
     shared_market: bool = False
     expected_volume: tuple[float, ...] | None = None
+    volume_learning: VolumeLearning | None = None
     market: MarketModel
     impact: Impact
     objective: Objective = Objective()
@@ -210,6 +211,11 @@ class Scenario(Struct, frozen=True, kw_only=True):
             return self.objective
         return replace(self.objective, target=vwap_corners(self.expected_volume, self.horizon, self.steps))
 
+    @property
+    def target_learns(self) -> bool:
+        """Whether the target is a VWAP schedule that learns the day's volume."""
+        return bool(self.objective.target == "vwap" and self.volume_learning and self.expected_volume)
+
     def check_volume(self, lack: str, cure: str) -> None:
         """Refuse what cannot work in a market with no volume. `lack` says that it has none."""
         needs = [f"agents.{number}" for number, agent in enumerate(self.agents, 1) if agent.type == "pov"]
@@ -267,6 +273,8 @@ class Scenario(Struct, frozen=True, kw_only=True):
             venue=self.book,
             feed_latency=agent.feed_latency,
             instruments=self._venues() or None,
+            volume_learning=self.volume_learning,
+            target_learns=self.target_learns or None,
         )
 
     def _venues(self) -> dict[str, Venue]:

@@ -35,6 +35,11 @@ def unused_keys(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, str]:
     if is_replayed:
         generated = r"path|venue\.level_size|market\.(initial_price|regime_path)"
         warnings |= unused(given, generated, "the market is replayed, not generated")
+    if scenario.objective.target != "vwap" and all(spec.type != "vwap" for spec in scenario.agents):
+        warnings |= unused(given, r"volume_learning.*", "neither the target nor an agent is vwap")
+    elif is_replayed and scenario.volume_learning and scenario.volume_learning.usual_before:
+        reason = "a replay measures the level from the day's earlier volume"
+        warnings |= unused(given, r"volume_learning\.(level|weight)", reason)
     if is_replayed and scenario.book:
         warnings |= unused(given, r"impact\.half_spread", "a recorded book charges the spread of its quotes")
     if scenario.reacts:

@@ -82,6 +82,7 @@ KEYS = """
     market.excitation_decay market.sample_interval market.regimes.2.level market.regimes.2.reversion
     impact impact.temporary objective.running_penalty objective.terminal_penalty objective.inventory
     objective.target objective.band objective.one_way objective.max_participation expected_volume order
+    volume_learning volume_learning.catch_up volume_learning.level volume_learning.usual_before
     origins origins.horizon market.fit data.columns
     agents agents.1 agents.1.type agents.1.model agents.1.model.prior agents.1.params agents.1.latency
 """

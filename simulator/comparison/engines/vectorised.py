@@ -49,6 +49,7 @@ def can_be_vectorised(setup: Setup) -> bool:
         or has_limits(scenario.objective)
         or (market.has_jumps and market.volatility)
         or market.signals
+        or scenario.volume_learning
         or any(spec.round_trip or setup.strategy(spec) for spec in scenario.agents)
     ):
         return False

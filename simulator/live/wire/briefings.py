@@ -11,6 +11,7 @@ from market.model.definition import MarketModel, Regime
 from market.model.provenance import Provenance
 from market.signals import Signal
 from market.support.files.documents import Document, convert, to_document
+from market.venue.schedule import VolumeLearning
 from market.venue.terms import Impact, Objective, Venue
 
 _FIRST_RELEASE = {
@@ -40,6 +41,7 @@ _TABLES: dict[str, type[Struct]] = {
     "venue": Venue,
     "signals": Signal,
     "fit": Provenance,
+    "volume_learning": VolumeLearning,
 }
 
 

@@ -17,7 +17,7 @@ from simulator.scenario.fingerprint import identity
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 
-_DERIVATION = 6  # raise it in a release that derives other figures from the same data
+_DERIVATION = 7  # raise it in a release that derives other figures from the same data
 
 
 def order_checkpoints(folder: OutputFolder, first_fit: Setup, data: TickData, sweep: str) -> Checkpoints:

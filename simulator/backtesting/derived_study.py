@@ -22,8 +22,8 @@ from simulator.running.windows import (
     back_to_back,
     history_before,
     is_whole,
-    usual_volume,
     windows_of,
+    with_usual_volume,
 )
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
@@ -57,7 +57,8 @@ class Shared:
         self.windows_of, self.traded = cache(self._windows_of), cache(self._traded)
         self.is_whole = cache(partial(is_whole, data))
         self._history_before = lru_cache(1)(self._history)
-        self.measures, self.with_volumes = lru_cache(4)(self._measures), lru_cache(4)(self._with_volumes)
+        self.measures = lru_cache(4)(self._measures)
+        self.with_volume = cache(partial(with_usual_volume, data, most_days=spec.rolling_days))
         self.time_step = cache(partial(time_resolution, data))
 
     def _windows_of(self, day: int, hours: Sequence[Window], length: float) -> list[OrderWindow]:
@@ -83,14 +84,6 @@ class Shared:
     def _measures(self, first: OrderWindow, length: float, over: float | None) -> Measures:
         timing = timing_of(first.day, str(first.clock), first.stretch.start, length, over, _USUAL_LENGTH)
         return Measures(self._history_before(first), timing, daily_fit=False)
-
-    def _with_volumes(self, first: OrderWindow, windows: tuple[OrderWindow, ...]) -> list[OrderWindow]:
-        """Give each window the volume that its own time of day had in the history before `first`."""
-        history, curves = self._history_before(first), dict[Window, tuple[float, ...] | None]()
-        for clock, stretch in ((window.clock, window.stretch) for window in windows):
-            if clock not in curves:
-                curves[clock] = usual_volume(history, stretch)
-        return [window._replace(expected_volume=curves[window.clock]) for window in windows]
 
 
 class DerivedStudy(Study[Outcome]):

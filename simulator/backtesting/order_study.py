@@ -45,7 +45,7 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
     def usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
         assert setup.scenario.order
         whole = [w for w in windows if self._shared.is_whole(w, setup.scenario.order.longest_gap)]
-        return self._shared.with_volumes(first, tuple(whole)) if setup.scenario.expected_volume else whole
+        return list(map(self._shared.with_volume, whole)) if setup.scenario.expected_volume else whole
 
     def round_of(self, setup: Setup, windows: list[OrderWindow]) -> Round:
         settled = super().round_of(setup, windows)

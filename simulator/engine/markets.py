@@ -13,7 +13,7 @@ from market.support.warnings import Warnings
 from market.ticks.book import BookTicks
 from market.ticks.joint import joined
 from market.ticks.prices import Ticks
-from market.venue.schedule import volume_corners
+from market.venue.schedule import VolumeLearning, volume_corners
 from market.venue.terms import Venue
 from simulator.engine.recorded import Chunks
 from simulator.scenario.instruments import InstrumentSpec
@@ -40,9 +40,11 @@ class Market(NamedTuple):
     instruments: tuple[InstrumentSpec, ...] | None = None  # with their defaults filled in
     details: MarketDetails = MarketDetails()
     model: MarketModel | None = None  # the scenario's, if it has gained signals that were named
+    volume_learning: VolumeLearning | None = None  # the scenario's, with the level of a replay's day
 
     def complete(self, setup: Setup) -> Setup:
-        keys = {name: getattr(self, name) for name in ("expected_volume", "venue", "instruments")}
+        names = ("expected_volume", "volume_learning", "venue", "instruments")
+        keys = {name: getattr(self, name) for name in names}
         if setup.scenario.reacts:
             keys["market"] = replace(setup.scenario.market, initial_price=self.first_price)
         if warm := self.warm_start:
@@ -138,6 +140,7 @@ def with_generated_book(
 
 def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool = True) -> Market:
     """Without `checked`, the slower warnings are left out."""
+    from market.calibration.estimates.volume import with_todays_level
     from market.data.times.zones import local_time
     from market.replay.stretch import Replay
     from simulator.scenario.derivation.timing import last_day_with
@@ -169,6 +172,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     lacks_curve = volume_curve_warnings(scenario)
     curve = _earlier_volume(scenario, data, replay.stretch.start) if lacks_curve else None
     warnings |= {} if curve else lacks_curve
+    learning = scenario.volume_learning
     market = Market(
         replay.description + (f" of day {day}" if order and not data.timezone and data.days > 1 else ""),
         replay.first_price,
@@ -180,6 +184,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         warm_start=WarmStart(data, replay.stretch.start, scenario.time_unit),
         details=_recorded_details(data, replay.stretch, scenario),
         model=None if scenario.market is written else scenario.market,
+        volume_learning=learning and with_todays_level(learning, data, replay.stretch.start),
     )
     every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
     if scenario.book:
@@ -228,14 +233,13 @@ def _recorded_venue(venue: Venue, data: "TickData", start: int) -> Venue:
 
 
 def _earlier_volume(scenario: Scenario, data: "TickData", start: int) -> tuple[float, ...] | None:
-    from market.calibration.estimates.history import same_hours_before
-    from market.calibration.estimates.scale import expected_volume
+    from market.calibration.estimates.volume import usual_volume
     from market.data.options import SECOND
     from market.data.tick_data import Stretch
 
     length = round(scenario.horizon * SECONDS[scenario.time_unit] * SECOND)
-    curve = expected_volume(data, same_hours_before(data, Stretch(start, start + length)))
-    return tuple(curve) if any(curve) else None
+    usual = usual_volume(data, Stretch(start, start + length))
+    return usual and usual.parts
 
 
 def check_quotes(scenario: Scenario, source: str, *, has_quotes: bool) -> None:

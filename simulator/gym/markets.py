@@ -27,8 +27,8 @@ from simulator.running.windows import (
     OrderWindow,
     history_before,
     open_window,
-    usual_volume,
     windows_of,
+    with_usual_volume,
 )
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
@@ -71,11 +71,11 @@ class Source(NamedTuple):
         return market.complete(setup), market._replace(ticks=list(market.ticks))
 
     def _with_volume(self, window: OrderWindow) -> OrderWindow:
-        """An order expects the volume that this time of day had in the history."""
+        """An order expects the volume that this time of day had on earlier days."""
         if self.setup.scenario.is_flat or not self.setup.scenario.expected_volume:
             return window
-        assert self.history
-        return window._replace(expected_volume=usual_volume(self.history, window.stretch))
+        assert self.data
+        return with_usual_volume(self.data, window)
 
     def training_data(self) -> tuple[Provenance, ...]:
         """Return each day that can be played, or the history that a generated market was fitted to."""

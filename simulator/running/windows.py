@@ -10,8 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from agents.policy.single import PolicyOutput, policy_for
-from market.calibration.estimates.history import same_hours_before
-from market.calibration.estimates.scale import expected_volume
+from market.calibration.estimates.volume import UsualVolume, usual_volume
 from market.data.calendar import day_holding
 from market.data.continuous import auctions_within, trading_days
 from market.data.holes import find_holes
@@ -23,6 +22,7 @@ from market.ticks.book import BookTicks
 from market.ticks.joint import JointTicks
 from market.ticks.prices import Ticks
 from market.venue.ledger import taker_fee
+from market.venue.schedule import VolumeLearning
 from simulator.engine.agent_result import AgentResult, agent_result, outcome_warnings
 from simulator.engine.markets import Market, replayed
 from simulator.engine.regret import REPLAYED
@@ -41,7 +41,7 @@ class OrderWindow(NamedTuple):
     day: int  # of the data, from 1
     clock: Window  # in the day's own times, which are negative on the evening before its date
     stretch: Stretch
-    expected_volume: tuple[float, ...] | None = None  # if it differs from the scenario's
+    usual_volume: UsualVolume | None = None  # it takes the place of the scenario's
 
 
 class WorkedWindow(Struct, frozen=True, kw_only=True):
@@ -95,9 +95,9 @@ def history_before(data: TickData, window: OrderWindow, days: Sequence[int]) -> 
     return rows_within(data, Stretch(data.calendar[days[0] - 1].first, end))
 
 
-def usual_volume(history: TickData, stretch: Stretch) -> tuple[float, ...] | None:
-    """Return the volume curve that this time of day had in the history, if it had one."""
-    return tuple(expected_volume(history, same_hours_before(history, stretch))) or None
+def with_usual_volume(data: TickData, window: OrderWindow, most_days: int | None = None) -> OrderWindow:
+    """Give it the volume that its time of day had on the days before its own, as `run` would."""
+    return window._replace(usual_volume=usual_volume(data, window.stretch, most_days))
 
 
 def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:
@@ -109,12 +109,15 @@ def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:
 def open_window(setup: Setup, data: TickData, window: OrderWindow, *, checked: bool) -> Market:
     """Its ticks are a list, so that it can be played again. Without `checked`, it has fewer warnings."""
     spec = replace(setup.scenario.data or DataSpec(), window=str(window.clock))
+    usual, learning = window.usual_volume, setup.scenario.volume_learning
+    if learning:  # the scenario's level is that of its own day and time
+        learning = VolumeLearning(catch_up=learning.catch_up, usual_before=usual.before if usual else ())
+    setup = setup.changed(data=spec, volume_learning=learning)
     with located(setup.label):
-        market = replayed(setup.changed(data=spec), data, _day_in(data, window), checked=checked)
+        market = replayed(setup, data, _day_in(data, window), checked=checked)
     assert isinstance(market.ticks, Iterable)
-    return market._replace(
-        ticks=list(market.ticks), expected_volume=window.expected_volume or market.expected_volume
-    )
+    curve = usual.parts if usual else market.expected_volume
+    return market._replace(ticks=list(market.ticks), expected_volume=curve)
 
 
 def work_order(

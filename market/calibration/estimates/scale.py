@@ -73,26 +73,6 @@ def measure_scale(data: TickData, stretches: Sequence[Stretch]) -> Scale:
     )
 
 
-def expected_volume(data: TickData, stretches: Sequence[Stretch]) -> list[float]:
-    """Return the mean volume in equal parts of the stretches, which cover the same hours of some days.
-
-    The curve is shrunk towards an even one by as much as the days disagree. It is empty without volume.
-    """
-    if not stretches:
-        return []
-    length = stretches[0].end - stretches[0].start
-    parts = max(min(length // (60 * SECOND), 12), length // (300 * SECOND), 1)
-    edges = np.linspace(0, length, parts + 1).astype(np.int64)
-    volumes = np.array([np.diff(totals_at(data, "size", start + edges)) for start, _ in stretches])
-    totals = volumes.sum(axis=1)
-    if not len(days := volumes[totals > 0] / totals[totals > 0, None]):
-        return []
-    shape = days.mean(axis=0) - 1 / parts
-    noise = days.var(axis=0, ddof=1).sum() / len(days) if len(days) > 1 else shape @ shape / 2
-    kept = 1 - noise / (shape @ shape) if noise < shape @ shape else 0.0
-    return list(map(float, totals.mean() * (1 / parts + kept * shape)))
-
-
 def _grid(stretch: Stretch, span: float) -> np.ndarray:
     length = stretch.end - stretch.start
     count = max(round(length / SECOND / span), 1)

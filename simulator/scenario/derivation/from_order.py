@@ -4,11 +4,13 @@ from typing import Any, Literal
 
 from msgspec.structs import replace
 
+from market.calibration.estimates.volume import UsualVolume, with_todays_level
 from market.data.book_scale import no_book
 from market.model.definition import MarketModel
 from market.support.errors import InputError
 from market.support.files.documents import Document, to_document
-from market.support.formatting import duration, figure
+from market.support.formatting import counted, duration, figure
+from market.venue.schedule import VolumeLearning
 from simulator.scenario.derivation.direction import Direction, DirectionFinder
 from simulator.scenario.derivation.impact import formula_impact, transient_impact
 from simulator.scenario.derivation.measures import Measures
@@ -120,10 +122,20 @@ class Derivation:
             raise InputError(
                 f"vwap needs volume, and there is none in {self._measures.source}", cure, place="--benchmark"
             )
-        if total:
-            curve = self._measures.volume_curve
-            note = f"from {self._measures.source}" + ("" if curve else "; taken to be even")
-            self._note("expected_volume", curve or [total], "measured", note)
+        if total and (usual := self._measures.usual_volume):
+            note = f"the usual share of the median day, from {counted(usual.days, 'earlier day')}"
+            self._note("expected_volume", usual.parts, "measured", note)
+            self._set_volume_learning(usual)
+        elif total:
+            note = f"from {self._measures.source}; taken to be even"
+            self._note("expected_volume", [total], "measured", note)
+
+    def _set_volume_learning(self, usual: UsualVolume) -> None:
+        learning = VolumeLearning(usual_before=usual.before)
+        learning = with_todays_level(learning, self._measures.whole, self._measures.timing.start)
+        self._document["volume_learning"] = to_document(learning)
+        note = "a VWAP schedule makes up this share of its gap to the day's volume in five minutes"
+        self._note("volume_learning.catch_up", learning.catch_up, "assumed", note)
 
     def _set_spread_and_fee(self, *, replayed: bool) -> None:
         scale = self._measures.scale

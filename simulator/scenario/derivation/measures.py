@@ -7,8 +7,9 @@ import numpy as np
 
 from market.calibration.estimates.history import History
 from market.calibration.estimates.in_sample import provenance_of
-from market.calibration.estimates.scale import Scale, expected_volume, measure_scale
+from market.calibration.estimates.scale import Scale, measure_scale
 from market.calibration.estimates.transient import FlowImpact, measure_flow_impact
+from market.calibration.estimates.volume import UsualVolume, usual_volume
 from market.data.book_scale import BookScale, book_scale
 from market.data.continuous import FEW_ROWS, trading_day, trading_days
 from market.data.holes import longest_usual_gap, without_holes
@@ -70,8 +71,8 @@ class Measures:
         return measure_flow_impact(self.data, self.history.trading)
 
     @cached_property
-    def volume_curve(self) -> list[float]:
-        return expected_volume(self.data, self.history.same_hours if self.history else [])
+    def usual_volume(self) -> UsualVolume | None:
+        return usual_volume(self.data, self.timing.stretch) if self.history else None
 
     @cached_property
     def price(self) -> float:

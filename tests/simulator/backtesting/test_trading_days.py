@@ -142,7 +142,10 @@ def test_a_plan_is_for_a_date_or_for_the_next_open(shared_fits):
     data = read(FUTURE[:3])
     assert plan(data, sell=100, over="10min", day=date(2025, 1, 8)).start_time == "2025-01-07T18:00:00"
     coming = plan(data, sell=100, window="23:30-00:30")
-    assert coming.scenario.origins["expected_volume"].note == "from the same hours on 3 earlier days"
+    assert (
+        coming.scenario.origins["expected_volume"].note
+        == "the usual share of the median day, from 3 earlier days"
+    )
     assert not any("outside the hours" in text for text in coming.warnings)
 
 

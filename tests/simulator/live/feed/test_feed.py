@@ -237,3 +237,34 @@ def test_a_refused_subscription_is_an_error_at_once(command):
         message = " ".join(latentalpha(*command, "--broker", broker, status=2).stderr.split())
     assert "refused the subscription" in message
     assert "access rules" in message
+
+
+def test_vwap_learns_the_volume_of_a_feed_as_it_does_that_of_its_record(on_feed, tmp_path):
+    latentalpha(
+        "plan",
+        "sample",
+        "--sell",
+        6000,
+        "--window",
+        "10:10-10:15",
+        "--benchmark",
+        "vwap",
+        "--venue",
+        "rate",
+        "--out",
+        tmp_path / "order.toml",
+    )
+    market, publisher = on_feed(tmp_path / "order.toml", "--speed", "max", "--spawn-agents")
+    for second in range(302):
+        size = 9000 if second < 60 else 10
+        publisher.publish(TOPIC, json.dumps({"time": 1.7e9 + second, "bid": 20, "ask": 20.01}))
+        publisher.publish(TOPIC, json.dumps({"time": 1.7e9 + second, "price": 20, "size": size}))
+        wait_until((tmp_path / "out/ticks.csv").exists)
+    agents, saved = summary_of(market)["agents"], tmp_path / "out/scenario.toml"
+    replayed, fixed = (in_process(saved, overrides={"volume_learning.catch_up": share}) for share in (0.3, 0))
+    for name in ("vwap", "latent-alpha"):
+        assert agents[name]["objective"] == pytest.approx(replayed[name]["objective"], rel=1e-12)
+    assert (
+        agents["vwap"]["breakdown"]["temporary_impact"]
+        > 1.001 * fixed["vwap"]["breakdown"]["temporary_impact"]
+    )

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from agents.agent import Agent, Briefing
 from agents.control.responses import Responses
-from agents.leaning import Leaning, Tuning
+from agents.leaning import Leaning, Tuning, slow_policy_key
 from agents.policy.single import UNTOLD, Knowledge, PolicyKey, policy_for
 from agents.volume_following import VolumeFollower
 from market.support.numerics.jit import Floats
@@ -51,14 +51,15 @@ class LatentAlpha(Agent):
         self._policy = policy_for(*self._policy_key(briefing)[1:])
         self._regime, self._horizon = UNTOLD, briefing.horizon
         self._responses = Responses(briefing.impact, briefing.objective, briefing.horizon)
-        self._on_book = Leaning(briefing, self._tuning) if briefing.venue else None
+        self._on_book = Leaning(briefing, self._tuning, self._slow_key(briefing)) if briefing.venue else None
         self._follower = VolumeFollower(briefing, follows=self._follows_volume(briefing))
 
     @property
     def forecast(self) -> float:
         """On a book, the move that it expects of the price while a share traded now would matter.
 
-        That is h₁ without the pull of the target, as of the last tick. It is 0 on the formula venue.
+        That is h₁ as of the last tick, without the pull of the target and without slow signals, which have
+        moved the schedule. It is 0 on the formula venue.
         """
         return self._on_book.state.forecast if self._on_book else 0.0
 
@@ -79,11 +80,14 @@ class LatentAlpha(Agent):
         added = self._responses.to_displacement(tick.time, account.displacement)
         added += self._follower.added_rate(inventory_gain)
         if self._on_book:
-            return self._on_book.rate(tick, account.inventory, target_rate, added)
+            return self._on_book.rate(tick, self._regime, account.inventory, target_rate, added)
         return target_rate + added - inventory_gain * account.inventory
 
     def _follows_volume(self, briefing: Briefing) -> bool:
         return bool(briefing.target_learns)
+
+    def _slow_key(self, briefing: Briefing) -> PolicyKey | None:
+        return slow_policy_key(briefing, self._knowledge)
 
     def _policy_key(self, briefing: Briefing) -> PolicyKey:
         return (

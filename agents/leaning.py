@@ -1,19 +1,26 @@
-"""The learner's rate on a book: its schedule, a lean on its forecast, and a pull back to the schedule."""
+"""The learner's rate on a book: its schedule, a lean on its forecast, and a pull back to the schedule.
+
+The schedule is the optimum for the slow signals alone, and the lean is on the rest of the forecast.
+"""
 
 import math
 from types import SimpleNamespace
 from typing import NamedTuple, cast
 
+from msgspec.structs import replace
+
 from agents.agent import Briefing
 from agents.control.table import DRIFTLESS
 from agents.control.time_scales import risk_urgency
-from agents.policy.single import UNTOLD, Policy
+from agents.policy.single import UNTOLD, Knowledge, Policy, PolicyKey
+from market.model.definition import slow_part
 from market.support.errors import InputError, check_number
 from market.support.numerics.jit import formula
 from market.support.numerics.records import Record
 from market.venue.events import Tick
 
 USUAL_BAND = 0.2  # of the order, where the objective sets none
+_SLOW_ROOM = 0.75  # of the band; the rest is always free for the lean
 CENTRING = 5.0  # a lasting lead is made up at this rate, per horizon
 
 
@@ -34,6 +41,10 @@ class LeaningState(Record):
     hurdle: float  # the lead that a saving must ask for to be worth trading
     scheduled: float  # where the optimum for no drift would be by now
     scheduled_rate: float
+    slow_shift: float  # what the slow signals have added to that inventory
+    slow_rate: float
+    largest_shift: float
+    one_way: bool
     time: float
     forecast: float
 
@@ -90,7 +101,33 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
         "largest_lag": max(band * abs(order) - venue.lot, 0.0),  # beyond the band, the exchange would trade
         "centring": CENTRING / briefing.horizon,
         "scheduled": order,
+        "largest_shift": _SLOW_ROOM * briefing.objective.band * abs(order)
+        if briefing.objective.band is not None
+        else math.inf,
+        "one_way": bool(briefing.objective.one_way),
     }
+
+
+def slow_policy_key(briefing: Briefing, knowledge: Knowledge) -> PolicyKey | None:
+    """Name the policy whose rate at no inventory is the slow signals' part of ν*, if the model has any."""
+    if not (slow := slow_part(briefing.model)):
+        return None
+    objective = replace(briefing.objective, target=None, band=None)
+    return Policy, briefing.model, briefing.impact, objective, briefing.horizon, knowledge, slow
+
+
+@formula
+def _follow_slow_signals(state: LeaningState, span: float, push: float, inventory_gain: float) -> None:
+    """Shift the schedule as ν* would, as far as the order's limits let it."""
+    shift = state.slow_shift + state.slow_rate * span
+    rate = push - inventory_gain * shift
+    if abs(shift) >= state.largest_shift and rate * shift >= 0:
+        shift, rate = math.copysign(state.largest_shift, shift), 0.0
+    if state.one_way and (shift or rate):
+        is_done = state.side * (state.scheduled + shift) >= 0
+        if is_done or state.side * (state.scheduled_rate + rate) < 0:
+            rate = -state.scheduled_rate
+    state.slow_shift, state.slow_rate = shift, rate
 
 
 @formula
@@ -105,7 +142,8 @@ def _wanted_lead(state: LeaningState, span: float, spread: float, lead: float, f
     state.hurdle = max(state.hurdle, state.sensitivity * saving - largest_lead)
     wanted: float = state.sensitivity * saving - state.hurdle
     # It lags by no more than twice the schedule's rate would make up by the horizon.
-    return max(wanted, -min(state.largest_lag, abs(state.scheduled)))
+    slow_lead = state.side * state.slow_shift
+    return max(wanted, -max(min(state.largest_lag, abs(state.scheduled)) + slow_lead, 0.0))
 
 
 @formula
@@ -117,30 +155,44 @@ def leaning_rate(
     target_rate: float,
     inventory_gain: float,
     without_drift: float,
+    slow_push: float,
 ) -> float:
-    """`target_rate` is ν* at no inventory, and the last two are the terms of the optimum for no drift."""
+    """`target_rate` is ν* at no inventory, and `slow_push` is the slow signals' part of that.
+
+    `inventory_gain` and `without_drift` are the terms of the optimum for no drift.
+    """
     span = time - state.time
     state.scheduled += state.scheduled_rate * span
     state.scheduled_rate, state.time = without_drift - inventory_gain * state.scheduled, time
-    push, pull = target_rate - without_drift, inventory_gain if math.isnan(state.pull) else state.pull
-    state.forecast, gap = state.per_push * state.forecast_scale * push, inventory - state.scheduled
-    rate: float = state.scheduled_rate + state.lean * push - pull * gap
+    _follow_slow_signals(state, span, slow_push, inventory_gain)
+    on_schedule, gap = state.scheduled_rate + state.slow_rate, inventory - state.scheduled - state.slow_shift
+    push, pull = (
+        target_rate - without_drift - slow_push,
+        inventory_gain if math.isnan(state.pull) else state.pull,
+    )
+    state.forecast = state.per_push * state.forecast_scale * push
+    rate: float = on_schedule + state.lean * push - pull * gap
     if not math.isnan(state.sensitivity):
         lead = state.side * gap
         to_lead = pull * (_wanted_lead(state, span, spread, lead, state.per_push * push) - lead)
-        rate = state.side * max(state.side * state.scheduled_rate + to_lead, 0.0)
+        rate = state.side * max(state.side * on_schedule + to_lead, 0.0)
     return 0.0 if spread > state.widest_spread else rate
 
 
 class Leaning:
     """Applies `leaning_rate` from Python, one tick at a time."""
 
-    def __init__(self, briefing: Briefing, tuning: Tuning) -> None:
+    def __init__(self, briefing: Briefing, tuning: Tuning, slow_key: PolicyKey | None) -> None:
+        self._slow = slow_key and Policy(*slow_key[1:])
         self._schedule = Policy(DRIFTLESS, briefing.impact, briefing.objective, briefing.horizon, "prior")
         self.state = cast(LeaningState, SimpleNamespace(**opening_state(briefing, tuning)))
 
-    def rate(self, tick: Tick, inventory: float, target_rate: float, added: float) -> float:
+    def rate(self, tick: Tick, regime: int, inventory: float, target_rate: float, added: float) -> float:
         """`added` is what the displacement and a learnt schedule add to any optimal rate."""
         gain, on_schedule, _ = self._schedule.step(tick.time, 0.0, 0, UNTOLD)
-        rates = (target_rate + added, gain, on_schedule + added)
+        slow_push = 0.0
+        if self._slow and self._slow.signals is not None:
+            self._slow.signals[:] = tick.signals or self._slow.signals
+            slow_push = self._slow.step(tick.time, tick.base_price, tick.ups - tick.downs, regime)[1]
+        rates = (target_rate + added, gain, on_schedule + added, slow_push)
         return leaning_rate(self.state, tick.time, tick.ask - tick.bid, inventory, *rates)

@@ -26,6 +26,8 @@ class Signal(Struct, frozen=True, kw_only=True):
         deviation: Its standard deviation (v), in its own units.
         mean: What is taken off its recorded values, so that 0 means no news. None takes nothing off.
         limit: The largest size that a recorded value counts for, once the mean is off. None sets no limit.
+        slow: True if its forecast lasts for minutes or more. On a book, the learner then lets it move the
+            schedule, and leans around that schedule on the other signals.
     """
 
     name: str
@@ -33,6 +35,7 @@ class Signal(Struct, frozen=True, kw_only=True):
     deviation: float = 1.0
     mean: float | None = None
     limit: float | None = None
+    slow: bool | None = None
 
 
 def check_signal_name(name: str, place: str) -> None:

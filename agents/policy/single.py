@@ -51,10 +51,12 @@ class Policy:
         objective: Objective,
         horizon: float,
         knowledge: Knowledge = "learnt",
+        forecasting: MarketModel | None = None,
     ) -> None:
+        """With `forecasting`, the rate is for that model's drift, under the belief that `model` gives."""
         self._state = by_reference(filter_state(model, learn=knowledge == "learnt"))
         self._table, self._told = (
-            by_reference(control_table(model, impact, objective, horizon)),
+            by_reference(control_table(forecasting or model, impact, objective, horizon)),
             knowledge == "told",
         )
         self.belief, self.signals = self._state.weights.belief, self._state.signals

@@ -1,6 +1,7 @@
 """The hidden-regime market model and its rules. docs/model.md gives the equations."""
 
 import math
+from collections.abc import Container
 from itertools import pairwise
 from typing import Any, Literal, Self, TypeAlias
 
@@ -200,6 +201,29 @@ def signal_names(model: MarketModel) -> list[str]:
 
 def heeds_signals(model: MarketModel) -> bool:
     return any(any(regime.signal_weights or ()) for regime in model.regimes)
+
+
+def with_weights_of(model: MarketModel, names: Container[str]) -> MarketModel:
+    """The same model, with no weight on its other signals."""
+    kept = [name in names for name in signal_names(model)]
+    regimes = [
+        replace(
+            regime,
+            signal_weights=[
+                w if is_kept else 0.0 for w, is_kept in zip(regime.signal_weights or (), kept, strict=False)
+            ],
+        )
+        for regime in model.regimes
+    ]
+    return replace(model, regimes=regimes)
+
+
+def slow_part(model: MarketModel) -> MarketModel | None:
+    """The model of the drift that its slow signals give, if they give any."""
+    part = with_weights_of(model, [signal.name for signal in model.signals or () if signal.slow])
+    if not heeds_signals(part):
+        return None
+    return replace(part, regimes=[Regime(signal_weights=regime.signal_weights) for regime in part.regimes])
 
 
 def filters_by_direction(model: MarketModel) -> bool:

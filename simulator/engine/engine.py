@@ -126,6 +126,8 @@ class Engine:
         if briefing.venue and isinstance(agent, LatentAlpha):
             schedule = (DriftlessRate, briefing.impact, briefing.objective, briefing.horizon)
             seat.kind, seat.schedule = state.BY_LEANING, self.policies.number(schedule)
+            slow = agent._slow_key(briefing)
+            seat.slow = self.policies.number(slow) if slow else NO_POLICY
             self.state.leanings[number] = tuple(opening_state(briefing, agent._tuning).values())
 
     def seat_router(self, number: int, router: int) -> None:

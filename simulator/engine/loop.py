@@ -281,7 +281,8 @@ def _policy_rate(on_book: Switch, engine: EngineState, agent: int, tick: int) ->
     leaning, spread = engine.leanings[agent], level_of(exchange, -1, 0)[0] - level_of(exchange, 1, 0)[0]
     gain, held = engine.inventory_gain[seat.schedule, tick], ledger.inventory
     on_schedule = engine.target_rate[seat.schedule, tick] + added
-    rate = leaning_rate(leaning, exchange.market.time, spread, held, target_rate, gain, on_schedule)
+    slow = 0.0 if seat.slow == state.NO_POLICY else engine.target_rate[seat.slow, tick]
+    rate = leaning_rate(leaning, exchange.market.time, spread, held, target_rate, gain, on_schedule, slow)
     engine.routes[agent].forecast = leaning.forecast
     return rate
 

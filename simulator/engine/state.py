@@ -29,6 +29,7 @@ class Seat(Record):
     heeds_displacement: bool
     follows_volume: bool
     schedule: int  # the policy that it leans away from
+    slow: int  # the policy by which slow signals shift that schedule, if any do
     function: int  # this and `turn` are the addresses of its function and of that one's argument
     turn: int
 

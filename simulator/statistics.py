@@ -78,6 +78,22 @@ class SavingParts(Struct, frozen=True, kw_only=True):
     fees: Estimate
 
 
+class Slippage(Struct, frozen=True, kw_only=True):
+    """The cost of a backtest's orders against a benchmark's price, in basis points. It is positive for a loss.
+
+    Attributes:
+        orders: The number of orders in whose time the market had that price.
+        mean: An `Estimate` of the cost of one order.
+        deviation: The standard deviation of that cost, or None for a single window.
+        rms: An `Estimate` of its root mean square.
+    """
+
+    orders: int
+    mean: Estimate
+    deviation: float | None
+    rms: Estimate
+
+
 class LegStatistics(Struct, frozen=True, kw_only=True):
     """One agent's trading in one of several instruments, over the windows of a backtest with `flat`.
 
@@ -188,6 +204,8 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
             that, or else only its other fills. It is None if there is no gain, or if no fee would
             lessen it.
         breakeven_fee_bps: The same in basis points of a fill's notional.
+        slippage: In the backtest of an order, its `Slippage` to each price that the market had, by the name
+            of the benchmark, such as "vwap".
     """
 
     cash: Estimate
@@ -226,12 +244,29 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     rejected: dict[str, int] = {}
     breakeven_fee: float | None = None
     breakeven_fee_bps: float | None = None
+    slippage: dict[str, Slippage] = {}
 
 
 def estimate(samples: Floats, days: Integers | None = None) -> Estimate:
     """With `days`, the error allows for samples that share one."""
     centred = samples - samples[0]  # a constant then has an error of exactly 0
     return Estimate(float(samples[0] + centred.mean()), _error(centred, days) if len(samples) > 1 else None)
+
+
+def slippage(costs: Floats, days: Integers) -> Slippage:
+    """`costs` has a row for each window, and a column for each side.
+
+    The two sides of a window are one sample, as the market's move cancels in their mean. It does not cancel
+    for an order, so the deviation is over orders. Their variance about the sample's mean falls short by the
+    variance of that mean, which is added back: for one side, that is Bessel's correction.
+    """
+    means, square = costs.mean(axis=1), estimate((costs**2).mean(axis=1), days)
+    deviation = math.sqrt(costs.var() + means.var(ddof=1) / len(means)) if len(means) > 1 else None
+    rms = math.sqrt(square.mean)
+    error = square.stderr / (2 * rms) if square.stderr else square.stderr  # by the delta method
+    return Slippage(
+        orders=costs.size, mean=estimate(means, days), deviation=deviation, rms=Estimate(rms, error)
+    )
 
 
 def interval(samples: Floats, days: Integers | None = None) -> tuple[float, float] | None:

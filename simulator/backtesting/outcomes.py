@@ -12,8 +12,9 @@ from market.support.numerics.jit import Floats, Integers
 from market.venue.terms import BASIS_POINTS
 from simulator.engine.agent_result import AgentResult, legs_of
 from simulator.engine.profit import impact_paid
+from simulator.reports.tables.glossary import BENCHMARKS
 from simulator.running.windows import WorkedWindow, worth_of
-from simulator.statistics import Estimate, estimate
+from simulator.statistics import Estimate, Slippage, estimate, slippage
 
 Row = dict[str, Any]
 
@@ -21,7 +22,7 @@ Row = dict[str, Any]
 _PAIRED = ("cash", "objective", "cost", "spread", "impact", "fees", "failed")
 _PAIRED_SHARES = ("traded", "primary_traded", "rested", "assumed")
 _COPIED = ("cash", "objective", "inventory", "profit", "turnover", "participation", "mean_lead")
-_PRICES = ("average_price", "shortfall_bps", "twap_bps", "vwap_bps")
+_PRICES = ("average_price", *(price.cost for price in BENCHMARKS.values()))
 _PROFIT_PATH = ("peak", "trough", "drawdown", "largest_position", "mean_position")
 _TYPES = (  # all other columns are floats
     dict.fromkeys(("sample", "day", "regime", "line", "fitted_on"), pl.Int64)
@@ -55,6 +56,12 @@ class AgentRows:
 
     def estimate(self, column: str) -> Estimate:
         return estimate(self.by_window(column), self.days)
+
+    def slippage(self, column: str) -> Slippage | None:
+        """Leave out the windows without this benchmark's price, as when the market traded nothing."""
+        costs = self[column].reshape(-1, self.sides)
+        has_price = np.isfinite(costs).all(axis=1)
+        return slippage(costs[has_price], self.days[has_price]) if has_price.any() else None
 
     def total(self, column: str) -> float:
         return float(self.frame.get_column(column).sum())

@@ -18,7 +18,7 @@ from simulator.backtesting.result import BREAKDOWN, Backtest, BacktestSweep, com
 from simulator.backtesting.verdict import Gains, mean_price
 from simulator.engine.costs import SAME_COST
 from simulator.engine.profit import impact_paid
-from simulator.reports.tables.glossary import stress_in_words
+from simulator.reports.tables.glossary import BENCHMARKS, stress_in_words
 from simulator.running.findings import bets_on_direction
 from simulator.statistics import LEAST_DAYS, AgentStatistics, Estimate, SavingParts, estimate_cells
 
@@ -27,6 +27,7 @@ ORDER_COLUMNS = (  # of orders.csv
     *("day", "date", "window", "regime", "side", "agent", "first_price", "^saving.*$", "average_price"),
     *("shortfall_bps", "participation", "passive_share", "mean_lead", "beyond_depth"),
     *("cash", "objective", "inventory", *BREAKDOWN, "failed"),
+    *(price.cost for name, price in BENCHMARKS.items() if name != "arrival"),
 )
 _ROUNDING = 1e-6  # of a saving
 
@@ -79,7 +80,18 @@ def saving_statistics(rows: AgentRows) -> AgentStatistics:
         saving_interval=statistics.interval(rows.by_window("saving"), rows.days),
         saving_parts=SavingParts(**parts),
         breakeven_impact=1 + saving.mean / extra_impact if can_go else None,
+        slippage={name: cost for name, price in BENCHMARKS.items() if (cost := rows.slippage(price.cost))},
     )
+
+
+def _slippage_cells(agent: AgentStatistics) -> dict[str, float | None]:
+    cells = {}
+    for name in (name for name, price in BENCHMARKS.items() if price.leads):
+        cost = agent.slippage.get(name)
+        figures = (cost.mean.mean, cost.mean.stderr, cost.deviation, cost.rms.mean) if cost else (None,) * 4
+        for key, value in zip(("bps", "bps_stderr", "deviation", "rms"), figures, strict=True):
+            cells[f"{name}_{key}"] = value
+    return cells
 
 
 def gains(rows: AgentRows, column: str = "saving") -> Gains:
@@ -114,6 +126,12 @@ class SavingBacktest(Backtest):
     orders: int
     _frame: pl.DataFrame = field(repr=False, compare=False)  # the view that orders.csv holds
 
+    @property
+    def benchmark(self) -> str:
+        """The name of the orders' benchmark, such as "vwap"."""
+        assert self.scenario.order
+        return self.scenario.order.benchmark
+
     def _gains(self, name: str) -> Gains:
         return gains(self._outcomes.agents[name], self._JUDGED)
 
@@ -123,19 +141,42 @@ class SavingBacktest(Backtest):
     def _gain_in_words(self, name: str) -> str:
         saving, bps = self.agents[name].saving, self.agents[name].saving_bps
         assert saving and bps
+        slippage = self._slippage_in_words(name)
         if max(abs(bps.mean), bps.stderr or 0) < SAME_COST:
-            return f"{name} cost the same as {self.baseline} over {self._sample()}."
+            return f"{name} cost the same as {self.baseline} over {self._sample()}{slippage}."
         verb = "saved" if getattr(self.agents[name], self._JUDGED).mean > 0 else "lost"
-        headline = f"{name} {verb} {measured(abs(bps.mean), bps.stderr)} bp against {self.baseline}"
+        headline = f"{name} {verb} {measured(abs(bps.mean), bps.stderr)} bp against {self.baseline}{slippage}"
         if self._JUDGED == "saving_bps":
             return f"{headline}. It is the mean of {self._sample()}."
         size = measured(abs(saving.mean), saving.stderr)
         return f"{headline}. It {verb} {size} per share, over {self._sample()}."
 
+    def _slippage_in_words(self, name: str) -> str:
+        """Return a clause for the headline, which is empty unless the benchmark leads."""
+        price, slippage = BENCHMARKS[self.benchmark], self.agents[name].slippage.get(self.benchmark)
+        if not price.leads or not slippage:
+            return ""
+        clause = f", and its slippage to the market's {price.title} was {slippage.mean.spelt(2)} bp"
+        if slippage.deviation is None:
+            return clause
+        return f"{clause}, with a standard deviation of {slippage.deviation:,.2f} bp"
+
+    def _printed_frame(self) -> pl.DataFrame:
+        leading = [f"^{self.benchmark}_.*$"] if BENCHMARKS[self.benchmark].leads else []
+        return self.to_frame().select("agent", *leading, *self._PRINTED)
+
     def to_frame(self) -> pl.DataFrame:
-        """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
-        columns = [estimate_cells(agent, self._ESTIMATES) for agent in self.agents.values()]
+        """Return a polars frame with a row for each agent, from its `AgentStatistics`.
+
+        The slippage to VWAP is in `vwap_bps`, `vwap_bps_stderr`, `vwap_deviation` and `vwap_rms`.
+        """
+        columns = [
+            estimate_cells(agent, self._ESTIMATES) | _slippage_cells(agent) for agent in self.agents.values()
+        ]
         return super().to_frame().hstack(pl.DataFrame(columns).cast(pl.Float64))
+
+    def _summary(self, kind: str, **others: Any) -> dict[str, Any]:
+        return super()._summary(kind, benchmark=self.benchmark, **others)
 
     def orders_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each order and agent, as in orders.csv.

@@ -20,14 +20,15 @@ from simulator.backtesting.order_table.reading import ListedOrder, OrderTable
 from simulator.backtesting.outcomes import AgentRows, Outcomes, by_agent
 from simulator.backtesting.savings import NO_REACTION, ORDER_COLUMNS, SavingBacktest, SavingGroup
 from simulator.backtesting.walk_forward import review
+from simulator.reports.tables.glossary import BENCHMARKS
 from simulator.running.windows import WorkedWindow
 from simulator.scenario.schema import BacktestSpec, Scenario
 from simulator.statistics import Estimate
 
 _SHARES_OF_VOLUME = (0.01, 0.05, 0.15)
 _FARTHEST = 0.2  # of the arrival price: an achieved price beyond this is in other units, or mistyped
-_BENCHMARKS = {"arrival": "shortfall_bps", "twap": "twap_bps", "vwap": "vwap_bps"}
-_COLUMNS = ("line", "symbol", "quantity", *ORDER_COLUMNS, "twap_bps", "vwap_bps")  # of orders.csv
+_COSTS = {name: price.cost for name, price in BENCHMARKS.items()}
+_COLUMNS = ("line", "symbol", "quantity", *ORDER_COLUMNS)  # of orders.csv
 _LABELS = ("sample", "line", "symbol", "quantity", "day", "date", "window", "side", "first_price")
 ACHIEVED = "(achieved)"
 _OWN_IMPACT = (
@@ -159,7 +160,7 @@ def _achieved(baseline: pl.DataFrame, warnings: Warnings) -> pl.DataFrame:
     saving = pl.col("shortfall_bps") - cost
     return rows.filter(~is_far).select(
         *_LABELS,
-        pl.col(*_BENCHMARKS.values()) - saving,
+        pl.col(*_COSTS.values()) - saving,
         agent=pl.lit(ACHIEVED),
         average_price=price,
         saving_bps=saving,
@@ -171,7 +172,7 @@ def _costs(frame: pl.DataFrame) -> dict[str, dict[str, Estimate | None]]:
     def cost(rows: pl.DataFrame, column: str) -> Estimate | None:
         return AgentRows(rows.drop_nulls(column)).estimate(column) if rows[column].count() else None
 
-    columns, agents = _BENCHMARKS | {"saving": "saving_bps"}, by_agent(frame)
+    columns, agents = _COSTS | {"saving": "saving_bps"}, by_agent(frame)
     return {name: {key: cost(rows, columns[key]) for key in columns} for name, rows in agents.items()}
 
 

@@ -11,7 +11,7 @@ from market.support.plotting import MONEY, Arrays, Panel, Summary
 from simulator.reports.figures import drawn_lines, error_bars
 from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, SIGNS, Blocks, Note, Table
 from simulator.reports.tables.columns import cells, edge_label, estimates, forced_cells, percents, values
-from simulator.reports.tables.glossary import stress_in_words
+from simulator.reports.tables.glossary import BENCHMARKS, stress_in_words
 from simulator.reports.tables.shared import (
     Lineup,
     agents_of,
@@ -48,11 +48,12 @@ def subject(_: str, result: Any) -> Blocks:
 def blocks(summary: Summary) -> Blocks:
     everyone, is_sweep = agents_of(summary), "points" in summary
     rivals, first = [(point, name) for point, name in everyone if name != point["baseline"]], everyone[0][0]
+    yield from slippage_tables(everyone, leading=True)
     yield first_table(rivals if is_sweep and rivals else everyone)
     baseline = f" The baseline is {first['baseline']}." if is_sweep and _has_one_baseline(everyone) else ""
     yield Note(f"{SIGNS} {ERRORS}{baseline}", "dim")
     yield from tuning_blocks(summary, "saving per share")
-    yield DETAILS
+    yield from (DETAILS, *slippage_tables(everyone, leading=False))
     if rivals:
         yield from _detail_tables(_lineup(rivals))
     if first["half_spread"]:
@@ -91,6 +92,22 @@ def first_table(agents: list[tuple[Summary, str]]) -> Table:
         "forced": forced_cells(rows.agents),
     }
     return rows.table(columns)
+
+
+def slippage_tables(agents: list[tuple[Summary, str]], *, leading: bool) -> Blocks:
+    """There is one for the orders' benchmark, and one for VWAP. Those that do not lead are details."""
+    rows, benchmarks = Lineup(agents), [point.get("benchmark") for point, _ in agents]
+    for name, price in BENCHMARKS.items():
+        is_shown, leads = name in (*benchmarks, "vwap"), price.leads and name in benchmarks
+        costs = values(values(rows.agents, "slippage"), name)
+        if is_shown and leads == leading and any(costs):
+            columns = {
+                f"slippage to {price.title}, bp": estimates(costs, "mean", decimals=2),
+                "SD, bp": cells(costs, "deviation", "{:,.2f}".format),
+                "RMS, bp": estimates(costs, "rms", decimals=2),
+                "orders": cells(costs, "orders", "{:,}".format),
+            }
+            yield rows.table(columns)
 
 
 def _detail_tables(rows: Lineup) -> Blocks:

@@ -5,13 +5,13 @@ from typing import Any
 from market.support.formatting import counted
 from market.support.plotting import Arrays, Panel, Summary
 from simulator.reports.figures import drawn_lines
-from simulator.reports.kinds.order import cumulative_figure, first_table, group_panels
+from simulator.reports.kinds.order import cumulative_figure, first_table, group_panels, slippage_tables
 from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, SIGNS, Blocks, Note, Table
 from simulator.reports.tables.columns import cells, estimates, values
+from simulator.reports.tables.glossary import BENCHMARKS
 from simulator.reports.tables.shared import agents_of, rejection_notes
 
 _MOST_GROUPS = 30
-_BENCHMARKS = {"arrival": "arrival", "twap": "TWAP", "vwap": "VWAP"}
 _SKIPPED = {"line": "line", "symbol": "symbol", "why it was not worked": "reason"}
 
 
@@ -20,7 +20,8 @@ def subject(_: str, result: Any) -> Blocks:
 
 
 def blocks(summary: Summary) -> Blocks:
-    yield first_table(agents_of(summary))
+    everyone = agents_of(summary)
+    yield from (*slippage_tables(everyone, leading=True), first_table(everyone))
     yield Note(f"{SIGNS} {ERRORS}", "dim")
     if count := summary["achieved_orders"]:
         yield _cost_table(summary)
@@ -29,7 +30,7 @@ def blocks(summary: Summary) -> Blocks:
     if skipped := summary["skipped"]:
         columns = {title: cells(skipped, key) for title, key in _SKIPPED.items()}
         yield Table(columns, left=3, all_rows_in="`skipped` of --json, and in the report that --out saves")
-    yield DETAILS
+    yield from (DETAILS, *slippage_tables(everyone, leading=False))
     if not count:
         yield _cost_table(summary)
     yield Note(summary["notes"][-1])
@@ -46,8 +47,8 @@ def blocks(summary: Summary) -> Blocks:
 
 def _cost_table(summary: Summary) -> Table:
     costs, columns = summary["costs"], {"agent": list(summary["costs"])}
-    for key, title in _BENCHMARKS.items():
-        columns[f"cost vs {title}, bp"] = estimates(costs.values(), key, decimals=2)
+    for key, price in BENCHMARKS.items():
+        columns[f"cost vs {price.title}, bp"] = estimates(costs.values(), key, decimals=2)
     rivals = [None if name == summary["baseline"] else costs[name] for name in costs]
     return Table(columns | {"saving, bp": estimates(rivals, "saving", "+", 2)})
 

@@ -10,6 +10,7 @@ from simulator.reports import reactive
 from simulator.reports.kinds.profit import detail_blocks, flattened, leg_blocks, traded_legs
 from simulator.reports.tables.blocks import DETAILS, FIGURES, SIGNS, Blocks, Note, Table
 from simulator.reports.tables.columns import agent_labels, cells, forced_cells, nonzero, numbers, percents
+from simulator.reports.tables.glossary import BENCHMARKS
 from simulator.reports.tables.shared import breakdown_table, regret_note, rejection_notes, task_in_words
 
 _OWN_MARKETS = (
@@ -104,7 +105,6 @@ def _likeliest_regime(belief: list[float | None]) -> str:
 
 def _cost_table(summary: Summary) -> Table:
     agents = summary["agents"].values()
-    costs = {"arrival": "shortfall_bps", "VWAP": "vwap_bps", "TWAP": "twap_bps"}
     savings = [number(extra and -extra, 2, "+") for extra in _excess(summary, "shortfall_bps")]
     if not reactive.has_separate_markets(summary):
         savings[list(summary["agents"]).index(summary["baseline"])] = "baseline"
@@ -112,7 +112,10 @@ def _cost_table(summary: Summary) -> Table:
         "agent": agent_labels(summary["agents"].items()),
         "average price": cells(agents, "average_price", price),
         "saving, bp": savings,
-        **{f"cost vs {name}, bp": [number(agent[key], 2) for agent in agents] for name, key in costs.items()},
+        **{
+            f"cost vs {benchmark.title}, bp": [number(agent.get(benchmark.cost), 2) for agent in agents]
+            for benchmark in BENCHMARKS.values()
+        },
         "of volume": percents(agents, "participation"),
         "forced": forced_cells(agents),
         "left": column([abs(agent["inventory"]) or None for agent in agents]),
@@ -140,7 +143,7 @@ def _profit_blocks(agents: Summary, *, reacts: bool) -> Blocks:
 
 def _market_note(summary: Summary) -> Note:
     market, first = summary["market"], next(iter(summary["agents"]))
-    prices = {name: market[name.lower()] for name in ("arrival", "VWAP", "TWAP")}
+    prices = {benchmark.title: market.get(name) for name, benchmark in BENCHMARKS.items()}
     facts = [f"{name} {price(value)}" for name, value in prices.items() if value is not None]
     if market["volume"]:
         facts.append(f"volume {figure(market['volume'])}")

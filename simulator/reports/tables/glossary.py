@@ -1,6 +1,22 @@
 """The words of reports. What each column means is printed under its table, on the page and with --verbose."""
 
+from typing import NamedTuple
+
 from market.support.formatting import duration
+
+
+class BenchmarkPrice(NamedTuple):
+    cost: str  # the field of an `AgentResult`, and the column of orders.csv, with the cost against it
+    title: str
+    meaning: str
+    leads: bool = False  # whether the backtest of an order that has this benchmark opens with the slippage
+
+
+BENCHMARKS = {
+    "arrival": BenchmarkPrice("shortfall_bps", "arrival", "the mid at the start"),
+    "twap": BenchmarkPrice("twap_bps", "TWAP", "the market's time-weighted mid"),
+    "vwap": BenchmarkPrice("vwap_bps", "VWAP", "the market's volume-weighted price", leads=True),
+}
 
 MEANINGS = {
     "cash": "what the agent received less what it paid",
@@ -19,9 +35,13 @@ MEANINGS = {
     "5% expected shortfall": "the mean objective below that quantile",
     "average price": "with impact, spread and fees",
     "saving, bp": "the baseline's cost less its own; positive is good",
-    "cost vs arrival, bp": "implementation shortfall, against the mid at the start; positive is bad",
-    "cost vs VWAP, bp": "the cost against the market's volume-weighted price",
-    "cost vs TWAP, bp": "the cost against the market's time-weighted mid",
+    **{
+        f"{title} {price.title}, bp": f"the {cost} against {price.meaning}; positive is bad"
+        for title, cost in (("cost vs", "cost"), ("slippage to", "mean cost"))
+        for price in BENCHMARKS.values()
+    },
+    "SD, bp": "the standard deviation of one order's slippage",
+    "RMS, bp": "the root mean square of one order's slippage, which counts its mean and its deviation",
     "traded": "the sum of all fills",
     "of volume": "the participation rate: its volume over the market's",
     "left": "what is still to trade",

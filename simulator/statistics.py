@@ -196,7 +196,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         traded: In a backtest, the sum of the sizes of all its fills. The next five are for a backtest too.
         turnover: The notional of those fills, in currency.
         participation: `traded` as a fraction of the market's volume, in the windows in which it traded.
-        fill_rate: The fraction of the shares that its orders asked for that filled, on a book.
+        fill_rate: The fraction of the shares that its child orders asked for that filled, on a book.
         passive_share: The fraction of `traded` that filled while resting, on a book.
         rejected: How many of its orders were refused or expired, in whole or in part, by reason.
         breakeven_fee: In a backtest, the further fee per share at which the same trades would gain nothing
@@ -206,6 +206,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         breakeven_fee_bps: The same in basis points of a fill's notional.
         slippage: In the backtest of an order, its `Slippage` to each price that the market had, by the name
             of the benchmark, such as "vwap".
+        completion: For an order, the mean fraction of it that was filled, by the agent or by the exchange.
     """
 
     cash: Estimate
@@ -245,6 +246,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     breakeven_fee: float | None = None
     breakeven_fee_bps: float | None = None
     slippage: dict[str, Slippage] = {}
+    completion: float | None = None
 
 
 def estimate(samples: Floats, days: Integers | None = None) -> Estimate:

@@ -117,7 +117,10 @@ def outcome_rows(windows: Sequence[WorkedWindow], baseline: str, labels: Sequenc
             for name, agent in agents.items():
                 row = of_order | {"agent": name} | figures[name] | paired
                 row["excess_objective"] = agent.objective - paired["baseline_objective"]
-                yield row | _savings(window, abs(order), agent, agents[baseline]) if order else row
+                if order:
+                    row["completion"] = 1 - agent.inventory / order
+                    row |= _savings(window, abs(order), agent, agents[baseline])
+                yield row
 
 
 def _figures(agent: AgentResult, notional: float) -> Row:

@@ -75,6 +75,7 @@ def saving_statistics(rows: AgentRows) -> AgentStatistics:
     return replace(
         common_statistics(rows),
         win_rate=float(np.mean(rows["saving_bps"] > 1e-6)),
+        completion=float(rows["completion"].mean()),
         saving=saving,
         saving_bps=bps,
         saving_interval=statistics.interval(rows.by_window("saving"), rows.days),
@@ -171,7 +172,8 @@ class SavingBacktest(Backtest):
         The slippage to VWAP is in `vwap_bps`, `vwap_bps_stderr`, `vwap_deviation` and `vwap_rms`.
         """
         columns = [
-            estimate_cells(agent, self._ESTIMATES) | _slippage_cells(agent) for agent in self.agents.values()
+            estimate_cells(agent, self._ESTIMATES) | _slippage_cells(agent) | {"completion": agent.completion}
+            for agent in self.agents.values()
         ]
         return super().to_frame().hstack(pl.DataFrame(columns).cast(pl.Float64))
 

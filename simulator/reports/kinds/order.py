@@ -10,7 +10,15 @@ from market.support.formatting import counted, decimals_for, figure, number
 from market.support.plotting import MONEY, Arrays, Panel, Summary
 from simulator.reports.figures import drawn_lines, error_bars
 from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, SIGNS, Blocks, Note, Table
-from simulator.reports.tables.columns import cells, edge_label, estimates, forced_cells, percents, values
+from simulator.reports.tables.columns import (
+    cells,
+    completion_cells,
+    edge_label,
+    estimates,
+    forced_cells,
+    percents,
+    values,
+)
 from simulator.reports.tables.glossary import BENCHMARKS, stress_in_words
 from simulator.reports.tables.shared import (
     Lineup,
@@ -56,6 +64,7 @@ def blocks(summary: Summary) -> Blocks:
     yield from (DETAILS, *slippage_tables(everyone, leading=False))
     if rivals:
         yield from _detail_tables(_lineup(rivals))
+    yield from child_order_blocks(everyone)
     if first["half_spread"]:
         yield Note(f"The mean half spread was {figure(first['half_spread'])}.", "dim")
     if not is_sweep and (lead := first["agents"][first["baseline"]].get("mean_lead")) is not None:
@@ -88,10 +97,20 @@ def first_table(agents: list[tuple[Summary, str]]) -> Table:
         "saving, bp": rows.against_baseline("saving_bps", 2),
         "edge": [edge_label(rival, is_noise=_is_noise(rival)) if rival else "" for rival in rows.rivals],
         "of volume": percents(rows.agents, "participation"),
-        "fill rate": percents(rows.agents, "fill_rate"),
+        "completion": completion_cells(values(rows.agents, "completion")),
         "forced": forced_cells(rows.agents),
     }
     return rows.table(columns)
+
+
+def child_order_blocks(agents: list[tuple[Summary, str]]) -> Blocks:
+    rows = Lineup(agents)
+    columns = {
+        "child fill rate": percents(rows.agents, "fill_rate"),
+        "passive": cells(rows.agents, "passive_share", "{:.0%}".format),
+    }
+    if any(agent.get("fill_rate") is not None for agent in rows.agents):
+        yield rows.table(columns)
 
 
 def slippage_tables(agents: list[tuple[Summary, str]], *, leading: bool) -> Blocks:

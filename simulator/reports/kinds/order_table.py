@@ -5,7 +5,13 @@ from typing import Any
 from market.support.formatting import counted
 from market.support.plotting import Arrays, Panel, Summary
 from simulator.reports.figures import drawn_lines
-from simulator.reports.kinds.order import cumulative_figure, first_table, group_panels, slippage_tables
+from simulator.reports.kinds.order import (
+    child_order_blocks,
+    cumulative_figure,
+    first_table,
+    group_panels,
+    slippage_tables,
+)
 from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, SIGNS, Blocks, Note, Table
 from simulator.reports.tables.columns import cells, estimates, values
 from simulator.reports.tables.glossary import BENCHMARKS
@@ -33,7 +39,7 @@ def blocks(summary: Summary) -> Blocks:
     yield from (DETAILS, *slippage_tables(everyone, leading=False))
     if not count:
         yield _cost_table(summary)
-    yield Note(summary["notes"][-1])
+    yield from (*child_order_blocks(everyone), Note(summary["notes"][-1]))
     yield FIGURES
     rivals = [name for name in summary["agents"] if name != summary["baseline"]]
     for kind, groups in summary["saving_by"].items():

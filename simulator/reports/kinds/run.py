@@ -9,7 +9,15 @@ from market.support.plotting import Summary
 from simulator.reports import reactive
 from simulator.reports.kinds.profit import detail_blocks, flattened, leg_blocks, traded_legs
 from simulator.reports.tables.blocks import DETAILS, FIGURES, SIGNS, Blocks, Note, Table
-from simulator.reports.tables.columns import agent_labels, cells, forced_cells, nonzero, numbers, percents
+from simulator.reports.tables.columns import (
+    agent_labels,
+    cells,
+    completion_cells,
+    forced_cells,
+    nonzero,
+    numbers,
+    percents,
+)
 from simulator.reports.tables.glossary import BENCHMARKS
 from simulator.reports.tables.shared import breakdown_table, regret_note, rejection_notes, task_in_words
 
@@ -104,7 +112,7 @@ def _likeliest_regime(belief: list[float | None]) -> str:
 
 
 def _cost_table(summary: Summary) -> Table:
-    agents = summary["agents"].values()
+    agents, order = summary["agents"].values(), (summary.get("order") or {}).get("shares")
     savings = [number(extra and -extra, 2, "+") for extra in _excess(summary, "shortfall_bps")]
     if not reactive.has_separate_markets(summary):
         savings[list(summary["agents"]).index(summary["baseline"])] = "baseline"
@@ -117,6 +125,7 @@ def _cost_table(summary: Summary) -> Table:
             for benchmark in BENCHMARKS.values()
         },
         "of volume": percents(agents, "participation"),
+        "completion": completion_cells(1 - agent["inventory"] / order if order else None for agent in agents),
         "forced": forced_cells(agents),
         "left": column([abs(agent["inventory"]) or None for agent in agents]),
     }
@@ -157,8 +166,8 @@ def _book_table(summary: Summary) -> Table:
     columns = {
         "agent": list(summary["agents"]),
         "traded": numbers(summary["agents"].values(), "traded"),
-        "fill rate": percents(books, "fill_rate"),
-        "orders": cells(books, "orders", "{:,}".format),
+        "child orders": cells(books, "orders", "{:,}".format),
+        "child fill rate": percents(books, "fill_rate"),
         "rejected": [number(sum(book["rejected"].values()) or None, 0) for book in books],
         "passive": cells(books, "passive_share", "{:.0%}".format),
         "queue time": cells(books, "queue_time", lambda time: duration(time * unit)),

@@ -1,5 +1,6 @@
 """The ways to spell a column from a summary's rows. A row may be None, or lack the key in an older result."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -40,6 +41,15 @@ def estimates(rows: Rows, key: str, sign: str = "", decimals: int | None = None)
         return mean if estimate["stderr"] is None else f"{mean} ± {number(estimate['stderr'], decimals)}"
 
     return cells(rows, key, spell)
+
+
+def completion_cells(shares: Iterable[float | None]) -> list[str]:
+    """They are rounded down, so that only a finished order shows 100%."""
+
+    def spell(share: float) -> str:
+        return f"{math.floor(1000 * share + 1e-6) / 10:g}%"
+
+    return [NOT_APPLICABLE if share is None else spell(share) for share in shares]
 
 
 def forced_cells(agents: Iterable[Summary]) -> list[str]:

@@ -172,6 +172,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
         failed: The number of paths or days on which the agent failed. The other figures include them.
         excess_cost_bps: An `Estimate` of `cost_bps` less the baseline's, in basis points, or None if there is
             no `cost_bps`.
+        excess_cost_interval: Student's 95% interval for it, or None likewise, or for a single path or day.
         saving: An `Estimate` of the cash a share that it saved against the baseline. This and the next three
             are None, except in the backtest of an order, whose other amounts are for one order.
         saving_bps: The same in basis points of the price.
@@ -247,6 +248,7 @@ class AgentStatistics(Struct, frozen=True, kw_only=True):
     breakeven_fee_bps: float | None = None
     slippage: dict[str, Slippage] = {}
     completion: float | None = None
+    excess_cost_interval: tuple[float, float] | None = None
 
 
 def estimate(samples: Floats, days: Integers | None = None) -> Estimate:
@@ -361,6 +363,7 @@ def agent_statistics(
         no_regret_because=regret if isinstance(regret, str) else None,
         cost_bps=estimate(cost, days) if priced else None,
         excess_cost_bps=estimate(cost - baseline_cost, days) if priced else None,
+        excess_cost_interval=interval(cost - baseline_cost, days) if priced else None,
         quantiles=dict(zip(map(str, QUANTILES), np.quantile(objective, QUANTILES).tolist(), strict=True)),
         expected_shortfall=float(worst.mean()),
         breakdown=Breakdown(*breakdown.tolist()),

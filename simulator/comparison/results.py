@@ -21,7 +21,7 @@ from simulator.comparison.engines.outcomes import (
     snapshot_times,
 )
 from simulator.comparison.job import Job
-from simulator.engine.costs import cost_against
+from simulator.engine.costs import SAME_COST, cost_against
 from simulator.engine.reactive import Played
 from simulator.engine.regret import FAILED, why_no_optimum, why_no_regret
 from simulator.reports.saved import Result, SweepResult
@@ -38,6 +38,7 @@ from simulator.statistics import (
     agent_statistics,
     agents_summary,
     estimate,
+    estimate_cells,
     rounding_of,
     statistics_frame,
     within_noise,
@@ -83,6 +84,11 @@ class Comparison(Result):
     _kept: Chunk = field(repr=False, compare=False)
 
     @property
+    def _is_about_cost(self) -> bool:
+        """An order is judged by its cost in cash. Its objective also holds the penalty for risk."""
+        return bool(self.scenario.order and self.agents[self.baseline].excess_cost_bps)
+
+    @property
     def ranking(self) -> list[str]:
         """The names of all the agents, from the highest mean objective to the lowest."""
         return sorted(self.agents, key=lambda name: -self.agents[name].objective.mean)
@@ -97,23 +103,17 @@ class Comparison(Result):
         over = f"Over {self.paths:,} path{'s' * (self.paths > 1)}"
         if self.scenario.is_flat:
             return self._with_caveat(f"{over}, {self._best_profit(finished)}")
-        if not others:
-            return f"{over}, {best} has a mean objective of {self.agents[best].objective}."
         subject = self.scenario.subject(self.baseline)
-        if self.scenario.order and subject in finished and (extra := self.agents[subject].excess_cost_bps):
-            cost = cost_against(extra.mean, self.baseline, extra.stderr)
-            finding = f"{over}, {subject} cost {cost}, the baseline"
-            # Separate markets give far wider errors than common paths, which often hide the difference.
-            if self.scenario.has_separate_markets and within_noise(
-                self._worth(subject), self._worth(self.baseline)
-            ):
-                finding += ". That is within noise"
+        if self._is_about_cost:
+            contenders = [name for name in (subject, best, *others) if name and name in finished]
+            finding = f"{over}, {self._cost(min(contenders, key=lambda name: name == self.baseline))}"
+        elif not others:
+            return f"{over}, {best} has a mean objective of {self.agents[best].objective}."
         else:
             rival = others[0] if best == self.baseline else best
             baseline = self.baseline if self.baseline in finished else others[0]
-            finding = f"{over}, {self._lead(rival, baseline)}" + ", the baseline" * (
-                baseline == self.baseline
-            )
+            role = ", the baseline," if baseline == self.baseline else ""
+            finding = f"{over}, {self._lead(rival, baseline)}{role} in objective"
             if baseline not in (best, others[0]):
                 finding += f". {self._lead(best, others[0])}, the next best"
         if (
@@ -133,6 +133,17 @@ class Comparison(Result):
 
     def _worth(self, name: str) -> Floats:
         return self._kept.worth[:, list(self.agents).index(name)]
+
+    def _cost(self, name: str) -> str:
+        cost, extra = self.agents[name].cost_bps, self.agents[name].excess_cost_bps
+        assert cost and extra
+        if name == self.baseline:
+            return f"{name} cost {cost.spelt(2)} bp against arrival"
+        words = f"{name} cost {cost_against(extra.mean, self.baseline, extra.stderr)}, the baseline"
+        differs = max(abs(extra.mean), extra.stderr or 0) >= SAME_COST
+        if differs and within_noise(self._worth(name), self._worth(self.baseline)):
+            return f"{words}. That is within noise"
+        return words
 
     def _best_profit(self, names: list[str]) -> str:
         name = max(names, key=lambda name: self._worth(name).mean())
@@ -155,11 +166,23 @@ class Comparison(Result):
         return f"{name} is {Estimate(abs(lead.mean), lead.stderr)} {side} {rival}"
 
     def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select("agent", *PRINTED_STATISTICS)
+        shown = PRINTED_STATISTICS
+        if self.scenario.is_flat:
+            shown = ("profit", "profit_stderr")
+        elif self._is_about_cost:
+            shown = ("^(excess_)?cost_bps(_stderr)?$", "completion", "win_rate")
+        return self.to_frame().select(*self.settings, "agent", *shown)
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`."""
-        return statistics_frame(self.agents, setting_cells(self.settings))
+        frame, agents = statistics_frame(self.agents, setting_cells(self.settings)), self.agents.values()
+        if self.scenario.is_flat:
+            added = [estimate_cells(agent, ["profit"]) for agent in agents]
+        elif self._is_about_cost:
+            added = [estimate_cells(a, ["excess_cost_bps"]) | {"completion": a.completion} for a in agents]
+        else:
+            return frame
+        return frame.hstack(pl.DataFrame(added).cast(pl.Float64))
 
     def paths_frame(self) -> pl.DataFrame:
         """Return a polars frame with the cash and objective of each path and agent, as in paths.csv."""
@@ -210,7 +233,8 @@ class Comparison(Result):
         )
         unit, meanings = self.scenario.time_unit, regime_meanings(self.scenario.market)
         summary = summary_of(self, "compare", time_unit=unit, agents=agents, regime_meanings=meanings)
-        return summary | (task_summary(self.scenario) if self.reactive or self.scenario.is_flat else {})
+        has_task = self.reactive or self.scenario.is_flat or self.scenario.order
+        return summary | (task_summary(self.scenario) if has_task else {})
 
     def _charts(self) -> Arrays:
         return comparison_charts(self.scenario, self._kept, self.baseline)
@@ -237,27 +261,42 @@ class Sweep(SweepResult):
         first = self.points[0]
         names = [name for name in first.agents if all(name in point.agents for point in self.points)]
         rivals = [name for name in names if name != first.baseline and not first.scenario.is_flat]
-        measure = "excess_objective" if rivals else "profit" if first.scenario.is_flat else "objective"
+        is_cost = all(point._is_about_cost for point in self.points)
+        measure = "cost_bps" if is_cost else "profit" if first.scenario.is_flat else "objective"
+
+        def figure_of(agent: AgentStatistics) -> Estimate:
+            figure: Estimate = getattr(agent, f"excess_{measure}" if rivals else measure)
+            return Estimate(-figure.mean, figure.stderr) if rivals and is_cost else figure
 
         def extremes(name: str) -> list[tuple[Estimate, Comparison]]:
-            found = sorted(
-                ((getattr(p.agents[name], measure), p) for p in self.points), key=lambda pair: pair[0].mean
-            )
-            return [found[0], found[-1]]
+            figures = [(figure_of(point.agents[name]), point) for point in self.points]
+            figures.sort(key=lambda pair: pair[0].mean)
+            return [figures[0], figures[-1]]
 
         if not names:
             return f"No agent takes part at all {len(self.points)} points."
         name = max(rivals or names, key=lambda name: extremes(name)[1][0].mean - extremes(name)[0][0].mean)
-        low, high = (f"{found} (at {spell_settings(point.settings)})" for found, point in extremes(name))
-        what = f"lead over {first.baseline}" if rivals else measure
+        low, high = (
+            f"{f'{figure.spelt(2)} bp' if is_cost else figure} (at {spell_settings(point.settings)})"
+            for figure, point in extremes(name)
+        )
+        if rivals:
+            what = (
+                f"saving against {first.baseline}" if is_cost else f"lead over {first.baseline} in objective"
+            )
+        else:
+            what = "cost" if is_cost else measure
         return f"Across {len(self.points)} points, {name}'s {what} runs from {low} to {high}."
 
     def _printed_frame(self) -> pl.DataFrame:
-        return self.to_frame().select(*self.points[0].settings, "agent", *PRINTED_STATISTICS[2:6])
+        frame = pl.concat((point._printed_frame() for point in self.points), how="diagonal_relaxed")
+        if "objective" not in frame.columns:
+            return frame
+        return frame.select(*self.points[0].settings, "agent", *PRINTED_STATISTICS[2:6])
 
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each point and agent, and a column for each swept key."""
-        return pl.concat((point.to_frame() for point in self.points), how="vertical_relaxed")
+        return pl.concat((point.to_frame() for point in self.points), how="diagonal_relaxed")
 
     def paths_frame(self) -> pl.DataFrame:
         """Return the `paths_frame` of every point as one polars frame, with a column for each swept key."""
@@ -291,6 +330,10 @@ def comparison_of(
     }
     for name, (_, _, forced, traded, *_) in zip(scenario.names, kept.book_counts.tolist(), strict=True):
         agents[name] = replace(agents[name], forced_share=forced / traded if traded else None)
+    if scenario.order and (order := scenario.objective.inventory):
+        left = kept.total[:, -1, series_names(kept).index("inventory")] / job.paths
+        for name, shares in zip(scenario.names, left.tolist(), strict=True):
+            agents[name] = replace(agents[name], completion=1 - shares / order)
     if scenario.is_flat:
         agents = {
             name: replace(agents[name], profit=estimate(worth))

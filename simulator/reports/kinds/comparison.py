@@ -11,8 +11,16 @@ from market.support.formatting import counted, decimals_for, number
 from market.support.plotting import INK, MONEY, Arrays, Panel, Summary, figure, label, line, with_choice
 from simulator.reports import reactive
 from simulator.reports.figures import agent_lines, breakdown_panel, time_axis
-from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, Blocks, Note, Table
-from simulator.reports.tables.columns import cells, edge_label, estimates, forced_cells, numbers
+from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, SIGNS, Blocks, Note, Table
+from simulator.reports.tables.columns import (
+    cells,
+    completion_cells,
+    edge_label,
+    estimates,
+    forced_cells,
+    numbers,
+    values,
+)
 from simulator.reports.tables.shared import (
     Lineup,
     agents_of,
@@ -26,6 +34,9 @@ from simulator.scenario.loading import DEFAULT
 
 _HEAT = [[0, "#ffffff"], [0.15, "#e6e6e6"], [0.5, "#b8b8b8"], [1, "#6b6b6b"]]
 _PROFITS = "A profit is of one path, in currency, after all costs."
+_PENALTIES = (
+    "The objective also charges for risk, which is not paid in cash, so it may rank agents otherwise."
+)
 _OWN_MARKETS = (
     "Each agent has a market of its own, and their prices wander apart, so a difference needs many paths."
 )
@@ -50,15 +61,17 @@ def _tasks_in_words(scenarios: list[Any]) -> str:
 
 def blocks(summary: Summary) -> Blocks:
     first = points_of(summary)[0]
-    yield _profit_table(summary) if first.get("flat") else ranking_table(summary)
-    if summary.get("value"):
-        (value,) = estimates([summary], "value")
-        meaning = "the best expected objective without seeing the regime"
-        yield Note(f"The optimal value, {meaning}, is {value}.", "dim")
-    yield Note(f"{ERRORS} {_PROFITS if first.get('flat') else regret_note(first['agents'])}", "dim")
+    if first.get("flat"):
+        yield from (_profit_table(summary), Note(f"{ERRORS} {_PROFITS}", "dim"))
+    elif is_about_cost(summary):
+        yield from (_cost_table(summary), Note(f"{SIGNS} {ERRORS}", "dim"))
+    else:
+        yield from _objective_blocks(summary)
     if reactive.has_separate_markets(first) and not first.get("flat"):
         yield Note(_OWN_MARKETS, "dim")
     yield from reactive.cost_blocks(summary)
+    if is_about_cost(summary):
+        yield from (DETAILS, *_objective_blocks(summary), Note(_PENALTIES, "dim"))
     if "points" in summary:
         yield from (DETAILS, *reactive.book_blocks(summary))
     elif summary.get("flat"):
@@ -68,9 +81,27 @@ def blocks(summary: Summary) -> Blocks:
         yield from detail_blocks(summary)
 
 
+def is_about_cost(summary: Summary) -> bool:
+    """Say whether it is of an order, whose headline is in cash."""
+    return all(
+        point.get("order") and point["agents"][point["baseline"]].get("excess_cost_bps")
+        for point in points_of(summary)
+    )
+
+
+def savings_of(agent: Summary) -> Summary:
+    """Return an agent's excess cost and its interval with the other sign, as they are in a backtest."""
+    extra, bounds = agent["excess_cost_bps"], agent.get("excess_cost_interval")
+    saving = extra | {"mean": -(extra["mean"] or 0)}
+    return {"saving_bps": saving, "interval": bounds and [-(bound or 0) for bound in reversed(bounds)]}
+
+
 def _ranked(summary: Summary) -> dict[str, Summary]:
-    measure = "profit" if summary.get("flat") else "objective"
-    return dict(sorted(summary["agents"].items(), key=lambda pair: -(pair[1][measure]["mean"] or 0)))
+    """The best comes first."""
+    measure, sign = "profit" if summary.get("flat") else "objective", -1
+    if is_about_cost(summary):
+        measure, sign = "cost_bps", 1
+    return dict(sorted(summary["agents"].items(), key=lambda pair: sign * (pair[1][measure]["mean"] or 0)))
 
 
 def _lineup(summary: Summary) -> Lineup:
@@ -85,16 +116,41 @@ def _profit_table(summary: Summary) -> Table:
     )
 
 
+def _cost_table(summary: Summary) -> Table:
+    rows = _lineup(summary)
+    savings = [rival and savings_of(rival) for rival in rows.rivals]
+    spelt = zip(savings, estimates(savings, "saving_bps", "+", 2), strict=True)
+    intervals = values(savings, "interval")
+    columns = {
+        "cost vs arrival, bp": estimates(rows.agents, "cost_bps", decimals=2),
+        "saving, bp": [cell if saving else "baseline" for saving, cell in spelt],
+        "": ["within noise" if ends and ends[0] <= 1e-7 and ends[1] >= -1e-7 else "" for ends in intervals],
+        "completion": completion_cells(values(rows.agents, "completion")),
+        "regret": estimates(rows.agents, "regret"),
+        "forced": forced_cells(rows.agents),
+    }
+    return rows.table(columns)
+
+
+def _objective_blocks(summary: Summary) -> Blocks:
+    yield ranking_table(summary)
+    if summary.get("value"):
+        (value,) = estimates([summary], "value")
+        meaning = "the best expected objective without seeing the regime"
+        yield Note(f"The optimal value, {meaning}, is {value}.", "dim")
+    yield Note(f"{ERRORS} {regret_note(points_of(summary)[0]['agents'])}", "dim")
+
+
 def ranking_table(summary: Summary) -> Table:
     rows = _lineup(summary)
-    costs = estimates(rows.agents, "cost_bps", decimals=2) if points_of(summary)[0].get("reactive") else None
+    has_costs = points_of(summary)[0].get("reactive") and not is_about_cost(summary)
     edges = [edge_label(rival, is_noise=rival["within_noise"]) if rival else "" for rival in rows.rivals]
     columns = {
-        **({"cost vs arrival, bp": costs} if costs else {}),
         "objective": estimates(rows.agents, "objective"),
         "gain vs baseline": rows.against_baseline("excess_objective"),
         "edge" if edge_label(rows.agents[0]) else "": edges,
         "regret": estimates(rows.agents, "regret"),
+        "cost vs arrival, bp": estimates(rows.agents, "cost_bps", decimals=2) if has_costs else [],
         "forced": forced_cells(rows.agents),
     }
     return rows.table(columns)
@@ -164,17 +220,24 @@ def _profit_panel(agents: Summary) -> Panel:
 
 
 def ranking_panel(summary: Summary) -> Panel:
-    axis = f"objective less {label(summary['baseline'])}'s ({MONEY})"
+    agents, baseline = summary["agents"], label(summary["baseline"])
+    if is_about_cost(summary):
+        savings = {name: savings_of(agent) for name, agent in agents.items()}
+        chart = _ranking_figure(savings, "saving_bps", f"saving against {baseline} (bp)", "interval")
+    else:
+        axis = f"objective less {baseline}'s ({MONEY})"
+        chart = _ranking_figure(agents, "excess_objective", axis, "excess_interval")
     caption = "Mean paired differences with 95% intervals. One that crosses zero is within noise."
-    return Panel("Ranking", caption, _ranking_figure(summary["agents"], "excess_objective", axis))
+    return Panel("Ranking", caption, chart)
 
 
-def _ranking_figure(agents: Summary, measure: str, axis: str) -> object:
+def _ranking_figure(agents: Summary, measure: str, axis: str, interval: str = "") -> object:
+    """`interval` is the key of the measure's 95% interval, if the agents have one."""
     lines, dots = agent_lines(agents), []
-    ranked_by = "profit" if measure == "profit" else "objective"
+    ranked_by = measure if measure in ("profit", "saving_bps") else "objective"
     for name in sorted(agents, key=lambda name: agents[name][ranked_by]["mean"] or 0):
         if estimate := agents[name][measure]:
-            bounds = agents[name]["excess_interval"] if measure == "excess_objective" else None
+            bounds = agents[name].get(interval)
             reach = 1.96 * (estimate["stderr"] or 0)
             if bounds and None not in bounds:
                 reach = (bounds[1] - bounds[0]) / 2
@@ -224,13 +287,13 @@ def _excess_panel(summary: Summary, arrays: Arrays) -> Panel:
 
 def _path_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     lines, times, time = agent_lines(summary["agents"]), arrays["times"], time_axis(summary)
-    values = []
+    traces = []
     for name in (name for name in lines if f"{name}/value" in arrays):
         low, median, high, *_ = arrays[f"{name}/value"]
-        values.append(plotting.band(times, low, high, name, lines[name]["color"]))
-        values.append(line(times, median, name, lines[name], legendgroup=label(name)))
+        traces.append(plotting.band(times, low, high, name, lines[name]["color"]))
+        traces.append(line(times, median, name, lines[name], legendgroup=label(name)))
     caption = "Cash plus the inventory at its mid: the median, and the middle 90% of paths."
-    shown = [Panel("Value over time", caption, figure(values, time, f"value ({MONEY})"))]
+    shown = [Panel("Value over time", caption, figure(traces, time, f"value ({MONEY})"))]
 
     dashes = ("solid", "dash", "dot")
     prices = [

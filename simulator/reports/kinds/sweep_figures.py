@@ -6,6 +6,7 @@ from typing import Any
 from market.support.plotting import MONEY, Arrays, Panel, Summary, figure, label, line, with_choice
 from simulator.reports import reactive
 from simulator.reports.figures import drawn_lines
+from simulator.reports.kinds.comparison import is_about_cost, savings_of
 from simulator.scenario.overrides import spell_value
 
 
@@ -21,7 +22,7 @@ def _panels(titles: dict[str, str], summary: Summary, _arrays: Arrays) -> list[P
         grid = {name: cells for name, cells in grid.items() if any(cell.get("mean") for cell in cells)}
         if not grid:
             continue
-        axis = f"{title.lower()} ({'bp' if measure == 'cost_bps' else MONEY})"
+        axis = f"{title.lower()} ({'bp' if measure.endswith('_bps') else MONEY})"
         if others:
             chart = _heat_maps(points, across, others, grid, axis)
             shown.append(Panel(title, "The mean at each point of the grid.", chart))
@@ -36,8 +37,14 @@ def comparison_sweep(summary: Summary, arrays: Arrays) -> list[Panel]:
     first = summary["points"][0]
     if first.get("flat"):
         titles = {"profit": "Profit"}
-    elif first.get("reactive") and first.get("order"):  # whose objective is nearly all the order's worth
-        titles = {"cost_bps": "Cost against arrival", "excess_objective": "Lead over baseline"}
+    elif is_about_cost(summary):
+        titles = {"saving_bps": "Saving", "cost_bps": "Cost against arrival", "regret": "Regret"}
+        titles["excess_objective"] = "Lead over baseline"
+        points = [
+            point | {"agents": {name: agent | savings_of(agent) for name, agent in point["agents"].items()}}
+            for point in summary["points"]
+        ]
+        summary = {**summary, "points": points}
     return [*_panels(titles, summary, arrays), *reactive.panels(summary)]
 
 

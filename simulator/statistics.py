@@ -79,7 +79,7 @@ class SavingParts(Struct, frozen=True, kw_only=True):
 
 
 class Slippage(Struct, frozen=True, kw_only=True):
-    """The cost of a backtest's orders against a benchmark's price, in basis points. It is positive for a loss.
+    """The cost of a backtest's orders against a benchmark's price, in basis points. A loss is positive.
 
     Attributes:
         orders: The number of orders in whose time the market had that price.

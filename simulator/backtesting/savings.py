@@ -222,21 +222,21 @@ class OrderBacktest(SavingBacktest):
     def notes(self) -> list[str]:
         """Sentences on what the regimes add, where the saving is gone, and what a replay cannot show."""
         limits = [self._stress_note(key) for key in dict.fromkeys(stress.key for stress in self.stresses)]
-        return [self._regimes_note(), *limits, *self._impact_notes(), NO_REACTION]
+        return [*self._model_notes(), *limits, *self._impact_notes(), NO_REACTION]
 
-    def _regimes_note(self) -> str:
+    def _model_notes(self) -> Iterator[str]:
+        """Nothing is said of regimes if no fit had more than one."""
         if added := self.regimes_add:
             size = f"{measured(abs(added.mean), added.stderr)} per share"
             effect = f"add {size}" if added.mean > 0 else f"add nothing, and cost {size}"
             has_days = self.days >= LEAST_DAYS
             if not statistics.significant_sign(added, self._outcomes.agents[self.baseline].days):
                 effect += ", which is within noise" if has_days else ", on too few days to judge"
-            return f"Against a fit with one regime, the regimes {effect}."
-        if not bets_on_direction(self.scenario.market):
-            return "The regimes add nothing, as no direction earned its place in the history."
-        if len(self.scenario.market.regimes) == 1:
-            return "The regimes add nothing, as the model has only one."
-        return "What the regimes add is not measured, as no fit with one regime took part."
+            yield f"Against a fit with one regime, the regimes {effect}."
+        elif not bets_on_direction(self.scenario.market):
+            yield "No direction earned its place in the history."
+        elif len(self.scenario.market.regimes) > 1:
+            yield "What the regimes add is not measured, as no fit with one regime took part."
 
     def _impact_notes(self) -> Iterator[str]:
         agent = self.agents[self.subject or self.baseline]

@@ -233,6 +233,7 @@ class Comparison(Result):
         )
         unit, meanings = self.scenario.time_unit, regime_meanings(self.scenario.market)
         summary = summary_of(self, "compare", time_unit=unit, agents=agents, regime_meanings=meanings)
+        summary["regimes"] = len(self.scenario.market.regimes)
         has_task = self.reactive or self.scenario.is_flat or self.scenario.order
         return summary | (task_summary(self.scenario) if has_task else {})
 

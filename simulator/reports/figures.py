@@ -52,6 +52,12 @@ def error_bars(estimates: Iterable[Summary]) -> dict[str, Any]:
     return {"array": [2 * (estimate["stderr"] or 0) for estimate in estimates], "thickness": 1, "width": 0}
 
 
+def has_regimes(arrays: Arrays) -> bool:
+    """Say whether any agent believed in a second regime, or the market of a run was ever in one."""
+    in_second = "regime" in arrays and bool((arrays["regime"][1] > 1).any())
+    return in_second or any("/belief_2" in key for key in arrays)
+
+
 def time_axis(summary: Summary) -> str:
     return f"time ({label(summary['time_unit'])}s)"
 

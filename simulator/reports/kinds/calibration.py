@@ -37,6 +37,8 @@ def blocks(summary: Summary) -> Blocks:
     def table(names: list[str], more: Columns) -> Table:
         columns = {name: [values[name].get(j, NOT_APPLICABLE) for j in regimes] for name in names}
         shown = {name.replace("_", " "): column for name, column in columns.items() if set(column) != {"0"}}
+        if len(regimes) == 1:
+            return Table(shown | more, left=0)
         return Table({"regime": list(map(str, regimes))} | shown | more)
 
     by_regime = [name for name in values if None not in values[name]]
@@ -66,8 +68,9 @@ def blocks(summary: Summary) -> Blocks:
 
 def _signal_blocks(signals: list[Summary], regimes: int, interval: float) -> Blocks:
     columns = {"signal": [row["name"] if row["kept"] else f"{row['name']} (left out)" for row in signals]}
+    title = "regime" if regimes > 1 else "forecast"
     for j in range(regimes):
-        columns[f"regime {j + 1}"] = [
+        columns[f"{title} {j + 1}" if regimes > 1 else title] = [
             measured(row["worth"][j], row["worth_stderr"][j]) if row["worth"] else NOT_APPLICABLE
             for row in signals
         ]
@@ -80,7 +83,7 @@ def _signal_blocks(signals: list[Summary], regimes: int, interval: float) -> Blo
     ]
     yield Table(columns | {"R²": cells(signals, "r_squared", "{:z.3f}".format)})
     for note in (
-        f"regime: the move that one standard deviation forecasts, in ticks of {signals[0]['tick_size']:.3g}",
+        f"{title}: the move that one standard deviation forecasts, in ticks of {signals[0]['tick_size']:.3g}",
         "decay time: the time constant of that move",
         "out-of-sample slope: of the move on its forecast, in the later half of the data",
         f"R²: of its forecast of the next {duration(TESTED_SPAN * interval)}, in that half",

@@ -10,7 +10,7 @@ from market.support import plotting
 from market.support.formatting import counted, decimals_for, number
 from market.support.plotting import INK, MONEY, Arrays, Panel, Summary, figure, label, line, with_choice
 from simulator.reports import reactive
-from simulator.reports.figures import agent_lines, breakdown_panel, time_axis
+from simulator.reports.figures import agent_lines, breakdown_panel, has_regimes, time_axis
 from simulator.reports.tables.blocks import DETAILS, ERRORS, FIGURES, SIGNS, Blocks, Note, Table
 from simulator.reports.tables.columns import (
     cells,
@@ -34,9 +34,7 @@ from simulator.scenario.loading import DEFAULT
 
 _HEAT = [[0, "#ffffff"], [0.15, "#e6e6e6"], [0.5, "#b8b8b8"], [1, "#6b6b6b"]]
 _PROFITS = "A profit is of one path, in currency, after all costs."
-_PENALTIES = (
-    "The objective also charges for risk, which is not paid in cash, so it may rank agents otherwise."
-)
+_PENALTIES = "The objective adds a penalty for risk, which is not cash, so it may rank agents otherwise."
 _OWN_MARKETS = (
     "Each agent has a market of its own, and their prices wander apart, so a difference needs many paths."
 )
@@ -136,7 +134,9 @@ def _objective_blocks(summary: Summary) -> Blocks:
     yield ranking_table(summary)
     if summary.get("value"):
         (value,) = estimates([summary], "value")
-        meaning = "the best expected objective without seeing the regime"
+        meaning = "the best expected objective"
+        if summary.get("regimes") != 1:
+            meaning += " without seeing the regime"
         yield Note(f"The optimal value, {meaning}, is {value}.", "dim")
     yield Note(f"{ERRORS} {regret_note(points_of(summary)[0]['agents'])}", "dim")
 
@@ -181,6 +181,8 @@ def detail_blocks(summary: Summary) -> Blocks:
 
 
 def panels(summary: Summary, arrays: Arrays) -> list[Panel]:
+    if not has_regimes(arrays):
+        arrays = {key: array for key, array in arrays.items() if "/belief_" not in key}
     agents, unit, is_flat = summary["agents"], summary["time_unit"], bool(summary.get("flat"))
     shown = [_profit_panel(agents) if is_flat else ranking_panel(summary)]
     if any(agent["regret"] for agent in agents.values()):

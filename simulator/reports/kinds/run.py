@@ -100,7 +100,7 @@ def _objective_blocks(summary: Summary) -> Blocks:
     has_baseline = summary.get("baseline") and len(agents) > 1 and not are_apart
     baseline = f"The baseline is {summary['baseline']}. " if has_baseline else ""
     yield Note((baseline + regret_note(summary["agents"])).strip(), "dim")
-    if meanings := meanings_in(summary):
+    if len(meanings := meanings_in(summary)) > 1:
         regimes = ", ".join(regime_name(summary, j + 1) for j in range(len(meanings)))
         yield Note(f"Beliefs are in {regimes}.", "dim")
     yield from (*reactive.cost_blocks(summary), DETAILS)
@@ -108,7 +108,7 @@ def _objective_blocks(summary: Summary) -> Blocks:
 
 def _likeliest_regime(belief: list[float | None]) -> str:
     top = max(filter(None, belief), default=None)
-    return NOT_APPLICABLE if top is None else f"{top:.0%} on {belief.index(top) + 1}"
+    return NOT_APPLICABLE if top is None or len(belief) == 1 else f"{top:.0%} on {belief.index(top) + 1}"
 
 
 def _cost_table(summary: Summary) -> Table:

@@ -10,7 +10,7 @@ from market.model.meanings import regime_name
 from market.support import plotting
 from market.support.plotting import INK, MONEY, PALETTE, Arrays, Panel, Summary, figure, line, with_choice
 from simulator.reports import reactive
-from simulator.reports.figures import agent_lines, breakdown_panel, on_the_clock, time_axis
+from simulator.reports.figures import agent_lines, breakdown_panel, has_regimes, on_the_clock, time_axis
 from simulator.reports.kinds.profit import source_panels
 from simulator.reports.kinds.run import shows_profit
 
@@ -25,6 +25,8 @@ _FORECAST, _OUTCOME = {"color": INK, "dash": "dash"}, {"color": PALETTE[0]}
 def run_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
     if "price" not in arrays:  # interrupted before its first tick
         return []
+    if not has_regimes(arrays):
+        arrays = {key: array for key, array in arrays.items() if key != "regime"}
     agents, is_order = summary["agents"], bool(summary.get("order"))
     trading = (_inventory, _volume, _beliefs) if is_order else (_beliefs, _rates, _inventory, _volume)
     makers = (_profit, _price, _book, *trading, _signals, _recorded)
@@ -154,7 +156,7 @@ def _beliefs(summary: Summary, arrays: Arrays) -> Panels:
         ]
         for j in regimes
     }
-    if len(views) > 1 or (views and not summary.get("order")):
+    if len(views) > 1:
         caption = "Each agent's probability for the chosen regime, averaged over short spans if it flickers."
         yield Panel("Beliefs", caption, with_choice(views, time_axis(summary), "probability"))
 
@@ -229,9 +231,10 @@ def _signals(summary: Summary, arrays: Arrays) -> Panels:
         seen = "in the chosen agent's own market" if own else "as agents saw it"
         yield Panel("Signal", f"The signal {seen}, at evenly spaced times.", chart)
     if trust := lines("trust", 1.8):
+        given = ", given its belief about the regime" if has_regimes(arrays) else ""
         caption = (
-            "The whole move that the learner expected from one deviation of the signal, given its belief "
-            "about the regime. At 0 it ignores the signal, and below 0 it trades against it."
+            f"The whole move that the learner expected from one deviation of the signal{given}. "
+            "At 0 it ignores the signal, and below 0 it trades against it."
         )
         if any(trace["x"][0] < 0 for trace in trust.values()):
             caption += " The curve starts with the day, which the filter ran through before trading began."

@@ -45,7 +45,7 @@ MEANINGS = {
     "traded": "the sum of all fills",
     "of volume": "the participation rate: its volume over the market's",
     "completion": "the share of the parent order that was filled, including what was forced",
-    "child fill rate": "filled over sent quantity, in its child orders; what misses or is cancelled is sent again",
+    "child fill rate": "filled over sent quantity in its child orders, which are replaced if they miss",
     "left": "what is still to trade",
     "rejected": "child orders that were refused or expired, wholly or in part",
     "passive": "the share of its trading that filled while resting",

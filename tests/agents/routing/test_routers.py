@@ -31,6 +31,32 @@ def test_crossing_takes_no_more_than_the_touch_and_makes_up_the_rest():
     assert [(fill[0], *fill[2:4]) for fill in fills_of(result)] == [(0, -30, 99), (0.5, -70, 97)]
 
 
+@pytest.mark.parametrize("latency", [0, 0.5])
+@pytest.mark.parametrize("router", ["crossing", "immediate", "passive", "centred"])
+def test_no_router_sends_again_for_shares_that_it_has_taken(router, latency):
+    """The recording shows the same 300 until 6 s, and then 200 more."""
+    rows = [quote(time, {99: size}, {101: 5}) for time, size in ((0, 300), (6, 500), (10, 500))]
+    overrides = ORDER | {"agents.1.router": router, "agents.1.latency": latency, "objective.band": 0.05}
+    result = on_book(book_data(*rows), ["twap"], overrides)
+    fills = result.fills.filter(pl.col("time") < 10)
+    assert (fills.filter(pl.col("time") < 6)["quantity"].sum(), fills["quantity"].sum()) == (-300, -500)
+    assert "nothing more to take" not in result.agents["twap"].book.rejected
+
+
+def test_crossing_goes_on_to_the_next_level_but_not_past_its_limit_price():
+    rows = [quote(time, {99: 100, 98: 150, 97: 999}, {101: 5}) for time in (0, 10)]
+    result = on_book(book_data(*rows), [Script({0: -100.0})], ORDER | {"objective.limit_price": 98.0})
+    assert [fill[2:4] for fill in fills_of(result)] == [(-100, 99), (-100, 98), (-50, 98)]
+    assert result.agents["Script"].book.rejected == {}
+
+
+def test_a_router_does_not_know_what_another_agent_has_taken():
+    data = book_data(*(quote(time, {99: 100}, {101: 5}) for time in (0, 10)))
+    agents = {"first": Script({0: MarketOrder(-100)}), "second": Script({2: -50.0, 3: 0.0})}
+    result = on_book(data, agents, {"shared_market": True})
+    assert result.agents["second"].book.rejected["nothing more to take"] > 0
+
+
 def test_immediate_drops_what_it_could_not_trade_at_once_but_for_a_lot():
     rows = [quote(0, {99: 30, 98: 999}, {101: 5}), quote(1.5, {97: 999}, {99: 5})]
     data = book_data(*rows, quote(10, {97: 999}, {99: 5}))

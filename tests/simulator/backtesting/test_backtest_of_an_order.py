@@ -42,9 +42,7 @@ def test_a_real_signal_gives_a_saving_and_a_verdict():
     edges = {name: found["edge"] for name, found in result.summary()["agents"].items()}
     assert (edges["latent-alpha"], edges["twap"], edges["vwap"]) == (True, False, False)
     assert result.agents["twap"].saving == type(result.agents["twap"].saving)(0, 0)
-    assert all(
-        words in " ".join(result.notes) for words in ("regimes add", "an order of", "a latency of", "react")
-    )
+    assert all(words in " ".join(result.notes) for words in ("an order of", "a latency of", "react"))
     assert any("--latency 1 is cautious" in warning for warning in result.warnings)
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def plan(data: Any, **options: Unpack[PlanOptions]) -> "Plan":
     """Work out an order's schedule and expected cost before it is traded, as `latentalpha plan` does.
 
-    Give either `sell` or `buy`. docs/orders.md says how each figure is derived.
+    Give either `sell` or `buy`. docs/planning.md says how each figure is derived.
 
     Args:
         data: The history to derive the scenario from, as anything that `read_ticks` takes or returns.

@@ -46,8 +46,9 @@ class ExpectedCost(Struct, frozen=True, kw_only=True):
     Attributes:
         urgency: "low", "medium" or "high", or "given" for a running penalty that was set directly.
         expected_bps: The expected cost.
-        low_bps: The lower end of the range that holds the cost nine times in ten, if price moves are normal.
-        high_bps: The upper end of that range.
+        low_bps: The lower end of the range that holds the cost nine times in ten. It starts from
+            the lower of the estimates of impact.
+        high_bps: The upper end of that range, which starts from the higher estimate.
         half_done: The local clock time by which half of the order is traded, as "HH:MM:SS", or None if it
             never is.
     """
@@ -73,6 +74,7 @@ class DurationCost(Struct, frozen=True, kw_only=True):
         low_bps: The lower end of the range that holds the cost nine times in ten.
         high_bps: The upper end of that range.
         almgren_bps: On a book, the impact by Almgren's formula, which is not charged. Otherwise None.
+        walking_bps: On a book, the part of `impact_bps` that is paid beyond the best quote. Otherwise None.
     """
 
     seconds: float
@@ -82,6 +84,21 @@ class DurationCost(Struct, frozen=True, kw_only=True):
     low_bps: float
     high_bps: float
     almgren_bps: float | None = None
+    walking_bps: float | None = None
+
+
+class DaysNeeded(Struct, frozen=True, kw_only=True):
+    """How many trading days an order needs, if it keeps to a share of the volume.
+
+    Attributes:
+        days: The number of whole days. It is 1 for an order that fits in a day.
+        participation: That share: `objective.max_participation`, or else 0.2.
+        volume: The median volume of up to 40 earlier days, with their auctions.
+    """
+
+    days: int
+    participation: float
+    volume: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -100,6 +117,11 @@ class Plan(Result):
         schedule: A `Span` for each part of the order's time.
         urgencies: An `ExpectedCost` for each urgency.
         durations: A `DurationCost` for the order's own time, and for some shorter and longer ones.
+        days_needed: The order's `DaysNeeded`, or None if no earlier day has volume.
+        variance_ratio: The price's recent variance over its usual one, by which the ranges' variance is
+            scaled. It is None if there is no earlier day to compare with, or the volatility was given.
+        range_multiple: The standard deviations that the order's range allows each way, from the history's
+            90th percentile. It is None if the history cannot give one, and the normal 1.645 stands in.
         warnings: The warnings about the data, the scenario and the schedule.
         reactive: The `ReactiveFigures` of the scenario's reactive book, or None if it has none.
     """
@@ -112,6 +134,9 @@ class Plan(Result):
     schedule: list[Span]
     urgencies: list[ExpectedCost]
     durations: tuple[DurationCost, ...] = ()  # older pickles have none
+    days_needed: DaysNeeded | None = None
+    variance_ratio: float | None = None
+    range_multiple: float | None = None
     warnings: list[str]
     reactive: ReactiveFigures | None = None
     _inventories: Arrays = field(repr=False, compare=False)
@@ -127,10 +152,16 @@ class Plan(Result):
         cost = next(cost for cost in self.urgencies if cost.urgency == self.urgency)
         order = f"{order_in_words(self.scenario.objective.inventory)} over {duration(self.scenario.horizon)}"
         share = f", {figure(100 * self.participation)}% of the usual volume," if self.participation else ""
-        return (
+        finding = (
             f"To {order}{share} should cost {cost.expected_bps:z,.1f} bp against arrival. "
             f"Its 90% range is {cost.low_bps:z,.1f} to {cost.high_bps:z,.1f} bp."
         )
+        if (needed := self.days_needed) and needed.days > 1:
+            finding += (
+                f" It is too large for one day: at {100 * needed.participation:g}% of a usual day's volume "
+                f"of {figure(needed.volume)}, it needs {needed.days:,} days."
+            )
+        return finding
 
     def to_frame(self) -> pl.DataFrame:
         """Return the schedule as a polars frame, with a row for each `Span`."""

@@ -10,7 +10,7 @@ from msgspec import Struct
 from market.calibration.estimates.transient import measure_flow_impact
 from market.calibration.samples import SampledDay
 from market.data.continuous import continuous_within
-from market.data.tick_data import TickData
+from market.data.tick_data import Stretch, TickData
 from market.support.numerics.jit import Floats
 
 _BOOKS = 5000
@@ -32,10 +32,11 @@ def estimate_impact(data: TickData, days: Sequence[SampledDay]) -> dict[str, Imp
 
 def _temporary(data: TickData, days: Sequence[SampledDay]) -> ImpactEstimate:
     """Estimate it in price per (share a second)."""
-    books = _arrays(data, days) if "bid_size_2" in data.columns and "ask_size_2" in data.columns else None
+    has_depth = {"bid_size_2", "ask_size_2"} <= data.columns
+    books = sampled_books(data, [day.stretch for day in days], _BOOKS) if has_depth else None
     if books is None or len(books) < _BLOCKS:
         return ImpactEstimate(None, None, "not estimated: the data has no book depth")
-    sides = [_side(books, side) for side in ("bid", "ask")]
+    sides = [book_side(books, side) for side in ("bid", "ask")]
     # Orders up to a size that nine books in ten could fill.
     orders = _ORDER_SIZES * min(np.quantile(sizes.sum(axis=1), 0.1) for _, sizes in sides)
     slopes = (
@@ -72,22 +73,20 @@ def _from_flow(data: TickData, days: Sequence[SampledDay]) -> dict[str, ImpactEs
     }
 
 
-def _arrays(data: TickData, days: Sequence[SampledDay]) -> pl.DataFrame:
-    """Books as they stood at evenly spaced times."""
+def sampled_books(data: TickData, stretches: Sequence[Stretch], count: int) -> pl.DataFrame:
+    """Return up to about `count` books, as they stood at evenly spaced times."""
     picked = []
-    for day in days:
-        instants = (
-            np.linspace(0, day.stretch.end - day.stretch.start, _BOOKS // len(days) + 1).astype(np.int64)
-            + day.stretch.start
-        )
-        for rows in data.batches(day.stretch):
+    for stretch in stretches:
+        offsets = np.linspace(0, stretch.end - stretch.start, count // len(stretches) + 1)
+        instants = stretch.start + offsets.astype(np.int64)
+        for rows in data.batches(stretch):
             times = rows["time"].to_numpy()
             inside = instants[(times[0] <= instants) & (instants <= times[-1])]
             picked.append(rows[np.unique(times.searchsorted(inside, "right") - 1)])
     return pl.concat(picked, how="diagonal")
 
 
-def _side(books: pl.DataFrame, side: str) -> tuple[Floats, Floats]:
+def book_side(books: pl.DataFrame, side: str) -> tuple[Floats, Floats]:
     """Return the distance from the best price, and the size there, by book and level."""
     levels = [""] + [
         f"_{n}" for n in range(2, books.width) if {f"{side}_{n}", f"{side}_size_{n}"} <= set(books.columns)

@@ -31,6 +31,7 @@ def blocks(summary: Summary) -> Blocks:
             "over": _with_chosen(durations, "seconds", spans[-1]["time"], duration),
             "of volume": percents(durations, "participation"),
             "impact, bp": [number(row["impact_bps"], 2) for row in durations],
+            "walk, bp": cells(durations, "walking_bps", lambda cost: number(cost, 2)),
             "Almgren's, bp": cells(durations, "almgren_bps", lambda cost: number(cost, 2)),
         }
         | _cost_columns(durations)
@@ -38,7 +39,25 @@ def blocks(summary: Summary) -> Blocks:
     if summary["order"]["benchmark"] == "arrival":
         names = _with_chosen(costs, "urgency", summary["urgency"], str)
         yield Table({"urgency": names} | _cost_columns(costs) | {"half done": cells(costs, "half_done")})
+    yield _range_note(summary)
     yield from (*reactive.cost_blocks(summary), DETAILS, *reactive.book_blocks(summary))
+
+
+def _range_note(summary: Summary) -> Note:
+    ratio, multiple = summary["variance_ratio"], summary["range_multiple"]
+    if ratio is None:
+        note = "The range takes returns to be normal, with the volatility that was given or last measured."
+    else:
+        note = f"The range follows the price's variance, which has lately been {ratio:.2f} times the usual. "
+        if multiple is None:
+            note += (
+                "The history is too short or too still for its own percentile, so returns count as normal."
+            )
+        else:
+            note += f"It allows {multiple:.2f} standard deviations each way, the history's 90th percentile."
+    if any(row["almgren_bps"] is not None for row in summary["durations"]):
+        note += " It spans both estimates of impact."
+    return Note(note, "dim")
 
 
 def _with_chosen(rows: list[Summary], key: str, chosen: object, spell: Callable[[Any], str]) -> list[str]:

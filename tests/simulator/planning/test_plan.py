@@ -1,18 +1,24 @@
+import numpy as np
+import polars as pl
 import pytest
 
 import market
 import simulator
 from market import InputError
-from tests.generated_days import book_days, quoted_days
+from tests.generated_days import book_days, pushed_days, quoted_days
 from tests.support import latentalpha, latentalpha_json
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
 
 DAYS = quoted_days(4, volume=lambda share: 300.0 - 200 * (share > 0.5))
+# Each side holds 1,000 shares a cent, and what trades refills a tenth of each level in a second.
+STILL_BOOK = book_days(3).with_columns(bid=20.0, ask=20.01, bid_size=1000.0, ask_size=1000.0, size=200.0)
 
 
 def test_the_expected_cost_and_its_range_are_those_of_monte_carlo():
-    plan = simulator.plan(DAYS, sell=20_000, benchmark="arrival", urgency="high", venue="rate")
+    # A range follows the day's volatility, and generated paths do not, so both are given the same.
+    order = {"sell": 20_000, "benchmark": "arrival", "urgency": "high", "venue": "rate"}
+    plan = simulator.plan(DAYS, **order, overrides={"market.volatility": 0.004})
     result, expected = simulator.compare(plan.scenario, paths=4000), plan.urgencies[-1]
     cost = result.agents["latent-alpha"].cost_bps
     assert expected.expected_bps == pytest.approx(cost.mean, abs=4 * cost.stderr)
@@ -127,3 +133,98 @@ def test_on_a_book_almgrens_impact_stands_beside_the_one_that_is_charged():
         1e4 * on_book.scenario.impact.temporary * 3000 / 600 / on_book.scenario.market.initial_price, rel=0.01
     )
     assert {each.almgren_bps for each in by_formula.durations} == {None}
+
+
+def test_haste_costs_the_levels_that_it_takes():
+    free = {"impact.transient": 0, "impact.permanent": 0}
+    rows = simulator.plan(STILL_BOOK, sell=120_000, over="20min", venue="book", overrides=free).durations
+    # At 400, 200 and 100 shares a second it takes equally from four levels, two and one. A cent is 5 bp.
+    assert [row.walking_bps for row in rows] == pytest.approx([7.5, 2.5, 0, 0, 0], rel=0.05, abs=1e-6)
+    for row in rows:
+        assert row.impact_bps == pytest.approx(row.walking_bps)
+        assert row.expected_bps == pytest.approx(1e4 * 0.005 / 20.005 + row.impact_bps)
+
+
+def test_walking_the_book_stops_at_the_limit_price():
+    free = {"impact.transient": 0, "impact.permanent": 0, "impact.temporary": 1e-9}
+    plan = simulator.plan(STILL_BOOK, sell=120_000, over="3min", venue="book", limit=19.99, overrides=free)
+    assert plan.urgencies[1].expected_bps == pytest.approx(1e4 * 0.015 / 20.005)
+
+
+def test_the_range_spans_both_estimates_of_impact():
+    data, still = pushed_days(3, 1e-5, 200), {"market.volatility": 1e-12}
+    small, large = (
+        simulator.plan(data, sell=size, over="10min", venue="book", overrides=still).durations[2]
+        for size in (100, 200_000)
+    )
+    assert small.almgren_bps > small.impact_bps and large.almgren_bps < large.impact_bps
+    for row in (small, large):
+        by_almgren = row.expected_bps - row.impact_bps + row.almgren_bps
+        assert [row.low_bps, row.high_bps] == pytest.approx(sorted([row.expected_bps, by_almgren]), abs=1e-5)
+
+
+def moving_more(days, factor, after):
+    """Return the days with each move of the quotes after this time made so many times as large."""
+    mid = (pl.col("bid") + pl.col("ask")) / 2
+    shift = pl.when(pl.col("time") > after).then((factor - 1) * mid.diff()).otherwise(0).cum_sum()
+    return days.with_columns(bid=pl.col("bid") + shift, ask=pl.col("ask") + shift)
+
+
+def test_a_busy_morning_widens_the_range_by_the_root_of_its_variance():
+    days, order = quoted_days(3, 4 * 3600), {"sell": 1000, "day": 3, "window": "13:00-14:00", "venue": "rate"}
+    busy_days = moving_more(days, 3, days["time"][0] + 2 * 86_400)
+    usual, busy = (simulator.plan(data, **order) for data in (days, busy_days))
+    assert busy.variance_ratio / usual.variance_ratio == pytest.approx((1 + 9) / 2, rel=0.25)
+    reach = busy.urgencies[1].high_bps - busy.urgencies[1].expected_bps
+    deviation = 1e4 * 0.004 * np.sqrt(busy.variance_ratio * 3600 / 3) / busy.scenario.market.initial_price
+    assert reach == pytest.approx(1.645 * deviation, rel=0.15)
+
+
+def test_the_plan_says_where_its_range_comes_from(tmp_path):
+    DAYS.write_csv(file := tmp_path / "days.csv")
+
+    def shown(*flags):
+        return " ".join(latentalpha("plan", file, "--sell", 100, "--venue", "rate", *flags).stdout.split())
+
+    assert "the history's 90th percentile" in shown("--over", "2min")
+    assert "too short or too still for its own percentile" in shown("--over", "30min")
+    assert "with the volatility that was given" in shown("--over", "2min", "--set", "market.volatility=0.01")
+
+
+def test_no_row_after_the_orders_start_changes_its_plan():
+    days, order = quoted_days(5), {"sell": 200_000, "day": 4, "window": "10:10-10:15", "venue": "book"}
+    order |= {"overrides": {"impact.transient": 1e-7}}  # so small that the order pays for walking the book
+    start = days["time"][0] + 3 * 86_400 + 600
+    sizes = [
+        pl.when(pl.col("time") > start).then(9 * pl.col(name)).otherwise(name).alias(name)
+        for name in ("bid_size", "ask_size", "size")
+    ]
+    plan, changed, earlier = (
+        simulator.plan(data, **order)
+        for data in (days, moving_more(days, 5, start).with_columns(sizes), moving_more(days, 5, start - 300))
+    )
+    assert plan.range_multiple and plan.durations[0].walking_bps and plan.days_needed.days > 1
+    assert changed.summary() == plan.summary()
+    assert earlier.variance_ratio > plan.variance_ratio
+
+
+@pytest.mark.parametrize(
+    ("shares", "cap", "days"),
+    [(36_020, None, 1), (36_021, None, 2), (500_000, None, 14), (500_000, 0.05, 56)],
+)
+def test_an_order_too_large_for_one_day_says_how_many_it_needs(shares, cap, days):
+    overrides = {"objective.max_participation": cap} if cap else {}
+    plan = simulator.plan(quoted_days(3), buy=shares, venue="rate", overrides=overrides)
+    assert plan.summary()["days_needed"] == {"days": days, "participation": cap or 0.2, "volume": 180_100}
+    assert (f"of 180,100, it needs {days} days." in plan.finding) == (days > 1)
+
+
+def test_without_volume_or_an_earlier_day_the_days_are_unknown():
+    assert simulator.plan(DAYS.drop("size", "side"), sell=10**6, venue="rate").days_needed is None
+    assert simulator.plan(DAYS, sell=10**6, day=1, window="10:20-10:30", venue="rate").days_needed is None
+
+
+def test_on_a_real_stock_haste_costs_half_as_much_again(real_data):
+    file = real_data / "bloomberg/multiply.parquet"
+    costs = [row.expected_bps for row in simulator.plan(file, sell=3e6, window="11:00-11:10").durations]
+    assert costs == sorted(costs, reverse=True) and costs[0] >= 1.5 * costs[-1]

@@ -1,0 +1,137 @@
+"""An order's expected cost and its range, from the history before it. docs/planning.md states the methods."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from market.calibration.estimates.depth import Depth, measure_depth
+from market.calibration.estimates.variance import Variance, measure_variance
+from market.data.times.zones import seconds_of_day
+from market.model.definition import MarketModel
+from market.support.numerics.jit import Floats
+from market.venue.terms import BASIS_POINTS, Venue
+from simulator.engine.agent_result import AgentResult, agent_result
+from simulator.engine.markets import generated
+from simulator.engine.recorded import Recorded
+from simulator.engine.session import Session
+from simulator.scenario.derivation.measures import Measures
+from simulator.scenario.schema import AgentSpec, Scenario
+from simulator.scenario.setup import Setup
+
+NORMAL_MULTIPLE = 1.645  # deviations each way, for nine outcomes in ten
+
+
+class CostBasis(NamedTuple):
+    """What the history says about costs, beyond what an order's scenario holds."""
+
+    volatility: float  # the usual one of the order's hours, over a second
+    variance: Variance | None  # without it, returns are taken to be normal with that volatility
+    depth: Depth | None
+    clock: int  # the order's start, in seconds from local midnight
+
+    @classmethod
+    def of(cls, measures: Measures) -> "CostBasis":
+        data, history, scale, book = measures.data, measures.history, measures.scale, measures.book
+        return cls(
+            # A scenario's model of jumps can move far less over an hour than the price did.
+            scale.volatility,
+            # With no earlier day, the scale is that of the latest trading already.
+            measure_variance(data, history.trading) if history and history.same_hours else None,
+            measure_depth(data, measures.stretches, book.tick_size, scale.volume_rate) if book else None,
+            seconds_of_day(measures.timing.start, data.timezone or "UTC"),
+        )
+
+    @property
+    def variance_ratio(self) -> float | None:
+        """The latest variance over the usual one, if that is known."""
+        return float(self.variance.ratios[-1]) if self.variance else None
+
+
+class FlatPriceRun(NamedTuple):
+    times: Floats
+    inventory: Floats
+    result: AgentResult
+
+
+class Cost(NamedTuple):
+    """Costs are in basis points of the notional at arrival, and are those of a plan's `DurationCost`."""
+
+    expected_bps: float
+    low_bps: float
+    high_bps: float
+    impact_bps: float
+    walking_bps: float | None
+    almgren_bps: float | None
+    multiple: float | None  # of the deviation, if the history gave one
+    run: FlatPriceRun
+
+
+def expected_cost(scenario: Scenario, basis: CostBasis, *, stretch: float = 1.0) -> Cost:
+    """Cost a derived order, with no credit for direction. Its unit of time lasts `stretch` seconds."""
+    run = _run_at_flat_price(scenario)
+    notional = abs(scenario.objective.inventory * (scenario.market.initial_price or 0.0))
+    to_bps, split = BASIS_POINTS / notional, run.result.breakdown
+    temporary = to_bps * split.temporary_impact / scenario.multiplier
+    lasting = to_bps * (split.permanent_impact + split.transient_impact) / scenario.multiplier
+    spread_and_fees = (run.result.shortfall_bps or 0.0) - temporary - lasting
+    impact, walking, almgren = temporary + lasting, None, None
+    if scenario.book:  # it charges for haste through its depth, in place of the temporary impact
+        walking = to_bps * _walking_cost(scenario, run, basis.depth, stretch) if basis.depth else None
+        impact = lasting + (walking or 0.0)
+        almgren = temporary if scenario.expected_volume else None
+    estimates = [impact] if almgren is None else [impact, almgren]
+    multiple = basis.variance.multiple(stretch * run.times, run.inventory) if basis.variance else None
+    reach = (multiple or NORMAL_MULTIPLE) * to_bps * _deviation(run, basis) * math.sqrt(stretch)
+    return Cost(
+        expected_bps=spread_and_fees + impact,
+        low_bps=spread_and_fees + min(estimates) - reach,
+        high_bps=spread_and_fees + max(estimates) + reach,
+        impact_bps=impact,
+        walking_bps=walking,
+        almgren_bps=almgren,
+        multiple=multiple,
+        run=run,
+    )
+
+
+def _walking_cost(scenario: Scenario, run: FlatPriceRun, depth: Depth, stretch: float) -> float:
+    """Return it in price times shares."""
+    impact, limit, split = scenario.impact, scenario.objective.limit_price, run.result.breakdown
+    traded = np.abs(run.inventory - run.inventory[0])
+    cost = depth.walking_cost(stretch * run.times, traded, impact.permanent + (impact.transient or 0.0))
+    if limit is None:
+        return cost
+    # No fill is worse than the limit price.
+    paid = (split.spread + split.permanent_impact + split.transient_impact) / scenario.multiplier
+    room = abs(limit - (scenario.market.initial_price or 0.0)) * float(traded[-1]) - paid
+    return min(cost, max(room, 0.0))
+
+
+def _deviation(run: FlatPriceRun, basis: CostBasis) -> float:
+    """Return that of the cost of the price's moves, which is √∫ σ² Q² dt."""
+    squares = run.inventory**2
+    if variance := basis.variance:
+        squares = squares * variance.profile(basis.clock + run.times) * variance.ratios[-1]
+    return basis.volatility * math.sqrt(np.trapezoid(squares, run.times))
+
+
+def _run_at_flat_price(scenario: Scenario) -> FlatPriceRun:
+    """Trade the schedule by formula, at a price that stands still."""
+    still = MarketModel(initial_price=scenario.market.initial_price)
+    flat = replace(
+        scenario,
+        market=still,
+        venue=Venue(multiplier=scenario.multiplier),
+        agents=(AgentSpec(type="obizhaeva-wang", name="schedule"),),
+    )
+    parts: list[Floats] = []
+
+    def record(recorded: Recorded) -> None:
+        parts.append(np.array([recorded.ticks.time, recorded.ledgers["inventory"][:, 0]]))
+
+    session, market = Session(Setup("", flat, {}), [record]), generated(flat, 0)
+    session.play_now(market.first_price, market.ticks)
+    times, inventory = np.hstack(parts)
+    return FlatPriceRun(times, inventory, agent_result(session, session.slots[0], None))

@@ -70,8 +70,10 @@ def measure_variance(data: TickData, stretches: Sequence[Stretch]) -> Variance |
     all_counts = counts.sum(axis=0) + _PRIOR_RETURNS
     # A day that counted towards its own usual variance would look less extreme than a new one will.
     usual = ((all_squares - squares) / (all_counts - counts))[cells]
+    is_comparable = (counts.sum(axis=0) > counts)[cells]  # some other day traded at that time
+    realised = np.where(is_comparable, returns**2 / usual, 1.0)
     kept = math.pow(0.5, span / HALF_LIFE)
-    ratios = accumulate(returns**2 / usual, lambda old, new: kept * old + (1 - kept) * new, initial=1.0)
+    ratios = accumulate(realised, lambda old, new: kept * old + (1 - kept) * new, initial=1.0)
     return Variance(span, returns, usual, np.fromiter(ratios, float), all_squares / all_counts)
 
 

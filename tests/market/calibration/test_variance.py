@@ -42,6 +42,12 @@ def test_an_open_that_is_always_busy_is_usual():
     assert variance.profile(np.array([36_000.0, 39_600.0])) == pytest.approx([1.8, 0.2], rel=0.01)
 
 
+def test_one_day_alone_cannot_be_unusual():
+    returns = zigzag(1, 120)
+    returns[:, :30] *= 3
+    assert measured(returns).ratios == pytest.approx(1)
+
+
 def test_normal_returns_have_the_normal_multiple():
     returns = 0.01 * np.random.default_rng(0).standard_normal((400, 360))
     # The 90th percentile of 2,400 independent hours has a standard error of 0.03.

@@ -123,6 +123,7 @@ def _run_at_flat_price(scenario: Scenario) -> FlatPriceRun:
     flat = replace(
         scenario,
         market=still,
+        volume_learning=None,  # a price that stands still has no day to learn from
         venue=Venue(multiplier=scenario.multiplier),
         agents=(AgentSpec(type="obizhaeva-wang", name="schedule"),),
     )

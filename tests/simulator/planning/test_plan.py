@@ -228,3 +228,12 @@ def test_on_a_real_stock_haste_costs_half_as_much_again(real_data):
     file = real_data / "bloomberg/multiply.parquet"
     costs = [row.expected_bps for row in simulator.plan(file, sell=3e6, window="11:00-11:10").durations]
     assert costs == sorted(costs, reverse=True) and costs[0] >= 1.5 * costs[-1]
+
+
+def test_a_vwap_plan_keeps_to_the_usual_volume_whatever_the_day_has_shown():
+    order = {"sell": 36_000, "benchmark": "vwap", "venue": "rate"}
+    usual, busy = (
+        simulator.plan(DAYS, **order, overrides={"volume_learning.level": level}) for level in (1, 5)
+    )
+    assert busy.scenario.volume_learning.level == 5
+    assert busy.schedule == usual.schedule

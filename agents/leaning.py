@@ -7,8 +7,6 @@ import math
 from types import SimpleNamespace
 from typing import NamedTuple, cast
 
-from msgspec.structs import replace
-
 from agents.agent import Briefing
 from agents.control.table import DRIFTLESS
 from agents.control.time_scales import risk_urgency
@@ -18,9 +16,11 @@ from market.support.errors import InputError, check_number
 from market.support.numerics.jit import formula
 from market.support.numerics.records import Record
 from market.venue.events import Tick
+from market.venue.terms import Objective
 
 USUAL_BAND = 0.2  # of the order, where the objective sets none
 _SLOW_ROOM = 0.75  # of the band; the rest is always free for the lean
+_SLOW_SIZING = 0.375  # the most by which slow signals change a burst, as a share of it
 CENTRING = 5.0  # a lasting lead is made up at this rate, per horizon
 
 
@@ -43,6 +43,7 @@ class LeaningState(Record):
     scheduled_rate: float
     slow_shift: float  # what the slow signals have added to that inventory
     slow_rate: float
+    slow_aim: float  # the shift that they now ask for
     largest_shift: float
     one_way: bool
     time: float
@@ -87,6 +88,7 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
     pull = tuning.pull_in_force(briefing.horizon / briefing.steps, briefing.round_trip)
     band = USUAL_BAND if briefing.objective.band is None else briefing.objective.band
     urgency = risk_urgency(briefing.impact, briefing.objective) * briefing.horizon
+    is_free = briefing.objective.band is None and tuning.sensitivity is None
     return dict.fromkeys(LeaningState.fields, 0.0) | {
         "lean": tuning.lean,
         "pull": math.nan if pull is None else pull,
@@ -101,9 +103,7 @@ def opening_state(briefing: Briefing, tuning: Tuning) -> dict[str, float]:
         "largest_lag": max(band * abs(order) - venue.lot, 0.0),  # beyond the band, the exchange would trade
         "centring": CENTRING / briefing.horizon,
         "scheduled": order,
-        "largest_shift": _SLOW_ROOM * briefing.objective.band * abs(order)
-        if briefing.objective.band is not None
-        else math.inf,
+        "largest_shift": math.inf if is_free else _SLOW_ROOM * band * abs(order),
         "one_way": bool(briefing.objective.one_way),
     }
 
@@ -112,22 +112,30 @@ def slow_policy_key(briefing: Briefing, knowledge: Knowledge) -> PolicyKey | Non
     """Name the policy whose rate at no inventory is the slow signals' part of ν*, if the model has any."""
     if not (slow := slow_part(briefing.model)):
         return None
-    objective = replace(briefing.objective, target=None, band=None)
+    penalties = briefing.objective
+    objective = Objective(
+        running_penalty=penalties.running_penalty, terminal_penalty=penalties.terminal_penalty
+    )
     return Policy, briefing.model, briefing.impact, objective, briefing.horizon, knowledge, slow
 
 
 @formula
 def _follow_slow_signals(state: LeaningState, span: float, push: float, inventory_gain: float) -> None:
     """Shift the schedule as ν* would, as far as the order's limits let it."""
-    shift = state.slow_shift + state.slow_rate * span
-    rate = push - inventory_gain * shift
-    if abs(shift) >= state.largest_shift and rate * shift >= 0:
-        shift, rate = math.copysign(state.largest_shift, shift), 0.0
-    if state.one_way and (shift or rate):
-        is_done = state.side * (state.scheduled + shift) >= 0
-        if is_done or state.side * (state.scheduled_rate + rate) < 0:
-            rate = -state.scheduled_rate
-    state.slow_shift, state.slow_rate = shift, rate
+    state.slow_shift += state.slow_rate * span
+    if inventory_gain > 0:
+        aim = (
+            push / inventory_gain
+            if math.isnan(state.sensitivity)
+            else state.sensitivity * state.per_push * push
+        )
+        state.slow_aim = min(max(aim, -state.largest_shift), state.largest_shift)
+        push = inventory_gain * state.slow_aim
+    state.slow_rate = push - inventory_gain * state.slow_shift
+    if state.one_way and (state.slow_shift or push):
+        is_done = state.side * (state.scheduled + state.slow_shift) >= 0
+        if is_done or state.side * (state.scheduled_rate + state.slow_rate) < 0:
+            state.slow_rate = -state.scheduled_rate
 
 
 @formula
@@ -141,6 +149,11 @@ def _wanted_lead(state: LeaningState, span: float, spread: float, lead: float, f
     largest_lead = state.first_lead + abs(state.order - state.scheduled)
     state.hurdle = max(state.hurdle, state.sensitivity * saving - largest_lead)
     wanted: float = state.sensitivity * saving - state.hurdle
+    if state.slow_aim:
+        # Trading is cheapest in a burst, so slow signals size the bursts, and do not wait for the schedule.
+        burst = state.sensitivity * max(saving, 0.0)
+        wanted += burst * _SLOW_SIZING * state.side * state.slow_aim / state.largest_shift
+    wanted += state.side * (state.slow_aim - state.slow_shift)
     # It lags by no more than twice the schedule's rate would make up by the horizon.
     slow_lead = state.side * state.slow_shift
     return max(wanted, -max(min(state.largest_lag, abs(state.scheduled)) + slow_lead, 0.0))

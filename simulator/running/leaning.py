@@ -72,7 +72,7 @@ def _params(scenario: Scenario, learner: AgentSpec, history: Scale, urgency: Urg
 
 
 def _forecast_deviation(model: MarketModel) -> float:
-    """Return the standard deviation of the whole move that the signals forecast, in the strongest regime."""
-    reaches = [signal.deviation / signal.decay for signal in model.signals or ()]
+    """Return the standard deviation of the whole move that fast signals forecast, in the strongest regime."""
+    reaches = [0.0 if signal.slow else signal.deviation / signal.decay for signal in model.signals or ()]
     weights = (regime.signal_weights or () for regime in model.regimes)
     return max(math.hypot(*map(operator.mul, in_regime, reaches)) for in_regime in weights)

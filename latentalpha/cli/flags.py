@@ -57,6 +57,14 @@ class Reading(TypedDict, total=False):
             repeats=True,
         ),
     ]
+    signal_life: Annotated[
+        str,
+        Option(
+            "[NAME=]30min",
+            "How far ahead a signal's value forecasts. By default it is measured. Repeatable.",
+            repeats=True,
+        ),
+    ]
 
 
 class _OtherFlags(TypedDict, total=False):
@@ -122,6 +130,8 @@ def _reading_options(options: dict[str, Any]) -> dict[str, Any]:
         (options["symbol"],) = options["symbol"]
     if "signal" in options:
         options["signals"] = tuple(options.pop("signal"))
+    if "signal_life" in options:
+        options["signal_life"] = _signal_life(options["signal_life"])
     for text in options.pop("column", ()):
         role, _, column = (part.strip() for part in text.partition("="))
         if not column:
@@ -133,6 +143,14 @@ def _reading_options(options: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"'{role}' is given twice", "Choose one column for it.", place="--column")
         columns[role] = f"{columns[role]},{column}" if role in columns else column
     return options
+
+
+def _signal_life(given: list[str]) -> str | dict[str, str]:
+    lives = {name.strip(): life for name, _, life in (text.rpartition("=") for text in given)}
+    if len(lives) < len(given) or ("" in lives and len(lives) > 1):
+        cure = "Give one life for all the signals, or NAME=LIFE for each."
+        raise InputError("is given twice for a signal", cure, place="--signal-life")
+    return lives.get("", lives)
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import re
 import zoneinfo
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import Literal, NamedTuple, Self, TypeAlias, get_args
@@ -11,7 +11,8 @@ from msgspec import Struct
 from msgspec.structs import force_setattr
 
 from market.signals import without_quotes
-from market.support.errors import InputError, check_choice, check_number
+from market.support.durations import parse_seconds
+from market.support.errors import InputError, check_choice, check_number, suggestion
 from market.support.files.patterns import expanded, looks_like_a_path, matching_paths
 
 TimestampUnit: TypeAlias = Literal["s", "ms", "us", "ns", "min", "h"]
@@ -49,6 +50,7 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
     bar_stamp: BarStamp | None = None
     signals: tuple[str, ...] | None = None  # each a built-in name, a column, a FILE or a FILE:COLUMN
     round_lot: float | None = None
+    signal_life: str | dict[str, str] | None = None  # such as "30min", for all the signals or by name
 
     def __post_init__(self) -> None:
         for key, kind in (
@@ -65,6 +67,7 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
         if self.signals is not None:  # Python callers may give one name, or paths
             given = [self.signals] if isinstance(self.signals, str | Path) else self.signals
             force_setattr(self, "signals", tuple(without_quotes(str(source)) for source in given) or None)
+        self.signal_lives(())
         for key in ("price_scale", "round_lot"):
             if getattr(self, key) is not None:
                 check_number(key, getattr(self, key), positive=True)
@@ -73,11 +76,33 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
             cure = f"Give a name such as {near[0] if near else 'America/New_York or UTC'}."
             raise InputError(f"there is no time zone '{self.timezone}'", cure, place="timezone")
 
+    def signal_lives(self, names: Sequence[str]) -> dict[str, float]:
+        """Return in seconds the lives that are stated. One without a name is for each of `names`."""
+        if isinstance(self.signal_life, Mapping):
+            return {without_quotes(name): _life_in_seconds(life) for name, life in self.signal_life.items()}
+        return {} if self.signal_life is None else dict.fromkeys(names, _life_in_seconds(self.signal_life))
+
     @property
     def chosen_columns(self) -> dict[str, str]:
         """By role. `time_column` and `price_column` are short for two of them."""
         chosen = {"time": self.time_column, "price": self.price_column} | (self.columns or {})
         return {role: str(column) for role, column in chosen.items() if column}
+
+
+def _life_in_seconds(life: object) -> float:
+    if not 1 <= (seconds := parse_seconds(life, "--signal-life", "20s or 30min")) <= 86_400:
+        raise InputError(f"{life} is out of range", "Give from 1s to 24h.", place="--signal-life")
+    return seconds
+
+
+def stated_lives(options: ReadOptions, names: Sequence[str]) -> dict[str, float]:
+    """Return the lives of these named signals, and refuse one that is for any other."""
+    lives = options.signal_lives(names)
+    if options.signal_life is not None and not names:
+        raise InputError("there is no signal for it", "Name one with --signal.", place="--signal-life")
+    for name in lives.keys() - names:
+        raise InputError(f"no signal is called '{name}'", suggestion(name, names), place="--signal-life")
+    return lives
 
 
 class Window(NamedTuple):

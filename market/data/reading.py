@@ -21,6 +21,7 @@ from market.data.options import (
     ReadOptions,
     TimestampUnit,
     file_and_column,
+    stated_lives,
 )
 from market.data.plausibility import question_reading
 from market.data.roles.refusals import several_symbols
@@ -69,6 +70,7 @@ def read_ticks(
     bar_stamp: BarStamp | None = None,
     signals: Sequence[str | os.PathLike[str]] = (),
     round_lot: float | None = None,
+    signal_life: str | Mapping[str, str] | None = None,
 ) -> TickData:
     """Read recorded quotes and trades into memory, as `latentalpha inspect` does.
 
@@ -90,6 +92,8 @@ def read_ticks(
         signals: The signals to read. Each is "book_imbalance", "order_flow", the title of a column, a file to
             join by time, or "FILE:COLUMN". docs/signals.md has the rules.
         round_lot: What the quoted sizes are multiplied by, such as 100 if they count round lots.
+        signal_life: How far ahead a signal's value forecasts, such as "30min", for all of `signals` or in a
+            dictionary by name. By default it is measured.
 
     Raises:
         InputError: The data cannot be read, or can be read in more than one way.
@@ -112,6 +116,7 @@ def read_ticks(
         bar_stamp=bar_stamp,
         signals=signals,  # type: ignore[arg-type]
         round_lot=round_lot,
+        signal_life=dict(signal_life) if isinstance(signal_life, Mapping) else signal_life,
     )
     return load_ticks(data, options, memory=math.inf, others=others)
 
@@ -144,7 +149,7 @@ def load_ticks(
     for key, source in further.items():
         own = named[key] if key in named else list(source.files) or (given if source.symbol else None)
         data.others = {**data.others, key: _further(own, source, options, data, memory)}
-    return _with_signals(data, sources, options) if sources else data
+    return _with_signals(data, sources, options) if sources or options.signal_life else data
 
 
 def _further(data: Data, source: Source, usual: ReadOptions, first: TickData, memory: float) -> TickData:
@@ -152,9 +157,8 @@ def _further(data: Data, source: Source, usual: ReadOptions, first: TickData, me
     if data is None:
         cure = f"Give --data {source.name}=FILE, or its `files` or `symbol` in the scenario."
         raise InputError(f"{source.name} has no data", cure, place="instruments")
-    shared = {
-        key: getattr(usual, key) for key in ReadOptions.__struct_fields__ if key not in ("symbol", "signals")
-    }
+    of_the_first = ("symbol", "signals", "signal_life")
+    shared = {key: getattr(usual, key) for key in ReadOptions.__struct_fields__ if key not in of_the_first}
     own = {key: value for key in ReadOptions.__struct_fields__ if (value := getattr(source, key)) is not None}
     shared["timezone"] = first.timezone
     options = ReadOptions(**shared | own)
@@ -183,6 +187,7 @@ def _with_signals(
     for name in data.signals:
         check_signal_name(name, "--signal")
     check_count("--signal", len(data.signals), 0, MOST_SIGNALS)
+    data.signal_lives = {**data.signal_lives, **stated_lives(options, data.signals)}
     return data
 
 

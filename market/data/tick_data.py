@@ -61,6 +61,7 @@ class TickData(Printable):
 
     Attributes:
         signals: The names of the signals that were asked for, which a fit then tries.
+        signal_lives: The lives that were stated for signals, in seconds, by name.
         observations: The times, in nanoseconds, and the values of each signal that is a column, by name.
         rows: How many rows were read, before cleaning.
         first_price: The first mid, or the first price where there are no quotes.
@@ -80,6 +81,7 @@ class TickData(Printable):
     # Set once the rows are read, if there are any.
     signals: tuple[str, ...] = ()
     observations: Mapping[str, Observations] = MappingProxyType({})
+    signal_lives: Mapping[str, float] = MappingProxyType({})
     name: str | None = None
     others: Mapping[str, "TickData | None"] = MappingProxyType({})  # None: it has no row in this part
 

@@ -1,5 +1,6 @@
 """Chooses the stretch of recorded data that a run replays, and warns of what it lacks."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -76,6 +77,12 @@ class Replay:
         count = min(self._clock[1], _MOST_CHECKS)
         instants = self.stretch.start + np.arange(count) * (self._length // count)
         for signal, reader in zip(model.signals or (), self._signal_readers(model), strict=True):
+            life = SECONDS[self._clock[2]] / signal.decay
+            if not math.isclose(self._data.signal_lives.get(signal.name, life), life):
+                warnings[f"unused setting: life of {signal.name}"] = (
+                    f"--signal-life has no effect, as the model gives '{signal.name}' a life of "
+                    f"{duration(life)}"
+                )
             if fades_by_design(self._data, signal.name):
                 continue
             values = reader.at(instants)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
+from market.data.options import ReadOptions, stated_lives
 from market.signals import Signal
 from market.support.errors import LARGEST_NUMBER
 from market.support.files.documents import Document, to_document
@@ -41,9 +42,9 @@ def flat_feed_setup(request: Request, seats: Sequence[str], quotes: Sequence[Quo
     origins |= _formula_terms(quotes)
     on_book = bool(first.bid and first.bid_size and first.ask_size and request.venue != "rate")
     origins |= book_terms(quotes) if on_book else {}
-    signals = [
-        Signal(name=name, decay=1 / SIGNAL_LIFETIME) for name in request.overrides.get("data.signals", ())
-    ]
+    names = request.overrides.get("data.signals", ())
+    lives = stated_lives(ReadOptions(signal_life=request.overrides.get("data.signal_life")), names)
+    signals = [Signal(name=name, decay=1 / lives.get(name, SIGNAL_LIFETIME)) for name in names]
     document: Document = {
         "time_unit": "second",
         "steps": timing.steps,

@@ -50,7 +50,7 @@ class Calibration(Printable):
             was `kept`, its `decay` per second and its `deviation`. `worth` and `worth_stderr` give, for each
             regime, the whole move that one deviation foretells, in ticks of `tick_size`. On unseen prices,
             `delivered` is the share of its forecast over ten intervals that came true, with
-            `delivered_stderr`, and `r_squared` is that forecast's.
+            `delivered_stderr`, and `r_squared` is that forecast's. Those three are None for a slow signal.
     """
 
     source: str

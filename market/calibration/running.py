@@ -1,5 +1,6 @@
 """Runs a checked calibration, from the ticks to the saved results."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -19,8 +20,10 @@ from market.calibration.samples import (
     sample_days,
 )
 from market.calibration.signals.measure import leak_warnings, measure_signals
-from market.calibration.signals.trial import dropped_warnings, try_signals
+from market.calibration.signals.slow import fit_slow_signals
+from market.calibration.signals.trial import try_signals
 from market.calibration.signals.worth import signal_table
+from market.data.continuous import continuous_within
 from market.data.survey import survey
 from market.data.tick_data import TickData
 from market.support.errors import located
@@ -39,21 +42,33 @@ def calibrate_data(
 ) -> Calibration:
     interval = float(options.interval or natural_interval(data))
     days = sample_days(data, window, interval)
-    trial = try_signals(data, days, interval, data.signals, options.regimes)
-    trials, folder = trial.signals, output.folder if output else None
+    stretches = [day.stretch for day in days]
+    slow = fit_slow_signals(
+        data,
+        [part for day in stretches for part in continuous_within(data, day)] if data.signals else [],
+        interval,
+    )
+    trial = try_signals(data, days, interval, slow.for_next_move(data.signals, data), options.regimes)
+    slow = slow.without(trial.kept)
+    trials, folder = slow.beside(trial.signals), output.folder if output else None
     samples = measure_signals(data, days, interval, trial.kept, trial.regimes)[0]
     checkpoints = Checkpoints(folder, _job(samples, options, output) if output else None)
     with located(data.label):
         selection = select(samples, options, folder, progress, trial.regimes if trial.kept else None)
     fits = [selection.fits[count - 1] for count in selection.tried]
-    doubts = closed_market_warnings(data, days) | coded("leaking signal", leak_warnings(samples))
+    fits = [dataclasses.replace(fit, model=slow.added_to(fit.model, data)) for fit in fits]
+    doubts = closed_market_warnings(data, days) | coded(
+        "leaking signal", [*slow.warnings, *leak_warnings(samples)]
+    )
     warnings = Warnings(data.warnings, left_out_warnings(data, len(days)))
     # A model's warnings are repeated wherever it is used, so they leave out the tidying of its data.
     kept = [sentence for sentence in data.warnings if sentence not in warnings.tidyings]
-    stretches = [day.stretch for day in days]
     provenance = provenance_of(data, stretches, window, [*kept, *doubts.values(), *selection.warnings])
     warnings.add(coded("fit", selection.emission.misfits()), doubts)
-    warnings.add(coded("dropped signal", dropped_warnings(trials)), coded("fit", selection.fallback_warnings))
+    warnings.add(
+        coded("dropped signal", [tried.verdict for tried in trials if not tried.kept]),
+        coded("fit", selection.fallback_warnings),
+    )
     warnings.add(*(coded("fit", fit.warnings) for fit in fits))
     parameters = parameter_table(selection.emission, selection.best._hmm)
     result = Calibration(

@@ -108,6 +108,18 @@ def sample_days(data: TickData, window: str | None, interval: float) -> list[Sam
     ]
 
 
+def sample_stretches(
+    data: TickData, stretches: Sequence[Stretch], interval: float, least_intervals: int
+) -> list[SampledDay]:
+    """Shorter stretches are left out."""
+    step = round(interval * SECOND)
+    return [
+        SampledDay(number, part, values_at(data, "price", np.arange(part.start, part.end + 1, step)))
+        for number, part in enumerate(stretches, 1)
+        if part.end - part.start >= least_intervals * step
+    ]
+
+
 def halves(days: Sequence[SampledDay], interval: float) -> tuple[list[SampledDay], list[SampledDay]]:
     """Whole stretches where there are several, and otherwise the two parts of the one."""
     if len(days) == 1:

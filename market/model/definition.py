@@ -1,7 +1,7 @@
 """The hidden-regime market model and its rules. docs/model.md gives the equations."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, Literal, Self, TypeAlias
 
@@ -199,8 +199,28 @@ def signal_names(model: MarketModel) -> list[str]:
     return [signal.name for signal in model.signals or ()]
 
 
+def heeded_signals(model: MarketModel) -> list[str]:
+    """Return the names of those that have a weight in some regime."""
+    weights = [regime.signal_weights for regime in model.regimes if regime.signal_weights]
+    return [name for name, *own in zip(signal_names(model), *weights, strict=False) if any(own)]
+
+
 def heeds_signals(model: MarketModel) -> bool:
     return any(any(regime.signal_weights or ()) for regime in model.regimes)
+
+
+def with_signals(
+    model: MarketModel, signals: Sequence[Signal], added: Mapping[str, float] | None = None
+) -> MarketModel:
+    """The model with these signals, in this order. A new one has its `added` weight in every regime, or 0."""
+    regimes = []
+    for regime in model.regimes:
+        weights = dict(zip(signal_names(model), regime.signal_weights or (), strict=False)) | dict(
+            added or {}
+        )
+        listed = [weights.get(signal.name, 0.0) for signal in signals]
+        regimes.append(replace(regime, signal_weights=listed) if weights else regime)
+    return replace(model, signals=signals, regimes=regimes)
 
 
 def with_weights_of(model: MarketModel, names: Container[str]) -> MarketModel:

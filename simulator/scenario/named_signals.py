@@ -1,14 +1,13 @@
 """A user's own agents get every signal that was named, whether or not the model gives it weight."""
 
 import numpy as np
-from msgspec.structs import replace
 
 from market.data.tick_data import TickData
-from market.model.definition import SECONDS, MarketModel, signal_names
+from market.model.definition import SECONDS, MarketModel, signal_names, with_signals
 from market.signals import MOST_SIGNALS, Signal
 from simulator.scenario.setup import Setup
 
-SIGNAL_LIFETIME = 60.0  # seconds, where no fit has measured it
+SIGNAL_LIFETIME = 60.0  # seconds, where it is neither stated nor measured
 
 
 def with_signals_for_own_agents(setup: Setup, data: TickData, start: int) -> Setup:
@@ -28,30 +27,24 @@ def with_named_signals(model: MarketModel, data: TickData, start: int, unit: flo
     if not names or model.custom is not None:
         return model
     added = [
-        Signal(name=name, decay=unit / SIGNAL_LIFETIME, deviation=_usual_size(data, name, start))
+        Signal(
+            name=name,
+            decay=unit / data.signal_lives.get(name, SIGNAL_LIFETIME),
+            deviation=_usual_size(data, name, start),
+        )
         for name in names
     ]
-    return _with_signals(model, [*(model.signals or ()), *added])
+    return with_signals(model, [*(model.signals or ()), *added])
 
 
 def in_named_order(model: MarketModel, data: TickData) -> MarketModel:
     """Put the named signals first, so that their positions do not depend on what a fit has kept."""
     signals = {signal.name: signal for signal in model.signals or ()}
     names = dict.fromkeys([*(name for name in data.signals if name in signals), *signals])
-    return _with_signals(model, [signals[name] for name in names])
+    return with_signals(model, [signals[name] for name in names])
 
 
 def _usual_size(data: TickData, name: str, start: int) -> float:
     times, values = data.observations.get(name, (np.empty(0), np.empty(0)))
     sizes = np.abs(values[times <= start])
     return float(sizes.sum() / max(len(sizes), 1)) or 1.0
-
-
-def _with_signals(model: MarketModel, signals: list[Signal]) -> MarketModel:
-    regimes = []
-    for regime in model.regimes:
-        if regime.signal_weights:
-            weights = dict(zip(signal_names(model), regime.signal_weights, strict=True))
-            regime = replace(regime, signal_weights=[weights.get(signal.name, 0.0) for signal in signals])
-        regimes.append(regime)
-    return replace(model, signals=signals, regimes=regimes)

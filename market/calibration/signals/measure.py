@@ -48,21 +48,27 @@ def measure_signals(
     data: TickData, days: Sequence[SampledDay], interval: float, names: Sequence[str], most_regimes: int
 ) -> tuple[Samples, dict[str, str]]:
     """Return samples with the signals that can be fitted, and for each of the others why it cannot."""
-    signals = [_first_guess(data, days, interval, name) for name in names]
+    signals = [first_guess(data, days[-1].stretch.end, interval, name) for name in names]
     samples = sample_signals(data, days, interval, signals)
-    unfit = _unfit(samples)
+    unfit = unfit_signals(samples)
     samples = reduce(Samples.without, unfit, samples)
-    trust = _trust(_scaled(samples), most_regimes)
+    trust = _trust(scaled(samples), most_regimes)
     # How a signal fades between its values depends on its decay, so each is measured from the other.
     for _ in range(2 * bool(samples.signals)):
         pairs = zip(samples.signals, _decays(samples, trust), strict=True)
         # A weight w that fades by steps is worth w/(1 − exp(−decay)) in all, which the model takes as w/r.
         signals = [replace(signal, decay=-math.expm1(-decay) / interval) for signal, decay in pairs]
+        signals = [with_stated_life(signal, data) for signal in signals]
         samples = sample_signals(data, days, interval, signals)
-    return _scaled(samples), unfit
+    return scaled(samples), unfit
 
 
-def _scaled(samples: Samples) -> Samples:
+def with_stated_life(signal: Signal, data: TickData) -> Signal:
+    life = data.signal_lives.get(signal.name)
+    return replace(signal, decay=1 / life) if life else signal
+
+
+def scaled(samples: Samples) -> Samples:
     """Measure the signals' deviations, which come in as 1."""
     pairs = zip(samples.signals, np.sqrt(np.mean(samples.scores**2, axis=0)).tolist(), strict=True)
     signals = [replace(signal, deviation=size or 1.0) for signal, size in pairs]
@@ -89,9 +95,10 @@ def moves_over(samples: Samples, intervals: int) -> Floats:
     return moves
 
 
-def leak_warnings(samples: Samples) -> list[str]:
+def leak_warnings(samples: Samples, spans: Sequence[int] = (1, 2, 5, 10, 30, _LONGEST_RESPONSE)) -> list[str]:
+    """Look at the moves over each of these numbers of intervals."""
     warnings = []
-    ahead = [moves_over(samples, span) for span in (1, 2, 5, 10, 30, _LONGEST_RESPONSE) if samples.signals]
+    ahead = [moves_over(samples, span) for span in spans if samples.signals]
     for signal, scores in zip(samples.signals, samples.scores.T, strict=True):
         # A sparse signal tells most where a new value comes, which is where it neither holds nor fades.
         is_new = np.append(False, (np.abs(scores[1:]) > np.abs(scores[:-1])) | (scores[1:] * scores[:-1] < 0))
@@ -115,7 +122,7 @@ def _explained(scores: Floats, moves: Floats) -> float:
     return float(np.corrcoef(scores[known], moves[known])[0, 1] ** 2)
 
 
-def _first_guess(data: TickData, days: Sequence[SampledDay], interval: float, name: str) -> Signal:
+def first_guess(data: TickData, until: int, interval: float, name: str) -> Signal:
     """A column is centred if its mean is far from 0, and is limited so that no outlier can lead the fit.
 
     At first it holds between its values.
@@ -124,7 +131,7 @@ def _first_guess(data: TickData, days: Sequence[SampledDay], interval: float, na
         return Signal(
             name=name, decay=(_FIRST_FLOW_DECAY if fades_by_design(data, name) else _SLOWEST) / interval
         )
-    values = data.observations[name].until(days[-1].stretch.end).value
+    values = data.observations[name].until(until).value
     if not len(values) or not np.ptp(values):
         return Signal(name=name, decay=_SLOWEST / interval, mean=float(values[0]) if len(values) else None)
     middle = float(np.median(values))
@@ -134,7 +141,7 @@ def _first_guess(data: TickData, days: Sequence[SampledDay], interval: float, na
     return Signal(name=name, decay=_SLOWEST / interval, mean=mean, limit=reach + abs(middle - (mean or 0.0)))
 
 
-def _unfit(samples: Samples) -> dict[str, str]:
+def unfit_signals(samples: Samples) -> dict[str, str]:
     reasons: dict[str, str] = {}
     kept: dict[str, Floats] = {}
     for signal, scores in zip(samples.signals, samples.scores.T, strict=True):
@@ -160,7 +167,7 @@ def _decays(samples: Samples, trust: Floats) -> list[float]:
     longest = int(np.clip(np.median(np.diff(samples.starts)) // 10, 2, _LONGEST_RESPONSE))
     trusted, decays = samples.scores * trust, []
     for k, scores in enumerate(samples.scores.T):
-        own = _own_decay(samples, scores)
+        own = own_decay(np.split(scores, samples.starts[1:-1]))
         span = min(max(math.ceil(_LIFETIMES / own), TESTED_SPAN), longest)
         decays.append(_responding_decay(samples, trusted, k, own, span))
     return decays
@@ -181,9 +188,9 @@ def _responding_decay(samples: Samples, trusted: Floats, k: int, own: float, spa
     return float(brentq(lambda decay: reach(decay) - wanted, _SLOWEST / 2, 2 * _FASTEST))
 
 
-def _own_decay(samples: Samples, scores: Floats) -> float:
+def own_decay(parts: Sequence[Floats]) -> float:
     """Estimate it from the autocorrelation, at the first lag in 1, 2, 4… at which that is under 0.6."""
-    parts, lag = np.split(scores, samples.starts[1:-1]), 1
+    lag = 1
     while True:
         early, late = (
             np.concatenate([part[rows] for part in parts]) for rows in (slice(-lag), slice(lag, None))

@@ -133,7 +133,3 @@ def _signal_trials(model: MarketModel, beliefs: Floats, unseen: Samples) -> list
             unseen.signals, np.column_stack([slopes, errors, shares]).tolist(), strict=True
         )
     ]
-
-
-def dropped_warnings(trials: Sequence[SignalTrial]) -> list[str]:
-    return [trial.verdict for trial in trials if not trial.kept]

@@ -1,9 +1,9 @@
 """Direction must earn its place: a model keeps it only as far as it forecast prices that it had not seen.
 
-Signals are tried first. If none passes, a model of the price alone is fitted to the earlier half of the
-history. On the later half, the learner's position is worked out with no order and no limits, and its gain on
-the price is set against the gain that the model promised. If prices are a random walk, that gain has a mean
-of 0 and a known error, whatever was fitted.
+Signals are tried first. If no fast one passes, a model of the price alone is fitted to the earlier half of
+the history. On the later half, the learner's position is worked out with no order and no limits, and its gain
+on the price is set against the gain that the model promised. If prices are a random walk, that gain has a
+mean of 0 and a known error, whatever was fitted. Slow signals are added to what is kept.
 """
 
 import math
@@ -18,12 +18,12 @@ from msgspec.structs import replace
 from agents.policy.single import Policy
 from market.calibration.fitting.selection import USUAL_REGIMES, direction_fits, quick_fit
 from market.calibration.regression import SIGNIFICANT
-from market.calibration.samples import SampledDay, Samples, halves, natural_interval
+from market.calibration.samples import SampledDay, Samples, halves, natural_interval, sample_stretches
 from market.calibration.signals.measure import leak_warnings, measure_signals
-from market.calibration.signals.trial import SignalTrial, Trial, dropped_warnings, try_signals
-from market.data.options import SECOND
+from market.calibration.signals.slow import SlowTrial, fit_slow_signals, latest_trading
+from market.calibration.signals.trial import SignalTrial, Trial, try_signals
 from market.data.signals.values import offered_signals, returns_of_others
-from market.data.tick_data import Stretch, TickData, values_at
+from market.data.tick_data import Stretch, TickData
 from market.model.definition import MarketModel
 from market.model.meanings import regime_meanings
 from market.signals import MOST_SIGNALS
@@ -33,6 +33,7 @@ from market.ticks.prices import UNKNOWN_REGIME, price_ticks
 from market.venue.terms import Impact, Objective
 
 _TOO_FEW = "no direction, as the history has too few price moves to fit and test a model"
+_BY_SIGNALS = "the signals give the direction"
 _KEPT_FITS = 16  # each holds its history
 _LEAST_INTERVALS = 30  # in a stretch
 
@@ -41,7 +42,7 @@ class Direction(NamedTuple):
     model: MarketModel | None  # None if none was earned
     note: str
     warnings: Sequence[str] = ()
-    trials: Sequence[SignalTrial] = ()
+    trials: Sequence[SignalTrial | SlowTrial] = ()
     single: MarketModel | None = None  # the same fit with one regime
 
 
@@ -75,19 +76,26 @@ class _Fits:
         # Without quotes, flow would forecast the bounce of trade prices, which cannot be traded.
         offered = [*offered_signals(data) * data.has_quotes, *returns_of_others(data)]
         names = list(dict.fromkeys([*data.signals, *offered]))[:MOST_SIGNALS]
-        days = _sampled(data, _joined(stretches) if names else [], interval)
+        slow = fit_slow_signals(data, latest_trading(data) if data.signals else [], interval)
+        names = slow.for_next_move(names, data)
+        days = sample_stretches(data, _joined(stretches) if names else [], interval, _LEAST_INTERVALS)
         self._trial = try_signals(data, days, interval, names, regimes)
+        self._slow = slow.without(self._trial.kept)
         self._of_signals = _of_signals(data, days, interval, self._trial)
         self.direction = cache(self._direction)
 
     def _direction(self, gamma: float) -> Direction:
-        found, trials = self._of_signals or self._of_prices(gamma), self._trial.signals
-        dropped = dropped_warnings([signal for signal in trials if signal.name in self._data.signals])
-        return found._replace(warnings=[*dropped, *found.warnings], trials=trials)
+        fast, slow = self._of_signals or self._of_prices(gamma), self._slow
+        trials = slow.beside(self._trial.signals)
+        dropped = [trial.verdict for trial in trials if trial.name in self._data.signals and not trial.kept]
+        if slow.kept and not fast.model:
+            fast = Direction(MarketModel(volatility=slow.volatility), _BY_SIGNALS)
+        model, single = (fit and slow.added_to(fit, self._data) for fit in (fast.model, fast.single))
+        return Direction(model, fast.note, [*dropped, *slow.warnings, *fast.warnings], trials, single)
 
     @cached_property
     def _days(self) -> list[SampledDay]:
-        return _sampled(self._data, self._stretches, self._interval)
+        return sample_stretches(self._data, self._stretches, self._interval, _LEAST_INTERVALS)
 
     @cached_property
     def _earlier_half(self) -> tuple[MarketModel, list[SampledDay]] | None:
@@ -116,15 +124,6 @@ class _Fits:
         return Direction(model, note, final.warnings, single=single)
 
 
-def _sampled(data: TickData, stretches: Sequence[Stretch], interval: float) -> list[SampledDay]:
-    step = round(interval * SECOND)
-    return [
-        SampledDay(number, part, values_at(data, "price", np.arange(part.start, part.end + 1, step)))
-        for number, part in enumerate(stretches, 1)
-        if part.end - part.start >= _LEAST_INTERVALS * step
-    ]
-
-
 def _joined(stretches: Sequence[Stretch]) -> list[Stretch]:
     """Join those that meet, so that the filter runs through each day as it will when trading."""
     joined: list[Stretch] = []
@@ -140,7 +139,7 @@ def _of_signals(data: TickData, days: list[SampledDay], interval: float, trial: 
     if not (fits := list(islice(direction_fits(samples), trial.regimes))):
         return None
     meanings = [f"{j}: {meaning}" for j, meaning in enumerate(regime_meanings(fits[-1].model), 1)]
-    note = "; ".join(filter(None, [*(meanings or ["the signals give the direction"]), trial.evidence]))
+    note = "; ".join(filter(None, [*(meanings or [_BY_SIGNALS]), trial.evidence]))
     return Direction(fits[-1].model, note, leak_warnings(samples), single=fits[0].model)
 
 

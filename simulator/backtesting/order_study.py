@@ -1,5 +1,6 @@
 """The backtest of an order. Whatever is fitted has seen only data from before its windows."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, Literal
@@ -9,6 +10,9 @@ from msgspec.structs import replace
 
 from market.calibration.estimates.scale import IMPACT_POWER
 from market.data.options import Window
+from market.model.definition import heeded_signals, with_weights_of
+from market.support.numerics.jit import Floats
+from market.venue.terms import BASIS_POINTS
 from simulator.backtesting import savings
 from simulator.backtesting.derived_study import DerivedStudy
 from simulator.backtesting.outcomes import AgentRows, Outcomes
@@ -16,6 +20,7 @@ from simulator.backtesting.savings import ORDER_COLUMNS, OrderBacktest, SavingGr
 from simulator.backtesting.verdict import judge
 from simulator.backtesting.walk_forward import Round
 from simulator.running.windows import USUAL_WINDOW, OrderWindow, WorkedWindow, worth_of
+from simulator.scenario.schema import AgentSpec
 from simulator.scenario.setup import Setup
 from simulator.scenario.warnings import LARGE_SHARE
 from simulator.statistics import Estimate, estimate
@@ -33,7 +38,7 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
 
     @property
     def steps_a_round(self) -> int:  # type: ignore[override]
-        return 3 if self._swept else 9  # roughly, with the stresses
+        return 3 if self._swept else 10  # roughly, with the stresses
 
     @cached_property
     def _single_regime_rounds(self) -> list[Round]:
@@ -56,11 +61,15 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
     def _single_regime_setup(self, setup: Setup) -> Setup | None:
         """Return the first learner alone with a fit of one regime, if its own fit has more."""
         scenario, model = setup.scenario, self._shared.finder.latest.single
-        rivals = (spec for spec in scenario.agents if spec.name != self.baseline(setup))
-        spec = next((spec for spec in rivals if spec.type == "latent-alpha"), None)
-        if not spec or spec.model or not model or len(scenario.market.regimes) == 1 or scenario.shared_market:
+        if not (spec := self._learner(setup)) or not model or len(scenario.market.regimes) == 1:
             return None
         return setup.changed(agents=(replace(spec, model=model),))
+
+    def _learner(self, setup: Setup) -> AgentSpec | None:
+        """Return the first one, if it trades the fit and can be played again by itself."""
+        rivals = (spec for spec in setup.scenario.agents if spec.name != self.baseline(setup))
+        spec = next((spec for spec in rivals if spec.type == "latent-alpha"), None)
+        return None if not spec or spec.model or setup.scenario.shared_market else spec
 
     def result(self, outcomes: Outcomes, **fields: Any) -> OrderBacktest:
         agents = {name: savings.saving_statistics(rows) for name, rows in outcomes.agents.items()}
@@ -76,6 +85,7 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
             half_spread=float(np.mean([window.half_spread for window in outcomes.windows])),
             saving_by=_groups(outcomes),
             regimes_add=self._added_by_regimes(outcomes.windows) if self._single_regime_rounds else None,
+            signals_add_bps={} if self._swept else self._added_by_signals(outcomes.windows),
             stresses=[],
             settings=self._swept,
             _frame=outcomes.frame.select(ORDER_COLUMNS),
@@ -88,13 +98,31 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
         """Return the saving per share against one regime, which is 0 in windows whose fit chose one."""
         single = {(w.day, w.clock): w for part in self._single_regime_rounds for w in self.work(*part)}
         (learner,) = self._single_regime_rounds[0].setup.scenario.names
-
-        def value(window: WorkedWindow) -> float:
-            sides = [worth_of(agents[learner], window.closing_cost) / abs(n) for n, agents in window.orders]
-            return float(np.mean(sides))
-
-        added = [value(w) - value(single.get((w.day, w.clock), w)) for w in worked]
+        added = [
+            _per_share(w, learner) - _per_share(single.get((w.day, w.clock), w), learner) for w in worked
+        ]
         return estimate(np.array(added), np.array([window.day for window in worked]))
+
+    def _added_by_signals(self, worked: Sequence[WorkedWindow]) -> dict[str, Estimate]:
+        """Return the learner's saving against itself without each signal. An unweighted one adds 0."""
+        places = {(window.day, window.clock): place for place, window in enumerate(worked)}
+        added: dict[str, Floats] = defaultdict(lambda: np.zeros(len(worked)))
+        for setup, windows in self.rounds:
+            learner, model = self._learner(setup), setup.scenario.market
+            if not learner or not (names := heeded_signals(model)):
+                continue
+            without = {
+                name: replace(learner, name=f"without-{k}", model=with_weights_of(model, set(names) - {name}))
+                for k, name in enumerate(names)
+            }
+            for window in self.work(setup.changed(agents=tuple(without.values())), windows):
+                place = places[window.day, window.clock]
+                to_bps = BASIS_POINTS / abs(window.multiplier * window.first_price or 1.0)
+                for name, spec in without.items():
+                    gain = _per_share(worked[place], learner.name) - _per_share(window, spec.name)
+                    added[name][place] = to_bps * gain
+        days = np.array([window.day for window in worked])
+        return {name: estimate(gains, days) for name, gains in added.items()}
 
     def _stresses(self, subject: str, baseline: str, rows: AgentRows) -> Iterator[Stress]:
         """Try the subject on larger orders and with more latency, until the saving in its `rows` is gone."""
@@ -117,6 +145,13 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
                 )
                 if not lasts:
                     break
+
+
+def _per_share(window: WorkedWindow, agent: str) -> float:
+    """Return what the agent's orders in the window came to, for each of their shares."""
+    return float(
+        np.mean([worth_of(agents[agent], window.closing_cost) / abs(n) for n, agents in window.orders])
+    )
 
 
 def _groups(outcomes: Outcomes) -> dict[str, list[SavingGroup]]:

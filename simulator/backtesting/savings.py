@@ -207,6 +207,8 @@ class OrderBacktest(SavingBacktest):
         stresses: A `Stress` for each larger size and latency that was tried. They are tried only if there is
             an edge, and not in a sweep.
         settings: The values of the swept keys at this point, or an empty dictionary.
+        signals_add_bps: For each signal that had a weight, by its name, an `Estimate` of the first learner's
+            saving less its saving without that signal, in basis points. It is empty in a sweep.
     """
 
     _JUDGED, _ESTIMATES = "saving", ("saving", "saving_bps", "saving_floor")
@@ -217,6 +219,7 @@ class OrderBacktest(SavingBacktest):
     regimes_add: Estimate | None
     stresses: list[Stress]
     settings: dict[str, Any]
+    signals_add_bps: dict[str, Estimate] = field(default_factory=dict)
 
     @property
     def notes(self) -> list[str]:

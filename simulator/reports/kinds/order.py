@@ -61,6 +61,7 @@ def blocks(summary: Summary) -> Blocks:
     baseline = f" The baseline is {first['baseline']}." if is_sweep and _has_one_baseline(everyone) else ""
     yield Note(f"{SIGNS} {ERRORS}{baseline}", "dim")
     yield from tuning_blocks(summary, "saving per share")
+    yield from _signal_blocks(summary)
     yield from (DETAILS, *slippage_tables(everyone, leading=False))
     if rivals:
         yield from _detail_tables(_lineup(rivals))
@@ -77,6 +78,17 @@ def blocks(summary: Summary) -> Blocks:
         if rivals and 1 < len(groups) <= _MOST_GROUPS:
             yield _group_table(summary, _GROUP_TITLES.get(kind, kind), groups)
     yield from rejection_notes(summary.get("agents", {}))
+
+
+def _signal_blocks(summary: Summary) -> Blocks:
+    if added := summary.get("signals_add_bps"):
+        rows = [{"added": estimate} for estimate in added.values()]
+        yield Table(
+            {"signal": list(added), "adds to the learner's saving, bp": estimates(rows, "added", "+", 2)}
+        )
+        yield Note(
+            "Each is against the same learner without that signal, so they need not sum to its saving.", "dim"
+        )
 
 
 def _has_one_baseline(rows: list[tuple[Summary, str]]) -> bool:

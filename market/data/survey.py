@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
+from market.data.auctions import auctions_of
 from market.data.options import SECOND
 from market.data.rows.cleaning import price_moved
 from market.data.rows.reader import Reading
@@ -25,6 +26,15 @@ class Gaps(Struct, frozen=True):
     longest_until: str
 
 
+class Close(Struct, frozen=True):
+    """One day's closing auction."""
+
+    time: str
+    price: float
+    volume: float
+    share: float  # of the day's volume
+
+
 class Survey(Struct, frozen=True, kw_only=True):
     rows: int
     days: int
@@ -45,6 +55,7 @@ class Survey(Struct, frozen=True, kw_only=True):
     flow: float | None  # bought less sold
     trades: dict[str, int]  # by kind
     sessions: list[str]  # the trading hours of a usual day
+    closing_auctions: list[Close]
     depth: int
     files: list[Reading]
 
@@ -92,6 +103,11 @@ def survey(data: TickData) -> Survey:
         flow=flow if "flow" in data.columns else None,
         trades={kind: int(count) for kind, count in zip(KINDS, kinds, strict=True) if count},
         sessions=list(map(str, trading_hours(data))) if longest[0] else [],
+        closing_auctions=[
+            Close(data.describe_time(closing.time), closing.price, closing.volume, closing.volume / traded)
+            for _, closing, traded in (auctions_of(data, day) for day in data.calendar)
+            if closing
+        ],
         depth=sum(role.startswith("bid") and "size" not in role for role in data.columns),
         files=data.readings,
     )

@@ -395,20 +395,20 @@ def trade_batches(data: TickData) -> Iterable[pl.DataFrame]:
 
 def trades_within(data: TickData, stretch: Stretch) -> pl.DataFrame:
     """Those after its start, and up to its end, in the form of `trade_batches`."""
-    return pl.concat([pl.DataFrame(schema=_TRADE_COLUMNS), *_trade_batches_within(data, stretch)])
+    return pl.concat([pl.DataFrame(schema=_TRADE_COLUMNS), *trade_batches_within(data, stretch)])
 
 
 def spaced_trades(data: TickData, stretch: Stretch) -> pl.DataFrame:
     """As `trades_within`, but at most some thousands, evenly spaced, so that memory stays flat."""
     trades, step = pl.DataFrame(schema=_TRADE_COLUMNS), 1
-    for batch in _trade_batches_within(data, stretch):
+    for batch in trade_batches_within(data, stretch):
         trades = pl.concat([trades, batch.gather_every(step)])
         while len(trades) > _MOST_SPACED_TRADES:
             trades, step = trades.gather_every(2), 2 * step
     return trades
 
 
-def _trade_batches_within(data: TickData, stretch: Stretch) -> Iterator[pl.DataFrame]:
+def trade_batches_within(data: TickData, stretch: Stretch) -> Iterator[pl.DataFrame]:
     return (_cut_trades(data._trades[index], stretch) for index in _trade_spans_within(data, stretch))
 
 

@@ -3,6 +3,7 @@ from typing import Any
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
 from market.support.errors import InputError
+from market.support.formatting import counted
 
 _MOST_LISTED = 8
 
@@ -28,6 +29,16 @@ def inspect(files: flags.Files, **reading: Any) -> Outcome:
     )
 
 
+def _closing_auctions(summary: dict[str, Any]) -> str:
+    if not (closes := summary["closing_auctions"]):
+        return "" if summary["volume"] is None else "none"
+    last, share = closes[-1], sum(close["share"] for close in closes) / len(closes)
+    return (
+        f"on {len(closes):,} of {counted(summary['days'], 'day')}, with {share:.1%} of the volume; "
+        f"the last was {last['volume']:,.10g} at {last['price']:.10g}, at {last['time']}"
+    )
+
+
 def _show(label: str, summary: dict[str, Any], others: list[str], routine: list[str]) -> None:
     from latentalpha.cli.display import say, show_table
 
@@ -50,6 +61,7 @@ def _show(label: str, summary: dict[str, Any], others: list[str], routine: list[
         "to": summary["last_time"],
         "days": f"{summary['days']:,}" + (f" ({', '.join(dates)})" if len(dates) > 1 else ""),
         "hours": ", ".join(summary["sessions"]),
+        "closing auction": _closing_auctions(summary),
         "rows": f"{summary['rows']:,}",
         "price": f"{summary['first_price']:.10g} to {summary['last_price']:.10g},"
         f" with {summary['price_changes']:,} changes within days",

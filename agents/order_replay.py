@@ -25,10 +25,10 @@ def record_header(*, on_book: bool) -> str:
 
 def record_line(name: str, time: float, answer: Any, forecast: float | None) -> str:
     """`answer` is a rate, a list of orders, a word above, or None. `forecast` is None off a book."""
-    is_orders, line = isinstance(answer, list), io.StringIO()
-    cells = [name, time, None if is_orders else answer]
+    orders = msgspec.json.encode(write_orders(answer)).decode() if isinstance(answer, list) else None
+    line, cells = io.StringIO(), [name, time, orders or answer]  # off a book, orders stand in the rate's cell
     if forecast is not None:
-        cells += [msgspec.json.encode(write_orders(answer)).decode() if is_orders else None, forecast]
+        cells = [name, time, None if orders else answer, orders, forecast]
     csv.writer(line, lineterminator="\n").writerow(cells)
     return line.getvalue()
 
@@ -61,10 +61,9 @@ class OrderReplay(Agent):
             self._stopped_at = min(self._stopped_at, time)
         elif row["rate"] in (LOST, BACK):
             self.between_ticks.append((time, row["rate"]))
-        elif row.get("orders"):
-            self.between_ticks.append(
-                (time, read_orders(msgspec.json.decode(row["orders"], type=list[WrittenOrder])))
-            )
+        elif row.get("orders") or str(row["rate"]).startswith("["):
+            written = msgspec.json.decode(row.get("orders") or row["rate"], type=list[WrittenOrder])
+            self.between_ticks.append((time, read_orders(written)))
         elif row["rate"] or "forecast" not in row:
             if not abs(rate := float(row["rate"])) <= LARGEST_RATE:
                 raise ValueError(f"the rate {rate}")

@@ -15,7 +15,16 @@ if TYPE_CHECKING:
     from market.model.definition import MarketModel, Regime
     from market.signals import Signal
     from market.venue.events import Account, Fill, Quote, Rejection, Tick, Trade
-    from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, PendingOrder, StopOrder
+    from market.venue.orders import (
+        Amend,
+        Cancel,
+        CancelAll,
+        CloseOrder,
+        LimitOrder,
+        MarketOrder,
+        PendingOrder,
+        StopOrder,
+    )
     from market.venue.schedule import VolumeLearning
     from market.venue.terms import Impact, Objective, Venue
 
@@ -25,6 +34,7 @@ __all__ = [
     "Calibration",
     "Cancel",
     "CancelAll",
+    "CloseOrder",
     "CustomModel",
     "Fill",
     "Impact",
@@ -61,6 +71,7 @@ __getattr__ = exports(
             "Amend",
             "Cancel",
             "CancelAll",
+            "CloseOrder",
             "LimitOrder",
             "MarketOrder",
             "PendingOrder",

@@ -18,17 +18,18 @@ from agents.functions.sender import OrderSender
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import formula
 from market.support.numerics.reference import pointer_class, retype
-from market.venue.order_kinds import ABSENT, NO_ID, ORDER_KINDS, RATE, OrderField, OrderKind
+from market.venue.order_kinds import ABSENT, NO_ID, ORDER_KINDS, OrderField, OrderKind
 from market.venue.queue import next_id, write_order
 from market.venue.state import Sent
 
 
 @formula
-def _begin(orders: Any, kind: int) -> Sent:
+def _begin(orders: Any, kind: int, needs_book: bool) -> Sent:
     turn: Turn = retype(orders, TURN)
     gateway, traffic = turn.exchange.gateway, turn.exchange.gateway.traffic
     require(
-        (kind == RATE or turn.exchange.terms.on_book) and traffic.sent + traffic.on_the_way < traffic.capacity
+        (not needs_book or turn.exchange.terms.on_book)
+        and traffic.sent + traffic.on_the_way < traffic.capacity
     )
     write_order(gateway.outbox[traffic.sent], gateway.clock.time, turn.agent, kind, 0.0, 0.0, NO_ID)
     return gateway.outbox[traffic.sent]
@@ -79,7 +80,7 @@ def _method(code: int, kind: OrderKind) -> Callable[..., Any]:
     parameters = {parameter.name: parameter.replace(annotation=parameter.empty) for parameter in given}
     lines = [
         f"def {kind.name}(orders, {', '.join(map(str, parameters.values()))}):",
-        f"sent = _begin(orders, {code})",
+        f"sent = _begin(orders, {code}, {kind.needs_book})",
         *(
             f"sent.{field.stored} = {_checked_value(field)}"
             for field in kind.fields

@@ -4,14 +4,26 @@ import math
 
 from market.support.errors import LARGEST_NUMBER, LARGEST_RATE
 from market.support.numerics.jit import Integers
-from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, Order, SetRate, StopOrder
+from market.venue.order_kinds import WITHOUT_BOOK
+from market.venue.orders import (
+    Amend,
+    Cancel,
+    CancelAll,
+    CloseOrder,
+    LimitOrder,
+    MarketOrder,
+    Order,
+    SetRate,
+    StopOrder,
+)
 
 
 class OrderSender:
     """The `orders` argument of a function that sends orders. They set off when the function returns.
 
     Quantities are in shares, and are positive to buy. Every method raises `ValueError` for a number that is
-    not finite. All but `rate` need a book, and end any rate that was in force.
+    not finite. `market`, `limit`, `stop` and `amend` need a book. On a book, all but `rate` and `at_close`
+    end any rate that was in force.
     """
 
     _last_id: Integers
@@ -79,6 +91,19 @@ class OrderSender:
         self._send(StopOrder(*terms, worst, order := self._next_id(), instrument))
         return order
 
+    def at_close(self, quantity: float, instrument: str | None = None) -> int:
+        """Send a `CloseOrder`.
+
+        Args:
+            quantity: The shares to trade in the closing auction.
+            instrument: The name of the instrument, or None for the first.
+
+        Returns:
+            The order's id.
+        """
+        self._send(CloseOrder(_finite("quantity", quantity), order := self._next_id(), instrument))
+        return order
+
     def amend(self, id: float, quantity: float | None, price: float) -> None:
         """Send an `Amend`. The order keeps its place only if its price stays and its size does not grow.
 
@@ -92,7 +117,7 @@ class OrderSender:
         self._send(Amend(_whole(id), left, _finite("price", price)))
 
     def cancel(self, id: float) -> None:
-        """Cancel a resting order or a stop. This does nothing if the order is already done.
+        """Cancel a resting order, a stop or an order at the close, unless that is already done.
 
         Args:
             id: The order's id. It may be a float, so that `state` can keep it.
@@ -100,7 +125,7 @@ class OrderSender:
         self._send(Cancel(_whole(id)))
 
     def cancel_all(self, instrument: str | None = None) -> None:
-        """Cancel all resting orders and stops, including those that are still on their way.
+        """Cancel all resting and held orders, including those that are still on their way.
 
         Args:
             instrument: The name of the instrument whose orders to cancel, or None for those of all.
@@ -120,7 +145,7 @@ class OrderSender:
         return int(self._last_id[0])
 
     def _send(self, order: Order) -> None:
-        if not self._on_book:
+        if not self._on_book and type(order) not in WITHOUT_BOOK:
             cure = 'set venue.kind = "book" or give --venue book, which needs quoted sizes'
             raise ValueError(f"this venue fills only rates: {cure}, or call orders.rate")
         self._sent.append(order)

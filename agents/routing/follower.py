@@ -6,6 +6,7 @@ from typing import Any
 from market.support.numerics.jit import formula
 from market.support.numerics.records import Record
 from market.venue.book.matching import tradable_range
+from market.venue.limits import open_position
 from market.venue.state import ExchangeState
 
 CROSSING, IMMEDIATE, PASSIVE, CENTRED, USERS_OWN = range(5)
@@ -69,8 +70,9 @@ def follow_rate(book: ExchangeState, agent: int, route: Route) -> bool:
     span = terms.step - (time + rounding) % terms.step + rounding  # until the next clock time
     coming = rate * (span if span > latency else min(latency, terms.horizon - time))
     quantity = goal + coming - held
-    if quantity * held < -held * held and abs(held) >= max(abs(coming), terms.lot) * (1 - 1e-9):
-        quantity = -held
+    left = open_position(ledger)
+    if quantity * left < -left * left and abs(left) >= max(abs(coming), terms.lot) * (1 - 1e-9):
+        quantity = -left
     route.quantity = least if quantity < least else most if quantity > most else quantity
     route.owed, route.least, route.most = quantity, least, most
     return True

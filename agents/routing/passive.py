@@ -11,6 +11,7 @@ from market.support.numerics.jit import formula, routine
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import maker_fee, taker_fee
+from market.venue.limits import open_position
 from market.venue.order_kinds import CANCEL, LIMIT, MARKET
 from market.venue.queue import send
 from market.venue.state import ExchangeState, MarketState
@@ -38,7 +39,7 @@ def route_passive(book: ExchangeState, agent: int, route: Route) -> None:
     # What it may have traded and resting together. Resting ahead of the rate must not open a position.
     allowed = min(room, wanted + max(ahead, terms.lot) if ledger.rate else wanted)
     if terms.must_end_flat and side * ledger.inventory <= 0 and allowed > wanted:
-        allowed = max(min(allowed, abs(ledger.inventory)), wanted)
+        allowed = max(min(allowed, abs(open_position(ledger))), wanted)
     half_spread = (level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0]) / 2
     extra_fee = taker_fee(terms, market.price) - maker_fee(terms, market.price)
     if side * route.forecast > _CROSS_THRESHOLD * (half_spread + extra_fee):

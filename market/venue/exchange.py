@@ -87,11 +87,11 @@ class Exchange:
             (OrderTotals.dtype, agents),
         )
         self.market, self.matcher = MarketState.at(market), MatcherState.at(matcher)
-        self.cursor = state.Cursor.at()
+        self.cursor, self.auction = state.Cursor.at(), state.ClosingAuction.at()
         self.market.half_spread, self.matcher.next_expiry = terms.half_spread, inf
         self.cursor.instrument, self.ticks = instrument, _NO_TICKS
         resting = state.Resting.table(agents * MOST_RESTING if self.on_book else 0)
-        records = (self.market, self.matcher, self.cursor, self.ledgers, self.totals, resting)
+        records = (self.market, self.matcher, self.cursor, self.auction, self.ledgers, self.totals, resting)
         self.state = by_reference(
             ExchangeState(terms, gateway, *records, target, self.ticks, empty_source(), reactive=reactive)
         )

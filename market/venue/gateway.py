@@ -58,7 +58,7 @@ class Gateway:
         self._numbers.update((name, number) for number, name in enumerate(names))
         self._events_taken, self._limit = 0, _MOST_ON_THE_WAY if self.primary.on_book else sys.maxsize
         self._resize(1024 + 4 * agents)
-        books = zip_longest(self.exchanges, names) if self.primary.on_book else ()
+        books = zip_longest(self.exchanges, names)
         self._books = [(book, name, bytes_of(book.state.resting)) for book, name in books]
         self.orders: list[tuple[LimitOrder, ...]] = [()] * agents  # those that rest, as of `show_orders`
         self.pending: list[tuple[PendingOrder, ...]] = [()] * agents  # those on their way, likewise

@@ -138,9 +138,10 @@ def note_event(
 
 @formula
 def most_events_at_once(exchange: ExchangeState) -> int:
-    """All that one order, trade or update can cause."""
+    """All that one order, trade, update or auction can cause."""
     of_the_book = 4 * exchange.matcher.resting + exchange.source.levels + MOST_FILLS_APART
-    return of_the_book + 2 * len(exchange.ledgers) + 8
+    of_the_auction = 2 * exchange.cursor.queued
+    return of_the_book + of_the_auction + 2 * len(exchange.ledgers) + 8
 
 
 @formula

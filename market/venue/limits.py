@@ -16,9 +16,27 @@ def participation_room(terms: ExchangeTerms, market: MarketState, ledger: Ledger
 
 
 @formula
+def open_position(ledger: Ledger) -> float:
+    """The part of the position that its orders at the close do not cover."""
+    held = ledger.inventory
+    if not ledger.at_close:
+        return held
+    return min(max(held + ledger.at_close, min(held, 0.0)), max(held, 0.0))
+
+
+@formula
+def agents_target(terms: ExchangeTerms, ledger: Ledger, target: float) -> float:
+    """Shares that are sent to the close leave the schedule, which then applies to the rest of the order."""
+    if not ledger.at_close or not terms.has_target or not terms.order:
+        return target
+    return target + min(max(-ledger.at_close / terms.order, 0.0), 1.0) * (terms.order - target)
+
+
+@formula
 def hard_room(terms: ExchangeTerms, market: MarketState, ledger: Ledger, side: int) -> float:
     """The most that `one_way`, `max_position` and `max_participation` let an agent trade on this side."""
-    room = max((0.0 if terms.one_way else terms.max_position) - side * ledger.inventory, 0.0)
+    committed = side * ledger.inventory + max(side * ledger.at_close, 0.0)
+    room = max((0.0 if terms.one_way else terms.max_position) - committed, 0.0)
     return min(room, participation_room(terms, market, ledger))
 
 

@@ -3,7 +3,16 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
-from market.venue.orders import Amend, Cancel, CancelAll, LimitOrder, MarketOrder, SetRate, StopOrder
+from market.venue.orders import (
+    Amend,
+    Cancel,
+    CancelAll,
+    CloseOrder,
+    LimitOrder,
+    MarketOrder,
+    SetRate,
+    StopOrder,
+)
 
 NO_ID = -(2**63)
 ABSENT = 1e308  # in a record, for a number that was None
@@ -22,6 +31,7 @@ class OrderKind(NamedTuple):
     order_class: Any
     is_new: bool = False  # whether it is an order in its own right, with an id of its own
     stored_as: Mapping[str, str] = {}
+    needs_book: bool = True
 
     @property
     def fields(self) -> list[OrderField]:
@@ -37,13 +47,15 @@ ORDER_KINDS = (
     OrderKind("limit", LimitOrder, is_new=True),
     OrderKind("stop", StopOrder, is_new=True, stored_as={"limit": "price"}),
     OrderKind("amend", Amend),
-    OrderKind("cancel", Cancel),
-    OrderKind("cancel_all", CancelAll),
-    OrderKind("rate", SetRate, stored_as={"rate": "quantity"}),
+    OrderKind("cancel", Cancel, needs_book=False),
+    OrderKind("cancel_all", CancelAll, needs_book=False),
+    OrderKind("rate", SetRate, stored_as={"rate": "quantity"}, needs_book=False),
+    OrderKind("at_close", CloseOrder, is_new=True, needs_book=False),
 )
-MARKET, LIMIT, STOP, AMEND, CANCEL, CANCEL_ALL, RATE = range(len(ORDER_KINDS))
+MARKET, LIMIT, STOP, AMEND, CANCEL, CANCEL_ALL, RATE, AT_CLOSE = range(len(ORDER_KINDS))
 KEEP_BAND, SUSPEND, RESUME = range(-3, 0)  # which no agent sends
 
 KIND_NAMES = tuple(kind.name for kind in ORDER_KINDS)
 NEW_ORDERS = tuple(code for code, kind in enumerate(ORDER_KINDS) if kind.is_new)
 BOOK_ORDERS = tuple(code for code in range(len(ORDER_KINDS)) if code != RATE)
+WITHOUT_BOOK = frozenset(kind.order_class for kind in ORDER_KINDS if not kind.needs_book)

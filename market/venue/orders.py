@@ -66,6 +66,24 @@ class StopOrder(Struct, frozen=True, gc=False):
 
 
 @final
+class CloseOrder(Struct, frozen=True, gc=False):
+    """An order to trade in the closing auction, at its price. docs/auctions.md says how it fills.
+
+    Until then `Account.pending` lists it, and it can be cancelled. It leaves the agent's rate in force, and
+    needs no book. It is rejected if the run has no closing auction.
+
+    Attributes:
+        quantity: The shares to trade. It is positive to buy and negative to sell.
+        id: A whole number of your choice, as for `MarketOrder`. `Cancel` takes it.
+        instrument: The name of the instrument, or None for the first.
+    """
+
+    quantity: float
+    id: int | None = None
+    instrument: str | None = None
+
+
+@final
 class Amend(Struct, frozen=True, gc=False):
     """A request to change a resting order, which keeps its place if its price stays and it does not grow.
 
@@ -87,7 +105,7 @@ class Amend(Struct, frozen=True, gc=False):
 
 @final
 class Cancel(Struct, frozen=True, gc=False):
-    """A request to remove a resting order or a stop. It does nothing if the order is already done.
+    """A request to remove a resting order, a stop or an order at the close, unless that is already done.
 
     Attributes:
         id: The `id` of that order.
@@ -101,7 +119,7 @@ class Cancel(Struct, frozen=True, gc=False):
 
 @final
 class CancelAll(Struct, frozen=True, gc=False):
-    """A request to remove all the agent's resting orders and stops, including any that arrive before it.
+    """A request to remove all the agent's resting and held orders, including any that arrive before it.
 
     Attributes:
         instrument: The name of the instrument whose orders to remove, or None for those of all.
@@ -122,7 +140,7 @@ class PendingOrder(Struct, frozen=True, gc=False):
     """Something that an agent has sent, and that has yet to reach the book. `Account.pending` lists them.
 
     Attributes:
-        kind: "market", "limit", "stop", "amend", "cancel" or "cancel_all".
+        kind: "market", "limit", "stop", "at_close", "amend", "cancel" or "cancel_all".
         quantity: The shares, positive to buy. It is 0 for a cancellation, and for an amendment of the price
             alone.
         price: The limit price, or 0 if it has none.
@@ -137,13 +155,14 @@ class PendingOrder(Struct, frozen=True, gc=False):
     instrument: str | None = None
 
 
-Order: TypeAlias = MarketOrder | LimitOrder | StopOrder | Amend | Cancel | CancelAll | SetRate
+Order: TypeAlias = MarketOrder | LimitOrder | StopOrder | CloseOrder | Amend | Cancel | CancelAll | SetRate
 Orders: TypeAlias = Order | list[Order] | tuple[Order, ...]
 
 
 def not_an_order(thing: object) -> TypeError:
     return TypeError(
-        f"{thing!r:.80} is not an order; send a MarketOrder, LimitOrder, StopOrder, Amend or Cancel"
+        f"{thing!r:.80} is not an order; "
+        "send a MarketOrder, LimitOrder, StopOrder, CloseOrder, Amend or Cancel"
     )
 
 

@@ -10,6 +10,8 @@ from market.support.numerics.records import Table
 from market.venue.order_kinds import ABSENT, NO_ID, UNNAMED
 from market.venue.state import ExchangeState, GatewayState, Resting, Sent, Trader
 
+DROPPED = -1e300  # in place of the time at which an order is due, until the queue is built again
+
 
 @formula
 def write_order(
@@ -81,6 +83,17 @@ def requeue(exchange: ExchangeState, sent: Sent) -> None:
         queue[place] = queue[(place - 1) >> 1]
         place = (place - 1) >> 1
     queue[place] = sent
+
+
+@routine
+def rebuild_queue(exchange: ExchangeState) -> None:
+    """Build the heap again, after some orders' times have changed, without those that were dropped."""
+    count, exchange.cursor.queued = exchange.cursor.queued, 0
+    exchange.gateway.traffic.on_the_way -= count
+    for place in range(count):
+        exchange.queue[len(exchange.queue) - 1] = exchange.queue[place]
+        if spare_entry(exchange).due != DROPPED:
+            requeue(exchange, spare_entry(exchange))
 
 
 @formula

@@ -2,7 +2,14 @@
 
 import math
 
-from market.support.numerics.jit import formula, kernel
+from market.support.numerics.jit import formula, kernel, routine
+from market.venue.book.auction import (
+    hold_auction,
+    hold_for_close,
+    is_auction_due,
+    is_withdrawal,
+    withdraw_from_close,
+)
 from market.venue.exchange_terms import ExchangeTerms
 from market.venue.ledger import (
     charge_holding,
@@ -17,10 +24,10 @@ from market.venue.ledger import (
     taker_fee,
     target_at,
 )
-from market.venue.limits import allowed_quantity
-from market.venue.order_kinds import NO_ID
+from market.venue.limits import agents_target, allowed_quantity, open_position
+from market.venue.order_kinds import AT_CLOSE, NO_ID, RATE
 from market.venue.queue import dequeue, next_due
-from market.venue.state import BY_FORMULA, ExchangeState, Ledger, MarketState, Switch
+from market.venue.state import BY_FORMULA, ExchangeState, Ledger, MarketState, Sent, Switch
 
 _ROUNDING = 1e-9
 
@@ -36,7 +43,11 @@ def fill_to_tick(with_orders: Switch, exchange: ExchangeState, tick: int) -> boo
     advance(with_orders, exchange, 0, len(exchange.ledgers), time, ticks.price[tick])
     if terms.quoted:
         market.half_spread = ticks.half_spread[tick]
-    return _take_rates(with_orders, exchange, time + terms.same_time, True)
+    # What is on its way at the horizon may still be in time for the auction.
+    _take_rates(with_orders, exchange, time + terms.same_time if time < terms.horizon else math.inf, True)
+    if with_orders is not None and is_auction_due(exchange):
+        hold_auction(exchange)
+    return True
 
 
 @formula
@@ -47,6 +58,9 @@ def _take_rates(with_orders: Switch, exchange: ExchangeState, until: float, at_t
         if next_due(exchange) >= until:
             return True
         sent = dequeue(exchange)
+        if sent.kind != RATE:
+            _take_order(exchange, sent)
+            continue
         if not at_the_tick and exchange.market.time <= sent.due < exchange.terms.closing_time:
             # In a market of its own, one agent's order does not cut the others' fills in two.
             first = 0 if exchange.terms.shared else sent.agent
@@ -54,6 +68,19 @@ def _take_rates(with_orders: Switch, exchange: ExchangeState, until: float, at_t
             advance(with_orders, exchange, first, stop, sent.due, exchange.market.price)
         set_rate(exchange, sent.agent, 0.0 if exchange.gateway.traders[sent.agent].stopped else sent.quantity)
     return False
+
+
+@routine
+def _take_order(exchange: ExchangeState, sent: Sent) -> None:
+    """Without a book, the only orders are those at the close, and their cancellations."""
+    terms, now, agent = exchange.terms, exchange.market.time, sent.agent
+    time = min(max(sent.due, now), terms.horizon)
+    if sent.kind == AT_CLOSE:
+        hold_for_close(exchange, sent, time)
+    elif is_withdrawal(exchange, sent):
+        withdraw_from_close(exchange, agent, sent.id, sent.kind, time)
+    if terms.closing_time <= now < terms.horizon:
+        close_out(terms, exchange.ledgers[agent], terms.horizon - now)
 
 
 @formula
@@ -73,13 +100,15 @@ def advance(
 ) -> None:
     """Fill the rates of these agents up to `time` at the old base price, then move to the new one."""
     terms, market = exchange.terms, exchange.market
-    ledgers, target = exchange.ledgers, target_at(exchange, time)
+    ledgers, scheduled = exchange.ledgers, target_at(exchange, time)
     crowd_rate = 0.0
     if terms.shared:
         for agent in range(first, stop):
+            target = agents_target(terms, ledgers[agent], scheduled)
             crowd_rate += next_fill(terms, market, ledgers[agent], time, market.price, target)[1]
     for agent in range(first, stop):
         ledger = ledgers[agent]
+        target = agents_target(terms, ledger, scheduled)
         since, (quantity, rate) = ledger.time, next_fill(terms, market, ledger, time, market.price, target)
         rate, span = crowd_rate if terms.shared else rate, time - since
         paid = fill(terms, ledger, time, market.price, market.half_spread, target, quantity, rate)
@@ -133,8 +162,8 @@ def fill(
 
 @formula
 def close_out(terms: ExchangeTerms, ledger: Ledger, time_left: float) -> None:
-    ledger.rate = (0.0 - ledger.inventory) / time_left if time_left > 0 else 0.0
-    if time_left <= 0 and terms.closing_time < terms.horizon:
+    ledger.rate = (0.0 - open_position(ledger)) / time_left if time_left > 0 else 0.0
+    if time_left <= 0 and terms.closing_time < terms.horizon and not ledger.at_close:
         # More than rounding is left only where a limit or a data gap held the closing trade back.
         ledger.inventory = ledger.inventory if abs(ledger.inventory) > _ROUNDING * ledger.traded else 0.0
         remove_own_markup(terms, ledger)

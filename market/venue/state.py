@@ -17,7 +17,7 @@ from market.venue.trade_log import TradeLog
 Switch = bool | None
 
 # The kinds of event. One that is 0 or more is a rejection, and is the number of its reason.
-BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-5, 0)
+IN_AUCTION, BY_FORMULA, TOOK, MADE, BEYOND_DEPTH, CANCELLED = range(-6, 0)
 
 
 class MarketState(Record):
@@ -31,6 +31,21 @@ class MarketState(Record):
     after_gap: bool
     open_time: float  # the time outside data gaps
     price_area: float  # the base price, integrated over that time
+    has_closed: bool  # whether the closing auction is over
+
+
+class ClosingAuction(Record):
+    """An instrument's closing auction, which no agent is shown. Without one, all is 0."""
+
+    time: float  # it may be after the horizon
+    price: float
+    volume: float
+    unseen_volume: float  # of the auctions that count in the market's volume, and are not among its ticks
+    unseen_turnover: float
+    usual_volume: float  # this and the next two are as in `AuctionTerms`
+    impact: float
+    max_share: float
+    ends_run: bool  # whether what is left is marked at its price
 
 
 class MatcherState(Record):
@@ -105,6 +120,7 @@ class Ledger(Record):
     gap_area: float  # the inventory less its target, integrated over time
     excess_rate: float  # ν − ν* since the last tick
     regret: float
+    at_close: float  # the net quantity of its orders in the closing auction
 
 
 class Trader(Record):
@@ -136,6 +152,7 @@ class Trader(Record):
     unnamed: int  # how many negative ids it has been given
     has_own_orders: bool
     has_routed_orders: bool
+    to_close: float  # the order at the close that the loop is still to send for a built-in agent
 
 
 TICK_NUMBERS = [name for name, kind in Tick.__annotations__.items() if kind in (int, float)]
@@ -153,6 +170,9 @@ class OrderTotals(Record):
     rested: int
     resting: int
     forcing: bool  # whether the exchange has an order on its way for the agent
+    at_close: int  # how many orders it has in the closing auction
+    auction_fill: float  # what they filled, positive to buy
+    auction_cut: int  # the reason why they did not fill whole, or else 0
 
 
 class Sent(Record):
@@ -245,6 +265,7 @@ class ExchangeState(NamedTuple):
     market: MarketState
     matcher: MatcherState
     cursor: Cursor
+    auction: ClosingAuction
     ledgers: Table[Ledger]
     totals: Table[OrderTotals]
     resting: Table[Resting]  # by price and then time, within each side

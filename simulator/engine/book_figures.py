@@ -12,7 +12,7 @@ from market.support.numerics.records import Record, Table
 from market.ticks.prices import Ticks
 from market.venue.book.reasons import MISTAKES, REASONS
 from market.venue.order_kinds import NO_ID
-from market.venue.state import BEYOND_DEPTH, CANCELLED, MADE, Event, OrderTotals
+from market.venue.state import BEYOND_DEPTH, CANCELLED, IN_AUCTION, MADE, Event, OrderTotals
 from simulator.engine.markouts import MarkedFill, Markouts
 from simulator.engine.profit import MARKOUT_SECONDS
 from simulator.scenario.schema import AgentSpec, Scenario
@@ -30,6 +30,7 @@ class _FillSums(Record):
     forced_by_band: float
     beyond_depth: float
     beyond_depth_price: float
+    at_close: float  # shares that filled in the auction, which neither crossed nor rested
 
 
 class BookFigures(Struct, frozen=True, kw_only=True):
@@ -45,7 +46,7 @@ class BookFigures(Struct, frozen=True, kw_only=True):
         queue_time: How long those shares had rested, on average, in time units, or None if there were none.
         spread_earned: How much better than the base price those fills were, on average, in price, or None.
         move_after_resting: The price's move after those fills, which measures adverse selection, or None.
-        move_after_crossing: The price's move after its other fills, or None if there were none.
+        move_after_crossing: The price's move after its other fills in continuous trading, or None.
         rejected: How many of its orders were refused or expired, in whole or in part, by reason.
         forced: The shares that the exchange traded for it, to keep the band or to close the position.
         beyond_depth: The part of those that the displayed book could not take at the horizon.
@@ -110,7 +111,8 @@ class BookTally:
 
     def figures(self, agent: int, totals: OrderTotals) -> BookFigures:
         crossed, rested = (_FillSums.at(self._sums, 2 * agent + made) for made in (0, 1))
-        traded, counts = crossed.shares + rested.shares, self._rejected[agent].tolist()
+        marked, counts = crossed.shares + rested.shares, self._rejected[agent].tolist()
+        traded = marked + crossed.at_close
         after_crossing, after_resting = self._moves.gains(agent, self._price)
         earned = crossed.earned + rested.earned
         gains = {label: sum(each.gains(agent, self._price)) for label, each in self._markouts.items()}
@@ -129,7 +131,7 @@ class BookTally:
             beyond_depth_price=crossed.beyond_depth_price if crossed.beyond_depth else None,
             ordered=totals.ordered,
             fill_rate=(traded - crossed.forced) / totals.ordered if totals.ordered else None,
-            markouts={label: (earned + gain) / traded for label, gain in gains.items() if traded},
+            markouts={label: (earned + gain) / marked for label, gain in gains.items() if marked},
         )
 
 
@@ -156,6 +158,8 @@ def _add_events(
             continue
         if event.kind >= 0:
             rejected[event.agent, event.kind] += 1
+        elif event.kind == IN_AUCTION:
+            sums[2 * event.agent].at_close += abs(event.quantity)
         elif event.kind != CANCELLED:
             fill, count = fills[count], count + 1
             fill.time, fill.quantity, fill.base_price = event.time, event.quantity, event.base_price

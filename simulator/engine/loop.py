@@ -33,7 +33,7 @@ from market.venue.instruments import (
 )
 from market.venue.learning_schedule import move_target, revise, revision_rate
 from market.venue.ledger import has_room_for_events, mark_to_market
-from market.venue.order_kinds import NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
+from market.venue.order_kinds import AT_CLOSE, NEW_ORDERS, NO_ID, RATE, RESUME, SUSPEND, UNNAMED
 from market.venue.queue import enqueue, give_id, send
 from market.venue.rates import fill_to_tick, set_rate, show_quotes
 from market.venue.reactive.market import ReactiveMarket, has_ended, start_next_path
@@ -211,7 +211,7 @@ def _play_known_tick(
 @formula
 def _pause_reason(on_book: Switch, exchange: ExchangeState) -> int:
     traffic, reason = exchange.gateway.traffic, state.TURNS + exchange.gateway.clock.kind
-    if on_book is not None and (traffic.orders_changed or traffic.on_the_way):
+    if traffic.orders_changed or (on_book is not None and traffic.on_the_way):
         traffic.orders_changed = traffic.on_the_way > 0  # as those will have changed by the next tick
         return reason + state.ORDERS_CHANGED
     return reason
@@ -255,6 +255,9 @@ def _act(on_book: Switch, with_orders: Switch, engine: EngineState, tick: int) -
                 return False
             trader.told = gateway.traffic.events
         elif not trader.stopped:
+            if with_orders is not None and trader.to_close:
+                send(gateway, agent, AT_CLOSE, trader.to_close, 0.0, NO_ID)
+                trader.to_close = 0.0
             rate = _policy_rate(on_book, engine, agent, tick)
             if not abs(rate) <= LARGEST_RATE:
                 engine.progress.agent, engine.progress.asked = agent + 1, rate
@@ -268,18 +271,32 @@ def _act(on_book: Switch, with_orders: Switch, engine: EngineState, tick: int) -
 
 @formula
 def _policy_rate(on_book: Switch, engine: EngineState, agent: int, tick: int) -> float:
-    exchange, seat, ledger = engine.exchange, engine.seats[agent], engine.exchange.ledgers[agent]
-    added = -seat.heeds_displacement * displacement_gain_at(engine, tick) * ledger.displacement
+    """What is not kept for the close is worked as the whole order would be, at its own scale."""
+    kept, ledger = engine.seats[agent].kept, engine.exchange.ledgers[agent]
+    held, displacement, worked = ledger.inventory, ledger.displacement, 1.0
+    if kept:
+        worked = 1 - kept / engine.exchange.terms.order
+        scale = 1 / worked if worked else 0.0
+        held, displacement = scale * (held - kept), scale * displacement
+    return worked * _rate_at(on_book, engine, agent, tick, held, displacement)
+
+
+@formula
+def _rate_at(
+    on_book: Switch, engine: EngineState, agent: int, tick: int, held: float, displacement: float
+) -> float:
+    exchange, seat = engine.exchange, engine.seats[agent]
+    added = -seat.heeds_displacement * displacement_gain_at(engine, tick) * displacement
     if seat.follows_volume:
         added += revision_rate(engine.revision, engine.inventory_gain[seat.policy, tick])
     target_rate = engine.target_rate[seat.policy, tick] + added
-    plain: float = target_rate - engine.inventory_gain[seat.policy, tick] * ledger.inventory
+    plain: float = target_rate - engine.inventory_gain[seat.policy, tick] * held
     if on_book is None:
         return plain
     if seat.kind != state.BY_LEANING:
         return plain
     leaning, spread = engine.leanings[agent], level_of(exchange, -1, 0)[0] - level_of(exchange, 1, 0)[0]
-    gain, held = engine.inventory_gain[seat.schedule, tick], ledger.inventory
+    gain = engine.inventory_gain[seat.schedule, tick]
     on_schedule = engine.target_rate[seat.schedule, tick] + added
     slow = 0.0 if seat.slow == state.NO_POLICY else engine.target_rate[seat.slow, tick]
     rate = leaning_rate(leaning, exchange.market.time, spread, held, target_rate, gain, on_schedule, slow)
@@ -332,17 +349,28 @@ def _empty_outbox(on_book: Switch, engine: EngineState, from_routers: bool) -> N
             _send_to_books(engine, trader, sent)
         elif sent.kind == RATE:
             enqueue(exchange, sent)
-        elif sent.kind == SUSPEND:
-            set_rate(exchange, sent.agent, 0.0)
+        elif sent.kind != RESUME:
+            _send_without_book(exchange, trader, sent)
     gateway.traffic.sent = 0
 
 
 _empty_outbox_out_of_line = out_of_line(_empty_outbox)
 
 
+@routine
+def _send_without_book(exchange: ExchangeState, trader: Trader, sent: Sent) -> None:
+    if sent.kind == SUSPEND:
+        set_rate(exchange, sent.agent, 0.0)
+        sent.due = sent.time
+    elif sent.kind == AT_CLOSE:
+        give_id(exchange, trader, sent)
+    dispatch(exchange, sent)
+    exchange.gateway.traffic.orders_changed = True
+
+
 @formula
 def _send_to_books(engine: EngineState, trader: Trader, sent: Sent) -> None:
-    """An order of the agent's own for the primary instrument ends its rate."""
+    """An order of the agent's own for the primary instrument ends its rate, unless it is at the close."""
     route = engine.routes[sent.agent]
     if sent.kind == RESUME:
         return
@@ -352,7 +380,7 @@ def _send_to_books(engine: EngineState, trader: Trader, sent: Sent) -> None:
         give_id(engine.exchange, trader, sent)
     if sent.routed and sent.instrument == UNNAMED:
         sent.instrument = 0
-    if not dispatch(engine.exchange, sent):
+    if not dispatch(engine.exchange, sent) or sent.kind == AT_CLOSE:
         return
     if sent.routed:
         route.arrival = sent.due * (1 - 1e-15)

@@ -15,6 +15,7 @@ from agents.agent import Agent
 from agents.recorded_values import recorded_by
 from market.support.errors import LARGEST_RATE
 from market.support.log import logger
+from market.venue.order_kinds import WITHOUT_BOOK
 from market.venue.orders import Order
 
 if TYPE_CHECKING:
@@ -140,6 +141,12 @@ def is_orders(answer: object) -> bool:
 
 class BadAnswerError(ReportedError):
     """`on_tick` returned what the venue cannot take."""
+
+
+def needs_no_book(answer: object) -> bool:
+    """Whether it is an order, or several, that the formula venue takes too."""
+    orders = answer if isinstance(answer, list | tuple) else [answer]
+    return bool(orders) and all(type(order) in WITHOUT_BOOK for order in orders)
 
 
 def as_rate(answer: object) -> float | None:

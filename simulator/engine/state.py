@@ -28,6 +28,7 @@ class Seat(Record):
     regimes: int
     heeds_displacement: bool
     follows_volume: bool
+    kept: float  # the part of its starting position that it sends to the close
     schedule: int  # the policy that it leans away from
     slow: int  # the policy by which slow signals shift that schedule, if any do
     function: int  # this and `turn` are the addresses of its function and of that one's argument

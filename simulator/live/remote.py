@@ -16,7 +16,7 @@ from agents.order_replay import BACK, LOST, STOPPED
 from market.support.log import logger
 from market.venue.events import Account, Fill, Rejection, Tick
 from market.venue.written_orders import WrittenRejection, read_orders
-from simulator.engine.slot import NO_BOOK, ReportedError
+from simulator.engine.slot import NO_BOOK, ReportedError, needs_no_book
 from simulator.live.event_log import EventLog
 from simulator.live.wire import protocol
 from simulator.live.wire.briefings import start_event
@@ -138,7 +138,8 @@ class RemoteAgent(Agent):
         before, self._answer = self._answer, answer
         if answer.every_row and not len(self._log):
             self.wants_every_row = True  # type: ignore[misc]
-        if fault := answer.error or (Fault(NO_BOOK) if answer.decisions and not self._on_book else None):
+        sent = () if self._on_book else (read_orders(decision.orders) for decision in answer.decisions)
+        if fault := answer.error or (None if all(map(needs_no_book, sent)) else Fault(NO_BOOK)):
             self._fault, self.connection.state = fault, "failed"
         elif self.connection.state != "failed" and (
             answer.next != before.next or self.connection.state == "waiting"

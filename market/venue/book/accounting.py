@@ -10,7 +10,7 @@ from market.venue.ledger import (
     settle_transient,
     taker_fee,
 )
-from market.venue.limits import participation_room, room, room_at_price
+from market.venue.limits import agents_target, participation_room, room, room_at_price
 from market.venue.state import MADE, ExchangeState, Ledger
 
 
@@ -21,7 +21,10 @@ def hold_until(book: ExchangeState, ledger: Ledger, time: float) -> None:
     if time > ledger.time:
         if terms.transient:
             settle_transient(terms, ledger, time - ledger.time, 0.0, 0.0)
-        span, target = book.matcher.next_time - ledger.time, book.matcher.next_target
+        span, target = (
+            book.matcher.next_time - ledger.time,
+            agents_target(terms, ledger, book.matcher.next_target),
+        )
         share = min((time - ledger.time) / span, 1.0) if terms.has_target else 0.0
         charge_holding(terms, ledger, time, ledger.target + share * (target - ledger.target), 0.0)
 

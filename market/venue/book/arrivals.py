@@ -48,7 +48,7 @@ def arrive(book: ExchangeState, sent: Sent, time: float) -> None:
         if replaced < 0:
             return
         expiry = book.resting[replaced].expiry
-    _count(book, sent)
+    count_order(book, sent)
     side, size = 1 if sent.quantity > 0 else -1, abs(sent.quantity)
     whole = allowed = whole_lots(size, terms.lot)
     reason = refusal(book, sent, side, whole, replaced)
@@ -135,12 +135,12 @@ def _is_held_back(book: ExchangeState, sent: Sent, side: int, limit: float) -> b
 @routine
 def expire_unarrived(book: ExchangeState, sent: Sent, reason: int, time: float) -> None:
     if sent.kind in kinds.NEW_ORDERS:
-        _count(book, sent)
+        count_order(book, sent)
         _reject(book, sent, reason, sent.quantity, time)
 
 
 @formula
-def _count(book: ExchangeState, sent: Sent) -> None:
+def count_order(book: ExchangeState, sent: Sent) -> None:
     totals, size = book.totals[sent.agent], abs(sent.quantity)
     totals.sent += 1
     totals.ordered += size if size <= LARGEST_NUMBER else 0.0

@@ -9,7 +9,7 @@ from market.venue.book.levels import level_of, whole_lots
 from market.venue.book.reasons import PAST_A_LIMIT
 from market.venue.book.resting import remove_all
 from market.venue.exchange_terms import ExchangeTerms
-from market.venue.limits import hard_room, most_after_a_gap, room
+from market.venue.limits import hard_room, most_after_a_gap, open_position, room
 from market.venue.order_kinds import KEEP_BAND, NO_ID
 from market.venue.queue import enqueue, spare_entry, write_order
 from market.venue.state import BEYOND_DEPTH, ExchangeState, Ledger
@@ -64,7 +64,7 @@ def close_position(book: ExchangeState, agent: int, time: float) -> None:
     """
     terms, ledger = book.terms, book.ledgers[agent]
     side = -1 if ledger.inventory > 0 else 1
-    size = min(abs(ledger.inventory), hard_room(terms, book.market, ledger, side))
+    size = min(abs(open_position(ledger)), hard_room(terms, book.market, ledger, side))
     spread = max(level_of(book, -1, 0)[0] - level_of(book, 1, 0)[0], terms.tick_size)
     left = _take(book, agent, NO_ID, side, size, side * math.inf, 0.0, time)
     if not left:

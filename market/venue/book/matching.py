@@ -5,6 +5,13 @@ import math
 from market.support.numerics.jit import formula, routine
 from market.venue.book.accounting import hold_until
 from market.venue.book.arrivals import arrive, expire_unarrived
+from market.venue.book.auction import (
+    hold_auction,
+    hold_for_close,
+    is_auction_due,
+    is_withdrawal,
+    withdraw_from_close,
+)
 from market.venue.book.forced import close_position, keep_within_band, send_band_order
 from market.venue.book.levels import is_crossed, level_of
 from market.venue.book.reasons import HORIZON, STOPPED
@@ -21,8 +28,8 @@ from market.venue.book_source import (
     take_trade,
 )
 from market.venue.ledger import has_room_for_events, mark, move_market, remove_own_markup, target_at
-from market.venue.limits import room
-from market.venue.order_kinds import CANCEL, CANCEL_ALL, KEEP_BAND, STOP, SUSPEND, UNKNOWN
+from market.venue.limits import agents_target, room
+from market.venue.order_kinds import AT_CLOSE, CANCEL, CANCEL_ALL, KEEP_BAND, STOP, SUSPEND, UNKNOWN
 from market.venue.queue import dequeue, next_due
 from market.venue.state import CANCELLED, ExchangeState, Trader
 
@@ -57,6 +64,8 @@ def match_to_tick(book: ExchangeState, tick: int, until: float) -> bool:
             return True
         if matcher.finished == len(book.ledgers) or not (terms.band < math.inf or time >= terms.horizon):
             matcher.finished, matcher.common_time = 0, time
+            if is_auction_due(book):
+                hold_auction(book)
             return True
         _enforce(book, matcher.finished, time)
         matcher.finished += 1
@@ -70,17 +79,22 @@ def next_order(book: ExchangeState, time: float) -> None:
         return
     sent = dequeue(book)
     agent, kind, order = sent.agent, sent.kind, sent.id
-    stopped = book.gateway.traders[agent].stopped
-    if kind == KEEP_BAND:
+    stopped, withdraws = book.gateway.traders[agent].stopped, is_withdrawal(book, sent)
+    removes_stops = kind in (CANCEL, CANCEL_ALL, SUSPEND) and sent.instrument != UNKNOWN
+    if kind == AT_CLOSE:
+        hold_for_close(book, sent, time)
+    elif kind == KEEP_BAND:
         keep_within_band(book, agent, sent.quantity, time)
     elif kind == SUSPEND:
         remove_all(book, agent, STOPPED, time)
     elif stopped or sent.due > time + book.terms.same_time:
         expire_unarrived(book, sent, STOPPED if stopped else HORIZON, time)
-        return
+        removes_stops = False
     elif kind != STOP or not hold_stop(book, sent, time):
         arrive(book, sent, time)
-    if book.matcher.has_stops and kind in (CANCEL, CANCEL_ALL, SUSPEND) and sent.instrument != UNKNOWN:
+    if withdraws:
+        withdraw_from_close(book, agent, order, kind, time)
+    if book.matcher.has_stops and removes_stops:
         remove_stops(book, agent, order, STOPPED if kind == SUSPEND else CANCELLED, time)
 
 
@@ -133,7 +147,8 @@ def _enforce(book: ExchangeState, agent: int, time: float) -> None:
             close_position(book, agent, time)
         if terms.must_end_flat and agent == len(book.ledgers) - 1:  # a shared mid moves until the last close
             for number in range(len(book.ledgers)):
-                remove_own_markup(terms, book.ledgers[number])
+                if not book.ledgers[number].at_close:
+                    remove_own_markup(terms, book.ledgers[number])
     elif not book.market.in_gap:
         send_band_order(book, agent, time - book.matcher.common_time)
 
@@ -151,5 +166,5 @@ def tradable_range(book: ExchangeState, agent: int) -> tuple[float, float]:
     """The lowest and the highest net trade that the limits allow by the next clock time."""
     terms, market, ledger = book.terms, book.market, book.ledgers[agent]
     least, most = -room(terms, market, ledger, -1), room(terms, market, ledger, 1)
-    gap = target_at(book, market.time + terms.step) - ledger.inventory
+    gap = agents_target(terms, ledger, target_at(book, market.time + terms.step)) - ledger.inventory
     return min(max(least, gap - terms.band), most), max(min(most, gap + terms.band), least)

@@ -28,7 +28,11 @@ IN_A_GAP = _reason("a hole in the data")
 HORIZON = _reason("the horizon came")
 STOPPED = _reason("the agent was stopped")
 SELF_TRADE = _reason("its own order would have traded with it")
+NO_AUCTION = _reason("no closing auction in this run")
+AFTER_THE_AUCTION = _reason("the auction was over")
+AUCTION_CAP = _reason("over the largest share of the auction")
 
 REASONS = tuple(_TEXTS)
-MISTAKES = REASONS[:WOULD_TRADE]  # the others come of the market, and any agent may meet them
+# The others come of the market, and any agent may meet them.
+MISTAKES = (*REASONS[:WOULD_TRADE], REASONS[NO_AUCTION])
 MOST_RESTING = 1000  # for each agent

@@ -1,14 +1,12 @@
 """Stop orders. The exchange holds each in its queue of orders on their way, as one that is not yet due."""
 
-import math
-
 from market.support.errors import LARGEST_NUMBER
 from market.support.numerics.jit import formula, routine
 from market.venue.book.arrivals import ACCEPTED, expire_unarrived, refusal
 from market.venue.book.levels import is_crossed, level_of, whole_lots
 from market.venue.book.reasons import IN_A_GAP, MOST_RESTING, NOT_FINITE, TOO_MANY_RESTING
 from market.venue.order_kinds import ABSENT, LIMIT, MARKET, NO_ID, STOP, UNKNOWN
-from market.venue.queue import requeue, spare_entry
+from market.venue.queue import DROPPED, rebuild_queue, requeue
 from market.venue.state import ExchangeState, Sent
 
 _HELD = 1e300  # in place of the time at which it is due, so that it expires at the horizon with the rest
@@ -53,7 +51,7 @@ def trigger_stops(book: ExchangeState, time: float) -> None:
             stop.due, has_triggered = _when_it_can_fill(book, time), True
         book.matcher.has_stops |= stop.kind == STOP
     if has_triggered:
-        _reorder_queue(book)
+        rebuild_queue(book)
 
 
 @routine
@@ -63,8 +61,8 @@ def remove_stops(book: ExchangeState, agent: int, order: int, kind: int, time: f
         stop = book.queue[place]
         if stop.due == _HELD and stop.agent == agent and order in (NO_ID, stop.id):
             expire_unarrived(book, stop, kind, time)
-            stop.due = math.inf
-    _reorder_queue(book)
+            stop.due = DROPPED
+    rebuild_queue(book)
 
 
 @formula
@@ -79,14 +77,3 @@ def _is_triggered(book: ExchangeState, stop: Sent) -> bool:
     side = 1 if stop.quantity > 0 else -1
     price, size = level_of(book, -side, 0)
     return bool(size > 0 and side * (price - stop.trigger) >= -book.terms.same_price and not is_crossed(book))
-
-
-@routine
-def _reorder_queue(book: ExchangeState) -> None:
-    """Build the heap again, without the orders that will never be due."""
-    count, book.cursor.queued = book.cursor.queued, 0
-    book.gateway.traffic.on_the_way -= count
-    for place in range(count):
-        book.queue[len(book.queue) - 1] = book.queue[place]
-        if spare_entry(book).due < math.inf:
-            requeue(book, spare_entry(book))

@@ -17,7 +17,7 @@ BOUNDS := tests/market/venue/reactive tests/simulator/engine/test_reactive_match
 	tests/market/venue/book tests/agents/routing tests/simulator/engine/test_book_runs.py \
 	tests/simulator/engine/test_loop.py tests/agents/functions/test_arithmetic.py \
 	tests/simulator/running/test_learning_vwap.py::test_the_learner_and_the_band_follow_the_learnt_schedule \
-	tests/market/venue/test_exchange.py tests/market/replay/test_replay.py \
+	tests/market/venue/test_exchange.py tests/market/venue/test_auction.py tests/market/replay/test_replay.py \
 	$(patsubst %,tests/market/data/test_%.py,signals venues_and_events) \
 	$(patsubst %,tests/market/calibration/test_%.py,inference regimes_of_direction) \
 	tests/agents/filtering/test_filter.py::test_the_whole_model_matches_a_plain_statement_of_the_filter \

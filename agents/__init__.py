@@ -11,6 +11,7 @@ from market.support.lazy import exports
 if TYPE_CHECKING:
     from agents.agent import Agent, Briefing
     from agents.baselines import AlmgrenChriss, ObizhaevaWang, Pov, Twap, Vwap
+    from agents.closing import Close
     from agents.control.rate import Control
     from agents.filtering.filter import Filter
     from agents.functions.sender import OrderSender
@@ -21,6 +22,7 @@ __all__ = [
     "Agent",
     "AlmgrenChriss",
     "Briefing",
+    "Close",
     "Control",
     "Filter",
     "Intent",
@@ -40,6 +42,7 @@ __getattr__ = exports(
     {
         "agent": ["Agent", "Briefing"],
         "baselines": ["AlmgrenChriss", "ObizhaevaWang", "Pov", "Twap", "Vwap"],
+        "closing": ["Close"],
         "control.rate": ["Control"],
         "filtering.filter": ["Filter"],
         "functions.sender": ["OrderSender"],

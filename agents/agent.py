@@ -39,6 +39,9 @@ class Briefing(Struct, frozen=True, kw_only=True):
         volume_learning: The `VolumeLearning`, if VWAP's schedule learns the day's volume, or else None.
         target_learns: True if the objective's target is such a schedule. Its corners are then those of a
             usual day, and the band follows the learnt ones.
+        closing_volume: The usual volume of the closing auction, which is 0 if no earlier day shows it, or
+            None if the run holds no such auction.
+        at_close: The part of the starting position that a built-in agent is to send to that auction, or None.
     """
 
     name: str
@@ -55,6 +58,8 @@ class Briefing(Struct, frozen=True, kw_only=True):
     instruments: dict[str, Venue] | None = None
     volume_learning: VolumeLearning | None = None
     target_learns: bool | None = None
+    closing_volume: float | None = None
+    at_close: float | None = None
 
     @property
     def round_trip(self) -> float:
@@ -128,7 +133,7 @@ class Agent:
         Returns:
             The new rate in shares per time unit (positive buys), or None to keep the old one. On a book
             it may instead be a `MarketOrder`, a `LimitOrder`, a `Cancel` or a list of them, which sets the
-            rate to 0. The answer to the tick at the horizon is ignored.
+            rate to 0. A `CloseOrder` needs no book. The answer to the tick at the horizon is ignored.
         """
         raise NotImplementedError
 

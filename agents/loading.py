@@ -24,6 +24,7 @@ BUILT_IN = {
     "twap": "Twap",
     "vwap": "Vwap",
     "pov": "Pov",
+    "close": "Close",
     "no-learning": "NoLearning",
     "oracle": "Oracle",
 }

@@ -14,6 +14,7 @@ from simulator.scenario.quantities import (
     Benchmark,
     Fee,
     Latency,
+    Size,
     Urgency,
     check_quantity,
     latency_seconds,
@@ -160,22 +161,27 @@ class OrderOptions(TypedDict, total=False):
     """An order, whose scenario is derived from the data."""
 
     sell: Annotated[
-        float | None,
-        Option("N", "Sell this many, in the unit of the data's sizes. The scenario comes from the data."),
+        Size | None,
+        Option(
+            "N",
+            "Sell this many, in the unit of the data's sizes, or a share of the usual day's volume, such as "
+            "5%. The scenario comes from the data.",
+        ),
     ]
-    buy: Annotated[float | None, Option("N", "Buy this many, instead of selling.")]
+    buy: Annotated[Size | None, Option("N", "Buy this many, instead of selling.")]
     over: Annotated[
         str | timedelta | None,
         Option(
             "10min",
-            "The order's time. Else the window, or up to an hour.",
+            "The order's time, or `day` for the whole trading day. Else the window, or up to an hour.",
             'How long the order may take, as a `timedelta` or text such as "10min", from 1 second to 24 '
-            "hours. The default is the window, or else up to an hour.",
+            'hours. "day" is the whole trading day, with its closing auction. '
+            "The default is the window, or else up to an hour.",
         ),
     ]
     benchmark: Annotated[
         Benchmark | None,
-        Option("twap|vwap|arrival", "What the order is worked against. The default is twap."),
+        Option("twap|vwap|arrival|close", "What the order is worked against. The default is twap."),
     ]
     urgency: Annotated[
         Urgency | None,

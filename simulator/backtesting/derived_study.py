@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
 
 from market.data.alignment import time_resolution
+from market.data.auctions import usual_volumes
 from market.data.continuous import trading_days
 from market.data.options import Window
 from market.data.sessions import trading_hours, untraded_hours
-from market.data.tick_data import TickData
+from market.data.tick_data import Stretch, TickData
 from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
 from market.support.formatting import duration
@@ -18,16 +19,17 @@ from simulator.running.preparing import derive_order
 from simulator.running.request import Request
 from simulator.running.windows import (
     OrderWindow,
+    Tiling,
     WorkedWindow,
     back_to_back,
     history_before,
     is_whole,
+    tiling_for,
     windows_of,
     with_usual_volume,
 )
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
-from simulator.scenario.derivation.timing import timing_of
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup, data_settings
 from simulator.scenario.warnings import scenario_warnings
@@ -55,24 +57,31 @@ class Shared:
         self.trained = [data.calendar[day - 1] for day in self.days[: spec.train_days or 1]]
         self.hours = cache(partial(trading_hours, data, self.trained))
         self.windows_of, self.traded = cache(self._windows_of), cache(self._traded)
-        self.is_whole = cache(partial(is_whole, data))
+        self.is_whole = cache(self._is_whole)
         self._history_before = lru_cache(1)(self._history)
         self.measures = lru_cache(4)(self._measures)
         self.with_volume = cache(partial(with_usual_volume, data, most_days=spec.rolling_days))
         self.time_step = cache(partial(time_resolution, data))
 
-    def _windows_of(self, day: int, hours: Sequence[Window], length: float) -> list[OrderWindow]:
-        return list(windows_of(self.data, day, hours, length))
+    def _windows_of(self, day: int, tiling: Tiling) -> list[OrderWindow]:
+        return list(windows_of(self.data, day, tiling))
 
-    def _traded(self, hours: Sequence[Window], length: float) -> list[OrderWindow]:
+    def _is_whole(self, window: OrderWindow, longest_gap: float) -> bool:
+        """The usual break between two sessions is no data gap, so each of them is judged alone."""
+        day, (first, last) = self.data.calendar[window.day - 1], window.clock
+        sessions = [Window(max(a, first), min(b, last)) for a, b in self.hours() if a < last and first < b]
+        parts = [OrderWindow(window.day, clock, Stretch(*map(day.instant, clock))) for clock in sessions]
+        return all(is_whole(self.data, part, longest_gap) for part in (parts if len(parts) > 1 else [window]))
+
+    def _traded(self, tiling: Tiling) -> list[OrderWindow]:
         """With no training days, the first third of the first day's windows is trained on."""
         data, days, train_days = self.data, self.days, self.spec.train_days
-        windows = [window for day in days[train_days:] for window in self.windows_of(day, hours, length)]
+        windows = [window for day in days[train_days:] for window in self.windows_of(day, tiling)]
         if not train_days:
             del windows[: max(round(_TRAINING_SHARE * sum(w.day == days[0] for w in windows)), 1)]
         if not windows:
-            times = ", ".join(map(str, hours))
-            problem = f"after the training, no day has {duration(length)} of data within {times}"
+            times = ", ".join(map(str, tiling.hours))
+            problem = f"after the training, no day has {duration(tiling.length)} of data within {times}"
             cure = "Shorten --over, change --window, or give more data."
             raise InputError(problem, cure, file=data.label)
         return windows
@@ -81,9 +90,13 @@ class Shared:
         """Return the rows that are fitted to, for a round that starts with this window."""
         return history_before(self.data, window, self.spec.days_before(self.days, window.day))
 
-    def _measures(self, first: OrderWindow, length: float, over: float | None) -> Measures:
-        timing = timing_of(first.day, str(first.clock), first.stretch.start, length, over, _USUAL_LENGTH)
-        return Measures(self._history_before(first), timing, daily_fit=False)
+    def _measures(self, first: OrderWindow, tiling: Tiling, over: float | None) -> Measures:
+        measures = Measures(
+            self._history_before(first), tiling.timing(first, over, _USUAL_LENGTH), daily_fit=False
+        )
+        # A size that is a share of the usual day is fixed before the first order, so that all are alike.
+        measures.usual_day = usual_volumes(self.data, self.traded(tiling)[0].stretch.start)
+        return measures
 
 
 class DerivedStudy(Study[Outcome]):
@@ -99,9 +112,10 @@ class DerivedStudy(Study[Outcome]):
         """`request_at` gives the request with some keys changed. `swept` are this point's values."""
         super().__init__(shared.data, shared.spec, shared.days, search)
         self._request_at, self._swept, self._shared, self._left_out = request_at, swept, shared, 0
-        request = request_at(swept)
-        self._hours = (Window.parse(request.window),) if request.window else self._usual_hours()
-        self._length = request.terms.seconds or self._usual_length(self._hours)
+        self._tiling = tiling_for(
+            request_at(swept), shared.data, shared.trained, self._usual_hours(), self._usual_length
+        )
+        self._hours, self._length = self._tiling.hours, self._tiling.length
         self.warnings.add(shared.data.warnings)
 
     def _usual_hours(self) -> tuple[Window, ...]:
@@ -111,17 +125,17 @@ class DerivedStudy(Study[Outcome]):
         raise NotImplementedError
 
     def windows(self) -> list[OrderWindow]:
-        return self._shared.traded(self._hours, self._length)
+        return self._shared.traded(self._tiling)
 
     def training(self, windows: list[OrderWindow]) -> list[OrderWindow]:
         first = windows[0]
         days = [*self.spec.days_before(self.days, first.day), first.day]
-        every = (w for day in days for w in self._shared.windows_of(day, self._hours, self._length))
+        every = (w for day in days for w in self._shared.windows_of(day, self._tiling))
         return [window for window in every if window.stretch.end <= first.stretch.start]
 
     def fit(self, windows: list[OrderWindow], settings: Settings) -> Setup:
         request, shared = self._request_at(self._swept | settings), self._shared
-        measures = shared.measures(windows[0], self._length, request.terms.seconds)
+        measures = shared.measures(windows[0], self._tiling, request.terms.seconds)
         keys = {"seed": request.seed, "backtest": self.spec}
         keys |= data_settings(request.data, None, request.window)
         setup = derive_order(request, measures, keys, shared.finder)

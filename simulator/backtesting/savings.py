@@ -169,7 +169,8 @@ class SavingBacktest(Backtest):
     def to_frame(self) -> pl.DataFrame:
         """Return a polars frame with a row for each agent, from its `AgentStatistics`.
 
-        The slippage to VWAP is in `vwap_bps`, `vwap_bps_stderr`, `vwap_deviation` and `vwap_rms`.
+        The slippage to VWAP is in `vwap_bps`, `vwap_bps_stderr`, `vwap_deviation` and `vwap_rms`, and
+        that to the close likewise.
         """
         columns = [
             estimate_cells(agent, self._ESTIMATES) | _slippage_cells(agent) | {"completion": agent.completion}

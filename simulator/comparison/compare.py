@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Unpack, get_args, overload
 
-from market.support.errors import InputError, check_choice, check_count
+from market.support.errors import InputError, check_choice, check_count, located
 from market.support.numerics.cores import check_workers
 from market.support.options import with_options
 from simulator.comparison.point import Point
@@ -20,7 +20,7 @@ from simulator.scenario.loading import DEFAULT, ScenarioLike
 from simulator.scenario.overrides import spell_value
 from simulator.scenario.setup import Setup, data_settings, set_up
 from simulator.scenario.sweep import sweep_grid
-from simulator.scenario.unused import BACKTEST_KEYS, unused
+from simulator.scenario.unused import BACKTEST_KEYS, unused, without_auction
 
 if TYPE_CHECKING:
     from simulator.comparison.results import Comparison, Sweep
@@ -138,10 +138,13 @@ def _derived_points(arguments: dict[str, Any], grid: list[dict[str, Any]]) -> li
     data = read_order_data(next((each for each in requests if each.venue == "reactive"), requests[0]))
     from simulator.scenario.derivation.direction import DirectionFinder
     from simulator.scenario.derivation.reactive import of_one_instrument
+    from simulator.scenario.derivation.timing import no_closing_auction
 
     data = of_one_instrument(data, requests[0].data)
     finder, by_length, points = DirectionFinder(), {}, []
     for request, settings in zip(requests, grid, strict=True):
+        if request.terms.is_to_close:
+            raise no_closing_auction("a comparison's generated market has none")
         if request.terms.seconds not in by_length:
             by_length[request.terms.seconds] = measures_before(request, data)
         seed = {"seed": settings.get("seed", request.seed)}
@@ -160,4 +163,6 @@ def _on_a_venue(request: Request) -> Request:
 
 
 def _with_unused(setup: Setup, given: Mapping[str, Any]) -> Setup:
-    return setup.warned(unused(given, rf"path|{BACKTEST_KEYS}", "a comparison plays paths 0 and up"))
+    warnings = unused(given, rf"path|{BACKTEST_KEYS}", "a comparison plays paths 0 and up")
+    with located(setup.label):
+        return setup.warned(warnings | without_auction(setup.scenario, "a comparison's generated market"))

@@ -46,11 +46,11 @@ class LegResult(Struct, frozen=True, kw_only=True):
 class AgentResult(Struct, frozen=True, kw_only=True):
     """One agent's result at the end of a path.
 
-    The three costs are in basis points of the order's notional at the arrival price, and are positive for a
+    The costs are in basis points of the order's notional at the arrival price, and are positive for a
     loss. They leave out the penalties, and count what is unfilled at the last mid. They are None if the
     starting inventory is 0.
 
-    With several instruments, `cash`, `objective`, `breakdown`, `turnover`, the profit and the three costs
+    With several instruments, `cash`, `objective`, `breakdown`, `turnover`, the profit and the costs
     count them all. The other figures are about the first, and `legs` has each one's.
 
     Attributes:
@@ -71,7 +71,7 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         twap_bps: The cost against the market's TWAP.
         traded: The sum of the sizes of all fills, in shares.
         participation: `traded` as a fraction of the market's volume, or None if the market had none.
-        unfilled_because: How a limit or a data gap left a position at the horizon, or None.
+        unfilled_because: How a limit, the auction or a data gap left a position at the horizon, or None.
         book: The `BookFigures` of its orders, or None on the formula venue.
         compiled: For a function that sends orders, whether it was compiled into the loop, and did not run as
             plain Python. It is None for other agents.
@@ -84,6 +84,8 @@ class AgentResult(Struct, frozen=True, kw_only=True):
         profit_figures: The `ProfitFigures` of that profit, or None likewise.
         positions: The final position in each named instrument.
         legs: A `LegResult` for each named instrument. It is empty if only built-in agents took part.
+        close_bps: The cost against the price of the closing auction. It is None if the run holds none.
+        at_close: The shares that it filled in the closing auction, or None likewise.
     """
 
     cash: float
@@ -109,6 +111,8 @@ class AgentResult(Struct, frozen=True, kw_only=True):
     profit_figures: ProfitFigures | None = None
     positions: dict[str, float] = {}
     legs: dict[str, LegResult] = {}
+    close_bps: float | None = None
+    at_close: float | None = None
 
 
 def forced_shares(runs: Sequence[Mapping[str, AgentResult]]) -> dict[str, float | None]:
@@ -144,7 +148,7 @@ def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
 
 
 def market_of(session: Session) -> Benchmarks:
-    return benchmarks_of(session.exchange.market, session.recording.latest, session.first_price)
+    return benchmarks_of(session.exchange.state, session.recording.latest, session.first_price)
 
 
 def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> AgentResult:
@@ -173,7 +177,7 @@ def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> Agent
         positions=dict.fromkeys(names, 0.0)
         | {name: leg.position for name, leg in zip(names, legs, strict=False)},
         legs=dict(zip(gateway.names, legs, strict=False)),
-        **trading_figures(exchange.state, ledger, market_of(session), sum(leg.gain for leg in legs[1:])),
+        **trading_figures(exchange.state, slot.index, market_of(session), sum(leg.gain for leg in legs[1:])),
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -30,13 +31,14 @@ from market.venue.reactive.market import Span, begin_span, room_for_ticks
 from market.venue.state import Ledger
 from market.venue.trade_log import add_known_trades
 from simulator.engine import state
+from simulator.engine.auctions import load_auction
 from simulator.engine.loop import play
 from simulator.engine.policies import Followed, Policies
 from simulator.engine.profit import Equity
 from simulator.engine.reactive import reactive_market
 from simulator.engine.regret import opening_value
 from simulator.engine.state import NO_POLICY, EngineState, PathScore, Progress, Seat
-from simulator.scenario.setup import Setup
+from simulator.scenario.setup import MarketDetails, Setup
 
 if TYPE_CHECKING:
     from simulator.engine.compiled_function import CompiledFunction
@@ -68,6 +70,7 @@ class Engine:
         ]
         self.gateway.traders["ignores"] = np.add(others, state.ROW_ONLY)
         self.gateway.primary.open(first_price)
+        self.load_auctions(setup.details)
         self._trades, self._lists_trades = setup.details.trades, False
         self._trades_until = 0.0  # the time up to which they are in the log
         self.policies, self._regimes = Policies(scenario, first_price), scenario.most_regimes
@@ -105,6 +108,11 @@ class Engine:
             replace_fields(self.state, volume_corners=corners)
         self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `seats` point to them
 
+    def load_auctions(self, details: MarketDetails) -> None:
+        auctions = chain(details.auctions, repeat(None))
+        for exchange, auction in zip(self.gateway.exchanges, auctions, strict=False):
+            load_auction(exchange.auction, auction)
+
     def seat_in_python(self, number: int, *, listens: bool, every_row: bool) -> None:
         self.progress.pauses = self._lists_trades = True
         self._watch(number, listens=listens, every_row=every_row)
@@ -123,6 +131,8 @@ class Engine:
         seat.kind, seat.policy, seat.regimes = state.BY_POLICY, policy, self.policies.regimes(policy)
         seat.heeds_displacement = self.policies.running[policy].heeds_displacement
         seat.follows_volume = hasattr(agent, "_follows_volume") and agent._follows_volume(briefing)
+        seat.kept = briefing.at_close or 0.0
+        self.gateway.traders["to_close"][number] = -seat.kept
         if briefing.venue and isinstance(agent, LatentAlpha):
             schedule = (DriftlessRate, briefing.impact, briefing.objective, briefing.horizon)
             seat.kind, seat.schedule = state.BY_LEANING, self.policies.number(schedule)
@@ -139,7 +149,8 @@ class Engine:
         """Load the kernel that these agents need."""
         gateway, on_book = self.gateway, self.gateway.primary.on_book
         has_delays, pauses = gateway.traders["latency"].any(), self.progress.next_decision < math.inf
-        with_orders = on_book or has_delays or pauses or self.progress.shows or gateway.traffic.sent
+        has_orders = gateway.traffic.sent or gateway.primary.auction.volume
+        with_orders = on_book or has_delays or pauses or self.progress.shows or has_orders
         switches = (True if is_on else None for is_on in (on_book, with_orders, gateway.names))
         if self.reactive:
             self.reactive.place.every_row = not all(gateway.traders["ignores"] & state.ROW_ONLY)

@@ -1,5 +1,6 @@
 """Opens the market that a scenario asks for: a generated path, or recorded data."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,11 +16,13 @@ from market.ticks.joint import joined
 from market.ticks.prices import Ticks
 from market.venue.schedule import VolumeLearning, volume_corners
 from market.venue.terms import Venue
+from simulator.engine.auctions import auction_warnings, recorded_auctions
 from simulator.engine.recorded import Chunks
 from simulator.scenario.instruments import InstrumentSpec
 from simulator.scenario.reactive import not_replayable
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import MarketDetails, Setup
+from simulator.scenario.unused import without_auction
 from simulator.scenario.warnings import level_warnings, volume_curve_warnings
 
 if TYPE_CHECKING:
@@ -41,9 +44,11 @@ class Market(NamedTuple):
     details: MarketDetails = MarketDetails()
     model: MarketModel | None = None  # the scenario's, if it has gained signals that were named
     volume_learning: VolumeLearning | None = None  # the scenario's, with the level of a replay's day
+    horizon: float | None = None  # of a replay, as are `steps`; the day's close may cut the scenario's short
+    steps: int | None = None
 
     def complete(self, setup: Setup) -> Setup:
-        names = ("expected_volume", "volume_learning", "venue", "instruments")
+        names = ("expected_volume", "volume_learning", "venue", "instruments", "horizon", "steps")
         keys = {name: getattr(self, name) for name in names}
         if setup.scenario.reacts:
             keys["market"] = replace(setup.scenario.market, initial_price=self.first_price)
@@ -96,10 +101,11 @@ def generated(scenario: Scenario, path: int) -> Market:
     from market.model.generator import generate, with_volume
 
     assert scenario.market.initial_price is not None
+    warnings = without_auction(scenario, "a reactive book" if scenario.reacts else "a generated market")
     if scenario.reacts:
-        return _reactive(scenario, path)
+        return _reactive(scenario, path)._replace(warnings=warnings)
     ticks = generate(scenario.market, scenario.horizon, scenario.steps, scenario.seed, path)
-    market = Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, {})
+    market = Market(f"path {path} of seed {scenario.seed}", scenario.market.initial_price, ticks, warnings)
     if scenario.book:
         from market.model.book_generator import generated_trades, with_defaults
 
@@ -142,7 +148,7 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     """Without `checked`, the slower warnings are left out."""
     from market.calibration.estimates.volume import with_todays_level
     from market.data.times.zones import local_time
-    from market.replay.stretch import Replay
+    from market.replay.stretch import Replay, choose_stretch
     from simulator.scenario.derivation.timing import last_day_with
     from simulator.scenario.named_signals import with_signals_for_own_agents
     from simulator.scenario.suitability import suitability_warnings, training_warnings
@@ -154,11 +160,16 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         scenario.check_volume(f"{data.label} has none", "Give data with trade sizes, or remove this.")
     window, order = scenario.data.window if scenario.data else None, scenario.order
     day = last_day_with(data, window) if order and day is None else day
+    if order and scenario.auction:
+        scenario = (setup := until_the_close(setup, data, choose_stretch(data, day, window).start)).scenario
     clock = (scenario.horizon, scenario.steps, scenario.time_unit)
     replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
+    auctions = recorded_auctions(scenario, data, replay.stretch, replay.available.end)
+    details = _recorded_details(data, replay.stretch, scenario)._replace(auctions=auctions)
     written = scenario.market
     scenario = with_signals_for_own_agents(setup, data, replay.stretch.start).scenario
     warnings = replay.warnings | level_warnings(scenario, replay.first_price)
+    warnings |= auction_warnings(scenario, details.auction)
     if checked:
         warnings |= replay.signal_warnings(scenario.market)
         warnings |= suitability_warnings(scenario, data, replay.stretch)
@@ -182,9 +193,11 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
         curve,
         has_trades="size" in data.columns,
         warm_start=WarmStart(data, replay.stretch.start, scenario.time_unit),
-        details=_recorded_details(data, replay.stretch, scenario),
+        details=details,
         model=None if scenario.market is written else scenario.market,
         volume_learning=learning and with_todays_level(learning, data, replay.stretch.start),
+        horizon=scenario.horizon,
+        steps=scenario.steps,
     )
     every_row = bool(scenario.book) and any(map(setup.wants_every_row, scenario.agents))
     if scenario.book:
@@ -205,6 +218,22 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     assert isinstance(market.ticks, Iterable)
     ticks = joined([market.ticks, *streams], scenario.horizon)  # type: ignore[list-item]
     return market._replace(ticks=ticks, instruments=specs, warnings=market.warnings | warnings)
+
+
+def until_the_close(setup: Setup, data: "TickData", start: int) -> Setup:
+    """Cut an order's horizon where it would run into the day's closing auction, as after a late open."""
+    from market.data.auctions import JUST_AFTER, end_of_trading
+    from market.data.calendar import day_holding
+    from market.data.options import SECOND
+
+    scenario, day = setup.scenario, day_holding(data.calendar, start)
+    if not (end := day and end_of_trading(data, data.calendar[day - 1])):
+        return setup
+    unit, step = SECONDS[scenario.time_unit], scenario.horizon / scenario.steps
+    steps = math.floor((end - start) / SECOND / unit / step + 1e-6)
+    if not 0 < steps < scenario.steps or (scenario.steps - steps) * step * unit > JUST_AFTER:
+        return setup
+    return setup.changed(horizon=steps * step, steps=steps)
 
 
 def _recorded_details(data: "TickData", stretch: "Stretch", scenario: Scenario) -> MarketDetails:

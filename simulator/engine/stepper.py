@@ -10,8 +10,10 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from agents.agent import Briefing
+from agents.closing import with_close_order
 from agents.functions.interpreted import FunctionAgent
 from agents.routing.follower import USERS_OWN, forecast_of
 from agents.routing.loading import find_router
@@ -22,8 +24,17 @@ from market.venue.events import Account, Fill, PackedTrades, Tick
 from market.venue.orders import Order
 from market.venue.state import Event
 from market.venue.trade_log import TRADE_BYTES
+from simulator.engine.auctions import kept_for_close
 from simulator.engine.engine import NO_TICK, Engine
-from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
+from simulator.engine.slot import (
+    AGENT_FAULTS,
+    AgentSlot,
+    Failure,
+    ReportedError,
+    as_rate,
+    is_forgiven,
+    needs_no_book,
+)
 from simulator.engine.state import DECISION, FAULT, NO_ROOM, ORDERS_CHANGED, POLICIES, TURNS
 from simulator.engine.views import Views, read_ledger, read_tick, read_trade_rows
 from simulator.scenario.setup import Setup
@@ -64,7 +75,14 @@ class Stepper:
         """Make the scenario's agent. The caller briefs one that is not `compiled`."""
         spec = self._setup.scenario.agents[slot.index]
         briefing = self._setup.scenario.briefing(spec, self._first_price)
+        if auction := self._setup.details.auction:
+            kept = kept_for_close(self._setup.scenario, spec, auction)
+            briefing = replace(briefing, closing_volume=auction.usual_volume, at_close=kept or None)
         slot.take(self._setup.make(spec))
+        if (
+            briefing.at_close and not compiled and not slot.answers_between_ticks
+        ):  # a remote agent does this itself
+            slot.on_tick, slot.may_be_routed = with_close_order(slot.on_tick, briefing), self.exchange.on_book
         if isinstance(slot.agent, FunctionAgent):
             slot.agent.last_id = self.gateway.traders["last_id"][slot.index :]
         slot.compiled = compiled
@@ -184,7 +202,7 @@ class Stepper:
 
     def checked(self, answer: Any) -> Any:
         """Return an agent's answer as `send` takes it, or None. This raises if it is no answer."""
-        return answer if type(answer) in self._order_types else as_rate(answer)
+        return answer if type(answer) in self._order_types or needs_no_book(answer) else as_rate(answer)
 
     @contextmanager
     def guarding(self, slot: AgentSlot) -> Iterator[None]:

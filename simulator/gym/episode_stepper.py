@@ -39,7 +39,7 @@ class EpisodeStepper:
 
     def can_play(self, opened: Opened) -> bool:
         scenario = opened.setup.scenario
-        is_same = scenario.venue == self._scenario.venue and (
+        is_same = (scenario.venue, scenario.horizon) == (self._scenario.venue, self._scenario.horizon) and (
             not scenario.reacts or scenario.seed == self._scenario.seed
         )
         return self._is_reusable and is_same
@@ -47,6 +47,7 @@ class EpisodeStepper:
     def start(self, opened: Opened) -> Iterator[int]:
         if self._is_reusable:
             self.stepper.engine.restart(opened.market.first_price, opened.target, opened.volume_corners)
+            self.stepper.engine.load_auctions(opened.setup.details)
             self.stepper.engine.progress.next_decision = 0.0
         return self._decisions(opened)
 

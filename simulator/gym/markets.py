@@ -27,12 +27,12 @@ from simulator.running.windows import (
     OrderWindow,
     history_before,
     open_window,
+    tiling_for,
     windows_of,
     with_usual_volume,
 )
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
-from simulator.scenario.derivation.timing import timing_of
 from simulator.scenario.setup import Setup, data_settings
 
 _HISTORY_SHARE = 1 / 3  # of the data's first day, if episodes are drawn from it
@@ -93,6 +93,9 @@ class Source(NamedTuple):
 def source_for(request: Request, days: Iterable[Day] | None) -> Source:
     if days is not None and request.day is not None:
         raise InputError("`day` already says which day to play", "Give only one of them.", place="days")
+    if request.terms.is_to_close:
+        cure = "Choose another benchmark, or write an agent that sends a CloseOrder, and backtest it."
+        raise InputError("an environment's actions cannot reach the closing auction", cure, place="benchmark")
     if request.data is not None:
         _check_not_forked()
     if request.terms.are_derived and request.day is None and request.venue != "reactive":
@@ -129,15 +132,22 @@ def _derived_once(request: Request, days: Iterable[Day] | None) -> Source:
     every = trading_days(data)
     chosen = (every[1:] or every) if days is None else _day_numbers(data, days)
     earlier = [data.calendar[day - 1] for day in every if day < chosen[0]] or [data.calendar[chosen[0] - 1]]
-    hours = [Window.parse(request.window)] if request.window else trading_hours(data, earlier)
-    longest = float(max(end - start for start, end in hours))
-    length = over or (
-        longest if request.window else min(USUAL_WINDOW, longest if len(every) > 1 else longest // 3 or 1.0)
+
+    def usual_length(hours: Sequence[Window]) -> float:
+        longest = float(max(end - start for start, end in hours))
+        return (
+            longest
+            if request.window
+            else min(USUAL_WINDOW, longest if len(every) > 1 else longest // 3 or 1.0)
+        )
+
+    hours, length, *_ = tiling = tiling_for(
+        request, data, earlier, trading_hours(data, earlier), usual_length
     )
     windows = [
         window
         for day in chosen
-        for window in windows_of(data, day, hours, length)
+        for window in windows_of(data, day, tiling)
         if data.stretch(day, window.clock)
     ]
     if chosen[0] <= every[0]:
@@ -152,10 +162,7 @@ def _derived_once(request: Request, days: Iterable[Day] | None) -> Source:
         raise InputError(problem, "Shorten `over`, or change `window` or `days`.", file=data.label)
     first = windows[0]
     history = history_before(data, first, [day for day in every if day < first.day])
-    timing = timing_of(
-        first.day, str(first.clock), first.stretch.start, length, over, "the window, or 10 min"
-    )
-    measures = Measures(history, timing, daily_fit=False)
+    measures = Measures(history, tiling.timing(first, over, "the window, or 10 min"), daily_fit=False)
     keys: dict[str, Any] = {"seed": request.seed}
     setup = derive_order(request, measures, keys | data_settings(request.data, None, None), DirectionFinder())
     with located(setup.label):

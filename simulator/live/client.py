@@ -8,13 +8,22 @@ from contextlib import suppress
 from inspect import isawaitable
 from typing import Any
 
+from agents.closing import with_close_order
 from agents.routing.follower import forecast_of
 from market.support.errors import InputError
 from market.support.log import logger
 from market.venue.events import Account, Fill, Rejection
 from market.venue.orders import Order
 from market.venue.written_orders import write_orders
-from simulator.engine.slot import AGENT_FAULTS, AgentSlot, Failure, ReportedError, as_rate, is_forgiven
+from simulator.engine.slot import (
+    AGENT_FAULTS,
+    AgentSlot,
+    Failure,
+    ReportedError,
+    as_rate,
+    is_forgiven,
+    needs_no_book,
+)
 from simulator.errors import WorkerError
 from simulator.live.wire import protocol
 from simulator.live.wire.address import Address
@@ -164,7 +173,7 @@ class Client:
         if isinstance(event, Start):
             seat.take(self._make())
             briefing = briefing_of(event)
-            self._on_book = briefing.venue is not None
+            self._on_book, seat.on_tick = briefing.venue is not None, with_close_order(seat.on_tick, briefing)
             return await seat.call("on_start", briefing)
         news: list[Fill | Rejection] = [*event.fills, *(each.read() for each in event.rejections)]
         for each in sorted(news, key=lambda each: each.time):
@@ -186,7 +195,7 @@ class Client:
 
     def _decide(self, given: Any) -> None:
         answer = self._answer
-        if not self._on_book or not isinstance(given, list | tuple | Order):
+        if not (isinstance(given, list | tuple | Order) if self._on_book else needs_no_book(given)):
             if (rate := as_rate(given)) is not None:
                 answer.rate, answer.decided = rate, answer.next
         elif orders := write_orders(given):

@@ -135,7 +135,7 @@ class LiveRun:
         params = {"orders": self._orders.name} | (
             {"every_row": True} if self._hub.seats[spec.name].wants_every_row else {}
         )
-        return replace(spec, type=REMOTE, params=params, model=None)
+        return replace(spec, type=REMOTE, params=params, model=None, at_close=None)
 
 
 @asynccontextmanager

@@ -29,6 +29,7 @@ from simulator.running.playing import play
 from simulator.running.result import RunResult
 from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
+from simulator.scenario.unused import without_auction
 
 _A_QUOTE = '{"time": 0, "bid": 9.99, "ask": 10.01}'
 
@@ -95,6 +96,7 @@ async def serve(
             _check_first_quote(setup.scenario, feed.first.rows, topics[0])
             ticks = feed.ticks(setup, folder.path, every_row=every_row and bool(setup.scenario.book))
             warnings = impact_warnings(setup.scenario.instruments or ()) if setup.plays_instruments else {}
+            warnings |= without_auction(setup.scenario, "a feed")
             source = f"the feed on {' and '.join(topics)}"
             market = Market(source, price, ticks, warnings, details=feed.first.details())
         elif every_row and not watched:
@@ -108,6 +110,7 @@ async def serve(
 
 def _check_for_feeds(setup: Setup, feeds: dict[str, str]) -> None:
     check_replayable(setup)
+    without_auction(setup.scenario, "a feed")
     for name in setup.scenario.instrument_names[1:]:
         if name not in feeds:
             cure = "Give --feed NAME=TOPIC for each instrument, starting with the first."

@@ -94,11 +94,13 @@ def unfilled_warnings(scenario: Scenario, agents: Mapping[str, AgentResult]) -> 
     ):
         stopped = {name: agent for name, agent in agents.items() if agent.unfilled_because == reason}
         left = ", ".join(f"{figure(abs(agent.inventory))} for {name}" for name, agent in stopped.items())
-        # The cap's reason gives each window's volume, and a backtest should count them as one.
+        # A cap's reason gives each window's volume, and a backtest should count them as one.
         shares = [agent.participation for agent in stopped.values()]
         is_capped = cap is not None and all(share is None or share >= (1 - 1e-9) * cap for share in shares)
-        warnings[f"unfilled: {'max_participation' if is_capped else reason}"] = (
+        kind = "max_participation" if is_capped else reason.partition(" allows")[0]
+        last = "last mid" if all(agent.at_close is None for agent in stopped.values()) else "closing price"
+        warnings[f"unfilled: {kind}"] = (
             f"the order could not be finished, as {reason_in_words(reason)}. Left unfilled: {left}. Costs "
-            "count that at the last mid; trade less, or at another time or for longer"
+            f"count that at the {last}; trade less, or at another time or for longer"
         )
     return warnings

@@ -105,6 +105,8 @@ def _what_was_done(scenario: Scenario, result: AgentResult) -> str:
     if result.inventory:
         done += f" of {abs(scenario.objective.inventory):,.15g}"
     done += f" at {price(result.average_price)}" if result.average_price is not None else ""
+    if scenario.is_to_close and result.close_bps is not None:
+        return f"{done}, a cost of {result.close_bps:z,.2f} bp against the close"
     return f"{done}, a cost of {result.shortfall_bps:z,.2f} bp against arrival"
 
 
@@ -128,6 +130,10 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         )
     finding += _what_is_left(result)
     spec = scenario.agents[scenario.names.index(subject)]
+    if result.at_close and result.at_close == result.traded:
+        return f"{finding} All of that was in the closing auction."
+    if result.at_close:
+        finding += f" {figure(result.at_close)} of those were in the closing auction."
     if (
         spec.type == "latent-alpha"
         and not spec.model

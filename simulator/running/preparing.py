@@ -63,11 +63,15 @@ def prepare(
 def measures_before(request: Request, data: "TickData") -> "Measures":
     """Return those of the history before an order on one of the data's own days."""
     from simulator.scenario.derivation.measures import Measures
-    from simulator.scenario.derivation.timing import timing_within
+    from simulator.scenario.derivation.timing import no_closing_auction, timing_within
 
     terms = request.terms
-    timing = timing_within(data, request.day, request.window, terms.seconds, whole_session=bool(terms.flat))
-    return Measures(data, timing)
+    if terms.is_to_close and request.venue == "reactive":
+        raise no_closing_auction("a reactive book has none")
+    when = (request.day, request.window, terms.seconds)
+    return Measures(
+        data, timing_within(data, *when, whole_session=bool(terms.flat), to_close=terms.is_to_close)
+    )
 
 
 def fitted_in_place_of_data(setup: Setup, request: Request) -> Setup:
@@ -141,7 +145,9 @@ def outline(request: Request, seats: Sequence[str] | None = None) -> Setup:
         "objective": {"inventory": terms.shares, "target": "twap"},
         "venue": {"kind": "book"},
         "data": {},
-        "agents": [] if terms.flat else order_agents("arrival", has_volume=True, on_book=True),
+        "agents": []
+        if terms.flat
+        else order_agents("close" if terms.is_to_close else "arrival", has_volume=True, on_book=True),
     }
     checked = {key: value for key, value in request.overrides.items() if _NEEDS_NO_DATA.fullmatch(key)}
     try:
@@ -254,6 +260,8 @@ def derive_order(
     warnings = {**request.warnings, **setup.warnings, **coded("timing", measures.timing.warnings)}
     if not replayed:
         warnings |= unused(request.overrides, FURTHER_TRADING_KEYS, "a generated market has one instrument")
+    if "auction" not in derived:
+        warnings |= unused(request.overrides, r"auction(\..*)?", "the order does not reach a closing auction")
     if not fits:
         warnings |= unused({"--interval": finder.interval}, ".*", "no model is fitted")
     if request.model is not None:

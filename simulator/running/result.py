@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _TRADING = ("average_price", "shortfall_bps", "vwap_bps", "twap_bps", "traded", "participation")
+_AT_CLOSE = ("close_bps", "at_close")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -43,7 +44,7 @@ class RunResult(Result):
         interrupted: Whether the run was stopped early. `run` then saves what it has to `out`, and raises the
             interruption again.
         live: The statistics of a live run's connections, or None for any other run.
-        market: The market's `Benchmarks`: its arrival price, TWAP, VWAP and volume.
+        market: The market's `Benchmarks`: its arrival price, TWAP, VWAP, volume and close.
         start_time: The local date and time at which a replay starts, in ISO form. It is None for a generated
             market.
         reactive: The `ReactiveFigures` of a reactive book, or None on any other venue. Where each agent has
@@ -135,6 +136,7 @@ class RunResult(Result):
         shown: tuple[str, ...] = (
             _TRADING if self.scenario.order else ("cash", "objective", "regret", "shortfall_bps")
         )
+        shown += _AT_CLOSE if self.market and self.market.close is not None else ()
         shown = ("profit", "traded", "participation") if self.scenario.is_flat else shown
         return self.to_frame().select("agent", *shown, "inventory", "failure")
 
@@ -152,10 +154,10 @@ class RunResult(Result):
                 }
                 | {"regret": agent.regret, **msgspec.structs.asdict(agent.breakdown)}
                 | {"failure": agent.failure and agent.failure.message}
-                | {key: getattr(agent, key) for key in (*_TRADING, "profit")}
+                | {key: getattr(agent, key) for key in (*_TRADING, "profit", *_AT_CLOSE)}
                 for name, agent in self.agents.items()
             ],
-            schema_overrides=dict.fromkeys(("regret", "profit", *_TRADING), pl.Float64)
+            schema_overrides=dict.fromkeys(("regret", "profit", *_TRADING, *_AT_CLOSE), pl.Float64)
             | {"failure": pl.String},
         )
 

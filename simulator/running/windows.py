@@ -1,7 +1,7 @@
 """One order worked again and again: the windows that recorded days are cut into, and what each gave."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -11,10 +11,12 @@ from msgspec.structs import replace
 
 from agents.policy.single import PolicyOutput, policy_for
 from market.calibration.estimates.volume import UsualVolume, usual_volume
-from market.data.calendar import day_holding
+from market.data.auctions import Timetable, auctions_of, end_of_trading, timetable, usual_volumes
+from market.data.calendar import Day, day_holding
 from market.data.continuous import auctions_within, trading_days
 from market.data.holes import find_holes
 from market.data.options import SECOND, Window
+from market.data.sessions import trading_hours
 from market.data.tick_data import Stretch, TickData, day_name, rows_until, rows_within
 from market.model.definition import MarketModel
 from market.support.errors import located
@@ -24,10 +26,12 @@ from market.ticks.prices import Ticks
 from market.venue.ledger import taker_fee
 from market.venue.schedule import VolumeLearning
 from simulator.engine.agent_result import AgentResult, agent_result, outcome_warnings
-from simulator.engine.markets import Market, replayed
+from simulator.engine.markets import Market, replayed, until_the_close
 from simulator.engine.regret import REPLAYED
 from simulator.engine.session import Session
 from simulator.running.agent_warnings import agent_warnings
+from simulator.running.request import Request
+from simulator.scenario.derivation.timing import Timing, implied_window, no_closing_auction, timing_of
 from simulator.scenario.outside_state import OutsideState
 from simulator.scenario.schema import AgentSpec, DataSpec, Scenario
 from simulator.scenario.setup import Setup
@@ -41,7 +45,51 @@ class OrderWindow(NamedTuple):
     day: int  # of the data, from 1
     clock: Window  # in the day's own times, which are negative on the evening before its date
     stretch: Stretch
-    usual_volume: UsualVolume | None = None  # it takes the place of the scenario's
+    usual_volume: UsualVolume | None = None  # this and the next take the place of the scenario's
+    closing_volume: float | None = None
+
+
+class Tiling(NamedTuple):
+    """How each day is cut into windows."""
+
+    hours: tuple[Window, ...]  # without their auctions
+    length: float
+    auctions: Timetable = Timetable()  # the window that ends with continuous trading runs on until `closes`
+    to_close: bool = False  # whether a day needs a closing auction
+
+    @property
+    def reaches_close(self) -> bool:
+        return any(window.end == self.auctions.ends for window in back_to_back(self.hours, self.length))
+
+    def timing(self, first: OrderWindow, over: float | None, note: str) -> Timing:
+        """Return that of the first window, for the scenario that all of them share."""
+        when = (first.day, str(first.clock), first.stretch.start, self.length, over, note)
+        return timing_of(*when, reaches_close=self.reaches_close)
+
+
+def tiling_for(
+    request: Request,
+    data: TickData,
+    days: Sequence[Day],
+    usual_hours: Sequence[Window],
+    usual_length: Callable[[Sequence[Window]], float],
+) -> Tiling:
+    """`days` show when the auctions are. The last two arguments stand in for `--window` and `--over`."""
+    over, to_close, auctions = request.terms.seconds, request.terms.is_to_close, timetable(data, days)
+    if to_close and auctions.closes is None:
+        raise no_closing_auction("the days before the first order have none", data.label)
+    implied = implied_window(trading_hours(data, days), auctions, request.window, over, to_close=to_close)
+    if not (window := implied or (request.window and Window.parse(request.window))):
+        return Tiling(tuple(usual_hours), over or usual_length(usual_hours), auctions)
+    window = days[-1].place(window)
+    hours = auctions.continuous_part(window)
+    longest = float(hours.end - hours.start)
+    length = longest if implied else over or usual_length([hours])
+    if length <= window.end - window.start:  # an order that counts the auctions in its time still fits
+        length = min(length, longest)
+    if auctions.closes is not None and window.end < auctions.closes:
+        auctions = auctions._replace(closes=auctions.ends)
+    return Tiling((hours,), length, auctions, to_close)
 
 
 class WorkedWindow(Struct, frozen=True, kw_only=True):
@@ -73,14 +121,21 @@ def back_to_back(hours: Sequence[Window], length: float) -> list[Window]:
     return [Window(at, at + step) for start, end in hours for at in range(start, end - step + 1, step)]
 
 
-def windows_of(data: TickData, number: int, hours: Sequence[Window], length: float) -> Iterator[OrderWindow]:
-    """Yield the windows that start within a trading day, where it has rows and no auction."""
-    day, room = data.calendar[number - 1], _LATE * length * SECOND
+def windows_of(data: TickData, number: int, tiling: Tiling) -> Iterator[OrderWindow]:
+    """Yield the windows that start within a trading day, where it has rows and no auction's call."""
+    day, (hours, length, auctions, to_close) = data.calendar[number - 1], tiling
+    if to_close and not auctions_of(data, day).closing:
+        return
+    room, last = _LATE * length * SECOND, end_of_trading(data, day)
     for clock in sorted(set(map(day.place, back_to_back(hours, length)))):
         start, end = map(day.instant, clock)
         stretch = Stretch(start, start + round(length * SECOND))
         # Clocks that go forward skip some windows, and cut others short.
         is_on_the_clock = day.time_of(start) == clock.start and stretch.end - room <= end
+        if last and last < stretch.end <= last + max(room, SECOND):
+            stretch = Stretch(start, last)
+        if auctions.closes is not None and clock.end == auctions.ends:
+            clock = Window(clock.start, auctions.closes)
         is_recorded = day.first <= start + room and stretch.end - room <= data.known_until(stretch)
         if is_on_the_clock and is_recorded and not auctions_within(data, stretch):
             yield OrderWindow(number, clock, stretch)
@@ -97,7 +152,9 @@ def history_before(data: TickData, window: OrderWindow, days: Sequence[int]) -> 
 
 def with_usual_volume(data: TickData, window: OrderWindow, most_days: int | None = None) -> OrderWindow:
     """Give it the volume that its time of day had on the days before its own, as `run` would."""
-    return window._replace(usual_volume=usual_volume(data, window.stretch, most_days))
+    usual = usual_volumes(data, window.stretch.start, most_days)
+    curve = usual_volume(data, window.stretch, most_days)
+    return window._replace(usual_volume=curve, closing_volume=usual.close if usual else None)
 
 
 def is_whole(data: TickData, window: OrderWindow, longest_gap: float) -> bool:
@@ -113,8 +170,12 @@ def open_window(setup: Setup, data: TickData, window: OrderWindow, *, checked: b
     if learning:  # the scenario's level is that of its own day and time
         learning = VolumeLearning(catch_up=learning.catch_up, usual_before=usual.before if usual else ())
     setup = setup.changed(data=spec, volume_learning=learning)
+    auction, origin = setup.scenario.auction, (setup.scenario.origins or {}).get("auction.usual_volume")
+    if auction and window.closing_volume and not (origin and origin.origin == "given"):
+        setup = setup.changed(auction=replace(auction, usual_volume=window.closing_volume))
     with located(setup.label):
-        market = replayed(setup, data, _day_in(data, window), checked=checked)
+        start = max(window.stretch.start, data.calendar[_day_in(data, window) - 1].first)
+        market = replayed(until_the_close(setup, data, start), data, _day_in(data, window), checked=checked)
     assert isinstance(market.ticks, Iterable)
     curve = usual.parts if usual else market.expected_volume
     return market._replace(ticks=list(market.ticks), expected_volume=curve)

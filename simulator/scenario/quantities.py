@@ -1,15 +1,18 @@
 """The forms in which a user gives an order's terms, and how numbers, lengths of time and fees are read."""
 
+import math
 import re
 from datetime import timedelta
 from typing import Literal, SupportsFloat, TypeAlias
 
 from market.support.errors import InputError, check_number
 
-Benchmark: TypeAlias = Literal["twap", "vwap", "arrival"]
+Benchmark: TypeAlias = Literal["twap", "vwap", "arrival", "close"]
 Urgency: TypeAlias = Literal["low", "medium", "high"]
 Latency: TypeAlias = str | float | timedelta
 Fee: TypeAlias = str | float
+Size: TypeAlias = str | float
+ALL_DAY = math.inf  # the seconds of `--over day`, until the data says how long that is
 
 _UNITS = {"us|µs": 1e-6, "ms": 1e-3, "s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
 
@@ -18,6 +21,20 @@ def check_quantity(flag: str, given: object, example: str, *, positive: bool = F
     if isinstance(given, bool) or not isinstance(given, SupportsFloat):
         raise InputError(f"{given!r} is not a number", f"Give {example}.", place=flag)
     check_number(flag, float(given), positive=positive)
+
+
+def parse_size(given: Size, flag: str) -> Size:
+    """Return a quantity as a number, and a share of the usual day's volume as text such as "5%"."""
+    example = "a quantity, such as 20000, or a share of the usual day's volume, such as 5%"
+    if not isinstance(given, str):
+        check_quantity(flag, given, example, positive=True)
+        return given
+    try:
+        number = float(given.strip().removesuffix("%"))
+    except ValueError:
+        raise InputError(f"{given!r} is not a number", f"Give {example}.", place=flag) from None
+    check_number(flag, number, positive=True)
+    return f"{number:.12g}%" if "%" in given else number
 
 
 def parse_seconds(given: object, flag: str, examples: str) -> float:

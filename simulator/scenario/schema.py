@@ -22,7 +22,7 @@ from market.venue.reactive.fitted import FittedBook
 from market.venue.schedule import VolumeLearning, check_expected_volume, check_on_the_clock, vwap_corners
 from market.venue.terms import Impact, Objective, Venue
 from simulator.scenario.instruments import InstrumentSpec, check_instruments
-from simulator.scenario.order import BASELINES, OrderSpec, Origin
+from simulator.scenario.order import BASELINES, AuctionSpec, OrderSpec, Origin
 from simulator.scenario.reactive import check_reactive
 
 if TYPE_CHECKING:
@@ -43,11 +43,21 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     router: str | None = None
     compiled: bool | None = None  # False plays a function or a built-in agent as plain Python
     feed_latency: float | None = None
+    at_close: float | None = (
+        None  # the share of its order that a built-in schedule sends to the closing auction
+    )
 
     def __post_init__(self) -> None:
         check_agent_name(self.name)
         check_number("latency", self.latency, least=0)
         check_number("feed_latency", self.feed_latency or 0.0, least=0)
+        if self.at_close is not None and (self.type not in BUILT_IN or self.type in ("pov", "close")):
+            cure = (
+                "Remove it. An agent of your own sends a CloseOrder, and pov and close have their own rules."
+            )
+            raise InputError("is for a built-in agent that follows a schedule", cure, place="at_close")
+        if not 0 <= (self.at_close or 0) <= 1:
+            raise InputError(f"{self.at_close:g} is not a share", "Give from 0 to 1.", place="at_close")
 
     @property
     def round_trip(self) -> float:
@@ -113,6 +123,7 @@ class Scenario(Struct, frozen=True, kw_only=True):
     impact: Impact
     objective: Objective = Objective()
     venue: Venue | None = None
+    auction: AuctionSpec | None = None
     data: DataSpec | None = None
     backtest: BacktestSpec | None = None
     order: OrderSpec | None = None
@@ -184,6 +195,16 @@ class Scenario(Struct, frozen=True, kw_only=True):
     def is_flat(self) -> bool:
         """Whether it was derived for `--flat`."""
         return self.order is not None and not self.objective.inventory
+
+    @property
+    def is_to_close(self) -> bool:
+        """Whether it is an order whose benchmark is the closing price."""
+        return self.order is not None and self.order.benchmark == "close"
+
+    @property
+    def asks_for_auction(self) -> bool:
+        """Whether some key is about the closing auction."""
+        return bool(self.auction or any(spec.type == "close" or spec.at_close for spec in self.agents))
 
     @property
     def is_for_profit(self) -> bool:

@@ -28,12 +28,32 @@ Agents: TypeAlias = Sequence[Any] | Mapping[str, Any]
 HAND_OVER_ITS_CLASS = "Hand over its class instead, and open files or connections in on_start."
 
 
+class RecordedAuction(NamedTuple):
+    """As the exchange's `ClosingAuction`. `usual_volume` is 0 if no earlier day shows it."""
+
+    time: float
+    price: float
+    volume: float
+    unseen_volume: float
+    unseen_turnover: float
+    usual_volume: float
+    impact: float
+    max_share: float
+    ends_run: bool
+
+
 class MarketDetails(NamedTuple):
-    """What an opened market tells agents besides its ticks."""
+    """What an opened market has besides its ticks."""
 
     start_timestamp: float | None = None  # this and the next are as in a `TickContext`
     start_time_of_day: float | None = None
     trades: "TradeSource | None" = None
+    auctions: tuple[RecordedAuction | None, ...] = ()  # the closing one of each instrument
+
+    @property
+    def auction(self) -> RecordedAuction | None:
+        """That of the primary instrument."""
+        return self.auctions[0] if self.auctions else None
 
 
 class Setup(NamedTuple):

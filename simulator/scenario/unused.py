@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from market.support.errors import InputError
 from market.support.files.documents import to_document
 from simulator.scenario.instruments import TRADING_KEYS, of_the_first
 from simulator.scenario.schema import Scenario
@@ -20,6 +21,17 @@ def unused(given: Mapping[str, Any], pattern: str, reason: str) -> dict[str, str
         return {}
     subject = f"{names[0]} has" if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]} have"
     return {f"unused setting: {', '.join(names)}": f"{subject} no effect, as {reason}"}
+
+
+def without_auction(scenario: Scenario, market: str) -> dict[str, str]:
+    """Refuse the agent `close` on a market that has no auction, and warn of any other key about one."""
+    if names := [spec.name for spec in scenario.agents if spec.type == "close"]:
+        cure = "Replay data that has one up to the close, or leave out this agent and --benchmark close."
+        problem = f"trades in the closing auction, and {market} has none"
+        raise InputError(problem, cure, place=f"agents.{names[0]}")
+    if not scenario.asks_for_auction:
+        return {}
+    return {"no auction": f"{market} has no closing auction, so nothing trades in one or is kept for one"}
 
 
 def unused_keys(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, str]:

@@ -48,6 +48,7 @@ def live(
     from simulator.live.wire.keys import record_folder
     from simulator.running.preparing import prepare
     from simulator.running.request import Request
+    from simulator.scenario.quantities import ALL_DAY
     from simulator.scenario.unused import unused
 
     if feed and "data" in shared:
@@ -58,6 +59,10 @@ def live(
     if feed and request.terms.shares:
         raise InputError(
             "a feed has no history to derive an order from", "Give the scenario that `plan` writes."
+        )
+    if feed and request.terms.seconds == ALL_DAY:
+        raise InputError(
+            "a feed does not say when its day ends", "Give a length, such as 6.5h.", place="--over"
         )
     options = LiveOptions(
         broker=None if broker is None else Address.parse(broker),

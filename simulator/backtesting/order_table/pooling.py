@@ -61,9 +61,9 @@ class OrderTableBacktest(SavingBacktest):
     Attributes:
         orders: The number of rows that were worked.
         saving_by: Lists of `SavingGroup`, under the keys "instrument", "size", "side" and "day".
-        costs: For each agent, an `Estimate` of its cost in basis points against "arrival", "twap" and "vwap",
-            and of its "saving" against the baseline. If the table has achieved prices, they are the agent
-            "(achieved)", and all these figures are over the orders that have one.
+        costs: For each agent, an `Estimate` of its cost in basis points against "arrival", "twap", "vwap"
+            and "close", and of its "saving" against the baseline. If the table has achieved prices, they are
+            the agent "(achieved)", and all these figures are over the orders that have one.
         achieved_orders: The number of those orders.
         skipped: A `SkippedOrder` for each row that could not be worked.
     """

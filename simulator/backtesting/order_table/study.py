@@ -25,6 +25,7 @@ from simulator.running.preparing import outline
 from simulator.running.request import Request
 from simulator.scenario.fingerprint import identity
 from simulator.scenario.loading import model_tables
+from simulator.scenario.quantities import ALL_DAY
 from simulator.scenario.schema import BacktestSpec
 from simulator.workers.pools import open_workers
 
@@ -40,6 +41,11 @@ def backtest_table(
     progress: Callable[[float], None],
 ) -> OrderTableBacktest:
     """`workers` are their number and the scheduler. The request's terms have a stand-in for the size."""
+    if request.terms.seconds == ALL_DAY:
+        cure = "Give a length, or give those orders an end at or after the close."
+        raise InputError(
+            "day cannot apply to a table, whose orders have their own starts", cure, place="--over"
+        )
 
     @cache
     def table_in(zone: str | None) -> OrderTable:

@@ -81,9 +81,11 @@ class TableJob(NamedTuple):
             first, last = (data.describe_time(at) for at in (day.first, day.last))
             problem = f"the data has no rows in {window}: it runs from {first} to {last}"
             raise InputError(f"{problem}, and --timezone sets the table's zone too")
-        timing = timing_within(data, task.day, str(window), None)
+        timing = timing_within(data, task.day, str(window), None, to_close=self.request.terms.is_to_close)
         if timing.start < order.start:
             raise InputError("it starts in the hour that is repeated when the clocks go back")
+        if timing.reaches_close:  # the wait for the auction is no part of its continuous trading
+            seconds = timing.stretch.end // SECOND - first_second
         if timing.horizon < _LEAST_COVERED * seconds - 1:
             covered = f"{duration(timing.horizon)} of its {duration(seconds)}"
             raise InputError(f"continuous trading covers only {covered}")

@@ -166,6 +166,7 @@ def _book_table(summary: Summary) -> Table:
     columns = {
         "agent": list(summary["agents"]),
         "traded": numbers(summary["agents"].values(), "traded"),
+        "at close": column([agent.get("at_close") or None for agent in summary["agents"].values()]),
         "child orders": cells(books, "orders", "{:,}".format),
         "child fill rate": percents(books, "fill_rate"),
         "rejected": [number(sum(book["rejected"].values()) or None, 0) for book in books],

@@ -16,6 +16,7 @@ BENCHMARKS = {
     "arrival": BenchmarkPrice("shortfall_bps", "arrival", "the mid at the start"),
     "twap": BenchmarkPrice("twap_bps", "TWAP", "the market's time-weighted mid"),
     "vwap": BenchmarkPrice("vwap_bps", "VWAP", "the market's volume-weighted price", leads=True),
+    "close": BenchmarkPrice("close_bps", "close", "the closing auction's price", leads=True),
 }
 
 MEANINGS = {
@@ -46,6 +47,7 @@ MEANINGS = {
     "of volume": "the participation rate: its volume over the market's",
     "completion": "the share of the parent order that was filled, including what was forced",
     "child fill rate": "filled over sent quantity in its child orders, which are replaced if they miss",
+    "at close": "the shares that filled in the closing auction",
     "left": "what is still to trade",
     "rejected": "child orders that were refused or expired, wholly or in part",
     "passive": "the share of its trading that filled while resting",
@@ -54,7 +56,7 @@ MEANINGS = {
     "aggressive markout": "the same after a fill that crossed the spread",
     "forced": "the share of its trading that the exchange did for it, to keep the band or to close",
     "for the band": "the shares that the exchange traded for it to keep the band",
-    "beyond depth": "the shares that the book could not take at the close, which got an assumed price",
+    "beyond depth": "the shares that the book could not take at the end, which got an assumed price",
     "saving per share": "its cash less the baseline's, over the size of the order",
     "saving SD": "the standard deviation of one order's saving per share",
     "mean lead": "how far it was ahead of the schedule, on average, as a share of the order",
@@ -76,7 +78,7 @@ MEANINGS = {
     "saving per share, by regime of the window": "the regime that the filter most overweighted there",
     "price moves": "what the price's own moves gave",
     "price moves and impact": "what the price's moves gave, including those that agents caused",
-    "temporary": "the cost of trading fast",
+    "temporary": "the cost of trading fast, or of its size in the closing auction",
     "permanent": "the cost of moving the price for good",
     "transient": "the cost of moving the price for a while",
     "running": "the penalty for holding",

@@ -14,6 +14,7 @@ from market.venue.schedule import VolumeLearning
 from simulator.scenario.derivation.direction import Direction, DirectionFinder
 from simulator.scenario.derivation.impact import formula_impact, transient_impact
 from simulator.scenario.derivation.measures import Measures
+from simulator.scenario.derivation.size import sized
 from simulator.scenario.named_signals import in_named_order, with_named_signals
 from simulator.scenario.order import (
     BAND,
@@ -31,6 +32,7 @@ from simulator.scenario.warm_start import WarmStart
 class Derivation:
     def __init__(self, terms: OrderTerms, measures: Measures, *, has_own_agents: bool = False) -> None:
         self._has_own_agents = has_own_agents
+        terms, self._size_note = sized(terms, measures)
         self._terms, self._measures, self._benchmark = terms, measures, terms.benchmark or "twap"
         self._document: Document = {"time_unit": "second", "steps": measures.timing.steps, "origins": {}}
 
@@ -42,10 +44,13 @@ class Derivation:
         With `replayed`, the data's own quotes are paid. Without a `finder`, no direction is looked for.
         With `transient`, a book charges transient impact in place of permanent.
         """
-        timing = self._measures.timing
+        measures, timing = self._measures, self._measures.timing
         self._state_order()
         self._note("horizon", timing.horizon, timing.origin.origin, timing.origin.note)
         self._set_volume()
+        if timing.reaches_close or self._terms.is_to_close:
+            for key, term in measures.auction.items():
+                self._note(f"auction.{key}", term.value, term.origin, term.note)
         transient = transient and venue in (None, "book")
         for key, found in self.impact(timing.horizon, transient=transient).items():
             self._note(f"impact.{key}", found.value, found.origin, found.note)
@@ -103,14 +108,14 @@ class Derivation:
 
     def _state_order(self) -> None:
         order = self._terms
-        self._note("objective.inventory", order.shares, "given", "--sell" if order.shares > 0 else "--buy")
+        self._note("objective.inventory", order.shares, "given", self._size_note)
         if order.benchmark:
             self._note("order.benchmark", order.benchmark, "given", "--benchmark")
         else:
             self._note("order.benchmark", self._benchmark, "assumed", "the default")
         self._note("objective.one_way", True, "assumed", "an order never trades against itself")
         if self._benchmark != "arrival":
-            set_key(self._document, "objective.target", self._benchmark)
+            set_key(self._document, "objective.target", "vwap" if self._benchmark == "vwap" else "twap")
             self._note(
                 "objective.band", BAND, "assumed", "the most that an agent may stray from the schedule"
             )

@@ -10,6 +10,7 @@ from market.calibration.estimates.in_sample import provenance_of
 from market.calibration.estimates.scale import Scale, measure_scale
 from market.calibration.estimates.transient import FlowImpact, measure_flow_impact
 from market.calibration.estimates.volume import UsualVolume, usual_volume
+from market.data.auctions import UsualVolumes, usual_volumes
 from market.data.book_scale import BookScale, book_scale
 from market.data.continuous import FEW_ROWS, trading_day, trading_days
 from market.data.holes import longest_usual_gap, without_holes
@@ -17,7 +18,9 @@ from market.data.tick_data import Stretch, TickData, values_at
 from market.model.provenance import Provenance
 from market.support.errors import InputError
 from market.support.formatting import counted, duration
+from simulator.scenario.derivation.auction import auction_terms
 from simulator.scenario.derivation.timing import Timing
+from simulator.scenario.order import Origin
 
 
 class Measures:
@@ -73,6 +76,14 @@ class Measures:
     @cached_property
     def usual_volume(self) -> UsualVolume | None:
         return usual_volume(self.data, self.timing.stretch) if self.history else None
+
+    @cached_property
+    def usual_day(self) -> UsualVolumes | None:
+        return usual_volumes(self.data, self.timing.start)
+
+    @cached_property
+    def auction(self) -> dict[str, Origin]:
+        return auction_terms(self.data, self.timing.stretch)
 
     @cached_property
     def price(self) -> float:

@@ -1,9 +1,11 @@
 """When an order is worked: its day, its start and its length."""
 
 import math
+from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from market.data.auctions import JUST_AFTER, Auction, Timetable, auctions_of, timetable
 from market.data.continuous import auctions_within, continuous_within, trading_day, trading_days
 from market.data.holes import longest_usual_gap
 from market.data.options import SECOND, Window
@@ -14,9 +16,11 @@ from market.replay.stretch import choose_stretch
 from market.support.errors import InputError
 from market.support.formatting import duration
 from simulator.scenario.order import Origin
+from simulator.scenario.quantities import ALL_DAY
 
 _HOUR, _DAY = 3600.0, 86_400.0
 _LEAST_STEPS = 100
+_LAST_ROW = 60  # seconds: a session's last row may come this long before its end
 _WHOLE = 0.95  # of a window: data that covers this much covers it
 
 
@@ -28,6 +32,7 @@ class Timing(NamedTuple):
     steps: int
     origin: Origin  # of the horizon
     warnings: list[str]
+    reaches_close: bool = False  # whether it runs until continuous trading ends for a closing auction
 
     @property
     def stretch(self) -> Stretch:
@@ -51,6 +56,21 @@ def last_day_with(data: TickData, window: str | None) -> int:
     raise InputError("no day lasts as long as a second", cure, file=data.label)
 
 
+def implied_window(
+    hours: Sequence[Window], auctions: Timetable, window: str | None, over: float | None, *, to_close: bool
+) -> Window | None:
+    """Return that of `--over day`, or of an order against the close that was given none. Else return None."""
+    start = hours[0].start if auctions.opens is None else auctions.opens
+    end = hours[-1].end if auctions.closes is None else auctions.closes
+    if over == ALL_DAY:
+        if window:
+            raise InputError("day and --window both say when to trade", "Give one of them.", place="--over")
+        return Window(start, min(end, start + 86_399))
+    if to_close and not window and auctions.ends is not None:
+        return Window(max(start, auctions.ends - math.ceil(over or _HOUR)), end)
+    return None
+
+
 def timing_within(
     data: TickData,
     day: int | date | None,
@@ -58,9 +78,51 @@ def timing_within(
     over: float | None,
     *,
     whole_session: bool = False,
+    to_close: bool = False,
 ) -> Timing:
     """Return the timing of an order on one of the data's own days, within its continuous trading."""
-    day = last_day_with(data, window) if day is None else day_number(data, day)
+    is_latest, day = day is None, last_day_with(data, window) if day is None else day_number(data, day)
+    if over != ALL_DAY and not to_close:
+        return _timing_on(data, day, window, over, whole_session=whole_session)
+    if to_close and is_latest:
+        closed = (n for n in range(day, 0, -1) if auctions_of(data, data.calendar[n - 1]).closing)
+        day = next(closed, day)
+    auctions = timetable(data, [data.calendar[day - 1]])
+    if to_close and auctions.closes is None:
+        raise no_closing_auction(f"{day_name(data, day)} has none", data.label)
+    if implied := implied_window(_usual_hours(data, day)[0], auctions, window, over, to_close=to_close):
+        timing = _timing_on(data, day, str(implied), None)
+        warnings = [] if over in (None, ALL_DAY) else _cut_short(data, timing, over, "--over")
+        return timing._replace(origin=_implied_origin(timing.horizon, over), warnings=warnings)
+    return _timing_on(data, day, window, over)
+
+
+def no_closing_auction(lack: str, file: str = "") -> InputError:
+    cure = "Choose another benchmark, or data that has one; `inspect` says what it finds."
+    return InputError(f"close needs a closing auction, and {lack}", cure, file=file, place="--benchmark")
+
+
+def _implied_origin(horizon: float, over: float | None) -> Origin:
+    if over is None:
+        return Origin(value=horizon, origin="assumed", note="up to an hour before the close")
+    note = "--over day: the day's continuous trading" if over == ALL_DAY else "--over, until the close"
+    return Origin(value=horizon, origin="given", note=note)
+
+
+def _cut_short(
+    data: TickData, timing: Timing, asked: float, what: str, source: str = "continuous trading"
+) -> list[str]:
+    if asked - timing.horizon <= max(0.01 * asked, 1):
+        return []
+    covered = f"{duration(timing.horizon)} of {what}, from {data.describe_time(timing.start)}"
+    return [f"{source} covers only {covered}, so the order is worked in that time"]
+
+
+def _timing_on(
+    data: TickData, day: int, window: str | None, over: float | None, *, whole_session: bool = False
+) -> Timing:
+    today = data.calendar[day - 1]
+    opening, closing, _ = auctions_of(data, today)
     available = choose_stretch(data, day, window)
     parts = continuous_within(data, available)
     if not parts and auctions_within(data, available):
@@ -70,6 +132,8 @@ def timing_within(
             problem += f" in {window}"
         raise InputError(problem, f"Choose another --day, or a --window within {hours}.", file=data.label)
     usable = Stretch(parts[0].start, parts[-1].end) if parts else available
+    if window and opening and usable.start < opening.edge < usable.end:
+        usable = usable._replace(start=opening.edge)
     session = usable if window else _first_session(data, day, usable)
     # A replay starts at a row only if it is the day's first, and otherwise on a window's whole second.
     start = session.start if session.start == available.start else -(-session.start // SECOND) * SECOND
@@ -84,22 +148,30 @@ def timing_within(
         asked, what = over or asked, "--over"
         known = ((usable if over else session).end - start) / SECOND
         length = asked if asked - known <= 1 else known  # an hour of prices a second apart lasts 3,599 s
+    wanted = start + round((asked if over or window else length) * SECOND)
+    if window:
+        wanted = min(wanted, available.end)
+    elif whole_session and not over:
+        wanted += _LAST_ROW * SECOND
+    reaches_close = closing is not None and _reaches_close(closing, start, length, wanted)
+    if closing and reaches_close:
+        length = (closing.edge // SECOND * SECOND - start) / SECOND
+        asked -= max((available.end if window and not over else wanted) - closing.edge - 1, 0) / SECOND
     auctions = auctions_within(data, Stretch(start, start + round(length * SECOND)))
     if auctions and auctions[-1].end > start + length * SECOND:
         length = (auctions.pop().start - start) / SECOND - 1e-3
     given, replayed = bool(window), window
     if start > available.start or (not window and length < asked and session.end < available.end):
-        opening = seconds_of_day(start, data.timezone or "UTC")
-        replayed = str(Window(opening, opening + min(math.ceil(length), 86_399)))
-    timing = timing_of(day, replayed, start, length, over, note, given=given)
-    if (given or over) and asked - timing.horizon > max(0.01 * asked, 1):
-        covered = f"{duration(timing.horizon)} of {what}, from {data.describe_time(start)}"
-        source = (
-            "the data"
-            if usable.start == available.start and usable.end >= data.known_until(available)
-            else "continuous trading"
+        clock, seconds = seconds_of_day(start, data.timezone or "UTC"), math.ceil(length)
+        if closing and reaches_close and available.end >= closing.due:
+            seconds = math.ceil((closing.due - start) / SECOND)
+        replayed = str(Window(clock, clock + min(seconds, 86_399)))
+    timing = timing_of(day, replayed, start, length, over, note, given=given, reaches_close=reaches_close)
+    if given or over:
+        is_cut = usable.start > available.start or usable.end < data.known_until(available) or reaches_close
+        timing.warnings.extend(
+            _cut_short(data, timing, asked, what, "continuous trading" if is_cut else "the data")
         )
-        timing.warnings.append(f"{source} covers only {covered}, so the order is worked in that time")
     if whole_session and not (given or over):
         timing.warnings.extend(_untraded_sessions(data, day, timing))
     for auction in auctions[:1]:
@@ -111,19 +183,39 @@ def timing_within(
     return timing
 
 
-def timing_after(data: TickData, window: str | None, over: float | None) -> Timing:
+def _reaches_close(closing: Auction, start: int, length: float, wanted: int) -> bool:
+    """Say whether the order ends with continuous trading. One that ends well after it trades after hours."""
+    is_covered = length * SECOND >= _WHOLE * (closing.edge - start) > 0
+    return is_covered and closing.edge - SECOND <= wanted <= closing.due + JUST_AFTER * SECOND
+
+
+def timing_after(data: TickData, window: str | None, over: float | None, *, to_close: bool = False) -> Timing:
     """Time an order that is still to come: at the window's next start after the data, or the next open."""
-    zone, last = data.timezone or "UTC", data.calendar[-1]
+    zone, last, auctions = data.timezone or "UTC", data.calendar[-1], timetable(data, data.calendar)
+    if to_close and auctions.closes is None:
+        raise no_closing_auction("the data has none", data.label)
+    if implied := implied_window(trading_hours(data), auctions, window, over, to_close=to_close):
+        timing = timing_after(data, str(implied), None)
+        return timing._replace(origin=_implied_origin(timing.horizon, over))
     if window:
         clock, length, note = Window.parse(window).start, _window_length(window, over), "the window"
     else:
         usual = timing_within(data, None, None, over)
         clock, length, note = seconds_of_day(usual.start, zone), over or usual.horizon, usual.origin.note
+    asked = last.place(Window.parse(window) if window else Window(clock, clock + math.ceil(length)))
+    traded, replayed = auctions.continuous_part(asked), window or usual.window
+    reaches_close = traded.end == auctions.ends and length >= traded.end - traded.start - 1
+    if traded != asked or reaches_close:
+        clock, length = traded.start % 86_400, min(length, auctions.seconds_in(traded))
+        has_close = reaches_close and not window
+        replayed = str(Window(traded.start, max(asked.end, auctions.closes or 0) if has_close else asked.end))
     starts = (
         instant_of(local_time(last.last, zone).date() + timedelta(days), clock, zone) for days in (0, 1, 2)
     )
     start = next(start for start in starts if start >= last.last)
-    timing = timing_of(None, window or usual.window, start, length, over, note, given=bool(window))
+    timing = timing_of(
+        None, replayed, start, length, over, note, given=bool(window), reaches_close=reaches_close
+    )
     timing.warnings.extend(_closed_market(data, clock, length))
     return timing
 
@@ -189,6 +281,7 @@ def timing_of(
     note: str,
     *,
     given: bool = False,
+    reaches_close: bool = False,
 ) -> Timing:
     """The clock ticks each second, or faster if that would make too few steps."""
     if length < 1:
@@ -201,4 +294,4 @@ def timing_of(
         origin="given" if over or given else "assumed",
         note="--over" if over else note,
     )
-    return Timing(day, window, start, steps / per_second, steps, origin, [])
+    return Timing(day, window, start, steps / per_second, steps, origin, [], reaches_close)

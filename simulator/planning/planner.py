@@ -9,18 +9,16 @@ import numpy as np
 from msgspec.structs import replace
 
 from agents.control.time_scales import risk_urgency
-from market.calibration.estimates.history import MOST_STRETCHES
 from market.calibration.estimates.scale import TRADING_DAY
-from market.data.calendar import date_and_time
-from market.data.continuous import trading_day
-from market.data.tick_data import TickData, totals_at
+from market.data.tick_data import TickData
 from market.data.times.zones import local_time
 from market.support.errors import InputError
+from market.support.numerics.jit import Floats
 from market.support.warnings import Warnings
 from market.venue.schedule import volume_corners
 from simulator.planning.result import DaysNeeded, DurationCost, ExpectedCost, Plan, Span
 from simulator.running.agent_warnings import unfilled_warnings
-from simulator.running.expected_cost import Cost, CostBasis, FlatPriceRun, expected_cost
+from simulator.running.expected_cost import Cost, CostBasis, FlatPriceRun, expected_cost, learners_share
 from simulator.running.findings import bets_on_direction
 from simulator.running.preparing import derive_order
 from simulator.running.reactive_figures import reactive_figures
@@ -29,7 +27,7 @@ from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.from_order import Derivation
 from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.derivation.reactive import with_fitted_book
-from simulator.scenario.derivation.timing import timing_after, timing_within
+from simulator.scenario.derivation.timing import no_closing_auction, timing_after, timing_within
 from simulator.scenario.order import risk_multiple
 from simulator.scenario.quantities import Urgency
 from simulator.scenario.schema import Scenario
@@ -46,12 +44,19 @@ _DAILY_PARTICIPATION = 0.2  # for counting an order's days, unless it has a cap
 
 
 def make_plan(request: Request, data: TickData) -> Plan:
+    over, to_close = request.terms.seconds, request.terms.is_to_close
     if request.day is None:
-        timing = timing_after(data, request.window, request.terms.seconds)
+        timing = timing_after(data, request.window, over, to_close=to_close)
     else:
-        timing = timing_within(data, request.day, request.window, request.terms.seconds)
+        timing = timing_within(data, request.day, request.window, over, to_close=to_close)
+    if to_close and request.venue == "reactive":
+        raise no_closing_auction("a reactive book has none")
     setup = derive_order(request, measures := Measures(data, timing), {}, DirectionFinder())
-    if setup.scenario.book and not request.venue:
+    basis = CostBasis.of(measures)
+    basis = basis._replace(until_auction=None) if setup.scenario.reacts else basis
+    # A reactive book has no auction, so an order that trades in one keeps the recorded book.
+    uses_auction = to_close or learners_share(setup.scenario, basis.auction(setup.scenario))
+    if setup.scenario.book and not request.venue and not uses_auction:
         setup = _reactive_if_possible(setup, measures)
     scenario, start = setup.scenario, local_time(timing.start, data.timezone or "UTC").replace(tzinfo=None)
     if not scenario.objective.inventory * (scenario.market.initial_price or 0.0):
@@ -64,12 +69,14 @@ def make_plan(request: Request, data: TickData) -> Plan:
 
     variants = _by_urgency(scenario, request.terms.urgency or "medium")
     urgency = next(name for name, variant in variants.items() if variant is scenario)
-    basis = CostBasis.of(measures)
     if "market.volatility" in request.overrides:
         basis = basis._replace(volatility=total_volatility(scenario.market), variance=None)
     costs = {name: expected_cost(variant, basis) for name, variant in variants.items()}
-    chosen, volume = costs[urgency].run, sum(scenario.expected_volume or ())
+    chosen = costs[urgency].run
+    volume = _volume(scenario, chosen)
     warnings = Warnings(data.warnings, setup.warnings, scenario_warnings(scenario))
+    if uses_auction:  # it is meant for a replay, and not for the generated book
+        warnings.pop("signal apart from the book", None)
     warnings.add(unfilled_warnings(scenario, {_NAME: chosen.result}))
     warnings.add(volume_warnings([_NAME], np.array([chosen.result.traded]), volume))
     warnings.add(_unused_by_a_plan(request, scenario))
@@ -96,7 +103,7 @@ def make_plan(request: Request, data: TickData) -> Plan:
         reactive=reactive_figures(scenario, {}),
         # Against a schedule, urgency changes nothing until there is a direction.
         _inventories={
-            name: np.array([cost.run.times, cost.run.inventory])
+            name: _path(cost.run)
             for name, cost in costs.items()
             if name == urgency or not scenario.objective.target
         },
@@ -151,9 +158,10 @@ def _duration_cost(
     objective = replace(scenario.objective, running_penalty=penalty)
     stretched = replace(scenario, impact=impact, objective=objective, expected_volume=volumes or None)
     cost = expected_cost(stretched, basis, stretch=times)
+    volume = _volume(stretched, cost.run)
     return DurationCost(
         seconds=seconds,
-        participation=abs(objective.inventory) / sum(volumes) if sum(volumes) else None,
+        participation=abs(objective.inventory) / volume if volume else None,
         impact_bps=cost.impact_bps,
         expected_bps=cost.expected_bps,
         low_bps=cost.low_bps,
@@ -161,6 +169,19 @@ def _duration_cost(
         almgren_bps=cost.almgren_bps,
         walking_bps=cost.walking_bps,
     )
+
+
+def _volume(scenario: Scenario, run: FlatPriceRun) -> float:
+    """Return what the market is expected to trade in the order's window."""
+    return sum(scenario.expected_volume or ()) + (run.auction.unseen_volume if run.auction else 0.0)
+
+
+def _path(run: FlatPriceRun) -> Floats:
+    """Return the times over the inventories, with any auction's fill as a step."""
+    path = np.array([run.times, run.inventory])
+    if not run.auction or not run.at_close:
+        return path
+    return np.hstack([path, [[run.auction.time] * 2, [run.inventory[-1], run.result.inventory]]])
 
 
 def _urgency_cost(urgency: str, cost: Cost, clock: Callable[[float], str]) -> ExpectedCost:
@@ -174,15 +195,9 @@ def _urgency_cost(urgency: str, cost: Cost, clock: Callable[[float], str]) -> Ex
 
 
 def _days_needed(scenario: Scenario, measures: Measures) -> DaysNeeded | None:
-    """The order's own day is unfinished, so only earlier ones count."""
-    data = measures.data
-    today = date_and_time(data.calendar, measures.timing.start)[0]
-    days = [day for day in data.calendar if day.date < today and trading_day(data, day).continuous]
-    volumes = [
-        totals_at(data, "size", np.array([day.first - 1, day.last]))[-1] for day in days[-MOST_STRETCHES:]
-    ]
-    if not volumes or not (volume := float(np.median(volumes))):
+    if not measures.usual_day:
         return None
+    volume = measures.usual_day.day
     participation = scenario.objective.max_participation or _DAILY_PARTICIPATION
     days_of_trading = abs(scenario.objective.inventory) / (participation * volume)
     return DaysNeeded(
@@ -191,8 +206,8 @@ def _days_needed(scenario: Scenario, measures: Measures) -> DaysNeeded | None:
 
 
 def _half_done(flat_run: FlatPriceRun, clock: Callable[[float], str]) -> str | None:
-    left = np.abs(flat_run.inventory)
-    half = flat_run.times[left <= left[0] / 2 * (1 + 1e-9)]
+    times, left = np.abs(_path(flat_run))
+    half = times[left <= left[0] / 2 * (1 + 1e-9)]
     return clock(half[0]) if len(half) else None
 
 
@@ -202,7 +217,7 @@ def _schedule(scenario: Scenario, flat_run: FlatPriceRun, clock: Callable[[float
     left = np.abs(np.interp(edges, flat_run.times, flat_run.inventory))
     curve = volume_corners(scenario.expected_volume or (0.0,), scenario.horizon, scenario.steps)
     volumes = np.diff(np.interp(edges, *np.transpose(curve)))
-    return [
+    spans = [
         Span(
             start=clock(edges[k]),
             end=clock(edges[k + 1]),
@@ -213,3 +228,14 @@ def _schedule(scenario: Scenario, flat_run: FlatPriceRun, clock: Callable[[float
         )
         for k, volume in enumerate(volumes)
     ]
+    if not (auction := flat_run.auction) or not flat_run.at_close:
+        return spans
+    at_close = Span(
+        start=clock(auction.time),
+        end=clock(auction.time),
+        time=auction.time,
+        shares=flat_run.at_close,
+        left=abs(flat_run.result.inventory),
+        participation=flat_run.at_close / auction.usual_volume,
+    )
+    return [*spans, at_close]

@@ -20,6 +20,8 @@ from simulator.scenario.schema import Scenario
 class Span(Struct, frozen=True, kw_only=True):
     """One row of a plan's schedule. Quantities are positive for a purchase as well as for a sale.
 
+    The closing auction is a last row whose `start` and `end` are both its time.
+
     Attributes:
         start: The local clock time at which the span starts, as "HH:MM:SS".
         end: The local clock time at which it ends.

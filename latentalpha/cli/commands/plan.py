@@ -45,7 +45,10 @@ def _show(result: "Plan", out: str | None, verbose: bool) -> None:
         say("With --benchmark arrival the order trades earlier, for more cost and less risk.", "dim")
     if result.scenario.book:
         say(_note_on_a_book(summary), "dim")
-    if out:
+    uses_auction = result.scenario.is_to_close or result.schedule[-1].time > result.scenario.horizon
+    if out and uses_auction:  # which only a replay has
+        say(f"The scenario is saved. Take it further: latentalpha run {out} --data FILE")
+    elif out:
         say(f"The scenario is saved. Take it further: latentalpha compare {out}")
     else:
         say("--out order.toml saves the scenario, for run, compare and live.")
@@ -57,8 +60,8 @@ def _note_on_a_book(summary: dict[str, Any]) -> str:
     order = (summary["reactive"] or {}).get("order")
     costs = "The expected costs are for a replayed book" if order else "These costs are for the book"
     note = (
-        f"{costs}, and take its best quotes to be large enough for the order. At a large share of the volume "
-        "they are not, so expect more."
+        f"{costs}, and take other traders to refill it as they usually do. At a large share of the volume "
+        "they may not, so expect more."
     )
     if not order:
         return note

@@ -17,10 +17,9 @@ def subject(_: str, result: Any) -> Blocks:
 
 def blocks(summary: Summary) -> Blocks:
     spans, costs, durations = summary["schedule"], summary["urgencies"], summary["durations"]
-    digits = 5 if all(span[end].endswith(":00") for span in spans for end in ("start", "end")) else 8
     yield Table(
         {
-            "time": [f"{span['start'][:digits]}-{span['end'][:digits]}" for span in spans],
+            "time": _times(spans),
             "shares": numbers(spans, "shares"),
             "of volume": percents(spans, "participation"),
             "left": numbers(spans, "left"),
@@ -28,7 +27,7 @@ def blocks(summary: Summary) -> Blocks:
     )
     yield Table(
         {
-            "over": _with_chosen(durations, "seconds", spans[-1]["time"], duration),
+            "over": _with_chosen(durations, "seconds", summary["horizon"], duration),
             "of volume": percents(durations, "participation"),
             "impact, bp": [number(row["impact_bps"], 2) for row in durations],
             "walk, bp": cells(durations, "walking_bps", lambda cost: number(cost, 2)),
@@ -41,6 +40,14 @@ def blocks(summary: Summary) -> Blocks:
         yield Table({"urgency": names} | _cost_columns(costs) | {"half done": cells(costs, "half_done")})
     yield _range_note(summary)
     yield from (*reactive.cost_blocks(summary), DETAILS, *reactive.book_blocks(summary))
+
+
+def _times(spans: list[Summary]) -> list[str]:
+    digits = 5 if all(span[end].endswith(":00") for span in spans for end in ("start", "end")) else 8
+    times = [f"{span['start'][:digits]}-{span['end'][:digits]}" for span in spans]
+    if len(spans) > 1 and spans[-1]["start"] == spans[-1]["end"]:
+        times[-1] = f"{spans[-1]['end'][:digits]} close"
+    return times
 
 
 def _range_note(summary: Summary) -> Note:

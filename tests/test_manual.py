@@ -157,7 +157,7 @@ def test_the_protocols_examples_are_valid_messages():
     events, answer, orders = (block[2] for block in blocks(ROOT / "docs/protocol.md") if block[0] == "json")
     assert msgspec.json.decode(events, type=Events).first + 1 == msgspec.json.decode(answer, type=Answer).next
     kinds = [msgspec.json.decode(line, type=WrittenOrder).type for line in orders.splitlines()]
-    assert kinds == ["market", "limit", "stop", "amend", "cancel", "cancel_all", "rate"]
+    assert kinds == ["market", "limit", "stop", "at_close", "amend", "cancel", "cancel_all", "rate"]
 
 
 def test_every_link_of_the_readme_leads_somewhere():

@@ -145,7 +145,7 @@ class DerivedStudy(Study[Outcome]):
         return setup
 
     def round_of(self, setup: Setup, windows: list[OrderWindow]) -> Round:
-        usable = self.usable(setup, windows[0], windows)
+        usable = self.usable(setup, windows)
         self._left_out += len(windows) - len(usable)
         self.warnings.add(setup.warnings, scenario_warnings(setup.scenario))
         return Round(setup, usable)

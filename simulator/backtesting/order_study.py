@@ -47,7 +47,7 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
     def _usual_length(self, hours: Sequence[Window]) -> float:
         return min(USUAL_WINDOW, max(end - start for start, end in hours))
 
-    def usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
+    def usable(self, setup: Setup, windows: list[OrderWindow]) -> list[OrderWindow]:
         assert setup.scenario.order
         whole = [w for w in windows if self._shared.is_whole(w, setup.scenario.order.longest_gap)]
         return list(map(self._shared.with_volume, whole)) if setup.scenario.expected_volume else whole

@@ -35,7 +35,7 @@ class ProfitStudy(DerivedStudy[ProfitBacktest]):
         session = min(length for length in lengths if 2 * length >= max(lengths))
         return float(min(session, _LONGEST) if self.spec.train_days else max(session // 3, 1))
 
-    def usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
+    def usable(self, setup: Setup, windows: list[OrderWindow]) -> list[OrderWindow]:
         """A window with a data gap stays in, as a position has to be carried through it."""
         return [window for window in windows if self._shared.is_whole(window, self._length)]
 

@@ -80,8 +80,8 @@ class Study(ABC, Generic[Outcome]):
     def fit(self, windows: list[OrderWindow], settings: Settings) -> Setup:
         """Fit to the data before these windows, or reuse that fit with other settings."""
 
-    def usable(self, setup: Setup, first: OrderWindow, windows: list[OrderWindow]) -> list[OrderWindow]:
-        """Return those of these windows to trade, after a fit to the data before `first`."""
+    def usable(self, setup: Setup, windows: list[OrderWindow]) -> list[OrderWindow]:
+        """Return those of these windows to trade with this setup."""
         return windows
 
     def round_of(self, setup: Setup, windows: list[OrderWindow]) -> Round:
@@ -161,7 +161,7 @@ class Study(ABC, Generic[Outcome]):
         if search.trials and self.is_fitted:
             self._scores = Scores()
         scores = self._scores
-        scores.move_to(self.training(windows), partial(self.usable, setup, windows[0]))
+        scores.move_to(self.training(windows), partial(self.usable, setup))
         if not scores.windows:
             flags = "--train-days or --rolling-days" if self.spec.rolling_days else "--train-days"
             cure = f"Give more {flags}, or a shorter --over."

@@ -8,8 +8,9 @@ from msgspec import Struct
 from msgspec.structs import force_setattr
 
 from market.data.options import Window
+from market.support.durations import parse_seconds
 from market.support.errors import InputError, check_choice, check_number
-from simulator.scenario.quantities import ALL_DAY, Benchmark, Size, Urgency, parse_seconds, parse_size
+from simulator.scenario.quantities import ALL_DAY, Benchmark, Size, Urgency, parse_size
 
 LATENCY, FEED_LATENCY = LATENCIES = "latency", "feed_latency"  # as overrides, they set those of every agent
 BAND = 0.2

@@ -5,6 +5,7 @@ import re
 from datetime import timedelta
 from typing import Literal, SupportsFloat, TypeAlias
 
+from market.support.durations import parse_seconds
 from market.support.errors import InputError, check_number
 
 Benchmark: TypeAlias = Literal["twap", "vwap", "arrival", "close"]
@@ -13,8 +14,6 @@ Latency: TypeAlias = str | float | timedelta
 Fee: TypeAlias = str | float
 Size: TypeAlias = str | float
 ALL_DAY = math.inf  # the seconds of `--over day`, until the data says how long that is
-
-_UNITS = {"us|µs": 1e-6, "ms": 1e-3, "s|secs?|seconds?": 1, "m|mins?|minutes?": 60, "h|hrs?|hours?": 3600}
 
 
 def check_quantity(flag: str, given: object, example: str, *, positive: bool = False) -> None:
@@ -35,18 +34,6 @@ def parse_size(given: Size, flag: str) -> Size:
         raise InputError(f"{given!r} is not a number", f"Give {example}.", place=flag) from None
     check_number(flag, number, positive=True)
     return f"{number:.12g}%" if "%" in given else number
-
-
-def parse_seconds(given: object, flag: str, examples: str) -> float:
-    """Read text such as "10min" or "1h30min", or a `timedelta`."""
-    text = f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given).lower()
-    parts = re.findall(r"(\d+\.?\d*|\.\d+) *([a-zµ]+) *", text)
-    scales = [next((n for name, n in _UNITS.items() if re.fullmatch(name, unit)), 0) for _, unit in parts]
-    if not parts or not all(scales) or "".join(map("".join, parts)) != text.replace(" ", ""):
-        raise InputError(
-            f"cannot read '{given}'", f"Give a number and its unit, such as {examples}.", place=flag
-        )
-    return sum(float(count) * scale for (count, _), scale in zip(parts, scales, strict=True))
 
 
 def latency_seconds(given: Latency, flag: str) -> float:

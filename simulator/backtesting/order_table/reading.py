@@ -22,8 +22,8 @@ from market.data.tables.opening import open_tables
 from market.data.tables.table import Table
 from market.data.times.notations import NoTimesError
 from market.data.times.reader import TimeReader
+from market.support.durations import parse_seconds
 from market.support.errors import LARGEST_NUMBER, InputError, exact_message, located
-from simulator.scenario.quantities import parse_seconds
 
 MOST_ROWS = 10_000_000
 _BUYS, _SELLS = r"buy.*|bot|by|bc|cover|long|1", r"sell.*|sld|sl|ss|short.*|-1|2|5"  # the numbers are FIX's

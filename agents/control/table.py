@@ -79,7 +79,7 @@ def cubic(cell: Records, column: int, x: float) -> float:
     )
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=48)  # a backtest plays both sides, with a learner for each signal that it leaves out
 def _table_for(
     drift: bytes, regimes: int, impact: Impact, objective: Objective, horizon: float, marginal: bool
 ) -> ControlTable:

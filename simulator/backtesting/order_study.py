@@ -85,7 +85,7 @@ class OrderStudy(DerivedStudy[OrderBacktest]):
             half_spread=float(np.mean([window.half_spread for window in outcomes.windows])),
             saving_by=_groups(outcomes),
             regimes_add=self._added_by_regimes(outcomes.windows) if self._single_regime_rounds else None,
-            signals_add_bps={} if self._swept else self._added_by_signals(outcomes.windows),
+            signals_add_bps=None if self._swept else self._added_by_signals(outcomes.windows) or None,
             stresses=[],
             settings=self._swept,
             _frame=outcomes.frame.select(ORDER_COLUMNS),

@@ -209,7 +209,7 @@ class OrderBacktest(SavingBacktest):
             an edge, and not in a sweep.
         settings: The values of the swept keys at this point, or an empty dictionary.
         signals_add_bps: For each signal that had a weight, by its name, an `Estimate` of the first learner's
-            saving less its saving without that signal, in basis points. It is empty in a sweep.
+            saving less its saving without that signal, in basis points. It is None if there is none, and in a sweep.
     """
 
     _JUDGED, _ESTIMATES = "saving", ("saving", "saving_bps", "saving_floor")
@@ -220,7 +220,7 @@ class OrderBacktest(SavingBacktest):
     regimes_add: Estimate | None
     stresses: list[Stress]
     settings: dict[str, Any]
-    signals_add_bps: dict[str, Estimate] = field(default_factory=dict)
+    signals_add_bps: dict[str, Estimate] | None = None
 
     @property
     def notes(self) -> list[str]:

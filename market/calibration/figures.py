@@ -57,12 +57,7 @@ def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
         "dtick": 1,
         "exponentformat": "none",
     }
-    return [
-        Panel(
-            "How many regimes",
-            "Higher is better.",
-            figure(criteria, "regimes", "penalised log-likelihood (nats)", xaxis={"dtick": 1}),
-        ),
+    of_regimes = [
         Panel(
             "Regimes over the price",
             f"The likeliest regime path, with hindsight, on {day}.",
@@ -73,6 +68,14 @@ def calibration_panels(summary: Summary, arrays: Arrays) -> list[Panel]:
             "An agent can know only the filtered ones. One that flickers is averaged over short spans.",
             with_choice(chances, _TIME, "probability"),
         ),
+    ]
+    return [
+        Panel(
+            "How many regimes",
+            "Higher is better.",
+            figure(criteria, "regimes", "penalised log-likelihood (nats)", xaxis={"dtick": 1}),
+        ),
+        *(of_regimes if summary["selected"] > 1 else []),
         *_trust_panels(summary, arrays, day),
         Panel(
             "Fitted against observed moves",

@@ -81,7 +81,9 @@ class Dashboard:
             yield [
                 seat.name,
                 "failed" if seat.failure else remote.connection.state if remote else "in process",
-                "" if belief is None else " ".join(f"{chance:4.0%}" for chance in belief[:6]),
+                ""
+                if belief is None or len(belief) == 1
+                else " ".join(f"{chance:4.0%}" for chance in belief[:6]),
                 *(f"{value:z,.0f}" for value in (ledger["inventory"], ledger["rate"])),
                 f"{profit:z,.2f}",
                 f"{remote.connection.mean_delay * 1000:,.1f} ms" if remote else "",

@@ -50,6 +50,7 @@ nav:
       - model.md
       - comparing.md
       - orders.md
+      - planning.md
       - auctions.md
       - book.md
       - reactive-book.md

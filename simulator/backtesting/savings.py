@@ -209,7 +209,7 @@ class OrderBacktest(SavingBacktest):
             an edge, and not in a sweep.
         settings: The values of the swept keys at this point, or an empty dictionary.
         signals_add_bps: For each signal that had a weight, by its name, an `Estimate` of the first learner's
-            saving less its saving without that signal, in basis points. It is None if there is none, and in a sweep.
+            saving less its saving without that signal, in basis points. It is None with none, and in a sweep.
     """
 
     _JUDGED, _ESTIMATES = "saving", ("saving", "saving_bps", "saving_floor")

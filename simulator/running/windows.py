@@ -170,14 +170,14 @@ def open_window(setup: Setup, data: TickData, window: OrderWindow, *, checked: b
     if learning:  # the scenario's level is that of its own day and time
         learning = VolumeLearning(catch_up=learning.catch_up, usual_before=usual.before if usual else ())
     setup = setup.changed(data=spec, volume_learning=learning)
-    auction, origin = setup.scenario.auction, (setup.scenario.origins or {}).get("auction.usual_volume")
-    if auction and window.closing_volume and not (origin and origin.origin == "given"):
+    given = {key for key, origin in (setup.scenario.origins or {}).items() if origin.origin == "given"}
+    if (auction := setup.scenario.auction) and window.closing_volume and "auction.usual_volume" not in given:
         setup = setup.changed(auction=replace(auction, usual_volume=window.closing_volume))
     with located(setup.label):
         start = max(window.stretch.start, data.calendar[_day_in(data, window) - 1].first)
         market = replayed(until_the_close(setup, data, start), data, _day_in(data, window), checked=checked)
     assert isinstance(market.ticks, Iterable)
-    curve = usual.parts if usual else market.expected_volume
+    curve = usual.parts if usual and "expected_volume" not in given else market.expected_volume
     return market._replace(ticks=list(market.ticks), expected_volume=curve)
 
 

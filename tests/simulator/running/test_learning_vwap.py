@@ -136,8 +136,10 @@ def test_data_without_trades_leaves_the_curve_as_it_is(tmp_path):
     assert held_each_five_minutes(result, "vwap") == pytest.approx(fixed, abs=1e-9)
 
 
-def test_each_window_of_a_backtest_learns_as_a_run_of_it_does():
-    options = {"data": DAYS, "venue": "rate", "overrides": {"impact.temporary": 1e-4, "impact.permanent": 0}}
+@pytest.mark.parametrize("curve", [{}, {"expected_volume": [9e5, 1e5, 2e5]}])
+def test_each_window_of_a_backtest_learns_as_a_run_of_it_does(curve):
+    overrides = {"impact.temporary": 1e-4, "impact.permanent": 0} | curve
+    options = {"data": DAYS, "venue": "rate", "overrides": overrides}
     backtest = latentalpha.backtest(**options, **ORDER, over="1h", train_days=3, workers=1)
     runs = [latentalpha.run(**options, **ORDER, day=day).agents["vwap"].cash for day in (4, 5)]
     assert backtest.agents["vwap"].cash.mean == pytest.approx(np.mean(runs), rel=1e-12)

@@ -28,6 +28,7 @@ class Route(Record):
     arrival: float  # of the router's last orders
     ahead: float  # how far ahead of the rate the centred router rests
     routed: float  # when it last acted
+    row: int  # of the book at the last tick
     router: int
     has_rate: bool
     has_goal: bool
@@ -41,7 +42,7 @@ def forecast_of(agent: Any) -> float:
 
 @formula
 def follow_rate(book: ExchangeState, agent: int, route: Route) -> bool:
-    """Set the route's intent. Returns False while the router's last orders are still on their way."""
+    """Set the route's intent. Returns False while its last orders are on their way, or nothing can fill."""
     terms, ledger, latency = book.terms, book.ledgers[agent], book.gateway.traders[agent].latency
     time, held, rate = book.market.time, ledger.inventory, ledger.rate
     only_side = (-1 if terms.order > 0 else 1) if terms.one_way else 0
@@ -64,7 +65,11 @@ def follow_rate(book: ExchangeState, agent: int, route: Route) -> bool:
         goal = held + side * terms.lot
     route.goal, route.rate, route.time, route.held = goal, rate, time, held
     route.side, route.has_goal = side, True
-    if time < route.arrival:
+    is_closed, route.row = (
+        book.market.in_gap and book.source.position.row == route.row,
+        book.source.position.row,
+    )
+    if time < route.arrival or is_closed:
         return False
     rounding = 1e-6 * terms.step
     span = terms.step - (time + rounding) % terms.step + rounding  # until the next clock time

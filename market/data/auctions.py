@@ -51,14 +51,16 @@ class Timetable(NamedTuple):
     ends: int | None = None  # continuous trading does
     closes: int | None = None  # the closing auction is due
     last: int | None = None  # the last whole second that can be traded, which is `ends` or the one before
+    after_hours: bool = False  # whether trading goes on well after the close
 
     def continuous_part(self, window: Window) -> Window:
-        """Return the window from the open if it spans that, and until the close if it ends soon after."""
+        """Return the window from the open if it spans that, and until the close unless it trades on."""
         start, end = window
         if self.opens is not None and start < self.opens < end:
             start = self.opens
         if self.ends is not None and self.closes is not None and start < self.ends:
-            end = self.ends if self.ends < end <= self.closes + JUST_AFTER else end
+            is_after_hours = self.after_hours and end > self.closes + JUST_AFTER
+            end = end if is_after_hours else min(end, self.ends)
         return Window(start, end)
 
     def seconds_in(self, window: Window) -> int:
@@ -79,7 +81,7 @@ def auctions_of(data: TickData, day: Day) -> DayAuctions:
 
 def timetable(data: TickData, days: Sequence[Day]) -> Timetable:
     """Return the median times over the latest of these days."""
-    opens, ends, closes, lasts = (list[int]() for _ in Timetable._fields)
+    opens, ends, closes, lasts = (list[int]() for _ in range(4))
     for day in days[-_MOST_DAYS:]:
         opening, closing, _ = auctions_of(data, day)
         if opening:
@@ -90,7 +92,17 @@ def timetable(data: TickData, days: Sequence[Day]) -> Timetable:
             lasts.append(day.time_of(closing.edge))
     if ends and not opens:  # an open with nothing to match has no trade
         opens.append(trading_hours(data, days)[0].start)
-    return Timetable(*(median_low(times) if times else None for times in (opens, ends, closes, lasts)))
+    opening_time, end, close, last = (
+        median_low(times) if times else None for times in (opens, ends, closes, lasts)
+    )
+    after_hours = 2 * sum(trades_after_hours(data, day) for day in days[-_MOST_DAYS:]) > len(closes)
+    return Timetable(opening_time, end, close, last, after_hours)
+
+
+def trades_after_hours(data: TickData, day: Day) -> bool:
+    """Say whether the day has continuous trading well after a closing auction."""
+    closing, parts = auctions_of(data, day).closing, trading_day(data, day).continuous
+    return bool(closing and parts and parts[-1].end > closing.due + JUST_AFTER * SECOND)
 
 
 def end_of_trading(data: TickData, day: Day) -> int | None:

@@ -30,7 +30,7 @@ from simulator.scenario.derivation.reactive import with_fitted_book
 from simulator.scenario.derivation.timing import no_closing_auction, timing_after, timing_within
 from simulator.scenario.order import risk_multiple
 from simulator.scenario.quantities import Urgency
-from simulator.scenario.schema import Scenario
+from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import total_volatility
 from simulator.scenario.unused import BACKTEST_KEYS, BOOK_KEYS, unused
@@ -157,6 +157,11 @@ def _duration_cost(
     volumes = tuple(times * volume for volume in scenario.expected_volume or ())
     objective = replace(scenario.objective, running_penalty=penalty)
     stretched = replace(scenario, impact=impact, objective=objective, expected_volume=volumes or None)
+    if share := learners_share(scenario, basis.auction(scenario)):
+        # The auction pays no spread, so a row that sent it more would make haste look cheap.
+        stretched = replace(
+            stretched, agents=(AgentSpec(type="latent-alpha", name="learner", at_close=share),)
+        )
     cost = expected_cost(stretched, basis, stretch=times)
     volume = _volume(stretched, cost.run)
     return DurationCost(

@@ -1,7 +1,8 @@
 """An order's expected cost and its range, from the history before it. docs/planning.md states the methods."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,9 +11,11 @@ from market.calibration.estimates.depth import Depth, measure_depth
 from market.calibration.estimates.variance import Variance, measure_variance
 from market.data.auctions import days_before, timetable
 from market.data.options import Window
+from market.data.sessions import trading_hours
 from market.data.times.zones import seconds_of_day
 from market.model.definition import MarketModel
 from market.support.numerics.jit import Floats
+from market.ticks.prices import Ticks
 from market.venue.book.auction import IMPACT_POWER
 from market.venue.terms import BASIS_POINTS, Venue
 from simulator.engine.agent_result import AgentResult, agent_result
@@ -21,6 +24,7 @@ from simulator.engine.markets import generated
 from simulator.engine.recorded import Recorded
 from simulator.engine.session import Session
 from simulator.scenario.derivation.measures import Measures
+from simulator.scenario.derivation.timing import breaks_within
 from simulator.scenario.schema import AgentSpec, Scenario
 from simulator.scenario.setup import MarketDetails, RecordedAuction, Setup
 
@@ -38,18 +42,21 @@ class CostBasis(NamedTuple):
         None  # the seconds from its end until the usual close, if it can trade there
     )
     holds_auction: bool = False  # whether its window does
+    breaks: Sequence[tuple[float, float]] = ()  # between sessions, in seconds from its start
 
     @classmethod
     def of(cls, measures: Measures) -> "CostBasis":
         data, history, scale, book = measures.data, measures.history, measures.scale, measures.book
+        clock = seconds_of_day(measures.timing.start, data.timezone or "UTC")
         return cls(
             # A scenario's model of jumps can move far less over an hour than the price did.
             scale.volatility,
             # With no earlier day, the scale is that of the latest trading already.
             measure_variance(data, history.trading) if history and history.same_hours else None,
             measure_depth(data, measures.stretches, book.tick_size, scale.volume_rate) if book else None,
-            seconds_of_day(measures.timing.start, data.timezone or "UTC"),
+            clock,
             *_usual_close(measures),
+            breaks_within(trading_hours(data), clock, measures.timing.horizon),
         )
 
     def auction(self, scenario: Scenario, stretch: float = 1.0) -> RecordedAuction | None:
@@ -80,6 +87,8 @@ class CostBasis(NamedTuple):
 def _usual_close(measures: Measures) -> tuple[float | None, bool]:
     data, timing = measures.data, measures.timing
     closes, day = timetable(data, days_before(data, timing.start)).closes, data.calendar[-1]
+    if timing.day is not None and timing.reaches_close:  # a half day's timetable is known beforehand
+        closes = timetable(measures.whole, [measures.whole.calendar[timing.day - 1]]).closes
     if closes is None or closes <= (start := day.time_of(timing.start)):
         return None, False
     is_in_window = not timing.window or day.place(Window.parse(timing.window)).end >= closes
@@ -112,7 +121,7 @@ class Cost(NamedTuple):
 
 def expected_cost(scenario: Scenario, basis: CostBasis, *, stretch: float = 1.0) -> Cost:
     """Cost a derived order, with no credit for direction. Its unit of time lasts `stretch` seconds."""
-    run = _run_at_flat_price(scenario, basis.auction(scenario, stretch))
+    run = _run_at_flat_price(scenario, basis.auction(scenario, stretch), basis.breaks)
     notional = abs(scenario.objective.inventory * (scenario.market.initial_price or 0.0))
     to_bps, split = BASIS_POINTS / notional, run.result.breakdown
     temporary = to_bps * split.temporary_impact / scenario.multiplier
@@ -174,7 +183,17 @@ def learners_share(scenario: Scenario, auction: RecordedAuction | None) -> float
     return kept_for_close(scenario, learner, auction) / scenario.objective.inventory if auction else 0.0
 
 
-def _run_at_flat_price(scenario: Scenario, auction: RecordedAuction | None) -> FlatPriceRun:
+def _closed_in(breaks: Sequence[tuple[float, float]], ticks: Ticks) -> Ticks:
+    """A break is a data gap in a replay, so nothing fills in it."""
+    in_break = np.zeros(len(ticks.time))
+    for start, end in breaks:
+        in_break[(start < ticks.time) & (ticks.time <= end)] = 1.0
+    return ticks._replace(in_hole=in_break)
+
+
+def _run_at_flat_price(
+    scenario: Scenario, auction: RecordedAuction | None, breaks: Sequence[tuple[float, float]]
+) -> FlatPriceRun:
     """Trade the schedule by formula, at a price that stands still."""
     still = MarketModel(initial_price=scenario.market.initial_price)
     flat = replace(
@@ -195,7 +214,8 @@ def _run_at_flat_price(scenario: Scenario, auction: RecordedAuction | None) -> F
         Session(Setup("", flat, {}, details=MarketDetails(auctions=(auction,))), [record]),
         generated(flat, 0),
     )
-    session.play_now(market.first_price, market.ticks)
+    chunks = cast(Iterable[Ticks], market.ticks)
+    session.play_now(market.first_price, (_closed_in(breaks, ticks) for ticks in chunks))
     times, inventory = np.hstack(parts)
     result = agent_result(session, session.slots[0], None)
     inventory[-1] += math.copysign(result.at_close or 0.0, scenario.objective.inventory)

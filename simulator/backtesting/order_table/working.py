@@ -6,6 +6,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from market.data.auctions import timetable
 from market.data.options import SECOND, Window
 from market.data.tick_data import TickData, scenario_day
 from market.support.errors import InputError, located
@@ -84,6 +85,9 @@ class TableJob(NamedTuple):
         timing = timing_within(data, task.day, str(window), None, to_close=self.request.terms.is_to_close)
         if timing.start < order.start:
             raise InputError("it starts in the hour that is repeated when the clocks go back")
+        opens = timetable(data, data.calendar[: task.day]).opens
+        if opens is not None and window.start < opens < window.end:  # it is worked from the open
+            seconds, first_second = window.end - opens, first_second + opens - window.start
         if timing.reaches_close:  # the wait for the auction is no part of its continuous trading
             seconds = timing.stretch.end // SECOND - first_second
         if timing.horizon < _LEAST_COVERED * seconds - 1:

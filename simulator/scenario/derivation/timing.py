@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
-from market.data.auctions import JUST_AFTER, Auction, Timetable, auctions_of, timetable
+from market.data.auctions import JUST_AFTER, Timetable, auctions_of, timetable, trades_after_hours
+from market.data.calendar import Day
 from market.data.continuous import auctions_within, continuous_within, trading_day, trading_days
 from market.data.holes import longest_usual_gap
 from market.data.options import SECOND, Window
@@ -84,17 +86,22 @@ def timing_within(
     is_latest, day = day is None, last_day_with(data, window) if day is None else day_number(data, day)
     if over != ALL_DAY and not to_close:
         return _timing_on(data, day, window, over, whole_session=whole_session)
-    if to_close and is_latest:
+    if is_latest:
         closed = (n for n in range(day, 0, -1) if auctions_of(data, data.calendar[n - 1]).closing)
-        day = next(closed, day)
+        whole = day if to_close else last_day_with(data, str(_whole_day(trading_hours(data))))
+        day = max(next(closed, whole), 0 if to_close else whole)
     auctions = timetable(data, [data.calendar[day - 1]])
     if to_close and auctions.closes is None:
         raise no_closing_auction(f"{day_name(data, day)} has none", data.label)
     if implied := implied_window(_usual_hours(data, day)[0], auctions, window, over, to_close=to_close):
         timing = _timing_on(data, day, str(implied), None)
-        warnings = [] if over in (None, ALL_DAY) else _cut_short(data, timing, over, "--over")
+        warnings = timing.warnings if over in (None, ALL_DAY) else _cut_short(data, timing, over, "--over")
         return timing._replace(origin=_implied_origin(timing.horizon, over), warnings=warnings)
     return _timing_on(data, day, window, over)
+
+
+def _whole_day(hours: Sequence[Window]) -> Window:
+    return Window(hours[0].start, min(hours[-1].end, hours[0].start + 86_399))
 
 
 def no_closing_auction(lack: str, file: str = "") -> InputError:
@@ -153,7 +160,7 @@ def _timing_on(
         wanted = min(wanted, available.end)
     elif whole_session and not over:
         wanted += _LAST_ROW * SECOND
-    reaches_close = closing is not None and _reaches_close(closing, start, length, wanted)
+    reaches_close = closing is not None and _reaches_close(data, today, start, length, wanted)
     if closing and reaches_close:
         length = (closing.edge // SECOND * SECOND - start) / SECOND
         asked -= max((available.end if window and not over else wanted) - closing.edge - 1, 0) / SECOND
@@ -183,10 +190,13 @@ def _timing_on(
     return timing
 
 
-def _reaches_close(closing: Auction, start: int, length: float, wanted: int) -> bool:
-    """Say whether the order ends with continuous trading. One that ends well after it trades after hours."""
+def _reaches_close(data: TickData, day: Day, start: int, length: float, wanted: int) -> bool:
+    """Say whether the order ends with continuous trading. A later one may trade after hours."""
+    closing = auctions_of(data, day).closing
+    assert closing
+    is_after_hours = wanted > closing.due + JUST_AFTER * SECOND and trades_after_hours(data, day)
     is_covered = length * SECOND >= _WHOLE * (closing.edge - start) > 0
-    return is_covered and closing.edge - SECOND <= wanted <= closing.due + JUST_AFTER * SECOND
+    return is_covered and closing.edge - SECOND <= wanted and not is_after_hours
 
 
 def timing_after(data: TickData, window: str | None, over: float | None, *, to_close: bool = False) -> Timing:
@@ -220,6 +230,12 @@ def timing_after(data: TickData, window: str | None, over: float | None, *, to_c
     return timing
 
 
+def breaks_within(hours: Sequence[Window], clock: float, length: float) -> list[tuple[float, float]]:
+    """Return the breaks between sessions that lie inside an order, in seconds from its start at `clock`."""
+    breaks = (((one.end - clock) % _DAY, other.start - one.end) for one, other in pairwise(hours))
+    return [(start, start + seconds) for start, seconds in breaks if 0 < start < length - seconds]
+
+
 def _closed_market(data: TickData, clock: float, length: float) -> list[str]:
     hours = trading_hours(data)
     overlaps = (
@@ -227,7 +243,8 @@ def _closed_market(data: TickData, clock: float, length: float) -> list[str]:
         for start, end in hours
         for shift in (0, 86_400, 2 * 86_400)
     )
-    closed = length - sum(max(overlap, 0) for overlap in overlaps)
+    planned = sum(end - start for start, end in breaks_within(hours, clock, length))
+    closed = length - planned - sum(max(overlap, 0) for overlap in overlaps)
     if closed <= max((1 - _WHOLE) * length, 1):
         return []
     return [

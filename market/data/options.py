@@ -90,8 +90,8 @@ class ReadOptions(Struct, frozen=True, kw_only=True):
 
 
 def _life_in_seconds(life: object) -> float:
-    if not 1 <= (seconds := parse_seconds(life, "--signal-life", "20s or 30min")) <= 86_400:
-        raise InputError(f"{life} is out of range", "Give from 1s to 24h.", place="--signal-life")
+    if not 1 <= (seconds := parse_seconds(life, "signal_life", "20s or 30min")) <= 86_400:
+        raise InputError(f"{life} is out of range", "Give from 1s to 24h.", place="signal_life")
     return seconds
 
 

@@ -8,7 +8,7 @@ from market.data.auctions import usual_volumes
 from market.data.continuous import trading_days
 from market.data.options import Window
 from market.data.sessions import trading_hours, untraded_hours
-from market.data.tick_data import Stretch, TickData
+from market.data.tick_data import Stretch, TickData, day_name
 from market.support.errors import InputError, located
 from market.support.files.checkpoints import Checkpoints
 from market.support.formatting import duration
@@ -153,6 +153,15 @@ class DerivedStudy(Study[Outcome]):
     def warn(self, worked: list[WorkedWindow]) -> None:
         if self._left_out:
             self.warnings["windows left out"] = f"windows left out because of a data gap: {self._left_out:,}"
+        traded = {window.day for window in self.windows()}
+        if idle := [
+            day_name(self.data, day) for day in self.days[self.spec.train_days or 1 :] if day not in traded
+        ]:
+            needed = "a closing auction at the usual time" if self._tiling.to_close else "room for a window"
+            self.warnings["untraded days"] = (
+                f"days left out for lack of {needed}: {len(idle):,}, the first being {idle[0]}; "
+                "`run --day` trades a short day"
+            )
         if untraded := untraded_hours(self._hours, back_to_back(self._hours, self._length)):
             self.warnings["untraded hours"] = (
                 f"no window of {duration(self._length)} fits in {untraded}, so that time is not traded; "

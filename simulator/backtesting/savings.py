@@ -30,6 +30,7 @@ ORDER_COLUMNS = (  # of orders.csv
     *(price.cost for name, price in BENCHMARKS.items() if name != "arrival"),
 )
 _ROUNDING = 1e-6  # of a saving
+_COMPLETE = 0.99  # of an order
 
 
 class SavingGroup(Struct, frozen=True, kw_only=True):
@@ -151,6 +152,16 @@ class SavingBacktest(Backtest):
             return f"{headline}. It is the mean of {self._sample()}."
         size = measured(abs(saving.mean), saving.stderr)
         return f"{headline}. It {verb} {size} per share, over {self._sample()}."
+
+    def _qualifications(self, name: str) -> Iterator[str]:
+        """An order that was left unfinished makes savings and costs disagree."""
+        yield from super()._qualifications(name)
+        done = {agent: self.agents[agent].completion for agent in (name, self.baseline)}
+        short = {agent: share for agent, share in done.items() if share is not None and share < _COMPLETE}
+        if short:
+            filled = " and ".join(f"{agent} filled {share:.0%}" for agent, share in short.items())
+            yield f"On average {filled} of an order."
+            yield "The saving charges the rest the mean half spread and fee, which the costs do not."
 
     def _slippage_in_words(self, name: str) -> str:
         """Return a clause for the headline, which is empty unless the benchmark leads."""

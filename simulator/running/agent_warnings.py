@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from market.support.formatting import counted, figure, price
 from simulator.engine.agent_result import AgentResult, LegResult
-from simulator.engine.book_figures import mistakes_of
+from simulator.engine.book_figures import BookFigures, mistakes_of
 from simulator.reports.tables.glossary import reason_in_words
 from simulator.scenario.schema import Scenario
 
@@ -29,7 +29,7 @@ def agent_warnings(
     for name, who, leg in legs:
         if leg.book and (counts := mistakes_of(specs[name], leg.book)):
             tick_size = scenario.book.tick_size if scenario.book and who == name else None
-            warnings[f"rejected: {who}"] = _rejections(who, leg.book.orders, counts, tick_size)
+            warnings[f"rejected: {who}"] = _rejections(who, leg.book, counts, tick_size)
     left = [f"{figure(leg.position)} for {who}" for _, who, leg in further if leg.position]
     if left and scenario.objective.must_end_flat:
         warnings["open legs"] = (
@@ -68,14 +68,15 @@ def agent_warnings(
     return warnings
 
 
-def _rejections(who: str, orders: int, counts: Mapping[str, int], tick_size: float | None) -> str:
-    how = "all were rejected" if sum(counts.values()) >= orders else "some were rejected in whole or in part"
+def _rejections(who: str, book: BookFigures, counts: Mapping[str, int], tick_size: float | None) -> str:
+    is_all = sum(counts.values()) >= book.orders and not book.fill_rate
+    how = "all were rejected" if is_all else "some were rejected in whole or in part"
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
     if "off the grid" not in counts:
         cure = "a class is told which, through on_reject"
     else:
         cure = "a limit price must be a multiple of the tick size" + (f", {tick_size}" if tick_size else "")
-    return f"of {counted(orders, 'order')} from {who}, {how} ({reasons}); {cure}"
+    return f"of {counted(book.orders, 'order')} from {who}, {how} ({reasons}); {cure}"
 
 
 def unclosed_warnings(agents: Mapping[str, AgentResult]) -> dict[str, str]:

@@ -128,12 +128,15 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         finding = (
             f"{subject} cost {cost_against(result.shortfall_bps - other.shortfall_bps, baseline)}. It {done}."
         )
+    if result.at_close:
+        part = "All" if result.at_close == result.traded else figure(result.at_close)
+        finding += f" {part} of that traded in the closing auction."
     finding += _what_is_left(result)
+    if subject != baseline and other.unfilled_because:
+        finding += f" {baseline} left {figure(abs(other.inventory))} unfilled, at no cost in this figure."
     spec = scenario.agents[scenario.names.index(subject)]
     if result.at_close and result.at_close == result.traded:
-        return f"{finding} All of that was in the closing auction."
-    if result.at_close:
-        finding += f" {figure(result.at_close)} of those were in the closing auction."
+        return finding
     if (
         spec.type == "latent-alpha"
         and not spec.model
@@ -143,7 +146,7 @@ def _order_finding(scenario: Scenario, agents: Mapping[str, AgentResult], subjec
         finding += " There was no evidence of a direction, so it "
         if scenario.objective.target == "vwap":
             return f"{finding}traded its schedule, smoothed to save impact."
-        if abs(result.shortfall_bps - other.shortfall_bps) < SAME_COST:
+        if other.at_close or abs(result.shortfall_bps - other.shortfall_bps) < SAME_COST:
             return f"{finding}traded its schedule."
         if scenario.impact.transient:
             return f"{finding}traded its schedule, adjusted for the decay of its impact."

@@ -25,12 +25,14 @@ def plan(
 ) -> Outcome:
     """Before the trade: an order's schedule, its expected cost, and its scenario."""
     import simulator
+    from market.data.options import signal_files
 
     result = simulator.plan(files, **options, out=out)
-    return Outcome(result.summary(), partial(_show, result, out, verbose))
+    signals = signal_files(options["overrides"].get("data.signals"))
+    return Outcome(result.summary(), partial(_show, result, out, verbose, signals))
 
 
-def _show(result: "Plan", out: str | None, verbose: bool) -> None:
+def _show(result: "Plan", out: str | None, verbose: bool, signal_files: list[str]) -> None:
     from latentalpha.cli.display import say, show_blocks
     from simulator.reports.kinds.plan import blocks, subject
     from simulator.reports.tables.blocks import DETAILS
@@ -46,8 +48,9 @@ def _show(result: "Plan", out: str | None, verbose: bool) -> None:
     if result.scenario.book:
         say(_note_on_a_book(summary), "dim")
     uses_auction = result.scenario.is_to_close or result.schedule[-1].time > result.scenario.horizon
-    if out and uses_auction:  # which only a replay has
-        say(f"The scenario is saved. Take it further: latentalpha run {out} --data FILE")
+    if out and (uses_auction or signal_files):  # which only a replay has
+        signals = " --signal FILE" if signal_files else ""
+        say(f"The scenario is saved. Take it further: latentalpha run {out} --data FILE{signals}")
     elif out:
         say(f"The scenario is saved. Take it further: latentalpha compare {out}")
     else:

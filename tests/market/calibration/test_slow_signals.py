@@ -115,7 +115,7 @@ def test_a_short_stated_life_is_the_decay_of_a_fast_signal():
 def test_a_life_that_cannot_be_used_is_refused(tmp_path, flags, problem):
     days_with_alpha(2).write_parquet(file := tmp_path / "days.parquet")
     message = " ".join(command("plan", file, "--sell", 100, *flags.split(), status=2).stderr.split())
-    assert "--signal-life" in message and problem in message
+    assert "signal-life:" in message.replace("_", "-") and problem in message
 
 
 DATA = latentalpha.read_ticks(days_with_alpha(30), signals="alpha")

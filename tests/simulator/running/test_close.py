@@ -30,6 +30,7 @@ DATA, DAY = read_ticks(DAYS), 86_400
 CLOSE_AT = 2400.0  # seconds after the open
 SCHEDULES = {"agents": [{"type": "twap"}, {"type": "vwap"}], "latency": 0.01}
 WHOLE_DAYS = [{"over": "day"}, {"over": "30min"}, {"window": "10:00-10:45"}, {"window": "09:45-11:00"}]
+WHOLE_DAYS += [{"window": "10:00-13:00"}, {"over": "3h"}]  # nothing trades after hours
 
 
 def trades_of(day):
@@ -202,6 +203,63 @@ def test_a_whole_day_spans_its_break():
     assert latentalpha.run(**terms).scenario.horizon == pytest.approx(3 * 3600, abs=2)
     frame = latentalpha.backtest(**terms, train_days=1, workers=1).orders_frame()
     assert frame["window"].to_list() == ["10:00-13:00"] * 4
+
+
+def test_nothing_is_sent_or_planned_in_a_break():
+    days = session_days([(f"2024-03-0{day}T{hour}:00", 1) for day in (4, 5, 6) for hour in (10, 12)], step=2)
+    for agent in latentalpha.run(data=days, sell=50_000, over="day").agents.values():
+        assert agent.inventory == 0 and agent.book.rejected.get("a hole in the data", 0) < 10
+    for day in (3, None):
+        plan = latentalpha.plan(days, sell=50_000, over="day", day=day)
+        in_break = [span.shares for span in plan.schedule if "11:00" <= span.start < "12:00"]
+        assert len(in_break) == 4 and not any(in_break) and plan.schedule[-1].left == 0
+        assert not any("outside the hours" in warning for warning in plan.warnings)
+
+
+def cut_short(until):
+    """The last day ends this many seconds after its open, with no auction."""
+    return [frame.filter(pl.col("time") < OPEN + 3 * DAY + until) for frame in DAYS]
+
+
+def test_a_whole_day_is_the_last_that_is_whole_and_a_short_one_is_named():
+    terms = {"data": cut_short(900), "sell": 5000, "overrides": SCHEDULES, "over": "day"}
+    assert latentalpha.run(**terms).start_time == "2024-03-06T10:00:00"
+    assert any("covers only 15 min" in warning for warning in latentalpha.run(**terms, day=4).warnings)
+    warnings = latentalpha.backtest(**terms, train_days=2, workers=1).warnings
+    assert any("days left out" in warning and "2024-03-07" in warning for warning in warnings)
+
+
+def test_a_half_days_plan_sends_its_auction_what_a_run_does():
+    seconds = pl.col("time") - OPEN - 3 * DAY
+    earlier = pl.when(seconds >= SESSION).then(pl.col("time") - 600).otherwise("time")
+    half = [frame.filter(~seconds.is_between(1200, SESSION - 1)).with_columns(time=earlier) for frame in DAYS]
+    terms = {"sell": 20_000, "over": "day", "benchmark": "vwap", "day": 4}
+    last = latentalpha.plan(half, **terms).schedule[-1]
+    assert last.start == "10:30:00"
+    assert last.shares == latentalpha.run(data=half, **terms).agents["latent-alpha"].at_close > 0
+
+
+def test_haste_costs_more_though_the_order_holds_the_close():
+    plan = latentalpha.plan(DATA, sell=20_000, over="day", benchmark="vwap")
+    costs = [row.expected_bps for row in plan.durations]
+    assert plan.schedule[-1].time > plan.scenario.horizon and costs == sorted(costs, reverse=True)
+
+
+def test_a_listed_order_that_starts_before_the_open_is_worked_from_it():
+    row = {"side": "sell", "quantity": 5000, "start": "2024-03-07 09:30:00", "end": "2024-03-07 11:00:00"}
+    result = latentalpha.backtest(data=DATA, orders=pl.DataFrame([row]), workers=1)
+    alone = latentalpha.run(data=DATA, sell=5000, over="day")
+    assert not result.skipped
+    assert result.agents["vwap"].cash.mean == pytest.approx(alone.agents["vwap"].cash)
+
+
+def test_a_headline_says_when_the_auction_left_the_baseline_unfilled():
+    terms = {"data": DATA, "sell": 60_000, "benchmark": "close"}
+    assert "close left 24,900 unfilled" in latentalpha.run(**terms).finding
+    assert (
+        "On average close filled 56% of an order"
+        in latentalpha.backtest(**terms, train_days=2, workers=1).finding
+    )
 
 
 def test_an_environment_plays_whole_days():

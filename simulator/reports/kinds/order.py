@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from market.signals import OF_THE_BOOK, RETURN
 from market.support import plotting
 from market.support.formatting import counted, decimals_for, figure, number
 from market.support.plotting import MONEY, Arrays, Panel, Summary
@@ -61,8 +62,12 @@ def blocks(summary: Summary) -> Blocks:
     baseline = f" The baseline is {first['baseline']}." if is_sweep and _has_one_baseline(everyone) else ""
     yield Note(f"{SIGNS} {ERRORS}{baseline}", "dim")
     yield from tuning_blocks(summary, "saving per share")
-    yield from _signal_blocks(summary)
+    # An order tries the built-in signals unasked, so what they alone add is a detail.
+    kinds = {name.rpartition(".")[2] for name in summary.get("signals_add_bps") or ()}
+    has_other_signal = bool(kinds - {*OF_THE_BOOK, RETURN})
+    yield from _signal_blocks(summary) if has_other_signal else ()
     yield from (DETAILS, *slippage_tables(everyone, leading=False))
+    yield from () if has_other_signal else _signal_blocks(summary)
     if rivals:
         yield from _detail_tables(_lineup(rivals))
     yield from child_order_blocks(everyone)

@@ -82,7 +82,6 @@ KEYS = """
     market.excitation_decay market.sample_interval market.regimes.2.level market.regimes.2.reversion
     impact impact.temporary objective.running_penalty objective.terminal_penalty objective.inventory
     objective.target objective.band objective.one_way objective.max_participation expected_volume order
-    volume_learning volume_learning.catch_up volume_learning.level volume_learning.usual_before
     origins origins.horizon market.fit data.columns
     agents agents.1 agents.1.type agents.1.model agents.1.model.prior agents.1.params agents.1.latency
 """
@@ -93,6 +92,10 @@ BOOK_KEYS = """
     agents.1.params.sensitivity market.direction_only impact.fee_bps venue.maker_fee_bps
     agents.1.params.widest_spread shared_market venue.queue venue.multiplier impact.transient
     impact.resilience objective.limit_price objective.max_position agents.1.feed_latency
+"""
+VWAP_KEYS = """
+    volume_learning volume_learning.catch_up volume_learning.level volume_learning.weight
+    volume_learning.usual_before expected_volume.1 expected_volume.2 objective.inventory objective.band
 """
 INSTRUMENT_KEYS = """
     name files symbol timezone tick_size lot multiplier fee fee_bps maker_fee maker_fee_bps queue permanent
@@ -202,6 +205,18 @@ def test_any_value_for_any_key_runs_or_is_refused():
         return not any(agent.failure for agent in agents)
 
     assert_some_run_and_some_are_refused(KEYS, runs)
+
+
+def test_any_value_for_a_vwap_that_learns_runs_or_is_refused():
+    learning = {"expected_volume": [300, 0, 500, 200], "volume_learning.level": 2, "objective.target": "vwap"}
+
+    def runs(overrides):
+        given = learning | {"agents": [{"type": "vwap"}, {"type": "latent-alpha"}]} | overrides
+        agents = simulator.run(FULL_MODEL, overrides=given, trace=False).agents.values()
+        assert all(agent.failure or np.isfinite(agent.objective) for agent in agents)
+        return not any(agent.failure for agent in agents)
+
+    assert_some_run_and_some_are_refused(VWAP_KEYS, runs)
 
 
 @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))

@@ -151,10 +151,14 @@ def test_a_plan_is_for_a_date_or_for_the_next_open(shared_fits):
 
 def test_a_fit_and_a_scenarios_backtest_take_the_same_days(tmp_path):
     data = read(FUTURE[2:])
-    fit = calibrate(data, regimes=1, window="23:00-01:00", interval=60, out=tmp_path)
+    fit = calibrate(data, regimes=2, window="23:00-01:00", interval=60, out=tmp_path)
     assert (fit.days, fit.intervals) == (5, 5 * 120)
     page = write_report(tmp_path).read_text()
-    assert "2025-01-08, which has the most switches" in page
+    switches = (
+        fit.probabilities().group_by("day", maintain_order=True).agg(pl.col("viterbi").diff().ne(0).sum())
+    )
+    busiest = data.calendar[switches["day"][switches["viterbi"].arg_max()] - 1].date
+    assert f"{busiest}, which has the most switches" in page
     result = backtest(SCENARIO, data=data, window="23:55-01:55", regimes=1, train_days=3, interval=60)
     days = result.days_frame()
     assert days["date"].to_list() == ["2025-01-13", "2025-01-14"]

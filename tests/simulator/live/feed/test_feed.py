@@ -142,7 +142,7 @@ def test_a_feed_that_is_cut_short_leaves_a_record_that_replays_and_no_queue(
     market, publisher = on_feed(scenario, "--speed", "max", "--timeout", 60, **process)
     for k in range(50):
         publisher.publish(TOPIC, json.dumps({"time": k, "price": 10 + k % 3 / 100}))
-    wait_until((tmp_path / "out/trace.csv").exists)
+    wait_until(lambda: (trace := tmp_path / "out/trace.csv").exists() and trace.stat().st_size)
     if fault == "kill":
         market.kill()
     while market.poll() is None:

@@ -42,7 +42,7 @@ class ClosingAuction(Record):
     volume: float
     unseen_volume: float  # of the auctions that count in the market's volume, and are not among its ticks
     unseen_turnover: float
-    usual_volume: float  # this and the next two are as in `AuctionTerms`
+    usual_volume: float  # this and the next two are as in `AuctionSpec`
     impact: float
     max_share: float
     ends_run: bool  # whether what is left is marked at its price

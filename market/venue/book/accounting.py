@@ -21,12 +21,11 @@ def hold_until(book: ExchangeState, ledger: Ledger, time: float) -> None:
     if time > ledger.time:
         if terms.transient:
             settle_transient(terms, ledger, time - ledger.time, 0.0, 0.0)
-        span, target = (
-            book.matcher.next_time - ledger.time,
-            agents_target(terms, ledger, book.matcher.next_target),
-        )
-        share = min((time - ledger.time) / span, 1.0) if terms.has_target else 0.0
-        charge_holding(terms, ledger, time, ledger.target + share * (target - ledger.target), 0.0)
+        target = ledger.target
+        if terms.has_target:
+            share = min((time - ledger.time) / (book.matcher.next_time - ledger.time), 1.0)
+            target += share * (agents_target(terms, ledger, book.matcher.next_target) - target)
+        charge_holding(terms, ledger, time, target, 0.0)
 
 
 @formula

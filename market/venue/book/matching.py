@@ -79,8 +79,9 @@ def next_order(book: ExchangeState, time: float) -> None:
         return
     sent = dequeue(book)
     agent, kind, order = sent.agent, sent.kind, sent.id
-    stopped, withdraws = book.gateway.traders[agent].stopped, is_withdrawal(book, sent)
-    removes_stops = kind in (CANCEL, CANCEL_ALL, SUSPEND) and sent.instrument != UNKNOWN
+    stopped, withdraws, removes_stops = book.gateway.traders[agent].stopped, False, False
+    if kind in (CANCEL, CANCEL_ALL, SUSPEND) and (book.matcher.has_stops or book.totals[agent].at_close):
+        withdraws, removes_stops = is_withdrawal(book, sent), sent.instrument != UNKNOWN
     if kind == AT_CLOSE:
         hold_for_close(book, sent, time)
     elif kind == KEEP_BAND:

@@ -36,7 +36,7 @@ _STEPS_A_LIFE, _LONGEST_STEP = 40, 15.0  # of the samples; the second is in seco
 _DELAY = 4  # steps: a schedule moves slowly, so a forecast counts only from this much later
 _LONGEST_BLOCK = 1800.0  # seconds
 _LEAST_BLOCKS = 8
-_LONGEST_LIFE = 86_400.0
+_OVERNIGHT = 43_200.0  # seconds
 
 
 class SlowTrial(NamedTuple):
@@ -81,9 +81,11 @@ class SlowFit(NamedTuple):
     def for_next_move(self, names: Sequence[str], data: TickData) -> list[str]:
         """Return those of the signals that are to be tried on the next move, where regimes can weigh them.
 
-        One that failed here may reverse with the regime, or may be spent long before its next value.
+        One that failed here may reverse with the regime, or may be spent long before its next value. But
+        it may also repeat one that passed, and would then be counted twice.
         """
-        settled = {trial.name for trial in self.kept if _is_long(trial.signal)}
+        long_lived = [trial for trial in self.trials if _is_long(trial.signal)]
+        settled = {trial.name for trial in long_lived} if any(trial.kept for trial in long_lived) else set()
         settled |= {trial.name for trial in self.trials} & data.signal_lives.keys()
         return [name for name in names if name not in settled]
 
@@ -141,19 +143,23 @@ def fit_slow_signals(data: TickData, stretches: Sequence[Stretch], interval: flo
 
 
 def _life(data: TickData, until: int, name: str) -> float:
-    """A column's is the usual time between changes, times as many as it takes to fade, unless stated."""
+    """Unless it is stated, a column's is the usual time between its changes, up to a day's trading.
+
+    If its values take several changes to fade, it is that many times as long.
+    """
     if name in data.signal_lives or name not in data.observations:
         return data.signal_lives.get(name, 0.0)
     times, values = data.observations[name].until(until)
     if len(changes := np.flatnonzero(np.diff(values, prepend=np.nan))) < 2:
         return 0.0
     gaps, middle = np.diff(times[changes]) / SECOND, np.median(values[changes])
-    within_days = gaps[gaps < _LONGEST_LIFE / 2]
+    within_days = gaps[gaps < _OVERNIGHT]
     gap = float(np.median(within_days if 3 * len(within_days) > len(gaps) else gaps))
     reach = np.quantile(np.abs(values[changes] - middle), 0.99, method="lower")
     scores = (values[changes] - middle).clip(-reach, reach)
     fading = 1 / own_decay([scores - scores.mean()]) if len(scores) >= _LEAST_BLOCKS else 1.0
-    return float(f"{min(gap * max(fading, 1.0), _LONGEST_LIFE):.3g}")
+    longest_day = max(day.last - day.first for day in data.calendar) / SECOND
+    return float(f"{min(gap * max(fading, 1.0), longest_day):.3g}")
 
 
 def _trial(samples: Samples, k: int) -> SlowTrial:

@@ -62,6 +62,17 @@ def test_a_signal_that_forecasts_nothing_is_seldom_kept(signal):
     assert sum(trial.kept for trial in trials) <= 5  # at 2.3% each, more has a chance of 1 in 400
 
 
+def test_a_value_for_each_day_lives_for_the_days_trading():
+    assert 1 / trial_of(days_with_alpha(40, SECONDS)).signal.decay == pytest.approx(SECONDS)
+
+
+def test_a_second_copy_of_a_signal_is_not_counted_again():
+    frame = days_with_alpha(30).with_columns(copy=2 * pl.col("alpha"))
+    scenario = latentalpha.plan(latentalpha.read_ticks(frame, signals=["alpha", "copy"]), **ORDER).scenario
+    assert [signal.name for signal in scenario.market.signals] == ["alpha"]
+    assert "duplicates 'alpha'" in scenario.origins["market.signals"].note
+
+
 def test_too_few_lives_cannot_be_tested():
     trial = trial_of(days_with_alpha(2, 1800, drift=1e-3))
     assert not trial.kept and "too few of its lives of 30 min" in trial.verdict

@@ -44,6 +44,16 @@ def check_signal_name(name: str, place: str) -> None:
         raise InputError(f"{name!r} cannot be a signal's name", cure, place=place)
 
 
+def kind_of_signal(name: str) -> str:
+    """Return it without the name of an instrument in front."""
+    return name.rpartition(".")[2]
+
+
+def is_users_signal(name: str) -> bool:
+    """An order tries any other unasked, so it comes and goes with a fit."""
+    return kind_of_signal(name) not in (*OF_THE_BOOK, RETURN)
+
+
 def without_quotes(name: str) -> str:
     """An instrument may be quoted in a signal's name, as it may in a key: "BRK.B".return is BRK.B.return."""
     return re.sub(r"""^(["'])(.+)\1(\.(?:return|book_imbalance|order_flow))$""", r"\2\3", name)

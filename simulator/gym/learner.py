@@ -12,10 +12,9 @@ import numpy as np
 
 from agents.agent import Briefing
 from market.calibration.fitting.selection import USUAL_REGIMES
-from market.data.signals.values import kind_of_signal
 from market.model.definition import SECONDS, signal_names
 from market.model.provenance import Provenance
-from market.signals import OF_THE_BOOK, RETURN
+from market.signals import is_users_signal
 from market.support.errors import InputError, check_choice, check_number
 from market.support.numerics.jit import Floats, Integers, formula
 from market.support.numerics.records import Record, Table
@@ -75,13 +74,8 @@ def layout_of(briefing: Briefing, choices: Choices) -> Layout:
     regimes, names = len(briefing.model.regimes), signal_names(briefing.model)
     if choices.observation != "book":
         return Layout(regimes if choices.belief else 0, tuple(names), bool(briefing.impact.transient))
-    columns = tuple(filter(_is_users_own, names))
+    columns = tuple(filter(is_users_signal, names))
     return Layout(max(regimes, *USUAL_REGIMES) if choices.belief else 0, columns, False)
-
-
-def _is_users_own(signal: str) -> bool:
-    """Any other comes and goes with a fit."""
-    return kind_of_signal(signal) not in (*OF_THE_BOOK, RETURN)
 
 
 class Training(NamedTuple):
@@ -101,7 +95,7 @@ class Signals(NamedTuple):
 
 def signals_of(briefing: Briefing, layout: Layout) -> Signals:
     signals, names = briefing.model.signals or (), signal_names(briefing.model)
-    for name in filter(_is_users_own, layout.signals):
+    for name in filter(is_users_signal, layout.signals):
         if name not in names:
             raise InputError(
                 f"the policy was trained on the signal '{name}'", "Name it here too, as with --signal."

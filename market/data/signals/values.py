@@ -12,7 +12,7 @@ import polars as pl
 
 from market.data.options import SECOND
 from market.data.tick_data import Stretch, TickData, latest_opening
-from market.signals import BOOK_IMBALANCE, ORDER_FLOW, RETURN, Signal
+from market.signals import BOOK_IMBALANCE, ORDER_FLOW, RETURN, Signal, kind_of_signal
 from market.support.errors import InputError, check_choice
 from market.support.numerics.jit import Floats, Integers, kernel
 from market.ticks.order_flow import FLOW_SUMS, flow_after_trade
@@ -114,11 +114,6 @@ def offered_signals(data: TickData) -> list[str]:
 
 def returns_of_others(data: TickData) -> list[str]:
     return [f"{name}.{RETURN}" for name in data.others]
-
-
-def kind_of_signal(name: str) -> str:
-    """Return it without the name of an instrument in front."""
-    return name.rpartition(".")[2]
 
 
 def fades_by_design(data: TickData, name: str) -> bool:

@@ -14,10 +14,9 @@ from market.data.rows.cleaning import Cleaner
 from market.data.signals.values import (
     DerivedSteps,
     SignalReader,
-    kind_of_signal,
     observed_steps,
 )
-from market.signals import BOOK_IMBALANCE, ORDER_FLOW, RETURN, Signal
+from market.signals import BOOK_IMBALANCE, ORDER_FLOW, RETURN, Signal, kind_of_signal
 from market.support.files.csv_files import as_text_cell
 from market.support.files.spool import Spool
 from simulator.live.feed.messages import Quote

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from market.signals import OF_THE_BOOK, RETURN
+from market.signals import is_users_signal
 from market.support import plotting
 from market.support.formatting import counted, decimals_for, figure, number
 from market.support.plotting import MONEY, Arrays, Panel, Summary
@@ -63,8 +63,7 @@ def blocks(summary: Summary) -> Blocks:
     yield Note(f"{SIGNS} {ERRORS}{baseline}", "dim")
     yield from tuning_blocks(summary, "saving per share")
     # An order tries the built-in signals unasked, so what they alone add is a detail.
-    kinds = {name.rpartition(".")[2] for name in summary.get("signals_add_bps") or ()}
-    has_other_signal = bool(kinds - {*OF_THE_BOOK, RETURN})
+    has_other_signal = any(map(is_users_signal, summary.get("signals_add_bps") or ()))
     yield from _signal_blocks(summary) if has_other_signal else ()
     yield from (DETAILS, *slippage_tables(everyone, leading=False))
     yield from () if has_other_signal else _signal_blocks(summary)

@@ -20,9 +20,7 @@ _MOST_DAYS = 40
 _SAME_EVENT = 5 * _MINUTE  # several exchanges print their auctions within it, and the largest is the day's
 _LATE_PRINT = 3 * _MINUTE  # after the five-minute mark at which an auction was due
 _AT_THE_CLOSING_PRICE = 10 * _MINUTE  # the longest session of trading at that price
-_NEAR_THE_HOURS = (
-    15 * _MINUTE
-)  # a call that is further from the day's hours is neither its open nor its close
+_NEAR_THE_HOURS = 15 * _MINUTE  # a call that is further from the day's hours is not its open or close
 _MOST_OUTSIDE = 0.25  # of a day's trades come before its open, or after its close
 _LEAST_SHARE = 1e-4  # of a day's volume; a smaller print is not the listing exchange's
 JUST_AFTER = 1800  # seconds: a window that ends this soon after the close means the close

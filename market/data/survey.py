@@ -26,7 +26,7 @@ class Gaps(Struct, frozen=True):
     longest_until: str
 
 
-class Close(Struct, frozen=True):
+class DayClose(Struct, frozen=True):
     """One day's closing auction."""
 
     time: str
@@ -55,7 +55,7 @@ class Survey(Struct, frozen=True, kw_only=True):
     flow: float | None  # bought less sold
     trades: dict[str, int]  # by kind
     sessions: list[str]  # the trading hours of a usual day
-    closing_auctions: list[Close]
+    closing_auctions: list[DayClose]
     depth: int
     files: list[Reading]
 
@@ -104,7 +104,7 @@ def survey(data: TickData) -> Survey:
         trades={kind: int(count) for kind, count in zip(KINDS, kinds, strict=True) if count},
         sessions=list(map(str, trading_hours(data))) if longest[0] else [],
         closing_auctions=[
-            Close(data.describe_time(closing.time), closing.price, closing.volume, closing.volume / traded)
+            DayClose(data.describe_time(closing.time), closing.price, closing.volume, closing.volume / traded)
             for _, closing, traded in (auctions_of(data, day) for day in data.calendar)
             if closing
         ],

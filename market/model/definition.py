@@ -206,7 +206,7 @@ def heeded_signals(model: MarketModel) -> list[str]:
 
 
 def heeds_signals(model: MarketModel) -> bool:
-    return any(any(regime.signal_weights or ()) for regime in model.regimes)
+    return bool(heeded_signals(model))
 
 
 def with_signals(

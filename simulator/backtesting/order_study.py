@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from msgspec.structs import replace
 
-from market.calibration.estimates.scale import IMPACT_POWER
 from market.data.options import Window
 from market.model.definition import heeded_signals, with_weights_of
 from market.support.numerics.jit import Floats
+from market.venue.book.auction import IMPACT_POWER
 from market.venue.terms import BASIS_POINTS
 from simulator.backtesting import savings
 from simulator.backtesting.derived_study import DerivedStudy

@@ -98,9 +98,8 @@ def _why_unfilled(exchange: ExchangeState, ledger: Ledger, totals: OrderTotals) 
         share = f"{auction.max_share * 100:g}%"
         return f"auction.max_share allows only {share} of the closing auction's {auction.volume:,.10g}"
     cap = terms.max_participation
-    most_traded = ledger.traded + (
-        terms.lot if totals.auction_cut else 0.0
-    )  # the auction rounds down to lots
+    # The auction rounds down to lots.
+    most_traded = ledger.traded + (terms.lot if totals.auction_cut else 0.0)
     if cap <= 1 and most_traded >= (1 - 1e-9) * cap * market.volume:
         return f"max_participation allows only {cap * 100:g}% of the market's volume of {market.volume:,.10g}"
     if totals.auction_fill * ledger.inventory > 0 and terms.must_end_flat:

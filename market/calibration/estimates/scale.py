@@ -11,10 +11,11 @@ from market.data.options import SECOND
 from market.data.rows.cleaning import price_moved
 from market.data.tick_data import Stretch, TickData, totals_at, values_at
 from market.support.numerics.jit import Floats
+from market.venue.book.auction import IMPACT_POWER
 
 TRADING_DAY = 6.5 * 3600  # seconds: the day of the study below
 ASSUMED_PARTICIPATION = 0.01  # where the volume is unknown
-_IMPACT_FACTOR, IMPACT_POWER = 0.142, 0.6  # Almgren, Thum, Hauptmann and Li (2005)
+_IMPACT_FACTOR = 0.142  # Almgren, Thum, Hauptmann and Li (2005)
 _LEAST_COST = 1e-5  # of the price, for data in which nothing moves
 _RETURNS, _LONGEST_RETURN = 100, 60.0
 

@@ -308,9 +308,28 @@ class BacktestOptions(_StudyOptions, total=False):
         Any,
         Option(
             "FILE",
-            "Work each order of this table: symbol, side, quantity, start, end.",
-            "A table of orders, as a file or a frame. Each is worked on its own instrument and day, as `run` "
-            "would work it. docs/backtesting.md has its columns.",
+            "Review the orders or fills of this table, and work each order with our agents.",
+            "A table of orders or of fills, as a file or a frame. Its own costs are reviewed, and each order "
+            "is worked on its instrument and day, as `run` would work it. docs/order-tables.md has its columns.",
+        ),
+    ]
+    order_columns: Annotated[
+        Mapping[str, str | int] | None,
+        Option(
+            "ROLE=COLUMN",
+            "A role's column in the table of orders, by title or number, such as price=AvgPx. Repeatable.",
+            'The columns of the table of orders, by title or by number from 1, such as {"price": "AvgPx"}.',
+            flag="--order-column",
+            repeats=True,
+        ),
+    ]
+    by: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "COLUMN",
+            "Break the review down by this column of the table, such as broker. Repeatable.",
+            "The title of a column of the table to break the review down by, or a list of them.",
+            repeats=True,
         ),
     ]
     both_sides: Annotated[

@@ -115,6 +115,8 @@ def library_arguments(flags: Mapping[str, Any]) -> dict[str, Any]:
     """Turn the flags into the library's arguments. Those that were not given are left to the defaults."""
     given = {name: value for name, value in flags.items() if value not in (None, [])}
     reading = _reading_options({name: given.pop(name) for name in declared(Reading) if name in given})
+    if "order_columns" in given:
+        given["order_columns"] = _columns_by_role(given["order_columns"], "--order-column", "price=AvgPx")
     if "overrides" in flags:  # the command has a scenario, which holds the ways of reading
         given["overrides"] = parse_settings(given.get("overrides"))
         given["overrides"] |= {f"data.{key}": value for key, value in reading.items()}
@@ -132,17 +134,21 @@ def _reading_options(options: dict[str, Any]) -> dict[str, Any]:
         options["signals"] = tuple(options.pop("signal"))
     if "signal_life" in options:
         options["signal_life"] = _signal_life(options["signal_life"])
-    for text in options.pop("column", ()):
+    if "column" in options:
+        options["columns"] = _columns_by_role(options.pop("column"), "--column", "bid=BuyPrice1")
+    return options
+
+
+def _columns_by_role(given: list[str], flag: str, example: str) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for text in given:
         role, _, column = (part.strip() for part in text.partition("="))
         if not column:
-            raise InputError(
-                f"cannot read '{text}'", "Write ROLE=COLUMN, such as bid=BuyPrice1.", place="--column"
-            )
-        columns = options.setdefault("columns", {})
+            raise InputError(f"cannot read '{text}'", f"Write ROLE=COLUMN, such as {example}.", place=flag)
         if role in columns and role != "none":
-            raise InputError(f"'{role}' is given twice", "Choose one column for it.", place="--column")
+            raise InputError(f"'{role}' is given twice", "Choose one column for it.", place=flag)
         columns[role] = f"{columns[role]},{column}" if role in columns else column
-    return options
+    return columns
 
 
 def _signal_life(given: list[str]) -> str | dict[str, str]:

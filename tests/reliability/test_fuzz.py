@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 import simulator
 from market import InputError, LimitOrder, MarketOrder, read_ticks
 from market.data.options import ReadOptions
+from market.data.order_tables.reading import read_order_table
 from market.data.survey import survey
-from simulator.backtesting.order_table.reading import read_order_table
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import most_jumps
 from tests.books import Script
 from tests.generated_days import led_days
 from tests.market.data.test_layouts import LAYOUTS, TABLES
-from tests.simulator.backtesting.order_table.test_order_table import FORMS
+from tests.market.data.test_order_tables import FORMS
 from tests.support import FULL_MODEL, ROOT, small_scenario
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

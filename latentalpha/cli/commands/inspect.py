@@ -1,16 +1,36 @@
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from latentalpha.cli import flags
 from latentalpha.cli.command import Outcome
 from market.support.errors import InputError
 from market.support.formatting import counted
+from market.support.options import flag_of
 
 _MOST_LISTED = 8
+_FOR_ORDERS = {"timezone", "timestamp_unit", "date_order", "decimal"}
+Files = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[FILE]...", help="Data files or folders, or the generated `sample`."),
+]
 
 
-@flags.takes(flags.Reading)
-def inspect(files: flags.Files, **reading: Any) -> Outcome:
-    """Show how a data file is read."""
+@flags.takes(
+    flags.Reading,
+    "orders order_columns",
+    orders="Show how this table of orders or fills is read, in place of market data.",
+)
+def inspect(files: Files = None, **reading: Any) -> Outcome:
+    """Show how a data file, or a table of orders, is read."""
+    if "orders" in reading:
+        return _inspect_orders(files, **reading)
+    if "order_columns" in reading:
+        raise InputError(
+            "names a column of a table of orders", "Give that table with --orders.", place="--order-column"
+        )
+    if not files:
+        raise InputError("there is nothing to inspect", "Give a data file, `sample`, or --orders FILE.")
     import msgspec
 
     from market.data.options import ReadOptions
@@ -27,6 +47,23 @@ def inspect(files: flags.Files, **reading: Any) -> Outcome:
     return Outcome(
         summary, lambda: _show(data.label, summary, list(data.others), data.notes.sentences(routine=True))
     )
+
+
+def _inspect_orders(
+    files: list[str] | None, orders: str, order_columns: dict[str, str] | None = None, **reading: Any
+) -> Outcome:
+    from latentalpha.cli.order_listing import list_orders
+    from market.data.options import ReadOptions
+
+    if files:
+        raise InputError(
+            "shows one table, with no market data", f"Inspect {files[0]} apart.", place="--orders"
+        )
+    for name in sorted(reading.keys() - _FOR_ORDERS):
+        flag = flag_of({"columns": "column", "signals": "signal"}.get(name, name))
+        cure = "Name the table's columns with --order-column." if "column" in name else "Leave it out."
+        raise InputError("applies to market data, and not to a table of orders", cure, place=flag)
+    return list_orders(orders, ReadOptions(**reading), order_columns)
 
 
 def _closing_auctions(summary: dict[str, Any]) -> str:

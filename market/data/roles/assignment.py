@@ -31,7 +31,7 @@ class Assignment:
             for name in (
                 choice.split(",") if role == "none" and choice not in self.free.values() else [choice]
             ):
-                column = _column_named(table, name, flag_for(role))
+                column = column_named(table, name, flag_for(role))
                 if column not in self.free:
                     problem = f"gives {table.describe(column)} a second role"
                     raise InputError(problem, "Choose one.", place="--column")
@@ -107,7 +107,7 @@ def flag_for(role: str) -> str:
     return f"--{role}-column" if role in ("time", "price") else f"--column {role}=COLUMN"
 
 
-def _column_named(table: Table, choice: str, flag: str) -> str:
+def column_named(table: Table, choice: str, flag: str) -> str:
     """By title, or by number from 1."""
     header = table.header or []
     for same in (str.strip, plain):

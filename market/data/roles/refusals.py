@@ -26,10 +26,10 @@ class MixedRowsError(InputError):
     """The rows are not one series of prices. That holds however far down it shows."""
 
 
-def column_flag(role: str, *titles: str) -> str:
+def column_flag(role: str, *titles: str, flag: str = "--column") -> str:
     """As it must be typed."""
-    flag = f"{role}={','.join(titles)}"
-    return "--column " + (flag if re.fullmatch(r"[-\w=,./]+", flag) else shlex.quote(flag))
+    value = f"{role}={','.join(titles)}"
+    return f"{flag} " + (value if re.fullmatch(r"[-\w=,./]+", value) else shlex.quote(value))
 
 
 def several_symbols(found: Collection[str], title: str = "") -> InputError:

@@ -14,7 +14,7 @@ import polars as pl
 from market.data.notes import Notes
 from market.data.tables.sources import Source
 from market.data.tables.table import SAMPLE_ROWS, Block, Indices, Table
-from market.data.tables.titles import looks_like_header, roles_of
+from market.data.tables.titles import HeaderTest, looks_like_header, roles_of
 from market.support.errors import InputError
 from market.support.text import decode, table_encoding
 
@@ -22,7 +22,7 @@ LONGEST_LINE = 2**20
 _BLOCK = 8 * 2**20
 _PIECE, _NEWLINE = 2**17, ord("\n")  # counting the lines of a piece is quicker than finding them
 _ENCODING_HEAD = 2**14
-_LONGEST_PREAMBLE = 100
+_LONGEST_PREAMBLE, _LONGEST_CELL = 100, 20  # in lines
 # In order of preference: a comma beside one of the others is a decimal comma.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _VALUE = re.compile(r"[-+$€£¥(]?\s?[.,]?\d|[A-Za-z]{3,9}\.? \d")
@@ -34,7 +34,7 @@ class NoTableError(InputError):
 
 
 class TextTable(Table):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, is_header: HeaderTest = looks_like_header) -> None:
         self._source, self.label, self.name = source, source.label, source.name
         self._encoding = table_encoding(source.head(_ENCODING_HEAD))
         head = next(blocks := line_blocks(source, LONGEST_LINE), b"")
@@ -46,9 +46,10 @@ class TextTable(Table):
             raise InputError("is not text, nor in any format that is read", "Export it as CSV or Parquet.")
         lines = decode(head).split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
         self.sampled_lines = len(lines) - (lines[-1] == "")
-        self.separator, width = _find_separator(lines)
+        lines = _with_whole_cells(lines)
+        self.separator, width = _find_separator(lines, is_header)
         rows = [_cells(line, self.separator) for line in lines]
-        self.header, self._skipped = _find_header(rows, width)
+        self.header, self._skipped = _find_header(rows, width, is_header)
         self._width = len(self.header) if self.header else width
         body = [row for row in rows[self._skipped :] if any(map(_VALUE.match, row))]
         self.sample = pl.DataFrame(
@@ -211,6 +212,17 @@ def _has_long_line(data: bytes, end: int) -> bool:
     return False
 
 
+def _with_whole_cells(lines: list[str]) -> list[str]:
+    """A row with a line break in a quoted cell stands on its last line, and its other lines are blank."""
+    for index, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(^|[,;|\t])"[^"]*$', line):
+            ahead = range(index + 1, min(index + _LONGEST_CELL, len(lines)))
+            last = next((later for later in ahead if '"' in lines[later]), None)
+            if last and re.match(r'[^"]*"($|[,;|\t])', lines[last]):
+                lines[index : last + 1] = [""] * (last - index) + [" ".join(lines[index : last + 1])]
+    return lines
+
+
 def _cells(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(None if separator == " " else separator)]
@@ -225,7 +237,7 @@ def _values(row: list[str]) -> int:
     return sum(bool(_VALUE.match(cell)) for cell in row)
 
 
-def _find_separator(lines: list[str]) -> tuple[str, int]:
+def _find_separator(lines: list[str], is_header: HeaderTest) -> tuple[str, int]:
     """The first separator that splits most lines with digits into equally many cells."""
     filled = list(islice((line for line in lines if re.search(r"\d", line)), 2 * _LONGEST_PREAMBLE))
     if not filled:
@@ -234,7 +246,7 @@ def _find_separator(lines: list[str]) -> tuple[str, int]:
     for separator in _SEPARATORS:
         rows = [_cells(line, separator) for line in filled]
         widths = Counter(len(row) for row in rows if _values(row) > 1)
-        if any(looks_like_header(_cells(line, separator)) for line in lines[:_LONGEST_PREAMBLE]) and (
+        if any(is_header(_cells(line, separator)) for line in lines[:_LONGEST_PREAMBLE]) and (
             separator != " " or not found
         ):
             return separator, widths.most_common(1)[0][0] if widths else 0
@@ -251,11 +263,11 @@ def _find_separator(lines: list[str]) -> tuple[str, int]:
     return found[0]
 
 
-def _find_header(rows: list[list[str]], width: int) -> tuple[list[str] | None, int]:
+def _find_header(rows: list[list[str]], width: int, is_header: HeaderTest) -> tuple[list[str] | None, int]:
     """The header, if there is one, and the number of lines above the data."""
     top = rows[:_LONGEST_PREAMBLE]
     for index, row in enumerate(top):
-        if looks_like_header(row):
+        if is_header(row):
             return row, index + 1
     first = next((index for index, row in enumerate(top) if _values(row) > 1 and len(row) == width), 0)
     for index in reversed(range(first)):  # a row of units may lie between the titles and the data
@@ -265,8 +277,8 @@ def _find_header(rows: list[list[str]], width: int) -> tuple[list[str] | None, i
         if _values(rows[index]) and len(rows[index]) == width:
             first = index  # a row with a cell missing
         elif any(rows[index]):
-            is_header = len(rows[index]) >= width and sum(map(bool, rows[index])) > 1
-            return (rows[index] if is_header else None), first
+            is_full = len(rows[index]) >= width and sum(map(bool, rows[index])) > 1
+            return (rows[index] if is_full else None), first
     return (rows[0], 1) if not first and _titles_a_time(rows[0]) else (None, first)
 
 

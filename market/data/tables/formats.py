@@ -15,6 +15,7 @@ from market.data.tables.delimited import TextTable, line_blocks, parse_rows
 from market.data.tables.matlab import matlab_table
 from market.data.tables.sources import Source, extra_module, stream_of
 from market.data.tables.table import AS_FLAT_TABLE, NESTED, SAMPLE_ROWS, Block, FrameTable, Table
+from market.data.tables.titles import HeaderTest, looks_like_header
 from market.support.errors import InputError
 from market.support.text import decode
 
@@ -51,7 +52,7 @@ _FOREIGN = {  # the first bytes: the format, and how to convert it
 }
 
 
-def open_table(source: Source, notes: Notes) -> Table:
+def open_table(source: Source, notes: Notes, is_header: HeaderTest = looks_like_header) -> Table:
     head = source.head(512)
     for pattern, (name, cure) in _FOREIGN.items():
         if re.match(pattern, head):
@@ -79,7 +80,9 @@ def open_table(source: Source, notes: Notes) -> Table:
         if re.match(r'(?s)\s*[\[{].*"\s*:\s*[\[{]', decode(head)):
             raise InputError(f"is JSON with {NESTED}", AS_FLAT_TABLE) from None
         raise damaged(error) from None
-    return _workbook_table(source, notes) if head.startswith(b"PK\x03\x04") else TextTable(source)
+    if head.startswith(b"PK\x03\x04"):
+        return _text_table(_first_sheet(source, notes), "workbook", is_header)
+    return TextTable(source, is_header)
 
 
 def damaged(error: BaseException) -> InputError:
@@ -121,8 +124,8 @@ def _parquet_table(source: Source) -> FrameTable:
     return table
 
 
-def _text_table(source: Source, format: str) -> TextTable:
-    table = TextTable(source)
+def _text_table(source: Source, format: str, is_header: HeaderTest = looks_like_header) -> TextTable:
+    table = TextTable(source, is_header)
     table.format = format
     return table
 
@@ -143,8 +146,8 @@ def _dbn_as_csv(source: Source) -> Generator[bytes, None, None]:
             raise EOFError("it ends in the middle of a record")
 
 
-def _workbook_table(source: Source, notes: Notes) -> Table:
-    """The first sheet, by way of text, so that titles above the header and dates are read as in a CSV."""
+def _first_sheet(source: Source, notes: Notes) -> Source:
+    """A workbook's, as text, so that titles above the header and dates are read as in a CSV."""
     content = source.in_full()
     try:
         with zipfile.ZipFile(content) as archive:
@@ -165,7 +168,7 @@ def _workbook_table(source: Source, notes: Notes) -> Table:
         raise damaged(error) from None
     if len(sheets := workbook.sheet_names) > 1:
         notes.assume(f"only the first of the workbook's {len(sheets)} sheets, '{sheets[0]}', is read")
-    return _text_table(Source(source.label, source.name, lambda: io.BytesIO(text.encode())), "workbook")
+    return Source(source.label, source.name, lambda: io.BytesIO(text.encode()))
 
 
 def _with_all_digits(cells: pl.Series, numbers: pl.Series) -> pl.Series:

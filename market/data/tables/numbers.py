@@ -63,6 +63,17 @@ def to_numbers(cells: pl.Series, mark: DecimalMark) -> tuple[pl.Series, pl.Serie
     return numbers, unreadable if unreadable.any() else None
 
 
+def to_amounts(text: pl.Series, mark: DecimalMark) -> tuple[pl.Series, pl.Series]:
+    """The numbers in tidy cells such as "@20.5", "0.5BTC" or "USD 3", and their units. "5k" is not read."""
+    unit = r"^([A-Z]{3}) ?[-\d]|[\d)] ?([A-Z]{3,10}|bps?|%|(?i:shares?|shs?))$"
+    parts = text.str.extract_groups(unit).struct.unnest()
+    units = parts[:, 0].fill_null(parts[:, 1])
+    bare = (
+        text.str.strip_prefix("@").str.strip_prefix(units.fill_null("")).str.strip_suffix(units.fill_null(""))
+    )
+    return to_numbers(bare, mark)[0], units
+
+
 def spelt_plainly(text: pl.Series, mark: DecimalMark) -> pl.Series:
     """With a point and no grouping. A cell that fits the other mark is left unreadable."""
     if not text.str.contains(r"[^\d.]" if mark == "point" else r"[^\d,]").any():

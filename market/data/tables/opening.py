@@ -17,7 +17,7 @@ from market.data.tables.lobster import LobsterTable, lobster_pair
 from market.data.tables.nautilus import unread_in_catalogue
 from market.data.tables.sources import Source, find_sources
 from market.data.tables.table import FrameTable, Table
-from market.data.tables.titles import looks_like_header
+from market.data.tables.titles import HeaderTest, looks_like_header
 from market.support.errors import InputError, located
 from market.support.files.patterns import expanded_or_refused
 from market.support.text import decode
@@ -25,7 +25,7 @@ from market.support.text import decode
 Data: TypeAlias = Any  # a path, a polars or pandas frame, or a list of them
 
 
-def open_tables(data: Data, notes: Notes) -> Iterator[Table]:
+def open_tables(data: Data, notes: Notes, is_header: HeaderTest = looks_like_header) -> Iterator[Table]:
     items: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
     for name in filter(None, map(sample_name, items)):
         notes.assume(GENERATED)
@@ -46,7 +46,7 @@ def open_tables(data: Data, notes: Notes) -> Iterator[Table]:
             with located(source.label):
                 pair = lobster_pair(source, sources)
                 taken.update(part.label for part in pair or ())
-                table = LobsterTable(*pair) if pair else open_table(source, notes)
+                table = LobsterTable(*pair) if pair else open_table(source, notes, is_header)
             yield table
     for item in items:
         if not isinstance(item, str | os.PathLike):

@@ -1,10 +1,13 @@
 """What a column's title means. A title is read as a set of words, whatever their order, case and spelling."""
 
 import re
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from market.data.options import TimestampUnit
+
+HeaderTest: TypeAlias = Callable[[list[str]], bool]  # whether a row holds the titles
 
 # A meaning, and its other spellings.
 _SPELLINGS = {
@@ -58,9 +61,56 @@ _SPELLINGS = {
 }
 _PLAIN_WORDS = """buyer order base flag day ts event sip update gmt utc local epoch unix hour minute
     root suffix action permno secid isin cusip indicator sale publisher"""
-_MEANINGS = {word: word for word in _PLAIN_WORDS.split()} | {
-    word: meaning for meaning, others in _SPELLINGS.items() for word in (meaning, *others.split()) if word
-}
+
+
+class Vocabulary:
+    """The meanings of the words of titles. `spellings` add to those of `base`, and overrule them."""
+
+    def __init__(self, spellings: Mapping[str, str], base: "Vocabulary | None" = None) -> None:
+        self._meanings: dict[str, str] = (base._meanings if base else {}) | {
+            word: meaning
+            for meaning, others in spellings.items()
+            for word in (meaning, *others.split())
+            if word
+        }
+        self.split = lru_cache(maxsize=4096)(self._split)
+
+    def _split(self, text: str) -> tuple[str, ...] | None:
+        """The meanings of the words that make up the text, longest first, or None if it has other letters."""
+        if not text:
+            return ()
+        for length in range(min(len(text), 12), 0, -1):
+            if text[:length] in self._meanings and (rest := self.split(text[length:])) is not None:
+                return (self._meanings[text[:length]], *rest)
+        return None
+
+    def words(self, title: str) -> set[str]:
+        """The meanings of a title's words, with `UNKNOWN` for any that has none."""
+        parts = re.findall(
+            r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", title[:80]).lower()
+        )
+        meanings = [self.split(part) for part in parts]
+        if None in meanings and (whole := self.split("".join(parts))) is not None:
+            return set(whole) - {""}
+        return {
+            word for part, known in zip(parts, meanings, strict=True) for word in known or self._ends_of(part)
+        } - {""}
+
+    def _ends_of(self, text: str) -> list[str]:
+        """An unknown word may be joined to a known one, as in "myqty"."""
+        ends = (end for cut in range(1, len(text)) for end in (text[:cut], text[cut:]))
+        return [
+            UNKNOWN,
+            *(
+                self._meanings[end]
+                for end in ends
+                if end in self._meanings and (len(end) > 4 or end in ("qty", "side", "size", "time"))
+            ),
+        ]
+
+
+UNKNOWN = "*"
+MARKET_WORDS = Vocabulary(dict.fromkeys(_PLAIN_WORDS.split(), "") | _SPELLINGS)
 # These mean something only as a whole title.
 _SHORT_TITLES = {"t": "ts", "o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "p": "p"} | {
     "q": "size",
@@ -175,10 +225,10 @@ def read_title(title: str) -> Title:
     )
     number = int(numbers[0]) if len(numbers) == 1 else None
     for spelt in (re.sub(r"[0-9]", "", text), letters):  # the second drops the L of "bid_L2"
-        if words := _SHORT_TITLES.get(spelt, "").split() or _split(spelt):
+        if words := _SHORT_TITLES.get(spelt, "").split() or MARKET_WORDS.split(spelt):
             return Title(frozenset(words) - {""}, number, len(numbers) < 2)
     parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", title[:80])
-    known = {word for part in parts for word in _split(part.lower()) or ()}
+    known = {word for part in parts for word in MARKET_WORDS.split(part.lower()) or ()}
     known |= set(re.findall("bid|ask|(?:time|(?<!up)date|price|volume)$", text))
     if len(numbers) > 1 or (number or 0) > _DEEPEST:  # a contract's number, as in cu2405.bid1, is no level
         number = int(numbers[-1]) if text[-1].isdigit() and int(numbers[-1]) <= _DEEPEST else None
@@ -213,14 +263,3 @@ def looks_like_header(cells: list[str]) -> bool:
     found = {roles[0][0] for cell in worded if (roles := roles_of(cell))}
     found &= {"time", "date", "bid", "ask", "price", "open"}
     return len(found) > 1 and bool(found - {"time", "date"})
-
-
-@lru_cache(maxsize=4096)
-def _split(text: str) -> tuple[str, ...] | None:
-    """The meanings of the words that the text is made of, longest first, or None if it has other letters."""
-    if not text:
-        return ()
-    for length in range(min(len(text), 12), 0, -1):
-        if text[:length] in _MEANINGS and (rest := _split(text[length:])) is not None:
-            return (_MEANINGS[text[:length]], *rest)
-    return None

@@ -56,6 +56,7 @@ class TimeReader:
         self._notation = column.notation(options.timestamp_unit or layout.unit, beside_date=beside_date)
         self.description, self.dated = self._notation.description, self._notation.dated
         self.counted_in = self._notation.counted_in
+        self.is_absolute = self._notation.meaning == "instant"
         self.types = {self._time: self._notation.cells}
         self._parts = {roles[role]: length for role, length in PARTS_OF_A_SECOND.items() if role in roles}
         self.types |= dict.fromkeys(self._parts, pl.String())
@@ -82,6 +83,16 @@ class TimeReader:
 
     def instants(self, batch: pl.DataFrame) -> pl.Series:
         """Null where a cell cannot be read."""
+        times, offsets = self.readings(batch)
+        if self.is_absolute or not self.dated:
+            return times
+        if offsets is not None and not offsets.has_nulls():
+            return times - offsets
+        local = self._clock.instants(times, self.zone or self._options.timezone or "UTC")
+        return local if offsets is None else (times - offsets).zip_with(offsets.is_not_null(), local)
+
+    def readings(self, batch: pl.DataFrame) -> tuple[pl.Series, pl.Series | None]:
+        """What the clock read, and its offsets from UTC if the cells give any."""
         times, offsets = self._notation.read(batch[self._time])
         for column, length in self._parts.items():  # added only to times that lack a fraction of their own
             part = tidy(batch[column]).cast(pl.Float64, strict=False).fill_null(0) * length
@@ -99,12 +110,7 @@ class TimeReader:
             times += self._first_day
         elif self._notation.meaning == "clock":
             times = self._unwrapped(times)
-        if self._notation.meaning == "instant" or not self.dated:
-            return times
-        if offsets is not None and not offsets.has_nulls():
-            return times - offsets
-        local = self._clock.instants(times, self.zone or self._options.timezone or "UTC")
-        return local if offsets is None else (times - offsets).zip_with(offsets.is_not_null(), local)
+        return times, offsets
 
     def _check_length_of_days(self, times: pl.Series, dates: pl.Series) -> None:
         if not (times > DAY).any():

@@ -1,7 +1,9 @@
 """Local clocks: readings to instants across clock changes, and instants to days."""
 
+import re
 from datetime import UTC, date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import polars as pl
@@ -44,6 +46,34 @@ ABBREVIATIONS = {
     "nzdt": 13,
 }
 SHARED_ABBREVIATIONS = {"cst": "Chicago", "ist": "India"}  # China, Israel and Ireland use them too
+# As the name of a column's clock, "EST" means New York's in summer too.
+_CLOCKS = {
+    "America/New_York": "et est edt eastern",
+    "America/Chicago": "ct cdt",
+    "America/Denver": "mt mdt",
+    "America/Los_Angeles": "pt pst pdt",
+    "Europe/London": "bst",
+    "Europe/Paris": "cet cest mez mesz",
+    "UTC": "z gmt",
+}
+
+
+@cache
+def _zones_by_name() -> dict[str, str]:
+    zones = {zone.lower(): zone for zone in available_timezones()}
+    return zones | {name: zone for zone, names in _CLOCKS.items() for name in names.split()}
+
+
+def clock_named(name: str, usual_zone: str) -> str | int | None:
+    """The zone, or the offset in nanoseconds, that a name such as Asia/Tokyo, ET or UTC+8 stands for."""
+    name = name.strip().lower()
+    if offset := re.fullmatch(r"(?:utc|gmt)? ?([-+])([01]?\d):?([0-5]\d)?", name):
+        return int(offset[1] + "1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0)) * SECOND
+    if name in ABBREVIATIONS and offset_of_abbreviation(name, usual_zone) is not None:
+        return usual_zone
+    if name in ABBREVIATIONS and name not in _zones_by_name():
+        return "America/Chicago" if name == "cst" else round(ABBREVIATIONS[name] * 3600) * SECOND
+    return _zones_by_name().get(name)
 
 
 def offset_of_abbreviation(abbreviation: str, zone: str) -> int | None:

@@ -10,13 +10,13 @@ import polars as pl
 from msgspec import Struct
 from msgspec.structs import replace
 
+from market.data.order_tables.orders import ListedOrder, OrderTable
 from market.support.files.documents import convert
 from market.support.formatting import counted, figure
 from market.support.warnings import Warnings, coded
 from market.venue.terms import BASIS_POINTS
 from simulator.backtesting import savings
 from simulator.backtesting.order_table.instruments import Instrument
-from simulator.backtesting.order_table.reading import ListedOrder, OrderTable
 from simulator.backtesting.outcomes import AgentRows, Outcomes, by_agent
 from simulator.backtesting.savings import NO_REACTION, ORDER_COLUMNS, SavingBacktest, SavingGroup
 from simulator.backtesting.walk_forward import review

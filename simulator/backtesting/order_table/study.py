@@ -10,6 +10,8 @@ import msgspec
 
 from market.data.calendar import date_and_time, day_holding
 from market.data.options import ReadOptions
+from market.data.order_tables.orders import ListedOrder, OrderTable
+from market.data.order_tables.reading import read_order_table
 from market.data.tick_data import scenario_day, whole_days
 from market.support.errors import InputError
 from market.support.files.checkpoints import Checkpoints
@@ -18,7 +20,6 @@ from market.support.numerics.stopwatch import stopwatch
 from simulator.backtesting.checkpoints import data_digest
 from simulator.backtesting.order_table.instruments import Instrument, instruments_of
 from simulator.backtesting.order_table.pooling import OrderTableBacktest, SkippedOrder, WorkedOrder, pooled
-from simulator.backtesting.order_table.reading import ListedOrder, OrderTable, read_order_table
 from simulator.backtesting.order_table.working import DayOfOrders, TableJob, WorkedDay
 from simulator.reports.saved import save_result
 from simulator.running.preparing import outline

@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from market.data.auctions import timetable
 from market.data.options import SECOND, Window
+from market.data.order_tables.orders import ListedOrder
 from market.data.tick_data import TickData, scenario_day
 from market.support.errors import InputError, located
 from market.support.files.documents import to_toml
 from market.support.formatting import duration
-from simulator.backtesting.order_table.reading import ListedOrder
 from simulator.engine.markets import check_replayable
 from simulator.errors import WorkerError
 from simulator.running.preparing import derive_order

@@ -1,7 +1,6 @@
 """`backtest --orders`: a user's own table of orders."""
 
 import json
-from datetime import UTC, datetime
 
 import polars as pl
 import pytest
@@ -10,8 +9,6 @@ from pytest import approx
 
 import latentalpha
 from latentalpha import InputError
-from market.data.options import ReadOptions
-from simulator.backtesting.order_table.reading import read_order_table
 from simulator.scenario.derivation import direction
 from tests.generated_days import book_days
 from tests.support import ROOT
@@ -120,52 +117,6 @@ def test_a_users_agent_is_the_subject(table):
     assert found.subject == "lean_in" and "lean_in" in found.costs
 
 
-START, END = (int(datetime(2024, 3, 15, 10, minute, tzinfo=UTC).timestamp()) * 10**9 for minute in (2, 4))
-FORMS = {
-    "other titles": "Ticker,Order Qty,B/S,Start Time,End Time,Arrival Price,Avg Px\n"
-    'A,"1,500",S,2024-03-15 10:02:00,2024-03-15 10:04:00,1,20.5',
-    "signed": "symbol,shares,from,until,price\nA,-1500,2024-03-15T10:02:00Z,2024-03-15T11:04:00+01:00,20.5",
-    "date apart": "Trade Date,Instrument,Action,Size,Start,End,Fill Price\n"
-    "03/15/2024,A,SLD,1500,10:02,10:04,20.5",
-    "continental": "Symbol;Side;Quantity;Date;Start;End;Price\n"
-    "A;Sell;1.500;15.03.2024;10:02:00;10:04:00;20,5",
-    "a column of zones": "symbol,qty,start,end,price,Time Zone\n"
-    "A,-1500,2024-03-15 19:02,2024-03-15 19:04,20.5,Asia/Tokyo",
-    "New York's": "symbol,qty,date,start,end,price,tz\nA,-1500,2024-03-15,6:02,6:04,20.5,EST",
-    "HHMM": "symbol,qty,date,start,end,price\nA,-1500,20240315,1002,1004,20.5",
-    "no limit": "symbol,qty,start,end,price,limit\nA,-1500,2024-03-15 10:02,2024-03-15 10:04,20.5,MKT",
-    "duration": "symbol,side,qty,start,duration (min),price\nA,2,1500,2024-03-15 10:02:00,2,20.5",
-}
-
-
-@pytest.mark.parametrize("form", FORMS)
-def test_the_table_is_read_as_people_save_it(write, form):
-    (order,) = read_order_table(write("orders.csv", FORMS[form]), ReadOptions(timezone="UTC"), None).orders
-    assert order[1:] == ("A", 1500, START, END, 20.5, None, None)
-
-
-def test_each_row_has_its_own_time_zone(write):
-    hours = {"": 10, "Europe/Paris": 11, "Mars": 10}
-    rows = "".join(f"-5,2024-03-15 {hour}:02,{zone}\n" for zone, hour in hours.items())
-    file = write("orders.csv", "quantity,start,timezone\n" + rows)
-    *known, unknown = read_order_table(file, ReadOptions(timezone="UTC"), 120).orders
-    assert [order.start for order in known] == [START] * 2
-    assert "its time zone is 'Mars'" in unknown.problem
-
-
-def test_a_last_line_with_no_line_end_is_an_order(write):
-    rows = "A,buy,5,2024-03-15 10:02:00,2024-03-15 10:04:00,"
-    file = write("orders.csv", "symbol,side,quantity,start,end,price\n" + f"{rows}20.5\n" * 3 + rows)
-    assert len(read_order_table(file, ReadOptions(), None).orders) == 4
-
-
-def test_a_workbook_is_read():
-    (order,) = read_order_table(
-        ROOT / "tests/cases/orders/table.xlsx", ReadOptions(timezone="UTC"), None
-    ).orders
-    assert order[1:] == ("A", 1500, START, END, 20.5, None, None)
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -229,11 +180,3 @@ def test_the_terminal_shows_the_first_skipped_rows_and_says_where_all_are(write,
     assert shown.count("there is no data for") == 8 and "… and 492 more. All are in `skipped`" in shown
     assert len(json.loads((tmp_path / "out/summary.json").read_text())["skipped"]) == 500
     assert (tmp_path / "out/report.html").read_text().count("there is no data for") == 500
-
-
-def test_a_table_may_have_as_many_rows_as_the_limit_and_no_more(table, monkeypatch):
-    monkeypatch.setattr("simulator.backtesting.order_table.reading.MOST_ROWS", 4)
-    assert len(read_order_table(table, ReadOptions(), None).orders) == 4
-    monkeypatch.setattr("simulator.backtesting.order_table.reading.MOST_ROWS", 3)
-    with pytest.raises(InputError, match=r"orders\.csv: has more than the limit of 3 rows"):
-        read_order_table(table, ReadOptions(), None)

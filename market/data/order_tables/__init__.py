@@ -1,0 +1,1 @@
+"""Reads a user's table of orders or of fills, as it was saved."""

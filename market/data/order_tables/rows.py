@@ -1,0 +1,224 @@
+"""The cells of each row of a table of orders, as values."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from market.data.notes import Notes
+from market.data.options import SECOND, DecimalMark, ReadOptions
+from market.data.order_tables.columns import Columns
+from market.data.order_tables.commission import Charge, read_charges
+from market.data.order_tables.times import read_times
+from market.data.order_tables.words import AT_CLOSE, FOR_THE_DAY, State, side_of, spelt_out, state_of
+from market.data.tables.numbers import find_decimal_mark, only_where, to_amounts
+from market.data.tables.titles import stated_unit
+from market.data.times.zones import clock_named
+from market.support.durations import parse_seconds
+from market.support.errors import LARGEST_NUMBER, InputError, exact_message
+
+_QUANTITIES, _PRICES = ("quantity", "filled", "fill_quantity", "left"), ("price", "fill_price", "limit")
+_NO_PRICE = r"(?i)^(mkt|market|mo[co]|no limit)$"
+_OPEN_END = rf"(?i){AT_CLOSE}|{FOR_THE_DAY}|^(close|gtc)$"
+_NO_ID = r"(?i)^(0[-0.]*|-1|auto|manual)$"
+_ROUNDED_ID = r"^\d[.,]\d+E\+\d+$"  # as a spreadsheet saves a long number
+_LONGEST_DURATION = 1e8  # seconds
+
+
+class Row(NamedTuple):
+    """What the table does not give, or what cannot be read, is None. Quantities are positive."""
+
+    line: int
+    symbol: str
+    sign: float | None  # 1 to buy and -1 to sell
+    state: State
+    kind: str  # the words of its type, time in force and algorithm
+    is_untimed: bool
+    charge: Charge | None
+    problem: str | None
+    id: str | None
+    fill_id: str | None
+    quantity: float | None
+    filled: float | None
+    fill_quantity: float | None
+    left: float | None
+    price: float | None
+    fill_price: float | None
+    limit: float | None
+    start: int | None
+    time: int | None
+    end: int | None
+    position: int  # among the rows
+
+
+def read_rows(
+    columns: Columns, typed: pl.DataFrame, options: ReadOptions, notes: Notes
+) -> tuple[list[Row], bool]:
+    """The rows, and whether the table gives the zone of every start."""
+    cells = {role: columns.text[listed[0]] for role, listed in columns.roles.items() if listed}
+    mark, kinds = options.decimal or _decimal_mark(cells, columns.table.separator, notes), _kinds(columns)
+    for role in cells.keys() & set(_PRICES):
+        cells[role] = _without(cells[role], _NO_PRICE)
+    if columns.limit_needs_type:
+        cells["limit"] = only_where(kinds.str.contains("limit|lmt"), cells["limit"])
+    for role in cells.keys() & {"end", "duration"}:
+        kinds += ", " + spelt_out(cells[role]).replace("close", "day").fill_null("")
+        cells[role] = _without(cells[role], _OPEN_END)
+    times = read_times(columns, typed, options, mark, notes)
+    values = {role: to_amounts(cells[role], mark)[0] for role in (*_QUANTITIES, *_PRICES) if role in cells}
+    values |= {role: read.instants for role, read in times.items()}
+    start = times.get("start") or times["time"]
+    if "end" in times:  # a date alone does not say when an order with a time of day ended
+        is_timed = ~times["end"].is_date | start.is_date
+        values["end"], cells["end"] = only_where(is_timed, values["end"]), only_where(is_timed, cells["end"])
+    elif "end" in cells:
+        values["end"] = pl.repeat(None, len(kinds), eager=True)
+    if "side" in cells:
+        values["side"] = _sides(columns)
+    elif not any((values[role] < 0).any() for role in _QUANTITIES if role in values):
+        notes.assume("there is no column of sides and no negative quantity, so every order is a purchase")
+    symbols = cells["symbol"].fill_null("").to_list() if "symbol" in cells else [""] * len(kinds)
+    ids = [_ids(cells.get(role), len(kinds), notes) for role in ("id", "fill_id")]
+    rest = zip(
+        columns.text["line"],
+        symbols,
+        columns.spelt_out("status"),
+        kinds,
+        start.is_date,
+        read_charges(columns, symbols, mark, notes),
+        *ids,
+        strict=True,
+    )
+    unit = _unit_of_durations(columns)
+    rows: list[Row] = []
+    for written, read, (line, symbol, status, kind, is_untimed, charge, *ids) in zip(
+        _dicts(cells), _dicts(values), rest, strict=True
+    ):
+        problems = list(_problems(written, read))
+        if read.get("end") is None and written.get("duration") and read.get("start") is not None:
+            try:
+                read["end"] = read["start"] + _nanoseconds(written["duration"], unit)
+            except InputError as error:
+                problems.append(exact_message(error))
+        numbers = [
+            value if abs(value or 0) <= LARGEST_NUMBER else None
+            for value in map(read.get, _QUANTITIES + _PRICES)
+        ]
+        sign = (
+            side_of(read["side"])
+            if read.get("side")
+            else -1.0
+            if any((value or 0) < 0 for value in numbers[:3])
+            else None
+            if "side" in read
+            else 1.0
+        )
+        quantities, prices = (
+            [value and abs(value) for value in numbers[:4]],
+            [value or None for value in numbers[4:]],
+        )
+        if sign is None:
+            problems.append(f"its side is '{(written['side'] or '')[:40]}'. Write buy or sell.")
+        elif sign > 0 and any((value or 0) < 0 for value in numbers[:3]):
+            problems.append("it is a purchase of a negative quantity. Correct its side or its sign.")
+        began = read.get("start") or read.get("time")
+        row = (
+            line,
+            symbol,
+            sign,
+            state_of(status),
+            kind,
+            is_untimed,
+            charge,
+            problems[0] if problems else None,
+            *ids,
+            *quantities,
+            *prices,
+            began,
+            read.get("time"),
+            read.get("end"),
+            len(rows),
+        )
+        rows.append(Row._make(row))
+    return rows, start.states_zone
+
+
+def _dicts(columns: dict[str, pl.Series]) -> Iterator[dict[str, Any]]:
+    return pl.DataFrame(columns).iter_rows(named=True)
+
+
+def _without(cells: pl.Series, pattern: str) -> pl.Series:
+    return only_where(~cells.str.contains(pattern).fill_null(False), cells)
+
+
+def _decimal_mark(cells: dict[str, pl.Series], separator: str, notes: Notes) -> DecimalMark:
+    """Prices tell. Without any, the comma in a quantity such as 1,500 groups thousands."""
+    prices, quantities = (
+        pl.concat(
+            [pl.Series(dtype=pl.String), *(cells[role] for role in roles if role in cells)]
+        ).str.replace_all("[@A-Za-z]", "")
+        for roles in (_PRICES, _QUANTITIES)
+    )
+    if prices.str.contains(r"\d[.,]\d").any():
+        return find_decimal_mark(prices.filter(prices.str.contains(r"\d")), separator, notes)
+    is_grouped = quantities.str.contains(r"^[^.,]*[1-9]\d{0,2}(\.\d{3})+$").any()
+    has_fraction = quantities.str.contains(r",(\d{1,2}|\d{4,})$|^-?0,").any()
+    return "comma" if has_fraction or (is_grouped and separator == ";") else "point"
+
+
+def _kinds(columns: Columns) -> pl.Series:
+    """A type of "close" may close a position. As an algorithm or a time in force, it means the auction."""
+    kinds = columns.spelt_out("type")
+    for column in columns.roles.get("type", ()):
+        if "type" not in columns.words[column]:
+            kinds = (kinds + ", moc").zip_with(
+                (spelt_out(columns.text[column]) == "close").fill_null(False), kinds
+            )
+    return kinds
+
+
+def _sides(columns: Columns) -> pl.Series:
+    sides = columns.spelt_out("side")
+    if set(sides.unique()) - {""} == {"0", "1"}:
+        place = columns.table.describe(columns.roles["side"][0])
+        raise InputError(
+            "has the sides 0 and 1, of which either could be a purchase", "Write buy and sell.", place=place
+        )
+    return sides
+
+
+def _ids(cells: pl.Series | None, count: int, notes: Notes) -> list[str | None]:
+    if cells is None:
+        return [None] * count
+    if len(rounded := cells.filter(cells.str.contains(_ROUNDED_ID))):
+        notes.assume(f"ids such as {rounded[0]} have lost digits in a spreadsheet, so they join no rows")
+    return _without(cells, f"{_ROUNDED_ID}|{_NO_ID}").str.replace(r"^(\d+)\.0$", "$1").to_list()
+
+
+def _unit_of_durations(columns: Columns) -> str:
+    title = columns.title("duration")
+    named = re.search(r"(?i)min|sec|hour", title)
+    return stated_unit(title) or ("ms" if "milli" in title.lower() else named[0] if named else "")
+
+
+def _nanoseconds(duration: str, unit: str) -> int:
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", duration):
+        duration = "{}h{}min{}s".format(*clock.groups())
+    seconds = parse_seconds(
+        duration.replace(",", ".") + unit if duration[-1].isdigit() else duration, "", "10min"
+    )
+    return round(min(seconds, _LONGEST_DURATION) * SECOND)
+
+
+def _problems(written: dict[str, Any], read: dict[str, Any]) -> Iterator[str]:
+    """`written` has each role's text, and `read` its number or instant, or None."""
+    if (zone := written.get("zone")) and clock_named(zone, "UTC") is None:
+        yield f"its time zone is '{zone[:40]}'. Write a name such as UTC or America/New_York."
+    for role, value in read.items():
+        is_number = role in _QUANTITIES or role in _PRICES
+        if written[role] and (value is None or (is_number and not abs(value) <= LARGEST_NUMBER)):
+            cure = "Write a number." if is_number else "Correct that cell, or its date."
+            yield f"cannot read its {role.replace('_', ' ')}, '{written[role][:40]}'. {cure}"
+    if "symbol" in written and not written["symbol"]:
+        yield "it has no symbol. Fill that cell in."

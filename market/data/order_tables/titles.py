@@ -1,0 +1,158 @@
+"""The roles that a title can have in a table of orders."""
+
+import re
+
+from market.data.tables.titles import MARKET_WORDS, UNKNOWN, Vocabulary, plain
+
+_WORDS = Vocabulary(
+    {
+        "symbol": "symb symbols tickers tkr bbg",
+        "security": "item",
+        "isin": "cusip sedol figi",
+        "name": "",
+        "description": "descr desc company issuer",
+        "size": "contracts lots share quantities qnty anzahl",
+        "amount": "amt",
+        "side": "way sens",
+        "order": "ord parent ordered",
+        "client": "cl",
+        "id": "no nr num number ref ticket",
+        "fill": """fills filled exec executed execution trade traded trading trd deal done achieved realised
+            realized""",
+        "transact": "transaction trans tx txn",
+        "avg": "average ave avrg mean weighted",
+        "cum": "cumulative accumulated",
+        "total": "",
+        "target": "orig original requested desired",
+        "left": "leaves remaining remain unfilled",
+        "limit": "lmt",
+        "time": "stamp timestamp ts at tm",
+        "start": "started starts starting begin beginning from effective",
+        "arrival": "arrived arrive",
+        "placed": "place placement sent submit submitted submission",
+        "created": "create creation entry enter entered recv received receive",
+        "open": "opened",
+        "end": "ended ends ending finish finished until till to",
+        "completed": "complete completion",
+        "expire": "expires expired expiry expiration",
+        "duration": "horizon over length",
+        "minute": "minutes mins",
+        "hour": "hours",
+        "zone": "tz",
+        "status": "state",
+        "tif": "force validity",
+        "algo": "algorithm strategy",
+        "broker": "trader",
+        "commission": "commissions comm comms brokerage courtage",
+        "fee": "fees charges tax taxes gebühr gebühren",
+        "rate": "bp bps pct percent cps cents per",
+        "currency": "ccy curr cur",
+        **dict.fromkeys(("vwap", "first", "stop", "benchmark", "market", "net"), ""),
+        "other": """tick lot adv daily interval mkt decision reference twap min max display displayed visible
+            position pos cost value proceeds profit pnl class format cancel sending modified updated exit
+            account acct desk portfolio fund book route destination dest note notes comment comments text tag
+            urgency sector country region liquidity liq capacity user manager pm trigger slippage""",
+        "": "in the utc gmt local usd eur gbp et est edt ib primary",
+    },
+    MARKET_WORDS,
+)
+_SHORT_TITLES = {"tprice": "fill price", "cloid": "client order id", "bs": "side", "buysell": "side"}
+_TELLING = {"other", "limit", "fill", "avg", "start", "end", "order", "benchmark", "arrival", "stop", "close"}
+
+# Each role's titles, best first. A title has one word of each part, unless that ends in "?", and no other
+# word. A "*" admits unknown words too, at the lowest rank. A column takes the first role that it wins.
+_ROLES = {
+    "zone": ("zone time?",),
+    "limit": ("limit price? order? *",),
+    "fill_quantity": ("last size|volume fill?",),
+    "filled": ("cum size|volume|fill fill? total?", "fill size|volume? total? *", "fill amount"),
+    "left": ("left size?",),
+    "quantity": (
+        "order|target size total? target? order?",
+        "size total? id? *",
+        "order|total|base amount|volume",
+        "volume",
+        "amount",
+    ),
+    "price": (
+        "avg price|vwap|fill fill? order? *",
+        "fill price|vwap *",
+        "fill|transact price net? avg?",
+        "avg",
+        "price size? rate?",
+    ),
+    "fill_price": ("last price fill?", "fill price"),
+    "commission_unit": ("commission|fee currency|security|type fill?",),
+    "commission": (
+        "commission|fee commission|fee|total|fill|order|broker|exchange|second|transact|rate|size|amount? *",
+    ),
+    "currency": ("currency fill? price? *",),
+    "symbol": (
+        "symbol id|name? security? fill? *",
+        "security id? *",
+        "security name",
+        "isin id?",
+        "market",
+        "name",
+    ),
+    "side": ("side order|fill|transact? *", "buy sell flag|indicator|id|type?", "action order|fill? *"),
+    "id": ("order id transact?", "order id client|broker|exchange? *", "order"),
+    "fill_id": ("fill id", "transact id", "fill id *"),
+    "status": ("status order|fill? *", "event type? order?", "fill type"),
+    "duration": ("duration time? order? minute|second|hour|millisecond? *", "minute|second"),
+    "type": ("type order? price? *", "tif time?", "algo name|type? fill? *"),
+    "start": (
+        "start time? order|fill|benchmark|algo|other? *",
+        "arrival time order|broker? *",
+        "placed time order? *",
+        "created time order? *",
+        "order time",
+        "first time fill? *",
+        "open time order?",
+        "arrival|placed|created order?",
+    ),
+    "end": (
+        "end time? order|fill|benchmark|algo|other? *",
+        "completed|stop time order? *",
+        "last time fill? *",
+        "expire time order?",
+    ),
+    "time": ("fill time order? *", "time transact|event? *"),
+    "start_date": ("start|arrival|placed|created|first date|day order|benchmark|fill? *",),
+    "end_date": ("end|completed|last date|day order|benchmark|fill? *",),
+    "date": ("date|day fill?", "date|day order|transact? *"),
+}
+ROLES = tuple(_ROLES)
+_WITH_UNKNOWN_WORDS = 100
+
+
+def words_of(title: str) -> set[str]:
+    """A remark in brackets counts only if it says which price, quantity or time is meant."""
+    if short := _SHORT_TITLES.get(plain(title)):
+        return set(short.split())
+    bare, *remarks = re.split(r"[(\[]", title.replace("%", " pct ").replace("#", " id "))
+    words = _WORDS.words(bare)
+    remarked = _WORDS.words(" ".join(remarks))
+    if "duration" not in words and not words & {"commission", "fee"}:
+        words |= remarked & _TELLING
+    return words - {"date"} if "time" in words else words
+
+
+def rank(role: str, words: set[str]) -> int | None:
+    """How well a title's words fit the role, of which 0 is the best, or None if they do not."""
+    for place, pattern in enumerate(_ROLES[role]):
+        parts = [(set(part.rstrip("?").split("|")), part[-1] in "?*") for part in pattern.split()]
+        if all(is_optional or words & part for part, is_optional in parts) and all(
+            any(word in part for part, _ in parts) for word in words
+        ):
+            return place + _WITH_UNKNOWN_WORDS * (UNKNOWN in words)
+    return None
+
+
+def are_titles(cells: list[str]) -> bool:
+    """Whether a row names a quantity, and a time or a symbol."""
+    titles = [words_of(cell) for cell in cells[:500] if cell and not cell[0].isdigit()]
+    kinds = (("quantity", "filled", "fill_quantity"), ("start", "time", "date", "symbol"))
+    return sum(cell[:1].isdigit() for cell in cells) < 2 and all(
+        any(rank(role, words) is not None for words in titles for role in roles) for roles in kinds
+    )

@@ -11,7 +11,6 @@ from market.data.notes import Notes
 from market.data.options import DecimalMark
 from market.data.order_tables.columns import FLAG, Columns
 from market.data.tables.numbers import to_amounts
-from market.data.tables.titles import plain
 from market.support.errors import LARGEST_NUMBER
 
 _CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|hkd|sgd|cny|inr|krw|sek|nok|dkk|pln|zar|brl|mxn|aed|sar"
@@ -67,9 +66,7 @@ def read_charges(
 def _amounts(columns: Columns, mark: DecimalMark, notes: Notes) -> dict[str, tuple[pl.Series, pl.Series]]:
     """By column, positive if paid, and without the columns that repeat others."""
     listed = columns.roles.get("commission", [])
-    if "commission" not in columns.chosen and {"execcomm", "execcost"} <= set(
-        map(plain, columns.table.header or ())
-    ):
+    if "commission" not in columns.chosen and len(columns.titled("execcomm", "execcost")) == 2:
         notes.assume(
             "the commission is left out, as BitMEX gives it in another unit than the price's; "
             f"{FLAG} commission=COLUMN names one in currency"

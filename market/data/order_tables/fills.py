@@ -26,11 +26,6 @@ class Joiner:
         shared = _by_id(rows)
         runs = [run for group in shared for run in _runs(group)]
         is_joined = any(len(run) > 1 for run in runs)
-        self._are_fills = (
-            is_joined
-            or columns.has("fill_quantity")
-            or (columns.has("fill_id") and not columns.has("end", "duration"))
-        )
         # An ordered quantity that always equals what the row filled is only that row's.
         self._states_ordered = columns.has("quantity") and columns.has("filled", "fill_quantity", "left")
         if is_joined and all(row.quantity == (row.fill_quantity or row.filled) for row in rows):
@@ -47,6 +42,10 @@ class Joiner:
         self.groups = sorted(
             (run for group in shared for run in self._orders_in(group)),
             key=lambda run: min(row.line for row in run),
+        )
+        is_one_fill = columns.has("fill_id") and not columns.has("end", "duration")
+        self.are_fills = (
+            len(self.groups) < sum(map(len, shared)) or columns.has("fill_quantity") or is_one_fill
         )
 
     def _look_like_totals(self, runs: list[list[Row]]) -> bool:
@@ -114,14 +113,12 @@ class Joiner:
             row.quantity
             for row in rows
             if row.quantity
-            and (
-                self._states_ordered or not self._are_fills or row.state in ("open", "rejected") or not fills
-            )
+            and (self._states_ordered or not self.are_fills or row.state in ("open", "rejected") or not fills)
         ]
         ordered = stated[-1] if stated else filled or 0.0
         start = min((row.start for row in rows if row.start is not None), default=None)
         end = max((row.end for row in rows if row.end is not None), default=None)
-        has_fill_times = self._are_fills and (columns.has("time") or not columns.has("end", "duration"))
+        has_fill_times = self.are_fills and (columns.has("time") or not columns.has("end", "duration"))
         listed = []
         if has_fill_times and fills and start is not None:
             listed = [
@@ -161,7 +158,7 @@ class Joiner:
         self, rows: list[Row], fills: list[tuple[Row, float, float | None]]
     ) -> tuple[float | None, float | None]:
         last, filled = rows[-1], math.fsum(quantity for _, quantity, _ in fills)
-        if not self._are_fills:
+        if not self.are_fills:
             is_stated = last.filled is not None or bool(fills and last.left is not None)
             is_empty = not fills and (
                 is_stated

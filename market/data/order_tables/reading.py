@@ -7,9 +7,10 @@ import polars as pl
 
 from market.data.notes import Notes
 from market.data.options import ReadOptions
-from market.data.order_tables.columns import Columns
+from market.data.order_tables.columns import QUANTITIES, Columns
 from market.data.order_tables.fills import Joiner
 from market.data.order_tables.orders import OrderTable
+from market.data.order_tables.roles import assign_roles
 from market.data.order_tables.rows import Row, read_rows
 from market.data.order_tables.titles import ROLES, are_titles
 from market.data.roles.assignment import column_named
@@ -18,7 +19,7 @@ from market.data.tables.formats import damaged
 from market.data.tables.numbers import tidy
 from market.data.tables.opening import open_tables
 from market.data.tables.table import Table
-from market.data.tables.titles import UNKNOWN, plain
+from market.data.tables.titles import UNKNOWN
 from market.support.errors import InputError, located
 
 MOST_ROWS = 10_000_000
@@ -50,7 +51,8 @@ def _read(
     table: Table, options: ReadOptions, chosen: Mapping[str, str | int], by: Sequence[str], notes: Notes
 ) -> OrderTable:
     typed, text = _cells(table, notes)
-    columns = Columns(table, text, chosen, notes)
+    columns = Columns(table, text)
+    assign_roles(columns, chosen, notes)
     is_order = _is_order(columns, notes)
     if not is_order.any():
         raise InputError("has no rows of orders", _TITLES)
@@ -72,14 +74,13 @@ def _read(
         )
         for group in joiner.groups
     ]
-    _warn_of_doubts(columns, rows, notes)
-    used = {column for listed in columns.roles.values() for column in listed}
+    _warn_of_doubts(columns, [] if joiner.are_fills else rows, notes)
     return OrderTable(
         table.label,
         orders,
         [f"in {table.label}, {sentence}" for sentence in notes.assumptions + notes.sentences(routine=False)],
         {role: columns.title(role) for role in sorted(ROLES, key=_shown_place) if columns.has(role)},
-        tuple(title for column in columns.words if column not in used and (title := table.title(column))),
+        tuple(filter(None, map(table.title, columns.of("none") + columns.free))),
         states_zone,
     )
 
@@ -117,46 +118,30 @@ def _is_order(columns: Columns, notes: Notes) -> pl.Series:
     """False for rows of units, totals or notes, and for all that follows the titles of another table."""
     text, cells = columns.text, pl.exclude("line")
 
-    def has_digits(*roles: str) -> pl.Expr:
-        named = [column for role in roles for column in columns.roles.get(role, ())]
-        return pl.any_horizontal(pl.col(named).str.contains(r"\d")).fill_null(False)
+    def holds(pattern: str, *roles: str) -> pl.Expr:
+        matches = (pl.col(column).str.contains(pattern) for column in columns.of(*roles))
+        return pl.any_horizontal(False, *matches).fill_null(False)
 
-    is_timed, is_sized = has_digits("start", "time"), has_digits("quantity", "filled", "fill_quantity")
-    is_sided = pl.lit(columns.spelt_out("side").str.contains(r"^(buy|sell|b|s)$"))
-    is_named = pl.any_horizontal(
-        False,
-        *(
-            pl.col(column).is_not_null()
-            for role in ("symbol", "side", "id")
-            for column in columns.roles.get(role, ())
-        ),
-    )
     is_total = pl.any_horizontal(cells.str.contains(_TOTAL)).fill_null(False)
-    filled = pl.sum_horizontal(cells.is_not_null())
-    is_order = text.select(
-        (filled > 1) & (is_timed | (~is_total & (is_sided | (is_sized & is_named))))
-    ).to_series()
+    is_named = holds(r"\d", *QUANTITIES) & holds(".", "symbol", "side", "id")
+    lacks_its_time = ~is_total & (is_named | holds("(?i)^(buy|sell|b|s)$", "side"))
+    given = text.select(pl.sum_horizontal(cells.is_not_null())).to_series()
+    is_order = (given > 1) & text.select(holds(r"\d", "start", "time") | lacks_its_time).to_series()
     for line, *row in text.filter(~is_order).select("line", cells).head(1000).iter_rows():
         titles = [cell for cell in row if cell]
-        if (
-            set(titles) - set(columns.table.header or ())
-            and are_titles(titles)
-            and (is_order & (text["line"] < line)).any()
-        ):
+        is_new = set(titles) - set(columns.table.header or ())
+        if is_new and are_titles(titles) and (is_order & (text["line"] < line)).any():
             notes.assume(f"another table starts at line {line}, and is not read")
             is_order &= text["line"] < line
             break
-    notes.drop("text_rows", text, ~is_order & text.select(filled > 0).to_series())
-    for column in columns.free:
-        if plain(columns.table.title(column)) in ("levelofdetail", "datadiscriminator"):
-            levels = text[column].str.to_lowercase()
-            if finest := next((level for level in _LEVELS if level in levels), None):
-                is_order &= (levels == finest).fill_null(False)
-                if levels.n_unique() > 1:
-                    notes.assume(
-                        f"only the rows with '{finest}' in {columns.table.describe(column)} are read, "
-                        "as the others repeat them"
-                    )
+    notes.drop("text_rows", text, ~is_order & (given > 0))
+    for column in columns.titled("levelofdetail", "datadiscriminator"):
+        levels = text[column].str.to_lowercase()
+        finest = next((level for level in _LEVELS if level in levels), None)
+        if finest and (is_order & (levels != finest)).any():
+            is_order &= levels.eq_missing(finest)
+            place = columns.table.describe(column)
+            notes.assume(f"only the rows with '{finest}' in {place} are read, as the others repeat them")
     return is_order
 
 
@@ -173,14 +158,8 @@ def _warn_of_doubts(columns: Columns, rows: list[Row], notes: Notes) -> None:
             f"the orders are in several currencies ({', '.join(currencies[:6])}), "
             "whose amounts are added with no conversion"
         )
-    is_bare = (
-        columns.has("price") and "price" not in columns.chosen and not columns.says("price", "avg", "fill")
-    )
-    if (
-        is_bare
-        and not columns.has("fill_id")
-        and any(row.price and (row.filled == 0 or row.state in ("cancelled", "rejected")) for row in rows)
-    ):
+    is_bare = "price" not in columns.chosen and not columns.says("price", "avg", "fill")
+    if is_bare and any(row.price and (row.filled == 0 or row.state == "cancelled") for row in rows):
         flag = columns.flag("limit", columns.roles["price"][0])
         notes.assume(
             f"'{columns.title('price')}' is read as the achieved price, "

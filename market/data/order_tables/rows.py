@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from itertools import count
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from market.data.notes import Notes
 from market.data.options import SECOND, DecimalMark, ReadOptions
-from market.data.order_tables.columns import Columns
+from market.data.order_tables.columns import QUANTITIES, Columns
 from market.data.order_tables.commission import Charge, read_charges
 from market.data.order_tables.times import read_times
 from market.data.order_tables.words import AT_CLOSE, FOR_THE_DAY, State, side_of, spelt_out, state_of
@@ -18,7 +19,8 @@ from market.data.times.zones import clock_named
 from market.support.durations import parse_seconds
 from market.support.errors import LARGEST_NUMBER, InputError, exact_message
 
-_QUANTITIES, _PRICES = ("quantity", "filled", "fill_quantity", "left"), ("price", "fill_price", "limit")
+_QUANTITIES, _PRICES = (*QUANTITIES, "left"), ("price", "fill_price", "limit")
+_TIMES = ("start", "time", "end")
 _NO_PRICE = r"(?i)^(mkt|market|mo[co]|no limit)$"
 _OPEN_END = rf"(?i){AT_CLOSE}|{FOR_THE_DAY}|^(close|gtc)$"
 _NO_ID = r"(?i)^(0[-0.]*|-1|auto|manual)$"
@@ -30,26 +32,26 @@ class Row(NamedTuple):
     """What the table does not give, or what cannot be read, is None. Quantities are positive."""
 
     line: int
+    position: int  # among the rows
     symbol: str
-    sign: float | None  # 1 to buy and -1 to sell
-    state: State
     kind: str  # the words of its type, time in force and algorithm
     is_untimed: bool
-    charge: Charge | None
-    problem: str | None
     id: str | None
     fill_id: str | None
-    quantity: float | None
-    filled: float | None
-    fill_quantity: float | None
-    left: float | None
-    price: float | None
-    fill_price: float | None
-    limit: float | None
+    state: State
+    charge: Charge | None
+    problem: str | None
+    sign: float | None  # 1 to buy and -1 to sell
     start: int | None
-    time: int | None
-    end: int | None
-    position: int  # among the rows
+    time: int | None = None  # of its fill
+    end: int | None = None
+    quantity: float | None = None
+    filled: float | None = None
+    fill_quantity: float | None = None
+    left: float | None = None
+    price: float | None = None
+    fill_price: float | None = None
+    limit: float | None = None
 
 
 def read_rows(
@@ -63,85 +65,57 @@ def read_rows(
     if columns.limit_needs_type:
         cells["limit"] = only_where(kinds.str.contains("limit|lmt"), cells["limit"])
     for role in cells.keys() & {"end", "duration"}:
-        kinds += ", " + spelt_out(cells[role]).replace("close", "day").fill_null("")
+        kinds += ", " + spelt_out(only_where(~cells[role].str.contains(r"\d"), cells[role])).replace(
+            "close", "day"
+        ).fill_null("")
         cells[role] = _without(cells[role], _OPEN_END)
     times = read_times(columns, typed, options, mark, notes)
     values = {role: to_amounts(cells[role], mark)[0] for role in (*_QUANTITIES, *_PRICES) if role in cells}
     values |= {role: read.instants for role, read in times.items()}
     start = times.get("start") or times["time"]
-    if "end" in times:  # a date alone does not say when an order with a time of day ended
-        is_timed = ~times["end"].is_date | start.is_date
-        values["end"], cells["end"] = only_where(is_timed, values["end"]), only_where(is_timed, cells["end"])
-    elif "end" in cells:
-        values["end"] = pl.repeat(None, len(kinds), eager=True)
+    for role in times.keys() - {"start"}:  # a date alone does not say when an order with a time of day ended
+        is_timed = ~times[role].is_date | start.is_date
+        values[role], cells[role] = only_where(is_timed, values[role]), only_where(is_timed, cells[role])
     if "side" in cells:
-        values["side"] = _sides(columns)
-    elif not any((values[role] < 0).any() for role in _QUANTITIES if role in values):
+        cells["side words"] = _sides(columns)
+    elif not any((values[role] < 0).any() for role in QUANTITIES if role in values):
         notes.assume("there is no column of sides and no negative quantity, so every order is a purchase")
     symbols = cells["symbol"].fill_null("").to_list() if "symbol" in cells else [""] * len(kinds)
     ids = [_ids(cells.get(role), len(kinds), notes) for role in ("id", "fill_id")]
-    rest = zip(
-        columns.text["line"],
-        symbols,
-        columns.spelt_out("status"),
-        kinds,
-        start.is_date,
-        read_charges(columns, symbols, mark, notes),
-        *ids,
-        strict=True,
+    states, charges = map(state_of, columns.spelt_out("status")), read_charges(columns, symbols, mark, notes)
+    known = zip(
+        columns.text["line"], count(), symbols, kinds, start.is_date, *ids, states, charges, strict=False
     )
     unit = _unit_of_durations(columns)
-    rows: list[Row] = []
-    for written, read, (line, symbol, status, kind, is_untimed, charge, *ids) in zip(
-        _dicts(cells), _dicts(values), rest, strict=True
-    ):
-        problems = list(_problems(written, read))
-        if read.get("end") is None and written.get("duration") and read.get("start") is not None:
-            try:
-                read["end"] = read["start"] + _nanoseconds(written["duration"], unit)
-            except InputError as error:
-                problems.append(exact_message(error))
-        numbers = [
-            value if abs(value or 0) <= LARGEST_NUMBER else None
-            for value in map(read.get, _QUANTITIES + _PRICES)
-        ]
-        sign = (
-            side_of(read["side"])
-            if read.get("side")
-            else -1.0
-            if any((value or 0) < 0 for value in numbers[:3])
-            else None
-            if "side" in read
-            else 1.0
-        )
-        quantities, prices = (
-            [value and abs(value) for value in numbers[:4]],
-            [value or None for value in numbers[4:]],
-        )
+    rest = (_fields(written, read, unit) for written, read in zip(_dicts(cells), _dicts(values), strict=True))
+    return [Row(*first, **fields) for first, fields in zip(known, rest, strict=True)], start.states_zone
+
+
+def _fields(written: dict[str, Any], read: dict[str, Any], unit: str) -> dict[str, Any]:
+    """`written` has each role's text, and `read` its number or instant, or None."""
+    problems = list(_problems(written, read))
+    fields = {role: value for role, value in read.items() if _is_usable(role, value)}
+    is_negative = any(fields.get(role, 0) < 0 for role in QUANTITIES)
+    sign: float | None = -1.0 if is_negative else 1.0
+    if "side" in written and (written["side"] or not is_negative):
+        sign = side_of(written["side words"])
         if sign is None:
             problems.append(f"its side is '{(written['side'] or '')[:40]}'. Write buy or sell.")
-        elif sign > 0 and any((value or 0) < 0 for value in numbers[:3]):
+        elif sign > 0 and is_negative:
             problems.append("it is a purchase of a negative quantity. Correct its side or its sign.")
-        began = read.get("start") or read.get("time")
-        row = (
-            line,
-            symbol,
-            sign,
-            state_of(status),
-            kind,
-            is_untimed,
-            charge,
-            problems[0] if problems else None,
-            *ids,
-            *quantities,
-            *prices,
-            began,
-            read.get("time"),
-            read.get("end"),
-            len(rows),
-        )
-        rows.append(Row._make(row))
-    return rows, start.states_zone
+    start = fields.get("start", fields.get("time"))
+    if "end" not in fields and written.get("duration") and start is not None:
+        try:
+            fields["end"] = start + _nanoseconds(written["duration"], unit)
+        except InputError as error:
+            problems.append(exact_message(error))
+    fields |= {role: abs(fields[role]) for role in _QUANTITIES if role in fields}
+    fields |= {role: fields[role] or None for role in _PRICES if role in fields}
+    return fields | {"start": start, "sign": sign, "problem": problems[0] if problems else None}
+
+
+def _is_usable(role: str, value: float | None) -> bool:
+    return value is not None and (role in _TIMES or abs(value) <= LARGEST_NUMBER)
 
 
 def _dicts(columns: dict[str, pl.Series]) -> Iterator[dict[str, Any]]:
@@ -188,9 +162,9 @@ def _sides(columns: Columns) -> pl.Series:
     return sides
 
 
-def _ids(cells: pl.Series | None, count: int, notes: Notes) -> list[str | None]:
+def _ids(cells: pl.Series | None, length: int, notes: Notes) -> list[str | None]:
     if cells is None:
-        return [None] * count
+        return [None] * length
     if len(rounded := cells.filter(cells.str.contains(_ROUNDED_ID))):
         notes.assume(f"ids such as {rounded[0]} have lost digits in a spreadsheet, so they join no rows")
     return _without(cells, f"{_ROUNDED_ID}|{_NO_ID}").str.replace(r"^(\d+)\.0$", "$1").to_list()
@@ -212,13 +186,11 @@ def _nanoseconds(duration: str, unit: str) -> int:
 
 
 def _problems(written: dict[str, Any], read: dict[str, Any]) -> Iterator[str]:
-    """`written` has each role's text, and `read` its number or instant, or None."""
     if (zone := written.get("zone")) and clock_named(zone, "UTC") is None:
         yield f"its time zone is '{zone[:40]}'. Write a name such as UTC or America/New_York."
-    for role, value in read.items():
-        is_number = role in _QUANTITIES or role in _PRICES
-        if written[role] and (value is None or (is_number and not abs(value) <= LARGEST_NUMBER)):
-            cure = "Write a number." if is_number else "Correct that cell, or its date."
+    for role in (*read, *(role for role in _TIMES if role in written)):
+        if written[role] and not _is_usable(role, read.get(role)):
+            cure = "Correct that cell, or its date." if role in _TIMES else "Write a number."
             yield f"cannot read its {role.replace('_', ' ')}, '{written[role][:40]}'. {cure}"
     if "symbol" in written and not written["symbol"]:
         yield "it has no symbol. Fill that cell in."

@@ -47,25 +47,31 @@ _WORDS = Vocabulary(
         "fee": "fees charges tax taxes gebühr gebühren",
         "rate": "bp bps pct percent cps cents per",
         "currency": "ccy curr cur",
-        **dict.fromkeys(("vwap", "first", "stop", "benchmark", "market", "net"), ""),
+        **dict.fromkeys(("vwap", "first", "stop", "benchmark", "market", "net", "position", "cost"), ""),
         "other": """tick lot adv daily interval mkt decision reference twap min max display displayed visible
-            position pos cost value proceeds profit pnl class format cancel sending modified updated exit
+            pos value proceeds profit pnl class format cancel sending modified updated exit
             account acct desk portfolio fund book route destination dest note notes comment comments text tag
-            urgency sector country region liquidity liq capacity user manager pm trigger slippage""",
+            urgency sector country region liquidity liq capacity user manager pm trigger slippage process
+            incl including inclusive excl excluding after before team group office location source
+            system channel model signal reason counterparty cpty custodian session style""",
         "": "in the utc gmt local usd eur gbp et est edt ib primary",
     },
     MARKET_WORDS,
 )
-_SHORT_TITLES = {"tprice": "fill price", "cloid": "client order id", "bs": "side", "buysell": "side"}
+_SHORT_TITLES = {"tprice": "fill price", "cloid": "client order id", "buysell": "side", "otherfees": "fee"}
+_SHORT_TITLES |= {"achieved": "fill price", "quantitytotrade": "size"}
+_SHORT_TITLES |= dict.fromkeys(("deal", "trade", "fill", "execution"), "fill id")
+_SHORT_TITLES |= dict.fromkeys(("fills", "trades", "executions"), "count")
 _TELLING = {"other", "limit", "fill", "avg", "start", "end", "order", "benchmark", "arrival", "stop", "close"}
 
 # Each role's titles, best first. A title has one word of each part, unless that ends in "?", and no other
 # word. A "*" admits unknown words too, at the lowest rank. A column takes the first role that it wins.
 _ROLES = {
     "zone": ("zone time?",),
+    "status": ("status order|fill? *", "event type? order?", "fill type"),
     "limit": ("limit price? order? *",),
     "fill_quantity": ("last size|volume fill?",),
-    "filled": ("cum size|volume|fill fill? total?", "fill size|volume? total? *", "fill amount"),
+    "filled": ("cum size|volume|fill fill? total?", "fill size|volume total|order? *", "fill total|amount?"),
     "left": ("left size?",),
     "quantity": (
         "order|target size total? target? order?",
@@ -73,11 +79,14 @@ _ROLES = {
         "order|total|base amount|volume",
         "volume",
         "amount",
+        "size net|base|client|count|position",
     ),
     "price": (
         "avg price|vwap|fill fill? order? *",
         "fill price|vwap *",
         "fill|transact price net? avg?",
+        "avg price net|client|broker|cost fill|order? *",
+        "avg price rate size",
         "avg",
         "price size? rate?",
     ),
@@ -90,7 +99,8 @@ _ROLES = {
     "symbol": (
         "symbol id|name? security? fill? *",
         "security id? *",
-        "security name",
+        "security name|description",
+        "symbol exchange|order|market|client|broker *",
         "isin id?",
         "market",
         "name",
@@ -98,12 +108,11 @@ _ROLES = {
     "side": ("side order|fill|transact? *", "buy sell flag|indicator|id|type?", "action order|fill? *"),
     "id": ("order id transact?", "order id client|broker|exchange? *", "order"),
     "fill_id": ("fill id", "transact id", "fill id *"),
-    "status": ("status order|fill? *", "event type? order?", "fill type"),
     "duration": ("duration time? order? minute|second|hour|millisecond? *", "minute|second"),
     "type": ("type order? price? *", "tif time?", "algo name|type? fill? *"),
     "start": (
         "start time? order|fill|benchmark|algo|other? *",
-        "arrival time order|broker? *",
+        "arrival time order|broker|market|other? *",
         "placed time order? *",
         "created time order? *",
         "order time",
@@ -116,8 +125,9 @@ _ROLES = {
         "completed|stop time order? *",
         "last time fill? *",
         "expire time order?",
+        "last update time",
     ),
-    "time": ("fill time order? *", "time transact|event? *"),
+    "time": ("fill time order|cancelled? *", "time transact|event? *"),
     "start_date": ("start|arrival|placed|created|first date|day order|benchmark|fill? *",),
     "end_date": ("end|completed|last date|day order|benchmark|fill? *",),
     "date": ("date|day fill?", "date|day order|transact? *"),

@@ -64,6 +64,7 @@ nav:
       - glossary.md
       - upgrading.md
       - data.md
+      - order-tables.md
       - instruments.md
       - agents.md
       - scenarios.md

@@ -18,6 +18,7 @@ SUITES = (
     "reactive",
     "em",
     "data",
+    "order_tables",
     "live",
     "gym",
     "start_up",

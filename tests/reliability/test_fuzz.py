@@ -19,6 +19,7 @@ from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import most_jumps
 from tests.books import Script
 from tests.generated_days import led_days
+from tests.market.data.order_exports import EXPORTS
 from tests.market.data.test_layouts import LAYOUTS, TABLES
 from tests.market.data.test_order_tables import FORMS
 from tests.support import FULL_MODEL, ROOT, small_scenario
@@ -183,11 +184,16 @@ def test_any_value_for_any_key_of_a_further_instrument_runs_or_is_refused():
 
 
 @settings(max_examples=int(os.environ.get("LATENTALPHA_FUZZ", 300)))
-@given(st.sampled_from(list(FORMS.values())), EDITS)
+@given(st.sampled_from([*FORMS.values(), *(text for text, *_ in EXPORTS.values())]), EDITS)
 def test_a_mangled_table_of_orders_is_read_or_refused(text, edits):
     def read(file):
-        for order in read_order_table(file, ReadOptions(timezone="UTC"), None).orders:
-            assert order.problem or (order.start < order.end and 0 < abs(order.inventory) <= 1e15)
+        for order in read_order_table(file, ReadOptions(timezone="UTC")).orders:
+            numbers = (order.inventory, order.price, order.limit, order.filled, order.commission)
+            assert np.isfinite([number or 0 for number in numbers]).all()
+            if not order.problem:
+                assert order.inventory and (order.end is None or order.start <= order.end)
+                assert 0 <= (order.filled or 0) <= abs(order.inventory) * (1 + 1e-9)
+                assert all(order.start <= fill.time <= order.end for fill in order.fills)
 
     read_or_refuse(read, mangled(f"{text}\n{text.splitlines()[1]}\n".encode(), edits))
 

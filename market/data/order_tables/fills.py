@@ -214,7 +214,7 @@ def _by_id(rows: list[Row]) -> list[list[Row]]:
     direction = -1 if sum((later > time) - (later < time) for time, later in pairwise(times)) < 0 else 1
     for row in rows[::direction]:
         key: object = row.id or ((row.start, row.end) if row.fill_id and row.start else row.position)
-        groups.setdefault((key, row.symbol, row.sign), []).append(row)
+        groups.setdefault((key, row.symbol.upper().rstrip("."), row.sign), []).append(row)
     for key, group in groups.items():
         if len(group) > 1:
             distinct = {

@@ -107,6 +107,8 @@ def _cells(table: Table, notes: Notes) -> tuple[pl.DataFrame, pl.DataFrame]:
     cells = typed.drop("line").with_columns(
         pl.selectors.duration().dt.total_milliseconds().cast(pl.String) + "ms"
     )
+    cells = cells.select(pl.all().cast(pl.String).str.normalize("NFKC").str.strip_chars("\0"))
+    # A spreadsheet keeps a long id whole if it is written as ="123".
     text, lines = pl.DataFrame([tidy(column).str.strip_prefix('="') for column in cells]), typed["line"]
     if table.format.startswith("text"):  # a quoted cell may take up several lines
         breaks = cells.select(pl.sum_horizontal(pl.all().str.count_matches("\n"))).to_series()

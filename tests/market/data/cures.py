@@ -8,8 +8,8 @@ def options_of(flags):
     options = {}
     for flag, value in zip(flags[::2], flags[1::2], strict=True):
         key = flag.removeprefix("--").replace("-", "_")
-        if key == "column":
-            options.setdefault("columns", {}).update([value.split("=", 1)])
+        if key in ("column", "order_column"):
+            options.setdefault(f"{key}s", {}).update([value.split("=", 1)])
         else:
             options[key] = float(value) if key in ("price_scale", "round_lot") else value
     return options

@@ -10,7 +10,7 @@ from market.data.order_tables.orders import ListedOrder
 from market.data.order_tables.reading import read_order_table
 from market.data.times.zones import local_time
 from market.support.files.documents import FORMAT
-from market.support.formatting import counted, shortened
+from market.support.formatting import shortened
 
 _MOST_SHOWN = 8
 _TITLES = ("line", "symbol", "side", "quantity", "filled", "start", "end", "price")
@@ -54,30 +54,21 @@ def _described(order: ListedOrder, zone: str | None) -> dict[str, Any]:
 
 
 def _show(label: str, summary: dict[str, Any], zone: str | None) -> None:
-    orders, skipped = summary["orders"], summary["skipped"]
-    fills, sales = (
-        sum(order["fills"] or 0 for order in orders),
-        sum(order["side"] == "sell" for order in orders),
-    )
-    symbols = sorted({order["symbol"] for order in orders if order["symbol"]})
+    orders = summary["orders"]
+    sales = sum(order["side"] == "sell" for order in orders)
+    fills = sum(order["fills"] or 0 for order in orders)
+    columns = (f"{role.replace('_', ' ')}: '{title}'" for role, title in summary["columns"].items())
+    skipped = [f"line {order['line']}: {shortened(order['reason'], 160)}" for order in summary["skipped"]]
+    warnings = (warning.removeprefix(f"in {label}, ") for warning in summary["warnings"])
     facts = {
-        "columns": ", ".join(
-            f"{role.replace('_', ' ')}: '{title}'" for role, title in summary["columns"].items()
-        ),
+        "columns": ", ".join(columns),
         "not used": ", ".join(summary["unused_columns"]),
-        "orders": f"{len(orders):,} ({len(orders) - sales:,} to buy and {sales:,} to sell)"
-        + f", from {counted(fills, 'fill')}" * bool(fills),
-        "symbols": ", ".join(symbols[:_MOST_SHOWN])
-        + f" and {len(symbols) - _MOST_SHOWN:,} more" * (len(symbols) > _MOST_SHOWN),
-        "times": f"shown in {zone}"
-        if zone
-        else "on the market data's clock, unless --timezone names another",
-        "skipped": "\n".join(
-            f"line {order['line']}: {shortened(order['reason'], 160)}" for order in skipped[:_MOST_SHOWN]
-        )
-        + f"\n… and {len(skipped) - _MOST_SHOWN:,} more" * (len(skipped) > _MOST_SHOWN),
-        "warnings": "\n".join(warning.removeprefix(f"in {label}, ") for warning in summary["warnings"])
-        or "none",
+        "orders": f"{len(orders):,} ({len(orders) - sales:,} to buy and {sales:,} to sell)",
+        "fills": f"{fills:,}" if fills else "",
+        "symbols": ", ".join(_first(sorted({order["symbol"] for order in orders if order["symbol"]}))),
+        "times": f"shown in {zone}" if zone else "on the market data's clock, as the table names no zone",
+        "skipped": "\n".join(_first(skipped)),
+        "warnings": "\n".join(warnings) or "none",
     }
     say(label, "bold")
     show_table(["", ""], ((title, fact) for title, fact in facts.items() if fact), left=2)
@@ -85,6 +76,11 @@ def _show(label: str, summary: dict[str, Any], zone: str | None) -> None:
         show_table(_TITLES, map(_cells, orders[:_MOST_SHOWN]), left=3)
     if len(orders) > _MOST_SHOWN:
         say(f"… and {len(orders) - _MOST_SHOWN:,} more. --json lists them all.", "dim")
+
+
+def _first(items: list[str]) -> list[str]:
+    rest = len(items) - _MOST_SHOWN
+    return [*items[:_MOST_SHOWN], f"and {rest:,} more"] if rest > 0 else items
 
 
 def _cells(order: dict[str, Any]) -> list[str]:

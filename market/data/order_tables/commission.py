@@ -45,10 +45,10 @@ def read_charges(
     stated_units, currencies = columns.spelt_out("commission_unit"), columns.spelt_out("currency")
     for column, (amounts, units) in _amounts(columns, mark, notes).items():
         title = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", columns.table.title(column)).lower()
-        remark = re.search(r"\((\w{3,5})\)", title)
+        remark = re.search(r"\(([A-Z]{3,5})\)", columns.table.title(column))
         is_rate = re.search("|".join((*_RATES, r"\brate|cents")), title)
         units = units.str.to_lowercase().fill_null(
-            title if is_rate else remark[1] if remark else stated_units
+            title if is_rate else remark[1].lower() if remark else stated_units
         )
         for row, (amount, unit, currency) in enumerate(zip(amounts, units, currencies, strict=True)):
             if amount is not None:
@@ -99,15 +99,10 @@ def _amounts(columns: Columns, mark: DecimalMark, notes: Notes) -> dict[str, tup
                     "and not as rebates"
                 )
         amounts[column] = values.set(is_unreadable, math.nan), units
-    for column in listed[:]:
-        others = [values.fill_null(0) for other, (values, _) in amounts.items() if other != column]
-        is_total = len(others) > 1 or "total" in columns.words[column]
-        if (
-            others
-            and is_total
-            and ((sum(others) - amounts[column][0].fill_null(0)).abs() < 0.011).all()
-            and amounts[column][0].abs().sum() > 0.011 * len(columns.text)
-        ):
+    for column in listed[:]:  # a total of the others, to the cent
+        values, *others = (amounts[at][0].fill_null(0) for at in sorted(amounts, key=lambda at: at != column))
+        is_total = len(others) > 1 or (others and "total" in columns.words[column])
+        if is_total and ((sum(others) - values).abs() < 0.011).all() and (values.abs() > 0.02).any():
             listed.remove(column)
             del amounts[column]
     return amounts

@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from market.data.notes import Notes
 from market.data.options import DAY
@@ -15,7 +16,14 @@ from market.data.order_tables.words import AT_CLOSE, FOR_THE_DAY
 _NIGHT = DAY // 2  # after so long, an id may stand for another order; this needs no time zone
 _ENDED = ("cancelled", "rejected", "expired")
 _NOT_SAID = f"the table does not say how much of it was filled. Name that column with {FLAG} filled=COLUMN."
+_TOTALS = ("filled", "percent_filled", "left")
 _ROUNDING = 1 + 1e-9
+
+
+class _Fill(NamedTuple):
+    row: Row
+    quantity: float
+    price: float | None
 
 
 class Joiner:
@@ -27,7 +35,7 @@ class Joiner:
         runs = [run for group in shared for run in _runs(group)]
         is_joined = any(len(run) > 1 for run in runs)
         # An ordered quantity that always equals what the row filled is only that row's.
-        self._states_ordered = columns.has("quantity") and columns.has("filled", "fill_quantity", "left")
+        self._states_ordered = columns.has("quantity") and columns.has("fill_quantity", *_TOTALS)
         if is_joined and all(row.quantity == (row.fill_quantity or row.filled) for row in rows):
             self._states_ordered = False
         self._is_running = (
@@ -43,6 +51,14 @@ class Joiner:
             (run for group in shared for run in self._orders_in(group)),
             key=lambda run: min(row.line for row in run),
         )
+        quantities = [[fill.quantity for fill in self._fills(run)] for run in self.groups if len(run) > 1]
+        distinct = {len(set(listed)) for listed in quantities if len(listed) > 1}
+        self._repeats_quantity = distinct == {1} and not columns.has("fill_quantity", *_TOTALS)
+        if self._repeats_quantity and not columns.has("fill_id"):
+            notes.assume(
+                f"'{columns.title('quantity')}' is the same in all of an order's rows, "
+                "and is added up as the quantity of its fills"
+            )
         is_one_fill = columns.has("fill_id") and not columns.has("end", "duration")
         self.are_fills = (
             len(self.groups) < sum(map(len, shared)) or columns.has("fill_quantity") or is_one_fill
@@ -70,31 +86,24 @@ class Joiner:
             whole = [row for run in runs for row in run]
             fills = {row.position: quantity for row, quantity, _ in self._fills(whole)}
             is_within = sum(fills.values()) <= (group[0].quantity or 0) * _ROUNDING
-            if (
-                is_within
-                and all(any(row.position in fills for row in run) for run in runs)
-                and not any(row.state in _ENDED for run in runs[:-1] for row in run)
-            ):
+            is_live = not any(row.state in _ENDED for run in runs[:-1] for row in run)
+            if is_within and is_live and all(any(row.position in fills for row in run) for run in runs):
                 return [whole]
         return runs
 
-    def _fills(self, rows: list[Row]) -> Iterator[tuple[Row, float, float | None]]:
+    def _fills(self, rows: list[Row]) -> Iterator[_Fill]:
         """The rows at which something traded, with its quantity and price."""
         columns, done, cash = self._columns, 0.0, 0.0
-        is_average = columns.says("price", "avg") and self._is_running and columns.has("filled", "left")
+        is_average = columns.says("price", "avg") and self._is_running and columns.has(*_TOTALS)
         for row in rows:
             total = row.filled
-            if (
-                total is None
-                and row.left is not None
-                and row.quantity
-                and (row.left or row.state not in _ENDED)
-            ):
-                total = row.quantity - row.left
+            # What is left of a cancelled order may be given as 0.
+            if total is None and row.quantity and (row.left or (row.left == 0 and row.state not in _ENDED)):
+                total = row.quantity - (row.left or 0)
             if columns.has("fill_quantity"):  # a later report may repeat the last fill
                 is_repeat = row.state in ("open", *_ENDED) and (total or 0) <= done * _ROUNDING
                 quantity = 0.0 if is_repeat else row.fill_quantity or 0.0
-            elif columns.has("filled", "left"):
+            elif columns.has(*_TOTALS):
                 quantity = (total or 0.0) - (done if self._is_running else 0.0)
             else:
                 quantity = 0.0 if row.state in ("open", *_ENDED) else row.quantity or 0.0
@@ -103,7 +112,7 @@ class Joiner:
                 if is_average and done and row.price and not row.fill_price:
                     price = (row.price * (done + quantity) - cash) / quantity
                 done, cash = done + quantity, cash + quantity * (price or 0)
-                yield row, quantity, price
+                yield _Fill(row, quantity, price)
 
     def order(self, rows: list[Row], labels: Mapping[str, str]) -> ListedOrder:
         columns, last = self._columns, rows[-1]
@@ -134,6 +143,7 @@ class Joiner:
         is_whole = all(fill.price for fill in listed) and math.isclose(
             sum(fill.quantity for fill in listed), filled or 0
         )
+        charged = fills if len(rows) > 1 else [_Fill(last, ordered if filled is None else filled, price)]
         kind = ", ".join({row.kind for row in rows})
         order = ListedOrder(
             line=min(row.line for row in rows),
@@ -144,7 +154,7 @@ class Joiner:
             price=price,
             limit=next((row.limit for row in reversed(rows) if row.limit), None),
             filled=filled,
-            commission=_commission(rows, fills, ordered if filled is None else filled, price),
+            commission=_commission(rows, charged, are_totals=self._is_running and columns.has("filled")),
             id=last.id or (last.fill_id if len(rows) == 1 else None),
             fills=tuple(listed) if is_whole and not is_untimed else (),
             at_close=bool(re.search(AT_CLOSE, kind)),
@@ -154,28 +164,21 @@ class Joiner:
         )
         return order._replace(problem=self._problem(order, rows, len(fills)))
 
-    def _filled_and_price(
-        self, rows: list[Row], fills: list[tuple[Row, float, float | None]]
-    ) -> tuple[float | None, float | None]:
+    def _filled_and_price(self, rows: list[Row], fills: list[_Fill]) -> tuple[float | None, float | None]:
         last, filled = rows[-1], math.fsum(quantity for _, quantity, _ in fills)
         if not self.are_fills:
             is_stated = last.filled is not None or bool(fills and last.left is not None)
-            is_empty = not fills and (
-                is_stated
-                or (
-                    last.state in ("open", *_ENDED)
-                    and not (last.price and self._columns.says("price", "avg", "fill"))
-                )
-            )
-            return (0.0, None) if is_empty else (filled if is_stated else None, last.price or last.fill_price)
+            is_achieved = not is_stated and last.price and self._columns.says("price", "avg", "fill")
+            if not fills and not is_achieved and (is_stated or last.state in ("open", *_ENDED)):
+                return 0.0, None
+            return filled if is_stated else None, last.price or last.fill_price
         total = max(row.filled or 0 for row in rows) if self._is_running else 0
         if total > filled * _ROUNDING:  # the table lacks some of the fills
             return total, next((row.price for row in reversed(rows) if row.price), None)
         if not fills or not all(price for _, _, price in fills):
             return filled, None
-        return filled, fills[0][2] if len(fills) == 1 else math.fsum(
-            quantity * (price or 0) for _, quantity, price in fills
-        ) / filled
+        cash = math.fsum(fill.quantity * (fill.price or 0) for fill in fills)
+        return filled, fills[0].price if len(fills) == 1 else cash / filled
 
     def _problem(self, order: ListedOrder, rows: list[Row], fills: int) -> str | None:
         states = {row.state for row in rows}
@@ -186,25 +189,26 @@ class Joiner:
             return "it is not a trade."
         if faulty := next((row for row in rows if row.problem), None):
             return f"at line {faulty.line}, {faulty.problem}" if len(rows) > 1 else faulty.problem
-        is_unweighted = (
-            fills > 1
-            and self._columns.says("quantity", "order", "target")
-            and not self._states_ordered
-            and len({row.quantity for row in rows}) == 1
-            and not self._columns.has("filled", "fill_quantity")
-        )
-        faults = {
-            "one of its fills was cancelled or corrected. Keep only the fills that stand.": "busted"
-            in states,
-            "it has no quantity. Fill that cell in.": not order.inventory,
-            "it has no start. Fill that cell in.": any(row.start is None for row in rows),
-            "its end is before its start. Correct its times.": order.end is not None
-            and order.end < order.start,
-            _NOT_SAID: is_unweighted or (order.filled is None and bool(ended or "part" in states)),
-            "more of it was filled than was ordered. Correct its quantities.": (order.filled or 0)
-            > abs(order.inventory) * _ROUNDING,
-        }
-        return next((fault for fault, holds in faults.items() if holds), None)
+        if "busted" in states:
+            return "one of its fills was cancelled or corrected. Keep only the fills that stand."
+        if not order.inventory or any(row.start is None for row in rows):
+            return f"it has no {'start' if order.inventory else 'quantity'}. Fill that cell in."
+        for row in rows if self.are_fills and not self._columns.has("left") else ():
+            is_blank = (
+                row.filled is None
+                and row.fill_quantity is None
+                and (self._states_ordered or not row.quantity)
+            )
+            if is_blank and (row.fill_price or row.price) and row.state not in ("open", *_ENDED):
+                return f"its fill at line {row.line} has no quantity. Fill that cell in."
+        if order.end is not None and order.end < order.start:
+            return "its end is before its start. Correct its times."
+        is_unweighted = fills > 1 and self._repeats_quantity and self._columns.says("quantity", "order")
+        if is_unweighted or (order.filled is None and (ended or "part" in states)):
+            return _NOT_SAID
+        if (order.filled or 0) > abs(order.inventory) * _ROUNDING:
+            return "more of it was filled than was ordered. Correct its quantities."
+        return None
 
 
 def _by_id(rows: list[Row]) -> list[list[Row]]:
@@ -235,13 +239,19 @@ def _runs(rows: list[Row]) -> list[list[Row]]:
     return runs
 
 
-def _commission(
-    rows: list[Row], fills: list[tuple[Row, float, float | None]], filled: float, price: float | None
-) -> float | None:
-    traded = (
-        {row.position: (quantity, paid) for row, quantity, paid in fills}
-        if len(rows) > 1
-        else {rows[0].position: (filled, price)}
-    )
-    charges = [row.charge.in_currency(*traded.get(row.position, (0.0, price))) for row in rows if row.charge]
-    return total if charges and math.isfinite(total := sum(charges)) else None
+def _commission(rows: list[Row], fills: list[_Fill], *, are_totals: bool) -> float | None:
+    """Beside running totals, a charge that keeps pace with them is one too."""
+    traded = {fill.row.position: (fill.quantity, fill.price) for fill in fills}
+    charges = {
+        row.position: row.charge.in_currency(*traded.get(row.position, (0.0, None)))
+        for row in rows
+        if row.charge
+    }
+    if not charges or not math.isfinite(charged := sum(charges.values())):
+        return None
+    if are_totals and len(fills) > 1:
+        totals = accumulate(fill.quantity for fill in fills)
+        rates = [charges.get(position, 0.0) / total for position, total in zip(traded, totals, strict=True)]
+        if 0 < max(rates) < 1.05 * min(rates):
+            return charges[fills[-1].row.position]
+    return charged

@@ -161,9 +161,10 @@ def _warn_of_doubts(columns: Columns, rows: list[Row], notes: Notes) -> None:
             "whose amounts are added with no conversion"
         )
     is_bare = "price" not in columns.chosen and not columns.says("price", "avg", "fill")
-    if is_bare and any(row.price and (row.filled == 0 or row.state == "cancelled") for row in rows):
+    priced = [row for row in rows if row.price and is_bare]
+    is_unfilled = any(row.state == "cancelled" or row.filled == 0 for row in priced)
+    if is_unfilled or any(row.quantity and row.filled and "limit" in row.kind for row in priced):
         flag = columns.flag("limit", columns.roles["price"][0])
         notes.assume(
-            f"'{columns.title('price')}' is read as the achieved price, "
-            f"though orders that were not filled have one; if it is the limit, give {flag}"
+            f"'{columns.title('price')}' is read as the achieved price; if it is the limit, give {flag}"
         )

@@ -93,6 +93,12 @@ def _fits(columns: Columns, role: str, column: str) -> bool:
             (columns.text[column] == columns.text[other]).any() for other in columns.of(*QUANTITIES)
         )
         return not columns.mostly(column, "[$€£¥]") and (matches or is_never_filled)
+    if role == "filled" and not words & {"size", "volume", "cum"}:  # it may be cash, or a flag
+        sizes = [columns.text[other] for other in columns.free if "size" in columns.words[other]]
+        is_plain = words == {"fill"} and not (cells.is_in(["0", "1"]).all() and "1" in cells)
+        return is_plain or not sizes or any((columns.text[column] == other).any() for other in sizes)
+    if role == "percent_filled":
+        return not columns.has("filled", "fill_quantity") and cells.str.contains(_NUMBER).any()
     if role == "fill_price":
         return columns.has("fill_quantity") or "fill" in words
     if role in ("id", "fill_id"):
@@ -101,7 +107,7 @@ def _fits(columns: Columns, role: str, column: str) -> bool:
     if role == "status":
         return "status" in words or not _holds_sides(columns, column)
     if role == "side":
-        return any(map(side_of, spelt_out(cells.unique().sort().head(1000))))
+        return any(map(side_of, spelt_out(cells.head(1000), columns.table.title(column))))
     if role == "end" and words & {
         "expire",
         "update",
@@ -145,7 +151,10 @@ def _doubt(columns: Columns, role: str, candidates: list[str], otherwise: str = 
 def _holds_sides(columns: Columns, column: str) -> bool:
     cells = spelt_out(columns.text[column].drop_nulls().head(1000))
     is_mostly = 2 * sum(side_of(cell) is not None for cell in cells) >= len(cells)
-    return says_buy_and_sell(set(cells)) or (is_mostly and cells.str.contains(_PLAIN_SIDE).any())
+    is_worded = cells.str.contains("...").any() and says_buy_and_sell({*cells, "b", "s"})
+    return says_buy_and_sell(set(cells)) or (
+        is_mostly and (is_worded or cells.str.contains(_PLAIN_SIDE).any())
+    )
 
 
 def _settle_side(columns: Columns) -> None:
@@ -226,6 +235,16 @@ def _settle_prices(columns: Columns, notes: Notes) -> None:
             )
     prices = [column for column in columns.free if "price" in columns.words[column]]
     bare = [column for column in prices if columns.words[column] <= {"price", "order"}]
+    if (
+        bare
+        and columns.has("id")
+        and columns.says("price", "avg")
+        and not columns.has("filled", "fill_quantity")
+    ):
+        others: list[list[str]] = [[], columns.of("price"), bare[:1]]
+        orders, means, bare_prices = (columns.text.n_unique(columns.of("id") + more) for more in others)
+        if orders == means < bare_prices:  # it differs among an order's rows, beside their one mean
+            columns.roles.setdefault("fill_price", [bare.pop(0)])
     if bare and has_limits and "limit" not in columns.roles:
         columns.roles["limit"], columns.limit_needs_type = bare[:1], True
     elif "price" not in columns.roles and not columns.has("fill_price"):

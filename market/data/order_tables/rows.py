@@ -71,6 +71,13 @@ def read_rows(
         cells[role] = _without(cells[role], _OPEN_END)
     times = read_times(columns, typed, options, mark, notes)
     values = {role: to_amounts(cells[role], mark)[0] for role in (*_QUANTITIES, *_PRICES) if role in cells}
+    for role in values.keys() & set(_QUANTITIES):
+        if re.search(r"(?i)\b000['s]*\)|\b000s|thousands", columns.title(role)):
+            values[role] *= 1000
+    if "percent_filled" in cells and "quantity" in cells:
+        share, units = to_amounts(cells["percent_filled"], mark)
+        share /= 100 if units.count() or (share > 1).any() else 1
+        cells["filled"], values["filled"] = cells["percent_filled"], values["quantity"] * share
     values |= {role: read.instants for role, read in times.items()}
     start = times.get("start") or times["time"]
     for role in times.keys() - {"start"}:  # a date alone does not say when an order with a time of day ended

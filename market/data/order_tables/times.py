@@ -111,7 +111,7 @@ def _times(
         error.cure = error.cure.replace("--time-column", f"{FLAG} {role}=COLUMN")
         raise
     if not reader.dated:
-        cure = "Add a column titled date, or write times like 2024-01-31 09:30:00."
+        cure = f"Add a column titled date, or name it with {FLAG} date=COLUMN."
         raise InputError("has times of day and no dates", cure, place=columns.table.describe(column))
     wall, offsets = reader.readings(frame)
     is_date = (

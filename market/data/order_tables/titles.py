@@ -14,11 +14,11 @@ _WORDS = Vocabulary(
         "size": "contracts lots share quantities qnty anzahl",
         "amount": "amt",
         "side": "way sens",
-        "order": "ord parent ordered",
+        "order": "ord parent ordered 委托",
         "client": "cl",
-        "id": "no nr num number ref ticket",
+        "id": "no nr num number ref ticket 编号",
         "fill": """fills filled exec executed execution trade traded trading trd deal done achieved realised
-            realized""",
+            realized transacted""",
         "transact": "transaction trans tx txn",
         "avg": "average ave avrg mean weighted",
         "cum": "cumulative accumulated",
@@ -58,10 +58,21 @@ _WORDS = Vocabulary(
     },
     MARKET_WORDS,
 )
-_SHORT_TITLES = {"tprice": "fill price", "cloid": "client order id", "buysell": "side", "otherfees": "fee"}
-_SHORT_TITLES |= {"achieved": "fill price", "quantitytotrade": "size"}
-_SHORT_TITLES |= dict.fromkeys(("deal", "trade", "fill", "execution"), "fill id")
-_SHORT_TITLES |= dict.fromkeys(("fills", "trades", "executions"), "count")
+# These mean something only as a whole title.
+_SHORT_TITLES = {
+    title: words
+    for words, titles in {
+        "fill price": "tprice achieved priceattransaction spotpriceattransaction",
+        "fill id": "deal trade fill execution",
+        "client order id": "cloid",
+        "count": "fills trades executions",
+        "side": "buysell isbuyer isbuy",
+        "size": "quantitytotrade",
+        "fee": "otherfees sec taf nscc",
+        "date": "td",
+    }.items()
+    for title in titles.split()
+}
 _TELLING = {"other", "limit", "fill", "avg", "start", "end", "order", "benchmark", "arrival", "stop", "close"}
 
 # Each role's titles, best first. A title has one word of each part, unless that ends in "?", and no other
@@ -71,7 +82,13 @@ _ROLES = {
     "status": ("status order|fill? *", "event type? order?", "fill type"),
     "limit": ("limit price? order? *",),
     "fill_quantity": ("last size|volume fill?",),
-    "filled": ("cum size|volume|fill fill? total?", "fill size|volume total|order? *", "fill total|amount?"),
+    "filled": (
+        "cum size|volume|fill fill? total?",
+        "fill size|volume total|order? *",
+        "fill",
+        "fill total|amount",
+    ),
+    "percent_filled": ("rate fill|completed",),
     "left": ("left size?",),
     "quantity": (
         "order|target size total? target? order?",
@@ -105,7 +122,7 @@ _ROLES = {
         "market",
         "name",
     ),
-    "side": ("side order|fill|transact? *", "buy sell flag|indicator|id|type?", "action order|fill? *"),
+    "side": ("side order|fill|transact? *", "buy sell side|flag|indicator|id|type?", "action order|fill? *"),
     "id": ("order id transact?", "order id client|broker|exchange? *", "order"),
     "fill_id": ("fill id", "transact id", "fill id *"),
     "duration": ("duration time? order? minute|second|hour|millisecond? *", "minute|second"),

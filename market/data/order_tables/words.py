@@ -16,10 +16,11 @@ State: TypeAlias = Literal[
 _FIX_STATES = {"0": "new", "1": "partial", "2": "filled", "3": "expired", "4": "cancelled", "5": "replaced"}
 _FIX_STATES |= {"8": "rejected", "c": "expired", "f": "trade", "g": "corrected", "h": "busted"}
 _FIX_STATES |= dict.fromkeys("6ae", "pending")
-_FIX_CODES = {
+_CODES = {
     "ordstatus": _FIX_STATES,
     "exectype": _FIX_STATES,
     "ordtype": {"1": "market", "2": "limit", "4": "stop limit", "5": "moc", "b": "limit loc"},
+    **{title: {"true": "buy", "false": "sell", "1": "buy", "0": "sell"} for title in ("isbuyer", "isbuy")},
     "timeinforce": {"0": "day", "7": "moc"},
     "commtype": {"1": "per share", "2": "bare rate", "3": ""},
 }
@@ -45,9 +46,9 @@ FOR_THE_DAY = r"\b(day|gfd|eod)\b"
 
 
 def spelt_out(cells: pl.Series, title: str = "") -> pl.Series:
-    """In lower case, with spaces between words, and with words for FIX's codes."""
+    """In lower case, with spaces between words, and with words for codes such as FIX's."""
     text = cells.str.replace_all(r"([a-z])([A-Z])|_", "$1 $2").str.to_lowercase().str.strip_suffix(".0")
-    return text.replace(_FIX_CODES.get(plain(title), {}))
+    return text.replace(_CODES.get(plain(title), {}))
 
 
 @lru_cache(maxsize=4096)

@@ -67,12 +67,9 @@ class Vocabulary:
     """The meanings of the words of titles. `spellings` add to those of `base`, and overrule them."""
 
     def __init__(self, spellings: Mapping[str, str], base: "Vocabulary | None" = None) -> None:
-        self._meanings: dict[str, str] = (base._meanings if base else {}) | {
-            word: meaning
-            for meaning, others in spellings.items()
-            for word in (meaning, *others.split())
-            if word
-        }
+        meanings = {word: key for key, others in spellings.items() for word in (key, *others.split()) if word}
+        inherited = base._meanings.items() if base else ()
+        self._meanings: dict[str, str] = {word: meanings.get(old, old) for word, old in inherited} | meanings
         self.split = lru_cache(maxsize=4096)(self._split)
 
     def _split(self, text: str) -> tuple[str, ...] | None:
@@ -86,29 +83,19 @@ class Vocabulary:
 
     def words(self, title: str) -> set[str]:
         """The meanings of a title's words, with `UNKNOWN` for any that has none."""
-        parts = re.findall(
-            r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", title[:80]).lower()
-        )
-        meanings = [self.split(part) for part in parts]
-        if None in meanings and (whole := self.split("".join(parts))) is not None:
-            return set(whole) - {""}
-        return {
-            word for part, known in zip(parts, meanings, strict=True) for word in known or self._ends_of(part)
-        } - {""}
+        parts = re.findall(r"[^\W\d_]+", _BETWEEN_WORDS.sub(" ", title[:80]).lower())
+        if None in map(self.split, parts) and self.split("".join(parts)):
+            parts = ["".join(parts)]
+        return {word for part in parts for word in self.split(part) or self._ends_of(part)} - {""}
 
     def _ends_of(self, text: str) -> list[str]:
-        """An unknown word may be joined to a known one, as in "myqty"."""
+        """An unknown word may be joined to a known one, as in "myqty". Short ones may fit by chance."""
         ends = (end for cut in range(1, len(text)) for end in (text[:cut], text[cut:]))
-        return [
-            UNKNOWN,
-            *(
-                self._meanings[end]
-                for end in ends
-                if end in self._meanings and (len(end) > 4 or end in ("qty", "side", "size", "time"))
-            ),
-        ]
+        telling = (end for end in ends if len(end) > 4 or end in ("qty", "side", "size", "time"))
+        return [UNKNOWN, *(self._meanings.get(end, UNKNOWN) for end in telling)]
 
 
+_BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 UNKNOWN = "*"
 MARKET_WORDS = Vocabulary(dict.fromkeys(_PLAIN_WORDS.split(), "") | _SPELLINGS)
 # These mean something only as a whole title.

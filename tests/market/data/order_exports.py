@@ -1,7 +1,7 @@
 """Made-up tables in the shapes that brokers, exchanges and order systems export, with their right readings.
 
-An order is written as: symbol, side, quantity, filled, start, end, price, commission, limit, the number of its
-fills, and any flags. Times are in UTC on 2024-03-15 unless they have a date, and "-" stands for None.
+An order is written as: symbol, side, quantity, filled, start, end, price, commission, limit, the number of
+its fills, and any flags. Times are in UTC on 2024-03-15 unless they have a date, and "-" stands for None.
 """
 
 EXPORTS = {
@@ -19,13 +19,18 @@ Trades,Total,,Stocks,USD,,,,,,-20460,-7,20505,""",
         "AAA sell 200 - 11:00:00 - 20.7 1 - 0",
     ),
     "a flex query with two levels of detail": (
-        """ClientAccountID,CurrencyPrimary,AssetClass,Symbol,UnderlyingSymbol,Expiry,TradeID,DateTime,TradeDate,\
+        """ClientAccountID,CurrencyPrimary,AssetClass,Symbol,UnderlyingSymbol,Expiry,TradeID,\
+DateTime,TradeDate,\
 Quantity,TradePrice,OrigTradePrice,ClosePrice,Taxes,IBCommission,IBCommissionCurrency,Buy/Sell,IBOrderID,\
 OrigOrderID,BrokerageOrderID,IBExecID,OrderTime,OpenDateTime,LevelOfDetail,OrderType,ChangeInQuantity
-U1,USD,STK,AAA,AAA,,,20240315;100005,20240315,-300,20.2,0,21,0,-1.5,USD,SELL,7,0,b7,,20240315;100000,,ORDER,LMT,0
-U1,USD,STK,AAA,AAA,,1,20240315;100005,20240315,-100,20,0,21,0,-1,USD,SELL,7,0,b7,e1,20240315;100000,,EXECUTION,LMT,0
-U1,USD,STK,AAA,AAA,,2,20240315;100100,20240315,-200,20.3,0,21,0,-.5,USD,SELL,7,0,b7,e2,20240315;100000,,EXECUTION,LMT,0
-U1,USD,STK,BB,BB,,3,20240315;160000,20240315,50,9,0,9,0,-1,USD,BUY,8,0,b8,e3,20240315;154000,,EXECUTION,MOC,0""",
+U1,USD,STK,AAA,AAA,,,20240315;100005,20240315,-300,20.2,0,21,0,-1.5,USD,SELL,7,0,b7,,20240315;\
+100000,,ORDER,LMT,0
+U1,USD,STK,AAA,AAA,,1,20240315;100005,20240315,-100,20,0,21,0,-1,USD,SELL,7,0,b7,e1,20240315;100000,\
+,EXECUTION,LMT,0
+U1,USD,STK,AAA,AAA,,2,20240315;100100,20240315,-200,20.3,0,21,0,-.5,USD,SELL,7,0,b7,e2,20240315;\
+100000,,EXECUTION,LMT,0
+U1,USD,STK,BB,BB,,3,20240315;160000,20240315,50,9,0,9,0,-1,USD,BUY,8,0,b8,e3,20240315;154000,,\
+EXECUTION,MOC,0""",
         "AAA sell 300 300 10:00:00 10:01:00 20.2 1.5 - 2",
         "BB buy 50 50 15:40:00 16:00:00 9 1 - 1 at_close",
     ),
@@ -80,27 +85,35 @@ Order Status,Order #,Commission
         "AAA sell 100 0 14:00:00 14:02:00 - 0 - 0 it was rejected with nothing filled.",
     ),
     "executions with a bare ID": (
-        """Instrument,Action,Quantity,Price,Time,ID,E/X,Position,Order ID,Name,Commission,Rate,Account,Connection,
+        """Instrument,Action,Quantity,Price,Time,ID,E/X,Position,Order ID,Name,Commission,Rate,\
+Account,Connection,
 ES 06-24,Buy,1,5100.25,3/15/2024 9:31:05 AM,e1,Entry,1 L,o1,Entry,$2.00,1,Sim,Live,
 ES 06-24,Buy,3,5101.25,3/15/2024 9:31:06 AM,e2,Entry,4 L,o1,Entry,$6.00,1,Sim,Live,""",
         "ES 06-24 buy 4 4 09:31:05 09:31:06 5101 8 - 2",
     ),
     "columns that repeat one another": (
-        """orderId,Account,Order ID,B/S,Contract,Product,Product Description,avgPrice,filledQty,Fill Time,Status,\
-_tickSize,Timestamp,Date,Quantity,Type,Limit Price,Stop Price,decimalLimit,Filled Qty,Avg Fill Price,decimalFillAvg
-1,A,1, Buy,ESM4,ES,E-mini,5100.25,2,03/15/2024 10:00:05, Filled,0.25,03/15/2024 10:00:04,3/15/24,2, Limit,5101,,5101,2,\
+        """orderId,Account,Order ID,B/S,Contract,Product,Product Description,avgPrice,filledQty,\
+Fill Time,Status,\
+_tickSize,Timestamp,Date,Quantity,Type,Limit Price,Stop Price,decimalLimit,Filled Qty,\
+Avg Fill Price,decimalFillAvg
+1,A,1, Buy,ESM4,ES,E-mini,5100.25,2,03/15/2024 10:00:05, Filled,0.25,03/15/2024 10:00:04,3/15/24,2,\
+ Limit,5101,,5101,2,\
 5100.25,5100.25
 2,A,2, Sell,ESM4,ES,E-mini,,,, Canceled,0.25,03/15/2024 10:01:00,3/15/24,2, Stop,,5090,,,,""",
         "ESM4 buy 2 2 10:00:04 10:00:05 5100.25 - 5101 0",
         "ESM4 sell 2 0 10:01:00 - - - - 0 it was cancelled with nothing filled.",
     ),
     "an API's orders": (
-        """id,client_order_id,created_at,updated_at,submitted_at,filled_at,expired_at,canceled_at,asset_id,symbol,\
-asset_class,notional,qty,filled_qty,filled_avg_price,order_type,side,time_in_force,limit_price,stop_price,status,\
+        """id,client_order_id,created_at,updated_at,submitted_at,filled_at,expired_at,canceled_at,\
+asset_id,symbol,\
+asset_class,notional,qty,filled_qty,filled_avg_price,order_type,side,time_in_force,limit_price,\
+stop_price,status,\
 expires_at
-a1,c1,2024-03-15T14:00:00Z,2024-03-15T14:09:00Z,2024-03-15T14:00:01Z,2024-03-15T14:05:00Z,,,f1,AAA,us_equity,,10,10,\
+a1,c1,2024-03-15T14:00:00Z,2024-03-15T14:09:00Z,2024-03-15T14:00:01Z,2024-03-15T14:05:00Z,,,f1,AAA,\
+us_equity,,10,10,\
 20.5,limit,buy,day,20.6,,filled,2024-03-15T20:00:00Z
-a2,c2,2024-03-15T19:00:00Z,2024-03-15T20:00:09Z,2024-03-15T19:00:01Z,2024-03-15T20:00:00Z,,,f1,AAA,us_equity,,10,10,\
+a2,c2,2024-03-15T19:00:00Z,2024-03-15T20:00:09Z,2024-03-15T19:00:01Z,2024-03-15T20:00:00Z,,,f1,AAA,\
+us_equity,,10,10,\
 20.7,market,sell,cls,,,filled,2024-03-15T20:00:00Z""",
         "AAA buy 10 10 14:00:01 14:05:00 20.5 - 20.6 0 good_for_day",
         "AAA sell 10 10 19:00:01 20:00:00 20.7 - - 0 at_close",
@@ -113,7 +126,8 @@ CUSIP: 000",Buy,10,$20.50,($205.00)
 3/13/2024,3/13/2024,3/13/2024,BB,Dividend,CDIV,,,$1.00""",
         "AAA buy 10 - 00:00:00 - 20.5 - - 0 good_for_day is_untimed",
         "BB sell 5 - 2024-03-14T00:00:00 - 9 - - 0 good_for_day is_untimed",
-        "BB buy 0 - 2024-03-13T00:00:00 - - - - 0 good_for_day is_untimed its side is 'CDIV'. Write buy or sell.",
+        "BB buy 0 - 2024-03-13T00:00:00 - - - - 0 good_for_day is_untimed "
+        "its side is 'CDIV'. Write buy or sell.",
     ),
     "transactions under a title, over a total": (
         """"Transactions for account 123 as of 03/20/2024"
@@ -123,7 +137,8 @@ Transactions Total,"","","","","","","$20,499.83",""",
         "AAA sell 1000 - 00:00:00 - 20.5 0.17 - 0 good_for_day is_untimed",
     ),
     "a trade book": (
-        """symbol,isin,trade_date,exchange,segment,series,trade_type,auction,quantity,price,trade_id,order_id,\
+        """symbol,isin,trade_date,exchange,segment,series,trade_type,auction,quantity,price,\
+trade_id,order_id,\
 order_execution_time
 AAA,IN01,2024-03-15,NSE,EQ,EQ,buy,false,10,600,1,1100000012345678,2024-03-15T09:20:00
 AAA,IN01,2024-03-15,NSE,EQ,EQ,buy,false,30,604,2,1100000012345678,2024-03-15T09:21:00
@@ -160,7 +175,8 @@ T2,OA,XXBTZEUR,2024-03-15 10:09:00.0000,sell,limit,50010,500.1,1,0.01,0,,"L3,L4\
         "XXBTZEUR sell 0.02 0.02 10:00:00 10:09:00 50005 2 - 2",
     ),
     "executions with funding, newest first": (
-        """transactTime,symbol,execType,side,lastQty,lastPx,execCost,commission,execComm,ordType,orderQty,leavesQty,\
+        """transactTime,symbol,execType,side,lastQty,lastPx,execCost,commission,execComm,ordType,\
+orderQty,leavesQty,\
 price,text,orderID
 2024-03-15T12:00:00.000Z,XBTUSD,Funding,,300,60100,499,0.0001,50,Limit,300,0,60100,Funding,00000000-0000
 2024-03-15T10:01:00.000Z,XBTUSD,Trade,Buy,200,60003,333,0.00075,250,Limit,500,200,60010,,a1
@@ -169,7 +185,8 @@ price,text,orderID
         "XBTUSD buy 500 300 10:00:00 10:01:00 60002 - 60010 2",
     ),
     "contracts that are symbols": (
-        """Contracts,Order No.,Direction,Order Type,Filled Qty,Filled Price,Order Price,Filled Type,Trading Fee Rate,\
+        """Contracts,Order No.,Direction,Order Type,Filled Qty,Filled Price,Order Price,Filled Type,\
+Trading Fee Rate,\
 Trading Fee,Transaction ID,Transaction Time(UTC+0)
 BTCUSDT,a1,Close Short,Limit,0.5,60000,60010,Trade,0.0002,6,t1,2024-03-15 10:00:00
 ETHUSDT,a2,Open Short,Market,2,3000,2850,Trade,0.0005,3,t2,2024-03-15 10:01:00""",
@@ -177,7 +194,8 @@ ETHUSDT,a2,Open Short,Market,2,3000,2850,Trade,0.0005,3,t2,2024-03-15 10:01:00""
         "ETHUSDT sell 2 2 10:01:00 10:01:00 3000 3 - 1",
     ),
     "deals with a balance row": (
-        """Time\tDeal\tSymbol\tType\tDirection\tVolume\tPrice\tOrder\tCommission\tFee\tSwap\tProfit\tBalance\tComment
+        """Time\tDeal\tSymbol\tType\tDirection\tVolume\tPrice\tOrder\tCommission\tFee\tSwap\
+\tProfit\tBalance\tComment
 2024.03.15 09:00:00\t1\t\tbalance\t\t\t\t\t0.00\t0.00\t0.00\t1 000.00\t1 000.00\t
 2024.03.15 10:00:00\t2\tEURUSD\tsell\tin\t0.5\t1.0885\t12\t-1.75\t0.00\t0.00\t0.00\t998.25\t
 2024.03.15 11:00:00\t3\tEURUSD\tbuy\tout\t0.5\t1.0875\t13\t-1.75\t0.00\t0.00\t50.00\t1 046.50\t""",
@@ -195,7 +213,8 @@ ETHUSDT,a2,Open Short,Market,2,3000,2850,Trade,0.0005,3,t2,2024-03-15 10:01:00""
         "AAA buy 100 - 19:00:00 - 20.6 - - 0 at_close",
     ),
     "a drop copy, with a fill that was sent twice": (
-        """SendingTime,TransactTime,ClOrdID,OrigClOrdID,OrderID,ExecID,ExecType,OrdStatus,Symbol,Side,OrdType,Price,\
+        """SendingTime,TransactTime,ClOrdID,OrigClOrdID,OrderID,ExecID,ExecType,OrdStatus,Symbol,\
+Side,OrdType,Price,\
 TimeInForce,OrderQty,LastQty,LastPx,CumQty,AvgPx,LeavesQty,Commission,CommType
 20240315-10:00:01,20240315-10:00:00,c1,,1,e1,0,0,AAA,5,2,20,0,1000,0,0,0,0,1000,,
 20240315-10:01:01,20240315-10:01:00,c1,,1,e2,F,1,AAA,5,2,20,0,1000,100,20.4,100,20.4,900,0.01,1
@@ -220,7 +239,8 @@ c1,AAA,1,100,2,20.6,20240315-10:00:00""",
         "AAA buy 400 400 10:00:00 10:02:00 20.3 - - 2",
     ),
     "fills that repeat their order's terms": (
-        """Order Number,Ticker,Side,Order Qty,Create Time,Fill ID,Fill Time,Fill Qty,Fill Price,Avg Price,Limit Price,\
+        """Order Number,Ticker,Side,Order Qty,Create Time,Fill ID,Fill Time,Fill Qty,Fill Price,\
+Avg Price,Limit Price,\
 Arrival Price,Broker,Strategy,Date,Commission (bps)
 7,AAA US Equity,B,1000,10:00:00,1,10:01:00,100,20,20.3,21,19.9,X,VWAP,15-Mar-2024,5
 7,AAA US Equity,B,1000,10:00:00,2,10:02:00,300,20.4,20.3,21,19.9,X,VWAP,15-Mar-2024,5
@@ -239,12 +259,14 @@ Arrival Price,Broker,Strategy,Date,Commission (bps)
         "BB sell 10 10 2024-03-18T10:00:00 2024-03-18T10:00:00 8 - - 1",
     ),
     "an order system's amounts": (
-        """Security,Side,Status,Amount,Filled,% Filled,AvgPx,Day AvgPx,Limit,TIF,Create Time (ET),Last Fill Time (ET)
+        """Security,Side,Status,Amount,Filled,% Filled,AvgPx,Day AvgPx,Limit,TIF,Create Time (ET),\
+Last Fill Time (ET)
 AAA US,Buy,Part-filled,1000,400,40,20.3,20.2,MKT,DAY,2024-03-15 10:00:00,2024-03-15 11:00:00""",
         "AAA US buy 1000 400 14:00:00 15:00:00 20.3 - - 0 good_for_day",
     ),
     "a cost analyst's orders, among benchmarks": (
-        """Trade Date;Symbol;Side;% ADV;Market Volume;Shares;Decision Price;Arrival Price;Interval VWAP;Close Price;\
+        """Trade Date;Symbol;Side;% ADV;Market Volume;Shares;Decision Price;Arrival Price;\
+Interval VWAP;Close Price;\
 Avg Exec Price;Start Time;End Time;Commission;Exchange Fees;Total Fees;Fee per share;Currency
 15.03.2024;AAA;Sell;1,5;900.000;12.000;20,1;20,2;20,3;20,4;20,25;10:00;MOC;12,5;2,5;15;0,00125;EUR
 15.03.2024;BB;Buy;0,5;800.000;4.000;9,1;9,2;9,3;9,4;9,25;10:00;EOD;4;1;5;0,00125;EUR""",
@@ -262,5 +284,37 @@ AAA,Sell to Close,200,$20.50,10:31 AM 03/15/2024 ET,1.5,00:10:30""",
 1.10000E+15,AAA,Buy,10,21,2024-03-15 11:00:00""",
         "AAA buy 10 - 10:00:00 - 20 - - 0",
         "AAA buy 10 - 11:00:00 - 21 - - 0",
+    ),
+    "fills beside their order's mean price": (
+        """Symbol,Side,Qty,Price,Avg Price,Exec ID,Order ID,Time
+AAA,B,100,20,20.75,e1,1,2024-03-15 10:00:00
+AAA,B,300,21,20.75,e2,1,2024-03-15 10:01:00""",
+        "AAA buy 400 400 10:00:00 10:01:00 20.75 - - 2",
+    ),
+    "a running commission": (
+        """Symbol,Side,OrderQty,CumQty,AvgPx,Commission,OrderID,Time
+AAA,B,500,100,20,1,1,2024-03-15 10:00:00
+AAA,B,500,500,21,5,1,2024-03-15 10:01:00""",
+        "AAA buy 500 500 10:00:00 10:01:00 21 5 - 2",
+    ),
+    "thousands, a share that was filled, and cash": (
+        """Symbol,Side,Qty (000s),% Filled,Trade Amount,Avg Price,Start
+AAA,B,5,40%,40000,20,2024-03-15 10:00:00""",
+        "AAA buy 5000 2000 10:00:00 - 20 - - 0",
+    ),
+    "a flag for the buyer": (
+        """symbol,id,orderId,price,qty,quoteQty,commission,commissionAsset,time,isBuyer,isMaker
+BTCUSDT,1,5,60000,0.5,30000,30,USDT,1710496800000,false,true""",
+        "BTCUSDT sell 0.5 0.5 10:00:00 10:00:00 60000 30 - 1",
+    ),
+    "German titles": (
+        """Datum;Uhrzeit;ISIN;Art;Stück;Kurs;Gebühren
+15.03.2024;10:00;DE0001;Verkauf;1.200;20,50;4,90""",
+        "DE0001 sell 1200 - 10:00:00 - 20.5 4.9 - 0",
+    ),
+    "Chinese titles": (
+        """成交日期,成交时间,证券代码,买卖方向,成交数量,成交价格,成交金额,成交编号,委托编号
+20240315,10:00:01,600000,卖出,100,7.1,710,1,5""",
+        "600000 sell 100 100 10:00:01 10:00:01 7.1 - - 1",
     ),
 }

@@ -125,6 +125,11 @@ def test_fills_keep_their_lines_times_and_prices(read):
     ]
 
 
+def test_a_fills_price_is_not_its_orders_mean(read):
+    (order,) = read(EXPORTS["fills beside their order's mean price"][0]).orders
+    assert [fill.price for fill in order.fills] == [20, 21]
+
+
 def test_lines_are_counted_past_a_cell_with_a_line_break():
     orders = read_order_table(BLOTTERS / "line-break-in-a-cell.csv", ReadOptions()).orders
     assert [order.line for order in orders] == [2, 4, 5]
@@ -235,6 +240,11 @@ def test_several_currencies_are_warned_of(read):
 def test_an_order_with_a_problem_keeps_what_could_be_read(read, rows, problem):
     (order,) = read("id,side,qty,filled,status,time\n" + rows).orders
     assert problem in order.problem and order.start == START and order.inventory < 0
+
+
+def test_a_fill_with_no_quantity_is_not_passed_over(read):
+    (order,) = read(f"id,qty,price,time\n1,5,20,{AT}\n1,,21,{AT}").orders
+    assert "its fill at line 3 has no quantity" in order.problem
 
 
 def test_sides_of_0_and_1_are_refused(read):

@@ -257,6 +257,16 @@ def estimate(samples: Floats, days: Integers | None = None) -> Estimate:
     return Estimate(float(samples[0] + centred.mean()), _error(centred, days) if len(samples) > 1 else None)
 
 
+def ratio(amounts: Floats, weights: Floats, days: Integers) -> Estimate:
+    """Return the ratio of the two sums, which is a weighted mean. Its error is found as `estimate`'s is."""
+    mean, errors = float(amounts.sum() / weights.sum()), []
+    for clusters in (np.arange(len(days)), np.unique(days, return_inverse=True)[1]):
+        rest = weights.sum() - np.bincount(clusters, weights)
+        if len(rest) > 1 and rest.all():
+            errors.append(jackknife_error(np.bincount(clusters, amounts - mean * weights) / rest))
+    return Estimate(mean, max(errors, default=None))
+
+
 def slippage(costs: Floats, days: Integers) -> Slippage:
     """`costs` has a row for each window, and a column for each side.
 
@@ -314,8 +324,12 @@ def _error(samples: Floats, days: Integers | None) -> float:
     if days is None or days.min() == days.max():
         return plain
     _, day_of, sizes = np.unique(days, return_inverse=True, return_counts=True)
-    shifts = np.bincount(day_of, samples - samples.mean()) / (len(samples) - sizes)
-    return max(plain, math.sqrt(shifts @ shifts * (len(sizes) - 1) / len(sizes)))
+    return max(plain, jackknife_error(np.bincount(day_of, samples - samples.mean()) / (len(samples) - sizes)))
+
+
+def jackknife_error(shifts: Floats) -> float:
+    """`shifts` are how far an estimate moves when each cluster in turn is left out."""
+    return math.sqrt(shifts @ shifts * (len(shifts) - 1) / len(shifts))
 
 
 def rounding_of(amounts: Floats) -> float:

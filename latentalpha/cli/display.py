@@ -11,7 +11,7 @@ from rich.text import Text
 from market.support.formatting import shortened
 from market.support.log import WIDTH, logger, wrapped
 from market.support.text import printable
-from simulator.reports.tables.blocks import DETAILS, FIGURES, Block, Table
+from simulator.reports.tables.blocks import DETAILS, FIGURE, FIGURES, WARNING, Block, Table
 from simulator.reports.terminal import tables_within
 
 _QUIET_SECONDS = 1.5
@@ -42,10 +42,11 @@ def show_blocks(blocks: Iterable[Block], *, verbose: bool) -> None:
             if verbose:
                 for meaning in block.meanings:
                     say(f"  {meaning}", "dim")
-        elif block not in (DETAILS, FIGURES):
+        elif block in (DETAILS, FIGURES):
+            if not verbose:
+                return
+        elif block.style not in (FIGURE, WARNING):
             say(*block)
-        elif not verbose:
-            return
 
 
 def _show_first_rows(table: Table) -> None:

@@ -23,7 +23,7 @@ def outcome_of(label: str, result: Any, out: str | None, *, verbose: bool) -> Ou
 
 def _show(label: str, result: Any, summary: Summary, out: str | None, verbose: bool) -> None:
     """The answer comes first, then what it is about, and then the tables."""
-    headline, rest = headline_and_rest(summary["finding"])
+    headline, rest = headline_and_rest(summary)
     kind, origins = KINDS[summary["kind"]].module, origin_table(summary.get("origins") or {})
     subject, *details = kind.subject(label, result)
     opening = [Note(headline, "bold"), Note(rest)] if rest else [Note(headline, "bold")]

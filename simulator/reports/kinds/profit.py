@@ -160,16 +160,21 @@ def source_panels(agents: Summary, per: str = "", *, reacts: bool = False) -> li
         titles = [*(key.replace("_", " ") for key in parts), "profit"]
         bars.append(plotting.bars(titles, [*parts.values(), sum(parts.values())], name, style["color"]))
         if markouts := _markouts(flattened(agents[name])):
-            means, errors = values(markouts.values(), "mean"), error_bars(markouts.values())
-            curve = plotting.line(list(markouts), means, name, style, mode="lines+markers", error_y=errors)
-            curves.append(curve)
+            curves.append(markout_curve(markouts, name, style))
     caption = f"The parts add up to the profit{per}. A cost is below zero."
     caption += " The prices hold the agents' impact, so it is part of adverse selection." * reacts
     sources = Panel("Where the profit came from", caption, plotting.figure(bars, "part", f"gain ({MONEY})"))
-    if not curves:
-        return [sources]
+    return [sources, markout_panel(curves, "gain per share (price)")] if curves else [sources]
+
+
+def markout_curve(markouts: Mapping[float, Summary], name: str, style: Summary) -> plotting.Trace:
+    means, errors = values(markouts.values(), "mean"), error_bars(markouts.values())
+    return plotting.line(list(markouts), means, name, style, mode="lines+markers", error_y=errors)
+
+
+def markout_panel(curves: Sequence[plotting.Trace], up: str) -> Panel:
     x = {"type": "log", "dtick": 1, "exponentformat": "none"}
     y = {"rangemode": "tozero", "exponentformat": "none"}
-    chart = plotting.figure(curves, "seconds after the fill", "gain per share (price)", xaxis=x, yaxis=y)
+    chart = plotting.figure(curves, "seconds after the fill", up, xaxis=x, yaxis=y)
     caption = "The mid that long after a fill, against its price. A falling curve is adverse selection."
-    return [sources, Panel("Markouts", caption, chart)]
+    return Panel("Markouts", caption, chart)

@@ -96,13 +96,13 @@ def _book(summary: Summary, arrays: Arrays) -> Panels:
     names.sort(key=lambda name: not arrays[f"{name}/resting"].size)  # resting orders have the most to show
     if reactive.has_separate_markets(summary):
         views = {
-            name: _quotes(arrays, f"{name}/") + _orders(arrays, name)
+            name: quote_traces(arrays, f"{name}/") + _orders(arrays, name)
             for name in names
             if f"{name}/bid" in arrays
         }
         quotes = "the best quotes of its own market"
     else:
-        views = {"": _quotes(arrays, "")} | {name: _orders(arrays, name) for name in names}
+        views = {"": quote_traces(arrays, "")} | {name: _orders(arrays, name) for name in names}
         quotes = "the best quotes"
     title, caption = "Orders and fills", f"The chosen agent's orders over {quotes}."
     if "depth" in arrays:
@@ -115,7 +115,7 @@ def _book(summary: Summary, arrays: Arrays) -> Panels:
     yield Panel(title, caption, with_choice(views, time_axis(summary), f"price ({MONEY})", **layout))
 
 
-def _quotes(arrays: Arrays, prefix: str) -> list[plotting.Trace]:
+def quote_traces(arrays: Arrays, prefix: str) -> list[plotting.Trace]:
     """`prefix` starts the keys of one market's series."""
     lines = [
         line(points[0], points[1], side, {"color": colour, "width": 1, "shape": "hv"})
@@ -138,11 +138,14 @@ def _orders(arrays: Arrays, name: str) -> list[plotting.Trace]:
     spans, levels = np.column_stack([since, until, until]), np.column_stack([limit, limit, limit * np.nan])
     traces = [line(spans.ravel(), levels.ravel(), "resting", {"color": PALETTE[5], "width": 4})]
     for title, chosen, colour in (("filled while resting", maker == 1, 1), ("crossed", maker == 0, 3)):
-        symbols = np.where(quantity[chosen] > 0, "triangle-up", "triangle-down")
-        marker = {"color": PALETTE[colour], "size": 8, "symbol": symbols}
-        hover = {"customdata": quantity[chosen], "hovertemplate": "%{customdata:+,} at %{y}"}
-        traces.append(plotting.markers(time[chosen], price[chosen], title, marker, **hover))
+        traces.append(fill_markers(time[chosen], price[chosen], quantity[chosen], title, PALETTE[colour]))
     return traces
+
+
+def fill_markers(times: Any, prices: Any, quantities: Any, name: str, colour: str) -> plotting.Trace:
+    marker = {"color": colour, "size": 8, "symbol": np.where(quantities > 0, "triangle-up", "triangle-down")}
+    hover = {"customdata": quantities, "hovertemplate": "%{customdata:+,} at %{y}"}
+    return plotting.markers(times, prices, name, marker, **hover)
 
 
 def _beliefs(summary: Summary, arrays: Arrays) -> Panels:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from market.support.formatting import NOT_APPLICABLE
+from market.support.plotting import Summary
 from simulator.reports.tables.glossary import MEANINGS
 
 Columns = dict[str, list[str]]
@@ -32,11 +33,22 @@ Blocks = Iterator[Block]
 
 # From the first of these marks on, the terminal prints only with --verbose.
 DETAILS = Note("", "details")
-FIGURES = Note("", "figures")  # where the page puts its figures
+FIGURES = Note("", "figures")  # where the page puts its other figures
+FIGURE, WARNING = "figure", "warning"  # the styles of notes that only the page shows, where they stand
 ERRORS = "± is one standard error."
 SIGNS = "A positive cost is bad, and a positive saving is good."
 
 
-def headline_and_rest(finding: str) -> tuple[str, str]:
-    first, stop, rest = finding.partition(". ")
+def heading(text: str) -> Note:
+    return Note(text, "bold")
+
+
+def figure_here(title: str) -> Note:
+    """Return the mark for the page to draw this figure beside its table, if there is such a figure."""
+    return Note(title, FIGURE)
+
+
+def headline_and_rest(summary: Summary) -> tuple[str, str]:
+    """A review opens with the user's own trading, and its blocks give the rest of the finding."""
+    first, stop, rest = (summary.get("review") or summary)["finding"].partition(". ")
     return first + stop.strip(), rest

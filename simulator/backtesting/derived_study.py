@@ -32,7 +32,7 @@ from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup, data_settings
-from simulator.scenario.warnings import scenario_warnings
+from simulator.scenario.warnings import coarse_time_warnings, scenario_warnings
 
 _USUAL_LENGTH = "the default: 10 min for an order, and otherwise the window or the session"
 _TRAINING_SHARE = 1 / 3
@@ -167,11 +167,4 @@ class DerivedStudy(Study[Outcome]):
                 f"no window of {duration(self._length)} fits in {untraded}, so that time is not traded; "
                 "--over and --window choose other windows"
             )
-        scenario = self.rounds[-1].setup.scenario
-        step, latency = self._shared.time_step(), min(spec.round_trip for spec in scenario.agents)
-        if scenario.book and step > max(latency, 1e-3):
-            self.warnings["coarse times"] = (
-                f"the data's times are {duration(step)} apart or more, so an order that is "
-                f"{duration(latency)} late still meets the book that its agent saw, which flatters a signal; "
-                f"--latency {step:g} is cautious"
-            )
+        self.warnings.add(coarse_time_warnings(self.rounds[-1].setup.scenario, self._shared.time_step()))

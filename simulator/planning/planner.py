@@ -18,7 +18,14 @@ from market.support.warnings import Warnings
 from market.venue.schedule import volume_corners
 from simulator.planning.result import DaysNeeded, DurationCost, ExpectedCost, Plan, Span
 from simulator.running.agent_warnings import unfilled_warnings
-from simulator.running.expected_cost import Cost, CostBasis, FlatPriceRun, expected_cost, learners_share
+from simulator.running.expected_cost import (
+    Cost,
+    CostBasis,
+    FlatPriceRun,
+    expected_cost,
+    learners_share,
+    with_share_at_close,
+)
 from simulator.running.findings import bets_on_direction
 from simulator.running.preparing import derive_order
 from simulator.running.reactive_figures import reactive_figures
@@ -30,7 +37,7 @@ from simulator.scenario.derivation.reactive import with_fitted_book
 from simulator.scenario.derivation.timing import no_closing_auction, timing_after, timing_within
 from simulator.scenario.order import risk_multiple
 from simulator.scenario.quantities import Urgency
-from simulator.scenario.schema import AgentSpec, Scenario
+from simulator.scenario.schema import Scenario
 from simulator.scenario.setup import Setup
 from simulator.scenario.suitability import total_volatility
 from simulator.scenario.unused import BACKTEST_KEYS, BOOK_KEYS, unused
@@ -159,9 +166,7 @@ def _duration_cost(
     stretched = replace(scenario, impact=impact, objective=objective, expected_volume=volumes or None)
     if share := learners_share(scenario, basis.auction(scenario)):
         # The auction pays no spread, so a row that sent it more would make haste look cheap.
-        stretched = replace(
-            stretched, agents=(AgentSpec(type="latent-alpha", name="learner", at_close=share),)
-        )
+        stretched = with_share_at_close(stretched, share)
     cost = expected_cost(stretched, basis, stretch=times)
     volume = _volume(stretched, cost.run)
     return DurationCost(

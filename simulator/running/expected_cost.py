@@ -115,6 +115,7 @@ class Cost(NamedTuple):
     impact_bps: float
     walking_bps: float | None
     almgren_bps: float | None
+    fees_bps: float
     multiple: float | None  # of the deviation, if the history gave one
     run: FlatPriceRun
 
@@ -142,6 +143,7 @@ def expected_cost(scenario: Scenario, basis: CostBasis, *, stretch: float = 1.0)
         impact_bps=impact,
         walking_bps=walking,
         almgren_bps=almgren,
+        fees_bps=to_bps * split.fees / scenario.multiplier,
         multiple=multiple,
         run=run,
     )
@@ -181,6 +183,11 @@ def learners_share(scenario: Scenario, auction: RecordedAuction | None) -> float
     learners = (spec for spec in scenario.agents if spec.type == "latent-alpha")
     learner = next(learners, AgentSpec(type="latent-alpha", name="learner"))
     return kept_for_close(scenario, learner, auction) / scenario.objective.inventory if auction else 0.0
+
+
+def with_share_at_close(scenario: Scenario, share: float) -> Scenario:
+    """Return it with a learner that sends this share of the order to the close."""
+    return replace(scenario, agents=(AgentSpec(type="latent-alpha", name="learner", at_close=share),))
 
 
 def _closed_in(breaks: Sequence[tuple[float, float]], ticks: Ticks) -> Ticks:

@@ -6,7 +6,7 @@ from agents.control.rate import Control
 from agents.control.time_scales import decay_rates
 from market.model.definition import Regime, signal_names
 from market.signals import OF_THE_BOOK
-from market.support.formatting import counted, figure
+from market.support.formatting import counted, duration, figure
 from market.support.numerics.jit import Floats
 from market.support.warnings import coded
 from market.venue.reactive.realism import realism_warnings
@@ -208,3 +208,15 @@ def negative_price_warnings(scenario: Scenario, lowest: Floats) -> dict[str, str
 
 def not_compiled_warning(name: str, reason: str) -> str:
     return f"'{name}' runs as plain Python, which is slower: {reason}"
+
+
+def coarse_time_warnings(scenario: Scenario, step: float) -> dict[str, str]:
+    """`step` is the resolution of the data's times, in seconds."""
+    latency = min(spec.round_trip for spec in scenario.agents)
+    if not scenario.book or step <= max(latency, 1e-3):
+        return {}
+    return {
+        "coarse times": f"the data's times are {duration(step)} apart or more, so an order that is "
+        f"{duration(latency)} late still meets the book that its agent saw, which flatters a signal; "
+        f"--latency {step:g} is cautious"
+    }

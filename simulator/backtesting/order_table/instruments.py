@@ -12,17 +12,24 @@ from market.data.rows.reader import NoSymbolsError, UnknownSymbolError
 from market.data.sources import by_instrument
 from market.data.tick_data import TickData
 from market.support.errors import InputError, suggestion
+from market.support.files.documents import to_document
 from market.support.files.spool import IN_MEMORY
 from simulator.running.preparing import reading_options
 from simulator.running.request import Request
 from simulator.scenario.instruments import instrument_and_key, of_the_first
 from simulator.scenario.loading import signals_of
+from simulator.scenario.overrides import get_key
 
 
 class Instrument(NamedTuple):
     name: str
     data: TickData
     overrides: dict[str, Any]  # as `run` would be given them for this instrument
+
+    @property
+    def multiplier(self) -> float:
+        in_table = get_key(to_document(self.overrides.get("venue")), "multiplier")
+        return float(self.overrides.get("venue.multiplier") or in_table or 1.0)
 
 
 def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instrument | str]:
@@ -38,8 +45,11 @@ def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instru
     wanted = list(dict.fromkeys(name for name in names.values() if name is not None))
     read = partial(_named, request, named) if named else partial(_in_one_source, request)
     instruments: dict[str | None, Instrument | str] = {name: read(name, len(wanted)) for name in wanted}
-    no_data = "there is no data for {0}. Give --data {0}=FILE."
-    return {symbol: instruments.get(name) or no_data.format(symbol) for symbol, name in names.items()}
+    no_data = "there is no data for {}. Give --data {}=FILE."
+    return {
+        symbol: instruments.get(name) or no_data.format(symbol, _root(symbol))
+        for symbol, name in names.items()
+    }
 
 
 def _name_among(known: list[str], symbol: str) -> str | None:

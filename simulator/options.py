@@ -310,7 +310,8 @@ class BacktestOptions(_StudyOptions, total=False):
             "FILE",
             "Review the orders or fills of this table, and work each order with our agents.",
             "A table of orders or of fills, as a file or a frame. Its own costs are reviewed, and each order "
-            "is worked on its instrument and day, as `run` would work it. docs/order-tables.md has its columns.",
+            "is worked on its instrument and day, as `run` would work it. docs/order-tables.md has its "
+            "columns.",
         ),
     ]
     order_columns: Annotated[

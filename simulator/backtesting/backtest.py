@@ -100,6 +100,9 @@ def backtest(
     flags["regimes"] = None if regimes is None else regime_counts(regimes)
     if options["orders"] is not None:
         return _backtest_table(arguments, flags | {"both_sides": False}, progress)
+    for name, flag in {"order_columns": "--order-column", "by": "--by"}.items():
+        if arguments[name]:
+            raise InputError("belongs to a table of orders", "Give --orders FILE with it.", place=flag)
     search = search_for(options["tune"], options["trials"], options["seed"])
     is_order = any(arguments[side] is not None or side in (sweep or {}) for side in ("sell", "buy"))
     if options["flat"] or is_order:
@@ -230,10 +233,12 @@ def _backtest_table(arguments: dict[str, Any], flags: dict[str, Any], progress: 
     if request.data is None:
         raise InputError("the orders need data", "Give --data NAME=PATH for each symbol.", place="--orders")
     folder = request.output_folder("backtest of an order", paths_in([source]))
-    from simulator.backtesting.order_table.study import backtest_table
+    from simulator.backtesting.order_table.study import TableSource, backtest_table
 
     workers = arguments["workers"], arguments["scheduler"]
-    return backtest_table(request, source, spec, workers, folder, progress)
+    by = [arguments["by"]] if isinstance(arguments["by"], str) else list(arguments["by"] or ())
+    table = TableSource(source, arguments["order_columns"], by)
+    return backtest_table(request, table, spec, workers, folder, progress)
 
 
 def _unused(arguments: dict[str, Any], *, is_derived: bool, fits_at_random: bool = False) -> dict[str, str]:

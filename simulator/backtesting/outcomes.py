@@ -79,7 +79,9 @@ class Outcomes:
         """`labels` has further columns for each window. A baseline that is no agent does not trade."""
         self.windows, self.baseline, self._labels = windows, baseline, labels
         rows = list(outcome_rows(windows, baseline, labels))
-        self.frame = pl.DataFrame(rows, {name: _TYPES.get(name, pl.Float64) for name in rows[0]})
+        self.frame = pl.DataFrame(
+            rows, {name: _TYPES.get(name, pl.Float64) for name in (rows[0] if rows else ["agent"])}
+        )
         runs = [agents for window in windows for _, agents in window.orders]
         self.agents = {
             name: AgentRows(frame, [run[name] for run in runs if name in run])
@@ -183,6 +185,8 @@ def _gains_but_timing(window: WorkedWindow, agent: AgentResult) -> Mapping[str, 
 
 def _regimes_of(windows: Sequence[WorkedWindow]) -> list[int]:
     """Give each window the regime, from 1, that it had most beyond the usual, as one may last seconds."""
+    if not windows:
+        return []
     beliefs = np.zeros((len(windows), max(len(window.belief) or 1 for window in windows)))
     for row, window in zip(beliefs, windows, strict=True):
         row[: len(window.belief)] = window.belief

@@ -1,4 +1,4 @@
-"""Works one instrument's orders of one day, as `run` works each, with one fit for them all."""
+"""Works and plans one instrument's orders of one day, as `run` and `plan` would, with one fit for all."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,26 +6,31 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from market.data.auctions import timetable
+from market.data.auctions import auctions_of, timetable, trades_after_hours
+from market.data.continuous import continuous_within
 from market.data.options import SECOND, Window
 from market.data.order_tables.orders import ListedOrder
-from market.data.tick_data import TickData, scenario_day
+from market.data.tick_data import Stretch, TickData, scenario_day
 from market.support.errors import InputError, located
 from market.support.files.documents import to_toml
 from market.support.formatting import duration
+from simulator.backtesting.order_table.placing import has_length
 from simulator.engine.markets import check_replayable
 from simulator.errors import WorkerError
+from simulator.running.expected_cost import CostBasis, expected_cost, with_share_at_close
 from simulator.running.preparing import derive_order
 from simulator.running.request import Request
 from simulator.running.windows import OrderWindow, WorkedWindow, is_whole, work_window
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
-from simulator.scenario.derivation.timing import timing_within
+from simulator.scenario.derivation.timing import Timing, timing_of, timing_within
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup, data_settings
 from simulator.scenario.warnings import scenario_warnings
 
 _LEAST_COVERED = 0.95  # of an order's time
+_LATE_REPORT = 300 * SECOND  # a fill in the closing auction may be stamped this long after it
+_LAST_SECONDS = 60  # of continuous trading, from which an order that came later still is planned
 
 
 class DayOfOrders(NamedTuple):
@@ -35,9 +40,26 @@ class DayOfOrders(NamedTuple):
     orders: list[ListedOrder]
 
 
+class PlannedCost(Struct, frozen=True):
+    """What `plan` expects of an order, before fees."""
+
+    expected_bps: float
+    low_bps: float
+    high_bps: float
+
+
 class WorkedDay(Struct, frozen=True):
     outcomes: list[WorkedWindow | str]  # for each order; text says why it could not be worked
     scenario: str  # as TOML, of the last order that was worked
+    plans: list[PlannedCost | None] | None = None  # the checkpoints of earlier releases have none
+
+
+class Derived(NamedTuple):
+    """All that an order's scenario is derived from."""
+
+    request: Request
+    measures: Measures
+    finder: DirectionFinder
 
 
 class TableJob(NamedTuple):
@@ -59,60 +81,117 @@ class TableJob(NamedTuple):
 
     def play(self, task: DayOfOrders) -> WorkedDay:
         finder = DirectionFinder(self.spec.regimes, self.spec.interval)
-        outcomes: list[WorkedWindow | str] = []
-        last = None
+        outcomes, plans, last = list[WorkedWindow | str](), list[PlannedCost | None](), None
         for order in task.orders:
-            try:
-                last, worked = self._work(task, order, finder)
-            except InputError as error:
-                outcomes.append(f"{error.problem}.")
+            derived = self._derive(task, order, finder)
+            plans.append(_planned(task, order, derived))
+            if _is_after_trading(task, order):
+                outcomes.append("it came after continuous trading had ended, and could only go to the close.")
+            elif not has_length(order):
+                outcomes.append("it lasted under a second, which leaves no time to work it in. Give --over.")
+            elif isinstance(derived, str):
+                outcomes.append(derived)
             else:
-                outcomes.append(worked)
-        return WorkedDay(outcomes, to_toml(last.scenario) if last else "")
+                try:
+                    last, worked = _worked(task, derived)
+                except InputError as error:
+                    outcomes.append(f"{error.problem}.")
+                else:
+                    outcomes.append(worked)
+        return WorkedDay(outcomes, to_toml(last.scenario) if last else "", plans)
 
-    def _work(
-        self, task: DayOfOrders, order: ListedOrder, finder: DirectionFinder
-    ) -> tuple[Setup, WorkedWindow]:
-        data, day = task.data, task.data.calendar[task.day - 1]
-        first_second = -(-order.start // SECOND)  # rounded up
-        opening = day.time_of(first_second * SECOND)
-        seconds = max(order.end // SECOND - first_second, 1)
-        window = Window(opening, opening + seconds)
-        if data.stretch(task.day, window) is None:
-            first, last = (data.describe_time(at) for at in (day.first, day.last))
-            problem = f"the data has no rows in {window}: it runs from {first} to {last}"
-            raise InputError(f"{problem}, and --timezone sets the table's zone too")
-        timing = timing_within(data, task.day, str(window), None, to_close=self.request.terms.is_to_close)
-        if timing.start < order.start:
-            raise InputError("it starts in the hour that is repeated when the clocks go back")
-        opens = timetable(data, data.calendar[: task.day]).opens
-        if opens is not None and window.start < opens < window.end:  # it is worked from the open
-            seconds, first_second = window.end - opens, first_second + opens - window.start
-        if timing.reaches_close:  # the wait for the auction is no part of its continuous trading
-            seconds = timing.stretch.end // SECOND - first_second
-        if timing.horizon < _LEAST_COVERED * seconds - 1:
-            covered = f"{duration(timing.horizon)} of its {duration(seconds)}"
-            raise InputError(f"continuous trading covers only {covered}")
-        if not (measures := Measures(data, timing)).history:
-            raise InputError("there is no history before it to measure the market by")
-        side = {"sell": None, "buy": None} | {order.side: abs(order.inventory)}
+    def plans(self, task: DayOfOrders) -> list[PlannedCost | None]:
+        finder = DirectionFinder(self.spec.regimes, self.spec.interval)
+        return [_planned(task, order, self._derive(task, order, finder)) for order in task.orders]
+
+    def _derive(self, task: DayOfOrders, order: ListedOrder, finder: DirectionFinder) -> Derived | str:
+        """Return the reason instead, if it can have no scenario."""
+        data, side = task.data, {"sell": None, "buy": None} | {order.side: abs(order.inventory)}
         overrides = task.overrides | ({"objective.limit_price": order.limit} if order.limit else {})
         terms = replace(self.request.terms, over=None, **side)
         request = self.request._replace(terms=terms, overrides=overrides, data=data)
-        keys = {"seed": request.seed} | data_settings(data, scenario_day(data, task.day), timing.window)
-        setup = derive_order(request, measures, keys, finder)
-        with located(setup.label):
-            check_replayable(setup)
-        assert setup.scenario.order
-        cut = OrderWindow(task.day, day.place(Window.parse(timing.window or str(window))), timing.stretch)
-        if not is_whole(data, cut, setup.scenario.order.longest_gap):
-            raise InputError("there is a data gap in its time")
-        (worked,) = work_window([setup], data, cut, (1,), checked=True)
-        warnings = {**setup.warnings, **scenario_warnings(setup.scenario), **worked.warnings}
-        return setup, replace(worked, warnings=warnings)
+        try:
+            timing = _timing(task, order, to_close=terms.is_to_close)
+            if not (measures := Measures(data, timing)).history:
+                raise InputError("there is no history before it to measure the market by")
+        except InputError as error:
+            return f"{error.problem}."
+        return Derived(request, measures, finder)
 
     def find_crashing_task(
         self, task: DayOfOrders, survives: Callable[[DayOfOrders], bool] | None
     ) -> WorkerError:
         fatal = (o for o in task.orders if survives and not survives(task._replace(orders=[o])))
         return WorkerError(f"workers keep dying on the order on line {next(fatal, task.orders[0]).line}")
+
+
+def _is_after_trading(task: DayOfOrders, order: ListedOrder) -> bool:
+    """Say whether it is an order at the close that left no continuous trading to work it in."""
+    closing = auctions_of(task.data, day := task.data.calendar[task.day - 1]).closing
+    if not closing or (has_length(order) and trades_after_hours(task.data, day)):
+        return False
+    is_late = closing.edge - SECOND < order.start <= closing.due + _LATE_REPORT
+    return is_late and (order.end or 0) >= closing.due
+
+
+def _timing(task: DayOfOrders, order: ListedOrder, *, to_close: bool) -> Timing:
+    """An order that no agent can work still has a plan: over a second, or from just before the close."""
+    assert order.end is not None
+    data, day, start = task.data, task.data.calendar[task.day - 1], order.start
+    if (closing := auctions_of(data, day).closing) and _is_after_trading(task, order):
+        start = closing.edge - _LAST_SECONDS * SECOND
+    first_second = -(-start // SECOND)  # rounded up
+    opening, seconds = day.time_of(first_second * SECOND), max(order.end // SECOND - first_second, 1)
+    window = Window(opening, opening + seconds)
+    if order.end - start < SECOND and continuous_within(data, Stretch(start - 1, start)):
+        return timing_of(task.day, str(window), first_second * SECOND, 1.0, None, "a second")
+    if data.stretch(task.day, window) is None:
+        first, last = (data.describe_time(at) for at in (day.first, day.last))
+        problem = f"the data has no rows in {window}: it runs from {first} to {last}"
+        raise InputError(f"{problem}, and --timezone sets the table's zone too")
+    timing = timing_within(data, task.day, str(window), None, to_close=to_close)
+    if timing.start < start:
+        raise InputError("it starts in the hour that is repeated when the clocks go back")
+    opens = timetable(data, data.calendar[: task.day]).opens
+    if opens is not None and window.start < opens < window.end:  # it is worked from the open
+        seconds, first_second = window.end - opens, first_second + opens - window.start
+    if timing.reaches_close:  # the wait for the auction is no part of its continuous trading
+        seconds = timing.stretch.end // SECOND - first_second
+    if timing.horizon < _LEAST_COVERED * seconds - 1:
+        covered = f"{duration(timing.horizon)} of its {duration(seconds)}"
+        raise InputError(f"continuous trading covers only {covered}")
+    return timing
+
+
+def _worked(task: DayOfOrders, derived: Derived) -> tuple[Setup, WorkedWindow]:
+    (request, measures, finder), data = derived, task.data
+    timing, day = measures.timing, data.calendar[task.day - 1]
+    keys = {"seed": request.seed} | data_settings(data, scenario_day(data, task.day), timing.window)
+    setup = derive_order(request, measures, keys, finder)
+    with located(setup.label):
+        check_replayable(setup)
+    assert setup.scenario.order and timing.window
+    window = OrderWindow(task.day, day.place(Window.parse(timing.window)), timing.stretch)
+    if not is_whole(data, window, setup.scenario.order.longest_gap):
+        raise InputError("there is a data gap in its time")
+    (worked,) = work_window([setup], data, window, (1,), checked=True)
+    warnings = {**setup.warnings, **scenario_warnings(setup.scenario), **worked.warnings}
+    # Each order's timing is worded apart, and one key lets the backtest count them in one warning.
+    merged = {"timing" if text in timing.warnings else key: text for key, text in warnings.items()}
+    return setup, replace(worked, warnings=merged)
+
+
+def _planned(task: DayOfOrders, order: ListedOrder, derived: Derived | str) -> PlannedCost | None:
+    """Only an order with a price is set against a plan."""
+    if isinstance(derived, str) or order.price is None or not derived.measures.price:
+        return None
+    try:
+        scenario = derive_order(
+            derived.request._replace(agents=()), derived.measures, {}, derived.finder
+        ).scenario
+    except InputError:
+        return None
+    if derived.measures.timing.reaches_close and (order.at_close or _is_after_trading(task, order)):
+        scenario = with_share_at_close(scenario, 1.0)
+    cost = expected_cost(scenario, CostBasis.of(derived.measures))
+    return PlannedCost(*(bps - cost.fees_bps for bps in (cost.expected_bps, cost.low_bps, cost.high_bps)))

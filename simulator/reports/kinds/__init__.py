@@ -33,7 +33,7 @@ KINDS = {  # by the `kind` of a summary
     "backtest": Kind("Backtest: {source}", days, days.panels),
     "order backtest": Kind("Backtest of {orders:,} orders: {source}", order, order.panels),
     "order sweep": Kind("Backtests of an order: {source}", order, order_sweep),
-    "order table": Kind("Backtest of {orders:,} orders: {source}", order_table, order_table.panels),
+    "order table": Kind("Review of orders: {source}", order_table, order_table.panels),
     "profit backtest": Kind("Backtest for profit: {source}", profit, profit.panels),
     "profit sweep": Kind("Backtests for profit: {source}", profit, profit_sweep),
 }

@@ -86,7 +86,7 @@ def test_an_order_that_cannot_be_worked_is_listed_and_stops_no_other(write, tabl
         "A,buy,100,2024-03-04 10:00:00,2024-03-04 10:04:00,": "no history",
         "A,hold,100,2024-03-05 10:02:00,2024-03-05 10:04:00,": "its side is 'hold'",
         "A,buy,many,2024-03-05 10:02:00,2024-03-05 10:04:00,": "cannot read its quantity",
-        "A,buy,100,2024-03-05 10:04:00,2024-03-05 10:02:00,": "its end is not",
+        "A,buy,100,2024-03-05 10:04:00,2024-03-05 10:02:00,": "its end is before its start",
     }
     write("mixed.csv", table.read_text() + "\n".join(bad))
     for name, frame in DATA.items():

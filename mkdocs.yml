@@ -56,6 +56,7 @@ nav:
       - reactive-book.md
       - signals.md
       - backtesting.md
+      - reviewing.md
       - profit.md
       - calibrating.md
       - paper.md

@@ -40,7 +40,7 @@ class ClosingAuction(Record):
     time: float  # it may be after the horizon
     price: float
     volume: float
-    unseen_volume: float  # of the auctions that count in the market's volume, and are not among its ticks
+    unseen_volume: float  # its volume, if that counts in the market's and is not among the ticks
     unseen_turnover: float
     usual_volume: float  # this and the next two are as in `AuctionSpec`
     impact: float

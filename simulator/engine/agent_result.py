@@ -148,7 +148,8 @@ def outcome_warnings(scenario: Scenario, session: Session) -> dict[str, str]:
 
 
 def market_of(session: Session) -> Benchmarks:
-    return benchmarks_of(session.exchange.state, session.recording.latest, session.first_price)
+    state, last = session.exchange.state, session.recording.latest
+    return benchmarks_of(state, last, session.first_price, session.stepper.engine.opening_trades)
 
 
 def agent_result(session: Session, slot: AgentSlot, reason: str | None) -> AgentResult:

@@ -1,4 +1,4 @@
-"""The closing auction of a replay: whether the run holds it, and what built-in agents keep for it."""
+"""The auctions of a replay: whether the run holds them, and what built-in agents keep for the close."""
 
 import math
 from typing import TYPE_CHECKING
@@ -17,6 +17,20 @@ if TYPE_CHECKING:
 
 _LEARNERS_PARTICIPATION = 0.05  # of the auction's usual volume, against the close
 _LAST_SECONDS = 2  # a horizon is whole seconds, so it may end this long before continuous trading does
+
+
+def opening_trades(data: "TickData", stretch: "Stretch") -> tuple[float, float]:
+    """Return the volume and turnover of an opening auction that the ticks start with, and so do not count."""
+    from market.data.auctions import auctions_of
+    from market.data.calendar import day_holding
+    from market.data.options import SECOND
+
+    number = day_holding(data.calendar, stretch.start)
+    opening = auctions_of(data, data.calendar[number - 1]).opening if number else None
+    # A replay from the open starts at the first whole second of continuous trading.
+    if opening and opening.time <= stretch.start < opening.edge + SECOND:
+        return opening.volume, opening.volume * opening.price
+    return 0.0, 0.0
 
 
 def recorded_auctions(
@@ -45,7 +59,7 @@ def _recorded(
 
     if not (number := day_holding(data.calendar, stretch.start)):
         return None
-    opening, closing, _ = auctions_of(data, data.calendar[number - 1])
+    closing = auctions_of(data, data.calendar[number - 1]).closing
     if not closing or closing.time <= stretch.start:
         return None
     is_played = closing.time <= stretch.end
@@ -54,9 +68,7 @@ def _recorded(
         return None
     # An order of an earlier release has no [auction], and so keeps its benchmarks and its last price.
     ends_run = bool(scenario.order and scenario.auction) and not is_played
-    unseen = [closing] if ends_run and is_held else []
-    if unseen and opening and opening.time == stretch.start:
-        unseen.append(opening)
+    unseen_volume = closing.volume if ends_run and is_held else 0.0
     usual, impact = spec.usual_volume, spec.impact
     if impact is None or (usual is None and not scenario.order):
         terms = {key: origin.value for key, origin in auction_terms(data, stretch).items()}
@@ -65,8 +77,8 @@ def _recorded(
         time=(closing.time - stretch.start) / SECOND / SECONDS[scenario.time_unit],
         price=closing.price,
         volume=closing.volume,
-        unseen_volume=sum(auction.volume for auction in unseen),
-        unseen_turnover=sum(auction.volume * auction.price for auction in unseen),
+        unseen_volume=unseen_volume,
+        unseen_turnover=unseen_volume * closing.price,
         usual_volume=usual or 0.0,
         impact=impact,
         max_share=spec.max_share,

@@ -35,10 +35,13 @@ class Benchmarks(Struct, frozen=True, kw_only=True):
     close: float | None = None
 
 
-def benchmarks_of(exchange: ExchangeState, last: Ticks | None, first_price: float) -> Benchmarks:
+def benchmarks_of(
+    exchange: ExchangeState, last: Ticks | None, first_price: float, opening_trades: tuple[float, float]
+) -> Benchmarks:
     """`last` ends with the last tick that was played."""
-    market, auction = exchange.market, exchange.auction
-    volume, turnover = (float(last.volume[-1]), float(last.turnover[-1])) if last else (0.0, 0.0)
+    market, auction, (volume, turnover) = exchange.market, exchange.auction, opening_trades
+    if last:
+        volume, turnover = volume + float(last.volume[-1]), turnover + float(last.turnover[-1])
     if market.has_closed:
         volume, turnover = volume + auction.unseen_volume, turnover + auction.unseen_turnover
     return Benchmarks(

@@ -109,6 +109,7 @@ class Engine:
         self.functions: dict[int, CompiledFunction] = {}  # by agent; the addresses in `seats` point to them
 
     def load_auctions(self, details: MarketDetails) -> None:
+        self.opening_trades = details.opening_trades
         auctions = chain(details.auctions, repeat(None))
         for exchange, auction in zip(self.gateway.exchanges, auctions, strict=False):
             load_auction(exchange.auction, auction)

@@ -16,7 +16,7 @@ from market.ticks.joint import joined
 from market.ticks.prices import Ticks
 from market.venue.schedule import VolumeLearning, volume_corners
 from market.venue.terms import Venue
-from simulator.engine.auctions import auction_warnings, recorded_auctions
+from simulator.engine.auctions import auction_warnings, opening_trades, recorded_auctions
 from simulator.engine.recorded import Chunks
 from simulator.scenario.instruments import InstrumentSpec
 from simulator.scenario.reactive import not_replayable
@@ -166,6 +166,8 @@ def replayed(setup: Setup, data: "TickData", day: int | None, *, checked: bool =
     replay = Replay(data, day, window, *clock, order.longest_gap if order else None)
     auctions = recorded_auctions(scenario, data, replay.stretch, replay.available.end)
     details = _recorded_details(data, replay.stretch, scenario)._replace(auctions=auctions)
+    if order:
+        details = details._replace(opening_trades=opening_trades(data, replay.stretch))
     written = scenario.market
     scenario = with_signals_for_own_agents(setup, data, replay.stretch.start).scenario
     warnings = replay.warnings | level_warnings(scenario, replay.first_price)

@@ -49,6 +49,7 @@ class MarketDetails(NamedTuple):
     start_time_of_day: float | None = None
     trades: "TradeSource | None" = None
     auctions: tuple[RecordedAuction | None, ...] = ()  # the closing one of each instrument
+    opening_trades: tuple[float, float] = (0.0, 0.0)  # the volume and turnover of an auction at the start
 
     @property
     def auction(self) -> RecordedAuction | None:

@@ -60,10 +60,12 @@ def test_a_whole_day_holds_both_auctions_in_the_markets_vwap_and_volume(when):
     assert late.select("agent", "time", "price").rows() == [("vwap", CLOSE_AT, result.market.close)]
 
 
-def test_a_window_that_ends_before_the_auction_leaves_it_out():
+def test_a_window_that_ends_before_the_close_holds_the_opening_auction_alone():
     result = latentalpha.run(data=DATA, sell=20_000, window="10:00-10:30", overrides=SCHEDULES)
-    assert result.market.volume == trades_of(4)[1:-3]["size"].sum() and result.market.close is None
+    assert result.market.volume == trades_of(4)[:-3]["size"].sum() and result.market.close is None
     assert result.fills["time"].max() < SESSION and result.agents["vwap"].inventory == 0
+    later = latentalpha.run(data=DATA, sell=20_000, window="10:00:01-10:30", overrides=SCHEDULES)
+    assert later.market.volume == trades_of(4)[2:-3]["size"].sum()
 
 
 @pytest.mark.parametrize("venue", ["book", "rate"])
@@ -160,7 +162,7 @@ def test_a_scenario_with_no_auction_table_trades_and_measures_as_if_there_were_n
     scenario = to_document(whole_day("book").scenario)
     del scenario["auction"]
     result = latentalpha.run(scenario, data=DATA)
-    assert result.market.volume == trades_of(4)[1:-3]["size"].sum()
+    assert result.market.volume == trades_of(4)[:-3]["size"].sum()
     assert result.fills["time"].max() < SESSION and result.agents["vwap"].inventory == 0
     assert latentalpha.run(whole_day("book").scenario, data=DATA).agents == whole_day("book").agents
 

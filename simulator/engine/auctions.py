@@ -66,7 +66,7 @@ def _recorded(
     is_held = stretch.end >= closing.edge - _LAST_SECONDS * SECOND and window_end >= closing.due
     if not (is_played or is_held or scenario.is_to_close):
         return None
-    # An order of an earlier release has no [auction], and so keeps its benchmarks and its last price.
+    # An order of an earlier release has no [auction], and so leaves the close out, as it did.
     ends_run = bool(scenario.order and scenario.auction) and not is_played
     unseen_volume = closing.volume if ends_run and is_held else 0.0
     usual, impact = spec.usual_volume, spec.impact

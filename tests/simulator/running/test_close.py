@@ -158,7 +158,7 @@ def test_nothing_that_is_derived_depends_on_the_days_own_auction():
     assert one.fills.equals(other.fills)
 
 
-def test_a_scenario_with_no_auction_table_trades_and_measures_as_if_there_were_no_auction():
+def test_a_scenario_with_no_auction_table_trades_and_measures_as_if_there_were_no_close():
     scenario = to_document(whole_day("book").scenario)
     del scenario["auction"]
     result = latentalpha.run(scenario, data=DATA)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from market.data.auctions import auctions_of
 from market.data.calendar import Day, date_and_time, day_holding
-from market.data.options import SECOND
+from market.data.options import DAY, SECOND
 from market.data.order_tables.orders import ListedOrder, OrderTable
 from market.data.sessions import trading_hours
 from market.data.tick_data import Stretch
@@ -17,6 +17,7 @@ from simulator.backtesting.order_table.instruments import Instrument
 from simulator.scenario.quantities import ALL_DAY
 
 _SOME_TIME = 60 * SECOND  # an order that is cut by less is not warned of
+_WEEKEND = 5 * DAY // 2  # the most that lies between a weekend's instant and Friday's close or Monday's open
 
 
 class PlacedOrder(NamedTuple):
@@ -44,7 +45,8 @@ def placed_orders(
             continue
         market = hours[instrument.name]
         try:
-            asked = market.with_end(table_in(instrument.data.timezone).orders[number], over)
+            listed = table_in(instrument.data.timezone).orders[number]
+            asked = market.with_end(market.off_the_weekend(listed), over)
         except InputError as error:
             yield PlacedOrder(order, instrument.name, reason=f"{error.problem}.")
             continue
@@ -87,6 +89,26 @@ class _Hours:
         span = f"it runs from {calendar[0].date} to {calendar[-1].date}"
         raise InputError(f"{self._name} has no data on {date_and_time(calendar, instant)[0]}: {span}")
 
+    def off_the_weekend(self, order: ListedOrder) -> ListedOrder:
+        """Return it from the next open if it was placed on a weekend, or until the last close before one.
+
+        A weekday with no data may be a gap in the data, so an order on it is not moved.
+        """
+        calendar = self._data.calendar
+        if self._is_weekend(order.start) and (order.end or not order.is_untimed):
+            later = next((day for day in calendar if 0 < day.first - order.start < _WEEKEND), None)
+            if later and (order.end is None or day_holding(calendar, order.end) or order.end > later.first):
+                order = order._replace(start=min(self._bounds(later).start, order.end or later.last))
+        if order.end and self._is_weekend(order.end):
+            earlier = next((day for day in calendar[::-1] if 0 < order.end - day.last < _WEEKEND), None)
+            if earlier and order.start < self._bounds(earlier).end:
+                order = order._replace(end=self._bounds(earlier).end)
+        return order
+
+    def _is_weekend(self, instant: int) -> bool:
+        calendar = self._data.calendar
+        return not day_holding(calendar, instant) and date_and_time(calendar, instant)[0].weekday() >= 5
+
     def with_end(self, order: ListedOrder, over: float | None) -> ListedOrder:
         """Return it with the times that its kind, or `over`, implies. Its end may still be None."""
         opens, closes = self._bounds(self._day(order.start))
@@ -109,10 +131,11 @@ class _Hours:
 
         An edge with an auction is left as it is, as the order's window then says whether it holds that.
         """
+        number = self.day_of(order.start)
+        day = self._data.calendar[number - 1]
         if order.end is None:
-            return order
-        start, end, number = order.start, order.end, self.day_of(order.start)
-        day, last_day = self._data.calendar[number - 1], day_holding(self._data.calendar, end)
+            return order._replace(start=self.while_open(order._replace(end=max(day.last, order.start))).start)
+        start, end, last_day = order.start, order.end, day_holding(self._data.calendar, order.end)
         if last_day == number + 1 and start > max(day.last, self._bounds(day).end):
             day = self._data.calendar[number]
             start = min(self._bounds(day).start, end)

@@ -7,10 +7,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from market.data.auctions import auctions_of, timetable, trades_after_hours
-from market.data.continuous import continuous_within
 from market.data.options import SECOND, Window
 from market.data.order_tables.orders import ListedOrder
-from market.data.tick_data import Stretch, TickData, scenario_day
+from market.data.tick_data import TickData, scenario_day
 from market.support.errors import InputError, located
 from market.support.files.documents import to_toml
 from market.support.formatting import duration
@@ -23,7 +22,7 @@ from simulator.running.request import Request
 from simulator.running.windows import OrderWindow, WorkedWindow, is_whole, work_window
 from simulator.scenario.derivation.direction import DirectionFinder
 from simulator.scenario.derivation.measures import Measures
-from simulator.scenario.derivation.timing import Timing, timing_of, timing_within
+from simulator.scenario.derivation.timing import Timing, timing_within
 from simulator.scenario.schema import BacktestSpec
 from simulator.scenario.setup import Setup, data_settings
 from simulator.scenario.warnings import scenario_warnings
@@ -87,8 +86,6 @@ class TableJob(NamedTuple):
             plans.append(_planned(task, order, derived))
             if _is_after_trading(task, order):
                 outcomes.append("it came after continuous trading had ended, and could only go to the close.")
-            elif not has_length(order):
-                outcomes.append("it lasted under a second, which leaves no time to work it in. Give --over.")
             elif isinstance(derived, str):
                 outcomes.append(derived)
             else:
@@ -106,6 +103,8 @@ class TableJob(NamedTuple):
 
     def _derive(self, task: DayOfOrders, order: ListedOrder, finder: DirectionFinder) -> Derived | str:
         """Return the reason instead, if it can have no scenario."""
+        if not has_length(order) and not _is_after_trading(task, order):
+            return "it lasted under a second, which leaves no time to work it in. Give --over."
         data, side = task.data, {"sell": None, "buy": None} | {order.side: abs(order.inventory)}
         overrides = task.overrides | ({"objective.limit_price": order.limit} if order.limit else {})
         terms = replace(self.request.terms, over=None, **side)
@@ -135,7 +134,7 @@ def _is_after_trading(task: DayOfOrders, order: ListedOrder) -> bool:
 
 
 def _timing(task: DayOfOrders, order: ListedOrder, *, to_close: bool) -> Timing:
-    """An order that no agent can work still has a plan: over a second, or from just before the close."""
+    """An order that could only go to the close still has a plan, from just before that."""
     assert order.end is not None
     data, day, start = task.data, task.data.calendar[task.day - 1], order.start
     if (closing := auctions_of(data, day).closing) and _is_after_trading(task, order):
@@ -143,8 +142,6 @@ def _timing(task: DayOfOrders, order: ListedOrder, *, to_close: bool) -> Timing:
     first_second = -(-start // SECOND)  # rounded up
     opening, seconds = day.time_of(first_second * SECOND), max(order.end // SECOND - first_second, 1)
     window = Window(opening, opening + seconds)
-    if order.end - start < SECOND and continuous_within(data, Stretch(start - 1, start)):
-        return timing_of(task.day, str(window), first_second * SECOND, 1.0, None, "a second")
     if data.stretch(task.day, window) is None:
         first, last = (data.describe_time(at) for at in (day.first, day.last))
         problem = f"the data has no rows in {window}: it runs from {first} to {last}"
@@ -155,7 +152,8 @@ def _timing(task: DayOfOrders, order: ListedOrder, *, to_close: bool) -> Timing:
     opens = timetable(data, data.calendar[: task.day]).opens
     if opens is not None and window.start < opens < window.end:  # it is worked from the open
         seconds, first_second = window.end - opens, first_second + opens - window.start
-    if timing.reaches_close:  # the wait for the auction is no part of its continuous trading
+    runs_into_next_day = any(later.first < order.end for later in data.calendar[task.day :])
+    if timing.reaches_close and not runs_into_next_day:  # the wait for the auction is no part of its trading
         seconds = timing.stretch.end // SECOND - first_second
     if timing.horizon < _LEAST_COVERED * seconds - 1:
         covered = f"{duration(timing.horizon)} of its {duration(seconds)}"

@@ -1,5 +1,6 @@
 """One recorded day's prices, as the benchmarks of real orders and fills need them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from market.data.auctions import JUST_AFTER, auctions_of, trades_after_hours
 from market.data.calendar import Day
 from market.data.continuous import trading_day
 from market.data.holes import SHORTEST_HOLE, longest_usual_gap
-from market.data.options import SECOND
+from market.data.options import SECOND, Window
 from market.data.tick_data import Stretch, TickData
 from market.support.numerics.jit import Floats
 
@@ -18,6 +19,7 @@ Instants = NDArray[np.int64]
 
 _COLUMNS = ("time", "price", "bid", "ask", "size", "turnover")
 _NEARLY = round(SHORTEST_HOLE * SECOND)  # so long before the first row, it stands for the price
+_NEAR_THE_CLOSE = 0.05  # of the usual hours: a day whose rows stop sooner does not show its close
 
 
 class Trading(NamedTuple):
@@ -32,7 +34,8 @@ class Trading(NamedTuple):
 class DayPrices:
     """Quotes are those of continuous trading, as an auction's call shows crossed ones."""
 
-    def __init__(self, data: TickData, day: Day) -> None:
+    def __init__(self, data: TickData, hours: Sequence[Window], day: Day) -> None:
+        """`hours` are the sessions of a usual day."""
         whole = Stretch(day.first, day.last)
         batches = (rows.select(name for name in _COLUMNS if name in rows) for rows in data.batches(whole))
         rows = pl.concat(batches, how="diagonal")
@@ -45,11 +48,16 @@ class DayPrices:
         self.times, self.mids = rows["time"].to_numpy(), rows["price"].to_numpy()
         self.bids, self.asks = (rows[s].to_numpy() if s in rows else self.mids for s in ("bid", "ask"))
         self._longest_gap = longest_usual_gap(data, parts) * SECOND
+        self._usual = Stretch(day.instant(hours[0].start), day.instant(hours[-1].end))
 
     @property
-    def close(self) -> float:
-        """The closing auction's price, or else the last mid."""
-        return self.closing.price if self.closing else float(self.mids[-1])
+    def close(self) -> float | None:
+        """The closing auction's price, or else the last mid, unless the day's data stops early."""
+        if self.closing:
+            return self.closing.price
+        missing = self._usual.end - self.day.last
+        is_whole = missing <= max(_NEAR_THE_CLOSE * (self._usual.end - self._usual.start), self._longest_gap)
+        return float(self.mids[-1]) if is_whole else None
 
     def rows_at(self, instants: Instants | int) -> NDArray[np.intp]:
         """Return the rows that stood at these instants. Before the open it is the first."""
@@ -57,6 +65,11 @@ class DayPrices:
 
     def mid_at(self, instant: int) -> float:
         return float(self.mids[self.rows_at(instant)])
+
+    def spreads_at(self, rows: NDArray[np.intp]) -> Floats:
+        """Return 0 where the data has no quotes, or crossed ones."""
+        spreads: Floats = np.nan_to_num(self.asks[rows] - self.bids[rows]).clip(0)
+        return spreads
 
     def is_quoted(self, instants: Instants | int) -> NDArray[np.bool_]:
         """Say which instants lie in continuous trading, and in no data gap."""
@@ -73,6 +86,12 @@ class DayPrices:
     def holds_open(self, stretch: Stretch) -> bool:
         return bool(self.opening and stretch.start <= self.opening.time and stretch.end >= self.opening.due)
 
+    def _ends_with_open(self, stretch: Stretch) -> bool:
+        """Say whether the opening auction is all that it could trade in."""
+        if not self.opening or not self.holds_open(stretch):
+            return False
+        return stretch.end <= max(self.opening.time, self.opening.edge)
+
     def holds_close(self, stretch: Stretch) -> bool:
         """Say whether it ends with the closing auction, whose fills may be reported a little late."""
         if not self.closing or stretch.end < self.closing.due:
@@ -85,10 +104,11 @@ class DayPrices:
     def arrival(self, stretch: Stretch) -> float | None:
         """Return the mid at its start, or None if the data does not show that.
 
-        An order that comes before the open, or in a call, arrives at the first mid after that.
+        An order that comes before the open, or in a call, arrives at the first mid after that. One that is
+        for the opening auction alone has no such mid, and arrives at the auction's price.
         """
         if self.opening and self.holds_open(stretch):
-            return self.mid_at(self.opening.edge)
+            return self.opening.price if self._ends_with_open(stretch) else self.mid_at(self.opening.edge)
         if self.closing and self.holds_close(stretch) and stretch.start > self.closing.edge:
             return self.mid_at(self.closing.edge)
         if self._is_between_sessions(stretch.start):
@@ -101,6 +121,8 @@ class DayPrices:
         """Return what an unfilled rest is marked at, or None if the data does not show that."""
         if self.holds_close(stretch):
             return self.close
+        if self.opening and self._ends_with_open(stretch):
+            return self.opening.price
         is_known = self._is_between_sessions(stretch.end) or self.is_quoted(stretch.end)
         return self.mid_at(stretch.end) if is_known else None
 
@@ -134,8 +156,8 @@ class DayPrices:
         prices = [np.nanmin(self.bids[first : last + 1]), np.nanmax(self.asks[first : last + 1])]
         if self.opening and self.holds_open(stretch):
             prices.append(self.opening.price)
-        if self.holds_close(stretch):
-            prices.append(self.close)
+        if self.closing and self.holds_close(stretch):
+            prices.append(self.closing.price)
         return float(min(prices)), float(max(prices))
 
 

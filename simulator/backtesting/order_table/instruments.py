@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,10 +26,10 @@ class Instrument(NamedTuple):
     data: TickData
     overrides: dict[str, Any]  # as `run` would be given them for this instrument
 
-    @property
-    def multiplier(self) -> float:
-        in_table = get_key(to_document(self.overrides.get("venue")), "multiplier")
-        return float(self.overrides.get("venue.multiplier") or in_table or 1.0)
+
+def multiplier_in(overrides: Mapping[str, Any]) -> float:
+    in_table = get_key(to_document(overrides.get("venue")), "multiplier")
+    return float(overrides.get("venue.multiplier") or in_table or 1.0)
 
 
 def instruments_of(request: Request, symbols: Iterable[str]) -> dict[str, Instrument | str]:

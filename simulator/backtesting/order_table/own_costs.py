@@ -11,6 +11,7 @@ import numpy as np
 from market.data.calendar import day_holding
 from market.data.options import SECOND
 from market.data.order_tables.orders import ListedOrder
+from market.data.sessions import trading_hours
 from market.data.tick_data import Stretch, TickData
 from market.data.times.zones import local_time
 from market.support.errors import InputError
@@ -23,6 +24,7 @@ Row = dict[str, Any]
 AFTER_SECONDS = MARKOUT_SECONDS[-1]  # over which the move after an order is measured
 MARKOUTS = {f"{seconds:g}": f"markout_{seconds:g}" for seconds in MARKOUT_SECONDS}  # columns, by label
 _MARGIN, _LEAST_MARGIN = 0.25, 60  # quotes are drawn for this part of an order, or seconds, on both sides
+_OFF_QUOTES, _OFF_TRADES = 2e-4, 2e-3  # of the price; data without quotes shows less of where it was
 _PARTS_OF_A_PAGE, _MOST_FILLS = 40, 1500  # that one order's quotes may take, and of its fills that are drawn
 
 
@@ -31,11 +33,13 @@ class OwnCosts:
 
     def __init__(self, data: TickData, multiplier: float) -> None:
         self._data, self._multiplier = data, multiplier
-        self._prices = lru_cache(3)(partial(DayPrices, data))
+        self._prices = lru_cache(3)(partial(DayPrices, data, trading_hours(data)))
 
     def arrival(self, order: ListedOrder) -> float:
         stretch = _stretch(order)
         first = next(self._days(stretch))
+        if order.end is None:  # it may have waited for the market to open
+            stretch = stretch._replace(end=max(first.day.last, order.start))
         if (price := first.arrival(stretch)) is None:
             if first.day.first <= order.start <= first.day.last:
                 raise InputError("it starts in a data gap or in an auction's call")
@@ -68,6 +72,8 @@ class OwnCosts:
         }
         benchmarks = {"close": days[-1].close if ends_in_data else None}
         row = {"filled": filled, "filled_notional": abs(per_share * filled * arrival), "last_price": last}
+        spread = float(days[0].spreads_at(days[0].rows_at(order.start)))
+        row["arrival_spread"] = spread
         if last is not None:
             total = Trading(*map(sum, zip(*(day.trading(stretch) for day in days), strict=True)))
             benchmarks["vwap"] = total.turnover / total.volume if total.volume else None
@@ -75,7 +81,8 @@ class OwnCosts:
             row["participation"] = filled / total.volume if total.volume else None
         if last is not None and order.end is not None:
             extremes = [price for day in days for price in day.extremes(stretch)]
-            row["beyond_quotes"] = max(min(extremes) - order.price, order.price - max(extremes), 0.0)
+            beyond = max(min(extremes) - order.price, order.price - max(extremes))
+            row["is_off_quotes"] = float(beyond > self._tolerance(spread, arrival))
             row["move_after"] = _move_after(days[-1], stretch.end, per_share * filled)
         for name, price in benchmarks.items():
             row[f"{name}_price"] = price
@@ -92,13 +99,16 @@ class OwnCosts:
             day = self._prices(calendar[number - 1])
             times, quantities, prices = (column[day.is_quoted(columns[0])] for column in columns)
             rows, sizes = day.rows_at(times), self._multiplier * quantities
+            spreads = day.spreads_at(rows)
+            beyond = np.abs(prices - day.mids[rows]) - spreads / 2
             # A time beyond the close takes the last mid, as one beyond a run's horizon does.
             later = (day.mids[day.rows_at(times + round(span * SECOND))] for span in MARKOUT_SECONDS)
             yield {
                 "fills": len(times),
                 "fills_notional": float(sizes @ np.abs(day.mids[rows])),
                 "spread_paid": float(side * sizes @ (prices - day.mids[rows])),
-                "half_spread": float(sizes @ np.nan_to_num(day.asks[rows] - day.bids[rows]).clip(0) / 2),
+                "half_spread": float(sizes @ spreads / 2),
+                "fills_off_quotes": float((beyond > self._tolerance(spreads, day.mids[rows])).sum()),
             } | {
                 column: float(side * sizes @ (mids - prices))
                 for column, mids in zip(MARKOUTS.values(), later, strict=True)
@@ -126,6 +136,10 @@ class OwnCosts:
             "levels": np.array([self._clock(start), self._clock(end), self.arrival(order), order.price]),
             "fills": np.reshape(fills[:: 1 + len(fills) // _MOST_FILLS], (-1, 3)).T,
         }
+
+    def _tolerance(self, spread: Any, price: Any) -> Any:
+        """Return how far outside the quotes a true price may lie, as it walks the book or is stamped late."""
+        return np.maximum(spread, (_OFF_QUOTES if self._data.has_quotes else _OFF_TRADES) * np.abs(price))
 
     def _clock(self, instant: int) -> float:
         return 1000 * local_time(instant, self._data.timezone or "UTC").replace(tzinfo=UTC).timestamp()

@@ -17,7 +17,7 @@ from market.support.numerics.downsampling import Arrays
 from market.support.warnings import Warnings
 from market.venue.terms import BASIS_POINTS
 from simulator.backtesting import savings
-from simulator.backtesting.order_table.groups import group_keys, own_title
+from simulator.backtesting.order_table.groups import group_keys, own_keys, own_title
 from simulator.backtesting.order_table.instruments import Instrument
 from simulator.backtesting.order_table.placing import PlacedOrder
 from simulator.backtesting.order_table.review import Review
@@ -37,7 +37,8 @@ _LABELS = ("sample", "line", "symbol", "quantity", "day", "date", "window", "sid
 ACHIEVED = "(achieved)"
 _OWN_IMPACT = (
     "The recording already holds each real order's own impact. Our agents trade on those prices and are "
-    "charged their impact on top, which favours the achieved price. No fee is added to that price."
+    "charged their impact on top, which favours the achieved price. No fee is added to that price, and "
+    "what you left unfilled counts at the last mid, against every benchmark."
 )
 
 
@@ -235,7 +236,7 @@ def _savings(
     keys = group_keys(rows["symbol"], rows["participation"], notionals, rows["side"], rows["date"])
     labels = [order.placed.listed.labels for order in labelled]
     for title in labels[0] if labels else ():
-        keys[own_title(title, keys)] = [(0, cells[title]) for cells in labels]
+        keys[own_title(title, keys)] = own_keys(cells[title] for cells in labels)
     with_ids = frame.join(reviewed.select("line", "id"), on="line", how="left", maintain_order="left")
     return {
         "agents": {name: savings.saving_statistics(outcomes.agents[name]) for name in scenario.names},

@@ -131,6 +131,8 @@ class Review(_Costs, frozen=True, kw_only=True):
         excess_bps: An `Estimate` of their shortfall before commission, less that.
         excess: The same in currency.
         days: The number of days on which the orders started.
+        vwap_orders: How many of the orders have a cost against VWAP.
+        close_orders: How many have one against the close.
         completion: The fraction of the notional that was filled.
         parts: The shortfall's "execution", "opportunity" and "commission", in currency. They add up to it.
         parts_bps: An `Estimate` of each in basis points.
@@ -146,6 +148,8 @@ class Review(_Costs, frozen=True, kw_only=True):
     """
 
     days: int
+    vwap_orders: int
+    close_orders: int
     completion: float
     parts: dict[str, float]
     parts_bps: dict[str, Estimate]
@@ -165,29 +169,28 @@ class Review(_Costs, frozen=True, kw_only=True):
         return " ".join(sentences)
 
     def _costs(self) -> Iterator[str]:
-        verb = "cost" if self.shortfall.mean >= 0 else "gained"
         total = f"{abs(self.shortfall.mean):,.0f} on a notional of {self.notional:,.0f}"
         orders = counted(self.orders, "order")
-        yield f"Your {orders} {verb} {_size(self.shortfall_bps)} against arrival, or {total}."
-        others = [
-            f"{'cost' if cost.mean >= 0 else 'gained'} {_size(cost)} against {title}"
-            for title, cost in (("VWAP", self.vwap_bps), ("the close", self.close_bps))
-            if cost
-        ]
-        if others:
+        yield f"Your {orders} {_against('arrival', self.shortfall_bps)}, or {total}."
+        costs = {"VWAP": self.vwap_bps, "the close": self.close_bps}
+        if others := [_against(title, cost) for title, cost in costs.items() if cost]:
             yield f"The fills {', and '.join(others)}."
 
     def _against_plans(self) -> Iterator[str]:
         if self.excess_bps is None or self.expected_bps is None:
             return
-        which = "them" if self.planned_orders == self.orders else f"{self.planned_orders:,} of them"
+        which = "them" if self.orders > 1 else "it"
+        if self.planned_orders < self.orders:
+            which = f"{self.planned_orders:,} of them"
         paid = f"{_size(self.excess_bps)} {'more' if self.excess_bps.mean >= 0 else 'less'}"
         if self.parts["commission"]:
             paid += " before commission"
         if self.excess_sign:
             paid += ", which is more than noise"
+        elif self.days < LEAST_DAYS or abs(self.excess_bps.mean) > 2 * (self.excess_bps.stderr or 0):
+            paid += ", on too few days to judge"
         else:
-            paid += ", which is within noise" if self.days >= LEAST_DAYS else ", on too few days to judge"
+            paid += ", which is within noise"
         yield f"A plan would have expected {which} to cost {self.expected_bps:,.1f} bp, and you paid {paid}."
 
     def _differences(self) -> Iterator[str]:
@@ -216,5 +219,11 @@ class Review(_Costs, frozen=True, kw_only=True):
         yield f"The review leaves out {counted(orders, 'order')}, {share} ({cause})."
 
 
+def _against(benchmark: str, cost: Estimate) -> str:
+    return (
+        f"cost {_size(cost)} against {benchmark}" if cost.mean >= 0 else f"beat {benchmark} by {_size(cost)}"
+    )
+
+
 def _size(cost: Estimate) -> str:
-    return f"{measured(abs(cost.mean), cost.stderr)} bp"
+    return f"{measured(abs(cost.mean), cost.stderr)} bp" if cost.stderr else f"{abs(cost.mean):,.1f} bp"

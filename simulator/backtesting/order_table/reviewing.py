@@ -1,12 +1,13 @@
 """Makes the frame with a row for each of the user's orders, and the `Review` that is a view of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from msgspec.structs import asdict
 
+from market.data.options import SECOND
 from market.data.order_tables.orders import ListedOrder
 from market.data.times.zones import local_time
 from market.support.errors import InputError
@@ -15,8 +16,8 @@ from market.support.numerics.downsampling import Arrays
 from market.support.warnings import Warnings
 from market.venue.terms import BASIS_POINTS
 from simulator.backtesting.order_table.differences import Difference, Sample, differences, overlapping_runs
-from simulator.backtesting.order_table.groups import group_keys, own_title
-from simulator.backtesting.order_table.instruments import Instrument
+from simulator.backtesting.order_table.groups import group_keys, own_keys, own_title
+from simulator.backtesting.order_table.instruments import Instrument, multiplier_in
 from simulator.backtesting.order_table.own_costs import MARKOUTS, OwnCosts, Row
 from simulator.backtesting.order_table.placing import PlacedOrder
 from simulator.backtesting.order_table.review import FillFigures, LeftOut, OutlyingOrder, Review, ReviewGroup
@@ -24,11 +25,11 @@ from simulator.backtesting.order_table.working import PlannedCost
 from simulator.statistics import Estimate, ratio, significant_sign
 
 _FARTHEST = 0.2  # of the arrival price: an achieved price beyond this is in other units, or mistyped
-_BEYOND_QUOTES = 0.002  # of the price; with a tenth of the orders further out, the clocks may differ
+_MOST_OFF_QUOTES = 0.2  # with more of the prices outside the quotes, the clocks may differ
 _MOST_OUTLIERS = 8
 _PARTS = ("execution", "opportunity", "commission")
 _AGAINST = ("vwap", "twap", "close")
-_FILL_SUMS = ("fills", "fills_notional", "spread_paid", "half_spread", *MARKOUTS.values())
+_FILL_SUMS = ("fills", "fills_notional", "fills_off_quotes", "spread_paid", "half_spread", *MARKOUTS.values())
 _TEXTS = ("id", "symbol", "side", "date", "start", "end", "cause", "left_out")
 _INTEGERS = ("line", "start_ns", "end_ns", "fills")
 _SAVED = (  # the columns of review.csv, before the user's own
@@ -38,7 +39,7 @@ _SAVED = (  # the columns of review.csv, before the user's own
     *(f"{name}_bps" for name in (*_AGAINST, "expected", "low", "high", "move_after")),
     *("fills", "spread_paid_bps", "left_out"),
 )
-_MEASURED = (*_AGAINST, *_FILL_SUMS, "filled_notional", "beyond_quotes", "move_after")
+_MEASURED = (*_AGAINST, *_FILL_SUMS, "filled_notional", "arrival_spread", "is_off_quotes", "move_after")
 
 
 class Reviewed(NamedTuple):
@@ -51,13 +52,19 @@ def review_orders(
     orders: Sequence[PlacedOrder],
     instruments: Mapping[str, Instrument],
     plans: Mapping[int, PlannedCost],
+    multiplier: float,
     warnings: Warnings,
 ) -> Reviewed:
-    """`plans` are by line."""
-    meters = {name: OwnCosts(known.data, known.multiplier) for name, known in instruments.items()}
+    """`plans` are by line. `multiplier` is for the symbols that have no data."""
+    multipliers = {name: multiplier_in(known.overrides) for name, known in instruments.items()}
+    meters = {name: OwnCosts(known.data, multipliers[name]) for name, known in instruments.items()}
     orders = sorted(orders, key=lambda order: (order.listed.start, order.listed.line))
-    rows = [_row(order, instruments.get(order.instrument), meters) for order in orders]
-    frame = _frame_of([row | (asdict(plans[row["line"]]) if row["line"] in plans else {}) for row in rows])
+    frame = _frame_of(
+        _row(order, instruments.get(order.instrument), meters)
+        | {"multiplier": multipliers.get(order.instrument, multiplier)}
+        | (asdict(plans[order.listed.line]) if order.listed.line in plans else {})
+        for order in orders
+    )
     titles = dict.fromkeys(title for order in orders for title in order.listed.labels)
     labels = pl.DataFrame({title: [order.listed.labels.get(title) for order in orders] for title in titles})
     saved = frame.select(_SAVED).hstack(labels.rename(lambda title: own_title(title, _SAVED))).sort("line")
@@ -80,11 +87,11 @@ def _name(order: ListedOrder) -> str:
 
 
 def _row(order: PlacedOrder, instrument: Instrument | None, meters: Mapping[str, OwnCosts]) -> Row:
-    listed, multiplier = order.listed, instrument.multiplier if instrument else 1.0
+    listed = order.listed
     row: Row = {"line": listed.line, "id": listed.id, "symbol": order.instrument or listed.symbol}
     row |= {"price": listed.price, "filled": listed.filled, "stand_in_price": listed.price or listed.limit}
     if listed.inventory:
-        row |= {"side": listed.side, "quantity": abs(listed.inventory), "multiplier": multiplier}
+        row |= {"side": listed.side, "quantity": abs(listed.inventory)}
     if order.reason or not instrument:
         cause = "not filled" if listed.filled == 0 else "unreadable" if listed.problem else "no market data"
         return row | {"cause": cause, "left_out": order.reason}
@@ -116,11 +123,11 @@ def _costs(order: ListedOrder, arrival: float, meter: OwnCosts) -> Row:
     return meter.costs(order, arrival) | sums
 
 
-def _frame_of(rows: list[Row]) -> pl.DataFrame:
+def _frame_of(rows: Iterable[Row]) -> pl.DataFrame:
     """An order with no price of its own has the median of its symbol's, for its notional alone."""
     floats = (*_SAVED, *_MEASURED, "multiplier", "stand_in_price")
     schema = dict.fromkeys(floats, pl.Float64()) | dict.fromkeys(_TEXTS, pl.String())
-    frame = pl.DataFrame(rows, schema | dict.fromkeys(_INTEGERS, pl.Int64()))
+    frame = pl.DataFrame(list(rows), schema | dict.fromkeys(_INTEGERS, pl.Int64()))
     price = pl.coalesce("arrival_price", "stand_in_price")
     price = price.fill_null(price.median().over("symbol")).abs()
     frame = frame.with_columns(notional=pl.col("quantity") * pl.col("multiplier") * price)
@@ -146,12 +153,14 @@ def _warn_of_prices(frame: pl.DataFrame, warnings: Warnings) -> None:
         left_out = f"{counted(len(far), 'achieved price')} over {_FARTHEST:.0%} from the market's left out"
         example = f"{figure(achieved)} against {figure(market)} on line {line}"
         warnings["doubtful prices"] = f"{left_out}, such as {example}"
-    beyond = frame.filter(pl.col("beyond_quotes") > _BEYOND_QUOTES * pl.col("arrival_price").abs())
-    if 10 * len(beyond) > frame["beyond_quotes"].count():
+    off = (pl.col("fills_off_quotes") / pl.col("fills")).fill_nan(None).fill_null(pl.col("is_off_quotes"))
+    shares = frame.select("line", off=off).drop_nulls()
+    if len(shares) and (share := float(shares["off"].to_numpy().mean())) > _MOST_OFF_QUOTES:
+        first = shares.filter(pl.col("off") > 0)["line"].min()
         warnings["prices beyond the quotes"] = (
-            f"in {counted(len(beyond), 'order')}, the price lies over {BASIS_POINTS * _BEYOND_QUOTES:g} bp "
-            f"outside every quote of the order's time (first on line {beyond['line'].min()!s}); check that "
-            "the table and the data are on one clock, and that the prices hold no commission"
+            f"{share:.0%} of your prices lie well outside the quotes of their time (first in the order on "
+            f"line {first!s}); check that the table and the data are on one clock, and that the prices hold "
+            "no commission"
         )
 
 
@@ -191,6 +200,8 @@ def _review(
     return Review(
         **costs,
         days=rows["day"].n_unique(),
+        vwap_orders=rows["vwap"].count(),
+        close_orders=rows["close"].count(),
         completion=float(rows["filled_notional"].sum()) / costs["notional"],
         parts={part: float(rows[part].sum()) for part in _PARTS},
         parts_bps={part: mean for part in _PARTS if (mean := _mean(rows, part, "notional"))},
@@ -217,14 +228,10 @@ def _outliers(rows: pl.DataFrame) -> list[OutlyingOrder]:
 def _breakdowns(rows: pl.DataFrame, labels: pl.DataFrame) -> dict[str, list[ReviewGroup]]:
     keys = group_keys(rows["symbol"], rows["participation"], rows["notional"], rows["side"], rows["date"])
     by = {kind: _groups(rows, kinds, {}) for kind, kinds in keys.items()}
-    has_plan = rows["excess"].is_not_null()
-    sample = _sample(rows.filter(has_plan)) if has_plan.any() else None
-    tested = sum(column.n_unique() > 1 for column in labels)
+    sample, tested = _sample(rows), sum(column.n_unique() > 1 for column in labels)
     for column in labels:
-        compared = (
-            differences(sample, column.filter(has_plan).to_numpy().astype(str), tested) if sample else {}
-        )
-        by[own_title(column.name, keys)] = _groups(rows, [(0, label) for label in column], compared)
+        compared = differences(sample, column.to_numpy().astype(str), tested)
+        by[own_title(column.name, keys)] = _groups(rows, own_keys(column), compared)
     return by
 
 
@@ -232,7 +239,9 @@ def _groups(
     rows: pl.DataFrame, keys: Sequence[tuple[float, str]], compared: Mapping[str, Difference]
 ) -> list[ReviewGroup]:
     ranks, labels = zip(*keys, strict=True)
-    rows = rows.with_columns(rank=pl.Series(ranks), label=pl.Series(labels)).sort("rank", "label")
+    rows = rows.with_columns(rank=pl.Series(ranks, dtype=pl.Float64), label=pl.Series(labels)).sort(
+        "rank", "label"
+    )
     groups = []
     for (label,), members in rows.partition_by("label", as_dict=True).items():
         adjusted, differs_in = compared.get(label, Difference({}))
@@ -244,11 +253,20 @@ def _groups(
 
 def _sample(rows: pl.DataFrame) -> Sample:
     """An order is as hard as its plan, its size and the square-root law say. A long one is noisier."""
-    root, reach = pl.col("participation").fill_null(0).sqrt(), rows["reach"].to_numpy()
+    # Fills on venues that the data lacks can exceed its volume, and one such order would tilt the fit.
+    participation = pl.col("participation").fill_null(0).clip(0, 1)
+    # An order with no plan is expected to pay the half spread, and to be as noisy as others of its length.
+    half_spread = BASIS_POINTS * pl.col("arrival_spread") / 2 / pl.col("arrival_price").abs()
+    seconds = (pl.col("end_ns") - pl.col("start_ns")) / SECOND
+    variance_a_second = (pl.col("reach") ** 2 / seconds.clip(1)).median().fill_null(1.0)
+    rows = rows.with_columns(pl.col("reach").fill_null((variance_a_second * seconds).sqrt()))
+    root, reach = participation.sqrt(), rows["reach"].to_numpy()
     controls = rows.select(
-        "expected_bps",
+        pl.col("expected_bps").fill_null(half_spread),
         "notional",
-        root,
+        participation,
+        is_planned=pl.col("expected_bps").is_not_null().cast(pl.Float64),
+        root=root,
         square_root_law=root * pl.col("reach"),
         # Where the day's volume happened to fall is luck, for an order that was worked evenly.
         luck=(pl.col("vwap_bps") - pl.col("twap_bps")).fill_null(0),

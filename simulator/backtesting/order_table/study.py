@@ -23,7 +23,7 @@ from market.support.files.output import OutputFolder
 from market.support.numerics.stopwatch import stopwatch
 from market.support.warnings import Warnings, coded
 from simulator.backtesting.checkpoints import data_digest
-from simulator.backtesting.order_table.instruments import Instrument, instruments_of
+from simulator.backtesting.order_table.instruments import Instrument, instruments_of, multiplier_in
 from simulator.backtesting.order_table.placing import PlacedOrder, placed_orders, takes_over
 from simulator.backtesting.order_table.pooling import OrderTableBacktest, TableOutcome, WorkedOrder, pooled
 from simulator.backtesting.order_table.reviewing import review_orders
@@ -85,7 +85,7 @@ def backtest_table(
                 else:
                     worked.append(WorkedOrder(order, outcome, day.scenario))
             progress(done / len(days))
-        reviewed = review_orders(placed, used, plans, warnings)
+        reviewed = review_orders(placed, used, plans, multiplier_in(request.overrides), warnings)
         if not worked and not reviewed.review:
             cure = f"On line {min(reasons)}, {reasons[min(reasons)]}" if reasons else "Write one in each row."
             raise InputError("has no order that can be worked", cure, file=table.label)

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from simulator.backtesting.order_table.differences import Sample, differences, overlapping_runs
+from simulator.backtesting.order_table.reviewing import _sample
 from simulator.statistics import estimate, ratio
 from tests.generated_days import book_days
 from tests.support import latentalpha as command
@@ -42,6 +43,23 @@ def test_with_no_worse_broker_at_most_one_study_in_twenty_names_one():
 def test_a_broker_who_is_5_bp_worse_is_named_and_the_others_are_not():
     random = np.random.default_rng(1)
     assert np.mean([named(*study(random, 5.0)) == ["b"] for _ in range(60)]) > 0.9
+
+
+@pytest.mark.parametrize("is_planned", [True, False])
+def test_orders_beyond_the_data_s_volume_or_with_no_plan_do_not_spoil_the_test(is_planned):
+    def blotter(random, extra):
+        participation, starts = random.lognormal(-3, 1.8, 150), 10**12 * np.arange(150)
+        labels = BROKERS[(np.log(participation) + random.normal(0, 1, 150)).argsort().argsort() // 50]
+        cost = 5 + 40 * participation.clip(0, 1) + random.normal(0, 3, 150) + extra * (labels == "b")
+        plan = pl.lit(20.0 if is_planned else None, pl.Float64)
+        rows = pl.DataFrame({"participation": participation, "start_ns": starts, "end_ns": starts + 10**11})
+        rows = rows.with_columns(**dict.fromkeys(("cost_bps", "vwap_bps", "twap_bps"), cost))
+        alike = {"notional": 1e5, "arrival_spread": 0.01, "arrival_price": 20.0}
+        return _sample(rows.with_columns(expected_bps=plan, reach=plan, **alike)), labels
+
+    random = np.random.default_rng(7)
+    assert np.mean([bool(named(*blotter(random, 0))) for _ in range(100)]) <= 0.05
+    assert np.mean(["b" in named(*blotter(random, 5)) for _ in range(20)]) > 0.9
 
 
 def test_the_difference_and_its_error_are_those_of_refitted_regressions():

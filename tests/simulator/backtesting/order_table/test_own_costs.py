@@ -7,7 +7,7 @@ from pytest import approx
 
 import latentalpha
 from latentalpha import InputError
-from tests.auction_days import LATER_VOLUME, called_days, closing_volume
+from tests.auction_days import LATER_VOLUME, OPEN, OPENING_VOLUME, called_days, closing_volume
 from tests.generated_days import book_days
 
 pytestmark = pytest.mark.usefixtures("shared_fits")
@@ -138,7 +138,7 @@ sell,500,2024-03-05 10:11:00,,20.01
     result = reviewed(table, out=tmp_path / "out")
     assert (result.orders, result.agents, result.subject, result.edge) == (0, {}, None, False)
     assert result.review_frame()["shortfall"].to_list() == approx([1000 * (20.1 - 20.005), 5, 5])
-    assert result.review_frame()["expected_bps"].is_not_null().to_list() == [False, True, False]
+    assert result.review_frame()["expected_bps"].is_not_null().to_list() == [False] * 3
     for order, reason in zip(result.skipped, ("over a day", "under a second", "no end"), strict=True):
         assert reason in order.reason
     assert (
@@ -170,11 +170,34 @@ Y,buy,100,100,Filled,{TIMES},
     assert [order.line for order in result.skipped] == [3, 4, 6] and result.skipped_share == approx(0.7)
 
 
+def test_a_symbol_with_no_data_has_the_multiplier_too(reviewed):
+    table = f"symbol,side,quantity,start,end,price\nA,buy,30,{TIMES},20.03\nZ,buy,20,{TIMES},20"
+    assert reviewed(table, data={"A": DATA}, multiplier=50).review.left_out_share == approx(0.4)
+
+
+def test_a_day_whose_data_stops_early_has_no_close(reviewed):
+    data = pl.concat([book_days(3), TODAY[:1100].with_columns(pl.col("time") + 2 * 86_400)])
+    table = "side,quantity,start,end,price\nbuy,900,2024-03-07 10:05,2024-03-07 10:17,20.03"
+    review = reviewed(table, data).review
+    assert (review.shortfall_bps.mean, review.close_bps, review.close_orders) == (approx(15), None, 0)
+
+
+def test_groups_of_numbers_are_in_their_order_and_an_order_with_no_volume_has_its_own_size(reviewed):
+    rows = (f"buy,500,{TIMES},20.03,100", f"buy,9000,{TIMES},20.03,9", "buy,10,2024-03-05 10:06,,20,10")
+    review = reviewed("\n".join(["side,quantity,start,end,price,desk", *rows]), by="desk").review
+    assert [group.label for group in review.by["desk"]] == ["9", "10", "100"]
+    sizes = ["under 1% of the volume", "5% to 15% of the volume", "with no volume"]
+    assert [group.label for group in review.by["size"]] == sizes and review.vwap_orders == 2
+
+
 def test_prices_that_the_market_never_showed_in_their_time_are_warned_of(reviewed):
     def warnings(price):
         return " ".join(reviewed(f"side,quantity,start,end,price\nbuy,900,{TIMES},{price}").warnings)
 
-    assert "on one clock" in warnings(20.2) and "on one clock" not in warnings(20.08)
+    assert "on one clock" in warnings(20.1) and "on one clock" not in warnings(20.08)
+    late = FILLS.replace("10:14:30", "10:15:30")  # within the order's quotes, and not its own
+    assert "33% of your prices" in " ".join(reviewed(late).warnings)
+    assert "on one clock" not in " ".join(reviewed(FILLS).warnings)
     assert "the data's times are 1 s apart" in warnings(20.03)
 
 
@@ -234,3 +257,41 @@ def test_an_order_at_the_close_costs_nothing_against_it(reviewed, cells, worked)
     if not worked:
         assert row["participation"] == approx(9000 / (closing_volume(3) + LATER_VOLUME))
         assert result.review.vwap_bps.mean == approx(0, abs=1e-9)
+
+
+def rows_of(reviewed, *orders, data=CALLED):
+    result = reviewed("\n".join(["side,order qty,filled qty,start,end,avg price", *orders]), data)
+    return result, result.review_frame()
+
+
+def test_an_order_for_the_opening_auction_arrives_and_ends_at_its_price(reviewed):
+    price = called_days(3)[1].filter(time=OPEN + 2 * 86_400)["price"].item()
+    _, rows = rows_of(reviewed, f"buy,900,600,2024-03-06 09:55,2024-03-06 10:00,{price}")
+    assert rows.select("shortfall", "vwap_bps", "participation").row(0) == approx(
+        (0, 0, 600 / OPENING_VOLUME)
+    )
+
+
+@pytest.mark.parametrize("data", [CALLED, latentalpha.read_ticks(book_days(3))], ids=["auctions", "none"])
+def test_an_order_from_before_the_open_has_one_arrival_and_one_vwap(reviewed, data):
+    ends = ("08:00,2024-03-06 10:10", "08:00,", "09:55,")
+    result, rows = rows_of(reviewed, *(f"buy,900,900,2024-03-06 {end},20" for end in ends), data=data)
+    market = latentalpha.run(data=data, buy=900, day=3, window="10:00-10:10").market
+    assert rows["arrival_price"].to_list() == approx([market.arrival] * 3)
+    assert rows["vwap_price"][0] == approx(market.vwap, rel=1e-12)
+    assert result.costs["(achieved)"]["vwap"].mean == approx(rows["vwap_bps"][0])
+
+
+def test_an_order_that_runs_into_the_next_day_is_not_planned_as_if_it_ended_at_the_close(reviewed):
+    result, rows = rows_of(reviewed, "buy,900,900,2024-03-05 10:20,2024-03-06 10:10,20")
+    assert rows["shortfall"].item() and rows["expected_bps"].item() is None and result.orders == 0
+
+
+def test_a_weekend_is_no_part_of_an_order_s_time_and_a_missing_weekday_is_not_skipped(reviewed):
+    days = book_days(9).filter(~((pl.col("time") - OPEN) // 86_400).is_in([2, 5, 6]))
+    times = {"10 18:00": "11 10:10", "11 10:00": "11 10:10", "08 10:10": "09 12:00", "06 10:10": "07 10:10"}
+    orders = [f"buy,900,600,2024-03-{start},2024-03-{end},20" for start, end in times.items()]
+    _, rows = rows_of(reviewed, *orders, "buy,900,600,2024-03-08 10:10,2024-03-08 16:00,20", data=days)
+    sunday, monday, saturday, missing, friday = rows.select("shortfall", "vwap_bps", "close_bps").rows()
+    assert sunday == monday and saturday == friday and None not in sunday + friday
+    assert missing == (None,) * 3

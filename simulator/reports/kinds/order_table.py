@@ -1,5 +1,6 @@
 """The report of a table of orders: its review, and what our agents would have paid."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from market.support.formatting import counted
@@ -14,6 +15,7 @@ from simulator.reports.kinds.order import (
     group_panels,
     slippage_tables,
 )
+from simulator.reports.kinds.review_figures import OUR_GROUPS
 from simulator.reports.tables.blocks import (
     DETAILS,
     ERRORS,
@@ -54,6 +56,8 @@ def blocks(summary: Summary) -> Blocks:
         for sentence, code in zip(summary["warnings"], summary["warning_codes"], strict=True):
             if code not in _OF_THE_REVIEW:
                 yield Note(sentence, WARNING)
+    elif columns and not {"price", "fill_price"} & columns.keys():
+        yield Note("The table has no column of achieved prices, so your own costs are not reviewed.")
     if summary["agents"]:
         yield from _leading_blocks(summary)
     yield from _skipped_blocks(summary)
@@ -72,6 +76,7 @@ def _leading_blocks(summary: Summary) -> Blocks:
         yield _cost_table(summary)
         orders = counted(count, "order")
         yield Note(f"That is for the {orders} with an achieved price. {summary['notes'][0]}", "dim")
+    yield from _saving_tables(summary, [kind for kind in summary["saving_by"] if kind not in OUR_GROUPS])
 
 
 def _skipped_blocks(summary: Summary) -> Blocks:
@@ -90,14 +95,17 @@ def _details(summary: Summary) -> Blocks:
         yield _cost_table(summary)
     yield from (*child_order_blocks(everyone), Note(summary["notes"][-1]))
     yield FIGURES
+    yield from (*_saving_tables(summary, OUR_GROUPS), *rejection_notes(summary["agents"]))
+
+
+def _saving_tables(summary: Summary, kinds: Sequence[str]) -> Blocks:
     rivals = [name for name in summary["agents"] if name != summary["baseline"]]
-    for kind, groups in summary["saving_by"].items():
-        if rivals and 1 < len(groups) <= _MOST_GROUPS:
+    for kind in kinds:
+        if rivals and 1 < len(groups := summary["saving_by"].get(kind, ())) <= _MOST_GROUPS:
             columns = {f"saving in bp, by {kind}": cells(groups, "label")}
             columns["orders"] = cells(groups, "orders", "{:,}".format)
             savings = values(groups, "saving_bps")
             yield Table(columns | {name: estimates(savings, name, "+", 2) for name in rivals})
-    yield from rejection_notes(summary["agents"])
 
 
 def _cost_table(summary: Summary) -> Table:

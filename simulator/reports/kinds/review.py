@@ -10,6 +10,11 @@ from simulator.reports.tables.columns import cells, completion_cells, estimates,
 
 _MOST_GROUPS = 12  # in a leading table; a longer one is a detail
 _PART_TITLES = {"execution": "the fills", "opportunity": "what was not filled", "commission": "commission"}
+_OTHER_COSTS = {  # the keys of each in basis points, in currency, and of the number of orders that have it
+    "against VWAP": ("vwap_bps", "vwap_cost", "vwap_orders"),
+    "against the close": ("close_bps", "close_cost", "close_orders"),
+    "beyond the plans": ("excess_bps", "excess", "planned_orders"),
+}
 
 
 def leading_blocks(review: Summary) -> Blocks:
@@ -17,6 +22,8 @@ def leading_blocks(review: Summary) -> Blocks:
     note = f"A positive cost is bad. Basis points are weighted by notional. {ERRORS}"
     if review["completion"] < 1 - 1e-9:
         note += f" {completion_cells([review['completion']])[0]} of the notional was filled."
+    if any(0 < review[orders] < review["orders"] for _, _, orders in _OTHER_COSTS.values()):
+        note += " In every table, a cost is the mean of the orders that have it."
     yield from (Note(note, "dim"), figure_here(CUMULATIVE))
     for title in own_columns(review):
         yield from _group_tables(review, title, leading=True)
@@ -45,9 +52,9 @@ def _cost_table(review: Summary) -> Table:
     parts = {part: amount for part, amount in review["parts"].items() if amount}
     for part, amount in parts.items() if parts.keys() - {"execution"} else ():
         rows[f"– of which {_PART_TITLES[part]}"] = review["parts_bps"][part], {"mean": amount, "stderr": None}
-    rows["against VWAP"] = review["vwap_bps"], review["vwap_cost"]
-    rows["against the close"] = review["close_bps"], review["close_cost"]
-    rows["beyond the plans"] = review["excess_bps"], review["excess"]
+    for title, (bps, amount, orders) in _OTHER_COSTS.items():
+        subset = f" ({counted(review[orders], 'order')})" if review[orders] < review["orders"] else ""
+        rows[title + subset] = review[bps], review[amount]
     known = {title: {"bps": bps, "amount": amount} for title, (bps, amount) in rows.items() if bps}
     decimals = 2 if (review["shortfall_bps"]["stderr"] or 0) < 1 else 1
     columns = {"bp": estimates(known.values(), "bps", decimals=decimals)}
@@ -79,7 +86,7 @@ def _group_tables(review: Summary, kind: str, *, leading: bool) -> Blocks:
     if any(values(groups, "differs_in")) and len(groups) > 2:
         yield Note("The groups that do not stand out are adjusted against each other alone.", "dim")
     elif is_own and len(groups) > 1 and not any(adjusted):
-        lack = "that needs groups with several planned orders at different times, and of like sizes"
+        lack = "that needs groups with several orders at different times, and of like sizes"
         yield Note(f"The groups by {kind} cannot be tested for a difference: {lack}.", "dim")
 
 
@@ -98,7 +105,7 @@ def _outlier_blocks(review: Summary) -> Blocks:
         "order": [_order_in_words(order, review) for order in orders],
         "paid, bp": cells(orders, "cost_bps", "{:z,.1f}".format),
         "90% range, bp": [f"{order['low_bps']:z,.0f} to {order['high_bps']:z,.0f}" for order in orders],
-        "beyond plan": cells(orders, "excess", "{:+z,.0f}".format),
+        "beyond plan, currency": cells(orders, "excess", "{:+z,.0f}".format),
     }
     yield Table(columns, left=3)
     outside = f"{review['outside_range']:,} of {counted(review['planned_orders'], 'order')}"
@@ -122,9 +129,9 @@ def _fill_blocks(review: Summary) -> Blocks:
         for label, markout in fills["markouts_bps"].items():
             columns[f"markout {duration(float(label))}, bp"] = [number(markout["mean"], 2, "+")]
         yield from (Table(columns, left=0), figure_here("Markouts"))
-    if review["move_after_bps"]:
-        (move,) = estimates([review], "move_after_bps", "+", 1)
-        yield Note(
-            f"In the five minutes after an order, the mid moved {move} bp in its direction. A negative move "
-            "is reversion, and suggests that the orders had pushed the price."
-        )
+    if move := review["move_after_bps"]:
+        (size,) = estimates([review], "move_after_bps", "+", 1)
+        sentence = f"In the five minutes after an order, the mid moved {size} bp in its direction."
+        if move["stderr"] and move["mean"] < -2 * move["stderr"]:
+            sentence += " That is reversion, which suggests that the orders had pushed the price."
+        yield Note(sentence)

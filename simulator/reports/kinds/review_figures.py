@@ -9,14 +9,14 @@ from simulator.reports.kinds.profit import markout_curve, markout_panel
 from simulator.reports.kinds.run_figures import fill_markers, quote_traces
 
 CUMULATIVE, PLANS, FILLS = "Your cumulative cost", "Each order against its plan", "Orders over the quotes"
-_BUILT_IN_GROUPS = ("instrument", "size", "side", "day")
+OUR_GROUPS = ("instrument", "size", "side", "day")
 _YOURS, _PLAN = PALETTE[3], PALETTE[1]
 _DATES = {"type": "date"}
 
 
 def own_columns(review: Summary) -> list[str]:
     """Return the titles of the user's columns that the review is broken down by."""
-    return [title for title in review["by"] if title not in _BUILT_IN_GROUPS]
+    return [title for title in review["by"] if title not in OUR_GROUPS]
 
 
 def panels(review: Summary, arrays: Arrays) -> list[Panel]:

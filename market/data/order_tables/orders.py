@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+SEVERAL = "(several)"  # the label of an order whose rows have different ones
+
 
 class ListedFill(NamedTuple):
     line: int  # of the file
@@ -43,3 +45,4 @@ class OrderTable(NamedTuple):
     columns: dict[str, str]  # the title of the column that was used for each role
     unused: tuple[str, ...] = ()  # the titles of the columns with no role
     states_zone: bool = False  # whether the table itself gives the zone of every start
+    labels: Mapping[str, Mapping[int, str]] = {}  # as an order's, for each row, by the title and the line

@@ -9,7 +9,7 @@ from market.data.notes import Notes
 from market.data.options import ReadOptions
 from market.data.order_tables.columns import QUANTITIES, Columns
 from market.data.order_tables.fills import Joiner
-from market.data.order_tables.orders import OrderTable
+from market.data.order_tables.orders import SEVERAL, OrderTable
 from market.data.order_tables.roles import assign_roles
 from market.data.order_tables.rows import Row, read_rows
 from market.data.order_tables.titles import ROLES, are_titles
@@ -82,6 +82,7 @@ def _read(
         {role: columns.title(role) for role in sorted(ROLES, key=_shown_place) if columns.has(role)},
         tuple(filter(None, map(table.title, columns.of("none") + columns.free))),
         states_zone,
+        {title: dict(zip(text["line"], cells, strict=True)) for title, cells in labels.items()},
     )
 
 
@@ -150,7 +151,7 @@ def _is_order(columns: Columns, notes: Notes) -> pl.Series:
 def _label(cells: set[str]) -> str:
     """A report on an order may leave blank what its fills give."""
     given = cells - {"(blank)"} or cells
-    return "(several)" if len(given) > 1 else next(iter(given))
+    return SEVERAL if len(given) > 1 else next(iter(given))
 
 
 def _warn_of_doubts(columns: Columns, rows: list[Row], notes: Notes) -> None:

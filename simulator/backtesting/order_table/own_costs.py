@@ -89,29 +89,31 @@ class OwnCosts:
             row[name] = None if price is None else per_share * filled * (order.price - price)
         return row | parts | {"shortfall": sum(parts.values())}
 
-    def fills(self, order: ListedOrder) -> Iterator[Row]:
-        """Yield the sums over its fills in continuous trading, for each day. A markout is a gain."""
+    def fills(self, order: ListedOrder) -> Iterator[Arrays]:
+        """Yield a value for each of its fills in continuous trading, a day at a time. A markout is a gain."""
         calendar, side = self._data.calendar, -np.sign(order.inventory)
         for number, fills in groupby(order.fills, lambda fill: day_holding(calendar, fill.time)):
             if number is None:
                 continue
-            _, *columns = map(np.array, zip(*fills, strict=True))
+            columns = [np.array(column) for column in zip(*fills, strict=True)]
             day = self._prices(calendar[number - 1])
-            times, quantities, prices = (column[day.is_quoted(columns[0])] for column in columns)
+            lines, times, quantities, prices = (column[day.is_quoted(columns[1])] for column in columns)
             rows, sizes = day.rows_at(times), self._multiplier * quantities
-            spreads = day.spreads_at(rows)
-            beyond = np.abs(prices - day.mids[rows]) - spreads / 2
+            mids, spreads = day.mids[rows], day.spreads_at(rows)
             # A time beyond the close takes the last mid, as one beyond a run's horizon does.
             later = (day.mids[day.rows_at(times + round(span * SECOND))] for span in MARKOUT_SECONDS)
             yield {
-                "fills": len(times),
-                "fills_notional": float(sizes @ np.abs(day.mids[rows])),
-                "spread_paid": float(side * sizes @ (prices - day.mids[rows])),
-                "half_spread": float(sizes @ spreads / 2),
-                "fills_off_quotes": float((beyond > self._tolerance(spreads, day.mids[rows])).sum()),
+                "line": np.full(len(lines), order.line),
+                "own_line": lines,
+                "fills": np.ones(len(lines), np.int64),
+                "fills_notional": sizes * np.abs(mids),
+                "fills_off_quotes": 1.0
+                * (np.abs(prices - mids) - spreads / 2 > self._tolerance(spreads, mids)),
+                "spread_paid": side * sizes * (prices - mids),
+                "half_spread": sizes * spreads / 2,
             } | {
-                column: float(side * sizes @ (mids - prices))
-                for column, mids in zip(MARKOUTS.values(), later, strict=True)
+                column: side * sizes * (later_mids - prices)
+                for column, later_mids in zip(MARKOUTS.values(), later, strict=True)
             }
 
     def chart(self, order: ListedOrder) -> Arrays:

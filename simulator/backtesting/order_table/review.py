@@ -142,9 +142,10 @@ class Review(_Costs, frozen=True, kw_only=True):
         by: Lists of `ReviewGroup`, under "instrument", "side", "size", "day" and the titles of your columns.
         move_after_bps: An `Estimate` of the mid's move in the five minutes after an order, in its direction.
             A negative one is reversion, which suggests that the orders had pushed the price.
-        fills: The `FillFigures`, if the table's rows are fills.
         left_out: A `LeftOut` for each cause, the largest first.
         left_out_share: The fraction of the table's notional that was left out.
+        fills: The `FillFigures`, if the table's rows are fills.
+        fills_by: The same for each value of your columns, by the column's title and then by the value.
     """
 
     days: int
@@ -158,9 +159,10 @@ class Review(_Costs, frozen=True, kw_only=True):
     outliers: list[OutlyingOrder]
     by: dict[str, list[ReviewGroup]]
     move_after_bps: Estimate | None
-    fills: FillFigures | None
     left_out: list[LeftOut]
     left_out_share: float
+    fills: FillFigures | None = None
+    fills_by: dict[str, dict[str, FillFigures]] = {}
 
     @property
     def finding(self) -> str:

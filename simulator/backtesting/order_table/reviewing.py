@@ -1,14 +1,14 @@
 """Makes the frame with a row for each of the user's orders, and the `Review` that is a view of it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from market.data.options import SECOND
-from market.data.order_tables.orders import ListedOrder
+from market.data.order_tables.orders import ListedOrder, OrderTable
 from market.data.times.zones import local_time
 from market.support.errors import InputError
 from market.support.formatting import counted, figure
@@ -29,9 +29,11 @@ _MOST_OFF_QUOTES = 0.2  # with more of the prices outside the quotes, the clocks
 _MOST_OUTLIERS = 8
 _PARTS = ("execution", "opportunity", "commission")
 _AGAINST = ("vwap", "twap", "close")
-_FILL_SUMS = ("fills", "fills_notional", "fills_off_quotes", "spread_paid", "half_spread", *MARKOUTS.values())
+_OF_A_FILL = dict.fromkeys(("line", "own_line", "fills"), pl.Int64()) | dict.fromkeys(
+    ("fills_notional", "fills_off_quotes", "spread_paid", "half_spread", *MARKOUTS.values()), pl.Float64()
+)
 _TEXTS = ("id", "symbol", "side", "date", "start", "end", "cause", "left_out")
-_INTEGERS = ("line", "start_ns", "end_ns", "fills")
+_INTEGERS = ("line", "start_ns", "end_ns")
 _SAVED = (  # the columns of review.csv, before the user's own
     *("line", "id", "symbol", "side", "quantity", "filled", "date", "start", "end", "price", "arrival_price"),
     *(f"{name}_price" for name in (*_AGAINST, "last")),
@@ -39,7 +41,7 @@ _SAVED = (  # the columns of review.csv, before the user's own
     *(f"{name}_bps" for name in (*_AGAINST, "expected", "low", "high", "move_after")),
     *("fills", "spread_paid_bps", "left_out"),
 )
-_MEASURED = (*_AGAINST, *_FILL_SUMS, "filled_notional", "arrival_spread", "is_off_quotes", "move_after")
+_MEASURED = (*_AGAINST, "filled_notional", "arrival_spread", "is_off_quotes", "move_after")
 
 
 class Reviewed(NamedTuple):
@@ -49,6 +51,7 @@ class Reviewed(NamedTuple):
 
 
 def review_orders(
+    table: OrderTable,
     orders: Sequence[PlacedOrder],
     instruments: Mapping[str, Instrument],
     plans: Mapping[int, PlannedCost],
@@ -59,14 +62,16 @@ def review_orders(
     multipliers = {name: multiplier_in(known.overrides) for name, known in instruments.items()}
     meters = {name: OwnCosts(known.data, multipliers[name]) for name, known in instruments.items()}
     orders = sorted(orders, key=lambda order: (order.listed.start, order.listed.line))
-    frame = _frame_of(
-        _row(order, instruments.get(order.instrument), meters)
-        | {"multiplier": multipliers.get(order.instrument, multiplier)}
-        | (asdict(plans[order.listed.line]) if order.listed.line in plans else {})
-        for order in orders
-    )
-    titles = dict.fromkeys(title for order in orders for title in order.listed.labels)
-    labels = pl.DataFrame({title: [order.listed.labels.get(title) for order in orders] for title in titles})
+    rows, fill_days = list[Row](), list[Arrays]()
+    for order in orders:
+        row = _row(order, instruments.get(order.instrument), meters)
+        row["multiplier"] = multipliers.get(order.instrument, multiplier)
+        rows.append(row | (asdict(plans[row["line"]]) if row["line"] in plans else {}))
+        if "cause" not in row:
+            fill_days += meters[order.instrument].fills(order.listed)
+    fills = _fill_frame(fill_days)
+    frame = _frame_of(rows, fills)
+    labels = pl.DataFrame({title: [order.listed.labels[title] for order in orders] for title in table.labels})
     saved = frame.select(_SAVED).hstack(labels.rename(lambda title: own_title(title, _SAVED))).sort("line")
     _warn_of_prices(frame, warnings)
     if not (is_reviewed := frame["cause"].is_null()).any():
@@ -77,7 +82,9 @@ def review_orders(
     for line in [order.line for order in outliers] or reviewed.top_k(_MOST_OUTLIERS, by="notional")["line"]:
         arrays = meters[by_line[line].instrument].chart(by_line[line].listed)
         charts |= {f"orders/{_name(by_line[line].listed)}/{key}": array for key, array in arrays.items()}
-    review = _review(frame, reviewed, labels.filter(is_reviewed) if titles else labels, outliers)
+    review = _review(frame, reviewed, labels.filter(is_reviewed) if table.labels else labels, outliers)
+    fills = fills.join(frame.select("line", "day"), on="line", maintain_order="left")
+    review = replace(review, fills=_fill_figures(fills), fills_by=_fills_by(fills, table.labels))
     return Reviewed(review, saved, charts)
 
 
@@ -118,16 +125,25 @@ def _costs(order: ListedOrder, arrival: float, meter: OwnCosts) -> Row:
     if abs(order.price - arrival) > _FARTHEST * abs(arrival):
         reason = f"its price is {figure(order.price)}, and the market's was {figure(arrival)}."
         return {"cause": "doubtful price", "left_out": reason}
-    days = list(meter.fills(order))
-    sums = {key: sum(day[key] for day in days) for key in _FILL_SUMS} if days else {}
-    return meter.costs(order, arrival) | sums
+    return meter.costs(order, arrival)
 
 
-def _frame_of(rows: Iterable[Row]) -> pl.DataFrame:
+def _fill_frame(days: Sequence[Arrays]) -> pl.DataFrame:
+    """It has a row for each fill, with the `line` of its order."""
+    if not days:
+        return pl.DataFrame(schema=_OF_A_FILL)
+    return pl.DataFrame(
+        {name: np.concatenate([day[name] for day in days]) for name in _OF_A_FILL}, _OF_A_FILL
+    )
+
+
+def _frame_of(rows: list[Row], fills: pl.DataFrame) -> pl.DataFrame:
     """An order with no price of its own has the median of its symbol's, for its notional alone."""
     floats = (*_SAVED, *_MEASURED, "multiplier", "stand_in_price")
     schema = dict.fromkeys(floats, pl.Float64()) | dict.fromkeys(_TEXTS, pl.String())
-    frame = pl.DataFrame(list(rows), schema | dict.fromkeys(_INTEGERS, pl.Int64()))
+    frame = pl.DataFrame(rows, schema | dict.fromkeys(_INTEGERS, pl.Int64())).drop("fills")
+    sums = fills.group_by("line").agg(pl.col("^fills.*$", "spread_paid").sum())
+    frame = frame.join(sums, on="line", how="left", maintain_order="left")
     price = pl.coalesce("arrival_price", "stand_in_price")
     price = price.fill_null(price.median().over("symbol")).abs()
     frame = frame.with_columns(notional=pl.col("quantity") * pl.col("multiplier") * price)
@@ -210,7 +226,6 @@ def _review(
         outliers=outliers,
         by=_breakdowns(rows, labels),
         move_after_bps=_mean(rows, "move_after", "filled_notional"),
-        fills=_fill_figures(rows),
         left_out=left_out,
         left_out_share=sum(part.share for part in left_out),
     )
@@ -289,6 +304,18 @@ def _fill_figures(rows: pl.DataFrame) -> FillFigures | None:
         share_of_half_spread=_mean(rows, "spread_paid", "half_spread", 1.0),
         markouts_bps={label: markout for label, markout in markouts.items() if markout},
     )
+
+
+def _fills_by(
+    fills: pl.DataFrame, labels: Mapping[str, Mapping[int, str]]
+) -> dict[str, dict[str, FillFigures]]:
+    """Each fill goes by its own cell, so one order may be in several groups."""
+    by: dict[str, dict[str, FillFigures]] = {}
+    for title, cells in labels.items() if len(fills) else ():
+        labelled = fills.with_columns(label=pl.Series([cells[line] for line in fills["own_line"]]))
+        groups = {label: _fill_figures(members) for (label,), members in labelled.group_by("label")}
+        by[title] = {label: figures for _, label in sorted(own_keys(groups)) if (figures := groups[label])}
+    return by
 
 
 def _left_out(frame: pl.DataFrame) -> list[LeftOut]:

@@ -85,7 +85,7 @@ def backtest_table(
                 else:
                     worked.append(WorkedOrder(order, outcome, day.scenario))
             progress(done / len(days))
-        reviewed = review_orders(placed, used, plans, multiplier_in(request.overrides), warnings)
+        reviewed = review_orders(table, placed, used, plans, multiplier_in(request.overrides), warnings)
         if not worked and not reviewed.review:
             cure = f"On line {min(reasons)}, {reasons[min(reasons)]}" if reasons else "Write one in each row."
             raise InputError("has no order that can be worked", cure, file=table.label)

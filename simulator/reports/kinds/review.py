@@ -1,7 +1,8 @@
 """The tables of the review of a user's own orders."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
+from market.data.order_tables.orders import SEVERAL
 from market.support.formatting import counted, duration, number
 from market.support.plotting import Summary
 from simulator.reports.kinds.review_figures import CUMULATIVE, FILLS, PLANS, own_columns
@@ -83,6 +84,8 @@ def _group_tables(review: Summary, kind: str, *, leading: bool) -> Blocks:
     else:
         columns["vs plan, bp"] = estimates(groups, "excess_bps", "+", 1)
     yield Table(columns)
+    if is_own and SEVERAL in values(groups, "label"):
+        yield Note(f"An order whose fills differ by {kind} is under {SEVERAL}.", "dim")
     if any(values(groups, "differs_in")) and len(groups) > 2:
         yield Note("The groups that do not stand out are adjusted against each other alone.", "dim")
     elif is_own and len(groups) > 1 and not any(adjusted):
@@ -117,18 +120,28 @@ def _order_in_words(order: Summary, review: Summary) -> str:
     return f"{order['side']} {order['quantity']:,.10g}{symbol}"
 
 
+def _fill_table(groups: Mapping[str, Summary]) -> Table:
+    rows = list(groups.values())
+    shares = values(rows, "share_of_half_spread")
+    columns = {
+        "your fills": list(groups),
+        "fills": cells(rows, "fills", _whole),
+        "spread paid, bp": estimates(rows, "spread_paid_bps", decimals=2),
+        "of the half spread": [f"{share['mean']:z.0%}" if share else "" for share in shares],
+    }
+    for label in rows[0]["markouts_bps"]:
+        markouts = [number(row["markouts_bps"][label]["mean"], 2, "+") for row in rows]
+        columns[f"markout {duration(float(label))}, bp"] = markouts
+    return Table(columns, all_rows_in="`review.fills_by` of --json, and in the report that --out saves")
+
+
 def _fill_blocks(review: Summary) -> Blocks:
     if fills := review["fills"]:
-        rows: Sequence[Summary] = [fills]
-        share = fills["share_of_half_spread"]
-        columns = {
-            "fills": cells(rows, "fills", _whole),
-            "spread paid, bp": estimates(rows, "spread_paid_bps", decimals=2),
-            "of the half spread": [f"{share['mean']:z.0%}" if share else ""],
-        }
-        for label, markout in fills["markouts_bps"].items():
-            columns[f"markout {duration(float(label))}, bp"] = [number(markout["mean"], 2, "+")]
-        yield from (Table(columns, left=0), figure_here("Markouts"))
+        groups = {"all": fills}
+        for title, by_label in review["fills_by"].items():
+            if len(by_label) > 1:
+                groups |= {f"{title} {label}": figures for label, figures in by_label.items()}
+        yield from (_fill_table(groups), figure_here("Markouts"))
     if move := review["move_after_bps"]:
         (size,) = estimates([review], "move_after_bps", "+", 1)
         sentence = f"In the five minutes after an order, the mid moved {size} bp in its direction."

@@ -87,6 +87,17 @@ def test_a_set_of_fills_is_one_order_with_markouts_and_the_spread_paid(reviewed)
     assert list(drawn["your fills"].y) == [20.01, 20.01, 20.07] and max(drawn["ask"].y) == approx(20.07)
 
 
+def test_each_fill_is_in_the_group_of_its_own_cell(reviewed, tmp_path):
+    venues = zip(FILLS.splitlines(), ("venue", "lit", "dark", "lit"), strict=True)
+    review = reviewed("\n".join(map(",".join, venues)), by="venue", out=tmp_path / "out").review
+    groups = [
+        (label, of.fills, of.share_of_half_spread.mean) for label, of in review.fills_by["venue"].items()
+    ]
+    assert groups == [("dark", 1, approx(-1)), ("lit", 2, approx(1))]
+    assert [group.label for group in review.by["venue"]] == ["(several)"]
+    assert "venue dark" in (tmp_path / "out/report.html").read_text()
+
+
 def test_costs_are_weighted_by_notional_and_a_contract_has_its_multiplier(reviewed):
     table = f"side,quantity,start,end,price\nbuy,900,{TIMES},20.02\nsell,100,{TIMES},20.04"
     review = reviewed(table, multiplier=50).review

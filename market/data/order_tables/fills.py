@@ -17,6 +17,7 @@ _NIGHT = DAY // 2  # after so long, an id may stand for another order; this need
 _ENDED = ("cancelled", "rejected", "expired")
 _NOT_SAID = f"the table does not say how much of it was filled. Name that column with {FLAG} filled=COLUMN."
 _TOTALS = ("filled", "percent_filled", "left")
+_OF_REPORTS = ("fill_id", "time", "fill_quantity", "status", *_TOTALS)
 _ROUNDING = 1 + 1e-9
 
 
@@ -31,7 +32,9 @@ class Joiner:
 
     def __init__(self, rows: list[Row], columns: Columns, notes: Notes) -> None:
         self._columns = columns
-        shared = _by_id(rows)
+        # A fill has no length, so rows that only state their own windows are orders, whatever their ids.
+        has_windows = columns.has("end", "duration") and not columns.has(*_OF_REPORTS)
+        shared = _by_id(rows, has_windows=has_windows)
         runs = [run for group in shared for run in _runs(group)]
         is_joined = any(len(run) > 1 for run in runs)
         # An ordered quantity that always equals what the row filled is only that row's.
@@ -211,14 +214,15 @@ class Joiner:
         return None
 
 
-def _by_id(rows: list[Row]) -> list[list[Row]]:
+def _by_id(rows: list[Row], *, has_windows: bool) -> list[list[Row]]:
     """The rows that share an order's id, or else a time, sorted. A fill reported twice counts once."""
     groups: dict[object, list[Row]] = {}
     times = [time for row in rows if (time := row.time or row.start)]
     direction = -1 if sum((later > time) - (later < time) for time, later in pairwise(times)) < 0 else 1
     for row in rows[::direction]:
         key: object = row.id or ((row.start, row.end) if row.fill_id and row.start else row.position)
-        groups.setdefault((key, row.symbol.upper().rstrip("."), row.sign), []).append(row)
+        window = (row.start, row.end) if has_windows else None
+        groups.setdefault((key, window, row.symbol.upper().rstrip("."), row.sign), []).append(row)
     for key, group in groups.items():
         if len(group) > 1:
             distinct = {

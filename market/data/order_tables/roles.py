@@ -1,6 +1,7 @@
 """Gives the columns of a table of orders their roles, or says what is in doubt."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 
 from market.data.notes import Notes
 from market.data.order_tables.columns import CLOCK, FLAG, MIDNIGHT, QUANTITIES, Columns
@@ -16,6 +17,8 @@ _ANY_SERVES = ("currency", "commission_unit", "fill_id")
 _NUMBERS = (*QUANTITIES, "left", "price", "fill_price", "commission")
 _NUMBER = r"^([A-Z]{3} )?[^A-Za-z]*\d"
 _SYMBOL = r"^[/@]?[A-Z\d][A-Z\d./:_-]{0,19}( [A-Z\d][\w-]*){0,2}$|^[a-z]+[-/_]?usd[tc]?$"
+_VENUE = r"^([A-Z]{2}|X[A-Z]{3}|NYSE|NASDAQ|AMEX|ARCA|LSE|TSX|NSE|BSE|CME)$"
+_NOT_ORDERED = r"(?i)tick|adv|daily|market|mkt|left|leaves|remain|fee|comm|pct|%"
 _PLAIN_SIDE = r"\b(buy|sell|bought|sold|bot|sld|bto|sto|stc|long|short)\b"
 
 
@@ -28,11 +31,35 @@ def assign_roles(columns: Columns, chosen: Mapping[str, str | int], notes: Notes
     for settle in (_settle_side, _settle_ids, _settle_symbol, _settle_times):
         settle(columns)
     _settle_prices(columns, notes)
-    for roles in (QUANTITIES, ("start", "time")):
-        if not columns.has(*roles):
-            titles = ", ".join(title[:30] for title in (columns.table.header or [])[:40])
-            cure = f"Name it with {FLAG} {roles[0]}=COLUMN."
-            raise InputError(f"has no {roles[0]} among its titles ({titles})", cure)
+    if not columns.has(*QUANTITIES):
+        _take_last_resort(columns, "quantity", _could_hold_quantities, notes)
+    if not columns.has("start", "time"):
+        _take_last_resort(columns, "start", _could_hold_starts, notes)
+
+
+def _take_last_resort(
+    columns: Columns, role: str, could_hold: Callable[[Columns, str], bool], notes: Notes
+) -> None:
+    """A role that is needed, and that no title fits, goes to the only column that could have it."""
+    candidates = [column for column in columns.free if could_hold(columns, column)]
+    if len(candidates) != 1 or role in columns.chosen:
+        titles = ", ".join(title[:30] for title in (columns.table.header or [])[:40])
+        raise InputError(f"has no {role} among its titles ({titles})", f"Name it with {FLAG} {role}=COLUMN.")
+    columns.roles[role] = candidates
+    notes.assume(
+        f"no title clearly names the {role}, so {columns.table.describe(candidates[0])} is read as it"
+    )
+
+
+def _could_hold_quantities(columns: Columns, column: str) -> bool:
+    words, title = columns.words[column], columns.table.title(column)
+    is_titled = words & {"size", "volume"} and "price" not in words and not re.search(_NOT_ORDERED, title)
+    return bool(is_titled) and _fits(columns, "quantity", column)
+
+
+def _could_hold_starts(columns: Columns, column: str) -> bool:
+    is_later = columns.words[column] & {"update", "close", "other", "cancelled", "expire", "id"}
+    return not is_later and columns.mostly(column, r"\d:\d\d")
 
 
 def _take_chosen(columns: Columns, chosen: Mapping[str, str | int]) -> None:
@@ -69,10 +96,17 @@ def _amend_words(columns: Columns) -> None:
 
 
 def _best(columns: Columns, role: str) -> list[str]:
-    """The columns whose titles fit the role best. Among equals, an empty one yields."""
+    """The columns whose titles fit the role best. Among equals, some yield."""
+
+    def yields(column: str) -> bool:
+        is_empty = not columns.text[column].count()
+        return (
+            is_empty or column in columns.titled("lots") or (role == "side" and _is_position(columns, column))
+        )
+
     ranks = {column: rank(role, columns.words[column]) for column in columns.free}
     places = {
-        column: (place, not columns.text[column].count())
+        column: (place, yields(column))
         for column, place in ranks.items()
         if place is not None and _fits(columns, role, column)
     }
@@ -105,13 +139,15 @@ def _fits(columns: Columns, role: str, column: str) -> bool:
         is_titled = role == "id" and "id" in words
         return (is_titled or cells.str.contains(r"\d").any()) and not _holds_sides(columns, column)
     if role == "status":
-        return "status" in words or not _holds_sides(columns, column)
+        states = set(map(state_of, spelt_out(cells.unique(), columns.table.title(column))))
+        return "status" in words or bool(states - {"", "no trade"} and not _holds_sides(columns, column))
+    if role == "symbol" and words == {"market"}:
+        return not columns.mostly(column, _VENUE)
     if role == "side":
         return any(map(side_of, spelt_out(cells.head(1000), columns.table.title(column))))
-    if role == "end" and words & {
-        "expire",
-        "update",
-    }:  # a contract's expiry is a date, and a fill comes sooner
+    if role == "end" and "update" in words and "last" not in words and not columns.has("status"):
+        return False  # only an order that is known to be over ended at its update
+    if role == "end" and words & {"expire", "update"}:  # a contract's expiry is a date, and a fill is sooner
         is_filled_sooner = columns.has("start") and any(
             rank("time", other) == 0 for other in columns.words.values()
         )
@@ -157,17 +193,17 @@ def _holds_sides(columns: Columns, column: str) -> bool:
     )
 
 
+def _is_position(columns: Columns, column: str) -> bool:
+    return columns.text[column].str.contains("(?i)^(long|short)$").all()
+
+
 def _settle_side(columns: Columns) -> None:
     """The side may be part of a type. Long and short may be the position's, so they yield to buy and sell."""
-
-    def is_position(column: str) -> bool:
-        return columns.text[column].str.contains("(?i)^(long|short)$").all()
-
-    if "side" in columns.chosen or not all(map(is_position, columns.of("side"))):
+    if "side" in columns.chosen or not all(_is_position(columns, column) for column in columns.of("side")):
         return
     sides = [column for column in columns.of("type") + columns.free if _holds_sides(columns, column)]
     titled = [column for column in sides if not columns.words[column] & {"other", "description"}]
-    plainest = [column for column in titled or sides if not is_position(column)]
+    plainest = [column for column in titled or sides if not _is_position(columns, column)]
     unreadable = [column for column in columns.free if rank("side", columns.words[column]) is not None]
     unreadable = [column for column in unreadable if columns.text[column].count()]
     _choose(columns, "side", plainest or columns.of("side") or sides or unreadable[:1])

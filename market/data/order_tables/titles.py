@@ -6,7 +6,7 @@ from market.data.tables.titles import MARKET_WORDS, UNKNOWN, Vocabulary, plain
 
 _WORDS = Vocabulary(
     {
-        "symbol": "symb symbols tickers tkr bbg",
+        "symbol": "symb symbols tickers tkr bbg pairs",
         "security": "item",
         "isin": "cusip sedol figi",
         "name": "",
@@ -17,8 +17,8 @@ _WORDS = Vocabulary(
         "order": "ord parent ordered 委托",
         "client": "cl",
         "id": "no nr num number ref ticket 编号",
-        "fill": """fills filled exec executed execution trade traded trading trd deal done achieved realised
-            realized transacted""",
+        "fill": """fills filled exec execute executed execution trade traded trading trd deal done achieved
+            realised realized transacted""",
         "transact": "transaction trans tx txn",
         "avg": "average ave avrg mean weighted",
         "cum": "cumulative accumulated",
@@ -35,6 +35,7 @@ _WORDS = Vocabulary(
         "end": "ended ends ending finish finished until till to",
         "completed": "complete completion",
         "expire": "expires expired expiry expiration",
+        "update": "updated modified",
         "duration": "horizon over length",
         "minute": "minutes mins",
         "hour": "hours",
@@ -42,19 +43,20 @@ _WORDS = Vocabulary(
         "status": "state",
         "tif": "force validity",
         "algo": "algorithm strategy",
-        "broker": "trader",
+        "broker": "trader dealer",
         "commission": "commissions comm comms brokerage courtage",
         "fee": "fees charges tax taxes gebühr gebühren",
         "rate": "bp bps pct percent cps cents per",
         "currency": "ccy curr cur",
         **dict.fromkeys(("vwap", "first", "stop", "benchmark", "market", "net", "position", "cost"), ""),
         "other": """tick lot adv daily interval mkt decision reference twap min max display displayed visible
-            pos value proceeds profit pnl class format cancel sending modified updated exit
+            pos value proceeds profit pnl class format cancel sending exit owner priority basket
             account acct desk portfolio fund book route destination dest note notes comment comments text tag
             urgency sector country region liquidity liq capacity user manager pm trigger slippage process
             incl including inclusive excl excluding after before team group office location source
             system channel model signal reason counterparty cpty custodian session style""",
-        "": "in the utc gmt local usd eur gbp et est edt ib primary",
+        UNKNOWN: "gross our actual window level root",  # so that they can be told apart in "GROSSAVGPX"
+        "": "in the utc gmt local usd eur gbp et est edt ib primary emsx",
     },
     MARKET_WORDS,
 )
@@ -69,7 +71,7 @@ _SHORT_TITLES = {
         "side": "buysell isbuyer isbuy",
         "size": "quantitytotrade",
         "fee": "otherfees sec taf nscc",
-        "date": "td",
+        "date": "td dt",
     }.items()
     for title in titles.split()
 }
@@ -102,10 +104,11 @@ _ROLES = {
         "avg price|vwap|fill fill? order? *",
         "fill price|vwap *",
         "fill|transact price net? avg?",
-        "avg price net|client|broker|cost fill|order? *",
+        "avg|fill price net|client|broker|cost|total fill|order|avg? *",
         "avg price rate size",
         "avg",
         "price size? rate?",
+        "avg price day|fee|commission day|fee|commission|other?",
     ),
     "fill_price": ("last price fill?", "fill price"),
     "commission_unit": ("commission|fee currency|security|type fill?",),
@@ -125,7 +128,10 @@ _ROLES = {
     "side": ("side order|fill|transact? *", "buy sell side|flag|indicator|id|type?", "action order|fill? *"),
     "id": ("order id transact?", "order id client|broker|exchange? *", "order"),
     "fill_id": ("fill id", "transact id", "fill id *"),
-    "duration": ("duration time? order? minute|second|hour|millisecond? *", "minute|second"),
+    "duration": (
+        "duration time? order|fill|target|algo|other? minute|second|hour|millisecond? *",
+        "minute|second",
+    ),
     "type": ("type order? price? *", "tif time?", "algo name|type? fill? *"),
     "start": (
         "start time? order|fill|benchmark|algo|other? *",
@@ -142,7 +148,7 @@ _ROLES = {
         "completed|stop time order? *",
         "last time fill? *",
         "expire time order?",
-        "last update time",
+        "update time last? order?",
     ),
     "time": ("fill time order|cancelled? *", "time transact|event? *"),
     "start_date": ("start|arrival|placed|created|first date|day order|benchmark|fill? *",),

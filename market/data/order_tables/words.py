@@ -34,13 +34,12 @@ _STATES: dict[State, str] = {  # the first that fits holds
     "filled": r"\bfill|execut|trade|complete|done",
     "open": r"\bnew\b|open|working|accept|submit|sending|\bsent|replace|amend|queued|unfilled|pending",
 }
-# Earlier words overrule later ones: "buy to close short", "sell long" and "short cover".
 _SIDES = (
-    (1.0, r"\b(buy\w*|bought|bot|cover\w*|purchase)\b|^(by|bc|bto|btc|3)$|close short"),
-    (-1.0, r"\b(sell\w*|sold|sld|sale)\b|^(sl|ss|ssx|sse|sshort|sto|stc|2|4|5|6)$|close long"),
-    (1.0, r"^(open )?long$"),
-    (-1.0, r"^(open )?short"),
+    (1.0, r"\b(buy\w*|bought|bot|cover\w*|covr|purchase)\b|^(by|bc|bto|btc|3)$|(close|exit) short"),
+    (-1.0, r"\b(sell\w*|sold|sld|sale)\b|^(sl|ss|ssx|sse|sshort|shrt|sto|stc|2|4|5|6)$|(close|exit) long"),
 )
+# These count only where no word above does, as in "short cover" and "long sale".
+_OPENINGS = ((1.0, r"^(open |entry )?long$"), (-1.0, r"^(open |entry )?short"))
 AT_CLOSE = r"\b(moc|loc|cls|atc)\b|\b(on|at|the) ?close|closing auction"
 FOR_THE_DAY = r"\b(day|gfd|eod)\b"
 
@@ -56,9 +55,11 @@ def side_of(text: str) -> float | None:
     """1 to buy and -1 to sell."""
     if text in SIDES:
         return None if text in ("true", "false") else SIDES[text]
-    signs = [sign for sign, pattern in _SIDES if re.search(pattern, text)]
-    is_both = all(re.search(pattern, text) for _, pattern in _SIDES[:2])
-    return signs[0] if signs and not is_both else None
+    if re.fullmatch(r"(buy|sell)\W+(or |and )?(buy|sell)", text):
+        return None
+    # The first word holds, as in "you sold Best Buy".
+    found = [(match.start(), sign) for sign, pattern in _SIDES if (match := re.search(pattern, text))]
+    return min(found)[1] if found else next((sign for sign, word in _OPENINGS if re.match(word, text)), None)
 
 
 @lru_cache(maxsize=4096)

@@ -44,6 +44,52 @@ def test_the_table_is_read_as_people_save_it(write, form):
     assert order[1:8] == ("A", 1500, START, END, 20.5, None, None)
 
 
+PLAIN = {
+    "symbol": ["A", "A"],
+    "side": ["sell", "sell"],
+    "quantity": ["1500", "700"],
+    "start": ["2024-03-15 10:02", "2024-03-15 11:02"],
+    "end": ["2024-03-15 10:04", "2024-03-15 11:04"],
+    "price": ["20.5", "21"],
+}
+# A column that is taken out of the plain table, and the title and cells of one that is put in.
+CHANGES = [
+    ("symbol", "Root Symbol", None),
+    ("quantity", "Shares to trade", None),
+    ("quantity", "Target Volume", None),
+    ("start", "Sent to Broker", None),
+    ("end", "WINDOWENDTIME", None),
+    ("end", "Last Updated", None),
+    ("end", "Trading Horizon", ["2min", "2min"]),
+    ("end", "Max Duration", ["2min", "2min"]),
+    *(
+        ("price", title, None)
+        for title in ("GROSSAVGPX", "Client Fill Price", "Total Avg Price", "Day Avg Px")
+    ),
+    ("side", "Action", ["You sold Best Buy", "Sell (buy-write)"]),
+    ("symbol", "Market", ["US", "EU"]),
+    ("symbol", "Dealer", ["GS", "MS"]),
+    ("", "Lots", ["15", "7"]),
+    ("", "Direction", ["long", "long"]),
+    ("", "Event", ["dividend", "earnings"]),
+    ("", "Ticket", ["5", "5"]),
+]
+
+
+@pytest.mark.parametrize(("dropped", "title", "cells"), CHANGES)
+def test_another_title_or_a_further_column_leaves_the_orders_as_they_are(dropped, title, cells):
+    table = {name: column for name, column in PLAIN.items() if name != dropped}
+    first, _ = read_order_table(pl.DataFrame(table | {title: cells or PLAIN[dropped]}), ReadOptions()).orders
+    assert first[1:8] == ("" if dropped == "symbol" and cells else "A", 1500, START, END, 20.5, None, None)
+
+
+def test_a_last_resort_is_stated_and_is_never_the_size_of_a_tick(read):
+    (warning,) = read(f"Max Qty,time\n-5,{AT}").warnings
+    assert "column 'Max Qty' is read as it" in warning
+    with pytest.raises(InputError, match="has no quantity"):
+        read(f"Tick Size,time\n0.01,{AT}")
+
+
 def test_each_row_has_its_own_time_zone(write):
     hours = {"": 10, "Europe/Paris": 11, "Mars": 10}
     rows = "".join(f"-5,2024-03-15 {hour}:02,{zone}\n" for zone, hour in hours.items())

@@ -31,7 +31,7 @@ class Charge(NamedTuple):
 _UNKNOWN = Charge(cash=math.nan)
 _RATES = {
     r"\bbps?\b": Charge(of_notional=1e-4),
-    r"%|\bpct\b|percent": Charge(of_notional=0.01),
+    r"%|\bpct\b|\bperc": Charge(of_notional=0.01),
     r"\bcps\b|\bcents? ?(per|/)": Charge(per_share=0.01),
     r"(\bper|/) ?(sh|unit|contract)": Charge(per_share=1),
 }
@@ -74,16 +74,16 @@ def _amounts(columns: Columns, mark: DecimalMark, notes: Notes) -> dict[str, tup
         listed.clear()
     amounts = {}
     for column in listed[:]:
-        words, (values, units) = columns.words[column], to_amounts(columns.text[column], mark)
+        words, text = columns.words[column], columns.text[column]
+        values, units = to_amounts(text.str.strip_chars("[']"), mark)  # it may be a list of one
         in_currency = [other for other in listed if not _is_rate(columns, other)]
         if column not in in_currency and any(
             columns.words[other] & words & {"commission", "fee"} for other in in_currency
         ):
             listed.remove(column)
             continue
-        is_unreadable = columns.text[column].is_not_null() & ~(values.abs() <= LARGEST_NUMBER).fill_null(
-            False
-        )
+        is_readable = (values.abs() <= LARGEST_NUMBER).fill_null(False)
+        is_unreadable = text.is_not_null() & ~is_readable
         if is_unreadable.any():
             line = columns.text["line"].filter(is_unreadable)[0]
             notes.assume(
@@ -118,7 +118,7 @@ def _factors(unit: str, currency: str, symbol: str) -> Charge | None:
     """What one of this unit costs."""
     if rate := next((rate for pattern, rate in _RATES.items() if re.search(pattern, unit)), None):
         return rate
-    if unit in ("", currency, "absolute", "flat") or (symbol.endswith(unit) and symbol != unit):
+    if unit in ("", currency, "absolute", "flat") or re.search(rf"..{re.escape(unit)}($|[-.:_])", symbol):
         return Charge(cash=1)
     if symbol.startswith(unit):
         return Charge(shares=1)

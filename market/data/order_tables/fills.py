@@ -131,6 +131,7 @@ class Joiner:
         start = min((row.start for row in rows if row.start is not None), default=None)
         end = max((row.end for row in rows if row.end is not None), default=None)
         has_fill_times = self.are_fills and (columns.has("time") or not columns.has("end", "duration"))
+        is_over = last.state in ("filled", *_ENDED) and (last.time or 0) >= (start or 0)
         listed = []
         if has_fill_times and fills and start is not None:
             listed = [
@@ -140,7 +141,7 @@ class Joiner:
             start, end = min(start, listed[0].time), listed[-1].time
             if last.state in _ENDED and (filled or 0) * _ROUNDING < ordered:
                 end = max(end, last.time or last.start or end)
-        elif end is None and columns.says("time", "fill"):
+        elif end is None and (columns.says("time", "fill") or is_over):
             end = last.time
         is_untimed = any(row.is_untimed for row in rows)
         is_whole = all(fill.price for fill in listed) and math.isclose(
@@ -197,11 +198,8 @@ class Joiner:
         if not order.inventory or any(row.start is None for row in rows):
             return f"it has no {'start' if order.inventory else 'quantity'}. Fill that cell in."
         for row in rows if self.are_fills and not self._columns.has("left") else ():
-            is_blank = (
-                row.filled is None
-                and row.fill_quantity is None
-                and (self._states_ordered or not row.quantity)
-            )
+            lacks_fill = row.filled is None and row.fill_quantity is None
+            is_blank = lacks_fill and (self._states_ordered or not row.quantity)
             if is_blank and (row.fill_price or row.price) and row.state not in ("open", *_ENDED):
                 return f"its fill at line {row.line} has no quantity. Fill that cell in."
         if order.end is not None and order.end < order.start:
@@ -220,7 +218,7 @@ def _by_id(rows: list[Row], *, has_windows: bool) -> list[list[Row]]:
     times = [time for row in rows if (time := row.time or row.start)]
     direction = -1 if sum((later > time) - (later < time) for time, later in pairwise(times)) < 0 else 1
     for row in rows[::direction]:
-        key: object = row.id or ((row.start, row.end) if row.fill_id and row.start else row.position)
+        key = row.id or ((row.start, row.end) if row.fill_id and row.start else row.continues or row.line)
         window = (row.start, row.end) if has_windows else None
         groups.setdefault((key, window, row.symbol.upper().rstrip("."), row.sign), []).append(row)
     for key, group in groups.items():

@@ -12,7 +12,7 @@ from market.data.order_tables.fills import Joiner
 from market.data.order_tables.orders import SEVERAL, OrderTable
 from market.data.order_tables.roles import assign_roles
 from market.data.order_tables.rows import Row, read_rows
-from market.data.order_tables.titles import ROLES, are_titles
+from market.data.order_tables.titles import ROLES, fit_as_titles
 from market.data.roles.assignment import column_named
 from market.data.tables.delimited import NoTableError
 from market.data.tables.formats import damaged
@@ -34,7 +34,7 @@ def read_order_table(
     """Times with no zone are in that of `options`. `columns` are chosen by role, and `by` become labels."""
     notes = Notes()
     try:
-        tables = list(open_tables(source, notes, are_titles))
+        tables = list(open_tables(source, notes, fit_as_titles))
     except NoTableError as error:
         raise InputError("has no rows of orders", _TITLES, file=error.file) from None
     if len(tables) != 1:
@@ -53,6 +53,8 @@ def _read(
     typed, text = _cells(table, notes)
     columns = Columns(table, text)
     assign_roles(columns, chosen, notes)
+    if any(map(fit_as_titles, table.preamble)):
+        notes.assume(f"of its tables, only the one at line {len(table.preamble) + 1} is read")
     is_order = _is_order(columns, notes)
     if not is_order.any():
         raise InputError("has no rows of orders", _TITLES)
@@ -74,7 +76,7 @@ def _read(
         )
         for group in joiner.groups
     ]
-    _warn_of_doubts(columns, [] if joiner.are_fills else rows, notes)
+    _warn_of_doubts(columns, rows, notes, are_fills=joiner.are_fills)
     return OrderTable(
         table.label,
         orders,
@@ -133,7 +135,7 @@ def _is_order(columns: Columns, notes: Notes) -> pl.Series:
     for line, *row in text.filter(~is_order).select("line", cells).head(1000).iter_rows():
         titles = [cell for cell in row if cell]
         is_new = set(titles) - set(columns.table.header or ())
-        if is_new and are_titles(titles) and (is_order & (text["line"] < line)).any():
+        if is_new and fit_as_titles(titles) and line > text["line"][0]:  # titles may take two rows
             notes.assume(f"another table starts at line {line}, and is not read")
             is_order &= text["line"] < line
             break
@@ -154,7 +156,10 @@ def _label(cells: set[str]) -> str:
     return SEVERAL if len(given) > 1 else next(iter(given))
 
 
-def _warn_of_doubts(columns: Columns, rows: list[Row], notes: Notes) -> None:
+def _warn_of_doubts(columns: Columns, rows: list[Row], notes: Notes, *, are_fills: bool) -> None:
+    sales = {(row.id, row.symbol, row.start) for row in rows if row.id and row.sign == -1}
+    for row in [row for row in rows if row.sign == 1 and (row.id, row.symbol, row.start) in sales][:1]:
+        notes.assume(f"order {row.id} both buys and sells at once; remove any row that is only its cash")
     currencies = sorted(set(columns.spelt_out("currency").str.to_uppercase()) - {""})
     if len(currencies) > 1:
         notes.assume(
@@ -162,7 +167,7 @@ def _warn_of_doubts(columns: Columns, rows: list[Row], notes: Notes) -> None:
             "whose amounts are added with no conversion"
         )
     is_bare = "price" not in columns.chosen and not columns.says("price", "avg", "fill")
-    priced = [row for row in rows if row.price and is_bare]
+    priced = [row for row in rows if row.price and is_bare and not are_fills]
     is_unfilled = any(row.state == "cancelled" or row.filled == 0 for row in priced)
     if is_unfilled or any(row.quantity and row.filled and "limit" in row.kind for row in priced):
         flag = columns.flag("limit", columns.roles["price"][0])

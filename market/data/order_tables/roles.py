@@ -1,10 +1,10 @@
 """Gives the columns of a table of orders their roles, or says what is in doubt."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from market.data.notes import Notes
-from market.data.order_tables.columns import CLOCK, FLAG, MIDNIGHT, QUANTITIES, Columns
+from market.data.order_tables.columns import CLOCK, FLAG, MIDNIGHT, PAIR, QUANTITIES, Columns
 from market.data.order_tables.titles import ROLES, rank
 from market.data.order_tables.words import side_of, spelt_out, state_of
 from market.data.roles.assignment import column_named
@@ -18,48 +18,46 @@ _NUMBERS = (*QUANTITIES, "left", "price", "fill_price", "commission")
 _NUMBER = r"^([A-Z]{3} )?[^A-Za-z]*\d"
 _SYMBOL = r"^[/@]?[A-Z\d][A-Z\d./:_-]{0,19}( [A-Z\d][\w-]*){0,2}$|^[a-z]+[-/_]?usd[tc]?$"
 _VENUE = r"^([A-Z]{2}|X[A-Z]{3}|NYSE|NASDAQ|AMEX|ARCA|LSE|TSX|NSE|BSE|CME)$"
-_NOT_ORDERED = r"(?i)tick|adv|daily|market|mkt|left|leaves|remain|fee|comm|pct|%"
+_SIZES = {"size", "volume"}
+_NEVER = {  # not even as a last resort
+    "quantity": r"(?i)tick|adv|daily|market|mkt|left|leaves|remain|fee|comm|price|pct|%",
+    "start": r"(?i)update|modif|clos|exit|cancel|expir|settle|note|comment",
+}
+_PROFIT = r"(?i)(?<!take.)(?<!take)profit|p ?[n&/] ?l\b|exit.?price"
+_CURRENCY_PAIR = r"^[A-Z]{2,6}([-/_](BTC|ETH|EUR)|[-/_]?USD[TC]?)$|^(BTC|USDT?)-[A-Z]{2,6}$"
 _PLAIN_SIDE = r"\b(buy|sell|bought|sold|bot|sld|bto|sto|stc|long|short)\b"
 
 
 def assign_roles(columns: Columns, chosen: Mapping[str, str | int], notes: Notes) -> None:
     _take_chosen(columns, chosen)
     _amend_words(columns)
+    _pass_over_exits(columns, notes)
     for role in ROLES:
         if role not in columns.roles:
             _choose(columns, role, _best(columns, role))
     for settle in (_settle_side, _settle_ids, _settle_symbol, _settle_times):
         settle(columns)
     _settle_prices(columns, notes)
-    if not columns.has(*QUANTITIES):
-        _take_last_resort(columns, "quantity", _could_hold_quantities, notes)
-    if not columns.has("start", "time"):
-        _take_last_resort(columns, "start", _could_hold_starts, notes)
+    for role, *others in (QUANTITIES, ("start", "time")):
+        if not columns.has(role, *others):
+            _take_last_resort(columns, role, notes)
+    for column in columns.of("quantity", "filled"):
+        if columns.mostly(column, PAIR):
+            columns.roles["quantity"] = columns.roles["filled"] = [column]
 
 
-def _take_last_resort(
-    columns: Columns, role: str, could_hold: Callable[[Columns, str], bool], notes: Notes
-) -> None:
+def _take_last_resort(columns: Columns, role: str, notes: Notes) -> None:
     """A role that is needed, and that no title fits, goes to the only column that could have it."""
-    candidates = [column for column in columns.free if could_hold(columns, column)]
+    candidates = [at for at in columns.free if not re.search(_NEVER[role], columns.table.title(at))]
+    if role == "start":
+        candidates = [at for at in candidates if columns.mostly(at, r"\d:\d\d")]
+    else:
+        candidates = [at for at in candidates if columns.words[at] & _SIZES and _fits(columns, role, at)]
     if len(candidates) != 1 or role in columns.chosen:
         titles = ", ".join(title[:30] for title in (columns.table.header or [])[:40])
         raise InputError(f"has no {role} among its titles ({titles})", f"Name it with {FLAG} {role}=COLUMN.")
     columns.roles[role] = candidates
-    notes.assume(
-        f"no title clearly names the {role}, so {columns.table.describe(candidates[0])} is read as it"
-    )
-
-
-def _could_hold_quantities(columns: Columns, column: str) -> bool:
-    words, title = columns.words[column], columns.table.title(column)
-    is_titled = words & {"size", "volume"} and "price" not in words and not re.search(_NOT_ORDERED, title)
-    return bool(is_titled) and _fits(columns, "quantity", column)
-
-
-def _could_hold_starts(columns: Columns, column: str) -> bool:
-    is_later = columns.words[column] & {"update", "close", "other", "cancelled", "expire", "id"}
-    return not is_later and columns.mostly(column, r"\d:\d\d")
+    notes.assume(f"no title clearly names the {role}, so column '{columns.title(role)}' is read as it")
 
 
 def _take_chosen(columns: Columns, chosen: Mapping[str, str | int]) -> None:
@@ -89,27 +87,30 @@ def _amend_words(columns: Columns) -> None:
             columns.words[column] = {"tif"}
         elif column in columns.titled("contracts") and is_worded:
             columns.words[column] = {"security"}
+        elif words == {"currency"} and {"quote", "currency"} in columns.words.values():
+            columns.words[column] = {"name"}  # it is the traded one, unless another column is the symbol
         elif words - {UNKNOWN} and "id" not in words and _holds_times(columns, column):
             is_date, is_event = words & {"date", "day"}, words & {"arrival", "placed", "created", "completed"}
             if (is_date and not needs_date) or (not is_date and (is_event or columns.mostly(column, ":"))):
                 columns.words[column] = words - {"date", "day"} | {"time"}
 
 
+def _pass_over_exits(columns: Columns, notes: Notes) -> None:
+    """Beside a profit, the time of a close is when the position was closed, and not when an order ended."""
+    titles = {column: columns.table.title(column) for column in columns.free}
+    exits = [at for at in titles if re.search("(?i)exit|clos", titles[at]) and _holds_times(columns, at)]
+    if exits and any(re.search(_PROFIT, title) for title in titles.values()):
+        notes.assume("each row seems to be a round trip, of which only the entry is read")
+        for column in exits + [column for column in titles if "duration" in columns.words[column]]:
+            columns.words[column] = {"other"}
+
+
 def _best(columns: Columns, role: str) -> list[str]:
-    """The columns whose titles fit the role best. Among equals, some yield."""
-
-    def yields(column: str) -> bool:
-        is_empty = not columns.text[column].count()
-        return (
-            is_empty or column in columns.titled("lots") or (role == "side" and _is_position(columns, column))
-        )
-
+    """The columns whose titles fit the role best. Among equals, empty ones, lots and long or short yield."""
     ranks = {column: rank(role, columns.words[column]) for column in columns.free}
-    places = {
-        column: (place, yields(column))
-        for column, place in ranks.items()
-        if place is not None and _fits(columns, role, column)
-    }
+    fitting = [at for at in ranks if ranks[at] is not None and _fits(columns, role, at)]
+    yielding = columns.titled("lots") + [at for at in fitting if _is_position(columns, at)]
+    places = {at: (ranks[at] or 0, not columns.text[at].count(), at in yielding) for at in fitting}
     return [column for column in places if role in _ADDED_UP or places[column] == min(places.values())]
 
 
@@ -120,6 +121,9 @@ def _fits(columns: Columns, role: str, column: str) -> bool:
         return role == "price" or (role == "filled" and columns.has("status"))
     if role in _NUMBERS and not cells.str.contains(_NUMBER).any():
         return False
+    if words == {"fill", "volume"} and {"order", "amount"} in columns.words.values():
+        # It is cash, if the order's only quantity is called an amount.
+        return any(other & _SIZES and "fill" not in other for other in columns.words.values())
     if role == "quantity" and words <= {"amount", "volume", "total"}:  # it may be cash, or the market's
         states = set(map(state_of, columns.spelt_out("status").unique()))
         is_never_filled = bool(states - {""}) and "filled" not in states
@@ -156,11 +160,8 @@ def _fits(columns: Columns, role: str, column: str) -> bool:
 
 
 def _choose(columns: Columns, role: str, best: list[str]) -> None:
-    if (
-        role == "time"
-        and "start" not in columns.roles
-        and not any("fill" in columns.words[at] for at in best)
-    ):
+    is_plain = not any("fill" in columns.words[column] for column in best)
+    if role == "time" and is_plain and "start" not in columns.roles:
         role = "start"
     if role not in _ADDED_UP + _ANY_SERVES and not all(_agree(columns, role, best[0], at) for at in best[1:]):
         raise _doubt(columns, role, best)
@@ -188,9 +189,10 @@ def _holds_sides(columns: Columns, column: str) -> bool:
     cells = spelt_out(columns.text[column].drop_nulls().head(1000))
     is_mostly = 2 * sum(side_of(cell) is not None for cell in cells) >= len(cells)
     is_worded = cells.str.contains("...").any() and says_buy_and_sell({*cells, "b", "s"})
-    return says_buy_and_sell(set(cells)) or (
-        is_mostly and (is_worded or cells.str.contains(_PLAIN_SIDE).any())
-    )
+    if "type" in columns.words[column] and cells.str.contains(r"\b(buy|sell|bought|sold)\b").any():
+        return True  # though most of an account's rows may be deposits and dividends
+    is_plain = is_worded or cells.str.contains(_PLAIN_SIDE).any()
+    return says_buy_and_sell(set(cells)) or (is_mostly and is_plain)
 
 
 def _is_position(columns: Columns, column: str) -> bool:
@@ -227,6 +229,8 @@ def _settle_symbol(columns: Columns) -> None:
         cells, words = columns.text[column].drop_nulls(), columns.words[column]
         if cells.n_unique() < 2 or not columns.mostly(column, "[A-Za-z]") or columns.mostly(column, CLOCK):
             return False
+        if columns.mostly(column, _CURRENCY_PAIR):
+            return True
         if words & {"description", "symbol", "security"} and not words & {"other", "type"}:
             return not columns.mostly(column, "^[a-z]")
         is_id = cells.is_unique().all() and columns.mostly(column, r"\d")
@@ -255,15 +259,11 @@ def _settle_prices(columns: Columns, notes: Notes) -> None:
     is_bare = "price" not in columns.chosen and not columns.says("price", "avg", "fill", "transact")
     for column in columns.of("price") if is_bare else ():
         is_priced = columns.text[column].str.contains("[1-9]").fill_null(False)
+        spares_market = not (is_priced & is_market).any()
         is_fix = columns.titled("ordtype") and not columns.has("fill_id")
         if columns.has("fill_price"):
             del columns.roles["price"]
-        elif (
-            has_limits
-            and (is_market.any() or is_fix)
-            and is_priced.any()
-            and not (is_priced & is_market).any()
-        ):
+        elif has_limits and (is_market.any() or is_fix) and is_priced.any() and spares_market:
             del columns.roles["price"]
             notes.assume(
                 f"only limit orders have a price in {describe(column)}, so it is read as the limit; "
@@ -271,12 +271,8 @@ def _settle_prices(columns: Columns, notes: Notes) -> None:
             )
     prices = [column for column in columns.free if "price" in columns.words[column]]
     bare = [column for column in prices if columns.words[column] <= {"price", "order"}]
-    if (
-        bare
-        and columns.has("id")
-        and columns.says("price", "avg")
-        and not columns.has("filled", "fill_quantity")
-    ):
+    has_means = columns.has("id") and columns.says("price", "avg")
+    if bare and has_means and not columns.has("filled", "fill_quantity"):
         others: list[list[str]] = [[], columns.of("price"), bare[:1]]
         orders, means, bare_prices = (columns.text.n_unique(columns.of("id") + more) for more in others)
         if orders == means < bare_prices:  # it differs among an order's rows, beside their one mean
@@ -284,7 +280,7 @@ def _settle_prices(columns: Columns, notes: Notes) -> None:
     if bare and has_limits and "limit" not in columns.roles:
         columns.roles["limit"], columns.limit_needs_type = bare[:1], True
     elif "price" not in columns.roles and not columns.has("fill_price"):
-        vague = {"price", "created", "open", "buy", "sell", "net", "last", UNKNOWN}
+        vague = {"price", "created", "open", "buy", "sell", "net", "last", "quote", UNKNOWN}
         for column in [column for column in prices if columns.words[column] <= vague][:1]:
             notes.assume(
                 f"no column is read as the achieved price; if {describe(column)} holds it, "

@@ -9,7 +9,7 @@ import polars as pl
 
 from market.data.notes import Notes
 from market.data.options import SECOND, DecimalMark, ReadOptions
-from market.data.order_tables.columns import QUANTITIES, Columns
+from market.data.order_tables.columns import PAIR, QUANTITIES, Columns
 from market.data.order_tables.commission import Charge, read_charges
 from market.data.order_tables.times import read_times
 from market.data.order_tables.words import AT_CLOSE, FOR_THE_DAY, State, side_of, spelt_out, state_of
@@ -21,7 +21,8 @@ from market.support.errors import LARGEST_NUMBER, InputError, exact_message
 
 _QUANTITIES, _PRICES = (*QUANTITIES, "left"), ("price", "fill_price", "limit")
 _TIMES = ("start", "time", "end")
-_NO_PRICE = r"(?i)^(mkt|market|mo[co]|no limit)$"
+_OF_A_FILL = ("line", "position", "time", "filled", "fill_price", "charge")
+_NO_PRICE = r"(?i)^(mkt|market|mo[co]|no limit|~)$"
 _OPEN_END = rf"(?i){AT_CLOSE}|{FOR_THE_DAY}|^(close|gtc)$"
 _NO_ID = r"(?i)^(0[-0.]*|-1|auto|manual)$"
 _ROUNDED_ID = r"^\d[.,]\d+E\+\d+$"  # as a spreadsheet saves a long number
@@ -52,6 +53,7 @@ class Row(NamedTuple):
     price: float | None = None
     fill_price: float | None = None
     limit: float | None = None
+    continues: int | None = None  # the line of its order's first row, if it gives only a further fill
 
 
 def read_rows(
@@ -60,17 +62,20 @@ def read_rows(
     """The rows, and whether the table gives the zone of every start."""
     cells = {role: columns.text[listed[0]] for role, listed in columns.roles.items() if listed}
     mark, kinds = options.decimal or _decimal_mark(cells, columns.table.separator, notes), _kinds(columns)
-    for role in cells.keys() & set(_PRICES):
-        cells[role] = _without(cells[role], _NO_PRICE)
+    for role in cells.keys() & set(_PRICES):  # the price comes last in "10@2.55" and in "Price/Avg Price"
+        before = "[@/]" if re.search("(?i)/ ?av", columns.title(role)) else "@"
+        cells[role] = _without(cells[role], _NO_PRICE).str.replace(rf"^[\d.,]+ ?{before} ?", "")
     if columns.limit_needs_type:
         cells["limit"] = only_where(kinds.str.contains("limit|lmt"), cells["limit"])
     for role in cells.keys() & {"end", "duration"}:
-        kinds += ", " + spelt_out(only_where(~cells[role].str.contains(r"\d"), cells[role])).replace(
-            "close", "day"
-        ).fill_null("")
+        worded = spelt_out(_without(cells[role], r"\d"))
+        kinds += ", " + worded.replace("close", "day").fill_null("")
         cells[role] = _without(cells[role], _OPEN_END)
     times = read_times(columns, typed, options, mark, notes)
     values = {role: to_amounts(cells[role], mark)[0] for role in (*_QUANTITIES, *_PRICES) if role in cells}
+    if columns.has("quantity") and columns.of("quantity") == columns.of("filled"):
+        pair = [to_amounts(cells["quantity"].str.replace(PAIR, part), mark)[0] for part in ("$1", "$2")]
+        values["filled"], values["quantity"] = pl.select(a=pl.min_horizontal(pair), b=pl.max_horizontal(pair))
     for role in values.keys() & set(_QUANTITIES):
         if re.search(r"(?i)\b000['s]*\)|\b000s|thousands", columns.title(role)):
             values[role] *= 1000
@@ -95,7 +100,28 @@ def read_rows(
     )
     unit = _unit_of_durations(columns)
     rest = (_fields(written, read, unit) for written, read in zip(_dicts(cells), _dicts(values), strict=True))
-    return [Row(*first, **fields) for first, fields in zip(known, rest, strict=True)], start.states_zone
+    rows = [Row(*first, **fields) for first, fields in zip(known, rest, strict=True)]
+    return _continued(_without_signs_of_cash(rows, notes)), start.states_zone
+
+
+def _without_signs_of_cash(rows: list[Row], notes: Notes) -> list[Row]:
+    """A price that is negative for every purchase, and for no sale, has the sign of the cash that moved."""
+    signs = {(row.sign, row.price > 0) for row in rows if row.price and row.sign}
+    if signs - {(-1, True)} != {(1, False)}:
+        return rows
+    notes.assume("the prices of purchases are negative, which is read as the sign of the cash that was paid")
+    return [row._replace(price=row.price and abs(row.price)) for row in rows]
+
+
+def _continued(rows: list[Row]) -> list[Row]:
+    """Under an order's first fill, a row that gives only another fill is of the same order."""
+    for index in range(1, len(rows)):
+        above, row = rows[index - 1 : index + 1]
+        is_bare = not (row.symbol or row.sign or row.quantity or row.id)
+        if is_bare and above.symbol and above.filled and row.filled and row.time and row.fill_price:
+            own = {name: getattr(row, name) for name in _OF_A_FILL}
+            rows[index] = above._replace(**own, continues=above.continues or above.line)
+    return rows
 
 
 def _fields(written: dict[str, Any], read: dict[str, Any], unit: str) -> dict[str, Any]:
@@ -153,9 +179,8 @@ def _kinds(columns: Columns) -> pl.Series:
     kinds = columns.spelt_out("type")
     for column in columns.roles.get("type", ()):
         if "type" not in columns.words[column]:
-            kinds = (kinds + ", moc").zip_with(
-                (spelt_out(columns.text[column]) == "close").fill_null(False), kinds
-            )
+            is_close = (spelt_out(columns.text[column]) == "close").fill_null(False)
+            kinds = (kinds + ", moc").zip_with(is_close, kinds)
     return kinds
 
 

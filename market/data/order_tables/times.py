@@ -7,7 +7,7 @@ import polars as pl
 from msgspec.structs import replace
 
 from market.data.notes import Notes
-from market.data.options import DateOrder, DecimalMark, ReadOptions
+from market.data.options import DAY, DateOrder, DecimalMark, ReadOptions
 from market.data.order_tables.columns import CLOCK, FLAG, MIDNIGHT, Columns
 from market.data.tables.layouts import GENERIC
 from market.data.tables.numbers import only_where, to_numbers
@@ -24,15 +24,17 @@ _DATES = {
     "time": ("date", "start_date", "start"),
     "end": ("end_date", "date", "start_date", "start"),
 }
-_AMERICAN_CLOCK = r" ([ECMP]T)$"
+_AMERICAN_CLOCK = r" \(?([ECMP]T)\)?$"
 _RESPELLINGS = {
     _AMERICAN_CLOCK: "",
+    r" \(([A-Z]{3,4})\)$": " $1",
     r"^([\d/-]{8,10});": "$1 ",
     r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: [ECMP]T)?,? (\d+[-/]\d+[-/]\d+)$": "$2 $1",
 }
 _ZONE_IN_TITLE = (
     r"(?i:utc|gmt)(?: ?[-+][\d:]+)?|[A-Z][a-z]+/[A-Za-z_]+|(?<![A-Z])[A-Z]{2,4}(?![A-Za-z])|(?<=_)e[sd]?t$"
 )
+_DATE = r"^\d{5}|\w[-/. ]\w+,?[-/. ]\d"
 _HHMM = r"^([01]?\d|2[0-3])([0-5]\d)(?:\.0)?$"  # where a tick's time would be seconds
 
 
@@ -83,9 +85,7 @@ def _times(
     (column,) = columns.roles[role]
     text = columns.text[column]
     dates = [other for name in _DATES[role] for other in columns.roles.get(name, ())]
-    dates = [
-        other for other in dates if columns.text[other].str.contains(r"^\d{5}|\w[-/. ]\w+,?[-/. ]\d").any()
-    ][:1]
+    dates = [other for other in dates if columns.text[other].str.contains(_DATE).any()][:1]
     cells = [
         typed[other] if typed[other].dtype.is_temporal() else _respelt(columns.text[other])
         for other in (column, *dates)
@@ -93,10 +93,8 @@ def _times(
     if cells[0].dtype == pl.String and not options.timestamp_unit:
         cells[0] = cells[0].str.replace(_HHMM, "${1}:${2}")
     numbers = to_numbers(text, options.decimal or mark)[0]
-    is_serial = (
-        not options.timestamp_unit and is_spreadsheet_day(numbers) and (not dates or (numbers % 1 > 0).any())
-    )
-    if is_serial:
+    could_be_serial = not options.timestamp_unit and (not dates or (numbers % 1 > 0).any())
+    if could_be_serial and is_spreadsheet_day(numbers):
         cells[0] = from_days(text, SPREADSHEET_EPOCH, options.decimal or mark).cast(pl.Datetime("ns"))
     # The reader of times samples the first rows, in which an end may well be blank.
     frame = pl.DataFrame({str(index): part for index, part in enumerate(cells)})
@@ -114,9 +112,7 @@ def _times(
         cure = f"Add a column titled date, or name it with {FLAG} date=COLUMN."
         raise InputError("has times of day and no dates", cure, place=columns.table.describe(column))
     wall, offsets = reader.readings(frame)
-    is_date = (
-        ~text.str.contains(CLOCK) & (wall % (86_400 * 10**9) == 0) & ~text.str.contains(r"^[\d.,]{1,4}$")
-    )
+    is_date = (wall % DAY == 0) & ~text.str.contains(CLOCK) & ~text.str.contains(r"^[\d.,]{1,4}$")
     is_date = is_date.fill_null(False) | bool(not dates and text.drop_nulls().str.contains(MIDNIGHT).all())
     if reader.is_absolute:
         return Times(wall, is_date, True)
@@ -125,13 +121,12 @@ def _times(
     if columns.has("zone"):
         names = names.fill_null(columns.text[columns.roles["zone"][0]])
     usual = options.timezone or "UTC"
-    stated = next(filter(None, (_zone_in(other, usual) for other in table.header)), None) or reader.zone
+    above = re.findall(r"(?i)time ?zone\W*([^,]+)", ",".join(map(",".join, columns.table.preamble)))
+    stated = next(filter(None, (_zone_in(other, usual) for other in table.header + above)), reader.zone)
     names = only_where(instants.is_null() & wall.is_not_null(), names.fill_null(stated or ""))
     for name in names.drop_nulls().unique(maintain_order=True).head(1000):
-        clock, readings = (
-            clock_named(name, usual) if name else usual,
-            only_where((names == name).fill_null(False), wall),
-        )
+        clock = clock_named(name, usual) if name else usual
+        readings = only_where((names == name).fill_null(False), wall)
         if clock is not None:
             instants = instants.fill_null(
                 readings - clock if isinstance(clock, int) else LocalClock().instants(readings, clock)

@@ -36,6 +36,7 @@ _WORDS = Vocabulary(
         "completed": "complete completion",
         "expire": "expires expired expiry expiration",
         "update": "updated modified",
+        "close": "closed",
         "duration": "horizon over length",
         "minute": "minutes mins",
         "hour": "hours",
@@ -46,9 +47,10 @@ _WORDS = Vocabulary(
         "broker": "trader dealer",
         "commission": "commissions comm comms brokerage courtage",
         "fee": "fees charges tax taxes gebühr gebühren",
-        "rate": "bp bps pct percent cps cents per",
+        "rate": "bp bps pct perc percent cps cents per",
         "currency": "ccy curr cur",
         **dict.fromkeys(("vwap", "first", "stop", "benchmark", "market", "net", "position", "cost"), ""),
+        "unit": "",
         "other": """tick lot adv daily interval mkt decision reference twap min max display displayed visible
             pos value proceeds profit pnl class format cancel sending exit owner priority basket
             account acct desk portfolio fund book route destination dest note notes comment comments text tag
@@ -70,7 +72,7 @@ _SHORT_TITLES = {
         "count": "fills trades executions",
         "side": "buysell isbuyer isbuy",
         "size": "quantitytotrade",
-        "fee": "otherfees sec taf nscc",
+        "fee": "otherfees sec taf nscc ecnadd ecnremove stampduty",
         "date": "td dt",
     }.items()
     for title in titles.split()
@@ -94,7 +96,7 @@ _ROLES = {
     "left": ("left size?",),
     "quantity": (
         "order|target size total? target? order?",
-        "size total? id? *",
+        "size total? id|unit? *",
         "order|total|base amount|volume",
         "volume",
         "amount",
@@ -107,15 +109,16 @@ _ROLES = {
         "avg|fill price net|client|broker|cost|total fill|order|avg? *",
         "avg price rate size",
         "avg",
-        "price size? rate?",
+        "price size|unit rate?",
+        "price rate?",
         "avg price day|fee|commission day|fee|commission|other?",
     ),
     "fill_price": ("last price fill?", "fill price"),
-    "commission_unit": ("commission|fee currency|security|type fill?",),
+    "commission_unit": ("commission|fee currency|security|type|unit fill?",),
     "commission": (
         "commission|fee commission|fee|total|fill|order|broker|exchange|second|transact|rate|size|amount? *",
     ),
-    "currency": ("currency fill? price? *",),
+    "currency": ("currency fill? price|quote? *",),
     "symbol": (
         "symbol id|name? security? fill? *",
         "security id? *",
@@ -148,12 +151,13 @@ _ROLES = {
         "completed|stop time order? *",
         "last time fill? *",
         "expire time order?",
+        "close time order?",
         "update time last? order?",
     ),
     "time": ("fill time order|cancelled? *", "time transact|event? *"),
     "start_date": ("start|arrival|placed|created|first date|day order|benchmark|fill? *",),
     "end_date": ("end|completed|last date|day order|benchmark|fill? *",),
-    "date": ("date|day fill?", "date|day order|transact? *"),
+    "date": ("date fill?", "day fill?", "date|day order|transact? *"),
 }
 ROLES = tuple(_ROLES)
 _WITH_UNKNOWN_WORDS = 100
@@ -182,10 +186,16 @@ def rank(role: str, words: set[str]) -> int | None:
     return None
 
 
-def are_titles(cells: list[str]) -> bool:
-    """Whether a row names a quantity, and a time or a symbol."""
+def fit_as_titles(cells: list[str]) -> int:
+    """0 unless a row names a quantity, and a time or a symbol. Both, a price and fills fit better."""
+    if sum(cell.lstrip("-+$")[:1].isdigit() for cell in cells) > 1:
+        return 0
     titles = [words_of(cell) for cell in cells[:500] if cell and not cell[0].isdigit()]
-    kinds = (("quantity", "filled", "fill_quantity"), ("start", "time", "date", "symbol"))
-    return sum(cell[:1].isdigit() for cell in cells) < 2 and all(
-        any(rank(role, words) is not None for words in titles for role in roles) for roles in kinds
-    )
+
+    def names(*roles: str) -> bool:
+        return any(rank(role, words) is not None for words in titles for role in roles)
+
+    if not names("quantity", "filled", "fill_quantity"):
+        return 0
+    known = 2 * names("start", "time", "date") + 2 * names("symbol")
+    return known and known + 2 * names("price") + any("fill" in words for words in titles)

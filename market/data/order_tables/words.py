@@ -32,7 +32,7 @@ _STATES: dict[State, str] = {  # the first that fits holds
     "expired": r"expire|done for day|lapsed",
     "part": r"partial|\bpart",
     "filled": r"\bfill|execut|trade|complete|done",
-    "open": r"\bnew\b|open|working|accept|submit|sending|\bsent|replace|amend|queued|unfilled|pending",
+    "open": r"\bnew\b|open|working|accept|submit|sending|\bsent|replace|amend|queued|unfilled|pending|wait",
 }
 _SIDES = (
     (1.0, r"\b(buy\w*|bought|bot|cover\w*|covr|purchase)\b|^(by|bc|bto|btc|3)$|(close|exit) short"),

@@ -49,7 +49,13 @@ class TextTable(Table):
         lines = _with_whole_cells(lines)
         self.separator, width = _find_separator(lines, is_header)
         rows = [_cells(line, self.separator) for line in lines]
-        self.header, self._skipped = _find_header(rows, width, is_header)
+        self.header, self._skipped = _find_header(rows, width)
+        if is_header is not looks_like_header and any(fits := list(map(is_header, rows))):
+            # A statement has several tables. The best is read, with room for the cells of those below it.
+            best = fits.index(max(fits))
+            widest = max(len(row) for row in rows[best:] if row is rows[best] or not _values(row))
+            self.header, self._skipped = rows[best] + [""] * (widest - len(rows[best])), best + 1
+            self.preamble = rows[:best]
         self._width = len(self.header) if self.header else width
         body = [row for row in rows[self._skipped :] if any(map(_VALUE.match, row))]
         self.sample = pl.DataFrame(
@@ -263,11 +269,11 @@ def _find_separator(lines: list[str], is_header: HeaderTest) -> tuple[str, int]:
     return found[0]
 
 
-def _find_header(rows: list[list[str]], width: int, is_header: HeaderTest) -> tuple[list[str] | None, int]:
+def _find_header(rows: list[list[str]], width: int) -> tuple[list[str] | None, int]:
     """The header, if there is one, and the number of lines above the data."""
     top = rows[:_LONGEST_PREAMBLE]
     for index, row in enumerate(top):
-        if is_header(row):
+        if looks_like_header(row):
             return row, index + 1
     first = next((index for index, row in enumerate(top) if _values(row) > 1 and len(row) == width), 0)
     for index in reversed(range(first)):  # a row of units may lie between the titles and the data

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -46,6 +46,7 @@ class Table(ABC):
     _later_runs = pl.Series(dtype=pl.UInt32)
     format: str  # how the file is saved, in words
     separator: str = ""
+    preamble: Sequence[list[str]] = ()  # the cells of the lines above the titles
     is_fixed_point = False  # whether the way that it is saved shows its prices to count units of 1e-9
 
     @abstractmethod

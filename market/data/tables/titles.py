@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from market.data.options import TimestampUnit
 
-HeaderTest: TypeAlias = Callable[[list[str]], bool]  # whether a row holds the titles
+HeaderTest: TypeAlias = Callable[[list[str]], int]  # how well a row fits as the titles, or 0 if it does not
 
 # A meaning, and its other spellings.
 _SPELLINGS = {

@@ -317,4 +317,98 @@ BTCUSDT,1,5,60000,0.5,30000,30,USDT,1710496800000,false,true""",
 20240315,10:00:01,600000,卖出,100,7.1,710,1,5""",
         "600000 sell 100 100 10:00:01 10:00:01 7.1 - - 1",
     ),
+    "a statement whose trades come after its positions": (
+        "Statement,Header,Field Name,Field Value\n"
+        "Open Positions,Header,Symbol,Quantity,Cost Price\n"
+        + "Open Positions,Data,BB,20,9.5\n" * 120
+        + """Trades,Header,Symbol,Date/Time,Quantity,T. Price
+Trades,Data,AAA,"2024-03-15, 10:00:00",-200,20.5
+Corporate Actions,Header,Currency,Report Date,Date/Time,Description,Quantity,Proceeds
+Corporate Actions,Data,USD,2024-03-18,"2024-03-15, 20:25:00",Split,40,0""",
+        "AAA sell 200 - 10:00:00 - 20.5 - - 0",
+    ),
+    "a statement whose fills come after its orders": (
+        """Account Order History
+Notes,,Time Placed,Side,Qty,Symbol,PRICE,,TIF,Status
+,,3/15/24 10:00:00,SELL,-5,AAA,20.00,LMT,DAY,FILLED
+
+Account Trade History
+,Exec Time,Side,Qty,Symbol,Price,Order Type
+,3/15/24 10:01:00,SELL,-5,AAA,20.50,LMT""",
+        "AAA sell 5 - 10:01:00 - 20.5 - - 0",
+    ),
+    "a few trades among an account's other rows": (
+        """Date,Ticker,Type,Quantity,Price per share
+2024-03-15T08:00:00Z,BB,STOCK SPLIT,3,
+2024-03-15T09:00:00Z,BB,Staking,1,9
+2024-03-15T10:00:00Z,AAA,SELL - MARKET,2,$20.50""",
+        "BB buy 3 - 08:00:00 - - - - 0 its side is 'STOCK SPLIT'. Write buy or sell.",
+        "BB buy 1 - 09:00:00 - 9 - - 0 its side is 'Staking'. Write buy or sell.",
+        "AAA sell 2 - 10:00:00 - 20.5 - - 0",
+    ),
+    "entries and exits": (
+        """Type,Signal,Symbol,Date/Time,Price USD,Contracts
+Exit short,Close,AAA,2024-03-15 11:00,20,3
+Entry short,Short,AAA,2024-03-15 10:00,21,3""",
+        "AAA buy 3 - 11:00:00 - 20 - - 0",
+        "AAA sell 3 - 10:00:00 - 21 - - 0",
+    ),
+    "a time of closing": (
+        """Symbol,Side,Qty,Take Profit,Fill Price,Status,Placing Time,Closing Time
+AAA,Buy,5,22,20.5,Filled,2024-03-15 10:00:00,2024-03-15 10:05:00""",
+        "AAA buy 5 - 10:00:00 10:05:00 20.5 - - 0",
+    ),
+    "a round trip, whose close is not the order's end": (
+        """Symbol,Type,Size,Open Time,Price,Close Time,Trade Duration,Profit
+AAA,buy,5,2024-03-15 10:00:00,20.5,2024-03-15 14:00:00,04:00:00,7""",
+        "AAA buy 5 - 10:00:00 - 20.5 - - 0",
+    ),
+    "a last update beside a status": (
+        """Status,Buy/Sell,Symbol,Qty Filled,ExecutePrice,Create Time,Update Time
+Filled,B,AAA,5,20.5,2024-03-15 10:00:00,2024-03-15 10:05:00""",
+        "AAA buy 5 5 10:00:00 10:05:00 20.5 - - 0",
+    ),
+    "a filled volume that is cash": (
+        """Time,Symbol,Side,Order Amount,Avg. Filled Price,Filled Amount,Filled Volume
+2024-03-15 10:00:00,XRP-USDT,buy,100,0.5,80,40""",
+        "XRP-USDT buy 100 80 10:00:00 - 0.5 - - 0",
+    ),
+    "a price that is cash, beside one per unit": (
+        """Spot Pairs,TimeStamp,OrderType,Limit,Quantity,Price,PricePerUnit,Closed
+ETH-USD,3/15/2024 1:00:00 PM,LIMIT_BUY,3001,2,6000,3000,3/15/2024 1:02:00 PM""",
+        "ETH-USD buy 2 - 13:00:00 13:02:00 3000 - 3001 0",
+    ),
+    "prices with the sign of the cash": (
+        """dt,Action,Symbol,Quantity,Average Price
+2024-03-15 10:00:00,BUY_TO_OPEN,AAA,10,-20.5
+2024-03-15 11:00:00,SELL_TO_CLOSE,AAA,10,21""",
+        "AAA buy 10 - 10:00:00 - 20.5 - - 0",
+        "AAA sell 10 - 11:00:00 - 21 - - 0",
+    ),
+    "two quantities in a cell, and two prices": (
+        """Time,Type,Instrument,Qty.,Price/Avg Price,Status
+2024-03-15 10:00:00,BUY,AAA,2/5,21/20.5,CANCELLED
+2024-03-15 11:00:00,SELL,AAA,"1,500 / 400",20/20.25,CANCELLED""",
+        "AAA buy 5 2 10:00:00 - 20.5 - - 0",
+        "AAA sell 1500 400 11:00:00 - 20.25 - - 0",
+    ),
+    "fills under their order, with the zone in brackets": (
+        """Side,Symbol,Order Qty,Status,Filled@Avg Price,Order Time,Fill Qty,Fill Price,Fill Time,Fees
+Buy,AAA,10,Filled,10@20.6,2024/03/15 10:00:00 (ET),4,20,2024/03/15 10:01:00 (ET),0.3
+,,,,,,6,21,2024/03/15 10:02:00 (ET),""",
+        "AAA buy 10 10 14:00:00 14:02:00 20.6 0.3 - 2",
+    ),
+    "a zone above the titles, and a fee's unit and rate": (
+        """UID:1,Account Type:Main,Time Zone:UTC+8
+Time,Symbol,Action,Amount,Filled Price,Fee,Fee Perc,Fee Unit
+2024-03-15 18:00:00,ETH-USDT,Buy,0.5,3000,-0.0005,0.1%,ETH
+2024-03-15 18:01:00,ETH-USDT-SWAP,Sell,0.5,3000,-1.5,0.1%,USDT""",
+        "ETH-USDT buy 0.5 - 10:00:00 - 3000 1.5 - 0",
+        "ETH-USDT-SWAP sell 0.5 - 10:01:00 - 3000 1.5 - 0",
+    ),
+    "a traded currency beside the quoted one": (
+        """Time,Type,Currency,Amount,Quote Currency,Price,Commission,ECN Remove
+2024-03-15 10:00:00,buy,ETH,2,EUR,3000,['1.5 EUR'],0.25""",
+        "ETH buy 2 - 10:00:00 - 3000 1.75 - 0",
+    ),
 }

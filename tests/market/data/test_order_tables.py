@@ -193,6 +193,11 @@ DOUBTS = {
         "symbol",
         ["AA", "XX", ""],
     ),
+    "pairs under another title": (
+        f"Exchange,qty,time\nBTC-ETH,-5,{AT}\nBTC-LTC,-5,{AT}",
+        "symbol",
+        ["BTC-ETH", ""],
+    ),
     "a parent and its children": (
         f"Parent Order ID,Order ID,qty,price,time\nP1,1,-5,20,{AT}\nP1,2,-7,20,{AT}",
         "inventory",
@@ -266,6 +271,21 @@ def test_labels_come_from_the_columns_that_are_named_or_else_from_the_usual_ones
         {"Broker": "Y", "Algo": "POV"},
     ]
     assert read(text, by=["venue", "1"]).orders[0].labels == {"Venue": "(several)", "id": "1"}
+
+
+def test_an_id_that_both_buys_and_sells_is_warned_of(read):
+    (warning,) = read(f"order id,side,qty,time\n7,buy,0.5,{AT}\n7,sell,1500,{AT}").warnings
+    assert "order 7 both buys and sells" in warning
+
+
+def test_an_empty_table_does_not_lend_its_titles_to_the_next(read):
+    with pytest.raises(InputError, match="has no rows of orders"):
+        read(f"Exec Time,Qty,Symbol,Price\n\nCancelled\nTime,Qty,Symbol,Limit\n{AT},5,A,20")
+
+
+def test_a_plain_time_beside_a_start_is_the_end_of_an_order_that_is_over(read):
+    text = f"Date(UTC),qty,Time,Status\n{AT},-5,2024-03-15 10:04:00,Filled"
+    assert read(text, {"start": 1}).orders[0][3:5] == (START, END)
 
 
 def test_several_currencies_are_warned_of(read):

@@ -12,7 +12,7 @@ FLAG = "--order-column"
 QUANTITIES = ("quantity", "filled", "fill_quantity")
 CLOCK = r"\d:\d\d|^\d{8}[ T;,_-]+\d{4}|^\d{10}|^\d{5}[.,]\d*[1-9]"  # the last is a spreadsheet's
 PAIR = r"^([\d.,]+) ?/ ?([\d.,]+)$"  # what was filled and what was ordered, in either order
-MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?(Z|\+00:?00)?$"
+MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?(Z|\+00:?00)?$| 12:00(:00)? ?[Aa][Mm]$"
 
 
 class Columns:

@@ -221,12 +221,12 @@ def _by_id(rows: list[Row], *, has_windows: bool) -> list[list[Row]]:
         key = row.id or ((row.start, row.end) if row.fill_id and row.start else row.continues or row.line)
         window = (row.start, row.end) if has_windows else None
         groups.setdefault((key, window, row.symbol.upper().rstrip("."), row.sign), []).append(row)
-    for key, group in groups.items():
+    for shared, group in groups.items():
         if len(group) > 1:
             distinct = {
                 row._replace(line=0, position=0) if row.fill_id else row.position: row for row in group
             }
-            groups[key] = sorted(
+            groups[shared] = sorted(
                 distinct.values(), key=lambda row: (row.time or row.start or math.inf, row.filled or 0)
             )
     return list(groups.values())

@@ -11,7 +11,8 @@ _WORDS = Vocabulary(
         "isin": "cusip sedol figi",
         "name": "",
         "description": "descr desc company issuer",
-        "size": "contracts lots share quantities qnty anzahl",
+        "size": "contracts lots share quantities qnty anzahl aantal",
+        "price": "koers",
         "amount": "amt",
         "side": "way sens",
         "order": "ord parent ordered 委托",
@@ -26,7 +27,7 @@ _WORDS = Vocabulary(
         "target": "orig original requested desired",
         "left": "leaves remaining remain unfilled",
         "limit": "lmt",
-        "time": "stamp timestamp ts at tm",
+        "time": "stamp timestamp ts at tm tijd",
         "start": "started starts starting begin beginning from effective",
         "arrival": "arrived arrive",
         "placed": "place placement sent submit submitted submission",
@@ -46,7 +47,7 @@ _WORDS = Vocabulary(
         "algo": "algorithm strategy",
         "broker": "trader dealer",
         "commission": "commissions comm comms brokerage courtage",
-        "fee": "fees charges tax taxes gebühr gebühren",
+        "fee": "fees charges tax taxes gebühr gebühren kosten transactiekosten",
         "rate": "bp bps pct perc percent cps cents per",
         "currency": "ccy curr cur",
         **dict.fromkeys(("vwap", "first", "stop", "benchmark", "market", "net", "position", "cost"), ""),
@@ -117,6 +118,7 @@ _ROLES = {
     "commission_unit": ("commission|fee currency|security|type|unit fill?",),
     "commission": (
         "commission|fee commission|fee|total|fill|order|broker|exchange|second|transact|rate|size|amount? *",
+        "commission|fee cost",
     ),
     "currency": ("currency fill? price|quote? *",),
     "symbol": (
@@ -165,6 +167,7 @@ _WITH_UNKNOWN_WORDS = 100
 
 def words_of(title: str) -> set[str]:
     """A remark in brackets counts only if it says which price, quantity or time is meant."""
+    title = title.rstrip("¹²³⁴")  # the marks of footnotes
     if short := _SHORT_TITLES.get(plain(title)):
         return set(short.split())
     bare, *remarks = re.split(r"[(\[]", title.replace("%", " pct ").replace("#", " id "))

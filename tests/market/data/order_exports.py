@@ -312,6 +312,21 @@ BTCUSDT,1,5,60000,0.5,30000,30,USDT,1710496800000,false,true""",
 15.03.2024;10:00;DE0001;Verkauf;1.200;20,50;4,90""",
         "DE0001 sell 1200 - 10:00:00 - 20.5 4.9 - 0",
     ),
+    "a footnote's mark, and a fee's cost": (
+        """Time,Pair,Side,Order Amount,Executed²,Average Price,fee.cost,fee.currency
+2024-03-15 10:00:00,ETH/USDT,BUY,2ETH,1.5ETH,3000,4.5,USDT""",
+        "ETH/USDT buy 2 1.5 10:00:00 - 3000 4.5 - 0",
+    ),
+    "Dutch titles": (
+        """Datum,Tijd,ISIN,Aantal,Koers,Wisselkoers,Transactiekosten en/of
+15-03-2024,10:00,NL0001,-3,"20,50","1,0850","-2,00\"""",
+        "NL0001 sell 3 - 10:00:00 - 20.5 2 - 0",
+    ),
+    "dates that are written as 12 AM": (
+        """Transaction Date,Action,Symbol,Quantity,Price
+2024-03-15 12:00:00 AM,Buy,AAA,100,20.5""",
+        "AAA buy 100 - 00:00:00 - 20.5 - - 0 good_for_day is_untimed",
+    ),
     "Chinese titles": (
         """成交日期,成交时间,证券代码,买卖方向,成交数量,成交价格,成交金额,成交编号,委托编号
 20240315,10:00:01,600000,卖出,100,7.1,710,1,5""",

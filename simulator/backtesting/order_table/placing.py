@@ -1,5 +1,6 @@
 """Finds each of a table's orders its instrument, its trading day, and its times in the market's hours."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from market.support.warnings import Warnings
 from simulator.backtesting.order_table.instruments import Instrument
 from simulator.scenario.quantities import ALL_DAY
 
+LATE_REPORT = 300 * SECOND  # a fill in the closing auction may be stamped this long after it
 _SOME_TIME = 60 * SECOND  # an order that is cut by less is not warned of
 _WEEKEND = 5 * DAY // 2  # the most that lies between a weekend's instant and Friday's close or Monday's open
 
@@ -112,6 +114,8 @@ class _Hours:
     def with_end(self, order: ListedOrder, over: float | None) -> ListedOrder:
         """Return it with the times that its kind, or `over`, implies. Its end may still be None."""
         opens, closes = self._bounds(self._day(order.start))
+        if self._was_filled_at_close(order):
+            order = order._replace(at_close=True)
         if order.is_untimed:
             last_day = order.end and day_holding(self._data.calendar, order.end)
             end = self._bounds(self._data.calendar[last_day - 1]).end if last_day else order.end or closes
@@ -125,6 +129,16 @@ class _Hours:
         if over or (order.good_for_day and order.end is None):
             return order._replace(end=max(closes, order.start))
         return order
+
+    def _was_filled_at_close(self, order: ListedOrder) -> bool:
+        """A table of fills seldom gives an order's type, but the fills themselves show this one."""
+        closing = auctions_of(self._data, self._day(order.start)).closing
+        if not closing or not order.fills:
+            return False
+        return all(
+            closing.due <= fill.time <= closing.due + LATE_REPORT and math.isclose(fill.price, closing.price)
+            for fill in order.fills
+        )
 
     def while_open(self, order: ListedOrder) -> ListedOrder:
         """Return it from the open if it was placed before that, and until the close if it expires later.

@@ -13,7 +13,7 @@ from market.data.tick_data import TickData, scenario_day
 from market.support.errors import InputError, located
 from market.support.files.documents import to_toml
 from market.support.formatting import duration
-from simulator.backtesting.order_table.placing import has_length
+from simulator.backtesting.order_table.placing import LATE_REPORT, has_length
 from simulator.engine.markets import check_replayable
 from simulator.errors import WorkerError
 from simulator.running.expected_cost import CostBasis, expected_cost, with_share_at_close
@@ -28,7 +28,6 @@ from simulator.scenario.setup import Setup, data_settings
 from simulator.scenario.warnings import scenario_warnings
 
 _LEAST_COVERED = 0.95  # of an order's time
-_LATE_REPORT = 300 * SECOND  # a fill in the closing auction may be stamped this long after it
 _LAST_SECONDS = 60  # of continuous trading, from which an order that came later still is planned
 
 
@@ -129,7 +128,7 @@ def _is_after_trading(task: DayOfOrders, order: ListedOrder) -> bool:
     closing = auctions_of(task.data, day := task.data.calendar[task.day - 1]).closing
     if not closing or (has_length(order) and trades_after_hours(task.data, day)):
         return False
-    is_late = closing.edge - SECOND < order.start <= closing.due + _LATE_REPORT
+    is_late = closing.edge - SECOND < order.start <= closing.due + LATE_REPORT
     return is_late and (order.end or 0) >= closing.due
 
 

@@ -270,6 +270,17 @@ def test_an_order_at_the_close_costs_nothing_against_it(reviewed, cells, worked)
         assert result.review.vwap_bps.mean == approx(0, abs=1e-9)
 
 
+def test_fills_that_were_all_in_the_closing_auction_are_planned_as_an_order_at_the_close(reviewed):
+    close = latentalpha.run(data=CALLED, sell=9000, day=3, over="day").market.close
+    rows = [
+        f"{number},buy,9000,2024-03-06 10:20:00,2024-03-06 10:40:00,{price},{kind}"
+        for number, (price, kind) in enumerate([(close, "MOC"), (close, "Limit"), (close - 0.05, "Limit")], 1)
+    ]
+    result = reviewed("\n".join(["order id,side,last qty,start,fill time,last px,type", *rows]), CALLED)
+    stated, found, continuous = result.review_frame()["expected_bps"]
+    assert stated == found != continuous
+
+
 def rows_of(reviewed, *orders, data=CALLED):
     result = reviewed("\n".join(["side,order qty,filled qty,start,end,avg price", *orders]), data)
     return result, result.review_frame()

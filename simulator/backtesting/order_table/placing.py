@@ -136,7 +136,8 @@ class _Hours:
         if not closing or not order.fills:
             return False
         return all(
-            closing.due <= fill.time <= closing.due + LATE_REPORT and math.isclose(fill.price, closing.price)
+            closing.due <= fill.time <= closing.due + LATE_REPORT
+            and math.isclose(fill.price, closing.price, rel_tol=1e-6)
             for fill in order.fills
         )
 

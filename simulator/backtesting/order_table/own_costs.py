@@ -21,6 +21,7 @@ from simulator.engine.profit import MARKOUT_SECONDS
 
 Row = dict[str, Any]
 
+PARTS = ("execution", "opportunity", "commission")  # of the shortfall
 AFTER_SECONDS = MARKOUT_SECONDS[-1]  # over which the move after an order is measured
 MARKOUTS = {f"{seconds:g}": f"markout_{seconds:g}" for seconds in MARKOUT_SECONDS}  # columns, by label
 _MARGIN, _LEAST_MARGIN = 0.25, 60  # quotes are drawn for this part of an order, or seconds, on both sides

@@ -161,8 +161,8 @@ class Review(_Costs, frozen=True, kw_only=True):
     move_after_bps: Estimate | None
     left_out: list[LeftOut]
     left_out_share: float
-    fills: FillFigures | None = None
-    fills_by: dict[str, dict[str, FillFigures]] = {}
+    fills: FillFigures | None
+    fills_by: dict[str, dict[str, FillFigures]]
 
     @property
     def finding(self) -> str:

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from pytest import approx
 
+from simulator.backtesting.order_table.aggregation import _sample
 from simulator.backtesting.order_table.differences import Sample, differences, overlapping_runs
-from simulator.backtesting.order_table.reviewing import _sample
 from simulator.statistics import estimate, ratio
 from tests.generated_days import book_days
 from tests.support import latentalpha as command

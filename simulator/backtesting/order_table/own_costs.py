@@ -98,9 +98,11 @@ class OwnCosts:
                 continue
             columns = [np.array(column) for column in zip(*fills, strict=True)]
             day = self._prices(calendar[number - 1])
-            lines, times, quantities, prices = (column[day.is_quoted(columns[1])] for column in columns)
+            is_quoted = day.is_quoted(columns[1])
+            lines, times, quantities, prices = (column[is_quoted] for column in columns)
             rows, sizes = day.rows_at(times), self._multiplier * quantities
             mids, spreads = day.mids[rows], day.spreads_at(rows)
+            beyond = np.abs(prices - mids) - spreads / 2
             # A time beyond the close takes the last mid, as one beyond a run's horizon does.
             later = (day.mids[day.rows_at(times + round(span * SECOND))] for span in MARKOUT_SECONDS)
             yield {
@@ -108,8 +110,7 @@ class OwnCosts:
                 "own_line": lines,
                 "fills": np.ones(len(lines), np.int64),
                 "fills_notional": sizes * np.abs(mids),
-                "fills_off_quotes": 1.0
-                * (np.abs(prices - mids) - spreads / 2 > self._tolerance(spreads, mids)),
+                "fills_off_quotes": (beyond > self._tolerance(spreads, mids)).astype(float),
                 "spread_paid": side * sizes * (prices - mids),
                 "half_spread": sizes * spreads / 2,
             } | {

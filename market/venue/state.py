@@ -41,7 +41,6 @@ class ClosingAuction(Record):
     price: float
     volume: float
     unseen_volume: float  # its volume, if that counts in the market's and is not among the ticks
-    unseen_turnover: float
     usual_volume: float  # this and the next two are as in `AuctionSpec`
     impact: float
     max_share: float

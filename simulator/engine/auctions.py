@@ -13,20 +13,26 @@ from simulator.scenario.setup import RecordedAuction
 from simulator.scenario.unused import without_auction
 
 if TYPE_CHECKING:
+    from market.data.auctions import DayAuctions
     from market.data.tick_data import Stretch, TickData
 
 _LEARNERS_PARTICIPATION = 0.05  # of the auction's usual volume, against the close
 _LAST_SECONDS = 2  # a horizon is whole seconds, so it may end this long before continuous trading does
 
 
-def opening_trades(data: "TickData", stretch: "Stretch") -> tuple[float, float]:
-    """Return the volume and turnover of an opening auction that the ticks start with, and so do not count."""
-    from market.data.auctions import auctions_of
+def _auctions_on_its_day(data: "TickData", stretch: "Stretch") -> "DayAuctions":
+    from market.data.auctions import DayAuctions, auctions_of
     from market.data.calendar import day_holding
-    from market.data.options import SECOND
 
     number = day_holding(data.calendar, stretch.start)
-    opening = auctions_of(data, data.calendar[number - 1]).opening if number else None
+    return auctions_of(data, data.calendar[number - 1]) if number else DayAuctions()
+
+
+def opening_trades(data: "TickData", stretch: "Stretch") -> tuple[float, float]:
+    """Return the volume and turnover of an opening auction that the ticks start with, and so do not count."""
+    from market.data.options import SECOND
+
+    opening = _auctions_on_its_day(data, stretch).opening
     # A replay from the open starts at the first whole second of continuous trading.
     if opening and opening.time <= stretch.start < opening.edge + SECOND:
         return opening.volume, opening.volume * opening.price
@@ -51,15 +57,11 @@ def recorded_auctions(
 def _recorded(
     scenario: Scenario, spec: AuctionSpec, data: "TickData", stretch: "Stretch", window_end: int
 ) -> RecordedAuction | None:
-    from market.data.auctions import auctions_of
-    from market.data.calendar import day_holding
     from market.data.options import SECOND
     from market.model.definition import SECONDS
     from simulator.scenario.derivation.auction import auction_terms
 
-    if not (number := day_holding(data.calendar, stretch.start)):
-        return None
-    closing = auctions_of(data, data.calendar[number - 1]).closing
+    closing = _auctions_on_its_day(data, stretch).closing
     if not closing or closing.time <= stretch.start:
         return None
     is_played = closing.time <= stretch.end
@@ -68,7 +70,6 @@ def _recorded(
         return None
     # An order of an earlier release has no [auction], and so leaves the close out, as it did.
     ends_run = bool(scenario.order and scenario.auction) and not is_played
-    unseen_volume = closing.volume if ends_run and is_held else 0.0
     usual, impact = spec.usual_volume, spec.impact
     if impact is None or (usual is None and not scenario.order):
         terms = {key: origin.value for key, origin in auction_terms(data, stretch).items()}
@@ -77,8 +78,7 @@ def _recorded(
         time=(closing.time - stretch.start) / SECOND / SECONDS[scenario.time_unit],
         price=closing.price,
         volume=closing.volume,
-        unseen_volume=unseen_volume,
-        unseen_turnover=unseen_volume * closing.price,
+        unseen_volume=closing.volume if ends_run and is_held else 0.0,
         usual_volume=usual or 0.0,
         impact=impact,
         max_share=spec.max_share,

@@ -43,7 +43,7 @@ def benchmarks_of(
     if last:
         volume, turnover = volume + float(last.volume[-1]), turnover + float(last.turnover[-1])
     if market.has_closed:
-        volume, turnover = volume + auction.unseen_volume, turnover + auction.unseen_turnover
+        volume, turnover = volume + auction.unseen_volume, turnover + auction.unseen_volume * auction.price
     return Benchmarks(
         arrival=first_price,
         twap=float(market.price_area / market.open_time) if market.open_time else first_price,

@@ -71,7 +71,6 @@ class CostBasis(NamedTuple):
             price=price,
             volume=spec.usual_volume,
             unseen_volume=counted,
-            unseen_turnover=counted * price,
             usual_volume=spec.usual_volume,
             impact=spec.impact or 0.0,
             max_share=spec.max_share,

@@ -35,7 +35,6 @@ class RecordedAuction(NamedTuple):
     price: float
     volume: float
     unseen_volume: float
-    unseen_turnover: float
     usual_volume: float
     impact: float
     max_share: float
